@@ -1,0 +1,149 @@
+"""The one loop: draw, step, observe, accumulate."""
+
+import numpy as np
+
+cimport cython
+from cpython.ref cimport PyObject
+from libc.stdint cimport uint32_t, uint64_t
+from libc.string cimport memset
+
+from mccore.buffers cimport address, doubles
+from mccore.payoffs.payoff cimport Payoff
+from mccore.random.twister cimport Twister, seed_with_key
+from mccore.steppers.stepper cimport Stepper
+from mccore.tile cimport TILE, Tile, total
+
+cdef extern from *:
+    """
+    #ifdef __AVX2__
+    #define MCCORE_BUILD "avx2"
+    #else
+    #define MCCORE_BUILD "baseline"
+    #endif
+    """
+    const char* MCCORE_BUILD
+
+TILE_PATHS = TILE
+
+
+def isa():
+    """Return the instruction set of the build in use: "avx2" or "baseline".
+
+    The best one that the processor runs is picked at import. Setting the environment variable
+    ``MCCORE_ISA=baseline`` before then overrides that.
+    """
+    return MCCORE_BUILD.decode()
+
+
+cdef struct Moments:
+    double count
+    double mean
+    double squares  # the sum of squared deviations from the mean
+
+
+cdef void absorb(Moments* whole, Moments part) noexcept nogil:
+    """Chan, Golub and LeVeque's (1979) update."""
+    cdef double shift = part.mean - whole.mean, share = part.count / (whole.count + part.count)
+    whole.squares += part.squares + shift * shift * whole.count * share
+    whole.mean += shift * share
+    whole.count += part.count
+
+
+cdef Moments summarise(double* amounts, Py_ssize_t n) noexcept nogil:
+    """Two passes, measured from the first amount so that equal ones show no spread at all."""
+    cdef double origin = amounts[0]
+    cdef Py_ssize_t i
+    for i in range(n):  # vectorised
+        amounts[i] -= origin
+    cdef double mean = total(amounts, n) / n
+    for i in range(n):  # vectorised
+        amounts[i] = (amounts[i] - mean) * (amounts[i] - mean)
+    return Moments(n, origin + mean, total(amounts, n))
+
+
+def merge(whole, blocks):
+    """Add the moments of `blocks` (blocks x payoffs x 3) to `whole` (payoffs x 3), in order."""
+    cdef Py_ssize_t i, payoffs = len(whole), size = len(blocks) * payoffs
+    cdef Moments* target = <Moments*>doubles(whole, 3 * payoffs)
+    cdef Moments* parts = <Moments*>doubles(blocks, 3 * size)
+    for i in range(size):
+        absorb(&target[i % payoffs], parts[i])
+
+
+@cython.final
+cdef class Simulation:
+    """A run of `paths`, cut into blocks that can be computed anywhere and in any order.
+
+    Each block has its own twister, seeded from the four words of `key` and the block's number.
+    """
+
+    cdef tuple arguments
+    cdef Stepper stepper
+    cdef tuple payoffs
+    cdef bint conditional
+    cdef uint32_t key[4]
+    cdef readonly Py_ssize_t paths, block_paths, blocks
+
+    def __cinit__(
+        self, Stepper stepper not None, payoffs, bint conditional, key, Py_ssize_t paths,
+        Py_ssize_t block_paths,
+    ):
+        if paths < 1 or block_paths < 1:
+            raise ValueError(f"paths and block_paths must be above 0, got {paths}, {block_paths}")
+        self.stepper, self.payoffs, self.conditional = stepper, tuple(payoffs), conditional
+        for payoff in self.payoffs:
+            if not isinstance(payoff, Payoff):
+                raise TypeError(f"payoffs must each be a Payoff, got {payoff!r}")
+        self.key = key
+        self.paths, self.block_paths, self.blocks = paths, block_paths, (paths - 1) // block_paths + 1
+        self.arguments = stepper, self.payoffs, conditional, key, paths, block_paths
+
+    def __reduce__(self):
+        return Simulation, self.arguments
+
+    def run(self, Py_ssize_t start, Py_ssize_t stop):
+        """The count, mean and squared deviations of each payoff, for each block in the range."""
+        if not 0 <= start <= stop <= self.blocks:
+            raise ValueError(f"blocks must lie within 0 to {self.blocks}, got {start} to {stop}")
+        cdef Py_ssize_t i, count = len(self.payoffs)
+        result, scratch = np.zeros((stop - start, count, 3)), np.empty((count, TILE))
+        pointers = np.empty(count, "uintp")
+        cdef Moments* moments = <Moments*>doubles(result, result.size)
+        cdef double* amounts = doubles(scratch, scratch.size)
+        cdef PyObject** payoffs = <PyObject**>address(pointers, "uintp", count)
+        for i in range(count):
+            payoffs[i] = <PyObject*>self.payoffs[i]
+        with nogil:
+            for i in range(start, stop):
+                self.run_block(i, payoffs, count, amounts, moments + (i - start) * count)
+        return result
+
+    cdef void run_block(
+        self, Py_ssize_t block, PyObject** payoffs, Py_ssize_t count, double* amounts,
+        Moments* moments,
+    ) noexcept nogil:
+        cdef Twister twister
+        cdef uint32_t key[6]
+        cdef Py_ssize_t i, date
+        for i in range(4):
+            key[i] = self.key[i]
+        key[4], key[5] = <uint32_t>block, <uint32_t>(<uint64_t>block >> 32)
+        seed_with_key(&twister, key, 6)
+
+        cdef Tile tile
+        cdef Py_ssize_t first = block * self.block_paths
+        cdef Py_ssize_t end = first + min(self.block_paths, self.paths - first)
+        while first < end:
+            memset(&tile, 0, sizeof(Tile))
+            memset(amounts, 0, count * TILE * sizeof(double))
+            tile.first, tile.size = first, min(<Py_ssize_t>TILE, end - first)
+            tile.conditional = self.conditional
+            self.stepper.start(&tile)
+            for date in range(self.stepper.steps + 1):
+                if date > 0:
+                    self.stepper.advance(&tile, date - 1, &twister)
+                for i in range(count):
+                    (<Payoff>payoffs[i]).observe(&tile, date, amounts + i * TILE)
+            for i in range(count):
+                absorb(&moments[i], summarise(amounts + i * TILE, tile.size))
+            first += tile.size

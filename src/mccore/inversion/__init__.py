@@ -1,0 +1,5 @@
+"""The law of Heston's integrated variance: transform, CDF, inversion and quantile tables."""
+
+from mccore._isa import prefer_tuned
+
+prefer_tuned(__path__)

@@ -1,0 +1,74 @@
+"""Build the quantile tables of X and Y: choose the strips that pay, fit them, and check them.
+
+A table covers (ln shape, normal score) with patches, each a polynomial of degree 7 both ways
+through Chebyshev points. A patch that is absent or fails its check holds NaN, and a draw that
+lands on it is inverted directly. So tables decide the speed of a run, and never its law.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mccore.inversion.tables import LAYOUT, Family
+from mccore.special.vector import normal_cdf
+
+# A draw is an X plus a Y, whose errors add, and a check can miss a patch's worst point.
+TOLERANCE = 2e-8
+BREAK_EVEN = 600  # direct inversions that cost as much as building a strip
+MOST_STRIPS = 8192  # in one run: 50 MB
+
+_SIDE, _PATCHES, _REACH = LAYOUT["side"], LAYOUT["patches"], LAYOUT["reach"]
+_NODES = -np.cos(np.linspace(0, np.pi, _SIDE)) / 2
+_TO_POWERS = np.linalg.inv(np.vander(_NODES, increasing=True))
+_COLUMNS = np.arange(_PATCHES)[:, None] * (_SIDE - 1) + np.arange(_SIDE)  # patches share edges
+# The error peaks midway between nodes. These meet every gap once, in each direction.
+_CHECK_UP = (_NODES[1:] + _NODES[:-1]) / 2
+_CHECK_ALONG = _CHECK_UP[[4, 0, 5, 3, 1, 6, 2]]
+
+
+class Table(NamedTuple):
+    first: int
+    coefficients: NDArray[np.float64]  # strip, patch, power of the height, power of the score
+
+
+def _scores(places: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The normal score at each place within each patch."""
+    return np.add.outer(np.arange(_PATCHES) + 0.5, places) * (2 * _REACH / _PATCHES) - _REACH
+
+
+def fit_strip(family: Family, strip: int, tolerance: float = TOLERANCE) -> NDArray[np.float64]:
+    """The patches of one strip, with NaN in any whose CDF error is above the tolerance."""
+    scores = np.append(_scores(_NODES[:-1]), _REACH)
+    exact = family.log_quantiles(strip + 0.5 + _NODES, scores)[:, _COLUMNS]
+    rows = np.einsum("ai,ipj->paj", _TO_POWERS, exact)
+    patches: NDArray[np.float64] = np.einsum("paj,bj->pab", rows, _TO_POWERS)
+
+    up, along = (np.vander(places, _SIDE, True) for places in (_CHECK_UP, _CHECK_ALONG))
+    fitted = np.einsum("pab,ca,cb->pc", patches, up, along, order="C")
+    reached = family.cdf(np.tile(strip + 0.5 + _CHECK_UP, (_PATCHES, 1)), fitted)
+    error = np.abs(reached - normal_cdf(_scores(_CHECK_ALONG))).max(axis=1)
+    patches[~(error <= tolerance)] = np.nan
+    return patches
+
+
+def build(family: Family, strips: Sequence[int]) -> Table:
+    """A table of these strips, which come in rising order."""
+    first, end = (strips[0], strips[-1] + 1) if strips else (0, 0)
+    coefficients = np.full((end - first, _PATCHES, _SIDE, _SIDE), np.nan)
+    for strip in strips:
+        coefficients[strip - first] = fit_strip(family, strip)
+    return Table(first, coefficients)
+
+
+def worthwhile(demand: NDArray[np.float64]) -> list[list[int]]:
+    """For each table, the strips to build, given the draws expected on each (tables x strips)."""
+    chosen: list[list[int]] = [[] for _ in demand]
+    room = MOST_STRIPS
+    for table in np.argsort(-demand.sum(axis=1), kind="stable"):
+        strips = np.flatnonzero(demand[table] > BREAK_EVEN).tolist()
+        if strips and (span := strips[-1] - strips[0] + 1) <= room:
+            chosen[table] = strips
+            room -= span
+    return chosen

@@ -1,0 +1,15 @@
+"""What the block loop asks of a product."""
+
+
+cdef class Payoff:
+    """Watches a tile date by date.
+
+    Threads share a payoff, so it must not change once built, and it must pickle.
+    """
+
+    cdef void observe(self, const Tile* tile, Py_ssize_t date, double* amounts) noexcept nogil:
+        """See the tile after `date` steps, today being 0.
+
+        `amounts` has a place for each path. It starts at zero and is this payoff's own between
+        dates. After the last date it must hold what each path pays, undiscounted.
+        """

@@ -1,0 +1,79 @@
+"""Payoffs that depend on the price at one date: European and digital options."""
+
+cimport cython
+from libc.math cimport INFINITY, log, sqrt
+
+from mccore.payoffs.payoff cimport Payoff
+from mccore.special.elementary cimport exp
+from mccore.special.normal cimport normal_cdf
+from mccore.tile cimport TILE, Tile
+
+
+cdef class Vanilla(Payoff):
+    """`side` is 1 for a call and -1 for a put."""
+
+    cdef Py_ssize_t date
+    cdef double spot, strike, side, boundary
+
+    def __cinit__(self, Py_ssize_t date, double spot, double strike, double side):
+        self.date, self.spot, self.strike, self.side = date, spot, strike, side
+        self.boundary = log(strike / spot) if strike > 0 else -INFINITY
+
+    def __reduce__(self):
+        return type(self), (self.date, self.spot, self.strike, self.side)
+
+    cdef void black_scores(self, const Tile* tile, double* d1, double* d2) noexcept nogil:
+        """Black's d1 and d2, times the side. With no variance they are as good as infinite."""
+        cdef double side = self.side, boundary = self.boundary, deviation, centre
+        cdef Py_ssize_t i
+        for i in range(tile.size):  # vectorised
+            deviation = sqrt(tile.undrawn[i])
+            centre = side * (tile.log_return[i] - boundary)
+            centre = centre / deviation if deviation > 0 else (1e300 if centre > 0 else -1e300)
+            d1[i], d2[i] = centre + side * deviation / 2, centre - side * deviation / 2
+
+
+@cython.final
+cdef class European(Vanilla):
+    """Pays max(side * (spot - strike), 0)."""
+
+    cdef void observe(self, const Tile* tile, Py_ssize_t date, double* amounts) noexcept nogil:
+        if date != self.date:
+            return
+        cdef double d1[TILE]
+        cdef double d2[TILE]
+        cdef double spot = self.spot, strike = self.strike, side = self.side, gain
+        cdef Py_ssize_t i, n = tile.size
+        if tile.conditional:
+            self.black_scores(tile, d1, d2)
+            for i in range(n):  # vectorised
+                d1[i] = normal_cdf(d1[i])
+            for i in range(n):  # vectorised
+                d2[i] = normal_cdf(d2[i])
+            for i in range(n):  # vectorised
+                gain = side * (spot * exp(tile.log_return[i]) * d1[i] - strike * d2[i])
+                amounts[i] = gain if gain > 0 else 0
+        else:
+            for i in range(n):  # vectorised
+                gain = side * (spot * exp(tile.log_return[i]) - strike)
+                amounts[i] = gain if gain > 0 else 0
+
+
+@cython.final
+cdef class Digital(Vanilla):
+    """Pays 1 if side * (spot - strike) > 0."""
+
+    cdef void observe(self, const Tile* tile, Py_ssize_t date, double* amounts) noexcept nogil:
+        if date != self.date:
+            return
+        cdef double d1[TILE]
+        cdef double d2[TILE]
+        cdef double side = self.side, boundary = self.boundary
+        cdef Py_ssize_t i, n = tile.size
+        if tile.conditional:
+            self.black_scores(tile, d1, d2)
+            for i in range(n):  # vectorised
+                amounts[i] = normal_cdf(d2[i])
+        else:
+            for i in range(n):  # vectorised
+                amounts[i] = 1.0 if side * (tile.log_return[i] - boundary) > 0 else 0.0

@@ -1,0 +1,39 @@
+"""Noncentral chi-square variates, as in Broadie and Kaya, section 3.1."""
+
+from libc.math cimport sqrt
+
+from mccore.random.gamma cimport draw_gamma
+from mccore.random.poisson cimport draw_poisson
+from mccore.random.rejection cimport Draws
+from mccore.random.twister cimport Twister, fill_normal
+from mccore.tile cimport TILE
+
+
+cdef void draw_noncentral_chisquare(
+    Twister* twister, double df, const double* nc, Draws* out, Py_ssize_t n
+) noexcept nogil:
+    """Up to TILE draws, each with its own noncentrality >= 0."""
+    cdef double parameter[TILE]
+    cdef double z[TILE]
+    cdef double shift
+    cdef Draws count
+    cdef Py_ssize_t i
+    if df > 1:  # equation 12
+        for i in range(n):
+            parameter[i] = 0.5 * (df - 1)
+        fill_normal(twister, z, n)
+        draw_gamma(twister, parameter, out, n)
+        for i in range(n):  # vectorised
+            shift = sqrt(nc[i])
+            out.value[i] = 2 * out.value[i] + (z[i] + shift) * (z[i] + shift)
+            out.excess[i] = 2 * out.excess[i] + z[i] * (z[i] + 2 * shift) - 1
+    else:
+        for i in range(n):
+            parameter[i] = 0.5 * nc[i]
+        draw_poisson(twister, parameter, &count, n)
+        for i in range(n):
+            parameter[i] = 0.5 * df + count.value[i]
+        draw_gamma(twister, parameter, out, n)
+        for i in range(n):  # vectorised
+            out.value[i] *= 2
+            out.excess[i] = 2 * (out.excess[i] + count.excess[i])

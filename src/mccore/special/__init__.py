@@ -1,0 +1,5 @@
+"""Special functions: vector exp, log and normal law, and the complex Bessel I."""
+
+from mccore._isa import prefer_tuned
+
+prefer_tuned(__path__)

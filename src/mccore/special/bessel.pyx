@@ -1,0 +1,310 @@
+"""The modified Bessel function I of real order and complex argument.
+
+Three methods cover the first quadrant, and symmetry the rest: the power series near the origin,
+Debye's expansion far from the origin and from the turning point z = i * order, and in between a
+recurrence from an order at which Debye's holds. Equation numbers are those of NIST's DLMF.
+
+These use the C library's functions, not our vector ones, because z may be any double.
+"""
+
+import numpy as np
+
+from mccore import _checks
+
+from cpython.exc cimport PyErr_CheckSignals
+from libc.math cimport (
+    INFINITY, M_LN2, M_PI, atan2, copysign, cos, exp, fabs, floor, fmod, hypot, lgamma, log, log1p,
+    round, sin, sqrt,
+)
+
+from mccore.buffers cimport address
+from mccore.special.complexes cimport norm, pair, times
+
+cdef enum:
+    DEBYE_TERMS = 18
+
+# With R^2 = order^2 + z^2, Debye's terms fall like k! / 40^k once |R| is this much:
+cdef double DEBYE_RADIUS = 30  # to clear the origin,
+cdef double DEBYE_CLEARANCE = 70  # and this times (order / R)^2 more, to clear the turning point
+cdef double REFLECTION_RADIUS = 2  # beyond it, a negative order goes through K
+
+# U_k(p) = p^k * sum over j of debye_table[k][j] * p^(2j), by the recurrence 10.41.9.
+cdef double debye_table[DEBYE_TERMS][DEBYE_TERMS]
+
+
+cdef void tabulate_debye() noexcept:
+    cdef int k, j, power
+    debye_table[0][0] = 1
+    for k in range(DEBYE_TERMS - 1):
+        for j in range(k + 1):
+            power = k + 2 * j
+            debye_table[k + 1][j] += debye_table[k][j] * (power / 2. + 1. / (8 * (power + 1)))
+            debye_table[k + 1][j + 1] -= debye_table[k][j] * (power / 2. + 5. / (8 * (power + 3)))
+
+
+tabulate_debye()
+
+
+cdef inline double modulus(double complex z) noexcept nogil:
+    return hypot(z.real, z.imag)
+
+
+cdef inline double complex turn(double angle) noexcept nogil:
+    return pair(cos(angle), sin(angle))
+
+
+cdef double complex half_turns(double count) noexcept nogil:
+    """exp(i pi count), with exact zeros at whole and half counts."""
+    cdef double nearest = round(count), rest = count - nearest
+    cdef double complex rotation = pair(sin(M_PI * (0.5 - fabs(rest))), sin(M_PI * rest))
+    return rotation if fmod(nearest, 2) == 0 else -rotation
+
+
+cdef inline double complex exponential(double complex z) noexcept nogil:
+    return times(exp(z.real), turn(z.imag))
+
+
+cdef inline double complex logarithm(double complex z) noexcept nogil:
+    return pair(log(modulus(z)), atan2(z.imag, z.real))
+
+
+cdef inline double complex logarithm_1p(double complex z) noexcept nogil:
+    return pair(0.5 * log1p(2 * z.real + norm(z)), atan2(z.imag, 1 + z.real))
+
+
+cdef double complex root(double complex z) noexcept nogil:
+    """The square root, for Re z >= 0."""
+    cdef double real = 2 * sqrt(modulus(times(0.125, z)) + 0.125 * z.real)
+    return pair(real, 0.5 * z.imag / real if real > 0 else 0)
+
+
+cdef bint series_holds(double order, double complex z) noexcept nogil:
+    """Is the series short, and does it lose under four digits to cancellation?"""
+    if norm(z) <= 64 + 12 * order:
+        return True
+    return norm(z) <= 3600 and sqrt(norm(z)) - fabs(z.real) <= 6
+
+
+cdef double complex series(double b, double complex z) noexcept nogil:
+    """0F1(; b; z^2/4), which is I of order b - 1 over its leading term (10.25.2)."""
+    cdef double complex quarter = times(0.25, z * z), term = 1, result = 1
+    cdef double j = 0
+    while True:
+        term = times(1 / ((j + 1) * (j + b)), term * quarter)
+        result = result + term
+        j += 1
+        # For b < 0 the terms can swell again as j passes -b.
+        if not (fabs(term.real) + fabs(term.imag)
+                > (1e-17 if j + b > 0 else 1e-40) * (fabs(result.real) + fabs(result.imag))):
+            return result
+
+
+cdef Scaled by_series(double order, double complex z) noexcept nogil:
+    """I e^-z, for any order but a negative whole one."""
+    cdef double sign = 1 if order > -1 else copysign(1, -half_turns(order).imag)
+    return Scaled(
+        times(sign, series(order + 1, z)),
+        times(order, logarithm(z) - M_LN2) - lgamma(order + 1) - z,
+    )
+
+
+cdef bint debye_holds(double order, double complex z) noexcept nogil:
+    cdef double radius = sqrt(hypot(z.real, z.imag - order)) * sqrt(hypot(z.real, z.imag + order))
+    return radius > 0 and radius >= DEBYE_RADIUS + DEBYE_CLEARANCE * (order / radius) ** 2
+
+
+cdef struct Debye:
+    double complex growing  # the sum for I, over sqrt(2 pi R)
+    double complex decaying  # and that for K
+    double complex exponent  # R - z - order * ln((order + R) / z)
+
+
+cdef Debye debye(double order, double complex z) noexcept nogil:
+    """10.41.3 and 10.41.4, written in R so that order 0 gives Hankel's expansion."""
+    cdef double complex radius = z, lead = 0, inverse = 0
+    if modulus(z) < 1e100:
+        radius = root(pair(z.real, z.imag + order)) * root(pair(z.real, z.imag - order))
+        inverse = 1 / radius
+        lead = order * order / (radius + z)  # R - z
+    cdef double complex p_squared = times(order * order, inverse * inverse)
+    cdef double complex power = 1 / times(sqrt(2 * M_PI), root(pair(fabs(radius.real), radius.imag)))
+    cdef Debye result = Debye(power, power, 0)
+    cdef double complex term
+    cdef int k, j
+    for k in range(1, DEBYE_TERMS):
+        term = 0
+        for j in range(k, -1, -1):
+            term = term * p_squared + debye_table[k][j]
+        power = power * inverse
+        result.growing = result.growing + term * power
+        result.decaying = result.decaying + times(1 - 2 * (k & 1), term * power)
+    if modulus(z) < 1e100:
+        result.exponent = lead - times(order, logarithm_1p((order + lead) / z))
+    return result
+
+
+cdef Scaled i_by_debye(double order, double complex z) noexcept nogil:
+    """I e^-z. Above the turning point a second exponential joins in, and I oscillates."""
+    cdef Debye parts = debye(order, z)
+    cdef double complex mantissa = parts.growing, phase
+    cdef double decay = -2 * (parts.exponent.real + z.real)
+    if z.imag > order and decay > -45:
+        phase = turn(-parts.exponent.imag) * turn(-z.imag)
+        phase = phase * phase * half_turns(order) * 1j
+        mantissa = mantissa + times(exp(decay), phase * parts.decaying)
+    return Scaled(mantissa, parts.exponent)
+
+
+cdef Scaled recur(
+    Scaled behind, Scaled current, double order, double direction, Py_ssize_t steps,
+    double complex z,
+) noexcept nogil:
+    """Carry I down or K up from `current`, of that order: the stable way for each (10.29.1)."""
+    cdef double complex previous = behind.mantissa * exponential(behind.exponent - current.exponent)
+    cdef double complex value = current.mantissa, two_over_z = 2 / z
+    cdef Py_ssize_t i
+    for i in range(steps):
+        previous, value = value, previous + times(order + i * direction, two_over_z) * value
+    return Scaled(value, current.exponent)
+
+
+cdef Scaled i_first_quadrant(double order, double complex z) noexcept nogil:
+    """I e^-z, for order >= -1 and z outside the series' range."""
+    if order >= 0 and debye_holds(order, z):
+        return i_by_debye(order, z)
+    cdef Py_ssize_t steps = 1
+    while not (debye_holds(order + steps, z) and debye_holds(order + steps + 1, z)):
+        steps += 4 + steps // 4
+    cdef double top = order + steps
+    return recur(i_by_debye(top + 1, z), i_by_debye(top, z), top, -1, steps, z)
+
+
+cdef Scaled k_direct(double order, double complex z) noexcept nogil:
+    """K e^z, where Debye's expansion holds or the order is below 2."""
+    cdef Debye parts
+    if debye_holds(order, z):
+        parts = debye(order, z)
+        return Scaled(times(M_PI, parts.decaying), -parts.exponent)
+    # The trapezoid rule on 10.32.9 after sinh(t/2) = u / sqrt(2z), which makes it Gaussian in u.
+    cdef double step = 0.2
+    cdef double complex unit = step / root(2 * z), result = 1, cosh_half, growth
+    cdef int j
+    for j in range(1, 36):
+        cosh_half = root(1 + times(j * j, unit * unit))
+        growth = exponential(times(2 * order, logarithm(times(j, unit) + cosh_half)))
+        result = result + times(exp(-j * j * step * step), (growth + 1 / growth) / cosh_half)
+    return Scaled(result * unit, 0)
+
+
+cdef Scaled k_first_quadrant(double order, double complex z) noexcept nogil:
+    """K e^z, for order >= 0 and |z| >= REFLECTION_RADIUS."""
+    if order < 2 or debye_holds(order, z):
+        return k_direct(order, z)
+    cdef Py_ssize_t steps = 1, most = <Py_ssize_t>order - 1
+    while steps < most and not (
+        debye_holds(order - steps, z) and debye_holds(order - steps - 1, z)
+    ):
+        steps = min(steps + 4 + steps // 4, most)
+    cdef double bottom = order - steps
+    return recur(k_direct(bottom - 1, z), k_direct(bottom, z), bottom, 1, steps, z)
+
+
+cdef double complex expand(
+    Scaled value, double complex z, double complex rotation, bint scaled
+) noexcept nogil:
+    """rotation * value * e^z, over e^|Re z| if scaled, overflowing only if the result does."""
+    cdef double complex unit = value.mantissa * turn(value.exponent.imag) * turn(z.imag)
+    if z.imag == 0:
+        unit.imag = 0
+    unit = unit * rotation
+    cdef double half = exp(
+        0.5 * (value.exponent.real + (z.real - fabs(z.real) if scaled else z.real))
+    )
+    return pair(
+        unit.real * half * half if unit.real != 0 else 0,
+        unit.imag * half * half if unit.imag != 0 else 0,
+    )
+
+
+cdef double complex bessel(double order, double complex z, bint scaled) noexcept nogil:
+    """I on the principal branch, for any finite order and z."""
+    if order == floor(order):
+        order = fabs(order)
+    if z.real == 0 and z.imag == 0:
+        if order < 0:
+            return copysign(INFINITY, -half_turns(order).imag)
+        return 1 if order == 0 else 0
+
+    # 10.34.1 takes z to the right half-plane, and conjugation to the upper one.
+    cdef double complex w = pair(fabs(z.real), fabs(z.imag)), result
+    cdef double complex rotation = half_turns(-order) if z.real < 0 else pair(1, 0)
+    if norm(w) <= REFLECTION_RADIUS * REFLECTION_RADIUS:
+        result = expand(by_series(order, w), w, rotation, scaled)
+    else:
+        result = expand(
+            by_series(fabs(order), w) if series_holds(fabs(order), w)
+            else i_first_quadrant(fabs(order), w),
+            w, rotation, scaled,
+        )
+        if order < 0:  # 10.27.2
+            rotation = times(2 / M_PI * half_turns(-order).imag, rotation)
+            result = result + expand(k_first_quadrant(-order, w), -w, rotation, scaled)
+    return result if (z.real < 0) == (z.imag < 0) else pair(result.real, -result.imag)
+
+
+cdef Scaled bessel_entire(double b, double complex z) noexcept nogil:
+    """Gamma(b) (z/2)^(1 - b) I(b - 1, z), for b > 0: the part of I that has no branch cut."""
+    if series_holds(b - 1, z):
+        return Scaled(series(b, z), 0)
+    cdef double complex w = pair(fabs(z.real), fabs(z.imag))
+    cdef Scaled result = i_first_quadrant(b - 1, w)
+    result.exponent = result.exponent + w + lgamma(b) - times(b - 1, logarithm(w) - M_LN2)
+    if (z.real < 0) != (z.imag < 0):
+        return Scaled(result.mantissa.conjugate(), result.exponent.conjugate())
+    return result
+
+
+def bessel_i(nu, z, scaled=False):
+    """The modified Bessel function of the first kind, on the principal branch.
+
+    Parameters
+    ----------
+    nu : float or array_like
+        The order: real, of either sign, and at most 1e12 in size.
+    z : complex or array_like
+        The argument. It broadcasts against `nu`.
+    scaled : bool
+        Multiply by ``exp(-abs(z.real))``, as `scipy.special.ive` does.
+
+    Returns
+    -------
+    complex or ndarray
+        Within 1e-10, relative. That gives way only where the last bit of an input moves the
+        answer by more: beside a zero, and at orders above 1e5, where the error is near
+        ``1e-15 * nu``. A value beyond the range of a double is infinite.
+
+    Examples
+    --------
+    >>> import mccore
+    >>> print(f"{mccore.bessel_i(0, 713).real:.11e}")
+    6.70512826367e+307
+    """
+    limit = _checks.LARGEST_PARAMETER
+    orders, result = _checks.array("nu", nu, -limit, limit), _checks.array("z", z, dtype=complex)
+    try:
+        orders, result = [each.copy() for each in np.broadcast_arrays(orders, result)]
+    except ValueError:
+        raise ValueError(
+            f"nu and z must broadcast together, got shapes {orders.shape} and {result.shape}"
+        ) from None
+    cdef Py_ssize_t i, size = result.size
+    cdef double* order = <double*>address(orders, "float64", size)
+    cdef double complex* value = <double complex*>address(result, "complex128", size)
+    cdef bint scale = scaled
+    cdef Py_ssize_t start
+    for start in range(0, size, 256):
+        with nogil:
+            for i in range(start, min(start + 256, size)):
+                value[i] = bessel(order[i], value[i], scale)
+        PyErr_CheckSignals()
+    return result[()]

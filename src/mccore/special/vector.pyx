@@ -1,0 +1,47 @@
+"""The inline functions applied to arrays, which is how the tests reach them."""
+
+import numpy as np
+
+from mccore.buffers cimport doubles
+from mccore.special cimport elementary, normal
+
+ctypedef double (*Function)(double) noexcept nogil
+
+
+cdef object apply(Function function, object values):
+    result = np.array(values, dtype=float, order="C")
+    cdef double* x = doubles(result, result.size)
+    cdef Py_ssize_t i
+    for i in range(result.size):
+        x[i] = function(x[i])
+    return result
+
+
+def exp(x):
+    return apply(elementary.exp, x)
+
+
+def log(x):
+    return apply(elementary.log, x)
+
+
+def floor(x):
+    return apply(elementary.floor, x)
+
+
+def normal_cdf(x):
+    return apply(normal.normal_cdf, x)
+
+
+def normal_ppf(u):
+    return apply(normal.normal_ppf, u)
+
+
+def sincos(double x):
+    cdef double sine = 0, cosine = 0
+    elementary.sincos(x, &sine, &cosine)
+    return sine, cosine
+
+
+def atan2(double y, double x):
+    return elementary.atan2(y, x)

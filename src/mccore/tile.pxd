@@ -1,0 +1,31 @@
+# A tile is the few hundred paths whose state fits the L1 cache, one array for each variable.
+
+cdef enum:
+    TILE = 256
+
+
+cdef struct Tile:
+    Py_ssize_t size  # paths in use, at most TILE
+    Py_ssize_t first  # the place of its first path in the whole run
+    bint conditional  # leave the price's own normal undrawn, for the payoff to integrate out
+    double log_return[TILE]  # ln(spot / today's spot); if conditional, of the mean spot
+    double undrawn[TILE]  # the variance of ln spot that is left to the payoff
+    double variance[TILE]
+    double integrated_variance[TILE]
+
+
+cdef inline double total(const double* x, Py_ssize_t n) noexcept nogil:
+    """Sum in eight strands: a compiler may not reorder one running sum, so cannot vectorise it."""
+    cdef double strand[8]
+    cdef double rest = 0
+    cdef Py_ssize_t i, j
+    for j in range(8):
+        strand[j] = 0
+    for i in range(n >> 3):
+        for j in range(8):
+            strand[j] += x[8 * i + j]
+    for i in range(n & ~7, n):
+        rest += x[i]
+    for j in range(4):
+        rest += strand[j] + strand[j + 4]
+    return rest

@@ -1,0 +1,117 @@
+"""Write src/mccore/special/polynomials.pxd, the approximations behind the vector functions.
+
+Each one is fitted in 60-digit arithmetic for the least relative error, and printed in Estrin's
+form, whose short dependency chains keep the processor's multipliers busy.
+
+    python tools/fit_polynomials.py
+"""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import mpmath as mp
+
+mp.mp.dps = 60
+TARGET = Path(__file__).parents[1] / "src/mccore/special/polynomials.pxd"
+
+
+class Fit(NamedTuple):
+    name: str
+    meaning: str
+    function: Callable[[mp.mpf], mp.mpf]
+    low: float
+    high: float
+    top: int  # degree of the numerator
+    bottom: int = 0  # degree of the denominator
+
+
+def of_root(function: Callable[[mp.mpf], mp.mpf]) -> Callable[[mp.mpf], mp.mpf]:
+    return lambda x: function(mp.sqrt(x))
+
+
+def probit_slope(x: mp.mpf) -> mp.mpf:
+    centred = mp.sqrt(-mp.expm1(-x))
+    return 2 * mp.sqrt(2) * mp.erfinv(centred) / centred
+
+
+def stirling(k: mp.mpf) -> mp.mpf:
+    return k * (mp.loggamma(k + 1) - k * mp.log(k) + k - mp.log(2 * mp.pi * k) / 2)
+
+
+FITS = [
+    Fit("exp_series", "(e^x - 1 - x) / x^2", lambda x: (mp.expm1(x) - x) / x**2, -0.347, 0.347, 9),
+    Fit("log_series", "2 (atanh r - r) / r^3 at x = r^2",
+        of_root(lambda r: 2 * (mp.atanh(r) - r) / r**3), 0, 0.0295, 6),
+    Fit("sin_series", "(sin r - r) / r^3 at x = r^2",
+        of_root(lambda r: (mp.sin(r) - r) / r**3), 0, 2.468, 7),
+    Fit("cos_series", "(cos r - 1) / r^2 at x = r^2",
+        of_root(lambda r: (mp.cos(r) - 1) / r**2), 0, 2.468, 7),
+    Fit("atan_series", "(atan r - r) / r^3 at x = r^2",
+        of_root(lambda r: (mp.atan(r) - r) / r**3), 0, 0.1716, 9),
+    Fit("scaled_tail", "Phi(-x) e^(x^2 / 2)",
+        lambda x: mp.ncdf(-x) * mp.exp(x * x / 2), 0, 38, 8, 9),
+    Fit("probit_slope", "Phi^-1(u) / (u - 1/2) at x = -ln(4u(1 - u))", probit_slope, 0, 36, 11, 11),
+    Fit("stirling_series", "k (ln k! - ln(sqrt(2 pi k) (k/e)^k)) at x = 1/k^2",
+        of_root(lambda r: stirling(1 / r)), 0, 1, 5, 5),
+]  # fmt: skip
+
+
+def solve(fit: Fit) -> tuple[list[float], list[float], float]:
+    """Reweighted least squares on Chebyshev nodes: Loeb's linearisation, Lawson's weights."""
+    count = 160
+    xs = [fit.low + (fit.high - fit.low) * mp.sinpi((i + 0.5) / count / 2) ** 2 for i in range(count)]
+    ys = [fit.function(x) for x in xs]
+    weights = bottoms = [mp.mpf(1)] * count
+    for attempt in range(14):
+        scales = [mp.sqrt(w) / (y * b) for w, y, b in zip(weights, ys, bottoms, strict=True)]
+        rows = mp.matrix([
+            [s * x**j for j in range(fit.top + 1)]
+            + [-s * y * x**j for j in range(1, fit.bottom + 1)]
+            for x, y, s in zip(xs, ys, scales, strict=True)
+        ])  # fmt: skip
+        wanted = mp.matrix([s * y for s, y in zip(scales, ys, strict=True)])
+        solution = list(mp.qr_solve(rows, wanted)[0])
+        top, bottom = solution[: fit.top + 1], [mp.mpf(1), *solution[fit.top + 1 :]]
+        bottoms = [evaluate(bottom, x) for x in xs]
+        errors = [abs(evaluate(top, x) / b / y - 1) for x, y, b in zip(xs, ys, bottoms, strict=True)]
+        if attempt > 3:
+            weights = [w * e / max(errors) for w, e in zip(weights, errors, strict=True)]
+    return [float(c) for c in top], [float(c) for c in bottom], float(max(errors))
+
+
+def evaluate(coefficients: list[mp.mpf], x: mp.mpf) -> mp.mpf:
+    return mp.fsum(c * x**j for j, c in enumerate(coefficients))
+
+
+def estrin(name: str, coefficients: list[float]) -> list[str]:
+    """Declare `name` as the polynomial: Horner's rule in x^4 over cubics."""
+
+    def cubic(c: list[float]) -> str:
+        pairs = [" + x * ".join(map(repr, c[i : i + 2])) for i in range(0, len(c), 2)]
+        return pairs[0] if len(pairs) == 1 else f"{pairs[0]}\n        + x2 * ({pairs[1]})"
+
+    last, *others = [cubic(coefficients[i : i + 4]) for i in range(0, len(coefficients), 4)][::-1]
+    return [
+        f"    cdef double {name} = (\n        {last})",
+        *(f"    {name} = {name} * x4 + (\n        {part})" for part in others),
+    ]
+
+
+def render(fit: Fit) -> str:
+    top, bottom, error = solve(fit)
+    lines = [
+        f"cdef inline double {fit.name}(double x) noexcept nogil:",
+        f'    """{fit.meaning}, for x in [{fit.low}, {fit.high}], within {error:.0e}."""',
+        "    cdef double x2 = x * x, x4 = x2 * x2",
+        *estrin("top", top),
+        *(estrin("bottom", bottom) if fit.bottom else []),
+        "    return top / bottom" if fit.bottom else "    return top",
+    ]
+    return re.sub(r"\+ x \* -", "- x * ", "\n".join(lines))
+
+
+if __name__ == "__main__":
+    header = "# Written by tools/fit_polynomials.py: change that, not this. Errors are relative."
+    TARGET.write_text("\n\n\n".join([header, *map(render, FITS)]) + "\n")
