@@ -1,0 +1,77 @@
+"""Decide what to simulate for a product, and turn its moments into an honest error bar."""
+
+import math
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcpy.models import Model
+from mcpy.products import Product
+
+# A sample variance needs more than the second moment if it is to settle down. The limit is where
+# a lognormal spot has a total variance of 4.
+TAIL_ORDER, TAIL_LIMIT = 2.5, 7.5
+THIN = 0.2  # a relative error that means some 25 paths carry the whole estimate
+ROUNDING = 1e-13  # the relative error of the kernels' arithmetic
+
+
+def _is_heavy_tailed(model: Model, time: float, conditional: bool) -> bool:
+    order = np.array([TAIL_ORDER])
+    if model._total_variance(time) == 0:
+        return False
+    if not model._has_moment(order, time, conditional)[0]:
+        return True
+    return not model._log_moment(order + 0j, time, conditional)[0].real <= TAIL_LIMIT
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A product's payoff, as that of `simulated` plus the sure amount `offset`."""
+
+    product: Product
+    model: Model
+    conditional: bool
+    simulated: Product
+    offset: float
+
+    @classmethod
+    def of(cls, product: Product, model: Model, conditional: bool) -> "Claim":
+        """Swap a call for its put, by parity, where the call's own error bar would lie."""
+        time = product._dates[-1]
+        model._check_horizon(time)
+        swap = product._by_parity(model._forward(time))
+        if swap is None or not _is_heavy_tailed(model, time, conditional):
+            swap = product, 0.0
+        return cls(product, model, conditional, *swap)
+
+    @property
+    def remark(self) -> str:
+        """What to add to the method's description."""
+        return "" if self.simulated is self.product else ", by put-call parity"
+
+    def settle(self, paths: int, mean: float, squares: float) -> tuple[float, float]:
+        """Return the price and its standard error, given the simulated amounts' moments."""
+        time, model = self.product._dates[-1], self.model
+        stderr = math.sqrt(squares / (paths - 1) / paths)
+        deviation = math.sqrt(model._total_variance(time))
+        if deviation > 0 and (not self.conditional or model._varies_conditionally()):
+            # A sample that barely leaves a bound says little of what lies further out, so it is
+            # given at least the error of one path more.
+            if stderr == 0 or stderr > THIN * min(mean, self.simulated._ceiling - mean):
+                rare = self.simulated._rare_payment(model._forward(time), deviation)
+                stderr = max(stderr, rare / paths)
+            if stderr > 0:
+                stderr = max(stderr, ROUNDING * mean)
+        scale = model._discount(time) * self.simulated._notional
+        value, stderr = scale * (mean + self.offset), scale * stderr
+        if not math.isfinite(value + stderr):
+            raise OverflowError(f"the payoffs of {self.product} overflow under {model}")
+        if stderr > THIN * abs(value):
+            warnings.warn(
+                f"too few of the {paths:,} paths pay for {self.product} to be priced well: "
+                f"got {value:.3g}, with a rough error of {stderr:.2g}. Use more paths.",
+                RuntimeWarning,
+                stacklevel=3,
+            )
+        return value, stderr

@@ -1,0 +1,104 @@
+"""`mcpy price`: price every trade in a book."""
+
+import argparse
+import os
+import sys
+import warnings
+from pathlib import Path
+
+from mcpy.estimate import Estimate
+from mcpy.files.book import Trade, read_book
+from mcpy.files.results import FORMATS, write_whole
+from mcpy.files.table import FileError
+from mcpy.options import choose_method, choose_seed
+from mcpy.pricing.price import Options, price
+
+
+def number(text: str) -> int | float:
+    """Accept 1e6 as well as 1000000. `price` says which numbers it allows."""
+    try:
+        return int(text)
+    except ValueError:
+        return float(text)
+
+
+def reductions(text: str) -> str | list[str]:
+    if text in ("none", "", "()"):
+        return []
+    return text.split(",") if "," in text else text
+
+
+def add_command(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
+    parser = commands.add_parser(
+        "price",
+        help="price every trade in a CSV file",
+        description="Price every trade in a CSV file. Its columns are id, model, product and the "
+        "fields of those models and products. Cells that a row does not need stay empty.",
+        epilog="example: mcpy price examples/book.csv --paths 1e6 --seed 1",
+        allow_abbrev=False,
+    )
+    add = parser.add_argument
+    add("book", type=Path, metavar="BOOK", help="a CSV file with one trade a row")
+    add("--paths", type=number, help="for each trade (default: a second's work or less)")
+    add("--seed", type=number, help="any whole number from 0 (default: drawn, and reported)")
+    add("--scheme", default="auto", help="auto, exact or broadie-kaya")
+    add("--steps", type=number, help="equal steps to expiry (the exact schemes need none)")
+    add("--sampling", default="auto", help="auto or pseudo")
+    add("--reduction", type=reductions, default="auto", help="auto, conditional or none")
+    add("--threads", type=number, help="default: every core. The result is the same for any")
+    add("--format", choices=FORMATS, help="default: table, or what --out ends in")
+    add("--out", type=Path, metavar="FILE", help="write here, not to standard output")
+    parser.set_defaults(run=run)
+
+
+def run(given: argparse.Namespace) -> None:
+    trades = read_book(given.book)
+    _check_before_pricing(given, trades)
+    options = Options(
+        paths=given.paths,
+        seed=choose_seed(given.seed),
+        scheme=given.scheme,
+        steps=given.steps,
+        sampling=given.sampling,
+        reduction=given.reduction,
+        threads=given.threads,
+    )
+    priced = [(trade, _price(trade, options, given.book)) for trade in trades]
+
+    ending = given.out.suffix.lower().removeprefix(".") if given.out else ""
+    text = FORMATS[given.format or (ending if ending in FORMATS else "table")](priced)
+    try:
+        if given.out:
+            write_whole(given.out, text)
+        else:
+            print(text, end="", flush=True)
+    except BrokenPipeError:  # the reader has all that it wants
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        raise FileError(f"{given.out or 'standard output'}: {error.strerror}") from None
+
+
+def _check_before_pricing(given: argparse.Namespace, trades: list[Trade]) -> None:
+    out = given.out
+    if out and (out.is_dir() or not os.access(out if out.exists() else out.parent, os.W_OK)):
+        raise FileError(f"--out must be a file in a folder that can be written to, got {out}")
+    if out and out.exists() and out.samefile(given.book):
+        raise FileError(f"--out must not be the book itself, got {out}")
+    faults = []
+    for trade in trades:
+        try:
+            choose_method(trade.model, given.scheme, "auto", "auto")
+            trade.model._check_horizon(trade.product._dates[-1])
+        except ValueError as error:
+            faults.append(f"{given.book}, line {trade.line}: {error}")
+    if faults:
+        raise FileError("\n".join(faults))
+
+
+def _price(trade: Trade, options: Options, book: Path) -> Estimate:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        estimate = price(trade.product, trade.model, **options)
+    for warning in caught:
+        print(f"{book}, line {trade.line}: warning: {warning.message}", file=sys.stderr)
+    return estimate

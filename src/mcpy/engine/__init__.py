@@ -1,0 +1,1 @@
+"""Plan a run, spread its blocks over threads, and merge them."""

@@ -1,0 +1,63 @@
+"""Fix everything about a run before it starts."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mccore.block import TILE_PATHS, Simulation
+from mccore.payoffs.payoff import Payoff
+from mcpy.dates import Grid
+from mcpy.models import Model
+from mcpy.options import Method
+
+# Costs are nominal nanoseconds. Nothing here reads a clock, so that a seed always gives one result.
+PAYOFF_COST = 10
+BLOCK_COST = 1e6  # enough to dwarf the seeding of a twister
+RUN_COST = 6e8  # of a run with the default number of paths
+
+
+class Plan(NamedTuple):
+    """Immutable, and picklable when its payoffs are."""
+
+    simulation: Simulation
+    payoffs: int
+    block_cost: float
+
+
+def _power_of_two(at_most: float, low: int, high: int) -> int:
+    return min(max(1 << max(math.floor(math.log2(at_most)), 0), low), high)
+
+
+def _stepping_cost(model: Model, method: Method, grid: Grid) -> float:
+    return model._schemes[method.scheme] * max(len(grid.lengths), 1)
+
+
+def default_paths(model: Model, method: Method, grid: Grid, payoffs: int) -> int:
+    """A count that takes one core about a second or less."""
+    cost = _stepping_cost(model, method, grid) + PAYOFF_COST * payoffs
+    return _power_of_two(RUN_COST / cost, 2**8, 2**23)
+
+
+def make_plan(
+    model: Model,
+    method: Method,
+    grid: Grid,
+    payoffs: Sequence[Payoff],
+    *,
+    paths: int,
+    seed: int,
+    real_world: bool = False,
+) -> Plan:
+    growth = model._growth(grid.lengths, real_world)
+    stepper = model._stepper(method.scheme, grid.lengths, growth, paths)
+    # Blocks are sized by the steps alone, so that a seed's paths do not depend on who watches them.
+    cost = _stepping_cost(model, method, grid)
+    block_paths = _power_of_two(BLOCK_COST / cost, TILE_PATHS, 2**16)
+    key = np.random.SeedSequence(seed).generate_state(4).tolist()
+    return Plan(
+        Simulation(stepper, payoffs, method.conditional, key, paths, block_paths),
+        len(payoffs),
+        block_paths * (cost + PAYOFF_COST * len(payoffs)),
+    )

@@ -1,0 +1,74 @@
+"""A simulated value with its error bar."""
+
+import math
+from dataclasses import dataclass, field
+
+from scipy import special
+
+from mccore import _checks
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Estimate:
+    """A simulated value with its error bar. It prints only the digits that mean something.
+
+    Attributes
+    ----------
+    value, stderr : float
+        The estimate and its standard error.
+    paths : int
+        The number of paths simulated.
+    seed : int
+        Give it again, with the same options, for the same bits.
+    seconds : float
+        The wall time of the call, set-up included. Comparisons ignore it.
+    method : str
+        How the value was simulated, in words for people and not for parsing.
+    exact : bool
+        False where time stepping leaves a bias that `stderr` does not count.
+
+    Examples
+    --------
+    >>> estimate = Estimate(
+    ...     value=6.80572, stderr=0.00137, paths=2**23, seed=1, seconds=0.4, method="", exact=True)
+    >>> print(estimate)
+    6.8057 ± 0.0014
+    >>> print("{:.4f} to {:.4f}".format(*estimate.interval()))
+    6.8030 to 6.8084
+    """
+
+    value: float
+    stderr: float
+    paths: int
+    seed: int
+    seconds: float = field(compare=False)
+    method: str
+    exact: bool
+
+    def interval(self, level: float = 0.95) -> tuple[float, float]:
+        """Return the confidence interval at `level`, by Student's t."""
+        if not 0 < _checks.real("level", level) < 1:
+            raise ValueError(f"level must be strictly between 0 and 1, such as 0.95, got {level}")
+        half = -float(special.stdtrit(self.paths - 1, (1 - float(level)) / 2)) * self.stderr
+        return self.value - half, self.value + half
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __str__(self) -> str:
+        return f"{rounded(self.value, self.stderr)} ± {rounded(self.stderr, self.stderr)}"
+
+    def __repr__(self) -> str:
+        return f"Estimate({self}, paths={self.paths}, seed={self.seed}, method={self.method!r})"
+
+
+def rounded(number: float, stderr: float) -> str:
+    """Write `number` as far as the second significant digit of `stderr`."""
+    if not 0 < stderr < math.inf:
+        return f"{number:.12g}"
+    places = 1 - int(f"{stderr:.1e}".partition("e")[2])
+    size = max(abs(number), stderr)
+    if 1e-6 <= size < 1e15:
+        return f"{round(number, places):z.{max(places, 0)}f}"
+    digits = places + math.floor(math.log10(abs(number))) if number else -1
+    return f"{number:.{digits}e}" if digits >= 0 else "0"

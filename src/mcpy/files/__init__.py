@@ -1,0 +1,1 @@
+"""Read books of trades and write their results."""

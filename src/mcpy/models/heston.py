@@ -1,0 +1,126 @@
+"""Heston's stochastic volatility."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from mccore.steppers.heston import BroadieKaya, Tabulated
+from mccore.steppers.stepper import Stepper
+from mcpy.models.model import Complexes, Floats, Model
+
+
+@dataclass(frozen=True, kw_only=True)
+class Heston(Model):
+    """Heston's (1993) model, in which the variance V follows a square-root process.
+
+    dS/S = (rate - div) dt + sqrt(V) dW and dV = kappa (theta - V) dt + sigma sqrt(V) dW', where
+    W and W' have correlation rho. Feller's condition need not hold.
+
+    Parameters
+    ----------
+    spot : float
+        Today's price, above 0.
+    v0, theta : float
+        Today's variance and the long-run one, per year: 0.04 for a volatility of 20%.
+    kappa : float
+        The speed of reversion, per year.
+    sigma : float
+        The volatility of the variance. Like `v0`, `theta` and `kappa`, it may be 0.
+    rho : float
+        The correlation, from -1 to 1.
+    rate, div : float, default 0
+        The interest rate and the dividend yield, continuously compounded, per year.
+    premium : float, default 0
+        The real-world drift less the risk-neutral one. It moves no price.
+
+    Examples
+    --------
+    Broadie and Kaya's (2006) first case:
+
+    >>> import mcpy as mc
+    >>> model = mc.Heston(
+    ...     spot=100, v0=0.010201, kappa=6.21, theta=0.019, sigma=0.61, rho=-0.7, rate=0.0319)
+    >>> round(mc.analytic.price(mc.European(strike=100, expiry=1), model), 4)
+    6.8061
+    """
+
+    v0: float
+    kappa: float
+    theta: float
+    sigma: float
+    rho: float
+
+    _schemes: ClassVar[Mapping[str, float]] = {"exact": 60, "broadie-kaya": 30_000}
+    _states: ClassVar[tuple[str, ...]] = ("spot", "variance", "integrated_variance")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in ("v0", "kappa", "theta", "sigma"):
+            self._check(name)
+        self._check("rho", -1, 1, hint="Is it a percentage?")
+
+    def _stepper(self, scheme: str, lengths: Floats, growth: Floats, paths: int) -> Stepper:
+        process = self.v0, self.kappa, self.theta, self.sigma, self.rho
+        if scheme == "broadie-kaya":
+            return BroadieKaya(*process, lengths, growth)
+        return Tabulated(*process, lengths, growth, paths)
+
+    def _total_variance(self, time: float) -> float:
+        decay = self.kappa * time
+        kept = float(special.exprel(-decay))  # the share of v0 in the average
+        gained = 1 - kept if decay > 1e-5 else decay / 2 * (1 - decay / 3)
+        return time * (self.v0 * kept + self.theta * gained)
+
+    @property
+    def _is_lognormal(self) -> bool:
+        return self.sigma < 1e-30 or self.v0 == self.kappa * self.theta == 0
+
+    def _varies_conditionally(self) -> bool:
+        return self.sigma > 0 or self.rho != 0
+
+    def _log_moment(self, order: Complexes, time: float, conditional: bool = False) -> Complexes:
+        # The form whose logarithm never crosses its cut (Albrecher and others, 2007), with every
+        # division by sigma^2 carried out on paper.
+        sigma = max(self.sigma, 1e-30)
+        convexity = order * (order - 1) * (self.rho**2 if conditional else 1)
+        pull = self.kappa - self.rho * sigma * order
+        root = np.sqrt(self._discriminant(order, conditional))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            slope = np.where(
+                abs(pull + root) > abs(pull - root),
+                convexity / (pull + root),
+                (pull - root) / sigma**2,
+            )
+            span = np.where(abs(root * time) < 1e-20, time, -special.expm1(-root * time) / root)
+            bend = sigma**2 * slope * span / 2
+            # With a pull below 0 the bend nears -1, and 1 + bend is better found another way.
+            near = abs(1 + bend) < 0.1
+            factor = np.where(near, np.exp(-root * time) + convexity * span / (2 * slope), 1 + bend)
+            ratio = np.where(near, np.log(factor), special.log1p(bend)) / bend
+            ratio = np.where(abs(bend) < 1e-20, 1, ratio)
+            from_today = self.v0 * convexity * span / (2 * factor)
+        result: Complexes = self.kappa * self.theta * slope * (time - span * ratio) + from_today
+        return result
+
+    def _discriminant(self, order: Complexes, conditional: bool) -> Complexes:
+        """pull^2 - sigma^2 convexity, with the squares of the order cancelled on paper."""
+        sigma = max(self.sigma, 1e-30)
+        apart = 0 if conditional else (1 - self.rho) * (1 + self.rho)
+        linear = sigma * (self.rho**2 if conditional else 1) - 2 * self.kappa * self.rho
+        return self.kappa**2 + sigma * order * (linear - apart * sigma * order)
+
+    def _has_moment(
+        self, order: Floats, time: float, conditional: bool = False
+    ) -> NDArray[np.bool_]:
+        # A moment explodes when cosh + pull sinh / root first reaches 0 (Andersen and
+        # Piterbarg, 2007).
+        pull = self.kappa - self.rho * self.sigma * order
+        square = self._discriminant(order.astype(complex), conditional).real
+        root = np.sqrt(abs(square)) + 1e-150
+        real_root = root + pull * np.tanh(root * time / 2) > 0
+        imaginary_root = root * time / 2 < np.arctan2(root, -pull)
+        return np.where(square >= 0, real_root, imaginary_root) | (order * (order - 1) <= 0)

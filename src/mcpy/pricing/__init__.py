@@ -1,0 +1,1 @@
+"""Choose the method, then call the engine."""

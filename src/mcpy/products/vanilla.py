@@ -1,0 +1,109 @@
+"""Options on the price at one date."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from mccore import _checks
+from mccore.payoffs import vanilla as kernels
+from mccore.payoffs.payoff import Payoff
+from mcpy.products.product import Product
+from mcpy.terms import LARGEST_AMOUNT
+
+
+@dataclass(frozen=True, kw_only=True)
+class Vanilla(Product):
+    strike: float
+    expiry: float
+    kind: str = "call"
+
+    def __post_init__(self) -> None:
+        self._check("strike", 0, LARGEST_AMOUNT)
+        self._check("expiry", 0, _checks.LONGEST_TIME)
+        self._store("kind", _checks.choice("kind", self.kind, ("call", "put")))
+
+    @property
+    def _side(self) -> int:
+        return 1 if self.kind == "call" else -1
+
+    @property
+    def _dates(self) -> tuple[float, ...]:
+        return (self.expiry,)
+
+
+@dataclass(frozen=True, kw_only=True)
+class European(Vanilla):
+    """Pays max(spot - strike, 0) at expiry if a call, and max(strike - spot, 0) if a put.
+
+    Parameters
+    ----------
+    strike : float
+        At least 0.
+    expiry : float
+        In years from today. At 0 the price is the payoff.
+    kind : {"call", "put"}, default "call"
+
+    Examples
+    --------
+    >>> import mcpy as mc
+    >>> print(mc.price(mc.European(strike=110, expiry=0, kind="put"), mc.GBM(spot=100, vol=0.2)))
+    10 ± 0
+    """
+
+    def _payoff(self, places: Sequence[int], spot: float) -> Payoff:
+        return kernels.European(places[0], spot, self.strike, self._side)
+
+    @property
+    def _ceiling(self) -> float:
+        return math.inf if self.kind == "call" else self.strike
+
+    def _rare_payment(self, forward: float, deviation: float) -> float:
+        return min(self.strike, forward) * min(deviation, 1)
+
+    def _by_parity(self, forward: float) -> tuple[Product, float] | None:
+        return (replace(self, kind="put"), forward - self.strike) if self.kind == "call" else None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Digital(Vanilla):
+    """Pays `cash` at expiry if the spot is then above the strike (a call) or below it (a put).
+
+    Parameters
+    ----------
+    strike : float
+        At least 0. A spot exactly at the strike pays nothing.
+    expiry : float
+        In years from today.
+    kind : {"call", "put"}, default "call"
+    cash : float, default 1
+        At least 0.
+
+    Examples
+    --------
+    Haug (1998), page 88:
+
+    >>> import mcpy as mc
+    >>> digital = mc.Digital(strike=80, expiry=0.75, kind="put", cash=10)
+    >>> round(mc.analytic.price(digital, mc.GBM(spot=100, vol=0.35, rate=0.06, div=0.06)), 4)
+    2.671
+    """
+
+    cash: float = 1.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check("cash", 0, LARGEST_AMOUNT)
+
+    def _payoff(self, places: Sequence[int], spot: float) -> Payoff:
+        return kernels.Digital(places[0], spot, self.strike, self._side)
+
+    @property
+    def _notional(self) -> float:
+        return self.cash
+
+    @property
+    def _ceiling(self) -> float:
+        return 1.0
+
+    def _rare_payment(self, forward: float, deviation: float) -> float:
+        return 1.0 if self.strike > 0 else 0.0
