@@ -16,7 +16,10 @@ MARK = "# vectorised"
 
 
 def vectorised_lines(source: Path) -> set[int]:
-    """The lines of a .pyx file whose loops GCC turns into 32-byte vectors."""
+    """The lines of a .pyx file that GCC turns into 32-byte vectors.
+
+    A loop is reported at its first line, or at its body if it was short enough to unroll first.
+    """
     generated = BUILD["GENERATED"] / source.with_suffix(".c")
     report = subprocess.run(
         [
@@ -29,7 +32,7 @@ def vectorised_lines(source: Path) -> set[int]:
         text=True,
         check=True,
     ).stderr
-    found = {int(line) for line in re.findall(r":(\d+):\d+: .*loop vectorized using 32", report)}
+    found = {int(line) for line in re.findall(r":(\d+):\d+: .*vectorized using 32", report)}
     # Cython heads the C of each statement with a comment that says where it came from.
     origin, lines = None, set()
     for number, text in enumerate(generated.read_text().splitlines(), 1):

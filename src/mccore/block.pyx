@@ -106,7 +106,7 @@ cdef class Simulation:
         if not 0 <= start <= stop <= self.blocks:
             raise ValueError(f"blocks must lie within 0 to {self.blocks}, got {start} to {stop}")
         cdef Py_ssize_t i, count = len(self.payoffs)
-        result, scratch = np.zeros((stop - start, count, 3)), np.empty((count, TILE))
+        result, scratch = np.zeros((stop - start, count, 3)), np.zeros((count, TILE))
         pointers = np.empty(count, "uintp")
         cdef Moments* moments = <Moments*>doubles(result, result.size)
         cdef double* amounts = doubles(scratch, scratch.size)
@@ -133,11 +133,13 @@ cdef class Simulation:
         cdef Tile tile
         cdef Py_ssize_t first = block * self.block_paths
         cdef Py_ssize_t end = first + min(self.block_paths, self.paths - first)
+        memset(&tile, 0, sizeof(Tile))
+        tile.conditional = self.conditional
         while first < end:
-            memset(&tile, 0, sizeof(Tile))
-            memset(amounts, 0, count * TILE * sizeof(double))
+            memset(tile.log_return, 0, sizeof(tile.log_return))
+            if self.conditional:
+                memset(tile.undrawn, 0, sizeof(tile.undrawn))
             tile.first, tile.size = first, min(<Py_ssize_t>TILE, end - first)
-            tile.conditional = self.conditional
             self.stepper.start(&tile)
             for date in range(self.stepper.steps + 1):
                 if date > 0:

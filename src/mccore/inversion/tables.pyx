@@ -7,13 +7,28 @@ from libc.math cimport NAN, fabs, isnan
 from mccore.buffers cimport doubles
 from mccore.inversion.contour cimport guess_log_quantile, log_quantile, refine_log_quantile, tails
 from mccore.inversion.transform cimport cumulant, set_units, shape
-from mccore.special.elementary cimport exp, split_exp
+from mccore.special.elementary cimport exp, log, split_exp
 from mccore.tile cimport TILE
 
 # A strip spans the normal scores within this, so 7 draws in a million are inverted directly.
 cdef double REACH = 4.5
 
-LAYOUT = {"side": SIDE, "patches": PATCHES, "strips": STRIPS, "floor": FLOOR, "reach": REACH}
+LAYOUT = {"side": SIDE, "strips": STRIPS, "reach": REACH}
+
+
+cdef Table view(object stored, bint of_x) except *:
+    """Point into a tabulate.Table, which the caller must keep alive."""
+    cdef int strips = stored.coefficients.shape[0], patches = stored.coefficients.shape[1]
+    if patches < 1:
+        raise ValueError("a table's strips must have patches")
+    cdef double* coefficients = doubles(stored.coefficients, strips * patches * SIDE * SIDE)
+    return Table(of_x, stored.first, strips, patches, coefficients)
+
+
+cdef inline double column(const double* c, double x) noexcept nogil:
+    """The polynomial of degree 7 down one column of a patch."""
+    cdef double high = ((c[7 * SIDE] * x + c[6 * SIDE]) * x + c[5 * SIDE]) * x + c[4 * SIDE]
+    return (((high * x + c[3 * SIDE]) * x + c[2 * SIDE]) * x + c[SIDE]) * x + c[0]
 
 
 cdef void interpolate(
@@ -23,41 +38,41 @@ cdef void interpolate(
     """ln(quantile / mean), or NaN where the table has none."""
     cdef double up[TILE]  # the place within a patch, from -1/2 to 1/2 each way
     cdef double along[TILE]
+    cdef double fourth[TILE]
     cdef int start[TILE]
-    cdef double rows[TILE * SIDE]
-    cdef double first = table.first, strips = table.strips, density = PATCHES / (2 * REACH)
-    cdef double level, score, a, a2, a4
+    cdef double cubics[4 * TILE]
+    cdef int patches = table.patches
+    cdef double first = table.first, strips = table.strips, density = patches / (2 * REACH)
+    cdef double level, score
+    cdef const double* coefficients = table.coefficients
     cdef const double* c
     cdef bint inside
     cdef Py_ssize_t i, j
     for i in range(n):  # vectorised
-        level = height(weight[i] * unit_shape)
+        up[i] = log(weight[i] * unit_shape)
+    for i in range(n):  # vectorised
         # Below the floor the law only shrinks, as weight^2, to a CDF error under e^FLOOR.
-        out[i] = level if level < 0 else 0
-        level = (level if level > 0 else 0) - first
+        out[i] = up[i] - FLOOR if up[i] < FLOOR else 0
+        level = height(up[i]) - first
         score = (z[i] + REACH) * density
         inside = (level >= 0) & (level < strips) & (fabs(z[i]) < REACH - 1e-9)
         out[i] = out[i] if inside else NAN
         up[i], along[i] = level if inside else 0, score if inside else 0
     for i in range(n):  # vectorised
-        start[i] = (<int>up[i] * PATCHES + <int>along[i]) * (SIDE * SIDE)
+        start[i] = (<int>up[i] * patches + <int>along[i]) * (SIDE * SIDE)
         up[i] -= <int>up[i] + 0.5
         along[i] -= <int>along[i] + 0.5
+        fourth[i] = (along[i] * along[i]) * (along[i] * along[i])
     # Vectors run along a patch's rows here, not across paths, so that no load is a gather.
     for i in range(n):
-        c, a = table.coefficients + start[i], up[i]
-        a2 = a * a
-        for j in range(SIDE):  # vectorised
-            rows[i * SIDE + j] = (
-                (((c[56 + j] * a + c[48 + j]) * a + c[40 + j]) * a + c[32 + j]) * (a2 * a2)
-                + (((c[24 + j] * a + c[16 + j]) * a + c[8 + j]) * a + c[j])
+        c = coefficients + start[i]
+        for j in range(4):
+            cubics[4 * i + j] = (  # vectorised
+                column(c + j, up[i]) + column(c + j + 4, up[i]) * fourth[i]
             )
     for i in range(n):  # vectorised
-        c, a = &rows[i * SIDE], along[i]
-        a4 = (a * a) * (a * a)
-        out[i] += (((c[7] * a + c[6]) * a + c[5]) * a + c[4]) * a4 + (
-            ((c[3] * a + c[2]) * a + c[1]) * a + c[0]
-        )
+        c, score = &cubics[4 * i], along[i]
+        out[i] += ((c[3] * score + c[2]) * score + c[1]) * score + c[0]
 
 
 cdef void look_up(
@@ -86,14 +101,21 @@ cdef class Family:
 
     cdef Units units
     cdef bint of_x
+    cdef readonly int patches  # that a strip needs
 
     def __cinit__(self, double k, bint of_x):
         set_units(&self.units, k)
         self.of_x = of_x
+        # Over a short step, X turns sharply from its power law to its exponential tail.
+        self.patches = 20 if of_x and k < 3 else 12
 
     cdef Law law(self, double level) noexcept nogil:
-        cdef double unit_shape = shape(part(&self.units, self.of_x, 1))
-        return part(&self.units, self.of_x, exp(level + FLOOR) / unit_shape)
+        """The law at a height, which is linear in ln shape between whole numbers."""
+        cdef double t = FLOOR
+        while height(t + 1) < level:
+            t += 1
+        t += (level - height(t)) / (height(t + 1) - height(t))
+        return part(&self.units, self.of_x, exp(t) / shape(part(&self.units, self.of_x, 1)))
 
     def log_quantiles(self, heights, scores):
         """ln(quantile / mean) at each height and each score. Scores should rise gently."""
@@ -127,13 +149,10 @@ cdef class Family:
                 out[i] = tails(law, cumulant(law, 1) * exp(log_ratio[i])).lower
         return result
 
-    def quantiles(self, weights, scores, int first, coefficients):
+    def quantiles(self, weights, scores, stored):
         """What a stepper draws for pairs of a weight and a score, given this table."""
         cdef Py_ssize_t i, start, count, size = weights.size
-        cdef int strips = len(coefficients)
-        cdef Table table = Table(
-            self.of_x, first, strips, doubles(coefficients, strips * PATCHES * SIDE * SIDE)
-        )
+        cdef Table table = view(stored, self.of_x)
         cdef double* weight = doubles(weights, size)
         cdef double* z = doubles(scores, size)
         result = np.empty(size)

@@ -17,12 +17,11 @@ from mccore.special.vector import normal_cdf
 # A draw is an X plus a Y, whose errors add, and a check can miss a patch's worst point.
 TOLERANCE = 2e-8
 BREAK_EVEN = 600  # direct inversions that cost as much as building a strip
-MOST_STRIPS = 8192  # in one run: 50 MB
+MOST_STRIPS = 8192  # in one run: at most 84 MB
 
-_SIDE, _PATCHES, _REACH = LAYOUT["side"], LAYOUT["patches"], LAYOUT["reach"]
+_SIDE, _REACH = int(LAYOUT["side"]), LAYOUT["reach"]
 _NODES = -np.cos(np.linspace(0, np.pi, _SIDE)) / 2
 _TO_POWERS = np.linalg.inv(np.vander(_NODES, increasing=True))
-_COLUMNS = np.arange(_PATCHES)[:, None] * (_SIDE - 1) + np.arange(_SIDE)  # patches share edges
 # The error peaks midway between nodes. These meet every gap once, in each direction.
 _CHECK_UP = (_NODES[1:] + _NODES[:-1]) / 2
 _CHECK_ALONG = _CHECK_UP[[4, 0, 5, 3, 1, 6, 2]]
@@ -33,22 +32,24 @@ class Table(NamedTuple):
     coefficients: NDArray[np.float64]  # strip, patch, power of the height, power of the score
 
 
-def _scores(places: NDArray[np.float64]) -> NDArray[np.float64]:
+def _scores(patches: int, places: NDArray[np.float64]) -> NDArray[np.float64]:
     """The normal score at each place within each patch."""
-    return np.add.outer(np.arange(_PATCHES) + 0.5, places) * (2 * _REACH / _PATCHES) - _REACH
+    return np.add.outer(np.arange(patches) + 0.5, places) * (2 * _REACH / patches) - _REACH
 
 
 def fit_strip(family: Family, strip: int, tolerance: float = TOLERANCE) -> NDArray[np.float64]:
     """The patches of one strip, with NaN in any whose CDF error is above the tolerance."""
-    scores = np.append(_scores(_NODES[:-1]), _REACH)
-    exact = family.log_quantiles(strip + 0.5 + _NODES, scores)[:, _COLUMNS]
+    count = family.patches
+    scores = np.append(_scores(count, _NODES[:-1]), _REACH)  # patches share their edges
+    columns = np.add.outer(np.arange(count) * (_SIDE - 1), np.arange(_SIDE))
+    exact = family.log_quantiles(strip + 0.5 + _NODES, scores)[:, columns]
     rows = np.einsum("ai,ipj->paj", _TO_POWERS, exact)
     patches: NDArray[np.float64] = np.einsum("paj,bj->pab", rows, _TO_POWERS)
 
     up, along = (np.vander(places, _SIDE, True) for places in (_CHECK_UP, _CHECK_ALONG))
     fitted = np.einsum("pab,ca,cb->pc", patches, up, along, order="C")
-    reached = family.cdf(np.tile(strip + 0.5 + _CHECK_UP, (_PATCHES, 1)), fitted)
-    error = np.abs(reached - normal_cdf(_scores(_CHECK_ALONG))).max(axis=1)
+    reached = family.cdf(np.tile(strip + 0.5 + _CHECK_UP, (count, 1)), fitted)
+    error = np.abs(reached - normal_cdf(_scores(count, _CHECK_ALONG))).max(axis=1)
     patches[~(error <= tolerance)] = np.nan
     return patches
 
@@ -56,7 +57,10 @@ def fit_strip(family: Family, strip: int, tolerance: float = TOLERANCE) -> NDArr
 def build(family: Family, strips: Sequence[int]) -> Table:
     """A table of these strips, which come in rising order."""
     first, end = (strips[0], strips[-1] + 1) if strips else (0, 0)
-    coefficients = np.full((end - first, _PATCHES, _SIDE, _SIDE), np.nan)
+    # Each row of a patch fills one cache line, if it starts on one.
+    room = np.full(((end - first) * family.patches * _SIDE + 1) * _SIDE, np.nan)
+    skip = -room.ctypes.data % 64 // 8
+    coefficients = room[skip : skip - _SIDE].reshape(end - first, family.patches, _SIDE, _SIDE)
     for strip in strips:
         coefficients[strip - first] = fit_strip(family, strip)
     return Table(first, coefficients)

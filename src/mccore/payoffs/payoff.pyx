@@ -10,6 +10,6 @@ cdef class Payoff:
     cdef void observe(self, const Tile* tile, Py_ssize_t date, double* amounts) noexcept nogil:
         """See the tile after `date` steps, today being 0.
 
-        `amounts` has a place for each path. It starts at zero and is this payoff's own between
-        dates. After the last date it must hold what each path pays, undiscounted.
+        `amounts` has a place for each path. It is this payoff's own to keep between dates, and
+        after the last it must hold what each path pays, undiscounted.
         """

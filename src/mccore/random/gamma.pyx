@@ -14,7 +14,7 @@ cdef void propose_gs(const double* shape, Trials* trials, Py_ssize_t n) noexcept
     cdef double b, y, x, alpha
     cdef Py_ssize_t i
     for i in range(n):  # vectorised
-        alpha = shape[i] if shape[i] > 1e-300 else 1e-300  # either way, the draw is 0
+        alpha = shape[i] + 1e-300  # a shape of 0 still draws 0
         b = 1 + alpha * (1 / M_E)
         y = b * trials.u[i]
         trials.excess[i] = 1 / alpha

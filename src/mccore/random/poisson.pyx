@@ -60,7 +60,7 @@ cdef void propose_ptrs(const double* mean, Trials* trials, Py_ssize_t n) noexcep
         trials.excess[i] = offset - (mean[i] - whole)
         trials.v[i] *= (1.1239 * (b - 3.4) + 1.1328) / ((b - 3.4) * (a * edge * edge + b))
     for i in range(n):  # vectorised
-        k = trials.value[i] if trials.value[i] > 1 else 1
+        k = fabs(trials.value[i]) + 1e-20  # a count below 1 is dealt with at the end
         inverse[i] = 1 / k
         trials.margin[i] = -k * log_gap(mean[i] * inverse[i], -trials.excess[i] * inverse[i])
     for i in range(n):  # vectorised

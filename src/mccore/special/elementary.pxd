@@ -31,9 +31,8 @@ cdef inline double rounder() noexcept nogil:
 
 
 cdef inline double floor(double x) noexcept nogil:
-    cdef double whole_from = 2.0 ** 52
-    cdef double nearest = copysign((fabs(x) + whole_from) - whole_from, x)
-    nearest = nearest if fabs(x) < whole_from else x
+    cdef double shift = copysign(2.0 ** 52 if fabs(x) < 2.0 ** 52 else 0.0, x)
+    cdef double nearest = (x + shift) - shift
     return nearest - (1.0 if nearest > x else 0.0)
 
 

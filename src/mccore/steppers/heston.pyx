@@ -16,13 +16,14 @@ from mccore.buffers cimport address, doubles
 from mccore.inversion.bridge cimport Bridge, set_bridge
 from mccore.inversion.fourier cimport Series, series_quantile, set_series
 from mccore.inversion.step cimport Step, set_step
-from mccore.inversion.tables cimport PATCHES, SIDE, STRIPS, Table, height, look_up, part
+from mccore.inversion.tables cimport STRIPS, Table, height, look_up, part, view
 from mccore.inversion.transform cimport shape
 from mccore.random.chisquare cimport draw_noncentral_chisquare
 from mccore.random.gamma cimport draw_gamma
 from mccore.random.poisson cimport draw_poisson
 from mccore.random.rejection cimport Draws
 from mccore.random.twister cimport Twister, fill_normal, seed_with_word
+from mccore.special.elementary cimport log
 from mccore.steppers.stepper cimport Stepper
 from mccore.tile cimport TILE, Tile
 
@@ -64,7 +65,7 @@ cdef class Heston(Stepper):
     cdef void start(self, Tile* tile) noexcept nogil:
         cdef Py_ssize_t i
         for i in range(tile.size):
-            tile.variance[i] = self.v0
+            tile.variance[i], tile.integrated_variance[i] = self.v0, 0
 
     cdef void draw(
         self, Py_ssize_t kind, const double* v, Draws* end, Draws* integral, Py_ssize_t n,
@@ -189,11 +190,7 @@ cdef class Tabulated(Heston):
         self.arguments += paths, tables
         self.tables = <Table*>self.allocate(2 * self.kinds * sizeof(Table))
         for i in range(2 * self.kinds):
-            first, coefficients = tables[i]
-            self.tables[i] = Table(
-                i % 2 == 0, first, len(coefficients),
-                doubles(coefficients, len(coefficients) * PATCHES * SIDE * SIDE),
-            )
+            self.tables[i] = view(tables[i], i % 2 == 0)
 
     cdef object survey(self, double paths):
         """The draws to expect on each strip of each table, from a small trial of step 1."""
@@ -249,6 +246,6 @@ cdef void tally(
     cdef double unit_shape = shape(part(&step.units, of_x, 1)), level
     cdef Py_ssize_t i
     for i in range(n):
-        level = height(weight[i] * unit_shape)
+        level = height(log(weight[i] * unit_shape))
         if level < STRIPS:
-            draws[<Py_ssize_t>level if level > 0 else 0] += 1
+            draws[<Py_ssize_t>level] += 1

@@ -8,7 +8,7 @@ cdef class Stepper:
     """
 
     cdef void start(self, Tile* tile) noexcept nogil:
-        """Set the model's own state to today's. The block loop has zeroed the whole tile."""
+        """Set the model's own state to today's. The block loop sets the price."""
 
     cdef void advance(self, Tile* tile, Py_ssize_t step, Twister* twister) noexcept nogil:
         """Take one step."""

@@ -1,0 +1,59 @@
+"""Other people's ways to the same call price. Each returns the price and its standard error."""
+
+import math
+
+import numpy as np
+import pyfeng
+import QuantLib as ql
+
+
+def pyfeng_poisson_gamma(model, call, paths):
+    """Choi and Kwok's scheme, conditional, in one step. PyFENG reports no standard error."""
+    peer = pyfeng.HestonMcChoiKwok2023PoisGe(
+        model.v0, vov=model.sigma, rho=model.rho, mr=model.kappa, theta=model.theta,
+        intr=model.rate, n_path=paths, dt=None, rn_seed=1, antithetic=False, kk=8,
+    )  # fmt: skip
+    return float(peer.price(call.strike, model.spot, call.expiry)), None
+
+
+def quantlib_broadie_kaya(model, call, paths):
+    """QuantLib's own path generator, in one step. Python's share of its time is under 1%."""
+    today = ql.Settings.instance().evaluationDate
+
+    def flat(rate):
+        return ql.YieldTermStructureHandle(ql.FlatForward(today, rate, ql.Actual365Fixed()))
+
+    process = ql.HestonProcess(
+        flat(model.rate), flat(model.div), ql.QuoteHandle(ql.SimpleQuote(model.spot)),
+        model.v0, model.kappa, model.theta, model.sigma, model.rho,
+        ql.HestonProcess.BroadieKayaExactSchemeLobatto,
+    )  # fmt: skip
+    uniforms = ql.UniformRandomSequenceGenerator(process.factors(), ql.UniformRandomGenerator(1))
+    generator = ql.GaussianMultiPathGenerator(
+        process, ql.TimeGrid(call.expiry, 1), ql.GaussianRandomSequenceGenerator(uniforms)
+    )
+    spots = np.array([generator.next().value()[0].back() for _ in range(paths)])
+    payoffs = math.exp(-model.rate * call.expiry) * np.maximum(spots - call.strike, 0)
+    return payoffs.mean(), payoffs.std() / math.sqrt(paths)
+
+
+BUFFER = np.empty(2**14)  # made once, and small enough to stay in the cache
+
+
+def numpy_in_place(model, call, paths):
+    """A GBM call with NumPy's default generator and no temporary array."""
+    rng, x = np.random.default_rng(1), BUFFER
+    deviation = model.vol * math.sqrt(call.expiry)
+    centre = math.log(model.spot) + (model.rate - model.div) * call.expiry - deviation**2 / 2
+    total = squares = 0.0
+    for _ in range(paths // x.size):
+        rng.standard_normal(out=x)
+        x *= deviation
+        x += centre
+        np.exp(x, out=x)
+        x -= call.strike
+        np.maximum(x, 0, out=x)
+        total += x.sum()
+        squares += x @ x
+    discount, mean = math.exp(-model.rate * call.expiry), total / paths
+    return discount * mean, discount * math.sqrt((squares / paths - mean**2) / paths)

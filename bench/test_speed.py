@@ -1,0 +1,58 @@
+"""Speed against the peers: one thread, all set-up included. No table outlives its call."""
+
+import peers
+import pytest
+
+import mcpy as mc
+from cases import SV1, SV2
+
+paper_cases = pytest.mark.parametrize(("name", "case"), [("SV1", SV1), ("SV2", SV2)])
+
+
+def contenders(model, call, peer, paths, peer_paths=None, **options):
+    """Both sides, each of which must get the right price for its time to count."""
+    truth = mc.analytic.price(call, model)
+    options = {"paths": paths, "seed": 1, "sampling": "pseudo", "threads": 1, **options}
+    our_error = mc.price(call, model, **options).stderr
+
+    def ours():
+        assert abs(mc.price(call, model, **options).value - truth) < 4.5 * our_error
+        return paths
+
+    def theirs():
+        value, stderr = peer(model, call, peer_paths or paths)
+        assert abs(value - truth) < 4.5 * (stderr or our_error)
+        return peer_paths or paths
+
+    return ours, theirs
+
+
+@paper_cases
+def test_exact(race, name, case):
+    sides = contenders(*case[:2], peers.pyfeng_poisson_gamma, 2**22, reduction="conditional")
+    race(f"exact, conditional, {name}", "PyFENG", 12, *sides, rounds=3)
+
+
+@paper_cases
+def test_broadie_kaya(race, name, case):
+    # QuantLib's time is in proportion to its paths, so each round gives it a fifth of them.
+    sides = contenders(
+        *case[:2], peers.quantlib_broadie_kaya, 20_000, 4000, scheme="broadie-kaya", reduction=()
+    )
+    race(f"broadie-kaya, {name}", "QuantLib", 20, *sides, rounds=5)
+
+
+def test_gbm(race):
+    model, call = mc.GBM(spot=100, vol=0.2, rate=0.05), mc.European(strike=105, expiry=1)
+    sides = contenders(model, call, peers.numpy_in_place, 2**22, reduction=())
+    race("GBM European, plain", "NumPy", 2.5, *sides, rounds=21)
+
+
+@paper_cases
+def test_two_threads(race, name, case):
+    model, call, _ = case
+
+    def on(threads):
+        return lambda: mc.price(call, model, paths=2**22, seed=1, threads=threads).paths
+
+    race(f"two threads, {name}", "one thread", 1.7, on(2), on(1), rounds=11)
