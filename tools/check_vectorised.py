@@ -16,10 +16,7 @@ MARK = "# vectorised"
 
 
 def vectorised_lines(source: Path) -> set[int]:
-    """The lines of a .pyx file that GCC turns into 32-byte vectors.
-
-    A loop is reported at its first line, or at its body if it was short enough to unroll first.
-    """
+    """The lines of a .pyx file whose loops GCC turns into 32-byte vectors."""
     generated = BUILD["GENERATED"] / source.with_suffix(".c")
     report = subprocess.run(
         [
@@ -32,14 +29,15 @@ def vectorised_lines(source: Path) -> set[int]:
         text=True,
         check=True,
     ).stderr
-    found = {int(line) for line in re.findall(r":(\d+):\d+: .*vectorized using 32", report)}
+    found = dict(re.findall(r":(\d+):\d+: .*(loop|block part) vectorized using 32", report))
     # Cython heads the C of each statement with a comment that says where it came from.
     origin, lines = None, set()
     for number, text in enumerate(generated.read_text().splitlines(), 1):
         if heading := re.search(r'/\* "(.+)":(\d+)$', text):
             origin = int(heading[2]) if heading[1].endswith(source.name) else None
-        if number in found and origin:
-            lines.add(origin)
+        if str(number) in found and origin:
+            # A loop short enough to be unrolled first is reported at its body.
+            lines.add(origin if found[str(number)] == "loop" else origin - 1)
     return lines
 
 

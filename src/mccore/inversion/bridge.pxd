@@ -8,6 +8,7 @@ cdef struct Bridge:
     Law base  # given the least N
     Counts counts  # of N above that
     double least_count
+    double log_bessel  # ln of the entire part of I at z(kappa)
     double cumulants[ORDERS]
     bint tracks_branch  # false only in the test which shows that the tracking is needed
 

@@ -1,11 +1,11 @@
 """The integrated variance given both ends of a step: Broadie and Kaya's equation 13."""
 
-from libc.math cimport M_PI, fabs, round, sqrt
+from libc.math cimport M_PI, exp, fabs, log, round, sqrt
 
 from mccore.inversion.bell cimport bell_cf, is_bell, make_bell
 from mccore.inversion.counts cimport set_counts
 from mccore.inversion.transform cimport NODES, cumulant, log_transforms
-from mccore.special.bessel cimport Scaled, bessel_entire
+from mccore.special.bessel cimport SHORT_SERIES, Scaled, bessel_entire, entire_series
 from mccore.special.complexes cimport cexp, pair, times
 
 
@@ -13,13 +13,15 @@ cdef void set_bridge(Bridge* bridge, const Step* step, double v_start, double v_
     cdef double q = (v_start * step.arrivals) * (v_end / step.spread)  # z(kappa)^2 / 4
     cdef double b = step.delta
     bridge.least_count = 0
-    if b < 1e-200:  # With no drift upwards V' > 0 needs N >= 1, and I of order -1 is I of order 1.
+    if b < 1e-100:  # With no drift upwards V' > 0 needs N >= 1, and I of order -1 is I of order 1.
         bridge.least_count, b = q > 0, 2
     bridge.base = Law(
         &step.units, (v_start + v_end) * step.s_rate, step.delta + 2 * bridge.least_count
     )
     bridge.tracks_branch = True
     set_counts(&bridge.counts, q, b)
+    cdef Scaled below = bessel_entire(b, 2 * sqrt(q))
+    bridge.log_bessel = log(below.mantissa.real) + below.exponent.real
 
     # Each count adds a Y with n = 2, so the cumulants compose by Faa di Bruno's formula.
     cdef const double* c = bridge.counts.cumulants
@@ -40,6 +42,42 @@ cdef void set_bridge(Bridge* bridge, const Step* step, double v_start, double v_
     )
 
 
+cdef void bessel_part(
+    const Bridge* bridge, const Nodes* nodes, double* real, double* imag, double* log_real,
+    double* log_imag, Py_ssize_t n,
+) noexcept nogil:
+    """The entire part of I at z(gamma): a mantissa, and an exponent added to the logarithms."""
+    cdef double coefficients[SHORT_SERIES]
+    cdef double quarter_real[NODES]
+    cdef double quarter_imag[NODES]
+    cdef double q = bridge.counts.q, b = bridge.counts.b, highest = nodes.y_real[0]
+    cdef double complex value
+    cdef Scaled scaled
+    cdef Py_ssize_t i
+    for i in range(n):
+        highest = max(highest, nodes.y_real[i])
+    cdef int j, degree = entire_series(b, q * exp(2 * highest), coefficients)
+    if degree < 0:
+        for i in range(n):
+            value = times(2 * sqrt(q), cexp(pair(nodes.y_real[i], nodes.y_imag[i])))
+            scaled = bessel_entire(b, value)
+            real[i], imag[i] = scaled.mantissa.real, scaled.mantissa.imag
+            log_real[i] += scaled.exponent.real
+            log_imag[i] += scaled.exponent.imag
+        return
+    # z(gamma) dies away quickly, so most nodes need few terms or none.
+    for i in range(n):
+        real[i], imag[i] = coefficients[degree], 0
+    if degree > 0:
+        for i in range(n):  # vectorised
+            value = times(q, cexp(pair(2 * nodes.y_real[i], 2 * nodes.y_imag[i])))
+            quarter_real[i], quarter_imag[i] = value.real, value.imag
+    for j in range(degree - 1, -1, -1):
+        for i in range(n):  # vectorised
+            value = pair(real[i], imag[i]) * pair(quarter_real[i], quarter_imag[i])
+            real[i], imag[i] = value.real + coefficients[j], value.imag
+
+
 cdef void bridge_transform(
     const Bridge* bridge, Nodes* nodes, double* real, double* imag, Py_ssize_t n
 ) noexcept nogil:
@@ -49,35 +87,21 @@ cdef void bridge_transform(
     transform. Writing I(z) as z^nu times an entire function puts its branch in exp(nu y) alone,
     and y is continuous: that is the continuation formula, equation 22.
     """
-    cdef double size_real[NODES]
-    cdef double size_imag[NODES]
-    cdef double z_real[NODES]
-    cdef double z_imag[NODES]
-    cdef double s = bridge.base.s, power = bridge.base.n, b = bridge.counts.b
-    cdef double z_kappa = 2 * sqrt(bridge.counts.q), winding
+    cdef double log_real[NODES]
+    cdef double log_imag[NODES]
+    cdef double s = bridge.base.s, power = bridge.base.n, start = bridge.log_bessel
     cdef double complex value
     cdef Py_ssize_t i
     log_transforms(bridge.base.units, nodes, n)
     for i in range(n):  # vectorised
-        size_real[i] = s * nodes.x_real[i] + power * nodes.y_real[i]
-        size_imag[i] = s * nodes.x_imag[i] + power * nodes.y_imag[i]
-        value = times(z_kappa, cexp(pair(nodes.y_real[i], nodes.y_imag[i])))
-        z_real[i], z_imag[i] = value.real, value.imag
+        log_real[i] = s * nodes.x_real[i] + power * nodes.y_real[i] - start
+        log_imag[i] = s * nodes.x_imag[i] + power * nodes.y_imag[i]
     if not bridge.tracks_branch:
         for i in range(n):
-            winding = round(nodes.y_imag[i] / (2 * M_PI))
-            size_imag[i] -= (b - 1) * 2 * M_PI * winding
-
-    cdef Scaled above, below = bessel_entire(b, z_kappa)
-    cdef double complex inverse = 1 / below.mantissa
-    for i in range(n):
-        above = bessel_entire(b, pair(z_real[i], z_imag[i]))
-        value = above.mantissa * inverse
-        z_real[i], z_imag[i] = value.real, value.imag
-        size_real[i] += above.exponent.real - below.exponent.real
-        size_imag[i] += above.exponent.imag - below.exponent.imag
+            log_imag[i] -= (bridge.counts.b - 1) * 2 * M_PI * round(nodes.y_imag[i] / (2 * M_PI))
+    bessel_part(bridge, nodes, real, imag, log_real, log_imag, n)
     for i in range(n):  # vectorised
-        value = cexp(pair(size_real[i], size_imag[i])) * pair(z_real[i], z_imag[i])
+        value = cexp(pair(log_real[i], log_imag[i])) * pair(real[i], imag[i])
         real[i], imag[i] = value.real, value.imag
 
 

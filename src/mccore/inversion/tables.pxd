@@ -4,6 +4,7 @@ from mccore.special.elementary cimport clamp
 
 cdef enum:
     SIDE = 8  # coefficients along each side of a patch
+    MOST_PATCHES = 20  # in a strip
     STRIPS = 36  # that could be tabulated, up to ln shape = 28
     FLOOR = -20  # ln shape at the foot of strip 0
 

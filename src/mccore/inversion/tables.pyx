@@ -19,8 +19,8 @@ LAYOUT = {"side": SIDE, "strips": STRIPS, "reach": REACH}
 cdef Table view(object stored, bint of_x) except *:
     """Point into a tabulate.Table, which the caller must keep alive."""
     cdef int strips = stored.coefficients.shape[0], patches = stored.coefficients.shape[1]
-    if patches < 1:
-        raise ValueError("a table's strips must have patches")
+    if not 0 < patches <= MOST_PATCHES:
+        raise ValueError(f"a strip must have 1 to {MOST_PATCHES} patches, got {patches}")
     cdef double* coefficients = doubles(stored.coefficients, strips * patches * SIDE * SIDE)
     return Table(of_x, stored.first, strips, patches, coefficients)
 
@@ -31,19 +31,27 @@ cdef inline double column(const double* c, double x) noexcept nogil:
     return (((high * x + c[3 * SIDE]) * x + c[2 * SIDE]) * x + c[SIDE]) * x + c[0]
 
 
-cdef void interpolate(
-    const Table* table, double unit_shape, const double* weight, const double* z, double* out,
+cdef struct Places:
+    # Where each lane's score falls, and the cubic in it that the lane's patch comes down to.
+    int patch[TILE]
+    double along[TILE]  # from -1/2 to 1/2
+    double fourth[TILE]  # its fourth power
+    double cubics[4 * TILE]
+
+
+cdef inline double below_floor(double log_shape) noexcept nogil:
+    """Under the floor a law only shrinks, as weight^2, to a CDF error under e^FLOOR."""
+    return log_shape - FLOOR if log_shape < FLOOR else 0
+
+
+cdef void sum_columns(
+    const Table* table, double unit_shape, const double* weight, Places* places, double* out,
     Py_ssize_t n,
 ) noexcept nogil:
-    """ln(quantile / mean), or NaN where the table has none."""
-    cdef double up[TILE]  # the place within a patch, from -1/2 to 1/2 each way
-    cdef double along[TILE]
-    cdef double fourth[TILE]
+    cdef double up[TILE]
     cdef int start[TILE]
-    cdef double cubics[4 * TILE]
     cdef int patches = table.patches
-    cdef double first = table.first, strips = table.strips, density = patches / (2 * REACH)
-    cdef double level, score
+    cdef double first = table.first, strips = table.strips, level
     cdef const double* coefficients = table.coefficients
     cdef const double* c
     cdef bint inside
@@ -51,28 +59,68 @@ cdef void interpolate(
     for i in range(n):  # vectorised
         up[i] = log(weight[i] * unit_shape)
     for i in range(n):  # vectorised
-        # Below the floor the law only shrinks, as weight^2, to a CDF error under e^FLOOR.
-        out[i] = up[i] - FLOOR if up[i] < FLOOR else 0
         level = height(up[i]) - first
-        score = (z[i] + REACH) * density
-        inside = (level >= 0) & (level < strips) & (fabs(z[i]) < REACH - 1e-9)
-        out[i] = out[i] if inside else NAN
-        up[i], along[i] = level if inside else 0, score if inside else 0
+        inside = (level >= 0) & (level < strips)
+        out[i] += below_floor(up[i]) if inside else NAN
+        up[i] = level if inside else 0
     for i in range(n):  # vectorised
-        start[i] = (<int>up[i] * patches + <int>along[i]) * (SIDE * SIDE)
+        start[i] = (<int>up[i] * patches + places.patch[i]) * (SIDE * SIDE)
         up[i] -= <int>up[i] + 0.5
-        along[i] -= <int>along[i] + 0.5
-        fourth[i] = (along[i] * along[i]) * (along[i] * along[i])
     # Vectors run along a patch's rows here, not across paths, so that no load is a gather.
     for i in range(n):
         c = coefficients + start[i]
-        for j in range(4):
-            cubics[4 * i + j] = (  # vectorised
-                column(c + j, up[i]) + column(c + j + 4, up[i]) * fourth[i]
+        for j in range(4):  # vectorised
+            places.cubics[4 * i + j] = (
+                column(c + j, up[i]) + column(c + j + 4, up[i]) * places.fourth[i]
             )
+
+
+cdef void sum_columns_once(
+    const Table* table, double log_shape, Places* places, double* out, Py_ssize_t n
+) noexcept nogil:
+    """For lanes that share one law: the usual case for Y over a long step, with every count 0."""
+    cdef double rows[MOST_PATCHES * SIDE]
+    cdef double level = height(log_shape) - table.first, shift = below_floor(log_shape)
+    cdef const double* c
+    cdef Py_ssize_t i, j
+    if not 0 <= level < table.strips:
+        level, shift = 0, NAN
+    for i in range(table.patches):
+        c = table.coefficients + (<int>level * table.patches + i) * (SIDE * SIDE)
+        for j in range(SIDE):
+            rows[i * SIDE + j] = column(c + j, level - <int>level - 0.5)
     for i in range(n):  # vectorised
-        c, score = &cubics[4 * i], along[i]
-        out[i] += ((c[3] * score + c[2]) * score + c[1]) * score + c[0]
+        out[i] += shift
+    for i in range(n):
+        c = &rows[places.patch[i] * SIDE]
+        for j in range(4):  # vectorised
+            places.cubics[4 * i + j] = c[j] + c[j + 4] * places.fourth[i]
+
+
+cdef void interpolate(
+    const Table* table, double unit_shape, const double* weight, const double* z, double* out,
+    Py_ssize_t n,
+) noexcept nogil:
+    """ln(quantile / mean), or NaN where the table has none."""
+    cdef Places places
+    cdef double density = table.patches / (2 * REACH), x
+    cdef const double* c
+    cdef Py_ssize_t i, unlike = 0
+    for i in range(n):  # vectorised
+        unlike += weight[i] != weight[0]
+        places.along[i] = (z[i] + REACH) * density if fabs(z[i]) < REACH - 1e-9 else 0
+        out[i] = 0 if fabs(z[i]) < REACH - 1e-9 else NAN
+    for i in range(n):  # vectorised
+        places.patch[i] = <int>places.along[i]
+        x = places.along[i] - (places.patch[i] + 0.5)
+        places.along[i], places.fourth[i] = x, (x * x) * (x * x)
+    if unlike:
+        sum_columns(table, unit_shape, weight, &places, out, n)
+    else:
+        sum_columns_once(table, log(weight[0] * unit_shape), &places, out, n)
+    for i in range(n):  # vectorised
+        c, x = &places.cubics[4 * i], places.along[i]
+        out[i] += ((c[3] * x + c[2]) * x + c[1]) * x + c[0]
 
 
 cdef void look_up(
@@ -83,11 +131,16 @@ cdef void look_up(
     cdef double log_ratio[TILE]
     cdef Law unit = part(units, table.of_x, 1)
     cdef double unit_mean = cumulant(unit, 1), power = 0, rest, mean
-    cdef Py_ssize_t i
+    cdef Py_ssize_t i, missing = 0
     if table.strips:
         interpolate(table, shape(unit), weight, z, log_ratio, n)
-    for i in range(n):
-        if not table.strips or isnan(log_ratio[i]):
+    else:
+        for i in range(n):
+            log_ratio[i] = NAN
+    for i in range(n):  # vectorised
+        missing += log_ratio[i] != log_ratio[i]
+    for i in range(n if missing else 0):
+        if isnan(log_ratio[i]):
             log_ratio[i] = log_quantile(part(units, table.of_x, weight[i]), z[i])
     for i in range(n):  # vectorised
         mean = weight[i] * unit_mean
@@ -107,7 +160,7 @@ cdef class Family:
         set_units(&self.units, k)
         self.of_x = of_x
         # Over a short step, X turns sharply from its power law to its exponential tail.
-        self.patches = 20 if of_x and k < 3 else 12
+        self.patches = MOST_PATCHES if of_x and k < 3 else 12
 
     cdef Law law(self, double level) noexcept nogil:
         """The law at a height, which is linear in ln shape between whole numbers."""

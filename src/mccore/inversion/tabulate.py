@@ -6,6 +6,7 @@ lands on it is inverted directly. So tables decide the speed of a run, and never
 """
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -54,16 +55,28 @@ def fit_strip(family: Family, strip: int, tolerance: float = TOLERANCE) -> NDArr
     return patches
 
 
-def build(family: Family, strips: Sequence[int]) -> Table:
-    """A table of these strips, which come in rising order."""
+def _blank(family: Family, strips: Sequence[int]) -> Table:
     first, end = (strips[0], strips[-1] + 1) if strips else (0, 0)
     # Each row of a patch fills one cache line, if it starts on one.
     room = np.full(((end - first) * family.patches * _SIDE + 1) * _SIDE, np.nan)
     skip = -room.ctypes.data % 64 // 8
-    coefficients = room[skip : skip - _SIDE].reshape(end - first, family.patches, _SIDE, _SIDE)
-    for strip in strips:
-        coefficients[strip - first] = fit_strip(family, strip)
-    return Table(first, coefficients)
+    return Table(first, room[skip : skip - _SIDE].reshape(end - first, family.patches, _SIDE, _SIDE))
+
+
+def build(
+    families: Sequence[Family], strips: Sequence[Sequence[int]], threads: int = 1
+) -> list[Table]:
+    """For each family, a table of its strips, which come in rising order."""
+    tables = list(map(_blank, families, strips))
+    tasks = [(index, strip) for index, wanted in enumerate(strips) for strip in wanted]
+
+    def fill(task: tuple[int, int]) -> None:
+        index, strip = task
+        tables[index].coefficients[strip - tables[index].first] = fit_strip(families[index], strip)
+
+    with ThreadPoolExecutor(threads) as pool:
+        list((pool.map if threads > 1 else map)(fill, tasks))
+    return tables
 
 
 def worthwhile(demand: NDArray[np.float64]) -> list[list[int]]:

@@ -11,25 +11,28 @@ from mccore.tile cimport TILE
 cdef void propose_gs(const double* shape, Trials* trials, Py_ssize_t n) noexcept nogil:
     """GS*, for shape <= 1: a power law below 1 and an exponential above it."""
     cdef double logarithm[TILE]
-    cdef double b, y, x, alpha
+    cdef double power[TILE]
+    cdef double b, y, alpha, grown
     cdef Py_ssize_t i
     for i in range(n):  # vectorised
         alpha = shape[i] + 1e-300  # a shape of 0 still draws 0
         b = 1 + alpha * (1 / M_E)
         y = b * trials.u[i]
-        trials.excess[i] = 1 / alpha
-        logarithm[i] = log(y if y <= 1 else b * (1 - trials.u[i]) * trials.excess[i])
+        logarithm[i] = log(y if y <= 1 else b * (1 - trials.u[i]) / alpha)
         trials.u[i] = y
+    # With x = y^(1 / alpha), accept if x <= -ln v. With x = -logarithm, accept if
+    # x <= v^(1 / (alpha - 1)). Either way a lane needs one power.
     for i in range(n):  # vectorised
-        x = exp(logarithm[i] * trials.excess[i])
-        trials.value[i] = x if trials.u[i] <= 1 else -logarithm[i]
+        trials.v[i] = -log(trials.v[i])
+        y = trials.u[i]
+        power[i] = (logarithm[i] if y <= 1 else trials.v[i]) / (
+            (shape[i] if y <= 1 else 1 - shape[i]) + 1e-300
+        )
     for i in range(n):  # vectorised
-        x = trials.value[i]
-        y = (shape[i] - 1) * log(x)
-        logarithm[i] = -x if trials.u[i] <= 1 else y
-        trials.excess[i] = x - shape[i]
-    for i in range(n):  # vectorised
-        trials.margin[i] = exp(logarithm[i]) - trials.v[i]
+        grown, y = exp(power[i]), trials.u[i]
+        trials.value[i] = grown if y <= 1 else -logarithm[i]
+        trials.excess[i] = trials.value[i] - shape[i]
+        trials.margin[i] = (trials.v[i] if y <= 1 else grown) - trials.value[i]
 
 
 cdef void propose_gkm3(const double* shape, Trials* trials, Py_ssize_t n) noexcept nogil:

@@ -35,10 +35,16 @@ cdef inline void select(
     """Gather the lanes whose parameter lies in (above, up_to]."""
     cdef Py_ssize_t i, size = 0
     for i in range(n):
-        pending.lane[size] = <int>i
-        pending.parameter[size] = parameter[i]
         size += (parameter[i] > above) & (parameter[i] <= up_to)
     pending.size = size
+    if size == n:  # none and all are the usual cases, and they vectorise
+        for i in range(n):
+            pending.lane[i], pending.parameter[i] = <int>i, parameter[i]
+    elif size > 0:
+        size = 0
+        for i in range(n):
+            pending.lane[size], pending.parameter[size] = <int>i, parameter[i]
+            size += (parameter[i] > above) & (parameter[i] <= up_to)
 
 
 cdef inline void draw_until_accepted(

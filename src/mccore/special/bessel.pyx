@@ -264,6 +264,24 @@ cdef Scaled bessel_entire(double b, double complex z) noexcept nogil:
     return result
 
 
+cdef int entire_series(double b, double largest, double* coefficients) noexcept nogil:
+    """bessel_entire as a polynomial in z^2/4, for sizes up to `largest`, to run across a vector.
+
+    Return its degree, or -1 if the series does not serve that range in SHORT_SERIES terms.
+    """
+    cdef double term = 1
+    cdef int j
+    coefficients[0] = 1
+    if not series_holds(b - 1, pair(0, 2 * sqrt(largest))):
+        return -1
+    for j in range(SHORT_SERIES - 1):
+        term *= largest / ((j + 1) * (j + b))
+        if term < 1e-15:
+            return j
+        coefficients[j + 1] = coefficients[j] / ((j + 1) * (j + b))
+    return -1
+
+
 def bessel_i(nu, z, scaled=False):
     """The modified Bessel function of the first kind, on the principal branch.
 

@@ -180,14 +180,16 @@ cdef class Tabulated(Heston):
 
     cdef Table* tables  # of X and of Y, for each kind
 
-    def __init__(self, v0, kappa, theta, sigma, rho, lengths, growth, paths, tables=None):
+    def __init__(
+        self, v0, kappa, theta, sigma, rho, lengths, growth, paths, threads=1, tables=None
+    ):
         super().__init__(v0, kappa, theta, sigma, rho, lengths, growth)
         if tables is None:
-            tables = [
-                tabulate.build(Family(self.constants[i // 2].units.k, i % 2 == 0), strips)
-                for i, strips in enumerate(tabulate.worthwhile(self.survey(paths)))
+            families = [
+                Family(self.constants[i // 2].units.k, i % 2 == 0) for i in range(2 * self.kinds)
             ]
-        self.arguments += paths, tables
+            tables = tabulate.build(families, tabulate.worthwhile(self.survey(paths)), threads)
+        self.arguments += paths, threads, tables
         self.tables = <Table*>self.allocate(2 * self.kinds * sizeof(Table))
         for i in range(2 * self.kinds):
             self.tables[i] = view(tables[i], i % 2 == 0)

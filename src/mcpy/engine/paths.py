@@ -94,6 +94,9 @@ def simulate(
         )
     arrays = {state: np.empty((paths, len(dates))) for state in model._states}
     recorder = Recorder(np.maximum.accumulate(grid.places), len(grid.lengths), model.spot, arrays)
-    plan = make_plan(model, method, grid, [recorder], paths=paths, seed=seed, real_world=real_world)
+    plan = make_plan(
+        model, method, grid, [recorder], paths=paths, seed=seed, threads=threads,
+        real_world=real_world,
+    )  # fmt: skip
     run(plan, threads)
     return Paths(times=dates, seed=seed, **arrays)

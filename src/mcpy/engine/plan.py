@@ -48,10 +48,11 @@ def make_plan(
     *,
     paths: int,
     seed: int,
+    threads: int,
     real_world: bool = False,
 ) -> Plan:
     growth = model._growth(grid.lengths, real_world)
-    stepper = model._stepper(method.scheme, grid.lengths, growth, paths)
+    stepper = model._stepper(method.scheme, grid.lengths, growth, paths, threads)
     # Blocks are sized by the steps alone, so that a seed's paths do not depend on who watches them.
     cost = _stepping_cost(model, method, grid)
     block_paths = _power_of_two(BLOCK_COST / cost, TILE_PATHS, 2**16)

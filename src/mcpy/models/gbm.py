@@ -41,7 +41,9 @@ class GBM(Model):
         super().__post_init__()
         self._check("vol")
 
-    def _stepper(self, scheme: str, lengths: Floats, growth: Floats, paths: int) -> Stepper:
+    def _stepper(
+        self, scheme: str, lengths: Floats, growth: Floats, paths: int, threads: int
+    ) -> Stepper:
         return Lognormal(growth, self.vol**2 * lengths)
 
     def _total_variance(self, time: float) -> float:

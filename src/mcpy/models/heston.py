@@ -63,11 +63,13 @@ class Heston(Model):
             self._check(name)
         self._check("rho", -1, 1, hint="Is it a percentage?")
 
-    def _stepper(self, scheme: str, lengths: Floats, growth: Floats, paths: int) -> Stepper:
+    def _stepper(
+        self, scheme: str, lengths: Floats, growth: Floats, paths: int, threads: int
+    ) -> Stepper:
         process = self.v0, self.kappa, self.theta, self.sigma, self.rho
         if scheme == "broadie-kaya":
             return BroadieKaya(*process, lengths, growth)
-        return Tabulated(*process, lengths, growth, paths)
+        return Tabulated(*process, lengths, growth, paths, threads)
 
     def _total_variance(self, time: float) -> float:
         decay = self.kappa * time

@@ -58,7 +58,9 @@ class Model(Terms, ABC):
         return (self.rate - self.div + (self.premium if real_world else 0)) * lengths
 
     @abstractmethod
-    def _stepper(self, scheme: str, lengths: Floats, growth: Floats, paths: int) -> Stepper:
+    def _stepper(
+        self, scheme: str, lengths: Floats, growth: Floats, paths: int, threads: int
+    ) -> Stepper:
         """The kernel for these steps, with whatever precomputation pays over `paths`."""
 
     @abstractmethod

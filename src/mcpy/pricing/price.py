@@ -114,7 +114,8 @@ def price(
         claim.simulated._payoff(list(islice(places, len(claim.simulated._dates))), model.spot)
         for claim in claims
     ]
-    moments = run(make_plan(model, method, grid, payoffs, paths=paths, seed=seed), threads)
+    plan = make_plan(model, method, grid, payoffs, paths=paths, seed=seed, threads=threads)
+    moments = run(plan, threads)
     seconds = time.perf_counter() - started
 
     estimates = []
