@@ -12,7 +12,7 @@ from mcpy.products import Product
 # A sample variance needs more than the second moment if it is to settle down. The limit is where
 # a lognormal spot has a total variance of 4.
 TAIL_ORDER, TAIL_LIMIT = 2.5, 7.5
-THIN = 0.2  # a relative error that means some 25 paths carry the whole estimate
+FEW = 25  # paths. An estimate that rests on fewer has a relative error above a fifth.
 ROUNDING = 1e-13  # the relative error of the kernels' arithmetic
 
 
@@ -54,22 +54,27 @@ class Claim:
         """Return the price and its standard error, given the simulated amounts' moments."""
         time, model = self.product._dates[-1], self.model
         stderr = math.sqrt(squares / (paths - 1) / paths)
-        deviation = math.sqrt(model._total_variance(time))
-        if deviation > 0 and (not self.conditional or model._varies_conditionally()):
-            # A sample that barely leaves a bound says little of what lies further out, so it is
-            # given at least the error of one path more.
-            if stderr == 0 or stderr > THIN * min(mean, self.simulated._ceiling - mean):
-                rare = self.simulated._rare_payment(model._forward(time), deviation)
-                stderr = max(stderr, rare / paths)
-            if stderr > 0:
-                stderr = max(stderr, ROUNDING * mean)
+        variance, share = model._total_variance(time), model._moving_share(time)
+        random = variance > 0 and (not self.conditional or model._varies_conditionally())
+        starved = random and share < 1 / FEW and share * paths < FEW
+        room = min(mean, self.simulated._ceiling - mean)
+        if starved or (random and (stderr == 0 or stderr > room / math.sqrt(FEW))):
+            # Such a sample says little of what it has not seen. By the rule of three, a 95%
+            # interval must leave room for three paths more, which is two errors of 1.5.
+            deviation = math.sqrt(variance / max(share, 1e-200))
+            rare = self.simulated._rare_payment(model._forward(time), deviation)
+            stderr = max(stderr, 1.5 * rare / paths)
+        if stderr > 0:
+            stderr = max(stderr, ROUNDING * mean)
+
         scale = model._discount(time) * self.simulated._notional
         value, stderr = scale * (mean + self.offset), scale * stderr
         if not math.isfinite(value + stderr):
             raise OverflowError(f"the payoffs of {self.product} overflow under {model}")
-        if stderr > THIN * abs(value):
+        if stderr > (0 if starved else abs(value) / math.sqrt(FEW)):
+            fault = "keep any variance" if starved else "pay"
             warnings.warn(
-                f"too few of the {paths:,} paths pay for {self.product} to be priced well: "
+                f"too few of the {paths:,} paths {fault} for {self.product} to be priced well: "
                 f"got {value:.3g}, with a rough error of {stderr:.2g}. Use more paths.",
                 RuntimeWarning,
                 stacklevel=3,

@@ -50,16 +50,16 @@ cdef void bessel_part(
     cdef double coefficients[SHORT_SERIES]
     cdef double quarter_real[NODES]
     cdef double quarter_imag[NODES]
-    cdef double q = bridge.counts.q, b = bridge.counts.b, highest = nodes.y_real[0]
+    cdef double log_q = log(bridge.counts.q), b = bridge.counts.b, highest = nodes.y_real[0]
     cdef double complex value
     cdef Scaled scaled
     cdef Py_ssize_t i
     for i in range(n):
         highest = max(highest, nodes.y_real[i])
-    cdef int j, degree = entire_series(b, q * exp(2 * highest), coefficients)
+    cdef int j, degree = entire_series(b, exp(log_q + 2 * highest), coefficients)
     if degree < 0:
         for i in range(n):
-            value = times(2 * sqrt(q), cexp(pair(nodes.y_real[i], nodes.y_imag[i])))
+            value = times(2, cexp(pair(log_q / 2 + nodes.y_real[i], nodes.y_imag[i])))
             scaled = bessel_entire(b, value)
             real[i], imag[i] = scaled.mantissa.real, scaled.mantissa.imag
             log_real[i] += scaled.exponent.real
@@ -70,7 +70,7 @@ cdef void bessel_part(
         real[i], imag[i] = coefficients[degree], 0
     if degree > 0:
         for i in range(n):  # vectorised
-            value = times(q, cexp(pair(2 * nodes.y_real[i], 2 * nodes.y_imag[i])))
+            value = cexp(pair(log_q + 2 * nodes.y_real[i], 2 * nodes.y_imag[i]))
             quarter_real[i], quarter_imag[i] = value.real, value.imag
     for j in range(degree - 1, -1, -1):
         for i in range(n):  # vectorised

@@ -20,7 +20,9 @@ from mccore.special.elementary cimport clamp, exp, log, sincos
 from mccore.special.normal cimport normal_cdf
 from mccore.tile cimport total
 
-cdef double EPSILON = 1e-9  # for both the discretisation and the truncation
+# For both the discretisation and the truncation. The last term is only an estimate of the second:
+# near x = 0 the terms after it add up to some fifty times as much.
+cdef double EPSILON = 2e-10
 cdef double FAR_TAIL = 1e-5  # a probability at which errors of that size begin to show
 
 
@@ -57,6 +59,8 @@ cdef void set_series(Series* series, const Bridge* bridge) noexcept nogil:
     if is_bell(bridge_shape(bridge)) or bridge_shape(bridge) < 1e-4:
         return
     series.reach = find_reach(bridge)
+    if series.reach == INFINITY:
+        return
     cdef double h = M_PI / series.reach
     cdef double imag[NODES]
     cdef Nodes nodes

@@ -13,8 +13,8 @@ from mccore import _checks
 
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport (
-    INFINITY, M_LN2, M_PI, atan2, copysign, cos, exp, fabs, floor, fmod, hypot, lgamma, log, log1p,
-    round, sin, sqrt,
+    INFINITY, M_LN2, M_PI, NAN, atan2, copysign, cos, exp, fabs, floor, fmod, hypot, lgamma, log,
+    log1p, round, sin, sqrt,
 )
 
 from mccore.buffers cimport address
@@ -130,8 +130,12 @@ cdef Debye debye(double order, double complex z) noexcept nogil:
     cdef double complex power = 1 / times(sqrt(2 * M_PI), root(pair(fabs(radius.real), radius.imag)))
     cdef Debye result = Debye(power, power, 0)
     cdef double complex term
+    cdef double bound = 1, shrink = sqrt(norm(inverse)) * (1 + 3 * sqrt(norm(p_squared)))
     cdef int k, j
     for k in range(1, DEBYE_TERMS):
+        bound *= k * shrink  # on this term. The term itself can vanish by chance.
+        if bound < 1e-16:
+            break
         term = 0
         for j in range(k, -1, -1):
             term = term * p_squared + debye_table[k][j]
@@ -256,6 +260,8 @@ cdef Scaled bessel_entire(double b, double complex z) noexcept nogil:
     """Gamma(b) (z/2)^(1 - b) I(b - 1, z), for b > 0: the part of I that has no branch cut."""
     if series_holds(b - 1, z):
         return Scaled(series(b, z), 0)
+    if not modulus(z) < INFINITY:
+        return Scaled(NAN, 0)
     cdef double complex w = pair(fabs(z.real), fabs(z.imag))
     cdef Scaled result = i_first_quadrant(b - 1, w)
     result.exponent = result.exponent + w + lgamma(b) - times(b - 1, logarithm(w) - M_LN2)

@@ -81,6 +81,12 @@ class Heston(Model):
     def _is_lognormal(self) -> bool:
         return self.sigma < 1e-30 or self.v0 == self.kappa * self.theta == 0
 
+    def _moving_share(self, time: float) -> float:
+        # The expected number of the variance's excursions from 0 that last as long as it can.
+        lifetime = time * float(special.exprel(-self.kappa * time))
+        supply = 2 * (self.v0 + self.kappa * self.theta * time)
+        return min(supply / max(self.sigma**2 * lifetime, 1e-200), 1.0)
+
     def _varies_conditionally(self) -> bool:
         return self.sigma > 0 or self.rho != 0
 
@@ -91,7 +97,7 @@ class Heston(Model):
         convexity = order * (order - 1) * (self.rho**2 if conditional else 1)
         pull = self.kappa - self.rho * sigma * order
         root = np.sqrt(self._discriminant(order, conditional))
-        with np.errstate(divide="ignore", invalid="ignore"):
+        with np.errstate(all="ignore"):  # in the branches that are not taken
             slope = np.where(
                 abs(pull + root) > abs(pull - root),
                 convexity / (pull + root),

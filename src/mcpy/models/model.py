@@ -85,6 +85,10 @@ class Model(Terms, ABC):
         """Is that moment finite, at these real orders?"""
         return np.ones_like(order, dtype=bool)
 
+    def _moving_share(self, time: float) -> float:
+        """Roughly the share of paths that carry the variance. On the rest it dies at once."""
+        return 1.0
+
     @abstractmethod
     def _varies_conditionally(self) -> bool:
         """Is anything left to simulate once the price's own normal is integrated out?"""

@@ -75,7 +75,7 @@ def price(
     Warns
     -----
     RuntimeWarning
-        If so few paths pay that the error is above a fifth of the price.
+        If the price rests on so few paths that its error bar is only rough.
 
     Notes
     -----

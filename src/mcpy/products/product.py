@@ -33,7 +33,7 @@ class Product(Terms, ABC):
     def _rare_payment(self, forward: float, deviation: float) -> float:
         """Roughly how far one path more could differ from a sample in which none does.
 
-        `deviation` is that of ln spot at the last date.
+        `deviation` is that of ln spot at the last date, on such a path.
         """
 
     def _by_parity(self, forward: float) -> "tuple[Product, float] | None":

@@ -1,17 +1,23 @@
 """One step of Heston's variance, with its integral, by a route that needs no inversion.
 
 Given the Poisson count behind the step, the integral is a series of gamma variates (Glasserman and
-Kim, 2011; Choi and Kwok, 2023). The first terms are drawn. The rest are many and small, and their
-sum is drawn as an inverse Gaussian with the right mean and variance, which is also its limit both
-for long steps and for low variances. The bias from that is far below any run's error bar.
+Kim, 2011; Choi and Kwok, 2023). Its first terms are drawn one by one. Later ones differ so little
+from their neighbours that they are drawn in groups, and the last are so many and so small that
+their sum is drawn as an inverse Gaussian. Each part has exactly the right mean and variance. The
+bias that is left is too small to measure, unless 2 kappa theta / sigma^2 is under about 0.01: then
+a probability can be out by 1e-4.
 """
+
+import itertools
 
 import numpy as np
 from scipy import special
 
 from mcpy.models.model import Floats
 
-TERMS = 16
+# Each group's first term. The lower the variance, the more of the law lies in the late terms.
+EDGES = np.unique(np.ceil(1.125 ** np.arange(96)).astype(int))
+LEAST_TERMS = 12
 
 
 def square_root_step(
@@ -24,28 +30,34 @@ def square_root_step(
     end = spread * rng.gamma(delta + count)
 
     k, s, n = kappa * dt / 2, 2 * (start + end) / (sigma**2 * dt), delta + 2 * count
-    total = np.zeros_like(start)
-    for j in range(1, TERMS + 1):
-        rate = k**2 + (np.pi * j) ** 2
-        total += rng.gamma(n + _poisson(2 * s * (np.pi * j) ** 2 / rate, rng)) / rate
+    # Term j is Gamma(n + Poisson(2 s (pi j)^2 / rate)) / rate.
+    squares = (np.pi * np.arange(1, EDGES[-1])) ** 2
+    rates = k**2 + squares
+    needed = max(LEAST_TERMS, 4 / (np.quantile(s + n, 0.01) + 1e-9))
+    edges = EDGES[: np.searchsorted(EDGES, needed) + 1] - 1
 
-    first, second, third = (_remaining_sum(k, power) for power in (1, 2, 3))
+    total = np.zeros_like(start)
+    for low, high in itertools.pairwise(edges):
+        square, rate = squares[low:high], rates[low:high]
+        scale = np.sum(rate**-2) / np.sum(1 / rate)
+        total += scale * rng.gamma(n * np.sum(1 / rate) / scale)
+        scale = np.sum(square / rate**3) / np.sum(square / rate**2)
+        total += scale * rng.gamma(_poisson(2 * s * np.sum(square / rate**2) / scale, rng))
+
+    first, second, third = (_sum_to_infinity(rates[edges[-1] :], k, power) for power in (1, 2, 3))
     mean = n * first + 2 * s * (first - k**2 * second)
     variance = n * second + 4 * s * (second - k**2 * third)
     total += _inverse_gaussian(mean, variance, rng)
     return end, sigma**2 * dt**2 / 2 * total
 
 
-def _remaining_sum(k: float, power: int) -> float:
-    """The sum of (k^2 + pi^2 j^2)^-power over j > TERMS, with its far end as an integral."""
-    last = 20_000
-    near = np.sum((k**2 + (np.pi * np.arange(TERMS + 1, last + 1)) ** 2) ** -power)
-    edge = np.pi * (last + 0.5)
-    angle = k**2 / (k**2 + edge**2)
-    if angle < 1e-16:
-        return float(near + edge ** (1 - 2 * power) / (np.pi * (2 * power - 1)))
-    far = special.beta(power - 0.5, 0.5) * special.betainc(power - 0.5, 0.5, angle)
-    return float(near + far * k ** (1 - 2 * power) / (2 * np.pi))
+def _sum_to_infinity(rates: Floats, k: float, power: int) -> float:
+    """The sum of rate^-power over these rates and, as an integral, over all after the last group."""
+    edge = np.pi * (EDGES[-1] - 0.5)
+    k = max(k, 1e-8 * edge)
+    share = special.betainc(power - 0.5, 0.5, k**2 / (k**2 + edge**2))
+    beyond = share * special.beta(power - 0.5, 0.5)
+    return float(np.sum(rates**-power) + beyond * k ** (1 - 2 * power) / (2 * np.pi))
 
 
 def _poisson(mean: Floats, rng: np.random.Generator) -> Floats:
