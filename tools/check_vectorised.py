@@ -1,6 +1,6 @@
 """Check in GCC's own report that every loop marked `# vectorised` is, in the AVX2 build.
 
-    make vectorised
+make vectorised
 """
 
 import re
@@ -36,8 +36,8 @@ def vectorised_lines(source: Path) -> set[int]:
         if heading := re.search(r'/\* "(.+)":(\d+)$', text):
             origin = int(heading[2]) if heading[1].endswith(source.name) else None
         if str(number) in found and origin:
-            # A loop short enough to be unrolled first is reported at its body.
-            lines.add(origin if found[str(number)] == "loop" else origin - 1)
+            # A loop short enough to be unrolled first is reported within its body.
+            lines |= {origin} if found[str(number)] == "loop" else {origin - 1, origin - 2}
     return lines
 
 

@@ -61,7 +61,9 @@ FITS = [
 def solve(fit: Fit) -> tuple[list[float], list[float], float]:
     """Reweighted least squares on Chebyshev nodes: Loeb's linearisation, Lawson's weights."""
     count = 160
-    xs = [fit.low + (fit.high - fit.low) * mp.sinpi((i + 0.5) / count / 2) ** 2 for i in range(count)]
+    xs = [
+        fit.low + (fit.high - fit.low) * mp.sinpi((i + 0.5) / count / 2) ** 2 for i in range(count)
+    ]
     ys = [fit.function(x) for x in xs]
     weights = bottoms = [mp.mpf(1)] * count
     for attempt in range(14):
@@ -75,7 +77,9 @@ def solve(fit: Fit) -> tuple[list[float], list[float], float]:
         solution = list(mp.qr_solve(rows, wanted)[0])
         top, bottom = solution[: fit.top + 1], [mp.mpf(1), *solution[fit.top + 1 :]]
         bottoms = [evaluate(bottom, x) for x in xs]
-        errors = [abs(evaluate(top, x) / b / y - 1) for x, y, b in zip(xs, ys, bottoms, strict=True)]
+        errors = [
+            abs(evaluate(top, x) / b / y - 1) for x, y, b in zip(xs, ys, bottoms, strict=True)
+        ]
         if attempt > 3:
             weights = [w * e / max(errors) for w, e in zip(weights, errors, strict=True)]
     return [float(c) for c in top], [float(c) for c in bottom], float(max(errors))

@@ -95,7 +95,8 @@ cdef class Simulation:
             if not isinstance(payoff, Payoff):
                 raise TypeError(f"payoffs must each be a Payoff, got {payoff!r}")
         self.key = key
-        self.paths, self.block_paths, self.blocks = paths, block_paths, (paths - 1) // block_paths + 1
+        self.paths, self.block_paths = paths, block_paths
+        self.blocks = (paths - 1) // block_paths + 1
         self.arguments = stepper, self.payoffs, conditional, key, paths, block_paths
 
     def __reduce__(self):

@@ -58,13 +58,13 @@ class Claim:
         random = variance > 0 and (not self.conditional or model._varies_conditionally())
         starved = random and share < 1 / FEW and share * paths < FEW
         room = min(mean, self.simulated._ceiling - mean)
-        if starved or (random and (stderr == 0 or stderr > room / math.sqrt(FEW))):
+        if starved or (random and stderr >= room / math.sqrt(FEW)):
             # Such a sample says little of what it has not seen. By the rule of three, a 95%
             # interval must leave room for three paths more, which is two errors of 1.5.
             deviation = math.sqrt(variance / max(share, 1e-200))
             rare = self.simulated._rare_payment(model._forward(time), deviation)
             stderr = max(stderr, 1.5 * rare / paths)
-        if stderr > 0:
+        if random and room > 0:
             stderr = max(stderr, ROUNDING * mean)
 
         scale = model._discount(time) * self.simulated._notional

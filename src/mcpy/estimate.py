@@ -53,7 +53,7 @@ class Estimate:
         return self.value - half, self.value + half
 
     def __float__(self) -> float:
-        return self.value
+        return float(self.value)
 
     def __str__(self) -> str:
         return f"{rounded(self.value, self.stderr)} ± {rounded(self.stderr, self.stderr)}"

@@ -34,7 +34,9 @@ cdef void set_bridge(Bridge* bridge, const Step* step, double v_start, double v_
     cdef double square = y[0] * y[0]
     out[1] += c[1] * square
     out[2] += (3 * c[1] * y[1] + c[2] * square) * y[0]
-    out[3] += c[1] * (4 * y[0] * y[2] + 3 * y[1] * y[1]) + (6 * c[2] * y[1] + c[3] * square) * square
+    out[3] += (
+        c[1] * (4 * y[0] * y[2] + 3 * y[1] * y[1]) + (6 * c[2] * y[1] + c[3] * square) * square
+    )
     out[4] += (
         c[1] * (5 * y[0] * y[3] + 10 * y[1] * y[2])
         + c[2] * y[0] * (10 * y[0] * y[2] + 15 * y[1] * y[1])

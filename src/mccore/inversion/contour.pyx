@@ -99,8 +99,8 @@ cdef void lay(Contour* contour, Law law, double x) noexcept nogil:
             nodes.p_real[i], nodes.p_imag[i] = start - t * t, 2 * b * t
         log_transforms(law.units, &nodes, count)
         for i in range(count):  # vectorised
-            weight = pair(b, h * (<int>size + i + 0.5))
-            weight = times(2 * h / M_PI, weight * reciprocal(pair(nodes.p_real[i], nodes.p_imag[i])))
+            weight = times(2 * h / M_PI, pair(b, h * (<int>size + i + 0.5)))
+            weight = weight * reciprocal(pair(nodes.p_real[i], nodes.p_imag[i]))
             contour.weight_real[size + i], contour.weight_imag[size + i] = weight.real, weight.imag
             contour.p_real[size + i], contour.p_imag[size + i] = nodes.p_real[i], nodes.p_imag[i]
             contour.log_real[size + i] = law.s * nodes.x_real[i] + law.n * nodes.y_real[i]

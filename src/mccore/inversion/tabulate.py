@@ -35,7 +35,8 @@ class Table(NamedTuple):
 
 def _scores(patches: int, places: NDArray[np.float64]) -> NDArray[np.float64]:
     """The normal score at each place within each patch."""
-    return np.add.outer(np.arange(patches) + 0.5, places) * (2 * _REACH / patches) - _REACH
+    centres = np.arange(patches, dtype=np.float64)[:, None] + 0.5
+    return (centres + places) * (2 * _REACH / patches) - _REACH
 
 
 def fit_strip(family: Family, strip: int, tolerance: float = TOLERANCE) -> NDArray[np.float64]:
@@ -60,7 +61,9 @@ def _blank(family: Family, strips: Sequence[int]) -> Table:
     # Each row of a patch fills one cache line, if it starts on one.
     room = np.full(((end - first) * family.patches * _SIDE + 1) * _SIDE, np.nan)
     skip = -room.ctypes.data % 64 // 8
-    return Table(first, room[skip : skip - _SIDE].reshape(end - first, family.patches, _SIDE, _SIDE))
+    return Table(
+        first, room[skip : skip - _SIDE].reshape(end - first, family.patches, _SIDE, _SIDE)
+    )
 
 
 def build(

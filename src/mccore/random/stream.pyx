@@ -35,7 +35,9 @@ ctypedef void (*Sampler)(
 ) noexcept nogil
 
 
-cdef void words(Twister* twister, const double* _, double df, void* out, Py_ssize_t n) noexcept nogil:
+cdef void words(
+    Twister* twister, const double* _, double df, void* out, Py_ssize_t n
+) noexcept nogil:
     fill_words(twister, <uint32_t*>out, n)
 
 
@@ -117,6 +119,7 @@ cdef class Stream:
             seed_with_key(&self.twister, <uint32_t*>address(key, "uint32", length), length)
 
     def __reduce__(self):
+        # Users keep these. Every later release must open them, under this module's name too.
         with self.lock:
             state = {"format": 1, "words": self.twister.state, "used": self.twister.used}
         return Stream, (0,), state

@@ -127,7 +127,7 @@ cdef Debye debye(double order, double complex z) noexcept nogil:
         inverse = 1 / radius
         lead = order * order / (radius + z)  # R - z
     cdef double complex p_squared = times(order * order, inverse * inverse)
-    cdef double complex power = 1 / times(sqrt(2 * M_PI), root(pair(fabs(radius.real), radius.imag)))
+    cdef double complex power = (1 / sqrt(2 * M_PI)) / root(pair(fabs(radius.real), radius.imag))
     cdef Debye result = Debye(power, power, 0)
     cdef double complex term
     cdef double bound = 1, shrink = sqrt(norm(inverse)) * (1 + 3 * sqrt(norm(p_squared)))

@@ -1,4 +1,4 @@
-"""The inline functions applied to arrays, which is how the tests reach them."""
+"""The inline functions, for Python: the check of a table and the tests use them."""
 
 import numpy as np
 

@@ -178,7 +178,8 @@ cdef void transit(
 cdef class Tabulated(Heston):
     """The same law from quantile tables, as many as will pay for themselves over `paths`."""
 
-    cdef Table* tables  # of X and of Y, for each kind
+    cdef readonly tuple tables  # of X and of Y, for each kind
+    cdef Table* views
 
     def __init__(
         self, v0, kappa, theta, sigma, rho, lengths, growth, paths, threads=1, tables=None
@@ -190,9 +191,10 @@ cdef class Tabulated(Heston):
             ]
             tables = tabulate.build(families, tabulate.worthwhile(self.survey(paths)), threads)
         self.arguments += paths, threads, tables
-        self.tables = <Table*>self.allocate(2 * self.kinds * sizeof(Table))
+        self.tables = tuple(tables)
+        self.views = <Table*>self.allocate(2 * self.kinds * sizeof(Table))
         for i in range(2 * self.kinds):
-            self.tables[i] = view(tables[i], i % 2 == 0)
+            self.views[i] = view(tables[i], i % 2 == 0)
 
     cdef object survey(self, double paths):
         """The draws to expect on each strip of each table, from a small trial of step 1."""
@@ -231,9 +233,9 @@ cdef class Tabulated(Heston):
         cdef Py_ssize_t i
         transit(&step, v, end, &moved, n, twister)
         fill_normal(twister, z, n)
-        look_up(&self.tables[2 * kind], &step.units, moved.s, z, integral, n)
+        look_up(&self.views[2 * kind], &step.units, moved.s, z, integral, n)
         fill_normal(twister, z, n)
-        look_up(&self.tables[2 * kind + 1], &step.units, moved.n, z, &y, n)
+        look_up(&self.views[2 * kind + 1], &step.units, moved.n, z, &y, n)
         for i in range(n):  # vectorised
             integral.value[i] = step.scale * (integral.value[i] + y.value[i])
             integral.excess[i] = step.scale * (

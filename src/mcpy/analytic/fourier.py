@@ -53,15 +53,15 @@ def _integrate(
     def height(orders: Floats) -> Floats:
         """The integrand, times a bound on its width. It is infinite where a moment is."""
         width = np.min([abs(orders - pole) for pole in poles], axis=0)
-        level = log_integrand(orders + 0j).real + np.log(width)
+        level = log_integrand(orders.astype(complex)).real + np.log(width)
         # The margin keeps the path clear of the explosion.
         finite = model._has_moment(orders + 1e-3 * np.sign(orders) * width, expiry)
         return np.where(finite & np.isfinite(level), level, np.inf)
 
     with np.errstate(all="ignore"):
         best = int(np.argmin(height(_CROSSINGS)))
-        nearby = np.linspace(*_CROSSINGS[np.clip([best - 1, best + 1], 0, len(_CROSSINGS) - 1)], 64)
-        nearby = np.append(nearby, _CROSSINGS[best])
+        around = _CROSSINGS[max(best - 1, 0) : best + 2]
+        nearby = np.append(np.linspace(around[0], around[-1], 64), _CROSSINGS[best])
         heights = height(nearby)
         crossing = float(nearby[np.argmin(heights)])
         if heights.min() < -750:

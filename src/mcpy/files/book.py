@@ -66,7 +66,7 @@ def _read_trade(columns: list[str], row: Row, faults: list[str]) -> Trade | None
     """The row's trade, or None once its faults have been added to `faults`."""
     # A decimal comma or a lost cell shifts all the rest, so the count must be right.
     named = max(place for place, name in enumerate(columns, 1) if name)
-    if len(row.cells) < named or any(row.cells[len(columns) :]):
+    if not named <= len(row.cells) <= len(columns):
         faults.append(f": there are {len(row.cells)} cells, and the header has {len(columns)}")
         return None
     cells = {name: cell for name, cell in zip(columns, row.cells, strict=False) if cell}
@@ -92,7 +92,9 @@ def _read_class(column: str, cell: str, faults: list[str]) -> type[Any] | None:
     for name, kind in _CLASSES[column].items():
         if name.lower() == cell.lower():
             return kind
-    faults.append(f', column "{column}": must be one of {", ".join(_CLASSES[column])}, got {cell!r}')
+    faults.append(
+        f', column "{column}": must be one of {", ".join(_CLASSES[column])}, got {cell!r}'
+    )
     return None
 
 

@@ -52,7 +52,7 @@ def square_root_step(
 
 
 def _sum_to_infinity(rates: Floats, k: float, power: int) -> float:
-    """The sum of rate^-power over these rates and, as an integral, over all after the last group."""
+    """The sum of rate^-power over these rates and, as an integral, over all later ones."""
     edge = np.pi * (EDGES[-1] - 0.5)
     k = max(k, 1e-8 * edge)
     share = special.betainc(power - 0.5, 0.5, k**2 / (k**2 + edge**2))
@@ -74,4 +74,5 @@ def _inverse_gaussian(mean: Floats, variance: Floats, rng: np.random.Generator) 
     relative = np.divide(variance, mean**2, out=np.zeros_like(mean), where=alive)
     half = relative * rng.standard_normal(mean.shape) ** 2 / 2
     ratio = 1 + half + np.sqrt(half) * np.sqrt(half + 2)
-    return mean * np.where(rng.random(mean.shape) * (1 + ratio) < 1, ratio, 1 / ratio)
+    high = rng.random(len(mean)) * (1 + ratio) < 1
+    return np.where(high, mean * ratio, mean / ratio).astype(float)

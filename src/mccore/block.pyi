@@ -1,0 +1,27 @@
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mccore.payoffs.payoff import Payoff
+from mccore.steppers.stepper import Stepper
+
+TILE_PATHS: int
+
+def isa() -> str: ...
+def merge(whole: NDArray[np.float64], blocks: NDArray[np.float64]) -> None: ...
+
+class Simulation:
+    paths: int
+    block_paths: int
+    blocks: int
+    def __init__(
+        self,
+        stepper: Stepper,
+        payoffs: Sequence[Payoff],
+        conditional: bool,
+        key: Sequence[int],
+        paths: int,
+        block_paths: int,
+    ) -> None: ...
+    def run(self, start: int, stop: int) -> NDArray[np.float64]: ...

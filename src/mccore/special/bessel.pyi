@@ -1,0 +1,9 @@
+from typing import overload
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+@overload
+def bessel_i(nu: float, z: complex, scaled: bool = False) -> complex: ...
+@overload
+def bessel_i(nu: ArrayLike, z: ArrayLike, scaled: bool = False) -> NDArray[np.complex128]: ...

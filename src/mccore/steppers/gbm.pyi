@@ -1,0 +1,6 @@
+from numpy.typing import ArrayLike
+
+from mccore.steppers.stepper import Stepper
+
+class Lognormal(Stepper):
+    def __init__(self, growth: ArrayLike, variance: ArrayLike) -> None: ...

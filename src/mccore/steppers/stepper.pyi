@@ -1,0 +1,2 @@
+class Stepper:
+    steps: int
