@@ -1,9 +1,9 @@
 """Speed against the peers: one thread, all set-up included. No table outlives its call."""
 
-import peers
 import pytest
 
 import mcpy as mc
+import peers
 from cases import SV1, SV2
 
 paper_cases = pytest.mark.parametrize(("name", "case"), [("SV1", SV1), ("SV2", SV2)])

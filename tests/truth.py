@@ -27,7 +27,9 @@ def black_scholes(spot, strike, expiry, variance, rate=0.0, div=0.0, kind="call"
     side, deviation = (1 if kind == "call" else -1), np.sqrt(variance)
     d1 = (np.log(spot / strike) + (rate - div) * expiry) / deviation + deviation / 2
     asset, cash = spot * np.exp(-div * expiry), strike * np.exp(-rate * expiry)
-    return side * (asset * stats.norm.cdf(side * d1) - cash * stats.norm.cdf(side * (d1 - deviation)))
+    return side * (
+        asset * stats.norm.cdf(side * d1) - cash * stats.norm.cdf(side * (d1 - deviation))
+    )
 
 
 def heston_moment(model, order, time):
@@ -79,7 +81,8 @@ class ExactLaw:
 
 def _log_f(g, dt):
     """ln(g / sinh(g dt / 2)), continuous for Re g >= 0."""
-    return mp.log(2 * g) - g * dt / 2 - mp.log(-mp.expm1(-g * dt))
+    rest = mp.log(-mp.expm1(-g * dt)) if mp.re(g * dt) < 500 else 0
+    return mp.log(2 * g) - g * dt / 2 - rest
 
 
 class BridgeLaw(ExactLaw):

@@ -1,0 +1,56 @@
+# Every target makes the virtual environment and builds the package if it has to.
+
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+CYTHON := $(shell find src -name '*.pyx' -o -name '*.pxd')
+
+# The requirements at one place in pyproject.toml. Asking pip for an extra would compile again.
+requirements = $(BIN)/python -c 'import tomllib; \
+	print(*tomllib.load(open("pyproject.toml", "rb"))$(1), sep="\n")' > $@.txt \
+	&& $(PIP) --requirement $@.txt && touch $@
+
+.PHONY: demo test lint validate bench vectorised clean
+
+demo: $(VENV)/built
+	$(BIN)/mcpy price examples/book.csv
+
+# On the build that this processor picks, and then on the baseline.
+test: lint $(VENV)/built
+	$(BIN)/pytest -q
+	MCCORE_ISA=baseline $(BIN)/pytest -q
+
+lint: $(VENV)/built $(VENV)/needs-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check --quiet .
+	@$(BIN)/cython-lint $(CYTHON) && echo "cython-lint: no faults"
+	$(BIN)/mypy
+
+validate: $(VENV)/built $(VENV)/needs-test
+	$(BIN)/pytest -q -s -m long
+
+bench: $(VENV)/built $(VENV)/needs-bench
+	$(BIN)/pytest -q bench --benchmark-columns=min,median,max,rounds
+
+vectorised: $(VENV)/needs-build
+	$(BIN)/python tools/check_vectorised.py
+
+clean:
+	rm -rf $(VENV) build src/*.egg-info
+	find src \( -name '*.so' -o -name _avx2 \) -prune -exec rm -rf {} +
+
+$(VENV)/pyvenv.cfg:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/needs-build: pyproject.toml | $(VENV)/pyvenv.cfg
+	@echo "Installing the build tools"
+	@$(call requirements,["build-system"]["requires"])
+
+$(VENV)/needs-%: pyproject.toml | $(VENV)/pyvenv.cfg
+	@echo "Installing the $* tools"
+	@$(call requirements,["project"]["optional-dependencies"]["$*"])
+
+$(VENV)/built: $(VENV)/needs-build setup.py $(CYTHON)
+	@echo "Compiling, which takes a minute or two"
+	@$(PIP) --no-build-isolation --editable . && touch $@

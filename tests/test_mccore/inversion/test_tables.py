@@ -1,0 +1,80 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.special import ndtr
+
+from mccore.inversion import tabulate
+from mccore.inversion.tables import LAYOUT, Family
+from mccore.steppers.heston import Tabulated
+from truth import PartLaw
+
+EVERY_STRIP = range(LAYOUT["strips"])
+each_part = pytest.mark.parametrize("of_x", [True, False], ids=["X", "Y"])
+
+
+def table_of(family, strips):
+    return tabulate.build([family], [strips])[0]
+
+
+def worst_cdf_error(k, of_x, weights, scores, table):
+    quantiles = Family(k, of_x).quantiles(weights, scores, table)
+    laws = [PartLaw(k, weight * of_x, weight * (not of_x)) for weight in weights]
+    return max(abs(law.cdf(x) - u) for law, x, u in zip(laws, quantiles, ndtr(scores), strict=True))
+
+
+@each_part
+@pytest.mark.parametrize("k", [0, 0.3, 3.1, 150])
+def test_looked_up_and_inverted_quantiles_match_mpmath(k, of_x):
+    # From under the floor to over the top, and at scores on both sides of the tables' reach.
+    weights = np.array([1e-25, 1e-11, 1e-6, 1e-3, 0.04, 0.3, 1, 7, 300, 9e3, 5e4, 1e9, 1e14])
+    scores = np.array([0.3, 1.9, 4.4, 2.9, 1.3, -0.4, 0.9, -4.6, 5, -1, 0.1, 1.5, -0.7])
+    family = Family(k, of_x)
+    assert worst_cdf_error(k, of_x, weights, scores, table_of(family, EVERY_STRIP)) < 2e-8
+    assert worst_cdf_error(k, of_x, weights, scores, table_of(family, [])) < 2e-8
+
+
+@each_part
+@pytest.mark.parametrize("k", [0, 1, 2, 2.99, 3, 8, 26, 1e6])
+def test_every_patch_passes_its_check_and_holds_between_the_checked_points(k, of_x):
+    family, rng = Family(k, of_x), np.random.default_rng(1)
+    table = table_of(family, EVERY_STRIP)
+    assert not np.isnan(table.coefficients).any()
+    weights, scores = np.exp(rng.uniform(-26, 20, 5000)) / (1 + k), rng.uniform(-4.5, 4.5, 5000)
+    # The CDF is within 2e-8 if the draw lies between the exact quantiles that far either side.
+    shift, direct = 2e-8 * np.sqrt(2 * np.pi) * np.exp(scores**2 / 2), table_of(family, [])
+    looked_up = family.quantiles(weights, scores, table)
+    assert np.all(family.quantiles(weights, scores - shift, direct) < looked_up)
+    assert np.all(family.quantiles(weights, scores + shift, direct) > looked_up)
+
+
+@pytest.mark.parametrize("weight", [0, 1e-12, 0.63, 40, 1e15])
+def test_lanes_that_share_a_law_draw_as_if_they_did_not(weight):
+    family = Family(3.1, False)
+    table, scores = table_of(family, EVERY_STRIP), np.linspace(-5, 5, 200)
+    shared = family.quantiles(np.full(200, float(weight)), scores, table)
+    mixed = family.quantiles(np.append(np.full(199, weight), 1.0), scores, table)
+    assert_allclose(shared[:-1], mixed[:-1], rtol=1e-13)
+
+
+def test_a_patch_that_fails_its_check_is_inverted_directly():
+    family, weights, scores = Family(0.3, True), np.full(50, 0.3), np.linspace(-3, 3, 50)
+    failed = tabulate.Table(0, np.array([tabulate.fit_strip(family, i, -1) for i in range(20)]))
+    assert np.isnan(failed.coefficients).all()
+    direct = family.quantiles(weights, scores, table_of(family, []))
+    assert_array_equal(family.quantiles(weights, scores, failed), direct)
+
+
+def test_tables_are_built_only_where_they_pay():
+    def strips(paths, lengths):
+        stepper = Tabulated(0.010201, 6.21, 0.019, 0.61, -0.7, lengths, [0] * len(lengths), paths)
+        return [len(table.coefficients) for table in stepper.tables]
+
+    assert strips(300, [1]) == [0, 0]
+    assert min(strips(10**6, [1])) > 0
+    # Fifty equal steps share their tables, and the odd one after them gets none.
+    assert [bool(n) for n in strips(300, [0.1] * 50 + [0.37])] == [True, True, False, False]
+
+
+def test_the_tables_of_a_run_are_bounded():
+    chosen = tabulate.worthwhile(np.full((1000, LAYOUT["strips"]), 1e9))
+    assert tabulate.MOST_STRIPS / 2 < sum(map(len, chosen)) <= tabulate.MOST_STRIPS

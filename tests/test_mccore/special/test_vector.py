@@ -1,0 +1,53 @@
+import math
+
+import mpmath as mp
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import special
+
+from mccore.special import vector
+
+
+def test_exp_matches_numpy():
+    x = np.linspace(-708, 709, 200_001)
+    assert_allclose(vector.exp(x), np.exp(x), rtol=1e-15)
+
+
+def test_exp_saturates():
+    assert vector.exp([-np.inf, -1e5, 0, 1e5, np.inf]).tolist() == [0, 0, 1, np.inf, np.inf]
+
+
+def test_log_matches_numpy():
+    x = np.concatenate([np.geomspace(3e-308, 1e308, 100_001), np.linspace(0.5, 2, 100_001)])
+    assert_allclose(vector.log(x), np.log(x), rtol=1e-15)
+
+
+@given(st.floats(allow_nan=False, allow_infinity=False) | st.floats(2.0**50, 2.0**53))
+def test_floor_is_exact(x):
+    assert vector.floor(x) == math.floor(x)
+
+
+@given(st.floats(-1e6, 1e6))
+def test_sincos_matches_the_c_library(x):
+    assert vector.sincos(x) == pytest.approx((math.sin(x), math.cos(x)), rel=0, abs=1e-15)
+
+
+@given(st.floats(-math.pi, math.pi), st.floats(1e-100, 1e100))
+def test_atan2_matches_the_c_library(angle, radius):
+    y, x = radius * math.sin(angle), radius * math.cos(angle)
+    assert vector.atan2(y, x) == pytest.approx(math.atan2(y, x), rel=0, abs=1e-15)
+
+
+def test_normal_cdf_keeps_its_relative_precision_in_the_tail():
+    x = np.linspace(-37, 9, 461)
+    assert_allclose(vector.normal_cdf(x), [float(mp.ncdf(each)) for each in x], rtol=2e-13)
+    assert vector.normal_cdf([-np.inf, np.inf]).tolist() == [0, 1]
+
+
+def test_normal_ppf_is_within_1e_12_over_every_uniform_we_draw():
+    tail = 2.0 ** -np.linspace(1.001, 53, 50_000)
+    u = np.concatenate([tail, 1 - tail, 0.5 + tail / 2])
+    assert_allclose(vector.normal_ppf(u), special.ndtri(u), rtol=1e-12)

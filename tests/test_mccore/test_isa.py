@@ -1,0 +1,38 @@
+import os
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import mccore
+from mccore._cpu import instruction_sets
+
+
+def python(program, isa):
+    environment = os.environ | {"MCCORE_ISA": isa}
+    return subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True)
+
+
+def test_the_best_build_is_picked_unless_another_is_asked_for():
+    assert mccore.isa() == (os.environ.get("MCCORE_ISA") or [*instruction_sets(), "baseline"][0])
+
+
+def test_every_compiled_module_comes_from_that_build():
+    files = [
+        Path(module.__file__) for name, module in sys.modules.items() if name.startswith("mccore.")
+    ]
+    compiled = [file for file in files if file.suffix != ".py" and "_cpu" not in file.name]
+    assert len(compiled) > 10
+    assert {file.parent.name == "_avx2" for file in compiled} == {mccore.isa() == "avx2"}
+
+
+def test_a_stream_pickled_by_the_baseline_carries_on_in_this_build():
+    program = "import mccore, pickle, sys; pickle.dump(mccore.Stream(1), sys.stdout.buffer)"
+    stream = pickle.loads(python(program, "baseline").stdout)
+    assert stream.normal(100) == pytest.approx(mccore.Stream(1).normal(100), rel=1e-14)
+
+
+def test_an_unknown_build_is_refused():
+    assert b"'baseline' on this machine, got 'sse9'" in python("import mccore", "sse9").stderr

@@ -1,0 +1,72 @@
+import multiprocessing
+import pickle
+import threading
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import pytest
+from numpy.testing import assert_array_equal
+
+import mcpy as mc
+from cases import SV1
+from mcpy.dates import make_grid
+from mcpy.engine import machine
+from mcpy.engine.plan import make_plan
+from mcpy.engine.run import run
+from mcpy.options import Method
+
+HESTON, CALL, _ = SV1
+GBM = mc.GBM(spot=100, vol=0.2)
+each_stepper = pytest.mark.parametrize(
+    ("model", "scheme", "paths"),
+    [(GBM, "exact", 1_000_003), (HESTON, "exact", 200_001), (HESTON, "broadie-kaya", 1500)],
+)
+
+
+@each_stepper
+def test_any_number_of_threads_gives_the_same_bits(model, scheme, paths):
+    before = threading.active_count()
+    results = {
+        mc.price(CALL, model, paths=paths, seed=0, scheme=scheme, threads=threads)
+        for threads in (1, 2, 3, 16, None)
+    }
+    assert len(results) == 1
+    assert threading.active_count() == before
+
+
+@each_stepper
+def test_a_pickled_plan_gives_the_same_bits(model, scheme, paths):
+    method, grid, payoffs = Method(scheme, False), make_grid([1], 2), [CALL._payoff([2], 100)]
+    plan = make_plan(model, method, grid, payoffs, paths=paths, seed=1, threads=1)
+    assert_array_equal(run(pickle.loads(pickle.dumps(plan)), 1), run(plan, 1))
+
+
+def test_calls_from_several_threads_share_nothing():
+    def one(seed):
+        return mc.price(CALL, HESTON, paths=30_000, seed=seed)
+
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(one, range(8))) == [one(seed) for seed in range(8)]
+
+
+@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_forked_workers_repeat_a_given_seed_and_draw_their_own():
+    ours = mc.price(CALL, GBM, paths=300_000, seed=1, threads=2)
+    with ProcessPoolExecutor(2, multiprocessing.get_context("fork")) as pool:
+        futures = [
+            pool.submit(mc.price, CALL, GBM, paths=300_000, seed=seed, threads=2)
+            for seed in (1, None, None, None)
+        ]
+        results = [future.result() for future in futures]
+    assert results[0] == ours
+    assert len({result.value for result in results}) == 4
+
+
+def test_a_containers_limits_are_respected(tmp_path, monkeypatch):
+    monkeypatch.setattr(machine, "_CONTROL_GROUP", tmp_path)
+    free = machine.choose_threads(None)
+    (tmp_path / "cpu.max").write_text("max 100000\n")
+    assert machine.choose_threads(None) == free
+    (tmp_path / "cpu.max").write_text("50000 100000\n")
+    (tmp_path / "memory.max").write_text("1000000\n")
+    assert (machine.choose_threads(None), machine.memory()) == (1, 10**6)

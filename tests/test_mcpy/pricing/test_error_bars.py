@@ -1,0 +1,124 @@
+import numpy as np
+import pytest
+
+import mcpy as mc
+from cases import SV1
+from truth import assert_within_error_bar
+
+GBM = mc.GBM(spot=100, vol=0.2, rate=0.05)
+EXPLOSIVE = mc.Heston(spot=100, v0=0.09, kappa=0.5, theta=0.09, sigma=1, rho=0.7)
+PRICERS = [mc.price, mc.reference.price]
+
+
+@pytest.mark.parametrize(
+    ("model", "product", "reduction"),
+    [
+        (GBM, mc.European(strike=105, expiry=1), ()),
+        (GBM, mc.Digital(strike=120, expiry=1), ()),
+        (mc.GBM(spot=100, vol=1.5), mc.European(strike=100, expiry=10), ()),
+        (SV1[0], SV1[1], "conditional"),
+        (EXPLOSIVE, mc.European(strike=100, expiry=10), "auto"),
+    ],
+)
+def test_95_percent_intervals_cover_95_percent_of_the_time(model, product, reduction):
+    """A true rate of 95% fails this 4 times in 10,000, and one of 88% passes 4 times in 100."""
+    truth = mc.analytic.price(product, model)
+    intervals = [
+        mc.price(product, model, paths=1000, seed=seed, reduction=reduction).interval()
+        for seed in range(400)
+    ]
+    assert 0.91 <= np.mean([low <= truth <= high for low, high in intervals]) <= 0.985
+
+
+@pytest.mark.parametrize("price", PRICERS)
+def test_a_call_of_infinite_variance_goes_by_parity_and_says_so(price):
+    call = mc.European(strike=100, expiry=10)
+    estimate = price(call, EXPLOSIVE, paths=20_000, seed=1, reduction=())
+    assert "parity" in estimate.method
+    assert_within_error_bar(estimate, mc.analytic.price(call, EXPLOSIVE))
+    assert "parity" not in price(SV1[1], SV1[0], paths=1000, seed=1).method
+
+
+@pytest.mark.parametrize(
+    "product", [mc.European(strike=300, expiry=1), mc.Digital(strike=300, expiry=1)]
+)
+def test_no_path_paying_is_a_warning_and_not_a_confident_zero(product):
+    with pytest.warns(RuntimeWarning, match="too few of the 10,000 paths pay") as caught:
+        estimate = mc.price(product, GBM, paths=10_000, seed=1)
+    assert caught[0].filename == __file__
+    assert estimate.value == 0 < mc.analytic.price(product, GBM) < estimate.interval()[1]
+
+
+def test_every_path_paying_still_leaves_an_error():
+    digital = mc.Digital(strike=35, expiry=1)
+    estimate = mc.price(digital, GBM, paths=10_000, seed=1)
+    assert estimate.interval()[0] < mc.analytic.price(digital, GBM) < estimate.value
+
+
+def test_a_variance_that_survives_on_few_paths_is_warned_of():
+    model = mc.Heston(spot=100, v0=1e-4, kappa=0.001, theta=5e-4, sigma=2, rho=0)
+    put = mc.European(strike=103, expiry=1, kind="put")
+    with pytest.warns(RuntimeWarning, match="keep any variance"):
+        estimate = mc.price(put, model, paths=2000, seed=1)
+    assert_within_error_bar(estimate, mc.analytic.price(put, model))
+
+
+@pytest.mark.parametrize("price", PRICERS)
+@pytest.mark.parametrize(
+    ("vol", "expiry"), [(1e-5, 0.5 / 365), (0.2, 0), (0, 0.5 / 365), (1e-200, 1)]
+)
+def test_with_nothing_random_left_the_price_is_the_payoff(price, vol, expiry):
+    call, model = mc.European(strike=111, expiry=expiry), mc.GBM(spot=111.205, vol=vol)
+    assert price(call, model, paths=1000, seed=1).value == pytest.approx(0.205, abs=1e-5)
+    assert mc.analytic.price(call, model) == pytest.approx(0.205, abs=1e-12)
+
+
+@pytest.mark.parametrize("price", PRICERS)
+@pytest.mark.parametrize("reduction", [(), "conditional"])
+@pytest.mark.parametrize(
+    "model",
+    [
+        mc.GBM(spot=100, vol=0, rate=0.05, div=0.01),
+        mc.Heston(spot=100, v0=0, kappa=2, theta=0, sigma=1, rho=-0.5, rate=0.05, div=0.01),
+    ],
+)
+def test_a_certain_forward_gives_its_discounted_payoff_with_no_error(price, reduction, model):
+    for product, value in [
+        (mc.European(strike=90, expiry=2), 100 * np.exp(-0.02) - 90 * np.exp(-0.1)),
+        (mc.European(strike=90, expiry=2, kind="put"), 0),
+        (mc.Digital(strike=105, expiry=2), np.exp(-0.1)),
+        (mc.Digital(strike=100, expiry=0), 0),
+    ]:
+        estimate = price(product, model, paths=1000, seed=1, reduction=reduction)
+        assert (estimate.value, estimate.stderr) == (pytest.approx(value, rel=1e-13), 0)
+        assert mc.analytic.price(product, model) == pytest.approx(value, rel=1e-13)
+
+
+@pytest.mark.parametrize("price", PRICERS)
+@pytest.mark.parametrize("model", [GBM, SV1[0]])
+def test_a_strike_of_zero(price, model):
+    for product, value in [
+        (mc.European(strike=0, expiry=1), 100),
+        (mc.European(strike=0, expiry=1, kind="put"), 0),
+        (mc.Digital(strike=0, expiry=1), np.exp(-model.rate)),
+        (mc.Digital(strike=0, expiry=1, kind="put"), 0),
+    ]:
+        assert_within_error_bar(price(product, model, paths=10_000, seed=1), value, 1e-15)
+        assert mc.analytic.price(product, model) == pytest.approx(value, rel=1e-14)
+
+
+def test_conditioning_a_lognormal_is_blacks_formula_and_auto_does_not():
+    call = mc.European(strike=105, expiry=1)
+    estimate = mc.price(call, GBM, paths=100, steps=3, reduction="conditional")
+    assert (estimate.value, estimate.stderr) == (pytest.approx(8.021352, abs=1e-6), 0)
+    assert mc.price(call, GBM, paths=1000, seed=1).stderr > 0.1
+
+
+@pytest.mark.parametrize("scale", [1e-40, 1e-3, 1e6, 1e40])
+def test_price_and_error_scale_with_the_currency(scale):
+    def priced(unit):
+        call, model = mc.European(strike=unit, expiry=1), mc.GBM(spot=unit, vol=0.2)
+        estimate = mc.price(call, model, paths=1000, seed=1)
+        return estimate.value / unit, estimate.stderr / unit
+
+    assert priced(scale) == pytest.approx(priced(1), rel=1e-12)

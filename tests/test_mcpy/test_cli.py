@@ -1,0 +1,147 @@
+import csv
+import dataclasses
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import mcpy as mc
+from cases import SV1, SV2
+from mcpy.cli import main
+from truth import LIMIT
+
+EXAMPLE = Path(__file__).parents[2] / "examples/book.csv"
+BOOK = """\
+id,model,product,spot,strike,expiry,kind,vol,cash,v0,kappa,theta,sigma,rho,rate
+digital,GBM,Digital,100,90,0.5,put,0.2,10,,,,,,
+call,Heston,European,100,100,1,,,,0.010201,6.21,0.019,0.61,-0.7,0.0319
+"""
+
+
+@pytest.fixture
+def command(tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(book, *flags):
+        Path("book.csv").write_bytes(book.encode() if isinstance(book, str) else book)
+        code = main(["price", "book.csv", "--paths", "2e3", "--seed", "1", *flags])
+        return code, *capsys.readouterr()
+
+    return run
+
+
+def test_the_example_book_shows_the_papers_prices():
+    command = [sys.executable, "-m", "mcpy", "price", EXAMPLE, "--seed", "1"]
+    header, *rows, _ = subprocess.check_output(command, text=True).splitlines()
+    assert header.split()[:4] == ["id", "price", "stderr", "analytic"]
+    for row, (_, _, value) in zip(rows, (SV1, SV2), strict=True):
+        price, stderr, analytic = map(float, row.split()[1:4])
+        assert analytic == round(value, 4)
+        assert 0.001 < stderr < 0.003
+        assert abs(price - value) < LIMIT * stderr
+
+
+def test_json_holds_what_python_returns(command):
+    code, out, err = command(BOOK, "--format", "json", "--reduction", "none", "--steps", "2")
+    digital = mc.Digital(strike=90, expiry=0.5, kind="put", cash=10), mc.GBM(spot=100, vol=0.2)
+    assert (code, err) == (0, "")
+    for record, name, trade in zip(
+        json.loads(out), ("digital", "call"), (digital, SV1[1::-1]), strict=True
+    ):
+        estimate = mc.price(*trade, paths=2000, seed=1, reduction=(), steps=2)
+        assert record == {"id": name, **dataclasses.asdict(estimate), "seconds": record["seconds"]}
+
+
+def test_out_takes_its_format_from_its_name_and_leaves_nothing_else(command):
+    assert command(BOOK, "--out", "prices.csv") == (0, "", "")
+    rows = list(csv.DictReader(Path("prices.csv").read_text().splitlines()))
+    assert float(rows[1]["value"]) == mc.price(SV1[1], SV1[0], paths=2000, seed=1).value
+    assert sorted(path.name for path in Path().iterdir()) == ["book.csv", "prices.csv"]
+
+
+@pytest.mark.parametrize("out", ["book.csv", "./book.csv", "missing/prices.csv", "."])
+def test_out_is_never_the_book_nor_a_place_that_cannot_be_written(command, out):
+    code, _, err = command(BOOK, "--out", out)
+    assert (code, err[:10]) == (2, "--out must")
+    assert Path("book.csv").read_text() == BOOK
+
+
+@pytest.mark.parametrize(
+    "variant",
+    [
+        "\ufeff" + BOOK,
+        BOOK.replace("\n", "\r\n\r\n"),
+        BOOK.upper(),
+        BOOK.replace(",", " , "),
+        BOOK.replace("\n", ",\n"),
+    ],
+)
+def test_harmless_untidiness_changes_nothing(command, variant):
+    def values(book):
+        return [record["value"] for record in json.loads(command(book, "--format", "json")[1])]
+
+    assert values(variant) == values(BOOK)
+
+
+@pytest.mark.parametrize(
+    ("book", "words"),
+    [
+        ("", "book.csv: the file is empty"),
+        (BOOK.splitlines()[0], "no trades"),
+        (BOOK.encode("utf-16"), "not UTF-8"),
+        (BOOK.replace(",", ";"), "separated by commas"),
+        (BOOK.replace("digital", '"digital'), "line 2: this is not comma-separated"),
+        (BOOK.replace("strike", "strke"), "line 1: unknown column 'strke'. Did you mean 'strike'?"),
+        (BOOK.replace("cash", "vol"), "'vol' appears more than once"),
+        (BOOK.replace("model,", ""), "the column 'model' is missing"),
+        (BOOK.replace("cash", ""), "line 2: '10' is in a column with no name"),
+        (BOOK.replace("Heston", "SABR"), 'line 3, column "model": must be one of GBM, Heston'),
+        (BOOK.replace("-0.7", "-70"), 'line 3, column "rho": rho must be between -1 and 1'),
+        (BOOK.replace("6.21", "nan"), 'line 3, column "kappa": must be a number'),
+        (BOOK.replace("6.21", ""), 'line 3, column "kappa": Heston needs a value'),
+        (BOOK.replace("6.21", "6,21"), "line 3: there are 16 cells, and the header has 15"),
+        (BOOK.replace("0.5", "0,5"), "line 2: there are 16 cells, and the header has 15"),
+        (BOOK.replace(",0.0319", ""), "line 3: there are 14 cells"),
+        (BOOK.replace("1,,,,", "1,,0.2,,"), 'line 3, column "vol": must be empty'),
+        (BOOK.replace("0.0319", "319"), "line 3: rate must be within 100 of 0"),
+    ],
+)
+def test_a_fault_is_named_by_line_and_column(command, book, words):
+    code, out, err = command(book)
+    assert (code, out) == (2, "")
+    assert words in err
+
+
+def test_all_bad_rows_are_reported_together(command):
+    err = command(BOOK.replace("100,", "x,"))[2]
+    assert [line[:16] for line in err.splitlines()] == ["book.csv, line 2"] + [
+        "book.csv, line 3"
+    ] * 2
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        (["--paths", "0"], "paths must be at least 2, got 0"),
+        (["--scheme", "broadie-kaya"], "line 2: scheme for GBM must be one of"),
+        (["--reduction", "magic"], "reduction must be"),
+    ],
+)
+def test_a_bad_flag_is_named(command, flags, words):
+    code, _, err = command(BOOK, *flags)
+    assert code == 2
+    assert words in err
+
+
+def test_a_missing_file_is_named(capsys):
+    assert main(["price", "nowhere.csv"]) == 2
+    assert capsys.readouterr().err.startswith("nowhere.csv: ")
+
+
+def test_a_warning_goes_to_standard_error_with_its_line(command):
+    code, out, err = command(BOOK.replace(",90,", ",9,"))
+    assert code == 0
+    assert err.startswith("book.csv, line 2: warning: too few")
+    assert "warning" not in out
