@@ -1,5 +1,6 @@
 import csv
 import dataclasses
+import io
 import json
 import subprocess
 import sys
@@ -94,6 +95,7 @@ def test_harmless_untidiness_changes_nothing(command, variant):
         (BOOK.replace(",", ";"), "separated by commas"),
         (BOOK.replace("digital", '"digital'), "line 2: this is not comma-separated"),
         (BOOK.replace("strike", "strke"), "line 1: unknown column 'strke'. Did you mean 'strike'?"),
+        ("My trades\n" + BOOK, "line 1: the first row must name the columns"),
         (BOOK.replace("cash", "vol"), "'vol' appears more than once"),
         (BOOK.replace("model,", ""), "the column 'model' is missing"),
         (BOOK.replace("cash", ""), "line 2: '10' is in a column with no name"),
@@ -133,6 +135,12 @@ def test_a_bad_flag_is_named(command, flags, words):
     code, _, err = command(BOOK, *flags)
     assert code == 2
     assert words in err
+
+
+def test_an_id_that_the_terminal_cannot_show_loses_no_result(command, monkeypatch):
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "ascii"))
+    assert command(BOOK.replace("digital", "Zoë"))[0] == 0
+    assert b"Zo\\xeb" in sys.stdout.buffer.getvalue()
 
 
 def test_a_missing_file_is_named(capsys):

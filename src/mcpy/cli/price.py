@@ -71,7 +71,8 @@ def run(given: argparse.Namespace) -> None:
         if given.out:
             write_whole(given.out, text)
         else:
-            print(text, end="", flush=True)
+            encoding = sys.stdout.encoding or "utf-8"  # it may lack a letter of an id
+            print(text.encode(encoding, "backslashreplace").decode(encoding), end="", flush=True)
     except BrokenPipeError:  # the reader has all that it wants
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:

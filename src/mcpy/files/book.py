@@ -51,6 +51,9 @@ def read_book(path: Path) -> list[Trade]:
 
 
 def _header_faults(columns: list[str]) -> Iterator[str]:
+    if _COLUMNS.isdisjoint(columns):
+        yield f"the first row must name the columns, such as id,model,product, got {columns[0]!r}"
+        return
     for name in dict.fromkeys(filter(None, columns)):
         if name not in _COLUMNS:
             nearest = difflib.get_close_matches(name, _COLUMNS, 1)

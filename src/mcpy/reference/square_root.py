@@ -75,4 +75,5 @@ def _inverse_gaussian(mean: Floats, variance: Floats, rng: np.random.Generator) 
     half = relative * rng.standard_normal(mean.shape) ** 2 / 2
     ratio = 1 + half + np.sqrt(half) * np.sqrt(half + 2)
     high = rng.random(len(mean)) * (1 + ratio) < 1
-    return np.where(high, mean * ratio, mean / ratio).astype(float)
+    draws: Floats = mean * np.where(high, ratio, 1 / ratio)
+    return draws
