@@ -16,10 +16,11 @@ requirements = $(BIN)/python -c 'import tomllib; \
 demo: $(VENV)/built
 	$(BIN)/mcpy price examples/book.csv
 
-# On the build that this processor picks, and then on the baseline.
+# On the build that this processor picks and, at the same time, on the baseline.
 test: lint $(VENV)/built
-	$(BIN)/pytest -q
-	MCCORE_ISA=baseline $(BIN)/pytest -q
+	@MCCORE_ISA=baseline $(BIN)/pytest -q -p no:cacheprovider > $(VENV)/baseline.log 2>&1 & \
+	$(BIN)/pytest -q; picked=$$?; wait $$!; baseline=$$?; \
+	cat $(VENV)/baseline.log; test $$picked = 0 -a $$baseline = 0
 
 lint: $(VENV)/built $(VENV)/needs-test
 	$(BIN)/ruff check .
@@ -52,5 +53,5 @@ $(VENV)/needs-%: pyproject.toml | $(VENV)/pyvenv.cfg
 	@$(call requirements,["project"]["optional-dependencies"]["$*"])
 
 $(VENV)/built: $(VENV)/needs-build setup.py $(CYTHON)
-	@echo "Compiling, which takes a minute or two"
+	@echo "Compiling, which takes a few minutes"
 	@$(PIP) --no-build-isolation --editable . && touch $@

@@ -71,6 +71,16 @@ def merge(whole, blocks):
 
 
 @cython.final
+cdef class Brake:
+    """Lets one thread stop the blocks that others are running."""
+
+    cdef volatile bint applied
+
+    def apply(self):
+        self.applied = True
+
+
+@cython.final
 cdef class Simulation:
     """A run of `paths`, cut into blocks that can be computed anywhere and in any order.
 
@@ -102,8 +112,13 @@ cdef class Simulation:
     def __reduce__(self):
         return Simulation, self.arguments
 
-    def run(self, Py_ssize_t start, Py_ssize_t stop):
-        """The count, mean and squared deviations of each payoff, for each block in the range."""
+    def run(self, Py_ssize_t start, Py_ssize_t stop, Brake brake=None):
+        """The count, mean and squared deviations of each payoff, for each block in the range.
+
+        Once `brake` is applied the call ends within one step of a tile, and its result is void.
+        """
+        if brake is None:
+            brake = Brake()
         if not 0 <= start <= stop <= self.blocks:
             raise ValueError(f"blocks must lie within 0 to {self.blocks}, got {start} to {stop}")
         cdef Py_ssize_t i, count = len(self.payoffs)
@@ -116,12 +131,12 @@ cdef class Simulation:
             payoffs[i] = <PyObject*>self.payoffs[i]
         with nogil:
             for i in range(start, stop):
-                self.run_block(i, payoffs, count, amounts, moments + (i - start) * count)
+                self.run_block(i, payoffs, count, amounts, moments + (i - start) * count, brake)
         return result
 
     cdef void run_block(
         self, Py_ssize_t block, PyObject** payoffs, Py_ssize_t count, double* amounts,
-        Moments* moments,
+        Moments* moments, Brake brake,
     ) noexcept nogil:
         cdef Twister twister
         cdef uint32_t key[6]
@@ -143,6 +158,8 @@ cdef class Simulation:
             tile.first, tile.size = first, min(<Py_ssize_t>TILE, end - first)
             self.stepper.start(&tile)
             for date in range(self.stepper.steps + 1):
+                if brake.applied:
+                    return
                 if date > 0:
                     self.stepper.advance(&tile, date - 1, &twister)
                 for i in range(count):

@@ -9,20 +9,21 @@ import numpy as np
 from mcpy.models import Model
 from mcpy.products import Product
 
-# A sample variance needs more than the second moment if it is to settle down. The limit is where
-# a lognormal spot has a total variance of 4.
-TAIL_ORDER, TAIL_LIMIT = 2.5, 7.5
+TAIL_ORDER = 2.5  # a sample variance needs more than the second moment if it is to settle down
 FEW = 25  # paths. An estimate that rests on fewer has a relative error above a fifth.
 ROUNDING = 1e-13  # the relative error of the kernels' arithmetic
 
 
-def _is_heavy_tailed(model: Model, time: float, conditional: bool) -> bool:
+def _is_heavy_tailed(model: Model, time: float, conditional: bool, paths: int) -> bool:
     order = np.array([TAIL_ORDER])
     if model._total_variance(time) == 0:
         return False
     if not model._has_moment(order, time, conditional)[0]:
         return True
-    return not model._log_moment(order + 0j, time, conditional)[0].real <= TAIL_LIMIT
+    # A lognormal of total variance v has this moment e^(1.875 v) and a skewness near e^(1.5 v).
+    # The limit holds the skewness of the mean under 1/7, where intervals still cover 93%.
+    limit = 0.625 * math.log(max(paths, 1000) / 50)
+    return not model._log_moment(order + 0j, time, conditional)[0].real <= limit
 
 
 @dataclass(frozen=True)
@@ -36,12 +37,12 @@ class Claim:
     offset: float
 
     @classmethod
-    def of(cls, product: Product, model: Model, conditional: bool) -> "Claim":
+    def of(cls, product: Product, model: Model, conditional: bool, paths: int) -> "Claim":
         """Swap a call for its put, by parity, where the call's own error bar would lie."""
         time = product._dates[-1]
         model._check_horizon(time)
         swap = product._by_parity(model._forward(time))
-        if swap is None or not _is_heavy_tailed(model, time, conditional):
+        if swap is None or not _is_heavy_tailed(model, time, conditional, paths):
             swap = product, 0.0
         return cls(product, model, conditional, *swap)
 
@@ -57,14 +58,14 @@ class Claim:
         variance, share = model._total_variance(time), model._moving_share(time)
         random = variance > 0 and (not self.conditional or model._varies_conditionally())
         starved = random and share < 1 / FEW and share * paths < FEW
-        room = min(mean, self.simulated._ceiling - mean)
-        if starved or (random and stderr >= room / math.sqrt(FEW)):
+        least, most = self.simulated._bounds(model._forward(time))
+        if starved or (random and stderr >= min(mean - least, most - mean) / math.sqrt(FEW)):
             # Such a sample says little of what it has not seen. By the rule of three, a 95%
             # interval must leave room for three paths more, which is two errors of 1.5.
             deviation = math.sqrt(variance / max(share, 1e-200))
-            rare = self.simulated._rare_payment(model._forward(time), deviation)
+            rare = self.simulated._rare_payment(deviation)
             stderr = max(stderr, 1.5 * rare / paths)
-        if random and room > 0:
+        if random and mean < most:
             stderr = max(stderr, ROUNDING * mean)
 
         scale = model._discount(time) * self.simulated._notional

@@ -55,6 +55,9 @@ class Estimate:
     def __float__(self) -> float:
         return float(self.value)
 
+    def __format__(self, spec: str) -> str:
+        return format(self.value, spec) if spec else str(self)
+
     def __str__(self) -> str:
         return f"{rounded(self.value, self.stderr)} ± {rounded(self.stderr, self.stderr)}"
 

@@ -107,7 +107,7 @@ def test_harmless_untidiness_changes_nothing(command, variant):
         (BOOK.replace("0.5", "0,5"), "line 2: there are 16 cells, and the header has 15"),
         (BOOK.replace(",0.0319", ""), "line 3: there are 14 cells"),
         (BOOK.replace("1,,,,", "1,,0.2,,"), 'line 3, column "vol": must be empty'),
-        (BOOK.replace("0.0319", "319"), "line 3: rate must be within 100 of 0"),
+        (BOOK.replace("0.0319", "319"), 'line 3, column "rate": rate must be within 100'),
     ],
 )
 def test_a_fault_is_named_by_line_and_column(command, book, words):
@@ -128,7 +128,7 @@ def test_all_bad_rows_are_reported_together(command):
     [
         (["--paths", "0"], "paths must be at least 2, got 0"),
         (["--scheme", "broadie-kaya"], "line 2: scheme for GBM must be one of"),
-        (["--reduction", "magic"], "reduction must be"),
+        (["--out", "prices.xlsx"], "--out must be a text file"),
     ],
 )
 def test_a_bad_flag_is_named(command, flags, words):
@@ -141,6 +141,12 @@ def test_an_id_that_the_terminal_cannot_show_loses_no_result(command, monkeypatc
     monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "ascii"))
     assert command(BOOK.replace("digital", "Zoë"))[0] == 0
     assert b"Zo\\xeb" in sys.stdout.buffer.getvalue()
+
+
+def test_an_unknown_reduction_is_answered_in_the_commands_own_words(command, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        command(BOOK, "--reduction", "magic")
+    assert "must be auto, none or any of conditional, got 'magic'" in capsys.readouterr().err
 
 
 def test_a_missing_file_is_named(capsys):

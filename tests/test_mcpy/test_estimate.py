@@ -26,6 +26,7 @@ def estimate(value, stderr, paths=1000):
 def test_prints_only_meaningful_digits(value, stderr, text):
     assert str(estimate(value, stderr)) == text
     assert text in repr(estimate(value, stderr))
+    assert f"{estimate(value, stderr)}, {estimate(value, stderr):.3f}" == f"{text}, {value:.3f}"
     assert float(estimate(value, stderr)) == value
 
 

@@ -10,7 +10,7 @@ from mcpy.estimate import Estimate
 from mcpy.files.book import Trade, read_book
 from mcpy.files.results import FORMATS, write_whole
 from mcpy.files.table import FileError
-from mcpy.options import choose_method, choose_seed
+from mcpy.options import REDUCTIONS, choose_method, choose_seed
 from mcpy.pricing.price import Options, price
 
 
@@ -23,9 +23,12 @@ def number(text: str) -> int | float:
 
 
 def reductions(text: str) -> str | list[str]:
-    if text in ("none", "", "()"):
-        return []
-    return text.split(",") if "," in text else text
+    if text in ("auto", "none"):
+        return [] if text == "none" else text
+    if not set(text.split(",")) <= set(REDUCTIONS):
+        allowed = ", ".join(REDUCTIONS)
+        raise argparse.ArgumentTypeError(f"must be auto, none or any of {allowed}, got {text!r}")
+    return text.split(",")
 
 
 def add_command(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
@@ -40,7 +43,7 @@ def add_command(commands: "argparse._SubParsersAction[argparse.ArgumentParser]")
     add = parser.add_argument
     add("book", type=Path, metavar="BOOK", help="a CSV file with one trade a row")
     add("--paths", type=number, help="for each trade (default: a second's work or less)")
-    add("--seed", type=number, help="any whole number from 0 (default: drawn, and reported)")
+    add("--seed", type=int, help="any whole number from 0 (default: drawn, and reported)")
     add("--scheme", default="auto", help="auto, exact or broadie-kaya")
     add("--steps", type=number, help="equal steps to expiry (the exact schemes need none)")
     add("--sampling", default="auto", help="auto or pseudo")
@@ -85,11 +88,12 @@ def _check_before_pricing(given: argparse.Namespace, trades: list[Trade]) -> Non
         raise FileError(f"--out must be a file in a folder that can be written to, got {out}")
     if out and out.exists() and out.samefile(given.book):
         raise FileError(f"--out must not be the book itself, got {out}")
+    if out and out.suffix.lower() in (".xls", ".xlsx"):
+        raise FileError(f"--out must be a text file, such as prices.csv, got {out}")
     faults = []
     for trade in trades:
         try:
             choose_method(trade.model, given.scheme, "auto", "auto")
-            trade.model._check_horizon(trade.product._dates[-1])
         except ValueError as error:
             faults.append(f"{given.book}, line {trade.line}: {error}")
     if faults:

@@ -15,7 +15,7 @@ from mcpy.options import Method
 # Costs are nominal nanoseconds. Nothing here reads a clock, so that a seed always gives one result.
 PAYOFF_COST = 10
 BLOCK_COST = 1e6  # enough to dwarf the seeding of a twister
-RUN_COST = 6e8  # of a run with the default number of paths
+RUN_COST = 7e8  # of a run with the default number of paths
 
 
 class Plan(NamedTuple):
@@ -26,10 +26,6 @@ class Plan(NamedTuple):
     block_cost: float
 
 
-def _power_of_two(at_most: float, low: int, high: int) -> int:
-    return min(max(1 << max(math.floor(math.log2(at_most)), 0), low), high)
-
-
 def _stepping_cost(model: Model, method: Method, grid: Grid) -> float:
     return model._schemes[method.scheme] * max(len(grid.lengths), 1)
 
@@ -37,7 +33,12 @@ def _stepping_cost(model: Model, method: Method, grid: Grid) -> float:
 def default_paths(model: Model, method: Method, grid: Grid, payoffs: int) -> int:
     """A count that takes one core about a second or less."""
     cost = _stepping_cost(model, method, grid) + PAYOFF_COST * payoffs
-    return _power_of_two(RUN_COST / cost, 2**8, 2**23)
+    paths = 2**23
+    while paths > TILE_PATHS and (
+        paths * cost + model._setup_cost(method.scheme, grid.lengths, paths) > RUN_COST
+    ):
+        paths //= 2
+    return paths
 
 
 def make_plan(
@@ -55,7 +56,7 @@ def make_plan(
     stepper = model._stepper(method.scheme, grid.lengths, growth, paths, threads)
     # Blocks are sized by the steps alone, so that a seed's paths do not depend on who watches them.
     cost = _stepping_cost(model, method, grid)
-    block_paths = _power_of_two(BLOCK_COST / cost, TILE_PATHS, 2**16)
+    block_paths = 2 ** int(math.log2(min(max(BLOCK_COST / cost, TILE_PATHS), 2**16)))
     key = np.random.SeedSequence(seed).generate_state(4).tolist()
     return Plan(
         Simulation(stepper, payoffs, method.conditional, key, paths, block_paths),

@@ -88,6 +88,11 @@ def _read_trade(columns: list[str], row: Row, faults: list[str]) -> Trade | None
         if name not in used
     ]
     model, product = _build(model_class, cells, faults), _build(product_class, cells, faults)
+    if model and product:
+        try:
+            model._check_horizon(product._dates[-1])
+        except ValueError as error:
+            faults.append(_in_its_column(error))
     return None if faults else Trade(cells.get("id", f"line {row.line}"), row.line, model, product)
 
 
@@ -118,6 +123,11 @@ def _build(kind: type[Any], cells: Mapping[str, str], faults: list[str]) -> Any:
     if len(faults) == before:
         try:
             return kind(**values)
-        except ValueError as error:  # its first word is the field's name
-            faults.append(f', column "{str(error).split()[0]}": {error}')
+        except ValueError as error:
+            faults.append(_in_its_column(error))
     return None
+
+
+def _in_its_column(error: ValueError) -> str:
+    """A check's message starts with the field's name."""
+    return f', column "{str(error).split()[0]}": {error}'

@@ -71,6 +71,11 @@ class Heston(Model):
             return BroadieKaya(*process, lengths, growth)
         return Tabulated(*process, lengths, growth, paths, threads)
 
+    def _setup_cost(self, scheme: str, lengths: Floats, paths: int) -> float:
+        # Each distinct length needs its own tables, or direct inversion if that is cheaper.
+        _, repeats = np.unique(lengths.astype(np.float32), return_counts=True)
+        return float(np.minimum(repeats * (paths * 3e3), 3e7).sum()) if scheme == "exact" else 0.0
+
     def _total_variance(self, time: float) -> float:
         decay = self.kappa * time
         kept = float(special.exprel(-decay))  # the share of v0 in the average
@@ -111,7 +116,15 @@ class Heston(Model):
             ratio = np.where(near, np.log(factor), special.log1p(bend)) / bend
             ratio = np.where(abs(bend) < 1e-20, 1, ratio)
             from_today = self.v0 * convexity * span / (2 * factor)
-        result: Complexes = self.kappa * self.theta * slope * (time - span * ratio) + from_today
+            # time - span * ratio, by series where it would cancel.
+            decay = root * time
+            lag = np.where(
+                np.maximum(abs(decay), abs(bend)) < 1e-4,
+                time * decay * (1 / 2 - decay * (1 / 6 - decay / 24))
+                + span * bend * (1 / 2 - bend * (1 / 3 - bend / 4)),
+                time - span * ratio,
+            )
+        result: Complexes = self.kappa * self.theta * slope * lag + from_today
         return result
 
     def _discriminant(self, order: Complexes, conditional: bool) -> Complexes:

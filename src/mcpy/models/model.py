@@ -63,6 +63,10 @@ class Model(Terms, ABC):
     ) -> Stepper:
         """The kernel for these steps, with whatever precomputation pays over `paths`."""
 
+    def _setup_cost(self, scheme: str, lengths: Floats, paths: int) -> float:
+        """The rough nanoseconds that a run takes on top of its scheme's cost for each step."""
+        return 0.0
+
     @abstractmethod
     def _total_variance(self, time: float) -> float:
         """The mean of the variance, integrated to `time`."""

@@ -102,10 +102,10 @@ def price(
     model = checked_model(model)
     method = choose_method(model, scheme, sampling, reduction)
     seed, threads = choose_seed(seed), choose_threads(threads)
-    claims = [Claim.of(product, model, method.conditional) for product in products]
     grid = make_grid([date for product in products for date in product._dates] or [0], steps)
-    paths = default_paths(model, method, grid, len(claims)) if paths is None else paths
+    paths = default_paths(model, method, grid, len(products)) if paths is None else paths
     paths = checked_paths(paths)
+    claims = [Claim.of(product, model, method.conditional, paths) for product in products]
     if not claims:
         return []
 

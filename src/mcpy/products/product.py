@@ -24,13 +24,12 @@ class Product(Terms, ABC):
         """The payment for each unit that the kernel reports."""
         return 1.0
 
-    @property
     @abstractmethod
-    def _ceiling(self) -> float:
-        """The most that the kernel can report, which may be infinite. The least is 0."""
+    def _bounds(self, forward: float) -> tuple[float, float]:
+        """The least and the most that the kernel can report on average, under any model."""
 
     @abstractmethod
-    def _rare_payment(self, forward: float, deviation: float) -> float:
+    def _rare_payment(self, deviation: float) -> float:
         """Roughly how far one path more could differ from a sample in which none does.
 
         `deviation` is that of ln spot at the last date, on such a path.

@@ -53,12 +53,12 @@ class European(Vanilla):
     def _payoff(self, places: Sequence[int], spot: float) -> Payoff:
         return kernels.European(places[0], spot, self.strike, self._side)
 
-    @property
-    def _ceiling(self) -> float:
-        return math.inf if self.kind == "call" else self.strike
+    def _bounds(self, forward: float) -> tuple[float, float]:
+        intrinsic = max(self._side * (forward - self.strike), 0)
+        return intrinsic, math.inf if self.kind == "call" else self.strike
 
-    def _rare_payment(self, forward: float, deviation: float) -> float:
-        return min(self.strike, forward) * min(deviation, 1)
+    def _rare_payment(self, deviation: float) -> float:
+        return self.strike * min(deviation, 1)
 
     def _by_parity(self, forward: float) -> tuple[Product, float] | None:
         return (replace(self, kind="put"), forward - self.strike) if self.kind == "call" else None
@@ -101,9 +101,8 @@ class Digital(Vanilla):
     def _notional(self) -> float:
         return self.cash
 
-    @property
-    def _ceiling(self) -> float:
-        return 1.0
+    def _bounds(self, forward: float) -> tuple[float, float]:
+        return 0.0, 1.0
 
-    def _rare_payment(self, forward: float, deviation: float) -> float:
+    def _rare_payment(self, deviation: float) -> float:
         return 1.0 if self.strike > 0 else 0.0

@@ -45,7 +45,7 @@ def price(
     product, model = checked_product(product), checked_model(model)
     method = choose_method(model, scheme, sampling, reduction)
     paths, seed = checked_paths(DEFAULT_PATHS if paths is None else paths), choose_seed(seed)
-    claim = Claim.of(product, model, method.conditional)
+    claim = Claim.of(product, model, method.conditional, paths)
     lengths = make_grid(product._dates, steps).lengths
 
     rng = np.random.default_rng(seed)

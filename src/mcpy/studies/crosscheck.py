@@ -45,10 +45,10 @@ class Crosscheck:
         lines = [f"analytic   {rounded(self.analytic, self.compiled.stderr)}"]
         for name, estimate in (("compiled", self.compiled), ("reference", self.reference)):
             z = self.z_scores[f"{name}-analytic"]
-            lines.append(f"{name:<10} {estimate!s:<{width}}  z = {z:+.2f}")
+            lines.append(f"{name:<10} {estimate!s:<{width}}  z = {z:+.3g}")
         verdict = "ok" if self.ok else f"NOT OK: a z-score is beyond {LIMIT}"
         between = self.z_scores["compiled-reference"]
-        return "\n".join([*lines, f"{verdict} (compiled against reference, z = {between:+.2f})"])
+        return "\n".join([*lines, f"{verdict} (compiled against reference, z = {between:+.3g})"])
 
 
 def crosscheck(

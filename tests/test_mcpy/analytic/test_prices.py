@@ -33,6 +33,12 @@ def test_tends_to_black_scholes_on_the_integrated_variance(sigma, kappa):
     assert abs(price(mc.European(strike=110, expiry=2), model) - truth) < 1e-11 + 5 * sigma
 
 
+def test_a_variance_that_has_barely_begun_to_grow():
+    model = mc.Heston(spot=100, v0=0, kappa=1e-12, theta=1e4, sigma=1e-20, rho=-0.7)
+    truth = black_scholes(100, 100, 1, 1e-8 / 2)
+    assert price(mc.European(strike=100, expiry=1), model) == pytest.approx(truth, rel=1e-9)
+
+
 def test_perfect_correlation_gives_a_chi_square_law():
     # With rho = 1 and kappa = sigma / 2, ln spot is (V - v0 - kappa theta t) / sigma.
     model = mc.Heston(spot=100, v0=0.04, kappa=0.25, theta=0.09, sigma=0.5, rho=1)

@@ -1,5 +1,6 @@
 import multiprocessing
 import pickle
+import signal
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
@@ -10,7 +11,7 @@ import mcpy as mc
 from cases import SV1
 from mcpy.dates import make_grid
 from mcpy.engine import machine
-from mcpy.engine.plan import make_plan
+from mcpy.engine.plan import default_paths, make_plan
 from mcpy.engine.run import run
 from mcpy.options import Method
 
@@ -60,6 +61,28 @@ def test_forked_workers_repeat_a_given_seed_and_draw_their_own():
         results = [future.result() for future in futures]
     assert results[0] == ours
     assert len({result.value for result in results}) == 4
+
+
+@pytest.mark.skipif(not hasattr(signal, "pthread_kill"), reason="needs POSIX signals")
+@pytest.mark.parametrize("threads", [1, 2])
+def test_ctrl_c_ends_a_run_of_hours_and_leaves_no_thread(threads):
+    before = threading.active_count()
+    timer = threading.Timer(0.5, signal.pthread_kill, (threading.get_ident(), signal.SIGINT))
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)  # a CI job may ignore it
+    try:
+        timer.start()
+        with pytest.raises(KeyboardInterrupt):
+            mc.price(CALL, HESTON, paths=1e6, steps=1e5, scheme="broadie-kaya", threads=threads)
+    finally:
+        timer.join()
+        signal.signal(signal.SIGINT, handler)
+    assert threading.active_count() == before
+
+
+def test_the_default_run_allows_for_the_tables_of_uneven_dates():
+    method = Method("exact", True)
+    even, uneven = (make_grid([t**power for t in range(1, 50)], None) for power in (1, 0.5))
+    assert default_paths(HESTON, method, uneven, 1) * 8 < default_paths(HESTON, method, even, 1)
 
 
 def test_a_containers_limits_are_respected(tmp_path, monkeypatch):

@@ -7,6 +7,7 @@ from truth import assert_within_error_bar
 
 GBM = mc.GBM(spot=100, vol=0.2, rate=0.05)
 EXPLOSIVE = mc.Heston(spot=100, v0=0.09, kappa=0.5, theta=0.09, sigma=1, rho=0.7)
+UNCORRELATED = mc.Heston(spot=100, v0=0.04, kappa=1.5, theta=0.04, sigma=0.5, rho=0)
 PRICERS = [mc.price, mc.reference.price]
 
 
@@ -16,6 +17,7 @@ PRICERS = [mc.price, mc.reference.price]
         (GBM, mc.European(strike=105, expiry=1), ()),
         (GBM, mc.Digital(strike=120, expiry=1), ()),
         (mc.GBM(spot=100, vol=1.5), mc.European(strike=100, expiry=10), ()),
+        (mc.GBM(spot=100, vol=1), mc.European(strike=100, expiry=3.9), ()),
         (SV1[0], SV1[1], "conditional"),
         (EXPLOSIVE, mc.European(strike=100, expiry=10), "auto"),
     ],
@@ -47,6 +49,24 @@ def test_no_path_paying_is_a_warning_and_not_a_confident_zero(product):
         estimate = mc.price(product, GBM, paths=10_000, seed=1)
     assert caught[0].filename == __file__
     assert estimate.value == 0 < mc.analytic.price(product, GBM) < estimate.interval()[1]
+
+
+@pytest.mark.filterwarnings("ignore:too few")
+@pytest.mark.parametrize(
+    ("model", "product"),
+    [
+        (mc.GBM(spot=100, vol=0.9), mc.European(strike=3000, expiry=1)),
+        (mc.GBM(spot=100, vol=0.5), mc.European(strike=400, expiry=1)),
+        (mc.GBM(spot=100, vol=0.5), mc.European(strike=20, expiry=1, kind="put")),
+        (UNCORRELATED, mc.European(strike=500, expiry=0.5, kind="put")),
+        (UNCORRELATED, mc.European(strike=30, expiry=0.5)),
+    ],
+)
+def test_intervals_still_cover_where_rare_paths_carry_the_price(model, product):
+    """They may be too wide here. A true rate of 93% fails this 3 times in 10,000."""
+    truth = mc.analytic.price(product, model)
+    intervals = [mc.price(product, model, paths=500, seed=seed).interval() for seed in range(200)]
+    assert np.mean([low <= truth <= high for low, high in intervals]) >= 0.86
 
 
 def test_every_path_paying_still_leaves_an_error():
