@@ -25,7 +25,7 @@ test: lint $(VENV)/built
 lint: $(VENV)/built $(VENV)/needs-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check --quiet .
-	@$(BIN)/cython-lint $(CYTHON) && echo "cython-lint: no faults"
+	@PATH="$(CURDIR)/$(BIN):$$PATH" cython-lint $(CYTHON) && echo "cython-lint: no faults"
 	$(BIN)/mypy
 
 validate: $(VENV)/built $(VENV)/needs-test
