@@ -1,12 +1,11 @@
 """Write src/mccore/special/polynomials.pxd, the approximations behind the vector functions.
 
-Each one is fitted in 60-digit arithmetic for the least relative error, and printed in Estrin's
-form, whose short dependency chains keep the processor's multipliers busy.
+Each one is fitted in 60-digit arithmetic for the least relative error, and printed as two
+chains of multiply-adds. One chain would leave the processor waiting, and more take extra loads.
 
     python tools/fit_polynomials.py
 """
 
-import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
@@ -53,6 +52,8 @@ FITS = [
     Fit("scaled_tail", "Phi(-x) e^(x^2 / 2)",
         lambda x: mp.ncdf(-x) * mp.exp(x * x / 2), 0, 38, 8, 9),
     Fit("probit_slope", "Phi^-1(u) / (u - 1/2) at x = -ln(4u(1 - u))", probit_slope, 0, 36, 11, 11),
+    Fit("central_probit_slope", "Phi^-1(u) / (u - 1/2) at x = sqrt(u(1 - u))",
+        lambda x: probit_slope(-2 * mp.log(2 * x)), 1 / 128, 0.5, 10, 10),
     Fit("stirling_series", "k (ln k! - ln(sqrt(2 pi k) (k/e)^k)) at x = 1/k^2",
         of_root(lambda r: stirling(1 / r)), 0, 1, 5, 5),
 ]  # fmt: skip
@@ -89,31 +90,25 @@ def evaluate(coefficients: list[mp.mpf], x: mp.mpf) -> mp.mpf:
     return mp.fsum(c * x**j for j, c in enumerate(coefficients))
 
 
-def estrin(name: str, coefficients: list[float]) -> list[str]:
-    """Declare `name` as the polynomial: Horner's rule in x^4 over cubics."""
-
-    def cubic(c: list[float]) -> str:
-        pairs = [" + x * ".join(map(repr, c[i : i + 2])) for i in range(0, len(c), 2)]
-        return pairs[0] if len(pairs) == 1 else f"{pairs[0]}\n        + x2 * ({pairs[1]})"
-
-    last, *others = [cubic(coefficients[i : i + 4]) for i in range(0, len(coefficients), 4)][::-1]
-    return [
-        f"    cdef double {name} = (\n        {last})",
-        *(f"    {name} = {name} * x4 + (\n        {part})" for part in others),
-    ]
+def horner(name: str, coefficients: list[float]) -> list[str]:
+    """Declare `name` as the polynomial: Horner's rule in x^2, on its even and odd terms."""
+    lines = []
+    for part, (*others, last) in (("even", coefficients[::2]), ("odd", coefficients[1::2])):
+        lines += [f"{part} = {last!r}", *(f"{part} = {part} * x2 + {c!r}" for c in others[::-1])]
+    return [*lines, f"cdef double {name} = even + x * odd"]
 
 
 def render(fit: Fit) -> str:
     top, bottom, error = solve(fit)
     lines = [
         f"cdef inline double {fit.name}(double x) noexcept nogil:",
-        f'    """{fit.meaning}, for x in [{fit.low}, {fit.high}], within {error:.0e}."""',
-        "    cdef double x2 = x * x, x4 = x2 * x2",
-        *estrin("top", top),
-        *(estrin("bottom", bottom) if fit.bottom else []),
-        "    return top / bottom" if fit.bottom else "    return top",
+        f'"""{fit.meaning}, for x in [{fit.low}, {fit.high}], within {error:.0e}."""',
+        "cdef double x2 = x * x, even, odd",
+        *horner("top", top),
+        *(horner("bottom", bottom) if fit.bottom else []),
+        "return top / bottom" if fit.bottom else "return top",
     ]
-    return re.sub(r"\+ x \* -", "- x * ", "\n".join(lines))
+    return "\n    ".join(lines).replace("+ -", "- ")
 
 
 if __name__ == "__main__":

@@ -25,6 +25,9 @@ cdef extern from *:
 
 TILE_PATHS = TILE
 
+cdef enum:
+    QUARTER = TILE // 4
+
 
 def isa():
     """Return the instruction set of the build in use: "avx2" or "baseline".
@@ -50,15 +53,23 @@ cdef void absorb(Moments* whole, Moments part) noexcept nogil:
 
 
 cdef Moments summarise(double* amounts, Py_ssize_t n) noexcept nogil:
-    """Two passes, measured from the first amount so that equal ones show no spread at all."""
-    cdef double origin = amounts[0]
+    """One pass, measured from the first amount so that equal ones show no spread at all.
+
+    As the origin is one of the n amounts, the last subtraction loses at most a factor of n.
+    """
+    cdef double gaps[QUARTER]
+    cdef double squares[QUARTER]
+    cdef double origin = amounts[0], a, b, c, d
     cdef Py_ssize_t i
-    for i in range(n):  # vectorised
-        amounts[i] -= origin
-    cdef double mean = total(amounts, n) / n
-    for i in range(n):  # vectorised
-        amounts[i] = (amounts[i] - mean) * (amounts[i] - mean)
-    return Moments(n, origin + mean, total(amounts, n))
+    for i in range(n, TILE):
+        amounts[i] = origin
+    for i in range(QUARTER):  # vectorised
+        a, b = amounts[i] - origin, amounts[i + QUARTER] - origin
+        c, d = amounts[i + 2 * QUARTER] - origin, amounts[i + 3 * QUARTER] - origin
+        gaps[i], squares[i] = (a + b) + (c + d), a * a + b * b + c * c + d * d
+    cdef double gap = total(gaps, QUARTER) / n
+    # Squares that underflow could leave the difference below zero.
+    return Moments(n, origin + gap, max(total(squares, QUARTER) - n * gap * gap, 0.0))
 
 
 def merge(whole, blocks):

@@ -7,7 +7,7 @@ from libc.math cimport NAN, fabs, isnan
 from mccore.buffers cimport doubles
 from mccore.inversion.contour cimport guess_log_quantile, log_quantile, refine_log_quantile, tails
 from mccore.inversion.transform cimport cumulant, set_units, shape
-from mccore.special.elementary cimport exp, log, split_exp
+from mccore.special.elementary cimport clamp, exp, log, split_exp
 from mccore.tile cimport TILE
 
 # A strip spans the normal scores within this, so 7 draws in a million are inverted directly.
@@ -144,7 +144,7 @@ cdef void look_up(
             log_ratio[i] = log_quantile(part(units, table.of_x, weight[i]), z[i])
     for i in range(n):  # vectorised
         mean = weight[i] * unit_mean
-        rest = split_exp(log_ratio[i], &power)
+        rest = split_exp(clamp(log_ratio[i], -709, 710), &power)
         out.value[i] = mean * (power + power * rest)
         out.excess[i] = mean * ((power - 1) + power * rest)
 

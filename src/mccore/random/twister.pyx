@@ -3,8 +3,8 @@
 from libc.stdint cimport uint32_t, uint64_t
 from libc.string cimport memcpy
 
-from mccore.special.elementary cimport from_bits, log, to_bits
-from mccore.special.polynomials cimport probit_slope
+from mccore.special.elementary cimport from_bits, to_bits
+from mccore.special.normal cimport normal_scores
 from mccore.tile cimport TILE
 
 cdef enum:
@@ -90,11 +90,6 @@ cdef void fill_uniform(Twister* twister, double* out, Py_ssize_t n) noexcept nog
 
 cdef void fill_normal(Twister* twister, double* out, Py_ssize_t n) noexcept nogil:
     """Up to TILE normals, by inversion. They reach 8.2 deviations."""
-    cdef double depth[TILE]
-    cdef Py_ssize_t i
-    fill_uniform(twister, out, n)
-    # This is normal_ppf. In two loops its dependency chains are short enough to overlap.
-    for i in range(n):  # vectorised
-        depth[i] = -log(4 * out[i] * (1 - out[i]))
-    for i in range(n):  # vectorised
-        out[i] = (out[i] - 0.5) * probit_slope(depth[i])
+    cdef double u[TILE]
+    fill_uniform(twister, u, n)
+    normal_scores(u, out, n)

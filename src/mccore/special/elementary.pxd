@@ -1,7 +1,7 @@
 # Elementary functions with no branch and no call, so that a loop over them vectorises.
 # Each is good to a few units in the last place over the range that it states.
 
-from libc.math cimport M_LN2, M_PI, copysign, fabs
+from libc.math cimport INFINITY, M_LN2, M_PI, copysign, fabs
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
@@ -37,8 +37,7 @@ cdef inline double floor(double x) noexcept nogil:
 
 
 cdef inline double split_exp(double x, double* power) noexcept nogil:
-    """Write e^x as power * (1 + result). The power of two is 0 below -708 and infinite past 709."""
-    x = clamp(x, -709, 710)
+    """Write e^x as power * (1 + result), for x from -709 (power is 0) to 710 (it is infinite)."""
     cdef double shifted = x * (1 / M_LN2) + rounder()
     cdef double n = shifted - rounder()
     cdef double r = (x - n * 0.6931471803691238) - n * 1.9082149292705877e-10  # ln 2, in two parts
@@ -49,7 +48,9 @@ cdef inline double split_exp(double x, double* power) noexcept nogil:
 cdef inline double exp(double x) noexcept nogil:
     cdef double power = 0
     cdef double rest = split_exp(x, &power)
-    return power * (1 + rest)
+    # Choosing afterwards takes fewer instructions than GCC makes of a clamp on x.
+    cdef double result = power * (1 + rest) if x < 710 else INFINITY
+    return result if x > -709 else 0
 
 
 cdef inline double log(double x) noexcept nogil:

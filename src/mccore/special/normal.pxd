@@ -1,9 +1,9 @@
 # The standard normal law, in a form that vectorises.
 
-from libc.math cimport fabs
+from libc.math cimport fabs, sqrt
 
 from mccore.special.elementary cimport exp, log
-from mccore.special.polynomials cimport probit_slope, scaled_tail
+from mccore.special.polynomials cimport central_probit_slope, probit_slope, scaled_tail
 
 
 cdef inline double normal_pdf(double x) noexcept nogil:
@@ -18,8 +18,18 @@ cdef inline double normal_cdf(double x) noexcept nogil:
 
 
 cdef inline double normal_ppf(double u) noexcept nogil:
-    """Within 1e-12 (relative) for u from 2^-53 to 1 - 2^-53, which is all that we draw.
-
-    One rational function spans the centre and both tails, so no lane needs a second pass.
-    """
+    """Within 1e-12 (relative) for u from 2^-53 to 1 - 2^-53, which is all that we draw."""
     return (u - 0.5) * probit_slope(-log(4 * u * (1 - u)))
+
+
+cdef inline void normal_scores(const double* u, double* z, Py_ssize_t n) noexcept nogil:
+    """normal_ppf of an array, as precise. Only one lane in 8,000 needs the logarithm."""
+    cdef double root, least = 1. / 128  # where the central fit ends
+    cdef Py_ssize_t i, far = 0
+    for i in range(n):  # vectorised
+        root = sqrt(u[i] * (1 - u[i]))
+        far += root < least
+        z[i] = (u[i] - 0.5) * central_probit_slope(root)
+    for i in range(n if far else 0):
+        if u[i] * (1 - u[i]) < least * least:
+            z[i] = normal_ppf(u[i])

@@ -37,6 +37,13 @@ def normal_ppf(u):
     return apply(normal.normal_ppf, u)
 
 
+def normal_scores(u):
+    given = np.array(u, dtype=float, order="C")
+    result = np.empty_like(given)
+    normal.normal_scores(doubles(given, given.size), doubles(result, result.size), given.size)
+    return result
+
+
 def sincos(double x):
     cdef double sine = 0, cosine = 0
     elementary.sincos(x, &sine, &cosine)

@@ -17,7 +17,9 @@ def test_exp_matches_numpy():
 
 
 def test_exp_saturates():
-    assert vector.exp([-np.inf, -1e5, 0, 1e5, np.inf]).tolist() == [0, 0, 1, np.inf, np.inf]
+    far = np.concatenate([np.linspace(710, 4000, 10_001), np.geomspace(710, 1e308), [np.inf]])
+    assert (vector.exp(far) == np.inf).all()
+    assert (vector.exp(-far) == 0).all()
 
 
 def test_log_matches_numpy():
@@ -47,7 +49,15 @@ def test_normal_cdf_keeps_its_relative_precision_in_the_tail():
     assert vector.normal_cdf([-np.inf, np.inf]).tolist() == [0, 1]
 
 
-def test_normal_ppf_is_within_1e_12_over_every_uniform_we_draw():
+@pytest.mark.parametrize("inverse", [vector.normal_ppf, vector.normal_scores])
+def test_normal_inverse_is_within_1e_12_over_every_uniform_we_draw(inverse):
     tail = 2.0 ** -np.linspace(1.001, 53, 50_000)
     u = np.concatenate([tail, 1 - tail, 0.5 + tail / 2])
-    assert_allclose(vector.normal_ppf(u), special.ndtri(u), rtol=1e-12)
+    assert_allclose(inverse(u), special.ndtri(u), rtol=1e-12)
+
+
+@given(st.floats(2.0**-53, 1e-3), st.integers(0, 8), st.booleans())
+def test_a_lone_far_lane_is_mended_wherever_it_sits(tail, lane, upper):
+    u = np.full(9, 0.3)
+    u[lane] = 1 - tail if upper else tail
+    assert_allclose(vector.normal_scores(u), special.ndtri(u), rtol=1e-12)
