@@ -1,8 +1,9 @@
 # The standard normal law, in a form that vectorises.
 
 from libc.math cimport fabs, sqrt
+from libc.stdint cimport uint64_t
 
-from mccore.special.elementary cimport exp, log
+from mccore.special.elementary cimport exp, log, to_bits
 from mccore.special.polynomials cimport central_probit_slope, probit_slope, scaled_tail
 
 
@@ -25,11 +26,12 @@ cdef inline double normal_ppf(double u) noexcept nogil:
 cdef inline void normal_scores(const double* u, double* z, Py_ssize_t n) noexcept nogil:
     """normal_ppf of an array, as precise. Only one lane in 8,000 needs the logarithm."""
     cdef double root, least = 1. / 128  # where the central fit ends
-    cdef Py_ssize_t i, far = 0
+    cdef uint64_t signs = 0  # a count of the far lanes would not vectorise in the baseline build
+    cdef Py_ssize_t i
     for i in range(n):  # vectorised
         root = sqrt(u[i] * (1 - u[i]))
-        far += root < least
+        signs |= to_bits(root - least)
         z[i] = (u[i] - 0.5) * central_probit_slope(root)
-    for i in range(n if far else 0):
+    for i in range(n if signs >> 63 else 0):
         if u[i] * (1 - u[i]) < least * least:
             z[i] = normal_ppf(u[i])
