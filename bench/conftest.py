@@ -43,8 +43,7 @@ def pytest_terminal_summary(terminalreporter, config):
     write = terminalreporter.write_line
     write(f"{'work':<28}{'peer':<12}{'ours':>11}{'theirs':>14}{'ratio':>8}{'target':>8}")
     for work, against, ours, peer, target in config.stash.get(RATIOS, []):
-        verdict = "" if peer / ours >= target else "  MISSED"
-        write(
-            f"{work:<28}{against:<12}{ours:>11,.1f}{peer:>14,.1f}{peer / ours:>8.2f}{target:>8}"
-            + verdict
-        )
+        row = f"{work:<28}{against:<12}{ours:>11,.1f}{peer:>14,.1f}{peer / ours:>8.2f}"
+        if target:
+            row += f"{target:>8}" + ("" if peer / ours >= target else "  MISSED")
+        write(row)

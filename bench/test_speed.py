@@ -1,5 +1,7 @@
 """Speed against the peers: one thread, all set-up included. No table outlives its call."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 
 import mcpy as mc
@@ -30,7 +32,7 @@ def contenders(model, call, peer, paths, peer_paths=None, **options):
 @paper_cases
 def test_exact(race, name, case):
     sides = contenders(*case[:2], peers.pyfeng_poisson_gamma, 2**22, reduction="conditional")
-    race(f"exact, conditional, {name}", "PyFENG", 12, *sides, rounds=3)
+    race(f"exact, conditional, {name}", "PyFENG", 12, *sides, rounds=5)
 
 
 @paper_cases
@@ -55,4 +57,19 @@ def test_two_threads(race, name, case):
     def on(threads):
         return lambda: mc.price(call, model, paths=2**22, seed=1, threads=threads).paths
 
-    race(f"two threads, {name}", "one thread", 1.7, on(2), on(1), rounds=11)
+    # Two cores are seldom equally busy, so this ratio takes more rounds to settle.
+    race(f"two threads, {name}", "one thread", 1.7, on(2), on(1), rounds=41)
+
+
+def test_two_threads_beside_two_separate_runs(race):
+    """Runs that share nothing get all that the two cores can give: 1 means that we lose none."""
+    model, call, _ = SV2
+
+    def run(paths, threads):
+        return mc.price(call, model, paths=paths, seed=1, threads=threads).paths
+
+    def apart():
+        with ThreadPoolExecutor(2) as pool:
+            return sum(pool.map(run, [2**21] * 2, [1] * 2))
+
+    race("two threads, SV2", "two runs", None, lambda: run(2**22, 2), apart, rounds=21)
