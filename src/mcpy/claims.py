@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mcpy.estimate import Estimate
 from mcpy.models import Model
 from mcpy.products import Product
 
@@ -46,12 +47,9 @@ class Claim:
             swap = product, 0.0
         return cls(product, model, conditional, *swap)
 
-    @property
-    def remark(self) -> str:
-        """What to add to the method's description."""
-        return "" if self.simulated is self.product else ", by put-call parity"
-
-    def settle(self, paths: int, mean: float, squares: float) -> tuple[float, float]:
+    def settle(
+        self, paths: int, mean: float, squares: float, *, seed: int, seconds: float, method: str
+    ) -> Estimate:
         """Return the price and its standard error, given the simulated amounts' moments."""
         time, model = self.product._dates[-1], self.model
         stderr = math.sqrt(squares / (paths - 1) / paths)
@@ -80,4 +78,12 @@ class Claim:
                 RuntimeWarning,
                 stacklevel=3,
             )
-        return value, stderr
+        return Estimate(
+            value=value,
+            stderr=stderr,
+            paths=paths,
+            seed=seed,
+            seconds=seconds,
+            method=method if self.simulated is self.product else f"{method}, by put-call parity",
+            exact=True,
+        )

@@ -12,6 +12,8 @@ from mccore.steppers.heston import BroadieKaya, Tabulated
 from mccore.steppers.stepper import Stepper
 from mcpy.models.model import Complexes, Floats, Model
 
+LEAST_SIGMA = 1e-30  # under this the variance is taken as certain
+
 
 @dataclass(frozen=True, kw_only=True)
 class Heston(Model):
@@ -84,7 +86,7 @@ class Heston(Model):
 
     @property
     def _is_lognormal(self) -> bool:
-        return self.sigma < 1e-30 or self.v0 == self.kappa * self.theta == 0
+        return self.sigma < LEAST_SIGMA or self.v0 == self.kappa * self.theta == 0
 
     def _moving_share(self, time: float) -> float:
         # The expected number of the variance's excursions from 0 that last as long as it can.
@@ -98,7 +100,7 @@ class Heston(Model):
     def _log_moment(self, order: Complexes, time: float, conditional: bool = False) -> Complexes:
         # The form whose logarithm never crosses its cut (Albrecher and others, 2007), with every
         # division by sigma^2 carried out on paper.
-        sigma = max(self.sigma, 1e-30)
+        sigma = max(self.sigma, LEAST_SIGMA)
         convexity = order * (order - 1) * (self.rho**2 if conditional else 1)
         pull = self.kappa - self.rho * sigma * order
         root = np.sqrt(self._discriminant(order, conditional))
@@ -129,7 +131,7 @@ class Heston(Model):
 
     def _discriminant(self, order: Complexes, conditional: bool) -> Complexes:
         """pull^2 - sigma^2 convexity, with the squares of the order cancelled on paper."""
-        sigma = max(self.sigma, 1e-30)
+        sigma = max(self.sigma, LEAST_SIGMA)
         apart = 0 if conditional else (1 - self.rho) * (1 + self.rho)
         linear = sigma * (self.rho**2 if conditional else 1) - 2 * self.kappa * self.rho
         return self.kappa**2 + sigma * order * (linear - apart * sigma * order)

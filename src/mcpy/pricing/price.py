@@ -118,18 +118,9 @@ def price(
     moments = run(plan, threads)
     seconds = time.perf_counter() - started
 
-    estimates = []
+    estimates = []  # a comprehension's own frame would misplace the warnings, before Python 3.12
     for claim, (_, mean, squares) in zip(claims, moments.tolist(), strict=True):
-        value, stderr = claim.settle(paths, mean, squares)
         estimates.append(
-            Estimate(
-                value=value,
-                stderr=stderr,
-                paths=paths,
-                seed=seed,
-                seconds=seconds,
-                method=f"{method}{claim.remark}",
-                exact=True,
-            )
+            claim.settle(paths, mean, squares, seed=seed, seconds=seconds, method=str(method))
         )
     return estimates if many else estimates[0]

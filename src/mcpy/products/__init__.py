@@ -7,10 +7,7 @@ PRODUCTS: tuple[type[Product], ...] = (European, Digital)
 
 
 def checked_product(product: object) -> Product:
-    if not isinstance(product, Product):
-        names = ", ".join(kind.__name__ for kind in PRODUCTS)
-        raise TypeError(f"product must be an instance of one of {names}, got {product!r}")
-    return product
+    return Product._checked("product", product, PRODUCTS)
 
 
 __all__ = ["PRODUCTS", "Digital", "European", "Product", "checked_product"]

@@ -66,14 +66,11 @@ def price(
         total += float(np.sum(amounts - origin))
         squares += float(np.sum((amounts - origin) ** 2))
 
-    mean = (origin or 0.0) + total / paths
-    value, stderr = claim.settle(paths, mean, max(squares - total**2 / paths, 0.0))
-    return Estimate(
-        value=value,
-        stderr=stderr,
-        paths=paths,
+    return claim.settle(
+        paths,
+        (origin or 0.0) + total / paths,
+        max(squares - total**2 / paths, 0.0),
         seed=seed,
         seconds=time.perf_counter() - started,
-        method=f"NumPy reference, {method._replace(scheme='exact')}{claim.remark}",
-        exact=True,
+        method=f"NumPy reference, {method._replace(scheme='exact')}",
     )
