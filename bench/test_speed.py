@@ -50,26 +50,25 @@ def test_gbm(race):
     race("GBM European, plain", "NumPy", 2.5, *sides, rounds=21)
 
 
+def on_threads(threads, case, paths=2**22):
+    model, call, _ = case
+    return lambda: mc.price(call, model, paths=paths, seed=1, threads=threads).paths
+
+
 @paper_cases
 def test_two_threads(race, name, case):
-    model, call, _ = case
-
-    def on(threads):
-        return lambda: mc.price(call, model, paths=2**22, seed=1, threads=threads).paths
-
+    sides = on_threads(2, case), on_threads(1, case)
     # Two cores are seldom equally busy, so this ratio takes more rounds to settle.
-    race(f"two threads, {name}", "one thread", 1.7, on(2), on(1), rounds=41)
+    race(f"two threads, {name}", "one thread", 1.7, *sides, rounds=41)
 
 
 def test_two_threads_beside_two_separate_runs(race):
     """Runs that share nothing get all that the two cores can give: 1 means that we lose none."""
-    model, call, _ = SV2
-
-    def run(paths, threads):
-        return mc.price(call, model, paths=paths, seed=1, threads=threads).paths
+    half = on_threads(1, SV2, 2**21)
 
     def apart():
         with ThreadPoolExecutor(2) as pool:
-            return sum(pool.map(run, [2**21] * 2, [1] * 2))
+            runs = [pool.submit(half), pool.submit(half)]
+        return sum(run.result() for run in runs)
 
-    race("two threads, SV2", "two runs", None, lambda: run(2**22, 2), apart, rounds=21)
+    race("two threads, SV2", "two runs", None, on_threads(2, SV2), apart, rounds=21)

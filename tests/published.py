@@ -3,6 +3,7 @@
 import pytest
 
 import mcpy as mc
+from cases import ANDERSEN, SV1, SV2
 
 PUBLISHED = []
 
@@ -35,9 +36,8 @@ add(
 add("lewis-tinyT-K100-call", model, mc.European(strike=100, expiry=0.01), 0.467782671512844, 1e-12)
 
 # Andersen (2008) case I parameters (also Glasserman-Kim, Choi-Kwok)
-model = mc.Heston(spot=100, v0=0.04, kappa=0.5, theta=0.04, sigma=1, rho=-0.9)
-add("andersen-I-K70", model, mc.European(strike=70, expiry=10.0), 35.8497697, 1e-08)
-add("andersen-I-K100", model, mc.European(strike=100, expiry=10.0), 13.08467014, 1e-08)
+add("andersen-I-K70", ANDERSEN[0], mc.European(strike=70, expiry=10.0), 35.8497697, 1e-08)
+add("andersen-I-K100", *ANDERSEN, 1e-08)
 
 # Andersen (2008) case II parameters
 model = mc.Heston(spot=100, v0=0.04, kappa=0.3, theta=0.04, sigma=0.9, rho=-0.5)
@@ -52,12 +52,10 @@ add("andersen-III-K70", model, mc.European(strike=70, expiry=5.0), 38.7720441, 1
 add("andersen-III-K140", model, mc.European(strike=140, expiry=5.0), 9.9830678, 1e-07)
 
 # Broadie-Kaya (2006) Table 1 (Choi-Kwok case III)
-model = mc.Heston(spot=100, v0=0.010201, kappa=6.21, theta=0.019, sigma=0.61, rho=-0.7, rate=0.0319)
-add("broadie-kaya-1", model, mc.European(strike=100, expiry=1.0), 6.80611331, 1e-08)
+add("broadie-kaya-1", *SV1, 1e-08)
 
 # Broadie-Kaya (2006) Table 2
-model = mc.Heston(spot=100, v0=0.09, kappa=2, theta=0.09, sigma=1, rho=-0.3, rate=0.05)
-add("broadie-kaya-2", model, mc.European(strike=100, expiry=5.0), 34.99975835, 1e-08)
+add("broadie-kaya-2", *SV2, 1e-08)
 
 # Smith (2007); Tse-Wan (2013) case 6
 model = mc.Heston(spot=100, v0=0.0194, kappa=1.0407, theta=0.0586, sigma=0.5196, rho=-0.6747)

@@ -22,14 +22,16 @@ def assert_law(sample, cdf):
     assert stats.kstest(sample, cdf).pvalue > FALSE_ALARM
 
 
-def black_scholes(spot, strike, expiry, variance, rate=0.0, div=0.0, kind="call"):
-    """The price, given the total variance."""
-    side, deviation = (1 if kind == "call" else -1), np.sqrt(variance)
-    d1 = (np.log(spot / strike) + (rate - div) * expiry) / deviation + deviation / 2
-    asset, cash = spot * np.exp(-div * expiry), strike * np.exp(-rate * expiry)
-    return side * (
-        asset * stats.norm.cdf(side * d1) - cash * stats.norm.cdf(side * (d1 - deviation))
-    )
+def numpy_words(seed, n):
+    return np.random.RandomState(seed).randint(0, 2**32, n, dtype=np.uint32)
+
+
+def black_scholes(spot, strike, expiry, variance, rate=0.0):
+    """The price of a call, given the total variance."""
+    deviation = np.sqrt(variance)
+    d1 = (np.log(spot / strike) + rate * expiry) / deviation + deviation / 2
+    cash = strike * np.exp(-rate * expiry)
+    return spot * stats.norm.cdf(d1) - cash * stats.norm.cdf(d1 - deviation)
 
 
 def heston_moment(model, order, time):

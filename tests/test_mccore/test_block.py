@@ -5,6 +5,7 @@ from scipy.special import ndtri
 from mccore.block import Simulation
 from mccore.payoffs.vanilla import European
 from mccore.steppers.gbm import Lognormal
+from truth import numpy_words
 
 KEY = [1, 2, 3, 4]
 
@@ -17,7 +18,7 @@ def moments_of_spot(growth, variance, paths, blocks=1):
 @pytest.mark.parametrize("paths", [1, 2, 63, 255, 256, 257, 1000])
 @pytest.mark.parametrize("variance", [1e-12, 0.04, 9.0])
 def test_moments_match_numpy_on_the_same_words_for_any_part_of_a_tile(paths, variance):
-    words = np.random.RandomState([*KEY, 0, 0]).randint(2**32, size=2 * paths, dtype=np.uint32)
+    words = numpy_words([*KEY, 0, 0], 2 * paths)
     normals = ndtri(((words.view(np.uint64) >> 12) + 0.5) / 2**52)
     spots = np.exp(np.sqrt(variance) * normals - variance / 2)
     expected = paths, spots.mean(), paths * spots.var()

@@ -10,11 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
 from mccore import Stream
-from truth import assert_law
-
-
-def numpy_words(seed, n):
-    return np.random.RandomState(seed).randint(0, 2**32, n, dtype=np.uint32)
+from truth import assert_law, numpy_words
 
 
 def test_ten_thousandth_word_is_the_one_in_the_cpp_standard():
