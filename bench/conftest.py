@@ -39,11 +39,11 @@ def race(benchmark, request):
 def pytest_terminal_summary(terminalreporter, config):
     import mccore
 
-    terminalreporter.section(f"ratios: median nanoseconds a path, {mccore.isa()} build")
+    terminalreporter.section(f"ratios: median nanoseconds a path or a step, {mccore.isa()} build")
     write = terminalreporter.write_line
-    write(f"{'work':<28}{'peer':<12}{'ours':>11}{'theirs':>14}{'ratio':>8}{'target':>8}")
+    write(f"{'work':<32}{'peer':<12}{'ours':>11}{'theirs':>14}{'ratio':>8}{'target':>8}")
     for work, against, ours, peer, target in config.stash.get(RATIOS, []):
-        row = f"{work:<28}{against:<12}{ours:>11,.1f}{peer:>14,.1f}{peer / ours:>8.2f}"
+        row = f"{work:<32}{against:<12}{ours:>11,.1f}{peer:>14,.1f}{peer / ours:>8.2f}"
         if target:
             row += f"{target:>8}" + ("" if peer / ours >= target else "  MISSED")
         write(row)

@@ -16,6 +16,15 @@ def pyfeng_poisson_gamma(model, call, paths):
     return float(peer.price(call.strike, model.spot, call.expiry)), None
 
 
+def pyfeng_qe(model, call, paths, steps=32):
+    """Andersen's scheme, conditional."""
+    peer = pyfeng.HestonMcAndersen2008(
+        model.v0, vov=model.sigma, rho=model.rho, mr=model.kappa, theta=model.theta,
+        intr=model.rate, n_path=paths, dt=call.expiry / steps, rn_seed=1, antithetic=False,
+    )  # fmt: skip
+    return float(peer.price(call.strike, model.spot, call.expiry)), None
+
+
 def quantlib_broadie_kaya(model, call, paths):
     """QuantLib's own path generator, in one step. Python's share of its time is under 1%."""
     today = ql.Settings.instance().evaluationDate

@@ -15,15 +15,16 @@ def contenders(model, call, peer, paths, peer_paths=None, **options):
     """Both sides, each of which must get the right price for its time to count."""
     truth = mc.analytic.price(call, model)
     options = {"paths": paths, "seed": 1, "sampling": "pseudo", "threads": 1, **options}
-    our_error = mc.price(call, model, **options).stderr
+    first = mc.price(call, model, **options)
+    our_error, bias = first.stderr, 0 if first.exact else 0.003 * truth
 
     def ours():
-        assert abs(mc.price(call, model, **options).value - truth) < 4.5 * our_error
+        assert abs(mc.price(call, model, **options).value - truth) < 4.5 * our_error + bias
         return paths
 
     def theirs():
         value, stderr = peer(model, call, peer_paths or paths)
-        assert abs(value - truth) < 4.5 * (stderr or our_error)
+        assert abs(value - truth) < 4.5 * (stderr or our_error) + bias
         return peer_paths or paths
 
     return ours, theirs
@@ -42,6 +43,12 @@ def test_broadie_kaya(race, name, case):
         *case[:2], peers.quantlib_broadie_kaya, 20_000, 4000, scheme="broadie-kaya", reduction=()
     )
     race(f"broadie-kaya, {name}", "QuantLib", 20, *sides, rounds=5)
+
+
+@paper_cases
+def test_qe(race, name, case):
+    sides = contenders(*case[:2], peers.pyfeng_qe, 2**18, scheme="qe", steps=32)
+    race(f"qe, 32 steps, {name}", "PyFENG", 4, *sides, rounds=7)
 
 
 def test_gbm(race):

@@ -18,3 +18,61 @@ ANDERSEN = (
     mc.European(strike=100, expiry=10),
     13.08467014,
 )
+
+# The same paper's tables 6 and 7. The further digits are from an independent calculation.
+SVJ = (
+    mc.Bates(
+        spot=100, v0=0.008836, kappa=3.99, theta=0.014, sigma=0.27, rho=-0.79, rate=0.0319,
+        jump_rate=0.11, jump_return=-0.12, jump_vol=0.15,
+    ),
+    mc.European(strike=100, expiry=5),
+    20.1642,
+)  # fmt: skip
+SVCJ = (
+    mc.SVCJ(
+        spot=100, v0=0.007569, kappa=3.46, theta=0.008, sigma=0.14, rho=-0.82, rate=0.0319,
+        jump_rate=0.47, jump_return=-0.1, jump_vol=0.0001, var_jump_mean=0.05, jump_slope=-0.38,
+    ),
+    mc.European(strike=100, expiry=1),
+    6.86187562,
+)  # fmt: skip
+
+# One of each model, with every field in play. The asset of the first eight is traded.
+CARRY = {"rate": 0.05, "div": 0.02, "premium": 0.04}
+HESTON = {"spot": 100, "v0": 0.06, "kappa": 1.5, "theta": 0.04, "sigma": 0.5, "rho": -0.6, **CARRY}
+JUMPS = {"jump_rate": 1.2, "jump_return": -0.1, "jump_vol": 0.15}
+OIL = {"spot": 18, "level": 20, "kappa": 0.346574, "vol": 0.2, "premium": 0.04, "rate": 0.04}
+ZOO = {
+    type(model).__name__: model
+    for model in (
+        mc.GBM(spot=100, vol=0.3, **CARRY),
+        mc.Heston(**HESTON),
+        mc.Bates(**HESTON, **JUMPS),
+        mc.SVCJ(**HESTON, **JUMPS, var_jump_mean=0.05, jump_slope=-0.8),
+        mc.Merton(
+            spot=100, vol=0.2, jump_rate=(1.2, 0.3), jump_return=(-0.1, 0.2), jump_vol=(0.15, 0.05),
+            **CARRY,
+        ),
+        mc.MultiGBM(
+            spots=[100, 90, 110], vols=[0.3, 0.2, 0.25], divs=[0.02, 0, 0.05], rate=0.05,
+            corr=[[1, 0.5, -0.3], [0.5, 1, 0.1], [-0.3, 0.1, 1]], premium=0.04,
+        ),
+        mc.HullWhiteSV(
+            spot=100, v0=0.06, xi=0.9, rho=-0.5, kappa=4, long_run_vol=0.2, vol_premium=0.1, **CARRY
+        ),
+        mc.Empirical(spot=100, returns=[-0.2, -0.05, 0.03, 0.03, 0.12], period=0.125, **CARRY),
+        mc.OU(spot=-1, level=3, kappa=0.8, vol=2, premium=0.4, rate=0.04),
+        mc.Dias(**OIL),
+        mc.Schwartz(**OIL),
+        mc.Marlim(**OIL, jump_rate=1.1, jump_size=(0.3, 0.1), jump_sd=(0.1, 0.3), up_probability=0.3),
+    )
+}  # fmt: skip
+EQUITIES = list(ZOO)[:8]
+SCHEMES = [(name, scheme) for name, model in ZOO.items() for scheme in model._schemes]
+
+
+def option_on(model, expiry=1, kind="call"):
+    """An option near the money."""
+    if isinstance(model, mc.MultiGBM):
+        return mc.Basket(strike=100, expiry=expiry, kind=kind, weights=[0.5, 0.3, 0.2])
+    return mc.European(strike=abs(model.spot), expiry=expiry, kind=kind)

@@ -18,7 +18,7 @@ LAYERS = [
     {"analytic", "reference"},
     {"claims", "options"},
     {"models", "products"},
-    {"dates", "estimate", "terms"},
+    {"curves", "dates", "estimate", "terms"},
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
 MODULES = sorted((SOURCE / "mcpy").rglob("*.py"))

@@ -134,7 +134,8 @@ cdef class Simulation:
             raise ValueError(f"blocks must lie within 0 to {self.blocks}, got {start} to {stop}")
         cdef Py_ssize_t i, count = len(self.payoffs)
         result, scratch = np.zeros((stop - start, count, 3)), np.zeros((count, TILE))
-        pointers = np.empty(count, "uintp")
+        pointers, room = np.empty(count, "uintp"), np.zeros((self.stepper.rows, TILE))
+        cdef double* rows = doubles(room, room.size) if room.size else NULL
         cdef Moments* moments = <Moments*>doubles(result, result.size)
         cdef double* amounts = doubles(scratch, scratch.size)
         cdef PyObject** payoffs = <PyObject**>address(pointers, "uintp", count)
@@ -142,12 +143,14 @@ cdef class Simulation:
             payoffs[i] = <PyObject*>self.payoffs[i]
         with nogil:
             for i in range(start, stop):
-                self.run_block(i, payoffs, count, amounts, moments + (i - start) * count, brake)
+                self.run_block(
+                    i, payoffs, count, amounts, rows, moments + (i - start) * count, brake
+                )
         return result
 
     cdef void run_block(
         self, Py_ssize_t block, PyObject** payoffs, Py_ssize_t count, double* amounts,
-        Moments* moments, Brake brake,
+        double* rows, Moments* moments, Brake brake,
     ) noexcept nogil:
         cdef Twister twister
         cdef uint32_t key[6]
@@ -161,7 +164,7 @@ cdef class Simulation:
         cdef Py_ssize_t first = block * self.block_paths
         cdef Py_ssize_t end = first + min(self.block_paths, self.paths - first)
         memset(&tile, 0, sizeof(Tile))
-        tile.conditional = self.conditional
+        tile.conditional, tile.rows, tile.halted = self.conditional, rows, &brake.applied
         while first < end:
             memset(tile.log_return, 0, sizeof(tile.log_return))
             if self.conditional:

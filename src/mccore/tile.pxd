@@ -8,10 +8,21 @@ cdef struct Tile:
     Py_ssize_t size  # paths in use, at most TILE
     Py_ssize_t first  # the place of its first path in the whole run
     bint conditional  # leave the price's own normal undrawn, for the payoff to integrate out
+    bint in_levels  # the price is in `level`, and not in `log_return`
+    volatile bint* halted  # the run is being stopped: a step that may be long should give up
+    double* rows  # with several assets, a row of TILE for each in place of the next two arrays
     double log_return[TILE]  # ln(spot / today's spot); if conditional, of the mean spot
-    double undrawn[TILE]  # the variance of ln spot that is left to the payoff
+    double level[TILE]  # the spot itself, or its mean, where it may reach 0 or go below
+    double undrawn[TILE]  # the variance left to the payoff: of ln spot, or in levels of the spot
     double variance[TILE]
     double integrated_variance[TILE]
+    double jumps[TILE]  # so far
+    double own[TILE]  # whatever else the stepper must remember
+
+
+cdef inline double ruined() noexcept nogil:
+    """A log return at or below this is a price of 0. Minus infinity would breed NaNs."""
+    return -1e200
 
 
 cdef inline double total(const double* x, Py_ssize_t n) noexcept nogil:

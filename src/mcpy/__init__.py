@@ -13,21 +13,48 @@ Examples
 
 from mccore import __version__
 from mcpy import analytic, reference
+from mcpy.curves import Curve
 from mcpy.engine.paths import Paths, simulate
 from mcpy.estimate import Estimate
-from mcpy.models import GBM, Heston
+from mcpy.models import (
+    GBM,
+    OU,
+    SVCJ,
+    Bates,
+    Dias,
+    Empirical,
+    Heston,
+    HullWhiteSV,
+    Marlim,
+    Merton,
+    MultiGBM,
+    Schwartz,
+)
 from mcpy.pricing.price import price
-from mcpy.products import Digital, European
+from mcpy.products import Basket, Digital, European, Rainbow
 from mcpy.studies.crosscheck import Crosscheck, crosscheck
 
 __all__ = [
     "GBM",
+    "OU",
+    "SVCJ",
+    "Basket",
+    "Bates",
     "Crosscheck",
+    "Curve",
+    "Dias",
     "Digital",
+    "Empirical",
     "Estimate",
     "European",
     "Heston",
+    "HullWhiteSV",
+    "Marlim",
+    "Merton",
+    "MultiGBM",
     "Paths",
+    "Rainbow",
+    "Schwartz",
     "__version__",
     "analytic",
     "crosscheck",

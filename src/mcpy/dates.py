@@ -37,3 +37,8 @@ def make_grid(dates: ArrayLike, steps: object) -> Grid:
     times = np.unique(np.concatenate([wanted, np.arange(count) * (wanted.max() / count)]))
     times = times[np.concatenate([[True], np.diff(times) > SAME * times[1:]])]
     return Grid(np.diff(times), np.searchsorted(times, wanted, side="right") - 1)
+
+
+def split(grid: Grid, parts: NDArray[np.intp]) -> Grid:
+    """Cut each step into so many equal parts."""
+    return Grid(np.repeat(grid.lengths / parts, parts), np.append(0, np.cumsum(parts))[grid.places])

@@ -3,9 +3,20 @@
 from collections.abc import Iterable
 from typing import Self
 
+import numpy as np
+
 from mccore import _checks
 
 LARGEST_AMOUNT = 1e50  # of a price or a payment, so that its square cannot overflow
+PERCENTAGE = "Is it a percentage?"
+
+
+def is_list(given: object) -> bool:
+    return (
+        isinstance(given, Iterable)
+        and not isinstance(given, str | bytes)
+        and (getattr(given, "ndim", 1) > 0)
+    )
 
 
 class Terms:
@@ -27,3 +38,25 @@ class Terms:
     ) -> None:
         """Make a field a float between `low` and `high`, or raise an error that names it."""
         self._store(name, _checks.real(name, getattr(self, name), low, high, hint=hint))
+
+    def _check_price(self, name: str) -> None:
+        _checks.positive(name, getattr(self, name))
+        self._check(name, 1 / LARGEST_AMOUNT, LARGEST_AMOUNT)
+
+    def _check_list(
+        self, name: str, low: float = 0, high: float = _checks.LARGEST_PARAMETER, hint: str = ""
+    ) -> None:
+        """Make a field a tuple of one or more floats between `low` and `high`."""
+        values = np.atleast_1d(_checks.array(name, getattr(self, name)))
+        if values.ndim > 1 or not values.size:
+            raise ValueError(
+                f"{name} must be a flat list of one or more numbers, got shape {values.shape}"
+            )
+        for extreme in (values.min(), values.max()):
+            _checks.real(name, extreme, low, high, hint=hint)
+        self._store(name, tuple(values.tolist()))
+
+    def _check_number_or_list(
+        self, name: str, low: float = 0, high: float = _checks.LARGEST_PARAMETER, hint: str = ""
+    ) -> None:
+        (self._check_list if is_list(getattr(self, name)) else self._check)(name, low, high, hint)

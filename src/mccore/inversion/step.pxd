@@ -28,3 +28,8 @@ cdef inline void set_step(
     step.arrivals = exp(-kappa * dt) / step.spread
     step.s_rate = 2 / (sigma * sigma * dt)
     step.scale = sigma * sigma * dt * dt / 2
+
+
+cdef inline double mean_shift(const Step* step, double end, double count) noexcept nogil:
+    """How far the excesses of V' and of N move the mean of X + Y."""
+    return step.units.x[0] * step.s_rate * end + 2 * step.units.y[0] * count

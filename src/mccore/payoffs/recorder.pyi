@@ -1,9 +1,10 @@
-import numpy as np
+from typing import Any
+
 from numpy.typing import ArrayLike, NDArray
 
 from mccore.payoffs.payoff import Payoff
 
 class Recorder(Payoff):
     def __init__(
-        self, dates: ArrayLike, steps: int, spot: float, arrays: dict[str, NDArray[np.float64]]
+        self, dates: ArrayLike, steps: int, spots: ArrayLike, arrays: dict[str, NDArray[Any]]
     ) -> None: ...

@@ -3,10 +3,10 @@
 import numpy as np
 
 cimport cython
+from libc.stdint cimport int64_t
 
 from mccore.buffers cimport address, doubles
-from mccore.payoffs.payoff cimport Payoff
-from mccore.special.elementary cimport exp
+from mccore.payoffs.payoff cimport Payoff, fill_spots
 from mccore.tile cimport TILE, Tile
 
 
@@ -15,47 +15,55 @@ cdef class Recorder(Payoff):
     """Copies the state into arrays of paths x columns. Each tile writes only its own rows.
 
     `dates` gives each column's date, in rising order, out of `steps`. `arrays` maps "spot",
-    "variance" and "integrated_variance", or some of them, to the arrays to fill.
+    "variance", "integrated_variance" and "jumps", or some of them, to the arrays to fill. That of
+    the spot has a last axis for the assets, if there are several `spots`.
     """
 
     cdef tuple storage
-    cdef double today
-    cdef Py_ssize_t paths, columns, steps
+    cdef const double* today
+    cdef Py_ssize_t paths, columns, steps, assets
     cdef const Py_ssize_t* first_column  # of each date
     cdef double* spot
     cdef double* variance
     cdef double* integrated_variance
+    cdef int64_t* jumps
 
-    def __cinit__(self, dates, Py_ssize_t steps, double spot, dict arrays):
-        first_column = np.searchsorted(dates, np.arange(steps + 2))
-        self.storage = first_column, dict(arrays)
+    def __cinit__(self, dates, Py_ssize_t steps, spots, dict arrays):
+        first_column, today = np.searchsorted(dates, np.arange(steps + 2)), np.array(spots, float)
+        self.storage = first_column, today, dict(arrays)
         self.first_column = <Py_ssize_t*>address(first_column, "intp", steps + 2)
-        self.today, self.steps = spot, steps
+        self.today, self.assets, self.steps = doubles(today, len(today)), len(today), steps
         self.paths, self.columns = len(arrays["spot"]), len(dates)
-        self.spot = self.target(arrays["spot"])
-        self.variance = self.target(arrays.get("variance"))
-        self.integrated_variance = self.target(arrays.get("integrated_variance"))
+        self.spot = doubles(arrays["spot"], self.paths * self.columns * self.assets)
+        self.variance = <double*>self.target(arrays.get("variance"), "float64")
+        self.integrated_variance = <double*>self.target(
+            arrays.get("integrated_variance"), "float64"
+        )
+        self.jumps = <int64_t*>self.target(arrays.get("jumps"), "int64")
 
-    cdef double* target(self, object array) except? NULL:
-        return NULL if array is None else doubles(array, self.paths * self.columns)
-
-    cdef void write(
-        self, double* array, const double* state, const Tile* tile, Py_ssize_t column
-    ) noexcept nogil:
-        cdef Py_ssize_t i, columns = self.columns
-        if array != NULL:
-            array += tile.first * columns + column
-            for i in range(min(tile.size, self.paths - tile.first)):
-                array[i * columns] = state[i]
+    cdef void* target(self, object array, str dtype) except? NULL:
+        return NULL if array is None else address(array, dtype, self.paths * self.columns)
 
     cdef void observe(self, const Tile* tile, Py_ssize_t date, double* amounts) noexcept nogil:
-        if date > self.steps or self.first_column[date] == self.first_column[date + 1]:
+        if date > self.steps:
             return
         cdef double spot[TILE]
-        cdef Py_ssize_t i, column
-        for i in range(tile.size):  # vectorised
-            spot[i] = self.today * exp(tile.log_return[i])
+        cdef Py_ssize_t i, asset, column, at, columns = self.columns, assets = self.assets
+        cdef Py_ssize_t n = min(tile.size, self.paths - tile.first)
         for column in range(self.first_column[date], self.first_column[date + 1]):
-            self.write(self.spot, spot, tile, column)
-            self.write(self.variance, tile.variance, tile, column)
-            self.write(self.integrated_variance, tile.integrated_variance, tile, column)
+            at = tile.first * columns + column
+            for asset in range(assets):
+                fill_spots(tile, asset, self.today[asset], spot)
+                write(self.spot, at * assets + asset, columns * assets, spot, n)
+            write(self.variance, at, columns, tile.variance, n)
+            write(self.integrated_variance, at, columns, tile.integrated_variance, n)
+            for i in range(n if self.jumps != NULL else 0):
+                self.jumps[at + i * columns] = <int64_t>tile.jumps[i]
+
+
+cdef inline void write(
+    double* array, Py_ssize_t at, Py_ssize_t stride, const double* state, Py_ssize_t n
+) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n if array != NULL else 0):
+        array[at + i * stride] = state[i]

@@ -5,8 +5,13 @@ from libc.math cimport INFINITY, log, sqrt
 
 from mccore.payoffs.payoff cimport Payoff
 from mccore.special.elementary cimport exp
-from mccore.special.normal cimport normal_cdf
-from mccore.tile cimport TILE, Tile
+from mccore.special.normal cimport normal_cdf, normal_pdf
+from mccore.tile cimport TILE, Tile, ruined
+
+
+cdef inline double score(double gap, double deviation) noexcept nogil:
+    """gap / deviation. With no deviation it is as good as infinite."""
+    return gap / deviation if deviation > 0 else (1e300 if gap > 0 else -1e300)
 
 
 cdef class Vanilla(Payoff):
@@ -17,19 +22,21 @@ cdef class Vanilla(Payoff):
 
     def __cinit__(self, Py_ssize_t date, double spot, double strike, double side):
         self.date, self.spot, self.strike, self.side = date, spot, strike, side
-        self.boundary = log(strike / spot) if strike > 0 else -INFINITY
+        if strike > 0:
+            self.boundary = log(strike / spot)
+        else:  # a ruined price is neither above the strike nor below it
+            self.boundary = ruined() / 2 if side > 0 else -INFINITY
 
     def __reduce__(self):
         return type(self), (self.date, self.spot, self.strike, self.side)
 
     cdef void black_scores(self, const Tile* tile, double* d1, double* d2) noexcept nogil:
-        """Black's d1 and d2, times the side. With no variance they are as good as infinite."""
+        """Black's d1 and d2, times the side."""
         cdef double side = self.side, boundary = self.boundary, deviation, centre
         cdef Py_ssize_t i
         for i in range(tile.size):  # vectorised
             deviation = sqrt(tile.undrawn[i])
-            centre = side * (tile.log_return[i] - boundary)
-            centre = centre / deviation if deviation > 0 else (1e300 if centre > 0 else -1e300)
+            centre = score(side * (tile.log_return[i] - boundary), deviation)
             d1[i], d2[i] = centre + side * deviation / 2, centre - side * deviation / 2
 
 
@@ -42,9 +49,18 @@ cdef class European(Vanilla):
             return
         cdef double d1[TILE]
         cdef double d2[TILE]
-        cdef double spot = self.spot, strike = self.strike, side = self.side, gain
+        cdef double spot = self.spot, strike = self.strike, side = self.side, gain, deviation, d
         cdef Py_ssize_t i, n = tile.size
-        if tile.conditional:
+        if tile.in_levels and tile.conditional:  # Bachelier's formula
+            for i in range(n):
+                gain, deviation = side * (tile.level[i] - strike), sqrt(tile.undrawn[i])
+                d = score(gain, deviation)
+                amounts[i] = max(gain * normal_cdf(d) + deviation * normal_pdf(d), 0.0)
+        elif tile.in_levels:
+            for i in range(n):  # vectorised
+                gain = side * (tile.level[i] - strike)
+                amounts[i] = gain if gain > 0 else 0
+        elif tile.conditional:
             self.black_scores(tile, d1, d2)
             for i in range(n):  # vectorised
                 d1[i] = normal_cdf(d1[i])
@@ -68,9 +84,16 @@ cdef class Digital(Vanilla):
             return
         cdef double d1[TILE]
         cdef double d2[TILE]
-        cdef double side = self.side, boundary = self.boundary
+        cdef double side = self.side, boundary = self.boundary, strike = self.strike
         cdef Py_ssize_t i, n = tile.size
-        if tile.conditional:
+        if tile.in_levels and tile.conditional:
+            for i in range(n):
+                d2[i] = score(side * (tile.level[i] - strike), sqrt(tile.undrawn[i]))
+                amounts[i] = normal_cdf(d2[i])
+        elif tile.in_levels:
+            for i in range(n):  # vectorised
+                amounts[i] = 1.0 if side * (tile.level[i] - strike) > 0 else 0.0
+        elif tile.conditional:
             self.black_scores(tile, d1, d2)
             for i in range(n):  # vectorised
                 amounts[i] = normal_cdf(d2[i])

@@ -3,4 +3,16 @@ from numpy.typing import ArrayLike
 from mccore.steppers.stepper import Stepper
 
 class Lognormal(Stepper):
-    def __init__(self, growth: ArrayLike, variance: ArrayLike) -> None: ...
+    def __init__(
+        self, growth: ArrayLike, variance: ArrayLike, scheme: str = "exact", spot: float = 1
+    ) -> None: ...
+
+class Correlated(Stepper):
+    def __init__(
+        self,
+        growth: ArrayLike,
+        variance: ArrayLike,
+        factor: ArrayLike,
+        scheme: str,
+        spots: ArrayLike,
+    ) -> None: ...

@@ -1,34 +1,20 @@
 from numpy.typing import ArrayLike
 
 from mccore.inversion.tabulate import Table
-from mccore.steppers.stepper import Stepper
+from mccore.steppers.square_root import SquareRoot
 
-class Heston(Stepper):
-    def __init__(
-        self,
-        v0: float,
-        kappa: float,
-        theta: float,
-        sigma: float,
-        rho: float,
-        lengths: ArrayLike,
-        growth: ArrayLike,
-    ) -> None: ...
+class Exact(SquareRoot): ...
+class BroadieKaya(Exact): ...
 
-class BroadieKaya(Heston): ...
-
-class Tabulated(Heston):
+class Tabulated(Exact):
     tables: tuple[Table, ...]
     def __init__(
         self,
-        v0: float,
-        kappa: float,
-        theta: float,
-        sigma: float,
-        rho: float,
+        process: tuple[float, ...],
         lengths: ArrayLike,
         growth: ArrayLike,
         paths: int,
         threads: int = 1,
+        jumps: tuple[float, float] = (0, 0),
         tables: list[Table] | None = None,
     ) -> None: ...

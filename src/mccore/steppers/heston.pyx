@@ -15,88 +15,43 @@ from libc.math cimport hypot, sqrt
 from mccore.buffers cimport address, doubles
 from mccore.inversion.bridge cimport Bridge, set_bridge
 from mccore.inversion.fourier cimport Series, series_quantile, set_series
-from mccore.inversion.step cimport Step, set_step
+from mccore.inversion.step cimport Step, mean_shift, set_step
 from mccore.inversion.tables cimport STRIPS, Table, height, look_up, part, view
 from mccore.inversion.transform cimport shape
+from mccore.random.arrivals cimport Arrivals, draw_arrivals
 from mccore.random.chisquare cimport draw_noncentral_chisquare
 from mccore.random.gamma cimport draw_gamma
 from mccore.random.poisson cimport draw_poisson
 from mccore.random.rejection cimport Draws
-from mccore.random.twister cimport Twister, fill_normal, seed_with_word
-from mccore.special.elementary cimport log
-from mccore.steppers.stepper cimport Stepper
+from mccore.random.twister cimport Twister, fill_normal, fill_uniform, seed_with_word
+from mccore.special.elementary cimport exp, log
+from mccore.steppers.square_root cimport SquareRoot, move_price
 from mccore.tile cimport TILE, Tile
 
 
-cdef class Heston(Stepper):
-    """Steps 3 and 4, which both exact schemes share. `growth` is that of ln forward."""
+cdef class Exact(SquareRoot):
+    """What both exact schemes share."""
 
-    cdef tuple arguments
-    cdef double v0, kappa, rho
-    cdef const double* growth
     cdef const Py_ssize_t* kind  # for each step, which of the distinct lengths it has
     cdef Py_ssize_t kinds
     cdef Step* constants  # for each kind
-    cdef list storage
 
-    def __init__(self, v0, kappa, theta, sigma, rho, lengths, growth):
-        lengths, growth = np.array(lengths, dtype=float), np.array(growth, dtype=float)
-        self.arguments = v0, kappa, theta, sigma, rho, lengths, growth
-        self.v0, self.kappa, self.rho, self.steps = v0, kappa, rho, len(lengths)
+    def __init__(self, process, lengths, growth):
+        super().__init__(process, lengths, growth)
         # Lengths that differ by rounding alone share their constants, and so their tables.
         _, examples, kind = np.unique(
             np.round(np.log(lengths) * 1e10), return_index=True, return_inverse=True
         )
-        self.kinds, self.storage = len(examples), [kind]
-        self.growth = doubles(growth, self.steps)
+        self.kinds = len(examples)
+        self.storage.append(kind)
         self.kind = <Py_ssize_t*>address(kind, "intp", self.steps)
         self.constants = <Step*>self.allocate(self.kinds * sizeof(Step))
         cdef Py_ssize_t i
         for i in range(self.kinds):
-            set_step(&self.constants[i], kappa, theta, sigma, lengths[examples[i]])
-
-    def __reduce__(self):
-        return type(self), self.arguments
+            set_step(&self.constants[i], self.kappa, self.theta, self.sigma, lengths[examples[i]])
 
     cdef void* allocate(self, Py_ssize_t size) except? NULL:
-        self.storage.append(np.zeros(size // 8 + 1))
-        return doubles(self.storage[len(self.storage) - 1], size // 8 + 1)
-
-    cdef void start(self, Tile* tile) noexcept nogil:
-        cdef Py_ssize_t i
-        for i in range(tile.size):
-            tile.variance[i], tile.integrated_variance[i] = self.v0, 0
-
-    cdef void draw(
-        self, Py_ssize_t kind, const double* v, Draws* end, Draws* integral, Py_ssize_t n,
-        Twister* twister,
-    ) noexcept nogil:
-        """Steps 1 and 2: the variance at the end, and its integral."""
-
-    cdef void advance(self, Tile* tile, Py_ssize_t step, Twister* twister) noexcept nogil:
-        cdef Draws end, integral
-        cdef double z[TILE]
-        cdef double growth = self.growth[step], kappa = self.kappa, rho = self.rho
-        cdef double loading = rho / self.constants[self.kind[step]].sigma
-        cdef double apart = (1 - rho) * (1 + rho), variance
-        cdef Py_ssize_t i, n = tile.size
-        self.draw(self.kind[step], tile.variance, &end, &integral, n, twister)
-        for i in range(n):  # vectorised
-            tile.variance[i] = end.value[i]
-            tile.integrated_variance[i] += integral.value[i]
-            # Step 3, equation 23, and the factor of equation 26.
-            tile.log_return[i] += (
-                growth + loading * (end.excess[i] + kappa * integral.excess[i])
-                - 0.5 * rho * rho * integral.value[i]
-            )
-        if tile.conditional:
-            for i in range(n):  # vectorised
-                tile.undrawn[i] += apart * integral.value[i]
-        else:  # step 4
-            fill_normal(twister, z, n)
-            for i in range(n):  # vectorised
-                variance = apart * integral.value[i]
-                tile.log_return[i] += sqrt(variance) * z[i] - 0.5 * variance
+        return self.keep(np.zeros(size // 8 + 1), size // 8 + 1)
 
 
 cdef double count_excess(const Bridge* bridge, double mean, double gamma_excess) noexcept nogil:
@@ -112,39 +67,50 @@ cdef double count_excess(const Bridge* bridge, double mean, double gamma_excess)
 
 
 @cython.final
-cdef class BroadieKaya(Heston):
+cdef class BroadieKaya(Exact):
     """The method as published: a noncentral chi-square, then Fourier inversion for each path."""
 
-    cdef void draw(
-        self, Py_ssize_t kind, const double* v, Draws* end, Draws* integral, Py_ssize_t n,
-        Twister* twister,
+    cdef void advance(self, Tile* tile, Py_ssize_t step, Twister* twister) noexcept nogil:
+        self.move(tile, &self.constants[self.kind[step]], 0, self.growth[step], twister)
+
+    cdef void glide(
+        self, Tile* tile, Py_ssize_t step, const double* dt, Twister* twister
     ) noexcept nogil:
-        cdef const Step* step = &self.constants[kind]
+        cdef Step constants[TILE]
+        cdef Py_ssize_t i
+        for i in range(tile.size):
+            set_step(&constants[i], self.kappa, self.theta, self.sigma, dt[i])
+            tile.log_return[i] += self.growth[step] * (dt[i] / self.lengths[step])
+        self.move(tile, constants, 1, 0, twister)
+
+    cdef void move(
+        self, Tile* tile, const Step* constants, Py_ssize_t stride, double growth, Twister* twister
+    ) noexcept nogil:
+        """Lane i has the constants at i * stride."""
+        cdef const Step* step
         cdef double noncentrality[TILE]
         cdef double z[TILE]
         cdef double excess = 0, gamma_excess
+        cdef Draws end, integral
         cdef Bridge bridge
         cdef Series series
-        cdef Py_ssize_t i
+        cdef Py_ssize_t i, n = tile.size
         for i in range(n):
-            noncentrality[i] = 2 * v[i] * step.arrivals
-        draw_noncentral_chisquare(twister, 2 * step.delta, noncentrality, end, n)  # equation 8
+            noncentrality[i] = 2 * tile.variance[i] * constants[i * stride].arrivals
+        # Equation 8.
+        draw_noncentral_chisquare(twister, 2 * constants.delta, noncentrality, &end, n)
         fill_normal(twister, z, n)
         for i in range(n):
-            gamma_excess = end.excess[i] / 2
+            step, gamma_excess = &constants[i * stride], end.excess[i] / 2
             end.value[i] *= step.spread / 2
             end.excess[i] *= step.spread / 2
-            set_bridge(&bridge, step, v[i], end.value[i])
+            set_bridge(&bridge, step, tile.variance[i], end.value[i])
             set_series(&series, &bridge)
             integral.value[i] = step.scale * series_quantile(&series, z[i], &excess)
             integral.excess[i] = step.scale * (excess + mean_shift(
                 step, end.excess[i], count_excess(&bridge, noncentrality[i] / 2, gamma_excess)
             ))
-
-
-cdef inline double mean_shift(const Step* step, double end, double count) noexcept nogil:
-    """How far the excesses of V' and of N move the mean of X + Y."""
-    return step.units.x[0] * step.s_rate * end + 2 * step.units.y[0] * count
+        move_price(self, tile, growth, &end, &integral, twister)
 
 
 cdef struct Transition:
@@ -175,28 +141,31 @@ cdef void transit(
 
 
 @cython.final
-cdef class Tabulated(Heston):
-    """The same law from quantile tables, as many as will pay for themselves over `paths`."""
+cdef class Tabulated(Exact):
+    """The same law from quantile tables, as many as will pay for themselves over `paths`.
+
+    If the variance will also be made to jump, `jumps` gives their rate and mean size, so that the
+    tables reach far enough.
+    """
 
     cdef readonly tuple tables  # of X and of Y, for each kind
     cdef Table* views
 
-    def __init__(
-        self, v0, kappa, theta, sigma, rho, lengths, growth, paths, threads=1, tables=None
-    ):
-        super().__init__(v0, kappa, theta, sigma, rho, lengths, growth)
+    def __init__(self, process, lengths, growth, paths, threads=1, jumps=(0, 0), tables=None):
+        super().__init__(process, lengths, growth)
         if tables is None:
             families = [
                 Family(self.constants[i // 2].units.k, i % 2 == 0) for i in range(2 * self.kinds)
             ]
-            tables = tabulate.build(families, tabulate.worthwhile(self.survey(paths)), threads)
-        self.arguments += paths, threads, tables
+            strips = tabulate.worthwhile(self.survey(paths, jumps[0], jumps[1]))
+            tables = tabulate.build(families, strips, threads)
+        self.arguments += paths, threads, jumps, tables
         self.tables = tuple(tables)
         self.views = <Table*>self.allocate(2 * self.kinds * sizeof(Table))
         for i in range(2 * self.kinds):
             self.views[i] = view(tables[i], i % 2 == 0)
 
-    cdef object survey(self, double paths):
+    cdef object survey(self, double paths, double jump_rate, double jump_mean):
         """The draws to expect on each strip of each table, from a small trial of step 1."""
         demand = np.zeros((2 * self.kinds, STRIPS))
         cdef double* draws = doubles(demand, demand.size)
@@ -220,20 +189,22 @@ cdef class Tabulated(Heston):
                     transit(&self.constants[kind], v, &end, &moved, n, &twister)
                     tally(&self.constants[kind], True, moved.s, n, draws + 2 * kind * STRIPS)
                     tally(&self.constants[kind], False, moved.n, n, draws + (2 * kind + 1) * STRIPS)
+                    if jump_rate * jump_mean > 0:
+                        lift(
+                            end.value, jump_rate * self.lengths[step], jump_mean,
+                            self.kappa * self.lengths[step], n, &twister,
+                        )
         return demand * (paths / trials)
 
-    cdef void draw(
-        self, Py_ssize_t kind, const double* v, Draws* end, Draws* integral, Py_ssize_t n,
-        Twister* twister,
-    ) noexcept nogil:
+    cdef void advance(self, Tile* tile, Py_ssize_t index, Twister* twister) noexcept nogil:
+        cdef Py_ssize_t i, n = tile.size, kind = self.kind[index]
         cdef Step step = self.constants[kind]
         cdef Transition moved
-        cdef Draws y
+        cdef Draws end, integral, y
         cdef double z[TILE]
-        cdef Py_ssize_t i
-        transit(&step, v, end, &moved, n, twister)
+        transit(&step, tile.variance, &end, &moved, n, twister)
         fill_normal(twister, z, n)
-        look_up(&self.views[2 * kind], &step.units, moved.s, z, integral, n)
+        look_up(&self.views[2 * kind], &step.units, moved.s, z, &integral, n)
         fill_normal(twister, z, n)
         look_up(&self.views[2 * kind + 1], &step.units, moved.n, z, &y, n)
         for i in range(n):  # vectorised
@@ -242,6 +213,22 @@ cdef class Tabulated(Heston):
                 integral.excess[i] + y.excess[i]
                 + mean_shift(&step, end.excess[i], moved.count.excess[i])
             )
+        move_price(self, tile, self.growth[index], &end, &integral, twister)
+
+
+cdef void lift(
+    double* v, double expected, double size, double decay, Py_ssize_t n, Twister* twister
+) noexcept nogil:
+    """For the survey alone: add roughly what is left of a step's jumps at its end."""
+    cdef double u[TILE]
+    cdef Arrivals hit
+    cdef Draws sizes
+    cdef Py_ssize_t i
+    draw_arrivals(twister, expected, &hit, n)
+    draw_gamma(twister, hit.count, &sizes, hit.size)
+    fill_uniform(twister, u, hit.size)
+    for i in range(hit.size):
+        v[hit.lane[i]] += size * sizes.value[i] * exp(-decay * u[i])
 
 
 cdef void tally(

@@ -1,9 +1,42 @@
-from mccore.random.twister cimport Twister
-from mccore.tile cimport Tile
+from libc.math cimport sqrt
+
+from mccore.random.twister cimport Twister, fill_normal
+from mccore.special.elementary cimport clamp
+from mccore.tile cimport TILE, Tile
 
 
 cdef class Stepper:
     cdef readonly Py_ssize_t steps
+    cdef Py_ssize_t rows  # that it needs behind tile.rows
+    cdef tuple arguments  # that would make it again
+    cdef list storage
 
+    cdef double* keep(self, object values, Py_ssize_t size) except? NULL
     cdef void start(self, Tile* tile) noexcept nogil
     cdef void advance(self, Tile* tile, Py_ssize_t step, Twister* twister) noexcept nogil
+
+
+cdef inline void fill(double* x, double value, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        x[i] = value
+
+
+cdef inline double grow(double spot, double change) noexcept nogil:
+    """A step on the level of a price, which stops at 0. The ceiling only keeps infinity out."""
+    return clamp(spot * (1 + change), 0, 1e200)
+
+
+cdef inline void add_own_normal(
+    Tile* tile, const double* variance, Twister* twister
+) noexcept nogil:
+    """Multiply each price by a lognormal of mean 1, or leave that to the payoff."""
+    cdef double z[TILE]
+    cdef Py_ssize_t i, n = tile.size
+    if tile.conditional:
+        for i in range(n):  # vectorised
+            tile.undrawn[i] += variance[i]
+    else:
+        fill_normal(twister, z, n)
+        for i in range(n):  # vectorised
+            tile.log_return[i] += sqrt(variance[i]) * z[i] - 0.5 * variance[i]

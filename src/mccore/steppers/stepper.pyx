@@ -1,5 +1,9 @@
 """What the block loop asks of a model."""
 
+import numpy as np
+
+from mccore.buffers cimport doubles
+
 
 cdef class Stepper:
     """Moves a tile of paths along a fixed list of steps.
@@ -7,8 +11,20 @@ cdef class Stepper:
     Threads share a stepper, so it must not change once built, and it must pickle.
     """
 
+    def __cinit__(self):
+        self.storage = []
+
+    def __reduce__(self):
+        return type(self), self.arguments
+
+    cdef double* keep(self, object values, Py_ssize_t size) except? NULL:
+        """A copy of `size` numbers that lasts as long as the stepper."""
+        copy = np.array(values, dtype=float, order="C")
+        self.storage.append(copy)
+        return doubles(copy, size)
+
     cdef void start(self, Tile* tile) noexcept nogil:
-        """Set the model's own state to today's. The block loop sets the price."""
+        """Set the model's own state to today's. The block loop sets `log_return` and `undrawn`."""
 
     cdef void advance(self, Tile* tile, Py_ssize_t step, Twister* twister) noexcept nogil:
         """Take one step."""

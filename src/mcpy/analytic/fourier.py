@@ -12,32 +12,44 @@ then converges geometrically, on every scale at once.
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from mcpy.models.model import Complexes, Floats, Model
 
-LEAN = math.pi / 8  # half of the angle at which a Gaussian stops decaying
+LEANS = (math.pi / 8, math.pi / 64, 0)  # from half of the angle at which a Gaussian stops decaying
+SWELL = 8  # the logarithm of a term, against that at the crossing
 NEGLIGIBLE = -45  # the logarithm of a term, against the largest
 
 _OUTSIDE = np.geomspace(1e-3, 1e33, 400)
 _CROSSINGS = np.concatenate([-_OUTSIDE[::-1], np.linspace(0.02, 0.98, 25), 1 + _OUTSIDE])
 
 
-def european(model: Model, strike: float, expiry: float, side: int) -> float:
-    forward = model._forward(expiry)
-    crossing, integral = _integrate(model, strike, expiry, poles=(0, 1))
-    # The integral is the call to the right of both poles, and the put to the left of both.
-    if side > 0:
-        residues = 0 if crossing > 1 else forward if crossing > 0 else forward - strike
-    else:
-        residues = 0 if crossing < 0 else strike if crossing < 1 else strike - forward
-    return max(0.0, strike * integral + residues)
+class Transform(NamedTuple):
+    """The price at one date, known by its moments. `side` is 1 for a call and -1 for a put."""
 
+    model: Model
+    time: float
 
-def digital(model: Model, strike: float, expiry: float, side: int) -> float:
-    crossing, integral = _integrate(model, strike, expiry, poles=(0,))
-    return min(max(0.0, side * integral + (side * crossing < 0)), 1.0)
+    def european(self, strike: float, side: int) -> float:
+        forward = self.model._forward(self.time)
+        if strike == 0:
+            return forward if side > 0 else 0.0
+        crossing, integral = _integrate(self.model, strike, self.time, poles=(0, 1))
+        # The integral is the call to the right of both poles, and the put to the left of both.
+        if side > 0:
+            residues = 0 if crossing > 1 else forward if crossing > 0 else forward - strike
+        else:
+            residues = 0 if crossing < 0 else strike if crossing < 1 else strike - forward
+        return max(0.0, strike * integral + residues)
+
+    def digital(self, strike: float, side: int) -> float:
+        if strike == 0:  # the moment just above order 0 is the chance of escaping ruin
+            return math.exp(self.model._tail_weight(1e-100, self.time, False)) if side > 0 else 0.0
+        crossing, integral = _integrate(self.model, strike, self.time, poles=(0,))
+        return min(max(0.0, side * integral + (side * crossing < 0)), 1.0)
 
 
 def _integrate(
@@ -67,7 +79,9 @@ def _integrate(
         if heights.min() < -750:
             return crossing, 0.0
         nearest = min(abs(crossing - pole) for pole in poles)
-        integral = _along_rays(log_integrand, crossing, nearest)
+        integral = _along_rays(
+            log_integrand, partial(model._ripple, time=expiry), crossing, nearest
+        )
     if not math.isfinite(integral):
         raise ArithmeticError(
             f"the Fourier integral fails for strike {strike} and expiry {expiry} under {model}"
@@ -76,32 +90,56 @@ def _integrate(
 
 
 def _along_rays(
-    log_integrand: Callable[[Complexes], Complexes], crossing: float, scale: float
+    log_integrand: Callable[[Complexes], Complexes],
+    ripple: Callable[[Complexes], Floats],
+    crossing: float,
+    scale: float,
 ) -> float:
-    """The integral along a ray and its mirror image, leaning whichever way decays."""
+    """The integral along a ray and its mirror image, leaning as far as the integrand allows."""
+    coarse: Floats = np.arange(-60, 120, 0.5)
 
     def log_terms(lean: float, logs: Floats) -> Complexes:
         log_offset = logs + math.log(scale) + 1j * (math.pi / 2 + lean)
         return log_integrand(crossing + np.exp(log_offset)) + log_offset
 
-    coarse = np.arange(-60, 120, 0.5)
-    rays = []
-    for lean in (LEAN, -LEAN):
-        sizes = np.nan_to_num(log_terms(lean, coarse).real, nan=np.inf)
+    def survey(lean: float) -> _Ray:
+        sizes: Floats = np.nan_to_num(log_terms(lean, coarse).real, nan=np.inf)
+        orders: Complexes = crossing + scale * np.exp(coarse + complex(0, math.pi / 2 + lean))
         # Once the terms have died the path can turn upright, whatever lies further along the ray.
         peaks = np.maximum.accumulate(sizes)
-        dead = np.flatnonzero(sizes < peaks + NEGLIGIBLE)
+        dead = np.flatnonzero(sizes + ripple(orders) < peaks + NEGLIGIBLE)
         end = dead[0] if dead.size else len(coarse) - 1
         start = np.flatnonzero(sizes[: end + 1] >= peaks[end] + NEGLIGIBLE)[0]
-        rays.append((peaks[end], lean, coarse[start], coarse[end]))
-    peak, lean, low, high = min(rays)
+        return _Ray(peaks[end], lean, coarse[start], coarse[end])
 
+    # Jumps can make the integrand swell on both sides of the upright path, where it never does.
+    ceiling = log_integrand(np.array([crossing + 0j]))[0].real + math.log(scale) + SWELL
+    for lean in LEANS:
+        ray = min(map(survey, {lean, -lean}))
+        if ray.peak < ceiling and not math.isnan(
+            total := _trapezoid(partial(log_terms, ray.lean), ray)
+        ):
+            return total
+    return math.nan
+
+
+class _Ray(NamedTuple):
+    peak: float  # the logarithm of the largest term
+    lean: float
+    low: float  # the terms matter between these logarithms of the distance
+    high: float
+
+
+def _trapezoid(log_terms: Callable[[Floats], Complexes], ray: _Ray) -> float:
+    """Halve the step until the sum settles. NaN if it does not."""
     step = 1 / 16
-    total = step * np.exp(log_terms(lean, np.arange(low, high, step))).imag.sum()
+    total = step * np.exp(log_terms(np.arange(ray.low, ray.high, step))).imag.sum()
     for _ in range(8):
-        midpoints = step * np.exp(log_terms(lean, np.arange(low + step / 2, high, step))).imag.sum()
+        midpoints = (
+            step * np.exp(log_terms(np.arange(ray.low + step / 2, ray.high, step))).imag.sum()
+        )
         change, total, step = abs(midpoints - total), (total + midpoints) / 2, step / 2
-        if change <= max(1e-11 * np.exp(peak), 1e-300):
+        if not change > max(1e-11 * np.exp(ray.peak), 1e-300):
             break
     # Rounding can keep the last digits from settling, but no more than that.
-    return float(total / math.pi) if change <= max(1e-7 * np.exp(peak), 1e-14) else math.nan
+    return float(total / math.pi) if change <= max(1e-7 * np.exp(ray.peak), 1e-14) else math.nan

@@ -1,17 +1,37 @@
 """Give each product its formula."""
 
+import warnings
 from functools import singledispatch
+from typing import NamedTuple
 
-from mcpy.analytic import black, fourier
+from mcpy.analytic.hull_white import Series
+from mcpy.analytic.laws import NoFormulaError, law
+from mcpy.claims import check_pair
 from mcpy.models import Model, checked_model
 from mcpy.products import Digital, European, Product, checked_product
 
 
-def price(product: Product, model: Model) -> float:
-    """Return the price by Black and Scholes's formula or, under Heston, by a Fourier integral.
+class Formula(NamedTuple):
+    value: float
+    error: float = 0.0  # how far an approximation may be out
+    is_rough: bool = False
 
-    The integral is good to about 1e-12 of the spot, and keeps its relative precision far out of
-    the money.
+
+def price(product: Product, model: Model) -> float:
+    """Return the price of a European or a digital option, without simulation.
+
+    It is Black's formula under GBM, Dias and Schwartz, Bachelier's under OU, Merton's series under
+    Merton, and a Fourier integral under Heston, Bates, SVCJ and Marlim. These are good to about
+    1e-12 of the spot. Under Empirical it lists the outcomes, if they are few enough.
+
+    Under HullWhiteSV it is Hull and White's series, an approximation for rho = kappa = 0. At the
+    money that is out by 0.6% where xi^2 times the expiry is 0.5. It warns above 0.6, and is refused
+    above 1.
+
+    Raises
+    ------
+    ValueError
+        If there is no formula.
 
     Examples
     --------
@@ -22,35 +42,50 @@ def price(product: Product, model: Model) -> float:
     >>> round(mc.analytic.price(mc.European(strike=100, expiry=5), model), 4)
     34.9998
     """
+    result = _formula(product, model)
+    if result.is_rough:
+        warnings.warn(
+            f"the series for {model} is rough at this expiry: got {result.value:.4g}, which may be "
+            f"out by {result.error:.2g}. Use mcpy.price.",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+    return result.value
+
+
+def formula_if_any(product: Product, model: Model) -> Formula | None:
+    try:
+        return _formula(product, model)
+    except (NoFormulaError, ArithmeticError):
+        return None
+
+
+def _formula(product: Product, model: Model) -> Formula:
     product, model = checked_product(product), checked_model(model)
-    time = product._dates[-1]
-    model._check_horizon(time)
-    return model._discount(time) * _mean_payoff(product, model)
+    check_pair(product, model)
+    scale = model._discount(product._dates[-1]) * product._notional
+    value, error, is_rough = _mean_payoff(product, model)
+    return Formula(scale * value, scale * error, is_rough)
 
 
 @singledispatch
-def _mean_payoff(product: Product, model: Model) -> float:
-    raise ValueError(f"there is no formula for {product}: use mcpy.price")
-
-
-def _black_is_exact(model: Model, strike: float, expiry: float) -> bool:
-    # With so little variance, or no strike, the shape of the law cannot matter.
-    return model._is_lognormal or strike == 0 or model._total_variance(expiry) < 1e-60
+def _mean_payoff(product: Product, model: Model) -> Formula:
+    raise NoFormulaError(f"for a {type(product).__name__}")
 
 
 @_mean_payoff.register
-def _european(product: European, model: Model) -> float:
-    strike, expiry, side = product.strike, product.expiry, product._side
-    if _black_is_exact(model, strike, expiry):
-        return black.european(model._forward(expiry), strike, model._total_variance(expiry), side)
-    return fourier.european(model, strike, expiry, side)
+def _european(product: European, model: Model) -> Formula:
+    spot = law(model, product.expiry)
+    value = spot.european(product.strike, product._side)
+    if isinstance(spot, Series):
+        return Formula(value, spot.european_error(), spot.is_rough)
+    return Formula(value)
 
 
 @_mean_payoff.register
-def _digital(product: Digital, model: Model) -> float:
-    strike, expiry, side = product.strike, product.expiry, product._side
-    if _black_is_exact(model, strike, expiry):
-        chance = black.digital(model._forward(expiry), strike, model._total_variance(expiry), side)
-    else:
-        chance = fourier.digital(model, strike, expiry, side)
-    return product.cash * chance
+def _digital(product: Digital, model: Model) -> Formula:
+    spot = law(model, product.expiry)
+    value = spot.digital(product.strike, product._side)
+    if isinstance(spot, Series):
+        return Formula(value, spot.digital_error(), spot.is_rough)
+    return Formula(value)

@@ -6,11 +6,12 @@ import sys
 import warnings
 from pathlib import Path
 
+from mcpy.dates import make_grid
 from mcpy.estimate import Estimate
 from mcpy.files.book import Trade, read_book
 from mcpy.files.results import FORMATS, write_whole
 from mcpy.files.table import FileError
-from mcpy.options import REDUCTIONS, choose_method, choose_seed
+from mcpy.options import REDUCTIONS, choose_grid, choose_method, choose_seed
 from mcpy.pricing.price import Options, price
 
 
@@ -44,8 +45,8 @@ def add_command(commands: "argparse._SubParsersAction[argparse.ArgumentParser]")
     add("book", type=Path, metavar="BOOK", help="a CSV file with one trade a row")
     add("--paths", type=number, help="for each trade (default: a second's work or less)")
     add("--seed", type=int, help="any whole number from 0 (default: drawn, and reported)")
-    add("--scheme", default="auto", help="auto, exact or broadie-kaya")
-    add("--steps", type=number, help="equal steps to expiry (the exact schemes need none)")
+    add("--scheme", default="auto", help="auto, exact, broadie-kaya, qe, euler or milstein")
+    add("--steps", type=number, help="equal steps to expiry (default: to suit the scheme)")
     add("--sampling", default="auto", help="auto or pseudo")
     add("--reduction", type=reductions, default="auto", help="auto, conditional or none")
     add("--threads", type=number, help="default: every core. The result is the same for any")
@@ -90,10 +91,14 @@ def _check_before_pricing(given: argparse.Namespace, trades: list[Trade]) -> Non
         raise FileError(f"--out must not be the book itself, got {out}")
     if out and out.suffix.lower() in (".xls", ".xlsx"):
         raise FileError(f"--out must be a text file, such as prices.csv, got {out}")
+    make_grid([0], given.steps)  # a bad count is no row's fault
     faults = []
     for trade in trades:
         try:
-            choose_method(trade.model, given.scheme, "auto", "auto")
+            dates = trade.product._dates
+            method = choose_method(trade.model, dates[-1], given.scheme, "auto", given.reduction)
+            if given.steps is not None:
+                choose_grid(trade.model, method, dates, given.steps, paths=2)
         except ValueError as error:
             faults.append(f"{given.book}, line {trade.line}: {error}")
     if faults:

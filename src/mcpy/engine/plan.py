@@ -5,12 +5,14 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mccore.block import TILE_PATHS, Simulation
 from mccore.payoffs.payoff import Payoff
 from mcpy.dates import Grid
 from mcpy.models import Model
-from mcpy.options import Method
+from mcpy.models.model import Request
+from mcpy.options import Method, draft_grid
 
 # Costs are nominal nanoseconds. Nothing here reads a clock, so that a seed always gives one result.
 PAYOFF_COST = 10
@@ -26,17 +28,18 @@ class Plan(NamedTuple):
     block_cost: float
 
 
-def _stepping_cost(model: Model, method: Method, grid: Grid) -> float:
-    return model._schemes[method.scheme] * max(len(grid.lengths), 1)
-
-
-def default_paths(model: Model, method: Method, grid: Grid, payoffs: int) -> int:
+def default_paths(
+    model: Model, method: Method, dates: ArrayLike, steps: object, payoffs: int
+) -> int:
     """A count that takes one core about a second or less."""
-    cost = _stepping_cost(model, method, grid) + PAYOFF_COST * payoffs
+
+    def run_cost(paths: int) -> float:
+        lengths = draft_grid(model, method, dates, steps, paths)[0].lengths
+        cost = model._path_cost(method.scheme, lengths) + PAYOFF_COST * payoffs
+        return paths * cost + model._setup_cost(method.scheme, lengths, paths)
+
     paths = 2**23
-    while paths > TILE_PATHS and (
-        paths * cost + model._setup_cost(method.scheme, grid.lengths, paths) > RUN_COST
-    ):
+    while paths > TILE_PATHS and run_cost(paths) > RUN_COST:
         paths //= 2
     return paths
 
@@ -52,10 +55,9 @@ def make_plan(
     threads: int,
     real_world: bool = False,
 ) -> Plan:
-    growth = model._growth(grid.lengths, real_world)
-    stepper = model._stepper(method.scheme, grid.lengths, growth, paths, threads)
+    stepper = model._stepper(Request(method.scheme, grid.lengths, real_world, paths, threads))
     # Blocks are sized by the steps alone, so that a seed's paths do not depend on who watches them.
-    cost = _stepping_cost(model, method, grid)
+    cost = model._path_cost(method.scheme, grid.lengths)
     block_paths = 2 ** int(math.log2(min(max(BLOCK_COST / cost, TILE_PATHS), 2**16)))
     key = np.random.SeedSequence(seed).generate_state(4).tolist()
     return Plan(

@@ -2,16 +2,16 @@
 
 import dataclasses
 import difflib
-import re
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from mcpy.claims import check_pair
+from mcpy.files.cells import read_cell
 from mcpy.files.table import FileError, Row, read_rows
 from mcpy.models import MODELS, Model
 from mcpy.products import PRODUCTS, Product
 
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
 _CLASSES: dict[str, Mapping[str, type[Any]]] = {
     "model": {kind.__name__: kind for kind in MODELS},
     "product": {kind.__name__: kind for kind in PRODUCTS},
@@ -90,7 +90,7 @@ def _read_trade(columns: list[str], row: Row, faults: list[str]) -> Trade | None
     model, product = _build(model_class, cells, faults), _build(product_class, cells, faults)
     if model and product:
         try:
-            model._check_horizon(product._dates[-1])
+            check_pair(product, model)
         except ValueError as error:
             faults.append(_in_its_column(error))
     return None if faults else Trade(cells.get("id", f"line {row.line}"), row.line, model, product)
@@ -114,12 +114,11 @@ def _build(kind: type[Any], cells: Mapping[str, str], faults: list[str]) -> Any:
         if cell is None:
             if field.default is dataclasses.MISSING:
                 faults.append(f', column "{field.name}": {kind.__name__} needs a value here')
-        elif field.type is str:
-            values[field.name] = cell.lower()
-        elif _NUMBER.fullmatch(cell):
-            values[field.name] = float(cell)
-        else:
-            faults.append(f', column "{field.name}": must be a number such as 0.25, got {cell!r}')
+            continue
+        try:
+            values[field.name] = read_cell(cell, field.type)
+        except ValueError as error:
+            faults.append(f', column "{field.name}": {error}')
     if len(faults) == before:
         try:
             return kind(**values)

@@ -10,7 +10,7 @@ import shutil
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from mcpy import analytic
+from mcpy.analytic.prices import formula_if_any
 from mcpy.estimate import Estimate, rounded
 from mcpy.files.book import Trade
 
@@ -33,14 +33,21 @@ def as_csv(priced: Priced) -> str:
     return text.getvalue()
 
 
+def _formula_cell(trade: Trade, stderr: float) -> str:
+    formula = formula_if_any(trade.product, trade.model)
+    if formula is None:
+        return "-"
+    return "~" * (formula.error > 0) + rounded(formula.value, stderr)
+
+
 def as_table(priced: Priced) -> str:
     rows = [["id", "price", "stderr", "analytic", "paths", "seconds", "method"]]
     for trade, estimate in priced:
-        numbers = estimate.value, estimate.stderr, analytic.price(trade.product, trade.model)
         rows.append(
             [
                 trade.id if trade.id.isprintable() else ascii(trade.id),
-                *(rounded(number, estimate.stderr) for number in numbers),
+                *(rounded(number, estimate.stderr) for number in (estimate.value, estimate.stderr)),
+                _formula_cell(trade, estimate.stderr),
                 f"{estimate.paths:,}",
                 f"{estimate.seconds:.2f}",
                 estimate.method,

@@ -6,20 +6,24 @@ from typing import ClassVar
 
 from mccore.steppers.gbm import Lognormal
 from mccore.steppers.stepper import Stepper
-from mcpy.models.model import Complexes, Floats, Model
+from mcpy.curves import Curve, accrued, checked_vol, over_steps
+from mcpy.models.equity import Equity
+from mcpy.models.model import Floats, Request
 
 
 @dataclass(frozen=True, kw_only=True)
-class GBM(Model):
-    """Black and Scholes's lognormal model: dS/S = (rate - div) dt + vol dW.
+class GBM(Equity):
+    """Black and Scholes's (1973) lognormal model: dS/S = (rate - div) dt + vol dW.
+
+    Its schemes are "exact", and "euler" and "milstein" on the level of the price.
 
     Parameters
     ----------
     spot : float
         Today's price, above 0.
-    vol : float
+    vol : float or Curve
         The volatility, per square root of a year: 0.2 for 20%. It may be 0.
-    rate, div : float, default 0
+    rate, div : float or Curve, default 0
         The interest rate and the dividend yield, continuously compounded, per year.
     premium : float, default 0
         The real-world drift less the risk-neutral one. It moves no price.
@@ -32,29 +36,17 @@ class GBM(Model):
     8.021352
     """
 
-    vol: float
+    vol: float | Curve
 
-    _schemes: ClassVar[Mapping[str, float]] = {"exact": 8}
-    _states: ClassVar[tuple[str, ...]] = ("spot",)
+    _schemes: ClassVar[Mapping[str, float]] = {"exact": 8, "euler": 8, "milstein": 8}
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._check("vol")
+        self._store("vol", checked_vol("vol", self.vol))
 
-    def _stepper(
-        self, scheme: str, lengths: Floats, growth: Floats, paths: int, threads: int
-    ) -> Stepper:
-        return Lognormal(growth, self.vol**2 * lengths)
+    def _kernel(self, request: Request, growth: Floats) -> Stepper:
+        variance = over_steps(self.vol, request.lengths, power=2)
+        return Lognormal(growth, variance, request.scheme, self.spot)
 
     def _total_variance(self, time: float) -> float:
-        return self.vol**2 * time
-
-    @property
-    def _is_lognormal(self) -> bool:
-        return True
-
-    def _log_moment(self, order: Complexes, time: float, conditional: bool = False) -> Complexes:
-        return order * (order - 1) * (0 if conditional else self._total_variance(time) / 2)
-
-    def _varies_conditionally(self) -> bool:
-        return False
+        return accrued(self.vol, time, power=2)

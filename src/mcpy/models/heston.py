@@ -8,19 +8,25 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from mccore.steppers.discrete import QuadraticExponential, Taylor
 from mccore.steppers.heston import BroadieKaya, Tabulated
-from mccore.steppers.stepper import Stepper
-from mcpy.models.model import Complexes, Floats, Model
+from mccore.steppers.square_root import SquareRoot
+from mcpy.models.equity import Equity
+from mcpy.models.model import Complexes, Floats, Request, too_few_steps
+from mcpy.models.riccati import Riccati
+from mcpy.terms import PERCENTAGE
 
 LEAST_SIGMA = 1e-30  # under this the variance is taken as certain
 
 
 @dataclass(frozen=True, kw_only=True)
-class Heston(Model):
+class Heston(Equity):
     """Heston's (1993) model, in which the variance V follows a square-root process.
 
     dS/S = (rate - div) dt + sqrt(V) dW and dV = kappa (theta - V) dt + sigma sqrt(V) dW', where
     W and W' have correlation rho. Feller's condition need not hold.
+
+    Its exact schemes are "exact" and "broadie-kaya". The others are "qe", "euler" and "milstein".
 
     Parameters
     ----------
@@ -34,7 +40,7 @@ class Heston(Model):
         The volatility of the variance. Like `v0`, `theta` and `kappa`, it may be 0.
     rho : float
         The correlation, from -1 to 1.
-    rate, div : float, default 0
+    rate, div : float or Curve, default 0
         The interest rate and the dividend yield, continuously compounded, per year.
     premium : float, default 0
         The real-world drift less the risk-neutral one. It moves no price.
@@ -56,22 +62,53 @@ class Heston(Model):
     sigma: float
     rho: float
 
-    _schemes: ClassVar[Mapping[str, float]] = {"exact": 60, "broadie-kaya": 30_000}
+    _schemes: ClassVar[Mapping[str, float]] = {
+        "exact": 60,
+        "broadie-kaya": 30_000,
+        "qe": 20,
+        "euler": 12,
+        "milstein": 12,
+    }
     _states: ClassVar[tuple[str, ...]] = ("spot", "variance", "integrated_variance")
 
     def __post_init__(self) -> None:
         super().__post_init__()
         for name in ("v0", "kappa", "theta", "sigma"):
             self._check(name)
-        self._check("rho", -1, 1, hint="Is it a percentage?")
+        self._check("rho", -1, 1, hint=PERCENTAGE)
 
-    def _stepper(
-        self, scheme: str, lengths: Floats, growth: Floats, paths: int, threads: int
-    ) -> Stepper:
-        process = self.v0, self.kappa, self.theta, self.sigma, self.rho
-        if scheme == "broadie-kaya":
-            return BroadieKaya(*process, lengths, growth)
-        return Tabulated(*process, lengths, growth, paths, threads)
+    def _check_steps(self, scheme: str, lengths: Floats) -> None:
+        if scheme != "qe" or not lengths.size:
+            return
+
+        def is_safe(length: float) -> bool:
+            """Is E exp(A V') finite for every V, as the martingale correction needs?"""
+            span = length * special.exprel(-self.kappa * length)
+            return bool(self.rho * self.sigma * (1 + self.kappa * length / 2) * span < 1.19)
+
+        longest = float(lengths.max())
+        if not is_safe(longest):
+            while not is_safe(longest):
+                longest *= 0.99
+            reason = "with rho and sigma so high, the price would have no mean"
+            raise too_few_steps(scheme, lengths, longest, reason)
+
+    def _kernel(
+        self, request: Request, growth: Floats, variance_jumps: tuple[float, float] = (0, 0)
+    ) -> SquareRoot:
+        steps = (self.v0, self.kappa, self.theta, self.sigma, self.rho), request.lengths, growth
+        match request.scheme:
+            case "exact":
+                return Tabulated(*steps, request.paths, request.threads, variance_jumps)
+            case "broadie-kaya":
+                return BroadieKaya(*steps)
+            case "qe":
+                return QuadraticExponential(*steps)
+        return Taylor(*steps, self.spot, request.scheme == "milstein")
+
+    @property
+    def _pace(self) -> float:
+        return self.kappa
 
     def _setup_cost(self, scheme: str, lengths: Floats, paths: int) -> float:
         # Each distinct length needs its own tables, or direct inversion if that is cheaper.
@@ -98,36 +135,16 @@ class Heston(Model):
         return self.sigma > 0 or self.rho != 0
 
     def _log_moment(self, order: Complexes, time: float, conditional: bool = False) -> Complexes:
-        # The form whose logarithm never crosses its cut (Albrecher and others, 2007), with every
-        # division by sigma^2 carried out on paper.
+        with np.errstate(all="ignore"):
+            solution = self._riccati(order, time, conditional)
+            return self.kappa * self.theta * solution.integral() + self.v0 * solution.value
+
+    def _riccati(self, order: Complexes, time: float, conditional: bool) -> Riccati:
         sigma = max(self.sigma, LEAST_SIGMA)
         convexity = order * (order - 1) * (self.rho**2 if conditional else 1)
         pull = self.kappa - self.rho * sigma * order
         root = np.sqrt(self._discriminant(order, conditional))
-        with np.errstate(all="ignore"):  # in the branches that are not taken
-            slope = np.where(
-                abs(pull + root) > abs(pull - root),
-                convexity / (pull + root),
-                (pull - root) / sigma**2,
-            )
-            span = np.where(abs(root * time) < 1e-20, time, -special.expm1(-root * time) / root)
-            bend = sigma**2 * slope * span / 2
-            # With a pull below 0 the bend nears -1, and 1 + bend is better found another way.
-            near = abs(1 + bend) < 0.1
-            factor = np.where(near, np.exp(-root * time) + convexity * span / (2 * slope), 1 + bend)
-            ratio = np.where(near, np.log(factor), special.log1p(bend)) / bend
-            ratio = np.where(abs(bend) < 1e-20, 1, ratio)
-            from_today = self.v0 * convexity * span / (2 * factor)
-            # time - span * ratio, by series where it would cancel.
-            decay = root * time
-            lag = np.where(
-                np.maximum(abs(decay), abs(bend)) < 1e-4,
-                time * decay * (1 / 2 - decay * (1 / 6 - decay / 24))
-                + span * bend * (1 / 2 - bend * (1 / 3 - bend / 4)),
-                time - span * ratio,
-            )
-        result: Complexes = self.kappa * self.theta * slope * lag + from_today
-        return result
+        return Riccati(convexity, pull, root, sigma, time)
 
     def _discriminant(self, order: Complexes, conditional: bool) -> Complexes:
         """pull^2 - sigma^2 convexity, with the squares of the order cancelled on paper."""

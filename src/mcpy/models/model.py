@@ -4,84 +4,154 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mccore import _checks
 from mccore.steppers.stepper import Stepper
-from mcpy.terms import LARGEST_AMOUNT, Terms
+from mcpy.curves import Curve, accrued, checked_rate, largest_accrued
+from mcpy.terms import PERCENTAGE, Terms
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 
 LARGEST_EXPONENT = 100  # of a rate times a time
+EXACT_SCHEMES = ("exact", "broadie-kaya")
+
+
+class Request(NamedTuple):
+    """What a stepper is wanted for."""
+
+    scheme: str
+    lengths: Floats
+    real_world: bool
+    paths: int  # over which any precomputation must pay
+    threads: int
+
+
+def check_exponent(name: str, rate: float | Curve, time: float) -> None:
+    exponent = largest_accrued(rate, time)
+    if abs(exponent) > LARGEST_EXPONENT:
+        raise ValueError(
+            f"{name} must be within {LARGEST_EXPONENT / time:g} of 0 for a horizon of "
+            f"{time:g} years, got {exponent / time:g}. {PERCENTAGE}"
+        )
+
+
+def too_few_steps(scheme: str, lengths: Floats, longest: float, reason: str) -> ValueError:
+    return ValueError(
+        f"steps must be at least {math.floor(lengths.sum() / longest) + 1:,} for the {scheme!r} "
+        f"scheme, got a step of {lengths.max():g} years: {reason}"
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
 class Model(Terms, ABC):
-    """An asset with a constant rate and dividend yield. The underscored members are for mcpy."""
+    """A law for one or more prices. The underscored members are for mcpy."""
 
-    spot: float
-    rate: float = 0.0
-    div: float = 0.0
+    rate: float | Curve = 0.0
     premium: float = 0.0
 
     # Each scheme's rough nanoseconds a path and step, the default first. The costs size blocks
     # and default runs, so changing one changes what a seed gives.
     _schemes: ClassVar[Mapping[str, float]]
-    _states: ClassVar[tuple[str, ...]]  # the arrays of Paths that it fills
+    _states: ClassVar[tuple[str, ...]] = ("spot",)  # the arrays of Paths that it fills
+    _several: ClassVar[bool] = False  # do its prices have an axis for the assets?
+    _signed: ClassVar[bool] = False  # can a price be negative?
+    _has_own_normal: ClassVar[bool] = True  # for the conditional estimator to integrate out
+
+    # Checks
 
     def __post_init__(self) -> None:
-        _checks.positive("spot", self.spot)
-        self._check("spot", 1 / LARGEST_AMOUNT, LARGEST_AMOUNT)
-        for name in ("rate", "div", "premium"):
-            self._check(name, -_checks.LARGEST_PARAMETER)
+        self._store("rate", checked_rate("rate", self.rate))
+        self._check_premium()
 
-    def _check_horizon(self, time: float) -> None:
-        for name in ("rate", "div", "premium"):
-            if abs(getattr(self, name)) * time > LARGEST_EXPONENT:
-                raise ValueError(
-                    f"{name} must be within {LARGEST_EXPONENT / time:g} of 0 for a horizon of "
-                    f"{time:g} years, got {getattr(self, name)}. Is it a percentage?"
-                )
+    def _check_premium(self) -> None:
+        self._check("premium", -_checks.LARGEST_PARAMETER)
 
-    def _discount(self, time: float) -> float:
-        return math.exp(-self.rate * time)
+    def _check_dates(self, dates: Floats) -> None:
+        """Refuse dates, in rising order, that the model cannot reach."""
+        check_exponent("rate", self.rate, dates[-1])
+        check_exponent("premium", float(np.abs(self.premium or 0).max()), dates[-1])
 
-    def _forward(self, time: float) -> float:
-        return self.spot * math.exp((self.rate - self.div) * time)
+    def _check_steps(self, scheme: str, lengths: Floats) -> None:
+        """Refuse steps that are too long for the scheme to make sense."""
 
-    def _growth(self, lengths: Floats, real_world: bool) -> Floats:
-        """The growth of ln E[spot] over each step."""
-        return (self.rate - self.div + (self.premium if real_world else 0)) * lengths
-
-    @abstractmethod
-    def _stepper(
-        self, scheme: str, lengths: Floats, growth: Floats, paths: int, threads: int
-    ) -> Stepper:
-        """The kernel for these steps, with whatever precomputation pays over `paths`."""
-
-    def _setup_cost(self, scheme: str, lengths: Floats, paths: int) -> float:
-        """The rough nanoseconds that a run takes on top of its scheme's cost for each step."""
-        return 0.0
-
-    @abstractmethod
-    def _total_variance(self, time: float) -> float:
-        """The mean of the variance, integrated to `time`."""
+    # Today's prices
 
     @property
     @abstractmethod
-    def _is_lognormal(self) -> bool:
-        """Is the variance certain, so that Black's formula on `_total_variance` is the price?"""
+    def _spots(self) -> tuple[float, ...]:
+        """Today's price of each asset."""
 
     @abstractmethod
+    def _forward(self, time: float) -> float:
+        """The risk-neutral mean price, of the first asset."""
+
+    def _forwards(self, time: float) -> Floats:
+        return np.array([self._forward(time)])
+
+    def _discount(self, time: float) -> float:
+        return math.exp(-accrued(self.rate, time))
+
+    # Simulation
+
+    @abstractmethod
+    def _stepper(self, request: Request) -> Stepper:
+        """The kernel."""
+
+    def _path_cost(self, scheme: str, lengths: Floats) -> float:
+        """The rough nanoseconds that a path takes."""
+        return self._schemes[scheme] * max(len(lengths), 1)
+
+    def _setup_cost(self, scheme: str, lengths: Floats, paths: int) -> float:
+        """The rough nanoseconds that a run takes on top of its paths."""
+        return 0.0
+
+    @property
+    def _pace(self) -> float:
+        """The rate, per year, of whatever a stepping scheme must keep up with."""
+        return 0.0
+
+    def _default_steps(self, scheme: str, conditional: bool, times: Floats, paths: int) -> Floats:
+        """How many equal steps a scheme that is not exact should take to each time."""
+        return times * (max(52, 4 * self._pace) if scheme == "qe" else max(252, 20 * self._pace))
+
+    def _prefers_conditional(self, time: float) -> bool:
+        # A lognormal model would leave nothing worth simulating.
+        return self._has_own_normal and not self._is_lognormal
+
+    # The law of the price at a date, for formulas and for honest error bars
+
+    @abstractmethod
+    def _total_variance(self, time: float) -> float:
+        """Roughly the variance of ln spot, or of a signed spot. Exact if that is normal."""
+
+    @property
+    def _is_lognormal(self) -> bool:
+        """Is the variance certain, so that Black's formula on `_total_variance` is the price?"""
+        return True
+
+    def _varies_conditionally(self) -> bool:
+        """Is anything left to simulate once the price's own normal is integrated out?"""
+        return False
+
+    def _moving_share(self, time: float) -> float:
+        """Roughly the share of paths that carry the variance. On the rest it dies at once."""
+        return 1.0
+
+    def _jump_risks(self) -> list[tuple[float, float]]:
+        """For each kind of jump, its rate, and roughly the share by which it moves the price."""
+        return []
+
     def _log_moment(self, order: Complexes, time: float, conditional: bool = False) -> Complexes:
-        """ln E[(spot / forward)^order], continued to complex orders.
+        """ln E[(spot / forward)^order], continued to complex orders. Here, that of a lognormal.
 
         If `conditional`, the spot is replaced by its mean given all but its own normal.
         """
+        return order * (order - 1) * (0 if conditional else self._total_variance(time) / 2)
 
     def _has_moment(
         self, order: Floats, time: float, conditional: bool = False
@@ -89,10 +159,14 @@ class Model(Terms, ABC):
         """Is that moment finite, at these real orders?"""
         return np.ones_like(order, dtype=bool)
 
-    def _moving_share(self, time: float) -> float:
-        """Roughly the share of paths that carry the variance. On the rest it dies at once."""
-        return 1.0
+    def _ripple(self, order: Complexes, time: float) -> Floats:
+        """How far jumps can lift the real part of `_log_moment` again, at orders further out."""
+        return np.zeros(order.shape)
 
-    @abstractmethod
-    def _varies_conditionally(self) -> bool:
-        """Is anything left to simulate once the price's own normal is integrated out?"""
+    def _tail_weight(self, order: float, time: float, conditional: bool) -> float:
+        """`_log_moment` at one real order. It may be infinite."""
+        orders = np.array([order])
+        with np.errstate(all="ignore"):
+            if not self._has_moment(orders, time, conditional)[0]:
+                return math.inf
+            return float(self._log_moment(orders + 0j, time, conditional)[0].real)

@@ -5,14 +5,13 @@ from collections.abc import Iterable
 from itertools import islice
 from typing import TypedDict, Unpack, overload
 
-from mcpy.claims import Claim
-from mcpy.dates import make_grid
+from mcpy.claims import Claim, check_pair
 from mcpy.engine.machine import choose_threads
 from mcpy.engine.plan import default_paths, make_plan
 from mcpy.engine.run import run
 from mcpy.estimate import Estimate
 from mcpy.models import Model, checked_model
-from mcpy.options import checked_paths, choose_method, choose_seed
+from mcpy.options import checked_paths, choose_grid, choose_method, choose_seed
 from mcpy.products import Product, checked_product
 
 
@@ -48,23 +47,25 @@ def price(
 
     Parameters
     ----------
-    product_or_list : European, Digital, or a list of them
-    model : GBM or Heston
+    product_or_list : a product such as European, or a list of them
+    model : a model such as GBM or Heston
     paths : int, optional
         At least 2. The default takes about a second or less, and depends on the work asked for,
         never on the clock. Memory does not grow with it.
     seed : int, optional
         Any whole number from 0. With none, one is drawn and reported in the result.
-    scheme : {"auto", "exact", "broadie-kaya"}
-        "auto" is "exact". Under Heston that draws from quantile tables, and "broadie-kaya" draws
-        the same law by the published method, several hundred times more slowly.
+    scheme : {"auto", "exact", "broadie-kaya", "qe", "euler", "milstein"}
+        Each model's docstring names those it has. "auto" is "exact" wherever the model allows.
+        Under Heston that draws from quantile tables, and "broadie-kaya" draws the same law by the
+        published method, several hundred times more slowly. The other three leave a bias.
     steps : int, optional
         Equal steps to the last date, to which the products' dates are added. The exact schemes
-        need none.
+        need none. The default is at least weekly for "qe" and daily for the others, and under
+        HullWhiteSV enough to keep the bias below the standard error.
     sampling : {"auto", "pseudo"}
     reduction : "auto", "conditional" or ()
-        "conditional" averages Black's formula over the paths of the variance, and () is the plain
-        estimator. "auto" is conditional where the variance is random. A list of names works too.
+        "conditional" averages Black's formula over the paths of the variance and the jumps, and ()
+        is the plain estimator. "auto" is conditional where those are random. A list works too.
     threads : int, optional
         The default is every core that the process may use. The result has the same bits for any.
 
@@ -100,27 +101,32 @@ def price(
     else:
         products, many = [checked_product(product_or_list)], False
     model = checked_model(model)
-    method = choose_method(model, scheme, sampling, reduction)
+    for product in products:
+        check_pair(product, model)
+    dates = [date for product in products for date in product._dates] or [0]
+    method = choose_method(model, max(dates), scheme, sampling, reduction)
     seed, threads = choose_seed(seed), choose_threads(threads)
-    grid = make_grid([date for product in products for date in product._dates] or [0], steps)
-    paths = default_paths(model, method, grid, len(products)) if paths is None else paths
+    paths = default_paths(model, method, dates, steps, len(products)) if paths is None else paths
     paths = checked_paths(paths)
+    grid = choose_grid(model, method, dates, steps, paths)
     claims = [Claim.of(product, model, method.conditional, paths) for product in products]
     if not claims:
         return []
 
     places = iter(grid.places.tolist())
     payoffs = [
-        claim.simulated._payoff(list(islice(places, len(claim.simulated._dates))), model.spot)
+        claim.simulated._payoff(list(islice(places, len(claim.simulated._dates))), model._spots)
         for claim in claims
     ]
     plan = make_plan(model, method, grid, payoffs, paths=paths, seed=seed, threads=threads)
     moments = run(plan, threads)
-    seconds = time.perf_counter() - started
+    seconds, words = time.perf_counter() - started, method.describe(grid)
 
     estimates = []  # a comprehension's own frame would misplace the warnings, before Python 3.12
     for claim, (_, mean, squares) in zip(claims, moments.tolist(), strict=True):
         estimates.append(
-            claim.settle(paths, mean, squares, seed=seed, seconds=seconds, method=str(method))
+            claim.settle(
+                paths, mean, squares, seed=seed, seconds=seconds, method=words, exact=method.exact
+            )
         )
     return estimates if many else estimates[0]

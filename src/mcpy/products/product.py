@@ -2,9 +2,24 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from mccore.payoffs.payoff import Payoff
 from mcpy.terms import Terms
+
+
+class Outlook(NamedTuple):
+    """All that a product knows of the prices at its last date, whatever the model."""
+
+    forwards: NDArray[np.float64]  # one for each asset
+    signed: bool  # can they be negative?
+
+    @property
+    def forward(self) -> float:
+        return float(self.forwards[0])
 
 
 class Product(Terms, ABC):
@@ -15,8 +30,16 @@ class Product(Terms, ABC):
     def _dates(self) -> tuple[float, ...]:
         """The dates at which it looks at the price, in rising order."""
 
+    def _check_assets(self, assets: int, several: bool) -> None:
+        """Refuse a model with this many assets. `several` says that it is one made for many."""
+        if assets > 1:
+            raise ValueError(
+                f"product must be a Basket or a Rainbow for a model of {assets} assets, got a "
+                f"{type(self).__name__}. For one of the assets, give a Basket weights of 0 and 1."
+            )
+
     @abstractmethod
-    def _payoff(self, places: Sequence[int], spot: float) -> Payoff:
+    def _payoff(self, places: Sequence[int], spots: Sequence[float]) -> Payoff:
         """The kernel, given the number of steps that lead to each of its dates."""
 
     @property
@@ -25,16 +48,19 @@ class Product(Terms, ABC):
         return 1.0
 
     @abstractmethod
-    def _bounds(self, forward: float) -> tuple[float, float]:
-        """The least and the most that the kernel can report on average, under any model."""
+    def _bounds(self, outlook: Outlook) -> tuple[float, float]:
+        """The least and the most that the kernel can report on average, under any model.
 
-    @abstractmethod
-    def _rare_payment(self, deviation: float) -> float:
-        """Roughly how far one path more could differ from a sample in which none does.
-
-        `deviation` is that of ln spot at the last date, on such a path.
+        The most is infinite if no path's payment has a limit.
         """
 
-    def _by_parity(self, forward: float) -> "tuple[Product, float] | None":
+    @abstractmethod
+    def _rare_payment(self, outlook: Outlook, deviation: float) -> float:
+        """Roughly how far one path more could differ from a sample in which none does.
+
+        `deviation` is that of ln spot at the last date on such a path, or of a signed spot.
+        """
+
+    def _by_parity(self, outlook: Outlook) -> "tuple[Product, float] | None":
         """A bounded product and a sure amount that together pay the same, if this is unbounded."""
         return None

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 from mccore import _checks
 from mccore.payoffs import vanilla as kernels
 from mccore.payoffs.payoff import Payoff
-from mcpy.products.product import Product
+from mcpy.products.product import Outlook, Product
 from mcpy.terms import LARGEST_AMOUNT
 
 
@@ -17,8 +18,10 @@ class Vanilla(Product):
     expiry: float
     kind: str = "call"
 
+    _least_strike: ClassVar[float] = 0
+
     def __post_init__(self) -> None:
-        self._check("strike", 0, LARGEST_AMOUNT)
+        self._check("strike", self._least_strike, LARGEST_AMOUNT)
         self._check("expiry", 0, _checks.LONGEST_TIME)
         self._store("kind", _checks.choice("kind", self.kind, ("call", "put")))
 
@@ -50,18 +53,22 @@ class European(Vanilla):
     10 ± 0
     """
 
-    def _payoff(self, places: Sequence[int], spot: float) -> Payoff:
-        return kernels.European(places[0], spot, self.strike, self._side)
+    def _payoff(self, places: Sequence[int], spots: Sequence[float]) -> Payoff:
+        return kernels.European(places[0], spots[0], self.strike, self._side)
 
-    def _bounds(self, forward: float) -> tuple[float, float]:
-        intrinsic = max(self._side * (forward - self.strike), 0)
-        return intrinsic, math.inf if self.kind == "call" else self.strike
+    def _bounds(self, outlook: Outlook) -> tuple[float, float]:
+        intrinsic = max(self._side * (outlook.forward - self.strike), 0)
+        return intrinsic, math.inf if self.kind == "call" or outlook.signed else self.strike
 
-    def _rare_payment(self, deviation: float) -> float:
-        return self.strike * min(deviation, 1)
+    def _rare_payment(self, outlook: Outlook, deviation: float) -> float:
+        if outlook.signed:
+            return deviation
+        return max(self.strike, outlook.forward if self.kind == "call" else 0) * min(deviation, 1)
 
-    def _by_parity(self, forward: float) -> tuple[Product, float] | None:
-        return (replace(self, kind="put"), forward - self.strike) if self.kind == "call" else None
+    def _by_parity(self, outlook: Outlook) -> tuple[Product, float] | None:
+        if self.kind == "put" or outlook.signed:
+            return None
+        return replace(self, kind="put"), outlook.forward - self.strike
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,15 +101,15 @@ class Digital(Vanilla):
         super().__post_init__()
         self._check("cash", 0, LARGEST_AMOUNT)
 
-    def _payoff(self, places: Sequence[int], spot: float) -> Payoff:
-        return kernels.Digital(places[0], spot, self.strike, self._side)
+    def _payoff(self, places: Sequence[int], spots: Sequence[float]) -> Payoff:
+        return kernels.Digital(places[0], spots[0], self.strike, self._side)
 
     @property
     def _notional(self) -> float:
         return self.cash
 
-    def _bounds(self, forward: float) -> tuple[float, float]:
+    def _bounds(self, outlook: Outlook) -> tuple[float, float]:
         return 0.0, 1.0
 
-    def _rare_payment(self, deviation: float) -> float:
-        return 1.0 if self.strike > 0 else 0.0
+    def _rare_payment(self, outlook: Outlook, deviation: float) -> float:
+        return 1.0 if self.strike > 0 or outlook.signed else 0.0

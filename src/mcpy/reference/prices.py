@@ -5,12 +5,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from mcpy.claims import Claim
-from mcpy.dates import make_grid
+from mcpy.claims import Claim, check_pair
 from mcpy.estimate import Estimate
 from mcpy.models import Model, checked_model
-from mcpy.options import checked_paths, choose_method, choose_seed
+from mcpy.options import checked_paths, choose_grid, choose_method, choose_seed
 from mcpy.products import Product, checked_product
+from mcpy.reference.batch import Batch
 from mcpy.reference.payoffs import payoff
 from mcpy.reference.steps import walk
 
@@ -43,24 +43,21 @@ def price(
     """
     started = time.perf_counter()
     product, model = checked_product(product), checked_model(model)
-    method = choose_method(model, scheme, sampling, reduction)
+    check_pair(product, model)
+    method = choose_method(model, product._dates[-1], scheme, sampling, reduction)
     paths, seed = checked_paths(DEFAULT_PATHS if paths is None else paths), choose_seed(seed)
     claim = Claim.of(product, model, method.conditional, paths)
-    lengths = make_grid(product._dates, steps).lengths
+    grid = choose_grid(model, method, product._dates, steps, paths)
+    if method.exact:
+        method = method._replace(scheme="exact")
 
     rng = np.random.default_rng(seed)
     origin, total, squares = None, 0.0, 0.0
     for done in range(0, paths, BATCH):
-        size = min(BATCH, paths - done)
-        log_return, undrawn = np.zeros(size), np.zeros(size)
-        for move, variance in walk(model, lengths, size, rng):
-            if method.conditional:
-                log_return += move
-                undrawn += variance
-            else:
-                log_return += move - variance / 2 + np.sqrt(variance) * rng.standard_normal(size)
-        forward = model._forward(product._dates[-1]) * np.exp(log_return)
-        amounts = payoff(claim.simulated, forward, undrawn)
+        batch = Batch(model, min(BATCH, paths - done), method.conditional, rng)
+        for _ in walk(model, batch, grid.lengths, method.scheme):
+            pass  # these products look at the last date alone
+        amounts = payoff(claim.simulated, batch)
         # Sums are taken from a value near the mean, so that their squares do not cancel.
         origin = float(np.median(amounts)) if origin is None else origin
         total += float(np.sum(amounts - origin))
@@ -72,5 +69,6 @@ def price(
         max(squares - total**2 / paths, 0.0),
         seed=seed,
         seconds=time.perf_counter() - started,
-        method=f"NumPy reference, {method._replace(scheme='exact')}",
+        method=f"NumPy reference, {method.describe(grid)}",
+        exact=method.exact,
     )

@@ -9,63 +9,81 @@ a probability can be out by 1e-4.
 """
 
 import itertools
+from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from mcpy.models.model import Floats
+from mcpy.reference.batch import poisson
 
 # Each group's first term. The lower the variance, the more of the law lies in the late terms.
 EDGES = np.unique(np.ceil(1.125 ** np.arange(96)).astype(int))
 LEAST_TERMS = 12
+NODES = 65
 
 
 def square_root_step(
-    start: Floats, kappa: float, theta: float, sigma: float, dt: float, rng: np.random.Generator
+    start: Floats,
+    kappa: float,
+    theta: float,
+    sigma: float,
+    dt: float | Floats,
+    rng: np.random.Generator,
 ) -> tuple[Floats, Floats]:
-    """Return the variance after `dt`, and its integral over the step."""
+    """Return the variance after `dt`, which may differ by path, and its integral over the step."""
     delta = 2 * kappa * theta / sigma**2
     spread = sigma**2 * dt * special.exprel(-kappa * dt) / 2
-    count = _poisson(start * np.exp(-kappa * dt) / spread, rng)
+    count = poisson(start * np.exp(-kappa * dt) / spread, rng)
     end = spread * rng.gamma(delta + count)
 
-    k, s, n = kappa * dt / 2, 2 * (start + end) / (sigma**2 * dt), delta + 2 * count
-    # Term j is Gamma(n + Poisson(2 s (pi j)^2 / rate)) / rate.
-    squares = (np.pi * np.arange(1, EDGES[-1])) ** 2
-    rates = k**2 + squares
+    s, n = 2 * (start + end) / (sigma**2 * dt), delta + 2 * count
     needed = max(LEAST_TERMS, 4 / (np.quantile(s + n, 0.01) + 1e-9))
     edges = EDGES[: np.searchsorted(EDGES, needed) + 1] - 1
-
+    # Term j is Gamma(n + Poisson(2 s (pi j)^2 / rate)) / rate.
+    *groups, tail = _moments(np.atleast_1d(kappa * dt / 2), edges)
     total = np.zeros_like(start)
-    for low, high in itertools.pairwise(edges):
-        square, rate = squares[low:high], rates[low:high]
-        scale = np.sum(rate**-2) / np.sum(1 / rate)
-        total += scale * rng.gamma(n * np.sum(1 / rate) / scale)
-        scale = np.sum(square / rate**3) / np.sum(square / rate**2)
-        total += scale * rng.gamma(_poisson(2 * s * np.sum(square / rate**2) / scale, rng))
-
-    first, second, third = (_sum_to_infinity(rates[edges[-1] :], k, power) for power in (1, 2, 3))
-    mean = n * first + 2 * s * (first - k**2 * second)
-    variance = n * second + 4 * s * (second - k**2 * third)
-    total += _inverse_gaussian(mean, variance, rng)
+    for mean_y, variance_y, mean_x, variance_x in groups:
+        total += variance_y / mean_y * rng.gamma(n * mean_y**2 / variance_y)
+        scale = variance_x / (2 * mean_x)
+        total += scale * rng.gamma(poisson(s * mean_x / scale, rng))
+    total += _inverse_gaussian(n * tail[0] + s * tail[2], n * tail[1] + s * tail[3], rng)
     return end, sigma**2 * dt**2 / 2 * total
 
 
-def _sum_to_infinity(rates: Floats, k: float, power: int) -> float:
-    """The sum of rate^-power over these rates and, as an integral, over all later ones."""
-    edge = np.pi * (EDGES[-1] - 0.5)
-    k = max(k, 1e-8 * edge)
+def _moments(k: Floats, edges: NDArray[np.intp]) -> Iterator[Floats]:
+    """For each group of terms, and then for all the rest: the mean and the variance for each unit
+    of n, and for each unit of s. They are smooth in k, so many values of it are interpolated."""
+    places = np.arcsinh(k)
+    if np.ptp(places) < 1e-9:
+        k = k[:1]
+    elif len(k) > NODES:
+        from scipy import interpolate  # slow to import, and needed by SVCJ alone
+
+        nodes = np.linspace(places.min(), places.max(), NODES)
+        for known in _moments(np.sinh(nodes), edges):
+            yield np.exp(interpolate.CubicSpline(nodes, np.log(known), axis=1)(places))
+        return
+    last = edges[-1] + 2000
+    squares = (np.pi * np.arange(1, last + 1)) ** 2
+    for low, high in itertools.pairwise([*edges, last]):
+        square = squares[low:high]
+        inverse = 1 / np.add.outer(k**2, square)
+        terms = inverse, inverse**2, 2 * square * inverse**2, 4 * square * inverse**3
+        sums = np.sum(terms, axis=2)
+        if high == last:
+            first, second, third = (_beyond(np.pi * (last + 0.5), k, power) for power in (1, 2, 3))
+            sums += first, second, 2 * (first - k**2 * second), 4 * (second - k**2 * third)
+        yield sums
+
+
+def _beyond(edge: float, k: Floats, power: int) -> Floats:
+    """The sum of rate^-power over the terms whose pi j is above `edge`, as an integral."""
+    k = np.maximum(k, 1e-8 * edge)
     share = special.betainc(power - 0.5, 0.5, k**2 / (k**2 + edge**2))
-    beyond = share * special.beta(power - 0.5, 0.5)
-    return float(np.sum(rates**-power) + beyond * k ** (1 - 2 * power) / (2 * np.pi))
-
-
-def _poisson(mean: Floats, rng: np.random.Generator) -> Floats:
-    """NumPy's sampler loses accuracy at huge means, where the law is normal."""
-    huge = mean > 1e10
-    count = rng.poisson(np.where(huge, 0, mean)).astype(float)
-    count[huge] = rng.normal(mean[huge], np.sqrt(mean[huge]))
-    return count
+    result: Floats = share * special.beta(power - 0.5, 0.5) * k ** (1 - 2 * power) / (2 * np.pi)
+    return result
 
 
 def _inverse_gaussian(mean: Floats, variance: Floats, rng: np.random.Generator) -> Floats:

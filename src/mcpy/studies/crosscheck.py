@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from mcpy import analytic, reference
+from mcpy import reference
+from mcpy.analytic.prices import formula_if_any
 from mcpy.estimate import Estimate, rounded
 from mcpy.models import Model
 from mcpy.options import choose_seed
@@ -22,30 +23,35 @@ class Crosscheck:
     ----------
     compiled, reference : Estimate
         From `mcpy.price` and `mcpy.reference.price`.
-    analytic : float
-        From `mcpy.analytic.price`.
+    analytic : float or None
+        From `mcpy.analytic.price`, if there is a formula.
     z_scores : dict
         Differences in standard errors, under the keys "compiled-analytic", "reference-analytic"
-        and "compiled-reference".
+        and "compiled-reference". The first two need a formula, and allow for the error of one that
+        is approximate.
     ok : bool
-        True if every z-score is within 4.5.
+        True if every z-score is within 4.5. A scheme that is not exact answers only for
+        "compiled-reference": its other two show its bias.
     """
 
     compiled: Estimate
     reference: Estimate
-    analytic: float
+    analytic: float | None
     z_scores: dict[str, float]
 
     @property
     def ok(self) -> bool:
-        return all(abs(z) <= LIMIT for z in self.z_scores.values())
+        judged = self.z_scores if self.compiled.exact else ["compiled-reference"]
+        return all(abs(self.z_scores[key]) <= LIMIT for key in judged)
 
     def __repr__(self) -> str:
         width = max(len(str(self.compiled)), len(str(self.reference)))
-        lines = [f"analytic   {rounded(self.analytic, self.compiled.stderr)}"]
+        formula = "none" if self.analytic is None else rounded(self.analytic, self.compiled.stderr)
+        lines = [f"analytic   {formula}"]
         for name, estimate in (("compiled", self.compiled), ("reference", self.reference)):
-            z = self.z_scores[f"{name}-analytic"]
-            lines.append(f"{name:<10} {estimate!s:<{width}}  z = {z:+.3g}")
+            lines.append(f"{name:<10} {estimate!s:<{width}}")
+            if (z := self.z_scores.get(f"{name}-analytic")) is not None:
+                lines[-1] += f"  z = {z:+.3g}" + ("" if estimate.exact else ", bias included")
         verdict = "ok" if self.ok else f"NOT OK: a z-score is beyond {LIMIT}"
         between = self.z_scores["compiled-reference"]
         return "\n".join([*lines, f"{verdict} (compiled against reference, z = {between:+.3g})"])
@@ -77,7 +83,7 @@ def crosscheck(
     seed = choose_seed(seed)
     if isinstance(reduction, Iterable) and not isinstance(reduction, str):
         reduction = tuple(reduction)  # it is read twice
-    formula = analytic.price(product, model)
+    formula = formula_if_any(product, model)
     compiled = price(
         product, model, paths=paths, seed=seed, scheme=scheme, steps=steps, sampling=sampling,
         reduction=reduction, threads=threads,
@@ -87,18 +93,19 @@ def crosscheck(
         reduction=reduction,
     )  # fmt: skip
 
-    def z(difference: float, *errors: float) -> float:
+    def z(first: Estimate, second: float, error: float) -> float:
         # Prices with no sampling error still differ by rounding, and by the reference's limit
         # for a tiny sigma.
-        return difference / math.hypot(*errors, 1e-9 * abs(formula), 1e-300)
+        return (first.value - second) / math.hypot(first.stderr, error, 1e-9 * abs(second), 1e-300)
 
+    z_scores = {}
+    if formula:
+        for name, estimate in (("compiled", compiled), ("reference", twin)):
+            z_scores[f"{name}-analytic"] = z(estimate, formula.value, formula.error)
+    z_scores["compiled-reference"] = z(compiled, twin.value, twin.stderr)
     return Crosscheck(
         compiled=compiled,
         reference=twin,
-        analytic=formula,
-        z_scores={
-            "compiled-analytic": z(compiled.value - formula, compiled.stderr),
-            "reference-analytic": z(twin.value - formula, twin.stderr),
-            "compiled-reference": z(compiled.value - twin.value, compiled.stderr, twin.stderr),
-        },
+        analytic=formula.value if formula else None,
+        z_scores=z_scores,
     )

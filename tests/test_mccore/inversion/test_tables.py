@@ -66,7 +66,7 @@ def test_a_patch_that_fails_its_check_is_inverted_directly():
 
 def test_tables_are_built_only_where_they_pay():
     def strips(paths, lengths):
-        stepper = Tabulated(0.010201, 6.21, 0.019, 0.61, -0.7, lengths, [0] * len(lengths), paths)
+        stepper = Tabulated((0.010201, 6.21, 0.019, 0.61, -0.7), lengths, [0] * len(lengths), paths)
         return [len(table.coefficients) for table in stepper.tables]
 
     assert strips(300, [1]) == [0, 0]

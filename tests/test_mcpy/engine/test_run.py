@@ -36,7 +36,7 @@ def test_any_number_of_threads_gives_the_same_bits(model, scheme, paths):
 
 @each_stepper
 def test_a_pickled_plan_gives_the_same_bits(model, scheme, paths):
-    method, grid, payoffs = Method(scheme, False), make_grid([1], 2), [CALL._payoff([2], 100)]
+    method, grid, payoffs = Method(scheme, False), make_grid([1], 2), [CALL._payoff([2], [100])]
     plan = make_plan(model, method, grid, payoffs, paths=paths, seed=1, threads=1)
     assert_array_equal(run(pickle.loads(pickle.dumps(plan)), 1), run(plan, 1))
 
@@ -81,8 +81,10 @@ def test_ctrl_c_ends_a_run_of_hours_and_leaves_no_thread(threads):
 
 def test_the_default_run_allows_for_the_tables_of_uneven_dates():
     method = Method("exact", True)
-    even, uneven = (make_grid([t**power for t in range(1, 50)], None) for power in (1, 0.5))
-    assert default_paths(HESTON, method, uneven, 1) * 8 < default_paths(HESTON, method, even, 1)
+    even, uneven = ([t**power for t in range(1, 50)] for power in (1, 0.5))
+    assert default_paths(HESTON, method, uneven, None, 1) * 8 < default_paths(
+        HESTON, method, even, None, 1
+    )
 
 
 def test_a_containers_limits_are_respected(tmp_path, monkeypatch):

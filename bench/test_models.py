@@ -1,0 +1,35 @@
+"""Every model and scheme beside its NumPy twin, and the jump models beside Heston's."""
+
+import pytest
+
+import mcpy as mc
+from cases import SCHEMES, SV1, SVCJ, SVJ, ZOO, option_on
+
+# The exact steps of Heston's family are dear, and need few. The rest get a step every 1/32 year.
+STEPS = {"exact": 4, "broadie-kaya": 1}
+
+
+@pytest.mark.parametrize(("name", "scheme"), SCHEMES)
+def test_against_the_twin(race, name, scheme):
+    model = ZOO[name]
+    steps = STEPS.get(scheme, 32) if "broadie-kaya" in model._schemes else 32
+    product = option_on(model, expiry=32 * model.period if name == "Empirical" else 1)
+    paths = 2**12 if scheme == "broadie-kaya" else 2**17
+    options = {"paths": paths, "seed": 1, "scheme": scheme, "steps": steps, "reduction": ()}
+    assert mc.crosscheck(product, model, **options).ok
+
+    def ours():
+        return steps * mc.price(product, model, threads=1, **options).paths
+
+    def twin():
+        return steps * mc.reference.price(product, model, **options).paths
+
+    race(f"{name}, {scheme}, a step", "its twin", 2.5, ours, twin, rounds=5)
+
+
+@pytest.mark.parametrize(("name", "case", "most"), [("Bates", SVJ, 2), ("SVCJ", SVCJ, 50)])
+def test_against_heston(race, name, case, most):
+    def exact(model, call, _):
+        return lambda: mc.price(call, model, paths=2**21, seed=1, threads=1).paths
+
+    race(f"{name}, exact", "Heston SV1", 1 / most, exact(*case), exact(*SV1), rounds=5)

@@ -1,0 +1,50 @@
+"""Returns drawn from a list."""
+
+cimport cython
+from libc.stdint cimport uint32_t, uint64_t
+
+from mccore.random.twister cimport Twister, fill_words
+from mccore.steppers.stepper cimport Stepper
+from mccore.tile cimport TILE, Tile
+
+
+@cython.final
+cdef class Resampled(Stepper):
+    """Each step adds its `shift` and as many draws from the log `returns` as it has `periods`."""
+
+    cdef const double* returns
+    cdef const double* periods
+    cdef const double* shift
+    cdef uint32_t choices
+
+    def __init__(self, returns, periods, shift):
+        if not len(returns):
+            raise ValueError("returns must not be empty")
+        self.arguments = returns, periods, shift
+        self.steps, self.choices = len(periods), len(returns)
+        self.returns = self.keep(returns, self.choices)
+        self.periods, self.shift = self.keep(periods, self.steps), self.keep(shift, self.steps)
+
+    cdef void advance(self, Tile* tile, Py_ssize_t step, Twister* twister) noexcept nogil:
+        # Lemire's (2019) method: one word a draw, and the few words that would favour some
+        # choices over others are drawn again.
+        cdef uint32_t words[TILE]
+        cdef uint32_t choices = self.choices, unfair = (0U - choices) % choices
+        cdef int refused
+        cdef const double* returns = self.returns
+        cdef double shift = self.shift[step]
+        cdef Py_ssize_t _, i, n = tile.size
+        for _ in range(<Py_ssize_t>self.periods[step]):
+            if tile.halted[0]:
+                return
+            fill_words(twister, words, n)
+            refused = 0
+            for i in range(n):  # vectorised
+                refused += <uint32_t>(words[i] * choices) < unfair
+            for i in range(n if refused else 0):
+                while <uint32_t>(words[i] * choices) < unfair:
+                    fill_words(twister, &words[i], 1)
+            for i in range(n):
+                tile.log_return[i] += returns[(<uint64_t>words[i] * choices) >> 32]
+        for i in range(n):  # vectorised
+            tile.log_return[i] += shift

@@ -1,0 +1,27 @@
+from libc.math cimport sqrt
+
+from mccore.random.arrivals cimport Arrivals
+from mccore.random.twister cimport Twister, fill_normal
+from mccore.special.elementary cimport exp
+from mccore.tile cimport TILE, Tile
+
+
+cdef inline void multiply(
+    Tile* tile, const Arrivals* hit, double* log_mean, const double* variance, Twister* twister
+) noexcept nogil:
+    """Multiply the prices that are hit by lognormal factors. This overwrites `log_mean`."""
+    cdef double z[TILE]
+    cdef Py_ssize_t i, n = hit.size
+    if tile.conditional:
+        for i in range(n):
+            tile.undrawn[hit.lane[i]] += variance[i]
+    else:
+        fill_normal(twister, z, n)
+        for i in range(n):  # vectorised
+            log_mean[i] += sqrt(variance[i]) * z[i] - 0.5 * variance[i]
+    if tile.in_levels:
+        for i in range(n):
+            tile.level[hit.lane[i]] *= exp(min(log_mean[i], 200.0))
+    else:
+        for i in range(n):
+            tile.log_return[hit.lane[i]] += log_mean[i]

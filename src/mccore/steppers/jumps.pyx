@@ -1,0 +1,60 @@
+"""Merton's lognormal jumps, laid over any diffusion."""
+
+cimport cython
+from libc.math cimport log1p
+
+from mccore.random.arrivals cimport draw_arrivals, find_between
+from mccore.random.twister cimport fill_uniform
+from mccore.steppers.stepper cimport Stepper, fill
+from mccore.tile cimport ruined
+
+
+@cython.final
+cdef class Jumping(Stepper):
+    """Each process has a rate, a mean return and a deviation of ln(1 + return).
+
+    If `single`, a step has at most one jump, with a chance of rate * length for each process. Any
+    compensation belongs in the drift of `diffusion`.
+    """
+
+    cdef Stepper diffusion
+    cdef bint single
+    cdef Py_ssize_t processes
+    cdef const double* lengths
+    cdef const double* rates
+    cdef const double* log_means
+    cdef const double* vols
+
+    def __init__(self, Stepper diffusion not None, lengths, rates, returns, vols, bint single):
+        self.arguments = diffusion, lengths, rates, returns, vols, single
+        self.diffusion, self.steps, self.single = diffusion, diffusion.steps, single
+        self.lengths, self.processes = self.keep(lengths, self.steps), len(rates)
+        self.rates, self.vols = self.keep(rates, self.processes), self.keep(vols, self.processes)
+        self.log_means = self.keep([max(log1p(k), ruined()) for k in returns], self.processes)
+
+    cdef void start(self, Tile* tile) noexcept nogil:
+        self.diffusion.start(tile)
+        fill(tile.jumps, 0, tile.size)
+
+    cdef void advance(self, Tile* tile, Py_ssize_t step, Twister* twister) noexcept nogil:
+        cdef double u[TILE]
+        cdef double log_mean[TILE]
+        cdef double variance[TILE]
+        cdef double expected, passed = 0
+        cdef Arrivals hit
+        cdef Py_ssize_t i, process
+        self.diffusion.advance(tile, step, twister)
+        if self.single:
+            fill_uniform(twister, u, tile.size)
+        for process in range(self.processes):
+            expected = self.rates[process] * self.lengths[step]
+            if self.single:
+                find_between(u, passed, passed + expected, &hit, tile.size)
+                passed += expected
+            else:
+                draw_arrivals(twister, expected, &hit, tile.size)
+            for i in range(hit.size):
+                tile.jumps[hit.lane[i]] += hit.count[i]
+                log_mean[i] = hit.count[i] * self.log_means[process]
+                variance[i] = hit.count[i] * self.vols[process] * self.vols[process]
+            multiply(tile, &hit, log_mean, variance, twister)

@@ -1,0 +1,21 @@
+from numpy.typing import ArrayLike
+
+from mccore.steppers.stepper import Stepper
+
+class Reverting(Stepper):
+    def __init__(
+        self, shift: ArrayLike, decay: ArrayLike, variance: ArrayLike, spot: float | None = None
+    ) -> None: ...
+
+class RevertingJumps(Stepper):
+    def __init__(
+        self,
+        diffusion: Reverting,
+        lengths: ArrayLike,
+        kappa: float,
+        rate: float,
+        up_chance: float,
+        sizes: ArrayLike,
+        deviations: ArrayLike,
+        single: bool,
+    ) -> None: ...

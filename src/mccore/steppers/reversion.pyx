@@ -1,0 +1,134 @@
+"""Mean reversion, with or without jumps."""
+
+cimport cython
+from libc.math cimport sqrt
+
+from mccore.random.arrivals cimport Arrivals, draw_arrivals, find_between, use_one_each
+from mccore.random.twister cimport Twister, fill_normal, fill_uniform
+from mccore.special.elementary cimport exp
+from mccore.special.normal cimport normal_cdf, normal_scores
+from mccore.steppers.stepper cimport Stepper, fill
+from mccore.tile cimport TILE, Tile
+
+
+@cython.final
+cdef class Reverting(Stepper):
+    """x' = shift + decay x + sqrt(variance) Z, with one of each for every step.
+
+    Given a `spot`, x is the price and starts there. Otherwise it is the log return.
+    """
+
+    cdef const double* shift
+    cdef const double* decay
+    cdef const double* variance
+    cdef bint in_levels
+    cdef double spot
+
+    def __init__(self, shift, decay, variance, spot=None):
+        self.arguments = shift, decay, variance, spot
+        self.steps, self.in_levels, self.spot = len(shift), spot is not None, spot or 0
+        self.shift, self.decay = self.keep(shift, self.steps), self.keep(decay, self.steps)
+        self.variance = self.keep(variance, self.steps)
+
+    cdef void start(self, Tile* tile) noexcept nogil:
+        tile.in_levels = self.in_levels
+        if self.in_levels:
+            fill(tile.level, self.spot, tile.size)
+
+    cdef void advance(self, Tile* tile, Py_ssize_t step, Twister* twister) noexcept nogil:
+        cdef double z[TILE]
+        cdef double* x = &tile.level[0] if self.in_levels else &tile.log_return[0]
+        cdef double shift = self.shift[step], decay = self.decay[step]
+        cdef double variance = self.variance[step], deviation = sqrt(variance)
+        cdef Py_ssize_t i, n = tile.size
+        if tile.conditional:
+            variance += decay * decay * tile.undrawn[0]  # every lane has the same
+            if not self.in_levels:  # the logarithm of the mean price is half of that above x
+                shift += (variance - decay * tile.undrawn[0]) / 2
+            fill(tile.undrawn, variance, n)
+            for i in range(n):  # vectorised
+                x[i] = shift + decay * x[i]
+        else:
+            fill_normal(twister, z, n)
+            for i in range(n):  # vectorised
+                x[i] = shift + decay * x[i] + deviation * z[i]
+
+
+cdef struct Side:
+    # A jump's size is normal, given that it is positive.
+    double centre
+    double deviation
+    double positive  # the chance that it is
+
+
+cdef Side make_side(double centre, double deviation) noexcept:
+    return Side(centre, deviation, normal_cdf(centre / deviation) if deviation > 0 else 1)
+
+
+@cython.final
+cdef class RevertingJumps(Stepper):
+    """Dias's Marlim model. `sizes` and `deviations` are pairs (up, down).
+
+    Each jump decays from its own time. If `single`, a step has at most one, at its end.
+    """
+
+    cdef Reverting diffusion
+    cdef const double* lengths
+    cdef double kappa, rate, up_chance
+    cdef Side up, down
+    cdef bint single
+
+    def __init__(
+        self, Reverting diffusion not None, lengths, double kappa, double rate, double up_chance,
+        sizes, deviations, bint single,
+    ):
+        self.arguments = diffusion, lengths, kappa, rate, up_chance, sizes, deviations, single
+        self.diffusion, self.steps, self.single = diffusion, diffusion.steps, single
+        self.lengths = self.keep(lengths, self.steps)
+        self.kappa, self.rate, self.up_chance = kappa, rate, up_chance
+        self.up, self.down = make_side(sizes[0], deviations[0]), make_side(sizes[1], deviations[1])
+
+    cdef void start(self, Tile* tile) noexcept nogil:
+        self.diffusion.start(tile)
+        fill(tile.jumps, 0, tile.size)
+
+    cdef void draw_sizes(self, double* size, Py_ssize_t n, Twister* twister) noexcept nogil:
+        cdef double side[TILE]
+        cdef double u[TILE]
+        cdef double up_chance = self.up_chance, rise, fall
+        cdef Side up = self.up, down = self.down
+        cdef Py_ssize_t i
+        fill_uniform(twister, side, n)
+        fill(size, 0, n)
+        if up.deviation > 0 or down.deviation > 0:
+            fill_uniform(twister, u, n)
+            for i in range(n):  # vectorised
+                u[i] *= up.positive if side[i] < up_chance else down.positive
+            normal_scores(u, size, n)
+        for i in range(n):  # vectorised
+            rise, fall = up.centre - up.deviation * size[i], down.centre - down.deviation * size[i]
+            size[i] = rise if side[i] < up_chance else -fall
+
+    cdef void advance(self, Tile* tile, Py_ssize_t step, Twister* twister) noexcept nogil:
+        cdef double u[TILE]
+        cdef double size[TILE]
+        cdef double expected = self.rate * self.lengths[step]
+        cdef double fading = self.kappa * self.lengths[step]
+        cdef Arrivals hit
+        cdef Py_ssize_t i
+        self.diffusion.advance(tile, step, twister)
+        if self.single:
+            fill_uniform(twister, u, tile.size)
+            find_between(u, 0, expected, &hit, tile.size)
+        else:
+            draw_arrivals(twister, expected, &hit, tile.size)
+        while hit.size and not tile.halted[0]:
+            self.draw_sizes(size, hit.size, twister)
+            if not self.single:
+                fill_uniform(twister, u, hit.size)
+                for i in range(hit.size):  # vectorised
+                    size[i] *= exp(-fading * u[i])
+            for i in range(hit.size):
+                tile.log_return[hit.lane[i]] += size[i]
+                tile.jumps[hit.lane[i]] += 1
+            use_one_each(&hit)

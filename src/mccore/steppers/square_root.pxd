@@ -1,0 +1,20 @@
+from mccore.random.rejection cimport Draws
+from mccore.random.twister cimport Twister
+from mccore.steppers.stepper cimport Stepper
+from mccore.tile cimport Tile
+
+
+cdef class SquareRoot(Stepper):
+    cdef double v0, kappa, theta, sigma, rho
+    cdef const double* lengths
+    cdef const double* growth
+
+    cdef void glide(
+        self, Tile* tile, Py_ssize_t step, const double* dt, Twister* twister
+    ) noexcept nogil
+
+
+cdef void move_price(
+    SquareRoot model, Tile* tile, double growth, const Draws* end, const Draws* integral,
+    Twister* twister,
+) noexcept nogil

@@ -1,0 +1,45 @@
+"""What every scheme for Heston's model shares."""
+
+from mccore.steppers.stepper cimport add_own_normal, fill
+from mccore.tile cimport TILE
+
+
+cdef class SquareRoot(Stepper):
+    """`process` is (v0, kappa, theta, sigma, rho), and `growth` is that of ln forward."""
+
+    def __init__(self, process, lengths, growth):
+        self.arguments = process, lengths, growth
+        self.v0, self.kappa, self.theta, self.sigma, self.rho = process
+        self.sigma = max(self.sigma, 1e-30)  # this moves no result, and lets us divide by it
+        self.steps = len(lengths)
+        self.lengths, self.growth = self.keep(lengths, self.steps), self.keep(growth, self.steps)
+
+    cdef void start(self, Tile* tile) noexcept nogil:
+        fill(tile.variance, self.v0, tile.size)
+        fill(tile.integrated_variance, 0, tile.size)
+
+    cdef void glide(
+        self, Tile* tile, Py_ssize_t step, const double* dt, Twister* twister
+    ) noexcept nogil:
+        """Take part of a step, of a different length in each lane."""
+
+
+cdef void move_price(
+    SquareRoot model, Tile* tile, double growth, const Draws* end, const Draws* integral,
+    Twister* twister,
+) noexcept nogil:
+    """Broadie and Kaya's steps 3 and 4, given the variance at the end and its integral."""
+    cdef double own[TILE]
+    cdef double kappa = model.kappa, rho = model.rho
+    cdef double loading = rho / model.sigma, apart = (1 - rho) * (1 + rho)
+    cdef Py_ssize_t i
+    for i in range(tile.size):  # vectorised
+        tile.variance[i] = end.value[i]
+        tile.integrated_variance[i] += integral.value[i]
+        # Equation 23, and the factor of equation 26.
+        tile.log_return[i] += (
+            growth + loading * (end.excess[i] + kappa * integral.excess[i])
+            - 0.5 * rho * rho * integral.value[i]
+        )
+        own[i] = apart * integral.value[i]
+    add_own_normal(tile, own, twister)

@@ -1,0 +1,164 @@
+"""Heston's model with simultaneous jumps in price and variance: Broadie and Kaya, section 6.2."""
+
+cimport cython
+from libc.math cimport INFINITY, expm1, log1p
+
+from mccore.inversion.contour cimport log_quantile
+from mccore.inversion.step cimport Step, mean_shift, set_step
+from mccore.inversion.transform cimport Law, cumulant
+from mccore.random.arrivals cimport Arrivals, draw_arrivals, find_between, use_one_each
+from mccore.random.gamma cimport draw_gamma
+from mccore.random.poisson cimport draw_poisson
+from mccore.random.rejection cimport Draws
+from mccore.random.twister cimport Twister, fill_normal, fill_uniform
+from mccore.special.elementary cimport exp, log
+from mccore.steppers.jumps cimport multiply
+from mccore.steppers.square_root cimport SquareRoot, move_price
+from mccore.steppers.stepper cimport Stepper, fill
+from mccore.tile cimport TILE, Tile, ruined
+
+
+cdef void fill_exponential(Twister* twister, double mean, double* out, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t i
+    fill_uniform(twister, out, n)
+    for i in range(n):  # vectorised
+        out[i] = -mean * log(out[i])
+
+
+cdef class JointJumps(Stepper):
+    """`jumps` is (rate, mean return, deviation, the mean jump of the variance, slope).
+
+    The compensation belongs in the drift of `diffusion`.
+    """
+
+    cdef SquareRoot diffusion
+    cdef double rate, log_mean, vol, size, slope
+
+    def __init__(self, SquareRoot diffusion not None, jumps):
+        self.arguments = diffusion, jumps
+        self.diffusion, self.steps = diffusion, diffusion.steps
+        self.rate, k, self.vol, self.size, self.slope = jumps
+        self.log_mean = max(log1p(k), ruined()) + log1p(-self.slope * self.size)
+
+    cdef void start(self, Tile* tile) noexcept nogil:
+        self.diffusion.start(tile)
+        fill(tile.jumps, 0, tile.size)
+
+    cdef void jump(
+        self, Tile* tile, const Arrivals* hit, double* rise, Twister* twister
+    ) noexcept nogil:
+        """Make the price jump once in each lane that is hit, and give the variance's jumps."""
+        cdef double log_mean[TILE]
+        cdef double variance[TILE]
+        cdef Py_ssize_t i
+        fill_exponential(twister, self.size, rise, hit.size)
+        for i in range(hit.size):
+            tile.jumps[hit.lane[i]] += 1
+            log_mean[i], variance[i] = self.log_mean + self.slope * rise[i], self.vol * self.vol
+        multiply(tile, hit, log_mean, variance, twister)
+
+
+cdef inline void copy_lane(Tile* to, Py_ssize_t i, const Tile* source, Py_ssize_t j) noexcept nogil:
+    to.log_return[i], to.level[i] = source.log_return[j], source.level[j]
+    to.undrawn[i], to.variance[i] = source.undrawn[j], source.variance[j]
+    to.integrated_variance[i] = source.integrated_variance[j]
+
+
+@cython.final
+cdef class JumpToJump(JointJumps):
+    """The paper's method, for any scheme: each path's step is split at its own jumps."""
+
+    cdef void advance(self, Tile* tile, Py_ssize_t step, Twister* twister) noexcept nogil:
+        cdef double dt[TILE]
+        cdef double rise[TILE]
+        cdef double* wait = tile.own  # for the next jump, from the end of the step once dt is set
+        cdef double length = self.diffusion.lengths[step], gap = 1 / max(self.rate, 1e-200), left
+        cdef Arrivals hit
+        cdef Tile few
+        cdef Py_ssize_t i, lane, n = tile.size
+        if step == 0:
+            fill_exponential(twister, gap, wait, n)
+        for i in range(n):  # vectorised
+            dt[i] = wait[i] if wait[i] < length else length
+            wait[i] -= length
+        self.diffusion.glide(tile, step, dt, twister)
+
+        few.conditional, few.in_levels = tile.conditional, tile.in_levels
+        find_between(wait, -INFINITY, 0, &hit, n)
+        while hit.size and not tile.halted[0]:
+            self.jump(tile, &hit, rise, twister)
+            fill_exponential(twister, gap, dt, hit.size)
+            few.size = hit.size
+            for i in range(hit.size):
+                lane = hit.lane[i]
+                copy_lane(&few, i, tile, lane)
+                few.variance[i] += rise[i]
+                left = -wait[lane]
+                wait[lane], dt[i] = dt[i] - left, min(dt[i], left)
+                hit.count[i] = 2 if wait[lane] < 0 else 1
+            self.diffusion.glide(&few, step, dt, twister)
+            for i in range(hit.size):
+                copy_lane(tile, hit.lane[i], &few, i)
+            use_one_each(&hit)
+
+
+@cython.final
+cdef class Superposed(JointJumps):
+    """The same law with no step split, so that the diffusion's tables serve every path.
+
+    Independent square-root processes with one kappa and sigma add up to another, and so do their
+    integrals and their log returns. So the diffusion takes the whole step as if nothing jumped,
+    and each jump starts an offshoot: a process with theta = 0 that runs from the jump to the end
+    of the step. Only the offshoots have random lengths, and each costs one inversion.
+    """
+
+    cdef void advance(self, Tile* tile, Py_ssize_t step, Twister* twister) noexcept nogil:
+        cdef double length = self.diffusion.lengths[step]
+        cdef Arrivals hit
+        cdef Tile offshoots
+        cdef Py_ssize_t i, lane
+        self.diffusion.advance(tile, step, twister)
+        draw_arrivals(twister, self.rate * length, &hit, tile.size)
+        offshoots.conditional = tile.conditional
+        while hit.size and not tile.halted[0]:
+            self.jump(tile, &hit, offshoots.variance, twister)
+            offshoots.size = hit.size
+            self.branch(&offshoots, length, twister)
+            for i in range(hit.size):
+                lane = hit.lane[i]
+                tile.log_return[lane] += offshoots.log_return[i]
+                tile.undrawn[lane] += offshoots.undrawn[i]
+                tile.variance[lane] += offshoots.variance[i]
+                tile.integrated_variance[lane] += offshoots.integrated_variance[i]
+            use_one_each(&hit)
+
+    cdef void branch(self, Tile* tile, double length, Twister* twister) noexcept nogil:
+        """Run each offshoot from its first variance, over a uniform share of the step."""
+        cdef Step steps[TILE]
+        cdef double draws[TILE]
+        cdef double log_ratio, mean
+        cdef const Step* step
+        cdef Draws count, end, integral
+        cdef Law law
+        cdef Py_ssize_t i, n = tile.size
+        fill_uniform(twister, draws, n)
+        for i in range(n):
+            set_step(&steps[i], self.diffusion.kappa, 0, self.diffusion.sigma, draws[i] * length)
+            draws[i] = tile.variance[i] * steps[i].arrivals
+            tile.log_return[i] = tile.undrawn[i] = tile.integrated_variance[i] = 0
+        draw_poisson(twister, draws, &count, n)
+        draw_gamma(twister, count.value, &end, n)
+        fill_normal(twister, draws, n)
+        for i in range(n):
+            step = &steps[i]
+            end.value[i] *= step.spread
+            end.excess[i] = step.spread * (end.excess[i] + count.excess[i])
+            law = Law(
+                &step.units, (tile.variance[i] + end.value[i]) * step.s_rate, 2 * count.value[i]
+            )
+            log_ratio, mean = log_quantile(law, draws[i]), cumulant(law, 1)
+            integral.value[i] = step.scale * mean * exp(log_ratio)
+            integral.excess[i] = step.scale * (
+                mean * expm1(log_ratio) + mean_shift(step, end.excess[i], count.excess[i])
+            )
+        move_price(self.diffusion, tile, 0, &end, &integral, twister)

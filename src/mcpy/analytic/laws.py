@@ -1,0 +1,119 @@
+"""Give each model the law of its price at one date, in the form that suits its formulas."""
+
+import math
+from functools import singledispatch
+from typing import Protocol
+
+import numpy as np
+from scipy import special
+
+from mcpy.analytic.black import Lognormals, Normal
+from mcpy.analytic.fourier import Transform
+from mcpy.analytic.hull_white import LARGEST_WANDER, Series
+from mcpy.models import OU, SVCJ, Empirical, HullWhiteSV, Model
+from mcpy.models.jumps import JumpDiffusion, Process
+from mcpy.models.model import Floats
+
+MOST_PARTS = 2_000_000  # in a mixture, at any stage of building it
+
+
+class NoFormulaError(ValueError):
+    def __init__(self, reason: str) -> None:
+        super().__init__(f"there is no formula {reason}: use mcpy.price")
+
+
+class Law(Protocol):
+    """Undiscounted prices. `side` is 1 for a call and -1 for a put."""
+
+    def european(self, strike: float, side: int) -> float: ...
+    def digital(self, strike: float, side: int) -> float: ...
+
+
+def _is_black(model: Model, time: float) -> bool:
+    # With so little variance the shape of the law cannot matter.
+    return model._is_lognormal or model._total_variance(time) < 1e-60
+
+
+@singledispatch
+def law(model: Model, time: float) -> Law:
+    if _is_black(model, time):
+        return Lognormals.single(model._forward(time), model._total_variance(time))
+    return Transform(model, time)
+
+
+@law.register
+def _ou(model: OU, time: float) -> Law:
+    return Normal(model._forward(time), math.sqrt(model._total_variance(time)))
+
+
+@law.register
+def _merton(model: JumpDiffusion, time: float) -> Law:
+    """Merton's (1976) series: given its jump counts, the price is lognormal."""
+    diffusion = model._diffusion
+    if not _is_black(diffusion, time):
+        return Transform(model, time)
+    parts = np.array([[0], [-model._jump_growth * time], [diffusion._total_variance(time)]])
+    for process in model._processes:
+        more = _by_count(process, time)
+        if more is None or parts.shape[1] * more.shape[1] > MOST_PARTS:
+            return Transform(model, time)
+        parts = (parts[:, :, None] + more[:, None, :]).reshape(3, -1)
+    return Lognormals(model._forward(time), *parts)
+
+
+def _by_count(process: Process, time: float) -> Floats | None:
+    """The log chance, the growth and the variance of each count of jumps that matters."""
+    expected = process.rate * time
+    if process.ruins:
+        with np.errstate(divide="ignore"):
+            return np.array([[-expected, np.log(-np.expm1(-expected))], [0, -np.inf], [0, 0]])
+    # A call weights each count by the price that it leads to.
+    low, high = sorted([expected, expected * (1 + process.mean_return)])
+    if high > 1e5:
+        return None
+    counts = np.arange(max(math.floor(low - 12 * low**0.5), 0), high + 12 * high**0.5 + 30)
+    chances = special.xlogy(counts, expected) - special.gammaln(counts + 1)
+    chances -= special.logsumexp(chances)
+    return np.array([chances, counts * math.log1p(process.mean_return), counts * process.vol**2])
+
+
+@law.register
+def _svcj(model: SVCJ, time: float) -> Law:
+    return Transform(model, time) if model._variance_jumps and time > 0 else _merton(model, time)
+
+
+@law.register
+def _hull_white(model: HullWhiteSV, time: float) -> Law:
+    if _is_black(model, time):
+        return Lognormals.single(model._forward(time), model._total_variance(time))
+    if model.rho != 0 or model.kappa != 0:
+        raise NoFormulaError(
+            f"for HullWhiteSV unless rho and kappa are 0, got {model.rho:g} and {model.kappa:g}"
+        )
+    if (wander := model.xi**2 * time) > LARGEST_WANDER:
+        raise NoFormulaError(
+            f"for HullWhiteSV where xi^2 times the expiry is above {LARGEST_WANDER}, got {wander:g}"
+        )
+    return Series(model, time)
+
+
+@law.register
+def _empirical(model: Empirical, time: float) -> Law:
+    """Every outcome, where they are few enough to list."""
+    moves, repeats = np.unique(model._fair_returns, return_counts=True)
+    periods = round(time / model.period)
+    if periods * len(moves) > MOST_PARTS or (
+        special.comb(len(moves) + periods - 1, periods - 1) * len(moves) > 10 * MOST_PARTS
+    ):
+        raise NoFormulaError(f"for {periods:,} periods of {len(moves):,} different returns")
+    growths, chances = np.zeros(1), np.ones(1)
+    for _ in range(periods):
+        sums = np.add.outer(growths, moves).ravel()
+        order = np.argsort(sums, kind="stable")
+        starts = np.flatnonzero(
+            np.diff(sums[order], prepend=-np.inf) > 1e-13 * (1 + abs(sums).max())
+        )
+        weights = np.outer(chances, repeats / repeats.sum()).ravel()
+        growths, chances = sums[order][starts], np.add.reduceat(weights[order], starts)
+    with np.errstate(divide="ignore"):
+        return Lognormals(model._forward(time), np.log(chances), growths, 0 * growths)

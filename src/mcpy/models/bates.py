@@ -1,0 +1,75 @@
+"""Heston's model with jumps in the price."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+from mcpy.models.heston import Heston
+from mcpy.models.jumps import LARGEST_JUMP_VOL, RETURN_HINT, JumpDiffusion, Process
+
+_HESTON_FIELDS = ("v0", "kappa", "theta", "sigma", "rho")
+
+
+@dataclass(frozen=True, kw_only=True)
+class JumpingHeston(JumpDiffusion):
+    """The fields that Bates and SVCJ share. Neither is the other, so neither gets its formulas."""
+
+    v0: float
+    kappa: float
+    theta: float
+    sigma: float
+    rho: float
+    jump_rate: float
+    jump_return: float
+    jump_vol: float
+
+    _schemes: ClassVar[Mapping[str, float]] = Heston._schemes
+    _states: ClassVar[tuple[str, ...]] = (*Heston._states, "jumps")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in _HESTON_FIELDS:
+            self._store(name, getattr(self._diffusion, name))
+        self._check("jump_rate")
+        self._check("jump_return", -1, hint=RETURN_HINT)
+        self._check("jump_vol", 0, LARGEST_JUMP_VOL)
+
+    @cached_property
+    def _diffusion(self) -> Heston:
+        return Heston(spot=self.spot, **{name: getattr(self, name) for name in _HESTON_FIELDS})
+
+    @property
+    def _processes(self) -> tuple[Process, ...]:
+        return (Process(self.jump_rate, self.jump_return, self.jump_vol),) if self.jump_rate else ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bates(JumpingHeston):
+    """Bates's (1996) model, Broadie and Kaya's SVJ: Heston's, times Merton's jumps.
+
+    dS/S = (rate - div - jump_rate jump_return) dt + sqrt(V) dW + (Y - 1) dN, with V as in `Heston`.
+    N is a Poisson process, and each Y is lognormal. It has Heston's schemes, and under each of them
+    a step may hold any number of jumps.
+
+    Parameters
+    ----------
+    spot, v0, kappa, theta, sigma, rho, rate, div, premium
+        As for `Heston`.
+    jump_rate : float
+        The mean number of jumps a year.
+    jump_return : float
+        E[Y] - 1, from -1: -0.12 for a mean fall of 12%.
+    jump_vol : float
+        The standard deviation of ln Y.
+
+    Examples
+    --------
+    Broadie and Kaya (2006), table 6:
+
+    >>> import mcpy as mc
+    >>> model = mc.Bates(spot=100, v0=0.008836, kappa=3.99, theta=0.014, sigma=0.27, rho=-0.79,
+    ...                  jump_rate=0.11, jump_return=-0.12, jump_vol=0.15, rate=0.0319)
+    >>> round(mc.analytic.price(mc.European(strike=100, expiry=5), model), 4)
+    20.1642
+    """

@@ -1,0 +1,119 @@
+"""Returns drawn from history."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+from scipy import special
+
+from mccore import _checks
+from mccore.steppers.empirical import Resampled
+from mccore.steppers.stepper import Stepper
+from mcpy.dates import MOST_STEPS
+from mcpy.models.equity import Equity
+from mcpy.models.model import LARGEST_EXPONENT, Floats, Request
+
+
+@dataclass(frozen=True, kw_only=True)
+class Empirical(Equity):
+    """A bootstrap of past returns, after Boyle (1977) and Maya (2004).
+
+    In each period, ln S moves by one of `returns`, drawn with replacement. The risk-neutral measure
+    adds one amount to them all, so that the mean price is the forward. Every date must be a whole
+    number of periods. Its one scheme is "exact", and it has no conditional estimator.
+
+    Parameters
+    ----------
+    spot : float
+        Today's price, above 0.
+    returns : sequence of float
+        Log returns over one period: `numpy.diff(numpy.log(prices))`.
+    period : float
+        In years: 1 / 252 for daily returns.
+    rate, div : float or Curve, default 0
+        The interest rate and the dividend yield, continuously compounded, per year.
+    premium : float, optional
+        The real-world drift less the risk-neutral one. Left out, it is the one that the returns
+        imply, so that the real world draws them as they are.
+
+    Examples
+    --------
+    Two returns make a binomial tree:
+
+    >>> import mcpy as mc
+    >>> model = mc.Empirical(spot=100, returns=[0.1, -0.1], period=0.5)
+    >>> round(mc.analytic.price(mc.European(strike=100, expiry=1), model), 4)
+    5.2317
+    """
+
+    returns: Sequence[float]
+    period: float
+    premium: float | None = None  # type: ignore[assignment]
+
+    _schemes: ClassVar[Mapping[str, float]] = {"exact": 2}
+    _has_own_normal: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check_list("returns", -10, 10, "They are log returns: 0.01 for 1%.")
+        self._store("period", _checks.positive("period", self.period, _checks.LONGEST_TIME))
+
+    def _check_premium(self) -> None:
+        if self.premium is not None:
+            super()._check_premium()
+
+    def _check_dates(self, dates: Floats) -> None:
+        super()._check_dates(dates)
+        if dates[-1] > MOST_STEPS * self.period:
+            raise ValueError(
+                f"period must be at least {dates[-1] / MOST_STEPS:g} for a horizon of "
+                f"{dates[-1]:g} years, got {self.period:g}"
+            )
+        periods = dates / self.period
+        for at in np.flatnonzero(abs(periods - periods.round()) > np.minimum(1e-6 * periods, 0.01)):
+            below = math.floor(periods[at]) * self.period
+            raise ValueError(
+                f"period is {self.period:.9g}, and every date must be a whole number of periods, "
+                f"got {dates[at]:.9g}. The nearest are {below:.9g} and {below + self.period:.9g}."
+            )
+
+    @cached_property
+    def _log_mean(self) -> float:
+        return float(special.logsumexp(self.returns)) - math.log(len(self.returns))
+
+    @cached_property
+    def _fair_returns(self) -> Floats:
+        """The returns, moved so that they leave the mean price as it is."""
+        return np.subtract(self.returns, self._log_mean, dtype=float)
+
+    def _periods(self, lengths: Floats) -> Floats:
+        return np.diff(np.round(np.cumsum(lengths) / self.period), prepend=0)
+
+    def _kernel(self, request: Request, growth: Floats) -> Stepper:
+        periods = self._periods(request.lengths)
+        if not (request.real_world and self.premium is None):
+            return Resampled(self._fair_returns, periods, growth)
+        if self._log_mean * periods.sum() > LARGEST_EXPONENT:
+            raise ValueError(
+                f"returns must not multiply the mean price by more than exp({LARGEST_EXPONENT}) "
+                f"over the horizon, got exp({self._log_mean * periods.sum():.4g})"
+            )
+        return Resampled(self.returns, periods, 0 * periods)
+
+    def _path_cost(self, scheme: str, lengths: Floats) -> float:
+        return self._schemes[scheme] * (1 + len(lengths) + float(lengths.sum()) / self.period)
+
+    def _total_variance(self, time: float) -> float:
+        spread = float(self._fair_returns.var()) if np.ptp(self._fair_returns) else 0.0
+        return spread * time / self.period
+
+    @property
+    def _is_lognormal(self) -> bool:
+        return False
+
+    def _tail_weight(self, order: float, time: float, conditional: bool) -> float:
+        log_total = float(special.logsumexp(order * self._fair_returns))
+        return (log_total - math.log(len(self.returns))) * time / self.period

@@ -1,0 +1,163 @@
+"""Hull and White's stochastic volatility."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from mccore import _checks
+from mccore.steppers.hull_white import LognormalVariance
+from mccore.steppers.stepper import Stepper
+from mcpy.models.equity import Equity
+from mcpy.models.model import Floats, Request, check_exponent
+from mcpy.terms import PERCENTAGE
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
+# Panels over (0, 1) that narrow towards both ends, where a variance can change fastest.
+_EDGES = np.concatenate([[0], np.geomspace(1e-14, 0.5, 48), 1 - np.geomspace(0.25, 1e-3, 9), [1]])
+_PLACES = (_EDGES[:-1, None] + np.outer(np.diff(_EDGES), _NODES + 1) / 2).ravel()
+_SHARES = np.outer(np.diff(_EDGES), _WEIGHTS / 2).ravel()
+
+
+@dataclass(frozen=True, kw_only=True)
+class HullWhiteSV(Equity):
+    """Hull and White's (1987) model, in which the variance V is lognormal, as in Maya (2004).
+
+    dS/S = (rate - div) dt + sqrt(V) dW and dV/V = mu dt + xi dW', where W and W' have correlation
+    rho, and mu = kappa (long_run_vol - sqrt(V)) - vol_premium.
+
+    It has no exact scheme. "euler" steps ln S and ln V, and "milstein" adds the second-order term.
+    Unless given `steps`, they take enough to keep the bias below the standard error.
+
+    Parameters
+    ----------
+    spot : float
+        Today's price, above 0.
+    v0 : float
+        Today's variance, per year: 0.04 for a volatility of 20%.
+    xi : float
+        The volatility of the variance, per square root of a year. It may be 0.
+    rho : float, default 0
+        The correlation, from -1 to 1.
+    kappa : float, default 0
+        The strength of reversion, per year and unit of volatility.
+    long_run_vol : float, optional
+        The volatility that it reverts to, such as 0.2. The default is today's.
+    vol_premium : float, default 0
+        What the risk-neutral measure takes from mu. The real world does without it.
+    rate, div : float or Curve, default 0
+        The interest rate and the dividend yield, continuously compounded, per year.
+    premium : float, default 0
+        The real-world drift less the risk-neutral one. It moves no price.
+
+    Examples
+    --------
+    Maya's table, at six months:
+
+    >>> import mcpy as mc
+    >>> model = mc.HullWhiteSV(spot=1, v0=0.01, xi=1)
+    >>> estimate = mc.price(mc.European(strike=1, expiry=0.5), model, paths=20_000, seed=1)
+    >>> round(estimate.value, 3), estimate.exact
+    (0.028, False)
+    """
+
+    v0: float
+    xi: float
+    rho: float = 0.0
+    kappa: float = 0.0
+    long_run_vol: float | None = None
+    vol_premium: float = 0.0
+
+    _schemes: ClassVar[Mapping[str, float]] = {"euler": 10, "milstein": 10}
+    _states: ClassVar[tuple[str, ...]] = ("spot", "variance", "integrated_variance")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in ("v0", "xi", "kappa"):
+            self._check(name)
+        self._check("rho", -1, 1, hint=PERCENTAGE)
+        if self.long_run_vol is not None:
+            self._check("long_run_vol")
+        self._check("vol_premium", -_checks.LARGEST_PARAMETER)
+
+    def _check_dates(self, dates: Floats) -> None:
+        super()._check_dates(dates)
+        check_exponent("vol_premium", self.vol_premium, dates[-1])
+
+    def _pull(self, real_world: bool = False) -> float:
+        """mu where V is 0."""
+        level = math.sqrt(self.v0) if self.long_run_vol is None else self.long_run_vol
+        return self.kappa * level - (0 if real_world else self.vol_premium)
+
+    def _kernel(self, request: Request, growth: Floats) -> Stepper:
+        process = self.v0, self._pull(request.real_world), self.kappa, self.xi, self.rho
+        return LognormalVariance(process, request.lengths, growth, request.scheme == "milstein")
+
+    def _calm_variance(self, time: ArrayLike) -> Floats:
+        """V if xi were 0, when the volatility follows a logistic curve."""
+        time, vol = np.asarray(time, dtype=float), math.sqrt(self.v0)
+        rise = -abs(self._pull()) * time / 2  # written so that no exponential overflows
+        crowding = self.kappa * vol * time / 2 * special.exprel(rise)
+        today, later = (np.exp(rise), 1) if self._pull() > 0 else (1, np.exp(rise))
+        variance: Floats = (vol * later / (today + crowding + 1e-300)) ** 2
+        return variance
+
+    def _total_variance(self, time: float) -> float:
+        return time * float((self._calm_variance(time * _PLACES) * _SHARES).sum())
+
+    @property
+    def _is_lognormal(self) -> bool:
+        return self.xi == 0 or self.v0 == 0
+
+    def _varies_conditionally(self) -> bool:
+        return self.xi > 0 or self.rho != 0
+
+    def _spread(self, time: float) -> float:
+        """Roughly the deviation of the logarithm of the integrated variance."""
+        lives = self.kappa * math.sqrt(self._total_variance(time) * time) / 2
+        return self.xi * math.sqrt(time / (3 + lives**2))
+
+    def _tail_weight(self, order: float, time: float, conditional: bool) -> float:
+        # The true moment is often infinite, but only through paths that no run will see. So this
+        # is that of a lognormal, with as much variance as one path in a thousand has.
+        variance = self._total_variance(time) * math.exp(min(3 * self._spread(time), 100))
+        return order * (order - 1) / 2 * variance * (self.rho**2 if conditional else 1)
+
+    def _step_need(self, time: float, conditional: bool) -> float:
+        """A bound on steps x bias / the deviation of one path's payoff.
+
+        The bias is of first order, so this times the root of the paths is the steps needed. The
+        terms have the forms of the scheme's errors. Their factors were fitted from above to
+        coupled runs of some 800 models, for calls, puts and digitals out to 2.5 deviations.
+        """
+        total = self._total_variance(time)
+        if total == 0:
+            return 0.0
+        start, end = self._calm_variance([0, time]).tolist()
+        wander = self.xi * math.sqrt(time)
+        skew = wander * abs(self.rho)
+        # Each step uses the variance at its start, which misses part of any trend.
+        trend = abs(end - start) * time / total
+        if not conditional:
+            return 0.45 * trend + 0.2 * min(wander, 0.3) + 0.1 * (wander**2 + skew**2) + 0.5 * skew
+        lives = self.kappa * math.sqrt(max(start, end)) * time / 2  # of the reversion
+        shift = 1.7 * trend + 0.1 * wander**2 * min(lives, 1)
+        noise = math.hypot(min(self._spread(time), 1), 0.6 * self.rho, 1e-6)  # which hides that
+        return shift / noise + 1.8 * min(wander, 0.3) + 1.4 * wander**2 + 5.5 * skew**2
+
+    def _default_steps(self, scheme: str, conditional: bool, times: Floats, paths: int) -> Floats:
+        probes = np.unique(times[np.rint(np.geomspace(1, len(times), 24)).astype(int) - 1])
+        needs = np.interp(times, probes, [self._step_need(time, conditional) for time in probes])
+        # However few the paths, the steps must be short enough for the first order to rule.
+        pace = self.kappa * math.sqrt(self._calm_variance([0, times[-1]]).max()) + self.xi**2
+        steps: Floats = np.maximum(needs * math.sqrt(paths), 2 * pace * times)
+        return steps
+
+    def _prefers_conditional(self, time: float) -> bool:
+        # Where it leaves almost no noise, no number of steps would bring the bias below that.
+        affordable = max(10, 4 * self._step_need(time, conditional=False))
+        return not self._is_lognormal and self._step_need(time, conditional=True) <= affordable

@@ -1,0 +1,139 @@
+"""What the models that lay lognormal jumps over a diffusion share."""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from mccore.steppers.jumps import Jumping
+from mccore.steppers.stepper import Stepper
+from mcpy.models.equity import Equity
+from mcpy.models.model import Complexes, Floats, Request, too_few_steps
+
+LARGEST_JUMP_VOL = 100
+RETURN_HINT = "A fall of 12% is -0.12."
+
+
+def check_jump_count(rate: float, time: float, most: float) -> None:
+    if rate * time > most:
+        raise ValueError(
+            f"jump_rate must be at most {most / time:g} for a horizon of {time:g} years, "
+            f"got {rate:g}"
+        )
+
+
+def check_single_jumps(scheme: str, lengths: Floats, rate: float) -> None:
+    if rate * lengths.max(initial=0) > 1 + 1e-12:
+        reason = "a step has at most one jump, with a chance of jump_rate times its length"
+        raise too_few_steps(scheme, lengths, (1 + 1e-12) / rate, reason)
+
+
+class Process(NamedTuple):
+    """Poisson jumps that multiply the price by a lognormal Y."""
+
+    rate: float
+    mean_return: float  # E[Y] - 1
+    vol: float  # the deviation of ln Y
+
+    @property
+    def ruins(self) -> bool:
+        return self.mean_return == -1
+
+    def log_moment(self, order: Complexes, conditional: bool = False) -> Complexes:
+        """ln E[Y^order]. A jump to ruin has it only to the right of 0."""
+        if self.ruins:
+            return np.full_like(order, -1000)
+        spread = 0 if conditional else self.vol**2 / 2
+        return order * (math.log1p(self.mean_return) + (order - 1) * spread)
+
+
+@dataclass(frozen=True, kw_only=True)
+class JumpDiffusion(Equity):
+    @property
+    @abstractmethod
+    def _diffusion(self) -> Equity:
+        """The model without its jumps."""
+
+    @property
+    @abstractmethod
+    def _processes(self) -> tuple[Process, ...]:
+        """Those with a rate above 0."""
+
+    @property
+    def _jump_growth(self) -> float:
+        """What the jumps would add to the drift of the mean price."""
+        return sum(process.rate * process.mean_return for process in self._processes)
+
+    @property
+    def _total_rate(self) -> float:
+        return sum(process.rate for process in self._processes)
+
+    def _check_dates(self, dates: Floats) -> None:
+        super()._check_dates(dates)
+        check_jump_count(self._total_rate, dates[-1], 1e12)
+
+    def _over(self, diffusion: Stepper, lengths: Floats, single: bool = False) -> Stepper:
+        rates, returns, vols = np.reshape(self._processes, (-1, 3)).T
+        return Jumping(diffusion, lengths, rates, returns, vols, single)
+
+    def _kernel(self, request: Request, growth: Floats) -> Stepper:
+        diffusion = self._diffusion._kernel(request, growth - self._jump_growth * request.lengths)
+        return self._over(diffusion, request.lengths)
+
+    def _check_steps(self, scheme: str, lengths: Floats) -> None:
+        self._diffusion._check_steps(scheme, lengths)
+
+    def _path_cost(self, scheme: str, lengths: Floats) -> float:
+        jumps = sum(np.minimum(4 + 20 * each.rate * lengths, 40).sum() for each in self._processes)
+        return self._diffusion._path_cost(scheme, lengths) + float(jumps)
+
+    def _setup_cost(self, scheme: str, lengths: Floats, paths: int) -> float:
+        return self._diffusion._setup_cost(scheme, lengths, paths)
+
+    @property
+    def _pace(self) -> float:
+        return self._diffusion._pace
+
+    def _jump_risks(self) -> list[tuple[float, float]]:
+        sizes = ((each.rate, math.hypot(each.mean_return, each.vol)) for each in self._processes)
+        return [(rate, size) for rate, size in sizes if size > 0]
+
+    def _total_variance(self, time: float) -> float:
+        jumps = sum(rate * size**2 for rate, size in self._jump_risks())
+        return self._diffusion._total_variance(time) + jumps * time
+
+    @property
+    def _is_lognormal(self) -> bool:
+        return self._diffusion._is_lognormal and not self._jump_risks()
+
+    def _varies_conditionally(self) -> bool:
+        return self._diffusion._varies_conditionally() or bool(self._jump_risks())
+
+    def _moving_share(self, time: float) -> float:
+        if self._diffusion._is_lognormal:
+            return 1.0
+        return self._diffusion._moving_share(time) + min(self._total_rate * time, 1)
+
+    def _log_moment(self, order: Complexes, time: float, conditional: bool = False) -> Complexes:
+        result = self._diffusion._log_moment(order, time, conditional)
+        for process in self._processes:
+            gain = special.expm1(process.log_moment(order, conditional))
+            result = result + process.rate * time * (gain - order * process.mean_return)
+        return result
+
+    def _has_moment(
+        self, order: Floats, time: float, conditional: bool = False
+    ) -> NDArray[np.bool_]:
+        ruins = any(process.ruins for process in self._processes)
+        return self._diffusion._has_moment(order, time, conditional) & ((order > 0) | (not ruins))
+
+    def _ripple(self, order: Complexes, time: float) -> Floats:
+        result = np.zeros(order.shape)
+        for process in self._processes:
+            moment = np.exp(process.log_moment(order))
+            result += process.rate * time * (abs(moment) - moment.real)
+        return result

@@ -1,0 +1,214 @@
+"""Mean reversion with jumps."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import special
+
+from mccore import _checks
+from mccore.steppers.reversion import RevertingJumps
+from mccore.steppers.stepper import Stepper
+from mcpy.models.jumps import check_jump_count, check_single_jumps
+from mcpy.models.model import LARGEST_EXPONENT, Complexes, Floats, Request
+from mcpy.models.reversion import LogReverting, span
+from mcpy.terms import PERCENTAGE
+
+MOST_JUMPS = 1e6  # expected on a path, as each is simulated
+MOST_PANELS = 512
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
+
+
+class Side(NamedTuple):
+    """Jumps one way. Their size is normal, given that it is positive."""
+
+    rate: float
+    sign: int
+    centre: float
+    deviation: float
+
+    def moments(self) -> tuple[float, float]:
+        """The mean of a jump and of its square."""
+        score = min(self.centre / self.deviation, 40) if self.deviation else 40
+        lift = self.deviation * math.exp(-(score**2) / 2) / math.sqrt(2 * math.pi)
+        mean = self.centre + lift / float(special.ndtr(score))
+        return self.sign * mean, self.centre * mean + self.deviation**2
+
+    def gain(self, order: NDArray[Any]) -> NDArray[Any]:
+        """E[exp(order jump)] - 1."""
+        order = self.sign * order
+        logarithm = order * (self.centre + order * self.deviation**2 / 2)
+        if self.deviation > 1e-8 * self.centre:
+            score = self.centre / self.deviation
+            logarithm += special.log_ndtr(score + order * self.deviation) - special.log_ndtr(score)
+        result: NDArray[Any] = special.expm1(logarithm)
+        return result
+
+
+@dataclass(frozen=True, kw_only=True)
+class Marlim(LogReverting):
+    """Dias's (2004) Marlim model, of mean reversion with jumps.
+
+    S = exp(x - C(t)), where dx = kappa (ln level - x) dt + vol dW + phi dN and N is a Poisson
+    process. A jump phi goes up or down, and its size is normal, given that it is positive. C(t)
+    gives the model the mean price of `Dias`.
+
+    "exact" draws the time of each jump, and is exact at any step length. "euler" is the source's
+    scheme: the exact step of the diffusion, then at most one jump. "milstein" is the same.
+
+    Parameters
+    ----------
+    spot, level, kappa, vol, rate, premium
+        As for `Dias`.
+    jump_rate : float
+        The mean number of jumps a year, up and down together.
+    jump_size : float or (up, down), default ln 2
+        The centre of a jump's size in ln price, from 0 for both ways: ln 2 doubles or halves it.
+    jump_sd : float or (up, down), default 0
+        The deviation of that size.
+    up_probability : float, default 0.5
+    compensation : {"exact", "half-variance"}, default "exact"
+        "half-variance" is the source's C(t): half the variance of x, to which we add the mean
+        of its jumps. It misses the mean price, by 0.18% in the source's example at ten years.
+
+    Examples
+    --------
+    >>> import mcpy as mc
+    >>> oil = mc.Marlim(spot=18, level=20, kappa=0.346574, vol=0.2, jump_rate=0.25,
+    ...                 premium=0.04, rate=0.04)
+    >>> round(mc.analytic.price(mc.European(strike=18, expiry=5), oil), 4)
+    2.6228
+    """
+
+    jump_rate: float
+    jump_size: float | Sequence[float] = math.log(2)
+    jump_sd: float | Sequence[float] = 0.0
+    up_probability: float = 0.5
+    compensation: str = "exact"
+
+    _states: ClassVar[tuple[str, ...]] = ("spot", "jumps")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check("jump_rate")
+        for name, most in (("jump_size", 10), ("jump_sd", 5)):
+            self._check_number_or_list(name, 0, most, "It is a distance in ln price, either way.")
+            if np.shape(given := getattr(self, name)) not in ((), (2,)):
+                raise ValueError(f"{name} must be a number or a pair (up, down), got {given}")
+        self._check("up_probability", 0, 1, hint=PERCENTAGE)
+        allowed = "exact", "half-variance"
+        self._store("compensation", _checks.choice("compensation", self.compensation, allowed))
+
+    @property
+    def _sizes(self) -> Floats:
+        """The centres (up, down), then the deviations."""
+        return np.array([np.broadcast_to(each, 2) for each in (self.jump_size, self.jump_sd)])
+
+    @property
+    def _sides(self) -> Iterator[Side]:
+        """Those that happen, and move the price."""
+        rates = self.jump_rate * self.up_probability, self.jump_rate * (1 - self.up_probability)
+        for side in map(Side, rates, (1, -1), *self._sizes.tolist()):
+            if side.rate > 0 and side.centre + side.deviation > 0:
+                yield side
+
+    def _check_dates(self, dates: Floats) -> None:
+        super()._check_dates(dates)
+        check_jump_count(self.jump_rate, dates[-1], MOST_JUMPS)
+        if abs(excess := self._excess(dates[-1])) > LARGEST_EXPONENT:
+            raise ValueError(
+                f"compensation must be 'exact' for jumps so large, got {self.compensation!r}, "
+                f"which misses the mean price by a factor of exp({excess:.3g})"
+            )
+
+    def _check_steps(self, scheme: str, lengths: Floats) -> None:
+        if scheme != "exact":
+            check_single_jumps(scheme, lengths, self.jump_rate)
+
+    def _stepper(self, request: Request) -> Stepper:
+        return RevertingJumps(
+            self._diffusion(request._replace(scheme="exact")), request.lengths, self.kappa,
+            self.jump_rate, self.up_probability, self._sizes[0], self._sizes[1],
+            request.scheme != "exact",
+        )  # fmt: skip
+
+    def _path_cost(self, scheme: str, lengths: Floats) -> float:
+        return super()._path_cost(scheme, lengths) + 25 * self.jump_rate * float(lengths.sum())
+
+    @property
+    def _pace(self) -> float:
+        return max(self.kappa, self.jump_rate)
+
+    def _jump_cumulants(self, time: ArrayLike) -> tuple[Floats, Floats]:
+        """What the jumps add to the mean of x and to its variance."""
+        mean, square = sum(
+            (side.rate * np.array(side.moments()) for side in self._sides), np.zeros(2)
+        )
+        return mean * span(self.kappa, time), square * span(2 * self.kappa, time)
+
+    def _jump_log_moment(self, order: ArrayLike, time: ArrayLike) -> NDArray[Any]:
+        """What they add to ln E[exp(order x)]. It is NaN where it oscillates too fast to resolve.
+
+        That is an integral over a jump's age. In the share u of the jump that is left, the
+        integrand gain(order u) / u has no singularity, so Gauss's rule serves for any kappa.
+        """
+        orders, spans = np.broadcast_arrays(order, span(self.kappa, time))
+        result = np.zeros_like(orders)
+        for side in self._sides:
+            size = side.centre + side.deviation * (1 + abs(orders.real) * side.deviation)
+            needed = abs(orders) * size * self.kappa * spans / 8
+            result[needed > MOST_PANELS] = np.nan
+            panels = 2 ** np.ceil(np.log2(np.maximum(needed, 1)))
+            for count in np.unique(panels[panels <= MOST_PANELS]).astype(int).tolist():
+                chosen = panels == count
+                places = (np.arange(count)[:, None] + (_NODES + 1) / 2).ravel() / count
+                left = 1 - np.outer(self.kappa * spans[chosen], places)
+                terms = side.gain(orders[chosen, None] * left) / left
+                mean = (terms * np.tile(_WEIGHTS, count)).sum(axis=1) / (2 * count)
+                result[chosen] += side.rate * spans[chosen] * mean
+        return result
+
+    def _jump_correction(self, times: Floats) -> Floats:
+        if self.compensation == "exact":
+            return self._jump_log_moment(1.0, times)
+        mean, variance = self._jump_cumulants(times)
+        return mean + variance / 2
+
+    def _correction(self, times: Floats) -> Floats:
+        return super()._correction(times) + self._jump_correction(times)
+
+    def _excess(self, time: float) -> float:
+        times = np.array([time])
+        return float((self._jump_log_moment(1.0, times) - self._jump_correction(times))[0])
+
+    def _total_variance(self, time: float) -> float:
+        return super()._total_variance(time) + float(self._jump_cumulants(time)[1])
+
+    def _jump_risks(self) -> list[tuple[float, float]]:
+        return [
+            (side.rate, abs(float(side.gain(np.ones(1))[0])) + side.deviation)
+            for side in self._sides
+        ]
+
+    @property
+    def _is_lognormal(self) -> bool:
+        return not any(self._sides)
+
+    def _varies_conditionally(self) -> bool:
+        return any(self._sides)
+
+    def _log_moment(self, order: Complexes, time: float, conditional: bool = False) -> Complexes:
+        spread = 0 if conditional else self._variance_of_x(time) / 2
+        jumps = self._jump_log_moment(order, time) - order * self._jump_log_moment(1.0, [time])
+        result: Complexes = order * (order - 1) * spread + jumps
+        return result
+
+    def _ripple(self, order: Complexes, time: float) -> Floats:
+        result = np.zeros(order.shape)
+        for side in self._sides:
+            moment = 1 + side.gain(order)
+            result += side.rate * span(self.kappa, time) * (abs(moment) - moment.real)
+        return result

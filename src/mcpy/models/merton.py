@@ -1,0 +1,124 @@
+"""Merton's jump diffusion."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from mccore.steppers.stepper import Stepper
+from mcpy.curves import Curve, checked_vol
+from mcpy.models.gbm import GBM
+from mcpy.models.jumps import (
+    LARGEST_JUMP_VOL,
+    RETURN_HINT,
+    JumpDiffusion,
+    Process,
+    check_single_jumps,
+)
+from mcpy.models.model import Floats, Request, check_exponent
+
+_JUMP_FIELDS = ("jump_rate", "jump_return", "jump_vol")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Merton(JumpDiffusion):
+    """Merton's (1976) model: dS/S = (rate - div - jump_rate jump_return) dt + vol dW + (Y - 1) dN.
+
+    N is a Poisson process, and each Y is lognormal. Sequences give several independent processes,
+    as in McDonald, "Monte Carlo Valuation", section 8. A number beside them serves every process.
+
+    "exact" draws any number of jumps in a step. "euler" is Maya's (2004) scheme: it steps ln S,
+    with at most one jump a step. "milstein" is the same, as the noise of ln S is additive.
+
+    Parameters
+    ----------
+    spot : float
+        Today's price, above 0.
+    vol : float or Curve
+        The volatility between jumps, per square root of a year. It may be 0.
+    jump_rate : float or sequence
+        The mean number of jumps a year.
+    jump_return : float or sequence
+        E[Y] - 1, from -1: -0.1 for a mean fall of 10%, and -1 for a jump to ruin.
+    jump_vol : float or sequence
+        The standard deviation of ln Y.
+    compensated : bool, default True
+        If false, the drift does not make up for the jumps, as in Maya's equation 12. The
+        discounted price is then no martingale, unless the jumps have a mean return of 0.
+    rate, div : float or Curve, default 0
+        The interest rate and the dividend yield, continuously compounded, per year.
+    premium : float, default 0
+        The real-world drift less the risk-neutral one. It moves no price.
+
+    Examples
+    --------
+    With a jump to ruin, a call is Black and Scholes's at the rate plus the jump rate:
+
+    >>> import mcpy as mc
+    >>> model = mc.Merton(spot=100, vol=0.2, jump_rate=0.02, jump_return=-1, jump_vol=0, rate=0.03)
+    >>> round(mc.analytic.price(mc.European(strike=105, expiry=1), model), 6)
+    8.021352
+    """
+
+    vol: float | Curve
+    jump_rate: float | Sequence[float]
+    jump_return: float | Sequence[float]
+    jump_vol: float | Sequence[float]
+    compensated: bool = True
+
+    _schemes: ClassVar[Mapping[str, float]] = GBM._schemes
+    _states: ClassVar[tuple[str, ...]] = ("spot", "jumps")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._store("vol", checked_vol("vol", self.vol))
+        self._check_number_or_list("jump_rate")
+        self._check_number_or_list("jump_return", -1, hint=RETURN_HINT)
+        self._check_number_or_list("jump_vol", 0, LARGEST_JUMP_VOL)
+        fields = {name: getattr(self, name) for name in _JUMP_FIELDS}
+        counts = {name: len(value) for name, value in fields.items() if isinstance(value, tuple)}
+        for name, count in counts.items():
+            if count != (most := max(counts.values())):
+                raise ValueError(
+                    f"{name} must be one number, or one for each of the {most} jump processes, "
+                    f"got {count}"
+                )
+        if not isinstance(self.compensated, bool | np.bool_):
+            raise TypeError(f"compensated must be True or False, got {self.compensated!r}")
+        self._store("compensated", bool(self.compensated))
+
+    @cached_property
+    def _diffusion(self) -> GBM:
+        return GBM(spot=self.spot, vol=self.vol)
+
+    @cached_property
+    def _processes(self) -> tuple[Process, ...]:
+        columns = np.broadcast_arrays(*(getattr(self, name) for name in _JUMP_FIELDS))
+        return tuple(Process(*row) for row in np.column_stack(columns).tolist() if row[0] > 0)
+
+    def _check_dates(self, dates: Floats) -> None:
+        super()._check_dates(dates)
+        if not self.compensated:
+            check_exponent("jump_rate times jump_return", self._jump_growth, dates[-1])
+
+    def _check_steps(self, scheme: str, lengths: Floats) -> None:
+        if scheme != "exact":
+            check_single_jumps(scheme, lengths, self._total_rate)
+
+    def _forward(self, time: float) -> float:
+        excess = 0 if self.compensated else self._jump_growth * time
+        return super()._forward(time) * math.exp(excess)
+
+    def _kernel(self, request: Request, growth: Floats) -> Stepper:
+        single, gain = request.scheme != "exact", self._jump_growth * request.lengths
+        if self.compensated:  # by what the scheme's own jumps add, so that it keeps the forward
+            growth = growth - (np.log1p(np.maximum(gain, 1e-16 - 1)) if single else gain)
+        diffusion = self._diffusion._kernel(request._replace(scheme="exact"), growth)
+        return self._over(diffusion, request.lengths, single)
+
+    @property
+    def _pace(self) -> float:
+        return self._total_rate

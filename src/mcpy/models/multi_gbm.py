@@ -1,0 +1,157 @@
+"""Several correlated lognormal assets."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from mccore import _checks
+from mccore.steppers.gbm import Correlated, Lognormal
+from mccore.steppers.stepper import Stepper
+from mcpy.curves import Curve, accrued, checked_rate, over_steps
+from mcpy.models.gbm import GBM
+from mcpy.models.model import Floats, Model, Request, check_exponent
+from mcpy.terms import LARGEST_AMOUNT, PERCENTAGE, is_list
+
+ROUNDING = 1e-10  # that a matrix of correlations may carry
+
+
+@dataclass(frozen=True, kw_only=True)
+class MultiGBM(Model):
+    """Correlated lognormal assets: dS_i/S_i = (rate - divs_i) dt + vols_i dW_i.
+
+    W_i and W_j have correlation corr[i][j], as in McDonald, "Monte Carlo Valuation", section 9.
+    Its schemes are those of `GBM`. `Basket` and `Rainbow` are the products on it.
+
+    Parameters
+    ----------
+    spots : sequence of float
+        Today's prices, above 0.
+    vols : sequence of float
+        The volatilities, per square root of a year. One number serves every asset, here and in
+        `divs` and `premium`.
+    corr : matrix or float
+        The correlations, or the one that every pair has. The matrix must be symmetric and positive
+        semidefinite, so it may be singular.
+    divs : sequence of float or Curve, default 0
+        The dividend yields, continuously compounded, per year.
+    rate : float or Curve, default 0
+    premium : float or sequence of float, default 0
+        The real-world drifts less the risk-neutral ones.
+
+    Examples
+    --------
+    >>> import mcpy as mc
+    >>> model = mc.MultiGBM(spots=[100, 96], vols=[0.2, 0.1], corr=[[1, 0.5], [0.5, 1]], rate=0.1)
+    >>> mc.simulate(model, [0.5, 1, 2], paths=1000, seed=1).spot.shape
+    (1000, 3, 2)
+    """
+
+    spots: Sequence[float]
+    vols: Sequence[float]
+    corr: Sequence[Sequence[float]]
+    divs: Sequence[float | Curve] = 0.0  # type: ignore[assignment]  # it becomes one an asset
+
+    _schemes: ClassVar[Mapping[str, float]] = GBM._schemes
+    _several: ClassVar[bool] = True
+    _has_own_normal: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        self._check_list("spots", 1 / LARGEST_AMOUNT, LARGEST_AMOUNT)
+        super().__post_init__()
+        self._store("vols", self._for_each_asset("vols"))
+        self._check_list("vols")
+        self._store(
+            "divs", tuple(checked_rate("divs", div) for div in self._for_each_asset("divs"))
+        )
+        self._store("corr", tuple(map(tuple, _checked_corr(self.corr, len(self.spots)).tolist())))
+
+    def _check_premium(self) -> None:
+        self._check_number_or_list("premium", -_checks.LARGEST_PARAMETER)
+        self._for_each_asset("premium")
+
+    def _for_each_asset(self, name: str) -> list[Any]:
+        given, assets = getattr(self, name), len(self.spots)
+        values = list(given) if is_list(given) else [given] * assets
+        if len(values) != assets:
+            raise ValueError(
+                f"{name} must be one number, or one for each of the {assets} spots, "
+                f"got {len(values)}"
+            )
+        return values
+
+    def _check_dates(self, dates: Floats) -> None:
+        super()._check_dates(dates)
+        for div in self.divs:
+            check_exponent("divs", div, dates[-1])
+
+    @property
+    def _spots(self) -> tuple[float, ...]:
+        return tuple(self.spots)
+
+    def _forwards(self, time: float) -> Floats:
+        yields = np.array([accrued(div, time) for div in self.divs])
+        forwards: Floats = np.exp(accrued(self.rate, time) - yields) * self.spots
+        return forwards
+
+    def _forward(self, time: float) -> float:
+        return float(self._forwards(time)[0])
+
+    @cached_property
+    def _factor(self) -> Floats:
+        """Cholesky's factor, without the columns that a singular matrix has no need of.
+
+        His own algorithm is unstable there, so this triangulates a root from the eigenvectors.
+        """
+        values, vectors = np.linalg.eigh(np.array(self.corr))
+        kept = values > 1e-14 * len(values) * values[-1]
+        factor = np.linalg.qr((vectors[:, kept] * np.sqrt(values[kept])).T).R.T
+        signed: Floats = factor * np.where(factor.diagonal() < 0, -1.0, 1.0)
+        return signed
+
+    def _stepper(self, request: Request) -> Stepper:
+        lengths = request.lengths
+        yields = np.column_stack([over_steps(div, lengths) for div in self.divs])
+        growth = over_steps(self.rate, lengths)[:, None] - yields
+        if request.real_world:
+            growth += np.outer(lengths, self.premium)
+        variance = np.outer(lengths, np.square(self.vols))
+        if len(self.spots) == 1:  # this keeps the price where a payoff on one asset looks for it
+            return Lognormal(growth, variance, request.scheme, self.spots[0])
+        return Correlated(growth, variance, self._factor, request.scheme, self.spots)
+
+    def _path_cost(self, scheme: str, lengths: Floats) -> float:
+        assets = len(self.spots)
+        return super()._path_cost(scheme, lengths) * assets * (1 + (assets - 1) / 80)
+
+    def _total_variance(self, time: float) -> float:
+        return max(self.vols) ** 2 * time
+
+
+def _checked_corr(given: object, assets: int) -> Floats:
+    corr: Floats = _checks.array("corr", given)
+    for extreme in (corr.min(initial=0), corr.max(initial=0)):
+        if abs(extreme) > 1 + ROUNDING:
+            _checks.real("corr", extreme, -1, 1, hint=PERCENTAGE)
+    if corr.ndim == 0:
+        corr = np.where(np.eye(assets), 1.0, corr)
+    if corr.shape != (assets, assets):
+        raise ValueError(
+            f"corr must be one number or a {assets} x {assets} matrix, as there are {assets} "
+            f"spots, got shape {corr.shape}"
+        )
+    for i in np.flatnonzero(abs(corr.diagonal() - 1) > ROUNDING)[:1]:
+        raise ValueError(f"corr must have 1 on its diagonal, got {corr[i, i]:g} at [{i}][{i}]")
+    for i, j in np.argwhere(abs(corr - corr.T) > ROUNDING)[:1]:
+        raise ValueError(
+            f"corr must be symmetric, got {corr[i, j]:g} at [{i}][{j}] and {corr[j, i]:g} at "
+            f"[{j}][{i}]"
+        )
+    least = np.linalg.eigvalsh(corr)[0]
+    if least < -ROUNDING * assets:
+        raise ValueError(
+            f"corr must be positive semidefinite, got a smallest eigenvalue of {least:.4g}"
+        )
+    return corr

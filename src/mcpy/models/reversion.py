@@ -1,0 +1,251 @@
+"""Mean-reverting prices, after Dias (2004), "Monte Carlo Simulation of Stochastic Processes"."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from mccore import _checks
+from mccore.steppers.reversion import Reverting
+from mccore.steppers.stepper import Stepper
+from mcpy.curves import Curve
+from mcpy.models.model import (
+    LARGEST_EXPONENT,
+    Floats,
+    Model,
+    Request,
+    check_exponent,
+    too_few_steps,
+)
+from mcpy.terms import LARGEST_AMOUNT
+
+
+def span(kappa: float, time: ArrayLike) -> Floats:
+    """(1 - exp(-kappa time)) / kappa, which is the time itself at kappa = 0."""
+    time = np.asarray(time, dtype=float)
+    result: Floats = time * special.exprel(-kappa * time)
+    return result
+
+
+@dataclass(frozen=True, kw_only=True)
+class MeanReverting(Model):
+    """A price that is a function of x, where dx = (pull - kappa x) dt + vol dW."""
+
+    spot: float
+    level: float
+    kappa: float
+    vol: float
+
+    _schemes: ClassVar[Mapping[str, float]] = {"exact": 8, "euler": 8, "milstein": 8}
+
+    def __post_init__(self) -> None:
+        for name in ("spot", "level"):
+            if self._signed:
+                self._check(name, -LARGEST_AMOUNT, LARGEST_AMOUNT)
+            else:
+                self._check_price(name)
+        super().__post_init__()
+        self._check("kappa")
+        self._check("vol")
+
+    @property
+    def half_life(self) -> float:
+        """The years in which the expected distance from the long-run level halves: ln 2 / kappa."""
+        return math.log(2) / self.kappa if self.kappa else math.inf
+
+    def _check_dates(self, dates: Floats) -> None:
+        check_exponent("rate", self.rate, dates[-1])
+        if not self._signed:  # reversion undoes the premium, all but this much of it
+            check_exponent("premium", self.premium, float(span(self.kappa, dates[-1])))
+
+    def _check_steps(self, scheme: str, lengths: Floats) -> None:
+        # A step or two that overshoot show Euler's error, as Dias does. More would overflow.
+        overshoots = np.log(np.maximum(self.kappa * lengths - 1, 1))
+        if scheme != "exact" and overshoots.sum() > math.log(10):
+            reason = "with kappa times the step above 2, its errors grow without bound"
+            raise too_few_steps(scheme, lengths, 2 / self.kappa, reason)
+
+    @property
+    def _spots(self) -> tuple[float, ...]:
+        return (self.spot,)
+
+    @property
+    def _pace(self) -> float:
+        return self.kappa
+
+    def _variance_of_x(self, time: ArrayLike) -> Floats:
+        """Dias's v(t)."""
+        return self.vol**2 * span(2 * self.kappa, time)
+
+    def _total_variance(self, time: float) -> float:
+        return float(self._variance_of_x(time))
+
+    def _transition(self, request: Request, pull: float) -> tuple[Floats, Floats, Floats]:
+        """The shift, decay and variance of each step of x. Milstein's scheme is Euler's here."""
+        lengths, pull = request.lengths, pull - (0 if request.real_world else self.premium)
+        if request.scheme == "exact":
+            decay = np.exp(-self.kappa * lengths)
+            return pull * span(self.kappa, lengths), decay, self._variance_of_x(lengths)
+        return pull * lengths, 1 - self.kappa * lengths, self.vol**2 * lengths
+
+
+@dataclass(frozen=True, kw_only=True)
+class OU(MeanReverting):
+    """The arithmetic Ornstein-Uhlenbeck process: dS = kappa (level - S) dt + vol dW.
+
+    The price is normal, and may be negative, like a spread. The equation is the real-world one,
+    and the risk-neutral measure lowers `level` by premium / kappa (Dias, 2004). Its schemes are
+    "exact", at any step length, and "euler" and "milstein", which are the same here.
+
+    Parameters
+    ----------
+    spot, level : float
+        Today's price and the long-run mean, of any sign.
+    kappa : float
+        The speed of reversion, per year. It may be 0. See also `half_life`.
+    vol : float
+        In units of the price, per square root of a year.
+    rate : float or Curve, default 0
+        The interest rate, which only discounts.
+    premium : float, default 0
+        The real-world drift less the risk-neutral one, in units of the price a year.
+
+    Examples
+    --------
+    >>> import mcpy as mc
+    >>> model = mc.OU(spot=-1, level=2, kappa=0.5, vol=1.5)
+    >>> round(model.half_life, 3)
+    1.386
+    >>> round(mc.analytic.price(mc.Digital(strike=0, expiry=1), model), 4)
+    0.5601
+    """
+
+    _signed: ClassVar[bool] = True
+
+    def _forward(self, time: float) -> float:
+        drift = self.kappa * (self.level - self.spot) - self.premium
+        return self.spot + drift * float(span(self.kappa, time))
+
+    def _stepper(self, request: Request) -> Stepper:
+        return Reverting(*self._transition(request, self.kappa * self.level), self.spot)
+
+    def _tail_weight(self, order: float, time: float, conditional: bool) -> float:
+        return 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class LogReverting(MeanReverting):
+    """A price of spot exp(x - C(t)), where x starts at 0. Here C is v(t) / 2."""
+
+    @property
+    def _pull(self) -> float:
+        return self.kappa * math.log(self.level / self.spot)
+
+    def _correction(self, times: Floats) -> Floats:
+        """C(t)."""
+        return self._variance_of_x(times) / 2
+
+    def _excess(self, time: float) -> float:
+        """ln E[exp(x - C)], less the mean of x without any jumps."""
+        return 0.0
+
+    def _forward(self, time: float) -> float:
+        growth = (self._pull - self.premium) * float(span(self.kappa, time)) + self._excess(time)
+        return self.spot * math.exp(max(growth, -5 * LARGEST_EXPONENT))
+
+    def _stepper(self, request: Request) -> Stepper:
+        return self._diffusion(request)
+
+    def _diffusion(self, request: Request) -> Reverting:
+        shift, decay, variance = self._transition(request, self._pull)
+        correction = self._correction(np.append(0, np.cumsum(request.lengths)))
+        return Reverting(shift + decay * correction[:-1] - correction[1:], decay, variance)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dias(LogReverting):
+    """Dias's (2004) Model 1: S = exp(x - Var[x] / 2), with dx = kappa (ln level - x) dt + vol dW.
+
+    So the mean price is exp(E[x]), and tends to `level`. The equation is the real-world one, and
+    the risk-neutral measure lowers ln level by premium / kappa. Its schemes are "exact", at any
+    step length, and "euler" and "milstein" on x, which are the same here.
+
+    Parameters
+    ----------
+    spot, level : float
+        Today's price and the long-run mean price, above 0.
+    kappa : float
+        The speed of reversion, per year. It may be 0. See also `half_life`.
+    vol : float
+        The volatility, per square root of a year: 0.2 for 20%.
+    rate : float or Curve, default 0
+        The interest rate, which only discounts. For an incomplete market, give a risk-adjusted
+        rate and no premium.
+    premium : float, default 0
+        The real-world drift less the risk-neutral one, per year. It lowers the forward prices.
+
+    Examples
+    --------
+    >>> import mcpy as mc
+    >>> oil = mc.Dias(spot=18, level=20, kappa=0.346574, vol=0.2, premium=0.04, rate=0.04)
+    >>> round(mc.analytic.price(mc.European(strike=18, expiry=5), oil), 4)
+    1.3213
+    """
+
+
+@dataclass(frozen=True, kw_only=True)
+class Schwartz(LogReverting):
+    """Schwartz's (1997) one-factor model, Dias's Model 2: dS/S = kappa ln(level / S) dt + vol dW.
+
+    The mean price tends to level exp(-vol^2 / (4 kappa)), and `from_long_run_mean` starts from
+    that. The equation is the real-world one, and the risk-neutral measure lowers its drift by
+    `premium`. The fields and schemes are those of `Dias`.
+
+    Examples
+    --------
+    >>> import mcpy as mc
+    >>> oil = mc.Schwartz(spot=18, level=20, kappa=0.346574, vol=0.2, premium=0.04, rate=0.04)
+    >>> round(mc.analytic.price(mc.European(strike=18, expiry=5), oil), 4)
+    1.175
+    >>> round(mc.Schwartz.from_long_run_mean(mean=20, spot=18, kappa=0.346574, vol=0.2).level, 3)
+    20.585
+    """
+
+    @classmethod
+    def from_long_run_mean(
+        cls,
+        *,
+        mean: float,
+        spot: float,
+        kappa: float,
+        vol: float,
+        rate: float | Curve = 0.0,
+        premium: float = 0.0,
+    ) -> Self:
+        """Return the model whose real-world mean price tends to `mean`.
+
+        Dias calls that the long-run futures price. `kappa` must be above 0.
+        """
+        mean = _checks.real("mean", _checks.positive("mean", mean), 1 / LARGEST_AMOUNT, 1e40)
+        least = _checks.real("vol", vol, 0, _checks.LARGEST_PARAMETER) ** 2 / 80
+        if _checks.positive("kappa", kappa) < least:
+            raise ValueError(
+                f"kappa must be at least {least:g} for a vol of {vol} to have a usable long-run "
+                f"mean, got {kappa}"
+            )
+        level = mean * math.exp(float(vol) ** 2 / (4 * float(kappa)))
+        return cls(spot=spot, level=level, kappa=kappa, vol=vol, rate=rate, premium=premium)
+
+    @property
+    def _pull(self) -> float:
+        return super()._pull - self.vol**2 / 2
+
+    def _correction(self, times: Floats) -> Floats:
+        return np.zeros_like(times)
+
+    def _excess(self, time: float) -> float:
+        return self._total_variance(time) / 2

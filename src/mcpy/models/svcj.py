@@ -1,0 +1,135 @@
+"""Heston's model with simultaneous jumps in the price and in the variance."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from mccore import _checks
+from mccore.steppers.stepper import Stepper
+from mccore.steppers.svcj import JumpToJump, Superposed
+from mcpy.models.bates import JumpingHeston
+from mcpy.models.jumps import check_jump_count
+from mcpy.models.model import Complexes, Floats, Request
+
+MOST_JUMPS = 1e5  # expected on a path, as each is simulated
+OFFSHOOT_COST = 1500
+
+
+@dataclass(frozen=True, kw_only=True)
+class SVCJ(JumpingHeston):
+    """Duffie, Pan and Singleton's (2000) model: `Bates`, where each jump also lifts the variance.
+
+    dV = kappa (theta - V) dt + sigma sqrt(V) dW' + xi dN, where xi is exponential. Given xi, the
+    price's factor Y has a normal logarithm whose mean is a constant plus jump_slope xi. The
+    constant makes E[Y] - 1 equal jump_return (Broadie and Kaya, 2006, section 6.2).
+
+    It has Heston's schemes. The exact ones are exact however close two jumps are, and the others
+    split each path's steps at its jumps.
+
+    Parameters
+    ----------
+    spot, v0, kappa, theta, sigma, rho, jump_rate, jump_return, rate, div, premium
+        As for `Bates`.
+    jump_vol : float
+        The standard deviation of ln Y, given xi.
+    var_jump_mean : float
+        The mean of xi, a variance per year like `v0`. At 0 the model is `Bates`.
+    jump_slope : float
+        How far ln Y moves for each unit of xi. Times `var_jump_mean`, it must be under 1.
+
+    Examples
+    --------
+    Broadie and Kaya (2006), table 7:
+
+    >>> import mcpy as mc
+    >>> model = mc.SVCJ(spot=100, v0=0.007569, kappa=3.46, theta=0.008, sigma=0.14, rho=-0.82,
+    ...                 jump_rate=0.47, jump_return=-0.1, jump_vol=0.0001, var_jump_mean=0.05,
+    ...                 jump_slope=-0.38, rate=0.0319)
+    >>> round(mc.analytic.price(mc.European(strike=100, expiry=1), model), 4)
+    6.8619
+    """
+
+    var_jump_mean: float
+    jump_slope: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check("var_jump_mean")
+        self._check("jump_slope", -_checks.LARGEST_PARAMETER)
+        if self._tilt >= 1:
+            raise ValueError(
+                f"jump_slope must be under 1 / var_jump_mean = {1 / self.var_jump_mean:g}, or a "
+                f"jump has no mean, got {self.jump_slope:g}"
+            )
+
+    @property
+    def _tilt(self) -> float:
+        return self.jump_slope * self.var_jump_mean
+
+    @property
+    def _variance_jumps(self) -> bool:
+        return self.jump_rate > 0 and self.var_jump_mean > 0
+
+    def _check_dates(self, dates: Floats) -> None:
+        check_jump_count(self.jump_rate, dates[-1], MOST_JUMPS)
+        super()._check_dates(dates)
+
+    def _kernel(self, request: Request, growth: Floats) -> Stepper:
+        if not self.jump_rate:
+            return super()._kernel(request, growth)
+        diffusion = self._diffusion._kernel(
+            request,
+            growth - self._jump_growth * request.lengths,
+            (self.jump_rate, self.var_jump_mean),
+        )
+        jumps = *self._processes[0], self.var_jump_mean, self.jump_slope
+        return (Superposed if request.scheme == "exact" else JumpToJump)(diffusion, jumps)
+
+    def _path_cost(self, scheme: str, lengths: Floats) -> float:
+        each = OFFSHOOT_COST if scheme == "exact" else 50 + self._schemes[scheme]
+        return super()._path_cost(scheme, lengths) + each * self.jump_rate * float(lengths.sum())
+
+    def _jump_risks(self) -> list[tuple[float, float]]:
+        if not self._variance_jumps:
+            return super()._jump_risks()
+        # Variance that is added lasts for about 1 / kappa, which is counted up to a year.
+        lasting = self.var_jump_mean / max(self.kappa, 1)
+        size = math.hypot(self.jump_return, self.jump_vol, self._tilt, math.sqrt(lasting))
+        return [(self.jump_rate, size)]
+
+    def _log_moment(self, order: Complexes, time: float, conditional: bool = False) -> Complexes:
+        if not self._variance_jumps:
+            return super()._log_moment(order, time, conditional)
+        with np.errstate(all="ignore"):
+            # A jump with u years to go multiplies the moment by Y^order exp(xi B(u)).
+            room = 1 - self._tilt * order
+            solution = self._diffusion._riccati(order, time, conditional)
+            lift = solution.reciprocal_integral(self.var_jump_mean / room)
+            gain = special.expm1(self._log_jump_moment(order, conditional))
+            jumps = time * (gain - order * self.jump_return) + (1 + gain) * lift
+        return self._diffusion._log_moment(order, time, conditional) + self.jump_rate * jumps
+
+    def _log_jump_moment(self, order: Complexes, conditional: bool = False) -> Complexes:
+        """ln E[Y^order]."""
+        from_xi = order * math.log1p(-self._tilt) - special.log1p(-self._tilt * order)
+        return self._processes[0].log_moment(order, conditional) + from_xi
+
+    def _has_moment(
+        self, order: Floats, time: float, conditional: bool = False
+    ) -> NDArray[np.bool_]:
+        finite = super()._has_moment(order, time, conditional)
+        if not self._variance_jumps:
+            return finite
+        with np.errstate(all="ignore"):
+            weight = self._diffusion._riccati(order.astype(complex), time, conditional).value.real
+            return finite & (self._tilt * order + self.var_jump_mean * np.maximum(weight, 0) < 1)
+
+    def _ripple(self, order: Complexes, time: float) -> Floats:
+        if not self._variance_jumps:
+            return super()._ripple(order, time)
+        moment = np.exp(self._log_jump_moment(order))
+        ripple: Floats = self.jump_rate * time * (abs(moment) - moment.real)
+        return ripple

@@ -1,0 +1,128 @@
+"""Options on several assets."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from mccore import _checks
+from mccore.payoffs.payoff import Payoff
+from mccore.payoffs.several import OnLargest, OnSum
+from mcpy.products.product import Outlook, Product
+from mcpy.products.vanilla import Vanilla
+from mcpy.terms import LARGEST_AMOUNT
+
+
+@dataclass(frozen=True, kw_only=True)
+class OnSeveral(Vanilla):
+    def _check_assets(self, assets: int, several: bool) -> None:
+        if not several:
+            raise ValueError(
+                f"model must be a MultiGBM for a {type(self).__name__}, got one of a single asset, "
+                "which takes a European or a Digital"
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Basket(OnSeveral):
+    """A call or a put on a weighted sum of the prices at expiry.
+
+    Parameters
+    ----------
+    strike : float
+        Of any sign.
+    expiry : float
+        In years from today.
+    weights : sequence of float
+        The units held of each asset. (1, -1) makes a spread option.
+    kind : {"call", "put"}, default "call"
+
+    Examples
+    --------
+    Hurd and Zhou's (2010) spread option, worth 6.653:
+
+    >>> import mcpy as mc
+    >>> model = mc.MultiGBM(spots=[100, 96], vols=[0.2, 0.1], corr=0.5, divs=0.05, rate=0.1)
+    >>> spread = mc.Basket(strike=4, expiry=1, weights=[1, -1])
+    >>> round(mc.price(spread, model, paths=1e6, seed=1).value)
+    7
+    """
+
+    weights: Sequence[float]
+
+    _least_strike: ClassVar[float] = -LARGEST_AMOUNT
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check_list("weights", -_checks.LARGEST_PARAMETER)
+
+    def _check_assets(self, assets: int, several: bool) -> None:
+        super()._check_assets(assets, several)
+        if len(self.weights) != assets:
+            raise ValueError(
+                f"weights must have one entry for each of the {assets} assets, "
+                f"got {len(self.weights)}"
+            )
+
+    def _payoff(self, places: Sequence[int], spots: Sequence[float]) -> Payoff:
+        return OnSum(places[0], spots, self.weights, self.strike, self._side)
+
+    def _gain(self, outlook: Outlook) -> float:
+        return self._side * (float((outlook.forwards * self.weights).sum()) - self.strike)
+
+    def _bounds(self, outlook: Outlook) -> tuple[float, float]:
+        unbounded = any(self._side * weight > 0 for weight in self.weights)
+        most = math.inf if unbounded else max(-self._side * self.strike, 0)
+        return max(self._gain(outlook), 0), most
+
+    def _rare_payment(self, outlook: Outlook, deviation: float) -> float:
+        return float(np.abs(outlook.forwards * self.weights).sum()) * min(deviation, 1)
+
+    def _by_parity(self, outlook: Outlook) -> tuple[Product, float] | None:
+        other = replace(self, kind="put" if self.kind == "call" else "call")
+        return (other, self._gain(outlook)) if other._bounds(outlook)[1] < math.inf else None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rainbow(OnSeveral):
+    """A call or a put on the highest or the lowest of the prices at expiry.
+
+    Parameters
+    ----------
+    strike : float
+        At least 0.
+    expiry : float
+        In years from today.
+    on : {"max", "min"}
+    kind : {"call", "put"}, default "call"
+
+    Examples
+    --------
+    Haug (1998), page 58, where Stulz's formula gives 8.0701:
+
+    >>> import mcpy as mc
+    >>> model = mc.MultiGBM(
+    ...     spots=[100, 105], vols=[0.11, 0.16], corr=0.63, divs=[0.06, 0.09], rate=0.05)
+    >>> round(mc.price(mc.Rainbow(strike=98, expiry=0.5, on="max"), model, paths=1e6, seed=1).value)
+    8
+    """
+
+    on: str
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._store("on", _checks.choice("on", self.on, ("max", "min")))
+
+    def _payoff(self, places: Sequence[int], spots: Sequence[float]) -> Payoff:
+        sign = 1 if self.on == "max" else -1  # the lowest is minus the highest of the negatives
+        return OnLargest(
+            places[0], spots, [sign] * len(spots), sign * self.strike, sign * self._side
+        )
+
+    def _bounds(self, outlook: Outlook) -> tuple[float, float]:
+        return 0.0, math.inf if self.kind == "call" else self.strike
+
+    def _rare_payment(self, outlook: Outlook, deviation: float) -> float:
+        return self.strike * min(deviation, 1)

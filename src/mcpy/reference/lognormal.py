@@ -1,0 +1,77 @@
+"""Models whose returns are independent from step to step."""
+
+import numpy as np
+
+from mcpy.curves import Curve, over_steps
+from mcpy.models import GBM, Empirical, Merton, MultiGBM
+from mcpy.models.jumps import Process
+from mcpy.models.model import Floats
+from mcpy.reference.batch import Batch, Walk, poisson
+
+
+def carry(rate: float | Curve, div: float | Curve, lengths: Floats) -> Floats:
+    return over_steps(rate, lengths) - over_steps(div, lengths)
+
+
+def _factor(growth: Floats, variance: Floats, z: Floats, scheme: str) -> Floats:
+    """What one step of geometric Brownian motion multiplies a price by."""
+    shock = np.sqrt(variance) * z
+    if scheme == "exact":
+        return np.exp(growth - variance / 2 + shock)
+    if scheme == "milstein":
+        shock += (shock**2 - variance) / 2
+    return np.maximum(1 + growth + shock, 0)
+
+
+def gbm(model: GBM, batch: Batch, lengths: Floats, scheme: str) -> Walk:
+    growths, variances = carry(model.rate, model.div, lengths), over_steps(model.vol, lengths, 2)
+    for growth, variance in zip(growths, variances, strict=True):
+        if batch.conditional:
+            batch.multiply(growth, variance)
+        else:
+            batch.spot *= _factor(growth, variance, batch.rng.standard_normal(batch.size), scheme)
+        yield
+
+
+def multi_gbm(model: MultiGBM, batch: Batch, lengths: Floats, scheme: str) -> Walk:
+    values, vectors = np.linalg.eigh(model.corr)
+    root = vectors * np.sqrt(np.maximum(values, 0))
+    growths = np.column_stack([carry(model.rate, div, lengths) for div in model.divs])
+    for growth, dt in zip(growths, lengths, strict=True):
+        z = root @ batch.rng.standard_normal(batch.spot.T.shape)  # assets x paths
+        batch.spot *= _factor(growth[:, None], np.square(model.vols)[:, None] * dt, z, scheme).T
+        yield
+
+
+def jump(batch: Batch, process: Process, counts: Floats) -> None:
+    """Multiply each price by as many lognormal jumps as it has counts."""
+    lanes = np.flatnonzero(counts)
+    log_mean = -np.inf if process.ruins else np.log1p(process.mean_return)
+    batch.multiply(counts[lanes] * log_mean, counts[lanes] * process.vol**2, lanes)
+
+
+def merton(model: Merton, batch: Batch, lengths: Floats, scheme: str) -> Walk:
+    growths, variances = carry(model.rate, model.div, lengths), over_steps(model.vol, lengths, 2)
+    gain = sum(each.rate * each.mean_return for each in model._processes) * model.compensated
+    for growth, variance, dt in zip(growths, variances, lengths, strict=True):
+        if scheme == "exact":
+            batch.multiply(growth - gain * dt, variance)
+            for process in model._processes:
+                jump(batch, process, poisson(np.full(batch.size, process.rate * dt), batch.rng))
+        else:  # Maya's equation 12
+            batch.multiply(growth - np.log1p(max(gain * dt, 1e-16 - 1)), variance)
+            u = batch.rng.random(batch.size)
+            for process in model._processes:
+                jump(batch, process, (u >= 0) & (u < process.rate * dt))
+                u -= process.rate * dt
+        yield
+
+
+def empirical(model: Empirical, batch: Batch, lengths: Floats, scheme: str) -> Walk:
+    factors = np.exp(model.returns) / np.mean(np.exp(model.returns))
+    periods = np.diff(np.rint(np.cumsum(lengths) / model.period), prepend=0).astype(int)
+    for growth, count in zip(carry(model.rate, model.div, lengths), periods, strict=True):
+        batch.spot *= np.exp(growth)
+        for _ in range(count):
+            batch.spot *= batch.rng.choice(factors, batch.size)
+        yield

@@ -1,0 +1,83 @@
+"""Mean-reverting models, in Dias's own terms."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import special
+
+from mcpy.models import OU, Dias, Marlim, Schwartz
+from mcpy.models.model import Floats
+from mcpy.models.reversion import MeanReverting
+from mcpy.reference.batch import Batch, Walk
+
+
+def _revert(
+    model: MeanReverting, batch: Batch, x: Floats, pull: float, lengths: Floats, scheme: str
+) -> Iterator[float]:
+    """Step x in place, where dx = (pull - premium - kappa x) dt + vol dW, and yield the time."""
+    kappa, time = model.kappa, 0.0
+    for dt in lengths:
+        span, variance = dt, model.vol**2 * dt
+        if scheme == "exact":
+            span, variance = span * special.exprel(-kappa * dt), _variance(model, dt)
+        x *= 1 - kappa * span
+        x += (pull - model.premium) * span
+        if batch.conditional:
+            batch.undrawn = (1 - kappa * span) ** 2 * batch.undrawn + variance
+        else:
+            x += np.sqrt(variance) * batch.rng.standard_normal(batch.size)
+        time += dt
+        yield time
+
+
+def _variance(model: MeanReverting, time: float) -> float:
+    return float(model.vol**2 * time * special.exprel(-2 * model.kappa * time))
+
+
+def _set_price(batch: Batch, logarithm: Floats) -> None:
+    batch.spot = np.exp(logarithm + batch.undrawn / 2 if batch.conditional else logarithm)
+
+
+def ou(model: OU, batch: Batch, lengths: Floats, scheme: str) -> Walk:
+    for _ in _revert(model, batch, batch.spot, model.kappa * model.level, lengths, scheme):
+        yield
+
+
+def dias(model: Dias, batch: Batch, lengths: Floats, scheme: str) -> Walk:
+    x = np.log(batch.spot)
+    for time in _revert(model, batch, x, model.kappa * np.log(model.level), lengths, scheme):
+        _set_price(batch, x - _variance(model, time) / 2)
+        yield
+
+
+def schwartz(model: Schwartz, batch: Batch, lengths: Floats, scheme: str) -> Walk:
+    x, pull = np.log(batch.spot), model.kappa * np.log(model.level) - model.vol**2 / 2
+    for _ in _revert(model, batch, x, pull, lengths, scheme):
+        _set_price(batch, x)
+        yield
+
+
+def marlim(model: Marlim, batch: Batch, lengths: Floats, scheme: str) -> Walk:
+    x, rng = np.log(batch.spot), batch.rng
+    times = _revert(model, batch, x, model.kappa * np.log(model.level), lengths, "exact")
+    corrections = model._correction(np.cumsum(lengths))
+    for dt, correction, _ in zip(lengths, corrections, times, strict=True):
+        if scheme == "exact":
+            lanes = np.repeat(np.arange(batch.size), rng.poisson(model.jump_rate * dt, batch.size))
+            ages = rng.uniform(0, dt, lanes.size)
+        else:
+            lanes = np.flatnonzero(rng.random(batch.size) < model.jump_rate * dt)
+            ages = np.zeros(lanes.size)
+        np.add.at(x, lanes, _jumps(model, lanes.size, rng) * np.exp(-model.kappa * ages))
+        _set_price(batch, x - correction)
+        yield
+
+
+def _jumps(model: Marlim, count: int, rng: np.random.Generator) -> Floats:
+    down = (rng.random(count) >= model.up_probability).astype(int)
+    centres, deviations = model._sizes[:, down]
+    sizes = rng.normal(centres, deviations)
+    while (again := sizes < 0).any():
+        sizes[again] = rng.normal(centres[again], deviations[again])
+    jumps: Floats = np.where(down, -sizes, sizes)
+    return jumps

@@ -1,0 +1,130 @@
+"""Models with stochastic volatility."""
+
+import numpy as np
+from scipy import special
+
+from mcpy.models import SVCJ, Bates, Heston, HullWhiteSV
+from mcpy.models.model import Floats
+from mcpy.reference.batch import EVERY, Batch, Lanes, Walk, poisson
+from mcpy.reference.lognormal import carry, jump
+from mcpy.reference.square_root import square_root_step
+
+AnyHeston = Heston | Bates | SVCJ
+Length = float | Floats  # of a step, which may differ by path
+
+# Under this the variance is taken as certain: step 3 would lose more to rounding than that does.
+LEAST_SIGMA = 1e-7
+
+
+def _exact(model: AnyHeston, v: Floats, dt: Length, batch: Batch) -> tuple[Floats, Floats, Floats]:
+    """Broadie and Kaya's first three steps: V', I and J."""
+    kappa, theta, sigma = model.kappa, model.theta, model.sigma
+    if sigma < LEAST_SIGMA or np.max(dt) < 1e-18:
+        end = theta + (v - theta) * np.exp(-kappa * dt)
+        integral = np.maximum(dt * (theta + (v - theta) * special.exprel(-kappa * dt)), 0)
+        return end, integral, np.sqrt(integral) * batch.rng.standard_normal(len(v))
+    end, integral = square_root_step(v, kappa, theta, sigma, np.maximum(dt, 1e-18), batch.rng)
+    return end, integral, (end - v - kappa * theta * dt + kappa * integral) / sigma
+
+
+def _qe(model: AnyHeston, v: Floats, dt: Length, batch: Batch) -> tuple[Floats, Floats, Floats]:
+    """Andersen's V' and I, and the log of the factor by which the mean price moves."""
+    kappa, theta, rho, sigma = model.kappa, model.theta, model.rho, max(model.sigma, LEAST_SIGMA)
+    span = dt * special.exprel(-kappa * dt)
+    kept, gained = v * np.exp(-kappa * dt), kappa * theta * span
+    mean = np.maximum(kept + gained, 1e-100)
+    psi = np.maximum(sigma**2 * span * (kept + gained / 2) / mean**2, 1e-100)
+    tilt = rho / sigma * (1 + kappa * dt / 2) - rho**2 * dt / 4  # A
+    u = batch.rng.random(len(v))
+    with np.errstate(all="ignore"):  # in the branch that is not taken
+        b2 = 2 / psi - 1 + np.sqrt(2 / psi * (2 / psi - 1))
+        a = mean / (1 + b2)
+        p, beta = (psi - 1) / (psi + 1), 2 / (mean * (psi + 1))
+        quadratic = a * (np.sqrt(b2) + special.ndtri(u)) ** 2
+        exponential = np.where(u <= p, 0, np.log((1 - p) / (1 - u)) / beta)
+        end = np.where(psi <= 1.5, quadratic, exponential)
+        log_expected = np.where(
+            psi <= 1.5,
+            tilt * b2 * a / (1 - 2 * tilt * a) - np.log(1 - 2 * tilt * a) / 2,
+            np.log(p + beta * (1 - p) / (beta - tilt)),
+        )
+    return end, dt * (v + end) / 2, tilt * end - log_expected
+
+
+def _step(
+    model: AnyHeston, batch: Batch, lanes: Lanes, v: Floats, dt: Length, drift: float, scheme: str
+) -> Floats:
+    """Move the prices in these lanes, and return their new variance."""
+    sigma, rho, second = model.sigma, model.rho, scheme == "milstein"
+    if scheme == "qe":
+        end, integral, move = _qe(model, v, dt, batch)
+        batch.multiply(drift * dt + move, (1 - rho**2) * integral, lanes)
+        return end
+    if scheme == "exact":
+        end, integral, noise = _exact(model, v, dt, batch)
+    else:
+        w, integral = batch.rng.standard_normal(len(v)), v * dt
+        noise = np.sqrt(integral) * w
+        if second:
+            noise += sigma * dt / 4 * (w**2 - 1)
+        end = np.maximum(v + model.kappa * (model.theta - v) * dt + sigma * noise, 0)
+    if scheme == "exact" or batch.conditional:
+        move = rho * noise - rho**2 * integral / 2
+        batch.multiply(drift * dt + move, (1 - rho**2) * integral, lanes)
+    else:  # the paper's equation 3
+        y = rho * w + np.sqrt(1 - rho**2) * batch.rng.standard_normal(len(v))
+        change = drift * dt + np.sqrt(integral) * y
+        if second:
+            change += integral * (y**2 - 1) / 2 + sigma * dt / 4 * (y * w - rho)
+        batch.spot[lanes] *= np.maximum(1 + change, 0)
+    return end
+
+
+def heston(model: AnyHeston, batch: Batch, lengths: Floats, scheme: str, loss: float = 0) -> Walk:
+    v = np.full(batch.size, model.v0)
+    for growth, dt in zip(carry(model.rate, model.div, lengths), lengths, strict=True):
+        v = _step(model, batch, EVERY, v, dt, growth / dt - loss, scheme)
+        yield
+
+
+def bates(model: Bates, batch: Batch, lengths: Floats, scheme: str) -> Walk:
+    diffusion = heston(model, batch, lengths, scheme, model.jump_rate * model.jump_return)
+    for dt, _ in zip(lengths, diffusion, strict=True):
+        for process in model._processes:
+            jump(batch, process, poisson(np.full(batch.size, process.rate * dt), batch.rng))
+        yield
+
+
+def svcj(model: SVCJ, batch: Batch, lengths: Floats, scheme: str) -> Walk:
+    """From jump to jump, as in the paper's section 6.2."""
+    v, rng = np.full(batch.size, model.v0), batch.rng
+    with np.errstate(divide="ignore"):  # at ruin
+        log_mean = np.log((1 + model.jump_return) * (1 - model.jump_slope * model.var_jump_mean))
+    for growth, dt in zip(carry(model.rate, model.div, lengths), lengths, strict=True):
+        drift = growth / dt - model.jump_rate * model.jump_return
+        lanes, left = np.arange(batch.size), np.full(batch.size, dt)
+        while lanes.size:
+            wait = rng.exponential(1 / max(model.jump_rate, 1e-200), lanes.size)
+            v[lanes] = _step(model, batch, lanes, v[lanes], np.minimum(wait, left), drift, scheme)
+            lanes, left = lanes[wait < left], (left - wait)[wait < left]
+            rise = rng.exponential(model.var_jump_mean, lanes.size)
+            v[lanes] += rise
+            batch.multiply(log_mean + model.jump_slope * rise, model.jump_vol**2, lanes)
+        yield
+
+
+def hull_white(model: HullWhiteSV, batch: Batch, lengths: Floats, scheme: str) -> Walk:
+    """Maya's equations 4 and 5."""
+    xi, rho, v = model.xi, model.rho, np.full(batch.size, model.v0)
+    level = np.sqrt(model.v0) if model.long_run_vol is None else model.long_run_vol
+    for growth, dt in zip(carry(model.rate, model.div, lengths), lengths, strict=True):
+        vol, dw = np.sqrt(v), np.sqrt(dt) * batch.rng.standard_normal(batch.size)
+        integral, noise = v * dt, vol * dw
+        own = (1 - rho**2) * integral
+        if scheme == "milstein":
+            noise += vol * xi / 4 * (dw**2 - dt)
+            own *= (1 + xi / 4 * dw) ** 2
+        batch.multiply(growth + rho * noise - rho**2 * integral / 2, own)
+        mu = model.kappa * (level - vol) - model.vol_premium
+        v *= np.exp((mu - xi**2 / 2) * dt + xi * dw)
+        yield
