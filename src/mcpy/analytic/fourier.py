@@ -84,7 +84,8 @@ def _integrate(
         )
     if not math.isfinite(integral):
         raise ArithmeticError(
-            f"the Fourier integral fails for strike {strike} and expiry {expiry} under {model}"
+            f"the Fourier integral does not settle for strike {strike} and expiry {expiry} under "
+            f"{model}, which has too little diffusion between its jumps: use mcpy.price"
         )
     return crossing, integral
 
@@ -135,9 +136,10 @@ def _trapezoid(log_terms: Callable[[Floats], Complexes], ray: _Ray) -> float:
     step = 1 / 16
     total = step * np.exp(log_terms(np.arange(ray.low, ray.high, step))).imag.sum()
     for _ in range(8):
-        midpoints = (
-            step * np.exp(log_terms(np.arange(ray.low + step / 2, ray.high, step))).imag.sum()
-        )
+        logs = log_terms(np.arange(ray.low + step / 2, ray.high, step))
+        if ray.lean and logs.real.max() > ray.peak + SWELL / 2:  # one that the survey stepped over
+            return math.nan
+        midpoints = step * np.exp(logs).imag.sum()
         change, total, step = abs(midpoints - total), (total + midpoints) / 2, step / 2
         if not change > max(1e-11 * np.exp(ray.peak), 1e-300):
             break

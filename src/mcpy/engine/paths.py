@@ -136,4 +136,9 @@ def simulate(
         real_world=real_world,
     )  # fmt: skip
     run(plan, threads)
+    if not method.exact and arrays["spot"].max() == math.inf:
+        raise OverflowError(
+            f"the {method.scheme} scheme overflows under {model}: give it more than "
+            f"{len(grid.lengths):,} steps"
+        )
     return Paths(times=dates, seed=seed, **arrays)

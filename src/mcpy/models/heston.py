@@ -139,8 +139,13 @@ class Heston(Equity):
             solution = self._riccati(order, time, conditional)
             return self.kappa * self.theta * solution.integral() + self.v0 * solution.value
 
+    @property
+    def _positive_sigma(self) -> float:
+        """The moments divide by it."""
+        return max(self.sigma, LEAST_SIGMA)
+
     def _riccati(self, order: Complexes, time: float, conditional: bool) -> Riccati:
-        sigma = max(self.sigma, LEAST_SIGMA)
+        sigma = self._positive_sigma
         convexity = order * (order - 1) * (self.rho**2 if conditional else 1)
         pull = self.kappa - self.rho * sigma * order
         root = np.sqrt(self._discriminant(order, conditional))
@@ -148,7 +153,7 @@ class Heston(Equity):
 
     def _discriminant(self, order: Complexes, conditional: bool) -> Complexes:
         """pull^2 - sigma^2 convexity, with the squares of the order cancelled on paper."""
-        sigma = max(self.sigma, LEAST_SIGMA)
+        sigma = self._positive_sigma
         apart = 0 if conditional else (1 - self.rho) * (1 + self.rho)
         linear = sigma * (self.rho**2 if conditional else 1) - 2 * self.kappa * self.rho
         return self.kappa**2 + sigma * order * (linear - apart * sigma * order)
@@ -158,7 +163,7 @@ class Heston(Equity):
     ) -> NDArray[np.bool_]:
         # A moment explodes when cosh + pull sinh / root first reaches 0 (Andersen and
         # Piterbarg, 2007).
-        pull = self.kappa - self.rho * self.sigma * order
+        pull = self.kappa - self.rho * self._positive_sigma * order
         square = self._discriminant(order.astype(complex), conditional).real
         root = np.sqrt(abs(square)) + 1e-150
         real_root = root + pull * np.tanh(root * time / 2) > 0

@@ -137,7 +137,7 @@ class HullWhiteSV(Equity):
         total = self._total_variance(time)
         if total == 0:
             return 0.0
-        start, end = self._calm_variance([0, time]).tolist()
+        start, end = map(float, self._calm_variance([0, time]))
         wander = self.xi * math.sqrt(time)
         skew = wander * abs(self.rho)
         # Each step uses the variance at its start, which misses part of any trend.
@@ -147,7 +147,7 @@ class HullWhiteSV(Equity):
         lives = self.kappa * math.sqrt(max(start, end)) * time / 2  # of the reversion
         shift = 1.7 * trend + 0.1 * wander**2 * min(lives, 1)
         noise = math.hypot(min(self._spread(time), 1), 0.6 * self.rho, 1e-6)  # which hides that
-        return shift / noise + 1.8 * min(wander, 0.3) + 1.4 * wander**2 + 5.5 * skew**2
+        return shift / noise + 2 * min(wander, 0.3) + 1.4 * wander**2 + 5.5 * skew**2
 
     def _default_steps(self, scheme: str, conditional: bool, times: Floats, paths: int) -> Floats:
         probes = np.unique(times[np.rint(np.geomspace(1, len(times), 24)).astype(int) - 1])
@@ -159,5 +159,5 @@ class HullWhiteSV(Equity):
 
     def _prefers_conditional(self, time: float) -> bool:
         # Where it leaves almost no noise, no number of steps would bring the bias below that.
-        affordable = max(10, 4 * self._step_need(time, conditional=False))
+        affordable = max(15, 4 * self._step_need(time, conditional=False))
         return not self._is_lognormal and self._step_need(time, conditional=True) <= affordable

@@ -158,16 +158,22 @@ class Marlim(LogReverting):
         orders, spans = np.broadcast_arrays(order, span(self.kappa, time))
         result = np.zeros_like(orders)
         for side in self._sides:
-            size = side.centre + side.deviation * (1 + abs(orders.real) * side.deviation)
-            needed = abs(orders) * size * self.kappa * spans / 8
+            # Once the spread of the sizes has damped the waves, panels may widen geometrically.
+            damping = np.maximum(abs(orders) * side.deviation / 12, 1e-9)
+            last = np.arcsinh(damping)
+            width = last - np.arcsinh(damping * np.maximum(1 - self.kappa * spans, 0))
+            z = side.sign * side.deviation * orders
+            tilt = np.clip(z.real, 0, 5 + np.sqrt(np.maximum((z * z).real, 0)))
+            needed = abs(orders) * (side.centre + side.deviation * (1 + tilt)) * width / damping / 8
             result[needed > MOST_PANELS] = np.nan
             panels = 2 ** np.ceil(np.log2(np.maximum(needed, 1)))
             for count in np.unique(panels[panels <= MOST_PANELS]).astype(int).tolist():
                 chosen = panels == count
                 places = (np.arange(count)[:, None] + (_NODES + 1) / 2).ravel() / count
-                left = 1 - np.outer(self.kappa * spans[chosen], places)
+                angles = last[chosen, None] - np.outer(width[chosen], places)
+                left = np.sinh(angles) / damping[chosen, None]
                 terms = side.gain(orders[chosen, None] * left) / left
-                mean = (terms * np.tile(_WEIGHTS, count)).sum(axis=1) / (2 * count)
+                mean = np.average(terms, 1, np.cosh(angles) * np.tile(_WEIGHTS, count))
                 result[chosen] += side.rate * spans[chosen] * mean
         return result
 
@@ -202,7 +208,10 @@ class Marlim(LogReverting):
 
     def _log_moment(self, order: Complexes, time: float, conditional: bool = False) -> Complexes:
         spread = 0 if conditional else self._variance_of_x(time) / 2
-        jumps = self._jump_log_moment(order, time) - order * self._jump_log_moment(1.0, [time])
+        # Orders further out are dear, and the diffusion leaves them no part in any price.
+        near, jumps = abs(order) ** 2 * spread < 1e4, np.full_like(order, np.nan)
+        jumps[near] = self._jump_log_moment(order[near], time)
+        jumps -= order * self._jump_log_moment(1.0, [time])
         result: Complexes = order * (order - 1) * spread + jumps
         return result
 
