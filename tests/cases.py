@@ -19,7 +19,7 @@ ANDERSEN = (
     13.08467014,
 )
 
-# The same paper's tables 6 and 7. The further digits are from an independent calculation.
+# Broadie and Kaya's tables 6 and 7. The further digits are from an independent calculation.
 SVJ = (
     mc.Bates(
         spot=100, v0=0.008836, kappa=3.99, theta=0.014, sigma=0.27, rho=-0.79, rate=0.0319,
@@ -64,7 +64,9 @@ ZOO = {
         mc.OU(spot=-1, level=3, kappa=0.8, vol=2, premium=0.4, rate=0.04),
         mc.Dias(**OIL),
         mc.Schwartz(**OIL),
-        mc.Marlim(**OIL, jump_rate=1.1, jump_size=(0.3, 0.1), jump_sd=(0.1, 0.3), up_probability=0.3),
+        mc.Marlim(
+            **OIL, jump_rate=1.1, jump_size=(0.3, 0.1), jump_sd=(0.1, 0.3), up_probability=0.3
+        ),
     )
 }  # fmt: skip
 EQUITIES = list(ZOO)[:8]

@@ -1,15 +1,19 @@
 """Reference prices, each with the uncertainty of the figure and its source."""
 
+import math
+
 import pytest
 
 import mcpy as mc
-from cases import ANDERSEN, SV1, SV2
+from cases import ANDERSEN, OIL, SV1, SV2, SVCJ, SVJ
 
 PUBLISHED = []
+ON_SEVERAL = []  # these have no formula
 
 
 def add(name, model, product, value, tolerance):
-    PUBLISHED.append(pytest.param(model, product, value, tolerance, id=name))
+    cases = ON_SEVERAL if isinstance(model, mc.MultiGBM) else PUBLISHED
+    cases.append(pytest.param(model, product, value, tolerance, id=name))
 
 
 # Lewis, Heston model reference prices (Wilmott forum; financepress.com 2019)
@@ -115,3 +119,58 @@ model = mc.GBM(spot=100, vol=0.35, rate=0.06, div=0.06)
 add(
     "digital-haug-put", model, mc.Digital(strike=80, expiry=0.75, kind="put", cash=10), 2.671, 5e-05
 )
+
+# Broadie and Kaya (2006), tables 6 and 7
+add("bates-broadie-kaya", *SVJ, 5e-5)
+add("svcj-broadie-kaya", *SVCJ, 1e-6)
+
+# MathWorks, the example for optByBatesNI
+model = mc.Bates(
+    spot=80, v0=0.04, kappa=1, theta=0.05, sigma=0.2, rho=-0.7, rate=0.03, div=0.02,
+    jump_rate=2, jump_return=0.02, jump_vol=0.08,
+)  # fmt: skip
+add("bates-mathworks", model, mc.European(strike=80, expiry=183 / 365), 5.3484, 5e-5)
+
+# An independent calculation, not a published figure
+for spot, value in (90, 11.3029316), (100, 6.58991097):
+    model = mc.Bates(
+        spot=spot, v0=0.04, kappa=2, theta=0.04, sigma=0.25, rho=-0.5, rate=0.03,
+        jump_rate=0.2, jump_return=math.expm1(-0.42), jump_vol=0.4,
+    )  # fmt: skip
+    add(f"bates-S{spot}", model, mc.European(strike=100, expiry=0.5, kind="put"), value, 1e-8)
+
+# Haug (1998) p. 9: jumps make up a share of a total volatility of 25%
+for strike, expiry, rate, share, value in [
+    (80, 0.5, 1, 0.25, 23.63),
+    (100, 0.1, 1, 0.75, 2.70),
+    (110, 0.1, 10, 0.5, 0.57),
+    (120, 0.5, 1, 0.75, 2.09),
+]:
+    model = mc.Merton(
+        spot=100, vol=0.25 * math.sqrt(1 - share), rate=0.08,
+        jump_rate=rate, jump_return=0, jump_vol=0.25 * math.sqrt(share / rate),
+    )  # fmt: skip
+    add(f"merton-haug-K{strike}", model, mc.European(strike=strike, expiry=expiry), value, 0.005)
+
+# Andersen and Andreasen's (2000) case, from Surkov (2009), table 2.2
+model = mc.Merton(
+    spot=100, vol=0.15, rate=0.05, div=0.02, jump_rate=0.1, jump_return=math.expm1(-1), jump_vol=0.4
+)
+add("merton-surkov", model, mc.European(strike=100, expiry=10, kind="put"), 18.00362936, 1e-6)
+
+# Independent calculations, not published figures
+call = mc.European(strike=18, expiry=5)
+add("dias-oil", mc.Dias(**OIL), call, 1.32125511, 1e-6)
+add("schwartz-oil", mc.Schwartz(**OIL), call, 1.17500547, 1e-6)
+add("marlim-oil", mc.Marlim(**OIL, jump_rate=0.25), call, 2.62277586, 1e-6)
+
+# Stulz's (1982) formula, from Haug (1998) p. 58
+model = mc.MultiGBM(spots=[100, 105], vols=[0.11, 0.16], corr=0.63, rate=0.05, divs=[0.06, 0.09])
+add("stulz-max", model, mc.Rainbow(strike=98, expiry=0.5, on="max"), 8.0701, 1e-4)
+add("stulz-min", model, mc.Rainbow(strike=98, expiry=0.5, on="min"), 2.9340, 1e-4)
+
+# Hurd and Zhou's (2010) spread and the basket of Krekel and others (2004), from Choi (2018)
+model = mc.MultiGBM(spots=[100, 96], vols=[0.2, 0.1], corr=0.5, rate=0.1, divs=0.05)
+add("spread", model, mc.Basket(strike=4, expiry=1, weights=[1, -1]), 6.6530651, 1e-7)
+model = mc.MultiGBM(spots=[100] * 4, vols=[0.05, 0.05, 0.05, 1], corr=0.5)
+add("basket", model, mc.Basket(strike=100, expiry=5, weights=[0.25] * 4), 19.459095, 1e-7)

@@ -18,6 +18,11 @@ def assert_mean(sample, mean):
     assert abs(np.mean(sample - mean)) <= LIMIT * np.std(sample) / np.sqrt(len(sample))
 
 
+def assert_moments(sample, mean, variance):
+    assert_mean(sample, mean)
+    assert_mean((sample - mean) ** 2, variance)
+
+
 def assert_law(sample, cdf):
     assert stats.kstest(sample, cdf).pvalue > FALSE_ALARM
 
@@ -35,13 +40,20 @@ def black_scholes(spot, strike, expiry, variance, rate=0.0):
 
 
 def heston_moment(model, order, time):
-    """E[(spot / forward)^order], by integrating the Riccati equations: no branch to choose."""
+    """E[(spot / forward)^order], by integrating the Riccati equations: no branch to choose.
+
+    It serves Bates and SVCJ too.
+    """
+    names = "jump_rate", "jump_return", "jump_vol", "var_jump_mean", "jump_slope"
+    rate, k, s, size, slope = (getattr(model, name, 0) for name in names)
+    centre = np.log((1 + k) * (1 - slope * size)) - s**2 / 2
 
     def slopes(_, state):
         b = state[1]
         pull = model.kappa - model.rho * model.sigma * order
+        jump = np.exp(order * centre + (order * s) ** 2 / 2) / (1 - size * (slope * order + b))
         return [
-            model.kappa * model.theta * b,
+            model.kappa * model.theta * b + rate * (jump - 1 - order * k),
             order * (order - 1) / 2 - pull * b + (model.sigma * b) ** 2 / 2,
         ]
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import mcpy as mc
-from cases import SV1, SV2
+from cases import SV1, SV2, ZOO, option_on
 from mcpy.cli import main
 from truth import LIMIT
 
@@ -53,6 +53,72 @@ def test_json_holds_what_python_returns(command):
     ):
         estimate = mc.price(*trade, paths=2000, seed=1, reduction=(), steps=2)
         assert record == {"id": name, **dataclasses.asdict(estimate), "seconds": record["seconds"]}
+
+
+def as_cell(value):
+    if isinstance(value, mc.Curve):
+        return " ".join(map("{}:{}".format, value.times, value.values))
+    if isinstance(value, tuple):
+        return ("; " if isinstance(value[0], tuple) else " ").join(map(as_cell, value))
+    return "" if value is None else str(value)
+
+
+def as_book(trades):
+    rows = [
+        {"model": type(model).__name__, "product": type(product).__name__}
+        | {
+            field.name: as_cell(getattr(terms, field.name))
+            for terms in (model, product)
+            for field in dataclasses.fields(terms)
+        }
+        for product, model in trades
+    ]
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list({name: 0 for row in rows for name in row}))
+    writer.writeheader()
+    writer.writerows(rows)
+    return text.getvalue()
+
+
+CURVE = mc.Curve([0.5, 2], [0.2, 0.25])
+MODELS = [*ZOO.values(), dataclasses.replace(ZOO["Merton"], vol=CURVE, compensated=False)]
+EVERY_MODEL = as_book([(option_on(model), model) for model in MODELS])
+
+
+def test_every_model_gets_the_price_that_python_gives(command):
+    code, out, err = command(EVERY_MODEL, "--format", "json")
+    assert (code, err) == (0, "")
+    for record, model in zip(json.loads(out), MODELS, strict=True):
+        estimate = mc.price(option_on(model), model, paths=2000, seed=1)
+        assert (record["value"], record["exact"]) == (estimate.value, estimate.exact)
+
+
+def test_the_table_marks_a_formula_that_is_approximate_or_missing(command):
+    models = mc.HullWhiteSV(spot=100, v0=0.04, xi=0.5), ZOO["HullWhiteSV"]
+    series, none = command(as_book((SV1[1], model) for model in models))[1].splitlines()[1:3]
+    price, stderr, formula = series.split()[2:5]
+    assert (formula[0], none.split()[4]) == ("~", "-")
+    assert abs(float(formula[1:]) - float(price)) < LIMIT * float(stderr)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("0.5:0.2 2.0:0.25", "0.5:0.2 2:0.05", 'line 14, column "vol": vol must not imply a neg'),
+        ("0.5:0.2 2.0:0.25", "2:0.2 1:0.25", 'line 14, column "vol": times must be strictly ris'),
+        ("0.5:0.2 2.0:0.25", "0.2 0.25", "It may also be a curve of time:value pairs"),
+        ("False", "maybe", "column \"compensated\": must be true or false, got 'maybe'"),
+        ("1.2 0.3", "1.2 x", 'line 6, column "jump_rate": must be a number such as 0.25'),
+        ("1.0 0.5 -0.3;", "1.0 0.5;", "It may also be a matrix, row by row"),
+        ("1.0 0.5 -0.3;", "1.0 0.4 -0.3;", 'line 7, column "corr": corr must be symmetric'),
+        ("0.5 0.3 0.2", "0.5 0.5", 'line 7, column "weights": weights must have one entry'),
+        ("0.125", "0.3", 'line 9, column "period": period is 0.3, and every date must be'),
+    ],
+)
+def test_a_fault_in_a_list_a_curve_or_a_matrix_is_named(command, old, new, words):
+    code, out, err = command(EVERY_MODEL.replace(old, new))
+    assert (code, out) == (2, "")
+    assert words in err
 
 
 def test_out_takes_its_format_from_its_name_and_leaves_nothing_else(command):

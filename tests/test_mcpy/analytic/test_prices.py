@@ -2,15 +2,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import stats
 
 import mcpy as mc
-from cases import ANDERSEN, SV1
+from cases import ANDERSEN, SV1, ZOO
 from mcpy.analytic import price
 from published import PUBLISHED
-from truth import black_scholes, heston_moment
+from truth import assert_within_error_bar, black_scholes, heston_moment
 
 
 @pytest.mark.parametrize(("model", "product", "value", "tolerance"), PUBLISHED)
@@ -99,3 +99,48 @@ def test_obeys_parity_and_a_digital_lies_between_its_call_spreads(model, strike,
     digital = price(mc.Digital(strike=strike, expiry=expiry, cash=0.01), model)
     assert call(strike) - call(strike + 0.01) - 1e-9 <= digital
     assert digital <= call(strike - 0.01) - call(strike) + 1e-9
+
+
+shares = st.floats(0, 1)
+jumps = {"jump_rate": st.floats(0, 10), "jump_return": st.floats(-1, 1), "jump_vol": shares}
+heston = {
+    "spot": st.just(100),
+    **dict.fromkeys(["v0", "theta"], st.floats(0.02, 0.5)),
+    "kappa": st.floats(0.5, 10),
+    "sigma": shares,
+    "rho": st.floats(-0.9, 0.9),
+}
+pairs = st.tuples(shares, shares)
+jump_models = (
+    st.builds(mc.Bates, **heston, **jumps)
+    | st.builds(mc.SVCJ, **heston, **jumps, var_jump_mean=shares, jump_slope=st.floats(-3, 0.9))
+    | st.builds(
+        mc.Marlim, spot=st.just(100), level=st.just(100), kappa=st.floats(0, 10),
+        vol=st.floats(0.1, 1), jump_rate=st.floats(0, 5), jump_size=pairs, jump_sd=pairs,
+        up_probability=shares,
+    )
+)  # fmt: skip
+
+
+@given(jump_models, st.floats(40, 250), st.floats(0.2, 10))
+@example(replace(ZOO["SVCJ"], sigma=0, rho=0.5, kappa=1, var_jump_mean=1, rate=0, div=0), 40, 1)
+def test_under_jumps_the_tilted_path_gives_what_the_upright_one_does(model, strike, expiry):
+    """Lewis's (2001) formula, by brute force."""
+    reach, diffusion = 2, replace(model, jump_rate=0)  # jumps only make the terms smaller
+    while diffusion._log_moment(np.array([0.5 + 1j * reach]), expiry).real > -30:
+        reach *= 2
+    u = np.arange(0.05, reach, 0.1)
+    moments = np.exp(np.nan_to_num(model._log_moment(0.5 + 1j * u, expiry), nan=-99))
+    terms = (moments * (100 / strike) ** (1j * u)).real / (u**2 + 0.25)
+    truth = 100 - np.sqrt(100 * strike) / np.pi * 0.1 * terms.sum()
+    assert price(mc.European(strike=strike, expiry=expiry), model) == pytest.approx(truth, abs=1e-8)
+
+
+def test_marlims_integral_holds_with_little_diffusion_and_says_so_where_it_cannot():
+    model = mc.Marlim(
+        spot=100, level=110, kappa=6, vol=0.02, jump_rate=6, jump_size=0.03, jump_sd=(0.1, 0.3)
+    )
+    call = mc.European(strike=105, expiry=0.5)
+    assert_within_error_bar(mc.price(call, model, paths=2**20, seed=1), price(call, model))
+    with pytest.raises(ArithmeticError, match="too little diffusion between its jumps: use mcpy"):
+        price(call, replace(model, vol=0, jump_sd=0))

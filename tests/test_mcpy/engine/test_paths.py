@@ -1,4 +1,4 @@
-from dataclasses import replace
+import sys
 
 import numpy as np
 import pytest
@@ -9,7 +9,7 @@ from scipy import stats
 
 import mccore
 import mcpy as mc
-from cases import ANDERSEN, SV1, SV2
+from cases import ANDERSEN, SV1, SV2, ZOO
 from truth import FALSE_ALARM, assert_law, assert_mean, heston_moment
 
 GBM = mc.GBM(spot=100, vol=0.3, rate=0.05, div=0.02, premium=0.04)
@@ -25,13 +25,6 @@ def test_gbm_steps_are_independent_normals_with_the_right_drift():
     assert_law(scores.ravel(), stats.norm.cdf)
     assert_mean(scores[:, 2], 0)
     assert_mean(scores[:, 0] * scores[:, 1], 0)
-
-
-@pytest.mark.parametrize("model", [GBM, replace(SV1[0], premium=0.04)])
-def test_the_real_world_adds_the_premium_to_the_same_draws(model):
-    neutral = mc.simulate(model, [1, 2], paths=100, seed=1)
-    real = mc.simulate(model, [1, 2], paths=100, seed=1, measure="real")
-    assert_allclose(real.spot, neutral.spot * np.exp([0.04, 0.08]), rtol=1e-13)
 
 
 @each_scheme
@@ -134,6 +127,44 @@ def test_bad_dates_are_refused(times, words):
 def test_a_request_too_big_for_the_machine_is_refused_with_its_size():
     with pytest.raises(ValueError, match="needs 8,000,000 GB"):
         mc.simulate(GBM, np.arange(1000), paths=1e12)
+
+
+@pytest.mark.parametrize(
+    ("name", "columns"),
+    [
+        ("OU", ["spot"]),
+        ("Marlim", ["spot", "jumps"]),
+        ("HullWhiteSV", ["spot", "variance", "integrated_variance"]),
+        ("SVCJ", ["spot", "variance", "integrated_variance", "jumps"]),
+    ],
+)
+def test_paths_are_plain_arrays_and_make_a_table(name, columns):
+    paths = mc.simulate(ZOO[name], [0, 0.5, 1], paths=7, seed=1)
+    table = paths.to_pandas()
+    assert list(table) == columns
+    for column in columns:
+        assert type(getattr(paths, column)) is np.ndarray
+        assert_array_equal(table[column].unstack("time"), getattr(paths, column), strict=True)
+    assert table.loc[(4, 0.5), "spot"] == paths.spot[4, 1]
+
+
+def test_each_asset_gets_a_column():
+    paths = mc.simulate(ZOO["MultiGBM"], [0, 1], paths=7, seed=1)
+    assert paths.to_pandas().loc[(4, 1)].to_dict() == {
+        f"spot_{i}": paths.spot[4, 1, i] for i in range(3)
+    }
+
+
+def test_a_table_without_pandas_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pandas", None)
+    with pytest.raises(ImportError, match="pip install pandas"):
+        mc.simulate(GBM, [1], paths=1).to_pandas()
+
+
+def test_a_scheme_that_overflows_is_an_error_and_not_an_infinite_price():
+    model = mc.Schwartz(spot=100, level=50, kappa=0.3, vol=30)
+    with pytest.raises(OverflowError, match=r"euler scheme overflows .* more than 2 steps"):
+        mc.simulate(model, [8, 24], paths=40, seed=1, scheme="euler", steps=1)
 
 
 sizes = st.floats(0, 1e6) | st.floats(-14, 3).map(lambda power: 10**power)

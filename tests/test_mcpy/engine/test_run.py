@@ -3,12 +3,13 @@ import pickle
 import signal
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from dataclasses import replace
 
 import pytest
 from numpy.testing import assert_array_equal
 
 import mcpy as mc
-from cases import SV1
+from cases import SCHEMES, SV1, ZOO, option_on
 from mcpy.dates import make_grid
 from mcpy.engine import machine
 from mcpy.engine.plan import default_paths, make_plan
@@ -17,13 +18,12 @@ from mcpy.options import Method
 
 HESTON, CALL, _ = SV1
 GBM = mc.GBM(spot=100, vol=0.2)
-each_stepper = pytest.mark.parametrize(
+
+
+@pytest.mark.parametrize(
     ("model", "scheme", "paths"),
     [(GBM, "exact", 1_000_003), (HESTON, "exact", 200_001), (HESTON, "broadie-kaya", 1500)],
 )
-
-
-@each_stepper
 def test_any_number_of_threads_gives_the_same_bits(model, scheme, paths):
     before = threading.active_count()
     results = {
@@ -34,9 +34,11 @@ def test_any_number_of_threads_gives_the_same_bits(model, scheme, paths):
     assert threading.active_count() == before
 
 
-@each_stepper
-def test_a_pickled_plan_gives_the_same_bits(model, scheme, paths):
-    method, grid, payoffs = Method(scheme, False), make_grid([1], 2), [CALL._payoff([2], [100])]
+@pytest.mark.parametrize(("name", "scheme"), SCHEMES)
+def test_a_pickled_plan_gives_the_same_bits(name, scheme):
+    model, paths = ZOO[name], 300 if scheme == "broadie-kaya" else 20_001
+    method, grid = Method(scheme, False), make_grid([1], 2)
+    payoffs = [option_on(model)._payoff([2], model._spots)]
     plan = make_plan(model, method, grid, payoffs, paths=paths, seed=1, threads=1)
     assert_array_equal(run(pickle.loads(pickle.dumps(plan)), 1), run(plan, 1))
 
@@ -65,14 +67,24 @@ def test_forked_workers_repeat_a_given_seed_and_draw_their_own():
 
 @pytest.mark.skipif(not hasattr(signal, "pthread_kill"), reason="needs POSIX signals")
 @pytest.mark.parametrize("threads", [1, 2])
-def test_ctrl_c_ends_a_run_of_hours_and_leaves_no_thread(threads):
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        (HESTON, {"steps": 1e5, "scheme": "broadie-kaya"}),
+        (replace(ZOO["SVCJ"], jump_rate=1e5), {}),
+        (replace(ZOO["SVCJ"], jump_rate=1e5), {"scheme": "broadie-kaya"}),
+        (replace(ZOO["Marlim"], jump_rate=1e6), {}),
+    ],
+    ids=["many steps", "many offshoots", "many splits", "many jumps"],
+)
+def test_ctrl_c_ends_a_run_of_hours_and_leaves_no_thread(model, options, threads):
     before = threading.active_count()
     timer = threading.Timer(0.5, signal.pthread_kill, (threading.get_ident(), signal.SIGINT))
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)  # a CI job may ignore it
     try:
         timer.start()
         with pytest.raises(KeyboardInterrupt):
-            mc.price(CALL, HESTON, paths=1e6, steps=1e5, scheme="broadie-kaya", threads=threads)
+            mc.price(CALL, model, paths=1e6, threads=threads, **options)
     finally:
         timer.join()
         signal.signal(signal.SIGINT, handler)

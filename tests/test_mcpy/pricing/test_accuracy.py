@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import mcpy as mc
-from cases import ANDERSEN, SV1, SV2
-from published import PUBLISHED
+from cases import ANDERSEN, SV1, SV2, SVCJ, SVJ
+from published import ON_SEVERAL, PUBLISHED
 from truth import assert_within_error_bar
 
 no_bias_cases = pytest.mark.parametrize(
@@ -25,16 +25,29 @@ no_bias_cases = pytest.mark.parametrize(
 )
 @pytest.mark.parametrize(("model", "product", "value", "tolerance"), PUBLISHED)
 def test_published_prices_are_within_the_error_bar(model, product, value, tolerance, options):
-    if "scheme" in options and isinstance(model, mc.GBM):
-        options = {"paths": 2**13, "steps": 7}
+    if "scheme" in options and "broadie-kaya" not in model._schemes:
+        options = {"paths": 2**16, "steps": 7}
     assert_within_error_bar(mc.price(product, model, seed=1, **options), value, tolerance)
+
+
+@pytest.mark.parametrize("price", [mc.price, mc.reference.price])
+@pytest.mark.parametrize(("model", "product", "value", "tolerance"), ON_SEVERAL)
+def test_published_prices_on_several_assets(model, product, value, tolerance, price):
+    assert_within_error_bar(price(product, model, paths=2**19, seed=1), value, tolerance)
 
 
 @no_bias_cases
 @pytest.mark.parametrize(("steps", "paths"), [(1, 2**23), (12, 2**20)])
 def test_exact_scheme_has_no_bias(case, steps, paths):
+    assert_no_bias(case, "exact", steps, paths)
+
+
+def assert_no_bias(case, scheme, steps, paths):
     model, call, value = case
-    assert_within_error_bar(mc.price(call, model, paths=paths, steps=steps, seed=1), value)
+    estimate = mc.price(call, model, paths=paths, scheme=scheme, steps=steps, seed=1)
+    z = (estimate.value - value) / estimate.stderr
+    print(f"\n{scheme}, {paths:,} paths, steps {steps}: {estimate} for {value}, z = {z:+.2f}")
+    assert_within_error_bar(estimate, value)
 
 
 @pytest.mark.long
@@ -44,14 +57,24 @@ def test_exact_scheme_has_no_bias(case, steps, paths):
     [("exact", 1, 2**26), ("exact", 12, 2**26), ("broadie-kaya", 1, 2**21)],
 )
 def test_no_bias_shows_in_a_long_run(case, scheme, steps, paths):
-    model, call, value = case
-    estimate = mc.price(call, model, paths=paths, scheme=scheme, steps=steps, seed=1)
-    z = (estimate.value - value) / estimate.stderr
-    print(f"\n{scheme}, {paths:,} paths, steps {steps}: {estimate} for {value}, z = {z:+.2f}")
-    assert_within_error_bar(estimate, value)
+    assert_no_bias(case, scheme, steps, paths)
 
 
-# Broadie and Kaya (2006), tables 1, 2, 4 and 5. Their figures are one sample's too, and the plain
+@pytest.mark.parametrize("case", [SVJ, SVCJ], ids=["SVJ", "SVCJ"])
+@pytest.mark.parametrize(
+    ("scheme", "steps", "paths"),
+    [
+        ("exact", 1, 2**21),
+        pytest.param("exact", 1, 2**24, marks=pytest.mark.long),
+        pytest.param("exact", 12, 2**24, marks=pytest.mark.long),
+        pytest.param("broadie-kaya", 1, 2**21, marks=pytest.mark.long),
+    ],
+)
+def test_the_jump_models_have_no_bias(case, scheme, steps, paths):
+    assert_no_bias(case, scheme, steps, paths)
+
+
+# Broadie and Kaya (2006), tables 1, 2 and 4 to 7. Their figures are one sample's too, and the plain
 # payoff of the second case has no fourth moment, so its sample deviation wanders by a few per cent.
 @pytest.mark.parametrize(
     ("case", "reduction", "stderr", "leeway"),
@@ -60,6 +83,8 @@ def test_no_bias_shows_in_a_long_run(case, scheme, steps, paths):
         (SV1, "conditional", 0.0099, 0.02),
         (SV2, (), 0.1464, 0.1),
         (SV2, "conditional", 0.0199, 0.02),
+        (SVJ, (), 0.0560, 0.02),
+        (SVCJ, (), 0.0184, 0.02),
     ],
 )
 @pytest.mark.parametrize("scheme", ["exact", pytest.param("broadie-kaya", marks=pytest.mark.long)])

@@ -6,25 +6,28 @@ import numpy as np
 import pytest
 
 import mcpy as mc
-from cases import SV1
+from cases import SV1, ZOO
 
 HESTON, CALL, _ = SV1
 GBM = mc.GBM(spot=100, vol=0.2)
 NUMERIC_FIELDS = [
     pytest.param(terms, field.name, id=f"{type(terms).__name__}.{field.name}")
-    for terms in (GBM, HESTON, CALL, mc.Digital(strike=1, expiry=1))
+    for terms in (*ZOO.values(), CALL, mc.Digital(strike=1, expiry=1))
     for field in dataclasses.fields(terms)
-    if field.type is float
+    if isinstance(getattr(terms, field.name), float)
 ]
+SIGNED = {"rate", "div", "premium", "vol_premium", "jump_slope"}
 
 
 @pytest.mark.parametrize(("terms", "name"), NUMERIC_FIELDS)
 def test_every_field_refuses_what_it_cannot_hold(terms, name):
-    negative = [] if name in ("rate", "div", "premium") else [-1.5]
-    for bad in [np.nan, np.inf, -np.inf, 10**400, *negative]:
+    signed = name in SIGNED or (isinstance(terms, mc.OU) and name in ("spot", "level"))
+    for bad in [np.nan, np.inf, -np.inf, 10**400] + ([] if signed else [-1.5]):
         with pytest.raises(ValueError, match=f"^{name} must be .*, got {bad}"):
             dataclasses.replace(terms, **{name: bad})
-    for bad in ["1", None, [1], 1j, True]:
+    annotation = {field.name: str(field.type) for field in dataclasses.fields(terms)}[name]
+    listed = isinstance(terms, mc.MultiGBM) and name == "premium"
+    for bad in ["1", 1j, True] + [None] * ("None" not in annotation) + [[1]] * (not listed):
         with pytest.raises(TypeError, match=f"^{name} must be a number"):
             dataclasses.replace(terms, **{name: bad})
     with pytest.raises(dataclasses.FrozenInstanceError):

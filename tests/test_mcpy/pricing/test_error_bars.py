@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import mcpy as mc
-from cases import SV1
+from cases import SV1, ZOO
 from truth import assert_within_error_bar
 
 GBM = mc.GBM(spot=100, vol=0.2, rate=0.05)
@@ -20,6 +20,9 @@ PRICERS = [mc.price, mc.reference.price]
         (mc.GBM(spot=100, vol=1), mc.European(strike=100, expiry=3.9), ()),
         (SV1[0], SV1[1], "conditional"),
         (EXPLOSIVE, mc.European(strike=100, expiry=10), "auto"),
+        (ZOO["Merton"], mc.European(strike=100, expiry=1), "auto"),
+        (ZOO["Marlim"], mc.European(strike=18, expiry=5), "auto"),
+        (ZOO["OU"], mc.European(strike=0, expiry=1, kind="put"), "auto"),
     ],
 )
 def test_95_percent_intervals_cover_95_percent_of_the_time(model, product, reduction):
@@ -60,6 +63,11 @@ def test_no_path_paying_is_a_warning_and_not_a_confident_zero(product):
         (mc.GBM(spot=100, vol=0.5), mc.European(strike=20, expiry=1, kind="put")),
         (UNCORRELATED, mc.European(strike=500, expiry=0.5, kind="put")),
         (UNCORRELATED, mc.European(strike=30, expiry=0.5)),
+        *[
+            (mc.Merton(spot=100, vol=0.2, jump_rate=rate, jump_return=k, jump_vol=0.1), product)
+            for rate, k in [(1e-4, -1), (0.002, -0.5), (0.01, 1), (0.06, -0.3)]
+            for product in (mc.European(strike=100, expiry=1), mc.Digital(strike=80, expiry=1))
+        ],
     ],
 )
 def test_intervals_still_cover_where_rare_paths_carry_the_price(model, product):
