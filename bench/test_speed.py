@@ -6,6 +6,7 @@ import pytest
 
 import mcpy as mc
 import peers
+import published_method
 from cases import SV1, SV2
 
 paper_cases = pytest.mark.parametrize(("name", "case"), [("SV1", SV1), ("SV2", SV2)])
@@ -43,6 +44,14 @@ def test_broadie_kaya(race, name, case):
         *case[:2], peers.quantlib_broadie_kaya, 20_000, 4000, scheme="broadie-kaya", reduction=()
     )
     race(f"broadie-kaya, {name}", "QuantLib", 20, *sides, rounds=5)
+
+
+@paper_cases
+def test_broadie_kaya_beside_the_same_algorithm(race, name, case):
+    sides = contenders(
+        *case[:2], published_method.price, 20_000, 4000, scheme="broadie-kaya", reduction=()
+    )
+    race(f"broadie-kaya, {name}", "NumPy", 2.5, *sides, rounds=5)
 
 
 @paper_cases

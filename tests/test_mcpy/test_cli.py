@@ -44,6 +44,17 @@ def test_the_example_book_shows_the_papers_prices():
         assert abs(price - value) < LIMIT * stderr
 
 
+def test_the_example_of_every_model_agrees_with_the_formulas(command):
+    book = EXAMPLE.with_name("models.csv").read_text()
+    assert {row["model"] for row in csv.DictReader(io.StringIO(book))} == set(ZOO)
+    code, out, err = command(book, "--paths", "2e4")
+    assert (code, err) == (0, "")
+    for row in out.splitlines()[1:-1]:
+        price, stderr, formula = row.split()[1:4]
+        if formula[0] not in "-~":
+            assert abs(float(price) - float(formula)) < LIMIT * float(stderr)
+
+
 def test_json_holds_what_python_returns(command):
     code, out, err = command(BOOK, "--format", "json", "--reduction", "none", "--steps", "2")
     digital = mc.Digital(strike=90, expiry=0.5, kind="put", cash=10), mc.GBM(spot=100, vol=0.2)

@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import mpmath as mp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -113,6 +114,21 @@ def test_the_series_is_right_for_a_small_volatility_of_variance(change):
             abs(mc.analytic.price(product, replace(model, xi=0)) - estimate.value)
             > 10 * estimate.stderr
         )
+
+
+@pytest.mark.parametrize("spot", [0.85, 1, 1.1])
+def test_the_series_is_taylors_in_the_average_variance_to_its_third_moment(spot):
+    def black(share):
+        deviation = mp.sqrt(0.005 * share)
+        d1 = mp.log(spot) / deviation + deviation / 2
+        return spot * mp.ncdf(d1) - mp.ncdf(d1 - deviation)
+
+    k = 0.5  # xi^2 times the expiry
+    second = 2 * (mp.exp(k) - k - 1) / k**2
+    third = (mp.exp(3 * k) - 9 * mp.exp(k) + 6 * k + 8) / (3 * k**3)
+    a = mp.taylor(black, 1, 3)
+    truth = a[0] + a[2] * (second - 1) + a[3] * (third - 3 * second + 2)
+    assert mc.analytic.price(CALL, replace(MAYA, spot=spot)) == pytest.approx(float(truth), 1e-10)
 
 
 def test_the_series_says_where_it_does_not_hold():
