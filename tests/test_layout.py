@@ -16,9 +16,9 @@ LAYERS = [
     {"pricing"},
     {"engine"},
     {"analytic", "reference"},
-    {"claims", "options"},
+    {"claims", "options", "rare_jumps"},
     {"models", "products"},
-    {"curves", "dates", "estimate", "terms"},
+    {"black", "curves", "dates", "estimate", "terms"},
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
 MODULES = sorted((SOURCE / "mcpy").rglob("*.py"))

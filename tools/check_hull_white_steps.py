@@ -5,6 +5,7 @@ Brownian path, which leaves their difference little noise. Usage: check_hull_whi
 """
 
 import sys
+import warnings
 from collections.abc import Iterator
 from types import SimpleNamespace
 
@@ -60,6 +61,7 @@ def biases(model: mc.HullWhiteSV, time: float, rng: np.random.Generator) -> Iter
 
 
 def main() -> None:
+    warnings.filterwarnings("ignore", "too few")  # of the paths reach the furthest strikes
     rng, count = np.random.default_rng(1), int(sys.argv[1]) if sys.argv[1:] else 200
     worst = np.array([np.max(list(biases(*random_case(rng), rng)), axis=0) for _ in range(count)])
     for name, column in zip(("plain", "conditional"), worst.T, strict=True):

@@ -10,6 +10,7 @@ from mcpy.estimate import Estimate
 from mcpy.models import Model
 from mcpy.products import Product
 from mcpy.products.product import Outlook
+from mcpy.rare_jumps import rare_jump_error
 
 TAIL_ORDER = 2.5  # a sample variance needs more than the second moment if it is to settle down
 FEW = 25  # paths. An estimate that rests on fewer has a relative error above a fifth.
@@ -110,8 +111,5 @@ class Claim:
             # two errors of 1.5.
             deviation = math.sqrt(variance / max(share, 1e-200))
             stderr = max(stderr, 1.5 * product._rare_payment(self.outlook, deviation) / paths)
-        for rate, size in model._jump_risks():
-            if (expected := rate * time * paths) < FEW:  # the same, for jumps that are rare
-                payment = min(product._rare_payment(self.outlook, size) * max(size, 1), most)
-                stderr = max(stderr, min(expected, 1.5) * payment / paths)
+        stderr = max(stderr, rare_jump_error(product, model, paths, FEW))
         return max(stderr, ROUNDING * mean) if mean < most else stderr, starved

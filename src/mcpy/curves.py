@@ -76,10 +76,11 @@ def checked_vol(name: str, given: object) -> float | Curve:
     times, variances = vol._knots(2)
     for at in np.flatnonzero(variances[1:] < variances[:-1] * (1 - 1e-12))[:1]:
         before, after = np.sqrt(variances[at : at + 2] / times[at : at + 2])
+        least = np.sqrt(variances[at] / times[at + 1]) * (1 + 6e-7)  # so that it rounds upwards
         raise ValueError(
-            f"{name} must not imply a negative forward variance, got {before:g} at time "
-            f"{times[at]:g} and {after:g} at time {times[at + 1]:g}. The later one must be at "
-            f"least {np.sqrt(variances[at] / times[at + 1]):g}."
+            f"{name} must not imply a negative forward variance, got {before:.12g} at time "
+            f"{times[at]:g} and {after:.12g} at time {times[at + 1]:g}. The later one must be at "
+            f"least {least:.7g}."
         )
     return vol
 

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import mcpy as mc
@@ -70,7 +71,9 @@ def as_cell(value):
     if isinstance(value, mc.Curve):
         return " ".join(map("{}:{}".format, value.times, value.values))
     if isinstance(value, tuple):
-        return ("; " if isinstance(value[0], tuple) else " ").join(map(as_cell, value))
+        return (" " if all(isinstance(each, float) for each in value) else "; ").join(
+            map(as_cell, value)
+        )
     return "" if value is None else str(value)
 
 
@@ -93,7 +96,12 @@ def as_book(trades):
 
 CURVE = mc.Curve([0.5, 2], [0.2, 0.25])
 MODELS = [*ZOO.values(), dataclasses.replace(ZOO["Merton"], vol=CURVE, compensated=False)]
+MODELS += [
+    dataclasses.replace(ZOO["MultiGBM"], divs=[0, mc.Curve([1], [0.1]), 0], premium=[0, 0.1, 0.2]),
+    dataclasses.replace(ZOO["Empirical"], returns=np.sin(np.arange(9000)) / 100, period=1 / 252),
+]
 EVERY_MODEL = as_book([(option_on(model), model) for model in MODELS])
+EVERY_MODEL = EVERY_MODEL.replace(str(1 / 252), "1/252")
 
 
 def test_every_model_gets_the_price_that_python_gives(command):
@@ -105,10 +113,10 @@ def test_every_model_gets_the_price_that_python_gives(command):
 
 
 def test_the_table_marks_a_formula_that_is_approximate_or_missing(command):
-    models = mc.HullWhiteSV(spot=100, v0=0.04, xi=0.5), ZOO["HullWhiteSV"]
-    series, none = command(as_book((SV1[1], model) for model in models))[1].splitlines()[1:3]
+    models = [*(mc.HullWhiteSV(spot=100, v0=0.04, xi=xi) for xi in (0.5, 1)), ZOO["HullWhiteSV"]]
+    series, *others = command(as_book((SV1[1], model) for model in models))[1].splitlines()[1:4]
     price, stderr, formula = series.split()[2:5]
-    assert (formula[0], none.split()[4]) == ("~", "-")
+    assert [formula[0], *(row.split()[4] for row in others)] == ["~", "-", "-"]
     assert abs(float(formula[1:]) - float(price)) < LIMIT * float(stderr)
 
 
@@ -119,7 +127,13 @@ def test_the_table_marks_a_formula_that_is_approximate_or_missing(command):
         ("0.5:0.2 2.0:0.25", "2:0.2 1:0.25", 'line 14, column "vol": times must be strictly ris'),
         ("0.5:0.2 2.0:0.25", "0.2 0.25", "It may also be a curve of time:value pairs"),
         ("False", "maybe", "column \"compensated\": must be true or false, got 'maybe'"),
-        ("1.2 0.3", "1.2 x", 'line 6, column "jump_rate": must be a number such as 0.25'),
+        (
+            "1.2 0.3",
+            "1.2 x",
+            "line 6, column \"jump_rate\": must be a number such as 0.25, got 'x'",
+        ),
+        ("1/252", "1/0", "got '1/0'. It may also be a fraction such as 1/252."),
+        ("1/252", "0.003968", "If the period is rounded, give it as a fraction"),
         ("1.0 0.5 -0.3;", "1.0 0.5;", "It may also be a matrix, row by row"),
         ("1.0 0.5 -0.3;", "1.0 0.4 -0.3;", 'line 7, column "corr": corr must be symmetric'),
         ("0.5 0.3 0.2", "0.5 0.5", 'line 7, column "weights": weights must have one entry'),

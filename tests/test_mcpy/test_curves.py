@@ -63,9 +63,13 @@ def test_every_model_sees_only_the_zero_rates_to_expiry(name):
 
 @pytest.mark.parametrize("name", ["GBM", "Merton"])
 def test_negative_forward_variance_is_refused_with_its_dates(name):
-    words = r"vol must not .* got 0.4 at time 0.5 and 0.2 at time 1\. .* at least 0.282843"
+    words = r"vol must not .* got 0.4 at time 0.5 and 0.2 at time 1\. .* at least 0.282842"
     with pytest.raises(ValueError, match=words):
         replace(ZOO[name], vol=mc.Curve([0.1, 0.5, 1], [0.4, 0.4, 0.2]))
+    with pytest.raises(ValueError, match="at least") as caught:
+        replace(ZOO[name], vol=mc.Curve([1, 2], [0.3, 0.212132]))
+    advice = float(str(caught.value).split()[-1].rstrip("."))
+    assert replace(ZOO[name], vol=mc.Curve([1, 2], [0.3, advice])).vol.values[1] < 0.212133
 
 
 @given(st.lists(st.tuples(st.floats(1e-3, 5), st.floats(0, 1)), min_size=1, max_size=8))

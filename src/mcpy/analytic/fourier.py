@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcpy.analytic.errors import NoFormulaError
 from mcpy.models.model import Complexes, Floats, Model
 
 LEANS = (math.pi / 8, math.pi / 64, 0)  # from half of the angle at which a Gaussian stops decaying
@@ -83,9 +84,9 @@ def _integrate(
             log_integrand, partial(model._ripple, time=expiry), crossing, nearest
         )
     if not math.isfinite(integral):
-        raise ArithmeticError(
-            f"the Fourier integral does not settle for strike {strike} and expiry {expiry} under "
-            f"{model}, which has too little diffusion between its jumps: use mcpy.price"
+        raise NoFormulaError(
+            f"at strike {strike} and expiry {expiry} for {model}, as it has too little diffusion "
+            "for the Fourier integral to settle"
         )
     return crossing, integral
 

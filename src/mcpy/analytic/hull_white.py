@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import linalg
 
-from mcpy.analytic.black import Lognormals
+from mcpy.black import Lognormals
 from mcpy.models import HullWhiteSV
 from mcpy.models.model import Complexes
 

@@ -7,19 +7,15 @@ from typing import Protocol
 import numpy as np
 from scipy import special
 
-from mcpy.analytic.black import Lognormals, Normal
+from mcpy.analytic.errors import NoFormulaError
 from mcpy.analytic.fourier import Transform
 from mcpy.analytic.hull_white import LARGEST_WANDER, Series
+from mcpy.black import Lognormals, Normal, by_count, combined
 from mcpy.models import OU, SVCJ, Empirical, HullWhiteSV, Model
-from mcpy.models.jumps import JumpDiffusion, Process
-from mcpy.models.model import Floats
+from mcpy.models.jumps import JumpDiffusion
 
+MOST_JUMPS = 1e5  # expected, for a series over their count
 MOST_PARTS = 2_000_000  # in a mixture, at any stage of building it
-
-
-class NoFormulaError(ValueError):
-    def __init__(self, reason: str) -> None:
-        super().__init__(f"there is no formula {reason}: use mcpy.price")
 
 
 class Law(Protocol):
@@ -53,28 +49,14 @@ def _merton(model: JumpDiffusion, time: float) -> Law:
     if not _is_black(diffusion, time):
         return Transform(model, time)
     parts = np.array([[0], [-model._jump_growth * time], [diffusion._total_variance(time)]])
-    for process in model._processes:
-        more = _by_count(process, time)
-        if more is None or parts.shape[1] * more.shape[1] > MOST_PARTS:
+    for rate, mean_return, vol in model._processes:
+        if mean_return > -1 and rate * time * max(1 + mean_return, 1) > MOST_JUMPS:
             return Transform(model, time)
-        parts = (parts[:, :, None] + more[:, None, :]).reshape(3, -1)
+        more = by_count(rate * time, mean_return, vol**2)
+        if parts.shape[1] * more.shape[1] > MOST_PARTS:
+            return Transform(model, time)
+        parts = combined(parts, more)
     return Lognormals(model._forward(time), *parts)
-
-
-def _by_count(process: Process, time: float) -> Floats | None:
-    """The log chance, the growth and the variance of each count of jumps that matters."""
-    expected = process.rate * time
-    if process.ruins:
-        with np.errstate(divide="ignore"):
-            return np.array([[-expected, np.log(-np.expm1(-expected))], [0, -np.inf], [0, 0]])
-    # A call weights each count by the price that it leads to.
-    low, high = sorted([expected, expected * (1 + process.mean_return)])
-    if high > 1e5:
-        return None
-    counts = np.arange(max(math.floor(low - 12 * low**0.5), 0), high + 12 * high**0.5 + 30)
-    chances = special.xlogy(counts, expected) - special.gammaln(counts + 1)
-    chances -= special.logsumexp(chances)
-    return np.array([chances, counts * math.log1p(process.mean_return), counts * process.vol**2])
 
 
 @law.register

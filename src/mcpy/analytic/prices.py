@@ -4,8 +4,9 @@ import warnings
 from functools import singledispatch
 from typing import NamedTuple
 
+from mcpy.analytic.errors import NoFormulaError
 from mcpy.analytic.hull_white import Series
-from mcpy.analytic.laws import NoFormulaError, law
+from mcpy.analytic.laws import law
 from mcpy.claims import check_pair
 from mcpy.models import Model, checked_model
 from mcpy.products import Digital, European, Product, checked_product
@@ -25,13 +26,13 @@ def price(product: Product, model: Model) -> float:
     1e-12 of the spot. Under Empirical it lists the outcomes, if they are few enough.
 
     Under HullWhiteSV it is Hull and White's series, an approximation for rho = kappa = 0. At the
-    money that is out by 0.6% where xi^2 times the expiry is 0.5. It warns above 0.6, and is refused
-    above 1.
+    money that is out by 0.6% where xi^2 times the expiry is 0.5. Its error is no smaller in the
+    wings, where it can exceed the price. It warns above 0.6, and is refused above 1.
 
     Raises
     ------
     ValueError
-        If there is no formula.
+        If there is no formula. The Fourier integral has none for jumps with next to no diffusion.
 
     Examples
     --------
@@ -56,7 +57,7 @@ def price(product: Product, model: Model) -> float:
 def formula_if_any(product: Product, model: Model) -> Formula | None:
     try:
         return _formula(product, model)
-    except (NoFormulaError, ArithmeticError):
+    except NoFormulaError:
         return None
 
 

@@ -37,7 +37,9 @@ def add_command(commands: "argparse._SubParsersAction[argparse.ArgumentParser]")
         "price",
         help="price every trade in a CSV file",
         description="Price every trade in a CSV file. Its columns are id, model, product and the "
-        "fields of those models and products. Cells that a row does not need stay empty.",
+        "fields of those models and products. Cells that a row does not need stay empty. A list is "
+        "written 100 96, a matrix 1 0.5; 0.5 1, and a curve as time:value, 0.5:0.25 1:0.2. In the "
+        "table, an analytic price with ~ is approximate, and - means that there is none.",
         epilog="example: mcpy price examples/book.csv --paths 1e6 --seed 1",
         allow_abbrev=False,
     )

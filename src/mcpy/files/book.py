@@ -116,7 +116,7 @@ def _build(kind: type[Any], cells: Mapping[str, str], faults: list[str]) -> Any:
                 faults.append(f', column "{field.name}": {kind.__name__} needs a value here')
             continue
         try:
-            values[field.name] = read_cell(cell, field.type)
+            values[field.name] = read_cell(cell, field)
         except ValueError as error:
             faults.append(f', column "{field.name}": {error}')
     if len(faults) == before:

@@ -1,54 +1,90 @@
 """Read the value in one cell of a table."""
 
 import re
+from dataclasses import Field
+from typing import Any
 
 from mcpy.curves import Curve
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
+_FRACTION = re.compile(r"(\d{1,9})/([1-9]\d{0,8})", re.ASCII)
 _TRUTHS = {"true": True, "false": False}
 
 
-def read_cell(cell: str, kind: object) -> object:
-    """Return what the text means for a field with this annotation, or raise a ValueError.
+class _UnreadableError(Exception):
+    """It carries the part of the cell that is at fault."""
+
+
+def read_cell(cell: str, field: Field[Any]) -> object:
+    """Return what the text means for this field, or raise a ValueError.
 
     The model or product judges the value. Here it only has to be of a form that the field takes.
     """
-    if kind is str:
+    if field.type is str:
         return cell.lower()
-    if kind is bool:
+    if field.type is bool:
         if cell.lower() not in _TRUTHS:
             raise ValueError(f"must be true or false, got {cell!r}")
         return _TRUTHS[cell.lower()]
     if _NUMBER.fullmatch(cell):
         return float(cell)
 
-    form = str(kind)
-    if form.count("Sequence") == 2:
-        rows = [_numbers(row.split()) for row in cell.split(";")]
-        if None not in rows and len({len(row or ()) for row in rows}) == 1:
-            return rows if len(rows) > 1 else _square(rows[0] or [])
-        example = "a matrix, row by row, such as 1 0.5; 0.5 1"
-    elif "Sequence" in form:
-        if numbers := _numbers(cell.split()):
-            return numbers
-        example = "a list such as 0.2 0.3"
-    elif "Curve" in form:
-        pairs = [_numbers(pair.split(":")) or [] for pair in cell.split()]
-        if all(len(pair) == 2 for pair in pairs):
-            return Curve(*zip(*pairs, strict=True))
-        example = "a curve of time:value pairs such as 0.5:0.2 1:0.25"
-    else:
-        raise ValueError(f"must be a number such as 0.25, got {cell!r}")
-    raise ValueError(f"must be a number such as 0.25, got {cell!r}. It may also be {example}.")
+    # Elsewhere a fraction could be a day and a month.
+    annotation = "Fraction" if field.name == "period" else str(field.type)
+    read, example = next(form for pattern, form in _FORMS.items() if re.search(pattern, annotation))
+    try:
+        return read(cell)
+    except _UnreadableError as part:
+        also = f". It may also be {example}." if example else ""
+        raise ValueError(f"must be a number such as 0.25, got {str(part)!r}{also}") from None
 
 
-def _numbers(words: list[str]) -> list[float] | None:
-    return list(map(float, words)) if all(map(_NUMBER.fullmatch, words)) else None
+def _number(text: str) -> float:
+    if not _NUMBER.fullmatch(text):
+        raise _UnreadableError(text)
+    return float(text)
 
 
-def _square(numbers: list[float]) -> list[list[float]]:
-    """The rows of a square matrix, if there are enough numbers for one."""
-    side = round(len(numbers) ** 0.5)
-    if side**2 != len(numbers):
-        return [numbers]
-    return [numbers[start : start + side] for start in range(0, len(numbers), side)]
+def _fraction(text: str) -> float:
+    if not (match := _FRACTION.fullmatch(text)):
+        raise _UnreadableError(text)
+    return int(match[1]) / int(match[2])
+
+
+def _list(text: str) -> list[float]:
+    return list(map(_number, text.split()))
+
+
+def _matrix(text: str) -> list[list[float]]:
+    rows = list(map(_list, text.split(";")))
+    if len(set(map(len, rows))) > 1:
+        raise _UnreadableError(text)
+    side = round(len(rows[0]) ** 0.5)
+    if len(rows) == 1 and side**2 == len(rows[0]):
+        return [rows[0][start : start + side] for start in range(0, side**2, side)]
+    return rows
+
+
+def _curve(text: str) -> Curve:
+    pairs = [pair.split(":") for pair in text.split()]
+    if not all(len(pair) == 2 and all(pair) for pair in pairs):
+        raise _UnreadableError(text)
+    return Curve([_number(time) for time, _ in pairs], [_number(value) for _, value in pairs])
+
+
+def _numbers_or_curves(text: str) -> object:
+    if ":" not in text and ";" not in text:
+        return _list(text)
+    each = [_curve(part) if ":" in part else _number(part.strip()) for part in text.split(";")]
+    return each if len(each) > 1 else each[0]
+
+
+# What a field's annotation lets it take besides a number. The first pattern that fits applies.
+_FORMS = {
+    "Fraction": (_fraction, "a fraction such as 1/252"),
+    "Sequence.*Sequence": (_matrix, "a matrix, row by row, such as 1 0.5; 0.5 1"),
+    "Sequence.*Curve": (_numbers_or_curves, "a list such as 0 0.02, or 0; 1:0.02 2:0.03"),
+    "Sequence": (_list, "a list such as 0.2 0.3"),
+    "Curve": (_curve, "a curve of time:value pairs such as 0.5:0.2 1:0.25"),
+    "": (_number, ""),
+}

@@ -35,9 +35,11 @@ def as_csv(priced: Priced) -> str:
 
 def _formula_cell(trade: Trade, stderr: float) -> str:
     formula = formula_if_any(trade.product, trade.model)
-    if formula is None:
+    if formula is None or formula.is_rough:
         return "-"
-    return "~" * (formula.error > 0) + rounded(formula.value, stderr)
+    if formula.error > 0:  # to the one digit of it that is in doubt
+        return "~" + rounded(formula.value, max(stderr, 10 * formula.error))
+    return rounded(formula.value, stderr)
 
 
 def as_table(priced: Priced) -> str:

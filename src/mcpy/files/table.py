@@ -28,6 +28,7 @@ def read_rows(path: Path) -> list[Row]:
 
     reader = csv.reader(io.StringIO(text, newline=""), skipinitialspace=True, strict=True)
     rows, line = [], 1
+    limit = csv.field_size_limit(len(text) + 1)  # one cell may hold decades of returns
     try:
         for cells in reader:
             if any(cell.strip() for cell in cells):
@@ -35,6 +36,8 @@ def read_rows(path: Path) -> list[Row]:
             line = reader.line_num + 1
     except csv.Error as error:
         raise FileError(f"{path}, line {line}: this is not comma-separated text: {error}") from None
+    finally:
+        csv.field_size_limit(limit)
     if not rows:
         raise FileError(f"{path}: the file is empty")
     if len(rows[0].cells) == 1 and any(mark in rows[0].cells[0] for mark in ";\t|"):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import ClassVar
 
@@ -61,6 +61,12 @@ class Empirical(Equity):
         self._check_list("returns", -10, 10, "They are log returns: 0.01 for 1%.")
         self._store("period", _checks.positive("period", self.period, _checks.LONGEST_TIME))
 
+    def __repr__(self) -> str:
+        shown = {field.name: repr(getattr(self, field.name)) for field in fields(self)}
+        if len(self.returns) > 12:
+            shown["returns"] = f"<{len(self.returns):,} returns>"
+        return f"Empirical({', '.join(map('='.join, shown.items()))})"
+
     def _check_premium(self) -> None:
         if self.premium is not None:
             super()._check_premium()
@@ -77,7 +83,8 @@ class Empirical(Equity):
             below = math.floor(periods[at]) * self.period
             raise ValueError(
                 f"period is {self.period:.9g}, and every date must be a whole number of periods, "
-                f"got {dates[at]:.9g}. The nearest are {below:.9g} and {below + self.period:.9g}."
+                f"got {dates[at]:.9g}. The nearest are {below:.9g} and {below + self.period:.9g}. "
+                "If the period is rounded, give it as a fraction, such as 1/252."
             )
 
     @cached_property

@@ -158,6 +158,9 @@ class HullWhiteSV(Equity):
         return steps
 
     def _prefers_conditional(self, time: float) -> bool:
-        # Where it leaves almost no noise, no number of steps would bring the bias below that.
-        affordable = max(15, 4 * self._step_need(time, conditional=False))
-        return not self._is_lognormal and self._step_need(time, conditional=True) <= affordable
+        plain, conditional = (self._step_need(time, each) for each in (False, True))
+        # The work for a given error goes as the need times the cube of a path's deviation.
+        left = math.hypot(0.4 * min(self._spread(time), 1), 0.75 * self.rho)  # of that deviation
+        # Where almost no noise is left, no number of steps would bring the bias below it.
+        affordable = conditional <= max(15, 4 * plain)
+        return not self._is_lognormal and affordable and conditional * left**3 <= plain

@@ -12,7 +12,7 @@ from scipy import special
 from mccore.steppers.jumps import Jumping
 from mccore.steppers.stepper import Stepper
 from mcpy.models.equity import Equity
-from mcpy.models.model import Complexes, Floats, Request, too_few_steps
+from mcpy.models.model import Complexes, Floats, Jumps, Request, too_few_steps
 
 LARGEST_JUMP_VOL = 100
 RETURN_HINT = "A fall of 12% is -0.12."
@@ -98,20 +98,24 @@ class JumpDiffusion(Equity):
     def _pace(self) -> float:
         return self._diffusion._pace
 
-    def _jump_risks(self) -> list[tuple[float, float]]:
-        sizes = ((each.rate, math.hypot(each.mean_return, each.vol)) for each in self._processes)
-        return [(rate, size) for rate, size in sizes if size > 0]
+    def _rough_jumps(self, time: float) -> tuple[float, list[Jumps]]:
+        kinds = [Jumps(rate * time, gain, vol**2) for rate, gain, vol in self._processes]
+        return self._diffusion._total_variance(time), kinds
 
     def _total_variance(self, time: float) -> float:
-        jumps = sum(rate * size**2 for rate, size in self._jump_risks())
-        return self._diffusion._total_variance(time) + jumps * time
+        variance, kinds = self._rough_jumps(time)
+        return variance + sum(count * (gain**2 + spread) for count, gain, spread in kinds)
+
+    @property
+    def _jumps_matter(self) -> bool:
+        return any(kind.mean_return or kind.variance for kind in self._rough_jumps(1)[1])
 
     @property
     def _is_lognormal(self) -> bool:
-        return self._diffusion._is_lognormal and not self._jump_risks()
+        return self._diffusion._is_lognormal and not self._jumps_matter
 
     def _varies_conditionally(self) -> bool:
-        return self._diffusion._varies_conditionally() or bool(self._jump_risks())
+        return self._diffusion._varies_conditionally() or self._jumps_matter
 
     def _moving_share(self, time: float) -> float:
         if self._diffusion._is_lognormal:

@@ -13,7 +13,7 @@ from mccore import _checks
 from mccore.steppers.reversion import RevertingJumps
 from mccore.steppers.stepper import Stepper
 from mcpy.models.jumps import check_jump_count, check_single_jumps
-from mcpy.models.model import LARGEST_EXPONENT, Complexes, Floats, Request
+from mcpy.models.model import LARGEST_EXPONENT, Complexes, Floats, Jumps, Request
 from mcpy.models.reversion import LogReverting, span
 from mcpy.terms import PERCENTAGE
 
@@ -193,11 +193,15 @@ class Marlim(LogReverting):
     def _total_variance(self, time: float) -> float:
         return super()._total_variance(time) + float(self._jump_cumulants(time)[1])
 
-    def _jump_risks(self) -> list[tuple[float, float]]:
-        return [
-            (side.rate, abs(float(side.gain(np.ones(1))[0])) + side.deviation)
-            for side in self._sides
-        ]
+    def _rough_jumps(self, time: float) -> tuple[float, list[Jumps]]:
+        kinds, window = [], min(time, 2 / max(self.kappa, 1e-100))  # older ones have faded
+        kept, kept_square = special.exprel(-self.kappa * window * np.array([1, 2]))
+        for side in self._sides:
+            mean, square = side.moments()
+            variance = max(square * kept_square - (mean * kept) ** 2, 0)
+            gain = math.expm1(mean * kept + variance / 2)
+            kinds.append(Jumps(side.rate * window, gain, variance))
+        return super()._total_variance(time), kinds
 
     @property
     def _is_lognormal(self) -> bool:

@@ -18,6 +18,7 @@ Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 
 LARGEST_EXPONENT = 100  # of a rate times a time
+LEAST_DEFAULT_STEPS = 16
 EXACT_SCHEMES = ("exact", "broadie-kaya")
 
 
@@ -29,6 +30,14 @@ class Request(NamedTuple):
     real_world: bool
     paths: int  # over which any precomputation must pay
     threads: int
+
+
+class Jumps(NamedTuple):
+    """Jumps of one kind, as they bear on the price at one date."""
+
+    expected: float  # in number
+    mean_return: float
+    variance: float  # that each adds to ln spot
 
 
 def check_exponent(name: str, rate: float | Curve, time: float) -> None:
@@ -117,7 +126,9 @@ class Model(Terms, ABC):
 
     def _default_steps(self, scheme: str, conditional: bool, times: Floats, paths: int) -> Floats:
         """How many equal steps a scheme that is not exact should take to each time."""
-        return times * (max(52, 4 * self._pace) if scheme == "qe" else max(252, 20 * self._pace))
+        yearly = max(52, 4 * self._pace) if scheme == "qe" else max(252, 20 * self._pace)
+        steps: Floats = np.maximum(times * yearly, times / times[-1] * LEAST_DEFAULT_STEPS)
+        return steps
 
     def _prefers_conditional(self, time: float) -> bool:
         # A lognormal model would leave nothing worth simulating.
@@ -142,9 +153,9 @@ class Model(Terms, ABC):
         """Roughly the share of paths that carry the variance. On the rest it dies at once."""
         return 1.0
 
-    def _jump_risks(self) -> list[tuple[float, float]]:
-        """For each kind of jump, its rate, and roughly the share by which it moves the price."""
-        return []
+    def _rough_jumps(self, time: float) -> tuple[float, list[Jumps]]:
+        """The variance of ln spot without the jumps, and each kind of them as if lognormal."""
+        return 0.0, []
 
     def _log_moment(self, order: Complexes, time: float, conditional: bool = False) -> Complexes:
         """ln E[(spot / forward)^order], continued to complex orders. Here, that of a lognormal.

@@ -1,5 +1,6 @@
 """Several correlated lognormal assets."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,7 +16,7 @@ from mcpy.models.gbm import GBM
 from mcpy.models.model import Floats, Model, Request, check_exponent
 from mcpy.terms import LARGEST_AMOUNT, PERCENTAGE, is_list
 
-ROUNDING = 1e-10  # that a matrix of correlations may carry
+ROUNDING = 1e-6  # that a correlation may carry, from single precision or six typed digits
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,12 +54,14 @@ class MultiGBM(Model):
     vols: Sequence[float]
     corr: Sequence[Sequence[float]]
     divs: Sequence[float | Curve] = 0.0  # type: ignore[assignment]  # it becomes one an asset
+    premium: float | Sequence[float] = 0.0  # type: ignore[assignment]
 
     _schemes: ClassVar[Mapping[str, float]] = GBM._schemes
     _several: ClassVar[bool] = True
     _has_own_normal: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
+        self._check_labels()
         self._check_list("spots", 1 / LARGEST_AMOUNT, LARGEST_AMOUNT)
         super().__post_init__()
         self._store("vols", self._for_each_asset("vols"))
@@ -67,6 +70,17 @@ class MultiGBM(Model):
             "divs", tuple(checked_rate("divs", div) for div in self._for_each_asset("divs"))
         )
         self._store("corr", tuple(map(tuple, _checked_corr(self.corr, len(self.spots)).tolist())))
+
+    def _check_labels(self) -> None:
+        """Assets are paired by position, so pandas labels must not put them in two orders."""
+        orders: list[tuple[str, list[object]]] = []
+        for name in ("spots", "vols", "corr", "divs", "premium"):
+            orders += [(name, list(axis)) for axis in getattr(getattr(self, name), "axes", ())]
+        for (other, first), (name, labels) in itertools.combinations(orders, 2):
+            if labels != first and set(labels) == set(first):
+                raise ValueError(
+                    f"{name} must list the assets in the order of {other}, {first}, got {labels}"
+                )
 
     def _check_premium(self) -> None:
         self._check_number_or_list("premium", -_checks.LARGEST_PARAMETER)
@@ -108,6 +122,7 @@ class MultiGBM(Model):
         values, vectors = np.linalg.eigh(np.array(self.corr))
         kept = values > 1e-14 * len(values) * values[-1]
         factor = np.linalg.qr((vectors[:, kept] * np.sqrt(values[kept])).T).R.T
+        factor /= np.linalg.norm(factor, axis=1, keepdims=True)  # rounding must not move a vol
         signed: Floats = factor * np.where(factor.diagonal() < 0, -1.0, 1.0)
         return signed
 
@@ -143,11 +158,11 @@ def _checked_corr(given: object, assets: int) -> Floats:
             f"spots, got shape {corr.shape}"
         )
     for i in np.flatnonzero(abs(corr.diagonal() - 1) > ROUNDING)[:1]:
-        raise ValueError(f"corr must have 1 on its diagonal, got {corr[i, i]:g} at [{i}][{i}]")
+        raise ValueError(f"corr must have 1 on its diagonal, got {corr[i, i]:.9g} at [{i}][{i}]")
     for i, j in np.argwhere(abs(corr - corr.T) > ROUNDING)[:1]:
         raise ValueError(
-            f"corr must be symmetric, got {corr[i, j]:g} at [{i}][{j}] and {corr[j, i]:g} at "
-            f"[{j}][{i}]"
+            f"corr must be symmetric, got {corr[i, j]:.9g} at [{i}][{j}] and {corr[j, i]:.9g} "
+            f"at [{j}][{i}]"
         )
     least = np.linalg.eigvalsh(corr)[0]
     if least < -ROUNDING * assets:

@@ -12,7 +12,7 @@ from mccore.steppers.stepper import Stepper
 from mccore.steppers.svcj import JumpToJump, Superposed
 from mcpy.models.bates import JumpingHeston
 from mcpy.models.jumps import check_jump_count
-from mcpy.models.model import Complexes, Floats, Request
+from mcpy.models.model import Complexes, Floats, Jumps, Request
 
 MOST_JUMPS = 1e5  # expected on a path, as each is simulated
 OFFSHOOT_COST = 1500
@@ -92,13 +92,11 @@ class SVCJ(JumpingHeston):
         each = OFFSHOOT_COST if scheme == "exact" else 50 + self._schemes[scheme]
         return super()._path_cost(scheme, lengths) + each * self.jump_rate * float(lengths.sum())
 
-    def _jump_risks(self) -> list[tuple[float, float]]:
-        if not self._variance_jumps:
-            return super()._jump_risks()
-        # Variance that is added lasts for about 1 / kappa, which is counted up to a year.
-        lasting = self.var_jump_mean / max(self.kappa, 1)
-        size = math.hypot(self.jump_return, self.jump_vol, self._tilt, math.sqrt(lasting))
-        return [(self.jump_rate, size)]
+    def _rough_jumps(self, time: float) -> tuple[float, list[Jumps]]:
+        variance, kinds = super()._rough_jumps(time)
+        # The variance that a jump adds lasts for half of the time, or until it has reverted.
+        more = self._tilt**2 + self.var_jump_mean * time / (2 + self.kappa * time)
+        return variance, [kind._replace(variance=kind.variance + more) for kind in kinds]
 
     def _log_moment(self, order: Complexes, time: float, conditional: bool = False) -> Complexes:
         if not self._variance_jumps:

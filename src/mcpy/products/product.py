@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mccore.payoffs.payoff import Payoff
+from mcpy.black import Lognormals
 from mcpy.terms import Terms
 
 
@@ -60,6 +61,10 @@ class Product(Terms, ABC):
 
         `deviation` is that of ln spot at the last date on such a path, or of a signed spot.
         """
+
+    def _by_part(self, law: Lognormals) -> NDArray[np.float64]:
+        """Roughly what each part of this law, of a single price, adds to the mean payment."""
+        return np.zeros_like(law.growths)
 
     def _by_parity(self, outlook: Outlook) -> "tuple[Product, float] | None":
         """A bounded product and a sure amount that together pay the same, if this is unbounded."""

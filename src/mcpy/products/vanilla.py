@@ -8,6 +8,7 @@ from typing import ClassVar
 from mccore import _checks
 from mccore.payoffs import vanilla as kernels
 from mccore.payoffs.payoff import Payoff
+from mcpy.black import Floats, Lognormals
 from mcpy.products.product import Outlook, Product
 from mcpy.terms import LARGEST_AMOUNT
 
@@ -21,7 +22,8 @@ class Vanilla(Product):
     _least_strike: ClassVar[float] = 0
 
     def __post_init__(self) -> None:
-        self._check("strike", self._least_strike, LARGEST_AMOUNT)
+        hint = "Under OU, add one amount to the strike, the spot and the level."
+        self._check("strike", self._least_strike, LARGEST_AMOUNT, hint)
         self._check("expiry", 0, _checks.LONGEST_TIME)
         self._store("kind", _checks.choice("kind", self.kind, ("call", "put")))
 
@@ -64,6 +66,9 @@ class European(Vanilla):
         if outlook.signed:
             return deviation
         return max(self.strike, outlook.forward if self.kind == "call" else 0) * min(deviation, 1)
+
+    def _by_part(self, law: Lognormals) -> Floats:
+        return law.european_parts(self.strike, self._side)
 
     def _by_parity(self, outlook: Outlook) -> tuple[Product, float] | None:
         if self.kind == "put" or outlook.signed:
@@ -113,3 +118,6 @@ class Digital(Vanilla):
 
     def _rare_payment(self, outlook: Outlook, deviation: float) -> float:
         return 1.0 if self.strike > 0 or outlook.signed else 0.0
+
+    def _by_part(self, law: Lognormals) -> Floats:
+        return law.digital_parts(self.strike, self._side)

@@ -142,5 +142,5 @@ def test_marlims_integral_holds_with_little_diffusion_and_says_so_where_it_canno
     )
     call = mc.European(strike=105, expiry=0.5)
     assert_within_error_bar(mc.price(call, model, paths=2**20, seed=1), price(call, model))
-    with pytest.raises(ArithmeticError, match="too little diffusion between its jumps: use mcpy"):
+    with pytest.raises(ValueError, match=r"no formula .* too little diffusion .*: use mcpy\.price"):
         price(call, replace(model, vol=0, jump_sd=0))

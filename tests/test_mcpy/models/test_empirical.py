@@ -52,5 +52,6 @@ def test_a_date_between_two_periods_is_refused_with_its_neighbours():
 
 def test_a_series_is_the_same_as_an_array_and_its_gaps_are_refused():
     assert replace(DAILY, returns=pd.Series(RETURNS, index=range(5, 1005))) == DAILY
+    assert "returns=<1,000 returns>, period=0.0039" in repr(DAILY)
     with pytest.raises(ValueError, match="returns must be finite, got nan"):
         replace(DAILY, returns=pd.Series([100, 101, 99]).pct_change())

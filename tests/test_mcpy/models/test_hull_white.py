@@ -103,6 +103,11 @@ def test_more_paths_get_more_steps():
     assert int(many.split()[2]) / int(few.split()[2]) == pytest.approx(4, rel=0.05)
 
 
+def test_auto_does_not_condition_where_the_steps_would_cost_more_than_it_saves():
+    for change, estimator in ({"xi": 4}, "conditional"), ({"rho": -0.9}, "plain"):
+        assert priced(**change).method.endswith(estimator)
+
+
 @pytest.mark.parametrize("change", [{"xi": 0.4}, {"xi": 0.4, "vol_premium": 0.5, "rate": 0.01}])
 def test_the_series_is_right_for_a_small_volatility_of_variance(change):
     model = replace(MAYA, **change)

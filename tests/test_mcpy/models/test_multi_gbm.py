@@ -63,6 +63,16 @@ def test_series_frames_and_arrays_are_the_same_as_lists():
     frames = {name: pd.Series(getattr(THREE, name), names) for name in ("spots", "vols", "divs")}
     assert replace(THREE, corr=pd.DataFrame(THREE.corr, names, names), **frames) == THREE
     assert replace(THREE, spots=np.array([100, 90, 110]), corr=np.array(THREE.corr)) == THREE
+    with pytest.raises(ValueError, match=r"vols must list the assets in the order of spots, \['co"):
+        replace(THREE, spots=frames["spots"][::-1], vols=frames["vols"])
+
+
+def test_a_matrix_may_carry_the_rounding_of_single_precision_or_of_six_digits():
+    single = np.corrcoef(np.random.default_rng(1).normal(size=(12, 8)), dtype=np.float32)
+    for corr in single, [[1, 0.707107, 0.707107], [0.707107, 1, 0], [0.707107, 0, 1]]:
+        factor = mc.MultiGBM(spots=np.ones(len(corr)), vols=0.2, corr=corr)._factor
+        assert_allclose(factor @ factor.T, corr, atol=2e-6)
+        assert_allclose(np.linalg.norm(factor, axis=1), 1, rtol=1e-14)
 
 
 @pytest.mark.parametrize(

@@ -69,7 +69,7 @@ def test_qe_keeps_the_forward_even_in_one_step(rho):
 def test_with_its_default_steps_a_scheme_is_near_the_truth(name, scheme, reduction):
     model, put = replace(ZOO[name], sigma=0.3), mc.European(strike=95, expiry=0.25, kind="put")
     estimate = mc.price(put, model, paths=2**17, seed=1, scheme=scheme, reduction=reduction)
-    assert f"{scheme} scheme, {13 if scheme == 'qe' else 63} steps" in estimate.method
+    assert f"{scheme} scheme, {16 if scheme == 'qe' else 63} steps" in estimate.method
     assert_within_error_bar(estimate, mc.analytic.price(put, model), 0.01)
 
 

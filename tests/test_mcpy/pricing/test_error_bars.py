@@ -1,8 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import mcpy as mc
-from cases import SV1, ZOO
+from cases import OIL, SV1, ZOO
 from truth import assert_within_error_bar
 
 GBM = mc.GBM(spot=100, vol=0.2, rate=0.05)
@@ -75,6 +77,33 @@ def test_intervals_still_cover_where_rare_paths_carry_the_price(model, product):
     truth = mc.analytic.price(product, model)
     intervals = [mc.price(product, model, paths=500, seed=seed).interval() for seed in range(200)]
     assert np.mean([low <= truth <= high for low, high in intervals]) >= 0.86
+
+
+CRASHES = mc.Merton(spot=100, vol=0.15, jump_rate=0.5, jump_return=-0.1, jump_vol=0.03)
+
+
+@pytest.mark.parametrize(
+    ("model", "product"),
+    [
+        (mc.Marlim(**OIL, jump_rate=0.25), mc.European(strike=45, expiry=1 / 12)),
+        (CRASHES, mc.European(strike=80, expiry=1 / 52, kind="put")),
+        (replace(CRASHES, jump_rate=[0.1] * 5), mc.European(strike=80, expiry=1 / 52, kind="put")),
+        (CRASHES, mc.Digital(strike=75, expiry=1 / 52, kind="put")),
+    ],
+)
+def test_a_price_that_rests_on_a_second_jump_is_warned_of_and_covered(model, product):
+    """Hundreds of paths have one jump, and on their own would give a tiny error."""
+    truth = mc.analytic.price(product, model)
+    with pytest.warns(RuntimeWarning, match="too few") as caught:
+        intervals = [mc.price(product, model, paths=1e4, seed=n).interval() for n in range(50)]
+    assert len(caught) == 50
+    assert np.mean([low <= truth <= high for low, high in intervals]) >= 0.8
+
+
+def test_a_rare_ruin_adds_no_more_error_than_the_option_can_lose():
+    model = replace(CRASHES, vol=0.2, jump_rate=0.01, jump_return=-1)
+    estimate = mc.price(mc.European(strike=113, expiry=1 / 12), model, paths=10_000, seed=1)
+    assert estimate.stderr == pytest.approx(estimate.value * np.sqrt(0.01 / 12 / 10_000), rel=0.5)
 
 
 def test_every_path_paying_still_leaves_an_error():

@@ -4,9 +4,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
+from numpy.typing import NDArray
+from scipy.special import gammaln, logsumexp, ndtr, xlogy
 
-from mcpy.models.model import Floats
+Floats = NDArray[np.float64]
 
 
 class Lognormals(NamedTuple):
@@ -32,13 +33,38 @@ class Lognormals(NamedTuple):
             centres = np.where(deviations > 0, side * moneyness / deviations, sure)
         return ndtr(centres + side * deviations / 2), ndtr(centres - side * deviations / 2)
 
-    def european(self, strike: float, side: int) -> float:
+    def european_parts(self, strike: float, side: int) -> Floats:
+        """What each part adds to the price."""
         asset, cash = self._chances(strike, side)
         asset = self.forward * np.exp(self.log_weights + self.growths) * asset
-        return max(0.0, side * float(np.sum(asset - strike * np.exp(self.log_weights) * cash)))
+        return side * (asset - strike * np.exp(self.log_weights) * cash)
+
+    def digital_parts(self, strike: float, side: int) -> Floats:
+        return np.exp(self.log_weights) * self._chances(strike, side)[1]
+
+    def european(self, strike: float, side: int) -> float:
+        return max(0.0, float(self.european_parts(strike, side).sum()))
 
     def digital(self, strike: float, side: int) -> float:
-        return min(float(np.sum(np.exp(self.log_weights) * self._chances(strike, side)[1])), 1.0)
+        return min(float(self.digital_parts(strike, side).sum()), 1.0)
+
+
+def by_count(expected: float, mean_return: float, variance: float) -> Floats:
+    """The log chance, the growth and the variance of each count of lognormal jumps that matters."""
+    if mean_return == -1:
+        with np.errstate(divide="ignore"):
+            return np.array([[-expected, np.log(-np.expm1(-expected))], [0, -np.inf], [0, 0]])
+    # A call weights each count by the price that it leads to.
+    low, high = sorted([expected, expected * (1 + mean_return)])
+    counts = np.arange(max(math.floor(low - 12 * low**0.5), 0), high + 12 * high**0.5 + 30)
+    chances = xlogy(counts, expected) - gammaln(counts + 1)
+    chances -= logsumexp(chances)
+    return np.array([chances, counts * math.log1p(mean_return), counts * variance])
+
+
+def combined(first: Floats, second: Floats) -> Floats:
+    """The same three rows for the product of two independent mixtures."""
+    return (first[:, :, None] + second[:, None, :]).reshape(3, -1)
 
 
 class Normal(NamedTuple):
