@@ -187,6 +187,8 @@ class Marlim(LogReverting):
         return super()._correction(times) + self._jump_correction(times)
 
     def _excess(self, time: float) -> float:
+        if self.compensation == "exact":
+            return 0.0
         times = np.array([time])
         return float((self._jump_log_moment(1.0, times) - self._jump_correction(times))[0])
 
@@ -212,8 +214,9 @@ class Marlim(LogReverting):
 
     def _log_moment(self, order: Complexes, time: float, conditional: bool = False) -> Complexes:
         spread = 0 if conditional else self._variance_of_x(time) / 2
-        # Orders further out are dear, and the diffusion leaves them no part in any price.
-        near, jumps = abs(order) ** 2 * spread < 1e4, np.full_like(order, np.nan)
+        # Orders further out are dear, and any diffusion worth the name leaves them no part.
+        damping = max(spread, 1e-4 * float(self.kappa * span(self.kappa, time)) ** 2)
+        near, jumps = abs(order) ** 2 * damping < 1e4, np.full_like(order, np.nan)
         jumps[near] = self._jump_log_moment(order[near], time)
         jumps -= order * self._jump_log_moment(1.0, [time])
         result: Complexes = order * (order - 1) * spread + jumps
