@@ -9,7 +9,6 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy import linalg
 
 from mcpy.black import Lognormals
 from mcpy.models import HullWhiteSV
@@ -21,6 +20,8 @@ ROUGH_ABOVE = 0.6  # and by 1%
 
 class Series:
     def __init__(self, model: HullWhiteSV, time: float) -> None:
+        from scipy import linalg  # it would add 8 MB to every process that imports us
+
         # The n-th moment of the average of a lognormal is n! times a divided difference of exp.
         n = np.arange(5)
         rates = time * n * ((n - 1) * model.xi**2 / 2 - model.vol_premium)
