@@ -18,7 +18,8 @@ demo: $(VENV)/built
 
 # On the build that this processor picks and, at the same time, on the baseline.
 test: lint $(VENV)/built
-	@MCCORE_ISA=baseline $(BIN)/pytest -q -p no:cacheprovider > $(VENV)/baseline.log 2>&1 & \
+	@MCCORE_ISA=baseline $(BIN)/pytest -q -p no:cacheprovider -m "not long and not one_build" \
+		> $(VENV)/baseline.log 2>&1 & \
 	$(BIN)/pytest -q; picked=$$?; wait $$!; baseline=$$?; \
 	cat $(VENV)/baseline.log; test $$picked = 0 -a $$baseline = 0
 

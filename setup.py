@@ -65,7 +65,12 @@ def extensions() -> list[Extension]:
         for source in sorted(Path("src").rglob("*.pyx"))
     ]
     baseline = cythonize(
-        modules, build_dir=str(GENERATED), include_path=["src"], compiler_directives=DIRECTIVES
+        modules,
+        build_dir=str(GENERATED),
+        include_path=["src"],
+        compiler_directives=DIRECTIVES,
+        # Where workers are spawned and not forked, each would run this file again.
+        nthreads=os.cpu_count() if platform.system() == "Linux" else 0,
     )
     hot = [module for module in baseline if module.name != PROBE]
     return baseline + [twin(module, isa) for isa in tuned_builds() for module in hot]

@@ -14,6 +14,7 @@ from cases import SV1, SV2, ZOO, option_on
 from mcpy.cli import main
 from truth import LIMIT
 
+pytestmark = pytest.mark.one_build
 EXAMPLE = Path(__file__).parents[2] / "examples/book.csv"
 BOOK = """\
 id,model,product,spot,strike,expiry,kind,vol,cash,v0,kappa,theta,sigma,rho,rate

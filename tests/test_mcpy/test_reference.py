@@ -9,6 +9,8 @@ from mcpy.studies import crosscheck
 from published import PUBLISHED
 from truth import assert_within_error_bar
 
+pytestmark = pytest.mark.one_build
+
 
 @pytest.mark.filterwarnings("ignore:too few")
 @pytest.mark.parametrize(("model", "product", "value", "tolerance"), PUBLISHED)

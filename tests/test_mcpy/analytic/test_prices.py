@@ -12,6 +12,8 @@ from mcpy.analytic import price
 from published import PUBLISHED
 from truth import assert_within_error_bar, black_scholes, heston_moment
 
+pytestmark = pytest.mark.one_build
+
 
 @pytest.mark.parametrize(("model", "product", "value", "tolerance"), PUBLISHED)
 def test_matches_the_published_price(model, product, value, tolerance):

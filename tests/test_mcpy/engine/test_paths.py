@@ -57,6 +57,7 @@ def test_variance_is_right_when_feller_fails(scheme, paths):
 @pytest.mark.parametrize(
     ("model", "time"), [(SV1[0], 1), (SV1[0], 1 / 12), (SV2[0], 5), (ANDERSEN[0], 10)]
 )
+@pytest.mark.one_build
 def test_the_two_exact_schemes_draw_one_law(model, time):
     """These samples tell CDFs 0.013 apart; test_tables.py takes each to 1e-7."""
     tabulated = mc.simulate(model, [time], paths=400_000, seed=1)

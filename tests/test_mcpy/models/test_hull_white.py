@@ -85,6 +85,7 @@ def test_the_volatility_premium_is_risk_neutral_only():
     ids=str,
 )
 @pytest.mark.parametrize("reduction", ["auto", ()])
+@pytest.mark.one_build
 def test_the_default_steps_keep_the_bias_below_the_error(change, reduction):
     """The bias is of first order, so it is twice what doubling the steps takes away. That is
     measured to a tenth of the error, so one of 1.5 errors could not pass."""
@@ -109,6 +110,7 @@ def test_auto_does_not_condition_where_the_steps_would_cost_more_than_it_saves()
 
 
 @pytest.mark.parametrize("change", [{"xi": 0.4}, {"xi": 0.4, "vol_premium": 0.5, "rate": 0.01}])
+@pytest.mark.one_build
 def test_the_series_is_right_for_a_small_volatility_of_variance(change):
     model = replace(MAYA, **change)
     products = [CALL, replace(CALL, strike=0.9, kind="put"), mc.Digital(strike=1.1, expiry=0.5)]

@@ -34,6 +34,7 @@ long = pytest.mark.long
         pytest.param(SVCJ, (), 40, -0.0050, 2**26, marks=long),
     ],
 )
+@pytest.mark.one_build
 def test_eulers_bias_is_the_papers(case, reduction, steps, bias, paths):
     """Broadie and Kaya (2006), tables 1, 2 and 4 to 7. Theirs come from 40 million paths."""
     model, call, value = case
@@ -66,6 +67,7 @@ def test_qe_keeps_the_forward_even_in_one_step(rho):
 @pytest.mark.parametrize("scheme", ["euler", "milstein", "qe"])
 @pytest.mark.parametrize("name", ["Heston", "Bates", "SVCJ"])
 @pytest.mark.parametrize("reduction", [(), "conditional"])
+@pytest.mark.one_build
 def test_with_its_default_steps_a_scheme_is_near_the_truth(name, scheme, reduction):
     model, put = replace(ZOO[name], sigma=0.3), mc.European(strike=95, expiry=0.25, kind="put")
     estimate = mc.price(put, model, paths=2**17, seed=1, scheme=scheme, reduction=reduction)

@@ -27,6 +27,7 @@ PRICERS = [mc.price, mc.reference.price]
         (ZOO["OU"], mc.European(strike=0, expiry=1, kind="put"), "auto"),
     ],
 )
+@pytest.mark.one_build
 def test_95_percent_intervals_cover_95_percent_of_the_time(model, product, reduction):
     """A true rate of 95% fails this 4 times in 10,000, and one of 88% passes 4 times in 100."""
     truth = mc.analytic.price(product, model)
@@ -72,6 +73,7 @@ def test_no_path_paying_is_a_warning_and_not_a_confident_zero(product):
         ],
     ],
 )
+@pytest.mark.one_build
 def test_intervals_still_cover_where_rare_paths_carry_the_price(model, product):
     """They may be too wide here. A true rate of 93% fails this 3 times in 10,000."""
     truth = mc.analytic.price(product, model)
