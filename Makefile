@@ -17,6 +17,7 @@ demo: $(VENV)/built
 	$(BIN)/mcpy price examples/book.csv
 
 # On the build that this processor picks and, at the same time, on the baseline.
+test: export OPENBLAS_NUM_THREADS = 1
 test: lint $(VENV)/built
 	@MCCORE_ISA=baseline $(BIN)/pytest -q -p no:cacheprovider -m "not long and not one_build" \
 		> $(VENV)/baseline.log 2>&1 & \

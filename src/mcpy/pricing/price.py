@@ -65,7 +65,8 @@ def price(
     sampling : {"auto", "pseudo"}
     reduction : "auto", "conditional" or ()
         "conditional" averages Black's formula over the paths of the variance and the jumps, and ()
-        is the plain estimator. "auto" is conditional where those are random. A list works too.
+        is the plain estimator. A list works too. "auto" is conditional where those are random,
+        unless under HullWhiteSV the further steps that it needs would cost more than it saves.
     threads : int, optional
         The default is every core that the process may use. The result has the same bits for any.
 

@@ -77,6 +77,7 @@ def test_forked_workers_repeat_a_given_seed_and_draw_their_own():
     ],
     ids=["many steps", "many offshoots", "many splits", "many jumps"],
 )
+@pytest.mark.one_build
 def test_ctrl_c_ends_a_run_of_hours_and_leaves_no_thread(model, options, threads):
     before = threading.active_count()
     timer = threading.Timer(0.5, signal.pthread_kill, (threading.get_ident(), signal.SIGINT))

@@ -32,7 +32,9 @@ def test_the_engine_agrees_with_its_twin_and_any_formula(name, scheme, reduction
         with pytest.raises(ValueError, match=rf"reduction for {name} must be 'auto', or \(\)"):
             mc.price(option_on(model), model, reduction=reduction)
         return
-    paths = 2**12 if scheme == "broadie-kaya" else 2**17
+    # The exact twin of Heston's family is slow, and has the formula beside it.
+    dear = {"broadie-kaya": 2**12, "exact": 2**15} if "qe" in model._schemes else {}
+    paths = dear.get(scheme, 2**17)
     check = mc.crosscheck(
         option_on(model), model, paths=paths, seed=1, scheme=scheme, steps=2, reduction=reduction
     )

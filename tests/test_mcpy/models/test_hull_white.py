@@ -23,6 +23,7 @@ def priced(call=CALL, **change):
     ("spot", "row"),
     [(0.9, [0, 0.0004, 0.0022]), (1, [0.0114, 0.0197, 0.0277]), (1.1, [0.1, 0.1007, 0.1031])],
 )
+@pytest.mark.one_build
 def test_mayas_table(spot, row):
     """Her table 2, whose figures carry up to 0.0002 of noise."""
     for months, value in zip((1, 3, 6), row, strict=True):
@@ -41,6 +42,7 @@ def test_six_month_prices_match_an_independent_calculation(rho, row, rounding):
 
 
 @pytest.mark.parametrize(("spot", "sign"), [(0.8, 1), (1, -1), (1.2, 1)])
+@pytest.mark.one_build
 def test_a_random_variance_lowers_the_price_at_the_money_and_raises_it_outside(spot, sign):
     """Maya's figures 1 to 5."""
     calm, mild, wild = (

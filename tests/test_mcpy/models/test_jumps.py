@@ -36,6 +36,7 @@ def test_counts_are_poisson_and_n_jumps_have_n_times_the_variance_of_one(rate):
     assert_law((log_return[counts > 0] + variance / 2) / np.sqrt(variance), stats.norm.cdf)
 
 
+@pytest.mark.one_build
 def test_daily_returns_have_mcdonalds_kurtosis():
     model = mc.Merton(
         spot=100, vol=0.3, rate=0.08, jump_rate=3, jump_return=np.expm1(-0.02), jump_vol=0.05
@@ -134,6 +135,7 @@ def test_svcj_has_the_right_law_however_close_or_far_its_jumps(change, scheme, p
         assert_mean(np.sin(frequency * log_return), truth.imag)
 
 
+@pytest.mark.one_build
 def test_svcjs_offshoots_add_up_to_the_papers_path_from_jump_to_jump():
     model = replace(ZOO["SVCJ"], var_jump_mean=0.2)
     ours = mc.simulate(model, [1], paths=200_000, seed=1)

@@ -11,7 +11,7 @@ from cases import ZOO
 from truth import assert_mean, assert_moments, heston_moment
 
 TIME = 2
-pytestmark = pytest.mark.parametrize("steps", [1, 8])
+pytestmark = [pytest.mark.one_build, pytest.mark.parametrize("steps", [1, 8])]
 
 
 def final(model, steps, paths=200_000, **options):

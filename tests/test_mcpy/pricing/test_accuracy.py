@@ -38,6 +38,7 @@ def test_published_prices_on_several_assets(model, product, value, tolerance, pr
 
 @no_bias_cases
 @pytest.mark.parametrize(("steps", "paths"), [(1, 2**23), (12, 2**20)])
+@pytest.mark.one_build
 def test_exact_scheme_has_no_bias(case, steps, paths):
     assert_no_bias(case, "exact", steps, paths)
 
@@ -70,6 +71,7 @@ def test_no_bias_shows_in_a_long_run(case, scheme, steps, paths):
         pytest.param("broadie-kaya", 1, 2**21, marks=pytest.mark.long),
     ],
 )
+@pytest.mark.one_build
 def test_the_jump_models_have_no_bias(case, scheme, steps, paths):
     assert_no_bias(case, scheme, steps, paths)
 
@@ -88,6 +90,7 @@ def test_the_jump_models_have_no_bias(case, scheme, steps, paths):
     ],
 )
 @pytest.mark.parametrize("scheme", ["exact", pytest.param("broadie-kaya", marks=pytest.mark.long)])
+@pytest.mark.one_build
 def test_standard_errors_are_the_papers(case, reduction, stderr, leeway, scheme):
     model, call, value = case
     estimate = mc.price(call, model, paths=160_000, seed=1, scheme=scheme, reduction=reduction)

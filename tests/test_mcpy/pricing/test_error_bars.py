@@ -93,6 +93,7 @@ CRASHES = mc.Merton(spot=100, vol=0.15, jump_rate=0.5, jump_return=-0.1, jump_vo
         (CRASHES, mc.Digital(strike=75, expiry=1 / 52, kind="put")),
     ],
 )
+@pytest.mark.one_build
 def test_a_price_that_rests_on_a_second_jump_is_warned_of_and_covered(model, product):
     """Hundreds of paths have one jump, and on their own would give a tiny error."""
     truth = mc.analytic.price(product, model)
