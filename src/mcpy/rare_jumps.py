@@ -31,12 +31,12 @@ def rare_jump_error(product: Product, model: Model, paths: int, few: float) -> f
 def _by_counts(model: Model, time: float) -> Lognormals | None:
     calm_variance, kinds = model._rough_jumps(time)
     parts = np.array([[0], [0], [calm_variance]])
-    for expected, mean_return, variance in kinds:
-        if expected * max(1 + mean_return, 1) > CROWD:
-            parts[2] += expected * (mean_return**2 + variance)
+    for kind in kinds:
+        if kind.expected * max(1 + kind.mean_return, 1) > CROWD:
+            parts[2] += kind.total_variance
             continue
-        parts = combined(parts, by_count(expected, mean_return, variance))
-        parts[1] -= expected * mean_return
+        parts = combined(parts, by_count(*kind))
+        parts[1] -= kind.expected * kind.mean_return
         if parts.shape[1] > MOST_PARTS:  # keep those that weigh most in a put or in a call
             parts = parts[:, np.argsort(-parts[0] - np.maximum(parts[1], 0))[:MOST_PARTS]]
     return Lognormals(model._forward(time), *parts) if parts.shape[1] > 1 else None

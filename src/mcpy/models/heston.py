@@ -12,7 +12,7 @@ from mccore.steppers.discrete import QuadraticExponential, Taylor
 from mccore.steppers.heston import BroadieKaya, Tabulated
 from mccore.steppers.square_root import SquareRoot
 from mcpy.models.equity import Equity
-from mcpy.models.model import Complexes, Floats, Request, too_few_steps
+from mcpy.models.model import Complexes, Floats, Request, span, too_few_steps
 from mcpy.models.riccati import Riccati
 from mcpy.terms import PERCENTAGE
 
@@ -83,8 +83,8 @@ class Heston(Equity):
 
         def is_safe(length: float) -> bool:
             """Is E exp(A V') finite for every V, as the martingale correction needs?"""
-            span = length * special.exprel(-self.kappa * length)
-            return bool(self.rho * self.sigma * (1 + self.kappa * length / 2) * span < 1.19)
+            tilt = self.rho * self.sigma * (1 + self.kappa * length / 2)
+            return bool(tilt * span(self.kappa, length) < 1.19)
 
         longest = float(lengths.max())
         if not is_safe(longest):
@@ -127,7 +127,7 @@ class Heston(Equity):
 
     def _moving_share(self, time: float) -> float:
         # The expected number of the variance's excursions from 0 that last as long as it can.
-        lifetime = time * float(special.exprel(-self.kappa * time))
+        lifetime = float(span(self.kappa, time))
         supply = 2 * (self.v0 + self.kappa * self.theta * time)
         return min(supply / max(self.sigma**2 * lifetime, 1e-200), 1.0)
 

@@ -104,7 +104,7 @@ class JumpDiffusion(Equity):
 
     def _total_variance(self, time: float) -> float:
         variance, kinds = self._rough_jumps(time)
-        return variance + sum(count * (gain**2 + spread) for count, gain, spread in kinds)
+        return variance + sum(kind.total_variance for kind in kinds)
 
     @property
     def _jumps_matter(self) -> bool:

@@ -13,8 +13,8 @@ from mccore import _checks
 from mccore.steppers.reversion import RevertingJumps
 from mccore.steppers.stepper import Stepper
 from mcpy.models.jumps import check_jump_count, check_single_jumps
-from mcpy.models.model import LARGEST_EXPONENT, Complexes, Floats, Jumps, Request
-from mcpy.models.reversion import LogReverting, span
+from mcpy.models.model import LARGEST_EXPONENT, Complexes, Floats, Jumps, Request, span
+from mcpy.models.reversion import LogReverting
 from mcpy.terms import PERCENTAGE
 
 MOST_JUMPS = 1e6  # expected on a path, as each is simulated

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+from scipy import special
 
 from mccore import _checks
 from mccore.steppers.stepper import Stepper
@@ -38,6 +39,18 @@ class Jumps(NamedTuple):
     expected: float  # in number
     mean_return: float
     variance: float  # that each adds to ln spot
+
+    @property
+    def total_variance(self) -> float:
+        """Roughly what they all add to the variance of ln spot."""
+        return self.expected * (self.mean_return**2 + self.variance)
+
+
+def span(kappa: float, time: ArrayLike) -> Floats:
+    """(1 - exp(-kappa time)) / kappa, which is the time itself at kappa = 0."""
+    time = np.asarray(time, dtype=float)
+    result: Floats = time * special.exprel(-kappa * time)
+    return result
 
 
 def check_exponent(name: str, rate: float | Curve, time: float) -> None:

@@ -7,7 +7,6 @@ from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
 from mccore import _checks
 from mccore.steppers.reversion import Reverting
@@ -19,16 +18,10 @@ from mcpy.models.model import (
     Model,
     Request,
     check_exponent,
+    span,
     too_few_steps,
 )
 from mcpy.terms import LARGEST_AMOUNT
-
-
-def span(kappa: float, time: ArrayLike) -> Floats:
-    """(1 - exp(-kappa time)) / kappa, which is the time itself at kappa = 0."""
-    time = np.asarray(time, dtype=float)
-    result: Floats = time * special.exprel(-kappa * time)
-    return result
 
 
 @dataclass(frozen=True, kw_only=True)
