@@ -16,6 +16,7 @@ def test_against_the_twin(race, name, scheme):
     product = option_on(model, expiry=32 * model.period if name == "Empirical" else 1)
     paths = 2**12 if scheme == "broadie-kaya" else 2**17
     options = {"paths": paths, "seed": 1, "scheme": scheme, "steps": steps, "reduction": ()}
+    options["sampling"] = "pseudo"
     assert mc.crosscheck(product, model, **options).ok
 
     def ours():
@@ -30,6 +31,7 @@ def test_against_the_twin(race, name, scheme):
 @pytest.mark.parametrize(("name", "case", "most"), [("Bates", SVJ, 2), ("SVCJ", SVCJ, 50)])
 def test_against_heston(race, name, case, most):
     def exact(model, call, _):
-        return lambda: mc.price(call, model, paths=2**21, seed=1, threads=1).paths
+        options = {"sampling": "pseudo", "reduction": "conditional", "threads": 1}
+        return lambda: mc.price(call, model, paths=2**21, seed=1, **options).paths
 
     race(f"{name}, exact", "Heston SV1", 1 / most, exact(*case), exact(*SV1), rounds=5)

@@ -56,7 +56,9 @@ def test_broadie_kaya_beside_the_same_algorithm(race, name, case):
 
 @paper_cases
 def test_qe(race, name, case):
-    sides = contenders(*case[:2], peers.pyfeng_qe, 2**18, scheme="qe", steps=32)
+    sides = contenders(
+        *case[:2], peers.pyfeng_qe, 2**18, scheme="qe", steps=32, reduction="conditional"
+    )
     race(f"qe, 32 steps, {name}", "PyFENG", 4, *sides, rounds=7)
 
 
@@ -68,7 +70,8 @@ def test_gbm(race):
 
 def on_threads(threads, case, paths=2**22):
     model, call, _ = case
-    return lambda: mc.price(call, model, paths=paths, seed=1, threads=threads).paths
+    options = {"sampling": "pseudo", "reduction": "conditional", "threads": threads}
+    return lambda: mc.price(call, model, paths=paths, seed=1, **options).paths
 
 
 @paper_cases

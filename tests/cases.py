@@ -69,6 +69,7 @@ ZOO = {
         ),
     )
 }  # fmt: skip
+SAMPLINGS = ["pseudo", "antithetic", "stratified", "lhs", "sobol"]
 EQUITIES = list(ZOO)[:8]
 SCHEMES = [(name, scheme) for name, model in ZOO.items() for scheme in model._schemes]
 
@@ -78,3 +79,37 @@ def option_on(model, expiry=1, kind="call"):
     if isinstance(model, mc.MultiGBM):
         return mc.Basket(strike=100, expiry=expiry, kind=kind, weights=[0.5, 0.3, 0.2])
     return mc.European(strike=abs(model.spot), expiry=expiry, kind=kind)
+
+
+def last_less_mean(paths):
+    spot = paths.spot.reshape(len(paths.spot), len(paths.times), -1).sum(axis=2)
+    return abs(spot[:, -1] - spot.mean(axis=1))
+
+
+def products_on(model):
+    """One of each product that the model takes, by name, each with a fair chance of paying."""
+    dates = [0.25, 0.5, 0.75, 1]
+    products = {"Custom": mc.Custom(dates=dates, payoff=last_less_mean)}
+    if isinstance(model, mc.MultiGBM):
+        rainbow = mc.Rainbow(strike=100, expiry=1, on="min", kind="put")
+        return {"Basket": option_on(model), "Rainbow": rainbow, **products}
+    signed = isinstance(model, mc.OU)
+    low, strike, high = (-2, 0.5, 3) if signed else (model.spot * k for k in (0.85, 1, 1.25))
+    vanilla = {"strike": strike, "expiry": 1}
+    products |= {
+        "European": mc.European(**vanilla),
+        "Digital": mc.Digital(**vanilla, kind="put"),
+        "Asian": mc.Asian(strike=strike, fixings=dates, past_fixings=[high]),
+        "average-strike Asian": mc.Asian(strike=None, fixings=[0, *dates], kind="put"),
+        "Barrier": mc.Barrier(**vanilla, barrier=low, style="down-in", monitoring=dates, rebate=1),
+        "continuous Barrier": mc.Barrier(
+            **vanilla, barrier=high, style="up-out", monitoring="continuous"
+        ),
+        "Lookback": mc.Lookback(**vanilla, monitoring=dates),
+        "continuous Lookback": mc.Lookback(expiry=1, monitoring="continuous"),
+        "ForwardStart": mc.ForwardStart(reset=0.5, expiry=1, moneyness=1.05),
+    }
+    if not signed:
+        products["geometric Asian"] = mc.Asian(strike=strike, fixings=dates, average="geometric")
+        products["VarianceSwap"] = mc.VarianceSwap(fixings=[0, *dates], strike=0.04)
+    return products

@@ -8,7 +8,7 @@ import mcpy as mc
 from cases import ANDERSEN, OIL, SV1, SV2, SVCJ, SVJ
 
 PUBLISHED = []
-ON_SEVERAL = []  # these have no formula
+ON_SEVERAL = []
 
 
 def add(name, model, product, value, tolerance):

@@ -16,9 +16,9 @@ LAYERS = [
     {"pricing"},
     {"engine"},
     {"analytic", "reference"},
-    {"claims", "options", "rare_jumps"},
+    {"claims", "grids", "options", "rare_jumps"},
     {"models", "products"},
-    {"black", "curves", "dates", "estimate", "terms"},
+    {"black", "cautions", "curves", "dates", "estimate", "paths", "terms"},
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
 MODULES = sorted((SOURCE / "mcpy").rglob("*.py"))

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mccore.payoffs.payoff import Payoff
+from mccore.random.sampler import Sampler
 from mccore.steppers.stepper import Stepper
 
 TILE_PATHS: int
@@ -12,12 +13,14 @@ def isa() -> str: ...
 def merge(whole: NDArray[np.float64], blocks: NDArray[np.float64]) -> None: ...
 
 class Brake:
+    def is_applied(self) -> bool: ...
     def apply(self) -> None: ...
 
 class Simulation:
     paths: int
     block_paths: int
     blocks: int
+    groups: int
     def __init__(
         self,
         stepper: Stepper,
@@ -26,5 +29,10 @@ class Simulation:
         key: Sequence[int],
         paths: int,
         block_paths: int,
+        sampler: Sampler | None = None,
+        groups: int = 0,
     ) -> None: ...
     def run(self, start: int, stop: int, brake: Brake | None = None) -> NDArray[np.float64]: ...
+    def trace(
+        self, block: int, watchers: Sequence[Payoff] = (), brake: Brake | None = None
+    ) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]: ...

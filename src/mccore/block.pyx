@@ -5,13 +5,16 @@ import numpy as np
 cimport cython
 from cpython.ref cimport PyObject
 from libc.stdint cimport uint32_t, uint64_t
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from mccore.buffers cimport address, doubles
+from mccore.moments cimport MOMENTS, Moments, absorb, add_to_groups, summarise
 from mccore.payoffs.payoff cimport Payoff
+from mccore.random.sampler cimport Sampler
+from mccore.random.source cimport Source, draw_uniforms, finish_step, start_tile, totals
 from mccore.random.twister cimport Twister, seed_with_key
 from mccore.steppers.stepper cimport Stepper
-from mccore.tile cimport TILE, Tile, total
+from mccore.tile cimport TILE, Tile
 
 cdef extern from *:
     """
@@ -25,9 +28,6 @@ cdef extern from *:
 
 TILE_PATHS = TILE
 
-cdef enum:
-    QUARTER = TILE // 4
-
 
 def isa():
     """Return the instruction set of the build in use: "avx2" or "baseline".
@@ -38,47 +38,18 @@ def isa():
     return MCCORE_BUILD.decode()
 
 
-cdef struct Moments:
-    double count
-    double mean
-    double squares  # the sum of squared deviations from the mean
-
-
-cdef void absorb(Moments* whole, Moments part) noexcept nogil:
-    """Chan, Golub and LeVeque's (1979) update."""
-    cdef double shift = part.mean - whole.mean, share = part.count / (whole.count + part.count)
-    whole.squares += part.squares + shift * shift * whole.count * share
-    whole.mean += shift * share
-    whole.count += part.count
-
-
-cdef Moments summarise(double* amounts, Py_ssize_t n) noexcept nogil:
-    """One pass, measured from the first amount so that equal ones show no spread at all.
-
-    As the origin is one of the n amounts, the last subtraction loses at most a factor of n.
-    """
-    cdef double gaps[QUARTER]
-    cdef double squares[QUARTER]
-    cdef double origin = amounts[0], a, b, c, d
-    cdef Py_ssize_t i
-    for i in range(n, TILE):
-        amounts[i] = origin
-    for i in range(QUARTER):  # vectorised
-        a, b = amounts[i] - origin, amounts[i + QUARTER] - origin
-        c, d = amounts[i + 2 * QUARTER] - origin, amounts[i + 3 * QUARTER] - origin
-        gaps[i], squares[i] = (a + b) + (c + d), a * a + b * b + c * c + d * d
-    cdef double gap = total(gaps, QUARTER) / n
-    # Squares that underflow could leave the difference below zero.
-    return Moments(n, origin + gap, max(total(squares, QUARTER) - n * gap * gap, 0.0))
-
-
 def merge(whole, blocks):
-    """Add the moments of `blocks` (blocks x payoffs x 3) to `whole` (payoffs x 3), in order."""
-    cdef Py_ssize_t i, payoffs = len(whole), size = len(blocks) * payoffs
-    cdef Moments* target = <Moments*>doubles(whole, 3 * payoffs)
-    cdef Moments* parts = <Moments*>doubles(blocks, 3 * size)
+    """Add `blocks` (blocks x payoffs x width) to `whole` (payoffs x width), in order."""
+    cdef Py_ssize_t i, j, payoffs = len(whole), width = whole.shape[1], size = len(blocks) * payoffs
+    cdef double* targets = doubles(whole, width * payoffs)
+    cdef double* part = doubles(blocks, width * size)
+    cdef double* target
     for i in range(size):
-        absorb(&target[i % payoffs], parts[i])
+        target = targets + i % payoffs * width
+        absorb(<Moments*>target, (<Moments*>part)[0])
+        for j in range(MOMENTS, width):
+            target[j] += part[j]
+        part += width
 
 
 @cython.final
@@ -87,8 +58,23 @@ cdef class Brake:
 
     cdef volatile bint applied
 
+    def is_applied(self):
+        return bool(self.applied)
+
     def apply(self):
         self.applied = True
+
+
+cdef struct Work:
+    # One call's own memory.
+    PyObject** payoffs
+    Py_ssize_t count
+    double* amounts  # each payoff's rows in turn
+    double* assets  # the stepper's rows, or NULL
+    double* factors  # the source's rows
+    volatile bint* halted
+    double* tally  # payoffs x (moments, then groups), for the block in hand. Or NULL, and then
+    double* trace  # (payoffs, the weight, then the factors' totals) x the block's paths
 
 
 @cython.final
@@ -96,18 +82,20 @@ cdef class Simulation:
     """A run of `paths`, cut into blocks that can be computed anywhere and in any order.
 
     Each block has its own twister, seeded from the four words of `key` and the block's number.
+    Path p is in group p % `groups`, if there are any.
     """
 
     cdef tuple arguments
     cdef Stepper stepper
     cdef tuple payoffs
-    cdef bint conditional
+    cdef Sampler sampler
+    cdef bint conditional, dice, twin
     cdef uint32_t key[4]
-    cdef readonly Py_ssize_t paths, block_paths, blocks
+    cdef readonly Py_ssize_t paths, block_paths, blocks, groups
 
     def __cinit__(
         self, Stepper stepper not None, payoffs, bint conditional, key, Py_ssize_t paths,
-        Py_ssize_t block_paths,
+        Py_ssize_t block_paths, Sampler sampler=None, Py_ssize_t groups=0,
     ):
         if paths < 1 or block_paths < 1:
             raise ValueError(f"paths and block_paths must be above 0, got {paths}, {block_paths}")
@@ -115,69 +103,155 @@ cdef class Simulation:
         for payoff in self.payoffs:
             if not isinstance(payoff, Payoff):
                 raise TypeError(f"payoffs must each be a Payoff, got {payoff!r}")
-        self.key = key
+            self.dice |= (<Payoff>payoff).wants_dice
+            self.twin |= (<Payoff>payoff).wants_twin
+        self.key, self.sampler, self.groups = key, sampler or Sampler(), max(groups, 0)
+        if self.sampler.layout.factors and len(self.sampler.arguments[1]) != stepper.steps:
+            raise ValueError(f"the sampler must be one for {stepper.steps} steps")
         self.paths, self.block_paths = paths, block_paths
         self.blocks = (paths - 1) // block_paths + 1
-        self.arguments = stepper, self.payoffs, conditional, key, paths, block_paths
+        self.arguments = (
+            stepper, self.payoffs, conditional, key, paths, block_paths, sampler, groups
+        )
 
     def __reduce__(self):
         return Simulation, self.arguments
 
     def run(self, Py_ssize_t start, Py_ssize_t stop, Brake brake=None):
-        """The count, mean and squared deviations of each payoff, for each block in the range.
+        """For each block in the range and each payoff: the count, mean and squared deviations of
+        its weighted amounts, and then their sum in each group.
 
         Once `brake` is applied the call ends within one step of a tile, and its result is void.
         """
-        if brake is None:
-            brake = Brake()
         if not 0 <= start <= stop <= self.blocks:
             raise ValueError(f"blocks must lie within 0 to {self.blocks}, got {start} to {stop}")
-        cdef Py_ssize_t i, count = len(self.payoffs)
-        result, scratch = np.zeros((stop - start, count, 3)), np.zeros((count, TILE))
-        pointers, room = np.empty(count, "uintp"), np.zeros((self.stepper.rows, TILE))
-        cdef double* rows = doubles(room, room.size) if room.size else NULL
-        cdef Moments* moments = <Moments*>doubles(result, result.size)
-        cdef double* amounts = doubles(scratch, scratch.size)
-        cdef PyObject** payoffs = <PyObject**>address(pointers, "uintp", count)
-        for i in range(count):
-            payoffs[i] = <PyObject*>self.payoffs[i]
+        cdef Work work
+        cdef Py_ssize_t block, width = MOMENTS + self.groups
+        _kept = self.prepare(&work, self.payoffs, brake or Brake())
+        result = np.zeros((stop - start, work.count, width))
+        work.tally = doubles(result, result.size)
         with nogil:
-            for i in range(start, stop):
-                self.run_block(
-                    i, payoffs, count, amounts, rows, moments + (i - start) * count, brake
-                )
+            for block in range(start, stop):
+                self.run_block(block, &work)
+                work.tally += work.count * width
         return result
 
-    cdef void run_block(
-        self, Py_ssize_t block, PyObject** payoffs, Py_ssize_t count, double* amounts,
-        double* rows, Moments* moments, Brake brake,
-    ) noexcept nogil:
+    def trace(self, Py_ssize_t block, watchers=(), Brake brake=None):
+        """One block, path by path: each payoff's amounts, the weights, and each factor's total.
+
+        `watchers` are further payoffs that see the same paths. Their amounts are not kept.
+        """
+        if not 0 <= block < self.blocks:
+            raise ValueError(f"block must lie within 0 to {self.blocks - 1}, got {block}")
+        cdef Work work
+        cdef Py_ssize_t size = min(self.block_paths, self.paths - block * self.block_paths)
+        _kept = self.prepare(&work, (*self.payoffs, *watchers), brake or Brake())
+        result = np.ones((work.count + 1 + self.sampler.layout.factors, size))
+        work.trace = doubles(result, result.size)
+        with nogil:
+            self.run_block(block, &work)
+        return result[:len(self.payoffs)], result[work.count], result[work.count + 1:]
+
+    cdef tuple prepare(self, Work* work, tuple payoffs, Brake brake):
+        """Point `work` into new memory, and return what must be kept alive."""
+        cdef Payoff payoff
+        cdef Py_ssize_t i, own = 0, assets = self.stepper.rows
+        pointers = np.empty(len(payoffs), "uintp")
+        work.count, work.halted, work.tally, work.trace = len(payoffs), &brake.applied, NULL, NULL
+        work.payoffs = <PyObject**>address(pointers, "uintp", work.count)
+        for i, payoff in enumerate(payoffs):
+            work.payoffs[i] = <PyObject*>payoff
+            own += payoff.rows
+        room = np.zeros(
+            (own + assets + self.sampler.layout.factors * (self.sampler.layout.knots + 1), TILE)
+        )
+        work.amounts = doubles(room, room.size)
+        work.assets = work.amounts + own * TILE if assets else NULL
+        work.factors = work.amounts + (own + assets) * TILE
+        return payoffs, brake, pointers, room
+
+    cdef void run_block(self, Py_ssize_t block, Work* work) noexcept nogil:
         cdef Twister twister
         cdef uint32_t key[6]
-        cdef Py_ssize_t i, date
+        cdef Py_ssize_t i
         for i in range(4):
             key[i] = self.key[i]
         key[4], key[5] = <uint32_t>block, <uint32_t>(<uint64_t>block >> 32)
         seed_with_key(&twister, key, 6)
 
-        cdef Tile tile
-        cdef Py_ssize_t first = block * self.block_paths
-        cdef Py_ssize_t end = first + min(self.block_paths, self.paths - first)
+        cdef Source source
+        cdef Tile tile, twin
+        cdef Py_ssize_t start = block * self.block_paths, done = 0
+        cdef Py_ssize_t size = min(self.block_paths, self.paths - start)
+        source.twister, source.layout, source.rows = &twister, &self.sampler.layout, work.factors
         memset(&tile, 0, sizeof(Tile))
-        tile.conditional, tile.rows, tile.halted = self.conditional, rows, &brake.applied
-        while first < end:
-            memset(tile.log_return, 0, sizeof(tile.log_return))
-            if self.conditional:
-                memset(tile.undrawn, 0, sizeof(tile.undrawn))
-            tile.first, tile.size = first, min(<Py_ssize_t>TILE, end - first)
-            self.stepper.start(&tile)
-            for date in range(self.stepper.steps + 1):
-                if brake.applied:
-                    return
-                if date > 0:
-                    self.stepper.advance(&tile, date - 1, &twister)
-                for i in range(count):
-                    (<Payoff>payoffs[i]).observe(&tile, date, amounts + i * TILE)
-            for i in range(count):
-                absorb(&moments[i], summarise(amounts + i * TILE, tile.size))
-            first += tile.size
+        tile.conditional, tile.rows, tile.halted = self.conditional, work.assets, work.halted
+        if self.twin:
+            twin = tile
+            tile.twin = &twin
+        while done < size:
+            clear(&tile, start + done, min(<Py_ssize_t>TILE, size - done))
+            start_tile(&source, tile.first, tile.size)
+            self.walk(&tile, &source, work)
+            if work.halted[0]:
+                return
+            if work.trace == NULL:
+                self.count(&source, tile.first, work)
+            else:
+                copy_out(&source, work, work.trace + done, size)
+            done += tile.size
+
+    cdef void walk(self, Tile* tile, Source* source, Work* work) noexcept nogil:
+        cdef double* amounts
+        cdef Py_ssize_t i, date
+        self.stepper.start(tile)
+        for date in range(self.stepper.steps + 1):
+            if work.halted[0]:
+                return
+            if date > 0:
+                if self.dice:
+                    draw_uniforms(source, tile.dice, tile.size)
+                self.stepper.advance(tile, date - 1, source)
+                finish_step(source)
+            tile.has_ratio, amounts = False, work.amounts
+            if self.twin:
+                tile.twin.has_ratio = False
+            for i in range(work.count):
+                (<Payoff>work.payoffs[i]).observe(tile, date, amounts)
+                amounts += (<Payoff>work.payoffs[i]).rows * TILE
+
+    cdef void count(self, const Source* source, Py_ssize_t first, Work* work) noexcept nogil:
+        cdef double* amounts = work.amounts
+        cdef double* tally = work.tally
+        cdef Py_ssize_t i, payoff, n = source.size
+        for payoff in range(work.count):
+            for i in range(n if source.layout.shift != NULL else 0):  # vectorised
+                amounts[i] *= source.weight[i]
+            if self.groups:
+                add_to_groups(tally + MOMENTS, self.groups, first, amounts, n)
+            absorb(<Moments*>tally, summarise(amounts, n))
+            amounts += (<Payoff>work.payoffs[payoff]).rows * TILE
+            tally += MOMENTS + self.groups
+
+
+cdef void clear(Tile* tile, Py_ssize_t first, Py_ssize_t size) noexcept nogil:
+    tile.first, tile.size = first, size
+    memset(tile.log_return, 0, sizeof(tile.log_return))
+    if tile.conditional:
+        memset(tile.undrawn, 0, sizeof(tile.undrawn))
+    if tile.twin != NULL:
+        clear(tile.twin, first, size)
+
+
+cdef void copy_out(const Source* source, Work* work, double* out, Py_ssize_t stride) noexcept nogil:
+    cdef double* amounts = work.amounts
+    cdef size_t size = source.size * sizeof(double)
+    cdef Py_ssize_t i
+    for i in range(work.count):
+        memcpy(out + i * stride, amounts, size)
+        amounts += (<Payoff>work.payoffs[i]).rows * TILE
+    out += work.count * stride
+    if source.layout.shift != NULL:
+        memcpy(out, source.weight, size)
+    for i in range(source.layout.factors):
+        memcpy(out + (i + 1) * stride, totals(source, i), size)

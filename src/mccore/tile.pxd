@@ -10,7 +10,9 @@ cdef struct Tile:
     bint conditional  # leave the price's own normal undrawn, for the payoff to integrate out
     bint in_levels  # the price is in `level`, and not in `log_return`
     volatile bint* halted  # the run is being stopped: a step that may be long should give up
-    double* rows  # with several assets, a row of TILE for each in place of the next two arrays
+    double* rows  # with several assets, a row of TILE for each in place of log_return and level
+    Tile* twin  # the same paths at a constant volatility, if a payoff wants them. Otherwise NULL
+    bint has_ratio  # some payoff has filled `ratio` on this date
     double log_return[TILE]  # ln(spot / today's spot); if conditional, of the mean spot
     double level[TILE]  # the spot itself, or its mean, where it may reach 0 or go below
     double undrawn[TILE]  # the variance left to the payoff: of ln spot, or in levels of the spot
@@ -18,6 +20,8 @@ cdef struct Tile:
     double integrated_variance[TILE]
     double jumps[TILE]  # so far
     double own[TILE]  # whatever else the stepper must remember
+    double ratio[TILE]  # exp(log_return), which payoffs share
+    double dice[TILE]  # uniforms for whatever happened within the last step, if a payoff wants them
 
 
 cdef inline double ruined() noexcept nogil:

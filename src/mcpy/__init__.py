@@ -14,7 +14,7 @@ Examples
 from mccore import __version__
 from mcpy import analytic, reference
 from mcpy.curves import Curve
-from mcpy.engine.paths import Paths, simulate
+from mcpy.engine.simulate import simulate
 from mcpy.estimate import Estimate
 from mcpy.models import (
     GBM,
@@ -30,34 +30,54 @@ from mcpy.models import (
     MultiGBM,
     Schwartz,
 )
+from mcpy.paths import Paths
+from mcpy.pricing.greeks import greeks
 from mcpy.pricing.price import price
-from mcpy.products import Basket, Digital, European, Rainbow
+from mcpy.products import (
+    Asian,
+    Barrier,
+    Basket,
+    Custom,
+    Digital,
+    European,
+    ForwardStart,
+    Lookback,
+    Rainbow,
+    VarianceSwap,
+)
 from mcpy.studies.crosscheck import Crosscheck, crosscheck
 
 __all__ = [
     "GBM",
     "OU",
     "SVCJ",
+    "Asian",
+    "Barrier",
     "Basket",
     "Bates",
     "Crosscheck",
     "Curve",
+    "Custom",
     "Dias",
     "Digital",
     "Empirical",
     "Estimate",
     "European",
+    "ForwardStart",
     "Heston",
     "HullWhiteSV",
+    "Lookback",
     "Marlim",
     "Merton",
     "MultiGBM",
     "Paths",
     "Rainbow",
     "Schwartz",
+    "VarianceSwap",
     "__version__",
     "analytic",
     "crosscheck",
+    "greeks",
     "price",
     "reference",
     "simulate",

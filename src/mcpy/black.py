@@ -22,6 +22,10 @@ class Lognormals(NamedTuple):
     def single(cls, forward: float, variance: float) -> "Lognormals":
         return cls(forward, np.zeros(1), np.zeros(1), np.array([variance]))
 
+    def averaged(self) -> "Lognormals":
+        """Roughly the law of the average until then, as a jump falls halfway on average."""
+        return self._replace(growths=self.growths / 2, variances=self.variances / 3)
+
     def _chances(self, strike: float, side: int) -> tuple[Floats, Floats]:
         """N(d1) and N(d2), times the side. With no variance or no strike, all is certain."""
         if strike == 0:

@@ -1,13 +1,14 @@
-"""Decide what to simulate for a product, and turn its moments into an honest error bar."""
+"""Decide what to simulate for a product, and turn its sample into an honest error bar."""
 
 import math
-import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from mcpy.estimate import Estimate
 from mcpy.models import Model
+from mcpy.models.model import check_exponent
 from mcpy.products import Product
 from mcpy.products.product import Outlook
 from mcpy.rare_jumps import rare_jump_error
@@ -15,12 +16,19 @@ from mcpy.rare_jumps import rare_jump_error
 TAIL_ORDER = 2.5  # a sample variance needs more than the second moment if it is to settle down
 FEW = 25  # paths. An estimate that rests on fewer has a relative error above a fifth.
 ROUNDING = 1e-13  # the relative error of the kernels' arithmetic
+PARITY = "by put-call parity"
 
 
 def check_pair(product: Product, model: Model) -> None:
     """Refuse a product that this model cannot price."""
     product._check_assets(len(model._spots), model._several)
+    product._check_prices(type(model).__name__, model._signed, model._ruins)
     model._check_dates(np.array(product._dates))
+    check_exponent("rate", model.rate, product._maturity)
+
+
+def outlook_of(product: Product, model: Model) -> Outlook:
+    return Outlook(model._forwards, product._dates[-1], model._signed)
 
 
 def _is_heavy_tailed(model: Model, time: float, conditional: bool, paths: int) -> bool:
@@ -32,6 +40,26 @@ def _is_heavy_tailed(model: Model, time: float, conditional: bool, paths: int) -
     return not model._tail_weight(TAIL_ORDER, time, conditional) <= limit
 
 
+class Sample(NamedTuple):
+    """What a run says of the mean amount that a kernel reports."""
+
+    paths: int
+    mean: float
+    stderr: float
+    plain_error: float  # as if the paths were independent and had no control
+    weighted: bool = False  # by importance sampling
+    hedges: Sequence[tuple[float, Product]] = ()  # the controls, each with minus its coefficient
+
+
+class Verdict(NamedTuple):
+    """A discounted price."""
+
+    value: float
+    stderr: float
+    floor: float  # the least error that the run can claim, for the paths that it has not seen
+    warning: str | None
+
+
 @dataclass(frozen=True)
 class Claim:
     """A product's payoff, as that of `simulated` plus the sure amount `offset`."""
@@ -39,77 +67,88 @@ class Claim:
     product: Product
     model: Model
     conditional: bool
-    outlook: Outlook
     simulated: Product
     offset: float = 0.0
+    route: str = ""  # in words, if it is not the product itself that is simulated
     heavy_tailed: bool = False  # even so
+    scarce: bool = False  # a trial run found that the error rests on few paths
+    accuracy: float = 0.0  # of a formula within the kernel
 
     @classmethod
     def of(cls, product: Product, model: Model, conditional: bool, paths: int) -> "Claim":
         """Swap a call for its put, by parity, where the call's own error bar would lie."""
-        time = product._dates[-1]
-        outlook = Outlook(model._forwards(time), model._signed)
-        given = product, model, conditional, outlook
-        bounded = product._bounds(outlook)[1] < math.inf
-        if bounded or not _is_heavy_tailed(model, time, conditional, paths):
-            return cls(*given, product)
-        swap = product._by_parity(outlook)
-        return cls(*given, *swap) if swap else cls(*given, product, heavy_tailed=True)
+        simulated = product._reduced(model._spots[0])
+        outlook, given = outlook_of(simulated, model), (product, model, conditional)
+        light = not simulated._grows_with_price or simulated._bounds(outlook)[1] < math.inf
+        if light or not _is_heavy_tailed(model, outlook.time, conditional, paths):
+            return cls(*given, simulated)
+        if swap := simulated._by_parity(outlook):
+            return cls(*given, *swap, route=PARITY)
+        return cls(*given, simulated, heavy_tailed=True)
 
-    def settle(
-        self,
-        paths: int,
-        mean: float,
-        squares: float,
-        *,
-        seed: int,
-        seconds: float,
-        method: str,
-        exact: bool,
-    ) -> Estimate:
-        """Return the price and its standard error, given the simulated amounts' moments."""
-        stderr, starved = self._honest_error(paths, mean, math.sqrt(squares / (paths - 1) / paths))
-        scale = self.model._discount(self.product._dates[-1]) * self.simulated._notional
-        value, stderr = scale * (mean + self.offset), scale * stderr
-        if not math.isfinite(value + stderr):
-            raise OverflowError(f"the payoffs of {self.product} overflow under {self.model}")
-        if self.heavy_tailed:
-            warnings.warn(
-                f"{self.product} has so heavy a tail that {paths:,} paths may miss much of its "
-                f"price: got {value:.3g}, and its error of {stderr:.2g} may be too small.",
-                RuntimeWarning,
-                stacklevel=3,
-            )
-        elif stderr > (0 if starved else abs(value) / math.sqrt(FEW)):
-            fault = "keep any variance" if starved else "pay"
-            warnings.warn(
-                f"too few of the {paths:,} paths {fault} for {self.product} to be priced well: "
-                f"got {value:.3g}, with a rough error of {stderr:.2g}. Use more paths.",
-                RuntimeWarning,
-                stacklevel=3,
-            )
-        return Estimate(
-            value=value,
-            stderr=stderr,
-            paths=paths,
-            seed=seed,
-            seconds=seconds,
-            method=method if self.simulated is self.product else f"{method}, by put-call parity",
-            exact=exact,
+    @property
+    def outlook(self) -> Outlook:
+        return outlook_of(self.simulated, self.model)
+
+    @property
+    def scale(self) -> float:
+        """What turns the kernel's amounts into today's money."""
+        return self.model._discount(self.product._maturity) * self.simulated._notional
+
+    @property
+    def is_certain(self) -> bool:
+        """Is nothing left that could make two paths differ?"""
+        model, time = self.model, self.simulated._dates[-1]
+        return model._total_variance(time) == 0 or (
+            self.conditional and not model._varies_conditionally()
         )
 
-    def _honest_error(self, paths: int, mean: float, stderr: float) -> tuple[float, bool]:
-        """Allow for what the sample has not seen. Also, did too few paths keep any variance?"""
-        time, model, product = self.product._dates[-1], self.model, self.simulated
-        variance, share = model._total_variance(time), model._moving_share(time)
-        if variance == 0 or (self.conditional and not model._varies_conditionally()):
-            return stderr, False
-        starved = share < 1 / FEW and share * paths < FEW
-        least, most = product._bounds(self.outlook)
-        if starved or stderr >= min(mean - least, most - mean) / math.sqrt(FEW):
-            # By the rule of three, a 95% interval must leave room for three paths more, which is
-            # two errors of 1.5.
-            deviation = math.sqrt(variance / max(share, 1e-200))
-            stderr = max(stderr, 1.5 * product._rare_payment(self.outlook, deviation) / paths)
-        stderr = max(stderr, rare_jump_error(product, model, paths, FEW))
-        return max(stderr, ROUNDING * mean) if mean < most else stderr, starved
+    def settle(self, sample: Sample) -> Verdict:
+        mean, paths, outlook = sample.mean + self.offset, sample.paths, self.outlook
+        least, most = self.simulated._bounds(outlook)
+        starved, floor = False, 0.0
+        if not self.is_certain:
+            share = self.model._moving_share(outlook.time)
+            starved = share < 1 / FEW and share * paths < FEW
+            if starved or self.scarce or _is_thin(sample, least, most):
+                # By the rule of three, a 95% interval must leave room for three paths more, which
+                # is two errors of 1.5.
+                variance = self.model._total_variance(outlook.time) / max(share, 1e-200)
+                floor = 1.5 * self.simulated._rare_payment(outlook, math.sqrt(variance)) / paths
+            if not sample.weighted:
+                holdings = [(1.0, self.simulated), *sample.hedges]
+                floor = max(floor, rare_jump_error(holdings, self.model, paths))
+        rounding = ROUNDING * abs(sample.mean) * (not self.is_certain and sample.mean < most)
+        error = max(sample.stderr, floor, rounding, self.accuracy)
+        value, stderr = self.scale * mean, self.scale * error
+        if not math.isfinite(value + stderr):
+            raise OverflowError(f"the payoffs of {self.product} overflow under {self.model}")
+
+        warning = None
+        # A swap that is worth nothing may be well priced, but not an option.
+        gain = abs(mean if self.scarce and least == -math.inf else mean - min(least, 0))
+        if self.heavy_tailed:
+            warning = (
+                f"{self.product} has so heavy a tail that {paths:,} paths may miss much of its "
+                f"price: got {value:.3g}, and its error of {stderr:.2g} may be too small."
+            )
+        elif stderr > 0 and (starved or error > gain / math.sqrt(FEW)):
+            fault = "keep any variance" if starved else "pay"
+            warning = (
+                f"too few of the {paths:,} paths {fault} for {self.product} to be priced well: "
+                f"got {value:.3g}, with a rough error of {stderr:.2g}. Use more paths."
+            )
+        return Verdict(value, stderr, self.scale * floor, warning)
+
+
+def _is_thin(sample: Sample, least: float, most: float) -> bool:
+    """Do few paths keep the mean from one of its bounds, or differ at all?"""
+    if least == -math.inf:
+        return False
+    # The plain error counts the paths, and a sharper one would hide how few they are.
+    room = min(sample.mean - min(least, 0), most - sample.mean)
+    return (
+        sample.plain_error == 0
+        or sample.plain_error >= room / math.sqrt(FEW)
+        or sample.stderr >= (sample.mean - least) / math.sqrt(FEW)
+    )

@@ -1,7 +1,7 @@
 """A simulated value with its error bar."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import InitVar, dataclass, field
 
 from scipy import special
 
@@ -25,7 +25,7 @@ class Estimate:
     method : str
         How the value was simulated, in words for people and not for parsing.
     exact : bool
-        False where time stepping leaves a bias that `stderr` does not count.
+        False where steps, or bridges between them, leave a bias that `stderr` does not count.
 
     Examples
     --------
@@ -44,12 +44,20 @@ class Estimate:
     seconds: float = field(compare=False)
     method: str
     exact: bool
+    _freedom: InitVar[int | None] = None  # of `stderr`, if its units are not the paths
+
+    def __post_init__(self, _freedom: int | None) -> None:
+        object.__setattr__(self, "_freedom", _freedom)  # kept, but as no field
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
-        """Return the confidence interval at `level`, by Student's t."""
+        """Return the confidence interval at `level`, by Student's t.
+
+        Its degrees of freedom are those of the independent paths, pairs or replicates.
+        """
         if not 0 < _checks.real("level", level) < 1:
             raise ValueError(f"level must be strictly between 0 and 1, such as 0.95, got {level}")
-        half = -float(special.stdtrit(self.paths - 1, (1 - float(level)) / 2)) * self.stderr
+        freedom = vars(self)["_freedom"] or self.paths - 1
+        half = -float(special.stdtrit(freedom, (1 - float(level)) / 2)) * self.stderr
         return self.value - half, self.value + half
 
     def __float__(self) -> float:

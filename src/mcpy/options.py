@@ -1,57 +1,72 @@
-"""Check the options of a simulation, and settle each "auto"."""
+"""Check the options of a simulation, and settle each "auto" that needs no trial run."""
 
 import secrets
-import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import ArrayLike
-
 from mccore import _checks
-from mcpy.dates import Grid, make_grid, split
 from mcpy.models import Model
 from mcpy.models.model import EXACT_SCHEMES
+from mcpy.products import Product
 
-SAMPLINGS = ("pseudo",)
-REDUCTIONS = ("conditional",)
+SAMPLINGS = {
+    "pseudo": "pseudo-random",
+    "antithetic": "antithetic",
+    "stratified": "stratified",
+    "lhs": "Latin hypercube (lhs)",
+    "sobol": "Sobol",
+}
+REDUCTIONS = ("conditional", "control", "importance")
 MOST_PATHS = 10**15
-MOST_DEFAULT_STEPS = 20_000  # on top of the dates asked for
 
 
 class Method(NamedTuple):
     scheme: str
     conditional: bool
+    sampling: str = "pseudo"
+    control: bool | None = False  # None leaves it to a trial run
+    importance: bool | None = False
 
     @property
     def exact(self) -> bool:
         return self.scheme in EXACT_SCHEMES
 
-    def describe(self, grid: Grid) -> str:
-        count = len(grid.lengths)
-        steps = "" if self.exact else f" {count:,} step{'s' * (count != 1)},"
-        estimator = "conditional" if self.conditional else "plain"
-        return f"{self.scheme} scheme,{steps} pseudo-random, {estimator}"
+    def describe(self, steps: int | None) -> str:
+        """In words. Give the `steps` if they leave a bias."""
+        count = "" if steps is None else f" {steps:,} step{'s' * (steps != 1)},"
+        used = " and ".join(name for name in REDUCTIONS if getattr(self, name))
+        return f"{self.scheme} scheme,{count} {SAMPLINGS[self.sampling]}, {used or 'plain'}"
 
 
 def choose_method(
-    model: Model, horizon: float, scheme: object, sampling: object, reduction: object
+    model: Model, products: Sequence[Product], scheme: object, sampling: object, reduction: object
 ) -> Method:
     name = type(model).__name__
-    named = _checks.choice(f"scheme for {name}", scheme, ["auto", *model._schemes])
-    _checks.choice("sampling", sampling, ["auto", *SAMPLINGS])
+    scheme = _checks.choice(f"scheme for {name}", scheme, ["auto", *model._schemes])
+    scheme = next(iter(model._schemes)) if scheme == "auto" else scheme
+    sampling = _checks.choice("sampling", sampling, ["auto", *SAMPLINGS])
+    # Under a stepping scheme, a smaller error bar would only be overtaken by the bias.
+    exact = scheme in EXACT_SCHEMES
+    if sampling == "auto":
+        sampling = "sobol" if exact else "pseudo"
+    without = [each for each in products if not each._has_conditional(model._independent)]
     if isinstance(reduction, str) and reduction == "auto":
-        conditional = model._prefers_conditional(horizon)
-    else:
-        conditional = "conditional" in _reductions(reduction)
-    if conditional and not model._has_own_normal:
+        horizon = max((product._dates[-1] for product in products), default=0)
+        conditional = not without and model._prefers_conditional(horizon)
+        return Method(scheme, conditional, sampling, None if exact else False, None)
+    names = reductions(reduction)
+    conditional, control, importance = (each in names for each in REDUCTIONS)
+    if conditional and (without or not model._has_own_normal):
+        what = f"{type(without[0]).__name__} under {name}" if model._has_own_normal else name
         raise ValueError(
-            f"reduction for {name} must be 'auto', or () for the plain estimator, got 'conditional'"
+            f"reduction for {what} must be 'auto', any of 'control' and 'importance', or () for "
+            "the plain estimator, got 'conditional'"
         )
-    return Method(next(iter(model._schemes)) if named == "auto" else named, conditional)
+    return Method(scheme, conditional, sampling, control, importance)
 
 
-def _reductions(given: object) -> list[object]:
+def reductions(given: object) -> list[object]:
+    """The names of the reductions asked for."""
     names = [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
     for name in names:
         if not isinstance(name, str) or name not in REDUCTIONS:
@@ -60,35 +75,6 @@ def _reductions(given: object) -> list[object]:
                 f"or () for the plain estimator, got {given!r}"
             )
     return names
-
-
-def draft_grid(
-    model: Model, method: Method, dates: ArrayLike, steps: object, paths: int
-) -> tuple[Grid, bool]:
-    """The steps of a run, and whether they are fewer than the model would have liked."""
-    grid = make_grid(dates, steps)
-    if method.exact or steps is not None or not grid.lengths.size:
-        return grid, False
-    times = np.cumsum(grid.lengths)
-    wanted = model._default_steps(method.scheme, method.conditional, times, paths) / times
-    # Each date needs its own number of steps a year, all the way from today.
-    parts = grid.lengths * np.maximum.accumulate(wanted[::-1])[::-1]
-    excess = max(float(np.maximum(parts - 1, 0).sum()) / MOST_DEFAULT_STEPS, 1)
-    return split(grid, np.maximum(np.ceil(parts / excess - 1e-6), 1).astype(np.intp)), excess > 1
-
-
-def choose_grid(model: Model, method: Method, dates: ArrayLike, steps: object, paths: int) -> Grid:
-    """The steps of a run. Call it from the public function, for the sake of its warning."""
-    grid, too_few = draft_grid(model, method, dates, steps, paths)
-    model._check_steps(method.scheme, grid.lengths)
-    if too_few:
-        warnings.warn(
-            f"the {method.scheme} scheme stops at {len(grid.lengths):,} steps unless given "
-            f"`steps`, and its bias may exceed the error bar under {model}",
-            RuntimeWarning,
-            stacklevel=3,
-        )
-    return grid
 
 
 def choose_seed(seed: object) -> int:

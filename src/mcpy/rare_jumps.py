@@ -5,6 +5,7 @@ its price. Given its count the price is roughly lognormal, which is enough to si
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,18 +15,26 @@ from mcpy.products import Product
 
 CROWD = 100  # jumps of a kind on a path, beyond which no one count matters
 MOST_PARTS = 1000
+SELDOM = 10  # paths, from which a sample measures their error itself
 
 
-def rare_jump_error(product: Product, model: Model, paths: int, few: float) -> float:
-    """The standard error from the counts that fewer than `few` paths are expected to have."""
-    law = _by_counts(model, product._dates[-1])
+def rare_jump_error(holdings: Sequence[tuple[float, Product]], model: Model, paths: int) -> float:
+    """The standard error from the counts that pay most unusually, and that few paths will have.
+
+    `holdings` are the amounts of a product and of its controls, whose payments are summed.
+    """
+    law = _by_counts(model, holdings[0][1]._dates[-1])
     if law is None:
         return 0.0
-    chances, parts = np.exp(law.log_weights), product._by_part(law)
+    chances = np.exp(law.log_weights)
+    parts = np.sum([amount * product._by_part(law) for amount, product in holdings], axis=0)
     pulls, seen = parts - chances * (parts.sum() / chances.sum()), chances * paths
-    seldom = (seen >= 1) & (seen < few)
-    # A count that no path has leaves out its whole pull on the mean.
-    return abs(float(pulls[seen < 1].sum())) + math.sqrt((pulls[seldom] ** 2 / seen[seldom]).sum())
+    order = np.argsort(-abs(pulls) / (chances + 1e-300))
+    pulls, seen, further = pulls[order], seen[order], np.cumsum(seen[order])
+    seldom = (further >= 1) & (further < SELDOM) & (seen > 0)
+    # The counts that no path has leave out their whole pull on the mean.
+    missed = abs(float(pulls[further < 1].sum()))
+    return missed + math.sqrt((pulls[seldom] ** 2 / seen[seldom]).sum())
 
 
 def _by_counts(model: Model, time: float) -> Lognormals | None:

@@ -12,9 +12,11 @@ import pytest
 import mcpy as mc
 from cases import SV1, SV2, ZOO, option_on
 from mcpy.cli import main
+from mcpy.products import PRODUCTS
 from truth import LIMIT
 
 pytestmark = pytest.mark.one_build
+DATED = "model,spot,vol,product,strike,expiry,fixings,monitoring,past_fixings"
 EXAMPLE = Path(__file__).parents[2] / "examples/book.csv"
 BOOK = """\
 id,model,product,spot,strike,expiry,kind,vol,cash,v0,kappa,theta,sigma,rho,rate
@@ -41,8 +43,8 @@ def test_the_example_book_shows_the_papers_prices():
     assert header.split()[:4] == ["id", "price", "stderr", "analytic"]
     for row, (_, _, value) in zip(rows, (SV1, SV2), strict=True):
         price, stderr, analytic = map(float, row.split()[1:4])
-        assert analytic == round(value, 4)
-        assert 0.001 < stderr < 0.003
+        assert analytic == pytest.approx(value, abs=1e-6)
+        assert 1e-6 < stderr < 1e-4
         assert abs(price - value) < LIMIT * stderr
 
 
@@ -55,6 +57,55 @@ def test_the_example_of_every_model_agrees_with_the_formulas(command):
         price, stderr, formula = row.split()[1:4]
         if formula[0] not in "-~":
             assert abs(float(price) - float(formula)) < LIMIT * float(stderr)
+
+
+def test_the_example_of_every_product_agrees_with_the_formulas(command):
+    book = EXAMPLE.with_name("products.csv").read_text()
+    kinds = {row["product"] for row in csv.DictReader(io.StringIO(book))}
+    assert kinds == {kind.__name__ for kind in PRODUCTS} - {"Custom"}
+    code, out, err = command(book, "--paths", "8192")
+    assert (code, err) == (0, "")
+    rows = [row.split()[1:4] for row in out.splitlines()[1:-1] if row.split()[3] != "-"]
+    assert len(rows) == 8
+    assert all(
+        abs(float(price) - float(true)) < LIMIT * float(error) for price, error, true in rows
+    )
+
+
+@pytest.mark.parametrize(
+    ("cells", "product"),
+    [
+        ("Asian,90,0.6,Quarterly,,", mc.Asian(strike=90, fixings=[0.25, 0.5, 0.6])),
+        ("Asian,,0.1667,monthly,,", mc.Asian(strike=None, fixings=[1 / 12, 0.1667])),
+        ("Asian,90,,0.5,,95", mc.Asian(strike=90, fixings=[0.5], past_fixings=[95])),
+        ("Asian,90,1,,,95 99", mc.Asian(strike=90, fixings=[], past_fixings=[95, 99], expiry=1)),
+        ("VarianceSwap,,0.5,quarterly,,", mc.VarianceSwap(fixings=[0, 0.25, 0.5])),
+        ("Lookback,,1,,daily,", mc.Lookback(expiry=1, monitoring=[n / 252 for n in range(1, 253)])),
+        ("Lookback,,1,,Continuous,", mc.Lookback(expiry=1, monitoring="continuous")),
+    ],
+)
+def test_a_list_of_dates_may_be_a_schedule(command, cells, product):
+    book = f"{DATED}\nGBM,100,0.2,{cells}\n"
+    _, out, _ = command(book, "--format", "json", "--tol", "0.5", "--sampling", "lhs")
+    model = mc.GBM(spot=100, vol=0.2)
+    estimate = mc.price(product, model, paths=2000, tol=0.5, seed=1, sampling="lhs")
+    assert json.loads(out)[0]["value"] == estimate.value
+
+
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [
+        ("Asian,90,,monthly,,", "column \"fixings\": 'monthly' needs an expiry above 0"),
+        ("Asian,90,1e9,daily,,", "column \"fixings\": 'daily' needs an expiry above 0 and up to"),
+        ("Asian,90,1,yearly,,", "or one of daily, weekly, monthly, quarterly"),
+        ("Lookback,,1,,,", 'column "monitoring": Lookback needs a value here'),
+        ("VarianceSwap,,1,0 1,,", 'column "expiry": must be empty for a VarianceSwap'),
+        ("Custom,,1,,,", 'column "product": must be one of European, '),
+    ],
+)
+def test_bad_dates_are_named(command, cells, message):
+    code, _, err = command(f"{DATED}\nGBM,100,0.2,{cells}\n")
+    assert (code, message in err) == (2, True), err
 
 
 def test_json_holds_what_python_returns(command):
@@ -238,7 +289,10 @@ def test_an_id_that_the_terminal_cannot_show_loses_no_result(command, monkeypatc
 def test_an_unknown_reduction_is_answered_in_the_commands_own_words(command, capsys):
     with pytest.raises(SystemExit, match="2"):
         command(BOOK, "--reduction", "magic")
-    assert "must be auto, none or any of conditional, got 'magic'" in capsys.readouterr().err
+    assert (
+        "must be auto, none or any of conditional, control, importance, got"
+        in capsys.readouterr().err
+    )
 
 
 def test_a_missing_file_is_named(capsys):
@@ -247,7 +301,7 @@ def test_a_missing_file_is_named(capsys):
 
 
 def test_a_warning_goes_to_standard_error_with_its_line(command):
-    code, out, err = command(BOOK.replace(",90,", ",9,"))
+    code, out, err = command(BOOK.replace(",90,", ",9,"), "--reduction", "none")
     assert code == 0
     assert err.startswith("book.csv, line 2: warning: too few")
     assert "warning" not in out

@@ -37,7 +37,7 @@ def test_published_prices_are_within_the_references_error_bar(model, product, va
 def test_the_three_prices_agree(model, product, options):
     check = mc.crosscheck(product, model, paths=20_000, seed=1, **options)
     assert check.ok, check
-    assert check.reference.stderr == pytest.approx(check.compiled.stderr, rel=0.15, abs=1e-9)
+    assert check.compiled.stderr <= check.reference.stderr + 1e-9
 
 
 def test_crosscheck_notices_a_wrong_price(monkeypatch):

@@ -1,5 +1,11 @@
 """What the block loop asks of a product."""
 
+import numpy as np
+
+cimport cython
+
+from mccore.buffers cimport doubles
+
 
 cdef class Payoff:
     """Watches a tile date by date.
@@ -7,9 +13,35 @@ cdef class Payoff:
     Threads share a payoff, so it must not change once built, and it must pickle.
     """
 
-    cdef void observe(self, const Tile* tile, Py_ssize_t date, double* amounts) noexcept nogil:
+    def __cinit__(self):
+        self.rows, self.storage = 1, []
+
+    def __reduce__(self):
+        return type(self), self.arguments
+
+    cdef double* keep(self, object values, Py_ssize_t size) except? NULL:
+        """A copy of `size` numbers that lasts as long as the payoff."""
+        copy = np.array(values, dtype=float, order="C")
+        self.storage.append(copy)
+        return doubles(copy, size)
+
+    cdef void observe(self, Tile* tile, Py_ssize_t date, double* amounts) noexcept nogil:
         """See the tile after `date` steps, today being 0.
 
-        `amounts` has a place for each path. It is this payoff's own to keep between dates, and
-        after the last it must hold what each path pays, undiscounted.
+        `amounts` starts `rows` rows with a place for each path. They are this payoff's own to keep
+        between dates. After the last, the first must hold what each path pays, undiscounted.
         """
+
+
+@cython.final
+cdef class OnTwin(Payoff):
+    """Another payoff, on the paths of the stepper's twin."""
+
+    cdef Payoff inner
+
+    def __cinit__(self, Payoff inner not None):
+        self.arguments = inner,
+        self.inner, self.rows, self.wants_twin = inner, inner.rows, True
+
+    cdef void observe(self, Tile* tile, Py_ssize_t date, double* amounts) noexcept nogil:
+        self.inner.observe(tile.twin, date, amounts)

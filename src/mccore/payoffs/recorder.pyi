@@ -6,5 +6,10 @@ from mccore.payoffs.payoff import Payoff
 
 class Recorder(Payoff):
     def __init__(
-        self, dates: ArrayLike, steps: int, spots: ArrayLike, arrays: dict[str, NDArray[Any]]
+        self,
+        dates: ArrayLike,
+        steps: int,
+        spots: ArrayLike,
+        arrays: dict[str, NDArray[Any]],
+        first: int = 0,
     ) -> None: ...

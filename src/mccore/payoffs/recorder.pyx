@@ -16,24 +16,23 @@ cdef class Recorder(Payoff):
 
     `dates` gives each column's date, in rising order, out of `steps`. `arrays` maps "spot",
     "variance", "integrated_variance" and "jumps", or some of them, to the arrays to fill. That of
-    the spot has a last axis for the assets, if there are several `spots`.
+    the spot has a last axis for the assets, if there are several `spots`. Row 0 is path `first`.
     """
 
-    cdef tuple storage
     cdef const double* today
-    cdef Py_ssize_t paths, columns, steps, assets
+    cdef Py_ssize_t first, paths, columns, steps, assets
     cdef const Py_ssize_t* first_column  # of each date
     cdef double* spot
     cdef double* variance
     cdef double* integrated_variance
     cdef int64_t* jumps
 
-    def __cinit__(self, dates, Py_ssize_t steps, spots, dict arrays):
+    def __cinit__(self, dates, Py_ssize_t steps, spots, dict arrays, Py_ssize_t first=0):
         first_column, today = np.searchsorted(dates, np.arange(steps + 2)), np.array(spots, float)
-        self.storage = first_column, today, dict(arrays)
+        self.storage = [first_column, today, dict(arrays)]
         self.first_column = <Py_ssize_t*>address(first_column, "intp", steps + 2)
         self.today, self.assets, self.steps = doubles(today, len(today)), len(today), steps
-        self.paths, self.columns = len(arrays["spot"]), len(dates)
+        self.first, self.paths, self.columns = first, len(arrays["spot"]), len(dates)
         self.spot = doubles(arrays["spot"], self.paths * self.columns * self.assets)
         self.variance = <double*>self.target(arrays.get("variance"), "float64")
         self.integrated_variance = <double*>self.target(
@@ -44,14 +43,14 @@ cdef class Recorder(Payoff):
     cdef void* target(self, object array, str dtype) except? NULL:
         return NULL if array is None else address(array, dtype, self.paths * self.columns)
 
-    cdef void observe(self, const Tile* tile, Py_ssize_t date, double* amounts) noexcept nogil:
-        if date > self.steps:
+    cdef void observe(self, Tile* tile, Py_ssize_t date, double* amounts) noexcept nogil:
+        if date > self.steps or tile.first < self.first:
             return
         cdef double spot[TILE]
         cdef Py_ssize_t i, asset, column, at, columns = self.columns, assets = self.assets
-        cdef Py_ssize_t n = min(tile.size, self.paths - tile.first)
+        cdef Py_ssize_t row = tile.first - self.first, n = min(tile.size, self.paths - row)
         for column in range(self.first_column[date], self.first_column[date + 1]):
-            at = tile.first * columns + column
+            at = row * columns + column
             for asset in range(assets):
                 fill_spots(tile, asset, self.today[asset], spot)
                 write(self.spot, at * assets + asset, columns * assets, spot, n)

@@ -1,11 +1,8 @@
 """Options on several assets at one date. They have no conditional form."""
 
-import numpy as np
-
 cimport cython
 
-from mccore.buffers cimport doubles
-from mccore.payoffs.payoff cimport Payoff, fill_spots
+from mccore.payoffs.payoff cimport Payoff, fill_spots, positive
 from mccore.tile cimport TILE, Tile
 
 
@@ -15,30 +12,25 @@ cdef class Several(Payoff):
     The stepper must have as many assets as there are `spots`.
     """
 
-    cdef tuple arguments
     cdef Py_ssize_t date, assets
     cdef const double* spots
     cdef const double* weights
     cdef double strike, side
 
     def __cinit__(self, Py_ssize_t date, spots, weights, double strike, double side):
-        spots, weights = np.array(spots, dtype=float), np.array(weights, dtype=float)
         self.arguments = date, spots, weights, strike, side
         self.date, self.assets, self.strike, self.side = date, len(spots), strike, side
-        self.spots, self.weights = doubles(spots, self.assets), doubles(weights, self.assets)
-
-    def __reduce__(self):
-        return type(self), self.arguments
+        self.spots, self.weights = self.keep(spots, self.assets), self.keep(weights, self.assets)
 
     cdef void combine(self, double* x, const double* another, Py_ssize_t n) noexcept nogil:
         """Fold one more asset into x."""
 
-    cdef void observe(self, const Tile* tile, Py_ssize_t date, double* amounts) noexcept nogil:
+    cdef void observe(self, Tile* tile, Py_ssize_t date, double* amounts) noexcept nogil:
         if date != self.date:
             return
         cdef double another[TILE]
         cdef double* target
-        cdef double strike = self.strike, side = self.side, weight, gain
+        cdef double strike = self.strike, side = self.side, weight
         cdef Py_ssize_t asset, i, n = tile.size
         for asset in range(self.assets):
             target, weight = &another[0] if asset else amounts, self.weights[asset]
@@ -48,8 +40,7 @@ cdef class Several(Payoff):
             if asset:
                 self.combine(amounts, another, n)
         for i in range(n):  # vectorised
-            gain = side * (amounts[i] - strike)
-            amounts[i] = gain if gain > 0 else 0
+            amounts[i] = positive(side * (amounts[i] - strike))
 
 
 @cython.final

@@ -2,9 +2,8 @@
 
 from libc.math cimport exp, expm1
 
-from mccore.random.poisson cimport draw_poisson
 from mccore.random.rejection cimport Draws
-from mccore.random.twister cimport Twister, fill_uniform
+from mccore.random.source cimport Source, draw_counts, draw_uniforms
 from mccore.tile cimport TILE
 
 
@@ -28,7 +27,7 @@ cdef inline void find_between(
 
 
 cdef inline void draw_arrivals(
-    Twister* twister, double mean, Arrivals* out, Py_ssize_t n
+    Source* source, double mean, Arrivals* out, Py_ssize_t n
 ) noexcept nogil:
     """Poisson counts with one mean."""
     cdef double u[TILE]
@@ -38,7 +37,7 @@ cdef inline void draw_arrivals(
     if mean == 0:  # so that a model with no jumps has its parent's paths
         out.size = 0
     elif mean < 0.5:  # most lanes are settled by one comparison
-        fill_uniform(twister, u, n)
+        draw_uniforms(source, u, n)
         find_between(u, 0, some, out, n)
         for i in range(out.size):
             tail, mass = some - one, one
@@ -49,7 +48,7 @@ cdef inline void draw_arrivals(
     else:
         for i in range(n):
             u[i] = mean
-        draw_poisson(twister, u, &counts, n)
+        draw_counts(source, u, &counts, n)
         find_between(counts.value, 1, 1e300, out, n)
         for i in range(out.size):
             out.count[i] = counts.value[out.lane[i]]

@@ -1,7 +1,7 @@
 from mccore.random.rejection cimport Draws
-from mccore.random.twister cimport Twister
+from mccore.random.source cimport Source
 
 
-cdef void draw_noncentral_chisquare(
-    Twister* twister, double df, const double* nc, Draws* out, Py_ssize_t n
+cdef void draw_chisquares(
+    Source* source, double df, const double* nc, Draws* out, Py_ssize_t n
 ) noexcept nogil

@@ -2,15 +2,13 @@
 
 from libc.math cimport sqrt
 
-from mccore.random.gamma cimport draw_gamma
-from mccore.random.poisson cimport draw_poisson
 from mccore.random.rejection cimport Draws
-from mccore.random.twister cimport Twister, fill_normal
+from mccore.random.source cimport Source, draw_counts, draw_gammas, draw_normals
 from mccore.tile cimport TILE
 
 
-cdef void draw_noncentral_chisquare(
-    Twister* twister, double df, const double* nc, Draws* out, Py_ssize_t n
+cdef void draw_chisquares(
+    Source* source, double df, const double* nc, Draws* out, Py_ssize_t n
 ) noexcept nogil:
     """Up to TILE draws, each with its own noncentrality >= 0."""
     cdef double parameter[TILE]
@@ -18,11 +16,12 @@ cdef void draw_noncentral_chisquare(
     cdef double shift
     cdef Draws count
     cdef Py_ssize_t i
-    if df > 1:  # equation 12
+    # Equation 12. Aligned draws keep to one method, so that they move little as df passes 1.
+    if df > 1 and not source.layout.aligned:
         for i in range(n):
             parameter[i] = 0.5 * (df - 1)
-        fill_normal(twister, z, n)
-        draw_gamma(twister, parameter, out, n)
+        draw_normals(source, z, n)
+        draw_gammas(source, parameter, out, n)
         for i in range(n):  # vectorised
             shift = sqrt(nc[i])
             out.value[i] = 2 * out.value[i] + (z[i] + shift) * (z[i] + shift)
@@ -30,10 +29,10 @@ cdef void draw_noncentral_chisquare(
     else:
         for i in range(n):
             parameter[i] = 0.5 * nc[i]
-        draw_poisson(twister, parameter, &count, n)
+        draw_counts(source, parameter, &count, n)
         for i in range(n):
             parameter[i] = 0.5 * df + count.value[i]
-        draw_gamma(twister, parameter, out, n)
+        draw_gammas(source, parameter, out, n)
         for i in range(n):  # vectorised
             out.value[i] *= 2
             out.excess[i] = 2 * (out.excess[i] + count.excess[i])

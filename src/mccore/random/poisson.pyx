@@ -10,23 +10,26 @@ from mccore.special.polynomials cimport stirling_series
 from mccore.tile cimport TILE
 
 cdef double PTRS_ABOVE = 10  # Hormann's bounds hold from here
-cdef int LONGEST_SEARCH = 64  # P(N > 64) < 1e-30, but rounding could keep a search going
+cdef int LONGEST_SEARCH = 128  # no count gets there, but rounding could keep a search going
 
 
-cdef void invert(Twister* twister, const double* mean, Draws* out, Py_ssize_t n) noexcept nogil:
-    """Search upwards in every lane at once. A lane whose mean is too large gets 0."""
-    cdef double left[TILE]  # the uniform, less the probability passed so far
+cdef void search_counts(
+    const double* mean, double largest, double* left, Draws* out, Py_ssize_t n
+) noexcept nogil:
+    """Search upwards in every lane at once. A lane whose mean is above `largest` gets 0.
+
+    `left` starts as the uniforms, and loses the probability passed so far.
+    """
     cdef double mass[TILE]
     cdef double count[TILE]
     cdef double inverse, searching
     cdef uint64_t unfinished
     cdef Py_ssize_t i
     cdef int k
-    fill_uniform(twister, left, n)
     for i in range(n):  # vectorised
-        mass[i] = exp(-mean[i] if mean[i] <= PTRS_ABOVE else 0)
-        left[i] = left[i] - mass[i] if mean[i] <= PTRS_ABOVE else -1
-        mass[i] = mass[i] if mean[i] <= PTRS_ABOVE else 0
+        mass[i] = exp(-mean[i] if mean[i] <= largest else 0)
+        left[i] = left[i] - mass[i] if mean[i] <= largest else -1
+        mass[i] = mass[i] if mean[i] <= largest else 0
         count[i] = 0
     for k in range(1, LONGEST_SEARCH + 1):
         inverse = 1. / k
@@ -75,8 +78,10 @@ cdef void draw_poisson(
     Twister* twister, const double* mean, Draws* out, Py_ssize_t n
 ) noexcept nogil:
     """Up to TILE draws, each with its own mean >= 0."""
+    cdef double u[TILE]
     cdef Pending pending
     select(mean, n, PTRS_ABOVE, INFINITY, &pending)
     if pending.size < n:
-        invert(twister, mean, out, n)
+        fill_uniform(twister, u, n)
+        search_counts(mean, PTRS_ABOVE, u, out, n)
     draw_until_accepted(twister, propose_ptrs, &pending, out)

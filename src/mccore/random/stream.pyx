@@ -14,10 +14,11 @@ from libc.stdint cimport int64_t, uint32_t
 from libc.string cimport memcpy
 
 from mccore.buffers cimport address
-from mccore.random.chisquare cimport draw_noncentral_chisquare
+from mccore.random.chisquare cimport draw_chisquares
 from mccore.random.gamma cimport draw_gamma
 from mccore.random.poisson cimport draw_poisson
 from mccore.random.rejection cimport Draws
+from mccore.random.source cimport Layout, Source
 from mccore.random.twister cimport (
     WORDS, Twister, fill_normal, fill_uniform, fill_words, seed_with_key, seed_with_word,
 )
@@ -79,7 +80,10 @@ cdef void chisquares(
     Twister* twister, const double* nc, double df, void* out, Py_ssize_t n
 ) noexcept nogil:
     cdef Draws draws
-    draw_noncentral_chisquare(twister, df, nc, &draws, n)
+    cdef Layout plain
+    cdef Source source
+    plain.aligned, source.layout, source.twister = False, &plain, twister
+    draw_chisquares(&source, df, nc, &draws, n)
     memcpy(out, draws.value, n * sizeof(double))
 
 

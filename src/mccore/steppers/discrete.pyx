@@ -3,7 +3,7 @@
 cimport cython
 from libc.math cimport fabs, sqrt
 
-from mccore.random.twister cimport Twister, fill_normal, fill_uniform
+from mccore.random.source cimport Source, draw_normals, draw_uniforms
 from mccore.special.elementary cimport clamp, log, split_exp
 from mccore.special.normal cimport normal_scores
 from mccore.steppers.square_root cimport SquareRoot
@@ -31,13 +31,13 @@ cdef class Taylor(SquareRoot):
         tile.in_levels = not tile.conditional
         fill(tile.level, self.spot, tile.size)
 
-    cdef void advance(self, Tile* tile, Py_ssize_t step, Twister* twister) noexcept nogil:
+    cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
         cdef double dt[TILE]
         fill(dt, self.lengths[step], tile.size)
-        self.glide(tile, step, dt, twister)
+        self.glide(tile, step, dt, source)
 
     cdef void glide(
-        self, Tile* tile, Py_ssize_t step, const double* dt, Twister* twister
+        self, Tile* tile, Py_ssize_t step, const double* dt, Source* source
     ) noexcept nogil:
         cdef double w[TILE]
         cdef double z[TILE]
@@ -48,7 +48,7 @@ cdef class Taylor(SquareRoot):
         cdef double rate = self.growth[step] / self.lengths[step], apart = (1 - rho) * (1 + rho)
         cdef double bend = self.second * sigma / 4, half = self.second / 2, own = sqrt(apart), v, y
         cdef Py_ssize_t i, n = tile.size
-        fill_normal(twister, w, n)
+        draw_normals(source, w, n)
         for i in range(n):  # vectorised
             v = tile.variance[i]
             integral[i] = v * dt[i]
@@ -62,7 +62,7 @@ cdef class Taylor(SquareRoot):
                 tile.log_return[i] += rate * dt[i] + rho * (noise[i] - 0.5 * rho * integral[i])
                 tile.undrawn[i] += apart * integral[i]
         else:
-            fill_normal(twister, z, n)
+            draw_normals(source, z, n)
             for i in range(n):  # vectorised
                 y = rho * w[i] + own * z[i]
                 tile.level[i] = grow(
@@ -99,23 +99,23 @@ cdef class QuadraticExponential(SquareRoot):
     finite. As A grows like 1 / sigma, their large parts are cancelled on paper.
     """
 
-    cdef void advance(self, Tile* tile, Py_ssize_t step, Twister* twister) noexcept nogil:
+    cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
         cdef Spans spans
         set_spans(&spans, self.kappa, &self.lengths[step], 1)
         fill(spans.dt, spans.dt[0], tile.size)
         fill(spans.decay, spans.decay[0], tile.size)
         fill(spans.span, spans.span[0], tile.size)
-        self.move(tile, step, &spans, twister)
+        self.move(tile, step, &spans, source)
 
     cdef void glide(
-        self, Tile* tile, Py_ssize_t step, const double* dt, Twister* twister
+        self, Tile* tile, Py_ssize_t step, const double* dt, Source* source
     ) noexcept nogil:
         cdef Spans spans
         set_spans(&spans, self.kappa, dt, tile.size)
-        self.move(tile, step, &spans, twister)
+        self.move(tile, step, &spans, source)
 
     cdef void move(
-        self, Tile* tile, Py_ssize_t step, const Spans* spans, Twister* twister
+        self, Tile* tile, Py_ssize_t step, const Spans* spans, Source* source
     ) noexcept nogil:
         cdef double u[TILE]
         cdef double z[TILE]
@@ -129,7 +129,7 @@ cdef class QuadraticExponential(SquareRoot):
         cdef double rate = self.growth[step] / self.lengths[step], apart = (1 - rho) * (1 + rho)
         cdef double kept, gained, inverse, ratio, root, centre, offset, tilt, swell, a, b, c
         cdef Py_ssize_t i, n = tile.size
-        fill_uniform(twister, u, n)
+        draw_uniforms(source, u, n)
         normal_scores(u, z, n)
         for i in range(n):  # vectorised
             kept, gained = tile.variance[i] * spans.decay[i], pull * spans.span[i]
@@ -162,4 +162,4 @@ cdef class QuadraticExponential(SquareRoot):
             a = 0.5 * spans.dt[i] * (tile.variance[i] + end[i])
             tile.integrated_variance[i] += a
             tile.variance[i], part[i] = end[i], apart * a
-        add_own_normal(tile, part, twister)
+        add_own_normal(tile, part, source)

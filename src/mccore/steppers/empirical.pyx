@@ -1,8 +1,11 @@
 """Returns drawn from a list."""
 
+import numpy as np
+
 cimport cython
 from libc.stdint cimport uint32_t, uint64_t
 
+from mccore.random.source cimport Source, draw_uniforms
 from mccore.random.twister cimport Twister, fill_words
 from mccore.steppers.stepper cimport Stepper
 from mccore.tile cimport TILE, Tile
@@ -13,6 +16,7 @@ cdef class Resampled(Stepper):
     """Each step adds its `shift` and as many draws from the log `returns` as it has `periods`."""
 
     cdef const double* returns
+    cdef const double* ranked  # the same, in rising order
     cdef const double* periods
     cdef const double* shift
     cdef uint32_t choices
@@ -23,28 +27,45 @@ cdef class Resampled(Stepper):
         self.arguments = returns, periods, shift
         self.steps, self.choices = len(periods), len(returns)
         self.returns = self.keep(returns, self.choices)
+        self.ranked = self.keep(np.sort(returns), self.choices)
         self.periods, self.shift = self.keep(periods, self.steps), self.keep(shift, self.steps)
 
-    cdef void advance(self, Tile* tile, Py_ssize_t step, Twister* twister) noexcept nogil:
+    def factors(self, bint conditional):
+        return int(max(self.arguments[1], default=0)), 0
+
+    cdef void pick(self, Twister* twister, double* total, Py_ssize_t n) noexcept nogil:
         # Lemire's (2019) method: one word a draw, and the few words that would favour some
         # choices over others are drawn again.
         cdef uint32_t words[TILE]
         cdef uint32_t choices = self.choices, unfair = (0U - choices) % choices
-        cdef int refused
+        cdef int refused = 0
         cdef const double* returns = self.returns
+        cdef Py_ssize_t i
+        fill_words(twister, words, n)
+        for i in range(n):  # vectorised
+            refused += <uint32_t>(words[i] * choices) < unfair
+        for i in range(n if refused else 0):
+            while <uint32_t>(words[i] * choices) < unfair:
+                fill_words(twister, &words[i], 1)
+        for i in range(n):
+            total[i] += returns[(<uint64_t>words[i] * choices) >> 32]
+
+    cdef void invert(self, Source* source, double* total, Py_ssize_t n) noexcept nogil:
+        cdef double u[TILE]
+        cdef Py_ssize_t i, last = self.choices - 1
+        draw_uniforms(source, u, n)
+        for i in range(n):
+            total[i] += self.ranked[last - min(<Py_ssize_t>(u[i] * self.choices), last)]
+
+    cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
         cdef double shift = self.shift[step]
         cdef Py_ssize_t _, i, n = tile.size
         for _ in range(<Py_ssize_t>self.periods[step]):
             if tile.halted[0]:
                 return
-            fill_words(twister, words, n)
-            refused = 0
-            for i in range(n):  # vectorised
-                refused += <uint32_t>(words[i] * choices) < unfair
-            for i in range(n if refused else 0):
-                while <uint32_t>(words[i] * choices) < unfair:
-                    fill_words(twister, &words[i], 1)
-            for i in range(n):
-                tile.log_return[i] += returns[(<uint64_t>words[i] * choices) >> 32]
+            if source.layout.aligned:
+                self.invert(source, tile.log_return, n)
+            else:
+                self.pick(source.twister, tile.log_return, n)
         for i in range(n):  # vectorised
             tile.log_return[i] += shift

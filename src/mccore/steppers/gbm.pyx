@@ -8,7 +8,7 @@ import numpy as np
 cimport cython
 from libc.math cimport sqrt
 
-from mccore.random.twister cimport Twister, fill_normal
+from mccore.random.source cimport Source, draw_normals
 from mccore.steppers.stepper cimport Stepper, fill, grow
 from mccore.tile cimport TILE, Tile
 
@@ -53,7 +53,7 @@ cdef class Lognormal(Stepper):
         if tile.in_levels:
             fill(tile.level, self.spot, tile.size)
 
-    cdef void advance(self, Tile* tile, Py_ssize_t step, Twister* twister) noexcept nogil:
+    cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
         cdef double z[TILE]
         cdef double growth = self.growth[step], variance = self.variance[step]
         cdef double* state = &tile.level[0] if tile.in_levels else &tile.log_return[0]
@@ -63,7 +63,7 @@ cdef class Lognormal(Stepper):
                 tile.log_return[i] += growth
                 tile.undrawn[i] += variance
         else:
-            fill_normal(twister, z, n)
+            draw_normals(source, z, n)
             move(state, z, growth, variance, self.scheme, n)
 
 
@@ -94,13 +94,16 @@ cdef class Correlated(Stepper):
         padded = np.pad(factor, [(0, 0), (0, self.width - self.rank)])
         self.factor = self.keep(padded, self.assets * self.width)
 
+    def factors(self, bint conditional):
+        return self.rank, 0
+
     cdef void start(self, Tile* tile) noexcept nogil:
         cdef Py_ssize_t asset
         tile.in_levels = self.scheme != EXACT
         for asset in range(self.assets):
             fill(tile.rows + asset * TILE, self.spots[asset] if tile.in_levels else 0, tile.size)
 
-    cdef void advance(self, Tile* tile, Py_ssize_t step, Twister* twister) noexcept nogil:
+    cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
         cdef double mixed[TILE]
         cdef double* normals = tile.rows + self.assets * TILE
         cdef const double* z
@@ -108,7 +111,7 @@ cdef class Correlated(Stepper):
         cdef double a, b, c, d
         cdef Py_ssize_t asset, at, i, j, n = tile.size
         for j in range(self.rank):
-            fill_normal(twister, normals + j * TILE, n)
+            draw_normals(source, normals + j * TILE, n)
         for asset in range(self.assets):
             fill(mixed, 0, n)
             row, at = self.factor + asset * self.width, step * self.assets + asset

@@ -19,11 +19,12 @@ from mccore.inversion.step cimport Step, mean_shift, set_step
 from mccore.inversion.tables cimport STRIPS, Table, height, look_up, part, view
 from mccore.inversion.transform cimport shape
 from mccore.random.arrivals cimport Arrivals, draw_arrivals
-from mccore.random.chisquare cimport draw_noncentral_chisquare
-from mccore.random.gamma cimport draw_gamma
-from mccore.random.poisson cimport draw_poisson
+from mccore.random.chisquare cimport draw_chisquares
 from mccore.random.rejection cimport Draws
-from mccore.random.twister cimport Twister, fill_normal, fill_uniform, seed_with_word
+from mccore.random.source cimport (
+    Layout, Source, draw_counts, draw_gammas, draw_normals, draw_uniforms
+)
+from mccore.random.twister cimport Twister, seed_with_word
 from mccore.special.elementary cimport exp, log
 from mccore.steppers.square_root cimport SquareRoot, move_price
 from mccore.tile cimport TILE, Tile
@@ -70,21 +71,24 @@ cdef double count_excess(const Bridge* bridge, double mean, double gamma_excess)
 cdef class BroadieKaya(Exact):
     """The method as published: a noncentral chi-square, then Fourier inversion for each path."""
 
-    cdef void advance(self, Tile* tile, Py_ssize_t step, Twister* twister) noexcept nogil:
-        self.move(tile, &self.constants[self.kind[step]], 0, self.growth[step], twister)
+    def factors(self, bint conditional):
+        return (3, 2) if conditional else (4, 3)
+
+    cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
+        self.move(tile, &self.constants[self.kind[step]], 0, self.growth[step], source)
 
     cdef void glide(
-        self, Tile* tile, Py_ssize_t step, const double* dt, Twister* twister
+        self, Tile* tile, Py_ssize_t step, const double* dt, Source* source
     ) noexcept nogil:
         cdef Step constants[TILE]
         cdef Py_ssize_t i
         for i in range(tile.size):
             set_step(&constants[i], self.kappa, self.theta, self.sigma, dt[i])
             tile.log_return[i] += self.growth[step] * (dt[i] / self.lengths[step])
-        self.move(tile, constants, 1, 0, twister)
+        self.move(tile, constants, 1, 0, source)
 
     cdef void move(
-        self, Tile* tile, const Step* constants, Py_ssize_t stride, double growth, Twister* twister
+        self, Tile* tile, const Step* constants, Py_ssize_t stride, double growth, Source* source
     ) noexcept nogil:
         """Lane i has the constants at i * stride."""
         cdef const Step* step
@@ -97,9 +101,8 @@ cdef class BroadieKaya(Exact):
         cdef Py_ssize_t i, n = tile.size
         for i in range(n):
             noncentrality[i] = 2 * tile.variance[i] * constants[i * stride].arrivals
-        # Equation 8.
-        draw_noncentral_chisquare(twister, 2 * constants.delta, noncentrality, &end, n)
-        fill_normal(twister, z, n)
+        draw_chisquares(source, 2 * constants.delta, noncentrality, &end, n)  # equation 8
+        draw_normals(source, z, n)
         for i in range(n):
             step, gamma_excess = &constants[i * stride], end.excess[i] / 2
             end.value[i] *= step.spread / 2
@@ -110,7 +113,7 @@ cdef class BroadieKaya(Exact):
             integral.excess[i] = step.scale * (excess + mean_shift(
                 step, end.excess[i], count_excess(&bridge, noncentrality[i] / 2, gamma_excess)
             ))
-        move_price(self, tile, growth, &end, &integral, twister)
+        move_price(self, tile, growth, &end, &integral, source)
 
 
 cdef struct Transition:
@@ -121,7 +124,7 @@ cdef struct Transition:
 
 cdef void transit(
     const Step* constants, const double* v, Draws* end, Transition* out, Py_ssize_t n,
-    Twister* twister,
+    Source* source,
 ) noexcept nogil:
     """Step 1 as a Poisson mixture of gammas, which also gives the weights of X and Y."""
     cdef Step step = constants[0]
@@ -129,10 +132,10 @@ cdef void transit(
     cdef Py_ssize_t i
     for i in range(n):  # vectorised
         parameter[i] = v[i] * step.arrivals
-    draw_poisson(twister, parameter, &out.count, n)
+    draw_counts(source, parameter, &out.count, n)
     for i in range(n):  # vectorised
         parameter[i] = step.delta + out.count.value[i]
-    draw_gamma(twister, parameter, end, n)
+    draw_gammas(source, parameter, end, n)
     for i in range(n):  # vectorised
         end.value[i] *= step.spread
         end.excess[i] = step.spread * (end.excess[i] + out.count.excess[i])
@@ -172,10 +175,13 @@ cdef class Tabulated(Exact):
         cdef Py_ssize_t trials = <Py_ssize_t>min(max(paths / 128, 32), 16384)
         cdef Py_ssize_t left = trials, step, kind, n, i
         cdef Twister twister
+        cdef Layout plain
+        cdef Source source
         cdef Draws end
         cdef Transition moved
         cdef double v[TILE]
-        seed_with_word(&twister, 0)  # the tables must not depend on the run's seed
+        plain.aligned, source.layout, source.twister = False, &plain, &twister
+        seed_with_word(source.twister, 0)  # the tables must not depend on the run's seed
         with nogil:
             while left > 0:
                 n = min(<Py_ssize_t>TILE, left)
@@ -186,26 +192,29 @@ cdef class Tabulated(Exact):
                     kind = self.kind[step]
                     for i in range(n):
                         v[i] = end.value[i]
-                    transit(&self.constants[kind], v, &end, &moved, n, &twister)
+                    transit(&self.constants[kind], v, &end, &moved, n, &source)
                     tally(&self.constants[kind], True, moved.s, n, draws + 2 * kind * STRIPS)
                     tally(&self.constants[kind], False, moved.n, n, draws + (2 * kind + 1) * STRIPS)
                     if jump_rate * jump_mean > 0:
                         lift(
                             end.value, jump_rate * self.lengths[step], jump_mean,
-                            self.kappa * self.lengths[step], n, &twister,
+                            self.kappa * self.lengths[step], n, &source,
                         )
         return demand * (paths / trials)
 
-    cdef void advance(self, Tile* tile, Py_ssize_t index, Twister* twister) noexcept nogil:
+    def factors(self, bint conditional):
+        return (4, 3) if conditional else (5, 4)
+
+    cdef void advance(self, Tile* tile, Py_ssize_t index, Source* source) noexcept nogil:
         cdef Py_ssize_t i, n = tile.size, kind = self.kind[index]
         cdef Step step = self.constants[kind]
         cdef Transition moved
         cdef Draws end, integral, y
         cdef double z[TILE]
-        transit(&step, tile.variance, &end, &moved, n, twister)
-        fill_normal(twister, z, n)
+        transit(&step, tile.variance, &end, &moved, n, source)
+        draw_normals(source, z, n)
         look_up(&self.views[2 * kind], &step.units, moved.s, z, &integral, n)
-        fill_normal(twister, z, n)
+        draw_normals(source, z, n)
         look_up(&self.views[2 * kind + 1], &step.units, moved.n, z, &y, n)
         for i in range(n):  # vectorised
             integral.value[i] = step.scale * (integral.value[i] + y.value[i])
@@ -213,20 +222,20 @@ cdef class Tabulated(Exact):
                 integral.excess[i] + y.excess[i]
                 + mean_shift(&step, end.excess[i], moved.count.excess[i])
             )
-        move_price(self, tile, self.growth[index], &end, &integral, twister)
+        move_price(self, tile, self.growth[index], &end, &integral, source)
 
 
 cdef void lift(
-    double* v, double expected, double size, double decay, Py_ssize_t n, Twister* twister
+    double* v, double expected, double size, double decay, Py_ssize_t n, Source* source
 ) noexcept nogil:
     """For the survey alone: add roughly what is left of a step's jumps at its end."""
     cdef double u[TILE]
     cdef Arrivals hit
     cdef Draws sizes
     cdef Py_ssize_t i
-    draw_arrivals(twister, expected, &hit, n)
-    draw_gamma(twister, hit.count, &sizes, hit.size)
-    fill_uniform(twister, u, hit.size)
+    draw_arrivals(source, expected, &hit, n)
+    draw_gammas(source, hit.count, &sizes, hit.size)
+    draw_uniforms(source, u, hit.size)
     for i in range(hit.size):
         v[hit.lane[i]] += size * sizes.value[i] * exp(-decay * u[i])
 

@@ -3,7 +3,7 @@
 cimport cython
 from libc.math cimport sqrt
 
-from mccore.random.twister cimport Twister, fill_normal
+from mccore.random.source cimport Source, draw_normals
 from mccore.special.elementary cimport exp
 from mccore.steppers.stepper cimport Stepper, add_own_normal, fill
 from mccore.tile cimport TILE, Tile
@@ -26,12 +26,15 @@ cdef class LognormalVariance(Stepper):
         self.steps, self.bend = len(lengths), milstein * self.xi / 4
         self.lengths, self.growth = self.keep(lengths, self.steps), self.keep(growth, self.steps)
 
+    def factors(self, bint conditional):
+        return (1, 0) if conditional else (2, 1)
+
     cdef void start(self, Tile* tile) noexcept nogil:
         fill(tile.own, sqrt(self.v0), tile.size)  # the volatility, which saves a root a step
         fill(tile.variance, self.v0, tile.size)
         fill(tile.integrated_variance, 0, tile.size)
 
-    cdef void advance(self, Tile* tile, Py_ssize_t step, Twister* twister) noexcept nogil:
+    cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
         cdef double w[TILE]
         cdef double own[TILE]
         cdef double dt = self.lengths[step], root = sqrt(dt), growth = self.growth[step]
@@ -39,7 +42,7 @@ cdef class LognormalVariance(Stepper):
         cdef double drift = 0.5 * (self.pull - 0.5 * self.xi * self.xi) * dt
         cdef double brake = 0.5 * self.kappa * dt, deviation = 0.5 * self.xi * root, vol, integral
         cdef Py_ssize_t i, n = tile.size
-        fill_normal(twister, w, n)
+        draw_normals(source, w, n)
         for i in range(n):  # vectorised
             integral = tile.variance[i] * dt
             tile.integrated_variance[i] += integral
@@ -51,4 +54,29 @@ cdef class LognormalVariance(Stepper):
             vol = tile.own[i] * exp(drift - brake * tile.own[i] + deviation * w[i])
             tile.own[i] = vol if vol < 1e50 else 1e50
             tile.variance[i] = tile.own[i] * tile.own[i]
-        add_own_normal(tile, own, twister)
+        if tile.twin == NULL:
+            add_own_normal(tile, own, source)
+        else:
+            self.move_both(tile, step, w, own, source)
+
+    cdef void move_both(
+        self, Tile* tile, Py_ssize_t step, const double* w, const double* own, Source* source
+    ) noexcept nogil:
+        """Give the own normal to the twin too, whose variance stays at v0."""
+        cdef double z[TILE]
+        cdef double whole = self.v0 * self.lengths[step], shared = self.rho * sqrt(whole)
+        cdef double rest = (1 - self.rho) * (1 + self.rho) * whole, deviation = sqrt(rest)
+        cdef double drift = self.growth[step] - 0.5 * shared * shared
+        cdef Tile* twin = tile.twin
+        cdef Py_ssize_t i, n = tile.size
+        for i in range(n):  # vectorised
+            twin.log_return[i] += drift + shared * w[i]
+        if tile.conditional:
+            for i in range(n):  # vectorised
+                tile.undrawn[i] += own[i]
+                twin.undrawn[i] += rest
+        else:
+            draw_normals(source, z, n)
+            for i in range(n):  # vectorised
+                tile.log_return[i] += sqrt(own[i]) * z[i] - 0.5 * own[i]
+                twin.log_return[i] += deviation * z[i] - 0.5 * rest

@@ -1,13 +1,13 @@
 from libc.math cimport sqrt
 
 from mccore.random.arrivals cimport Arrivals
-from mccore.random.twister cimport Twister, fill_normal
+from mccore.random.source cimport Source, draw_normals
 from mccore.special.elementary cimport exp
 from mccore.tile cimport TILE, Tile
 
 
 cdef inline void multiply(
-    Tile* tile, const Arrivals* hit, double* log_mean, const double* variance, Twister* twister
+    Tile* tile, const Arrivals* hit, double* log_mean, const double* variance, Source* source
 ) noexcept nogil:
     """Multiply the prices that are hit by lognormal factors. This overwrites `log_mean`."""
     cdef double z[TILE]
@@ -16,7 +16,7 @@ cdef inline void multiply(
         for i in range(n):
             tile.undrawn[hit.lane[i]] += variance[i]
     else:
-        fill_normal(twister, z, n)
+        draw_normals(source, z, n)
         for i in range(n):  # vectorised
             log_mean[i] += sqrt(variance[i]) * z[i] - 0.5 * variance[i]
     if tile.in_levels:

@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport log1p
 
 from mccore.random.arrivals cimport draw_arrivals, find_between
-from mccore.random.twister cimport fill_uniform
+from mccore.random.source cimport Source, draw_uniforms
 from mccore.steppers.stepper cimport Stepper, fill
 from mccore.tile cimport ruined
 
@@ -32,29 +32,36 @@ cdef class Jumping(Stepper):
         self.rates, self.vols = self.keep(rates, self.processes), self.keep(vols, self.processes)
         self.log_means = self.keep([max(log1p(k), ruined()) for k in returns], self.processes)
 
+    def factors(self, bint conditional):
+        count, leader = self.diffusion.factors(conditional)
+        counts = min(self.processes, 1) if self.single else self.processes
+        return count + counts + (0 if conditional else self.processes), leader
+
     cdef void start(self, Tile* tile) noexcept nogil:
         self.diffusion.start(tile)
         fill(tile.jumps, 0, tile.size)
 
-    cdef void advance(self, Tile* tile, Py_ssize_t step, Twister* twister) noexcept nogil:
+    cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
         cdef double u[TILE]
         cdef double log_mean[TILE]
         cdef double variance[TILE]
         cdef double expected, passed = 0
         cdef Arrivals hit
         cdef Py_ssize_t i, process
-        self.diffusion.advance(tile, step, twister)
+        self.diffusion.advance(tile, step, source)
         if self.single:
-            fill_uniform(twister, u, tile.size)
+            draw_uniforms(source, u, tile.size)
         for process in range(self.processes):
             expected = self.rates[process] * self.lengths[step]
             if self.single:
                 find_between(u, passed, passed + expected, &hit, tile.size)
                 passed += expected
             else:
-                draw_arrivals(twister, expected, &hit, tile.size)
+                draw_arrivals(source, expected, &hit, tile.size)
             for i in range(hit.size):
                 tile.jumps[hit.lane[i]] += hit.count[i]
                 log_mean[i] = hit.count[i] * self.log_means[process]
                 variance[i] = hit.count[i] * self.vols[process] * self.vols[process]
-            multiply(tile, &hit, log_mean, variance, twister)
+            source.lanes = hit.lane
+            multiply(tile, &hit, log_mean, variance, source)
+            source.lanes = NULL

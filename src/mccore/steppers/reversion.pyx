@@ -4,10 +4,10 @@ cimport cython
 from libc.math cimport sqrt
 
 from mccore.random.arrivals cimport Arrivals, draw_arrivals, find_between, use_one_each
-from mccore.random.twister cimport Twister, fill_normal, fill_uniform
+from mccore.random.source cimport Source, draw_normals, draw_uniforms
 from mccore.special.elementary cimport exp
 from mccore.special.normal cimport normal_cdf, normal_scores
-from mccore.steppers.stepper cimport Stepper, fill
+from mccore.steppers.stepper cimport FEW_STEPS, Stepper, fill
 from mccore.tile cimport TILE, Tile
 
 
@@ -35,7 +35,7 @@ cdef class Reverting(Stepper):
         if self.in_levels:
             fill(tile.level, self.spot, tile.size)
 
-    cdef void advance(self, Tile* tile, Py_ssize_t step, Twister* twister) noexcept nogil:
+    cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
         cdef double z[TILE]
         cdef double* x = &tile.level[0] if self.in_levels else &tile.log_return[0]
         cdef double shift = self.shift[step], decay = self.decay[step]
@@ -49,7 +49,7 @@ cdef class Reverting(Stepper):
             for i in range(n):  # vectorised
                 x[i] = shift + decay * x[i]
         else:
-            fill_normal(twister, z, n)
+            draw_normals(source, z, n)
             for i in range(n):  # vectorised
                 x[i] = shift + decay * x[i] + deviation * z[i]
 
@@ -88,20 +88,25 @@ cdef class RevertingJumps(Stepper):
         self.kappa, self.rate, self.up_chance = kappa, rate, up_chance
         self.up, self.down = make_side(sizes[0], deviations[0]), make_side(sizes[1], deviations[1])
 
+    def factors(self, bint conditional):
+        count, leader = self.diffusion.factors(conditional)
+        # Over a long step most paths jump, so the first jumps' draws are worth a place too.
+        return count + 1 + (self.steps <= FEW_STEPS) * 6, leader
+
     cdef void start(self, Tile* tile) noexcept nogil:
         self.diffusion.start(tile)
         fill(tile.jumps, 0, tile.size)
 
-    cdef void draw_sizes(self, double* size, Py_ssize_t n, Twister* twister) noexcept nogil:
+    cdef void draw_sizes(self, double* size, Py_ssize_t n, Source* source) noexcept nogil:
         cdef double side[TILE]
         cdef double u[TILE]
         cdef double up_chance = self.up_chance, rise, fall
         cdef Side up = self.up, down = self.down
         cdef Py_ssize_t i
-        fill_uniform(twister, side, n)
+        draw_uniforms(source, side, n)
         fill(size, 0, n)
         if up.deviation > 0 or down.deviation > 0:
-            fill_uniform(twister, u, n)
+            draw_uniforms(source, u, n)
             for i in range(n):  # vectorised
                 u[i] *= up.positive if side[i] < up_chance else down.positive
             normal_scores(u, size, n)
@@ -109,23 +114,24 @@ cdef class RevertingJumps(Stepper):
             rise, fall = up.centre - up.deviation * size[i], down.centre - down.deviation * size[i]
             size[i] = rise if side[i] < up_chance else -fall
 
-    cdef void advance(self, Tile* tile, Py_ssize_t step, Twister* twister) noexcept nogil:
+    cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
         cdef double u[TILE]
         cdef double size[TILE]
         cdef double expected = self.rate * self.lengths[step]
         cdef double fading = self.kappa * self.lengths[step]
         cdef Arrivals hit
         cdef Py_ssize_t i
-        self.diffusion.advance(tile, step, twister)
+        self.diffusion.advance(tile, step, source)
         if self.single:
-            fill_uniform(twister, u, tile.size)
+            draw_uniforms(source, u, tile.size)
             find_between(u, 0, expected, &hit, tile.size)
         else:
-            draw_arrivals(twister, expected, &hit, tile.size)
+            draw_arrivals(source, expected, &hit, tile.size)
+        source.lanes = hit.lane
         while hit.size and not tile.halted[0]:
-            self.draw_sizes(size, hit.size, twister)
+            self.draw_sizes(size, hit.size, source)
             if not self.single:
-                fill_uniform(twister, u, hit.size)
+                draw_uniforms(source, u, hit.size)
                 for i in range(hit.size):  # vectorised
                     size[i] *= exp(-fading * u[i])
             for i in range(hit.size):

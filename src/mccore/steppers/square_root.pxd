@@ -1,5 +1,5 @@
 from mccore.random.rejection cimport Draws
-from mccore.random.twister cimport Twister
+from mccore.random.source cimport Source
 from mccore.steppers.stepper cimport Stepper
 from mccore.tile cimport Tile
 
@@ -10,11 +10,11 @@ cdef class SquareRoot(Stepper):
     cdef const double* growth
 
     cdef void glide(
-        self, Tile* tile, Py_ssize_t step, const double* dt, Twister* twister
+        self, Tile* tile, Py_ssize_t step, const double* dt, Source* source
     ) noexcept nogil
 
 
 cdef void move_price(
     SquareRoot model, Tile* tile, double growth, const Draws* end, const Draws* integral,
-    Twister* twister,
+    Source* source,
 ) noexcept nogil

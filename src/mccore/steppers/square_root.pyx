@@ -14,19 +14,22 @@ cdef class SquareRoot(Stepper):
         self.steps = len(lengths)
         self.lengths, self.growth = self.keep(lengths, self.steps), self.keep(growth, self.steps)
 
+    def factors(self, bint conditional):
+        return (1, 0) if conditional else (2, 1)
+
     cdef void start(self, Tile* tile) noexcept nogil:
         fill(tile.variance, self.v0, tile.size)
         fill(tile.integrated_variance, 0, tile.size)
 
     cdef void glide(
-        self, Tile* tile, Py_ssize_t step, const double* dt, Twister* twister
+        self, Tile* tile, Py_ssize_t step, const double* dt, Source* source
     ) noexcept nogil:
         """Take part of a step, of a different length in each lane."""
 
 
 cdef void move_price(
     SquareRoot model, Tile* tile, double growth, const Draws* end, const Draws* integral,
-    Twister* twister,
+    Source* source,
 ) noexcept nogil:
     """Broadie and Kaya's steps 3 and 4, given the variance at the end and its integral."""
     cdef double own[TILE]
@@ -42,4 +45,4 @@ cdef void move_price(
             - 0.5 * rho * rho * integral.value[i]
         )
         own[i] = apart * integral.value[i]
-    add_own_normal(tile, own, twister)
+    add_own_normal(tile, own, source)

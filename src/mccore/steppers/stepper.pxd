@@ -1,8 +1,11 @@
 from libc.math cimport sqrt
 
-from mccore.random.twister cimport Twister, fill_normal
+from mccore.random.source cimport Source, draw_normals
 from mccore.special.elementary cimport clamp
 from mccore.tile cimport TILE, Tile
+
+cdef enum:
+    FEW_STEPS = 4
 
 
 cdef class Stepper:
@@ -13,7 +16,7 @@ cdef class Stepper:
 
     cdef double* keep(self, object values, Py_ssize_t size) except? NULL
     cdef void start(self, Tile* tile) noexcept nogil
-    cdef void advance(self, Tile* tile, Py_ssize_t step, Twister* twister) noexcept nogil
+    cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil
 
 
 cdef inline void fill(double* x, double value, Py_ssize_t n) noexcept nogil:
@@ -28,7 +31,7 @@ cdef inline double grow(double spot, double change) noexcept nogil:
 
 
 cdef inline void add_own_normal(
-    Tile* tile, const double* variance, Twister* twister
+    Tile* tile, const double* variance, Source* source
 ) noexcept nogil:
     """Multiply each price by a lognormal of mean 1, or leave that to the payoff."""
     cdef double z[TILE]
@@ -37,6 +40,6 @@ cdef inline void add_own_normal(
         for i in range(n):  # vectorised
             tile.undrawn[i] += variance[i]
     else:
-        fill_normal(twister, z, n)
+        draw_normals(source, z, n)
         for i in range(n):  # vectorised
             tile.log_return[i] += sqrt(variance[i]) * z[i] - 0.5 * variance[i]

@@ -1,2 +1,3 @@
 class Stepper:
     steps: int
+    def factors(self, conditional: bool) -> tuple[int, int]: ...

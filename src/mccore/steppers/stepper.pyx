@@ -23,8 +23,15 @@ cdef class Stepper:
         self.storage.append(copy)
         return doubles(copy, size)
 
+    def factors(self, bint conditional):
+        """How many draws a step makes for most paths, and which of them moves the price most.
+
+        This decides where strata and Sobol points go, so it bears on the error but not on the law.
+        """
+        return 0 if conditional else 1, 0
+
     cdef void start(self, Tile* tile) noexcept nogil:
         """Set the model's own state to today's. The block loop sets `log_return` and `undrawn`."""
 
-    cdef void advance(self, Tile* tile, Py_ssize_t step, Twister* twister) noexcept nogil:
+    cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
         """Take one step."""

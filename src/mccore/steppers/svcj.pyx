@@ -7,20 +7,18 @@ from mccore.inversion.contour cimport log_quantile
 from mccore.inversion.step cimport Step, mean_shift, set_step
 from mccore.inversion.transform cimport Law, cumulant
 from mccore.random.arrivals cimport Arrivals, draw_arrivals, find_between, use_one_each
-from mccore.random.gamma cimport draw_gamma
-from mccore.random.poisson cimport draw_poisson
 from mccore.random.rejection cimport Draws
-from mccore.random.twister cimport Twister, fill_normal, fill_uniform
+from mccore.random.source cimport Source, draw_counts, draw_gammas, draw_normals, draw_uniforms
 from mccore.special.elementary cimport exp, log
 from mccore.steppers.jumps cimport multiply
 from mccore.steppers.square_root cimport SquareRoot, move_price
-from mccore.steppers.stepper cimport Stepper, fill
+from mccore.steppers.stepper cimport FEW_STEPS, Stepper, fill
 from mccore.tile cimport TILE, Tile, ruined
 
 
-cdef void fill_exponential(Twister* twister, double mean, double* out, Py_ssize_t n) noexcept nogil:
+cdef void fill_exponential(Source* source, double mean, double* out, Py_ssize_t n) noexcept nogil:
     cdef Py_ssize_t i
-    fill_uniform(twister, out, n)
+    draw_uniforms(source, out, n)
     for i in range(n):  # vectorised
         out[i] = -mean * log(out[i])
 
@@ -45,17 +43,17 @@ cdef class JointJumps(Stepper):
         fill(tile.jumps, 0, tile.size)
 
     cdef void jump(
-        self, Tile* tile, const Arrivals* hit, double* rise, Twister* twister
+        self, Tile* tile, const Arrivals* hit, double* rise, Source* source
     ) noexcept nogil:
         """Make the price jump once in each lane that is hit, and give the variance's jumps."""
         cdef double log_mean[TILE]
         cdef double variance[TILE]
         cdef Py_ssize_t i
-        fill_exponential(twister, self.size, rise, hit.size)
+        fill_exponential(source, self.size, rise, hit.size)
         for i in range(hit.size):
             tile.jumps[hit.lane[i]] += 1
             log_mean[i], variance[i] = self.log_mean + self.slope * rise[i], self.vol * self.vol
-        multiply(tile, hit, log_mean, variance, twister)
+        multiply(tile, hit, log_mean, variance, source)
 
 
 cdef inline void copy_lane(Tile* to, Py_ssize_t i, const Tile* source, Py_ssize_t j) noexcept nogil:
@@ -68,7 +66,10 @@ cdef inline void copy_lane(Tile* to, Py_ssize_t i, const Tile* source, Py_ssize_
 cdef class JumpToJump(JointJumps):
     """The paper's method, for any scheme: each path's step is split at its own jumps."""
 
-    cdef void advance(self, Tile* tile, Py_ssize_t step, Twister* twister) noexcept nogil:
+    def factors(self, bint conditional):
+        return self.diffusion.factors(conditional)
+
+    cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
         cdef double dt[TILE]
         cdef double rise[TILE]
         cdef double* wait = tile.own  # for the next jump, from the end of the step once dt is set
@@ -77,17 +78,18 @@ cdef class JumpToJump(JointJumps):
         cdef Tile few
         cdef Py_ssize_t i, lane, n = tile.size
         if step == 0:
-            fill_exponential(twister, gap, wait, n)
+            fill_exponential(source, gap, wait, n)
         for i in range(n):  # vectorised
             dt[i] = wait[i] if wait[i] < length else length
             wait[i] -= length
-        self.diffusion.glide(tile, step, dt, twister)
+        self.diffusion.glide(tile, step, dt, source)
 
         few.conditional, few.in_levels = tile.conditional, tile.in_levels
         find_between(wait, -INFINITY, 0, &hit, n)
+        source.lanes = hit.lane
         while hit.size and not tile.halted[0]:
-            self.jump(tile, &hit, rise, twister)
-            fill_exponential(twister, gap, dt, hit.size)
+            self.jump(tile, &hit, rise, source)
+            fill_exponential(source, gap, dt, hit.size)
             few.size = hit.size
             for i in range(hit.size):
                 lane = hit.lane[i]
@@ -96,7 +98,7 @@ cdef class JumpToJump(JointJumps):
                 left = -wait[lane]
                 wait[lane], dt[i] = dt[i] - left, min(dt[i], left)
                 hit.count[i] = 2 if wait[lane] < 0 else 1
-            self.diffusion.glide(&few, step, dt, twister)
+            self.diffusion.glide(&few, step, dt, source)
             for i in range(hit.size):
                 copy_lane(tile, hit.lane[i], &few, i)
             use_one_each(&hit)
@@ -112,18 +114,24 @@ cdef class Superposed(JointJumps):
     of the step. Only the offshoots have random lengths, and each costs one inversion.
     """
 
-    cdef void advance(self, Tile* tile, Py_ssize_t step, Twister* twister) noexcept nogil:
+    def factors(self, bint conditional):
+        count, leader = self.diffusion.factors(conditional)
+        # Over a long step most paths jump, so the first offshoot's draws are worth a place too.
+        return count + 1 + (self.steps <= FEW_STEPS) * (5 if conditional else 7), leader
+
+    cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
         cdef double length = self.diffusion.lengths[step]
         cdef Arrivals hit
         cdef Tile offshoots
         cdef Py_ssize_t i, lane
-        self.diffusion.advance(tile, step, twister)
-        draw_arrivals(twister, self.rate * length, &hit, tile.size)
+        self.diffusion.advance(tile, step, source)
+        draw_arrivals(source, self.rate * length, &hit, tile.size)
         offshoots.conditional = tile.conditional
+        source.lanes = hit.lane
         while hit.size and not tile.halted[0]:
-            self.jump(tile, &hit, offshoots.variance, twister)
+            self.jump(tile, &hit, offshoots.variance, source)
             offshoots.size = hit.size
-            self.branch(&offshoots, length, twister)
+            self.branch(&offshoots, length, source)
             for i in range(hit.size):
                 lane = hit.lane[i]
                 tile.log_return[lane] += offshoots.log_return[i]
@@ -132,7 +140,7 @@ cdef class Superposed(JointJumps):
                 tile.integrated_variance[lane] += offshoots.integrated_variance[i]
             use_one_each(&hit)
 
-    cdef void branch(self, Tile* tile, double length, Twister* twister) noexcept nogil:
+    cdef void branch(self, Tile* tile, double length, Source* source) noexcept nogil:
         """Run each offshoot from its first variance, over a uniform share of the step."""
         cdef Step steps[TILE]
         cdef double draws[TILE]
@@ -141,14 +149,14 @@ cdef class Superposed(JointJumps):
         cdef Draws count, end, integral
         cdef Law law
         cdef Py_ssize_t i, n = tile.size
-        fill_uniform(twister, draws, n)
+        draw_uniforms(source, draws, n)
         for i in range(n):
             set_step(&steps[i], self.diffusion.kappa, 0, self.diffusion.sigma, draws[i] * length)
             draws[i] = tile.variance[i] * steps[i].arrivals
             tile.log_return[i] = tile.undrawn[i] = tile.integrated_variance[i] = 0
-        draw_poisson(twister, draws, &count, n)
-        draw_gamma(twister, count.value, &end, n)
-        fill_normal(twister, draws, n)
+        draw_counts(source, draws, &count, n)
+        draw_gammas(source, count.value, &end, n)
+        draw_normals(source, draws, n)
         for i in range(n):
             step = &steps[i]
             end.value[i] *= step.spread
@@ -161,4 +169,4 @@ cdef class Superposed(JointJumps):
             integral.excess[i] = step.scale * (
                 mean * expm1(log_ratio) + mean_shift(step, end.excess[i], count.excess[i])
             )
-        move_price(self.diffusion, tile, 0, &end, &integral, twister)
+        move_price(self.diffusion, tile, 0, &end, &integral, source)

@@ -80,9 +80,7 @@ def _integrate(
         if heights.min() < -750:
             return crossing, 0.0
         nearest = min(abs(crossing - pole) for pole in poles)
-        integral = _along_rays(
-            log_integrand, partial(model._ripple, time=expiry), crossing, nearest
-        )
+        integral = along_rays(log_integrand, partial(model._ripple, time=expiry), crossing, nearest)
     if not math.isfinite(integral):
         raise NoFormulaError(
             f"at strike {strike} and expiry {expiry} for {model}, as it has too little diffusion "
@@ -91,11 +89,12 @@ def _integrate(
     return crossing, integral
 
 
-def _along_rays(
+def along_rays(
     log_integrand: Callable[[Complexes], Complexes],
     ripple: Callable[[Complexes], Floats],
     crossing: float,
     scale: float,
+    leans: Sequence[float] = LEANS,
 ) -> float:
     """The integral along a ray and its mirror image, leaning as far as the integrand allows."""
     coarse: Floats = np.arange(-60, 120, 0.5)
@@ -116,7 +115,7 @@ def _along_rays(
 
     # Jumps can make the integrand swell on both sides of the upright path, where it never does.
     ceiling = log_integrand(np.array([crossing + 0j]))[0].real + math.log(scale) + SWELL
-    for lean in LEANS:
+    for lean in leans:
         ray = min(map(survey, {lean, -lean}))
         if ray.peak < ceiling and not math.isnan(
             total := _trapezoid(partial(log_terms, ray.lean), ray)

@@ -13,6 +13,7 @@ from mcpy.analytic.hull_white import LARGEST_WANDER, Series
 from mcpy.black import Lognormals, Normal, by_count, combined
 from mcpy.models import OU, SVCJ, Empirical, HullWhiteSV, Model
 from mcpy.models.jumps import JumpDiffusion
+from mcpy.models.model import Floats
 
 MOST_JUMPS = 1e5  # expected, for a series over their count
 MOST_PARTS = 2_000_000  # in a mixture, at any stage of building it
@@ -40,6 +41,17 @@ def law(model: Model, time: float) -> Law:
 @law.register
 def _ou(model: OU, time: float) -> Law:
     return Normal(model._forward(time), math.sqrt(model._total_variance(time)))
+
+
+def normal_sum(model: OU, times: Floats, weights: Floats) -> Law:
+    """The law of a weighted sum of the prices at some rising times."""
+    exposure = variance = 0.0
+    for weight, length in zip(weights[::-1], np.diff(times, prepend=0)[::-1], strict=True):
+        exposure += weight
+        variance += exposure**2 * model._total_variance(length)
+        exposure *= math.exp(-model.kappa * length)
+    mean = np.sum(weights * [model._forward(time) for time in times])
+    return Normal(float(mean), math.sqrt(variance))
 
 
 @law.register

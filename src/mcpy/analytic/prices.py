@@ -1,15 +1,23 @@
 """Give each product its formula."""
 
+import math
 import warnings
 from functools import singledispatch
+from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+
+from mcpy import products
+from mcpy.analytic import extremes, several
 from mcpy.analytic.errors import NoFormulaError
 from mcpy.analytic.hull_white import Series
-from mcpy.analytic.laws import law
-from mcpy.claims import check_pair
-from mcpy.models import Model, checked_model
+from mcpy.analytic.laws import law, normal_sum
+from mcpy.analytic.returns import Leg, exchange, mean_squared_return
+from mcpy.claims import check_pair, outlook_of
+from mcpy.models import OU, Model, MultiGBM, checked_model
 from mcpy.products import Digital, European, Product, checked_product
+from mcpy.products.linear import Linear
 
 
 class Formula(NamedTuple):
@@ -19,15 +27,21 @@ class Formula(NamedTuple):
 
 
 def price(product: Product, model: Model) -> float:
-    """Return the price of a European or a digital option, without simulation.
+    """Return a product's price without simulation, where there is a formula.
 
-    It is Black's formula under GBM, Dias and Schwartz, Bachelier's under OU, Merton's series under
-    Merton, and a Fourier integral under Heston, Bates, SVCJ and Marlim. These are good to about
-    1e-12 of the spot. Under Empirical it lists the outcomes, if they are few enough.
+    For a European or a digital option it is Black's formula under GBM, Dias and Schwartz,
+    Bachelier's under OU, Merton's series under Merton, and a Fourier integral under Heston, Bates,
+    SVCJ and Marlim. These are good to about 1e-12 of the spot. Under Empirical it lists the
+    outcomes, if they are few enough.
 
     Under HullWhiteSV it is Hull and White's series, an approximation for rho = kappa = 0. At the
     money that is out by 0.6% where xi^2 times the expiry is 0.5. Its error is no smaller in the
     wings, where it can exceed the price. It warns above 0.6, and is refused above 1.
+
+    Geometric Asians, forward starts and variance swaps have formulas under GBM, Dias, Schwartz,
+    Merton, Heston, Bates and SVCJ. So have arithmetic Asians and forward starts under OU,
+    continuous barriers and lookbacks under a GBM with no curve, a rainbow on two assets, and a
+    basket that exchanges one asset for another.
 
     Raises
     ------
@@ -64,17 +78,18 @@ def formula_if_any(product: Product, model: Model) -> Formula | None:
 def _formula(product: Product, model: Model) -> Formula:
     product, model = checked_product(product), checked_model(model)
     check_pair(product, model)
-    scale = model._discount(product._dates[-1]) * product._notional
-    value, error, is_rough = _mean_payoff(product, model)
+    scale = model._discount(product._maturity) * product._notional
+    value, error, is_rough = mean_payoff(product._reduced(model._spots[0]), model)
     return Formula(scale * value, scale * error, is_rough)
 
 
 @singledispatch
-def _mean_payoff(product: Product, model: Model) -> Formula:
+def mean_payoff(product: Product, model: Model) -> Formula:
+    """The mean of what the product's kernel reports."""
     raise NoFormulaError(f"for a {type(product).__name__}")
 
 
-@_mean_payoff.register
+@mean_payoff.register
 def _european(product: European, model: Model) -> Formula:
     spot = law(model, product.expiry)
     value = spot.european(product.strike, product._side)
@@ -83,10 +98,83 @@ def _european(product: European, model: Model) -> Formula:
     return Formula(value)
 
 
-@_mean_payoff.register
+@mean_payoff.register
 def _digital(product: Digital, model: Model) -> Formula:
     spot = law(model, product.expiry)
     value = spot.digital(product.strike, product._side)
     if isinstance(spot, Series):
         return Formula(value, spot.digital_error(), spot.is_rough)
     return Formula(value)
+
+
+@mean_payoff.register
+def _linear(product: Linear, model: Model) -> Formula:
+    return Formula(product._mean(outlook_of(product, model)))
+
+
+@mean_payoff.register
+def _asian(product: products.Asian, model: Model) -> Formula:
+    spot, side, times = model._spots[0], product._side, np.array(product._dates)
+    shares = (np.arange(len(times)) < len(product.fixings)) / product._count
+    last = np.eye(1, len(times), len(times) - 1)[0]
+    if product._geometric:
+        average = Leg(math.exp(product._known(spot)) * spot ** (1 - shares.sum()), shares)
+        legs = (
+            (Leg(1, last), average)
+            if product.strike is None
+            else (average, Leg(product.strike, 0 * last))
+        )
+        return Formula(exchange(model, times, *legs[::side]))
+    # The option is on `known` plus a weighted sum of the prices still to come.
+    known, weights = product._known(spot) - (product.strike or 0), shares
+    if product.strike is None:
+        known, weights = -known, last - shares
+    known += spot * weights[times == 0].sum()
+    times, weights = times[times > 0], weights[times > 0]
+    if isinstance(model, OU):
+        return Formula(normal_sum(model, times, weights).european(-known, side))
+    signs = {*np.sign([known, *weights]).tolist()} - {0}
+    if len(signs) < 2 or model._total_variance(product._dates[-1]) == 0:
+        mean = known + np.sum(weights * [model._forward(time) for time in times])
+        return Formula(max(side * float(mean), 0))
+    if times[0] == times[-1] and (weight := float(weights.sum())) > 0:
+        option = European(strike=max(-known / weight, 0), expiry=times[0], kind=product.kind)
+        value, error, is_rough = _european(option, model)
+        return Formula(weight * value + max(side * max(known, 0), 0), weight * error, is_rough)
+    raise NoFormulaError("for an arithmetic Asian, but under OU")
+
+
+@mean_payoff.register
+def _barrier(product: products.Barrier, model: Model) -> Formula:
+    return Formula(extremes.barrier(product, model))
+
+
+@mean_payoff.register
+def _lookback(product: products.Lookback, model: Model) -> Formula:
+    return Formula(extremes.lookback(product, model))
+
+
+@mean_payoff.register
+def _forward_start(product: products.ForwardStart, model: Model) -> Formula:
+    times = np.array(product._dates)
+    if isinstance(model, OU):
+        gain = normal_sum(model, times, np.array([-product.moneyness, 1]))
+        return Formula(gain.european(0, product._side))
+    legs = Leg(1, [0, 1]), Leg(product.moneyness, [1, 0])
+    return Formula(exchange(model, times, *legs[:: product._side]))
+
+
+@mean_payoff.register
+def _variance_swap(product: products.VarianceSwap, model: Model) -> Formula:
+    squares = [mean_squared_return(model, *step) for step in pairwise(product.fixings)]
+    return Formula(math.fsum(squares) / product._years - product.strike)
+
+
+@mean_payoff.register
+def _basket(product: products.Basket, model: MultiGBM) -> Formula:
+    return Formula(several.basket(product, model))
+
+
+@mean_payoff.register
+def _rainbow(product: products.Rainbow, model: MultiGBM) -> Formula:
+    return Formula(several.rainbow(product, model))

@@ -11,7 +11,8 @@ from mcpy.estimate import Estimate
 from mcpy.files.book import Trade, read_book
 from mcpy.files.results import FORMATS, write_whole
 from mcpy.files.table import FileError
-from mcpy.options import REDUCTIONS, choose_grid, choose_method, choose_seed
+from mcpy.grids import Timetable, choose_grid
+from mcpy.options import REDUCTIONS, SAMPLINGS, choose_method, choose_seed
 from mcpy.pricing.price import Options, price
 
 
@@ -38,19 +39,22 @@ def add_command(commands: "argparse._SubParsersAction[argparse.ArgumentParser]")
         help="price every trade in a CSV file",
         description="Price every trade in a CSV file. Its columns are id, model, product and the "
         "fields of those models and products. Cells that a row does not need stay empty. A list is "
-        "written 100 96, a matrix 1 0.5; 0.5 1, and a curve as time:value, 0.5:0.25 1:0.2. In the "
-        "table, an analytic price with ~ is approximate, and - means that there is none.",
+        "written 100 96, a matrix 1 0.5; 0.5 1, and a curve as time:value, 0.5:0.25 1:0.2. Dates "
+        "may also be daily, weekly, monthly or quarterly, up to the row's expiry. In the table, "
+        "an analytic price with ~ is approximate, and - means that there is none.",
         epilog="example: mcpy price examples/book.csv --paths 1e6 --seed 1",
         allow_abbrev=False,
     )
     add = parser.add_argument
     add("book", type=Path, metavar="BOOK", help="a CSV file with one trade a row")
     add("--paths", type=number, help="for each trade (default: a second's work or less)")
+    add("--tol", type=float, help="run until the standard error is this. --paths is then a cap")
     add("--seed", type=int, help="any whole number from 0 (default: drawn, and reported)")
     add("--scheme", default="auto", help="auto, exact, broadie-kaya, qe, euler or milstein")
     add("--steps", type=number, help="equal steps to expiry (default: to suit the scheme)")
-    add("--sampling", default="auto", help="auto or pseudo")
-    add("--reduction", type=reductions, default="auto", help="auto, conditional or none")
+    add("--sampling", default="auto", help=f"auto, {', '.join(SAMPLINGS)}")
+    some = ",".join(REDUCTIONS)
+    add("--reduction", type=reductions, default="auto", help=f"auto, none, or any of {some}")
     add("--threads", type=number, help="default: every core. The result is the same for any")
     add("--format", choices=FORMATS, help="default: table, or what --out ends in")
     add("--out", type=Path, metavar="FILE", help="write here, not to standard output")
@@ -62,6 +66,7 @@ def run(given: argparse.Namespace) -> None:
     _check_before_pricing(given, trades)
     options = Options(
         paths=given.paths,
+        tol=given.tol,
         seed=choose_seed(given.seed),
         scheme=given.scheme,
         steps=given.steps,
@@ -97,10 +102,10 @@ def _check_before_pricing(given: argparse.Namespace, trades: list[Trade]) -> Non
     faults = []
     for trade in trades:
         try:
-            dates = trade.product._dates
-            method = choose_method(trade.model, dates[-1], given.scheme, "auto", given.reduction)
+            model, products = trade.model, [trade.product]
+            method = choose_method(model, products, given.scheme, "auto", given.reduction)
             if given.steps is not None:
-                choose_grid(trade.model, method, dates, given.steps, paths=2)
+                choose_grid(model, method, Timetable.of(products, model), given.steps, paths=2)
         except ValueError as error:
             faults.append(f"{given.book}, line {trade.line}: {error}")
     if faults:

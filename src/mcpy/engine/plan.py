@@ -5,63 +5,124 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from mccore.block import TILE_PATHS, Simulation
+from mccore.block import TILE_PATHS, Brake, Simulation
 from mccore.payoffs.payoff import Payoff
-from mcpy.dates import Grid
+from mccore.random.sampler import Sampler
+from mccore.steppers.stepper import Stepper
+from mcpy.engine.custom import PathPayoff, tally
+from mcpy.engine.design import REPLICATED, Design
+from mcpy.grids import Timetable, draft_grid
 from mcpy.models import Model
-from mcpy.models.model import Request
-from mcpy.options import Method, draft_grid
+from mcpy.options import Method
+
+Floats = NDArray[np.float64]
 
 # Costs are nominal nanoseconds. Nothing here reads a clock, so that a seed always gives one result.
 PAYOFF_COST = 10
+INVERSION_COST = 2.5  # as a multiple of a pseudo-random path's
 BLOCK_COST = 1e6  # enough to dwarf the seeding of a twister
 RUN_COST = 7e8  # of a run with the default number of paths
+
+
+def run_cost(
+    model: Model, method: Method, timetable: Timetable, steps: object, payoffs: int, paths: int
+) -> float:
+    lengths = draft_grid(model, method, timetable, steps, paths)[0].lengths
+    cost = model._path_cost(method.scheme, lengths)
+    cost *= 1 if method.sampling == "pseudo" else INVERSION_COST
+    cost += payoffs * PAYOFF_COST + len(timetable.dates) - payoffs
+    return paths * cost + model._setup_cost(method.scheme, lengths, paths)
+
+
+def default_paths(
+    model: Model, method: Method, timetable: Timetable, steps: object, payoffs: int, runs: float = 1
+) -> int:
+    """A count of which so many `runs` take one core about a second or less."""
+    paths = 2**23
+    while paths > TILE_PATHS and (
+        runs * run_cost(model, method, timetable, steps, payoffs, paths) > RUN_COST
+    ):
+        paths //= 2
+    return paths
+
+
+class Draws(NamedTuple):
+    """A run's random numbers. Plans that share them have common random numbers, if aligned."""
+
+    design: Design
+    key: list[int]
+    sampler: Sampler
+    block_paths: int
+    path_cost: float
+
+
+def lay_out(
+    model: Model,
+    method: Method,
+    lengths: Floats,
+    factors: tuple[int, int],
+    design: Design,
+    seed: int | Sequence[int],
+    *,
+    aligned: bool = False,
+    turned: bool = False,
+    shift: ArrayLike | None = None,
+    spread: float = 1,
+) -> Draws:
+    """`factors` and the keywords are those of a Sampler."""
+    # Blocks are sized by the steps alone, so that a seed's paths do not depend on who watches them.
+    cost = model._path_cost(method.scheme, lengths)
+    block_paths = 2 ** int(math.log2(min(max(BLOCK_COST / cost, TILE_PATHS), 2**16)))
+    key = np.random.SeedSequence(seed).generate_state(4).tolist()
+    replicates = design.groups if method.sampling in REPLICATED else design.paths
+    sampler = Sampler(
+        method.sampling, lengths, *factors, key, replicates, design.paths // replicates, aligned,
+        turned, shift, spread,
+    )  # fmt: skip
+    return Draws(design, key, sampler, block_paths, cost)
 
 
 class Plan(NamedTuple):
     """Immutable, and picklable when its payoffs are."""
 
     simulation: Simulation
-    payoffs: int
+    path_payoffs: dict[int, PathPayoff]  # those in Python, by their place among the payoffs
     block_cost: float
 
+    def run(self, start: int, stop: int, brake: Brake) -> Floats:
+        """As for `Simulation.run`."""
+        if not self.path_payoffs:
+            return self.simulation.run(start, stop, brake)
+        simulation, tallies = self.simulation, []
+        for block in range(start, stop):
+            amounts, weights, _ = self.trace(block, brake)
+            tallies.append(
+                tally(amounts * weights, block * simulation.block_paths, simulation.groups)
+            )
+        return np.array(tallies)
 
-def default_paths(
-    model: Model, method: Method, dates: ArrayLike, steps: object, payoffs: int
-) -> int:
-    """A count that takes one core about a second or less."""
-
-    def run_cost(paths: int) -> float:
-        lengths = draft_grid(model, method, dates, steps, paths)[0].lengths
-        cost = model._path_cost(method.scheme, lengths) + PAYOFF_COST * payoffs
-        return paths * cost + model._setup_cost(method.scheme, lengths, paths)
-
-    paths = 2**23
-    while paths > TILE_PATHS and run_cost(paths) > RUN_COST:
-        paths //= 2
-    return paths
+    def trace(self, block: int, brake: Brake) -> tuple[Floats, Floats, Floats]:
+        """As for `Simulation.trace`."""
+        first = block * self.simulation.block_paths
+        size = min(self.simulation.block_paths, self.simulation.paths - first)
+        records = {place: each.record(first, size) for place, each in self.path_payoffs.items()}
+        amounts, *rest = self.simulation.trace(block, [each[0] for each in records.values()], brake)
+        for place, (_, paths) in records.items():
+            if not brake.is_applied():
+                amounts[place] = self.path_payoffs[place].pay(paths)
+        return amounts, rest[0], rest[1]
 
 
 def make_plan(
-    model: Model,
-    method: Method,
-    grid: Grid,
-    payoffs: Sequence[Payoff],
-    *,
-    paths: int,
-    seed: int,
-    threads: int,
-    real_world: bool = False,
+    stepper: Stepper, payoffs: Sequence[Payoff | PathPayoff], conditional: bool, draws: Draws
 ) -> Plan:
-    stepper = model._stepper(Request(method.scheme, grid.lengths, real_world, paths, threads))
-    # Blocks are sized by the steps alone, so that a seed's paths do not depend on who watches them.
-    cost = model._path_cost(method.scheme, grid.lengths)
-    block_paths = 2 ** int(math.log2(min(max(BLOCK_COST / cost, TILE_PATHS), 2**16)))
-    key = np.random.SeedSequence(seed).generate_state(4).tolist()
-    return Plan(
-        Simulation(stepper, payoffs, method.conditional, key, paths, block_paths),
-        len(payoffs),
-        block_paths * (cost + PAYOFF_COST * len(payoffs)),
-    )
+    in_python = {place: each for place, each in enumerate(payoffs) if isinstance(each, PathPayoff)}
+    kernels = [Payoff() if isinstance(each, PathPayoff) else each for each in payoffs]
+    simulation = Simulation(
+        stepper, kernels, conditional, draws.key, draws.design.paths, draws.block_paths,
+        draws.sampler, draws.design.groups,
+    )  # fmt: skip
+    paths = min(draws.block_paths, draws.design.paths)
+    return Plan(simulation, in_python, paths * (draws.path_cost + PAYOFF_COST * len(payoffs)))

@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mcpy.claims import check_pair
-from mcpy.files.cells import read_cell
+from mcpy.files.cells import SCHEDULES, read_cell, read_schedule
 from mcpy.files.table import FileError, Row, read_rows
 from mcpy.models import MODELS, Model
-from mcpy.products import PRODUCTS, Product
+from mcpy.products import PRODUCTS, Custom, Product, VarianceSwap
 
 _CLASSES: dict[str, Mapping[str, type[Any]]] = {
     "model": {kind.__name__: kind for kind in MODELS},
-    "product": {kind.__name__: kind for kind in PRODUCTS},
+    "product": {kind.__name__: kind for kind in PRODUCTS if kind is not Custom},
 }
 
 
@@ -22,7 +22,7 @@ def _field_names(kinds: Iterable[type[Any]]) -> set[str]:
     return {field.name for kind in kinds for field in dataclasses.fields(kind)}
 
 
-_COLUMNS = {"id", *_CLASSES, *_field_names([*MODELS, *PRODUCTS])}
+_COLUMNS = {"id", *_CLASSES, *_field_names([*MODELS, *_CLASSES["product"].values()])}
 
 
 class Trade(NamedTuple):
@@ -81,6 +81,8 @@ def _read_trade(columns: list[str], row: Row, faults: list[str]) -> Trade | None
     if model_class is None or product_class is None:
         return None
     used = {"id", *_CLASSES, *_field_names([model_class, product_class])}
+    if cells.get("fixings", "").lower() in SCHEDULES and "fixings" in used:
+        used.add("expiry")
     faults += [
         f', column "{name}": must be empty for a {product_class.__name__} under '
         f"{model_class.__name__}, got {cell!r}"
@@ -112,11 +114,20 @@ def _build(kind: type[Any], cells: Mapping[str, str], faults: list[str]) -> Any:
     for field in dataclasses.fields(kind):
         cell = cells.get(field.name)
         if cell is None:
-            if field.default is dataclasses.MISSING:
+            if field.default is dataclasses.MISSING and field.type == float | None:
+                values[field.name] = None  # an Asian's strike is then its average
+            elif field.name == "fixings" and "past_fixings" in cells:
+                values[field.name] = ()
+            elif field.default is dataclasses.MISSING:
                 faults.append(f', column "{field.name}": {kind.__name__} needs a value here')
             continue
         try:
-            values[field.name] = read_cell(cell, field)
+            if field.name in ("fixings", "monitoring") and cell.lower() in SCHEDULES:
+                # A variance swap's first return is the one from today.
+                dates = read_schedule(cell, cells.get("expiry", ""))
+                values[field.name] = [0.0] * (kind is VarianceSwap) + dates
+            else:
+                values[field.name] = read_cell(cell, field)
         except ValueError as error:
             faults.append(f', column "{field.name}": {error}')
     if len(faults) == before:

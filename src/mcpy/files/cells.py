@@ -1,10 +1,14 @@
 """Read the value in one cell of a table."""
 
+import math
 import re
 from dataclasses import Field
 from typing import Any
 
 from mcpy.curves import Curve
+from mcpy.dates import MOST_STEPS
+
+SCHEDULES = {"daily": 252, "weekly": 52, "monthly": 12, "quarterly": 4}  # dates a year
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
 _FRACTION = re.compile(r"(\d{1,9})/([1-9]\d{0,8})", re.ASCII)
@@ -28,15 +32,33 @@ def read_cell(cell: str, field: Field[Any]) -> object:
         return _TRUTHS[cell.lower()]
     if _NUMBER.fullmatch(cell):
         return float(cell)
+    if field.name == "monitoring" and cell.lower() == "continuous":
+        return "continuous"
 
     # Elsewhere a fraction could be a day and a month.
-    annotation = "Fraction" if field.name == "period" else str(field.type)
+    special = {"period": "Fraction", "fixings": "Dates", "monitoring": "Watch"}
+    annotation = special.get(field.name, str(field.type))
     read, example = next(form for pattern, form in _FORMS.items() if re.search(pattern, annotation))
     try:
         return read(cell)
     except _UnreadableError as part:
         also = f". It may also be {example}." if example else ""
         raise ValueError(f"must be a number such as 0.25, got {str(part)!r}{also}") from None
+
+
+def read_schedule(cell: str, expiry: str) -> list[float]:
+    """The dates of "monthly" or the like, from one period after today. The last is the expiry.
+
+    An expiry that is a whole number of periods but for rounding, like 0.4167, gets no stub.
+    """
+    yearly = SCHEDULES[cell.lower()]
+    if not _NUMBER.fullmatch(expiry) or not 0 < float(expiry) * yearly <= MOST_STEPS:
+        raise ValueError(
+            f"{cell!r} needs an expiry above 0 and up to {MOST_STEPS // yearly:,} years, "
+            f"got {expiry!r}"
+        )
+    count = math.ceil(float(expiry) * yearly - 0.05)
+    return [*(period / yearly for period in range(1, count)), float(expiry)]
 
 
 def _number(text: str) -> float:
@@ -82,6 +104,8 @@ def _numbers_or_curves(text: str) -> object:
 # What a field's annotation lets it take besides a number. The first pattern that fits applies.
 _FORMS = {
     "Fraction": (_fraction, "a fraction such as 1/252"),
+    "Dates": (_list, f"a list such as 0.5 1, or one of {', '.join(SCHEDULES)}"),
+    "Watch": (_list, f"a list such as 0.5 1, or one of continuous, {', '.join(SCHEDULES)}"),
     "Sequence.*Sequence": (_matrix, "a matrix, row by row, such as 1 0.5; 0.5 1"),
     "Sequence.*Curve": (_numbers_or_curves, "a list such as 0 0.02, or 0; 1:0.02 2:0.03"),
     "Sequence": (_list, "a list such as 0.2 0.3"),

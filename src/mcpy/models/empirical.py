@@ -113,6 +113,17 @@ class Empirical(Equity):
     def _path_cost(self, scheme: str, lengths: Floats) -> float:
         return self._schemes[scheme] * (1 + len(lengths) + float(lengths.sum()) / self.period)
 
+    @property
+    def _is_gaussian(self) -> bool:
+        return False
+
+    def _breaks(self, time: float) -> list[float]:
+        return [count * self.period for count in range(1, round(time / self.period))]
+
+    @property
+    def _bridge_is_exact(self) -> bool:
+        return True  # the price moves once a period, and stays there
+
     def _total_variance(self, time: float) -> float:
         spread = float(self._fair_returns.var()) if np.ptp(self._fair_returns) else 0.0
         return spread * time / self.period

@@ -3,9 +3,10 @@
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 from mccore.steppers.stepper import Stepper
-from mcpy.curves import Curve, accrued, checked_rate, over_steps
+from mcpy.curves import Curve, accrued, checked_rate, knots, over_steps
 from mcpy.models.model import Floats, Model, Request, check_exponent
 
 
@@ -13,6 +14,8 @@ from mcpy.models.model import Floats, Model, Request, check_exponent
 class Equity(Model):
     spot: float
     div: float | Curve = 0.0
+
+    _independent: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         self._check_price("spot")
@@ -29,6 +32,9 @@ class Equity(Model):
 
     def _forward(self, time: float) -> float:
         return self.spot * math.exp(accrued(self.rate, time) - accrued(self.div, time))
+
+    def _breaks(self, time: float) -> list[float]:
+        return knots(time, self.rate, self.div)
 
     def _stepper(self, request: Request) -> Stepper:
         lengths, premium = request.lengths, (self.premium or 0) if request.real_world else 0

@@ -4,9 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
+
 from mccore.steppers.gbm import Lognormal
 from mccore.steppers.stepper import Stepper
-from mcpy.curves import Curve, accrued, checked_vol, over_steps
+from mcpy.curves import Curve, accrued, checked_vol, knots, over_steps
 from mcpy.models.equity import Equity
 from mcpy.models.model import Floats, Request
 
@@ -47,6 +49,16 @@ class GBM(Equity):
     def _kernel(self, request: Request, growth: Floats) -> Stepper:
         variance = over_steps(self.vol, request.lengths, power=2)
         return Lognormal(growth, variance, request.scheme, self.spot)
+
+    def _bridge(self, lengths: Floats) -> Floats:
+        return np.column_stack([over_steps(self.vol, lengths, power=2), 0 * lengths])
+
+    def _breaks(self, time: float) -> list[float]:
+        return knots(time, self.rate, self.div, self.vol)
+
+    @property
+    def _bridge_is_exact(self) -> bool:
+        return True
 
     def _total_variance(self, time: float) -> float:
         return accrued(self.vol, time, power=2)

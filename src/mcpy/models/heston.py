@@ -110,6 +110,14 @@ class Heston(Equity):
     def _pace(self) -> float:
         return self.kappa
 
+    def _bridge(self, lengths: Floats) -> Floats:
+        return np.column_stack([0 * lengths, self.rho * self.sigma * lengths])
+
+    def _watch_steps(self, time: float) -> float:
+        # How far the volatility could wander in that time, as a multiple of itself.
+        wander = min(self.sigma * time / (self._total_variance(time) ** 0.5 + 1e-100), 20)
+        return 16 + 2 * self.kappa * time + 10 * wander + 7 * (self.rho * wander) ** 2
+
     def _setup_cost(self, scheme: str, lengths: Floats, paths: int) -> float:
         # Each distinct length needs its own tables, or direct inversion if that is cheaper.
         _, repeats = np.unique(lengths.astype(np.float32), return_counts=True)

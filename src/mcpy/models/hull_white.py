@@ -13,6 +13,7 @@ from mccore import _checks
 from mccore.steppers.hull_white import LognormalVariance
 from mccore.steppers.stepper import Stepper
 from mcpy.models.equity import Equity
+from mcpy.models.gbm import GBM
 from mcpy.models.model import Floats, Request, check_exponent
 from mcpy.terms import PERCENTAGE
 
@@ -96,6 +97,18 @@ class HullWhiteSV(Equity):
     def _kernel(self, request: Request, growth: Floats) -> Stepper:
         process = self.v0, self._pull(request.real_world), self.kappa, self.xi, self.rho
         return LognormalVariance(process, request.lengths, growth, request.scheme == "milstein")
+
+    @property
+    def _twin(self) -> GBM:
+        return GBM(spot=self.spot, vol=math.sqrt(self.v0), rate=self.rate, div=self.div)
+
+    @property
+    def _is_gaussian(self) -> bool:
+        return True
+
+    def _watch_steps(self, time: float) -> float:
+        wander = self.xi * math.sqrt(time)
+        return 16 + 200 * abs(self.rho) * wander + 30 * wander**2
 
     def _calm_variance(self, time: ArrayLike) -> Floats:
         """V if xi were 0, when the volatility follows a logistic curve."""

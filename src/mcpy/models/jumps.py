@@ -32,6 +32,11 @@ def check_single_jumps(scheme: str, lengths: Floats, rate: float) -> None:
         raise too_few_steps(scheme, lengths, (1 + 1e-12) / rate, reason)
 
 
+def steps_between_jumps(expected: float) -> float:
+    """What jumps add to `Model._watch_steps`, as a bridge knows nothing of those in its step."""
+    return 220 * expected + 100 * min(5 * expected, 1)
+
+
 class Process(NamedTuple):
     """Poisson jumps that multiply the price by a lognormal Y."""
 
@@ -98,6 +103,24 @@ class JumpDiffusion(Equity):
     def _pace(self) -> float:
         return self._diffusion._pace
 
+    @property
+    def _ruins(self) -> bool:
+        return any(process.ruins for process in self._processes)
+
+    def _bridge(self, lengths: Floats) -> Floats:
+        return self._diffusion._bridge(lengths)
+
+    def _breaks(self, time: float) -> list[float]:
+        return super()._breaks(time) + self._diffusion._breaks(time)
+
+    @property
+    def _bridge_is_exact(self) -> bool:
+        return self._diffusion._bridge_is_exact and not self._processes
+
+    def _watch_steps(self, time: float) -> float:
+        jumps = steps_between_jumps(self._total_rate * time)
+        return self._diffusion._watch_steps(time) + jumps
+
     def _rough_jumps(self, time: float) -> tuple[float, list[Jumps]]:
         kinds = [Jumps(rate * time, gain, vol**2) for rate, gain, vol in self._processes]
         return self._diffusion._total_variance(time), kinds
@@ -132,8 +155,8 @@ class JumpDiffusion(Equity):
     def _has_moment(
         self, order: Floats, time: float, conditional: bool = False
     ) -> NDArray[np.bool_]:
-        ruins = any(process.ruins for process in self._processes)
-        return self._diffusion._has_moment(order, time, conditional) & ((order > 0) | (not ruins))
+        finite = self._diffusion._has_moment(order, time, conditional)
+        return finite & ((order > 0) | (not self._ruins))
 
     def _ripple(self, order: Complexes, time: float) -> Floats:
         result = np.zeros(order.shape)

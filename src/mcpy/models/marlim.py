@@ -12,7 +12,7 @@ from scipy import special
 from mccore import _checks
 from mccore.steppers.reversion import RevertingJumps
 from mccore.steppers.stepper import Stepper
-from mcpy.models.jumps import check_jump_count, check_single_jumps
+from mcpy.models.jumps import check_jump_count, check_single_jumps, steps_between_jumps
 from mcpy.models.model import LARGEST_EXPONENT, Complexes, Floats, Jumps, Request, span
 from mcpy.models.reversion import LogReverting
 from mcpy.terms import PERCENTAGE
@@ -141,6 +141,10 @@ class Marlim(LogReverting):
     @property
     def _pace(self) -> float:
         return max(self.kappa, self.jump_rate)
+
+    def _watch_steps(self, time: float) -> float:
+        jumps = steps_between_jumps(self.jump_rate * time)
+        return super()._watch_steps(time) + jumps
 
     def _jump_cumulants(self, time: ArrayLike) -> tuple[Floats, Floats]:
         """What the jumps add to the mean of x and to its variance."""

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -83,6 +83,7 @@ class Model(Terms, ABC):
     _several: ClassVar[bool] = False  # do its prices have an axis for the assets?
     _signed: ClassVar[bool] = False  # can a price be negative?
     _has_own_normal: ClassVar[bool] = True  # for the conditional estimator to integrate out
+    _independent: ClassVar[bool] = False  # is each step's own normal a factor of all later prices?
 
     # Checks
 
@@ -118,6 +119,10 @@ class Model(Terms, ABC):
     def _discount(self, time: float) -> float:
         return math.exp(-accrued(self.rate, time))
 
+    def _growths(self, dates: Sequence[float]) -> Floats:
+        """What money grows by, from each date to the last."""
+        return np.array([self._discount(date) / self._discount(dates[-1]) for date in dates])
+
     # Simulation
 
     @abstractmethod
@@ -146,6 +151,43 @@ class Model(Terms, ABC):
     def _prefers_conditional(self, time: float) -> bool:
         # A lognormal model would leave nothing worth simulating.
         return self._has_own_normal and not self._is_lognormal
+
+    @property
+    def _twin(self) -> "Model | None":
+        """A model with formulas, whose paths the stepper can draw beside its own."""
+        return None
+
+    @property
+    def _is_gaussian(self) -> bool:
+        """Is every draw a normal? Then a path moves smoothly with every field."""
+        return self._states == ("spot",)
+
+    @property
+    def _ruins(self) -> bool:
+        """Can the price jump to 0?"""
+        return False
+
+    # Between dates, for continuous monitoring
+
+    def _bridge(self, lengths: Floats) -> Floats:
+        """For each step, the variance of the Brownian bridge across it, beside any integrated
+        variance that the stepper reports, and its slope in ln spot."""
+        return np.zeros((len(lengths), 2))
+
+    def _breaks(self, time: float) -> list[float]:
+        """The dates before `time` that no bridge can cross."""
+        return []
+
+    @property
+    def _bridge_is_exact(self) -> bool:
+        return False
+
+    def _watch_steps(self, time: float) -> float:
+        """The equal steps to `time` that keep a bridge's bias under 0.3% of a price.
+
+        The rules are fitted to coupled runs, and tools/check_watch_steps.py checks them.
+        """
+        return 1.0
 
     # The law of the price at a date, for formulas and for honest error bars
 

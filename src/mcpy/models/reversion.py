@@ -70,6 +70,14 @@ class MeanReverting(Model):
     def _pace(self) -> float:
         return self.kappa
 
+    def _bridge(self, lengths: Floats) -> Floats:
+        # This is exact for a barrier at the long-run mean.
+        stretched = self._variance_of_x(lengths) * np.exp(np.minimum(self.kappa * lengths, 50))
+        return np.column_stack([stretched, 0 * lengths])
+
+    def _watch_steps(self, time: float) -> float:
+        return 8 + 32 * self.kappa * time
+
     def _variance_of_x(self, time: ArrayLike) -> Floats:
         """Dias's v(t)."""
         return self.vol**2 * span(2 * self.kappa, time)

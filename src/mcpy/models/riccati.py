@@ -19,7 +19,7 @@ class Riccati:
     def __init__(
         self, convexity: Complexes, pull: Complexes, root: Complexes, sigma: float, time: float
     ) -> None:
-        self.convexity, self.root, self.time = convexity, root, time
+        self.convexity, self.root, self.sigma, self.time = convexity, root, sigma, time
         self.limit: Complexes = np.where(
             abs(pull + root) > abs(pull - root), convexity / (pull + root), (pull - root) / sigma**2
         )
@@ -53,6 +53,22 @@ class Riccati:
         result: Complexes = shift / (curl + self.root) * self._lag(curl, logarithm)
         return np.where(shift == 0, 0, result)
 
+    def started_from(self, start: Complexes) -> tuple[Complexes, Complexes]:
+        """B and its integral, had it started from `start` and not from 0."""
+        reach = start * self.span * np.exp(-self.log_factor)
+        bend = reach * (self.sigma**2 / 2)
+        left = start * np.exp(-self.root * self.time - 2 * self.log_factor) / (1 - bend)
+        return self.value + left, self.integral() + reach * _log_ratio(bend)
+
+    def reciprocal_integral_from(self, start: Complexes, weight: Complexes) -> Complexes:
+        """`reciprocal_integral`, had B started from `start`."""
+        room, reach = (
+            1 - weight * self.limit,
+            (start - self.limit) * self.span / (1 - weight * start),
+        )
+        bend = reach * (room * self.sigma**2 / 2 - weight * self.root)
+        return weight * (self.time * self.limit + reach * _log_ratio(bend)) / room
+
     def _lag(self, curl: Complexes, logarithm: Complexes) -> Complexes:
         """time - ln(1 + curl span) / curl, given that logarithm. A series, where that cancels."""
         bend, decay = curl * self.span, self.root * self.time
@@ -62,3 +78,8 @@ class Riccati:
             + self.span * bend * (1 / 2 - bend * (1 / 3 - bend / 4)),
             self.time - self.span * np.where(abs(bend) < 1e-20, 1, logarithm / bend),
         )
+
+
+def _log_ratio(x: Complexes) -> Complexes:
+    """-ln(1 - x) / x."""
+    return np.where(abs(x) < 1e-20, 1, -special.log1p(-x) / x)

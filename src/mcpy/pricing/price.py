@@ -1,22 +1,19 @@
 """Price products by simulation."""
 
-import time
 from collections.abc import Iterable
-from itertools import islice
+from functools import partial
 from typing import TypedDict, Unpack, overload
 
-from mcpy.claims import Claim, check_pair
-from mcpy.engine.machine import choose_threads
-from mcpy.engine.plan import default_paths, make_plan
-from mcpy.engine.run import run
 from mcpy.estimate import Estimate
-from mcpy.models import Model, checked_model
-from mcpy.options import checked_paths, choose_grid, choose_method, choose_seed
+from mcpy.models import Model
+from mcpy.pricing.attempt import attempt_prices
+from mcpy.pricing.budget import fill, take_order
 from mcpy.products import Product, checked_product
 
 
 class Options(TypedDict, total=False):
     paths: int | None
+    tol: float | None
     seed: int | None
     scheme: str
     steps: int | None
@@ -36,6 +33,7 @@ def price(
     model: Model,
     *,
     paths: int | None = None,
+    tol: float | None = None,
     seed: int | None = None,
     scheme: str = "auto",
     steps: int | None = None,
@@ -51,7 +49,10 @@ def price(
     model : a model such as GBM or Heston
     paths : int, optional
         At least 2. The default takes about a second or less, and depends on the work asked for,
-        never on the clock. Memory does not grow with it.
+        never on the clock. Memory does not grow with it. Pairs and replicates may round it up, by
+        under 2% but for the smallest runs.
+    tol : float, optional
+        Run until the standard error, of every product, is at most this. Then `paths` is a cap.
     seed : int, optional
         Any whole number from 0. With none, one is drawn and reported in the result.
     scheme : {"auto", "exact", "broadie-kaya", "qe", "euler", "milstein"}
@@ -61,12 +62,16 @@ def price(
     steps : int, optional
         Equal steps to the last date, to which the products' dates are added. The exact schemes
         need none. The default is at least weekly for "qe" and daily for the others, and under
-        HullWhiteSV enough to keep the bias below the standard error.
-    sampling : {"auto", "pseudo"}
-    reduction : "auto", "conditional" or ()
-        "conditional" averages Black's formula over the paths of the variance and the jumps, and ()
-        is the plain estimator. A list works too. "auto" is conditional where those are random,
-        unless under HullWhiteSV the further steps that it needs would cost more than it saves.
+        HullWhiteSV enough to keep the bias below the standard error. Continuous monitoring gets
+        enough to keep its bias under 0.3%.
+    sampling : {"auto", "pseudo", "antithetic", "stratified", "lhs", "sobol"}
+        The last three make 64 or more independent replicates, whose spread gives the error. "auto"
+        is "sobol", but "pseudo" under a scheme whose bias would outweigh a smaller error.
+    reduction : "auto", or any of "conditional", "control" and "importance"
+        One name or a list, and () is the plain estimator. "conditional" averages Black's formula
+        over the paths of the variance and the jumps. "control" regresses on payoffs whose prices
+        are known. "importance" shifts the draws towards the payoff. "auto" takes those that a
+        small trial run finds sound and of use, and `Estimate.method` names them.
     threads : int, optional
         The default is every core that the process may use. The result has the same bits for any.
 
@@ -77,7 +82,8 @@ def price(
     Warns
     -----
     RuntimeWarning
-        If the price rests on so few paths that its error bar is only rough.
+        If the price rests on so few paths that its error bar is only rough, if the payoff seems
+        to have no variance, or if `paths` is reached before `tol`.
 
     Notes
     -----
@@ -96,38 +102,10 @@ def price(
     >>> abs(estimate.value - 6.8061) < 4 * estimate.stderr, round(estimate.stderr, 1)
     (True, 0.1)
     """
-    started = time.perf_counter()
     if isinstance(product_or_list, Iterable) and not isinstance(product_or_list, str):
         products, many = [checked_product(product) for product in product_or_list], True
     else:
         products, many = [checked_product(product_or_list)], False
-    model = checked_model(model)
-    for product in products:
-        check_pair(product, model)
-    dates = [date for product in products for date in product._dates] or [0]
-    method = choose_method(model, max(dates), scheme, sampling, reduction)
-    seed, threads = choose_seed(seed), choose_threads(threads)
-    paths = default_paths(model, method, dates, steps, len(products)) if paths is None else paths
-    paths = checked_paths(paths)
-    grid = choose_grid(model, method, dates, steps, paths)
-    claims = [Claim.of(product, model, method.conditional, paths) for product in products]
-    if not claims:
-        return []
-
-    places = iter(grid.places.tolist())
-    payoffs = [
-        claim.simulated._payoff(list(islice(places, len(claim.simulated._dates))), model._spots)
-        for claim in claims
-    ]
-    plan = make_plan(model, method, grid, payoffs, paths=paths, seed=seed, threads=threads)
-    moments = run(plan, threads)
-    seconds, words = time.perf_counter() - started, method.describe(grid)
-
-    estimates = []  # a comprehension's own frame would misplace the warnings, before Python 3.12
-    for claim, (_, mean, squares) in zip(claims, moments.tolist(), strict=True):
-        estimates.append(
-            claim.settle(
-                paths, mean, squares, seed=seed, seconds=seconds, method=words, exact=method.exact
-            )
-        )
+    order = take_order(products, model, seed, scheme, steps, sampling, reduction, threads)
+    estimates = fill(order, partial(attempt_prices, order), paths, tol)
     return estimates if many else estimates[0]

@@ -10,9 +10,12 @@ import numpy as np
 from mccore import _checks
 from mccore.payoffs.payoff import Payoff
 from mccore.payoffs.several import OnLargest, OnSum
-from mcpy.products.product import Outlook, Product
+from mcpy.products.linear import Linear
+from mcpy.products.product import Outlook, Product, Setting
 from mcpy.products.vanilla import Vanilla
 from mcpy.terms import LARGEST_AMOUNT
+
+MOST_SINGLES = 4  # assets whose own options serve as controls for a rainbow
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,8 +24,14 @@ class OnSeveral(Vanilla):
         if not several:
             raise ValueError(
                 f"model must be a MultiGBM for a {type(self).__name__}, got one of a single asset, "
-                "which takes a European or a Digital"
+                "which takes every other product"
             )
+
+    def _has_conditional(self, independent: bool) -> bool:
+        return False
+
+    def _holding(self, weights: Sequence[float]) -> Linear:
+        return Linear(dates=self._dates, weights=tuple(weights))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,8 +75,11 @@ class Basket(OnSeveral):
                 f"got {len(self.weights)}"
             )
 
-    def _payoff(self, places: Sequence[int], spots: Sequence[float]) -> Payoff:
-        return OnSum(places[0], spots, self.weights, self.strike, self._side)
+    def _payoff(self, setting: Setting) -> Payoff:
+        return OnSum(setting.places[0], setting.spots, self.weights, self.strike, self._side)
+
+    def _controls(self, outlook: Outlook) -> list[Product]:
+        return [self._holding(self.weights)]
 
     def _gain(self, outlook: Outlook) -> float:
         return self._side * (float((outlook.forwards * self.weights).sum()) - self.strike)
@@ -115,11 +127,24 @@ class Rainbow(OnSeveral):
         super().__post_init__()
         self._store("on", _checks.choice("on", self.on, ("max", "min")))
 
-    def _payoff(self, places: Sequence[int], spots: Sequence[float]) -> Payoff:
+    def _payoff(self, setting: Setting) -> Payoff:
         sign = 1 if self.on == "max" else -1  # the lowest is minus the highest of the negatives
         return OnLargest(
-            places[0], spots, [sign] * len(spots), sign * self.strike, sign * self._side
+            setting.places[0],
+            setting.spots,
+            [sign] * len(setting.spots),
+            sign * self.strike,
+            sign * self._side,
         )
+
+    def _controls(self, outlook: Outlook) -> list[Product]:
+        assets = len(outlook.forwards)
+        singles = np.eye(assets).tolist() if 1 < assets <= MOST_SINGLES else []
+        options = [
+            Basket(strike=self.strike, expiry=self.expiry, kind=self.kind, weights=weights)
+            for weights in singles
+        ]
+        return [self._holding([1 / assets] * assets), *options]
 
     def _bounds(self, outlook: Outlook) -> tuple[float, float]:
         return 0.0, math.inf if self.kind == "call" else self.strike

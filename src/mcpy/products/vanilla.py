@@ -1,7 +1,6 @@
 """Options on the price at one date."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -9,7 +8,8 @@ from mccore import _checks
 from mccore.payoffs import vanilla as kernels
 from mccore.payoffs.payoff import Payoff
 from mcpy.black import Floats, Lognormals
-from mcpy.products.product import Outlook, Product
+from mcpy.products.linear import Linear
+from mcpy.products.product import Outlook, Product, Setting, side_of
 from mcpy.terms import LARGEST_AMOUNT
 
 
@@ -25,15 +25,21 @@ class Vanilla(Product):
         hint = "Under OU, add one amount to the strike, the spot and the level."
         self._check("strike", self._least_strike, LARGEST_AMOUNT, hint)
         self._check("expiry", 0, _checks.LONGEST_TIME)
-        self._store("kind", _checks.choice("kind", self.kind, ("call", "put")))
+        self._check_kind()
 
     @property
     def _side(self) -> int:
-        return 1 if self.kind == "call" else -1
+        return side_of(self.kind)
 
     @property
     def _dates(self) -> tuple[float, ...]:
         return (self.expiry,)
+
+    def _has_conditional(self, independent: bool) -> bool:
+        return True
+
+    def _controls(self, outlook: Outlook) -> list[Product]:
+        return [Linear(dates=self._dates)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,8 +61,8 @@ class European(Vanilla):
     10 ± 0
     """
 
-    def _payoff(self, places: Sequence[int], spots: Sequence[float]) -> Payoff:
-        return kernels.European(places[0], spots[0], self.strike, self._side)
+    def _payoff(self, setting: Setting) -> Payoff:
+        return kernels.European(setting.places[0], setting.spots[0], self.strike, self._side)
 
     def _bounds(self, outlook: Outlook) -> tuple[float, float]:
         intrinsic = max(self._side * (outlook.forward - self.strike), 0)
@@ -106,12 +112,16 @@ class Digital(Vanilla):
         super().__post_init__()
         self._check("cash", 0, LARGEST_AMOUNT)
 
-    def _payoff(self, places: Sequence[int], spots: Sequence[float]) -> Payoff:
-        return kernels.Digital(places[0], spots[0], self.strike, self._side)
+    def _payoff(self, setting: Setting) -> Payoff:
+        return kernels.Digital(setting.places[0], setting.spots[0], self.strike, self._side)
 
     @property
     def _notional(self) -> float:
         return self.cash
+
+    @property
+    def _jumps(self) -> bool:
+        return True
 
     def _bounds(self, outlook: Outlook) -> tuple[float, float]:
         return 0.0, 1.0

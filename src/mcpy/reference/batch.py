@@ -1,6 +1,7 @@
 """The paths that a walk moves."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +23,12 @@ class Batch:
     ) -> None:
         self.size, self.conditional, self.rng, self.signed = size, conditional, rng, model._signed
         self.spot = np.tile(model._spots, (size, 1) if model._several else size)
-        self.undrawn = np.zeros(size)
+        self.undrawn, self.integrated_variance = np.zeros(size), np.zeros(size)
+        self.variance = np.full(size, getattr(model, "v0", 0.0))
+        self.jumps = np.zeros(size, np.int64)
+
+    def snapshot(self, states: Iterable[str]) -> dict[str, NDArray[Any]]:
+        return {state: getattr(self, state).copy() for state in states}
 
     def multiply(
         self, log_mean: float | Floats, variance: float | Floats, lanes: Lanes = EVERY

@@ -46,6 +46,7 @@ def multi_gbm(model: MultiGBM, batch: Batch, lengths: Floats, scheme: str) -> Wa
 def jump(batch: Batch, process: Process, counts: Floats) -> None:
     """Multiply each price by as many lognormal jumps as it has counts."""
     lanes = np.flatnonzero(counts)
+    batch.jumps[lanes] += counts[lanes].astype(np.int64)
     log_mean = -np.inf if process.ruins else np.log1p(process.mean_return)
     batch.multiply(counts[lanes] * log_mean, counts[lanes] * process.vol**2, lanes)
 

@@ -5,64 +5,116 @@ from functools import singledispatch
 import numpy as np
 from scipy.special import ndtr
 
+from mcpy import products
 from mcpy.models.model import Floats
-from mcpy.products import Basket, Digital, European, Product, Rainbow
-from mcpy.products.vanilla import Vanilla
-from mcpy.reference.batch import Batch
+from mcpy.paths import Paths
+from mcpy.products import Product
+from mcpy.products.linear import Linear
+from mcpy.reference import extremes
+from mcpy.reference.history import History
 
 
 @singledispatch
-def payoff(product: Product, batch: Batch) -> Floats:
+def payoff(product: Product, history: History) -> Floats:
     """The mean payment on each path, for each unit of notional."""
     raise ValueError(f"the reference cannot price {product}")
 
 
-def _gain(product: Vanilla, price: Floats) -> Floats:
-    return product._side * (price - product.strike)
+payoff.register(products.Barrier, extremes.barrier)
+payoff.register(products.Lookback, extremes.lookback)
 
 
-def _chance(product: Vanilla, batch: Batch, tilt: float) -> Floats:
+def _positive(gain: Floats) -> Floats:
+    return np.maximum(gain, 0)
+
+
+def _chance(
+    side: int, mean: Floats, strike: float, variance: Floats, signed: bool, tilt: float
+) -> Floats:
     """Black's N(d1) if `tilt` is 1/2, and N(d2) if it is -1/2. For a signed price, Bachelier's."""
-    mean, variance = batch.spot.ravel(), batch.undrawn
-    in_the_money = (_gain(product, mean) > 0).astype(float)
-    if not batch.conditional or (product.strike == 0 and not batch.signed):
+    in_the_money = (side * (mean - strike) > 0).astype(float)
+    if strike == 0 and not signed:
         return in_the_money
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        if batch.signed:
-            score = (mean - product.strike) / np.sqrt(variance)
-        else:
-            score = (np.log(mean / product.strike) + tilt * variance) / np.sqrt(variance)
-    return np.where(variance > 0, ndtr(product._side * score), in_the_money)
+        gap = mean - strike if signed else np.log(mean / strike) + tilt * variance
+        return np.where(variance > 0, ndtr(side * gap / np.sqrt(variance)), in_the_money)
+
+
+def _option(side: int, mean: Floats, strike: float, variance: Floats, signed: bool) -> Floats:
+    asset, cash = (_chance(side, mean, strike, variance, signed, tilt) for tilt in (0.5, -0.5))
+    value = side * (mean * asset - strike * cash)
+    if signed and variance.all():
+        value += np.sqrt(variance / (2 * np.pi)) * np.exp(-((mean - strike) ** 2) / (2 * variance))
+    return _positive(value)
 
 
 @payoff.register
-def _european(product: European, batch: Batch) -> Floats:
-    mean, variance = batch.spot.ravel(), batch.undrawn
-    if not batch.conditional:
-        return np.maximum(_gain(product, mean), 0)
-    asset, cash = (
-        mean * _chance(product, batch, 0.5),
-        product.strike * _chance(product, batch, -0.5),
-    )
-    value: Floats = product._side * (asset - cash)
-    if batch.signed and variance.all():
-        value += np.sqrt(variance / (2 * np.pi)) * np.exp(
-            -(_gain(product, mean) ** 2) / (2 * variance)
-        )
-    return np.maximum(value, 0)
+def _european(product: products.European, history: History) -> Floats:
+    side, spot, batch = product._side, history.spots[-1], history.batch
+    if batch.conditional:
+        return _option(side, spot, product.strike, history.undrawn[-1], batch.signed)
+    return _positive(side * (spot - product.strike))
 
 
 @payoff.register
-def _digital(product: Digital, batch: Batch) -> Floats:
-    return _chance(product, batch, -0.5)
+def _digital(product: products.Digital, history: History) -> Floats:
+    side, spot, batch = product._side, history.spots[-1], history.batch
+    if batch.conditional:
+        return _chance(side, spot, product.strike, history.undrawn[-1], batch.signed, -0.5)
+    return np.where(side * (spot - product.strike) > 0, 1.0, 0.0)
 
 
 @payoff.register
-def _basket(product: Basket, batch: Batch) -> Floats:
-    return np.maximum(_gain(product, batch.spot @ np.array(product.weights)), 0)
+def _linear(product: Linear, history: History) -> Floats:
+    amounts: Floats = product.known + product.weights[0] * history.spots.mean(axis=0)
+    return amounts
 
 
 @payoff.register
-def _rainbow(product: Rainbow, batch: Batch) -> Floats:
-    extreme = batch.spot.max(axis=1) if product.on == "max" else batch.spot.min(axis=1)
-    return np.maximum(_gain(product, extreme), 0)
+def _asian(product: products.Asian, history: History) -> Floats:
+    past = np.outer(product.past_fixings, np.ones(history.batch.size))
+    prices = np.vstack([past, history.spots[: len(product.fixings)]])
+    with np.errstate(divide="ignore"):  # at ruin
+        average = np.exp(np.log(prices).mean(axis=0)) if product._geometric else prices.mean(axis=0)
+    gain = history.spots[-1] - average if product.strike is None else average - product.strike
+    return _positive(product._side * gain)
+
+
+@payoff.register
+def _forward_start(product: products.ForwardStart, history: History) -> Floats:
+    side, (start, end) = product._side, history.spots
+    if not history.batch.conditional:
+        return _positive(side * (end - product.moneyness * start))
+    growth = np.divide(end, start, out=np.ones_like(end), where=start > 0)
+    variance = history.undrawn[1] - history.undrawn[0]
+    amounts: Floats = start * _option(side, growth, product.moneyness, variance, False)
+    return amounts
+
+
+@payoff.register
+def _variance_swap(product: products.VarianceSwap, history: History) -> Floats:
+    variances = np.diff(history.undrawn, axis=0) if history.batch.conditional else 0
+    with np.errstate(divide="ignore", invalid="ignore"):  # Euler's scheme can reach 0
+        squares = (np.diff(np.log(history.spots), axis=0) - variances / 2) ** 2 + variances
+    amounts: Floats = squares.sum(axis=0) / product._years - product.strike
+    return amounts
+
+
+@payoff.register
+def _basket(product: products.Basket, history: History) -> Floats:
+    level = history.states["spot"][-1] @ np.array(product.weights)
+    return _positive(product._side * (level - product.strike))
+
+
+@payoff.register
+def _rainbow(product: products.Rainbow, history: History) -> Floats:
+    spots = history.states["spot"][-1]
+    extreme = spots.max(axis=1) if product.on == "max" else spots.min(axis=1)
+    return _positive(product._side * (extreme - product.strike))
+
+
+@payoff.register
+def _custom(product: products.Custom, history: History) -> Floats:
+    states = {name: rows.swapaxes(0, 1) for name, rows in history.states.items()}
+    paths = Paths(times=np.array(product.dates), seed=history.seed, **states)
+    return product._pay(paths, history.model._growths(product.dates))

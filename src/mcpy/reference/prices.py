@@ -1,21 +1,25 @@
 """Step the paths, pay them, and average."""
 
+import math
 import time
 from collections.abc import Iterable
 
 import numpy as np
 
-from mcpy.claims import Claim, check_pair
+from mcpy.cautions import warn
+from mcpy.claims import Claim, Sample, check_pair
 from mcpy.estimate import Estimate
+from mcpy.grids import Timetable, choose_grid, is_exact
 from mcpy.models import Model, checked_model
-from mcpy.options import checked_paths, choose_grid, choose_method, choose_seed
+from mcpy.options import checked_paths, choose_method, choose_seed
 from mcpy.products import Product, checked_product
 from mcpy.reference.batch import Batch
+from mcpy.reference.history import follow
 from mcpy.reference.payoffs import payoff
-from mcpy.reference.steps import walk
 
 DEFAULT_PATHS = 2**17
 BATCH = 2**15
+MOST_KEPT = 2**20  # paths times dates
 
 
 def price(
@@ -33,6 +37,7 @@ def price(
 
     Its random numbers are NumPy's, so its result is independent of the compiled one for any seed.
     Both of Heston's exact schemes have one law, and one twin here. `paths` defaults to 2**17.
+    To stay a simple check it samples only at random, and its only reduction is "conditional".
 
     Examples
     --------
@@ -44,31 +49,45 @@ def price(
     started = time.perf_counter()
     product, model = checked_product(product), checked_model(model)
     check_pair(product, model)
-    method = choose_method(model, product._dates[-1], scheme, sampling, reduction)
+    method = choose_method(model, [product], scheme, sampling, reduction)
+    if sampling not in ("auto", "pseudo"):
+        raise ValueError(f"sampling for the reference must be 'auto' or 'pseudo', got {sampling!r}")
+    if method.control or method.importance:
+        raise ValueError(
+            f"reduction for the reference must be 'auto', 'conditional' or (), got {reduction!r}"
+        )
+    method = method._replace(sampling="pseudo")
     paths, seed = checked_paths(DEFAULT_PATHS if paths is None else paths), choose_seed(seed)
     claim = Claim.of(product, model, method.conditional, paths)
-    grid = choose_grid(model, method, product._dates, steps, paths)
+    simulated = claim.simulated
+    grid, warnings = choose_grid(model, method, Timetable.of([simulated], model), steps, paths)
     if method.exact:
         method = method._replace(scheme="exact")
 
     rng = np.random.default_rng(seed)
     origin, total, squares = None, 0.0, 0.0
-    for done in range(0, paths, BATCH):
-        batch = Batch(model, min(BATCH, paths - done), method.conditional, rng)
-        for _ in walk(model, batch, grid.lengths, method.scheme):
-            pass  # these products look at the last date alone
-        amounts = payoff(claim.simulated, batch)
+    kept = len(grid.lengths) + 1 if simulated._continuous else len(simulated._dates)
+    size = min(max(MOST_KEPT // kept, 64), BATCH)
+    for done in range(0, paths, size):
+        batch = Batch(model, min(size, paths - done), method.conditional, rng)
+        amounts = payoff(simulated, follow(simulated, model, batch, grid, method.scheme, seed))
         # Sums are taken from a value near the mean, so that their squares do not cancel.
         origin = float(np.median(amounts)) if origin is None else origin
         total += float(np.sum(amounts - origin))
         squares += float(np.sum((amounts - origin) ** 2))
 
-    return claim.settle(
-        paths,
-        (origin or 0.0) + total / paths,
-        max(squares - total**2 / paths, 0.0),
+    error = math.sqrt(max(squares - total**2 / paths, 0.0) / (paths - 1) / paths)
+    verdict = claim.settle(Sample(paths, (origin or 0.0) + total / paths, error, error))
+    for warning in filter(None, [*warnings, verdict.warning]):
+        warn(warning)
+    exact = is_exact(simulated, model, method)
+    words = "NumPy reference", method.describe(None if exact else len(grid.lengths)), claim.route
+    return Estimate(
+        value=verdict.value,
+        stderr=verdict.stderr,
+        paths=paths,
         seed=seed,
         seconds=time.perf_counter() - started,
-        method=f"NumPy reference, {method.describe(grid)}",
-        exact=method.exact,
+        method=", ".join(filter(None, words)),
+        exact=exact,
     )

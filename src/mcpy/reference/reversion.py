@@ -69,6 +69,7 @@ def marlim(model: Marlim, batch: Batch, lengths: Floats, scheme: str) -> Walk:
             lanes = np.flatnonzero(rng.random(batch.size) < model.jump_rate * dt)
             ages = np.zeros(lanes.size)
         np.add.at(x, lanes, _jumps(model, lanes.size, rng) * np.exp(-model.kappa * ages))
+        np.add.at(batch.jumps, lanes, 1)
         _set_price(batch, x - correction)
         yield
 

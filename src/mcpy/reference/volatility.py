@@ -59,6 +59,7 @@ def _step(
     if scheme == "qe":
         end, integral, move = _qe(model, v, dt, batch)
         batch.multiply(drift * dt + move, (1 - rho**2) * integral, lanes)
+        batch.integrated_variance[lanes] += integral
         return end
     if scheme == "exact":
         end, integral, noise = _exact(model, v, dt, batch)
@@ -77,13 +78,13 @@ def _step(
         if second:
             change += integral * (y**2 - 1) / 2 + sigma * dt / 4 * (y * w - rho)
         batch.spot[lanes] *= np.maximum(1 + change, 0)
+    batch.integrated_variance[lanes] += integral
     return end
 
 
 def heston(model: AnyHeston, batch: Batch, lengths: Floats, scheme: str, loss: float = 0) -> Walk:
-    v = np.full(batch.size, model.v0)
     for growth, dt in zip(carry(model.rate, model.div, lengths), lengths, strict=True):
-        v = _step(model, batch, EVERY, v, dt, growth / dt - loss, scheme)
+        batch.variance = _step(model, batch, EVERY, batch.variance, dt, growth / dt - loss, scheme)
         yield
 
 
@@ -97,7 +98,7 @@ def bates(model: Bates, batch: Batch, lengths: Floats, scheme: str) -> Walk:
 
 def svcj(model: SVCJ, batch: Batch, lengths: Floats, scheme: str) -> Walk:
     """From jump to jump, as in the paper's section 6.2."""
-    v, rng = np.full(batch.size, model.v0), batch.rng
+    v, rng = batch.variance, batch.rng
     with np.errstate(divide="ignore"):  # at ruin
         log_mean = np.log((1 + model.jump_return) * (1 - model.jump_slope * model.var_jump_mean))
     for growth, dt in zip(carry(model.rate, model.div, lengths), lengths, strict=True):
@@ -109,13 +110,14 @@ def svcj(model: SVCJ, batch: Batch, lengths: Floats, scheme: str) -> Walk:
             lanes, left = lanes[wait < left], (left - wait)[wait < left]
             rise = rng.exponential(model.var_jump_mean, lanes.size)
             v[lanes] += rise
+            batch.jumps[lanes] += 1
             batch.multiply(log_mean + model.jump_slope * rise, model.jump_vol**2, lanes)
         yield
 
 
 def hull_white(model: HullWhiteSV, batch: Batch, lengths: Floats, scheme: str) -> Walk:
     """Maya's equations 4 and 5."""
-    xi, rho, v = model.xi, model.rho, np.full(batch.size, model.v0)
+    xi, rho, v = model.xi, model.rho, batch.variance
     level = np.sqrt(model.v0) if model.long_run_vol is None else model.long_run_vol
     for growth, dt in zip(carry(model.rate, model.div, lengths), lengths, strict=True):
         vol, dw = np.sqrt(v), np.sqrt(dt) * batch.rng.standard_normal(batch.size)
@@ -125,6 +127,7 @@ def hull_white(model: HullWhiteSV, batch: Batch, lengths: Floats, scheme: str) -
             noise += vol * xi / 4 * (dw**2 - dt)
             own *= (1 + xi / 4 * dw) ** 2
         batch.multiply(growth + rho * noise - rho**2 * integral / 2, own)
+        batch.integrated_variance += integral
         mu = model.kappa * (level - vol) - model.vol_premium
         v *= np.exp((mu - xi**2 / 2) * dt + xi * dw)
         yield

@@ -8,7 +8,7 @@ from mcpy import reference
 from mcpy.analytic.prices import formula_if_any
 from mcpy.estimate import Estimate, rounded
 from mcpy.models import Model
-from mcpy.options import choose_seed
+from mcpy.options import choose_seed, reductions
 from mcpy.pricing.price import price
 from mcpy.products import Product
 
@@ -71,7 +71,8 @@ def crosscheck(
 ) -> Crosscheck:
     """Price a product by the compiled engine, the NumPy reference and a formula, and compare.
 
-    The options are those of `price`. Without `paths`, each simulation uses its own default.
+    The options are those of `price`. Without `paths`, each simulation uses its own default. The
+    reference always samples at random, and takes no reduction but "conditional".
 
     Examples
     --------
@@ -88,10 +89,11 @@ def crosscheck(
         product, model, paths=paths, seed=seed, scheme=scheme, steps=steps, sampling=sampling,
         reduction=reduction, threads=threads,
     )  # fmt: skip
+    if reduction != "auto":
+        reduction = ["conditional"] * ("conditional" in reductions(reduction))
     twin = reference.price(
-        product, model, paths=paths, seed=seed, scheme=scheme, steps=steps, sampling=sampling,
-        reduction=reduction,
-    )  # fmt: skip
+        product, model, paths=paths, seed=seed, scheme=scheme, steps=steps, reduction=reduction
+    )
 
     def z(first: Estimate, second: float, error: float) -> float:
         # Prices with no sampling error still differ by rounding, and by the reference's limit

@@ -9,12 +9,14 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import mcpy as mc
-from cases import SCHEMES, SV1, ZOO, option_on
-from mcpy.dates import make_grid
+from cases import SCHEMES, SV1, ZOO, products_on
+from mccore.block import Brake
 from mcpy.engine import machine
-from mcpy.engine.plan import default_paths, make_plan
-from mcpy.engine.run import run
+from mcpy.engine.plan import default_paths
+from mcpy.grids import Timetable
 from mcpy.options import Method
+from mcpy.pricing.attempt import Setup
+from mcpy.pricing.budget import take_order
 
 HESTON, CALL, _ = SV1
 GBM = mc.GBM(spot=100, vol=0.2)
@@ -36,11 +38,11 @@ def test_any_number_of_threads_gives_the_same_bits(model, scheme, paths):
 
 @pytest.mark.parametrize(("name", "scheme"), SCHEMES)
 def test_a_pickled_plan_gives_the_same_bits(name, scheme):
-    model, paths = ZOO[name], 300 if scheme == "broadie-kaya" else 20_001
-    method, grid = Method(scheme, False), make_grid([1], 2)
-    payoffs = [option_on(model)._payoff([2], model._spots)]
-    plan = make_plan(model, method, grid, payoffs, paths=paths, seed=1, threads=1)
-    assert_array_equal(run(pickle.loads(pickle.dumps(plan)), 1), run(plan, 1))
+    model, paths = ZOO[name], 64 if scheme == "broadie-kaya" else 2001
+    products = list(products_on(model).values())
+    setup = Setup.of(take_order(products, model, 1, scheme, 8, "sobol", "control", 1), paths)
+    plan = setup.job.plan(setup.draws, [each.column for each in setup.job.controls[0]])
+    assert_array_equal(pickle.loads(pickle.dumps(plan)).run(0, 1, Brake()), plan.run(0, 1, Brake()))
 
 
 def test_calls_from_several_threads_share_nothing():
@@ -94,7 +96,7 @@ def test_ctrl_c_ends_a_run_of_hours_and_leaves_no_thread(model, options, threads
 
 def test_the_default_run_allows_for_the_tables_of_uneven_dates():
     method = Method("exact", True)
-    even, uneven = ([t**power for t in range(1, 50)] for power in (1, 0.5))
+    even, uneven = (Timetable([t**power for t in range(1, 50)]) for power in (1, 0.5))
     assert default_paths(HESTON, method, uneven, None, 1) * 8 < default_paths(
         HESTON, method, even, None, 1
     )

@@ -29,15 +29,16 @@ def test_the_engine_agrees_with_its_twin_and_any_formula(name, scheme, reduction
     """Steps this long give each scheme a bias of its own, which the twin must share."""
     model = ZOO[name]
     if reduction and name in ("MultiGBM", "Empirical"):
-        with pytest.raises(ValueError, match=rf"reduction for {name} must be 'auto', or \(\)"):
+        with pytest.raises(ValueError, match=rf"reduction for {name} must be 'auto', any of"):
             mc.price(option_on(model), model, reduction=reduction)
         return
     # The exact twin of Heston's family is slow, and has the formula beside it.
     dear = {"broadie-kaya": 2**12, "exact": 2**15} if "qe" in model._schemes else {}
     paths = dear.get(scheme, 2**17)
     check = mc.crosscheck(
-        option_on(model), model, paths=paths, seed=1, scheme=scheme, steps=2, reduction=reduction
-    )
+        option_on(model), model, paths=paths, seed=1, scheme=scheme, steps=2, sampling="pseudo",
+        reduction=reduction,
+    )  # fmt: skip
     assert check.ok, check
     assert check.compiled.stderr == pytest.approx(check.reference.stderr, rel=0.15, abs=1e-9)
     assert check.compiled.exact is check.reference.exact is (scheme in ("exact", "broadie-kaya"))
@@ -165,7 +166,7 @@ def test_a_call_struck_at_zero_is_the_asset_whatever_the_rate(name):
 def test_the_paths_are_those_that_price_averages_on_any_number_of_threads(name, scheme):
     model, call = ZOO[name], option_on(ZOO[name])
     paths = 600 if scheme == "broadie-kaya" else 40_001
-    options = {"paths": paths, "seed": 1, "scheme": scheme, "steps": 4}
+    options = {"paths": paths, "seed": 1, "scheme": scheme, "steps": 4, "sampling": "pseudo"}
     spot = mc.simulate(model, [1], threads=1, **options).spot[:, 0]
     payoffs = np.maximum((spot @ call.weights if spot.ndim == 2 else spot) - call.strike, 0)
     estimate = mc.price(call, model, reduction=(), threads=3, **options)

@@ -17,11 +17,10 @@ no_bias_cases = pytest.mark.parametrize(
 @pytest.mark.parametrize(
     "options",
     [
-        {"paths": 2**19},
-        {"paths": 2**19, "reduction": ()},
-        {"paths": 2**13, "scheme": "broadie-kaya"},
+        {"paths": 2**19, "sampling": "pseudo", "reduction": ()},
+        {"paths": 2**12, "scheme": "broadie-kaya"},
     ],
-    ids=["auto", "plain", "broadie-kaya"],
+    ids=["plain", "broadie-kaya"],
 )
 @pytest.mark.parametrize(("model", "product", "value", "tolerance"), PUBLISHED)
 def test_published_prices_are_within_the_error_bar(model, product, value, tolerance, options):
@@ -37,7 +36,7 @@ def test_published_prices_on_several_assets(model, product, value, tolerance, pr
 
 
 @no_bias_cases
-@pytest.mark.parametrize(("steps", "paths"), [(1, 2**23), (12, 2**20)])
+@pytest.mark.parametrize(("steps", "paths"), [(1, 2**21), (12, 2**17)])
 @pytest.mark.one_build
 def test_exact_scheme_has_no_bias(case, steps, paths):
     assert_no_bias(case, "exact", steps, paths)
@@ -65,7 +64,7 @@ def test_no_bias_shows_in_a_long_run(case, scheme, steps, paths):
 @pytest.mark.parametrize(
     ("scheme", "steps", "paths"),
     [
-        ("exact", 1, 2**21),
+        ("exact", 1, 2**18),
         pytest.param("exact", 1, 2**24, marks=pytest.mark.long),
         pytest.param("exact", 12, 2**24, marks=pytest.mark.long),
         pytest.param("broadie-kaya", 1, 2**21, marks=pytest.mark.long),
@@ -93,7 +92,9 @@ def test_the_jump_models_have_no_bias(case, scheme, steps, paths):
 @pytest.mark.one_build
 def test_standard_errors_are_the_papers(case, reduction, stderr, leeway, scheme):
     model, call, value = case
-    estimate = mc.price(call, model, paths=160_000, seed=1, scheme=scheme, reduction=reduction)
+    estimate = mc.price(
+        call, model, paths=160_000, seed=1, scheme=scheme, sampling="pseudo", reduction=reduction
+    )
     assert estimate.stderr == pytest.approx(stderr, rel=leeway)
     assert_within_error_bar(estimate, value)
 
@@ -102,7 +103,7 @@ def test_standard_errors_are_the_papers(case, reduction, stderr, leeway, scheme)
 @pytest.mark.parametrize("reduction", [(), "conditional"])
 def test_heston_digitals_match_the_fourier_price(kind, reduction):
     digital = mc.Digital(strike=105, expiry=1, kind=kind, cash=7)
-    estimate = mc.price(digital, SV1[0], paths=2**20, seed=1, reduction=reduction)
+    estimate = mc.price(digital, SV1[0], paths=2**17, seed=1, reduction=reduction)
     assert_within_error_bar(estimate, mc.analytic.price(digital, SV1[0]))
 
 
@@ -123,8 +124,8 @@ def test_a_parameter_at_its_limit_gives_the_limits_price(change, scheme, paths):
 
 def test_fifty_steps_end_at_expiry():
     model, call = mc.GBM(spot=100, vol=0.2, rate=0.05), mc.European(strike=105, expiry=1)
-    estimate = mc.price(call, model, paths=2**20, steps=50, seed=1)
-    assert_within_error_bar(estimate, 8.021352)  # a step too many is 10 errors away
+    estimate = mc.price(call, model, paths=2**14, steps=50, seed=1)
+    assert_within_error_bar(estimate, 8.021352)  # a step too many is over 100 errors away
 
 
 def test_a_list_shares_its_paths_across_kinds_and_dates():

@@ -58,7 +58,7 @@ def test_a_zero_spot_and_an_unknown_kind_are_refused():
         ({"seed": -1}, ValueError, "seed must be at least 0, got -1"),
         ({"steps": 0}, ValueError, "steps must be at least 1, got 0"),
         ({"scheme": "broadie-kaya"}, ValueError, "scheme for GBM must be one of 'auto', 'exact',"),
-        ({"sampling": "halton"}, ValueError, "sampling must be one of 'auto', 'pseudo', got 'hal"),
+        ({"sampling": "halton"}, ValueError, "sampling must be one of 'auto', 'pseudo', .* got 'h"),
         ({"reduction": ["magic"]}, ValueError, "reduction must be .*'conditional'.*'magic'"),
         ({"reduction": None}, TypeError, r"reduction must be .*\(\) for the plain"),
         ({"pahts": 10}, TypeError, "pahts"),

@@ -32,7 +32,9 @@ def test_95_percent_intervals_cover_95_percent_of_the_time(model, product, reduc
     """A true rate of 95% fails this 4 times in 10,000, and one of 88% passes 4 times in 100."""
     truth = mc.analytic.price(product, model)
     intervals = [
-        mc.price(product, model, paths=1000, seed=seed, reduction=reduction).interval()
+        mc.price(
+            product, model, paths=1000, seed=seed, sampling="pseudo", reduction=reduction
+        ).interval()
         for seed in range(400)
     ]
     assert 0.91 <= np.mean([low <= truth <= high for low, high in intervals]) <= 0.985
@@ -52,7 +54,7 @@ def test_a_call_of_infinite_variance_goes_by_parity_and_says_so(price):
 )
 def test_no_path_paying_is_a_warning_and_not_a_confident_zero(product):
     with pytest.warns(RuntimeWarning, match="too few of the 10,000 paths pay") as caught:
-        estimate = mc.price(product, GBM, paths=10_000, seed=1)
+        estimate = mc.price(product, GBM, paths=10_000, seed=1, reduction=())
     assert caught[0].filename == __file__
     assert estimate.value == 0 < mc.analytic.price(product, GBM) < estimate.interval()[1]
 
@@ -98,7 +100,10 @@ def test_a_price_that_rests_on_a_second_jump_is_warned_of_and_covered(model, pro
     """Hundreds of paths have one jump, and on their own would give a tiny error."""
     truth = mc.analytic.price(product, model)
     with pytest.warns(RuntimeWarning, match="too few") as caught:
-        intervals = [mc.price(product, model, paths=1e4, seed=n).interval() for n in range(50)]
+        intervals = [
+            mc.price(product, model, paths=1e4, seed=n, reduction="conditional").interval()
+            for n in range(50)
+        ]
     assert len(caught) == 50
     assert np.mean([low <= truth <= high for low, high in intervals]) >= 0.8
 
@@ -171,7 +176,7 @@ def test_conditioning_a_lognormal_is_blacks_formula_and_auto_does_not():
     call = mc.European(strike=105, expiry=1)
     estimate = mc.price(call, GBM, paths=100, steps=3, reduction="conditional")
     assert (estimate.value, estimate.stderr) == (pytest.approx(8.021352, abs=1e-6), 0)
-    assert mc.price(call, GBM, paths=1000, seed=1).stderr > 0.1
+    assert mc.price(call, GBM, paths=1000, seed=1).stderr > 0.01
 
 
 @pytest.mark.parametrize("scale", [1e-40, 1e-3, 1e6, 1e40])

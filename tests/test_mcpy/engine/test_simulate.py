@@ -86,7 +86,7 @@ def test_the_paths_are_those_that_price_averages():
     model, call, _ = SV1
     spot = mc.simulate(model, [1], paths=70_001, seed=1).spot
     payoffs = np.exp(-model.rate) * np.maximum(spot - 100, 0)
-    estimate = mc.price(call, model, paths=70_001, seed=1, reduction=())
+    estimate = mc.price(call, model, paths=70_001, seed=1, sampling="pseudo", reduction=())
     assert estimate.value == pytest.approx(payoffs.mean(), rel=1e-13)
     assert estimate.stderr == pytest.approx(stats.sem(payoffs, axis=None), rel=1e-12)
 

@@ -1,0 +1,125 @@
+"""Payoffs on the returns between dates: forward starts and variance swaps.
+
+Their conditional forms need a model whose own normals are independent from step to step.
+"""
+
+cimport cython
+
+from mccore.payoffs.black cimport black_chances, log_strike
+from mccore.payoffs.payoff cimport Payoff, fill_spots, log_returns, positive
+from mccore.special.elementary cimport clamp, exp, log
+from mccore.tile cimport TILE, Tile
+
+
+@cython.final
+cdef class ForwardStart(Payoff):
+    """Pays max(side * (spot at expiry - moneyness * spot at reset), 0)."""
+
+    cdef Py_ssize_t reset, expiry
+    cdef double spot, moneyness, side
+
+    def __cinit__(
+        self, Py_ssize_t reset, Py_ssize_t expiry, double spot, double moneyness, double side
+    ):
+        self.arguments = reset, expiry, spot, moneyness, side
+        self.reset, self.expiry, self.rows = reset, expiry, 3
+        self.spot, self.moneyness, self.side = spot, moneyness, side
+
+    cdef void observe(self, Tile* tile, Py_ssize_t date, double* amounts) noexcept nogil:
+        cdef double x[TILE]
+        cdef double asset[TILE]
+        cdef double cash[TILE]
+        cdef double* growth = amounts + TILE
+        cdef double* variance = amounts + 2 * TILE
+        cdef double moneyness = self.moneyness, side = self.side
+        cdef Py_ssize_t i, n = tile.size
+        if date == self.reset:
+            fill_spots(tile, 0, self.spot, amounts)
+            for i in range(n):
+                growth[i], variance[i] = tile.log_return[i], tile.undrawn[i]
+        if date == self.expiry and tile.conditional:
+            for i in range(n):  # vectorised
+                growth[i] = tile.log_return[i] - growth[i]
+                variance[i] = tile.undrawn[i] - variance[i]
+            black_chances(growth, variance, log_strike(moneyness, side), side, asset, cash, n)
+            for i in range(n):  # vectorised
+                amounts[i] *= positive(side * (exp(growth[i]) * asset[i] - moneyness * cash[i]))
+        elif date == self.expiry:
+            fill_spots(tile, 0, self.spot, x)
+            for i in range(n):  # vectorised
+                amounts[i] = positive(side * (x[i] - moneyness * amounts[i]))
+
+
+@cython.final
+cdef class AtReset(Payoff):
+    """Broadie and Kaya's formula estimator: the spot at the reset, times a function of V.
+
+    That is Chebyshev's series in ln(1 + variance / offset), from 0 to `width`.
+    """
+
+    cdef Py_ssize_t reset, terms
+    cdef double spot, offset, width
+    cdef const double* coefficients
+
+    def __cinit__(self, Py_ssize_t reset, double spot, double offset, double width, coefficients):
+        self.arguments = reset, spot, offset, width, coefficients
+        self.reset, self.spot, self.offset, self.width = reset, spot, offset, width
+        self.terms = len(coefficients)
+        self.coefficients = self.keep(coefficients, self.terms)
+
+    cdef void observe(self, Tile* tile, Py_ssize_t date, double* amounts) noexcept nogil:
+        if date != self.reset:
+            return
+        cdef double x[TILE]
+        cdef double near[TILE]
+        cdef double far[TILE]
+        cdef double inverse = 1 / self.offset, scale = 2 / self.width, coefficient
+        cdef Py_ssize_t i, term, n = tile.size
+        for i in range(n):  # vectorised
+            x[i] = clamp(scale * log(1 + tile.variance[i] * inverse) - 1, -1, 1)
+            near[i] = far[i] = 0
+        for term in range(self.terms - 1, -1, -1):  # Clenshaw's recurrence
+            coefficient = self.coefficients[term]
+            for i in range(n):  # vectorised
+                near[i], far[i] = coefficient + 2 * x[i] * near[i] - far[i], near[i]
+        fill_spots(tile, 0, self.spot, amounts)
+        for i in range(n):  # vectorised
+            amounts[i] *= positive(near[i] - x[i] * far[i])
+
+
+@cython.final
+cdef class VarianceSwap(Payoff):
+    """Pays `scale` times the sum of squared log returns, less `strike`.
+
+    `fixed` is 1 for each date that is a fixing and 0 for the others, up to the last.
+    """
+
+    cdef const double* fixed
+    cdef Py_ssize_t first, last
+    cdef double spot, scale, strike
+
+    def __cinit__(self, fixed, double spot, double scale, double strike):
+        self.arguments = fixed, spot, scale, strike
+        self.first, self.last, self.rows = list(fixed).index(1), len(fixed) - 1, 3
+        self.fixed = self.keep(fixed, len(fixed))
+        self.spot, self.scale, self.strike = spot, scale, strike
+
+    cdef void observe(self, Tile* tile, Py_ssize_t date, double* amounts) noexcept nogil:
+        if date > self.last or not self.fixed[date]:
+            return
+        cdef double room[TILE]
+        cdef const double* now = log_returns(tile, self.spot, room)
+        cdef double* before = amounts + TILE
+        cdef double* undrawn = amounts + 2 * TILE
+        cdef double scale = self.scale, mean, variance
+        cdef Py_ssize_t i, n = tile.size
+        if date == self.first:
+            for i in range(n):
+                amounts[i] = -self.strike
+        else:
+            for i in range(n):  # vectorised
+                variance = tile.undrawn[i] - undrawn[i]
+                mean = now[i] - before[i] - 0.5 * variance
+                amounts[i] += scale * (mean * mean + variance)
+        for i in range(n):
+            before[i], undrawn[i] = now[i], tile.undrawn[i]

@@ -1,0 +1,142 @@
+"""Scrambled Sobol points and Latin hypercubes. Each point is uniform, and never 0 or 1.
+
+Every choice is a hash of a key, the copy and the point, so a tile needs nothing from those before.
+"""
+
+from libc.stdint cimport uint64_t
+
+from mccore.special.elementary cimport clamp, from_bits, to_bits
+
+cdef enum:
+    BITS = 32
+
+
+cdef inline uint32_t mix(uint32_t x) noexcept nogil:
+    """A bijection in which each bit moves all the others, with Wellons's constants."""
+    x = (x ^ (x >> 16)) * 0x7FEB352DU
+    x = (x ^ (x >> 15)) * 0x846CA68BU
+    return x ^ (x >> 16)
+
+
+cdef inline uint32_t reverse(uint32_t x) noexcept nogil:
+    x = ((x >> 1) & 0x55555555U) | ((x & 0x55555555U) << 1)
+    x = ((x >> 2) & 0x33333333U) | ((x & 0x33333333U) << 2)
+    x = ((x >> 4) & 0x0F0F0F0FU) | ((x & 0x0F0F0F0FU) << 4)
+    x = ((x >> 8) & 0x00FF00FFU) | ((x & 0x00FF00FFU) << 8)
+    return (x >> 16) | (x << 16)
+
+
+cdef inline double fraction(uint32_t high, uint32_t low) noexcept nogil:
+    """The midpoint of one of 2^52 cells."""
+    return from_bits(to_bits(1.0) | (<uint64_t>high << 20) | (low >> 12)) - (1 - 2.0 ** -53)
+
+
+cdef void find_seats(
+    const Points* points, Py_ssize_t first, Py_ssize_t n, Seats* out
+) noexcept nogil:
+    cdef Py_ssize_t i, replicate = first % points.replicates, index = first // points.replicates
+    out.size = n
+    for i in range(n):
+        out.replicate[i], out.index[i] = <uint32_t>replicate, <uint32_t>index
+        replicate += 1
+        if replicate == points.replicates:
+            replicate, index = 0, index + 1
+
+
+cdef void fill_net(
+    const uint32_t* directions, const Seats* seats, Py_ssize_t replicates, uint32_t* out
+) noexcept nogil:
+    """Sobol's coordinates in Gray's order, where each differs from the last by one direction."""
+    cdef uint32_t index = seats.index[0], gray = index ^ (index >> 1), word = 0
+    cdef Py_ssize_t bit, i, start = 0, end = replicates - seats.replicate[0]
+    for bit in range(BITS):
+        word ^= directions[bit] * ((gray >> bit) & 1)
+    while start < seats.size:
+        for i in range(start, min(end, seats.size)):
+            out[i] = word
+        start, end, index, bit = end, end + replicates, index + 1, 0
+        while bit < BITS - 1 and not (index >> bit) & 1:
+            bit += 1
+        word ^= directions[bit]
+
+
+cdef void scramble(
+    const uint32_t* words, const uint32_t* a, const uint32_t* b, double* out, Py_ssize_t n
+) noexcept nogil:
+    """Owen's scramble, in which each digit is flipped or not by a hash of the digits before it.
+
+    With the bits reversed, sums and products do just that (Laine and Karras, 2011; Burley, 2020).
+    """
+    cdef uint32_t high[TILE]
+    cdef uint32_t low[TILE]
+    cdef uint32_t x
+    cdef Py_ssize_t i
+    for i in range(n):  # vectorised
+        x = words[i]
+        x = ((x ^ (x * 0x3D20ADEAU)) + a[i]) * (b[i] | 1U)
+        x ^= x * 0x05526C56U
+        x = (x + (b[i] >> 7)) * ((a[i] >> 11) | 1U)
+        x ^= x * 0x53A22864U
+        high[i], low[i] = reverse(x), mix(x ^ b[i])
+    for i in range(n):  # vectorised
+        out[i] = fraction(high[i], low[i])
+
+
+cdef inline uint32_t shuffle(
+    uint32_t x, uint32_t a, uint32_t b, uint32_t mask, int half
+) noexcept nogil:
+    """A bijection of the numbers up to `mask`, which is 1 less than a power of two."""
+    x = ((x ^ a) * ((a >> 9) | 1U)) & mask
+    x = ((x ^ (x >> half)) * ((b >> 3) | 1U) + (a >> 17)) & mask
+    x = ((x ^ (x >> half)) * ((b >> 14) | 1U) + b) & mask
+    return x ^ (x >> half)
+
+
+cdef void fill_strata(
+    const Seats* seats, uint32_t size, const uint32_t* a, const uint32_t* b, double* out
+) noexcept nogil:
+    """One point in each of `size` strata, in a shuffled order (after Kensler, 2013)."""
+    cdef uint32_t stratum[TILE]
+    cdef uint32_t mask = 1, word
+    cdef int bits = 1
+    cdef double width = 1. / size
+    cdef Py_ssize_t i, n = seats.size
+    while mask < size - 1:
+        mask, bits = 2 * mask + 1, bits + 1
+    cdef int half = (bits + 1) // 2
+    for i in range(n):  # vectorised
+        stratum[i] = shuffle(seats.index[i], a[i], b[i], mask, half)
+    for i in range(n if size <= mask else 0):
+        while stratum[i] >= size:
+            stratum[i] = shuffle(stratum[i], a[i], b[i], mask, half)
+    for i in range(n):  # vectorised
+        # A uniform offset makes every stratum as likely as any other, whatever the shuffle.
+        word = stratum[i] + <uint32_t>((<uint64_t>mix(a[i] ^ b[i]) * size) >> 32)
+        stratum[i] = word - size if word >= size else word
+    for i in range(n):  # vectorised
+        word = mix(mix(seats.index[i] + a[i]) ^ b[i])
+        out[i] = (<int>stratum[i] + fraction(word, word * b[i])) * width
+
+
+cdef void fill_coordinate(
+    const Points* points, const Seats* seats, Py_ssize_t dimension, double* out
+) noexcept nogil:
+    cdef uint32_t a[TILE]
+    cdef uint32_t b[TILE]
+    cdef uint32_t words[TILE]
+    cdef uint32_t first = points.keys[2 * dimension], second = points.keys[2 * dimension + 1]
+    cdef double u
+    cdef Py_ssize_t i, n = seats.size
+    for i in range(n):  # vectorised
+        a[i] = mix(first + seats.replicate[i] * 0x9E3779B9U)
+        b[i] = mix(second ^ a[i])
+    if points.directions == NULL:
+        fill_strata(seats, points.size, a, b, out)
+    else:
+        fill_net(points.directions + BITS * dimension, seats, points.replicates, words)
+        scramble(words, a, b, out, n)
+    for i in range(n if dimension < points.turned else 0):  # vectorised
+        u = out[i] + fraction(mix(a[i] + b[i]), 0)
+        out[i] = u - 1 if u >= 1 else u
+    for i in range(n):  # vectorised
+        out[i] = clamp(out[i], 2.0 ** -53, 1 - 2.0 ** -53)

@@ -1,0 +1,4 @@
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+def quantiles(law: str, parameters: ArrayLike, scores: ArrayLike) -> NDArray[np.float64]: ...

@@ -1,0 +1,19 @@
+from collections.abc import Sequence
+
+from numpy.typing import ArrayLike
+
+class Sampler:
+    def __init__(
+        self,
+        sampling: str = "pseudo",
+        lengths: ArrayLike = (),
+        factors: int = 0,
+        leader: int = 0,
+        key: Sequence[int] = (),
+        replicates: int = 1,
+        size: int = 1,
+        aligned: bool = False,
+        turned: bool = False,
+        shift: ArrayLike | None = None,
+        spread: float = 1,
+    ) -> None: ...

@@ -1,0 +1,70 @@
+"""How a run is sampled: everything that its sources share."""
+
+import numpy as np
+
+from mccore.random import bridge, joe_kuo
+
+cimport cython
+from libc.stdint cimport uint32_t
+
+from mccore.buffers cimport address
+from mccore.random.source cimport Turn
+
+SAMPLINGS = "pseudo", "antithetic", "stratified", "lhs", "sobol"
+
+
+@cython.final
+cdef class Sampler:
+    """For steps of these `lengths`, each with some `factors`, of which `leader` matters most.
+
+    "stratified", "lhs" and "sobol" make `replicates` copies of `size` points, scrambled by `key`.
+    If `turned`, each copy's totals are also turned round the unit circle, so that no jump in a
+    payoff falls at the same place in every copy's strata. `aligned` asks for common random numbers
+    from "pseudo" too. Each factor's total is multiplied by `spread` and moved by its `shift`.
+    """
+
+    def __cinit__(
+        self, str sampling="pseudo", lengths=(), Py_ssize_t factors=0, Py_ssize_t leader=0, key=(),
+        Py_ssize_t replicates=1, Py_ssize_t size=1, bint aligned=False, bint turned=False,
+        shift=None, double spread=1,
+    ):
+        if sampling not in SAMPLINGS or replicates < 1 or not 0 < size <= 2 ** 30:
+            raise ValueError(f"cannot make {replicates} copies of {size} {sampling!r} points")
+        self.arguments = (
+            sampling, lengths, factors, leader, key, replicates, size, aligned, turned, shift,
+            spread,
+        )
+        self.storage = []
+        cdef bint even = sampling not in ("pseudo", "antithetic")
+        self.layout.aligned = aligned or sampling != "pseudo" or shift is not None
+        self.layout.mirrored = sampling == "antithetic"
+        if not (self.layout.aligned and len(lengths) and factors > 0):
+            return
+        factors = min(factors, joe_kuo.DIMENSIONS)
+        knots = min(len(lengths), joe_kuo.DIMENSIONS // factors)
+        knots = knots if sampling in ("lhs", "sobol") else 1
+        self.layout.factors, self.layout.leader = factors, leader % factors
+        self.layout.knots = knots
+        splits, steps = bridge.turns(np.asarray(lengths, dtype=float), knots)
+        self.layout.splits = <Turn*>self.keep(splits, "float64")
+        self.layout.steps = <Turn*>self.keep(steps, "float64")
+        if shift is not None:
+            self.layout.shift = <double*>self.keep(np.broadcast_to(shift, factors), "float64")
+            self.layout.spread = spread
+        if even:
+            dimensions = 1 if sampling == "stratified" else knots * factors
+            keys = np.random.SeedSequence(key).generate_state(2 * dimensions)
+            self.layout.points.dimensions, self.layout.points.turned = dimensions, factors * turned
+            self.layout.points.replicates, self.layout.points.size = replicates, size
+            self.layout.points.keys = <uint32_t*>self.keep(keys, "uint32")
+        if sampling == "sobol":
+            directions = [joe_kuo.directions(each) for each in range(knots * factors)]
+            self.layout.points.directions = <uint32_t*>self.keep(directions, "uint32")
+
+    def __reduce__(self):
+        return Sampler, self.arguments
+
+    cdef void* keep(self, object values, str dtype) except? NULL:
+        copy = np.array(values, dtype=dtype, order="C")
+        self.storage.append(copy)
+        return address(copy, dtype, copy.size)

@@ -1,0 +1,52 @@
+from libc.stdint cimport uint64_t
+
+from mccore.random.points cimport Points
+from mccore.random.rejection cimport Draws
+from mccore.random.twister cimport Twister
+from mccore.tile cimport TILE
+
+
+cdef struct Turn:
+    # The sum of a stretch of Brownian motion, in `row`, is shared between its two parts.
+    double row
+    double other_row  # for the second part, unless it stays in `row` while the first is used
+    double cosine  # the root of the first part's share of the time
+    double sine
+
+
+cdef struct Layout:
+    bint aligned  # every draw is an inverse of one number, and no path's draws move another's
+    bint mirrored  # each odd path has the opposite draws of the one before
+    Py_ssize_t factors  # the draws of a step that are bridged, or 0
+    Py_ssize_t leader  # the factor that gets the first dimension
+    Py_ssize_t knots  # the stretches into which the points cut the bridge
+    const Turn* splits  # that do so, coarsest first
+    const Turn* steps  # that take each step from its stretch
+    const double* shift  # of each factor's total, or NULL
+    double spread  # by which the totals are multiplied
+    Points points
+
+
+cdef struct Source:
+    Twister* twister
+    const Layout* layout
+    double* rows  # of TILE: each factor's stretches, and then each factor's total
+    const int* lanes  # the lanes that the next draws are for, packed. NULL for all
+    Py_ssize_t size
+    Py_ssize_t step
+    Py_ssize_t factor  # the next to be drawn
+    uint64_t streams[TILE]  # one for each lane, for the draws that no factor covers
+    double weight[TILE]  # the likelihood ratio, if there is a shift
+
+
+cdef inline double* totals(const Source* source, Py_ssize_t factor) noexcept nogil:
+    """A factor's normal score over the whole path."""
+    return source.rows + (source.layout.factors * source.layout.knots + factor) * TILE
+
+
+cdef void start_tile(Source* source, Py_ssize_t first, Py_ssize_t size) noexcept nogil
+cdef void finish_step(Source* source) noexcept nogil
+cdef void draw_normals(Source* source, double* out, Py_ssize_t n) noexcept nogil
+cdef void draw_uniforms(Source* source, double* out, Py_ssize_t n) noexcept nogil
+cdef void draw_counts(Source* source, const double* mean, Draws* out, Py_ssize_t n) noexcept nogil
+cdef void draw_gammas(Source* source, const double* shape, Draws* out, Py_ssize_t n) noexcept nogil

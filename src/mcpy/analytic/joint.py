@@ -1,0 +1,80 @@
+"""Moments of the price at several dates at once.
+
+Each function gives ln E exp(sum over j of orders[j] x the change in ln(spot / forward) over step
+j), for each column of `orders`. It is safe where their real parts lie from 0 to 1, or near 0.
+"""
+
+from functools import singledispatch
+
+import numpy as np
+
+from mcpy.analytic.errors import NoFormulaError
+from mcpy.models import GBM, SVCJ, Heston, Model
+from mcpy.models.jumps import JumpDiffusion
+from mcpy.models.model import Complexes, Floats
+from mcpy.models.reversion import LogReverting
+
+
+@singledispatch
+def log_moment(model: Model, orders: Complexes, times: Floats) -> Complexes:
+    """`times` are the ends of the steps. Here, for independent normal changes."""
+    if not model._is_lognormal:
+        raise NoFormulaError(f"for the price at several dates under {type(model).__name__}")
+    variances = np.diff([model._total_variance(time) for time in times], prepend=0)
+    result: Complexes = (orders * (orders - 1) * variances[:, None] / 2).sum(axis=0)
+    return result
+
+
+@log_moment.register
+def _reverting(model: LogReverting, orders: Complexes, times: Floats) -> Complexes:
+    if not model._is_lognormal:
+        return log_moment.dispatch(GBM)(model, orders, times)
+    lengths, weights = np.diff(times, prepend=0), -np.diff(orders, axis=0, append=0)
+    result: Complexes = np.zeros_like(orders[0])
+    exposure = result.copy()
+    for weight, time, length in zip(weights[::-1], times[::-1], lengths[::-1], strict=True):
+        exposure += weight
+        result += exposure**2 * model._variance_of_x(length) - weight * model._variance_of_x(time)
+        exposure *= np.exp(-model.kappa * length)
+    return result / 2
+
+
+@log_moment.register
+def _heston(model: Heston, orders: Complexes, times: Floats) -> Complexes:
+    return _backwards(model, None, orders, times)
+
+
+@log_moment.register
+def _jumping(model: JumpDiffusion, orders: Complexes, times: Floats) -> Complexes:
+    result, lengths = log_moment(model._diffusion, orders, times), np.diff(times, prepend=0)
+    for process in model._processes:
+        gains = np.where(orders == 0, 0, np.expm1(process.log_moment(orders)))
+        result += process.rate * (lengths[:, None] * (gains - orders * process.mean_return)).sum(0)
+    return result
+
+
+@log_moment.register
+def _svcj(model: SVCJ, orders: Complexes, times: Floats) -> Complexes:
+    if not model._variance_jumps:
+        return _jumping(model, orders, times)
+    return _backwards(model._diffusion, model, orders, times)
+
+
+def _backwards(heston: Heston, svcj: SVCJ | None, orders: Complexes, times: Floats) -> Complexes:
+    """Each step starts its Riccati equation from the weight that later ones put on the variance."""
+    result: Complexes = np.zeros_like(orders[0])
+    weight: Complexes = result.copy()
+    with np.errstate(all="ignore"):
+        for order, length in zip(orders[::-1], np.diff(times, prepend=0)[::-1], strict=True):
+            if length == 0:
+                continue
+            solution = heston._riccati(order, length, False)
+            if svcj:
+                factor = np.where(order == 0, 1, np.exp(svcj._log_jump_moment(order)))
+                size = svcj.var_jump_mean / (1 - svcj._tilt * order)
+                lift = solution.reciprocal_integral_from(weight, size)
+                gain = length * (factor - 1 - order * svcj.jump_return) + factor * lift
+                result += svcj.jump_rate * gain
+            weight, integral = solution.started_from(weight)
+            result += heston.kappa * heston.theta * integral
+    return result + heston.v0 * weight

@@ -1,0 +1,69 @@
+"""Undiscounted prices that follow from the joint moments: options on products of powers of the
+price, such as geometric Asians and forward starts, and mean squared returns."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcpy.analytic.errors import NoFormulaError
+from mcpy.analytic.fourier import along_rays
+from mcpy.analytic.joint import log_moment
+from mcpy.black import Lognormals
+from mcpy.models import Empirical, Model
+from mcpy.models.model import Complexes, Floats
+
+_CIRCLE = 1e-3 * np.exp(2j * np.pi * (np.arange(16) + 0.5) / 16)
+
+
+class Leg(NamedTuple):
+    """`scale` times the product of the prices at some dates, each to its power."""
+
+    scale: float
+    powers: ArrayLike
+
+
+def exchange(model: Model, times: Floats, gets: Leg, gives: Leg) -> float:
+    """E max(gets - gives, 0). Each leg's powers must be at least 0, and sum to at most 1."""
+    forwards = np.log([model._forward(time) for time in times])
+    first, second = (np.cumsum(np.flip(leg.powers))[::-1, None] for leg in (gets, gives))
+
+    def moment(order: Complexes) -> Complexes:
+        return log_moment(model, second + (first - second) * order, times)
+
+    low, middle, high = moment(np.array([0, 0.5, 1], dtype=complex)).real.tolist()
+    got, given = (leg.scale * math.exp(np.sum(leg.powers * forwards)) for leg in (gets, gives))
+    variance = 4 * (low + high - 2 * middle)  # of ln(gets / gives), if that is normal
+    if got == 0 or model._is_lognormal or given == 0 or variance < 1e-30:
+        law = Lognormals.single(got * math.exp(high), max(variance, 0))
+        return law.european(given * math.exp(low), 1) if got else 0.0
+
+    def log_integrand(order: Complexes) -> Complexes:
+        return order * math.log(got / given) + moment(order) - np.log(order * (order - 1))
+
+    def ripple(order: Complexes) -> Floats:
+        """How far jumps could lift the integrand again."""
+        return np.full(
+            order.shape, 2 * sum(kind.expected for kind in model._rough_jumps(times[-1])[1])
+        )
+
+    with np.errstate(all="ignore"):
+        integral = along_rays(log_integrand, ripple, 0.5, 0.5, leans=(0,))
+    if not math.isfinite(integral):
+        raise NoFormulaError(
+            f"for {model}, as it has too little diffusion for the Fourier integral"
+        )
+    return max(got * math.exp(high) + given * integral, 0.0)
+
+
+def mean_squared_return(model: Model, start: float, end: float) -> float:
+    """E ln(spot at `end` / spot at `start`)^2."""
+    drift = math.log(model._forward(end) / model._forward(start))
+    if isinstance(model, Empirical):
+        periods, returns = round((end - start) / model.period), model._fair_returns
+        return float(periods * returns.var() + (drift + periods * returns.mean()) ** 2)
+    # Cauchy's formula gives the first two cumulants.
+    values = log_moment(model, np.array([0 * _CIRCLE, _CIRCLE]), np.array([start, end]))
+    mean, half_variance = (np.mean(values / _CIRCLE**power).real for power in (1, 2))
+    return float(max(2 * half_variance, 0) + (drift + mean) ** 2)

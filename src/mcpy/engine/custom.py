@@ -1,0 +1,58 @@
+"""Payoffs in Python: record a block's paths, hand them over, and tally what comes back."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mccore.payoffs.recorder import Recorder
+from mcpy.models import Model
+from mcpy.paths import Paths
+from mcpy.products import Custom
+
+Floats = NDArray[np.float64]
+
+
+def state_shapes(model: Model, paths: int, dates: int) -> dict[str, tuple[int, ...]]:
+    """The shape of each array of `Paths` that the model fills."""
+    shapes: dict[str, tuple[int, ...]] = dict.fromkeys(model._states, (paths, dates))
+    if model._several:
+        shapes["spot"] += (len(model._spots),)
+    return shapes
+
+
+def state_arrays(model: Model, paths: int, dates: int) -> dict[str, NDArray[Any]]:
+    return {
+        state: np.empty(shape, np.int64 if state == "jumps" else float)
+        for state, shape in state_shapes(model, paths, dates).items()
+    }
+
+
+class PathPayoff(NamedTuple):
+    product: Custom
+    model: Model
+    places: list[int]
+    steps: int
+    seed: int
+    growths: Floats  # of money, from each date to the last
+
+    def record(self, first: int, size: int) -> tuple[Recorder, Paths]:
+        """A recorder for a block, and the paths that it will fill."""
+        arrays = state_arrays(self.model, size, len(self.places))
+        recorder = Recorder(self.places, self.steps, self.model._spots, arrays, first)
+        return recorder, Paths(times=np.array(self.product.dates), seed=self.seed, **arrays)
+
+    def pay(self, paths: Paths) -> Floats:
+        return self.product._pay(paths, self.growths)
+
+
+def tally(amounts: Floats, first: int, groups: int) -> Floats:
+    """What `Simulation.run` gives for one block, from its amounts (payoffs x paths)."""
+    size, group = amounts.shape[1], np.arange(first, first + amounts.shape[1]) % max(groups, 1)
+    rows = []
+    with np.errstate(over="ignore", invalid="ignore"):  # the claim reports it
+        for row in amounts:
+            gaps = row - row[0]  # so that equal amounts show no spread at all
+            moments = size, row[0] + gaps.mean(), size * gaps.var()
+            rows.append(np.append(moments, np.bincount(group, row, groups)[:groups]))
+    return np.array(rows)

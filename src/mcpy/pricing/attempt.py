@@ -1,0 +1,127 @@
+"""Price some products with a given number of paths."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from mcpy.claims import Claim, Sample
+from mcpy.engine.design import BATCHES, Design, choose_design
+from mcpy.engine.plan import Draws, Floats, lay_out
+from mcpy.estimate import Estimate
+from mcpy.grids import Timetable, choose_grid, is_exact
+from mcpy.models import Model
+from mcpy.models.model import Request
+from mcpy.options import Method
+from mcpy.pricing import regression
+from mcpy.pricing.forward_start import by_formula
+from mcpy.pricing.job import Job, Outcome
+from mcpy.pricing.trial import tune
+from mcpy.products import Product
+
+MOST_SUMS = 2**17  # that a block returns, so that long lists get fewer batches
+
+
+@dataclass(frozen=True)
+class Order:
+    """What the user asked for, checked."""
+
+    products: Sequence[Product]
+    model: Model
+    method: Method
+    steps: int | None
+    seed: int
+    threads: int
+    started: float
+
+
+class Attempt(NamedTuple):
+    estimates: list[Estimate]
+    warnings: list[str]
+
+
+def make_claim(product: Product, model: Model, method: Method, paths: int) -> Claim:
+    claim = Claim.of(product, model, method.conditional, paths)
+    return by_formula(claim) if method.exact else claim
+
+
+class Setup(NamedTuple):
+    """A job, and the draws that it is to run on."""
+
+    job: Job
+    draws: Draws
+    shift: Floats | None
+    warnings: list[str]
+
+    @classmethod
+    def of(cls, order: Order, paths: int, *, common: bool = False) -> "Setup":
+        """If `common`, the draws also serve jobs whose parameters differ a little."""
+        model, method = order.model, order.method
+        claims = [make_claim(product, model, method, paths) for product in order.products]
+        timetable = Timetable.of([claim.simulated for claim in claims], model)
+        grid, warnings = choose_grid(model, method, timetable, order.steps, paths)
+        stepper = model._stepper(Request(method.scheme, grid.lengths, False, paths, order.threads))
+        job = Job(model, method, claims, timetable, grid, stepper, order.seed, order.threads)
+        job, shift = tune(job, paths, integrals=not common)
+        batches = min(max(MOST_SUMS // len(claims), 64), BATCHES)
+        grouped = common or any(job.controls) or method.sampling == "antithetic"
+        design = choose_design(method.sampling, paths, batches=batches * grouped)
+        return cls(job, common_draws(job, design, shift, common), shift, warnings)
+
+    def sample(self, outcome: Outcome) -> tuple[Sample, int]:
+        """What the run says of a claim, and how many controls that used."""
+        design = self.draws.design
+        plain = math.sqrt(outcome.squares / (design.paths - 1) / design.paths)
+        fit = regression.Fit(outcome.mean, plain)
+        if design.groups and 0 < plain < math.inf:
+            fit = regression.fit(outcome.means, outcome.misses, design.sizes())
+        pairs = zip(fit.slopes, outcome.controls, strict=False)
+        hedges = [(-slope, control.column.product) for slope, control in pairs]
+        weighted = self.shift is not None
+        return Sample(design.paths, fit.mean, fit.stderr, plain, weighted, hedges), fit.controls
+
+    def estimate(
+        self, order: Order, claim: Claim, value: float, stderr: float, controls: int, *notes: str
+    ) -> Estimate:
+        job, design = self.job, self.draws.design
+        used = job.method._replace(control=controls > 0, importance=self.shift is not None)
+        exact = is_exact(claim.simulated, job.model, job.method)
+        words = [used.describe(None if exact else len(job.grid.lengths)), claim.route, *notes]
+        idle = [name for name in ("control", "importance") if getattr(job.method, name)]
+        words += [f"{name} being of no use" for name in idle if not getattr(used, name)]
+        return Estimate(
+            value=value,
+            stderr=stderr,
+            paths=design.paths,
+            seed=order.seed,
+            seconds=time.perf_counter() - order.started,
+            method=", ".join(filter(None, words)),
+            exact=exact,
+            _freedom=design.units - 1 - controls,
+        )
+
+
+def common_draws(job: Job, design: Design, shift: Floats | None, common: bool) -> Draws:
+    model, conditional = job.model, job.method.conditional
+    # A step in the payoff, or in its derivative, would fall alike in the strata of every replicate.
+    if conditional:
+        turned = "variance" not in model._states  # counts of jumps are all that is left
+    else:
+        listed = not (model._has_own_normal or model._is_gaussian)
+        turned = common or listed or any(claim.simulated._jumps for claim in job.claims)
+    return lay_out(
+        model, job.method, job.grid.lengths, job.factors, design, job.seed, aligned=common,
+        turned=turned, shift=shift,
+    )  # fmt: skip
+
+
+def attempt_prices(order: Order, paths: int) -> Attempt:
+    setup = Setup.of(order, paths)
+    result = Attempt([], setup.warnings)
+    for claim, outcome in zip(setup.job.claims, setup.job.run(setup.draws), strict=True):
+        sample, controls = setup.sample(outcome)
+        value, stderr, _, warning = claim.settle(sample)
+        result.estimates.append(setup.estimate(order, claim, value, stderr, controls))
+        result.warnings.extend([warning] if warning else [])
+    return result

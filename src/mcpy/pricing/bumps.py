@@ -1,0 +1,186 @@
+"""What each Greek moves, and over what distance the price can be expected to bend."""
+
+import dataclasses
+import difflib
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mcpy.curves import Curve
+from mcpy.models import Empirical, Model
+from mcpy.products import Product
+
+GREEKS = ("delta", "gamma", "vega", "theta", "rho")
+
+_LEVELS = {"spot", "spots", "level", "strike", "barrier", "extreme", "moneyness"}
+_RATES = {"rate", "div", "divs", "premium"}
+_TIMES = {"expiry", "reset"}
+_NOT_NUMBERS = {"fixings", "monitoring", "dates", "returns", "period"}
+# These leave every count, and every choice between two formulas, as it was.
+_SMOOTH = {
+    *(_LEVELS | _RATES),
+    *("vol", "cash", "rebate", "past_fixings", "rho", "jump_return", "jump_vol", "jump_slope"),
+}
+# The least distance over which a field is taken to matter, for when it is itself near 0.
+_LEAST_SCALES = {
+    "rho": 0.5,
+    "corr": 0.5,
+    "jump_slope": 1,
+    "kappa": 0.3,
+    "jump_rate": 0.2,
+    "cash": 1,
+}
+
+
+class Point(NamedTuple):
+    product: Product
+    model: Model
+    held: float = 1.0
+
+
+class Bump(NamedTuple):
+    move: Callable[[float], Point]  # it raises a ValueError where there is no such point
+    scale: float
+    smooth: bool  # does each path move smoothly with it?
+    whole: bool = False  # can it move only by whole multiples of the scale?
+
+
+class Greek(NamedTuple):
+    name: str
+    order: int
+    bumps: list[tuple[object, Bump]]  # each under a key that other Greeks may share
+    is_list: bool
+
+
+def find_greek(name: object, product: Product, model: Model) -> Greek:
+    if not isinstance(name, str):
+        raise TypeError(f"which must hold names such as 'delta' or 'model.kappa', got {name!r}")
+    start, fields = Point(product, model), _fields(product, model)
+    if name == "theta":
+        return Greek(name, 1, [(name, _theta(start))], False)
+    if name == "vega" and not {"model.vol", "model.vols"} & set(fields):
+        return Greek(name, 1, [(name, _vega(start))], False)
+    alias = {"delta": "spot", "gamma": "spot", "vega": "vol", "rho": "rate"}.get(name)
+    path = f"model.{alias}{'s' * (model._several and name != 'rho')}" if alias else name
+    if path not in fields:
+        nearest = [each for each in fields if each.endswith(f".{name}")]
+        nearest = nearest or difflib.get_close_matches(name, [*GREEKS, *fields], 1, 0.8)
+        raise ValueError(
+            f"which must hold any of {', '.join(map(repr, [*GREEKS, *fields]))}, got {name!r}"
+            + "".join(f". Did you mean {each!r}?" for each in nearest[:1])
+        )
+    owner, field = path.split(".")
+    value = fields[path]
+    is_list = isinstance(value, tuple) and field != "corr"
+    smooth = field in _SMOOTH or (field not in _TIMES | {"corr"} and model._is_gaussian)
+    bumps: list[tuple[object, Bump]] = []
+    for index in range(len(value)) if is_list else [None]:
+        move = partial(_moved, start, owner, field, index)
+        scale = _scale(start, field, value if index is None else value[index], index)
+        bumps.append(((path, index), Bump(move, scale, smooth)))
+    return Greek(name, 2 if name == "gamma" else 1, bumps, is_list)
+
+
+def _fields(product: Product, model: Model) -> dict[str, Any]:
+    """Those that hold a number, a curve or a list of them."""
+    return {
+        f"{owner}.{field.name}": value
+        for owner, terms in (("model", model), ("product", product))
+        for field in dataclasses.fields(terms)  # type: ignore[arg-type]  # each is a dataclass
+        if isinstance(value := getattr(terms, field.name), float | Curve | tuple)
+        and value != ()
+        and field.name not in _NOT_NUMBERS
+    }
+
+
+def _plus(value: float | Curve, change: float) -> float | Curve:
+    if isinstance(value, Curve):
+        return Curve(value.times, np.add(value.values, change).tolist())
+    return value + change
+
+
+def _moved(start: Point, owner: str, field: str, index: int | None, change: float) -> Point:
+    terms = getattr(start, owner)
+    value = getattr(terms, field)
+    if field == "corr":  # every pair at once
+        value = value + change * (1 - np.eye(len(value)))
+    elif index is None:
+        value = _plus(value, change)
+    else:
+        value = (*value[:index], _plus(value[index], change), *value[index + 1 :])
+    return start._replace(**{owner: replace(terms, **{field: value})})
+
+
+def _first_date(product: Product) -> float:
+    return next((date for date in product._dates if date > 0), product._maturity)
+
+
+def _scale(start: Point, field: str, value: Any, index: int | None) -> float:  # noqa: ANN401
+    product, model, _ = start
+    time, spot = max(product._dates[-1], 1e-8), model._spots[index or 0 if field == "spots" else 0]
+
+    def deviation(time: float) -> float:
+        """Of ln spot or of a signed spot, within limits."""
+        variance = model._total_variance(time)
+        if field == "spots":
+            variance = model.__dict__["vols"][index] ** 2 * time
+        if model._signed:
+            return max(math.sqrt(variance), 1e-5 * abs(spot)) or 1e-5
+        return min(max(math.sqrt(variance), 1e-5), 0.5)
+
+    if field == "strike" and not product._grows_with_price:
+        return max(float(value), 0.01)
+    if field in _LEVELS | {"past_fixings", "rebate"}:
+        # Near a barrier, the price bends within the first monitoring date's reach.
+        clearance = product._clearance(spot, model._signed) / 2
+        width = min(deviation(time), max(clearance, deviation(_first_date(product))))
+        if field == "moneyness":
+            return width / (max(abs(spot), width) if model._signed else 1)
+        return width * (1 if model._signed else max(abs(value), spot / 10))
+    if field in _RATES:
+        discounts = field == "rate" and (model._signed or not model._independent)
+        return (0.3 if discounts else deviation(time)) / max(time, product._maturity)
+    if field in _TIMES:
+        gaps = [abs(date - value) for date in (0, *product._dates) if date != value]
+        return float(min(gaps, default=time))
+    if isinstance(value, Curve):
+        value = min(value.values)
+    if field in ("v0", "theta"):
+        return max(float(value), min(model._total_variance(time) / time, 1) / 2, 1e-6)
+    if field in ("rho", "corr"):
+        return _LEAST_SCALES[field]
+    return max(abs(float(value)), _LEAST_SCALES.get(field, 0.05))
+
+
+def _theta(start: Point) -> Bump:
+    def move(time: float) -> Point:
+        product, held = start.product._advanced(time)
+        return Point(product, start.model, held)
+
+    if isinstance(start.model, Empirical):
+        return Bump(move, start.model.period, False, whole=True)
+    return Bump(move, _first_date(start.product) or 1, start.model._is_gaussian)
+
+
+def _vega(start: Point) -> Bump:
+    """By the root of v0 or, for a list of returns, by their deviation over a year."""
+    model: Any = start.model
+    listed = isinstance(model, Empirical)
+    vol = math.sqrt(model._total_variance(1) if listed else model.v0)
+
+    def move(change: float) -> Point:
+        if vol + change < 0 or (listed and vol == 0):
+            raise ValueError(f"the volatility must be above 0, got {vol + change:g}")
+        if not listed:
+            return start._replace(model=replace(model, v0=(vol + change) ** 2))
+        returns = np.array(model.returns)
+        stretched = returns + change / vol * (returns - returns.mean())
+        return start._replace(model=replace(model, returns=stretched))
+
+    time = max(start.product._dates[-1], 1e-8)
+    least = math.sqrt(min(model._total_variance(time) / time, 1)) / 2
+    return Bump(move, max(vol, least, 1e-3), listed or model._is_gaussian)

@@ -1,0 +1,98 @@
+"""One simulation of some products under a model: what is simulated, and on which draws."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from mccore.payoffs.payoff import OnTwin, Payoff
+from mccore.steppers.stepper import Stepper
+from mcpy.claims import Claim
+from mcpy.dates import Grid
+from mcpy.engine.custom import PathPayoff
+from mcpy.engine.plan import Draws, Floats, Plan, make_plan
+from mcpy.engine.run import run
+from mcpy.grids import Timetable
+from mcpy.models import Model
+from mcpy.options import Method
+from mcpy.products import Custom, Lookback, Product
+from mcpy.products.product import Setting
+
+
+class Column(NamedTuple):
+    """Something for a run to pay."""
+
+    product: Product
+    on_twin: bool = False
+
+
+class Control(NamedTuple):
+    column: Column
+    mean: float
+    rank: int  # among those that its claim could have had
+
+
+@dataclass(frozen=True)
+class Job:
+    model: Model
+    method: Method
+    claims: Sequence[Claim]
+    timetable: Timetable
+    grid: Grid
+    stepper: Stepper
+    seed: int
+    threads: int
+    controls: Sequence[Sequence[Control]] = field(default=())  # for each claim, if any has some
+
+    @property
+    def factors(self) -> tuple[int, int]:
+        """As the stepper's, with the dice that a continuous lookback throws before each step."""
+        count, leader = self.stepper.factors(self.method.conditional)
+        products = [claim.simulated for claim in self.claims]
+        dice = any(isinstance(each, Lookback) and each._continuous for each in products)
+        return count + dice, leader + dice
+
+    def plan(self, draws: Draws, extras: Sequence[Column] = ()) -> Plan:
+        """A run that pays each claim, and then the `extras`."""
+        model, lengths = self.model, self.grid.lengths
+        place = dict(zip(self.timetable.dates, self.grid.places.tolist(), strict=True)) | {0.0: 0}
+        columns = [*(Column(claim.simulated) for claim in self.claims), *extras]
+        bridge = (
+            model._bridge(lengths) if any(each.product._continuous for each in columns) else None
+        )
+        payoffs: list[Payoff | PathPayoff] = []
+        for product, on_twin in columns:
+            places = [place[date] for date in product._dates]
+            if isinstance(product, Custom):
+                growths = model._growths(product._dates)
+                payoffs.append(PathPayoff(product, model, places, len(lengths), self.seed, growths))
+            else:
+                kernel = product._payoff(Setting(places, model._spots, model._signed, bridge))
+                payoffs.append(OnTwin(kernel) if on_twin else kernel)
+        return make_plan(self.stepper, payoffs, self.method.conditional, draws)
+
+    def run(self, draws: Draws) -> list["Outcome"]:
+        controls = self.controls or [()] * len(self.claims)
+        columns = list(dict.fromkeys(control.column for each in controls for control in each))
+        count, design = len(self.claims), draws.design
+        rows = {column: count + row for row, column in enumerate(columns)}
+        tallies = run(self.plan(draws, columns), count + len(columns), self.threads)
+        means = design.means(tallies[:, 3:]) if design.groups else tallies[:, 3:]
+        outcomes = []
+        for row, each in enumerate(controls):
+            known = np.reshape([control.mean for control in each], (-1, 1))
+            misses = means[[rows[control.column] for control in each]] - known
+            mean, squares = tallies[row, 1:3].tolist()
+            outcomes.append(Outcome(mean, squares, means[row], each, misses))
+        return outcomes
+
+
+class Outcome(NamedTuple):
+    """A claim's amounts over a run."""
+
+    mean: float
+    squares: float  # of the paths' deviations from it
+    means: Floats  # of each unit, if the design has groups
+    controls: Sequence[Control]
+    misses: Floats  # controls x units: each unit's mean, less the true one

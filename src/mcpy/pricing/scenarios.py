@@ -1,0 +1,86 @@
+"""Price a product again with something moved, on the same draws."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mcpy.claims import PARITY, Claim, check_pair, outlook_of
+from mcpy.dates import Grid, make_grid
+from mcpy.engine.plan import Draws, Floats
+from mcpy.grids import Timetable, choose_grid
+from mcpy.models.model import Request
+from mcpy.pricing import controls
+from mcpy.pricing.attempt import Order, Setup, common_draws
+from mcpy.pricing.bumps import Point
+from mcpy.pricing.forward_start import by_formula
+from mcpy.pricing.job import Job, Outcome
+
+
+class Scenario:
+    """The job of `setup`, at another point. It raises a ValueError if that is not a smooth move."""
+
+    def __init__(self, order: Order, setup: Setup, point: Point) -> None:
+        self.order, self.setup, self.point = order, setup, point
+        base, (product, model, _) = setup.job.claims[0], point
+        check_pair(product, model)
+        if product._regime(model._spots[0]) != base.product._regime(base.model._spots[0]):
+            raise ValueError("the spot would pass a level at which the price has a corner")
+        self.claim = _like(base, point)
+        self.timetable = Timetable.of([self.claim.simulated], model)
+        self.grid = _stretched(setup.job, self.timetable)
+        if self.grid:
+            model._check_steps(order.method.scheme, self.grid.lengths)
+        ranks = [control.rank for each in setup.job.controls for control in each]
+        offer = controls.candidates(self.claim, integrals=False) if ranks else []
+        self.controls = [control for control in offer if control.rank in ranks]
+        if len(self.controls) != len(ranks):
+            raise ValueError("a control would be lost")
+
+    def run(self) -> Floats:
+        """Each unit's price, and below it each control's miss."""
+        order, setup, model = self.order, self.setup, self.point.model
+        paths, draws = setup.draws.design.paths, setup.draws
+        grid = self.grid or choose_grid(model, order.method, self.timetable, order.steps, paths)[0]
+        request = Request(order.method.scheme, grid.lengths, False, paths, order.threads)
+        job = replace(
+            setup.job, model=model, claims=[self.claim], timetable=self.timetable, grid=grid,
+            stepper=model._stepper(request), controls=[self.controls],
+        )  # fmt: skip
+        if len(grid.lengths) != len(setup.job.grid.lengths):
+            draws = _redrawn(setup, job)
+        return unit_prices(self.claim, job.run(draws)[0], self.point.held)
+
+
+def unit_prices(claim: Claim, outcome: Outcome, held: float = 1) -> Floats:
+    return np.vstack([held * claim.scale * (outcome.means + claim.offset), outcome.misses])
+
+
+def _like(base: Claim, point: Point) -> Claim:
+    """The point's claim, by the same route."""
+    product, model, _ = point
+    claim = Claim(product, model, base.conditional, product._reduced(model._spots[0]))
+    if base.route == PARITY:
+        swap = claim.simulated._by_parity(outlook_of(claim.simulated, model))
+        return replace(claim, simulated=swap[0], offset=swap[1]) if swap else claim
+    if base.route and not (claim := by_formula(claim)).route:
+        raise ValueError("the formula estimator would be lost")
+    return claim
+
+
+def _stretched(job: Job, timetable: Timetable) -> Grid | None:
+    """The job's steps, stretched to meet these dates. None if the dates fall in another pattern."""
+    if np.array_equal(timetable.dates, job.timetable.dates):
+        return job.grid
+    old, new = make_grid(job.timetable.dates, None), make_grid(timetable.dates, None)
+    if not np.array_equal(old.places, new.places):
+        return None
+    parts = np.diff(np.unique(np.append(job.grid.places, 0)))
+    return job.grid._replace(lengths=job.grid.lengths * np.repeat(new.lengths / old.lengths, parts))
+
+
+def _redrawn(setup: Setup, job: Job) -> Draws:
+    """Draws for other steps. The factors' totals, which matter most, are still common."""
+    shift = setup.shift
+    if shift is not None:
+        shift = np.append(shift, np.zeros(job.factors[0]))[: min(job.factors[0], 256)]
+    return common_draws(job, setup.draws.design, shift, common=True)

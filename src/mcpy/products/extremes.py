@@ -1,0 +1,251 @@
+"""Options on the highest or the lowest price."""
+
+import math
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from mccore import _checks
+from mccore.payoffs import extremes as kernels
+from mccore.payoffs.payoff import Payoff
+from mcpy.black import Floats, Lognormals
+from mcpy.products.linear import Linear, cash
+from mcpy.products.product import Outlook, Product, Setting, side_of
+from mcpy.products.vanilla import European
+from mcpy.terms import LARGEST_AMOUNT
+
+STYLES = ("down-out", "down-in", "up-out", "up-in")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Monitored(Product):
+    expiry: float
+    monitoring: str | Sequence[float]
+    kind: str = "call"
+
+    _date_fields: ClassVar[tuple[str, ...]] = ("expiry", "monitoring")
+
+    def __post_init__(self) -> None:
+        self._check("expiry", 0, _checks.LONGEST_TIME)
+        self._check_kind()
+        if not isinstance(self.monitoring, str):
+            self._check_dates("monitoring", self.expiry)
+        elif self.monitoring != "continuous":
+            raise ValueError(
+                f"monitoring must be 'continuous' or a list of dates, got {self.monitoring!r}"
+            )
+
+    @property
+    def _side(self) -> int:
+        return side_of(self.kind)
+
+    @property
+    def _continuous(self) -> bool:
+        return isinstance(self.monitoring, str)
+
+    @property
+    def _dates(self) -> tuple[float, ...]:
+        return (
+            (self.expiry,) if isinstance(self.monitoring, str) else (*self.monitoring, self.expiry)
+        )
+
+    def _check_level(self, name: str, model: str, signed: bool) -> None:
+        if not signed and (level := getattr(self, name)) is not None and level <= 0:
+            raise ValueError(f"{name} must be above 0 under {model}, got {level:g}")
+
+    def _watch(
+        self, setting: Setting, direction: int
+    ) -> tuple[Floats, Floats | None, float, bool, int]:
+        *places, last = setting.places
+        watched, bridge = np.full(last + 1, float(self._continuous)), None
+        watched[places] = 1
+        if self._continuous and setting.bridge is not None:
+            bridge = setting.bridge[:last]
+        return watched, bridge, setting.spots[0], setting.signed, direction
+
+
+@dataclass(frozen=True, kw_only=True)
+class Barrier(Monitored):
+    """A European option that a barrier knocks out or in. A spot at or beyond it is a hit.
+
+    Parameters
+    ----------
+    strike : float
+        At least 0.
+    expiry : float
+        In years from today.
+    barrier : float
+    style : {"down-out", "down-in", "up-out", "up-in"}
+    monitoring : "continuous" or sequence of float
+        The dates that count, up to `expiry`. Today and the expiry count only if they are listed.
+    kind : {"call", "put"}, default "call"
+    rebate : float, default 0
+        Paid at expiry if the option has been knocked out, or has not been knocked in.
+
+    Examples
+    --------
+    >>> import mcpy as mc
+    >>> model = mc.GBM(spot=50, vol=0.3, rate=0.01)
+    >>> option = mc.Barrier(
+    ...     strike=50, expiry=1, barrier=65, style="up-out", monitoring="continuous")
+    >>> round(mc.analytic.price(option, model), 6), round(mc.price(option, model).value, 4)
+    (0.731529, 0.7315)
+    """
+
+    strike: float
+    barrier: float
+    style: str
+    rebate: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check("strike", 0, LARGEST_AMOUNT)
+        self._check("barrier", -LARGEST_AMOUNT, LARGEST_AMOUNT)
+        self._store("style", _checks.choice("style", self.style, STYLES))
+        self._check("rebate", 0, LARGEST_AMOUNT)
+
+    @property
+    def _direction(self) -> int:
+        return 1 if self.style.startswith("up") else -1
+
+    @property
+    def _knocks_in(self) -> bool:
+        return self.style.endswith("in")
+
+    @property
+    def _european(self) -> European:
+        return European(strike=self.strike, expiry=self.expiry, kind=self.kind)
+
+    def _check_prices(self, model: str, signed: bool, ruins: bool) -> None:
+        self._check_level("barrier", model, signed)
+
+    def _is_hit(self, spot: float) -> bool:
+        today_counts = self._continuous or self._dates[0] == 0 == self.monitoring[0]
+        return today_counts and self._direction * (spot - self.barrier) >= 0
+
+    def _reduced(self, spot: float) -> Product:
+        if not self._is_hit(spot):
+            return self
+        return self._european if self._knocks_in else cash(self.rebate)
+
+    def _payoff(self, setting: Setting) -> Payoff:
+        watch = self._watch(setting, self._direction)
+        return kernels.Barrier(
+            watch, self.barrier, self._knocks_in, self.strike, self._side, self.rebate
+        )
+
+    def _controls(self, outlook: Outlook) -> list[Product]:
+        return [Linear(dates=(self.expiry,)), self._european]
+
+    @property
+    def _jumps(self) -> bool:
+        return not self._continuous
+
+    def _regime(self, spot: float) -> Hashable:
+        return self._is_hit(spot)
+
+    def _clearance(self, spot: float, signed: bool) -> float:
+        return abs(spot - self.barrier if signed else math.log(spot / self.barrier))
+
+    def _bounds(self, outlook: Outlook) -> tuple[float, float]:
+        most = self._european._bounds(outlook)[1]
+        ends_watched = self._continuous or self._dates[-2] == self.expiry
+        if ends_watched and not self._knocks_in and self._direction == self._side:
+            most = max(self._side * (self.barrier - self.strike), 0)
+        return 0.0, max(most, self.rebate)
+
+    def _rare_payment(self, outlook: Outlook, deviation: float) -> float:
+        payment = self._european._rare_payment(outlook, deviation) + self.rebate
+        payment += max(self._side * (self.barrier - self.strike), 0)
+        return min(payment, self._bounds(outlook)[1])
+
+    def _by_part(self, law: Lognormals) -> Floats:
+        """As if only the expiry were watched, which is about right for one large jump."""
+        strike, side, direction = self.strike, self._side, self._direction
+        edge = side * max(side * self.barrier, side * strike)
+        past_edge = law.european_parts(edge, side)
+        past_edge += side * (edge - strike) * law.digital_parts(edge, side)
+        inside = law.european_parts(strike, side) - past_edge
+        hit = law.digital_parts(self.barrier, direction)
+        rebates = self.rebate * (np.exp(law.log_weights) - hit if self._knocks_in else hit)
+        return rebates + (past_edge if (direction == side) == self._knocks_in else inside)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lookback(Monitored):
+    """An option on the highest or the lowest price until expiry. Today's spot always counts.
+
+    With a floating strike, a call pays the last price less the lowest, and a put the highest less
+    the last. With a fixed strike, a call is on the highest price and a put on the lowest. None of
+    them pays less than 0.
+
+    Parameters
+    ----------
+    expiry : float
+        In years from today.
+    monitoring : "continuous" or sequence of float
+        The dates that count, up to `expiry`, which counts only if it is listed.
+    kind : {"call", "put"}, default "call"
+    strike : float, optional
+        At least 0. Left out, it floats.
+    extreme : float, optional
+        The highest or the lowest price so far, whichever the option is on.
+
+    Examples
+    --------
+    Haug (1998), page 62:
+
+    >>> import mcpy as mc
+    >>> model = mc.GBM(spot=120, vol=0.3, rate=0.1, div=0.06)
+    >>> option = mc.Lookback(expiry=0.5, monitoring="continuous", extreme=100)
+    >>> round(mc.analytic.price(option, model), 3)
+    25.353
+    """
+
+    strike: float | None = None
+    extreme: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.strike is not None:
+            self._check("strike", 0, LARGEST_AMOUNT)
+        if self.extreme is not None:
+            self._check("extreme", -LARGEST_AMOUNT, LARGEST_AMOUNT)
+
+    @property
+    def _direction(self) -> int:
+        return -self._side if self.strike is None else self._side
+
+    def _check_prices(self, model: str, signed: bool, ruins: bool) -> None:
+        self._check_level("extreme", model, signed)
+
+    def _so_far(self, spot: float) -> float:
+        extreme = spot if self.extreme is None else self.extreme
+        return max(spot, extreme) if self._direction > 0 else min(spot, extreme)
+
+    def _payoff(self, setting: Setting) -> Payoff:
+        watch = self._watch(setting, self._direction)
+        return kernels.Lookback(watch, self._so_far(setting.spots[0]), self.strike)
+
+    def _controls(self, outlook: Outlook) -> list[Product]:
+        so_far = self._so_far(float(outlook.forwards_at(0)[0]))
+        if self.strike is not None:
+            so_far = self._direction * max(self._direction * so_far, self._direction * self.strike)
+        kind = "call" if self._direction > 0 else "put"
+        beyond = European(strike=max(so_far, 0), expiry=self.expiry, kind=kind)
+        return [Linear(dates=(self.expiry,)), beyond]
+
+    def _regime(self, spot: float) -> Hashable:
+        so_far = self._so_far(spot)
+        pays = self.strike is not None and self._direction * (so_far - self.strike) >= 0
+        return so_far == self.extreme, pays
+
+    def _bounds(self, outlook: Outlook) -> tuple[float, float]:
+        if self.strike is None or self.kind == "call" or outlook.signed:
+            return 0.0, math.inf
+        return 0.0, self.strike
+
+    def _by_part(self, law: Lognormals) -> Floats:
+        return law.european_parts(law.forward if self.strike is None else self.strike, self._side)

@@ -1,0 +1,42 @@
+"""Barriers and lookbacks. Between steps, the extreme of a Brownian bridge is drawn for both."""
+
+import numpy as np
+
+from mcpy.models.model import Floats
+from mcpy.products import Barrier, Lookback
+from mcpy.reference.history import History
+
+
+def _extreme(product: Barrier | Lookback, history: History) -> Floats:
+    """The highest price that is watched, or minus the lowest."""
+    direction, spots, signed = product._direction, history.spots, history.batch.signed
+    if not product._continuous:
+        watched: Floats = (direction * spots[:-1]).max(axis=0)
+        return watched
+    x = direction * (spots if signed else np.log(np.maximum(spots, 1e-300)))
+    sure, lean = history.model._bridge(history.lengths).T[:, :, None]
+    variance = sure + np.diff(history.states.get("integrated_variance", 0 * x), axis=0)
+    # The top lies y / 2 above the chord's middle, where y^2 - rise^2 is an exponential times twice
+    # the variance halfway there.
+    rarity = history.batch.rng.exponential(size=variance.shape)
+    offset = direction * lean * rarity / 4
+    y = offset + np.sqrt(offset**2 + np.diff(x, axis=0) ** 2 + 2 * rarity * variance)
+    top = np.where(variance > 0, (x[1:] + x[:-1] + y) / 2, -np.inf).max(axis=0, initial=-np.inf)
+    with np.errstate(over="ignore"):
+        between = top if signed else direction * np.exp(direction * top)
+    ends: Floats = (direction * spots).max(axis=0)
+    return np.where(top > -np.inf, np.maximum(between, ends), ends)
+
+
+def barrier(product: Barrier, history: History) -> Floats:
+    hit = _extreme(product, history) >= product._direction * product.barrier
+    gain = np.maximum(product._side * (history.spots[-1] - product.strike), 0)
+    return np.where(hit == product._knocks_in, gain, product.rebate)
+
+
+def lookback(product: Lookback, history: History) -> Floats:
+    direction, today = product._direction, history.model._spots[0]
+    known = [today] if product.extreme is None else [today, product.extreme]
+    extreme = np.maximum(_extreme(product, history), max(direction * each for each in known))
+    against = history.spots[-1] if product.strike is None else product.strike
+    return np.maximum(extreme - direction * against, 0)

@@ -1,0 +1,48 @@
+"""What a product sees of a batch's paths."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcpy.dates import Grid
+from mcpy.models import Model
+from mcpy.models.model import Floats
+from mcpy.products import Product
+from mcpy.reference.batch import Batch
+from mcpy.reference.steps import walk
+
+
+class History(NamedTuple):
+    """Each state has a row for each of the product's dates or, if it watches continuously, for
+    today and every step."""
+
+    model: Model
+    batch: Batch
+    lengths: Floats
+    states: dict[str, NDArray[Any]]
+    seed: int
+
+    @property
+    def spots(self) -> Floats:
+        """Dates x paths, of a single asset."""
+        return self.states["spot"].reshape(-1, self.batch.size)
+
+    @property
+    def undrawn(self) -> Floats:
+        return self.states["undrawn"]
+
+
+def follow(
+    product: Product, model: Model, batch: Batch, grid: Grid, scheme: str, seed: int
+) -> History:
+    places = grid.places[: len(product._dates)].tolist()
+    if product._continuous:
+        places = list(range(len(grid.lengths) + 1))
+    names, wanted = [*model._states, *["undrawn"] * batch.conditional], set(places)
+    seen = {0: batch.snapshot(names)} if 0 in wanted else {}
+    for place, _ in enumerate(walk(model, batch, grid.lengths, scheme), 1):
+        if place in wanted:
+            seen[place] = batch.snapshot(names)
+    states = {name: np.array([seen[place][name] for place in places]) for name in names}
+    return History(model, batch, grid.lengths, states, seed)

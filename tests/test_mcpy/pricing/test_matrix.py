@@ -1,0 +1,56 @@
+"""Every model, product and sampling: a price that agrees with the NumPy reference, or a refusal."""
+
+import math
+
+import pytest
+
+import mcpy as mc
+from cases import SAMPLINGS, ZOO, products_on
+from mcpy.analytic.prices import formula_if_any
+from mcpy.products import PRODUCTS
+from truth import LIMIT, assert_within_error_bar
+
+CELLS = [(name, kind) for name, model in ZOO.items() for kind in products_on(model)]
+EVERY = products_on(ZOO["GBM"]) | products_on(ZOO["MultiGBM"])
+pytestmark = pytest.mark.filterwarnings("ignore:too few")
+
+
+def test_the_matrix_has_every_product():
+    assert {type(product) for product in EVERY.values()} == set(PRODUCTS)
+
+
+@pytest.mark.parametrize(("name", "kind"), CELLS)
+def test_every_sampling_agrees_with_the_twin_and_any_formula(name, kind):
+    """Some 1,200 comparisons at 4.5 errors, on few degrees of freedom: 2 false alarms in 100."""
+    model, product = ZOO[name], products_on(ZOO[name])[kind]
+    dear = "qe" in model._schemes
+    options = {"seed": 1, "steps": 4 if dear or name == "HullWhiteSV" else 8}
+    twin = mc.reference.price(product, model, paths=2**13 if dear else 2**16, **options)
+    formula = formula_if_any(product, model)
+    for sampling in SAMPLINGS:
+        estimate = mc.price(product, model, paths=2**12, sampling=sampling, **options)
+        assert abs(estimate.value - twin.value) <= LIMIT * math.hypot(estimate.stderr, twin.stderr)
+        assert estimate.exact is twin.exact
+        if formula and estimate.exact:
+            assert_within_error_bar(estimate, formula.value)
+
+
+@pytest.mark.parametrize("price", [mc.price, mc.reference.price, mc.analytic.price, mc.greeks])
+def test_every_other_cell_is_refused_with_what_works(price):
+    refused = [(name, kind) for name in ZOO for kind in EVERY if (name, kind) not in CELLS]
+    assert len(refused) == 11 + 2 * 11 + 2
+    for name, kind in refused:
+        with pytest.raises(
+            ValueError, match=r"must be (a Basket|a MultiGBM|'arithmetic'|one whose)"
+        ):
+            price(EVERY[kind], ZOO[name])
+
+
+@pytest.mark.parametrize("scheme", ["euler", "milstein", "qe"])
+@pytest.mark.parametrize("kind", products_on(ZOO["Bates"]))
+def test_every_product_agrees_with_the_twin_under_the_stepping_schemes(kind, scheme):
+    model = ZOO["Bates"]
+    check = mc.crosscheck(
+        products_on(model)[kind], model, paths=2**14, seed=1, scheme=scheme, steps=8
+    )
+    assert check.ok, check
