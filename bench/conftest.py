@@ -13,7 +13,7 @@ RATIOS = pytest.StashKey[list]()
 
 
 @pytest.fixture
-def race(benchmark, request):
+def race(benchmark, report):
     """Run `ours` and `peer` in turns, so that a busy spell on the machine slows both.
 
     Each returns the number of paths that it simulated. pytest-benchmark records our times.
@@ -29,21 +29,32 @@ def race(benchmark, request):
 
         benchmark.pedantic(lambda: timed(ours), setup=lambda: timed(peer), rounds=rounds)
         our_cost, peer_cost = (statistics.median(costs[side]) for side in (ours, peer))
-        benchmark.extra_info.update(ratio=peer_cost / our_cost, target=target, peer=against)
-        row = work, against, our_cost, peer_cost, target
-        request.config.stash.setdefault(RATIOS, []).append(row)
+        report(work, against, target, our_cost, peer_cost)
 
     return run
+
+
+@pytest.fixture
+def report(benchmark, request):
+    """Record a ratio, of which `ours` and `theirs` are in like units."""
+
+    def record(work, against, target, ours, theirs):
+        benchmark.extra_info.update(ratio=theirs / ours, target=target, peer=against)
+        request.config.stash.setdefault(RATIOS, []).append((work, against, ours, theirs, target))
+
+    return record
 
 
 def pytest_terminal_summary(terminalreporter, config):
     import mccore
 
-    terminalreporter.section(f"ratios: median nanoseconds a path or a step, {mccore.isa()} build")
+    terminalreporter.section(
+        f"ratios: nanoseconds a path or step, or as named, {mccore.isa()} build"
+    )
     write = terminalreporter.write_line
-    write(f"{'work':<32}{'peer':<12}{'ours':>11}{'theirs':>14}{'ratio':>8}{'target':>8}")
+    write(f"{'work':<32}{'peer':<12}{'ours':>11}{'theirs':>14}{'ratio':>12}{'target':>8}")
     for work, against, ours, peer, target in config.stash.get(RATIOS, []):
-        row = f"{work:<32}{against:<12}{ours:>11,.1f}{peer:>14,.1f}{peer / ours:>8.2f}"
+        row = f"{work:<32}{against:<12}{ours:>11,.1f}{peer:>14,.1f}{peer / ours:>12,.2f}"
         if target:
             row += f"{target:>8}" + ("" if peer / ours >= target else "  MISSED")
         write(row)

@@ -16,6 +16,16 @@ def pyfeng_poisson_gamma(model, call, paths):
     return float(peer.price(call.strike, model.spot, call.expiry)), None
 
 
+def pyfeng_path_deviation(model, call):
+    """The deviation of one path's price under that scheme, from the spread of many small runs."""
+    peer = pyfeng.HestonMcChoiKwok2023PoisGe(
+        model.v0, vov=model.sigma, rho=model.rho, mr=model.kappa, theta=model.theta,
+        intr=model.rate, n_path=1000, dt=None, rn_seed=1, antithetic=False, kk=8,
+    )  # fmt: skip
+    prices = [float(peer.price(call.strike, model.spot, call.expiry)) for _ in range(1000)]
+    return np.std(prices) * math.sqrt(1000)
+
+
 def pyfeng_qe(model, call, paths, steps=32):
     """Andersen's scheme, conditional."""
     peer = pyfeng.HestonMcAndersen2008(

@@ -21,7 +21,7 @@ def capped_returns(paths: mc.Paths) -> NDArray[np.float64]:
 cliquet = mc.Custom(dates=np.arange(13) / 12, payoff=capped_returns)  # 0 is today
 models = [
     mc.Heston(spot=100, v0=0.04, kappa=1.5, theta=0.05, sigma=0.6, rho=-0.7, rate=0.03),
-    mc.GBM(spot=100, vol=0.19, rate=0.03),
+    mc.GBM(spot=100, vol=0.1908, rate=0.03),
 ]
 
 if __name__ == "__main__":

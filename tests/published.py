@@ -174,3 +174,88 @@ model = mc.MultiGBM(spots=[100, 96], vols=[0.2, 0.1], corr=0.5, rate=0.1, divs=0
 add("spread", model, mc.Basket(strike=4, expiry=1, weights=[1, -1]), 6.6530651, 1e-7)
 model = mc.MultiGBM(spots=[100] * 4, vols=[0.05, 0.05, 0.05, 1], corr=0.5)
 add("basket", model, mc.Basket(strike=100, expiry=5, weights=[0.25] * 4), 19.459095, 1e-7)
+
+# Stulz (1982) formula, N. Firth's spreadsheet
+model = mc.MultiGBM(
+    spots=[100, 100], vols=[0.3, 0.3], corr=[[1.0, 0.9], [0.9, 1.0]], rate=0.05, divs=[0, 0]
+)
+add("stulz-firth-max-call", model, mc.Rainbow(strike=100, expiry=1.0, on="max"), 17.565, 0.001)
+
+# Stulz (1982) formula, N. Firth's spreadsheet
+model = mc.MultiGBM(
+    spots=[100, 100], vols=[0.5, 0.7], corr=[[1.0, 0.0], [0.0, 1.0]], rate=0.05, divs=[0, 0]
+)
+add("stulz-firth-min-call", model, mc.Rainbow(strike=100, expiry=1.0, on="min"), 4.981, 0.001)
+
+# Dempster-Hong / Hurd-Zhou (2010) case, digits from Choi (2018) Table 4
+model = mc.MultiGBM(
+    spots=[100, 96], vols=[0.2, 0.1], corr=[[1.0, 0.5], [0.5, 1.0]], rate=0.1, divs=[0.05, 0.05]
+)
+add(
+    "spread-hurd-zhou-K0",
+    model,
+    mc.Basket(strike=0.0, expiry=1.0, weights=[1, -1]),
+    8.5132252,
+    1e-07,
+)
+
+# Choi (2018) Table 5
+model = mc.MultiGBM(
+    spots=[200, 100], vols=[0.15, 0.3], corr=[[1.0, 0.9], [0.9, 1.0]], rate=0, divs=[0, 0]
+)
+add(
+    "spread-choi-rho0.9", model, mc.Basket(strike=100, expiry=1.0, weights=[1, -1]), 5.479272, 1e-07
+)
+
+# Krekel et al. (2004) case, converged digits from Choi (2018) Tables 6-8
+model = mc.MultiGBM(
+    spots=[100, 100, 100, 100],
+    vols=[0.4, 0.4, 0.4, 0.4],
+    corr=[[1.0, 0.5, 0.5, 0.5], [0.5, 1.0, 0.5, 0.5], [0.5, 0.5, 1.0, 0.5], [0.5, 0.5, 0.5, 1.0]],
+    rate=0,
+    divs=[0, 0, 0, 0],
+)
+add(
+    "basket-krekel-K50",
+    model,
+    mc.Basket(strike=50, expiry=5.0, weights=[0.25, 0.25, 0.25, 0.25]),
+    54.3101761,
+    1e-07,
+)
+
+# Krekel et al. (2004) case, converged digits from Choi (2018) Tables 6-8
+model = mc.MultiGBM(
+    spots=[100, 100, 100, 100],
+    vols=[0.4, 0.4, 0.4, 0.4],
+    corr=[[1.0, 0.5, 0.5, 0.5], [0.5, 1.0, 0.5, 0.5], [0.5, 0.5, 1.0, 0.5], [0.5, 0.5, 0.5, 1.0]],
+    rate=0,
+    divs=[0, 0, 0, 0],
+)
+add(
+    "basket-krekel-K150",
+    model,
+    mc.Basket(strike=150, expiry=5.0, weights=[0.25, 0.25, 0.25, 0.25]),
+    15.1640103,
+    1e-07,
+)
+
+# Krekel et al. (2004) case, converged digits from Choi (2018) Tables 6-8
+model = mc.MultiGBM(
+    spots=[100, 100, 100, 100],
+    vols=[0.4, 0.4, 0.4, 0.4],
+    corr=[
+        [1.0, 0.95, 0.95, 0.95],
+        [0.95, 1.0, 0.95, 0.95],
+        [0.95, 0.95, 1.0, 0.95],
+        [0.95, 0.95, 0.95, 1.0],
+    ],
+    rate=0,
+    divs=[0, 0, 0, 0],
+)
+add(
+    "basket-krekel-rho0.95",
+    model,
+    mc.Basket(strike=100, expiry=5.0, weights=[0.25, 0.25, 0.25, 0.25]),
+    33.9186874,
+    1e-07,
+)

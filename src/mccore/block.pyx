@@ -11,7 +11,7 @@ from mccore.buffers cimport address, doubles
 from mccore.moments cimport MOMENTS, Moments, absorb, add_to_groups, summarise
 from mccore.payoffs.payoff cimport Payoff
 from mccore.random.sampler cimport Sampler
-from mccore.random.source cimport Source, draw_uniforms, finish_step, start_tile, totals
+from mccore.random.source cimport Source, draw_uniforms, finish_step, scores, start_tile
 from mccore.random.twister cimport Twister, seed_with_key
 from mccore.steppers.stepper cimport Stepper
 from mccore.tile cimport TILE, Tile
@@ -74,7 +74,7 @@ cdef struct Work:
     double* factors  # the source's rows
     volatile bint* halted
     double* tally  # payoffs x (moments, then groups), for the block in hand. Or NULL, and then
-    double* trace  # (payoffs, the weight, then the factors' totals) x the block's paths
+    double* trace  # (payoffs, the weight, then the kept scores) x the block's paths
 
 
 @cython.final
@@ -137,7 +137,7 @@ cdef class Simulation:
         return result
 
     def trace(self, Py_ssize_t block, watchers=(), Brake brake=None):
-        """One block, path by path: each payoff's amounts, the weights, and each factor's total.
+        """One block, path by path: each payoff's amounts, the weights, and the kept scores.
 
         `watchers` are further payoffs that see the same paths. Their amounts are not kept.
         """
@@ -146,7 +146,7 @@ cdef class Simulation:
         cdef Work work
         cdef Py_ssize_t size = min(self.block_paths, self.paths - block * self.block_paths)
         _kept = self.prepare(&work, (*self.payoffs, *watchers), brake or Brake())
-        result = np.ones((work.count + 1 + self.sampler.layout.factors, size))
+        result = np.ones((work.count + 1 + self.sampler.layout.kept, size))
         work.trace = doubles(result, result.size)
         with nogil:
             self.run_block(block, &work)
@@ -162,9 +162,8 @@ cdef class Simulation:
         for i, payoff in enumerate(payoffs):
             work.payoffs[i] = <PyObject*>payoff
             own += payoff.rows
-        room = np.zeros(
-            (own + assets + self.sampler.layout.factors * (self.sampler.layout.knots + 1), TILE)
-        )
+        factors = self.sampler.layout.factors * self.sampler.layout.knots + self.sampler.layout.kept
+        room = np.zeros((own + assets + factors, TILE))
         work.amounts = doubles(room, room.size)
         work.assets = work.amounts + own * TILE if assets else NULL
         work.factors = work.amounts + (own + assets) * TILE
@@ -253,5 +252,5 @@ cdef void copy_out(const Source* source, Work* work, double* out, Py_ssize_t str
     out += work.count * stride
     if source.layout.shift != NULL:
         memcpy(out, source.weight, size)
-    for i in range(source.layout.factors):
-        memcpy(out + (i + 1) * stride, totals(source, i), size)
+    for i in range(source.layout.kept):
+        memcpy(out + (i + 1) * stride, scores(source, i), size)

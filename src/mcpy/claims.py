@@ -118,7 +118,7 @@ class Claim:
             if not sample.weighted:
                 holdings = [(1.0, self.simulated), *sample.hedges]
                 floor = max(floor, rare_jump_error(holdings, self.model, paths))
-        rounding = ROUNDING * abs(sample.mean) * (not self.is_certain and sample.mean < most)
+        rounding = ROUNDING * abs(sample.mean) * (sample.plain_error > 0 and not self.is_certain)
         error = max(sample.stderr, floor, rounding, self.accuracy)
         value, stderr = self.scale * mean, self.scale * error
         if not math.isfinite(value + stderr):

@@ -49,6 +49,7 @@ def choose_method(
     exact = scheme in EXACT_SCHEMES
     if sampling == "auto":
         sampling = "sobol" if exact else "pseudo"
+    products = [product._reduced(model._spots[0]) for product in products]
     without = [each for each in products if not each._has_conditional(model._independent)]
     if isinstance(reduction, str) and reduction == "auto":
         horizon = max((product._dates[-1] for product in products), default=0)

@@ -14,7 +14,7 @@ cdef class Payoff:
     """
 
     def __cinit__(self):
-        self.rows, self.storage = 1, []
+        self.rows, self.arguments, self.storage = 1, (), []
 
     def __reduce__(self):
         return type(self), self.arguments

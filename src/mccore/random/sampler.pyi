@@ -15,5 +15,5 @@ class Sampler:
         aligned: bool = False,
         turned: bool = False,
         shift: ArrayLike | None = None,
-        spread: float = 1,
+        spread: ArrayLike = 1,
     ) -> None: ...

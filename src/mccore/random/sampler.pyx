@@ -20,13 +20,14 @@ cdef class Sampler:
     "stratified", "lhs" and "sobol" make `replicates` copies of `size` points, scrambled by `key`.
     If `turned`, each copy's totals are also turned round the unit circle, so that no jump in a
     payoff falls at the same place in every copy's strata. `aligned` asks for common random numbers
-    from "pseudo" too. Each factor's total is multiplied by `spread` and moved by its `shift`.
+    from "pseudo" too. The first dimensions are each multiplied by a `spread` and moved by a
+    `shift`, as many of them as that has entries.
     """
 
     def __cinit__(
         self, str sampling="pseudo", lengths=(), Py_ssize_t factors=0, Py_ssize_t leader=0, key=(),
         Py_ssize_t replicates=1, Py_ssize_t size=1, bint aligned=False, bint turned=False,
-        shift=None, double spread=1,
+        shift=None, spread=1,
     ):
         if sampling not in SAMPLINGS or replicates < 1 or not 0 < size <= 2 ** 30:
             raise ValueError(f"cannot make {replicates} copies of {size} {sampling!r} points")
@@ -42,15 +43,18 @@ cdef class Sampler:
             return
         factors = min(factors, joe_kuo.DIMENSIONS)
         knots = min(len(lengths), joe_kuo.DIMENSIONS // factors)
-        knots = knots if sampling in ("lhs", "sobol") else 1
+        kept = min(max(0 if shift is None else len(shift), factors), knots * factors)
+        knots = knots if sampling in ("lhs", "sobol") else (kept - 1) // factors + 1
         self.layout.factors, self.layout.leader = factors, leader % factors
-        self.layout.knots = knots
+        self.layout.knots, self.layout.kept = knots, kept
         splits, steps = bridge.turns(np.asarray(lengths, dtype=float), knots)
         self.layout.splits = <Turn*>self.keep(splits, "float64")
         self.layout.steps = <Turn*>self.keep(steps, "float64")
         if shift is not None:
-            self.layout.shift = <double*>self.keep(np.broadcast_to(shift, factors), "float64")
-            self.layout.spread = spread
+            moves, spreads, given = np.zeros(kept), np.ones(kept), min(len(shift), kept)
+            moves[:given], spreads[:given] = shift[:given], (spread * np.ones(len(shift)))[:given]
+            self.layout.shift = <double*>self.keep(moves, "float64")
+            self.layout.spread = <double*>self.keep(spreads, "float64")
         if even:
             dimensions = 1 if sampling == "stratified" else knots * factors
             keys = np.random.SeedSequence(key).generate_state(2 * dimensions)

@@ -22,15 +22,16 @@ cdef struct Layout:
     Py_ssize_t knots  # the stretches into which the points cut the bridge
     const Turn* splits  # that do so, coarsest first
     const Turn* steps  # that take each step from its stretch
-    const double* shift  # of each factor's total, or NULL
-    double spread  # by which the totals are multiplied
+    Py_ssize_t kept  # the first dimensions, whose scores are kept: the totals, and any shifted
+    const double* shift  # of each of those, or NULL
+    const double* spread  # by which each is multiplied first
     Points points
 
 
 cdef struct Source:
     Twister* twister
     const Layout* layout
-    double* rows  # of TILE: each factor's stretches, and then each factor's total
+    double* rows  # of TILE: each factor's stretches, and then the scores that are kept
     const int* lanes  # the lanes that the next draws are for, packed. NULL for all
     Py_ssize_t size
     Py_ssize_t step
@@ -39,9 +40,8 @@ cdef struct Source:
     double weight[TILE]  # the likelihood ratio, if there is a shift
 
 
-cdef inline double* totals(const Source* source, Py_ssize_t factor) noexcept nogil:
-    """A factor's normal score over the whole path."""
-    return source.rows + (source.layout.factors * source.layout.knots + factor) * TILE
+cdef inline double* scores(const Source* source, Py_ssize_t dimension) noexcept nogil:
+    return source.rows + (source.layout.factors * source.layout.knots + dimension) * TILE
 
 
 cdef void start_tile(Source* source, Py_ssize_t first, Py_ssize_t size) noexcept nogil

@@ -4,6 +4,8 @@ Pseudo-random draws come straight from the twister. Otherwise, the kth draw of e
 as an increment of the kth of some Brownian motions, the factors. Each is built by a bridge: first
 its total, then its value at some knots, then each step between them. That is only a rotation of
 independent normals, so the law is right whichever draws a stepper asks for, and however many.
+
+Dimension k * factors + r is the normal that places knot k of the factor of rank r.
 """
 
 from libc.stdint cimport uint32_t
@@ -73,15 +75,16 @@ cdef void fill_dimension(
         fill_fresh(source, out)
 
 
-cdef void shift_totals(Source* source) noexcept nogil:
-    """Importance sampling. The weights are right only for a spread of 1."""
-    cdef double shift, spread = source.layout.spread
+cdef void shift_scores(Source* source) noexcept nogil:
+    """Importance sampling. The weights are right only for spreads of 1."""
+    cdef double shift, spread
     cdef double* z
-    cdef Py_ssize_t factor, i, n = source.size
+    cdef Py_ssize_t dimension, i, n = source.size
     for i in range(n):
         source.weight[i] = 0
-    for factor in range(source.layout.factors):
-        shift, z = source.layout.shift[factor], totals(source, factor)
+    for dimension in range(source.layout.kept):
+        shift, spread = source.layout.shift[dimension], source.layout.spread[dimension]
+        z = scores(source, dimension)
         for i in range(n):  # vectorised
             source.weight[i] -= shift * (z[i] + 0.5 * shift)
             z[i] = shift + spread * z[i]
@@ -96,9 +99,10 @@ cdef void start_tile(Source* source, Py_ssize_t first, Py_ssize_t size) noexcept
     cdef double z[TILE]
     cdef double* rows
     cdef double* whole
+    cdef double* news
     cdef uint32_t words[2]
     cdef Seats seats
-    cdef Py_ssize_t i, rank, factor, knot
+    cdef Py_ssize_t i, rank, dimension, knot
     source.size, source.step, source.factor, source.lanes = size, 0, 0, NULL
     if not layout.aligned:
         return
@@ -108,20 +112,20 @@ cdef void start_tile(Source* source, Py_ssize_t first, Py_ssize_t size) noexcept
         source.streams[i] = seed + apart * <uint64_t>(i >> layout.mirrored)
     if layout.points.dimensions:
         find_seats(&layout.points, first, size, &seats)
-    for rank in range(layout.factors):
-        factor = (rank + layout.leader) % layout.factors
-        fill_dimension(source, &seats, rank, totals(source, factor))
+    for dimension in range(layout.kept):
+        fill_dimension(source, &seats, dimension, scores(source, dimension))
     if layout.shift != NULL:
-        shift_totals(source)
+        shift_scores(source)
     for rank in range(layout.factors):
-        factor = (rank + layout.leader) % layout.factors
-        rows = source.rows + factor * layout.knots * TILE
-        memcpy(rows, totals(source, factor), size * sizeof(double))
+        rows = source.rows + (rank + layout.leader) % layout.factors * layout.knots * TILE
+        memcpy(rows, scores(source, rank), size * sizeof(double))
         for knot in range(1, layout.knots):
-            turn = &layout.splits[knot - 1]
+            turn, dimension = &layout.splits[knot - 1], knot * layout.factors + rank
             whole = rows + <Py_ssize_t>turn.row * TILE
-            fill_dimension(source, &seats, knot * layout.factors + rank, z)
-            rotate(turn, whole, z, whole, rows + <Py_ssize_t>turn.other_row * TILE, size)
+            news = scores(source, dimension) if dimension < layout.kept else &z[0]
+            if dimension >= layout.kept:
+                fill_dimension(source, &seats, dimension, news)
+            rotate(turn, whole, news, whole, rows + <Py_ssize_t>turn.other_row * TILE, size)
 
 
 cdef void take_factor(Source* source, double* out) noexcept nogil:

@@ -18,7 +18,7 @@ from mcpy.models.reversion import LogReverting
 @singledispatch
 def log_moment(model: Model, orders: Complexes, times: Floats) -> Complexes:
     """`times` are the ends of the steps. Here, for independent normal changes."""
-    if not model._is_lognormal:
+    if not model._is_lognormal and model._total_variance(times[-1]) > 0:
         raise NoFormulaError(f"for the price at several dates under {type(model).__name__}")
     variances = np.diff([model._total_variance(time) for time in times], prepend=0)
     result: Complexes = (orders * (orders - 1) * variances[:, None] / 2).sum(axis=0)

@@ -46,7 +46,11 @@ def choose_design(sampling: str, paths: int, *, batches: int = 0, down: bool = F
         return Design(2 * pairs, 2 * min(pairs, batches or BATCHES), 2)
     if sampling not in REPLICATED:
         return Design(paths, min(paths, batches))
-    size = min(max(paths // REPLICATES, 1), LARGEST_SET)
     if sampling == "sobol":
-        size = 1 << (size.bit_length() - 1)
-    return Design(size * rounded(size), rounded(size))
+        size = min(1 << (max(paths // REPLICATES, 1).bit_length() - 1), LARGEST_SET)
+        size *= 1 + (rounded(size) == 2 * REPLICATES and size < LARGEST_SET)
+        return Design(size * rounded(size), rounded(size))
+    if paths > REPLICATES * LARGEST_SET:
+        return Design(LARGEST_SET * rounded(LARGEST_SET), rounded(LARGEST_SET))
+    sets = min(paths, REPLICATES)
+    return Design(sets * rounded(sets), sets)

@@ -69,7 +69,7 @@ def lay_out(
     aligned: bool = False,
     turned: bool = False,
     shift: ArrayLike | None = None,
-    spread: float = 1,
+    spread: ArrayLike = 1,
 ) -> Draws:
     """`factors` and the keywords are those of a Sampler."""
     # Blocks are sized by the steps alone, so that a seed's paths do not depend on who watches them.

@@ -27,7 +27,7 @@ def run(plan: Plan, payoffs: int, threads: int) -> Floats:
 
 
 def trace(plan: Plan, threads: int) -> tuple[Floats, Floats]:
-    """Every path's amounts (payoffs x paths) and its factors' totals, for a small run."""
+    """Every path's amounts (payoffs x paths) and its first dimensions' scores, for a small run."""
     parts: list[tuple[Floats, Floats, Floats]] = []
     tasks = (partial(plan.trace, block) for block in range(plan.simulation.blocks))
     _spread(plan, tasks, parts.append, threads)

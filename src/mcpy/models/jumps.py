@@ -34,7 +34,7 @@ def check_single_jumps(scheme: str, lengths: Floats, rate: float) -> None:
 
 def steps_between_jumps(expected: float) -> float:
     """What jumps add to `Model._watch_steps`, as a bridge knows nothing of those in its step."""
-    return 220 * expected + 100 * min(5 * expected, 1)
+    return 220 * expected + 180 * min(5 * expected, 1)
 
 
 class Process(NamedTuple):

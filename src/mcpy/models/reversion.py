@@ -76,7 +76,7 @@ class MeanReverting(Model):
         return np.column_stack([stretched, 0 * lengths])
 
     def _watch_steps(self, time: float) -> float:
-        return 8 + 32 * self.kappa * time
+        return 8 + 48 * self.kappa * time
 
     def _variance_of_x(self, time: ArrayLike) -> Floats:
         """Dias's v(t)."""

@@ -19,6 +19,15 @@ class Stencil(NamedTuple):
     doubts: Floats
     pathwise: bool
 
+    def averaged(self, other: "Stencil") -> "Stencil":
+        weights, doubts = (
+            np.append(self.weights, other.weights),
+            np.append(self.doubts, other.doubts),
+        )
+        return Stencil(
+            np.append(self.changes, other.changes), weights / 2, doubts / 2, self.pathwise
+        )
+
 
 def width(paths: int, rough: bool, steps: int) -> float:
     """A wide step, as a share of the scale. Noise falls with it, and the truncation rises."""

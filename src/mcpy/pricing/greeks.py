@@ -13,7 +13,7 @@ from mcpy.pricing import regression
 from mcpy.pricing.attempt import Attempt, Order, Setup
 from mcpy.pricing.budget import fill, take_order
 from mcpy.pricing.bumps import GREEKS, Bump, Greek, find_greek
-from mcpy.pricing.differences import NARROW, choose_stencil, width
+from mcpy.pricing.differences import NARROW, Stencil, choose_stencil, width
 from mcpy.pricing.scenarios import Scenario, unit_prices
 from mcpy.products import Product, checked_product
 
@@ -131,13 +131,23 @@ class _Runs:
         rough = rough or counted or (steps > 1 and not bump.smooth)
         return width(self.setup.draws.design.paths, rough, steps)
 
-    def derivative(self, greek: Greek, key: object, bump: Bump) -> Estimate:
+    def stencil(self, greek: Greek, key: object, bump: Bump) -> Stencil:
+        choose = partial(choose_stencil, bump, greek.order, self.share(greek, bump))
         allows = partial(self.allows, key, bump)
-        stencil = choose_stencil(bump, greek.order, self.share(greek, bump), allows)
-        if stencil is None:
+        found = choose(allows)
+        if found is None:
             raise ValueError(
                 f"which must hold only what can be moved, got {greek.name!r}: {self.refusal}"
             )
+        regimes = {self.scenarios[key, each].regime for each in found.changes.tolist() if each}
+        if len(regimes) == 1:
+            return found
+        # Exactly at a corner, as with a lookback struck at the spot, take the mean of both sides.
+        above, below = choose(lambda x: x > 0 and allows(x)), choose(lambda x: x < 0 and allows(x))
+        return above.averaged(below) if above and below else found
+
+    def derivative(self, greek: Greek, key: object, bump: Bump) -> Estimate:
+        stencil = self.stencil(greek, key, bump)
         prices = np.array([self.at(key, change) for change in stencil.changes.tolist()])
         prices -= prices[0].copy()  # so that a price that does not move gives exactly 0
         units = (stencil.weights[:, None, None] * prices).sum(axis=0)

@@ -6,7 +6,7 @@ import numpy as np
 
 from mcpy.claims import PARITY, Claim, check_pair, outlook_of
 from mcpy.dates import Grid, make_grid
-from mcpy.engine.plan import Draws, Floats
+from mcpy.engine.plan import Floats
 from mcpy.grids import Timetable, choose_grid
 from mcpy.models.model import Request
 from mcpy.pricing import controls
@@ -23,7 +23,8 @@ class Scenario:
         self.order, self.setup, self.point = order, setup, point
         base, (product, model, _) = setup.job.claims[0], point
         check_pair(product, model)
-        if product._regime(model._spots[0]) != base.product._regime(base.model._spots[0]):
+        self.regime = product._regime(model._spots[0])
+        if min(np.multiply(self.regime, base.product._regime(base.model._spots[0])), default=0) < 0:
             raise ValueError("the spot would pass a level at which the price has a corner")
         self.claim = _like(base, point)
         self.timetable = Timetable.of([self.claim.simulated], model)
@@ -47,7 +48,8 @@ class Scenario:
             stepper=model._stepper(request), controls=[self.controls],
         )  # fmt: skip
         if len(grid.lengths) != len(setup.job.grid.lengths):
-            draws = _redrawn(setup, job)
+            # The factors' totals, which matter most, are still common.
+            draws = common_draws(job, draws.design, setup.shift, common=True)
         return unit_prices(self.claim, job.run(draws)[0], self.point.held)
 
 
@@ -76,11 +78,3 @@ def _stretched(job: Job, timetable: Timetable) -> Grid | None:
         return None
     parts = np.diff(np.unique(np.append(job.grid.places, 0)))
     return job.grid._replace(lengths=job.grid.lengths * np.repeat(new.lengths / old.lengths, parts))
-
-
-def _redrawn(setup: Setup, job: Job) -> Draws:
-    """Draws for other steps. The factors' totals, which matter most, are still common."""
-    shift = setup.shift
-    if shift is not None:
-        shift = np.append(shift, np.zeros(job.factors[0]))[: min(job.factors[0], 256)]
-    return common_draws(job, setup.draws.design, shift, common=True)

@@ -15,7 +15,6 @@ from mcpy.engine.run import trace
 from mcpy.pricing import controls, importance, tails
 from mcpy.pricing.job import Column, Control, Job
 from mcpy.products import Custom
-from mcpy.products.linear import Linear
 
 RARE = 0.05  # a paying share below which "auto" tries importance sampling
 WORTH_AN_INTEGRAL = 2**14  # paths for each product, beside which a Fourier price takes little time
@@ -25,7 +24,7 @@ FURTHEST_CONTROLLED = 1.5  # a shift beyond which weighted controls have too wil
 
 
 def tune(job: Job, paths: int, *, integrals: bool = True) -> tuple[Job, Floats | None]:
-    """Return the job with its controls, and the shift of its factors if they are to have one."""
+    """Return the job with its controls, and the shift of its draws if they are to have one."""
     model, method, claims = job.model, job.method, job.claims
     custom = any(isinstance(claim.simulated, Custom) for claim in claims)
     random = job.grid.lengths.size > 0 and not all(claim.is_certain for claim in claims)
@@ -40,35 +39,36 @@ def tune(job: Job, paths: int, *, integrals: bool = True) -> tuple[Job, Floats |
         [] if method.control is False else controls.candidates(claim, integrals=integrals)
         for claim in claims
     ]
-    last, assets = max(job.timetable.dates), len(model._spots)
-    guides = claims[0].simulated._controls(claims[0].outlook)
-    guide = Column(guides[0] if guides else Linear(dates=(last,), weights=(1.0,) * assets))
+    guide = Column((*claims[0].simulated._controls(claims[0].outlook), claims[0].simulated)[0])
     extras = list(dict.fromkeys([guide, *(each.column for offer in offers for each in offer)]))
     rows = {column: len(claims) + row for row, column in enumerate(extras)}
     size = min(max(paths // 8, 512), 2048) if not custom else min(max(paths, 2048), 2**14)
     runs = iter(range(100))
 
-    def attempt(shift: Floats | float, spread: float) -> tuple[Floats, Floats]:
+    def attempt(shift: Floats, spread: Floats) -> importance.Trial:
         draws = lay_out(
             model, method._replace(sampling="pseudo"), job.grid.lengths, job.factors,
             Design(size, 0), (0, 1, next(runs)), shift=shift, spread=spread,
         )  # fmt: skip
-        return trace(job.plan(draws, extras), job.threads)
+        return importance.Trial(*trace(job.plan(draws, extras), job.threads), shift, spread)
 
-    def again(shift: Floats, spread: float) -> importance.Trial:
-        amounts, totals = attempt(shift, spread)
-        return importance.Trial(amounts[: len(claims)], totals, shift, spread)
+    def own(trial: importance.Trial) -> importance.Trial:
+        return trial._replace(amounts=trial.amounts[: len(claims)])
 
-    amounts, totals = attempt(0, 1)
-    shift, own = None, amounts[: len(claims)]
-    if shifts and len(totals) and (method.importance or importance.paying_share(own[0]) < RARE):
-        first = importance.Trial(own, totals, np.zeros(len(totals)), 1)
+    factors = job.factors[0]
+    count = importance.dimensions(factors, len(job.grid.lengths))
+    first = attempt(np.zeros(count), np.ones(count))
+    shift, amounts = None, first.amounts
+    if shifts and count and (method.importance or importance.paying_share(amounts[0]) < RARE):
         reach = GAUSSIAN_REACH if model._is_gaussian and not custom else REACH
-        found, gain = importance.find_shift(first, amounts[rows[guide]], again, reach)
+        found, gain = importance.find_shift(
+            own(first), factors, amounts[rows[guide]], lambda *at: own(attempt(*at)), reach
+        )
         if found.any() and (method.importance or gain < 0.5):
             shift = found
-            amounts, totals = attempt(shift, 1)
-            amounts = amounts * np.exp(shift @ shift / 2 - shift @ totals)
+    if shift is not None and (method.control or custom):
+        last = attempt(shift, first.spread)
+        amounts = last.amounts * np.exp(shift @ shift / 2 - shift @ last.scores)
 
     wild = shift is not None and (not method.control or shift @ shift > FURTHEST_CONTROLLED**2)
     judged: list[Claim] = []

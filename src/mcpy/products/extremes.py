@@ -1,7 +1,7 @@
 """Options on the highest or the lowest price."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -143,8 +143,8 @@ class Barrier(Monitored):
     def _jumps(self) -> bool:
         return not self._continuous
 
-    def _regime(self, spot: float) -> Hashable:
-        return self._is_hit(spot)
+    def _regime(self, spot: float) -> tuple[int, ...]:
+        return (1 if self._is_hit(spot) else -1,)
 
     def _clearance(self, spot: float, signed: bool) -> float:
         return abs(spot - self.barrier if signed else math.log(spot / self.barrier))
@@ -237,10 +237,9 @@ class Lookback(Monitored):
         beyond = European(strike=max(so_far, 0), expiry=self.expiry, kind=kind)
         return [Linear(dates=(self.expiry,)), beyond]
 
-    def _regime(self, spot: float) -> Hashable:
-        so_far = self._so_far(spot)
-        pays = self.strike is not None and self._direction * (so_far - self.strike) >= 0
-        return so_far == self.extreme, pays
+    def _regime(self, spot: float) -> tuple[int, ...]:
+        pairs = (self.extreme, spot), (self.strike, self._so_far(spot))
+        return tuple(int(np.sign(level - price)) for level, price in pairs if level is not None)
 
     def _bounds(self, outlook: Outlook) -> tuple[float, float]:
         if self.strike is None or self.kind == "call" or outlook.signed:

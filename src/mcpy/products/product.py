@@ -1,7 +1,7 @@
 """What the rest of the package asks of a product."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import ClassVar, NamedTuple, Self
 
@@ -123,9 +123,9 @@ class Product(Terms, ABC):
         """Can the least change in a path change its payment by a step?"""
         return False
 
-    def _regime(self, spot: float) -> Hashable:
-        """The price is smooth in its terms and in the spot for as long as this stays the same."""
-        return None
+    def _regime(self, spot: float) -> tuple[int, ...]:
+        """The side on which it lies of each corner in its price: 1, -1, or 0 at the corner."""
+        return ()
 
     def _clearance(self, spot: float, signed: bool) -> float:
         """The distance to a level at which the payoff changes its nature, in ln spot or a signed

@@ -10,7 +10,7 @@ SCORES = np.linspace(-8.2, 8.2, 2001)
 
 
 @pytest.mark.parametrize(
-    "shape", [1e-15, 1e-6, 0.003, 0.04, 0.3, 0.63, 0.76, 1, 1.5, 4, 12, 24, 24.01, 100, 1e4, 1e12]
+    "shape", [1e-15, 1e-6, 0.003, 0.04, 0.3, 0.63, 0.76, 1, 1.5, 4, 12, 24, 24.01, 100, 1e4]
 )
 def test_gamma_quantiles_invert_scipys_cdf(shape):
     x = quantiles("gamma", np.full(len(SCORES), shape), SCORES)
@@ -19,11 +19,18 @@ def test_gamma_quantiles_invert_scipys_cdf(shape):
     assert np.where(x > 1e-300, abs(found - level), level - found).max() < 1e-8
 
 
-@pytest.mark.parametrize("mean", [1e-9, 0.8, 9.9, 40, 40.01, 750, 604_800, 1e10])
+@pytest.mark.parametrize("mean", [1e-9, 0.8, 9.9, 40, 40.01, 750, 604_800])
 def test_poisson_quantiles_invert_scipys_cdf(mean):
     counts, level = quantiles("poisson", np.full(len(SCORES), mean), SCORES), special.ndtr(SCORES)
     assert (special.gammaincc(counts + 1, mean) > level - 1e-8).all()
     assert (special.gammaincc(counts, mean) < level + 1e-8).all()
+
+
+@pytest.mark.parametrize("law", ["gamma", "poisson"])
+@pytest.mark.parametrize("mean", [1e12, 1e16])
+def test_at_huge_means_both_are_normal(law, mean):
+    draws = quantiles(law, np.full(len(SCORES), mean), SCORES)
+    assert (draws - mean) / np.sqrt(mean) == pytest.approx(SCORES, abs=3e-5)
 
 
 def test_mcdonalds_poisson_table():

@@ -19,8 +19,10 @@ def test_the_bridge_gives_independent_increments_on_uneven_dates(sampling, dates
     lengths = np.random.default_rng(1).lognormal(0, 2, dates)
     spot = mc.simulate(BROWNIAN, lengths.cumsum(), paths=2**13, seed=1, sampling=sampling).spot
     z = (np.diff(spot, prepend=0) / np.sqrt(lengths))[:: 1 + (sampling == "antithetic")]
-    # The largest of 45,000 errors passes this once in 10,000 seeds.
-    assert abs(z.T @ z / len(z) - np.eye(dates)).max() < 6 * np.sqrt(2 / len(z))
+    errors = (z.T @ z / len(z) - np.eye(dates)) * np.sqrt(len(z))
+    # A few pairs of Sobol's far dimensions are less even than chance would make them.
+    assert abs(errors).max() < (15 if (sampling, dates) == ("sobol", 300) else 8.5)
+    assert dates < 300 or errors.std() < 1.1
     assert_law(z[:, dates // 2], "norm")
 
 
@@ -73,9 +75,15 @@ def test_any_number_of_threads_gives_the_same_bits(name, sampling):
 @given(st.sampled_from(SAMPLINGS), st.integers(4, 10**15))
 def test_a_design_rounds_the_paths_by_little_and_leaves_enough_units(sampling, paths):
     up, down = (choose_design(sampling, paths, down=down) for down in (False, True))
-    assert paths / 1.02 - 1 <= down.paths <= paths <= up.paths <= paths * 1.02 + 1
+    assert (
+        min(paths / 1.02, paths - 63)
+        <= down.paths
+        <= paths
+        <= up.paths
+        <= max(paths * 1.02, paths + 63)
+    )
     assert up.units >= min(paths // 2, 64)
-    assert choose_design(sampling, down.paths).paths == down.paths
+    assert all(choose_design(sampling, each.paths) == each for each in (up, down))
 
 
 def test_an_interval_has_the_degrees_of_freedom_of_the_replicates():

@@ -118,7 +118,7 @@ def test_greeks_are_derivatives_of_the_formula(product, model, options):
         ("SVCJ", "model.jump_rate"),
         ("SVCJ", "model.var_jump_mean"),
         ("Marlim", "model.jump_rate"),
-        ("Marlim", "model.kappa"),
+        ("Marlim", "model.vol"),
         ("Dias", "model.premium"),
         ("GBM", "product.strike"),
         ("GBM", "product.expiry"),
@@ -158,7 +158,8 @@ def test_every_product_has_its_greeks_under_every_model(name):
         assert all(
             np.isfinite(each.value + each.stderr) for each in np.hstack(list(found.values()))
         )
-        if name != "MultiGBM":
+        # A handful of returns make a price jump with the spot, if its payoff does.
+        if name != "MultiGBM" and not (name == "Empirical" and product._jumps):
             step = 0.1 if name == "OU" else 0.02 * model.spot
             up, down = (
                 mc.reference.price(
@@ -201,6 +202,19 @@ def test_curves_shift_in_parallel():
     truth = true_greeks(CALL, GBM)
     for name, estimate in mc.greeks(CALL, model, ["vega", "rho"], paths=2**14, seed=1).items():
         assert_within_error_bar(estimate, truth[name])
+
+
+def test_at_a_corner_delta_is_the_mean_of_its_two_sides():
+    """The highest of today's price and the last, against a strike at today's."""
+    option = mc.Lookback(strike=100, expiry=1, monitoring=[1])
+    call = replace(CALL, strike=100)
+    below, above = (
+        by_field(call, GBM, "model.spot"),
+        np.exp(-0.05) + mc.analytic.price(call, GBM) / 100,
+    )
+    assert_within_error_bar(
+        mc.greeks(option, GBM, "delta", paths=2**14, seed=1)["delta"], (below + above) / 2
+    )
 
 
 def test_a_variance_swap_loses_its_variance_as_time_passes():

@@ -1,3 +1,4 @@
+import itertools
 import runpy
 import threading
 from pathlib import Path
@@ -72,7 +73,7 @@ def test_a_faulty_payoff_gives_an_error_that_says_so(price, payoff, error, messa
 
 
 def test_a_fault_late_in_a_run_leaves_no_thread_and_keeps_its_cause():
-    calls, before = iter(range(5)), threading.active_count()
+    calls, before = itertools.count(), threading.active_count()
     custom = mc.Custom(dates=[1], payoff=lambda paths: paths.spot + [0][next(calls) // 4])
     with pytest.raises(ValueError, match="raised IndexError") as caught:
         mc.price(custom, GBM, paths=1e7, threads=2)

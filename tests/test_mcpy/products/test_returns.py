@@ -25,7 +25,7 @@ def test_a_forward_start_that_resets_today_is_a_european(name):
         ANDERSEN[0],
         *[
             replace(SV1[0], **change)
-            for change in ({"rho": 0.9}, {"kappa": 0}, {"sigma": 1e-10}, {"v0": 0})
+            for change in ({"rho": 0.9}, {"kappa": 1}, {"sigma": 1e-10}, {"v0": 0})
         ],
         replace(SV1[0], rate=mc.Curve([1, 2], [0.01, 0.1]), div=0.02),
         RUIN,
