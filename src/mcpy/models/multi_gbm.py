@@ -24,7 +24,7 @@ class MultiGBM(Model):
     """Correlated lognormal assets: dS_i/S_i = (rate - divs_i) dt + vols_i dW_i.
 
     W_i and W_j have correlation corr[i][j], as in McDonald, "Monte Carlo Valuation", section 9.
-    Its schemes are those of `GBM`. `Basket` and `Rainbow` are the products on it.
+    Its schemes are those of `GBM`. `Basket`, `Rainbow` and `Custom` are the products on it.
 
     Parameters
     ----------
