@@ -16,13 +16,14 @@ requirements = $(BIN)/python -c 'import tomllib; \
 demo: $(VENV)/built
 	$(BIN)/mcpy price examples/book.csv
 
-# On the build that this processor picks and, at the same time, on the baseline.
+# On the build that this processor picks, and then those that reach every kernel on the baseline.
+KERNEL_TESTS := tests/test_mccore $(addprefix tests/test_mcpy/, \
+	products engine/test_sampling.py models/test_every_model.py)
+PYTEST := $(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
 test: export OPENBLAS_NUM_THREADS = 1
 test: lint $(VENV)/built
-	@MCCORE_ISA=baseline $(BIN)/pytest -q -p no:cacheprovider -m "not long and not one_build" \
-		> $(VENV)/baseline.log 2>&1 & \
-	$(BIN)/pytest -q; picked=$$?; wait $$!; baseline=$$?; \
-	cat $(VENV)/baseline.log; test $$picked = 0 -a $$baseline = 0
+	$(PYTEST)
+	MCCORE_ISA=baseline $(PYTEST) -m "not long and not one_build" $(KERNEL_TESTS)
 
 lint: $(VENV)/built $(VENV)/needs-test
 	$(BIN)/ruff check .

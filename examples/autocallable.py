@@ -1,7 +1,7 @@
 """A three-year autocallable note under Heston's model, as a Custom payoff.
 
-Each year, if the index is at or above today's level, the note ends and repays 100 with a coupon of 8
-for every year that it has run. If it lasts to the end it repays 100, unless the index has fallen
+Each year, if the index is at or above today's level, the note ends and repays 100 with a coupon of
+8 for every year that it has run. If it lasts to the end it repays 100, unless the index has fallen
 under 60% of today's level: then the holder bears the whole fall.
 """
 

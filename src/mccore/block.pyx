@@ -224,7 +224,7 @@ cdef class Simulation:
         cdef double* tally = work.tally
         cdef Py_ssize_t i, payoff, n = source.size
         for payoff in range(work.count):
-            for i in range(n if source.layout.shift != NULL else 0):  # vectorised
+            for i in range(n if source.layout.parts else 0):  # vectorised
                 amounts[i] *= source.weight[i]
             if self.groups:
                 add_to_groups(tally + MOMENTS, self.groups, first, amounts, n)
@@ -250,7 +250,7 @@ cdef void copy_out(const Source* source, Work* work, double* out, Py_ssize_t str
         memcpy(out + i * stride, amounts, size)
         amounts += (<Payoff>work.payoffs[i]).rows * TILE
     out += work.count * stride
-    if source.layout.shift != NULL:
+    if source.layout.parts:
         memcpy(out, source.weight, size)
     for i in range(source.layout.kept):
         memcpy(out + (i + 1) * stride, scores(source, i), size)

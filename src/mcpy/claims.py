@@ -72,6 +72,7 @@ class Claim:
     route: str = ""  # in words, if it is not the product itself that is simulated
     heavy_tailed: bool = False  # even so
     scarce: bool = False  # a trial run found that the error rests on few paths
+    carriers: float = 1.0  # the share of paths that carry the variance, under importance sampling
     accuracy: float = 0.0  # of a formula within the kernel
 
     @classmethod
@@ -107,7 +108,7 @@ class Claim:
         mean, paths, outlook = sample.mean + self.offset, sample.paths, self.outlook
         least, most = self.simulated._bounds(outlook)
         starved, floor = False, 0.0
-        if not self.is_certain:
+        if not self.is_certain and least < most:
             share = self.model._moving_share(outlook.time)
             starved = share < 1 / FEW and share * paths < FEW
             if starved or self.scarce or _is_thin(sample, least, most):
@@ -122,23 +123,29 @@ class Claim:
         error = max(sample.stderr, floor, rounding, self.accuracy)
         value, stderr = self.scale * mean, self.scale * error
         if not math.isfinite(value + stderr):
-            raise OverflowError(f"the payoffs of {self.product} overflow under {self.model}")
+            raise OverflowError(f"the payoffs of {self.product._brief} overflow under {self.model}")
 
-        warning = None
         # A swap that is worth nothing may be well priced, but not an option.
         gain = abs(mean if self.scarce and least == -math.inf else mean - min(least, 0))
-        if self.heavy_tailed:
-            warning = (
-                f"{self.product} has so heavy a tail that {paths:,} paths may miss much of its "
-                f"price: got {value:.3g}, and its error of {stderr:.2g} may be too small."
-            )
-        elif stderr > 0 and (starved or error > gain / math.sqrt(FEW)):
-            fault = "keep any variance" if starved else "pay"
-            warning = (
-                f"too few of the {paths:,} paths {fault} for {self.product} to be priced well: "
-                f"got {value:.3g}, with a rough error of {stderr:.2g}. Use more paths."
-            )
+        thin = stderr > 0 and error > gain / math.sqrt(FEW)
+        warning = self._warning(value, stderr, paths, starved and stderr > 0, thin)
         return Verdict(value, stderr, self.scale * floor, warning)
+
+    def _warning(
+        self, value: float, stderr: float, paths: int, starved: bool, thin: bool
+    ) -> str | None:
+        if self.heavy_tailed or self.carriers * paths < 2:
+            return (
+                f"{self.product._brief} has so heavy a tail that {paths:,} paths may miss much of "
+                f"its price: got {value:.3g}, and its error of {stderr:.2g} may be too small."
+            )
+        if not (starved or thin):
+            return None
+        fault = "keep any variance" if starved else "pay"
+        return (
+            f"too few of the {paths:,} paths {fault} for {self.product._brief} to be priced "
+            f"well: got {value:.3g}, with a rough error of {stderr:.2g}. Use more paths."
+        )
 
 
 def _is_thin(sample: Sample, least: float, most: float) -> bool:

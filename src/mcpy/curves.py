@@ -114,9 +114,3 @@ def largest_accrued(level: float | Curve, time: float) -> float:
     """The integral of a rate that lies furthest from 0, up to any date until `time`."""
     dates = np.minimum([*level.times, time], time) if isinstance(level, Curve) else [time]
     return max((accrued(level, float(date)) for date in dates), key=abs)
-
-
-def knots(time: float, *levels: float | Curve) -> list[float]:
-    """The dates before `time` at which a forward changes."""
-    curves = [level for level in levels if isinstance(level, Curve)]
-    return [date for curve in curves for date in curve.times[:-1] if date < time]

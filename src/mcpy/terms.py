@@ -1,5 +1,6 @@
 """What models and products share: their fields are checked when made, and then frozen."""
 
+import re
 from collections.abc import Iterable
 from typing import Self
 
@@ -29,6 +30,11 @@ class Terms:
             names = ", ".join(kind.__name__ for kind in kinds)
             raise TypeError(f"{name} must be an instance of one of {names}, got {given!r}")
         return given
+
+    @property
+    def _brief(self) -> str:
+        """Its repr, with the middle of each long list left out."""
+        return re.sub(r"\((\S+, \S+), (?:[-+.\de]+, ){4,}", r"(\1, ..., ", repr(self))
 
     def _store(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)

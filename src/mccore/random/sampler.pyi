@@ -14,6 +14,5 @@ class Sampler:
         size: int = 1,
         aligned: bool = False,
         turned: bool = False,
-        shift: ArrayLike | None = None,
-        spread: ArrayLike = 1,
+        proposal: tuple[ArrayLike, ArrayLike, ArrayLike] | None = None,
     ) -> None: ...

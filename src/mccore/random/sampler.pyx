@@ -20,49 +20,55 @@ cdef class Sampler:
     "stratified", "lhs" and "sobol" make `replicates` copies of `size` points, scrambled by `key`.
     If `turned`, each copy's totals are also turned round the unit circle, so that no jump in a
     payoff falls at the same place in every copy's strata. `aligned` asks for common random numbers
-    from "pseudo" too. The first dimensions are each multiplied by a `spread` and moved by a
-    `shift`, as many of them as that has entries.
+    from "pseudo" too. A `proposal` is (shifts, shares, spread): the first dimensions are each
+    multiplied by their spread, and moved by one row of the shifts, which is chosen by its share.
     """
 
     def __cinit__(
         self, str sampling="pseudo", lengths=(), Py_ssize_t factors=0, Py_ssize_t leader=0, key=(),
         Py_ssize_t replicates=1, Py_ssize_t size=1, bint aligned=False, bint turned=False,
-        shift=None, spread=1,
+        proposal=None,
     ):
         if sampling not in SAMPLINGS or replicates < 1 or not 0 < size <= 2 ** 30:
             raise ValueError(f"cannot make {replicates} copies of {size} {sampling!r} points")
         self.arguments = (
-            sampling, lengths, factors, leader, key, replicates, size, aligned, turned, shift,
-            spread,
+            sampling, lengths, factors, leader, key, replicates, size, aligned, turned, proposal
         )
         self.storage = []
         cdef bint even = sampling not in ("pseudo", "antithetic")
-        self.layout.aligned = aligned or sampling != "pseudo" or shift is not None
+        self.layout.aligned = aligned or sampling != "pseudo" or proposal is not None
         self.layout.mirrored = sampling == "antithetic"
         if not (self.layout.aligned and len(lengths) and factors > 0):
             return
         factors = min(factors, joe_kuo.DIMENSIONS)
         knots = min(len(lengths), joe_kuo.DIMENSIONS // factors)
-        kept = min(max(0 if shift is None else len(shift), factors), knots * factors)
+        kept = min(max(0 if proposal is None else len(proposal[2]), factors), knots * factors)
         knots = knots if sampling in ("lhs", "sobol") else (kept - 1) // factors + 1
         self.layout.factors, self.layout.leader = factors, leader % factors
         self.layout.knots, self.layout.kept = knots, kept
         splits, steps = bridge.turns(np.asarray(lengths, dtype=float), knots)
         self.layout.splits = <Turn*>self.keep(splits, "float64")
         self.layout.steps = <Turn*>self.keep(steps, "float64")
-        if shift is not None:
-            moves, spreads, given = np.zeros(kept), np.ones(kept), min(len(shift), kept)
-            moves[:given], spreads[:given] = shift[:given], (spread * np.ones(len(shift)))[:given]
-            self.layout.shift = <double*>self.keep(moves, "float64")
+        if proposal is not None:
+            shifts, shares, spread = proposal
+            moves, spreads = np.zeros((len(shares), kept)), np.ones(kept)
+            moves[:, :len(spread)], spreads[:len(spread)] = shifts[:, :kept], spread[:kept]
+            self.layout.parts = len(shares)
+            self.layout.shares = <double*>self.keep(shares, "float64")
+            self.layout.shifts = <double*>self.keep(moves, "float64")
             self.layout.spread = <double*>self.keep(spreads, "float64")
-        if even:
-            dimensions = 1 if sampling == "stratified" else knots * factors
-            keys = np.random.SeedSequence(key).generate_state(2 * dimensions)
-            self.layout.points.dimensions, self.layout.points.turned = dimensions, factors * turned
-            self.layout.points.replicates, self.layout.points.size = replicates, size
-            self.layout.points.keys = <uint32_t*>self.keep(keys, "uint32")
+        if not even:
+            return
+        mixed = self.layout.parts > 1
+        dimensions = 1 if sampling == "stratified" else knots * factors + mixed
+        dimensions = min(dimensions, joe_kuo.DIMENSIONS)
+        keys = np.random.SeedSequence(key).generate_state(2 * dimensions)
+        self.layout.points.dimensions = dimensions
+        self.layout.points.turned = factors + mixed if turned else mixed
+        self.layout.points.replicates, self.layout.points.size = replicates, size
+        self.layout.points.keys = <uint32_t*>self.keep(keys, "uint32")
         if sampling == "sobol":
-            directions = [joe_kuo.directions(each) for each in range(knots * factors)]
+            directions = [joe_kuo.directions(each) for each in range(dimensions)]
             self.layout.points.directions = <uint32_t*>self.keep(directions, "uint32")
 
     def __reduce__(self):

@@ -23,8 +23,10 @@ cdef struct Layout:
     const Turn* splits  # that do so, coarsest first
     const Turn* steps  # that take each step from its stretch
     Py_ssize_t kept  # the first dimensions, whose scores are kept: the totals, and any shifted
-    const double* shift  # of each of those, or NULL
-    const double* spread  # by which each is multiplied first
+    Py_ssize_t parts  # of the mixture that those are drawn from, or 0 for the true law
+    const double* shifts  # parts x kept
+    const double* shares  # of each part
+    const double* spread  # by which each dimension is multiplied first
     Points points
 
 
@@ -37,7 +39,7 @@ cdef struct Source:
     Py_ssize_t step
     Py_ssize_t factor  # the next to be drawn
     uint64_t streams[TILE]  # one for each lane, for the draws that no factor covers
-    double weight[TILE]  # the likelihood ratio, if there is a shift
+    double weight[TILE]  # the likelihood ratio, if there are any parts
 
 
 cdef inline double* scores(const Source* source, Py_ssize_t dimension) noexcept nogil:

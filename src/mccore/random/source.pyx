@@ -5,9 +5,11 @@ as an increment of the kth of some Brownian motions, the factors. Each is built 
 its total, then its value at some knots, then each step between them. That is only a rotation of
 independent normals, so the law is right whichever draws a stepper asks for, and however many.
 
-Dimension k * factors + r is the normal that places knot k of the factor of rank r.
+Dimension k * factors + r is the normal that places knot k of the factor of rank r. Where a
+mixture is drawn from, the points' first coordinate picks its part, and the dimensions follow.
 """
 
+from libc.math cimport log
 from libc.stdint cimport uint32_t
 from libc.string cimport memcpy
 
@@ -68,28 +70,69 @@ cdef void fill_dimension(
     Source* source, const Seats* seats, Py_ssize_t dimension, double* out
 ) noexcept nogil:
     cdef double u[TILE]
-    if dimension < source.layout.points.dimensions:
-        fill_coordinate(&source.layout.points, seats, dimension, u)
+    cdef Py_ssize_t coordinate = dimension + (source.layout.parts > 1)
+    if coordinate < source.layout.points.dimensions:
+        fill_coordinate(&source.layout.points, seats, coordinate, u)
         normal_scores(u, out, source.size)
     else:
         fill_fresh(source, out)
 
 
-cdef void shift_scores(Source* source) noexcept nogil:
-    """Importance sampling. The weights are right only for spreads of 1."""
-    cdef double shift, spread
+cdef void shift_scores(Source* source, const Seats* seats) noexcept nogil:
+    """Importance sampling: move each lane by the shifts of one part of the mixture."""
+    cdef const Layout* layout = source.layout
+    cdef int start[TILE]  # of the lane's shifts
+    cdef double u[TILE]
+    cdef double passed = 0, spread
+    cdef const double* shifts
     cdef double* z
-    cdef Py_ssize_t dimension, i, n = source.size
+    cdef int stride = <int>layout.kept
+    cdef Py_ssize_t part, dimension, i, n = source.size
     for i in range(n):
-        source.weight[i] = 0
-    for dimension in range(source.layout.kept):
-        shift, spread = source.layout.shift[dimension], source.layout.spread[dimension]
+        start[i] = 0
+    if layout.parts > 1:
+        fill_dimension(source, seats, -1, u)
+        for i in range(n):  # vectorised
+            u[i] = normal_cdf(u[i])
+    for part in range(layout.parts - 1):
+        passed += layout.shares[part]
+        for i in range(n):
+            start[i] += stride if u[i] > passed else 0
+    for dimension in range(layout.kept):
+        shifts, spread = layout.shifts + dimension, layout.spread[dimension]
+        z = scores(source, dimension)
+        for i in range(n):
+            z[i] = shifts[start[i]] + spread * z[i]
+
+
+cdef void weigh(Source* source) noexcept nogil:
+    """The true density over the mixture's."""
+    cdef const Layout* layout = source.layout
+    cdef double widening[TILE]
+    cdef double exponent[TILE]
+    cdef double density[TILE]
+    cdef double shift, share, precision, offset
+    cdef const double* z
+    cdef Py_ssize_t part, dimension, i, n = source.size
+    for i in range(n):
+        density[i] = widening[i] = 0
+    for dimension in range(layout.kept):
+        precision, offset = layout.spread[dimension] ** -2, log(layout.spread[dimension])
         z = scores(source, dimension)
         for i in range(n):  # vectorised
-            source.weight[i] -= shift * (z[i] + 0.5 * shift)
-            z[i] = shift + spread * z[i]
+            widening[i] += 0.5 * (1 - precision) * z[i] * z[i] - offset
+    for part in range(layout.parts):
+        memcpy(exponent, widening, n * sizeof(double))
+        for dimension in range(layout.kept):
+            shift, z = layout.shifts[part * layout.kept + dimension], scores(source, dimension)
+            precision = layout.spread[dimension] ** -2
+            for i in range(n):  # vectorised
+                exponent[i] += precision * shift * (z[i] - 0.5 * shift)
+        share = layout.shares[part]
+        for i in range(n):  # vectorised
+            density[i] += share * exp(exponent[i])
     for i in range(n):  # vectorised
-        source.weight[i] = exp(source.weight[i])
+        source.weight[i] = 1 / density[i]
 
 
 cdef void start_tile(Source* source, Py_ssize_t first, Py_ssize_t size) noexcept nogil:
@@ -114,8 +157,9 @@ cdef void start_tile(Source* source, Py_ssize_t first, Py_ssize_t size) noexcept
         find_seats(&layout.points, first, size, &seats)
     for dimension in range(layout.kept):
         fill_dimension(source, &seats, dimension, scores(source, dimension))
-    if layout.shift != NULL:
-        shift_scores(source)
+    if layout.parts:
+        shift_scores(source, &seats)
+        weigh(source)
     for rank in range(layout.factors):
         rows = source.rows + (rank + layout.leader) % layout.factors * layout.knots * TILE
         memcpy(rows, scores(source, rank), size * sizeof(double))

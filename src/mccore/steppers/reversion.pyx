@@ -91,7 +91,7 @@ cdef class RevertingJumps(Stepper):
     def factors(self, bint conditional):
         count, leader = self.diffusion.factors(conditional)
         # Over a long step most paths jump, so the first jumps' draws are worth a place too.
-        return count + 1 + (self.steps <= FEW_STEPS) * 6, leader
+        return count + 2 + (self.steps <= FEW_STEPS) * 5, leader
 
     cdef void start(self, Tile* tile) noexcept nogil:
         self.diffusion.start(tile)

@@ -43,13 +43,12 @@ cdef class JointJumps(Stepper):
         fill(tile.jumps, 0, tile.size)
 
     cdef void jump(
-        self, Tile* tile, const Arrivals* hit, double* rise, Source* source
+        self, Tile* tile, const Arrivals* hit, const double* rise, Source* source
     ) noexcept nogil:
-        """Make the price jump once in each lane that is hit, and give the variance's jumps."""
+        """Make the price jump once in each lane that is hit, given the variance's jumps."""
         cdef double log_mean[TILE]
         cdef double variance[TILE]
         cdef Py_ssize_t i
-        fill_exponential(source, self.size, rise, hit.size)
         for i in range(hit.size):
             tile.jumps[hit.lane[i]] += 1
             log_mean[i], variance[i] = self.log_mean + self.slope * rise[i], self.vol * self.vol
@@ -88,6 +87,7 @@ cdef class JumpToJump(JointJumps):
         find_between(wait, -INFINITY, 0, &hit, n)
         source.lanes = hit.lane
         while hit.size and not tile.halted[0]:
+            fill_exponential(source, self.size, rise, hit.size)
             self.jump(tile, &hit, rise, source)
             fill_exponential(source, gap, dt, hit.size)
             few.size = hit.size
@@ -117,7 +117,7 @@ cdef class Superposed(JointJumps):
     def factors(self, bint conditional):
         count, leader = self.diffusion.factors(conditional)
         # Over a long step most paths jump, so the first offshoot's draws are worth a place too.
-        return count + 1 + (self.steps <= FEW_STEPS) * (5 if conditional else 7), leader
+        return count + 2 + (self.steps <= FEW_STEPS) * (4 if conditional else 6), leader
 
     cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
         cdef double length = self.diffusion.lengths[step]
@@ -127,8 +127,10 @@ cdef class Superposed(JointJumps):
         self.diffusion.advance(tile, step, source)
         draw_arrivals(source, self.rate * length, &hit, tile.size)
         offshoots.conditional = tile.conditional
+        fill(tile.own, 0, tile.size)
         source.lanes = hit.lane
         while hit.size and not tile.halted[0]:
+            self.draw_largest(&hit, tile.own, offshoots.variance, source)
             self.jump(tile, &hit, offshoots.variance, source)
             offshoots.size = hit.size
             self.branch(&offshoots, length, source)
@@ -139,6 +141,20 @@ cdef class Superposed(JointJumps):
                 tile.variance[lane] += offshoots.variance[i]
                 tile.integrated_variance[lane] += offshoots.integrated_variance[i]
             use_one_each(&hit)
+
+    cdef void draw_largest(
+        self, const Arrivals* hit, double* log_cdf, double* rise, Source* source
+    ) noexcept nogil:
+        """The largest of each lane's remaining jumps of the variance, under the one before.
+
+        Their order has no bearing on the law. This one gives the jump that matters most to the
+        draws that Sobol's points and importance sampling reach.
+        """
+        cdef Py_ssize_t i
+        draw_uniforms(source, rise, hit.size)
+        for i in range(hit.size):
+            log_cdf[hit.lane[i]] += log1p(-rise[i]) / hit.count[i]
+            rise[i] = -self.size * log(-expm1(log_cdf[hit.lane[i]]))
 
     cdef void branch(self, Tile* tile, double length, Source* source) noexcept nogil:
         """Run each offshoot from its first variance, over a uniform share of the step."""

@@ -107,7 +107,7 @@ def _check_before_pricing(given: argparse.Namespace, trades: list[Trade]) -> Non
             if given.steps is not None:
                 choose_grid(model, method, Timetable.of(products, model), given.steps, paths=2)
         except ValueError as error:
-            faults.append(f"{given.book}, line {trade.line}: {error}")
+            faults.append(f"{given.book}, line {trade.line}: {error}".replace("() for", "none for"))
     if faults:
         raise FileError("\n".join(faults))
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-# Half as many would cut the error by a further third. But the errors of evenly spread points are
-# skewed, and 32 of them leave 95% intervals covering as little as 91%.
+# Half as many would cut the error by up to a third. But the errors of evenly spread points are
+# skewed: on a call at a vol of 80%, 95% intervals cover 92% with 32, and 94% with 64.
 REPLICATES = 64
 LARGEST_SET = 2**30
 BATCHES = 1024  # of independent paths or pairs, where the error needs a regression or a pairing

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from mccore.block import TILE_PATHS, Brake, Simulation
 from mccore.payoffs.payoff import Payoff
@@ -68,8 +68,7 @@ def lay_out(
     *,
     aligned: bool = False,
     turned: bool = False,
-    shift: ArrayLike | None = None,
-    spread: ArrayLike = 1,
+    proposal: tuple[Floats, Floats, Floats] | None = None,
 ) -> Draws:
     """`factors` and the keywords are those of a Sampler."""
     # Blocks are sized by the steps alone, so that a seed's paths do not depend on who watches them.
@@ -79,7 +78,7 @@ def lay_out(
     replicates = design.groups if method.sampling in REPLICATED else design.paths
     sampler = Sampler(
         method.sampling, lengths, *factors, key, replicates, design.paths // replicates, aligned,
-        turned, shift, spread,
+        turned, proposal,
     )  # fmt: skip
     return Draws(design, key, sampler, block_paths, cost)
 

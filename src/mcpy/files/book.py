@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mcpy.claims import check_pair
-from mcpy.files.cells import SCHEDULES, read_cell, read_schedule
+from mcpy.files.cells import DATE_LISTS, SCHEDULES, read_cell, read_schedule
 from mcpy.files.table import FileError, Row, read_rows
 from mcpy.models import MODELS, Model
 from mcpy.products import PRODUCTS, Custom, Product, VarianceSwap
@@ -122,7 +122,7 @@ def _build(kind: type[Any], cells: Mapping[str, str], faults: list[str]) -> Any:
                 faults.append(f', column "{field.name}": {kind.__name__} needs a value here')
             continue
         try:
-            if field.name in ("fixings", "monitoring") and cell.lower() in SCHEDULES:
+            if field.name in DATE_LISTS and cell.lower() in SCHEDULES:
                 # A variance swap's first return is the one from today.
                 dates = read_schedule(cell, cells.get("expiry", ""))
                 values[field.name] = [0.0] * (kind is VarianceSwap) + dates

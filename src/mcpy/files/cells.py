@@ -8,6 +8,7 @@ from typing import Any
 from mcpy.curves import Curve
 from mcpy.dates import MOST_STEPS
 
+DATE_LISTS = ("fixings", "monitoring")
 SCHEDULES = {"daily": 252, "weekly": 52, "monthly": 12, "quarterly": 4}  # dates a year
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
@@ -31,7 +32,7 @@ def read_cell(cell: str, field: Field[Any]) -> object:
             raise ValueError(f"must be true or false, got {cell!r}")
         return _TRUTHS[cell.lower()]
     if _NUMBER.fullmatch(cell):
-        return float(cell)
+        return [float(cell)] if field.name in DATE_LISTS else float(cell)
     if field.name == "monitoring" and cell.lower() == "continuous":
         return "continuous"
 

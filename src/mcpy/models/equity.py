@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from mccore.steppers.stepper import Stepper
-from mcpy.curves import Curve, accrued, checked_rate, knots, over_steps
+from mcpy.curves import Curve, accrued, checked_rate, over_steps
 from mcpy.models.model import Floats, Model, Request, check_exponent
 
 
@@ -32,9 +32,6 @@ class Equity(Model):
 
     def _forward(self, time: float) -> float:
         return self.spot * math.exp(accrued(self.rate, time) - accrued(self.div, time))
-
-    def _breaks(self, time: float) -> list[float]:
-        return knots(time, self.rate, self.div)
 
     def _stepper(self, request: Request) -> Stepper:
         lengths, premium = request.lengths, (self.premium or 0) if request.real_world else 0

@@ -8,7 +8,7 @@ import numpy as np
 
 from mccore.steppers.gbm import Lognormal
 from mccore.steppers.stepper import Stepper
-from mcpy.curves import Curve, accrued, checked_vol, knots, over_steps
+from mcpy.curves import Curve, accrued, checked_vol, over_steps
 from mcpy.models.equity import Equity
 from mcpy.models.model import Floats, Request
 
@@ -52,9 +52,6 @@ class GBM(Equity):
 
     def _bridge(self, lengths: Floats) -> Floats:
         return np.column_stack([over_steps(self.vol, lengths, power=2), 0 * lengths])
-
-    def _breaks(self, time: float) -> list[float]:
-        return knots(time, self.rate, self.div, self.vol)
 
     @property
     def _bridge_is_exact(self) -> bool:

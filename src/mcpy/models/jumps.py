@@ -110,9 +110,6 @@ class JumpDiffusion(Equity):
     def _bridge(self, lengths: Floats) -> Floats:
         return self._diffusion._bridge(lengths)
 
-    def _breaks(self, time: float) -> list[float]:
-        return super()._breaks(time) + self._diffusion._breaks(time)
-
     @property
     def _bridge_is_exact(self) -> bool:
         return self._diffusion._bridge_is_exact and not self._processes

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -119,6 +119,13 @@ class Model(Terms, ABC):
     def _discount(self, time: float) -> float:
         return math.exp(-accrued(self.rate, time))
 
+    @property
+    def _knots(self) -> list[float]:
+        """The dates at which one of its curves changes its forward."""
+        values = [getattr(self, field.name) for field in fields(self)]
+        curves = [each for each in (*values, *getattr(self, "divs", ())) if isinstance(each, Curve)]
+        return [time for curve in curves for time in curve.times[:-1] if time > 0]
+
     def _growths(self, dates: Sequence[float]) -> Floats:
         """What money grows by, from each date to the last."""
         return np.array([self._discount(date) / self._discount(dates[-1]) for date in dates])
@@ -176,7 +183,7 @@ class Model(Terms, ABC):
 
     def _breaks(self, time: float) -> list[float]:
         """The dates before `time` that no bridge can cross."""
-        return []
+        return [knot for knot in self._knots if knot < time]
 
     @property
     def _bridge_is_exact(self) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 from mccore import _checks
 from mccore.steppers.gbm import Correlated, Lognormal
 from mccore.steppers.stepper import Stepper
-from mcpy.curves import Curve, accrued, checked_rate, knots, over_steps
+from mcpy.curves import Curve, accrued, checked_rate, over_steps
 from mcpy.models.gbm import GBM
 from mcpy.models.model import Floats, Model, Request, check_exponent
 from mcpy.terms import LARGEST_AMOUNT, PERCENTAGE, is_list
@@ -143,9 +143,6 @@ class MultiGBM(Model):
 
     def _bridge(self, lengths: Floats) -> Floats:
         return np.column_stack([self.vols[0] ** 2 * lengths, 0 * lengths])
-
-    def _breaks(self, time: float) -> list[float]:
-        return knots(time, self.rate, self.divs[0])
 
     @property
     def _bridge_is_exact(self) -> bool:

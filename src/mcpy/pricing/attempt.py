@@ -8,15 +8,16 @@ from typing import NamedTuple
 
 from mcpy.claims import Claim, Sample
 from mcpy.engine.design import BATCHES, Design, choose_design
-from mcpy.engine.plan import Draws, Floats, lay_out
+from mcpy.engine.plan import Draws, lay_out
 from mcpy.estimate import Estimate
 from mcpy.grids import Timetable, choose_grid, is_exact
 from mcpy.models import Model
 from mcpy.models.model import Request
 from mcpy.options import Method
 from mcpy.pricing import regression
-from mcpy.pricing.forward_start import by_formula
+from mcpy.pricing.forward_start import with_formulas
 from mcpy.pricing.job import Job, Outcome
+from mcpy.pricing.proposals import Proposal
 from mcpy.pricing.trial import tune
 from mcpy.products import Product
 
@@ -41,9 +42,10 @@ class Attempt(NamedTuple):
     warnings: list[str]
 
 
-def make_claim(product: Product, model: Model, method: Method, paths: int) -> Claim:
-    claim = Claim.of(product, model, method.conditional, paths)
-    return by_formula(claim) if method.exact else claim
+def make_claims(order: Order, paths: int) -> list[Claim]:
+    method = order.method
+    claims = [Claim.of(each, order.model, method.conditional, paths) for each in order.products]
+    return with_formulas(claims) if method.exact else claims
 
 
 class Setup(NamedTuple):
@@ -51,23 +53,23 @@ class Setup(NamedTuple):
 
     job: Job
     draws: Draws
-    shift: Floats | None
+    proposal: Proposal | None
     warnings: list[str]
 
     @classmethod
     def of(cls, order: Order, paths: int, *, common: bool = False) -> "Setup":
         """If `common`, the draws also serve jobs whose parameters differ a little."""
         model, method = order.model, order.method
-        claims = [make_claim(product, model, method, paths) for product in order.products]
+        claims = make_claims(order, paths)
         timetable = Timetable.of([claim.simulated for claim in claims], model)
         grid, warnings = choose_grid(model, method, timetable, order.steps, paths)
         stepper = model._stepper(Request(method.scheme, grid.lengths, False, paths, order.threads))
         job = Job(model, method, claims, timetable, grid, stepper, order.seed, order.threads)
-        job, shift = tune(job, paths, integrals=not common)
+        job, proposal = tune(job, paths, integrals=not common)
         batches = min(max(MOST_SUMS // len(claims), 64), BATCHES)
         grouped = common or any(job.controls) or method.sampling == "antithetic"
         design = choose_design(method.sampling, paths, batches=batches * grouped)
-        return cls(job, common_draws(job, design, shift, common), shift, warnings)
+        return cls(job, common_draws(job, design, proposal, common), proposal, warnings)
 
     def sample(self, outcome: Outcome) -> tuple[Sample, int]:
         """What the run says of a claim, and how many controls that used."""
@@ -78,14 +80,14 @@ class Setup(NamedTuple):
             fit = regression.fit(outcome.means, outcome.misses, design.sizes())
         pairs = zip(fit.slopes, outcome.controls, strict=False)
         hedges = [(-slope, control.column.product) for slope, control in pairs]
-        weighted = self.shift is not None
+        weighted = self.proposal is not None
         return Sample(design.paths, fit.mean, fit.stderr, plain, weighted, hedges), fit.controls
 
     def estimate(
         self, order: Order, claim: Claim, value: float, stderr: float, controls: int, *notes: str
     ) -> Estimate:
         job, design = self.job, self.draws.design
-        used = job.method._replace(control=controls > 0, importance=self.shift is not None)
+        used = job.method._replace(control=controls > 0, importance=self.proposal is not None)
         exact = is_exact(claim.simulated, job.model, job.method)
         words = [used.describe(None if exact else len(job.grid.lengths)), claim.route, *notes]
         idle = [name for name in ("control", "importance") if getattr(job.method, name)]
@@ -102,7 +104,7 @@ class Setup(NamedTuple):
         )
 
 
-def common_draws(job: Job, design: Design, shift: Floats | None, common: bool) -> Draws:
+def common_draws(job: Job, design: Design, proposal: Proposal | None, common: bool) -> Draws:
     model, conditional = job.model, job.method.conditional
     # A step in the payoff, or in its derivative, would fall alike in the strata of every replicate.
     if conditional:
@@ -112,7 +114,7 @@ def common_draws(job: Job, design: Design, shift: Floats | None, common: bool) -
         turned = common or listed or any(claim.simulated._jumps for claim in job.claims)
     return lay_out(
         model, job.method, job.grid.lengths, job.factors, design, job.seed, aligned=common,
-        turned=turned, shift=shift,
+        turned=turned, proposal=proposal,
     )  # fmt: skip
 
 

@@ -80,7 +80,7 @@ def _until(
     order = 1.0 if sampling == "sobol" else 0.5  # the error falls as paths to minus this
     while True:
         result = attempt(paths)
-        error = max(estimate.stderr for estimate in result.estimates)
+        error = max((estimate.stderr for estimate in result.estimates), default=0)
         if error <= tol:
             return result
         if paths >= most:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcpy.curves import Curve
+from mcpy.dates import SAME
 from mcpy.models import Empirical, Model
 from mcpy.products import Product
 
@@ -25,15 +26,11 @@ _SMOOTH = {
     *(_LEVELS | _RATES),
     *("vol", "cash", "rebate", "past_fixings", "rho", "jump_return", "jump_vol", "jump_slope"),
 }
-# The least distance over which a field is taken to matter, for when it is itself near 0.
-_LEAST_SCALES = {
-    "rho": 0.5,
-    "corr": 0.5,
-    "jump_slope": 1,
-    "kappa": 0.3,
-    "jump_rate": 0.2,
-    "cash": 1,
-}
+# The least size at which a field is taken to matter, for when it is itself near 0.
+_LEAST_SIZES = {"jump_slope": 1, "kappa": 0.3, "jump_rate": 0.2, "cash": 1}
+# A chance goes like exp(-1 / (vol^2 time)), so it bends well within a field's own size.
+_BEND = 1 / 3
+_DAY = 1 / 365
 
 
 class Point(NamedTuple):
@@ -129,7 +126,7 @@ def _scale(start: Point, field: str, value: Any, index: int | None) -> float:  #
         if field == "spots":
             variance = model.__dict__["vols"][index] ** 2 * time
         if model._signed:
-            return max(math.sqrt(variance), 1e-5 * abs(spot)) or 1e-5
+            return max(math.sqrt(variance), 1e-5 * abs(spot), 1e-50) if variance or spot else 1e-5
         return min(max(math.sqrt(variance), 1e-5), 0.5)
 
     if field == "strike" and not product._grows_with_price:
@@ -145,15 +142,17 @@ def _scale(start: Point, field: str, value: Any, index: int | None) -> float:  #
         discounts = field == "rate" and (model._signed or not model._independent)
         return (0.3 if discounts else deviation(time)) / max(time, product._maturity)
     if field in _TIMES:
-        gaps = [abs(date - value) for date in (0, *product._dates) if date != value]
-        return float(min(gaps, default=time))
-    if isinstance(value, Curve):
-        value = min(value.values)
-    if field in ("v0", "theta"):
-        return max(float(value), min(model._total_variance(time) / time, 1) / 2, 1e-6)
+        gaps = [abs(date - value) for date in (0, *product._dates)]
+        return _BEND * float(min((gap for gap in gaps if gap > SAME * value), default=_DAY))
     if field in ("rho", "corr"):
-        return _LEAST_SCALES[field]
-    return max(abs(float(value)), _LEAST_SCALES.get(field, 0.05))
+        strongest = float(abs(value - np.eye(len(value))).max() if field == "corr" else abs(value))
+        return min(max(1 - strongest, 0.02), 1) / 2
+    size = abs(float(min(value.values) if isinstance(value, Curve) else value))
+    if field in ("v0", "theta"):
+        return 2 * _BEND * max(size, min(model._total_variance(time) / time, 1) / 2, 1e-6)
+    if field in ("vol", "vols"):
+        return _BEND * (max(size, 1e-6) if size else 0.05)
+    return 1.5 * _BEND * max(size, _LEAST_SIZES.get(field, 0.05))
 
 
 def _theta(start: Point) -> Bump:
@@ -163,7 +162,10 @@ def _theta(start: Point) -> Bump:
 
     if isinstance(start.model, Empirical):
         return Bump(move, start.model.period, False, whole=True)
-    return Bump(move, _first_date(start.product) or 1, start.model._is_gaussian)
+    first = _first_date(start.product) or 1
+    # A step short enough for a first date that is very near would leave mostly noise.
+    reach = max(first, start.product._dates[-1] / 4) if start.product._waits_smoothly else first
+    return Bump(move, _BEND * reach, start.model._is_gaussian and first > reach / 100)
 
 
 def _vega(start: Point) -> Bump:
@@ -174,7 +176,7 @@ def _vega(start: Point) -> Bump:
 
     def move(change: float) -> Point:
         if vol + change < 0 or (listed and vol == 0):
-            raise ValueError(f"the volatility must be above 0, got {vol + change:g}")
+            raise ValueError(f"the volatility is {vol:g}, and cannot be stretched")
         if not listed:
             return start._replace(model=replace(model, v0=(vol + change) ** 2))
         returns = np.array(model.returns)
@@ -183,4 +185,4 @@ def _vega(start: Point) -> Bump:
 
     time = max(start.product._dates[-1], 1e-8)
     least = math.sqrt(min(model._total_variance(time) / time, 1)) / 2
-    return Bump(move, max(vol, least, 1e-3), listed or model._is_gaussian)
+    return Bump(move, _BEND * max(vol, least, 1e-3), listed or model._is_gaussian)

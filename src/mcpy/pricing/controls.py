@@ -47,10 +47,12 @@ def vet(
     `amounts` and `theirs` are the trial's. A control that differs from the payoff only on rare
     paths leaves an error that a run cannot measure, so it is used only if `forced`.
     """
+    if not controls or not (abs(amounts).max() < 1e200 and abs(theirs).max() < 1e200):
+        return [], False
     x = theirs - theirs.mean(axis=1, keepdims=True)
     y, sizes = amounts - amounts.mean(), abs(x).max(axis=1)
-    varied = np.flatnonzero(np.isfinite(sizes) & (sizes > 1e-9 * abs(theirs).max(axis=1))).tolist()
-    if not varied or not 0 < abs(y).max() < np.inf:
+    varied = np.flatnonzero(sizes > 1e-9 * abs(theirs).max(axis=1)).tolist()
+    if not varied or not y.any():
         return (controls if forced else []), False
     y /= abs(y).max()
     for chosen in [varied] + [[each] for each in varied] * (len(varied) > 1 and not forced):

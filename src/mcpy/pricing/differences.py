@@ -15,8 +15,7 @@ NARROW = 3e-4  # of the scale. A difference so short is each path's own derivati
 class Stencil(NamedTuple):
     changes: Floats
     weights: Floats
-    # What a stencil of second order would add, times this one's error as a share of that.
-    doubts: Floats
+    doubts: Floats  # weights that estimate its truncation
     pathwise: bool
 
     def averaged(self, other: "Stencil") -> "Stencil":
@@ -29,42 +28,51 @@ class Stencil(NamedTuple):
         )
 
 
-def width(paths: int, rough: bool, steps: int) -> float:
-    """A wide step, as a share of the scale. Noise falls with it, and the truncation rises."""
-    if not rough:
-        return 0.12 * float(max(paths / 1000, 1) ** (-1 / 7))
-    return (0.4 if steps < 2 else 0.55) * float(max(paths / 1000, 1) ** (-1 / 9))
+class Reach(NamedTuple):
+    """A wide difference. Noise falls as its step grows, and the truncation rises."""
+
+    step: float  # as a share of the scale
+    points: int  # on either side
+
+    @classmethod
+    def of(cls, paths: int, rough: bool, steps: int) -> "Reach":
+        size = max(paths / 1000, 1)
+        if rough:
+            return cls((0.35 if steps < 2 else 0.5) * size ** (-1 / 10), 3)
+        return cls(0.12 * size ** (-1 / 7), 2)
 
 
 def choose_stencil(
-    bump: Bump, order: int, share: float | None, allows: Callable[[float], bool]
+    bump: Bump, order: int, reach: Reach | None, allows: Callable[[float], bool]
 ) -> Stencil | None:
-    """The best one whose changes are all allowed. With no `share` of the scale, it is pathwise."""
-    for step, multiples in _candidates(bump, share):
+    """The best one whose changes are all allowed. With no `reach`, it is pathwise."""
+    for step, multiples in _candidates(bump, reach):
         changes = step * bump.scale * np.array(multiples, dtype=float)
         if all(change == 0 or allows(change) for change in changes.tolist()):
             unit = (step * bump.scale) ** -order
             weights = unit * _weights(multiples, order)
             if len(multiples) < 5:
                 return Stencil(changes, weights, 0 * weights, not bump.whole)
-            central = multiples[1] == -multiples[2]
-            coarse = _weights(multiples[: 3 if central else order + 2], order)
-            doubts = unit * np.append(coarse, np.zeros(5 - len(coarse))) - weights
-            return Stencil(changes, weights, doubts * (step**2 if central else step), False)
+            # What the outermost points add is the error of the stencil without them. Its own
+            # is smaller, by the square of the step if that is short.
+            outermost = 2 if multiples[1] == -multiples[2] else 1
+            inner = unit * np.append(_weights(multiples[:-outermost], order), [0] * outermost)
+            share = 3 * step**2 if multiples[-1] == 2 else 0.5
+            return Stencil(changes, weights, share * (weights - inner), False)
     return None
 
 
-def _candidates(bump: Bump, share: float | None) -> Iterator[tuple[float, tuple[int, ...]]]:
+def _candidates(bump: Bump, reach: Reach | None) -> Iterator[tuple[float, tuple[int, ...]]]:
     if bump.whole:
         yield from ((1, multiples) for multiples in ((-1, 1), (0, -1)))
         return
-    for shrink in (1, 1 / 8, 1 / 64):
-        step = shrink * (share or NARROW)
-        if share:
-            yield from ((step / part, (0, -1, 1, -2, 2)) for part in (1, 2))
+    for shrink in (1, 1 / 8, 1 / 64, 1 / 512):
+        if reach:
+            step, central = shrink * reach.step, (0, -1, 1, -2, 2, -3, 3)[: 2 * reach.points + 1]
+            yield from ((step / part, central) for part in (1, 2))
             yield from ((step / 2, (0, sign, 2 * sign, 3 * sign, 4 * sign)) for sign in (1, -1))
         else:
-            yield from ((step, multiples) for multiples in ((-1, 1), (0, 1, 2), (0, -1, -2)))
+            yield from ((shrink * NARROW, each) for each in ((-1, 1), (0, 1, 2), (0, -1, -2)))
 
 
 def _weights(multiples: tuple[int, ...], order: int) -> Floats:

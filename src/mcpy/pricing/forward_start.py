@@ -5,7 +5,9 @@ the variance alone. So paths stop at the reset, and that function is interpolate
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -23,6 +25,7 @@ from mcpy.products.product import Outlook, Setting
 
 ACCURACY = 1e-8  # of the interpolation, against the option's value at a usual variance
 DEGREES = (16, 32, 64)
+MOST_TABLES = 8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,6 +55,12 @@ class AtReset(Product):
         return super()._rare_payment(outlook, deviation) * abs(self.coefficients[0])
 
 
+def with_formulas(claims: Sequence[Claim]) -> list[Claim]:
+    """A long list does without, as each table takes longer than the paths that they share."""
+    starts = sum(isinstance(claim.simulated, ForwardStart) for claim in claims)
+    return [by_formula(claim) if starts <= MOST_TABLES else claim for claim in claims]
+
+
 def by_formula(claim: Claim) -> Claim:
     """The claim under the formula estimator or, where that does not apply, as it is."""
     option, model = claim.simulated, claim.model
@@ -59,20 +68,46 @@ def by_formula(claim: Claim) -> Claim:
         return claim
     if not claim.conditional or model._is_lognormal or not 0 < option.reset < option.expiry:
         return claim
-    tenor = option.expiry - option.reset
-    growth = model._forward(option.expiry) / model._forward(option.reset)
-    kept, lasts = (float(span(model.kappa, time)) for time in (tenor, option.reset))
-    # The variance passes this once in e^30 paths.
-    usual, jump = max(model.v0, model.theta), getattr(model, "var_jump_mean", 0)
+    # The variance at the reset passes this once in e^30 paths.
+    lasts, jump = float(span(model.kappa, option.reset)), getattr(model, "var_jump_mean", 0)
+    usual = max(model.v0, model.theta)
     lifted = usual + jump * (35 + 3 * getattr(model, "jump_rate", 0) * lasts)
     highest = (math.sqrt(lifted) + model.sigma * math.sqrt(20 * lasts)) ** 2 + 1e-12
+    growth = model._forward(option.expiry) / model._forward(option.reset)
+    # With all that does not bear on it rounded away, one table serves most of the Greeks' runs.
+    tenor, strike = (
+        float(f"{x:.13g}") for x in (option.expiry - option.reset, option.moneyness / growth)
+    )
+    later = replace(model, spot=1, rate=0, div=0, premium=0, v0=0)
+    ceilings = (2.0 ** math.ceil(math.log2(each + 1e-12)) for each in (usual, highest))
+    if not (table := _tabulate(later, tenor, strike, option._side, *ceilings)):
+        return claim
+    coefficients = tuple(growth * each for each in table.coefficients)
+    return replace(
+        claim,
+        simulated=replace(table, reset=option.reset, coefficients=coefficients),
+        route="by the formula estimator",
+        accuracy=max(map(abs, coefficients[-2:])) * model._forward(option.reset),
+    )
+
+
+@lru_cache(maxsize=2 * MOST_TABLES)
+def _tabulate(
+    model: Heston | Bates | SVCJ,
+    tenor: float,
+    strike: float,
+    side: int,
+    usual: float,
+    highest: float,
+) -> AtReset | None:
+    """A European's price by its first variance, or None if that cannot be had to the accuracy."""
+    kept = float(span(model.kappa, tenor))
     offset = max(model.theta * (tenor - kept) / kept / 4, 1e-6 * highest)
     width = math.log1p(highest / offset)
 
     def value(place: float) -> float:
         variance = offset * math.expm1(width * (place + 1) / 2)
-        later = replace(model, spot=1, rate=0, div=0, v0=min(variance, 1e12))
-        return growth * law(later, tenor).european(option.moneyness / growth, option._side)
+        return law(replace(model, v0=min(variance, 1e12)), tenor).european(strike, side)
 
     known: dict[float, float] = {}
     for degree in DEGREES:  # each set of nodes holds the one before
@@ -80,15 +115,9 @@ def by_formula(claim: Claim) -> Claim:
         try:
             known |= {node: value(node) for node in nodes if node not in known}
         except NoFormulaError:
-            return claim
+            return None
         series = chebyshev.chebfit(nodes, [known[node] for node in nodes], degree)
         typical = chebyshev.chebval(2 * math.log1p(usual / offset) / width - 1, series)
-        if (error := float(abs(series[-2:]).max())) <= ACCURACY * typical:
-            at_reset = AtReset(
-                reset=option.reset, offset=offset, width=width, coefficients=tuple(series.tolist())
-            )
-            accuracy = error * model._forward(option.reset)
-            return replace(
-                claim, simulated=at_reset, route="by the formula estimator", accuracy=accuracy
-            )
-    return claim
+        if abs(series[-2:]).max() <= ACCURACY * typical:
+            return AtReset(reset=0, offset=offset, width=width, coefficients=tuple(series.tolist()))
+    return None

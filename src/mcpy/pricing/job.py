@@ -78,7 +78,8 @@ class Job:
         count, design = len(self.claims), draws.design
         rows = {column: count + row for row, column in enumerate(columns)}
         tallies = run(self.plan(draws, columns), count + len(columns), self.threads)
-        means = design.means(tallies[:, 3:]) if design.groups else tallies[:, 3:]
+        with np.errstate(all="ignore"):  # the claim reports an overflow
+            means = design.means(tallies[:, 3:]) if design.groups else tallies[:, 3:]
         outcomes = []
         for row, each in enumerate(controls):
             known = np.reshape([control.mean for control in each], (-1, 1))

@@ -5,15 +5,19 @@ from dataclasses import replace
 import numpy as np
 
 from mcpy.claims import PARITY, Claim, check_pair, outlook_of
-from mcpy.dates import Grid, make_grid
+from mcpy.dates import SAME, Grid, make_grid
 from mcpy.engine.plan import Floats
 from mcpy.grids import Timetable, choose_grid
+from mcpy.models import Model
 from mcpy.models.model import Request
 from mcpy.pricing import controls
 from mcpy.pricing.attempt import Order, Setup, common_draws
 from mcpy.pricing.bumps import Point
 from mcpy.pricing.forward_start import by_formula
 from mcpy.pricing.job import Job, Outcome
+from mcpy.products import Product
+
+MOST_WEIGHTY = 16  # dates. Among more, each but the last makes too small a corner to matter.
 
 
 class Scenario:
@@ -23,9 +27,9 @@ class Scenario:
         self.order, self.setup, self.point = order, setup, point
         base, (product, model, _) = setup.job.claims[0], point
         check_pair(product, model)
-        self.regime = product._regime(model._spots[0])
-        if min(np.multiply(self.regime, base.product._regime(base.model._spots[0])), default=0) < 0:
-            raise ValueError("the spot would pass a level at which the price has a corner")
+        self.regime = _regime(product, model)
+        if min(np.multiply(self.regime, _regime(base.product, base.model)), default=0) < 0:
+            raise ValueError("it would pass a point at which the price has a corner")
         self.claim = _like(base, point)
         self.timetable = Timetable.of([self.claim.simulated], model)
         self.grid = _stretched(setup.job, self.timetable)
@@ -49,12 +53,21 @@ class Scenario:
         )  # fmt: skip
         if len(grid.lengths) != len(setup.job.grid.lengths):
             # The factors' totals, which matter most, are still common.
-            draws = common_draws(job, draws.design, setup.shift, common=True)
+            draws = common_draws(job, draws.design, setup.proposal, common=True)
         return unit_prices(self.claim, job.run(draws)[0], self.point.held)
 
 
 def unit_prices(claim: Claim, outcome: Outcome, held: float = 1) -> Floats:
     return np.vstack([held * claim.scale * (outcome.means + claim.offset), outcome.misses])
+
+
+def _regime(product: Product, model: Model) -> tuple[int, ...]:
+    """The product's own, and the side of each curve's knots on which its weightier dates lie."""
+    dates = product._dates if len(product._dates) <= MOST_WEIGHTY else product._dates[-1:]
+    times = np.array(model._knots)
+    gaps = np.subtract.outer([*dates, product._maturity], times)
+    sides = np.sign(gaps) * (abs(gaps) > SAME * times)
+    return *product._regime(model._spots[0]), *sides.astype(int).ravel().tolist()
 
 
 def _like(base: Claim, point: Point) -> Claim:

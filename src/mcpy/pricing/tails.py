@@ -12,9 +12,11 @@ def looks_heavy(amounts: Floats) -> bool:
 
     A gap between two clusters of payments mimics that, so the very furthest must agree.
     """
+    if not abs(amounts).max() < 1e200:
+        return False  # the claim reports an overflow
     distances = np.sort(abs(amounts - np.median(amounts)))
     count = min(TOP, len(amounts) // 8)
-    if count < 32 or not np.isfinite(distances[-1]) or not np.diff(distances[-count - 1 :]).all():
+    if count < 32 or not np.diff(distances[-count - 1 :]).all():
         return False
     return _shape(distances[-count - 1 :]) > 0.42 and _shape(distances[-count // 4 - 1 :]) > 0.2
 

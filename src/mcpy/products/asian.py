@@ -56,6 +56,7 @@ class Asian(Product):
     expiry: float | None = None
 
     _date_fields: ClassVar[tuple[str, ...]] = ("fixings", "expiry")
+    _waits_smoothly: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         if self.strike is not None:
@@ -154,7 +155,8 @@ class Asian(Product):
             return 0.0, math.inf
         gain = 0 if self._geometric else self._arithmetic_mean._mean(outlook) - self.strike
         unbounded = self.kind == "call" or outlook.signed
-        return max(self._side * gain, 0), math.inf if unbounded else self.strike
+        known = 0 if self._geometric else self._arithmetic_mean.known
+        return max(self._side * gain, 0), math.inf if unbounded else max(self.strike - known, 0)
 
     def _rare_payment(self, outlook: Outlook, deviation: float) -> float:
         return super()._rare_payment(outlook, deviation / 2) * len(self.fixings) / self._count

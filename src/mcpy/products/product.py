@@ -1,7 +1,7 @@
 """What the rest of the package asks of a product."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence, Set
 from dataclasses import replace
 from typing import ClassVar, NamedTuple, Self
 
@@ -10,8 +10,8 @@ import numpy as np
 from mccore import _checks
 from mccore.payoffs.payoff import Payoff
 from mcpy.black import Floats, Lognormals
-from mcpy.dates import SAME, checked_dates
-from mcpy.terms import Terms
+from mcpy.dates import checked_dates
+from mcpy.terms import Terms, is_list
 
 
 class Outlook(NamedTuple):
@@ -43,6 +43,7 @@ class Product(Terms, ABC):
     """A contract that pays once. The underscored members are for mcpy."""
 
     _date_fields: ClassVar[tuple[str, ...]] = ("expiry",)
+    _waits_smoothly: ClassVar[bool] = False  # is the price smooth as its first date nears today?
 
     # Dates
 
@@ -77,8 +78,12 @@ class Product(Terms, ABC):
 
     def _check_dates(self, name: str, expiry: float = _checks.LONGEST_TIME) -> None:
         """Make a field a tuple of dates, none of them after `expiry`."""
-        dates = checked_dates(name, getattr(self, name))
-        if dates[-1] > expiry * (1 + SAME):
+        given = getattr(self, name)
+        if not is_list(given) or isinstance(given, Set | Iterator):  # a number could be a count
+            also = " or 'continuous'" * (name == "monitoring")
+            raise TypeError(f"{name} must be a list of dates in years{also}, got {given!r}")
+        dates = checked_dates(name, given)
+        if dates[-1] > expiry * (1 + 1e-7):  # single precision may leave the last just beyond
             raise ValueError(f"{name} must end by the expiry, {expiry:.12g}, got {dates[-1]:.12g}")
         self._store(name, tuple(np.minimum(np.maximum.accumulate(dates), expiry).tolist()))
 

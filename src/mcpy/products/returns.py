@@ -46,6 +46,7 @@ class ForwardStart(Product):
     kind: str = "call"
 
     _date_fields: ClassVar[tuple[str, ...]] = ("reset", "expiry")
+    _waits_smoothly: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         self._check("expiry", 0, _checks.LONGEST_TIME)
@@ -116,6 +117,7 @@ class VarianceSwap(Product):
     strike: float = 0.0
 
     _date_fields: ClassVar[tuple[str, ...]] = ("fixings",)
+    _waits_smoothly: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         self._check_dates("fixings")

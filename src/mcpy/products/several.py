@@ -15,7 +15,7 @@ from mcpy.products.product import Outlook, Product, Setting
 from mcpy.products.vanilla import Vanilla
 from mcpy.terms import LARGEST_AMOUNT
 
-MOST_SINGLES = 4  # assets whose own options serve as controls for a rainbow
+MOST_SINGLES = 4  # assets that each get a control of their own
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,7 +79,9 @@ class Basket(OnSeveral):
         return OnSum(setting.places[0], setting.spots, self.weights, self.strike, self._side)
 
     def _controls(self, outlook: Outlook) -> list[Product]:
-        return [self._holding(self.weights)]
+        assets = len(self.weights)  # a spread's tail is that of one leg, and not of their sum
+        singles = np.eye(assets).tolist()[1:] if assets <= MOST_SINGLES else []
+        return [self._holding(weights) for weights in (self.weights, *singles)]
 
     def _gain(self, outlook: Outlook) -> float:
         return self._side * (float((outlook.forwards * self.weights).sum()) - self.strike)

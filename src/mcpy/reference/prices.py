@@ -9,17 +9,28 @@ import numpy as np
 from mcpy.cautions import warn
 from mcpy.claims import Claim, Sample, check_pair
 from mcpy.estimate import Estimate
-from mcpy.grids import Timetable, choose_grid, is_exact
+from mcpy.grids import Timetable, choose_grid, draft_grid, is_exact
 from mcpy.models import Model, checked_model
-from mcpy.options import checked_paths, choose_method, choose_seed
+from mcpy.options import Method, checked_paths, choose_method, choose_seed
 from mcpy.products import Product, checked_product
 from mcpy.reference.batch import Batch
 from mcpy.reference.history import follow
 from mcpy.reference.payoffs import payoff
 
 DEFAULT_PATHS = 2**17
+RUN_COST = 2e8  # in the engine's nominal nanoseconds, each of which takes some twenty here
 BATCH = 2**15
 MOST_KEPT = 2**20  # paths times dates
+
+
+def _default_paths(product: Product, model: Model, method: Method, steps: object) -> int:
+    timetable, paths = Timetable.of([product], model), DEFAULT_PATHS
+    while paths > 256:
+        lengths = draft_grid(model, method, timetable, steps, paths)[0].lengths
+        if paths * model._path_cost("exact" if method.exact else method.scheme, lengths) < RUN_COST:
+            break
+        paths //= 2
+    return paths
 
 
 def price(
@@ -36,8 +47,9 @@ def price(
     """Price a product with NumPy alone. The options are those of `mcpy.price`.
 
     Its random numbers are NumPy's, so its result is independent of the compiled one for any seed.
-    Both of Heston's exact schemes have one law, and one twin here. `paths` defaults to 2**17.
-    To stay a simple check it samples only at random, and its only reduction is "conditional".
+    Both of Heston's exact schemes have one law, and one twin here. `paths` defaults to 2**17,
+    or fewer if that would take more than a few seconds. To stay a simple check it samples only at
+    random, and its only reduction is "conditional".
 
     Examples
     --------
@@ -57,7 +69,10 @@ def price(
             f"reduction for the reference must be 'auto', 'conditional' or (), got {reduction!r}"
         )
     method = method._replace(sampling="pseudo")
-    paths, seed = checked_paths(DEFAULT_PATHS if paths is None else paths), choose_seed(seed)
+    paths, seed = (
+        checked_paths(_default_paths(product, model, method, steps) if paths is None else paths),
+        choose_seed(seed),
+    )
     claim = Claim.of(product, model, method.conditional, paths)
     simulated = claim.simulated
     grid, warnings = choose_grid(model, method, Timetable.of([simulated], model), steps, paths)
@@ -73,10 +88,11 @@ def price(
         amounts = payoff(simulated, follow(simulated, model, batch, grid, method.scheme, seed))
         # Sums are taken from a value near the mean, so that their squares do not cancel.
         origin = float(np.median(amounts)) if origin is None else origin
-        total += float(np.sum(amounts - origin))
-        squares += float(np.sum((amounts - origin) ** 2))
+        with np.errstate(all="ignore"):  # the claim reports an overflow
+            total += float(np.sum(amounts - origin))
+            squares += float(np.sum((amounts - origin) ** 2))
 
-    error = math.sqrt(max(squares - total**2 / paths, 0.0) / (paths - 1) / paths)
+    error = math.sqrt(max(squares - total * total / paths, 0.0) / (paths - 1) / paths)
     verdict = claim.settle(Sample(paths, (origin or 0.0) + total / paths, error, error))
     for warning in filter(None, [*warnings, verdict.warning]):
         warn(warning)

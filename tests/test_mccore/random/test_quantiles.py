@@ -29,8 +29,9 @@ def test_poisson_quantiles_invert_scipys_cdf(mean):
 @pytest.mark.parametrize("law", ["gamma", "poisson"])
 @pytest.mark.parametrize("mean", [1e12, 1e16])
 def test_at_huge_means_both_are_normal(law, mean):
-    draws = quantiles(law, np.full(len(SCORES), mean), SCORES)
-    assert (draws - mean) / np.sqrt(mean) == pytest.approx(SCORES, abs=3e-5)
+    scores = np.linspace(-7, 7, 501)
+    draws = quantiles(law, np.full(len(scores), mean), scores)
+    assert (draws - mean) / np.sqrt(mean) == pytest.approx(scores, abs=3e-5)
 
 
 def test_mcdonalds_poisson_table():

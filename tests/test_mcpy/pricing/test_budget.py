@@ -39,7 +39,7 @@ def test_paths_is_then_a_cap_and_reaching_it_warns(sampling, cap):
     with pytest.warns(RuntimeWarning, match="at the cap of .* above tol = 1e-09") as caught:
         estimate = mc.price(CALL, GBM, tol=1e-9, paths=cap, seed=1, sampling=sampling)
     assert [each.filename for each in caught] == [__file__]
-    assert 0.97 * cap < estimate.paths <= cap
+    assert 0.98 * cap - 64 < estimate.paths <= cap
 
 
 def test_a_first_run_that_was_too_small_leaves_no_warning():

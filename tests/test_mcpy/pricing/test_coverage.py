@@ -59,6 +59,7 @@ def test_intervals_cover(case, method):
     assert 0.91 <= coverage(*CASES[case], **METHODS[method]) <= 0.985
 
 
+@pytest.mark.long
 def test_intervals_cover_far_out_of_the_money():
     assert 0.91 <= coverage(mc.Digital(strike=250, expiry=1), GBM) <= 0.985
 

@@ -76,9 +76,7 @@ def test_heston_greeks_are_derivatives_of_the_fourier_price(case, paths):
     for name, estimate in mc.greeks(call, model, truth, paths=paths, seed=1).items():
         print(f"\n{name}: {estimate} for {truth[name]:.7g}", end="")
         assert_within_error_bar(estimate, truth[name])
-        assert estimate.stderr < (
-            0.02 if name in ("vega", "gamma") or paths == 2**20 else 0.04
-        ) * abs(truth[name])
+        assert estimate.stderr < 0.02 * abs(truth[name])
 
 
 @pytest.mark.parametrize(
@@ -202,6 +200,40 @@ def test_curves_shift_in_parallel():
     truth = true_greeks(CALL, GBM)
     for name, estimate in mc.greeks(CALL, model, ["vega", "rho"], paths=2**14, seed=1).items():
         assert_within_error_bar(estimate, truth[name])
+
+
+def test_a_far_digitals_vega_is_not_biased_by_its_step():
+    digital, model = mc.Digital(strike=74, expiry=0.25, kind="put"), replace(GBM, vol=0.3)
+    estimate = mc.greeks(digital, model, "vega", paths=2**17, seed=1)["vega"]
+    assert_within_error_bar(estimate, by_field(digital, model, "model.vol"))
+    assert estimate.stderr < 0.003 * estimate.value
+
+
+@pytest.mark.parametrize("expiry", [1, 1.05, 0.97])
+def test_theta_does_not_reach_across_the_knot_of_a_curve(expiry):
+    model = replace(ZOO["Merton"], vol=mc.Curve([1, 2], [0.3, 0.25]))
+    now, soon = (
+        mc.analytic.price(replace(CALL, expiry=expiry - each), model) for each in (0, 1e-6)
+    )
+    estimate = mc.greeks(replace(CALL, expiry=expiry), model, "theta", paths=2**17, seed=1)["theta"]
+    assert_within_error_bar(estimate, (soon - now) / 1e-6)
+    assert estimate.stderr < 0.03 * abs(estimate.value)
+
+
+def test_dates_that_differ_by_rounding_do_not_shrink_the_step():
+    asian = mc.Asian(strike=100, fixings=np.cumsum([0.1] * 10), expiry=1, average="geometric")
+    found = mc.greeks(asian, GBM, "product.expiry", paths=2**12, seed=1)
+    assert_within_error_bar(found["product.expiry"], -0.05 * mc.analytic.price(asian, GBM))
+    soon = replace(asian, fixings=[0.1 + 0.2 - 0.3, 0.5, 1])
+    truth = (mc.analytic.price(soon, GBM) - mc.analytic.price(earlier(soon, -1e-6), GBM)) / 1e-6
+    theta = mc.greeks(soon, GBM, "theta", paths=2**14, seed=1)["theta"]
+    assert_within_error_bar(theta, truth)
+    assert theta.stderr < 0.03 * abs(truth)
+
+
+def test_a_greek_that_does_not_exist_is_warned_of():
+    with pytest.warns(RuntimeWarning, match="the delta of Digital.* may not exist"):
+        mc.greeks(mc.Digital(strike=100, expiry=0), GBM, "delta", paths=64)
 
 
 def test_at_a_corner_delta_is_the_mean_of_its_two_sides():

@@ -135,6 +135,30 @@ def test_importance_sampling_finds_a_price_that_no_path_would_reach(product, mod
     assert_within_error_bar(estimate, truth)
 
 
+@pytest.mark.parametrize(
+    ("product", "model"),
+    [
+        (
+            mc.Rainbow(strike=220, expiry=1, on="max"),
+            mc.MultiGBM(spots=[100, 100], vols=[0.2, 0.18], corr=0),
+        ),
+        (
+            mc.Asian(strike=130, fixings=[1 / 12, 2 / 12, 3 / 12], average="geometric"),
+            replace(CRASHES, jump_vol=0.15),
+        ),
+        (mc.European(strike=140, expiry=1), SVCJ[0]),
+    ],
+    ids=["either asset", "a jump in any step", "any jump of the variance"],
+)
+def test_every_way_of_paying_is_sampled(product, model):
+    """A way that is missed shows as an error far above that of the others, on one run in a few."""
+    truth = mc.analytic.price(product, model)
+    for seed in range(3):
+        estimate = mc.price(product, model, paths=2**15, seed=seed)
+        assert estimate.stderr < 0.03 * truth
+        assert_within_error_bar(estimate, truth)
+
+
 def test_what_no_shift_can_reach_is_warned_of():
     with pytest.warns(RuntimeWarning, match="too few"):
         estimate = mc.price(

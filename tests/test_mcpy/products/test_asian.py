@@ -66,6 +66,17 @@ def test_a_geometric_asian_under_way_matches_its_formula(name, floating):
     )
 
 
+def test_a_put_that_past_fixings_have_made_worthless_has_no_error():
+    put = mc.Asian(strike=100, fixings=[1], past_fixings=[120] * 11, kind="put")
+    assert str(mc.price(put, GBM, tol=1e-12)) == "0 ± 0"
+
+
+def test_a_warning_leaves_out_the_middle_of_a_long_list():
+    far = mc.Asian(strike=500, fixings=np.arange(1, 201) / 200)
+    with pytest.warns(RuntimeWarning, match=r"fixings=\(0.005, \.\.\., 1.0\)"):
+        mc.price(far, GBM, paths=256, seed=1, reduction=())
+
+
 def test_a_heavy_tailed_call_goes_by_parity():
     asian, model = mc.Asian(strike=100, fixings=[5, 10]), replace(GBM, vol=1.2)
     call, put = (
@@ -81,7 +92,8 @@ def test_a_heavy_tailed_call_goes_by_parity():
         ({"fixings": [1, 0.5]}, ValueError, "fixings must be in rising order, got 0.5 after 1"),
         ({"fixings": [-1, 1]}, ValueError, "fixings must be at least 0, got -1"),
         ({"fixings": []}, ValueError, "fixings must hold a date unless there are past_fixings"),
-        ({"fixings": "monthly"}, TypeError, "fixings must be a number or an array"),
+        ({"fixings": 12}, TypeError, "fixings must be a list of dates in years, got 12"),
+        ({"fixings": "monthly"}, TypeError, "fixings must be a list of dates in years, got"),
         ({"fixings": [], "past_fixings": [1]}, ValueError, "expiry must be a time once every"),
         ({"expiry": 0.5}, ValueError, "fixings must end by the expiry, 0.5, got 1"),
         ({"average": "harmonic"}, ValueError, "average must be one of 'arithmetic', 'geometric'"),

@@ -54,8 +54,8 @@ def test_today_and_the_expiry_count_only_if_listed(price):
 @pytest.mark.filterwarnings("ignore:too few")
 @settings(max_examples=40)
 @given(
-    st.sampled_from(STYLES), st.sampled_from(["call", "put"]), st.floats(0, 90), st.floats(0.01, 0.4),
-    st.floats(0.1, 0.5), st.floats(-0.1, 0.1),
+    st.sampled_from(STYLES), st.sampled_from(["call", "put"]), st.floats(0, 90),
+    st.floats(0.01, 0.4), st.floats(0.1, 0.5), st.floats(-0.1, 0.1),
 )  # fmt: skip
 def test_any_barrier_or_lookback_matches_its_formula(style, kind, strike, distance, vol, rate):
     model, terms = (
