@@ -3,7 +3,7 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
-PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+PIP := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check
 CYTHON := $(shell find src -name '*.pyx' -o -name '*.pxd')
 
 # The requirements at one place in pyproject.toml. Asking pip for an extra would compile again.
@@ -28,11 +28,12 @@ test: lint $(VENV)/built
 lint: $(VENV)/built $(VENV)/needs-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check --quiet .
-	@PATH="$(CURDIR)/$(BIN):$$PATH" cython-lint $(CYTHON) && echo "cython-lint: no faults"
-	$(BIN)/mypy
+	@$(BIN)/mypy & PATH="$(CURDIR)/$(BIN):$$PATH" cython-lint $(CYTHON); linted=$$?; \
+	wait $$! && test $$linted = 0 && echo "cython-lint: no faults"
 
 validate: $(VENV)/built $(VENV)/needs-test
 	$(BIN)/pytest -q -s -m long
+	MCCORE_ISA=baseline $(PYTEST)
 
 bench: $(VENV)/built $(VENV)/needs-bench
 	$(BIN)/pytest -q bench --benchmark-columns=min,median,max,rounds

@@ -62,6 +62,7 @@ def crosscheck(
     model: Model,
     *,
     paths: int | None = None,
+    tol: float | None = None,
     seed: int | None = None,
     scheme: str = "auto",
     steps: int | None = None,
@@ -72,7 +73,7 @@ def crosscheck(
     """Price a product by the compiled engine, the NumPy reference and a formula, and compare.
 
     The options are those of `price`. Without `paths`, each simulation uses its own default. The
-    reference always samples at random, and takes no reduction but "conditional".
+    reference always samples at random, and takes no `tol` and no reduction but "conditional".
 
     Examples
     --------
@@ -86,14 +87,15 @@ def crosscheck(
         reduction = tuple(reduction)  # it is read twice
     formula = formula_if_any(product, model)
     compiled = price(
-        product, model, paths=paths, seed=seed, scheme=scheme, steps=steps, sampling=sampling,
-        reduction=reduction, threads=threads,
+        product, model, paths=paths, tol=tol, seed=seed, scheme=scheme, steps=steps,
+        sampling=sampling, reduction=reduction, threads=threads,
     )  # fmt: skip
     if reduction != "auto":
         reduction = ["conditional"] * ("conditional" in reductions(reduction))
     twin = reference.price(
-        product, model, paths=paths, seed=seed, scheme=scheme, steps=steps, reduction=reduction
-    )
+        product, model, paths=None if tol else paths, seed=seed, scheme=scheme, steps=steps,
+        reduction=reduction,
+    )  # fmt: skip
 
     def z(first: Estimate, second: float, error: float) -> float:
         # Prices with no sampling error still differ by rounding, and by the reference's limit

@@ -53,6 +53,7 @@ def test_moments_and_cf_match_mpmath(case):
 
 
 @each_case
+@pytest.mark.one_build
 def test_cdf_and_ppf_match_mpmath(case):
     assert_cdf_is_right(IntegratedVariance(**case), BridgeLaw(**case))
 

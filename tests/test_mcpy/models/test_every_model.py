@@ -177,6 +177,7 @@ def test_the_paths_are_those_that_price_averages_on_any_number_of_threads(name, 
 @each_model
 @settings(max_examples=40)
 @given(data=st.data())
+@pytest.mark.one_build
 def test_extreme_fields_give_finite_results_or_an_error_that_names_one(name, data):
     sizes = st.just(0) | st.floats(-14, 2).map(lambda power: 10**power)
     own = [field.name for field in fields(ZOO[name]) if field.name not in FIXED]

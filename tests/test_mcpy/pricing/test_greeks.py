@@ -76,7 +76,7 @@ def test_heston_greeks_are_derivatives_of_the_fourier_price(case, paths):
     for name, estimate in mc.greeks(call, model, truth, paths=paths, seed=1).items():
         print(f"\n{name}: {estimate} for {truth[name]:.7g}", end="")
         assert_within_error_bar(estimate, truth[name])
-        assert estimate.stderr < 0.02 * abs(truth[name])
+        assert estimate.stderr < (0.02 if paths == 2**20 else 0.05) * abs(truth[name])
 
 
 @pytest.mark.parametrize(

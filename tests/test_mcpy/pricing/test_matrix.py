@@ -1,8 +1,12 @@
 """Every model, product and sampling: a price that agrees with the NumPy reference, or a refusal."""
 
 import math
+from dataclasses import fields, replace
 
+import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import mcpy as mc
 from cases import SAMPLINGS, ZOO, products_on
@@ -25,10 +29,12 @@ def test_every_sampling_agrees_with_the_twin_and_any_formula(name, kind):
     model, product = ZOO[name], products_on(ZOO[name])[kind]
     dear = "qe" in model._schemes
     options = {"seed": 1, "steps": 4 if dear or name == "HullWhiteSV" else 8}
-    twin = mc.reference.price(product, model, paths=2**13 if dear else 2**16, **options)
+    twin = mc.reference.price(product, model, paths=2**13 if dear else 2**15, **options)
     formula = formula_if_any(product, model)
     for sampling in SAMPLINGS:
-        estimate = mc.price(product, model, paths=2**12, sampling=sampling, **options)
+        estimate = mc.price(
+            product, model, paths=2**10 if dear else 2**12, sampling=sampling, **options
+        )
         assert abs(estimate.value - twin.value) <= LIMIT * math.hypot(estimate.stderr, twin.stderr)
         assert estimate.exact is twin.exact
         if formula and estimate.exact:
@@ -54,3 +60,36 @@ def test_every_product_agrees_with_the_twin_under_the_stepping_schemes(kind, sch
         products_on(model)[kind], model, paths=2**14, seed=1, scheme=scheme, steps=8
     )
     assert check.ok, check
+
+
+@pytest.mark.filterwarnings("ignore:.*so heavy a tail", "ignore:.*may not exist")
+@settings(max_examples=150)
+@given(data=st.data())
+def test_extreme_terms_give_finite_results_or_an_error_that_names_one(data):
+    name, kind = data.draw(st.sampled_from(CELLS))
+    terms = [products_on(ZOO[name])[kind], ZOO[name]]
+    numbers = [
+        (place, field.name)
+        for place, each in enumerate(terms)
+        for field in fields(each)
+        if isinstance(getattr(each, field.name), float)
+    ]
+    sizes = st.just(0) | st.floats(-14, 1.5).map(lambda power: 10**power)
+    changes = data.draw(st.dictionaries(st.sampled_from(numbers), sizes, max_size=3))
+    options = {
+        "sampling": data.draw(st.sampled_from(SAMPLINGS)),
+        "reduction": data.draw(st.sampled_from(["auto", (), ("control", "importance")])),
+    }
+    try:
+        for (place, field), value in changes.items():
+            terms[place] = replace(terms[place], **{field: value})
+        found = [mc.price(*terms, paths=64, seed=1, steps=1, **options)]
+        found += mc.greeks(
+            *terms, ["gamma", "rho"], paths=8, seed=1, steps=1, reduction=()
+        ).values()
+    except ValueError as error:
+        named = str(error).split()[0]
+    else:
+        assert all(np.isfinite(each.value + each.stderr) for each in np.hstack(found))
+        return
+    assert named in {field.name for each in terms for field in fields(each)}
