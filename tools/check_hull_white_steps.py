@@ -13,9 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 import mcpy as mc
+from mcpy.dates import make_grid
 from mcpy.reference.batch import Batch
+from mcpy.reference.history import History, follow
 from mcpy.reference.payoffs import payoff
-from mcpy.reference.steps import walk
 
 PATHS, STEPS = 100_000, 64
 
@@ -36,11 +37,11 @@ def random_case(rng: np.random.Generator) -> tuple[mc.HullWhiteSV, float]:
     ), time
 
 
-def driven(model: mc.HullWhiteSV, time: float, normals: NDArray[np.float64]) -> Batch:
+def driven(model: mc.HullWhiteSV, time: float, normals: NDArray[np.float64]) -> History:
     rows = iter(normals)
     batch = Batch(model, PATHS, True, SimpleNamespace(standard_normal=lambda _: next(rows)))
-    list(walk(model, batch, np.full(len(normals), time / len(normals)), "euler"))
-    return batch
+    product = mc.European(strike=1, expiry=time)  # any with that one date
+    return follow(product, model, batch, make_grid([time], len(normals)), "euler", 0)
 
 
 def biases(model: mc.HullWhiteSV, time: float, rng: np.random.Generator) -> Iterator[list[float]]:
