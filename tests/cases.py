@@ -26,7 +26,7 @@ SVJ = (
         jump_rate=0.11, jump_return=-0.12, jump_vol=0.15,
     ),
     mc.European(strike=100, expiry=5),
-    20.1642,
+    20.16415458,
 )  # fmt: skip
 SVCJ = (
     mc.SVCJ(

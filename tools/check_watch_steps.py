@@ -2,7 +2,7 @@
 
 Each option is paid twice on the same paths: with a bridge across each default step, and with one
 across each quarter of it. The bias is of first order or better, so it is at most 4/3 of the gap.
-Heston's paths are QE's, for speed. This takes about five minutes.
+Heston's paths are QE's, for speed. This takes about ten minutes.
 """
 
 import math

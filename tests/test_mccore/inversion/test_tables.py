@@ -23,7 +23,9 @@ def worst_cdf_error(k, of_x, weights, scores, table):
 
 
 @each_part
-@pytest.mark.parametrize("k", [0, 0.3, 3.1, 150])
+@pytest.mark.parametrize(
+    "k", [0.3, 3.1, *(pytest.param(k, marks=pytest.mark.long) for k in (0, 150))]
+)
 @pytest.mark.one_build
 def test_looked_up_and_inverted_quantiles_match_mpmath(k, of_x):
     # From under the floor to over the top, and at scores on both sides of the tables' reach.
