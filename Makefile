@@ -16,8 +16,9 @@ requirements = $(BIN)/python -c 'import tomllib; \
 demo: $(VENV)/built
 	$(BIN)/mcpy price examples/book.csv
 
-# On the build that this processor picks, and then those that reach every kernel on the baseline.
-KERNEL_TESTS := tests/test_mccore tests/test_mcpy/products tests/test_mcpy/engine/test_sampling.py
+# On the build that this processor picks, and then the kernels' own on the baseline.
+KERNEL_TESTS := tests/test_mccore tests/test_mcpy/products/test_extremes.py \
+	tests/test_mcpy/engine/test_sampling.py
 PYTEST := $(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
 test: export OPENBLAS_NUM_THREADS = 1
 test: lint $(VENV)/built

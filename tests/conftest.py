@@ -1,3 +1,6 @@
+from collections import Counter
+
+import pytest
 from hypothesis import settings
 
 import mccore
@@ -8,3 +11,14 @@ settings.load_profile("quick")
 
 def pytest_terminal_summary(terminalreporter):
     terminalreporter.write_line(f"tested the {mccore.isa()} build")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Two cases in three of a costly test are left to `make validate`."""
+    seen = Counter()
+    for item in items:
+        if item.get_closest_marker("costly"):
+            if seen[item.function] % 3:
+                item.add_marker(pytest.mark.long)
+            seen[item.function] += 1

@@ -14,6 +14,7 @@ pytestmark = pytest.mark.one_build
 
 @pytest.mark.filterwarnings("ignore:too few")
 @pytest.mark.parametrize(("model", "product", "value", "tolerance"), PUBLISHED)
+@pytest.mark.costly
 def test_published_prices_are_within_the_references_error_bar(model, product, value, tolerance):
     estimate = mc.reference.price(product, model, paths=40_000, seed=1)
     assert_within_error_bar(estimate, value, tolerance)

@@ -54,6 +54,7 @@ def test_moments_and_cf_match_mpmath(case):
 
 @each_case
 @pytest.mark.one_build
+@pytest.mark.costly
 def test_cdf_and_ppf_match_mpmath(case):
     assert_cdf_is_right(IntegratedVariance(**case), BridgeLaw(**case))
 

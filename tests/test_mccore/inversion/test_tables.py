@@ -27,6 +27,7 @@ def worst_cdf_error(k, of_x, weights, scores, table):
     "k", [0.3, 3.1, *(pytest.param(k, marks=pytest.mark.long) for k in (0, 150))]
 )
 @pytest.mark.one_build
+@pytest.mark.costly
 def test_looked_up_and_inverted_quantiles_match_mpmath(k, of_x):
     # From under the floor to over the top, and at scores on both sides of the tables' reach.
     weights = np.array([1e-25, 1e-11, 1e-6, 1e-3, 0.04, 0.3, 1, 7, 300, 9e3, 5e4, 1e9, 1e14])

@@ -19,6 +19,7 @@ def assert_standard_normal(scores):
 
 
 @pytest.mark.parametrize("shape", [0.04, 0.3, 0.999, 1, 1 + 1e-15, 1.5, 2.5, 2.5001, 5, 300])
+@pytest.mark.costly
 def test_gamma_has_the_right_law(shape):
     sample = Stream(1).gamma(shape, N)
     assert_law(sample, stats.gamma(shape).cdf)
@@ -61,6 +62,7 @@ def test_poisson_of_mean_zero_is_zero():
 @pytest.mark.parametrize(
     ("df", "nc"), [(1, 0), (1, 3), (0.08, 0.5), (0.7, 20), (0.5, 400), (1.001, 2), (4, 0), (30, 90)]
 )
+@pytest.mark.costly
 def test_noncentral_chisquare_has_the_right_law(df, nc):
     sample = Stream(1).noncentral_chisquare(df, nc, N)
     assert_law(sample, stats.ncx2(df, nc).cdf)

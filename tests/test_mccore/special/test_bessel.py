@@ -29,6 +29,7 @@ def assert_matches_mpmath(nu, z):
 
 
 @pytest.mark.parametrize("nu", ORDERS)
+@pytest.mark.costly
 def test_matches_mpmath_in_every_regime(nu):
     for size in SIZES:
         for angle in ANGLES:

@@ -37,6 +37,7 @@ def test_any_number_of_threads_gives_the_same_bits(model, scheme, paths):
 
 
 @pytest.mark.parametrize(("name", "scheme"), SCHEMES)
+@pytest.mark.costly
 def test_a_pickled_plan_gives_the_same_bits(name, scheme):
     model, paths = ZOO[name], 64 if scheme == "broadie-kaya" else 2001
     products = list(products_on(model).values())
@@ -80,6 +81,7 @@ def test_forked_workers_repeat_a_given_seed_and_draw_their_own():
     ids=["many steps", "many offshoots", "many splits", "many jumps"],
 )
 @pytest.mark.one_build
+@pytest.mark.costly
 def test_ctrl_c_ends_a_run_of_hours_and_leaves_no_thread(model, options, threads):
     before = threading.active_count()
     timer = threading.Timer(0.5, signal.pthread_kill, (threading.get_ident(), signal.SIGINT))

@@ -40,6 +40,7 @@ def test_antithetic_rows_mirror_each_other_even_for_an_odd_count():
 
 @pytest.mark.parametrize("case", [SV1, ANDERSEN], ids=["SV1", "Andersen"])
 @pytest.mark.parametrize("times", [[0.5], [1e-8], [0.01, 0.02, 0.5]], ids=str)
+@pytest.mark.costly
 def test_hestons_variance_by_inversion_has_the_noncentral_law(case, times):
     model, decay = case[0], np.exp(-case[0].kappa * times[-1])
     scale = model.sigma**2 * -np.expm1(-model.kappa * times[-1]) / (4 * model.kappa)

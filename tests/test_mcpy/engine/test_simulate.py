@@ -30,6 +30,7 @@ def test_gbm_steps_are_independent_normals_with_the_right_drift():
 @each_scheme
 @pytest.mark.parametrize("times", [[1], [0.01, 0.3, 1.4], [1e-8], [50]], ids=str)
 @pytest.mark.parametrize("model", [SV1[0], ANDERSEN[0]], ids=["SV1", "Andersen"])
+@pytest.mark.costly
 def test_heston_state_has_the_right_law_over_any_dates(model, times, scheme, paths):
     result = mc.simulate(model, times, paths=paths, seed=1, scheme=scheme)
     t, kappa, theta = times[-1], model.kappa, model.theta
@@ -58,6 +59,7 @@ def test_variance_is_right_when_feller_fails(scheme, paths):
     ("model", "time"), [(SV1[0], 1), (SV1[0], 1 / 12), (SV2[0], 5), (ANDERSEN[0], 10)]
 )
 @pytest.mark.one_build
+@pytest.mark.costly
 def test_the_two_exact_schemes_draw_one_law(model, time):
     """These samples tell CDFs 0.013 apart; test_tables.py takes each to 1e-7."""
     tabulated = mc.simulate(model, [time], paths=400_000, seed=1)

@@ -59,6 +59,7 @@ def test_puts_and_digitals_on_shared_paths_match_their_formulas(name):
 
 
 @pytest.mark.parametrize(("name", "scheme"), [pair for pair in SCHEMES if pair[0] in EQUITIES])
+@pytest.mark.costly
 def test_the_discounted_price_is_a_martingale(name, scheme):
     model, times = ZOO[name], np.array([0.5, 2])
     paths = 2**12 if scheme == "broadie-kaya" else 2**17
@@ -178,6 +179,7 @@ def test_the_paths_are_those_that_price_averages_on_any_number_of_threads(name, 
 @settings(max_examples=40)
 @given(data=st.data())
 @pytest.mark.one_build
+@pytest.mark.costly
 def test_extreme_fields_give_finite_results_or_an_error_that_names_one(name, data):
     sizes = st.just(0) | st.floats(-14, 2).map(lambda power: 10**power)
     own = [field.name for field in fields(ZOO[name]) if field.name not in FIXED]

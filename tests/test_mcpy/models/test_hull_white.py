@@ -88,6 +88,7 @@ def test_the_volatility_premium_is_risk_neutral_only():
 )
 @pytest.mark.parametrize("reduction", ["auto", ()])
 @pytest.mark.one_build
+@pytest.mark.costly
 def test_the_default_steps_keep_the_bias_below_the_error(change, reduction):
     """The bias is of first order, so it is twice what doubling the steps takes away. That is
     measured to a tenth of the error, so one of 1.5 errors could not pass."""

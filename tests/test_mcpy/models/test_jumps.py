@@ -123,6 +123,7 @@ def test_black_scholes_on_the_total_variance_is_high_at_the_money_and_low_outsid
     ids=str,
 )
 @pytest.mark.parametrize(("scheme", "paths"), [("exact", 60_000), ("broadie-kaya", 3000)])
+@pytest.mark.costly
 def test_svcj_has_the_right_law_however_close_or_far_its_jumps(change, scheme, paths):
     fields = {"var_jump_mean": 0.2, "jump_rate": 2, **change}
     time = fields.pop("time", 1)

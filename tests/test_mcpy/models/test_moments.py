@@ -41,6 +41,7 @@ def test_several_assets(steps):
 
 @pytest.mark.parametrize("name", ["Heston", "Bates", "SVCJ"])
 @pytest.mark.parametrize("scheme", ["exact", "broadie-kaya", "qe"])
+@pytest.mark.costly
 def test_hestons_family(name, scheme, steps):
     model = ZOO[name]
     kappa, rate = model.kappa, getattr(model, "jump_rate", 0)

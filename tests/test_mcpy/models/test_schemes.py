@@ -35,6 +35,7 @@ long = pytest.mark.long
     ],
 )
 @pytest.mark.one_build
+@pytest.mark.costly
 def test_eulers_bias_is_the_papers(case, reduction, steps, bias, paths):
     """Broadie and Kaya (2006), tables 1, 2 and 4 to 7. Theirs come from 40 million paths."""
     model, call, value = case
@@ -77,6 +78,7 @@ def test_with_its_default_steps_a_scheme_is_near_the_truth(name, scheme, reducti
 
 @pytest.mark.parametrize("change", [{"sigma": 0}, {"sigma": 1e-10}, {"kappa": 0}, {"rho": -1}])
 @pytest.mark.parametrize("scheme", ["euler", "milstein", "qe"])
+@pytest.mark.costly
 def test_a_parameter_at_its_limit_gives_the_limits_price(change, scheme):
     model, call = replace(ZOO["Heston"], **{"sigma": 0.2, **change}), SV1[1]
     estimate = mc.price(call, model, paths=2**16, seed=1, scheme=scheme, steps=100)

@@ -23,6 +23,7 @@ no_bias_cases = pytest.mark.parametrize(
     ids=["plain", "broadie-kaya"],
 )
 @pytest.mark.parametrize(("model", "product", "value", "tolerance"), PUBLISHED)
+@pytest.mark.costly
 def test_published_prices_are_within_the_error_bar(model, product, value, tolerance, options):
     if "scheme" in options and "broadie-kaya" not in model._schemes:
         options = {"paths": 2**16, "steps": 7}
@@ -115,6 +116,7 @@ LIMITS += [{"theta": 0, "sigma": 1e-10}, {"v0": 0, "sigma": 1e-10}, {"sigma": 1e
 
 @pytest.mark.parametrize("change", LIMITS, ids=str)
 @pytest.mark.parametrize(("scheme", "paths"), [("exact", 2**17), ("broadie-kaya", 2**12)])
+@pytest.mark.costly
 def test_a_parameter_at_its_limit_gives_the_limits_price(change, scheme, paths):
     model, call = replace(SV1[0], **change), SV1[1]
     estimate = mc.price(call, model, paths=paths, seed=1, scheme=scheme, steps=2)

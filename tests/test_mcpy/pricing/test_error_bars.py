@@ -25,6 +25,7 @@ PRICERS = [mc.price, mc.reference.price]
     ],
 )
 @pytest.mark.one_build
+@pytest.mark.costly
 def test_95_percent_intervals_cover_95_percent_of_the_time(model, product, reduction):
     """A true rate of 95% fails this 4 times in 10,000, and one of 88% passes 4 times in 100."""
     truth = mc.analytic.price(product, model)
@@ -73,6 +74,7 @@ def test_no_path_paying_is_a_warning_and_not_a_confident_zero(product):
     ],
 )
 @pytest.mark.one_build
+@pytest.mark.costly
 def test_intervals_still_cover_where_rare_paths_carry_the_price(model, product):
     """They may be too wide here. A true rate of 93% fails this 3 times in 10,000."""
     truth = mc.analytic.price(product, model)

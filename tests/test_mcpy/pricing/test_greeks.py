@@ -145,6 +145,7 @@ def test_a_field_at_its_limit_gets_a_one_sided_derivative(change):
 
 @pytest.mark.filterwarnings("ignore:too few")
 @pytest.mark.parametrize("name", ZOO)
+@pytest.mark.costly
 def test_every_product_has_its_greeks_under_every_model(name):
     """Delta is checked against the twin, whose seed also gives common draws as the spot moves."""
     model = ZOO[name]

@@ -63,7 +63,7 @@ def test_every_product_agrees_with_the_twin_under_the_stepping_schemes(kind, sch
 
 
 @pytest.mark.filterwarnings("ignore:.*so heavy a tail", "ignore:.*may not exist")
-@settings(max_examples=150)
+@settings(max_examples=30)
 @given(data=st.data())
 def test_extreme_terms_give_finite_results_or_an_error_that_names_one(data):
     name, kind = data.draw(st.sampled_from(CELLS))

@@ -32,6 +32,7 @@ def test_a_forward_start_that_resets_today_is_a_european(name):
     ],
 )
 @pytest.mark.one_build
+@pytest.mark.costly
 def test_the_estimators_of_a_forward_start_match_its_formula(model):
     option = mc.ForwardStart(reset=1, expiry=1.5, moneyness=1.02, kind="put")
     for reduction in ("auto", ()):
