@@ -1,5 +1,7 @@
 """Published cases that several tests share."""
 
+from functools import partial
+
 import mcpy as mc
 
 # Broadie and Kaya (2006), tables 1 and 2, and Andersen (2008), case I: a model, a call, its price.
@@ -113,3 +115,20 @@ def products_on(model):
         products["geometric Asian"] = mc.Asian(strike=strike, fixings=dates, average="geometric")
         products["VarianceSwap"] = mc.VarianceSwap(fixings=[0, *dates], strike=0.04)
     return products
+
+
+def sale_at_a_rising_price(time, spot, start):
+    return start + 0.03 * abs(start) * time - spot.reshape(len(spot), -1).mean(axis=1)
+
+
+def early_on(model):
+    """The same for the products with early exercise, each of which gains by it."""
+    several, dates = isinstance(model, mc.MultiGBM), [0.25, 0.5, 0.75, 1]
+    strike = 100 if several else abs(model.spot) * 1.05
+    put = {"strike": strike, "kind": "put", "on": "min" if several else None}
+    sale = partial(sale_at_a_rising_price, start=strike)
+    return {
+        "Bermudan": mc.Bermudan(**put, exercise=dates),
+        "American": mc.American(**put, expiry=0.5),
+        "Exercisable": mc.Exercisable(exercise=[0, *dates], payoff=sale),
+    }

@@ -14,11 +14,12 @@ LAYERS = [
     {"cli"},
     {"studies", "files"},
     {"pricing"},
+    {"exercise"},
     {"engine"},
     {"analytic", "reference"},
-    {"claims", "grids", "options", "rare_jumps"},
+    {"claims", "grids", "options", "rare_jumps", "schedules"},
     {"models", "products"},
-    {"black", "cautions", "curves", "dates", "estimate", "paths", "terms"},
+    {"black", "callbacks", "cautions", "curves", "dates", "estimate", "paths", "terms"},
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
 MODULES = sorted((SOURCE / "mcpy").rglob("*.py"))

@@ -203,6 +203,7 @@ cdef class Simulation:
     cdef void walk(self, Tile* tile, Source* source, Work* work) noexcept nogil:
         cdef double* amounts
         cdef Py_ssize_t i, date
+        cdef bint settled
         self.stepper.start(tile)
         for date in range(self.stepper.steps + 1):
             if work.halted[0]:
@@ -215,9 +216,13 @@ cdef class Simulation:
             tile.has_ratio, amounts = False, work.amounts
             if self.twin:
                 tile.twin.has_ratio = False
+            settled = not source.layout.aligned  # or the next tile's draws would move
             for i in range(work.count):
                 (<Payoff>work.payoffs[i]).observe(tile, date, amounts)
+                settled = settled and (<Payoff>work.payoffs[i]).is_settled(amounts)
                 amounts += (<Payoff>work.payoffs[i]).rows * TILE
+            if settled:
+                return
 
     cdef void count(self, const Source* source, Py_ssize_t first, Work* work) noexcept nogil:
         cdef double* amounts = work.amounts
@@ -234,7 +239,7 @@ cdef class Simulation:
 
 
 cdef void clear(Tile* tile, Py_ssize_t first, Py_ssize_t size) noexcept nogil:
-    tile.first, tile.size = first, size
+    tile.first, tile.size, tile.has_dropped = first, size, False
     memset(tile.log_return, 0, sizeof(tile.log_return))
     if tile.conditional:
         memset(tile.undrawn, 0, sizeof(tile.undrawn))

@@ -13,6 +13,7 @@ cdef struct Tile:
     double* rows  # with several assets, a row of TILE for each in place of log_return and level
     Tile* twin  # the same paths at a constant volatility, if a payoff wants them. Otherwise NULL
     bint has_ratio  # some payoff has filled `ratio` on this date
+    bint has_dropped  # a cash dividend went ex on this date, and `dropped` is filled
     double log_return[TILE]  # ln(spot / today's spot); if conditional, of the mean spot
     double level[TILE]  # the spot itself, or its mean, where it may reach 0 or go below
     double undrawn[TILE]  # the variance left to the payoff: of ln spot, or in levels of the spot
@@ -20,6 +21,7 @@ cdef struct Tile:
     double integrated_variance[TILE]
     double jumps[TILE]  # so far
     double own[TILE]  # whatever else the stepper must remember
+    double dropped[TILE]  # what that dividend took from the spot
     double ratio[TILE]  # exp(log_return), which payoffs share
     double dice[TILE]  # uniforms for whatever happened within the last step, if a payoff wants them
 
@@ -27,6 +29,26 @@ cdef struct Tile:
 cdef inline double ruined() noexcept nogil:
     """A log return at or below this is a price of 0. Minus infinity would breed NaNs."""
     return -1e200
+
+
+cdef inline double* price_state(Tile* tile, Py_ssize_t asset) noexcept nogil:
+    """One asset's log returns or, if `in_levels`, its prices."""
+    if tile.rows != NULL:
+        return tile.rows + asset * TILE
+    return &tile.level[0] if tile.in_levels else &tile.log_return[0]
+
+
+cdef inline double* other_state(Tile* tile, Py_ssize_t row) noexcept nogil:
+    """The variance, its integral and the count of jumps, as rows 0, 1 and 2."""
+    if row == 0:
+        return tile.variance
+    return &tile.integrated_variance[0] if row == 1 else &tile.jumps[0]
+
+
+cdef inline void fill(double* x, double value, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        x[i] = value
 
 
 cdef inline double total(const double* x, Py_ssize_t n) noexcept nogil:

@@ -1,7 +1,7 @@
 """Decide what to simulate for a product, and turn its sample into an honest error bar."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -74,6 +74,11 @@ class Claim:
     scarce: bool = False  # a trial run found that the error rests on few paths
     carriers: float = 1.0  # the share of paths that carry the variance, under importance sampling
     accuracy: float = 0.0  # of a formula within the kernel
+    # With early exercise, `product` stands in for the user's.
+    recast: Callable[[Product, Model], Product] | None = None  # what would, for other terms
+    note: str = ""  # in words
+    by_rule: bool = False  # does it rest on a fitted rule?
+    least: float = -math.inf  # what exercise today would give
 
     @classmethod
     def of(cls, product: Product, model: Model, conditional: bool, paths: int) -> "Claim":
@@ -83,7 +88,7 @@ class Claim:
         light = not simulated._grows_with_price or simulated._bounds(outlook)[1] < math.inf
         if light or not _is_heavy_tailed(model, outlook.time, conditional, paths):
             return cls(*given, simulated)
-        if swap := simulated._by_parity(outlook):
+        if not model._drops(outlook.time) and (swap := simulated._by_parity(outlook)):
             return cls(*given, *swap, route=PARITY)
         return cls(*given, simulated, heavy_tailed=True)
 
@@ -104,6 +109,10 @@ class Claim:
             self.conditional and not model._varies_conditionally()
         )
 
+    @property
+    def _yearly_variance(self) -> float:
+        return self.model._total_variance(time := self.simulated._dates[-1]) / (time or 1)
+
     def settle(self, sample: Sample) -> Verdict:
         mean, paths, outlook = sample.mean + self.offset, sample.paths, self.outlook
         least, most = self.simulated._bounds(outlook)
@@ -121,9 +130,13 @@ class Claim:
                 floor = max(floor, rare_jump_error(holdings, self.model, paths))
         rounding = ROUNDING * abs(sample.mean) * (sample.plain_error > 0 and not self.is_certain)
         error = max(sample.stderr, floor, rounding, self.accuracy)
-        value, stderr = self.scale * mean, self.scale * error
+        value, stderr = max(self.scale * mean, self.least), self.scale * error
         if not math.isfinite(value + stderr):
-            raise OverflowError(f"the payoffs of {self.product._brief} overflow under {self.model}")
+            hint = ". A cash dividend can take the price to 0, from which no return is finite."
+            raise OverflowError(
+                f"the payoffs of {self.product._brief} overflow under {self.model}"
+                + hint * bool(self.model._drops(outlook.time))
+            )
 
         # A swap that is worth nothing may be well priced, but not an option.
         gain = abs(mean if self.scarce and least == -math.inf else mean - min(least, 0))
@@ -138,9 +151,11 @@ class Claim:
             return (
                 f"{self.product._brief} has so heavy a tail that {paths:,} paths may miss much of "
                 f"its price: got {value:.3g}, and its error of {stderr:.2g} may be too small."
+                + " Is a volatility a percentage?"
+                * (self._yearly_variance > 9)
             )
         if not (starved or thin):
-            return None
+            return self.simulated._caution
         fault = "keep any variance" if starved else "pay"
         return (
             f"too few of the {paths:,} paths {fault} for {self.product._brief} to be priced "

@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mcpy.dates import Grid, make_grid, split
 from mcpy.models import Model
 from mcpy.options import Method
 from mcpy.products import Product
+from mcpy.products.early import Early
+from mcpy.schedules import schedule_of
 
 MOST_DEFAULT_STEPS = 20_000  # on top of the dates asked for
 MOST_HALVINGS = 7
@@ -27,12 +28,21 @@ class Watch(NamedTuple):
 class Timetable(NamedTuple):
     """The dates that a run must visit, and the steps that it needs on the way."""
 
-    dates: Sequence[float] | NDArray[np.float64]
+    dates: Sequence[float]
     watches: Sequence[Watch] = ()
+    decisions: int = 0  # on early exercise, each counted once for every variable that it reads
 
     @classmethod
     def of(cls, products: Sequence[Product], model: Model) -> "Timetable":
-        dates = [date for product in products for date in product._dates]
+        dates: list[float] = []
+        decisions, width = 0, len(model._spots) + ("variance" in model._states)
+        for product in products:
+            if isinstance(product, Early):
+                schedule = schedule_of(product, model)
+                dates += schedule.times.tolist()
+                decisions += len(schedule.times) * width * (2 if schedule.extrapolation else 1)
+            else:
+                dates += product._dates
         watchers = [each for each in products if each._continuous and each._dates[-1] > 0]
         watches = []
         for product in [] if model._bridge_is_exact else watchers:
@@ -43,7 +53,12 @@ class Timetable(NamedTuple):
             watches.append(Watch(time, model._watch_steps(time) / time, int(halvings)))
         if watchers:
             dates += model._breaks(max(product._dates[-1] for product in watchers))
-        return cls(dates or [0.0], watches)
+        return cls.through(dates or [0.0], model)._replace(watches=watches, decisions=decisions)
+
+    @classmethod
+    def through(cls, dates: Sequence[float], model: Model) -> "Timetable":
+        """These dates, and after them those of the dividends on the way."""
+        return cls([*dates, *(date for date, _ in model._drops(max(dates)))])
 
 
 def draft_grid(

@@ -51,14 +51,17 @@ def choose_method(
         sampling = "sobol" if exact else "pseudo"
     products = [product._reduced(model._spots[0]) for product in products]
     without = [each for each in products if not each._has_conditional(model._independent)]
+    horizon = max((product._dates[-1] for product in products), default=0)
+    drops = bool(model._drops(horizon))  # after which no price is lognormal
     if isinstance(reduction, str) and reduction == "auto":
-        horizon = max((product._dates[-1] for product in products), default=0)
-        conditional = not without and model._prefers_conditional(horizon)
+        conditional = not (without or drops) and model._prefers_conditional(horizon)
         return Method(scheme, conditional, sampling, None if exact else False, None)
     names = reductions(reduction)
     conditional, control, importance = (each in names for each in REDUCTIONS)
-    if conditional and (without or not model._has_own_normal):
-        what = f"{type(without[0]).__name__} under {name}" if model._has_own_normal else name
+    if conditional and (without or drops or not model._has_own_normal):
+        what = name + " with cash dividends" * drops
+        if model._has_own_normal and not drops:
+            what = f"{type(without[0]).__name__} under {name}"
         raise ValueError(
             f"reduction for {what} must be 'auto', any of 'control' and 'importance', or () for "
             "the plain estimator, got 'conditional'"

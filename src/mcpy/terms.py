@@ -20,6 +20,10 @@ def is_list(given: object) -> bool:
     )
 
 
+def with_article(kind: type) -> str:
+    return f"{'an' if kind.__name__.startswith(('A', 'Ex')) else 'a'} {kind.__name__}"
+
+
 class Terms:
     """The base of a frozen dataclass whose `__post_init__` tidies its fields."""
 

@@ -17,6 +17,8 @@ from truth import LIMIT
 
 pytestmark = pytest.mark.one_build
 DATED = "model,spot,vol,product,strike,expiry,fixings,monitoring,past_fixings"
+EARLY = "model,spot,vol,rate,strike,kind,product,expiry,exercise,dividends"
+PUT = {"strike": 100, "kind": "put"}
 EXAMPLE = Path(__file__).parents[2] / "examples/book.csv"
 BOOK = """\
 id,model,product,spot,strike,expiry,kind,vol,cash,v0,kappa,theta,sigma,rho,rate
@@ -62,7 +64,7 @@ def test_the_example_of_every_model_agrees_with_the_formulas(command):
 def test_the_example_of_every_product_agrees_with_the_formulas(command):
     book = EXAMPLE.with_name("products.csv").read_text()
     kinds = {row["product"] for row in csv.DictReader(io.StringIO(book))}
-    assert kinds == {kind.__name__ for kind in PRODUCTS} - {"Custom"}
+    assert kinds == {kind.__name__ for kind in PRODUCTS} - {"Custom", "Exercisable"}
     code, out, err = command(book, "--paths", "8192")
     assert (code, err) == (0, "")
     rows = [row.split()[1:4] for row in out.splitlines()[1:-1] if row.split()[3] != "-"]
@@ -106,6 +108,50 @@ def test_a_list_of_dates_may_be_a_schedule(command, cells, product):
 def test_bad_dates_are_named(command, cells, message):
     code, _, err = command(f"{DATED}\nGBM,100,0.2,{cells}\n")
     assert (code, message in err) == (2, True), err
+
+
+@pytest.mark.parametrize(
+    ("cells", "product", "dividends"),
+    [
+        ("Bermudan,0.6,Quarterly,", mc.Bermudan(**PUT, exercise=[0.25, 0.5, 0.6]), []),
+        ("Bermudan,,0 0.5 1,0.5:2", mc.Bermudan(**PUT, exercise=[0, 0.5, 1]), [(0.5, 2)]),
+        ("Bermudan,,1,", mc.Bermudan(**PUT, exercise=[1]), []),
+        ("American,1,,0.2:1  0.7:1.5", mc.American(**PUT, expiry=1), [(0.2, 1), (0.7, 1.5)]),
+        ("European,1,,0.5:2", mc.European(**PUT, expiry=1), [(0.5, 2)]),
+    ],
+)
+@pytest.mark.parametrize("basis", ["auto", 3])
+def test_early_exercise_and_dividends_are_as_in_python(command, cells, product, dividends, basis):
+    book = f"{EARLY}\nGBM,100,0.2,0.05,100,put,{cells}\n"
+    _, out, _ = command(book, "--format", "json", "--basis", str(basis))
+    model = mc.GBM(spot=100, vol=0.2, rate=0.05, dividends=dividends)
+    estimate = mc.price(product, model, paths=2000, seed=1, basis=basis)
+    assert json.loads(out)[0]["value"] == estimate.value
+
+
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [
+        ("Bermudan,,monthly,", "column \"exercise\": 'monthly' needs an expiry above 0"),
+        ("Bermudan,1,,", 'column "exercise": Bermudan needs a value here'),
+        ("Bermudan,1,0.5 1,", "under GBM, got '1'. It goes only with a schedule"),
+        ("Bermudan,,1 0.5,", "rising order"),
+        ("American,1,monthly,", 'column "exercise": must be empty for an American'),
+        ("American,1,,0.02", 'column "dividends": must be time:cash pairs such as'),
+        ("American,1,,0.5:-2", "cash from 0 to 1e+50, got -2"),
+        ("Exercisable,,1,", 'column "product": must be one of European, '),
+    ],
+)
+def test_bad_exercise_dates_and_dividends_are_named(command, cells, message):
+    code, _, err = command(f"{EARLY}\nGBM,100,0.2,0.05,100,put,{cells}\n")
+    assert (code, message in err) == (2, True), err
+
+
+@pytest.mark.parametrize("basis", ["13", "2.5", "laguerre"])
+def test_a_bad_basis_is_named(command, basis, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        command(BOOK, "--basis", basis)
+    assert f"auto or a whole number from 0 to 12, got '{basis}'" in capsys.readouterr().err
 
 
 def test_json_holds_what_python_returns(command):

@@ -4,13 +4,7 @@ cimport cython
 
 from mccore.payoffs.payoff cimport Payoff, fill_spots, log_returns, positive
 from mccore.special.elementary cimport exp
-from mccore.tile cimport TILE, Tile
-
-
-cdef inline void start_from(double* total, double known, Py_ssize_t n) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(n):
-        total[i] = known
+from mccore.tile cimport TILE, Tile, fill
 
 
 cdef inline void add(double* total, double share, const double* x, Py_ssize_t n) noexcept nogil:
@@ -39,7 +33,7 @@ cdef class Linear(Payoff):
         cdef double x[TILE]
         cdef Py_ssize_t asset
         if date == 0:
-            start_from(amounts, self.known, tile.size)
+            fill(amounts, self.known, tile.size)
         for asset in range(self.assets if date <= self.last else 0):
             if self.shares[date] * self.weights[asset] != 0:
                 fill_spots(tile, asset, self.spots[asset], x)
@@ -72,7 +66,7 @@ cdef class Asian(Payoff):
         cdef double strike = self.strike, side = self.side
         cdef Py_ssize_t i, n = tile.size
         if date == 0:
-            start_from(amounts, self.known, n)
+            fill(amounts, self.known, n)
         if share > 0 and self.geometric:
             add(amounts, share, log_returns(tile, spot, x), n)
         elif share > 0:

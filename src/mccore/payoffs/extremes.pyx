@@ -8,7 +8,7 @@ gives the bridge the variance that holds halfway to the level in question.
 cimport cython
 from libc.math cimport fabs, sqrt
 
-from mccore.payoffs.payoff cimport Payoff, fill_spots, log_returns, positive
+from mccore.payoffs.payoff cimport Payoff, fill_spots, fill_undropped, log_returns, positive
 from mccore.special.elementary cimport clamp, exp, log
 from mccore.tile cimport TILE, Tile
 
@@ -37,7 +37,7 @@ cdef class Watcher(Payoff):
         if bridge is not None and self.last:
             self.rows, self.bridge = 3, self.keep(bridge, 2 * self.last)
 
-    cdef double height(self, double price) noexcept:
+    cdef double height(self, double price) noexcept nogil:
         if self.signed_price:
             return self.direction * price
         return self.direction * (log(price / self.spot) if price > 0 else LOWEST)
@@ -58,21 +58,33 @@ cdef class Watcher(Payoff):
         """Update `state` for the bridge between two heights."""
 
     cdef void follow(
-        self, const Tile* tile, Py_ssize_t date, const double* heights, double* amounts
+        self, Tile* tile, Py_ssize_t date, double* heights, double* amounts
     ) noexcept nogil:
-        """Cross the step that led to this date, and remember where it ended."""
+        """Cross the step that led to this date, and remember where it ended.
+
+        A dividend comes after the bridge. Then `heights` become the higher of its two sides.
+        """
         cdef double variance[TILE]
+        cdef double undropped[TILE]
+        cdef const double* end = heights
         cdef double* before = amounts + TILE
         cdef double* integral = amounts + 2 * TILE
         cdef double sure, lean
         cdef Py_ssize_t i, n = tile.size
+        if tile.has_dropped:
+            fill_undropped(tile, 0, self.spot, undropped)
+            for i in range(n):
+                undropped[i] = self.height(undropped[i])
+            end = undropped
         if date > 0:
             sure, lean = self.bridge[2 * date - 2], self.direction * self.bridge[2 * date - 1]
             for i in range(n):  # vectorised
                 variance[i] = sure + (tile.integrated_variance[i] - integral[i])
-            self.cross(tile, before, heights, variance, lean, amounts)
+            self.cross(tile, before, end, variance, lean, amounts)
         for i in range(n):
             before[i], integral[i] = heights[i], tile.integrated_variance[i]
+        for i in range(n if tile.has_dropped else 0):
+            heights[i] = max(heights[i], end[i])
 
 
 @cython.final

@@ -1,5 +1,5 @@
 from mccore.special.elementary cimport exp, log
-from mccore.tile cimport TILE, Tile, ruined
+from mccore.tile cimport Tile, price_state, ruined
 
 
 cdef class Payoff:
@@ -10,6 +10,7 @@ cdef class Payoff:
 
     cdef double* keep(self, object values, Py_ssize_t size) except? NULL
     cdef void observe(self, Tile* tile, Py_ssize_t date, double* amounts) noexcept nogil
+    cdef bint is_settled(self, const double* amounts) noexcept nogil
 
 
 cdef inline const double* ratios(Tile* tile) noexcept nogil:
@@ -24,10 +25,9 @@ cdef inline const double* ratios(Tile* tile) noexcept nogil:
 
 cdef inline void fill_spots(Tile* tile, Py_ssize_t asset, double today, double* out) noexcept nogil:
     """One asset's prices, in whichever form the stepper keeps them."""
-    cdef const double* state
+    cdef const double* state = price_state(tile, asset)
     cdef Py_ssize_t i, n = tile.size
     if tile.in_levels:
-        state = &tile.level[0] if tile.rows == NULL else tile.rows + asset * TILE
         for i in range(n):
             out[i] = state[i]
     elif tile.rows == NULL:
@@ -35,9 +35,18 @@ cdef inline void fill_spots(Tile* tile, Py_ssize_t asset, double today, double* 
         for i in range(n):  # vectorised
             out[i] = today * state[i]
     else:
-        state = tile.rows + asset * TILE
         for i in range(n):  # vectorised
             out[i] = today * exp(state[i])
+
+
+cdef inline void fill_undropped(
+    Tile* tile, Py_ssize_t asset, double today, double* out
+) noexcept nogil:
+    """The same, just before any dividend of this date."""
+    cdef Py_ssize_t i
+    fill_spots(tile, asset, today, out)
+    for i in range(tile.size if tile.has_dropped else 0):  # vectorised
+        out[i] += tile.dropped[i]
 
 
 cdef inline const double* log_returns(const Tile* tile, double today, double* room) noexcept nogil:

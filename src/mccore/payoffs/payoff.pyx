@@ -32,6 +32,10 @@ cdef class Payoff:
         between dates. After the last, the first must hold what each path pays, undiscounted.
         """
 
+    cdef bint is_settled(self, const double* amounts) noexcept nogil:
+        """Does the first row already hold that, so that no later date need be simulated?"""
+        return False
+
 
 @cython.final
 cdef class OnTwin(Payoff):

@@ -13,3 +13,8 @@ class Recorder(Payoff):
         arrays: dict[str, NDArray[Any]],
         first: int = 0,
     ) -> None: ...
+
+class Snapshots(Payoff):
+    def __init__(
+        self, places: ArrayLike, spots: ArrayLike, states: NDArray[Any], first: int = 0
+    ) -> None: ...

@@ -1,13 +1,14 @@
-"""The payoff that pays nothing and keeps the paths."""
+"""The payoffs that pay nothing and keep the paths."""
 
 import numpy as np
 
 cimport cython
 from libc.stdint cimport int64_t
+from libc.string cimport memcpy
 
 from mccore.buffers cimport address, doubles
-from mccore.payoffs.payoff cimport Payoff, fill_spots
-from mccore.tile cimport TILE, Tile
+from mccore.payoffs.payoff cimport Payoff, fill_spots, fill_undropped
+from mccore.tile cimport TILE, Tile, other_state
 
 
 @cython.final
@@ -66,3 +67,40 @@ cdef inline void write(
     cdef Py_ssize_t i
     for i in range(n if array != NULL else 0):
         array[at + i * stride] = state[i]
+
+
+@cython.final
+cdef class Snapshots(Payoff):
+    """Copies the state into an array of dates x rows x paths, whose first path is `first`.
+
+    Its rows are the prices before any dividend, and then as many as it has room for of the
+    variance, its integral and the count of jumps. `places` gives each date's step, rising strictly.
+    """
+
+    cdef const double* today
+    cdef const double* slots  # for each step, its date or -1
+    cdef double* states
+    cdef Py_ssize_t first, paths, width, assets, last
+
+    def __cinit__(self, places, spots, states, Py_ssize_t first=0):
+        self.assets, self.last, self.first = len(spots), places[len(places) - 1], first
+        _, self.width, self.paths = states.shape
+        if not 0 <= self.width - self.assets <= 3:
+            raise ValueError(f"states must have up to 3 rows after the prices, got {self.width}")
+        slots = np.full(self.last + 1, -1)
+        slots[places] = np.arange(len(places))
+        self.today, self.slots = self.keep(spots, self.assets), self.keep(slots, len(slots))
+        self.states = doubles(states, len(places) * self.width * self.paths)
+        self.storage.append(states)
+
+    cdef void observe(self, Tile* tile, Py_ssize_t date, double* amounts) noexcept nogil:
+        cdef Py_ssize_t row, at = tile.first - self.first
+        if date > self.last or self.slots[date] < 0 or at < 0 or at + tile.size > self.paths:
+            return
+        cdef double* out = self.states + <Py_ssize_t>self.slots[date] * self.width * self.paths + at
+        for row in range(self.width):
+            if row < self.assets:
+                fill_undropped(tile, row, self.today[row], out)
+            else:
+                memcpy(out, other_state(tile, row - self.assets), tile.size * sizeof(double))
+            out += self.paths

@@ -7,8 +7,8 @@ from mccore.random.source cimport Source, draw_normals, draw_uniforms
 from mccore.special.elementary cimport clamp, log, split_exp
 from mccore.special.normal cimport normal_scores
 from mccore.steppers.square_root cimport SquareRoot
-from mccore.steppers.stepper cimport add_own_normal, fill, grow
-from mccore.tile cimport TILE, Tile
+from mccore.steppers.stepper cimport add_own_normal, grow
+from mccore.tile cimport TILE, Tile, fill
 
 
 @cython.final

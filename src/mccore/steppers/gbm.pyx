@@ -9,8 +9,8 @@ cimport cython
 from libc.math cimport sqrt
 
 from mccore.random.source cimport Source, draw_normals
-from mccore.steppers.stepper cimport Stepper, fill, grow
-from mccore.tile cimport TILE, Tile
+from mccore.steppers.stepper cimport Stepper, grow
+from mccore.tile cimport TILE, Tile, fill
 
 cdef enum Scheme:
     EXACT

@@ -5,8 +5,8 @@ from libc.math cimport sqrt
 
 from mccore.random.source cimport Source, draw_normals
 from mccore.special.elementary cimport exp
-from mccore.steppers.stepper cimport Stepper, add_own_normal, fill
-from mccore.tile cimport TILE, Tile
+from mccore.steppers.stepper cimport Stepper, add_own_normal
+from mccore.tile cimport TILE, Tile, fill
 
 
 @cython.final
@@ -33,6 +33,11 @@ cdef class LognormalVariance(Stepper):
         fill(tile.own, sqrt(self.v0), tile.size)  # the volatility, which saves a root a step
         fill(tile.variance, self.v0, tile.size)
         fill(tile.integrated_variance, 0, tile.size)
+
+    cdef void resume(self, Tile* tile, Py_ssize_t taken) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(tile.size):
+            tile.own[i] = sqrt(tile.variance[i])
 
     cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
         cdef double w[TILE]

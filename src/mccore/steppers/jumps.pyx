@@ -5,8 +5,8 @@ from libc.math cimport log1p
 
 from mccore.random.arrivals cimport draw_arrivals, find_between
 from mccore.random.source cimport Source, draw_uniforms
-from mccore.steppers.stepper cimport Stepper, fill
-from mccore.tile cimport ruined
+from mccore.steppers.stepper cimport Stepper
+from mccore.tile cimport fill, ruined
 
 
 @cython.final

@@ -7,8 +7,8 @@ from mccore.random.arrivals cimport Arrivals, draw_arrivals, find_between, use_o
 from mccore.random.source cimport Source, draw_normals, draw_uniforms
 from mccore.special.elementary cimport exp
 from mccore.special.normal cimport normal_cdf, normal_scores
-from mccore.steppers.stepper cimport FEW_STEPS, Stepper, fill
-from mccore.tile cimport TILE, Tile
+from mccore.steppers.stepper cimport FEW_STEPS, Stepper
+from mccore.tile cimport TILE, Tile, fill
 
 
 @cython.final

@@ -1,7 +1,7 @@
 """What every scheme for Heston's model shares."""
 
-from mccore.steppers.stepper cimport add_own_normal, fill
-from mccore.tile cimport TILE
+from mccore.steppers.stepper cimport add_own_normal
+from mccore.tile cimport TILE, fill
 
 
 cdef class SquareRoot(Stepper):

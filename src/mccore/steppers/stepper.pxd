@@ -16,13 +16,8 @@ cdef class Stepper:
 
     cdef double* keep(self, object values, Py_ssize_t size) except? NULL
     cdef void start(self, Tile* tile) noexcept nogil
+    cdef void resume(self, Tile* tile, Py_ssize_t taken) noexcept nogil
     cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil
-
-
-cdef inline void fill(double* x, double value, Py_ssize_t n) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(n):
-        x[i] = value
 
 
 cdef inline double grow(double spot, double change) noexcept nogil:

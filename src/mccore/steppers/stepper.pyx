@@ -33,5 +33,9 @@ cdef class Stepper:
     cdef void start(self, Tile* tile) noexcept nogil:
         """Set the model's own state to today's. The block loop sets `log_return` and `undrawn`."""
 
+    cdef void resume(self, Tile* tile, Py_ssize_t taken) noexcept nogil:
+        """The prices and variances have been set from outside, as they were after `taken` steps
+        and before any dividend. Make the rest of the state agree."""
+
     cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
         """Take one step."""

@@ -12,8 +12,8 @@ from mccore.random.source cimport Source, draw_counts, draw_gammas, draw_normals
 from mccore.special.elementary cimport exp, log
 from mccore.steppers.jumps cimport multiply
 from mccore.steppers.square_root cimport SquareRoot, move_price
-from mccore.steppers.stepper cimport FEW_STEPS, Stepper, fill
-from mccore.tile cimport TILE, Tile, ruined
+from mccore.steppers.stepper cimport FEW_STEPS, Stepper
+from mccore.tile cimport TILE, Tile, fill, ruined
 
 
 cdef void fill_exponential(Source* source, double mean, double* out, Py_ssize_t n) noexcept nogil:
@@ -68,6 +68,10 @@ cdef class JumpToJump(JointJumps):
     def factors(self, bint conditional):
         return self.diffusion.factors(conditional)
 
+    cdef void start(self, Tile* tile) noexcept nogil:
+        JointJumps.start(self, tile)
+        tile.own[0] = -1  # no wait has been drawn
+
     cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
         cdef double dt[TILE]
         cdef double rise[TILE]
@@ -76,7 +80,7 @@ cdef class JumpToJump(JointJumps):
         cdef Arrivals hit
         cdef Tile few
         cdef Py_ssize_t i, lane, n = tile.size
-        if step == 0:
+        if wait[0] < 0:
             fill_exponential(source, gap, wait, n)
         for i in range(n):  # vectorised
             dt[i] = wait[i] if wait[i] < length else length

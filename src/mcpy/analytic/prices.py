@@ -17,7 +17,10 @@ from mcpy.analytic.returns import Leg, exchange, mean_squared_return
 from mcpy.claims import check_pair, outlook_of
 from mcpy.models import OU, Model, MultiGBM, checked_model
 from mcpy.products import Digital, European, Product, checked_product
+from mcpy.products.early import Early
 from mcpy.products.linear import Linear
+from mcpy.schedules import schedule_of
+from mcpy.terms import with_article
 
 
 class Formula(NamedTuple):
@@ -41,12 +44,14 @@ def price(product: Product, model: Model) -> float:
     Geometric Asians, forward starts and variance swaps have formulas under GBM, Dias, Schwartz,
     Merton, Heston, Bates and SVCJ. So have arithmetic Asians and forward starts under OU,
     continuous barriers and lookbacks under a GBM with no curve, a rainbow on two assets, and a
-    basket that exchanges one asset for another.
+    basket that exchanges one asset for another. An American or a Bermudan has the European's
+    formula where early exercise surely never pays, and otherwise see `binomial`.
 
     Raises
     ------
     ValueError
-        If there is no formula. The Fourier integral has none for jumps with next to no diffusion.
+        If there is no formula, as across a cash dividend. The Fourier integral has none for jumps
+        with next to no diffusion.
 
     Examples
     --------
@@ -78,18 +83,26 @@ def formula_if_any(product: Product, model: Model) -> Formula | None:
 def _formula(product: Product, model: Model) -> Formula:
     product, model = checked_product(product), checked_model(model)
     check_pair(product, model)
+    if isinstance(product, Early):
+        product = schedule_of(product, model).plain_product(product, model) or product
     scale = model._discount(product._maturity) * product._notional
     value, error, is_rough = mean_payoff(product._reduced(model._spots[0]), model)
     return Formula(scale * value, scale * error, is_rough)
 
 
-@singledispatch
 def mean_payoff(product: Product, model: Model) -> Formula:
     """The mean of what the product's kernel reports."""
-    raise NoFormulaError(f"for a {type(product).__name__}")
+    if model._drops(product._dates[-1]):
+        raise NoFormulaError("across a cash dividend")
+    return _mean(product, model)
 
 
-@mean_payoff.register
+@singledispatch
+def _mean(product: Product, model: Model) -> Formula:
+    raise NoFormulaError(f"for {with_article(type(product))}")
+
+
+@_mean.register
 def _european(product: European, model: Model) -> Formula:
     spot = law(model, product.expiry)
     value = spot.european(product.strike, product._side)
@@ -98,7 +111,7 @@ def _european(product: European, model: Model) -> Formula:
     return Formula(value)
 
 
-@mean_payoff.register
+@_mean.register
 def _digital(product: Digital, model: Model) -> Formula:
     spot = law(model, product.expiry)
     value = spot.digital(product.strike, product._side)
@@ -107,12 +120,12 @@ def _digital(product: Digital, model: Model) -> Formula:
     return Formula(value)
 
 
-@mean_payoff.register
+@_mean.register
 def _linear(product: Linear, model: Model) -> Formula:
     return Formula(product._mean(outlook_of(product, model)))
 
 
-@mean_payoff.register
+@_mean.register
 def _asian(product: products.Asian, model: Model) -> Formula:
     spot, side, times = model._spots[0], product._side, np.array(product._dates)
     shares = (np.arange(len(times)) < len(product.fixings)) / product._count
@@ -144,17 +157,17 @@ def _asian(product: products.Asian, model: Model) -> Formula:
     raise NoFormulaError("for an arithmetic Asian, but under OU")
 
 
-@mean_payoff.register
+@_mean.register
 def _barrier(product: products.Barrier, model: Model) -> Formula:
     return Formula(extremes.barrier(product, model))
 
 
-@mean_payoff.register
+@_mean.register
 def _lookback(product: products.Lookback, model: Model) -> Formula:
     return Formula(extremes.lookback(product, model))
 
 
-@mean_payoff.register
+@_mean.register
 def _forward_start(product: products.ForwardStart, model: Model) -> Formula:
     times = np.array(product._dates)
     if isinstance(model, OU):
@@ -164,17 +177,17 @@ def _forward_start(product: products.ForwardStart, model: Model) -> Formula:
     return Formula(exchange(model, times, *legs[:: product._side]))
 
 
-@mean_payoff.register
+@_mean.register
 def _variance_swap(product: products.VarianceSwap, model: Model) -> Formula:
     squares = [mean_squared_return(model, *step) for step in pairwise(product.fixings)]
     return Formula(math.fsum(squares) / product._years - product.strike)
 
 
-@mean_payoff.register
+@_mean.register
 def _basket(product: products.Basket, model: MultiGBM) -> Formula:
     return Formula(several.basket(product, model))
 
 
-@mean_payoff.register
+@_mean.register
 def _rainbow(product: products.Rainbow, model: MultiGBM) -> Formula:
     return Formula(several.rainbow(product, model))

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from mcpy.dates import make_grid
 from mcpy.estimate import Estimate
+from mcpy.exercise.basis import HIGHEST_DEGREE, Basis, checked_basis
 from mcpy.files.book import Trade, read_book
 from mcpy.files.results import FORMATS, write_whole
 from mcpy.files.table import FileError
@@ -33,14 +34,23 @@ def reductions(text: str) -> str | list[str]:
     return text.split(",")
 
 
+def basis(text: str) -> Basis:
+    try:
+        return checked_basis(text if text == "auto" else int(text))
+    except ValueError:
+        allowed = f"auto or a whole number from 0 to {HIGHEST_DEGREE}"
+        raise argparse.ArgumentTypeError(f"must be {allowed}, got {text!r}") from None
+
+
 def add_command(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
     parser = commands.add_parser(
         "price",
         help="price every trade in a CSV file",
         description="Price every trade in a CSV file. Its columns are id, model, product and the "
         "fields of those models and products. Cells that a row does not need stay empty. A list is "
-        "written 100 96, a matrix 1 0.5; 0.5 1, and a curve as time:value, 0.5:0.25 1:0.2. Dates "
-        "may also be daily, weekly, monthly or quarterly, up to the row's expiry. In the table, "
+        "written 100 96, a matrix 1 0.5; 0.5 1, a curve as time:value, 0.5:0.25 1:0.2, and cash "
+        "dividends as time:cash. Dates may also be daily, weekly, monthly or quarterly, up to the "
+        "row's expiry. In the table, "
         "an analytic price with ~ is approximate, and - means that there is none.",
         epilog="example: mcpy price examples/book.csv --paths 1e6 --seed 1",
         allow_abbrev=False,
@@ -55,6 +65,12 @@ def add_command(commands: "argparse._SubParsersAction[argparse.ArgumentParser]")
     add("--sampling", default="auto", help=f"auto, {', '.join(SAMPLINGS)}")
     some = ",".join(REDUCTIONS)
     add("--reduction", type=reductions, default="auto", help=f"auto, none, or any of {some}")
+    add(
+        "--basis",
+        type=basis,
+        default="auto",
+        help="for early exercise: auto, or a polynomial degree",
+    )
     add("--threads", type=number, help="default: every core. The result is the same for any")
     add("--format", choices=FORMATS, help="default: table, or what --out ends in")
     add("--out", type=Path, metavar="FILE", help="write here, not to standard output")
@@ -72,6 +88,7 @@ def run(given: argparse.Namespace) -> None:
         steps=given.steps,
         sampling=given.sampling,
         reduction=given.reduction,
+        basis=given.basis,
         threads=given.threads,
     )
     priced = [(trade, _price(trade, options, given.book)) for trade in trades]

@@ -1,16 +1,23 @@
 """Payoffs in Python: record a block's paths, hand them over, and tally what comes back."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mccore.payoffs.payoff import Payoff
 from mccore.payoffs.recorder import Recorder
 from mcpy.models import Model
+from mcpy.models.model import Floats
 from mcpy.paths import Paths
 from mcpy.products import Custom
 
-Floats = NDArray[np.float64]
+
+class InPython(Protocol):
+    def record(self, first: int, size: int) -> tuple[Payoff, Callable[[], Floats]]:
+        """A watcher for the block from path `first`, and what then gives each path's amount."""
 
 
 def state_shapes(model: Model, paths: int, dates: int) -> dict[str, tuple[int, ...]]:
@@ -36,14 +43,11 @@ class PathPayoff(NamedTuple):
     seed: int
     growths: Floats  # of money, from each date to the last
 
-    def record(self, first: int, size: int) -> tuple[Recorder, Paths]:
-        """A recorder for a block, and the paths that it will fill."""
+    def record(self, first: int, size: int) -> tuple[Payoff, Callable[[], Floats]]:
         arrays = state_arrays(self.model, size, len(self.places))
         recorder = Recorder(self.places, self.steps, self.model._spots, arrays, first)
-        return recorder, Paths(times=np.array(self.product.dates), seed=self.seed, **arrays)
-
-    def pay(self, paths: Paths) -> Floats:
-        return self.product._pay(paths, self.growths)
+        paths = Paths(times=np.array(self.product.dates), seed=self.seed, **arrays)
+        return recorder, partial(self.product._pay, paths, self.growths)
 
 
 def tally(amounts: Floats, first: int, groups: int) -> Floats:

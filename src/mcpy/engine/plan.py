@@ -5,22 +5,21 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mccore.block import TILE_PATHS, Brake, Simulation
 from mccore.payoffs.payoff import Payoff
 from mccore.random.sampler import Sampler
 from mccore.steppers.stepper import Stepper
-from mcpy.engine.custom import PathPayoff, tally
+from mcpy.engine.custom import InPython, tally
 from mcpy.engine.design import REPLICATED, Design
 from mcpy.grids import Timetable, draft_grid
 from mcpy.models import Model
+from mcpy.models.model import Floats
 from mcpy.options import Method
-
-Floats = NDArray[np.float64]
 
 # Costs are nominal nanoseconds. Nothing here reads a clock, so that a seed always gives one result.
 PAYOFF_COST = 10
+DECISION_COST = 12
 INVERSION_COST = 2.5  # as a multiple of a pseudo-random path's
 BLOCK_COST = 1e6  # enough to dwarf the seeding of a twister
 RUN_COST = 7e8  # of a run with the default number of paths
@@ -32,7 +31,9 @@ def run_cost(
     lengths = draft_grid(model, method, timetable, steps, paths)[0].lengths
     cost = model._path_cost(method.scheme, lengths)
     cost *= 1 if method.sampling == "pseudo" else INVERSION_COST
-    cost += payoffs * PAYOFF_COST + len(timetable.dates) - payoffs
+    cost += (
+        payoffs * PAYOFF_COST + len(timetable.dates) - payoffs + DECISION_COST * timetable.decisions
+    )
     return paths * cost + model._setup_cost(method.scheme, lengths, paths)
 
 
@@ -87,7 +88,7 @@ class Plan(NamedTuple):
     """Immutable, and picklable when its payoffs are."""
 
     simulation: Simulation
-    path_payoffs: dict[int, PathPayoff]  # those in Python, by their place among the payoffs
+    path_payoffs: dict[int, InPython]  # those in Python, by their place among the payoffs
     block_cost: float
 
     def run(self, start: int, stop: int, brake: Brake) -> Floats:
@@ -108,17 +109,17 @@ class Plan(NamedTuple):
         size = min(self.simulation.block_paths, self.simulation.paths - first)
         records = {place: each.record(first, size) for place, each in self.path_payoffs.items()}
         amounts, *rest = self.simulation.trace(block, [each[0] for each in records.values()], brake)
-        for place, (_, paths) in records.items():
+        for place, (_, pay) in records.items():
             if not brake.is_applied():
-                amounts[place] = self.path_payoffs[place].pay(paths)
+                amounts[place] = pay()
         return amounts, rest[0], rest[1]
 
 
 def make_plan(
-    stepper: Stepper, payoffs: Sequence[Payoff | PathPayoff], conditional: bool, draws: Draws
+    stepper: Stepper, payoffs: Sequence[Payoff | InPython], conditional: bool, draws: Draws
 ) -> Plan:
-    in_python = {place: each for place, each in enumerate(payoffs) if isinstance(each, PathPayoff)}
-    kernels = [Payoff() if isinstance(each, PathPayoff) else each for each in payoffs]
+    in_python = {place: each for place, each in enumerate(payoffs) if not isinstance(each, Payoff)}
+    kernels = [each if isinstance(each, Payoff) else Payoff() for each in payoffs]
     simulation = Simulation(
         stepper, kernels, conditional, draws.key, draws.design.paths, draws.block_paths,
         draws.sampler, draws.design.groups,

@@ -9,7 +9,8 @@ from typing import TypeVar
 import numpy as np
 
 from mccore.block import Brake, merge
-from mcpy.engine.plan import Floats, Plan
+from mcpy.engine.plan import Plan
+from mcpy.models.model import Floats
 
 TASK_COST = 5e6  # nominal nanoseconds: long beside a hand-over, short beside a Ctrl-C
 QUEUED = 4  # tasks for each thread, so that memory does not grow with the run

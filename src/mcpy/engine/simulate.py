@@ -82,11 +82,13 @@ def simulate(
             "seeds, or call price, whose memory does not grow."
         )
     _checks.whole("paths", paths, 1, LARGEST_SET if is_set else math.inf)
-    grid, warnings = choose_grid(model, method, Timetable(dates), steps, paths)
+    timetable = Timetable.through(dates.tolist(), model)
+    grid, warnings = choose_grid(model, method, timetable, steps, paths)
     for warning in warnings:
         warn(warning)
     arrays, lengths = state_arrays(model, paths, len(dates)), grid.lengths
-    recorder = Recorder(np.maximum.accumulate(grid.places), len(lengths), model._spots, arrays)
+    places = np.maximum.accumulate(grid.places[: len(dates)])
+    recorder = Recorder(places, len(lengths), model._spots, arrays)
     stepper = model._stepper(Request(method.scheme, lengths, real_world, paths, threads))
     draws = lay_out(model, method, lengths, stepper.factors(False), Design(paths, is_set), seed)
     run(make_plan(stepper, [recorder], False, draws), 1, threads)

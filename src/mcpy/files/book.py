@@ -10,11 +10,12 @@ from mcpy.claims import check_pair
 from mcpy.files.cells import DATE_LISTS, SCHEDULES, read_cell, read_schedule
 from mcpy.files.table import FileError, Row, read_rows
 from mcpy.models import MODELS, Model
-from mcpy.products import PRODUCTS, Custom, Product, VarianceSwap
+from mcpy.products import PRODUCTS, Product, VarianceSwap
+from mcpy.terms import with_article
 
 _CLASSES: dict[str, Mapping[str, type[Any]]] = {
     "model": {kind.__name__: kind for kind in MODELS},
-    "product": {kind.__name__: kind for kind in PRODUCTS if kind is not Custom},
+    "product": {kind.__name__: kind for kind in PRODUCTS if not kind._in_python},
 }
 
 
@@ -81,11 +82,13 @@ def _read_trade(columns: list[str], row: Row, faults: list[str]) -> Trade | None
     if model_class is None or product_class is None:
         return None
     used = {"id", *_CLASSES, *_field_names([model_class, product_class])}
-    if cells.get("fixings", "").lower() in SCHEDULES and "fixings" in used:
+    if any(cells.get(name, "").lower() in SCHEDULES for name in used.intersection(DATE_LISTS)):
         used.add("expiry")
     faults += [
-        f', column "{name}": must be empty for a {product_class.__name__} under '
+        f', column "{name}": must be empty for {with_article(product_class)} under '
         f"{model_class.__name__}, got {cell!r}"
+        + f". It goes only with a schedule: {', '.join(SCHEDULES)}."
+        * (name == "expiry")
         for name, cell in cells.items()
         if name not in used
     ]

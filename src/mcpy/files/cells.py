@@ -8,7 +8,7 @@ from typing import Any
 from mcpy.curves import Curve
 from mcpy.dates import MOST_STEPS
 
-DATE_LISTS = ("fixings", "monitoring")
+DATE_LISTS = ("fixings", "monitoring", "exercise")
 SCHEDULES = {"daily": 252, "weekly": 52, "monthly": 12, "quarterly": 4}  # dates a year
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
@@ -25,19 +25,26 @@ def read_cell(cell: str, field: Field[Any]) -> object:
 
     The model or product judges the value. Here it only has to be of a form that the field takes.
     """
-    if field.type is str:
+    if field.type in (str, str | None):
         return cell.lower()
     if field.type is bool:
         if cell.lower() not in _TRUTHS:
             raise ValueError(f"must be true or false, got {cell!r}")
         return _TRUTHS[cell.lower()]
+    if field.name == "dividends":
+        try:
+            return _pairs(cell)
+        except _UnreadableError as part:
+            raise ValueError(
+                f"must be time:cash pairs such as 0.25:1.5 0.75:1.5, got {str(part)!r}"
+            ) from None
     if _NUMBER.fullmatch(cell):
         return [float(cell)] if field.name in DATE_LISTS else float(cell)
     if field.name == "monitoring" and cell.lower() == "continuous":
         return "continuous"
 
     # Elsewhere a fraction could be a day and a month.
-    special = {"period": "Fraction", "fixings": "Dates", "monitoring": "Watch"}
+    special = {"period": "Fraction", "fixings": "Dates", "exercise": "Dates", "monitoring": "Watch"}
     annotation = special.get(field.name, str(field.type))
     read, example = next(form for pattern, form in _FORMS.items() if re.search(pattern, annotation))
     try:
@@ -88,11 +95,16 @@ def _matrix(text: str) -> list[list[float]]:
     return rows
 
 
-def _curve(text: str) -> Curve:
+def _pairs(text: str) -> list[tuple[float, float]]:
     pairs = [pair.split(":") for pair in text.split()]
     if not all(len(pair) == 2 and all(pair) for pair in pairs):
         raise _UnreadableError(text)
-    return Curve([_number(time) for time, _ in pairs], [_number(value) for _, value in pairs])
+    return [(_number(time), _number(value)) for time, value in pairs]
+
+
+def _curve(text: str) -> Curve:
+    pairs = _pairs(text)
+    return Curve([time for time, _ in pairs], [value for _, value in pairs])
 
 
 def _numbers_or_curves(text: str) -> object:

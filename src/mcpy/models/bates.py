@@ -54,7 +54,7 @@ class Bates(JumpingHeston):
 
     Parameters
     ----------
-    spot, v0, kappa, theta, sigma, rho, rate, div, premium
+    spot, v0, kappa, theta, sigma, rho, rate, div, dividends, premium
         As for `Heston`.
     jump_rate : float
         The mean number of jumps a year.

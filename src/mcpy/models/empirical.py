@@ -35,6 +35,8 @@ class Empirical(Equity):
         In years: 1 / 252 for daily returns.
     rate, div : float or Curve, default 0
         The interest rate and the dividend yield, continuously compounded, per year.
+    dividends : sequence of (time, cash), default ()
+        At each time the price drops by the cash, but not below 0.
     premium : float, optional
         The real-world drift less the risk-neutral one. Left out, it is the one that the returns
         imply, so that the real world draws them as they are.
@@ -78,6 +80,7 @@ class Empirical(Equity):
                 f"period must be at least {dates[-1] / MOST_STEPS:g} for a horizon of "
                 f"{dates[-1]:g} years, got {self.period:g}"
             )
+        dates = np.append(dates, [date for date, _ in self._drops(dates[-1])])
         periods = dates / self.period
         for at in np.flatnonzero(abs(periods - periods.round()) > np.minimum(1e-6 * periods, 0.01)):
             below = math.floor(periods[at]) * self.period
@@ -116,6 +119,10 @@ class Empirical(Equity):
     @property
     def _is_gaussian(self) -> bool:
         return False
+
+    @property
+    def _tick(self) -> float:
+        return self.period
 
     def _breaks(self, time: float) -> list[float]:
         return [count * self.period for count in range(1, round(time / self.period))]

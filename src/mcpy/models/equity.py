@@ -2,18 +2,28 @@
 
 import math
 from abc import abstractmethod
-from dataclasses import dataclass
-from typing import ClassVar
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
 
+import numpy as np
+
+from mccore import _checks
+from mccore.steppers.dividends import Paying
 from mccore.steppers.stepper import Stepper
 from mcpy.curves import Curve, accrued, checked_rate, over_steps
-from mcpy.models.model import Floats, Model, Request, check_exponent
+from mcpy.dates import checked_dates
+from mcpy.models.model import Floats, Model, Request, check_exponent, linear_means
+from mcpy.terms import LARGEST_AMOUNT
+
+SUMMED = 1e-9  # how far a date may have moved, once it is a sum of up to a million steps
 
 
 @dataclass(frozen=True, kw_only=True)
 class Equity(Model):
     spot: float
     div: float | Curve = 0.0
+    dividends: Sequence[tuple[float, float]] = ()
 
     _independent: ClassVar[bool] = True
 
@@ -21,6 +31,7 @@ class Equity(Model):
         self._check_price("spot")
         super().__post_init__()
         self._store("div", checked_rate("div", self.div))
+        self._store("dividends", _checked_dividends(self.dividends))
 
     def _check_dates(self, dates: Floats) -> None:
         super()._check_dates(dates)
@@ -30,14 +41,62 @@ class Equity(Model):
     def _spots(self) -> tuple[float, ...]:
         return (self.spot,)
 
+    def _growth(self, time: float) -> float:
+        """What ln E[spot] would grow by, with no cash dividend."""
+        return accrued(self.rate, time) - accrued(self.div, time)
+
     def _forward(self, time: float) -> float:
-        return self.spot * math.exp(accrued(self.rate, time) - accrued(self.div, time))
+        paid = sum(cash * math.exp(-self._growth(date)) for date, cash in self._drops(time))
+        return max(self.spot - paid, 1e-9 * self.spot) * math.exp(self._growth(time))
+
+    def _drops(self, time: float) -> list[tuple[float, float]]:
+        latest = time * (1 + SUMMED)
+        return [(min(date, time), cash) for date, cash in self.dividends if date <= latest and cash]
+
+    @property
+    def _knots(self) -> list[float]:
+        return [*super()._knots, *(date for date, cash in self.dividends if cash)]
+
+    def _advanced(self, time: float) -> Self:
+        if not self.dividends:
+            return self
+        return replace(self, dividends=[(date - time, cash) for date, cash in self.dividends])
 
     def _stepper(self, request: Request) -> Stepper:
         lengths, premium = request.lengths, (self.premium or 0) if request.real_world else 0
         carry = over_steps(self.rate, lengths) - over_steps(self.div, lengths)
-        return self._kernel(request, carry + premium * lengths)
+        kernel = self._kernel(request, carry + premium * lengths)
+        cash = self._cash_at(np.cumsum(lengths))
+        return Paying(kernel, cash, self.spot) if cash.any() else kernel
 
     @abstractmethod
     def _kernel(self, request: Request, growth: Floats) -> Stepper:
         """The stepper, given the growth of ln E[spot] over each step."""
+
+    def _price_means(self, times: Floats) -> Floats:
+        return linear_means(0, np.exp(np.diff([self._growth(time) for time in times.tolist()])))
+
+
+def _checked_dividends(given: object) -> tuple[tuple[float, float], ...]:
+    form = f"dividends must be a list of (time, cash) pairs, such as [(0.5, 2.0)], got {given!r}"
+    try:
+        pairs = _checks.array("dividends", list(given) if isinstance(given, Iterator) else given)
+    except TypeError:
+        raise TypeError(f"{form}. A yield is `div`.") from None
+    if pairs.shape == (0,) or pairs.shape == (0, 2):
+        return ()
+    if pairs.ndim != 2 or pairs.shape[1] != 2:
+        raise (ValueError if pairs.ndim else TypeError)(f"{form}. A yield is `div`.")
+    times, cash = pairs.T
+    if times.min() <= 0:
+        raise ValueError(
+            f"dividends must each have a time above 0, got {times.min():g}. One that has gone ex "
+            "is already out of the spot."
+        )
+    checked_dates("dividends", times)
+    if not 0 <= cash.min() <= cash.max() <= LARGEST_AMOUNT:
+        worst = cash.min() if cash.min() < 0 else cash.max()
+        raise ValueError(
+            f"dividends must each have cash from 0 to {LARGEST_AMOUNT:g}, got {worst:g}"
+        )
+    return tuple(zip(np.maximum.accumulate(times).tolist(), cash.tolist(), strict=True))

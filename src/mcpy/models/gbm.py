@@ -27,6 +27,8 @@ class GBM(Equity):
         The volatility, per square root of a year: 0.2 for 20%. It may be 0.
     rate, div : float or Curve, default 0
         The interest rate and the dividend yield, continuously compounded, per year.
+    dividends : sequence of (time, cash), default ()
+        At each time the price drops by the cash, but not below 0.
     premium : float, default 0
         The real-world drift less the risk-neutral one. It moves no price.
 

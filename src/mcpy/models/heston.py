@@ -12,7 +12,7 @@ from mccore.steppers.discrete import QuadraticExponential, Taylor
 from mccore.steppers.heston import BroadieKaya, Tabulated
 from mccore.steppers.square_root import SquareRoot
 from mcpy.models.equity import Equity
-from mcpy.models.model import Complexes, Floats, Request, span, too_few_steps
+from mcpy.models.model import Complexes, Floats, Request, linear_means, span, too_few_steps
 from mcpy.models.riccati import Riccati
 from mcpy.terms import PERCENTAGE
 
@@ -42,6 +42,8 @@ class Heston(Equity):
         The correlation, from -1 to 1.
     rate, div : float or Curve, default 0
         The interest rate and the dividend yield, continuously compounded, per year.
+    dividends : sequence of (time, cash), default ()
+        At each time the price drops by the cash, but not below 0.
     premium : float, default 0
         The real-world drift less the risk-neutral one. It moves no price.
 
@@ -109,6 +111,10 @@ class Heston(Equity):
     @property
     def _pace(self) -> float:
         return self.kappa
+
+    def _variance_means(self, lengths: Floats, inflow: float = 0) -> Floats:
+        supply = self.kappa * self.theta + inflow
+        return linear_means(supply * span(self.kappa, lengths), np.exp(-self.kappa * lengths))
 
     def _bridge(self, lengths: Floats) -> Floats:
         return np.column_stack([0 * lengths, self.rho * self.sigma * lengths])

@@ -107,6 +107,9 @@ class JumpDiffusion(Equity):
     def _ruins(self) -> bool:
         return any(process.ruins for process in self._processes)
 
+    def _variance_means(self, lengths: Floats) -> Floats | None:
+        return self._diffusion._variance_means(lengths)
+
     def _bridge(self, lengths: Floats) -> Floats:
         return self._diffusion._bridge(lengths)
 

@@ -181,6 +181,9 @@ class Marlim(LogReverting):
                 result[chosen] += side.rate * spans[chosen] * mean
         return result
 
+    def _jump_growths(self, lengths: Floats) -> Floats:
+        return self._jump_log_moment(1.0, lengths)
+
     def _jump_correction(self, times: Floats) -> Floats:
         if self.compensation == "exact":
             return self._jump_log_moment(1.0, times)

@@ -1,6 +1,5 @@
 """Merton's jump diffusion."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -50,6 +49,8 @@ class Merton(JumpDiffusion):
         discounted price is then no martingale, unless the jumps have a mean return of 0.
     rate, div : float or Curve, default 0
         The interest rate and the dividend yield, continuously compounded, per year.
+    dividends : sequence of (time, cash), default ()
+        At each time the price drops by the cash, but not below 0.
     premium : float, default 0
         The real-world drift less the risk-neutral one. It moves no price.
 
@@ -108,9 +109,8 @@ class Merton(JumpDiffusion):
         if scheme != "exact":
             check_single_jumps(scheme, lengths, self._total_rate)
 
-    def _forward(self, time: float) -> float:
-        excess = 0 if self.compensated else self._jump_growth * time
-        return super()._forward(time) * math.exp(excess)
+    def _growth(self, time: float) -> float:
+        return super()._growth(time) + (0 if self.compensated else self._jump_growth * time)
 
     def _kernel(self, request: Request, growth: Floats) -> Stepper:
         single, gain = request.scheme != "exact", self._jump_growth * request.lengths

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -51,6 +51,12 @@ def span(kappa: float, time: ArrayLike) -> Floats:
     time = np.asarray(time, dtype=float)
     result: Floats = time * special.exprel(-kappa * time)
     return result
+
+
+def linear_means(shift: float | Floats, scale: Floats) -> Floats:
+    """What `Model._price_means` gives where each next mean is shift + scale times the value."""
+    means = np.stack(np.broadcast_arrays(shift, scale, 1.0), axis=-1)
+    return means if means.ndim == 3 else means[:, None]
 
 
 def check_exponent(name: str, rate: float | Curve, time: float) -> None:
@@ -111,7 +117,8 @@ class Model(Terms, ABC):
 
     @abstractmethod
     def _forward(self, time: float) -> float:
-        """The risk-neutral mean price, of the first asset."""
+        """The risk-neutral mean price, of the first asset. After a cash dividend it is only a
+        lower bound, as a price that is less than the cash drops by less."""
 
     def _forwards(self, time: float) -> Floats:
         return np.array([self._forward(time)])
@@ -121,7 +128,7 @@ class Model(Terms, ABC):
 
     @property
     def _knots(self) -> list[float]:
-        """The dates at which one of its curves changes its forward."""
+        """The dates at which one of its curves changes its forward, or the price drops."""
         values = [getattr(self, field.name) for field in fields(self)]
         curves = [each for each in (*values, *getattr(self, "divs", ())) if isinstance(each, Curve)]
         return [time for curve in curves for time in curve.times[:-1] if time > 0]
@@ -129,6 +136,44 @@ class Model(Terms, ABC):
     def _growths(self, dates: Sequence[float]) -> Floats:
         """What money grows by, from each date to the last."""
         return np.array([self._discount(date) / self._discount(dates[-1]) for date in dates])
+
+    def _advanced(self, time: float) -> Self:
+        """The same model once `time` has passed. Only its dividends come nearer."""
+        return self
+
+    # Cash dividends
+
+    def _drops(self, time: float) -> list[tuple[float, float]]:
+        """The date and the cash of each, up to and including `time`."""
+        return []
+
+    def _cash_at(self, times: Floats) -> Floats:
+        """What goes ex at each of these rising times, which must include the dividends' dates."""
+        cash = np.zeros(len(times))
+        for date, amount in self._drops(float(times[-1])) if len(times) else []:
+            cash[np.argmin(abs(times - date))] += amount
+        return cash
+
+    # From one date to the next, for early exercise
+
+    @abstractmethod
+    def _price_means(self, times: Floats) -> Floats:
+        """For each step between these times and each asset: (shift, scale, power), where the
+        risk-neutral mean price at its end is shift + scale * (that at its start)^power."""
+
+    def _variance_means(self, lengths: Floats) -> Floats | None:
+        """The same for the variance, if that is known."""
+        return None
+
+    @property
+    def _tick(self) -> float:
+        """The time between the only dates on which the price moves, or 0."""
+        return 0.0
+
+    @property
+    def _reversion(self) -> float:
+        """The speed at which the price itself reverts."""
+        return 0.0
 
     # Simulation
 
@@ -168,6 +213,11 @@ class Model(Terms, ABC):
     def _is_gaussian(self) -> bool:
         """Is every draw a normal? Then a path moves smoothly with every field."""
         return self._states == ("spot",)
+
+    @property
+    def _leaps(self) -> bool:
+        """Can the price move far in a short step?"""
+        return "jumps" in self._states or self._tick > 0
 
     @property
     def _ruins(self) -> bool:

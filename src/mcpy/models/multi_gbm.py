@@ -13,7 +13,7 @@ from mccore.steppers.gbm import Correlated, Lognormal
 from mccore.steppers.stepper import Stepper
 from mcpy.curves import Curve, accrued, checked_rate, over_steps
 from mcpy.models.gbm import GBM
-from mcpy.models.model import Floats, Model, Request, check_exponent
+from mcpy.models.model import Floats, Model, Request, check_exponent, linear_means
 from mcpy.terms import LARGEST_AMOUNT, PERCENTAGE, is_list
 
 ROUNDING = 1e-6  # that a correlation may carry, from single precision or six typed digits
@@ -24,7 +24,8 @@ class MultiGBM(Model):
     """Correlated lognormal assets: dS_i/S_i = (rate - divs_i) dt + vols_i dW_i.
 
     W_i and W_j have correlation corr[i][j], as in McDonald, "Monte Carlo Valuation", section 9.
-    Its schemes are those of `GBM`. `Basket`, `Rainbow` and `Custom` are the products on it.
+    Its schemes are those of `GBM`. It takes `Basket`, `Rainbow`, `Custom`, `Exercisable`, and a
+    `Bermudan` or an `American` that says which asset it is `on`.
 
     Parameters
     ----------
@@ -126,10 +127,17 @@ class MultiGBM(Model):
         signed: Floats = factor * np.where(factor.diagonal() < 0, -1.0, 1.0)
         return signed
 
+    def _carry(self, lengths: Floats) -> Floats:
+        """The risk-neutral growth of each ln forward, as steps x assets."""
+        yields = np.column_stack([over_steps(div, lengths) for div in self.divs])
+        return over_steps(self.rate, lengths)[:, None] - yields
+
+    def _price_means(self, times: Floats) -> Floats:
+        return linear_means(0, np.exp(self._carry(np.diff(times))))
+
     def _stepper(self, request: Request) -> Stepper:
         lengths = request.lengths
-        yields = np.column_stack([over_steps(div, lengths) for div in self.divs])
-        growth = over_steps(self.rate, lengths)[:, None] - yields
+        growth = self._carry(lengths)
         if request.real_world:
             growth += np.outer(lengths, self.premium)
         variance = np.outer(lengths, np.square(self.vols))

@@ -18,6 +18,7 @@ from mcpy.models.model import (
     Model,
     Request,
     check_exponent,
+    linear_means,
     span,
     too_few_steps,
 )
@@ -68,6 +69,10 @@ class MeanReverting(Model):
 
     @property
     def _pace(self) -> float:
+        return self.kappa
+
+    @property
+    def _reversion(self) -> float:
         return self.kappa
 
     def _bridge(self, lengths: Floats) -> Floats:
@@ -135,6 +140,10 @@ class OU(MeanReverting):
     def _stepper(self, request: Request) -> Stepper:
         return Reverting(*self._transition(request, self.kappa * self.level), self.spot)
 
+    def _price_means(self, times: Floats) -> Floats:
+        request = Request("exact", np.diff(times), False, 0, 1)
+        return linear_means(*self._transition(request, self.kappa * self.level)[:2])
+
     def _tail_weight(self, order: float, time: float, conditional: bool) -> float:
         return 0.0
 
@@ -163,9 +172,23 @@ class LogReverting(MeanReverting):
         return self._diffusion(request)
 
     def _diffusion(self, request: Request) -> Reverting:
+        return Reverting(*self._log_return_transition(request))
+
+    def _log_return_transition(self, request: Request) -> tuple[Floats, Floats, Floats]:
         shift, decay, variance = self._transition(request, self._pull)
         correction = self._correction(np.append(0, np.cumsum(request.lengths)))
-        return Reverting(shift + decay * correction[:-1] - correction[1:], decay, variance)
+        return shift + decay * correction[:-1] - correction[1:], decay, variance
+
+    def _jump_growths(self, lengths: Floats) -> Floats:
+        """What the jumps of each step add to ln E[exp x] at its end."""
+        return np.zeros_like(lengths)
+
+    def _price_means(self, times: Floats) -> Floats:
+        lengths = np.diff(times)
+        shift, decay, variance = self._log_return_transition(Request("exact", lengths, False, 0, 1))
+        growth = shift + variance / 2 + self._jump_growths(lengths)
+        scale = self.spot ** (1 - decay) * np.exp(np.minimum(growth, 3 * LARGEST_EXPONENT))
+        return np.column_stack([0 * scale, scale, decay])[:, None]
 
 
 @dataclass(frozen=True, kw_only=True)

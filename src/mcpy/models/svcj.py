@@ -31,7 +31,7 @@ class SVCJ(JumpingHeston):
 
     Parameters
     ----------
-    spot, v0, kappa, theta, sigma, rho, jump_rate, jump_return, rate, div, premium
+    spot, v0, kappa, theta, sigma, rho, jump_rate, jump_return, rate, div, dividends, premium
         As for `Bates`.
     jump_vol : float
         The standard deviation of ln Y, given xi.
@@ -91,6 +91,9 @@ class SVCJ(JumpingHeston):
     def _path_cost(self, scheme: str, lengths: Floats) -> float:
         each = OFFSHOOT_COST if scheme == "exact" else 50 + self._schemes[scheme]
         return super()._path_cost(scheme, lengths) + each * self.jump_rate * float(lengths.sum())
+
+    def _variance_means(self, lengths: Floats) -> Floats:
+        return self._diffusion._variance_means(lengths, self.jump_rate * self.var_jump_mean)
 
     def _rough_jumps(self, time: float) -> tuple[float, list[Jumps]]:
         variance, kinds = super()._rough_jumps(time)

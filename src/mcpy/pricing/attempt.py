@@ -10,16 +10,21 @@ from mcpy.claims import Claim, Sample
 from mcpy.engine.design import BATCHES, Design, choose_design
 from mcpy.engine.plan import Draws, lay_out
 from mcpy.estimate import Estimate
+from mcpy.exercise.basis import Basis
+from mcpy.exercise.ruled import Ruled
+from mcpy.exercise.stage import Settings
 from mcpy.grids import Timetable, choose_grid, is_exact
 from mcpy.models import Model
 from mcpy.models.model import Request
 from mcpy.options import Method
 from mcpy.pricing import regression
+from mcpy.pricing.early import early_claim
 from mcpy.pricing.forward_start import with_formulas
 from mcpy.pricing.job import Job, Outcome
 from mcpy.pricing.proposals import Proposal
 from mcpy.pricing.trial import tune
 from mcpy.products import Product
+from mcpy.products.early import Early
 
 MOST_SUMS = 2**17  # that a block returns, so that long lists get fewer batches
 
@@ -35,6 +40,15 @@ class Order:
     seed: int
     threads: int
     started: float
+    basis: Basis = "auto"
+
+    @property
+    def settings(self) -> Settings:
+        return Settings(self.method, self.steps, self.seed, self.threads)
+
+    def rounded(self, paths: int) -> int:
+        """A fit goes by this count, so that `paths=estimate.paths` repeats a result."""
+        return choose_design(self.method.sampling, paths).paths
 
 
 class Attempt(NamedTuple):
@@ -43,8 +57,13 @@ class Attempt(NamedTuple):
 
 
 def make_claims(order: Order, paths: int) -> list[Claim]:
-    method = order.method
-    claims = [Claim.of(each, order.model, method.conditional, paths) for each in order.products]
+    model, method = order.model, order.method
+    claims = [
+        early_claim(each, model, order.basis, order.settings, order.rounded(paths))
+        if isinstance(each, Early)
+        else Claim.of(each, model, method.conditional, paths)
+        for each in order.products
+    ]
     return with_formulas(claims) if method.exact else claims
 
 
@@ -57,10 +76,11 @@ class Setup(NamedTuple):
     warnings: list[str]
 
     @classmethod
-    def of(cls, order: Order, paths: int, *, common: bool = False) -> "Setup":
+    def of(
+        cls, order: Order, claims: Sequence[Claim], paths: int, *, common: bool = False
+    ) -> "Setup":
         """If `common`, the draws also serve jobs whose parameters differ a little."""
         model, method = order.model, order.method
-        claims = make_claims(order, paths)
         timetable = Timetable.of([claim.simulated for claim in claims], model)
         grid, warnings = choose_grid(model, method, timetable, order.steps, paths)
         stepper = model._stepper(Request(method.scheme, grid.lengths, False, paths, order.threads))
@@ -87,9 +107,17 @@ class Setup(NamedTuple):
         self, order: Order, claim: Claim, value: float, stderr: float, controls: int, *notes: str
     ) -> Estimate:
         job, design = self.job, self.draws.design
-        used = job.method._replace(control=controls > 0, importance=self.proposal is not None)
+        controlled = controls > 0 or (
+            isinstance(claim.simulated, Ruled) and claim.simulated.is_hedged
+        )
+        used = job.method._replace(control=controlled, importance=self.proposal is not None)
         exact = is_exact(claim.simulated, job.model, job.method)
-        words = [used.describe(None if exact else len(job.grid.lengths)), claim.route, *notes]
+        words = [
+            used.describe(None if exact else len(job.grid.lengths)),
+            claim.note,
+            claim.route,
+            *notes,
+        ]
         idle = [name for name in ("control", "importance") if getattr(job.method, name)]
         words += [f"{name} being of no use" for name in idle if not getattr(used, name)]
         return Estimate(
@@ -99,7 +127,7 @@ class Setup(NamedTuple):
             seed=order.seed,
             seconds=time.perf_counter() - order.started,
             method=", ".join(filter(None, words)),
-            exact=exact,
+            exact=exact and not claim.by_rule,
             _freedom=design.units - 1 - controls,
         )
 
@@ -119,7 +147,11 @@ def common_draws(job: Job, design: Design, proposal: Proposal | None, common: bo
 
 
 def attempt_prices(order: Order, paths: int) -> Attempt:
-    setup = Setup.of(order, paths)
+    return attempt_claims(order, make_claims(order, paths), paths)
+
+
+def attempt_claims(order: Order, claims: Sequence[Claim], paths: int) -> Attempt:
+    setup = Setup.of(order, claims, paths)
     result = Attempt([], setup.warnings)
     for claim, outcome in zip(setup.job.claims, setup.job.run(setup.draws), strict=True):
         sample, controls = setup.sample(outcome)

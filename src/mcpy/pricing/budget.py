@@ -8,10 +8,12 @@ from dataclasses import replace
 from mccore import _checks
 from mcpy.cautions import warn
 from mcpy.claims import check_pair
+from mcpy.dates import make_grid
 from mcpy.engine.design import REPLICATED, choose_design
 from mcpy.engine.machine import choose_threads
 from mcpy.engine.plan import default_paths, run_cost
 from mcpy.estimate import Estimate
+from mcpy.exercise.basis import checked_basis
 from mcpy.grids import Timetable
 from mcpy.models import Model, checked_model
 from mcpy.options import MOST_PATHS, checked_paths, choose_method, choose_seed
@@ -31,14 +33,14 @@ def take_order(
     sampling: object,
     reduction: object,
     threads: object,
+    basis: object = "auto",
 ) -> Order:
     started, model = time.perf_counter(), checked_model(model)
     for product in products:
         check_pair(product, model)
     method = choose_method(model, products, scheme, sampling, reduction)
-    return Order(
-        products, model, method, steps, choose_seed(seed), choose_threads(threads), started
-    )
+    settings = method, steps, choose_seed(seed), choose_threads(threads)
+    return Order(products, model, *settings, started, checked_basis(basis))
 
 
 def fill(
@@ -50,7 +52,7 @@ def fill(
     timetable = Timetable.of(order.products, order.model)
     work = order.model, order.method, timetable, order.steps, len(order.products)
     if not order.products:
-        default_paths(*work)  # to check the steps
+        make_grid([0], order.steps)  # to check them
         return []
     if target is None:
         result = attempt(count or default_paths(*work, runs))

@@ -14,13 +14,14 @@ from mcpy.curves import Curve
 from mcpy.dates import SAME
 from mcpy.models import Empirical, Model
 from mcpy.products import Product
+from mcpy.products.early import Early
 
 GREEKS = ("delta", "gamma", "vega", "theta", "rho")
 
 _LEVELS = {"spot", "spots", "level", "strike", "barrier", "extreme", "moneyness"}
 _RATES = {"rate", "div", "divs", "premium"}
 _TIMES = {"expiry", "reset"}
-_NOT_NUMBERS = {"fixings", "monitoring", "dates", "returns", "period"}
+_NOT_NUMBERS = {"fixings", "monitoring", "dates", "exercise", "returns", "period", "dividends"}
 # These leave every count, and every choice between two formulas, as it was.
 _SMOOTH = {
     *(_LEVELS | _RATES),
@@ -31,6 +32,7 @@ _LEAST_SIZES = {"jump_slope": 1, "kappa": 0.3, "jump_rate": 0.2, "cash": 1}
 # A chance goes like exp(-1 / (vol^2 time)), so it bends well within a field's own size.
 _BEND = 1 / 3
 _DAY = 1 / 365
+_EXERCISE_RATE = 0.08
 
 
 class Point(NamedTuple):
@@ -140,7 +142,8 @@ def _scale(start: Point, field: str, value: Any, index: int | None) -> float:  #
         return width * (1 if model._signed else max(abs(value), spot / 10))
     if field in _RATES:
         discounts = field == "rate" and (model._signed or not model._independent)
-        return (0.3 if discounts else deviation(time)) / max(time, product._maturity)
+        scale = (0.3 if discounts else deviation(time)) / max(time, product._maturity)
+        return min(scale, _exercise_scale(product, field, value))
     if field in _TIMES:
         gaps = [abs(date - value) for date in (0, *product._dates)]
         return _BEND * float(min((gap for gap in gaps if gap > SAME * value), default=_DAY))
@@ -155,17 +158,28 @@ def _scale(start: Point, field: str, value: Any, index: int | None) -> float:  #
     return 1.5 * _BEND * max(size, _LEAST_SIZES.get(field, 0.05))
 
 
+def _exercise_scale(product: Product, field: str, value: float | Curve) -> float:
+    """Early exercise is worth what a put's rate or a call's yield earns, and ends sharply at 0."""
+    if not isinstance(product, Early):
+        return math.inf
+    if getattr(product, "kind", None) != ("put" if field == "rate" else "call"):
+        return _EXERCISE_RATE
+    size = abs(float(np.mean(value.values)) if isinstance(value, Curve) else value)
+    return min(max(3 * size, _EXERCISE_RATE / 20), _EXERCISE_RATE)
+
+
 def _theta(start: Point) -> Bump:
     def move(time: float) -> Point:
         product, held = start.product._advanced(time)
-        return Point(product, start.model, held)
+        return Point(product, start.model._advanced(time), held)
 
     if isinstance(start.model, Empirical):
         return Bump(move, start.model.period, False, whole=True)
     first = _first_date(start.product) or 1
+    drop = min((date for date, _ in start.model._drops(start.product._dates[-1])), default=first)
     # A step short enough for a first date that is very near would leave mostly noise.
     reach = max(first, start.product._dates[-1] / 4) if start.product._waits_smoothly else first
-    return Bump(move, _BEND * reach, start.model._is_gaussian and first > reach / 100)
+    return Bump(move, _BEND * reach, start.model._is_gaussian and min(first, drop) > reach / 100)
 
 
 def _vega(start: Point) -> Bump:

@@ -7,7 +7,8 @@ import numpy as np
 from mcpy.analytic.errors import NoFormulaError
 from mcpy.analytic.prices import mean_payoff
 from mcpy.claims import FEW, PARITY, Claim
-from mcpy.engine.plan import Floats
+from mcpy.exercise.ruled import Ruled
+from mcpy.models.model import Floats
 from mcpy.pricing.job import Column, Control
 from mcpy.products import Digital, European
 from mcpy.products.linear import Linear
@@ -23,7 +24,7 @@ def candidates(claim: Claim, *, integrals: bool) -> list[Control]:
     if claim.is_certain or claim.heavy_tailed or claim.route == PARITY:
         return []
     columns = [Column(each) for each in product._controls(claim.outlook)]
-    if model._twin:
+    if model._twin and not isinstance(product, Ruled):
         own = [product] if isinstance(product, European | Digital) else []
         columns += [Column(each, True) for each in (*own, *(each.product for each in columns))]
     controls = []

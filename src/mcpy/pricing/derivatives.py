@@ -5,12 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from mcpy.engine.plan import Floats
 from mcpy.estimate import Estimate
+from mcpy.exercise.ruled import Ruled
+from mcpy.models.model import Floats
 from mcpy.pricing import regression
 from mcpy.pricing.attempt import Order, Setup
 from mcpy.pricing.bumps import Bump, Greek
 from mcpy.pricing.differences import NARROW, Reach, Stencil, choose_stencil
+from mcpy.pricing.rule_errors import RuleErrors
 from mcpy.pricing.scenarios import Scenario, unit_prices
 
 
@@ -24,9 +26,13 @@ class Runs:
         sample = setup.sample(outcome)[0]
         self.verdict = self.claim.settle(sample)
         self.one_path = self.claim.scale * sample.plain_error / math.sqrt(sample.paths)
+        self.rule = None
+        if isinstance(product := self.claim.simulated, Ruled):
+            self.rule = RuleErrors.of(product, order, setup, self.centre[0])
         self.scenarios: dict[tuple[object, float], Scenario] = {}
         self.prices: dict[tuple[object, float], Floats] = {}
         self.refusals: dict[object, str] = {}
+        self.caution = self.claim.simulated._caution
         self.warnings = setup.warnings + ([self.verdict.warning] if self.verdict.warning else [])
 
     def allows(self, key: object, bump: Bump, change: float) -> bool:
@@ -39,7 +45,11 @@ class Runs:
 
     def at(self, key: object, change: float) -> Floats:
         if change and (key, change) not in self.prices:
-            self.prices[key, change] = self.scenarios[key, change].run()
+            scenario = self.scenarios[key, change]
+            self.prices[key, change] = scenario.run()
+            if not self.caution and (caution := scenario.claim.simulated._caution):
+                self.caution = caution
+                self.warnings.append(f"for a Greek that moves its terms, {caution}")
         return self.prices[key, change] if change else self.centre
 
     def reach(self, greek: Greek, bump: Bump) -> Reach | None:
@@ -53,6 +63,8 @@ class Runs:
         if greek.order == 1 and bump.smooth and not (rough or product._jumps):
             return None
         paths, steps = self.setup.draws.design.paths, len(job.grid.lengths)
+        if self.rule:
+            return Reach.for_exercise(paths, self.rule.room)
         return Reach.of(paths, rough or not bump.smooth, steps)
 
     def stencil(self, greek: Greek, key: object, bump: Bump) -> Stencil:
@@ -89,6 +101,8 @@ class Runs:
                 "random, and the payoff has a corner or a step there"
             )
         doubt += NARROW**2 * abs(fit.mean) * stencil.pathwise
+        if self.rule and prices.any():
+            doubt = math.hypot(doubt, self.rule.doubt(bump.scale, greek.order, stencil.weights))
         rounding = 2e-15 * abs(self.verdict.value) * abs(stencil.weights).sum() * prices.any()
         # Paths that the price's run may have missed are missing from its derivatives too.
         unseen = self.verdict.floor / bump.scale**greek.order

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcpy.engine.plan import Floats
+from mcpy.models.model import Floats
 from mcpy.pricing.bumps import Bump
 
 NARROW = 3e-4  # of the scale. A difference so short is each path's own derivative, to 1e-7.
@@ -33,6 +33,7 @@ class Reach(NamedTuple):
 
     step: float  # as a share of the scale
     points: int  # on either side
+    cramped: bool = False  # is a corner so near that even its short step may feel it?
 
     @classmethod
     def of(cls, paths: int, rough: bool, steps: int) -> "Reach":
@@ -40,6 +41,14 @@ class Reach(NamedTuple):
         if rough:
             return cls((0.35 if steps < 2 else 0.5) * size ** (-1 / 10), 3)
         return cls(0.12 * size ** (-1 / 7), 2)
+
+    @classmethod
+    def for_exercise(cls, paths: int, room: float) -> "Reach":
+        """A path whose exercise moves pays nearly as before, but gamma steps at the boundary.
+
+        `room` is the share of the scale that keeps clear of that.
+        """
+        return cls(0.25 * room * max(paths / 1000, 1) ** (-1 / 8), 2, room < 1)
 
 
 def choose_stencil(
@@ -57,7 +66,7 @@ def choose_stencil(
             # is smaller, by the square of the step if that is short.
             outermost = 2 if multiples[1] == -multiples[2] else 1
             inner = unit * np.append(_weights(multiples[:-outermost], order), [0] * outermost)
-            share = 3 * step**2 if multiples[-1] == 2 else 0.5
+            share = 3 * step**2 if multiples[-1] == 2 and not (reach and reach.cramped) else 0.5
             return Stencil(changes, weights, share * (weights - inner), False)
     return None
 

@@ -4,8 +4,9 @@ from collections.abc import Iterable, Sequence
 from functools import partial
 
 from mcpy.estimate import Estimate
+from mcpy.exercise.basis import Basis
 from mcpy.models import Model
-from mcpy.pricing.attempt import Attempt, Order, Setup
+from mcpy.pricing.attempt import Attempt, Order, Setup, make_claims
 from mcpy.pricing.budget import fill, take_order
 from mcpy.pricing.bumps import GREEKS, Greek, find_greek
 from mcpy.pricing.derivatives import Runs
@@ -24,6 +25,7 @@ def greeks(
     steps: int | None = None,
     sampling: str = "auto",
     reduction: str | Iterable[str] = "auto",
+    basis: Basis = "auto",
     threads: int | None = None,
 ) -> dict[str, Estimate | list[Estimate]]:
     """Estimate derivatives of a product's price. Each is per 1.0, and not per 1%.
@@ -42,7 +44,7 @@ def greeks(
         - "model.kappa", "product.strike" and the like, by any field that holds a number.
 
         A curve shifts in parallel, and "model.corr" moves every pair at once.
-    paths, tol, seed, scheme, steps, sampling, reduction, threads
+    paths, tol, seed, scheme, steps, sampling, reduction, basis, threads
         As for `price`. `tol` applies to every Greek. Each takes two to six runs of `paths`.
 
     Returns
@@ -66,7 +68,7 @@ def greeks(
     (0.54, 0.02, 40)
     """
     products = [checked_product(product)]
-    order = take_order(products, model, seed, scheme, steps, sampling, reduction, threads)
+    order = take_order(products, model, seed, scheme, steps, sampling, reduction, threads, basis)
     names = [which] if isinstance(which, str) or not isinstance(which, Iterable) else list(which)
     wanted = list(
         {(each := find_greek(name, product, model)).name: each for name in names}.values()
@@ -79,6 +81,6 @@ def greeks(
 
 
 def _attempt(order: Order, wanted: Sequence[Greek], paths: int) -> Attempt:
-    runs = Runs(order, Setup.of(order, paths, common=True))
+    runs = Runs(order, Setup.of(order, make_claims(order, paths), paths, common=True))
     estimates = [runs.derivative(greek, *each) for greek in wanted for each in greek.bumps]
     return Attempt(estimates, runs.warnings)

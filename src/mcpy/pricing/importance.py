@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mccore.random.joe_kuo import DIMENSIONS
-from mcpy.engine.plan import Floats
+from mcpy.models.model import Floats
 from mcpy.pricing.proposals import Pool, Proposal, Trial
 
 MOST_FREE = 16  # dimensions. A trial cannot tell more apart, so they would shift along one line.

@@ -10,11 +10,13 @@ from mccore.payoffs.payoff import OnTwin, Payoff
 from mccore.steppers.stepper import Stepper
 from mcpy.claims import Claim
 from mcpy.dates import Grid
-from mcpy.engine.custom import PathPayoff
-from mcpy.engine.plan import Draws, Floats, Plan, make_plan
+from mcpy.engine.custom import InPython, PathPayoff
+from mcpy.engine.plan import Draws, Plan, make_plan
 from mcpy.engine.run import run
+from mcpy.exercise.ruled import Ruled
 from mcpy.grids import Timetable
 from mcpy.models import Model
+from mcpy.models.model import Floats
 from mcpy.options import Method
 from mcpy.products import Custom, Lookback, Product
 from mcpy.products.product import Setting
@@ -61,12 +63,14 @@ class Job:
         bridge = (
             model._bridge(lengths) if any(each.product._continuous for each in columns) else None
         )
-        payoffs: list[Payoff | PathPayoff] = []
+        payoffs: list[Payoff | InPython] = []
         for product, on_twin in columns:
             places = [place[date] for date in product._dates]
             if isinstance(product, Custom):
                 growths = model._growths(product._dates)
                 payoffs.append(PathPayoff(product, model, places, len(lengths), self.seed, growths))
+            elif isinstance(product, Ruled):
+                payoffs.append(product.policy.payoff(places, product.hedged_from))
             else:
                 kernel = product._payoff(Setting(places, model._spots, model._signed, bridge))
                 payoffs.append(OnTwin(kernel) if on_twin else kernel)

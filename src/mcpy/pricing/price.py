@@ -5,6 +5,7 @@ from functools import partial
 from typing import TypedDict, Unpack, overload
 
 from mcpy.estimate import Estimate
+from mcpy.exercise.basis import Basis
 from mcpy.models import Model
 from mcpy.pricing.attempt import attempt_prices
 from mcpy.pricing.budget import fill, take_order
@@ -19,6 +20,7 @@ class Options(TypedDict, total=False):
     steps: int | None
     sampling: str
     reduction: str | Iterable[str]
+    basis: Basis
     threads: int | None
 
 
@@ -39,6 +41,7 @@ def price(
     steps: int | None = None,
     sampling: str = "auto",
     reduction: str | Iterable[str] = "auto",
+    basis: Basis = "auto",
     threads: int | None = None,
 ) -> Estimate | list[Estimate]:
     """Price a product, or a list of products on the same paths.
@@ -72,6 +75,12 @@ def price(
         over the paths of the variance and the jumps. "control" regresses on payoffs whose prices
         are known. "importance" shifts the draws towards the payoff. "auto" takes those that a
         small trial run finds sound and of use, and `Estimate.method` names them.
+    basis : "auto", int or function
+        What early exercise is regressed on. "auto" cuts the paths into cells by price, and fits a
+        small polynomial of the whole state in each. A whole number is the degree of one polynomial
+        over the paths in the money. A function gets the state, as an array with a row for each
+        path and a column for each price and then any variance. It returns a row of the
+        regression's columns for each path, to which a constant is added.
     threads : int, optional
         The default is every core that the process may use. The result has the same bits for any.
 
@@ -106,6 +115,6 @@ def price(
         products, many = [checked_product(product) for product in product_or_list], True
     else:
         products, many = [checked_product(product_or_list)], False
-    order = take_order(products, model, seed, scheme, steps, sampling, reduction, threads)
+    order = take_order(products, model, seed, scheme, steps, sampling, reduction, threads, basis)
     estimates = fill(order, partial(attempt_prices, order), paths, tol)
     return estimates if many else estimates[0]

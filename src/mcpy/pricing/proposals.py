@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcpy.engine.plan import Floats
+from mcpy.models.model import Floats
 
 MOST_PARTS = 12
 DEFENCE = 0.05  # a mixture's unshifted share, which bounds every weight

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcpy.engine.plan import Floats
+from mcpy.models.model import Floats
 
 UNITS_A_CONTROL = 10  # with fewer, fitting a coefficient costs more than it gains
 STRAY = 5  # standard errors. A control so far from its known mean has not been sampled well.

@@ -6,14 +6,13 @@ import numpy as np
 
 from mcpy.claims import PARITY, Claim, check_pair, outlook_of
 from mcpy.dates import SAME, Grid, make_grid
-from mcpy.engine.plan import Floats
 from mcpy.grids import Timetable, choose_grid
 from mcpy.models import Model
-from mcpy.models.model import Request
+from mcpy.models.model import Floats, Request
 from mcpy.pricing import controls
 from mcpy.pricing.attempt import Order, Setup, common_draws
 from mcpy.pricing.bumps import Point
-from mcpy.pricing.forward_start import by_formula
+from mcpy.pricing.forward_start import AtReset, by_formula
 from mcpy.pricing.job import Job, Outcome
 from mcpy.products import Product
 
@@ -24,13 +23,14 @@ class Scenario:
     """The job of `setup`, at another point. It raises a ValueError if that is not a smooth move."""
 
     def __init__(self, order: Order, setup: Setup, point: Point) -> None:
-        self.order, self.setup, self.point = order, setup, point
         base, (product, model, _) = setup.job.claims[0], point
         check_pair(product, model)
         self.regime = _regime(product, model)
-        if min(np.multiply(self.regime, _regime(base.product, base.model)), default=0) < 0:
+        if min(np.multiply(self.regime, _regime(order.products[0], order.model)), default=0) < 0:
             raise ValueError("it would pass a point at which the price has a corner")
-        self.claim = _like(base, point)
+        product = base.recast(product, model) if base.recast else product
+        self.order, self.setup, self.point = order, setup, point._replace(product=product)
+        self.claim = _like(base, self.point)
         self.timetable = Timetable.of([self.claim.simulated], model)
         self.grid = _stretched(setup.job, self.timetable)
         if self.grid:
@@ -62,10 +62,12 @@ def unit_prices(claim: Claim, outcome: Outcome, held: float = 1) -> Floats:
 
 
 def _regime(product: Product, model: Model) -> tuple[int, ...]:
-    """The product's own, and the side of each curve's knots on which its weightier dates lie."""
+    """The product's own, and the side of each curve's knots on which the weightier dates lie."""
     dates = product._dates if len(product._dates) <= MOST_WEIGHTY else product._dates[-1:]
     times = np.array(model._knots)
-    gaps = np.subtract.outer([*dates, product._maturity], times)
+    drops = [date for date, _ in getattr(model, "dividends", ())]
+    drops = drops if len(drops) <= MOST_WEIGHTY else drops[:1]
+    gaps = np.subtract.outer([*dates, product._maturity, *drops], times)
     sides = np.sign(gaps) * (abs(gaps) > SAME * times)
     return *product._regime(model._spots[0]), *sides.astype(int).ravel().tolist()
 
@@ -77,7 +79,7 @@ def _like(base: Claim, point: Point) -> Claim:
     if base.route == PARITY:
         swap = claim.simulated._by_parity(outlook_of(claim.simulated, model))
         return replace(claim, simulated=swap[0], offset=swap[1]) if swap else claim
-    if base.route and not (claim := by_formula(claim)).route:
+    if isinstance(base.simulated, AtReset) and not (claim := by_formula(claim)).route:
         raise ValueError("the formula estimator would be lost")
     return claim
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mcpy.engine.plan import Floats
+from mcpy.models.model import Floats
 
 TOP = 256  # paths, which fix the shape to within about 0.1
 

@@ -12,8 +12,10 @@ import numpy as np
 
 from mcpy.claims import FEW, Claim
 from mcpy.engine.design import Design
-from mcpy.engine.plan import Floats, lay_out
+from mcpy.engine.plan import lay_out
 from mcpy.engine.run import trace
+from mcpy.exercise.ruled import Ruled
+from mcpy.models.model import Floats
 from mcpy.pricing import controls, importance, tails
 from mcpy.pricing.job import Column, Control, Job
 from mcpy.pricing.proposals import Proposal, Trial
@@ -58,6 +60,9 @@ def tune(job: Job, paths: int, *, integrals: bool = True) -> tuple[Job, Proposal
     """Return the job with its controls, and the proposal to draw from if it is to have one."""
     model, method, claims = job.model, job.method, job.claims
     custom = any(isinstance(claim.simulated, Custom) for claim in claims)
+    hedged = all(isinstance(each.simulated, Ruled) and each.simulated.is_hedged for each in claims)
+    if hedged and not method.importance:
+        return job, None
     random = job.grid.lengths.size > 0 and not all(claim.is_certain for claim in claims)
     # A list's products share their paths, and a user's function may not expect any so far out.
     shifts = method.importance or (method.importance is None and len(claims) == 1 and not custom)

@@ -2,6 +2,7 @@
 
 from mcpy.products.asian import Asian
 from mcpy.products.custom import Custom
+from mcpy.products.early import American, Bermudan, Exercisable
 from mcpy.products.extremes import Barrier, Lookback
 from mcpy.products.product import Product
 from mcpy.products.returns import ForwardStart, VarianceSwap
@@ -10,7 +11,7 @@ from mcpy.products.vanilla import Digital, European
 
 PRODUCTS: tuple[type[Product], ...] = (
     *(European, Digital, Asian, Barrier, Lookback, ForwardStart),
-    *(Basket, Rainbow, VarianceSwap, Custom),
+    *(Basket, Rainbow, VarianceSwap, Custom, Bermudan, American, Exercisable),
 )
 
 
@@ -20,12 +21,15 @@ def checked_product(product: object) -> Product:
 
 __all__ = [
     "PRODUCTS",
+    "American",
     "Asian",
     "Barrier",
     "Basket",
+    "Bermudan",
     "Custom",
     "Digital",
     "European",
+    "Exercisable",
     "ForwardStart",
     "Lookback",
     "Product",

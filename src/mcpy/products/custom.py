@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from mccore.payoffs.payoff import Payoff
 from mcpy.black import Floats
+from mcpy.callbacks import checked_call
 from mcpy.paths import Paths
 from mcpy.products.linear import Linear
 from mcpy.products.product import Outlook, Product, Setting
@@ -43,6 +43,7 @@ class Custom(Product):
     payoff: Callable[[Paths], ArrayLike]
 
     _date_fields: ClassVar[tuple[str, ...]] = ("dates",)
+    _in_python: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         self._check_dates("dates")
@@ -61,32 +62,10 @@ class Custom(Product):
 
     def _pay(self, paths: Paths, growths: Floats) -> Floats:
         """What each path pays, carried to the last date by the `growths` of money from each."""
-        size, name = len(paths.spot), getattr(self.payoff, "__name__", repr(self.payoff))
-        try:
-            given = self.payoff(paths)
-        except Exception as error:
-            raise ValueError(f"payoff {name} raised {type(error).__name__}: {error}") from error
-        try:
-            amounts = np.asarray(given)
-        except ValueError:
-            amounts = np.array(None)
-        if amounts.dtype.kind not in "biuf":
-            found = f"an array of {amounts.dtype}" if amounts.ndim else repr(given)[:80]
-            raise TypeError(f"payoff {name} must return an array of real numbers, got {found}")
-        if amounts.shape not in ((size,), (size, len(growths))):
-            raise ValueError(
-                f"payoff {name} must return the shape (paths,) or (paths, dates), here ({size},) "
-                f"or ({size}, {len(growths)}), got {amounts.shape}"
-            )
-        bad = ~np.isfinite(amounts) | np.ma.getmask(given)
-        if bad.any():
-            at = tuple(np.argwhere(bad)[0])
-            found = "NaN" if np.isfinite(amounts[at]) or np.isnan(amounts[at]) else str(amounts[at])
-            raise ValueError(
-                f"payoff {name} must return finite amounts, got {found} for a path whose spot is "
-                f"{np.array2string(paths.spot[at[0]], threshold=12)}"
-            )
-        carried: Floats = amounts.astype(float) if amounts.ndim == 1 else (amounts * growths).sum(1)
+        size = len(paths.spot)
+        shapes = {"(paths,)": (size,), "(paths, dates)": (size, len(growths))}
+        amounts = checked_call("payoff", self.payoff, {"paths": paths}, shapes, paths.spot)
+        carried: Floats = amounts if amounts.ndim == 1 else (amounts * growths).sum(1)
         return carried
 
     def _controls(self, outlook: Outlook) -> list[Product]:

@@ -11,7 +11,7 @@ from mccore import _checks
 from mccore.payoffs.payoff import Payoff
 from mcpy.black import Floats, Lognormals
 from mcpy.dates import checked_dates
-from mcpy.terms import Terms, is_list
+from mcpy.terms import Terms, is_list, with_article
 
 
 class Outlook(NamedTuple):
@@ -44,6 +44,7 @@ class Product(Terms, ABC):
 
     _date_fields: ClassVar[tuple[str, ...]] = ("expiry",)
     _waits_smoothly: ClassVar[bool] = False  # is the price smooth as its first date nears today?
+    _in_python: ClassVar[bool] = False  # is its payoff the user's own function?
 
     # Dates
 
@@ -91,8 +92,9 @@ class Product(Terms, ABC):
         """Refuse a model with this many assets. `several` says that it is one made for many."""
         if assets > 1:
             raise ValueError(
-                f"product must be a Basket, a Rainbow or a Custom for a model of {assets} assets, "
-                f"got a {type(self).__name__}. For one of the assets, use a GBM."
+                "product must be a Basket, a Rainbow, a Bermudan, an American, a Custom or an "
+                f"Exercisable for a model of {assets} assets, got {with_article(type(self))}. "
+                "For one of the assets, use a GBM."
             )
 
     def _check_prices(self, model: str, signed: bool, ruins: bool) -> None:
@@ -122,6 +124,11 @@ class Product(Terms, ABC):
         return []
 
     # The shape of the payoff, for honest error bars and for Greeks
+
+    @property
+    def _caution(self) -> str | None:
+        """A warning that should go with any price of it."""
+        return None
 
     @property
     def _jumps(self) -> bool:

@@ -13,18 +13,21 @@ def _extreme(product: Barrier | Lookback, history: History) -> Floats:
     if not product._continuous:
         watched: Floats = (direction * spots[:-1]).max(axis=0)
         return watched
-    x = direction * (spots if signed else np.log(np.maximum(spots, 1e-300)))
+    # A dividend comes between the end of one bridge and the start of the next.
+    sides = np.array([spots, history.undropped.reshape(spots.shape)])
+    x, undropped = direction * (sides if signed else np.log(np.maximum(sides, 1e-300)))
+    start, end = x[:-1], undropped[1:]
     sure, lean = history.model._bridge(history.lengths).T[:, :, None]
     variance = sure + np.diff(history.states.get("integrated_variance", 0 * x), axis=0)
     # The top lies y / 2 above the chord's middle, where y^2 - rise^2 is an exponential times twice
     # the variance halfway there.
     rarity = history.batch.rng.exponential(size=variance.shape)
     offset = direction * lean * rarity / 4
-    y = offset + np.sqrt(offset**2 + np.diff(x, axis=0) ** 2 + 2 * rarity * variance)
-    top = np.where(variance > 0, (x[1:] + x[:-1] + y) / 2, -np.inf).max(axis=0, initial=-np.inf)
+    y = offset + np.sqrt(offset**2 + (end - start) ** 2 + 2 * rarity * variance)
+    top = np.where(variance > 0, (start + end + y) / 2, -np.inf).max(axis=0, initial=-np.inf)
     with np.errstate(over="ignore"):
         between = top if signed else direction * np.exp(direction * top)
-    ends: Floats = (direction * spots).max(axis=0)
+    ends: Floats = (direction * sides).max(axis=(0, 1))
     return np.where(top > -np.inf, np.maximum(between, ends), ends)
 
 

@@ -1,5 +1,6 @@
 """What a product sees of a batch's paths."""
 
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ class History(NamedTuple):
     batch: Batch
     lengths: Floats
     states: dict[str, NDArray[Any]]
+    undropped: Floats  # the spots, before any dividend of their date
     seed: int
 
     @property
@@ -40,9 +42,17 @@ def follow(
     if product._continuous:
         places = list(range(len(grid.lengths) + 1))
     names, wanted = [*model._states, *["undrawn"] * batch.conditional], set(places)
-    seen = {0: batch.snapshot(names)} if 0 in wanted else {}
-    for place, _ in enumerate(walk(model, batch, grid.lengths, scheme), 1):
+    cash = model._cash_at(np.append(0, np.cumsum(grid.lengths)))
+    seen = {}
+    for place, _ in enumerate(chain([None], walk(model, batch, grid.lengths, scheme))):
+        undropped = batch.spot
+        if cash[place]:
+            batch.spot = np.maximum(undropped - cash[place], 0)
         if place in wanted:
             seen[place] = batch.snapshot(names)
+            seen[place]["undropped"] = undropped if cash[place] else seen[place]["spot"]
     states = {name: np.array([seen[place][name] for place in places]) for name in names}
-    return History(model, batch, grid.lengths, states, seed)
+    before = states["spot"]
+    if cash.any():
+        before = np.array([seen[place]["undropped"] for place in places])
+    return History(model, batch, grid.lengths, states, before, seed)

@@ -2,7 +2,9 @@
 
 import math
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,11 +13,16 @@ from mcpy.claims import Claim, Sample, check_pair
 from mcpy.estimate import Estimate
 from mcpy.grids import Timetable, choose_grid, draft_grid, is_exact
 from mcpy.models import Model, checked_model
+from mcpy.models.model import Floats
 from mcpy.options import Method, checked_paths, choose_method, choose_seed
 from mcpy.products import Product, checked_product
+from mcpy.products.early import Early
+from mcpy.products.linear import Linear
 from mcpy.reference.batch import Batch
-from mcpy.reference.history import follow
+from mcpy.reference.exercise import Rules, fit_size
+from mcpy.reference.history import History, follow
 from mcpy.reference.payoffs import payoff
+from mcpy.schedules import schedule_of
 
 DEFAULT_PATHS = 2**17
 RUN_COST = 2e8  # in the engine's nominal nanoseconds, each of which takes some twenty here
@@ -49,7 +56,8 @@ def price(
     Its random numbers are NumPy's, so its result is independent of the compiled one for any seed.
     Both of Heston's exact schemes have one law, and one twin here. `paths` defaults to 2**17,
     or fewer if that would take more than a few seconds. To stay a simple check it samples only at
-    random, and its only reduction is "conditional".
+    random, and its only reduction is "conditional". Early exercise gets a plain regression of its
+    own.
 
     Examples
     --------
@@ -73,19 +81,33 @@ def price(
         checked_paths(_default_paths(product, model, method, steps) if paths is None else paths),
         choose_seed(seed),
     )
+    schedule = None
+    if isinstance(product, Early):
+        schedule = schedule_of(product, model)
+        product = schedule.plain_product(product, model) or product
     claim = Claim.of(product, model, method.conditional, paths)
-    simulated = claim.simulated
+    simulated = watched = claim.simulated
     grid, warnings = choose_grid(model, method, Timetable.of([simulated], model), steps, paths)
     if method.exact:
         method = method._replace(scheme="exact")
-
     rng = np.random.default_rng(seed)
+
+    def history(size: int) -> History:
+        batch = Batch(model, size, method.conditional, rng)
+        return follow(watched, model, batch, grid, method.scheme, seed)
+
+    pay: Callable[[History], Floats] = partial(payoff, simulated)
+    if schedule and isinstance(product, Early):
+        watched = Linear(dates=tuple(schedule.times.tolist()))
+        pay = Rules(product, schedule, history(fit_size(schedule, model))).pay
+        today = product._gains(0.0, Batch(model, 1, False, rng).spot)[0] * schedule.rights[0]
+        claim = replace(claim, least=float(today), note="least squares", by_rule=True)
+
     origin, total, squares = None, 0.0, 0.0
-    kept = len(grid.lengths) + 1 if simulated._continuous else len(simulated._dates)
+    kept = len(grid.lengths) + 1 if watched._continuous else len(watched._dates)
     size = min(max(MOST_KEPT // kept, 64), BATCH)
     for done in range(0, paths, size):
-        batch = Batch(model, min(size, paths - done), method.conditional, rng)
-        amounts = payoff(simulated, follow(simulated, model, batch, grid, method.scheme, seed))
+        amounts = pay(history(min(size, paths - done)))
         # Sums are taken from a value near the mean, so that their squares do not cancel.
         origin = float(np.median(amounts)) if origin is None else origin
         with np.errstate(all="ignore"):  # the claim reports an overflow
@@ -97,13 +119,13 @@ def price(
     for warning in filter(None, [*warnings, verdict.warning]):
         warn(warning)
     exact = is_exact(simulated, model, method)
-    words = "NumPy reference", method.describe(None if exact else len(grid.lengths)), claim.route
+    how = method.describe(None if exact else len(grid.lengths))
     return Estimate(
         value=verdict.value,
         stderr=verdict.stderr,
         paths=paths,
         seed=seed,
         seconds=time.perf_counter() - started,
-        method=", ".join(filter(None, words)),
-        exact=exact,
+        method=", ".join(filter(None, ["NumPy reference", how, claim.note, claim.route])),
+        exact=exact and not claim.by_rule,
     )

@@ -7,12 +7,15 @@ from dataclasses import dataclass
 from mcpy import reference
 from mcpy.analytic.prices import formula_if_any
 from mcpy.estimate import Estimate, rounded
+from mcpy.exercise.basis import Basis
 from mcpy.models import Model
 from mcpy.options import choose_seed, reductions
 from mcpy.pricing.price import price
 from mcpy.products import Product
+from mcpy.products.early import Early
 
 LIMIT = 4.5  # standard errors: three right prices fail about once in 50,000 checks
+RULE_LOSS = 0.0015  # the share of a price that the reference's exercise rule typically misses
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -68,12 +71,14 @@ def crosscheck(
     steps: int | None = None,
     sampling: str = "auto",
     reduction: str | Iterable[str] = "auto",
+    basis: Basis = "auto",
     threads: int | None = None,
 ) -> Crosscheck:
     """Price a product by the compiled engine, the NumPy reference and a formula, and compare.
 
     The options are those of `price`. Without `paths`, each simulation uses its own default. The
-    reference always samples at random, and takes no `tol` and no reduction but "conditional".
+    reference always samples at random, and takes no `tol` and no reduction but "conditional". For
+    early exercise it has its own, plainer basis, whose loss the z-score allows for.
 
     Examples
     --------
@@ -88,7 +93,7 @@ def crosscheck(
     formula = formula_if_any(product, model)
     compiled = price(
         product, model, paths=paths, tol=tol, seed=seed, scheme=scheme, steps=steps,
-        sampling=sampling, reduction=reduction, threads=threads,
+        sampling=sampling, reduction=reduction, basis=basis, threads=threads,
     )  # fmt: skip
     if reduction != "auto":
         reduction = ["conditional"] * ("conditional" in reductions(reduction))
@@ -102,11 +107,11 @@ def crosscheck(
         # for a tiny sigma.
         return (first.value - second) / math.hypot(first.stderr, error, 1e-9 * abs(second), 1e-300)
 
-    z_scores = {}
+    z_scores, loss = {}, RULE_LOSS * twin.value * (isinstance(product, Early) and not twin.exact)
     if formula:
         for name, estimate in (("compiled", compiled), ("reference", twin)):
             z_scores[f"{name}-analytic"] = z(estimate, formula.value, formula.error)
-    z_scores["compiled-reference"] = z(compiled, twin.value, twin.stderr)
+    z_scores["compiled-reference"] = z(compiled, twin.value, math.hypot(twin.stderr, loss))
     return Crosscheck(
         compiled=compiled,
         reference=twin,

@@ -15,7 +15,7 @@ from mcpy.engine import machine
 from mcpy.engine.plan import default_paths
 from mcpy.grids import Timetable
 from mcpy.options import Method
-from mcpy.pricing.attempt import Setup
+from mcpy.pricing.attempt import Setup, make_claims
 from mcpy.pricing.budget import take_order
 
 HESTON, CALL, _ = SV1
@@ -41,7 +41,8 @@ def test_any_number_of_threads_gives_the_same_bits(model, scheme, paths):
 def test_a_pickled_plan_gives_the_same_bits(name, scheme):
     model, paths = ZOO[name], 64 if scheme == "broadie-kaya" else 2001
     products = list(products_on(model).values())
-    setup = Setup.of(take_order(products, model, 1, scheme, 8, "sobol", "control", 1), paths)
+    order = take_order(products, model, 1, scheme, 8, "sobol", "control", 1)
+    setup = Setup.of(order, make_claims(order, paths), paths)
     plan = setup.job.plan(setup.draws, [each.column for each in setup.job.controls[0]])
     assert_array_equal(pickle.loads(pickle.dumps(plan)).run(0, 1, Brake()), plan.run(0, 1, Brake()))
 

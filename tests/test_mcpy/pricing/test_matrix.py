@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mcpy as mc
-from cases import SAMPLINGS, ZOO, products_on
+from cases import SAMPLINGS, ZOO, early_on, products_on
 from mcpy.analytic.prices import formula_if_any
 from mcpy.products import PRODUCTS
 from truth import LIMIT, assert_within_error_bar
@@ -20,7 +20,8 @@ pytestmark = pytest.mark.filterwarnings("ignore:too few")
 
 
 def test_the_matrix_has_every_product():
-    assert {type(product) for product in EVERY.values()} == set(PRODUCTS)
+    """Those with early exercise have a matrix of their own, in exercise/."""
+    assert set(map(type, (EVERY | early_on(ZOO["GBM"])).values())) == set(PRODUCTS)
 
 
 @pytest.mark.parametrize(("name", "kind"), CELLS)

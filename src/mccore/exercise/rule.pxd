@@ -1,0 +1,57 @@
+from mccore.tile cimport TILE
+
+
+cdef struct Column:
+    double term
+    double hedged  # the row of the state whose surprise multiplies the term, or -1
+
+
+cdef struct Term:
+    # An earlier term, times a feature.
+    double parent
+    double feature
+
+
+cdef struct Reading:
+    # What a rule makes of some lanes' states.
+    Py_ssize_t size
+    int cell[TILE]  # where the lane's coefficients start, among the station's
+    double* features  # rows of TILE
+    double* terms
+    double key[TILE]
+
+
+cdef class Rule:
+    cdef readonly Py_ssize_t stations, assets, width, features, supplied, groups, bins
+    cdef readonly object edges, pivots, coefficients, allowed
+    cdef Py_ssize_t terms, columns, margins, cells, rows
+    cdef double direction
+    cdef bint net
+    cdef tuple arguments, tables
+    cdef const Term* term
+    cdef const Column* column
+    cdef const double* edge
+    cdef const double* pivot
+    cdef const double* is_allowed
+    cdef double* coefficient
+
+    cdef void measure(
+        self, const double* state, Py_ssize_t stride, const double* gain, Reading* out
+    ) noexcept nogil
+    cdef void rank(self, const double* state, Py_ssize_t stride, Reading* out) noexcept nogil
+    cdef void locate(self, Py_ssize_t at, const double* gain, Reading* out) noexcept nogil
+    cdef void read(
+        self, Py_ssize_t at, const double* state, Py_ssize_t stride, const double* gain,
+        Reading* out,
+    ) noexcept nogil
+    cdef void combine(
+        self, Py_ssize_t at, const Reading* reading, Py_ssize_t hedged, double* out
+    ) noexcept nogil
+    cdef void judge(
+        self, Py_ssize_t at, const Reading* reading, const double* gain, double growth, double* out
+    ) noexcept nogil
+
+
+cdef inline void lend(Rule rule, double* room, Reading* reading) noexcept nogil:
+    """Give a reading `rule.rows` rows to work in."""
+    reading.terms, reading.features = room, room + rule.terms * TILE

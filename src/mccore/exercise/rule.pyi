@@ -1,0 +1,25 @@
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+class Rule:
+    stations: int
+    assets: int
+    width: int
+    features: int
+    supplied: int
+    groups: int
+    bins: int
+    edges: NDArray[np.float64]
+    pivots: NDArray[np.float64]
+    coefficients: NDArray[np.float64]
+    allowed: NDArray[np.float64]
+    def __init__(
+        self,
+        layout: tuple[int, int, int, int, int, int, bool],
+        terms: ArrayLike,
+        columns: ArrayLike,
+        allowed: ArrayLike,
+    ) -> None: ...
+    def survey(
+        self, states: NDArray[np.float64], gains: NDArray[np.float64], count: int
+    ) -> NDArray[np.float64]: ...

@@ -1,0 +1,19 @@
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mccore.exercise.rule import Rule
+from mccore.payoffs.payoff import Payoff
+
+class Stopping(Payoff):
+    def __init__(
+        self,
+        rule: Rule,
+        course: tuple[int, float, int, int, NDArray[np.float64], NDArray[np.float64]],
+        places: ArrayLike,
+        spots: ArrayLike,
+        first: int,
+        hedged_from: int,
+    ) -> None: ...
+
+class Extrapolated(Payoff):
+    def __init__(self, fine: Stopping, coarse: Stopping, weight: float) -> None: ...

@@ -1,0 +1,58 @@
+"""Cut the paths at a station into the cells of a rule."""
+
+from functools import cache
+
+import numpy as np
+
+from mccore.exercise.rule import Rule
+from mcpy.models.model import Floats
+
+SURVEYED = 2**13  # paths, from which the edges are placed
+MOST_IN, MOST_OUT = 14, 6  # bins in the money, and out of it, where only the hedges need them
+VOLATILITY_REACH = 4  # times its root mean square, up to which that feature is all but linear
+
+
+def bin_count(paths: int, each: int) -> int:
+    """The room that a rule needs. The two sides of the money share the bin in which they meet."""
+    return min(max(paths // each, 1) + 2, MOST_IN + MOST_OUT - 1)
+
+
+@cache
+def _levels(bins: int) -> Floats:
+    """The quantiles between so many bins, which are closest in the tails."""
+    even = np.arange(1, bins) / bins
+    levels: Floats = 0.3 * even + 0.7 * np.sin(even * np.pi / 2) ** 2
+    return levels
+
+
+def place_cells(
+    rule: Rule, at: int, states: Floats, gains: Floats, each: int, *, trimmed: bool
+) -> None:
+    """Set the station's edges, for about `each` paths in a bin, and its features' pivots.
+
+    If `trimmed`, the wildest few paths are left outside.
+    """
+    features = rule.survey(states, gains, SURVEYED if trimmed else len(gains))
+    keys, paying = features[0], gains[: features.shape[1]] > 0
+    sides = np.sort(keys.compress(paying)), np.sort(keys.compress(~paying))
+    share = each * len(keys) / len(gains)
+    inner, ends = [], []
+    for side, most in zip(sides, (MOST_IN, MOST_OUT), strict=True):
+        bins = min(max(int(len(side) / share), 1 + (len(side) > share / 2)), most, rule.bins)
+        inner.append(side[(_levels(bins) * len(side)).astype(int)])
+        wild = min(len(side) // 200, 2) * trimmed
+        ends += [side[wild], side[-1 - wild]] if len(side) else []
+    if not trimmed and len(sides[0]):  # only the paths that pay bear on the rule
+        ends = ends[:2]
+    edges = np.unique(np.concatenate(inner))[: rule.bins - 1].clip(min(ends), max(ends))
+    rule.edges[at] = max(ends)
+    rule.edges[at, : len(edges) + 1] = min(ends), *edges
+    has_variance = rule.width > rule.assets
+    for row in range(1, rule.features - has_variance):
+        sample = features[row, :2048][paying[:2048] | (paying[:2048].sum() < 20)]
+        positive = sample[sample > 0]
+        rule.pivots[at, row] = np.median(positive) if len(positive) else 1
+    if has_variance:
+        # Deep in the money, the choice turns on volatilities far above the usual. Their median
+        # would not do: where Feller's condition fails, it is all but 0.
+        rule.pivots[at, -1] = VOLATILITY_REACH * np.sqrt((features[-1] ** 2).mean()) or 1

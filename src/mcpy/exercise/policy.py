@@ -1,0 +1,139 @@
+"""A fitted rule, followed on new paths."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mccore.exercise.backward import MOST_COLUMNS
+from mccore.exercise.rule import Rule
+from mccore.payoffs.payoff import Payoff
+from mccore.payoffs.recorder import Snapshots
+from mccore.payoffs.stopping import Extrapolated, Stopping
+from mcpy.callbacks import checked_call
+from mcpy.engine.custom import InPython
+from mcpy.exercise.course import Course
+from mcpy.models.model import Floats
+
+
+class OwnColumns(NamedTuple):
+    """The user's basis, and for each station the centre and the size of each of its columns."""
+
+    function: Callable[[Floats], object]
+    frames: Floats
+
+    @classmethod
+    def of(cls, function: Callable[[Floats], object], course: Course) -> "OwnColumns":
+        count = len(_call(function, np.tile(course.today, 5), course.assets, -1))
+        if not 0 < count <= MOST_COLUMNS // 2:
+            raise ValueError(f"basis must give 1 to {MOST_COLUMNS // 2} columns, got {count:,}")
+        return cls(function, np.ones((course.last + 1, 2, count, 1)))
+
+    def beside(self, course: Course, at: int, states: Floats, framed_by: Floats | None) -> Floats:
+        """The states, and under them the columns. While fitting, give the paths' gains."""
+        columns = _call(self.function, states, course.assets, self.frames.shape[2])
+        if framed_by is not None:
+            sample = columns[:, framed_by > 0] if framed_by.any() else columns
+            centres = sample.mean(axis=1, keepdims=True)
+            sizes = np.maximum(
+                abs(sample - centres).max(axis=1, keepdims=True), 1e-9 * abs(centres)
+            )
+            self.frames[at] = centres, np.where(sizes > 0, sizes, 1)
+        centres, sizes = self.frames[at]
+        return np.vstack([states, ((columns - centres) / sizes).clip(-1e100, 1e100)])
+
+
+def _call(function: Callable[[Floats], object], states: Floats, assets: int, count: int) -> Floats:
+    paths = states.shape[1]
+    shapes = {"(paths, columns)": (paths, count)} | ({"(paths,)": (paths,)} if count < 2 else {})
+    columns = checked_call("basis", function, {"state": states.T.copy()}, shapes, states[:assets].T)
+    return np.ascontiguousarray(columns.reshape(paths, -1).T)
+
+
+class Decision(NamedTuple):
+    at: int
+    gains: Floats
+    margins: Floats  # by which waiting wins, in money of the last date. Below 0, it is exercised.
+
+
+@dataclass(frozen=True, eq=False)
+class Policy:
+    """A second rule is for every second date, and the two are extrapolated."""
+
+    course: Course
+    rules: tuple[Rule, ...]
+    own_columns: OwnColumns | None
+
+    @property
+    def finest(self) -> "Policy":
+        return Policy(self.course, self.rules[:1], self.own_columns)
+
+    def blend(self, cash: Floats) -> Floats:
+        """One amount a path, from those of each rule."""
+        amounts: Floats = cash[0] + self.course.schedule.extrapolation * (cash[0] - cash[-1])
+        return amounts
+
+    def inputs(self, at: int, states: Floats, framed_by: Floats | None = None) -> Floats:
+        if self.own_columns is None:
+            return states
+        return self.own_columns.beside(self.course, at, states, framed_by)
+
+    def margins(self, at: int, states: Floats) -> Floats:
+        """By how much the first rule prefers waiting, in any states at one station."""
+        gains = self.course.gains(at, states)
+        step = self.rules[0], at, self.inputs(at, states), states, gains, gains
+        return self.course.backward.roll(*step, False, False)
+
+    def walk_back(self, states: Floats, cash: Floats, hedged_from: int) -> Iterator[Decision]:
+        """Yield the first rule's decisions on recorded paths, from the last station backwards.
+
+        It leaves in `cash` (rules x paths) what each pays, if it is not exercised where it starts.
+        """
+        course = self.course
+        first, gains = course.last + 1 - len(states), course.gains(course.last, states[-1])
+        cash[:] = gains
+        yield Decision(course.last, gains, np.where(gains > 0, -gains, np.inf))
+        for at in range(course.last - 1, first - 1, -1):
+            now, later = states[at - first], states[at - first + 1]
+            gains, inputs = course.gains(at, now), self.inputs(at, now)
+            margins = [
+                course.backward.roll(
+                    rule, at, inputs, later, gains, row, at >= hedged_from, at > first
+                )
+                for rule, row in zip(self.rules, cash, strict=True)
+            ]
+            yield Decision(at, gains, margins[0])
+
+    def payoff(self, places: Sequence[int], hedged_from: int) -> Payoff | InPython:
+        """For paths that visit the last stations at these steps."""
+        course, first = self.course, self.course.last + 1 - len(places)
+        if course.product._in_python or self.own_columns:
+            return _Recorded(self, places, hedged_from)
+        spots = course.model._spots
+        kernels = [
+            Stopping(rule, course.terms, places, spots, first, hedged_from) for rule in self.rules
+        ]
+        if len(kernels) == 1:
+            return kernels[0]
+        return Extrapolated(kernels[0], kernels[1], course.schedule.extrapolation)
+
+
+class _Recorded(NamedTuple):
+    """A policy that calls the user's functions, on one block of paths at a time."""
+
+    policy: Policy
+    places: Sequence[int]
+    hedged_from: int
+
+    def record(self, first: int, size: int) -> tuple[Payoff, Callable[[], Floats]]:
+        policy = self.policy
+        states = np.empty((len(self.places), policy.course.width, size))
+
+        def pay() -> Floats:
+            cash = np.empty((len(policy.rules), size))
+            for _ in policy.walk_back(states, cash, self.hedged_from):
+                pass
+            return policy.blend(cash)
+
+        return Snapshots(self.places, policy.course.model._spots, states, first), pay

@@ -1,0 +1,67 @@
+"""What the errors of an exercise rule do to the Greeks."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mcpy.exercise.fit import fit
+from mcpy.exercise.policy import Policy
+from mcpy.exercise.ruled import Ruled
+from mcpy.models.model import Floats
+from mcpy.pricing.attempt import Order, Setup
+from mcpy.pricing.scenarios import unit_prices
+
+RIVALS = 4  # rules that are fitted on other paths
+MOVES = np.linspace(-1, 1, 129)  # of one price, in deviations to the last date
+# The room for a difference: so many times the distance to a boundary, or the deviation until it.
+CLEARANCES, DEVIATIONS = 3.5, 6
+TURNS = 5  # times that a rule's loss can change by its own size, across that room
+
+
+class RuleErrors(NamedTuple):
+    room: float  # the share of a field's scale over which the price is smooth
+    noise: float  # how much the price differs from one fitted rule to another
+
+    @classmethod
+    def of(cls, ruled: Ruled, order: Order, setup: Setup, centre: Floats) -> "RuleErrors":
+        """`centre` is each unit's price under the product's own rule."""
+        prices, paths = [centre], setup.draws.design.paths
+        for number in range(RIVALS):
+            found = fit(ruled.policy.course, order.basis, order.settings.rival(number), paths)
+            rival = replace(ruled, policy=found.policy)
+            claim = replace(setup.job.claims[0], product=rival, simulated=rival)
+            outcome = replace(setup.job, claims=[claim]).run(setup.draws)[0]
+            prices.append(unit_prices(claim, outcome)[0])
+        gaps = prices - np.mean(prices, axis=0)
+        # The priced paths' own noise is in a Greek's error already.
+        square = (gaps.mean(axis=1) ** 2 - gaps.var(axis=1) / max(len(centre) - 1, 1)).sum()
+        return cls(_room(ruled.policy), math.sqrt(max(square, 0) / RIVALS))
+
+    def doubt(self, scale: float, order: int, weights: Floats) -> float:
+        """That of a derivative by a field of this scale. A one-sided difference has more."""
+        magnified = float(np.linalg.norm(weights)) / 2 if order == 1 else 0
+        return self.noise * max((TURNS / (self.room * scale)) ** order, magnified)
+
+
+def _room(policy: Policy) -> float:
+    """Each station's boundary puts a corner in the price, which the wait until then rounds off."""
+    course, room = policy.course, 1.0
+    model, times = course.model, course.schedule.times.tolist()
+    if not (whole := math.sqrt(model._total_variance(times[-1]))):
+        return room
+    for at in (np.flatnonzero(course.schedule.weighed[1:-1]) + 1).tolist():
+        rounded = max(DEVIATIONS * math.sqrt(model._total_variance(times[at])) / whole, 1e-3)
+        if rounded >= room:
+            break
+        for asset in range(course.assets):
+            states = np.tile(course.today, len(MOVES))
+            if model._signed:
+                states[asset] += whole * MOVES
+            else:
+                states[asset] *= np.exp(min(whole, 0.5) * MOVES)
+            stops = policy.margins(at, states) < 0
+            clearance = abs(MOVES[stops != stops[len(MOVES) // 2]]).min(initial=1)
+            room = min(room, max(CLEARANCES * clearance, rounded))
+    return room

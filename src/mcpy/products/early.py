@@ -1,0 +1,282 @@
+"""Options that may be exercised early."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import ClassVar, Self
+
+import numpy as np
+
+from mccore import _checks
+from mccore.payoffs.payoff import Payoff
+from mcpy.black import Floats
+from mcpy.callbacks import checked_call
+from mcpy.paths import Paths
+from mcpy.products.custom import Custom
+from mcpy.products.product import Outlook, Product, Setting, side_of
+from mcpy.products.several import Rainbow
+from mcpy.products.vanilla import European
+from mcpy.terms import LARGEST_AMOUNT
+
+
+class Early(Product):
+    """A right to take a gain once. Its price needs a rule, which `mcpy.exercise` fits."""
+
+    _any_time: ClassVar[bool] = False  # may it also be exercised between its dates?
+    _waits_smoothly: ClassVar[bool] = True
+
+    @abstractmethod
+    def _only_at(self, time: float) -> Product:
+        """The same right on one date alone."""
+
+    @abstractmethod
+    def _gains(self, time: float, spots: Floats) -> Floats:
+        """What exercise gives, or 0 if that is more. Several assets have a second axis."""
+
+    @property
+    def _convex_side(self) -> int:
+        """1 or -1 if the gain is convex in the prices, and that of a call or a put. Otherwise 0."""
+        return 0
+
+    @property
+    def _direction(self) -> int:
+        """Among several assets, 1 if it is on the highest, -1 on the lowest, and 0 if unknown."""
+        return 0
+
+    @property
+    def _follows_dividends(self) -> bool:
+        """Would its holder let a dividend of the same date go ex first?"""
+        return False
+
+    def _payoff(self, setting: Setting) -> Payoff:
+        raise TypeError(f"a {type(self).__name__} has no kernel until it has a rule")
+
+    def _bounds(self, outlook: Outlook) -> tuple[float, float]:
+        return 0.0, math.inf
+
+
+@dataclass(frozen=True, kw_only=True)
+class EarlyOption(Early):
+    strike: float
+    kind: str = "call"
+    on: str | None = None
+
+    def __post_init__(self) -> None:
+        self._check("strike", 0, LARGEST_AMOUNT)
+        self._check_kind()
+        if self.on is not None:
+            self._store("on", _checks.choice("on", self.on, ("max", "min")))
+
+    def _check_assets(self, assets: int, several: bool) -> None:
+        if self.on is None and assets > 1:
+            raise ValueError(f"on must be 'max' or 'min' for a model of {assets} assets, got None")
+        if self.on is not None and not several:
+            raise ValueError(
+                f"on must be left out unless the model is a MultiGBM, got {self.on!r} for a single "
+                "asset"
+            )
+
+    @property
+    def _side(self) -> int:
+        return side_of(self.kind)
+
+    @property
+    def _direction(self) -> int:
+        return -1 if self.on == "min" else 1
+
+    @property
+    def _convex_side(self) -> int:
+        return self._side if self.on is None or self._direction == self._side else 0
+
+    def _only_at(self, time: float) -> Product:
+        if self.on is None:
+            return European(strike=self.strike, expiry=time, kind=self.kind)
+        return Rainbow(strike=self.strike, expiry=time, kind=self.kind, on=self.on)
+
+    def _gains(self, time: float, spots: Floats) -> Floats:
+        best = self._direction * (self._direction * spots.reshape(len(spots), -1)).max(axis=1)
+        gains: Floats = np.maximum(self._side * (best - self.strike), 0)
+        return gains
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bermudan(EarlyOption):
+    """A call or a put that may be exercised on any one of a list of dates.
+
+    `price` fits a rule by least squares on one set of paths and follows it on another, so its
+    result is a lower bound. `bounds` gives an upper one.
+
+    Parameters
+    ----------
+    strike : float
+        At least 0.
+    exercise : sequence of float
+        The dates, in years and in rising order. Today counts only if they start at 0. Exercise
+        comes before any cash dividend of the same date.
+    kind : {"call", "put"}, default "call"
+    on : {"max", "min"}, optional
+        Under MultiGBM, whether it is on the highest price or the lowest.
+
+    Examples
+    --------
+    Longstaff and Schwartz's (2001) first put, worth 4.478:
+
+    >>> import mcpy as mc
+    >>> put = mc.Bermudan(strike=40, exercise=[day / 50 for day in range(1, 51)], kind="put")
+    >>> round(mc.price(put, mc.GBM(spot=36, vol=0.2, rate=0.06), paths=2**16, seed=1).value, 2)
+    4.48
+    """
+
+    exercise: Sequence[float]
+
+    _date_fields: ClassVar[tuple[str, ...]] = ("exercise",)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check_dates("exercise")
+
+    @property
+    def _dates(self) -> tuple[float, ...]:
+        return tuple(self.exercise)
+
+
+@dataclass(frozen=True, kw_only=True)
+class American(EarlyOption):
+    """A call or a put that may be exercised at any time until expiry, today included.
+
+    It is priced as two Bermudans on the same paths, one with twice the dates of the other, and
+    extrapolated to no wait at all. It may be exercised on either side of a cash dividend.
+
+    Parameters
+    ----------
+    strike : float
+        At least 0.
+    expiry : float
+        In years from today.
+    kind : {"call", "put"}, default "call"
+    on : {"max", "min"}, optional
+        Under MultiGBM, whether it is on the highest price or the lowest.
+
+    Examples
+    --------
+    Finite differences give 12.166:
+
+    >>> import mcpy as mc
+    >>> model = mc.GBM(spot=100, vol=0.25, rate=0.05, dividends=[(0.4, 4), (329 / 365, 4)])
+    >>> round(mc.price(mc.American(strike=95, expiry=1), model, paths=2**17, seed=1).value, 1)
+    12.2
+    """
+
+    expiry: float
+
+    _any_time: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check("expiry", 0, _checks.LONGEST_TIME)
+
+    @property
+    def _dates(self) -> tuple[float, ...]:
+        return 0.0, self.expiry
+
+    @property
+    def _follows_dividends(self) -> bool:
+        return self.kind == "put"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Exercisable(Early):
+    """A real option: the right to take your own value of a project, once, on one of some dates.
+
+    Parameters
+    ----------
+    exercise : sequence of float
+        The dates, in years and in rising order. Today counts only if they start at 0.
+    payoff : function
+        `payoff(time, spot)` gets a date and an array of prices, with a second axis for the assets
+        under MultiGBM. It returns the value of exercising at each, in money of that date. One that
+        is not above 0 is never taken. It is called many times, from several threads at once.
+
+    Examples
+    --------
+    A field of 100 barrels, each worth a third of the oil price, that costs 600 to develop:
+
+    >>> import mcpy as mc
+    >>> field = mc.Exercisable(exercise=[0, 1, 2], payoff=lambda time, oil: 100 * oil / 3 - 600)
+    >>> oil = mc.GBM(spot=18, vol=0.25, rate=0.05, div=0.05)
+    >>> round(mc.price(field, oil, paths=2**16, seed=1).value)
+    77
+    """
+
+    exercise: Sequence[float]
+    payoff: Callable[[float, Floats], object]
+
+    _date_fields: ClassVar[tuple[str, ...]] = ("exercise",)
+    _in_python: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        self._check_dates("exercise")
+        if not callable(self.payoff):
+            raise TypeError(
+                f"payoff must be a function of the time and the spot, got {self.payoff!r}"
+            )
+
+    @property
+    def _dates(self) -> tuple[float, ...]:
+        return tuple(self.exercise)
+
+    def _advanced(self, time: float) -> tuple[Self, float]:
+        # The payoff's calendar stays as it is: its dates only come nearer.
+        later = super()._advanced(time)[0]
+        dates = dict(zip(later.exercise, self.exercise, strict=True))
+        return replace(later, payoff=partial(_on_calendar, self.payoff, dates)), 1.0
+
+    def _check_assets(self, assets: int, several: bool) -> None:
+        """Any will do."""
+
+    def _gains(self, time: float, spots: Floats) -> Floats:
+        values = self._call(time, spots)
+        if not values.ndim and np.any(self._call(time, 1.1 * spots) != values):
+            raise ValueError(
+                "payoff must return a value for each price, or a constant, got one number that "
+                f"changes with the prices: {values:g}. Is np.max there for np.maximum, or np.sum "
+                "for +?"
+            )
+        if (largest := values.max()) > LARGEST_AMOUNT:
+            raise ValueError(
+                f"payoff must return at most {LARGEST_AMOUNT:g}, got {largest:g} where the model's "
+                f"prices reach {abs(spots).max():.3g}"
+            )
+        return np.maximum(values, np.zeros(len(spots)))
+
+    def _call(self, time: float, spots: Floats) -> Floats:
+        arguments = {"time": time, "spot": spots.copy()}
+        shapes = {"(paths,)": (len(spots),), "one number": ()}
+        return checked_call("payoff", self.payoff, arguments, shapes, spots)
+
+    def _only_at(self, time: float) -> Product:
+        return Custom(dates=[time], payoff=self._gains_at_last)
+
+    def _gains_at_last(self, paths: Paths) -> Floats:
+        return self._gains(float(paths.times[-1]), paths.spot[:, -1])
+
+
+def _on_calendar(
+    payoff: Callable[[float, Floats], object],
+    dates: dict[float, float],
+    time: float,
+    spot: Floats,
+) -> object:
+    return payoff(dates[time], spot)
+
+
+def checked_early(product: object) -> Early:
+    kinds = Bermudan, American, Exercisable
+    if isinstance(product, Product) and not isinstance(product, Early):
+        raise ValueError(
+            f"product must be a Bermudan, an American or an Exercisable, got {product._brief}, "
+            "which has no early exercise"
+        )
+    return Early._checked("product", product, kinds)
