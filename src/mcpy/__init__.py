@@ -31,6 +31,7 @@ from mcpy.models import (
     Schwartz,
 )
 from mcpy.paths import Paths
+from mcpy.pricing.bounds import Bounds, bounds
 from mcpy.pricing.greeks import greeks
 from mcpy.pricing.price import price
 from mcpy.products import (
@@ -60,6 +61,7 @@ __all__ = [
     "Basket",
     "Bates",
     "Bermudan",
+    "Bounds",
     "Crosscheck",
     "Curve",
     "Custom",
@@ -82,6 +84,7 @@ __all__ = [
     "VarianceSwap",
     "__version__",
     "analytic",
+    "bounds",
     "crosscheck",
     "greeks",
     "price",

@@ -1,0 +1,106 @@
+"""How much a rule can have missed: Andersen and Broadie's (2004) duality gap.
+
+Let Q be what a path is worth if it waits and then follows the rule, and h its gain. The rule's own
+martingale leaves a clairvoyant, who stops at a date, with h - Q there if the rule waits, less the
+sum of h - Q over the earlier dates on which the rule would have exercised. The mean of the best of
+those is the gap. Each Q comes from inner paths, whose noise can only widen it.
+"""
+
+import math
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from mcpy.engine.plan import DECISION_COST
+from mcpy.engine.run import trace
+from mcpy.exercise.policy import Policy
+from mcpy.exercise.ruled import NEVER
+from mcpy.exercise.stage import INNER, OUTER, Stage
+from mcpy.models.model import Floats
+
+FEWEST_INNER, DEFAULT_INNER = 16, 256
+CLEAR = 4  # standard errors by which a node's inner paths should tell waiting from exercise
+RUN_COST = 2e9  # nominal nanoseconds, by default
+BATCH = 2**20  # inner paths in one run, or states of outer ones
+
+
+class Gap(NamedTuple):
+    """In money of the last date."""
+
+    mean: float
+    stderr: float
+
+
+def outer_cost(stage: Stage, inner: int) -> float:
+    """The rough nanoseconds of one outer path, with all its inner ones."""
+    course = stage.course
+    path = stage.cost(range(course.last + 1)) + DECISION_COST * course.last * course.width
+    nodes = int(course.schedule.weighed[1:-1].sum())
+    usual = FEWEST_INNER + 6 * math.sqrt(inner)  # as few nodes are close enough to need the most
+    return path * (1 + nodes * usual / 2)
+
+
+def default_outer(stage: Stage, inner: int) -> int:
+    return 1 << int(math.log2(min(max(RUN_COST / outer_cost(stage, inner), 64), 2**13)))
+
+
+def duality_gap(policy: Policy, stage: Stage, outer: int, inner: int) -> Gap:
+    """That of waiting today, from `outer` paths with up to `inner` paths at each of their nodes."""
+    course = policy.course
+    size = max(BATCH // ((course.last + 1) * course.width), 1)
+    gaps = np.concatenate(
+        [
+            _gaps(policy, stage, min(size, outer - done), inner, batch)
+            for batch, done in enumerate(range(0, outer, size))
+        ]
+    )
+    return Gap(float(gaps.mean()), float(gaps.std(ddof=1)) / math.sqrt(outer))
+
+
+def _gaps(policy: Policy, stage: Stage, size: int, inner: int, batch: int) -> Floats:
+    course = policy.course
+    states = stage.record(range(course.last + 1), course.today, size, [OUTER, batch])
+    best = np.zeros(size)  # that the clairvoyant can have from the next station on
+    for at, gains, margins in policy.walk_back(states, np.empty((1, size)), NEVER):
+        # No best rule stops where there is no gain, so nor need the clairvoyant.
+        nodes = np.flatnonzero(margins < math.inf)
+        if 0 < at < course.last and nodes.size:
+            waiting = _waiting(
+                policy, stage, at, states[at][:, nodes], margins[nodes], inner, batch
+            )
+            excess = course.growths[at] * gains[nodes] - waiting
+            best[nodes] = np.where(
+                margins[nodes] < 0,
+                np.maximum(best[nodes] - excess, 0),
+                np.maximum(best[nodes], excess),
+            )
+    return best
+
+
+def _waiting(
+    policy: Policy, stage: Stage, at: int, states: Floats, margins: Floats, inner: int, batch: int
+) -> Floats:
+    """Q at each node. Those where the choice is close get the most paths.
+
+    The paths that size a node's run are not part of it, so each mean is unbiased.
+    """
+    stations, pay = range(at, policy.course.last + 1), partial(policy.payoff, hedged_from=at)
+
+    def simulate(nodes: Floats, count: int, tier: int) -> Floats:
+        amounts, step = [], max(BATCH // count, 1)
+        for start in range(0, nodes.shape[1], step):
+            key = INNER, batch, at, tier, start
+            plan = stage.plan(stations, nodes[:, start : start + step], count, key, pay)
+            rows = trace(plan, stage.settings.threads)[0].reshape(-1, count)
+            amounts.append([rows.mean(axis=1), rows.std(axis=1)])
+        return np.hstack(amounts)
+
+    noise = simulate(states, FEWEST_INNER, 0)[1]
+    wanted = np.minimum(CLEAR * noise / (abs(margins) + 1e-9 * noise + 1e-300), 1e9) ** 2
+    # Each tier has a quarter of the paths of the one before.
+    tiers = np.log2(inner / wanted.clip(min(FEWEST_INNER, inner), inner)).astype(int) // 2
+    means = np.empty(len(margins))
+    for tier in np.unique(tiers).tolist():
+        means[tiers == tier] = simulate(states[:, tiers == tier], inner >> 2 * tier, tier + 1)[0]
+    return means

@@ -1,0 +1,76 @@
+"""Broadie and Glasserman's (1997) random tree, whose two estimators need no rule."""
+
+import itertools
+from collections.abc import Iterator
+from decimal import Decimal
+from typing import NamedTuple
+
+import numpy as np
+
+from mccore import _checks
+from mcpy.exercise.course import Course
+from mcpy.exercise.stage import TREE, Settings, Stage
+from mcpy.grids import Timetable, draft_grid
+from mcpy.models.model import Floats
+
+FEWEST_BRANCHES, MOST_BRANCHES = 3, 500  # by default
+FEWEST_TREES, MOST_TREES = 32, 2**14
+NODE_COST = 25  # nominal nanoseconds, beside its steps
+RUN_COST, LONGEST_RUN = 1.5e9, 1e11
+BATCH = 2**16  # nodes at each depth, so that memory grows only with the depth
+
+
+class Forest(NamedTuple):
+    course: Course
+    trees: int
+    branches: int
+
+    @classmethod
+    def of(
+        cls, course: Course, settings: Settings, trees: int | None, branches: object
+    ) -> "Forest":
+        """Choose whichever size is not given, and refuse one that would take too long."""
+        depth, method = course.schedule.choices, settings.method
+        timetable = Timetable(course.schedule.times.tolist())
+        lengths = draft_grid(course.model, method, timetable, settings.steps, 2**16)[0].lengths
+        cost = NODE_COST + course.model._path_cost(method.scheme, lengths) / depth
+        if branches is None:
+            affordable = (RUN_COST / cost / (trees or 4 * FEWEST_TREES)) ** (1 / depth)
+            branches = min(max(int(affordable), FEWEST_BRANCHES), MOST_BRANCHES)
+        count = _checks.whole("branches", branches, 2, BATCH * 16)
+        nodes = Decimal(count) ** depth * count / (count - 1)  # which may be beyond any float
+        trees = trees or min(max(int(Decimal(RUN_COST / cost) / nodes), FEWEST_TREES), MOST_TREES)
+        if nodes * trees > (most := LONGEST_RUN / cost):
+            raise ValueError(
+                f"the tree must have at most {most:.1e} nodes, a few minutes' work, got "
+                f"{nodes * trees:.1e}: {trees:,} trees with {count:,} branches at each of "
+                f"{depth:,} dates. Use method='dual', or fewer paths, branches or dates."
+            )
+        return cls(course, trees, count)
+
+    def estimates(self, stage: Stage) -> Floats:
+        """Each tree's low and high estimates, as two rows, in money of the last date."""
+        later = np.flatnonzero(self.course.schedule.weighed[1:]) + 1
+        roots = np.tile(self.course.today, self.trees)
+        return self._values(stage, [0, *later.tolist()], roots, itertools.count())
+
+    def _values(
+        self, stage: Stage, stations: list[int], states: Floats, keys: Iterator[int]
+    ) -> Floats:
+        """Those of some nodes at the first of these stations."""
+        course, at, count = self.course, stations[0], self.branches
+        gains = course.growths[at] * course.gains(at, states) * course.schedule.weighed[at]
+        values = np.array([gains, gains])
+        for start in range(0, len(gains) * (len(stations) > 1), size := max(BATCH // count, 1)):
+            some, leg = slice(start, start + size), range(at, stations[1] + 1)
+            children = stage.record(leg, states[:, some], count, [TREE, next(keys)])[-1]
+            low, high = self._values(stage, stations[1:], children, keys).reshape(2, -1, count)
+            # The low estimator decides on all branches but one, and is paid on that one.
+            gain, others = gains[some, None], (low.sum(axis=1, keepdims=True) - low) / (count - 1)
+            values[0, some] = np.where(gain > others, gain, low).mean(axis=1)
+            values[1, some] = np.maximum(gains[some], high.mean(axis=1))
+        return values
+
+    @property
+    def leaves(self) -> int:
+        return self.trees * int(self.branches**self.course.schedule.choices)

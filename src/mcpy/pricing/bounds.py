@@ -1,0 +1,188 @@
+"""A lower and an upper bound on the price of early exercise."""
+
+import math
+import time
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+from mccore import _checks
+from mcpy.cautions import warn
+from mcpy.estimate import Estimate
+from mcpy.exercise import dual
+from mcpy.exercise.basis import Basis
+from mcpy.exercise.course import Course
+from mcpy.exercise.fit import Fit, fit
+from mcpy.exercise.stage import Stage
+from mcpy.exercise.tree import Forest
+from mcpy.models import Model
+from mcpy.options import checked_paths
+from mcpy.pricing.attempt import Attempt, Order, attempt_claims, attempt_prices
+from mcpy.pricing.budget import LONGEST_RUN, fill, take_order
+from mcpy.pricing.early import waiting_claim
+from mcpy.products import Product
+from mcpy.products.early import checked_early
+
+BETWEEN_DATES = 2  # times what extrapolation adds. That covers an error of order 0.6 or more.
+
+
+class Bounds(NamedTuple):
+    """A price lies above `lower` and below `upper`, but for their error bars.
+
+    Attributes
+    ----------
+    lower, upper : Estimate
+    """
+
+    lower: Estimate
+    upper: Estimate
+
+    def __str__(self) -> str:
+        return f"{self.lower} to {self.upper}"
+
+
+def bounds(
+    product: Product,
+    model: Model,
+    method: str = "dual",
+    *,
+    paths: int | None = None,
+    tol: float | None = None,
+    seed: int | None = None,
+    scheme: str = "auto",
+    steps: int | None = None,
+    sampling: str = "auto",
+    reduction: str | Iterable[str] = "auto",
+    basis: Basis = "auto",
+    outer: int | None = None,
+    inner: int | None = None,
+    branches: int | None = None,
+    threads: int | None = None,
+) -> Bounds:
+    """Bound the price of a Bermudan, an American or an Exercisable from below and from above.
+
+    Parameters
+    ----------
+    product, model
+    method : {"dual", "tree"}
+        "dual" prices the fitted rule for the lower bound, and adds to it Andersen and Broadie's
+        (2004) estimate of what the rule can have missed. "tree" gives Broadie and Glasserman's
+        (1997) low and high estimators. Its work is `branches` to the power of the dates, so it
+        suits a few dates alone, and is refused if it would take more than a few minutes.
+    paths : int, optional
+        For "dual", those of the lower bound. For "tree", the number of trees.
+    tol, sampling, reduction, basis
+        As for `price`, and for the lower bound of "dual" alone.
+    outer, inner : int, optional
+        For "dual": the paths on which the gap is measured, and the most that branch from one of
+        them at one date. More `inner` paths than the default 256 narrow the gap, and more `outer`
+        ones its error. The default takes a few seconds.
+    branches : int, optional
+        For "tree": at each node, from 2. More bring the two estimators together.
+    seed, scheme, steps, threads
+        As for `price`.
+
+    Returns
+    -------
+    Bounds
+        The named pair (lower, upper) of `Estimate`.
+
+    Notes
+    -----
+    For an American, the lower bound is that of exercise on its chosen dates. The upper one also
+    adds twice the extrapolated value of exercising between them, which is an estimate and no proof.
+
+    Examples
+    --------
+    Fang and Oosterlee's (2009) put, worth 10.4795:
+
+    >>> import mcpy as mc
+    >>> put = mc.Bermudan(strike=110, exercise=[day / 10 for day in range(1, 11)], kind="put")
+    >>> model = mc.GBM(spot=100, vol=0.2, rate=0.1)
+    >>> lower, upper = mc.bounds(put, model, paths=2**17, outer=500, seed=1)
+    >>> print(f"{lower:.1f} {upper:.1f}")
+    10.5 10.5
+    """
+    early = checked_early(product)
+    order = take_order([early], model, seed, scheme, steps, sampling, reduction, threads, basis)
+    is_tree = _checks.choice("method", method, ("dual", "tree")) == "tree"
+    words = {"sampling": sampling, "reduction": reduction, "basis": basis}
+    idle: dict[str, object] = {"branches": branches}
+    if is_tree:  # which samples at random, and plainly
+        idle = {name: word for name, word in words.items() if word not in ("auto", "pseudo", ())}
+        idle |= {"tol": tol, "outer": outer, "inner": inner}
+    for name, value in idle.items():
+        if value is not None:
+            raise ValueError(f"{name} must be left out for method={method!r}, got {value!r}")
+
+    course = Course.of(early, model, order.method.scheme)
+    if not course.last or (not is_tree and course.schedule.plain_product(early, model)):
+        return Bounds(*fill(order, partial(attempt_prices, order), paths, tol) * 2)
+    if is_tree:
+        return _by_tree(order, course, None if paths is None else checked_paths(paths), branches)
+    sizes = (
+        None if outer is None else _checks.whole("outer", outer, 2, 10**8),
+        _checks.whole("inner", dual.DEFAULT_INNER if inner is None else inner, 1, dual.BATCH),
+    )
+    return _by_dual(order, course, paths, tol, *sizes)
+
+
+def _by_dual(
+    order: Order, course: Course, paths: object, tol: object, outer: int | None, inner: int
+) -> Bounds:
+    fits: list[Fit] = []
+
+    def attempt(count: int) -> Attempt:
+        fits[:] = [fit(course, order.basis, order.settings, order.rounded(count))]
+        each = fits[0].finest, *fits[: len(fits[0].cash) - 1]
+        claims = [waiting_claim(found, order.basis, count) for found in each]
+        return attempt_claims(order, [replace(claim, least=-math.inf) for claim in claims], count)
+
+    stage = Stage.of(course, order.settings, 2**20)
+    outer = outer or dual.default_outer(stage, inner)
+    if (cost := outer * dual.outer_cost(stage, inner)) > LONGEST_RUN:
+        raise ValueError(
+            f"outer must be a count that takes under about an hour, got {outer:,}, which with "
+            f"{course.last:,} dates and inner = {inner:,} would take {cost / 3.6e12:.2g} hours"
+        )
+    waiting, *extrapolated = fill(order, attempt, paths, tol)
+    gap = dual.duality_gap(fits[0].policy.finest, stage, outer, inner)
+
+    discount = 1 / course.growths[0]
+    value, stderr = waiting.value + discount * gap.mean, discount * gap.stderr
+    for each in extrapolated:
+        value += BETWEEN_DATES * max(each.value - waiting.value, 0)
+    stderr = math.hypot(stderr, max(each.stderr for each in (waiting, *extrapolated)))
+    seconds, today = time.perf_counter() - order.started, course.gain_today
+    words = f"{waiting.method}, plus the duality gap on {outer:,} paths"
+    return Bounds(
+        replace(waiting, value=max(waiting.value, today), seconds=seconds),
+        replace(
+            waiting, value=max(float(value), today), stderr=stderr, seconds=seconds, method=words
+        ),
+    )
+
+
+def _by_tree(order: Order, course: Course, trees: int | None, branches: object) -> Bounds:
+    forest = Forest.of(course, order.settings, trees, branches)
+    stage = Stage.of(course, order.settings, min(forest.leaves, 2**20))
+    for warning in stage.warnings:
+        warn(warning)
+    values = forest.estimates(stage) / course.growths[0]
+    if not values.any() and order.model._total_variance(course.product._dates[-1]):
+        warn(f"no node of the tree pays for {course.product._brief}. Use method='dual'.")
+    low, high = (
+        Estimate(
+            value=float(row.mean()),
+            stderr=float((row - row[0]).std(ddof=1)) / math.sqrt(forest.trees),
+            paths=forest.trees,
+            seed=order.seed,
+            seconds=time.perf_counter() - order.started,
+            method=f"{order.method.scheme} scheme, {name} estimator of random trees with "
+            f"{forest.branches:,} branches",
+            exact=False,
+        )
+        for name, row in zip(("low", "high"), values, strict=True)
+    )
+    return Bounds(low, high)
