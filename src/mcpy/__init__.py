@@ -50,6 +50,7 @@ from mcpy.products import (
     VarianceSwap,
 )
 from mcpy.studies.crosscheck import Crosscheck, crosscheck
+from mcpy.studies.timing import Timing, timing
 
 __all__ = [
     "GBM",
@@ -81,6 +82,7 @@ __all__ = [
     "Paths",
     "Rainbow",
     "Schwartz",
+    "Timing",
     "VarianceSwap",
     "__version__",
     "analytic",
@@ -90,4 +92,5 @@ __all__ = [
     "price",
     "reference",
     "simulate",
+    "timing",
 ]
