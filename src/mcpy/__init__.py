@@ -50,6 +50,7 @@ from mcpy.products import (
     VarianceSwap,
 )
 from mcpy.studies.crosscheck import Crosscheck, crosscheck
+from mcpy.studies.risk import Risk, risk
 from mcpy.studies.timing import Timing, timing
 
 __all__ = [
@@ -81,6 +82,7 @@ __all__ = [
     "MultiGBM",
     "Paths",
     "Rainbow",
+    "Risk",
     "Schwartz",
     "Timing",
     "VarianceSwap",
@@ -91,6 +93,7 @@ __all__ = [
     "greeks",
     "price",
     "reference",
+    "risk",
     "simulate",
     "timing",
 ]
