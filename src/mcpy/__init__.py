@@ -16,6 +16,7 @@ from mcpy import analytic, reference
 from mcpy.curves import Curve
 from mcpy.engine.simulate import simulate
 from mcpy.estimate import Estimate
+from mcpy.exercise.least_squares import LeastSquares, least_squares
 from mcpy.models import (
     GBM,
     OU,
@@ -76,6 +77,7 @@ __all__ = [
     "ForwardStart",
     "Heston",
     "HullWhiteSV",
+    "LeastSquares",
     "Lookback",
     "Marlim",
     "Merton",
@@ -91,6 +93,7 @@ __all__ = [
     "bounds",
     "crosscheck",
     "greeks",
+    "least_squares",
     "price",
     "reference",
     "risk",

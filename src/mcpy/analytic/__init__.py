@@ -1,5 +1,6 @@
-"""Prices without simulation: closed forms and Fourier integrals."""
+"""Prices without simulation: closed forms, Fourier integrals and binomial trees."""
 
 from mcpy.analytic.prices import price
+from mcpy.analytic.trees import BinomialPath, binomial, binomial_paths
 
-__all__ = ["price"]
+__all__ = ["BinomialPath", "binomial", "binomial_paths", "price"]

@@ -1,0 +1,214 @@
+"""McDonald's binomial tree, in which u, d = exp((rate - div) h ± vol sqrt(h))."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from mccore import _checks
+from mcpy.claims import check_pair
+from mcpy.curves import Curve, over_steps
+from mcpy.models import GBM, Model, checked_model
+from mcpy.models.model import Floats
+from mcpy.products import Bermudan, European, Product
+from mcpy.products.early import Early
+
+USUAL_STEPS, MOST_STEPS = 1000, 20_000
+NEAR = 1e-7  # the share of the expiry by which a date may miss its step
+MOST_LISTED = 16  # steps, whose paths number 65,536
+
+
+class BinomialPath(NamedTuple):
+    """One path through a binomial tree, as far as its exercise or its expiry.
+
+    Attributes
+    ----------
+    moves : str
+        "u" for each step up, and "d" for each down.
+    probability : float
+    rate : float
+        Its own discount rate: the mean of the option's expected returns at the nodes on its way.
+    payoff : float
+    value : float
+        The probability times the discounted payoff. These sum to the price.
+    """
+
+    moves: str
+    probability: float
+    rate: float
+    payoff: float
+    value: float
+
+
+class _Level(NamedTuple):
+    """The nodes after some steps, from the lowest up."""
+
+    values: Floats
+    stops: Floats  # 1 where the option ends
+    chance: float  # of the next step's being up
+    discounts: Floats  # over that step
+
+
+def binomial(
+    product: Product, model: Model, steps: int | None = None, *, measure: str = "risk-neutral"
+) -> float:
+    """Return an option's price on McDonald's binomial tree.
+
+    Parameters
+    ----------
+    product : European, American, Bermudan or Exercisable
+        The last two must have each of their dates on a step.
+    model : GBM
+        Its `vol` must be a number, and it can have no cash dividend before the expiry.
+    steps : int, optional
+        From 1 to 20,000. The error falls as 1 / steps. The default is the fewest from 1,000 that
+        put a step on each date.
+    measure : {"risk-neutral", "real"}
+        "real" uses the true probabilities, at which the asset earns the rate plus its `premium`,
+        and discounts each node at the expected return of the portfolio that copies the option. The
+        price is the same, which is why the risk-neutral short cut is right.
+
+    Examples
+    --------
+    McDonald's three steps, where the asset is expected to earn 15%:
+
+    >>> import mcpy as mc
+    >>> call = mc.European(strike=40, expiry=1)
+    >>> model = mc.GBM(spot=41, vol=0.3, rate=0.08, premium=0.07)
+    >>> round(mc.analytic.binomial(call, model, 3), 3)
+    7.074
+    >>> round(mc.analytic.binomial(call, model, 3, measure="real"), 3)
+    7.074
+    """
+    if steps is None:
+        period = _period(_checked(product, model)[0]) or 1
+        steps = period * math.ceil(USUAL_STEPS / period)
+    for level in _levels(product, model, _checks.whole("steps", steps, 1, MOST_STEPS), measure):
+        value = float(level.values[0])
+    return value
+
+
+def binomial_paths(
+    product: Product, model: Model, steps: int, *, measure: str = "real"
+) -> list[BinomialPath]:
+    """List each path of the tree of `binomial`, with its probability and its own discount rate.
+
+    It takes up to 16 steps. Under the risk-neutral measure every path has the interest rate.
+
+    Examples
+    --------
+    The first row of McDonald's table 1, and its total:
+
+    >>> import mcpy as mc
+    >>> call = mc.European(strike=40, expiry=1)
+    >>> model = mc.GBM(spot=41, vol=0.3, rate=0.08, premium=0.07)
+    >>> paths = mc.analytic.binomial_paths(call, model, 3)
+    >>> print("{} {:.4f} {:.2%} {:.3f} {:.3f}".format(*paths[0]))
+    uuu 0.1444 31.64% 34.678 3.649
+    >>> round(sum(path.value for path in paths), 3)
+    7.074
+    """
+    steps = _checks.whole("steps", steps, 1, MOST_LISTED)
+    levels, step = list(_levels(product, model, steps, measure))[::-1], product._maturity / steps
+
+    def follow(moves: str, chance: float, discount: float) -> Iterator[BinomialPath]:
+        level, node = levels[len(moves)], moves.count("u")
+        if level.stops[node]:
+            years, payoff = len(moves) * step, float(level.values[node])
+            rate = -math.log(discount) / years if years else 0.0
+            yield BinomialPath(moves, chance, rate, payoff, chance * discount * payoff)
+            return
+        for move, share in ("u", level.chance), ("d", 1 - level.chance):
+            yield from follow(moves + move, chance * share, discount * float(level.discounts[node]))
+
+    return list(follow("", 1.0, 1.0))
+
+
+def _levels(product: Product, model: Model, steps: int, measure: object) -> Iterator[_Level]:
+    """From the expiry back to today."""
+    option, gbm = _checked(product, model)
+    real = _checks.choice("measure", measure, ("risk-neutral", "real")) == "real"
+    lengths, dates = np.full(steps, product._maturity / steps), _exercise_dates(option, steps)
+    rates, jump = over_steps(gbm.rate, lengths), math.sqrt(gbm._total_variance(lengths[0]))
+    growths = np.append(0, np.cumsum(rates - over_steps(gbm.div, lengths)))
+    if jump * steps > 500:
+        raise ValueError(
+            f"steps must be at most {int(500**2 / (jump**2 * steps)):,} at this volatility and "
+            f"expiry, or the highest node overflows, got {steps:,}"
+        )
+    excess, neutral = real * gbm.premium * lengths[0] * (jump > 0), 1 / (1 + math.exp(jump))
+    chance = neutral + (math.expm1(excess) / (2 * math.sinh(jump)) if excess else 0)
+    if not 0 < chance < 1:
+        raise ValueError(
+            f"steps must be over {steps * (excess / jump) ** 2:,.0f} for a premium of "
+            f"{gbm.premium:g}, or a true probability would be {chance:.3g}, got {steps:,}"
+        )
+
+    def gains(step: int) -> Floats:
+        spots = gbm.spot * np.exp(growths[step] + jump * np.arange(-step, step + 1, 2))
+        return option._gains(dates[step], spots) if step in dates else np.zeros(step + 1)
+
+    values = gains(steps)
+    yield _Level(values, np.ones(steps + 1), chance, values)
+    for step in reversed(range(steps)):
+        up, down, discounts = values[1:], values[:-1], np.full(step + 1, math.exp(-rates[step]))
+        if excess:
+            # The copying portfolio's shares, as they will be worth at the interest rate alone.
+            shares, whole = (up - down) / (2 * math.sinh(jump)), neutral * up + (1 - neutral) * down
+            share = np.divide(shares, whole, out=np.zeros_like(whole), where=whole > 1e-290)
+            discounts /= 1 + share * math.expm1(excess)
+        waiting, now = discounts * (chance * up + (1 - chance) * down), gains(step)
+        values = np.maximum(waiting, now)
+        yield _Level(values, now > waiting, chance, discounts)
+
+
+def _checked(product: Product, model: Model) -> tuple[Early, GBM]:
+    if not isinstance(product, European | Early):
+        raise (ValueError if isinstance(product, Product) else TypeError)(
+            "product must be a European, an American, a Bermudan or an Exercisable for a tree, "
+            f"got {product._brief if isinstance(product, Product) else repr(product)}"
+        )
+    if not isinstance(model, GBM):
+        name = type(checked_model(model)).__name__
+        raise ValueError(f"model must be a GBM for a tree, got {name}")
+    check_pair(product, model)
+    if isinstance(model.vol, Curve):
+        raise ValueError(f"vol must be a number for a tree to recombine, got {model.vol}")
+    if drops := model._drops(product._maturity):
+        raise ValueError(
+            f"dividends must come after the expiry for a tree to recombine, got {drops[0]}: use "
+            "mcpy.price"
+        )
+    if isinstance(product, European):
+        return Bermudan(strike=product.strike, exercise=[product.expiry], kind=product.kind), model
+    return product, model
+
+
+def _exercise_dates(product: Early, steps: int) -> dict[int, float]:
+    """Each by its step."""
+    last = product._maturity
+    if product._any_time or last == 0:
+        return dict(zip(range(steps + 1), itertools.count(0, last / steps), strict=False))
+    places = np.divide(product._dates, last) * steps
+    for at in np.flatnonzero(abs(places - places.round()) > NEAR * steps)[:1]:
+        period = _period(product)
+        raise ValueError(
+            f"steps must put a step on each date of exercise, got {steps:,}, with which "
+            f"{product._dates[at]:.9g} is step {places[at]:.6g}. "
+            + (f"Use a multiple of {period:,}." if period else "No count does: use mcpy.price.")
+        )
+    return dict(zip(places.round().astype(int).tolist(), product._dates, strict=True))
+
+
+def _period(product: Early) -> int | None:
+    """The fewest steps that put one on each date, if a tree can have so many."""
+    period = 1
+    for share in np.divide(product._dates, product._maturity or 1).tolist():
+        fraction = Fraction(share).limit_denominator(MOST_STEPS)
+        period = math.lcm(period, fraction.denominator)
+        if period > MOST_STEPS or abs(fraction - share) > NEAR:
+            return None
+    return period

@@ -1,0 +1,178 @@
+"""Longstaff and Schwartz's regression, as they published it, on the user's own paths."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mccore import _checks
+from mccore.exercise.backward import Backward
+from mcpy.curves import Curve, accrued, checked_rate
+from mcpy.dates import checked_dates
+from mcpy.exercise.basis import HIGHEST_DEGREE, Columns, Monomial, Shape, monomials
+from mcpy.exercise.fit import make_rule
+from mcpy.models.model import Floats, check_exponent
+from mcpy.paths import Paths
+from mcpy.products import Product
+from mcpy.products.early import Early, checked_early
+from mcpy.terms import LARGEST_AMOUNT
+
+NEAR = 1e-7  # the share of itself by which a date may miss one of the times, as in single precision
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class LeastSquares:
+    """The result of `least_squares`.
+
+    Attributes
+    ----------
+    value : float
+        The mean of the paths' discounted cash flows.
+    stderr : float
+        Its standard error, as if the rule were given. One path gives infinity.
+    coefficients : ndarray
+        A row for each date of exercise but the last, from the earliest. It holds the value of
+        waiting, in money of that date, as the coefficients of 1, S, S^2 and so on. Two assets give
+        those of 1, A, B, A^2, A B, B^2 and so on. A date with no path in the money has zeros.
+    exercise_times : ndarray
+        The date on which each path is exercised, or infinity if it never is.
+    """
+
+    value: float
+    stderr: float
+    coefficients: Floats
+    exercise_times: Floats
+
+    def __float__(self) -> float:
+        return self.value
+
+
+def least_squares(
+    spots: ArrayLike, times: ArrayLike, product: Product, *, rate: float | Curve, degree: int = 2
+) -> LeastSquares:
+    """Value early exercise on your own risk-neutral paths, by Longstaff and Schwartz (2001).
+
+    As in their paper the rule is fitted and followed on the same paths, so with few of them it
+    foresees a little and the value runs high. `price` uses two sets.
+
+    Parameters
+    ----------
+    spots : array_like
+        Paths x times. Several assets take a third axis. Today needs no column, but is a date of
+        exercise only if it has one, at a time of 0.
+    times : array_like
+        The date of each column, in years and strictly rising.
+    product : Bermudan, American or Exercisable
+        Its dates must be among the `times`. An American may be exercised at each of them, up to its
+        expiry.
+    rate : float or Curve
+        The interest rate, continuously compounded.
+    degree : int, default 2
+        Of the polynomial in the prices, which is fitted to the paths in the money. A date with too
+        few of them leaves out the highest terms.
+
+    Returns
+    -------
+    LeastSquares
+
+    Examples
+    --------
+    The paper's own eight paths:
+
+    >>> import mcpy as mc
+    >>> spots = [[1.09, 1.08, 1.34], [1.16, 1.26, 1.54], [1.22, 1.07, 1.03], [0.93, 0.97, 0.92],
+    ...          [1.11, 1.56, 1.52], [0.76, 0.77, 0.90], [0.92, 0.84, 1.01], [0.88, 1.22, 1.34]]
+    >>> put = mc.Bermudan(strike=1.1, exercise=[1, 2, 3], kind="put")
+    >>> found = mc.least_squares(spots, [1, 2, 3], put, rate=0.06, degree=2)
+    >>> print(round(found.value, 4), found.coefficients[1].round(2), found.exercise_times)
+    0.1144 [-1.07  2.98 -1.81] [inf inf  3.  1. inf  1.  1.  1.]
+    """
+    early, rate = checked_early(product), checked_rate("rate", rate)
+    prices, dates = _checked_paths(spots, times, early)
+    check_exponent("rate", rate, dates[-1])
+    assets = 1 if prices.ndim == 2 else prices.shape[2]
+    terms = monomials(
+        list(range(assets)), _checks.whole("degree", degree, 0, HIGHEST_DEGREE), "degree"
+    )
+    growths = np.exp([accrued(rate, dates[-1]) - accrued(rate, date) for date in dates])
+    stations = np.column_stack(np.broadcast_arrays(growths, 0, 0, math.inf, 0))
+    backward = Backward((1, 0, 0, 0, stations, np.empty((len(dates) - 1, 0, 3))))
+    columns = Columns([(), *((place,) for place in range(1, len(terms)))], [])
+    rule = make_rule(Shape(1, False, 0, 0, len(terms) - 1), columns, 1, False, np.ones(len(dates)))
+
+    cash = early._gains(dates[-1], prices[:, -1])
+    stops, coefficients = (
+        np.where(cash > 0, dates[-1], math.inf),
+        np.zeros((len(dates) - 1, len(terms))),
+    )
+    for at in reversed(range(len(dates) - 1)):
+        gains = early._gains(dates[at], prices[:, at])
+        paying = gains > 0
+        if not paying.any():
+            continue
+        # Powers of the prices themselves would be too nearly alike.
+        x = prices[paying, at].reshape(-1, assets)
+        centres, sizes = x.mean(axis=0), np.where(np.ptp(x, axis=0) > 0, np.ptp(x, axis=0), np.inf)
+        inputs = np.array([((x - centres) / sizes)[:, list(term)].prod(axis=1) for term in terms])
+        paid = cash[paying]
+        step = rule, at, inputs, inputs, gains[paying], paid
+        backward.regress(*step, 1)
+        stops[paying] = np.where(backward.roll(*step, False, True) < 0, dates[at], stops[paying])
+        cash[paying] = paid
+        coefficients[at] = _expanded(rule.coefficients[at, 1] / growths[at], terms, centres, sizes)
+    cash *= math.exp(-accrued(rate, dates[-1]))
+    stderr = float(cash.std(ddof=1)) / math.sqrt(len(cash)) if len(cash) > 1 else math.inf
+    return LeastSquares(
+        value=float(cash.mean()), stderr=stderr, coefficients=coefficients, exercise_times=stops
+    )
+
+
+def _checked_paths(
+    spots: ArrayLike, times: ArrayLike, product: Early
+) -> tuple[Floats, list[float]]:
+    """The columns on which the product may be exercised, and their dates."""
+    dates = checked_dates("times", times)
+    for at in np.flatnonzero(np.diff(dates) <= 0)[:1]:
+        raise ValueError(f"times must be strictly rising, got {dates[at]:g} twice")
+    if isinstance(spots, Paths):
+        raise TypeError("spots must be an array, got a Paths: pass its `spot` and its `times`")
+    prices = _checks.array("spots", spots, -LARGEST_AMOUNT, LARGEST_AMOUNT)
+    if prices.ndim not in (2, 3) or prices.shape[1] != len(dates) or not prices.size:
+        raise ValueError(
+            f"spots must have a row for each path and a column for each of the {len(dates):,} "
+            f"times, got shape {prices.shape}. A column for today needs a time of 0."
+        )
+    product._check_assets(1 if prices.ndim == 2 else prices.shape[2], prices.ndim == 3)
+    wanted = np.array(product._dates[-1:] if product._any_time else product._dates)
+    places = np.searchsorted(dates, wanted * (1 - NEAR)).clip(max=len(dates) - 1)
+    for date in wanted[abs(dates[places] - wanted) > NEAR * wanted][:1]:
+        field = product._date_fields[0]
+        raise ValueError(
+            f"{field} must be among the times, got {date:.9g}: add it, with its column of spots"
+        )
+    places = np.arange(places[0] + 1) if product._any_time else np.unique(places)
+    return prices[:, places], dates[places].tolist()
+
+
+def _expanded(
+    coefficients: Floats, terms: list[Monomial], centres: Floats, sizes: Floats
+) -> Floats:
+    """Those of the same polynomial in the prices, given those in (price - centre) / size."""
+    result, places = np.zeros(len(terms)), {term: place for place, term in enumerate(terms)}
+    for term, coefficient in zip(terms, coefficients, strict=True):
+        assets = sorted(set(term))
+        for powers in itertools.product(*(range(term.count(each) + 1) for each in assets)):
+            kept: Monomial = ()
+            part = coefficient
+            for asset, power in zip(assets, powers, strict=True):
+                whole = term.count(asset)
+                part *= math.comb(whole, power) * (-centres[asset] / sizes[asset]) ** (
+                    whole - power
+                )
+                part, kept = part * sizes[asset] ** -power, (*kept, *[asset] * power)
+            result[places[kept]] += part
+    return result
