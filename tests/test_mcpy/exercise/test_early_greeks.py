@@ -1,0 +1,130 @@
+"""Greeks with early exercise, against a lattice, a quadrature and QuantLib."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import mcpy as mc
+from lattice import Lattice
+from published_exercise import AT_THE_MONEY, TEN_DATES
+from truth import LIMIT, assert_within_error_bar
+
+GBM, PUT, PUTS_PRICE = AT_THE_MONEY
+LIVELY = replace(GBM, vol=0.25)
+
+
+def test_greeks_agree_with_the_lattice():
+    model, put, _ = TEN_DATES
+
+    def value(spot=0, vol=0, rate=0, time=0):
+        moved = replace(model, spot=100 + spot, vol=0.2 + vol, rate=0.1 + rate)
+        option = replace(put, exercise=np.subtract(put.exercise, time))
+        return Lattice(moved, option.exercise, lambda _, spot: 110 - spot, 1201).price
+
+    steps = {"delta": ("spot", 0.5), "vega": ("vol", 0.005), "rho": ("rate", 0.005)}
+    steps["theta"] = "time", 0.01
+    truth = {
+        name: (value(**{field: step}) - value(**{field: -step})) / (2 * step)
+        for name, (field, step) in steps.items()
+    }
+    truth["gamma"] = value(spot=1) - 2 * value() + value(spot=-1)
+    for name, estimate in mc.greeks(put, model, paths=2**16, seed=1).items():
+        assert_within_error_bar(estimate, truth[name], 0.005 * abs(truth[name]))
+        # Theta is what is left of terms of about 7, in Black and Scholes's equation.
+        assert estimate.stderr < 0.03 * (7 if name == "theta" else abs(truth[name]))
+
+
+def test_an_americans_greeks_obey_black_and_scholes_equation():
+    """It holds wherever the holder waits, and no Greek here is worked out from the others."""
+    found = mc.greeks(PUT, GBM, ["delta", "gamma", "theta"], paths=2**17, seed=1)
+    terms = [(1, found["theta"]), (5, found["delta"]), (200, found["gamma"])]
+    error = sum(weight * each.stderr for weight, each in terms)
+    total = sum(weight * each.value for weight, each in terms)
+    assert abs(total - 0.05 * PUTS_PRICE) < LIMIT * error
+    assert LIMIT * error < abs(found["theta"].value) / 4
+
+
+def test_an_option_that_is_exercised_today_has_the_greeks_of_its_gain():
+    found = mc.greeks(replace(PUT, strike=150), GBM, paths=1000, seed=1)
+    assert [each.value for each in found.values()] == pytest.approx([-1, 0, 0, 0, 0], abs=1e-6)
+
+
+def test_a_real_options_theta_keeps_its_calendar():
+    """Were the payoff's dates to come nearer too, the amount would change."""
+    sure = mc.Exercisable(exercise=[1, 2], payoff=lambda time, _: {1: 1, 2: 10}[time])
+    theta = mc.greeks(sure, GBM, "theta", paths=1000, seed=1)["theta"]
+    assert theta.value == pytest.approx(0.05 * 10 * math.exp(-0.1), rel=1e-6)
+
+
+# From bumps of QuantLib 1.44's QdFpAmericanEngine, at its high precision
+@pytest.mark.parametrize(
+    ("strike", "rate", "name", "value", "error"),
+    [
+        (125, 0.05, "delta", -0.8592, 0.003),
+        (130, 0.05, "delta", -0.9428, 0.008),
+        (130, 0.05, "vega", 8.397, 2),
+        (110, 0.002, "rho", -63.43, 2),
+    ],
+)
+def test_an_americans_greeks_hold_near_its_boundary_and_near_no_rate(
+    strike, rate, name, value, error
+):
+    put, model = replace(PUT, strike=strike), replace(LIVELY, rate=rate)
+    found = mc.greeks(put, model, name, paths=2**16, seed=1)[name]
+    assert_within_error_bar(found, value)
+    assert found.stderr < error
+
+
+@pytest.mark.parametrize(
+    ("kind", "strike", "cash"), [("put", 115, 0), ("put", 120, 0), ("call", 85, 10)]
+)
+def test_delta_sees_the_corner_of_a_choice_tomorrow(kind, strike, cash):
+    day, side = 1 / 365, 1 if kind == "call" else -1
+    draws = stats.norm.ppf((np.arange(10**5) + 0.5) / 10**5)
+
+    def value(spot):
+        spots = spot * np.exp((0.05 - 0.25**2 / 2) * day + 0.25 * math.sqrt(day) * draws)
+        deviation, owed = 0.25 * math.sqrt(1 - day), strike * math.exp(-0.05 * (1 - day))
+        high = np.log((spots - cash) / owed) / deviation + deviation / 2
+        chances = stats.norm.cdf(side * np.array([high, high - deviation]))
+        held = side * ((spots - cash) * chances[0] - owed * chances[1])
+        return math.exp(-0.05 * day) * np.maximum(side * (spots - strike), held).mean()
+
+    option = mc.Bermudan(strike=strike, exercise=[day, 1], kind=kind)
+    model = replace(LIVELY, dividends=[(day, cash)])
+    delta = mc.greeks(option, model, "delta", paths=2**17, seed=1)["delta"]
+    assert_within_error_bar(delta, (value(100.01) - value(99.99)) / 0.02)
+    assert delta.stderr < 0.008
+
+
+@pytest.mark.long
+def test_the_error_of_a_greek_counts_that_of_the_rule():
+    """Without it the spread is over twice the error. A right one fails once in 300 or less."""
+    put = replace(PUT, strike=130)
+    found = [mc.greeks(put, LIVELY, "vega", paths=2**16, seed=seed)["vega"] for seed in range(30)]
+    assert np.std([each.value for each in found]) < 1.5 * np.mean([each.stderr for each in found])
+
+
+@pytest.mark.long
+def test_too_few_dates_for_a_greeks_moved_terms_are_warned_of():
+    """At no volatility the price is sure. At next to none, all is decided within hours."""
+    with pytest.warns(RuntimeWarning, match="for a Greek that moves its terms, 384 dates are"):
+        mc.greeks(PUT, replace(GBM, vol=0), "vega", paths=2**10, seed=1)
+
+
+@pytest.mark.parametrize("option", [mc.American, mc.European])
+def test_theta_looks_forward_from_a_dividend_on_a_knot(option):
+    """So deep in the money, the call is the spot less what it pays or forgoes, discounted."""
+    rate, cash = mc.Curve([0.5, 2], [0.02, 0.1]), 20
+    model = mc.GBM(spot=100, vol=0.02, rate=rate, dividends=[(0.5, cash)])
+    theta = mc.greeks(option(strike=30, expiry=1), model, "theta", paths=2**12, seed=1)["theta"]
+    forward = (0.2 - 0.01) / 1.5
+    at_expiry = forward * 30 * math.exp(-0.01 - forward / 2)
+    exact = 0.02 * 30 * math.exp(-0.01)
+    if option is mc.European:
+        exact = 0.02 * cash * math.exp(-0.01) + at_expiry
+    assert_within_error_bar(theta, -exact, 1e-4)
+    assert theta.stderr < 0.02
