@@ -1,10 +1,14 @@
 """Other people's ways to the same call price. Each returns the price and its standard error."""
 
 import math
+import warnings
 
 import numpy as np
-import pyfeng
 import QuantLib as ql
+
+with warnings.catch_warnings():  # its docstrings have bad escapes, which warn when it is compiled
+    warnings.simplefilter("ignore")
+    import pyfeng
 
 
 def pyfeng_poisson_gamma(model, call, paths):
@@ -76,3 +80,23 @@ def numpy_in_place(model, call, paths):
         squares += x @ x
     discount, mean = math.exp(-model.rate * call.expiry), total / paths
     return discount * mean, discount * math.sqrt((squares / paths - mean**2) / paths)
+
+
+def quantlib_least_squares(model, put, paths):
+    """`MCAmericanEngine` with a step to each date, and its own default fit."""
+    today, years = ql.Settings.instance().evaluationDate, ql.Actual365Fixed()
+    process = ql.BlackScholesProcess(
+        ql.QuoteHandle(ql.SimpleQuote(model.spot)),
+        ql.YieldTermStructureHandle(ql.FlatForward(today, model.rate, years)),
+        ql.BlackVolTermStructureHandle(
+            ql.BlackConstantVol(today, ql.NullCalendar(), model.vol, years)
+        ),
+    )
+    exercise = ql.AmericanExercise(today, today + round(365 * put.exercise[-1]))
+    option = ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Put, put.strike), exercise)
+    option.setPricingEngine(
+        ql.MCAmericanEngine(
+            process, "pseudorandom", timeSteps=len(put.exercise), requiredSamples=paths, seed=1
+        )
+    )
+    return option.NPV(), option.errorEstimate()

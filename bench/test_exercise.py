@@ -1,0 +1,27 @@
+"""Early exercise beside QuantLib: one thread, with each side's fit included in its time."""
+
+import pytest
+
+import mcpy as mc
+import peers
+from published_exercise import first_put
+
+PATHS, TRUTH = 100_000, 4.478  # as in the paper
+METHODS = {"default": {}, "plain": {"sampling": "pseudo", "reduction": ()}}
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_least_squares(race, method):
+    model, put = first_put()
+
+    def ours():
+        estimate = mc.price(put, model, paths=PATHS, seed=1, threads=1, **METHODS[method])
+        assert abs(estimate.value - TRUTH) < 4.5 * estimate.stderr + 0.003 * TRUTH
+        return estimate.paths
+
+    def theirs():
+        value, stderr = peers.quantlib_least_squares(model, put, PATHS)
+        assert abs(value - TRUTH) < 4.5 * stderr + 0.005 * TRUTH
+        return PATHS
+
+    race(f"least squares, {method}", "QuantLib", 12, ours, theirs, rounds=5)
