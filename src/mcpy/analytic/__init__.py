@@ -1,6 +1,7 @@
 """Prices without simulation: closed forms, Fourier integrals and binomial trees."""
 
+from mcpy.analytic.implied import implied_vol
 from mcpy.analytic.prices import price
 from mcpy.analytic.trees import BinomialPath, binomial, binomial_paths
 
-__all__ = ["BinomialPath", "binomial", "binomial_paths", "price"]
+__all__ = ["BinomialPath", "binomial", "binomial_paths", "implied_vol", "price"]

@@ -1,5 +1,7 @@
 """What moves: validated, immutable parameters."""
 
+from collections.abc import Collection
+
 from mcpy.models.bates import Bates
 from mcpy.models.empirical import Empirical
 from mcpy.models.gbm import GBM
@@ -22,6 +24,16 @@ def checked_model(model: object) -> Model:
     return Model._checked("model", model, MODELS)
 
 
+def checked_class(given: object, allowed: Collection[type[Model]], advice: str) -> type[Model]:
+    for kind in allowed:
+        if given is kind:
+            return kind
+    must = f"model_class must be one of {', '.join(kind.__name__ for kind in allowed)}"
+    if any(given is kind for kind in MODELS):
+        raise ValueError(f"{must}, got {getattr(given, '__name__', '')}. {advice}")
+    raise TypeError(f"{must}, as the class and not a name or an instance, got {given!r}")
+
+
 __all__ = [
     "GBM",
     "MODELS",
@@ -37,5 +49,6 @@ __all__ = [
     "Model",
     "MultiGBM",
     "Schwartz",
+    "checked_class",
     "checked_model",
 ]

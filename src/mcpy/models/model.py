@@ -170,6 +170,10 @@ class Model(Terms, ABC):
         """The time between the only dates on which the price moves, or 0."""
         return 0.0
 
+    def _reachable(self, times: Floats) -> Floats:
+        """The nearest dates on which the price is known."""
+        return np.unique(np.round(times / self._tick)) * self._tick if self._tick else times
+
     @property
     def _reversion(self) -> float:
         """The speed at which the price itself reverts."""

@@ -1,0 +1,1 @@
+"""Parameters from a history of prices, and from quotes of options."""

@@ -1,0 +1,184 @@
+"""Fit a model to the implied volatilities of European options."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcpy.analytic.errors import NoFormulaError
+from mcpy.analytic.implied import deviation_of, log_value_and_slope
+from mcpy.analytic.laws import law
+from mcpy.cautions import warn
+from mcpy.curves import Curve
+from mcpy.fitting.quotes import Quotes, checked_quotes
+from mcpy.fitting.smile_search import FIELDS, LIMITS, Found, Search
+from mcpy.fitting.surface import Surface
+from mcpy.models import Model, checked_class
+from mcpy.models.model import Floats
+from mcpy.progress import heeds_progress
+
+LEAST_QUOTE = 1e-10  # a time value, as a share of the price. Less is no market's.
+AGREEMENT = 1e-6  # in volatility, between the fast integral and `analytic.price`
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Calibration:
+    """A model fitted to quotes. It prints as a table. The arrays have an entry for each quote.
+
+    Attributes
+    ----------
+    model : a model
+        Rates or yields that differ by expiry are in it as a `Curve`.
+    errors : ndarray
+        The model's implied volatility less the market's: 0.01 is one point.
+    strike, expiry, implied_vol : ndarray
+        The quotes.
+    """
+
+    model: Model
+    errors: Floats
+    strike: Floats
+    expiry: Floats
+    implied_vol: Floats
+
+    def _rows(self) -> list[list[str]]:
+        return [[name, f"{getattr(self.model, name):.5g}"] for name in FIELDS[type(self.model)]]
+
+    @property
+    def _summary(self) -> str:
+        points = 100 * self.errors
+        return (
+            f"{type(self.model).__name__} on {points.size:,} quotes. Errors in volatility points: "
+            f"RMS {math.sqrt(np.mean(points**2)):.3g}, largest {abs(points).max():.3g}, "
+            f"sum of squares {np.sum(points**2):.4g}"
+        )
+
+    def __repr__(self) -> str:
+        return "\n".join([self._summary, *(f"{name:<15}{value}" for name, value in self._rows())])
+
+
+@heeds_progress
+def calibrate(
+    model_class: type[Model],
+    *,
+    spot: float,
+    strike: ArrayLike,
+    expiry: ArrayLike,
+    implied_vol: ArrayLike,
+    rate: ArrayLike | Curve = 0.0,
+    div: ArrayLike | Curve = 0.0,
+    progress: bool = False,
+) -> Calibration:
+    """Find the model whose implied volatilities are nearest to the market's, by least squares.
+
+    It needs no starting point, and gives the same answer each time.
+
+    Parameters
+    ----------
+    model_class : Heston, Bates, SVCJ or Merton
+    spot : float
+    strike, expiry, implied_vol : array_like
+        Of European options, with 0.2 for a volatility of 20%. They broadcast, so a column of
+        expiries and a row of strikes go with a table of volatilities.
+    rate, div : float, Curve or array_like, default 0
+        An array holds each option's zero rate to its expiry.
+    progress : bool, default False
+        As for `price`.
+
+    Returns
+    -------
+    Calibration
+
+    Warns
+    -----
+    RuntimeWarning
+        If a field ends at a limit of the search, if the quotes cannot tell the fields apart, or if
+        some are too far from the money to have a price.
+
+    Examples
+    --------
+    >>> import mcpy as mc
+    >>> vols = [[0.252, 0.209, 0.178], [0.238, 0.207, 0.183], [0.226, 0.206, 0.189]]
+    >>> found = mc.calibrate(mc.Heston, spot=100, strike=[85, 100, 115],
+    ...                      expiry=[[0.5], [1], [2]], implied_vol=vols)
+    >>> found.model.rho < 0, bool(abs(found.errors).max() < 0.002)
+    (True, True)
+    """
+    kind = checked_class(model_class, FIELDS, "For a history of prices, see fit.")
+    quotes, shape = checked_quotes(spot, strike, expiry, implied_vol, rate, div)
+    used = _priced(kind, quotes)
+    found = Search(kind, used).best()
+    terms: dict[str, Any] = {"spot": quotes.spot, "rate": quotes.rate, "div": quotes.div}
+    model = kind(**terms, **found.fields)
+    _caution(found, used)
+    errors = model_vols(model, quotes.strikes, quotes.times, quotes.vols) - quotes.vols
+    arrays = errors, quotes.strikes, quotes.times, quotes.vols
+    names = "errors", "strike", "expiry", "implied_vol"
+    return Calibration(
+        model=model, **{name: each.reshape(shape) for name, each in zip(names, arrays, strict=True)}
+    )
+
+
+def _priced(kind: type[Model], quotes: Quotes) -> Quotes:
+    """The quotes that are worth enough to fit."""
+    levels = log_value_and_slope(quotes.vols * np.sqrt(quotes.times), quotes.moneyness)[0]
+    kept = levels > math.log(LEAST_QUOTE)
+    count = len(np.unique([quotes.times[kept], quotes.strikes[kept]], axis=1).T)
+    if count < (needed := len(FIELDS[kind])):
+        raise ValueError(
+            f"implied_vol must hold at least {needed} different quotes for {kind.__name__}, "
+            f"got {count}" + " near enough to the money to have a price" * (not kept.all())
+        )
+    if not kept.all():
+        warn(
+            f"{(~kept).sum():,} of the quotes are left out of the fit, as they are worth under "
+            f"{LEAST_QUOTE:g} of the spot. The first has strike {quotes.strikes[~kept][0]:g} and "
+            f"expiry {quotes.times[~kept][0]:g}."
+        )
+    arrays = {name: getattr(quotes, name)[kept] for name in Quotes._fields[1:5]}
+    return quotes._replace(**arrays)
+
+
+def _caution(found: Found, quotes: Quotes) -> None:
+    stuck = [
+        f"{name} = {value:.3g}"
+        for name, value in found.fields.items()
+        if value > 0.999 * (limits := LIMITS[name]).high
+        or (not limits.logged and value < 0.999 * limits.low)
+    ]
+    if stuck:
+        warn(f"the fit ends at a limit of its search, with {' and '.join(stuck)}")
+    if "kappa" in found.fields and np.ptp(quotes.times) == 0:
+        warn("quotes of one expiry cannot tell v0, kappa and theta apart, so it holds there only")
+    elif not found.settled:
+        warn("the search was still creeping when it stopped: other fields fit about as well")
+
+
+def model_vols(model: Model, strikes: Floats, times: Floats, near: Floats) -> Floats:
+    """The model's implied volatilities, which are somewhere `near` these.
+
+    The fast integral serves where `analytic.price` bears it out, on the quotes worth least.
+    """
+    forwards = np.array([model._forward(time) for time in times.tolist()])
+    moneyness = np.log(forwards / strikes)
+    surface = Surface(times, moneyness, near, "jumps" in model._states)
+    values = surface.values([model])[0]
+    vols = surface.vols(values)[0]
+
+    def slowly(at: int) -> float:
+        side, time = 1 if moneyness[at] < 0 else -1, float(times[at])
+        try:
+            price = law(model, time).european(float(strikes[at]), side)
+        except NoFormulaError:
+            return float(vols[at])
+        value = np.array(price / math.sqrt(forwards[at] * strikes[at]))
+        return float(deviation_of(value, moneyness[at]) / math.sqrt(time))
+
+    for rows in surface.rows:
+        for at in rows[np.argsort(values[rows])].tolist():
+            fast, vols[at] = vols[at], slowly(at)
+            if abs(fast - vols[at]) < AGREEMENT:
+                break
+    return vols

@@ -1,0 +1,129 @@
+"""Check a history of prices, and put it in order."""
+
+import datetime
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mccore import _checks
+from mcpy.cautions import warn
+from mcpy.fitting.spacing import Spacing, spacing_of_days, spacing_of_years
+from mcpy.models import Model
+from mcpy.models.model import Floats
+from mcpy.terms import LARGEST_AMOUNT
+
+MOST_PRICES = 1_000_000
+SHORTEST_PERIOD, LONGEST_PERIOD = 1e-9, 100
+
+
+class History(NamedTuple):
+    prices: Floats  # the oldest first
+    period: float
+    periods: Floats  # from each price to the next
+
+    @property
+    def lengths(self) -> Floats:
+        return self.period * self.periods
+
+
+def needs_positive(kind: type[Model], price: float) -> str:
+    return (
+        f"must be above 0 for {kind.__name__}, which models their logarithm, got {price:g}. "
+        "OU allows prices of any sign."
+    )
+
+
+def checked_history(
+    kind: type[Model], prices: object, period: object, times: object, fewest: int
+) -> History:
+    stamps = _index_dates(prices) if times is None else _checked_times(times)
+    if stamps is not None and hasattr(prices, "notna"):  # a dated Series marks its gaps so
+        known = np.asarray(prices.notna())
+        if known.shape == stamps.shape:
+            prices, stamps = np.asarray(prices)[known], stamps[known]
+    values = _checks.array("prices", prices, -LARGEST_AMOUNT, LARGEST_AMOUNT)
+    if values.ndim != 1 or not fewest <= len(values) <= MOST_PRICES:
+        got = f"{len(values):,}" if values.ndim == 1 else f"shape {values.shape}"
+        raise ValueError(
+            f"prices must be one series of {fewest} to {MOST_PRICES:,} numbers for "
+            f"{kind.__name__}, got {got}"
+        )
+    if stamps is not None and stamps.shape != values.shape:
+        raise ValueError(
+            f"times must have one entry for each of the {len(values):,} prices, "
+            f"got shape {stamps.shape}"
+        )
+    for at in np.flatnonzero(values < 1 / LARGEST_AMOUNT) if not kind._signed else []:
+        place = f"index {at}" if stamps is None else _written(stamps[at])
+        raise ValueError(f"prices {needs_positive(kind, values[at])} That price is at {place}.")
+
+    spacing = Spacing(None, np.ones(len(values) - 1))
+    if stamps is not None:
+        order = np.argsort(stamps, kind="stable")
+        values, spacing = values[order], _spacing(stamps[order])
+    return History(values, _checked_period(period, spacing.period), spacing.periods)
+
+
+def _checked_period(given: object, dated: float | None) -> float:
+    if given is None and dated is None:
+        raise ValueError(
+            "period must be given, as the years from one price to the next, such as 1/252, unless "
+            "the prices have dates a day or more apart"
+        )
+    period = _checks.positive("period", dated if given is None else given)
+    hint = "It is the years from one price to the next, such as 1/252."
+    _checks.real("period", period, SHORTEST_PERIOD, LONGEST_PERIOD, hint=hint)
+    if dated and not 1 / 1.6 < period / dated < 1.6:
+        warn(f"period is {period:.4g}, but the prices' dates are {dated:.4g} years apart")
+    return period
+
+
+def _index_dates(prices: object) -> NDArray[Any] | None:
+    """Those of a pandas Series, if it has any."""
+    index = getattr(prices, "index", None)
+    if index is None or callable(index) or not len(index):
+        return None
+    index = index.to_timestamp() if hasattr(index, "to_timestamp") else index
+    if isinstance(index[0], str):  # as read_csv leaves them
+        try:
+            return _checked_times(index) if index[0][4:5] == "-" else None
+        except (TypeError, ValueError):
+            return None
+    return _checked_times(index) if isinstance(index[0], datetime.date) else None
+
+
+def _checked_times(given: Any) -> NDArray[Any]:  # noqa: ANN401
+    """Dates as datetime64, or years as floats."""
+    given = getattr(given, "dt", given).tz_localize(None) if _is_zoned(given) else given
+    times = np.asarray(given)
+    if times.dtype.kind in "iuf":
+        return _checks.array("times", times, -_checks.LONGEST_TIME, _checks.LONGEST_TIME)
+    try:
+        local = [each.replace(tzinfo=None) if _has_zone(each) else each for each in times.flat]
+        dates = np.array(local, dtype="datetime64[ms]").reshape(times.shape)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"times must be years, or dates such as 2025-04-03: {error}") from None
+    if np.isnat(dates).any():
+        raise ValueError("times must be years, or dates such as 2025-04-03, got NaT")
+    return dates
+
+
+def _is_zoned(dates: object) -> bool:
+    return getattr(getattr(dates, "dtype", None), "tz", None) is not None
+
+
+def _has_zone(date: object) -> bool:
+    return getattr(date, "tzinfo", None) is not None
+
+
+def _spacing(stamps: NDArray[Any]) -> Spacing:
+    for at in np.flatnonzero(stamps[1:] == stamps[:-1]):
+        raise ValueError(f"times must all differ, got {_written(stamps[at])} twice")
+    if stamps.dtype.kind == "f":
+        return spacing_of_years(stamps)
+    return spacing_of_days((stamps - np.datetime64(0, "s")) / np.timedelta64(1, "D"))
+
+
+def _written(stamp: object) -> str:
+    return str(stamp).removesuffix(".000").removesuffix("T00:00:00")

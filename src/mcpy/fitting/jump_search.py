@@ -1,0 +1,39 @@
+"""What the fits of Merton and Marlim share: where to start, and whether to believe the jumps."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mcpy.cautions import warn
+from mcpy.fitting.shocks import QUIETEST, Moves
+from mcpy.models.model import Floats
+
+MOST_JUMPS = 1.0  # expected in a period. More would only imitate a diffusion.
+# The log-likelihood that jumps must add. Normal returns gain so much in under 1 history in 100.
+EVIDENCE = {"Merton": 6.0, "Marlim": 8.0}
+
+
+def outliers(moves: Moves, lengths: Floats) -> Iterator[Floats]:
+    """Guesses at which moves are the jumps: many, some, few, and the largest alone."""
+    sizes, counts = moves.scores * moves.usual * np.sqrt(lengths), set()
+    order = np.argsort(-abs(moves.scores))
+    for limit in (1.8, 3, 5, np.inf):
+        if (count := max(int((abs(moves.scores) > limit).sum()), 1)) not in counts:
+            counts.add(count)
+            yield sizes[order[:count]]
+
+
+def jumps_are_evident(name: str, gain: float, vol: float, expected: float, moves: Moves) -> bool:
+    """Judge a peak, given its volatility and the jumps that it expects in a period."""
+    if gain < EVIDENCE[name]:
+        warn(
+            f"these prices show no clear jumps, so {name} is fitted with a jump_rate of 0: jumps "
+            f"would add {max(gain, 0):.1f} to the log-likelihood, and {EVIDENCE[name]:g} is needed"
+        )
+        return False
+    if expected > 0.99 * MOST_JUMPS or vol < 1.01 * QUIETEST * moves.usual:
+        warn(
+            f"these prices cannot tell {name}'s jumps from its diffusion, so the fit stops at a "
+            "limit. Many unchanged prices, or a volatility that varies, can cause that."
+        )
+    return True

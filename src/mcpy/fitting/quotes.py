@@ -1,0 +1,68 @@
+"""Check a sheet of implied volatilities."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mccore import _checks
+from mcpy.analytic.implied import checked_options
+from mcpy.curves import Curve
+from mcpy.models.model import Floats
+from mcpy.terms import LARGEST_AMOUNT, PERCENTAGE
+
+MOST_QUOTES, MOST_EXPIRIES = 10_000, 200
+LOWEST_VOL, HIGHEST_VOL = 0.001, 5
+SOONEST, LATEST = 1e-4, 100
+
+
+class Quotes(NamedTuple):
+    spot: float
+    strikes: Floats
+    times: Floats
+    vols: Floats
+    moneyness: Floats  # ln(forward / strike)
+    rate: float | Curve
+    div: float | Curve
+
+
+def check_vol(vol: float) -> None:
+    hint = f"{PERCENTAGE} Write 0.2 for 20%." * (vol > 1)
+    _checks.real("implied_vol", vol, LOWEST_VOL, HIGHEST_VOL, hint=hint)
+
+
+def check_expiry(time: float) -> None:
+    hint = "It is in years, not days." * (time > 1)
+    _checks.real("expiry", _checks.positive("expiry", time), SOONEST, LATEST, hint=hint)
+
+
+def checked_quotes(
+    spot: object, strike: object, expiry: object, implied_vol: object, rate: object, div: object
+) -> tuple[Quotes, tuple[int, ...]]:
+    """The quotes in one row, and the shape in which they came."""
+    spot = _checks.positive("spot", spot, LARGEST_AMOUNT)
+    vols = _checks.array("implied_vol", implied_vol)
+    arrays = checked_options("implied_vol", vols, strike, expiry, rate, div)
+    vols, strikes, times, rates, divs = (each.ravel() for each in arrays)
+    if not 0 < len(vols) <= MOST_QUOTES:
+        raise ValueError(f"implied_vol must hold 1 to {MOST_QUOTES:,} quotes, got {len(vols):,}")
+    for extreme in (np.max, np.min):
+        check_vol(float(extreme(vols)))
+        check_expiry(float(extreme(times)))
+    if (count := len(np.unique(times))) > MOST_EXPIRIES:
+        raise ValueError(f"expiry must have at most {MOST_EXPIRIES} values, got {count:,}")
+    moneyness = np.log(spot / strikes) + (rates - divs) * times
+    curves = _curve("rate", rate, times, rates), _curve("div", div, times, divs)
+    return Quotes(spot, strikes, times, vols, moneyness, *curves), arrays[0].shape
+
+
+def _curve(name: str, given: object, times: Floats, rates: Floats) -> float | Curve:
+    """The model's own form of the quotes' zero rates."""
+    if isinstance(given, Curve):
+        return given
+    dates, firsts, places = np.unique(times, return_index=True, return_inverse=True)
+    for at in np.flatnonzero(abs(rates - rates[firsts][places]) > 1e-9):
+        raise ValueError(
+            f"{name} must be the same for all quotes of one expiry, got "
+            f"{rates[firsts[places[at]]]:g} and {rates[at]:g} at {times[at]:g}"
+        )
+    return Curve(dates.tolist(), rates[firsts].tolist()) if np.ptp(rates) else float(rates[0])

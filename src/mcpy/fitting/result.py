@@ -1,0 +1,41 @@
+"""A model fitted to a history."""
+
+import math
+from dataclasses import dataclass
+
+from mcpy.estimate import rounded
+from mcpy.models import Model
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Fit:
+    """A model fitted to a history. It prints as a table.
+
+    Attributes
+    ----------
+    model : a model
+        Its `spot` is the latest price.
+    stderr : dict
+        The standard error of each fitted field, if the model is true. It is infinite where the
+        prices say nothing of the field.
+    log_likelihood : float
+        Of the prices themselves, given the first, so that it compares between models. Empirical
+        has no density, and gives instead the chance of drawing these returns.
+    """
+
+    model: Model
+    stderr: dict[str, float]
+    log_likelihood: float
+
+    def _rows(self) -> list[list[str]]:
+        return [
+            [name, rounded(getattr(self.model, name), error), rounded(error, error)]
+            if 0 < error < math.inf
+            else [name, f"{getattr(self.model, name):.4g}", "unknown" if error else "0"]
+            for name, error in self.stderr.items()
+        ]
+
+    def __repr__(self) -> str:
+        lines = [f"{name:<15}{value} ± {error}" for name, value, error in self._rows()]
+        title = f"{type(self.model).__name__}, with a log-likelihood of {self.log_likelihood:.2f}"
+        return "\n".join([title, *lines])

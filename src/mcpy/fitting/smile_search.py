@@ -1,0 +1,131 @@
+"""Search for the fields that fit a smile, from starts that the quotes themselves suggest."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy  # whose parts load when first used
+
+from mcpy.fitting.quotes import Quotes
+from mcpy.fitting.surface import Surface
+from mcpy.models import SVCJ, Bates, Heston, Merton, Model
+from mcpy.models.model import Floats
+from mcpy.progress import tracked
+
+
+class Limits(NamedTuple):
+    low: float
+    high: float
+    logged: bool = True  # is it searched for in its logarithm?
+
+
+LIMITS = {
+    **{"v0": Limits(1e-6, 25), "kappa": Limits(1e-3, 200), "theta": Limits(1e-6, 25)},
+    **{"sigma": Limits(1e-3, 30), "rho": Limits(-0.999, 0.999, False), "vol": Limits(1e-3, 5)},
+    **{"jump_rate": Limits(1e-6, 50), "jump_return": Limits(-0.9, 1, False)},
+    **{"jump_vol": Limits(1e-3, 1.5), "var_jump_mean": Limits(1e-5, 2)},
+    "jump_slope": Limits(-10, 0.45, False),  # so that a jump has a mean
+}
+_HESTON, _JUMPS = ("v0", "kappa", "theta", "sigma", "rho"), ("jump_rate", "jump_return", "jump_vol")
+FIELDS: dict[type[Model], tuple[str, ...]] = {
+    Heston: _HESTON,
+    Bates: (*_HESTON, *_JUMPS),
+    SVCJ: (*_HESTON, *_JUMPS, "var_jump_mean", "jump_slope"),
+    Merton: ("vol", *_JUMPS),
+}
+NUDGE = 1e-6
+SCOUTING, LONGEST = 15, 300  # evaluations, for each start and then for the best
+EXACT = 1e-7  # an error in volatility that is not worth improving on
+
+Fields = dict[str, float]
+
+
+class Found(NamedTuple):
+    squares: float
+    fields: Fields
+    settled: bool
+
+
+class Search:
+    def __init__(self, kind: type[Model], quotes: Quotes) -> None:
+        self.kind, self.quotes, self.names = kind, quotes, FIELDS[kind]
+        self.surface = Surface(quotes.times, quotes.moneyness, quotes.vols, kind is not Heston)
+        lows, highs, self.logged = np.transpose([LIMITS[name] for name in self.names])
+        self.bounds = self._point(lows), self._point(highs)
+
+    def _point(self, values: Floats) -> Floats:
+        return np.where(self.logged, np.log(abs(values) + 1e-300), values)
+
+    def _fields(self, point: Floats) -> Fields:
+        values = np.where(self.logged, np.exp(point), point).tolist()
+        return dict(zip(self.names, values, strict=True))
+
+    def _model(self, point: Floats) -> Model:
+        terms: dict[str, Any] = {"spot": 1, **self._fields(point)}
+        return self.kind(**terms)
+
+    def _errors(self, point: Floats) -> Floats:
+        return self.surface.vols(self.surface.values([self._model(point)])[0])[0] - self.quotes.vols
+
+    def _slopes(self, point: Floats) -> Floats:
+        points = [point, *(point + NUDGE * np.eye(len(point)))]
+        values = self.surface.values([self._model(each) for each in points])
+        slopes: Floats = (values[1:] - values[0]) / NUDGE * self.surface.vols(values[0])[1]
+        return slopes.T
+
+    def descend(self, start: Mapping[str, float], most: int) -> Found:
+        lows, highs = self.bounds
+        point = self._point(np.array([start[name] for name in self.names]))
+        found = scipy.optimize.least_squares(
+            self._errors, np.clip(point, lows + 1e-9, highs - 1e-9), self._slopes, self.bounds,
+            ftol=1e-8, xtol=1e-9, gtol=1e-14, max_nfev=most,
+        )  # fmt: skip
+        exact = 2 * found.cost < len(found.fun) * EXACT**2
+        return Found(2 * found.cost, self._fields(found.x), found.status > 0 or exact)
+
+    def best(self) -> Found:
+        """Scout from every start, and go on from the two that got furthest."""
+        starts, scouts = list(self._starts()), []
+        for start in tracked(starts, self.kind.__name__, len(starts)):
+            scouts.append(self.descend(start, SCOUTING))
+            if scouts[-1].squares < len(self.quotes.vols) * EXACT**2:
+                return scouts[-1]
+        scouts.sort(key=lambda each: each.squares)
+        ends = [each if each.settled else self.descend(each.fields, LONGEST) for each in scouts[:2]]
+        return min(ends, key=lambda each: each.squares)
+
+    def _starts(self) -> Iterator[Fields]:
+        (short, _), (long, skew) = map(self._at_the_money, (np.min, np.max))
+        side = -1 if skew <= 0 else 1
+        slow = 1 / float(np.median(self.quotes.times))
+        plain = [
+            dict(zip(_HESTON, (short, kappa, long, sigma * long**0.5, side / 2), strict=True))
+            for kappa, sigma in ((slow, (2 * slow) ** 0.5), (8 * slow, 6 * slow**0.5))
+        ]
+        if self.kind is Heston:
+            yield from plain
+            return
+        # Jumps that carry a third of the variance: their rate, and the way that they lean.
+        kinds = [(plain[0], 0.7, -side), (plain[0], 3, -side), (plain[0], 0.7, side)]
+        base = plain[0]
+        if self.kind is not Merton:  # each model starts from the one within it, and so beats it
+            base = Search(Bates if self.kind is SVCJ else Heston, self.quotes).best().fields
+            idle = {"jump_rate": 0, "jump_return": side * 0.1, "jump_vol": 0.1}
+            yield idle | {"var_jump_mean": 0, "jump_slope": 0} | base
+        if self.kind is SVCJ:
+            for size, slope in (0.3, -0.5), (2, 0):
+                yield base | {"var_jump_mean": size * long, "jump_slope": slope}
+        for start, rate, lean in [(base, 0.1, side), (base, 4, side), *kinds]:
+            size = min(math.sqrt(long / 3 / rate), 0.8)
+            jumps = {"jump_rate": rate, "jump_return": math.expm1(lean * 0.75 * size)}
+            less: Fields = {name: start[name] * 2 / 3 for name in ("v0", "theta")}
+            less |= {"vol": 0.8 * math.sqrt(long), "jump_vol": 0.6 * size}
+            yield start | less | jumps | {"var_jump_mean": long / 2, "jump_slope": 0}
+
+    def _at_the_money(self, which: Any) -> tuple[float, float]:  # noqa: ANN401
+        """The variance there, and the rise of the volatility with the strike, at one expiry."""
+        rows = self.quotes.times == which(self.quotes.times)
+        order = np.argsort(-self.quotes.moneyness[rows])
+        strikes, vols = -self.quotes.moneyness[rows][order], self.quotes.vols[rows][order]
+        return float(np.interp(0, strikes, vols)) ** 2, float(vols[-1] - vols[0])

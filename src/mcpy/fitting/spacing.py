@@ -1,0 +1,55 @@
+"""Work out from a history's dates how long each of its steps is."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mcpy.models.model import Floats
+
+CALENDAR = {52: (6, 8), 12: (27, 32), 4: (88, 93), 2: (180, 185), 1: (360, 370)}  # a year: days
+LONGEST_HOLIDAY = 3  # weekdays in a row. Up to so many, a market is shut and no price is missing.
+MOST_HOLIDAYS = 0.08  # as a share of the days with a price
+
+
+class Spacing(NamedTuple):
+    period: float | None  # the usual step, in years, if the dates tell it
+    periods: Floats  # in each step
+
+
+def spacing_of_days(days: Floats) -> Spacing:
+    """For rising dates, as days from 1970."""
+    gaps = np.diff(days)
+    usual = float(np.quantile(gaps, 0.25, method="lower"))
+    if usual < 0.7:  # how much of a year a night is worth is for the user to say
+        return Spacing(None, np.ones_like(gaps))
+    if usual < 1.3:
+        return _daily(np.floor(days).astype(np.int64))
+    for yearly, (least, most) in CALENDAR.items():
+        periods = np.round(gaps * yearly / 365.25)
+        if least <= usual <= most and (periods < 1).mean() < 0.02:
+            return Spacing(1 / yearly, np.maximum(periods, 1))
+    return Spacing(usual / 365, gaps / usual)
+
+
+def _daily(days: np.ndarray) -> Spacing:
+    counts = np.bincount((days + 3) % 7, minlength=7)  # from Monday
+    is_open = counts > counts.max() / 4
+    if not is_open[5:].any():
+        is_open[:5] = True
+    dates = days.astype("datetime64[D]")
+    periods = np.maximum(np.busday_count(dates[:-1], dates[1:], is_open.tolist()), 1).astype(float)
+    if is_open.all():
+        return Spacing(1 / 365, periods)
+    short = periods <= LONGEST_HOLIDAY + 1
+    if (periods[short] - 1).sum() <= MOST_HOLIDAYS * len(days) + LONGEST_HOLIDAY:
+        periods = np.where(short, 1, np.round(periods * 252 / 261))
+    return Spacing(1 / 252, periods)
+
+
+def spacing_of_years(years: Floats) -> Spacing:
+    """For rising times, which may have been rounded."""
+    gaps = np.diff(years)
+    periods = gaps / np.quantile(gaps, 0.25, method="lower")
+    if (abs(periods - periods.round()) < 0.1 * periods).all():
+        periods = periods.round()
+    return Spacing(float(gaps.sum() / periods.sum()), periods)

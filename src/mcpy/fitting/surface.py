@@ -1,0 +1,91 @@
+"""A model's implied volatilities at many quotes at once, fast enough to calibrate by.
+
+With m = ln(forward / strike), an option's time value over sqrt(forward strike) is exp(-|m| / 2)
+less the integral over u > 0 of Re[exp(ium) M(1/2 + iu)] / (pi (u^2 + 1/4)) (Lewis, 2001). All the
+strikes of an expiry share M, and the nodes depend on the quotes alone, so their waves are kept.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import cast
+
+import numpy as np
+
+from mcpy.analytic.implied import deviation_of, log_value_and_slope
+from mcpy.models import Model
+from mcpy.models.model import Complexes, Floats
+
+LEAST_VALUE = 1e-13  # under this, a time value is lost in the integral's rounding
+NEGLIGIBLE = -32  # the logarithm of what the integral may leave out
+TURNS = 20  # radians that one panel resolves
+MOST_PANELS = 256
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
+
+
+class _Expiry:
+    def __init__(self, time: float, moneyness: Floats, spread: float) -> None:
+        self.time, self.moneyness = time, moneyness
+        # Panels start narrow, beside the poles at u = +-i/2.
+        edges, widest = [0, 0.75], TURNS / (abs(moneyness).max() + spread)
+        while len(edges) <= MOST_PANELS:
+            edges.append(edges[-1] + min(2 * edges[-1], widest))
+        self.ends, halves = np.array(edges[1:]), np.diff(edges)[:, None] / 2
+        self.nodes = (self.ends[:, None] + halves * (_NODES - 1)).ravel()
+        self.weights = (halves * _WEIGHTS).ravel() / (math.pi * (self.nodes**2 + 0.25))
+        self.waves: Complexes = np.empty((0, len(moneyness)), complex)
+
+    def values(self, moments: Complexes) -> Floats:
+        """The time values, for each row of M at the first nodes."""
+        if (count := moments.shape[1]) > (done := len(self.waves)):
+            more = np.exp(1j * np.outer(self.nodes[done:count], self.moneyness))
+            self.waves = np.vstack([self.waves, more * self.weights[done:count, None]])
+        values: Floats = np.exp(-abs(self.moneyness) / 2) - (moments @ self.waves[:count]).real
+        return values
+
+
+class Surface:
+    def __init__(self, times: Floats, moneyness: Floats, vols: Floats, jumps: bool) -> None:
+        self.times, self.moneyness = times, moneyness
+        self.rows = [np.flatnonzero(times == time) for time in np.unique(times)]
+        self.expiries = []
+        for rows in self.rows:
+            time = float(times[rows[0]])
+            spread = 2 * float(np.median(vols[rows])) * math.sqrt(time) + 0.5 * jumps
+            self.expiries.append(_Expiry(time, moneyness[rows], spread))
+        # Where to look for the end of each integral.
+        self.marks = np.unique(np.geomspace(4, MOST_PANELS, 24).round().astype(int))
+        self.probes = 0.5 + 1j * np.array([each.ends[self.marks - 1] for each in self.expiries])
+        self.dates = np.unique(times)
+
+    def _log_moments(self, model: Model, orders: Complexes, times: Floats) -> Complexes:
+        # With fields that are numbers, each model's formula serves for an array of times.
+        return model._log_moment(orders, cast(float, times))
+
+    def _sizes(self, model: Model) -> list[int]:
+        """The nodes that each expiry needs."""
+        times = self.dates[:, None]
+        sizes = self._log_moments(model, self.probes, times).real - np.log(self.probes.imag)
+        alive = sizes + np.nan_to_num(model._ripple(self.probes, cast(float, times))) > NEGLIGIBLE
+        last = (alive * np.arange(1, len(self.marks) + 1)).max(axis=1)
+        sizes = len(_NODES) * self.marks[np.minimum(last, len(self.marks) - 1)]
+        return [int(size) for size in sizes]
+
+    def values(self, models: Sequence[Model]) -> Floats:
+        """Each model's time values, on the nodes that suit the first."""
+        with np.errstate(all="ignore"):
+            sizes = self._sizes(models[0])
+            nodes = [each.nodes[:size] for each, size in zip(self.expiries, sizes, strict=True)]
+            orders, times = 0.5 + 1j * np.concatenate(nodes), np.repeat(self.dates, sizes)
+            moments = np.exp([self._log_moments(model, orders, times) for model in models])
+        parts = np.split(np.nan_to_num(moments), np.cumsum(sizes)[:-1], axis=1)
+        values = np.empty((len(models), len(self.times)))
+        for rows, expiry, part in zip(self.rows, self.expiries, parts, strict=True):
+            values[:, rows] = expiry.values(part)
+        return values
+
+    def vols(self, values: Floats) -> tuple[Floats, Floats]:
+        """The volatilities of some time values, and their slopes in those."""
+        kept, roots = np.maximum(values, LEAST_VALUE), np.sqrt(self.times)
+        deviations = deviation_of(kept, self.moneyness)
+        slopes = log_value_and_slope(deviations, self.moneyness)[1]
+        return deviations / roots, (values > LEAST_VALUE) / (kept * roots * slopes)
