@@ -17,7 +17,7 @@ SAMPLINGS = {
     "sobol": "Sobol",
 }
 REDUCTIONS = ("conditional", "control", "importance")
-MOST_PATHS = 10**15
+MOST_PATHS = 10**12
 
 
 class Method(NamedTuple):

@@ -1,7 +1,7 @@
 """Simulated paths, as a user gets them."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,6 +46,13 @@ class Paths:
             import pandas
         except ImportError:
             raise ImportError("to_pandas needs pandas: run `pip install pandas`") from None
+        levels = [np.arange(len(self.spot)), self.times]
+        index = pandas.MultiIndex.from_product(levels, names=["path", "time"])
+        return pandas.DataFrame({name: each.ravel() for name, each in self._columns.items()}, index)
+
+    @property
+    def _columns(self) -> dict[str, NDArray[Any]]:
+        """Each is paths x times."""
         if self.spot.ndim == 2:
             states = {"spot": self.spot}
         else:
@@ -53,6 +60,4 @@ class Paths:
         for name in ("variance", "integrated_variance", "jumps"):
             if getattr(self, name) is not None:
                 states[name] = getattr(self, name)
-        levels = [np.arange(len(self.spot)), self.times]
-        index = pandas.MultiIndex.from_product(levels, names=["path", "time"])
-        return pandas.DataFrame({name: each.ravel() for name, each in states.items()}, index)
+        return states

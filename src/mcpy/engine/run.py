@@ -11,6 +11,7 @@ import numpy as np
 from mccore.block import Brake, merge
 from mcpy.engine.plan import Plan
 from mcpy.models.model import Floats
+from mcpy.progress import tracked
 
 TASK_COST = 5e6  # nominal nanoseconds: long beside a hand-over, short beside a Ctrl-C
 QUEUED = 4  # tasks for each thread, so that memory does not grow with the run
@@ -23,7 +24,7 @@ def run(plan: Plan, payoffs: int, threads: int) -> Floats:
     blocks, whole = plan.simulation.blocks, np.zeros((payoffs, 3 + plan.simulation.groups))
     batch = max(min(int(TASK_COST / plan.block_cost), blocks // (QUEUED * threads)), 1)
     tasks = (partial(plan.run, at, min(at + batch, blocks)) for at in range(0, blocks, batch))
-    _spread(plan, tasks, partial(merge, whole), threads)
+    _spread(plan, tracked(tasks, "Paths", -(-blocks // batch)), partial(merge, whole), threads)
     return whole
 
 

@@ -19,8 +19,10 @@ from mcpy.models import Model, checked_model
 from mcpy.models.model import Request
 from mcpy.options import choose_method, choose_seed
 from mcpy.paths import Paths
+from mcpy.progress import heeds_progress
 
 
+@heeds_progress
 def simulate(
     model: Model,
     times: ArrayLike,
@@ -32,6 +34,7 @@ def simulate(
     steps: int | None = None,
     sampling: str = "auto",
     threads: int | None = None,
+    progress: bool = False,
 ) -> Paths:
     """Simulate a model's paths.
 
@@ -49,7 +52,7 @@ def simulate(
         "auto" is "pseudo", the only one whose paths are independent. Antithetic pairs are rows
         0 and 1, 2 and 3 and so on. The others make one evenly spread set of all the paths, and
         Sobol's is at its best when they number a power of two.
-    seed, scheme, steps, threads
+    seed, scheme, steps, threads, progress
         As for `price`.
 
     Returns

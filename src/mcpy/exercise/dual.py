@@ -18,6 +18,7 @@ from mcpy.exercise.policy import Policy
 from mcpy.exercise.ruled import NEVER
 from mcpy.exercise.stage import INNER, OUTER, Stage
 from mcpy.models.model import Floats
+from mcpy.progress import tracked
 
 FEWEST_INNER, DEFAULT_INNER = 16, 256
 CLEAR = 4  # standard errors by which a node's inner paths should tell waiting from exercise
@@ -52,7 +53,7 @@ def duality_gap(policy: Policy, stage: Stage, outer: int, inner: int) -> Gap:
     gaps = np.concatenate(
         [
             _gaps(policy, stage, min(size, outer - done), inner, batch)
-            for batch, done in enumerate(range(0, outer, size))
+            for batch, done in enumerate(tracked(range(0, outer, size), "Dual", -(-outer // size)))
         ]
     )
     return Gap(float(gaps.mean()), float(gaps.std(ddof=1)) / math.sqrt(outer))

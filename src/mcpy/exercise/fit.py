@@ -15,6 +15,7 @@ from mcpy.exercise.recruits import Slice, reinforced
 from mcpy.exercise.stage import FIT, STARTS, Settings, Stage
 from mcpy.models.model import Floats
 from mcpy.products.early import EarlyOption
+from mcpy.progress import tracked
 
 SHARE = 16  # priced paths for each that is fitted, within the limits below
 FEWEST, MOST = 2**13, 2**16  # paths, for one price and nothing else to the state
@@ -89,7 +90,7 @@ def fit(course: Course, basis: Basis, settings: Settings, priced: int) -> Fit:
     policy = Policy(course, rules, own)
     gains = course.gains(course.last, states[-1])
     cash, paying = np.tile(gains, (len(flags), 1)), gains > 0
-    for at in reversed(range(course.last)):
+    for at in tracked(reversed(range(course.last)), "Fitting", course.last):
         gains = course.gains(at, states[at])
         found = reinforced(Slice(states[at], states[at + 1], gains, cash), policy, stage, at)
         _step_back(policy, at, found, in_a_bin, local)

@@ -12,6 +12,7 @@ from mcpy.exercise.course import Course
 from mcpy.exercise.stage import TREE, Settings, Stage
 from mcpy.grids import Timetable, draft_grid
 from mcpy.models.model import Floats
+from mcpy.progress import tracked
 
 FEWEST_BRANCHES, MOST_BRANCHES = 3, 500  # by default
 FEWEST_TREES, MOST_TREES = 32, 2**14
@@ -61,7 +62,8 @@ class Forest(NamedTuple):
         course, at, count = self.course, stations[0], self.branches
         gains = course.growths[at] * course.gains(at, states) * course.schedule.weighed[at]
         values = np.array([gains, gains])
-        for start in range(0, len(gains) * (len(stations) > 1), size := max(BATCH // count, 1)):
+        starts = range(0, len(gains) * (len(stations) > 1), size := max(BATCH // count, 1))
+        for start in tracked(starts, "Branches", len(starts)):
             some, leg = slice(start, start + size), range(at, stations[1] + 1)
             children = stage.record(leg, states[:, some], count, [TREE, next(keys)])[-1]
             low, high = self._values(stage, stations[1:], children, keys).reshape(2, -1, count)

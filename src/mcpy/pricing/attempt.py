@@ -54,6 +54,7 @@ class Order:
 class Attempt(NamedTuple):
     estimates: list[Estimate]
     warnings: list[str]
+    doubts: Sequence[tuple[int, str]] = ()  # the warnings about one estimate, with its place
 
 
 def make_claims(order: Order, paths: int) -> list[Claim]:
@@ -152,10 +153,11 @@ def attempt_prices(order: Order, paths: int) -> Attempt:
 
 def attempt_claims(order: Order, claims: Sequence[Claim], paths: int) -> Attempt:
     setup = Setup.of(order, claims, paths)
-    result = Attempt([], setup.warnings)
+    estimates: list[Estimate] = []
+    doubts = []
     for claim, outcome in zip(setup.job.claims, setup.job.run(setup.draws), strict=True):
         sample, controls = setup.sample(outcome)
         value, stderr, _, warning = claim.settle(sample)
-        result.estimates.append(setup.estimate(order, claim, value, stderr, controls))
-        result.warnings.extend([warning] if warning else [])
-    return result
+        doubts += [(len(estimates), warning)] if warning else []
+        estimates.append(setup.estimate(order, claim, value, stderr, controls))
+    return Attempt(estimates, setup.warnings + [warning for _, warning in doubts], doubts)

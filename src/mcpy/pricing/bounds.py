@@ -23,6 +23,7 @@ from mcpy.pricing.budget import LONGEST_RUN, fill, take_order
 from mcpy.pricing.early import waiting_claim
 from mcpy.products import Product
 from mcpy.products.early import checked_early
+from mcpy.progress import heeds_progress
 
 BETWEEN_DATES = 2  # times what extrapolation adds. That covers an error of order 0.6 or more.
 
@@ -42,6 +43,7 @@ class Bounds(NamedTuple):
         return f"{self.lower} to {self.upper}"
 
 
+@heeds_progress
 def bounds(
     product: Product,
     model: Model,
@@ -59,6 +61,7 @@ def bounds(
     inner: int | None = None,
     branches: int | None = None,
     threads: int | None = None,
+    progress: bool = False,
 ) -> Bounds:
     """Bound the price of a Bermudan, an American or an Exercisable from below and from above.
 
@@ -80,7 +83,7 @@ def bounds(
         ones its error. The default takes a few seconds.
     branches : int, optional
         For "tree": at each node, from 2. More bring the two estimators together.
-    seed, scheme, steps, threads
+    seed, scheme, steps, threads, progress
         As for `price`.
 
     Returns

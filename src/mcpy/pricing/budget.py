@@ -47,22 +47,29 @@ def fill(
     order: Order, attempt: Callable[[int], Attempt], paths: object, tol: object, runs: float = 1
 ) -> list[Estimate]:
     """Return the last attempt's estimates, and give its warnings. Each costs so many `runs`."""
+    result = quietly_fill(order, attempt, paths, tol, runs)
+    for warning in result.warnings:
+        warn(warning)
+    return result.estimates
+
+
+def quietly_fill(
+    order: Order, attempt: Callable[[int], Attempt], paths: object, tol: object, runs: float
+) -> Attempt:
     count = None if paths is None else checked_paths(paths)
     target = None if tol is None else _checks.positive("tol", tol)
     timetable = Timetable.of(order.products, order.model)
     work = order.model, order.method, timetable, order.steps, len(order.products)
     if not order.products:
         make_grid([0], order.steps)  # to check them
-        return []
+        return Attempt([], [])
     if target is None:
         result = attempt(count or default_paths(*work, runs))
     else:
         sampling = order.method.sampling
         result = _until(target, count, sampling, attempt, lambda n: runs * run_cost(*work, n))
-    for warning in result.warnings:
-        warn(warning)
     seconds = time.perf_counter() - order.started
-    return [replace(estimate, seconds=seconds) for estimate in result.estimates]
+    return result._replace(estimates=[replace(each, seconds=seconds) for each in result.estimates])
 
 
 def _until(

@@ -11,8 +11,10 @@ from mcpy.pricing.budget import fill, take_order
 from mcpy.pricing.bumps import GREEKS, Greek, find_greek
 from mcpy.pricing.derivatives import Runs
 from mcpy.products import Product, checked_product
+from mcpy.progress import heeds_progress, tracked
 
 
+@heeds_progress
 def greeks(
     product: Product,
     model: Model,
@@ -27,6 +29,7 @@ def greeks(
     reduction: str | Iterable[str] = "auto",
     basis: Basis = "auto",
     threads: int | None = None,
+    progress: bool = False,
 ) -> dict[str, Estimate | list[Estimate]]:
     """Estimate derivatives of a product's price. Each is per 1.0, and not per 1%.
 
@@ -44,7 +47,7 @@ def greeks(
         - "model.kappa", "product.strike" and the like, by any field that holds a number.
 
         A curve shifts in parallel, and "model.corr" moves every pair at once.
-    paths, tol, seed, scheme, steps, sampling, reduction, basis, threads
+    paths, tol, seed, scheme, steps, sampling, reduction, basis, threads, progress
         As for `price`. `tol` applies to every Greek. Each takes two to six runs of `paths`.
 
     Returns
@@ -82,5 +85,6 @@ def greeks(
 
 def _attempt(order: Order, wanted: Sequence[Greek], paths: int) -> Attempt:
     runs = Runs(order, Setup.of(order, make_claims(order, paths), paths, common=True))
-    estimates = [runs.derivative(greek, *each) for greek in wanted for each in greek.bumps]
+    bumps = [(greek, *each) for greek in wanted for each in greek.bumps]
+    estimates = [runs.derivative(*each) for each in tracked(bumps, "Greeks", len(bumps))]
     return Attempt(estimates, runs.warnings)

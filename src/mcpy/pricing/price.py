@@ -10,6 +10,7 @@ from mcpy.models import Model
 from mcpy.pricing.attempt import attempt_prices
 from mcpy.pricing.budget import fill, take_order
 from mcpy.products import Product, checked_product
+from mcpy.progress import heeds_progress
 
 
 class Options(TypedDict, total=False):
@@ -22,6 +23,7 @@ class Options(TypedDict, total=False):
     reduction: str | Iterable[str]
     basis: Basis
     threads: int | None
+    progress: bool
 
 
 @overload
@@ -30,6 +32,7 @@ def price(product_or_list: Product, model: Model, **options: Unpack[Options]) ->
 def price(
     product_or_list: Iterable[Product], model: Model, **options: Unpack[Options]
 ) -> list[Estimate]: ...
+@heeds_progress
 def price(
     product_or_list: Product | Iterable[Product],
     model: Model,
@@ -43,6 +46,7 @@ def price(
     reduction: str | Iterable[str] = "auto",
     basis: Basis = "auto",
     threads: int | None = None,
+    progress: bool = False,
 ) -> Estimate | list[Estimate]:
     """Price a product, or a list of products on the same paths.
 
@@ -83,6 +87,8 @@ def price(
         regression's columns for each path, to which a constant is added.
     threads : int, optional
         The default is every core that the process may use. The result has the same bits for any.
+    progress : bool, default False
+        Show a bar on standard error, if that is a terminal and the run takes over half a second.
 
     Returns
     -------

@@ -18,6 +18,7 @@ from mcpy.options import Method, checked_paths, choose_method, choose_seed
 from mcpy.products import Product, checked_product
 from mcpy.products.early import Early
 from mcpy.products.linear import Linear
+from mcpy.progress import tracked
 from mcpy.reference.batch import Batch
 from mcpy.reference.exercise import Rules, fit_size
 from mcpy.reference.history import History, follow
@@ -106,7 +107,7 @@ def price(
     origin, total, squares = None, 0.0, 0.0
     kept = len(grid.lengths) + 1 if watched._continuous else len(watched._dates)
     size = min(max(MOST_KEPT // kept, 64), BATCH)
-    for done in range(0, paths, size):
+    for done in tracked(range(0, paths, size), "Reference", -(-paths // size)):
         amounts = pay(history(min(size, paths - done)))
         # Sums are taken from a value near the mean, so that their squares do not cancel.
         origin = float(np.median(amounts)) if origin is None else origin

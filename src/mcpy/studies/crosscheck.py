@@ -13,6 +13,7 @@ from mcpy.options import choose_seed, reductions
 from mcpy.pricing.price import price
 from mcpy.products import Product
 from mcpy.products.early import Early
+from mcpy.progress import heeds_progress
 
 LIMIT = 4.5  # standard errors: three right prices fail about once in 50,000 checks
 RULE_LOSS = 0.0015  # the share of a price that the reference's exercise rule typically misses
@@ -44,8 +45,12 @@ class Crosscheck:
 
     @property
     def ok(self) -> bool:
+        return abs(self._worst) <= LIMIT
+
+    @property
+    def _worst(self) -> float:
         judged = self.z_scores if self.compiled.exact else ["compiled-reference"]
-        return all(abs(self.z_scores[key]) <= LIMIT for key in judged)
+        return max((self.z_scores[key] for key in judged), key=abs)
 
     def __repr__(self) -> str:
         width = max(len(str(self.compiled)), len(str(self.reference)))
@@ -60,6 +65,7 @@ class Crosscheck:
         return "\n".join([*lines, f"{verdict} (compiled against reference, z = {between:+.3g})"])
 
 
+@heeds_progress
 def crosscheck(
     product: Product,
     model: Model,
@@ -73,6 +79,7 @@ def crosscheck(
     reduction: str | Iterable[str] = "auto",
     basis: Basis = "auto",
     threads: int | None = None,
+    progress: bool = False,
 ) -> Crosscheck:
     """Price a product by the compiled engine, the NumPy reference and a formula, and compare.
 

@@ -23,6 +23,7 @@ from mcpy.models.model import Floats, Request
 from mcpy.pricing.attempt import Order
 from mcpy.pricing.job import Job
 from mcpy.products import Product
+from mcpy.progress import tracked
 
 OUTER, INNER, TRIAL = 201, 202, 203  # in the keys of their runs
 WATCHED_STEPS = 128  # before the horizon, so that the path all but settles what a bridge has hit
@@ -90,7 +91,7 @@ class Revaluation:
         """Paths that may be among the lowest `tail` of them all are valued again, more closely."""
         size = self._batch
         first, halves, crowded = np.empty((2, paths)), np.empty((2, paths)), False
-        for batch, done in enumerate(range(0, paths, size)):
+        for batch, done in enumerate(tracked(range(0, paths, size), "Values", -(-paths // size))):
             history = self._record(min(size, paths - done), (OUTER, batch))
             found = halves[:, done : done + size]
             found[:] = self._branch(history, inner // 2, (INNER, batch, 0))

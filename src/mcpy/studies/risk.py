@@ -25,6 +25,7 @@ from mcpy.pricing.early import is_exercised_today
 from mcpy.products import Product, checked_product
 from mcpy.products.early import Early
 from mcpy.products.linear import Linear
+from mcpy.progress import heeds_progress
 from mcpy.studies.revaluation import Revaluation
 from mcpy.terms import PERCENTAGE
 
@@ -75,6 +76,7 @@ class Risk:
         return "\n".join([*lines, f"{'quantiles':<11}{', '.join(profits)}"])
 
 
+@heeds_progress
 def risk(
     product: Product | None,
     model: Model,
@@ -88,6 +90,7 @@ def risk(
     steps: int | None = None,
     basis: Basis = "auto",
     threads: int | None = None,
+    progress: bool = False,
 ) -> Risk:
     """Simulate the profit and loss from holding a product, or the asset, in the real world.
 
@@ -111,7 +114,7 @@ def risk(
         The risk-neutral paths that value each of those at the horizon, where no formula can. It is
         rounded up to a power of two, and the paths near the tail get 16 times as many again. By
         default a trial run raises it, and lowers `paths`, where its noise would hide the profits.
-    seed, scheme, steps, basis, threads
+    seed, scheme, steps, basis, threads, progress
         As for `price`.
 
     Returns

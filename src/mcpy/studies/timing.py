@@ -25,6 +25,7 @@ from mcpy.options import checked_paths
 from mcpy.pricing.budget import take_order
 from mcpy.products import Product
 from mcpy.products.early import EarlyOption, checked_early
+from mcpy.progress import heeds_progress, tracked
 
 BATCH = 2**21  # states, which are kept until their paths are decided
 # A timing shows a rule's errors, where a price shows only their squares. So it takes several rules,
@@ -78,6 +79,7 @@ class Timing:
         return "\n".join(lines)
 
 
+@heeds_progress
 def timing(
     product: Product,
     model: Model,
@@ -89,6 +91,7 @@ def timing(
     steps: int | None = None,
     basis: Basis = "auto",
     threads: int | None = None,
+    progress: bool = False,
 ) -> Timing:
     """Find the chance and the time of exercise of a Bermudan, an American or an Exercisable.
 
@@ -101,7 +104,7 @@ def timing(
     measure : {"real", "risk-neutral"}
         That of the paths on which the rule is followed. The real world's drift is higher by the
         model's `premium`.
-    paths, seed, scheme, steps, basis, threads
+    paths, seed, scheme, steps, basis, threads, progress
         As for `price`.
 
     Returns
@@ -131,7 +134,7 @@ def timing(
     side = trials[0].boundary.side
     trials += [
         _try_a_rule(stage, order.basis, priced, number, shares[number], side)
-        for number in range(1, len(shares))
+        for number in tracked(range(1, len(shares)), "Rules", len(shares) - 1)
     ]
     counts = np.array([each.counts for each in trials])
     boundary = _middle(np.array([each.boundary.levels for each in trials]))

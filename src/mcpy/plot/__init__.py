@@ -1,0 +1,10 @@
+"""Pictures, by Matplotlib, which is the extra "plot".
+
+Each function returns the figure. It draws on `ax` if given one, and otherwise on a new figure of
+pyplot's, so ``pyplot.show()`` and ``figure.savefig(...)`` both work.
+"""
+
+from mcpy.plot.results import boundary, convergence, smile
+from mcpy.plot.simulations import distribution, fan, paths
+
+__all__ = ["boundary", "convergence", "distribution", "fan", "paths", "smile"]

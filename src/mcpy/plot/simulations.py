@@ -1,0 +1,126 @@
+"""Pictures of simulated paths."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from mccore import _checks
+from mcpy.models.model import Floats
+from mcpy.paths import Paths
+from mcpy.plot.canvas import BLUE, GREY, ORANGE, checked, finished, panels
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+MOST_POINTS = 400  # in a probability plot
+
+
+def _spots(simulated: Paths, asset: int) -> Floats:
+    spots = np.atleast_3d(checked("simulated", simulated, Paths, "simulate").spot)
+    return spots[:, :, _checks.whole("asset", asset, 0, spots.shape[2] - 1)]
+
+
+def paths(
+    simulated: Paths, *, count: int = 20, asset: int = 0, ax: "Axes | None" = None
+) -> "Figure":
+    """Draw the first `count` of the paths that `simulate` gave, for one `asset`."""
+    spots = _spots(simulated, asset)[: _checks.whole("count", count, 1, 10_000)]
+    (ax,) = panels(ax, 1)
+    ax.plot(simulated.times, spots.T, linewidth=0.9, marker="." if spots.shape[1] < 3 else "")
+    return finished(ax, "Years", "Price")
+
+
+def fan(
+    simulated: Paths,
+    *,
+    levels: Sequence[float] = (0.5, 0.8, 0.95),
+    count: int = 3,
+    asset: int = 0,
+    ax: "Axes | None" = None,
+) -> "Figure":
+    """Draw the bands that hold each of these `levels` of the paths, the median, the mean, and the
+    first `count` paths, for one `asset`."""
+    spots, times = _spots(simulated, asset), simulated.times
+    shares = np.unique(_checks.array("levels", levels, 0, 1))[::-1]
+    shown = spots[: _checks.whole("count", count, 0, 10_000)]
+    (ax,) = panels(ax, 1)
+    from matplotlib.colors import to_rgb
+
+    for depth, level in enumerate(shares, 1):
+        low, high = np.quantile(spots, [(1 - level) / 2, (1 + level) / 2], axis=0)
+        tint = 1 - 0.5 * depth / len(shares) * (1 - np.array(to_rgb(BLUE)))
+        ax.fill_between(times, low, high, color=tuple(tint), label=f"{100 * level:g}% of paths")
+    if len(shown):
+        ax.plot(times, shown.T, color=GREY, linewidth=0.6)
+    dots = "." if len(times) < 3 else ""
+    ax.plot(times, np.median(spots, axis=0), color=BLUE, marker=dots, label="Median")
+    ax.plot(times, spots.mean(axis=0), "--", color=ORANGE, marker=dots, label="Mean")
+    ax.margins(x=0)
+    return finished(ax, "Years", "Price")
+
+
+def distribution(
+    simulated: Paths | ArrayLike,
+    *,
+    time: float | None = None,
+    asset: int = 0,
+    ax: "Sequence[Axes] | None" = None,
+) -> "Figure":
+    """Set some prices against the lognormal, as a histogram and as a probability plot.
+
+    The lognormal has the mean and the deviation of their logarithms. Where some are not above 0,
+    the normal takes its place.
+
+    Parameters
+    ----------
+    simulated : Paths or array_like
+        What `simulate` gave, or any sample.
+    time : float, optional
+        One of the paths' dates. The default is the last.
+    asset : int, default 0
+    ax : pair of Axes, optional
+    """
+    sample = np.sort(_sample(simulated, time, asset))
+    logged = sample[0] > 0
+    values = np.log(sample) if logged else sample
+    mean, deviation, law = values.mean(), values.std(), "Lognormal" if logged else "Normal"
+    if not deviation > 1e-12 * abs(mean) or sample[0] == sample[-1]:
+        raise ValueError(f"the prices must differ to have a distribution, got only {sample[0]:g}")
+    left, right = panels(ax, 2)
+
+    low, high = np.quantile(sample, [0.001, 0.997])
+    low, high = (low, high) if high > low else (sample[0], sample[-1])
+    edges = np.linspace(low, high, int(np.clip(len(sample) ** 0.5, 8, 80)) + 1)
+    heights = np.histogram(sample, edges)[0] / (len(sample) * np.diff(edges))
+    left.stairs(heights, edges, fill=True, color=BLUE, alpha=0.5, label="Sample")
+    grid = np.linspace(low, high, 400)
+    scores = ((np.log(grid) if logged else grid) - mean) / deviation
+    density = np.exp(-(scores**2) / 2) / (np.sqrt(2 * np.pi) * deviation * (grid if logged else 1))
+    left.plot(grid, density, color=ORANGE, label=law)
+    finished(left, "Price", "Density")
+
+    chances = special.ndtr(np.linspace(-6, 6, MOST_POINTS))
+    ranks = np.unique((chances * len(sample)).astype(int).clip(0, len(sample) - 1))
+    normal = special.ndtri((ranks + 0.5) / len(sample))
+    right.plot(normal, values[ranks], ".", color=BLUE, markersize=4, label="Sample")
+    right.plot(normal, mean + deviation * normal, color=ORANGE, label=law)
+    return finished(right, "Standard normal quantile", "Logarithm of price" if logged else "Price")
+
+
+def _sample(simulated: Paths | ArrayLike, time: float | None, asset: int) -> Floats:
+    if not isinstance(simulated, Paths):
+        sample = _checks.array("simulated", simulated)
+        if sample.ndim != 1 or not sample.size or time is not None:
+            raise ValueError(
+                f"simulated must be Paths, or a flat list with no time, got shape {sample.shape}"
+            )
+        return sample
+    times = simulated.times
+    wanted = times[-1] if time is None else _checks.real("time", time)
+    if abs(times[at := np.argmin(abs(times - wanted))] - wanted) > 1e-6 * wanted:
+        raise ValueError(f"time must be one of the paths' dates, such as {times[at]:g}, got {time}")
+    return _spots(simulated, asset)[:, at]
