@@ -6,6 +6,9 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check
 CYTHON := $(shell find src -name '*.pyx' -o -name '*.pxd')
 
+# Without its cache, every process would compile SciPy, pandas and Matplotlib again.
+unexport PYTHONDONTWRITEBYTECODE
+
 # The requirements at one place in pyproject.toml. Asking pip for an extra would compile again.
 requirements = $(BIN)/python -c 'import tomllib; \
 	print(*tomllib.load(open("pyproject.toml", "rb"))$(1), sep="\n")' > $@.txt \

@@ -10,9 +10,11 @@ import mcpy
 SOURCE = Path(__file__).parents[1] / "src"
 # A part of mcpy may import its own layer and those after it.
 LAYERS = [
-    {"__init__", "__main__"},
+    {"__init__", "__main__", "_public"},
     {"cli"},
-    {"studies", "files"},
+    {"plot"},
+    {"files"},
+    {"studies", "fitting"},
     {"pricing"},
     {"exercise"},
     {"engine"},
@@ -20,6 +22,7 @@ LAYERS = [
     {"claims", "grids", "options", "rare_jumps", "schedules"},
     {"models", "products"},
     {"black", "callbacks", "cautions", "curves", "dates", "estimate", "paths", "terms"},
+    {"progress"},
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
 MODULES = sorted((SOURCE / "mcpy").rglob("*.py"))
@@ -58,6 +61,6 @@ def test_every_compiled_module_has_a_stub():
     assert all(path.with_suffix(".pyi").exists() for path in SOURCE.rglob("*.pyx"))
 
 
-@pytest.mark.parametrize("package", [mccore, mcpy, mcpy.analytic, mcpy.reference])
+@pytest.mark.parametrize("package", [mccore, mcpy, mcpy.analytic, mcpy.reference, mcpy.plot])
 def test_every_public_name_is_documented(package):
     assert all(getattr(package, name).__doc__ for name in package.__all__)

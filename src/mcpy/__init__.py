@@ -11,92 +11,23 @@ Examples
 8.0
 """
 
-from mccore import __version__
-from mcpy import analytic, reference
-from mcpy.curves import Curve
-from mcpy.engine.simulate import simulate
-from mcpy.estimate import Estimate
-from mcpy.exercise.least_squares import LeastSquares, least_squares
-from mcpy.models import (
-    GBM,
-    OU,
-    SVCJ,
-    Bates,
-    Dias,
-    Empirical,
-    Heston,
-    HullWhiteSV,
-    Marlim,
-    Merton,
-    MultiGBM,
-    Schwartz,
-)
-from mcpy.paths import Paths
-from mcpy.pricing.bounds import Bounds, bounds
-from mcpy.pricing.greeks import greeks
-from mcpy.pricing.price import price
-from mcpy.products import (
-    American,
-    Asian,
-    Barrier,
-    Basket,
-    Bermudan,
-    Custom,
-    Digital,
-    European,
-    Exercisable,
-    ForwardStart,
-    Lookback,
-    Rainbow,
-    VarianceSwap,
-)
-from mcpy.studies.crosscheck import Crosscheck, crosscheck
-from mcpy.studies.risk import Risk, risk
-from mcpy.studies.timing import Timing, timing
+import importlib.util
+import typing
 
-__all__ = [
-    "GBM",
-    "OU",
-    "SVCJ",
-    "American",
-    "Asian",
-    "Barrier",
-    "Basket",
-    "Bates",
-    "Bermudan",
-    "Bounds",
-    "Crosscheck",
-    "Curve",
-    "Custom",
-    "Dias",
-    "Digital",
-    "Empirical",
-    "Estimate",
-    "European",
-    "Exercisable",
-    "ForwardStart",
-    "Heston",
-    "HullWhiteSV",
-    "LeastSquares",
-    "Lookback",
-    "Marlim",
-    "Merton",
-    "MultiGBM",
-    "Paths",
-    "Rainbow",
-    "Risk",
-    "Schwartz",
-    "Timing",
-    "VarianceSwap",
-    "__version__",
-    "analytic",
-    "bounds",
-    "crosscheck",
-    "greeks",
-    "least_squares",
-    "price",
-    "reference",
-    "risk",
-    "simulate",
-    "timing",
-]
+if typing.TYPE_CHECKING:
+    from mcpy._public import *  # noqa: F403
+else:
+    # The names load when one is first used, so that `mcpy --help` need not wait for SciPy.
+
+    def __getattr__(name: str) -> object:
+        if name.isidentifier() and name[0] != "_" and importlib.util.find_spec(f"mcpy.{name}"):
+            return importlib.import_module(f"mcpy.{name}")
+        if not name.startswith("_") or name in ("__all__", "__version__"):
+            public = importlib.import_module("mcpy._public")
+            globals().update({each: getattr(public, each) for each in ["__all__", *public.__all__]})
+        if name not in globals():
+            raise AttributeError(f"module 'mcpy' has no attribute {name!r}")
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return sorted(__getattr__("__all__"))

@@ -97,8 +97,8 @@ def test_a_list_of_dates_may_be_a_schedule(command, cells, product):
 @pytest.mark.parametrize(
     ("cells", "message"),
     [
-        ("Asian,90,,monthly,,", "column \"fixings\": 'monthly' needs an expiry above 0"),
-        ("Asian,90,1e9,daily,,", "column \"fixings\": 'daily' needs an expiry above 0 and up to"),
+        ("Asian,90,,monthly,,", 'column "fixings": "monthly" needs an expiry above 0'),
+        ("Asian,90,1e9,daily,,", 'column "expiry": "1e9" is beyond the limit of 1,000 years'),
         ("Asian,90,1,yearly,,", "or one of daily, weekly, monthly, quarterly"),
         ("Lookback,,1,,,", 'column "monitoring": Lookback needs a value here'),
         ("VarianceSwap,,1,0 1,,", 'column "expiry": must be empty for a VarianceSwap'),
@@ -132,12 +132,12 @@ def test_early_exercise_and_dividends_are_as_in_python(command, cells, product, 
 @pytest.mark.parametrize(
     ("cells", "message"),
     [
-        ("Bermudan,,monthly,", "column \"exercise\": 'monthly' needs an expiry above 0"),
+        ("Bermudan,,monthly,", 'column "exercise": "monthly" needs an expiry above 0'),
         ("Bermudan,1,,", 'column "exercise": Bermudan needs a value here'),
-        ("Bermudan,1,0.5 1,", "under GBM, got '1'. It goes only with a schedule"),
+        ("Bermudan,1,0.5 1,", 'under GBM, got "1". It goes only with a schedule'),
         ("Bermudan,,1 0.5,", "rising order"),
         ("American,1,monthly,", 'column "exercise": must be empty for an American'),
-        ("American,1,,0.02", 'column "dividends": must be time:cash pairs such as'),
+        ("American,1,,0.02", 'column "dividends": "0.02" is not a list of pairs'),
         ("American,1,,0.5:-2", "cash from 0 to 1e+50, got -2"),
         ("Exercisable,,1,", 'column "product": must be one of European, '),
     ],
@@ -145,13 +145,6 @@ def test_early_exercise_and_dividends_are_as_in_python(command, cells, product, 
 def test_bad_exercise_dates_and_dividends_are_named(command, cells, message):
     code, _, err = command(f"{EARLY}\nGBM,100,0.2,0.05,100,put,{cells}\n")
     assert (code, message in err) == (2, True), err
-
-
-@pytest.mark.parametrize("basis", ["13", "2.5", "laguerre"])
-def test_a_bad_basis_is_named(command, basis, capsys):
-    with pytest.raises(SystemExit, match="2"):
-        command(BOOK, "--basis", basis)
-    assert f"auto or a whole number from 0 to 12, got '{basis}'" in capsys.readouterr().err
 
 
 def test_json_holds_what_python_returns(command):
@@ -223,16 +216,16 @@ def test_the_table_marks_a_formula_that_is_approximate_or_missing(command):
     [
         ("0.5:0.2 2.0:0.25", "0.5:0.2 2:0.05", 'line 14, column "vol": vol must not imply a neg'),
         ("0.5:0.2 2.0:0.25", "2:0.2 1:0.25", 'line 14, column "vol": times must be strictly ris'),
-        ("0.5:0.2 2.0:0.25", "0.2 0.25", "It may also be a curve of time:value pairs"),
-        ("False", "maybe", "column \"compensated\": must be true or false, got 'maybe'"),
+        ("0.5:0.2 2.0:0.25", "0.2 0.25", "may hold a number, or time:value pairs"),
+        ("False", "maybe", 'column "compensated": "maybe" is neither true nor false'),
         (
             "1.2 0.3",
             "1.2 x",
-            "line 6, column \"jump_rate\": must be a number such as 0.25, got 'x'",
+            'line 6, column "jump_rate": "x" is not a number',
         ),
-        ("1/252", "1/0", "got '1/0'. It may also be a fraction such as 1/252."),
+        ("1/252", "1/0", "may hold a fraction such as 1/252."),
         ("1/252", "0.003968", "If the period is rounded, give it as a fraction"),
-        ("1.0 0.5 -0.3;", "1.0 0.5;", "It may also be a matrix, row by row"),
+        ("1.0 0.5 -0.3;", "1.0 0.5;", "may hold a matrix, row by row"),
         ("1.0 0.5 -0.3;", "1.0 0.4 -0.3;", 'line 7, column "corr": corr must be symmetric'),
         ("0.5 0.3 0.2", "0.5 0.5", 'line 7, column "weights": weights must have one entry'),
         ("0.125", "0.3", 'line 9, column "period": period is 0.3, and every date must be'),
@@ -280,17 +273,15 @@ def test_harmless_untidiness_changes_nothing(command, variant):
     [
         ("", "book.csv: the file is empty"),
         (BOOK.splitlines()[0], "no trades"),
-        (BOOK.encode("utf-16"), "not UTF-8"),
-        (BOOK.replace(",", ";"), "separated by commas"),
-        (BOOK.replace("digital", '"digital'), "line 2: this is not comma-separated"),
-        (BOOK.replace("strike", "strke"), "line 1: unknown column 'strke'. Did you mean 'strike'?"),
-        ("My trades\n" + BOOK, "line 1: the first row must name the columns"),
-        (BOOK.replace("cash", "vol"), "'vol' appears more than once"),
-        (BOOK.replace("model,", ""), "the column 'model' is missing"),
-        (BOOK.replace("cash", ""), "line 2: '10' is in a column with no name"),
+        (BOOK.replace("digital", '"digital'), "line 2: the quotation marks do not pair"),
+        (BOOK.replace("strike", "strke"), 'line 1: unknown column "strke". Did you mean "strike"?'),
+        (BOOK.partition("\n")[2], "line 1: a row must name the columns"),
+        (BOOK.replace("cash", "vol"), '"vol" appears more than once'),
+        (BOOK.replace("model,", ""), 'the column "model" is missing'),
+        (BOOK.replace("cash", ""), 'line 2: "10" is in a column with no name'),
         (BOOK.replace("Heston", "SABR"), 'line 3, column "model": must be one of GBM, Heston'),
         (BOOK.replace("-0.7", "-70"), 'line 3, column "rho": rho must be between -1 and 1'),
-        (BOOK.replace("6.21", "nan"), 'line 3, column "kappa": must be a number'),
+        (BOOK.replace("6.21", "nan"), 'line 3, column "kappa": "nan" is not a number'),
         (BOOK.replace("6.21", ""), 'line 3, column "kappa": Heston needs a value'),
         (BOOK.replace("6.21", "6,21"), "line 3: there are 16 cells, and the header has 15"),
         (BOOK.replace("0.5", "0,5"), "line 2: there are 16 cells, and the header has 15"),
@@ -317,7 +308,17 @@ def test_all_bad_rows_are_reported_together(command):
     [
         (["--paths", "0"], "paths must be at least 2, got 0"),
         (["--scheme", "broadie-kaya"], "line 2: scheme for GBM must be one of"),
-        (["--out", "prices.xlsx"], "--out must be a text file"),
+        (["--out", "prices.xls"], "--out must end in"),
+        (["--format", "xlsx"], "must go together"),
+        (["--paths", "1e13"], "paths must be at most 1,000,000,000,000"),
+        (["--paths", "many"], "must be a number such as 1000"),
+        (["--basis", "13"], 'auto or a whole number from 0 to 12, got "13"'),
+        (["--basis", "2.5"], "--basis must be"),
+        (["--reduction", "magic"], "auto, none or any of conditional, control, importance, got"),
+        (["--today", "soon"], "--today: must be a date"),
+        (["--which", "delta,vanna"], "--which must"),
+        (["--plot", "a.gif"], "--plot must end in"),
+        (["--pahts", "5"], "--paths"),
     ],
 )
 def test_a_bad_flag_is_named(command, flags, words):
@@ -330,15 +331,6 @@ def test_an_id_that_the_terminal_cannot_show_loses_no_result(command, monkeypatc
     monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "ascii"))
     assert command(BOOK.replace("digital", "Zoë"))[0] == 0
     assert b"Zo\\xeb" in sys.stdout.buffer.getvalue()
-
-
-def test_an_unknown_reduction_is_answered_in_the_commands_own_words(command, capsys):
-    with pytest.raises(SystemExit, match="2"):
-        command(BOOK, "--reduction", "magic")
-    assert (
-        "must be auto, none or any of conditional, control, importance, got"
-        in capsys.readouterr().err
-    )
 
 
 def test_a_missing_file_is_named(capsys):

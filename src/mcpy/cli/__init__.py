@@ -1,26 +1,35 @@
-"""The `mcpy` command."""
+"""The `mcpy` command. `commands` declares its parts, and each has a module that does its work."""
 
-import argparse
-import sys
+import warnings
 from collections.abc import Sequence
 
-from mcpy import __version__
-from mcpy.cli import price
+import click
+
+from mcpy.cli.commands import mcpy
+from mcpy.cli.terminal import say
+from mcpy.progress import showing
+
+BAD_INPUT, INTERRUPTED = 2, 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run the command. Return 0 on success, 2 for bad input and 130 after Ctrl-C."""
-    parser = argparse.ArgumentParser(
-        prog="mcpy", description="Monte Carlo option pricing.", allow_abbrev=False
-    )
-    parser.add_argument("--version", action="version", version=f"mcpy {__version__}")
-    price.add_command(parser.add_subparsers(required=True, metavar="COMMAND"))
-    given = parser.parse_args(arguments)
+    """Run the command, and return its exit code."""
     try:
-        given.run(given)
-    except (ValueError, ArithmeticError) as error:
-        print(error, file=sys.stderr)
-        return 2
-    except KeyboardInterrupt:
-        return 130
-    return 0
+        with warnings.catch_warnings(), showing():
+            warnings.simplefilter("always", RuntimeWarning)
+            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+            return int(mcpy.main(arguments, "mcpy", standalone_mode=False) or 0)
+    except click.exceptions.NoArgsIsHelpError as error:
+        say(error.format_message())
+    except click.UsageError as error:
+        command = error.ctx.command_path if error.ctx else "mcpy"
+        say(f"{error.format_message()}\nSee `{command} --help`.")
+    except OSError as error:
+        say(f"{error.filename or 'standard output'}: {error.strerror or error}")
+    except MemoryError:
+        say("this machine has too little memory for that")
+    except (ValueError, ArithmeticError, ImportError) as error:
+        say(str(error))
+    except (click.Abort, KeyboardInterrupt):
+        return INTERRUPTED
+    return BAD_INPUT

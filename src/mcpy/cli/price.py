@@ -1,138 +1,177 @@
 """`mcpy price`: price every trade in a book."""
 
-import argparse
-import os
-import sys
+import dataclasses
 import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
-from mcpy.dates import make_grid
-from mcpy.estimate import Estimate
-from mcpy.exercise.basis import HIGHEST_DEGREE, Basis, checked_basis
-from mcpy.files.book import Trade, read_book
-from mcpy.files.results import FORMATS, write_whole
-from mcpy.files.table import FileError
-from mcpy.grids import Timetable, choose_grid
-from mcpy.options import REDUCTIONS, SAMPLINGS, choose_method, choose_seed
-from mcpy.pricing.price import Options, price
+import numpy as np
+
+from mcpy import plot
+from mcpy.analytic.prices import formula_if_any
+from mcpy.cli.given import Given, options_of, trades_of
+from mcpy.cli.outlet import Outlet, excusing
+from mcpy.cli.terminal import as_table, say
+from mcpy.engine.simulate import simulate
+from mcpy.estimate import Estimate, rounded
+from mcpy.files.book import Trade
+from mcpy.files.faults import Faults, place
+from mcpy.files.output import as_json
+from mcpy.pricing.bumps import GREEKS, find_greek
+from mcpy.pricing.greeks import greeks
+from mcpy.pricing.price import Options
+from mcpy.pricing.sharing import price_pairs
+from mcpy.products import VarianceSwap
+from mcpy.products.early import Early
+from mcpy.progress import tracked
+from mcpy.studies.timing import timing
+
+MOST_PANELS = 6
+Greeks = dict[str, Estimate | list[Estimate]]
 
 
-def number(text: str) -> int | float:
-    """Accept 1e6 as well as 1000000. `price` says which numbers it allows."""
-    try:
-        return int(text)
-    except ValueError:
-        return float(text)
+def run(given: Given) -> int:
+    book, options = given["book"], options_of(given)
+    outlet = Outlet.of(given, book, given["saved"])
+    trades = trades_of(book, given, options)
+    names = _greek_names(given, trades)
+    estimates = _prices(book, trades, options)
+    found = [_greeks(book, each, names, options) for each in tracked(trades, "Greeks", len(trades))]
+
+    rows = list(zip(trades, estimates, found, strict=True))
+    if outlet.form == "table":
+        outlet.write([_table(rows), f"seed {options['seed']}\n".encode()])
+    elif outlet.form == "json":
+        outlet.write(as_json(_record(*row, nested=bool(names)) for row in rows))
+    else:
+        records = [_record(*row, nested=False) for row in rows]
+        header = list({name: None for record in records for name in record})
+        outlet.write_rows(header, ([record.get(name) for name in header] for record in records))
+    if outlet.plot:
+        _draw(outlet, book, trades, options)
+    return 0
 
 
-def reductions(text: str) -> str | list[str]:
-    if text in ("auto", "none"):
-        return [] if text == "none" else text
-    if not set(text.split(",")) <= set(REDUCTIONS):
-        allowed = ", ".join(REDUCTIONS)
-        raise argparse.ArgumentTypeError(f"must be auto, none or any of {allowed}, got {text!r}")
-    return text.split(",")
-
-
-def basis(text: str) -> Basis:
-    try:
-        return checked_basis(text if text == "auto" else int(text))
-    except ValueError:
-        allowed = f"auto or a whole number from 0 to {HIGHEST_DEGREE}"
-        raise argparse.ArgumentTypeError(f"must be {allowed}, got {text!r}") from None
-
-
-def add_command(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
-    parser = commands.add_parser(
-        "price",
-        help="price every trade in a CSV file",
-        description="Price every trade in a CSV file. Its columns are id, model, product and the "
-        "fields of those models and products. Cells that a row does not need stay empty. A list is "
-        "written 100 96, a matrix 1 0.5; 0.5 1, a curve as time:value, 0.5:0.25 1:0.2, and cash "
-        "dividends as time:cash. Dates may also be daily, weekly, monthly or quarterly, up to the "
-        "row's expiry. In the table, "
-        "an analytic price with ~ is approximate, and - means that there is none.",
-        epilog="example: mcpy price examples/book.csv --paths 1e6 --seed 1",
-        allow_abbrev=False,
-    )
-    add = parser.add_argument
-    add("book", type=Path, metavar="BOOK", help="a CSV file with one trade a row")
-    add("--paths", type=number, help="for each trade (default: a second's work or less)")
-    add("--tol", type=float, help="run until the standard error is this. --paths is then a cap")
-    add("--seed", type=int, help="any whole number from 0 (default: drawn, and reported)")
-    add("--scheme", default="auto", help="auto, exact, broadie-kaya, qe, euler or milstein")
-    add("--steps", type=number, help="equal steps to expiry (default: to suit the scheme)")
-    add("--sampling", default="auto", help=f"auto, {', '.join(SAMPLINGS)}")
-    some = ",".join(REDUCTIONS)
-    add("--reduction", type=reductions, default="auto", help=f"auto, none, or any of {some}")
-    add(
-        "--basis",
-        type=basis,
-        default="auto",
-        help="for early exercise: auto, or a polynomial degree",
-    )
-    add("--threads", type=number, help="default: every core. The result is the same for any")
-    add("--format", choices=FORMATS, help="default: table, or what --out ends in")
-    add("--out", type=Path, metavar="FILE", help="write here, not to standard output")
-    parser.set_defaults(run=run)
-
-
-def run(given: argparse.Namespace) -> None:
-    trades = read_book(given.book)
-    _check_before_pricing(given, trades)
-    options = Options(
-        paths=given.paths,
-        tol=given.tol,
-        seed=choose_seed(given.seed),
-        scheme=given.scheme,
-        steps=given.steps,
-        sampling=given.sampling,
-        reduction=given.reduction,
-        basis=given.basis,
-        threads=given.threads,
-    )
-    priced = [(trade, _price(trade, options, given.book)) for trade in trades]
-
-    ending = given.out.suffix.lower().removeprefix(".") if given.out else ""
-    text = FORMATS[given.format or (ending if ending in FORMATS else "table")](priced)
-    try:
-        if given.out:
-            write_whole(given.out, text)
-        else:
-            encoding = sys.stdout.encoding or "utf-8"  # it may lack a letter of an id
-            print(text.encode(encoding, "backslashreplace").decode(encoding), end="", flush=True)
-    except BrokenPipeError:  # the reader has all that it wants
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except OSError as error:
-        raise FileError(f"{given.out or 'standard output'}: {error.strerror}") from None
-
-
-def _check_before_pricing(given: argparse.Namespace, trades: list[Trade]) -> None:
-    out = given.out
-    if out and (out.is_dir() or not os.access(out if out.exists() else out.parent, os.W_OK)):
-        raise FileError(f"--out must be a file in a folder that can be written to, got {out}")
-    if out and out.exists() and out.samefile(given.book):
-        raise FileError(f"--out must not be the book itself, got {out}")
-    if out and out.suffix.lower() in (".xls", ".xlsx"):
-        raise FileError(f"--out must be a text file, such as prices.csv, got {out}")
-    make_grid([0], given.steps)  # a bad count is no row's fault
-    faults = []
-    for trade in trades:
-        try:
-            model, products = trade.model, [trade.product]
-            method = choose_method(model, products, given.scheme, "auto", given.reduction)
-            if given.steps is not None:
-                choose_grid(model, method, Timetable.of(products, model), given.steps, paths=2)
-        except ValueError as error:
-            faults.append(f"{given.book}, line {trade.line}: {error}".replace("() for", "none for"))
-    if faults:
-        raise FileError("\n".join(faults))
-
-
-def _price(trade: Trade, options: Options, book: Path) -> Estimate:
+@contextmanager
+def at_its_line(book: Path | None, trade: Trade) -> Iterator[None]:
+    """Say where each warning belongs."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        estimate = price(trade.product, trade.model, **options)
-    for warning in caught:
-        print(f"{book}, line {trade.line}: warning: {warning.message}", file=sys.stderr)
-    return estimate
+        yield
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        say(f"{place(book, trade.line) if book else trade.id}: warning: {message}")
+
+
+def _prices(book: Path, trades: Sequence[Trade], options: Options) -> list[Estimate]:
+    faults, estimates = Faults(book), []
+    results = price_pairs([(trade.product, trade.model) for trade in trades], options)
+    for trade, (estimate, messages) in zip(trades, results, strict=True):
+        if estimate is None:
+            faults.add(trade.line, None, " ".join(messages))
+            continue
+        estimates.append(estimate)
+        for message in messages:
+            say(f"{place(book, trade.line)}: warning: {message}")
+    faults.raise_any()
+    return estimates
+
+
+def _greek_names(given: Given, trades: Sequence[Trade]) -> list[str]:
+    """A name that suits no trade is a mistake. One that suits only some is left empty elsewhere."""
+    names = [name.strip().lower() for name in (given["which"] or "").split(",") if name.strip()]
+    for name in names:
+        for trade in trades:
+            if (refusal := _refusal(name, trade)) is None:
+                break
+        else:
+            raise ValueError(f"--{refusal}")
+    return list(dict.fromkeys(names or (GREEKS if given["greeks"] else ())))
+
+
+def _refusal(name: str, trade: Trade) -> str | None:
+    try:
+        find_greek(name, trade.product, trade.model)
+    except ValueError as error:
+        return str(error)
+    return None
+
+
+def _greeks(book: Path, trade: Trade, names: Sequence[str], options: Options) -> Greeks:
+    """Those that exist. If they fail together, each is tried alone."""
+    if not names:
+        return {}
+    try:
+        with at_its_line(book, trade):
+            return greeks(trade.product, trade.model, names, **options)
+    except (ValueError, ArithmeticError) as error:
+        if len(names) == 1:
+            say(f"{place(book, trade.line)}: warning: there is no {names[0]}: {error}")
+            return {}
+    parts = [_greeks(book, trade, [name], options) for name in names]
+    return {name: value for part in parts for name, value in part.items()}
+
+
+def _flat(found: Greeks) -> dict[str, Estimate]:
+    """With several assets, delta becomes delta_0, delta_1 and so on."""
+    flat = {}
+    for name, value in found.items():
+        is_list = isinstance(value, list)
+        for at, each in enumerate(value if isinstance(value, list) else [value]):
+            flat[f"{name}_{at}" if is_list else name] = each
+    return flat
+
+
+def _record(trade: Trade, estimate: Estimate, found: Greeks, nested: bool) -> dict[str, object]:
+    record = {"id": trade.id, **dataclasses.asdict(estimate)}
+    if nested:
+        pairs = {name: {"value": x.value, "stderr": x.stderr} for name, x in _flat(found).items()}
+        return record | {"greeks": pairs}
+    for name, greek in _flat(found).items():
+        record |= {name: greek.value, f"{name}_stderr": greek.stderr}
+    return record
+
+
+def _table(rows: Sequence[tuple[Trade, Estimate, Greeks]]) -> bytes:
+    flats = [_flat(found) for _, _, found in rows]
+    names = list({name: None for flat in flats for name in flat})
+    cells = [
+        [
+            trade.id,
+            *(rounded(number, estimate.stderr) for number in (estimate.value, estimate.stderr)),
+            _formula_cell(trade, estimate.stderr),
+            *(str(flat.get(name, "-")) for name in names),
+            *(f"{estimate.paths:,}", f"{estimate.seconds:.2f}", estimate.method),
+        ]
+        for (trade, estimate, _), flat in tracked(zip(rows, flats, strict=True), "Table", len(rows))
+    ]
+    header = ["id", "price", "stderr", "analytic", *names, "paths", "seconds", "method"]
+    return as_table(header, cells, f"<{'>' * (len(header) - 2)}<")
+
+
+def _formula_cell(trade: Trade, stderr: float) -> str:
+    formula = formula_if_any(trade.product, trade.model)
+    if formula is None or formula.is_rough:
+        return "-"
+    if formula.error > 0:  # to the one digit of it that is in doubt
+        return "~" + rounded(formula.value, max(stderr, 10 * formula.error))
+    return rounded(formula.value, stderr)
+
+
+def _draw(outlet: Outlet, book: Path, trades: Sequence[Trade], options: Options) -> None:
+    """Those with early exercise come first."""
+    shown = sorted(trades, key=lambda trade: not isinstance(trade.product, Early))[:MOST_PANELS]
+    seed, threads = options["seed"], options.get("threads")
+    with outlet.picture([trade.id for trade in shown]) as axes:
+        for ax, trade in zip(axes, shown, strict=True):
+            product, model = trade.product, trade.model
+            with excusing(ax), at_its_line(book, trade):
+                if isinstance(product, Early):
+                    plot.boundary(timing(product, model, seed=seed, threads=threads), ax=ax)
+                    continue
+                times = model._reachable(np.linspace(0, product._dates[-1], 53))
+                on_the_price = not (model._several or isinstance(product, VarianceSwap))
+                for name, line in ("strike", ":"), ("barrier", "-."):
+                    if on_the_price and (level := getattr(product, name, None)) is not None:
+                        ax.axhline(level, color="black", ls=line, zorder=3, label=name.title())
+                plot.fan(simulate(model, times, paths=4096, seed=seed, threads=threads), ax=ax)

@@ -1,1 +1,1 @@
-"""Read books of trades and write their results."""
+"""Read books, histories, quotes and saved models, and write results."""

@@ -1,29 +1,34 @@
 """Read a book: a table with one trade a row."""
 
-import dataclasses
-import difflib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from mcpy.cautions import warn
 from mcpy.claims import check_pair
-from mcpy.files.cells import DATE_LISTS, SCHEDULES, read_cell, read_schedule
-from mcpy.files.table import FileError, Row, read_rows
+from mcpy.files.cells import DATE_LISTS, SCHEDULES, Cells, takes_a_list
+from mcpy.files.faults import Faults, place, quoted
+from mcpy.files.numbers import Numbers
+from mcpy.files.table import Dialect, read_table
+from mcpy.files.terms import build, class_named, doubts, field_of, fields_of
+from mcpy.files.times import Times
 from mcpy.models import MODELS, Model
-from mcpy.products import PRODUCTS, Product, VarianceSwap
+from mcpy.products import PRODUCTS, Product
+from mcpy.progress import tracked
 from mcpy.terms import with_article
 
-_CLASSES: dict[str, Mapping[str, type[Any]]] = {
-    "model": {kind.__name__: kind for kind in MODELS},
-    "product": {kind.__name__: kind for kind in PRODUCTS if not kind._in_python},
+MOST_TRADES = 200_000
+MOST_DATES = 20_000_000  # in all of a book's trades
+
+_CLASSES: dict[str, list[type[Any]]] = {
+    "model": list(MODELS),
+    "product": [kind for kind in PRODUCTS if not kind._in_python],
 }
-
-
-def _field_names(kinds: Iterable[type[Any]]) -> set[str]:
-    return {field.name for kind in kinds for field in dataclasses.fields(kind)}
-
-
-_COLUMNS = {"id", *_CLASSES, *_field_names([*MODELS, *_CLASSES["product"].values()])}
+_KINDS = _CLASSES["model"] + _CLASSES["product"]
+_FIELDS = [field for kind in _KINDS for field in fields_of(kind).values()]
+_NAMES = {field.name for field in _FIELDS}
+_LISTS = {field.name for field in _FIELDS if takes_a_list(field)}
+_COLUMNS = {"id", *_CLASSES, *_NAMES}
 
 
 class Trade(NamedTuple):
@@ -33,114 +38,105 @@ class Trade(NamedTuple):
     product: Product
 
 
-def read_book(path: Path) -> list[Trade]:
-    """Return every trade, or raise one FileError that lists every fault."""
-    header, *rows = read_rows(path)
-    columns = [name.lower() for name in header.cells]
-    faults = [f"{path}, line {header.line}: {fault}" for fault in _header_faults(columns)]
-    if not faults and not rows:
-        faults.append(f"{path}: there are no trades under the header")
-    trades = []
-    for row in [] if faults else rows:
-        found: list[str] = []
-        if trade := _read_trade(columns, row, found):
+def read_book(
+    path: Path,
+    dialect: Dialect,
+    saved: Model | None = None,
+    check: Callable[[Trade], None] = lambda trade: None,
+) -> list[Trade]:
+    """Return every trade, or raise one FileError that lists every fault, those of `check` too.
+
+    The `saved` model fills the empty cells of each row that names no other kind of model.
+    """
+    table = read_table(path, dialect, _COLUMNS, MOST_TRADES, "trades")
+    table.check_names(_COLUMNS, ["product"] if saved else _CLASSES)
+    plain, rich = table.column(*_NAMES - _LISTS), table.column(*_NAMES)
+    numbers = Numbers.of(dialect.decimal, table.separator, plain, rich)
+    times = Times.of(numbers, dialect.date_order, dialect.today, table.column(*_NAMES))
+    faults, trades, dates = Faults(path), [], 0
+    reader = _Reader(Cells(times), saved, faults)
+    for line, record in tracked(table.records(faults), "Reading", len(table.rows)):
+        if trade := reader.trade(line, record):
+            if (dates := dates + len(trade.product._dates)) > MOST_DATES:
+                faults.add(line, None, f"the book passes its limit of {MOST_DATES:,} dates here")
+                break
+            with faults.at(line):
+                check(trade)
             trades.append(trade)
-        faults += [f"{path}, line {row.line}{fault}" for fault in found]
-    if faults:
-        raise FileError("\n".join(faults))
+    if not trades and not faults.count:
+        faults.add(None, None, "there are no trades under the header")
+    if saved and trades and all(type(trade.model) is not type(saved) for trade in trades):
+        faults.add(None, None, f"--model is a {type(saved).__name__}, and every row names another")
+    faults.raise_any()
+    for warning in reader.warnings.values():
+        warn(warning)
     return trades
 
 
-def _header_faults(columns: list[str]) -> Iterator[str]:
-    if _COLUMNS.isdisjoint(columns):
-        yield f"the first row must name the columns, such as id,model,product, got {columns[0]!r}"
-        return
-    for name in dict.fromkeys(filter(None, columns)):
-        if name not in _COLUMNS:
-            nearest = difflib.get_close_matches(name, _COLUMNS, 1)
-            known = ", ".join(sorted(_COLUMNS))
-            advice = f"Did you mean {nearest[0]!r}?" if nearest else f"The columns are {known}."
-            yield f"unknown column {name!r}. {advice}"
-        elif columns.count(name) > 1:
-            yield f"the column {name!r} appears more than once"
-    yield from (f"the column {name!r} is missing" for name in _CLASSES if name not in columns)
+class _Reader:
+    def __init__(self, cells: Cells, saved: Model | None, faults: Faults) -> None:
+        self.cells, self.saved, self.faults = cells, saved, faults
+        self.models: dict[object, Model] = {}  # so that like rows hold one
+        self.warnings: dict[tuple[str, str], str] = {}  # the first of each kind
 
+    def trade(self, line: int, record: dict[str, str]) -> Trade | None:
+        """The row's trade, or None once its faults have been added."""
+        before, kinds = self.faults.count, []
+        if self.saved:
+            record.setdefault("model", type(self.saved).__name__)
+        for column, allowed in _CLASSES.items():
+            with self.faults.at(line, column):
+                kinds.append(class_named(record.get(column, ""), allowed))
+        if len(kinds) < 2:
+            return None
+        self._check_unused(line, record, *kinds)
+        model, product = self._model(line, record, kinds[0]), self._build(line, record, kinds[1])
+        if model and product:
+            try:
+                check_pair(product, model)
+            except ValueError as error:
+                self.faults.catch(line, field_of(error), error)
+        if not model or self.faults.count > before:
+            return None
+        return Trade(str(record.get("id", f"line {line}")), line, model, product)
 
-def _read_trade(columns: list[str], row: Row, faults: list[str]) -> Trade | None:
-    """The row's trade, or None once its faults have been added to `faults`."""
-    # A decimal comma or a lost cell shifts all the rest, so the count must be right.
-    named = max(place for place, name in enumerate(columns, 1) if name)
-    if not named <= len(row.cells) <= len(columns):
-        faults.append(f": there are {len(row.cells)} cells, and the header has {len(columns)}")
-        return None
-    cells = {name: cell for name, cell in zip(columns, row.cells, strict=False) if cell}
-    if "" in cells:
-        faults.append(f": {cells.pop('')!r} is in a column with no name")
+    def _check_unused(
+        self, line: int, record: Mapping[str, str], model: type[Any], product: type[Any]
+    ) -> None:
+        used = {"id", *_CLASSES, *fields_of(model), *fields_of(product)}
+        if any(record.get(name, "").lower() in SCHEDULES for name in used.intersection(DATE_LISTS)):
+            used.add("expiry")
+        for name in (name for name in record if name not in used):
+            self.faults.add(
+                line,
+                name,
+                f"must be empty for {with_article(product)} under {model.__name__}, got "
+                + quoted(record[name])
+                + f". It goes only with a schedule: {', '.join(SCHEDULES)}." * (name == "expiry"),
+            )
 
-    kinds = [_read_class(column, cells.get(column, ""), faults) for column in _CLASSES]
-    model_class, product_class = kinds
-    if model_class is None or product_class is None:
-        return None
-    used = {"id", *_CLASSES, *_field_names([model_class, product_class])}
-    if any(cells.get(name, "").lower() in SCHEDULES for name in used.intersection(DATE_LISTS)):
-        used.add("expiry")
-    faults += [
-        f', column "{name}": must be empty for {with_article(product_class)} under '
-        f"{model_class.__name__}, got {cell!r}"
-        + f". It goes only with a schedule: {', '.join(SCHEDULES)}."
-        * (name == "expiry")
-        for name, cell in cells.items()
-        if name not in used
-    ]
-    model, product = _build(model_class, cells, faults), _build(product_class, cells, faults)
-    if model and product:
-        try:
-            check_pair(product, model)
-        except ValueError as error:
-            faults.append(_in_its_column(error))
-    return None if faults else Trade(cells.get("id", f"line {row.line}"), row.line, model, product)
+    def _model(self, line: int, record: Mapping[str, str], kind: type[Model]) -> Model | None:
+        own = {name: record[name] for name in fields_of(kind) if name in record}
+        key = kind, *((name, cell, type(cell)) for name, cell in own.items())
+        if key not in self.models:
+            base = self.saved if type(self.saved) is kind else None
+            if not (model := self._build(line, record, kind, base)):
+                return None
+            self.models[key] = model
+            for name, doubt in doubts(model, own):
+                self._warn(line, name, "doubt", doubt)
+            for name in own if base else ():
+                if getattr(model, name) != getattr(base, name):
+                    self._warn(line, name, "saved", "this replaces the saved model's own value")
+        return self.models[key]
 
+    def _warn(self, line: int, name: str, kind: str, message: str) -> None:
+        self.warnings.setdefault((name, kind), f"{place(self.faults.path, line, name)}: {message}")
 
-def _read_class(column: str, cell: str, faults: list[str]) -> type[Any] | None:
-    for name, kind in _CLASSES[column].items():
-        if name.lower() == cell.lower():
-            return kind
-    faults.append(
-        f', column "{column}": must be one of {", ".join(_CLASSES[column])}, got {cell!r}'
-    )
-    return None
-
-
-def _build(kind: type[Any], cells: Mapping[str, str], faults: list[str]) -> Any:  # noqa: ANN401
-    values: dict[str, object] = {}
-    before = len(faults)
-    for field in dataclasses.fields(kind):
-        cell = cells.get(field.name)
-        if cell is None:
-            if field.default is dataclasses.MISSING and field.type == float | None:
-                values[field.name] = None  # an Asian's strike is then its average
-            elif field.name == "fixings" and "past_fixings" in cells:
-                values[field.name] = ()
-            elif field.default is dataclasses.MISSING:
-                faults.append(f', column "{field.name}": {kind.__name__} needs a value here')
-            continue
-        try:
-            if field.name in DATE_LISTS and cell.lower() in SCHEDULES:
-                # A variance swap's first return is the one from today.
-                dates = read_schedule(cell, cells.get("expiry", ""))
-                values[field.name] = [0.0] * (kind is VarianceSwap) + dates
-            else:
-                values[field.name] = read_cell(cell, field)
-        except ValueError as error:
-            faults.append(f', column "{field.name}": {error}')
-    if len(faults) == before:
-        try:
-            return kind(**values)
-        except ValueError as error:
-            faults.append(_in_its_column(error))
-    return None
-
-
-def _in_its_column(error: ValueError) -> str:
-    """A check's message starts with the field's name."""
-    return f', column "{str(error).split()[0]}": {error}'
+    def _build(
+        self, line: int, record: Mapping[str, str], kind: type[Any], base: Model | None = None
+    ) -> Any:  # noqa: ANN401
+        built, faults = build(kind, record, self.cells, base)
+        for name, error in faults:
+            self.faults.catch(line, name, error)
+        return built

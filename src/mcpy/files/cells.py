@@ -1,127 +1,168 @@
-"""Read the value in one cell of a table."""
+"""Read the value of a model's or a product's field from the text of one cell."""
 
 import math
 import re
+from collections.abc import Callable
 from dataclasses import Field
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from mcpy.curves import Curve
 from mcpy.dates import MOST_STEPS
+from mcpy.files.faults import quoted
+from mcpy.files.numbers import Numbers, UnreadableError
+from mcpy.files.rows import Typed
+from mcpy.files.times import Times
 
 DATE_LISTS = ("fixings", "monitoring", "exercise")
+TIMES = ("expiry", "reset")
+AMOUNTS = (
+    "spot",
+    "spots",
+    "strike",
+    "barrier",
+    "level",
+    "extreme",
+    "past_fixings",
+    "cash",
+    "rebate",
+)
 SCHEDULES = {"daily": 252, "weekly": 52, "monthly": 12, "quarterly": 4}  # dates a year
 
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
-_FRACTION = re.compile(r"(\d{1,9})/([1-9]\d{0,8})", re.ASCII)
-_TRUTHS = {"true": True, "false": False}
+_FRACTION = re.compile(r"(\d{1,9}) ?/ ?([1-9]\d{0,8})", re.ASCII)
+_TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
-class _UnreadableError(Exception):
-    """It carries the part of the cell that is at fault."""
-
-
-def read_cell(cell: str, field: Field[Any]) -> object:
-    """Return what the text means for this field, or raise a ValueError.
-
-    The model or product judges the value. Here it only has to be of a form that the field takes.
-    """
-    if field.type in (str, str | None):
-        return cell.lower()
-    if field.type is bool:
-        if cell.lower() not in _TRUTHS:
-            raise ValueError(f"must be true or false, got {cell!r}")
-        return _TRUTHS[cell.lower()]
-    if field.name == "dividends":
-        try:
-            return _pairs(cell)
-        except _UnreadableError as part:
-            raise ValueError(
-                f"must be time:cash pairs such as 0.25:1.5 0.75:1.5, got {str(part)!r}"
-            ) from None
-    if _NUMBER.fullmatch(cell):
-        return [float(cell)] if field.name in DATE_LISTS else float(cell)
-    if field.name == "monitoring" and cell.lower() == "continuous":
-        return "continuous"
-
-    # Elsewhere a fraction could be a day and a month.
-    special = {"period": "Fraction", "fixings": "Dates", "exercise": "Dates", "monitoring": "Watch"}
-    annotation = special.get(field.name, str(field.type))
-    read, example = next(form for pattern, form in _FORMS.items() if re.search(pattern, annotation))
-    try:
-        return read(cell)
-    except _UnreadableError as part:
-        also = f". It may also be {example}." if example else ""
-        raise ValueError(f"must be a number such as 0.25, got {str(part)!r}{also}") from None
-
-
-def read_schedule(cell: str, expiry: str) -> list[float]:
+def schedule(name: str, expiry: float | None) -> list[float]:
     """The dates of "monthly" or the like, from one period after today. The last is the expiry.
 
     An expiry that is a whole number of periods but for rounding, like 0.4167, gets no stub.
     """
-    yearly = SCHEDULES[cell.lower()]
-    if not _NUMBER.fullmatch(expiry) or not 0 < float(expiry) * yearly <= MOST_STEPS:
-        raise ValueError(
-            f"{cell!r} needs an expiry above 0 and up to {MOST_STEPS // yearly:,} years, "
-            f"got {expiry!r}"
-        )
-    count = math.ceil(float(expiry) * yearly - 0.05)
-    return [*(period / yearly for period in range(1, count)), float(expiry)]
+    yearly = SCHEDULES[name.lower()]
+    if expiry is None or not 0 < expiry * yearly <= MOST_STEPS:
+        got = "none" if expiry is None else f"{expiry:g}"
+        raise ValueError(f"{quoted(name)} needs an expiry above 0, got {got}")
+    count = math.ceil(expiry * yearly - 0.05)
+    return [*(period / yearly for period in range(1, count)), expiry]
 
 
-def _number(text: str) -> float:
-    if not _NUMBER.fullmatch(text):
-        raise _UnreadableError(text)
-    return float(text)
+def takes_a_list(field: Field[Any]) -> bool:
+    return "Sequence" in str(field.type)
 
 
-def _fraction(text: str) -> float:
-    if not (match := _FRACTION.fullmatch(text)):
-        raise _UnreadableError(text)
-    return int(match[1]) / int(match[2])
+class Cells(NamedTuple):
+    """Reads cells in one file's notation. The model or product judges the values."""
+
+    times: Times = Times()
+
+    @property
+    def numbers(self) -> Numbers:
+        return self.times.numbers
+
+    def read(self, cell: str, field: Field[Any]) -> object:
+        if field.type in (str, str | None):
+            return re.sub(r"[\s_-]+(and[\s_-]+)?", "-", cell[:100].lower())
+        if field.type is bool:
+            if cell.lower() not in _TRUTHS:
+                raise UnreadableError(cell, "neither true nor false")
+            return _TRUTHS[cell.lower()]
+        if field.name == "monitoring" and cell.lower() == "continuous":
+            return "continuous"
+        if field.name in TIMES:
+            return self.times.read(cell)
+        special = dict.fromkeys(DATE_LISTS, "Dates") | {"monitoring": "Watch"}
+        annotation = (special | {"period": "Period", "dividends": "Cash"}).get(field.name)
+        annotation = annotation or str(field.type)
+        read, form = next(each for key, each in _FORMS.items() if re.search(key, annotation))
+        try:
+            return read(self, cell)
+        except UnreadableError as error:
+            raise ValueError(
+                f"{error}. The cell may hold {form}." if form else str(error)
+            ) from None
+
+    def number(self, cell: str) -> float:
+        if self.numbers.mark != "," and re.fullmatch(r"\d{2,3} [1-9]\d\d", cell):
+            raise ValueError(f"{quoted(cell)} may be two numbers, and this cell takes one")
+        return self.numbers.read(cell)
+
+    def period(self, cell: str) -> float:
+        """Elsewhere a fraction could be a day and a month."""
+        if fraction := _FRACTION.fullmatch(cell):
+            return int(fraction[1]) / int(fraction[2])
+        yearly = (SCHEDULES | {"yearly": 1}).get(cell.lower())
+        return 1 / yearly if yearly else self.times.read(cell)
+
+    def dates(self, cell: str) -> list[float]:
+        if isinstance(cell, Typed) or self.times.dates.read(cell):
+            return [self.times.read(cell)]
+        cell = re.sub(r"(?<=\d) (?=[a-zA-Z])", "", cell)
+        return [self.times.read(part, in_text=True) for part in _items(cell)]
+
+    def several(self, cell: str) -> list[float]:
+        if re.search(r"\d[\u00a0\u2009\u202f]\d{3}(?!\d)", cell):
+            raise ValueError(f"{quoted(cell)} has a space that may part thousands, or two numbers")
+        return [self.numbers.read(part, in_text=True) for part in _items(cell)]
+
+    def number_or_list(self, cell: str) -> float | list[float]:
+        values = self.several(cell)
+        return values[0] if len(values) == 1 else values
+
+    def matrix(self, cell: str) -> object:
+        rows = [self.several(row) for row in cell.split(";")] if ";" in cell else []
+        if len(set(map(len, rows))) > 1:
+            raise UnreadableError(cell, "not a matrix, as its rows differ in length")
+        if rows:
+            return rows
+        values = self.several(cell)
+        if (side := round(len(values) ** 0.5)) ** 2 != len(values):
+            return [values]
+        return values[0] if side == 1 else np.reshape(values, (side, side)).tolist()
+
+    def pairs(self, cell: str) -> list[tuple[float, float]]:
+        pairs = [pair.split(":") for pair in _items(re.sub(r" ?: ?", ":", cell))]
+        if not all(len(pair) == 2 and all(pair) for pair in pairs):
+            raise UnreadableError(cell, "not a list of pairs")
+        return [
+            (self.times.read(time, in_text=True), self.numbers.read(value, in_text=True))
+            for time, value in pairs
+        ]
+
+    def number_or_curve(self, cell: str) -> float | Curve:
+        if ":" not in cell:
+            return self.numbers.read(cell)
+        pairs = self.pairs(cell)
+        return Curve([time for time, _ in pairs], [value for _, value in pairs])
+
+    def numbers_or_curves(self, cell: str) -> object:
+        if ":" not in cell and ";" not in cell:
+            return self.number_or_list(cell)
+        each = [
+            self.number_or_curve(part) if ":" in part else self.number_or_list(part)
+            for part in cell.split(";")
+        ]
+        return each if len(each) > 1 else each[0]
 
 
-def _list(text: str) -> list[float]:
-    return list(map(_number, text.split()))
+def _items(cell: str) -> list[str]:
+    if isinstance(cell, Typed):
+        return [cell]
+    items = re.sub(r"\s%", "%", cell).split(maxsplit=MOST_STEPS)
+    if len(items) > MOST_STEPS:
+        raise ValueError(f"the list is longer than the limit of {MOST_STEPS:,}")
+    return items
 
 
-def _matrix(text: str) -> list[list[float]]:
-    rows = list(map(_list, text.split(";")))
-    if len(set(map(len, rows))) > 1:
-        raise _UnreadableError(text)
-    side = round(len(rows[0]) ** 0.5)
-    if len(rows) == 1 and side**2 == len(rows[0]):
-        return [rows[0][start : start + side] for start in range(0, side**2, side)]
-    return rows
-
-
-def _pairs(text: str) -> list[tuple[float, float]]:
-    pairs = [pair.split(":") for pair in text.split()]
-    if not all(len(pair) == 2 and all(pair) for pair in pairs):
-        raise _UnreadableError(text)
-    return [(_number(time), _number(value)) for time, value in pairs]
-
-
-def _curve(text: str) -> Curve:
-    pairs = _pairs(text)
-    return Curve([time for time, _ in pairs], [value for _, value in pairs])
-
-
-def _numbers_or_curves(text: str) -> object:
-    if ":" not in text and ";" not in text:
-        return _list(text)
-    each = [_curve(part) if ":" in part else _number(part.strip()) for part in text.split(";")]
-    return each if len(each) > 1 else each[0]
-
-
-# What a field's annotation lets it take besides a number. The first pattern that fits applies.
-_FORMS = {
-    "Fraction": (_fraction, "a fraction such as 1/252"),
-    "Dates": (_list, f"a list such as 0.5 1, or one of {', '.join(SCHEDULES)}"),
-    "Watch": (_list, f"a list such as 0.5 1, or one of continuous, {', '.join(SCHEDULES)}"),
-    "Sequence.*Sequence": (_matrix, "a matrix, row by row, such as 1 0.5; 0.5 1"),
-    "Sequence.*Curve": (_numbers_or_curves, "a list such as 0 0.02, or 0; 1:0.02 2:0.03"),
-    "Sequence": (_list, "a list such as 0.2 0.3"),
-    "Curve": (_curve, "a curve of time:value pairs such as 0.5:0.2 1:0.25"),
-    "": (_number, ""),
+# What a field's annotation lets it take. The first pattern that fits applies.
+_FORMS: dict[str, tuple[Callable[[Cells, str], object], str]] = {
+    "Period": (Cells.period, "a fraction such as 1/252"),
+    "Dates": (Cells.dates, f"a list such as 0.5 1, or one of {', '.join(SCHEDULES)}"),
+    "Watch": (Cells.dates, f"a list such as 0.5 1, or one of continuous, {', '.join(SCHEDULES)}"),
+    "Cash": (Cells.pairs, "time:cash pairs such as 0.25:1.5 0.75:1.5"),
+    "Sequence.*Sequence": (Cells.matrix, "a matrix, row by row, such as 1 0.5; 0.5 1"),
+    "Sequence.*Curve": (Cells.numbers_or_curves, "a list such as 0 0.02, or 0; 1:0.02 2:0.03"),
+    "Sequence": (Cells.number_or_list, "a list such as 0.2 0.3"),
+    "Curve": (Cells.number_or_curve, "a number, or time:value pairs such as 0.5:0.2 1:0.25"),
+    "": (Cells.number, ""),
 }

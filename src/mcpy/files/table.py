@@ -1,45 +1,187 @@
-"""Read a CSV file into rows of text. Every reader of users' files starts here."""
+"""Find the table in a file. The readers of books, histories and quotes all start here."""
 
-import csv
-import io
+import datetime
+import difflib
+import itertools
+import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from mcpy.files import text
+from mcpy.files.faults import Faults, FileError, quoted
+from mcpy.files.rows import Row, read_bytes
 
-class FileError(ValueError):
-    """A file cannot be used. The message has one line for each fault."""
-
-
-class Row(NamedTuple):
-    line: int
-    cells: list[str]  # stripped of spaces
+MOST_TITLE_ROWS = 40
+_FIGURE = re.compile(r"[-+(]?[\d.,/:\- ]*\d[%)]?", re.ASCII)
 
 
-def read_rows(path: Path) -> list[Row]:
-    """The rows that are not empty, the header first."""
-    try:
-        text = path.read_bytes().decode("utf-8-sig")
-    except OSError as error:
-        raise FileError(f"{path}: {error.strerror}") from None
-    except UnicodeDecodeError:
-        text = "\0"
-    if "\0" in text:
-        raise FileError(f'{path}: this is not UTF-8 text. Save it as "CSV UTF-8".')
+class Dialect(NamedTuple):
+    """What the user has said of a file, where it does not speak for itself."""
 
-    reader = csv.reader(io.StringIO(text, newline=""), skipinitialspace=True, strict=True)
-    rows, line = [], 1
-    limit = csv.field_size_limit(len(text) + 1)  # one cell may hold decades of returns
-    try:
-        for cells in reader:
-            if any(cell.strip() for cell in cells):
-                rows.append(Row(line, [cell.strip() for cell in cells]))
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise FileError(f"{path}, line {line}: this is not comma-separated text: {error}") from None
-    finally:
-        csv.field_size_limit(limit)
+    decimal: str | None = None  # "." or ","
+    date_order: str | None = None  # "dmy", "mdy" or "ymd"
+    today: datetime.date | None = None
+    sheet: str | None = None
+    ignore: Sequence[str] = ()  # columns
+
+
+class Table(NamedTuple):
+    path: Path
+    line: int  # the header's
+    names: list[str]  # the header, in lower case with underscores
+    rows: list[Row]
+    separator: str | None  # None for a workbook
+
+    def column(self, *names: str) -> Iterator[str]:
+        """The cells under these names that are not empty."""
+        places = [at for at, name in enumerate(self.names) if name in names]
+        for row in self.rows:
+            yield from (row.cells[at] for at in places if at < len(row.cells) and row.cells[at])
+
+    def records(self, faults: Faults) -> Iterator[tuple[int, dict[str, str]]]:
+        """Each row's line, and its filled cells by name."""
+        named = max(at for at, name in enumerate(self.names, 1) if name)
+        for line, cells in self.rows:
+            # A decimal comma or a lost cell shifts all the rest, so the count must be right.
+            spare = len(cells) > len(self.names) and (self.separator == "," or any(cells[named:]))
+            if len(cells) < named or spare:
+                hint = ". A number with a comma needs quotation marks around it."
+                message = f"there are {len(cells)} cells, and the header has {len(self.names)}"
+                faults.add(line, None, message + hint * (spare and self.separator == ","))
+                continue
+            record = {name: cell for name, cell in zip(self.names, cells, strict=False) if cell}
+            if "" in record:
+                faults.add(line, None, f"{quoted(record.pop(''))} is in a column with no name")
+            if record:
+                yield line, record
+
+    def check_names(self, allowed: Collection[str], needed: Collection[str]) -> None:
+        faults, unknown = Faults(self.path), set(self.names) - {"", *allowed}
+        for name in filter(unknown.__contains__, dict.fromkeys(self.names)):
+            meant = nearest(name, allowed)
+            known = f"The columns are {', '.join(sorted(allowed))}."
+            advice = f"Did you mean {quoted(meant)}?" if meant else known
+            message = f"unknown column {quoted(name)}. {advice} To leave it out, give --ignore"
+            faults.add(self.line, None, f"{message} {quoted(name)}.")
+        for name in needed:
+            if name not in self.names and all(nearest(each, allowed) != name for each in unknown):
+                faults.add(self.line, None, f"the column {quoted(name)} is missing")
+        faults.raise_any()
+
+
+def as_name(cell: str) -> str:
+    return re.sub(r"[\s_-]+", "_", cell[:200].lower()).strip("_:*")
+
+
+def nearest(name: str, known: Collection[str], cutoff: float = 0.6) -> str | None:
+    return next(iter(difflib.get_close_matches(name, known, 1, cutoff)), None)
+
+
+def read_table(
+    path: Path, dialect: Dialect, known: Collection[str], most_rows: int, rows_are: str,
+    aliases: Mapping[str, str] | None = None,
+) -> Table:  # fmt: skip
+    """The header is the row that has most of the `known` names, and anything above is a title."""
+    aliases = aliases or {}
+    known = {*known, *aliases}
+    rows, separator = _read_rows(path, dialect, known)
     if not rows:
         raise FileError(f"{path}: the file is empty")
-    if len(rows[0].cells) == 1 and any(mark in rows[0].cells[0] for mark in ";\t|"):
-        raise FileError(f"{path}, line {rows[0].line}: columns must be separated by commas")
-    return rows
+    at = _find_header(rows, known)[1]
+    header, faults = rows[at], Faults(path)
+    if not any(_header_score(rows, at, known)[:2]):
+        raise FileError(
+            f"{path}, line {rows[0].line}: a row must name the columns, above the {rows_are}, got "
+            + quoted((separator or " ").join(rows[0].cells))
+        )
+    for row in rows[:at]:
+        if sum(map(_is_figure, row.cells)) >= max(2, sum(map(bool, header.cells)) // 3):
+            faults.add(row.line, None, f"this is above the header, which is on line {header.line}")
+    body = [row for row in rows[at + 1 :] if row.cells != header.cells]  # as between two pages
+    if not 0 < len(body) <= most_rows:
+        limit = f"there are {len(body):,} {rows_are}, and the limit is {most_rows:,}"
+        faults.add(None, None, limit if body else f"there are no {rows_are} under the header")
+
+    names = [as_name(cell) for cell in header.cells]
+    ignored = {as_name(name) for name in dialect.ignore}
+    if not names[0] and [row.cells[0] for row in body] == list(map(str, range(len(body)))):
+        ignored.add("row_number")  # as pandas writes it
+        names[0] = "row_number"
+    for name in ignored.difference(names):
+        faults.add(header.line, None, f"--ignore must name a column, got {quoted(name)}")
+    places = [at for at, name in enumerate(names) if name in ignored]
+    for row, place in itertools.product(body, places):
+        row.cells[place : place + 1] = [""] * (place < len(row.cells))
+    names = ["" if name in ignored else aliases.get(name, name) for name in names]
+    for name in dict.fromkeys(name for name in names if name and names.count(name) > 1):
+        faults.add(header.line, None, f"the column {quoted(name)} appears more than once")
+    if not any(names):
+        faults.add(header.line, None, "no column is left to read")
+    faults.raise_any()
+    return Table(path, header.line, names, body, separator)
+
+
+def _read_rows(
+    path: Path, dialect: Dialect, known: Collection[str]
+) -> tuple[list[Row], str | None]:
+    data = read_bytes(path)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise FileError(f"{path}: this is an old .xls file, or has a password. Save it as .xlsx.")
+    if data.startswith(b"PK\x03\x04"):
+        from mcpy.files.workbook import read_sheets  # which is slow to load
+
+        return _choose_sheet(path, read_sheets(path, data), dialect.sheet, known), None
+    if dialect.sheet is not None:
+        raise FileError(f"{path}: --sheet is for an .xlsx workbook, and this is text")
+    whole = text.decode(path, data)
+
+    def fitness(separator: str) -> tuple[int, ...]:
+        start = text.split(path, whole[:100_000], separator, strict=False)
+        rows = list(itertools.islice(start, 2 * MOST_TITLE_ROWS))
+        score, at = _find_header(rows, known)
+        return *score, sum(len(row.cells) == len(rows[at].cells) for row in rows[at:])
+
+    separator = max(text.SEPARATORS, key=fitness)
+    text.check_text(path, whole, separator)
+    return list(text.split(path, whole, separator)), separator
+
+
+def _choose_sheet(
+    path: Path, sheets: Mapping[str, list[Row]], wanted: str | None, known: Collection[str]
+) -> list[Row]:
+    if wanted is not None:
+        for name, rows in sheets.items():
+            if name.lower() == wanted.lower():
+                return rows
+        choices = ", ".join(map(quoted, sheets))
+        raise FileError(f"{path}: --sheet must be one of {choices}, got {quoted(wanted)}")
+    scores = {name: _find_header(rows, known)[0] for name, rows in sheets.items() if rows}
+    best = max((min(score[0], 2), *score[1:2]) for score in [*scores.values(), (0, 0)])
+    likely = [name for name, score in scores.items() if (min(score[0], 2), *score[1:2]) == best]
+    if len(likely) > 1:
+        raise FileError(
+            f"{path}: the table could be on any of the sheets {', '.join(map(quoted, likely))}. "
+            "Choose one with --sheet."
+        )
+    return sheets[likely[0]] if likely else []
+
+
+def _is_figure(cell: str) -> bool:
+    return len(cell) < 40 and bool(_FIGURE.fullmatch(cell))
+
+
+def _header_score(rows: Sequence[Row], at: int, known: Collection[str]) -> tuple[int, int]:
+    """The names known in a row, and whether it is words over figures."""
+    cells, below = rows[at].cells, rows[at + 1].cells if at + 1 < len(rows) else []
+    heads = not any(map(_is_figure, cells)) and any(map(_is_figure, below))
+    heads = heads and sum(map(bool, cells)) >= sum(map(bool, below)) - 1
+    return len({as_name(cell) for cell in cells}.intersection(known)), heads * (
+        1 + (len(cells) > 1)
+    )
+
+
+def _find_header(rows: Sequence[Row], known: Collection[str]) -> tuple[tuple[int, int], int]:
+    scores = [_header_score(rows, at, known) for at in range(min(len(rows), MOST_TITLE_ROWS))]
+    best = max(scores, default=(0, 0))
+    return best, scores.index(best) if scores else 0

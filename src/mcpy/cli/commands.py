@@ -1,0 +1,179 @@
+"""The command's parts, their flags and their help. Each loads its work only when it is run."""
+
+import importlib
+from typing import Any
+
+import click
+
+from mcpy.cli import flags
+
+# ruff: noqa: ANN401
+
+
+def _run(module: str, given: dict[str, Any]) -> int:
+    return int(importlib.import_module(f"mcpy.cli.{module}").run(given))
+
+
+def _examples(*lines: str) -> str:
+    return "\b\nExamples:\n" + "\n".join(f"  mcpy {line}" for line in lines)
+
+
+def _version(context: click.Context, _: object, wanted: bool) -> None:
+    if wanted:
+        from mccore import __version__
+
+        click.echo(f"mcpy {__version__}")
+        context.exit()
+
+
+@click.group(
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog=_examples(
+        "price examples/book.csv",
+        "calibrate Heston examples/quotes.csv --out heston.json",
+        "price examples/trades.csv --model heston.json --greeks",
+    ),
+)
+@click.option(
+    "--version", is_flag=True, is_eager=True, expose_value=False, callback=_version,
+    help="Show the version and exit.",
+)  # fmt: skip
+def mcpy() -> None:
+    """Monte Carlo option pricing, from CSV and .xlsx files.
+
+    Results go to standard output, and messages to standard error. The exit code is 0 on success, 1
+    if check or reproduce finds a difference, 2 for bad input and 130 after Ctrl-C.
+    """
+
+
+@mcpy.command(
+    epilog=_examples(
+        "price examples/book.csv --paths 1e6 --seed 1",
+        "price examples/trades.csv --model examples/heston.json --greeks --out prices.xlsx",
+    )
+)
+@click.argument("book", type=flags.FILE)
+@click.option("--greeks", is_flag=True, help="Add delta, gamma, vega, theta and rho, per 1.0.")
+@click.option("--which", metavar="NAMES", help="Add these Greeks, such as delta,model.kappa.")
+@flags.pricing
+@flags.reading
+@flags.results("the first six trades: an exercise boundary, or else a fan chart")
+def price(**given: Any) -> int:
+    """Price every trade in a book.
+
+    BOOK has one trade a row. Its columns are id, model, product and the fields of those models and
+    products, such as spot, vol, strike and expiry. Cells that a row does not need stay empty.
+
+    A time is years, a tenor such as 3M, or a date. A list is written 100 96, a matrix 1 0.5; 0.5 1,
+    a curve as time:value, 6M:25% 1Y:20%, and cash dividends as time:cash. A list of dates may also
+    be daily, weekly, monthly or quarterly, up to the row's expiry.
+
+    In the table, an analytic price with ~ is approximate, and - means that there is none.
+    """
+    return _run("price", given)
+
+
+@mcpy.command(
+    epilog=_examples(
+        "simulate GBM spot=100 vol=20% rate=3% --expiry 2Y --times quarterly",
+        "simulate examples/heston.json --times weekly --out paths.csv --plot fan.png",
+    )
+)
+@click.argument("model")
+@click.argument("fields", nargs=-1, metavar="[FIELD=VALUE]...")
+@click.option("--expiry", metavar="TIME", help="The end of a schedule. Default: 1Y.")
+@click.option(
+    "--times", default="monthly", metavar="LIST",
+    help='daily, weekly, monthly (the default), quarterly, or a list such as "3M 1Y".',
+)  # fmt: skip
+@click.option("--paths", type=flags.Count(), default="10000", help="Default: 10000.")
+@click.option(
+    "--measure", type=flags.choice("risk-neutral", "real"), default="risk-neutral",
+    help="The real world's drift is higher by the model's premium. Default: risk-neutral.",
+)  # fmt: skip
+@flags.simulation
+@flags.today
+@flags.results("a fan chart, and the last prices against the lognormal")
+def simulate(**given: Any) -> int:
+    """Simulate a model's paths.
+
+    MODEL is a model's name or a saved model. Each FIELD=VALUE sets a field, written as in a book.
+    The table gives the mean and some quantiles on each date. The other formats give every path,
+    with a row for each path and date.
+    """
+    return _run("simulate", given)
+
+
+@mcpy.command(
+    epilog=_examples(
+        "fit Schwartz examples/history.csv --out oil.json --plot oil.png",
+        "fit Merton examples/history.csv --rate 3% --format json",
+    )
+)
+@click.argument("model")
+@click.argument("history", type=flags.FILE)
+@click.option("--column", metavar="NAME", help="That of the prices, if there are several.")
+@click.option(
+    "--period", metavar="TIME",
+    help="From one price to the next, such as 1/252 or monthly. Default: as the dates show.",
+)  # fmt: skip
+@flags.carry
+@flags.reading
+@flags.model_output("the history with a forecast, and its returns against the lognormal")
+def fit(**given: Any) -> int:
+    """Fit a model to a history of prices.
+
+    MODEL is GBM, OU, Dias, Schwartz, Merton, Marlim or Empirical. HISTORY has a column of dates and
+    one of prices, in any order and with any gaps. Each field gets a standard error.
+    """
+    return _run("fit", given)
+
+
+@mcpy.command(
+    epilog=_examples("calibrate Heston examples/quotes.csv --out heston.json --plot smile.png")
+)
+@click.argument("model")
+@click.argument("quotes", type=flags.FILE)
+@click.option("--spot", metavar="PRICE", help="Today's price, if the file has no such column.")
+@flags.carry
+@flags.reading
+@flags.model_output("the model's smiles with the market's quotes")
+def calibrate(**given: Any) -> int:
+    """Fit a model to the implied volatilities of European options.
+
+    MODEL is Heston, Bates, SVCJ or Merton. QUOTES has one option a row, with the columns strike,
+    expiry and implied_vol. Its spot, rate and div are columns too, or else flags.
+    """
+    return _run("calibrate", given)
+
+
+@mcpy.command(epilog=_examples("check", "check examples/book.csv --paths 1e5 --plot error.png"))
+@click.argument("book", type=flags.FILE, required=False)
+@flags.pricing
+@flags.reading
+@flags.results("each scheme's error against time, for the first four trades")
+def check(**given: Any) -> int:
+    """Set each price beside a NumPy simulation and a formula.
+
+    BOOK is as for price. Without one, it checks Broadie and Kaya's four cases. The exit code is 1
+    if any two prices are more than 4.5 standard errors apart.
+    """
+    return _run("check", given)
+
+
+@mcpy.command(epilog=_examples("reproduce --quick", "reproduce broadie-kaya --plot error.png"))
+@click.argument(
+    "sources", nargs=-1, type=flags.choice("broadie-kaya", "mcdonald", "maya", "dias"),
+    metavar="[SOURCE]...",
+)  # fmt: skip
+@click.option("--quick", is_flag=True, help="Fewer paths and steps: seconds, and not a minute.")
+@click.option("--seed", type=int, default=1, help="Default: 1.")
+@flags.threads
+@flags.results("Broadie and Kaya's figures of error against time")
+def reproduce(**given: Any) -> int:
+    """Compute the published tables again, with a verdict on each.
+
+    SOURCE is broadie-kaya, mcdonald, maya or dias, and the default is all four. The exit code is 1
+    if any result fails.
+    """
+    return _run("reproduce", given)

@@ -1,0 +1,67 @@
+"""`mcpy fit`: fit a model to a history of prices."""
+
+import math
+
+import numpy as np
+
+from mcpy import plot
+from mcpy.cli.given import Given, carry_of, cells_of, dialect_of, naming
+from mcpy.cli.outlet import Outlet, excusing
+from mcpy.cli.terminal import as_table
+from mcpy.engine.simulate import simulate
+from mcpy.files.faults import quoted
+from mcpy.files.history import read_history
+from mcpy.files.terms import class_named
+from mcpy.fitting.fit import FITTED, fit_history
+from mcpy.fitting.history import History, checked_history
+from mcpy.models import Model
+from mcpy.plot.canvas import GREY
+
+
+def run(given: Given) -> int:
+    with naming("MODEL"):
+        kind = class_named(given["model"], FITTED)
+    path, dialect, period = given["history"], dialect_of(given), given["period"]
+    outlet, carry = Outlet.of(given, path, saves=True), carry_of(given, dialect)
+    with naming("--period"):
+        period = None if period is None else cells_of(dialect).period(period)
+    prices = read_history(path, dialect, kind, given["column"])
+    try:
+        history = checked_history(kind, prices.values, period, prices.times, FITTED[kind])
+        found = fit_history(kind, history, **carry)
+    except ValueError as error:
+        raise ValueError(f"{path}: {'--' * str(error).startswith('period')}{error}") from None
+
+    errors = {name: error if error < math.inf else None for name, error in found.stderr.items()}
+    notes = {"stderr": errors, "log_likelihood": found.log_likelihood}
+    notes |= {"prices": len(history.prices), "period": history.period}
+    gaps = int((history.periods > 1.5).sum())
+    about = (
+        f"{kind.__name__} on {len(history.prices):,} prices from {quoted(prices.column)}, "
+        f"{1 / history.period:.4g} a year" + f", with {gaps:,} gap{'s' * (gaps > 1)}" * (gaps > 0)
+    )
+    rows = [["spot", f"{history.prices[-1]:.12g}", "-"], *found._rows()]
+    table = as_table(["field", "value", "stderr"], rows, "<>>")
+    table += f"{about}. Log-likelihood {found.log_likelihood:.2f}\n".encode()
+    values: list[list[object]] = [["field", "value", "stderr"], ["spot", history.prices[-1], None]]
+    values += [[name, getattr(found.model, name), error] for name, error in errors.items()]
+    outlet.write_model(found.model, notes, table, values)
+    if outlet.plot:
+        _draw(outlet, found.model, history)
+    return 0
+
+
+def _draw(outlet: Outlet, model: Model, history: History) -> None:
+    past, prices = np.append(-np.cumsum(history.lengths[::-1])[::-1], 0), history.prices
+    titles = f"{type(model).__name__}'s forecast", "The history's steps", "Probability plot"
+    with outlet.picture(titles) as axes:
+        axes[0].plot(past, prices, color=GREY, linewidth=0.8, label="History")
+        with excusing(axes[0]):
+            times = model._reachable(np.linspace(0, min(-past[0] / 4, 5), 61))
+            paths = simulate(model, times, paths=4096, measure="real", seed=1)
+            plot.fan(paths, count=0, ax=axes[0])
+        with excusing(axes[1]):
+            steps = np.diff(prices) if model._signed else prices[1:] / prices[:-1]
+            plot.distribution(steps, ax=axes[1:])
+            axes[1].set_xlabel("Change in price" if model._signed else "Price over the one before")
+            axes[2].set_ylabel("Change in price" if model._signed else "Log return")

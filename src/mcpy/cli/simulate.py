@@ -1,0 +1,113 @@
+"""`mcpy simulate`: simulate a model's paths."""
+
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mcpy import plot
+from mcpy.cli.given import Given, cells_of, dialect_of, naming, options_of
+from mcpy.cli.outlet import Outlet, excusing
+from mcpy.cli.terminal import as_table, say
+from mcpy.engine.custom import state_shapes
+from mcpy.engine.simulate import simulate
+from mcpy.files.cells import SCHEDULES, Cells, schedule
+from mcpy.files.faults import quoted
+from mcpy.files.output import check_fits
+from mcpy.files.saved import load_model
+from mcpy.files.table import as_name, nearest
+from mcpy.files.terms import build, class_named, doubts, fields_of
+from mcpy.models import MODELS, Model, checked_model
+from mcpy.paths import Paths
+from mcpy.progress import tracked
+
+MOST_NUMBERS = 10**8
+QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+
+
+def run(given: Given) -> int:
+    options: dict[str, Any] = {**options_of({**given, "paths": None}), "paths": given["paths"]}
+    cells, name = cells_of(dialect_of(given)), given["model"]
+    is_class = name.lower() in (kind.__name__.lower() for kind in MODELS)
+    file = Path(name) if not is_class and ("." in name or Path(name).exists()) else None
+    outlet = Outlet.of(given, file)
+    model, times = _model(name, file, given["fields"], cells), _times(given, cells)
+    shapes = state_shapes(model, 1, len(times)).values()
+    if (size := given["paths"] * sum(map(math.prod, shapes))) > MOST_NUMBERS:
+        raise ValueError(
+            f"--paths and --times must come to at most {MOST_NUMBERS:,} numbers, got {size:,.0f}"
+        )
+    check_fits(outlet.form, given["paths"] * len(times))
+    paths = simulate(model, times, measure=given["measure"], **options)
+
+    if outlet.form == "table":
+        outlet.write([_summary(paths), f"seed {paths.seed}\n".encode()])
+    else:
+        outlet.write_rows(["path", "time", *paths._columns], _rows(paths))
+        if given["seed"] is None:
+            say(f"seed {paths.seed}")
+    if outlet.plot:
+        title = f"{type(model).__name__}, {given['measure']}" + ", first asset" * model._several
+        with outlet.picture([title, f"At time {times[-1]:.3g}", "Probability plot"]) as axes:
+            plot.fan(paths, ax=axes[0])
+            with excusing(axes[1]):
+                plot.distribution(paths, ax=axes[1:])
+    return 0
+
+
+def _model(name: str, file: Path | None, pairs: Sequence[str], cells: Cells) -> Model:
+    base = load_model(file) if file else None
+    with naming("MODEL"):
+        kind = type(base) if base else class_named(name, MODELS)
+    record: dict[str, str] = {}
+    for pair in pairs:
+        text, _, value = (each.strip() for each in pair.partition("="))
+        if not value or (field := as_name(text)) in record:
+            raise ValueError(f"each field must be given once, as spot=100, got {quoted(pair)}")
+        if field not in (fields := fields_of(kind)):
+            meant = nearest(field, fields)
+            advice = f"Did you mean {meant}?" if meant else f"Its fields are {', '.join(fields)}."
+            raise ValueError(f"{kind.__name__} has no field {quoted(text)}. {advice}")
+        record[field] = value
+    built, faults = build(kind, record, cells, base)
+    if faults:
+        raise ValueError("\n".join(f"{field}=: {error}" for field, error in faults))
+    model = checked_model(built)
+    for field, doubt in doubts(model, record):
+        say(f"warning: {field}: {doubt}")
+    return model
+
+
+def _times(given: Given, cells: Cells) -> list[float]:
+    """Today, and then those asked for."""
+    text = given["times"].strip()
+    if text.lower() in SCHEDULES:
+        with naming("--expiry"):
+            return [0.0, *schedule(text, cells.times.read(given["expiry"] or "1"))]
+    if given["expiry"]:
+        raise ValueError("--expiry must be left out where --times is a list")
+    with naming("--times"):
+        times = cells.dates(text)
+    return times if not times or times[0] <= 0 else [0.0, *times]
+
+
+def _rows(paths: Paths) -> Iterator[Sequence[object]]:
+    times, columns = paths.times.tolist(), paths._columns.values()
+    for path in tracked(range(len(paths.spot)), "Writing", len(paths.spot)):
+        states = (column[path].tolist() for column in columns)
+        yield from zip([path] * len(times), times, *states, strict=True)
+
+
+def _summary(paths: Paths) -> bytes:
+    spots, rows = np.atleast_3d(paths.spot), []
+    figures = [spots.mean(axis=0), spots.std(axis=0), *np.quantile(spots, QUANTILES, axis=0)]
+    several = paths.spot.ndim == 3
+    for asset in range(spots.shape[2]):
+        places = max(4 - math.floor(math.log10(abs(figures[0][:, asset]).max() or 1)), 0)
+        for at, time in enumerate(paths.times):
+            cells = [f"{each[at, asset]:z.{min(places, 60)}f}" for each in figures]
+            rows.append([*[str(asset)] * several, f"{time:.4f}", *cells])
+    header = [*["asset"] * several, "time", "mean", "std", *(f"{each:.0%}" for each in QUANTILES)]
+    return as_table(header, rows, ">" * len(header))

@@ -1,0 +1,66 @@
+"""Gather what is wrong with a file, so that it can all be mended at once."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+MOST_SHOWN = 1000
+LONGEST_QUOTE = 60
+
+
+class FileError(ValueError):
+    """A file cannot be used. The message has one line for each fault."""
+
+
+class SettingError(ValueError):
+    """A fault that one flag settles for the whole file, so that it is reported only once."""
+
+
+def harmless(text: str) -> str:
+    """The text, with whatever a terminal would obey written as an escape."""
+    if text.isprintable():
+        return text
+    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+
+
+def quoted(text: str) -> str:
+    return f'"{harmless(text[:LONGEST_QUOTE])}{"..." * (len(text) > LONGEST_QUOTE)}"'
+
+
+def place(path: Path, line: int | None = None, column: str | None = None) -> str:
+    parts = str(path), line and f"line {line}", column and f"column {quoted(column)}"
+    return ", ".join(part for part in parts if part)
+
+
+class Faults:
+    def __init__(self, path: Path) -> None:
+        self.path, self.count = path, 0
+        self._found: list[tuple[int, str]] = []
+        self._settings: set[type] = set()
+
+    def add(self, line: int | None, column: str | None, message: str) -> None:
+        self.count += 1
+        self._found.append((line or 0, f"{place(self.path, line, column)}: {message}"))
+
+    def catch(self, line: int, column: str | None, error: Exception) -> None:
+        if type(error) in self._settings:
+            self.count += 1
+            return
+        if isinstance(error, SettingError):
+            self._settings.add(type(error))
+        self.add(line, column, str(error))
+
+    @contextmanager
+    def at(self, line: int, column: str | None = None) -> Iterator[None]:
+        """Turn a ValueError into a fault there."""
+        try:
+            yield
+        except ValueError as error:
+            self.catch(line, column, error)
+
+    def raise_any(self) -> None:
+        lines = [text for _, text in sorted(self._found, key=lambda each: each[0])]
+        if len(lines) > MOST_SHOWN:
+            lines[MOST_SHOWN:] = [f"{self.path}: and {len(lines) - MOST_SHOWN:,} more faults"]
+        if lines:
+            raise FileError("\n".join(lines))

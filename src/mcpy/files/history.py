@@ -1,0 +1,133 @@
+"""Read a history: a table of dates and prices."""
+
+import datetime
+import re
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcpy.cautions import warn
+from mcpy.files.faults import Faults, FileError, place, quoted
+from mcpy.files.numbers import Numbers, UnreadableError
+from mcpy.files.table import Dialect, Table, as_name, nearest, read_table
+from mcpy.files.times import Dates
+from mcpy.fitting.history import MOST_PRICES, needs_positive
+from mcpy.models import Model
+from mcpy.models.model import Floats
+from mcpy.progress import tracked
+
+# In order of preference.
+DATES = ("date", "datetime", "timestamp", "day", "week", "month", "time", "year", "years")
+PRICES = ("adj_close", "adjusted_close", "price", "close", "settle", "last", "spot", "value")
+MISSING = {"", ".", "-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "n.a.", "nan", "null", "nd"}
+SERIALS = range(10_000, 80_000)  # a spreadsheet's count of days, from 1927 to 2119
+
+
+class Prices(NamedTuple):
+    column: str
+    values: Floats
+    times: NDArray[Any] | None  # dates, or years
+
+
+def read_history(path: Path, dialect: Dialect, kind: type[Model], column: str | None) -> Prices:
+    wanted = None if column is None else as_name(column)
+    table = read_table(path, dialect, {*DATES, *PRICES, wanted or "date"}, MOST_PRICES, "prices")
+    if not table.names[0] and next(table.column(""), None):  # an index with no name
+        table.names[0] = "index" if "date" in table.names else "date"
+    when = _date_column(table, wanted)
+    name = _price_column(table, when, wanted)
+    others = [each for each in table.names if each != when or when in DATES[-3:]]
+    numbers = Numbers.of(dialect.decimal, table.separator, table.column(*others))
+    latest = (dialect.today or datetime.date.today()).year + 1
+    dates = Dates.of(dialect.date_order, table.column(when or ""), latest)
+
+    faults, values, missing = Faults(path), [], []
+    lines: dict[datetime.datetime | float, int] = {}
+    for line, record in tracked(table.records(faults), "Reading", len(table.rows)):
+        if when and record.get(name, "").lower() in MISSING:
+            with faults.at(line, when):
+                _read_time(record.get(when, ""), when, dates, numbers)
+            missing.append(line)
+            continue
+        try:
+            values.append(_read_price(record.get(name, ""), numbers, kind))
+        except ValueError as error:
+            faults.catch(line, name, error)
+        try:
+            time = _read_time(record.get(when, ""), when, dates, numbers) if when else line
+            if lines and type(time) is not type(first := next(iter(lines))):
+                raise ValueError(f"{quoted(record[when or ''])} is unlike line {lines[first]}")
+            if (twin := lines.setdefault(time, line)) != line:
+                raise ValueError(f"{quoted(record[when or ''])} is also on line {twin}")
+        except ValueError as error:
+            faults.catch(line, when, error)
+    faults.raise_any()
+    if missing:
+        others_too = f", nor on {len(missing) - 1:,} later lines" * (len(missing) > 1)
+        warn(f"{place(path, missing[0])}: there is no price here{others_too}. Each is left out.")
+    dated = isinstance(next(iter(lines), None), datetime.datetime)
+    times = np.array(list(lines), "datetime64[s]" if dated else float) if when else None
+    return Prices(name, np.array(values), times)
+
+
+def _read_price(cell: str, numbers: Numbers, kind: type[Model]) -> float:
+    if "%" in cell:
+        raise ValueError(f"must be a price and not a percentage, got {quoted(cell)}")
+    if (price := numbers.read(cell)) <= 0 and not kind._signed:
+        raise ValueError(f"prices {needs_positive(kind, price)}")
+    return price
+
+
+def _read_time(cell: str, name: str, dates: Dates, numbers: Numbers) -> datetime.datetime | float:
+    if date := dates.read(cell, months=True):
+        return date
+    if re.fullmatch(r"\d{5}", cell, re.ASCII) and int(cell) in SERIALS:
+        return datetime.datetime(1899, 12, 30) + datetime.timedelta(int(cell))
+    if name in DATES[-3:] or re.fullmatch(r"[12]\d{3}", cell, re.ASCII):
+        return numbers.read(cell)
+    raise UnreadableError(cell, "not a date, such as 2025-04-03")
+
+
+def _refuse_a_near_miss(table: Table, name: str, known: tuple[str, ...], advice: str) -> None:
+    meant = nearest(name, known, 0.74)
+    if meant and meant not in name:
+        raise FileError(
+            f"{place(table.path, table.line)}: unknown column {quoted(name)}. "
+            f"Did you mean {quoted(meant)}?{advice}"
+        )
+
+
+def _date_column(table: Table, wanted: str | None) -> str | None:
+    names = [name for name in table.names if name and name != wanted]
+    if known := [name for name in DATES if name in names]:
+        return known[0]
+    for name in (name for name in names if name not in PRICES):
+        try:
+            is_dated = Dates().read(next(table.column(name), ""), months=True) is not None
+        except ValueError:  # it has a date's form
+            is_dated = True
+        if is_dated or "date" in name:
+            _refuse_a_near_miss(table, name, DATES[:1], "")
+            return name
+    return None
+
+
+def _price_column(table: Table, when: str | None, wanted: str | None) -> str:
+    names = [name for name in table.names if name and name != when]
+    choices = ", ".join(map(quoted, names)) or "none"
+    if wanted is not None:
+        if wanted not in names:
+            raise FileError(
+                f"{table.path}: --column must be one of {choices}, got {quoted(wanted)}"
+            )
+        return wanted
+    for name in (name for name in names if name not in PRICES):
+        _refuse_a_near_miss(table, name, PRICES[:4], " If not, choose the prices with --column.")
+    if found := [name for name in PRICES if name in names] or names * (len(names) == 1):
+        return found[0]
+    raise FileError(
+        f"{place(table.path, table.line)}: no column is named price or close. Choose the prices "
+        f"with --column, from {choices}."
+    )

@@ -1,0 +1,125 @@
+"""Read numbers as people write them, with one decimal mark for a whole file."""
+
+import math
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from mcpy.files.faults import SettingError, quoted
+from mcpy.files.rows import Typed
+
+MARKS = {".": "point", ",": "comma"}
+_SPACES = " \u00a0\u2009\u202f"
+_MONEY = f"(?:(?:US)?[$€£¥]|USD|EUR|GBP|CHF)[{_SPACES}]?"
+_DRESSED = re.compile(
+    rf"(?P<sign>[-+]?)(?:{_MONEY})?(?P<inner>-?)(?P<digits>[\d.,](?:[\d.,'\u2019{_SPACES}]*?[\d.,])?)"
+    rf"(?:e(?P<power>[-+]?\d{{1,4}}))?[{_SPACES}]?(?:(?P<percent>%)|{_MONEY})?",
+    re.IGNORECASE | re.ASCII,
+)
+_DIGITS = {
+    mark: re.compile(
+        rf"(\d*|[1-9]\d{{0,2}}([{other}'\u2019{_SPACES}])\d{{3}}(?:\2\d{{3}})*)"
+        rf"(?:[{mark}](\d*))?",
+        re.ASCII,
+    )
+    for mark, other in (".,", ",.")
+}
+_LONGEST = 400
+
+
+class UnreadableError(ValueError):
+    """The text is of no form that is known here."""
+
+    def __init__(self, text: str, what: str = "not a number") -> None:
+        unsaved = ". It is a formula with no saved value: save the file from a spreadsheet"
+        super().__init__(f"{quoted(text)} is {what}" + unsaved * text.startswith("="))
+
+
+class DecimalMarkError(SettingError):
+    pass
+
+
+def _readings(text: str) -> dict[str, float]:
+    """Its value under each decimal mark that makes sense of it."""
+    text = text.replace("\u2212", "-").replace("\u2013", "-")
+    text = f"-{text[1:-1]}" if text[:1] + text[-1:] == "()" else text  # as accountants write
+    found = _DRESSED.fullmatch(text) if len(text) < _LONGEST else None
+    if not found or (found["sign"] and found["inner"]):
+        return {}
+    # Shifting the exponent makes 3.19% the very float that 0.0319 is.
+    sign, power = found["sign"] or found["inner"], int(found["power"] or 0)
+    power, readings = power - 2 * bool(found["percent"]), {}
+    for mark, pattern in _DIGITS.items():
+        if (parts := pattern.fullmatch(found["digits"])) and (parts[1] or parts[3]):
+            whole = parts[1].replace(parts[2], "") if parts[2] else parts[1]
+            # Nobody groups the digits of a percentage or of a mantissa.
+            if not (parts[2] and (found["percent"] or found["power"])):
+                readings[mark] = float(f"{sign}{whole}.{parts[3] or 0}e{power}")
+    return readings
+
+
+def _votes(cells: Iterable[str]) -> dict[str, int]:
+    votes = dict.fromkeys(MARKS, 0)
+    for cell in cells:
+        if ("." in cell or "," in cell) and not isinstance(cell, Typed):
+            readings = _readings(cell)
+            for mark in readings if len(readings) == 1 else ():
+                votes[mark] += 1
+            if max(votes.values()) >= 1000:
+                break
+    return votes
+
+
+class Numbers(NamedTuple):
+    mark: str | None = "."  # None if nothing has shown which it is
+    given: bool = True  # by the user, and not just inferred
+    comma_separated: bool = False
+    typed_in: bool = False  # on the command line, where 1.234 has a decimal point
+
+    @classmethod
+    def of(
+        cls,
+        given: str | None,
+        separator: str | None,
+        cells: Iterable[str],
+        lists: Iterable[str] = (),
+    ) -> "Numbers":
+        """The mark is the one that most of the `cells` show, or failing those the `lists`."""
+        if given:
+            return cls(given)
+        votes = _votes(cells)
+        if not any(votes.values()) and separator != ",":
+            votes = _votes(part for cell in lists for part in re.split(r"[\s:;]", cell))
+        mark = max(votes, key=votes.__getitem__) if any(votes.values()) else None
+        return cls(mark, False, separator == ",")
+
+    def read(self, text: str, *, in_text: bool = False) -> float:
+        """A number `in_text`, as in a list or a tenor, is one that no spreadsheet has rewritten. So
+        it may keep its point among decimal commas."""
+        value = float(text) if isinstance(text, Typed) else self._choose(text, in_text)
+        if not math.isfinite(value):
+            raise ValueError(f"{quoted(text)} is too large")
+        return value
+
+    def _choose(self, text: str, in_text: bool) -> float:
+        readings = _readings(text)
+        if not readings:
+            raise UnreadableError(text)
+        if len(readings) == 2 and readings["."] == readings[","]:
+            return readings["."]
+        pointed = (self.comma_separated or self.typed_in) and "," not in text
+        mark = "." if pointed and (self.typed_in or not self.mark) else self.mark
+        if len(readings) == 2:
+            if mark and (self.given or not (in_text and mark == "," and "." in text)):
+                return readings[mark]
+            raise DecimalMarkError(
+                f"{quoted(text)} is ambiguous: it is {readings['.']:g} with --decimal point, and "
+                f"{readings[',']:g} with --decimal comma. Give one of those flags."
+            )
+        ((own, value),) = readings.items()
+        mark = mark or ("." if self.comma_separated else own)
+        if own == mark or (in_text and own == "."):
+            return value
+        source = f"--decimal is {MARKS[mark]}" if self.given else f"the file has {MARKS[mark]}s"
+        lists = ". The items of a list are separated by spaces" * in_text
+        raise ValueError(f"{quoted(text)} has a decimal {MARKS[own]}, but {source}{lists}")

@@ -1,0 +1,77 @@
+"""Write rows as CSV, JSON or a workbook, and a file whole or not at all."""
+
+import csv
+import io
+import itertools
+import json
+import os
+import secrets
+import shutil
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+from mcpy.files.faults import harmless
+from mcpy.files.rows import MOST_LINES
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+_BATCH = 10_000
+
+
+def as_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Iterator[bytes]:
+    """Text that a spreadsheet would take for a formula gets an apostrophe before it."""
+    remaining = itertools.chain([header], rows)
+    while batch := list(itertools.islice(remaining, _BATCH)):
+        csv.writer(text := io.StringIO(), lineterminator="\n").writerows(
+            [_inert(cell) if isinstance(cell, str) else cell for cell in row] for row in batch
+        )
+        yield text.getvalue().encode()
+
+
+def _inert(text: str) -> str:
+    """Where semicolons separate cells, a formula could also start after one."""
+    parts = harmless(text).split(";")
+    return ";".join("'" * part.lstrip(' "').startswith(_FORMULA_STARTS) + part for part in parts)
+
+
+def as_json(records: Iterable[object]) -> Iterator[bytes]:
+    """A list, with a record on each line."""
+    yield b"["
+    for count, record in enumerate(records):
+        yield b"%s\n  %s" % (b"," * bool(count), json.dumps(record, allow_nan=False).encode())
+    yield b"\n]\n"
+
+
+def as_bytes(form: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> Iterable[bytes]:
+    if form == "json":
+        return as_json(dict(zip(header, row, strict=True)) for row in rows)
+    if form == "xlsx":
+        from mcpy.files.workbook import as_workbook  # which is slow to load
+
+        return [as_workbook(header, rows)]
+    return as_csv(header, rows)
+
+
+def check_fits(form: str, rows: int) -> None:
+    if form == "xlsx" and rows >= MOST_LINES:
+        raise ValueError(f"a workbook holds {MOST_LINES - 1:,} rows, and this needs {rows:,}")
+
+
+def write_whole(path: Path, parts: Iterable[bytes]) -> None:
+    """Write all of the parts, or leave the file as it was."""
+    if path.exists() and not path.is_file():  # a pipe or a device, which must not be replaced
+        with path.open("wb") as file:
+            file.writelines(parts)
+        return
+    partial = (target := path.resolve()).with_name(f".mcpy-{secrets.token_hex(8)}")
+    try:
+        with partial.open("xb") as file:
+            file.writelines(parts)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, partial)
+        os.replace(partial, target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
+    finally:
+        partial.unlink(missing_ok=True)

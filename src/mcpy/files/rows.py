@@ -1,0 +1,39 @@
+"""What every kind of file comes down to: rows of text, within limits."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from mcpy.files.faults import FileError
+
+MOST_BYTES = 100 * 10**6  # of a file, and of a workbook once it is unpacked
+MOST_LINES = 1_048_576  # as in Excel
+MOST_COLUMNS = 1000
+MOST_CELLS = 20 * 10**6
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]  # stripped of spaces
+
+
+class Typed(str):
+    """A number that a workbook holds as one, so that its point is surely decimal."""
+
+
+def read_bytes(path: Path) -> bytes:
+    with path.open("rb") as file:
+        too_big = path.stat().st_size > MOST_BYTES
+        data = b"" if too_big else file.read(MOST_BYTES + 1)  # a pipe has no size to ask for
+    if too_big or len(data) > MOST_BYTES:
+        raise FileError(f"{path}: the file is larger than the limit of {MOST_BYTES // 10**6} MB")
+    return data
+
+
+def check_extent(path: Path, lines: int, columns: int, cells: int) -> None:
+    for count, most, what in (
+        (lines, MOST_LINES, "rows"),
+        (columns, MOST_COLUMNS, "columns"),
+        (cells, MOST_CELLS, "cells"),
+    ):
+        if count > most:
+            raise FileError(f"{path}: there are more {what} than the limit of {most:,}")

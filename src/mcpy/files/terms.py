@@ -1,0 +1,95 @@
+"""Build a model or a product from named cells."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from mcpy.curves import Curve
+from mcpy.files.cells import AMOUNTS, DATE_LISTS, SCHEDULES, Cells, schedule
+from mcpy.files.faults import quoted
+from mcpy.files.table import nearest
+from mcpy.models import Model
+from mcpy.products import VarianceSwap
+from mcpy.terms import PERCENTAGE
+
+Fault = tuple[str, Exception]  # a field's name, and what is wrong with it
+UNLIKELY = {"rate": 1, "div": 1, "divs": 1, "vol": 5, "vols": 5}  # in size
+
+
+def fields_of(kind: type[Any]) -> dict[str, dataclasses.Field[Any]]:
+    return {field.name: field for field in dataclasses.fields(kind)}
+
+
+def class_named(text: str, kinds: Iterable[type[Any]]) -> type[Any]:
+    known = {kind.__name__.lower(): kind for kind in kinds}
+    name = "".join(text[:100].lower().replace("_", " ").replace("-", " ").split())
+    if name not in known:
+        meant = nearest(name, known)
+        raise ValueError(
+            f"must be one of {', '.join(kind.__name__ for kind in known.values())}, got "
+            + quoted(text)
+            + (f". Did you mean {known[meant].__name__}?" if meant else "")
+        )
+    return known[name]
+
+
+def field_of(error: Exception) -> str:
+    """A check's message starts with the field's name."""
+    return str(error).split()[0]
+
+
+def build(
+    kind: type[Any], record: Mapping[str, str], cells: Cells, base: Model | None = None
+) -> tuple[Any, list[Fault]]:
+    """It, or else what is wrong. An empty cell takes its value from the `base`, or its default."""
+    values: dict[str, object] = {}
+    faults: list[Fault] = []
+    for name, field in fields_of(kind).items():
+        try:
+            if name in record:
+                values[name] = _read(kind, field, record, cells)
+            elif base:
+                values[name] = getattr(base, name)
+            elif field.default is dataclasses.MISSING:
+                values[name] = _left_out(kind, field, record)
+        except ValueError as error:
+            faults.append((name, error))
+    try:
+        return None if faults else kind(**values), faults
+    except (ValueError, TypeError) as error:
+        return None, [(field_of(error), error)]
+
+
+def _read(
+    kind: type[Any], field: dataclasses.Field[Any], record: Mapping[str, str], cells: Cells
+) -> object:
+    cell = record[field.name]
+    if field.name in DATE_LISTS and cell.lower() in SCHEDULES:
+        expiry = cells.times.read(record["expiry"]) if "expiry" in record else None
+        # A variance swap's first return is the one from today.
+        return [0.0] * (kind is VarianceSwap) + schedule(cell, expiry)
+    if field.name in AMOUNTS and "%" in cell and kind is not VarianceSwap:
+        raise ValueError(f"must be an amount and not a percentage, got {quoted(cell)}")
+    return cells.read(cell, field)
+
+
+def _left_out(kind: type[Any], field: dataclasses.Field[Any], record: Mapping[str, str]) -> object:
+    if field.type == float | None:
+        return None  # an Asian's strike is then its average
+    if field.name == "fixings" and "past_fixings" in record:
+        return ()
+    raise ValueError(f"{kind.__name__} needs a value here")
+
+
+def doubts(model: Model, record: Mapping[str, str]) -> list[tuple[str, str]]:
+    """The fields that are allowed, but look like percentages written without their sign."""
+    found = []
+    for name in UNLIKELY.keys() & record.keys() & fields_of(type(model)).keys():
+        value = getattr(model, name)
+        parts = value if isinstance(value, tuple) else [value]
+        size = max(abs(each) for part in parts for each in getattr(part, "values", [part]))
+        is_an_amount = model._signed and name == "vol"
+        if size > UNLIKELY[name] and "%" not in record[name] and not is_an_amount:
+            cash = " Cash goes in dividends." * (name == "div" and isinstance(value, Curve))
+            found.append((name, f"{size:g} means {size:.0%} a year. {PERCENTAGE}{cash}"))
+    return sorted(found)
