@@ -1,0 +1,84 @@
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import mcpy as mc
+from cases import ZOO
+
+STORED = Path(__file__).parents[2] / "stored/version-1"
+CURVE = mc.Curve([0.5, 2], [0.2, 0.25])
+# The stored files are never written again: every release must load them as these.
+VERSION_1 = {
+    "heston": mc.Heston(
+        spot=100, v0=0.04, kappa=1.5, theta=0.05, sigma=0.5, rho=-0.6, rate=CURVE, div=0.02,
+        dividends=[(0.5, 2)], premium=0.04,
+    ),
+    "merton": mc.Merton(
+        spot=100, vol=CURVE, jump_rate=[1, 2], jump_return=-0.1, jump_vol=0.1, compensated=False
+    ),
+    "multigbm": mc.MultiGBM(spots=[1, 2], vols=[0.2, 0.3], corr=0.5, divs=[0.01, CURVE]),
+    "empirical": mc.Empirical(spot=100, returns=[0.1, -0.1], period=0.5),
+    "marlim": mc.Marlim(spot=18, level=20, kappa=0.3, vol=0.2, jump_rate=0.25,
+                        jump_size=(0.3, 0.1)),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("name", VERSION_1)
+def test_files_of_version_1_load(name):
+    assert mc.load_model(STORED / f"{name}.json") == VERSION_1[name]
+
+
+@pytest.mark.parametrize("model", [*ZOO.values(), *VERSION_1.values()])
+def test_every_model_comes_back_to_the_bit(model, tmp_path):
+    model = replace(model, premium=0.1 + 0.2)
+    mc.save_model(model, path := str(tmp_path / "model.json"))
+    assert mc.load_model(path) == model
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ('"version": 1', '"version": 2', "A later release wrote it"),
+        ('"mcpy-model"', '"other"', "not a saved model"),
+        ('"Heston"', '"Hestn"', "Did you mean Heston"),
+        ('"kappa"', '"kapa"', 'Did you mean "kappa"'),
+        ('"kappa": 1.5,', "", '"kappa" is missing'),
+        ('"kappa": 1.5,', '"kappa": 1.5, "kappa": 2,', "more than once"),
+        ("1.5", "NaN", "kappa must be a finite number"),
+        ("1.5", '"1.5"', "kappa must be a number"),
+        ("1.5", "1,5", r"line \d+: this is not JSON"),
+        ("1.5", "[" * 10**5, "recursion"),
+    ],
+    ids=lambda each: each[:20],
+)
+def test_a_damaged_file_is_named(old, new, words, tmp_path):
+    (path := tmp_path / "m.json").write_text((STORED / "heston.json").read_text().replace(old, new))
+    with pytest.raises(ValueError, match=f"m.json.*{words}"):
+        mc.load_model(path)
+
+
+VALUES = st.recursive(
+    st.none() | st.booleans() | st.floats() | st.integers() | st.text(max_size=3),
+    lambda inner: (
+        st.lists(inner, max_size=3) | st.dictionaries(st.sampled_from(["times", "values"]), inner)
+    ),
+    max_leaves=5,
+)
+
+
+@given(name=st.sampled_from(list(VERSION_1)), value=VALUES, data=st.data())
+def test_any_field_gives_a_model_or_an_error_with_the_files_name(
+    name, value, data, tmp_path_factory
+):
+    document = json.loads((STORED / f"{name}.json").read_text())
+    document["fields"][data.draw(st.sampled_from(list(document["fields"])))] = value
+    (path := tmp_path_factory.getbasetemp() / "any.json").write_text(json.dumps(document))
+    try:
+        result = mc.load_model(path)
+    except ValueError as error:
+        result = str(error)
+    assert type(result) is type(VERSION_1[name]) or result.startswith(str(path))
