@@ -16,7 +16,7 @@ requirements = $(BIN)/python -c 'import tomllib; \
 
 .PHONY: demo test lint validate bench vectorised clean
 
-demo: $(VENV)/built
+demo: $(VENV)/built $(VENV)/needs-plot
 	$(BIN)/mcpy price examples/book.csv
 
 # On the build that this processor picks, and then the kernels' own on the baseline.

@@ -43,6 +43,7 @@ class _Display:
             transient=True, redirect_stdout=False,
         )  # fmt: skip
         bars.start()
+        bars.console.show_cursor()  # or a run that is killed would leave it hidden
         return bars
 
     def draw(self) -> None:

@@ -29,8 +29,8 @@ def implied_vol(
     Parameters
     ----------
     price : float, Estimate or array_like
-        From the discounted payoff of the forward, which gives 0, to below what an infinite
-        volatility would give.
+        From the discounted payoff of the forward, which to its rounding gives 0, to below what an
+        infinite volatility would give.
     spot : float
     strike, expiry : float or array_like
         Above 0.
@@ -50,21 +50,21 @@ def implied_vol(
     """
     side = 1 if _checks.choice("kind", kind, ("call", "put")) == "call" else -1
     given = np.asarray(price, dtype=object)
-    prices = np.reshape([getattr(each, "value", each) for each in given.flat], given.shape)
+    values = _checks.array("price", [getattr(each, "value", each) for each in given.flat])
     prices, strikes, times, rates, divs = checked_options(
-        "price", _checks.array("price", prices), strike, expiry, rate, div
+        "price", values.reshape(given.shape), strike, expiry, rate, div
     )
     asset = _checks.positive("spot", spot, LARGEST_AMOUNT) * np.exp(-divs * times)
     cash = strikes * np.exp(-rates * times)
     least, most = np.maximum(side * (asset - cash), 0), asset if side > 0 else cash
-    slack = ROUNDING * (asset + cash) * (least > 0)
+    slack = 4 * ROUNDING * (asset + cash) * (least > 0)
     for at in np.flatnonzero((prices < least - slack) | (prices >= most)):
         raise ValueError(
             f"price must be from {least.flat[at]:.9g} to below {most.flat[at]:.9g} for a {kind} "
             f"with strike {strikes.flat[at]:g} and expiry {times.flat[at]:g}, "
             f"got {prices.flat[at]:.9g}"
         )
-    value = np.maximum(prices - least, 0) / np.sqrt(asset) / np.sqrt(cash)
+    value = np.where(prices - least > slack, prices - least, 0) / np.sqrt(asset) / np.sqrt(cash)
     vols: Floats = deviation_of(value, np.log(asset / cash)) / np.sqrt(times)
     return vols if vols.ndim else float(vols)
 

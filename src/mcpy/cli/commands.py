@@ -92,7 +92,7 @@ def price(**given: Any) -> int:
     help="The real world's drift is higher by the model's premium. Default: risk-neutral.",
 )  # fmt: skip
 @flags.simulation
-@flags.today
+@flags.notation
 @flags.results("a fan chart, and the last prices against the lognormal")
 def simulate(**given: Any) -> int:
     """Simulate a model's paths.

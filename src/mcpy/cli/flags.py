@@ -59,15 +59,17 @@ def model_output(plot: str) -> Flag[Any]:
     return output("table csv json", "Save the model here, as JSON, for --model.", plot)
 
 
-today = click.option(
-    "--today", metavar="DATE", help="The day from which dates count, ACT/365, such as 2025-04-03."
-)
-reading = together(
-    today,
+notation = together(
+    click.option(
+        "--today", metavar="DATE", help="The day from which dates count, such as 2025-04-03."
+    ),
     click.option("--decimal", type=choice("point", "comma"), help="Settles a number like 1,234."),
     click.option(
         "--date-order", type=choice("dmy", "mdy", "ymd"), help="Settles a date like 03/04/2025."
     ),
+)
+reading = together(
+    notation,
     click.option("--sheet", metavar="NAME", help="The sheet of a workbook that has several."),
     click.option("--ignore", metavar="COLUMN", multiple=True, help="Skip a column. Repeatable."),
 )

@@ -32,6 +32,8 @@ SCHEDULES = {"daily": 252, "weekly": 52, "monthly": 12, "quarterly": 4}  # dates
 
 _FRACTION = re.compile(r"(\d{1,9}) ?/ ?([1-9]\d{0,8})", re.ASCII)
 _TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_TRUTHS |= {"wahr": True, "falsch": False, "vrai": True, "faux": False}
+_SHORT = {"c": "call", "p": "put"}
 
 
 def schedule(name: str, expiry: float | None) -> list[float]:
@@ -62,7 +64,8 @@ class Cells(NamedTuple):
 
     def read(self, cell: str, field: Field[Any]) -> object:
         if field.type in (str, str | None):
-            return re.sub(r"[\s_-]+(and[\s_-]+)?", "-", cell[:100].lower())
+            word = re.sub(r"[\s_-]+(and[\s_-]+)?", "-", cell[:100].lower())
+            return _SHORT.get(word, word) if field.name == "kind" else word
         if field.type is bool:
             if cell.lower() not in _TRUTHS:
                 raise UnreadableError(cell, "neither true nor false")
@@ -101,8 +104,13 @@ class Cells(NamedTuple):
         return [self.times.read(part, in_text=True) for part in _items(cell)]
 
     def several(self, cell: str) -> list[float]:
-        if re.search(r"\d[\u00a0\u2009\u202f]\d{3}(?!\d)", cell):
-            raise ValueError(f"{quoted(cell)} has a space that may part thousands, or two numbers")
+        spaces = "\u00a0\u2009\u202f" + " " * self.numbers.spaced
+        commas = self.numbers.mark != "," and not self.numbers.given and " " not in cell
+        if re.search(rf"(?<![\d.,])[1-9]\d{{0,2}}[{spaces}{',' * commas}]\d{{3}}(?!\d)", cell):
+            raise ValueError(
+                f"{quoted(cell)} may be one number or several. In a list, write numbers with no "
+                "thousands separator, and with two spaces between them."
+            )
         return [self.numbers.read(part, in_text=True) for part in _items(cell)]
 
     def number_or_list(self, cell: str) -> float | list[float]:

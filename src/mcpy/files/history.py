@@ -1,7 +1,9 @@
 """Read a history: a table of dates and prices."""
 
 import datetime
+import itertools
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,8 +13,9 @@ from numpy.typing import NDArray
 from mcpy.cautions import warn
 from mcpy.files.faults import Faults, FileError, place, quoted
 from mcpy.files.numbers import Numbers, UnreadableError
+from mcpy.files.rows import is_percentage
 from mcpy.files.table import Dialect, Table, as_name, nearest, read_table
-from mcpy.files.times import Dates
+from mcpy.files.times import Dates, depends_on_order
 from mcpy.fitting.history import MOST_PRICES, needs_positive
 from mcpy.models import Model
 from mcpy.models.model import Floats
@@ -22,6 +25,7 @@ from mcpy.progress import tracked
 DATES = ("date", "datetime", "timestamp", "day", "week", "month", "time", "year", "years")
 PRICES = ("adj_close", "adjusted_close", "price", "close", "settle", "last", "spot", "value")
 MISSING = {"", ".", "-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "n.a.", "nan", "null", "nd"}
+MISSING |= {"#n/a n/a", "#nv"}
 SERIALS = range(10_000, 80_000)  # a spreadsheet's count of days, from 1927 to 2119
 
 
@@ -34,8 +38,10 @@ class Prices(NamedTuple):
 def read_history(path: Path, dialect: Dialect, kind: type[Model], column: str | None) -> Prices:
     wanted = None if column is None else as_name(column)
     table = read_table(path, dialect, {*DATES, *PRICES, wanted or "date"}, MOST_PRICES, "prices")
-    if not table.names[0] and next(table.column(""), None):  # an index with no name
-        table.names[0] = "index" if "date" in table.names else "date"
+    if not table.names[0] and any(row.cells[0] for row in table.rows):
+        table.names[0] = "index"
+    if [as_name(row.cells[0]).removesuffix("time") for row in table.rows[:2]] == ["ticker", "date"]:
+        table.names[0], table.rows[:2] = "date", []  # yfinance's header has three rows
     when = _date_column(table, wanted)
     name = _price_column(table, when, wanted)
     others = [each for each in table.names if each != when or when in DATES[-3:]]
@@ -64,6 +70,7 @@ def read_history(path: Path, dialect: Dialect, kind: type[Model], column: str | 
         except ValueError as error:
             faults.catch(line, when, error)
     faults.raise_any()
+    _check_order(table, when, lines, dialect)
     if missing:
         others_too = f", nor on {len(missing) - 1:,} later lines" * (len(missing) > 1)
         warn(f"{place(path, missing[0])}: there is no price here{others_too}. Each is left out.")
@@ -72,8 +79,25 @@ def read_history(path: Path, dialect: Dialect, kind: type[Model], column: str | 
     return Prices(name, np.array(values), times)
 
 
+def _check_order(
+    table: Table, when: str | None, lines: Mapping[Any, int], dialect: Dialect
+) -> None:
+    """Rows that run neither forwards nor backwards are the mark of misread dates."""
+    times = list(lines)
+    for before, after in itertools.pairwise(times):
+        if (before < after) != (times[0] < times[1]):
+            fault = f"{place(table.path, lines[after], when)}: the dates are out of order here"
+            if not dialect.date_order and any(map(depends_on_order, table.column(when or ""))):
+                raise FileError(
+                    f"{fault}, so they may be misread, or a spreadsheet may have swapped some days "
+                    "and months. If they are right, give --date-order dmy, mdy or ymd."
+                )
+            warn(f"{fault}, and are sorted. Check that no day and month have been swapped.")
+            return
+
+
 def _read_price(cell: str, numbers: Numbers, kind: type[Model]) -> float:
-    if "%" in cell:
+    if is_percentage(cell):
         raise ValueError(f"must be a price and not a percentage, got {quoted(cell)}")
     if (price := numbers.read(cell)) <= 0 and not kind._signed:
         raise ValueError(f"prices {needs_positive(kind, price)}")
@@ -85,9 +109,13 @@ def _read_time(cell: str, name: str, dates: Dates, numbers: Numbers) -> datetime
         return date
     if re.fullmatch(r"\d{5}", cell, re.ASCII) and int(cell) in SERIALS:
         return datetime.datetime(1899, 12, 30) + datetime.timedelta(int(cell))
-    if name in DATES[-3:] or re.fullmatch(r"[12]\d{3}", cell, re.ASCII):
-        return numbers.read(cell)
-    raise UnreadableError(cell, "not a date, such as 2025-04-03")
+    if re.fullmatch(r"\d{9,10}", cell, re.ASCII):  # Unix's seconds
+        return datetime.datetime(1970, 1, 1) + datetime.timedelta(seconds=int(cell))
+    is_years = name in DATES[-3:] or re.fullmatch(r"[12]\d{3}", cell, re.ASCII)
+    if is_years and abs(years := numbers.read(cell)) < 3000:
+        return years
+    advice = f". If the column holds no dates, give --ignore {quoted(name)}" * (name not in DATES)
+    raise UnreadableError(cell, f"not a date, such as 2025-04-03{advice}")
 
 
 def _refuse_a_near_miss(table: Table, name: str, known: tuple[str, ...], advice: str) -> None:
@@ -111,7 +139,9 @@ def _date_column(table: Table, wanted: str | None) -> str | None:
         if is_dated or "date" in name:
             _refuse_a_near_miss(table, name, DATES[:1], "")
             return name
-    return None
+    # Rather than lose the rows' order, take a first column that is no price for their dates.
+    first, *rest = filter(None, table.names)
+    return first if rest and first not in (*PRICES, "open", "high", "low", wanted) else None
 
 
 def _price_column(table: Table, when: str | None, wanted: str | None) -> str:

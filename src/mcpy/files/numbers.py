@@ -75,6 +75,7 @@ class Numbers(NamedTuple):
     given: bool = True  # by the user, and not just inferred
     comma_separated: bool = False
     typed_in: bool = False  # on the command line, where 1.234 has a decimal point
+    spaced: bool = False  # do plain spaces part thousands?
 
     @classmethod
     def of(
@@ -85,13 +86,15 @@ class Numbers(NamedTuple):
         lists: Iterable[str] = (),
     ) -> "Numbers":
         """The mark is the one that most of the `cells` show, or failing those the `lists`."""
+        cells = list(cells)
+        spaced = any(" " in cell and re.search(r"\d \d{3}", cell) for cell in cells)
         if given:
-            return cls(given)
+            return cls(given, spaced=spaced)
         votes = _votes(cells)
         if not any(votes.values()) and separator != ",":
             votes = _votes(part for cell in lists for part in re.split(r"[\s:;]", cell))
         mark = max(votes, key=votes.__getitem__) if any(votes.values()) else None
-        return cls(mark, False, separator == ",")
+        return cls(mark, False, separator == ",", spaced=spaced)
 
     def read(self, text: str, *, in_text: bool = False) -> float:
         """A number `in_text`, as in a list or a tenor, is one that no spreadsheet has rewritten. So
@@ -117,9 +120,9 @@ class Numbers(NamedTuple):
                 f"{readings[',']:g} with --decimal comma. Give one of those flags."
             )
         ((own, value),) = readings.items()
-        mark = mark or ("." if self.comma_separated else own)
+        mark = mark or ("." if self.comma_separated or (self.typed_in and in_text) else own)
         if own == mark or (in_text and own == "."):
             return value
-        source = f"--decimal is {MARKS[mark]}" if self.given else f"the file has {MARKS[mark]}s"
+        source = f"--decimal is {MARKS[mark]}" if self.given else f"the rest have {MARKS[mark]}s"
         lists = ". The items of a list are separated by spaces" * in_text
         raise ValueError(f"{quoted(text)} has a decimal {MARKS[own]}, but {source}{lists}")

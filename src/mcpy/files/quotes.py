@@ -7,6 +7,7 @@ from typing import Any
 from mccore import _checks
 from mcpy.files.faults import Faults, FileError, quoted
 from mcpy.files.numbers import Numbers
+from mcpy.files.rows import is_percentage
 from mcpy.files.table import Dialect, read_table
 from mcpy.files.times import Times
 from mcpy.fitting.quotes import MOST_QUOTES, check_expiry, check_vol
@@ -29,7 +30,10 @@ def read_quotes(path: Path, dialect: Dialect, flags: Mapping[str, object]) -> di
     times = Times.of(numbers, dialect.date_order, dialect.today, table.column("expiry"))
 
     faults = Faults(path)
-    columns: dict[str, list[float]] = {name: [] for name in COLUMNS if name in table.names}
+    # A column of rates may be empty, but not in part: a blank could mean 0, or "as above".
+    given = [name for name in COLUMNS if name in table.names]
+    given = [name for name in given if name not in ("rate", "div") or any(table.column(name))]
+    columns: dict[str, list[float]] = {name: [] for name in given}
     firsts: dict[object, tuple[int, float]] = {}
     for line, record in table.records(faults):
         row: dict[str, float] = {}
@@ -53,8 +57,6 @@ def read_quotes(path: Path, dialect: Dialect, flags: Mapping[str, object]) -> di
 
 def _read(name: str, cell: str, times: Times) -> float:
     if not cell:
-        if name in ("rate", "div"):
-            return 0.0
         raise ValueError("a quote needs a value here")
     if name == "expiry":
         check_expiry(time := times.read(cell))
@@ -64,7 +66,7 @@ def _read(name: str, cell: str, times: Times) -> float:
         check_vol(value)
     elif name in ("rate", "div"):
         _checks.real(name, value, -1, 1, hint=PERCENTAGE)
-    elif "%" in cell:
+    elif is_percentage(cell):
         raise ValueError(f"must be an amount and not a percentage, got {quoted(cell)}")
     else:
         _checks.positive(name, value)

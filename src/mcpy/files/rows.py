@@ -20,6 +20,14 @@ class Typed(str):
     """A number that a workbook holds as one, so that its point is surely decimal."""
 
 
+class Percentage(Typed):
+    """One that it shows as a percentage."""
+
+
+def is_percentage(cell: str) -> bool:
+    return "%" in cell or isinstance(cell, Percentage)
+
+
 def read_bytes(path: Path) -> bytes:
     with path.open("rb") as file:
         too_big = path.stat().st_size > MOST_BYTES

@@ -4,13 +4,14 @@ import datetime
 import difflib
 import itertools
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from mcpy.files import text
 from mcpy.files.faults import Faults, FileError, quoted
 from mcpy.files.rows import Row, read_bytes
+from mcpy.progress import tracked
 
 MOST_TITLE_ROWS = 40
 _FIGURE = re.compile(r"[-+(]?[\d.,/:\- ]*\d[%)]?", re.ASCII)
@@ -85,7 +86,12 @@ def read_table(
     """The header is the row that has most of the `known` names, and anything above is a title."""
     aliases = aliases or {}
     known = {*known, *aliases}
-    rows, separator = _read_rows(path, dialect, known)
+
+    def check_count(count: int, spare: int = MOST_TITLE_ROWS) -> None:
+        if count > most_rows + spare:
+            raise FileError(f"{path}: there are more {rows_are} than the limit of {most_rows:,}")
+
+    rows, separator = _read_rows(path, dialect, known, check_count)
     if not rows:
         raise FileError(f"{path}: the file is empty")
     at = _find_header(rows, known)[1]
@@ -95,18 +101,18 @@ def read_table(
             f"{path}, line {rows[0].line}: a row must name the columns, above the {rows_are}, got "
             + quoted((separator or " ").join(rows[0].cells))
         )
-    for row in rows[:at]:
-        if sum(map(_is_figure, row.cells)) >= max(2, sum(map(bool, header.cells)) // 3):
-            faults.add(row.line, None, f"this is above the header, which is on line {header.line}")
     body = [row for row in rows[at + 1 :] if row.cells != header.cells]  # as between two pages
-    if not 0 < len(body) <= most_rows:
-        limit = f"there are {len(body):,} {rows_are}, and the limit is {most_rows:,}"
-        faults.add(None, None, limit if body else f"there are no {rows_are} under the header")
+    if not body:
+        raise FileError(f"{path}: there are no {rows_are} under the header")
+    check_count(len(body), 0)
+    for row in rows[:at]:
+        if _is_like(row, body[0]):
+            faults.add(row.line, None, f"this is above the header, which is on line {header.line}")
 
     names = [as_name(cell) for cell in header.cells]
     ignored = {as_name(name) for name in dialect.ignore}
-    if not names[0] and [row.cells[0] for row in body] == list(map(str, range(len(body)))):
-        ignored.add("row_number")  # as pandas writes it
+    if not names[0] and all(row.cells[0].isdigit() and len(row.cells[0]) < 8 for row in body):
+        ignored.add("row_number")  # the index, as pandas writes it
         names[0] = "row_number"
     for name in ignored.difference(names):
         faults.add(header.line, None, f"--ignore must name a column, got {quoted(name)}")
@@ -123,15 +129,18 @@ def read_table(
 
 
 def _read_rows(
-    path: Path, dialect: Dialect, known: Collection[str]
+    path: Path, dialect: Dialect, known: Collection[str], check_count: Callable[[int], None]
 ) -> tuple[list[Row], str | None]:
     data = read_bytes(path)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise FileError(f"{path}: this is an old .xls file, or has a password. Save it as .xlsx.")
     if data.startswith(b"PK\x03\x04"):
-        from mcpy.files.workbook import read_sheets  # which is slow to load
+        from mcpy.files.workbook import Workbook  # which is slow to load
 
-        return _choose_sheet(path, read_sheets(path, data), dialect.sheet, known), None
+        book = Workbook(path, data)
+        starts = {name: book.start(name, MOST_TITLE_ROWS + 1) for name in book.sheets}
+        name = _choose_sheet(path, starts, dialect.sheet, known)
+        return [] if name is None else book.rows(name, check_count), None
     if dialect.sheet is not None:
         raise FileError(f"{path}: --sheet is for an .xlsx workbook, and this is text")
     whole = text.decode(path, data)
@@ -144,31 +153,43 @@ def _read_rows(
 
     separator = max(text.SEPARATORS, key=fitness)
     text.check_text(path, whole, separator)
-    return list(text.split(path, whole, separator)), separator
+    rows = []
+    for row in tracked(text.split(path, whole, separator), "Opening", whole.count("\n") + 1):
+        rows.append(row)
+        check_count(len(rows))
+    return rows, separator
 
 
 def _choose_sheet(
     path: Path, sheets: Mapping[str, list[Row]], wanted: str | None, known: Collection[str]
-) -> list[Row]:
+) -> str | None:
+    """It is never a guess between two that each look like a table."""
     if wanted is not None:
-        for name, rows in sheets.items():
+        for name in sheets:
             if name.lower() == wanted.lower():
-                return rows
+                return name
         choices = ", ".join(map(quoted, sheets))
         raise FileError(f"{path}: --sheet must be one of {choices}, got {quoted(wanted)}")
     scores = {name: _find_header(rows, known)[0] for name, rows in sheets.items() if rows}
-    best = max((min(score[0], 2), *score[1:2]) for score in [*scores.values(), (0, 0)])
-    likely = [name for name, score in scores.items() if (min(score[0], 2), *score[1:2]) == best]
+    likely = [name for name, (names, heads) in scores.items() if names > 1 or heads > 1]
+    likely = likely or [name for name, score in scores.items() if any(score)] or [*scores][:1]
     if len(likely) > 1:
         raise FileError(
             f"{path}: the table could be on any of the sheets {', '.join(map(quoted, likely))}. "
             "Choose one with --sheet."
         )
-    return sheets[likely[0]] if likely else []
+    return likely[0] if likely else None
 
 
 def _is_figure(cell: str) -> bool:
     return len(cell) < 40 and bool(_FIGURE.fullmatch(cell))
+
+
+def _is_like(row: Row, data: Row) -> bool:
+    """Has it figures and words in much the same places?"""
+    pairs = [pair for pair in zip(row.cells, data.cells, strict=False) if all(pair)]
+    unlike = sum(_is_figure(first) != _is_figure(second) for first, second in pairs)
+    return sum(map(_is_figure, row.cells)) > 1 and unlike < len(pairs) / 3
 
 
 def _header_score(rows: Sequence[Row], at: int, known: Collection[str]) -> tuple[int, int]:

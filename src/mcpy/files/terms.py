@@ -7,6 +7,7 @@ from typing import Any
 from mcpy.curves import Curve
 from mcpy.files.cells import AMOUNTS, DATE_LISTS, SCHEDULES, Cells, schedule
 from mcpy.files.faults import quoted
+from mcpy.files.rows import is_percentage
 from mcpy.files.table import nearest
 from mcpy.models import Model
 from mcpy.products import VarianceSwap
@@ -68,7 +69,7 @@ def _read(
         expiry = cells.times.read(record["expiry"]) if "expiry" in record else None
         # A variance swap's first return is the one from today.
         return [0.0] * (kind is VarianceSwap) + schedule(cell, expiry)
-    if field.name in AMOUNTS and "%" in cell and kind is not VarianceSwap:
+    if field.name in AMOUNTS and is_percentage(cell) and kind is not VarianceSwap:
         raise ValueError(f"must be an amount and not a percentage, got {quoted(cell)}")
     return cells.read(cell, field)
 
@@ -89,7 +90,7 @@ def doubts(model: Model, record: Mapping[str, str]) -> list[tuple[str, str]]:
         parts = value if isinstance(value, tuple) else [value]
         size = max(abs(each) for part in parts for each in getattr(part, "values", [part]))
         is_an_amount = model._signed and name == "vol"
-        if size > UNLIKELY[name] and "%" not in record[name] and not is_an_amount:
+        if size > UNLIKELY[name] and not (is_percentage(record[name]) or is_an_amount):
             cash = " Cash goes in dividends." * (name == "div" and isinstance(value, Curve))
             found.append((name, f"{size:g} means {size:.0%} a year. {PERCENTAGE}{cash}"))
     return sorted(found)

@@ -14,6 +14,7 @@ from mcpy.files.numbers import DecimalMarkError, Numbers, UnreadableError
 LATEST = 1000  # years. More is a calendar year, or a spreadsheet's count of days.
 _MONTHS = "january february march april may june july august september october november december"
 _NAMES = {name[:size]: month for month, name in enumerate(_MONTHS.split(), 1) for size in (3, 4, 9)}
+_NAMES |= {"q1": 1, "q2": 4, "q3": 7, "q4": 10}
 _CLOCK = re.compile(
     r"[ t]+(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)? ?(?:z|utc|[-+]\d\d:?\d\d)?$", re.ASCII
 )
@@ -33,6 +34,8 @@ _MONTH_ALONE = [
     re.compile(pattern, re.ASCII)
     for pattern in (
         r"(?P<y>\d{4})[-/m](?P<m>\d\d?)",
+        r"(?P<y>(?:18|19|20)\d\d)[- ]?(?P<m>\d\d|q[1-4])",
+        r"(?P<m>q[1-4])[- ]?(?P<y>\d{4})",
         r"(?P<m>\d\d?)[-/](?P<y>\d{4})",
         rf"(?P<m>[a-z]+){_GAP}(?P<y>\d{{4}}|\d\d)",
     )
@@ -54,17 +57,26 @@ def _tidy(text: str) -> str:
     return _WEEKDAY.sub("", " ".join(text.lower().split())) if len(text) < 60 else ""
 
 
+def _order_shown(first: str, second: str) -> str | None:
+    return "dmy" if int(first) > 12 else "mdy" if int(second) > 12 else None
+
+
+def depends_on_order(text: str) -> bool:
+    return bool(_NUMERIC.match(text))
+
+
 class Dates(NamedTuple):
     order: str | None = None  # of a date such as 03/04/2025, if known
     latest_year: int = 2068  # that two digits can mean
+    wary: bool = False  # that 27-06-30 could start with its year
 
     @classmethod
     def of(cls, given: str | None, cells: Iterable[str], latest_year: int) -> "Dates":
         """The order is the one that the dates show, as 25/03/2025 does, if they all agree."""
-        shown = set()
+        shown: set[str] = set()
         for cell in () if given else cells:
             for first, _, second, _ in re.findall(rf"(?<![\d./-]){_NUMERIC.pattern}(?!\d)", cell):
-                shown |= {"dmy"} if int(first) > 12 else {"mdy"} if int(second) > 12 else set()
+                shown |= set(filter(None, [_order_shown(first, second)]))
         return cls(given or ("mixed" if len(shown) > 1 else next(iter(shown), None)), latest_year)
 
     def read(self, text: str, *, months: bool = False) -> datetime.datetime | None:
@@ -90,7 +102,13 @@ class Dates(NamedTuple):
             return tuple(filter(None, found.groups()))
         if found := _NUMERIC.fullmatch(bare):
             first, mark, second, last = found.groups()
-            order = self.order or ("dmy" if mark == "." or int(first) == int(second) else None)
+            order = self.order or _order_shown(first, second)
+            order = order or ("dmy" if mark == "." or int(first) == int(second) else None)
+            if self.wary and mark == "-" and int(second) <= 12 and int(last) <= 31:
+                raise DateOrderError(
+                    f"{quoted(text)} is ambiguous: the year could be first or last. Give "
+                    "--date-order ymd, dmy or mdy."
+                )
             if order == "ymd" and len(last) == 2:
                 return first, second, last
             if order in ("dmy", "mdy"):
@@ -120,7 +138,8 @@ class Times(NamedTuple):
     def of(
         cls, numbers: Numbers, order: str | None, today: datetime.date | None, cells: Iterable[str]
     ) -> "Times":
-        return cls(numbers, Dates.of(order, cells, (today.year if today else 2000) + 79), today)
+        dates = Dates.of(order, cells, (today.year if today else 2000) + 79)
+        return cls(numbers, dates._replace(wary=not order), today)
 
     def read(self, text: str, *, in_text: bool = False) -> float:
         if date := self.dates.read(text):

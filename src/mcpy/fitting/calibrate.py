@@ -7,20 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcpy.analytic.errors import NoFormulaError
-from mcpy.analytic.implied import deviation_of, log_value_and_slope
-from mcpy.analytic.laws import law
+from mcpy.analytic.implied import log_value_and_slope
 from mcpy.cautions import warn
 from mcpy.curves import Curve
 from mcpy.fitting.quotes import Quotes, checked_quotes
 from mcpy.fitting.smile_search import FIELDS, LIMITS, Found, Search
-from mcpy.fitting.surface import Surface
+from mcpy.fitting.surface import model_vols
 from mcpy.models import Model, checked_class
 from mcpy.models.model import Floats
 from mcpy.progress import heeds_progress
 
 LEAST_QUOTE = 1e-10  # a time value, as a share of the price. Less is no market's.
-AGREEMENT = 1e-6  # in volatility, between the fast integral and `analytic.price`
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -154,31 +151,3 @@ def _caution(found: Found, quotes: Quotes) -> None:
         warn("quotes of one expiry cannot tell v0, kappa and theta apart, so it holds there only")
     elif not found.settled:
         warn("the search was still creeping when it stopped: other fields fit about as well")
-
-
-def model_vols(model: Model, strikes: Floats, times: Floats, near: Floats) -> Floats:
-    """The model's implied volatilities, which are somewhere `near` these.
-
-    The fast integral serves where `analytic.price` bears it out, on the quotes worth least.
-    """
-    forwards = np.array([model._forward(time) for time in times.tolist()])
-    moneyness = np.log(forwards / strikes)
-    surface = Surface(times, moneyness, near, "jumps" in model._states)
-    values = surface.values([model])[0]
-    vols = surface.vols(values)[0]
-
-    def slowly(at: int) -> float:
-        side, time = 1 if moneyness[at] < 0 else -1, float(times[at])
-        try:
-            price = law(model, time).european(float(strikes[at]), side)
-        except NoFormulaError:
-            return float(vols[at])
-        value = np.array(price / math.sqrt(forwards[at] * strikes[at]))
-        return float(deviation_of(value, moneyness[at]) / math.sqrt(time))
-
-    for rows in surface.rows:
-        for at in rows[np.argsort(values[rows])].tolist():
-            fast, vols[at] = vols[at], slowly(at)
-            if abs(fast - vols[at]) < AGREEMENT:
-                break
-    return vols

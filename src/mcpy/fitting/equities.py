@@ -116,7 +116,7 @@ def fit_merton(history: History, rate: Rate, div: Rate) -> Fit:
     plain, top = fit_gbm(history, rate, div), _of_prices(history, height(peak))
     terms: dict[str, Any] = {"spot": history.prices[-1], "rate": rate, "div": div}
     gain = top - plain.log_likelihood
-    if jumps_are_evident("Merton", gain, peak[1], peak[2] * history.period, moves):
+    if jumps_are_evident("Merton", gain, peak[1], peak[2], history, moves):
         errors = standard_errors(height, peak, ranges, fields)
         return Fit(model=Merton(**terms, **fields(peak)), stderr=errors, log_likelihood=top)
     found: dict[str, Any] = dict.fromkeys(fields(peak), 0.0) | {

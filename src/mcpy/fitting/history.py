@@ -1,6 +1,8 @@
 """Check a history of prices, and put it in order."""
 
 import datetime
+import numbers
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +16,9 @@ from mcpy.models.model import Floats
 from mcpy.terms import LARGEST_AMOUNT
 
 MOST_PRICES = 1_000_000
+MOST_GAPS = 0.7  # as a share of the time, beyond which days and months may have been swapped
 SHORTEST_PERIOD, LONGEST_PERIOD = 1e-9, 100
+_ISO = re.compile(r"\d{4}-\d\d")
 
 
 class History(NamedTuple):
@@ -42,6 +46,8 @@ def checked_history(
         known = np.asarray(prices.notna())
         if known.shape == stamps.shape:
             prices, stamps = np.asarray(prices)[known], stamps[known]
+    if np.ma.is_masked(prices):
+        raise ValueError("prices must have no masked entry. Leave those out, and give `times`.")
     values = _checks.array("prices", prices, -LARGEST_AMOUNT, LARGEST_AMOUNT)
     if values.ndim != 1 or not fewest <= len(values) <= MOST_PRICES:
         got = f"{len(values):,}" if values.ndim == 1 else f"shape {values.shape}"
@@ -62,6 +68,10 @@ def checked_history(
     if stamps is not None:
         order = np.argsort(stamps, kind="stable")
         values, spacing = values[order], _spacing(stamps[order])
+        if (share := 1 - len(spacing.periods) / spacing.periods.sum()) > MOST_GAPS:
+            warn(
+                f"gaps take up {share:.0%} of the time that these prices span. Are the dates right?"
+            )
     return History(values, _checked_period(period, spacing.period), spacing.periods)
 
 
@@ -69,7 +79,7 @@ def _checked_period(given: object, dated: float | None) -> float:
     if given is None and dated is None:
         raise ValueError(
             "period must be given, as the years from one price to the next, such as 1/252, unless "
-            "the prices have dates a day or more apart"
+            "their dates tell it"
         )
     period = _checks.positive("period", dated if given is None else given)
     hint = "It is the years from one price to the next, such as 1/252."
@@ -85,12 +95,17 @@ def _index_dates(prices: object) -> NDArray[Any] | None:
     if index is None or callable(index) or not len(index):
         return None
     index = index.to_timestamp() if hasattr(index, "to_timestamp") else index
-    if isinstance(index[0], str):  # as read_csv leaves them
-        try:
-            return _checked_times(index) if index[0][4:5] == "-" else None
-        except (TypeError, ValueError):
-            return None
-    return _checked_times(index) if isinstance(index[0], datetime.date) else None
+    first = index[0]
+    if isinstance(first, datetime.date) or (isinstance(first, str) and _ISO.match(first)):
+        return _checked_times(index)
+    last = index[-1]
+    falling_years = isinstance(first, numbers.Real) and 1800 < last < first < 2200
+    if falling_years or (isinstance(first, str | tuple) and re.search(r"\d\d", str(first))):
+        warn(
+            f"the index of prices, such as {first!r}, is not of dates, so the first price is taken "
+            "as the oldest. Convert it by pandas.to_datetime, or give `times`."
+        )
+    return None
 
 
 def _checked_times(given: Any) -> NDArray[Any]:  # noqa: ANN401
@@ -99,6 +114,9 @@ def _checked_times(given: Any) -> NDArray[Any]:  # noqa: ANN401
     times = np.asarray(given)
     if times.dtype.kind in "iuf":
         return _checks.array("times", times, -_checks.LONGEST_TIME, _checks.LONGEST_TIME)
+    for each in times.flat:  # NumPy would take "20250403" for a year, and a duration for a date
+        if not isinstance(each, datetime.date | np.datetime64) and not _ISO.match(str(each)):
+            raise ValueError(f"times must be years, or dates such as 2025-04-03, got {each!r}")
     try:
         local = [each.replace(tzinfo=None) if _has_zone(each) else each for each in times.flat]
         dates = np.array(local, dtype="datetime64[ms]").reshape(times.shape)

@@ -5,10 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from mcpy.cautions import warn
+from mcpy.fitting.history import History
 from mcpy.fitting.shocks import QUIETEST, Moves
 from mcpy.models.model import Floats
 
 MOST_JUMPS = 1.0  # expected in a period. More would only imitate a diffusion.
+FEW_JUMPS = 10
 # The log-likelihood that jumps must add. Normal returns gain so much in under 1 history in 100.
 EVIDENCE = {"Merton": 6.0, "Marlim": 8.0}
 
@@ -23,17 +25,24 @@ def outliers(moves: Moves, lengths: Floats) -> Iterator[Floats]:
             yield sizes[order[:count]]
 
 
-def jumps_are_evident(name: str, gain: float, vol: float, expected: float, moves: Moves) -> bool:
-    """Judge a peak, given its volatility and the jumps that it expects in a period."""
+def jumps_are_evident(
+    name: str, gain: float, vol: float, jump_rate: float, history: History, moves: Moves
+) -> bool:
+    """Judge a peak, given what it adds to the log-likelihood."""
     if gain < EVIDENCE[name]:
         warn(
             f"these prices show no clear jumps, so {name} is fitted with a jump_rate of 0: jumps "
             f"would add {max(gain, 0):.1f} to the log-likelihood, and {EVIDENCE[name]:g} is needed"
         )
         return False
-    if expected > 0.99 * MOST_JUMPS or vol < 1.01 * QUIETEST * moves.usual:
+    if jump_rate * history.period > 0.99 * MOST_JUMPS or vol < 1.01 * QUIETEST * moves.usual:
         warn(
             f"these prices cannot tell {name}'s jumps from its diffusion, so the fit stops at a "
             "limit. Many unchanged prices, or a volatility that varies, can cause that."
+        )
+    elif (count := jump_rate * history.lengths.sum()) < FEW_JUMPS:
+        warn(
+            f"these prices hold only about {max(count, 1):.0f} of {name}'s jumps, so the errors of "
+            "the jumps' fields may be far too small"
         )
     return True

@@ -90,7 +90,8 @@ def standard_errors(
     moves, free = np.diag(steps), np.flatnonzero(known & (lows < peak - 2 * steps))
     free = free[peak[free] + 2 * steps[free] < highs[free]]
     information = np.eye(len(peak)) * STEP**2
-    for i, j in itertools.combinations_with_replacement(free, 2):
+    pairs = list(itertools.combinations_with_replacement(free, 2))
+    for i, j in tracked(pairs, "Errors", len(pairs)):
         signs = itertools.product((1, -1), repeat=2)
         bend = sum(a * b * height(peak + a * moves[i] + b * moves[j]) for a, b in signs)
         information[i, j] = information[j, i] = -bend / 4

@@ -177,7 +177,7 @@ def fit_reverting(kind: type[MeanReverting], history: History, rate: float | Cur
         jumping = search.with_jumps()
         gain = search.height(jumping.point) - search.height(peak.point)
         vol, jump_rate = jumping.point[2:4]
-        if jumps_are_evident("Marlim", gain, vol, jump_rate * period, search.moves):
+        if jumps_are_evident("Marlim", gain, vol, jump_rate, history, search.moves):
             peak = jumping
 
     if search.has_level(peak.point):

@@ -13,7 +13,7 @@ from mcpy.models.model import Complexes, Floats
 QUIETEST = 0.2  # the least volatility between jumps, as a share of the usual move's
 ROUNDING = 1e-15  # of a density from its transform, against its peak
 TRUSTED = 16  # the logarithm of how far above that a density must be
-MOST_TILTS = 4
+MOST_TILTS, MOST_GRIDS = 4, 24
 
 Jumps = Callable[[Complexes, float], Complexes]  # ln E[exp(order jumps)], over a step's length
 
@@ -45,8 +45,11 @@ class Lattice:
     """
 
     def __init__(self, shocks: Floats, lengths: Floats, moves: Moves) -> None:
-        # Steps that are within 2% of each other share a density.
-        _, kinds = np.unique(np.round(np.log(lengths / lengths.min()) * 50), return_inverse=True)
+        # Steps within 2% of each other share a density, or within more if there would be many.
+        logs, band = np.log(lengths / lengths.min()), 0.02
+        while len(np.unique(np.round(logs / band))) > MOST_GRIDS:
+            band *= 1.5
+        kinds = np.unique(np.round(logs / band), return_inverse=True)[1]
         self.groups = []
         for kind in range(kinds.max() + 1):
             rows = np.flatnonzero(kinds == kind)

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy  # whose parts load when first used
 
 from mcpy.fitting.quotes import Quotes
-from mcpy.fitting.surface import Surface
+from mcpy.fitting.surface import JUMP_SLACK, Surface
 from mcpy.models import SVCJ, Bates, Heston, Merton, Model
 from mcpy.models.model import Floats
 from mcpy.progress import tracked
@@ -50,7 +51,9 @@ class Found(NamedTuple):
 class Search:
     def __init__(self, kind: type[Model], quotes: Quotes) -> None:
         self.kind, self.quotes, self.names = kind, quotes, FIELDS[kind]
-        self.surface = Surface(quotes.times, quotes.moneyness, quotes.vols, kind is not Heston)
+        slack = 0 if kind is Heston else JUMP_SLACK
+        self.surface = Surface(quotes.times, quotes.moneyness, quotes.vols, slack)
+        self._priced = lru_cache(1)(self._price)  # the slopes are wanted where the errors just were
         lows, highs, self.logged = np.transpose([LIMITS[name] for name in self.names])
         self.bounds = self._point(lows), self._point(highs)
 
@@ -65,13 +68,18 @@ class Search:
         terms: dict[str, Any] = {"spot": 1, **self._fields(point)}
         return self.kind(**terms)
 
+    def _price(self, *point: float) -> tuple[list[int], Floats, Floats, Floats]:
+        sizes = self.surface.sizes(model := self._model(np.array(point)))
+        values = self.surface.values([model], sizes)[0]
+        return sizes, values, *self.surface.vols(values)
+
     def _errors(self, point: Floats) -> Floats:
-        return self.surface.vols(self.surface.values([self._model(point)])[0])[0] - self.quotes.vols
+        return self._priced(*point)[2] - self.quotes.vols
 
     def _slopes(self, point: Floats) -> Floats:
-        points = [point, *(point + NUDGE * np.eye(len(point)))]
-        values = self.surface.values([self._model(each) for each in points])
-        slopes: Floats = (values[1:] - values[0]) / NUDGE * self.surface.vols(values[0])[1]
+        sizes, values, _, by_value = self._priced(*point)
+        models = [self._model(each) for each in point + NUDGE * np.eye(len(point))]
+        slopes: Floats = (self.surface.values(models, sizes) - values) / NUDGE * by_value
         return slopes.T
 
     def descend(self, start: Mapping[str, float], most: int) -> Found:

@@ -20,15 +20,23 @@ def spacing_of_days(days: Floats) -> Spacing:
     """For rising dates, as days from 1970."""
     gaps = np.diff(days)
     usual = float(np.quantile(gaps, 0.25, method="lower"))
-    if usual < 0.7:  # how much of a year a night is worth is for the user to say
-        return Spacing(None, np.ones_like(gaps))
-    if usual < 1.3:
-        return _daily(np.floor(days).astype(np.int64))
+    if usual < 0.7:
+        return _intraday(days, np.maximum(np.round(gaps / usual), 1), usual)
+    if usual < 1.3:  # the time of day may wander across midnight, as summer time does in UTC
+        return _daily(np.round(days - days[0] % 1).astype(np.int64))
     for yearly, (least, most) in CALENDAR.items():
         periods = np.round(gaps * yearly / 365.25)
-        if least <= usual <= most and (periods < 1).mean() < 0.02:
+        keeps_time = abs(gaps.sum() - periods.sum() * 365.25 / yearly) < 5 + 0.03 * gaps.sum()
+        if least <= usual <= most and keeps_time and (periods < 1).mean() < 0.02:
             return Spacing(1 / yearly, np.maximum(periods, 1))
     return Spacing(usual / 365, gaps / usual)
+
+
+def _intraday(days: Floats, periods: Floats, usual: float) -> Spacing:
+    """Where a market shuts, a night is one step, and the user must say how long a step is."""
+    if len(np.unique(np.floor(days % 1 * 24 + 1e-3))) > 20 and len(np.unique(days // 1 % 7)) == 7:
+        return Spacing(float(np.ptp(days) / periods.sum()) / 365, periods)
+    return Spacing(None, np.where(np.diff(days // 1) > 0, 1, periods))
 
 
 def _daily(days: np.ndarray) -> Spacing:

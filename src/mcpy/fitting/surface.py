@@ -5,18 +5,23 @@ less the integral over u > 0 of Re[exp(ium) M(1/2 + iu)] / (pi (u^2 + 1/4)) (Lew
 strikes of an expiry share M, and the nodes depend on the quotes alone, so their waves are kept.
 """
 
+import contextlib
 import math
 from collections.abc import Sequence
 from typing import cast
 
 import numpy as np
 
+from mcpy.analytic.errors import NoFormulaError
 from mcpy.analytic.implied import deviation_of, log_value_and_slope
+from mcpy.analytic.laws import law
 from mcpy.models import Model
 from mcpy.models.model import Complexes, Floats
 
 LEAST_VALUE = 1e-13  # under this, a time value is lost in the integral's rounding
 NEGLIGIBLE = -32  # the logarithm of what the integral may leave out
+AGREEMENT = 1e-7  # in volatility
+JUMP_SLACK = 0.5
 TURNS = 20  # radians that one panel resolves
 MOST_PANELS = 256
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
@@ -44,13 +49,14 @@ class _Expiry:
 
 
 class Surface:
-    def __init__(self, times: Floats, moneyness: Floats, vols: Floats, jumps: bool) -> None:
+    def __init__(self, times: Floats, moneyness: Floats, vols: Floats, slack: float) -> None:
+        """`slack` is the distance in ln price to resolve, beyond the strikes and the diffusion."""
         self.times, self.moneyness = times, moneyness
         self.rows = [np.flatnonzero(times == time) for time in np.unique(times)]
         self.expiries = []
         for rows in self.rows:
             time = float(times[rows[0]])
-            spread = 2 * float(np.median(vols[rows])) * math.sqrt(time) + 0.5 * jumps
+            spread = 2 * float(np.median(vols[rows])) * math.sqrt(time) + slack
             self.expiries.append(_Expiry(time, moneyness[rows], spread))
         # Where to look for the end of each integral.
         self.marks = np.unique(np.geomspace(4, MOST_PANELS, 24).round().astype(int))
@@ -61,21 +67,21 @@ class Surface:
         # With fields that are numbers, each model's formula serves for an array of times.
         return model._log_moment(orders, cast(float, times))
 
-    def _sizes(self, model: Model) -> list[int]:
+    def sizes(self, model: Model) -> list[int]:
         """The nodes that each expiry needs."""
         times = self.dates[:, None]
-        sizes = self._log_moments(model, self.probes, times).real - np.log(self.probes.imag)
-        alive = sizes + np.nan_to_num(model._ripple(self.probes, cast(float, times))) > NEGLIGIBLE
-        last = (alive * np.arange(1, len(self.marks) + 1)).max(axis=1)
-        sizes = len(_NODES) * self.marks[np.minimum(last, len(self.marks) - 1)]
-        return [int(size) for size in sizes]
-
-    def values(self, models: Sequence[Model]) -> Floats:
-        """Each model's time values, on the nodes that suit the first."""
         with np.errstate(all="ignore"):
-            sizes = self._sizes(models[0])
-            nodes = [each.nodes[:size] for each, size in zip(self.expiries, sizes, strict=True)]
-            orders, times = 0.5 + 1j * np.concatenate(nodes), np.repeat(self.dates, sizes)
+            tails = self._log_moments(model, self.probes, times).real - np.log(self.probes.imag)
+            tails += np.nan_to_num(model._ripple(self.probes, cast(float, times)))
+        last = ((tails > NEGLIGIBLE) * np.arange(1, len(self.marks) + 1)).max(axis=1)
+        panels = self.marks[np.minimum(last, len(self.marks) - 1)]
+        return [len(_NODES) * int(count) for count in panels]
+
+    def values(self, models: Sequence[Model], sizes: Sequence[int]) -> Floats:
+        """Each model's time values."""
+        nodes = [each.nodes[:size] for each, size in zip(self.expiries, sizes, strict=True)]
+        orders, times = 0.5 + 1j * np.concatenate(nodes), np.repeat(self.dates, sizes)
+        with np.errstate(all="ignore"):
             moments = np.exp([self._log_moments(model, orders, times) for model in models])
         parts = np.split(np.nan_to_num(moments), np.cumsum(sizes)[:-1], axis=1)
         values = np.empty((len(models), len(self.times)))
@@ -89,3 +95,24 @@ class Surface:
         deviations = deviation_of(kept, self.moneyness)
         slopes = log_value_and_slope(deviations, self.moneyness)[1]
         return deviations / roots, (values > LEAST_VALUE) / (kept * roots * slopes)
+
+
+def model_vols(model: Model, strikes: Floats, times: Floats, near: Floats) -> Floats:
+    """The model's implied volatilities, which are somewhere `near` these.
+
+    The fast integral serves where two sets of nodes agree, and `analytic.price` elsewhere.
+    """
+    forwards = np.array([model._forward(time) for time in times.tolist()])
+    moneyness, found = np.log(forwards / strikes), []
+    for slack in JUMP_SLACK, 3 * JUMP_SLACK:
+        surface = Surface(times, moneyness, near, slack)
+        values = surface.values([model], surface.sizes(model))[0]
+        found.append(surface.vols(values)[0])
+    vols = found[-1]
+    for at in np.flatnonzero((abs(vols - found[0]) > AGREEMENT) | (values < 100 * LEAST_VALUE)):
+        with contextlib.suppress(NoFormulaError):
+            price = law(model, times[at]).european(strikes[at], 1 if moneyness[at] < 0 else -1)
+            # Where the price underflows, this is the most that the volatility can be.
+            value = np.array(max(price / math.sqrt(forwards[at] * strikes[at]), 1e-300))
+            vols[at] = deviation_of(value, moneyness[at]) / math.sqrt(times[at])
+    return vols

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mcpy.fitting.calibrate import Calibration, model_vols
+from mcpy.fitting.calibrate import Calibration
+from mcpy.fitting.surface import model_vols
 from mcpy.plot.canvas import BLUE, COLOURS, GREY, checked, finished, panels
 from mcpy.studies.convergence import Convergence
 from mcpy.studies.timing import Timing
@@ -31,7 +32,7 @@ def smile(calibration: Calibration, *, ax: "Axes | None" = None) -> "Figure":
         grid = np.linspace(strikes.min(), strikes.max(), 60)
         ours = model_vols(found.model, grid, np.full(60, time), np.full(60, np.median(vols)))
         label = f"{365 * time:.0f} days" if time < 1 else f"{time:.3g} year{'s' * (time != 1)}"
-        ax.plot(grid, np.where(ours > 0, 100 * ours, np.nan), color=colour, label=label)
+        ax.plot(grid, 100 * ours, color=colour, marker="" if np.ptp(grid) else "_", label=label)
         ax.plot(strikes, 100 * vols, "o", color=colour, markersize=3.5)
     ax.plot([], [], "o", color=GREY, markersize=3.5, label="Market")
     ax.plot([], [], color=GREY, label=type(found.model).__name__)

@@ -16,6 +16,7 @@ from mcpy.models import Model, checked_model
 from mcpy.options import checked_paths, choose_method, choose_seed
 from mcpy.pricing.price import Options, price
 from mcpy.products import Product, checked_product
+from mcpy.products.early import Early
 from mcpy.progress import heeds_progress, tracked
 from mcpy.terms import is_list
 
@@ -162,7 +163,7 @@ def convergence(
         found, bias, error = price(product, model, **given), 0.0, 0.0
         if not found.exact:
             # An exercise rule's bias depends on the paths.
-            more = paths if steps is None else max(paths, BIAS_PATHS)
+            more = paths if isinstance(product, Early) else max(paths, BIAS_PATHS)
             closer = price(product, model, **(given | Options(paths=more, sampling="sobol")))
             bias, error = closer.value - true, math.hypot(closer.stderr, doubt)
         rms = math.hypot(bias, found.stderr)
