@@ -1,10 +1,13 @@
+import os
 from collections import Counter
 
 import pytest
 from hypothesis import settings
 
 import mccore
+from mcpy.cli import main
 
+os.environ["MPLBACKEND"] = "agg"  # no test opens a window
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("quick")
 
@@ -22,3 +25,10 @@ def pytest_collection_modifyitems(items):
             if seen[item.function] % 3:
                 item.add_marker(pytest.mark.long)
             seen[item.function] += 1
+
+
+@pytest.fixture
+def run(tmp_path, capsys, monkeypatch):
+    """The command, in an empty folder. It gives the exit code, the output and the messages."""
+    monkeypatch.chdir(tmp_path)
+    return lambda *arguments: (main(list(map(str, arguments))), *capsys.readouterr())

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 import pytest
+from matplotlib import pyplot
 
 import mccore
 import mcpy
@@ -34,6 +35,7 @@ def test_the_manuals_examples_print_what_they_show(page, capsys):
     """A comment after a call of print is a line of its output."""
     code = "".join(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
     exec(code, {})
+    pyplot.close("all")
     printed = capsys.readouterr().out.splitlines()
     shown = re.findall(r"^print\(.*\)  # (.*)$", code, re.MULTILINE)
     assert shown

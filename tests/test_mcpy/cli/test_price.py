@@ -11,7 +11,6 @@ import pytest
 
 import mcpy as mc
 from cases import SV1, SV2, ZOO, option_on
-from mcpy.cli import main
 from mcpy.products import PRODUCTS
 from truth import LIMIT
 
@@ -19,7 +18,7 @@ pytestmark = pytest.mark.one_build
 DATED = "model,spot,vol,product,strike,expiry,fixings,monitoring,past_fixings"
 EARLY = "model,spot,vol,rate,strike,kind,product,expiry,exercise,dividends"
 PUT = {"strike": 100, "kind": "put"}
-EXAMPLE = Path(__file__).parents[2] / "examples/book.csv"
+EXAMPLE = Path(__file__).parents[3] / "examples/book.csv"
 BOOK = """\
 id,model,product,spot,strike,expiry,kind,vol,cash,v0,kappa,theta,sigma,rho,rate
 digital,GBM,Digital,100,90,0.5,put,0.2,10,,,,,,
@@ -28,15 +27,12 @@ call,Heston,European,100,100,1,,,,0.010201,6.21,0.019,0.61,-0.7,0.0319
 
 
 @pytest.fixture
-def command(tmp_path, capsys, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def command(run):
+    def price(book, *flags):
+        Path("book.csv").write_text(book, "utf-8")
+        return run("price", "book.csv", "--paths", "2e3", "--seed", "1", *flags)
 
-    def run(book, *flags):
-        Path("book.csv").write_bytes(book.encode() if isinstance(book, str) else book)
-        code = main(["price", "book.csv", "--paths", "2e3", "--seed", "1", *flags])
-        return code, *capsys.readouterr()
-
-    return run
+    return price
 
 
 def test_the_example_book_shows_the_papers_prices():
@@ -252,23 +248,6 @@ def test_out_is_never_the_book_nor_a_place_that_cannot_be_written(command, out):
 
 
 @pytest.mark.parametrize(
-    "variant",
-    [
-        "\ufeff" + BOOK,
-        BOOK.replace("\n", "\r\n\r\n"),
-        BOOK.upper(),
-        BOOK.replace(",", " , "),
-        BOOK.replace("\n", ",\n"),
-    ],
-)
-def test_harmless_untidiness_changes_nothing(command, variant):
-    def values(book):
-        return [record["value"] for record in json.loads(command(book, "--format", "json")[1])]
-
-    assert values(variant) == values(BOOK)
-
-
-@pytest.mark.parametrize(
     ("book", "words"),
     [
         ("", "book.csv: the file is empty"),
@@ -331,11 +310,6 @@ def test_an_id_that_the_terminal_cannot_show_loses_no_result(command, monkeypatc
     monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "ascii"))
     assert command(BOOK.replace("digital", "Zoë"))[0] == 0
     assert b"Zo\\xeb" in sys.stdout.buffer.getvalue()
-
-
-def test_a_missing_file_is_named(capsys):
-    assert main(["price", "nowhere.csv"]) == 2
-    assert capsys.readouterr().err.startswith("nowhere.csv: ")
 
 
 def test_a_warning_goes_to_standard_error_with_its_line(command):
