@@ -100,3 +100,26 @@ def quantlib_least_squares(model, put, paths):
         )
     )
     return option.NPV(), option.errorEstimate()
+
+
+def quantlib_calibration(spot, strike, expiry, implied_vol, rate, div=0):
+    """The sum of squared errors in volatility, from a plain start, on 64 nodes."""
+    today, years = ql.Settings.instance().evaluationDate, ql.Actual365Fixed()
+    days = [round(365 * time) for time in expiry]
+    zeros = dict(zip(days, np.broadcast_to(rate, len(days)).tolist(), strict=True))
+    dates, rates = [today + day for day in (0, *zeros)], [zeros[days[0]], *zeros.values()]
+    curve = ql.YieldTermStructureHandle(ql.ZeroCurve(dates, rates, years))
+    yields = ql.YieldTermStructureHandle(ql.FlatForward(today, div, years))
+    process = ql.HestonProcess(curve, yields, ql.makeQuoteHandle(spot), 0.1, 1, 0.1, 0.5, -0.5)
+    model, helpers = ql.HestonModel(process), []
+    engine = ql.AnalyticHestonEngine(model, 64)
+    for day, level, vol in zip(days, strike.tolist(), implied_vol.tolist(), strict=True):
+        helper = ql.HestonModelHelper(
+            ql.Period(day, ql.Days), ql.NullCalendar(), spot, level, ql.makeQuoteHandle(vol),
+            curve, yields, ql.BlackCalibrationHelper.ImpliedVolError,
+        )  # fmt: skip
+        helper.setPricingEngine(engine)
+        helpers.append(helper)
+    ending = ql.EndCriteria(400, 40, 1e-8, 1e-8, 1e-8)
+    model.calibrate(helpers, ql.LevenbergMarquardt(1e-8, 1e-8, 1e-8), ending)
+    return sum(helper.calibrationError() ** 2 for helper in helpers)

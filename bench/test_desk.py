@@ -1,0 +1,59 @@
+"""Calibration beside QuantLib's, and how the time of a book grows with its rows."""
+
+import numpy as np
+import pytest
+
+import market
+import mcpy as mc
+import peers
+from mcpy.cli import main
+
+
+def test_calibration(race):
+    """Without the DAX's own quotes, it takes those of its fitted model with seeded noise."""
+    if real := market.FOLDER.is_dir():
+        quotes = market.dax_quotes()
+    else:
+        quotes = market.quotes_of(market.DAX, market.DAX_STRIKES, market.DAX_EXPIRIES)
+        quotes["implied_vol"] += np.random.default_rng(1).normal(0, 0.013, 104)
+    squares = {}
+
+    def ours():
+        squares["ours"] = np.sum(mc.calibrate(mc.Heston, **quotes).errors ** 2)
+        return 1e6
+
+    def theirs():
+        squares["theirs"] = peers.quantlib_calibration(**quotes)
+        return 1e6
+
+    race(f"ms, {'the DAX' if real else 'a like surface'}", "QuantLib", 1, ours, theirs, rounds=11)
+    assert squares["ours"] == pytest.approx(squares["theirs"], rel=1e-3)
+
+
+BOOKS = {  # the models in a book of so many rows, and the flags
+    "one model": (lambda rows: 1, []),
+    "10 rows a model": (lambda rows: rows // 10, ["--paths", "4096"]),
+}
+
+
+@pytest.mark.parametrize("name", BOOKS)
+def test_a_book_takes_time_in_proportion_to_its_rows(race, tmp_path, name):
+    """Heston calls on eight expiries, from reading the file to writing the prices."""
+    models, flags = BOOKS[name]
+
+    def book(rows):
+        lines = ["model,spot,v0,kappa,theta,sigma,rho,product,strike,expiry"]
+        for row in range(rows):
+            spot, expiry = 100 + row // (rows // models(rows)) / 1000, (1 + row % 8) / 4
+            strike = 90 + row % 201 / 10
+            lines.append(f"Heston,{spot},0.04,2,0.05,0.6,-0.7,European,{strike},{expiry}")
+        (path := tmp_path / f"{rows}.csv").write_text("\n".join(lines))
+
+        def run():
+            arguments = [str(path), "--seed=1", "--threads=1", f"--out={tmp_path / 'out.csv'}"]
+            assert main(["price", *arguments, *flags]) == 0
+            return rows
+
+        return run
+
+    race(f"10,000 rows, {name}", "1,000 rows", 0.9, book(10_000), book(1000), rounds=3)
