@@ -55,6 +55,7 @@ def test_a_call_that_is_held_to_expiry_has_the_lognormal_chance():
     assert found.boundary.tolist() == [np.inf, 110]
 
 
+@pytest.mark.long
 def test_a_long_american_puts_boundary_is_mertons_perpetual_one():
     model, ratio = replace(GBM, rate=0.1), 2 * 0.1 / 0.2**2
     found = timing(mc.American(strike=100, expiry=12, kind="put"), model, paths=2**10)
@@ -65,6 +66,7 @@ def test_a_long_american_puts_boundary_is_mertons_perpetual_one():
 # By Brownian bridges, against the boundary of QuantLib 1.44's QdFpAmericanEngine, which is at
 # 0.7489 of the strike today
 @pytest.mark.parametrize(("strike", "chance", "time"), [(115, 0.686, 0.454), (132, 0.976, 0.045)])
+@pytest.mark.costly
 def test_an_american_waits_until_its_own_boundary(strike, chance, time):
     found = timing(mc.American(strike=strike, expiry=1, kind="put"), replace(GBM, vol=0.25))
     assert_within_error_bar(found.probability, chance, 0.008)
@@ -104,6 +106,7 @@ def test_no_exercise_at_all_is_a_warning_and_no_confident_zero():
 
 
 @pytest.mark.parametrize("name", ZOO)
+@pytest.mark.costly
 def test_a_higher_drift_makes_a_put_less_likely_under_every_model(name):
     model, options = ZOO[name], {"steps": 8} if name == "HullWhiteSV" else {}
     real, neutral = (
