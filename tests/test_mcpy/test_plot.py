@@ -67,7 +67,9 @@ def test_errors_are_drawn_against_time():
 def test_a_puts_boundary_rises_to_its_strike():
     put = mc.Bermudan(strike=100, exercise=[0.5, 1], kind="put")
     found = mc.timing(put, mc.GBM(spot=100, vol=0.2, rate=0.06), paths=500, seed=1)
-    early, last = mc.plot.boundary(found).axes[0].lines[0].get_ydata()
+    (ax,) = mc.plot.boundary(found).axes
+    early, last = ax.lines[0].get_ydata()
+    assert [bar[0, 0] for bar in ax.collections[0].get_segments()] == [0.5, 1]  # and none between
     assert 80 < early < last == pytest.approx(100, abs=0.5)
 
 

@@ -31,5 +31,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (ValueError, ArithmeticError, ImportError) as error:
         say(str(error))
     except (click.Abort, KeyboardInterrupt):
+        say("interrupted")
         return INTERRUPTED
     return BAD_INPUT

@@ -1,18 +1,16 @@
 """`mcpy calibrate`: fit a model to implied volatilities."""
 
 from mcpy import plot
-from mcpy.cli.given import Given, carry_of, dialect_of, naming
+from mcpy.cli.given import Given, carry_of, dialect_of, model_class, naming
 from mcpy.cli.outlet import Outlet
 from mcpy.cli.terminal import as_table
 from mcpy.files.quotes import read_quotes
-from mcpy.files.terms import class_named
 from mcpy.fitting.calibrate import calibrate
 from mcpy.fitting.smile_search import FIELDS
 
 
 def run(given: Given) -> int:
-    with naming("MODEL"):
-        kind = class_named(given["model"], FIELDS)
+    kind = model_class(given, FIELDS, "For a history of prices, see `mcpy fit`.")
     path, dialect = given["quotes"], dialect_of(given)
     outlet = Outlet.of(given, path, saves=True)
     quotes = read_quotes(path, dialect, carry_of(given, dialect))

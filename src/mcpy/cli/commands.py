@@ -57,7 +57,7 @@ def mcpy() -> None:
 @click.option("--which", metavar="NAMES", help="Add these Greeks, such as delta,model.kappa.")
 @flags.pricing
 @flags.reading
-@flags.results("the first six trades: an exercise boundary, or else a fan chart")
+@flags.results("six trades at most: exercise boundaries first, then fan charts")
 def price(**given: Any) -> int:
     """Price every trade in a book.
 

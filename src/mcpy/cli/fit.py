@@ -5,13 +5,12 @@ import math
 import numpy as np
 
 from mcpy import plot
-from mcpy.cli.given import Given, carry_of, cells_of, dialect_of, naming
+from mcpy.cli.given import Given, carry_of, cells_of, dialect_of, model_class, naming
 from mcpy.cli.outlet import Outlet, excusing
 from mcpy.cli.terminal import as_table
 from mcpy.engine.simulate import simulate
 from mcpy.files.faults import quoted
 from mcpy.files.history import read_history
-from mcpy.files.terms import class_named
 from mcpy.fitting.fit import FITTED, fit_history
 from mcpy.fitting.history import History, checked_history
 from mcpy.models import Model
@@ -19,8 +18,7 @@ from mcpy.plot.canvas import GREY
 
 
 def run(given: Given) -> int:
-    with naming("MODEL"):
-        kind = class_named(given["model"], FITTED)
+    kind = model_class(given, FITTED, "For stochastic volatility, see `mcpy calibrate`.")
     path, dialect, period = given["history"], dialect_of(given), given["period"]
     outlet, carry = Outlet.of(given, path, saves=True), carry_of(given, dialect)
     with naming("--period"):
@@ -53,13 +51,18 @@ def run(given: Given) -> int:
 
 def _draw(outlet: Outlet, model: Model, history: History) -> None:
     past, prices = np.append(-np.cumsum(history.lengths[::-1])[::-1], 0), history.prices
-    titles = f"{type(model).__name__}'s forecast", "The history's steps", "Probability plot"
+    titles = (
+        f"{type(model).__name__}'s real-world forecast",
+        "The history's steps",
+        "Probability plot",
+    )
     with outlet.picture(titles) as axes:
         axes[0].plot(past, prices, color=GREY, linewidth=0.8, label="History")
         with excusing(axes[0]):
             times = model._reachable(np.linspace(0, min(-past[0] / 4, 5), 61))
             paths = simulate(model, times, paths=4096, measure="real", seed=1)
             plot.fan(paths, count=0, ax=axes[0])
+            axes[0].set_xlabel("Years from the latest price")
         with excusing(axes[1]):
             steps = np.diff(prices) if model._signed else prices[1:] / prices[:-1]
             plot.distribution(steps, ax=axes[1:])

@@ -1,7 +1,7 @@
 """Turn the flags that were given into the library's arguments."""
 
 import datetime
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, cast
@@ -16,9 +16,10 @@ from mcpy.files.faults import quoted
 from mcpy.files.numbers import Numbers
 from mcpy.files.saved import load_model
 from mcpy.files.table import Dialect
+from mcpy.files.terms import class_named
 from mcpy.files.times import Dates, Times
 from mcpy.grids import Timetable, choose_grid
-from mcpy.models import Heston
+from mcpy.models import MODELS, Heston, Model
 from mcpy.options import REDUCTIONS, SAMPLINGS, checked_paths, choose_method, choose_seed
 from mcpy.pricing.price import Options
 
@@ -31,6 +32,15 @@ def naming(flag: str) -> Iterator[None]:
         yield
     except ValueError as error:
         raise ValueError(f"{flag}: {error}") from None
+
+
+def model_class(given: Given, allowed: Collection[type[Model]], advice: str) -> type[Model]:
+    with naming("MODEL"):
+        name = given["model"].lower()
+        if any(name == kind.__name__.lower() for kind in MODELS if kind not in allowed):
+            names = ", ".join(kind.__name__ for kind in allowed)
+            raise ValueError(f"must be one of {names}, got {quoted(given['model'])}. {advice}")
+        return class_named(given["model"], allowed)
 
 
 def dialect_of(given: Given) -> Dialect:
@@ -103,5 +113,7 @@ def trades_of(book: Path, given: Given, options: Options) -> list[Trade]:
         if "steps" in options:
             choose_grid(model, method, Timetable.of(products, model), options["steps"], paths=2)
 
+    if given["saved"] and not given["saved"].exists():
+        raise ValueError(f"--model must be the file of a saved model, got {given['saved']}")
     saved = load_model(given["saved"]) if given["saved"] else None
     return read_book(book, dialect_of(given), saved, check)

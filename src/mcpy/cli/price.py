@@ -37,7 +37,7 @@ def run(given: Given) -> int:
     trades = trades_of(book, given, options)
     names = _greek_names(given, trades)
     estimates = _prices(book, trades, options)
-    found = [_greeks(book, each, names, options) for each in tracked(trades, "Greeks", len(trades))]
+    found = [_greeks(book, each, names, options) for each in tracked(trades, "Trades", len(trades))]
 
     rows = list(zip(trades, estimates, found, strict=True))
     if outlet.form == "table":

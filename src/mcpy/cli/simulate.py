@@ -43,13 +43,13 @@ def run(given: Given) -> int:
     paths = simulate(model, times, measure=given["measure"], **options)
 
     if outlet.form == "table":
-        outlet.write([_summary(paths), f"seed {paths.seed}\n".encode()])
+        outlet.write([_summary(paths), f"{given['measure']} measure, seed {paths.seed}\n".encode()])
     else:
         outlet.write_rows(["path", "time", *paths._columns], _rows(paths))
         if given["seed"] is None:
             say(f"seed {paths.seed}")
     if outlet.plot:
-        title = f"{type(model).__name__}, {given['measure']}" + ", first asset" * model._several
+        title = f"{type(model).__name__}, {given['measure']}"
         with outlet.picture([title, f"At time {times[-1]:.3g}", "Probability plot"]) as axes:
             plot.fan(paths, ax=axes[0])
             with excusing(axes[1]):
@@ -69,6 +69,7 @@ def _model(name: str, file: Path | None, pairs: Sequence[str], cells: Cells) -> 
         if field not in (fields := fields_of(kind)):
             meant = nearest(field, fields)
             advice = f"Did you mean {meant}?" if meant else f"Its fields are {', '.join(fields)}."
+            advice = f"Give --{field}." if field in ("expiry", "times", "paths", "seed") else advice
             raise ValueError(f"{kind.__name__} has no field {quoted(text)}. {advice}")
         record[field] = value
     built, faults = build(kind, record, cells, base)

@@ -19,6 +19,7 @@ from mcpy.terms import with_article
 
 MOST_TRADES = 200_000
 MOST_DATES = 20_000_000  # in all of a book's trades
+LONGEST_LIKELY = 60  # years
 
 _CLASSES: dict[str, list[type[Any]]] = {
     "model": list(MODELS),
@@ -98,6 +99,8 @@ class _Reader:
                 self.faults.catch(line, field_of(error), error)
         if not model or self.faults.count > before:
             return None
+        if (last := product._maturity) >= LONGEST_LIKELY and last.is_integer():
+            self._warn(line, "expiry", "doubt", f"{last:g} means years. For days, write {last:g}D.")
         return Trade(str(record.get("id", f"line {line}")), line, model, product)
 
     def _check_unused(

@@ -100,7 +100,7 @@ def _read_price(cell: str, numbers: Numbers, kind: type[Model]) -> float:
     if is_percentage(cell):
         raise ValueError(f"must be a price and not a percentage, got {quoted(cell)}")
     if (price := numbers.read(cell)) <= 0 and not kind._signed:
-        raise ValueError(f"prices {needs_positive(kind, price)}")
+        raise ValueError(f"prices {needs_positive(kind, price)} An empty cell is left out.")
     return price
 
 
@@ -146,7 +146,9 @@ def _date_column(table: Table, wanted: str | None) -> str | None:
 
 def _price_column(table: Table, when: str | None, wanted: str | None) -> str:
     names = [name for name in table.names if name and name != when]
-    choices = ", ".join(map(quoted, names)) or "none"
+    if not names:
+        raise FileError(f"{place(table.path, table.line)}: there is no column of prices")
+    choices = ", ".join(map(quoted, names))
     if wanted is not None:
         if wanted not in names:
             raise FileError(

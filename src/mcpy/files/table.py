@@ -14,6 +14,10 @@ from mcpy.files.rows import Row, read_bytes
 from mcpy.progress import tracked
 
 MOST_TITLE_ROWS = 40
+# Names that spelling would not lead from to ours.
+MEANT = dict.fromkeys(("type", "option_type", "call_put", "call/put", "put_call", "cp"), "kind")
+MEANT |= dict.fromkeys(("maturity", "tenor", "expiration", "expiry_date"), "expiry")
+MEANT |= dict.fromkeys(("volatility", "implied_vol", "iv"), "vol") | {"trade_id": "id"}
 _FIGURE = re.compile(r"[-+(]?[\d.,/:\- ]*\d[%)]?", re.ASCII)
 
 
@@ -60,14 +64,15 @@ class Table(NamedTuple):
     def check_names(self, allowed: Collection[str], needed: Collection[str]) -> None:
         faults, unknown = Faults(self.path), set(self.names) - {"", *allowed}
         for name in filter(unknown.__contains__, dict.fromkeys(self.names)):
-            meant = nearest(name, allowed)
+            meant = MEANT[name] if MEANT.get(name) in allowed else nearest(name, allowed)
             known = f"The columns are {', '.join(sorted(allowed))}."
             advice = f"Did you mean {quoted(meant)}?" if meant else known
             message = f"unknown column {quoted(name)}. {advice} To leave it out, give --ignore"
             faults.add(self.line, None, f"{message} {quoted(name)}.")
         for name in needed:
             if name not in self.names and all(nearest(each, allowed) != name for each in unknown):
-                faults.add(self.line, None, f"the column {quoted(name)} is missing")
+                hint = ". A saved model can stand in for it, with --model." * (name == "model")
+                faults.add(self.line, None, f"the column {quoted(name)} is missing{hint}")
         faults.raise_any()
 
 
@@ -144,6 +149,8 @@ def _read_rows(
     if dialect.sheet is not None:
         raise FileError(f"{path}: --sheet is for an .xlsx workbook, and this is text")
     whole = text.decode(path, data)
+    if re.match(r'\s*[\[{]\s*["{]', whole):
+        raise FileError(f"{path}: this is JSON, and not a table. A saved model goes with --model.")
 
     def fitness(separator: str) -> tuple[int, ...]:
         start = text.split(path, whole[:100_000], separator, strict=False)

@@ -9,7 +9,7 @@ from mcpy.files.cells import AMOUNTS, DATE_LISTS, SCHEDULES, Cells, schedule
 from mcpy.files.faults import quoted
 from mcpy.files.rows import is_percentage
 from mcpy.files.table import nearest
-from mcpy.models import Model
+from mcpy.models import OU, Model
 from mcpy.products import VarianceSwap
 from mcpy.terms import PERCENTAGE
 
@@ -69,7 +69,8 @@ def _read(
         expiry = cells.times.read(record["expiry"]) if "expiry" in record else None
         # A variance swap's first return is the one from today.
         return [0.0] * (kind is VarianceSwap) + schedule(cell, expiry)
-    if field.name in AMOUNTS and is_percentage(cell) and kind is not VarianceSwap:
+    is_an_amount = field.name in (("vol", "premium", *AMOUNTS) if kind is OU else AMOUNTS)
+    if is_an_amount and is_percentage(cell) and kind is not VarianceSwap:
         raise ValueError(f"must be an amount and not a percentage, got {quoted(cell)}")
     return cells.read(cell, field)
 

@@ -126,7 +126,7 @@ def _priced(kind: type[Model], quotes: Quotes) -> Quotes:
     if count < (needed := len(FIELDS[kind])):
         raise ValueError(
             f"implied_vol must hold at least {needed} different quotes for {kind.__name__}, "
-            f"got {count}" + " near enough to the money to have a price" * (not kept.all())
+            f"got {count}" + " with a price. Are the strikes far from the spot?" * (not kept.all())
         )
     if not kept.all():
         warn(

@@ -27,7 +27,7 @@ class Quotes(NamedTuple):
 
 def check_vol(vol: float) -> None:
     hint = f"{PERCENTAGE} Write 0.2 for 20%." * (vol > 1)
-    _checks.real("implied_vol", vol, LOWEST_VOL, HIGHEST_VOL, hint=hint)
+    _checks.real("implied_vol", float(f"{vol:.12g}"), LOWEST_VOL, HIGHEST_VOL, hint=hint)
 
 
 def check_expiry(time: float) -> None:

@@ -202,7 +202,7 @@ def _test_for_a_random_walk(kappa: float, error: float, history: History) -> Non
         what = "They drift away from any level, so kappa is set to 0."
         if kappa:
             what = (
-                f"Dickey and Fuller's statistic is {-score:.2f}, and must be below {-needed:.2f}. "
+                f"This fit has a Dickey-Fuller statistic of {-score:.2f}, and needs {-needed:.2f}. "
                 f"So kappa = {kappa:.3g} may well be too high, and the level means little."
             )
         warn(f"these prices cannot tell mean reversion from a random walk. {what}")

@@ -87,7 +87,11 @@ class Empirical(Equity):
             raise ValueError(
                 f"period is {self.period:.9g}, and every date must be a whole number of periods, "
                 f"got {dates[at]:.9g}. The nearest are {below:.9g} and {below + self.period:.9g}. "
-                "If the period is rounded, give it as a fraction, such as 1/252."
+                + (
+                    "Give the time as one of those."
+                    if abs(1 / self.period - round(1 / self.period)) < 1e-9
+                    else "If the period is rounded, give it as a fraction, such as 1/252."
+                )
             )
 
     @cached_property

@@ -1,6 +1,5 @@
 """Pictures of a calibration, a study of convergence and a rule of exercise."""
 
-import itertools
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,6 +15,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_SMILES = 10
+DENSE = 30  # dates of exercise, from which they are drawn as a line. An American has more.
+SCHEMES = ("exact", "euler", "qe", "milstein", "broadie-kaya")  # so that each keeps its look
 
 
 def smile(calibration: Calibration, *, ax: "Axes | None" = None) -> "Figure":
@@ -48,8 +49,8 @@ def convergence(study: Convergence, *, ax: "Axes | None" = None) -> "Figure":
     (ax,) = panels(ax, 1)
     from matplotlib import ticker
 
-    looks = zip(itertools.cycle(COLOURS), itertools.cycle("osD^v"))
-    for (scheme, orders), (colour, marker) in zip(study.orders.items(), looks, strict=False):
+    for scheme, orders in study.orders.items():
+        colour, marker = COLOURS[at := SCHEMES.index(scheme)], "osD^v"[at]
         points = [(run.seconds, run.rms) for run in study.runs if run.scheme == scheme]
         order = "" if orders.work is None else f", of order {orders.work:.2f} in work"
         ax.loglog(*np.transpose(points), color=colour, marker=marker, label=scheme + order)
@@ -66,16 +67,23 @@ def boundary(timing: Timing, *, ax: "Axes | None" = None) -> "Figure":
     (ax,) = panels(ax, 1)
     known = np.isfinite(found.boundary)
     levels = np.where(known, found.boundary, np.nan)
-    ax.plot(found.times, levels, color=BLUE, marker="o" if len(levels) < 60 else "", markersize=3)
+    is_line = len(levels) >= DENSE
+    ax.plot(found.times, levels, "-" if is_line else "o", color=BLUE)
     if known.any():
         low, high = np.nanmin(levels), np.nanmax(levels)
         room = 0.4 * (high - low) + 0.02 * abs(high) or 1
         edge = high + room if found.side == "above" else low - room
-        ax.fill_between(found.times, levels, edge, color=BLUE, alpha=0.15, label="Exercise")
+        label = "Exercise" + ", on this date alone" * (len(levels) == 1)
+        if is_line:
+            ax.fill_between(found.times, levels, edge, color=BLUE, alpha=0.15, label=label)
+        else:
+            ax.vlines(found.times, levels, edge, color=BLUE, alpha=0.3, linewidth=5, label=label)
         ax.set_ylim(low - room, high + room)
     else:
         ax.text(0.5, 0.5, "No price changes the choice", ha="center", transform=ax.transAxes)
     ax.set_xlim(0, 1.02 * found.times[-1] or 1)
     chance = f"Chance of exercise {found.probability.value:.0%}"
     ax.plot([], [], " ", label=chance)
+    above = found.side == "above"
+    ax.legend(frameon=False, fontsize="small", loc="lower left" if above else "upper left")
     return finished(ax, "Years", "Price")

@@ -24,6 +24,10 @@ def _spots(simulated: Paths, asset: int) -> Floats:
     return spots[:, :, _checks.whole("asset", asset, 0, spots.shape[2] - 1)]
 
 
+def _label(simulated: Paths, asset: int) -> str:
+    return "Price" + f" of asset {asset}" * (simulated.spot.ndim == 3)
+
+
 def paths(
     simulated: Paths, *, count: int = 20, asset: int = 0, ax: "Axes | None" = None
 ) -> "Figure":
@@ -31,7 +35,7 @@ def paths(
     spots = _spots(simulated, asset)[: _checks.whole("count", count, 1, 10_000)]
     (ax,) = panels(ax, 1)
     ax.plot(simulated.times, spots.T, linewidth=0.9, marker="." if spots.shape[1] < 3 else "")
-    return finished(ax, "Years", "Price")
+    return finished(ax, "Years", _label(simulated, asset))
 
 
 def fan(
@@ -60,7 +64,7 @@ def fan(
     ax.plot(times, np.median(spots, axis=0), color=BLUE, marker=dots, label="Median")
     ax.plot(times, spots.mean(axis=0), "--", color=ORANGE, marker=dots, label="Mean")
     ax.margins(x=0)
-    return finished(ax, "Years", "Price")
+    return finished(ax, "Years", _label(simulated, asset))
 
 
 def distribution(

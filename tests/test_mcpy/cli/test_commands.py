@@ -63,7 +63,7 @@ def test_each_part_has_help_with_an_example(run, name):
     [
         ("", "Commands:"),
         ("prise", "No such command"),
-        ("fit Heston h.csv", "MODEL: must be one of GBM"),
+        ("fit Heston h.csv", "see `mcpy calibrate`"),
         ("fit GBM nowhere.csv", "nowhere.csv: No such file"),
         ("fit GBM h.csv --rate 4", "Write 3% or 0.03"),
         ("fit GBM h.csv --period 0", "period must be above 0"),
@@ -78,6 +78,8 @@ def test_each_part_has_help_with_an_example(run, name):
         ("simulate GBM spot=100 vol=0.2 --paths 1e6 --out a.xlsx", "a workbook holds"),
         ("simulate GBM spot=100 vol=0.2 --times 2030-01-01", "--today"),
         ("simulate GBM spot=100 vol=0.2 --times 1,2", "separated by spaces"),
+        ("simulate OU spot=5 level=5 kappa=1 vol=30%", "an amount and not a percentage"),
+        ("price h.csv --model Heston", "the file of a saved model"),
         ("reproduce maya --plot a.png", "needs that source"),
     ],
 )
@@ -167,6 +169,7 @@ def test_steps_count_to_each_rows_own_expiry(run):
 def test_a_likely_percentage_is_warned_of(run):
     book = write_book((*call(), 4), header="id,model,spot,vol,product,strike,expiry,rate")
     assert 'column "rate": 4 means 400% a year' in run("price", book, *QUICK)[2]
+    assert "For days, write 90D" in run("price", write_book(call(expiry=90)), *QUICK)[2]
 
 
 IDS = ["=1+1", "+A1", "-2", "@SUM(1)", "a;=2", "[red]x[/red] :smile:", "\x1b[2J\x9b\u202e", "a\nb"]

@@ -188,6 +188,8 @@ def test_a_history_may_have_other_columns_and_missing_prices(saved):
         (book, f'{ASIAN},past_fixings\nGBM,100,0.2,Asian,95,1,"101,102"', "one number or several"),
         (book, f"{ASIAN},past_fixings\nGBM,4 200,0.2,Asian,95,1,4 150", "one number or several"),
         (quotes, "strike,expiry,iv\n1,1,0.2\n", "give --spot"),
+        (book, BOOK.replace("id,", "Type,"), 'Did you mean "kind"'),
+        (book, '{"format": "mcpy-model"}', "this is JSON"),
         (book, BOOK.replace(",95,", ",95%,"), "an amount and not a percentage"),
         (book, BOOK.replace(",95,", ",95 105,"), "may be two numbers"),
         (book, BOOK.splitlines()[1] + "\n" + BOOK, "line 1: this is above the header"),
