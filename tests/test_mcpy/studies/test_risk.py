@@ -132,7 +132,7 @@ def test_threads_change_no_bit():
         ({"level": 99}, "level must be strictly between 0 and 1, such as 0.99, got 99. Is it a p"),
         ({"horizon": 0}, "horizon must be"),
         ({"paths": 100}, "paths must be at least 500 for a level of 0.99"),
-        ({"paths": 1e14}, "whose profits need 10,000,000 GB"),
+        ({"paths": 1e12}, "whose profits need 100,000 GB"),
         ({"inner": 1}, "inner must be"),
     ],
 )
