@@ -1,12 +1,19 @@
+import importlib
 import os
+import pkgutil
 from collections import Counter
 
 import pytest
 from hypothesis import settings
 
 import mccore
+import mcpy
 from mcpy.cli import main
 
+# Hypothesis draws on the constants of the modules that are loaded. With all of them loaded at the
+# start, a test's examples do not depend on which tests ran before it.
+for module in pkgutil.walk_packages(mcpy.__path__, "mcpy."):
+    importlib.import_module(module.name)
 os.environ["MPLBACKEND"] = "agg"  # no test opens a window
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("quick")

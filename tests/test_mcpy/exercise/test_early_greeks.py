@@ -69,6 +69,7 @@ def test_a_real_options_theta_keeps_its_calendar():
         (110, 0.002, "rho", -63.43, 2),
     ],
 )
+@pytest.mark.costly
 def test_an_americans_greeks_hold_near_its_boundary_and_near_no_rate(
     strike, rate, name, value, error
 ):

@@ -35,6 +35,7 @@ def shown(estimate, value):
 
 
 @pytest.mark.parametrize(("model", "product", "value", "tolerance"), BERMUDANS)
+@pytest.mark.costly
 def test_published_bermudans_are_within_three_thousandths(model, product, value, tolerance):
     estimate = shown(mc.price(product, model, seed=1), value)
     assert_just_below(estimate, value, tolerance=tolerance)
@@ -45,6 +46,7 @@ def test_published_bermudans_are_within_three_thousandths(model, product, value,
 
 @pytest.mark.parametrize("paths", [2**15, pytest.param(None, marks=pytest.mark.long)])
 @pytest.mark.parametrize(("model", "product", "value", "tolerance"), AMERICANS)
+@pytest.mark.costly
 def test_american_puts_agree_with_finite_differences(model, product, value, tolerance, paths):
     estimate = shown(price(product, model, paths=paths), value)
     assert_within_error_bar(estimate, value, 0.002 * value + tolerance)

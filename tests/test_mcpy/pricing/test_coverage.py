@@ -64,6 +64,7 @@ def test_intervals_cover_far_out_of_the_money():
     assert 0.91 <= coverage(mc.Digital(strike=250, expiry=1), GBM) <= 0.985
 
 
+@pytest.mark.long
 def test_the_intervals_of_a_digitals_greeks_cover():
     product, model = CASES["digital"]
     d2 = (np.log(100 / 105) + 0.03) / 0.2

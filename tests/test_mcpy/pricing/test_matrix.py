@@ -25,6 +25,7 @@ def test_the_matrix_has_every_product():
 
 
 @pytest.mark.parametrize(("name", "kind"), CELLS)
+@pytest.mark.costly
 def test_every_sampling_agrees_with_the_twin_and_any_formula(name, kind):
     """Some 1,200 comparisons at 4.5 errors, on few degrees of freedom: 2 false alarms in 100."""
     model, product = ZOO[name], products_on(ZOO[name])[kind]

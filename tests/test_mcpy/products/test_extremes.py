@@ -51,7 +51,7 @@ def test_today_and_the_expiry_count_only_if_listed(price):
     assert_within_error_bar(price(floating, GBM, paths=2**16, seed=1), value)
 
 
-@pytest.mark.filterwarnings("ignore:too few")
+@pytest.mark.filterwarnings("ignore:too few", "ignore:.*got 0,")  # for a strike out of all reach
 @settings(max_examples=40)
 @given(
     st.sampled_from(STYLES), st.sampled_from(["call", "put"]), st.floats(0, 90),
