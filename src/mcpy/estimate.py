@@ -67,10 +67,14 @@ class Estimate:
         return format(self.value, spec) if spec else str(self)
 
     def __str__(self) -> str:
-        return f"{rounded(self.value, self.stderr)} ± {rounded(self.stderr, self.stderr)}"
+        return with_error(self.value, self.stderr)
 
     def __repr__(self) -> str:
         return f"Estimate({self}, paths={self.paths}, seed={self.seed}, method={self.method!r})"
+
+
+def with_error(value: float, stderr: float) -> str:
+    return f"{rounded(value, stderr)} ± {rounded(stderr, stderr)}"
 
 
 def rounded(number: float, stderr: float) -> str:

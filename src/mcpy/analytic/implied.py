@@ -8,8 +8,8 @@ from scipy.special import erfcx
 
 from mccore import _checks
 from mcpy.curves import Curve, accrued
-from mcpy.models.model import LARGEST_EXPONENT, Floats
-from mcpy.terms import LARGEST_AMOUNT, PERCENTAGE
+from mcpy.models.model import LARGEST_EXPONENT, Floats, check_exponent
+from mcpy.terms import LARGEST_AMOUNT
 
 ROUNDING = 4e-16
 
@@ -92,10 +92,7 @@ def checked_options(
         raise ValueError(f"the arrays must have one entry an option, got {shapes}") from None
     for field, rates in zip(("rate", "div"), alike[3:], strict=True):
         for at in np.flatnonzero(abs(rates) * alike[2] > LARGEST_EXPONENT):
-            raise ValueError(
-                f"{field} must be within {LARGEST_EXPONENT / alike[2].flat[at]:g} of 0 for an "
-                f"expiry of {alike[2].flat[at]:g}, got {rates.flat[at]:g}. {PERCENTAGE}"
-            )
+            check_exponent(field, rates.flat[at], alike[2].flat[at])
     return alike
 
 

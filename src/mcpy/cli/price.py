@@ -28,7 +28,7 @@ from mcpy.progress import tracked
 from mcpy.studies.timing import timing
 
 MOST_PANELS = 6
-Greeks = dict[str, Estimate | list[Estimate]]
+Greeks = dict[str, Estimate]
 
 
 def run(given: Given) -> int:
@@ -103,7 +103,7 @@ def _greeks(book: Path, trade: Trade, names: Sequence[str], options: Options) ->
         return {}
     try:
         with at_its_line(book, trade):
-            return greeks(trade.product, trade.model, names, **options)
+            return _flat(greeks(trade.product, trade.model, names, **options))
     except (ValueError, ArithmeticError) as error:
         if len(names) == 1:
             say(f"{place(book, trade.line)}: warning: there is no {names[0]}: {error}")
@@ -112,38 +112,38 @@ def _greeks(book: Path, trade: Trade, names: Sequence[str], options: Options) ->
     return {name: value for part in parts for name, value in part.items()}
 
 
-def _flat(found: Greeks) -> dict[str, Estimate]:
+def _flat(found: dict[str, Estimate | list[Estimate]]) -> Greeks:
     """With several assets, delta becomes delta_0, delta_1 and so on."""
-    flat = {}
+    flat: Greeks = {}
     for name, value in found.items():
-        is_list = isinstance(value, list)
-        for at, each in enumerate(value if isinstance(value, list) else [value]):
-            flat[f"{name}_{at}" if is_list else name] = each
+        if isinstance(value, list):
+            flat |= {f"{name}_{at}": each for at, each in enumerate(value)}
+        else:
+            flat[name] = value
     return flat
 
 
 def _record(trade: Trade, estimate: Estimate, found: Greeks, nested: bool) -> dict[str, object]:
     record = {"id": trade.id, **dataclasses.asdict(estimate)}
     if nested:
-        pairs = {name: {"value": x.value, "stderr": x.stderr} for name, x in _flat(found).items()}
+        pairs = {name: {"value": x.value, "stderr": x.stderr} for name, x in found.items()}
         return record | {"greeks": pairs}
-    for name, greek in _flat(found).items():
+    for name, greek in found.items():
         record |= {name: greek.value, f"{name}_stderr": greek.stderr}
     return record
 
 
 def _table(rows: Sequence[tuple[Trade, Estimate, Greeks]]) -> bytes:
-    flats = [_flat(found) for _, _, found in rows]
-    names = list({name: None for flat in flats for name in flat})
+    names = list({name: None for _, _, found in rows for name in found})
     cells = [
         [
             trade.id,
             *(rounded(number, estimate.stderr) for number in (estimate.value, estimate.stderr)),
             _formula_cell(trade, estimate.stderr),
-            *(str(flat.get(name, "-")) for name in names),
+            *(str(found.get(name, "-")) for name in names),
             *(f"{estimate.paths:,}", f"{estimate.seconds:.2f}", estimate.method),
         ]
-        for (trade, estimate, _), flat in tracked(zip(rows, flats, strict=True), "Table", len(rows))
+        for trade, estimate, found in tracked(rows, "Table", len(rows))
     ]
     header = ["id", "price", "stderr", "analytic", *names, "paths", "seconds", "method"]
     return as_table(header, cells, f"<{'>' * (len(header) - 2)}<")

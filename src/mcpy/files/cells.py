@@ -56,7 +56,7 @@ def takes_a_list(field: Field[Any]) -> bool:
 class Cells(NamedTuple):
     """Reads cells in one file's notation. The model or product judges the values."""
 
-    times: Times = Times()
+    times: Times
 
     @property
     def numbers(self) -> Numbers:
@@ -74,9 +74,7 @@ class Cells(NamedTuple):
             return "continuous"
         if field.name in TIMES:
             return self.times.read(cell)
-        special = dict.fromkeys(DATE_LISTS, "Dates") | {"monitoring": "Watch"}
-        annotation = (special | {"period": "Period", "dividends": "Cash"}).get(field.name)
-        annotation = annotation or str(field.type)
+        annotation = _SPECIAL.get(field.name) or str(field.type)
         read, form = next(each for key, each in _FORMS.items() if re.search(key, annotation))
         try:
             return read(self, cell)
@@ -162,6 +160,9 @@ def _items(cell: str) -> list[str]:
     return items
 
 
+# Fields whose form their annotation does not tell.
+_SPECIAL = dict.fromkeys(DATE_LISTS, "Dates")
+_SPECIAL |= {"monitoring": "Watch", "period": "Period", "dividends": "Cash"}
 # What a field's annotation lets it take. The first pattern that fits applies.
 _FORMS: dict[str, tuple[Callable[[Cells, str], object], str]] = {
     "Period": (Cells.period, "a fraction such as 1/252"),

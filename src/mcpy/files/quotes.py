@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from mccore import _checks
-from mcpy.files.faults import Faults, FileError, quoted
+from mcpy.files.faults import Faults, FileError
 from mcpy.files.numbers import Numbers
-from mcpy.files.rows import is_percentage
+from mcpy.files.rows import check_amount
 from mcpy.files.table import Dialect, read_table
 from mcpy.files.times import Times
 from mcpy.fitting.quotes import MOST_QUOTES, check_expiry, check_vol
@@ -66,8 +66,7 @@ def _read(name: str, cell: str, times: Times) -> float:
         check_vol(value)
     elif name in ("rate", "div"):
         _checks.real(name, value, -1, 1, hint=PERCENTAGE)
-    elif is_percentage(cell):
-        raise ValueError(f"must be an amount and not a percentage, got {quoted(cell)}")
     else:
+        check_amount(cell)
         _checks.positive(name, value)
     return value

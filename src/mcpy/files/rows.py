@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from mcpy.files.faults import FileError
+from mcpy.files.faults import FileError, quoted
 
 MOST_BYTES = 100 * 10**6  # of a file, and of a workbook once it is unpacked
 MOST_LINES = 1_048_576  # as in Excel
@@ -26,6 +26,11 @@ class Percentage(Typed):
 
 def is_percentage(cell: str) -> bool:
     return "%" in cell or isinstance(cell, Percentage)
+
+
+def check_amount(cell: str) -> None:
+    if is_percentage(cell):
+        raise ValueError(f"must be an amount and not a percentage, got {quoted(cell)}")
 
 
 def read_bytes(path: Path) -> bytes:

@@ -99,9 +99,9 @@ def read_table(
     rows, separator = _read_rows(path, dialect, known, check_count)
     if not rows:
         raise FileError(f"{path}: the file is empty")
-    at = _find_header(rows, known)[1]
+    score, at = _find_header(rows, known)
     header, faults = rows[at], Faults(path)
-    if not any(_header_score(rows, at, known)[:2]):
+    if not any(score):
         raise FileError(
             f"{path}, line {rows[0].line}: a row must name the columns, above the {rows_are}, got "
             + quoted((separator or " ").join(rows[0].cells))

@@ -7,7 +7,7 @@ from typing import Any
 from mcpy.curves import Curve
 from mcpy.files.cells import AMOUNTS, DATE_LISTS, SCHEDULES, Cells, schedule
 from mcpy.files.faults import quoted
-from mcpy.files.rows import is_percentage
+from mcpy.files.rows import check_amount, is_percentage
 from mcpy.files.table import nearest
 from mcpy.models import OU, Model
 from mcpy.products import VarianceSwap
@@ -70,8 +70,8 @@ def _read(
         # A variance swap's first return is the one from today.
         return [0.0] * (kind is VarianceSwap) + schedule(cell, expiry)
     is_an_amount = field.name in (("vol", "premium", *AMOUNTS) if kind is OU else AMOUNTS)
-    if is_an_amount and is_percentage(cell) and kind is not VarianceSwap:
-        raise ValueError(f"must be an amount and not a percentage, got {quoted(cell)}")
+    if is_an_amount and kind is not VarianceSwap:
+        check_amount(cell)
     return cells.read(cell, field)
 
 

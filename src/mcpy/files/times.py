@@ -130,9 +130,9 @@ class Dates(NamedTuple):
 class Times(NamedTuple):
     """Reads years from today."""
 
-    numbers: Numbers = Numbers()
-    dates: Dates = Dates()
-    today: datetime.date | None = None
+    numbers: Numbers
+    dates: Dates
+    today: datetime.date | None
 
     @classmethod
     def of(

@@ -134,8 +134,12 @@ def _priced(kind: type[Model], quotes: Quotes) -> Quotes:
             f"{LEAST_QUOTE:g} of the spot. The first has strike {quotes.strikes[~kept][0]:g} and "
             f"expiry {quotes.times[~kept][0]:g}."
         )
-    arrays = {name: getattr(quotes, name)[kept] for name in Quotes._fields[1:5]}
-    return quotes._replace(**arrays)
+    return quotes._replace(
+        strikes=quotes.strikes[kept],
+        times=quotes.times[kept],
+        vols=quotes.vols[kept],
+        moneyness=quotes.moneyness[kept],
+    )
 
 
 def _caution(found: Found, quotes: Quotes) -> None:

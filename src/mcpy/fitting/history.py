@@ -114,17 +114,21 @@ def _checked_times(given: Any) -> NDArray[Any]:  # noqa: ANN401
     times = np.asarray(given)
     if times.dtype.kind in "iuf":
         return _checks.array("times", times, -_checks.LONGEST_TIME, _checks.LONGEST_TIME)
+    dates = times.astype("datetime64[ms]") if times.dtype.kind == "M" else _as_dates(times)
+    if np.isnat(dates).any():
+        raise ValueError("times must be years, or dates such as 2025-04-03, got NaT")
+    return dates
+
+
+def _as_dates(times: NDArray[Any]) -> NDArray[Any]:
     for each in times.flat:  # NumPy would take "20250403" for a year, and a duration for a date
         if not isinstance(each, datetime.date | np.datetime64) and not _ISO.match(str(each)):
             raise ValueError(f"times must be years, or dates such as 2025-04-03, got {each!r}")
     try:
         local = [each.replace(tzinfo=None) if _has_zone(each) else each for each in times.flat]
-        dates = np.array(local, dtype="datetime64[ms]").reshape(times.shape)
+        return np.array(local, dtype="datetime64[ms]").reshape(times.shape)
     except (TypeError, ValueError) as error:
         raise ValueError(f"times must be years, or dates such as 2025-04-03: {error}") from None
-    if np.isnat(dates).any():
-        raise ValueError("times must be years, or dates such as 2025-04-03, got NaT")
-    return dates
 
 
 def _is_zoned(dates: object) -> bool:

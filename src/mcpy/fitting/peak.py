@@ -62,9 +62,9 @@ def climb(
     return point(found.x)
 
 
-def _width(height: Likelihood, peak: Floats, axis: int, within: Range) -> float:
+def _width(height: Likelihood, peak: Floats, top: float, axis: int, within: Range) -> float:
     """Roughly how far one parameter alone moves for the height to fall by a half."""
-    top, unit, width = height(peak), np.eye(len(peak))[axis], within.scale / 16
+    unit, width = np.eye(len(peak))[axis], within.scale / 16
     room = max(within.low - peak[axis], within.high - peak[axis], key=abs)
     while width < min(abs(room), 1e6 * within.scale):
         if (fall := top - height(peak + math.copysign(width, room) * unit)) > 0.25:
@@ -84,7 +84,8 @@ def standard_errors(
     A parameter at its limit has no curvature to go by, so its own width stands for its error.
     """
     _, lows, highs = np.transpose(ranges)
-    widths = np.array([_width(height, peak, axis, each) for axis, each in enumerate(ranges)])
+    top = height(peak)
+    widths = np.array([_width(height, peak, top, axis, each) for axis, each in enumerate(ranges)])
     known = np.isfinite(widths)
     steps = STEP * np.where(known, widths, [each.scale for each in ranges])
     moves, free = np.diag(steps), np.flatnonzero(known & (lows < peak - 2 * steps))
@@ -96,7 +97,8 @@ def standard_errors(
         bend = sum(a * b * height(peak + a * moves[i] + b * moves[j]) for a, b in signs)
         information[i, j] = information[j, i] = -bend / 4
 
-    names, centre = list(fields(peak)), np.array(list(fields(peak).values()))
+    found = fields(peak)
+    centre = np.array(list(found.values()))
     inwards = np.where(peak - lows > highs - peak, -1e-3, 1e-3)
     slopes = np.array(
         [
@@ -109,4 +111,4 @@ def standard_errors(
     errors = np.sqrt((along[~flat] ** 2 / curvatures[~flat, None]).sum(axis=0))
     size = abs(slopes).max(axis=0)
     unknown = (abs(along[flat]) > 0.01 * size).any(axis=0) | (slopes[~known] != 0).any(axis=0)
-    return dict(zip(names, np.where(unknown, np.inf, errors).tolist(), strict=True))
+    return dict(zip(found, np.where(unknown, np.inf, errors).tolist(), strict=True))

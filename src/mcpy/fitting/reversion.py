@@ -5,7 +5,6 @@ fields of the jumps. Unlike the level, the pull stays finite as kappa goes to 0.
 """
 
 import math
-from dataclasses import replace
 from functools import cache, cached_property, partial
 
 import numpy as np
@@ -188,9 +187,8 @@ def fit_reverting(kind: type[MeanReverting], history: History, rate: float | Cur
     jacobian = 0 if kind._signed else float(search.x[1:].sum())
     absent = {"jump_rate": 0} if kind is Marlim else {}
     model = kind(spot=history.prices[-1], rate=rate, **(absent | search.fields(point)))
-    found = Fit(model=model, stderr=errors, log_likelihood=search.height(point) - jacobian)
-    unknown = {name: math.inf for name in JUMP_FIELDS if absent and name not in errors}
-    return replace(found, stderr=errors | unknown)
+    errors |= {name: math.inf for name in JUMP_FIELDS if kind is Marlim and name not in errors}
+    return Fit(model=model, stderr=errors, log_likelihood=search.height(point) - jacobian)
 
 
 def _test_for_a_random_walk(kappa: float, error: float, history: History) -> None:

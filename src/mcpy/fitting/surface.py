@@ -28,8 +28,8 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 
 
 class _Expiry:
-    def __init__(self, time: float, moneyness: Floats, spread: float) -> None:
-        self.time, self.moneyness = time, moneyness
+    def __init__(self, moneyness: Floats, spread: float) -> None:
+        self.moneyness = moneyness
         # Panels start narrow, beside the poles at u = +-i/2.
         edges, widest = [0, 0.75], TURNS / (abs(moneyness).max() + spread)
         while len(edges) <= MOST_PANELS:
@@ -51,17 +51,15 @@ class _Expiry:
 class Surface:
     def __init__(self, times: Floats, moneyness: Floats, vols: Floats, slack: float) -> None:
         """`slack` is the distance in ln price to resolve, beyond the strikes and the diffusion."""
-        self.times, self.moneyness = times, moneyness
-        self.rows = [np.flatnonzero(times == time) for time in np.unique(times)]
-        self.expiries = []
-        for rows in self.rows:
-            time = float(times[rows[0]])
-            spread = 2 * float(np.median(vols[rows])) * math.sqrt(time) + slack
-            self.expiries.append(_Expiry(time, moneyness[rows], spread))
+        self.times, self.moneyness, self.dates = times, moneyness, np.unique(times)
+        self.rows = [np.flatnonzero(times == time) for time in self.dates]
+        self.expiries = [
+            _Expiry(moneyness[rows], 2 * float(np.median(vols[rows])) * math.sqrt(time) + slack)
+            for time, rows in zip(self.dates, self.rows, strict=True)
+        ]
         # Where to look for the end of each integral.
         self.marks = np.unique(np.geomspace(4, MOST_PANELS, 24).round().astype(int))
         self.probes = 0.5 + 1j * np.array([each.ends[self.marks - 1] for each in self.expiries])
-        self.dates = np.unique(times)
 
     def _log_moments(self, model: Model, orders: Complexes, times: Floats) -> Complexes:
         # With fields that are numbers, each model's formula serves for an array of times.

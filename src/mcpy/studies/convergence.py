@@ -142,8 +142,8 @@ def convergence(
     methods = [
         choose_method(model, [product], each, sampling, reduction) for each in _list(schemes)
     ]
-    paths = [*paths] if paths is not None and is_list(paths) else paths
-    if not methods or paths == []:
+    asked = None if paths is None else _list(paths)
+    if not methods or asked == []:
         raise ValueError(f"{'paths' if methods else 'schemes'} must not be empty")
     steps = [*steps] if isinstance(steps, Iterator) else steps
     plan: list[tuple[str, int, int | None]] = []
@@ -151,7 +151,7 @@ def convergence(
         most = MOST_STEPPED
         if method.exact:
             most = default_paths(model, method, Timetable.of([product], model), None, 1)
-        sizes = [most // 64, most // 16, most // 4, most] if paths is None else _list(paths)
+        sizes = asked or [most // 64, most // 16, most // 4, most]
         budgets = [checked_paths(each) for each in sizes]
         for budget, count in zip(budgets, _step_counts(steps, budgets), strict=True):
             plan.append((method.scheme, budget, None if method.exact else count))

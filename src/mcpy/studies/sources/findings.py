@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Unpack
 
-from mcpy.estimate import Estimate, rounded
+from mcpy.estimate import Estimate, with_error
 from mcpy.models import Model
 from mcpy.pricing.price import Options, price
 from mcpy.products import Product
@@ -65,9 +65,7 @@ def figure(
         verdict = FAILS
     elif 0 < abs(float(digits)) < 3 * error:
         verdict = TOO_NOISY
-    shown = f"{value:z.{places + 1}f}"
-    if stderr:
-        shown = f"{rounded(value, stderr)} ± {rounded(stderr, stderr)}"
+    shown = with_error(value, stderr) if stderr else f"{value:z.{places + 1}f}"
     return Finding(item, published, shown, verdict)
 
 
@@ -80,7 +78,7 @@ def gap(item: str, published: str, first: Estimate, second: Estimate | float, si
     apart = first.value - float(second)
     error = math.hypot(first.stderr, getattr(second, "stderr", 0))
     verdict = TOO_NOISY if abs(apart) <= 3 * error else AGREES if sign * apart > 0 else FAILS
-    return Finding(item, published, f"{rounded(apart, error)} ± {rounded(error, error)}", verdict)
+    return Finding(item, published, with_error(apart, error), verdict)
 
 
 def overruled(found: Finding, independent: Finding) -> Finding:
