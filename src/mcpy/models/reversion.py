@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -45,6 +45,32 @@ class MeanReverting(Model):
         super().__post_init__()
         self._check("kappa")
         self._check("vol")
+
+    @classmethod
+    def from_half_life(cls, half_life: float, **fields: Any) -> Self:  # noqa: ANN401
+        """Return the model whose `kappa` is ln 2 / `half_life`.
+
+        Parameters
+        ----------
+        half_life : float
+            The years in which the expected distance from the long-run level halves. It must be
+            above 0, and infinity gives no reversion.
+        **fields
+            The model's other fields, by name.
+
+        Examples
+        --------
+        >>> import mcpy as mc
+        >>> round(mc.Dias.from_half_life(half_life=2, spot=18, level=20, vol=0.2).kappa, 4)
+        0.3466
+        """
+        if "kappa" in fields:
+            raise TypeError(f"kappa must be left out, as half_life sets it, got {fields['kappa']}")
+        if isinstance(half_life, float) and half_life == math.inf:
+            return cls(kappa=0, **fields)
+        years = _checks.positive("half_life", half_life)
+        _checks.real("half_life", years, 1 / _checks.LARGEST_PARAMETER)
+        return cls(kappa=math.log(2) / years, **fields)
 
     @property
     def half_life(self) -> float:
@@ -117,7 +143,7 @@ class OU(MeanReverting):
     spot, level : float
         Today's price and the long-run mean, of any sign.
     kappa : float
-        The speed of reversion, per year. It may be 0. See also `half_life`.
+        The speed of reversion, per year. It may be 0. See also `from_half_life`.
     vol : float
         In units of the price, per square root of a year.
     rate : float or Curve, default 0
@@ -208,7 +234,7 @@ class Dias(LogReverting):
     spot, level : float
         Today's price and the long-run mean price, above 0.
     kappa : float
-        The speed of reversion, per year. It may be 0. See also `half_life`.
+        The speed of reversion, per year. It may be 0. See also `from_half_life`.
     vol : float
         The volatility, per square root of a year: 0.2 for 20%.
     rate : float or Curve, default 0

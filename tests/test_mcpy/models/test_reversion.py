@@ -42,6 +42,34 @@ def test_prices_and_paths_are_continuous_as_reversion_vanishes(name):
 
 
 @pytest.mark.parametrize("name", REVERTING)
+def test_from_half_life_sets_kappa_and_keeps_the_other_fields(name):
+    model = ZOO[name]
+    fields = {field: value for field, value in vars(model).items() if field != "kappa"}
+    assert type(model).from_half_life(half_life=2, **fields) == replace(model, kappa=np.log(2) / 2)
+    assert type(model).from_half_life(half_life=np.inf, **fields) == replace(model, kappa=0)
+
+
+def test_half_of_the_distance_to_the_level_is_left_after_a_half_life():
+    model = mc.OU.from_half_life(half_life=3, spot=10, level=2, vol=0)
+    assert_allclose(mc.simulate(model, [3, 6], paths=1).spot[0], [6, 4])
+
+
+@pytest.mark.parametrize(
+    ("given", "error", "words"),
+    [
+        ({"half_life": 0}, ValueError, "half_life must be above 0, got 0"),
+        ({"half_life": 1e-20}, ValueError, "half_life must be at least 1e-12, got 1e-20"),
+        ({"half_life": np.nan}, ValueError, "half_life must be a finite number, got nan"),
+        ({"half_life": "2"}, TypeError, "half_life must be a number, got '2'"),
+        ({"half_life": 2, "kappa": 1}, TypeError, "kappa must be left out, as half_life sets it"),
+    ],
+)
+def test_a_bad_half_life_is_named(given, error, words):
+    with pytest.raises(error, match=words):
+        mc.Dias.from_half_life(spot=18, level=20, vol=0.2, **given)
+
+
+@pytest.mark.parametrize("name", REVERTING)
 def test_the_real_world_has_a_higher_level_on_the_same_draws(name):
     model, times = ZOO[name], np.array([1, 10])
     neutral, real = (
