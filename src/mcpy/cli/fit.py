@@ -39,10 +39,12 @@ def run(given: Given) -> int:
         f"{1 / history.period:.4g} a year" + f", with {gaps:,} gap{'s' * (gaps > 1)}" * (gaps > 0)
     )
     rows = [["spot", f"{history.prices[-1]:.12g}", "-"], *found._rows()]
+    rows += [[name, f"{value:.12g}", "-"] for name, value in found._fixed.items()]
     table = as_table(["field", "value", "stderr"], rows, "<>>")
     table += f"{about}. Log-likelihood {found.log_likelihood:.2f}\n".encode()
     values: list[list[object]] = [["field", "value", "stderr"], ["spot", history.prices[-1], None]]
     values += [[name, getattr(found.model, name), error] for name, error in errors.items()]
+    values += [[name, value, None] for name, value in found._fixed.items()]
     outlet.write_model(found.model, notes, table, values)
     if outlet.plot:
         _draw(outlet, found.model, history)

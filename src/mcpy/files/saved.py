@@ -18,6 +18,9 @@ from mcpy.models import MODELS, Model, checked_model
 
 FORMAT, VERSION = "mcpy-model", 1
 _KEYS = ("format", "version", "model", "fields", "notes")
+# Fields that version 1 has gained. Each is written only if it differs from its default, so an
+# earlier release opens every model that it can express, and refuses the others by the field's name.
+_ADDED_FIELDS = ("age",)
 
 
 def save_model(model: Model, path: str | os.PathLike[str]) -> None:
@@ -58,7 +61,12 @@ def load_model(path: str | os.PathLike[str]) -> Model:
 
 def as_json(model: Model, notes: Mapping[str, object] | None = None) -> str:
     """The `notes` are for the reader, and play no part in loading."""
-    document = FORMAT, VERSION, type(model).__name__, dataclasses.asdict(model), notes
+    fields = {
+        name: value
+        for name, value in dataclasses.asdict(model).items()
+        if name not in _ADDED_FIELDS or value != fields_of(type(model))[name].default
+    }
+    document = FORMAT, VERSION, type(model).__name__, fields, notes
     filled = {key: value for key, value in zip(_KEYS, document, strict=True) if value}
     return json.dumps(filled, indent=2, allow_nan=False) + "\n"
 

@@ -14,7 +14,8 @@ class Fit:
     Attributes
     ----------
     model : a model
-        Its `spot` is the latest price.
+        Its `spot` is the latest price. A `Dias` or a `Marlim` has an `age` at which its variance
+        correction has reached its limit, so that it forecasts the process that was fitted.
     stderr : dict
         The standard error of each fitted field, if the model is true. It is infinite where the
         prices say nothing of the field.
@@ -35,7 +36,13 @@ class Fit:
             for name, error in self.stderr.items()
         ]
 
+    @property
+    def _fixed(self) -> dict[str, float]:
+        """The fields, other than the spot, that the fit sets without estimating them."""
+        return {"age": age} if (age := getattr(self.model, "age", 0)) else {}
+
     def __repr__(self) -> str:
         lines = [f"{name:<15}{value} ± {error}" for name, value, error in self._rows()]
+        lines += [f"{name:<15}{value:.12g}" for name, value in self._fixed.items()]
         title = f"{type(self.model).__name__}, with a log-likelihood of {self.log_likelihood:.2f}"
         return "\n".join([title, *lines])

@@ -18,11 +18,12 @@ from mcpy.fitting.result import Fit
 from mcpy.fitting.shocks import QUIETEST, Lattice, Moves, normal_log_likelihood
 from mcpy.models import Marlim, Schwartz
 from mcpy.models.model import Complexes, Floats, span
-from mcpy.models.reversion import MeanReverting
+from mcpy.models.reversion import MeanReverting, VarianceCorrected
 
 JUMP_FIELDS = ("jump_rate", "jump_size", "jump_sd", "up_probability")
 FASTEST = 7  # kappa times the period. Beyond it a price has forgotten the one before.
 FURTHEST = 40  # how far ln level may be from the history's mean
+SETTLED = 40  # kappa times the age at which Dias's correction is at its limit, to rounding
 
 
 _gauss = cache(np.polynomial.legendre.leggauss)
@@ -134,7 +135,7 @@ class Autoregression:
             return float(vol**2 / 2)
         if kappa == 0:
             return float(self.unit_model(point)._correction(np.ones(1))[0])
-        return float(kappa * self.unit_model(point)._correction(np.array([40 / kappa]))[0])
+        return float(kappa * self.unit_model(point)._correction(np.array([SETTLED / kappa]))[0])
 
     def fields(self, point: Floats) -> dict[str, float]:
         pull, kappa, vol = point[:3].tolist()
@@ -186,8 +187,11 @@ def fit_reverting(kind: type[MeanReverting], history: History, rate: float | Cur
         point, errors = search.without_reversion(peak)
     _test_for_a_random_walk(point[1], errors["kappa"], history)
     jacobian = 0 if kind._signed else float(search.x[1:].sum())
-    absent = {"jump_rate": 0} if kind is Marlim else {}
-    model = kind(spot=history.prices[-1], rate=rate, **(absent | search.fields(point)))
+    fixed = {"jump_rate": 0} if kind is Marlim else {}
+    if issubclass(kind, VarianceCorrected) and point[1]:
+        # The likelihood takes the correction to be at its limit, and so must the forecasts.
+        fixed["age"] = math.ceil(SETTLED / point[1])
+    model = kind(spot=history.prices[-1], rate=rate, **(fixed | search.fields(point)))
     errors |= {name: math.inf for name in JUMP_FIELDS if kind is Marlim and name not in errors}
     return Fit(model=model, stderr=errors, log_likelihood=search.height(point) - jacobian)
 

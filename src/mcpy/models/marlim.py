@@ -14,7 +14,7 @@ from mccore.steppers.reversion import RevertingJumps
 from mccore.steppers.stepper import Stepper
 from mcpy.models.jumps import check_jump_count, check_single_jumps, steps_between_jumps
 from mcpy.models.model import LARGEST_EXPONENT, Complexes, Floats, Jumps, Request, span
-from mcpy.models.reversion import LogReverting
+from mcpy.models.reversion import VarianceCorrected
 from mcpy.terms import PERCENTAGE
 
 MOST_JUMPS = 1e6  # expected on a path, as each is simulated
@@ -49,19 +49,19 @@ class Side(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Marlim(LogReverting):
+class Marlim(VarianceCorrected):
     """Dias's (2004) Marlim model, of mean reversion with jumps.
 
     S = exp(x - C(t)), where dx = kappa (ln level - x) dt + vol dW + phi dN and N is a Poisson
     process. A jump phi goes up or down, and its size is normal, given that it is positive. C(t)
-    gives the model the mean price of `Dias`.
+    gives the model the mean price of `Dias`, if `age` is 0, and the same long-run mean at any age.
 
     "exact" draws the time of each jump, and is exact at any step length. "euler" is the source's
     scheme: the exact step of the diffusion, then at most one jump. "milstein" is the same.
 
     Parameters
     ----------
-    spot, level, kappa, vol, rate, premium
+    spot, level, kappa, vol, rate, premium, age
         As for `Dias`.
     jump_rate : float
         The mean number of jumps a year, up and down together.
@@ -118,7 +118,7 @@ class Marlim(LogReverting):
     def _check_dates(self, dates: Floats) -> None:
         super()._check_dates(dates)
         check_jump_count(self.jump_rate, dates[-1], MOST_JUMPS)
-        if abs(excess := self._excess(dates[-1])) > LARGEST_EXPONENT:
+        if abs(excess := self._compensation_error(dates[-1])) > LARGEST_EXPONENT:
             raise ValueError(
                 f"compensation must be 'exact' for jumps so large, got {self.compensation!r}, "
                 f"which misses the mean price by a factor of exp({excess:.3g})"
@@ -184,20 +184,24 @@ class Marlim(LogReverting):
     def _jump_growths(self, lengths: Floats) -> Floats:
         return self._jump_log_moment(1.0, lengths)
 
-    def _jump_correction(self, times: Floats) -> Floats:
+    def _jump_offset(self, weight: ArrayLike, time: ArrayLike) -> Floats:
         if self.compensation == "exact":
-            return self._jump_log_moment(1.0, times)
-        mean, variance = self._jump_cumulants(times)
-        return mean + variance / 2
+            return self._jump_log_moment(weight, time)
+        mean, variance = self._jump_cumulants(time)
+        result: Floats = np.multiply(weight, mean) + np.square(weight) * variance / 2
+        return result
 
-    def _correction(self, times: Floats) -> Floats:
-        return super()._correction(times) + self._jump_correction(times)
+    def _offset(self, weight: ArrayLike, time: ArrayLike) -> Floats:
+        return super()._offset(weight, time) + self._jump_offset(weight, time)
 
-    def _excess(self, time: float) -> float:
+    def _compensation_error(self, time: float) -> float:
+        """How far the chosen compensation leaves the logarithm of the mean price too high."""
         if self.compensation == "exact":
             return 0.0
-        times = np.array([time])
-        return float((self._jump_log_moment(1.0, times) - self._jump_correction(times))[0])
+        return float((self._jump_log_moment(1.0, [time]) - self._jump_offset(1.0, [time]))[0])
+
+    def _excess(self, time: float) -> float:
+        return super()._excess(time) + self._compensation_error(time)
 
     def _total_variance(self, time: float) -> float:
         return super()._total_variance(time) + float(self._jump_cumulants(time)[1])

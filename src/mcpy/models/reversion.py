@@ -1,6 +1,7 @@
 """Mean-reverting prices, after Dias (2004), "Monte Carlo Simulation of Stochastic Processes"."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
@@ -180,19 +181,19 @@ class OU(MeanReverting):
 
 @dataclass(frozen=True, kw_only=True)
 class LogReverting(MeanReverting):
-    """A price of spot exp(x - C(t)), where x starts at 0. Here C is v(t) / 2."""
+    """A price of spot exp(x - C(t)), where x and the correction C both start at 0."""
 
     @property
     def _pull(self) -> float:
         return self.kappa * math.log(self.level / self.spot)
 
+    @abstractmethod
     def _correction(self, times: Floats) -> Floats:
         """C(t)."""
-        return self._variance_of_x(times) / 2
 
+    @abstractmethod
     def _excess(self, time: float) -> float:
         """ln E[exp(x - C)], less the mean of x without any jumps."""
-        return 0.0
 
     def _forward(self, time: float) -> float:
         growth = (self._pull - self.premium) * float(span(self.kappa, time)) + self._excess(time)
@@ -222,12 +223,55 @@ class LogReverting(MeanReverting):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Dias(LogReverting):
+class VarianceCorrected(LogReverting):
+    """Dias's convention, in which C offsets what the shocks to x add to the mean price.
+
+    A correction that began `age` years ago stands at C(age + t), and x starts C(age) higher, so
+    that today's price is still the spot. That head start decays like any other part of x.
+    """
+
+    age: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check("age")
+
+    def _check_dates(self, dates: Floats) -> None:
+        super()._check_dates(dates)
+        # The lift is concave in exp(-kappa t), so it never exceeds twice its value at this time.
+        lift = float(self._age_lift(np.array([min(dates[-1], self.half_life)]))[0])
+        if not lift <= LARGEST_EXPONENT:
+            raise ValueError(
+                f"age must be lower for shocks so large, got {self.age:g}, which raises the mean "
+                f"price by a factor of exp({lift:.3g})"
+            )
+
+    def _offset(self, weight: ArrayLike, time: ArrayLike) -> Floats:
+        """The correction for the shocks of `time` years, each multiplied by `weight`."""
+        result: Floats = np.square(weight) * self._variance_of_x(time) / 2
+        return result
+
+    def _age_lift(self, times: Floats) -> Floats:
+        """What the age adds to ln price: the head start less the correction for past shocks."""
+        if not self.age:
+            return np.zeros_like(times)
+        decay = np.exp(-self.kappa * times)
+        return decay * self._offset([1.0], self.age) - self._offset(decay, self.age)
+
+    def _correction(self, times: Floats) -> Floats:
+        return self._offset(1.0, times) - self._age_lift(times)
+
+    def _excess(self, time: float) -> float:
+        return float(self._age_lift(np.array([time]))[0]) if self.age else 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dias(VarianceCorrected):
     """Dias's (2004) Model 1: S = exp(x - Var[x] / 2), with dx = kappa (ln level - x) dt + vol dW.
 
-    So the mean price is exp(E[x]), and tends to `level`. The equation is the real-world one, and
-    the risk-neutral measure lowers ln level by premium / kappa. Its schemes are "exact", at any
-    step length, and "euler" and "milstein" on x, which are the same here.
+    So the mean price tends to `level`, and at an `age` of 0 it is exp(E[x]). The equation is the
+    real-world one, and the risk-neutral measure lowers ln level by premium / kappa. Its schemes are
+    "exact", at any step length, and "euler" and "milstein" on x, which are the same here.
 
     Parameters
     ----------
@@ -242,6 +286,11 @@ class Dias(LogReverting):
         rate and no premium.
     premium : float, default 0
         The real-world drift less the risk-neutral one, per year. It lowers the forward prices.
+    age : float, default 0
+        The years for which the variance correction has already run, so that Var[x] at time t is
+        that of age + t years. Today's price is `spot` at any age. Dias starts the correction
+        today. `fit` gives an age at which it has reached its limit, and the model is then the
+        `Schwartz` model with the same long-run mean price.
 
     Examples
     --------
@@ -258,7 +307,7 @@ class Schwartz(LogReverting):
 
     The mean price tends to level exp(-vol^2 / (4 kappa)), and `from_long_run_mean` starts from
     that. The equation is the real-world one, and the risk-neutral measure lowers its drift by
-    `premium`. The fields and schemes are those of `Dias`.
+    `premium`. The schemes are those of `Dias`, and so are the fields, but for `age`.
 
     Examples
     --------

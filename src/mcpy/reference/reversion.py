@@ -45,8 +45,11 @@ def ou(model: OU, batch: Batch, lengths: Floats, scheme: str) -> Walk:
 
 def dias(model: Dias, batch: Batch, lengths: Floats, scheme: str) -> Walk:
     x = np.log(batch.spot)
+    # The correction has run for `age` years, and x starts higher by as much as it has reached.
+    start = _variance(model, model.age) / 2
     for time in _revert(model, batch, x, model.kappa * np.log(model.level), lengths, scheme):
-        _set_price(batch, x - _variance(model, time) / 2)
+        correction = _variance(model, model.age + time) / 2 - start * np.exp(-model.kappa * time)
+        _set_price(batch, x - correction)
         yield
 
 

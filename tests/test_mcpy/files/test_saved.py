@@ -32,7 +32,26 @@ def test_files_of_version_1_load(name):
     assert mc.load_model(STORED / f"{name}.json") == VERSION_1[name]
 
 
-@pytest.mark.parametrize("model", [*ZOO.values(), *VERSION_1.values()])
+def test_an_age_of_0_is_saved_as_before_there_was_such_a_field(tmp_path):
+    mc.save_model(VERSION_1["marlim"], path := tmp_path / "model.json")
+    assert path.read_text() == (STORED / "marlim.json").read_text()
+
+
+def test_a_fitted_age_reaches_a_book_by_file_and_by_column(run):
+    history = Path(__file__).parents[3] / "examples/history.csv"
+    code, out, _ = run("fit", "Dias", history, "--out=m.json", "--format=csv")
+    model, fields = mc.load_model("m.json"), [line.split(",") for line in out.splitlines()[1:]]
+    assert (code, model.age > 0) == (0, True)
+    names, values = (",".join(field[at] for field in fields) for at in (0, 1))
+    Path("bare.csv").write_text("product,strike,expiry\nEuropean,0,1\n")
+    Path("full.csv").write_text(f"product,strike,expiry,model,{names}\nEuropean,0,1,Dias,{values}")
+    truth = mc.analytic.price(mc.European(strike=0, expiry=1), model)
+    for book in ["bare.csv", "--model=m.json"], ["full.csv"]:
+        (row,) = json.loads(run("price", *book, "--format=json", "--reduction=conditional")[1])
+        assert row["value"] == pytest.approx(truth, rel=1e-9)
+
+
+@pytest.mark.parametrize("model", [*ZOO.values(), *VERSION_1.values(), replace(ZOO["Dias"], age=3)])
 def test_every_model_comes_back_to_the_bit(model, tmp_path):
     model = replace(model, premium=0.1 + 0.2)
     mc.save_model(model, path := str(tmp_path / "model.json"))

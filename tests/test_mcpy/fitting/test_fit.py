@@ -72,6 +72,34 @@ def test_schwartz_is_diass_regression():
     assert twin.level == pytest.approx(level * math.exp(-(vol**2) / (4 * kappa)))
 
 
+def mean_price(model, time):
+    return mc.analytic.price(mc.European(strike=0, expiry=time), model)
+
+
+@pytest.mark.parametrize("kind", [mc.Dias, mc.Schwartz, mc.Marlim])
+@pytest.mark.parametrize("count", [24, 400])
+@pytest.mark.filterwarnings("ignore:these prices")
+def test_a_fitted_model_forecasts_what_the_regression_does(kind, count):
+    x = np.log(prices := histories(mc.Schwartz(**OIL), count, 1 / 12)[0])
+    model, line = mc.fit(kind, prices, period=1 / 12).model, stats.linregress(x[:-1], x[1:])
+    mean, variance, noise = x[-1], 0, np.var(x[1:] - line.slope * x[:-1])
+    for month in range(1, 61):
+        mean, variance = line.intercept + line.slope * mean, noise + line.slope**2 * variance
+        assert mean_price(model, month / 12) == pytest.approx(math.exp(mean + variance / 2), 1e-9)
+
+
+def test_a_fitted_marlim_takes_the_same_step_on_every_date():
+    """So the likelihood assumes. Between jumps, ln price then follows one autoregression."""
+    found = mc.fit(mc.Marlim, histories(MARLIM, 1500, 1 / 52)[0], period=1 / 52)
+    assert found.model.jump_rate > 1
+    assert f"age            {found.model.age:g}" in repr(found)
+    paths = mc.simulate(found.model, np.arange(4) / 4, paths=2**18, seed=1)
+    x, quiet = np.log(paths.spot), np.diff(paths.jumps) == 0
+    drifts = x[:, 1:] - math.exp(-found.model.kappa / 4) * x[:, :-1]
+    first, last = drifts[quiet[:, 0], 0], drifts[quiet[:, -1], -1]
+    assert abs(first.mean() - last.mean()) < LIMIT * first.std() * math.sqrt(2 / len(first))
+
+
 def test_mertons_likelihood_is_the_poisson_mixture_even_at_a_crash():
     prices = histories(replace(JUMPING, jump_rate=40, jump_vol=0.02), 6000, 1 / 252)[0]
     prices[3000:] *= 0.5
@@ -222,3 +250,6 @@ def test_monthly_oil_reverts_slowly_and_not_surely():
     with pytest.warns(RuntimeWarning, match=WALK):
         model = mc.fit(mc.Schwartz, prices, period=1 / 12).model
     assert [model.kappa, model.vol] == pytest.approx([0.126, 0.337], abs=5e-4)
+    with pytest.warns(RuntimeWarning, match=WALK):
+        dias = mc.fit(mc.Dias, prices, period=1 / 12).model
+    assert [round(mean_price(each, 5), 2) for each in (model, dias)] == [76.23, 76.23]
