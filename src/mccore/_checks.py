@@ -1,24 +1,91 @@
 """Check arguments. Every error names the field, the value and what is allowed."""
 
+import datetime
 import math
 import numbers
-from collections.abc import Collection
+import re
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
 from decimal import Decimal
 from typing import Any, SupportsFloat
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mccore._brief import brief
+
 # Within these, nothing in the kernels overflows. Both are far beyond any real use.
 LARGEST_PARAMETER = 1e12
 LONGEST_TIME = 1e6
 
+_CALENDAR_TYPES = datetime.date, datetime.timedelta, np.datetime64, np.timedelta64
+_MOST_AXES = 64  # that NumPy allows an array
+
+
+def _has_unit(value: object, depth: int = 0) -> bool:
+    """Is it, or does it hold, a date, a duration or a quantity with a unit?
+
+    NumPy counts a duration as an integer, and its conversions drop any unit without a word.
+    """
+    kind = type(value)
+    if kind is float or kind is int or kind is np.float64:
+        return False
+    if isinstance(value, _CALENDAR_TYPES) or hasattr(kind, "unit") or hasattr(kind, "units"):
+        return True
+    if isinstance(value, list | tuple):
+        return depth < _MOST_AXES and any(_has_unit(item, depth + 1) for item in value)
+    dtype = getattr(getattr(value, "dtype", None), "kind", None)
+    if dtype == "O":
+        return _has_unit(np.asarray(value).tolist(), depth + 1) if depth < _MOST_AXES else False
+    return dtype in ("m", "M")
+
+
+def wrong_type(name: str, allowed: str, value: object) -> TypeError:
+    """Return the error for a value that is not of the `allowed` kind."""
+    advice = (
+        ". Give a plain number with no unit. A time is in years from today: 0.25 for three months, "
+        "or a count of days over 365"
+    )
+    return TypeError(f"{name} must be {allowed}, got {brief(value)}{advice * _has_unit(value)}")
+
+
+def refuse_units(name: str, allowed: str, value: object) -> None:
+    """Raise a TypeError for a value whose unit a conversion to numbers would drop."""
+    if _has_unit(value):
+        raise wrong_type(name, allowed, value)
+
+
+def at_index(place: int, shape: tuple[int, ...]) -> str:
+    """Return the words that locate an item of the flattened array. A scalar needs none."""
+    index = tuple(map(int, np.unravel_index(place, shape))) if shape else ()
+    return f" at index {index if len(index) > 1 else index[0]}" if index else ""
+
+
+@contextmanager
+def naming_index(place: int, shape: tuple[int, ...]) -> Iterator[None]:
+    """Add an item's index to the error of a scalar's check, before any hint."""
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        fault, *hint = re.split(r"(?<=[^.])(?=\. [A-Z])", str(error), maxsplit=1)
+        raise type(error)("".join([fault, at_index(place, shape), *hint])) from None
+
+
+def each(values: NDArray[Any], suspect: NDArray[np.bool_], check: Callable[[Any], object]) -> None:
+    """Apply a scalar's `check` to each `suspect` item, so that its error names the index."""
+    for place in np.flatnonzero(suspect).tolist():
+        with naming_index(place, values.shape):
+            check(values.flat[place])
+
 
 def _scalar(name: str, value: object, kind: str) -> SupportsFloat:
+    if type(value) is float:
+        return value
+    refuse_units(name, kind, value)
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
-        raise TypeError(f"{name} must be {kind}, got {value!r}")
+        raise wrong_type(name, kind, value)
     return value
 
 
@@ -67,7 +134,7 @@ def choice(name: str, value: object, allowed: Collection[str]) -> str:
     if isinstance(value, str) and value in allowed:
         return str(value)
     error = ValueError if isinstance(value, str) else TypeError
-    raise error(f"{name} must be one of {', '.join(map(repr, allowed))}, got {value!r}")
+    raise error(f"{name} must be one of {', '.join(map(repr, allowed))}, got {brief(value)}")
 
 
 def array(
@@ -78,25 +145,29 @@ def array(
     *,
     dtype: type = float,
     infinite: bool = False,
+    hint: str = "",
 ) -> NDArray[Any]:
     """Return a fresh C-ordered array of numbers within the bounds, finite unless allowed."""
+    allowed = "a number or an array of numbers"
+    refuse_units(name, allowed, values)
     try:
         given = np.asarray(values)
-        if given.dtype.kind == "O":
-            given = np.reshape([real(name, item) for item in given.flat], given.shape)
-        usable = given.dtype.kind in ("iufc" if dtype is complex else "iuf")
-    except ValueError:
-        usable = False
-    if not usable:
-        raise TypeError(f"{name} must be a number or an array of numbers, got {values!r}")
+    except ValueError:  # its rows differ in length
+        raise wrong_type(name, allowed, values) from None
+    if given.dtype.kind == "O":
+        each(given, np.ones(given.shape, bool), lambda item: real(name, item))
+    elif given.dtype.kind not in ("iufc" if dtype is complex else "iuf"):
+        raise wrong_type(name, allowed, values)
     result: NDArray[Any] = np.array(given, dtype=dtype, order="C")
     bad = np.isnan(result) if infinite else ~np.isfinite(result)
     if bad.any():
-        allowed = "a number" if infinite else "finite"
-        raise ValueError(f"{name} must be {allowed}, got {result[bad].flat[0]}")
-    if result.size and (low, high) != (-math.inf, math.inf):
-        real(name, result.min(), low, high)
-        real(name, result.max(), low, high)
+        place = int(bad.argmax())
+        raise ValueError(
+            f"{name} must be {'a number' if infinite else 'finite'}, "
+            f"got {result.flat[place]}{at_index(place, result.shape)}"
+        )
+    if (low, high) != (-math.inf, math.inf) and (bad := (result < low) | (result > high)).any():
+        each(result, bad, lambda item: real(name, item, low, high, hint=hint))
     return result
 
 

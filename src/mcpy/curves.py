@@ -65,7 +65,7 @@ def checked_rate(name: str, given: object) -> float | Curve:
     try:
         return _checks.real(name, given, -_checks.LARGEST_PARAMETER, _checks.LARGEST_PARAMETER)
     except TypeError:
-        raise TypeError(f"{name} must be a number or a Curve, got {given!r}") from None
+        raise _checks.wrong_type(name, "a number or a Curve", given) from None
 
 
 def checked_vol(name: str, given: object) -> float | Curve:

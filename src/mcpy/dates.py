@@ -29,7 +29,9 @@ def checked_dates(name: str, given: object) -> NDArray[np.float64]:
     backwards = np.flatnonzero(dates < np.maximum.accumulate(dates) * (1 - SAME))
     if backwards.size:
         at = backwards[0]
-        raise ValueError(f"{name} must be in rising order, got {dates[at]} after {dates[at - 1]}")
+        raise ValueError(
+            f"{name} must be in rising order, got {dates[at]} after {dates[at - 1]} at index {at}"
+        )
     return dates
 
 

@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mccore._brief import MOST_ITEMS, brief
+
 if TYPE_CHECKING:
     import pandas
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Paths:
     """Simulated paths, as plain NumPy arrays.
 
@@ -35,6 +37,12 @@ class Paths:
     integrated_variance: NDArray[np.float64] | None = None
     jumps: NDArray[np.int64] | None = None
     seed: int
+
+    def __repr__(self) -> str:
+        shown = (
+            f"{name}={_summary(each)}" for name, each in vars(self).items() if each is not None
+        )
+        return f"Paths({', '.join(shown)})"
 
     def to_pandas(self) -> "pandas.DataFrame":
         """Return a table with a row for each (path, time), and a column for each of the arrays.
@@ -61,3 +69,9 @@ class Paths:
             if getattr(self, name) is not None:
                 states[name] = getattr(self, name)
         return states
+
+
+def _summary(value: object) -> str:
+    if isinstance(value, np.ndarray) and value.size > MOST_ITEMS:
+        return f"<array of shape {value.shape}>"
+    return brief(value)

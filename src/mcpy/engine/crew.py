@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Protocol, TypeVar
 
+from mccore import _checks
 from mccore.block import Brake
 from mcpy import pools
 from mcpy.cautions import warn
@@ -105,8 +106,8 @@ def choose_crew(threads: object, executor: object = None) -> Crew:
             return Crew(count, link=PoolLink(executor, count))
         return Crew(1) if pools.is_running_us(executor) else Crew(count, pool=executor)
     if not (dask and isinstance(executor, dask.Client)):
-        raise TypeError(
-            f"executor must be a concurrent.futures.Executor or a Dask Client, got {executor!r}"
+        raise _checks.wrong_type(
+            "executor", "a concurrent.futures.Executor or a Dask Client", executor
         )
     if executor.status != "running" or executor.asynchronous:
         state = "asynchronous" if executor.status == "running" else executor.status

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 
+from mccore._brief import brief
 from mcpy.models.bates import Bates
 from mcpy.models.empirical import Empirical
 from mcpy.models.gbm import GBM
@@ -31,7 +32,7 @@ def checked_class(given: object, allowed: Collection[type[Model]], advice: str) 
     must = f"model_class must be one of {', '.join(kind.__name__ for kind in allowed)}"
     if any(given is kind for kind in MODELS):
         raise ValueError(f"{must}, got {getattr(given, '__name__', '')}. {advice}")
-    raise TypeError(f"{must}, as the class and not a name or an instance, got {given!r}")
+    raise TypeError(f"{must}, as the class and not a name or an instance, got {brief(given)}")
 
 
 __all__ = [

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
 
@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from mccore import _checks
+from mccore._brief import MOST_ITEMS
 from mccore.steppers.empirical import Resampled
 from mccore.steppers.stepper import Stepper
 from mcpy.dates import MOST_STEPS
@@ -63,11 +64,10 @@ class Empirical(Equity):
         self._check_list("returns", -10, 10, "They are log returns: 0.01 for 1%.")
         self._store("period", _checks.positive("period", self.period, _checks.LONGEST_TIME))
 
-    def __repr__(self) -> str:
-        shown = {field.name: repr(getattr(self, field.name)) for field in fields(self)}
-        if len(self.returns) > 12:
-            shown["returns"] = f"<{len(self.returns):,} returns>"
-        return f"Empirical({', '.join(map('='.join, shown.items()))})"
+    def _shown(self, name: str, room: int) -> str:
+        if name == "returns" and len(self.returns) > MOST_ITEMS:  # the first and last say nothing
+            return f"<{len(self.returns):,} returns>"
+        return super()._shown(name, room)
 
     def _check_premium(self) -> None:
         if self.premium is not None:

@@ -9,6 +9,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from mccore import _checks
+from mccore._brief import brief
 from mccore.steppers.dividends import Paying
 from mccore.steppers.stepper import Stepper
 from mcpy.curves import Curve, accrued, checked_rate, over_steps
@@ -78,15 +79,18 @@ class Equity(Model):
 
 
 def _checked_dividends(given: object) -> tuple[tuple[float, float], ...]:
-    form = f"dividends must be a list of (time, cash) pairs, such as [(0.5, 2.0)], got {given!r}"
+    form = "a list of (time, cash) pairs, such as [(0.5, 2.0)]"
+    given = list(given) if isinstance(given, Iterator) else given
+    _checks.refuse_units("dividends", form, given)
+    refusal = f"dividends must be {form}, got {{}}. A yield is `div`."
     try:
-        pairs = _checks.array("dividends", list(given) if isinstance(given, Iterator) else given)
+        pairs = _checks.array("dividends", given)
     except TypeError:
-        raise TypeError(f"{form}. A yield is `div`.") from None
+        raise TypeError(refusal.format(brief(given))) from None
     if pairs.shape == (0,) or pairs.shape == (0, 2):
         return ()
     if pairs.ndim != 2 or pairs.shape[1] != 2:
-        raise (ValueError if pairs.ndim else TypeError)(f"{form}. A yield is `div`.")
+        raise (ValueError if pairs.ndim else TypeError)(refusal.format(brief(given)))
     times, cash = pairs.T
     if times.min() <= 0:
         raise ValueError(

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mccore import _checks
+from mccore._brief import brief
 from mccore.steppers.gbm import Correlated, Lognormal
 from mccore.steppers.stepper import Stepper
 from mcpy.curves import Curve, accrued, checked_rate, over_steps
@@ -80,7 +81,8 @@ class MultiGBM(Model):
         for (other, first), (name, labels) in itertools.combinations(orders, 2):
             if labels != first and set(labels) == set(first):
                 raise ValueError(
-                    f"{name} must list the assets in the order of {other}, {first}, got {labels}"
+                    f"{name} must list the assets in the order of {other}, {brief(first)}, "
+                    f"got {brief(labels)}"
                 )
 
     def _check_premium(self) -> None:
@@ -89,6 +91,7 @@ class MultiGBM(Model):
 
     def _for_each_asset(self, name: str) -> list[Any]:
         given, assets = getattr(self, name), len(self.spots)
+        _checks.refuse_units(name, "a number or a list of them", given)
         values = list(given) if is_list(given) else [given] * assets
         if len(values) != assets:
             raise ValueError(
@@ -166,9 +169,8 @@ class MultiGBM(Model):
 
 def _checked_corr(given: object, assets: int) -> Floats:
     corr: Floats = _checks.array("corr", given)
-    for extreme in (corr.min(initial=0), corr.max(initial=0)):
-        if abs(extreme) > 1 + ROUNDING:
-            _checks.real("corr", extreme, -1, 1, hint=PERCENTAGE)
+    beyond = abs(corr) > 1 + ROUNDING
+    _checks.each(corr, beyond, lambda item: _checks.real("corr", item, -1, 1, hint=PERCENTAGE))
     if corr.ndim == 0:
         corr = np.where(np.eye(assets), 1.0, corr)
     if corr.shape != (assets, assets):

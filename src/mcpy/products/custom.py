@@ -7,6 +7,7 @@ from typing import ClassVar
 
 from numpy.typing import ArrayLike
 
+from mccore import _checks
 from mccore.payoffs.payoff import Payoff
 from mcpy.black import Floats
 from mcpy.callbacks import checked_call
@@ -47,7 +48,7 @@ class Custom(Product):
     def __post_init__(self) -> None:
         self._check_dates("dates")
         if not callable(self.payoff):
-            raise TypeError(f"payoff must be a function of the paths, got {self.payoff!r}")
+            raise _checks.wrong_type("payoff", "a function of the paths", self.payoff)
 
     @property
     def _dates(self) -> tuple[float, ...]:

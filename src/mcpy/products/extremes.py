@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from mccore import _checks
+from mccore._brief import brief
 from mccore.payoffs import extremes as kernels
 from mccore.payoffs.payoff import Payoff
 from mcpy.black import Floats, Lognormals
@@ -34,7 +35,7 @@ class Monitored(Product):
             self._check_dates("monitoring", self.expiry)
         elif self.monitoring != "continuous":
             raise ValueError(
-                f"monitoring must be 'continuous' or a list of dates, got {self.monitoring!r}"
+                f"monitoring must be 'continuous' or a list of dates, got {brief(self.monitoring)}"
             )
 
     @property

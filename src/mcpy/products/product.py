@@ -86,7 +86,7 @@ class Product(Terms, ABC):
         given = getattr(self, name)
         if not is_list(given) or isinstance(given, Set | Iterator):  # a number could be a count
             also = " or 'continuous'" * (name == "monitoring")
-            raise TypeError(f"{name} must be a list of dates in years{also}, got {given!r}")
+            raise _checks.wrong_type(name, f"a list of dates in years{also}", given)
         dates = checked_dates(name, given)
         if dates[-1] > expiry * (1 + 1e-7):  # single precision may leave the last just beyond
             raise ValueError(f"{name} must end by the expiry, {expiry:.12g}, got {dates[-1]:.12g}")

@@ -1,0 +1,31 @@
+"""Write any value in a line or two, for messages and reprs."""
+
+from collections.abc import Sequence
+from functools import singledispatch
+
+ROOM = 300  # characters, which hold a year of monthly dates to all of their digits
+LEAST_ROOM = 30  # characters, which hold any one float
+MOST_ITEMS = 12  # of a list that is written whole
+
+
+@singledispatch
+def brief(value: object, room: int = ROOM) -> str:
+    """Return the value's repr on one line, without its middle if it has over `room` characters."""
+    text, half = repr(value), max(room, LEAST_ROOM) // 2
+    if "\n" in text:
+        text = " ".join(text.split())
+    return text if len(text) <= 2 * half else f"{text[:half]} ... {text[-half:]}"
+
+
+@brief.register(list)
+@brief.register(tuple)
+def _brief_list(values: Sequence[object], room: int = ROOM) -> str:
+    """Return a short list whole, and only the first and last items of a long one."""
+    form = "[{}]" if isinstance(values, list) else "({},)" if len(values) == 1 else "({})"
+    if values and room < LEAST_ROOM // 2:  # lists may nest without end
+        return form.format("...")
+    if len(values) <= MOST_ITEMS:
+        whole = ", ".join(brief(each, room // 2) for each in values)
+        if len(whole) <= room or len(values) <= 2:
+            return form.format(whole)
+    return form.format(f"{brief(values[0], room // 2)}, ..., {brief(values[-1], room // 2)}")
