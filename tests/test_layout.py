@@ -23,7 +23,7 @@ LAYERS = [
     {"claims", "grids", "options", "rare_jumps", "schedules"},
     {"models", "products"},
     {"black", "callbacks", "cautions", "curves", "dates", "estimate", "paths", "terms"},
-    {"pools", "progress"},
+    {"pools", "progress", "signatures"},
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
 MODULES = sorted((SOURCE / "mcpy").rglob("*.py"))

@@ -43,6 +43,7 @@ from mcpy.products import (
     Rainbow,
     VarianceSwap,
 )
+from mcpy.signatures import shorten_signatures
 from mcpy.studies.convergence import Convergence, convergence
 from mcpy.studies.crosscheck import Crosscheck, crosscheck
 from mcpy.studies.risk import Risk, risk
@@ -103,3 +104,5 @@ __all__ = [
     "simulate",
     "timing",
 ]
+
+shorten_signatures(*(globals()[name] for name in __all__))
