@@ -2,9 +2,9 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -21,8 +21,18 @@ NEAR = 1e-7  # the share of the expiry by which a date may miss its step
 MOST_LISTED = 16  # steps, whose paths number 65,536
 
 
-class BinomialPath(NamedTuple):
+class _PathFields(NamedTuple):
+    moves: str
+    probability: float
+    rate: float
+    payoff: float
+    value: float
+
+
+class BinomialPath(_PathFields):
     """One path through a binomial tree, as far as its exercise or its expiry.
+
+    It is a named tuple of the first five attributes. `node_rates` is reached by its name alone.
 
     Attributes
     ----------
@@ -30,17 +40,29 @@ class BinomialPath(NamedTuple):
         "u" for each step up, and "d" for each down.
     probability : float
     rate : float
-        Its own discount rate: the mean of the option's expected returns at the nodes on its way.
+        Its own discount rate: the mean of its `node_rates`.
     payoff : float
     value : float
         The probability times the discounted payoff. These sum to the price.
+    node_rates : tuple of float
+        The discount rate over each move, a year and continuously compounded: the option's expected
+        return at the node that the move leaves. A worthless option has the interest rate.
     """
 
-    moves: str
-    probability: float
-    rate: float
-    payoff: float
-    value: float
+    _node_rates: tuple[float, ...] = ()
+
+    def __new__(
+        cls, moves: str, probability: float, rate: float, payoff: float, value: float,
+        *, node_rates: Iterable[float] = (),
+    ) -> Self:  # fmt: skip
+        path = super().__new__(cls, moves, probability, rate, payoff, value)
+        path._node_rates = tuple(node_rates)
+        return path
+
+    @property
+    def node_rates(self) -> tuple[float, ...]:
+        """The discount rate over each move."""
+        return self._node_rates
 
 
 class _Level(NamedTuple):
@@ -94,7 +116,7 @@ def binomial(
 def binomial_paths(
     product: Product, model: Model, steps: int, *, measure: str = "real"
 ) -> list[BinomialPath]:
-    """List each path of the tree of `binomial`, with its probability and its own discount rate.
+    """List each path of the tree of `binomial`, with its probability and its discount rates.
 
     It takes up to 16 steps. Under the risk-neutral measure every path has the interest rate.
 
@@ -108,23 +130,30 @@ def binomial_paths(
     >>> paths = mc.analytic.binomial_paths(call, model, 3)
     >>> print("{} {:.4f} {:.2%} {:.3f} {:.3f}".format(*paths[0]))
     uuu 0.1444 31.64% 34.678 3.649
+    >>> print(*(f"{rate:.1%}" for rate in paths[0].node_rates))
+    35.7% 32.3% 26.9%
     >>> round(sum(path.value for path in paths), 3)
     7.074
     """
     steps = _checks.whole("steps", steps, 1, MOST_LISTED)
     levels, step = list(_levels(product, model, steps, measure))[::-1], product._maturity / steps
 
-    def follow(moves: str, chance: float, discount: float) -> Iterator[BinomialPath]:
+    def follow(moves: str, probability: float, factors: list[float]) -> Iterator[BinomialPath]:
         level, node = levels[len(moves)], moves.count("u")
         if level.stops[node]:
             years, payoff = len(moves) * step, float(level.values[node])
+            discount = math.prod(factors)
             rate = -math.log(discount) / years if years else 0.0
-            yield BinomialPath(moves, chance, rate, payoff, chance * discount * payoff)
+            rates = (-math.log(factor) / step if step else 0.0 for factor in factors)
+            value = probability * discount * payoff
+            yield BinomialPath(moves, probability, rate, payoff, value, node_rates=rates)
             return
         for move, share in ("u", level.chance), ("d", 1 - level.chance):
-            yield from follow(moves + move, chance * share, discount * float(level.discounts[node]))
+            yield from follow(
+                moves + move, probability * share, [*factors, float(level.discounts[node])]
+            )
 
-    return list(follow("", 1.0, 1.0))
+    return list(follow("", 1.0, []))
 
 
 def _levels(product: Product, model: Model, steps: int, measure: object) -> Iterator[_Level]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -40,12 +40,17 @@ class LeastSquares:
         those of 1, A, B, A^2, A B, B^2 and so on. A date with no path in the money has zeros.
     exercise_times : ndarray
         The date on which each path is exercised, or infinity if it never is.
+    continuation_values : ndarray
+        A row for each path, and a column for each date of exercise but the last. It holds the
+        regression's value of waiting, in money of that date, whether or not the path was exercised
+        earlier. It is NaN where the path is out of the money, and so not in the regression.
     """
 
     value: float
     stderr: float
     coefficients: Floats
     exercise_times: Floats
+    continuation_values: Floats = field(default_factory=lambda: np.empty((0, 0)))
 
     def __float__(self) -> float:
         return self.value
@@ -90,6 +95,8 @@ def least_squares(
     >>> found = mc.least_squares(spots, [1, 2, 3], put, rate=0.06, degree=2)
     >>> print(round(found.value, 4), found.coefficients[1].round(2), found.exercise_times)
     0.1144 [-1.07  2.98 -1.81] [inf inf  3.  1. inf  1.  1.  1.]
+    >>> print(found.continuation_values[:, 1].round(3))
+    [0.037   nan 0.046 0.118   nan 0.152 0.156   nan]
     """
     early, rate = checked_early(product), checked_rate("rate", rate)
     prices, dates = _checked_paths(spots, times, early)
@@ -109,6 +116,7 @@ def least_squares(
         np.where(cash > 0, dates[-1], math.inf),
         np.zeros((len(dates) - 1, len(terms))),
     )
+    continuation = np.full((len(prices), len(dates) - 1), np.nan)
     for at in reversed(range(len(dates) - 1)):
         gains = early._gains(dates[at], prices[:, at])
         paying = gains > 0
@@ -123,11 +131,17 @@ def least_squares(
         backward.regress(*step, 1)
         stops[paying] = np.where(backward.roll(*step, False, True) < 0, dates[at], stops[paying])
         cash[paying] = paid
-        coefficients[at] = _expanded(rule.coefficients[at, 1] / growths[at], terms, centres, sizes)
+        fitted = rule.coefficients[at, 1] / growths[at]
+        continuation[paying, at] = fitted @ inputs
+        coefficients[at] = _expanded(fitted, terms, centres, sizes)
     cash *= math.exp(-accrued(rate, dates[-1]))
     stderr = float(cash.std(ddof=1)) / math.sqrt(len(cash)) if len(cash) > 1 else math.inf
     return LeastSquares(
-        value=float(cash.mean()), stderr=stderr, coefficients=coefficients, exercise_times=stops
+        value=float(cash.mean()),
+        stderr=stderr,
+        coefficients=coefficients,
+        exercise_times=stops,
+        continuation_values=continuation,
     )
 
 
@@ -150,9 +164,9 @@ def _checked_paths(
     wanted = np.array(product._dates[-1:] if product._any_time else product._dates)
     places = np.searchsorted(dates, wanted * (1 - NEAR)).clip(max=len(dates) - 1)
     for date in wanted[abs(dates[places] - wanted) > NEAR * wanted][:1]:
-        field = product._date_fields[0]
+        name = product._date_fields[0]
         raise ValueError(
-            f"{field} must be among the times, got {date:.9g}: add it, with its column of spots"
+            f"{name} must be among the times, got {date:.9g}: add it, with its column of spots"
         )
     places = np.arange(places[0] + 1) if product._any_time else np.unique(places)
     return prices[:, places], dates[places].tolist()

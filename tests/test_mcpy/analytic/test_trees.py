@@ -1,3 +1,5 @@
+import copy
+import pickle
 from dataclasses import replace
 
 import pytest
@@ -22,6 +24,39 @@ def test_mcdonalds_three_steps_give_one_price_both_ways(measure, chance):
     assert round(sum(path.value for path in paths), 3) == 7.074
     assert round(paths[0].probability ** (1 / 3), 4) == chance
     assert (len({round(path.rate, 9) for path in paths}) > 1) == (measure == "real")
+
+
+@pytest.mark.parametrize(
+    ("moves", "printed"),
+    [
+        ("uuu", "35.7% 32.3% 26.9% 31.64% 0.1444 34.678 3.649"),
+        ("uud", "35.7% 32.3% 26.9% 31.64% 0.1308 12.814 1.222"),
+        ("udu", "35.7% 32.3% 49.5% 39.18% 0.1308 12.814 1.133"),
+        ("duu", "35.7% 49.5% 49.5% 44.91% 0.1308 12.814 1.070"),
+    ],
+)
+def test_each_row_of_mcdonalds_table_1(moves, printed):
+    (path,) = (each for each in binomial_paths(CALL, MODEL, 3) if each.moves == moves)
+    row = *path.node_rates, path.rate, path.probability, path.payoff, path.value
+    assert "{:.1%} {:.1%} {:.1%} {:.2%} {:.4f} {:.3f} {:.3f}".format(*row) == printed
+
+
+def test_a_path_is_a_tuple_of_five_that_keeps_its_node_rates():
+    path = binomial_paths(CALL, MODEL, 3)[0]
+    moves, probability, rate, payoff, value = path
+    assert path == mc.analytic.BinomialPath(moves, probability, rate, payoff, value)
+    assert list(path._asdict()) == ["moves", "probability", "rate", "payoff", "value"]
+    assert repr(path).startswith("BinomialPath(moves='uuu', ")
+    for same in pickle.loads(pickle.dumps(path)), copy.deepcopy(path):
+        assert (same, same.node_rates) == (path, path.node_rates)
+
+
+def test_risk_neutral_nodes_have_the_forward_rates_until_exercise():
+    model = replace(MODEL, rate=mc.Curve([0.5, 1], [0.06, 0.08]))
+    paths = binomial_paths(replace(PUT, strike=45), model, 4, measure="risk-neutral")
+    assert min(len(path.moves) for path in paths) < 4
+    for path in paths:
+        assert path.node_rates == pytest.approx([0.06, 0.06, 0.1, 0.1][: len(path.moves)])
 
 
 @given(

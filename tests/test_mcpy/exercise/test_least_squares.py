@@ -40,6 +40,12 @@ def test_the_papers_eight_paths(product):
     assert_array_equal(found.exercise_times, [np.inf, np.inf, 3, 1, np.inf, 1, 1, 1])
 
 
+def test_continuation_values_are_those_of_mcdonalds_table_4():
+    found = mc.least_squares(EIGHT, [1, 2, 3], PUT, rate=0.06).continuation_values
+    assert_allclose(found[[0, 2, 3, 5, 6], 1], [0.037, 0.046, 0.118, 0.152, 0.156], atol=5e-4)
+    assert_array_equal(np.isnan(found), np.array(EIGHT)[:, :2] >= 1.1)
+
+
 @given(seed=st.integers(0, 2**32), degree=st.integers(0, 3), rate=st.floats(-0.05, 0.2))
 def test_it_is_ordinary_least_squares(seed, degree, rate):
     spots = walks(seed, 300, 3)
@@ -49,6 +55,9 @@ def test_it_is_ordinary_least_squares(seed, degree, rate):
     )
     assert found.value == pytest.approx(value, rel=1e-9)
     assert_allclose(found.coefficients, fits, rtol=1e-5, atol=1e-7)
+    fitted = np.transpose([np.polyval(fit[::-1], spots[:, at]) for at, fit in enumerate(fits)])
+    expected = np.where(spots[:, :2] < 1.1, fitted, np.nan)
+    assert_allclose(found.continuation_values, expected, atol=1e-7)
 
 
 def test_two_assets_have_their_terms_in_the_documented_order():
