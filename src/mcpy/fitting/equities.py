@@ -7,14 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from mcpy.cautions import warn
 from mcpy.curves import Curve, accrued
 from mcpy.fitting.history import History
-from mcpy.fitting.jump_search import MOST_JUMPS, jumps_are_evident, outliers
-from mcpy.fitting.peak import Peak, Range, highest, standard_errors
+from mcpy.fitting.jump_search import MOST_JUMPS, jump_warning, jumps_are_evident, outliers
+from mcpy.fitting.peak import Peak, Range, curvature, ranked_peaks
+from mcpy.fitting.profile import standard_errors
 from mcpy.fitting.result import Fit
 from mcpy.fitting.shocks import QUIETEST, Lattice, Moves, normal_log_likelihood
 from mcpy.models import GBM, Empirical, Merton
-from mcpy.models.model import Floats
+from mcpy.models.model import LARGEST_EXPONENT, Floats
 
 Rate = float | Curve
 
@@ -93,7 +95,7 @@ def fit_merton(history: History, rate: Rate, div: Rate) -> Fit:
 
     def fields(point: Floats) -> dict[str, Any]:
         drift, vol, jump_rate, centre, spread = point.tolist()
-        gain = math.expm1(centre + spread**2 / 2)
+        gain = math.expm1(min(centre + spread**2 / 2, LARGEST_EXPONENT))
         premium = drift + vol**2 / 2 + jump_rate * gain - _carry(history, rate, div)
         jumps = {"jump_rate": jump_rate, "jump_return": gain, "jump_vol": spread}
         return {"vol": vol, **jumps, "premium": premium}
@@ -111,13 +113,18 @@ def fit_merton(history: History, rate: Rate, div: Rate) -> Fit:
         spread = max(float(jumps.std()), size / 4)
         start = mean - jumps.sum() / years, moves.usual, len(jumps) / years, jumps.mean(), spread
         starts.append(Peak(np.array(start), ranges))
-    peak, ranges = highest(height, starts)
+    peaks = ranked_peaks(height, starts)
+    peak, ranges = peaks[0]
 
     plain, top = fit_gbm(history, rate, div), _of_prices(history, height(peak))
     terms: dict[str, Any] = {"spot": history.prices[-1], "rate": rate, "div": div}
     gain = top - plain.log_likelihood
-    if jumps_are_evident("Merton", gain, peak[1], peak[2], history, moves):
-        errors = standard_errors(height, peak, ranges, fields)
+    if jumps_are_evident("Merton", gain):
+        local = curvature(height, peak, ranges, fields)
+        errors, ridge = standard_errors(height, peaks, fields, local)
+        doubt = jump_warning("Merton", peak[1], peak[2], errors["jump_rate"], history, moves)
+        if doubt or ridge:
+            warn(doubt or ridge)
         return Fit(model=Merton(**terms, **fields(peak)), stderr=errors, log_likelihood=top)
     found: dict[str, Any] = dict.fromkeys(fields(peak), 0.0) | {
         name: getattr(plain.model, name) for name in plain.stderr

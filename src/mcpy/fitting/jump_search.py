@@ -6,6 +6,7 @@ import numpy as np
 
 from mcpy.cautions import warn
 from mcpy.fitting.history import History
+from mcpy.fitting.profile import SCORE
 from mcpy.fitting.shocks import QUIETEST, Moves
 from mcpy.models.model import Floats
 
@@ -25,24 +26,33 @@ def outliers(moves: Moves, lengths: Floats) -> Iterator[Floats]:
             yield sizes[order[:count]]
 
 
-def jumps_are_evident(
-    name: str, gain: float, vol: float, jump_rate: float, history: History, moves: Moves
-) -> bool:
-    """Judge a peak, given what it adds to the log-likelihood."""
+def jumps_are_evident(name: str, gain: float) -> bool:
+    """Judge a peak, given what it adds to the log-likelihood, and warn if it adds too little."""
     if gain < EVIDENCE[name]:
         warn(
             f"these prices show no clear jumps, so {name} is fitted with a jump_rate of 0: jumps "
             f"would add {max(gain, 0):.1f} to the log-likelihood, and {EVIDENCE[name]:g} is needed"
         )
-        return False
+    return gain >= EVIDENCE[name]
+
+
+def jump_warning(
+    name: str, vol: float, jump_rate: float, rate_error: float, history: History, moves: Moves
+) -> str:
+    """Why evident jumps are still in doubt, if they are. Each cause also makes a ridge."""
     if jump_rate * history.period > 0.99 * MOST_JUMPS or vol < 1.01 * QUIETEST * moves.usual:
-        warn(
+        return (
             f"these prices cannot tell {name}'s jumps from its diffusion, so the fit stops at a "
             "limit. Many unchanged prices, or a volatility that varies, can cause that."
         )
-    elif (count := jump_rate * history.lengths.sum()) < FEW_JUMPS:
-        warn(
+    if (count := jump_rate * history.lengths.sum()) < FEW_JUMPS:
+        return (
             f"these prices hold only about {max(count, 1):.0f} of {name}'s jumps, so the errors of "
             "the jumps' fields may be far too small"
         )
-    return True
+    if (jump_rate + SCORE * rate_error) * history.period > 0.99 * MOST_JUMPS:
+        return (
+            f"these prices cannot tell how often {name} jumps: a ridge in the likelihood runs to "
+            "the search's limit of one jump a period, so even the widened errors may be too small"
+        )
+    return ""

@@ -12,6 +12,7 @@ from mcpy.models.model import Floats
 from mcpy.progress import tracked
 
 Likelihood = Callable[[Floats], float]
+Fields = Callable[[Floats], Mapping[str, float]]  # a model's, at a point
 STEP = 0.05  # of a difference, in standard errors
 SCOUTING, LONGEST = 6, 100  # steps of a climb
 
@@ -29,15 +30,26 @@ class Peak(NamedTuple):
     ranges: Sequence[Range]
 
 
-def highest(height: Likelihood, starts: Sequence[Peak]) -> Peak:
-    """Climb a little way from each start, and then to the top from the two that got highest."""
+class Curvature(NamedTuple):
+    """What the observed information says of a peak."""
+
+    errors: dict[str, float]  # of the fields, and infinite where there is no information
+    axes: Floats  # uncorrelated moves of one standard error each, as columns
+
+
+def ranked_peaks(height: Likelihood, starts: Sequence[Peak]) -> list[Peak]:
+    """Climb a little way from each start, and then to the top from the two that got highest.
+
+    The highest peak comes first.
+    """
 
     def climbed(each: Sequence[Peak], most: int) -> list[Peak]:
         ways = tracked(each, "Fitting", len(each))
         peaks = [Peak(climb(height, *way, most), way.ranges) for way in ways]
         return sorted(peaks, key=lambda peak: -height(peak.point))
 
-    return climbed(climbed(starts, SCOUTING)[:2], LONGEST)[0]
+    scouted = climbed(starts, SCOUTING)
+    return climbed(scouted[:2], LONGEST) + scouted[2:]
 
 
 def climb(
@@ -73,13 +85,10 @@ def _width(height: Likelihood, peak: Floats, top: float, axis: int, within: Rang
     return math.inf
 
 
-def standard_errors(
-    height: Likelihood,
-    peak: Floats,
-    ranges: Sequence[Range],
-    fields: Callable[[Floats], Mapping[str, float]],
-) -> dict[str, float]:
-    """Those of the `fields`, from the observed information. Infinite where there is none.
+def curvature(
+    height: Likelihood, peak: Floats, ranges: Sequence[Range], fields: Fields
+) -> Curvature:
+    """Measure the observed information, and carry it over to the `fields`.
 
     A parameter at its limit has no curvature to go by, so its own width stands for its error.
     """
@@ -111,4 +120,7 @@ def standard_errors(
     errors = np.sqrt((along[~flat] ** 2 / curvatures[~flat, None]).sum(axis=0))
     size = abs(slopes).max(axis=0)
     unknown = (abs(along[flat]) > 0.01 * size).any(axis=0) | (slopes[~known] != 0).any(axis=0)
-    return dict(zip(found, np.where(unknown, np.inf, errors).tolist(), strict=True))
+    return Curvature(
+        dict(zip(found, np.where(unknown, np.inf, errors).tolist(), strict=True)),
+        moves @ directions / np.sqrt(np.where(flat, STEP**2, curvatures)),
+    )

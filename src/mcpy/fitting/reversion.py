@@ -12,8 +12,9 @@ import numpy as np
 from mcpy.cautions import warn
 from mcpy.curves import Curve
 from mcpy.fitting.history import History
-from mcpy.fitting.jump_search import MOST_JUMPS, jumps_are_evident, outliers
-from mcpy.fitting.peak import Peak, Range, climb, highest, standard_errors
+from mcpy.fitting.jump_search import MOST_JUMPS, jump_warning, jumps_are_evident, outliers
+from mcpy.fitting.peak import Peak, Range, climb, curvature, ranked_peaks
+from mcpy.fitting.profile import Errors, standard_errors
 from mcpy.fitting.result import Fit
 from mcpy.fitting.shocks import QUIETEST, Lattice, Moves, normal_log_likelihood
 from mcpy.models import Marlim, Schwartz
@@ -103,7 +104,7 @@ class Autoregression:
     def lattice(self) -> Lattice:
         return Lattice(self.shocks(self.regression.point), self.lengths, self.moves)
 
-    def with_jumps(self) -> Peak:
+    def with_jumps(self) -> list[Peak]:
         (point, (pulls, speeds, vols)), moves = self.regression, self.moves
         largest, starts = min(float(abs(self.shocks(point)).max()), 5), []
         for jumps in outliers(moves, span(2 * point[1], self.lengths)):
@@ -121,7 +122,7 @@ class Autoregression:
                 ((jumps > 0).sum() + 0.5) / (len(jumps) + 1),
             ]
             starts.append(Peak(np.array(start), ranges))
-        return highest(self.height, starts)
+        return ranked_peaks(self.height, starts)
 
     def lift(self, point: Floats) -> float:
         """kappa times how far the level, or its logarithm, is above where x reverts to.
@@ -149,7 +150,7 @@ class Autoregression:
             return False
         return self.kind._signed or abs(point[0] + self.lift(point)) < FURTHEST * point[1]
 
-    def without_reversion(self, peak: Peak) -> tuple[Floats, dict[str, float]]:
+    def without_reversion(self, peak: Peak) -> tuple[Floats, Errors]:
         """The best point with a kappa of 0, at which the model has no drift of its own to fit."""
 
         def whole(rest: Floats) -> Floats:
@@ -160,32 +161,52 @@ class Autoregression:
         def height(rest: Floats) -> float:
             return self.height(whole(rest))
 
+        def fields(rest: Floats) -> dict[str, float]:
+            return self.fields(whole(rest))
+
         ranges = peak.ranges[2:]
         rest = climb(height, peak.point[2:], ranges)
-        errors = standard_errors(height, rest, ranges, lambda each: self.fields(whole(each)))
-        return whole(rest), errors | {"level": math.inf, "kappa": peak.ranges[1].scale}
+        local = curvature(height, rest, ranges, fields)
+        errors, ridge = standard_errors(height, [Peak(rest, ranges)], fields, local)
+        _test_for_a_random_walk(0, peak.ranges[1].scale, self.history)
+        errors |= {"level": math.inf, "kappa": peak.ranges[1].scale}
+        return whole(rest), Errors(errors, ridge)
+
+    def with_reversion(self, peaks: list[Peak]) -> tuple[Floats, Errors]:
+        """The best point, and its errors."""
+        point, (pulls, speeds, *others) = peaks[0]
+        local = curvature(self.height, *peaks[0], self.fields)
+        errors = dict(local.errors)
+        if not _test_for_a_random_walk(point[1], errors["kappa"], self.history):
+            del local.errors["level"]  # its interval may have no end, and the warning covers it
+        peaks = [Peak(point, [pulls, speeds._replace(low=0), *others]), *peaks[1:]]
+        widened, ridge = standard_errors(self.height, peaks, self.fields, local)
+        return point, Errors(errors | widened, ridge)
 
 
 def fit_reverting(kind: type[MeanReverting], history: History, rate: float | Curve) -> Fit:
     search = Autoregression(kind, history)
-    peak, period = search.regression, history.period
-    if peak.point[1] * period > 0.99 * FASTEST:
+    peaks, period, doubt = [search.regression], history.period, ""
+    if peaks[0].point[1] * period > 0.99 * FASTEST:
         raise ValueError(
             "prices must be close enough in time for each to bear on the next, got ones that "
             f"revert fully within {period:.4g} years. Are they returns, or out of order?"
         )
     if kind is Marlim:
         jumping = search.with_jumps()
-        gain = search.height(jumping.point) - search.height(peak.point)
-        vol, jump_rate = jumping.point[2:4]
-        if jumps_are_evident("Marlim", gain, vol, jump_rate, history, search.moves):
-            peak = jumping
+        gain = search.height(jumping[0].point) - search.height(peaks[0].point)
+        if jumps_are_evident("Marlim", gain):
+            peaks = jumping
 
-    if search.has_level(peak.point):
-        point, errors = peak.point, standard_errors(search.height, *peak, search.fields)
+    if search.has_level(peaks[0].point):
+        point, (errors, ridge) = search.with_reversion(peaks)
     else:
-        point, errors = search.without_reversion(peak)
-    _test_for_a_random_walk(point[1], errors["kappa"], history)
+        point, (errors, ridge) = search.without_reversion(peaks[0])
+    if "jump_rate" in errors:
+        vol, jump_rate = point[2:4]
+        doubt = jump_warning("Marlim", vol, jump_rate, errors["jump_rate"], history, search.moves)
+    if doubt or ridge:
+        warn(doubt or ridge)
     jacobian = 0 if kind._signed else float(search.x[1:].sum())
     fixed = {"jump_rate": 0} if kind is Marlim else {}
     if issubclass(kind, VarianceCorrected) and point[1]:
@@ -196,8 +217,11 @@ def fit_reverting(kind: type[MeanReverting], history: History, rate: float | Cur
     return Fit(model=model, stderr=errors, log_likelihood=search.height(point) - jacobian)
 
 
-def _test_for_a_random_walk(kappa: float, error: float, history: History) -> None:
-    """Dickey and Fuller's test at 5%, with MacKinnon's (2010) critical values."""
+def _test_for_a_random_walk(kappa: float, error: float, history: History) -> bool:
+    """Return whether Dickey and Fuller's test at 5% rejects a random walk, and warn if it does not.
+
+    The critical values are MacKinnon's (2010).
+    """
     count, step = len(history.periods), kappa * history.period
     needed = 2.86154 + 2.8903 / count + 4.234 / count**2 + 40.04 / count**3
     score = math.expm1(step) / (history.period * error) * math.sqrt(max(1 - 2 / count, 0))
@@ -209,3 +233,4 @@ def _test_for_a_random_walk(kappa: float, error: float, history: History) -> Non
                 f"So kappa = {kappa:.3g} may well be too high, and the level means little."
             )
         warn(f"these prices cannot tell mean reversion from a random walk. {what}")
+    return score >= needed
