@@ -107,6 +107,7 @@ def test_the_sdist_holds_the_source_and_no_more():
         names = {each.name.split("/", 1)[1] for each in archive if each.isfile()}
     beside = [
         "LICENSE",
+        "LICENSE-JOE-KUO",
         "MANIFEST.in",
         "PKG-INFO",
         "README.md",
@@ -128,6 +129,19 @@ def test_the_wheel_holds_every_build_the_stubs_and_the_headers_and_no_more():
         assert {Path(name) for name in names if ".dist-info/" not in name} == expected
         for folder in (sys.base_prefix + "/lib", str(ROOT)):
             assert not [name for name in names if folder.encode() in wheel.read(name)]
+
+
+def test_the_sdist_and_the_wheel_carry_and_declare_both_licences():
+    with tarfile.open(built("*.tar.gz")) as sdist, zipfile.ZipFile(built("*.whl")) as wheel:
+        archives = [
+            {Path(x.name).name: sdist.extractfile(x).read() for x in sdist if x.isfile()},
+            {Path(name).name: wheel.read(name) for name in wheel.namelist()},
+        ]
+    for files, metadata in zip(archives, ("PKG-INFO", "METADATA"), strict=True):
+        assert b"License-Expression: MIT AND BSD-3-Clause" in files[metadata]
+        assert b"Copyright (c) 2008, Frances Y. Kuo and Stephen Joe" in files["LICENSE-JOE-KUO"]
+        for name in "LICENSE", "LICENSE-JOE-KUO":
+            assert files[name] == (ROOT / name).read_bytes()
 
 
 def test_the_wheel_prices_with_nothing_but_its_own_requirements(with_the_wheel):

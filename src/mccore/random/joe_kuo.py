@@ -2,6 +2,9 @@
 
 The table is the start of their new-joe-kuo-6.21201, as SciPy has it. Each entry is a primitive
 polynomial, its coefficients being the bits of a number, and then that dimension's initial values.
+
+The table is copyright (c) 2008, Frances Y. Kuo and Stephen Joe, under the BSD licence in
+LICENSE-JOE-KUO, which must go with any copy of it.
 """
 
 from functools import cache
