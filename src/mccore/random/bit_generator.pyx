@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
+from numpy.random.bit_generator import ISeedSequence
 
 from mccore import _checks
 
@@ -45,6 +46,16 @@ cdef uint64_t next_raw(Twister* twister) noexcept nogil:
     return next_uint32(twister)
 
 
+cdef dict seeded_state(object sequence):
+    try:
+        return np.random.MT19937(sequence).state
+    except (NotImplementedError, IndexError, OverflowError, TypeError) as error:
+        raise ValueError(
+            f"seed must be a sequence whose generate_state gives {WORDS} words of 32 bits, got "
+            f"{sequence!r:.80}: {error}"
+        ) from error
+
+
 class MT19937(np.random.BitGenerator):
     """The Mersenne Twister of `Stream`, as a NumPy BitGenerator.
 
@@ -53,10 +64,17 @@ class MT19937(np.random.BitGenerator):
 
     Parameters
     ----------
-    seed : int, list of ints or numpy.random.SeedSequence, optional
-        A whole number from 0 gives the words of ``Stream(seed)``. A list, or a SeedSequence, which
-        is what `spawn` gives each child, gives those of `numpy.random.MT19937`. With none, the
-        operating system supplies one.
+    seed : int, list of ints or numpy.random.bit_generator.ISeedSequence, optional
+        A whole number from 0 gives the words of ``Stream(seed)``. A list, or any seed sequence,
+        such as the SeedSequence that `spawn` gives each child, gives those of
+        `numpy.random.MT19937`. With none, the operating system supplies one.
+
+    Raises
+    ------
+    ValueError
+        If a seed sequence cannot generate a state.
+    TypeError
+        From `spawn`, if the seed sequence is not one that spawns.
 
     Examples
     --------
@@ -71,7 +89,7 @@ class MT19937(np.random.BitGenerator):
     def __init__(self, seed=None):
         if isinstance(seed, (list, tuple)) or (isinstance(seed, np.ndarray) and seed.ndim):
             seed = np.random.SeedSequence([_checks.whole("seed", each, 0) for each in seed])
-        is_number = not (seed is None or isinstance(seed, np.random.SeedSequence))
+        is_number = not (seed is None or isinstance(seed, ISeedSequence))
         if is_number:
             seed = _checks.whole("seed", seed, 0)
         np.random.BitGenerator.__init__(self, seed)
@@ -82,7 +100,7 @@ class MT19937(np.random.BitGenerator):
         if is_number:
             stream.twister = Stream(seed).twister
         else:
-            self.state = np.random.MT19937(self.seed_seq).state
+            self.state = seeded_state(self.seed_seq)
 
     @property
     def state(self):

@@ -7,11 +7,22 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.random import Generator, RandomState, SeedSequence
+from numpy.random.bit_generator import ISeedSequence, SeedlessSeedSequence
 from numpy.testing import assert_array_equal
 from scipy import stats
 
 from mccore import MT19937, Stream
 from truth import numpy_words
+
+
+class Counting(ISeedSequence):
+    """A seed sequence that cannot spawn."""
+
+    def __init__(self, most=624):
+        self.most = most
+
+    def generate_state(self, n_words, dtype=np.uint32):
+        return np.arange(min(n_words, self.most), dtype=dtype) * 2654435761
 
 
 def mixed_draws(rng):
@@ -29,10 +40,23 @@ def test_the_legacy_generator_gives_what_it_does_from_that_seed():
     assert_array_equal(RandomState(MT19937(7)).normal(size=999), RandomState(7).normal(size=999))
 
 
-@pytest.mark.parametrize("seed", [SeedSequence(5), [5, 2**70], (1,), np.arange(3)])
+@pytest.mark.parametrize("seed", [SeedSequence(5), [5, 2**70], (1,), np.arange(3), Counting()])
 def test_a_seed_sequence_or_a_list_gives_numpys_draws(seed):
     ours, theirs = (Generator(kind(seed)) for kind in (MT19937, np.random.MT19937))
     assert_array_equal(mixed_draws(ours), mixed_draws(theirs))
+
+
+def test_any_seed_sequence_pickles_but_only_some_spawn():
+    ours = Generator(MT19937(Counting()))
+    assert_array_equal(mixed_draws(pickle.loads(pickle.dumps(ours))), mixed_draws(ours))
+    with pytest.raises(TypeError, match="does not implement spawning"):
+        ours.spawn(2)
+
+
+@pytest.mark.parametrize("seed", [SeedlessSeedSequence(), Counting(4)])
+def test_a_seed_sequence_that_gives_no_state_is_refused(seed):
+    with pytest.raises(ValueError, match="seed must be a sequence whose generate_state gives 624"):
+        MT19937(seed)
 
 
 def test_children_are_numpys_and_a_copy_spawns_on_from_where_it_was():
