@@ -14,7 +14,6 @@ cdef struct Row:
     double* imag
 
 
-cdef double complex bessel(double order, double complex z, bint scaled) noexcept nogil
 cdef Scaled bessel_entire(double b, double complex z) noexcept nogil
 cdef int entire_series(double b, double largest, double* ratios) noexcept nogil
 cdef bint entire_by_debye(

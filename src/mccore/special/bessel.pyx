@@ -14,8 +14,8 @@ from mccore import _checks
 
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport (
-    INFINITY, M_LN2, M_PI, NAN, atan2, copysign, cos, exp, fabs, floor, fmod, hypot, lgamma, log,
-    log1p, round, sin, sqrt,
+    INFINITY, M_LN2, M_PI, NAN, atan2, copysign, cos, exp, fabs, floor, fma, fmod, hypot, lgamma,
+    log, log1p, round, sin, sqrt,
 )
 
 from mccore.buffers cimport address
@@ -240,8 +240,18 @@ cdef double complex expand(
     )
 
 
-cdef double complex bessel(double order, double complex z, bint scaled) noexcept nogil:
-    """I on the principal branch, for any finite order and z."""
+cdef double complex continuation(double order, double branch) noexcept nogil:
+    """exp(2 pi i branch order), by which I changes as z goes `branch` times round the origin.
+
+    This is Broadie and Kaya's equation 22. Whole turns are dropped before the product is rounded.
+    """
+    return half_turns(2 * fma(branch, fmod(order, 1), -round(branch * fmod(order, 1))))
+
+
+cdef double complex bessel(
+    double order, double complex z, double branch, bint scaled
+) noexcept nogil:
+    """I at the argument arg z + 2 pi branch, for any finite order and z."""
     if order == floor(order):
         order = fabs(order)
     if z.real == 0 and z.imag == 0:
@@ -252,6 +262,9 @@ cdef double complex bessel(double order, double complex z, bint scaled) noexcept
     # 10.34.1 takes z to the right half-plane, and conjugation to the upper one.
     cdef double complex w = pair(fabs(z.real), fabs(z.imag)), result
     cdef double complex rotation = half_turns(-order) if z.real < 0 else pair(1, 0)
+    cdef bint conjugated = (z.real < 0) != (z.imag < 0)
+    if branch != 0:  # before any overflow, after which a rotation would give NaN
+        rotation = rotation * continuation(order, -branch if conjugated else branch)
     if norm(w) <= REFLECTION_RADIUS * REFLECTION_RADIUS:
         result = expand(by_series(order, w), w, rotation, scaled)
     else:
@@ -263,7 +276,7 @@ cdef double complex bessel(double order, double complex z, bint scaled) noexcept
         if order < 0:  # 10.27.2
             rotation = times(2 / M_PI * half_turns(-order).imag, rotation)
             result = result + expand(k_first_quadrant(-order, w), -w, rotation, scaled)
-    return result if (z.real < 0) == (z.imag < 0) else pair(result.real, -result.imag)
+    return pair(result.real, -result.imag) if conjugated else result
 
 
 cdef Scaled bessel_entire(double b, double complex z) noexcept nogil:
@@ -347,8 +360,8 @@ cdef bint entire_by_debye(
     return True
 
 
-def bessel_i(nu, z, scaled=False):
-    """The modified Bessel function of the first kind, on the principal branch.
+def bessel_i(nu, z, scaled=False, *, branch=0):
+    """The modified Bessel function of the first kind, on any branch.
 
     Parameters
     ----------
@@ -358,6 +371,10 @@ def bessel_i(nu, z, scaled=False):
         The argument. It broadcasts against `nu`.
     scaled : bool
         Multiply by ``exp(-abs(z.real))``, as `scipy.special.ive` does.
+    branch : int or array_like, default 0
+        Continue the function to the argument ``arg(z) + 2 pi branch``, where the principal
+        ``arg(z)`` is above -pi and at most pi. That multiplies it by ``exp(2j pi branch nu)``
+        (Broadie and Kaya, 2006, equation 22). It is at most 1e12 in size, and broadcasts too.
 
     Returns
     -------
@@ -371,23 +388,34 @@ def bessel_i(nu, z, scaled=False):
     >>> import mccore
     >>> print(f"{mccore.bessel_i(0, 713).real:.11e}")
     6.70512826367e+307
+
+    One turn round the origin changes the sign of a function of order 1/2:
+
+    >>> print(f"{mccore.bessel_i(0.5, 1).real:.4f} {mccore.bessel_i(0.5, 1, branch=1).real:.4f}")
+    0.9377 -0.9377
     """
     limit = _checks.LARGEST_PARAMETER
     orders, result = _checks.array("nu", nu, -limit, limit), _checks.array("z", z, dtype=complex)
+    branches = _checks.array("branch", branch, -limit, limit)
+    if (fractional := branches[branches % 1 != 0]).size:
+        raise ValueError(f"branch must be a whole number of turns, got {fractional[0]}")
     try:
-        orders, result = [each.copy() for each in np.broadcast_arrays(orders, result)]
+        arrays = np.broadcast_arrays(orders, result, branches)
     except ValueError:
         raise ValueError(
             f"nu and z must broadcast together, got shapes {orders.shape} and {result.shape}"
+            + f", with a branch of shape {branches.shape}" * (branches.ndim > 0)
         ) from None
+    orders, result, branches = [each.copy() for each in arrays]
     cdef Py_ssize_t i, size = result.size
     cdef double* order = <double*>address(orders, "float64", size)
     cdef double complex* value = <double complex*>address(result, "complex128", size)
+    cdef double* turns = <double*>address(branches, "float64", size)
     cdef bint scale = scaled
     cdef Py_ssize_t start
     for start in range(0, size, 256):
         with nogil:
             for i in range(start, min(start + 256, size)):
-                value[i] = bessel(order[i], value[i], scale)
+                value[i] = bessel(order[i], value[i], turns[i], scale)
         PyErr_CheckSignals()
     return result[()]

@@ -94,3 +94,37 @@ def test_broadcasts_and_leaves_its_input_alone():
 def test_bad_input_is_named(nu, z, error, words):
     with pytest.raises(error, match=words):
         bessel_i(nu, z)
+
+
+def continued(nu, z, branch):
+    """The power series, with ln z taken on that branch: it does not use equation 22."""
+    log_half = mp.log(mp.mpc(z) / 2) + 2j * mp.pi * branch
+    return mp.exp(nu * log_half) * mp.hyp0f1(mp.mpf(nu) + 1, mp.mpc(z) ** 2 / 4) / mp.gamma(nu + 1)
+
+
+@pytest.mark.parametrize("nu", [0, 0.5, -0.366, 2.3, -11.3, 64, 250.25])
+@pytest.mark.parametrize("branch", [1, -1, 2, -7, 10**12])
+def test_another_branch_matches_mpmaths_series(nu, branch):
+    for z in 1.5, -3, 9j, 40 + 3j, -20 + 70j, -20 - 70j, 30 - 1j:
+        with mp.workdps(60):
+            truth = continued(mp.mpf(nu), z, branch)
+            for scaled in False, True:
+                found = bessel_i(nu, z, scaled, branch=branch) * mp.exp(abs(z.real) * scaled)
+                assert abs(found - truth) <= 1e-10 * abs(truth) + 1e-305, z
+
+
+def test_the_function_is_continuous_as_z_winds_round_the_origin():
+    angles = np.linspace(-20, 20, 4001)
+    values = bessel_i(-0.36, 2 * np.exp(1j * angles), branch=np.round(angles / (2 * np.pi)))
+    assert abs(np.diff(values)).max() < 0.1  # on the principal branch it jumps by 4
+
+
+def test_another_branch_overflows_to_infinity_and_keeps_exact_zeros():
+    assert bessel_i(0.25, 800, branch=1) == complex(0, np.inf)
+    assert bessel_i(3, 2 + 1j, branch=5) == bessel_i(3, 2 + 1j)
+
+
+@pytest.mark.parametrize("branch", [0.5, [0, 1.5], np.nan, 1e13, "1", [0, 1, 2]])
+def test_a_bad_branch_is_named(branch):
+    with pytest.raises((ValueError, TypeError), match="branch"):
+        bessel_i(0.5, [1, 2], branch=branch)
