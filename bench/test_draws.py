@@ -11,14 +11,23 @@ from mccore import Stream
 from published_exercise import first_put
 
 BATCH = 2**14  # draws in a call, which stay in the cache
+SHAPES = 0.04, 0.3, 0.9, 1, 1.01, 2, 2.6, 5, 300
 DRAWS = {  # our sampler, NumPy's, their arguments, and the target
     "normal": ("normal", "standard_normal", (), 2.5),
-    "gamma, shape 0.3": ("gamma", "standard_gamma", (0.3,), 2),
-    "gamma, shape 5": ("gamma", "standard_gamma", (5,), 2),
+    # GS* up to a shape of 1, where NumPy has an exponential sampler instead. Then GKM1 and GKM2.
+    **{f"gamma, shape {shape}": ("gamma", "standard_gamma", (shape,), 2) for shape in SHAPES},
+    **{f"fast gamma, shape {shape}": ("fast", "standard_gamma", (shape,), 2) for shape in (0.3, 5)},
     "Poisson, mean 50": ("poisson", "poisson", (50,), 2),
     "Poisson, mean 2": ("poisson", "poisson", (2,), None),
     "uniform": ("uniform", "random", (), None),
 }
+
+
+def sampler_of(rng, name, *arguments):
+    """The name "fast" stands for `gamma` by that method."""
+    if name == "fast":
+        return partial(rng.gamma, *arguments, method="fast")
+    return partial(getattr(rng, name), *arguments)
 
 
 def drawing(count, *samplers):
@@ -37,7 +46,7 @@ def drawing(count, *samplers):
 def test_a_sampler(race, size, name):
     ours, theirs, arguments, target = DRAWS[name]
     samplers = [
-        partial(getattr(rng, method), *arguments)
+        sampler_of(rng, method, *arguments)
         for rng, method in ((Stream(1), ours), (np.random.default_rng(1), theirs))
     ]
     first, second = (sampler(BATCH) for sampler in samplers)
@@ -47,12 +56,12 @@ def test_a_sampler(race, size, name):
     )
 
 
-def heston_draws(model, dt, normals):
+def heston_draws(model, dt, normals, gamma="fast"):
     """Those of an exact step from the long-run variance, with the gamma's usual shape."""
     spread = model.sigma**2 * -np.expm1(-model.kappa * dt) / (2 * model.kappa)
     count = model.theta * np.exp(-model.kappa * dt) / spread
     shape = 2 * model.kappa * model.theta / model.sigma**2 + round(count)
-    return [("poisson", count), ("gamma", shape), *[("normal",)] * normals]
+    return [("poisson", count), (gamma, shape), *[("normal",)] * normals]
 
 
 GBM, CALL, NORMAL = ZOO["GBM"], mc.European(strike=100, expiry=1), ("normal",)
@@ -69,7 +78,12 @@ KERNELS = {  # a model, a product, its steps, the options, and what a step draws
     "Heston, exact, SV1": (*SV1[:2], 1, {}, heston_draws(SV1[0], 1, 3)),
     "Heston, exact, SV2": (*SV2[:2], 1, {}, heston_draws(SV2[0], 5, 3)),
     "Heston, exact, Asian": (SV1[0], ASIAN, 12, {}, heston_draws(SV1[0], 1 / 12, 3)),
-    "Heston, broadie-kaya": (*SV1[:2], 1, {"scheme": "broadie-kaya"}, heston_draws(SV1[0], 1, 2)),
+    "Heston, broadie-kaya": (
+        *SV1[:2],
+        1,
+        {"scheme": "broadie-kaya"},
+        heston_draws(SV1[0], 1, 2, "gamma"),
+    ),
     "SVCJ, exact": (*SVCJ[:2], 1, {}, [*heston_draws(SVCJ[0], 1, 3), ("poisson", 0.47)]),
 }
 
@@ -80,7 +94,7 @@ def test_a_kernel_beside_its_draws(race, size, name):
     model, product, steps, options, draws = KERNELS[name]
     paths, rng = size(2**15 if "broadie" in name else 2**23 // steps), Stream(1)
     options = {"seed": 1, "threads": 1, "sampling": "pseudo", "reduction": (), **options}
-    samplers = [partial(getattr(rng, law), *arguments) for law, *arguments in draws]
+    samplers = [sampler_of(rng, law, *arguments) for law, *arguments in draws]
 
     def ours():
         return steps * mc.price(product, model, paths=paths, **options).paths

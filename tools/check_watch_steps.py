@@ -53,7 +53,7 @@ def biases(model: mc.models.Model, expiry: float, clearance: float) -> list[str]
     method = Method("qe" if "qe" in model._schemes else "exact", False)
     design = Design(PATHS, GROUPS)
     stepper = model._stepper(Request(method.scheme, fine, False, PATHS, 2))
-    plan = make_plan(stepper, payoffs, False, lay_out(model, method, fine, (0, 0), design, 1))
+    plan = make_plan(stepper, payoffs, False, lay_out(model, method, fine, (0, 0, 0), design, 1))
     means = design.means(run(plan, len(payoffs), 2)[:, 3:])
     gaps = (means[::2] - means[1::2]) / means[1::2].mean(axis=1, keepdims=True) * 400 / 3
     found = [f"{gap.mean():+.2f} ± {gap.std() / math.sqrt(GROUPS):.2f}" for gap in gaps]

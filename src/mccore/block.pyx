@@ -4,15 +4,16 @@ import numpy as np
 
 cimport cython
 from cpython.ref cimport PyObject
-from libc.stdint cimport uint32_t, uint64_t
+from libc.stdint cimport uint32_t
 from libc.string cimport memcpy, memset
 
 from mccore.buffers cimport address, doubles
 from mccore.moments cimport MOMENTS, Moments, absorb, add_to_groups, summarise
 from mccore.payoffs.payoff cimport Payoff
 from mccore.random.sampler cimport Sampler
-from mccore.random.source cimport Source, draw_uniforms, finish_step, scores, start_tile
-from mccore.random.twister cimport Twister, seed_with_key
+from mccore.random.source cimport (
+    Source, draw_uniforms, finish_step, scores, start_block, start_tile,
+)
 from mccore.steppers.stepper cimport Stepper
 from mccore.tile cimport TILE, Tile
 
@@ -78,13 +79,20 @@ cdef class Brake:
         self.applied = True
 
 
+cdef struct State:
+    # What the loop itself works on. It would take half of a thread's stack on musl.
+    Tile tile
+    Tile twin
+    Source source
+
+
 cdef struct Work:
     # One call's own memory.
+    State* state
     PyObject** payoffs
     Py_ssize_t count
     double* amounts  # each payoff's rows in turn
     double* assets  # the stepper's rows, or NULL
-    double* factors  # the source's rows
     volatile bint* halted
     double* tally  # payoffs x (moments, then groups), for the block in hand. Or NULL, and then
     double* trace  # (payoffs, the weight, then the kept scores) x the block's paths
@@ -179,38 +187,34 @@ cdef class Simulation:
         room = np.zeros((own + assets + factors, TILE))
         work.amounts = doubles(room, room.size)
         work.assets = work.amounts + own * TILE if assets else NULL
-        work.factors = work.amounts + (own + assets) * TILE
-        return payoffs, brake, pointers, room
+        memory = np.empty((sizeof(State) + self.stepper.scratch) // sizeof(double) + 1)
+        work.state = <State*>doubles(memory, memory.size)
+        work.state.source.layout = &self.sampler.layout
+        work.state.source.rows = work.amounts + (own + assets) * TILE
+        work.state.source.scratch = <char*>(work.state + 1)
+        return payoffs, brake, pointers, room, memory
 
     cdef void run_block(self, Py_ssize_t block, Work* work) noexcept nogil:
-        cdef Twister twister
-        cdef uint32_t key[6]
-        cdef Py_ssize_t i
-        for i in range(4):
-            key[i] = self.key[i]
-        key[4], key[5] = <uint32_t>block, <uint32_t>(<uint64_t>block >> 32)
-        seed_with_key(&twister, key, 6)
-
-        cdef Source source
-        cdef Tile tile, twin
+        cdef Source* source = &work.state.source
+        cdef Tile* tile = &work.state.tile
         cdef Py_ssize_t start = block * self.block_paths, done = 0
         cdef Py_ssize_t size = min(self.block_paths, self.paths - start)
-        source.twister, source.layout, source.rows = &twister, &self.sampler.layout, work.factors
-        memset(&tile, 0, sizeof(Tile))
+        start_block(source, self.key, block)
+        memset(tile, 0, sizeof(Tile))
         tile.conditional, tile.rows, tile.halted = self.conditional, work.assets, work.halted
         if self.twin:
-            twin = tile
-            tile.twin = &twin
+            memcpy(&work.state.twin, tile, sizeof(Tile))
+            tile.twin = &work.state.twin
         while done < size:
-            clear(&tile, start + done, min(<Py_ssize_t>TILE, size - done))
-            start_tile(&source, tile.first, tile.size)
-            self.walk(&tile, &source, work)
+            clear(tile, start + done, min(<Py_ssize_t>TILE, size - done))
+            start_tile(source, tile.first, tile.size)
+            self.walk(tile, source, work)
             if work.halted[0]:
                 return
             if work.trace == NULL:
-                self.count(&source, tile.first, work)
+                self.count(source, tile.first, work)
             else:
-                copy_out(&source, work, work.trace + done, size)
+                copy_out(source, work, work.trace + done, size)
             done += tile.size
 
     cdef void walk(self, Tile* tile, Source* source, Work* work) noexcept nogil:

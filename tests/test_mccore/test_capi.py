@@ -70,6 +70,15 @@ def test_samplers_carry_on_their_owners_stream_as_pythons_do(probe, owner):
     assert_array_equal(both, theirs.noncentral_chisquare(0.7, 2.5, n))
 
 
+def test_one_array_may_hold_gamma_shapes_from_tiny_to_huge(probe):
+    shapes = np.tile([1e-15, 0.02, 1, 1 + 1e-15, 2.5, 2.6, 1e12], 30_000)
+    gammas = probe.draw(mccore.Stream(4), "gamma", shapes, np.empty_like(shapes), len(shapes))
+    tiny, *others = gammas.reshape(-1, 7).T
+    assert not tiny.any()  # one draw in 1e12 is above the least double
+    for sample, shape in zip(others, shapes[1:], strict=False):
+        assert_law(sample, stats.gamma(shape).cdf if shape < 9 else stats.norm(shape, 1e6).cdf)
+
+
 def test_each_draw_has_its_own_parameter(probe):
     n, rng = 200_001, mccore.Stream(4)
     given = np.exp(np.random.default_rng(4).uniform(-2, 6, n))

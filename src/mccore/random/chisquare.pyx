@@ -3,12 +3,13 @@
 from libc.math cimport sqrt
 
 from mccore.random.draws cimport Draws
+from mccore.random.gamma cimport GammaMethod
 from mccore.random.source cimport Source, draw_counts, draw_gammas, draw_normals
 from mccore.tile cimport TILE
 
 
 cdef void draw_chisquares(
-    Source* source, double df, const double* nc, Draws* out, Py_ssize_t n
+    Source* source, GammaMethod method, double df, const double* nc, Draws* out, Py_ssize_t n
 ) noexcept nogil:
     """Up to TILE draws, each with its own noncentrality >= 0."""
     cdef double parameter[TILE]
@@ -21,7 +22,7 @@ cdef void draw_chisquares(
         for i in range(n):
             parameter[i] = 0.5 * (df - 1)
         draw_normals(source, z, n)
-        draw_gammas(source, parameter, out, n)
+        draw_gammas(source, method, parameter, out, n)
         for i in range(n):  # vectorised
             shift = sqrt(nc[i])
             out.value[i] = 2 * out.value[i] + (z[i] + shift) * (z[i] + shift)
@@ -32,7 +33,7 @@ cdef void draw_chisquares(
         draw_counts(source, parameter, &count, n)
         for i in range(n):
             parameter[i] = 0.5 * df + count.value[i]
-        draw_gammas(source, parameter, out, n)
+        draw_gammas(source, method, parameter, out, n)
         for i in range(n):  # vectorised
             out.value[i] *= 2
             out.excess[i] = 2 * (out.excess[i] + count.excess[i])

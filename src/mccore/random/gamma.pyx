@@ -1,9 +1,14 @@
-"""Gamma variates by rejection: from a generalised exponential law up to a shape of 1 (Kundu and
-Gupta, 2007), and from a cubed normal above it (Marsaglia and Tsang, 2000)."""
+"""Gamma variates by rejection, with one sampler up to a shape of 1 and another above it.
+
+GS_GKM3 is the pair that Broadie and Kaya use, which is in gs_gkm3.pyx. FAST is here. It proposes
+from a generalised exponential distribution (Kundu and Gupta, 2007) and from a cubed normal
+(Marsaglia and Tsang, 2000).
+"""
 
 from libc.math cimport INFINITY, sqrt
 
 from mccore.random.draws cimport Draws
+from mccore.random.gs_gkm3 cimport draw_gkm3, draw_gs
 from mccore.random.rejection cimport Pending, Trials, draw_until_accepted, select
 from mccore.random.twister cimport Twister, fill_normal, fill_uniform
 from mccore.special.elementary cimport log, log_gap, split_exp
@@ -77,13 +82,20 @@ cdef void test_large(
 
 
 cdef void draw_gamma(
-    Twister* twister, const double* shape, Draws* out, Py_ssize_t n
+    Twister* twister, GammaMethod method, const double* shape, Draws* out, Py_ssize_t n
 ) noexcept nogil:
     """Up to TILE draws of unit scale, each with its own shape >= 0."""
     cdef Pending pending
     select(shape, n, -INFINITY, 1, &pending)
     cdef Py_ssize_t small = pending.size
-    draw_until_accepted(twister, propose_small, test_small, &pending, out)
-    if small < n:
-        select(shape, n, 1, INFINITY, &pending)
+    if method == GS_GKM3:
+        draw_gs(twister, &pending, out)
+    else:
+        draw_until_accepted(twister, propose_small, test_small, &pending, out)
+    if small == n:
+        return
+    select(shape, n, 1, INFINITY, &pending)
+    if method == GS_GKM3:
+        draw_gkm3(twister, &pending, out)
+    else:
         draw_until_accepted(twister, propose_large, test_large, &pending, out)

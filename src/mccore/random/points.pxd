@@ -9,7 +9,7 @@ cdef struct Points:
     Py_ssize_t dimensions
     Py_ssize_t replicates
     uint32_t size  # of each copy
-    Py_ssize_t turned  # so many of the first dimensions are also turned round the unit circle
+    bint paired  # points 2k and 2k + 1 are in strata 2k and 2k + 1, either way round
     const uint32_t* keys  # two for each dimension
     const uint32_t* directions  # 32 for each dimension, bits reversed. NULL for a Latin hypercube
 
@@ -25,5 +25,5 @@ cdef void find_seats(
     const Points* points, Py_ssize_t first, Py_ssize_t n, Seats* out
 ) noexcept nogil
 cdef void fill_coordinate(
-    const Points* points, const Seats* seats, Py_ssize_t dimension, double* out
+    const Points* points, const Seats* seats, Py_ssize_t dimension, bint turned, double* out
 ) noexcept nogil

@@ -93,14 +93,12 @@ cdef inline uint32_t shuffle(
     return x ^ (x >> half)
 
 
-cdef void fill_strata(
-    const Seats* seats, uint32_t size, const uint32_t* a, const uint32_t* b, double* out
+cdef void shuffle_strata(
+    const Seats* seats, uint32_t size, const uint32_t* a, const uint32_t* b, uint32_t* stratum
 ) noexcept nogil:
-    """One point in each of `size` strata, in a shuffled order (after Kensler, 2013)."""
-    cdef uint32_t stratum[TILE]
+    """Deal `size` strata to the points in a shuffled order (after Kensler, 2013)."""
     cdef uint32_t mask = 1, word
     cdef int bits = 1
-    cdef double width = 1. / size
     cdef Py_ssize_t i, n = seats.size
     while mask < size - 1:
         mask, bits = 2 * mask + 1, bits + 1
@@ -114,14 +112,30 @@ cdef void fill_strata(
         # A uniform offset makes every stratum as likely as any other, whatever the shuffle.
         word = stratum[i] + <uint32_t>((<uint64_t>mix(a[i] ^ b[i]) * size) >> 32)
         stratum[i] = word - size if word >= size else word
+
+
+cdef void fill_strata(
+    const Points* points, const Seats* seats, const uint32_t* a, const uint32_t* b, double* out
+) noexcept nogil:
+    """One point in each stratum."""
+    cdef uint32_t stratum[TILE]
+    cdef uint32_t word
+    cdef double width = 1. / points.size
+    cdef Py_ssize_t i, n = seats.size
+    if points.paired:
+        for i in range(n):  # vectorised
+            stratum[i] = seats.index[i] ^ (mix(mix((seats.index[i] >> 1) + b[i]) ^ a[i]) >> 31)
+    else:
+        shuffle_strata(seats, points.size, a, b, stratum)
     for i in range(n):  # vectorised
         word = mix(mix(seats.index[i] + a[i]) ^ b[i])
         out[i] = (<int>stratum[i] + fraction(word, word * b[i])) * width
 
 
 cdef void fill_coordinate(
-    const Points* points, const Seats* seats, Py_ssize_t dimension, double* out
+    const Points* points, const Seats* seats, Py_ssize_t dimension, bint turned, double* out
 ) noexcept nogil:
+    """If `turned`, each copy is also randomly shifted round the unit circle."""
     cdef uint32_t a[TILE]
     cdef uint32_t b[TILE]
     cdef uint32_t words[TILE]
@@ -137,11 +151,11 @@ cdef void fill_coordinate(
         memcpy(&b[period], b, i * sizeof(uint32_t))
         period += i
     if points.directions == NULL:
-        fill_strata(seats, points.size, a, b, out)
+        fill_strata(points, seats, a, b, out)
     else:
         fill_net(points.directions + BITS * dimension, seats, points.replicates, words)
         scramble(words, a, b, out, n)
-    for i in range(n if dimension < points.turned else 0):  # vectorised
+    for i in range(n if turned else 0):  # vectorised
         u = out[i] + fraction(mix(a[i] + b[i]), 0)
         out[i] = u - 1 if u >= 1 else u
     for i in range(n):  # vectorised

@@ -15,4 +15,6 @@ class Sampler:
         aligned: bool = False,
         turned: bool = False,
         proposal: tuple[ArrayLike, ArrayLike, ArrayLike] | None = None,
+        jump_factors: int = 0,
+        paired: bool = False,
     ) -> None: ...

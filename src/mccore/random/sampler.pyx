@@ -22,17 +22,25 @@ cdef class Sampler:
     payoff falls at the same place in every copy's strata. `aligned` asks for common random numbers
     from "pseudo" too. A `proposal` is (shifts, shares, spread): the first dimensions are each
     multiplied by their spread, and moved by one row of the shifts, which is chosen by its share.
+
+    The last `jump_factors` of the factors are for jumps, and have no bearing on the others' draws.
+    If `paired`, each even path and the next are in neighbouring strata.
     """
 
     def __cinit__(
         self, str sampling="pseudo", lengths=(), Py_ssize_t factors=0, Py_ssize_t leader=0, key=(),
         Py_ssize_t replicates=1, Py_ssize_t size=1, bint aligned=False, bint turned=False,
-        proposal=None,
+        proposal=None, Py_ssize_t jump_factors=0, bint paired=False,
     ):
         if sampling not in SAMPLINGS or replicates < 1 or not 0 < size <= 2 ** 30:
             raise ValueError(f"cannot make {replicates} copies of {size} {sampling!r} points")
+        if not 0 <= jump_factors <= max(factors, 0):
+            raise ValueError(f"jump_factors must be from 0 to {factors}, got {jump_factors}")
+        if paired and (sampling != "stratified" or replicates > 1 or size % 2):
+            raise ValueError(f"cannot pair {replicates} copies of {size} {sampling!r} points")
         self.arguments = (
-            sampling, lengths, factors, leader, key, replicates, size, aligned, turned, proposal
+            sampling, lengths, factors, leader, key, replicates, size, aligned, turned, proposal,
+            jump_factors, paired,
         )
         self.storage = []
         cdef bint even = sampling not in ("pseudo", "antithetic")
@@ -40,11 +48,13 @@ cdef class Sampler:
         self.layout.mirrored = sampling == "antithetic"
         if not (self.layout.aligned and len(lengths) and factors > 0):
             return
+        diffusion = min(factors - jump_factors, joe_kuo.DIMENSIONS)
         factors = min(factors, joe_kuo.DIMENSIONS)
-        knots = min(len(lengths), joe_kuo.DIMENSIONS // factors)
+        knots = min(len(lengths), joe_kuo.DIMENSIONS // (diffusion or factors))
         kept = min(max(0 if proposal is None else len(proposal[2]), factors), knots * factors)
         knots = knots if sampling in ("lhs", "sobol") else (kept - 1) // factors + 1
-        self.layout.factors, self.layout.leader = factors, leader % factors
+        self.layout.factors, self.layout.diffusion_factors = factors, diffusion
+        self.layout.leader, self.layout.turned = leader % max(diffusion, 1), turned
         self.layout.knots, self.layout.kept = knots, kept
         splits, steps = bridge.turns(np.asarray(lengths, dtype=float), knots)
         self.layout.splits = <Turn*>self.keep(splits, "float64")
@@ -63,8 +73,7 @@ cdef class Sampler:
         dimensions = 1 if sampling == "stratified" else knots * factors + mixed
         dimensions = min(dimensions, joe_kuo.DIMENSIONS)
         keys = np.random.SeedSequence(key).generate_state(2 * dimensions)
-        self.layout.points.dimensions = dimensions
-        self.layout.points.turned = factors + mixed if turned else mixed
+        self.layout.points.dimensions, self.layout.points.paired = dimensions, paired
         self.layout.points.replicates, self.layout.points.size = replicates, size
         self.layout.points.keys = <uint32_t*>self.keep(keys, "uint32")
         if sampling == "sobol":

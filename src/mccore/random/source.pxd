@@ -1,9 +1,13 @@
-from libc.stdint cimport uint64_t
+from libc.stdint cimport uint32_t, uint64_t
 
 from mccore.random.draws cimport Draws
+from mccore.random.gamma cimport GammaMethod
 from mccore.random.points cimport Points
 from mccore.random.twister cimport Twister
 from mccore.tile cimport TILE
+
+cdef enum:
+    KEY_WORDS = 6  # that seed a block: four for the run, and two for the block's number
 
 
 cdef struct Turn:
@@ -18,7 +22,9 @@ cdef struct Layout:
     bint aligned  # every draw is an inverse of one number, and no path's draws move another's
     bint mirrored  # each odd path has the opposite draws of the one before
     Py_ssize_t factors  # the draws of a step that are bridged, or 0
+    Py_ssize_t diffusion_factors  # the first of the factors. The rest are for jumps
     Py_ssize_t leader  # the factor that gets the first dimension
+    bint turned  # each replicate's totals are randomly shifted round the unit circle
     Py_ssize_t knots  # the stretches into which the points cut the bridge
     const Turn* splits  # that do so, coarsest first
     const Turn* steps  # that take each step from its stretch
@@ -31,14 +37,22 @@ cdef struct Layout:
 
 
 cdef struct Source:
-    Twister* twister
+    # Pseudo-random draws for a diffusion need only the first two fields.
+    Twister* twister  # the one in use, of `twisters`
     const Layout* layout
     double* rows  # of TILE: each factor's stretches, and then the scores that are kept
     const int* lanes  # the lanes that the next draws are for, packed. NULL for all
     Py_ssize_t size
     Py_ssize_t step
     Py_ssize_t factor  # the next to be drawn
-    uint64_t streams[TILE]  # one for each lane, for the draws that no factor covers
+    Py_ssize_t waiting_factor  # the next of the jumps' during the diffusion, and the reverse
+    bint for_jumps  # the next draws are the jumps'. This indexes `twisters` and `streams`
+    bint has_jump_twister  # it is seeded on first use in a block
+    bint has_jump_streams  # and they on first use in a tile
+    char* scratch  # the memory that the stepper asked for
+    uint32_t key[KEY_WORDS + 1]
+    Twister twisters[2]
+    uint64_t streams[2][TILE]  # one for each lane, for the draws that no factor covers
     double weight[TILE]  # the likelihood ratio, if there are any parts
 
 
@@ -46,9 +60,13 @@ cdef inline double* scores(const Source* source, Py_ssize_t dimension) noexcept 
     return source.rows + (source.layout.factors * source.layout.knots + dimension) * TILE
 
 
+cdef void start_block(Source* source, const uint32_t* key, uint64_t block) noexcept nogil
 cdef void start_tile(Source* source, Py_ssize_t first, Py_ssize_t size) noexcept nogil
+cdef void draw_for_jumps(Source* source, bint for_jumps) noexcept nogil
 cdef void finish_step(Source* source) noexcept nogil
 cdef void draw_normals(Source* source, double* out, Py_ssize_t n) noexcept nogil
 cdef void draw_uniforms(Source* source, double* out, Py_ssize_t n) noexcept nogil
 cdef void draw_counts(Source* source, const double* mean, Draws* out, Py_ssize_t n) noexcept nogil
-cdef void draw_gammas(Source* source, const double* shape, Draws* out, Py_ssize_t n) noexcept nogil
+cdef void draw_gammas(
+    Source* source, GammaMethod method, const double* shape, Draws* out, Py_ssize_t n
+) noexcept nogil

@@ -7,17 +7,19 @@ independent normals, so the law is right whichever draws a stepper asks for, and
 
 Dimension k * factors + r is the normal that places knot k of the factor of rank r. Where a
 mixture is drawn from, the points' first coordinate picks its part, and the dimensions follow.
+
+Jumps have a twister and streams of their own, and the points' coordinates after the diffusion's.
+So a seed gives a diffusion the same shocks whether or not jumps are laid over it.
 """
 
 from libc.math cimport log
-from libc.stdint cimport uint32_t
 from libc.string cimport memcpy
 
 from mccore.random.gamma cimport draw_gamma
 from mccore.random.points cimport Seats, fill_coordinate, find_seats
 from mccore.random.poisson cimport draw_poisson
 from mccore.random.quantiles cimport gamma_quantiles, poisson_quantiles
-from mccore.random.twister cimport fill_normal, fill_uniform, fill_words
+from mccore.random.twister cimport fill_normal, fill_uniform, fill_words, seed_with_key
 from mccore.special.elementary cimport clamp, exp, from_bits, to_bits
 from mccore.special.normal cimport normal_cdf, normal_scores
 
@@ -43,16 +45,63 @@ cdef void fill_loose(Source* source, double* out, Py_ssize_t n) noexcept nogil:
     draws of every path after it, and common random numbers would be lost.
     """
     cdef uint64_t x, golden = GOLDEN, mirrored = source.layout.mirrored
+    cdef uint64_t* streams = source.streams[source.for_jumps]
     cdef const int* lanes = source.lanes
     cdef Py_ssize_t i, lane
     for i in range(n):
         lane = i if lanes == NULL else lanes[i]
-        x = source.streams[lane] + golden
-        source.streams[lane] = x
+        x = streams[lane] + golden
+        streams[lane] = x
         x = (x ^ (x >> 30)) * 0xBF58476D1CE4E5B9ULL
         x = (x ^ (x >> 27)) * 0x94D049BB133111EBULL
         x ^= (x >> 31) ^ (0ULL - (mirrored & <uint64_t>lane))
         out[i] = from_bits(to_bits(1.0) | (x >> 12)) - (1 - 2.0 ** -53)
+
+
+cdef void seed_streams(Source* source) noexcept nogil:
+    """Seed the lanes' streams that are in use, from the twister that is."""
+    cdef uint32_t words[2]
+    cdef uint64_t* streams = source.streams[source.for_jumps]
+    cdef bint mirrored = source.layout.mirrored
+    cdef Py_ssize_t i
+    fill_words(source.twister, words, 2)
+    cdef uint64_t seed = (<uint64_t>words[0] << 32) | words[1], apart = GOLDEN << 40
+    for i in range(source.size):
+        streams[i] = seed + apart * <uint64_t>(i >> mirrored)
+
+
+cdef void start_block(Source* source, const uint32_t* key, uint64_t block) noexcept nogil:
+    """Seed the diffusion's twister from the four words of `key` and the block's number."""
+    memcpy(source.key, key, 4 * sizeof(uint32_t))
+    source.key[4], source.key[5], source.key[6] = <uint32_t>block, <uint32_t>(block >> 32), 1
+    source.twister, source.for_jumps, source.has_jump_twister = &source.twisters[0], False, False
+    seed_with_key(source.twister, source.key, KEY_WORDS)
+
+
+cdef void draw_for_jumps(Source* source, bint for_jumps) noexcept nogil:
+    """Say whether the next draws are the jumps' or the diffusion's, with which each step starts."""
+    if for_jumps == source.for_jumps:
+        return
+    source.for_jumps, source.twister = for_jumps, &source.twisters[for_jumps]
+    source.factor, source.waiting_factor = source.waiting_factor, source.factor
+    if for_jumps and not source.has_jump_twister:
+        source.has_jump_twister = True
+        seed_with_key(source.twister, source.key, KEY_WORDS + 1)
+    if for_jumps and source.layout.aligned and not source.has_jump_streams:
+        source.has_jump_streams = True
+        seed_streams(source)
+
+
+cdef inline bint has_factor(const Source* source) noexcept nogil:
+    """Is a factor of this step left for the next draw?"""
+    cdef const Layout* layout = source.layout
+    return source.factor < (layout.factors if source.for_jumps else layout.diffusion_factors)
+
+
+cdef inline void start_step(Source* source, Py_ssize_t step) noexcept nogil:
+    draw_for_jumps(source, False)
+    source.step, source.lanes = step, NULL
+    source.factor, source.waiting_factor = 0, source.layout.diffusion_factors
 
 
 cdef inline void rotate(
@@ -69,10 +118,22 @@ cdef inline void rotate(
 cdef void fill_dimension(
     Source* source, const Seats* seats, Py_ssize_t dimension, double* out
 ) noexcept nogil:
+    """Dimension -1 is the one that picks a mixture's part."""
+    cdef const Layout* layout = source.layout
     cdef double u[TILE]
-    cdef Py_ssize_t coordinate = dimension + (source.layout.parts > 1)
-    if coordinate < source.layout.points.dimensions:
-        fill_coordinate(&source.layout.points, seats, coordinate, u)
+    cdef Py_ssize_t diffusion = layout.diffusion_factors, jumps = layout.factors - diffusion
+    cdef Py_ssize_t knot = dimension // layout.factors, rank = dimension % layout.factors
+    cdef Py_ssize_t coordinate = layout.parts > 1
+    cdef bint turned = dimension < 0 or (layout.turned and knot == 0)
+    if dimension < 0:
+        coordinate = 0
+    elif rank < diffusion:
+        coordinate += knot * diffusion + rank
+    else:
+        coordinate += layout.knots * diffusion + knot * jumps + rank - diffusion
+    draw_for_jumps(source, dimension >= 0 and rank >= diffusion)
+    if coordinate < layout.points.dimensions:
+        fill_coordinate(&layout.points, seats, coordinate, turned, u)
         normal_scores(u, out, source.size)
     else:
         fill_fresh(source, out)
@@ -143,16 +204,13 @@ cdef void start_tile(Source* source, Py_ssize_t first, Py_ssize_t size) noexcept
     cdef double* rows
     cdef double* whole
     cdef double* news
-    cdef uint32_t words[2]
     cdef Seats seats
-    cdef Py_ssize_t i, rank, dimension, knot
-    source.size, source.step, source.factor, source.lanes = size, 0, 0, NULL
+    cdef Py_ssize_t rank, factor, dimension, knot, diffusion = layout.diffusion_factors
+    source.size, source.has_jump_streams = size, False
+    start_step(source, 0)
     if not layout.aligned:
         return
-    fill_words(source.twister, words, 2)
-    cdef uint64_t seed = (<uint64_t>words[0] << 32) | words[1], apart = GOLDEN << 40
-    for i in range(size):
-        source.streams[i] = seed + apart * <uint64_t>(i >> layout.mirrored)
+    seed_streams(source)
     if layout.points.dimensions:
         find_seats(&layout.points, first, size, &seats)
     for dimension in range(layout.kept):
@@ -161,7 +219,8 @@ cdef void start_tile(Source* source, Py_ssize_t first, Py_ssize_t size) noexcept
         shift_scores(source, &seats)
         weigh(source)
     for rank in range(layout.factors):
-        rows = source.rows + (rank + layout.leader) % layout.factors * layout.knots * TILE
+        factor = (rank + layout.leader) % diffusion if rank < diffusion else rank
+        rows = source.rows + factor * layout.knots * TILE
         memcpy(rows, scores(source, rank), size * sizeof(double))
         for knot in range(1, layout.knots):
             turn, dimension = &layout.splits[knot - 1], knot * layout.factors + rank
@@ -170,6 +229,7 @@ cdef void start_tile(Source* source, Py_ssize_t first, Py_ssize_t size) noexcept
             if dimension >= layout.kept:
                 fill_dimension(source, &seats, dimension, news)
             rotate(turn, whole, news, whole, rows + <Py_ssize_t>turn.other_row * TILE, size)
+    start_step(source, 0)
 
 
 cdef void take_factor(Source* source, double* out) noexcept nogil:
@@ -189,9 +249,12 @@ cdef void take_factor(Source* source, double* out) noexcept nogil:
 cdef void finish_step(Source* source) noexcept nogil:
     """Pass over the factors that the step had no use for."""
     cdef double unused[TILE]
-    while source.factor < source.layout.factors:
-        take_factor(source, unused)
-    source.step, source.factor, source.lanes = source.step + 1, 0, NULL
+    cdef int for_jumps
+    for for_jumps in range(1 + (source.layout.factors > source.layout.diffusion_factors)):
+        draw_for_jumps(source, for_jumps)
+        while has_factor(source):
+            take_factor(source, unused)
+    start_step(source, source.step + 1)
 
 
 cdef void draw_normals(Source* source, double* out, Py_ssize_t n) noexcept nogil:
@@ -199,7 +262,7 @@ cdef void draw_normals(Source* source, double* out, Py_ssize_t n) noexcept nogil
     cdef Py_ssize_t i
     if not source.layout.aligned:
         fill_normal(source.twister, out, n)
-    elif source.factor >= source.layout.factors:
+    elif not has_factor(source):
         fill_loose(source, row, n)
         normal_scores(row, out, n)
     elif source.lanes == NULL:
@@ -215,7 +278,7 @@ cdef void draw_uniforms(Source* source, double* out, Py_ssize_t n) noexcept nogi
     cdef Py_ssize_t i
     if not source.layout.aligned:
         fill_uniform(source.twister, out, n)
-    elif source.factor >= source.layout.factors:
+    elif not has_factor(source):
         fill_loose(source, out, n)
     else:
         draw_normals(source, out, n)
@@ -232,10 +295,13 @@ cdef void draw_counts(Source* source, const double* mean, Draws* out, Py_ssize_t
         draw_poisson(source.twister, mean, out, n)
 
 
-cdef void draw_gammas(Source* source, const double* shape, Draws* out, Py_ssize_t n) noexcept nogil:
+cdef void draw_gammas(
+    Source* source, GammaMethod method, const double* shape, Draws* out, Py_ssize_t n
+) noexcept nogil:
+    """`method` is for pseudo-random draws. Rejection would upset any others, which are inverted."""
     cdef double z[TILE]
     if source.layout.aligned:
         draw_normals(source, z, n)
         gamma_quantiles(shape, z, out, n)
     else:
-        draw_gamma(source.twister, shape, out, n)
+        draw_gamma(source.twister, method, shape, out, n)

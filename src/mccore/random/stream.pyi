@@ -13,11 +13,22 @@ class Stream:
     def uniform(self, n: int | None = None, *, out: _Floats | None = None) -> _Floats: ...
     def normal(self, n: int | None = None, *, out: _Floats | None = None) -> _Floats: ...
     def gamma(
-        self, shape: float, n: int | None = None, *, out: _Floats | None = None
+        self,
+        shape: float,
+        n: int | None = None,
+        *,
+        method: str = "gs-gkm3",
+        out: _Floats | None = None,
     ) -> _Floats: ...
     def poisson(
         self, mean: float, n: int | None = None, *, out: _Counts | None = None
     ) -> _Counts: ...
     def noncentral_chisquare(
-        self, df: float, nc: float, n: int | None = None, *, out: _Floats | None = None
+        self,
+        df: float,
+        nc: float,
+        n: int | None = None,
+        *,
+        method: str = "gs-gkm3",
+        out: _Floats | None = None,
     ) -> _Floats: ...

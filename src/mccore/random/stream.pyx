@@ -16,7 +16,7 @@ from libc.string cimport memcpy
 from mccore.buffers cimport address
 from mccore.random.chisquare cimport draw_chisquares
 from mccore.random.draws cimport Draws
-from mccore.random.gamma cimport draw_gamma
+from mccore.random.gamma cimport FAST, GS_GKM3, GammaMethod, draw_gamma
 from mccore.random.poisson cimport draw_poisson
 from mccore.random.source cimport Layout, Source
 from mccore.random.twister cimport (
@@ -46,12 +46,24 @@ cdef void normals(
     fill_normal(twister, <double*>out, n)
 
 
+cdef void gammas_by(
+    GammaMethod method, Twister* twister, const double* shape, void* out, Py_ssize_t n
+) noexcept nogil:
+    cdef Draws draws
+    draw_gamma(twister, method, shape, &draws, n)
+    memcpy(out, draws.value, n * sizeof(double))
+
+
 cdef void gammas(
     Twister* twister, const double* shape, double df, void* out, Py_ssize_t n
 ) noexcept nogil:
-    cdef Draws draws
-    draw_gamma(twister, shape, &draws, n)
-    memcpy(out, draws.value, n * sizeof(double))
+    gammas_by(GS_GKM3, twister, shape, out, n)
+
+
+cdef void fast_gammas(
+    Twister* twister, const double* shape, double df, void* out, Py_ssize_t n
+) noexcept nogil:
+    gammas_by(FAST, twister, shape, out, n)
 
 
 cdef void counts(
@@ -69,15 +81,31 @@ cdef void counts(
         )
 
 
-cdef void chisquares(
-    Twister* twister, const double* nc, double df, void* out, Py_ssize_t n
+cdef void chisquares_by(
+    GammaMethod method, Twister* twister, const double* nc, double df, void* out, Py_ssize_t n
 ) noexcept nogil:
     cdef Draws draws
     cdef Layout plain
     cdef Source source
     plain.aligned, source.layout, source.twister = False, &plain, twister
-    draw_chisquares(&source, df, nc, &draws, n)
+    draw_chisquares(&source, method, df, nc, &draws, n)
     memcpy(out, draws.value, n * sizeof(double))
+
+
+cdef void chisquares(
+    Twister* twister, const double* nc, double df, void* out, Py_ssize_t n
+) noexcept nogil:
+    chisquares_by(GS_GKM3, twister, nc, df, out, n)
+
+
+cdef void fast_chisquares(
+    Twister* twister, const double* nc, double df, void* out, Py_ssize_t n
+) noexcept nogil:
+    chisquares_by(FAST, twister, nc, df, out, n)
+
+
+cdef bint is_fast(object method) except -1:
+    return _checks.choice("method", method, ("gs-gkm3", "fast")) == "fast"
 
 
 @cython.final
@@ -172,17 +200,40 @@ cdef class Stream:
         """Return `n` standard normals: the inverse CDF of what `uniform` would have given."""
         return self.draw(normals, "float64", n, out)
 
-    def gamma(self, shape, n=None, *, out=None):
-        """Return `n` gamma variates of unit scale. A shape of 0 gives zeros."""
+    def gamma(self, shape, n=None, *, method="gs-gkm3", out=None):
+        """Return `n` gamma variates of unit scale.
+
+        Parameters
+        ----------
+        shape : float
+            From 0, which gives zeros.
+        n, out
+            As for every sampler of a `Stream`.
+        method : {"gs-gkm3", "fast"}, default "gs-gkm3"
+            "gs-gkm3" is Fishman's (1996) GS* up to a shape of 1 and GKM3 above it, which Broadie
+            and Kaya use. "fast" is Kundu and Gupta's (2007) and Marsaglia and Tsang's (2000)
+            samplers, which reject fewer trials. Both are exact.
+
+        Examples
+        --------
+        >>> import mccore
+        >>> round(float(mccore.Stream(1).gamma(2.5, 100_000).mean()), 1)
+        2.5
+        """
         shape = _checks.real("shape", shape, 0, largest_parameter())
-        return self.draw(gammas, "float64", n, out, shape)
+        cdef Fill sampler = fast_gammas if is_fast(method) else gammas
+        return self.draw(sampler, "float64", n, out, shape)
 
     def poisson(self, mean, n=None, *, out=None):
         """Return `n` Poisson counts, as int64. The mean may reach 9e18."""
         return self.draw(counts, "int64", n, out, _checks.real("mean", mean, 0, largest_count()))
 
-    def noncentral_chisquare(self, df, nc, n=None, *, out=None):
-        """Return `n` variates with `df` degrees of freedom and noncentrality `nc`, both from 0."""
+    def noncentral_chisquare(self, df, nc, n=None, *, method="gs-gkm3", out=None):
+        """Return `n` variates with `df` degrees of freedom and noncentrality `nc`, both from 0.
+
+        Each takes one gamma variate, which is drawn by `method`, as in `gamma`.
+        """
         df = _checks.real("df", df, 0, largest_parameter())
         nc = _checks.real("nc", nc, 0, largest_parameter())
-        return self.draw(chisquares, "float64", n, out, nc, df)
+        cdef Fill sampler = fast_chisquares if is_fast(method) else chisquares
+        return self.draw(sampler, "float64", n, out, nc, df)

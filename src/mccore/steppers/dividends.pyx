@@ -22,7 +22,7 @@ cdef class Paying(Stepper):
     def __init__(self, Stepper inner not None, cash, double spot):
         self.arguments = inner, cash, spot
         self.inner, self.steps, self.spot = inner, inner.steps, spot
-        self.cash = self.keep(cash, self.steps)
+        self.cash, self.scratch = self.keep(cash, self.steps), inner.scratch
 
     def factors(self, bint conditional):
         return self.inner.factors(conditional)

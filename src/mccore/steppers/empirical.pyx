@@ -31,7 +31,7 @@ cdef class Resampled(Stepper):
         self.periods, self.shift = self.keep(periods, self.steps), self.keep(shift, self.steps)
 
     def factors(self, bint conditional):
-        return int(max(self.arguments[1], default=0)), 0
+        return int(max(self.arguments[1], default=0)), 0, 0
 
     cdef void pick(self, Twister* twister, double* total, Py_ssize_t n) noexcept nogil:
         # Lemire's (2019) method: one word a draw, and the few words that would favour some

@@ -95,7 +95,7 @@ cdef class Correlated(Stepper):
         self.factor = self.keep(padded, self.assets * self.width)
 
     def factors(self, bint conditional):
-        return self.rank, 0
+        return self.rank, 0, 0
 
     cdef void start(self, Tile* tile) noexcept nogil:
         cdef Py_ssize_t asset

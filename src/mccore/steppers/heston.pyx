@@ -25,6 +25,7 @@ from mccore.lanes cimport find_negative
 from mccore.random.arrivals cimport Arrivals, draw_arrivals
 from mccore.random.chisquare cimport draw_chisquares
 from mccore.random.draws cimport Draws
+from mccore.random.gamma cimport FAST, GS_GKM3
 from mccore.random.source cimport (
     Layout, Source, draw_counts, draw_gammas, draw_normals, draw_uniforms
 )
@@ -74,12 +75,21 @@ cdef double count_excess(const Bridge* bridge, double mean, double gamma_excess)
     )
 
 
+cdef struct Scratch:
+    Series series
+    Step constants[TILE]  # where each lane's step has its own length
+
+
 @cython.final
 cdef class BroadieKaya(Exact):
-    """The method as published: a noncentral chi-square, then Fourier inversion for each path."""
+    """The method as published: a noncentral chi-square by GS* and GKM3, then Fourier inversion for
+    each path."""
+
+    def __cinit__(self):
+        self.scratch = sizeof(Scratch)
 
     def factors(self, bint conditional):
-        return (3, 2) if conditional else (4, 3)
+        return (3, 2, 0) if conditional else (4, 3, 0)
 
     cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
         self.move(tile, &self.constants[self.kind[step]], 0, self.growth[step], source)
@@ -87,7 +97,7 @@ cdef class BroadieKaya(Exact):
     cdef void glide(
         self, Tile* tile, Py_ssize_t step, const double* dt, Source* source
     ) noexcept nogil:
-        cdef Step constants[TILE]
+        cdef Step* constants = (<Scratch*>source.scratch).constants
         cdef Py_ssize_t i
         for i in range(tile.size):
             set_step(&constants[i], self.kappa, self.theta, self.sigma, dt[i])
@@ -104,19 +114,19 @@ cdef class BroadieKaya(Exact):
         cdef double excess = 0, gamma_excess
         cdef Draws end, integral
         cdef Bridge bridge
-        cdef Series series
+        cdef Series* series = &(<Scratch*>source.scratch).series
         cdef Py_ssize_t i, n = tile.size
         for i in range(n):
             noncentrality[i] = 2 * tile.variance[i] * constants[i * stride].arrivals
-        draw_chisquares(source, 2 * constants.delta, noncentrality, &end, n)  # equation 8
+        draw_chisquares(source, GS_GKM3, 2 * constants.delta, noncentrality, &end, n)  # equation 8
         draw_normals(source, z, n)
         for i in range(n):
             step, gamma_excess = &constants[i * stride], end.excess[i] / 2
             end.value[i] *= step.spread / 2
             end.excess[i] *= step.spread / 2
             set_bridge(&bridge, step, tile.variance[i], end.value[i])
-            set_series(&series, &bridge)
-            integral.value[i] = step.scale * series_quantile(&series, z[i], &excess)
+            set_series(series, &bridge)
+            integral.value[i] = step.scale * series_quantile(series, z[i], &excess)
             integral.excess[i] = step.scale * (excess + mean_shift(
                 step, end.excess[i], count_excess(&bridge, noncentrality[i] / 2, gamma_excess)
             ))
@@ -143,7 +153,7 @@ cdef void transit(
     draw_counts(source, parameter, &out.count, n)
     for i in range(n):  # vectorised
         parameter[i] = step.delta + out.count.value[i]
-    draw_gammas(source, parameter, end, n)
+    draw_gammas(source, FAST, parameter, end, n)
     for i in range(n):  # vectorised
         end.value[i] *= step.spread
         end.excess[i] = step.spread * (end.excess[i] + out.count.excess[i])
@@ -228,7 +238,7 @@ cdef class Tabulated(Exact):
         return demand * (paths / trials)
 
     def factors(self, bint conditional):
-        return (4, 3) if conditional else (5, 4)
+        return (4, 3, 0) if conditional else (5, 4, 0)
 
     cdef void advance(self, Tile* tile, Py_ssize_t index, Source* source) noexcept nogil:
         cdef Py_ssize_t i, few, n = tile.size, kind = self.kind[index]
@@ -263,7 +273,7 @@ cdef void lift(
     cdef Draws sizes
     cdef Py_ssize_t i
     draw_arrivals(source, expected, &hit, n)
-    draw_gammas(source, hit.count, &sizes, hit.size)
+    draw_gammas(source, FAST, hit.count, &sizes, hit.size)
     draw_uniforms(source, u, hit.size)
     for i in range(hit.size):
         v[hit.lane[i]] += size * sizes.value[i] * exp(-decay * u[i])

@@ -27,7 +27,7 @@ cdef class LognormalVariance(Stepper):
         self.lengths, self.growth = self.keep(lengths, self.steps), self.keep(growth, self.steps)
 
     def factors(self, bint conditional):
-        return (1, 0) if conditional else (2, 1)
+        return (1, 0, 0) if conditional else (2, 1, 0)
 
     cdef void start(self, Tile* tile) noexcept nogil:
         fill(tile.own, sqrt(self.v0), tile.size)  # the volatility, which saves a root a step

@@ -4,9 +4,12 @@ cimport cython
 from libc.math cimport log1p
 
 from mccore.random.arrivals cimport draw_arrivals, find_between
-from mccore.random.source cimport Source, draw_uniforms
+from mccore.random.source cimport Source, draw_for_jumps, draw_uniforms
 from mccore.steppers.stepper cimport Stepper
 from mccore.tile cimport fill, ruined
+
+cdef enum:
+    MOST_FACTORS = 16  # for jumps. Each may keep a row for every step, so more would fill the cache
 
 
 @cython.final
@@ -28,14 +31,16 @@ cdef class Jumping(Stepper):
     def __init__(self, Stepper diffusion not None, lengths, rates, returns, vols, bint single):
         self.arguments = diffusion, lengths, rates, returns, vols, single
         self.diffusion, self.steps, self.single = diffusion, diffusion.steps, single
+        self.scratch = diffusion.scratch
         self.lengths, self.processes = self.keep(lengths, self.steps), len(rates)
         self.rates, self.vols = self.keep(rates, self.processes), self.keep(vols, self.processes)
         self.log_means = self.keep([max(log1p(k), ruined()) for k in returns], self.processes)
 
     def factors(self, bint conditional):
-        count, leader = self.diffusion.factors(conditional)
+        count, leader, _ = self.diffusion.factors(conditional)
         counts = min(self.processes, 1) if self.single else self.processes
-        return count + counts + (0 if conditional else self.processes), leader
+        jumps = min(counts + (0 if conditional else self.processes), MOST_FACTORS)
+        return count + jumps, leader, jumps
 
     cdef void start(self, Tile* tile) noexcept nogil:
         self.diffusion.start(tile)
@@ -49,6 +54,7 @@ cdef class Jumping(Stepper):
         cdef Arrivals hit
         cdef Py_ssize_t i, process
         self.diffusion.advance(tile, step, source)
+        draw_for_jumps(source, True)
         if self.single:
             draw_uniforms(source, u, tile.size)
         for process in range(self.processes):

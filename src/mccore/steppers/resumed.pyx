@@ -29,6 +29,7 @@ cdef class Resumed(Stepper):
         self.arguments = inner, first, last, spots, history, repeats
         self.dates, self.width, self.parents = history.shape
         self.inner, self.rows, self.assets = inner, inner.rows, len(spots)
+        self.scratch = inner.scratch
         if not (0 <= first <= last <= inner.steps and 0 <= self.width - self.assets <= 3):
             raise ValueError(f"cannot take steps {first} to {last} from {self.width} rows")
         if not history.size or repeats < 1:

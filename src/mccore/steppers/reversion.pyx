@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport sqrt
 
 from mccore.random.arrivals cimport Arrivals, draw_arrivals, find_between, use_one_each
-from mccore.random.source cimport Source, draw_normals, draw_uniforms
+from mccore.random.source cimport Source, draw_for_jumps, draw_normals, draw_uniforms
 from mccore.special.elementary cimport exp
 from mccore.special.normal cimport normal_cdf, normal_scores
 from mccore.steppers.stepper cimport FEW_STEPS, Stepper
@@ -89,9 +89,10 @@ cdef class RevertingJumps(Stepper):
         self.up, self.down = make_side(sizes[0], deviations[0]), make_side(sizes[1], deviations[1])
 
     def factors(self, bint conditional):
-        count, leader = self.diffusion.factors(conditional)
+        count, leader, _ = self.diffusion.factors(conditional)
         # Over a long step most paths jump, so the first jumps' draws are worth a place too.
-        return count + 2 + (self.steps <= FEW_STEPS) * 5, leader
+        jumps = 2 + (self.steps <= FEW_STEPS) * 5
+        return count + jumps, leader, jumps
 
     cdef void start(self, Tile* tile) noexcept nogil:
         self.diffusion.start(tile)
@@ -122,6 +123,7 @@ cdef class RevertingJumps(Stepper):
         cdef Arrivals hit
         cdef Py_ssize_t i
         self.diffusion.advance(tile, step, source)
+        draw_for_jumps(source, True)
         if self.single:
             draw_uniforms(source, u, tile.size)
             find_between(u, 0, expected, &hit, tile.size)

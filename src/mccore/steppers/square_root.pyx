@@ -15,7 +15,7 @@ cdef class SquareRoot(Stepper):
         self.lengths, self.growth = self.keep(lengths, self.steps), self.keep(growth, self.steps)
 
     def factors(self, bint conditional):
-        return (1, 0) if conditional else (2, 1)
+        return (1, 0, 0) if conditional else (2, 1, 0)
 
     cdef void start(self, Tile* tile) noexcept nogil:
         fill(tile.variance, self.v0, tile.size)

@@ -11,6 +11,9 @@ cdef enum:
 cdef class Stepper:
     cdef readonly Py_ssize_t steps
     cdef Py_ssize_t rows  # that it needs behind tile.rows
+    # The bytes that it needs behind source.scratch, for whatever is too large for a thread's stack.
+    # Those of a stepper that it wraps come first.
+    cdef Py_ssize_t scratch
     cdef tuple arguments  # that would make it again
     cdef list storage
 

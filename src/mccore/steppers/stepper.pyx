@@ -24,11 +24,12 @@ cdef class Stepper:
         return doubles(copy, size)
 
     def factors(self, bint conditional):
-        """How many draws a step makes for most paths, and which of them moves the price most.
+        """How many draws a step makes for most paths, which of them moves the price most, and how
+        many of the last are for jumps.
 
         This decides where strata and Sobol points go, so it bears on the error but not on the law.
         """
-        return 0 if conditional else 1, 0
+        return 0 if conditional else 1, 0, 0
 
     cdef void start(self, Tile* tile) noexcept nogil:
         """Set the model's own state to today's. The block loop sets `log_return` and `undrawn`."""

@@ -8,12 +8,20 @@ from mccore.inversion.step cimport Step, mean_shift, set_step
 from mccore.inversion.transform cimport Law, cumulant
 from mccore.random.arrivals cimport Arrivals, draw_arrivals, find_between, use_one_each
 from mccore.random.draws cimport Draws
-from mccore.random.source cimport Source, draw_counts, draw_gammas, draw_normals, draw_uniforms
+from mccore.random.gamma cimport FAST
+from mccore.random.source cimport (
+    Source, draw_counts, draw_for_jumps, draw_gammas, draw_normals, draw_uniforms,
+)
 from mccore.special.elementary cimport exp, expm1, log
 from mccore.steppers.jumps cimport multiply
 from mccore.steppers.square_root cimport SquareRoot, move_price
 from mccore.steppers.stepper cimport FEW_STEPS, Stepper
 from mccore.tile cimport TILE, Tile, fill, ruined
+
+
+cdef struct Scratch:
+    Tile jumped  # the lanes that jump in a step, packed
+    Step steps[TILE]  # the constants of their offshoots
 
 
 cdef void fill_exponential(Source* source, double mean, double* out, Py_ssize_t n) noexcept nogil:
@@ -35,12 +43,16 @@ cdef class JointJumps(Stepper):
     def __init__(self, SquareRoot diffusion not None, jumps):
         self.arguments = diffusion, jumps
         self.diffusion, self.steps = diffusion, diffusion.steps
+        self.scratch = diffusion.scratch + sizeof(Scratch)
         self.rate, k, self.vol, self.size, self.slope = jumps
         self.log_mean = max(log1p(k), ruined()) + log1p(-self.slope * self.size)
 
     cdef void start(self, Tile* tile) noexcept nogil:
         self.diffusion.start(tile)
         fill(tile.jumps, 0, tile.size)
+
+    cdef Scratch* own_scratch(self, Source* source) noexcept nogil:
+        return <Scratch*>(source.scratch + self.diffusion.scratch)
 
     cdef void jump(
         self, Tile* tile, const Arrivals* hit, const double* rise, Source* source
@@ -66,7 +78,9 @@ cdef class JumpToJump(JointJumps):
     """The paper's method, for any scheme: each path's step is split at its own jumps."""
 
     def factors(self, bint conditional):
-        return self.diffusion.factors(conditional)
+        count, leader, _ = self.diffusion.factors(conditional)
+        jumps = int(self.steps <= FEW_STEPS)  # the wait for the first, which is drawn only once
+        return count + jumps, leader, jumps
 
     cdef void start(self, Tile* tile) noexcept nogil:
         JointJumps.start(self, tile)
@@ -78,15 +92,18 @@ cdef class JumpToJump(JointJumps):
         cdef double* wait = tile.own  # for the next jump, from the end of the step once dt is set
         cdef double length = self.diffusion.lengths[step], gap = 1 / max(self.rate, 1e-200), left
         cdef Arrivals hit
-        cdef Tile few
+        cdef Tile* few = &self.own_scratch(source).jumped
         cdef Py_ssize_t i, lane, n = tile.size
         if wait[0] < 0:
+            draw_for_jumps(source, True)
             fill_exponential(source, gap, wait, n)
+            draw_for_jumps(source, False)
         for i in range(n):  # vectorised
             dt[i] = wait[i] if wait[i] < length else length
             wait[i] -= length
         self.diffusion.glide(tile, step, dt, source)
 
+        draw_for_jumps(source, True)
         few.conditional, few.in_levels = tile.conditional, tile.in_levels
         find_between(wait, -INFINITY, 0, &hit, n)
         source.lanes = hit.lane
@@ -97,14 +114,14 @@ cdef class JumpToJump(JointJumps):
             few.size = hit.size
             for i in range(hit.size):
                 lane = hit.lane[i]
-                copy_lane(&few, i, tile, lane)
+                copy_lane(few, i, tile, lane)
                 few.variance[i] += rise[i]
                 left = -wait[lane]
                 wait[lane], dt[i] = dt[i] - left, min(dt[i], left)
                 hit.count[i] = 2 if wait[lane] < 0 else 1
-            self.diffusion.glide(&few, step, dt, source)
+            self.diffusion.glide(few, step, dt, source)
             for i in range(hit.size):
-                copy_lane(tile, hit.lane[i], &few, i)
+                copy_lane(tile, hit.lane[i], few, i)
             use_one_each(&hit)
 
 
@@ -119,16 +136,18 @@ cdef class Superposed(JointJumps):
     """
 
     def factors(self, bint conditional):
-        count, leader = self.diffusion.factors(conditional)
+        count, leader, _ = self.diffusion.factors(conditional)
         # Over a long step most paths jump, so the first offshoot's draws are worth a place too.
-        return count + 2 + (self.steps <= FEW_STEPS) * (4 if conditional else 6), leader
+        jumps = 2 + (self.steps <= FEW_STEPS) * (4 if conditional else 6)
+        return count + jumps, leader, jumps
 
     cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
         cdef double length = self.diffusion.lengths[step]
         cdef Arrivals hit
-        cdef Tile offshoots
+        cdef Tile* offshoots = &self.own_scratch(source).jumped
         cdef Py_ssize_t i, lane
         self.diffusion.advance(tile, step, source)
+        draw_for_jumps(source, True)
         draw_arrivals(source, self.rate * length, &hit, tile.size)
         offshoots.conditional = tile.conditional
         fill(tile.own, 0, tile.size)
@@ -137,7 +156,7 @@ cdef class Superposed(JointJumps):
             self.draw_largest(&hit, tile.own, offshoots.variance, source)
             self.jump(tile, &hit, offshoots.variance, source)
             offshoots.size = hit.size
-            self.branch(&offshoots, length, source)
+            self.branch(offshoots, length, source)
             for i in range(hit.size):
                 lane = hit.lane[i]
                 tile.log_return[lane] += offshoots.log_return[i]
@@ -165,7 +184,7 @@ cdef class Superposed(JointJumps):
 
     cdef void branch(self, Tile* tile, double length, Source* source) noexcept nogil:
         """Run each offshoot from its first variance, over a uniform share of the step."""
-        cdef Step steps[TILE]
+        cdef Step* steps = self.own_scratch(source).steps
         cdef double draws[TILE]
         cdef double log_ratio[TILE]
         cdef double mean[TILE]
@@ -179,7 +198,7 @@ cdef class Superposed(JointJumps):
             draws[i] = tile.variance[i] * steps[i].arrivals
             tile.log_return[i] = tile.undrawn[i] = tile.integrated_variance[i] = 0
         draw_counts(source, draws, &count, n)
-        draw_gammas(source, count.value, &end, n)
+        draw_gammas(source, FAST, count.value, &end, n)
         draw_normals(source, draws, n)
         for i in range(n):
             step = &steps[i]

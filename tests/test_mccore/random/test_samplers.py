@@ -10,6 +10,7 @@ from mccore import Stream
 from truth import FALSE_ALARM, LIMIT, assert_law, assert_mean
 
 N = 500_000
+by_each_method = pytest.mark.parametrize("method", ["gs-gkm3", "fast"])
 
 
 def assert_standard_normal(scores):
@@ -20,21 +21,24 @@ def assert_standard_normal(scores):
 
 @pytest.mark.parametrize("shape", [0.04, 0.3, 0.999, 1, 1 + 1e-15, 1.5, 2.5, 2.5001, 5, 300])
 @pytest.mark.costly
-def test_gamma_has_the_right_law(shape):
-    sample = Stream(1).gamma(shape, N)
+@by_each_method
+def test_gamma_has_the_right_law(shape, method):
+    sample = Stream(1).gamma(shape, N, method=method)
     assert_law(sample, stats.gamma(shape).cdf)
     assert_mean(sample, shape)
     assert_mean((sample - shape) ** 2, shape)
 
 
 @pytest.mark.parametrize("shape", [1e12, 1e20])
-def test_gamma_of_huge_shape_is_normal(shape):
-    assert_standard_normal((Stream(1).gamma(shape, N) - shape) / np.sqrt(shape))
+@by_each_method
+def test_gamma_of_huge_shape_is_normal(shape, method):
+    assert_standard_normal((Stream(1).gamma(shape, N, method=method) - shape) / np.sqrt(shape))
 
 
 @pytest.mark.parametrize("shape", [0, 1e-15, 1e-5, 1e-3])
-def test_gamma_of_tiny_shape_leaves_zero_as_often_as_it_should(shape):
-    above = np.sum(Stream(1).gamma(shape, N) > 1e-200)
+@by_each_method
+def test_gamma_of_tiny_shape_leaves_zero_as_often_as_it_should(shape, method):
+    above = np.sum(Stream(1).gamma(shape, N, method=method) > 1e-200)
     assert stats.binomtest(above, N, special.gammaincc(shape, 1e-200)).pvalue > FALSE_ALARM
 
 
@@ -63,8 +67,9 @@ def test_poisson_of_mean_zero_is_zero():
     ("df", "nc"), [(1, 0), (1, 3), (0.08, 0.5), (0.7, 20), (0.5, 400), (1.001, 2), (4, 0), (30, 90)]
 )
 @pytest.mark.costly
-def test_noncentral_chisquare_has_the_right_law(df, nc):
-    sample = Stream(1).noncentral_chisquare(df, nc, N)
+@by_each_method
+def test_noncentral_chisquare_has_the_right_law(df, nc, method):
+    sample = Stream(1).noncentral_chisquare(df, nc, N, method=method)
     assert_law(sample, stats.ncx2(df, nc).cdf)
     assert_mean((sample - df - nc) ** 2, 2 * df + 4 * nc)
 
@@ -78,6 +83,7 @@ def test_any_valid_parameter_gives_finite_draws(a, b, n):
     stream = Stream(1)
     for sample in (
         stream.gamma(a, n),
+        stream.gamma(a, n, method="fast"),
         stream.poisson(min(a, 9e18), n),
         stream.noncentral_chisquare(a, b, n),
     ):

@@ -66,7 +66,8 @@ def test_puts_and_digitals_on_shared_paths_match_their_formulas(name):
 def test_the_discounted_price_is_a_martingale(name, scheme):
     model, times = ZOO[name], np.array([0.5, 2])
     paths = 2**12 if scheme == "broadie-kaya" else 2**17
-    steps = 16 if scheme in ("euler", "milstein", "qe") else None
+    # A step on the level loses (drift x step)^2 / 2, which at 16 steps is three errors under Bates.
+    steps = {"euler": 128, "milstein": 128, "qe": 16}.get(scheme)
     spot = mc.simulate(model, times, paths=paths, seed=1, scheme=scheme, steps=steps).spot
     today, div = (model.spots[2], model.divs[2]) if spot.ndim == 3 else (model.spot, model.div)
     early, late = (np.atleast_3d(spot)[..., -1] * np.exp((div - model.rate) * times)).T
