@@ -15,6 +15,9 @@ from mcpy.rare_jumps import rare_jump_error
 
 TAIL_ORDER = 2.5  # a sample variance needs more than the second moment if it is to settle down
 FEW = 25  # paths. An estimate that rests on fewer has a relative error above a fifth.
+# By the rule of three, a 95% interval must leave room for three paths more, which is two errors of
+# so many.
+UNSEEN_PATHS = 1.5
 ROUNDING = 1e-13  # the relative error of the kernels' arithmetic
 PARITY = "by put-call parity"
 
@@ -49,6 +52,7 @@ class Sample(NamedTuple):
     plain_error: float  # as if the paths were independent and had no control
     weighted: bool = False  # by importance sampling
     hedges: Sequence[tuple[float, Product]] = ()  # the controls, each with minus its coefficient
+    slopes: Sequence[float] = ()  # the coefficient of each control, if any was of use
 
 
 class Verdict(NamedTuple):
@@ -72,6 +76,7 @@ class Claim:
     route: str = ""  # in words, if it is not the product itself that is simulated
     heavy_tailed: bool = False  # even so
     scarce: bool = False  # a trial run found that the error rests on few paths
+    residual: float = 0.0  # the most that its controls leave on a path, if few paths carry that
     carriers: float = 1.0  # the share of paths that carry the variance, under importance sampling
     accuracy: float = 0.0  # of a formula within the kernel
     # With early exercise, `product` stands in for the user's.
@@ -121,10 +126,10 @@ class Claim:
             share = self.model._moving_share(outlook.time)
             starved = share < 1 / FEW and share * paths < FEW
             if starved or self.scarce or _is_thin(sample, least, most):
-                # By the rule of three, a 95% interval must leave room for three paths more, which
-                # is two errors of 1.5.
                 variance = self.model._total_variance(outlook.time) / max(share, 1e-200)
-                floor = 1.5 * self.simulated._rare_payment(outlook, math.sqrt(variance)) / paths
+                payment = self.simulated._rare_payment(outlook, math.sqrt(variance))
+                floor = UNSEEN_PATHS * payment / paths
+            floor = max(floor, UNSEEN_PATHS * self.residual / paths)
             if not sample.weighted:
                 holdings = [(1.0, self.simulated), *sample.hedges]
                 floor = max(floor, rare_jump_error(holdings, self.model, paths))

@@ -26,6 +26,10 @@ class Estimate:
         How the value was simulated, in words for people and not for parsing.
     exact : bool
         False where steps, or bridges between them, leave a bias that `stderr` does not count.
+    coefficients : tuple of float
+        One for each of the `controls` given to `price`, in their order. `value` is the plain
+        estimate plus each coefficient times its control's known price less its simulated one. A
+        control that was left out has 0.
 
     Examples
     --------
@@ -45,9 +49,16 @@ class Estimate:
     method: str
     exact: bool
     _freedom: InitVar[int | None] = None  # of `stderr`, if its units are not the paths
+    _coefficients: InitVar[tuple[float, ...]] = ()
 
-    def __post_init__(self, _freedom: int | None) -> None:
-        object.__setattr__(self, "_freedom", _freedom)  # kept, but as no field
+    def __post_init__(self, _freedom: int | None, _coefficients: tuple[float, ...]) -> None:
+        # These are kept, but as no fields, so that an estimate stays one flat row of a table.
+        vars(self).update(_freedom=_freedom, _coefficients=_coefficients)
+
+    @property
+    def coefficients(self) -> tuple[float, ...]:
+        """The coefficient of each of the user's control variates."""
+        return tuple(vars(self).get("_coefficients", ()))
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
         """Return the confidence interval at `level`, by Student's t.

@@ -26,6 +26,7 @@ class Method(NamedTuple):
     sampling: str = "pseudo"
     control: bool | None = False  # None leaves it to a trial run
     importance: bool | None = False
+    replicates: int | None = None  # if the user has chosen their number
 
     @property
     def exact(self) -> bool:

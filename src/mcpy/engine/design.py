@@ -5,12 +5,21 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mccore import _checks
+from mcpy.options import SAMPLINGS
+
 # Half as many would cut the error by up to a third. But the errors of evenly spread points are
 # skewed: on a call at a vol of 80%, 95% intervals cover 92% with 32, and 94% with 64.
 REPLICATES = 64
 LARGEST_SET = 2**30
 BATCHES = 1024  # of independent paths or pairs, where the error needs a regression or a pairing
+# The groups of a run with one replicate. They are twice a prime, so that a payoff's step at a round
+# share of the strata does not fall between the last group and the first.
+COLLAPSED_GROUPS = 2 * 509
 REPLICATED = ("stratified", "lhs", "sobol")
+MOST_REPLICATES = 10_000  # every block returns a sum for each
+# An error from fewer replicates is so noisy that a run to a tolerance would stop on a lucky one.
+LEAST_REPLICATES_FOR_TOL = 16
 
 
 class Design(NamedTuple):
@@ -19,10 +28,21 @@ class Design(NamedTuple):
     paths: int
     groups: int  # 0 if each path is a unit and no sums are needed
     fold: int = 1
+    collapsed: bool = False  # one stratified set, whose error comes from neighbouring strata
 
     @property
     def units(self) -> int:
         return self.groups // self.fold or self.paths
+
+    @property
+    def replicates(self) -> int:
+        """The number of evenly spread sets, under a sampling that has any."""
+        return 1 if self.collapsed else self.groups
+
+    @property
+    def freedom(self) -> int:
+        """The degrees of freedom of the error, before any go to controls."""
+        return self.units // 2 if self.collapsed else self.units - 1
 
     def sizes(self) -> NDArray[np.float64]:
         """The paths in each unit."""
@@ -35,7 +55,39 @@ class Design(NamedTuple):
         return means
 
 
-def choose_design(sampling: str, paths: int, *, batches: int = 0, down: bool = False) -> Design:
+def choose_replicates(replicates: object, sampling: str, tol: object) -> tuple[int | None, str]:
+    """Check the number of replicates, and return it with the sampling that it implies."""
+    if replicates is None:
+        return None, sampling
+    count = _checks.whole("replicates", replicates, 1, MOST_REPLICATES)
+    if _checks.choice("sampling", sampling, ["auto", *SAMPLINGS]) == "auto":
+        sampling = "stratified" if count == 1 else "sobol"
+    if sampling not in REPLICATED:
+        raise ValueError(
+            f"replicates must be left out with sampling={sampling!r}, got {count}. It is for "
+            f"{', '.join(map(repr, REPLICATED))}."
+        )
+    if count == 1 and sampling != "stratified":
+        raise ValueError(
+            f"replicates must be at least 2 with sampling={sampling!r}, got 1. Only 'stratified' "
+            "has an error bar from one replicate."
+        )
+    if tol is not None and 1 < count < LEAST_REPLICATES_FOR_TOL:
+        raise ValueError(
+            f"replicates must be 1 or at least {LEAST_REPLICATES_FOR_TOL} with tol, got {count}. "
+            "The error of so few is too noisy to stop on."
+        )
+    return count, sampling
+
+
+def choose_design(
+    sampling: str,
+    paths: int,
+    *,
+    batches: int = 0,
+    down: bool = False,
+    replicates: int | None = None,
+) -> Design:
     """At least so many paths, or at most if `down`. Independent ones may need some `batches`."""
 
     def rounded(step: int) -> int:
@@ -46,6 +98,19 @@ def choose_design(sampling: str, paths: int, *, batches: int = 0, down: bool = F
         return Design(2 * pairs, 2 * min(pairs, batches or BATCHES), 2)
     if sampling not in REPLICATED:
         return Design(paths, min(paths, batches))
+    if replicates:
+        size = 2 * rounded(2) if replicates == 1 else max(rounded(replicates), 1)
+        if sampling == "sobol":
+            size = 1 << (size.bit_length() - 1 if down else (size - 1).bit_length())
+        if size > LARGEST_SET and not down:
+            raise ValueError(
+                f"paths must be at most {LARGEST_SET:,} for each of the {replicates:,} "
+                f"replicates, got {paths:,}"
+            )
+        size = min(size, LARGEST_SET)
+        if replicates == 1:
+            return Design(size, min(size, COLLAPSED_GROUPS), collapsed=True)
+        return Design(size * replicates, replicates)
     if sampling == "sobol":
         size = min(1 << (max(paths // REPLICATES, 1).bit_length() - 1), LARGEST_SET)
         size *= 1 + (rounded(size) == 2 * REPLICATES and size < LARGEST_SET)

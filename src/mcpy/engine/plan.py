@@ -63,7 +63,7 @@ def lay_out(
     model: Model,
     method: Method,
     lengths: Floats,
-    factors: tuple[int, int],
+    factors: tuple[int, int, int],
     design: Design,
     seed: int | Sequence[int],
     *,
@@ -71,15 +71,20 @@ def lay_out(
     turned: bool = False,
     proposal: tuple[Floats, Floats, Floats] | None = None,
 ) -> Draws:
-    """`factors` and the keywords are those of a Sampler."""
-    # Blocks are sized by the steps alone, so that a seed's paths do not depend on who watches them.
+    """`factors` are as a stepper gives them, and the keywords are those of a Sampler."""
+    # Blocks are sized by the diffusion's steps alone, so that a seed's shocks depend neither on who
+    # watches them nor on whether there are jumps.
     cost = model._path_cost(method.scheme, lengths)
-    block_paths = 2 ** int(math.log2(min(max(BLOCK_COST / cost, TILE_PATHS), 2**16)))
+    diffusion = (
+        Model._path_cost(model, method.scheme, lengths) if "jumps" in model._states else cost
+    )
+    block_paths = 2 ** int(math.log2(min(max(BLOCK_COST / diffusion, TILE_PATHS), 2**16)))
     key = np.random.SeedSequence(seed).generate_state(4).tolist()
-    replicates = design.groups if method.sampling in REPLICATED else design.paths
+    replicates = design.replicates if method.sampling in REPLICATED else design.paths
+    count, leader, jump_factors = factors
     sampler = Sampler(
-        method.sampling, lengths, *factors, key, replicates, design.paths // replicates, aligned,
-        turned, proposal,
+        method.sampling, lengths, count, leader, key, replicates, design.paths // replicates,
+        aligned, turned, proposal, jump_factors, design.collapsed,
     )  # fmt: skip
     return Draws(design, key, sampler, block_paths, cost)
 

@@ -33,7 +33,11 @@ class Column(NamedTuple):
 class Control(NamedTuple):
     column: Column
     mean: float
-    rank: int  # among those that its claim could have had
+    rank: int  # among those that its claim could have had, or among the user's
+    slope: float = 0.0  # its coefficient in the pilot run
+    scale: float = 1.0  # what turns the mean of a user's control into today's money
+    stderr: float = 0.0  # of the mean, if that is itself an estimate
+    exact: bool = True  # False if a bias of a user's control would pass to the price
 
 
 @dataclass(frozen=True)
@@ -47,14 +51,20 @@ class Job:
     seed: int
     crew: Crew
     controls: Sequence[Sequence[Control]] = field(default=())  # for each claim, if any has some
+    user_controls: Sequence[Control] = ()  # to choose those from, in place of the claims' own
 
     @property
-    def factors(self) -> tuple[int, int]:
+    def products(self) -> list[Product]:
+        """What is simulated for the user: the claims, and then the user's controls."""
+        controls = [control.column.product for control in self.user_controls]
+        return [*(claim.simulated for claim in self.claims), *controls]
+
+    @property
+    def factors(self) -> tuple[int, int, int]:
         """As the stepper's, with the dice that a continuous lookback throws before each step."""
-        count, leader = self.stepper.factors(self.method.conditional)
-        products = [claim.simulated for claim in self.claims]
-        dice = any(isinstance(each, Lookback) and each._continuous for each in products)
-        return count + dice, leader + dice
+        count, leader, jump_factors = self.stepper.factors(self.method.conditional)
+        dice = any(isinstance(each, Lookback) and each._continuous for each in self.products)
+        return count + dice, leader + dice, jump_factors
 
     def plan(self, draws: Draws, extras: Sequence[Column] = ()) -> Plan:
         """A run that pays each claim, and then the `extras`."""

@@ -1,15 +1,19 @@
 """Price products by simulation."""
 
 from collections.abc import Iterable
-from functools import partial
+from dataclasses import replace
 from typing import TypedDict, Unpack, overload
 
+from mccore import _checks
 from mcpy.engine.crew import Executor
+from mcpy.engine.design import choose_design, choose_replicates
 from mcpy.estimate import Estimate
 from mcpy.exercise.basis import Basis
 from mcpy.models import Model
-from mcpy.pricing.attempt import attempt_prices
+from mcpy.options import checked_paths
+from mcpy.pricing.attempt import Attempt, attempt_prices
 from mcpy.pricing.budget import fill, take_order
+from mcpy.pricing.user_controls import GivenControl, checked_controls, with_prices
 from mcpy.products import Product, checked_product
 from mcpy.progress import heeds_progress
 
@@ -28,11 +32,18 @@ class Options(TypedDict, total=False):
     progress: bool
 
 
+class PriceOptions(Options, total=False):
+    """The options that `price` shares with other functions, and those that it alone takes."""
+
+    replicates: int | None
+    controls: Iterable[GivenControl] | None
+
+
 @overload
-def price(product_or_list: Product, model: Model, **options: Unpack[Options]) -> Estimate: ...
+def price(product_or_list: Product, model: Model, **options: Unpack[PriceOptions]) -> Estimate: ...
 @overload
 def price(
-    product_or_list: Iterable[Product], model: Model, **options: Unpack[Options]
+    product_or_list: Iterable[Product], model: Model, **options: Unpack[PriceOptions]
 ) -> list[Estimate]: ...
 @heeds_progress
 def price(
@@ -45,7 +56,9 @@ def price(
     scheme: str = "auto",
     steps: int | None = None,
     sampling: str = "auto",
+    replicates: int | None = None,
     reduction: str | Iterable[str] = "auto",
+    controls: Iterable[GivenControl] | None = None,
     basis: Basis = "auto",
     threads: int | None = None,
     executor: Executor | None = None,
@@ -77,11 +90,21 @@ def price(
     sampling : {"auto", "pseudo", "antithetic", "stratified", "lhs", "sobol"}
         The last three make 64 or more independent replicates, whose spread gives the error. "auto"
         is "sobol", but "pseudo" under a scheme whose bias would outweigh a smaller error.
+    replicates : int, optional
+        Make this many replicates instead, up to 10,000. `paths` is still their total, and is
+        rounded up to give each the same number, which for "sobol" is a power of two. Fewer give a
+        smaller error, but a rougher error bar. 1 is for "stratified", which it makes the default:
+        one path in each stratum, with a cautious error from collapsing neighbouring strata.
     reduction : "auto", or any of "conditional", "control" and "importance"
         One name or a list, and () is the plain estimator. "conditional" averages Black's formula
         over the paths of the variance and the jumps. "control" regresses on payoffs whose prices
         are known. "importance" shifts the draws towards the payoff. "auto" takes those that a
         small trial run finds sound and of use, and `Estimate.method` names them.
+    controls : list of products or (product, price) pairs, optional
+        Control variates of your own, in place of those that "control" would choose. They may have
+        any dates, but no early exercise. A product with no formula needs its price today, as a
+        number or as an `Estimate` from another seed, whose error is then counted.
+        `Estimate.coefficients` gives their fitted coefficients.
     basis : "auto", int or function
         What early exercise is regressed on. "auto" cuts the paths into cells by price, and fits a
         small polynomial of the whole state in each. A whole number is the degree of one polynomial
@@ -104,8 +127,9 @@ def price(
     -----
     RuntimeWarning
         If the price rests on so few paths that its error bar is only rough, if the payoff seems
-        to have no variance, if `paths` is reached before `tol`, or if the executor fails and this
-        process has to finish its work.
+        to have no variance, if `paths` is reached before `tol`, if one of `controls` is left out
+        because it would bias the price, or if the executor fails and this process has to finish
+        its work.
 
     Notes
     -----
@@ -123,13 +147,37 @@ def price(
     ...                     scheme="broadie-kaya", sampling="pseudo", reduction=())
     >>> abs(estimate.value - 6.8061) < 4 * estimate.stderr, round(estimate.stderr, 1)
     (True, 0.1)
+
+    McDonald's control variate, the geometric Asian for the arithmetic one:
+
+    >>> terms = {"strike": 40, "fixings": [month / 12 for month in range(1, 13)]}
+    >>> estimate = mc.price(mc.Asian(**terms), mc.GBM(spot=40, vol=0.3, rate=0.08), paths=10**5,
+    ...                     seed=1, sampling="pseudo",
+    ...                     controls=[mc.Asian(**terms, average="geometric")])
+    >>> round(estimate.value, 2), round(estimate.coefficients[0], 1)
+    (3.68, 1.0)
     """
     if isinstance(product_or_list, Iterable) and not isinstance(product_or_list, str):
         products, many = [checked_product(product) for product in product_or_list], True
     else:
         products, many = [checked_product(product_or_list)], False
-    order = take_order(
-        products, model, seed, scheme, steps, sampling, reduction, threads, basis, executor
+    given = [] if controls is None else checked_controls(controls)
+    replicates, sampling = choose_replicates(replicates, sampling, tol)
+    # The controls share the paths, so they bear on the method and the cost as products do.
+    simulated = products + [control.product for control in given if products]
+    work = take_order(
+        simulated, model, seed, scheme, steps, sampling, reduction, threads, basis, executor
     )
-    estimates = fill(order, partial(attempt_prices, order), paths, tol)
+    method = work.method._replace(replicates=replicates)
+    order = replace(work, products=products, method=method, controls=with_prices(given, work.model))
+    if replicates and paths is not None:
+        paths = _checks.whole(
+            f"paths for {replicates:,} replicates", checked_paths(paths), replicates
+        )
+        paths = choose_design(sampling, paths, down=tol is not None, replicates=replicates).paths
+
+    def attempt(count: int) -> Attempt:
+        return attempt_prices(order, order.rounded(count) if replicates else count)
+
+    estimates = fill(work, attempt, paths, tol)
     return estimates if many else estimates[0]

@@ -1,9 +1,11 @@
 """The mean of independent units and its error, less what their controls explain."""
 
 import math
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from mcpy.models.model import Floats
 
@@ -16,6 +18,51 @@ class Fit(NamedTuple):
     stderr: float
     controls: int = 0  # that were of use
     slopes: tuple[float, ...] = ()  # one for each control, if any was
+
+
+def independent(means: Floats, sizes: Floats) -> Fit:
+    """The mean of independent units, weighted by their `sizes`."""
+    origin, shares = float(means[0]), sizes / sizes.sum()  # so that equal means show no spread
+    with np.errstate(all="ignore"):
+        mean = float(((means - origin) * shares).sum())
+        variance = ((means - origin - mean) ** 2 * shares).sum() / (len(means) - 1)
+    return Fit(origin + mean, math.sqrt(variance))
+
+
+def collapsed(means: Floats, sizes: Floats) -> Fit:
+    """The mean of one path from each stratum, with the error of collapsed strata.
+
+    Two neighbouring strata count as one with two paths, so the difference between their means is
+    taken for noise, and the error is too large on average. Groups 2k and 2k + 1 hold such
+    neighbours, each pair in a random order. So the square of the difference between their sums
+    estimates the sum of the pairs' squared differences, and is that if a group has one path.
+    """
+    with np.errstate(all="ignore"):
+        sums = ((means - means[0]) * sizes).reshape(-1, 2)
+        within = math.sqrt((np.diff(sums) ** 2).sum())
+        # A step in the payoff can fall between two pairs, where it shows in neither. Pairs of
+        # groups that hold different numbers of paths cannot be compared.
+        steps = abs(np.diff(sums.sum(axis=1))) * (np.diff(sizes[::2]) == 0)
+        paths = float(sizes.sum())
+        stderr = max(within, float(steps.max(initial=0)) / 2) / paths
+        return Fit(float(means[0] + sums.sum() / paths), stderr)
+
+
+def is_stray(miss: Fit, freedom: int | None) -> bool:
+    """Is a control's miss beyond STRAY errors or, given their `freedom`, as unlikely as that?"""
+    limit = -float(special.stdtrit(freedom, special.ndtr(-STRAY))) if freedom else STRAY
+    return not abs(miss.mean) <= limit * miss.stderr
+
+
+def fit_with_slopes(
+    means: Floats, misses: Floats, slopes: Sequence[float], average: Callable[[Floats], Fit],
+    freedom: int,
+) -> Fit:  # fmt: skip
+    """Use coefficients from other paths, where the units are too few to fit them."""
+    pairs = zip(slopes, misses, strict=True)
+    used = [0.0 if is_stray(average(miss), freedom) else slope for slope, miss in pairs]
+    found = average(means - np.array(used) @ misses)
+    return found._replace(controls=int(np.count_nonzero(used)), slopes=tuple(used))
 
 
 def fit(means: Floats, misses: Floats, sizes: Floats) -> Fit:
@@ -32,7 +79,7 @@ def fit(means: Floats, misses: Floats, sizes: Floats) -> Fit:
         usable = np.isfinite(spreads) & (abs(centres) * math.sqrt(units) < STRAY * spreads)
         kept = np.flatnonzero(usable)[: units // UNITS_A_CONTROL]
         mean = float((y * shares).sum())
-        plain = Fit(origin + mean, math.sqrt(((y - mean) ** 2 * shares).sum() / (units - 1)))
+    plain = independent(means, sizes)
     if not kept.size or not 0 < plain.stderr < math.inf:
         return plain
 

@@ -7,6 +7,7 @@ seed, so that the method is too.
 import itertools
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from mcpy.pricing.job import Column, Control, Job
 from mcpy.pricing.proposals import Proposal, Trial
 from mcpy.products import Custom
 
-RARE = 0.05  # a paying share below which "auto" tries importance sampling
+PILOT_PATHS, USER_PILOT_PATHS = (512, 4096), (2048, 2**14)  # the least and the most
 WORTH_AN_INTEGRAL = 2**14  # paths for each product, beside which a Fourier price takes little time
 LONGEST_CONTROLLED = 500  # products in a list, beyond which vetting their controls would take long
 # A shift in deviations. Inverted counts and gammas lose their digits in tails beyond about 7.
@@ -59,28 +60,35 @@ class _Trials:
 def tune(job: Job, paths: int, *, integrals: bool = True) -> tuple[Job, Proposal | None]:
     """Return the job with its controls, and the proposal to draw from if it is to have one."""
     model, method, claims = job.model, job.method, job.claims
-    custom = any(isinstance(claim.simulated, Custom) for claim in claims)
+    given, custom = job.user_controls, any(isinstance(each, Custom) for each in job.products)
     hedged = all(isinstance(each.simulated, Ruled) and each.simulated.is_hedged for each in claims)
-    if hedged and not method.importance:
+    if hedged and not (method.importance or given):
         return job, None
     random = job.grid.lengths.size > 0 and not all(claim.is_certain for claim in claims)
     # A list's products share their paths, and a user's function may not expect any so far out.
-    shifts = method.importance or (method.importance is None and len(claims) == 1 and not custom)
-    controlled = method.control or (method.control is None and len(claims) <= LONGEST_CONTROLLED)
+    alone = len(claims) == 1 and not (custom or hedged)
+    shifts = method.importance or (method.importance is None and alone)
+    forced = bool(method.control or given)
+    # One replicate asks for the plain stratified estimator.
+    optional = method.control is None and method.replicates != 1
+    controlled = forced or (optional and len(claims) <= LONGEST_CONTROLLED)
     if not random or not (shifts or custom or controlled):
         return job, None
 
     worthwhile = model._independent and paths >= WORTH_AN_INTEGRAL * len(claims)
-    integrals = integrals and (bool(method.control) or worthwhile)
+    integrals = integrals and (forced or worthwhile)
     offers = [
-        controls.candidates(each, integrals=integrals) if controlled else [] for each in claims
+        given or (controls.candidates(each, integrals=integrals) if controlled else [])
+        for each in claims
     ]
     guide = Column((*claims[0].simulated._controls(claims[0].outlook), claims[0].simulated)[0])
-    size = min(max(paths, 2048), 2**14) if custom else min(max(paths // 8, 512), 4096)
+    # Nothing is known of a user's payoff or control but what the pilot run shows.
+    least, most = USER_PILOT_PATHS if custom or given else PILOT_PATHS
+    size = min(max(paths if custom else paths // 8, least), most)
     trials = _Trials(job, [guide, *(each.column for offer in offers for each in offer)], size)
 
     proposal, amounts = None, trials.first.amounts
-    wanted = method.importance or (shifts and importance.paying_share(amounts[0]) < RARE)
+    wanted = method.importance or (shifts and importance.paying_share(amounts[0]) < controls.RARE)
     if wanted and job.factors[0]:
         choice = trials.choose(
             guide, GAUSSIAN_REACH if model._is_gaussian and not custom else REACH
@@ -88,19 +96,27 @@ def tune(job: Job, paths: int, *, integrals: bool = True) -> tuple[Job, Proposal
         if choice and (method.importance or choice.gain < 0.5):
             proposal = choice.proposal
             claims = [replace(each, carriers=choice.carriers) for each in claims]
-    if proposal and (not method.control or proposal.distance > FURTHEST_CONTROLLED):
+    if proposal and not given and (not forced or proposal.distance > FURTHEST_CONTROLLED):
         offers = [[] for _ in claims]
     if proposal and (any(offers) or custom):
         last = trials.run(proposal)
         with np.errstate(all="ignore"):  # the claim reports an overflow
             amounts = last.amounts * np.exp(-proposal.log_ratio(last.scores))
+    if given:
+        is_sound = partial(controls.is_well_sampled, paths=paths, weighted=proposal is not None)
+        sound = [each for each in given if is_sound(each, amounts[trials.rows[each.column]])]
+        offers = [sound for _ in claims]
 
     judged: list[Claim] = []
     kept: list[Sequence[Control]] = []
     for claim, offer, row in zip(claims, offers, amounts, strict=False):
         theirs = amounts[[trials.rows[each.column] for each in offer]]
-        chosen, scarce = controls.vet(offer, row, theirs, paths, forced=bool(method.control))
-        judged.append(_judged(replace(claim, scarce=True) if scarce else claim, row, paths))
+        chosen, scarce, residual = controls.vet(offer, row, theirs, paths, forced=forced)
+        if scarce or residual:
+            # A product that is its own control leaves nothing, even on paths that no run has seen.
+            scarce = scarce and Column(claim.simulated) not in [each.column for each in chosen]
+            claim = replace(claim, scarce=claim.scarce or scarce, residual=residual)
+        judged.append(_judged(claim, row, paths))
         kept.append(chosen)
     return replace(job, claims=judged, controls=kept), proposal
 
