@@ -51,7 +51,7 @@ def read_history(path: Path, dialect: Dialect, kind: type[Model], column: str | 
 
     faults, values, missing = Faults(path), [], []
     lines: dict[datetime.datetime | float, int] = {}
-    for line, record in tracked(table.records(faults), "Reading", len(table.rows)):
+    for line, record in tracked(table.records(faults, (when, name)), "Reading", len(table.rows)):
         if when and record.get(name, "").lower() in MISSING:
             with faults.at(line, when):
                 _read_time(record.get(when, ""), when, dates, numbers)

@@ -31,8 +31,8 @@ class UnreadableError(ValueError):
     """The text is of no form that is known here."""
 
     def __init__(self, text: str, what: str = "not a number") -> None:
-        unsaved = ". It is a formula with no saved value: save the file from a spreadsheet"
-        super().__init__(f"{quoted(text)} is {what}" + unsaved * text.startswith("="))
+        formula = ". It is a formula written as text: give its value"
+        super().__init__(f"{quoted(text)} is {what}" + formula * text.startswith("="))
 
 
 class DecimalMarkError(SettingError):

@@ -24,6 +24,25 @@ class Percentage(Typed):
     """One that it shows as a percentage."""
 
 
+class Uncalculated(str):
+    """The formula of a workbook's cell that holds no result. It is a fault only if it is used."""
+
+    address: str
+
+    @classmethod
+    def at(cls, address: str, formula: str) -> "Uncalculated":
+        cell = cls(formula)
+        cell.address = address
+        return cell
+
+    @property
+    def fault(self) -> str:
+        return (
+            f"{quoted(self)} in cell {self.address} is a formula with no saved value. Open the "
+            "workbook in a spreadsheet, recalculate it and save it."
+        )
+
+
 def is_percentage(cell: str) -> bool:
     return "%" in cell or isinstance(cell, Percentage)
 

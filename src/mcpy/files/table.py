@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from mcpy.files import text
 from mcpy.files.faults import Faults, FileError, quoted
-from mcpy.files.rows import Row, read_bytes
+from mcpy.files.rows import Row, Uncalculated, read_bytes
 from mcpy.progress import tracked
 
 MOST_TITLE_ROWS = 40
@@ -44,8 +44,10 @@ class Table(NamedTuple):
         for row in self.rows:
             yield from (row.cells[at] for at in places if at < len(row.cells) and row.cells[at])
 
-    def records(self, faults: Faults) -> Iterator[tuple[int, dict[str, str]]]:
-        """Each row's line, and its filled cells by name."""
+    def records(
+        self, faults: Faults, used: Collection[str | None] | None = None
+    ) -> Iterator[tuple[int, dict[str, str]]]:
+        """Each row's line, and its filled cells by name. By default, every column is `used`."""
         named = max(at for at, name in enumerate(self.names, 1) if name)
         for line, cells in self.rows:
             # A decimal comma or a lost cell shifts all the rest, so the count must be right.
@@ -58,7 +60,11 @@ class Table(NamedTuple):
             record = {name: cell for name, cell in zip(self.names, cells, strict=False) if cell}
             if "" in record:
                 faults.add(line, None, f"{quoted(record.pop(''))} is in a column with no name")
-            if record:
+            before = faults.count
+            for name, cell in record.items() if self.separator is None else ():
+                if isinstance(cell, Uncalculated) and (used is None or name in used):
+                    faults.add(line, name, cell.fault)
+            if record and faults.count == before:
                 yield line, record
 
     def check_names(self, allowed: Collection[str], needed: Collection[str]) -> None:
@@ -106,6 +112,9 @@ def read_table(
             f"{path}, line {rows[0].line}: a row must name the columns, above the {rows_are}, got "
             + quoted((separator or " ").join(rows[0].cells))
         )
+    for cell in header.cells:
+        if isinstance(cell, Uncalculated):
+            faults.add(header.line, None, cell.fault)
     body = [row for row in rows[at + 1 :] if row.cells != header.cells]  # as between two pages
     if not body:
         raise FileError(f"{path}: there are no {rows_are} under the header")

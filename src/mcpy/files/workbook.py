@@ -7,23 +7,23 @@ import itertools
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import openpyxl
 from openpyxl.cell import WriteOnlyCell
-from openpyxl.utils import column_index_from_string
+from openpyxl.utils import column_index_from_string, get_column_letter, range_boundaries
 
 from mcpy.files.faults import FileError, harmless, quoted
+from mcpy.files.formats import as_shown
 from mcpy.files.rows import (
     MOST_BYTES,
     MOST_COLUMNS,
     MOST_LINES,
-    Percentage,
     Row,
-    Typed,
+    Uncalculated,
     check_extent,
 )
 from mcpy.files.text import stripped
@@ -35,6 +35,13 @@ SWOLLEN = 200  # times its packed size. Real sheets unpack to 5 to 20 times.
 _ROW, _FILLED = re.compile(rb"<(?:\w{1,9}:)?row[ >/]"), re.compile(rb"</(?:\w{1,9}:)?(?:v|is|f)>")
 _FORMULA = re.compile(rb"<(?:\w{1,9}:)?f[ >/]")
 _MERGED = re.compile(rb"mergeCell ref=.([A-Z]{1,3})(\d{1,7}):\1(\d{1,7})")
+# A program that cannot calculate stores 0 for each formula, and leaves one of these marks.
+_NOT_CALCULATED = re.compile(
+    rb"<(?:\w{1,9}:)?calcPr\b[^<>]*\b(?:fullCalcOnLoad=.(?:1|true)|calc(?:Completed|OnSave)=.(?:0|false))"
+)
+# Strict Open XML names the same things in other namespaces, which openpyxl does not know.
+_STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(\w+)/")
+_TRANSITIONAL = rb"http://schemas.openxmlformats.org/\1/2006/"
 _UNWRITABLE = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -54,10 +61,11 @@ def _reading(path: Path) -> Iterator[None]:
 
 class Workbook:
     def __init__(self, path: Path, data: bytes) -> None:
-        self.path, self.data = path, data
+        self.path = path
         with _reading(path):
             self.archive = zipfile.ZipFile(io.BytesIO(data))
             _check_archive(path, self.archive, len(data))
+            self.data = _as_transitional(self.archive) or data
             self.sheets = self._load(values=False)
 
     def _load(self, values: bool) -> dict[str, Any]:
@@ -69,7 +77,7 @@ class Workbook:
     def start(self, name: str, count: int) -> list[Row]:
         """A sheet's first rows that are not empty."""
         with _reading(self.path):
-            return self._padded(itertools.islice(self._rows(self.sheets[name], {}), count))
+            return self._padded(itertools.islice(self._rows(self.sheets[name], _as_text), count))
 
     def rows(self, name: str, check_count: Callable[[int], None]) -> list[Row]:
         """All of them. They are counted in the XML first, which is a hundred times as quick."""
@@ -77,25 +85,29 @@ class Workbook:
             xml = self.archive.read(self.sheets[name]._worksheet_path)
             count = sum(bool(_FILLED.search(row)) for row in _ROW.split(xml))
             check_count(count)
-            rows = list(tracked(self._rows(self.sheets[name], {}), "Opening", count))
+            sheet, read = self.sheets[name], _as_text
             if _FORMULA.search(xml):
-                again = self._rows(self._load(values=True)[name], dict(rows))
-                rows = list(tracked(again, "Formulas", count))
-            rows = self._padded(rows)
+                formulas = _Formulas(self._is_marked_uncalculated())
+                for _ in tracked(self._rows(sheet, formulas.note), "Formulas", count):
+                    pass
+                sheet, read = self._load(values=True)[name], formulas.result
+            rows = self._padded(tracked(self._rows(sheet, read), "Opening", count))
             self._fill_merged(rows, xml)
             return rows
 
-    def _rows(self, sheet: Any, formulas: Mapping[int, list[str]]) -> Iterator[Row]:  # noqa: ANN401
+    def _is_marked_uncalculated(self) -> bool:
+        """openpyxl cannot tell, as it takes a missing fullCalcOnLoad to be set."""
+        parts = (name for name in self.archive.namelist() if re.search(r"workbook\d*\.xml$", name))
+        return any(_NOT_CALCULATED.search(self.archive.read(name)) for name in parts)
+
+    def _rows(self, sheet: Any, read: Callable[[Any], str]) -> Iterator[Row]:  # noqa: ANN401
         sheet.reset_dimensions()  # the stated ones may be wrong
         count = 0
         for line, cells in enumerate(sheet.iter_rows(), 1):
             if not cells and line <= MOST_LINES:
                 continue
-            texts, count = [_as_text(cell) for cell in cells], count + len(cells)
+            texts, count = [read(cell) for cell in cells], count + len(cells)
             check_extent(self.path, line, len(texts) * any(texts[MOST_COLUMNS:]), count)
-            for at, text in enumerate(formulas.get(line, ())):
-                if cells[at].value is None and cells[at].data_type == "n":  # never worked out
-                    texts[at] = text
             if any(texts):
                 yield Row(line, texts[:MOST_COLUMNS])
 
@@ -115,6 +127,55 @@ class Workbook:
             if at < len(top := by_line.get(lines[0], [])):
                 for line in filter(by_line.__contains__, lines):
                     by_line[line][at] = top[at]
+
+
+class _Formulas:
+    """A sheet's formulas, from one pass over it, against which a second checks the saved values."""
+
+    def __init__(self, zero_is_placeholder: bool) -> None:
+        self.zero_is_placeholder = zero_is_placeholder
+        self.texts: dict[tuple[int, int], str] = {}  # by row and column
+        self.arrays: dict[int, tuple[int, str]] = {}  # by column: the last row, and the formula
+
+    def note(self, cell: Any) -> str:  # noqa: ANN401
+        """An array formula is stored in its first cell alone, and fills a range."""
+        if cell.data_type == "f":
+            text = getattr(cell.value, "text", cell.value)
+            text = self.texts[cell.row, cell.column] = text if isinstance(text, str) else "=TABLE()"
+            if filled := getattr(cell.value, "ref", None):
+                left, _, right, bottom = (each or 0 for each in range_boundaries(filled))
+                self.arrays |= dict.fromkeys(
+                    range(left, min(right, MOST_COLUMNS) + 1), (bottom, text)
+                )
+        elif self.arrays and hasattr(cell, "row"):
+            bottom, text = self.arrays.get(cell.column, (0, ""))
+            if cell.row <= bottom:
+                self.texts[cell.row, cell.column] = text
+        return _as_text(cell)
+
+    def result(self, cell: Any) -> str:  # noqa: ANN401
+        formula = self.texts.get((cell.row, cell.column)) if hasattr(cell, "row") else None
+        if formula is None or not self._is_placeholder(cell):
+            return _as_text(cell)
+        return Uncalculated.at(f"{get_column_letter(cell.column)}{cell.row}", formula)
+
+    def _is_placeholder(self, cell: Any) -> bool:  # noqa: ANN401
+        if cell.value is None and cell.data_type == "n":
+            return True
+        # Under a date's or a duration's format, openpyxl turns the 0 into a time.
+        zeros = None, "", 0, datetime.time(), datetime.timedelta()
+        return self.zero_is_placeholder and cell.value in zeros
+
+
+def _as_transitional(archive: zipfile.ZipFile) -> bytes | None:
+    """Return a Strict Open XML workbook in the usual namespaces, or None for any other."""
+    links = (name for name in archive.namelist() if name.endswith(".rels"))
+    if not any(_STRICT.search(archive.read(name)) for name in links):
+        return None
+    with zipfile.ZipFile(data := io.BytesIO(), "w") as copy:
+        for name in dict.fromkeys(archive.namelist()):
+            copy.writestr(name, _STRICT.sub(_TRANSITIONAL, archive.read(name)))
+    return data.getvalue()
 
 
 def _check_archive(path: Path, archive: zipfile.ZipFile, packed: int) -> None:
@@ -150,7 +211,7 @@ def _as_text(cell: Any) -> str:  # noqa: ANN401
         case bool():
             return str(value).lower()
         case int() | float():
-            return (Percentage if "%" in cell.number_format else Typed)(repr(value))
+            return as_shown(value, cell.number_format)
         case datetime.datetime():
             return value.isoformat(" ", "seconds").removesuffix(" 00:00:00")
     return stripped(str(getattr(value, "text", value)))

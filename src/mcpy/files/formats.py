@@ -1,0 +1,86 @@
+"""Read a workbook's number as its format shows it.
+
+The format 0.00% shows 0.05 as 5.00%. The format 0.00"%" only prints the sign, so it shows 5 as
+5.00%. Both cells mean the same to whoever reads the sheet.
+"""
+
+import operator
+import re
+from decimal import Decimal
+from functools import lru_cache
+from typing import NamedTuple
+
+from mcpy.files.rows import Percentage, Typed
+
+# A quoted text, a bracket, an escaped or padding character, or any other single character.
+_TOKEN = re.compile(r'"[^"]*"?|\[[^\]]*\]?|[\\_*].|general|.', re.DOTALL | re.IGNORECASE)
+_CONDITION = re.compile(r"\[(<=|>=|<>|<|>|=) *([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?) *\]")
+_COMPARISONS = {
+    **{"<": operator.lt, "<=": operator.le, "=": operator.eq},
+    **{">": operator.gt, ">=": operator.ge, "<>": operator.ne},
+}
+# The power of ten that each printed unit stands for.
+_SHARES = {re.compile("[%\uff05]"): -2, re.compile("\u2030"): -3, re.compile(r"\bbps?\b"): -4}
+# Years need no entry, as a bare number is in years.
+_TENOR_UNIT = re.compile(r"m(?:onths?|os?)?|w(?:eeks?|ks?)?|d(?:ays?)?")
+
+
+class _Section(NamedTuple):
+    """One of the parts of a format that semicolons separate."""
+
+    condition: tuple[str, float] | None
+    scales: bool  # has it a true percent sign, which multiplies what is shown by 100?
+    printed: str  # the text that it shows beside the digits, in lower case
+    thousands: int  # commas after the last digit, each of which divides what is shown by 1,000
+
+
+def as_shown(value: float, number_format: str) -> str:
+    """Return the text of a numeric cell, in the unit that its format prints."""
+    section = _section_for(value, _sections(number_format))
+    if section.scales:
+        return Percentage(repr(value))
+    for unit, power in _SHARES.items():
+        if unit.search(section.printed):
+            # Shifting the exponent makes 3.19% the very float that 0.0319 is.
+            return Percentage(float(Decimal(repr(value)).scaleb(power - 3 * section.thousands)))
+    if not section.thousands and _TENOR_UNIT.fullmatch(section.printed):
+        return f"{value!r}{section.printed.upper()}"
+    return Typed(repr(value))
+
+
+def _section_for(value: float, sections: tuple[_Section, ...]) -> _Section:
+    """Without conditions, the sections are for positive numbers, negative ones and zero."""
+    defaults = (">=" if len(sections) == 2 else ">", 0.0), ("<", 0.0)
+    for section, default in zip(sections[:-1], defaults, strict=False):
+        comparison, limit = section.condition or default
+        if _COMPARISONS[comparison](value, limit):
+            return section
+    return sections[-1]
+
+
+@lru_cache(maxsize=256)
+def _sections(number_format: str) -> tuple[_Section, ...]:
+    """Return the sections that apply to numbers. A fourth, or one with @, is for text."""
+    parts: list[list[str]] = [[]]
+    for token in _TOKEN.findall(number_format):
+        if token == ";":
+            parts.append([])
+        else:
+            parts[-1].append(token)
+    return tuple(map(_section, [part for part in parts[:3] if "@" not in part] or [[]]))
+
+
+def _section(tokens: list[str]) -> _Section:
+    conditions = ((x[1], float(x[2])) for x in map(_CONDITION.fullmatch, tokens) if x)
+    codes = "".join(token for token in tokens if len(token) == 1)
+    commas = re.search(r"[0#?](,*)[^0#?]*$", codes)
+    printed = "".join(map(_printed, tokens)).strip(" ()-+").lower()
+    return _Section(next(conditions, None), "%" in tokens, printed, len(commas[1]) if commas else 0)
+
+
+def _printed(token: str) -> str:
+    if token.startswith(('"', "\\")):
+        return token[1:].removesuffix('"')
+    if token.startswith("[$"):  # a currency's symbol, and then its locale
+        return token[2:-1].partition("-")[0]
+    return token if len(token) == 1 and token not in "0#?.," else ""
