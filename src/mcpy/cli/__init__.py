@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import click
 
 from mcpy.cli.commands import mcpy
-from mcpy.cli.terminal import say
+from mcpy.cli.terminal import say, standard_streams
 from mcpy.cluster import ClusterError
 from mcpy.progress import showing
 
@@ -15,6 +15,11 @@ BAD_INPUT, INTERRUPTED = 2, 130
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit code."""
+    with standard_streams():
+        return _run(arguments)
+
+
+def _run(arguments: Sequence[str] | None) -> int:
     try:
         with warnings.catch_warnings(), showing():
             warnings.simplefilter("always", RuntimeWarning)

@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from mcpy.cli.given import Given
-from mcpy.cli.terminal import say, show
+from mcpy.cli.terminal import check_open, say, show
 from mcpy.files.faults import harmless
-from mcpy.files.output import as_bytes, write_whole
+from mcpy.files.output import as_bytes
 from mcpy.files.saved import as_json
+from mcpy.files.targets import is_writable, write_whole
 from mcpy.models import Model
 from mcpy.plot.canvas import PANEL, need_matplotlib
 
@@ -45,16 +46,12 @@ class Outlet(NamedTuple):
         for flag, path, others in ("--out", out, inputs), ("--plot", plot, (*inputs, out)):
             if path is None:
                 continue
-            folder = Path(os.path.realpath(path)).parent
-            needed = [path] * path.exists() + [folder] * (path.is_file() or not path.exists())
-            if (
-                path.is_dir()
-                or not folder.is_dir()
-                or not all(os.access(x, os.W_OK) for x in needed)
-            ):
+            if not is_writable(path):
                 raise ValueError(f"{flag} must be a file that can be written, got {path}")
             if any(other and _same(path, other) for other in others):
                 raise ValueError(f"{flag} must not be one of the command's other files, got {path}")
+        if saves or not out:
+            check_open()
         if plot:
             if _ending(plot) not in PICTURES:
                 raise ValueError(f"--plot must end in .png, .svg or .pdf, got {plot}")

@@ -1,8 +1,12 @@
 """Write to standard output and standard error, whatever they are and whatever the text holds."""
 
+import contextlib
+import errno
+import io
 import os
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TextIO
 
 from mcpy.files.faults import harmless
 from mcpy.progress import clear
@@ -10,22 +14,54 @@ from mcpy.progress import clear
 WIDEST = 120  # characters of one cell
 
 
+class _Closed(io.TextIOBase):
+    def write(self, text: str) -> int:
+        raise OSError(errno.EBADF, "it is closed")
+
+
+@contextlib.contextmanager
+def standard_streams() -> Iterator[None]:
+    """Make a write to a closed stream an OSError, and let no failed stream fail again at exit.
+
+    Python leaves a closed stream as None, to which Click writes nothing and `print` the other one.
+    """
+    before = sys.stdout, sys.stderr
+    sys.stdout, sys.stderr = (_Closed() if each is None or each.closed else each for each in before)
+    try:
+        yield
+    finally:
+        for stream in sys.stdout, sys.stderr:
+            try:
+                stream.flush()
+            except OSError:
+                _discard(stream)
+        sys.stdout, sys.stderr = before
+
+
+def _discard(stream: TextIO | io.TextIOBase) -> None:
+    with contextlib.suppress(OSError), open(os.devnull, "wb") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())
+
+
+def check_open() -> None:
+    """Raise an OSError, before any work, if standard output is closed."""
+    sys.stdout.write("")
+
+
 def say(message: str) -> None:
+    """A message that cannot be shown must not cost the results or the exit code."""
     clear()
-    print(*map(harmless, message.split("\n")), sep="\n", file=sys.stderr)
+    with contextlib.suppress(OSError):
+        print(*map(harmless, message.split("\n")), sep="\n", file=sys.stderr)
 
 
 def show(parts: Iterable[bytes]) -> None:
     clear()
     encoding = sys.stdout.encoding or "utf-8"  # it may lack a letter of an id
-    try:
+    with contextlib.suppress(BrokenPipeError):  # whose reader has all that it wants
         for part in parts:
             sys.stdout.write(_writable(part.decode(), encoding))
         sys.stdout.flush()
-    except OSError as error:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or exit fails again
-        if not isinstance(error, BrokenPipeError):  # whose reader has all that it wants
-            raise
 
 
 def _writable(text: str, encoding: str) -> str:

@@ -1,14 +1,10 @@
-"""Write rows as CSV, JSON or a workbook, and a file whole or not at all."""
+"""Write rows as CSV, JSON or a workbook."""
 
 import csv
 import io
 import itertools
 import json
-import os
-import secrets
-import shutil
 from collections.abc import Iterable, Iterator, Sequence
-from pathlib import Path
 
 from mcpy.files.faults import harmless
 from mcpy.files.rows import MOST_LINES
@@ -54,24 +50,3 @@ def as_bytes(form: str, header: Sequence[str], rows: Iterable[Sequence[object]])
 def check_fits(form: str, rows: int) -> None:
     if form == "xlsx" and rows >= MOST_LINES:
         raise ValueError(f"a workbook holds {MOST_LINES - 1:,} rows, and this needs {rows:,}")
-
-
-def write_whole(path: Path, parts: Iterable[bytes]) -> None:
-    """Write all of the parts, or leave the file as it was."""
-    if path.exists() and not path.is_file():  # a pipe or a device, which must not be replaced
-        with path.open("wb") as file:
-            file.writelines(parts)
-        return
-    partial = (target := path.resolve()).with_name(f".mcpy-{secrets.token_hex(8)}")
-    try:
-        with partial.open("xb") as file:
-            file.writelines(parts)
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, partial)
-        os.replace(partial, target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
-    finally:
-        partial.unlink(missing_ok=True)

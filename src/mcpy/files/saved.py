@@ -9,9 +9,9 @@ from typing import Any
 
 from mcpy.curves import Curve
 from mcpy.files.faults import FileError, quoted
-from mcpy.files.output import write_whole
 from mcpy.files.rows import read_bytes
 from mcpy.files.table import nearest
+from mcpy.files.targets import write_whole
 from mcpy.files.terms import class_named, fields_of
 from mcpy.files.text import decode
 from mcpy.models import MODELS, Model, checked_model
