@@ -1,6 +1,7 @@
 """Use a concurrent.futures.Executor that is someone else's, and may be shut down at any time."""
 
 import contextlib
+import re
 import threading
 from collections.abc import Callable, Collection
 from concurrent import futures
@@ -12,12 +13,23 @@ POLL = 0.2  # seconds. On Windows, a wait with no limit would not hear Ctrl-C.
 Result = TypeVar("Result")
 
 _ALLOWED = "executor must be one that runs until the call ends"
+_SHUT_DOWN = f"{_ALLOWED}, got one that has been shut down"
+_SHUTDOWN_WORDS = re.compile(r"cannot schedule new futures|shut ?down", re.IGNORECASE)
 
 
 def size_of(pool: futures.Executor, guess: int) -> int:
     """Its number of workers, or `guess` if it hides that."""
     sizes = (getattr(pool, name, None) for name in ("_max_workers", "num_workers"))
     return next((size for size in sizes if isinstance(size, int) and size > 0), guess)
+
+
+def check_loads_numpy(pool: futures.Executor) -> None:
+    """Refuse Python 3.14's pool of subinterpreters, which passes for a pool of threads."""
+    if any(kind.__name__ == "InterpreterPoolExecutor" for kind in type(pool).__mro__):
+        raise TypeError(
+            "executor must be a pool of threads or of processes, got an InterpreterPoolExecutor, "
+            "whose subinterpreters cannot load NumPy. A ThreadPoolExecutor runs in parallel here."
+        )
 
 
 def is_running_us(pool: futures.Executor) -> bool:
@@ -33,9 +45,9 @@ def submit(
     try:
         return pool.submit(call, *arguments)
     except RuntimeError as error:
-        if not str(error).startswith("cannot schedule new futures"):
+        if isinstance(error, futures.BrokenExecutor) or not _SHUTDOWN_WORDS.search(str(error)):
             raise
-        raise ValueError(f"{_ALLOWED}, got one that has been shut down") from None
+        raise ValueError(_SHUT_DOWN) from None
 
 
 def finished(pending: Collection[futures.Future[Result]]) -> list[futures.Future[Result]]:
@@ -44,4 +56,7 @@ def finished(pending: Collection[futures.Future[Result]]) -> list[futures.Future
     # `wait` never hears of a future that a shutdown has cancelled.
     if any(future.cancelled() for future in done or pending):
         raise ValueError(f"{_ALLOWED}, got one that has cancelled its tasks")
+    # loky fails the tasks of the workers that a shutdown kills, with an error of its own.
+    if any(type(future.exception()).__name__ == "ShutdownExecutorError" for future in done):
+        raise ValueError(_SHUT_DOWN)
     return list(done)

@@ -9,7 +9,7 @@ from mcpy.cluster.links import DaskLink
 from mcpy.engine.crew import Executor
 from mcpy.files.faults import quoted
 
-PATIENCE = 5  # seconds, for the scheduler to answer and then for it to have a worker
+PATIENCE = 5  # seconds, for the scheduler to answer
 
 
 @contextlib.contextmanager
@@ -32,8 +32,5 @@ def connected(address: str | None) -> Iterator[Executor | None]:
     except (ValueError, TypeError, NotImplementedError, OverflowError) as error:
         raise ValueError(f"{allowed}, got {quoted(address)}: {error}") from None
     with contextlib.closing(client):
-        try:
-            client.wait_for_workers(1, timeout=PATIENCE)
-        except TimeoutError:
-            raise ValueError(f"--scheduler must have workers, got {address}, with none") from None
+        # It may have no workers yet, as an adaptive cluster starts them only once it sees work.
         yield cast(Executor, DaskLink(client))  # so that a book gives up on it only once

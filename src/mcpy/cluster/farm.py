@@ -18,6 +18,7 @@ from mcpy.cluster.worker import Reply
 from mcpy.pools import QUEUED
 
 LIGHT = 2**13  # bytes. A parcel under this has no tables, and costs less to send than to ask for.
+RAMP = 16  # more tasks may be out for each result, so that a long queue is built within a second
 
 Task = tuple[Any, ...]
 Result = TypeVar("Result")
@@ -65,12 +66,13 @@ class Farm(Generic[Result]):
         yield from (task for _, task in self.unsent)
 
     def _room(self) -> int:
-        """A queue is built up as results come, since a worker without the work would refuse it."""
+        """A queue is built up as results come, since a worker without the work would refuse it,
+        and the first results tell how large the tasks should be."""
         slots = self.link.slots()
-        most = (
-            QUEUED * slots if self.is_light else min(slots + QUEUED * self.served, QUEUED * slots)
-        )
-        return max(most - len(self.open), 0)
+        first = QUEUED * slots if self.is_light else slots
+        most = min(first + RAMP * self.served, self.link.backlog(slots))
+        # A task that is sent again joins the back of the queue, and later results wait for it.
+        return max(min(most - len(self.pending), 2 * most - len(self.open)), 0)
 
     def _send(self, number: int, laden: bool, worker: str | None = None) -> None:
         parcel: Sequence[object] = [self.parcel] * laden

@@ -1,7 +1,9 @@
 """Who does a call's work: this process's threads, or the user's executor."""
 
 import contextlib
+import itertools
 import sys
+from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent import futures
 from dataclasses import dataclass
@@ -72,10 +74,22 @@ class Crew:
 
     def _shared(self, work: Callable[..., Result], tasks: Iterable[Task]) -> Results[Result]:
         if self.pool:
-            calls = (partial(_alone, work, task) for task in tasks)
-            yield from on_pool(calls, self.pool, self.slots())
-            return
-        if self.link:
+            unsent, unfinished = iter(tasks), deque[Task]()
+
+            def calls() -> Calls[Result]:
+                for task in unsent:
+                    unfinished.append(task)
+                    yield partial(_alone, work, task)
+
+            try:
+                with contextlib.closing(on_pool(calls(), self.pool, self.slots())) as results:
+                    for result in results:
+                        unfinished.popleft()
+                        yield result
+            except futures.BrokenExecutor as error:  # as when its threads' initializer fails
+                self._give_up(error)
+            tasks = itertools.chain(unfinished, unsent)
+        elif self.link:
             farm = Farm(self.link, partial(work, Crew(1)), tasks)
             try:
                 yield from farm.results()
@@ -87,7 +101,9 @@ class Crew:
 
     def _give_up(self, error: futures.BrokenExecutor) -> None:
         if self.link:
-            self.link.has_failed, self.link = True, None
+            self.link.has_failed = True
+        if self.link or self.pool:
+            self.link = self.pool = None
             warn(
                 "the executor has failed, so this process is doing the rest of the work, with the "
                 f"same result. The cause: {error}"
@@ -102,6 +118,7 @@ def choose_crew(threads: object, executor: object = None) -> Crew:
     if isinstance(executor, DaskLink):
         return Crew(count, link=None if executor.has_failed else executor)
     if isinstance(executor, futures.Executor):
+        pools.check_loads_numpy(executor)
         if not isinstance(executor, futures.ThreadPoolExecutor):
             return Crew(count, link=PoolLink(executor, count))
         return Crew(1) if pools.is_running_us(executor) else Crew(count, pool=executor)

@@ -137,14 +137,56 @@ def test_a_worker_killed_in_mid_run_changes_nothing(client, monkeypatch):
 
 def test_a_cluster_with_no_workers_is_not_waited_for_for_ever(monkeypatch, run):
     monkeypatch.setattr(links, "PATIENCE", 0.3)
-    monkeypatch.setattr(scheduler, "PATIENCE", 1)
     with local_cluster(0) as cluster, Client(cluster, set_as_default=False) as idle:
         with pytest.warns(RuntimeWarning, match="it has had no workers"):
             assert price(executor=idle) == price()
-        code, _, messages = run("price", BOOK, "--scheduler", cluster.scheduler_address)
-        assert (code, "--scheduler must have workers" in messages) == (2, True)
+        flags = "--paths=4096", "--scheduler", cluster.scheduler_address
+        code, _, messages = run("price", BOOK, *flags)
+        assert (code, messages.count("it has had no workers")) == (0, 1)
     with pytest.raises(ValueError, match="synchronous Client, got one that is closed"):
         price(executor=idle)
+
+
+def test_a_result_that_is_lost_with_the_last_worker_is_not_waited_for(monkeypatch):
+    def lose_the_worker_first(*arguments, **keywords):
+        cluster.scale(0)
+        while cluster.scheduler.workers:
+            time.sleep(0.01)
+        monkeypatch.setattr(links, "PATIENCE", 0.3)
+        return gather(*arguments, **keywords)
+
+    with (
+        local_cluster(1, processes=False, protocol="tcp://") as cluster,
+        Client(cluster, set_as_default=False) as lone,
+    ):
+        gather, lone.gather = lone.gather, lose_the_worker_first
+        with pytest.warns(RuntimeWarning, match="it has had no workers"):
+            assert price(executor=lone) == price()
+
+
+def test_the_command_starts_an_adaptive_cluster_from_no_workers(run):
+    with local_cluster(0, processes=False, protocol="tcp://") as cluster:
+        cluster.adapt(minimum=0, maximum=1, interval="50ms", wait_count=1000)
+        flags = "--paths=4096", "--scheduler", cluster.scheduler_address
+        assert run("price", BOOK, *flags)[::2] == (0, "")
+        assert cluster.scheduler.workers
+
+
+def test_a_long_run_shows_enough_work_for_an_adaptive_cluster_to_grow(client, monkeypatch):
+    class EnoughError(Exception):
+        pass
+
+    replies, rounds = links.DaskLink.replies, iter(range(300))
+
+    def until_more_workers_are_wanted(link, pending):
+        if client.sync(client.scheduler.adaptive_target) > 2:
+            raise EnoughError
+        assert next(rounds, None) is not None
+        return replies(link, pending)
+
+    monkeypatch.setattr(links.DaskLink, "replies", until_more_workers_are_wanted)
+    with pytest.raises(EnoughError):
+        price(executor=client, paths=2**33)
 
 
 def test_a_scheduler_that_goes_away_changes_nothing():

@@ -9,6 +9,7 @@ import signal
 import sys
 import threading
 import time
+from concurrent import futures
 from concurrent.futures import (
     BrokenExecutor,
     Executor,
@@ -212,6 +213,33 @@ def test_a_pool_that_is_shut_down_before_or_during_a_call_is_named(make):
     for _ in range(2):
         with pytest.raises(ValueError, match="executor must be one that runs until the call ends"):
             mc.price(CALL, GBM, paths=2**26, executor=pool)
+
+
+def test_a_task_that_loky_kills_as_it_shuts_down_is_named():
+    class ShutdownExecutorError(RuntimeError):
+        pass
+
+    killed = Future()
+    killed.set_exception(ShutdownExecutorError("before this job could complete"))
+    with pytest.raises(ValueError, match="got one that has been shut down"):
+        price(executor=mock.Mock(Executor, submit=lambda *task: killed))
+
+
+def test_a_pool_of_subinterpreters_is_refused():
+    stand_in = type("InterpreterPoolExecutor", (ThreadPoolExecutor,), {})  # before Python 3.14
+    with (
+        getattr(futures, "InterpreterPoolExecutor", stand_in)(1) as pool,
+        pytest.raises(TypeError, match="subinterpreters cannot load NumPy"),
+    ):
+        price(executor=pool)
+
+
+def test_a_pool_of_threads_that_breaks_changes_nothing(serial):
+    with (
+        ThreadPoolExecutor(2, initializer=lambda: 1 / 0) as pool,
+        pytest.warns(RuntimeWarning, match="executor has failed"),
+    ):
+        assert price(executor=pool) == serial
 
 
 def test_tasks_that_are_cancelled_behind_our_back_are_not_waited_for():
