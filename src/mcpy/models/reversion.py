@@ -136,8 +136,8 @@ class OU(MeanReverting):
 
     The price is normal, and may be negative, like a spread. The equation is the real-world one,
     and the risk-neutral measure lowers `level` by premium / kappa (Dias, 2004). Its schemes are
-    "exact", at any step length, and "euler" and "milstein", which are the same here. For a strike
-    below 0, add one amount to it, to `spot` and to `level`: that moves no price.
+    "exact", at any step length, and "euler" and "milstein", which are the same here. A strike may
+    be negative too.
 
     Parameters
     ----------

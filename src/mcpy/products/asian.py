@@ -23,7 +23,8 @@ class Asian(Product):
     Parameters
     ----------
     strike : float or None
-        At least 0. With None, the average is the strike, against the spot at `expiry`.
+        At least 0, but of any sign under OU. With None, the average is the strike, against the spot
+        at `expiry`.
     fixings : sequence of float
         The dates still to be averaged, in years and in rising order. 0 is today's spot, and a
         repeated date counts twice. There may be none, if all are past.
@@ -60,7 +61,7 @@ class Asian(Product):
 
     def __post_init__(self) -> None:
         if self.strike is not None:
-            self._check("strike", 0, LARGEST_AMOUNT)
+            self._check("strike", -LARGEST_AMOUNT, LARGEST_AMOUNT)
         self._check_kind()
         kinds = "arithmetic", "geometric"
         self._store("average", _checks.choice("average", self.average, kinds))
@@ -104,6 +105,7 @@ class Asian(Product):
         )
 
     def _check_prices(self, model: str, signed: bool, ruins: bool) -> None:
+        super()._check_prices(model, signed, ruins)
         if signed and self._geometric:
             raise ValueError(
                 f"average must be 'arithmetic' under {model}, whose price can be negative, "

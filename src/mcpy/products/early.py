@@ -65,7 +65,7 @@ class EarlyOption(Early):
     on: str | None = None
 
     def __post_init__(self) -> None:
-        self._check("strike", 0, LARGEST_AMOUNT)
+        self._check("strike", -LARGEST_AMOUNT, LARGEST_AMOUNT)
         self._check_kind()
         if self.on is not None:
             self._store("on", _checks.choice("on", self.on, ("max", "min")))
@@ -112,7 +112,7 @@ class Bermudan(EarlyOption):
     Parameters
     ----------
     strike : float
-        At least 0.
+        At least 0, but of any sign under OU.
     exercise : sequence of float
         The dates, in years and in rising order. Today counts only if they start at 0. Exercise
         comes before any cash dividend of the same date.
@@ -151,7 +151,7 @@ class American(EarlyOption):
     Parameters
     ----------
     strike : float
-        At least 0.
+        At least 0, but of any sign under OU.
     expiry : float
         In years from today.
     kind : {"call", "put"}, default "call"

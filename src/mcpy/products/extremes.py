@@ -74,7 +74,7 @@ class Barrier(Monitored):
     Parameters
     ----------
     strike : float
-        At least 0.
+        At least 0, but of any sign under OU.
     expiry : float
         In years from today.
     barrier : float
@@ -102,7 +102,7 @@ class Barrier(Monitored):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._check("strike", 0, LARGEST_AMOUNT)
+        self._check("strike", -LARGEST_AMOUNT, LARGEST_AMOUNT)
         self._check("barrier", -LARGEST_AMOUNT, LARGEST_AMOUNT)
         self._store("style", _checks.choice("style", self.style, STYLES))
         self._check("rebate", 0, LARGEST_AMOUNT)
@@ -120,6 +120,7 @@ class Barrier(Monitored):
         return European(strike=self.strike, expiry=self.expiry, kind=self.kind)
 
     def _check_prices(self, model: str, signed: bool, ruins: bool) -> None:
+        super()._check_prices(model, signed, ruins)
         self._check_level("barrier", model, signed)
 
     def _is_hit(self, spot: float) -> bool:
@@ -190,7 +191,7 @@ class Lookback(Monitored):
         The dates that count, up to `expiry`, which counts only if it is listed.
     kind : {"call", "put"}, default "call"
     strike : float, optional
-        At least 0. Left out, it floats.
+        At least 0, but of any sign under OU. Left out, it floats.
     extreme : float, optional
         The highest or the lowest price so far, whichever the option is on.
 
@@ -211,7 +212,7 @@ class Lookback(Monitored):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.strike is not None:
-            self._check("strike", 0, LARGEST_AMOUNT)
+            self._check("strike", -LARGEST_AMOUNT, LARGEST_AMOUNT)
         if self.extreme is not None:
             self._check("extreme", -LARGEST_AMOUNT, LARGEST_AMOUNT)
 
@@ -220,6 +221,7 @@ class Lookback(Monitored):
         return -self._side if self.strike is None else self._side
 
     def _check_prices(self, model: str, signed: bool, ruins: bool) -> None:
+        super()._check_prices(model, signed, ruins)
         self._check_level("extreme", model, signed)
 
     def _so_far(self, spot: float) -> float:
@@ -235,7 +237,7 @@ class Lookback(Monitored):
         if self.strike is not None:
             so_far = self._direction * max(self._direction * so_far, self._direction * self.strike)
         kind = "call" if self._direction > 0 else "put"
-        beyond = European(strike=max(so_far, 0), expiry=self.expiry, kind=kind)
+        beyond = European(strike=so_far, expiry=self.expiry, kind=kind)
         return [Linear(dates=(self.expiry,)), beyond]
 
     def _regime(self, spot: float) -> tuple[int, ...]:

@@ -102,7 +102,13 @@ class Product(Terms, ABC):
             )
 
     def _check_prices(self, model: str, signed: bool, ruins: bool) -> None:
-        """Refuse a model whose price can be negative, or can jump to 0."""
+        """Refuse a model whose prices do not suit it. They may be `signed`, or jump to 0."""
+        strike = getattr(self, "strike", None)
+        if not signed and strike is not None and strike < 0:
+            raise ValueError(
+                f"strike must be at least 0 under {model}, whose price cannot be negative, got "
+                f"{strike:g}. OU allows prices and strikes of any sign."
+            )
 
     # Simulation
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar
 
 import numpy as np
 
@@ -61,8 +60,6 @@ class Basket(OnSeveral):
 
     weights: Sequence[float]
 
-    _least_strike: ClassVar[float] = -LARGEST_AMOUNT
-
     def __post_init__(self) -> None:
         super().__post_init__()
         self._check_list("weights", -_checks.LARGEST_PARAMETER)
@@ -74,6 +71,9 @@ class Basket(OnSeveral):
                 f"weights must have one entry for each of the {assets} assets, "
                 f"got {len(self.weights)}"
             )
+
+    def _check_prices(self, model: str, signed: bool, ruins: bool) -> None:
+        """A weighted sum may have any sign, and so may its strike."""
 
     def _payoff(self, setting: Setting) -> Payoff:
         return OnSum(setting.places[0], setting.spots, self.weights, self.strike, self._side)
@@ -127,6 +127,7 @@ class Rainbow(OnSeveral):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        self._check("strike", 0, LARGEST_AMOUNT)  # no model of several assets has negative prices
         self._store("on", _checks.choice("on", self.on, ("max", "min")))
 
     def _payoff(self, setting: Setting) -> Payoff:

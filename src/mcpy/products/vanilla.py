@@ -19,12 +19,10 @@ class Vanilla(Product):
     expiry: float
     kind: str = "call"
 
-    _least_strike: ClassVar[float] = 0
     _unbroken: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        hint = "Under OU, add one amount to the strike, the spot and the level."
-        self._check("strike", self._least_strike, LARGEST_AMOUNT, hint)
+        self._check("strike", -LARGEST_AMOUNT, LARGEST_AMOUNT)
         self._check("expiry", 0, _checks.LONGEST_TIME)
         self._check_kind()
 
@@ -50,7 +48,7 @@ class European(Vanilla):
     Parameters
     ----------
     strike : float
-        At least 0.
+        At least 0, but of any sign under OU.
     expiry : float
         In years from today. At 0 the price is the payoff.
     kind : {"call", "put"}, default "call"
@@ -90,7 +88,7 @@ class Digital(Vanilla):
     Parameters
     ----------
     strike : float
-        At least 0. A spot exactly at the strike pays nothing.
+        At least 0, but of any sign under OU. A spot exactly at the strike pays nothing.
     expiry : float
         In years from today.
     kind : {"call", "put"}, default "call"
