@@ -22,6 +22,7 @@ LAYERS = [
     {"analytic", "reference"},
     {"claims", "grids", "options", "rare_jumps", "schedules"},
     {"models", "products"},
+    {"percentages"},
     {"black", "callbacks", "cautions", "curves", "dates", "estimate", "paths", "terms"},
     {"pools", "progress", "signatures"},
 ]

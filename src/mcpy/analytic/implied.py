@@ -13,6 +13,7 @@ from mccore import _checks
 from mcpy.curves import Curve, accrued
 from mcpy.estimate import Estimate
 from mcpy.models.model import LARGEST_EXPONENT, Floats, check_exponent
+from mcpy.percentages import warn_of_rates
 from mcpy.terms import LARGEST_AMOUNT
 
 ROUNDING = 4e-16
@@ -123,6 +124,7 @@ def _options(
         raise ValueError(f"the arrays must have one entry an option, got {shapes}") from None
     for name in "rate", "div":
         arrays[name] = _usable_rates(name, arrays[name], arrays["expiry"], strict)
+    warn_of_rates(rate=arrays["rate"], div=arrays["div"])
     return list(arrays.values())
 
 

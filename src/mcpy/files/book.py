@@ -127,8 +127,6 @@ class _Reader:
             if not (model := self._build(line, record, kind, base)):
                 return None
             self.models[key] = model
-            for name, doubt in doubts(model, own):
-                self._warn(line, name, "doubt", doubt)
             for name in own if base else ():
                 if getattr(model, name) != getattr(base, name):
                     self._warn(line, name, "saved", "this replaces the saved model's own value")
@@ -143,4 +141,6 @@ class _Reader:
         built, faults = build(kind, record, self.cells, base)
         for name, error in faults:
             self.faults.catch(line, name, error)
+        for name, doubt in doubts(built, record) if built else ():
+            self._warn(line, name, "doubt", doubt)
         return built

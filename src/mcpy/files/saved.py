@@ -52,11 +52,13 @@ def load_model(path: str | os.PathLike[str]) -> Model:
     path = _checked_path(path)
     text = decode(path, read_bytes(path))
     try:
-        return _from_document(json.loads(text, object_pairs_hook=_without_repeats))
+        model = _from_document(json.loads(text, object_pairs_hook=_without_repeats))
     except json.JSONDecodeError as error:
         raise FileError(f"{path}, line {error.lineno}: this is not JSON: {error.msg}") from None
     except (ValueError, TypeError, RecursionError) as error:
         raise FileError(f"{path}: {str(error)[:500]}") from None
+    model._warn_of_percentages()
+    return model
 
 
 def as_json(model: Model, notes: Mapping[str, object] | None = None) -> str:

@@ -11,11 +11,11 @@ from mcpy.files.faults import quoted
 from mcpy.files.rows import check_amount, is_percentage
 from mcpy.files.table import nearest
 from mcpy.models import OU, Model
+from mcpy.percentages import WithPercentages
 from mcpy.products import VarianceSwap
-from mcpy.terms import PERCENTAGE
+from mcpy.terms import PERCENTAGE, Terms
 
 Fault = tuple[str, Exception]  # a field's name, and what is wrong with it
-UNLIKELY = {"rate": 1, "div": 1, "divs": 1, "vol": 5, "vols": 5}  # in size
 
 
 def fields_of(kind: type[Any]) -> dict[str, dataclasses.Field[Any]]:
@@ -84,15 +84,11 @@ def _left_out(kind: type[Any], field: dataclasses.Field[Any], record: Mapping[st
     raise ValueError(f"{kind.__name__} needs a value here")
 
 
-def doubts(model: Model, record: Mapping[str, str]) -> list[tuple[str, str]]:
-    """The fields that are allowed, but look like percentages written without their sign."""
+def doubts(terms: Terms, record: Mapping[str, str]) -> list[tuple[str, str]]:
+    """The cells that are allowed, but look like percentages written without their sign."""
     found = []
-    for name in UNLIKELY.keys() & record.keys() & fields_of(type(model)).keys():
-        value = getattr(model, name)
-        parts = value if isinstance(value, tuple) else [value]
-        size = max(abs(each) for part in parts for each in getattr(part, "values", [part]))
-        is_an_amount = model._signed and name == "vol"
-        if size > UNLIKELY[name] and not (is_percentage(record[name]) or is_an_amount):
-            cash = " Cash goes in dividends." * (name == "div" and isinstance(value, Curve))
-            found.append((name, f"{size:g} means {size:.0%} a year. {PERCENTAGE}{cash}"))
+    for name, words in terms._doubts().items() if isinstance(terms, WithPercentages) else ():
+        if name in record and not is_percentage(record[name]):
+            is_curve = name == "div" and isinstance(getattr(terms, name), Curve)
+            found.append((name, f"{words}. {PERCENTAGE}{' Cash goes in dividends.' * is_curve}"))
     return sorted(found)

@@ -9,6 +9,7 @@ from mcpy.fitting.result import Fit
 from mcpy.fitting.reversion import fit_reverting
 from mcpy.models import GBM, OU, Dias, Empirical, Marlim, Merton, Model, Schwartz, checked_class
 from mcpy.models.reversion import MeanReverting
+from mcpy.percentages import warn_of_rates
 from mcpy.progress import heeds_progress
 
 # Each model that can be fitted, and the fewest prices that it takes.
@@ -70,6 +71,7 @@ def fit(
     """
     kind = checked_class(model_class, FITTED, "For stochastic volatility, see calibrate.")
     rate, div = checked_rate("rate", rate), checked_rate("div", div)
+    warn_of_rates(rate=rate, div=div)
     return fit_history(kind, checked_history(kind, prices, period, times, FITTED[kind]), rate, div)
 
 

@@ -12,14 +12,19 @@ from scipy import special
 
 from mccore import _checks
 from mccore.steppers.stepper import Stepper
+from mcpy import percentages
 from mcpy.curves import Curve, accrued, checked_rate, largest_accrued
-from mcpy.terms import PERCENTAGE, Terms
+from mcpy.percentages import Likely, WithPercentages
+from mcpy.terms import PERCENTAGE
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 
 LARGEST_EXPONENT = 100  # of a rate times a time
 LEAST_DEFAULT_STEPS = 16
+SLOWEST_REVERSION = (
+    0.01  # a year. Below it, a long-run level is a century away and may be anything.
+)
 EXACT_SCHEMES = ("exact", "broadie-kaya")
 
 
@@ -76,7 +81,7 @@ def too_few_steps(scheme: str, lengths: Floats, longest: float, reason: str) -> 
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(Terms, ABC):
+class Model(WithPercentages, ABC):
     """A law for one or more prices. The underscored members are for mcpy."""
 
     rate: float | Curve = 0.0
@@ -90,6 +95,14 @@ class Model(Terms, ABC):
     _signed: ClassVar[bool] = False  # can a price be negative?
     _has_own_normal: ClassVar[bool] = True  # for the conditional estimator to integrate out
     _independent: ClassVar[bool] = False  # is each step's own normal a factor of all later prices?
+    _likely: ClassVar[Mapping[str, Likely]] = {
+        **dict.fromkeys(("rate", "div", "divs"), percentages.RATE),
+        "premium": percentages.PREMIUM,
+        **dict.fromkeys(("vol", "vols", "long_run_vol", "vol_premium"), percentages.VOLATILITY),
+        **dict.fromkeys(("v0", "theta", "var_jump_mean"), percentages.VARIANCE),
+        **dict.fromkeys(("sigma", "xi"), percentages.VOLATILITY_OF_VARIANCE),
+        **dict.fromkeys(("jump_return", "jump_vol"), percentages.JUMP),
+    }
 
     # Checks
 
@@ -99,6 +112,13 @@ class Model(Terms, ABC):
 
     def _check_premium(self) -> None:
         self._check("premium", -_checks.LARGEST_PARAMETER)
+
+    def _doubts(self) -> dict[str, str]:
+        """A signed price's `vol` and `premium` are amounts of money, of any size."""
+        exempt = {"vol", "premium"} if self._signed else set()
+        if getattr(self, "kappa", math.inf) < SLOWEST_REVERSION:
+            exempt.add("theta")
+        return {name: words for name, words in super()._doubts().items() if name not in exempt}
 
     def _check_dates(self, dates: Floats) -> None:
         """Refuse dates, in rising order, that the model cannot reach."""

@@ -1,7 +1,7 @@
 """Contracts on the returns between dates."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
@@ -12,13 +12,14 @@ from mccore.payoffs import returns as kernels
 from mccore.payoffs.payoff import Payoff
 from mcpy.black import Floats, Lognormals
 from mcpy.dates import SAME
+from mcpy.percentages import MONEYNESS, VARIANCE, Likely, WithPercentages
 from mcpy.products.linear import Linear, cash
 from mcpy.products.product import Outlook, Product, Setting, side_of
 from mcpy.terms import PERCENTAGE
 
 
 @dataclass(frozen=True, kw_only=True)
-class ForwardStart(Product):
+class ForwardStart(Product, WithPercentages):
     """A European option whose strike is set at `reset`, to `moneyness` times the spot then.
 
     Parameters
@@ -47,6 +48,7 @@ class ForwardStart(Product):
 
     _waits_smoothly: ClassVar[bool] = True
     _unbroken: ClassVar[bool] = True
+    _likely: ClassVar[Mapping[str, Likely]] = {"moneyness": MONEYNESS}
 
     def __post_init__(self) -> None:
         self._check("expiry", 0, _checks.LONGEST_TIME)
@@ -92,7 +94,7 @@ class ForwardStart(Product):
 
 
 @dataclass(frozen=True, kw_only=True)
-class VarianceSwap(Product):
+class VarianceSwap(Product, WithPercentages):
     """Pays, at the last fixing, the realised variance less `strike`.
 
     That is the sum of the squared log returns between fixings, over the years from the first
@@ -118,6 +120,7 @@ class VarianceSwap(Product):
 
     _waits_smoothly: ClassVar[bool] = True
     _unbroken: ClassVar[bool] = True
+    _likely: ClassVar[Mapping[str, Likely]] = {"strike": VARIANCE}
 
     def __post_init__(self) -> None:
         self._check_dates("fixings")
