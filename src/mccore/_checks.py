@@ -3,7 +3,6 @@
 import datetime
 import math
 import numbers
-import re
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from decimal import Decimal
@@ -44,7 +43,7 @@ def wrong_type(name: str, allowed: str, value: object) -> TypeError:
     """Return the error for a value that is not of the `allowed` kind."""
     advice = (
         ". Give a plain number with no unit. A time is in years from today: 0.25 for three months, "
-        "or a count of days over 365"
+        "or a count of days over 365."
     )
     return TypeError(f"{name} must be {allowed}, got {brief(value)}{advice * _has_unit(value)}")
 
@@ -63,12 +62,14 @@ def at_index(place: int, shape: tuple[int, ...]) -> str:
 
 @contextmanager
 def naming_index(place: int, shape: tuple[int, ...]) -> Iterator[None]:
-    """Add an item's index to the error of a scalar's check, before any hint."""
+    """Add an item's index to the error of a scalar's check."""
     try:
         yield
     except (TypeError, ValueError) as error:
-        fault, *hint = re.split(r"(?<=[^.])(?=\. [A-Z])", str(error), maxsplit=1)
-        raise type(error)("".join([fault, at_index(place, shape), *hint])) from None
+        message, where = str(error), at_index(place, shape)
+        if where and message.endswith((".", "?")):  # it closes with a hint
+            where = f" The item is{where}."
+        raise type(error)(message + where) from None
 
 
 def each(values: NDArray[Any], suspect: NDArray[np.bool_], check: Callable[[Any], object]) -> None:
