@@ -61,7 +61,7 @@ def implied_vol(
 
     The second price of this chain is below the option's intrinsic value:
 
-    >>> mc.analytic.implied_vol([7.9656, 15, 13.5891], spot=100, strike=[100, 80, 110], expiry=1,
+    >>> mc.analytic.implied_vol([7.9656, 15, 14.292], spot=100, strike=[100, 80, 110], expiry=1,
     ...                         kind=["call", "call", "put"], errors="nan").round(2)
     array([0.2, nan, 0.2])
     """

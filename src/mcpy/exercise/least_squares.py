@@ -17,6 +17,7 @@ from mcpy.exercise.basis import HIGHEST_DEGREE, Columns, Monomial, Shape, monomi
 from mcpy.exercise.fit import make_rule
 from mcpy.models.model import Floats, check_exponent
 from mcpy.paths import Paths
+from mcpy.percentages import warn_of_rates
 from mcpy.products import Product
 from mcpy.products.early import Early, checked_early
 from mcpy.terms import LARGEST_AMOUNT
@@ -99,6 +100,7 @@ def least_squares(
     [0.037   nan 0.046 0.118   nan 0.152 0.156   nan]
     """
     early, rate = checked_early(product), checked_rate("rate", rate)
+    warn_of_rates(rate=rate)
     prices, dates = _checked_paths(spots, times, early)
     check_exponent("rate", rate, dates[-1])
     assets = 1 if prices.ndim == 2 else prices.shape[2]

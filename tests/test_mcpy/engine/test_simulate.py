@@ -164,6 +164,7 @@ def test_a_table_without_pandas_says_what_to_install(monkeypatch):
         mc.simulate(GBM, [1], paths=1).to_pandas()
 
 
+@pytest.mark.filterwarnings("ignore:.* a year. Is it a percentage")
 def test_a_scheme_that_overflows_is_an_error_and_not_an_infinite_price():
     model = mc.Schwartz(spot=100, level=50, kappa=0.3, vol=30)
     with pytest.raises(OverflowError, match=r"euler scheme overflows .* more than 2 steps"):
@@ -173,6 +174,7 @@ def test_a_scheme_that_overflows_is_an_error_and_not_an_infinite_price():
 sizes = st.floats(0, 1e6) | st.floats(-14, 3).map(lambda power: 10**power)
 
 
+@pytest.mark.filterwarnings("ignore:.* a year. Is it a percentage")
 @given(
     st.builds(
         mc.Heston,

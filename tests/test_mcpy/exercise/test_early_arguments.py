@@ -92,6 +92,7 @@ def test_a_bad_payoff_is_named(payoff, error, words):
         price(mc.Exercisable(exercise=[0.5, 1], payoff=payoff))
 
 
+@pytest.mark.filterwarnings("ignore:.* a year. Is it a percentage")
 def test_a_volatility_in_per_cent_is_no_reason_to_exercise_today():
     """Every path falls to nothing, although the call is worth all but the spot."""
     model = mc.GBM(spot=100, vol=25, rate=0.05, dividends=[(0.4, 4)])

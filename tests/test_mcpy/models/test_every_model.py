@@ -178,7 +178,7 @@ def test_the_paths_are_those_that_price_averages_on_any_number_of_threads(name, 
     assert estimate.value == pytest.approx(np.exp(-model.rate) * payoffs.mean(), rel=1e-12)
 
 
-@pytest.mark.filterwarnings("ignore:too few", "ignore:.*so heavy a tail")
+@pytest.mark.filterwarnings("ignore:too few", "ignore:.*so heavy a tail", "ignore:.*percentage")
 @each_model
 @settings(max_examples=40)
 @given(data=st.data())

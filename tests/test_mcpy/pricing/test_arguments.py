@@ -16,7 +16,7 @@ NUMERIC_FIELDS = [
     for field in dataclasses.fields(terms)
     if isinstance(getattr(terms, field.name), float)
 ]
-SIGNED = {"rate", "div", "premium", "vol_premium", "jump_slope"}
+SIGNED = {"rate", "div", "premium", "vol_premium", "jump_slope", "strike"}
 
 
 @pytest.mark.parametrize(("terms", "name"), NUMERIC_FIELDS)
@@ -77,6 +77,7 @@ def test_bad_threads_and_measures_are_named():
 
 
 @pytest.mark.parametrize("price", [mc.price, mc.reference.price, mc.analytic.price])
+@pytest.mark.filterwarnings("ignore:.* a year. Is it a percentage")
 def test_swapped_arguments_and_overflowing_rates_are_named(price):
     with pytest.raises(TypeError, match="product must be an instance of one of European, Digital"):
         price(GBM, CALL)
