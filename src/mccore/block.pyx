@@ -29,6 +29,9 @@ cdef extern from *:
     """
     const char* MCCORE_BUILD
 
+cdef enum:
+    CACHE_LINE = 64  # bytes
+
 TILE_PATHS = TILE
 
 
@@ -187,8 +190,11 @@ cdef class Simulation:
         room = np.zeros((own + assets + factors, TILE))
         work.amounts = doubles(room, room.size)
         work.assets = work.amounts + own * TILE if assets else NULL
-        memory = np.empty((sizeof(State) + self.stepper.scratch) // sizeof(double) + 1)
+        memory = np.empty((sizeof(State) + self.stepper.scratch + CACHE_LINE) // sizeof(double) + 1)
         work.state = <State*>doubles(memory, memory.size)
+        # A vector that straddles two cache lines loads more slowly.
+        cdef size_t offset = -<size_t>&work.state.tile.log_return[0] % CACHE_LINE
+        work.state = <State*>(<char*>work.state + offset)
         work.state.source.layout = &self.sampler.layout
         work.state.source.rows = work.amounts + (own + assets) * TILE
         work.state.source.scratch = <char*>(work.state + 1)

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from mcpy.claims import Claim, Sample
@@ -93,8 +93,18 @@ class Setup(NamedTuple):
         stepper = model._stepper(
             Request(method.scheme, grid.lengths, False, paths, order.crew.threads)
         )
-        job = Job(model, method, claims, timetable, grid, stepper, order.seed, order.crew)
-        job, proposal = tune(replace(job, user_controls=given), paths, integrals=not common)
+        job = Job(
+            model,
+            method,
+            claims,
+            timetable,
+            grid,
+            stepper,
+            order.seed,
+            order.crew,
+            user_controls=given,
+        )
+        job, proposal = tune(job, paths, integrals=not common)
         batches = min(max(MOST_SUMS // len(claims), 64), BATCHES)
         grouped = common or any(job.controls) or method.sampling == "antithetic"
         design = choose_design(
@@ -142,7 +152,7 @@ class Setup(NamedTuple):
         hedges = [(-slope, control.column.product) for slope, control in pairs]
         if (replicates := self.job.method.replicates) and replicates < FEW_REPLICATES:
             # Each replicate is uncertain by at least one path's share, if the payoff has a step.
-            has_step = any(each._jumps for each in self.job.products)
+            has_step = _has_step(self.job) or self.job.model._leaps
             stderr = max(stderr, has_step * plain * math.sqrt(replicates / design.paths))
         weighted = self.proposal is not None
         sample = Sample(design.paths, fit.mean, stderr, plain, weighted, hedges, fit.slopes)
@@ -152,7 +162,7 @@ class Setup(NamedTuple):
         """A warning for each price of a control that the run contradicts."""
         misses = {
             control.rank: (control, miss)
-            for outcome in (outcomes if self.job.user_controls else ())
+            for outcome in outcomes
             for control, miss in zip(outcome.controls, outcome.misses, strict=True)
         }
         # The regression leaves a control out by the normal distribution's limit.
@@ -193,16 +203,20 @@ class Setup(NamedTuple):
         )
 
 
+def _has_step(job: Job) -> bool:
+    """Is the amount that a path pays a discontinuous function of its leading draws?"""
+    model = job.model
+    if job.method.conditional:
+        return "variance" not in model._states  # counts of jumps are all that is left
+    listed = not (model._has_own_normal or model._is_gaussian)
+    return listed or any(product._jumps for product in job.products)
+
+
 def common_draws(job: Job, design: Design, proposal: Proposal | None, common: bool) -> Draws:
-    model, conditional = job.model, job.method.conditional
     # A step in the payoff, or in its derivative, would fall alike in the strata of every replicate.
-    if conditional:
-        turned = "variance" not in model._states  # counts of jumps are all that is left
-    else:
-        listed = not (model._has_own_normal or model._is_gaussian)
-        turned = common or listed or any(product._jumps for product in job.products)
+    turned = _has_step(job) or (common and not job.method.conditional)
     return lay_out(
-        model, job.method, job.grid.lengths, job.factors, design, job.seed, aligned=common,
+        job.model, job.method, job.grid.lengths, job.factors, design, job.seed, aligned=common,
         turned=turned and not design.collapsed, proposal=proposal,
     )  # fmt: skip
 
@@ -228,5 +242,5 @@ def attempt_claims(order: Order, claims: Sequence[Claim], paths: int) -> Attempt
             used = zip(sample.slopes, outcome.controls if given else (), strict=False)
             estimate = user_controls.with_coefficients(estimate, claim, used, len(order.controls))
         estimates.append(estimate)
-    warnings = setup.warnings + setup.disagreements(order, outcomes)
+    warnings = setup.warnings + (setup.disagreements(order, outcomes) if given else [])
     return Attempt(estimates, warnings + [warning for _, warning in doubts], doubts)

@@ -165,11 +165,12 @@ def price(
     replicates, sampling = choose_replicates(replicates, sampling, tol)
     # The controls share the paths, so they bear on the method and the cost as products do.
     simulated = products + [control.product for control in given if products]
-    work = take_order(
+    order = work = take_order(
         simulated, model, seed, scheme, steps, sampling, reduction, threads, basis, executor
     )
-    method = work.method._replace(replicates=replicates)
-    order = replace(work, products=products, method=method, controls=with_prices(given, work.model))
+    if given or replicates:
+        method, given = work.method._replace(replicates=replicates), with_prices(given, work.model)
+        order = replace(work, products=products, method=method, controls=given)
     if replicates and paths is not None:
         paths = _checks.whole(
             f"paths for {replicates:,} replicates", checked_paths(paths), replicates

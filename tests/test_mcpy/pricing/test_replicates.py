@@ -65,6 +65,14 @@ def test_a_digitals_step_does_not_hide_between_strata(replicates, paths, strike)
     assert_covers(runs, true)
 
 
+@pytest.mark.parametrize("replicates", [1, 2, 3])
+def test_a_model_with_few_outcomes_never_gives_an_error_of_zero(replicates):
+    model = mc.Empirical(spot=40, returns=[-0.2, 0.03, 0.12], period=1)
+    runs = [mc.price(CALL, model, paths=1000, replicates=replicates, seed=s) for s in range(100)]
+    assert min(each.stderr for each in runs) > 1e-5
+    assert_covers(runs, mc.analytic.price(CALL, model))
+
+
 @pytest.mark.parametrize("name", ZOO)
 @pytest.mark.costly
 def test_one_replicate_serves_every_model(name):
