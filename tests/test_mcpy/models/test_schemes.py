@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import mccore
 import mcpy as mc
 from cases import ANDERSEN, SV1, SV2, SVCJ, SVJ, ZOO
 from truth import LIMIT, assert_mean, assert_within_error_bar
@@ -126,3 +127,17 @@ def test_default_steps_stop_at_a_limit_and_say_so():
     with pytest.warns(RuntimeWarning, match="stops at 20,00. steps") as caught:
         mc.simulate(ZOO["GBM"], [200], paths=2, scheme="euler")
     assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize("theta", [0.04, 0.2, 2])
+def test_broadie_and_kayas_variance_is_the_chisquare_by_gs_and_gkm3(theta):
+    """A run's first block has the twister that its key and two zeros seed."""
+    model = mc.Heston(spot=100, v0=0.09, kappa=2, theta=theta, sigma=1, rho=-0.3)
+    found = mc.simulate(model, [1], paths=100, seed=1, scheme="broadie-kaya").variance[:, 0]
+    _, words, used, *_ = np.random.RandomState(
+        [*np.random.SeedSequence(1).generate_state(4), 0, 0]
+    ).get_state()
+    stream, scale = mccore.Stream(), -np.expm1(-2) / 8
+    stream.__setstate__({"format": 1, "words": words, "used": used})
+    expected = stream.noncentral_chisquare(8 * theta, 0.09 * np.exp(-2) / scale, 100)
+    assert found == pytest.approx(scale * expected, rel=1e-10)
