@@ -58,7 +58,8 @@ def fit(
     Warns
     -----
     RuntimeWarning
-        If the prices cannot tell reversion from a random walk, or show no clear jumps.
+        If the prices cannot tell reversion from a random walk, if they show no clear jumps, or if
+        very different fields fit them about equally well.
 
     Examples
     --------

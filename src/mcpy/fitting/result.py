@@ -17,8 +17,9 @@ class Fit:
         Its `spot` is the latest price. A `Dias` or a `Marlim` has an `age` at which its variance
         correction has reached its limit, so that it forecasts the process that was fitted.
     stderr : dict
-        The standard error of each fitted field, if the model is true. It is infinite where the
-        prices say nothing of the field.
+        The standard error of each fitted field, if the model is true. Where the likelihood has a
+        ridge it is widened, so that 1.96 errors each way span the 95% profile-likelihood interval.
+        It is infinite where the prices say nothing of the field.
     log_likelihood : float
         Of the prices themselves, given the first, so that it compares between models. Empirical
         has no density, and gives instead the chance of drawing these returns.

@@ -80,7 +80,7 @@ def test_each_part_has_help_with_an_example(run, name):
         ("simulate GBM spot=100 vol=0.2 --times 1,2", "separated by spaces"),
         ("simulate OU spot=5 level=5 kappa=1 vol=30%", "an amount and not a percentage"),
         ("price h.csv --model Heston", "the file of a saved model"),
-        ("reproduce maya --plot a.png", "needs that source"),
+        ("reproduce maya --plot a.gif", "--plot must end in .png"),
     ],
 )
 def test_bad_input_gets_a_message_and_exit_code_2(run, line, words):

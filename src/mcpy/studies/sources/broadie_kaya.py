@@ -1,141 +1,198 @@
 """Broadie and Kaya (2004), on the exact simulation of stochastic volatility and affine jumps."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import Chebyshev
 
 from mcpy import analytic
-from mcpy.models import SVCJ, Bates, Heston, Model
+from mcpy.estimate import Estimate
 from mcpy.pricing.price import Options
 from mcpy.products import European, ForwardStart
-from mcpy.studies.convergence import convergence
+from mcpy.studies.sources.broadie_kaya_tables import (
+    CASES,
+    FEWEST_PATHS,
+    PRICES,
+    TABLE_3,
+    TABLE_3_STEPS,
+    TABLE_8,
+    TABLES,
+    UNSIGNED,
+    Table,
+)
 from mcpy.studies.sources.findings import (
     PLAIN,
-    TOO_NOISY,
     Effort,
     Finding,
     Measured,
     Part,
     claim,
     figure,
+    mean_of,
+    unprinted,
 )
+from mcpy.studies.sources.panels import Panel, Series
 
-CASES: dict[str, tuple[European, Model]] = {
-    "SV 1": (
-        European(strike=100, expiry=1),
-        Heston(spot=100, v0=0.010201, kappa=6.21, theta=0.019, sigma=0.61, rho=-0.7, rate=0.0319),
-    ),
-    "SV 2": (
-        European(strike=100, expiry=5),
-        Heston(spot=100, v0=0.09, kappa=2, theta=0.09, sigma=1, rho=-0.3, rate=0.05),
-    ),
-    "SVJ": (
-        European(strike=100, expiry=5),
-        Bates(
-            spot=100, v0=0.008836, kappa=3.99, theta=0.014, sigma=0.27, rho=-0.79, rate=0.0319,
-            jump_rate=0.11, jump_return=-0.12, jump_vol=0.15,
-        ),
-    ),
-    "SVCJ": (
-        European(strike=100, expiry=1),
-        SVCJ(
-            spot=100, v0=0.007569, kappa=3.46, theta=0.008, sigma=0.14, rho=-0.82, rate=0.0319,
-            jump_rate=0.47, jump_return=-0.1, jump_vol=0.0001, var_jump_mean=0.05, jump_slope=-0.38,
-        ),
-    ),
-}  # fmt: skip
-PRICES = {"SV 1": "6.8061", "SV 2": "34.9998", "SVJ": "20.1642", "SVCJ": "6.8619"}
-ERRORS = {"SV 1": "0.0186", "SV 2": "0.1464", "SVJ": "0.0560", "SVCJ": "0.0184"}  # at 160,000 paths
-CONDITIONAL_ERRORS = {"SV 1": "0.0099", "SV 2": "0.0199"}
-SV_STEPS = (10, 20, 40, 80, 100, 160, 200, 320, 400, 800, 1000)
-BIASES = {  # Those of SVCJ are printed without their sign.
-    "SV 1": "0.5348 0.3897 0.2667 0.1745 0.1543 0.1156 0.1003 0.0739 0.0662 0.0395 0.0364",
-    "SV 2": "6.0489 4.5423 3.2997 2.4358 2.1962 1.7914 1.6413 1.3501 1.2151 0.9265 0.8408",
-    "SVJ": "0.5902 0.2834 0.1322",
-    "SVCJ": "-0.0148 -0.0090 -0.0050",
-}
-CONDITIONAL_BIASES = {"SV 1": "0.1574", "SV 2": "2.1046"}  # at 100 steps
-FORWARD_STARTS = {  # the estimate, its error and paths, the plain one's error, and the truth
-    "SV 1": ("6.9708", 0.0088, 8600, "0.0778", "6.953918†"),
-    "SVJ": ("6.8978", 0.0149, 2800, "0.0777", "6.900902†"),
-    "SVCJ": ("7.0593", 0.0136, 3300, "0.0798", "7.062509†"),
-}
+__all__ = ["CASES", "PARTS"]
+
+THEIRS = "broadie-kaya"
+ROWS, QUICK_ROWS = 3, 2  # of each table. Each further row would take eight times as long.
+BIAS_PATHS = {"SV 1": 2**19, "SV 2": 2**19, "SVJ": 2**21, "SVCJ": 2**23}  # more for a smaller bias
+FASTER = 16  # times the paths for our own scheme, whose time would otherwise be mostly set-up
+MOST_QUICK_STEPS = 80  # in Table 3
+# The relative noise in one standard error from 10,000 paths. It is 1% for a kurtosis of 5.
+STDERR_NOISE = 0.012
+# The plain payoff of SV 2 has so long a tail that this noise is greater, and falls more slowly.
+LONG_TAIL_NOISE = 0.05
+INTERPOLATION_DEGREE = 8  # of a call's price in the volatility, which leaves an error under 1e-4
 
 
-def _exact(name: str, effort: Effort) -> Iterator[Finding]:
-    case, price = CASES[name], PRICES[name]
-    yield figure(f"{name}: price by Fourier integral", price, analytic.price(*case))
-    yield figure(f"{name}: price, exact", price, effort.price(*case, paths=effort.paths(2**20)))
-    published = effort.price(*case, scheme="broadie-kaya", paths=effort.paths(2**15))
-    yield figure(f"{name}: price, as published", price, published)
-    # The paper's errors are themselves estimates, good to a per cent or two.
-    for reduction, errors in ((), ERRORS), (("conditional",), CONDITIONAL_ERRORS):
-        if name in errors:
-            found = effort.price(*case, paths=160_000, sampling="pseudo", reduction=reduction)
-            item = ", ".join([f"{name}: RMS error at 160,000 paths", *reduction])
-            yield figure(item, errors[name], found.stderr, noise=0.012 * found.stderr)
+def _prices(effort: Effort) -> Iterator[Finding]:
+    for name, price in PRICES.items():
+        yield figure(f"{name}: price by Fourier integral", price, analytic.price(*CASES[name]))
+        for scheme, most in (THEIRS, 2**15), ("exact", 2**20):
+            found = effort.price(*CASES[name], scheme=scheme, paths=effort.paths(most))
+            yield figure(f'{name}: price by "{scheme}", on {found.paths:,} paths', price, found)
 
 
-def _bias(name: str, effort: Effort, published: str, item: str, options: Options) -> Finding:
-    found = effort.price(*CASES[name], **(options | Options(scheme="euler", sampling="sobol")))
-    bias = Measured(found.value - analytic.price(*CASES[name]), found.stderr)
-    theirs = 4e7 if name.startswith("SV ") else 5e8  # paths
-    noise = float(ERRORS[name]) * math.sqrt(160_000 / theirs)
-    return figure(f"{name}: {item}", published, bias, noise=noise)
+def _stderr(found: Estimate, long_tail: bool = False) -> Measured:
+    """A run's standard error, which is itself an estimate."""
+    scale = math.sqrt(FEWEST_PATHS / found.paths)
+    share = LONG_TAIL_NOISE * math.sqrt(scale) if long_tail else STDERR_NOISE * scale
+    return Measured(found.stderr, share * found.stderr)
 
 
-def _euler(name: str, effort: Effort) -> Iterator[Finding]:
-    paths = effort.paths({"SVJ": 2**21, "SVCJ": 2**23}.get(name, 2**19))
-    for steps, published in zip(SV_STEPS, BIASES[name].split(), strict=False):
-        if steps <= 100 or not effort.quick:
-            options = Options(paths=paths, steps=steps, reduction=())
-            yield _bias(name, effort, published, f"Euler's bias, {steps:,} steps", options)
-    if name in CONDITIONAL_BIASES:
-        options = Options(paths=paths, steps=100, reduction="conditional")
-        yield _bias(name, effort, CONDITIONAL_BIASES[name], "the same, 100, conditional", options)
+def _estimator(table: Table) -> Options:
+    return Options(sampling="pseudo", reduction="conditional" if table.conditional else ())
 
 
-def _orders(name: str, effort: Effort) -> Iterator[Finding]:
-    """Figures 1 to 6. The verdicts go by paths times steps, which no busy machine can move."""
-    has_jumps = "jumps" in CASES[name][1]._states
-    if has_jumps and effort.quick:
-        return
-    budgets = [2_500 * 4**size for size in (range(2) if effort.quick else range(1, 4 + has_jumps))]
-    study = partial(convergence, *CASES[name], seed=effort.seed, threads=effort.threads)
-    first = study(schemes="exact", paths=[2**14, 2**18] if effort.quick else None)
-    steps = [round(math.sqrt(paths) / (10 if has_jumps else 1)) for paths in budgets]
-    second = study(schemes="euler", paths=budgets, steps=steps)
-    orders = first.orders | second.orders
-    effort.studies[name] = replace(first, runs=first.runs + second.runs, orders=orders)
+def _bias(
+    effort: Effort, table: Table, label: str, steps: int, published: str
+) -> tuple[Finding, Measured]:
+    """A bias does not depend on the paths, so ours is from fewer, on Sobol points."""
+    case, paths = CASES[table.case], effort.paths(BIAS_PATHS[table.case])
+    options = Options(scheme="euler", steps=steps, paths=paths, sampling="sobol")
+    found = effort.price(*case, **(_estimator(table) | options))
+    bias = Measured(found.value - analytic.price(*case), found.stderr)
+    noise = float(table.stderrs.split()[0]) * math.sqrt(FEWEST_PATHS / table.bias_paths)
+    item = f"{label}: Euler's bias, {steps:,} steps (ours on {paths:,} paths)"
+    if table.case not in UNSIGNED:
+        return figure(item, published, bias, noise=noise), bias
+    signed = figure(item, f"-{published}", bias, noise=noise)
+    return signed._replace(published=published, correction=f"-{published}, with its sign"), bias
 
-    exact, euler = (orders[scheme].work or 0 for scheme in ("exact", "euler"))
-    item = f"{name}: order of the error in work"
-    yield claim(f"{item}, exact", "1/2", f"{exact:.2f}", abs(exact - 0.5) < 0.08)
-    if has_jumps:  # whose small bias leaves the order uncertain by about 0.03
-        found = claim(f"{item}, Euler", "under 1/2", f"{euler:.2f}", euler < 0.6)
-        yield found._replace(verdict=TOO_NOISY) if 0.47 < euler < 0.6 else found
-    else:
-        yield claim(f"{item}, Euler", "1/3 or less", f"{euler:.2f}", 0 < euler < 1 / 3)
-        order, item = orders["euler"].bias or 0, f"{name}: order of Euler's bias in steps"
-        yield claim(item, "about 1/2, not 1", f"{order:.2f}", 0.1 < order < 0.9)
+
+def _order(work: Sequence[float], errors: Sequence[float]) -> float:
+    """The power of the work by which the errors fall."""
+    return -float(np.polyfit(np.log(work), np.log(errors), 1)[0])
+
+
+def _comparison(table: Table, effort: Effort) -> Iterator[Finding | Panel]:
+    """The first rows of one table, on the paper's own paths and steps, and then its figure."""
+    name = table.case + ", conditional" * table.conditional
+    label, long_tail = f"Table {table.number}, {name}", name == "SV 2"
+    run = partial(effort.price, *CASES[table.case], **_estimator(table))
+    budgets = [FEWEST_PATHS * 4**row for row in range(QUICK_ROWS if effort.quick else ROWS)]
+    points: dict[str, list[tuple[float, float]]] = {THEIRS: [], "euler": [], "exact": []}
+
+    for paths, published in zip(budgets, table.exact_errors.split(), strict=False):
+        found = run(scheme=THEIRS, paths=paths)
+        error, item = _stderr(found, long_tail), f"{label}: exact RMS error, {paths:,} paths"
+        yield figure(item, published, error, noise=error.stderr)
+        points[THEIRS].append((found.seconds, found.stderr))
+        found = run(scheme="exact", paths=paths * (1 if effort.quick else FASTER))
+        points["exact"].append((found.seconds, found.stderr))
+
+    counts = [table.fewest_steps * 2**row for row in range(len(budgets))]
+    columns = (each.split() for each in (table.biases, table.stderrs, table.euler_errors))
+    for paths, steps, *printed in zip(budgets, counts, *columns, strict=False):
+        finding, bias = _bias(effort, table, label, steps, printed[0])
+        yield finding
+        found = run(scheme="euler", paths=paths, steps=steps)
+        error, size = _stderr(found, long_tail), f"{paths:,} paths of {steps} steps"
+        yield figure(f"{label}: Euler's standard error, {size}", printed[1], error, error.stderr)
+        rms = math.hypot(bias.value, error.value)
+        noise = math.hypot(max(abs(bias.value), bias.stderr) * bias.stderr, math.prod(error)) / rms
+        yield figure(f"{label}: Euler's RMS error, {size}", printed[2], Measured(rms, noise), noise)
+        points["euler"].append((found.seconds, rms))
+
+    # The orders go by paths times steps, which no busy machine can move.
+    exact = _order(budgets, [error for _, error in points[THEIRS]])
+    item = f"Figure {table.figure}, {name}: order of the error in work"
+    holds = abs(exact - 0.5) < (0.25 if long_tail else 0.05)
+    yield claim(f"{item}, exact", "1/2", f"{exact:.2f}", holds)
+    if table.case in TABLE_3:  # under jumps the bias is too small for these rows to tell its order
+        euler = _order(np.multiply(budgets, counts).tolist(), [rms for _, rms in points["euler"]])
+        yield claim(f"{item}, Euler", "1/3 or slower", f"{euler:.2f}", euler < 0.4)
+    yield _error_against_time(table, name, points)
+
+
+def _error_against_time(
+    table: Table, name: str, points: dict[str, list[tuple[float, float]]]
+) -> Panel:
+    labels = {THEIRS: 'Their scheme, "broadie-kaya"', "euler": "Euler", "exact": 'Our "exact"'}
+    series = [
+        Series(labels[scheme], [run[0] for run in runs], [run[1] for run in runs], "joined")
+        for scheme, runs in points.items()
+    ]
+    for label, *columns in (
+        ("Their scheme, as printed", table.exact_seconds, table.exact_errors),
+        ("Euler, as printed", table.euler_seconds, table.euler_errors),
+    ):
+        seconds, errors = (np.array(column.split(), float) for column in columns)
+        series.append(Series(label, seconds, errors, "printed"))
+    xlabel = "Seconds, on this machine or, as printed, on their PC"
+    return Panel(f"Figure {table.figure}: {name}", xlabel, "RMS error", series, logarithmic=True)
+
+
+def _steps(table: Table, effort: Effort) -> Iterator[Finding]:
+    """Table 3."""
+    label, biases = f"Table 3, {table.case}", {}
+    for steps, published in zip(TABLE_3_STEPS, TABLE_3[table.case].split(), strict=True):
+        if steps <= MOST_QUICK_STEPS or not effort.quick:
+            finding, bias = _bias(effort, table, label, steps, published)
+            biases[steps] = abs(bias.value)
+            yield finding
+    order = _order(list(biases), list(biases.values()))
+    item = f"{label}: order of Euler's bias in steps"
+    yield claim(item, "close to 1/2", f"{order:.2f}", abs(order - 0.5) < 0.25)
+
+
+def _formula_estimator(effort: Effort, model: Any, paths: int) -> Measured:  # noqa: ANN401
+    """Their equation 34. `price` would do better, as it also integrates out the price's normal."""
+    reset = effort.simulate(model, [1], paths, scheme=THEIRS)
+    vols, call = np.sqrt(np.ravel(np.asarray(reset.variance))), European(strike=1, expiry=1)
+    unit = np.vectorize(lambda vol: analytic.price(call, replace(model, spot=1, v0=vol**2)))
+    calls = Chebyshev.interpolate(unit, INTERPOLATION_DEGREE, [0, vols.max()])(vols)
+    return mean_of(model._discount(1) * reset.spot[:, 0] * calls)
 
 
 def _forward_starts(effort: Effort) -> Iterator[Finding]:
     option = ForwardStart(reset=1, expiry=2)
-    for name, (published, error, paths, plain_error, true) in FORWARD_STARTS.items():
-        model, item = CASES[name][1], f"{name}: forward start"
-        found = effort.price(option, model, paths=paths, sampling="pseudo", reduction="conditional")
-        yield figure(f"{item}, formula estimator", published, found, noise=error)
-        # Ours is less, as it also integrates out the price's own normal.
-        ours = f"{found.stderr:.4f}"
-        yield claim(f"{item}, its error", f"{error} or less", ours, found.stderr < error)
-        plain = effort.price(option, model, **(PLAIN | Options(paths=10_000))).stderr
-        yield figure(f"{item}, plain error", plain_error, plain, noise=0.017 * plain)
-        yield figure(f"{item}, exact", true, effort.price(option, model, paths=effort.paths(2**19)))
+    for name, (plain, formula, true) in TABLE_8.items():
+        model = CASES[name][1]
+        found = effort.price(option, model, **(PLAIN | Options(scheme=THEIRS, paths=plain[2])))
+        for estimator, (price, error, paths), (value, stderr) in (
+            ("plain", plain, (found.value, found.stderr)),
+            ("formula", formula, _formula_estimator(effort, model, formula[2])),
+        ):
+            item = f"Table 8, {name}: forward start, {estimator}, {paths:,} paths"
+            yield figure(item, price, Measured(value, stderr), noise=float(error), true=true)
+            # The formula's value has a longer tail than the payoff, from the variance at the reset.
+            noise = 2 * STDERR_NOISE * math.sqrt(FEWEST_PATHS / paths) * stderr
+            yield figure(f"{item}: standard error", error, Measured(stderr, noise), noise=noise)
+        found = effort.price(option, model, paths=effort.paths(2**19))
+        yield unprinted(f"{name}: forward start, on {found.paths:,} paths", true, found)
 
 
 PARTS: list[Part] = [
-    *(partial(part, name) for part in (_exact, _euler, _orders) for name in CASES),
+    _prices,
+    *(partial(_comparison, table) for table in TABLES[:2]),
+    *(partial(_steps, table) for table in TABLES[:2]),
+    *(partial(_comparison, table) for table in TABLES[2:]),
     _forward_starts,
 ]

@@ -1,59 +1,128 @@
-"""Dias (2004), "Monte Carlo Simulation of Stochastic Processes". He gives pictures, so the verdicts
-are on his claims. The model is his Marlim example's, and its spot and premium are ours."""
+"""Dias (2004), "Monte Carlo Simulation of Stochastic Processes".
+
+He gives pictures, so the verdicts are on his claims. The level, half-life, volatility and jump rate
+are those of his Marlim example. The spot, the rate, the premium and the real option are ours.
+"""
 
 import math
 from collections.abc import Iterator
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 
-from mcpy.engine.simulate import simulate
+from mcpy.estimate import Estimate
 from mcpy.models import Dias, Marlim, Schwartz
+from mcpy.models.model import Floats
+from mcpy.paths import Paths
 from mcpy.products import American
 from mcpy.studies.crosscheck import LIMIT
-from mcpy.studies.sources.findings import Effort, Finding, claim
+from mcpy.studies.sources.findings import Effort, Finding, Part, claim
+from mcpy.studies.sources.panels import Panel, Series, histogram
 
-KAPPA, VOL, PREMIUM = math.log(2) / 2, 0.2, 0.04
-OIL = Dias(spot=18, level=20, kappa=KAPPA, vol=VOL, rate=0.04, premium=PREMIUM)
+OIL = Dias.from_half_life(half_life=2, spot=18, level=20, vol=0.2, rate=0.04, premium=0.04)
+SECOND = Schwartz.from_long_run_mean(
+    mean=OIL.level, spot=OIL.spot, kappa=OIL.kappa, vol=OIL.vol, rate=OIL.rate, premium=OIL.premium
+)
+MARLIM = Marlim(**vars(OIL), jump_rate=0.25)
+OPTION = American(strike=18, expiry=5)
+CLOSE = 0.05  # the share by which two values may differ and still be "very similar"
+MONTHS = np.arange(121) / 12
+
+# His formulas for the mean and the variance of ln price, ten years ahead.
+VARIANCE = OIL.vol**2 * -math.expm1(-20 * OIL.kappa) / (2 * OIL.kappa)
+MEAN = math.log(20) + math.log(18 / 20) * math.exp(-10 * OIL.kappa) - VARIANCE / 2
+
+
+def _in_ten_years(effort: Effort, scheme: str, steps: int) -> Floats:
+    paths = effort.paths(2**20)
+    return effort.simulate(OIL, [10], paths, measure="real", scheme=scheme, steps=steps).spot
 
 
 def _steps(effort: Effort) -> Iterator[Finding]:
-    """His formulas give the mean and the variance of ln price, ten years ahead."""
-    paths, left = effort.paths(2**20), math.exp(-10 * KAPPA)
-    variance = VOL**2 * (1 - left**2) / (2 * KAPPA)
-    mean = math.log(20) + math.log(18 / 20) * left - variance / 2
-    run = partial(simulate, OIL, [10], paths=paths, measure="real", threads=effort.threads)
     for scheme in ("exact", "euler", "milstein"):
         for steps in (2, 10):
-            scores = (np.log(run(scheme=scheme, steps=steps, seed=effort.seed).spot) - mean) ** 2
-            ratio = float(scores.mean()) / variance
-            right, exact = abs(ratio - 1) < LIMIT * math.sqrt(2 / paths), scheme == "exact"
+            squares = (np.log(_in_ten_years(effort, scheme, steps)) - MEAN) ** 2
+            ratio, exact = float(squares.mean()) / VARIANCE, scheme == "exact"
+            right = abs(ratio - 1) < LIMIT * math.sqrt(2 / len(squares))
             item = f"Spread in ten years, {scheme}, {steps} steps"
             ours = f"{ratio:.3f} of the true variance"
             yield claim(item, "right" if exact else "wrong", ours, right == exact)
 
 
+def _real_options(effort: Effort, spot: float, paths: int) -> list[Estimate]:
+    return [effort.price(OPTION, replace(each, spot=spot), paths=paths) for each in (OIL, SECOND)]
+
+
 def _two_models(effort: Effort) -> Iterator[Finding]:
-    second = Schwartz.from_long_run_mean(
-        mean=20, spot=18, kappa=KAPPA, vol=VOL, rate=0.04, premium=PREMIUM
-    )
-    option = American(strike=18, expiry=5)
-    one, two = (effort.price(option, each, paths=effort.paths(2**16)) for each in (OIL, second))
-    close = abs(one.value - two.value) < 0.05 * one.value + LIMIT * math.hypot(
-        one.stderr, two.stderr
-    )
-    yield claim("A real option under Models 1 and 2", "close", f"{one:.3f} and {two:.3f}", close)
+    one, two = _real_options(effort, OIL.spot, effort.paths(2**16))
+    allowed = CLOSE * one.value + LIMIT * math.hypot(one.stderr, two.stderr)
+    item, ours = "A real option of ours under Models 1 and 2", f"{one:.3f} and {two:.3f}"
+    yield claim(item, "very similar", ours, abs(one.value - two.value) < allowed)
+
+
+def _both_measures(effort: Effort) -> list[Paths]:
+    return [
+        effort.simulate(MARLIM, MONTHS, 1000, measure=each) for each in ("real", "risk-neutral")
+    ]
 
 
 def _marlim(effort: Effort) -> Iterator[Finding]:
-    model = Marlim(spot=18, level=20, kappa=KAPPA, vol=VOL, jump_rate=0.25, premium=PREMIUM)
-    times = np.arange(1, 121) / 12
-    run = partial(simulate, model, times, paths=1000, seed=effort.seed, threads=effort.threads)
-    real, neutral = run(measure="real"), run(measure="risk-neutral")
-    apart = np.log(real.spot / neutral.spot) + PREMIUM * np.expm1(-KAPPA * times) / KAPPA
+    real, neutral = _both_measures(effort)
+    apart = (
+        np.log(real.spot / neutral.spot) + OIL.premium * np.expm1(-OIL.kappa * MONTHS) / OIL.kappa
+    )
     item, miss = "Marlim's real and risk-neutral paths", float(abs(apart).max())
     holds = miss < 1e-9 and np.array_equal(np.asarray(real.jumps), np.asarray(neutral.jumps))
     yield claim(item, "apart by the premium", f"so, to {miss:.0e}", holds)
 
 
-PARTS = [_steps, _two_models, _marlim]
+def _normal_density(x: Floats, mean: float, variance: float) -> Floats:
+    return np.exp(-((x - mean) ** 2) / (2 * variance)) / math.sqrt(2 * math.pi * variance)
+
+
+def _histogram_figure(effort: Effort) -> Iterator[Panel]:
+    edges, prices = np.linspace(5, 45, 61), np.linspace(5, 45, 200)
+    series = [
+        histogram("Exact step", _in_ten_years(effort, "exact", 5), edges),
+        histogram("Euler, and so Milstein", _in_ten_years(effort, "euler", 5), edges, "outline"),
+        Series(
+            "Lognormal, by formula",
+            prices,
+            _normal_density(np.log(prices), MEAN, VARIANCE) / prices,
+        ),
+    ]
+    note = "Our choice: five steps"
+    yield Panel("the oil price in ten years", "Dollars a barrel", "Density", series, note)
+
+
+def _two_models_figure(effort: Effort) -> Iterator[Panel]:
+    spots = np.linspace(10, 26, 5 if effort.quick else 9)
+    values = [[each.value for each in _real_options(effort, spot, 2**12)] for spot in spots]
+    first, second = np.transpose(values)
+    series = [Series("Model 1", spots, first, "joined"), Series("Model 2", spots, second, "dashed")]
+    note = "Our option: to buy at 18, for five years"
+    yield Panel("a real option under two models", "Oil price today", "Value", series, note)
+
+
+def _marlim_figures(effort: Effort) -> Iterator[Panel]:
+    # With no diffusion and no reversion, a path with one jump differs by just that jump.
+    model = Marlim(spot=1, level=1, kappa=0, vol=0, jump_rate=1, jump_sd=0.2)
+    paths = effort.simulate(model, [1], effort.paths(2**20))
+    sizes = np.log(paths.spot[paths.jumps == 1] / paths.spot[paths.jumps == 0][0])
+    series = [histogram("Simulated jumps", sizes, np.linspace(-1.5, 1.5, 91))]
+    note = "Our choice: a standard deviation of 0.2"
+    yield Panel("the sizes of Marlim's jumps", "Jump in ln price", "Density", series, note)
+
+    real, neutral = _both_measures(effort)
+    shown = int(np.argmax(np.asarray(real.jumps)[:, -1] >= 2))  # the first that has jumps to show
+    series = [
+        Series("Real", MONTHS, real.spot[shown]),
+        Series("Risk-neutral", MONTHS, neutral.spot[shown]),
+        Series("Long-run level", [0, 10], [MARLIM.level] * 2, "faint"),
+    ]
+    note = "Our spot of 18 and premium of 4%"
+    yield Panel("a Marlim path under both measures", "Years", "Dollars a barrel", series, note)
+
+
+PARTS: list[Part] = [_steps, _two_models, _marlim]
+PICTURES: list[Part] = [_histogram_figure, _two_models_figure, _marlim_figures]
