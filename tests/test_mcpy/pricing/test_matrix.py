@@ -65,7 +65,9 @@ def test_every_product_agrees_with_the_twin_under_the_stepping_schemes(kind, sch
     assert check.ok, check
 
 
-@pytest.mark.filterwarnings("ignore:.*so heavy a tail", "ignore:.*may not exist")
+@pytest.mark.filterwarnings(
+    "ignore:.*so heavy a tail", "ignore:.*may not exist", "ignore:.*percentage"
+)
 @settings(max_examples=30)
 @given(data=st.data())
 def test_extreme_terms_give_finite_results_or_an_error_that_names_one(data):
