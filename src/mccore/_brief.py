@@ -2,6 +2,10 @@
 
 from collections.abc import Sequence
 from functools import singledispatch
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 ROOM = 300  # characters, which hold a year of monthly dates to all of their digits
 LEAST_ROOM = 30  # characters, which hold any one float
@@ -29,3 +33,16 @@ def _brief_list(values: Sequence[object], room: int = ROOM) -> str:
         if len(whole) <= room or len(values) <= 2:
             return form.format(whole)
     return form.format(f"{brief(values[0], room // 2)}, ..., {brief(values[-1], room // 2)}")
+
+
+@brief.register(np.ndarray)
+def _brief_array(values: NDArray[Any], room: int = ROOM) -> str:
+    if values.size > MOST_ITEMS:
+        return f"<{values.dtype} array of shape {values.shape}>"
+    return brief.dispatch(object)(values, room)
+
+
+def brief_repr(result: object) -> str:
+    """Serve as the `__repr__` of a result that holds arrays. It leaves out what is None."""
+    shown = (f"{name}={brief(each)}" for name, each in vars(result).items() if each is not None)
+    return f"{type(result).__name__}({', '.join(shown)})"

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mccore._brief import MOST_ITEMS, brief
+from mccore._brief import brief_repr
 
 if TYPE_CHECKING:
     import pandas
@@ -38,11 +38,7 @@ class Paths:
     jumps: NDArray[np.int64] | None = None
     seed: int
 
-    def __repr__(self) -> str:
-        shown = (
-            f"{name}={_summary(each)}" for name, each in vars(self).items() if each is not None
-        )
-        return f"Paths({', '.join(shown)})"
+    __repr__ = brief_repr
 
     def to_pandas(self) -> "pandas.DataFrame":
         """Return a table with a row for each (path, time), and a column for each of the arrays.
@@ -69,9 +65,3 @@ class Paths:
             if getattr(self, name) is not None:
                 states[name] = getattr(self, name)
         return states
-
-
-def _summary(value: object) -> str:
-    if isinstance(value, np.ndarray) and value.size > MOST_ITEMS:
-        return f"<array of shape {value.shape}>"
-    return brief(value)
