@@ -25,6 +25,9 @@ LONG = [
     mc.MultiGBM(spots=[100] * 12, vols=0.2, corr=1 / 3, divs=[CURVE] * 12),
     mc.Empirical(spot=100, returns=DAYS, period=1 / 252, rate=CURVE),
     mc.simulate(GBM, DAYS, paths=1, seed=1),
+    mc.least_squares(
+        np.full((4, 200), 90), DAYS[:200], mc.Bermudan(strike=80, exercise=DAYS[:200]), rate=0
+    ),
 ]
 
 
@@ -56,6 +59,7 @@ def test_terms_that_print_alike_are_still_told_apart():
     [
         lambda: mc.greeks([NOTE, NOTE], GBM),
         lambda: mc.greeks([NOTE] * 1000, GBM),
+        lambda: mc.analytic.binomial([NOTE] * 1000, GBM, steps=10),
         lambda: mc.price(GBM, NOTE),
         lambda: mc.price(NOTE, GBM, executor=DAYS),
         lambda: mc.European(strike=100, expiry=DAYS),

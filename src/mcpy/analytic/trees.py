@@ -9,6 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from mccore import _checks
+from mccore._brief import brief
 from mcpy.claims import check_pair
 from mcpy.curves import Curve, over_steps
 from mcpy.models import GBM, Model, checked_model
@@ -198,7 +199,7 @@ def _checked(product: Product, model: Model) -> tuple[Early, GBM]:
     if not isinstance(product, European | Early):
         raise (ValueError if isinstance(product, Product) else TypeError)(
             "product must be a European, an American, a Bermudan or an Exercisable for a tree, "
-            f"got {product._brief if isinstance(product, Product) else repr(product)}"
+            f"got {product._brief if isinstance(product, Product) else brief(product)}"
         )
     if not isinstance(model, GBM):
         name = type(checked_model(model)).__name__

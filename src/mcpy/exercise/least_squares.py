@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mccore import _checks
+from mccore._brief import brief_repr
 from mccore.exercise.backward import Backward
 from mcpy.curves import Curve, accrued, checked_rate
 from mcpy.dates import checked_dates
@@ -52,6 +53,8 @@ class LeastSquares:
     coefficients: Floats
     exercise_times: Floats
     continuation_values: Floats = field(default_factory=lambda: np.empty((0, 0)))
+
+    __repr__ = brief_repr
 
     def __float__(self) -> float:
         return self.value
