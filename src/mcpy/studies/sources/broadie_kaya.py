@@ -10,9 +10,10 @@ import numpy as np
 from numpy.polynomial import Chebyshev
 
 from mcpy import analytic
-from mcpy.estimate import Estimate
+from mcpy.estimate import Estimate, with_error
 from mcpy.pricing.price import Options
 from mcpy.products import European, ForwardStart
+from mcpy.studies.crosscheck import LIMIT
 from mcpy.studies.sources.broadie_kaya_tables import (
     CASES,
     FEWEST_PATHS,
@@ -25,7 +26,10 @@ from mcpy.studies.sources.broadie_kaya_tables import (
     Table,
 )
 from mcpy.studies.sources.findings import (
+    AGREES,
+    FAILS,
     PLAIN,
+    TOO_NOISY,
     Effort,
     Finding,
     Measured,
@@ -42,13 +46,14 @@ __all__ = ["CASES", "PARTS"]
 THEIRS = "broadie-kaya"
 ROWS, QUICK_ROWS = 3, 2  # of each table. Each further row would take eight times as long.
 BIAS_PATHS = {"SV 1": 2**19, "SV 2": 2**19, "SVJ": 2**21, "SVCJ": 2**23}  # more for a smaller bias
+CLOSE = 0.25  # to an order of 1/2, and so nearer to it than to the usual order of 1
 FASTER = 16  # times the paths for our own scheme, whose time would otherwise be mostly set-up
 MOST_QUICK_STEPS = 80  # in Table 3
 # The relative noise in one standard error from 10,000 paths. It is 1% for a kurtosis of 5.
 STDERR_NOISE = 0.012
 # The plain payoff of SV 2 has so long a tail that this noise is greater, and falls more slowly.
 LONG_TAIL_NOISE = 0.05
-INTERPOLATION_DEGREE = 8  # of a call's price in the volatility, which leaves an error under 1e-4
+INTERPOLATION_DEGREE = 8  # of a call's price in the volatility, which leaves an error under 1e-6
 
 
 def _prices(effort: Effort) -> Iterator[Finding]:
@@ -86,9 +91,12 @@ def _bias(
     return signed._replace(published=published, correction=f"-{published}, with its sign"), bias
 
 
-def _order(work: Sequence[float], errors: Sequence[float]) -> float:
+def _order(work: Sequence[float], errors: Sequence[Measured]) -> Measured:
     """The power of the work by which the errors fall."""
-    return -float(np.polyfit(np.log(work), np.log(errors), 1)[0])
+    values, stderrs = np.abs(np.transpose(errors))
+    centred = np.log(work) - np.log(work).mean()
+    weights = -centred / (centred @ centred)
+    return Measured(float(weights @ np.log(values)), math.hypot(*weights * stderrs / values))
 
 
 def _comparison(table: Table, effort: Effort) -> Iterator[Finding | Panel]:
@@ -98,11 +106,13 @@ def _comparison(table: Table, effort: Effort) -> Iterator[Finding | Panel]:
     run = partial(effort.price, *CASES[table.case], **_estimator(table))
     budgets = [FEWEST_PATHS * 4**row for row in range(QUICK_ROWS if effort.quick else ROWS)]
     points: dict[str, list[tuple[float, float]]] = {THEIRS: [], "euler": [], "exact": []}
+    exact_errors, euler_errors = [], []
 
     for paths, published in zip(budgets, table.exact_errors.split(), strict=False):
         found = run(scheme=THEIRS, paths=paths)
         error, item = _stderr(found, long_tail), f"{label}: exact RMS error, {paths:,} paths"
         yield figure(item, published, error, noise=error.stderr)
+        exact_errors.append(error)
         points[THEIRS].append((found.seconds, found.stderr))
         found = run(scheme="exact", paths=paths * (1 if effort.quick else FASTER))
         points["exact"].append((found.seconds, found.stderr))
@@ -118,16 +128,18 @@ def _comparison(table: Table, effort: Effort) -> Iterator[Finding | Panel]:
         rms = math.hypot(bias.value, error.value)
         noise = math.hypot(max(abs(bias.value), bias.stderr) * bias.stderr, math.prod(error)) / rms
         yield figure(f"{label}: Euler's RMS error, {size}", printed[2], Measured(rms, noise), noise)
+        euler_errors.append(Measured(rms, noise))
         points["euler"].append((found.seconds, rms))
 
     # The orders go by paths times steps, which no busy machine can move.
-    exact = _order(budgets, [error for _, error in points[THEIRS]])
-    item = f"Figure {table.figure}, {name}: order of the error in work"
-    holds = abs(exact - 0.5) < (0.25 if long_tail else 0.05)
-    yield claim(f"{item}, exact", "1/2", f"{exact:.2f}", holds)
+    item, order = f"Figure {table.figure}, {name}: order in work", _order(budgets, exact_errors)
+    holds = abs(order.value - 1 / 2) < LIMIT * order.stderr
+    yield claim(f"{item}, exact", "1/2", with_error(*order), holds)
     if table.case in TABLE_3:  # under jumps the bias is too small for these rows to tell its order
-        euler = _order(np.multiply(budgets, counts).tolist(), [rms for _, rms in points["euler"]])
-        yield claim(f"{item}, Euler", "1/3 or slower", f"{euler:.2f}", euler < 0.4)
+        order = _order(np.multiply(budgets, counts).tolist(), euler_errors)
+        excess = (order.value - 1 / 3) / order.stderr
+        verdict = AGREES if excess <= 0 else TOO_NOISY if excess < LIMIT else FAILS
+        yield Finding(f"{item}, Euler", "1/3 or slower", with_error(*order), verdict)
     yield _error_against_time(table, name, points)
 
 
@@ -155,11 +167,11 @@ def _steps(table: Table, effort: Effort) -> Iterator[Finding]:
     for steps, published in zip(TABLE_3_STEPS, TABLE_3[table.case].split(), strict=True):
         if steps <= MOST_QUICK_STEPS or not effort.quick:
             finding, bias = _bias(effort, table, label, steps, published)
-            biases[steps] = abs(bias.value)
+            biases[steps] = bias
             yield finding
     order = _order(list(biases), list(biases.values()))
     item = f"{label}: order of Euler's bias in steps"
-    yield claim(item, "close to 1/2", f"{order:.2f}", abs(order - 0.5) < 0.25)
+    yield claim(item, "close to 1/2", with_error(*order), abs(order.value - 1 / 2) < CLOSE)
 
 
 def _formula_estimator(effort: Effort, model: Any, paths: int) -> Measured:  # noqa: ANN401

@@ -187,7 +187,7 @@ def _reductions(effort: Effort) -> Iterator[Finding | Panel]:
         "call, stratified": valuations(call, {"sampling": "stratified", "replicates": 1}),
     }
     simple_asian, controlled, simple_call, stratified = runs.values()
-    item = f"Figure 3: standard deviation of {VALUATIONS} valuations of {DRAWS} draws"
+    item = f"Figure 3: standard deviation on {DRAWS} draws"
 
     found = mean_of(controlled)
     yield figure(
