@@ -97,3 +97,34 @@ def test_time_grows_in_proportion(race, size, name, grown):
     usual = {"paths": size(paths, 2**7), "dates": size(dates, 2)}
     sides = partial(run, **usual | {grown: 10 * usual[grown]}), partial(run, **usual)
     race(f"{name}, ten times the {grown}", "the usual", 0.9, *sides, rounds=3)
+
+
+def asians(count):
+    """Each has dates of its own."""
+    products = [
+        mc.Asian(strike=100, fixings=np.arange(1, 13) / 12 + shift)
+        for shift in np.arange(count) / (13 * count)
+    ]
+    return products, mc.GBM(spot=100, vol=0.2, rate=0.05)
+
+
+def barriers(count):
+    terms = {"strike": 100, "barrier": 150, "style": "up-out", "monitoring": "continuous"}
+    products = [mc.Barrier(expiry=each, **terms) for each in np.linspace(1, 3, count)]
+    return products, mc.GBM(spot=100, vol=0.2, rate=0.05)
+
+
+def knots(count):
+    rate = mc.Curve(np.linspace(0.01, 10, count), 0.05 + np.sin(np.linspace(0, 3, count)) / 200)
+    return mc.American(strike=100, expiry=10, kind="put"), mc.GBM(spot=100, vol=0.2, rate=rate)
+
+
+@pytest.mark.parametrize("make", [asians, barriers, knots])
+def test_time_grows_in_proportion_to_the_products_and_the_knots(race, size, make):
+    def run(count):
+        mc.price(*make(count), paths=2**12, seed=1, threads=1)
+        return count
+
+    usual = size(300, 3)
+    sides = partial(run, 10 * usual), partial(run, usual)
+    race(f"ten times the {make.__name__}", "the usual", 0.9, *sides, rounds=3)

@@ -9,7 +9,7 @@ from libc.string cimport memcpy, memset
 
 from mccore.buffers cimport address, doubles
 from mccore.moments cimport MOMENTS, Moments, absorb, add_to_groups, summarise
-from mccore.payoffs.payoff cimport Payoff
+from mccore.payoffs.payoff cimport OnSteps, Payoff
 from mccore.random.sampler cimport Sampler
 from mccore.random.source cimport (
     Source, draw_uniforms, finish_step, scores, start_block, start_tile,
@@ -89,12 +89,21 @@ cdef struct State:
     Source source
 
 
+cdef struct Observer:
+    # A payoff, and its place in the queue of the next step that it is to see.
+    PyObject* payoff
+    double* amounts  # its rows
+    const double* steps  # as for OnSteps, or NULL for every step
+    Py_ssize_t date  # how many it has seen on this tile
+    Observer* next
+
+
 cdef struct Work:
     # One call's own memory.
     State* state
-    PyObject** payoffs
+    Observer* observers
     Py_ssize_t count
-    double* amounts  # each payoff's rows in turn
+    Observer** queues  # the first in that of each step
     double* assets  # the stepper's rows, or NULL
     volatile bint* halted
     double* tally  # payoffs x (moments, then groups), for the block in hand. Or NULL, and then
@@ -180,23 +189,28 @@ cdef class Simulation:
         """Point `work` into new memory, and return what must be kept alive."""
         cdef Payoff payoff
         cdef Py_ssize_t i, own = 0, assets = self.stepper.rows
-        pointers = np.empty(len(payoffs), "uintp")
         work.count, work.halted, work.tally, work.trace = len(payoffs), &brake.applied, NULL, NULL
-        work.payoffs = <PyObject**>address(pointers, "uintp", work.count)
-        for i, payoff in enumerate(payoffs):
-            work.payoffs[i] = <PyObject*>payoff
+        cdef Py_ssize_t words = work.count * (sizeof(Observer) // sizeof(void*))
+        pointers = np.empty(words + self.stepper.steps + 1, "uintp")
+        work.observers = <Observer*>address(pointers, "uintp", pointers.size)
+        work.queues = <Observer**>(work.observers + work.count)
+        for payoff in payoffs:
             own += payoff.rows
         factors = self.sampler.layout.factors * self.sampler.layout.knots + self.sampler.layout.kept
         room = np.zeros((own + assets + factors, TILE))
-        work.amounts = doubles(room, room.size)
-        work.assets = work.amounts + own * TILE if assets else NULL
+        cdef double* rows = doubles(room, room.size)
+        for i, payoff in enumerate(payoffs):
+            work.observers[i].payoff, work.observers[i].amounts = <PyObject*>payoff, rows
+            work.observers[i].steps = (<OnSteps>payoff).steps if type(payoff) is OnSteps else NULL
+            rows += payoff.rows * TILE
+        work.assets = rows if assets else NULL
         memory = np.empty((sizeof(State) + self.stepper.scratch + CACHE_LINE) // sizeof(double) + 1)
         work.state = <State*>doubles(memory, memory.size)
         # A vector that straddles two cache lines loads more slowly.
         cdef size_t offset = -<size_t>&work.state.tile.log_return[0] % CACHE_LINE
         work.state = <State*>(<char*>work.state + offset)
         work.state.source.layout = &self.sampler.layout
-        work.state.source.rows = work.amounts + (own + assets) * TILE
+        work.state.source.rows = rows + assets * TILE
         work.state.source.scratch = <char*>(work.state + 1)
         return payoffs, brake, pointers, room, memory
 
@@ -224,9 +238,12 @@ cdef class Simulation:
             done += tile.size
 
     cdef void walk(self, Tile* tile, Source* source, Work* work) noexcept nogil:
-        cdef double* amounts
+        cdef Observer* observer
         cdef Py_ssize_t i, date
-        cdef bint settled
+        memset(work.queues, 0, (self.stepper.steps + 1) * sizeof(void*))
+        for i in range(work.count):
+            work.observers[i].date = 0
+            enqueue(work.observers + i, work.queues, 0, self.stepper.steps)
         self.stepper.start(tile)
         for date in range(self.stepper.steps + 1):
             if work.halted[0]:
@@ -236,29 +253,48 @@ cdef class Simulation:
                     draw_uniforms(source, tile.dice, tile.size)
                 self.stepper.advance(tile, date - 1, source)
                 finish_step(source)
-            tile.has_ratio, amounts = False, work.amounts
+            tile.has_ratio = False
             if self.twin:
                 tile.twin.has_ratio = False
-            settled = not source.layout.aligned  # or the next tile's draws would move
-            for i in range(work.count):
-                (<Payoff>work.payoffs[i]).observe(tile, date, amounts)
-                settled = settled and (<Payoff>work.payoffs[i]).is_settled(amounts)
-                amounts += (<Payoff>work.payoffs[i]).rows * TILE
-            if settled:
+            while work.queues[date] != NULL:
+                observer = work.queues[date]
+                work.queues[date] = observer.next
+                (<Payoff>observer.payoff).observe(tile, observer.date, observer.amounts)
+                observer.date += 1
+                enqueue(observer, work.queues, date + 1, self.stepper.steps)
+            # With common random numbers, an early end would move the next tile's draws.
+            if not source.layout.aligned and is_settled(work):
                 return
 
     cdef void count(self, const Source* source, Py_ssize_t first, Work* work) noexcept nogil:
-        cdef double* amounts = work.amounts
+        cdef double* amounts
         cdef double* tally = work.tally
         cdef Py_ssize_t i, payoff, n = source.size
         for payoff in range(work.count):
+            amounts = work.observers[payoff].amounts
             for i in range(n if source.layout.parts else 0):  # vectorised
                 amounts[i] *= source.weight[i]
             if self.groups:
                 add_to_groups(tally + MOMENTS, self.groups, first, amounts, n)
             absorb(<Moments*>tally, summarise(amounts, n))
-            amounts += (<Payoff>work.payoffs[payoff]).rows * TILE
             tally += MOMENTS + self.groups
+
+
+cdef inline void enqueue(
+    Observer* observer, Observer** queues, Py_ssize_t soonest, Py_ssize_t last
+) noexcept nogil:
+    """Put it in the queue of its next step, if that is one from `soonest` to `last`."""
+    cdef double step = <double>soonest if observer.steps == NULL else observer.steps[observer.date]
+    if soonest <= step <= last:
+        observer.next, queues[<Py_ssize_t>step] = queues[<Py_ssize_t>step], observer
+
+
+cdef inline bint is_settled(const Work* work) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(work.count):
+        if not (<Payoff>work.observers[i].payoff).is_settled(work.observers[i].amounts):
+            return False
+    return True
 
 
 cdef void clear(Tile* tile, Py_ssize_t first, Py_ssize_t size) noexcept nogil:
@@ -271,12 +307,10 @@ cdef void clear(Tile* tile, Py_ssize_t first, Py_ssize_t size) noexcept nogil:
 
 
 cdef void copy_out(const Source* source, Work* work, double* out, Py_ssize_t stride) noexcept nogil:
-    cdef double* amounts = work.amounts
     cdef size_t size = source.size * sizeof(double)
     cdef Py_ssize_t i
     for i in range(work.count):
-        memcpy(out + i * stride, amounts, size)
-        amounts += (<Payoff>work.payoffs[i]).rows * TILE
+        memcpy(out + i * stride, work.observers[i].amounts, size)
     out += work.count * stride
     if source.layout.parts:
         memcpy(out, source.weight, size)

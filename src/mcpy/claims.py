@@ -163,7 +163,7 @@ class Claim:
                 * (self._yearly_variance > 9)
             )
         if not (starved or thin):
-            return self.simulated._caution
+            return self.simulated._caution(stderr)
         fault = "keep any variance" if starved else "pay"
         return (
             f"too few of the {paths:,} paths {fault} for {self.product._brief} to be priced "

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -53,10 +54,17 @@ class Curve(Terms):
                 raise ValueError(f"times must be strictly rising, got {after:g} after {before:g}")
         _checks.positive("times", self.times[-1])
 
-    def _knots(self, power: int) -> tuple[Floats, Floats]:
-        """Today and each later time, and there the time multiplied by value^power."""
+    @cached_property
+    def _integrals(self) -> dict[int, tuple[Floats, Floats]]:
+        """For powers 1 and 2: today and each later time, and there the time times value^power."""
         times, values = np.array(self.times), np.array(self.values)
-        return np.append(0, times[times > 0]), np.append(0, (times * values**power)[times > 0])
+        knots, later = np.append(0, times[times > 0]), times > 0
+        return {power: (knots, np.append(0, (times * values**power)[later])) for power in (1, 2)}
+
+    @cached_property
+    def _rising_variances(self) -> Floats:
+        """The total variance at those times, where rounding must not leave one that falls."""
+        return np.maximum.accumulate(self._integrals[2][1])
 
 
 def checked_rate(name: str, given: object) -> float | Curve:
@@ -73,7 +81,7 @@ def checked_vol(name: str, given: object) -> float | Curve:
     if not isinstance(vol, Curve):
         return _checks.real(name, vol, 0)
     _checks.real(name, min(vol.values), 0)
-    times, variances = vol._knots(2)
+    times, variances = vol._integrals[2]
     for at in np.flatnonzero(variances[1:] < variances[:-1] * (1 - 1e-12))[:1]:
         before, after = np.sqrt(variances[at : at + 2] / times[at : at + 2])
         least = np.sqrt(variances[at] / times[at + 1]) * (1 + 6e-7)  # so that it rounds upwards
@@ -86,9 +94,8 @@ def checked_vol(name: str, given: object) -> float | Curve:
 
 
 def _accrued(curve: Curve, until: Floats, power: int) -> Floats:
-    times, totals = curve._knots(power)
-    if power == 2:  # rounding must not leave a variance that falls
-        totals = np.maximum.accumulate(totals)
+    times, totals = curve._integrals[1]
+    totals = curve._rising_variances if power == 2 else totals
     last_forward = (totals[-1] - totals[-2]) / (times[-1] - times[-2])
     beyond = last_forward * np.maximum(until - times[-1], 0)
     result: Floats = np.interp(until, times, totals) + beyond

@@ -13,6 +13,11 @@ cdef class Payoff:
     cdef bint is_settled(self, const double* amounts) noexcept nogil
 
 
+cdef class OnSteps(Payoff):
+    cdef Payoff inner
+    cdef const double* steps  # in rising order, and then -1
+
+
 cdef inline const double* ratios(Tile* tile) noexcept nogil:
     """exp(log_return), worked out once a date however many payoffs ask."""
     cdef Py_ssize_t i

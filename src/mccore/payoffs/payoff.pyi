@@ -1,4 +1,9 @@
+from collections.abc import Sequence
+
 class Payoff: ...
+
+class OnSteps(Payoff):
+    def __init__(self, inner: Payoff, steps: Sequence[int]) -> None: ...
 
 class OnTwin(Payoff):
     def __init__(self, inner: Payoff) -> None: ...

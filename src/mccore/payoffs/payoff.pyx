@@ -49,3 +49,22 @@ cdef class OnTwin(Payoff):
 
     cdef void observe(self, Tile* tile, Py_ssize_t date, double* amounts) noexcept nogil:
         self.inner.observe(tile.twin, date, amounts)
+
+
+cdef class OnSteps(Payoff):
+    """Another payoff, which sees only these rising `steps`, and counts its dates along them.
+
+    Many payoffs with dates of their own then cost the sum of their dates, and not its square.
+    """
+
+    def __cinit__(self, Payoff inner not None, steps):
+        self.arguments = inner, steps
+        self.inner, self.rows = inner, inner.rows
+        self.wants_dice, self.wants_twin = inner.wants_dice, inner.wants_twin
+        self.steps = self.keep([*steps, -1], len(steps) + 1)
+
+    cdef void observe(self, Tile* tile, Py_ssize_t date, double* amounts) noexcept nogil:
+        self.inner.observe(tile, date, amounts)
+
+    cdef bint is_settled(self, const double* amounts) noexcept nogil:
+        return self.inner.is_settled(amounts)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mccore.block import TILE_PATHS, Brake, Simulation
-from mccore.payoffs.payoff import Payoff
+from mccore.payoffs.payoff import OnSteps, Payoff
 from mccore.random.sampler import Sampler
 from mccore.steppers.stepper import Stepper
 from mcpy.engine.custom import InPython, tally
@@ -124,7 +124,7 @@ def make_plan(
     stepper: Stepper, payoffs: Sequence[Payoff | InPython], conditional: bool, draws: Draws
 ) -> Plan:
     in_python = {place: each for place, each in enumerate(payoffs) if not isinstance(each, Payoff)}
-    kernels = [each if isinstance(each, Payoff) else Payoff() for each in payoffs]
+    kernels = [each if isinstance(each, Payoff) else OnSteps(Payoff(), ()) for each in payoffs]
     simulation = Simulation(
         stepper, kernels, conditional, draws.key, draws.design.paths, draws.block_paths,
         draws.sampler, draws.design.groups,

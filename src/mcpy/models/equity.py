@@ -2,8 +2,11 @@
 
 import math
 from abc import abstractmethod
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import accumulate
 from typing import ClassVar, Self
 
 import numpy as np
@@ -14,7 +17,7 @@ from mccore.steppers.dividends import Paying
 from mccore.steppers.stepper import Stepper
 from mcpy.curves import Curve, accrued, checked_rate, over_steps
 from mcpy.dates import checked_dates
-from mcpy.models.model import Floats, Model, Request, check_exponent, linear_means
+from mcpy.models.model import LARGEST_EXPONENT, Floats, Model, Request, check_exponent, linear_means
 from mcpy.terms import LARGEST_AMOUNT
 
 SUMMED = 1e-9  # how far a date may have moved, once it is a sum of up to a million steps
@@ -46,8 +49,16 @@ class Equity(Model):
         """What ln E[spot] would grow by, with no cash dividend."""
         return accrued(self.rate, time) - accrued(self.div, time)
 
+    @cached_property
+    def _paid(self) -> list[float]:
+        """What the first none, one, two and more of the dividends take from today's spot."""
+        # Growth is limited, as a dividend may lie beyond any date that the rates allow.
+        growths = (max(self._growth(date), -3 * LARGEST_EXPONENT) for date, _ in self.dividends)
+        pairs = zip(self.dividends, growths, strict=True)
+        return [0.0, *accumulate(cash * math.exp(-growth) for (_, cash), growth in pairs)]
+
     def _forward(self, time: float) -> float:
-        paid = sum(cash * math.exp(-self._growth(date)) for date, cash in self._drops(time))
+        paid = self._paid[bisect_right(self.dividends, (time * (1 + SUMMED), math.inf))]
         return max(self.spot - paid, 1e-9 * self.spot) * math.exp(self._growth(time))
 
     def _drops(self, time: float) -> list[tuple[float, float]]:

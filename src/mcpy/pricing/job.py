@@ -1,6 +1,7 @@
 """One simulation of some products under a model: what is simulated, and on which draws."""
 
-from collections.abc import Sequence
+from bisect import bisect_left
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from mccore.steppers.stepper import Stepper
 from mcpy.claims import Claim
 from mcpy.dates import Grid
 from mcpy.engine.crew import Crew
-from mcpy.engine.custom import InPython, PathPayoff
+from mcpy.engine.custom import InPython, PathPayoff, on_steps
 from mcpy.engine.plan import Draws, Plan, make_plan
 from mcpy.engine.run import run
 from mcpy.exercise.ruled import Ruled
@@ -66,25 +67,42 @@ class Job:
         dice = any(isinstance(each, Lookback) and each._continuous for each in self.products)
         return count + dice, leader + dice, jump_factors
 
+    def _steps_seen(
+        self, product: Product, place: Mapping[float, int]
+    ) -> tuple[Sequence[int], Floats | None]:
+        """The steps that a product's payoff needs, and any Brownian bridges between those.
+
+        In a list, an exact bridge spans the dates of other products, but no knot or dividend.
+        """
+        model, lengths = self.model, self.grid.lengths
+        own = {0, *(place[date] for date in product._dates)}
+        if not product._continuous:
+            return sorted(own), None
+        if not (len(self.claims) > 1 and self.method.exact and model._bridge_is_exact):
+            return range(len(lengths) + 1), model._bridge(lengths[: max(own)])
+        steps = sorted(own.union(place[date] for date in model._breaks(product._dates[-1])))
+        return steps, model._bridge(np.add.reduceat(lengths[: steps[-1]], steps[:-1]))
+
     def plan(self, draws: Draws, extras: Sequence[Column] = ()) -> Plan:
         """A run that pays each claim, and then the `extras`."""
         model, lengths = self.model, self.grid.lengths
         place = dict(zip(self.timetable.dates, self.grid.places.tolist(), strict=True)) | {0.0: 0}
         columns = [*(Column(claim.simulated) for claim in self.claims), *extras]
-        bridge = (
-            model._bridge(lengths) if any(each.product._continuous for each in columns) else None
-        )
         payoffs: list[Payoff | InPython] = []
         for product, on_twin in columns:
             places = [place[date] for date in product._dates]
+            steps, bridge = self._steps_seen(product, place)
+            own = [bisect_left(steps, each) for each in places]
+            payoff: Payoff | InPython
             if isinstance(product, Custom):
                 growths = model._growths(product._dates)
-                payoffs.append(PathPayoff(product, model, places, len(lengths), self.seed, growths))
+                payoff = PathPayoff(product, model, own, len(steps) - 1, self.seed, growths)
             elif isinstance(product, Ruled):
-                payoffs.append(product.policy.payoff(places, product.hedged_from))
+                payoff = product.policy.payoff(own, product.hedged_from)
             else:
-                kernel = product._payoff(Setting(places, model._spots, model._signed, bridge))
-                payoffs.append(OnTwin(kernel) if on_twin else kernel)
+                kernel = product._payoff(Setting(own, model._spots, model._signed, bridge))
+                payoff = OnTwin(kernel) if on_twin else kernel
+            payoffs.append(payoff if len(steps) > len(lengths) else on_steps(payoff, steps))
         return make_plan(self.stepper, payoffs, self.method.conditional, draws)
 
     def run(self, draws: Draws) -> list["Outcome"]:
