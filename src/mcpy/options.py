@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from mccore import _checks
+from mccore._brief import brief
 from mcpy.models import Model
 from mcpy.models.model import EXACT_SCHEMES
 from mcpy.products import Product
@@ -77,7 +78,7 @@ def reductions(given: object) -> list[object]:
         if not isinstance(name, str) or name not in REDUCTIONS:
             raise (ValueError if isinstance(name, str) else TypeError)(
                 f"reduction must be 'auto', any of {', '.join(map(repr, REDUCTIONS))}, "
-                f"or () for the plain estimator, got {given!r}"
+                f"or () for the plain estimator, got {brief(given)}"
             )
     return names
 

@@ -74,7 +74,7 @@ _display: ContextVar[_Display | None] = ContextVar("display", default=None)
 @contextmanager
 def showing(progress: object = True) -> Iterator[None]:
     if not isinstance(progress, bool):
-        raise TypeError(f"progress must be True or False, got {progress!r}")
+        raise TypeError(f"progress must be True or False, got {progress!r:.80}")
     if not progress or _display.get() or not (sys.stderr and sys.stderr.isatty()):
         yield
         return

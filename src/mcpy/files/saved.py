@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from mccore._brief import brief
 from mcpy.curves import Curve
 from mcpy.files.faults import FileError, quoted
 from mcpy.files.rows import read_bytes
@@ -75,7 +76,7 @@ def as_json(model: Model, notes: Mapping[str, object] | None = None) -> str:
 
 def _checked_path(path: object) -> Path:
     if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"path must be a string or a Path, got {path!r}")
+        raise TypeError(f"path must be a string or a Path, got {brief(path)}")
     return Path(path)
 
 
@@ -95,7 +96,8 @@ def _from_document(document: object) -> Model:
     if version != VERSION or isinstance(version, bool):
         later = isinstance(version, int) and version > VERSION
         raise ValueError(
-            f"version must be {VERSION}, got {version!r}" + ". A later release wrote it." * later
+            f"version must be {VERSION}, got {brief(version)}"
+            + ". A later release wrote it." * later
         )
     _check_keys(document, "key", _KEYS, _KEYS[:4])
     try:
@@ -113,7 +115,7 @@ def _check_keys(
     given: object, what: str, allowed: Sequence[str], needed: Sequence[str]
 ) -> dict[str, Any]:
     if not isinstance(given, dict):
-        raise ValueError(f"each {what} must be in an object, by name, got {given!r}")
+        raise ValueError(f"each {what} must be in an object, by name, got {brief(given)}")
     for key in (key for key in given if key not in allowed):
         meant = nearest(key[:100], allowed)
         advice = f"Did you mean {quoted(meant)}?" if meant else f"They are {', '.join(allowed)}."

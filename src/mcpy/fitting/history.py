@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mccore import _checks
+from mccore._brief import brief
 from mcpy.cautions import warn
 from mcpy.fitting.spacing import Spacing, spacing_of_days, spacing_of_years
 from mcpy.models import Model
@@ -123,7 +124,7 @@ def _checked_times(given: Any) -> NDArray[Any]:  # noqa: ANN401
 def _as_dates(times: NDArray[Any]) -> NDArray[Any]:
     for each in times.flat:  # NumPy would take "20250403" for a year, and a duration for a date
         if not isinstance(each, datetime.date | np.datetime64) and not _ISO.match(str(each)):
-            raise ValueError(f"times must be years, or dates such as 2025-04-03, got {each!r}")
+            raise ValueError(f"times must be years, or dates such as 2025-04-03, got {brief(each)}")
     try:
         local = [each.replace(tzinfo=None) if _has_zone(each) else each for each in times.flat]
         return np.array(local, dtype="datetime64[ms]").reshape(times.shape)

@@ -26,12 +26,12 @@ class Quotes(NamedTuple):
 
 
 def check_vol(vol: float) -> None:
-    hint = f"{PERCENTAGE} Write 0.2 for 20%." * (vol > 1)
+    hint = f"{PERCENTAGE} Write 0.2 for 20%." * bool(vol > 1)
     _checks.real("implied_vol", float(f"{vol:.12g}"), LOWEST_VOL, HIGHEST_VOL, hint=hint)
 
 
 def check_expiry(time: float) -> None:
-    hint = "It is in years, not days." * (time > 1)
+    hint = "It is in years, not days." * bool(time > 1)
     _checks.real("expiry", _checks.positive("expiry", time), SOONEST, LATEST, hint=hint)
 
 
@@ -45,9 +45,8 @@ def checked_quotes(
     vols, strikes, times, rates, divs = (each.ravel() for each in arrays)
     if not 0 < len(vols) <= MOST_QUOTES:
         raise ValueError(f"implied_vol must hold 1 to {MOST_QUOTES:,} quotes, got {len(vols):,}")
-    for extreme in (np.max, np.min):
-        check_vol(float(extreme(vols)))
-        check_expiry(float(extreme(times)))
+    _checks.each(arrays[0], (arrays[0] < LOWEST_VOL) | (arrays[0] > HIGHEST_VOL), check_vol)
+    _checks.each(arrays[2], (arrays[2] < SOONEST) | (arrays[2] > LATEST), check_expiry)
     if (count := len(np.unique(times))) > MOST_EXPIRIES:
         raise ValueError(f"expiry must have at most {MOST_EXPIRIES} values, got {count:,}")
     moneyness = np.log(spot / strikes) + (rates - divs) * times

@@ -7,6 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from mccore._brief import brief
 from mccore.steppers.stepper import Stepper
 from mcpy.curves import Curve, checked_vol
 from mcpy.models.gbm import GBM
@@ -88,7 +89,7 @@ class Merton(JumpDiffusion):
                     f"got {count}"
                 )
         if not isinstance(self.compensated, bool | np.bool_):
-            raise TypeError(f"compensated must be True or False, got {self.compensated!r}")
+            raise TypeError(f"compensated must be True or False, got {brief(self.compensated)}")
         self._store("compensated", bool(self.compensated))
 
     @cached_property

@@ -3,6 +3,8 @@
 import importlib.util
 from typing import TYPE_CHECKING, TypeVar
 
+from mccore._brief import brief
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
@@ -37,7 +39,7 @@ def panels(given: object, count: int) -> list["Axes"]:
     axes = list(given) if hasattr(given, "__iter__") else [given]
     usable = [each for each in axes if isinstance(each, Axes)]
     if not len(usable) == len(axes) == count:
-        raise TypeError(f"ax must be {count} of Matplotlib's Axes, got {given!r}")
+        raise TypeError(f"ax must be {count} of Matplotlib's Axes, got {brief(given)}")
     return usable
 
 

@@ -249,10 +249,10 @@ def _holding(order: Order, horizon: float) -> Product:
     product = order.products[0]
     if not isinstance(product, Early):
         return product._reduced(model._spots[0])
-    course = Course.of(product, model, order.method.scheme)
+    course = Course.of(product, model, order.method.scheme, order.basis)
     if plain := course.schedule.plain_product(product, model):
         return plain
-    found = fit(course, order.basis, order.settings, MOST_PATHS // 2)
+    found = fit(course, order.basis, order.settings, MOST_PATHS // 2, everywhere=True)
     if course.last and is_exercised_today(found):
         warn(f"{product._brief} is best exercised today, so its profit is only the interest")
         return product._only_at(0)
