@@ -15,7 +15,7 @@ WORK = {  # a model, a product, the paths, and any options
     "qe": (*SV1[:2], 2**18, {"scheme": "qe", "steps": 32}),
     "SVCJ": (*SVCJ[:2], 2**19, {"reduction": "conditional"}),
     "GBM Asian": (ZOO["GBM"], products_on(ZOO["GBM"])["Asian"], 2**22, {}),
-    "least squares": (*first_put(), 100_000, {}),
+    "least squares": (*first_put(), 100_000, {"basis": "cells"}),
 }
 
 

@@ -69,7 +69,7 @@ ASIAN = mc.Asian(strike=100, fixings=np.arange(1, 13) / 12)
 KERNELS = {  # a model, a product, its steps, the options, and what a step draws
     "GBM, European": (GBM, CALL, 1, {}, [NORMAL]),
     "GBM, Asian": (GBM, ASIAN, 12, {}, [NORMAL]),
-    "GBM, least squares": (*first_put(), 50, {}, [NORMAL]),
+    "GBM, least squares": (*first_put(), 50, {"basis": "cells"}, [NORMAL]),
     "OU, Asian": (ZOO["OU"], mc.Asian(strike=0, fixings=ASIAN.fixings), 12, {}, [NORMAL]),
     "MultiGBM": (ZOO["MultiGBM"], mc.Rainbow(strike=100, expiry=1, on="max"), 1, {}, [NORMAL] * 3),
     "Merton": (ZOO["Merton"], CALL, 1, {}, [NORMAL, NORMAL, ("poisson", 1.2), ("poisson", 0.3)]),

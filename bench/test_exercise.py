@@ -8,14 +8,15 @@ from published_exercise import first_put
 
 TRUTH = 4.478  # as in the paper
 METHODS = {
-    "plain": {"sampling": "pseudo", "reduction": ()},
-    "hedged": {"sampling": "pseudo"},
-    "default": {},
+    "least squares, plain": {"sampling": "pseudo", "reduction": (), "basis": "cells"},
+    "least squares, hedged": {"sampling": "pseudo", "basis": "cells"},
+    "least squares, Sobol": {"basis": "cells"},
+    "quadrature, Sobol": {},
 }
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_least_squares(race, size, method):
+def test_early_exercise(race, size, method):
     (model, put), paths = first_put(), size(100_000)
 
     def ours():
@@ -28,5 +29,5 @@ def test_least_squares(race, size, method):
         assert abs(value - TRUTH) < 4.5 * stderr + 0.005 * TRUTH
         return paths
 
-    target = None if method == "default" else 20  # which is for pseudo-random sampling
-    race(f"least squares, {method}", "QuantLib", target, ours, theirs, rounds=5)
+    target = None if "Sobol" in method else 20  # which is for pseudo-random sampling
+    race(method, "QuantLib", target, ours, theirs, rounds=5)

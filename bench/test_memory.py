@@ -1,5 +1,6 @@
 """Peak memory, each size in a process of its own."""
 
+import pickle
 import subprocess
 import sys
 
@@ -15,8 +16,8 @@ def show_peak():
     print(*[line.split()[1] for line in open("/proc/self/status") if line.startswith("VmHWM")])
 """
 ONE_CALL = """
-import concurrent.futures, mcpy as mc
-mc.price(mc.{product!r}, mc.{model!r}, paths={paths}, seed=1, executor={executor})
+import concurrent.futures, pickle, mcpy as mc
+mc.price(*pickle.loads({trade!r}), paths={paths}, seed=1, executor={executor}, basis="cells")
 show_peak()
 """
 # No two calls share a model. One in a hundred fills the cache of the forward start's tables.
@@ -54,8 +55,9 @@ def peak_megabytes(program):
 def test_memory_is_flat_in_the_paths(case, size, capsys):
     model, product, *sizes, executor = CASES[case]
     few, many = map(size, sizes)
+    trade = pickle.dumps((product, model))
     (small,), (large,) = (
-        peak_megabytes(ONE_CALL.format(model=model, product=product, paths=n, executor=executor))
+        peak_megabytes(ONE_CALL.format(trade=trade, paths=n, executor=executor))
         for n in (few, many)
     )
     with capsys.disabled():

@@ -17,7 +17,11 @@ Flags = NDArray[np.bool_]
 # An American's step, times its pace. Exercise only so often loses about a quarter of this share of
 # the price, and extrapolation wins nearly all of that back.
 STEP = 0.012
+DRIFT_STEP = STEP / 4  # the same for the square of the drift over the volatility
+REVERSION_STEP = 0.04  # the longest step, times kappa, at which extrapolation works as well
 FEWEST_DATES, FEWEST_AT_A_RIDGE, MOST_DATES = 32, 128, 384
+MOST_DATES_BY_QUADRATURE = 8192  # which keeps no paths, and whose errors do not add up
+WIDEST_GRID = 144  # the variance of ln price, beyond which a grid's prices would overflow
 MOST_KNOTS = 96  # that get a date each
 # What an American in the money has for its first two steps. Near the boundary, its Greeks and its
 # timing turn on the first days.
@@ -25,15 +29,16 @@ LEAD = np.append(np.arange(8) / 32, np.arange(2, 8) / 8)
 
 
 class Schedule(NamedTuple):
-    """The stations: today, each date on which it may be exercised, and each dividend's."""
+    """Today, each date on which it may be exercised, and each dividend's."""
 
     times: Floats
     rights: Flags  # those on which it may be exercised
     weighed: Flags  # those of them on which that could be best
     anchors: Floats  # the times that the product, the dividends and the curves fix
-    parts: NDArray[np.intp]  # into which an American cuts each gap between those
+    pattern: Floats  # the place of each time among those: 1.5 is halfway from anchor 1 to anchor 2
     extrapolation: float = 0.0  # the weight of what the dates add to every second one of them
-    lead: bool = False  # are the first two steps cut finer?
+    shortfall: float = 1.0  # how many times as many dates the model's reversion calls for
+    certain: bool = False  # is nothing random, so that it holds just the best time for these terms?
 
     @property
     def choices(self) -> int:
@@ -45,16 +50,33 @@ class Schedule(NamedTuple):
         flags: Flags = self.weighed & (np.arange(len(self.times)) % 2 == 0)
         return flags
 
+    @property
+    def levels(self) -> list[Flags]:
+        """The exercise dates of each Bermudan that is priced."""
+        return [self.weighed, self.coarse] if self.extrapolation else [self.weighed]
+
+    def bias(self, added: float) -> float:
+        """Roughly the share of a price that is still missing once extrapolation has `added` one.
+
+        It is about a tenth of that, and more where extrapolation adds much. Once steps outlast the
+        model's memory, each halving of them adds as much as the last. The constants are fitted to
+        finite differences, under reversion and far out of the money.
+        """
+        unresolved = 0.1 * math.sqrt(self.shortfall) + math.log2((15 + self.shortfall) / 16)
+        return added * (unresolved + 20 * added**2)
+
     def moved(self, product: Early, model: Model) -> "Schedule | None":
-        """The same pattern of stations for slightly different terms, if it can be had."""
+        """The same pattern of dates for slightly different terms, if it can be had."""
         anchors, rights = _anchors(product, model)
+        if self.certain:
+            return None
         if np.array_equal(anchors, self.anchors):
             return self
         if len(anchors) != len(self.anchors) or (model._tick and product._any_time):
             return None
         if not (product._any_time or np.array_equal(rights, self.rights)):
             return None
-        return self._replace(times=_cut(anchors, self.parts, 0, self.lead), anchors=anchors)
+        return self._replace(times=_times(anchors, self.pattern, 0), anchors=anchors)
 
     def plain_product(self, product: Early, model: Model) -> Product | None:
         """The product with a single date that is worth the same, if there is one."""
@@ -63,35 +85,91 @@ class Schedule(NamedTuple):
         return None if self.weighed[:-1].any() or comes_first else product._only_at(last)
 
 
-def schedule_of(product: Early, model: Model) -> Schedule:
+def suits_quadrature(product: Early, model: Model) -> bool:
+    """Is the whole state one price, which is normal or lognormal from each date to the next?"""
+    if not (len(model._spots) == 1 and model._is_gaussian and model._is_lognormal):
+        return False
+    if len(product._dates) > 2 * MOST_DATES_BY_QUADRATURE:
+        return False
+    return model._signed or model._total_variance(product._dates[-1]) <= WIDEST_GRID
+
+
+def schedule_of(product: Early, model: Model, by_quadrature: bool | None = None) -> Schedule:
+    """By default, for the policy that `basis="auto"` would fit."""
     anchors, rights = _anchors(product, model)
-    parts, cash = np.ones(len(anchors) - 1, np.intp), model._cash_at(anchors)
-    if not product._any_time:
-        return Schedule(
-            anchors, rights, _weighed(product, model, anchors, rights, cash), anchors, parts
-        )
+    between = product._any_time and not _waits_between(product, model, anchors)
+    if between and (model._total_variance(anchors[-1]) or model._tick):
+        by_quadrature = suits_quadrature(product, model) if by_quadrature is None else by_quadrature
+        return _at_any_time(product, model, anchors, by_quadrature)
+    if between:
+        anchors = _with_best_time(product, model, anchors)
+        rights = np.ones(len(anchors), bool)
+    weighed = _weighed(product, model, anchors, rights, model._cash_at(anchors))
+    pattern = np.arange(len(anchors), dtype=float)
+    return Schedule(anchors, rights, weighed, anchors, pattern, certain=between)
 
-    # A curve's forwards are flat between its knots, so what holds between those holds throughout.
-    times = np.union1d(anchors, [knot for knot in model._knots if knot < anchors[-1]])
-    if _waiting_pays(product, model, times).all():
-        weighed = _weighed(product, model, anchors, rights, cash)
-        return Schedule(anchors, rights, weighed, anchors, parts)
 
-    gaps, count, weight = np.diff(anchors), _date_count(model, anchors[-1]), 1.0
+def _at_any_time(product: Early, model: Model, anchors: Floats, by_quadrature: bool) -> Schedule:
+    """An American's dates: even ones for its rates and its reversion, and more after each anchor.
+
+    A drift that outweighs the volatility soon carries the price clear of the boundary, so it needs
+    short steps only at first.
+    """
+    gaps, fewest, weight = np.diff(anchors), FEWEST_DATES, 1.0
     if len(model._spots) > 1 and not product._convex_side:
         # The gain peaks where two prices cross, so the loss falls only as the root of the step.
-        count, weight = max(count, FEWEST_AT_A_RIDGE), 1 / (math.sqrt(2) - 1)
-    wanted = np.maximum(gaps / anchors[-1] * count, _local_paces(model, anchors) / STEP)
-    wanted *= min(MOST_DATES / wanted.sum(), 1)
-    parts = 2 * np.ceil(wanted / 2 - 1e-9).astype(np.intp).clip(1)
+        fewest, weight = FEWEST_AT_A_RIDGE, 1 / (math.sqrt(2) - 1)
+    rates, drifts = _paces(model, anchors)
+    reversion, early = model._reversion * gaps, drifts / (1 + drifts) / DRIFT_STEP
+    even = (rates + reversion) / STEP
+    even = np.maximum(even * MOST_DATES / max(even.sum(), MOST_DATES), reversion / REVERSION_STEP)
+    even = np.maximum(even, fewest * gaps / anchors[-1] - early)
+    wanted = np.maximum(even, 1) + early
+    most = MOST_DATES_BY_QUADRATURE if by_quadrature else MOST_DATES
+    parts = 2 * np.ceil(wanted * min(most / wanted.sum(), 1) / 2 - 1e-9).astype(np.intp).clip(1)
+    shortfall = max(reversion.sum() / REVERSION_STEP / parts.sum() * wanted.sum() / even.sum(), 1)
     if tick := model._tick:  # the limit is a date at each tick, and not at every instant
-        ticks = np.rint(gaps / tick).astype(np.intp)
-        halved = ticks.sum() >= 2 * count and (ticks >= parts).all()
+        ticks, early = np.rint(gaps / tick).astype(np.intp), 0 * early
+        halved = ticks.sum() >= 2 * parts.sum() and (ticks >= parts).all()
         parts, weight = (parts, 1 - parts.sum() / ticks.sum()) if halved else (ticks, 0.0)
-    lead = not tick and bool(product._gains(0, np.array([model._spots]))[0])
-    times = _cut(anchors, parts, tick, lead)
-    every = np.ones(len(times), bool)
-    return Schedule(times, every, every, anchors, parts, float(weight), lead)
+    spans = zip(parts.tolist(), (early / wanted).tolist(), drifts.tolist(), strict=True)
+    pattern = np.hstack([*(at + _places(*each) for at, each in enumerate(spans)), len(gaps)])
+    if not tick and product._gains(0, np.array([model._spots]))[0]:
+        pattern = np.append(LEAD * pattern[2], pattern[2:])
+    every = np.ones(len(pattern), bool)
+    times = _times(anchors, pattern, tick)
+    return Schedule(times, every, every, anchors, pattern, float(weight), float(shortfall))
+
+
+def _places(count: int, share: float, pace: float) -> Floats:
+    """Places u from 0 towards 1, even in (1 - share) u + share (1 + pace) u / (1 + pace u)."""
+    ranks = np.arange(count) / count
+    linear = 1 + pace * (share - ranks)
+    places: Floats = 2 * ranks / (linear + np.sqrt(linear**2 + 4 * (1 - share) * pace * ranks))
+    return places
+
+
+def _times(anchors: Floats, pattern: Floats, tick: float) -> Floats:
+    times: Floats = np.interp(pattern, np.arange(len(anchors)), anchors)
+    return np.where(pattern % 1 > 0, np.rint(times / tick) * tick, times) if tick else times
+
+
+def _with_best_time(product: Early, model: Model, anchors: Floats) -> Floats:
+    """The anchors and the best time to exercise, where nothing is random."""
+
+    def value(time: float) -> float:
+        gain = product._gains(time, model._forwards(time)[None])[0]
+        return float(gain) * model._discount(time)
+
+    times = np.union1d(anchors, [knot for knot in model._knots if knot < anchors[-1]])
+    times = np.union1d(times, anchors[-1] * np.linspace(0, 1, 257) ** 3)
+    while True:
+        best = int(np.argmax([value(time) for time in times.tolist()]))
+        low, time, high = times[max(best - 1, 0)], times[best], times[min(best + 1, len(times) - 1)]
+        if high - low < 1e-9 * anchors[-1]:
+            break
+        times = np.union1d(np.linspace(low, time, 9), np.linspace(time, high, 9))
+    return np.union1d(anchors, [time] if abs(anchors - time).min() > 1e-7 * anchors[-1] else [])
 
 
 def _anchors(product: Early, model: Model) -> tuple[Floats, Flags]:
@@ -120,13 +198,11 @@ def _sharpest_knots(model: Model, last: float) -> list[float]:
     return [knots[at] for at in np.argsort(-bends, kind="stable")[:MOST_KNOTS]]
 
 
-def _cut(anchors: Floats, parts: NDArray[np.intp], tick: float, lead: bool) -> Floats:
-    places = np.append(0, np.cumsum(parts))
-    times: Floats = np.interp(np.arange(places[-1] + 1), places, anchors)
-    if tick:
-        times = np.rint(times / tick) * tick
-        times[places] = anchors
-    return np.append(LEAD * times[2], times[2:]) if lead else times
+def _waits_between(product: Early, model: Model, anchors: Floats) -> bool:
+    """Is exercise between the anchors surely never best?"""
+    # A curve's forwards are flat between its knots, so what holds between those holds throughout.
+    times = np.union1d(anchors, [knot for knot in model._knots if knot < anchors[-1]])
+    return bool(_waiting_pays(product, model, times).all())
 
 
 def _waiting_pays(product: Early, model: Model, times: Floats) -> Flags:
@@ -153,22 +229,20 @@ def _weighed(product: Early, model: Model, times: Floats, rights: Flags, cash: F
     return weighed
 
 
-def _date_count(model: Model, time: float) -> float:
-    """A put's loss from waiting grows with the rate, and with the drift over the volatility."""
-    spots, forwards = np.array(model._spots), model._forwards(time)
+def _paces(model: Model, times: Floats) -> tuple[Floats, Floats]:
+    """For each gap, twice the larger of the rate and the yield, and the squared drift over the
+    variance, each times the gap's length. The loss from waiting grows with both."""
+    growths, spots = model._growths(times.tolist()), np.array(model._spots)
+    rates = -np.diff(np.log(growths))
+    if not (model._signed or model._reversion):
+        moves = np.log(model._price_means(times)[:, :, 1])
+        rates = np.maximum(abs(rates), abs(rates[:, None] - moves).max(axis=1))
+        variances = np.diff([model._total_variance(time) for time in times.tolist()])
+        ratios = abs(moves).max(axis=1) / np.sqrt(variances.clip(1e-200))
+        return 2 * rates, np.minimum(ratios, 1e4) ** 2
+    # Reversion ends the drift, so only today's counts.
+    soon = min(times[1], 0.1 / (model._reversion + 1e-9))
+    forwards = model._forwards(soon)
     move = abs(forwards - spots if model._signed else np.log(forwards / spots)).max()
-    drift = min(move / math.sqrt(model._total_variance(time) + 1e-200), 100) ** 2
-    pace = 2 * abs(math.log(model._discount(time))) + 4 * drift + model._reversion * time
-    return min(max(pace / STEP, FEWEST_DATES), MOST_DATES)
-
-
-def _local_paces(model: Model, times: Floats) -> Floats:
-    """The same for each gap, where curves can put it all in a few. It leaves out any reversion."""
-    growths = model._growths(times.tolist())
-    paces: Floats = 2 * abs(np.diff(np.log(growths)))
-    if model._signed or model._reversion:
-        return paces
-    moves = abs(np.log(model._price_means(times)[:, :, 1])).max(axis=1)
-    variances = np.diff([model._total_variance(time) for time in times.tolist()]).clip(1e-200)
-    paces += 4 * np.minimum(moves / np.sqrt(variances), 100) ** 2
-    return paces
+    ratio = move / math.sqrt((model._total_variance(soon) + 1e-200) * soon / times[1])
+    return 2 * abs(rates), min(ratio, 1e4) ** 2 * (times[:-1] == 0)

@@ -3,7 +3,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from mccore.exercise.rule import Rule
+from mccore.exercise.rule import BaseRule, Rule
 
 _Floats: TypeAlias = NDArray[np.float64]
 
@@ -24,7 +24,7 @@ class Backward:
     ) -> None: ...
     def roll(
         self,
-        rule: Rule,
+        rule: BaseRule,
         at: int,
         states: _Floats,
         later: _Floats,

@@ -7,7 +7,7 @@ from libc.math cimport INFINITY, fabs, sqrt
 
 from mccore.buffers cimport doubles
 from mccore.exercise.course cimport Course, Station, fill_gains, fill_means, set_course, temper
-from mccore.exercise.rule cimport Reading, Rule, lend
+from mccore.exercise.rule cimport BaseRule, Reading, Rule, lend
 from mccore.tile cimport TILE, fill
 
 cdef enum:
@@ -58,9 +58,9 @@ cdef class Backward:
         )
         return result
 
-    cdef object prepare(self, Slice* out, Rule rule, Py_ssize_t at, states, later, gains, cash):
-        if not 0 <= at < min(rule.stations, self.course.stations) - 1 or rule.columns > MOST - 4:
-            raise ValueError(f"cannot use {rule.columns} columns at station {at}")
+    cdef object prepare(self, Slice* out, BaseRule rule, Py_ssize_t at, states, later, gains, cash):
+        if not 0 <= at < min(rule.stations, self.course.stations) - 1:
+            raise ValueError(f"cannot step back from date {at}")
         out.at, out.paths = at, len(cash)
         out.states = doubles(states, (rule.width + rule.supplied) * out.paths)
         out.later = doubles(later, max(len(later), self.course.hedged) * out.paths)
@@ -70,7 +70,9 @@ cdef class Backward:
         lend(rule, out.surprises + rule.width * TILE, &out.reading)
         return room
 
-    cdef void read(self, Rule rule, Slice* paths, Py_ssize_t start, bint hedged) noexcept nogil:
+    cdef void read(
+        self, BaseRule rule, Slice* paths, Py_ssize_t start, bint hedged
+    ) noexcept nogil:
         cdef const double* later
         cdef double* x
         cdef double surprise
@@ -88,6 +90,8 @@ cdef class Backward:
         """Fit the rule's coefficients at one station, with `least` paths for each that is used."""
         cdef Slice paths
         cdef double targets[TILE]
+        if rule.columns > MOST_COLUMNS:
+            raise ValueError(f"cannot regress on {rule.columns} columns")
         _room = self.prepare(&paths, rule, at, states, later, gains, cash)
         cdef Py_ssize_t start, cell, side = (rule.columns + 4) & ~3
         matrices = np.zeros((rule.cells, side, side))
@@ -159,7 +163,7 @@ cdef class Backward:
             start = end
 
     def roll(
-        self, Rule rule not None, Py_ssize_t at, states, later, gains, cash, bint hedged,
+        self, BaseRule rule not None, Py_ssize_t at, states, later, gains, cash, bint hedged,
         bint chooses,
     ):
         """Return the margins of waiting, and take `cash` back to this station: less its hedges if

@@ -21,25 +21,13 @@ cdef struct Reading:
     double key[TILE]
 
 
-cdef class Rule:
-    cdef readonly Py_ssize_t stations, assets, width, features, supplied, groups, bins
-    cdef readonly object edges, pivots, coefficients, allowed
-    cdef Py_ssize_t terms, columns, margins, cells, rows
-    cdef double direction
-    cdef bint net
-    cdef tuple arguments, tables
-    cdef const Term* term
-    cdef const Column* column
-    cdef const double* edge
-    cdef const double* pivot
+cdef class BaseRule:
+    cdef readonly Py_ssize_t stations, assets, width, supplied
+    cdef readonly object allowed
     cdef const double* is_allowed
-    cdef double* coefficient
+    cdef Py_ssize_t terms, rows  # of a reading
+    cdef bint net  # is the exercise value already taken from the continuation value?
 
-    cdef void measure(
-        self, const double* state, Py_ssize_t stride, const double* gain, Reading* out
-    ) noexcept nogil
-    cdef void rank(self, const double* state, Py_ssize_t stride, Reading* out) noexcept nogil
-    cdef void locate(self, Py_ssize_t at, const double* gain, Reading* out) noexcept nogil
     cdef void read(
         self, Py_ssize_t at, const double* state, Py_ssize_t stride, const double* gain,
         Reading* out,
@@ -52,6 +40,25 @@ cdef class Rule:
     ) noexcept nogil
 
 
-cdef inline void lend(Rule rule, double* room, Reading* reading) noexcept nogil:
+cdef class Rule(BaseRule):
+    cdef readonly Py_ssize_t features, groups, bins
+    cdef readonly object edges, pivots, coefficients
+    cdef Py_ssize_t columns, margins, cells
+    cdef double direction
+    cdef tuple arguments, tables
+    cdef const Term* term
+    cdef const Column* column
+    cdef const double* edge
+    cdef const double* pivot
+    cdef double* coefficient
+
+    cdef void measure(
+        self, const double* state, Py_ssize_t stride, const double* gain, Reading* out
+    ) noexcept nogil
+    cdef void rank(self, const double* state, Py_ssize_t stride, Reading* out) noexcept nogil
+    cdef void locate(self, Py_ssize_t at, const double* gain, Reading* out) noexcept nogil
+
+
+cdef inline void lend(BaseRule rule, double* room, Reading* reading) noexcept nogil:
     """Give a reading `rule.rows` rows to work in."""
     reading.terms, reading.features = room, room + rule.terms * TILE

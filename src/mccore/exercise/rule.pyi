@@ -1,18 +1,20 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-class Rule:
+class BaseRule:
     stations: int
     assets: int
     width: int
-    features: int
     supplied: int
+    allowed: NDArray[np.float64]
+
+class Rule(BaseRule):
+    features: int
     groups: int
     bins: int
     edges: NDArray[np.float64]
     pivots: NDArray[np.float64]
     coefficients: NDArray[np.float64]
-    allowed: NDArray[np.float64]
     def __init__(
         self,
         layout: tuple[int, int, int, int, int, int, bool],

@@ -23,8 +23,37 @@ cdef enum:
     MOST_BINS = 32
 
 
+cdef class BaseRule:
+    """What the kernels ask of an exercise policy: a continuation value and hedges on each date."""
+
+    cdef void read(
+        self, Py_ssize_t at, const double* state, Py_ssize_t stride, const double* gain,
+        Reading* out,
+    ) noexcept nogil:
+        """Prepare a reading of `out.size` lanes for the other two methods."""
+
+    cdef void combine(
+        self, Py_ssize_t at, const Reading* reading, Py_ssize_t hedged, double* out
+    ) noexcept nogil:
+        """How much of one row of the state to hold or, for row -1, the continuation value."""
+
+    cdef void judge(
+        self, Py_ssize_t at, const Reading* reading, const double* gain, double growth, double* out
+    ) noexcept nogil:
+        """The margin by which waiting wins, in money of the last date. Below 0, exercise."""
+        cdef double weight = 0 if self.net else growth, margin
+        cdef Py_ssize_t i, n = reading.size
+        if not self.is_allowed[at]:
+            fill(out, INFINITY, n)
+            return
+        self.combine(at, reading, -1, out)
+        for i in range(n):  # vectorised
+            margin = out[i] - weight * gain[i]
+            out[i] = margin if (gain[i] > 0) & (margin == margin) else INFINITY  # a NaN waits
+
+
 @cython.final
-cdef class Rule:
+cdef class Rule(BaseRule):
     """`layout` is (assets, width, direction, supplied, groups, bins, net).
 
     The state has `width` rows, and then `supplied` more that are features as they stand. With
@@ -200,7 +229,6 @@ cdef class Rule:
     cdef void combine(
         self, Py_ssize_t at, const Reading* reading, Py_ssize_t hedged, double* out
     ) noexcept nogil:
-        """How much of one row of the state to hold or, for row -1, the polynomial."""
         cdef const double* coefficients = self.coefficient + at * self.cells * self.columns
         cdef const double* cell
         cdef const double* x[3]
@@ -223,17 +251,3 @@ cdef class Rule:
             out[i] += cell[places[0]] * x[0][i] + cell[places[1]] * x[1][i]
         for i in range(n if found == 1 else 0):
             out[i] += coefficients[reading.cell[i] + places[0]] * x[0][i]
-
-    cdef void judge(
-        self, Py_ssize_t at, const Reading* reading, const double* gain, double growth, double* out
-    ) noexcept nogil:
-        """The margin by which waiting wins, in money of the last date. Below 0, exercise."""
-        cdef double weight = 0 if self.net else growth, margin
-        cdef Py_ssize_t i, n = reading.size
-        if not self.is_allowed[at]:
-            fill(out, INFINITY, n)
-            return
-        self.combine(at, reading, -1, out)
-        for i in range(n):  # vectorised
-            margin = out[i] - weight * gain[i]
-            out[i] = margin if (gain[i] > 0) & (margin == margin) else INFINITY  # a NaN waits

@@ -1,13 +1,13 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mccore.exercise.rule import Rule
+from mccore.exercise.rule import BaseRule
 from mccore.payoffs.payoff import Payoff
 
 class Stopping(Payoff):
     def __init__(
         self,
-        rule: Rule,
+        rule: BaseRule,
         course: tuple[int, float, int, int, NDArray[np.float64], NDArray[np.float64]],
         places: ArrayLike,
         spots: ArrayLike,

@@ -5,7 +5,7 @@ import numpy as np
 cimport cython
 
 from mccore.exercise.course cimport Course, fill_gains, fill_means, set_course, temper
-from mccore.exercise.rule cimport Reading, Rule, lend
+from mccore.exercise.rule cimport BaseRule, Reading, lend
 from mccore.lanes cimport find_negative
 from mccore.payoffs.payoff cimport Payoff
 from mccore.special.elementary cimport exp
@@ -27,14 +27,15 @@ cdef class Stopping(Payoff):
     the paths start and are not exercised. The hedges start at station `hedged_from`.
     """
 
-    cdef Rule rule
+    cdef BaseRule rule
     cdef Course course
     cdef const double* today
     cdef const double* slots  # for each step, its station or -1
     cdef Py_ssize_t first, last_step, hedged_from
 
     def __cinit__(
-        self, Rule rule not None, course, places, spots, Py_ssize_t first, Py_ssize_t hedged_from
+        self, BaseRule rule not None, course, places, spots, Py_ssize_t first,
+        Py_ssize_t hedged_from,
     ):
         self.arguments = rule, course, places, spots, first, hedged_from
         self.storage.append(set_course(&self.course, course))

@@ -172,7 +172,7 @@ def check(**given: Any) -> int:
 @click.option("--quick", is_flag=True, help="Fewer paths and steps: seconds, and not a minute.")
 @click.option("--seed", type=int, default=1, help="Default: 1.")
 @flags.threads
-@flags.results("Broadie and Kaya's figures of error against time")
+@flags.results("the sources' computed figures")
 def reproduce(**given: Any) -> int:
     """Compute the published tables again, with a verdict on each.
 

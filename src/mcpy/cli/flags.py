@@ -98,5 +98,5 @@ pricing = together(
     click.option(
         "--reduction", metavar="NAMES", help="none, or any of conditional,control,importance."
     ),
-    click.option("--basis", metavar="DEGREE", help="For early exercise: a polynomial degree."),
+    click.option("--basis", metavar="BASIS", help="For early exercise: cells, or a degree."),
 )  # fmt: skip

@@ -91,9 +91,9 @@ def options_of(given: Given) -> Options:
         if not set(found["reduction"]) <= set(REDUCTIONS):
             allowed = f"auto, none or any of {', '.join(REDUCTIONS)}"
             raise ValueError(f"--reduction must be {allowed}, got {quoted(text)}")
-    if (text := found.get("basis", "auto")) != "auto":
+    if (text := found.get("basis", "auto")) not in ("auto", "cells"):
         if text not in map(str, range(HIGHEST_DEGREE + 1)):
-            allowed = f"auto or a whole number from 0 to {HIGHEST_DEGREE}"
+            allowed = f"auto, cells or a whole number from 0 to {HIGHEST_DEGREE}"
             raise ValueError(f"--basis must be {allowed}, got {quoted(text)}")
         found["basis"] = int(text)
     return cast(Options, found)

@@ -1,13 +1,13 @@
 """Payoffs in Python: record a block's paths, hand them over, and tally what comes back."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mccore.payoffs.payoff import Payoff
+from mccore.payoffs.payoff import OnSteps, Payoff
 from mccore.payoffs.recorder import Recorder
 from mcpy.models import Model
 from mcpy.models.model import Floats
@@ -18,6 +18,20 @@ from mcpy.products import Custom
 class InPython(Protocol):
     def record(self, first: int, size: int) -> tuple[Payoff, Callable[[], Floats]]:
         """A watcher for the block from path `first`, and what then gives each path's amount."""
+
+
+class _InPythonOnSteps(NamedTuple):
+    inner: InPython
+    steps: Sequence[int]
+
+    def record(self, first: int, size: int) -> tuple[Payoff, Callable[[], Floats]]:
+        recorder, pay = self.inner.record(first, size)
+        return OnSteps(recorder, self.steps), pay
+
+
+def on_steps(payoff: Payoff | InPython, steps: Sequence[int]) -> Payoff | InPython:
+    """The payoff, made to see only these steps and to count its dates along them."""
+    return OnSteps(payoff, steps) if isinstance(payoff, Payoff) else _InPythonOnSteps(payoff, steps)
 
 
 def state_shapes(model: Model, paths: int, dates: int) -> dict[str, tuple[int, ...]]:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from mccore import _checks
+from mccore._brief import brief
 from mccore.exercise.backward import MOST_COLUMNS
 from mcpy.models.model import Floats
 
@@ -20,14 +21,14 @@ MOST_HEDGED = 40  # assets, beyond which hedges would take too many columns
 def checked_basis(basis: object) -> Basis:
     if callable(basis):
         return basis
-    if isinstance(basis, str) and basis == "auto":
+    if isinstance(basis, str) and basis in ("auto", "cells"):
         return basis
     try:
         return _checks.whole("basis", basis, 0, HIGHEST_DEGREE)
     except (TypeError, ValueError) as error:
         raise (ValueError if isinstance(basis, str) else type(error))(
-            f"basis must be 'auto', a polynomial degree from 0 to {HIGHEST_DEGREE}, or a function "
-            f"from the state to the regression's columns, got {basis!r}"
+            f"basis must be 'auto', 'cells', a polynomial degree from 0 to {HIGHEST_DEGREE}, or a "
+            f"function from the state to the regression's columns, got {brief(basis)}"
         ) from None
 
 

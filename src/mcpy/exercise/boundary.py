@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mcpy.exercise.fit import Fit
+from mcpy.exercise.policy import Fit
 from mcpy.exercise.ruled import NEVER
 from mcpy.models.model import Floats
 from mcpy.products.early import EarlyOption
@@ -24,12 +24,12 @@ class Boundary(NamedTuple):
 
 
 def find_boundary(found: Fit, side: int | None = None) -> Boundary:
-    """From the fit's own paths. A product with no side of its own may be given one."""
-    policy, states = found.policy.finest, np.ascontiguousarray(found.states[:, :, 1::2])
+    """From the fit's own states. A product with no side of its own may be given one."""
+    policy, states = found.policy.finest, np.ascontiguousarray(found.states)
     course, size = policy.course, states.shape[2]
     product, keys, taken = course.product, [], []
     for at, gains, margins in policy.walk_back(states, np.empty((1, size)), NEVER):
-        keys.append(policy.rules[0].survey(policy.inputs(at, states[at]), gains, size)[0])
+        keys.append(policy.keys(states[at], gains))
         taken.append(margins < 0)
     keys, taken = keys[::-1], taken[::-1]
     if isinstance(product, EarlyOption):
@@ -45,8 +45,11 @@ def find_boundary(found: Fit, side: int | None = None) -> Boundary:
         np.flatnonzero(np.isfinite(levels[:-1])).tolist() if course.schedule.extrapolation else ()
     ):
         near = np.argsort(abs(side * keys[at] - levels[at]))[:NEIGHBOURS]
-        low, high = np.quantile((keys[at + 1] - keys[at])[near], [0.25, 0.75])
-        levels[at] += SOONER * (high - low) / 1.349  # the quartiles leave out any jumps
+        if found.deviations is None:
+            low, high = np.quantile((keys[at + 1] - keys[at])[near], [0.25, 0.75])
+            levels[at] += SOONER * (high - low) / 1.349  # the quartiles leave out any jumps
+        else:
+            levels[at] += SOONER * found.deviations[at, near[0]]
     if isinstance(product, EarlyOption):
         levels[-1] = side * (product.strike + course.terms[4][-1, 2])
     return Boundary(side * levels, side, float(misses))

@@ -1,5 +1,7 @@
 """Cut the paths at a station into the cells of a rule."""
 
+import itertools
+import math
 from functools import cache
 
 import numpy as np
@@ -10,11 +12,15 @@ from mcpy.models.model import Floats
 SURVEYED = 2**13  # paths, from which the edges are placed
 MOST_IN, MOST_OUT = 14, 6  # bins in the money, and out of it, where only the hedges need them
 VOLATILITY_REACH = 4  # times its root mean square, up to which that feature is all but linear
+# A polynomial cannot follow the continuation value over prices that differ many times over. So
+# where the gain grows with a widely spread price, up to so many more edges rise by this ratio.
+TAIL_EDGES, TAIL_RATIO = 8, 1.8
+TAIL_SHARE = 0.15  # of a bin's usual paths. Those deep in the money have little noise.
 
 
-def bin_count(paths: int, each: int) -> int:
+def bin_count(paths: int, each: int, long_tail: bool) -> int:
     """The room that a rule needs. The two sides of the money share the bin in which they meet."""
-    return min(max(paths // each, 1) + 2, MOST_IN + MOST_OUT - 1)
+    return min(max(paths // each, 1) + 2, MOST_IN + MOST_OUT - 1) + TAIL_EDGES * long_tail
 
 
 @cache
@@ -25,9 +31,24 @@ def _levels(bins: int) -> Floats:
     return levels
 
 
+def _tail_edges(keys: Floats, edges: list[float], fewest: float) -> list[float]:
+    """More edges among these rising keys, wherever a bin is wide and has `fewest` keys to spare."""
+    found: list[float] = []
+    bounds = [float(keys[0]), *(edge for edge in edges if edge > keys[0]), float(keys[-1])]
+    for low, high in itertools.pairwise(bounds):
+        start, stop = np.searchsorted(keys, [low, high])
+        while len(found) < TAIL_EDGES:
+            start = max(np.searchsorted(keys, TAIL_RATIO * keys[start]), start + math.ceil(fewest))
+            if start + fewest > stop or TAIL_RATIO * keys[start] > high:
+                break
+            found.append(float(keys[start]))
+    return found
+
+
 def place_cells(
-    rule: Rule, at: int, states: Floats, gains: Floats, each: int, *, trimmed: bool
-) -> None:
+    rule: Rule, at: int, states: Floats, gains: Floats, each: int, *, trimmed: bool,
+    long_tail: bool = False,
+) -> None:  # fmt: skip
     """Set the station's edges, for about `each` paths in a bin, and its features' pivots.
 
     If `trimmed`, the wildest few paths are left outside.
@@ -42,6 +63,8 @@ def place_cells(
         inner.update(side[(_levels(bins) * len(side)).astype(int)].tolist())
         wild = min(len(side) // 200, 2) * trimmed
         ends += [side[wild], side[-1 - wild]] if len(side) else []
+    if long_tail and len(sides[0]):
+        inner.update(_tail_edges(sides[0], sorted(inner), TAIL_SHARE * share))
     if not trimmed and len(sides[0]):  # only the paths that pay bear on the rule
         ends = ends[:2]
     low, high = float(min(ends)), float(max(ends))

@@ -1,16 +1,17 @@
 """A product under a model, as its stations see it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from mccore.exercise.backward import Backward
+from mcpy.exercise.basis import Basis
 from mcpy.models import Model
 from mcpy.models.model import EXACT_SCHEMES, Floats
 from mcpy.products.early import Early, EarlyOption
-from mcpy.schedules import Schedule, schedule_of
+from mcpy.schedules import Schedule, schedule_of, suits_quadrature
 
 WIDE, FAR = (
     0.5,
@@ -28,10 +29,22 @@ class Course:
     model: Model
     schedule: Schedule
     scheme: str
+    by_quadrature: bool  # is its policy fitted on a grid, and not by least squares?
 
     @classmethod
-    def of(cls, product: Early, model: Model, scheme: str) -> "Course":
-        return cls(product, model, schedule_of(product, model), scheme)
+    def of(cls, product: Early, model: Model, scheme: str, basis: Basis) -> "Course":
+        by_quadrature = (
+            basis == "auto" and scheme in EXACT_SCHEMES and suits_quadrature(product, model)
+        )
+        return cls(
+            product, model, schedule_of(product, model, by_quadrature), scheme, by_quadrature
+        )
+
+    def moved(self, product: Early, model: Model) -> "Course":
+        """The same method and, if it can be had, the same pattern of dates for other terms."""
+        schedule = self.schedule.moved(product, model)
+        schedule = schedule or schedule_of(product, model, self.by_quadrature)
+        return replace(self, product=product, model=model, schedule=schedule)
 
     @property
     def last(self) -> int:
@@ -90,7 +103,7 @@ class Course:
         """
         product, model, time = self.product, self.model, float(self.schedule.times[-1])
         width = max(model._total_variance(time), model._tail_weight(2, time, False))
-        if model._signed or width < WIDE:
+        if model._signed or width < WIDE or self.by_quadrature:
             return math.inf, 0
         cap = FAR * max(*model._spots, *model._forwards(time), getattr(product, "strike", 0))
         if isinstance(product, EarlyOption):
@@ -107,9 +120,16 @@ class Course:
     @property
     def outruns_its_paths(self) -> bool:
         """Does the gain grow with a price whose mean a step ahead rests on unseen paths?"""
-        model, times = self.model, self.schedule.times.tolist()
-        variances = [model._total_variance(time) for time in times]
-        if model._signed or not np.diff(variances).max(initial=0) > WILD_STEP:
+        if self.by_quadrature and not self.product._in_python:  # its hedges carry the tail
+            return False
+        variances = [self.model._total_variance(time) for time in self.schedule.times.tolist()]
+        return bool(np.diff(variances).max(initial=0) > WILD_STEP) and self.has_long_tail
+
+    @cached_property
+    def has_long_tail(self) -> bool:
+        """Does the gain grow with a price that spreads over many times its size?"""
+        model = self.model
+        if model._signed or model._total_variance(float(self.schedule.times[-1])) < WIDE:
             return False
         high = FAR * max(*model._spots, getattr(self.product, "strike", 0))
         near, far = self.gains(self.last, np.tile([high, 1e3 * high], (self.width, 1)))

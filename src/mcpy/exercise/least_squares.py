@@ -15,7 +15,7 @@ from mccore.exercise.backward import Backward
 from mcpy.curves import Curve, accrued, checked_rate
 from mcpy.dates import checked_dates
 from mcpy.exercise.basis import HIGHEST_DEGREE, Columns, Monomial, Shape, monomials
-from mcpy.exercise.fit import make_rule
+from mcpy.exercise.regression import make_rule
 from mcpy.models.model import Floats, check_exponent
 from mcpy.paths import Paths
 from mcpy.percentages import warn_of_rates

@@ -1,19 +1,20 @@
 """A fitted rule, followed on new paths."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from mccore.exercise.backward import MOST_COLUMNS
-from mccore.exercise.rule import Rule
+from mccore.exercise.rule import BaseRule
 from mccore.payoffs.payoff import Payoff
 from mccore.payoffs.recorder import Snapshots
 from mccore.payoffs.stopping import Extrapolated, Stopping
 from mcpy.callbacks import checked_call
 from mcpy.engine.custom import InPython
 from mcpy.exercise.course import Course
+from mcpy.exercise.rare import DateMixture
 from mcpy.models.model import Floats
 
 
@@ -62,12 +63,13 @@ class Policy:
     """A second rule is for every second date, and the two are extrapolated."""
 
     course: Course
-    rules: tuple[Rule, ...]
+    rules: tuple[BaseRule, ...]
     own_columns: OwnColumns | None
+    mixture: DateMixture | None = None  # from which a run from today draws its paths
 
     @property
     def finest(self) -> "Policy":
-        return Policy(self.course, self.rules[:1], self.own_columns)
+        return replace(self, rules=self.rules[:1])
 
     def blend(self, cash: Floats) -> Floats:
         """One amount a path, from those of each rule."""
@@ -84,6 +86,18 @@ class Policy:
         gains = self.course.gains(at, states)
         step = self.rules[0], at, self.inputs(at, states), states, gains, gains
         return self.course.backward.roll(*step, False, False)
+
+    def stopping_share(self, states: Floats) -> float:
+        """The share of these states on the first date after today that is exercised early."""
+        return float((self.margins(1, states) < 0).mean()) if self.course.last > 1 else 0.0
+
+    def keys(self, states: Floats, gains: Floats) -> Floats:
+        """What orders the states: the price, the best price of several, or else the gain."""
+        if self.course.assets == 1:
+            prices: Floats = states[0]
+            return prices
+        direction = self.course.product._direction
+        return direction * (direction * states[: self.course.assets]).max(0) if direction else gains
 
     def walk_back(self, states: Floats, cash: Floats, hedged_from: int) -> Iterator[Decision]:
         """Yield the first rule's decisions on recorded paths, from the last station backwards.
@@ -114,9 +128,28 @@ class Policy:
         kernels = [
             Stopping(rule, course.terms, places, spots, first, hedged_from) for rule in self.rules
         ]
-        if len(kernels) == 1:
-            return kernels[0]
-        return Extrapolated(kernels[0], kernels[1], course.schedule.extrapolation)
+        payoff: Payoff = kernels[0]
+        if len(kernels) > 1:
+            payoff = Extrapolated(kernels[0], kernels[1], course.schedule.extrapolation)
+        return self.mixture.around(payoff, places) if self.mixture else payoff
+
+
+class Fit(NamedTuple):
+    """A policy, and what its fit has shown."""
+
+    policy: Policy
+    # Rules x samples of the value of waiting today, in money of the last date. A regression has
+    # one for each of its paths from today's state, and a quadrature has just one.
+    waiting: Floats
+    paying: float  # the share of today's paths that are ever in the money
+    stopping: float  # the share of them that is exercised on the first date after today
+    method: str  # in words
+    states: Floats  # dates x rows x samples, over which the policy is known
+    deviations: Floats | None = None  # of the price's next step from those, unless they are paths
+
+    @property
+    def finest(self) -> "Fit":
+        return self._replace(policy=self.policy.finest, waiting=self.waiting[:1])
 
 
 class _Recorded(NamedTuple):

@@ -22,6 +22,7 @@ class Ruled(Product):
     hedged_from: int = 0
     wild: bool = False  # did the fit's paths show a heavy tail?
     caution: str | None = None
+    date_bias: float = 0.0  # roughly what an American's dates leave, in today's money
 
     @property
     def original(self) -> Early:
@@ -32,12 +33,16 @@ class Ruled(Product):
         return self.hedged_from < NEVER
 
     @property
+    def is_tuned(self) -> bool:
+        """Does it reduce its own variance, so that a pilot run has nothing to add?"""
+        return self.is_hedged or self.policy.mixture is not None
+
+    @property
     def _brief(self) -> str:
         return self.original._brief
 
-    @property
-    def _caution(self) -> str | None:
-        return self.caution
+    def _caution(self, stderr: float) -> str | None:
+        return self.caution if self.date_bias > stderr else None
 
     @property
     def _dates(self) -> tuple[float, ...]:
@@ -56,10 +61,12 @@ class Ruled(Product):
     def _controls(self, outlook: Outlook) -> list[Product]:
         assets = len(outlook.forwards)
         forward = Linear(dates=self._dates[-1:], weights=(1 / assets,) * assets)
-        return [] if self.is_hedged else [forward]
+        return [] if self.is_tuned else [forward]
 
     def _bounds(self, outlook: Outlook) -> tuple[float, float]:
-        product = self.original
+        product, mixture = self.original, self.policy.mixture
+        if mixture and mixture.is_negligible:
+            return 0.0, 0.0
         if isinstance(product, EarlyOption) and product.kind == "put" and not outlook.signed:
             return 0.0, product.strike * float(self.policy.course.growths.max())
         return 0.0, math.inf

@@ -8,13 +8,15 @@ from functools import partial
 from typing import NamedTuple
 
 from mccore import _checks
+from mccore._brief import brief
 from mcpy.cautions import warn
 from mcpy.engine.crew import Executor
 from mcpy.estimate import Estimate
 from mcpy.exercise import dual
 from mcpy.exercise.basis import Basis
 from mcpy.exercise.course import Course
-from mcpy.exercise.fit import Fit, fit
+from mcpy.exercise.fit import fit
+from mcpy.exercise.policy import Fit
 from mcpy.exercise.stage import Stage
 from mcpy.exercise.tree import Forest
 from mcpy.models import Model
@@ -121,9 +123,9 @@ def bounds(
         idle |= {"tol": tol, "outer": outer, "inner": inner, "executor": executor}
     for name, value in idle.items():
         if value is not None:
-            raise ValueError(f"{name} must be left out for method={method!r}, got {value!r}")
+            raise ValueError(f"{name} must be left out for method={method!r}, got {brief(value)}")
 
-    course = Course.of(early, model, order.method.scheme)
+    course = Course.of(early, model, order.method.scheme, order.basis)
     if not course.last or (not is_tree and course.schedule.plain_product(early, model)):
         return Bounds(*fill(order, partial(attempt_prices, order), paths, tol) * 2)
     if is_tree:
@@ -142,8 +144,8 @@ def _by_dual(
 
     def attempt(count: int) -> Attempt:
         fits[:] = [fit(course, order.basis, order.settings, order.rounded(count))]
-        each = fits[0].finest, *fits[: len(fits[0].cash) - 1]
-        claims = [waiting_claim(found, order.basis, count) for found in each]
+        each = fits[0].finest, *fits[: len(fits[0].waiting) - 1]
+        claims = [waiting_claim(found, order.basis, order.settings, count) for found in each]
         return attempt_claims(order, [replace(claim, least=-math.inf) for claim in claims], count)
 
     stage = Stage.of(course, order.settings, 2**20)

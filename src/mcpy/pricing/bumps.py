@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mccore._brief import brief
 from mcpy.curves import Curve
 from mcpy.dates import DATE_LISTS, SAME, TIMES
 from mcpy.models import Empirical, Model
@@ -43,6 +44,7 @@ class Point(NamedTuple):
 class Bump(NamedTuple):
     move: Callable[[float], Point]  # it raises a ValueError where there is no such point
     scale: float
+    span: float  # a large move of the field, which is its scale unless a near date shortens that
     smooth: bool  # does each path move smoothly with it?
     whole: bool = False  # can it move only by whole multiples of the scale?
 
@@ -56,7 +58,9 @@ class Greek(NamedTuple):
 
 def find_greek(name: object, product: Product, model: Model) -> Greek:
     if not isinstance(name, str):
-        raise TypeError(f"which must hold names such as 'delta' or 'model.kappa', got {name!r}")
+        raise TypeError(
+            f"which must hold names such as 'delta' or 'model.kappa', got {brief(name)}"
+        )
     start, fields = Point(product, model), _fields(product, model)
     if name == "theta":
         return Greek(name, 1, [(name, _theta(start))], False)
@@ -78,8 +82,11 @@ def find_greek(name: object, product: Product, model: Model) -> Greek:
     bumps: list[tuple[object, Bump]] = []
     for index in range(len(value)) if is_list else [None]:
         move = partial(_moved, start, owner, field, index)
-        scale = _scale(start, field, value if index is None else value[index], index)
-        bumps.append(((path, index), Bump(move, scale, smooth)))
+        scale, span = (
+            _scale(start, field, value if index is None else value[index], index, date)
+            for date in (_first_date(product), product._dates[-1])
+        )
+        bumps.append(((path, index), Bump(move, scale, span, smooth)))
     return Greek(name, 2 if name == "gamma" else 1, bumps, is_list)
 
 
@@ -117,7 +124,8 @@ def _first_date(product: Product) -> float:
     return next((date for date in product._dates if date > 0), product._maturity)
 
 
-def _scale(start: Point, field: str, value: Any, index: int | None) -> float:  # noqa: ANN401
+def _scale(start: Point, field: str, value: Any, index: int | None, first: float) -> float:  # noqa: ANN401
+    """The distance over which the price bends, if the product first looks at it on that date."""
     product, model, _ = start
     time, spot = max(product._dates[-1], 1e-8), model._spots[index or 0 if field == "spots" else 0]
 
@@ -135,7 +143,7 @@ def _scale(start: Point, field: str, value: Any, index: int | None) -> float:  #
     if field in _LEVELS | {"past_fixings", "rebate"}:
         # Near a barrier, the price bends within the first monitoring date's reach.
         clearance = product._clearance(spot, model._signed) / 2
-        width = min(deviation(time), max(clearance, deviation(_first_date(product))))
+        width = min(deviation(time), max(clearance, deviation(first)))
         if field == "moneyness":
             return width / (max(abs(spot), width) if model._signed else 1)
         return width * (1 if model._signed else max(abs(value), spot / 10))
@@ -172,13 +180,15 @@ def _theta(start: Point) -> Bump:
         product, held = start.product._advanced(time)
         return Point(product, start.model._advanced(time), held)
 
+    span = _BEND * (start.product._dates[-1] or 1)
     if start.model._tick:
-        return Bump(move, start.model._tick, False, whole=True)
+        return Bump(move, start.model._tick, span, False, whole=True)
     first = _first_date(start.product) or 1
     drop = min((date for date, _ in start.model._drops(start.product._dates[-1])), default=first)
     # A step short enough for a first date that is very near would leave mostly noise.
     reach = max(first, start.product._dates[-1] / 4) if start.product._waits_smoothly else first
-    return Bump(move, _BEND * reach, start.model._is_gaussian and min(first, drop) > reach / 100)
+    smooth = start.model._is_gaussian and min(first, drop) > reach / 100
+    return Bump(move, _BEND * reach, span, smooth)
 
 
 def _vega(start: Point) -> Bump:
@@ -203,4 +213,5 @@ def _vega(start: Point) -> Bump:
 
     time = max(start.product._dates[-1], 1e-8)
     least = math.sqrt(min(model._total_variance(time) / time, 1)) / 2
-    return Bump(move, _BEND * max(vol, least, 1e-3), listed or model._is_gaussian)
+    scale = _BEND * max(vol, least, 1e-3)
+    return Bump(move, scale, scale, listed or model._is_gaussian)

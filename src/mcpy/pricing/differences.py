@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from mcpy.models.model import Floats
 from mcpy.pricing.bumps import Bump
@@ -15,13 +16,13 @@ NARROW = 3e-4  # of the scale. A difference so short is each path's own derivati
 class Stencil(NamedTuple):
     changes: Floats
     weights: Floats
-    doubts: Floats  # weights that estimate its truncation
+    doubts: Floats  # rows of weights, whose results add up in size to its truncation error
     pathwise: bool
 
     def averaged(self, other: "Stencil") -> "Stencil":
         weights, doubts = (
             np.append(self.weights, other.weights),
-            np.append(self.doubts, other.doubts),
+            block_diag(self.doubts, other.doubts),
         )
         return Stencil(
             np.append(self.changes, other.changes), weights / 2, doubts / 2, self.pathwise
@@ -33,7 +34,8 @@ class Reach(NamedTuple):
 
     step: float  # as a share of the scale
     points: int  # on either side
-    cramped: bool = False  # is a corner so near that even its short step may feel it?
+    kinked: bool = False  # may a derivative of the price jump within it?
+    cramped: bool = False  # is such a jump known to be near?
 
     @classmethod
     def of(cls, paths: int, rough: bool, steps: int) -> "Reach":
@@ -48,7 +50,7 @@ class Reach(NamedTuple):
 
         `room` is the share of the scale that keeps clear of that.
         """
-        return cls(0.25 * room * max(paths / 1000, 1) ** (-1 / 8), 2, room < 1)
+        return cls(0.25 * room * max(paths / 1000, 1) ** (-1 / 8), 2, True, room < 1)
 
 
 def choose_stencil(
@@ -61,14 +63,27 @@ def choose_stencil(
             unit = (step * bump.scale) ** -order
             weights = unit * _weights(multiples, order)
             if len(multiples) < 5:
-                return Stencil(changes, weights, 0 * weights, not bump.whole)
+                return Stencil(changes, weights, 0 * weights[None], not bump.whole)
             # What the outermost points add is the error of the stencil without them. Its own
             # is smaller, by the square of the step if that is short.
             outermost = 2 if multiples[1] == -multiples[2] else 1
             inner = unit * np.append(_weights(multiples[:-outermost], order), [0] * outermost)
-            share = 3 * step**2 if multiples[-1] == 2 and not (reach and reach.cramped) else 0.5
-            return Stencil(changes, weights, share * (weights - inner), False)
+            share = 3 * step**2 if multiples[-1] == 2 else 0.5
+            doubts = [share * (weights - inner)]
+            if reach and reach.kinked:
+                doubts = [unit * each for each in _kink_weights(multiples, order, reach.cramped)]
+            return Stencil(changes, weights, np.array(doubts), False)
     return None
+
+
+def _kink_weights(multiples: tuple[int, ...], order: int, cramped: bool) -> list[Floats]:
+    """Multiples of the third and the fourth differences, of which any kink shows in one or both.
+
+    They make the worst error that a kink can cause about four standard errors. The third difference
+    is of first order in a second derivative's step, so it counts there only if that step is short.
+    """
+    third, fourth = _weights(multiples, 3), _weights(multiples, 4)
+    return [third / 10, fourth / 16] if order == 1 else [third / 3 * cramped, fourth / 12]
 
 
 def _candidates(bump: Bump, reach: Reach | None) -> Iterator[tuple[float, tuple[int, ...]]]:

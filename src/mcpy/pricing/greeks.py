@@ -58,6 +58,11 @@ def greeks(
         An `Estimate` under each name. A field that holds a list gives a list of them, and so do
         delta, gamma and vega under MultiGBM.
 
+    Warns
+    -----
+    RuntimeWarning
+        As `price` does, and if the default number of paths leaves a Greek that is mostly noise.
+
     Notes
     -----
     Every run has the same draws, with counts and gamma variates by inversion so that they stay
@@ -82,13 +87,26 @@ def greeks(
     )
     # There is more to do than for a price, so the default allows a few seconds.
     runs = (1 + 3 * sum(len(greek.bumps) for greek in wanted)) / 4
-    estimates = iter(fill(order, partial(_attempt, order, wanted), paths, tol, runs))
+    attempt = partial(_attempt, order, wanted, paths is None and tol is None)
+    estimates = iter(fill(order, attempt, paths, tol, runs))
     found = {greek.name: [next(estimates) for _ in greek.bumps] for greek in wanted}
     return {each.name: found[each.name] if each.is_list else found[each.name][0] for each in wanted}
 
 
-def _attempt(order: Order, wanted: Sequence[Greek], paths: int) -> Attempt:
+def _attempt(order: Order, wanted: Sequence[Greek], by_default: bool, paths: int) -> Attempt:
     runs = Runs(order, Setup.of(order, make_claims(order, paths), paths, common=True))
     bumps = [(greek, *each) for greek in wanted for each in greek.bumps]
     estimates = [runs.derivative(*each) for each in tracked(bumps, "Greeks", len(bumps))]
+    noisy = {
+        greek.name: (needed, estimate)
+        for (greek, _, bump), estimate in zip(bumps, estimates, strict=True)
+        if by_default and (needed := runs.paths_needed(greek, bump, estimate))
+    }
+    if noisy and not runs.verdict.warning:
+        found = ", ".join(f"{name} {estimate}" for name, (_, estimate) in noisy.items())
+        needs = ", ".join(f"{needed:.0e} for {name}" for name, (needed, _) in noisy.items())
+        runs.warnings.append(
+            f"the default of {estimates[0].paths:,} paths leaves mostly noise in {found}. Ask for "
+            f"fewer Greeks in `which`, or for more `paths`: about {needs}."
+        )
     return Attempt(estimates, runs.warnings)

@@ -105,12 +105,13 @@ def price(
         any dates, but no early exercise. A product with no formula needs its price today, as a
         number or as an `Estimate` from another seed, whose error is then counted.
         `Estimate.coefficients` gives their fitted coefficients.
-    basis : "auto", int or function
-        What early exercise is regressed on. "auto" cuts the paths into cells by price, and fits a
-        small polynomial of the whole state in each. A whole number is the degree of one polynomial
-        over the paths in the money. A function gets the state, as an array with a row for each
-        path and a column for each price and then any variance. It returns a row of the
-        regression's columns for each path, to which a constant is added.
+    basis : "auto", "cells", int or function
+        What early exercise is regressed on. "cells" cuts the paths into cells by price, and fits a
+        small polynomial of the whole state in each. "auto" is that, unless the state is one normal
+        or lognormal price: then quadrature on a grid replaces the regression. A whole number is the
+        degree of one polynomial over the paths in the money. A function gets the state, as an array
+        with a row for each path and a column for each price and then any variance. It returns a row
+        of the regression's columns for each path, to which a constant is added.
     threads : int, optional
         The default is every core that the process may use. The result has the same bits for any.
     executor : concurrent.futures.Executor or distributed.Client, optional

@@ -1,6 +1,7 @@
 """What the errors of an exercise rule do to the Greeks."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,7 +15,9 @@ from mcpy.pricing.attempt import Order, Setup
 from mcpy.pricing.scenarios import unit_prices
 
 RIVALS = 4  # rules that are fitted on other paths
-MOVES = np.linspace(-1, 1, 129)  # of one price, in deviations to the last date
+# How much a policy from a grid loses, as a share of the time value, or that varies with the grid.
+QUADRATURE_LOSS = 1e-5
+MOVES = np.linspace(-1, 1, 129) ** 3  # of one price, in standard deviations to the last date
 # The room for a difference: so many times the distance to a boundary, or the deviation until it.
 CLEARANCES, DEVIATIONS = 3.5, 6
 TURNS = 5  # times that a rule's loss can change by its own size, across that room
@@ -23,10 +26,15 @@ TURNS = 5  # times that a rule's loss can change by its own size, across that ro
 class RuleErrors(NamedTuple):
     room: float  # the share of a field's scale over which the price is smooth
     noise: float  # how much the price differs from one fitted rule to another
+    bias: float  # that an American's dates leave in the price
+    by_quadrature: bool
 
     @classmethod
     def of(cls, ruled: Ruled, order: Order, setup: Setup, centre: Floats) -> "RuleErrors":
         """`centre` is each unit's price under the product's own rule."""
+        if ruled.policy.course.by_quadrature:
+            noise = QUADRATURE_LOSS * abs(centre.mean() - ruled.policy.course.gain_today)
+            return cls(_room(ruled.policy), noise, ruled.date_bias, True)
         prices, paths = [centre], setup.draws.design.paths
         for number in range(RIVALS):
             found = fit(ruled.policy.course, order.basis, order.settings.rival(number), paths)
@@ -37,12 +45,16 @@ class RuleErrors(NamedTuple):
         gaps = prices - np.mean(prices, axis=0)
         # The priced paths' own noise is in a Greek's error already.
         square = (gaps.mean(axis=1) ** 2 - gaps.var(axis=1) / max(len(centre) - 1, 1)).sum()
-        return cls(_room(ruled.policy), math.sqrt(max(square, 0) / RIVALS))
+        return cls(_room(ruled.policy), math.sqrt(max(square, 0) / RIVALS), ruled.date_bias, False)
 
     def doubt(self, scale: float, order: int, weights: Floats) -> float:
         """That of a derivative by a field of this scale. A one-sided difference has more."""
-        magnified = float(np.linalg.norm(weights)) / 2 if order == 1 else 0
+        magnified = float(np.linalg.norm(weights)) / 2 if order == 1 or self.by_quadrature else 0
         return self.noise * max((TURNS / (self.room * scale)) ** order, magnified)
+
+    def bias_doubt(self, weights: Floats, biases: Sequence[float]) -> float:
+        """The derivative of that bias. A regression measures it with too much noise."""
+        return abs(float(weights @ biases)) * self.by_quadrature
 
 
 def _room(policy: Policy) -> float:

@@ -61,12 +61,12 @@ def tune(job: Job, paths: int, *, integrals: bool = True) -> tuple[Job, Proposal
     """Return the job with its controls, and the proposal to draw from if it is to have one."""
     model, method, claims = job.model, job.method, job.claims
     given, custom = job.user_controls, any(isinstance(each, Custom) for each in job.products)
-    hedged = all(isinstance(each.simulated, Ruled) and each.simulated.is_hedged for each in claims)
-    if hedged and not (method.importance or given):
+    tuned = all(isinstance(each.simulated, Ruled) and each.simulated.is_tuned for each in claims)
+    if tuned and not (method.importance or given):
         return job, None
     random = job.grid.lengths.size > 0 and not all(claim.is_certain for claim in claims)
     # A list's products share their paths, and a user's function may not expect any so far out.
-    alone = len(claims) == 1 and not (custom or hedged)
+    alone = len(claims) == 1 and not (custom or tuned)
     shifts = method.importance or (method.importance is None and alone)
     forced = bool(method.control or given)
     # One replicate asks for the plain stratified estimator.

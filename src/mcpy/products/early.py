@@ -10,6 +10,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from mccore import _checks
+from mccore._brief import brief
 from mccore.payoffs.payoff import Payoff
 from mcpy.black import Floats
 from mcpy.callbacks import checked_call
@@ -19,6 +20,9 @@ from mcpy.products.product import Outlook, Product, Setting, side_of
 from mcpy.products.several import Rainbow
 from mcpy.products.vanilla import European
 from mcpy.terms import LARGEST_AMOUNT
+
+REPEATED = 16  # prices, at most, for which each call of a user's payoff is made again
+SOLVER_ERROR = 1e-5  # by which its values may then differ, as a share of the largest
 
 
 class Early(Product):
@@ -106,8 +110,8 @@ class EarlyOption(Early):
 class Bermudan(EarlyOption):
     """A call or a put that may be exercised on any one of a list of dates.
 
-    `price` fits a rule by least squares on one set of paths and follows it on another, so its
-    result is a lower bound. `bounds` gives an upper one.
+    `price` fits an exercise policy and follows it on new paths, so its result is a lower bound.
+    `bounds` gives an upper one.
 
     Parameters
     ----------
@@ -196,7 +200,8 @@ class Exercisable(Early):
     payoff : function
         `payoff(time, spot)` gets a date and an array of prices, with a second axis for the assets
         under MultiGBM. It returns the value of exercising at each, in money of that date. One that
-        is not above 0 is never taken. It is called many times, from several threads at once.
+        is not above 0 is never taken. It is called many times, from several threads at once,
+        and must not draw random numbers.
 
     Examples
     --------
@@ -218,7 +223,7 @@ class Exercisable(Early):
         self._check_dates("exercise")
         if not callable(self.payoff):
             raise TypeError(
-                f"payoff must be a function of the time and the spot, got {self.payoff!r}"
+                f"payoff must be a function of the time and the spot, got {brief(self.payoff)}"
             )
 
     @property
@@ -236,6 +241,7 @@ class Exercisable(Early):
 
     def _gains(self, time: float, spots: Floats) -> Floats:
         values = self._call(time, spots)
+        self._check_repeats(time, spots, values)
         if not values.ndim and np.any(self._call(time, 1.1 * spots) != values):
             raise ValueError(
                 "payoff must return a value for each price, or a constant, got one number that "
@@ -248,6 +254,21 @@ class Exercisable(Early):
                 f"prices reach {abs(spots).max():.3g}"
             )
         return np.maximum(values, np.zeros(len(spots)))
+
+    def _check_repeats(self, time: float, spots: Floats, values: Floats) -> None:
+        """Refuse a payoff that gives other values for some of the same prices, in another order."""
+        some = slice(None, None, -1 - len(spots) // REPEATED) if values.ndim else slice(None)
+        before, again = values[some] if values.ndim else values, self._call(time, spots[some])
+        before, again = np.broadcast_arrays(np.atleast_1d(before), again)
+        at = np.argmax(abs(again - before))
+        if abs(again[at] - before[at]) > SOLVER_ERROR * abs(values).max():
+            raise ValueError(
+                "payoff must depend on the time and on each path's own price alone, got "
+                f"{before[at]:.6g} and then {again[at]:.6g} for the same ones. Does it draw random "
+                "numbers? The holder would get a new draw on each date, and keep the best. Use the "
+                "mean of an input that is learnt after exercise, or average the prices for several "
+                "fixed values of one that is learnt before."
+            )
 
     def _call(self, time: float, spots: Floats) -> Floats:
         arguments = {"time": time, "spot": spots.copy()}

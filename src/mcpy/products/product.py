@@ -135,9 +135,8 @@ class Product(Terms, ABC):
 
     # The shape of the payoff, for honest error bars and for Greeks
 
-    @property
-    def _caution(self) -> str | None:
-        """A warning that should go with any price of it."""
+    def _caution(self, stderr: float) -> str | None:
+        """A warning that should go with a price of it that has this standard error."""
         return None
 
     @property

@@ -11,6 +11,7 @@ from mccore import _checks
 from mcpy.analytic.prices import formula_if_any
 from mcpy.dates import MOST_STEPS
 from mcpy.engine.plan import default_paths
+from mcpy.estimate import Estimate
 from mcpy.grids import Timetable
 from mcpy.models import Model, checked_model
 from mcpy.options import checked_paths, choose_method, choose_seed
@@ -194,7 +195,9 @@ def _step_counts(steps: object, budgets: Sequence[int]) -> list[int]:
 def _truth(product: Product, model: Model, given: object, options: Options) -> tuple[float, float]:
     """The price, and how far that may be out."""
     if given is not None:
-        return _checks.real("truth", getattr(given, "value", given)), getattr(given, "stderr", 0.0)
+        if isinstance(given, Estimate):
+            return given.value, given.stderr
+        return _checks.real("truth", given), 0.0
     if (formula := formula_if_any(product, model)) and not formula.error:
         return formula.value, 0.0
     best = price(product, model, **options)

@@ -15,7 +15,9 @@ from mcpy.estimate import Estimate
 from mcpy.exercise.basis import Basis
 from mcpy.exercise.boundary import Boundary, find_boundary
 from mcpy.exercise.course import Course
-from mcpy.exercise.fit import breadth_of, fit
+from mcpy.exercise.fit import fit
+from mcpy.exercise.policy import Fit
+from mcpy.exercise.regression import breadth_of
 from mcpy.exercise.ruled import NEVER
 from mcpy.exercise.stage import TIMING, Stage
 from mcpy.grids import Timetable
@@ -50,7 +52,7 @@ class Timing:
     by_date : ndarray
         The share of all paths that exercise on each, so they sum to `probability`.
     boundary : ndarray
-        The price at which exercise starts. It is infinite where all simulated prices lead to the
+        The price at which exercise starts. It is infinite where all prices within reach lead to the
         same choice. Where the choice also rests on a variance or on other assets, it is the level
         that best separates exercise from waiting. With several assets it is a level of the highest
         or the lowest price, but for an Exercisable one of its payoff.
@@ -96,7 +98,8 @@ def timing(
     """Find the chance and the time of exercise of a Bermudan, an American or an Exercisable.
 
     A rule is fitted under the risk-neutral measure, where it is best, and then followed on new,
-    independent paths (Dias, 2004). The paths are shared among eight rules, each fitted on its own.
+    independent paths (Dias, 2004). Least squares shares the paths among eight rules, each fitted on
+    its own.
 
     Parameters
     ----------
@@ -125,17 +128,18 @@ def timing(
     real_world = _checks.choice("measure", measure, ("real", "risk-neutral")) == "real"
     if paths is None:
         paths = default_paths(model, order.method, Timetable.of([early], model), steps, 1, runs=2)
-    paths, course = checked_paths(paths), Course.of(early, model, order.method.scheme)
+    paths, course = checked_paths(paths), Course.of(early, model, order.method.scheme, order.basis)
     stage = Stage.of(course, order.settings, paths, real_world=real_world)
     times, rights = course.schedule.times, course.schedule.rights
     priced = min(FIT_FACTOR * paths, MOST_STATES // (len(times) * breadth_of(course)))
     shares = [share for rule in range(RULES) if (share := (paths + rule) // RULES)]
-    trials = [_try_a_rule(stage, order.basis, priced, 0, shares[0], None)]
-    side = trials[0].boundary.side
-    trials += [
-        _try_a_rule(stage, order.basis, priced, number, shares[number], side)
-        for number in tracked(range(1, len(shares)), "Rules", len(shares) - 1)
-    ]
+    trials: list[_Trial] = []
+    for number in tracked(range(len(shares)), "Rules", len(shares)):
+        if not (trials and course.by_quadrature):  # which would give the same policy again
+            found = fit(course, order.basis, order.settings.rival(number), priced, everywhere=True)
+            edge = find_boundary(found, trials[0].boundary.side if trials else None)
+            waiting = float(found.waiting[0].mean() / course.growths[0]) if course.last else 0
+        trials.append(_Trial(_count_stops(stage, found, number, shares[number]), waiting, edge))
     counts = np.array([each.counts for each in trials])
     boundary = _middle(np.array([each.boundary.levels for each in trials]))
     if at_once := _is_at_once(course, fmean(each.waiting for each in trials), float(boundary[0])):
@@ -164,7 +168,7 @@ def timing(
             paths=paths,
             seed=order.seed,
             seconds=time.perf_counter() - order.started,
-            method=f"{words}, {measure} measure, {len(shares)} rules by least squares",
+            method=f"{words}, {measure} measure, {found.method}",
             exact=False,
             _freedom=len(shares) - 1,
         )
@@ -176,7 +180,7 @@ def timing(
         times=times[rights],
         by_date=counts.sum(axis=0)[rights] / paths,
         boundary=boundary[rights],
-        side="above" if side > 0 else "below",
+        side="above" if edge.side > 0 else "below",
     )
 
 
@@ -186,11 +190,8 @@ class _Trial(NamedTuple):
     boundary: Boundary
 
 
-def _try_a_rule(
-    stage: Stage, basis: Basis, priced: int, number: int, paths: int, side: int | None
-) -> _Trial:
+def _count_stops(stage: Stage, found: Fit, number: int, paths: int) -> Floats:
     course = stage.course
-    found = fit(course, basis, stage.settings.rival(number), priced)
     policy, stations = found.policy.finest, range(course.last + 1)
     counts, size = np.zeros(len(stations) + 1), max(BATCH // (len(stations) * course.width), 256)
     for done in range(0, paths if course.last else 0, size):
@@ -201,8 +202,7 @@ def _try_a_rule(
         for at, _, margins in policy.walk_back(states, np.empty((1, len(stops))), NEVER):
             stops = np.where(margins < 0, at, stops) if at else stops
         counts += np.bincount(stops, minlength=len(counts))
-    waiting = found.from_today[0].mean() / course.growths[0] if course.last else 0
-    return _Trial(counts[:-1], float(waiting), find_boundary(found, side))
+    return counts[:-1]
 
 
 def _is_at_once(course: Course, waiting: float, boundary: float) -> bool:

@@ -116,7 +116,7 @@ def test_bad_dates_are_named(command, cells, message):
         ("European,1,,0.5:2", mc.European(**PUT, expiry=1), [(0.5, 2)]),
     ],
 )
-@pytest.mark.parametrize("basis", ["auto", 3])
+@pytest.mark.parametrize("basis", ["auto", "cells", 3])
 def test_early_exercise_and_dividends_are_as_in_python(command, cells, product, dividends, basis):
     book = f"{EARLY}\nGBM,100,0.2,0.05,100,put,{cells}\n"
     _, out, _ = command(book, "--format", "json", "--basis", str(basis))
@@ -291,7 +291,7 @@ def test_all_bad_rows_are_reported_together(command):
         (["--format", "xlsx"], "must go together"),
         (["--paths", "1e13"], "paths must be at most 1,000,000,000,000"),
         (["--paths", "many"], "must be a number such as 1000"),
-        (["--basis", "13"], 'auto or a whole number from 0 to 12, got "13"'),
+        (["--basis", "13"], 'auto, cells or a whole number from 0 to 12, got "13"'),
         (["--basis", "2.5"], "--basis must be"),
         (["--reduction", "magic"], "auto, none or any of conditional, control, importance, got"),
         (["--today", "soon"], "--today: must be a date"),

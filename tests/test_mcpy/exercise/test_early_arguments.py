@@ -56,7 +56,11 @@ def test_the_regression_sees_the_variance():
 @pytest.mark.parametrize(
     ("basis", "error", "words"),
     [
-        (13, ValueError, "basis must be 'auto', a polynomial degree from 0 to 12, .* got 13"),
+        (
+            13,
+            ValueError,
+            "basis must be 'auto', 'cells', a polynomial degree from 0 to 12, .* got 13",
+        ),
         (2.5, ValueError, "basis must be .* got 2.5"),
         ("laguerre", ValueError, "basis must be .* got 'laguerre'"),
         (None, TypeError, "basis must be .* got None"),

@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import finite_differences
 import mcpy as mc
 from lattice import Lattice
-from published_exercise import AT_THE_MONEY, TEN_DATES
+from published_exercise import AT_THE_MONEY, TEN_DATES, evenly
 from truth import LIMIT, assert_within_error_bar
 
 GBM, PUT, PUTS_PRICE = AT_THE_MONEY
@@ -104,16 +105,40 @@ def test_delta_sees_the_corner_of_a_choice_tomorrow(kind, strike, cash):
 @pytest.mark.long
 def test_the_error_of_a_greek_counts_that_of_the_rule():
     """Without it the spread is over twice the error. A right one fails once in 300 or less."""
-    put = replace(PUT, strike=130)
-    found = [mc.greeks(put, LIVELY, "vega", paths=2**16, seed=seed)["vega"] for seed in range(30)]
+    put, options = replace(PUT, strike=130), {"paths": 2**16, "basis": "cells"}
+    found = [mc.greeks(put, LIVELY, "vega", seed=seed, **options)["vega"] for seed in range(30)]
     assert np.std([each.value for each in found]) < 1.5 * np.mean([each.stderr for each in found])
 
 
-@pytest.mark.long
-def test_too_few_dates_for_a_greeks_moved_terms_are_warned_of():
-    """At no volatility the price is sure. At next to none, all is decided within hours."""
-    with pytest.warns(RuntimeWarning, match="for a Greek that moves its terms, 384 dates are"):
-        mc.greeks(PUT, replace(GBM, vol=0), "vega", paths=2**10, seed=1)
+def test_vega_at_no_volatility_is_that_of_next_to_none():
+    """The put is then worth about strike vol^2 / (2 e rate), whose slope at 0 is 0."""
+    vega = mc.greeks(PUT, replace(GBM, vol=0), "vega", paths=2**10, seed=1)["vega"]
+    assert_within_error_bar(vega, 0)
+    assert vega.stderr < 1
+
+
+@pytest.mark.parametrize("basis", ["auto", "cells"])
+@pytest.mark.parametrize(
+    ("option", "model", "name"),
+    [
+        (mc.American(strike=90, expiry=0.5), replace(GBM, rate=0.01, div=0.01), "rho"),
+        (mc.American(strike=90, expiry=1), replace(GBM, vol=0.08, rate=-0.005), "rho"),
+        (replace(PUT, strike=110, expiry=0.5), replace(GBM, rate=0.01, div=0.01), "model.div"),
+        (
+            mc.Bermudan(strike=90, exercise=evenly(12, 1)),
+            replace(GBM, vol=0.08, rate=-0.005),
+            "rho",
+        ),
+    ],
+    ids=["equal rates", "negative rate", "put", "Bermudan"],
+)
+@pytest.mark.costly
+def test_a_greek_holds_where_early_exercise_fades_out(option, model, name, basis):
+    """One difference across that point is 6% to 20% out. The first two are 27.18 and 29.70."""
+    value, uncertainty = finite_differences.solve(option, model)[name]
+    found = mc.greeks(option, model, name, paths=2**17, seed=1, basis=basis)[name]
+    assert_within_error_bar(found, value, uncertainty)
+    assert found.stderr < (0.015 if basis == "auto" else 0.05) * abs(value)
 
 
 @pytest.mark.parametrize("option", [mc.American, mc.European])

@@ -313,8 +313,10 @@ def test_threads_change_no_bit(model, product):
 
 
 def test_too_few_dates_for_an_american_are_warned_of():
-    with pytest.warns(RuntimeWarning, match="384 dates are too few"):
-        price(replace(PUT, expiry=200), replace(GBM, rate=0.1), paths=2**12)
+    """Most of this price is intrinsic value, which does not hide the bias."""
+    model = mc.Schwartz(spot=100, level=100, kappa=100, vol=1, rate=0.05)
+    with pytest.warns(RuntimeWarning, match=r"dates are too few .* may still be \d\.\d% too low"):
+        price(mc.American(strike=50, expiry=10), model, paths=2**10, basis="cells")
 
 
 @pytest.mark.filterwarnings("ignore:too few")

@@ -298,3 +298,13 @@ def test_any_number_of_threads_gives_the_same_bits():
 def test_an_unknown_greek_is_refused_with_those_there_are(which, error, message):
     with pytest.raises(error, match=message):
         mc.greeks(CALL, GBM, which)
+
+
+def test_a_greek_that_the_default_paths_leave_as_noise_says_how_many_it_needs():
+    model = mc.Heston(spot=100, v0=0.04, kappa=2, theta=0.04, sigma=0.5, rho=-0.7, rate=0.03)
+    note = mc.Custom(
+        dates=np.arange(751) / 250, payoff=lambda paths: np.maximum(paths.spot.mean(1) - 100, 0)
+    )
+    with pytest.warns(RuntimeWarning, match=r"mostly noise in theta .* about \de\+\d+ for theta"):
+        mc.greeks(note, model, "theta", seed=1)
+    assert mc.greeks(note, model, "theta", paths=256, seed=1)["theta"].stderr > 10  # as was asked

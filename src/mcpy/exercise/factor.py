@@ -1,0 +1,44 @@
+"""The one Gaussian factor behind a price, on the dates of a stopping problem."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mcpy.exercise.course import Course
+from mcpy.models.model import Floats
+
+
+class Factor(NamedTuple):
+    """The logarithm of the price, or the price itself if that is signed, with no cash dividend."""
+
+    means: Floats  # on each date
+    deviations: Floats  # the standard deviation on each date
+    steps: Floats  # the standard deviation of each step
+    decays: Floats  # the share of a shock that survives each step
+    # How far a call or a put is out of the money on each date, in standard deviations. It is
+    # infinite where exercise is not weighed. None for any other product.
+    distances: Floats | None
+
+    @classmethod
+    def of(cls, course: Course) -> "Factor":
+        model, (shifts, scales, powers) = course.model, course.means[:, 0].T
+        variances = np.array([model._total_variance(t) for t in course.schedule.times.tolist()])
+        decays = scales if model._signed else powers
+        steps = np.maximum(variances[1:] - decays**2 * variances[:-1], 0)
+        drifts = shifts if model._signed else np.log(scales + 1e-300) - steps / 2
+        path = [model._spots[0] if model._signed else math.log(model._spots[0])]
+        for drift, decay in zip(drifts.tolist(), decays.tolist(), strict=True):
+            path.append(drift + decay * path[-1])
+        means, deviations = np.array(path), np.sqrt(variances)
+        return cls(means, deviations, np.sqrt(steps), decays, _distances(course, means, deviations))
+
+
+def _distances(course: Course, means: Floats, deviations: Floats) -> Floats | None:
+    _, strike, side, *_ = course.terms
+    signed = course.model._signed
+    if not (side and (signed or strike > 0)):
+        return None
+    gaps = side * ((strike if signed else math.log(strike)) - means)
+    distances = (gaps / np.maximum(deviations, 1e-100)).clip(-1e10, 1e10)
+    return np.where(course.schedule.weighed & (course.schedule.times > 0), distances, np.inf)

@@ -1,0 +1,63 @@
+"""Importance sampling for a call or a put that is seldom in the money on any of its dates.
+
+One shift of the whole path suits one date. A price that reverts, or drifts away from the strike,
+may instead reach it on any of many. So each path is shifted towards the strike on one date, which
+is drawn in proportion to roughly the price of the European option that expires then.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import log_ndtr, logsumexp
+
+from mccore.payoffs.payoff import Payoff
+from mccore.payoffs.shifted import Shifted
+from mcpy.exercise.course import Course
+from mcpy.exercise.factor import Factor
+from mcpy.models.model import Floats
+
+# The probability of ever being in the money below which a price counts as 0. The squares of such
+# amounts would soon underflow.
+NEGLIGIBLE = 1e-100
+
+
+class DateMixture(NamedTuple):
+    dates: Floats  # a row for each, with the fields that `Shifted` takes after the step
+    phase: float
+    is_negligible: bool
+
+    @classmethod
+    def of(cls, course: Course, seed: int) -> "DateMixture | None":
+        """None unless the state is one Gaussian factor, which a cash dividend would spoil."""
+        model, time = course.model, float(course.schedule.times[-1])
+        if not course.by_quadrature or model._drops(time) or not model._total_variance(time):
+            return None
+        means, deviations, _, decays, distances = Factor.of(course)
+        if distances is None:
+            return None
+        side, beyond = course.terms[2], distances.clip(0, 1e10)
+        # Given that it is in the money, the factor is about this many standard deviations in.
+        overshoots = 1 / (1 + beyond)
+        # A call on a lognormal price rests on paths that are one standard deviation higher.
+        lift = deviations * (side > 0 and not model._signed)
+        tails = log_ndtr(lift - distances)
+        logs = tails + np.log(course.growths * (deviations * overshoots + 1e-100))
+        logs += (means + lift**2 / 2) * lift.any()
+        logs -= logsumexp(logs)
+        shifts = side * np.maximum(beyond + overshoots, lift) * (logs > -np.inf) * (deviations > 0)
+        forgotten = np.append(0, -np.cumsum(np.log(decays + 1e-300)))
+        dates = np.column_stack([
+            means - (0 if model._signed else means[0]), deviations**2, forgotten,
+            shifts / (deviations + 1e-100), np.maximum(logs - shifts**2 / 2, -1e30),
+            np.cumsum(np.exp(logs)),
+        ])  # fmt: skip
+        phase = np.random.default_rng(seed).random()
+        return cls(dates, phase, bool(logsumexp(tails) < math.log(NEGLIGIBLE)))
+
+    def around(self, payoff: Payoff, places: Sequence[int]) -> Payoff:
+        """The payoff on shifted paths, which visit the dates at these steps."""
+        if self.is_negligible:
+            return payoff
+        return Shifted(payoff, np.column_stack([places, self.dates]), self.phase)
