@@ -24,6 +24,7 @@ class Fit(NamedTuple):
     high: float
     top: int  # degree of the numerator
     bottom: int = 0  # degree of the denominator
+    c_type: str = "double"
 
 
 def of_root(function: Callable[[mp.mpf], mp.mpf]) -> Callable[[mp.mpf], mp.mpf]:
@@ -43,6 +44,8 @@ FITS = [
     Fit("exp_series", "(e^x - 1 - x) / x^2", lambda x: (mp.expm1(x) - x) / x**2, -0.347, 0.347, 9),
     Fit("log_series", "2 (atanh r - r) / r^3 at x = r^2",
         of_root(lambda r: 2 * (mp.atanh(r) - r) / r**3), 0, 0.0295, 6),
+    Fit("rough_gap_series", "(x - ln(1 + x)) / x^2",
+        lambda x: (x - mp.log1p(x)) / x**2, -0.293, 0.415, 5, c_type="float"),
     Fit("sin_series", "(sin r - r) / r^3 at x = r^2",
         of_root(lambda r: (mp.sin(r) - r) / r**3), 0, 2.468, 7),
     Fit("cos_series", "(cos r - 1) / r^2 at x = r^2",
@@ -90,22 +93,23 @@ def evaluate(coefficients: list[mp.mpf], x: mp.mpf) -> mp.mpf:
     return mp.fsum(c * x**j for j, c in enumerate(coefficients))
 
 
-def horner(name: str, coefficients: list[float]) -> list[str]:
+def horner(name: str, coefficients: list[float], c_type: str) -> list[str]:
     """Declare `name` as the polynomial: Horner's rule in x^2, on its even and odd terms."""
+    terms = [repr(c) if c_type == "double" else f"<{c_type}>{c:.9}" for c in coefficients]
     lines = []
-    for part, (*others, last) in (("even", coefficients[::2]), ("odd", coefficients[1::2])):
-        lines += [f"{part} = {last!r}", *(f"{part} = {part} * x2 + {c!r}" for c in others[::-1])]
-    return [*lines, f"cdef double {name} = even + x * odd"]
+    for part, (*others, last) in (("even", terms[::2]), ("odd", terms[1::2])):
+        lines += [f"{part} = {last}", *(f"{part} = {part} * x2 + {c}" for c in others[::-1])]
+    return [*lines, f"cdef {c_type} {name} = even + x * odd"]
 
 
 def render(fit: Fit) -> str:
     top, bottom, error = solve(fit)
     lines = [
-        f"cdef inline double {fit.name}(double x) noexcept nogil:",
+        f"cdef inline {fit.c_type} {fit.name}({fit.c_type} x) noexcept nogil:",
         f'"""{fit.meaning}, for x in [{fit.low}, {fit.high}], within {error:.0e}."""',
-        "cdef double x2 = x * x, even, odd",
-        *horner("top", top),
-        *(horner("bottom", bottom) if fit.bottom else []),
+        f"cdef {fit.c_type} x2 = x * x, even, odd",
+        *horner("top", top, fit.c_type),
+        *(horner("bottom", bottom, fit.c_type) if fit.bottom else []),
         "return top / bottom" if fit.bottom else "return top",
     ]
     return "\n    ".join(lines).replace("+ -", "- ")

@@ -4,15 +4,23 @@ A trial of either takes two uniforms. Each round makes one trial for every lane 
 draw: first all the first uniforms, and then all the second.
 """
 
-from libc.math cimport M_E, sqrt
+from libc.math cimport INFINITY, M_E, fabsf, sqrt
 
+from mccore.lanes cimport find_negative
 from mccore.random.rejection cimport whole_vectors
 from mccore.random.twister cimport fill_uniform
 from mccore.special.elementary cimport exp, log, log_gap
-from mccore.tile cimport TILE, fill
+from mccore.special.single cimport rough_log, rough_log_gap
+from mccore.tile cimport TILE
 
 cdef double GKM2_FROM = 2.5  # the shape above which GKM3 is GKM2, and not GKM1
 cdef double GKM2_WIDTH = 1.857764  # 1 + sqrt(2 / e), of the parallelogram that GKM2 draws from
+
+# One shape for all lanes, so that the work on it leaves the loops, or one for each lane.
+ctypedef const double* Each
+ctypedef fused Shapes:
+    double
+    Each
 
 # Fill the draws, and margins that are at least 0 where a trial is accepted.
 ctypedef void (*Trial)(
@@ -50,40 +58,77 @@ cdef void try_gs(
         margin[i] = -log(second[i]) - (x if y[i] <= 1 else tail)
 
 
-cdef void try_gkm3(
-    const double* shape, const double* first, const double* second, Draws* out, double* margin,
+cdef inline double shape_at(Shapes shapes, Py_ssize_t i) noexcept nogil:
+    if Shapes is double:
+        return shapes
+    else:
+        return shapes[i]
+
+
+cdef inline bint decide_quickly(
+    Shapes shapes, const double* x, const double* v, const double* d, double* margin, Py_ssize_t n
+) noexcept nogil:
+    """Make GKM3's test in single precision, and say whether rounding left no trial in doubt."""
+    cdef float a, allowed, score, doubt
+    cdef int settled = 0
+    cdef Py_ssize_t i
+    for i in range(n):  # vectorised
+        a, allowed = <float>(shape_at(shapes, i) - 1), <float>-2 * rough_log(<float>x[i])
+        allowed = allowed if <float>x[i] > 0 else <float>-INFINITY
+        score = allowed - a * rough_log_gap(<float>v[i], <float>d[i])
+        # The last term is for a huge shape, where the square of d underflows.
+        doubt = <float>1e-4 * allowed + <float>1e-6 + <float>1e-30 * a
+        settled += fabsf(score) > doubt
+        margin[i] = score
+    return settled == n
+
+
+cdef inline void try_gkm3(
+    Shapes shapes, const double* first, const double* second, Draws* out, double* margin,
     Py_ssize_t n,
 ) noexcept nogil:
     """Cheng and Feast's ratio of the uniforms x and y.
 
     With a = shape - 1, b = (shape - 1 / (6 shape)) / a, m = 2 / a and v = by / x, the draw av is
     accepted if m ln x - ln v + v - 1 <= 0. Their quick test, mx - m - 2 + v + 1 / v <= 0, implies
-    that. It would save a vector no logarithm, so it is not made.
+    that, but never settles a whole round. `decide_quickly` stands in for it, and changes no draw.
     """
-    cdef double root[TILE]  # 1 / sqrt(shape)
-    cdef double over_a[TILE]
     cdef double x[TILE]
-    cdef double lift, shift, over_x, surplus, score
-    cdef Py_ssize_t i, unlike = 0
-    for i in range(n):  # vectorised
-        unlike += shape[i] != shape[0]
-    fill(root, 1 / sqrt(shape[0]), n)
-    fill(over_a, 1 / (shape[0] - 1), n)
-    for i in range(n if unlike else 0):  # vectorised
-        root[i], over_a[i] = 1 / sqrt(shape[i]), 1 / (shape[i] - 1)
+    cdef double v[TILE]
+    cdef double d[TILE]  # v - 1
     cdef double gkm2_from = GKM2_FROM, width = GKM2_WIDTH
+    cdef double shape, root, lift, shift, over_x, surplus, score
+    cdef Py_ssize_t i
     for i in range(n):  # vectorised
-        shift = (1 - width * first[i]) * root[i]  # x - y
-        x[i] = second[i] + shift if shape[i] > gkm2_from else first[i]
-        shift = shift if shape[i] > gkm2_from else first[i] - second[i]
-        lift, over_x = 1 - root[i] * root[i] * (1. / 6), 1 / x[i]  # lift is a (b - 1)
+        shape = shape_at(shapes, i)
+        root = 1 / sqrt(shape)
+        shift = (1 - width * first[i]) * root  # x - y
+        x[i] = second[i] + shift if shape > gkm2_from else first[i]
+        shift = shift if shape > gkm2_from else first[i] - second[i]
+        lift, over_x = 1 - root * root * (1. / 6), 1 / x[i]  # lift is a (b - 1)
         # This is a (v - 1), which a huge shape would lose if it came from v.
-        surplus = (lift * second[i] - (shape[i] - 1) * shift) * over_x
-        out.value[i], out.excess[i] = (shape[i] - 1 + lift) * second[i] * over_x, surplus - 1
-        margin[i] = surplus * over_a[i]
+        surplus = (lift * second[i] - (shape - 1) * shift) * over_x
+        out.value[i], out.excess[i] = (shape - 1 + lift) * second[i] * over_x, surplus - 1
+        v[i], d[i] = out.value[i] * (1 / (shape - 1)), surplus * (1 / (shape - 1))
+    if decide_quickly(shapes, x, v, d, margin, n):
+        return
     for i in range(n):  # vectorised
-        score = -2 * log(x[i]) - (shape[i] - 1) * log_gap(out.value[i] * over_a[i], margin[i])
-        margin[i] = score if x[i] * (1 - x[i]) > 0 else -1
+        score = -2 * log(x[i]) - (shape_at(shapes, i) - 1) * log_gap(v[i], d[i])
+        margin[i] = -1 if (score < 0) | (x[i] * (1 - x[i]) <= 0) else 1
+
+
+cdef void try_gkm3_alike(
+    const double* shape, const double* first, const double* second, Draws* out, double* margin,
+    Py_ssize_t n,
+) noexcept nogil:
+    try_gkm3[double](shape[0], first, second, out, margin, n)
+
+
+cdef void try_gkm3_unlike(
+    const double* shape, const double* first, const double* second, Draws* out, double* margin,
+    Py_ssize_t n,
+) noexcept nogil:
+    try_gkm3[Each](shape, first, second, out, margin, n)
 
 
 cdef inline void repeat(Twister* twister, Trial trial, Pending* pending, Draws* out) noexcept nogil:
@@ -93,9 +138,10 @@ cdef inline void repeat(Twister* twister, Trial trial, Pending* pending, Draws* 
     cdef double margin[TILE]
     cdef Draws few
     cdef Draws* draws
-    cdef Py_ssize_t i, size, padded
+    cdef int rejected[TILE]
+    cdef Py_ssize_t i, padded
     while pending.size > 0:
-        size, padded = 0, whole_vectors(pending.size)
+        padded = whole_vectors(pending.size)
         for i in range(pending.size, padded):
             pending.parameter[i] = pending.parameter[0]
         fill_uniform(twister, first, padded)
@@ -104,10 +150,10 @@ cdef inline void repeat(Twister* twister, Trial trial, Pending* pending, Draws* 
         trial(pending.parameter, first, second, draws, margin, padded)
         for i in range(0 if draws == out else pending.size):
             out.value[pending.lane[i]], out.excess[pending.lane[i]] = few.value[i], few.excess[i]
+        pending.size = find_negative(margin, pending.size, rejected)
         for i in range(pending.size):
-            pending.lane[size], pending.parameter[size] = pending.lane[i], pending.parameter[i]
-            size += margin[i] < 0
-        pending.size = size
+            pending.lane[i] = pending.lane[rejected[i]]
+            pending.parameter[i] = pending.parameter[rejected[i]]
 
 
 cdef void draw_gs(Twister* twister, Pending* pending, Draws* out) noexcept nogil:
@@ -117,4 +163,7 @@ cdef void draw_gs(Twister* twister, Pending* pending, Draws* out) noexcept nogil
 
 cdef void draw_gkm3(Twister* twister, Pending* pending, Draws* out) noexcept nogil:
     """GKM3, for the pending lanes, whose shapes are above 1."""
-    repeat(twister, try_gkm3, pending, out)
+    cdef Py_ssize_t i, unlike = 0
+    for i in range(pending.size):  # vectorised
+        unlike += pending.parameter[i] != pending.parameter[0]
+    repeat(twister, try_gkm3_unlike if unlike else try_gkm3_alike, pending, out)

@@ -32,6 +32,19 @@ cdef inline double log_series(double x) noexcept nogil:
     return top
 
 
+cdef inline float rough_gap_series(float x) noexcept nogil:
+    """(x - ln(1 + x)) / x^2, for x in [-0.293, 0.415], within 1e-05."""
+    cdef float x2 = x * x, even, odd
+    even = <float>0.184344879
+    even = even * x2 + <float>0.249369821
+    even = even * x2 + <float>0.500003688
+    odd = <float>-0.121185363
+    odd = odd * x2 + <float>-0.203658256
+    odd = odd * x2 + <float>-0.33324415
+    cdef float top = even + x * odd
+    return top
+
+
 cdef inline double sin_series(double x) noexcept nogil:
     """(sin r - r) / r^3 at x = r^2, for x in [0, 2.468], within 2e-18."""
     cdef double x2 = x * x, even, odd

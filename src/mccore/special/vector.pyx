@@ -3,7 +3,7 @@
 import numpy as np
 
 from mccore.buffers cimport doubles
-from mccore.special cimport elementary, normal
+from mccore.special cimport elementary, normal, single
 
 ctypedef double (*Function)(double) noexcept nogil
 
@@ -27,6 +27,14 @@ def expm1(x):
 
 def log(x):
     return apply(elementary.log, x)
+
+
+def rough_log(float x):
+    return single.rough_log(x)
+
+
+def rough_log_gap(double d):
+    return single.rough_log_gap(<float>(1 + d), <float>d)
 
 
 def floor(x):

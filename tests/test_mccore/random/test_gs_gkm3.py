@@ -37,29 +37,46 @@ def gkm3(shape, x, y):
     return None
 
 
-def published(stream, shape, n):
-    """Each round tries again for the draws that are left, and takes its uniforms in fours."""
-    trial, draws = gs if shape <= 1 else gkm3, [None] * n
-    while left := [at for at in range(n) if draws[at] is None]:
-        first, second = (stream.uniform(-(-len(left) // 4) * 4).tolist() for _ in range(2))
-        for at, *uniforms in zip(left, first, second, strict=False):
-            draws[at] = trial(shape, *uniforms)
+def published(stream, shapes):
+    """GS* goes first. Each round tries again for the draws that are left, on uniforms in fours."""
+    draws = [None] * len(shapes)
+    for trial, small in (gs, True), (gkm3, False):
+        left = [at for at, shape in enumerate(shapes) if (shape <= 1) == small]
+        while left := [at for at in left if draws[at] is None]:
+            first, second = (stream.uniform(-(-len(left) // 4) * 4).tolist() for _ in range(2))
+            for at, *uniforms in zip(left, first, second, strict=False):
+                draws[at] = trial(shapes[at], *uniforms)
     return np.array(draws)
 
 
 @pytest.mark.parametrize("shape", SHAPES)
 def test_the_default_is_the_published_algorithm(shape):
     stream, sizes = Stream(1), [TILE_PATHS] * 8 + [37]
-    expected = np.concatenate([published(stream, shape, size) for size in sizes])
+    expected = np.concatenate([published(stream, [shape] * size) for size in sizes])
     for options in {}, {"method": "gs-gkm3"}:
         found = Stream(1).gamma(shape, sum(sizes), **options)
         assert_allclose(found, expected, rtol=1e-10, atol=1e-300)
 
 
+@pytest.mark.parametrize("shape", [1.01, 2.6, 300])
+def test_single_precision_decides_no_trial_wrongly(shape):
+    """Some trials in each of these runs are too close for it. One slip would shift all the rest."""
+    stream = Stream(2)
+    expected = np.concatenate([published(stream, [shape] * TILE_PATHS) for _ in range(1000)])
+    assert_allclose(Stream(2).gamma(shape, expected.size), expected, rtol=1e-10)
+
+
+@pytest.mark.parametrize("nc", [1, 6, 500])
+def test_each_lane_may_have_a_shape_of_its_own(nc):
+    stream = Stream(1)
+    expected = 2 * published(stream, 0.25 + stream.poisson(nc / 2, TILE_PATHS))
+    assert_allclose(Stream(1).noncentral_chisquare(0.5, nc, TILE_PATHS), expected, rtol=1e-10)
+
+
 @pytest.mark.parametrize("df", [1.6, 4, 30])
 def test_the_chisquare_is_a_squared_normal_plus_twice_such_a_gamma(df):
     stream = Stream(1)
-    expected = (stream.normal(200) + 3) ** 2 + 2 * published(stream, (df - 1) / 2, 200)
+    expected = (stream.normal(200) + 3) ** 2 + 2 * published(stream, [(df - 1) / 2] * 200)
     assert_allclose(Stream(1).noncentral_chisquare(df, 9, 200), expected, rtol=1e-10)
 
 

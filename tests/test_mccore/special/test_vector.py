@@ -33,6 +33,17 @@ def test_log_matches_numpy():
     assert_allclose(vector.log(x), np.log(x), rtol=1e-15)
 
 
+def test_the_single_precision_logarithms_keep_their_bounds():
+    x = np.concatenate([np.geomspace(1e-37, 1e38, 20_001), np.linspace(0.5, 2, 20_001)])
+    x = x.astype(np.float32).astype(float)
+    assert_allclose([vector.rough_log(each) for each in x], np.log(x), rtol=1e-5)
+
+    small = np.geomspace(1e-15, 0.1, 200)
+    d = np.concatenate([x[x > 1e-15] - 1, small, -small])
+    gaps = np.where(abs(d) < 1e-4, d * d * (1 / 2 - d / 3), d - np.log1p(d))
+    assert_allclose([vector.rough_log_gap(each) for each in d], gaps, rtol=3e-5)
+
+
 @given(st.floats(allow_nan=False, allow_infinity=False) | st.floats(2.0**50, 2.0**53))
 def test_floor_is_exact(x):
     assert vector.floor(x) == math.floor(x)
