@@ -142,10 +142,17 @@ def _at_any_time(product: Early, model: Model, anchors: Floats, by_quadrature: b
 
 
 def _places(count: int, share: float, pace: float) -> Floats:
-    """Places u from 0 towards 1, even in (1 - share) u + share (1 + pace) u / (1 + pace u)."""
-    ranks = np.arange(count) / count
+    """Places u from 0 towards 1, roughly even in (1 - share) u + share (1 + pace) u / (1 + pace u).
+
+    Steps within a factor of two of each other get one length, because Heston's exact scheme needs
+    tables for each length.
+    """
+    ranks = np.arange(count + 1) / count
     linear = 1 + pace * (share - ranks)
-    places: Floats = 2 * ranks / (linear + np.sqrt(linear**2 + 4 * (1 - share) * pace * ranks))
+    smooth = 2 * ranks / (linear + np.sqrt(linear**2 + 4 * (1 - share) * pace * ranks))
+    doublings = np.log2(np.diff(smooth)[::2] / smooth[1]).astype(np.intp)
+    corners = 2 * np.unique(doublings, return_index=True)[1]
+    places: Floats = np.interp(ranks[:-1], [*ranks[corners], 1], [*smooth[corners], 1])
     return places
 
 

@@ -12,6 +12,7 @@ import pytest
 import finite_differences
 import mcpy as mc
 from lattice import Lattice
+from mcpy.schedules import schedule_of
 from published_exercise import evenly
 from truth import assert_within_error_bar
 
@@ -142,6 +143,13 @@ def test_the_grid_follows_the_price_down_through_cash_dividends(vol, cash, kind)
     side = 1 if kind == "call" else -1
     value = Lattice(model, option.exercise, lambda _, spot: side * (spot - 95), 2401).price
     assert_within_error_bar(mc.price(option, model, paths=2**14, seed=1), value, 0.002 * value)
+
+
+@pytest.mark.parametrize(("variance", "most"), [(0.04, 1), (0.0025, 8)])
+def test_an_americans_steps_have_few_lengths_as_each_needs_tables_under_heston(variance, most):
+    model = mc.Heston(spot=110, rate=0.06, v0=variance, theta=variance, kappa=2, sigma=0.1, rho=0)
+    times = schedule_of(mc.American(strike=100, expiry=2, kind="put"), model).times
+    assert len(set(np.diff(times).round(12))) <= most
 
 
 RNG = np.random.default_rng(1)
