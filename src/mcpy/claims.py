@@ -19,6 +19,7 @@ FEW = 25  # paths. An estimate that rests on fewer has a relative error above a 
 # so many.
 UNSEEN_PATHS = 1.5
 ROUNDING = 1e-13  # the relative error of the kernels' arithmetic
+NEGLIGIBLE = 1e-8  # of the spot: a cent on a million
 PARITY = "by put-call parity"
 
 
@@ -32,6 +33,11 @@ def check_pair(product: Product, model: Model) -> None:
 
 def outlook_of(product: Product, model: Model) -> Outlook:
     return Outlook(model._forwards, product._dates[-1], model._signed)
+
+
+def is_negligible(amount: float, model: Model) -> bool:
+    """Is it so small that a wide error bar says all that a warning could?"""
+    return abs(amount) <= NEGLIGIBLE * abs(model._spots[0])
 
 
 def _is_heavy_tailed(model: Model, time: float, conditional: bool, paths: int) -> bool:
@@ -147,7 +153,13 @@ class Claim:
         gain = abs(mean if self.scarce and least == -math.inf else mean - min(least, 0))
         thin = stderr > 0 and error > gain / math.sqrt(FEW)
         warning = self._warning(value, stderr, paths, starved and stderr > 0, thin)
+        if is_negligible(value, self.model):
+            stderr = max(stderr, self.simulated._bias.share * value)
         return Verdict(value, stderr, self.scale * floor, warning)
+
+    def bias_warning(self, value: float, stderr: float) -> str | None:
+        share, warning = self.simulated._bias
+        return warning if share * value > stderr and not is_negligible(value, self.model) else None
 
     def _warning(
         self, value: float, stderr: float, paths: int, starved: bool, thin: bool
@@ -163,7 +175,7 @@ class Claim:
                 * (self._yearly_variance > 9)
             )
         if not (starved or thin):
-            return self.simulated._caution(stderr)
+            return self.bias_warning(value, stderr)
         fault = "keep any variance" if starved else "pay"
         return (
             f"too few of the {paths:,} paths {fault} for {self.product._brief} to be priced "

@@ -9,7 +9,7 @@ from mcpy.exercise.policy import Policy
 from mcpy.products import Product
 from mcpy.products.early import Early, EarlyOption
 from mcpy.products.linear import Linear
-from mcpy.products.product import Outlook, Setting
+from mcpy.products.product import NO_BIAS, Bias, Outlook, Setting
 
 NEVER = 2**31 - 1  # a station from which nothing is hedged
 
@@ -21,8 +21,7 @@ class Ruled(Product):
     policy: Policy
     hedged_from: int = 0
     wild: bool = False  # did the fit's paths show a heavy tail?
-    caution: str | None = None
-    date_bias: float = 0.0  # roughly what an American's dates leave, in today's money
+    date_bias: Bias = NO_BIAS
 
     @property
     def original(self) -> Early:
@@ -41,8 +40,9 @@ class Ruled(Product):
     def _brief(self) -> str:
         return self.original._brief
 
-    def _caution(self, stderr: float) -> str | None:
-        return self.caution if self.date_bias > stderr else None
+    @property
+    def _bias(self) -> Bias:
+        return self.date_bias
 
     @property
     def _dates(self) -> tuple[float, ...]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcpy.claims import is_negligible
 from mcpy.estimate import Estimate
 from mcpy.exercise.ruled import Ruled
 from mcpy.models.model import Floats
@@ -52,7 +53,7 @@ class Runs:
         self.prices: dict[tuple[object, float], Floats] = {}
         self.refusals: dict[object, str] = {}
         self.biases: dict[tuple[object, float], float] = {}
-        self.caution = self.claim.simulated._caution(self.verdict.stderr)
+        self.caution = self.claim.bias_warning(self.verdict.value, self.verdict.stderr)
         self.warnings = setup.warnings + ([self.verdict.warning] if self.verdict.warning else [])
 
     def allows(self, key: object, bump: Bump, change: float) -> bool:
@@ -67,11 +68,10 @@ class Runs:
         if change and (key, change) not in self.prices:
             scenario = self.scenarios[key, change]
             self.prices[key, change] = scenario.run()
-            product = scenario.claim.simulated
-            self.biases[key, change] = product.date_bias if isinstance(product, Ruled) else 0
             units = self.prices[key, change][0]
-            stderr = float(units.std()) / math.sqrt(len(units))
-            if not self.caution and (caution := product._caution(stderr)):
+            value, stderr = float(units.mean()), float(units.std()) / math.sqrt(len(units))
+            self.biases[key, change] = scenario.claim.simulated._bias.share * value
+            if not self.caution and (caution := scenario.claim.bias_warning(value, stderr)):
                 self.caution = caution
                 self.warnings.append(f"for a Greek that moves its terms, {caution}")
         return self.prices[key, change] if change else self.centre
@@ -141,7 +141,9 @@ class Runs:
         One that is near 0 needs only an error that would hardly move the price.
         """
         harmless = HARMLESS * self.size / bump.span**greek.order
-        if estimate.stderr <= max(NOISY * abs(estimate.value), harmless) or not self.size:
+        if estimate.stderr <= max(NOISY * abs(estimate.value), harmless):
+            return 0
+        if is_negligible(self.size, self.claim.model):
             return 0
         surely = abs(estimate.value) - 2 * estimate.stderr
         return estimate.paths * (2 * estimate.stderr / max(NOISY * surely, harmless)) ** 2

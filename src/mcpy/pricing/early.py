@@ -16,6 +16,7 @@ from mcpy.models import Model
 from mcpy.pricing import tails
 from mcpy.products import Product
 from mcpy.products.early import Early, checked_early
+from mcpy.products.product import Bias
 
 FEW_PAYING = 0.02  # of the paths. So few leave the hedges to chance, and importance serves better.
 TOLERATED = 0.003  # the share of a price that the dates of an American may leave as bias
@@ -72,10 +73,8 @@ def _with_fit(ruled: Ruled, found: Fit, mixture: DateMixture | None) -> Ruled:
             f"{course.schedule.choices:,} dates are too few for {course.product._brief}: "
             f"extrapolation adds {added:.1%} to its price, which may still be {missing:.1%} too low"
         )
-    bias = missing * whole / float(course.growths[0])
-    return replace(
-        ruled, policy=replace(found.policy, mixture=mixture), caution=caution, date_bias=bias
-    )
+    policy = replace(found.policy, mixture=mixture)
+    return replace(ruled, policy=policy, date_bias=Bias(missing, caution))
 
 
 def is_exercised_today(found: Fit) -> bool:

@@ -32,9 +32,10 @@ class RuleErrors(NamedTuple):
     @classmethod
     def of(cls, ruled: Ruled, order: Order, setup: Setup, centre: Floats) -> "RuleErrors":
         """`centre` is each unit's price under the product's own rule."""
+        bias = ruled.date_bias.share * float(centre.mean())
         if ruled.policy.course.by_quadrature:
             noise = QUADRATURE_LOSS * abs(centre.mean() - ruled.policy.course.gain_today)
-            return cls(_room(ruled.policy), noise, ruled.date_bias, True)
+            return cls(_room(ruled.policy), noise, bias, True)
         prices, paths = [centre], setup.draws.design.paths
         for number in range(RIVALS):
             found = fit(ruled.policy.course, order.basis, order.settings.rival(number), paths)
@@ -45,7 +46,7 @@ class RuleErrors(NamedTuple):
         gaps = prices - np.mean(prices, axis=0)
         # The priced paths' own noise is in a Greek's error already.
         square = (gaps.mean(axis=1) ** 2 - gaps.var(axis=1) / max(len(centre) - 1, 1)).sum()
-        return cls(_room(ruled.policy), math.sqrt(max(square, 0) / RIVALS), ruled.date_bias, False)
+        return cls(_room(ruled.policy), math.sqrt(max(square, 0) / RIVALS), bias, False)
 
     def doubt(self, scale: float, order: int, weights: Floats) -> float:
         """That of a derivative by a field of this scale. A one-sided difference has more."""

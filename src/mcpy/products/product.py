@@ -14,6 +14,16 @@ from mcpy.dates import DATE_LISTS, TIMES, checked_dates
 from mcpy.terms import Terms, is_list, with_article
 
 
+class Bias(NamedTuple):
+    """Roughly the share of a price that an American's dates leave out, and any warning of it."""
+
+    share: float
+    warning: str | None
+
+
+NO_BIAS = Bias(0.0, None)
+
+
 class Outlook(NamedTuple):
     """All that a product knows of the prices, whatever the model."""
 
@@ -135,9 +145,9 @@ class Product(Terms, ABC):
 
     # The shape of the payoff, for honest error bars and for Greeks
 
-    def _caution(self, stderr: float) -> str | None:
-        """A warning that should go with a price of it that has this standard error."""
-        return None
+    @property
+    def _bias(self) -> Bias:
+        return NO_BIAS
 
     @property
     def _jumps(self) -> bool:

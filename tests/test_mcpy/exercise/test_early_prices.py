@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import finite_differences
 import mcpy as mc
 from cases import SAMPLINGS, ZOO, early_on
 from lattice import Lattice, bermudan
@@ -317,6 +318,14 @@ def test_too_few_dates_for_an_american_are_warned_of():
     model = mc.Schwartz(spot=100, level=100, kappa=100, vol=1, rate=0.05)
     with pytest.warns(RuntimeWarning, match=r"dates are too few .* may still be \d\.\d% too low"):
         price(mc.American(strike=50, expiry=10), model, paths=2**10, basis="cells")
+
+
+def test_the_dates_of_an_all_but_worthless_american_widen_its_error_bar_instead():
+    model = mc.OU(spot=100, level=58, kappa=80, vol=88, rate=0.08)
+    call = mc.American(strike=116.5, expiry=3)
+    value = finite_differences.solve(call, model, greeks=False)["price"].value
+    estimate = price(call, model, paths=2**13)
+    assert abs(estimate.value - value) < 2 * estimate.stderr < value < 1e-7
 
 
 @pytest.mark.filterwarnings("ignore:too few")
