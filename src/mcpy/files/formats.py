@@ -10,7 +10,7 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import NamedTuple
 
-from mcpy.files.rows import Percentage, Typed
+from mcpy.files.rows import Labelled, Percentage, Typed
 
 # A quoted text, a bracket, an escaped or padding character, or any other single character.
 _TOKEN = re.compile(r'"[^"]*"?|\[[^\]]*\]?|[\\_*].|general|.', re.DOTALL | re.IGNORECASE)
@@ -21,8 +21,8 @@ _COMPARISONS = {
 }
 # The power of ten that each printed unit stands for.
 _SHARES = {re.compile("[%\uff05]"): -2, re.compile("\u2030"): -3, re.compile(r"\bbps?\b"): -4}
-# Years need no entry, as a bare number is in years.
-_TENOR_UNIT = re.compile(r"m(?:onths?|os?)?|w(?:eeks?|ks?)?|d(?:ays?)?")
+_TENOR_UNIT = re.compile(r"(?:m(?:onths?|os?|n?ths?|ons?)?|w(?:eeks?|ks?)?|d(?:ays?)?)\.?")
+_YEARS = re.compile(r"y(?:ears?|rs?)?\.?")
 
 
 class _Section(NamedTuple):
@@ -44,7 +44,11 @@ def as_shown(value: float, number_format: str) -> str:
             # Shifting the exponent makes 3.19% the very float that 0.0319 is.
             return Percentage(float(Decimal(repr(value)).scaleb(power - 3 * section.thousands)))
     if not section.thousands and _TENOR_UNIT.fullmatch(section.printed):
-        return f"{value!r}{section.printed.upper()}"
+        return f"{value!r}{section.printed[0].upper()}"
+    if any(map(str.isalpha, section.printed)) and not _YEARS.fullmatch(section.printed):
+        labelled = Labelled(repr(value))
+        labelled.label = section.printed
+        return labelled
     return Typed(repr(value))
 
 

@@ -24,6 +24,12 @@ class Percentage(Typed):
     """One that it shows as a percentage."""
 
 
+class Labelled(Typed):
+    """One that it shows beside a word, which could be a unit."""
+
+    label: str
+
+
 class Uncalculated(str):
     """The formula of a workbook's cell that holds no result. It is a fault only if it is used."""
 

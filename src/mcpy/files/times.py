@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from mcpy.files.faults import SettingError, quoted
 from mcpy.files.numbers import DecimalMarkError, Numbers, UnreadableError
+from mcpy.files.rows import Labelled
 
 LATEST = 1000  # years. More is a calendar year, or a spreadsheet's count of days.
 _MONTHS = "january february march april may june july august september october november december"
@@ -144,6 +145,11 @@ class Times(NamedTuple):
     def read(self, text: str, *, in_text: bool = False) -> float:
         if date := self.dates.read(text):
             return self._until(date.date(), text)
+        if isinstance(text, Labelled):
+            raise ValueError(
+                f"{quoted(text)} is shown with the unit {quoted(text.label)}, and a time's must be "
+                "years, months, weeks or days. Change the cell's number format."
+            )
         try:
             if (tenor := _TENOR.fullmatch(_tidy(text))) and any(tenor.groups()):
                 years = sum(

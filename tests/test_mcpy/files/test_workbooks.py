@@ -143,10 +143,17 @@ def test_a_percent_sign_that_is_not_shown_changes_nothing(number_format, saved):
 
 
 @pytest.mark.parametrize(
-    ("number_format", "stored"), [('0"M"', 12), ('0" days"', 365), ('0"Y"', 1)]
+    ("number_format", "stored"),
+    [('0"M"', 12), ('0" mths."', 12), ('0" days"', 365), ('0"Y"', 1), ('0.0" yrs"', 1)],
 )
 def test_a_tenor_keeps_the_unit_that_its_format_prints(number_format, stored, saved):
     assert first_trade(saved(F2=stored, formats={"F2": number_format})) == EXPECTED
+
+
+def test_an_unknown_unit_is_refused_for_a_time_alone(saved):
+    assert first_trade(saved(formats={"E2": '0" USD"'})) == EXPECTED
+    with pytest.raises(FileError, match='shown with the unit "qtrs"'):
+        first_trade(saved(F2=4, formats={"F2": '0" qtrs"'}))
 
 
 @pytest.mark.parametrize("expiry", [datetime.date(2027, 1, 2), datetime.datetime(2027, 1, 2)])
