@@ -26,6 +26,7 @@ VOLATILITY = Likely(5)
 VARIANCE = Likely(3, "a variance of {:.0%} a year")  # a volatility of 173%; 0.04 becomes 4
 VOLATILITY_OF_VARIANCE = Likely(30)  # as far as `calibrate` searches
 JUMP = Likely(5, "{:.0%} in one jump")
+LOG_JUMP = Likely(3, "{:.0%} of the log price in one jump")  # a factor of 20
 MONEYNESS = Likely(20, "a strike at {:.0%} of the spot")
 
 

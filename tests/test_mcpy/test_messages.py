@@ -23,7 +23,7 @@ LONG = [
     mc.Bermudan(strike=100, exercise=DAYS),
     mc.GBM(spot=100, vol=CURVE, rate=CURVE, dividends=[(day, 0.01) for day in DAYS]),
     mc.MultiGBM(spots=[100] * 12, vols=0.2, corr=1 / 3, divs=[CURVE] * 12),
-    mc.Empirical(spot=100, returns=DAYS, period=1 / 252, rate=CURVE),
+    mc.Empirical(spot=100, returns=np.sin(DAYS) / 100, period=1 / 252, rate=CURVE),
     mc.simulate(GBM, DAYS, paths=1, seed=1),
     mc.least_squares(
         np.full((4, 200), 90), DAYS[:200], mc.Bermudan(strike=80, exercise=DAYS[:200]), rate=0

@@ -15,6 +15,7 @@ CALL = mc.European(strike=100, expiry=1)
 AS_PERCENTAGES = {
     **{"rate": 3, "div": -2, "divs": 2, "premium": 5, "vol": 20, "vols": 20, "long_run_vol": 20},
     **{"v0": 4, "theta": 4, "sigma": 61, "xi": 100, "jump_return": 10, "jump_vol": 15},
+    **{"jump_size": 8, "jump_sd": 4},
 }
 FIELDS = [
     (name, field.name)
@@ -46,6 +47,12 @@ def test_every_model_warns_of_every_such_field(name, field):
     (warning,) = doubts_of(lambda: dataclasses.replace(ZOO[name], **{field: value}))
     assert warning.filename == __file__
     assert str(warning.message).startswith(f"{field}={value} means")
+
+
+def test_daily_returns_in_per_cent_are_warned_of():
+    returns = [1.2, -2.1, 0.5, 3, -1.5]
+    (warning,) = doubts_of(lambda: mc.Empirical(spot=100, returns=returns, period=1 / 252))
+    assert "means a volatility of 2936% a year" in str(warning.message)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -10,12 +10,13 @@ import numpy as np
 from scipy import special
 
 from mccore import _checks
-from mccore._brief import MOST_ITEMS
+from mccore._brief import MOST_ITEMS, brief
 from mccore.steppers.empirical import Resampled
 from mccore.steppers.stepper import Stepper
 from mcpy.dates import MOST_STEPS
 from mcpy.models.equity import Equity
 from mcpy.models.model import LARGEST_EXPONENT, Floats, Request
+from mcpy.percentages import VOLATILITY
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,6 +64,12 @@ class Empirical(Equity):
         super().__post_init__()
         self._check_list("returns", -10, 10, "They are log returns: 0.01 for 1%.")
         self._store("period", _checks.positive("period", self.period, _checks.LONGEST_TIME))
+
+    def _doubts(self) -> dict[str, str]:
+        doubts, vol = super()._doubts(), float(np.std(self.returns)) / math.sqrt(self.period)
+        if vol > VOLATILITY.most:
+            doubts["returns"] = f"{brief(self.returns)} means a volatility of {vol:.0%} a year"
+        return doubts
 
     def _shown(self, name: str, room: int) -> str:
         if name == "returns" and len(self.returns) > MOST_ITEMS:  # the first and last say nothing

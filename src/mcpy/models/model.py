@@ -102,6 +102,7 @@ class Model(WithPercentages, ABC):
         **dict.fromkeys(("v0", "theta", "var_jump_mean"), percentages.VARIANCE),
         **dict.fromkeys(("sigma", "xi"), percentages.VOLATILITY_OF_VARIANCE),
         **dict.fromkeys(("jump_return", "jump_vol"), percentages.JUMP),
+        **dict.fromkeys(("jump_size", "jump_sd"), percentages.LOG_JUMP),
     }
 
     # Checks
@@ -277,6 +278,10 @@ class Model(WithPercentages, ABC):
     @abstractmethod
     def _total_variance(self, time: float) -> float:
         """Roughly the variance of ln spot, or of a signed spot. Exact if that is normal."""
+
+    def _asset_variances(self, time: float) -> Floats:
+        """The same for each asset."""
+        return np.array([self._total_variance(time)])
 
     @property
     @abstractmethod

@@ -166,6 +166,9 @@ class MultiGBM(Model):
     def _total_variance(self, time: float) -> float:
         return max(self.vols) ** 2 * time
 
+    def _asset_variances(self, time: float) -> Floats:
+        return np.square(self.vols) * time
+
 
 def _checked_corr(given: object, assets: int) -> Floats:
     corr: Floats = _checks.array("corr", given)

@@ -106,6 +106,7 @@ def test_without_reversion_the_age_changes_nothing(name):
     assert forward(replace(model, age=1e12), 5) == pytest.approx(forward(model, 5), rel=1e-12)
 
 
+@pytest.mark.filterwarnings("ignore:.*percentage")
 def test_a_bad_age_is_named():
     with pytest.raises(ValueError, match="age must be at least 0, got -1"):
         mc.Dias(**OIL, age=-1)
