@@ -153,8 +153,7 @@ class Claim:
         gain = abs(mean if self.scarce and least == -math.inf else mean - min(least, 0))
         thin = stderr > 0 and error > gain / math.sqrt(FEW)
         warning = self._warning(value, stderr, paths, starved and stderr > 0, thin)
-        if is_negligible(value, self.model):
-            stderr = max(stderr, self.simulated._bias.share * value)
+        stderr = max(stderr, self.simulated._bias.share * value)
         return Verdict(value, stderr, self.scale * floor, warning)
 
     def bias_warning(self, value: float, stderr: float) -> str | None:

@@ -19,6 +19,7 @@ Flags = NDArray[np.bool_]
 STEP = 0.012
 DRIFT_STEP = STEP / 4  # the same for the square of the drift over the volatility
 REVERSION_STEP = 0.04  # the longest step, times kappa, at which extrapolation works as well
+LEAST_BIAS = 2e-5  # of a price. With hardly any volatility, the best time falls between two dates.
 FEWEST_DATES, FEWEST_AT_A_RIDGE, MOST_DATES = 32, 128, 384
 MOST_DATES_BY_QUADRATURE = 8192  # which keeps no paths, and whose errors do not add up
 WIDEST_GRID = 144  # the variance of ln price, beyond which a grid's prices would overflow
@@ -37,7 +38,7 @@ class Schedule(NamedTuple):
     anchors: Floats  # the times that the product, the dividends and the curves fix
     pattern: Floats  # the place of each time among those: 1.5 is halfway from anchor 1 to anchor 2
     extrapolation: float = 0.0  # the weight of what the dates add to every second one of them
-    shortfall: float = 1.0  # how many times as many dates the model's reversion calls for
+    residue: float = 0.0  # the share of what extrapolation adds that it still leaves as bias
     certain: bool = False  # is nothing random, so that it holds just the best time for these terms?
 
     @property
@@ -58,12 +59,10 @@ class Schedule(NamedTuple):
     def bias(self, added: float) -> float:
         """Roughly the share of a price that is still missing once extrapolation has `added` one.
 
-        It is about a tenth of that, and more where extrapolation adds much. Once steps outlast the
-        model's memory, each halving of them adds as much as the last. The constants are fitted to
+        That grows faster than what is added. The constants here and in `_residue` are fitted to
         finite differences, under reversion and far out of the money.
         """
-        unresolved = 0.1 * math.sqrt(self.shortfall) + math.log2((15 + self.shortfall) / 16)
-        return added * (unresolved + 20 * added**2)
+        return added * (self.residue + 20 * added**2) + LEAST_BIAS * bool(self.extrapolation)
 
     def moved(self, product: Early, model: Model) -> "Schedule | None":
         """The same pattern of dates for slightly different terms, if it can be had."""
@@ -138,7 +137,19 @@ def _at_any_time(product: Early, model: Model, anchors: Floats, by_quadrature: b
         pattern = np.append(LEAD * pattern[2], pattern[2:])
     every = np.ones(len(pattern), bool)
     times = _times(anchors, pattern, tick)
-    return Schedule(times, every, every, anchors, pattern, float(weight), float(shortfall))
+    return Schedule(
+        times, every, every, anchors, pattern, float(weight), _residue(model, shortfall)
+    )
+
+
+def _residue(model: Model, shortfall: float) -> float:
+    """The `shortfall` is how many times as many dates the model's reversion calls for.
+
+    Once steps outlast the model's memory, each halving of them adds as much as the last.
+    """
+    if not model._reversion:
+        return 0.04
+    return 0.1 * math.sqrt(shortfall) + math.log2((15 + shortfall) / 16)
 
 
 def _places(count: int, share: float, pace: float) -> Floats:
@@ -236,6 +247,11 @@ def _weighed(product: Early, model: Model, times: Floats, rights: Flags, cash: F
     return weighed
 
 
+def drift_pace(model: Model, time: float) -> float:
+    """The square of the drift until this time, over the variance."""
+    return float(_paces(model, np.array([0, time]))[1][0]) if time else 0.0
+
+
 def _paces(model: Model, times: Floats) -> tuple[Floats, Floats]:
     """For each gap, twice the larger of the rate and the yield, and the squared drift over the
     variance, each times the gap's length. The loss from waiting grows with both."""
@@ -244,8 +260,10 @@ def _paces(model: Model, times: Floats) -> tuple[Floats, Floats]:
     if not (model._signed or model._reversion):
         moves = np.log(model._price_means(times)[:, :, 1])
         rates = np.maximum(abs(rates), abs(rates[:, None] - moves).max(axis=1))
-        variances = np.diff([model._total_variance(time) for time in times.tolist()])
-        ratios = abs(moves).max(axis=1) / np.sqrt(variances.clip(1e-200))
+        variances = np.diff([model._asset_variances(time) for time in times.tolist()], axis=0)
+        # An asset with no volatility at all sets no pace beside the others.
+        ratios = (abs(moves) / np.sqrt(np.where(variances > 0, variances, np.inf))).max(axis=1)
+        ratios = np.where(variances.any(axis=1), ratios, 1e4 * moves.any(axis=1))
         return 2 * rates, np.minimum(ratios, 1e4) ** 2
     # Reversion ends the drift, so only today's counts.
     soon = min(times[1], 0.1 / (model._reversion + 1e-9))

@@ -1,5 +1,8 @@
 """Fit an exercise policy, by the method that suits the model and the basis."""
 
+from contextlib import suppress
+from dataclasses import replace
+
 from mcpy.exercise.basis import Basis
 from mcpy.exercise.course import Course
 from mcpy.exercise.policy import Fit
@@ -16,5 +19,9 @@ def fit(
     If `everywhere`, it must also hold far from today's risk-neutral paths, as a regression's does.
     """
     if course.by_quadrature:
-        return fit_by_quadrature(course, everywhere)
+        # A user's payoff, such as one read from a table, need not be defined where the grid goes
+        # and no path does. Any other fault of it will come up again.
+        with suppress(*[Exception] * course.product._in_python):
+            return fit_by_quadrature(course, everywhere)
+        course = replace(course, by_quadrature=False)
     return fit_by_regression(course, basis, settings, priced)

@@ -1,7 +1,5 @@
 """Fit a rule by least squares (Longstaff and Schwartz, 2001), on paths of its own."""
 
-import math
-
 import numpy as np
 
 from mccore.exercise.rule import Rule
@@ -15,6 +13,7 @@ from mcpy.exercise.stage import FIT, STARTS, Settings, Stage
 from mcpy.models.model import Floats
 from mcpy.products.early import EarlyOption
 from mcpy.progress import tracked
+from mcpy.schedules import drift_pace
 
 SHARE = 16  # priced paths for each that is fitted, within the limits below
 FEWEST, MOST = 2**13, 2**16  # paths, for one price and nothing else to the state
@@ -122,16 +121,21 @@ def _starts(course: Course, paths: int, seed: int) -> Floats:
     """
     model, product, time = course.model, course.product, float(course.schedule.times[-1])
     rng, states = np.random.default_rng((STARTS, seed)), np.tile(course.today, paths)
-    deviation, spots = math.sqrt(model._total_variance(time)), states[: course.assets]
+    deviation, spots = np.sqrt(model._asset_variances(time))[:, None], states[: course.assets]
     deviation = (
-        deviation * (1 + min(model._reversion * time, 1)) if model._signed else min(deviation, 1)
+        deviation * (1 + min(model._reversion * time, 1))
+        if model._signed
+        else deviation.clip(max=1)
     )
     moves = rng.standard_normal((course.width, paths // 2)) * np.tile([0.3, 1], paths // 4)
-    shifts = deviation * moves[: course.assets]
+    # A strong drift leaves only a thin layer in which the choice is close. Most start within that.
+    thinness = np.minimum(np.arange(paths // 2) // 2 % 16 / 4, 1)
+    widths = deviation / max(drift_pace(model, time), 1) ** (thinness / 2)
+    shifts = widths * moves[: course.assets]
     if isinstance(product, EarlyOption) and (product.strike or model._signed):
         today = spots[:, :1]
         gaps = product.strike - today if model._signed else np.log(product.strike / today)
-        gaps = np.clip(product._side * gaps, 0, 12 * deviation) + deviation
+        gaps = np.clip(product._side * gaps, 0, 12 * deviation) + widths[:, 1::2]
         shifts[:, 1::2] += product._side * gaps * rng.random(paths // 4)
     if course.has_long_tail:  # the median price sinks, so some must start that much higher
         sinking = model._total_variance(time) / 2 - np.log(model._forwards(time) / model._spots)

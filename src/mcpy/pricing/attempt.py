@@ -59,6 +59,7 @@ class Attempt(NamedTuple):
     estimates: list[Estimate]
     warnings: list[str]
     doubts: Sequence[tuple[int, str]] = ()  # the warnings about one estimate, with its place
+    bias: float = 0.0  # the largest in any estimate's error, which more paths would not lessen
 
 
 def make_claims(order: Order, paths: int) -> list[Claim]:
@@ -214,7 +215,8 @@ def _has_step(job: Job) -> bool:
 
 def common_draws(job: Job, design: Design, proposal: Proposal | None, common: bool) -> Draws:
     # A step in the payoff, or in its derivative, would fall alike in the strata of every replicate.
-    turned = _has_step(job) or (common and not job.method.conditional)
+    # What a user's control leaves of the payoff can be all but a step, as with two close strikes.
+    turned = _has_step(job) or bool(job.user_controls) or (common and not job.method.conditional)
     return lay_out(
         job.model, job.method, job.grid.lengths, job.factors, design, job.seed, aligned=common,
         turned=turned and not design.collapsed, proposal=proposal,
@@ -228,7 +230,7 @@ def attempt_prices(order: Order, paths: int) -> Attempt:
 def attempt_claims(order: Order, claims: Sequence[Claim], paths: int) -> Attempt:
     setup = Setup.of(order, claims, paths)
     estimates: list[Estimate] = []
-    doubts = []
+    doubts, bias = [], 0.0
     outcomes, given = setup.job.run(setup.draws), setup.job.user_controls
     for claim, outcome in zip(setup.job.claims, outcomes, strict=True):
         sample, controls = setup.sample(outcome)
@@ -236,6 +238,7 @@ def attempt_claims(order: Order, claims: Sequence[Claim], paths: int) -> Attempt
             end = claim.outlook.time
             sample = sample._replace(hedges=[x for x in sample.hedges if x[1]._dates[-1] == end])
         value, stderr, _, warning = claim.settle(sample)
+        bias = max(bias, claim.simulated._bias.share * value)
         doubts += [(len(estimates), warning)] if warning else []
         estimate = setup.estimate(order, claim, value, stderr, controls)
         if order.controls:
@@ -243,4 +246,4 @@ def attempt_claims(order: Order, claims: Sequence[Claim], paths: int) -> Attempt
             estimate = user_controls.with_coefficients(estimate, claim, used, len(order.controls))
         estimates.append(estimate)
     warnings = setup.warnings + (setup.disagreements(order, outcomes) if given else [])
-    return Attempt(estimates, warnings + [warning for _, warning in doubts], doubts)
+    return Attempt(estimates, warnings + [warning for _, warning in doubts], doubts, bias)

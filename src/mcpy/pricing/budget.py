@@ -93,6 +93,12 @@ def _until(
         error = max((estimate.stderr for estimate in result.estimates), default=0)
         if error <= tol:
             return result
+        if error <= result.bias:
+            result.warnings.append(
+                f"the standard error is {error:.2g}, which is above tol = {tol:g}. That is the "
+                "bias that an American's dates may leave, so more paths would not lessen it."
+            )
+            return result
         if paths >= most:
             result.warnings.append(
                 f"the standard error is {error:.2g} at the cap of {paths:,} paths, which is above "

@@ -133,7 +133,7 @@ def _scale(start: Point, field: str, value: Any, index: int | None, first: float
         """Of ln spot or of a signed spot, within limits."""
         variance = model._total_variance(time)
         if field == "spots":
-            variance = model.__dict__["vols"][index] ** 2 * time
+            variance = model._asset_variances(time)[index or 0]
         if model._signed:
             return max(math.sqrt(variance), 1e-5 * abs(spot), 1e-50) if variance or spot else 1e-5
         return min(max(math.sqrt(variance), 1e-5), 0.5)
@@ -150,7 +150,7 @@ def _scale(start: Point, field: str, value: Any, index: int | None, first: float
     if field in _RATES:
         discounts = field == "rate" and (model._signed or not model._independent)
         scale = (0.3 if discounts else deviation(time)) / max(time, product._maturity)
-        return min(scale, _exercise_scale(product, field, value))
+        return min(scale, _exercise_scale(start, field, value, deviation(time)))
     if field in TIMES:
         gaps = [abs(date - value) for date in (0, *product._dates)]
         return _BEND * float(min((gap for gap in gaps if gap > SAME * value), default=_DAY))
@@ -165,14 +165,26 @@ def _scale(start: Point, field: str, value: Any, index: int | None, first: float
     return 1.5 * _BEND * max(size, _LEAST_SIZES.get(field, 0.05))
 
 
-def _exercise_scale(product: Product, field: str, value: float | Curve) -> float:
-    """Early exercise is worth what a put's rate or a call's yield earns, and ends sharply at 0."""
+def _exercise_scale(start: Point, field: str, value: float | Curve, deviation: float) -> float:
+    """Early exercise is worth what a put's rate or a call's yield earns, and ends sharply at 0.
+
+    It also fades out as the other of the two passes that one.
+    """
+    product, model, _ = start
     if not isinstance(product, Early):
         return math.inf
-    if getattr(product, "kind", None) != ("put" if field == "rate" else "call"):
+    if getattr(product, "kind", None) == ("put" if field == "rate" else "call"):
+        distance = abs(_level(value))
+    elif hasattr(model, "div"):
+        rate, div = _level(model.rate), _level(model.div)
+        distance = abs(rate - div) + 2 * deviation * max(abs(rate), abs(div))
+    else:
         return _EXERCISE_RATE
-    size = abs(float(np.mean(value.values)) if isinstance(value, Curve) else value)
-    return min(max(3 * size, _EXERCISE_RATE / 20), _EXERCISE_RATE)
+    return min(max(3 * distance, _EXERCISE_RATE / 20), _EXERCISE_RATE)
+
+
+def _level(value: float | Curve) -> float:
+    return float(np.mean(value.values)) if isinstance(value, Curve) else value
 
 
 def _theta(start: Point) -> Bump:

@@ -137,6 +137,7 @@ def timing(
     for number in tracked(range(len(shares)), "Rules", len(shares)):
         if not (trials and course.by_quadrature):  # which would give the same policy again
             found = fit(course, order.basis, order.settings.rival(number), priced, everywhere=True)
+            course = found.policy.course
             edge = find_boundary(found, trials[0].boundary.side if trials else None)
             waiting = float(found.waiting[0].mean() / course.growths[0]) if course.last else 0
         trials.append(_Trial(_count_stops(stage, found, number, shares[number]), waiting, edge))

@@ -11,7 +11,7 @@ import finite_differences
 import mcpy as mc
 from lattice import Lattice
 from published_exercise import AT_THE_MONEY, TEN_DATES, evenly
-from truth import LIMIT, assert_within_error_bar
+from truth import LIMIT, assert_mean, assert_within_error_bar
 
 GBM, PUT, PUTS_PRICE = AT_THE_MONEY
 LIVELY = replace(GBM, vol=0.25)
@@ -139,6 +139,13 @@ def test_a_greek_holds_where_early_exercise_fades_out(option, model, name, basis
     found = mc.greeks(option, model, name, paths=2**17, seed=1, basis=basis)[name]
     assert_within_error_bar(found, value, uncertainty)
     assert found.stderr < (0.015 if basis == "auto" else 0.05) * abs(value)
+
+
+def test_rho_has_no_bias_there_on_few_paths_either():
+    """A first step that spans the point is 3% out, and so few paths cannot tell it to shorten."""
+    call, model = mc.American(strike=90, expiry=0.5), mc.GBM(spot=100, vol=0.2, rate=0.01, div=0.01)
+    found = [mc.greeks(call, model, "rho", paths=2**12, seed=seed)["rho"] for seed in range(16)]
+    assert_mean(np.array([each.value for each in found]), 27.18)
 
 
 @pytest.mark.parametrize("option", [mc.American, mc.European])

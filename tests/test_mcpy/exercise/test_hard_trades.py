@@ -59,7 +59,53 @@ def test_least_squares_also_follows_a_long_tail(call, terms, value, name):
 )
 def test_fast_reversion_gets_the_dates_that_it_needs(strike, expiry, kappa, vol, value):
     model = mc.Schwartz(spot=100, level=100, kappa=kappa, vol=vol, rate=0.05)
-    assert_reaches(mc.price(mc.American(strike=strike, expiry=expiry), model, seed=1), value, 0.002)
+    assert_reaches(mc.price(mc.American(strike=strike, expiry=expiry), model, seed=1), value)
+
+
+@pytest.mark.costly
+def test_the_error_bar_counts_the_bias_of_the_dates_and_tol_stops_there():
+    model = mc.Schwartz(spot=100, level=100, kappa=100, vol=1, rate=0.05)
+    with pytest.warns(RuntimeWarning, match="more paths would not lessen it"):
+        estimate = mc.price(mc.American(strike=50, expiry=10), model, tol=0.01, seed=1)
+    assert abs(estimate.value - 69.99) < 2 * estimate.stderr < 0.5
+
+
+@pytest.mark.parametrize("basis", ["auto", "cells"])
+def test_with_hardly_any_volatility_the_error_bar_holds_the_price_with_none(basis):
+    model = mc.GBM(spot=100, vol=1e-4, rate=0.02, div=0.4)
+    put = mc.American(strike=120, expiry=30, kind="put")
+    estimate = mc.price(put, model, paths=256, seed=1, basis=basis)
+    assert_within_error_bar(estimate, 98.309847)
+    assert estimate.stderr < 0.003
+
+
+@pytest.mark.parametrize(
+    ("vol", "expiry", "other_vol"), [(0.001, 0.5, 0), (0.05, 0.5, 0.3), (0.1, 10, 0.4)]
+)
+@pytest.mark.costly
+def test_least_squares_follows_a_drift_that_outweighs_one_assets_volatility(vol, expiry, other_vol):
+    """The other asset is too dear to matter. Starts and dates that suit it lose 2% to 9%."""
+    put = mc.American(strike=100, expiry=expiry, kind="put")
+    alone = mc.GBM(spot=100, vol=vol, rate=0.1)
+    value = finite_differences.solve(put, alone, greeks=False)["price"].value
+    both = mc.MultiGBM(spots=[100, 1e5], vols=[vol, other_vol], corr=np.eye(2), rate=0.1)
+    estimate = mc.price(replace(put, on="min"), both, paths=2**15, seed=1)
+    assert_within_error_bar(estimate, value, 0.004 * value)
+    assert estimate.stderr < 0.003 * value
+
+
+def test_a_payoff_need_not_be_defined_where_the_grid_goes_and_no_path_does():
+    def from_a_table(_, spot):
+        if spot.max() > 280:
+            raise LookupError("beyond the table")
+        return 40 - spot
+
+    model, dates = mc.GBM(spot=41, vol=0.3, rate=0.08), [0.5, 1]
+    value = Lattice(model, dates, lambda _, spot: 40 - spot, 2401).price
+    tabled = mc.Exercisable(exercise=dates, payoff=from_a_table)
+    estimate = mc.price(tabled, model, paths=2**14, seed=1)
+    assert "least squares" in estimate.method
+    assert_within_error_bar(estimate, value, 0.002 * value)
 
 
 @pytest.mark.parametrize("basis", ["auto", "cells"])

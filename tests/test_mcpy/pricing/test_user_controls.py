@@ -201,3 +201,12 @@ def test_the_coefficients_survive_executors_tolerances_and_copies():
 def test_a_bad_control_is_named(controls, error, words):
     with pytest.raises(error, match=words):
         price(controls=controls)
+
+
+def test_a_control_with_a_close_strike_leaves_a_step_that_the_error_still_shows():
+    """Unless the points are turned, one run in twenty is over eight errors out."""
+    model = mc.GBM(spot=100, vol=0.2, rate=0.03)
+    call, control = (mc.European(strike=strike, expiry=1) for strike in (100, 101))
+    value = black_scholes(100, 100, 1, 0.04, 0.03)
+    found = [price(call, model, paths=200, seed=seed, controls=control) for seed in range(200)]
+    assert max(abs(each.value - value) / each.stderr for each in found) < 8
