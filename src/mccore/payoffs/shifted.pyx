@@ -93,7 +93,7 @@ cdef class Shifted(Payoff):
         for i in range(n):  # vectorised
             lanes.ratio[i] += exp(now.log_weight + now.tilt * (factor[i] - now.mean))
         self.inner.observe(tile, date, inner)
-        for i in range(n):  # vectorised
+        for i in range(n):
             factor[i] = unshifted[i]
         for i in range(n if lanes.next_date == self.count else 0):  # vectorised
             lanes.amount[i] = inner[i] / lanes.ratio[i]
