@@ -43,7 +43,7 @@ def test_progress_is_true_or_false():
 @pytest.mark.parametrize(
     ("code", "absent"),
     [
-        ("from mcpy import *", "click rich matplotlib openpyxl pandas scipy.optimize"),
+        ("from mcpy import *", "click rich matplotlib openpyxl pandas scipy.linalg scipy.optimize"),
         ("from mcpy.cli import main; main(['--help']); main(['fit', '-h'])", "scipy numpy"),
     ],
 )

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
+import scipy  # whose parts load when first used
 
 from mcpy.models.model import Floats
 from mcpy.pricing.bumps import Bump
@@ -22,7 +22,7 @@ class Stencil(NamedTuple):
     def averaged(self, other: "Stencil") -> "Stencil":
         weights, doubts = (
             np.append(self.weights, other.weights),
-            block_diag(self.doubts, other.doubts),
+            scipy.linalg.block_diag(self.doubts, other.doubts),
         )
         return Stencil(
             np.append(self.changes, other.changes), weights / 2, doubts / 2, self.pathwise
