@@ -79,11 +79,13 @@ def choose_stencil(
 def _kink_weights(multiples: tuple[int, ...], order: int, cramped: bool) -> list[Floats]:
     """Multiples of the third and the fourth differences, of which any kink shows in one or both.
 
-    They make the worst error that a kink can cause about four standard errors. The third difference
-    is of first order in a second derivative's step, so it counts there only if that step is short.
+    They make the worst error that a kink can cause about four standard errors. A first derivative
+    often has one at the point itself, as at a yield of 0, and that causes at most two. The third
+    difference is of first order in a second derivative's step, so it counts there only if that step
+    is short.
     """
     third, fourth = _weights(multiples, 3), _weights(multiples, 4)
-    return [third / 10, fourth / 16] if order == 1 else [third / 3 * cramped, fourth / 12]
+    return [third / 10, fourth / 8] if order == 1 else [third / 3 * cramped, fourth / 12]
 
 
 def _candidates(bump: Bump, reach: Reach | None) -> Iterator[tuple[float, tuple[int, ...]]]:

@@ -16,7 +16,6 @@ from random_trades import random_trade
 from truth import LIMIT
 
 TRADES = 200
-INEXACT = 0.003  # the share of a result that a policy and its dates may cost
 ROUNDING = 1e-9
 
 
@@ -36,7 +35,7 @@ def results(number, **options):
 
 
 def is_within_error_bar(estimate, known):
-    room = known.uncertainty + INEXACT * abs(known.value) * (not estimate.exact) + ROUNDING
+    room = known.uncertainty + ROUNDING
     return abs(estimate.value - known.value) <= LIMIT * estimate.stderr + room
 
 
