@@ -47,6 +47,7 @@ class Bump(NamedTuple):
     span: float  # a large move of the field, which is its scale unless a near date shortens that
     smooth: bool  # does each path move smoothly with it?
     whole: bool = False  # can it move only by whole multiples of the scale?
+    cornered: bool = False  # does early exercise start about here?
 
 
 class Greek(NamedTuple):
@@ -82,11 +83,13 @@ def find_greek(name: object, product: Product, model: Model) -> Greek:
     bumps: list[tuple[object, Bump]] = []
     for index in range(len(value)) if is_list else [None]:
         move = partial(_moved, start, owner, field, index)
+        own = value if index is None else value[index]
         scale, span = (
-            _scale(start, field, value if index is None else value[index], index, date)
+            _scale(start, field, own, index, date)
             for date in (_first_date(product), product._dates[-1])
         )
-        bumps.append(((path, index), Bump(move, scale, span, smooth)))
+        cornered = _pays_for_exercise(product, field) and abs(_level(own)) < scale / 4
+        bumps.append(((path, index), Bump(move, scale, span, smooth, cornered=cornered)))
     return Greek(name, 2 if name == "gamma" else 1, bumps, is_list)
 
 
@@ -173,7 +176,7 @@ def _exercise_scale(start: Point, field: str, value: float | Curve, deviation: f
     product, model, _ = start
     if not isinstance(product, Early):
         return math.inf
-    if getattr(product, "kind", None) == ("put" if field == "rate" else "call"):
+    if _pays_for_exercise(product, field):
         distance = abs(_level(value))
     elif hasattr(model, "div"):
         rate, div = _level(model.rate), _level(model.div)
@@ -181,6 +184,12 @@ def _exercise_scale(start: Point, field: str, value: float | Curve, deviation: f
     else:
         return _EXERCISE_RATE
     return min(max(3 * distance, _EXERCISE_RATE / 20), _EXERCISE_RATE)
+
+
+def _pays_for_exercise(product: Product, field: str) -> bool:
+    """Is the field the rate of a put, or the yield of a call, that may be exercised early?"""
+    kind = getattr(product, "kind", None) if isinstance(product, Early) else None
+    return field in _RATES and kind == ("put" if field == "rate" else "call")
 
 
 def _level(value: float | Curve) -> float:

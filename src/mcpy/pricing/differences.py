@@ -71,21 +71,25 @@ def choose_stencil(
             share = 3 * step**2 if multiples[-1] == 2 else 0.5
             doubts = [share * (weights - inner)]
             if reach and reach.kinked:
-                doubts = [unit * each for each in _kink_weights(multiples, order, reach.cramped)]
+                kinks = _kink_weights(multiples, order, reach.cramped, bump.cornered)
+                doubts = [unit * each for each in kinks]
             return Stencil(changes, weights, np.array(doubts), False)
     return None
 
 
-def _kink_weights(multiples: tuple[int, ...], order: int, cramped: bool) -> list[Floats]:
+def _kink_weights(
+    multiples: tuple[int, ...], order: int, cramped: bool, cornered: bool
+) -> list[Floats]:
     """Multiples of the third and the fourth differences, of which any kink shows in one or both.
 
-    They make the worst error that a kink can cause about four standard errors. A first derivative
-    often has one at the point itself, as at a yield of 0, and that causes at most two. The third
-    difference is of first order in a second derivative's step, so it counts there only if that step
-    is short.
+    They make the worst error that a kink can cause about four standard errors, and two if it is
+    known to lie at the point itself. The third difference is of first order in a second
+    derivative's step, so it counts there only if that step is short.
     """
     third, fourth = _weights(multiples, 3), _weights(multiples, 4)
-    return [third / 10, fourth / 8] if order == 1 else [third / 3 * cramped, fourth / 12]
+    if order == 1:
+        return [third / 10, fourth / (8 if cornered else 16)]
+    return [third / 3 * cramped, fourth / 12]
 
 
 def _candidates(bump: Bump, reach: Reach | None) -> Iterator[tuple[float, tuple[int, ...]]]:

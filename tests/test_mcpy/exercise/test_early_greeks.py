@@ -141,6 +141,19 @@ def test_a_greek_holds_where_early_exercise_fades_out(option, model, name, basis
     assert found.stderr < (0.015 if basis == "auto" else 0.05) * abs(value)
 
 
+@pytest.mark.long
+def test_error_bars_cover_a_corner_at_a_yield_of_zero():
+    """Within ten basis points, the slope is about -860 on one side and -620 on the other.
+
+    Honest error bars fail this once in 1,000 times, and those that expect no corner here do fail.
+    """
+    option, model = mc.American(strike=76, expiry=9.6), replace(GBM, vol=1, rate=-0.019)
+    value = finite_differences.solve(option, model)["model.div"].value
+    found = [mc.greeks(option, model, "model.div", seed=seed)["model.div"] for seed in range(10)]
+    misses = [(each.value - value) / each.stderr for each in found]
+    assert np.square(misses).sum() < stats.chi2.isf(1e-3, len(misses))
+
+
 def test_rho_has_no_bias_there_on_few_paths_either():
     """A first step that spans the point is 3% out, and so few paths cannot tell it to shorten."""
     call, model = mc.American(strike=90, expiry=0.5), mc.GBM(spot=100, vol=0.2, rate=0.01, div=0.01)
