@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from mccore._brief import brief
 from mcpy.curves import Curve
@@ -33,6 +34,9 @@ _LEAST_SIZES = {"jump_slope": 1, "kappa": 0.3, "jump_rate": 0.2, "cash": 1}
 _BEND = 1 / 3
 _DAY = 1 / 365
 _EXERCISE_RATE = 0.08
+_BASIS_POINT = 1e-4
+_SHORT_BOUNDARY = 2.5  # standard deviations, at which a basis point outweighs the time value
+_SELDOM = 0.05  # a chance of early exercise that is worth no warning
 
 
 class Point(NamedTuple):
@@ -55,6 +59,7 @@ class Greek(NamedTuple):
     order: int
     bumps: list[tuple[object, Bump]]  # each under a key that other Greeks may share
     is_list: bool
+    fleeting: bool = False  # would one basis point more of its field start early exercise?
 
 
 def find_greek(name: object, product: Product, model: Model) -> Greek:
@@ -90,7 +95,8 @@ def find_greek(name: object, product: Product, model: Model) -> Greek:
         )
         cornered = _pays_for_exercise(product, field) and abs(_level(own)) < scale / 4
         bumps.append(((path, index), Bump(move, scale, span, smooth, cornered=cornered)))
-    return Greek(name, 2 if name == "gamma" else 1, bumps, is_list)
+    fleeting = not is_list and _is_fleeting(product, model, field, value)
+    return Greek(name, 2 if name == "gamma" else 1, bumps, is_list, fleeting)
 
 
 def _fields(product: Product, model: Model) -> dict[str, Any]:
@@ -190,6 +196,26 @@ def _pays_for_exercise(product: Product, field: str) -> bool:
     """Is the field the rate of a put, or the yield of a call, that may be exercised early?"""
     kind = getattr(product, "kind", None) if isinstance(product, Early) else None
     return field in _RATES and kind == ("put" if field == "rate" else "call")
+
+
+def _is_fleeting(product: Any, model: Any, field: str, value: float | Curve) -> bool:  # noqa: ANN401
+    """With a tiny yield, a lasting call is exercised at (rate + vol^2 / 2) / yield times its
+    strike, and a short one a few standard deviations above rate / yield times it.
+
+    What counts is the chance of that, with the asset as numeraire. A put is the mirror image.
+    """
+    if not (_pays_for_exercise(product, field) and hasattr(model, "div")):
+        return False
+    side, other = (-1, _level(model.div)) if field == "rate" else (1, _level(model.rate))
+    time = product._dates[-1]
+    variance = model._total_variance(time)
+    growth, deviation = other * time + variance / 2, math.sqrt(variance)
+    if abs(_level(value)) >= _BASIS_POINT or min(variance, growth, product.strike) <= 0:
+        return False
+    lasting = math.log1p(growth / time / _BASIS_POINT)
+    short = math.log(max(other / _BASIS_POINT, 1)) + _SHORT_BOUNDARY * deviation
+    distance = min(lasting, short) - side * math.log(model.spot / product.strike)
+    return bool(ndtr((growth - distance) / deviation) > _SELDOM)
 
 
 def _level(value: float | Curve) -> float:

@@ -157,6 +157,11 @@ class Runs:
                 f"the {greek.name} of {self.claim.product._brief} may not exist: nothing is "
                 "random, and the payoff has a corner or a step there"
             )
+        if greek.fleeting and not self.rule:
+            self.warnings.append(
+                f"the {greek.name} of {self.claim.product._brief} holds only for tiny moves: one "
+                "basis point more would start early exercise. Price that move to see its effect"
+            )
         doubt += NARROW**2 * abs(fit.mean) * stencil.pathwise
         rounding = 2e-15 * abs(self.verdict.value) * abs(stencil.weights).sum() * prices.any()
         # Paths that the price's run may have missed are missing from its derivatives too.

@@ -1,6 +1,7 @@
 """Greeks with early exercise, against a lattice, a quadrature and QuantLib."""
 
 import math
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -139,6 +140,28 @@ def test_a_greek_holds_where_early_exercise_fades_out(option, model, name, basis
     found = mc.greeks(option, model, name, paths=2**17, seed=1, basis=basis)[name]
     assert_within_error_bar(found, value, uncertainty)
     assert found.stderr < (0.015 if basis == "auto" else 0.05) * abs(value)
+
+
+@pytest.mark.parametrize(
+    ("option", "terms", "field", "warned"),
+    [
+        (mc.American(strike=100, expiry=20), {"vol": 1}, "div", True),
+        (mc.American(strike=100, expiry=20, kind="put"), {"vol": 1, "rate": 0}, "rate", True),
+        (mc.American(strike=140, expiry=0.5, kind="put"), {"rate": 0}, "rate", True),
+        (mc.American(strike=60, expiry=5), {}, "div", False),
+        (mc.American(strike=140, expiry=1, kind="put"), {"rate": 0, "div": 0.02}, "rate", False),
+    ],
+)
+def test_a_greek_that_one_basis_point_would_upset_is_warned_of(option, terms, field, warned):
+    model = replace(GBM, **terms)
+    moved, still = (
+        finite_differences.solve(option, each, greeks=False)["price"].value
+        for each in (replace(model, **{field: 1e-4}), model)
+    )
+    with pytest.warns(match="holds only for tiny moves") if warned else nullcontext():
+        (found,) = mc.greeks(option, model, f"model.{field}", paths=2**12, seed=1).values()
+    miss = abs(found.value * 1e-4 / (moved - still) - 1)
+    assert miss > 0.1 if warned else miss < 0.01
 
 
 @pytest.mark.long
