@@ -2,7 +2,7 @@
 # a test that double precision repeats where the answer is close.
 
 from libc.math cimport M_LN2
-from libc.stdint cimport int32_t
+from libc.stdint cimport int32_t, uint32_t
 from libc.string cimport memcpy
 
 from mccore.special.polynomials cimport rough_gap_series
@@ -10,9 +10,9 @@ from mccore.special.polynomials cimport rough_gap_series
 
 cdef inline float split_power(float x, int32_t* n) noexcept nogil:
     """Write a normal x > 0 as (1 + result) 2^n, with the result near 0."""
-    cdef int32_t bits = 0, root_half = 0x3F3504F3
+    cdef uint32_t bits = 0, root_half = 0x3F3504F3  # unsigned, so that any other x just wraps
     memcpy(&bits, &x, 4)
-    n[0] = (bits - root_half) >> 23
+    n[0] = <int32_t>(bits - root_half) >> 23
     bits = ((bits - root_half) & 0x007FFFFF) + root_half
     memcpy(&x, &bits, 4)
     return x - <float>1
