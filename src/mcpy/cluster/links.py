@@ -166,5 +166,6 @@ class DaskLink:
             yield
         except KilledWorker as error:
             raise futures.BrokenExecutor("one task has seen several workers die") from error
-        except (futures.CancelledError, CommClosedError) as error:
+        # An older Dask raises asyncio's kind of cancellation.
+        except (futures.CancelledError, asyncio.CancelledError, CommClosedError) as error:
             raise futures.BrokenExecutor("its scheduler has gone, or has restarted") from error
