@@ -40,6 +40,12 @@ def test_progress_is_true_or_false():
         mc.greeks(*TRADE, progress="yes")
 
 
+def modules_after(code):
+    script = f"{code}\nimport sys; print(*sys.modules)"
+    printed = subprocess.check_output([sys.executable, "-c", script], text=True)
+    return printed.splitlines()[-1].split()
+
+
 @pytest.mark.parametrize(
     ("code", "absent"),
     [
@@ -48,7 +54,8 @@ def test_progress_is_true_or_false():
     ],
 )
 def test_only_what_is_needed_is_loaded(code, absent):
-    script = f"{code}\nimport sys; print(*sys.modules)"
-    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).splitlines()[-1]
-    assert "mcpy" in loaded.split()
-    assert set(absent.split()).isdisjoint(loaded.split())
+    loaded = modules_after(code)
+    assert "mcpy" in loaded
+    if "scipy.linalg" in absent and "scipy.linalg" in modules_after("import scipy.special"):
+        absent = absent.replace("scipy.linalg", "")  # as an old SciPy loads it in any case
+    assert set(absent.split()).isdisjoint(loaded)
