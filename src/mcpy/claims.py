@@ -153,12 +153,16 @@ class Claim:
         gain = abs(mean if self.scarce and least == -math.inf else mean - min(least, 0))
         thin = stderr > 0 and error > gain / math.sqrt(FEW)
         warning = self._warning(value, stderr, paths, starved and stderr > 0, thin)
-        stderr = max(stderr, self.simulated._bias.share * value)
+        stderr = max(stderr, self.bias(value))
         return Verdict(value, stderr, self.scale * floor, warning)
 
+    def bias(self, value: float) -> float:
+        """Roughly how much an American's dates leave out of this price."""
+        return self.simulated._bias.share * value
+
     def bias_warning(self, value: float, stderr: float) -> str | None:
-        share, warning = self.simulated._bias
-        return warning if share * value > stderr and not is_negligible(value, self.model) else None
+        matters = self.bias(value) > stderr and not is_negligible(value, self.model)
+        return self.simulated._bias.warning if matters else None
 
     def _warning(
         self, value: float, stderr: float, paths: int, starved: bool, thin: bool

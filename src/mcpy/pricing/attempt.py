@@ -238,7 +238,7 @@ def attempt_claims(order: Order, claims: Sequence[Claim], paths: int) -> Attempt
             end = claim.outlook.time
             sample = sample._replace(hedges=[x for x in sample.hedges if x[1]._dates[-1] == end])
         value, stderr, _, warning = claim.settle(sample)
-        bias = max(bias, claim.simulated._bias.share * value)
+        bias = max(bias, claim.bias(value))
         doubts += [(len(estimates), warning)] if warning else []
         estimate = setup.estimate(order, claim, value, stderr, controls)
         if order.controls:

@@ -70,7 +70,7 @@ class Runs:
             self.prices[key, change] = scenario.run()
             units = self.prices[key, change][0]
             value, stderr = float(units.mean()), float(units.std()) / math.sqrt(len(units))
-            self.biases[key, change] = scenario.claim.simulated._bias.share * value
+            self.biases[key, change] = scenario.claim.bias(value)
             if not self.caution and (caution := scenario.claim.bias_warning(value, stderr)):
                 self.caution = caution
                 self.warnings.append(f"for a Greek that moves its terms, {caution}")

@@ -32,7 +32,7 @@ class RuleErrors(NamedTuple):
     @classmethod
     def of(cls, ruled: Ruled, order: Order, setup: Setup, centre: Floats) -> "RuleErrors":
         """`centre` is each unit's price under the product's own rule."""
-        bias = ruled.date_bias.share * float(centre.mean())
+        bias = setup.job.claims[0].bias(float(centre.mean()))
         if ruled.policy.course.by_quadrature:
             noise = QUADRATURE_LOSS * abs(centre.mean() - ruled.policy.course.gain_today)
             return cls(_room(ruled.policy), noise, bias, True)
