@@ -1,6 +1,5 @@
 """Fit an exercise policy, by the method that suits the model and the basis."""
 
-from contextlib import suppress
 from dataclasses import replace
 
 from mcpy.exercise.basis import Basis
@@ -19,9 +18,12 @@ def fit(
     If `everywhere`, it must also hold far from today's risk-neutral paths, as a regression's does.
     """
     if course.by_quadrature:
-        # A user's payoff, such as one read from a table, need not be defined where the grid goes
-        # and no path does. Any other fault of it will come up again.
-        with suppress(*[Exception] * course.product._in_python):
+        try:
             return fit_by_quadrature(course, everywhere)
+        except Exception:
+            # A user's payoff, such as one read from a table, need not be defined where the grid
+            # goes and no path does. Any other fault of it will come up again.
+            if not course.product._in_python:
+                raise
         course = replace(course, by_quadrature=False)
     return fit_by_regression(course, basis, settings, priced)
