@@ -9,14 +9,13 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
 from mccore._brief import brief
 from mcpy.curves import Curve
 from mcpy.dates import DATE_LISTS, SAME, TIMES
 from mcpy.models import Empirical, Model
+from mcpy.pricing.exercise_onset import exercise_scale, is_cornered, is_fleeting
 from mcpy.products import Product
-from mcpy.products.early import Early
 
 GREEKS = ("delta", "gamma", "vega", "theta", "rho")
 
@@ -33,10 +32,6 @@ _LEAST_SIZES = {"jump_slope": 1, "kappa": 0.3, "jump_rate": 0.2, "cash": 1}
 # A chance goes like exp(-1 / (vol^2 time)), so it bends well within a field's own size.
 _BEND = 1 / 3
 _DAY = 1 / 365
-_EXERCISE_RATE = 0.08
-_BASIS_POINT = 1e-4
-_SHORT_BOUNDARY = 2.5  # standard deviations, at which a basis point outweighs the time value
-_SELDOM = 0.05  # a chance of early exercise that is worth no warning
 
 
 class Point(NamedTuple):
@@ -93,9 +88,9 @@ def find_greek(name: object, product: Product, model: Model) -> Greek:
             _scale(start, field, own, index, date)
             for date in (_first_date(product), product._dates[-1])
         )
-        cornered = _pays_for_exercise(product, field) and abs(_level(own)) < scale / 4
+        cornered = field in _RATES and is_cornered(product, field, own, scale)
         bumps.append(((path, index), Bump(move, scale, span, smooth, cornered=cornered)))
-    fleeting = not is_list and _is_fleeting(product, model, field, value)
+    fleeting = field in _RATES and not is_list and is_fleeting(product, model, field, value)
     return Greek(name, 2 if name == "gamma" else 1, bumps, is_list, fleeting)
 
 
@@ -159,7 +154,7 @@ def _scale(start: Point, field: str, value: Any, index: int | None, first: float
     if field in _RATES:
         discounts = field == "rate" and (model._signed or not model._independent)
         scale = (0.3 if discounts else deviation(time)) / max(time, product._maturity)
-        return min(scale, _exercise_scale(start, field, value, deviation(time)))
+        return min(scale, exercise_scale(product, model, field, value, deviation(time)))
     if field in TIMES:
         gaps = [abs(date - value) for date in (0, *product._dates)]
         return _BEND * float(min((gap for gap in gaps if gap > SAME * value), default=_DAY))
@@ -172,54 +167,6 @@ def _scale(start: Point, field: str, value: Any, index: int | None, first: float
     if field in ("vol", "vols"):
         return _BEND * (max(size, 1e-6) if size else 0.05)
     return 1.5 * _BEND * max(size, _LEAST_SIZES.get(field, 0.05))
-
-
-def _exercise_scale(start: Point, field: str, value: float | Curve, deviation: float) -> float:
-    """Early exercise is worth what a put's rate or a call's yield earns, and ends sharply at 0.
-
-    It also fades out as the other of the two passes that one.
-    """
-    product, model, _ = start
-    if not isinstance(product, Early):
-        return math.inf
-    if _pays_for_exercise(product, field):
-        distance = abs(_level(value))
-    elif hasattr(model, "div"):
-        rate, div = _level(model.rate), _level(model.div)
-        distance = abs(rate - div) + 2 * deviation * max(abs(rate), abs(div))
-    else:
-        return _EXERCISE_RATE
-    return min(max(3 * distance, _EXERCISE_RATE / 20), _EXERCISE_RATE)
-
-
-def _pays_for_exercise(product: Product, field: str) -> bool:
-    """Is the field the rate of a put, or the yield of a call, that may be exercised early?"""
-    kind = getattr(product, "kind", None) if isinstance(product, Early) else None
-    return field in _RATES and kind == ("put" if field == "rate" else "call")
-
-
-def _is_fleeting(product: Any, model: Any, field: str, value: float | Curve) -> bool:  # noqa: ANN401
-    """With a tiny yield, a lasting call is exercised at (rate + vol^2 / 2) / yield times its
-    strike, and a short one a few standard deviations above rate / yield times it.
-
-    What counts is the chance of that, with the asset as numeraire. A put is the mirror image.
-    """
-    if not (_pays_for_exercise(product, field) and hasattr(model, "div")):
-        return False
-    side, other = (-1, _level(model.div)) if field == "rate" else (1, _level(model.rate))
-    time = product._dates[-1]
-    variance = model._total_variance(time)
-    growth, deviation = other * time + variance / 2, math.sqrt(variance)
-    if abs(_level(value)) >= _BASIS_POINT or min(variance, growth, product.strike) <= 0:
-        return False
-    lasting = math.log1p(growth / time / _BASIS_POINT)
-    short = math.log(max(other / _BASIS_POINT, 1)) + _SHORT_BOUNDARY * deviation
-    distance = min(lasting, short) - side * math.log(model.spot / product.strike)
-    return bool(ndtr((growth - distance) / deviation) > _SELDOM)
-
-
-def _level(value: float | Curve) -> float:
-    return float(np.mean(value.values)) if isinstance(value, Curve) else value
 
 
 def _theta(start: Point) -> Bump:
