@@ -25,7 +25,7 @@ class Percentage(Typed):
 
 
 class Labelled(Typed):
-    """One that it shows beside a word, which could be a unit."""
+    """A number that a workbook shows beside a word, which could be a unit."""
 
     label: str
 

@@ -280,7 +280,7 @@ class Model(WithPercentages, ABC):
         """Roughly the variance of ln spot, or of a signed spot. Exact if that is normal."""
 
     def _asset_variances(self, time: float) -> Floats:
-        """The same for each asset."""
+        """The total variance of each asset."""
         return np.array([self._total_variance(time)])
 
     @property
