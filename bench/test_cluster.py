@@ -13,7 +13,7 @@ from distributed import Client, LocalCluster
 
 import mcpy as mc
 from cases import SV1
-from mcpy.engine.crew import choose_crew
+from mcpy.parallel.workers import choose_workers
 
 WORKERS = 2
 pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning")
@@ -57,7 +57,7 @@ def test_the_cost_of_a_run_and_of_a_task(executor, benchmark, size, capsys):
 
     def empty_tasks():
         reply = np.zeros((4, 67))  # as that of a call with three controls
-        with choose_crew(1, found).share(lambda crew, *_: reply, [(0, 1)] * tasks) as replies:
+        with choose_workers(1, found).share(lambda workers, *_: reply, [(0, 1)] * tasks) as replies:
             assert len(list(replies)) == tasks
 
     wall, ours = benchmark.pedantic(seconds, (empty_tasks,), rounds=3) / tasks * 1e3

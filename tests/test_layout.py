@@ -6,27 +6,17 @@ import pytest
 
 import mccore
 import mcpy
+from mcpy.models import MODELS
+from mcpy.products import PRODUCTS
 
 SOURCE = Path(__file__).parents[1] / "src"
-# A part of mcpy may import its own layer and those after it.
+# A package of mcpy may import its own layer and those before it.
 LAYERS = [
-    {"__init__", "__main__", "_public"},
-    {"cli"},
-    {"plot"},
-    {"files"},
-    {"studies", "fitting"},
-    {"pricing"},
-    {"exercise"},
-    {"engine"},
-    {"cluster"},
-    {"analytic", "reference"},
-    {"claims", "grids", "options", "rare_jumps", "schedules"},
-    {"models", "products"},
-    {"percentages"},
-    {"black", "callbacks", "cautions", "curves", "dates", "estimate", "paths", "terms"},
-    {"pools", "progress", "signatures"},
-]
-DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
+    "base", "market", "models", "products", "analytic", "parallel", "engine", "estimators",
+    "reference", "exercise", "pricing", "sensitivities", "portfolio", "fitting", "studies", "files",
+    "plot", "cli", "_public", "__init__", "__main__",
+]  # fmt: skip
+DEPTH = {part: depth for depth, part in enumerate(LAYERS)}
 MODULES = sorted((SOURCE / "mcpy").rglob("*.py"))
 
 
@@ -44,7 +34,33 @@ def test_imports_run_one_way():
         own = DEPTH[path.relative_to(SOURCE / "mcpy").parts[0].removesuffix(".py")]
         for package, *parts in imported(path):
             if package == "mcpy" and parts != ["__version__"]:
-                assert DEPTH[parts[0]] >= own, (path, parts)
+                assert DEPTH[parts[0]] <= own, (path, parts)
+
+
+def test_no_module_is_loose_and_no_package_hides_a_public_function():
+    loose = {path.stem for path in (SOURCE / "mcpy").glob("*.py")}
+    assert loose == {"__init__", "__main__", "_public"}
+    assert set(LAYERS) & set(mcpy.__all__) == {"analytic", "plot", "reference"}
+
+
+def calls_of(*names):
+    for path in MODULES:
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            function = getattr(node, "func", None)
+            if getattr(function, "id", getattr(function, "attr", None)) in names:
+                yield path.relative_to(SOURCE / "mcpy").as_posix(), node
+
+
+def test_no_layer_asks_which_model_or_product_it_has():
+    concrete = {kind.__name__ for kind in (*MODELS, *PRODUCTS)}
+    concrete |= {"Linear", "AtReset", "PolicyProduct"}
+    for module, call in calls_of("isinstance", "issubclass"):
+        assert not concrete & set(re.findall(r"\w+", ast.unparse(call.args[1]))), module
+
+
+def test_a_simulation_is_assembled_in_one_place():
+    modules = {module for module, _ in calls_of("_stepper", "Sampler", "Simulation", "Resumed")}
+    assert modules == {"engine/simulation.py"}
 
 
 def test_the_reference_imports_nothing_from_the_core():

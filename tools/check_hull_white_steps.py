@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import mcpy as mc
-from mcpy.dates import make_grid
+from mcpy.market.dates import make_grid
 from mcpy.reference.batch import Batch
 from mcpy.reference.history import History, follow
 from mcpy.reference.payoffs import payoff

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 import mcpy as mc
 from mcpy.files.quotes import read_quotes
 from mcpy.files.table import Dialect
-from mcpy.studies.sources.broadie_kaya import CASES
+from mcpy.studies.sources.broadie_kaya_tables import CASES
 
 figure = Figure(figsize=(11, 3.8), layout="constrained")
 left, right = figure.subplots(1, 2)

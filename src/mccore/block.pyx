@@ -15,7 +15,7 @@ from mccore.random.source cimport (
     Source, draw_uniforms, finish_step, scores, start_block, start_tile,
 )
 from mccore.steppers.stepper cimport Stepper
-from mccore.tile cimport TILE, Tile
+from mccore.tile cimport TILE, Tile, state_row
 
 cdef extern from *:
     """
@@ -70,22 +70,22 @@ def merge(tallies):
 
 
 @cython.final
-cdef class Brake:
+cdef class CancellationFlag:
     """Lets one thread stop the blocks that others are running."""
 
-    cdef volatile bint applied
+    cdef volatile bint value
 
-    def is_applied(self):
-        return bool(self.applied)
+    def is_set(self):
+        return bool(self.value)
 
-    def apply(self):
-        self.applied = True
+    def set(self):
+        self.value = True
 
 
 cdef struct State:
     # What the loop itself works on. It would take half of a thread's stack on musl.
     Tile tile
-    Tile twin
+    Tile control_path
     Source source
 
 
@@ -104,8 +104,8 @@ cdef struct Work:
     Observer* observers
     Py_ssize_t count
     Observer** queues  # the first in that of each step
-    double* assets  # the stepper's rows, or NULL
-    volatile bint* halted
+    double* rows  # of the tile's state, and then the one of its control path
+    volatile bint* cancelled
     double* tally  # payoffs x (moments, then groups), for the block in hand. Or NULL, and then
     double* trace  # (payoffs, the weight, then the kept scores) x the block's paths
 
@@ -122,7 +122,7 @@ cdef class Simulation:
     cdef Stepper stepper
     cdef tuple payoffs
     cdef Sampler sampler
-    cdef bint conditional, dice, twin
+    cdef bint conditional, draws_bridge_uniforms, has_control_path
     cdef uint32_t key[4]
     cdef readonly Py_ssize_t paths, block_paths, blocks, groups
 
@@ -136,8 +136,8 @@ cdef class Simulation:
         for payoff in self.payoffs:
             if not isinstance(payoff, Payoff):
                 raise TypeError(f"payoffs must each be a Payoff, got {payoff!r}")
-            self.dice |= (<Payoff>payoff).wants_dice
-            self.twin |= (<Payoff>payoff).wants_twin
+            self.draws_bridge_uniforms |= (<Payoff>payoff).wants_bridge_uniforms
+            self.has_control_path |= (<Payoff>payoff).wants_control_path
         self.key, self.sampler, self.groups = key, sampler or Sampler(), max(groups, 0)
         if self.sampler.layout.factors and len(self.sampler.arguments[1]) != stepper.steps:
             raise ValueError(f"the sampler must be one for {stepper.steps} steps")
@@ -150,17 +150,17 @@ cdef class Simulation:
     def __reduce__(self):
         return Simulation, self.arguments
 
-    def run(self, Py_ssize_t start, Py_ssize_t stop, Brake brake=None):
+    def run(self, Py_ssize_t start, Py_ssize_t stop, CancellationFlag flag=None):
         """For each block in the range and each payoff: the count, mean and squared deviations of
         its weighted amounts, and then their sum in each group.
 
-        Once `brake` is applied the call ends within one step of a tile, and its result is void.
+        Once `flag` is set the call ends within one step of a tile, and its result is void.
         """
         if not 0 <= start <= stop <= self.blocks:
             raise ValueError(f"blocks must lie within 0 to {self.blocks}, got {start} to {stop}")
         cdef Work work
         cdef Py_ssize_t block, width = MOMENTS + self.groups
-        _kept = self.prepare(&work, self.payoffs, brake or Brake())
+        _kept = self.prepare(&work, self.payoffs, flag or CancellationFlag())
         result = np.zeros((stop - start, work.count, width))
         work.tally = doubles(result, result.size)
         with nogil:
@@ -169,50 +169,52 @@ cdef class Simulation:
                 work.tally += work.count * width
         return result
 
-    def trace(self, Py_ssize_t block, watchers=(), Brake brake=None):
+    def trace(self, Py_ssize_t block, recorders=(), CancellationFlag flag=None):
         """One block, path by path: each payoff's amounts, the weights, and the kept scores.
 
-        `watchers` are further payoffs that see the same paths. Their amounts are not kept.
+        `recorders` are further payoffs that see the same paths. Their amounts are not kept.
         """
         if not 0 <= block < self.blocks:
             raise ValueError(f"block must lie within 0 to {self.blocks - 1}, got {block}")
         cdef Work work
         cdef Py_ssize_t size = min(self.block_paths, self.paths - block * self.block_paths)
-        _kept = self.prepare(&work, (*self.payoffs, *watchers), brake or Brake())
+        _kept = self.prepare(&work, (*self.payoffs, *recorders), flag or CancellationFlag())
         result = np.ones((work.count + 1 + self.sampler.layout.kept, size))
         work.trace = doubles(result, result.size)
         with nogil:
             self.run_block(block, &work)
         return result[:len(self.payoffs)], result[work.count], result[work.count + 1:]
 
-    cdef tuple prepare(self, Work* work, tuple payoffs, Brake brake):
+    cdef tuple prepare(self, Work* work, tuple payoffs, CancellationFlag flag):
         """Point `work` into new memory, and return what must be kept alive."""
         cdef Payoff payoff
-        cdef Py_ssize_t i, own = 0, assets = self.stepper.rows
-        work.count, work.halted, work.tally, work.trace = len(payoffs), &brake.applied, NULL, NULL
+        cdef Py_ssize_t i, own = 0, state_rows = self.stepper.rows + 1
+        work.count, work.cancelled, work.tally, work.trace = len(payoffs), &flag.value, NULL, NULL
         cdef Py_ssize_t words = work.count * (sizeof(Observer) // sizeof(void*))
         pointers = np.empty(words + self.stepper.steps + 1, "uintp")
         work.observers = <Observer*>address(pointers, "uintp", pointers.size)
         work.queues = <Observer**>(work.observers + work.count)
         for payoff in payoffs:
             own += payoff.rows
+            if payoff.reads > self.stepper.rows:
+                raise ValueError(f"cannot read {payoff.reads} of {self.stepper.rows} state rows")
         factors = self.sampler.layout.factors * self.sampler.layout.knots + self.sampler.layout.kept
-        room = np.zeros((own + assets + factors, TILE))
+        room = np.zeros((own + state_rows + factors) * TILE + CACHE_LINE // sizeof(double))
         cdef double* rows = doubles(room, room.size)
+        rows += line_offset(rows) // sizeof(double)
         for i, payoff in enumerate(payoffs):
             work.observers[i].payoff, work.observers[i].amounts = <PyObject*>payoff, rows
             work.observers[i].steps = (<OnSteps>payoff).steps if type(payoff) is OnSteps else NULL
             rows += payoff.rows * TILE
-        work.assets = rows if assets else NULL
+        work.rows = rows
         memory = np.empty((sizeof(State) + self.stepper.scratch + CACHE_LINE) // sizeof(double) + 1)
         work.state = <State*>doubles(memory, memory.size)
-        # A vector that straddles two cache lines loads more slowly.
-        cdef size_t offset = -<size_t>&work.state.tile.log_return[0] % CACHE_LINE
+        cdef size_t offset = line_offset(work.state.tile.conditional_variance)
         work.state = <State*>(<char*>work.state + offset)
         work.state.source.layout = &self.sampler.layout
-        work.state.source.rows = rows + assets * TILE
+        work.state.source.rows = rows + state_rows * TILE
         work.state.source.scratch = <char*>(work.state + 1)
-        return payoffs, brake, pointers, room, memory
+        return payoffs, flag, pointers, room, memory
 
     cdef void run_block(self, Py_ssize_t block, Work* work) noexcept nogil:
         cdef Source* source = &work.state.source
@@ -221,23 +223,24 @@ cdef class Simulation:
         cdef Py_ssize_t size = min(self.block_paths, self.paths - start)
         start_block(source, self.key, block)
         memset(tile, 0, sizeof(Tile))
-        tile.conditional, tile.rows, tile.halted = self.conditional, work.assets, work.halted
-        if self.twin:
-            memcpy(&work.state.twin, tile, sizeof(Tile))
-            tile.twin = &work.state.twin
+        tile.conditional, tile.state, tile.cancelled = self.conditional, work.rows, work.cancelled
+        if self.has_control_path:
+            memcpy(&work.state.control_path, tile, sizeof(Tile))
+            tile.control_path = &work.state.control_path
+            tile.control_path.state = state_row(tile, self.stepper.rows)
         while done < size:
             clear(tile, start + done, min(<Py_ssize_t>TILE, size - done))
             start_tile(source, tile.first, tile.size)
-            self.walk(tile, source, work)
-            if work.halted[0]:
+            self.simulate_tile(tile, source, work)
+            if work.cancelled[0]:
                 return
             if work.trace == NULL:
-                self.count(source, tile.first, work)
+                self.accumulate(source, tile.first, work)
             else:
                 copy_out(source, work, work.trace + done, size)
             done += tile.size
 
-    cdef void walk(self, Tile* tile, Source* source, Work* work) noexcept nogil:
+    cdef void simulate_tile(self, Tile* tile, Source* source, Work* work) noexcept nogil:
         cdef Observer* observer
         cdef Py_ssize_t i, date
         memset(work.queues, 0, (self.stepper.steps + 1) * sizeof(void*))
@@ -246,16 +249,16 @@ cdef class Simulation:
             enqueue(work.observers + i, work.queues, 0, self.stepper.steps)
         self.stepper.start(tile)
         for date in range(self.stepper.steps + 1):
-            if work.halted[0]:
+            if work.cancelled[0]:
                 return
             if date > 0:
-                if self.dice:
-                    draw_uniforms(source, tile.dice, tile.size)
+                if self.draws_bridge_uniforms:
+                    draw_uniforms(source, tile.bridge_uniform, tile.size)
                 self.stepper.advance(tile, date - 1, source)
                 finish_step(source)
             tile.has_ratio = False
-            if self.twin:
-                tile.twin.has_ratio = False
+            if self.has_control_path:
+                tile.control_path.has_ratio = False
             while work.queues[date] != NULL:
                 observer = work.queues[date]
                 work.queues[date] = observer.next
@@ -266,7 +269,7 @@ cdef class Simulation:
             if not source.layout.aligned and is_settled(work):
                 return
 
-    cdef void count(self, const Source* source, Py_ssize_t first, Work* work) noexcept nogil:
+    cdef void accumulate(self, const Source* source, Py_ssize_t first, Work* work) noexcept nogil:
         cdef double* amounts
         cdef double* tally = work.tally
         cdef Py_ssize_t i, payoff, n = source.size
@@ -278,6 +281,11 @@ cdef class Simulation:
                 add_to_groups(tally + MOMENTS, self.groups, first, amounts, n)
             absorb(<Moments*>tally, summarise(amounts, n))
             tally += MOMENTS + self.groups
+
+
+cdef inline size_t line_offset(const void* data) noexcept:
+    """The bytes to the next cache line. A vector that straddles two lines loads more slowly."""
+    return -<size_t>data % CACHE_LINE
 
 
 cdef inline void enqueue(
@@ -298,12 +306,12 @@ cdef inline bint is_settled(const Work* work) noexcept nogil:
 
 
 cdef void clear(Tile* tile, Py_ssize_t first, Py_ssize_t size) noexcept nogil:
-    tile.first, tile.size, tile.has_dropped = first, size, False
-    memset(tile.log_return, 0, sizeof(tile.log_return))
+    tile.first, tile.size, tile.has_dividend = first, size, False
+    memset(tile.state, 0, TILE * sizeof(double))
     if tile.conditional:
-        memset(tile.undrawn, 0, sizeof(tile.undrawn))
-    if tile.twin != NULL:
-        clear(tile.twin, first, size)
+        memset(tile.conditional_variance, 0, sizeof(tile.conditional_variance))
+    if tile.control_path != NULL:
+        clear(tile.control_path, first, size)
 
 
 cdef void copy_out(const Source* source, Work* work, double* out, Py_ssize_t stride) noexcept nogil:

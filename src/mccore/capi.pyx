@@ -15,7 +15,7 @@ from mccore.random.stream cimport (
     words,
 )
 from mccore.random.twister cimport WORDS, Twister, seed_with_key, seed_with_word
-from mccore.steppers.stepper cimport Stepper
+from mccore.steppers.stepper cimport INTEGRATED_VARIANCE, PRICE, VARIANCE, Stepper
 from mccore.tile cimport TILE, Tile, fill
 
 # Far beyond where a variance can wander from the largest parameters, and far short of overflow.
@@ -166,6 +166,9 @@ cdef int advance(
     HestonStep step, stream_t* stream, double* log_spot, double* variance,
     double* integrated_variance, Py_ssize_t n,
 ) except -1 nogil:
+    cdef double state[(INTEGRATED_VARIANCE + 1) * TILE]
+    cdef double* log_return = &state[PRICE * TILE]
+    cdef double* integral = &state[INTEGRATED_VARIANCE * TILE]
     cdef Tile tile
     cdef Layout plain
     cdef Source source
@@ -176,17 +179,17 @@ cdef int advance(
     check_array("log_spot", log_spot, n)
     check_range("variance", variance, n, LARGEST_VARIANCE)
     plain.aligned, source.layout, source.twister = False, &plain, <Twister*>stream
-    tile.conditional = False
+    tile.state, tile.conditional = state, False
     while done < n:
         tile.size = min(<Py_ssize_t>TILE, n - done)
-        fill(tile.log_return, 0, tile.size)
-        fill(tile.integrated_variance, 0, tile.size)
-        memcpy(tile.variance, variance + done, tile.size * sizeof(double))
+        fill(log_return, 0, tile.size)
+        fill(integral, 0, tile.size)
+        memcpy(&state[VARIANCE * TILE], variance + done, tile.size * sizeof(double))
         (<Stepper>step._stepper).advance(&tile, 0, &source)
-        memcpy(variance + done, tile.variance, tile.size * sizeof(double))
+        memcpy(variance + done, &state[VARIANCE * TILE], tile.size * sizeof(double))
         for i in range(tile.size):  # vectorised
-            log_spot[done + i] += tile.log_return[i]
+            log_spot[done + i] += log_return[i]
         for i in range(tile.size if integrated_variance != NULL else 0):  # vectorised
-            integrated_variance[done + i] += tile.integrated_variance[i]
+            integrated_variance[done + i] += integral[i]
         done += tile.size
     return 0

@@ -1,29 +1,26 @@
-# A tile is the few hundred paths whose state fits the L1 cache, one array for each variable.
+# A tile is the few hundred paths that are simulated together, so that their state fits the L1
+# cache. The state has a row of TILE numbers for each variable that the model declares: first the
+# price of each asset, and then any others. A price is ln(spot / today's spot), unless `in_levels`.
 
 cdef enum:
     TILE = 256
 
-
 cdef struct Tile:
     Py_ssize_t size  # paths in use, at most TILE
-    Py_ssize_t first  # the place of its first path in the whole run
-    bint conditional  # leave the price's own normal undrawn, for the payoff to integrate out
-    bint in_levels  # the price is in `level`, and not in `log_return`
-    volatile bint* halted  # the run is being stopped: a step that may be long should give up
-    double* rows  # with several assets, a row of TILE for each in place of log_return and level
-    Tile* twin  # the same paths at a constant volatility, if a payoff wants them. Otherwise NULL
+    Py_ssize_t first  # the index of its first path in the whole run
+    double* state
+    bint in_levels  # a price row holds the spot itself, which may then reach 0 or go below
+    # Under the conditional estimator the price's independent normals are not drawn. Its row then
+    # holds the conditional mean price, and the payoff integrates over `conditional_variance`.
+    bint conditional
+    volatile bint* cancelled  # the run is being stopped, so a long step should give up
+    Tile* control_path  # the same paths at a constant volatility, or NULL if no payoff wants them
     bint has_ratio  # some payoff has filled `ratio` on this date
-    bint has_dropped  # a cash dividend went ex on this date, and `dropped` is filled
-    double log_return[TILE]  # ln(spot / today's spot); if conditional, of the mean spot
-    double level[TILE]  # the spot itself, or its mean, where it may reach 0 or go below
-    double undrawn[TILE]  # the variance left to the payoff: of ln spot, or in levels of the spot
-    double variance[TILE]
-    double integrated_variance[TILE]
-    double jumps[TILE]  # so far
-    double own[TILE]  # whatever else the stepper must remember
-    double dropped[TILE]  # what that dividend took from the spot
-    double ratio[TILE]  # exp(log_return), which payoffs share
-    double dice[TILE]  # uniforms for whatever happened within the last step, if a payoff wants them
+    bint has_dividend  # a cash dividend went ex on this date, and `dividend` is filled
+    double conditional_variance[TILE]  # of ln spot or, in levels, of the spot
+    double dividend[TILE]  # what the dividend took from the spot
+    double ratio[TILE]  # the first asset's spot over today's, which payoffs share
+    double bridge_uniform[TILE]  # for the extreme within the last step, if a payoff wants it
 
 
 cdef inline double ruined() noexcept nogil:
@@ -31,18 +28,8 @@ cdef inline double ruined() noexcept nogil:
     return -1e200
 
 
-cdef inline double* price_state(Tile* tile, Py_ssize_t asset) noexcept nogil:
-    """One asset's log returns or, if `in_levels`, its prices."""
-    if tile.rows != NULL:
-        return tile.rows + asset * TILE
-    return &tile.level[0] if tile.in_levels else &tile.log_return[0]
-
-
-cdef inline double* other_state(Tile* tile, Py_ssize_t row) noexcept nogil:
-    """The variance, its integral and the count of jumps, as rows 0, 1 and 2."""
-    if row == 0:
-        return tile.variance
-    return &tile.integrated_variance[0] if row == 1 else &tile.jumps[0]
+cdef inline double* state_row(const Tile* tile, Py_ssize_t row) noexcept nogil:
+    return tile.state + row * TILE
 
 
 cdef inline void fill(double* x, double value, Py_ssize_t n) noexcept nogil:

@@ -14,8 +14,14 @@ Examples
 import importlib.util
 import typing
 
+from mcpy.base.moved import keep_old_names
+
+keep_old_names()
+
 if typing.TYPE_CHECKING:
     from mcpy._public import *  # noqa: F403
+    from mcpy.models import *  # noqa: F403
+    from mcpy.products import *  # noqa: F403
 else:
     # The names load when one is first used, so that `mcpy --help` need not wait for SciPy.
 

@@ -1,6 +1,6 @@
 # A course is what a contract and a model fix about the stations: today, each date on which it may
 # be exercised, and each dividend's. A state is rows of lanes, `stride` apart: the prices before any
-# dividend, and then the variance if there is one.
+# dividend, and then any other rows that bear on the future.
 
 from libc.math cimport INFINITY
 

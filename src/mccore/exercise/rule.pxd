@@ -12,6 +12,12 @@ cdef struct Term:
     double feature
 
 
+cdef struct Pivot:
+    # It maps a feature x into (-1, 1), as (x - centre) / (|x - origin| + scale).
+    double centre
+    double origin
+    double scale
+
 cdef struct Reading:
     # What a rule makes of some lanes' states.
     Py_ssize_t size
@@ -49,7 +55,8 @@ cdef class Rule(BaseRule):
     cdef const Term* term
     cdef const Column* column
     cdef const double* edge
-    cdef const double* pivot
+    cdef const Pivot* pivot
+    cdef const double* takes_root
     cdef double* coefficient
 
     cdef void measure(

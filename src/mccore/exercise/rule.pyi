@@ -18,6 +18,7 @@ class Rule(BaseRule):
     def __init__(
         self,
         layout: tuple[int, int, int, int, int, int, bool],
+        roots: ArrayLike,
         terms: ArrayLike,
         columns: ArrayLike,
         allowed: ArrayLike,

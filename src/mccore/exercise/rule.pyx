@@ -62,18 +62,20 @@ cdef class Rule(BaseRule):
     value of waiting less the gain. `terms` follow the constant, and `columns` start with those that
     have no surprise. `allowed` is 1 for each station with a right to exercise.
 
+    `roots` is 1 for each row after the prices whose feature is its square root, as for a variance.
+
     The fit fills `edges`, `pivots` and `coefficients`. A station's edges rise, with both ends
     included, and the last may be repeated to fill the row.
     """
 
-    def __cinit__(self, layout, terms, columns, allowed, fitted=None):
+    def __cinit__(self, layout, roots, terms, columns, allowed, fitted=None):
         (
             self.assets, self.width, self.direction, self.supplied, self.groups, self.bins, self.net
         ) = layout
         if not 0 < self.bins <= MOST_BINS:
             raise ValueError(f"bins must be from 1 to {MOST_BINS}, got {self.bins}")
         self.features = self.width + (self.assets > 1) * (3 if self.direction else 1)
-        self.tables = tuple([np.array(each, float, order="C") for each in (terms, columns)])
+        self.tables = tuple([np.array(each, float, order="C") for each in (terms, columns, roots)])
         self.allowed = np.array(allowed, float)
         self.stations, self.terms, self.columns = len(allowed), len(terms) + 1, len(columns)
         self.margins = (self.tables[1][:, 1] < 0).sum()
@@ -81,17 +83,18 @@ cdef class Rule(BaseRule):
         self.rows = self.terms + self.features + self.supplied
         self.edges, self.pivots, self.coefficients = fitted or (
             np.zeros((self.stations, self.bins + 1)),
-            np.zeros((self.stations, self.features)),
+            np.zeros((self.stations, self.features, 3)),
             np.zeros((self.stations, self.cells, self.columns)),
         )
         self.arguments = (
-            layout, terms, columns, allowed, (self.edges, self.pivots, self.coefficients)
+            layout, roots, terms, columns, allowed, (self.edges, self.pivots, self.coefficients)
         )
         self.term = <Term*>doubles(self.tables[0], 2 * (self.terms - 1))
         self.column = <Column*>doubles(self.tables[1], 2 * self.columns)
         self.is_allowed = doubles(self.allowed, self.stations)
         self.edge = doubles(self.edges, self.stations * (self.bins + 1))
-        self.pivot = doubles(self.pivots, self.stations * self.features)
+        self.pivot = <Pivot*>doubles(self.pivots, 3 * self.stations * self.features)
+        self.takes_root = doubles(self.tables[2], self.width - self.assets)
         self.coefficient = doubles(self.coefficients, self.stations * self.cells * self.columns)
 
     def __reduce__(self):
@@ -125,6 +128,7 @@ cdef class Rule(BaseRule):
         cdef Py_ssize_t row, i, n = out.size
         cdef size_t size = n * sizeof(double)
         cdef double* last = out.features + (self.features - 1) * TILE
+        cdef double* feature
         for i in range(n):
             out.cell[i] = 0
         if self.assets == 1:
@@ -135,8 +139,13 @@ cdef class Rule(BaseRule):
             memcpy(out.key, gain, size)
             for row in range(self.assets):
                 memcpy(out.features + (row + 1) * TILE, state + row * stride, size)
-        for i in range(n if self.width > self.assets else 0):  # vectorised
-            last[i] = sqrt(state[self.assets * stride + i])
+        for row in range(self.assets, self.width):
+            feature = last - (self.width - 1 - row) * TILE
+            if self.takes_root[row - self.assets]:
+                for i in range(n):  # vectorised
+                    feature[i] = sqrt(state[row * stride + i])
+            else:
+                memcpy(feature, state + row * stride, size)
         for row in range(self.supplied):
             memcpy(last + (row + 1) * TILE, state + (self.width + row) * stride, size)
 
@@ -210,15 +219,15 @@ cdef class Rule(BaseRule):
         cdef const double* parent
         cdef double* x
         cdef double* term
-        cdef double pivot
+        cdef Pivot pivot
         cdef Py_ssize_t row, i, n = out.size
         self.measure(state, stride, gain, out)
         self.locate(at, gain, out)
         fill(out.terms, 1, n)
-        for row in range(1, self.features):  # none is negative, so this maps each into (-1, 1)
+        for row in range(1, self.features):
             x, pivot = out.features + row * TILE, self.pivot[at * self.features + row]
             for i in range(n):  # vectorised
-                x[i] = (x[i] - pivot) / (x[i] + pivot + 1e-290)
+                x[i] = (x[i] - pivot.centre) / (fabs(x[i] - pivot.origin) + pivot.scale + 1e-290)
         for row in range(1, self.terms):
             parent = out.terms + <Py_ssize_t>self.term[row - 1].parent * TILE
             x = out.features + <Py_ssize_t>self.term[row - 1].feature * TILE

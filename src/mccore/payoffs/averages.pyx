@@ -2,7 +2,8 @@
 
 cimport cython
 
-from mccore.payoffs.payoff cimport Payoff, fill_spots, log_returns, positive, ratios
+from mccore.payoffs.observables cimport fill_spots, log_returns, ratios
+from mccore.payoffs.payoff cimport Payoff, positive
 from mccore.special.elementary cimport exp
 from mccore.tile cimport TILE, Tile, fill
 
@@ -26,7 +27,7 @@ cdef class Linear(Payoff):
     def __cinit__(self, shares, spots, weights, double known):
         self.arguments = shares, spots, weights, known
         self.last, self.assets, self.known = len(shares) - 1, len(spots), known
-        self.shares = self.keep(shares, self.last + 1)
+        self.reads, self.shares = self.assets, self.keep(shares, self.last + 1)
         self.spots, self.weights = self.keep(spots, self.assets), self.keep(weights, self.assets)
 
     cdef void observe(self, Tile* tile, Py_ssize_t date, double* amounts) noexcept nogil:
@@ -69,7 +70,7 @@ cdef class Asian(Payoff):
             fill(amounts, self.known, n)
         if share > 0 and self.geometric:
             add(amounts, share, log_returns(tile, spot, x), n)
-        elif share > 0 and tile.rows == NULL and not tile.in_levels:
+        elif share > 0 and not tile.in_levels:
             add(amounts, share * spot, ratios(tile), n)
         elif share > 0:
             fill_spots(tile, 0, spot, x)

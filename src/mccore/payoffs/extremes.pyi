@@ -2,12 +2,12 @@ from numpy.typing import ArrayLike
 
 from mccore.payoffs.payoff import Payoff
 
-class Watcher(Payoff): ...
+class Monitor(Payoff): ...
 
-class Barrier(Watcher):
+class Barrier(Monitor):
     def __init__(
         self,
-        watch: tuple[ArrayLike, ArrayLike | None, float, bool, float],
+        monitoring: tuple[ArrayLike, ArrayLike | None, int | None, float, bool, float],
         barrier: float,
         knocks_in: bool,
         strike: float,
@@ -15,10 +15,10 @@ class Barrier(Watcher):
         rebate: float,
     ) -> None: ...
 
-class Lookback(Watcher):
+class Lookback(Monitor):
     def __init__(
         self,
-        watch: tuple[ArrayLike, ArrayLike | None, float, bool, float],
+        monitoring: tuple[ArrayLike, ArrayLike | None, int | None, float, bool, float],
         extreme: float,
         strike: float | None,
     ) -> None: ...

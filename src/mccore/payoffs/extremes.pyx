@@ -1,39 +1,43 @@
 """Payoffs on the highest or the lowest price: barrier and lookback options.
 
-Between two dates, a price that is watched continuously is taken as a Brownian bridge. Its variance
-may lean with the price, as a correlated stochastic one does: Lamperti's change of variable then
-gives the bridge the variance that holds halfway to the level in question.
+Between two dates, a price that is monitored continuously is taken as a Brownian bridge. Its
+variance may vary with the price, as a correlated stochastic one does: Lamperti's change of variable
+then gives the bridge the variance that holds halfway to the level in question.
 """
 
 cimport cython
 from libc.math cimport fabs, sqrt
 
-from mccore.payoffs.payoff cimport Payoff, fill_spots, fill_undropped, log_returns, positive
+from mccore.payoffs.observables cimport fill_cum_dividend, fill_spots, log_returns
+from mccore.payoffs.payoff cimport Payoff, positive
 from mccore.special.elementary cimport clamp, exp, log
-from mccore.tile cimport TILE, Tile
+from mccore.tile cimport TILE, Tile, fill, state_row
 
 cdef double LOWEST = -1500  # a log return that stands for ruin, and can be squared
 
 
-cdef class Watcher(Payoff):
-    """`watch` is (watched, bridge, spot, signed, direction).
+cdef class Monitor(Payoff):
+    """`monitoring` is (monitored, bridge, integral_row, spot, signed, direction).
 
-    `watched` is 1 for each date that counts and 0 for the others, up to expiry. `bridge` is None,
-    or gives each step a variance, to which the tile's integrated variance is added, and that
-    variance's slope in the log price. `direction` is 1 for the highest price and -1 for the lowest.
-    A height is the log return, or the price if it is `signed`, times the direction.
+    `monitored` is 1 for each date that counts and 0 for the others, up to expiry. `bridge` is None,
+    or gives each step a variance and that variance's slope in the log price. The step's change in
+    the state's `integral_row`, the integrated variance, is added to that, unless the row is None.
+    `direction` is 1 for the highest price and -1 for the lowest. A height is the log return, or the
+    price if it is `signed`, times the direction.
     """
 
-    cdef const double* watched
+    cdef const double* monitored
     cdef const double* bridge
-    cdef Py_ssize_t last
+    cdef Py_ssize_t last, integral_row  # which is 0 if there is none
     cdef double spot, direction
     cdef bint signed_price
 
-    def __cinit__(self, watch, *terms):
-        self.arguments = watch, *terms
-        watched, bridge, self.spot, self.signed_price, self.direction = watch
-        self.last, self.watched = len(watched) - 1, self.keep(watched, len(watched))
+    def __cinit__(self, monitoring, *terms):
+        self.arguments = monitoring, *terms
+        monitored, bridge, row, self.spot, self.signed_price, self.direction = monitoring
+        self.integral_row = <size_t>(row or 0)
+        self.reads = self.integral_row + 1
+        self.last, self.monitored = len(monitored) - 1, self.keep(monitored, len(monitored))
         if bridge is not None and self.last:
             self.rows, self.bridge = 3, self.keep(bridge, 2 * self.last)
 
@@ -43,7 +47,7 @@ cdef class Watcher(Payoff):
         return self.direction * (log(price / self.spot) if price > 0 else LOWEST)
 
     cdef void fill_heights(self, const Tile* tile, double* out) noexcept nogil:
-        cdef const double* x = &tile.level[0]
+        cdef const double* x = state_row(tile, 0)
         cdef double direction = self.direction, lowest = -1e300
         cdef Py_ssize_t i
         if not self.signed_price:
@@ -65,30 +69,32 @@ cdef class Watcher(Payoff):
         A dividend comes after the bridge. Then `heights` become the higher of its two sides.
         """
         cdef double variance[TILE]
-        cdef double undropped[TILE]
+        cdef double cum_dividend[TILE]
         cdef const double* end = heights
         cdef double* before = amounts + TILE
         cdef double* integral = amounts + 2 * TILE
+        cdef const double* integrated = state_row(tile, self.integral_row)
         cdef double sure, lean
         cdef Py_ssize_t i, n = tile.size
-        if tile.has_dropped:
-            fill_undropped(tile, 0, self.spot, undropped)
+        if tile.has_dividend:
+            fill_cum_dividend(tile, 0, self.spot, cum_dividend)
             for i in range(n):
-                undropped[i] = self.height(undropped[i])
-            end = undropped
+                cum_dividend[i] = self.height(cum_dividend[i])
+            end = cum_dividend
         if date > 0:
             sure, lean = self.bridge[2 * date - 2], self.direction * self.bridge[2 * date - 1]
-            for i in range(n):  # vectorised
-                variance[i] = sure + (tile.integrated_variance[i] - integral[i])
+            fill(variance, sure, n)
+            for i in range(n if self.integral_row else 0):  # vectorised
+                variance[i] += integrated[i] - integral[i]
             self.cross(tile, before, end, variance, lean, amounts)
         for i in range(n):
-            before[i], integral[i] = heights[i], tile.integrated_variance[i]
-        for i in range(n if tile.has_dropped else 0):
+            before[i], integral[i] = heights[i], integrated[i]
+        for i in range(n if tile.has_dividend else 0):
             heights[i] = max(heights[i], end[i])
 
 
 @cython.final
-cdef class Barrier(Watcher):
+cdef class Barrier(Monitor):
     """Pays a European if it has been knocked in, or has not been knocked out. Else `rebate`.
 
     It is paid in proportion to the chance that its bridges cross, so none of them is drawn.
@@ -98,7 +104,7 @@ cdef class Barrier(Watcher):
     cdef bint knocks_in
 
     def __cinit__(
-        self, watch, double barrier, bint knocks_in, double strike, double side, double rebate
+        self, monitoring, double barrier, bint knocks_in, double strike, double side, double rebate,
     ):
         self.level, self.knocks_in = self.height(barrier), knocks_in
         self.strike, self.side, self.rebate = strike, side, rebate
@@ -127,7 +133,7 @@ cdef class Barrier(Watcher):
         cdef Py_ssize_t i, n = tile.size
         for i in range(n if date == 0 else 0):
             amounts[i] = 0  # the chance that the barrier has been hit
-        if self.watched[date]:
+        if self.monitored[date]:
             self.fill_heights(tile, x)
             if self.bridge != NULL:
                 self.follow(tile, date, x, amounts)
@@ -142,15 +148,15 @@ cdef class Barrier(Watcher):
 
 
 @cython.final
-cdef class Lookback(Watcher):
+cdef class Lookback(Monitor):
     """Pays the distance by which the extreme, from `extreme` on, passes the strike or the spot."""
 
     cdef double first, strike
     cdef bint floating
 
-    def __cinit__(self, watch, double extreme, strike):
+    def __cinit__(self, monitoring, double extreme, strike):
         self.first, self.floating, self.strike = self.height(extreme), strike is None, strike or 0
-        self.wants_dice = self.bridge != NULL
+        self.wants_bridge_uniforms = self.bridge != NULL
 
     cdef void cross(
         self, const Tile* tile, const double* start, const double* end, const double* variance,
@@ -161,7 +167,7 @@ cdef class Lookback(Watcher):
         cdef double rise, offset, top
         cdef Py_ssize_t i
         for i in range(tile.size):  # vectorised
-            rarity[i] = -log(tile.dice[i])
+            rarity[i] = -log(tile.bridge_uniform[i])
         for i in range(tile.size):  # vectorised
             rise, offset = end[i] - start[i], 0.25 * lean * rarity[i]
             top = sqrt(offset * offset + rise * rise + 2 * rarity[i] * variance[i])
@@ -177,7 +183,7 @@ cdef class Lookback(Watcher):
         cdef Py_ssize_t i, n = tile.size
         for i in range(n if date == 0 else 0):
             amounts[i] = self.first
-        if self.watched[date]:
+        if self.monitored[date]:
             self.fill_heights(tile, x)
             if self.bridge != NULL:
                 self.follow(tile, date, x, amounts)

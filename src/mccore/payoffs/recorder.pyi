@@ -10,7 +10,8 @@ class Recorder(Payoff):
         dates: ArrayLike,
         steps: int,
         spots: ArrayLike,
-        arrays: dict[str, NDArray[Any]],
+        spot: NDArray[Any],
+        others: dict[int, NDArray[Any]],
         first: int = 0,
     ) -> None: ...
 

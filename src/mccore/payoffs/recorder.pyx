@@ -7,74 +7,87 @@ from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
 from mccore.buffers cimport address, doubles
-from mccore.payoffs.payoff cimport Payoff, fill_spots, fill_undropped
-from mccore.tile cimport TILE, Tile, other_state
+from mccore.payoffs.observables cimport fill_cum_dividend, fill_spots
+from mccore.payoffs.payoff cimport Payoff
+from mccore.tile cimport TILE, Tile, state_row
+
+
+cdef struct Target:
+    # The array that one row of the state is copied to.
+    void* data
+    Py_ssize_t row
+    Py_ssize_t holds_integers
 
 
 @cython.final
 cdef class Recorder(Payoff):
-    """Copies the state into arrays of paths x columns. Each tile writes only its own rows.
+    """Copies the state into arrays of paths x columns. Each tile writes only its own paths.
 
-    `dates` gives each column's date, in rising order, out of `steps`. `arrays` maps "spot",
-    "variance", "integrated_variance" and "jumps", or some of them, to the arrays to fill. That of
-    the spot has a last axis for the assets, if there are several `spots`. Row 0 is path `first`.
+    `dates` gives each column's date, in rising order, out of `steps`. `spot` gets the prices, on a
+    last axis if there are several `spots`. `others` maps any further rows of the state to arrays
+    of float64 or int64. Row 0 of every array is path `first`.
     """
 
     cdef const double* today
-    cdef Py_ssize_t first, paths, columns, steps, assets
     cdef const Py_ssize_t* first_column  # of each date
     cdef double* spot
-    cdef double* variance
-    cdef double* integrated_variance
-    cdef int64_t* jumps
+    cdef Target* targets
+    cdef Py_ssize_t first, paths, columns, steps, assets, others
 
-    def __cinit__(self, dates, Py_ssize_t steps, spots, dict arrays, Py_ssize_t first=0):
-        first_column, today = np.searchsorted(dates, np.arange(steps + 2)), np.array(spots, float)
-        self.storage = [first_column, today, dict(arrays)]
+    def __cinit__(self, dates, Py_ssize_t steps, spots, spot, dict others, Py_ssize_t first=0):
+        first_column = np.searchsorted(dates, np.arange(steps + 2))
+        targets = np.empty((len(others), sizeof(Target) // sizeof(Py_ssize_t)), "intp")
+        self.storage = [first_column, targets, spot, dict(others)]
         self.first_column = <Py_ssize_t*>address(first_column, "intp", steps + 2)
-        self.today, self.assets, self.steps = doubles(today, len(today)), len(today), steps
-        self.first, self.paths, self.columns = first, len(arrays["spot"]), len(dates)
-        self.spot = doubles(arrays["spot"], self.paths * self.columns * self.assets)
-        self.variance = <double*>self.target(arrays.get("variance"), "float64")
-        self.integrated_variance = <double*>self.target(
-            arrays.get("integrated_variance"), "float64"
-        )
-        self.jumps = <int64_t*>self.target(arrays.get("jumps"), "int64")
-
-    cdef void* target(self, object array, str dtype) except? NULL:
-        return NULL if array is None else address(array, dtype, self.paths * self.columns)
+        self.targets = <Target*>address(targets, "intp", targets.size)
+        self.today, self.assets, self.steps = self.keep(spots, len(spots)), len(spots), steps
+        self.first, self.paths, self.columns = first, len(spot), len(dates)
+        self.spot = doubles(spot, self.paths * self.columns * self.assets)
+        self.reads = max(self.assets, max(others, default=0) + 1)
+        for row, array in others.items():
+            dtype = "int64" if array.dtype.kind == "i" else "float64"
+            self.targets[self.others] = Target(
+                address(array, dtype, self.paths * self.columns), <size_t>row, dtype == "int64"
+            )
+            self.others += 1
 
     cdef void observe(self, Tile* tile, Py_ssize_t date, double* amounts) noexcept nogil:
         if date > self.steps or tile.first < self.first:
             return
         cdef double spot[TILE]
-        cdef Py_ssize_t i, asset, column, at, columns = self.columns, assets = self.assets
-        cdef Py_ssize_t row = tile.first - self.first, n = min(tile.size, self.paths - row)
+        cdef const double* state
+        cdef Target target
+        cdef Py_ssize_t i, asset, other, column, at, columns = self.columns, assets = self.assets
+        cdef Py_ssize_t path = tile.first - self.first, n = min(tile.size, self.paths - path)
         for column in range(self.first_column[date], self.first_column[date + 1]):
-            at = row * columns + column
+            at = path * columns + column
             for asset in range(assets):
                 fill_spots(tile, asset, self.today[asset], spot)
-                write(self.spot, at * assets + asset, columns * assets, spot, n)
-            write(self.variance, at, columns, tile.variance, n)
-            write(self.integrated_variance, at, columns, tile.integrated_variance, n)
-            for i in range(n if self.jumps != NULL else 0):
-                self.jumps[at + i * columns] = <int64_t>tile.jumps[i]
+                write(self.spot + at * assets + asset, columns * assets, spot, n)
+            for other in range(self.others):
+                target = self.targets[other]
+                state = state_row(tile, target.row)
+                if target.holds_integers:
+                    for i in range(n):
+                        (<int64_t*>target.data)[at + i * columns] = <int64_t>state[i]
+                else:
+                    write(<double*>target.data + at, columns, state, n)
 
 
 cdef inline void write(
-    double* array, Py_ssize_t at, Py_ssize_t stride, const double* state, Py_ssize_t n
+    double* out, Py_ssize_t stride, const double* state, Py_ssize_t n
 ) noexcept nogil:
     cdef Py_ssize_t i
-    for i in range(n if array != NULL else 0):
-        array[at + i * stride] = state[i]
+    for i in range(n):
+        out[i * stride] = state[i]
 
 
 @cython.final
 cdef class Snapshots(Payoff):
     """Copies the state into an array of dates x rows x paths, whose first path is `first`.
 
-    Its rows are the prices before any dividend, and then as many as it has room for of the
-    variance, its integral and the count of jumps. `places` gives each date's step, rising strictly.
+    Its rows are the first rows of the state, with the prices taken before any dividend. `places`
+    gives each date's step, rising strictly.
     """
 
     cdef const double* today
@@ -85,8 +98,7 @@ cdef class Snapshots(Payoff):
     def __cinit__(self, places, spots, states, Py_ssize_t first=0):
         self.assets, self.last, self.first = len(spots), places[len(places) - 1], first
         _, self.width, self.paths = states.shape
-        if not 0 <= self.width - self.assets <= 3:
-            raise ValueError(f"states must have up to 3 rows after the prices, got {self.width}")
+        self.reads = self.width
         slots = np.full(self.last + 1, -1)
         slots[places] = np.arange(len(places))
         self.today, self.slots = self.keep(spots, self.assets), self.keep(slots, len(slots))
@@ -100,7 +112,7 @@ cdef class Snapshots(Payoff):
         cdef double* out = self.states + <Py_ssize_t>self.slots[date] * self.width * self.paths + at
         for row in range(self.width):
             if row < self.assets:
-                fill_undropped(tile, row, self.today[row], out)
+                fill_cum_dividend(tile, row, self.today[row], out)
             else:
-                memcpy(out, other_state(tile, row - self.assets), tile.size * sizeof(double))
+                memcpy(out, state_row(tile, row), tile.size * sizeof(double))
             out += self.paths

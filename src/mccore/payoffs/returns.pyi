@@ -9,7 +9,13 @@ class ForwardStart(Payoff):
 
 class AtReset(Payoff):
     def __init__(
-        self, reset: int, spot: float, offset: float, width: float, coefficients: ArrayLike
+        self,
+        reset: int,
+        variance_row: int,
+        spot: float,
+        offset: float,
+        width: float,
+        coefficients: ArrayLike,
     ) -> None: ...
 
 class VarianceSwap(Payoff):

@@ -6,9 +6,10 @@ Their conditional forms need a model whose own normals are independent from step
 cimport cython
 
 from mccore.payoffs.black cimport black_values
-from mccore.payoffs.payoff cimport Payoff, fill_spots, log_returns, positive
+from mccore.payoffs.observables cimport fill_spots, log_returns
+from mccore.payoffs.payoff cimport Payoff, positive
 from mccore.special.elementary cimport clamp, exp, log
-from mccore.tile cimport TILE, Tile
+from mccore.tile cimport TILE, Tile, state_row
 
 
 @cython.final
@@ -31,15 +32,16 @@ cdef class ForwardStart(Payoff):
         cdef double* growth = amounts + TILE
         cdef double* variance = amounts + 2 * TILE
         cdef double moneyness = self.moneyness, side = self.side
+        cdef const double* log_return = state_row(tile, 0)
         cdef Py_ssize_t i, n = tile.size
         if date == self.reset:
             fill_spots(tile, 0, self.spot, amounts)
             for i in range(n):
-                growth[i], variance[i] = tile.log_return[i], tile.undrawn[i]
+                growth[i], variance[i] = log_return[i], tile.conditional_variance[i]
         if date == self.expiry and tile.conditional:
             for i in range(n):  # vectorised
-                growth[i] = tile.log_return[i] - growth[i]
-                variance[i] = tile.undrawn[i] - variance[i]
+                growth[i] = log_return[i] - growth[i]
+                variance[i] = tile.conditional_variance[i] - variance[i]
             for i in range(n):  # vectorised
                 x[i] = exp(growth[i])
             black_values(growth, x, variance, 1, moneyness, side, value, n)
@@ -58,12 +60,16 @@ cdef class AtReset(Payoff):
     That is Chebyshev's series in ln(1 + variance / offset), from 0 to `width`.
     """
 
-    cdef Py_ssize_t reset, terms
+    cdef Py_ssize_t reset, terms, variance_row
     cdef double spot, offset, width
     cdef const double* coefficients
 
-    def __cinit__(self, Py_ssize_t reset, double spot, double offset, double width, coefficients):
-        self.arguments = reset, spot, offset, width, coefficients
+    def __cinit__(
+        self, Py_ssize_t reset, size_t variance_row, double spot, double offset, double width,
+        coefficients,
+    ):
+        self.arguments = reset, variance_row, spot, offset, width, coefficients
+        self.variance_row, self.reads = variance_row, variance_row + 1
         self.reset, self.spot, self.offset, self.width = reset, spot, offset, width
         self.terms = len(coefficients)
         self.coefficients = self.keep(coefficients, self.terms)
@@ -75,9 +81,10 @@ cdef class AtReset(Payoff):
         cdef double near[TILE]
         cdef double far[TILE]
         cdef double inverse = 1 / self.offset, scale = 2 / self.width, coefficient
+        cdef const double* variance = state_row(tile, self.variance_row)
         cdef Py_ssize_t i, term, n = tile.size
         for i in range(n):  # vectorised
-            x[i] = clamp(scale * log(1 + tile.variance[i] * inverse) - 1, -1, 1)
+            x[i] = clamp(scale * log(1 + variance[i] * inverse) - 1, -1, 1)
             near[i] = far[i] = 0
         for term in range(self.terms - 1, -1, -1):  # Clenshaw's recurrence
             coefficient = self.coefficients[term]
@@ -119,8 +126,8 @@ cdef class VarianceSwap(Payoff):
                 amounts[i] = -self.strike
         else:
             for i in range(n):  # vectorised
-                variance = tile.undrawn[i] - undrawn[i]
+                variance = tile.conditional_variance[i] - undrawn[i]
                 mean = now[i] - before[i] - 0.5 * variance
                 amounts[i] += scale * (mean * mean + variance)
         for i in range(n):
-            before[i], undrawn[i] = now[i], tile.undrawn[i]
+            before[i], undrawn[i] = now[i], tile.conditional_variance[i]

@@ -2,14 +2,13 @@
 
 cimport cython
 
-from mccore.payoffs.payoff cimport Payoff, fill_spots, positive
+from mccore.payoffs.observables cimport fill_spots
+from mccore.payoffs.payoff cimport Payoff, positive
 from mccore.tile cimport TILE, Tile
 
 
 cdef class Several(Payoff):
     """Pays max(side * (x - strike), 0), where x combines the assets' prices, each times its weight.
-
-    The stepper must have as many assets as there are `spots`.
     """
 
     cdef Py_ssize_t date, assets
@@ -20,6 +19,7 @@ cdef class Several(Payoff):
     def __cinit__(self, Py_ssize_t date, spots, weights, double strike, double side):
         self.arguments = date, spots, weights, strike, side
         self.date, self.assets, self.strike, self.side = date, len(spots), strike, side
+        self.reads = self.assets
         self.spots, self.weights = self.keep(spots, self.assets), self.keep(weights, self.assets)
 
     cdef void combine(self, double* x, const double* another, Py_ssize_t n) noexcept nogil:

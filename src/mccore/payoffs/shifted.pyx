@@ -5,7 +5,7 @@ from libc.math cimport fabs
 
 from mccore.payoffs.payoff cimport Payoff
 from mccore.special.elementary cimport exp, floor
-from mccore.tile cimport TILE, Tile, price_state
+from mccore.tile cimport TILE, Tile, state_row
 
 cdef double GOLDEN = 0.6180339887498949  # its multiples fall evenly between 0 and 1
 
@@ -49,6 +49,7 @@ cdef class Shifted(Payoff):
         if not len(dates):
             raise ValueError("dates must not be empty")
         self.arguments = inner, dates, phase
+        self.wrap(inner)
         self.inner, self.count, self.phase = inner, len(dates), phase
         self.date = <Date*>self.keep(dates, 7 * self.count)
         self.own_rows = 1 + sizeof(Lanes) // (TILE * sizeof(double))
@@ -75,7 +76,7 @@ cdef class Shifted(Payoff):
     cdef void observe(self, Tile* tile, Py_ssize_t date, double* amounts) noexcept nogil:
         cdef Lanes* lanes = <Lanes*>amounts
         cdef double* inner = amounts + self.own_rows * TILE
-        cdef double* factor = price_state(tile, 0)
+        cdef double* factor = state_row(tile, 0)
         cdef double unshifted[TILE]
         cdef double covariance
         cdef Py_ssize_t i, n = tile.size

@@ -9,7 +9,7 @@ from mccore.exercise.rule cimport BaseRule, Reading, lend
 from mccore.lanes cimport find_negative
 from mccore.payoffs.payoff cimport Payoff
 from mccore.special.elementary cimport exp
-from mccore.tile cimport TILE, Tile, price_state
+from mccore.tile cimport TILE, Tile, state_row
 
 
 cdef struct Living:
@@ -50,7 +50,7 @@ cdef class Stopping(Payoff):
         slots = np.full(self.last_step + 1, -1)
         slots[places] = np.arange(first, rule.stations)
         self.today, self.slots = self.keep(spots, rule.assets), self.keep(slots, len(slots))
-        self.rows = 3 + 2 * rule.width + rule.rows
+        self.rows, self.reads = 3 + 2 * rule.width + rule.rows, rule.width
 
     cdef bint is_settled(self, const double* amounts) noexcept nogil:
         return (<Living*>(amounts + TILE)).size == 0
@@ -61,7 +61,7 @@ cdef class Stopping(Payoff):
         cdef double today
         cdef Py_ssize_t row, i, n = living.size, assets = self.rule.assets
         for row in range(self.rule.width):
-            whole = price_state(tile, row) if row < assets else &tile.variance[0]
+            whole = state_row(tile, row)
             x = state + row * TILE
             for i in range(n):
                 x[i] = whole[living.lane[i]]
@@ -69,8 +69,8 @@ cdef class Stopping(Payoff):
                 today = self.today[row]
                 for i in range(n):  # vectorised
                     x[i] = today * exp(x[i])
-        for i in range(n if tile.has_dropped else 0):
-            state[i] += tile.dropped[living.lane[i]]
+        for i in range(n if tile.has_dividend else 0):
+            state[i] += tile.dividend[living.lane[i]]
 
     cdef void observe(self, Tile* tile, Py_ssize_t date, double* amounts) noexcept nogil:
         cdef Living* living = <Living*>(amounts + TILE)
@@ -148,7 +148,7 @@ cdef class Extrapolated(Payoff):
     def __cinit__(self, Stopping fine not None, Stopping coarse not None, double weight):
         self.arguments = fine, coarse, weight
         self.fine, self.coarse, self.weight = fine, coarse, weight
-        self.rows = 1 + fine.rows + coarse.rows
+        self.rows, self.reads = 1 + fine.rows + coarse.rows, max(fine.reads, coarse.reads)
 
     cdef bint is_settled(self, const double* amounts) noexcept nogil:
         cdef const double* fine = amounts + TILE

@@ -4,9 +4,10 @@ cimport cython
 from libc.math cimport sqrt
 
 from mccore.payoffs.black cimport black_chances, black_values, log_strike, score
-from mccore.payoffs.payoff cimport Payoff, positive, ratios
+from mccore.payoffs.observables cimport ratios
+from mccore.payoffs.payoff cimport Payoff, positive
 from mccore.special.normal cimport normal_cdf, normal_pdf
-from mccore.tile cimport Tile
+from mccore.tile cimport Tile, state_row
 
 
 cdef class Vanilla(Payoff):
@@ -30,18 +31,20 @@ cdef class European(Vanilla):
             return
         cdef const double* ratio
         cdef double spot = self.spot, strike = self.strike, side = self.side, gain, deviation, d
+        cdef const double* level = state_row(tile, 0)
         cdef Py_ssize_t i, n = tile.size
         if tile.in_levels and tile.conditional:  # Bachelier's formula
             for i in range(n):
-                gain, deviation = side * (tile.level[i] - strike), sqrt(tile.undrawn[i])
+                gain, deviation = side * (level[i] - strike), sqrt(tile.conditional_variance[i])
                 d = score(gain, deviation)
                 amounts[i] = max(gain * normal_cdf(d) + deviation * normal_pdf(d), 0.0)
         elif tile.in_levels:
             for i in range(n):  # vectorised
-                amounts[i] = positive(side * (tile.level[i] - strike))
+                amounts[i] = positive(side * (level[i] - strike))
         elif tile.conditional:
             black_values(
-                tile.log_return, ratios(tile), tile.undrawn, spot, strike, side, amounts, n
+                state_row(tile, 0), ratios(tile), tile.conditional_variance, spot, strike, side,
+                amounts, n,
             )
         else:
             ratio = ratios(tile)
@@ -57,17 +60,19 @@ cdef class Digital(Vanilla):
         if date != self.date:
             return
         cdef double side = self.side, boundary = self.boundary, strike = self.strike
+        cdef const double* log_return = state_row(tile, 0)
+        cdef const double* level = state_row(tile, 0)
         cdef Py_ssize_t i, n = tile.size
         if tile.in_levels and tile.conditional:
             for i in range(n):
                 amounts[i] = normal_cdf(
-                    score(side * (tile.level[i] - strike), sqrt(tile.undrawn[i]))
+                    score(side * (level[i] - strike), sqrt(tile.conditional_variance[i]))
                 )
         elif tile.in_levels:
             for i in range(n):  # vectorised
-                amounts[i] = 1.0 if side * (tile.level[i] - strike) > 0 else 0.0
+                amounts[i] = 1.0 if side * (level[i] - strike) > 0 else 0.0
         elif tile.conditional:
-            black_chances(tile.log_return, tile.undrawn, boundary, side, amounts, n)
+            black_chances(log_return, tile.conditional_variance, boundary, side, amounts, n)
         else:
             for i in range(n):  # vectorised
-                amounts[i] = 1.0 if side * (tile.log_return[i] - boundary) > 0 else 0.0
+                amounts[i] = 1.0 if side * (log_return[i] - boundary) > 0 else 0.0

@@ -8,8 +8,8 @@ from mccore.random.source cimport Source, draw_normals, draw_uniforms
 from mccore.special.elementary cimport clamp, log, split_exp
 from mccore.special.normal cimport normal_scores
 from mccore.steppers.square_root cimport SquareRoot
-from mccore.steppers.stepper cimport add_own_normal, grow
-from mccore.tile cimport TILE, Tile, fill
+from mccore.steppers.stepper cimport INTEGRATED_VARIANCE, PRICE, VARIANCE, add_own_normal, grow
+from mccore.tile cimport TILE, Tile, fill, state_row
 
 
 @cython.final
@@ -30,7 +30,8 @@ cdef class Taylor(SquareRoot):
     cdef void start(self, Tile* tile) noexcept nogil:
         SquareRoot.start(self, tile)
         tile.in_levels = not tile.conditional
-        fill(tile.level, self.spot, tile.size)
+        if tile.in_levels:
+            fill(state_row(tile, PRICE), self.spot, tile.size)
 
     cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
         cdef double dt[TILE]
@@ -48,26 +49,30 @@ cdef class Taylor(SquareRoot):
         cdef double kappa = self.kappa, theta = self.theta, sigma = self.sigma, rho = self.rho
         cdef double rate = self.growth[step] / self.lengths[step], apart = (1 - rho) * (1 + rho)
         cdef double bend = self.second * sigma / 4, half = self.second / 2, own = sqrt(apart), v, y
+        cdef double* log_return = state_row(tile, PRICE)
+        cdef double* level = state_row(tile, PRICE)
+        cdef double* variance = state_row(tile, VARIANCE)
+        cdef double* integrated_variance = state_row(tile, INTEGRATED_VARIANCE)
         cdef Py_ssize_t i, n = tile.size
         draw_normals(source, w, n)
         for i in range(n):  # vectorised
-            v = tile.variance[i]
+            v = variance[i]
             integral[i] = v * dt[i]
             root[i] = sqrt(integral[i])
             noise[i] = root[i] * w[i] + bend * dt[i] * (w[i] * w[i] - 1)
             v += kappa * (theta - v) * dt[i] + sigma * noise[i]
-            tile.variance[i] = v if v > 0 else 0
-            tile.integrated_variance[i] += integral[i]
+            variance[i] = v if v > 0 else 0
+            integrated_variance[i] += integral[i]
         if tile.conditional:
             for i in range(n):  # vectorised
-                tile.log_return[i] += rate * dt[i] + rho * (noise[i] - 0.5 * rho * integral[i])
-                tile.undrawn[i] += apart * integral[i]
+                log_return[i] += rate * dt[i] + rho * (noise[i] - 0.5 * rho * integral[i])
+                tile.conditional_variance[i] += apart * integral[i]
         else:
             draw_normals(source, z, n)
             for i in range(n):  # vectorised
                 y = rho * w[i] + own * z[i]
-                tile.level[i] = grow(
-                    tile.level[i],
+                level[i] = grow(
+                    level[i],
                     rate * dt[i] + root[i] * y + half * integral[i] * (y * y - 1)
                     + bend * dt[i] * (y * w[i] - rho),
                 )
@@ -184,12 +189,15 @@ cdef class QuadraticExponential(SquareRoot):
         cdef double square = self.sigma * self.sigma, loading = rho / self.sigma
         cdef double rate = self.growth[step] / self.lengths[step], apart = (1 - rho) * (1 + rho)
         cdef double kept, gained, inverse, dt, span, integral
+        cdef double* log_return = state_row(tile, PRICE)
+        cdef double* variance = state_row(tile, VARIANCE)
+        cdef double* integrated_variance = state_row(tile, INTEGRATED_VARIANCE)
         cdef Py_ssize_t i, n = tile.size
         draw_uniforms(source, u, n)
         normal_scores(u, z, n)
         for i in range(n):  # vectorised
             dt, span = spans.dt[i * stride], spans.span[i * stride]
-            kept, gained = tile.variance[i] * spans.decay[i * stride], pull * span
+            kept, gained = variance[i] * spans.decay[i * stride], pull * span
             move.mean[i], inverse = kept + gained, 1 / (kept + gained + 1e-150)
             move.spread[i] = square * span * (kept + 0.5 * gained) * inverse
             move.psi[i] = move.spread[i] * inverse
@@ -200,8 +208,8 @@ cdef class QuadraticExponential(SquareRoot):
             own[i] = 0.5 * log(1 - move.shortfall[i])
         for i in range(n):  # vectorised
             dt = spans.dt[i * stride]
-            tile.log_return[i] += rate * dt + move.tilt[i] * move.surprise[i] + own[i]
-            integral = 0.5 * dt * (tile.variance[i] + move.end[i])
-            tile.integrated_variance[i] += integral
-            tile.variance[i], own[i] = move.end[i], apart * integral
+            log_return[i] += rate * dt + move.tilt[i] * move.surprise[i] + own[i]
+            integral = 0.5 * dt * (variance[i] + move.end[i])
+            integrated_variance[i] += integral
+            variance[i], own[i] = move.end[i], apart * integral
         add_own_normal(tile, own, source)

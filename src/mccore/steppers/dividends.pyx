@@ -4,8 +4,8 @@ cimport cython
 
 from mccore.random.source cimport Source
 from mccore.special.elementary cimport exp, log
-from mccore.steppers.stepper cimport Stepper
-from mccore.tile cimport Tile, ruined
+from mccore.steppers.stepper cimport PRICE, Stepper
+from mccore.tile cimport Tile, ruined, state_row
 
 
 @cython.final
@@ -21,7 +21,7 @@ cdef class Paying(Stepper):
 
     def __init__(self, Stepper inner not None, cash, double spot):
         self.arguments = inner, cash, spot
-        self.inner, self.steps, self.spot = inner, inner.steps, spot
+        self.inner, self.steps, self.rows, self.spot = inner, inner.steps, inner.rows, spot
         self.cash, self.scratch = self.keep(cash, self.steps), inner.scratch
 
     def factors(self, bint conditional):
@@ -40,15 +40,17 @@ cdef class Paying(Stepper):
 
     cdef void drop(self, Tile* tile, double cash) noexcept nogil:
         cdef double spot = self.spot, inverse = 1 / self.spot, price, logarithm
+        cdef double* log_return = state_row(tile, PRICE)
+        cdef double* level = state_row(tile, PRICE)
         cdef Py_ssize_t i, n = tile.size
-        tile.has_dropped = cash > 0
-        if tile.has_dropped and tile.in_levels:
+        tile.has_dividend = cash > 0
+        if tile.has_dividend and tile.in_levels:
             for i in range(n):  # vectorised
-                tile.dropped[i] = cash if cash < tile.level[i] else tile.level[i]
-                tile.level[i] -= tile.dropped[i]
-        elif tile.has_dropped:
+                tile.dividend[i] = cash if cash < level[i] else level[i]
+                level[i] -= tile.dividend[i]
+        elif tile.has_dividend:
             for i in range(n):  # vectorised
-                price = spot * exp(tile.log_return[i])
+                price = spot * exp(log_return[i])
                 logarithm = log((price - cash) * inverse)
-                tile.dropped[i] = cash if cash < price else price
-                tile.log_return[i] = logarithm if cash < price else ruined()
+                tile.dividend[i] = cash if cash < price else price
+                log_return[i] = logarithm if cash < price else ruined()

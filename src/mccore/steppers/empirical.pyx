@@ -7,8 +7,8 @@ from libc.stdint cimport uint32_t, uint64_t
 
 from mccore.random.source cimport Source, draw_uniforms
 from mccore.random.twister cimport Twister, fill_words
-from mccore.steppers.stepper cimport Stepper
-from mccore.tile cimport TILE, Tile
+from mccore.steppers.stepper cimport PRICE, Stepper
+from mccore.tile cimport TILE, Tile, state_row
 
 
 @cython.final
@@ -59,13 +59,14 @@ cdef class Resampled(Stepper):
 
     cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
         cdef double shift = self.shift[step]
+        cdef double* log_return = state_row(tile, PRICE)
         cdef Py_ssize_t _, i, n = tile.size
         for _ in range(<Py_ssize_t>self.periods[step]):
-            if tile.halted[0]:
+            if tile.cancelled[0]:
                 return
             if source.layout.aligned:
-                self.invert(source, tile.log_return, n)
+                self.invert(source, log_return, n)
             else:
-                self.pick(source.twister, tile.log_return, n)
+                self.pick(source.twister, log_return, n)
         for i in range(n):  # vectorised
-            tile.log_return[i] += shift
+            log_return[i] += shift

@@ -9,8 +9,8 @@ cimport cython
 from libc.math cimport sqrt
 
 from mccore.random.source cimport Source, draw_normals
-from mccore.steppers.stepper cimport Stepper, grow
-from mccore.tile cimport TILE, Tile, fill
+from mccore.steppers.stepper cimport PRICE, Stepper, grow
+from mccore.tile cimport TILE, Tile, fill, state_row
 
 cdef enum Scheme:
     EXACT
@@ -51,17 +51,17 @@ cdef class Lognormal(Stepper):
     cdef void start(self, Tile* tile) noexcept nogil:
         tile.in_levels = self.scheme != EXACT and not tile.conditional
         if tile.in_levels:
-            fill(tile.level, self.spot, tile.size)
+            fill(state_row(tile, PRICE), self.spot, tile.size)
 
     cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
         cdef double z[TILE]
         cdef double growth = self.growth[step], variance = self.variance[step]
-        cdef double* state = &tile.level[0] if tile.in_levels else &tile.log_return[0]
+        cdef double* state = state_row(tile, PRICE)
         cdef Py_ssize_t i, n = tile.size
         if tile.conditional:
             for i in range(n):
-                tile.log_return[i] += growth
-                tile.undrawn[i] += variance
+                state[i] += growth
+                tile.conditional_variance[i] += variance
         else:
             draw_normals(source, z, n)
             move(state, z, growth, variance, self.scheme, n)
@@ -72,7 +72,7 @@ cdef class Correlated(Stepper):
     """Several assets: `growth` and `variance` are steps x assets.
 
     `factor` is assets x rank, with zeros above its diagonal, and times its transpose it gives the
-    correlations. The tile's rows hold the assets, then the independent normals.
+    correlations. Working rows after the prices hold the independent normals.
     """
 
     cdef const double* spots
@@ -101,11 +101,11 @@ cdef class Correlated(Stepper):
         cdef Py_ssize_t asset
         tile.in_levels = self.scheme != EXACT
         for asset in range(self.assets):
-            fill(tile.rows + asset * TILE, self.spots[asset] if tile.in_levels else 0, tile.size)
+            fill(state_row(tile, asset), self.spots[asset] if tile.in_levels else 0, tile.size)
 
     cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
         cdef double mixed[TILE]
-        cdef double* normals = tile.rows + self.assets * TILE
+        cdef double* normals = state_row(tile, self.assets)
         cdef const double* z
         cdef const double* row
         cdef double a, b, c, d
@@ -122,5 +122,5 @@ cdef class Correlated(Stepper):
                         a * z[i] + b * z[i + TILE] + c * z[i + 2 * TILE] + d * z[i + 3 * TILE]
                     )
             move(
-                tile.rows + asset * TILE, mixed, self.growth[at], self.variance[at], self.scheme, n
+                state_row(tile, asset), mixed, self.growth[at], self.variance[at], self.scheme, n
             )

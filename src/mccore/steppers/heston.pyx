@@ -32,7 +32,8 @@ from mccore.random.source cimport (
 from mccore.random.twister cimport Twister, seed_with_word
 from mccore.special.elementary cimport exp, log
 from mccore.steppers.square_root cimport SquareRoot, move_price
-from mccore.tile cimport TILE, Tile
+from mccore.steppers.stepper cimport PRICE, VARIANCE
+from mccore.tile cimport TILE, Tile, state_row
 
 cdef enum:
     HEED = 4096  # steps of the survey between two looks for Ctrl-C
@@ -98,10 +99,11 @@ cdef class BroadieKaya(Exact):
         self, Tile* tile, Py_ssize_t step, const double* dt, Source* source
     ) noexcept nogil:
         cdef Step* constants = (<Scratch*>source.scratch).constants
+        cdef double* log_return = state_row(tile, PRICE)
         cdef Py_ssize_t i
         for i in range(tile.size):
             set_step(&constants[i], self.kappa, self.theta, self.sigma, dt[i])
-            tile.log_return[i] += self.growth[step] * (dt[i] / self.lengths[step])
+            log_return[i] += self.growth[step] * (dt[i] / self.lengths[step])
         self.move(tile, constants, 1, 0, source)
 
     cdef void move(
@@ -115,16 +117,17 @@ cdef class BroadieKaya(Exact):
         cdef Draws end, integral
         cdef Bridge bridge
         cdef Series* series = &(<Scratch*>source.scratch).series
+        cdef double* variance = state_row(tile, VARIANCE)
         cdef Py_ssize_t i, n = tile.size
         for i in range(n):
-            noncentrality[i] = 2 * tile.variance[i] * constants[i * stride].arrivals
+            noncentrality[i] = 2 * variance[i] * constants[i * stride].arrivals
         draw_chisquares(source, GS_GKM3, 2 * constants.delta, noncentrality, &end, n)  # equation 8
         draw_normals(source, z, n)
         for i in range(n):
             step, gamma_excess = &constants[i * stride], end.excess[i] / 2
             end.value[i] *= step.spread / 2
             end.excess[i] *= step.spread / 2
-            set_bridge(&bridge, step, tile.variance[i], end.value[i])
+            set_bridge(&bridge, step, variance[i], end.value[i])
             set_series(series, &bridge)
             integral.value[i] = step.scale * series_quantile(series, z[i], &excess)
             integral.excess[i] = step.scale * (excess + mean_shift(
@@ -246,7 +249,7 @@ cdef class Tabulated(Exact):
         cdef Transition moved
         cdef Draws end, integral, y
         cdef double z[TILE]
-        transit(&step, tile.variance, &end, &moved, n, source)
+        transit(&step, state_row(tile, VARIANCE), &end, &moved, n, source)
         draw_normals(source, z, n)
         look_up(&self.views[2 * kind], self.part(2 * kind), moved.s, z, &integral, n)
         source.lanes, few = moved.rest.lane, moved.rest.size

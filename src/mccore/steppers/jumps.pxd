@@ -3,7 +3,8 @@ from libc.math cimport sqrt
 from mccore.random.arrivals cimport Arrivals
 from mccore.random.source cimport Source, draw_normals
 from mccore.special.elementary cimport exp
-from mccore.tile cimport TILE, Tile
+from mccore.steppers.stepper cimport PRICE
+from mccore.tile cimport TILE, Tile, state_row
 
 
 cdef inline void multiply(
@@ -11,17 +12,19 @@ cdef inline void multiply(
 ) noexcept nogil:
     """Multiply the prices that are hit by lognormal factors. This overwrites `log_mean`."""
     cdef double z[TILE]
+    cdef double* log_return = state_row(tile, PRICE)
+    cdef double* level = state_row(tile, PRICE)
     cdef Py_ssize_t i, n = hit.size
     if tile.conditional:
         for i in range(n):
-            tile.undrawn[hit.lane[i]] += variance[i]
+            tile.conditional_variance[hit.lane[i]] += variance[i]
     else:
         draw_normals(source, z, n)
         for i in range(n):  # vectorised
             log_mean[i] += sqrt(variance[i]) * z[i] - 0.5 * variance[i]
     if tile.in_levels:
         for i in range(n):
-            tile.level[hit.lane[i]] *= exp(min(log_mean[i], 200.0))
+            level[hit.lane[i]] *= exp(min(log_mean[i], 200.0))
     else:
         for i in range(n):
-            tile.log_return[hit.lane[i]] += log_mean[i]
+            log_return[hit.lane[i]] += log_mean[i]

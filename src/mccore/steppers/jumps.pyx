@@ -6,7 +6,7 @@ from libc.math cimport log1p
 from mccore.random.arrivals cimport draw_arrivals, find_between
 from mccore.random.source cimport Source, draw_for_jumps, draw_uniforms
 from mccore.steppers.stepper cimport Stepper
-from mccore.tile cimport fill, ruined
+from mccore.tile cimport fill, ruined, state_row
 
 cdef enum:
     MOST_FACTORS = 16  # for jumps. Each may keep a row for every step, so more would fill the cache
@@ -17,7 +17,7 @@ cdef class Jumping(Stepper):
     """Each process has a rate, a mean return and a deviation of ln(1 + return).
 
     If `single`, a step has at most one jump, with a chance of rate * length for each process. Any
-    compensation belongs in the drift of `diffusion`.
+    compensation belongs in the drift of `diffusion`. A row after the diffusion's counts the jumps.
     """
 
     cdef Stepper diffusion
@@ -31,7 +31,7 @@ cdef class Jumping(Stepper):
     def __init__(self, Stepper diffusion not None, lengths, rates, returns, vols, bint single):
         self.arguments = diffusion, lengths, rates, returns, vols, single
         self.diffusion, self.steps, self.single = diffusion, diffusion.steps, single
-        self.scratch = diffusion.scratch
+        self.rows, self.scratch = diffusion.rows + 1, diffusion.scratch
         self.lengths, self.processes = self.keep(lengths, self.steps), len(rates)
         self.rates, self.vols = self.keep(rates, self.processes), self.keep(vols, self.processes)
         self.log_means = self.keep([max(log1p(k), ruined()) for k in returns], self.processes)
@@ -44,7 +44,7 @@ cdef class Jumping(Stepper):
 
     cdef void start(self, Tile* tile) noexcept nogil:
         self.diffusion.start(tile)
-        fill(tile.jumps, 0, tile.size)
+        fill(state_row(tile, self.diffusion.rows), 0, tile.size)
 
     cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
         cdef double u[TILE]
@@ -52,6 +52,7 @@ cdef class Jumping(Stepper):
         cdef double variance[TILE]
         cdef double expected, passed = 0
         cdef Arrivals hit
+        cdef double* jumps = state_row(tile, self.diffusion.rows)
         cdef Py_ssize_t i, process
         self.diffusion.advance(tile, step, source)
         draw_for_jumps(source, True)
@@ -65,7 +66,7 @@ cdef class Jumping(Stepper):
             else:
                 draw_arrivals(source, expected, &hit, tile.size)
             for i in range(hit.size):
-                tile.jumps[hit.lane[i]] += hit.count[i]
+                jumps[hit.lane[i]] += hit.count[i]
                 log_mean[i] = hit.count[i] * self.log_means[process]
                 variance[i] = hit.count[i] * self.vols[process] * self.vols[process]
             source.lanes = hit.lane

@@ -6,7 +6,7 @@ from mccore.buffers cimport doubles
 from mccore.random.source cimport Source
 from mccore.special.elementary cimport log
 from mccore.steppers.stepper cimport Stepper
-from mccore.tile cimport TILE, Tile, other_state, price_state, ruined
+from mccore.tile cimport TILE, Tile, ruined, state_row
 
 
 @cython.final
@@ -30,7 +30,7 @@ cdef class Resumed(Stepper):
         self.dates, self.width, self.parents = history.shape
         self.inner, self.rows, self.assets = inner, inner.rows, len(spots)
         self.scratch = inner.scratch
-        if not (0 <= first <= last <= inner.steps and 0 <= self.width - self.assets <= 3):
+        if not (0 <= first <= last <= inner.steps and self.assets <= self.width <= self.rows):
             raise ValueError(f"cannot take steps {first} to {last} from {self.width} rows")
         if not history.size or repeats < 1:
             raise ValueError(f"cannot repeat {history.size} states {repeats} times")
@@ -64,10 +64,7 @@ cdef class Resumed(Stepper):
                 parent, repeat = parent + 1 if parent + 1 < self.parents else 0, 0
         for row in range(self.width):
             state = self.history + (date * self.width + row) * self.parents
-            if row < self.assets:
-                out, inverse = price_state(tile, row), 1 / self.today[row]
-            else:
-                out = other_state(tile, row - self.assets)
+            out, inverse = state_row(tile, row), 1 / self.today[row] if row < self.assets else 1
             for i in range(n):
                 out[i] = state[parents[i]]
             for i in range(0 if tile.in_levels or row >= self.assets else n):  # vectorised

@@ -7,8 +7,8 @@ from mccore.random.arrivals cimport Arrivals, draw_arrivals, find_between, use_o
 from mccore.random.source cimport Source, draw_for_jumps, draw_normals, draw_uniforms
 from mccore.special.elementary cimport exp
 from mccore.special.normal cimport normal_cdf, normal_scores
-from mccore.steppers.stepper cimport FEW_STEPS, Stepper
-from mccore.tile cimport TILE, Tile, fill
+from mccore.steppers.stepper cimport FEW_STEPS, PRICE, Stepper
+from mccore.tile cimport TILE, Tile, fill, state_row
 
 
 @cython.final
@@ -33,19 +33,19 @@ cdef class Reverting(Stepper):
     cdef void start(self, Tile* tile) noexcept nogil:
         tile.in_levels = self.in_levels
         if self.in_levels:
-            fill(tile.level, self.spot, tile.size)
+            fill(state_row(tile, PRICE), self.spot, tile.size)
 
     cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
         cdef double z[TILE]
-        cdef double* x = &tile.level[0] if self.in_levels else &tile.log_return[0]
+        cdef double* x = state_row(tile, PRICE)
         cdef double shift = self.shift[step], decay = self.decay[step]
         cdef double variance = self.variance[step], deviation = sqrt(variance)
         cdef Py_ssize_t i, n = tile.size
         if tile.conditional:
-            variance += decay * decay * tile.undrawn[0]  # every lane has the same
+            variance += decay * decay * tile.conditional_variance[0]  # every lane has the same
             if not self.in_levels:  # the logarithm of the mean price is half of that above x
-                shift += (variance - decay * tile.undrawn[0]) / 2
-            fill(tile.undrawn, variance, n)
+                shift += (variance - decay * tile.conditional_variance[0]) / 2
+            fill(tile.conditional_variance, variance, n)
             for i in range(n):  # vectorised
                 x[i] = shift + decay * x[i]
         else:
@@ -53,6 +53,9 @@ cdef class Reverting(Stepper):
             for i in range(n):  # vectorised
                 x[i] = shift + decay * x[i] + deviation * z[i]
 
+
+cdef enum:
+    JUMPS = PRICE + 1  # the row that counts them
 
 cdef struct Side:
     # A jump's size is normal, given that it is positive.
@@ -84,7 +87,7 @@ cdef class RevertingJumps(Stepper):
     ):
         self.arguments = diffusion, lengths, kappa, rate, up_chance, sizes, deviations, single
         self.diffusion, self.steps, self.single = diffusion, diffusion.steps, single
-        self.lengths = self.keep(lengths, self.steps)
+        self.rows, self.lengths = JUMPS + 1, self.keep(lengths, self.steps)
         self.kappa, self.rate, self.up_chance = kappa, rate, up_chance
         self.up, self.down = make_side(sizes[0], deviations[0]), make_side(sizes[1], deviations[1])
 
@@ -96,7 +99,7 @@ cdef class RevertingJumps(Stepper):
 
     cdef void start(self, Tile* tile) noexcept nogil:
         self.diffusion.start(tile)
-        fill(tile.jumps, 0, tile.size)
+        fill(state_row(tile, JUMPS), 0, tile.size)
 
     cdef void draw_sizes(self, double* size, Py_ssize_t n, Source* source) noexcept nogil:
         cdef double side[TILE]
@@ -121,6 +124,8 @@ cdef class RevertingJumps(Stepper):
         cdef double expected = self.rate * self.lengths[step]
         cdef double fading = self.kappa * self.lengths[step]
         cdef Arrivals hit
+        cdef double* log_return = state_row(tile, PRICE)
+        cdef double* jumps = state_row(tile, JUMPS)
         cdef Py_ssize_t i
         self.diffusion.advance(tile, step, source)
         draw_for_jumps(source, True)
@@ -130,13 +135,13 @@ cdef class RevertingJumps(Stepper):
         else:
             draw_arrivals(source, expected, &hit, tile.size)
         source.lanes = hit.lane
-        while hit.size and not tile.halted[0]:
+        while hit.size and not tile.cancelled[0]:
             self.draw_sizes(size, hit.size, source)
             if not self.single:
                 draw_uniforms(source, u, hit.size)
                 for i in range(hit.size):  # vectorised
                     size[i] *= exp(-fading * u[i])
             for i in range(hit.size):
-                tile.log_return[hit.lane[i]] += size[i]
-                tile.jumps[hit.lane[i]] += 1
+                log_return[hit.lane[i]] += size[i]
+                jumps[hit.lane[i]] += 1
             use_one_each(&hit)

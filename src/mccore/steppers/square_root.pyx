@@ -1,7 +1,7 @@
 """What every scheme for Heston's model shares."""
 
-from mccore.steppers.stepper cimport add_own_normal
-from mccore.tile cimport TILE, fill
+from mccore.steppers.stepper cimport INTEGRATED_VARIANCE, PRICE, VARIANCE, add_own_normal
+from mccore.tile cimport TILE, fill, state_row
 
 
 cdef class SquareRoot(Stepper):
@@ -11,15 +11,15 @@ cdef class SquareRoot(Stepper):
         self.arguments = process, lengths, growth
         self.v0, self.kappa, self.theta, self.sigma, self.rho = process
         self.sigma = max(self.sigma, 1e-30)  # this moves no result, and lets us divide by it
-        self.steps = len(lengths)
+        self.steps, self.rows = len(lengths), INTEGRATED_VARIANCE + 1
         self.lengths, self.growth = self.keep(lengths, self.steps), self.keep(growth, self.steps)
 
     def factors(self, bint conditional):
         return (1, 0, 0) if conditional else (2, 1, 0)
 
     cdef void start(self, Tile* tile) noexcept nogil:
-        fill(tile.variance, self.v0, tile.size)
-        fill(tile.integrated_variance, 0, tile.size)
+        fill(state_row(tile, VARIANCE), self.v0, tile.size)
+        fill(state_row(tile, INTEGRATED_VARIANCE), 0, tile.size)
 
     cdef void glide(
         self, Tile* tile, Py_ssize_t step, const double* dt, Source* source
@@ -35,12 +35,15 @@ cdef void move_price(
     cdef double own[TILE]
     cdef double kappa = model.kappa, rho = model.rho
     cdef double loading = rho / model.sigma, apart = (1 - rho) * (1 + rho)
+    cdef double* log_return = state_row(tile, PRICE)
+    cdef double* variance = state_row(tile, VARIANCE)
+    cdef double* integrated_variance = state_row(tile, INTEGRATED_VARIANCE)
     cdef Py_ssize_t i
     for i in range(tile.size):  # vectorised
-        tile.variance[i] = end.value[i]
-        tile.integrated_variance[i] += integral.value[i]
+        variance[i] = end.value[i]
+        integrated_variance[i] += integral.value[i]
         # Equation 23, and the factor of equation 26.
-        tile.log_return[i] += (
+        log_return[i] += (
             growth + loading * (end.excess[i] + kappa * integral.excess[i])
             - 0.5 * rho * rho * integral.value[i]
         )

@@ -2,15 +2,21 @@ from libc.math cimport sqrt
 
 from mccore.random.source cimport Source, draw_normals
 from mccore.special.elementary cimport clamp
-from mccore.tile cimport TILE, Tile
+from mccore.tile cimport TILE, Tile, state_row
 
 cdef enum:
-    FEW_STEPS = 4
+    FEW_STEPS = 4  # up to which a step's jumps matter enough to get Sobol dimensions
+
+# The rows of the state under a model of one asset. Only stochastic volatility has the last two.
+cdef enum:
+    PRICE
+    VARIANCE
+    INTEGRATED_VARIANCE
 
 
 cdef class Stepper:
     cdef readonly Py_ssize_t steps
-    cdef Py_ssize_t rows  # that it needs behind tile.rows
+    cdef readonly Py_ssize_t rows  # of the tile's state: the model's, then any working rows
     # The bytes that it needs behind source.scratch, for whatever is too large for a thread's stack.
     # Those of a stepper that it wraps come first.
     cdef Py_ssize_t scratch
@@ -33,11 +39,12 @@ cdef inline void add_own_normal(
 ) noexcept nogil:
     """Multiply each price by a lognormal of mean 1, or leave that to the payoff."""
     cdef double z[TILE]
+    cdef double* log_return = state_row(tile, PRICE)
     cdef Py_ssize_t i, n = tile.size
     if tile.conditional:
         for i in range(n):  # vectorised
-            tile.undrawn[i] += variance[i]
+            tile.conditional_variance[i] += variance[i]
     else:
         draw_normals(source, z, n)
         for i in range(n):  # vectorised
-            tile.log_return[i] += sqrt(variance[i]) * z[i] - 0.5 * variance[i]
+            log_return[i] += sqrt(variance[i]) * z[i] - 0.5 * variance[i]

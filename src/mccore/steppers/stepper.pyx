@@ -12,7 +12,7 @@ cdef class Stepper:
     """
 
     def __cinit__(self):
-        self.storage = []
+        self.rows, self.storage = 1, []
 
     def __reduce__(self):
         return type(self), self.arguments
@@ -32,11 +32,11 @@ cdef class Stepper:
         return 0 if conditional else 1, 0, 0
 
     cdef void start(self, Tile* tile) noexcept nogil:
-        """Set the model's own state to today's. The block loop sets `log_return` and `undrawn`."""
+        """Set the state to today's. The block loop has cleared the first row."""
 
     cdef void resume(self, Tile* tile, Py_ssize_t taken) noexcept nogil:
-        """The prices and variances have been set from outside, as they were after `taken` steps
-        and before any dividend. Make the rest of the state agree."""
+        """The model's rows have been set from outside, as they were after `taken` steps and before
+        any dividend. Make the working rows agree."""
 
     cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
         """Take one step."""

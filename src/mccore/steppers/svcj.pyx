@@ -15,12 +15,17 @@ from mccore.random.source cimport (
 from mccore.special.elementary cimport exp, expm1, log
 from mccore.steppers.jumps cimport multiply
 from mccore.steppers.square_root cimport SquareRoot, move_price
-from mccore.steppers.stepper cimport FEW_STEPS, Stepper
-from mccore.tile cimport TILE, Tile, fill, ruined
+from mccore.steppers.stepper cimport FEW_STEPS, INTEGRATED_VARIANCE, PRICE, VARIANCE, Stepper
+from mccore.tile cimport TILE, Tile, fill, ruined, state_row
 
+
+cdef enum:
+    JUMPS = INTEGRATED_VARIANCE + 1  # the row that counts them, after the diffusion's rows
+    WORKING = JUMPS + 1
 
 cdef struct Scratch:
     Tile jumped  # the lanes that jump in a step, packed
+    double state[JUMPS * TILE]  # their rows of the diffusion
     Step steps[TILE]  # the constants of their offshoots
 
 
@@ -42,17 +47,22 @@ cdef class JointJumps(Stepper):
 
     def __init__(self, SquareRoot diffusion not None, jumps):
         self.arguments = diffusion, jumps
-        self.diffusion, self.steps = diffusion, diffusion.steps
+        self.diffusion, self.steps, self.rows = diffusion, diffusion.steps, WORKING + 1
         self.scratch = diffusion.scratch + sizeof(Scratch)
         self.rate, k, self.vol, self.size, self.slope = jumps
         self.log_mean = max(log1p(k), ruined()) + log1p(-self.slope * self.size)
 
     cdef void start(self, Tile* tile) noexcept nogil:
         self.diffusion.start(tile)
-        fill(tile.jumps, 0, tile.size)
+        fill(state_row(tile, JUMPS), 0, tile.size)
 
     cdef Scratch* own_scratch(self, Source* source) noexcept nogil:
         return <Scratch*>(source.scratch + self.diffusion.scratch)
+
+    cdef Tile* packed_tile(self, Source* source) noexcept nogil:
+        cdef Scratch* scratch = self.own_scratch(source)
+        scratch.jumped.state = scratch.state
+        return &scratch.jumped
 
     cdef void jump(
         self, Tile* tile, const Arrivals* hit, const double* rise, Source* source
@@ -60,17 +70,19 @@ cdef class JointJumps(Stepper):
         """Make the price jump once in each lane that is hit, given the variance's jumps."""
         cdef double log_mean[TILE]
         cdef double variance[TILE]
+        cdef double* jumps = state_row(tile, JUMPS)
         cdef Py_ssize_t i
         for i in range(hit.size):
-            tile.jumps[hit.lane[i]] += 1
+            jumps[hit.lane[i]] += 1
             log_mean[i], variance[i] = self.log_mean + self.slope * rise[i], self.vol * self.vol
         multiply(tile, hit, log_mean, variance, source)
 
 
 cdef inline void copy_lane(Tile* to, Py_ssize_t i, const Tile* source, Py_ssize_t j) noexcept nogil:
-    to.log_return[i], to.level[i] = source.log_return[j], source.level[j]
-    to.undrawn[i], to.variance[i] = source.undrawn[j], source.variance[j]
-    to.integrated_variance[i] = source.integrated_variance[j]
+    cdef Py_ssize_t row
+    for row in range(JUMPS):
+        state_row(to, row)[i] = state_row(source, row)[j]
+    to.conditional_variance[i] = source.conditional_variance[j]
 
 
 @cython.final
@@ -84,15 +96,16 @@ cdef class JumpToJump(JointJumps):
 
     cdef void start(self, Tile* tile) noexcept nogil:
         JointJumps.start(self, tile)
-        tile.own[0] = -1  # no wait has been drawn
+        state_row(tile, WORKING)[0] = -1  # no wait has been drawn
 
     cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
         cdef double dt[TILE]
         cdef double rise[TILE]
-        cdef double* wait = tile.own  # for the next jump, from the end of the step once dt is set
+        # The wait for the next jump runs from the end of the step, once dt is set.
+        cdef double* wait = state_row(tile, WORKING)
         cdef double length = self.diffusion.lengths[step], gap = 1 / max(self.rate, 1e-200), left
         cdef Arrivals hit
-        cdef Tile* few = &self.own_scratch(source).jumped
+        cdef Tile* few = self.packed_tile(source)
         cdef Py_ssize_t i, lane, n = tile.size
         if wait[0] < 0:
             draw_for_jumps(source, True)
@@ -107,7 +120,7 @@ cdef class JumpToJump(JointJumps):
         few.conditional, few.in_levels = tile.conditional, tile.in_levels
         find_between(wait, -INFINITY, 0, &hit, n)
         source.lanes = hit.lane
-        while hit.size and not tile.halted[0]:
+        while hit.size and not tile.cancelled[0]:
             fill_exponential(source, self.size, rise, hit.size)
             self.jump(tile, &hit, rise, source)
             fill_exponential(source, gap, dt, hit.size)
@@ -115,7 +128,7 @@ cdef class JumpToJump(JointJumps):
             for i in range(hit.size):
                 lane = hit.lane[i]
                 copy_lane(few, i, tile, lane)
-                few.variance[i] += rise[i]
+                state_row(few, VARIANCE)[i] += rise[i]
                 left = -wait[lane]
                 wait[lane], dt[i] = dt[i] - left, min(dt[i], left)
                 hit.count[i] = 2 if wait[lane] < 0 else 1
@@ -144,25 +157,26 @@ cdef class Superposed(JointJumps):
     cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
         cdef double length = self.diffusion.lengths[step]
         cdef Arrivals hit
-        cdef Tile* offshoots = &self.own_scratch(source).jumped
-        cdef Py_ssize_t i, lane
+        cdef Tile* offshoots = self.packed_tile(source)
+        cdef double* rise = state_row(offshoots, VARIANCE)
+        cdef double* log_cdf = state_row(tile, WORKING)
+        cdef Py_ssize_t i, lane, row
         self.diffusion.advance(tile, step, source)
         draw_for_jumps(source, True)
         draw_arrivals(source, self.rate * length, &hit, tile.size)
         offshoots.conditional = tile.conditional
-        fill(tile.own, 0, tile.size)
+        fill(log_cdf, 0, tile.size)
         source.lanes = hit.lane
-        while hit.size and not tile.halted[0]:
-            self.draw_largest(&hit, tile.own, offshoots.variance, source)
-            self.jump(tile, &hit, offshoots.variance, source)
+        while hit.size and not tile.cancelled[0]:
+            self.draw_largest(&hit, log_cdf, rise, source)
+            self.jump(tile, &hit, rise, source)
             offshoots.size = hit.size
             self.branch(offshoots, length, source)
             for i in range(hit.size):
                 lane = hit.lane[i]
-                tile.log_return[lane] += offshoots.log_return[i]
-                tile.undrawn[lane] += offshoots.undrawn[i]
-                tile.variance[lane] += offshoots.variance[i]
-                tile.integrated_variance[lane] += offshoots.integrated_variance[i]
+                tile.conditional_variance[lane] += offshoots.conditional_variance[i]
+                for row in range(JUMPS):
+                    state_row(tile, row)[lane] += state_row(offshoots, row)[i]
             use_one_each(&hit)
 
     cdef void draw_largest(
@@ -191,12 +205,15 @@ cdef class Superposed(JointJumps):
         cdef const Step* step
         cdef Draws count, end, integral
         cdef Law law
+        cdef double* log_return = state_row(tile, PRICE)
+        cdef double* variance = state_row(tile, VARIANCE)
+        cdef double* integrated_variance = state_row(tile, INTEGRATED_VARIANCE)
         cdef Py_ssize_t i, n = tile.size
         draw_uniforms(source, draws, n)
         for i in range(n):
             set_step(&steps[i], self.diffusion.kappa, 0, self.diffusion.sigma, draws[i] * length)
-            draws[i] = tile.variance[i] * steps[i].arrivals
-            tile.log_return[i] = tile.undrawn[i] = tile.integrated_variance[i] = 0
+            draws[i] = variance[i] * steps[i].arrivals
+            log_return[i] = tile.conditional_variance[i] = integrated_variance[i] = 0
         draw_counts(source, draws, &count, n)
         draw_gammas(source, FAST, count.value, &end, n)
         draw_normals(source, draws, n)
@@ -205,7 +222,7 @@ cdef class Superposed(JointJumps):
             end.value[i] *= step.spread
             end.excess[i] = step.spread * (end.excess[i] + count.excess[i])
             law = Law(
-                &step.units, (tile.variance[i] + end.value[i]) * step.s_rate, 2 * count.value[i]
+                &step.units, (variance[i] + end.value[i]) * step.s_rate, 2 * count.value[i]
             )
             log_ratio[i], mean[i] = log_quantile(law, draws[i]), step.scale * cumulant(law, 1)
             integral.excess[i] = step.scale * mean_shift(step, end.excess[i], count.excess[i])

@@ -3,7 +3,7 @@
 from mcpy.analytic.implied import implied_vol
 from mcpy.analytic.prices import price
 from mcpy.analytic.trees import BinomialPath, binomial, binomial_paths
-from mcpy.signatures import shorten_signatures
+from mcpy.base.signatures import shorten_signatures
 
 __all__ = ["BinomialPath", "binomial", "binomial_paths", "implied_vol", "price"]
 

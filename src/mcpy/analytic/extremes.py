@@ -7,10 +7,13 @@ import numpy as np
 from scipy import special
 
 from mcpy.analytic.errors import NoFormulaError
-from mcpy.black import Lognormals
-from mcpy.curves import Curve
-from mcpy.models import GBM, Model
+from mcpy.base.terms import fields_of
+from mcpy.market.black import Lognormals
+from mcpy.market.curves import Curve
+from mcpy.models import Model
+from mcpy.models.equity import is_black_scholes
 from mcpy.products import Barrier, Lookback
+from mcpy.products.capabilities import is_continuous
 
 LEAST_VARIANCE = 1e-16  # below which a path is taken as certain
 _CIRCLE = np.exp(2j * np.pi * (np.arange(16) + 0.5) / 16)
@@ -24,9 +27,9 @@ class _Motion(NamedTuple):
     @classmethod
     def of(cls, product: Barrier | Lookback, model: Model) -> "_Motion":
         if (
-            not product._continuous
-            or not isinstance(model, GBM)
-            or any(isinstance(each, Curve) for each in (model.rate, model.div, model.vol))
+            not is_continuous(product)
+            or not is_black_scholes(model)
+            or any(isinstance(each, Curve) for *_, each in fields_of(model))
         ):
             raise NoFormulaError(
                 f"for a {type(product).__name__} but with continuous monitoring, under a GBM "

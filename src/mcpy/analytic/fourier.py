@@ -19,7 +19,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcpy.analytic.errors import NoFormulaError
-from mcpy.models.model import Complexes, Floats, Model
+from mcpy.base.arrays import Complexes, Floats
+from mcpy.models.capabilities import CharacteristicFunction
 
 LEANS = (math.pi / 8, math.pi / 64, 0)  # from half of the angle at which a Gaussian stops decaying
 SWELL = 8  # the logarithm of a term, against that at the crossing
@@ -32,7 +33,7 @@ _CROSSINGS = np.concatenate([-_OUTSIDE[::-1], np.linspace(0.02, 0.98, 25), 1 + _
 class Transform(NamedTuple):
     """The price at one date, known by its moments. `side` is 1 for a call and -1 for a put."""
 
-    model: Model
+    model: CharacteristicFunction
     time: float
 
     def european(self, strike: float, side: int) -> float:
@@ -55,7 +56,7 @@ class Transform(NamedTuple):
 
 
 def _integrate(
-    model: Model, strike: float, expiry: float, poles: Sequence[float]
+    model: CharacteristicFunction, strike: float, expiry: float, poles: Sequence[float]
 ) -> tuple[float, float]:
     """Where the path crosses the real axis, and the integral along it."""
     moneyness = math.log(model._forward(expiry) / strike)

@@ -10,9 +10,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mcpy.black import Lognormals
+from mcpy.base.arrays import Complexes
+from mcpy.market.black import Lognormals
 from mcpy.models import HullWhiteSV
-from mcpy.models.model import Complexes
 
 LARGEST_WANDER = 1  # xi^2 times the expiry, at which the series is out by some 5%
 ROUGH_ABOVE = 0.6  # and by 1%

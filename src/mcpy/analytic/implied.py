@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import erfcx
 
 from mccore import _checks
-from mcpy.curves import Curve, accrued
-from mcpy.estimate import Estimate
-from mcpy.models.model import LARGEST_EXPONENT, Floats, check_exponent
-from mcpy.percentages import warn_of_rates
-from mcpy.terms import LARGEST_AMOUNT
+from mcpy.base.arrays import Floats
+from mcpy.base.estimate import Estimate
+from mcpy.base.parameters import LARGEST_AMOUNT
+from mcpy.base.percentages import warn_of_rates
+from mcpy.market.curves import Curve, accrued
+from mcpy.models.model import LARGEST_EXPONENT, check_exponent
 
 ROUNDING = 4e-16
 _LARGEST = {"strike": LARGEST_AMOUNT, "expiry": _checks.LONGEST_TIME}

@@ -9,16 +9,20 @@ from functools import singledispatch
 import numpy as np
 
 from mcpy.analytic.errors import NoFormulaError
+from mcpy.base.arrays import Complexes, Floats
+from mcpy.base.observables import MultiAsset
 from mcpy.models import GBM, SVCJ, Heston, Model
+from mcpy.models.capabilities import is_lognormal
+from mcpy.models.equity import Equity
 from mcpy.models.jumps import JumpDiffusion
-from mcpy.models.model import Complexes, Floats
 from mcpy.models.reversion import LogReverting
 
 
 @singledispatch
 def log_moment(model: Model, orders: Complexes, times: Floats) -> Complexes:
     """`times` are the ends of the steps. Here, for independent normal changes."""
-    if not model._is_lognormal and model._total_variance(times[-1]) > 0:
+    independent = is_lognormal(model) and isinstance(model, Equity | MultiAsset)
+    if not independent and model._total_variance(times[-1]) > 0:
         raise NoFormulaError(f"for the price at several dates under {type(model).__name__}")
     variances = np.diff([model._total_variance(time) for time in times], prepend=0)
     result: Complexes = (orders * (orders - 1) * variances[:, None] / 2).sum(axis=0)
@@ -27,7 +31,7 @@ def log_moment(model: Model, orders: Complexes, times: Floats) -> Complexes:
 
 @log_moment.register
 def _reverting(model: LogReverting, orders: Complexes, times: Floats) -> Complexes:
-    if not model._is_lognormal:
+    if not is_lognormal(model):
         return log_moment.dispatch(GBM)(model, orders, times)
     lengths, weights = np.diff(times, prepend=0), -np.diff(orders, axis=0, append=0)
     result: Complexes = np.zeros_like(orders[0])
@@ -55,7 +59,7 @@ def _jumping(model: JumpDiffusion, orders: Complexes, times: Floats) -> Complexe
 
 @log_moment.register
 def _svcj(model: SVCJ, orders: Complexes, times: Floats) -> Complexes:
-    if not model._variance_jumps:
+    if not model._has_variance_jumps:
         return _jumping(model, orders, times)
     return _backwards(model._diffusion, model, orders, times)
 

@@ -10,17 +10,20 @@ import numpy as np
 
 from mcpy import products
 from mcpy.analytic import extremes, several
+from mcpy.analytic.distributions import distribution_of, is_normal, normal_sum
 from mcpy.analytic.errors import NoFormulaError
 from mcpy.analytic.hull_white import Series
-from mcpy.analytic.laws import law, normal_sum
 from mcpy.analytic.returns import Leg, exchange, mean_squared_return
-from mcpy.claims import check_pair, outlook_of
-from mcpy.models import OU, Model, MultiGBM, checked_model
+from mcpy.base.observables import has_random_rates
+from mcpy.base.terms import with_article
+from mcpy.models import Model, MultiGBM, checked_model
+from mcpy.models.equity import dividends_until
 from mcpy.products import Digital, European, Product, checked_product
-from mcpy.products.early import Early
-from mcpy.products.linear import Linear
-from mcpy.schedules import schedule_of
-from mcpy.terms import with_article
+from mcpy.products.capabilities import KnownMean
+from mcpy.products.compatibility import check_pair
+from mcpy.products.early import EarlyExercise
+from mcpy.products.exercise_dates import schedule_of
+from mcpy.products.product import PathProduct
 
 
 class Formula(NamedTuple):
@@ -83,17 +86,21 @@ def formula_if_any(product: Product, model: Model) -> Formula | None:
 def _formula(product: Product, model: Model) -> Formula:
     product, model = checked_product(product), checked_model(model)
     check_pair(product, model)
-    if isinstance(product, Early):
+    if isinstance(product, EarlyExercise):
         product = schedule_of(product, model).plain_product(product, model) or product
+    if not isinstance(product, PathProduct):
+        raise NoFormulaError(f"for {with_article(type(product))}")
     scale = model._discount(product._maturity) * product._notional
-    value, error, is_rough = mean_payoff(product._reduced(model._spots[0]), model)
+    value, error, is_rough = mean_payoff(product._simplified(model._spots[0]), model)
     return Formula(scale * value, scale * error, is_rough)
 
 
 def mean_payoff(product: Product, model: Model) -> Formula:
     """The mean of what the product's kernel reports."""
-    if model._drops(product._dates[-1]):
+    if dividends_until(model, product._dates[-1]):
         raise NoFormulaError("across a cash dividend")
+    if has_random_rates(model):
+        raise NoFormulaError("under random rates")
     return _mean(product, model)
 
 
@@ -104,7 +111,7 @@ def _mean(product: Product, model: Model) -> Formula:
 
 @_mean.register
 def _european(product: European, model: Model) -> Formula:
-    spot = law(model, product.expiry)
+    spot = distribution_of(model, product.expiry)
     value = spot.european(product.strike, product._side)
     if isinstance(spot, Series):
         return Formula(value, spot.european_error(), spot.is_rough)
@@ -113,7 +120,7 @@ def _european(product: European, model: Model) -> Formula:
 
 @_mean.register
 def _digital(product: Digital, model: Model) -> Formula:
-    spot = law(model, product.expiry)
+    spot = distribution_of(model, product.expiry)
     value = spot.digital(product.strike, product._side)
     if isinstance(spot, Series):
         return Formula(value, spot.digital_error(), spot.is_rough)
@@ -121,8 +128,8 @@ def _digital(product: Digital, model: Model) -> Formula:
 
 
 @_mean.register
-def _linear(product: Linear, model: Model) -> Formula:
-    return Formula(product._mean(outlook_of(product, model)))
+def _linear(product: KnownMean, model: Model) -> Formula:
+    return Formula(product._mean(model))
 
 
 @_mean.register
@@ -144,7 +151,7 @@ def _asian(product: products.Asian, model: Model) -> Formula:
         known, weights = -known, last - shares
     known += spot * weights[times == 0].sum()
     times, weights = times[times > 0], weights[times > 0]
-    if isinstance(model, OU):
+    if is_normal(model):
         return Formula(normal_sum(model, times, weights).european(-known, side))
     signs = {*np.sign([known, *weights]).tolist()} - {0}
     if len(signs) < 2 or model._total_variance(product._dates[-1]) == 0:
@@ -170,7 +177,7 @@ def _lookback(product: products.Lookback, model: Model) -> Formula:
 @_mean.register
 def _forward_start(product: products.ForwardStart, model: Model) -> Formula:
     times = np.array(product._dates)
-    if isinstance(model, OU):
+    if is_normal(model):
         gain = normal_sum(model, times, np.array([-product.moneyness, 1]))
         return Formula(gain.european(0, product._side))
     legs = Leg(1, [0, 1]), Leg(product.moneyness, [1, 0])

@@ -2,6 +2,7 @@
 price, such as geometric Asians and forward starts, and mean squared returns."""
 
 import math
+from functools import singledispatch
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +11,10 @@ from numpy.typing import ArrayLike
 from mcpy.analytic.errors import NoFormulaError
 from mcpy.analytic.fourier import along_rays
 from mcpy.analytic.joint import log_moment
-from mcpy.black import Lognormals
+from mcpy.base.arrays import Complexes, Floats
+from mcpy.market.black import Lognormals
 from mcpy.models import Empirical, Model
-from mcpy.models.model import Complexes, Floats
+from mcpy.models.capabilities import is_lognormal, rough_jumps
 
 _CIRCLE = 1e-3 * np.exp(2j * np.pi * (np.arange(16) + 0.5) / 16)
 
@@ -37,7 +39,7 @@ def exchange(model: Model, times: Floats, gets: Leg, gives: Leg) -> float:
         leg.scale * math.exp(np.multiply(leg.powers, forwards).sum()) for leg in (gets, gives)
     )
     variance = 4 * (low + high - 2 * middle)  # of ln(gets / gives), if that is normal
-    if got == 0 or model._is_lognormal or given == 0 or variance < 1e-30:
+    if got == 0 or is_lognormal(model) or given == 0 or variance < 1e-30:
         law = Lognormals.single(got * math.exp(high), max(variance, 0))
         return law.european(given * math.exp(low), 1) if got else 0.0
 
@@ -47,7 +49,7 @@ def exchange(model: Model, times: Floats, gets: Leg, gives: Leg) -> float:
     def ripple(order: Complexes) -> Floats:
         """How far jumps could lift the integrand again."""
         return np.full(
-            order.shape, 2 * sum(kind.expected for kind in model._rough_jumps(times[-1])[1])
+            order.shape, 2 * sum(kind.expected for kind in rough_jumps(model, times[-1])[1])
         )
 
     with np.errstate(all="ignore"):
@@ -59,13 +61,18 @@ def exchange(model: Model, times: Floats, gets: Leg, gives: Leg) -> float:
     return max(got * math.exp(high) + given * integral, 0.0)
 
 
+@singledispatch
 def mean_squared_return(model: Model, start: float, end: float) -> float:
     """E ln(spot at `end` / spot at `start`)^2."""
     drift = math.log(model._forward(end) / model._forward(start))
-    if isinstance(model, Empirical):
-        periods, returns = round((end - start) / model.period), model._fair_returns
-        return float(periods * returns.var() + (drift + periods * returns.mean()) ** 2)
     # Cauchy's formula gives the first two cumulants.
     values = log_moment(model, np.array([0 * _CIRCLE, _CIRCLE]), np.array([start, end]))
     mean, half_variance = (np.mean(values / _CIRCLE**power).real for power in (1, 2))
     return float(max(2 * half_variance, 0) + (drift + mean) ** 2)
+
+
+@mean_squared_return.register
+def _empirical(model: Empirical, start: float, end: float) -> float:
+    drift = math.log(model._forward(end) / model._forward(start))
+    periods, returns = round((end - start) / model.period), model._fair_returns
+    return float(periods * returns.var() + (drift + periods * returns.mean()) ** 2)

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import special
 
 from mcpy.analytic.errors import NoFormulaError
-from mcpy.black import Lognormals
+from mcpy.base.observables import forwards_of
+from mcpy.market.black import Lognormals
 from mcpy.models import MultiGBM
 from mcpy.products import Basket, Rainbow
 
@@ -18,7 +19,7 @@ def _spread_variance(model: MultiGBM, first: int, second: int, time: float) -> f
 
 def basket(product: Basket, model: MultiGBM) -> float:
     """Black's formula for one asset, and Margrabe's (1978) for one against another."""
-    amounts = product._side * model._forwards(product.expiry) * product.weights
+    amounts = product._side * forwards_of(model, product.expiry) * product.weights
     held, strike = np.flatnonzero(amounts).tolist(), product._side * product.strike
     certain = product.expiry == 0 or not any(model.vols[asset] for asset in held)
     if certain or min(*amounts, -strike) >= 0 or max(*amounts, -strike) <= 0:
@@ -36,7 +37,7 @@ def rainbow(product: Rainbow, model: MultiGBM) -> float:
     """Stulz's (1982) formula, and parity for the rest."""
     if len(model.spots) > 2:
         raise NoFormulaError(f"for a Rainbow on more than two assets, got {len(model.spots)}")
-    forwards, side = model._forwards(product.expiry), product._side
+    forwards, side = forwards_of(model, product.expiry), product._side
     variances = np.square(model.vols) * product.expiry
     singles = [
         Lognormals.single(*each).european(product.strike, side)
@@ -55,7 +56,7 @@ def rainbow(product: Rainbow, model: MultiGBM) -> float:
 
 
 def _call_on_lower(strike: float, model: MultiGBM, time: float, spread: float) -> float:
-    forwards, rho, apart = model._forwards(time), model.corr[0][1], math.sqrt(spread)
+    forwards, rho, apart = forwards_of(model, time), model.corr[0][1], math.sqrt(spread)
     deviations = np.maximum(np.multiply(model.vols, math.sqrt(time)), 1e-100)
     d1 = np.log(forwards / max(strike, 1e-200)) / deviations + deviations / 2
     lower = np.log(forwards[::-1] / forwards) / apart - apart / 2

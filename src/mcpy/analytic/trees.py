@@ -4,18 +4,22 @@ import itertools
 import math
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
+from functools import singledispatch
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from mccore import _checks
 from mccore._brief import brief
-from mcpy.claims import check_pair
-from mcpy.curves import Curve, over_steps
-from mcpy.models import GBM, Model, checked_model
-from mcpy.models.model import Floats
+from mcpy.base.arrays import Floats
+from mcpy.base.parameters import Scale
+from mcpy.base.terms import fields_of
+from mcpy.market.curves import Curve, over_steps
+from mcpy.models import Model, checked_model
+from mcpy.models.equity import Equity, dividends_until, is_black_scholes
 from mcpy.products import Bermudan, European, Product
-from mcpy.products.early import Early
+from mcpy.products.compatibility import check_pair
+from mcpy.products.early import EarlyExercise
 
 USUAL_STEPS, MOST_STEPS = 1000, 20_000
 NEAR = 1e-7  # the share of the expiry by which a date may miss its step
@@ -195,29 +199,38 @@ def _levels(product: Product, model: Model, steps: int, measure: object) -> Iter
         yield _Level(values, now > waiting, chance, discounts)
 
 
-def _checked(product: Product, model: Model) -> tuple[Early, GBM]:
-    if not isinstance(product, European | Early):
+def _checked(product: Product, model: Model) -> tuple[EarlyExercise, Equity]:
+    if not (option := _as_right(product)):
         raise (ValueError if isinstance(product, Product) else TypeError)(
             "product must be a European, an American, a Bermudan or an Exercisable for a tree, "
             f"got {product._brief if isinstance(product, Product) else brief(product)}"
         )
-    if not isinstance(model, GBM):
+    if not is_black_scholes(model):
         name = type(checked_model(model)).__name__
         raise ValueError(f"model must be a GBM for a tree, got {name}")
     check_pair(product, model)
-    if isinstance(model.vol, Curve):
-        raise ValueError(f"vol must be a number for a tree to recombine, got {model.vol}")
-    if drops := model._drops(product._maturity):
+    for name, parameter, value in fields_of(model):
+        if parameter.scale is Scale.VOLATILITY and isinstance(value, Curve):
+            raise ValueError(f"{name} must be a number for a tree to recombine, got {value}")
+    if drops := dividends_until(model, product._maturity):
         raise ValueError(
             f"dividends must come after the expiry for a tree to recombine, got {drops[0]}: use "
             "mcpy.price"
         )
-    if isinstance(product, European):
-        return Bermudan(strike=product.strike, exercise=[product.expiry], kind=product.kind), model
-    return product, model
+    return option, model
 
 
-def _exercise_dates(product: Early, steps: int) -> dict[int, float]:
+@singledispatch
+def _as_right(product: object) -> EarlyExercise | None:
+    return product if isinstance(product, EarlyExercise) else None
+
+
+@_as_right.register
+def _european(product: European) -> EarlyExercise:
+    return Bermudan(strike=product.strike, exercise=[product.expiry], kind=product.kind)
+
+
+def _exercise_dates(product: EarlyExercise, steps: int) -> dict[int, float]:
     """Each by its step."""
     last = product._maturity
     if product._any_time or last == 0:
@@ -233,7 +246,7 @@ def _exercise_dates(product: Early, steps: int) -> dict[int, float]:
     return dict(zip(places.round().astype(int).tolist(), product._dates, strict=True))
 
 
-def _period(product: Early) -> int | None:
+def _period(product: EarlyExercise) -> int | None:
     """The fewest steps that put one on each date, if a tree can have so many."""
     period = 1
     for share in np.divide(product._dates, product._maturity or 1).tolist():

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import click
 
+from mcpy.base.progress import showing
 from mcpy.cli.commands import mcpy
 from mcpy.cli.terminal import say, standard_streams
-from mcpy.cluster import ClusterError
-from mcpy.progress import showing
+from mcpy.parallel import ClusterError
 
 BAD_INPUT, INTERRUPTED = 2, 130
 

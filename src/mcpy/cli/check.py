@@ -1,17 +1,17 @@
 """`mcpy check`: cross-check every trade in a book."""
 
 from mcpy import plot
+from mcpy.base.estimate import rounded
+from mcpy.base.progress import tracked
 from mcpy.cli.given import Given, options_of, trades_of
 from mcpy.cli.outlet import Outlet, excusing
 from mcpy.cli.price import at_its_line
 from mcpy.cli.terminal import as_table, say
-from mcpy.estimate import rounded
 from mcpy.files.book import Trade
 from mcpy.files.faults import place
-from mcpy.progress import tracked
 from mcpy.studies.convergence import convergence
 from mcpy.studies.crosscheck import LIMIT, Crosscheck, crosscheck
-from mcpy.studies.sources.broadie_kaya import CASES
+from mcpy.studies.sources.broadie_kaya_tables import CASES
 
 MOST_PANELS = 4
 HEADER = "id compiled compiled_stderr reference reference_stderr analytic z ok seed"

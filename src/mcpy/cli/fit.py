@@ -14,6 +14,7 @@ from mcpy.files.history import read_history
 from mcpy.fitting.fit import FITTED, fit_history
 from mcpy.fitting.history import History, checked_history
 from mcpy.models import Model
+from mcpy.models.capabilities import reachable_times
 from mcpy.plot.canvas import GREY
 
 
@@ -61,7 +62,7 @@ def _draw(outlet: Outlet, model: Model, history: History) -> None:
     with outlet.picture(titles) as axes:
         axes[0].plot(past, prices, color=GREY, linewidth=0.8, label="History")
         with excusing(axes[0]):
-            times = model._reachable(np.linspace(0, min(-past[0] / 4, 5), 61))
+            times = reachable_times(model, np.linspace(0, min(-past[0] / 4, 5), 61))
             paths = simulate(model, times, paths=4096, measure="real", seed=1)
             plot.fan(paths, count=0, ax=axes[0])
             axes[0].set_xlabel("Years from the latest price")

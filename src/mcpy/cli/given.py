@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any, cast
 
 from mccore import _checks
-from mcpy.dates import make_grid
-from mcpy.engine.machine import choose_threads
+from mcpy.engine.options import REDUCTIONS, SAMPLINGS, checked_paths, choose_options, choose_seed
+from mcpy.engine.time_grid import EventDates, choose_grid
 from mcpy.exercise.basis import HIGHEST_DEGREE
 from mcpy.files.book import Trade, read_book
 from mcpy.files.cells import Cells
@@ -18,10 +18,10 @@ from mcpy.files.saved import load_model
 from mcpy.files.table import Dialect
 from mcpy.files.terms import class_named
 from mcpy.files.times import Dates, Times
-from mcpy.grids import Timetable, choose_grid
+from mcpy.market.dates import make_grid
 from mcpy.models import MODELS, Heston, Model
-from mcpy.options import REDUCTIONS, SAMPLINGS, checked_paths, choose_method, choose_seed
-from mcpy.pricing.price import Options
+from mcpy.parallel.machine import choose_threads
+from mcpy.pricing.request import Keywords
 
 Given = Mapping[str, Any]
 
@@ -73,9 +73,9 @@ def carry_of(given: Given, dialect: Dialect) -> dict[str, Any]:
     return found
 
 
-def options_of(given: Given) -> Options:
+def options_of(given: Given) -> Keywords:
     """Those of `price`, checked here so that a bad one is not taken for each row's fault."""
-    found = {name: given[name] for name in Options.__annotations__ if given.get(name) is not None}
+    found = {name: given[name] for name in Keywords.__annotations__ if given.get(name) is not None}
     found["seed"] = choose_seed(given["seed"])
     for name, words in ("scheme", Heston._schemes), ("sampling", SAMPLINGS):
         if name in found:
@@ -96,22 +96,27 @@ def options_of(given: Given) -> Options:
             allowed = f"auto, cells or a whole number from 0 to {HIGHEST_DEGREE}"
             raise ValueError(f"--basis must be {allowed}, got {quoted(text)}")
         found["basis"] = int(text)
-    return cast(Options, found)
+    return cast(Keywords, found)
 
 
-def trades_of(book: Path, given: Given, options: Options) -> list[Trade]:
+def trades_of(book: Path, given: Given, options: Keywords) -> list[Trade]:
     """A row that the options do not suit is one of the book's faults."""
 
     def check(trade: Trade) -> None:
         model, products, get = trade.model, [trade.product], options.get
         try:
-            method = choose_method(
+            method = choose_options(
                 model, products, get("scheme", "auto"), "auto", get("reduction", "auto")
             )
         except ValueError as error:
             raise ValueError(str(error).replace("() for", "none for")) from None
         if "steps" in options:
-            choose_grid(model, method, Timetable.of(products, model), options["steps"], paths=2)
+            choose_grid(
+                model,
+                method._replace(steps=options["steps"]),
+                EventDates.of(products, model),
+                paths=2,
+            )
 
     if given["saved"] and not given["saved"].exists():
         raise ValueError(f"--model must be the file of a saved model, got {given['saved']}")

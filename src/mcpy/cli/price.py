@@ -10,25 +10,29 @@ import numpy as np
 
 from mcpy import plot
 from mcpy.analytic.prices import formula_if_any
+from mcpy.base.estimate import Estimate, rounded
+from mcpy.base.observables import MultiAsset
+from mcpy.base.parameters import Scale
+from mcpy.base.progress import tracked
+from mcpy.base.terms import fields_of
 from mcpy.cli.given import Given, options_of, trades_of
 from mcpy.cli.outlet import Outlet, excusing
 from mcpy.cli.scheduler import connected
 from mcpy.cli.terminal import as_table, say
 from mcpy.engine.simulate import simulate
-from mcpy.estimate import Estimate, rounded
 from mcpy.files.book import Trade
 from mcpy.files.faults import Faults, place
 from mcpy.files.output import as_json
-from mcpy.pricing.bumps import GREEKS, find_greek
-from mcpy.pricing.greeks import greeks
-from mcpy.pricing.price import Options
-from mcpy.pricing.sharing import price_pairs
-from mcpy.products import VarianceSwap
-from mcpy.products.early import Early
-from mcpy.progress import tracked
+from mcpy.models.capabilities import reachable_times
+from mcpy.portfolio.trades import price_pairs
+from mcpy.pricing.request import Keywords
+from mcpy.products.early import EarlyExercise
+from mcpy.sensitivities.bumps import GREEKS, find_greek
+from mcpy.sensitivities.greeks import greeks
 from mcpy.studies.timing import timing
 
 MOST_PANELS = 6
+LINES = {"strike": ":", "barrier": "-."}  # the style of each level that a picture shows
 Greeks = dict[str, Estimate]
 
 
@@ -66,7 +70,7 @@ def at_its_line(book: Path | None, trade: Trade) -> Iterator[None]:
         say(f"{place(book, trade.line) if book else trade.id}: warning: {message}")
 
 
-def _prices(book: Path, trades: Sequence[Trade], options: Options) -> list[Estimate]:
+def _prices(book: Path, trades: Sequence[Trade], options: Keywords) -> list[Estimate]:
     faults, estimates = Faults(book), []
     results = price_pairs([(trade.product, trade.model) for trade in trades], options)
     for trade, (estimate, messages) in zip(trades, results, strict=True):
@@ -100,7 +104,7 @@ def _refusal(name: str, trade: Trade) -> str | None:
     return None
 
 
-def _greeks(book: Path, trade: Trade, names: Sequence[str], options: Options) -> Greeks:
+def _greeks(book: Path, trade: Trade, names: Sequence[str], options: Keywords) -> Greeks:
     """Those that exist. If they fail together, each is tried alone."""
     if not names:
         return {}
@@ -161,20 +165,26 @@ def _formula_cell(trade: Trade, stderr: float) -> str:
     return rounded(formula.value, stderr)
 
 
-def _draw(outlet: Outlet, book: Path, trades: Sequence[Trade], options: Options) -> None:
+def _draw(outlet: Outlet, book: Path, trades: Sequence[Trade], options: Keywords) -> None:
     """Those with early exercise come first."""
-    shown = sorted(trades, key=lambda trade: not isinstance(trade.product, Early))[:MOST_PANELS]
+    shown = sorted(trades, key=lambda trade: not isinstance(trade.product, EarlyExercise))[
+        :MOST_PANELS
+    ]
     seed, threads = options["seed"], options.get("threads")
     with outlet.picture([trade.id for trade in shown]) as axes:
         for ax, trade in zip(axes, shown, strict=True):
             product, model = trade.product, trade.model
             with excusing(ax), at_its_line(book, trade):
-                if isinstance(product, Early):
+                if isinstance(product, EarlyExercise):
                     plot.boundary(timing(product, model, seed=seed, threads=threads), ax=ax)
                     continue
-                times = model._reachable(np.linspace(0, product._dates[-1], 53))
-                on_the_price = not (model._several or isinstance(product, VarianceSwap))
-                for name, line in ("strike", ":"), ("barrier", "-."):
-                    if on_the_price and (level := getattr(product, name, None)) is not None:
-                        ax.axhline(level, color="black", ls=line, zorder=3, label=name.title())
+                times = reachable_times(model, np.linspace(0, product._dates[-1], 53))
+                for name, parameter, level in fields_of(product):
+                    on_the_price = parameter.scale is Scale.PRICE and not isinstance(
+                        model, MultiAsset
+                    )
+                    if name in LINES and on_the_price and level is not None:
+                        ax.axhline(
+                            level, color="black", ls=LINES[name], zorder=3, label=name.title()
+                        )
                 plot.fan(simulate(model, times, paths=4096, seed=seed, threads=threads), ax=ax)

@@ -2,11 +2,11 @@
 
 from collections import Counter
 
+from mcpy.base.progress import tracked
 from mcpy.cli.given import Given, options_of
 from mcpy.cli.outlet import Outlet
 from mcpy.cli.terminal import as_table
 from mcpy.plot.sources import draw_sources
-from mcpy.progress import tracked
 from mcpy.studies.sources import SOURCES
 from mcpy.studies.sources.findings import FAILS, SOURCE_DIFFERS, TOO_NOISY, Effort, Finding
 from mcpy.studies.sources.panels import Panel

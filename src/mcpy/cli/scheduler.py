@@ -5,9 +5,9 @@ import logging
 from collections.abc import Iterator
 from typing import cast
 
-from mcpy.cluster.links import DaskLink
-from mcpy.engine.crew import Executor
 from mcpy.files.faults import quoted
+from mcpy.parallel.links import DaskLink
+from mcpy.parallel.workers import Executor
 
 PATIENCE = 5  # seconds, for the scheduler to answer
 

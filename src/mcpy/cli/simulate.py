@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 
 from mcpy import plot
+from mcpy.base.parameters import parameters_of
+from mcpy.base.paths import Paths, path_layout
+from mcpy.base.progress import tracked
 from mcpy.cli.given import Given, cells_of, dialect_of, naming, options_of
 from mcpy.cli.outlet import Outlet, excusing
 from mcpy.cli.terminal import as_table, say
-from mcpy.engine.custom import state_shapes
 from mcpy.engine.simulate import simulate
 from mcpy.files.cells import SCHEDULES, Cells, schedule
 from mcpy.files.faults import quoted
 from mcpy.files.output import check_fits
 from mcpy.files.saved import load_model
 from mcpy.files.table import as_name, nearest
-from mcpy.files.terms import build, class_named, doubts, fields_of
+from mcpy.files.terms import build, class_named, suspicions
 from mcpy.models import MODELS, Model, checked_model
-from mcpy.paths import Paths
-from mcpy.progress import tracked
 
 MOST_NUMBERS = 10**8
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
@@ -34,7 +34,7 @@ def run(given: Given) -> int:
     file = Path(name) if not is_class and ("." in name or Path(name).exists()) else None
     outlet = Outlet.of(given, file)
     model, times = _model(name, file, given["fields"], cells), _times(given, cells)
-    shapes = state_shapes(model, 1, len(times)).values()
+    shapes = [shape for shape, _ in path_layout(model, 1, len(times)).values()]
     if (size := given["paths"] * sum(map(math.prod, shapes))) > MOST_NUMBERS:
         raise ValueError(
             f"--paths and --times must come to at most {MOST_NUMBERS:,} numbers, got {size:,.0f}"
@@ -66,7 +66,7 @@ def _model(name: str, file: Path | None, pairs: Sequence[str], cells: Cells) -> 
         text, _, value = (each.strip() for each in pair.partition("="))
         if not value or (field := as_name(text)) in record:
             raise ValueError(f"each field must be given once, as spot=100, got {quoted(pair)}")
-        if field not in (fields := fields_of(kind)):
+        if field not in (fields := parameters_of(kind)):
             meant = nearest(field, fields)
             advice = f"Did you mean {meant}?" if meant else f"Its fields are {', '.join(fields)}."
             advice = f"Give --{field}." if field in ("expiry", "times", "paths", "seed") else advice
@@ -76,7 +76,7 @@ def _model(name: str, file: Path | None, pairs: Sequence[str], cells: Cells) -> 
     if faults:
         raise ValueError("\n".join(f"{field}=: {error}" for field, error in faults))
     model = checked_model(built)
-    for field, doubt in doubts(model, record):
+    for field, doubt in suspicions(model, record):
         say(f"warning: {field}: {doubt}")
     return model
 

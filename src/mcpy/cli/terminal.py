@@ -8,8 +8,8 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TextIO
 
+from mcpy.base.progress import clear
 from mcpy.files.faults import harmless
-from mcpy.progress import clear
 
 WIDEST = 120  # characters of one cell
 

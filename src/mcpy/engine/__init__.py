@@ -1,1 +1,1 @@
-"""Plan a run, spread its blocks over threads or a cluster, and merge them."""
+"""Prepare a simulation from a model and its options, and run its blocks."""

@@ -11,7 +11,7 @@ from functools import reduce
 import numpy as np
 
 from mccore.block import merge
-from mcpy.models.model import Floats
+from mcpy.base.arrays import Floats
 
 
 @dataclass

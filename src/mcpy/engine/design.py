@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mccore import _checks
-from mcpy.options import SAMPLINGS
+from mcpy.engine.options import SAMPLINGS
 
 # Half as many would cut the error by up to a third. But the errors of evenly spread points are
 # skewed: on a call at a vol of 80%, 95% intervals cover 92% with 32, and 94% with 64.

@@ -9,21 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mccore import _checks
-from mccore.payoffs.recorder import Recorder
-from mcpy.cautions import warn
-from mcpy.dates import checked_dates
-from mcpy.engine import machine
-from mcpy.engine.crew import choose_crew
-from mcpy.engine.custom import state_arrays, state_shapes, state_type
+from mcpy.base.paths import Paths, Shape, path_layout, recorder_of
+from mcpy.base.progress import heeds_progress
+from mcpy.base.warnings import warn
 from mcpy.engine.design import LARGEST_SET, REPLICATED, Design
-from mcpy.engine.plan import lay_out, make_plan
-from mcpy.engine.run import run_here
-from mcpy.grids import Timetable, choose_grid
+from mcpy.engine.options import choose_options, choose_seed
+from mcpy.engine.simulation import PreparedSimulation
+from mcpy.engine.time_grid import EventDates, with_dividends
+from mcpy.market.dates import checked_dates
 from mcpy.models import Model, checked_model
-from mcpy.models.model import Request
-from mcpy.options import choose_method, choose_seed
-from mcpy.paths import Paths
-from mcpy.progress import heeds_progress
+from mcpy.parallel import machine
+from mcpy.parallel.workers import choose_workers
 
 
 @heeds_progress
@@ -82,14 +78,13 @@ def simulate(
     real_world = _checks.choice("measure", measure, ("risk-neutral", "real")) == "real"
     model._check_dates(dates)
     independent = isinstance(sampling, str) and sampling == "auto"
-    method = choose_method(model, [], scheme, "pseudo" if independent else sampling, ())
-    is_set = method.sampling in REPLICATED
-    seed, crew = choose_seed(seed), choose_crew(threads)
-
-    shapes = state_shapes(model, paths, len(dates))
-    given = _given_arrays(out, shapes, type(model).__name__)
-    wanted = {state: shape for state, shape in shapes.items() if state not in given}
-    size = 8 * sum(map(math.prod, wanted.values()))
+    options = choose_options(model, [], scheme, "pseudo" if independent else sampling, ())
+    options = options._replace(steps=steps, seed=choose_seed(seed), workers=choose_workers(threads))
+    is_set = options.sampling in REPLICATED
+    layout = path_layout(model, paths, len(dates))
+    given = _given_arrays(out, layout, type(model).__name__)
+    wanted = {name: each for name, each in layout.items() if name not in given}
+    size = 8 * sum(math.prod(shape) for shape, _ in wanted.values())
     if size > machine.memory():
         raise ValueError(
             f"paths x times = {paths:,} x {len(dates):,} needs {size // 10**9:,} GB, and this "
@@ -97,32 +92,30 @@ def simulate(
             "seeds, or call price, whose memory does not grow."
         )
     _checks.whole("paths", paths, 1, LARGEST_SET if is_set else math.inf)
-    timetable = Timetable.through(dates.tolist(), model)
-    grid, warnings = choose_grid(model, method, timetable, steps, paths)
-    for warning in warnings:
+    events = EventDates(with_dividends(dates.tolist(), model))
+    simulation = PreparedSimulation.of(model, options, events, paths, real_world=real_world)
+    for warning in simulation.warnings:
         warn(warning)
-    arrays, lengths = given | state_arrays(wanted), grid.lengths
-    places = np.maximum.accumulate(grid.places[: len(dates)])
-    recorder = Recorder(places, len(lengths), model._spots, arrays)
-    stepper = model._stepper(Request(method.scheme, lengths, real_world, paths, crew.threads))
-    draws = lay_out(model, method, lengths, stepper.factors(False), Design(paths, is_set), seed)
-    run_here(make_plan(stepper, [recorder], False, draws), crew)
-    if not method.exact and arrays["spot"].max() == math.inf:
+    arrays = given | {name: np.empty(*each) for name, each in wanted.items()}
+    indices = np.maximum.accumulate(simulation.grid.indices[: len(dates)]).tolist()
+    streams = simulation.random_streams(Design(paths, is_set), options.sampling, options.seed)
+    simulation.fill(recorder_of(model, indices, arrays), streams)
+    if not options.exact and arrays["spot"].max() == math.inf:
         raise OverflowError(
-            f"the {method.scheme} scheme overflows under {model}: give it more than "
-            f"{len(grid.lengths):,} steps"
+            f"the {options.scheme} scheme overflows under {model}: give it more than "
+            f"{len(simulation.grid.lengths):,} steps"
         )
-    return Paths(times=dates, seed=seed, **arrays)
+    return Paths(times=dates, seed=options.seed, **arrays)
 
 
 def _given_arrays(
-    out: object, shapes: Mapping[str, tuple[int, ...]], model: str
+    out: object, layout: Mapping[str, tuple[Shape, str]], model: str
 ) -> dict[str, NDArray[Any]]:
     """The arrays in `out`, checked, by the state that each is for."""
     if out is None:
         return {}
     if isinstance(out, np.ndarray):
-        return {"spot": _checks.target("out", out, "float64", shapes["spot"])}
+        return {"spot": _checks.target("out", out, "float64", layout["spot"][0])}
     if isinstance(out, Paths):
         out = {name: each for name, each in vars(out).items() if name not in ("times", "seed")}
     if not isinstance(out, Mapping):
@@ -132,10 +125,9 @@ def _given_arrays(
     arrays = {}
     for state, array in out.items():
         if array is not None:
-            _checks.choice(f"an array's name in out, under {model},", state, shapes)
-            arrays[state] = _checks.target(
-                f"out's {state}", array, state_type(state), shapes[state]
-            )
+            _checks.choice(f"an array's name in out, under {model},", state, layout)
+            shape, dtype = layout[state]
+            arrays[state] = _checks.target(f"out's {state}", array, dtype, shape)
     for first, second in itertools.combinations(arrays, 2):
         if np.may_share_memory(arrays[first], arrays[second]):
             raise ValueError(f"out's arrays must not overlap, got {first} and {second} that do")

@@ -2,15 +2,15 @@
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from mccore import _checks
 from mccore._brief import brief
 from mccore.exercise.backward import MOST_COLUMNS
-from mcpy.models.model import Floats
+from mcpy.base.observables import Row
+from mcpy.engine.options import Basis
 
-Basis = str | int | Callable[[Floats], object]
 Monomial = tuple[int, ...]  # the features that it multiplies, in rising order. 0 is the key.
 
 HIGHEST_DEGREE = 12
@@ -36,14 +36,14 @@ class Shape(NamedTuple):
     """What a rule reads."""
 
     assets: int
-    has_variance: bool
+    others: Sequence[Row]  # the rows of the state after the prices
     direction: int
     hedged: int  # the first rows of the state, whose means are known
     supplied: int = 0
 
     @property
     def width(self) -> int:
-        return self.assets + self.has_variance
+        return self.assets + len(self.others)
 
     @property
     def features(self) -> int:
@@ -52,7 +52,12 @@ class Shape(NamedTuple):
     @property
     def own(self) -> range:
         """The feature of each asset, if there are several."""
-        return range(self.features - self.assets, self.features) if self.assets > 1 else range(0)
+        stop = self.other_features.start
+        return range(stop - self.assets, stop) if self.assets > 1 else range(0)
+
+    @property
+    def other_features(self) -> range:
+        return range(self.features - len(self.others), self.features)
 
 
 class Columns(NamedTuple):
@@ -85,9 +90,12 @@ def monomials(features: list[int], degree: int, field: str = "basis") -> list[Mo
 
 
 def choose_columns(basis: Basis, shape: Shape) -> Columns:
-    others = [*shape.own, *[shape.features - 1] * shape.has_variance]
+    others = [*shape.own, *shape.other_features]
     if isinstance(basis, str):
-        return _for_several(shape) if shape.assets > 1 else _for_one(shape)
+        columns = _for_several(shape) if shape.assets > 1 else _for_one(shape)
+        further = shape.other_features[shape.assets == 1 :]  # which those do not use
+        terms = [each for f in further for each in ((f,), (0, f), (f, f), (f, f, f))]
+        return columns._replace(margins=columns.margins + terms)
     if callable(basis):
         margins = [(), *((shape.features + each,) for each in range(shape.supplied))]
     else:
@@ -99,7 +107,7 @@ def choose_columns(basis: Basis, shape: Shape) -> Columns:
 
 
 def _for_one(shape: Shape) -> Columns:
-    if not shape.has_variance:
+    if not shape.others:
         return Columns([(), (0,), (0, 0)], [((), 0), ((0,), 0)])
     margins = [(), (1,), (0,), (1, 1), (0, 1), (0, 0), (1, 1, 1), (0, 1, 1), (1, 1, 1, 1)]
     terms = (), (1,), (0,)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mcpy.base.arrays import Floats
 from mcpy.exercise.policy import Fit
-from mcpy.exercise.ruled import NEVER
-from mcpy.models.model import Floats
+from mcpy.exercise.policy_product import NEVER
 from mcpy.products.early import EarlyOption
 
 # -zeta(1/2) / sqrt(2 pi). One who can act only now and then does so sooner, by this many of a
@@ -26,8 +26,8 @@ class Boundary(NamedTuple):
 def find_boundary(found: Fit, side: int | None = None) -> Boundary:
     """From the fit's own states. A product with no side of its own may be given one."""
     policy, states = found.policy.finest, np.ascontiguousarray(found.states)
-    course, size = policy.course, states.shape[2]
-    product, keys, taken = course.product, [], []
+    problem, size = policy.problem, states.shape[2]
+    product, keys, taken = problem.product, [], []
     for at, gains, margins in policy.walk_back(states, np.empty((1, size)), NEVER):
         keys.append(policy.keys(states[at], gains))
         taken.append(margins < 0)
@@ -42,7 +42,7 @@ def find_boundary(found: Fit, side: int | None = None) -> Boundary:
     )
     misses = ((side * np.array(keys) > levels[:, None]) != taken).sum() / max(np.sum(taken), 1)
     for at in (
-        np.flatnonzero(np.isfinite(levels[:-1])).tolist() if course.schedule.extrapolation else ()
+        np.flatnonzero(np.isfinite(levels[:-1])).tolist() if problem.schedule.extrapolation else ()
     ):
         near = np.argsort(abs(side * keys[at] - levels[at]))[:NEIGHBOURS]
         if found.deviations is None:
@@ -51,7 +51,7 @@ def find_boundary(found: Fit, side: int | None = None) -> Boundary:
         else:
             levels[at] += SOONER * found.deviations[at, near[0]]
     if isinstance(product, EarlyOption):
-        levels[-1] = side * (product.strike + course.terms[4][-1, 2])
+        levels[-1] = side * (product.strike + problem.terms[4][-1, 2])
     return Boundary(side * levels, side, float(misses))
 
 

@@ -2,12 +2,14 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
 
 from mccore.exercise.rule import Rule
-from mcpy.models.model import Floats
+from mcpy.base.arrays import Floats
+from mcpy.base.observables import Row
 
 SURVEYED = 2**13  # paths, from which the edges are placed
 MOST_IN, MOST_OUT = 14, 6  # bins in the money, and out of it, where only the hedges need them
@@ -46,12 +48,12 @@ def _tail_edges(keys: Floats, edges: list[float], fewest: float) -> list[float]:
 
 
 def place_cells(
-    rule: Rule, at: int, states: Floats, gains: Floats, each: int, *, trimmed: bool,
-    long_tail: bool = False,
+    rule: Rule, at: int, states: Floats, gains: Floats, each: int, *, others: Sequence[Row],
+    trimmed: bool, long_tail: bool,
 ) -> None:  # fmt: skip
     """Set the station's edges, for about `each` paths in a bin, and its features' pivots.
 
-    If `trimmed`, the wildest few paths are left outside.
+    `others` are the rows after the prices. If `trimmed`, the wildest few paths are left outside.
     """
     features = rule.survey(states, gains, SURVEYED if trimmed else len(gains))
     keys, paying = features[0], gains[: features.shape[1]] > 0
@@ -70,12 +72,15 @@ def place_cells(
     low, high = float(min(ends)), float(max(ends))
     edges = [min(max(edge, low), high) for edge in sorted(inner)[: rule.bins - 1]]
     rule.edges[at] = [low, *edges] + [high] * (rule.bins - len(edges))
-    has_variance = rule.width > rule.assets
-    for row in range(1, rule.features - has_variance):
-        sample = features[row, :2048][paying[:2048] | (paying[:2048].sum() < 20)]
+    first_other = rule.features - len(others)
+    for feature in range(1, first_other):  # these are never negative
+        sample = features[feature, :2048][paying[:2048] | (paying[:2048].sum() < 20)]
         positive = sample[sample > 0]
-        rule.pivots[at, row] = np.median(positive) if len(positive) else 1
-    if has_variance:
+        median = np.median(positive) if len(positive) else 1
+        rule.pivots[at, feature] = median, 0, median
+    for feature, row in enumerate(others, first_other):
         # Deep in the money, the choice turns on volatilities far above the usual. Their median
         # would not do: where Feller's condition fails, it is all but 0.
-        rule.pivots[at, -1] = VOLATILITY_REACH * np.sqrt((features[-1] ** 2).mean()) or 1
+        origin = 0 if row.is_variance else features[feature].mean()
+        reach = VOLATILITY_REACH * np.sqrt(((features[feature] - origin) ** 2).mean()) or 1
+        rule.pivots[at, feature] = reach if row.is_variance else origin, origin, reach

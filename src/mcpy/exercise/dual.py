@@ -12,14 +12,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcpy.engine.crew import Crew
-from mcpy.engine.plan import DECISION_COST
-from mcpy.engine.run import trace
+from mcpy.base.arrays import Floats
+from mcpy.base.progress import tracked
+from mcpy.engine.costs import DECISION_COST
+from mcpy.engine.simulation import PreparedSimulation
+from mcpy.exercise.branching import INNER, OUTER, branch_cash_flows, branch_states
 from mcpy.exercise.policy import Policy
-from mcpy.exercise.ruled import NEVER
-from mcpy.exercise.stage import INNER, OUTER, Stage
-from mcpy.models.model import Floats
-from mcpy.progress import tracked
+from mcpy.exercise.policy_product import NEVER
+from mcpy.exercise.problem import StoppingProblem
+from mcpy.parallel.workers import Workers
 
 FEWEST_INNER, DEFAULT_INNER = 16, 256
 CLEAR = 4  # standard errors by which a node's inner paths should tell waiting from exercise
@@ -34,46 +35,50 @@ class Gap(NamedTuple):
     stderr: float
 
 
-def outer_cost(stage: Stage, inner: int) -> float:
+def outer_cost(problem: StoppingProblem, simulation: PreparedSimulation, inner: int) -> float:
     """The rough nanoseconds of one outer path, with all its inner ones."""
-    course = stage.course
-    path = stage.cost(range(course.last + 1)) + DECISION_COST * course.last * course.width
-    nodes = int(course.schedule.weighed[1:-1].sum())
+    path = problem.model._path_cost(problem.scheme, simulation.grid.lengths)
+    path += DECISION_COST * problem.last * problem.width
+    nodes = int(problem.schedule.weighed[1:-1].sum())
     usual = FEWEST_INNER + 6 * math.sqrt(inner)  # as few nodes are close enough to need the most
     return path * (1 + nodes * usual / 2)
 
 
-def default_outer(stage: Stage, inner: int) -> int:
-    return 1 << int(math.log2(min(max(RUN_COST / outer_cost(stage, inner), 64), 2**13)))
+def default_outer(cost: float) -> int:
+    return 1 << int(math.log2(min(max(RUN_COST / cost, 64), 2**13)))
 
 
-def duality_gap(policy: Policy, stage: Stage, outer: int, inner: int) -> Gap:
+def duality_gap(policy: Policy, simulation: PreparedSimulation, outer: int, inner: int) -> Gap:
     """That of waiting today, from `outer` paths with up to `inner` paths at each of their nodes."""
-    course = policy.course
-    size = max(BATCH // ((course.last + 1) * course.width), 1)
+    problem = policy.problem
+    size = max(BATCH // ((problem.last + 1) * problem.width), 1)
     gaps = np.concatenate(
         [
-            _gaps(policy, stage, min(size, outer - done), inner, batch)
+            _gaps(policy, simulation, min(size, outer - done), inner, batch)
             for batch, done in enumerate(tracked(range(0, outer, size), "Dual", -(-outer // size)))
         ]
     )
     return Gap(float(gaps.mean()), float(gaps.std(ddof=1)) / math.sqrt(outer))
 
 
-def _gaps(policy: Policy, stage: Stage, size: int, inner: int, batch: int) -> Floats:
-    course = policy.course
-    states = stage.record(range(course.last + 1), course.today, size, [OUTER, batch])
+def _gaps(
+    policy: Policy, simulation: PreparedSimulation, size: int, inner: int, batch: int
+) -> Floats:
+    problem = policy.problem
+    states = branch_states(simulation, range(problem.last + 1), problem.today, size, [OUTER, batch])
     # No best rule stops where there is no gain, so nor need the clairvoyant.
     choices = [
         (at, nodes, gains[nodes], margins[nodes])
         for at, gains, margins in policy.walk_back(states, np.empty((1, size)), NEVER)
-        if 0 < at < course.last and (nodes := np.flatnonzero(margins < math.inf)).size
+        if 0 < at < problem.last and (nodes := np.flatnonzero(margins < math.inf)).size
     ]
     tasks = ((at, states[at][:, nodes], margins) for at, nodes, _, margins in choices)
     best = np.zeros(size)  # that the clairvoyant can have from the next station on
-    with stage.settings.crew.share(partial(_waiting, policy, stage, inner, batch), tasks) as values:
+    with simulation.options.workers.share(
+        partial(_waiting, policy, simulation, inner, batch), tasks
+    ) as values:
         for (at, nodes, gains, margins), waiting in zip(choices, values, strict=True):
-            excess = course.growths[at] * gains - waiting
+            excess = problem.growths[at] * gains - waiting
             best[nodes] = np.where(
                 margins < 0, np.maximum(best[nodes] - excess, 0), np.maximum(best[nodes], excess)
             )
@@ -81,21 +86,27 @@ def _gaps(policy: Policy, stage: Stage, size: int, inner: int, batch: int) -> Fl
 
 
 def _waiting(
-    policy: Policy, stage: Stage, inner: int, batch: int, crew: Crew, at: int, states: Floats,
+    policy: Policy,
+    simulation: PreparedSimulation,
+    inner: int,
+    batch: int,
+    workers: Workers,
+    at: int,
+    states: Floats,
     margins: Floats,
-) -> Floats:  # fmt: skip
+) -> Floats:
     """Q at each node. Those where the choice is close get the most paths.
 
     The paths that size a node's run are not part of it, so each mean is unbiased.
     """
-    stations, pay = range(at, policy.course.last + 1), partial(policy.payoff, hedged_from=at)
+    here = simulation.on(workers)
 
     def simulate(nodes: Floats, count: int, tier: int) -> Floats:
         amounts, step = [], max(BATCH // count, 1)
         for start in range(0, nodes.shape[1], step):
             key = INNER, batch, at, tier, start
-            plan = stage.plan(stations, nodes[:, start : start + step], count, key, pay)
-            rows = trace(plan, crew)[0].reshape(-1, count)
+            some = nodes[:, start : start + step]
+            rows = branch_cash_flows(here, policy, at, some, count, key).reshape(-1, count)
             amounts.append([rows.mean(axis=1), rows.std(axis=1)])
         return np.hstack(amounts)
 

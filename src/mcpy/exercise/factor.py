@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcpy.exercise.course import Course
-from mcpy.models.model import Floats
+from mcpy.base.arrays import Floats
+from mcpy.exercise.problem import StoppingProblem
 
 
 class Factor(NamedTuple):
@@ -21,9 +21,9 @@ class Factor(NamedTuple):
     distances: Floats | None
 
     @classmethod
-    def of(cls, course: Course) -> "Factor":
-        model, (shifts, scales, powers) = course.model, course.means[:, 0].T
-        variances = np.array([model._total_variance(t) for t in course.schedule.times.tolist()])
+    def of(cls, problem: StoppingProblem) -> "Factor":
+        model, (shifts, scales, powers) = problem.model, problem.means[:, 0].T
+        variances = np.array([model._total_variance(t) for t in problem.schedule.times.tolist()])
         decays = scales if model._signed else powers
         steps = np.maximum(variances[1:] - decays**2 * variances[:-1], 0)
         drifts = shifts if model._signed else np.log(scales + 1e-300) - steps / 2
@@ -31,14 +31,16 @@ class Factor(NamedTuple):
         for drift, decay in zip(drifts.tolist(), decays.tolist(), strict=True):
             path.append(drift + decay * path[-1])
         means, deviations = np.array(path), np.sqrt(variances)
-        return cls(means, deviations, np.sqrt(steps), decays, _distances(course, means, deviations))
+        return cls(
+            means, deviations, np.sqrt(steps), decays, _distances(problem, means, deviations)
+        )
 
 
-def _distances(course: Course, means: Floats, deviations: Floats) -> Floats | None:
-    _, strike, side, *_ = course.terms
-    signed = course.model._signed
+def _distances(problem: StoppingProblem, means: Floats, deviations: Floats) -> Floats | None:
+    _, strike, side, *_ = problem.terms
+    signed = problem.model._signed
     if not (side and (signed or strike > 0)):
         return None
     gaps = side * ((strike if signed else math.log(strike)) - means)
     distances = (gaps / np.maximum(deviations, 1e-100)).clip(-1e10, 1e10)
-    return np.where(course.schedule.weighed & (course.schedule.times > 0), distances, np.inf)
+    return np.where(problem.schedule.weighed & (problem.schedule.times > 0), distances, np.inf)

@@ -12,16 +12,18 @@ from numpy.typing import ArrayLike
 from mccore import _checks
 from mccore._brief import brief_repr
 from mccore.exercise.backward import Backward
-from mcpy.curves import Curve, accrued, checked_rate
-from mcpy.dates import checked_dates
+from mcpy.base.arrays import Floats
+from mcpy.base.parameters import LARGEST_AMOUNT, Unit
+from mcpy.base.paths import Paths
+from mcpy.base.percentages import warn_of_rates
+from mcpy.base.terms import fields_of
 from mcpy.exercise.basis import HIGHEST_DEGREE, Columns, Monomial, Shape, monomials
 from mcpy.exercise.regression import make_rule
-from mcpy.models.model import Floats, check_exponent
-from mcpy.paths import Paths
-from mcpy.percentages import warn_of_rates
+from mcpy.market.curves import Curve, accrued, checked_rate
+from mcpy.market.dates import checked_dates
+from mcpy.models.model import check_exponent
 from mcpy.products import Product
-from mcpy.products.early import Early, checked_early
-from mcpy.terms import LARGEST_AMOUNT
+from mcpy.products.early import EarlyExercise, checked_early
 
 NEAR = 1e-7  # the share of itself by which a date may miss one of the times, as in single precision
 
@@ -114,7 +116,7 @@ def least_squares(
     stations = np.column_stack(np.broadcast_arrays(growths, 0, 0, math.inf, 0))
     backward = Backward((1, 0, 0, 0, stations, np.empty((len(dates) - 1, 0, 3))))
     columns = Columns([(), *((place,) for place in range(1, len(terms)))], [])
-    rule = make_rule(Shape(1, False, 0, 0, len(terms) - 1), columns, 1, False, np.ones(len(dates)))
+    rule = make_rule(Shape(1, (), 0, 0, len(terms) - 1), columns, 1, False, np.ones(len(dates)))
 
     cash = early._gains(dates[-1], prices[:, -1])
     stops, coefficients = (
@@ -151,7 +153,7 @@ def least_squares(
 
 
 def _checked_paths(
-    spots: ArrayLike, times: ArrayLike, product: Early
+    spots: ArrayLike, times: ArrayLike, product: EarlyExercise
 ) -> tuple[Floats, list[float]]:
     """The columns on which the product may be exercised, and their dates."""
     dates = checked_dates("times", times)
@@ -169,7 +171,7 @@ def _checked_paths(
     wanted = np.array(product._dates[-1:] if product._any_time else product._dates)
     places = np.searchsorted(dates, wanted * (1 - NEAR)).clip(max=len(dates) - 1)
     for date in wanted[abs(dates[places] - wanted) > NEAR * wanted][:1]:
-        name = product._date_fields[0]
+        name = next(name for name, each, _ in fields_of(product) if each.unit is Unit.DATE)
         raise ValueError(
             f"{name} must be among the times, got {date:.9g}: add it, with its column of spots"
         )

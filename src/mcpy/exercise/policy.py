@@ -11,11 +11,12 @@ from mccore.exercise.rule import BaseRule
 from mccore.payoffs.payoff import Payoff
 from mccore.payoffs.recorder import Snapshots
 from mccore.payoffs.stopping import Extrapolated, Stopping
-from mcpy.callbacks import checked_call
-from mcpy.engine.custom import InPython
-from mcpy.exercise.course import Course
+from mcpy.base.arrays import Floats
+from mcpy.base.callbacks import checked_call
+from mcpy.exercise.problem import StoppingProblem
 from mcpy.exercise.rare import DateMixture
-from mcpy.models.model import Floats
+from mcpy.products.capabilities import UserFunction
+from mcpy.products.product import PythonPayoff
 
 
 class OwnColumns(NamedTuple):
@@ -25,15 +26,17 @@ class OwnColumns(NamedTuple):
     frames: Floats
 
     @classmethod
-    def of(cls, function: Callable[[Floats], object], course: Course) -> "OwnColumns":
-        count = len(_call(function, np.tile(course.today, 5), course.assets, -1))
+    def of(cls, function: Callable[[Floats], object], problem: StoppingProblem) -> "OwnColumns":
+        count = len(_call(function, np.tile(problem.today, 5), problem.assets, -1))
         if not 0 < count <= MOST_COLUMNS // 2:
             raise ValueError(f"basis must give 1 to {MOST_COLUMNS // 2} columns, got {count:,}")
-        return cls(function, np.ones((course.last + 1, 2, count, 1)))
+        return cls(function, np.ones((problem.last + 1, 2, count, 1)))
 
-    def beside(self, course: Course, at: int, states: Floats, framed_by: Floats | None) -> Floats:
+    def beside(
+        self, problem: StoppingProblem, at: int, states: Floats, framed_by: Floats | None
+    ) -> Floats:
         """The states, and under them the columns. While fitting, give the paths' gains."""
-        columns = _call(self.function, states, course.assets, self.frames.shape[2])
+        columns = _call(self.function, states, problem.assets, self.frames.shape[2])
         if framed_by is not None:
             sample = columns[:, framed_by > 0] if framed_by.any() else columns
             centres = sample.mean(axis=1, keepdims=True)
@@ -62,7 +65,7 @@ class Decision(NamedTuple):
 class Policy:
     """A second rule is for every second date, and the two are extrapolated."""
 
-    course: Course
+    problem: StoppingProblem
     rules: tuple[BaseRule, ...]
     own_columns: OwnColumns | None
     mixture: DateMixture | None = None  # from which a run from today draws its paths
@@ -73,64 +76,66 @@ class Policy:
 
     def blend(self, cash: Floats) -> Floats:
         """One amount a path, from those of each rule."""
-        amounts: Floats = cash[0] + self.course.schedule.extrapolation * (cash[0] - cash[-1])
+        amounts: Floats = cash[0] + self.problem.schedule.extrapolation * (cash[0] - cash[-1])
         return amounts
 
     def inputs(self, at: int, states: Floats, framed_by: Floats | None = None) -> Floats:
         if self.own_columns is None:
             return states
-        return self.own_columns.beside(self.course, at, states, framed_by)
+        return self.own_columns.beside(self.problem, at, states, framed_by)
 
     def margins(self, at: int, states: Floats) -> Floats:
         """By how much the first rule prefers waiting, in any states at one station."""
-        gains = self.course.gains(at, states)
+        gains = self.problem.gains(at, states)
         step = self.rules[0], at, self.inputs(at, states), states, gains, gains
-        return self.course.backward.roll(*step, False, False)
+        return self.problem.backward.roll(*step, False, False)
 
     def stopping_share(self, states: Floats) -> float:
         """The share of these states on the first date after today that is exercised early."""
-        return float((self.margins(1, states) < 0).mean()) if self.course.last > 1 else 0.0
+        return float((self.margins(1, states) < 0).mean()) if self.problem.last > 1 else 0.0
 
     def keys(self, states: Floats, gains: Floats) -> Floats:
         """What orders the states: the price, the best price of several, or else the gain."""
-        if self.course.assets == 1:
+        if self.problem.assets == 1:
             prices: Floats = states[0]
             return prices
-        direction = self.course.product._direction
-        return direction * (direction * states[: self.course.assets]).max(0) if direction else gains
+        direction = self.problem.product._direction
+        return (
+            direction * (direction * states[: self.problem.assets]).max(0) if direction else gains
+        )
 
     def walk_back(self, states: Floats, cash: Floats, hedged_from: int) -> Iterator[Decision]:
         """Yield the first rule's decisions on recorded paths, from the last station backwards.
 
         It leaves in `cash` (rules x paths) what each pays, if it is not exercised where it starts.
         """
-        course = self.course
-        first, gains = course.last + 1 - len(states), course.gains(course.last, states[-1])
+        problem = self.problem
+        first, gains = problem.last + 1 - len(states), problem.gains(problem.last, states[-1])
         cash[:] = gains
-        yield Decision(course.last, gains, np.where(gains > 0, -gains, np.inf))
-        for at in range(course.last - 1, first - 1, -1):
+        yield Decision(problem.last, gains, np.where(gains > 0, -gains, np.inf))
+        for at in range(problem.last - 1, first - 1, -1):
             now, later = states[at - first], states[at - first + 1]
-            gains, inputs = course.gains(at, now), self.inputs(at, now)
+            gains, inputs = problem.gains(at, now), self.inputs(at, now)
             margins = [
-                course.backward.roll(
+                problem.backward.roll(
                     rule, at, inputs, later, gains, row, at >= hedged_from, at > first
                 )
                 for rule, row in zip(self.rules, cash, strict=True)
             ]
             yield Decision(at, gains, margins[0])
 
-    def payoff(self, places: Sequence[int], hedged_from: int) -> Payoff | InPython:
+    def payoff(self, places: Sequence[int], hedged_from: int) -> Payoff | PythonPayoff:
         """For paths that visit the last stations at these steps."""
-        course, first = self.course, self.course.last + 1 - len(places)
-        if course.product._in_python or self.own_columns:
+        problem, first = self.problem, self.problem.last + 1 - len(places)
+        if isinstance(problem.product, UserFunction) or self.own_columns:
             return _Recorded(self, places, hedged_from)
-        spots = course.model._spots
+        spots = problem.model._spots
         kernels = [
-            Stopping(rule, course.terms, places, spots, first, hedged_from) for rule in self.rules
+            Stopping(rule, problem.terms, places, spots, first, hedged_from) for rule in self.rules
         ]
         payoff: Payoff = kernels[0]
         if len(kernels) > 1:
-            payoff = Extrapolated(kernels[0], kernels[1], course.schedule.extrapolation)
+            payoff = Extrapolated(kernels[0], kernels[1], problem.schedule.extrapolation)
         return self.mixture.around(payoff, places) if self.mixture else payoff
 
 
@@ -159,9 +164,9 @@ class _Recorded(NamedTuple):
     places: Sequence[int]
     hedged_from: int
 
-    def record(self, first: int, size: int) -> tuple[Payoff, Callable[[], Floats]]:
+    def record(self, first: int, size: int, seed: int) -> tuple[Payoff, Callable[[], Floats]]:
         policy = self.policy
-        states = np.empty((len(self.places), policy.course.width, size))
+        states = np.empty((len(self.places), policy.problem.width, size))
 
         def pay() -> Floats:
             cash = np.empty((len(policy.rules), size))
@@ -169,4 +174,4 @@ class _Recorded(NamedTuple):
                 pass
             return policy.blend(cash)
 
-        return Snapshots(self.places, policy.course.model._spots, states, first), pay
+        return Snapshots(self.places, policy.problem.model._spots, states, first), pay

@@ -11,11 +11,14 @@ import numpy as np
 from scipy.special import ndtr
 
 from mccore.exercise.spline import SplineRule
-from mcpy.exercise.course import Course
+from mcpy.base.arrays import Floats
+from mcpy.base.progress import tracked
 from mcpy.exercise.factor import Factor
 from mcpy.exercise.policy import Fit, Policy
-from mcpy.models.model import Floats, span
-from mcpy.progress import tracked
+from mcpy.exercise.problem import StoppingProblem
+from mcpy.models.model import span
+from mcpy.models.reversion import reversion_speed
+from mcpy.products.capabilities import UserFunction
 
 # In standard deviations: the reach of a date's grid and of one step's quadrature, which leave out
 # probabilities of 8e-11 and 4e-8, and the furthest strike that importance sampling could reach.
@@ -35,10 +38,10 @@ LEAST_WIDTH = 1e-9  # of a grid, relative to its prices, so that rounding keeps 
 LEAST_LEFT = 0.02  # the share of a price below which cash dividends do not stretch the grid
 
 
-def fit_by_quadrature(course: Course, everywhere: bool) -> Fit:
+def fit_by_quadrature(problem: StoppingProblem, everywhere: bool) -> Fit:
     """If `everywhere`, each date's grid spans the prices of all dates, under both measures."""
-    factor, signed, schedule = Factor.of(course), course.model._signed, course.schedule
-    low, high = _ranges(course, factor, everywhere)
+    factor, signed, schedule = Factor.of(problem), problem.model._signed, problem.schedule
+    low, high = _ranges(problem, factor, everywhere)
     count = _node_count(factor, high - low, signed, everywhere)
     nodes = np.ascontiguousarray(np.linspace(low, high, count).T)
     prices = nodes if signed else np.exp(nodes)
@@ -46,31 +49,31 @@ def fit_by_quadrature(course: Course, everywhere: bool) -> Fit:
     rules = tuple(SplineRule(axes, count, not signed, each) for each in schedule.levels)
 
     shocks, weights = _quadratures(factor.steps, signed, prices.size)
-    means, growths = _next_means(course, prices), course.growths.tolist()
-    for at in tracked(reversed(range(course.last)), "Fitting", course.last):
+    means, growths = _next_means(problem, prices), problem.growths.tolist()
+    for at in tracked(reversed(range(problem.last)), "Fitting", problem.last):
         later = (np.add if signed else np.multiply).outer(means[at], shocks[at])
-        gains = _gains(course, at + 1, later, prices[at + 1])
+        gains = _gains(problem, at + 1, later, prices[at + 1])
         for rule in rules:
             values, hedges = weights[at] @ rule.values(at + 1, later, gains, growths[at + 1]).T
             rule.set_date(at, prices[at], values, hedges if signed else hedges / means[at])
 
-    today = np.array(course.model._spots)
+    today = np.array(problem.model._spots)
     waiting = np.array([rule.values(0, today, 0 * today, 0) for rule in rules])
     deviations = np.append(factor.steps, 0)[:, None] * (np.ones(count) if signed else prices)
-    paying = _paying_share(course, factor, nodes, prices, float(waiting[0, 0]))
-    policy = Policy(course, rules, None)
+    paying = _paying_share(problem, factor, nodes, prices, float(waiting[0, 0]))
+    policy = Policy(problem, rules, None)
     moves = factor.steps[:1].sum() * np.array([[-1.0, 0, 1]])
     stopping = policy.stopping_share(today + moves if signed else today * np.exp(moves))
     return Fit(policy, waiting, paying, stopping, "quadrature", prices[:, None], deviations)
 
 
-def _ranges(course: Course, factor: Factor, everywhere: bool) -> tuple[Floats, Floats]:
+def _ranges(problem: StoppingProblem, factor: Factor, everywhere: bool) -> tuple[Floats, Floats]:
     """The lowest and the highest node of each date, as values of the factor."""
-    model, (means, deviations, steps, _, distances) = course.model, factor
+    model, (means, deviations, steps, _, distances) = problem.model, factor
     below = above = np.full_like(means, GRID_REACH)
     if not model._signed:  # a gain that grows with the price rests on paths this much higher
         above = above + deviations
-    _, _, side, _, terms, _ = course.terms
+    _, _, side, _, terms, _ = problem.terms
     if distances is not None:
         reach = GRID_REACH + min(max(distances.min(), 0), FURTHEST_STRIKE)
         below, above = (below, above.clip(reach)) if side > 0 else (below.clip(reach), above)
@@ -80,7 +83,7 @@ def _ranges(course: Course, factor: Factor, everywhere: bool) -> tuple[Floats, F
         paid = np.cumsum(np.append(0, terms[:, 1] * np.exp(-edge))[:-1])
         edge += np.log(np.maximum(1 - paid, LEAST_LEFT))
     if everywhere:
-        horizon = span(model._reversion, course.schedule.times[-1])
+        horizon = span(reversion_speed(model), problem.schedule.times[-1])
         premium = float(np.sum(model.premium or 0) * horizon)
         low[:], high[:] = low.min() + min(premium, 0), high.max() + max(premium, 0)
     room = LEAST_WIDTH * (np.maximum(abs(low), abs(high)) + (1e-50 if model._signed else 1))
@@ -121,43 +124,43 @@ def _quadratures(steps: Floats, signed: bool, nodes: int) -> tuple[Floats, Float
     return shocks, np.stack(np.broadcast_arrays(weights, slopes), axis=1)
 
 
-def _next_means(course: Course, prices: Floats) -> Floats:
+def _next_means(problem: StoppingProblem, prices: Floats) -> Floats:
     """The mean price on the next date, from each node of each date but the last."""
-    shifts, scales, powers = course.means[:, 0].T[:, :, None]
+    shifts, scales, powers = problem.means[:, 0].T[:, :, None]
     means: Floats = shifts + scales * prices[:-1]
-    if not course.model._signed:
-        cash = course.terms[4][:-1, 1:2]
+    if not problem.model._signed:
+        cash = problem.terms[4][:-1, 1:2]
         # Where a dividend takes the whole price, a hedge would otherwise be rounding over 0.
         left = np.maximum(prices[:-1] - cash, LEAST_WIDTH * prices[:-1])
         means = np.maximum(scales * left**powers, 1e-200)
     return means
 
 
-def _gains(course: Course, at: int, prices: Floats, nodes: Floats) -> Floats:
+def _gains(problem: StoppingProblem, at: int, prices: Floats, nodes: Floats) -> Floats:
     """The exercise values. A user's function may not expect any price beyond the `nodes`."""
-    if course.product._in_python:
+    if isinstance(problem.product, UserFunction):
         prices = prices.clip(nodes[0], nodes[-1])
-    return course.gains(at, prices.reshape(1, -1))
+    return problem.gains(at, prices.reshape(1, -1))
 
 
 def _paying_share(
-    course: Course, factor: Factor, nodes: Floats, prices: Floats, value: float
+    problem: StoppingProblem, factor: Factor, nodes: Floats, prices: Floats, value: float
 ) -> float:
     """Roughly the share of paths that carry the `value`, judged on a few of the dates.
 
     It is the largest of three: the probability of being in the money on any one date, the same with
     each path weighted by its lognormal price, and the value over the mean gain in the money.
     """
-    dates = np.flatnonzero(course.schedule.weighed[1:] & (factor.deviations[1:] > 0)) + 1
+    dates = np.flatnonzero(problem.schedule.weighed[1:] & (factor.deviations[1:] > 0)) + 1
     if not dates.size:
         return 1.0
     dates = dates[np.unique(np.linspace(0, len(dates) - 1, SAMPLED_DATES).round().astype(int))]
     deviations, cells = factor.deviations[dates, None], (nodes[dates, 1:] + nodes[dates, :-1]) / 2
     scores = (cells - factor.means[dates, None]) / deviations
-    gains = np.array([course.growths[at] * course.gains(at, prices[at, None]) for at in dates])
+    gains = np.array([problem.growths[at] * problem.gains(at, prices[at, None]) for at in dates])
     plain, weighted = (
         np.diff(ndtr(scores - shift), prepend=0, append=1) * (gains > 0)
-        for shift in (0, deviations * (not course.model._signed))
+        for shift in (0, deviations * (not problem.model._signed))
     )
     by_value = value * plain.sum() / ((plain * gains).sum() + 1e-300)
     return float(min(max(plain.sum(axis=1).max(), weighted.sum(axis=1).max(), by_value), 1))

@@ -14,9 +14,10 @@ from scipy.special import log_ndtr, logsumexp
 
 from mccore.payoffs.payoff import Payoff
 from mccore.payoffs.shifted import Shifted
-from mcpy.exercise.course import Course
+from mcpy.base.arrays import Floats
 from mcpy.exercise.factor import Factor
-from mcpy.models.model import Floats
+from mcpy.exercise.problem import StoppingProblem
+from mcpy.models.equity import dividends_until
 
 # The probability of ever being in the money below which a price counts as 0. The squares of such
 # amounts would soon underflow.
@@ -29,21 +30,25 @@ class DateMixture(NamedTuple):
     is_negligible: bool
 
     @classmethod
-    def of(cls, course: Course, seed: int) -> "DateMixture | None":
+    def of(cls, problem: StoppingProblem, seed: int) -> "DateMixture | None":
         """None unless the state is one Gaussian factor, which a cash dividend would spoil."""
-        model, time = course.model, float(course.schedule.times[-1])
-        if not course.by_quadrature or model._drops(time) or not model._total_variance(time):
+        model, time = problem.model, float(problem.schedule.times[-1])
+        if (
+            not problem.by_quadrature
+            or dividends_until(model, time)
+            or not model._total_variance(time)
+        ):
             return None
-        means, deviations, _, decays, distances = Factor.of(course)
+        means, deviations, _, decays, distances = Factor.of(problem)
         if distances is None:
             return None
-        side, beyond = course.terms[2], distances.clip(0, 1e10)
+        side, beyond = problem.terms[2], distances.clip(0, 1e10)
         # Given that it is in the money, the factor is about this many standard deviations in.
         overshoots = 1 / (1 + beyond)
         # A call on a lognormal price rests on paths that are one standard deviation higher.
         lift = deviations * (side > 0 and not model._signed)
         tails = log_ndtr(lift - distances)
-        logs = tails + np.log(course.growths * (deviations * overshoots + 1e-100))
+        logs = tails + np.log(problem.growths * (deviations * overshoots + 1e-100))
         logs += (means + lift**2 / 2) * lift.any()
         logs -= logsumexp(logs)
         shifts = side * np.maximum(beyond + overshoots, lift) * (logs > -np.inf) * (deviations > 0)

@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mccore import _checks
-from mcpy.exercise.course import Course
-from mcpy.exercise.stage import TREE, Settings, Stage
-from mcpy.grids import Timetable, draft_grid
-from mcpy.models.model import Floats
-from mcpy.progress import tracked
+from mcpy.base.arrays import Floats
+from mcpy.base.progress import tracked
+from mcpy.engine.options import SimulationOptions
+from mcpy.engine.simulation import PreparedSimulation
+from mcpy.engine.time_grid import EventDates, draft_grid
+from mcpy.exercise.branching import TREE, branch_states
+from mcpy.exercise.problem import StoppingProblem
 
 FEWEST_BRANCHES, MOST_BRANCHES = 3, 500  # by default
 FEWEST_TREES, MOST_TREES = 32, 2**14
@@ -22,19 +24,22 @@ BATCH = 2**16  # nodes at each depth, so that memory grows only with the depth
 
 
 class Forest(NamedTuple):
-    course: Course
+    problem: StoppingProblem
     trees: int
     branches: int
 
     @classmethod
     def of(
-        cls, course: Course, settings: Settings, trees: int | None, branches: object
+        cls,
+        problem: StoppingProblem,
+        options: SimulationOptions,
+        trees: int | None,
+        branches: object,
     ) -> "Forest":
         """Choose whichever size is not given, and refuse one that would take too long."""
-        depth, method = course.schedule.choices, settings.method
-        timetable = Timetable(course.schedule.times.tolist())
-        lengths = draft_grid(course.model, method, timetable, settings.steps, 2**16)[0].lengths
-        cost = NODE_COST + course.model._path_cost(method.scheme, lengths) / depth
+        depth, events = problem.schedule.choices, EventDates(problem.schedule.times.tolist())
+        lengths = draft_grid(problem.model, options, events, BATCH)[0].lengths
+        cost = NODE_COST + problem.model._path_cost(options.scheme, lengths) / depth
         if branches is None:
             affordable = (RUN_COST / cost / (trees or 4 * FEWEST_TREES)) ** (1 / depth)
             branches = min(max(int(affordable), FEWEST_BRANCHES), MOST_BRANCHES)
@@ -47,26 +52,32 @@ class Forest(NamedTuple):
                 f"{nodes * trees:.1e}: {trees:,} trees with {count:,} branches at each of "
                 f"{depth:,} dates. Use method='dual', or fewer paths, branches or dates."
             )
-        return cls(course, trees, count)
+        return cls(problem, trees, count)
 
-    def estimates(self, stage: Stage) -> Floats:
+    def estimates(self, simulation: PreparedSimulation) -> Floats:
         """Each tree's low and high estimates, as two rows, in money of the last date."""
-        later = np.flatnonzero(self.course.schedule.weighed[1:]) + 1
-        roots = np.tile(self.course.today, self.trees)
-        return self._values(stage, [0, *later.tolist()], roots, itertools.count())
+        later = np.flatnonzero(self.problem.schedule.weighed[1:]) + 1
+        roots = np.tile(self.problem.today, self.trees)
+        return self._values(simulation, [0, *later.tolist()], roots, itertools.count())
 
     def _values(
-        self, stage: Stage, stations: list[int], states: Floats, keys: Iterator[int]
+        self,
+        simulation: PreparedSimulation,
+        stations: list[int],
+        states: Floats,
+        keys: Iterator[int],
     ) -> Floats:
         """Those of some nodes at the first of these stations."""
-        course, at, count = self.course, stations[0], self.branches
-        gains = course.growths[at] * course.gains(at, states) * course.schedule.weighed[at]
+        problem, at, count = self.problem, stations[0], self.branches
+        gains = problem.growths[at] * problem.gains(at, states) * problem.schedule.weighed[at]
         values = np.array([gains, gains])
         starts = range(0, len(gains) * (len(stations) > 1), size := max(BATCH // count, 1))
         for start in tracked(starts, "Branches", len(starts)):
             some, leg = slice(start, start + size), range(at, stations[1] + 1)
-            children = stage.record(leg, states[:, some], count, [TREE, next(keys)])[-1]
-            low, high = self._values(stage, stations[1:], children, keys).reshape(2, -1, count)
+            children = branch_states(simulation, leg, states[:, some], count, [TREE, next(keys)])[
+                -1
+            ]
+            low, high = self._values(simulation, stations[1:], children, keys).reshape(2, -1, count)
             # The low estimator decides on all branches but one, and is paid on that one.
             gain, others = gains[some, None], (low.sum(axis=1, keepdims=True) - low) / (count - 1)
             values[0, some] = np.where(gain > others, gain, low).mean(axis=1)
@@ -75,4 +86,4 @@ class Forest(NamedTuple):
 
     @property
     def leaves(self) -> int:
-        return self.trees * int(self.branches**self.course.schedule.choices)
+        return self.trees * int(self.branches**self.problem.schedule.choices)

@@ -4,19 +4,20 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from mcpy.cautions import warn
-from mcpy.claims import check_pair
-from mcpy.dates import DATE_LISTS
-from mcpy.files.cells import SCHEDULES, Cells, takes_a_list
+from mcpy.base.parameters import Form, parameters_of
+from mcpy.base.progress import tracked
+from mcpy.base.terms import with_article
+from mcpy.base.warnings import warn
+from mcpy.files.cells import DATE_LISTS, SCHEDULES, Cells
 from mcpy.files.faults import Faults, place, quoted
 from mcpy.files.numbers import Numbers
 from mcpy.files.table import Dialect, read_table
-from mcpy.files.terms import build, class_named, doubts, field_of, fields_of
+from mcpy.files.terms import build, class_named, field_of, suspicions
 from mcpy.files.times import Times
 from mcpy.models import MODELS, Model
 from mcpy.products import PRODUCTS, Product
-from mcpy.progress import tracked
-from mcpy.terms import with_article
+from mcpy.products.capabilities import UserFunction
+from mcpy.products.compatibility import check_pair
 
 MOST_TRADES = 200_000
 MOST_DATES = 20_000_000  # in all of a book's trades
@@ -24,12 +25,13 @@ LONGEST_LIKELY = 60  # years
 
 _CLASSES: dict[str, list[type[Any]]] = {
     "model": list(MODELS),
-    "product": [kind for kind in PRODUCTS if not kind._in_python],
+    "product": [kind for kind in PRODUCTS if not issubclass(kind, UserFunction)],
 }
 _KINDS = _CLASSES["model"] + _CLASSES["product"]
-_FIELDS = [field for kind in _KINDS for field in fields_of(kind).values()]
-_NAMES = {field.name for field in _FIELDS}
-_LISTS = {field.name for field in _FIELDS if takes_a_list(field)}
+_FIELDS = [each for kind in _KINDS for each in parameters_of(kind).items()]
+_NAMES = {name for name, _ in _FIELDS}
+_SINGLE = Form.NUMBER, Form.CURVE, Form.PERIOD, Form.WORD, Form.FLAG
+_LISTS = {name for name, parameter in _FIELDS if parameter.form not in _SINGLE}
 _COLUMNS = {"id", *_CLASSES, *_NAMES}
 
 
@@ -107,8 +109,9 @@ class _Reader:
     def _check_unused(
         self, line: int, record: Mapping[str, str], model: type[Any], product: type[Any]
     ) -> None:
-        used = {"id", *_CLASSES, *fields_of(model), *fields_of(product)}
-        if any(record.get(name, "").lower() in SCHEDULES for name in used.intersection(DATE_LISTS)):
+        used = {"id", *_CLASSES, *parameters_of(model), *parameters_of(product)}
+        lists = (name for name, each in parameters_of(product).items() if each.form in DATE_LISTS)
+        if any(record.get(name, "").lower() in SCHEDULES for name in lists):
             used.add("expiry")
         for name in (name for name in record if name not in used):
             self.faults.add(
@@ -120,7 +123,7 @@ class _Reader:
             )
 
     def _model(self, line: int, record: Mapping[str, str], kind: type[Model]) -> Model | None:
-        own = {name: record[name] for name in fields_of(kind) if name in record}
+        own = {name: record[name] for name in parameters_of(kind) if name in record}
         key = kind, *((name, cell, type(cell)) for name, cell in own.items())
         if key not in self.models:
             base = self.saved if type(self.saved) is kind else None
@@ -141,6 +144,6 @@ class _Reader:
         built, faults = build(kind, record, self.cells, base)
         for name, error in faults:
             self.faults.catch(line, name, error)
-        for name, doubt in doubts(built, record) if built else ():
+        for name, doubt in suspicions(built, record) if built else ():
             self._warn(line, name, "doubt", doubt)
         return built

@@ -3,31 +3,21 @@
 import math
 import re
 from collections.abc import Callable
-from dataclasses import Field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from mcpy.curves import Curve
-from mcpy.dates import DATE_LISTS, MOST_STEPS, TIMES
+from mcpy.base.parameters import Form, Parameter, Unit
 from mcpy.files.faults import quoted
 from mcpy.files.numbers import Numbers, UnreadableError
 from mcpy.files.rows import Typed
 from mcpy.files.times import Times
+from mcpy.market.curves import Curve
+from mcpy.market.dates import MOST_STEPS
 
-AMOUNTS = (
-    "spot",
-    "spots",
-    "strike",
-    "barrier",
-    "level",
-    "extreme",
-    "past_fixings",
-    "cash",
-    "rebate",
-)
 SCHEDULES = {"daily": 252, "weekly": 52, "monthly": 12, "quarterly": 4}  # dates a year
 
+DATE_LISTS = Form.DATES, Form.MONITORING
 _FRACTION = re.compile(r"(\d{1,9}) ?/ ?([1-9]\d{0,8})", re.ASCII)
 _TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _TRUTHS |= {"wahr": True, "falsch": False, "vrai": True, "faux": False}
@@ -47,10 +37,6 @@ def schedule(name: str, expiry: float | None) -> list[float]:
     return [*(period / yearly for period in range(1, count)), expiry]
 
 
-def takes_a_list(field: Field[Any]) -> bool:
-    return "Sequence" in str(field.type)
-
-
 class Cells(NamedTuple):
     """Reads cells in one file's notation. The model or product judges the values."""
 
@@ -60,20 +46,19 @@ class Cells(NamedTuple):
     def numbers(self) -> Numbers:
         return self.times.numbers
 
-    def read(self, cell: str, field: Field[Any]) -> object:
-        if field.type in (str, str | None):
+    def read(self, cell: str, parameter: Parameter) -> object:
+        if parameter.form is Form.WORD:
             word = re.sub(r"[\s_-]+(and[\s_-]+)?", "-", cell[:100].lower())
-            return _SHORT.get(word, word) if field.name == "kind" else word
-        if field.type is bool:
+            return _SHORT[word] if _SHORT.get(word) in parameter.choices else word
+        if parameter.form is Form.FLAG:
             if cell.lower() not in _TRUTHS:
                 raise UnreadableError(cell, "neither true nor false")
             return _TRUTHS[cell.lower()]
-        if field.name == "monitoring" and cell.lower() == "continuous":
+        if parameter.form is Form.MONITORING and cell.lower() == "continuous":
             return "continuous"
-        if field.name in TIMES:
+        if parameter.form is Form.NUMBER and parameter.unit is Unit.DATE:
             return self.times.read(cell)
-        annotation = _SPECIAL.get(field.name) or str(field.type)
-        read, form = next(each for key, each in _FORMS.items() if re.search(key, annotation))
+        read, form = _READERS[parameter.form]
         try:
             return read(self, cell)
         except UnreadableError as error:
@@ -158,18 +143,19 @@ def _items(cell: str) -> list[str]:
     return items
 
 
-# Fields whose form their annotation does not tell.
-_SPECIAL = dict.fromkeys(DATE_LISTS, "Dates")
-_SPECIAL |= {"monitoring": "Watch", "period": "Period", "dividends": "Cash"}
-# What a field's annotation lets it take. The first pattern that fits applies.
-_FORMS: dict[str, tuple[Callable[[Cells, str], object], str]] = {
-    "Period": (Cells.period, "a fraction such as 1/252"),
-    "Dates": (Cells.dates, f"a list such as 0.5 1, or one of {', '.join(SCHEDULES)}"),
-    "Watch": (Cells.dates, f"a list such as 0.5 1, or one of continuous, {', '.join(SCHEDULES)}"),
-    "Cash": (Cells.pairs, "time:cash pairs such as 0.25:1.5 0.75:1.5"),
-    "Sequence.*Sequence": (Cells.matrix, "a matrix, row by row, such as 1 0.5; 0.5 1"),
-    "Sequence.*Curve": (Cells.numbers_or_curves, "a list such as 0 0.02, or 0; 1:0.02 2:0.03"),
-    "Sequence": (Cells.number_or_list, "a list such as 0.2 0.3"),
-    "Curve": (Cells.number_or_curve, "a number, or time:value pairs such as 0.5:0.2 1:0.25"),
-    "": (Cells.number, ""),
+# How to read each other form of field, and what its cell may hold.
+_READERS: dict[Form, tuple[Callable[[Cells, str], object], str]] = {
+    Form.PERIOD: (Cells.period, "a fraction such as 1/252"),
+    Form.DATES: (Cells.dates, f"a list such as 0.5 1, or one of {', '.join(SCHEDULES)}"),
+    Form.MONITORING: (
+        Cells.dates,
+        f"a list such as 0.5 1, or one of continuous, {', '.join(SCHEDULES)}",
+    ),
+    Form.DIVIDENDS: (Cells.pairs, "time:cash pairs such as 0.25:1.5 0.75:1.5"),
+    Form.MATRIX: (Cells.matrix, "a matrix, row by row, such as 1 0.5; 0.5 1"),
+    Form.CURVES: (Cells.numbers_or_curves, "a list such as 0 0.02, or 0; 1:0.02 2:0.03"),
+    Form.LIST: (Cells.number_or_list, "a list such as 0.2 0.3"),
+    Form.NUMBER_OR_LIST: (Cells.number_or_list, "a list such as 0.2 0.3"),
+    Form.CURVE: (Cells.number_or_curve, "a number, or time:value pairs such as 0.5:0.2 1:0.25"),
+    Form.NUMBER: (Cells.number, ""),
 }

@@ -10,7 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mcpy.cautions import warn
+from mcpy.base.arrays import Floats
+from mcpy.base.progress import tracked
+from mcpy.base.warnings import warn
 from mcpy.files.faults import Faults, FileError, place, quoted
 from mcpy.files.numbers import Numbers, UnreadableError
 from mcpy.files.rows import is_percentage
@@ -18,8 +20,6 @@ from mcpy.files.table import Dialect, Table, as_name, nearest, read_table
 from mcpy.files.times import Dates, depends_on_order
 from mcpy.fitting.history import MOST_PRICES, needs_positive
 from mcpy.models import Model
-from mcpy.models.model import Floats
-from mcpy.progress import tracked
 
 # In order of preference.
 DATES = ("date", "datetime", "timestamp", "day", "week", "month", "time", "year", "years")

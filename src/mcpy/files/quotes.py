@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from mccore import _checks
+from mcpy.base.percentages import PERCENTAGE
 from mcpy.files.faults import Faults, FileError
 from mcpy.files.numbers import Numbers
 from mcpy.files.rows import check_amount
 from mcpy.files.table import Dialect, read_table
 from mcpy.files.times import Times
 from mcpy.fitting.quotes import MOST_QUOTES, check_expiry, check_vol
-from mcpy.terms import PERCENTAGE
 
 COLUMNS = ("spot", "strike", "expiry", "implied_vol", "rate", "div")
 ALIASES = dict.fromkeys(("vol", "iv", "implied_volatility", "impliedvol"), "implied_vol")

@@ -8,20 +8,19 @@ from pathlib import Path
 from typing import Any
 
 from mccore._brief import brief
-from mcpy.curves import Curve
+from mcpy.base.parameters import parameters_of
+from mcpy.base.percentages import warn_of_percentages
 from mcpy.files.faults import FileError, quoted
 from mcpy.files.rows import read_bytes
 from mcpy.files.table import nearest
 from mcpy.files.targets import write_whole
-from mcpy.files.terms import class_named, fields_of
+from mcpy.files.terms import class_named, required_fields
 from mcpy.files.text import decode
+from mcpy.market.curves import Curve
 from mcpy.models import MODELS, Model, checked_model
 
 FORMAT, VERSION = "mcpy-model", 1
 _KEYS = ("format", "version", "model", "fields", "notes")
-# Fields that version 1 has gained. Each is written only if it differs from its default, so an
-# earlier release opens every model that it can express, and refuses the others by the field's name.
-_ADDED_FIELDS = ("age",)
 
 
 def save_model(model: Model, path: str | os.PathLike[str]) -> None:
@@ -58,16 +57,21 @@ def load_model(path: str | os.PathLike[str]) -> Model:
         raise FileError(f"{path}, line {error.lineno}: this is not JSON: {error.msg}") from None
     except (ValueError, TypeError, RecursionError) as error:
         raise FileError(f"{path}: {str(error)[:500]}") from None
-    model._warn_of_percentages()
+    warn_of_percentages(model._suspicions())
     return model
 
 
 def as_json(model: Model, notes: Mapping[str, object] | None = None) -> str:
-    """The `notes` are for the reader, and play no part in loading."""
+    """The `notes` are for the reader, and play no part in loading.
+
+    A field that version 1 has gained is written only if it differs from its default. So an earlier
+    release opens every model that it can express, and refuses the others by the field's name.
+    """
+    kind = type(model)
     fields = {
         name: value
         for name, value in dataclasses.asdict(model).items()
-        if name not in _ADDED_FIELDS or value != fields_of(type(model))[name].default
+        if parameters_of(kind)[name].saved_if_default or value != getattr(kind, name)
     }
     document = FORMAT, VERSION, type(model).__name__, fields, notes
     filled = {key: value for key, value in zip(_KEYS, document, strict=True) if value}
@@ -104,8 +108,7 @@ def _from_document(document: object) -> Model:
         kind = class_named(str(document["model"]), MODELS)
     except ValueError as error:
         raise ValueError(f"model {error}") from None
-    fields = fields_of(kind)
-    needed = [name for name, field in fields.items() if field.default is dataclasses.MISSING]
+    fields, needed = parameters_of(kind), required_fields(kind)
     given = _check_keys(document["fields"], f"field of {kind.__name__}", list(fields), needed)
     model: Model = kind(**{name: _value(value) for name, value in given.items()})
     return model

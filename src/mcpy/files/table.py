@@ -8,10 +8,10 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from mcpy.base.progress import tracked
 from mcpy.files import text
 from mcpy.files.faults import Faults, FileError, quoted
 from mcpy.files.rows import Row, Uncalculated, read_bytes
-from mcpy.progress import tracked
 
 MOST_TITLE_ROWS = 40
 # Names that spelling would not lead from to ours.

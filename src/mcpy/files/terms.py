@@ -4,22 +4,17 @@ import dataclasses
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from mcpy.curves import Curve
-from mcpy.dates import DATE_LISTS
-from mcpy.files.cells import AMOUNTS, SCHEDULES, Cells, schedule
+from mcpy.base.parameters import Parameter, Scale, Unit, parameters_of
+from mcpy.base.percentages import PERCENTAGE
+from mcpy.base.terms import Terms, fields_of
+from mcpy.files.cells import DATE_LISTS, SCHEDULES, Cells, schedule
 from mcpy.files.faults import quoted
 from mcpy.files.rows import check_amount, is_percentage
 from mcpy.files.table import nearest
-from mcpy.models import OU, Model
-from mcpy.percentages import WithPercentages
-from mcpy.products import VarianceSwap
-from mcpy.terms import PERCENTAGE, Terms
+from mcpy.market.curves import Curve
+from mcpy.models import Model
 
 Fault = tuple[str, Exception]  # a field's name, and what is wrong with it
-
-
-def fields_of(kind: type[Any]) -> dict[str, dataclasses.Field[Any]]:
-    return {field.name: field for field in dataclasses.fields(kind)}
 
 
 def class_named(text: str, kinds: Iterable[type[Any]]) -> type[Any]:
@@ -46,14 +41,15 @@ def build(
     """It, or else what is wrong. An empty cell takes its value from the `base`, or its default."""
     values: dict[str, object] = {}
     faults: list[Fault] = []
-    for name, field in fields_of(kind).items():
+    required = required_fields(kind)
+    for name, parameter in parameters_of(kind).items():
         try:
             if name in record:
-                values[name] = _read(kind, field, record, cells)
+                values[name] = _read(record[name], parameter, record, cells)
             elif base:
                 values[name] = getattr(base, name)
-            elif field.default is dataclasses.MISSING:
-                values[name] = _left_out(kind, field, record)
+            elif name in required:
+                values[name] = _left_out(kind, parameter, record)
         except ValueError as error:
             faults.append((name, error))
     try:
@@ -62,33 +58,37 @@ def build(
         return None, [(field_of(error), error)]
 
 
-def _read(
-    kind: type[Any], field: dataclasses.Field[Any], record: Mapping[str, str], cells: Cells
-) -> object:
-    cell = record[field.name]
-    if field.name in DATE_LISTS and cell.lower() in SCHEDULES:
+def required_fields(kind: type[Any]) -> list[str]:
+    return [each.name for each in dataclasses.fields(kind) if each.default is dataclasses.MISSING]
+
+
+def _read(cell: str, parameter: Parameter, record: Mapping[str, str], cells: Cells) -> object:
+    if parameter.form in DATE_LISTS and cell.lower() in SCHEDULES:
         expiry = cells.times.read(record["expiry"]) if "expiry" in record else None
-        # A variance swap's first return is the one from today.
-        return [0.0] * (kind is VarianceSwap) + schedule(cell, expiry)
-    is_an_amount = field.name in (("vol", "premium", *AMOUNTS) if kind is OU else AMOUNTS)
-    if is_an_amount and kind is not VarianceSwap:
+        return [0.0] * parameter.from_today + schedule(cell, expiry)
+    if parameter.unit is Unit.MONEY:
         check_amount(cell)
-    return cells.read(cell, field)
+    return cells.read(cell, parameter)
 
 
-def _left_out(kind: type[Any], field: dataclasses.Field[Any], record: Mapping[str, str]) -> object:
-    if field.type == float | None:
-        return None  # an Asian's strike is then its average
-    if field.name == "fixings" and "past_fixings" in record:
+def _left_out(kind: type[Any], parameter: Parameter, record: Mapping[str, str]) -> object:
+    """Return the value of an empty cell, for a field with no default."""
+    if parameter.may_be_none:
+        return None
+    # As with an Asian's fixings, one list may be empty if another is given.
+    others = (name for name, each in parameters_of(kind).items() if each.may_be_empty)
+    if parameter.may_be_empty and any(name in record for name in others):
         return ()
     raise ValueError(f"{kind.__name__} needs a value here")
 
 
-def doubts(terms: Terms, record: Mapping[str, str]) -> list[tuple[str, str]]:
+def suspicions(terms: Terms, record: Mapping[str, str]) -> list[tuple[str, str]]:
     """The cells that are allowed, but look like percentages written without their sign."""
-    found = []
-    for name, words in terms._doubts().items() if isinstance(terms, WithPercentages) else ():
-        if name in record and not is_percentage(record[name]):
-            is_curve = name == "div" and isinstance(getattr(terms, name), Curve)
-            found.append((name, f"{words}. {PERCENTAGE}{' Cash goes in dividends.' * is_curve}"))
+    found, unlikely = [], terms._suspicions()
+    for name, parameter, value in fields_of(terms):
+        if name in unlikely and name in record and not is_percentage(record[name]):
+            is_cash = parameter.scale is Scale.YIELD and isinstance(value, Curve)
+            found.append(
+                (name, f"{unlikely[name]}. {PERCENTAGE}{' Cash goes in dividends.' * is_cash}")
+            )
     return sorted(found)

@@ -16,6 +16,7 @@ import openpyxl
 from openpyxl.cell import WriteOnlyCell
 from openpyxl.utils import column_index_from_string, get_column_letter, range_boundaries
 
+from mcpy.base.progress import tracked
 from mcpy.files.faults import FileError, harmless, quoted
 from mcpy.files.formats import as_shown
 from mcpy.files.rows import (
@@ -27,7 +28,6 @@ from mcpy.files.rows import (
     check_extent,
 )
 from mcpy.files.text import stripped
-from mcpy.progress import tracked
 
 MOST_PARTS = 2000
 MOST_TAGS = 300_000  # in one row, in the rest of a sheet, or in the styles

@@ -8,14 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcpy.analytic.implied import log_value_and_slope
-from mcpy.cautions import warn
-from mcpy.curves import Curve
+from mcpy.base.arrays import Floats
+from mcpy.base.progress import heeds_progress
+from mcpy.base.warnings import warn
+from mcpy.fitting.classes import checked_class
 from mcpy.fitting.quotes import Quotes, checked_quotes
 from mcpy.fitting.smile_search import FIELDS, LIMITS, Found, Search
 from mcpy.fitting.surface import model_vols
-from mcpy.models import Model, checked_class
-from mcpy.models.model import Floats
-from mcpy.progress import heeds_progress
+from mcpy.market.curves import Curve
+from mcpy.models import Model
 
 LEAST_QUOTE = 1e-10  # a time value, as a share of the price. Less is no market's.
 

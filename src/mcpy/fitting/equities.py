@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from mcpy.cautions import warn
-from mcpy.curves import Curve, accrued
+from mcpy.base.arrays import Floats
+from mcpy.base.warnings import warn
 from mcpy.fitting.history import History
 from mcpy.fitting.jump_search import MOST_JUMPS, jump_warning, jumps_are_evident, outliers
 from mcpy.fitting.peak import Peak, Range, curvature, ranked_peaks
 from mcpy.fitting.profile import standard_errors
 from mcpy.fitting.result import Fit
 from mcpy.fitting.shocks import QUIETEST, Lattice, Moves, normal_log_likelihood
+from mcpy.market.curves import Curve, accrued
 from mcpy.models import GBM, Empirical, Merton
-from mcpy.models.model import LARGEST_EXPONENT, Floats
+from mcpy.models.model import LARGEST_EXPONENT
 
 Rate = float | Curve
 

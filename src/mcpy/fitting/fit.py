@@ -2,15 +2,16 @@
 
 from numpy.typing import ArrayLike
 
-from mcpy.curves import Curve, checked_rate
+from mcpy.base.percentages import warn_of_rates
+from mcpy.base.progress import heeds_progress
+from mcpy.fitting.classes import checked_class
 from mcpy.fitting.equities import fit_empirical, fit_gbm, fit_merton
 from mcpy.fitting.history import History, checked_history
 from mcpy.fitting.result import Fit
 from mcpy.fitting.reversion import fit_reverting
-from mcpy.models import GBM, OU, Dias, Empirical, Marlim, Merton, Model, Schwartz, checked_class
+from mcpy.market.curves import Curve, checked_rate
+from mcpy.models import GBM, OU, Dias, Empirical, Marlim, Merton, Model, Schwartz
 from mcpy.models.reversion import MeanReverting
-from mcpy.percentages import warn_of_rates
-from mcpy.progress import heeds_progress
 
 # Each model that can be fitted, and the fewest prices that it takes.
 FITTED: dict[type[Model], int] = {

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from mccore import _checks
 from mccore._brief import brief
-from mcpy.cautions import warn
+from mcpy.base.arrays import Floats
+from mcpy.base.parameters import LARGEST_AMOUNT
+from mcpy.base.warnings import warn
 from mcpy.fitting.spacing import Spacing, spacing_of_days, spacing_of_years
 from mcpy.models import Model
-from mcpy.models.model import Floats
-from mcpy.terms import LARGEST_AMOUNT
 
 MOST_PRICES = 1_000_000
 MOST_GAPS = 0.7  # as a share of the time, beyond which days and months may have been swapped

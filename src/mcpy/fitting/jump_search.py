@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mcpy.cautions import warn
+from mcpy.base.arrays import Floats
+from mcpy.base.warnings import warn
 from mcpy.fitting.history import History
 from mcpy.fitting.profile import SCORE
 from mcpy.fitting.shocks import QUIETEST, Moves
-from mcpy.models.model import Floats
 
 MOST_JUMPS = 1.0  # expected in a period. More would only imitate a diffusion.
 FEW_JUMPS = 10

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy  # whose parts load when first used
 
-from mcpy.models.model import Floats
-from mcpy.progress import tracked
+from mcpy.base.arrays import Floats
+from mcpy.base.progress import tracked
 
 Likelihood = Callable[[Floats], float]
 Fields = Callable[[Floats], Mapping[str, float]]  # a model's, at a point

@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy  # whose parts load when first used
 
+from mcpy.base.arrays import Floats
+from mcpy.base.progress import tracked
 from mcpy.fitting.peak import Curvature, Fields, Likelihood, Peak
-from mcpy.models.model import Floats
-from mcpy.progress import tracked
 
 SCORE = 1.96  # the standard errors on each side of a 95% interval
 # Two ratios of the profile's error to the curvature's. Below the first, the interval is so nearly

@@ -6,9 +6,10 @@ import numpy as np
 
 from mccore import _checks
 from mcpy.analytic.implied import checked_options
-from mcpy.curves import Curve
-from mcpy.models.model import Floats
-from mcpy.terms import LARGEST_AMOUNT, PERCENTAGE
+from mcpy.base.arrays import Floats
+from mcpy.base.parameters import LARGEST_AMOUNT
+from mcpy.base.percentages import PERCENTAGE
+from mcpy.market.curves import Curve
 
 MOST_QUOTES, MOST_EXPIRIES = 10_000, 200
 LOWEST_VOL, HIGHEST_VOL = 0.001, 5

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from mcpy.estimate import rounded
+from mcpy.base.estimate import rounded
 from mcpy.models import Model
 
 

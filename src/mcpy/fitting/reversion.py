@@ -9,16 +9,17 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 
-from mcpy.cautions import warn
-from mcpy.curves import Curve
+from mcpy.base.arrays import Complexes, Floats
+from mcpy.base.warnings import warn
 from mcpy.fitting.history import History
 from mcpy.fitting.jump_search import MOST_JUMPS, jump_warning, jumps_are_evident, outliers
 from mcpy.fitting.peak import Peak, Range, climb, curvature, ranked_peaks
 from mcpy.fitting.profile import Errors, standard_errors
 from mcpy.fitting.result import Fit
 from mcpy.fitting.shocks import QUIETEST, Lattice, Moves, normal_log_likelihood
+from mcpy.market.curves import Curve
 from mcpy.models import Marlim, Schwartz
-from mcpy.models.model import Complexes, Floats, span
+from mcpy.models.model import span
 from mcpy.models.reversion import MeanReverting, VarianceCorrected
 
 JUMP_FIELDS = ("jump_rate", "jump_size", "jump_sd", "up_probability")

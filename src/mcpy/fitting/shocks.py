@@ -8,7 +8,7 @@ import numpy as np
 import scipy  # whose parts load when first used
 from numpy.typing import ArrayLike
 
-from mcpy.models.model import Complexes, Floats
+from mcpy.base.arrays import Complexes, Floats
 
 QUIETEST = 0.2  # the least volatility between jumps, as a share of the usual move's
 ROUNDING = 1e-15  # of a density from its transform, against its peak

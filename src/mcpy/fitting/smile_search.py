@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy  # whose parts load when first used
 
+from mcpy.base.arrays import Floats
+from mcpy.base.progress import tracked
 from mcpy.fitting.quotes import Quotes
 from mcpy.fitting.surface import JUMP_SLACK, Surface
 from mcpy.models import SVCJ, Bates, Heston, Merton, Model
-from mcpy.models.model import Floats
-from mcpy.progress import tracked
 
 
 class Limits(NamedTuple):

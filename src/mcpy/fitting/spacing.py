@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcpy.models.model import Floats
+from mcpy.base.arrays import Floats
 
 CALENDAR = {52: (6, 8), 12: (27, 32), 4: (88, 93), 2: (180, 185), 1: (360, 370)}  # a year: days
 LONGEST_HOLIDAY = 3  # weekdays in a row. Up to so many, a market is shut and no price is missing.

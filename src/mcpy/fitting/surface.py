@@ -12,11 +12,12 @@ from typing import cast
 
 import numpy as np
 
+from mcpy.analytic.distributions import distribution_of
 from mcpy.analytic.errors import NoFormulaError
 from mcpy.analytic.implied import deviation_of, log_value_and_slope
-from mcpy.analytic.laws import law
+from mcpy.base.arrays import Complexes, Floats
 from mcpy.models import Model
-from mcpy.models.model import Complexes, Floats
+from mcpy.models.capabilities import CharacteristicFunction
 
 LEAST_VALUE = 1e-13  # under this, a time value is lost in the integral's rounding
 NEGLIGIBLE = -32  # the logarithm of what the integral may leave out
@@ -63,14 +64,16 @@ class Surface:
 
     def _log_moments(self, model: Model, orders: Complexes, times: Floats) -> Complexes:
         # With fields that are numbers, each model's formula serves for an array of times.
-        return model._log_moment(orders, cast(float, times))
+        return cast(CharacteristicFunction, model)._log_moment(orders, cast(float, times))
 
     def sizes(self, model: Model) -> list[int]:
         """The nodes that each expiry needs."""
         times = self.dates[:, None]
         with np.errstate(all="ignore"):
             tails = self._log_moments(model, self.probes, times).real - np.log(self.probes.imag)
-            tails += np.nan_to_num(model._ripple(self.probes, cast(float, times)))
+            tails += np.nan_to_num(
+                cast(CharacteristicFunction, model)._ripple(self.probes, cast(float, times))
+            )
         last = ((tails > NEGLIGIBLE) * np.arange(1, len(self.marks) + 1)).max(axis=1)
         panels = self.marks[np.minimum(last, len(self.marks) - 1)]
         return [len(_NODES) * int(count) for count in panels]
@@ -109,7 +112,9 @@ def model_vols(model: Model, strikes: Floats, times: Floats, near: Floats) -> Fl
     vols = found[-1]
     for at in np.flatnonzero((abs(vols - found[0]) > AGREEMENT) | (values < 100 * LEAST_VALUE)):
         with contextlib.suppress(NoFormulaError):
-            price = law(model, times[at]).european(strikes[at], 1 if moneyness[at] < 0 else -1)
+            price = distribution_of(model, times[at]).european(
+                strikes[at], 1 if moneyness[at] < 0 else -1
+            )
             # Where the price underflows, this is the most that the volatility can be.
             value = np.array(max(price / math.sqrt(forwards[at] * strikes[at]), 1e-300))
             vols[at] = deviation_of(value, moneyness[at]) / math.sqrt(times[at])

@@ -1,47 +1,38 @@
 """Heston's model with jumps in the price."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import Annotated
 
 from mcpy.models.heston import Heston
-from mcpy.models.jumps import LARGEST_JUMP_VOL, RETURN_HINT, JumpDiffusion, Process
-
-_HESTON_FIELDS = ("v0", "kappa", "theta", "sigma", "rho")
+from mcpy.models.jumps import JumpDiffusion, Process
+from mcpy.models.parameters import JUMP_RATE, JUMP_RETURN, JUMP_VOL
+from mcpy.models.square_root import SquareRootVariance
 
 
 @dataclass(frozen=True, kw_only=True)
-class JumpingHeston(JumpDiffusion):
+class JumpingHeston(JumpDiffusion, SquareRootVariance):
     """The fields that Bates and SVCJ share. Neither is the other, so neither gets its formulas."""
 
-    v0: float
-    kappa: float
-    theta: float
-    sigma: float
-    rho: float
-    jump_rate: float
-    jump_return: float
-    jump_vol: float
-
-    _schemes: ClassVar[Mapping[str, float]] = Heston._schemes
-    _states: ClassVar[tuple[str, ...]] = (*Heston._states, "jumps")
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        for name in _HESTON_FIELDS:
-            self._store(name, getattr(self._diffusion, name))
-        self._check("jump_rate")
-        self._check("jump_return", -1, hint=RETURN_HINT)
-        self._check("jump_vol", 0, LARGEST_JUMP_VOL)
+    jump_rate: Annotated[float, JUMP_RATE]
+    jump_return: Annotated[float, JUMP_RETURN]
+    jump_vol: Annotated[float, JUMP_VOL]
 
     @cached_property
     def _diffusion(self) -> Heston:
-        return Heston(spot=self.spot, **{name: getattr(self, name) for name in _HESTON_FIELDS})
+        return Heston(
+            spot=self.spot, v0=self.v0, kappa=self.kappa, theta=self.theta, sigma=self.sigma,
+            rho=self.rho,
+        )  # fmt: skip
 
     @property
     def _processes(self) -> tuple[Process, ...]:
         return (Process(self.jump_rate, self.jump_return, self.jump_vol),) if self.jump_rate else ()
+
+    def _moving_share(self, time: float) -> float:
+        if self._diffusion._is_lognormal:
+            return 1.0
+        return super()._moving_share(time) + min(self._total_rate * time, 1)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 from scipy import special
@@ -13,14 +13,22 @@ from mccore import _checks
 from mccore._brief import MOST_ITEMS, brief
 from mccore.steppers.empirical import Resampled
 from mccore.steppers.stepper import Stepper
-from mcpy.dates import MOST_STEPS
-from mcpy.models.equity import Equity
-from mcpy.models.model import LARGEST_EXPONENT, Floats, Request
-from mcpy.percentages import VOLATILITY
+from mcpy.base.arrays import Floats
+from mcpy.base.parameters import Form, Parameter
+from mcpy.base.percentages import LIKELY_VOLATILITY
+from mcpy.market.dates import MOST_STEPS
+from mcpy.models.capabilities import DiscreteTime, ExactBridge
+from mcpy.models.equity import Equity, dividends_until
+from mcpy.models.model import LARGEST_EXPONENT, StepperRequest
+from mcpy.models.parameters import PREMIUM
+
+_RETURNS = Parameter(
+    Form.LIST, low=-10, high=10, hint="They are log returns: 0.01 for 1%.", scale=None, greek="vega"
+)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Empirical(Equity):
+class Empirical(Equity, DiscreteTime, ExactBridge):
     """A bootstrap of past returns, after Boyle (1977) and Maya (2004).
 
     In each period, ln S moves by one of `returns`, drawn with replacement. The risk-neutral measure
@@ -53,32 +61,24 @@ class Empirical(Equity):
     5.2317
     """
 
-    returns: Sequence[float]
-    period: float
-    premium: float | None = None  # type: ignore[assignment]
+    returns: Annotated[Sequence[float], _RETURNS]
+    period: Annotated[
+        float, Parameter(Form.PERIOD, high=_checks.LONGEST_TIME, positive=True, scale=None)
+    ]
+    premium: Annotated[float | None, PREMIUM] = None  # type: ignore[assignment]
 
     _schemes: ClassVar[Mapping[str, float]] = {"exact": 2}
-    _has_own_normal: ClassVar[bool] = False
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._check_list("returns", -10, 10, "They are log returns: 0.01 for 1%.")
-        self._store("period", _checks.positive("period", self.period, _checks.LONGEST_TIME))
-
-    def _doubts(self) -> dict[str, str]:
-        doubts, vol = super()._doubts(), float(np.std(self.returns)) / math.sqrt(self.period)
-        if vol > VOLATILITY.most:
-            doubts["returns"] = f"{brief(self.returns)} means a volatility of {vol:.0%} a year"
-        return doubts
+    def _suspicions(self) -> dict[str, str]:
+        found, vol = super()._suspicions(), float(np.std(self.returns)) / math.sqrt(self.period)
+        if vol > LIKELY_VOLATILITY.most:
+            found["returns"] = f"{brief(self.returns)} means a volatility of {vol:.0%} a year"
+        return found
 
     def _shown(self, name: str, room: int) -> str:
         if name == "returns" and len(self.returns) > MOST_ITEMS:  # the first and last say nothing
             return f"<{len(self.returns):,} returns>"
         return super()._shown(name, room)
-
-    def _check_premium(self) -> None:
-        if self.premium is not None:
-            super()._check_premium()
 
     def _check_dates(self, dates: Floats) -> None:
         super()._check_dates(dates)
@@ -87,7 +87,7 @@ class Empirical(Equity):
                 f"period must be at least {dates[-1] / MOST_STEPS:g} for a horizon of "
                 f"{dates[-1]:g} years, got {self.period:g}"
             )
-        dates = np.append(dates, [date for date, _ in self._drops(dates[-1])])
+        dates = np.append(dates, [date for date, _ in dividends_until(self, dates[-1])])
         periods = dates / self.period
         for at in np.flatnonzero(abs(periods - periods.round()) > np.minimum(1e-6 * periods, 0.01)):
             below = math.floor(periods[at]) * self.period
@@ -113,7 +113,7 @@ class Empirical(Equity):
     def _periods(self, lengths: Floats) -> Floats:
         return np.diff(np.round(np.cumsum(lengths) / self.period), prepend=0)
 
-    def _kernel(self, request: Request, growth: Floats) -> Stepper:
+    def _kernel(self, request: StepperRequest, growth: Floats) -> Stepper:
         periods = self._periods(request.lengths)
         if not (request.real_world and self.premium is None):
             return Resampled(self._fair_returns, periods, growth)
@@ -127,28 +127,15 @@ class Empirical(Equity):
     def _path_cost(self, scheme: str, lengths: Floats) -> float:
         return self._schemes[scheme] * (1 + len(lengths) + float(lengths.sum()) / self.period)
 
-    @property
-    def _is_gaussian(self) -> bool:
-        return False
-
-    @property
-    def _tick(self) -> float:
-        return self.period
+    def _bridge(self, lengths: Floats) -> Floats:
+        return np.zeros((len(lengths), 2))  # the price moves once a period, and stays there
 
     def _breaks(self, time: float) -> list[float]:
         return [count * self.period for count in range(1, round(time / self.period))]
 
-    @property
-    def _bridge_is_exact(self) -> bool:
-        return True  # the price moves once a period, and stays there
-
     def _total_variance(self, time: float) -> float:
         spread = float(self._fair_returns.var()) if np.ptp(self._fair_returns) else 0.0
         return spread * time / self.period
-
-    @property
-    def _is_lognormal(self) -> bool:
-        return False
 
     def _tail_weight(self, order: float, time: float, conditional: bool) -> float:
         log_total = float(special.logsumexp(order * self._fair_returns))

@@ -4,10 +4,10 @@ import math
 from abc import abstractmethod
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
-from typing import ClassVar, Self
+from typing import Annotated, TypeGuard
 
 import numpy as np
 
@@ -15,26 +15,35 @@ from mccore import _checks
 from mccore._brief import brief
 from mccore.steppers.dividends import Paying
 from mccore.steppers.stepper import Stepper
-from mcpy.curves import Curve, accrued, checked_rate, over_steps
-from mcpy.dates import checked_dates
-from mcpy.models.model import LARGEST_EXPONENT, Floats, Model, Request, check_exponent, linear_means
-from mcpy.terms import LARGEST_AMOUNT
+from mcpy.base.arrays import Floats
+from mcpy.base.parameters import LARGEST_AMOUNT, Form, Parameter
+from mcpy.market.curves import Curve, accrued, over_steps
+from mcpy.market.dates import checked_dates
+from mcpy.models.capabilities import (
+    AlwaysLognormal,
+    BrownianBridge,
+    CharacteristicFunction,
+    ConditionallyGaussian,
+    ConditionalMeans,
+    LognormalCase,
+    linear_means,
+)
+from mcpy.models.model import LARGEST_EXPONENT, Model, StepperRequest, check_exponent
+from mcpy.models.parameters import SPOT, YIELD
 
 SUMMED = 1e-9  # how far a date may have moved, once it is a sum of up to a million steps
 
 
 @dataclass(frozen=True, kw_only=True)
-class Equity(Model):
-    spot: float
-    div: float | Curve = 0.0
-    dividends: Sequence[tuple[float, float]] = ()
+class Equity(ConditionalMeans):
+    """The base of a model of one traded asset. It assumes nothing of the price's distribution."""
 
-    _independent: ClassVar[bool] = True
+    spot: Annotated[float, SPOT]
+    div: Annotated[float | Curve, YIELD] = 0.0
+    dividends: Annotated[Sequence[tuple[float, float]], Parameter(Form.DIVIDENDS, scale=None)] = ()
 
-    def __post_init__(self) -> None:
-        self._check_price("spot")
-        super().__post_init__()
-        self._store("div", checked_rate("div", self.div))
+    def _validate(self) -> None:
+        super()._validate()
         self._store("dividends", _checked_dividends(self.dividends))
 
     def _check_dates(self, dates: Floats) -> None:
@@ -61,32 +70,45 @@ class Equity(Model):
         paid = self._paid[bisect_right(self.dividends, (time * (1 + SUMMED), math.inf))]
         return max(self.spot - paid, 1e-9 * self.spot) * math.exp(self._growth(time))
 
-    def _drops(self, time: float) -> list[tuple[float, float]]:
-        latest = time * (1 + SUMMED)
-        return [(min(date, time), cash) for date, cash in self.dividends if date <= latest and cash]
-
-    @property
-    def _knots(self) -> list[float]:
-        return [*super()._knots, *(date for date, cash in self.dividends if cash)]
-
-    def _advanced(self, time: float) -> Self:
-        if not self.dividends:
-            return self
-        return replace(self, dividends=[(date - time, cash) for date, cash in self.dividends])
-
-    def _stepper(self, request: Request) -> Stepper:
+    def _stepper(self, request: StepperRequest) -> Stepper:
         lengths, premium = request.lengths, (self.premium or 0) if request.real_world else 0
         carry = over_steps(self.rate, lengths) - over_steps(self.div, lengths)
         kernel = self._kernel(request, carry + premium * lengths)
-        cash = self._cash_at(np.cumsum(lengths))
+        cash = dividends_at(self, np.cumsum(lengths))
         return Paying(kernel, cash, self.spot) if cash.any() else kernel
 
     @abstractmethod
-    def _kernel(self, request: Request, growth: Floats) -> Stepper:
+    def _kernel(self, request: StepperRequest, growth: Floats) -> Stepper:
         """The stepper, given the growth of ln E[spot] over each step."""
 
     def _price_means(self, times: Floats) -> Floats:
         return linear_means(0, np.exp(np.diff([self._growth(time) for time in times.tolist()])))
+
+
+class AffineEquity(
+    Equity, LognormalCase, CharacteristicFunction, ConditionallyGaussian, BrownianBridge
+):
+    """The capabilities that the affine models share: GBM and Heston, with or without jumps."""
+
+    _has_independent_steps = True
+
+
+def is_black_scholes(model: Model) -> TypeGuard[Equity]:
+    return isinstance(model, Equity) and isinstance(model, AlwaysLognormal)
+
+
+def dividends_until(model: Model, time: float) -> list[tuple[float, float]]:
+    """Return the date and the cash of each dividend, up to and including `time`."""
+    dividends, latest = model.dividends if isinstance(model, Equity) else (), time * (1 + SUMMED)
+    return [(min(date, time), cash) for date, cash in dividends if date <= latest and cash]
+
+
+def dividends_at(model: Model, times: Floats) -> Floats:
+    """Return what goes ex at each of these rising times, which include the dividends' dates."""
+    cash = np.zeros(len(times))
+    for date, amount in dividends_until(model, float(times[-1])) if len(times) else []:
+        cash[np.argmin(abs(times - date))] += amount
+    return cash
 
 
 def _checked_dividends(given: object) -> tuple[tuple[float, float], ...]:

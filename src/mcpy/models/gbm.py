@@ -2,19 +2,22 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 
 from mccore.steppers.gbm import Lognormal
 from mccore.steppers.stepper import Stepper
-from mcpy.curves import Curve, accrued, checked_vol, over_steps
-from mcpy.models.equity import Equity
-from mcpy.models.model import Floats, Request
+from mcpy.base.arrays import Floats
+from mcpy.market.curves import Curve, accrued, over_steps
+from mcpy.models.capabilities import AlwaysLognormal, ExactBridge
+from mcpy.models.equity import AffineEquity
+from mcpy.models.model import StepperRequest
+from mcpy.models.parameters import VOLATILITY_CURVE
 
 
 @dataclass(frozen=True, kw_only=True)
-class GBM(Equity):
+class GBM(AffineEquity, AlwaysLognormal, ExactBridge):
     """Black and Scholes's (1973) lognormal model: dS/S = (rate - div) dt + vol dW.
 
     Its schemes are "exact", and "euler" and "milstein" on the level of the price.
@@ -40,31 +43,16 @@ class GBM(Equity):
     8.021352
     """
 
-    vol: float | Curve
+    vol: Annotated[float | Curve, VOLATILITY_CURVE]
 
     _schemes: ClassVar[Mapping[str, float]] = {"exact": 8, "euler": 8, "milstein": 8}
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._store("vol", checked_vol("vol", self.vol))
-
-    def _kernel(self, request: Request, growth: Floats) -> Stepper:
+    def _kernel(self, request: StepperRequest, growth: Floats) -> Stepper:
         variance = over_steps(self.vol, request.lengths, power=2)
         return Lognormal(growth, variance, request.scheme, self.spot)
 
     def _bridge(self, lengths: Floats) -> Floats:
         return np.column_stack([over_steps(self.vol, lengths, power=2), 0 * lengths])
-
-    @property
-    def _bridge_is_exact(self) -> bool:
-        return True
-
-    def _watch_steps(self, time: float) -> float:
-        return 1.0
-
-    @property
-    def _is_lognormal(self) -> bool:
-        return True
 
     def _total_variance(self, time: float) -> float:
         return accrued(self.vol, time, power=2)

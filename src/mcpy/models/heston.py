@@ -1,26 +1,23 @@
 """Heston's stochastic volatility."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
 from mccore.steppers.discrete import QuadraticExponential, Taylor
 from mccore.steppers.heston import BroadieKaya, Tabulated
 from mccore.steppers.square_root import SquareRoot
-from mcpy.models.equity import Equity
-from mcpy.models.model import Complexes, Floats, Request, linear_means, span, too_few_steps
+from mcpy.base.arrays import Complexes, Flags, Floats
+from mcpy.models.model import StepperRequest
 from mcpy.models.riccati import Riccati
-from mcpy.terms import PERCENTAGE
+from mcpy.models.square_root import SquareRootVariance
 
 LEAST_SIGMA = 1e-30  # under this the variance is taken as certain
 
 
 @dataclass(frozen=True, kw_only=True)
-class Heston(Equity):
+class Heston(SquareRootVariance):
     """Heston's (1993) model, in which the variance V follows a square-root process.
 
     dS/S = (rate - div) dt + sqrt(V) dW and dV = kappa (theta - V) dt + sigma sqrt(V) dW', where
@@ -58,45 +55,8 @@ class Heston(Equity):
     6.8061
     """
 
-    v0: float
-    kappa: float
-    theta: float
-    sigma: float
-    rho: float
-
-    _schemes: ClassVar[Mapping[str, float]] = {
-        "exact": 60,
-        "broadie-kaya": 30_000,
-        "qe": 20,
-        "euler": 12,
-        "milstein": 12,
-    }
-    _states: ClassVar[tuple[str, ...]] = ("spot", "variance", "integrated_variance")
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        for name in ("v0", "kappa", "theta", "sigma"):
-            self._check(name)
-        self._check("rho", -1, 1, hint=PERCENTAGE)
-
-    def _check_steps(self, scheme: str, lengths: Floats) -> None:
-        if scheme != "qe" or not lengths.size:
-            return
-
-        def is_safe(length: float) -> bool:
-            """Is E exp(A V') finite for every V, as the martingale correction needs?"""
-            tilt = self.rho * self.sigma * (1 + self.kappa * length / 2)
-            return bool(tilt * span(self.kappa, length) < 1.19)
-
-        longest = float(lengths.max())
-        if not is_safe(longest):
-            while not is_safe(longest):
-                longest *= 0.99
-            reason = "with rho and sigma so high, the price would have no mean"
-            raise too_few_steps(scheme, lengths, longest, reason)
-
     def _kernel(
-        self, request: Request, growth: Floats, variance_jumps: tuple[float, float] = (0, 0)
+        self, request: StepperRequest, growth: Floats, variance_jumps: tuple[float, float] = (0, 0)
     ) -> SquareRoot:
         steps = (self.v0, self.kappa, self.theta, self.sigma, self.rho), request.lengths, growth
         match request.scheme:
@@ -108,26 +68,13 @@ class Heston(Equity):
                 return QuadraticExponential(*steps)
         return Taylor(*steps, self.spot, request.scheme == "milstein")
 
-    @property
-    def _pace(self) -> float:
-        return self.kappa
-
-    def _variance_means(self, lengths: Floats, inflow: float = 0) -> Floats:
-        supply = self.kappa * self.theta + inflow
-        return linear_means(supply * span(self.kappa, lengths), np.exp(-self.kappa * lengths))
-
     def _bridge(self, lengths: Floats) -> Floats:
         return np.column_stack([0 * lengths, self.rho * self.sigma * lengths])
 
-    def _watch_steps(self, time: float) -> float:
+    def _monitoring_steps(self, time: float) -> float:
         # How far the volatility could wander in that time, as a multiple of itself.
         wander = min(self.sigma * time / (self._total_variance(time) ** 0.5 + 1e-100), 20)
         return 16 + 2 * self.kappa * time + 10 * wander + 7 * (self.rho * wander) ** 2
-
-    def _setup_cost(self, scheme: str, lengths: Floats, paths: int) -> float:
-        # Each distinct length needs its own tables, or direct inversion if that is cheaper.
-        _, repeats = np.unique(lengths.astype(np.float32), return_counts=True)
-        return float(np.minimum(repeats * (paths * 3e3), 3e7).sum()) if scheme == "exact" else 0.0
 
     def _total_variance(self, time: float) -> float:
         decay = self.kappa * time
@@ -138,12 +85,6 @@ class Heston(Equity):
     @property
     def _is_lognormal(self) -> bool:
         return self.sigma < LEAST_SIGMA or self.v0 == self.kappa * self.theta == 0
-
-    def _moving_share(self, time: float) -> float:
-        # The expected number of the variance's excursions from 0 that last as long as it can.
-        lifetime = float(span(self.kappa, time))
-        supply = 2 * (self.v0 + self.kappa * self.theta * time)
-        return min(supply / max(self.sigma**2 * lifetime, 1e-200), 1.0)
 
     def _varies_conditionally(self) -> bool:
         return self.sigma > 0 or self.rho != 0
@@ -172,9 +113,7 @@ class Heston(Equity):
         linear = sigma * (self.rho**2 if conditional else 1) - 2 * self.kappa * self.rho
         return self.kappa**2 + sigma * order * (linear - apart * sigma * order)
 
-    def _has_moment(
-        self, order: Floats, time: float, conditional: bool = False
-    ) -> NDArray[np.bool_]:
+    def _has_moment(self, order: Floats, time: float, conditional: bool = False) -> Flags:
         # A moment explodes when cosh + pull sinh / root first reaches 0 (Andersen and
         # Piterbarg, 2007).
         pull = self.kappa - self.rho * self._positive_sigma * order

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,10 +12,28 @@ from scipy import special
 from mccore import _checks
 from mccore.steppers.hull_white import LognormalVariance
 from mccore.steppers.stepper import Stepper
+from mcpy.base.arrays import Floats
+from mcpy.base.observables import Row
+from mcpy.base.parameters import Parameter
+from mcpy.base.percentages import LIKELY_VOLATILITY
+from mcpy.models.capabilities import (
+    BrownianBridge,
+    ConditionallyGaussian,
+    ControlPath,
+    GaussianDraws,
+    LognormalCase,
+    StepRules,
+)
 from mcpy.models.equity import Equity
 from mcpy.models.gbm import GBM
-from mcpy.models.model import Floats, Request, check_exponent
-from mcpy.terms import PERCENTAGE
+from mcpy.models.model import StepperRequest, check_exponent
+from mcpy.models.parameters import (
+    CORRELATION,
+    INITIAL_VARIANCE,
+    REVERSION_SPEED,
+    VOLATILITY_OF_VARIANCE,
+)
+from mcpy.models.square_root import variance_rows
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 # Panels over (0, 1) that narrow towards both ends, where a variance can change fastest.
@@ -25,7 +43,15 @@ _SHARES = np.outer(np.diff(_EDGES), _WEIGHTS / 2).ravel()
 
 
 @dataclass(frozen=True, kw_only=True)
-class HullWhiteSV(Equity):
+class HullWhiteSV(
+    Equity,
+    GaussianDraws,
+    LognormalCase,
+    ConditionallyGaussian,
+    BrownianBridge,
+    StepRules,
+    ControlPath,
+):
     """Hull and White's (1987) model, in which the variance V is lognormal, as in Maya (2004).
 
     dS/S = (rate - div) dt + sqrt(V) dW and dV/V = mu dt + xi dW', where W and W' have correlation
@@ -68,24 +94,21 @@ class HullWhiteSV(Equity):
     (0.028, False)
     """
 
-    v0: float
-    xi: float
-    rho: float = 0.0
-    kappa: float = 0.0
-    long_run_vol: float | None = None
-    vol_premium: float = 0.0
+    v0: Annotated[float, INITIAL_VARIANCE]
+    xi: Annotated[float, VOLATILITY_OF_VARIANCE]
+    rho: Annotated[float, CORRELATION] = 0.0
+    kappa: Annotated[float, REVERSION_SPEED] = 0.0
+    long_run_vol: Annotated[float | None, Parameter(likely=LIKELY_VOLATILITY)] = None
+    vol_premium: Annotated[
+        float, Parameter(low=-_checks.LARGEST_PARAMETER, likely=LIKELY_VOLATILITY)
+    ] = 0.0
 
     _schemes: ClassVar[Mapping[str, float]] = {"euler": 10, "milstein": 10}
-    _states: ClassVar[tuple[str, ...]] = ("spot", "variance", "integrated_variance")
+    _has_independent_steps = True
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        for name in ("v0", "xi", "kappa"):
-            self._check(name)
-        self._check("rho", -1, 1, hint=PERCENTAGE)
-        if self.long_run_vol is not None:
-            self._check("long_run_vol")
-        self._check("vol_premium", -_checks.LARGEST_PARAMETER)
+    @property
+    def _state(self) -> tuple[Row, ...]:
+        return *super()._state, *variance_rows(self.v0)
 
     def _check_dates(self, dates: Floats) -> None:
         super()._check_dates(dates)
@@ -96,19 +119,18 @@ class HullWhiteSV(Equity):
         level = math.sqrt(self.v0) if self.long_run_vol is None else self.long_run_vol
         return self.kappa * level - (0 if real_world else self.vol_premium)
 
-    def _kernel(self, request: Request, growth: Floats) -> Stepper:
+    def _kernel(self, request: StepperRequest, growth: Floats) -> Stepper:
         process = self.v0, self._pull(request.real_world), self.kappa, self.xi, self.rho
         return LognormalVariance(process, request.lengths, growth, request.scheme == "milstein")
 
     @property
-    def _twin(self) -> GBM:
+    def _control_model(self) -> GBM:
         return GBM(spot=self.spot, vol=math.sqrt(self.v0), rate=self.rate, div=self.div)
 
-    @property
-    def _is_gaussian(self) -> bool:
-        return True
+    def _bridge(self, lengths: Floats) -> Floats:
+        return np.zeros((len(lengths), 2))
 
-    def _watch_steps(self, time: float) -> float:
+    def _monitoring_steps(self, time: float) -> float:
         wander = self.xi * math.sqrt(time)
         return 16 + 200 * abs(self.rho) * wander + 30 * wander**2
 

@@ -2,20 +2,17 @@
 
 import math
 from abc import abstractmethod
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
 from mccore.steppers.jumps import Jumping
 from mccore.steppers.stepper import Stepper
-from mcpy.models.equity import Equity
-from mcpy.models.model import Complexes, Floats, Jumps, Request, too_few_steps
-
-LARGEST_JUMP_VOL = 100
-RETURN_HINT = "A fall of 12% is -0.12."
+from mcpy.base.arrays import Complexes, Flags, Floats
+from mcpy.models.capabilities import JumpKind, Jumps, too_few_steps
+from mcpy.models.equity import AffineEquity
+from mcpy.models.model import StepperRequest
 
 
 def check_jump_count(rate: float, time: float, most: float) -> None:
@@ -33,7 +30,7 @@ def check_single_jumps(scheme: str, lengths: Floats, rate: float) -> None:
 
 
 def steps_between_jumps(expected: float) -> float:
-    """What jumps add to `Model._watch_steps`, as a bridge knows nothing of those in its step."""
+    """What jumps add to `_monitoring_steps`, as a bridge knows nothing of those in its step."""
     return 220 * expected + 180 * min(5 * expected, 1)
 
 
@@ -56,11 +53,12 @@ class Process(NamedTuple):
         return order * (math.log1p(self.mean_return) + (order - 1) * spread)
 
 
-@dataclass(frozen=True, kw_only=True)
-class JumpDiffusion(Equity):
+class JumpDiffusion(Jumps, AffineEquity):
+    """It holds its diffusion, and so can never inherit a formula that ignores its jumps."""
+
     @property
     @abstractmethod
-    def _diffusion(self) -> Equity:
+    def _diffusion(self) -> AffineEquity:
         """The model without its jumps."""
 
     @property
@@ -85,30 +83,17 @@ class JumpDiffusion(Equity):
         rates, returns, vols = np.reshape(self._processes, (-1, 3)).T
         return Jumping(diffusion, lengths, rates, returns, vols, single)
 
-    def _kernel(self, request: Request, growth: Floats) -> Stepper:
+    def _kernel(self, request: StepperRequest, growth: Floats) -> Stepper:
         diffusion = self._diffusion._kernel(request, growth - self._jump_growth * request.lengths)
         return self._over(diffusion, request.lengths)
-
-    def _check_steps(self, scheme: str, lengths: Floats) -> None:
-        self._diffusion._check_steps(scheme, lengths)
 
     def _path_cost(self, scheme: str, lengths: Floats) -> float:
         jumps = sum(np.minimum(4 + 20 * each.rate * lengths, 40).sum() for each in self._processes)
         return self._diffusion._path_cost(scheme, lengths) + float(jumps)
 
-    def _setup_cost(self, scheme: str, lengths: Floats, paths: int) -> float:
-        return self._diffusion._setup_cost(scheme, lengths, paths)
-
     @property
-    def _pace(self) -> float:
-        return self._diffusion._pace
-
-    @property
-    def _ruins(self) -> bool:
+    def _can_ruin(self) -> bool:
         return any(process.ruins for process in self._processes)
-
-    def _variance_means(self, lengths: Floats) -> Floats | None:
-        return self._diffusion._variance_means(lengths)
 
     def _bridge(self, lengths: Floats) -> Floats:
         return self._diffusion._bridge(lengths)
@@ -117,12 +102,12 @@ class JumpDiffusion(Equity):
     def _bridge_is_exact(self) -> bool:
         return self._diffusion._bridge_is_exact and not self._processes
 
-    def _watch_steps(self, time: float) -> float:
+    def _monitoring_steps(self, time: float) -> float:
         jumps = steps_between_jumps(self._total_rate * time)
-        return self._diffusion._watch_steps(time) + jumps
+        return self._diffusion._monitoring_steps(time) + jumps
 
-    def _rough_jumps(self, time: float) -> tuple[float, list[Jumps]]:
-        kinds = [Jumps(rate * time, gain, vol**2) for rate, gain, vol in self._processes]
+    def _rough_jumps(self, time: float) -> tuple[float, list[JumpKind]]:
+        kinds = [JumpKind(rate * time, gain, vol**2) for rate, gain, vol in self._processes]
         return self._diffusion._total_variance(time), kinds
 
     def _total_variance(self, time: float) -> float:
@@ -140,11 +125,6 @@ class JumpDiffusion(Equity):
     def _varies_conditionally(self) -> bool:
         return self._diffusion._varies_conditionally() or self._jumps_matter
 
-    def _moving_share(self, time: float) -> float:
-        if self._diffusion._is_lognormal:
-            return 1.0
-        return self._diffusion._moving_share(time) + min(self._total_rate * time, 1)
-
     def _log_moment(self, order: Complexes, time: float, conditional: bool = False) -> Complexes:
         result = self._diffusion._log_moment(order, time, conditional)
         for process in self._processes:
@@ -152,11 +132,9 @@ class JumpDiffusion(Equity):
             result = result + process.rate * time * (gain - order * process.mean_return)
         return result
 
-    def _has_moment(
-        self, order: Floats, time: float, conditional: bool = False
-    ) -> NDArray[np.bool_]:
+    def _has_moment(self, order: Floats, time: float, conditional: bool = False) -> Flags:
         finite = self._diffusion._has_moment(order, time, conditional)
-        return finite & ((order > 0) | (not self._ruins))
+        return finite & ((order > 0) | (not self._can_ruin))
 
     def _ripple(self, order: Complexes, time: float) -> Floats:
         result = np.zeros(order.shape)

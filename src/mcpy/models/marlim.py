@@ -3,23 +3,32 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-from mccore import _checks
 from mccore.steppers.reversion import RevertingJumps
 from mccore.steppers.stepper import Stepper
+from mcpy.base.arrays import Complexes, Flags, Floats
+from mcpy.base.parameters import Form, Parameter
+from mcpy.base.percentages import PERCENTAGE, Likely
+from mcpy.models.capabilities import CharacteristicFunction, JumpKind, Jumps
 from mcpy.models.jumps import check_jump_count, check_single_jumps, steps_between_jumps
-from mcpy.models.model import LARGEST_EXPONENT, Complexes, Floats, Jumps, Request, span
+from mcpy.models.model import LARGEST_EXPONENT, StepperRequest, span
+from mcpy.models.parameters import JUMP_RATE
 from mcpy.models.reversion import VarianceCorrected
-from mcpy.terms import PERCENTAGE
 
 MOST_JUMPS = 1e6  # expected on a path, as each is simulated
 MOST_PANELS = 512
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
+_LOG_JUMP = Parameter(
+    Form.NUMBER_OR_LIST,
+    high=10,
+    hint="It is a distance in ln price, either way.",
+    likely=Likely(3, "{:.0%} of the log price in one jump"),  # a factor of 20
+)
 
 
 class Side(NamedTuple):
@@ -49,7 +58,7 @@ class Side(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Marlim(VarianceCorrected):
+class Marlim(Jumps, VarianceCorrected, CharacteristicFunction):
     """Dias's (2004) Marlim model, of mean reversion with jumps.
 
     S = exp(x - C(t)), where dx = kappa (ln level - x) dt + vol dW + phi dN and N is a Poisson
@@ -83,24 +92,16 @@ class Marlim(VarianceCorrected):
     2.6228
     """
 
-    jump_rate: float
-    jump_size: float | Sequence[float] = math.log(2)
-    jump_sd: float | Sequence[float] = 0.0
-    up_probability: float = 0.5
-    compensation: str = "exact"
+    jump_rate: Annotated[float, JUMP_RATE]
+    jump_size: Annotated[float | Sequence[float], _LOG_JUMP] = math.log(2)
+    jump_sd: Annotated[float | Sequence[float], _LOG_JUMP._replace(high=5)] = 0.0
+    up_probability: Annotated[float, Parameter(high=1, hint=PERCENTAGE)] = 0.5
+    compensation: Annotated[str, Parameter(Form.WORD, choices=("exact", "half-variance"))] = "exact"
 
-    _states: ClassVar[tuple[str, ...]] = ("spot", "jumps")
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._check("jump_rate")
-        for name, most in (("jump_size", 10), ("jump_sd", 5)):
-            self._check_number_or_list(name, 0, most, "It is a distance in ln price, either way.")
+    def _validate(self) -> None:
+        for name in ("jump_size", "jump_sd"):
             if np.shape(given := getattr(self, name)) not in ((), (2,)):
                 raise ValueError(f"{name} must be a number or a pair (up, down), got {given}")
-        self._check("up_probability", 0, 1, hint=PERCENTAGE)
-        allowed = "exact", "half-variance"
-        self._store("compensation", _checks.choice("compensation", self.compensation, allowed))
 
     @property
     def _sizes(self) -> Floats:
@@ -128,7 +129,7 @@ class Marlim(VarianceCorrected):
         if scheme != "exact":
             check_single_jumps(scheme, lengths, self.jump_rate)
 
-    def _stepper(self, request: Request) -> Stepper:
+    def _stepper(self, request: StepperRequest) -> Stepper:
         return RevertingJumps(
             self._diffusion(request._replace(scheme="exact")), request.lengths, self.kappa,
             self.jump_rate, self.up_probability, self._sizes[0], self._sizes[1],
@@ -142,9 +143,9 @@ class Marlim(VarianceCorrected):
     def _pace(self) -> float:
         return max(self.kappa, self.jump_rate)
 
-    def _watch_steps(self, time: float) -> float:
+    def _monitoring_steps(self, time: float) -> float:
         jumps = steps_between_jumps(self.jump_rate * time)
-        return super()._watch_steps(time) + jumps
+        return super()._monitoring_steps(time) + jumps
 
     def _jump_cumulants(self, time: ArrayLike) -> tuple[Floats, Floats]:
         """What the jumps add to the mean of x and to its variance."""
@@ -206,22 +207,22 @@ class Marlim(VarianceCorrected):
     def _total_variance(self, time: float) -> float:
         return super()._total_variance(time) + float(self._jump_cumulants(time)[1])
 
-    def _rough_jumps(self, time: float) -> tuple[float, list[Jumps]]:
+    def _rough_jumps(self, time: float) -> tuple[float, list[JumpKind]]:
         kinds, window = [], min(time, 2 / max(self.kappa, 1e-100))  # older ones have faded
         kept, kept_square = special.exprel(-self.kappa * window * np.array([1, 2]))
         for side in self._sides:
             mean, square = side.moments()
             variance = max(square * kept_square - (mean * kept) ** 2, 0)
             gain = math.expm1(mean * kept + variance / 2)
-            kinds.append(Jumps(side.rate * window, gain, variance))
+            kinds.append(JumpKind(side.rate * window, gain, variance))
         return super()._total_variance(time), kinds
 
     @property
     def _is_lognormal(self) -> bool:
         return not any(self._sides)
 
-    def _varies_conditionally(self) -> bool:
-        return any(self._sides)
+    def _has_moment(self, order: Floats, time: float, conditional: bool = False) -> Flags:
+        return np.ones_like(order, dtype=bool)
 
     def _log_moment(self, order: Complexes, time: float, conditional: bool = False) -> Complexes:
         spread = 0 if conditional else self._variance_of_x(time) / 2

@@ -3,28 +3,24 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 
-from mccore._brief import brief
 from mccore.steppers.stepper import Stepper
-from mcpy.curves import Curve, checked_vol
+from mcpy.base.arrays import Floats
+from mcpy.base.parameters import Form, Parameter
+from mcpy.base.terms import fields_of
+from mcpy.market.curves import Curve
+from mcpy.models.capabilities import StepRules
 from mcpy.models.gbm import GBM
-from mcpy.models.jumps import (
-    LARGEST_JUMP_VOL,
-    RETURN_HINT,
-    JumpDiffusion,
-    Process,
-    check_single_jumps,
-)
-from mcpy.models.model import Floats, Request, check_exponent
-
-_JUMP_FIELDS = ("jump_rate", "jump_return", "jump_vol")
+from mcpy.models.jumps import JumpDiffusion, Process, check_single_jumps
+from mcpy.models.model import StepperRequest, check_exponent
+from mcpy.models.parameters import JUMP_RATE, JUMP_RETURN, JUMP_VOL, VOLATILITY_CURVE
 
 
 @dataclass(frozen=True, kw_only=True)
-class Merton(JumpDiffusion):
+class Merton(JumpDiffusion, StepRules):
     """Merton's (1976) model: dS/S = (rate - div - jump_rate jump_return) dt + vol dW + (Y - 1) dN.
 
     N is a Poisson process, and each Y is lognormal. Sequences give several independent processes,
@@ -65,32 +61,27 @@ class Merton(JumpDiffusion):
     8.021352
     """
 
-    vol: float | Curve
-    jump_rate: float | Sequence[float]
-    jump_return: float | Sequence[float]
-    jump_vol: float | Sequence[float]
-    compensated: bool = True
+    vol: Annotated[float | Curve, VOLATILITY_CURVE]
+    jump_rate: Annotated[float | Sequence[float], JUMP_RATE._replace(form=Form.NUMBER_OR_LIST)]
+    jump_return: Annotated[float | Sequence[float], JUMP_RETURN._replace(form=Form.NUMBER_OR_LIST)]
+    jump_vol: Annotated[float | Sequence[float], JUMP_VOL._replace(form=Form.NUMBER_OR_LIST)]
+    compensated: Annotated[bool, Parameter(Form.FLAG)] = True
 
     _schemes: ClassVar[Mapping[str, float]] = GBM._schemes
-    _states: ClassVar[tuple[str, ...]] = ("spot", "jumps")
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._store("vol", checked_vol("vol", self.vol))
-        self._check_number_or_list("jump_rate")
-        self._check_number_or_list("jump_return", -1, hint=RETURN_HINT)
-        self._check_number_or_list("jump_vol", 0, LARGEST_JUMP_VOL)
-        fields = {name: getattr(self, name) for name in _JUMP_FIELDS}
-        counts = {name: len(value) for name, value in fields.items() if isinstance(value, tuple)}
+    def _validate(self) -> None:
+        super()._validate()
+        counts = {
+            name: len(value)
+            for name, parameter, value in fields_of(self)
+            if parameter.form is Form.NUMBER_OR_LIST and isinstance(value, tuple)
+        }
         for name, count in counts.items():
             if count != (most := max(counts.values())):
                 raise ValueError(
                     f"{name} must be one number, or one for each of the {most} jump processes, "
                     f"got {count}"
                 )
-        if not isinstance(self.compensated, bool | np.bool_):
-            raise TypeError(f"compensated must be True or False, got {brief(self.compensated)}")
-        self._store("compensated", bool(self.compensated))
 
     @cached_property
     def _diffusion(self) -> GBM:
@@ -98,7 +89,7 @@ class Merton(JumpDiffusion):
 
     @cached_property
     def _processes(self) -> tuple[Process, ...]:
-        columns = np.broadcast_arrays(*(getattr(self, name) for name in _JUMP_FIELDS))
+        columns = np.broadcast_arrays(self.jump_rate, self.jump_return, self.jump_vol)
         return tuple(Process(*row) for row in np.column_stack(columns).tolist() if row[0] > 0)
 
     def _check_dates(self, dates: Floats) -> None:
@@ -113,7 +104,7 @@ class Merton(JumpDiffusion):
     def _growth(self, time: float) -> float:
         return super()._growth(time) + (0 if self.compensated else self._jump_growth * time)
 
-    def _kernel(self, request: Request, growth: Floats) -> Stepper:
+    def _kernel(self, request: StepperRequest, growth: Floats) -> Stepper:
         single, gain = request.scheme != "exact", self._jump_growth * request.lengths
         if self.compensated:  # by what the scheme's own jumps add, so that it keeps the forward
             growth = growth - (np.log1p(np.maximum(gain, 1e-16 - 1)) if single else gain)

@@ -4,24 +4,35 @@ import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
 from mccore import _checks
 from mccore._brief import brief
-from mccore.steppers.gbm import Correlated, Lognormal
+from mccore.steppers.gbm import Correlated
 from mccore.steppers.stepper import Stepper
-from mcpy.curves import Curve, accrued, checked_rate, over_steps
+from mcpy.base.arrays import Floats
+from mcpy.base.observables import MultiAsset
+from mcpy.base.parameters import Form, Parameter, Scale, is_list
+from mcpy.base.percentages import PERCENTAGE
+from mcpy.market.curves import Curve, accrued, checked_rate, over_steps
+from mcpy.models.capabilities import AlwaysLognormal, ConditionalMeans, ExactBridge, linear_means
 from mcpy.models.gbm import GBM
-from mcpy.models.model import Floats, Model, Request, check_exponent, linear_means
-from mcpy.terms import LARGEST_AMOUNT, PERCENTAGE, is_list
+from mcpy.models.model import StepperRequest, check_exponent
+from mcpy.models.parameters import PREMIUM, SPOT, VOLATILITY, YIELD
 
 ROUNDING = 1e-6  # that a correlation may carry, from single precision or six typed digits
 
+_SPOTS = SPOT._replace(form=Form.LIST)
+_PREMIUMS = PREMIUM._replace(form=Form.NUMBER_OR_LIST)
+_YIELDS = YIELD._replace(
+    form=Form.CURVES, check=lambda name, given: tuple(checked_rate(name, each) for each in given)
+)
+
 
 @dataclass(frozen=True, kw_only=True)
-class MultiGBM(Model):
+class MultiGBM(MultiAsset, AlwaysLognormal, ExactBridge, ConditionalMeans):
     """Correlated lognormal assets: dS_i/S_i = (rate - divs_i) dt + vols_i dW_i.
 
     W_i and W_j have correlation corr[i][j], as in McDonald, "Monte Carlo Valuation", section 9.
@@ -52,25 +63,23 @@ class MultiGBM(Model):
     (1000, 3, 2)
     """
 
-    spots: Sequence[float]
-    vols: Sequence[float]
-    corr: Sequence[Sequence[float]]
-    divs: Sequence[float | Curve] = 0.0  # type: ignore[assignment]  # it becomes one an asset
-    premium: float | Sequence[float] = 0.0  # type: ignore[assignment]
+    spots: Annotated[Sequence[float], _SPOTS]
+    vols: Annotated[Sequence[float], VOLATILITY._replace(form=Form.LIST)]
+    corr: Annotated[Sequence[Sequence[float]], Parameter(Form.MATRIX, scale=Scale.CORRELATION)]
+    divs: Annotated[Sequence[float | Curve], _YIELDS] = 0.0  # type: ignore[assignment]
+    premium: Annotated[float | Sequence[float], _PREMIUMS] = 0.0  # type: ignore[assignment]
 
     _schemes: ClassVar[Mapping[str, float]] = GBM._schemes
-    _several: ClassVar[bool] = True
-    _has_own_normal: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         self._check_labels()
-        self._check_list("spots", 1 / LARGEST_AMOUNT, LARGEST_AMOUNT)
+        self._store("spots", _SPOTS.checked("spots", self.spots))
+        for name in ("vols", "divs"):
+            self._store(name, self._for_each_asset(name))
         super().__post_init__()
-        self._store("vols", self._for_each_asset("vols"))
-        self._check_list("vols")
-        self._store(
-            "divs", tuple(checked_rate("divs", div) for div in self._for_each_asset("divs"))
-        )
+
+    def _validate(self) -> None:
+        self._for_each_asset("premium")
         self._store("corr", tuple(map(tuple, _checked_corr(self.corr, len(self.spots)).tolist())))
 
     def _check_labels(self) -> None:
@@ -84,10 +93,6 @@ class MultiGBM(Model):
                     f"{name} must list the assets in the order of {other}, {brief(first)}, "
                     f"got {brief(labels)}"
                 )
-
-    def _check_premium(self) -> None:
-        self._check_number_or_list("premium", -_checks.LARGEST_PARAMETER)
-        self._for_each_asset("premium")
 
     def _for_each_asset(self, name: str) -> list[Any]:
         given, assets = getattr(self, name), len(self.spots)
@@ -138,14 +143,12 @@ class MultiGBM(Model):
     def _price_means(self, times: Floats) -> Floats:
         return linear_means(0, np.exp(self._carry(np.diff(times))))
 
-    def _stepper(self, request: Request) -> Stepper:
+    def _stepper(self, request: StepperRequest) -> Stepper:
         lengths = request.lengths
         growth = self._carry(lengths)
         if request.real_world:
             growth += np.outer(lengths, self.premium)
         variance = np.outer(lengths, np.square(self.vols))
-        if len(self.spots) == 1:  # this keeps the price where a payoff on one asset looks for it
-            return Lognormal(growth, variance, request.scheme, self.spots[0])
         return Correlated(growth, variance, self._factor, request.scheme, self.spots)
 
     def _path_cost(self, scheme: str, lengths: Floats) -> float:
@@ -154,14 +157,6 @@ class MultiGBM(Model):
 
     def _bridge(self, lengths: Floats) -> Floats:
         return np.column_stack([self.vols[0] ** 2 * lengths, 0 * lengths])
-
-    @property
-    def _bridge_is_exact(self) -> bool:
-        return True
-
-    @property
-    def _is_lognormal(self) -> bool:
-        return True
 
     def _total_variance(self, time: float) -> float:
         return max(self.vols) ** 2 * time

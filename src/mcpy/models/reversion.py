@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,40 +12,36 @@ from numpy.typing import ArrayLike
 from mccore import _checks
 from mccore.steppers.reversion import Reverting
 from mccore.steppers.stepper import Stepper
-from mcpy.curves import Curve
-from mcpy.models.model import (
-    LARGEST_EXPONENT,
-    Floats,
-    Model,
-    Request,
-    check_exponent,
+from mcpy.base.arrays import Floats
+from mcpy.base.parameters import LARGEST_AMOUNT, Parameter, Unit
+from mcpy.market.curves import Curve
+from mcpy.models.capabilities import (
+    AlwaysLognormal,
+    BrownianBridge,
+    ConditionallyGaussian,
+    ConditionalMeans,
+    GaussianDraws,
+    LognormalCase,
+    StepRules,
     linear_means,
-    span,
     too_few_steps,
 )
-from mcpy.terms import LARGEST_AMOUNT
+from mcpy.models.model import LARGEST_EXPONENT, Model, StepperRequest, check_exponent, span
+from mcpy.models.parameters import PREMIUM, PRICE_LEVEL, REVERSION_SPEED, SPOT, VOLATILITY
 
 
 @dataclass(frozen=True, kw_only=True)
-class MeanReverting(Model):
+class MeanReverting(
+    LognormalCase, ConditionallyGaussian, BrownianBridge, ConditionalMeans, StepRules
+):
     """A price that is a function of x, where dx = (pull - kappa x) dt + vol dW."""
 
-    spot: float
-    level: float
-    kappa: float
-    vol: float
+    spot: Annotated[float, SPOT]
+    level: Annotated[float, PRICE_LEVEL]
+    kappa: Annotated[float, REVERSION_SPEED]
+    vol: Annotated[float, VOLATILITY]
 
     _schemes: ClassVar[Mapping[str, float]] = {"exact": 8, "euler": 8, "milstein": 8}
-
-    def __post_init__(self) -> None:
-        for name in ("spot", "level"):
-            if self._signed:
-                self._check(name, -LARGEST_AMOUNT, LARGEST_AMOUNT)
-            else:
-                self._check_price(name)
-        super().__post_init__()
-        self._check("kappa")
-        self._check("vol")
 
     @classmethod
     def from_half_life(cls, half_life: float, **fields: Any) -> Self:  # noqa: ANN401
@@ -98,30 +94,22 @@ class MeanReverting(Model):
     def _pace(self) -> float:
         return self.kappa
 
-    @property
-    def _reversion(self) -> float:
-        return self.kappa
-
     def _bridge(self, lengths: Floats) -> Floats:
         # This is exact for a barrier at the long-run mean.
         stretched = self._variance_of_x(lengths) * np.exp(np.minimum(self.kappa * lengths, 50))
         return np.column_stack([stretched, 0 * lengths])
 
-    def _watch_steps(self, time: float) -> float:
+    def _monitoring_steps(self, time: float) -> float:
         return 8 + 48 * self.kappa * time
 
     def _variance_of_x(self, time: ArrayLike) -> Floats:
         """Dias's v(t)."""
         return self.vol**2 * span(2 * self.kappa, time)
 
-    @property
-    def _is_lognormal(self) -> bool:
-        return True
-
     def _total_variance(self, time: float) -> float:
         return float(self._variance_of_x(time))
 
-    def _transition(self, request: Request, pull: float) -> tuple[Floats, Floats, Floats]:
+    def _transition(self, request: StepperRequest, pull: float) -> tuple[Floats, Floats, Floats]:
         """The shift, decay and variance of each step of x. Milstein's scheme is Euler's here."""
         lengths, pull = request.lengths, pull - (0 if request.real_world else self.premium)
         if request.scheme == "exact":
@@ -130,8 +118,13 @@ class MeanReverting(Model):
         return pull * lengths, 1 - self.kappa * lengths, self.vol**2 * lengths
 
 
+def reversion_speed(model: Model) -> float:
+    """Return the speed at which the price itself reverts."""
+    return model.kappa if isinstance(model, MeanReverting) else 0.0
+
+
 @dataclass(frozen=True, kw_only=True)
-class OU(MeanReverting):
+class OU(MeanReverting, GaussianDraws):
     """The arithmetic Ornstein-Uhlenbeck process: dS = kappa (level - S) dt + vol dW.
 
     The price is normal, and may be negative, like a spread. The equation is the real-world one,
@@ -162,17 +155,24 @@ class OU(MeanReverting):
     0.5601
     """
 
+    # Each of these is an amount of money, so no size of it is unlikely.
+    spot: Annotated[float, SPOT._replace(low=-LARGEST_AMOUNT, positive=False)]
+    level: Annotated[float, PRICE_LEVEL._replace(low=-LARGEST_AMOUNT, positive=False)]
+    vol: Annotated[float, VOLATILITY._replace(unit=Unit.MONEY, likely=None)]
+    premium: Annotated[float, PREMIUM._replace(unit=Unit.MONEY, likely=None)] = 0.0
+
     _signed: ClassVar[bool] = True
+    _is_lognormal = True
 
     def _forward(self, time: float) -> float:
         drift = self.kappa * (self.level - self.spot) - self.premium
         return self.spot + drift * float(span(self.kappa, time))
 
-    def _stepper(self, request: Request) -> Stepper:
+    def _stepper(self, request: StepperRequest) -> Stepper:
         return Reverting(*self._transition(request, self.kappa * self.level), self.spot)
 
     def _price_means(self, times: Floats) -> Floats:
-        request = Request("exact", np.diff(times), False, 0, 1)
+        request = StepperRequest("exact", np.diff(times), False, 0, 1)
         return linear_means(*self._transition(request, self.kappa * self.level)[:2])
 
     def _tail_weight(self, order: float, time: float, conditional: bool) -> float:
@@ -199,13 +199,13 @@ class LogReverting(MeanReverting):
         growth = (self._pull - self.premium) * float(span(self.kappa, time)) + self._excess(time)
         return self.spot * math.exp(max(growth, -5 * LARGEST_EXPONENT))
 
-    def _stepper(self, request: Request) -> Stepper:
+    def _stepper(self, request: StepperRequest) -> Stepper:
         return self._diffusion(request)
 
-    def _diffusion(self, request: Request) -> Reverting:
+    def _diffusion(self, request: StepperRequest) -> Reverting:
         return Reverting(*self._log_return_transition(request))
 
-    def _log_return_transition(self, request: Request) -> tuple[Floats, Floats, Floats]:
+    def _log_return_transition(self, request: StepperRequest) -> tuple[Floats, Floats, Floats]:
         shift, decay, variance = self._transition(request, self._pull)
         correction = self._correction(np.append(0, np.cumsum(request.lengths)))
         return shift + decay * correction[:-1] - correction[1:], decay, variance
@@ -216,7 +216,9 @@ class LogReverting(MeanReverting):
 
     def _price_means(self, times: Floats) -> Floats:
         lengths = np.diff(times)
-        shift, decay, variance = self._log_return_transition(Request("exact", lengths, False, 0, 1))
+        shift, decay, variance = self._log_return_transition(
+            StepperRequest("exact", lengths, False, 0, 1)
+        )
         growth = shift + variance / 2 + self._jump_growths(lengths)
         scale = self.spot ** (1 - decay) * np.exp(np.minimum(growth, 3 * LARGEST_EXPONENT))
         return np.column_stack([0 * scale, scale, decay])[:, None]
@@ -230,11 +232,7 @@ class VarianceCorrected(LogReverting):
     that today's price is still the spot. That head start decays like any other part of x.
     """
 
-    age: float = 0.0
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._check("age")
+    age: Annotated[float, Parameter(saved_if_default=False)] = 0.0
 
     def _check_dates(self, dates: Floats) -> None:
         super()._check_dates(dates)
@@ -266,7 +264,7 @@ class VarianceCorrected(LogReverting):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Dias(VarianceCorrected):
+class Dias(VarianceCorrected, AlwaysLognormal):
     """Dias's (2004) Model 1: S = exp(x - Var[x] / 2), with dx = kappa (ln level - x) dt + vol dW.
 
     So the mean price tends to `level`, and at an `age` of 0 it is exp(E[x]). The equation is the
@@ -302,7 +300,7 @@ class Dias(VarianceCorrected):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Schwartz(LogReverting):
+class Schwartz(LogReverting, AlwaysLognormal):
     """Schwartz's (1997) one-factor model, Dias's Model 2: dS/S = kappa ln(level / S) dt + vol dW.
 
     The mean price tends to level exp(-vol^2 / (4 kappa)), and `from_long_run_mean` starts from

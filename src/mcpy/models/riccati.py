@@ -7,7 +7,7 @@ crosses its cut (Albrecher and others, 2007), with every division by sigma^2 car
 import numpy as np
 from scipy import special
 
-from mcpy.models.model import Complexes
+from mcpy.base.arrays import Complexes
 
 
 class Riccati:

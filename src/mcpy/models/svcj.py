@@ -2,17 +2,21 @@
 
 import math
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
 from mccore import _checks
 from mccore.steppers.stepper import Stepper
 from mccore.steppers.svcj import JumpToJump, Superposed
+from mcpy.base.arrays import Complexes, Flags, Floats
+from mcpy.base.parameters import Parameter
+from mcpy.base.percentages import LIKELY_VARIANCE
 from mcpy.models.bates import JumpingHeston
+from mcpy.models.capabilities import JumpKind
 from mcpy.models.jumps import check_jump_count
-from mcpy.models.model import Complexes, Floats, Jumps, Request
+from mcpy.models.model import StepperRequest
 
 MOST_JUMPS = 1e5  # expected on a path, as each is simulated
 OFFSHOOT_COST = 1500
@@ -52,13 +56,13 @@ class SVCJ(JumpingHeston):
     6.8619
     """
 
-    var_jump_mean: float
-    jump_slope: float
+    var_jump_mean: Annotated[float, Parameter(likely=LIKELY_VARIANCE)]
+    jump_slope: Annotated[
+        float, Parameter(low=-_checks.LARGEST_PARAMETER, least_size=1, smooth=True)
+    ]
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._check("var_jump_mean")
-        self._check("jump_slope", -_checks.LARGEST_PARAMETER)
+    def _validate(self) -> None:
+        super()._validate()
         if self._tilt >= 1:
             raise ValueError(
                 f"jump_slope must be under 1 / var_jump_mean = {1 / self.var_jump_mean:g}, or a "
@@ -70,21 +74,22 @@ class SVCJ(JumpingHeston):
         return self.jump_slope * self.var_jump_mean
 
     @property
-    def _variance_jumps(self) -> bool:
+    def _variance_jumps(self) -> tuple[float, float]:
+        return self.jump_rate, self.var_jump_mean
+
+    @property
+    def _has_variance_jumps(self) -> bool:
         return self.jump_rate > 0 and self.var_jump_mean > 0
 
     def _check_dates(self, dates: Floats) -> None:
         check_jump_count(self.jump_rate, dates[-1], MOST_JUMPS)
         super()._check_dates(dates)
 
-    def _kernel(self, request: Request, growth: Floats) -> Stepper:
+    def _kernel(self, request: StepperRequest, growth: Floats) -> Stepper:
         if not self.jump_rate:
             return super()._kernel(request, growth)
-        diffusion = self._diffusion._kernel(
-            request,
-            growth - self._jump_growth * request.lengths,
-            (self.jump_rate, self.var_jump_mean),
-        )
+        growth = growth - self._jump_growth * request.lengths
+        diffusion = self._diffusion._kernel(request, growth, self._variance_jumps)
         jumps = *self._processes[0], self.var_jump_mean, self.jump_slope
         return (Superposed if request.scheme == "exact" else JumpToJump)(diffusion, jumps)
 
@@ -92,17 +97,14 @@ class SVCJ(JumpingHeston):
         each = OFFSHOOT_COST if scheme == "exact" else 50 + self._schemes[scheme]
         return super()._path_cost(scheme, lengths) + each * self.jump_rate * float(lengths.sum())
 
-    def _variance_means(self, lengths: Floats) -> Floats:
-        return self._diffusion._variance_means(lengths, self.jump_rate * self.var_jump_mean)
-
-    def _rough_jumps(self, time: float) -> tuple[float, list[Jumps]]:
+    def _rough_jumps(self, time: float) -> tuple[float, list[JumpKind]]:
         variance, kinds = super()._rough_jumps(time)
         # The variance that a jump adds lasts for half of the time, or until it has reverted.
         more = self._tilt**2 + self.var_jump_mean * time / (2 + self.kappa * time)
         return variance, [kind._replace(variance=kind.variance + more) for kind in kinds]
 
     def _log_moment(self, order: Complexes, time: float, conditional: bool = False) -> Complexes:
-        if not self._variance_jumps:
+        if not self._has_variance_jumps:
             return super()._log_moment(order, time, conditional)
         with np.errstate(all="ignore"):
             # A jump with u years to go multiplies the moment by Y^order exp(xi B(u)).
@@ -118,18 +120,16 @@ class SVCJ(JumpingHeston):
         from_xi = order * math.log1p(-self._tilt) - special.log1p(-self._tilt * order)
         return self._processes[0].log_moment(order, conditional) + from_xi
 
-    def _has_moment(
-        self, order: Floats, time: float, conditional: bool = False
-    ) -> NDArray[np.bool_]:
+    def _has_moment(self, order: Floats, time: float, conditional: bool = False) -> Flags:
         finite = super()._has_moment(order, time, conditional)
-        if not self._variance_jumps:
+        if not self._has_variance_jumps:
             return finite
         with np.errstate(all="ignore"):
             weight = self._diffusion._riccati(order.astype(complex), time, conditional).value.real
             return finite & (self._tilt * order + self.var_jump_mean * np.maximum(weight, 0) < 1)
 
     def _ripple(self, order: Complexes, time: float) -> Floats:
-        if not self._variance_jumps:
+        if not self._has_variance_jumps:
             return super()._ripple(order, time)
         moment = np.exp(self._log_jump_moment(order))
         ripple: Floats = self.jump_rate * time * (abs(moment) - moment.real)

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from mccore import _checks
-from mcpy.models.model import Floats
-from mcpy.paths import Paths
+from mcpy.base.arrays import Floats
+from mcpy.base.paths import Paths
 from mcpy.plot.canvas import BLUE, GREY, ORANGE, checked, finished, panels
 
 if TYPE_CHECKING:

@@ -1,1 +1,1 @@
-"""Choose the method, then call the engine."""
+"""Prices and their bounds: check the request, choose the paths, run them and report."""

@@ -4,29 +4,28 @@ import math
 import time
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 from mccore import _checks
 from mccore._brief import brief
-from mcpy.cautions import warn
-from mcpy.engine.crew import Executor
-from mcpy.estimate import Estimate
+from mcpy.base.estimate import Estimate
+from mcpy.base.progress import heeds_progress
+from mcpy.base.warnings import warn
+from mcpy.engine.options import Basis, checked_paths
 from mcpy.exercise import dual
-from mcpy.exercise.basis import Basis
-from mcpy.exercise.course import Course
+from mcpy.exercise.branching import simulation_of
+from mcpy.exercise.estimator import policy_estimator
 from mcpy.exercise.fit import fit
 from mcpy.exercise.policy import Fit
-from mcpy.exercise.stage import Stage
+from mcpy.exercise.problem import StoppingProblem
 from mcpy.exercise.tree import Forest
 from mcpy.models import Model
-from mcpy.options import checked_paths
-from mcpy.pricing.attempt import Attempt, Order, attempt_claims, attempt_prices
-from mcpy.pricing.budget import LONGEST_RUN, fill, take_order
-from mcpy.pricing.early import waiting_claim
+from mcpy.parallel.workers import Executor
+from mcpy.pricing.budget import LONGEST_RUN, within_budget
+from mcpy.pricing.request import PricingRequest, make_request
+from mcpy.pricing.run import Results, estimate_prices
 from mcpy.products import Product
 from mcpy.products.early import checked_early
-from mcpy.progress import heeds_progress
 
 BETWEEN_DATES = 2  # times what extrapolation adds. That covers an error of order 0.6 or more.
 
@@ -112,9 +111,10 @@ def bounds(
     10.5 10.5
     """
     early = checked_early(product)
-    order = take_order(
-        [early], model, seed, scheme, steps, sampling, reduction, threads, basis, executor
-    )
+    request = make_request(
+        [early], model, seed=seed, scheme=scheme, steps=steps, sampling=sampling,
+        reduction=reduction, basis=basis, threads=threads, executor=executor,
+    )  # fmt: skip
     is_tree = _checks.choice("method", method, ("dual", "tree")) == "tree"
     words = {"sampling": sampling, "reduction": reduction, "basis": basis}
     idle: dict[str, object] = {"branches": branches}
@@ -125,45 +125,51 @@ def bounds(
         if value is not None:
             raise ValueError(f"{name} must be left out for method={method!r}, got {brief(value)}")
 
-    course = Course.of(early, model, order.method.scheme, order.basis)
-    if not course.last or (not is_tree and course.schedule.plain_product(early, model)):
-        return Bounds(*fill(order, partial(attempt_prices, order), paths, tol) * 2)
+    problem = StoppingProblem.of(early, model, request.options)
+    if not problem.last or (not is_tree and problem.schedule.plain_product(early, model)):
+        return Bounds(*within_budget(request, paths, tol).announced() * 2)
     if is_tree:
-        return _by_tree(order, course, None if paths is None else checked_paths(paths), branches)
+        return _by_tree(request, problem, None if paths is None else checked_paths(paths), branches)
     sizes = (
         None if outer is None else _checks.whole("outer", outer, 2, 10**8),
         _checks.whole("inner", dual.DEFAULT_INNER if inner is None else inner, 1, dual.BATCH),
     )
-    return _by_dual(order, course, paths, tol, *sizes)
+    return _by_dual(request, problem, paths, tol, *sizes)
 
 
 def _by_dual(
-    order: Order, course: Course, paths: object, tol: object, outer: int | None, inner: int
+    request: PricingRequest,
+    problem: StoppingProblem,
+    paths: object,
+    tol: object,
+    outer: int | None,
+    inner: int,
 ) -> Bounds:
     fits: list[Fit] = []
 
-    def attempt(count: int) -> Attempt:
-        fits[:] = [fit(course, order.basis, order.settings, order.rounded(count))]
+    def run(count: int) -> Results:
+        fits[:] = [fit(problem, request.options, request.rounded(count))]
         each = fits[0].finest, *fits[: len(fits[0].waiting) - 1]
-        claims = [waiting_claim(found, order.basis, order.settings, count) for found in each]
-        return attempt_claims(order, [replace(claim, least=-math.inf) for claim in claims], count)
+        estimators = [policy_estimator(found, request.options, count) for found in each]
+        return estimate_prices(request, count, [replace(e, least=-math.inf) for e in estimators])
 
-    stage = Stage.of(course, order.settings, 2**20)
-    outer = outer or dual.default_outer(stage, inner)
-    if (cost := outer * dual.outer_cost(stage, inner)) > LONGEST_RUN:
+    simulation = simulation_of(problem, request.options, 2**20)
+    each_cost = dual.outer_cost(problem, simulation, inner)
+    outer = outer or dual.default_outer(each_cost)
+    if (cost := outer * each_cost) > LONGEST_RUN:
         raise ValueError(
             f"outer must be a count that takes under about an hour, got {outer:,}, which with "
-            f"{course.last:,} dates and inner = {inner:,} would take {cost / 3.6e12:.2g} hours"
+            f"{problem.last:,} dates and inner = {inner:,} would take {cost / 3.6e12:.2g} hours"
         )
-    waiting, *extrapolated = fill(order, attempt, paths, tol)
-    gap = dual.duality_gap(fits[0].policy.finest, stage, outer, inner)
+    waiting, *extrapolated = within_budget(request, paths, tol, run).announced()
+    gap = dual.duality_gap(fits[0].policy.finest, simulation, outer, inner)
 
-    discount = 1 / course.growths[0]
+    discount = 1 / problem.growths[0]
     value, stderr = waiting.value + discount * gap.mean, discount * gap.stderr
     for each in extrapolated:
         value += BETWEEN_DATES * max(each.value - waiting.value, 0)
     stderr = math.hypot(stderr, max(each.stderr for each in (waiting, *extrapolated)))
-    seconds, today = time.perf_counter() - order.started, course.gain_today
+    seconds, today = time.perf_counter() - request.started, problem.gain_today
     words = f"{waiting.method}, plus the duality gap on {outer:,} paths"
     return Bounds(
         replace(waiting, value=max(waiting.value, today), seconds=seconds),
@@ -173,23 +179,23 @@ def _by_dual(
     )
 
 
-def _by_tree(order: Order, course: Course, trees: int | None, branches: object) -> Bounds:
-    forest = Forest.of(course, order.settings, trees, branches)
-    stage = Stage.of(course, order.settings, min(forest.leaves, 2**20))
-    for warning in stage.warnings:
+def _by_tree(
+    request: PricingRequest, problem: StoppingProblem, trees: int | None, branches: object
+) -> Bounds:
+    forest = Forest.of(problem, request.options, trees, branches)
+    simulation = simulation_of(problem, request.options, min(forest.leaves, 2**20))
+    for warning in simulation.warnings:
         warn(warning)
-    values = forest.estimates(stage) / course.growths[0]
-    if not values.any() and order.model._total_variance(course.product._dates[-1]):
-        warn(f"no node of the tree pays for {course.product._brief}. Use method='dual'.")
+    values = forest.estimates(simulation) / problem.growths[0]
+    if not values.any() and request.model._total_variance(problem.product._dates[-1]):
+        warn(f"no node of the tree pays for {problem.product._brief}. Use method='dual'.")
     low, high = (
-        Estimate(
-            value=float(row.mean()),
-            stderr=float((row - row[0]).std(ddof=1)) / math.sqrt(forest.trees),
-            paths=forest.trees,
-            seed=order.seed,
-            seconds=time.perf_counter() - order.started,
-            method=f"{order.method.scheme} scheme, {name} estimator of random trees with "
-            f"{forest.branches:,} branches",
+        request.estimate(
+            float(row.mean()),
+            float((row - row[0]).std(ddof=1)) / math.sqrt(forest.trees),
+            forest.trees,
+            f"{request.options.scheme} scheme",
+            f"{name} estimator of random trees with {forest.branches:,} branches",
             exact=False,
         )
         for name, row in zip(("low", "high"), values, strict=True)

@@ -2,74 +2,52 @@
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from mccore import _checks
-from mcpy.cautions import warn
-from mcpy.claims import check_pair
-from mcpy.dates import make_grid
-from mcpy.engine.crew import choose_crew
+from mcpy.engine.costs import default_paths, run_cost
 from mcpy.engine.design import REPLICATED, choose_design
-from mcpy.engine.plan import default_paths, run_cost
-from mcpy.estimate import Estimate
-from mcpy.exercise.basis import checked_basis
-from mcpy.grids import Timetable
-from mcpy.models import Model, checked_model
-from mcpy.options import MOST_PATHS, checked_paths, choose_method, choose_seed
-from mcpy.pricing.attempt import Attempt, Order
-from mcpy.products import Product
+from mcpy.engine.options import MOST_PATHS, checked_paths
+from mcpy.engine.time_grid import EventDates
+from mcpy.market.dates import make_grid
+from mcpy.pricing.request import PricingRequest
+from mcpy.pricing.run import Results, estimate_prices
 
 FIRST_PATHS = 2**12
 LONGEST_RUN = 3.6e12  # nominal nanoseconds, beyond which `tol` needs a cap on the paths
 
 
-def take_order(
-    products: Sequence[Product],
-    model: Model,
-    seed: object,
-    scheme: object,
-    steps: int | None,
-    sampling: object,
-    reduction: object,
-    threads: object,
-    basis: object = "auto",
-    executor: object = None,
-) -> Order:
-    started, model = time.perf_counter(), checked_model(model)
-    for product in products:
-        check_pair(product, model)
-    method = choose_method(model, products, scheme, sampling, reduction)
-    settings = method, steps, choose_seed(seed), choose_crew(threads, executor)
-    return Order(products, model, *settings, started, checked_basis(basis))
+def within_budget(
+    request: PricingRequest, paths: object, tol: object,
+    run: Callable[[int], Results] | None = None, runs: float = 1,
+) -> Results:  # fmt: skip
+    """Price on the `paths` given, on the default number, or on enough to reach `tol`.
 
-
-def fill(
-    order: Order, attempt: Callable[[int], Attempt], paths: object, tol: object, runs: float = 1
-) -> list[Estimate]:
-    """Return the last attempt's estimates, and give its warnings. Each costs so many `runs`."""
-    result = quietly_fill(order, attempt, paths, tol, runs)
-    for warning in result.warnings:
-        warn(warning)
-    return result.estimates
-
-
-def quietly_fill(
-    order: Order, attempt: Callable[[int], Attempt], paths: object, tol: object, runs: float
-) -> Attempt:
+    `run` takes a number of paths, and replaces `estimate_prices`. It costs so many `runs` of that.
+    """
+    run, options = run or partial(estimate_prices, request), request.options
     count = None if paths is None else checked_paths(paths)
+    if count and (sets := options.replicates):
+        count = _checks.whole(f"paths for {sets:,} replicates", count, sets)
+        count = choose_design(options.sampling, count, down=tol is not None, replicates=sets).paths
     target = None if tol is None else _checks.positive("tol", tol)
-    timetable = Timetable.of(order.products, order.model)
-    work = order.model, order.method, timetable, order.steps, len(order.products)
-    if not order.products:
-        make_grid([0], order.steps)  # to check them
-        return Attempt([], [])
-    if target is None:
-        result = attempt(count or default_paths(*work, runs))
+    if not request.products:
+        make_grid([0], options.steps)  # to check them
+        return Results([], [])
+    if count and target is None:
+        result = run(count)
     else:
-        sampling = order.method.sampling
-        result = _until(target, count, sampling, attempt, lambda n: runs * run_cost(*work, n))
-    seconds = time.perf_counter() - order.started
+        products = request.simulated
+        work = request.model, options, EventDates.of(products, request.model), len(products)
+        if target is None:
+            result = run(default_paths(*work, runs))
+        else:
+            result = _until(
+                target, count, options.sampling, run, lambda n: runs * run_cost(*work, n)
+            )
+    seconds = time.perf_counter() - request.started
     return result._replace(estimates=[replace(each, seconds=seconds) for each in result.estimates])
 
 
@@ -77,9 +55,9 @@ def _until(
     tol: float,
     cap: int | None,
     sampling: str,
-    attempt: Callable[[int], Attempt],
+    run: Callable[[int], Results],
     cost: Callable[[int], float],
-) -> Attempt:
+) -> Results:
     """Run afresh with more paths until every error is within `tol`.
 
     Starting again lets the steps, the tables and the strata suit each count, and the result is
@@ -89,7 +67,7 @@ def _until(
     paths, before = min(FIRST_PATHS, most), None
     order = 1.0 if sampling == "sobol" else 0.5  # the error falls as paths to minus this
     while True:
-        result = attempt(paths)
+        result = run(paths)
         error = max((estimate.stderr for estimate in result.estimates), default=0)
         if error <= tol:
             return result

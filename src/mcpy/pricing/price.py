@@ -1,49 +1,32 @@
 """Price products by simulation."""
 
 from collections.abc import Iterable
-from dataclasses import replace
-from typing import TypedDict, Unpack, overload
+from typing import Unpack, overload
 
-from mccore import _checks
-from mcpy.engine.crew import Executor
-from mcpy.engine.design import choose_design, choose_replicates
-from mcpy.estimate import Estimate
-from mcpy.exercise.basis import Basis
+from mcpy.base.estimate import Estimate
+from mcpy.base.progress import heeds_progress
+from mcpy.engine.design import choose_replicates
+from mcpy.engine.options import Basis
+from mcpy.estimators.user_controls import GivenControl, checked_controls
 from mcpy.models import Model
-from mcpy.options import checked_paths
-from mcpy.pricing.attempt import Attempt, attempt_prices
-from mcpy.pricing.budget import fill, take_order
-from mcpy.pricing.user_controls import GivenControl, checked_controls, with_prices
+from mcpy.parallel.workers import Executor
+from mcpy.pricing.budget import within_budget
+from mcpy.pricing.request import Keywords, make_request
 from mcpy.products import Product, checked_product
-from mcpy.progress import heeds_progress
 
 
-class Options(TypedDict, total=False):
-    paths: int | None
-    tol: float | None
-    seed: int | None
-    scheme: str
-    steps: int | None
-    sampling: str
-    reduction: str | Iterable[str]
-    basis: Basis
-    threads: int | None
-    executor: Executor | None
-    progress: bool
-
-
-class PriceOptions(Options, total=False):
-    """The options that `price` shares with other functions, and those that it alone takes."""
+class PriceKeywords(Keywords, total=False):
+    """The shared keywords, and those that `price` alone takes."""
 
     replicates: int | None
     controls: Iterable[GivenControl] | None
 
 
 @overload
-def price(product_or_list: Product, model: Model, **options: Unpack[PriceOptions]) -> Estimate: ...
+def price(product_or_list: Product, model: Model, **options: Unpack[PriceKeywords]) -> Estimate: ...
 @overload
 def price(
-    product_or_list: Iterable[Product], model: Model, **options: Unpack[PriceOptions]
+    product_or_list: Iterable[Product], model: Model, **options: Unpack[PriceKeywords]
 ) -> list[Estimate]: ...
 @heeds_progress
 def price(
@@ -164,22 +147,10 @@ def price(
         products, many = [checked_product(product_or_list)], False
     given = [] if controls is None else checked_controls(controls)
     replicates, sampling = choose_replicates(replicates, sampling, tol)
-    # The controls share the paths, so they bear on the method and the cost as products do.
-    simulated = products + [control.product for control in given if products]
-    order = work = take_order(
-        simulated, model, seed, scheme, steps, sampling, reduction, threads, basis, executor
-    )
-    if given or replicates:
-        method, given = work.method._replace(replicates=replicates), with_prices(given, work.model)
-        order = replace(work, products=products, method=method, controls=given)
-    if replicates and paths is not None:
-        paths = _checks.whole(
-            f"paths for {replicates:,} replicates", checked_paths(paths), replicates
-        )
-        paths = choose_design(sampling, paths, down=tol is not None, replicates=replicates).paths
-
-    def attempt(count: int) -> Attempt:
-        return attempt_prices(order, order.rounded(count) if replicates else count)
-
-    estimates = fill(work, attempt, paths, tol)
+    request = make_request(
+        products, model, seed=seed, scheme=scheme, steps=steps, sampling=sampling,
+        reduction=reduction, basis=basis, threads=threads, executor=executor,
+        replicates=replicates, controls=given,
+    )  # fmt: skip
+    estimates = within_budget(request, paths, tol).announced()
     return estimates if many else estimates[0]

@@ -1,39 +1,24 @@
-"""What pays: validated, immutable terms."""
+"""Products: validated, immutable terms, and the payoffs that they make.
 
+A class that is imported here and listed in `__all__` is public, and may be used in files.
+"""
+
+from mcpy.base.terms import checked_instance
 from mcpy.products.asian import Asian
 from mcpy.products.custom import Custom
 from mcpy.products.early import American, Bermudan, Exercisable
 from mcpy.products.extremes import Barrier, Lookback
-from mcpy.products.product import Product
+from mcpy.products.product import Product as Product
 from mcpy.products.returns import ForwardStart, VarianceSwap
 from mcpy.products.several import Basket, Rainbow
 from mcpy.products.vanilla import Digital, European
 
-PRODUCTS: tuple[type[Product], ...] = (
-    *(European, Digital, Asian, Barrier, Lookback, ForwardStart),
-    *(Basket, Rainbow, VarianceSwap, Custom, Bermudan, American, Exercisable),
-)
+__all__ = [  # noqa: RUF022  # in the order in which messages offer them
+    "European", "Digital", "Asian", "Barrier", "Lookback", "ForwardStart", "Basket", "Rainbow",
+    "VarianceSwap", "Custom", "Bermudan", "American", "Exercisable",
+]  # fmt: skip
+PRODUCTS: tuple[type[Product], ...] = tuple(globals()[name] for name in __all__)
 
 
 def checked_product(product: object) -> Product:
-    return Product._checked("product", product, PRODUCTS)
-
-
-__all__ = [
-    "PRODUCTS",
-    "American",
-    "Asian",
-    "Barrier",
-    "Basket",
-    "Bermudan",
-    "Custom",
-    "Digital",
-    "European",
-    "Exercisable",
-    "ForwardStart",
-    "Lookback",
-    "Product",
-    "Rainbow",
-    "VarianceSwap",
-    "checked_product",
-]
+    return checked_instance("product", product, Product, PRODUCTS)

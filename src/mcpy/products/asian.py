@@ -3,21 +3,27 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Annotated
 
 import numpy as np
 
-from mccore import _checks
 from mccore.payoffs import averages
 from mccore.payoffs.payoff import Payoff
-from mcpy.black import Floats, Lognormals
+from mcpy.base.arrays import Floats
+from mcpy.base.observables import Observables
+from mcpy.base.parameters import LARGEST_AMOUNT, Form, Parameter
+from mcpy.market.black import Lognormals
+from mcpy.market.dates import ending_by
+from mcpy.products.capabilities import PutCallParity, RoughFormula, SmoothInTime
 from mcpy.products.linear import Linear
-from mcpy.products.product import Outlook, Product, Setting, side_of
-from mcpy.terms import LARGEST_AMOUNT, is_list
+from mcpy.products.parameters import DATE, DATES, KIND, LEVEL
+from mcpy.products.product import PathProduct, side_of
+
+_PAST_FIXINGS = LEVEL._replace(form=Form.LIST, may_be_empty=True)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Asian(Product):
+class Asian(PutCallParity, RoughFormula, SmoothInTime):
     """A call or a put on the average price, or with the average price as its strike.
 
     Parameters
@@ -49,34 +55,24 @@ class Asian(Product):
     5 ± 0
     """
 
-    strike: float | None
-    fixings: Sequence[float]
-    kind: str = "call"
-    average: str = "arithmetic"
-    past_fixings: Sequence[float] = ()
-    expiry: float | None = None
+    strike: Annotated[float | None, LEVEL]
+    fixings: Annotated[Sequence[float], DATES._replace(may_be_empty=True)]
+    kind: Annotated[str, KIND] = "call"
+    average: Annotated[str, Parameter(Form.WORD, choices=("arithmetic", "geometric"))] = (
+        "arithmetic"
+    )
+    past_fixings: Annotated[Sequence[float], _PAST_FIXINGS] = ()
+    expiry: Annotated[float | None, DATE] = None
 
-    _waits_smoothly: ClassVar[bool] = True
-    _unbroken: ClassVar[bool] = True
+    _has_step = False
 
-    def __post_init__(self) -> None:
-        if self.strike is not None:
-            self._check("strike", -LARGEST_AMOUNT, LARGEST_AMOUNT)
-        self._check_kind()
-        kinds = "arithmetic", "geometric"
-        self._store("average", _checks.choice("average", self.average, kinds))
-        if self.expiry is not None:
-            self._check("expiry", 0, _checks.LONGEST_TIME)
-        for name in ("fixings", "past_fixings"):
-            if is_list(given := getattr(self, name)) and not _checks.array(name, given).size:
-                self._store(name, ())
-            elif name == "fixings":
-                self._check_dates(
-                    name, _checks.LONGEST_TIME if self.expiry is None else self.expiry
-                )
-            else:
-                least = 1 / LARGEST_AMOUNT if self._geometric else -LARGEST_AMOUNT
-                self._check_list(name, least, LARGEST_AMOUNT)
+    def _validate(self) -> None:
+        if self.fixings and self.expiry is not None:
+            self._store("fixings", ending_by("fixings", self.fixings, self.expiry))
+        if self._geometric:
+            _PAST_FIXINGS._replace(low=1 / LARGEST_AMOUNT).checked(
+                "past_fixings", self.past_fixings
+            )
         if not self.fixings and not self.past_fixings:
             raise ValueError("fixings must hold a date unless there are past_fixings, got none")
         if not self.fixings and self.expiry is None:
@@ -104,8 +100,8 @@ class Asian(Product):
             (*self.fixings, self._maturity) if self.strike is None else (*self.fixings,) or (0.0,)
         )
 
-    def _check_prices(self, model: str, signed: bool, ruins: bool) -> None:
-        super()._check_prices(model, signed, ruins)
+    def _check_prices(self, model: str, signed: bool, can_ruin: bool) -> None:
+        super()._check_prices(model, signed, can_ruin)
         if signed and self._geometric:
             raise ValueError(
                 f"average must be 'arithmetic' under {model}, whose price can be negative, "
@@ -121,9 +117,9 @@ class Asian(Product):
         past = np.array(self.past_fixings)
         return math.fsum(np.log(past / spot) if self._geometric else past) / self._count
 
-    def _payoff(self, setting: Setting) -> Payoff:
-        fixed = np.array(setting.places[: len(self.fixings)], dtype=np.intp)
-        shares, spot = np.bincount(fixed, minlength=setting.places[-1] + 1), setting.spots[0]
+    def _payoff(self, model: Observables, steps: Sequence[int]) -> Payoff:
+        fixed = np.array(steps[: len(self.fixings)], dtype=np.intp)
+        shares, spot = np.bincount(fixed, minlength=steps[-1] + 1), model._spots[0]
         return averages.Asian(
             shares / self._count, spot, self._known(spot), self._geometric, self.strike, self._side
         )
@@ -136,11 +132,11 @@ class Asian(Product):
             known=math.fsum(self.past_fixings) / self._count,
         )
 
-    def _controls(self, outlook: Outlook) -> list[Product]:
-        controls: list[Product] = [self._arithmetic_mean]
+    def _controls(self, model: Observables) -> list[PathProduct]:
+        controls: list[PathProduct] = [self._arithmetic_mean]
         if self.strike is None:
             controls.append(Linear(dates=(self._maturity,)))
-        if self._geometric or outlook.signed or len(set(self.fixings)) < 2:
+        if self._geometric or model._signed or len(set(self.fixings)) < 2:
             return controls
         if self.strike is None:
             usable = min(self.past_fixings, default=1) >= 1 / LARGEST_AMOUNT
@@ -152,25 +148,25 @@ class Asian(Product):
             controls.append(replace(self, average="geometric", strike=strike, past_fixings=()))
         return controls
 
-    def _bounds(self, outlook: Outlook) -> tuple[float, float]:
+    def _bounds(self, model: Observables) -> tuple[float, float]:
         if self.strike is None:
             return 0.0, math.inf
-        gain = 0 if self._geometric else self._arithmetic_mean._mean(outlook) - self.strike
-        unbounded = self.kind == "call" or outlook.signed
+        gain = 0 if self._geometric else self._arithmetic_mean._mean(model) - self.strike
+        unbounded = self.kind == "call" or model._signed
         known = 0 if self._geometric else self._arithmetic_mean.known
         return max(self._side * gain, 0), math.inf if unbounded else max(self.strike - known, 0)
 
-    def _rare_payment(self, outlook: Outlook, deviation: float) -> float:
-        return super()._rare_payment(outlook, deviation / 2) * len(self.fixings) / self._count
+    def _rare_payment(self, model: Observables, std_dev: float) -> float:
+        return super()._rare_payment(model, std_dev / 2) * len(self.fixings) / self._count
 
-    def _by_part(self, law: Lognormals) -> Floats:
-        share, halved = len(self.fixings) / self._count, law.averaged()
+    def _by_component(self, mixture: Lognormals) -> Floats:
+        share, halved = len(self.fixings) / self._count, mixture.averaged()
         if self.strike is None or share == 0:
-            return halved.european_parts(law.forward, self._side)
+            return halved.european_parts(mixture.forward, self._side)
         strike = max(self.strike - self._arithmetic_mean.known, 0) / share
         return share * halved.european_parts(strike, self._side)
 
-    def _by_parity(self, outlook: Outlook) -> tuple[Product, float] | None:
-        if self.strike is None or self.kind == "put" or self._geometric or outlook.signed:
+    def _by_parity(self, model: Observables) -> tuple[PathProduct, float] | None:
+        if self.strike is None or self.kind == "put" or self._geometric or model._signed:
             return None
-        return replace(self, kind="put"), self._arithmetic_mean._mean(outlook) - self.strike
+        return replace(self, kind="put"), self._arithmetic_mean._mean(model) - self.strike

@@ -3,21 +3,25 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Annotated, NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from mccore import _checks
 from mccore.payoffs.payoff import Payoff
-from mcpy.black import Floats
-from mcpy.callbacks import checked_call
-from mcpy.paths import Paths
+from mcpy.base.arrays import Floats
+from mcpy.base.callbacks import checked_call
+from mcpy.base.observables import NUMERAIRE, Observables, compounding_factors, has_random_rates
+from mcpy.base.paths import Paths, path_layout, recorder_of
+from mcpy.products.capabilities import CriticalLevels, UserFunction
 from mcpy.products.linear import Linear
-from mcpy.products.product import Outlook, Product, Setting
+from mcpy.products.parameters import DATES
+from mcpy.products.product import PathProduct, PythonPayoff
 
 
 @dataclass(frozen=True, kw_only=True)
-class Custom(Product):
+class Custom(CriticalLevels, UserFunction):
     """Any payoff that NumPy can work out from the paths.
 
     Parameters
@@ -40,13 +44,12 @@ class Custom(Product):
     104.08
     """
 
-    dates: Sequence[float]
+    dates: Annotated[Sequence[float], DATES]
     payoff: Callable[[Paths], ArrayLike]
 
-    _in_python: ClassVar[bool] = True
+    _grows_with_price = False  # a pilot run looks at its tail
 
-    def __post_init__(self) -> None:
-        self._check_dates("dates")
+    def _validate(self) -> None:
         if not callable(self.payoff):
             raise _checks.wrong_type("payoff", "a function of the paths", self.payoff)
 
@@ -57,27 +60,46 @@ class Custom(Product):
     def _check_assets(self, assets: int, several: bool) -> None:
         """Any will do."""
 
-    def _payoff(self, setting: Setting) -> Payoff:
-        raise TypeError("a Custom has no kernel: it is paid by `_pay`")
+    def _payoff(self, model: Observables, steps: Sequence[int]) -> PythonPayoff:
+        return _OnRecordedPaths(self, model, steps, compounding_factors(model, self.dates))
 
-    def _pay(self, paths: Paths, growths: Floats) -> Floats:
-        """What each path pays, carried to the last date by the `growths` of money from each."""
+    def _cash_flows(self, paths: Paths) -> Floats:
+        """One for each path, which is paid on the last date, or one for each path and date."""
         size = len(paths.spot)
-        shapes = {"(paths,)": (size,), "(paths, dates)": (size, len(growths))}
-        amounts = checked_call("payoff", self.payoff, {"paths": paths}, shapes, paths.spot)
-        carried: Floats = amounts if amounts.ndim == 1 else (amounts * growths).sum(1)
-        return carried
+        shapes = {"(paths,)": (size,), "(paths, dates)": (size, len(self.dates))}
+        return checked_call("payoff", self.payoff, {"paths": paths}, shapes, paths.spot)
 
-    def _controls(self, outlook: Outlook) -> list[Product]:
-        assets = len(outlook.forwards)
+    def _controls(self, model: Observables) -> list[PathProduct]:
+        assets = len(model._spots)
         return [Linear(dates=(self.dates[-1],), weights=(1 / assets,) * assets)]
 
     def _clearance(self, spot: float, signed: bool) -> float:
         return 0.0
 
-    def _bounds(self, outlook: Outlook) -> tuple[float, float]:
+    def _bounds(self, model: Observables) -> tuple[float, float]:
         return -math.inf, math.inf
 
-    @property
-    def _grows_with_price(self) -> bool:
-        return False  # a trial run looks at its tail
+
+class _OnRecordedPaths(NamedTuple):
+    product: Custom
+    model: Observables
+    steps: Sequence[int]
+    compounding: Floats  # from each date to the last
+
+    def record(self, first: int, size: int, seed: int) -> tuple[Payoff, Callable[[], Floats]]:
+        layout = path_layout(self.model, size, len(self.steps))
+        arrays = {name: np.empty(*each) for name, each in layout.items()}
+        paths = Paths(times=np.array(self.product.dates), seed=seed, **arrays)
+        if has_random_rates(self.model):
+            arrays[NUMERAIRE] = np.empty((size, len(self.steps)))
+
+        def pay() -> Floats:
+            flows, factors = self.product._cash_flows(paths), self.compounding
+            if NUMERAIRE in arrays:
+                factors = factors * np.exp(-arrays[NUMERAIRE])
+            amounts: Floats = (
+                (flows * factors).sum(1) if flows.ndim > 1 else flows * factors[..., -1]
+            )
+            return amounts
+
+        return recorder_of(self.model, self.steps, arrays, first), pay

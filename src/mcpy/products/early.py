@@ -1,39 +1,37 @@
 """Options that may be exercised early."""
 
-import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import ClassVar, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 
-from mccore import _checks
 from mccore._brief import brief
-from mccore.payoffs.payoff import Payoff
-from mcpy.black import Floats
-from mcpy.callbacks import checked_call
-from mcpy.paths import Paths
+from mcpy.base.arrays import Floats
+from mcpy.base.callbacks import checked_call
+from mcpy.base.parameters import LARGEST_AMOUNT
+from mcpy.base.paths import Paths
+from mcpy.base.terms import checked_instance
+from mcpy.products.capabilities import SmoothInTime, UserFunction
 from mcpy.products.custom import Custom
-from mcpy.products.product import Outlook, Product, Setting, side_of
+from mcpy.products.parameters import DATE, DATES, EXTREME_ASSET, KIND, LEVEL
+from mcpy.products.product import PathProduct, Product, side_of
 from mcpy.products.several import Rainbow
 from mcpy.products.vanilla import European
-from mcpy.terms import LARGEST_AMOUNT
 
 REPEATED = 16  # prices, at most, for which each call of a user's payoff is made again
 SOLVER_ERROR = 1e-5  # by which its values may then differ, as a share of the largest
 
 
-class Early(Product):
-    """A right to take a gain once. Its price needs a rule, which `mcpy.exercise` fits."""
+class EarlyExercise(SmoothInTime):
+    """A right to exercise once. It has no payoff until `mcpy.exercise` has fitted its policy."""
 
     _any_time: ClassVar[bool] = False  # may it also be exercised between its dates?
-    _waits_smoothly: ClassVar[bool] = True
-    _unbroken: ClassVar[bool] = True
 
     @abstractmethod
-    def _only_at(self, time: float) -> Product:
+    def _only_at(self, time: float) -> PathProduct:
         """The same right on one date alone."""
 
     @abstractmethod
@@ -55,24 +53,12 @@ class Early(Product):
         """Would its holder let a dividend of the same date go ex first?"""
         return False
 
-    def _payoff(self, setting: Setting) -> Payoff:
-        raise TypeError(f"a {type(self).__name__} has no kernel until it has a rule")
-
-    def _bounds(self, outlook: Outlook) -> tuple[float, float]:
-        return 0.0, math.inf
-
 
 @dataclass(frozen=True, kw_only=True)
-class EarlyOption(Early):
-    strike: float
-    kind: str = "call"
-    on: str | None = None
-
-    def __post_init__(self) -> None:
-        self._check("strike", -LARGEST_AMOUNT, LARGEST_AMOUNT)
-        self._check_kind()
-        if self.on is not None:
-            self._store("on", _checks.choice("on", self.on, ("max", "min")))
+class EarlyOption(EarlyExercise):
+    strike: Annotated[float, LEVEL]
+    kind: Annotated[str, KIND] = "call"
+    on: Annotated[str | None, EXTREME_ASSET] = None
 
     def _check_assets(self, assets: int, several: bool) -> None:
         if self.on is None and assets > 1:
@@ -95,7 +81,7 @@ class EarlyOption(Early):
     def _convex_side(self) -> int:
         return self._side if self.on is None or self._direction == self._side else 0
 
-    def _only_at(self, time: float) -> Product:
+    def _only_at(self, time: float) -> PathProduct:
         if self.on is None:
             return European(strike=self.strike, expiry=time, kind=self.kind)
         return Rainbow(strike=self.strike, expiry=time, kind=self.kind, on=self.on)
@@ -134,11 +120,7 @@ class Bermudan(EarlyOption):
     4.48
     """
 
-    exercise: Sequence[float]
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._check_dates("exercise")
+    exercise: Annotated[Sequence[float], DATES]
 
     @property
     def _dates(self) -> tuple[float, ...]:
@@ -172,13 +154,9 @@ class American(EarlyOption):
     12.2
     """
 
-    expiry: float
+    expiry: Annotated[float, DATE]
 
     _any_time: ClassVar[bool] = True
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._check("expiry", 0, _checks.LONGEST_TIME)
 
     @property
     def _dates(self) -> tuple[float, ...]:
@@ -190,7 +168,7 @@ class American(EarlyOption):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Exercisable(Early):
+class Exercisable(EarlyExercise, UserFunction):
     """A real option: the right to take your own value of a project, once, on one of some dates.
 
     Parameters
@@ -214,13 +192,10 @@ class Exercisable(Early):
     77
     """
 
-    exercise: Sequence[float]
+    exercise: Annotated[Sequence[float], DATES]
     payoff: Callable[[float, Floats], object]
 
-    _in_python: ClassVar[bool] = True
-
-    def __post_init__(self) -> None:
-        self._check_dates("exercise")
+    def _validate(self) -> None:
         if not callable(self.payoff):
             raise TypeError(
                 f"payoff must be a function of the time and the spot, got {brief(self.payoff)}"
@@ -275,7 +250,7 @@ class Exercisable(Early):
         shapes = {"(paths,)": (len(spots),), "one number": ()}
         return checked_call("payoff", self.payoff, arguments, shapes, spots)
 
-    def _only_at(self, time: float) -> Product:
+    def _only_at(self, time: float) -> PathProduct:
         return Custom(dates=[time], payoff=self._gains_at_last)
 
     def _gains_at_last(self, paths: Paths) -> Floats:
@@ -291,11 +266,11 @@ def _on_calendar(
     return payoff(dates[time], spot)
 
 
-def checked_early(product: object) -> Early:
+def checked_early(product: object) -> EarlyExercise:
     kinds = Bermudan, American, Exercisable
-    if isinstance(product, Product) and not isinstance(product, Early):
+    if isinstance(product, Product) and not isinstance(product, EarlyExercise):
         raise ValueError(
             f"product must be a Bermudan, an American or an Exercisable, got {product._brief}, "
             "which has no early exercise"
         )
-    return Early._checked("product", product, kinds)
+    return checked_instance("product", product, EarlyExercise, kinds)

@@ -1,49 +1,56 @@
 """Options on the highest or the lowest price."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Annotated
 
 import numpy as np
 
-from mccore import _checks
 from mccore._brief import brief
 from mccore.payoffs import extremes as kernels
 from mccore.payoffs.payoff import Payoff
-from mcpy.black import Floats, Lognormals
+from mcpy.base.arrays import Floats
+from mcpy.base.observables import Observables, row_index
+from mcpy.base.parameters import Form, Parameter
+from mcpy.market.black import Lognormals
+from mcpy.market.dates import checked_date_list, ending_by
+from mcpy.products.capabilities import ContinuousMonitoring, CriticalLevels, RoughFormula
 from mcpy.products.linear import Linear, cash
-from mcpy.products.product import Outlook, Product, Setting, side_of
+from mcpy.products.parameters import DATE, DATES, KIND, LEVEL
+from mcpy.products.product import PathProduct, side_of
 from mcpy.products.vanilla import European
-from mcpy.terms import LARGEST_AMOUNT
 
 STYLES = ("down-out", "down-in", "up-out", "up-in")
 
 
+def _checked_monitoring(name: str, given: object) -> object:
+    if not isinstance(given, str):
+        return checked_date_list(name, given, " or 'continuous'")
+    if given != "continuous":
+        raise ValueError(f"{name} must be 'continuous' or a list of dates, got {brief(given)}")
+    return given
+
+
 @dataclass(frozen=True, kw_only=True)
-class Monitored(Product):
-    expiry: float
-    monitoring: str | Sequence[float]
-    kind: str = "call"
+class Monitored(ContinuousMonitoring, CriticalLevels, RoughFormula):
+    expiry: Annotated[float, DATE]
+    monitoring: Annotated[
+        str | Sequence[float], DATES._replace(form=Form.MONITORING, check=_checked_monitoring)
+    ]
+    kind: Annotated[str, KIND] = "call"
 
-    _unbroken: ClassVar[bool] = True
-
-    def __post_init__(self) -> None:
-        self._check("expiry", 0, _checks.LONGEST_TIME)
-        self._check_kind()
+    def _validate(self) -> None:
         if not isinstance(self.monitoring, str):
-            self._check_dates("monitoring", self.expiry)
-        elif self.monitoring != "continuous":
-            raise ValueError(
-                f"monitoring must be 'continuous' or a list of dates, got {brief(self.monitoring)}"
-            )
+            self._store("monitoring", ending_by("monitoring", self.monitoring, self.expiry))
 
     @property
     def _side(self) -> int:
         return side_of(self.kind)
 
     @property
-    def _continuous(self) -> bool:
+    def _is_continuous(self) -> bool:
         return isinstance(self.monitoring, str)
 
     @property
@@ -56,15 +63,24 @@ class Monitored(Product):
         if not signed and (level := getattr(self, name)) is not None and level <= 0:
             raise ValueError(f"{name} must be above 0 under {model}, got {level:g}")
 
-    def _watch(
-        self, setting: Setting, direction: int
-    ) -> tuple[Floats, Floats | None, float, bool, int]:
-        *places, last = setting.places
-        watched, bridge = np.full(last + 1, float(self._continuous)), None
-        watched[places] = 1
-        if self._continuous and setting.bridge is not None:
-            bridge = setting.bridge[:last]
-        return watched, bridge, setting.spots[0], setting.signed, direction
+    def _payoff(self, model: Observables, steps: Sequence[int]) -> Payoff:
+        return self._bridged_payoff(model, steps, None)
+
+    @abstractmethod
+    def _bridged_payoff(
+        self, model: Observables, steps: Sequence[int], bridge: Floats | None
+    ) -> Payoff:
+        """With no `bridge`, only the listed dates count."""
+
+    def _monitoring(
+        self, model: Observables, steps: Sequence[int], bridge: Floats | None, direction: int
+    ) -> tuple[Floats, Floats | None, int | None, float, bool, int]:
+        """The first argument of either kernel."""
+        *listed, last = steps
+        monitored = np.full(last + 1, float(self._is_continuous))
+        monitored[listed] = 1
+        integral = row_index(model, "integrated_variance")
+        return monitored, bridge, integral, model._spots[0], model._signed, direction
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,17 +111,10 @@ class Barrier(Monitored):
     (0.731529, 0.7315)
     """
 
-    strike: float
-    barrier: float
-    style: str
-    rebate: float = 0.0
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._check("strike", -LARGEST_AMOUNT, LARGEST_AMOUNT)
-        self._check("barrier", -LARGEST_AMOUNT, LARGEST_AMOUNT)
-        self._store("style", _checks.choice("style", self.style, STYLES))
-        self._check("rebate", 0, LARGEST_AMOUNT)
+    strike: Annotated[float, LEVEL]
+    barrier: Annotated[float, LEVEL]
+    style: Annotated[str, Parameter(Form.WORD, choices=STYLES)]
+    rebate: Annotated[float, LEVEL._replace(low=0)] = 0.0
 
     @property
     def _direction(self) -> int:
@@ -119,31 +128,33 @@ class Barrier(Monitored):
     def _european(self) -> European:
         return European(strike=self.strike, expiry=self.expiry, kind=self.kind)
 
-    def _check_prices(self, model: str, signed: bool, ruins: bool) -> None:
-        super()._check_prices(model, signed, ruins)
+    def _check_prices(self, model: str, signed: bool, can_ruin: bool) -> None:
+        super()._check_prices(model, signed, can_ruin)
         self._check_level("barrier", model, signed)
 
     def _is_hit(self, spot: float) -> bool:
-        today_counts = self._continuous or self._dates[0] == 0 == self.monitoring[0]
+        today_counts = self._is_continuous or self._dates[0] == 0 == self.monitoring[0]
         return today_counts and self._direction * (spot - self.barrier) >= 0
 
-    def _reduced(self, spot: float) -> Product:
+    def _simplified(self, spot: float) -> PathProduct:
         if not self._is_hit(spot):
             return self
         return self._european if self._knocks_in else cash(self.rebate)
 
-    def _payoff(self, setting: Setting) -> Payoff:
-        watch = self._watch(setting, self._direction)
+    def _bridged_payoff(
+        self, model: Observables, steps: Sequence[int], bridge: Floats | None
+    ) -> Payoff:
+        monitoring = self._monitoring(model, steps, bridge, self._direction)
         return kernels.Barrier(
-            watch, self.barrier, self._knocks_in, self.strike, self._side, self.rebate
+            monitoring, self.barrier, self._knocks_in, self.strike, self._side, self.rebate
         )
 
-    def _controls(self, outlook: Outlook) -> list[Product]:
+    def _controls(self, model: Observables) -> list[PathProduct]:
         return [Linear(dates=(self.expiry,)), self._european]
 
     @property
-    def _jumps(self) -> bool:
-        return not self._continuous
+    def _has_step(self) -> bool:
+        return not self._is_continuous
 
     def _regime(self, spot: float) -> tuple[int, ...]:
         return (1 if self._is_hit(spot) else -1,)
@@ -151,27 +162,27 @@ class Barrier(Monitored):
     def _clearance(self, spot: float, signed: bool) -> float:
         return abs(spot - self.barrier if signed else math.log(spot / self.barrier))
 
-    def _bounds(self, outlook: Outlook) -> tuple[float, float]:
-        most = self._european._bounds(outlook)[1]
-        ends_watched = self._continuous or self._dates[-2] == self.expiry
-        if ends_watched and not self._knocks_in and self._direction == self._side:
+    def _bounds(self, model: Observables) -> tuple[float, float]:
+        most = self._european._bounds(model)[1]
+        ends_monitored = self._is_continuous or self._dates[-2] == self.expiry
+        if ends_monitored and not self._knocks_in and self._direction == self._side:
             most = max(self._side * (self.barrier - self.strike), 0)
         return 0.0, max(most, self.rebate)
 
-    def _rare_payment(self, outlook: Outlook, deviation: float) -> float:
-        payment = self._european._rare_payment(outlook, deviation) + self.rebate
+    def _rare_payment(self, model: Observables, std_dev: float) -> float:
+        payment = self._european._rare_payment(model, std_dev) + self.rebate
         payment += max(self._side * (self.barrier - self.strike), 0)
-        return min(payment, self._bounds(outlook)[1])
+        return min(payment, self._bounds(model)[1])
 
-    def _by_part(self, law: Lognormals) -> Floats:
+    def _by_component(self, mixture: Lognormals) -> Floats:
         """As if only the expiry were watched, which is about right for one large jump."""
         strike, side, direction = self.strike, self._side, self._direction
         edge = side * max(side * self.barrier, side * strike)
-        past_edge = law.european_parts(edge, side)
-        past_edge += side * (edge - strike) * law.digital_parts(edge, side)
-        inside = law.european_parts(strike, side) - past_edge
-        hit = law.digital_parts(self.barrier, direction)
-        rebates = self.rebate * (np.exp(law.log_weights) - hit if self._knocks_in else hit)
+        past_edge = mixture.european_parts(edge, side)
+        past_edge += side * (edge - strike) * mixture.digital_parts(edge, side)
+        inside = mixture.european_parts(strike, side) - past_edge
+        hit = mixture.digital_parts(self.barrier, direction)
+        rebates = self.rebate * (np.exp(mixture.log_weights) - hit if self._knocks_in else hit)
         return rebates + (past_edge if (direction == side) == self._knocks_in else inside)
 
 
@@ -206,34 +217,32 @@ class Lookback(Monitored):
     25.353
     """
 
-    strike: float | None = None
-    extreme: float | None = None
+    strike: Annotated[float | None, LEVEL] = None
+    extreme: Annotated[float | None, LEVEL] = None
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.strike is not None:
-            self._check("strike", -LARGEST_AMOUNT, LARGEST_AMOUNT)
-        if self.extreme is not None:
-            self._check("extreme", -LARGEST_AMOUNT, LARGEST_AMOUNT)
+    _has_step = False
+    _samples_extreme = True
 
     @property
     def _direction(self) -> int:
         return -self._side if self.strike is None else self._side
 
-    def _check_prices(self, model: str, signed: bool, ruins: bool) -> None:
-        super()._check_prices(model, signed, ruins)
+    def _check_prices(self, model: str, signed: bool, can_ruin: bool) -> None:
+        super()._check_prices(model, signed, can_ruin)
         self._check_level("extreme", model, signed)
 
     def _so_far(self, spot: float) -> float:
         extreme = spot if self.extreme is None else self.extreme
         return max(spot, extreme) if self._direction > 0 else min(spot, extreme)
 
-    def _payoff(self, setting: Setting) -> Payoff:
-        watch = self._watch(setting, self._direction)
-        return kernels.Lookback(watch, self._so_far(setting.spots[0]), self.strike)
+    def _bridged_payoff(
+        self, model: Observables, steps: Sequence[int], bridge: Floats | None
+    ) -> Payoff:
+        monitoring = self._monitoring(model, steps, bridge, self._direction)
+        return kernels.Lookback(monitoring, self._so_far(model._spots[0]), self.strike)
 
-    def _controls(self, outlook: Outlook) -> list[Product]:
-        so_far = self._so_far(float(outlook.forwards_at(0)[0]))
+    def _controls(self, model: Observables) -> list[PathProduct]:
+        so_far = self._so_far(model._forward(0))
         if self.strike is not None:
             so_far = self._direction * max(self._direction * so_far, self._direction * self.strike)
         kind = "call" if self._direction > 0 else "put"
@@ -244,10 +253,12 @@ class Lookback(Monitored):
         pairs = (self.extreme, spot), (self.strike, self._so_far(spot))
         return tuple(int(np.sign(level - price)) for level, price in pairs if level is not None)
 
-    def _bounds(self, outlook: Outlook) -> tuple[float, float]:
-        if self.strike is None or self.kind == "call" or outlook.signed:
+    def _bounds(self, model: Observables) -> tuple[float, float]:
+        if self.strike is None or self.kind == "call" or model._signed:
             return 0.0, math.inf
         return 0.0, self.strike
 
-    def _by_part(self, law: Lognormals) -> Floats:
-        return law.european_parts(law.forward if self.strike is None else self.strike, self._side)
+    def _by_component(self, mixture: Lognormals) -> Floats:
+        return mixture.european_parts(
+            mixture.forward if self.strike is None else self.strike, self._side
+        )

@@ -1,47 +1,48 @@
 """Payments whose mean every model knows. They serve as controls, and as what is left of a trade."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Annotated
 
 import numpy as np
 
 from mccore.payoffs import averages
 from mccore.payoffs.payoff import Payoff
-from mcpy.black import Floats, Lognormals
-from mcpy.products.product import Outlook, Product, Setting
+from mcpy.base.arrays import Floats
+from mcpy.base.observables import Observables, forwards_of
+from mcpy.base.parameters import Form, Parameter, Unit
+from mcpy.market.black import Lognormals
+from mcpy.products.capabilities import ConditionalPayoff, KnownMean, RoughFormula
 
 
 @dataclass(frozen=True, kw_only=True)
-class Linear(Product):
+class Linear(KnownMean, ConditionalPayoff, RoughFormula):
     """Pays `known`, plus the mean over `dates` of the assets, each times its weight."""
 
-    dates: tuple[float, ...]
+    dates: Annotated[tuple[float, ...], Parameter(Form.OTHER, Unit.DATE)]
     weights: tuple[float, ...] = (1.0,)
     known: float = 0.0
 
-    _unbroken: ClassVar[bool] = True
+    _has_step = False
 
     @property
     def _dates(self) -> tuple[float, ...]:
         return self.dates
 
-    def _payoff(self, setting: Setting) -> Payoff:
-        shares = np.bincount(setting.places) / len(self.dates)
-        return averages.Linear(shares, setting.spots, self.weights, self.known)
+    def _payoff(self, model: Observables, steps: Sequence[int]) -> Payoff:
+        shares = np.bincount(steps) / len(self.dates)
+        return averages.Linear(shares, model._spots, self.weights, self.known)
 
-    def _mean(self, outlook: Outlook) -> float:
-        forwards = np.mean([outlook.forwards_at(date) for date in self.dates], axis=0)
+    def _mean(self, model: Observables) -> float:
+        forwards = np.mean([forwards_of(model, date) for date in self.dates], axis=0)
         return self.known + float(forwards @ self.weights)
 
-    def _has_conditional(self, independent: bool) -> bool:
-        return True
-
-    def _by_part(self, law: Lognormals) -> Floats:
+    def _by_component(self, mixture: Lognormals) -> Floats:
         if len(set(self.dates)) > 1:
-            law = law.averaged()
-        return self.weights[0] * law.european_parts(0, 1)
+            mixture = mixture.averaged()
+        return self.weights[0] * mixture.european_parts(0, 1)
 
-    def _bounds(self, outlook: Outlook) -> tuple[float, float]:
+    def _bounds(self, model: Observables) -> tuple[float, float]:
         return (-np.inf, np.inf) if any(self.weights) else (self.known, self.known)
 
 

@@ -1,25 +1,49 @@
 """Contracts on the returns between dates."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from typing import Annotated, Self
 
 import numpy as np
 
-from mccore import _checks
 from mccore.payoffs import returns as kernels
 from mccore.payoffs.payoff import Payoff
-from mcpy.black import Floats, Lognormals
-from mcpy.dates import SAME
-from mcpy.percentages import MONEYNESS, VARIANCE, Likely, WithPercentages
+from mcpy.base.arrays import Floats
+from mcpy.base.observables import Observables
+from mcpy.base.parameters import Parameter, Scale
+from mcpy.base.percentages import LIKELY_VARIANCE, PERCENTAGE, Likely
+from mcpy.market.black import Lognormals
+from mcpy.market.dates import SAME
+from mcpy.products.capabilities import ConditionalPayoff, RoughFormula, SmoothInTime
 from mcpy.products.linear import Linear, cash
-from mcpy.products.product import Outlook, Product, Setting, side_of
-from mcpy.terms import PERCENTAGE
+from mcpy.products.parameters import DATE, DATES, KIND
+from mcpy.products.product import PathProduct, side_of
+
+_MONEYNESS = Parameter(
+    likely=Likely(20, "a strike at {:.0%} of the spot"), scale=Scale.MONEYNESS, smooth=True
+)
+_VARIANCE_STRIKE = Parameter(
+    hint=PERCENTAGE, likely=LIKELY_VARIANCE, scale=Scale.VARIANCE_STRIKE, smooth=True
+)
 
 
 @dataclass(frozen=True, kw_only=True)
-class ForwardStart(Product, WithPercentages):
+class StrikeReset(PathProduct):
+    """The capability of a product that becomes a European at `reset`, for the formula estimator."""
+
+    reset: Annotated[float, DATE]
+    expiry: Annotated[float, DATE]
+    moneyness: Annotated[float, _MONEYNESS] = 1.0
+    kind: Annotated[str, KIND] = "call"
+
+    @property
+    def _side(self) -> int:
+        return side_of(self.kind)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ForwardStart(StrikeReset, ConditionalPayoff, RoughFormula, SmoothInTime):
     """A European option whose strike is set at `reset`, to `moneyness` times the spot then.
 
     Parameters
@@ -41,60 +65,45 @@ class ForwardStart(Product, WithPercentages):
     6.9539
     """
 
-    reset: float
-    expiry: float
-    moneyness: float = 1.0
-    kind: str = "call"
+    _has_step = False
+    _needs_independent_steps = True
 
-    _waits_smoothly: ClassVar[bool] = True
-    _unbroken: ClassVar[bool] = True
-    _likely: ClassVar[Mapping[str, Likely]] = {"moneyness": MONEYNESS}
-
-    def __post_init__(self) -> None:
-        self._check("expiry", 0, _checks.LONGEST_TIME)
-        self._check("reset", 0, _checks.LONGEST_TIME)
+    def _validate(self) -> None:
         if self.reset > self.expiry * (1 + SAME):
             raise ValueError(
                 f"reset must be at most the expiry, {self.expiry:.12g}, got {self.reset:.12g}"
             )
         self._store("reset", min(self.reset, self.expiry))
-        self._check("moneyness")
-        self._check_kind()
-
-    @property
-    def _side(self) -> int:
-        return side_of(self.kind)
 
     @property
     def _dates(self) -> tuple[float, ...]:
         return self.reset, self.expiry
 
-    def _payoff(self, setting: Setting) -> Payoff:
-        reset, expiry = setting.places
-        return kernels.ForwardStart(reset, expiry, setting.spots[0], self.moneyness, self._side)
+    def _payoff(self, model: Observables, steps: Sequence[int]) -> Payoff:
+        reset, expiry = steps
+        return kernels.ForwardStart(reset, expiry, model._spots[0], self.moneyness, self._side)
 
-    def _reduced(self, spot: float) -> Product:
+    def _simplified(self, spot: float) -> PathProduct:
         return cash(0) if self.moneyness == 1 and self.reset >= self.expiry * (1 - SAME) else self
 
-    def _has_conditional(self, independent: bool) -> bool:
-        return independent
-
-    def _controls(self, outlook: Outlook) -> list[Product]:
+    def _controls(self, model: Observables) -> list[PathProduct]:
         return [Linear(dates=(self.expiry,)), Linear(dates=(self.reset,))]
 
-    def _bounds(self, outlook: Outlook) -> tuple[float, float]:
-        strike = self.moneyness * float(outlook.forwards_at(self.reset)[0])
-        return max(self._side * (outlook.forward - strike), 0), math.inf
+    def _bounds(self, model: Observables) -> tuple[float, float]:
+        strike = self.moneyness * model._forward(self.reset)
+        return max(self._side * (model._forward(self.expiry) - strike), 0), math.inf
 
-    def _by_part(self, law: Lognormals) -> Floats:
+    def _by_component(self, mixture: Lognormals) -> Floats:
         # Only the jumps after the reset bear on the option.
         share = 1 - self.reset / self.expiry
-        later = law._replace(variances=law.variances - (1 - share) * law.variances.min())
-        return share * later.european_parts(self.moneyness * law.forward, self._side)
+        later = mixture._replace(
+            variances=mixture.variances - (1 - share) * mixture.variances.min()
+        )
+        return share * later.european_parts(self.moneyness * mixture.forward, self._side)
 
 
 @dataclass(frozen=True, kw_only=True)
-class VarianceSwap(Product, WithPercentages):
+class VarianceSwap(ConditionalPayoff, RoughFormula, SmoothInTime):
     """Pays, at the last fixing, the realised variance less `strike`.
 
     That is the sum of the squared log returns between fixings, over the years from the first
@@ -115,20 +124,17 @@ class VarianceSwap(Product, WithPercentages):
     0.040033
     """
 
-    fixings: Sequence[float]
-    strike: float = 0.0
+    fixings: Annotated[Sequence[float], DATES._replace(from_today=True)]
+    strike: Annotated[float, _VARIANCE_STRIKE] = 0.0
 
-    _waits_smoothly: ClassVar[bool] = True
-    _unbroken: ClassVar[bool] = True
-    _likely: ClassVar[Mapping[str, Likely]] = {"strike": VARIANCE}
+    _has_step = _grows_with_price = False
+    _needs_independent_steps = True
 
-    def __post_init__(self) -> None:
-        self._check_dates("fixings")
+    def _validate(self) -> None:
         if self._years <= max(SAME * self.fixings[-1], 1e-100):
             raise ValueError(
                 f"fixings must hold at least two different dates, got only {self.fixings[0]:.12g}"
             )
-        self._check("strike", hint=PERCENTAGE)
 
     @property
     def _years(self) -> float:
@@ -144,35 +150,28 @@ class VarianceSwap(Product, WithPercentages):
         share = later._years / self._years
         return replace(later, strike=self.strike / share), share
 
-    def _check_prices(self, model: str, signed: bool, ruins: bool) -> None:
-        if signed or ruins:
+    def _check_prices(self, model: str, signed: bool, can_ruin: bool) -> None:
+        if signed or can_ruin:
             raise ValueError(
                 "model must be one whose price stays above 0 for a VarianceSwap, such as GBM, "
-                f"Heston or Dias, got {model}{' with a jump_return of -1' * ruins}"
+                f"Heston or Dias, got {model}{' with a jump_return of -1' * can_ruin}"
             )
 
-    def _payoff(self, setting: Setting) -> Payoff:
-        fixed = np.minimum(np.bincount(setting.places), 1)
-        return kernels.VarianceSwap(fixed, setting.spots[0], 1 / self._years, self.strike)
+    def _payoff(self, model: Observables, steps: Sequence[int]) -> Payoff:
+        fixed = np.minimum(np.bincount(steps), 1)
+        return kernels.VarianceSwap(fixed, model._spots[0], 1 / self._years, self.strike)
 
-    def _has_conditional(self, independent: bool) -> bool:
-        return independent
-
-    def _controls(self, outlook: Outlook) -> list[Product]:
+    def _controls(self, model: Observables) -> list[PathProduct]:
         return [Linear(dates=(self.fixings[-1],))]
 
-    def _bounds(self, outlook: Outlook) -> tuple[float, float]:
+    def _bounds(self, model: Observables) -> tuple[float, float]:
         return -self.strike, math.inf
 
-    @property
-    def _grows_with_price(self) -> bool:
-        return False
+    def _rare_payment(self, model: Observables, std_dev: float) -> float:
+        return std_dev**2 / self._years
 
-    def _rare_payment(self, outlook: Outlook, deviation: float) -> float:
-        return deviation**2 / self._years
-
-    def _by_part(self, law: Lognormals) -> Floats:
+    def _by_component(self, mixture: Lognormals) -> Floats:
         squares: Floats = (
-            law.growths - law.growths[np.argmax(law.log_weights)]
-        ) ** 2 + law.variances
-        return np.exp(law.log_weights) * squares / self.fixings[-1]
+            mixture.growths - mixture.growths[np.argmax(mixture.log_weights)]
+        ) ** 2 + mixture.variances
+        return np.exp(mixture.log_weights) * squares / self.fixings[-1]

@@ -3,22 +3,28 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Annotated
 
 import numpy as np
 
 from mccore import _checks
 from mccore.payoffs.payoff import Payoff
 from mccore.payoffs.several import OnLargest, OnSum
+from mcpy.base.observables import Observables, forwards_of
+from mcpy.base.parameters import Form, Parameter
+from mcpy.products.capabilities import PutCallParity
 from mcpy.products.linear import Linear
-from mcpy.products.product import Outlook, Product, Setting
+from mcpy.products.parameters import EXTREME_ASSET, LEVEL
+from mcpy.products.product import PathProduct
 from mcpy.products.vanilla import Vanilla
-from mcpy.terms import LARGEST_AMOUNT
 
 MOST_SINGLES = 4  # assets that each get a control of their own
 
 
 @dataclass(frozen=True, kw_only=True)
 class OnSeveral(Vanilla):
+    _has_step = False
+
     def _check_assets(self, assets: int, several: bool) -> None:
         if not several:
             raise ValueError(
@@ -26,15 +32,12 @@ class OnSeveral(Vanilla):
                 "which takes every other product"
             )
 
-    def _has_conditional(self, independent: bool) -> bool:
-        return False
-
     def _holding(self, weights: Sequence[float]) -> Linear:
         return Linear(dates=self._dates, weights=tuple(weights))
 
 
 @dataclass(frozen=True, kw_only=True)
-class Basket(OnSeveral):
+class Basket(OnSeveral, PutCallParity):
     """A call or a put on a weighted sum of the prices at expiry.
 
     Parameters
@@ -58,11 +61,7 @@ class Basket(OnSeveral):
     7
     """
 
-    weights: Sequence[float]
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._check_list("weights", -_checks.LARGEST_PARAMETER)
+    weights: Annotated[Sequence[float], Parameter(Form.LIST, low=-_checks.LARGEST_PARAMETER)]
 
     def _check_assets(self, assets: int, several: bool) -> None:
         super()._check_assets(assets, several)
@@ -72,31 +71,33 @@ class Basket(OnSeveral):
                 f"got {len(self.weights)}"
             )
 
-    def _check_prices(self, model: str, signed: bool, ruins: bool) -> None:
+    def _check_prices(self, model: str, signed: bool, can_ruin: bool) -> None:
         """A weighted sum may have any sign, and so may its strike."""
 
-    def _payoff(self, setting: Setting) -> Payoff:
-        return OnSum(setting.places[0], setting.spots, self.weights, self.strike, self._side)
+    def _payoff(self, model: Observables, steps: Sequence[int]) -> Payoff:
+        return OnSum(steps[0], model._spots, self.weights, self.strike, self._side)
 
-    def _controls(self, outlook: Outlook) -> list[Product]:
+    def _controls(self, model: Observables) -> list[PathProduct]:
         assets = len(self.weights)  # a spread's tail is that of one leg, and not of their sum
         singles = np.eye(assets).tolist()[1:] if assets <= MOST_SINGLES else []
         return [self._holding(weights) for weights in (self.weights, *singles)]
 
-    def _gain(self, outlook: Outlook) -> float:
-        return self._side * (float((outlook.forwards * self.weights).sum()) - self.strike)
+    def _gain(self, model: Observables) -> float:
+        return self._side * (
+            float((forwards_of(model, self.expiry) * self.weights).sum()) - self.strike
+        )
 
-    def _bounds(self, outlook: Outlook) -> tuple[float, float]:
+    def _bounds(self, model: Observables) -> tuple[float, float]:
         unbounded = any(self._side * weight > 0 for weight in self.weights)
         most = math.inf if unbounded else max(-self._side * self.strike, 0)
-        return max(self._gain(outlook), 0), most
+        return max(self._gain(model), 0), most
 
-    def _rare_payment(self, outlook: Outlook, deviation: float) -> float:
-        return float(np.abs(outlook.forwards * self.weights).sum()) * min(deviation, 1)
+    def _rare_payment(self, model: Observables, std_dev: float) -> float:
+        return float(np.abs(forwards_of(model, self.expiry) * self.weights).sum()) * min(std_dev, 1)
 
-    def _by_parity(self, outlook: Outlook) -> tuple[Product, float] | None:
+    def _by_parity(self, model: Observables) -> tuple[PathProduct, float] | None:
         other = replace(self, kind="put" if self.kind == "call" else "call")
-        return (other, self._gain(outlook)) if other._bounds(outlook)[1] < math.inf else None
+        return (other, self._gain(model)) if other._bounds(model)[1] < math.inf else None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -123,25 +124,21 @@ class Rainbow(OnSeveral):
     8
     """
 
-    on: str
+    strike: Annotated[float, LEVEL._replace(low=0)]  # as no price of several can be negative
+    on: Annotated[str, EXTREME_ASSET]
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._check("strike", 0, LARGEST_AMOUNT)  # no model of several assets has negative prices
-        self._store("on", _checks.choice("on", self.on, ("max", "min")))
-
-    def _payoff(self, setting: Setting) -> Payoff:
+    def _payoff(self, model: Observables, steps: Sequence[int]) -> Payoff:
         sign = 1 if self.on == "max" else -1  # the lowest is minus the highest of the negatives
         return OnLargest(
-            setting.places[0],
-            setting.spots,
-            [sign] * len(setting.spots),
+            steps[0],
+            model._spots,
+            [sign] * len(model._spots),
             sign * self.strike,
             sign * self._side,
         )
 
-    def _controls(self, outlook: Outlook) -> list[Product]:
-        assets = len(outlook.forwards)
+    def _controls(self, model: Observables) -> list[PathProduct]:
+        assets = len(model._spots)
         singles = np.eye(assets).tolist() if 1 < assets <= MOST_SINGLES else []
         options = [
             Basket(strike=self.strike, expiry=self.expiry, kind=self.kind, weights=weights)
@@ -149,8 +146,8 @@ class Rainbow(OnSeveral):
         ]
         return [self._holding([1 / assets] * assets), *options]
 
-    def _bounds(self, outlook: Outlook) -> tuple[float, float]:
+    def _bounds(self, model: Observables) -> tuple[float, float]:
         return 0.0, math.inf if self.kind == "call" else self.strike
 
-    def _rare_payment(self, outlook: Outlook, deviation: float) -> float:
-        return self.strike * min(deviation, 1)
+    def _rare_payment(self, model: Observables, std_dev: float) -> float:
+        return self.strike * min(std_dev, 1)

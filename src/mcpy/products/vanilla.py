@@ -1,30 +1,29 @@
 """Options on the price at one date."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Annotated
 
-from mccore import _checks
 from mccore.payoffs import vanilla as kernels
 from mccore.payoffs.payoff import Payoff
-from mcpy.black import Floats, Lognormals
+from mcpy.base.arrays import Floats
+from mcpy.base.observables import Observables
+from mcpy.base.parameters import Scale
+from mcpy.market.black import Lognormals
+from mcpy.products.capabilities import ConditionalPayoff, PutCallParity, RoughFormula
 from mcpy.products.linear import Linear
-from mcpy.products.product import Outlook, Product, Setting, side_of
-from mcpy.terms import LARGEST_AMOUNT
+from mcpy.products.parameters import DATE, KIND, LEVEL
+from mcpy.products.product import PathProduct, side_of
 
 
 @dataclass(frozen=True, kw_only=True)
-class Vanilla(Product):
-    strike: float
-    expiry: float
-    kind: str = "call"
+class Vanilla(PathProduct):
+    """The base of an option on the prices at one date."""
 
-    _unbroken: ClassVar[bool] = True
-
-    def __post_init__(self) -> None:
-        self._check("strike", -LARGEST_AMOUNT, LARGEST_AMOUNT)
-        self._check("expiry", 0, _checks.LONGEST_TIME)
-        self._check_kind()
+    strike: Annotated[float, LEVEL]
+    expiry: Annotated[float, DATE]
+    kind: Annotated[str, KIND] = "call"
 
     @property
     def _side(self) -> int:
@@ -34,15 +33,12 @@ class Vanilla(Product):
     def _dates(self) -> tuple[float, ...]:
         return (self.expiry,)
 
-    def _has_conditional(self, independent: bool) -> bool:
-        return True
-
-    def _controls(self, outlook: Outlook) -> list[Product]:
+    def _controls(self, model: Observables) -> list[PathProduct]:
         return [Linear(dates=self._dates)]
 
 
 @dataclass(frozen=True, kw_only=True)
-class European(Vanilla):
+class European(Vanilla, ConditionalPayoff, PutCallParity, RoughFormula):
     """Pays max(spot - strike, 0) at expiry if a call, and max(strike - spot, 0) if a put.
 
     Parameters
@@ -60,29 +56,33 @@ class European(Vanilla):
     10 ± 0
     """
 
-    def _payoff(self, setting: Setting) -> Payoff:
-        return kernels.European(setting.places[0], setting.spots[0], self.strike, self._side)
+    _has_step = False
 
-    def _bounds(self, outlook: Outlook) -> tuple[float, float]:
-        intrinsic = max(self._side * (outlook.forward - self.strike), 0)
-        return intrinsic, math.inf if self.kind == "call" or outlook.signed else self.strike
+    def _payoff(self, model: Observables, steps: Sequence[int]) -> Payoff:
+        return kernels.European(steps[0], model._spots[0], self.strike, self._side)
 
-    def _rare_payment(self, outlook: Outlook, deviation: float) -> float:
-        if outlook.signed:
-            return deviation
-        return max(self.strike, outlook.forward if self.kind == "call" else 0) * min(deviation, 1)
+    def _bounds(self, model: Observables) -> tuple[float, float]:
+        intrinsic = max(self._side * (model._forward(self.expiry) - self.strike), 0)
+        return intrinsic, math.inf if self.kind == "call" or model._signed else self.strike
 
-    def _by_part(self, law: Lognormals) -> Floats:
-        return law.european_parts(self.strike, self._side)
+    def _rare_payment(self, model: Observables, std_dev: float) -> float:
+        if model._signed:
+            return std_dev
+        return max(self.strike, model._forward(self.expiry) if self.kind == "call" else 0) * min(
+            std_dev, 1
+        )
 
-    def _by_parity(self, outlook: Outlook) -> tuple[Product, float] | None:
-        if self.kind == "put" or outlook.signed:
+    def _by_component(self, mixture: Lognormals) -> Floats:
+        return mixture.european_parts(self.strike, self._side)
+
+    def _by_parity(self, model: Observables) -> tuple[PathProduct, float] | None:
+        if self.kind == "put" or model._signed:
             return None
-        return replace(self, kind="put"), outlook.forward - self.strike
+        return replace(self, kind="put"), model._forward(self.expiry) - self.strike
 
 
 @dataclass(frozen=True, kw_only=True)
-class Digital(Vanilla):
+class Digital(Vanilla, ConditionalPayoff, RoughFormula):
     """Pays `cash` at expiry if the spot is then above the strike (a call) or below it (a put).
 
     Parameters
@@ -105,28 +105,20 @@ class Digital(Vanilla):
     2.671
     """
 
-    cash: float = 1.0
+    cash: Annotated[float, LEVEL._replace(low=0, scale=Scale.SIZE, least_size=1)] = 1.0
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._check("cash", 0, LARGEST_AMOUNT)
-
-    def _payoff(self, setting: Setting) -> Payoff:
-        return kernels.Digital(setting.places[0], setting.spots[0], self.strike, self._side)
+    def _payoff(self, model: Observables, steps: Sequence[int]) -> Payoff:
+        return kernels.Digital(steps[0], model._spots[0], self.strike, self._side)
 
     @property
     def _notional(self) -> float:
         return self.cash
 
-    @property
-    def _jumps(self) -> bool:
-        return True
-
-    def _bounds(self, outlook: Outlook) -> tuple[float, float]:
+    def _bounds(self, model: Observables) -> tuple[float, float]:
         return 0.0, 1.0
 
-    def _rare_payment(self, outlook: Outlook, deviation: float) -> float:
-        return 1.0 if self.strike > 0 or outlook.signed else 0.0
+    def _rare_payment(self, model: Observables, std_dev: float) -> float:
+        return 1.0 if self.strike > 0 or model._signed else 0.0
 
-    def _by_part(self, law: Lognormals) -> Floats:
-        return law.digital_parts(self.strike, self._side)
+    def _by_component(self, mixture: Lognormals) -> Floats:
+        return mixture.digital_parts(self.strike, self._side)

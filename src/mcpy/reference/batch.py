@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mcpy.base.arrays import Floats
+from mcpy.base.observables import MultiAsset
 from mcpy.models import Model
-from mcpy.models.model import Floats
 
 Lanes = slice | NDArray[np.intp]
 EVERY = slice(None)
@@ -18,14 +19,19 @@ class Batch:
     """If `conditional`, a price's own normal is not drawn. Then `spot` is its mean given all else,
     and `undrawn` is the variance of its logarithm or, if it is `signed`, of the price itself."""
 
+    # Each row of the model's state is an attribute. These are the usual ones.
+    variance: Floats
+    integrated_variance: Floats
+    jumps: NDArray[np.int64]
+
     def __init__(
         self, model: Model, size: int, conditional: bool, rng: np.random.Generator
     ) -> None:
         self.size, self.conditional, self.rng, self.signed = size, conditional, rng, model._signed
-        self.spot = np.tile(model._spots, (size, 1) if model._several else size)
-        self.undrawn, self.integrated_variance = np.zeros(size), np.zeros(size)
-        self.variance = np.full(size, getattr(model, "v0", 0.0))
-        self.jumps = np.zeros(size, np.int64)
+        self.spot = np.tile(model._spots, (size, 1) if isinstance(model, MultiAsset) else size)
+        self.undrawn = np.zeros(size)
+        for row in model._state[len(model._spots) :]:
+            setattr(self, row.name, np.full(size, row.today, np.int64 if row.is_count else float))
 
     def snapshot(self, states: Iterable[str]) -> dict[str, NDArray[Any]]:
         return {state: getattr(self, state).copy() for state in states}

@@ -1,16 +1,21 @@
 """Longstaff and Schwartz's (2001) least squares, with one polynomial a date and no hedges."""
 
 import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mcpy.base.arrays import Floats
+from mcpy.base.observables import Observables
+from mcpy.market.black import Lognormals
 from mcpy.models import Model
-from mcpy.models.model import Floats
-from mcpy.products.early import Early
+from mcpy.products.early import EarlyExercise
+from mcpy.products.exercise_dates import Schedule
+from mcpy.products.linear import Linear
 from mcpy.reference.history import History
-from mcpy.schedules import Schedule
+from mcpy.reference.market import discounts
 
 FIT_PATHS = 2**15
 MOST_FITTED = 2**24  # paths times dates times assets
@@ -24,6 +29,16 @@ def fit_size(schedule: Schedule, model: Model) -> int:
             f"dates for the reference to keep its fit in memory, got {len(schedule.times) - 1:,}"
         )
     return min(paths, FIT_PATHS)
+
+
+class ExerciseDates(Linear):
+    """It stands for a right of exercise, to give its dates and to size its error's floor."""
+
+    def _bounds(self, model: Observables) -> tuple[float, float]:
+        return 0.0, math.inf
+
+    def _by_component(self, mixture: Lognormals) -> Floats:
+        return np.zeros_like(mixture.growths)
 
 
 class Regression(NamedTuple):
@@ -56,7 +71,7 @@ class Regression(NamedTuple):
 class Rules:
     """The first history that it is given fits them, and later ones follow them."""
 
-    def __init__(self, product: Early, schedule: Schedule, history: History) -> None:
+    def __init__(self, product: EarlyExercise, schedule: Schedule, history: History) -> None:
         self.product, self.schedule = product, schedule
         self.regressions: dict[tuple[int, int], Regression] = {}
         self.pay(history, fitting=True)
@@ -74,7 +89,10 @@ class Rules:
     def _cash(self, history: History, rule: int, dates: NDArray[np.bool_], fitting: bool) -> Floats:
         product, times = self.product, self.schedule.times.tolist()
         spots = history.states["spot"] if product._follows_dividends else history.undropped
-        growths, cash = history.model._growths(times), product._gains(times[-1], spots[-1])
+        growths, cash = (
+            discounts(history.model, times) / discounts(history.model, times[-1]),
+            product._gains(times[-1], spots[-1]),
+        )
         for at in (np.flatnonzero(dates[1:-1]) + 1)[::-1].tolist():
             gains = growths[at] * product._gains(times[at], spots[at])
             paying = np.flatnonzero(gains > 0)

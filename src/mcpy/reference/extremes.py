@@ -1,23 +1,27 @@
 """Barriers and lookbacks. Between steps, the extreme of a Brownian bridge is drawn for both."""
 
+from typing import cast
+
 import numpy as np
 
-from mcpy.models.model import Floats
+from mcpy.base.arrays import Floats
+from mcpy.models.capabilities import BrownianBridge
 from mcpy.products import Barrier, Lookback
+from mcpy.products.capabilities import is_continuous
 from mcpy.reference.history import History
 
 
 def _extreme(product: Barrier | Lookback, history: History) -> Floats:
     """The highest price that is watched, or minus the lowest."""
     direction, spots, signed = product._direction, history.spots, history.batch.signed
-    if not product._continuous:
+    if not is_continuous(product):
         watched: Floats = (direction * spots[:-1]).max(axis=0)
         return watched
     # A dividend comes between the end of one bridge and the start of the next.
     sides = np.array([spots, history.undropped.reshape(spots.shape)])
     x, undropped = direction * (sides if signed else np.log(np.maximum(sides, 1e-300)))
     start, end = x[:-1], undropped[1:]
-    sure, lean = history.model._bridge(history.lengths).T[:, :, None]
+    sure, lean = cast(BrownianBridge, history.model)._bridge(history.lengths).T[:, :, None]
     variance = sure + np.diff(history.states.get("integrated_variance", 0 * x), axis=0)
     # The top lies y / 2 above the chord's middle, where y^2 - rise^2 is an exponential times twice
     # the variance halfway there.

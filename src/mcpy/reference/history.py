@@ -6,11 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mcpy.dates import Grid
+from mcpy.base.arrays import Floats
+from mcpy.market.dates import TimeGrid
 from mcpy.models import Model
-from mcpy.models.model import Floats
 from mcpy.products import Product
+from mcpy.products.capabilities import is_continuous
 from mcpy.reference.batch import Batch
+from mcpy.reference.market import cash_dividends
 from mcpy.reference.steps import walk
 
 
@@ -36,13 +38,16 @@ class History(NamedTuple):
 
 
 def follow(
-    product: Product, model: Model, batch: Batch, grid: Grid, scheme: str, seed: int
+    product: Product, model: Model, batch: Batch, grid: TimeGrid, scheme: str, seed: int
 ) -> History:
-    places = grid.places[: len(product._dates)].tolist()
-    if product._continuous:
+    places = grid.indices[: len(product._dates)].tolist()
+    if is_continuous(product):
         places = list(range(len(grid.lengths) + 1))
-    names, wanted = [*model._states, *["undrawn"] * batch.conditional], set(places)
-    cash = model._cash_at(np.append(0, np.cumsum(grid.lengths)))
+    names, wanted = (
+        [*dict.fromkeys(row.name for row in model._state), *["undrawn"] * batch.conditional],
+        set(places),
+    )
+    cash = cash_dividends(model, np.append(0, np.cumsum(grid.lengths)))
     seen = {}
     for place, _ in enumerate(chain([None], walk(model, batch, grid.lengths, scheme))):
         undropped = batch.spot

@@ -2,15 +2,11 @@
 
 import numpy as np
 
-from mcpy.curves import Curve, over_steps
+from mcpy.base.arrays import Floats
 from mcpy.models import GBM, Empirical, Merton, MultiGBM
 from mcpy.models.jumps import Process
-from mcpy.models.model import Floats
 from mcpy.reference.batch import Batch, Walk, poisson
-
-
-def carry(rate: float | Curve, div: float | Curve, lengths: Floats) -> Floats:
-    return over_steps(rate, lengths) - over_steps(div, lengths)
+from mcpy.reference.market import by_step, carry
 
 
 def _factor(growth: Floats, variance: Floats, z: Floats, scheme: str) -> Floats:
@@ -24,7 +20,7 @@ def _factor(growth: Floats, variance: Floats, z: Floats, scheme: str) -> Floats:
 
 
 def gbm(model: GBM, batch: Batch, lengths: Floats, scheme: str) -> Walk:
-    growths, variances = carry(model.rate, model.div, lengths), over_steps(model.vol, lengths, 2)
+    growths, variances = carry(model.rate, model.div, lengths), by_step(model.vol, lengths, 2)
     for growth, variance in zip(growths, variances, strict=True):
         if batch.conditional:
             batch.multiply(growth, variance)
@@ -52,7 +48,7 @@ def jump(batch: Batch, process: Process, counts: Floats) -> None:
 
 
 def merton(model: Merton, batch: Batch, lengths: Floats, scheme: str) -> Walk:
-    growths, variances = carry(model.rate, model.div, lengths), over_steps(model.vol, lengths, 2)
+    growths, variances = carry(model.rate, model.div, lengths), by_step(model.vol, lengths, 2)
     gain = sum(each.rate * each.mean_return for each in model._processes) * model.compensated
     for growth, variance, dt in zip(growths, variances, lengths, strict=True):
         if scheme == "exact":

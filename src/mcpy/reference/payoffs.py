@@ -6,12 +6,13 @@ import numpy as np
 from scipy.special import ndtr
 
 from mcpy import products
-from mcpy.models.model import Floats
-from mcpy.paths import Paths
+from mcpy.base.arrays import Floats
+from mcpy.base.paths import Paths, path_layout
 from mcpy.products import Product
 from mcpy.products.linear import Linear
 from mcpy.reference import extremes
 from mcpy.reference.history import History
+from mcpy.reference.market import discounts
 
 
 @singledispatch
@@ -115,6 +116,9 @@ def _rainbow(product: products.Rainbow, history: History) -> Floats:
 
 @payoff.register
 def _custom(product: products.Custom, history: History) -> Floats:
-    states = {name: rows.swapaxes(0, 1) for name, rows in history.states.items()}
-    paths = Paths(times=np.array(product.dates), seed=history.seed, **states)
-    return product._pay(paths, history.model._growths(product.dates))
+    names = path_layout(history.model, 0, 0)
+    states = {name: history.states[name].swapaxes(0, 1) for name in names}
+    flows = product._cash_flows(Paths(times=np.array(product.dates), seed=history.seed, **states))
+    factors = discounts(history.model, product.dates)
+    amounts: Floats = flows @ (factors / factors[-1]) if flows.ndim > 1 else flows
+    return amounts

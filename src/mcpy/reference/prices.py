@@ -8,34 +8,51 @@ from functools import partial
 
 import numpy as np
 
-from mcpy.cautions import warn
-from mcpy.claims import Claim, Sample, check_pair
-from mcpy.estimate import Estimate
-from mcpy.grids import Timetable, choose_grid, draft_grid, is_exact
+from mcpy.base.arrays import Floats
+from mcpy.base.estimate import Estimate
+from mcpy.base.observables import has_random_rates
+from mcpy.base.progress import tracked
+from mcpy.base.warnings import warn
+from mcpy.engine.options import SimulationOptions, checked_paths, choose_options, choose_seed
+from mcpy.engine.time_grid import EventDates, choose_grid, draft_grid, is_exact
+from mcpy.estimators.error_bars import error_bar
+from mcpy.estimators.estimator import PARITY, Estimator, has_heavy_tail
+from mcpy.estimators.sample import SampleStatistics
 from mcpy.models import Model, checked_model
-from mcpy.models.model import Floats
-from mcpy.options import Method, checked_paths, choose_method, choose_seed
 from mcpy.products import Product, checked_product
-from mcpy.products.early import Early
-from mcpy.products.linear import Linear
-from mcpy.progress import tracked
+from mcpy.products.capabilities import is_continuous
+from mcpy.products.compatibility import check_pair
+from mcpy.products.early import checked_early
+from mcpy.products.exercise_dates import Schedule, schedule_of
+from mcpy.products.product import PathProduct
 from mcpy.reference.batch import Batch
-from mcpy.reference.exercise import Rules, fit_size
+from mcpy.reference.exercise import ExerciseDates, Rules, fit_size
 from mcpy.reference.history import History, follow
+from mcpy.reference.market import cash_dividends, discounts
 from mcpy.reference.payoffs import payoff
-from mcpy.schedules import schedule_of
+from mcpy.reference.terms import (
+    by_parity,
+    held_to_the_end,
+    notional,
+    payment_date,
+    settled,
+    waiting_pays,
+)
 
 DEFAULT_PATHS = 2**17
 RUN_COST = 2e8  # in the engine's nominal nanoseconds, each of which takes some twenty here
-BATCH = 2**15
+SMALLEST_BATCH, BATCH = 64, 2**15  # paths
 MOST_KEPT = 2**20  # paths times dates
 
 
-def _default_paths(product: Product, model: Model, method: Method, steps: object) -> int:
-    timetable, paths = Timetable.of([product], model), DEFAULT_PATHS
+def _default_paths(product: Product, model: Model, options: SimulationOptions) -> int:
+    events, paths = EventDates.of([product], model), DEFAULT_PATHS
     while paths > 256:
-        lengths = draft_grid(model, method, timetable, steps, paths)[0].lengths
-        if paths * model._path_cost("exact" if method.exact else method.scheme, lengths) < RUN_COST:
+        lengths = draft_grid(model, options, events, paths)[0].lengths
+        if (
+            paths * model._path_cost("exact" if options.exact else options.scheme, lengths)
+            < RUN_COST
+        ):
             break
         paths //= 2
     return paths
@@ -70,63 +87,83 @@ def price(
     started = time.perf_counter()
     product, model = checked_product(product), checked_model(model)
     check_pair(product, model)
-    method = choose_method(model, [product], scheme, sampling, reduction)
+    options = choose_options(model, [product], scheme, sampling, reduction)
     if sampling not in ("auto", "pseudo"):
         raise ValueError(f"sampling for the reference must be 'auto' or 'pseudo', got {sampling!r}")
-    if method.control or method.importance:
+    if options.control or options.importance:
         raise ValueError(
             f"reduction for the reference must be 'auto', 'conditional' or (), got {reduction!r}"
         )
-    method = method._replace(sampling="pseudo")
-    paths, seed = (
-        checked_paths(_default_paths(product, model, method, steps) if paths is None else paths),
-        choose_seed(seed),
-    )
-    schedule = None
-    if isinstance(product, Early):
-        schedule = schedule_of(product, model)
-        product = schedule.plain_product(product, model) or product
-    claim = Claim.of(product, model, method.conditional, paths)
-    simulated = watched = claim.simulated
-    grid, warnings = choose_grid(model, method, Timetable.of([simulated], model), steps, paths)
-    if method.exact:
-        method = method._replace(scheme="exact")
-    rng = np.random.default_rng(seed)
+    if has_random_rates(model):
+        raise ValueError(
+            f"model must have deterministic rates for the reference, got {model._brief}"
+        )
+    options = options._replace(sampling="pseudo", steps=steps, seed=choose_seed(seed))
+    paths = checked_paths(_default_paths(product, model, options) if paths is None else paths)
+    estimator, schedule = _choose_estimator(product, model, options.conditional, paths)
+    simulated, rng = estimator.simulated, np.random.default_rng(options.seed)
+    grid, warnings = choose_grid(model, options, EventDates.of([simulated], model), paths)
+    options = options._replace(scheme="exact") if options.exact else options
 
     def history(size: int) -> History:
-        batch = Batch(model, size, method.conditional, rng)
-        return follow(watched, model, batch, grid, method.scheme, seed)
+        batch = Batch(model, size, options.conditional, rng)
+        return follow(simulated, model, batch, grid, options.scheme, options.seed)
 
     pay: Callable[[History], Floats] = partial(payoff, simulated)
-    if schedule and isinstance(product, Early):
-        watched = Linear(dates=tuple(schedule.times.tolist()))
-        pay = Rules(product, schedule, history(fit_size(schedule, model))).pay
-        today = product._gains(0.0, Batch(model, 1, False, rng).spot)[0] * schedule.rights[0]
-        claim = replace(claim, least=float(today), note="least squares", by_rule=True)
+    today = -math.inf
+    if schedule:
+        early = checked_early(product)
+        pay = Rules(early, schedule, history(fit_size(schedule, model))).pay
+        today = float(early._gains(0.0, Batch(model, 1, False, rng).spot)[0] * schedule.rights[0])
+    kept = len(grid.lengths) + 1 if is_continuous(simulated) else len(simulated._dates)
+    size = min(max(MOST_KEPT // kept, SMALLEST_BATCH), BATCH)
+    sample = _average(lambda count: pay(history(count)), paths, size)
 
+    scale = float(discounts(model, payment_date(product))) * notional(simulated)
+    value = max(scale * (sample.mean + estimator.offset), today)
+    stderr, warning = error_bar(estimator, sample, value, scale)
+    for each in filter(None, [*warnings, warning]):
+        warn(each)
+    exact = is_exact(simulated, model, options)
+    how = options.describe(None if exact else len(grid.lengths))
+    words = "NumPy reference", how, "least squares" * bool(schedule), estimator.route
+    return Estimate(
+        value=value, stderr=stderr, paths=paths, seed=options.seed,
+        seconds=time.perf_counter() - started, method=", ".join(filter(None, words)),
+        exact=exact and not schedule,
+    )  # fmt: skip
+
+
+def _choose_estimator(
+    product: Product, model: Model, conditional: bool, paths: int
+) -> tuple[Estimator, Schedule | None]:
+    """Return what to simulate, and the dates of any early exercise that needs a regression."""
+    schedule = None
+    if isinstance(product, PathProduct):
+        simulated = settled(product, model._spots[0])
+    else:
+        early = checked_early(product)
+        found = schedule_of(early, model, waiting_pays=waiting_pays)
+        held = held_to_the_end(early, model, found)
+        simulated = held or ExerciseDates(dates=tuple(found.times.tolist()))
+        schedule = None if held else found
+    estimator = Estimator(product, model, conditional, simulated)
+    if not has_heavy_tail(simulated, model, conditional, paths):
+        return estimator, schedule
+    pays_cash = cash_dividends(model, np.array(simulated._dates)).any()
+    if not pays_cash and (swap := by_parity(simulated, model)):
+        return replace(estimator, simulated=swap[0], offset=swap[1], route=PARITY), schedule
+    return replace(estimator, heavy_tailed=True), schedule
+
+
+def _average(simulate: Callable[[int], Floats], paths: int, size: int) -> SampleStatistics:
     origin, total, squares = None, 0.0, 0.0
-    kept = len(grid.lengths) + 1 if watched._continuous else len(watched._dates)
-    size = min(max(MOST_KEPT // kept, 64), BATCH)
     for done in tracked(range(0, paths, size), "Reference", -(-paths // size)):
-        amounts = pay(history(min(size, paths - done)))
+        amounts = simulate(min(size, paths - done))
         # Sums are taken from a value near the mean, so that their squares do not cancel.
         origin = float(np.median(amounts)) if origin is None else origin
-        with np.errstate(all="ignore"):  # the claim reports an overflow
+        with np.errstate(all="ignore"):  # the error bar reports an overflow
             total += float(np.sum(amounts - origin))
             squares += float(np.sum((amounts - origin) ** 2))
-
     error = math.sqrt(max(squares - total * total / paths, 0.0) / (paths - 1) / paths)
-    verdict = claim.settle(Sample(paths, (origin or 0.0) + total / paths, error, error))
-    for warning in filter(None, [*warnings, verdict.warning]):
-        warn(warning)
-    exact = is_exact(simulated, model, method)
-    how = method.describe(None if exact else len(grid.lengths))
-    return Estimate(
-        value=verdict.value,
-        stderr=verdict.stderr,
-        paths=paths,
-        seed=seed,
-        seconds=time.perf_counter() - started,
-        method=", ".join(filter(None, ["NumPy reference", how, claim.note, claim.route])),
-        exact=exact and not claim.by_rule,
-    )
+    return SampleStatistics(paths, (origin or 0.0) + total / paths, error, error)

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from mcpy.models.model import Floats
+from mcpy.base.arrays import Floats
 from mcpy.reference.batch import poisson
 
 # Each group's first term. The lower the variance, the more of the law lies in the late terms.

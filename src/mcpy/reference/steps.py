@@ -3,13 +3,14 @@
 from functools import singledispatch
 
 from mcpy import models
-from mcpy.models.model import Floats
+from mcpy.base.arrays import Floats
+from mcpy.models import Model
 from mcpy.reference import lognormal, reversion, volatility
 from mcpy.reference.batch import Batch, Walk
 
 
 @singledispatch
-def walk(model: models.Model, batch: Batch, lengths: Floats, scheme: str) -> Walk:
+def walk(model: Model, batch: Batch, lengths: Floats, scheme: str) -> Walk:
     """Move the batch under the risk-neutral measure, a step at a time."""
     raise ValueError(f"the reference cannot simulate {model}: no `walk` is registered for it")
 

@@ -3,10 +3,11 @@
 import numpy as np
 from scipy import special
 
+from mcpy.base.arrays import Floats
 from mcpy.models import SVCJ, Bates, Heston, HullWhiteSV
-from mcpy.models.model import Floats
 from mcpy.reference.batch import EVERY, Batch, Lanes, Walk, poisson
-from mcpy.reference.lognormal import carry, jump
+from mcpy.reference.lognormal import jump
+from mcpy.reference.market import carry
 from mcpy.reference.square_root import square_root_step
 
 AnyHeston = Heston | Bates | SVCJ

@@ -9,17 +9,18 @@ import numpy as np
 
 from mccore import _checks
 from mcpy.analytic.prices import formula_if_any
-from mcpy.dates import MOST_STEPS
-from mcpy.engine.plan import default_paths
-from mcpy.estimate import Estimate
-from mcpy.grids import Timetable
+from mcpy.base.estimate import Estimate
+from mcpy.base.parameters import is_list
+from mcpy.base.progress import heeds_progress, tracked
+from mcpy.engine.costs import default_paths
+from mcpy.engine.options import checked_paths, choose_options, choose_seed
+from mcpy.engine.time_grid import EventDates
+from mcpy.market.dates import MOST_STEPS
 from mcpy.models import Model, checked_model
-from mcpy.options import checked_paths, choose_method, choose_seed
-from mcpy.pricing.price import Options, price
+from mcpy.pricing.price import price
+from mcpy.pricing.request import Keywords
 from mcpy.products import Product, checked_product
-from mcpy.products.early import Early
-from mcpy.progress import heeds_progress, tracked
-from mcpy.terms import is_list
+from mcpy.products.early import EarlyExercise
 
 MOST_STEPPED = 160_000  # paths, by default
 BIAS_PATHS = 2**17  # at least, in the run that measures a bias
@@ -141,7 +142,7 @@ def convergence(
     if schemes is None:
         schemes = [scheme for scheme in model._schemes if scheme != "broadie-kaya"]
     methods = [
-        choose_method(model, [product], each, sampling, reduction) for each in _list(schemes)
+        choose_options(model, [product], each, sampling, reduction) for each in _list(schemes)
     ]
     asked = None if paths is None else _list(paths)
     if not methods or asked == []:
@@ -151,21 +152,21 @@ def convergence(
     for method in dict.fromkeys(methods):
         most = MOST_STEPPED
         if method.exact:
-            most = default_paths(model, method, Timetable.of([product], model), None, 1)
+            most = default_paths(model, method, EventDates.of([product], model), 1)
         sizes = asked or [most // 64, most // 16, most // 4, most]
         budgets = [checked_paths(each) for each in sizes]
         for budget, count in zip(budgets, _step_counts(steps, budgets), strict=True):
             plan.append((method.scheme, budget, None if method.exact else count))
-    options = Options(seed=seed, sampling=sampling, reduction=reduction, threads=threads)
-    true, doubt = _truth(product, model, truth, Options(seed=seed + 1, threads=threads))
+    options = Keywords(seed=seed, sampling=sampling, reduction=reduction, threads=threads)
+    true, doubt = _truth(product, model, truth, Keywords(seed=seed + 1, threads=threads))
 
     def measure(scheme: str, paths: int, steps: int | None) -> Run:
-        given = options | Options(scheme=scheme, paths=paths, steps=steps)
+        given = options | Keywords(scheme=scheme, paths=paths, steps=steps)
         found, bias, error = price(product, model, **given), 0.0, 0.0
         if not found.exact:
             # An exercise rule's bias depends on the paths.
-            more = paths if isinstance(product, Early) else max(paths, BIAS_PATHS)
-            closer = price(product, model, **(given | Options(paths=more, sampling="sobol")))
+            more = paths if isinstance(product, EarlyExercise) else max(paths, BIAS_PATHS)
+            closer = price(product, model, **(given | Keywords(paths=more, sampling="sobol")))
             bias, error = closer.value - true, math.hypot(closer.stderr, doubt)
         rms = math.hypot(bias, found.stderr)
         return Run(
@@ -192,7 +193,7 @@ def _step_counts(steps: object, budgets: Sequence[int]) -> list[int]:
     return [_checks.whole("steps", count, 1, MOST_STEPS) for count in counts]
 
 
-def _truth(product: Product, model: Model, given: object, options: Options) -> tuple[float, float]:
+def _truth(product: Product, model: Model, given: object, options: Keywords) -> tuple[float, float]:
     """The price, and how far that may be out."""
     if given is not None:
         if isinstance(given, Estimate):

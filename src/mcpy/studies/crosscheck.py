@@ -6,15 +6,14 @@ from dataclasses import dataclass
 
 from mcpy import reference
 from mcpy.analytic.prices import formula_if_any
-from mcpy.engine.crew import Executor
-from mcpy.estimate import Estimate, rounded
-from mcpy.exercise.basis import Basis
+from mcpy.base.estimate import Estimate, rounded
+from mcpy.base.progress import heeds_progress
+from mcpy.engine.options import Basis, choose_seed, reductions
 from mcpy.models import Model
-from mcpy.options import choose_seed, reductions
+from mcpy.parallel.workers import Executor
 from mcpy.pricing.price import price
 from mcpy.products import Product
-from mcpy.products.early import Early
-from mcpy.progress import heeds_progress
+from mcpy.products.early import EarlyExercise
 
 LIMIT = 4.5  # standard errors: three right prices fail about once in 50,000 checks
 RULE_LOSS = 0.0015  # the share of a price that the reference's exercise rule typically misses
@@ -116,7 +115,10 @@ def crosscheck(
         # for a tiny sigma.
         return (first.value - second) / math.hypot(first.stderr, error, 1e-9 * abs(second), 1e-300)
 
-    z_scores, loss = {}, RULE_LOSS * twin.value * (isinstance(product, Early) and not twin.exact)
+    z_scores, loss = (
+        {},
+        RULE_LOSS * twin.value * (isinstance(product, EarlyExercise) and not twin.exact),
+    )
     if formula:
         for name, estimate in (("compiled", compiled), ("reference", twin)):
             z_scores[f"{name}-analytic"] = z(estimate, formula.value, formula.error)

@@ -1,7 +1,6 @@
 """How likely an option is to be exercised, and when."""
 
 import math
-import time
 from dataclasses import dataclass
 from statistics import fmean
 from typing import NamedTuple
@@ -9,25 +8,25 @@ from typing import NamedTuple
 import numpy as np
 
 from mccore import _checks
-from mcpy.cautions import warn
-from mcpy.engine.plan import default_paths
-from mcpy.estimate import Estimate
-from mcpy.exercise.basis import Basis
+from mcpy.base.arrays import Floats
+from mcpy.base.estimate import Estimate
+from mcpy.base.progress import heeds_progress, tracked
+from mcpy.base.warnings import warn
+from mcpy.engine.costs import default_paths
+from mcpy.engine.options import Basis, checked_paths
+from mcpy.engine.simulation import PreparedSimulation
+from mcpy.engine.time_grid import EventDates
 from mcpy.exercise.boundary import Boundary, find_boundary
-from mcpy.exercise.course import Course
+from mcpy.exercise.branching import TIMING, branch_states, for_refit, simulation_of
 from mcpy.exercise.fit import fit
 from mcpy.exercise.policy import Fit
+from mcpy.exercise.policy_product import NEVER
+from mcpy.exercise.problem import StoppingProblem
 from mcpy.exercise.regression import breadth_of
-from mcpy.exercise.ruled import NEVER
-from mcpy.exercise.stage import TIMING, Stage
-from mcpy.grids import Timetable
 from mcpy.models import Model
-from mcpy.models.model import Floats
-from mcpy.options import checked_paths
-from mcpy.pricing.budget import take_order
+from mcpy.pricing.request import make_request
 from mcpy.products import Product
 from mcpy.products.early import EarlyOption, checked_early
-from mcpy.progress import heeds_progress, tracked
 
 BATCH = 2**21  # states, which are kept until their paths are decided
 # A timing shows a rule's errors, where a price shows only their squares. So it takes several rules,
@@ -124,33 +123,38 @@ def timing(
     0.7 0.5 [35. 36. 37. 40.]
     """
     early = checked_early(product)
-    order = take_order([early], model, seed, scheme, steps, "pseudo", (), threads, basis)
+    request = make_request(
+        [early], model, seed=seed, scheme=scheme, steps=steps, sampling="pseudo", reduction=(),
+        basis=basis, threads=threads,
+    )  # fmt: skip
     real_world = _checks.choice("measure", measure, ("real", "risk-neutral")) == "real"
     if paths is None:
-        paths = default_paths(model, order.method, Timetable.of([early], model), steps, 1, runs=2)
-    paths, course = checked_paths(paths), Course.of(early, model, order.method.scheme, order.basis)
-    stage = Stage.of(course, order.settings, paths, real_world=real_world)
-    times, rights = course.schedule.times, course.schedule.rights
-    priced = min(FIT_FACTOR * paths, MOST_STATES // (len(times) * breadth_of(course)))
+        paths = default_paths(model, request.options, EventDates.of([early], model), 1, runs=2)
+    paths, problem = checked_paths(paths), StoppingProblem.of(early, model, request.options)
+    simulation = simulation_of(problem, request.options, paths, real_world=real_world)
+    times, rights = problem.schedule.times, problem.schedule.rights
+    priced = min(FIT_FACTOR * paths, MOST_STATES // (len(times) * breadth_of(problem)))
     shares = [share for rule in range(RULES) if (share := (paths + rule) // RULES)]
     trials: list[_Trial] = []
     for number in tracked(range(len(shares)), "Rules", len(shares)):
-        if not (trials and course.by_quadrature):  # which would give the same policy again
-            found = fit(course, order.basis, order.settings.rival(number), priced, everywhere=True)
-            course = found.policy.course
+        if not (trials and problem.by_quadrature):  # which would give the same policy again
+            found = fit(problem, for_refit(request.options, number), priced, everywhere=True)
+            problem = found.policy.problem
             edge = find_boundary(found, trials[0].boundary.side if trials else None)
-            waiting = float(found.waiting[0].mean() / course.growths[0]) if course.last else 0
-        trials.append(_Trial(_count_stops(stage, found, number, shares[number]), waiting, edge))
+            waiting = float(found.waiting[0].mean() / problem.growths[0]) if problem.last else 0
+        trials.append(
+            _Trial(_count_stops(simulation, found, number, shares[number]), waiting, edge)
+        )
     counts = np.array([each.counts for each in trials])
     boundary = _middle(np.array([each.boundary.levels for each in trials]))
-    if at_once := _is_at_once(course, fmean(each.waiting for each in trials), float(boundary[0])):
+    if at_once := _is_at_once(problem, fmean(each.waiting for each in trials), float(boundary[0])):
         counts = np.outer(shares, times == 0).astype(float)
     certain = at_once or model._total_variance(times[-1]) == 0
-    for warning in stage.warnings:
+    for warning in simulation.warnings:
         warn(warning)
-    if course.outruns_its_paths:
+    if problem.outruns_its_paths:
         warn(f"{early._brief} has too heavy a tail for a rule. Is a volatility a percentage?")
-    if course.width == 1 and fmean(each.boundary.misses for each in trials) > UNTIDY:
+    if problem.width == 1 and fmean(each.boundary.misses for each in trials) > UNTIDY:
         warn(
             f"{early._brief} is not exercised on just one side of one price, so `boundary` does "
             "not describe its rule. The chance and the times still hold."
@@ -161,19 +165,21 @@ def timing(
             "expected time is unknown"
         )
 
-    words = order.method.describe(None if order.method.exact else len(stage.grid.lengths))
+    words = request.options.describe(
+        None if request.options.exact else len(simulation.grid.lengths)
+    )
     estimates = [
-        Estimate(
-            value=value,
-            stderr=stderr,
-            paths=paths,
-            seed=order.seed,
-            seconds=time.perf_counter() - order.started,
-            method=f"{words}, {measure} measure, {found.method}",
+        request.estimate(
+            value,
+            stderr,
+            paths,
+            words,
+            f"{measure} measure",
+            found.method,
             exact=False,
-            _freedom=len(shares) - 1,
+            freedom=len(shares) - 1,
         )
-        for value, stderr in _summarise(counts, np.array(shares), _moments(course), certain)
+        for value, stderr in _summarise(counts, np.array(shares), _moments(problem), certain)
     ]
     return Timing(
         probability=estimates[0],
@@ -191,13 +197,13 @@ class _Trial(NamedTuple):
     boundary: Boundary
 
 
-def _count_stops(stage: Stage, found: Fit, number: int, paths: int) -> Floats:
-    course = stage.course
-    policy, stations = found.policy.finest, range(course.last + 1)
-    counts, size = np.zeros(len(stations) + 1), max(BATCH // (len(stations) * course.width), 256)
-    for done in range(0, paths if course.last else 0, size):
-        states = stage.record(
-            stations, course.today, min(size, paths - done), [TIMING, number, done]
+def _count_stops(simulation: PreparedSimulation, found: Fit, number: int, paths: int) -> Floats:
+    problem = found.policy.problem
+    policy, stations = found.policy.finest, range(problem.last + 1)
+    counts, size = np.zeros(len(stations) + 1), max(BATCH // (len(stations) * problem.width), 256)
+    for done in range(0, paths if problem.last else 0, size):
+        states = branch_states(
+            simulation, stations, problem.today, min(size, paths - done), [TIMING, number, done]
         )
         stops = np.full(states.shape[2], len(stations))
         for at, _, margins in policy.walk_back(states, np.empty((1, len(stops))), NEVER):
@@ -206,21 +212,21 @@ def _count_stops(stage: Stage, found: Fit, number: int, paths: int) -> Floats:
     return counts[:-1]
 
 
-def _is_at_once(course: Course, waiting: float, boundary: float) -> bool:
+def _is_at_once(problem: StoppingProblem, waiting: float, boundary: float) -> bool:
     """An American need not wait for its next date, so it holds on as far as its own boundary."""
-    product, gain = course.product, course.gain_today
-    if course.schedule.extrapolation and isinstance(product, EarlyOption):
+    product, gain = problem.product, problem.gain_today
+    if problem.schedule.extrapolation and isinstance(product, EarlyOption):
         waiting = max(waiting, np.nan_to_num(product._side * (boundary - product.strike), posinf=0))
-    return bool(course.schedule.weighed[0] and gain > waiting)
+    return bool(problem.schedule.weighed[0] and gain > waiting)
 
 
-def _moments(course: Course) -> Floats:
+def _moments(problem: StoppingProblem) -> Floats:
     """The mean time of exercise of the paths that stop at each station.
 
     An American's dates stand for a boundary that is watched all the time. With that moved as in
     `find_boundary`, Wald's identity leaves them a quarter of a step late.
     """
-    schedule = course.schedule
+    schedule = problem.schedule
     chosen = ~np.isin(schedule.times, schedule.anchors) * (schedule.extrapolation > 0)
     moments: Floats = schedule.times - chosen * np.diff(schedule.times, prepend=0) / 4
     return moments

@@ -13,12 +13,12 @@ from numpy.testing import assert_array_equal
 
 import mcpy as mc
 from cases import SCHEMES, SV1, ZOO, early_on, products_on
-from mccore.block import Brake
-from mcpy.engine.plan import default_paths
-from mcpy.grids import Timetable
-from mcpy.options import Method
-from mcpy.pricing.attempt import Setup, make_claims
-from mcpy.pricing.budget import take_order
+from mccore.block import CancellationFlag
+from mcpy.engine.costs import default_paths
+from mcpy.engine.options import SimulationOptions
+from mcpy.engine.time_grid import EventDates
+from mcpy.pricing.request import make_request
+from mcpy.pricing.run import PricingRun, choose_estimators
 
 HESTON, CALL, _ = SV1
 GBM = mc.GBM(spot=100, vol=0.2)
@@ -40,13 +40,20 @@ def test_any_number_of_threads_gives_the_same_bits(model, scheme, paths):
 
 @pytest.mark.parametrize(("name", "scheme"), SCHEMES)
 @pytest.mark.costly
-def test_a_pickled_plan_gives_the_same_bits(name, scheme):
+def test_a_pickled_block_loop_gives_the_same_bits(name, scheme):
     model, paths = ZOO[name], 64 if scheme == "broadie-kaya" else 2001
     products = list(products_on(model).values())
-    order = take_order(products, model, 1, scheme, 8, "sobol", "control", 1)
-    setup = Setup.of(order, make_claims(order, paths), paths)
-    plan = setup.job.plan(setup.draws, [each.column for each in setup.job.controls[0]])
-    assert_array_equal(pickle.loads(pickle.dumps(plan)).run(0, 1, Brake()), plan.run(0, 1, Brake()))
+    request = make_request(
+        products, model, seed=1, scheme=scheme, steps=8, sampling="sobol", reduction="control"
+    )
+    run = PricingRun.prepare(request, choose_estimators(request, paths), paths)
+    columns = [(each.simulated, False) for each in run.estimators]
+    columns += [each.column for each in run.estimators[0].controls]
+    loop, flag = (
+        run.simulation.block_loop(run.simulation.payoffs(columns), run.streams),
+        CancellationFlag(),
+    )
+    assert_array_equal(pickle.loads(pickle.dumps(loop)).run(0, 1, flag), loop.run(0, 1, flag))
 
 
 def test_many_threads_at_once_each_get_the_serial_result():
@@ -140,8 +147,6 @@ def test_ctrl_c_ends_a_run_of_hours_and_leaves_no_thread(model, options, threads
 
 
 def test_the_default_run_allows_for_the_tables_of_uneven_dates():
-    method = Method("exact", True)
-    even, uneven = (Timetable([t**power for t in range(1, 50)]) for power in (1, 0.5))
-    assert default_paths(HESTON, method, uneven, None, 1) * 8 < default_paths(
-        HESTON, method, even, None, 1
-    )
+    method = SimulationOptions("exact", True)
+    even, uneven = (EventDates([t**power for t in range(1, 50)]) for power in (1, 0.5))
+    assert default_paths(HESTON, method, uneven, 1) * 8 < default_paths(HESTON, method, even, 1)

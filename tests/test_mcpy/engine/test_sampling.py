@@ -58,7 +58,7 @@ def test_every_scheme_has_the_same_law_under_sobol_points(name, scheme):
     plain, even = (
         mc.simulate(ZOO[name], [0.5, 1], sampling=each, **options) for each in ("pseudo", "sobol")
     )
-    for state in ZOO[name]._states:
+    for state in {row.name for row in ZOO[name]._state}:
         gap = (getattr(plain, state) - getattr(even, state)).reshape(paths, -1)
         assert_mean(gap[:, -1], 0)
         assert_mean(

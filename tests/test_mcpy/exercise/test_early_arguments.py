@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import mcpy as mc
 from cases import ZOO, early_on
-from mcpy.engine import machine
+from mcpy.parallel import machine
 from published_exercise import TEN_DATES, best_of, evenly
 from truth import LIMIT, assert_within_error_bar
 

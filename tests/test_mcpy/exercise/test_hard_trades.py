@@ -12,7 +12,7 @@ import pytest
 import finite_differences
 import mcpy as mc
 from lattice import Lattice
-from mcpy.schedules import schedule_of
+from mcpy.products.exercise_dates import schedule_of
 from published_exercise import evenly
 from truth import assert_within_error_bar
 

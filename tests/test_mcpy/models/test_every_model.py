@@ -1,7 +1,7 @@
 """What holds of every model, under every scheme."""
 
 import pickle
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 
 import numpy as np
 import pytest
@@ -12,8 +12,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 import mcpy as mc
 from cases import EQUITIES, HESTON, JUMPS, OIL, SCHEMES, ZOO, option_on
 from mcpy.models import MODELS
-from mcpy.models.equity import Equity
-from mcpy.pricing.bumps import find_greek
 from truth import assert_mean, assert_within_error_bar
 
 each_model = pytest.mark.parametrize("name", ZOO)
@@ -211,23 +209,3 @@ def test_a_model_is_a_value(name):
     model = ZOO[name]
     copies = [pickle.loads(pickle.dumps(model)), replace(model), eval(repr(model), vars(mc))]
     assert {model, *copies} == {model}
-
-
-def test_a_new_model_that_says_too_little_is_refused_and_not_mispriced():
-    @dataclass(frozen=True, kw_only=True)
-    class Silent(Equity):
-        def _kernel(self, request, growth):
-            raise AssertionError
-
-        def _total_variance(self, time):
-            return time
-
-    class Sparse(Silent):
-        _is_lognormal = False
-
-    with pytest.raises(TypeError, match="_is_lognormal"):
-        Silent(spot=1)
-    with pytest.raises(ValueError, match="monitoring must be a list of dates under Sparse"):
-        Sparse(spot=1)._watch_steps(1)
-    with pytest.raises(ValueError, match="Sparse has no vol, vols or v0"):
-        find_greek("vega", mc.European(strike=1, expiry=1), Sparse(spot=1))

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.polynomial import Chebyshev
 
 from mcpy import analytic
-from mcpy.estimate import Estimate, with_error
-from mcpy.pricing.price import Options
+from mcpy.base.estimate import Estimate, with_error
+from mcpy.pricing.request import Keywords
 from mcpy.products import European, ForwardStart
 from mcpy.studies.crosscheck import LIMIT
 from mcpy.studies.sources.broadie_kaya_tables import (
@@ -71,8 +71,8 @@ def _stderr(found: Estimate, long_tail: bool = False) -> Measured:
     return Measured(found.stderr, share * found.stderr)
 
 
-def _estimator(table: Table) -> Options:
-    return Options(sampling="pseudo", reduction="conditional" if table.conditional else ())
+def _estimator(table: Table) -> Keywords:
+    return Keywords(sampling="pseudo", reduction="conditional" if table.conditional else ())
 
 
 def _bias(
@@ -80,7 +80,7 @@ def _bias(
 ) -> tuple[Finding, Measured]:
     """A bias does not depend on the paths, so ours is from fewer, on Sobol points."""
     case, paths = CASES[table.case], effort.paths(BIAS_PATHS[table.case])
-    options = Options(scheme="euler", steps=steps, paths=paths, sampling="sobol")
+    options = Keywords(scheme="euler", steps=steps, paths=paths, sampling="sobol")
     found = effort.price(*case, **(_estimator(table) | options))
     bias = Measured(found.value - analytic.price(*case), found.stderr)
     noise = float(table.stderrs.split()[0]) * math.sqrt(FEWEST_PATHS / table.bias_paths)
@@ -187,7 +187,7 @@ def _forward_starts(effort: Effort) -> Iterator[Finding]:
     option = ForwardStart(reset=1, expiry=2)
     for name, (plain, formula, true) in TABLE_8.items():
         model = CASES[name][1]
-        found = effort.price(option, model, **(PLAIN | Options(scheme=THEIRS, paths=plain[2])))
+        found = effort.price(option, model, **(PLAIN | Keywords(scheme=THEIRS, paths=plain[2])))
         for estimator, (price, error, paths), (value, stderr) in (
             ("plain", plain, (found.value, found.stderr)),
             ("formula", formula, _formula_estimator(effort, model, formula[2])),

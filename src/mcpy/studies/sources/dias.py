@@ -10,10 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from mcpy.estimate import Estimate
+from mcpy.base.arrays import Floats
+from mcpy.base.estimate import Estimate
+from mcpy.base.paths import Paths
 from mcpy.models import Dias, Marlim, Schwartz
-from mcpy.models.model import Floats
-from mcpy.paths import Paths
 from mcpy.products import American
 from mcpy.studies.crosscheck import LIMIT
 from mcpy.studies.sources.findings import Effort, Finding, Part, claim

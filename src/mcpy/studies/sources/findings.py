@@ -8,11 +8,12 @@ from typing import NamedTuple, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mcpy.base.estimate import Estimate, with_error
+from mcpy.base.paths import Paths
 from mcpy.engine.simulate import simulate
-from mcpy.estimate import Estimate, with_error
 from mcpy.models import Model
-from mcpy.paths import Paths
-from mcpy.pricing.price import Options, price
+from mcpy.pricing.price import price
+from mcpy.pricing.request import Keywords
 from mcpy.products import Product
 from mcpy.studies.crosscheck import LIMIT
 from mcpy.studies.sources.panels import Panel
@@ -20,7 +21,7 @@ from mcpy.studies.sources.panels import Panel
 AGREES, FAILS = "agrees", "FAILS"
 TOO_NOISY = "too noisy"  # within the error bars, but so would 0 be
 SOURCE_DIFFERS = "source differs"  # and an independent calculation agrees with ours
-PLAIN = Options(sampling="pseudo", reduction=())
+PLAIN = Keywords(sampling="pseudo", reduction=())
 
 
 class Finding(NamedTuple):
@@ -49,8 +50,8 @@ class Effort:
         """The size of a run whose size is ours to choose. A source's own size is never cut."""
         return full // 32 if self.quick else full
 
-    def price(self, product: Product, model: Model, **options: Unpack[Options]) -> Estimate:
-        return price(product, model, **(Options(seed=self.seed, threads=self.threads) | options))
+    def price(self, product: Product, model: Model, **options: Unpack[Keywords]) -> Estimate:
+        return price(product, model, **(Keywords(seed=self.seed, threads=self.threads) | options))
 
     def simulate(
         self, model: Model, times: ArrayLike, paths: int, *, measure: str = "risk-neutral",

@@ -13,10 +13,11 @@ from typing import Unpack
 import numpy as np
 
 from mcpy import analytic
-from mcpy.estimate import Estimate
+from mcpy.base.arrays import Floats
+from mcpy.base.estimate import Estimate
 from mcpy.models import GBM, HullWhiteSV, Merton
-from mcpy.models.model import Floats
-from mcpy.pricing.price import Options, price
+from mcpy.pricing.price import price
+from mcpy.pricing.request import Keywords
 from mcpy.products import European
 from mcpy.studies.sources.findings import (
     SOURCE_DIFFERS,
@@ -31,7 +32,7 @@ from mcpy.studies.sources.findings import (
 from mcpy.studies.sources.panels import Panel, Series
 
 CALL, MODEL, STEPS = European(strike=1, expiry=0.5), HullWhiteSV(spot=1, v0=0.01, xi=1), 90
-HER_RUN = Options(paths=1000, sampling="antithetic", reduction="control")
+HER_RUN = Keywords(paths=1000, sampling="antithetic", reduction="control")
 MONTHS = (1, 3, 6)
 TABLE = {  # at each of those: her estimates, their errors, and her Black-Scholes values
     0.8: ("0.0000 0.0000 0.0001", "0.0000 0.0000 0.0000", "0.0000 0.0000 0.0000"),
@@ -57,11 +58,11 @@ RANGES = {
 
 
 def _price(
-    effort: Effort, model: HullWhiteSV, call: European = CALL, **options: Unpack[Options]
+    effort: Effort, model: HullWhiteSV, call: European = CALL, **options: Unpack[Keywords]
 ) -> Estimate:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of her cells that are 0 to four places
-        ours = Options(paths=effort.paths(2**18), steps=STEPS)
+        ours = Keywords(paths=effort.paths(2**18), steps=STEPS)
         return effort.price(call, model, **(ours | options))
 
 
@@ -113,11 +114,11 @@ def _correlation(effort: Effort) -> Iterator[Finding]:
 def _curve(effort: Effort, model: HullWhiteSV | Merton, spots: Floats) -> Floats:
     """The call's price at each spot, from one set of paths, as it scales with spot and strike."""
     calls = [replace(CALL, strike=1 / spot) for spot in spots]
-    steps = STEPS if isinstance(model, HullWhiteSV) else None
-    size = Options(paths=effort.paths(2**17), steps=steps)
+    steps = None if "exact" in model._schemes else STEPS
+    size = Keywords(paths=effort.paths(2**17), steps=steps)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of prices too small to see
-        found = price(calls, model, **(size | Options(seed=effort.seed, threads=effort.threads)))
+        found = price(calls, model, **(size | Keywords(seed=effort.seed, threads=effort.threads)))
     prices: Floats = spots * [each.value for each in found]
     return prices
 

@@ -13,10 +13,11 @@ from scipy import special
 
 from mccore import Stream
 from mcpy import analytic
+from mcpy.base.arrays import Floats
 from mcpy.exercise.least_squares import least_squares
 from mcpy.models import GBM, Merton
-from mcpy.models.model import Floats
-from mcpy.pricing.price import Options, PriceOptions, price
+from mcpy.pricing.price import PriceKeywords, price
+from mcpy.pricing.request import Keywords
 from mcpy.products import Asian, Bermudan, European, Product
 from mcpy.studies.sources.findings import (
     PLAIN,
@@ -123,7 +124,7 @@ def _european(effort: Effort) -> Iterator[Finding]:
     call = European(strike=40, expiry=91 / 365)
     yield figure("Table 2: Black-Scholes price", "2.78", analytic.price(call, STOCK))
     seeds = range(len(TABLE_2) * effort.seed, len(TABLE_2) * (effort.seed + 1))
-    runs = [effort.price(call, STOCK, **(PLAIN | Options(paths=500, seed=each))) for each in seeds]
+    runs = [effort.price(call, STOCK, **(PLAIN | Keywords(paths=500, seed=each))) for each in seeds]
     for trial, (published, found) in enumerate(zip(TABLE_2, runs, strict=True), 1):
         yield figure(f"Table 2: trial {trial}, of 500 draws", published, found, noise=found.stderr)
     stdev = math.sqrt(500 * np.mean([run.stderr**2 for run in runs]))
@@ -147,7 +148,7 @@ def _averages(effort: Effort) -> Iterator[Finding | Panel]:
 
 def _asians(effort: Effort) -> Iterator[Finding]:
     """Table 3. One seed gives the two averages the same random numbers."""
-    his = PLAIN | Options(paths=10_000)
+    his = PLAIN | Keywords(paths=10_000)
     for count, (arithmetic, geometric, exact, error, true) in TABLE_3.items():
         item, noise = f"Table 3, {count} fixing{'s' * (count > 1)}", float(error)
         asian = Asian(strike=40, fixings=[fixing / (4 * count) for fixing in range(1, count + 1)])
@@ -164,12 +165,12 @@ def _asians(effort: Effort) -> Iterator[Finding]:
 def _reductions(effort: Effort) -> Iterator[Finding | Panel]:
     """Figure 3."""
 
-    def valuations(product: Product, options: PriceOptions) -> Floats:
+    def valuations(product: Product, options: PriceKeywords) -> Floats:
         seeds = range(VALUATIONS * effort.seed, VALUATIONS * (effort.seed + 1))
-        given = PriceOptions(sampling="pseudo", reduction=(), paths=DRAWS, threads=1) | options
+        given = PriceKeywords(sampling="pseudo", reduction=(), paths=DRAWS, threads=1) | options
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of each run's own error bar, which is not used
-            runs = [price(product, STOCK, **(given | PriceOptions(seed=each))) for each in seeds]
+            runs = [price(product, STOCK, **(given | PriceKeywords(seed=each))) for each in seeds]
         return np.array([run.value for run in runs])
 
     def spread(values: Floats) -> Measured:

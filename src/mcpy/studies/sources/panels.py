@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcpy.models.model import Floats
+from mcpy.base.arrays import Floats
 
 Style = Literal["line", "dashed", "dots", "joined", "printed", "filled", "outline", "faint"]
 

@@ -1,0 +1,1 @@
+"""What every layer shares: parameters and their checks, results, warnings and progress."""

@@ -1,0 +1,64 @@
+"""Call a user's own function, and check what comes back."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from mcpy.base.arrays import Floats
+
+WHOLE_ARRAYS = ". It gets every path at once, so use np.maximum, np.where, np.exp and the like."
+EACH_ASSET = ". Each asset is a column, so the first is spot[:, 0]."
+
+
+def checked_call(
+    field: str,
+    function: Callable[..., Any],
+    arguments: Mapping[str, object],
+    shapes: Mapping[str, tuple[int, ...]],
+    spots: Floats,
+) -> Floats:
+    """Return its finite amounts, which have a row for each of the `spots`.
+
+    The `arguments` are passed by position, and their names are for errors.
+    The amounts must have one of the `shapes`, each under its name. A length of -1 there may be any.
+    """
+    name = f"{field} {getattr(function, '__name__', repr(function))}"
+    try:
+        given = function(*arguments.values())
+    except Exception as error:
+        hint = WHOLE_ARRAYS * any(
+            words in str(error) for words in ("truth value", "Python scalars")
+        )
+        if isinstance(error, TypeError) and "positional argument" in str(error):
+            hint = f". It is called as {field}({', '.join(arguments)})."
+        raise ValueError(f"{name} raised {type(error).__name__}: {error}{hint}") from error
+    try:
+        amounts = np.asarray(given)
+    except ValueError:
+        amounts = np.array(None)
+    if amounts.dtype.kind not in "biuf":
+        found = f"an array of {amounts.dtype}" if amounts.ndim else repr(given)[:80]
+        raise TypeError(f"{name} must return an array of real numbers, got {found}")
+    if not any(_fits(amounts.shape, shape) for shape in shapes.values()):
+        here = " or ".join(str(shape).replace("-1", "any") for shape in shapes.values())
+        raise ValueError(
+            f"{name} must return the shape {' or '.join(shapes)}, here {here}, got {amounts.shape}"
+            + EACH_ASSET * (amounts.shape == spots.shape and spots.ndim == 2)
+        )
+    bad = ~np.isfinite(amounts) | np.ma.getmask(given)
+    if bad.any():
+        amounts = np.atleast_1d(amounts)
+        at = tuple(np.argwhere(np.atleast_1d(bad))[0])
+        found = "NaN" if np.isfinite(amounts[at]) or np.isnan(amounts[at]) else str(amounts[at])
+        raise ValueError(
+            f"{name} must return finite amounts, got {found} for a path whose spot is "
+            f"{np.array2string(np.asarray(spots[at[0]]), threshold=12)}"
+        )
+    return amounts.astype(float)
+
+
+def _fits(shape: tuple[int, ...], wanted: tuple[int, ...]) -> bool:
+    return len(shape) == len(wanted) and all(
+        b in (a, -1) for a, b in zip(shape, wanted, strict=True)
+    )

@@ -1,0 +1,139 @@
+"""Metadata for the fields of models and products.
+
+A field is declared as `Annotated[float, Parameter(...)]`. Validation, the warning of percentages,
+the Greeks, the passing of time and the file readers all read that, and none knows a field by name.
+"""
+
+import dataclasses
+import inspect
+import typing
+from collections.abc import Callable, Iterable, Mapping
+from enum import Enum, auto
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mccore import _checks
+from mccore._brief import brief
+from mcpy.base.percentages import Likely
+
+LARGEST_AMOUNT = 1e50  # of a price or a payment, so that its square cannot overflow
+
+
+class Form(Enum):
+    """The shape of a field's value."""
+
+    NUMBER = auto()
+    LIST = auto()
+    NUMBER_OR_LIST = auto()
+    WORD = auto()
+    FLAG = auto()
+    # The rest are validated by a parameter's own `check`, or by its class.
+    CURVE = auto()  # or a number
+    CURVES = auto()  # a curve or a number for each asset
+    MATRIX = auto()
+    DATES = auto()
+    MONITORING = auto()  # dates, or "continuous"
+    DIVIDENDS = auto()  # (time, cash) pairs
+    PERIOD = auto()  # a length of time, which is not a date
+    OTHER = auto()
+
+
+class Unit(Enum):
+    PLAIN = auto()  # a pure number, or a rate per year
+    MONEY = auto()
+    DATE = auto()  # in years from today, so that it comes nearer as time passes
+
+
+class Scale(Enum):
+    """How far a Greek may bump a field. `sensitivities/bumps.py` has the rule for each."""
+
+    SIZE = auto()  # by a share of its own value
+    PRICE = auto()
+    MONEYNESS = auto()
+    RATE = auto()  # the interest rate
+    YIELD = auto()  # any other rate in the drift
+    TIME = auto()
+    CORRELATION = auto()
+    VOLATILITY = auto()
+    VARIANCE = auto()
+    VARIANCE_STRIKE = auto()
+
+
+class Parameter(NamedTuple):
+    """All that is known of one field."""
+
+    form: Form = Form.NUMBER
+    unit: Unit = Unit.PLAIN
+
+    # Validation
+    low: float = 0
+    high: float = _checks.LARGEST_PARAMETER
+    positive: bool = False  # is 0 itself refused?
+    choices: tuple[str, ...] = ()
+    may_be_none: bool = False  # this is read from the annotation
+    may_be_empty: bool = False
+    hint: str = ""  # added to the error for a value out of range
+    check: Callable[[str, Any], object] | None = None  # in place of the check of its form
+    likely: Likely | None = None
+
+    # Greeks
+    scale: Scale | None = Scale.SIZE  # None if there is no derivative by it
+    greek: str = ""  # "delta", "vega" or "rho", if that is the derivative by this field
+    least_size: float = 0.05  # that Scale.SIZE takes it to have, for when it is near 0
+    smooth: bool = False  # does each path move smoothly with it, even one that draws counts?
+
+    # Files
+    from_today: bool = False  # does a schedule such as "monthly" start with today?
+    saved_if_default: bool = True  # False for a field that an earlier release would refuse
+
+    def checked(self, name: str, given: object) -> object:
+        """Return the value in its stored form, or raise an error that names the field."""
+        if given is None and self.may_be_none:
+            return None
+        if self.may_be_empty and is_list(given) and not _checks.array(name, given).size:
+            return ()
+        if self.check:
+            return self.check(name, given)
+        if self.form is Form.LIST or (self.form is Form.NUMBER_OR_LIST and is_list(given)):
+            values = np.atleast_1d(_checks.array(name, given, self.low, self.high, hint=self.hint))
+            if values.ndim > 1 or not values.size:
+                raise ValueError(
+                    f"{name} must be a flat list of one or more numbers, got shape {values.shape}"
+                )
+            return tuple(values.tolist())
+        if self.form in (Form.NUMBER, Form.NUMBER_OR_LIST, Form.PERIOD):
+            if self.positive:
+                _checks.positive(name, given)
+            return _checks.real(name, given, self.low, self.high, hint=self.hint)
+        if self.form is Form.WORD:
+            return _checks.choice(name, given, self.choices)
+        if self.form is Form.FLAG:
+            if not isinstance(given, bool | np.bool_):
+                raise TypeError(f"{name} must be True or False, got {brief(given)}")
+            return bool(given)
+        return given
+
+
+def _read_parameters(kind: type) -> Mapping[str, Parameter]:
+    """Return the metadata of each field of a dataclass. A subclass may replace a base's."""
+    found = {field.name: Parameter(Form.OTHER) for field in dataclasses.fields(kind)}
+    for base in reversed(kind.__mro__):
+        for name, annotation in inspect.get_annotations(base).items():
+            for each in getattr(annotation, "__metadata__", ()):
+                if isinstance(each, Parameter):
+                    optional = type(None) in typing.get_args(annotation.__origin__)
+                    found[name] = each._replace(may_be_none=optional)
+    return found
+
+
+parameters_of: Callable[[type], Mapping[str, Parameter]] = cache(_read_parameters)
+
+
+def is_list(given: object) -> bool:
+    return (
+        isinstance(given, Iterable)
+        and not isinstance(given, str | bytes)
+        and (getattr(given, "ndim", 1) > 0)
+    )

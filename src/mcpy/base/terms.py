@@ -1,0 +1,104 @@
+"""What models and products share: fields that are validated once, and then frozen."""
+
+import dataclasses
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from types import FrameType
+from typing import Any, TypeVar, cast
+
+from mccore._brief import ROOM, brief
+from mcpy.base.parameters import Parameter, parameters_of
+from mcpy.base.percentages import warn_of_percentages
+from mcpy.base.warnings import is_ours, is_plumbing
+
+ROOM_IN_A_MESSAGE = 80  # characters for each field, where the terms are part of a sentence
+
+Kind = TypeVar("Kind")
+
+
+class Terms:
+    """The base of a frozen dataclass whose fields carry `Parameter` metadata.
+
+    It warns of an unlikely field as the user makes it. The package's own copies, such as a Greek's
+    or a search's, are silent, and so is unpickling.
+    """
+
+    def __init_subclass__(cls, **keywords: object) -> None:
+        super().__init_subclass__(**keywords)
+        # A dataclass writes a repr of every date, unless the class itself already holds one.
+        cls.__repr__ = cls.__repr__  # type: ignore[method-assign]
+
+    def __post_init__(self) -> None:
+        for name, parameter, value in fields_of(self):
+            self._store(name, parameter.checked(name, value))
+        self._validate()
+        if _is_called_by_the_user(type(self), sys._getframe(1)):
+            warn_of_percentages(self._suspicions())
+
+    def __repr__(self) -> str:
+        return _written(self, ROOM)
+
+    def _validate(self) -> None:
+        """Check how the fields relate to each other, once each has passed its own check."""
+
+    def _store(self, name: str, value: object) -> None:
+        object.__setattr__(self, name, value)
+
+    def _suspicions(self) -> dict[str, str]:
+        """Return words for each field that looks like a percentage without its sign."""
+        return {
+            name: words
+            for name, parameter, value in fields_of(self)
+            if parameter.likely and (words := parameter.likely.suspicion(value))
+        }
+
+    @property
+    def _brief(self) -> str:
+        """A shorter repr, for messages."""
+        return _written(self, ROOM_IN_A_MESSAGE)
+
+    def _shown(self, name: str, room: int) -> str:
+        return brief(getattr(self, name), room)
+
+
+def fields_of(terms: Terms) -> Iterator[tuple[str, Parameter, Any]]:
+    """Yield the name, the metadata and the value of each field."""
+    return ((name, each, getattr(terms, name)) for name, each in parameters_of(type(terms)).items())
+
+
+def checked_instance(
+    name: str, given: object, base: Callable[..., Kind], kinds: Iterable[type]
+) -> Kind:
+    """Return an instance of the class `base`, or raise an error that offers the `kinds`."""
+    if not isinstance(given, cast(type, base)):
+        names = ", ".join(kind.__name__ for kind in kinds)
+        raise TypeError(
+            f"{name} must be an instance of one of {names}, got {brief(given, ROOM // 2)}"
+        )
+    return cast(Kind, given)
+
+
+def with_article(kind: type) -> str:
+    return f"{'an' if kind.__name__.startswith(('A', 'Ex')) else 'a'} {kind.__name__}"
+
+
+@brief.register
+def _written(terms: Terms, room: int = ROOM) -> str:
+    """The call that makes the terms, without the middle of any field of over `room` characters."""
+    fields = dataclasses.fields(cast(Any, terms))
+    pairs = (f"{each.name}={terms._shown(each.name, room)}" for each in fields if each.repr)
+    return f"{type(terms).__qualname__}({', '.join(pairs)})"
+
+
+def _is_called_by_the_user(kind: type, frame: FrameType | None) -> bool:
+    """A public constructor of the class, such as `from_half_life`, acts for its own caller."""
+    while frame and (
+        is_plumbing(frame)
+        or (
+            is_ours(frame)
+            and ((name := frame.f_code.co_name) == "__post_init__" or name[0] != "_")
+            and getattr(getattr(kind, name, None), "__code__", None) is frame.f_code
+        )
+    ):
+        frame = frame.f_back
+    return not (frame and is_ours(frame))

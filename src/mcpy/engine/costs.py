@@ -1,0 +1,53 @@
+"""Estimate what a run costs, in nominal nanoseconds, and size runs and blocks by that.
+
+Nothing here reads a clock, so that a seed always gives one result.
+"""
+
+import math
+
+from mccore.block import TILE_PATHS
+from mcpy.base.arrays import Floats
+from mcpy.engine.options import SimulationOptions
+from mcpy.engine.time_grid import EventDates, draft_grid
+from mcpy.models import Model
+from mcpy.models.capabilities import Jumps
+from mcpy.models.square_root import SquareRootVariance
+
+PAYOFF_COST = 10
+DECISION_COST = 12
+INVERSION_COST = 2.5  # of a path drawn by inversion, as a multiple of a pseudo-random path's
+BLOCK_COST = 1e6  # enough to dwarf the seeding of a twister
+RUN_COST = 7e8  # of a run with the default number of paths
+MOST_BLOCK_PATHS, MOST_DEFAULT_PATHS = 2**16, 2**23
+
+
+def run_cost(
+    model: Model, options: SimulationOptions, events: EventDates, payoffs: int, paths: int
+) -> float:
+    lengths = draft_grid(model, options, events, paths)[0].lengths
+    cost = model._path_cost(options.scheme, lengths)
+    cost *= 1 if options.sampling == "pseudo" else INVERSION_COST
+    cost += payoffs * PAYOFF_COST + len(events.dates) - payoffs + DECISION_COST * events.decisions
+    if isinstance(model, SquareRootVariance):
+        return paths * cost + model._setup_cost(options.scheme, lengths, paths)
+    return paths * cost
+
+
+def default_paths(
+    model: Model, options: SimulationOptions, events: EventDates, payoffs: int, runs: float = 1
+) -> int:
+    """Return a count of which so many `runs` take one core about a second or less."""
+    paths = MOST_DEFAULT_PATHS
+    while paths > TILE_PATHS and runs * run_cost(model, options, events, payoffs, paths) > RUN_COST:
+        paths //= 2
+    return paths
+
+
+def block_paths(model: Model, scheme: str, lengths: Floats) -> int:
+    """Return the paths in a block.
+
+    They depend on the diffusion's steps alone, so that a seed's shocks depend neither on the
+    payoffs nor on whether there are jumps.
+    """
+    cost = (Model if isinstance(model, Jumps) else type(model))._path_cost(model, scheme, lengths)
+    return 1 << int(math.log2(min(max(BLOCK_COST / cost, TILE_PATHS), MOST_BLOCK_PATHS)))

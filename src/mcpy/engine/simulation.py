@@ -1,0 +1,188 @@
+"""The one place where a simulation is assembled: time grid, stepper, random streams and payoffs.
+
+Prices, Greeks, exercise policies, risk and `simulate` all run through a `PreparedSimulation`.
+"""
+
+from bisect import bisect_left
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mccore.block import Simulation
+from mccore.payoffs.payoff import OnControlPath, OnSteps, OverNumeraire, Payoff
+from mccore.payoffs.recorder import Snapshots
+from mccore.random.sampler import Sampler
+from mccore.steppers.resumed import Resumed
+from mccore.steppers.stepper import Stepper
+from mcpy.base.arrays import Floats
+from mcpy.base.observables import NUMERAIRE, row_index
+from mcpy.engine.blocks import BlockLoop, on_steps, run_blocks, run_here, trace_blocks
+from mcpy.engine.costs import PAYOFF_COST, block_paths
+from mcpy.engine.design import REPLICATED, Design
+from mcpy.engine.options import SimulationOptions
+from mcpy.engine.time_grid import EventDates, choose_grid
+from mcpy.market.dates import TimeGrid
+from mcpy.models import Model
+from mcpy.models.capabilities import BrownianBridge
+from mcpy.models.model import StepperRequest
+from mcpy.parallel.workers import Workers
+from mcpy.products.capabilities import ContinuousMonitoring, is_continuous
+from mcpy.products.product import PathProduct, PythonPayoff
+
+KEY_WORDS = 4  # of 32 bits, from which each block's twister is seeded
+
+# A product to be paid, and whether it is paid on the model's control path.
+Column = tuple[PathProduct, bool]
+
+
+class RandomStreams(NamedTuple):
+    """A run's random numbers. Runs that share them have common random numbers."""
+
+    design: Design
+    key: list[int]
+    sampler: Sampler
+    block_paths: int
+
+
+@dataclass(frozen=True)
+class PreparedSimulation:
+    model: Model
+    options: SimulationOptions
+    events: EventDates
+    grid: TimeGrid
+    stepper: Stepper
+    warnings: Sequence[str]  # about the grid
+
+    @classmethod
+    def of(
+        cls, model: Model, options: SimulationOptions, events: EventDates, paths: int, *,
+        real_world: bool = False, grid: TimeGrid | None = None,
+    ) -> Self:  # fmt: skip
+        """Choose the time grid, unless it is given, and build a stepper for so many `paths`."""
+        grid, warnings = (grid, []) if grid else choose_grid(model, options, events, paths)
+        threads = options.workers.threads
+        request = StepperRequest(options.scheme, grid.lengths, real_world, paths, threads)
+        return cls(model, options, events, grid, model._stepper(request), warnings)
+
+    def on(self, workers: Workers) -> Self:
+        return replace(self, options=self.options._replace(workers=workers))
+
+    def resumed(self, history: Floats, repeats: int = 1, dates: range | None = None) -> Self:
+        """Return the simulation whose paths replay a `history` as `record` gives it, and go on.
+
+        Each of its paths is the start of `repeats` in a row. If `dates` picks some of the event
+        dates, the simulation runs only from the first of them to the last.
+        """
+        (lengths, indices), first = self.grid, 0
+        if dates:
+            indices = indices[dates.start : dates.stop]
+            first, lengths = indices[0], lengths[indices[0] : indices[-1]]
+        spots, last = self.model._spots, first + len(lengths)
+        stepper = Resumed(self.stepper, first, last, spots, np.ascontiguousarray(history), repeats)
+        return replace(self, grid=TimeGrid(lengths, indices - first), stepper=stepper)
+
+    @property
+    def factors(self) -> tuple[int, int, int]:
+        """The draws of a step, as for `Stepper.factors`, with any uniform for its bridge."""
+        count, leader, jumps = self.stepper.factors(self.options.conditional)
+        return count + self.events.samples_extremes, leader + self.events.samples_extremes, jumps
+
+    def random_streams(
+        self, design: Design, sampling: str, seed: int | Sequence[int], *, common: bool = False,
+        shifted: bool = False, proposal: tuple[Floats, Floats, Floats] | None = None,
+        lengths: Floats | None = None,
+    ) -> RandomStreams:  # fmt: skip
+        """`common`, `shifted` and `proposal` are as for a `Sampler`.
+
+        The Brownian bridge spends its dimensions as if the steps had any `lengths` that are given.
+        """
+        lengths = self.grid.lengths if lengths is None else lengths
+        key = np.random.SeedSequence(seed).generate_state(KEY_WORDS).tolist()
+        replicates = design.replicates if sampling in REPLICATED else design.paths
+        count, leader, jumps = self.factors
+        sampler = Sampler(
+            sampling, lengths, count, leader, key, replicates, design.paths // replicates,
+            common, shifted, proposal, jumps, design.collapsed,
+        )  # fmt: skip
+        size = block_paths(self.model, self.options.scheme, lengths)
+        return RandomStreams(design, key, sampler, size)
+
+    def payoffs(
+        self, columns: Sequence[Column], *, in_list: bool = False
+    ) -> list[Payoff | PythonPayoff]:
+        """Return each product's payoff. `in_list` says that the user has priced several at once."""
+        index = dict(zip(self.events.dates, self.grid.indices.tolist(), strict=True)) | {0.0: 0}
+        numeraire, payoffs = row_index(self.model, NUMERAIRE), []
+        for product, on_control_path in columns:
+            # A payoff sees only its own steps and counts along them, so a list costs the sum of its
+            # products' dates.
+            steps = [index[date] for date in product._dates]
+            paid = steps[-1] if numeraire is None else index[product._maturity]
+            seen, bridge = sorted({0, *steps, paid}), None
+            if is_continuous(product):
+                seen, bridge = self._bridges(seen, steps[-1], product._dates[-1], index, in_list)
+            steps = [bisect_left(seen, step) for step in steps]
+            if bridge is None:
+                payoff = product._payoff(self.model, steps)
+            else:
+                payoff = cast(ContinuousMonitoring, product)._bridged_payoff(
+                    self.model, steps, bridge
+                )
+            if isinstance(payoff, Payoff) and numeraire is not None:
+                payoff = OverNumeraire(payoff, bisect_left(seen, paid), numeraire)
+            if isinstance(payoff, Payoff) and on_control_path:
+                payoff = OnControlPath(payoff)
+            payoffs.append(payoff if len(seen) > len(self.grid.lengths) else on_steps(payoff, seen))
+        return payoffs
+
+    def _bridges(
+        self, own: list[int], last: int, until: float, index: Mapping[float, int], in_list: bool
+    ) -> tuple[list[int], Floats]:
+        """Return the steps that continuous monitoring must see, and the bridges between them.
+
+        In a list, an exact bridge spans the dates of other products, but no knot or dividend.
+        """
+        model, lengths = cast(BrownianBridge, self.model), self.grid.lengths
+        if not (in_list and self.options.exact and model._bridge_is_exact):
+            return list(range(len(lengths) + 1)), model._bridge(lengths[:last])
+        seen = sorted({*own, *(index[date] for date in model._breaks(until))})
+        return seen, model._bridge(np.add.reduceat(lengths[:last], seen[: seen.index(last)]))
+
+    def block_loop(
+        self, payoffs: Sequence[Payoff | PythonPayoff], streams: RandomStreams
+    ) -> BlockLoop:
+        """Join the stepper, the payoffs and the random streams into what the workers run."""
+        in_python = {at: each for at, each in enumerate(payoffs) if not isinstance(each, Payoff)}
+        kernels = [each if isinstance(each, Payoff) else OnSteps(Payoff(), ()) for each in payoffs]
+        design, options = streams.design, self.options
+        kernel = Simulation(
+            self.stepper, kernels, options.conditional, streams.key, design.paths,
+            streams.block_paths, streams.sampler, design.groups,
+        )  # fmt: skip
+        cost = self.model._path_cost(options.scheme, self.grid.lengths) + PAYOFF_COST * len(payoffs)
+        return BlockLoop(
+            kernel, in_python, options.seed, cost * min(streams.block_paths, design.paths)
+        )
+
+    def run(self, payoffs: Sequence[Payoff | PythonPayoff], streams: RandomStreams) -> Floats:
+        """Return each payoff's count, mean and squared deviations, and then its group sums."""
+        return run_blocks(self.block_loop(payoffs, streams), self.options.workers)
+
+    def trace(
+        self, payoffs: Sequence[Payoff | PythonPayoff], streams: RandomStreams
+    ) -> tuple[Floats, Floats]:
+        """Return every path's amounts (payoffs x paths) and its first normals, for a small run."""
+        return trace_blocks(self.block_loop(payoffs, streams), self.options.workers)
+
+    def fill(self, recorder: Payoff, streams: RandomStreams) -> None:
+        """Run a payoff that writes the paths to this process's memory."""
+        run_here(self.block_loop([recorder], streams), self.options.workers)
+
+    def record(self, steps: ArrayLike, rows: int, streams: RandomStreams) -> Floats:
+        """Return the first `rows` of the state at these steps, as steps x rows x paths."""
+        states = np.empty((np.size(steps), rows, streams.design.paths))
+        self.fill(Snapshots(steps, self.model._spots, states), streams)
+        return states

@@ -1,0 +1,122 @@
+"""Choose the time grid of a run: its event dates, and any steps that it needs between them."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from mcpy.base.observables import has_random_rates, markov_rows
+from mcpy.engine.options import SimulationOptions
+from mcpy.market.dates import TimeGrid, make_grid, split
+from mcpy.models import Model
+from mcpy.models.capabilities import BrownianBridge, StepRules, has_exact_bridge, usual_steps
+from mcpy.models.equity import dividends_until
+from mcpy.products import Product
+from mcpy.products.capabilities import ContinuousMonitoring, clearance_of, is_continuous
+from mcpy.products.early import EarlyExercise
+from mcpy.products.exercise_dates import schedule_of
+
+MOST_DEFAULT_STEPS = 20_000  # on top of the event dates
+# A near barrier takes most of its paths early. So the early steps are halved once for each halving
+# of its distance in standard deviations, and a little sooner, up to so many times.
+MOST_HALVINGS, HALVING_LEAD = 7, 0.75
+
+
+class EventDates(NamedTuple):
+    """The dates that a run must visit, and what it must do on the way."""
+
+    dates: Sequence[float]
+    # For each product that is monitored through inexact bridges: until when, its steps a year, and
+    # the halvings of its early steps.
+    monitoring: Sequence[tuple[float, float, int]] = ()
+    samples_extremes: bool = False  # does each step start with a uniform for its bridge?
+    decisions: int = 0  # on early exercise, each counted once for every variable that it reads
+
+    @classmethod
+    def of(cls, products: Sequence[Product], model: Model) -> "EventDates":
+        dates: list[float] = []
+        decisions, random_rates = 0, has_random_rates(model)
+        for product in products:
+            if isinstance(product, EarlyExercise):
+                schedule = schedule_of(product, model)
+                dates += schedule.times.tolist()
+                decisions += len(schedule.times) * len(markov_rows(model)) * len(schedule.levels)
+            else:
+                dates += [*product._dates, product._maturity] if random_rates else product._dates
+        continuous = [cast(ContinuousMonitoring, each) for each in filter(is_continuous, products)]
+        monitoring = []
+        if isinstance(model, BrownianBridge) and continuous:
+            dates += model._breaks(max(product._dates[-1] for product in continuous))
+            lasting = (product for product in continuous if product._dates[-1] > 0)
+            monitoring = [
+                _monitoring(each, model) for each in lasting if not model._bridge_is_exact
+            ]
+        samples_extremes = any(product._samples_extreme for product in continuous)
+        return cls(with_dividends(dates or [0.0], model), monitoring, samples_extremes, decisions)
+
+
+def with_dividends(dates: Sequence[float], model: Model) -> list[float]:
+    """Return these dates, and after them the dates of the dividends on the way."""
+    return [*dates, *(date for date, _ in dividends_until(model, max(dates)))]
+
+
+def _monitoring(product: Product, model: BrownianBridge) -> tuple[float, float, int]:
+    time = product._dates[-1]
+    distance = clearance_of(product, model._spots[0], model._signed)
+    clearance = distance / math.sqrt(model._total_variance(time) + 1e-300)
+    halvings = min(-math.log2(min(clearance, 1) + 1e-300) + HALVING_LEAD, MOST_HALVINGS)
+    return time, model._monitoring_steps(time) / time, int(halvings)
+
+
+def draft_grid(
+    model: Model, options: SimulationOptions, events: EventDates, paths: int
+) -> tuple[TimeGrid, bool]:
+    """Return the time grid, and whether it has fewer steps than the model would have liked."""
+    grid = make_grid(events.dates, options.steps)
+    needs_steps = not options.exact or events.monitoring
+    if not needs_steps or options.steps is not None or not grid.lengths.size:
+        return grid, False
+    times = np.cumsum(grid.lengths)
+    if options.exact:
+        yearly = np.zeros_like(times)
+    elif isinstance(model, StepRules):
+        yearly = model._default_steps(options.scheme, options.conditional, times, paths) / times
+    else:
+        yearly = usual_steps(options.scheme, times) / times
+    for time, pace, _ in events.monitoring:
+        at = np.argmin(abs(times - time))
+        yearly[at] = max(yearly[at], pace)
+    # Each date needs its own number of steps a year, all the way from today.
+    parts = grid.lengths * np.maximum.accumulate(yearly[::-1])[::-1]
+    excess = max(float(np.maximum(parts - 1, 0).sum()) / MOST_DEFAULT_STEPS, 1)
+    grid = split(grid, np.maximum(np.ceil(parts / excess - 1e-6), 1).astype(np.intp))
+    for level in range(1, max((halvings for *_, halvings in events.monitoring), default=0) + 1):
+        early = max(end for end, _, halvings in events.monitoring if halvings >= level) / 4**level
+        grid = split(grid, 1 + (np.cumsum(grid.lengths) - grid.lengths < early * (1 - 1e-9)))
+    return grid, excess > 1
+
+
+def choose_grid(
+    model: Model, options: SimulationOptions, events: EventDates, paths: int
+) -> tuple[TimeGrid, list[str]]:
+    """Return the time grid, and any warning about it."""
+    grid, too_few = draft_grid(model, options, events, paths)
+    check_steps(model, options, grid)
+    if not too_few:
+        return grid, []
+    return grid, [
+        f"the {options.scheme} scheme stops at {len(grid.lengths):,} steps unless given "
+        f"`steps`, and its bias may exceed the error bar under {model}"
+    ]
+
+
+def check_steps(model: Model, options: SimulationOptions, grid: TimeGrid) -> None:
+    if isinstance(model, StepRules):
+        model._check_steps(options.scheme, grid.lengths)
+
+
+def is_exact(product: Product, model: Model, options: SimulationOptions) -> bool:
+    """Do the steps leave this product with no bias?"""
+    bridged = is_continuous(product) and product._dates[-1] > 0
+    return options.exact and (not bridged or has_exact_bridge(model))

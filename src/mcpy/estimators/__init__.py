@@ -1,0 +1,1 @@
+"""Turn simulated payoffs into an estimate: variance reduction, statistics and error floors."""

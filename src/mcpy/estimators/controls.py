@@ -1,0 +1,98 @@
+"""Find a claim's control variates, and keep those that a trial run shows to be sound."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mcpy.analytic.errors import NoFormulaError
+from mcpy.analytic.prices import mean_payoff
+from mcpy.base.arrays import Floats
+from mcpy.estimators import tails
+from mcpy.estimators.error_bars import FEW
+from mcpy.estimators.estimator import PARITY, Control, Estimator
+from mcpy.estimators.importance import paying_share
+from mcpy.models.capabilities import ControlPath, is_lognormal
+from mcpy.products.capabilities import FollowsPolicy, KnownMean, UserFunction
+from mcpy.products.vanilla import Vanilla
+
+LEAST_SEEN = 5  # trial paths, from which to judge how many a run will have
+LEAST_GAIN = 0.2  # the share of the variance that makes controls worth their time
+RARE = 0.05  # a share of paying paths, or of those that carry a weighted mean, that is too small
+CONSTANT = 1e-9  # a relative spread that may be no more than rounding
+LARGEST = 1e200  # an amount beyond which the claim reports an overflow
+
+
+def candidates(estimator: Estimator, *, integrals: bool) -> list[Control]:
+    """The controls whose means are known, by a closed form or else if allowed by `integrals`."""
+    product, model = estimator.simulated, estimator.model
+    # Parity is there because the forward's tail is too heavy.
+    if estimator.is_certain or estimator.heavy_tailed or estimator.route == PARITY:
+        return []
+    products = product._controls(model)
+    offers = [(each, model) for each in products]
+    if isinstance(model, ControlPath) and not isinstance(product, FollowsPolicy):
+        own = [product] * isinstance(product, Vanilla)
+        offers += [(each, model._control_model) for each in (*own, *products)]
+    controls = []
+    for rank, (offer, under) in enumerate(offers):
+        if isinstance(offer, KnownMean) or is_lognormal(under) or integrals:
+            try:
+                formula = mean_payoff(offer, under)
+            except NoFormulaError:
+                continue
+            if formula.error == 0:
+                controls.append(Control(offer, formula.value, rank, under is not model))
+    return controls
+
+
+def is_well_sampled(control: Control, amounts: Floats, paths: int, *, weighted: bool) -> bool:
+    """Will a run find the mean of a user's control, to judge by its amounts in the pilot run?"""
+    if not (abs(amounts).max() < LARGEST and np.ptp(amounts) > CONSTANT * abs(amounts).max()):
+        return False
+    if isinstance(control.product, UserFunction) and tails.looks_heavy(amounts):
+        return False
+    share = paying_share(amounts)
+    return share * min(paths, len(amounts)) >= LEAST_SEEN and (share >= RARE or not weighted)
+
+
+def with_sound_controls(
+    estimator: Estimator,
+    controls: Sequence[Control],
+    amounts: Floats,
+    theirs: Floats,
+    paths: int,
+    *,
+    forced: bool,
+) -> Estimator:
+    """Choose among the controls, given the pilot run's `amounts` and `theirs`.
+
+    A control that differs from the payoff only on rare paths leaves an error that a run cannot
+    measure, so it is used only if `forced`.
+    """
+    if not controls or not (abs(amounts).max() < LARGEST and abs(theirs).max() < LARGEST):
+        return estimator
+    x = theirs - theirs.mean(axis=1, keepdims=True)
+    y, sizes = amounts - amounts.mean(), abs(x).max(axis=1)
+    varied = np.flatnonzero(sizes > CONSTANT * abs(theirs).max(axis=1)).tolist()
+    if not varied or not y.any():
+        return replace(estimator, controls=controls) if forced else estimator
+    size = float(abs(y).max())
+    y /= size
+    for chosen in [varied] + [[each] for each in varied] * (len(varied) > 1 and not forced):
+        basis = (x[chosen] / sizes[chosen, None]).T
+        slopes = np.linalg.lstsq(basis, y, rcond=1e-7)[0]
+        squares = (y - basis @ slopes) ** 2
+        seen = squares.sum() ** 2 / (squares**2).sum() if squares.sum() > 1e-18 else 0
+        scarce, few = bool(seen < LEAST_SEEN), seen * paths / len(y) < 2 * FEW
+        if forced or (not (scarce or few) and squares.sum() < (1 - LEAST_GAIN) * (y**2).sum()):
+            pairs = zip(chosen, (slopes * size / sizes[chosen]).tolist(), strict=True)
+            kept = [controls[each]._replace(slope=slope) for each, slope in pairs]
+            # A product that is its own control leaves nothing, even on paths that no run has seen.
+            scarce = scarce and (estimator.simulated, False) not in [each.column for each in kept]
+            residual = size * math.sqrt(squares.max()) if few else 0.0
+            return replace(
+                estimator, controls=kept, scarce=estimator.scarce or scarce, residual=residual
+            )
+    return estimator

@@ -1,0 +1,119 @@
+"""Turn a sample's statistics into an honest error bar, and warn where that is only rough.
+
+A sample cannot measure what its paths have not seen. So an error has a floor, which comes from what
+is known of the payoff and of the model.
+"""
+
+import math
+
+from mcpy.estimators.estimator import Estimator
+from mcpy.estimators.rare_jumps import rare_jump_error
+from mcpy.estimators.sample import SampleStatistics
+from mcpy.models import Model
+from mcpy.models.equity import dividends_until
+from mcpy.models.square_root import moving_share
+
+FEW = 25  # paths. An estimate that rests on fewer has a relative error above a fifth.
+# By the rule of three, a 95% interval must leave room for three paths more, which is two errors of
+# so many.
+UNSEEN_PATHS = 1.5
+FEWEST_CARRIERS = 2  # paths that carry the variance, below which it has not been measured at all
+ROUNDING = 1e-13  # the relative error of the kernels' arithmetic
+NEGLIGIBLE = 1e-8  # of the spot: a cent on a million
+SUSPECT_VARIANCE = 9  # a year. A volatility of 300% was probably meant as a percentage.
+
+
+def price_from(estimator: Estimator, sample: SampleStatistics) -> tuple[float, float, str | None]:
+    """Return the discounted price, its standard error and any warning."""
+    scale = estimator.scale
+    value = max(scale * (sample.mean + estimator.offset), estimator.least)
+    return value, *error_bar(estimator, sample, value, scale)
+
+
+def error_bar(
+    estimator: Estimator, sample: SampleStatistics, value: float, scale: float
+) -> tuple[float, str | None]:
+    """Return the error of a `value`, and any warning. `scale` turns amounts into today's money."""
+    model, product, paths = estimator.model, estimator.product, sample.paths
+    rounding = ROUNDING * abs(sample.mean) * (sample.plain_error > 0 and not estimator.is_certain)
+    error = max(sample.stderr, error_floor(estimator, sample), rounding, estimator.accuracy)
+    stderr, time = scale * error, estimator.horizon
+    if not math.isfinite(value + stderr):
+        hint = ". A cash dividend can take the price to 0, from which no return is finite."
+        raise OverflowError(
+            f"the payoffs of {product._brief} overflow under {model}"
+            + hint * bool(dividends_until(model, time))
+        )
+    # A swap that is worth nothing may be well priced, but not an option.
+    mean, least = sample.mean + estimator.offset, estimator.simulated._bounds(model)[0]
+    size = abs(mean if estimator.scarce and least == -math.inf else mean - min(least, 0))
+    thin = stderr > 0 and error > size / math.sqrt(FEW)
+    starved = stderr > 0 and _is_starved(estimator, paths)
+    uncarried = estimator.carriers * paths < FEWEST_CARRIERS
+    if uncarried and abs(value) <= ROUNDING * abs(model._spots[0]):
+        uncarried, thin = False, True  # a strike beyond all reach, which is no heavy tail
+    warning = bias_warning(estimator, value, stderr)
+    if estimator.heavy_tailed or uncarried:
+        warning = (
+            f"{product._brief} has so heavy a tail that {paths:,} paths may miss much of its "
+            f"price: got {value:.3g}, and its error of {stderr:.2g} may be too small."
+        ) + " Is a volatility a percentage?" * (
+            model._total_variance(time) > SUSPECT_VARIANCE * time
+        )
+    elif starved or thin:
+        warning = (
+            f"too few of the {paths:,} paths {'keep any variance' if starved else 'pay'} for "
+            f"{product._brief} to be priced well: got {value:.3g}, with a rough error of "
+            f"{stderr:.2g}. Use more paths."
+        )
+    return max(stderr, estimator.date_bias * value), warning
+
+
+def error_floor(estimator: Estimator, sample: SampleStatistics) -> float:
+    """Return the least error in the amounts that allows for the paths the run has not seen."""
+    model, product, paths = estimator.model, estimator.simulated, sample.paths
+    least, most = product._bounds(model)
+    if estimator.is_certain or not least < most:
+        return 0.0
+    payment = estimator.residual
+    if _is_starved(estimator, paths) or estimator.scarce or _is_thin(sample, least, most):
+        share = max(moving_share(model, estimator.horizon), 1e-200)
+        std_dev = math.sqrt(model._total_variance(estimator.horizon) / share)
+        payment = max(product._rare_payment(model, std_dev), payment)
+    jumps = (
+        0 if sample.weighted else rare_jump_error([(1.0, product), *sample.hedges], model, paths)
+    )
+    return max(UNSEEN_PATHS * payment / paths, jumps)
+
+
+def bias_warning(estimator: Estimator, value: float, stderr: float) -> str | None:
+    """Return the warning of an American's dates, if their bias exceeds the error."""
+    matters = estimator.date_bias * value > stderr and not is_negligible(value, estimator.model)
+    return estimator.bias_warning if matters else None
+
+
+def is_negligible(amount: float, model: Model) -> bool:
+    """Is the amount so small that a wide error bar says all that a warning could?"""
+    return abs(amount) <= NEGLIGIBLE * abs(model._spots[0])
+
+
+def _is_starved(estimator: Estimator, paths: int) -> bool:
+    """Does the variance die at once on all but a few paths, where that bears on the payoff?"""
+    share = moving_share(estimator.model, estimator.horizon)
+    if share >= 1 / FEW or share * paths >= FEW or estimator.is_certain:
+        return False
+    least, most = estimator.simulated._bounds(estimator.model)
+    return least < most
+
+
+def _is_thin(sample: SampleStatistics, least: float, most: float) -> bool:
+    """Do few paths keep the mean from one of its bounds, or differ at all?"""
+    if least == -math.inf:
+        return False
+    # The plain error counts the paths, and a sharper one would hide how few they are.
+    room = min(sample.mean - min(least, 0), most - sample.mean)
+    return (
+        sample.plain_error == 0
+        or sample.plain_error >= room / math.sqrt(FEW)
+        or sample.stderr >= (sample.mean - least) / math.sqrt(FEW)
+    )

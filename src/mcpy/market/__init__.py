@@ -1,0 +1,1 @@
+"""Dates, curves and Black's formula."""

@@ -1,0 +1,121 @@
+"""Term structures of rates, yields and volatilities."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated
+
+import numpy as np
+
+from mccore import _checks
+from mcpy.base.arrays import Floats
+from mcpy.base.parameters import Form, Parameter
+from mcpy.base.terms import Terms
+
+
+@dataclass(frozen=True)
+class Curve(Terms):
+    """Zero rates, or implied volatilities, from today to each of several times.
+
+    The forward rate, or the forward variance, is flat between two times. The first holds from
+    today, and the last beyond the last time.
+
+    Parameters
+    ----------
+    times : sequence of float
+        In years, strictly rising. A value at time 0 has no effect.
+    values : sequence of float
+        One for each time: continuously compounded rates, or volatilities such as 0.2 for 20%.
+
+    Examples
+    --------
+    A European option sees only the values at its expiry:
+
+    >>> import mcpy as mc
+    >>> model = mc.GBM(spot=100, vol=mc.Curve([0.5, 1], [0.25, 0.2]),
+    ...                rate=mc.Curve([0.25, 1, 5], [0.04, 0.05, 0.055]))
+    >>> round(mc.analytic.price(mc.European(strike=105, expiry=1), model), 6)
+    8.021352
+    """
+
+    times: Annotated[Sequence[float], Parameter(Form.LIST, high=_checks.LONGEST_TIME)]
+    values: Annotated[Sequence[float], Parameter(Form.LIST, low=-_checks.LARGEST_PARAMETER)]
+
+    def _validate(self) -> None:
+        if len(self.values) != len(self.times):
+            raise ValueError(
+                f"values must have one entry for each of the {len(self.times)} times, "
+                f"got {len(self.values)}"
+            )
+        for before, after in zip(self.times, self.times[1:], strict=False):
+            if after <= before:
+                raise ValueError(f"times must be strictly rising, got {after:g} after {before:g}")
+        _checks.positive("times", self.times[-1])
+
+    @cached_property
+    def _integrals(self) -> dict[int, tuple[Floats, Floats]]:
+        """For powers 1 and 2: today and each later time, and there the time times value^power."""
+        times, values = np.array(self.times), np.array(self.values)
+        knots, later = np.append(0, times[times > 0]), times > 0
+        return {power: (knots, np.append(0, (times * values**power)[later])) for power in (1, 2)}
+
+    @cached_property
+    def _rising_variances(self) -> Floats:
+        """The total variance at those times, where rounding must not leave one that falls."""
+        return np.maximum.accumulate(self._integrals[2][1])
+
+
+def checked_rate(name: str, given: object) -> float | Curve:
+    if isinstance(given, Curve):
+        return given
+    try:
+        return _checks.real(name, given, -_checks.LARGEST_PARAMETER, _checks.LARGEST_PARAMETER)
+    except TypeError:
+        raise _checks.wrong_type(name, "a number or a Curve", given) from None
+
+
+def checked_vol(name: str, given: object) -> float | Curve:
+    vol = checked_rate(name, given)
+    if not isinstance(vol, Curve):
+        return _checks.real(name, vol, 0)
+    _checks.real(name, min(vol.values), 0)
+    times, variances = vol._integrals[2]
+    for at in np.flatnonzero(variances[1:] < variances[:-1] * (1 - 1e-12))[:1]:
+        before, after = np.sqrt(variances[at : at + 2] / times[at : at + 2])
+        least = np.sqrt(variances[at] / times[at + 1]) * (1 + 6e-7)  # so that it rounds upwards
+        raise ValueError(
+            f"{name} must not imply a negative forward variance, got {before:.12g} at time "
+            f"{times[at]:g} and {after:.12g} at time {times[at + 1]:g}. The later one must be at "
+            f"least {least:.7g}."
+        )
+    return vol
+
+
+def _accrued(curve: Curve, until: Floats, power: int) -> Floats:
+    times, totals = curve._integrals[1]
+    totals = curve._rising_variances if power == 2 else totals
+    last_forward = (totals[-1] - totals[-2]) / (times[-1] - times[-2])
+    beyond = last_forward * np.maximum(until - times[-1], 0)
+    result: Floats = np.interp(until, times, totals) + beyond
+    return result
+
+
+def accrued(level: float | Curve, time: float, power: int = 1) -> float:
+    """The integral of a rate from today to `time` or, with a `power` of 2, that of a variance."""
+    if isinstance(level, Curve):
+        return float(_accrued(level, np.array(time), power))
+    return level**power * time
+
+
+def over_steps(level: float | Curve, lengths: Floats, power: int = 1) -> Floats:
+    """The same integral over each of a run of steps from today."""
+    if not isinstance(level, Curve):
+        return level**power * lengths
+    parts = np.diff(_accrued(level, np.cumsum(lengths), power), prepend=0)
+    return np.maximum(parts, 0) if power == 2 else parts
+
+
+def largest_accrued(level: float | Curve, time: float) -> float:
+    """The integral of a rate that lies furthest from 0, up to any date until `time`."""
+    dates = np.minimum([*level.times, time], time) if isinstance(level, Curve) else [time]
+    return max((accrued(level, float(date)) for date in dates), key=abs)

@@ -1,0 +1,70 @@
+"""Turn the dates that products ask for into the steps of a simulation."""
+
+from collections.abc import Iterator, Sequence, Set
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mccore import _checks
+from mcpy.base.arrays import Floats, Indices
+from mcpy.base.parameters import is_list
+
+SAME = 1e-12  # dates this close, relative to their size, differ only by rounding
+SINGLE_PRECISION = 1e-7  # the share of itself by which a date may be out, if it was a float32
+MOST_STEPS = 1_000_000
+
+
+class TimeGrid(NamedTuple):
+    """The steps of a simulation, and where the event dates fall among them."""
+
+    lengths: Floats  # of each step, all above 0
+    indices: Indices  # each event date's step index: the number of steps that lead to it
+
+
+def checked_dates(name: str, given: object) -> Floats:
+    """Return a list of dates as an array. They may start at 0 and may repeat."""
+    dates = np.atleast_1d(_checks.array(name, given, 0, _checks.LONGEST_TIME))
+    if dates.ndim > 1 or not 0 < dates.size <= MOST_STEPS:
+        raise ValueError(
+            f"{name} must be a flat list of 1 to {MOST_STEPS:,} dates, got shape {dates.shape}"
+        )
+    backwards = np.flatnonzero(dates < np.maximum.accumulate(dates) * (1 - SAME))
+    if backwards.size:
+        at = backwards[0]
+        raise ValueError(
+            f"{name} must be in rising order, got {dates[at]} after {dates[at - 1]} at index {at}"
+        )
+    return dates
+
+
+def checked_date_list(name: str, given: object, also: str = "") -> tuple[float, ...]:
+    """Return a product's list of dates. A lone number is refused, as it could be a count."""
+    if not is_list(given) or isinstance(given, Set | Iterator):
+        raise _checks.wrong_type(name, f"a list of dates in years{also}", given)
+    return tuple(np.maximum.accumulate(checked_dates(name, given)).tolist())
+
+
+def ending_by(name: str, dates: Sequence[float], expiry: float) -> tuple[float, ...]:
+    """Return the dates, of which none may be after the expiry but for rounding."""
+    if dates[-1] > expiry * (1 + SINGLE_PRECISION):
+        raise ValueError(f"{name} must end by the expiry, {expiry:.12g}, got {dates[-1]:.12g}")
+    return tuple(np.minimum(dates, expiry).tolist())
+
+
+def make_grid(dates: ArrayLike, steps: object) -> TimeGrid:
+    """The steps that visit `dates`, in any order, and `steps` equal steps to the last of them."""
+    wanted = np.asarray(dates, dtype=float)
+    count = 1 if steps is None else _checks.whole("steps", steps, 1, MOST_STEPS)
+    if count == wanted.size == 1 and wanted[0] > 0:  # the rest would be a tenth of a small call
+        return TimeGrid(wanted.copy(), np.ones(1, np.intp))
+    times = np.unique(np.concatenate([wanted, np.arange(count) * (wanted.max() / count)]))
+    times = times[np.concatenate([[True], np.diff(times) > SAME * times[1:]])]
+    return TimeGrid(np.diff(times), np.searchsorted(times, wanted, side="right") - 1)
+
+
+def split(grid: TimeGrid, parts: Indices) -> TimeGrid:
+    """Cut each step into so many equal parts."""
+    return TimeGrid(
+        np.repeat(grid.lengths / parts, parts), np.append(0, np.cumsum(parts))[grid.indices]
+    )

@@ -1,0 +1,272 @@
+"""What a model may add to its core, by deriving from a class here.
+
+Each capability enables some methods, which a model without it is never offered. The functions at
+the end answer for any model, whether or not it has the capability.
+"""
+
+import math
+from abc import abstractmethod
+from typing import ClassVar, NamedTuple, cast
+
+import numpy as np
+
+from mcpy.base.arrays import Complexes, Flags, Floats
+from mcpy.base.observables import MultiAsset, Row
+from mcpy.base.parameters import Form
+from mcpy.base.terms import fields_of
+from mcpy.market.curves import Curve
+from mcpy.models.model import Model
+
+LEAST_DEFAULT_STEPS = 16
+# A stepping scheme's default: at least so many steps a year, and so many for each unit of `_pace`.
+QE_STEPS, EULER_STEPS = (52, 4), (252, 20)
+
+
+class GaussianDraws(Model):
+    """Every draw is a normal, so a path moves smoothly with every field, and can be shifted far."""
+
+
+class LognormalCase(Model):
+    """For some parameters the price is lognormal, or normal if signed, so Black's formula holds."""
+
+    @property
+    @abstractmethod
+    def _is_lognormal(self) -> bool:
+        """Are these such parameters? If so, `_total_variance` is exact."""
+
+
+class CharacteristicFunction(Model):
+    """The moments of the price are known, which gives Fourier prices and their control variates."""
+
+    @abstractmethod
+    def _log_moment(self, order: Complexes, time: float, conditional: bool = False) -> Complexes:
+        """ln E[(spot / forward)^order], continued to complex orders.
+
+        If `conditional`, the spot is replaced by its mean given all but its independent normals.
+        """
+
+    @abstractmethod
+    def _has_moment(self, order: Floats, time: float, conditional: bool = False) -> Flags:
+        """Is the moment finite at these real orders?"""
+
+    def _ripple(self, order: Complexes, time: float) -> Floats:
+        """How far jumps can lift the real part of `_log_moment` again, at orders further out."""
+        return np.zeros(order.shape)
+
+    def _tail_weight(self, order: float, time: float, conditional: bool) -> float:
+        orders = np.array([order])
+        with np.errstate(all="ignore"):
+            if not self._has_moment(orders, time, conditional)[0]:
+                return math.inf
+            return float(self._log_moment(orders + 0j, time, conditional)[0].real)
+
+
+class AlwaysLognormal(LognormalCase, CharacteristicFunction, GaussianDraws):
+    """The price is lognormal for all parameters."""
+
+    _is_lognormal = True
+
+    def _log_moment(self, order: Complexes, time: float, conditional: bool = False) -> Complexes:
+        return order * (order - 1) * (0 if conditional else self._total_variance(time) / 2)
+
+    def _has_moment(self, order: Floats, time: float, conditional: bool = False) -> Flags:
+        return np.ones_like(order, dtype=bool)
+
+
+class ConditionallyGaussian(Model):
+    """Given its other factors the price is lognormal or normal, as the conditional estimator needs.
+
+    The stepper must then honour the tile's `conditional`.
+    """
+
+    # Does each step's independent normal multiply all later prices alike? Returns need that.
+    _has_independent_steps: ClassVar[bool] = False
+
+    def _varies_conditionally(self) -> bool:
+        """Is anything left to simulate once the price's independent normals are integrated out?"""
+        return not is_lognormal(self)
+
+    def _prefers_conditional(self, time: float) -> bool:
+        """Should "auto" use the estimator? A lognormal model would leave nothing to simulate."""
+        return not is_lognormal(self)
+
+
+class BrownianBridge(Model):
+    """Between two steps the price is near a Brownian bridge, as continuous monitoring needs."""
+
+    @abstractmethod
+    def _bridge(self, lengths: Floats) -> Floats:
+        """A row for each step: the bridge's variance, and that variance's slope in ln spot.
+
+        The kernel adds to it the step's change in any row named "integrated_variance".
+        """
+
+    @abstractmethod
+    def _monitoring_steps(self, time: float) -> float:
+        """The equal steps to `time` that keep the bridge's bias under 0.3% of a price.
+
+        The rules are fitted to coupled runs, and tools/check_monitoring_steps.py checks them.
+        """
+
+    @property
+    def _bridge_is_exact(self) -> bool:
+        return False
+
+    def _breaks(self, time: float) -> list[float]:
+        """The dates before `time` that no bridge can cross."""
+        return [knot for knot in knot_times(self) if knot < time]
+
+
+class ExactBridge(BrownianBridge):
+    """The bridge is exact, so continuous monitoring needs no further steps."""
+
+    _bridge_is_exact = True
+
+    def _monitoring_steps(self, time: float) -> float:
+        return 1.0
+
+
+class ConditionalMeans(Model):
+    """The state's mean one step ahead is known, as the hedges of early exercise need."""
+
+    @abstractmethod
+    def _price_means(self, times: Floats) -> Floats:
+        """For each step between these times and each asset: (shift, scale, power).
+
+        The risk-neutral mean price at the step's end is shift + scale * (that at its start)^power.
+        """
+
+    def _variance_means(self, lengths: Floats) -> Floats | None:
+        """Those three numbers for the row after the prices, if they are known."""
+        return None
+
+
+class StepRules(Model):
+    """The model has rules of its own for the steps of the schemes that are not exact."""
+
+    @property
+    def _pace(self) -> float:
+        """The rate, per year, of whatever a stepping scheme must keep up with."""
+        return 0.0
+
+    def _check_steps(self, scheme: str, lengths: Floats) -> None:
+        """Refuse steps that are too long for the scheme to make sense."""
+
+    def _default_steps(self, scheme: str, conditional: bool, times: Floats, paths: int) -> Floats:
+        """How many equal steps the scheme should take to each time."""
+        return usual_steps(scheme, times, self._pace)
+
+
+class JumpKind(NamedTuple):
+    """Jumps of one kind, as they bear on the price at one date."""
+
+    expected: float  # in number
+    mean_return: float
+    variance: float  # that each adds to ln spot
+
+    @property
+    def total_variance(self) -> float:
+        """Roughly what they all add to the variance of ln spot."""
+        return self.expected * (self.mean_return**2 + self.variance)
+
+
+class Jumps(Model):
+    """The price jumps, and a run's error must allow for the counts of jumps that it seldom sees."""
+
+    @property
+    def _state(self) -> tuple[Row, ...]:
+        return *super()._state, Row("jumps", is_markov=False, is_count=True)
+
+    @abstractmethod
+    def _rough_jumps(self, time: float) -> tuple[float, list[JumpKind]]:
+        """The variance of ln spot without the jumps, and each kind of jump as if lognormal."""
+
+    @property
+    def _can_ruin(self) -> bool:
+        """Can the price jump to 0?"""
+        return False
+
+
+class DiscreteTime(Model):
+    """The price moves only once a `period`, and its draws are not continuous."""
+
+    period: float
+
+
+class ControlPath(Model):
+    """The stepper can draw, beside each path, the path of a simpler model that has formulas."""
+
+    @property
+    @abstractmethod
+    def _control_model(self) -> Model:
+        """The simpler model."""
+
+
+def is_lognormal(model: Model) -> bool:
+    return isinstance(model, LognormalCase) and model._is_lognormal
+
+
+def has_exact_bridge(model: Model) -> bool:
+    return isinstance(model, BrownianBridge) and model._bridge_is_exact
+
+
+def can_jump(model: Model) -> bool:
+    """Can the price move far in a short step?"""
+    return isinstance(model, Jumps | DiscreteTime)
+
+
+def rough_jumps(model: Model, time: float) -> tuple[float, list[JumpKind]]:
+    return model._rough_jumps(time) if isinstance(model, Jumps) else (0.0, [])
+
+
+def period_of(model: Model) -> float:
+    """Return the time between the only dates on which the price moves, or 0."""
+    return model.period if isinstance(model, DiscreteTime) else 0.0
+
+
+def reachable_times(model: Model, times: Floats) -> Floats:
+    """Return the nearest dates on which the price is known."""
+    period = period_of(model)
+    return np.unique(np.round(times / period)) * period if period else times
+
+
+def asset_variances(model: Model, time: float) -> Floats:
+    if isinstance(model, MultiAsset):
+        return model._asset_variances(time)
+    return np.array([model._total_variance(time)])
+
+
+def price_means(model: Model, times: Floats) -> Floats:
+    """Return `_price_means`, of a model that `check_pair` has allowed for early exercise."""
+    return cast(ConditionalMeans, model)._price_means(times)
+
+
+def knot_times(model: Model) -> list[float]:
+    """Return the dates on which one of the model's curves changes its forward, or cash is paid."""
+    times: list[float] = []
+    for _, parameter, value in fields_of(model):
+        if parameter.form is Form.DIVIDENDS:
+            times += [date for date, cash in value if cash]
+        for each in value if parameter.form is Form.CURVES else [value]:
+            times += each.times[:-1] if isinstance(each, Curve) else ()
+    return [time for time in times if time > 0]
+
+
+def usual_steps(scheme: str, times: Floats, pace: float = 0.0) -> Floats:
+    least, per_pace = QE_STEPS if scheme == "qe" else EULER_STEPS
+    yearly = max(least, per_pace * pace)
+    steps: Floats = np.maximum(times * yearly, times / times[-1] * LEAST_DEFAULT_STEPS)
+    return steps
+
+
+def linear_means(shift: float | Floats, scale: Floats) -> Floats:
+    """Return what `_price_means` gives where each next mean is shift + scale times the value."""
+    means = np.stack(np.broadcast_arrays(shift, scale, 1.0), axis=-1)
+    return means if means.ndim == 3 else means[:, None]
+
+
+def too_few_steps(scheme: str, lengths: Floats, longest: float, reason: str) -> ValueError:
+    return ValueError(
+        f"steps must be at least {math.floor(lengths.sum() / longest) + 1:,} for the {scheme!r} "
+        f"scheme, got a step of {lengths.max():g} years: {reason}"
+    )

@@ -1,0 +1,1 @@
+"""Many trades at once, and their real-world risk."""

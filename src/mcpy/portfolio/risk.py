@@ -1,0 +1,280 @@
+"""The real-world distribution of profit and loss."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import cast
+
+import numpy as np
+
+from mccore import _checks
+from mcpy.base.arrays import Floats
+from mcpy.base.estimate import Estimate
+from mcpy.base.percentages import PERCENTAGE
+from mcpy.base.progress import heeds_progress
+from mcpy.base.warnings import warn
+from mcpy.engine.options import Basis, checked_paths
+from mcpy.engine.time_grid import is_exact
+from mcpy.exercise.estimator import is_exercised_today
+from mcpy.exercise.fit import fit
+from mcpy.exercise.policy_product import PolicyProduct
+from mcpy.exercise.problem import StoppingProblem
+from mcpy.models import Model, checked_model
+from mcpy.parallel import machine
+from mcpy.parallel.workers import Executor
+from mcpy.portfolio.quantiles import quantiles
+from mcpy.portfolio.revaluation import Revaluation
+from mcpy.pricing.budget import within_budget
+from mcpy.pricing.request import PricingRequest, make_request
+from mcpy.products import Product, checked_product
+from mcpy.products.capabilities import FollowsPolicy, is_continuous
+from mcpy.products.early import checked_early
+from mcpy.products.linear import Linear
+from mcpy.products.product import PathProduct
+
+QUANTILES = (0.001, 0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99, 0.999)
+FEWEST_IN_TAIL, USUAL_IN_TAIL = 5, 20  # paths
+RUN_COST = 2e9  # nominal nanoseconds, by default
+FEWEST_PATHS, USUAL_PATHS, MOST_PATHS = 2**11, 2**15, 2**20
+QUIET = 1 / 4  # the noise that the inner paths may leave, as a share of the profits' spread
+BYTES_A_PATH = 100
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Risk:
+    """Profit and loss at a horizon, in money of that date.
+
+    Attributes
+    ----------
+    var : Estimate
+        The value at risk: the loss that is passed with a chance of 1 - level. Losses are positive.
+    shortfall : Estimate
+        The expected shortfall: the mean loss in that worst share of the paths.
+    mean : Estimate
+        Of the profit, so here a loss is negative, as it is in all that follow.
+    std, skewness, kurtosis : float
+        A normal law has a kurtosis of 3. With no spread at all, the last two are 0.
+    quantiles : dict
+        The profit at the chances 0.001, 0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99 and 0.999.
+    pnl : ndarray
+        The profit on each path, for a histogram. Paths that seem low are valued again, so its mean
+        can be a little above `mean`, which comes from the first values.
+    """
+
+    var: Estimate
+    shortfall: Estimate
+    mean: Estimate
+    std: float
+    skewness: float
+    kurtosis: float
+    quantiles: dict[float, float]
+    pnl: Floats
+
+    def __repr__(self) -> str:
+        lines = [f"{name:<11}{getattr(self, name)}" for name in ("var", "shortfall", "mean")]
+        lines += [
+            f"{name:<11}{getattr(self, name):.4g}" for name in ("std", "skewness", "kurtosis")
+        ]
+        profits = (f"{chance:g}: {profit:.4g}" for chance, profit in self.quantiles.items())
+        return "\n".join([*lines, f"{'quantiles':<11}{', '.join(profits)}"])
+
+
+@heeds_progress
+def risk(
+    product: Product | None,
+    model: Model,
+    *,
+    horizon: float,
+    level: float = 0.99,
+    paths: int | None = None,
+    inner: int | None = None,
+    seed: int | None = None,
+    scheme: str = "auto",
+    steps: int | None = None,
+    basis: Basis = "auto",
+    threads: int | None = None,
+    executor: Executor | None = None,
+    progress: bool = False,
+) -> Risk:
+    """Simulate the profit and loss from holding a product, or the asset, in the real world.
+
+    The profit is the value at the horizon less the price today. A product is valued there given its
+    path so far, and what it has already paid earns interest until then. One with early exercise
+    follows its rule. If that is to exercise today, a warning says so.
+
+    Parameters
+    ----------
+    product : any product, or None
+        None is one unit of each asset. Its profit is the change in price, so a dividend is a loss.
+    model : a model
+        The real world's drift is higher than the risk-neutral one by its `premium`.
+    horizon : float
+        In years, above 0: 10 / 252 for ten trading days.
+    level : float, default 0.99
+        The confidence, strictly between 0 and 1.
+    paths : int, optional
+        Real-world paths, each of whose profits is kept. The default takes a few seconds or less.
+    inner : int, optional
+        The risk-neutral paths that value each of those at the horizon, where no formula can. It is
+        rounded up to a power of two, and the paths near the tail get 16 times as many again. By
+        default a trial run raises it, and lowers `paths`, where its noise would hide the profits.
+    seed, scheme, steps, basis, threads, executor, progress
+        As for `price`.
+
+    Returns
+    -------
+    Risk
+        The errors of `var` and `shortfall` count the real-world paths, today's price and the inner
+        paths. The noise of the last is taken out of `std`, but stays in the other figures.
+
+    Examples
+    --------
+    A share over ten days, whose value at risk is 8.63 and whose expected shortfall is 9.85:
+
+    >>> import mcpy as mc
+    >>> model = mc.GBM(spot=100, vol=0.2, rate=0.03, premium=0.05)
+    >>> found = mc.risk(None, model, horizon=10 / 252, seed=1)
+    >>> print(found.var, "and", found.shortfall)
+    8.629 ± 0.013 and 9.862 ± 0.016
+    """
+    horizon = _checks.positive("horizon", horizon, _checks.LONGEST_TIME)
+    if not 0 < (level := _checks.real("level", level)) < 1:
+        raise ValueError(
+            f"level must be strictly between 0 and 1, such as 0.99, got {level:g}"
+            + f". {PERCENTAGE}" * (level > 1)
+        )
+    products = [] if product is None else [checked_product(product)]
+    request = make_request(
+        products, model, seed=seed, scheme=scheme, steps=steps, basis=basis, threads=threads,
+        executor=executor,
+    )  # fmt: skip
+    checked_model(model)._check_dates(np.array([horizon]))
+    count = None if paths is None else _checked_count(checked_paths(paths), level)
+    inner = (
+        None if inner is None else 1 << (_checks.whole("inner", inner, 2, 2**20) - 1).bit_length()
+    )
+
+    held = _holding(request, horizon)
+    revaluation = Revaluation.of(request, held, horizon, MOST_PATHS)
+    least = max(FEWEST_PATHS, math.ceil(USUAL_IN_TAIL / min(level, 1 - level)))
+    inner = inner or _default_inner(revaluation)
+    count = count or _checked_count(
+        max(_largest(1, MOST_PATHS, RUN_COST / revaluation.cost(inner)), least), level
+    )
+    today, doubt = _price_today(request, held)
+    first, halves, crowded = revaluation.values(count, inner, 1 - level)
+    if not np.isfinite(halves).all():
+        raise OverflowError(f"the values at the horizon overflow under {model}")
+
+    simulation, pnl = revaluation.simulation, halves.mean(axis=0) - today
+    approximate = revaluation.branches or is_continuous(held) or isinstance(held, FollowsPolicy)
+    exact = is_exact(held, model, simulation.options) and not approximate
+    words = simulation.options._replace(
+        sampling="pseudo", control=False, importance=False
+    ).describe(None if simulation.options.exact else len(simulation.grid.lengths))
+
+    def estimate(value: float, *errors: float) -> Estimate:
+        inners = f"{inner:,} inner paths" * revaluation.branches
+        stderr = math.hypot(doubt, *errors)
+        return request.estimate(value, stderr, count, words, "real measure", inners, exact=exact)
+
+    # Paths are valued again for seeming low, so only the first values have unbiased moments.
+    gaps = first - first[:, :1]
+    gaps -= gaps.mean(axis=1, keepdims=True)
+    # The two halves' noises are independent, so their covariance is free of both.
+    std, spread = math.sqrt(max((gaps[0] * gaps[1]).mean(), 0)), float(gaps.mean(axis=0).std())
+    scores = gaps.mean(axis=0) / (spread or 1)
+    figures = _tail(-pnl, level)
+    # Half of the inner paths leave twice the bias.
+    biases = np.mean([_tail(today - half, level)[:, 0] for half in halves], axis=0) - figures[:, 0]
+    biases = abs(biases) + crowded * 3 * (spread - std)
+    for warning in simulation.warnings:
+        warn(warning)
+    if crowded and spread > 1.1 * std:
+        warn(
+            f"the noise of {inner:,} inner paths hides the profits of {held._brief}, so the "
+            "value at risk is rough. Give more as `inner`."
+        )
+    var, shortfall = map(estimate, *figures.T.tolist(), biases.tolist())
+    return Risk(
+        var=var,
+        shortfall=shortfall,
+        mean=estimate(float(first.mean()) - today, spread / math.sqrt(count - 1)),
+        std=std,
+        skewness=float((scores * scores * scores).mean()),
+        kurtosis=float(((scores * scores) ** 2).mean()),
+        quantiles=dict(zip(QUANTILES, quantiles(pnl, QUANTILES), strict=True)),
+        pnl=pnl,
+    )
+
+
+def _default_inner(revaluation: Revaluation) -> int:
+    """Where their noise would hide the profits, there are more of them and fewer outer paths."""
+    affordable = RUN_COST / revaluation.cost(64) * 64
+    usual = _largest(64, 1024, affordable / USUAL_PATHS)
+    most = _largest(usual, 2**16, 2 * affordable / FEWEST_PATHS)
+    if not revaluation.branches or most == usual:
+        return usual
+    # With Sobol points, the noise falls a little faster than the root of the paths.
+    return _largest(usual, most, 2 * usual * (revaluation.noise(usual) / QUIET) ** (5 / 3))
+
+
+def _largest(least: int, most: int, limit: float) -> int:
+    """The power of two within the limit, if that lies between the others."""
+    return 1 << int(math.log2(min(max(limit, least), most)))
+
+
+def _checked_count(paths: int, level: float) -> int:
+    if paths < (least := math.ceil(FEWEST_IN_TAIL / min(level, 1 - level) - 1e-6)):
+        raise ValueError(
+            f"paths must be at least {least:,} for a level of {level:.15g}, so that some are in "
+            f"the tail, got {paths:,}"
+        )
+    if paths * BYTES_A_PATH > machine.memory():
+        raise ValueError(
+            f"paths must be at most {machine.memory() // BYTES_A_PATH:,.0f} on this machine, got "
+            f"{paths:,} for a level of {level:.15g}, whose profits need "
+            f"{paths * BYTES_A_PATH / 1e9:,.0f} GB"
+        )
+    return paths
+
+
+def _holding(request: PricingRequest, horizon: float) -> PathProduct:
+    model = request.model
+    if not request.products:
+        return Linear(dates=(horizon,), weights=(1.0,) * len(model._spots))
+    product = request.products[0]
+    if isinstance(product, PathProduct):
+        return product._simplified(model._spots[0])
+    product = checked_early(product)
+    problem = StoppingProblem.of(product, model, request.options)
+    if plain := problem.schedule.plain_product(product, model):
+        return plain
+    found = fit(problem, request.options, MOST_PATHS // 2, everywhere=True)
+    if problem.last and is_exercised_today(found):
+        warn(f"{product._brief} is best exercised today, so its profit is only the interest")
+        return product._only_at(0)
+    policy = found.policy.finest
+    # A hedge has a mean of 0 only under the risk-neutral measure.
+    return PolicyProduct(
+        policy, int(np.searchsorted(problem.schedule.times, horizon * (1 - 1e-12)))
+    )
+
+
+def _price_today(request: PricingRequest, held: PathProduct) -> tuple[float, float]:
+    """With its standard error."""
+    if not request.products:
+        return math.fsum(request.model._spots), 0.0
+    if isinstance(held, FollowsPolicy):
+        held = replace(cast(PolicyProduct, held), hedged_from=0)
+    (price,) = within_budget(request._replace(products=[held]), None, None, runs=4).announced()
+    return price.value, price.stderr
+
+
+def _tail(losses: Floats, level: float) -> Floats:
+    """The value at risk and the expected shortfall, each as a row with its standard error."""
+    # The share of the paths that lie beyond a quantile is binomial.
+    reach = 2 * math.sqrt(level * (1 - level) / len(losses))
+    low, var, high = quantiles(losses, np.clip([level - reach, level, level + reach], 0, 1))
+    beyond = np.maximum(losses - var, 0) / (1 - level)
+    error = beyond.std(ddof=1) / math.sqrt(len(losses))
+    return np.array([[var, (high - low) / 4], [var + beyond.mean(), error]])

@@ -1,0 +1,76 @@
+"""Check what the user has asked for."""
+
+import time
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, TypedDict
+
+from mcpy.base.estimate import Estimate
+from mcpy.engine.design import choose_design
+from mcpy.engine.options import Basis, SimulationOptions, choose_options, choose_seed
+from mcpy.estimators.user_controls import UserControl, with_prices
+from mcpy.exercise.basis import checked_basis
+from mcpy.models import Model, checked_model
+from mcpy.parallel.workers import Executor, choose_workers
+from mcpy.products import Product
+from mcpy.products.compatibility import check_pair
+
+
+class Keywords(TypedDict, total=False):
+    """The keywords that `price` shares with other functions."""
+
+    paths: int | None
+    tol: float | None
+    seed: int | None
+    scheme: str
+    steps: int | None
+    sampling: str
+    reduction: str | Iterable[str]
+    basis: Basis
+    threads: int | None
+    executor: Executor | None
+    progress: bool
+
+
+class PricingRequest(NamedTuple):
+    products: Sequence[Product]
+    model: Model
+    options: SimulationOptions
+    controls: Sequence[UserControl]
+    started: float
+
+    @property
+    def simulated(self) -> list[Product]:
+        """The products and the user's controls, which share the paths and add to their cost."""
+        return [*self.products, *(control.product for control in self.controls if self.products)]
+
+    def rounded(self, paths: int) -> int:
+        """Return the paths that a run would have. A fit goes by those, so that they repeat it."""
+        return choose_design(self.options.sampling, paths, replicates=self.options.replicates).paths
+
+    def estimate(
+        self, value: float, stderr: float, paths: int, *words: str, exact: bool,
+        freedom: int | None = None,
+    ) -> Estimate:  # fmt: skip
+        """Return a result of this request. The `words` that are not empty describe its method."""
+        return Estimate(
+            value=value, stderr=stderr, paths=paths, seed=self.options.seed,
+            seconds=time.perf_counter() - self.started, method=", ".join(filter(None, words)),
+            exact=exact, _freedom=freedom,
+        )  # fmt: skip
+
+
+def make_request(
+    products: Sequence[Product], model: object, *, seed: object = None, scheme: object = "auto",
+    steps: int | None = None, sampling: object = "auto", reduction: object = "auto",
+    basis: object = "auto", threads: object = None, executor: object = None,
+    replicates: int | None = None, controls: Sequence[UserControl] = (),
+) -> PricingRequest:  # fmt: skip
+    started, checked = time.perf_counter(), checked_model(model)
+    simulated = [*products, *(control.product for control in controls if products)]
+    for product in simulated:
+        check_pair(product, checked)
+    options = choose_options(checked, simulated, scheme, sampling, reduction)._replace(
+        replicates=replicates, steps=steps, seed=choose_seed(seed),
+        workers=choose_workers(threads, executor), basis=checked_basis(basis),
+    )  # fmt: skip
+    return PricingRequest(products, checked, options, with_prices(controls, checked), started)

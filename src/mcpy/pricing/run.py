@@ -1,0 +1,194 @@
+"""Price some products on a given number of paths. `estimate_prices` is the whole way down."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+from mcpy.base.estimate import Estimate
+from mcpy.base.observables import markov_rows
+from mcpy.base.warnings import warn
+from mcpy.engine.design import BATCHES, Design, choose_design
+from mcpy.engine.simulation import PreparedSimulation, RandomStreams
+from mcpy.engine.time_grid import EventDates, is_exact
+from mcpy.estimators.error_bars import price_from
+from mcpy.estimators.estimator import Control, Estimator
+from mcpy.estimators.forward_start import with_formulas
+from mcpy.estimators.pilot import run_pilot
+from mcpy.estimators.proposals import Proposal
+from mcpy.estimators.sample import SampleStatistics, simulate_samples, with_controls
+from mcpy.estimators.statistics import UNITS_A_CONTROL, unit_mean
+from mcpy.estimators.user_controls import disagreement, sound_controls, with_coefficients
+from mcpy.exercise.estimator import exercise_estimator
+from mcpy.models.capabilities import DiscreteTime, can_jump
+from mcpy.pricing.request import PricingRequest
+from mcpy.products.capabilities import FollowsPolicy
+from mcpy.products.early import checked_early
+from mcpy.products.product import PathProduct
+
+MOST_SUMS = 2**17  # that a block returns, so that long lists get fewer batches
+FEWEST_BATCHES = 64
+FEW_REPLICATES = 32  # so few may all agree on a payoff with a step, however they are shifted
+
+
+class Results(NamedTuple):
+    estimates: list[Estimate]
+    warnings: list[str]
+    own_warnings: Sequence[tuple[int, str]] = ()  # those about one estimate, with its index
+    bias: float = 0.0  # the largest in any estimate's error, which more paths would not lessen
+
+    def announced(self) -> list[Estimate]:
+        """Give the warnings, and return the estimates."""
+        for warning in self.warnings:
+            warn(warning)
+        return self.estimates
+
+
+def estimate_prices(
+    request: PricingRequest, paths: int, estimators: Sequence[Estimator] = ()
+) -> Results:
+    """Choose the estimators unless they are given, prepare a simulation, run it and report."""
+    paths = request.rounded(paths) if request.options.replicates else paths
+    run = PricingRun.prepare(request, estimators or choose_estimators(request, paths), paths)
+    samples = simulate_samples(run.simulation, run.streams, run.estimators)
+    estimates, own_warnings, bias = [], [], 0.0
+    for index, (estimator, plain) in enumerate(zip(run.estimators, samples, strict=True)):
+        sample = run.controlled(estimator, plain)
+        value, stderr, warning = price_from(estimator, sample)
+        estimate = run.estimate(estimator, value, stderr, sample.controls_used)
+        if request.controls:
+            slopes = zip(sample.slopes, estimator.controls if run.given else (), strict=False)
+            estimate = with_coefficients(estimate, estimator, slopes, len(request.controls))
+        estimates.append(estimate)
+        own_warnings += [(index, warning)] if warning else []
+        bias = max(bias, estimator.date_bias * value)
+    warnings = [*run.warnings, *run.disagreements(samples), *(each for _, each in own_warnings)]
+    return Results(estimates, warnings, own_warnings, bias)
+
+
+def choose_estimators(request: PricingRequest, paths: int) -> list[Estimator]:
+    model, options = request.model, request.options
+    estimators = [
+        Estimator.of(product, model, options.conditional, paths)
+        if isinstance(product, PathProduct)
+        else exercise_estimator(checked_early(product), model, options, request.rounded(paths))
+        for product in request.products
+    ]
+    return with_formulas(estimators) if options.exact else estimators
+
+
+class PricingRun(NamedTuple):
+    """A request's estimators once the pilot run has tuned them, and the simulation to run."""
+
+    request: PricingRequest
+    estimators: Sequence[Estimator]
+    simulation: PreparedSimulation
+    streams: RandomStreams
+    proposal: Proposal | None
+    given: Sequence[Control]  # those of the user's controls that would bias nothing
+    warnings: list[str]
+
+    @classmethod
+    def prepare(
+        cls, request: PricingRequest, estimators: Sequence[Estimator], paths: int, *,
+        common: bool = False,
+    ) -> Self:  # fmt: skip
+        """If `common`, the random streams also serve models and products that differ a little."""
+        model, options = request.model, request.options
+        given, left_out = sound_controls(request.controls, model, options, paths)
+        products = [*(each.simulated for each in estimators), *(each.product for each in given)]
+        simulation = PreparedSimulation.of(model, options, EventDates.of(products, model), paths)
+        estimators, proposal = run_pilot(simulation, estimators, given, paths, integrals=not common)
+        grouped = common or options.sampling == "antithetic" or any(e.controls for e in estimators)
+        batches = min(max(MOST_SUMS // len(estimators), FEWEST_BATCHES), BATCHES) * grouped
+        design = choose_design(
+            options.sampling, paths, batches=batches, replicates=options.replicates
+        )
+        streams = streams_for(simulation, products, design, proposal, common, bool(given))
+        warnings = [*simulation.warnings, *left_out]
+        return cls(request, estimators, simulation, streams, proposal, given, warnings)
+
+    @property
+    def uses_pilot_slopes(self) -> bool:
+        """Has the user asked for more controls than the run's own units can fit?"""
+        if not (self.given or self.request.options.replicates):
+            return False
+        design, most = self.streams.design, max(len(each.controls) for each in self.estimators)
+        return design.collapsed or design.units < UNITS_A_CONTROL * most
+
+    def controlled(self, estimator: Estimator, sample: SampleStatistics) -> SampleStatistics:
+        """Return the statistics of an estimator once its controls have been used."""
+        design, replicates = self.streams.design, self.request.options.replicates
+        sample = with_controls(sample, estimator.controls, design, self.uses_pilot_slopes)
+        if replicates and replicates < FEW_REPLICATES:
+            # Each replicate is uncertain by at least one path's share, if the payoff has a step.
+            products = [*(e.simulated for e in self.estimators), *(c.product for c in self.given)]
+            if _has_step(self.simulation, products) or can_jump(estimator.model):
+                least = sample.plain_error * math.sqrt(replicates / design.paths)
+                sample = sample._replace(stderr=max(sample.stderr, least))
+        # What rare jumps do to a user's control is known only if it ends with the product.
+        end = estimator.horizon
+        hedges = [each for each in sample.hedges if not self.given or each[1]._dates[-1] == end]
+        return sample._replace(weighted=self.proposal is not None, hedges=hedges)
+
+    def disagreements(self, samples: Sequence[SampleStatistics]) -> list[str]:
+        """Return a warning for each price of a user's control that the run contradicts."""
+        misses = {
+            control.rank: (control, miss)
+            for estimator, sample in zip(self.estimators, samples, strict=True)
+            for control, miss in zip(estimator.controls, sample.misses, strict=True)
+            if self.given
+        }
+        # The regression leaves a control out by the normal distribution's limit.
+        design = self.streams.design
+        freedom = design.freedom if self.uses_pilot_slopes else None
+        found = (
+            disagreement(self.request.controls[rank], control, unit_mean(miss, design), freedom)
+            for rank, (control, miss) in misses.items()
+        )
+        return list(filter(None, found))
+
+    def estimate(
+        self, estimator: Estimator, value: float, stderr: float, controls: int, *notes: str
+    ) -> Estimate:
+        """Return a result with the words for its method, which has used so many `controls`."""
+        options, design, product = self.request.options, self.streams.design, estimator.simulated
+        hedged = isinstance(product, FollowsPolicy) and product._is_hedged
+        used = options._replace(control=controls > 0 or hedged, importance=bool(self.proposal))
+        exact = is_exact(product, estimator.model, options)
+        asked = [name for name in ("control", "importance") if getattr(options, name)]
+        return self.request.estimate(
+            value, stderr, design.paths,
+            used.describe(None if exact else len(self.simulation.grid.lengths)),
+            estimator.note, estimator.route, "error from collapsed strata" * design.collapsed,
+            *notes, *(f"{name} being of no use" for name in asked if not getattr(used, name)),
+            exact=exact and not estimator.by_policy,
+            freedom=design.freedom - (0 if self.uses_pilot_slopes else controls),
+        )  # fmt: skip
+
+
+def streams_for(
+    simulation: PreparedSimulation, products: Sequence[PathProduct], design: Design,
+    proposal: Proposal | None, common: bool, user_controls: bool = False,
+) -> RandomStreams:  # fmt: skip
+    """Return the random streams of a main run, with each replicate randomly shifted if need be.
+
+    Unshifted, a step in the payoff or in its derivative would fall alike in the strata of every
+    replicate. What a user's control leaves of a payoff can be all but a step, as with two close
+    strikes.
+    """
+    options = simulation.options
+    shifted = (
+        _has_step(simulation, products) or user_controls or (common and not options.conditional)
+    )
+    return simulation.random_streams(
+        design, options.sampling, options.seed, common=common,
+        shifted=shifted and not design.collapsed, proposal=proposal,
+    )  # fmt: skip
+
+
+def _has_step(simulation: PreparedSimulation, products: Sequence[PathProduct]) -> bool:
+    """Is the amount that a path pays a discontinuous function of its leading draws?"""
+    model = simulation.model
+    if simulation.options.conditional:
+        return len(markov_rows(model)) == 1  # so that counts of jumps are all that is left
+    return isinstance(model, DiscreteTime) or any(product._has_step for product in products)

@@ -1,0 +1,102 @@
+"""What a product may add to its core, by deriving from a class here.
+
+Each capability enables some methods, which a product without it is never offered.
+"""
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import ClassVar
+
+from mccore.payoffs.payoff import Payoff
+from mcpy.base.arrays import Floats
+from mcpy.base.observables import Observables
+from mcpy.market.black import Lognormals
+from mcpy.products.product import PathProduct, Product
+
+
+class ConditionalPayoff(PathProduct):
+    """The kernel can integrate out the price's independent normals, for a conditional estimator."""
+
+    _needs_independent_steps: ClassVar[bool] = False  # as a payoff on returns does
+
+
+class ContinuousMonitoring(PathProduct):
+    """The product may observe the price at every moment, through Brownian bridges."""
+
+    _samples_extreme: ClassVar[bool] = False  # does its kernel draw each bridge's extreme?
+
+    @property
+    @abstractmethod
+    def _is_continuous(self) -> bool:
+        """Do these terms ask for that, until the last date?"""
+
+    @abstractmethod
+    def _bridged_payoff(self, model: Observables, steps: Sequence[int], bridge: Floats) -> Payoff:
+        """The kernel for such terms, given the model's `_bridge` across each step."""
+
+
+class CriticalLevels(PathProduct):
+    """The price has corners at some levels of the spot, which a Greek's bumps must not cross."""
+
+    def _regime(self, spot: float) -> tuple[int, ...]:
+        """The side of each corner on which the spot lies: 1, -1, or 0 at the corner."""
+        return ()
+
+    def _clearance(self, spot: float, signed: bool) -> float:
+        """The distance to a barrier, in ln spot or in a signed spot. It is 0 if that is unknown."""
+        return math.inf
+
+
+class PutCallParity(PathProduct):
+    """A payoff with too heavy a tail can be swapped for a bounded one."""
+
+    @abstractmethod
+    def _by_parity(self, model: Observables) -> tuple[PathProduct, float] | None:
+        """A bounded product and a known amount that together pay the same, if there are any."""
+
+
+class RoughFormula(PathProduct):
+    """The mean amount is roughly known for a lognormal price, which sizes the rare jumps' error."""
+
+    @abstractmethod
+    def _by_component(self, mixture: Lognormals) -> Floats:
+        """Roughly what each component of this distribution of one price adds to the mean amount."""
+
+
+class KnownMean(PathProduct):
+    """The mean amount follows from the forward prices, so it is a control under any model."""
+
+    @abstractmethod
+    def _mean(self, model: Observables) -> float:
+        """The mean amount."""
+
+
+class FollowsPolicy(PathProduct):
+    """The product is a right of early exercise, together with a fitted policy."""
+
+    @property
+    @abstractmethod
+    def _is_hedged(self) -> bool:
+        """Do its amounts already subtract martingale control variates?"""
+
+    @property
+    @abstractmethod
+    def _reduces_own_variance(self) -> bool:
+        """Has it such controls or importance sampling, so that a pilot run has nothing to add?"""
+
+
+class SmoothInTime(Product):
+    """The price stays smooth as the first date nears today, so theta may take a long step."""
+
+
+class UserFunction(Product):
+    """The payoff is the user's function, of which nothing is known but what a pilot run shows."""
+
+
+def is_continuous(product: Product) -> bool:
+    return isinstance(product, ContinuousMonitoring) and product._is_continuous
+
+
+def clearance_of(product: Product, spot: float, signed: bool) -> float:
+    return product._clearance(spot, signed) if isinstance(product, CriticalLevels) else math.inf

@@ -1,0 +1,76 @@
+"""Discount factors, forwards and dividends, worked out from a model's own fields."""
+
+import math
+from functools import singledispatch
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcpy import models
+from mcpy.base.arrays import Floats
+from mcpy.market.curves import Curve
+from mcpy.models import Model
+from mcpy.models.equity import SUMMED, Equity
+
+
+def integral(level: float | Curve, times: ArrayLike, power: int = 1) -> Floats:
+    """Integrate a rate from today to each time or, with a `power` of 2, a volatility's square."""
+    ends = np.asarray(times, dtype=float)
+    if not isinstance(level, Curve):
+        return ends * math.pow(level, power)
+    knots = np.array([0, *(time for time in level.times if time > 0)])
+    totals = knots * np.append(0, level.values[1 - len(knots) :]) ** power
+    at = np.searchsorted(knots[1:-1], ends)  # the last forward holds beyond the last knot
+    result: Floats = totals[at] + (np.diff(totals) / np.diff(knots))[at] * (ends - knots[at])
+    return result
+
+
+def by_step(level: float | Curve, lengths: Floats, power: int = 1) -> Floats:
+    """Return that integral over each step."""
+    if not isinstance(level, Curve):
+        return level**power * lengths
+    parts = np.diff(integral(level, np.cumsum(lengths), power), prepend=0)
+    return parts.clip(0) if power == 2 else parts
+
+
+def carry(rate: float | Curve, div: float | Curve, lengths: Floats) -> Floats:
+    return by_step(rate, lengths) - by_step(div, lengths)
+
+
+def discounts(model: Model, times: ArrayLike) -> Floats:
+    return np.exp(-integral(model.rate, times))
+
+
+def cash_dividends(model: Model, times: Floats) -> Floats:
+    """Return the cash that goes ex at each of these times, which include every dividend's date."""
+    cash = np.zeros(len(times))
+    for date, amount in getattr(model, "dividends", ()):
+        if date <= times[-1] * (1 + SUMMED):
+            cash[np.argmin(abs(times - date))] += amount
+    return cash
+
+
+@singledispatch
+def yields(model: Model, times: Floats) -> Floats | None:
+    """Return each traded asset's integrated yield, as times x assets. None if it is not traded."""
+    return integral(model.div, times)[:, None] if isinstance(model, Equity) else None
+
+
+@yields.register
+def _merton(model: models.Merton, times: Floats) -> Floats:
+    rates, returns, _ = np.broadcast_arrays(model.jump_rate, model.jump_return, model.jump_vol)
+    gain = 0 if model.compensated else float(np.sum(rates * returns))
+    return (integral(model.div, times) - gain * times)[:, None]
+
+
+@yields.register
+def _several(model: models.MultiGBM, times: Floats) -> Floats:
+    return np.column_stack([integral(div, times) for div in model.divs])
+
+
+def forwards(model: Model, times: Floats) -> Floats:
+    """Return times x assets. For an asset that is not traded, they are the model's own formula."""
+    if (paid := yields(model, times)) is None:
+        return np.array([[model._forward(time)] for time in times.tolist()])
+    result: Floats = np.exp(integral(model.rate, times)[:, None] - paid) * model._spots
+    return result

@@ -1,0 +1,1 @@
+"""Greeks, by finite differences on common random numbers."""

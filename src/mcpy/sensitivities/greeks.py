@@ -1,0 +1,117 @@
+"""Derivatives of the price, each with its own standard error."""
+
+from collections.abc import Iterable, Sequence
+from functools import partial
+
+from mcpy.base.estimate import Estimate
+from mcpy.base.progress import heeds_progress, tracked
+from mcpy.engine.options import Basis
+from mcpy.models import Model
+from mcpy.parallel.workers import Executor
+from mcpy.pricing.budget import within_budget
+from mcpy.pricing.request import PricingRequest, make_request
+from mcpy.pricing.run import PricingRun, Results, choose_estimators
+from mcpy.products import Product, checked_product
+from mcpy.sensitivities.bumps import GREEKS, Greek, find_greek
+from mcpy.sensitivities.derivatives import Differentiator
+
+
+@heeds_progress
+def greeks(
+    product: Product,
+    model: Model,
+    which: str | Iterable[str] = GREEKS,
+    *,
+    paths: int | None = None,
+    tol: float | None = None,
+    seed: int | None = None,
+    scheme: str = "auto",
+    steps: int | None = None,
+    sampling: str = "auto",
+    reduction: str | Iterable[str] = "auto",
+    basis: Basis = "auto",
+    threads: int | None = None,
+    executor: Executor | None = None,
+    progress: bool = False,
+) -> dict[str, Estimate | list[Estimate]]:
+    """Estimate derivatives of a product's price. Each is per 1.0, and not per 1%.
+
+    Parameters
+    ----------
+    product, model
+    which : str or sequence of str
+        Any of the following.
+
+        - "delta" and "gamma", by the spot.
+        - "vega", by `vol`. Under stochastic volatility it is by the root of `v0`, and under
+          Empirical by the returns' deviation over a year.
+        - "theta", per year as today advances and the model stays as it is.
+        - "rho", by `rate`.
+        - "model.kappa", "product.strike" and the like, by any field that holds a number.
+
+        A curve shifts in parallel, and "model.corr" moves every pair at once.
+    paths, tol, seed, scheme, steps, sampling, reduction, basis, threads, executor, progress
+        As for `price`. `tol` applies to every Greek. Each takes two to six runs of `paths`.
+
+    Returns
+    -------
+    dict
+        An `Estimate` under each name. A field that holds a list gives a list of them, and so do
+        delta, gamma and vega under MultiGBM.
+
+    Warns
+    -----
+    RuntimeWarning
+        As `price` does, and if the default number of paths leaves a Greek that is mostly noise.
+
+    Notes
+    -----
+    Every run has the same draws, with counts and gamma variates by inversion so that they stay
+    common. Where each path's payment moves continuously, the derivative is that of the path.
+    Elsewhere it is a difference of five or seven points, whose own error is in `stderr`.
+
+    Examples
+    --------
+    >>> import mcpy as mc
+    >>> model = mc.GBM(spot=100, vol=0.2, rate=0.05)
+    >>> found = mc.greeks(mc.European(strike=105, expiry=1), model, paths=2**17, seed=1)
+    >>> round(found["delta"].value, 2), round(found["gamma"].value, 3), round(found["vega"].value)
+    (0.54, 0.02, 40)
+    """
+    request = make_request(
+        [checked_product(product)], model, seed=seed, scheme=scheme, steps=steps, sampling=sampling,
+        reduction=reduction, basis=basis, threads=threads, executor=executor,
+    )  # fmt: skip
+    names = [which] if isinstance(which, str) or not isinstance(which, Iterable) else list(which)
+    wanted = list(
+        {(each := find_greek(name, product, model)).name: each for name in names}.values()
+    )
+    # There is more to do than for a price, so the default allows a few seconds.
+    runs = (1 + 3 * sum(len(greek.bumps) for greek in wanted)) / 4
+    run = partial(_estimate_greeks, request, wanted, paths is None and tol is None)
+    estimates = iter(within_budget(request, paths, tol, run, runs).announced())
+    found = {greek.name: [next(estimates) for _ in greek.bumps] for greek in wanted}
+    return {each.name: found[each.name] if each.is_list else found[each.name][0] for each in wanted}
+
+
+def _estimate_greeks(
+    request: PricingRequest, wanted: Sequence[Greek], by_default: bool, paths: int
+) -> Results:
+    runs = Differentiator(
+        PricingRun.prepare(request, choose_estimators(request, paths), paths, common=True)
+    )
+    bumps = [(greek, *each) for greek in wanted for each in greek.bumps]
+    estimates = [runs.derivative(*each) for each in tracked(bumps, "Greeks", len(bumps))]
+    noisy = {
+        greek.name: (needed, estimate)
+        for (greek, _, bump), estimate in zip(bumps, estimates, strict=True)
+        if by_default and (needed := runs.paths_needed(greek, bump, estimate))
+    }
+    if noisy and not runs.price_warning:
+        found = ", ".join(f"{name} {estimate}" for name, (_, estimate) in noisy.items())
+        needs = ", ".join(f"{needed:.0e} for {name}" for name, (needed, _) in noisy.items())
+        runs.warnings.append(
+            f"the default of {estimates[0].paths:,} paths leaves mostly noise in {found}. Ask for "
+            f"fewer Greeks in `which`, or for more `paths`: about {needs}."
+        )
+    return Results(estimates, runs.warnings)
