@@ -15,7 +15,7 @@ requirements = $(BIN)/python -c 'import tomllib; \
 	print(*tomllib.load(open("pyproject.toml", "rb"))$(1), sep="\n")' > $@.txt \
 	&& $(PIP) --requirement $@.txt && touch $@
 
-.PHONY: demo test lint validate sanitize dist test-dist bench bench-compare vectorised clean
+.PHONY: demo test lint validate sanitize dist test-dist bench bench-compare vectorised docs clean
 
 demo: $(VENV)/built $(VENV)/needs-plot
 	$(BIN)/mcpy price examples/book.csv
@@ -83,8 +83,14 @@ bench-compare: $(VENV)/built $(VENV)/needs-bench
 vectorised: $(VENV)/needs-build
 	$(BIN)/python tools/check_vectorised.py
 
+# The API reference imports the package. Starting afresh repeats every warning and leaves no old page.
+docs: $(VENV)/built $(VENV)/needs-docs
+	rm -rf build/docs build/doctrees
+	$(BIN)/sphinx-build --quiet --fail-on-warning --doctree-dir build/doctrees docs build/docs
+	@echo "The manual is at build/docs/index.html"
+
 clean:
-	rm -rf $(VENV) build dist src/*.egg-info
+	rm -rf $(VENV) build dist docs/generated src/*.egg-info
 	find src \( -name '*.so' -o -name '_avx*' \) -prune -exec rm -rf {} +
 
 $(VENV)/pyvenv.cfg:
