@@ -87,7 +87,7 @@ def implied_vol(
     time_value = np.where(prices - least > slack, prices - least, 0)[good]
     asset, cash, vols = asset[good], cash[good], np.full(good.shape, np.nan)
     value = time_value / np.sqrt(asset) / np.sqrt(cash)
-    vols[good] = deviation_of(value, np.log(asset / cash)) / np.sqrt(times[good])
+    vols[good] = std_dev_of(value, np.log(asset / cash)) / np.sqrt(times[good])
     return vols if vols.ndim else float(vols)
 
 
@@ -187,7 +187,7 @@ def log_value_and_slope(deviation: Floats, moneyness: Floats) -> tuple[Floats, F
     return np.log(apart / 2) - (score**2 + half**2) / 2, math.sqrt(2 / math.pi) / apart
 
 
-def deviation_of(value: Floats, moneyness: Floats) -> Floats:
+def std_dev_of(value: Floats, moneyness: Floats) -> Floats:
     """The total deviation that gives each such time value.
 
     ln value is concave in it, so Newton's method rises to the root from any lower bound.

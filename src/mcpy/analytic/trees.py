@@ -183,7 +183,7 @@ def _levels(product: Product, model: Model, steps: int, measure: object) -> Iter
 
     def gains(step: int) -> Floats:
         spots = gbm.spot * np.exp(growths[step] + jump * np.arange(-step, step + 1, 2))
-        return option._gains(dates[step], spots) if step in dates else np.zeros(step + 1)
+        return option._exercise_values(dates[step], spots) if step in dates else np.zeros(step + 1)
 
     values = gains(steps)
     yield _Level(values, np.ones(steps + 1), chance, values)

@@ -39,7 +39,7 @@ def outer_cost(problem: StoppingProblem, simulation: PreparedSimulation, inner: 
     """The rough nanoseconds of one outer path, with all its inner ones."""
     path = problem.model._path_cost(problem.scheme, simulation.grid.lengths)
     path += DECISION_COST * problem.last * problem.width
-    nodes = int(problem.schedule.weighed[1:-1].sum())
+    nodes = int(problem.schedule.considered[1:-1].sum())
     usual = FEWEST_INNER + 6 * math.sqrt(inner)  # as few nodes are close enough to need the most
     return path * (1 + nodes * usual / 2)
 

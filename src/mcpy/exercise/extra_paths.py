@@ -33,7 +33,7 @@ class Slice(NamedTuple):
 def reinforced(paths: Slice, policy: Policy, simulation: PreparedSimulation, at: int) -> Slice:
     """The same paths, after any recruits."""
     problem = policy.problem
-    needed = at and problem.schedule.weighed[at] and np.count_nonzero(paths.gains) < SCARCE
+    needed = at and problem.schedule.considered[at] and np.count_nonzero(paths.gains) < SCARCE
     if not needed or problem.last > MOST_STATIONS:
         return paths
     starts = _in_the_money(problem, at, paths.states)

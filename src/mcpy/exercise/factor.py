@@ -43,4 +43,4 @@ def _distances(problem: StoppingProblem, means: Floats, deviations: Floats) -> F
         return None
     gaps = side * ((strike if signed else math.log(strike)) - means)
     distances = (gaps / np.maximum(deviations, 1e-100)).clip(-1e10, 1e10)
-    return np.where(problem.schedule.weighed & (problem.schedule.times > 0), distances, np.inf)
+    return np.where(problem.schedule.considered & (problem.schedule.times > 0), distances, np.inf)

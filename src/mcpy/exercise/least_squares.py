@@ -118,14 +118,14 @@ def least_squares(
     columns = Columns([(), *((place,) for place in range(1, len(terms)))], [])
     rule = make_rule(Shape(1, (), 0, 0, len(terms) - 1), columns, 1, False, np.ones(len(dates)))
 
-    cash = early._gains(dates[-1], prices[:, -1])
+    cash = early._exercise_values(dates[-1], prices[:, -1])
     stops, coefficients = (
         np.where(cash > 0, dates[-1], math.inf),
         np.zeros((len(dates) - 1, len(terms))),
     )
     continuation = np.full((len(prices), len(dates) - 1), np.nan)
     for at in reversed(range(len(dates) - 1)):
-        gains = early._gains(dates[at], prices[:, at])
+        gains = early._exercise_values(dates[at], prices[:, at])
         paying = gains > 0
         if not paying.any():
             continue

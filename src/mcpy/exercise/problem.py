@@ -158,7 +158,7 @@ class StoppingProblem:
         if not self.schedule.rights[at]:
             return np.zeros(states.shape[1])
         spots = states[: self.assets].T if isinstance(self.model, MultiAsset) else states[0]
-        return self.product._gains(float(self.schedule.times[at]), spots)
+        return self.product._exercise_values(float(self.schedule.times[at]), spots)
 
     @property
     def gain_today(self) -> float:

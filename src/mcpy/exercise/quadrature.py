@@ -52,7 +52,7 @@ def fit_by_quadrature(problem: StoppingProblem, everywhere: bool) -> Fit:
     means, growths = _next_means(problem, prices), problem.growths.tolist()
     for at in tracked(reversed(range(problem.last)), "Fitting", problem.last):
         later = (np.add if signed else np.multiply).outer(means[at], shocks[at])
-        gains = _gains(problem, at + 1, later, prices[at + 1])
+        gains = _exercise_values(problem, at + 1, later, prices[at + 1])
         for rule in rules:
             values, hedges = weights[at] @ rule.values(at + 1, later, gains, growths[at + 1]).T
             rule.set_date(at, prices[at], values, hedges if signed else hedges / means[at])
@@ -136,7 +136,7 @@ def _next_means(problem: StoppingProblem, prices: Floats) -> Floats:
     return means
 
 
-def _gains(problem: StoppingProblem, at: int, prices: Floats, nodes: Floats) -> Floats:
+def _exercise_values(problem: StoppingProblem, at: int, prices: Floats, nodes: Floats) -> Floats:
     """The exercise values. A user's function may not expect any price beyond the `nodes`."""
     if isinstance(problem.product, UserFunction):
         prices = prices.clip(nodes[0], nodes[-1])
@@ -151,7 +151,7 @@ def _paying_share(
     It is the largest of three: the probability of being in the money on any one date, the same with
     each path weighted by its lognormal price, and the value over the mean gain in the money.
     """
-    dates = np.flatnonzero(problem.schedule.weighed[1:] & (factor.deviations[1:] > 0)) + 1
+    dates = np.flatnonzero(problem.schedule.considered[1:] & (factor.deviations[1:] > 0)) + 1
     if not dates.size:
         return 1.0
     dates = dates[np.unique(np.linspace(0, len(dates) - 1, SAMPLED_DATES).round().astype(int))]

@@ -56,7 +56,7 @@ class Forest(NamedTuple):
 
     def estimates(self, simulation: PreparedSimulation) -> Floats:
         """Each tree's low and high estimates, as two rows, in money of the last date."""
-        later = np.flatnonzero(self.problem.schedule.weighed[1:]) + 1
+        later = np.flatnonzero(self.problem.schedule.considered[1:]) + 1
         roots = np.tile(self.problem.today, self.trees)
         return self._values(simulation, [0, *later.tolist()], roots, itertools.count())
 
@@ -69,7 +69,7 @@ class Forest(NamedTuple):
     ) -> Floats:
         """Those of some nodes at the first of these stations."""
         problem, at, count = self.problem, stations[0], self.branches
-        gains = problem.growths[at] * problem.gains(at, states) * problem.schedule.weighed[at]
+        gains = problem.growths[at] * problem.gains(at, states) * problem.schedule.considered[at]
         values = np.array([gains, gains])
         starts = range(0, len(gains) * (len(stations) > 1), size := max(BATCH // count, 1))
         for start in tracked(starts, "Branches", len(starts)):

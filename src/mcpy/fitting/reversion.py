@@ -36,8 +36,8 @@ def _faded_jumps(model: Marlim, orders: Complexes, length: float) -> Complexes:
     fading, total = -math.expm1(-model.kappa * length), np.zeros_like(orders)
     highest = float(abs(orders).max())
     for side in model._sides:
-        turns = fading * min(highest, 6 / (side.deviation + 1e-9) / (1 - fading + 1e-9))
-        count = int(turns * (side.centre + side.deviation) + 8 * fading) + 2
+        turns = fading * min(highest, 6 / (side.std_dev + 1e-9) / (1 - fading + 1e-9))
+        count = int(turns * (side.centre + side.std_dev) + 8 * fading) + 2
         nodes, weights = _gauss(min(count, 96))
         left = 1 - fading * (nodes + 1) / 2
         total += side.rate * (side.gain(np.outer(orders, left)) * (weights / left)).sum(axis=1)

@@ -14,7 +14,7 @@ import numpy as np
 
 from mcpy.analytic.distributions import distribution_of
 from mcpy.analytic.errors import NoFormulaError
-from mcpy.analytic.implied import deviation_of, log_value_and_slope
+from mcpy.analytic.implied import log_value_and_slope, std_dev_of
 from mcpy.base.arrays import Complexes, Floats
 from mcpy.models import Model
 from mcpy.models.capabilities import CharacteristicFunction
@@ -93,7 +93,7 @@ class Surface:
     def vols(self, values: Floats) -> tuple[Floats, Floats]:
         """The volatilities of some time values, and their slopes in those."""
         kept, roots = np.maximum(values, LEAST_VALUE), np.sqrt(self.times)
-        deviations = deviation_of(kept, self.moneyness)
+        deviations = std_dev_of(kept, self.moneyness)
         slopes = log_value_and_slope(deviations, self.moneyness)[1]
         return deviations / roots, (values > LEAST_VALUE) / (kept * roots * slopes)
 
@@ -117,5 +117,5 @@ def model_vols(model: Model, strikes: Floats, times: Floats, near: Floats) -> Fl
             )
             # Where the price underflows, this is the most that the volatility can be.
             value = np.array(max(price / math.sqrt(forwards[at] * strikes[at]), 1e-300))
-            vols[at] = deviation_of(value, moneyness[at]) / math.sqrt(times[at])
+            vols[at] = std_dev_of(value, moneyness[at]) / math.sqrt(times[at])
     return vols

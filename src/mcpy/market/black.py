@@ -14,7 +14,7 @@ class Lognormals(NamedTuple):
 
     forward: float
     log_weights: Floats
-    growths: Floats  # ln(a part's mean / forward)
+    log_growths: Floats  # ln(a part's mean / forward)
     variances: Floats
 
     @classmethod
@@ -23,14 +23,17 @@ class Lognormals(NamedTuple):
 
     def averaged(self) -> "Lognormals":
         """Roughly the law of the average until then, as a jump falls halfway on average."""
-        return self._replace(growths=self.growths / 2, variances=self.variances / 3)
+        return self._replace(log_growths=self.log_growths / 2, variances=self.variances / 3)
 
     def _chances(self, strike: float, side: int) -> tuple[Floats, Floats]:
         """N(d1) and N(d2), times the side. With no variance or no strike, all is certain."""
         if strike == 0:
-            certain = np.where(self.growths > -np.inf, float(side > 0), 0.0)
+            certain = np.where(self.log_growths > -np.inf, float(side > 0), 0.0)
             return certain, certain
-        moneyness, deviations = math.log(self.forward / strike) + self.growths, self.variances**0.5
+        moneyness, deviations = (
+            math.log(self.forward / strike) + self.log_growths,
+            self.variances**0.5,
+        )
         with np.errstate(all="ignore"):
             sure = np.where(side * moneyness > 0, np.inf, -np.inf)
             centres = np.where(deviations > 0, side * moneyness / deviations, sure)
@@ -39,7 +42,7 @@ class Lognormals(NamedTuple):
     def european_parts(self, strike: float, side: int) -> Floats:
         """What each part adds to the price."""
         asset, cash = self._chances(strike, side)
-        asset = self.forward * np.exp(self.log_weights + self.growths) * asset
+        asset = self.forward * np.exp(self.log_weights + self.log_growths) * asset
         return side * (asset - strike * np.exp(self.log_weights) * cash)
 
     def digital_parts(self, strike: float, side: int) -> Floats:

@@ -37,22 +37,22 @@ class Side(NamedTuple):
     rate: float
     sign: int
     centre: float
-    deviation: float
+    std_dev: float
 
     def moments(self) -> tuple[float, float]:
         """The mean of a jump and of its square."""
-        score = min(self.centre / self.deviation, 40) if self.deviation else 40
-        lift = self.deviation * math.exp(-(score**2) / 2) / math.sqrt(2 * math.pi)
+        score = min(self.centre / self.std_dev, 40) if self.std_dev else 40
+        lift = self.std_dev * math.exp(-(score**2) / 2) / math.sqrt(2 * math.pi)
         mean = self.centre + lift / float(special.ndtr(score))
-        return self.sign * mean, self.centre * mean + self.deviation**2
+        return self.sign * mean, self.centre * mean + self.std_dev**2
 
     def gain(self, order: NDArray[Any]) -> NDArray[Any]:
         """E[exp(order jump)] - 1."""
         order = self.sign * order
-        logarithm = order * (self.centre + order * self.deviation**2 / 2)
-        if self.deviation > 1e-8 * self.centre:
-            score = self.centre / self.deviation
-            logarithm += special.log_ndtr(score + order * self.deviation) - special.log_ndtr(score)
+        logarithm = order * (self.centre + order * self.std_dev**2 / 2)
+        if self.std_dev > 1e-8 * self.centre:
+            score = self.centre / self.std_dev
+            logarithm += special.log_ndtr(score + order * self.std_dev) - special.log_ndtr(score)
         result: NDArray[Any] = special.expm1(logarithm)
         return result
 
@@ -113,7 +113,7 @@ class Marlim(Jumps, VarianceCorrected, CharacteristicFunction):
         """Those that happen, and move the price."""
         rates = self.jump_rate * self.up_probability, self.jump_rate * (1 - self.up_probability)
         for side in map(Side, rates, (1, -1), *self._sizes.tolist()):
-            if side.rate > 0 and side.centre + side.deviation > 0:
+            if side.rate > 0 and side.centre + side.std_dev > 0:
                 yield side
 
     def _check_dates(self, dates: Floats) -> None:
@@ -164,12 +164,12 @@ class Marlim(Jumps, VarianceCorrected, CharacteristicFunction):
         result = np.zeros_like(orders)
         for side in self._sides:
             # Once the spread of the sizes has damped the waves, panels may widen geometrically.
-            damping = np.maximum(abs(orders) * side.deviation / 12, 1e-9)
+            damping = np.maximum(abs(orders) * side.std_dev / 12, 1e-9)
             last = np.arcsinh(damping)
             width = last - np.arcsinh(damping * np.maximum(1 - self.kappa * spans, 0))
-            z = side.sign * side.deviation * orders
+            z = side.sign * side.std_dev * orders
             tilt = np.clip(z.real, 0, 5 + np.sqrt(np.maximum((z * z).real, 0)))
-            needed = abs(orders) * (side.centre + side.deviation * (1 + tilt)) * width / damping / 8
+            needed = abs(orders) * (side.centre + side.std_dev * (1 + tilt)) * width / damping / 8
             result[needed > MOST_PANELS] = np.nan
             panels = 2 ** np.ceil(np.log2(np.maximum(needed, 1)))
             for count in np.unique(panels[panels <= MOST_PANELS]).astype(int).tolist():

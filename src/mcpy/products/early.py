@@ -35,7 +35,7 @@ class EarlyExercise(SmoothInTime):
         """The same right on one date alone."""
 
     @abstractmethod
-    def _gains(self, time: float, spots: Floats) -> Floats:
+    def _exercise_values(self, time: float, spots: Floats) -> Floats:
         """What exercise gives, or 0 if that is more. Several assets have a second axis."""
 
     @property
@@ -86,7 +86,7 @@ class EarlyOption(EarlyExercise):
             return European(strike=self.strike, expiry=time, kind=self.kind)
         return Rainbow(strike=self.strike, expiry=time, kind=self.kind, on=self.on)
 
-    def _gains(self, time: float, spots: Floats) -> Floats:
+    def _exercise_values(self, time: float, spots: Floats) -> Floats:
         best = self._direction * (self._direction * spots.reshape(len(spots), -1)).max(axis=1)
         gains: Floats = np.maximum(self._side * (best - self.strike), 0)
         return gains
@@ -214,7 +214,7 @@ class Exercisable(EarlyExercise, UserFunction):
     def _check_assets(self, assets: int, several: bool) -> None:
         """Any will do."""
 
-    def _gains(self, time: float, spots: Floats) -> Floats:
+    def _exercise_values(self, time: float, spots: Floats) -> Floats:
         values = self._call(time, spots)
         self._check_repeats(time, spots, values)
         if not values.ndim and np.any(self._call(time, 1.1 * spots) != values):
@@ -251,10 +251,10 @@ class Exercisable(EarlyExercise, UserFunction):
         return checked_call("payoff", self.payoff, arguments, shapes, spots)
 
     def _only_at(self, time: float) -> PathProduct:
-        return Custom(dates=[time], payoff=self._gains_at_last)
+        return Custom(dates=[time], payoff=self._exercise_values_at_last)
 
-    def _gains_at_last(self, paths: Paths) -> Floats:
-        return self._gains(float(paths.times[-1]), paths.spot[:, -1])
+    def _exercise_values_at_last(self, paths: Paths) -> Floats:
+        return self._exercise_values(float(paths.times[-1]), paths.spot[:, -1])
 
 
 def _on_calendar(

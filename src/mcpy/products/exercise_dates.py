@@ -44,7 +44,7 @@ class Schedule(NamedTuple):
 
     times: Floats
     rights: Flags  # those on which it may be exercised
-    weighed: Flags  # those of them on which that could be best
+    considered: Flags  # those of them on which that could be best
     anchors: Floats  # the times that the product, the dividends and the curves fix
     pattern: Floats  # the place of each time among those: 1.5 is halfway from anchor 1 to anchor 2
     extrapolation: float = 0.0  # the weight of what the dates add to every second one of them
@@ -54,17 +54,17 @@ class Schedule(NamedTuple):
     @property
     def choices(self) -> int:
         """How many dates are weighed after today."""
-        return int(self.weighed[1:].sum())
+        return int(self.considered[1:].sum())
 
     @property
     def coarse(self) -> Flags:
-        flags: Flags = self.weighed & (np.arange(len(self.times)) % 2 == 0)
+        flags: Flags = self.considered & (np.arange(len(self.times)) % 2 == 0)
         return flags
 
     @property
     def levels(self) -> list[Flags]:
         """The exercise dates of each Bermudan that is priced."""
-        return [self.weighed, self.coarse] if self.extrapolation else [self.weighed]
+        return [self.considered, self.coarse] if self.extrapolation else [self.considered]
 
     def bias(self, added: float) -> float:
         """Roughly the share of a price that is still missing once extrapolation has `added` one.
@@ -91,7 +91,7 @@ class Schedule(NamedTuple):
         """The product with a single date that is worth the same, if there is one."""
         last = float(self.times[-1])
         comes_first = dividends_at(model, self.times)[-1] and not product._follows_dividends
-        return None if self.weighed[:-1].any() or comes_first else product._only_at(last)
+        return None if self.considered[:-1].any() or comes_first else product._only_at(last)
 
 
 def suits_quadrature(product: EarlyExercise, model: Model) -> bool:
@@ -124,9 +124,9 @@ def schedule_of(
     if between:
         anchors = _with_best_time(product, model, anchors)
         rights = np.ones(len(anchors), bool)
-    weighed = _weighed(product, pays_on(anchors), rights, dividends_at(model, anchors))
+    considered = _considered(product, pays_on(anchors), rights, dividends_at(model, anchors))
     pattern = np.arange(len(anchors), dtype=float)
-    return Schedule(anchors, rights, weighed, anchors, pattern, certain=between)
+    return Schedule(anchors, rights, considered, anchors, pattern, certain=between)
 
 
 def _at_any_time(
@@ -156,7 +156,7 @@ def _at_any_time(
         parts, weight = (parts, 1 - parts.sum() / ticks.sum()) if halved else (ticks, 0.0)
     spans = zip(parts.tolist(), (early / wanted).tolist(), drifts.tolist(), strict=True)
     pattern = np.hstack([*(at + _places(*each) for at, each in enumerate(spans)), len(gaps)])
-    if not tick and product._gains(0, np.array([model._spots]))[0]:
+    if not tick and product._exercise_values(0, np.array([model._spots]))[0]:
         pattern = np.append(LEAD * pattern[2], pattern[2:])
     every = np.ones(len(pattern), bool)
     times = _times(anchors, pattern, tick)
@@ -199,7 +199,7 @@ def _with_best_time(product: EarlyExercise, model: Model, anchors: Floats) -> Fl
     """The anchors and the best time to exercise, where nothing is random."""
 
     def value(time: float) -> float:
-        gain = product._gains(time, forwards_of(model, time)[None])[0]
+        gain = product._exercise_values(time, forwards_of(model, time)[None])[0]
         return float(gain) * model._discount(time)
 
     times = np.union1d(anchors, [knot for knot in knot_times(model) if knot < anchors[-1]])
@@ -256,13 +256,13 @@ def _waiting_pays(product: EarlyExercise, model: Model, times: Floats) -> Flags:
     return pays
 
 
-def _weighed(product: EarlyExercise, pays: Flags, rights: Flags, cash: Floats) -> Flags:
+def _considered(product: EarlyExercise, pays: Flags, rights: Flags, cash: Floats) -> Flags:
     """The rights, less those that are surely worth no more than the next."""
     pays = pays & ((cash[:-1] == 0) | (product._convex_side < 0))
     doubts, places = np.append(0, np.cumsum(~pays)), np.flatnonzero(rights)
-    weighed = rights.copy()
-    weighed[places[:-1]] = np.diff(doubts[places]) > 0
-    return weighed
+    considered = rights.copy()
+    considered[places[:-1]] = np.diff(doubts[places]) > 0
+    return considered
 
 
 def drift_pace(model: Model, time: float) -> float:

@@ -172,6 +172,6 @@ class VarianceSwap(ConditionalPayoff, RoughFormula, SmoothInTime):
 
     def _by_component(self, mixture: Lognormals) -> Floats:
         squares: Floats = (
-            mixture.growths - mixture.growths[np.argmax(mixture.log_weights)]
+            mixture.log_growths - mixture.log_growths[np.argmax(mixture.log_weights)]
         ) ** 2 + mixture.variances
         return np.exp(mixture.log_weights) * squares / self.fixings[-1]

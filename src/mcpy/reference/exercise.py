@@ -38,7 +38,7 @@ class ExerciseDates(Linear):
         return 0.0, math.inf
 
     def _by_component(self, mixture: Lognormals) -> Floats:
-        return np.zeros_like(mixture.growths)
+        return np.zeros_like(mixture.log_growths)
 
 
 class Regression(NamedTuple):
@@ -79,7 +79,7 @@ class Rules:
     def pay(self, history: History, fitting: bool = False) -> Floats:
         """What each path pays after today, carried to the last date."""
         schedule = self.schedule
-        fine = self._cash(history, 0, schedule.weighed, fitting)
+        fine = self._cash(history, 0, schedule.considered, fitting)
         if not schedule.extrapolation:
             return fine
         return fine + schedule.extrapolation * (
@@ -91,10 +91,10 @@ class Rules:
         spots = history.states["spot"] if product._follows_dividends else history.undropped
         growths, cash = (
             discounts(history.model, times) / discounts(history.model, times[-1]),
-            product._gains(times[-1], spots[-1]),
+            product._exercise_values(times[-1], spots[-1]),
         )
         for at in (np.flatnonzero(dates[1:-1]) + 1)[::-1].tolist():
-            gains = growths[at] * product._gains(times[at], spots[at])
+            gains = growths[at] * product._exercise_values(times[at], spots[at])
             paying = np.flatnonzero(gains > 0)
             variables = self._variables(history, at, gains)[paying]
             if fitting and len(paying) >= 100:

@@ -1,6 +1,5 @@
 """Discount factors, forwards and dividends, worked out from a model's own fields."""
 
-import math
 from functools import singledispatch
 
 import numpy as np
@@ -17,7 +16,7 @@ def integral(level: float | Curve, times: ArrayLike, power: int = 1) -> Floats:
     """Integrate a rate from today to each time or, with a `power` of 2, a volatility's square."""
     ends = np.asarray(times, dtype=float)
     if not isinstance(level, Curve):
-        return ends * math.pow(level, power)
+        return np.asarray(level**power * ends)
     knots = np.array([0, *(time for time in level.times if time > 0)])
     totals = knots * np.append(0, level.values[1 - len(knots) :]) ** power
     at = np.searchsorted(knots[1:-1], ends)  # the last forward holds beyond the last knot

@@ -114,7 +114,9 @@ def price(
     if schedule:
         early = checked_early(product)
         pay = Rules(early, schedule, history(fit_size(schedule, model))).pay
-        today = float(early._gains(0.0, Batch(model, 1, False, rng).spot)[0] * schedule.rights[0])
+        today = float(
+            early._exercise_values(0.0, Batch(model, 1, False, rng).spot)[0] * schedule.rights[0]
+        )
     kept = len(grid.lengths) + 1 if is_continuous(simulated) else len(simulated._dates)
     size = min(max(MOST_KEPT // kept, SMALLEST_BATCH), BATCH)
     sample = _average(lambda count: pay(history(count)), paths, size)

@@ -106,9 +106,11 @@ def held_to_the_end(product: EarlyExercise, model: Model, schedule: Schedule) ->
     last = float(schedule.times[-1])
     # Exercise on the date of a dividend comes before it, but a European's expiry comes after.
     cum_dividend = cash_dividends(model, schedule.times)[-1] and not product._follows_dividends
-    if cum_dividend or schedule.weighed[:-1].any():
+    if cum_dividend or schedule.considered[:-1].any():
         return None
     if not isinstance(product, EarlyOption):
-        return products.Custom(dates=[last], payoff=lambda p: product._gains(last, p.spot[:, -1]))
+        return products.Custom(
+            dates=[last], payoff=lambda p: product._exercise_values(last, p.spot[:, -1])
+        )
     terms: dict[str, Any] = {"strike": product.strike, "expiry": last, "kind": product.kind}
     return products.Rainbow(**terms, on=product.on) if product.on else products.European(**terms)

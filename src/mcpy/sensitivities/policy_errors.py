@@ -69,7 +69,7 @@ def _room(policy: Policy) -> float:
     model, times = problem.model, problem.schedule.times.tolist()
     if not (whole := math.sqrt(model._total_variance(times[-1]))):
         return room
-    for at in (np.flatnonzero(problem.schedule.weighed[1:-1]) + 1).tolist():
+    for at in (np.flatnonzero(problem.schedule.considered[1:-1]) + 1).tolist():
         rounded = max(DEVIATIONS * math.sqrt(model._total_variance(times[at])) / whole, 1e-3)
         if rounded >= room:
             break

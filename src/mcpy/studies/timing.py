@@ -217,7 +217,7 @@ def _is_at_once(problem: StoppingProblem, waiting: float, boundary: float) -> bo
     product, gain = problem.product, problem.gain_today
     if problem.schedule.extrapolation and isinstance(product, EarlyOption):
         waiting = max(waiting, np.nan_to_num(product._side * (boundary - product.strike), posinf=0))
-    return bool(problem.schedule.weighed[0] and gain > waiting)
+    return bool(problem.schedule.considered[0] and gain > waiting)
 
 
 def _moments(problem: StoppingProblem) -> Floats:
