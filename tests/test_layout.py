@@ -82,3 +82,16 @@ def test_every_compiled_module_has_a_stub():
 @pytest.mark.parametrize("package", [mccore, mcpy, mcpy.analytic, mcpy.reference, mcpy.plot])
 def test_every_public_name_is_documented(package):
     assert all(getattr(package, name).__doc__ for name in package.__all__)
+
+
+def test_no_abstract_method_is_implemented_by_raising():
+    trees = (ast.parse(path.read_text(encoding="utf-8")) for path in MODULES)
+    classes = [node for tree in trees for node in ast.walk(tree) if type(node) is ast.ClassDef]
+    methods = [each for node in classes for each in node.body if type(each) is ast.FunctionDef]
+    abstract = {
+        each.name for each in methods if "abstractmethod" in map(ast.unparse, each.decorator_list)
+    }
+    assert {"_payoff", "_stepper"} <= abstract
+    for method in methods:
+        body = [type(each) for each in method.body if type(each) is not ast.Expr]
+        assert method.name not in abstract or body != [ast.Raise], method.name

@@ -1,0 +1,196 @@
+"""Models of the tests' own, which have the core and little else.
+
+The comparisons are at 4.5 standard errors, and together give under one false alarm in 1,000.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+
+import mcpy as mc
+from mccore.steppers.gbm import Correlated, Lognormal
+from mcpy.base.observables import NUMERAIRE, Row
+from mcpy.engine.design import Design
+from mcpy.engine.options import SimulationOptions
+from mcpy.engine.simulation import PreparedSimulation
+from mcpy.engine.time_grid import EventDates
+from mcpy.models import Model
+from mcpy.models.equity import Equity
+from truth import assert_within_error_bar
+
+HESTON = mc.Heston(spot=100, v0=0.04, kappa=1.5, theta=0.06, sigma=0.7, rho=-0.8, rate=0.05)
+PUT = mc.European(strike=80, expiry=1, kind="put")
+MONTHS = np.arange(1, 13) / 12
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rough(Equity):
+    """It says only what it must of its distribution."""
+
+    _schemes = HESTON._schemes
+
+    def _total_variance(self, time):
+        return 0.05 * time
+
+    def _tail_weight(self, order, time, conditional):
+        return order**2 * self._total_variance(time)
+
+
+class Skewed(Rough):
+    """Heston's paths, in rows that the package has never heard of, and with no capability."""
+
+    _state = Row("spot", 100), Row("activity", HESTON.v0), Row("clock")
+
+    def _kernel(self, request, growth):
+        return HESTON._kernel(request, growth)
+
+
+SKEWED = Skewed(spot=100, rate=0.05)
+
+
+def test_a_model_that_lacks_part_of_the_core_cannot_be_made():
+    with pytest.raises(TypeError, match="_kernel"):
+        Rough(spot=100)
+
+
+def test_a_new_equity_gets_its_own_prices_and_never_blacks():
+    """Black's price at the same variance is 1.04, and the true one 1.89."""
+    for product in PUT, mc.Asian(strike=110, fixings=MONTHS, average="geometric"):
+        estimate = mc.price(product, SKEWED, paths=2**16, seed=1)
+        assert "conditional" not in estimate.method
+        assert_within_error_bar(estimate, mc.analytic.price(product, HESTON))
+        with pytest.raises(ValueError, match=r"no formula .*under Skewed"):
+            mc.analytic.price(product, SKEWED)
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda: mc.price(PUT, SKEWED, reduction="conditional"), "reduction for Skewed must be"),
+        (
+            lambda: mc.price(mc.Lookback(expiry=1, monitoring="continuous"), SKEWED),
+            "monitoring must be a list of dates under Skewed",
+        ),
+        (lambda: mc.greeks(PUT, SKEWED, "vega"), "Skewed has no volatility"),
+        (lambda: mc.analytic.binomial(PUT, SKEWED), "model must be a GBM"),
+        (lambda: mc.analytic.price(mc.VarianceSwap(fixings=MONTHS), SKEWED), "no formula"),
+        (lambda: mc.analytic.price(mc.ForwardStart(reset=0.5, expiry=1), SKEWED), "no formula"),
+        (lambda: mc.reference.price(PUT, SKEWED), "the reference cannot simulate Skewed"),
+    ],
+)
+def test_a_method_whose_capability_is_missing_is_refused(call, words):
+    with pytest.raises(ValueError, match=words):
+        call()
+
+
+def test_early_exercise_is_refused_without_conditional_means():
+    class Bare(Model):
+        _schemes, _spots = Rough._schemes, (100,)
+        _total_variance, _tail_weight = Rough._total_variance, Rough._tail_weight
+
+        def _forward(self, time):
+            return 100
+
+        def _stepper(self, request):
+            return Lognormal(0 * request.lengths, 0.05 * request.lengths)
+
+    truth = mc.analytic.price(PUT, mc.GBM(spot=100, vol=0.05**0.5))
+    assert_within_error_bar(mc.price(PUT, Bare(), paths=2**14, seed=1), truth)
+    with pytest.raises(ValueError, match="product must have no early exercise under Bare"):
+        mc.price(mc.American(strike=100, expiry=1, kind="put"), Bare())
+
+
+def test_any_rows_can_be_recorded_and_resumed():
+    options, design = SimulationOptions("qe", steps=4), Design(300, 0)
+    simulation = PreparedSimulation.of(SKEWED, options, EventDates([0, 0.5, 1]), 300)
+    streams = simulation.random_streams(design, "pseudo", 1)
+    states = simulation.record(simulation.grid.indices, 3, streams)
+    paths = mc.simulate(HESTON, [0, 0.5, 1], paths=300, seed=1, scheme="qe", steps=4)
+    assert states == pytest.approx(
+        np.array([paths.spot, paths.variance, paths.integrated_variance]).transpose(2, 0, 1)
+    )
+
+    later = simulation.resumed(states[1:2], dates=range(1, 3))
+    start, end = later.record(later.grid.indices, 3, later.random_streams(design, "pseudo", 2))
+    assert start == pytest.approx(states[1])
+    assert (end[2] > start[2]).mean() > 0.9
+
+
+def test_a_payoff_cannot_read_a_row_that_the_stepper_lacks():
+    model = mc.GBM(spot=100, vol=0.2)
+    simulation = PreparedSimulation.of(model, SimulationOptions("exact"), EventDates([1]), 10)
+    with pytest.raises(ValueError, match="cannot read 2 of 1 state rows"):
+        simulation.record([1], 2, simulation.random_streams(Design(10, 0), "pseudo", 1))
+
+
+def test_the_regression_reads_any_markov_rows():
+    """A policy that sees the price alone is worth 0.37 less here, which is seven times the slack."""
+
+    class Blind(Skewed):
+        _state = Row("spot", 100), *(row._replace(is_markov=False) for row in Skewed._state[1:])
+
+    put = mc.Bermudan(strike=110, exercise=MONTHS, kind="put")
+    seeing, heston = (mc.price(put, each, paths=2**18, seed=1) for each in (SKEWED, HESTON))
+    assert seeing.value == pytest.approx(heston.value, abs=0.05)
+    assert mc.price(put, Blind(spot=100, rate=0.05), paths=2**18, seed=1).value < heston.value - 0.1
+
+
+VOL, NUMERAIRE_VOL, CORRELATION = 0.2, 0.3, 0.6
+
+
+class RandomRates(Rough):
+    """The numeraire's random part is lognormal, and its reciprocal has a mean of 1.
+
+    Dividing by it lowers the price's drift by their covariance, which the stepper makes up for.
+    So every payment is worth what it is under GBM, but only if it is divided on its own date.
+    """
+
+    _schemes = {"exact": 16}  # noqa: RUF012
+    _state = Row("spot", 100), Row(NUMERAIRE, is_markov=False)
+
+    def _kernel(self, request, growth):
+        lengths, covariance = request.lengths, CORRELATION * VOL * NUMERAIRE_VOL
+        variances = np.outer(lengths, [VOL**2, NUMERAIRE_VOL**2])
+        growths = np.column_stack([growth + covariance * lengths, variances[:, 1]])
+        factor = [[1, 0], [CORRELATION, math.sqrt(1 - CORRELATION**2)]]
+        return Correlated(growths, variances, np.array(factor), "exact", [self.spot, 1])
+
+
+def calls_on_each_date(paths):
+    return np.maximum(paths.spot - 100, 0)
+
+
+def test_cash_flows_are_divided_by_a_random_numeraire():
+    """Left undivided, the call would be worth 12.9 and not 10.45."""
+    model, gbm = RandomRates(spot=100, rate=0.05), mc.GBM(spot=100, vol=VOL, rate=0.05)
+    calls = [mc.European(strike=100, expiry=time) for time in (0.5, 1)]
+    products = [
+        *calls,
+        mc.Digital(strike=105, expiry=0.75, cash=3),
+        mc.Asian(strike=100, fixings=[0.25, 0.5], expiry=2, average="geometric"),
+    ]
+    truths = [mc.analytic.price(product, gbm) for product in products]
+    products.append(mc.Custom(dates=[0.5, 1], payoff=calls_on_each_date))
+    products.append(mc.Custom(dates=[0.5, 1], payoff=lambda p: calls_on_each_date(p)[:, -1]))
+    together = mc.price(products, model, paths=2**16, seed=1)
+    for product, listed, truth in zip(
+        products, together, [*truths, sum(truths[:2]), truths[1]], strict=True
+    ):
+        assert_within_error_bar(listed, truth)
+        assert_within_error_bar(mc.price(product, model, paths=2**16, seed=2), truth)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda model: mc.analytic.price(PUT, model),
+        lambda model: mc.reference.price(PUT, model),
+        lambda model: mc.risk(PUT, model, horizon=0.1),
+        lambda model: mc.price(mc.American(strike=100, expiry=1, kind="put"), model),
+    ],
+)
+def test_what_assumes_deterministic_rates_refuses_random_ones(call):
+    with pytest.raises(ValueError, match=r"random rates|deterministic rates|no early exercise"):
+        call(RandomRates(spot=100, rate=0.05))
