@@ -90,7 +90,7 @@ def last_less_mean(paths):
 
 
 def products_on(model):
-    """One of each product that the model takes, by name, each with a fair chance of paying."""
+    """One of each product that the model takes, by name, each with a fair probability of paying."""
     dates = [0.25, 0.5, 0.75, 1]
     products = {"Custom": mc.Custom(dates=dates, payoff=last_less_mean)}
     if isinstance(model, mc.MultiGBM):

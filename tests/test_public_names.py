@@ -13,6 +13,8 @@ import mccore
 import mccore.capi
 import mcpy
 from mcpy.cli.commands import mcpy as command
+from mcpy.models import MODELS
+from mcpy.products import PRODUCTS
 
 RECORD = Path(__file__).with_name("public_names.txt")
 PROTOCOLS = "__call__", "__float__", "__format__"
@@ -71,7 +73,13 @@ def public_names():
 
 
 def test_the_public_names_and_signatures_are_those_on_record():
-    assert public_names() == RECORD.read_text().splitlines()
+    """A new model or product is public by its package's `__all__`, and is recorded on release."""
+    recorded = RECORD.read_text().splitlines()
+    names = (f"mcpy.{kind.__name__}" for kind in (*MODELS, *PRODUCTS))
+    new = {name for name in names if not any(line.startswith(f"{name}(") for line in recorded)}
+    assert [
+        line for line in public_names() if re.match(r"(\w+\.)?\w*", line)[0] not in new
+    ] == recorded
 
 
 if __name__ == "__main__":

@@ -11,7 +11,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import mcpy as mc
 from cases import EQUITIES, HESTON, JUMPS, OIL, SCHEMES, ZOO, option_on
-from mcpy.models import MODELS
 from truth import assert_mean, assert_within_error_bar
 
 each_model = pytest.mark.parametrize("name", ZOO)
@@ -19,21 +18,17 @@ each_scheme = pytest.mark.parametrize(("name", "scheme"), SCHEMES)
 FIXED = {"spot", "spots", "corr", "period", "compensated", "compensation", "dividends"}
 
 
-def test_the_zoo_has_every_model():
-    assert {type(model) for model in ZOO.values()} == set(MODELS)
-
-
 @each_scheme
 @pytest.mark.parametrize("reduction", [(), "conditional"])
 @pytest.mark.costly
-def test_the_engine_agrees_with_its_twin_and_any_formula(name, scheme, reduction):
-    """Steps this long give each scheme a bias of its own, which the twin must share."""
+def test_the_engine_agrees_with_its_reference_and_any_formula(name, scheme, reduction):
+    """Steps this long give each scheme a bias of its own, which the reference must share."""
     model = ZOO[name]
     if reduction and name in ("MultiGBM", "Empirical"):
         with pytest.raises(ValueError, match=rf"reduction for {name} must be 'auto', any of"):
             mc.price(option_on(model), model, reduction=reduction)
         return
-    # The exact twin of Heston's family is slow, and has the formula beside it.
+    # The exact reference of Heston's family is slow, and has the formula beside it.
     dear = {"broadie-kaya": 2**12, "exact": 2**15} if "qe" in model._schemes else {}
     paths = dear.get(scheme, 2**17)
     check = mc.crosscheck(

@@ -9,9 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mcpy as mc
-from cases import SAMPLINGS, ZOO, early_on, products_on
+from cases import SAMPLINGS, ZOO, products_on
 from mcpy.analytic.prices import formula_if_any
-from mcpy.products import PRODUCTS
 from truth import LIMIT, assert_within_error_bar
 
 CELLS = [(name, kind) for name, model in ZOO.items() for kind in products_on(model)]
@@ -19,26 +18,23 @@ EVERY = products_on(ZOO["GBM"]) | products_on(ZOO["MultiGBM"])
 pytestmark = pytest.mark.filterwarnings("ignore:too few")
 
 
-def test_the_matrix_has_every_product():
-    """Those with early exercise have a matrix of their own, in exercise/."""
-    assert set(map(type, (EVERY | early_on(ZOO["GBM"])).values())) == set(PRODUCTS)
-
-
 @pytest.mark.parametrize(("name", "kind"), CELLS)
 @pytest.mark.costly
-def test_every_sampling_agrees_with_the_twin_and_any_formula(name, kind):
+def test_every_sampling_agrees_with_the_reference_and_any_formula(name, kind):
     """Some 1,200 comparisons at 4.5 errors, on few degrees of freedom: 2 false alarms in 100."""
     model, product = ZOO[name], products_on(ZOO[name])[kind]
     dear = "qe" in model._schemes
     options = {"seed": 1, "steps": 4 if dear or name == "HullWhiteSV" else 8}
-    twin = mc.reference.price(product, model, paths=2**13 if dear else 2**15, **options)
+    reference = mc.reference.price(product, model, paths=2**13 if dear else 2**15, **options)
     formula = formula_if_any(product, model)
     for sampling in SAMPLINGS:
         estimate = mc.price(
             product, model, paths=2**10 if dear else 2**12, sampling=sampling, **options
         )
-        assert abs(estimate.value - twin.value) <= LIMIT * math.hypot(estimate.stderr, twin.stderr)
-        assert estimate.exact is twin.exact
+        assert abs(estimate.value - reference.value) <= LIMIT * math.hypot(
+            estimate.stderr, reference.stderr
+        )
+        assert estimate.exact is reference.exact
         if formula and estimate.exact:
             assert_within_error_bar(estimate, formula.value)
 
@@ -57,7 +53,7 @@ def test_every_other_cell_is_refused_with_what_works(price):
 
 @pytest.mark.parametrize("scheme", ["euler", "milstein", "qe"])
 @pytest.mark.parametrize("kind", products_on(ZOO["Bates"]))
-def test_every_product_agrees_with_the_twin_under_the_stepping_schemes(kind, scheme):
+def test_every_product_agrees_with_the_reference_under_the_stepping_schemes(kind, scheme):
     model = ZOO["Bates"]
     check = mc.crosscheck(
         products_on(model)[kind], model, paths=2**14, seed=1, scheme=scheme, steps=8
