@@ -126,7 +126,7 @@ def test_a_payoff_cannot_read_a_row_that_the_stepper_lacks():
 
 
 def test_the_regression_reads_any_markov_rows():
-    """A policy that sees the price alone is worth 0.37 less here, which is seven times the slack."""
+    """A policy that sees the price alone is worth 0.37 less here, or seven times the slack."""
 
     class Blind(Skewed):
         _state = Row("spot", 100), *(row._replace(is_markov=False) for row in Skewed._state[1:])
