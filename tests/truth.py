@@ -1,4 +1,4 @@
-"""Right answers that owe nothing to the code under test."""
+"""Reference values and statistical checks that are independent of the code under test."""
 
 import mpmath as mp
 import numpy as np
@@ -33,14 +33,14 @@ def numpy_words(seed, n):
 
 def black_scholes(spot, strike, expiry, variance, rate=0.0):
     """The price of a call, given the total variance."""
-    deviation = np.sqrt(variance)
-    d1 = (np.log(spot / strike) + rate * expiry) / deviation + deviation / 2
+    std_dev = np.sqrt(variance)
+    d1 = (np.log(spot / strike) + rate * expiry) / std_dev + std_dev / 2
     cash = strike * np.exp(-rate * expiry)
-    return spot * stats.norm.cdf(d1) - cash * stats.norm.cdf(d1 - deviation)
+    return spot * stats.norm.cdf(d1) - cash * stats.norm.cdf(d1 - std_dev)
 
 
 def heston_moment(model, order, time):
-    """E[(spot / forward)^order], by integrating the Riccati equations: no branch to choose.
+    """E[(spot / forward)^order], from the Riccati equations, which need no choice of branch.
 
     It serves Bates and SVCJ too.
     """
@@ -50,19 +50,19 @@ def heston_moment(model, order, time):
 
     def slopes(_, state):
         b = state[1]
-        pull = model.kappa - model.rho * model.sigma * order
+        reversion = model.kappa - model.rho * model.sigma * order
         jump = np.exp(order * centre + (order * s) ** 2 / 2) / (1 - size * (slope * order + b))
         return [
             model.kappa * model.theta * b + rate * (jump - 1 - order * k),
-            order * (order - 1) / 2 - pull * b + (model.sigma * b) ** 2 / 2,
+            order * (order - 1) / 2 - reversion * b + (model.sigma * b) ** 2 / 2,
         ]
 
     solution = integrate.solve_ivp(slopes, (0, time), [0j, 0j], "DOP853", rtol=1e-11, atol=1e-13)
     return np.exp(solution.y[0, -1] + model.v0 * solution.y[1, -1])
 
 
-class ExactLaw:
-    """A positive law known by its Laplace transform, in 60-digit arithmetic."""
+class ExactDistribution:
+    """A positive distribution known by its Laplace transform, in 60-digit arithmetic."""
 
     digits = 60
 
@@ -74,7 +74,7 @@ class ExactLaw:
             return complex(self.laplace(-1j * mp.mpf(a)))
 
     def moments(self, scale):
-        """The mean and the variance, given the rough size of the law."""
+        """The mean and the variance, given the rough scale of the distribution."""
         with mp.workdps(2 * self.digits):
             p = mp.mpf(10) ** -20 / scale
             log = mp.log(self.laplace(1j * p))
@@ -83,7 +83,7 @@ class ExactLaw:
     def cdf(self, x):
         mean, variance = self.moments(x)
         with mp.workdps(self.digits):
-            if mean**2 < 25 * variance:  # Talbot's method, which fails on narrow laws
+            if mean**2 < 25 * variance:  # Talbot's method, which fails on narrow distributions
                 return float(mp.invertlaplace(lambda p: self.laplace(p) / p, x, degree=80))
             step = 2 * mp.pi / (30 * mp.sqrt(variance))  # Gil-Pelaez's formula, at midpoints
             terms = (
@@ -99,7 +99,7 @@ def _log_f(g, dt):
     return mp.log(2 * g) - g * dt / 2 - rest
 
 
-class BridgeLaw(ExactLaw):
+class BridgeDistribution(ExactDistribution):
     """Broadie and Kaya's equation 13, with the Bessel function as its power series."""
 
     def __init__(self, *, kappa, theta, sigma, dt, v_start, v_end):
@@ -118,7 +118,7 @@ class BridgeLaw(ExactLaw):
         return side(mp.sqrt(kappa**2 + 2 * sigma**2 * p)) / side(kappa)
 
 
-class PartLaw(ExactLaw):
+class PartDistribution(ExactDistribution):
     """Choi and Kwok's X + Y."""
 
     def __init__(self, k, s, n):

@@ -1,7 +1,7 @@
-"""The compiled core: random numbers, special functions and the law of the integrated variance.
+"""The compiled core: random numbers, special functions and the integrated variance.
 
 The names in ``__all__`` are public, and so is the Cython API, ``mccore.capi``. The other modules
-are the inside, and may change.
+are internal, and may change.
 """
 
 import os

@@ -43,6 +43,6 @@ def _brief_array(values: NDArray[Any], room: int = ROOM) -> str:
 
 
 def brief_repr(result: object) -> str:
-    """Serve as the `__repr__` of a result that holds arrays. It leaves out what is None."""
+    """Serve as the `__repr__` of a result that holds arrays. It omits fields that are None."""
     shown = (f"{name}={brief(each)}" for name, each in vars(result).items() if each is not None)
     return f"{type(result).__name__}({', '.join(shown)})"

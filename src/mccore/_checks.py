@@ -13,18 +13,18 @@ from numpy.typing import NDArray
 
 from mccore._brief import brief
 
-# Within these, nothing in the kernels overflows. Both are far beyond any real use.
+# Within these limits, nothing in the kernels overflows. Both are far beyond any real use.
 LARGEST_PARAMETER = 1e12
 LONGEST_TIME = 1e6
 
 _CALENDAR_TYPES = datetime.date, datetime.timedelta, np.datetime64, np.timedelta64
-_MOST_AXES = 64  # that NumPy allows an array
+_MOST_AXES = 64  # NumPy's limit for an array
 
 
 def _has_unit(value: object, depth: int = 0) -> bool:
-    """Is it, or does it hold, a date, a duration or a quantity with a unit?
+    """Whether a value is or holds a date, a duration or a quantity with a unit?
 
-    NumPy counts a duration as an integer, and its conversions drop any unit without a word.
+    NumPy counts a duration as an integer, and its conversions drop any unit silently.
     """
     kind = type(value)
     if kind is float or kind is int or kind is np.float64:
@@ -54,19 +54,19 @@ def refuse_units(name: str, allowed: str, value: object) -> None:
         raise wrong_type(name, allowed, value)
 
 
-def at_index(place: int, shape: tuple[int, ...]) -> str:
+def at_index(flat_index: int, shape: tuple[int, ...]) -> str:
     """Return the words that locate an item of the flattened array. A scalar needs none."""
-    index = tuple(map(int, np.unravel_index(place, shape))) if shape else ()
+    index = tuple(map(int, np.unravel_index(flat_index, shape))) if shape else ()
     return f" at index {index if len(index) > 1 else index[0]}" if index else ""
 
 
 @contextmanager
-def naming_index(place: int, shape: tuple[int, ...]) -> Iterator[None]:
+def naming_index(flat_index: int, shape: tuple[int, ...]) -> Iterator[None]:
     """Add an item's index to the error of a scalar's check."""
     try:
         yield
     except (TypeError, ValueError) as error:
-        message, where = str(error), at_index(place, shape)
+        message, where = str(error), at_index(flat_index, shape)
         if where and message.endswith((".", "?")):  # it closes with a hint
             where = f" The item is{where}."
         raise type(error)(message + where) from None
@@ -74,9 +74,9 @@ def naming_index(place: int, shape: tuple[int, ...]) -> Iterator[None]:
 
 def each(values: NDArray[Any], suspect: NDArray[np.bool_], check: Callable[[Any], object]) -> None:
     """Apply a scalar's `check` to each `suspect` item, so that its error names the index."""
-    for place in np.flatnonzero(suspect).tolist():
-        with naming_index(place, values.shape):
-            check(values.flat[place])
+    for flat_index in np.flatnonzero(suspect).tolist():
+        with naming_index(flat_index, values.shape):
+            check(values.flat[flat_index])
 
 
 def _scalar(name: str, value: object, kind: str) -> SupportsFloat:
@@ -162,10 +162,10 @@ def array(
     result: NDArray[Any] = np.array(given, dtype=dtype, order="C")
     bad = np.isnan(result) if infinite else ~np.isfinite(result)
     if bad.any():
-        place = int(bad.argmax())
+        flat_index = int(bad.argmax())
         raise ValueError(
             f"{name} must be {'a number' if infinite else 'finite'}, "
-            f"got {result.flat[place]}{at_index(place, result.shape)}"
+            f"got {result.flat[flat_index]}{at_index(flat_index, result.shape)}"
         )
     if (low, high) != (-math.inf, math.inf) and (bad := (result < low) | (result > high)).any():
         each(result, bad, lambda item: real(name, item, low, high, hint=hint))

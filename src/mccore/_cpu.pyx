@@ -1,6 +1,6 @@
 """Ask the processor what it can run. This module alone is built for the baseline only."""
 
-# Each question covers every flag that setup.py gives that build. GCC's flags name their
+# Each check covers every flag that setup.py gives that build. GCC's flags name their
 # instructions, but MSVC's /arch:AVX2 allows all of x86-64-v3, and /arch:AVX512 all of x86-64-v4.
 cdef extern from *:
     """

@@ -1,6 +1,6 @@
 """Pick the build for this processor, before any other compiled module is imported.
 
-A tuned module sits in a folder such as ``_avx2`` beside its baseline twin. Putting that folder
+A tuned module sits in a folder such as ``_avx2`` beside its baseline module. Putting that folder
 first on the package's path gives every build one name, so imports, cimports and pickles never
 need to know which is loaded.
 """
@@ -12,7 +12,7 @@ from mccore._cpu import instruction_sets
 
 
 def usable_builds() -> list[str]:
-    """Those that were compiled and that this processor runs, best first."""
+    """Return the builds that were compiled and that this processor runs, best first."""
     here = os.path.dirname(__file__)
     built = [name for name in instruction_sets() if os.path.isdir(os.path.join(here, f"_{name}"))]
     return [*built, "baseline"]

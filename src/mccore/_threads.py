@@ -10,7 +10,7 @@ Result = TypeVar("Result")
 
 
 class Threads(futures.Executor):
-    """Makes a call on the spot if it has no threads, or can get none.
+    """A thread pool that runs a call in the caller's thread if it has no threads, or can get none.
 
     The system may have no more to give, and Python's own pool takes no work once the main thread
     has ended, though a host's other threads may go on pricing.

@@ -1,4 +1,4 @@
-"""The one loop: draw, step, observe, accumulate."""
+"""The simulation loop: draw, step, observe, accumulate."""
 
 import numpy as np
 
@@ -44,29 +44,29 @@ def isa():
     return MCCORE_BUILD.decode()
 
 
-def merge(tallies):
-    """Merge `tallies` (blocks x payoffs x width) into the first, and return a copy of that.
+def merge(statistics):
+    """Merge block `statistics` (blocks x payoffs x width) into the first block's, and copy it out.
 
-    Neighbours merge in pairs, then those pairs in pairs, and so on. So any aligned stretch of 2^k
+    Neighbours merge in pairs, then those pairs in pairs, and so on. So any aligned range of 2^k
     blocks may be merged elsewhere beforehand, and no bit of the result moves.
     """
-    cdef Py_ssize_t blocks, payoffs, width, block, payoff, j, apart = 1
-    blocks, payoffs, width = tallies.shape
-    cdef double* first = doubles(tallies, blocks * payoffs * width)
+    cdef Py_ssize_t blocks, payoffs, width, block, payoff, j, stride = 1
+    blocks, payoffs, width = statistics.shape
+    cdef double* first = doubles(statistics, blocks * payoffs * width)
     cdef double* whole
     cdef double* part
-    while apart < blocks:
+    while stride < blocks:
         block = 0
-        while block + apart < blocks:
+        while block + stride < blocks:
             for payoff in range(payoffs):
                 whole = first + (block * payoffs + payoff) * width
-                part = whole + apart * payoffs * width
+                part = whole + stride * payoffs * width
                 absorb(<Moments*>whole, (<Moments*>part)[0])
                 for j in range(MOMENTS, width):
                     whole[j] += part[j]
-            block += 2 * apart
-        apart *= 2
-    return tallies[0].copy()
+            block += 2 * stride
+        stride *= 2
+    return statistics[0].copy()
 
 
 @cython.final
@@ -83,18 +83,18 @@ cdef class CancellationFlag:
 
 
 cdef struct State:
-    # What the loop itself works on. It would take half of a thread's stack on musl.
+    # The loop's working state. It is on the heap, as it would fill half of a stack on musl.
     Tile tile
     Tile control_path
     Source source
 
 
 cdef struct Observer:
-    # A payoff, and its place in the queue of the next step that it is to see.
+    # A payoff, and its place in the queue of the next step that it observes.
     PyObject* payoff
     double* amounts  # its rows
     const double* steps  # as for OnSteps, or NULL for every step
-    Py_ssize_t date  # how many it has seen on this tile
+    Py_ssize_t date  # how many dates it has observed on this tile
     Observer* next
 
 
@@ -103,10 +103,11 @@ cdef struct Work:
     State* state
     Observer* observers
     Py_ssize_t count
-    Observer** queues  # the first in that of each step
-    double* rows  # of the tile's state, and then the one of its control path
+    Observer** queues  # the first observer in each step's queue
+    double* rows  # of the tile's state, and then the control path's row
     volatile bint* cancelled
-    double* tally  # payoffs x (moments, then groups), for the block in hand. Or NULL, and then
+    # Exactly one of these two outputs is not NULL.
+    double* statistics  # payoffs x (moments, then group sums), for the current block
     double* trace  # (payoffs, the weight, then the kept scores) x the block's paths
 
 
@@ -151,10 +152,12 @@ cdef class Simulation:
         return Simulation, self.arguments
 
     def run(self, Py_ssize_t start, Py_ssize_t stop, CancellationFlag flag=None):
-        """For each block in the range and each payoff: the count, mean and squared deviations of
-        its weighted amounts, and then their sum in each group.
+        """Return the statistics of each block in the range, for each payoff.
 
-        Once `flag` is set the call ends within one step of a tile, and its result is void.
+        They are the count, mean and sum of squared deviations of the weighted amounts, and then the
+        sum of those amounts in each group.
+
+        Once `flag` is set the call ends within one step of a tile, and its result is invalid.
         """
         if not 0 <= start <= stop <= self.blocks:
             raise ValueError(f"blocks must lie within 0 to {self.blocks}, got {start} to {stop}")
@@ -162,15 +165,15 @@ cdef class Simulation:
         cdef Py_ssize_t block, width = MOMENTS + self.groups
         _kept = self.prepare(&work, self.payoffs, flag or CancellationFlag())
         result = np.zeros((stop - start, work.count, width))
-        work.tally = doubles(result, result.size)
+        work.statistics = doubles(result, result.size)
         with nogil:
             for block in range(start, stop):
                 self.run_block(block, &work)
-                work.tally += work.count * width
+                work.statistics += work.count * width
         return result
 
     def trace(self, Py_ssize_t block, recorders=(), CancellationFlag flag=None):
-        """One block, path by path: each payoff's amounts, the weights, and the kept scores.
+        """Return one block path by path: each payoff's amounts, the weights, and the kept scores.
 
         `recorders` are further payoffs that see the same paths. Their amounts are not kept.
         """
@@ -188,19 +191,21 @@ cdef class Simulation:
     cdef tuple prepare(self, Work* work, tuple payoffs, CancellationFlag flag):
         """Point `work` into new memory, and return what must be kept alive."""
         cdef Payoff payoff
-        cdef Py_ssize_t i, own = 0, state_rows = self.stepper.rows + 1
-        work.count, work.cancelled, work.tally, work.trace = len(payoffs), &flag.value, NULL, NULL
+        cdef Py_ssize_t i, payoff_rows = 0, state_rows = self.stepper.rows + 1
+        work.count, work.cancelled = len(payoffs), &flag.value
+        work.statistics, work.trace = NULL, NULL
         cdef Py_ssize_t words = work.count * (sizeof(Observer) // sizeof(void*))
         pointers = np.empty(words + self.stepper.steps + 1, "uintp")
         work.observers = <Observer*>address(pointers, "uintp", pointers.size)
         work.queues = <Observer**>(work.observers + work.count)
         for payoff in payoffs:
-            own += payoff.rows
+            payoff_rows += payoff.rows
             if payoff.reads > self.stepper.rows:
                 raise ValueError(f"cannot read {payoff.reads} of {self.stepper.rows} state rows")
         factors = self.sampler.layout.factors * self.sampler.layout.knots + self.sampler.layout.kept
-        room = np.zeros((own + state_rows + factors) * TILE + CACHE_LINE // sizeof(double))
-        cdef double* rows = doubles(room, room.size)
+        all_rows = payoff_rows + state_rows + factors
+        buffer = np.zeros(all_rows * TILE + CACHE_LINE // sizeof(double))
+        cdef double* rows = doubles(buffer, buffer.size)
         rows += line_offset(rows) // sizeof(double)
         for i, payoff in enumerate(payoffs):
             work.observers[i].payoff, work.observers[i].amounts = <PyObject*>payoff, rows
@@ -214,7 +219,7 @@ cdef class Simulation:
         work.state.source.layout = &self.sampler.layout
         work.state.source.rows = rows + state_rows * TILE
         work.state.source.scratch = <char*>(work.state + 1)
-        return payoffs, flag, pointers, room, memory
+        return payoffs, flag, pointers, buffer, memory
 
     cdef void run_block(self, Py_ssize_t block, Work* work) noexcept nogil:
         cdef Source* source = &work.state.source
@@ -266,21 +271,21 @@ cdef class Simulation:
                 observer.date += 1
                 enqueue(observer, work.queues, date + 1, self.stepper.steps)
             # With common random numbers, an early end would move the next tile's draws.
-            if not source.layout.aligned and is_settled(work):
+            if not source.layout.common_numbers and is_settled(work):
                 return
 
     cdef void accumulate(self, const Source* source, Py_ssize_t first, Work* work) noexcept nogil:
         cdef double* amounts
-        cdef double* tally = work.tally
+        cdef double* statistics = work.statistics
         cdef Py_ssize_t i, payoff, n = source.size
         for payoff in range(work.count):
             amounts = work.observers[payoff].amounts
-            for i in range(n if source.layout.parts else 0):  # vectorised
+            for i in range(n if source.layout.components else 0):  # vectorised
                 amounts[i] *= source.weight[i]
             if self.groups:
-                add_to_groups(tally + MOMENTS, self.groups, first, amounts, n)
-            absorb(<Moments*>tally, summarise(amounts, n))
-            tally += MOMENTS + self.groups
+                add_to_groups(statistics + MOMENTS, self.groups, first, amounts, n)
+            absorb(<Moments*>statistics, summarise(amounts, n))
+            statistics += MOMENTS + self.groups
 
 
 cdef inline size_t line_offset(const void* data) noexcept:
@@ -291,7 +296,7 @@ cdef inline size_t line_offset(const void* data) noexcept:
 cdef inline void enqueue(
     Observer* observer, Observer** queues, Py_ssize_t soonest, Py_ssize_t last
 ) noexcept nogil:
-    """Put it in the queue of its next step, if that is one from `soonest` to `last`."""
+    """Queue an observer for its next step, if that step lies from `soonest` to `last`."""
     cdef double step = <double>soonest if observer.steps == NULL else observer.steps[observer.date]
     if soonest <= step <= last:
         observer.next, queues[<Py_ssize_t>step] = queues[<Py_ssize_t>step], observer
@@ -320,7 +325,7 @@ cdef void copy_out(const Source* source, Work* work, double* out, Py_ssize_t str
     for i in range(work.count):
         memcpy(out + i * stride, work.observers[i].amounts, size)
     out += work.count * stride
-    if source.layout.parts:
+    if source.layout.components:
         memcpy(out, source.weight, size)
     for i in range(source.layout.kept):
         memcpy(out + (i + 1) * stride, scores(source, i), size)

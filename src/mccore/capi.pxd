@@ -1,7 +1,7 @@
 # The public Cython API. See docs/embedding.md.
 #
 # A module that was compiled against this file keeps working with every later release. So it
-# cimports nothing of the inside, and nothing here changes, but for additions at the end.
+# cimports nothing internal, and nothing here changes, but for additions at the end.
 
 cimport cython
 from libc.stdint cimport int64_t, uint32_t, uint64_t
@@ -13,7 +13,7 @@ cdef struct stream_t:
     Py_ssize_t _used
 
 
-# As mccore.Stream(seed).
+# Seed a stream as mccore.Stream(seed) is seeded.
 cdef void seed_stream(stream_t* stream, uint64_t seed) noexcept nogil
 
 # One of many independent streams under a seed: one for each block of paths, say.

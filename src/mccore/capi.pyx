@@ -18,7 +18,7 @@ from mccore.random.twister cimport WORDS, Twister, seed_with_key, seed_with_word
 from mccore.steppers.stepper cimport INTEGRATED_VARIANCE, PRICE, VARIANCE, Stepper
 from mccore.tile cimport TILE, Tile, fill
 
-# Far beyond where a variance can wander from the largest parameters, and far short of overflow.
+# Far beyond any variance that the largest parameters can reach, and far short of overflow.
 cdef double LARGEST_VARIANCE = 1e50
 
 
@@ -32,7 +32,7 @@ cdef void seed_stream(stream_t* stream, uint64_t seed) noexcept nogil:
 
 
 cdef void seed_substream(stream_t* stream, uint64_t seed, uint64_t number) noexcept nogil:
-    """As Stream(seed + (number << 64) + (1 << 128))."""
+    """Seed the stream as Stream(seed + (number << 64) + (1 << 128))."""
     cdef uint32_t key[5]
     key[0], key[1] = <uint32_t>seed, <uint32_t>(seed >> 32)
     key[2], key[3], key[4] = <uint32_t>number, <uint32_t>(number >> 32), 1
@@ -129,20 +129,21 @@ cdef int noncentral_chisquare(
 
 @cython.final
 cdef class HestonStep:
-    """The tables for exact steps of one length under Heston's model, from any variance.
+    """HestonStep(*, kappa, theta, sigma, rho, dt, drift=0)\n--\n\n\
+    The tables for exact steps of one length under Heston's model, from any variance.
 
     It never changes, so threads may share it. `advance`, in Cython, takes the steps.
 
     Parameters
     ----------
     kappa, theta, sigma : float
-        Those of dV = kappa (theta - V) dt + sigma sqrt(V) dW'. Each may be 0.
+        The parameters of dV = kappa (theta - V) dt + sigma sqrt(V) dW'. Each may be 0.
     rho : float
         The correlation of W' with the price's W, from -1 to 1.
     dt : float
         The step, in years, above 0.
     drift : float, default 0
-        That of dS/S = drift dt + sqrt(V) dW: the interest rate less the dividend yield.
+        The drift in dS/S = drift dt + sqrt(V) dW: the interest rate less the dividend yield.
     """
 
     def __cinit__(self, *, kappa, theta, sigma, rho, dt, drift=0):
@@ -178,7 +179,7 @@ cdef int advance(
     check_stream(stream, n)
     check_array("log_spot", log_spot, n)
     check_range("variance", variance, n, LARGEST_VARIANCE)
-    plain.aligned, source.layout, source.twister = False, &plain, <Twister*>stream
+    plain.common_numbers, source.layout, source.twister = False, &plain, <Twister*>stream
     tile.state, tile.conditional = state, False
     while done < n:
         tile.size = min(<Py_ssize_t>TILE, n - done)

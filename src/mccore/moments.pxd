@@ -1,4 +1,5 @@
-# What is kept of a payoff's amounts: their moments, and then their sum over each group of paths.
+# The sample statistics of a payoff's amounts: their moments, and then their sum over each group of
+# paths.
 
 from mccore.tile cimport TILE, total
 
@@ -22,11 +23,11 @@ cdef inline void absorb(Moments* whole, Moments part) noexcept nogil:
 
 
 cdef inline Moments summarise(double* amounts, Py_ssize_t n) noexcept nogil:
-    """One pass, measured from the first amount so that equal ones show no spread at all.
+    """Find the moments in one pass, about the first amount, so that equal amounts have variance 0.
 
     As the origin is one of the n amounts, the last subtraction loses at most a factor of n.
     """
-    cdef double gaps[QUARTER]
+    cdef double offsets[QUARTER]
     cdef double squares[QUARTER]
     cdef double origin = amounts[0], a, b, c, d
     cdef Py_ssize_t i
@@ -35,10 +36,10 @@ cdef inline Moments summarise(double* amounts, Py_ssize_t n) noexcept nogil:
     for i in range(QUARTER):  # vectorised
         a, b = amounts[i] - origin, amounts[i + QUARTER] - origin
         c, d = amounts[i + 2 * QUARTER] - origin, amounts[i + 3 * QUARTER] - origin
-        gaps[i], squares[i] = (a + b) + (c + d), a * a + b * b + c * c + d * d
-    cdef double gap = total(gaps, QUARTER) / n
+        offsets[i], squares[i] = (a + b) + (c + d), a * a + b * b + c * c + d * d
+    cdef double offset = total(offsets, QUARTER) / n
     # Squares that underflow could leave the difference below zero.
-    return Moments(n, origin + gap, max(total(squares, QUARTER) - n * gap * gap, 0.0))
+    return Moments(n, origin + offset, max(total(squares, QUARTER) - n * offset * offset, 0.0))
 
 
 cdef inline void add_to_groups(

@@ -24,7 +24,7 @@ cdef struct Tile:
 
 
 cdef inline double ruined() noexcept nogil:
-    """A log return at or below this is a price of 0. Minus infinity would breed NaNs."""
+    """A log return at or below this is a price of 0. Minus infinity would lead to NaNs."""
     return -1e200
 
 
@@ -39,17 +39,17 @@ cdef inline void fill(double* x, double value, Py_ssize_t n) noexcept nogil:
 
 
 cdef inline double total(const double* x, Py_ssize_t n) noexcept nogil:
-    """Sum in eight strands: a compiler may not reorder one running sum, so cannot vectorise it."""
-    cdef double strand[8]
+    """Use eight partial sums: a compiler may not reorder one running sum to vectorise it."""
+    cdef double partial[8]
     cdef double rest = 0
     cdef Py_ssize_t i, j
     for j in range(8):
-        strand[j] = 0
+        partial[j] = 0
     for i in range(n >> 3):
         for j in range(8):
-            strand[j] += x[8 * i + j]
+            partial[j] += x[8 * i + j]
     for i in range(n & ~7, n):
         rest += x[i]
     for j in range(4):
-        rest += strand[j] + strand[j + 4]
+        rest += partial[j] + partial[j + 4]
     return rest

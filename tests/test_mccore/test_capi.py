@@ -93,7 +93,7 @@ def test_each_draw_has_its_own_parameter(probe):
 
 @pytest.mark.parametrize("case", [SV1, SV2, ANDERSEN])
 @pytest.mark.parametrize("steps", [1, 5])
-def test_exact_steps_give_the_published_price_and_the_variances_law(probe, case, steps):
+def test_exact_steps_give_the_published_price_and_variance_distribution(probe, case, steps):
     """Each of the two means raises a false alarm 7 times in a million."""
     (model, call, price), n = case, 400_003
     kappa, theta, sigma, time = model.kappa, model.theta, model.sigma, call.expiry
@@ -110,8 +110,8 @@ def test_exact_steps_give_the_published_price_and_the_variances_law(probe, case,
     mean = theta * time + (model.v0 - theta) * (1 - decay) / kappa
     assert abs(integral.mean() - mean) < 4.5 * stats.sem(integral)
     scale = sigma**2 * (1 - decay) / (4 * kappa)
-    law = stats.ncx2(4 * kappa * theta / sigma**2, model.v0 * decay / scale, scale=scale)
-    assert_law(variance, law.cdf)
+    dist = stats.ncx2(4 * kappa * theta / sigma**2, model.v0 * decay / scale, scale=scale)
+    assert_law(variance, dist.cdf)
 
 
 def test_a_pickled_step_takes_the_same_steps_with_no_integral(probe):

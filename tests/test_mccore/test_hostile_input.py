@@ -141,10 +141,10 @@ FIELDS = "kappa", "theta", "sigma", "dt", "v_start", "v_end"
 
 
 @given(st.sampled_from(FIELDS), anything(FLOATS))
-def test_a_law_is_made_or_refused(field, value):
+def test_an_integrated_variance_is_made_or_refused(field, value):
     with refusal():
-        law = mccore.IntegratedVariance(**dict.fromkeys(FIELDS, 1) | {field: value})
-        assert 0 <= law.mean() < math.inf
+        dist = mccore.IntegratedVariance(**dict.fromkeys(FIELDS, 1) | {field: value})
+        assert 0 <= dist.mean() < math.inf
 
 
 @settings(max_examples=200)
@@ -157,13 +157,13 @@ def test_a_law_is_made_or_refused(field, value):
     anything(FLOATS),
     anything(st.floats(0, 1)),
 )
-def test_a_laws_functions_keep_to_their_ranges(parameters, x, u):
-    law = mccore.IntegratedVariance(**parameters)
-    assert 0 <= law.mean() < math.inf
-    assert 0 <= law.var() < math.inf
+def test_an_integrated_variances_functions_keep_to_their_ranges(parameters, x, u):
+    dist = mccore.IntegratedVariance(**parameters)
+    assert 0 <= dist.mean() < math.inf
+    assert 0 <= dist.var() < math.inf
     with refusal():
-        assert (abs(law.cf(x)) <= 1 + 1e-6).all()
+        assert (abs(dist.cf(x)) <= 1 + 1e-6).all()
     with refusal():
-        assert (abs(law.cdf(x) - 0.5) <= 0.5).all()
+        assert (abs(dist.cdf(x) - 0.5) <= 0.5).all()
     with refusal():
-        assert (law.ppf(u) >= 0).all()
+        assert (dist.ppf(u) >= 0).all()

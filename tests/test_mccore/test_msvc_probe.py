@@ -1,4 +1,4 @@
-"""The probe that MSVC compiles, run against made-up processors. The bits are Intel's manual's."""
+"""The probe that MSVC compiles, run against made-up processors. The bits follow Intel's manual."""
 
 import re
 import shutil

@@ -1,4 +1,4 @@
-"""The law of Heston's integrated variance: transform, CDF, inversion and quantile tables."""
+"""Heston's integrated variance: its transform, CDF, inversion and quantile tables."""
 
 from mccore._isa import prefer_tuned
 

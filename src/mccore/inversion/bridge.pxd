@@ -1,12 +1,12 @@
 from mccore.inversion.counts cimport Counts
 from mccore.inversion.step cimport Step
-from mccore.inversion.transform cimport ORDERS, Law, Nodes
+from mccore.inversion.transform cimport ORDERS, Distribution, Nodes
 
 
 cdef struct Bridge:
-    # The law of X + Y given the variance at both ends of a step, but not the count N.
-    Law base  # given the least N
-    Counts counts  # of N above that
+    # The distribution of X + Y given the variance at both ends of a step, but not the count N.
+    Distribution base  # given the least N
+    Counts counts  # the distribution of N less the least N
     double least_count
     double log_bessel  # ln of the entire part of I at z(kappa)
     double cumulants[ORDERS]

@@ -2,7 +2,7 @@
 
 from libc.math cimport M_PI, exp, fabs, log, round, sqrt
 
-from mccore.inversion.bell cimport bell_cf, is_bell, make_bell
+from mccore.inversion.cornish_fisher cimport expansion_cf, is_near_normal, make_expansion
 from mccore.inversion.counts cimport set_counts
 from mccore.inversion.transform cimport NODES, cumulant, log_transforms
 from mccore.special.bessel cimport (
@@ -10,14 +10,17 @@ from mccore.special.bessel cimport (
 )
 from mccore.special.complexes cimport cexp, pair, times
 
+# Near w = 0 the transforms cancel. Below this |a| the cumulants' series is at least as accurate.
+cdef double CUMULANTS_BELOW = 1e-3
+
 
 cdef void set_bridge(Bridge* bridge, const Step* step, double v_start, double v_end) noexcept nogil:
-    cdef double q = (v_start * step.arrivals) * (v_end / step.spread)  # z(kappa)^2 / 4
+    cdef double q = (v_start * step.poisson_rate) * (v_end / step.gamma_scale)  # z(kappa)^2 / 4
     cdef double b = step.delta
     bridge.least_count = 0
     if b < 1e-100:  # With no drift upwards V' > 0 needs N >= 1, and I of order -1 is I of order 1.
         bridge.least_count, b = q > 0, 2
-    bridge.base = Law(
+    bridge.base = Distribution(
         &step.units, (v_start + v_end) * step.s_rate, step.delta + 2 * bridge.least_count
     )
     bridge.tracks_branch = True
@@ -117,10 +120,11 @@ cdef void bridge_transform(
 cdef double complex bridge_cf(const Bridge* bridge, double a) noexcept nogil:
     """E exp(ia(X + Y))."""
     cdef double mean = bridge.cumulants[0]
-    if is_bell(bridge_shape(bridge)):
-        return bell_cf(make_bell(bridge.cumulants), a) * cexp(pair(0, min(a * mean, 1e300)))
-    # Near w = 0 the transforms cancel, but so near a = 0 the cumulants do as well as they could.
-    if fabs(a) < 1e-3:
+    if is_near_normal(bridge_shape(bridge)):
+        return (
+            expansion_cf(make_expansion(bridge.cumulants), a) * cexp(pair(0, min(a * mean, 1e300)))
+        )
+    if fabs(a) < CUMULANTS_BELOW:
         return cexp(pair(
             a * a * (bridge.cumulants[3] * a * a / 24 - bridge.cumulants[1] / 2),
             a * (mean - bridge.cumulants[2] * a * a / 6),

@@ -2,12 +2,12 @@ from mccore.inversion.transform cimport ORDERS
 
 
 cdef struct Counts:
-    # The Bessel law: P(N = j) is proportional to q^j / (j! Gamma(j + b)).
+    # The Bessel distribution: P(N = j) is proportional to q^j / (j! Gamma(j + b)).
     double q
     double b
     double cumulants[ORDERS]
     double lag  # the mean less the root m of m (m + b - 1) = q, without cancellation
-    bint listed  # few enough counts matter to go through them:
+    bint listed  # few enough counts matter to sum over them, from `first` to `last`
     double first
     double last
     double first_mass

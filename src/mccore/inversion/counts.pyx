@@ -1,8 +1,8 @@
-"""The law of the Poisson count behind a variance step, once both ends of the step are known."""
+"""The distribution of the Poisson count behind a variance step, given both ends of the step."""
 
 from libc.math cimport floor, hypot, sqrt
 
-cdef double LISTED_BELOW = 1e4  # in the mode
+cdef double LISTED_BELOW = 1e4  # the mode, above which summing the masses would take too long
 cdef double NEGLIGIBLE = 1e-19  # a mass, against the mode's
 
 

@@ -5,7 +5,7 @@ cdef enum:
 
 
 cdef struct Series:
-    # The sine series of a Bridge's CDF, equation 18. With no terms, it does not serve that law.
+    # The sine series of a Bridge's CDF, equation 18. With no terms, it does not apply.
     const Bridge* bridge
     double reach  # u: the CDF is 1 beyond it
     Py_ssize_t terms

@@ -1,4 +1,4 @@
-"""The law of the integrated variance, for Python."""
+"""The distribution of the integrated variance, for Python."""
 
 import functools
 
@@ -18,10 +18,11 @@ from mccore.special.elementary cimport clamp
 
 @cython.final
 cdef class IntegratedVariance:
-    """The law of the integral of V over a step, given V at both ends.
+    """IntegratedVariance(*, kappa, theta, sigma, dt, v_start, v_end)\n--\n\n\
+    The distribution of the integral I of V over a step, given V at both ends.
 
-    V follows Heston's dV = kappa (theta - V) dt + sigma sqrt(V) dW. This is the law that Broadie
-    and Kaya (2006) sample in their section 3.2. Its methods take numbers or arrays.
+    V follows Heston's dV = kappa (theta - V) dt + sigma sqrt(V) dW. Broadie and Kaya (2006) sample
+    this distribution in their section 3.2. Its methods take numbers or arrays.
 
     Parameters
     ----------
@@ -37,9 +38,9 @@ cdef class IntegratedVariance:
     Examples
     --------
     >>> import mccore
-    >>> law = mccore.IntegratedVariance(
+    >>> integral = mccore.IntegratedVariance(
     ...     kappa=6.21, theta=0.019, sigma=0.61, dt=1, v_start=0.010201, v_end=0.02)
-    >>> print(f"{law.cdf(law.ppf(0.25)):.7f}")
+    >>> print(f"{integral.cdf(integral.ppf(0.25)):.7f}")
     0.2500000
     """
 
@@ -70,7 +71,7 @@ cdef class IntegratedVariance:
         return f"IntegratedVariance({fields})"
 
     def _without_branch_tracking(self):
-        """The wrong law that the Bessel function's principal branch gives, for a test."""
+        """The wrong distribution that the Bessel function's principal branch gives, for a test."""
         cdef IntegratedVariance wrong = IntegratedVariance(**self.arguments)
         wrong.bridge.tracks_branch = False
         set_series(&wrong.series, &wrong.bridge)
@@ -85,7 +86,13 @@ cdef class IntegratedVariance:
         return self.step.scale * (self.step.scale * self.bridge.cumulants[1])
 
     def cf(self, a):
-        """Return the characteristic function E exp(ia I), at real `a`."""
+        """Return the characteristic function E exp(ia I).
+
+        Parameters
+        ----------
+        a : float or array_like
+            The real, finite argument.
+        """
         result = _checks.array("a", a).astype(complex)
         cdef double complex* value = <double complex*>address(result, "complex128", result.size)
         cdef Py_ssize_t i
@@ -98,7 +105,13 @@ cdef class IntegratedVariance:
         return result[()]
 
     def cdf(self, x):
-        """Return P(I <= x), within 1e-7."""
+        """Return P(I <= x), within 1e-7.
+
+        Parameters
+        ----------
+        x : float or array_like
+            The integrated variance, which may be infinite.
+        """
         result = _checks.array("x", x, infinite=True)
         cdef double* value = doubles(result, result.size)
         cdef Py_ssize_t i
@@ -109,11 +122,17 @@ cdef class IntegratedVariance:
         return result[()]
 
     def ppf(self, u):
-        """Return the x at which the CDF is `u`: 0 at u = 0, and infinite at u = 1."""
+        """Return the x at which the CDF is `u`: 0 at u = 0, and infinite at u = 1.
+
+        Parameters
+        ----------
+        u : float or array_like
+            The probability, from 0 to 1.
+        """
         from scipy.special import ndtri  # here, so that importing mccore stays quick
 
         u = _checks.array("u", u, 0, 1)
-        result = np.array(np.clip(ndtri(u), -37, 37), order="C")
+        result = np.array(np.clip(ndtri(u), -37, 37), order="C")  # the range of log_quantile
         cdef double* value = doubles(result, result.size)
         cdef double excess = 0
         cdef Py_ssize_t i

@@ -4,14 +4,14 @@
 from libc.math cimport INFINITY, fabs, sqrt
 
 
-cdef struct Local:
+cdef struct Evaluation:
     # An increasing function and two derivatives. An infinite value gives only a direction.
     double value
     double slope
     double curvature
 
 
-ctypedef Local (*Function)(void* context, double x) noexcept nogil
+ctypedef Evaluation (*Function)(void* context, double x) noexcept nogil
 
 
 cdef inline double solve(
@@ -20,9 +20,10 @@ cdef inline double solve(
     """The root in [low, high]. One more step follows the first |value| within the tolerance."""
     cdef double x = guess if low < guess < high else 0.5 * (low + high)
     cdef double step, root, last_step = INFINITY, step_before = INFINITY
-    cdef Local f
-    cdef int _
-    for _ in range(200):
+    cdef Evaluation f
+    cdef double resolution = 1e-14  # a relative width at which the bracket is mostly rounding
+    cdef int _, most_steps = 200  # a backstop, which leaves room for bisection
+    for _ in range(most_steps):
         f = function(context, x)
         if f.value > 0:
             high = x
@@ -39,6 +40,6 @@ cdef inline double solve(
             step = x - 0.5 * (low + high)
         step_before, last_step = last_step, step
         x -= step
-        if high - low <= 1e-14 * fabs(x):
+        if high - low <= resolution * fabs(x):
             break
     return x

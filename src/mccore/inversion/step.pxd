@@ -8,8 +8,8 @@ from mccore.inversion.transform cimport Units, set_units
 cdef struct Step:
     double sigma
     double delta  # 2 kappa theta / sigma^2, half the degrees of freedom
-    double spread  # c: V' = c Gamma(delta + N)
-    double arrivals  # N is Poisson, with mean V times this
+    double gamma_scale  # c: V' = c Gamma(delta + N)
+    double poisson_rate  # N is Poisson, with mean V times this
     double s_rate  # s is V + V' times this
     double scale  # the integrated variance is X + Y times this
     Units units
@@ -24,8 +24,8 @@ cdef inline void set_step(
     set_units(&step.units, kappa * dt / 2)
     step.sigma = sigma
     step.delta = 2 * kappa * theta / (sigma * sigma)
-    step.spread = sigma * sigma * dt / (2 * step.units.sinh_factor)
-    step.arrivals = exp(-kappa * dt) / step.spread
+    step.gamma_scale = sigma * sigma * dt / (2 * step.units.sinh_factor)
+    step.poisson_rate = exp(-kappa * dt) / step.gamma_scale
     step.s_rate = 2 / (sigma * sigma * dt)
     step.scale = sigma * sigma * dt * dt / 2
 

@@ -12,6 +12,10 @@ from mccore.tile cimport TILE, fill
 
 # A strip spans the normal scores within this, so 7 draws in a million are inverted directly.
 cdef double REACH = 4.5
+# Over a short step, X turns sharply from its power law to its exponential tail. So below this k
+# its strips get MOST_PATCHES, and any other strip gets USUAL_PATCHES.
+cdef double SHORT_STEP = 3
+cdef int USUAL_PATCHES = 12
 
 LAYOUT = {"side": SIDE, "strips": STRIPS, "reach": REACH}
 
@@ -36,9 +40,9 @@ cdef void interpolate(
     Py_ssize_t n,
 ) noexcept nogil:
     """ln(quantile / mean), or NaN where the table has none."""
-    cdef double up[TILE]  # the lane's place in its patch, from -1/2 to 1/2 each way
+    cdef double up[TILE]  # the lane's position in its patch, from -1/2 to 1/2 each way
     cdef double along[TILE]
-    cdef double fourth[TILE]  # power of that
+    cdef double fourth[TILE]  # the fourth power of `along`
     cdef double cubics[4 * TILE]
     cdef int start[TILE]
     cdef int patches = table.patches, strip, patch
@@ -74,9 +78,10 @@ cdef void look_up(
     """Quantiles at the normal scores z. Whatever the table lacks is inverted, never clipped."""
     cdef double lifted[TILE]  # the weight, or the floor's if that is more
     cdef double log_ratio[TILE]
-    cdef double unit_shape = shape(unit_law(part)), unit_mean = cumulant(unit_law(part), 1)
+    cdef double unit_shape = shape(unit_distribution(part))
+    cdef double unit_mean = cumulant(unit_distribution(part), 1)
     cdef double least = exp(FLOOR + 1e-9) / unit_shape
-    cdef double fixed_mean = cumulant(law_of(part, 0), 1)
+    cdef double fixed_mean = cumulant(distribution_of(part, 0), 1)
     cdef double power = 0, rest, mean, shrinking
     cdef Py_ssize_t i, missing = 0, under = 0
     for i in range(n):  # vectorised
@@ -90,13 +95,13 @@ cdef void look_up(
         missing += log_ratio[i] != log_ratio[i]
     for i in range(n if missing else 0):
         if isnan(log_ratio[i]):
-            log_ratio[i] = log_quantile(law_of(part, lifted[i]), z[i])
+            log_ratio[i] = log_quantile(distribution_of(part, lifted[i]), z[i])
     for i in range(n):  # vectorised
         mean = fixed_mean + lifted[i] * unit_mean
         rest = split_exp(clamp(log_ratio[i], -709, 710), &power)
         out.value[i] = mean * (power + power * rest)
         out.excess[i] = mean * ((power - 1) + power * rest)
-    # Under the floor a law only shrinks, as (s + n)^2, to a CDF error near e^FLOOR.
+    # Under the floor a distribution only shrinks, as (s + n)^2, to a CDF error near e^FLOOR.
     for i in range(n if under else 0):  # vectorised
         shrinking = (weight[i] + part.fixed) / (lifted[i] + part.fixed)
         out.value[i] *= shrinking * shrinking
@@ -105,25 +110,24 @@ cdef void look_up(
 
 
 cdef class Family:
-    """One part's laws at one k and delta: the exact values that a table is fitted to."""
+    """One part's distributions at one k and delta: the exact values that a table is fitted to."""
 
     cdef Units units
     cdef Part part
-    cdef readonly int patches  # that a strip needs
+    cdef readonly int patches  # how many a strip needs
 
     def __cinit__(self, double k, bint of_x, double delta=0):
         set_units(&self.units, k)
         self.part = part_of(&self.units, of_x, delta)
-        # Over a short step, X turns sharply from its power law to its exponential tail.
-        self.patches = MOST_PATCHES if of_x and k < 3 else 12
+        self.patches = MOST_PATCHES if of_x and k < SHORT_STEP else USUAL_PATCHES
 
-    cdef Law law(self, double level) noexcept nogil:
-        """The law at a height, which is linear in ln shape between whole numbers."""
+    cdef Distribution at_height(self, double level) noexcept nogil:
+        """The distribution at a height, which is linear in ln shape between whole numbers."""
         cdef double t = FLOOR
         while height(t + 1) < level:
             t += 1
         t += (level - height(t)) / (height(t + 1) - height(t))
-        return law_of(self.part, exp(t) / shape(unit_law(self.part)))
+        return distribution_of(self.part, exp(t) / shape(unit_distribution(self.part)))
 
     def log_quantiles(self, heights, scores):
         """ln(quantile / mean) at each height and each score. Scores should rise gently."""
@@ -133,13 +137,13 @@ cdef class Family:
         cdef double* z = doubles(scores, columns)
         cdef double* out = doubles(result, rows * columns)
         cdef double guess, error
-        cdef Law law
+        cdef Distribution dist
         with nogil:
             for i in range(rows):
-                law, error = self.law(level[i]), 0
+                dist, error = self.at_height(level[i]), 0
                 for j in range(columns):  # a guess is wrong by about as much as the one before
-                    guess = guess_log_quantile(law, z[j])
-                    out[i * columns + j] = refine_log_quantile(law, z[j], guess + error)
+                    guess = guess_log_quantile(dist, z[j])
+                    out[i * columns + j] = refine_log_quantile(dist, z[j], guess + error)
                     error = out[i * columns + j] - guess
         return result
 
@@ -150,15 +154,15 @@ cdef class Family:
         cdef double* level = doubles(heights, size)
         cdef double* log_ratio = doubles(log_ratios, size)
         cdef double* out = doubles(result, size)
-        cdef Law law
+        cdef Distribution dist
         with nogil:
             for i in range(size):
-                law = self.law(level[i])
-                out[i] = tails(law, cumulant(law, 1) * exp(log_ratio[i])).lower
+                dist = self.at_height(level[i])
+                out[i] = tails(dist, cumulant(dist, 1) * exp(log_ratio[i])).lower
         return result
 
     def quantiles(self, weights, scores, stored):
-        """What a stepper draws for pairs of a weight and a score, given this table."""
+        """The draws of a stepper for pairs of a weight and a score, given this table."""
         cdef Py_ssize_t i, start, count, size = weights.size
         cdef Table table = view(stored)
         cdef double* weight = doubles(weights, size)

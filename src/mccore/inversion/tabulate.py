@@ -2,7 +2,7 @@
 
 A table covers (ln shape, normal score) with patches, each a polynomial of degree 7 both ways
 through Chebyshev points. A patch that is absent or fails its check holds NaN, and a draw that
-lands on it is inverted directly. So tables decide the speed of a run, and never its law.
+lands on it is inverted directly. So tables decide the speed of a run, and never its distribution.
 """
 
 from collections.abc import Sequence
@@ -23,7 +23,7 @@ MOST_STRIPS = 8192  # in one run: at most 84 MB
 _SIDE, _REACH = int(LAYOUT["side"]), LAYOUT["reach"]
 _NODES = -np.cos(np.linspace(0, np.pi, _SIDE)) / 2
 _TO_POWERS = np.linalg.inv(np.vander(_NODES, increasing=True))
-# The error peaks midway between nodes. These meet every gap once, in each direction.
+# The error peaks midway between nodes. These check points meet every gap once, in each direction.
 _CHECK_UP = (_NODES[1:] + _NODES[:-1]) / 2
 _CHECK_ALONG = _CHECK_UP[[4, 0, 5, 3, 1, 6, 2]]
 
@@ -33,10 +33,10 @@ class Table(NamedTuple):
     coefficients: NDArray[np.float64]  # strip, patch, power of the height, power of the score
 
 
-def _scores(patches: int, places: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The normal score at each place within each patch."""
+def _scores(patches: int, offsets: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The normal score at each offset within each patch."""
     centres = np.arange(patches, dtype=np.float64)[:, None] + 0.5
-    return (centres + places) * (2 * _REACH / patches) - _REACH
+    return (centres + offsets) * (2 * _REACH / patches) - _REACH
 
 
 def fit_strip(family: Family, strip: int, tolerance: float = TOLERANCE) -> NDArray[np.float64]:
@@ -48,7 +48,7 @@ def fit_strip(family: Family, strip: int, tolerance: float = TOLERANCE) -> NDArr
     rows = np.einsum("ai,ipj->paj", _TO_POWERS, exact)
     patches: NDArray[np.float64] = np.einsum("paj,bj->pab", rows, _TO_POWERS)
 
-    up, along = (np.vander(places, _SIDE, True) for places in (_CHECK_UP, _CHECK_ALONG))
+    up, along = (np.vander(offsets, _SIDE, True) for offsets in (_CHECK_UP, _CHECK_ALONG))
     fitted = np.einsum("pab,ca,cb->pc", patches, up, along, order="C")
     reached = family.cdf(np.tile(strip + 0.5 + _CHECK_UP, (count, 1)), fitted)
     error = np.abs(reached - normal_cdf(_scores(count, _CHECK_ALONG))).max(axis=1)

@@ -15,7 +15,7 @@ cdef enum:
 
 
 cdef struct Units:
-    # All that depends on k alone: the laws of X at s = 1 and of Y at n = 1.
+    # All that depends on k alone: the distributions of X at s = 1 and of Y at n = 1.
     double k
     double x[ORDERS]  # cumulants, the mean first
     double y[ORDERS]
@@ -23,8 +23,8 @@ cdef struct Units:
     double sinh_factor  # 2k / (1 - e^(-2k)), which is e^k k / sinh k
 
 
-cdef struct Law:
-    # The law of X + Y.
+cdef struct Distribution:
+    # The distribution of X + Y.
     const Units* units
     double s
     double n
@@ -45,13 +45,14 @@ cdef void unit_cumulants(double k_squared, int orders, double* x, double* y) noe
 cdef void log_transforms(const Units* units, Nodes* nodes, Py_ssize_t n) noexcept nogil
 
 
-cdef inline double cumulant(Law law, int order) noexcept nogil:
-    return law.s * law.units.x[order - 1] + law.n * law.units.y[order - 1]
+cdef inline double cumulant(Distribution dist, int order) noexcept nogil:
+    return dist.s * dist.units.x[order - 1] + dist.n * dist.units.y[order - 1]
 
 
-cdef inline double shape(Law law) noexcept nogil:
-    """mean^2 / variance: large for a bell, small for a spike with a long tail."""
-    return cumulant(law, 1) * (cumulant(law, 1) / cumulant(law, 2)) if cumulant(law, 2) > 0 else 0
+cdef inline double shape(Distribution dist) noexcept nogil:
+    """mean^2 / variance: large if nearly normal, and small for a spike with a long tail."""
+    cdef double mean = cumulant(dist, 1), variance = cumulant(dist, 2)
+    return mean * (mean / variance) if variance > 0 else 0
 
 
 cdef inline double tail_rate(const Units* units) noexcept nogil:

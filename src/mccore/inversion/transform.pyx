@@ -59,7 +59,7 @@ cdef void expand(double q, int terms, double* taylor) noexcept nogil:
 
 
 cdef void unit_cumulants(double k_squared, int orders, double* x, double* y) noexcept nogil:
-    """The first cumulants of X at s = 1 and Y at n = 1. Tilting a law by p adds p to k^2."""
+    """The first cumulants of X at s = 1 and Y at n = 1. Exponential tilting by p adds p to k^2."""
     cdef double taylor[ORDERS + 1]
     cdef double factor = 1
     cdef int m

@@ -1,4 +1,4 @@
-"""One module for each product family: watch a tile date by date, then settle."""
+"""One module for each product family: observe a tile date by date, then pay the cash flows."""
 
 from mccore._isa import prefer_tuned
 

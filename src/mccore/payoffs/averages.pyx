@@ -1,4 +1,4 @@
-"""Payoffs on an average over dates. `shares` gives each date's weight in it, up to the last."""
+"""Payoffs on an average over dates. `shares` gives each date's weight, up to the last date."""
 
 cimport cython
 
@@ -16,7 +16,7 @@ cdef inline void add(double* total, double share, const double* x, Py_ssize_t n)
 
 @cython.final
 cdef class Linear(Payoff):
-    """Pays `known` plus the average of a weighted sum of the assets. Or its conditional mean."""
+    """Pays `known` plus the average of a weighted sum of the assets, or its conditional mean."""
 
     cdef const double* shares
     cdef const double* spots

@@ -8,9 +8,9 @@ from mccore.special.polynomials cimport scaled_tail
 from mccore.tile cimport TILE, ruined
 
 
-cdef inline double score(double gap, double deviation) noexcept nogil:
-    """gap / deviation. With no deviation it is as good as infinite."""
-    return gap / deviation if deviation > 0 else (1e300 if gap > 0 else -1e300)
+cdef inline double score(double gap, double std_dev) noexcept nogil:
+    """gap / std_dev, which is practically infinite if the standard deviation is 0."""
+    return gap / std_dev if std_dev > 0 else (1e300 if gap > 0 else -1e300)
 
 
 cdef inline double log_strike(double strike, double side) noexcept nogil:
@@ -18,16 +18,16 @@ cdef inline double log_strike(double strike, double side) noexcept nogil:
     return log(strike) if strike > 0 else (ruined() / 2 if side > 0 else -INFINITY)
 
 
-cdef inline double sided_d2(double log_gain, double deviation, double side) noexcept nogil:
-    """`log_gain` is ln(mean price / strike)."""
-    return score(side * log_gain, deviation) - side * deviation / 2
+cdef inline double sided_d2(double log_moneyness, double std_dev, double side) noexcept nogil:
+    """`log_moneyness` is ln(mean price / strike)."""
+    return score(side * log_moneyness, std_dev) - side * std_dev / 2
 
 
-cdef inline void black_chances(
+cdef inline void black_probabilities(
     const double* log_mean, const double* variance, double boundary, double side, double* out,
     Py_ssize_t n,
 ) noexcept nogil:
-    """N(d2), with d2 times the side."""
+    """N(side * d2): the probability of ending in the money."""
     cdef Py_ssize_t i
     for i in range(n):  # vectorised
         out[i] = sided_d2(log_mean[i] - boundary, sqrt(variance[i]), side)
@@ -51,12 +51,12 @@ cdef inline void black_values(
     """
     cdef double d1[TILE]
     cdef double d2[TILE]
-    cdef double boundary = log_strike(strike / spot, side), deviation, value
+    cdef double boundary = log_strike(strike / spot, side), std_dev, value
     cdef Py_ssize_t i
     for i in range(n):  # vectorised
-        deviation = sqrt(variance[i])
-        d2[i] = sided_d2(log_mean[i] - boundary, deviation, side)
-        d1[i] = d2[i] + side * deviation
+        std_dev = sqrt(variance[i])
+        d2[i] = sided_d2(log_mean[i] - boundary, std_dev, side)
+        d1[i] = d2[i] + side * std_dev
     for i in range(n):  # vectorised
         out[i] = signed_tail(d1[i]) - signed_tail(d2[i])
     for i in range(n):  # vectorised

@@ -14,27 +14,30 @@ from mccore.special.elementary cimport clamp, exp, log
 from mccore.tile cimport TILE, Tile, fill, state_row
 
 cdef double LOWEST = -1500  # a log return that stands for ruin, and can be squared
+# The slope's correction is linear, so far from the level it could make the bridge's variance
+# negative. It leaves at least this share of the step's variance.
+cdef double LEAST_VARIANCE_SHARE = 0.1
 
 
 cdef class Monitor(Payoff):
-    """`monitoring` is (monitored, bridge, integral_row, spot, signed, direction).
+    """`monitoring` is (monitored, bridge, integral_row, spot, may_be_negative, direction).
 
     `monitored` is 1 for each date that counts and 0 for the others, up to expiry. `bridge` is None,
     or gives each step a variance and that variance's slope in the log price. The step's change in
-    the state's `integral_row`, the integrated variance, is added to that, unless the row is None.
-    `direction` is 1 for the highest price and -1 for the lowest. A height is the log return, or the
-    price if it is `signed`, times the direction.
+    the state's `integral_row`, the integrated variance, is added to that variance, unless the row
+    is None. `direction` is 1 for the highest price and -1 for the lowest. A height is the direction
+    times the log return or, if the price `may_be_negative`, times the price.
     """
 
     cdef const double* monitored
     cdef const double* bridge
     cdef Py_ssize_t last, integral_row  # which is 0 if there is none
     cdef double spot, direction
-    cdef bint signed_price
+    cdef bint may_be_negative
 
     def __cinit__(self, monitoring, *terms):
         self.arguments = monitoring, *terms
-        monitored, bridge, row, self.spot, self.signed_price, self.direction = monitoring
+        monitored, bridge, row, self.spot, self.may_be_negative, self.direction = monitoring
         self.integral_row = <size_t>(row or 0)
         self.reads = self.integral_row + 1
         self.last, self.monitored = len(monitored) - 1, self.keep(monitored, len(monitored))
@@ -42,7 +45,7 @@ cdef class Monitor(Payoff):
             self.rows, self.bridge = 3, self.keep(bridge, 2 * self.last)
 
     cdef double height(self, double price) noexcept nogil:
-        if self.signed_price:
+        if self.may_be_negative:
             return self.direction * price
         return self.direction * (log(price / self.spot) if price > 0 else LOWEST)
 
@@ -50,23 +53,24 @@ cdef class Monitor(Payoff):
         cdef const double* x = state_row(tile, 0)
         cdef double direction = self.direction, lowest = -1e300
         cdef Py_ssize_t i
-        if not self.signed_price:
+        if not self.may_be_negative:
             x, lowest = log_returns(tile, self.spot, out), LOWEST
         for i in range(tile.size):
             out[i] = direction * (x[i] if x[i] > lowest else lowest)
 
-    cdef void cross(
+    cdef void apply_bridge(
         self, const Tile* tile, const double* start, const double* end, const double* variance,
-        double lean, double* state,
+        double slope, double* state,
     ) noexcept nogil:
         """Update `state` for the bridge between two heights."""
 
-    cdef void follow(
+    cdef void monitor_step(
         self, Tile* tile, Py_ssize_t date, double* heights, double* amounts
     ) noexcept nogil:
-        """Cross the step that led to this date, and remember where it ended.
+        """Apply the bridge over the step that led to this date, and store where the step ended.
 
-        A dividend comes after the bridge. Then `heights` become the higher of its two sides.
+        A dividend comes after the bridge. `heights` then become the higher of the cum-dividend and
+        ex-dividend heights.
         """
         cdef double variance[TILE]
         cdef double cum_dividend[TILE]
@@ -74,7 +78,7 @@ cdef class Monitor(Payoff):
         cdef double* before = amounts + TILE
         cdef double* integral = amounts + 2 * TILE
         cdef const double* integrated = state_row(tile, self.integral_row)
-        cdef double sure, lean
+        cdef double known_variance, slope
         cdef Py_ssize_t i, n = tile.size
         if tile.has_dividend:
             fill_cum_dividend(tile, 0, self.spot, cum_dividend)
@@ -82,11 +86,12 @@ cdef class Monitor(Payoff):
                 cum_dividend[i] = self.height(cum_dividend[i])
             end = cum_dividend
         if date > 0:
-            sure, lean = self.bridge[2 * date - 2], self.direction * self.bridge[2 * date - 1]
-            fill(variance, sure, n)
+            known_variance = self.bridge[2 * date - 2]
+            slope = self.direction * self.bridge[2 * date - 1]
+            fill(variance, known_variance, n)
             for i in range(n if self.integral_row else 0):  # vectorised
                 variance[i] += integrated[i] - integral[i]
-            self.cross(tile, before, end, variance, lean, amounts)
+            self.apply_bridge(tile, before, end, variance, slope, amounts)
         for i in range(n):
             before[i], integral[i] = heights[i], integrated[i]
         for i in range(n if tile.has_dividend else 0):
@@ -95,9 +100,10 @@ cdef class Monitor(Payoff):
 
 @cython.final
 cdef class Barrier(Monitor):
-    """Pays a European if it has been knocked in, or has not been knocked out. Else `rebate`.
+    """Pays a European if it has been knocked in, or has not been knocked out. Otherwise `rebate`.
 
-    It is paid in proportion to the chance that its bridges cross, so none of them is drawn.
+    The payoff is weighted by the probability that a bridge crosses the barrier, so no crossing is
+    drawn.
     """
 
     cdef double level, strike, side, rebate
@@ -109,16 +115,16 @@ cdef class Barrier(Monitor):
         self.level, self.knocks_in = self.height(barrier), knocks_in
         self.strike, self.side, self.rebate = strike, side, rebate
 
-    cdef void cross(
+    cdef void apply_bridge(
         self, const Tile* tile, const double* start, const double* end, const double* variance,
-        double lean, double* hit,
+        double slope, double* hit,
     ) noexcept nogil:
         cdef double exponent[TILE]
-        cdef double level = self.level, a, b, local
+        cdef double level = self.level, least_share = LEAST_VARIANCE_SHARE, a, b, local
         cdef Py_ssize_t i
         for i in range(tile.size):  # vectorised
             a, b = fabs(level - start[i]), fabs(level - end[i])
-            local = clamp(variance[i] + 0.25 * lean * (a + b), 0.1 * variance[i], 1e300)
+            local = clamp(variance[i] + 0.25 * slope * (a + b), least_share * variance[i], 1e300)
             exponent[i] = -2 * a * b / (local + 1e-280)
         for i in range(tile.size):  # vectorised
             hit[i] += (1 - hit[i]) * exp(exponent[i])
@@ -128,49 +134,50 @@ cdef class Barrier(Monitor):
             return
         cdef double x[TILE]
         cdef double level = self.level, strike = self.strike, side = self.side
-        cdef double rebate = self.rebate, gain, hit
+        cdef double rebate = self.rebate, vanilla, hit
         cdef bint knocks_in = self.knocks_in
         cdef Py_ssize_t i, n = tile.size
         for i in range(n if date == 0 else 0):
-            amounts[i] = 0  # the chance that the barrier has been hit
+            amounts[i] = 0  # the probability that the barrier has been hit
         if self.monitored[date]:
             self.fill_heights(tile, x)
             if self.bridge != NULL:
-                self.follow(tile, date, x, amounts)
+                self.monitor_step(tile, date, x, amounts)
             for i in range(n):  # vectorised
                 amounts[i] = 1 if x[i] >= level else amounts[i]
         if date == self.last:
             fill_spots(tile, 0, self.spot, x)
             for i in range(n):  # vectorised
-                gain, hit = positive(side * (x[i] - strike)), amounts[i]
-                amounts[i] = hit * (gain if knocks_in else rebate)
-                amounts[i] += (1 - hit) * (rebate if knocks_in else gain)
+                vanilla, hit = positive(side * (x[i] - strike)), amounts[i]
+                amounts[i] = hit * (vanilla if knocks_in else rebate)
+                amounts[i] += (1 - hit) * (rebate if knocks_in else vanilla)
 
 
 @cython.final
 cdef class Lookback(Monitor):
-    """Pays the distance by which the extreme, from `extreme` on, passes the strike or the spot."""
+    """Pays how far the running extreme, which starts at `extreme`, passes the strike or spot."""
 
-    cdef double first, strike
+    cdef double initial_height, strike
     cdef bint floating
 
     def __cinit__(self, monitoring, double extreme, strike):
-        self.first, self.floating, self.strike = self.height(extreme), strike is None, strike or 0
+        self.initial_height = self.height(extreme)
+        self.floating, self.strike = strike is None, strike or 0
         self.wants_bridge_uniforms = self.bridge != NULL
 
-    cdef void cross(
+    cdef void apply_bridge(
         self, const Tile* tile, const double* start, const double* end, const double* variance,
-        double lean, double* peak,
+        double slope, double* peak,
     ) noexcept nogil:
-        """Invert the chance that the bridge passes a height."""
-        cdef double rarity[TILE]
+        """Sample the bridge's maximum by inverting its distribution function."""
+        cdef double exponential[TILE]
         cdef double rise, offset, top
         cdef Py_ssize_t i
         for i in range(tile.size):  # vectorised
-            rarity[i] = -log(tile.bridge_uniform[i])
+            exponential[i] = -log(tile.bridge_uniform[i])
         for i in range(tile.size):  # vectorised
-            rise, offset = end[i] - start[i], 0.25 * lean * rarity[i]
-            top = sqrt(offset * offset + rise * rise + 2 * rarity[i] * variance[i])
+            rise, offset = end[i] - start[i], 0.25 * slope * exponential[i]
+            top = sqrt(offset * offset + rise * rise + 2 * exponential[i] * variance[i])
             top = 0.5 * (start[i] + end[i] + offset + top)
             peak[i] = top if top > peak[i] else peak[i]
 
@@ -182,16 +189,16 @@ cdef class Lookback(Monitor):
         cdef bint floating = self.floating
         cdef Py_ssize_t i, n = tile.size
         for i in range(n if date == 0 else 0):
-            amounts[i] = self.first
+            amounts[i] = self.initial_height
         if self.monitored[date]:
             self.fill_heights(tile, x)
             if self.bridge != NULL:
-                self.follow(tile, date, x, amounts)
+                self.monitor_step(tile, date, x, amounts)
             for i in range(n):  # vectorised
                 amounts[i] = x[i] if x[i] > amounts[i] else amounts[i]
         if date < self.last:
             return
-        for i in range(0 if self.signed_price else n):  # vectorised
+        for i in range(0 if self.may_be_negative else n):  # vectorised
             amounts[i] = direction * spot * exp(direction * amounts[i])
         fill_spots(tile, 0, spot, x)
         for i in range(n):  # vectorised

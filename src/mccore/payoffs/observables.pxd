@@ -42,7 +42,7 @@ cdef inline void fill_cum_dividend(
         out[i] += tile.dividend[i]
 
 
-cdef inline const double* log_returns(const Tile* tile, double today, double* room) noexcept nogil:
+cdef inline const double* log_returns(const Tile* tile, double today, double* out) noexcept nogil:
     """ln(spot / today) of the first asset, which must not be negative."""
     cdef const double* state = state_row(tile, 0)
     cdef double inverse = 1 / today, logarithm
@@ -51,5 +51,5 @@ cdef inline const double* log_returns(const Tile* tile, double today, double* ro
         return state
     for i in range(tile.size):  # vectorised
         logarithm = log(state[i] * inverse)
-        room[i] = logarithm if state[i] > 0 else ruined()
-    return room
+        out[i] = logarithm if state[i] > 0 else ruined()
+    return out

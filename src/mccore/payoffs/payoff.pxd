@@ -2,10 +2,10 @@ from mccore.tile cimport Tile
 
 
 cdef class Payoff:
-    cdef Py_ssize_t rows  # of TILE, that it needs behind `amounts`
+    cdef Py_ssize_t rows  # how many rows of TILE numbers it needs at `amounts`
     cdef Py_ssize_t reads  # how many of the first rows of the state it may look at
     cdef bint wants_bridge_uniforms, wants_control_path
-    cdef tuple arguments  # that would make it again
+    cdef tuple arguments  # the constructor's arguments, for pickling
     cdef list storage
 
     cdef double* keep(self, object values, Py_ssize_t size) except? NULL
@@ -19,5 +19,5 @@ cdef class OnSteps(Payoff):
     cdef const double* steps  # in rising order, and then -1
 
 
-cdef inline double positive(double gain) noexcept nogil:
-    return gain if gain > 0 else 0
+cdef inline double positive(double value) noexcept nogil:
+    return value if value > 0 else 0

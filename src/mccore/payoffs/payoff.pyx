@@ -1,4 +1,4 @@
-"""What the block loop asks of a product."""
+"""The interface between the simulation loop and a product."""
 
 import numpy as np
 
@@ -28,21 +28,21 @@ cdef class Payoff:
         return doubles(copy, size)
 
     cdef void wrap(self, Payoff inner) noexcept:
-        """Ask the block loop for all that another payoff needs."""
+        """Take on the requirements of a wrapped payoff."""
         self.rows, self.reads = inner.rows, inner.reads
         self.wants_bridge_uniforms = inner.wants_bridge_uniforms
         self.wants_control_path = inner.wants_control_path
 
     cdef void observe(self, Tile* tile, Py_ssize_t date, double* amounts) noexcept nogil:
-        """See the tile after `date` steps, today being 0.
+        """Observe the tile after `date` steps, today being 0.
 
-        `amounts` starts `rows` rows with a place for each path. They are this payoff's own to keep
-        between dates. After the last date, the first row must hold each path's cash flows, in money
-        of the product's maturity.
+        `amounts` points to `rows` rows with a slot for each path, which this payoff keeps between
+        dates. After the last date, the first row must hold each path's cash flows, in money of the
+        product's maturity.
         """
 
     cdef bint is_settled(self, const double* amounts) noexcept nogil:
-        """Does the first row already hold that, so that no later date need be simulated?"""
+        """Whether the cash flows are already final, so that no later date need be simulated."""
         return False
 
 
@@ -51,7 +51,8 @@ cdef class OverNumeraire(Payoff):
     """Another payoff, whose cash flow on `date` is divided by the random part of the numeraire.
 
     The state's `row` holds the logarithm of that part: of the bank account times today's discount
-    factor. Under deterministic rates that is 0, so they need neither the row nor this payoff.
+    factor. Under deterministic rates the logarithm is 0, so they need neither the row nor this
+    payoff.
     """
 
     cdef Payoff inner

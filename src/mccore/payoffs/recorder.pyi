@@ -17,5 +17,5 @@ class Recorder(Payoff):
 
 class Snapshots(Payoff):
     def __init__(
-        self, places: ArrayLike, spots: ArrayLike, states: NDArray[Any], first: int = 0
+        self, step_indices: ArrayLike, spots: ArrayLike, states: NDArray[Any], first: int = 0
     ) -> None: ...

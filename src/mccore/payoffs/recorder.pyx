@@ -1,4 +1,4 @@
-"""The payoffs that pay nothing and keep the paths."""
+"""Payoffs that pay nothing and record the paths."""
 
 import numpy as np
 
@@ -86,8 +86,8 @@ cdef inline void write(
 cdef class Snapshots(Payoff):
     """Copies the state into an array of dates x rows x paths, whose first path is `first`.
 
-    Its rows are the first rows of the state, with the prices taken before any dividend. `places`
-    gives each date's step, rising strictly.
+    Its rows are the first rows of the state, with the prices taken before any dividend.
+    `step_indices` gives each date's step index, in strictly rising order.
     """
 
     cdef const double* today
@@ -95,14 +95,14 @@ cdef class Snapshots(Payoff):
     cdef double* states
     cdef Py_ssize_t first, paths, width, assets, last
 
-    def __cinit__(self, places, spots, states, Py_ssize_t first=0):
-        self.assets, self.last, self.first = len(spots), places[len(places) - 1], first
+    def __cinit__(self, step_indices, spots, states, Py_ssize_t first=0):
+        self.assets, self.last, self.first = len(spots), step_indices[len(step_indices) - 1], first
         _, self.width, self.paths = states.shape
         self.reads = self.width
         slots = np.full(self.last + 1, -1)
-        slots[places] = np.arange(len(places))
+        slots[step_indices] = np.arange(len(step_indices))
         self.today, self.slots = self.keep(spots, self.assets), self.keep(slots, len(slots))
-        self.states = doubles(states, len(places) * self.width * self.paths)
+        self.states = doubles(states, len(step_indices) * self.width * self.paths)
         self.storage.append(states)
 
     cdef void observe(self, Tile* tile, Py_ssize_t date, double* amounts) noexcept nogil:

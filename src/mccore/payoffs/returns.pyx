@@ -1,6 +1,6 @@
 """Payoffs on the returns between dates: forward starts and variance swaps.
 
-Their conditional forms need a model whose own normals are independent from step to step.
+Their conditional forms need a model in which the conditional variance adds up over the steps.
 """
 
 cimport cython
@@ -29,7 +29,7 @@ cdef class ForwardStart(Payoff):
     cdef void observe(self, Tile* tile, Py_ssize_t date, double* amounts) noexcept nogil:
         cdef double x[TILE]
         cdef double value[TILE]
-        cdef double* growth = amounts + TILE
+        cdef double* forward_return = amounts + TILE
         cdef double* variance = amounts + 2 * TILE
         cdef double moneyness = self.moneyness, side = self.side
         cdef const double* log_return = state_row(tile, 0)
@@ -37,14 +37,14 @@ cdef class ForwardStart(Payoff):
         if date == self.reset:
             fill_spots(tile, 0, self.spot, amounts)
             for i in range(n):
-                growth[i], variance[i] = log_return[i], tile.conditional_variance[i]
+                forward_return[i], variance[i] = log_return[i], tile.conditional_variance[i]
         if date == self.expiry and tile.conditional:
             for i in range(n):  # vectorised
-                growth[i] = log_return[i] - growth[i]
+                forward_return[i] = log_return[i] - forward_return[i]
                 variance[i] = tile.conditional_variance[i] - variance[i]
             for i in range(n):  # vectorised
-                x[i] = exp(growth[i])
-            black_values(growth, x, variance, 1, moneyness, side, value, n)
+                x[i] = exp(forward_return[i])
+            black_values(forward_return, x, variance, 1, moneyness, side, value, n)
             for i in range(n):  # vectorised
                 amounts[i] *= value[i]
         elif date == self.expiry:
@@ -57,7 +57,7 @@ cdef class ForwardStart(Payoff):
 cdef class AtReset(Payoff):
     """Broadie and Kaya's formula estimator: the spot at the reset, times a function of V.
 
-    That is Chebyshev's series in ln(1 + variance / offset), from 0 to `width`.
+    The function is a Chebyshev series in ln(1 + variance / offset), from 0 to `width`.
     """
 
     cdef Py_ssize_t reset, terms, variance_row
@@ -78,21 +78,21 @@ cdef class AtReset(Payoff):
         if date != self.reset:
             return
         cdef double x[TILE]
-        cdef double near[TILE]
-        cdef double far[TILE]
+        cdef double b1[TILE]  # b(k + 1) and b(k + 2) of Clenshaw's recurrence
+        cdef double b2[TILE]
         cdef double inverse = 1 / self.offset, scale = 2 / self.width, coefficient
         cdef const double* variance = state_row(tile, self.variance_row)
         cdef Py_ssize_t i, term, n = tile.size
         for i in range(n):  # vectorised
             x[i] = clamp(scale * log(1 + variance[i] * inverse) - 1, -1, 1)
-            near[i] = far[i] = 0
+            b1[i] = b2[i] = 0
         for term in range(self.terms - 1, -1, -1):  # Clenshaw's recurrence
             coefficient = self.coefficients[term]
             for i in range(n):  # vectorised
-                near[i], far[i] = coefficient + 2 * x[i] * near[i] - far[i], near[i]
+                b1[i], b2[i] = coefficient + 2 * x[i] * b1[i] - b2[i], b1[i]
         fill_spots(tile, 0, self.spot, amounts)
         for i in range(n):  # vectorised
-            amounts[i] *= positive(near[i] - x[i] * far[i])
+            amounts[i] *= positive(b1[i] - x[i] * b2[i])
 
 
 @cython.final
@@ -115,10 +115,10 @@ cdef class VarianceSwap(Payoff):
     cdef void observe(self, Tile* tile, Py_ssize_t date, double* amounts) noexcept nogil:
         if date > self.last or not self.fixed[date]:
             return
-        cdef double room[TILE]
-        cdef const double* now = log_returns(tile, self.spot, room)
+        cdef double buffer[TILE]
+        cdef const double* now = log_returns(tile, self.spot, buffer)
         cdef double* before = amounts + TILE
-        cdef double* undrawn = amounts + 2 * TILE
+        cdef double* variance_before = amounts + 2 * TILE
         cdef double scale = self.scale, mean, variance
         cdef Py_ssize_t i, n = tile.size
         if date == self.first:
@@ -126,8 +126,8 @@ cdef class VarianceSwap(Payoff):
                 amounts[i] = -self.strike
         else:
             for i in range(n):  # vectorised
-                variance = tile.conditional_variance[i] - undrawn[i]
+                variance = tile.conditional_variance[i] - variance_before[i]
                 mean = now[i] - before[i] - 0.5 * variance
                 amounts[i] += scale * (mean * mean + variance)
         for i in range(n):
-            before[i], undrawn[i] = now[i], tile.conditional_variance[i]
+            before[i], variance_before[i] = now[i], tile.conditional_variance[i]

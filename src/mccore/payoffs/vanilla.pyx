@@ -3,7 +3,7 @@
 cimport cython
 from libc.math cimport sqrt
 
-from mccore.payoffs.black cimport black_chances, black_values, log_strike, score
+from mccore.payoffs.black cimport black_probabilities, black_values, log_strike, score
 from mccore.payoffs.observables cimport ratios
 from mccore.payoffs.payoff cimport Payoff, positive
 from mccore.special.normal cimport normal_cdf, normal_pdf
@@ -30,17 +30,17 @@ cdef class European(Vanilla):
         if date != self.date:
             return
         cdef const double* ratio
-        cdef double spot = self.spot, strike = self.strike, side = self.side, gain, deviation, d
-        cdef const double* level = state_row(tile, 0)
+        cdef double spot = self.spot, strike = self.strike, side = self.side, intrinsic, std_dev, d
+        cdef const double* price = state_row(tile, 0)
         cdef Py_ssize_t i, n = tile.size
         if tile.in_levels and tile.conditional:  # Bachelier's formula
             for i in range(n):
-                gain, deviation = side * (level[i] - strike), sqrt(tile.conditional_variance[i])
-                d = score(gain, deviation)
-                amounts[i] = max(gain * normal_cdf(d) + deviation * normal_pdf(d), 0.0)
+                intrinsic, std_dev = side * (price[i] - strike), sqrt(tile.conditional_variance[i])
+                d = score(intrinsic, std_dev)
+                amounts[i] = max(intrinsic * normal_cdf(d) + std_dev * normal_pdf(d), 0.0)
         elif tile.in_levels:
             for i in range(n):  # vectorised
-                amounts[i] = positive(side * (level[i] - strike))
+                amounts[i] = positive(side * (price[i] - strike))
         elif tile.conditional:
             black_values(
                 state_row(tile, 0), ratios(tile), tile.conditional_variance, spot, strike, side,
@@ -60,19 +60,18 @@ cdef class Digital(Vanilla):
         if date != self.date:
             return
         cdef double side = self.side, boundary = self.boundary, strike = self.strike
-        cdef const double* log_return = state_row(tile, 0)
-        cdef const double* level = state_row(tile, 0)
+        cdef const double* price = state_row(tile, 0)
         cdef Py_ssize_t i, n = tile.size
         if tile.in_levels and tile.conditional:
             for i in range(n):
                 amounts[i] = normal_cdf(
-                    score(side * (level[i] - strike), sqrt(tile.conditional_variance[i]))
+                    score(side * (price[i] - strike), sqrt(tile.conditional_variance[i]))
                 )
         elif tile.in_levels:
             for i in range(n):  # vectorised
-                amounts[i] = 1.0 if side * (level[i] - strike) > 0 else 0.0
+                amounts[i] = 1.0 if side * (price[i] - strike) > 0 else 0.0
         elif tile.conditional:
-            black_chances(log_return, tile.conditional_variance, boundary, side, amounts, n)
+            black_probabilities(price, tile.conditional_variance, boundary, side, amounts, n)
         else:
             for i in range(n):  # vectorised
-                amounts[i] = 1.0 if side * (log_return[i] - boundary) > 0 else 0.0
+                amounts[i] = 1.0 if side * (price[i] - boundary) > 0 else 0.0

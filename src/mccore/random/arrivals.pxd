@@ -31,17 +31,19 @@ cdef inline void draw_arrivals(
 ) noexcept nogil:
     """Poisson counts with one mean."""
     cdef double u[TILE]
-    cdef double some = -expm1(-mean), one = mean * exp(-mean), tail, mass
+    cdef double p_any = -expm1(-mean), p_one = mean * exp(-mean), tail, mass
+    cdef double rare_below = 0.5  # a mean under which one comparison settles most lanes
+    cdef double negligible = 1e-18  # a mass at which the search ends, whatever rounding has left
     cdef Draws counts
     cdef Py_ssize_t i
-    if mean == 0:  # so that a model with no jumps has its parent's paths
+    if mean == 0:  # so that a model with no jumps has its diffusion's paths
         out.size = 0
-    elif mean < 0.5:  # most lanes are settled by one comparison
+    elif mean < rare_below:
         draw_uniforms(source, u, n)
-        find_between(u, 0, some, out, n)
+        find_between(u, 0, p_any, out, n)
         for i in range(out.size):
-            tail, mass = some - one, one
-            while u[out.lane[i]] < tail and mass > 1e-18:
+            tail, mass = p_any - p_one, p_one
+            while u[out.lane[i]] < tail and mass > negligible:
                 out.count[i] += 1
                 mass *= mean / out.count[i]
                 tail -= mass

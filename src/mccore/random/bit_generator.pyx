@@ -66,7 +66,7 @@ class MT19937(np.random.BitGenerator):
     ----------
     seed : int, list of ints or numpy.random.bit_generator.ISeedSequence, optional
         A whole number from 0 gives the words of ``Stream(seed)``. A list, or any seed sequence,
-        such as the SeedSequence that `spawn` gives each child, gives those of
+        such as the SeedSequence that `spawn` gives each child, gives the words of
         `numpy.random.MT19937`. With none, the operating system supplies one.
 
     Raises

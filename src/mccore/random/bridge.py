@@ -9,13 +9,14 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 
 
-def turns(lengths: Floats, knots: int) -> tuple[Floats, Floats]:
-    """The splits that cut the steps into `knots` stretches, and the turn that takes each step.
+def rotations(lengths: Floats, knots: int) -> tuple[Floats, Floats]:
+    """Return the rotations that cut the steps into `knots` intervals, and one for each step.
 
-    Each is a row of the stretch, the stretch that it gives off, and a cosine and a sine.
+    A rotation holds an interval's row, the row of the interval that it splits off, a cosine and a
+    sine.
     """
     times = [0.0, *np.cumsum(lengths).tolist()]
-    rows, splits = {0: 0}, []  # each stretch's row, by its first step
+    rows, splits = {0: 0}, []  # each interval's row, by its first step
     longest = [(-times[-1], 0, len(lengths))]
     for row in range(1, knots):
         _, start, end = heapq.heappop(longest)

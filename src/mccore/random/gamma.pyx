@@ -14,15 +14,17 @@ from mccore.random.twister cimport Twister, fill_normal, fill_uniform
 from mccore.special.elementary cimport log, log_gap, split_exp
 from mccore.tile cimport TILE, fill
 
+cdef double SERIES_UP_TO = 1e-4  # in b: 1 - b loses digits, so -ln(1 - b) comes from its series
+
 
 cdef void propose_small(
     Twister* twister, const double* shape, Trials* trials, Draws* out, Py_ssize_t n
 ) noexcept nogil:
-    """x = -ln(1 - b), where b = U^(1 / shape). It is kept with the chance (b / x)^(1 - shape)."""
+    """x = -ln(1 - b), where b = U^(1 / shape). Accept with probability (b / x)^(1 - shape)."""
     cdef double u[TILE]
     cdef double log_b[TILE]
     cdef double left[TILE]  # 1 - b
-    cdef double power = 0, rest, b, x
+    cdef double series_up_to = SERIES_UP_TO, power = 0, rest, b, x
     cdef Py_ssize_t i
     fill_uniform(twister, u, n)
     for i in range(n):  # vectorised
@@ -30,10 +32,10 @@ cdef void propose_small(
         log_b[i] = x if x > -709 else -709
     for i in range(n):  # vectorised
         rest = split_exp(log_b[i], &power)
-        trials.clue[i], left[i] = power + power * rest, (1 - power) - power * rest
+        trials.auxiliary[i], left[i] = power + power * rest, (1 - power) - power * rest
     for i in range(n):  # vectorised
-        b, x = trials.clue[i], -log(left[i])
-        x = x if b > 1e-4 else b * (1 + b * (1. / 2 + b * (1. / 3)))
+        b, x = trials.auxiliary[i], -log(left[i])
+        x = x if b > series_up_to else b * (1 + b * (1. / 2 + b * (1. / 3)))
         out.value[i], out.excess[i] = x, x - shape[i]
         trials.margin[i] = b - trials.v[i] * (b + (1 - shape[i]) * (x - b))  # Bernoulli's bound
 
@@ -43,7 +45,9 @@ cdef void test_small(
 ) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(n):  # vectorised
-        trials.margin[i] = (1 - shape[i]) * log(trials.clue[i] / draws.value[i]) - log(trials.v[i])
+        trials.margin[i] = (
+            (1 - shape[i]) * log(trials.auxiliary[i] / draws.value[i]) - log(trials.v[i])
+        )
 
 
 cdef void propose_large(
@@ -51,21 +55,21 @@ cdef void propose_large(
 ) noexcept nogil:
     """d (1 + t)^3, where d = shape - 1/3 and t = Z / sqrt(9d)."""
     cdef double z[TILE]
-    cdef double* scale = trials.clue
+    cdef double* scale = trials.auxiliary
     cdef double d, t, square
-    cdef Py_ssize_t i, unlike = 0
+    cdef Py_ssize_t i, differing = 0
     for i in range(n):  # vectorised
-        unlike += shape[i] != shape[0]
+        differing += shape[i] != shape[0]
     fill(scale, 1 / sqrt(9 * shape[0] - 3), n)
-    for i in range(n if unlike else 0):  # vectorised
+    for i in range(n if differing else 0):  # vectorised
         scale[i] = 1 / sqrt(9 * shape[i] - 3)
     fill_normal(twister, z, n)
     for i in range(n):  # vectorised
         d, t, square = shape[i] - 1. / 3, scale[i] * z[i], z[i] * z[i]
-        trials.clue[i] = t
+        trials.auxiliary[i] = t
         out.value[i] = d * (1 + t) * (1 + t) * (1 + t)
         out.excess[i] = d * t * (3 + t * (3 + t)) - 1. / 3
-        # This is below 0 wherever t <= -1, as that takes Z^2 >= 6.
+        # Marsaglia and Tsang's squeeze. It is below 0 wherever t <= -1, as that takes Z^2 >= 6.
         trials.margin[i] = 1 - 0.0331 * square * square - trials.v[i]
 
 
@@ -75,7 +79,7 @@ cdef void test_large(
     cdef double t, margin
     cdef Py_ssize_t i
     for i in range(n):  # vectorised
-        t = trials.clue[i]
+        t = trials.auxiliary[i]
         margin = 4.5 * t * t - log_gap((1 + t) * (1 + t) * (1 + t), t * (3 + t * (3 + t)))
         margin = (shape[i] - 1. / 3) * margin - log(trials.v[i])
         trials.margin[i] = margin if t > -1 else -1

@@ -68,17 +68,18 @@ cdef inline double shape_at(Shapes shapes, Py_ssize_t i) noexcept nogil:
 cdef inline bint decide_quickly(
     Shapes shapes, const double* x, const double* v, const double* d, double* margin, Py_ssize_t n
 ) noexcept nogil:
-    """Make GKM3's test in single precision, and say whether rounding left no trial in doubt."""
-    cdef float a, allowed, score, doubt
+    """Make GKM3's test in single precision, and say whether every trial was clear of rounding."""
+    cdef float a, allowed, score, rounding
     cdef int settled = 0
     cdef Py_ssize_t i
     for i in range(n):  # vectorised
         a, allowed = <float>(shape_at(shapes, i) - 1), <float>-2 * rough_log(<float>x[i])
         allowed = allowed if <float>x[i] > 0 else <float>-INFINITY
         score = allowed - a * rough_log_gap(<float>v[i], <float>d[i])
-        # The last term is for a huge shape, where the square of d underflows.
-        doubt = <float>1e-4 * allowed + <float>1e-6 + <float>1e-30 * a
-        settled += fabsf(score) > doubt
+        # A bound on the rounding error. Its last term is for a huge shape, where the square of d
+        # underflows.
+        rounding = <float>1e-4 * allowed + <float>1e-6 + <float>1e-30 * a
+        settled += fabsf(score) > rounding
         margin[i] = score
     return settled == n
 
@@ -117,14 +118,14 @@ cdef inline void try_gkm3(
         margin[i] = -1 if (score < 0) | (x[i] * (1 - x[i]) <= 0) else 1
 
 
-cdef void try_gkm3_alike(
+cdef void try_gkm3_one_shape(
     const double* shape, const double* first, const double* second, Draws* out, double* margin,
     Py_ssize_t n,
 ) noexcept nogil:
     try_gkm3[double](shape[0], first, second, out, margin, n)
 
 
-cdef void try_gkm3_unlike(
+cdef void try_gkm3_many_shapes(
     const double* shape, const double* first, const double* second, Draws* out, double* margin,
     Py_ssize_t n,
 ) noexcept nogil:
@@ -163,7 +164,7 @@ cdef void draw_gs(Twister* twister, Pending* pending, Draws* out) noexcept nogil
 
 cdef void draw_gkm3(Twister* twister, Pending* pending, Draws* out) noexcept nogil:
     """GKM3, for the pending lanes, whose shapes are above 1."""
-    cdef Py_ssize_t i, unlike = 0
+    cdef Py_ssize_t i, differing = 0
     for i in range(pending.size):  # vectorised
-        unlike += pending.parameter[i] != pending.parameter[0]
-    repeat(twister, try_gkm3_unlike if unlike else try_gkm3_alike, pending, out)
+        differing += pending.parameter[i] != pending.parameter[0]
+    repeat(twister, try_gkm3_many_shapes if differing else try_gkm3_one_shape, pending, out)

@@ -1,6 +1,6 @@
 """Scrambled Sobol points and Latin hypercubes. Each point is uniform, and never 0 or 1.
 
-Every choice is a hash of a key, the copy and the point, so a tile needs nothing from those before.
+Every choice is a hash of a key, the replicate and the point, so no tile depends on earlier tiles.
 """
 
 from libc.stdint cimport uint64_t
@@ -32,8 +32,8 @@ cdef inline double fraction(uint32_t high, uint32_t low) noexcept nogil:
     return from_bits(to_bits(1.0) | (<uint64_t>high << 20) | (low >> 12)) - (1 - 2.0 ** -53)
 
 
-cdef void find_seats(
-    const Points* points, Py_ssize_t first, Py_ssize_t n, Seats* out
+cdef void locate_points(
+    const Points* points, Py_ssize_t first, Py_ssize_t n, PointIndices* out
 ) noexcept nogil:
     cdef Py_ssize_t i, replicate = first % points.replicates, index = first // points.replicates
     out.size = n
@@ -45,15 +45,15 @@ cdef void find_seats(
 
 
 cdef void fill_net(
-    const uint32_t* directions, const Seats* seats, Py_ssize_t replicates, uint32_t* out
+    const uint32_t* directions, const PointIndices* indices, Py_ssize_t replicates, uint32_t* out
 ) noexcept nogil:
-    """Sobol's coordinates in Gray's order, where each differs from the last by one direction."""
-    cdef uint32_t index = seats.index[0], gray = index ^ (index >> 1), word = 0
-    cdef Py_ssize_t bit, i, start = 0, end = replicates - seats.replicate[0]
+    """Sobol's coordinates in Gray code order, where each differs from the last by one direction."""
+    cdef uint32_t index = indices.index[0], gray = index ^ (index >> 1), word = 0
+    cdef Py_ssize_t bit, i, start = 0, end = replicates - indices.replicate[0]
     for bit in range(BITS):
         word ^= directions[bit] * ((gray >> bit) & 1)
-    while start < seats.size:
-        for i in range(start, min(end, seats.size)):
+    while start < indices.size:
+        for i in range(start, min(end, indices.size)):
             out[i] = word
         start, end, index, bit = end, end + replicates, index + 1, 0
         while bit < BITS - 1 and not (index >> bit) & 1:
@@ -94,17 +94,18 @@ cdef inline uint32_t shuffle(
 
 
 cdef void shuffle_strata(
-    const Seats* seats, uint32_t size, const uint32_t* a, const uint32_t* b, uint32_t* stratum
+    const PointIndices* indices, uint32_t size, const uint32_t* a, const uint32_t* b,
+    uint32_t* stratum,
 ) noexcept nogil:
-    """Deal `size` strata to the points in a shuffled order (after Kensler, 2013)."""
+    """Assign `size` strata to the points in a shuffled order (after Kensler, 2013)."""
     cdef uint32_t mask = 1, word
     cdef int bits = 1
-    cdef Py_ssize_t i, n = seats.size
+    cdef Py_ssize_t i, n = indices.size
     while mask < size - 1:
         mask, bits = 2 * mask + 1, bits + 1
     cdef int half = (bits + 1) // 2
     for i in range(n):  # vectorised
-        stratum[i] = shuffle(seats.index[i], a[i], b[i], mask, half)
+        stratum[i] = shuffle(indices.index[i], a[i], b[i], mask, half)
     for i in range(n if size <= mask else 0):
         while stratum[i] >= size:
             stratum[i] = shuffle(stratum[i], a[i], b[i], mask, half)
@@ -115,47 +116,49 @@ cdef void shuffle_strata(
 
 
 cdef void fill_strata(
-    const Points* points, const Seats* seats, const uint32_t* a, const uint32_t* b, double* out
+    const Points* points, const PointIndices* indices, const uint32_t* a, const uint32_t* b,
+    double* out,
 ) noexcept nogil:
     """One point in each stratum."""
     cdef uint32_t stratum[TILE]
     cdef uint32_t word
     cdef double width = 1. / points.size
-    cdef Py_ssize_t i, n = seats.size
+    cdef Py_ssize_t i, n = indices.size
     if points.paired:
         for i in range(n):  # vectorised
-            stratum[i] = seats.index[i] ^ (mix(mix((seats.index[i] >> 1) + b[i]) ^ a[i]) >> 31)
+            stratum[i] = indices.index[i] ^ (mix(mix((indices.index[i] >> 1) + b[i]) ^ a[i]) >> 31)
     else:
-        shuffle_strata(seats, points.size, a, b, stratum)
+        shuffle_strata(indices, points.size, a, b, stratum)
     for i in range(n):  # vectorised
-        word = mix(mix(seats.index[i] + a[i]) ^ b[i])
+        word = mix(mix(indices.index[i] + a[i]) ^ b[i])
         out[i] = (<int>stratum[i] + fraction(word, word * b[i])) * width
 
 
 cdef void fill_coordinate(
-    const Points* points, const Seats* seats, Py_ssize_t dimension, bint turned, double* out
+    const Points* points, const PointIndices* indices, Py_ssize_t dimension, bint random_shift,
+    double* out,
 ) noexcept nogil:
-    """If `turned`, each copy is also randomly shifted round the unit circle."""
+    """If `random_shift`, each replicate also gets a uniform shift, modulo 1."""
     cdef uint32_t a[TILE]
     cdef uint32_t b[TILE]
     cdef uint32_t words[TILE]
     cdef uint32_t first = points.keys[2 * dimension], second = points.keys[2 * dimension + 1]
     cdef double u
-    cdef Py_ssize_t i, n = seats.size, period = min(n, points.replicates)
+    cdef Py_ssize_t i, n = indices.size, period = min(n, points.replicates)
     for i in range(period):  # vectorised
-        a[i] = mix(first + seats.replicate[i] * 0x9E3779B9U)
+        a[i] = mix(first + indices.replicate[i] * 0x9E3779B9U)
         b[i] = mix(second ^ a[i])
-    while period < n:  # the lanes go round the copies
+    while period < n:  # the lanes cycle through the replicates
         i = min(period, n - period)
         memcpy(&a[period], a, i * sizeof(uint32_t))
         memcpy(&b[period], b, i * sizeof(uint32_t))
         period += i
     if points.directions == NULL:
-        fill_strata(points, seats, a, b, out)
+        fill_strata(points, indices, a, b, out)
     else:
-        fill_net(points.directions + BITS * dimension, seats, points.replicates, words)
+        fill_net(points.directions + BITS * dimension, indices, points.replicates, words)
         scramble(words, a, b, out, n)
-    for i in range(n if turned else 0):  # vectorised
+    for i in range(n if random_shift else 0):  # vectorised
         u = out[i] + fraction(mix(a[i] + b[i]), 0)
         out[i] = u - 1 if u >= 1 else u
     for i in range(n):  # vectorised

@@ -14,7 +14,7 @@ cdef enum:
     STRIDE = 4  # counts that a search passes before it drops the lanes that are done
     LONGEST_SEARCH = 128  # no count gets there, but rounding could keep a search going
 
-cdef double PTRS_ABOVE = 10  # Hormann's bounds hold from here
+cdef double PTRS_ABOVE = 10  # Hormann's bounds hold from this mean
 # His constants leave the hat 0.6% too low near a mean of 14. Ours is 1% higher, and the squeeze
 # 0.012 lower. Both were checked against the mass of every count, at means from 10 to 1e7.
 cdef double HAT_LIFT = 1.01
@@ -39,7 +39,7 @@ cdef struct Search:
     double left[TILE]  # the uniform, less the probability passed so far
 
 
-cdef inline void search_on(Search* search, int reached, double* counts) noexcept nogil:
+cdef inline void continue_search(Search* search, int reached, double* counts) noexcept nogil:
     """Pass STRIDE more counts in every lane, and keep the lanes that must go further."""
     cdef double inverse[STRIDE]
     cdef double count[TILE]
@@ -81,7 +81,7 @@ cdef void search_counts(
         search.left[i] -= search.mass[i]
     search.size = size
     while search.size and reached < LONGEST_SEARCH:
-        search_on(&search, reached, out.value)
+        continue_search(&search, reached, out.value)
         reached += STRIDE
     for i in range(n):  # vectorised
         out.excess[i] = out.value[i] - mean[i]
@@ -101,7 +101,7 @@ cdef void propose_ptrs(
         edge, whole = 1 / (0.5 - fabs(x)), floor(mean[i])
         offset = floor((2 * hat.a * edge + hat.b) * x + (mean[i] - whole) + 0.43)
         out.value[i], out.excess[i] = whole + offset, offset - (mean[i] - whole)
-        trials.clue[i], room = edge, (squeeze - trials.v[i]) * (hat.b - 2) - 3.6224
+        trials.auxiliary[i], room = edge, (squeeze - trials.v[i]) * (hat.b - 2) - 3.6224
         trials.margin[i] = room if fabs(x) <= 0.43 else -1
 
 
@@ -114,7 +114,7 @@ cdef void test_ptrs(
     cdef Hat hat
     cdef Py_ssize_t i
     for i in range(n):  # vectorised
-        hat, edge = hat_for(mean[i]), trials.clue[i]
+        hat, edge = hat_for(mean[i]), trials.auxiliary[i]
         trials.v[i] *= lift * (1.1239 * (hat.b - 3.4) + 1.1328) / (
             (hat.b - 3.4) * (hat.a * edge * edge + hat.b)
         )

@@ -1,4 +1,6 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-def quantiles(law: str, parameters: ArrayLike, scores: ArrayLike) -> NDArray[np.float64]: ...
+def quantiles(
+    distribution: str, parameters: ArrayLike, scores: ArrayLike
+) -> NDArray[np.float64]: ...

@@ -19,6 +19,8 @@ from mccore.tile cimport TILE
 cdef double LARGE_SHAPE = 24  # from here the expansion is within 3e-9
 cdef double LARGE_MEAN = 40  # so that nearly every count is a large shape
 cdef int MOST_STEPS = 40  # two or three are usual
+# Halley's method converges cubically, so a step from within this miss in the tail is the last.
+cdef double LAST_RELATIVE_MISS = 2e-3, LAST_ABSOLUTE_MISS = 5e-13
 
 
 cdef inline double near_excess(double r, double z) noexcept nogil:
@@ -47,9 +49,13 @@ cdef struct Roots:
 
 
 cdef void start_roots(Roots* roots, const double* z, Py_ssize_t n) noexcept nogil:
-    """Guess from the power law at 0 or, further out, from the bell or the exponential tail."""
+    """Make the first guess of each root, for Halley's steps to correct.
+
+    It comes from the power law at 0 or, further out, from Cornish and Fisher's expansion or the
+    exponential tail. The numbers here only choose and bound those guesses.
+    """
     cdef double far[TILE]
-    cdef double a, b, x, bell
+    cdef double a, b, x, near_normal
     cdef Py_ssize_t i
     for i in range(n):  # vectorised
         roots.tail[i] = normal_cdf(-fabs(z[i]))
@@ -68,8 +74,8 @@ cdef void start_roots(Roots* roots, const double* z, Py_ssize_t n) noexcept nogi
         far[i] -= (1 - roots.a[i]) * log(1 + fabs(far[i]))
     for i in range(n):  # vectorised
         a = roots.a[i]
-        bell = a + sqrt(a) * z[i] + near_excess(1 / sqrt(a), z[i])
-        far[i] = log(clamp(bell if a > 0.75 else far[i], 0.1, 100))
+        near_normal = a + sqrt(a) * z[i] + near_excess(1 / sqrt(a), z[i])
+        far[i] = log(clamp(near_normal if a > 0.75 else far[i], 0.1, 100))
     for i in range(n):  # vectorised
         x = exp(roots.y[i]) / (roots.a[i] + 1)
         roots.y[i] = roots.y[i] + x * (1 + 1.2 * x) if x < 0.3 else far[i]
@@ -99,11 +105,12 @@ cdef void sum_series(const double* a, const double* x, double* total, Py_ssize_t
 
 
 cdef void improve_roots(Roots* roots, double* miss, Py_ssize_t n) noexcept nogil:
-    """Halley's step on ln tail, which is concave in ln x. `miss` is above 0 if it needs another."""
+    """Take Halley's step on ln tail, which is concave in ln x. Lanes with `miss` > 0 need more."""
     cdef double x[TILE]
     cdef double tail[TILE]
     cdef double front[TILE]
     cdef double lower, gap, slope, step
+    cdef double relative = LAST_RELATIVE_MISS, absolute = LAST_ABSOLUTE_MISS
     cdef Py_ssize_t i
     for i in range(n):  # vectorised
         x[i] = exp(roots.y[i])
@@ -115,11 +122,12 @@ cdef void improve_roots(Roots* roots, double* miss, Py_ssize_t n) noexcept nogil
     for i in range(n):  # vectorised
         gap = log(tail[i] / roots.tail[i])
         slope = roots.side[i] * (roots.a[i] * front[i] + 1e-200) / tail[i]
+        # The limits keep a step from a poor guess finite, short and within the series' range.
         step = clamp(-gap / slope, -1e3, 1e3)
         step /= clamp(1 + 0.5 * step * (roots.a[i] - x[i] - slope), 0.5, 2)
         step = roots.y[i] + clamp(step, -1, 1)
         roots.y[i] = step if step < 4.7 else 4.7
-        miss[i] = fabs(tail[i] - roots.tail[i]) - (2e-3 * roots.tail[i] + 5e-13)
+        miss[i] = fabs(tail[i] - roots.tail[i]) - (relative * roots.tail[i] + absolute)
 
 
 cdef void solve_small(Pending* pending, const double* scores, Draws* out) noexcept nogil:
@@ -169,7 +177,7 @@ cdef void poisson_quantiles(
     """Up to TILE draws, each with its own mean >= 0.
 
     A count reaches k if the kth arrival, a gamma variate, comes before the mean. Giles's (2016)
-    expansion names the one k for which that is in doubt.
+    expansion leaves only one k for which that must be tested.
     """
     cdef double u[TILE]
     cdef double large = LARGE_MEAN, score, root, whole, offset, excess
@@ -190,8 +198,8 @@ cdef void poisson_quantiles(
         out.excess[i] = excess - score if mean[i] > large else out.excess[i]
 
 
-def quantiles(str law, parameters, scores):
-    """What a stepper draws from "gamma" or "poisson", for pairs of a parameter and a score."""
+def quantiles(str distribution, parameters, scores):
+    """The draws of a stepper from "gamma" or "poisson", for pairs of a parameter and a score."""
     parameters, scores = np.array(parameters, dtype=float), np.array(scores, dtype=float)
     cdef Py_ssize_t start, i, n, size = scores.size
     result = np.empty(size)
@@ -201,7 +209,7 @@ def quantiles(str law, parameters, scores):
     cdef Draws draws
     for start in range(0, size, TILE):
         n = min(<Py_ssize_t>TILE, size - start)
-        if law == "gamma":
+        if distribution == "gamma":
             gamma_quantiles(parameter + start, z + start, &draws, n)
         else:
             poisson_quantiles(parameter + start, z + start, &draws, n)

@@ -1,5 +1,6 @@
-# Rejection sampling across a tile: propose for every lane at once, then again for those refused.
-# A cheap bound accepts most proposals. The rest are packed, and only they take the full test.
+# Rejection sampling across a tile: propose for every lane at once, then again for those rejected. A
+# cheap bound, the squeeze, accepts most proposals. The rest are packed, and only they take the full
+# test.
 
 from libc.stdint cimport int32_t, uint32_t
 
@@ -18,11 +19,11 @@ cdef struct Pending:
 
 cdef struct Trials:
     double v[TILE]  # the uniform that decides
-    double clue[TILE]  # what else the full test needs, beside the draw
+    double auxiliary[TILE]  # what else the full test needs, beside the draw
     double margin[TILE]  # a trial is accepted if this is at least 0
 
 
-# Fill the draws and the clues, and the margins by the cheap bound.
+# Fill the draws and the auxiliary values, and the margins by the squeeze.
 ctypedef void (*Propose)(
     Twister* twister, const double* parameter, Trials* trials, Draws* out, Py_ssize_t n
 ) noexcept nogil
@@ -58,17 +59,18 @@ cdef inline Py_ssize_t whole_vectors(Py_ssize_t size) noexcept nogil:
 cdef inline void confirm(
     Twister* twister, Test test, Pending* pending, Trials* trials, const Draws* draws
 ) noexcept nogil:
-    """Give the full test to the trials in doubt, and leave pending those that fail it."""
-    cdef int doubted[TILE]
+    """Give the full test to the trials that the squeeze did not accept, and leave pending those
+    that fail it."""
+    cdef int undecided[TILE]
     cdef double finer[TILE]  # the rest of the bits of v
     cdef Draws packed
-    cdef Py_ssize_t i, j, size = find_negative(trials.margin, pending.size, doubted)
+    cdef Py_ssize_t i, j, size = find_negative(trials.margin, pending.size, undecided)
     cdef Py_ssize_t padded = whole_vectors(size)
     fill_uniform(twister, finer, padded)
     for j in range(padded):
-        i = doubted[min(j, size - 1)]
+        i = undecided[min(j, size - 1)]
         pending.lane[j], pending.parameter[j] = pending.lane[i], pending.parameter[i]
-        trials.v[j], trials.clue[j] = trials.v[i] - finer[j] * 2.0 ** -32, trials.clue[i]
+        trials.v[j], trials.auxiliary[j] = trials.v[i] - finer[j] * 2.0 ** -32, trials.auxiliary[i]
         packed.value[j], packed.excess[j] = draws.value[i], draws.excess[i]
     test(pending.parameter, trials, &packed, padded)
     pending.size = 0
@@ -90,7 +92,7 @@ cdef inline void draw_until_accepted(
         padded = whole_vectors(pending.size)
         for i in range(pending.size, padded):
             pending.parameter[i] = pending.parameter[0]
-        # One word is enough for the bound: v starts as the top of one of 2^32 cells.
+        # One word is enough for the squeeze: v starts as the top of one of 2^32 cells.
         fill_words(twister, <uint32_t*>words, padded)
         for i in range(padded):  # vectorised
             trials.v[i] = words[i] * 2.0 ** -32 + (0.5 + 2.0 ** -32)

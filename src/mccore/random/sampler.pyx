@@ -1,4 +1,4 @@
-"""How a run is sampled: everything that its sources share."""
+"""The sampling method of a run, which all of its sources of draws share."""
 
 import numpy as np
 
@@ -8,20 +8,22 @@ cimport cython
 from libc.stdint cimport uint32_t
 
 from mccore.buffers cimport address
-from mccore.random.source cimport Turn
+from mccore.random.source cimport Rotation
 
 SAMPLINGS = "pseudo", "antithetic", "stratified", "lhs", "sobol"
 
 
 @cython.final
 cdef class Sampler:
-    """For steps of these `lengths`, each with some `factors`, of which `leader` matters most.
+    """Samples steps of these `lengths`. Each has some `factors`, of which `leader` matters most.
 
-    "stratified", "lhs" and "sobol" make `replicates` copies of `size` points, scrambled by `key`.
-    If `turned`, each copy's totals are also turned round the unit circle, so that no jump in a
-    payoff falls at the same place in every copy's strata. `aligned` asks for common random numbers
-    from "pseudo" too. A `proposal` is (shifts, shares, spread): the first dimensions are each
-    multiplied by their spread, and moved by one row of the shifts, which is chosen by its share.
+    "stratified", "lhs" and "sobol" make `replicates` sets of `size` points, scrambled by `key`. If
+    `random_shift`, the coordinates of each replicate's terminal values also get a uniform shift,
+    modulo 1, so that no discontinuity of a payoff falls at the same place in every replicate's
+    strata. `common_numbers` asks for common random numbers from "pseudo" too.
+
+    A `proposal` for importance sampling is (shifts, shares, spread): the first dimensions are each
+    multiplied by their spread, and moved by one row of the shifts, whose probability is its share.
 
     The last `jump_factors` of the factors are for jumps, and have no bearing on the others' draws.
     If `paired`, each even path and the next are in neighbouring strata.
@@ -29,24 +31,24 @@ cdef class Sampler:
 
     def __cinit__(
         self, str sampling="pseudo", lengths=(), Py_ssize_t factors=0, Py_ssize_t leader=0, key=(),
-        Py_ssize_t replicates=1, Py_ssize_t size=1, bint aligned=False, bint turned=False,
-        proposal=None, Py_ssize_t jump_factors=0, bint paired=False,
+        Py_ssize_t replicates=1, Py_ssize_t size=1, bint common_numbers=False,
+        bint random_shift=False, proposal=None, Py_ssize_t jump_factors=0, bint paired=False,
     ):
         if sampling not in SAMPLINGS or replicates < 1 or not 0 < size <= 2 ** 30:
-            raise ValueError(f"cannot make {replicates} copies of {size} {sampling!r} points")
+            raise ValueError(f"cannot make {replicates} replicates of {size} {sampling!r} points")
         if not 0 <= jump_factors <= max(factors, 0):
             raise ValueError(f"jump_factors must be from 0 to {factors}, got {jump_factors}")
         if paired and (sampling != "stratified" or replicates > 1 or size % 2):
-            raise ValueError(f"cannot pair {replicates} copies of {size} {sampling!r} points")
+            raise ValueError(f"cannot pair {replicates} replicates of {size} {sampling!r} points")
         self.arguments = (
-            sampling, lengths, factors, leader, key, replicates, size, aligned, turned, proposal,
-            jump_factors, paired,
+            sampling, lengths, factors, leader, key, replicates, size, common_numbers, random_shift,
+            proposal, jump_factors, paired,
         )
         self.storage = []
-        cdef bint even = sampling not in ("pseudo", "antithetic")
-        self.layout.aligned = aligned or sampling != "pseudo" or proposal is not None
-        self.layout.mirrored = sampling == "antithetic"
-        if not (self.layout.aligned and len(lengths) and factors > 0):
+        cdef bint has_points = sampling not in ("pseudo", "antithetic")
+        self.layout.common_numbers = common_numbers or sampling != "pseudo" or proposal is not None
+        self.layout.antithetic = sampling == "antithetic"
+        if not (self.layout.common_numbers and len(lengths) and factors > 0):
             return
         diffusion = min(factors - jump_factors, joe_kuo.DIMENSIONS)
         factors = min(factors, joe_kuo.DIMENSIONS)
@@ -54,22 +56,22 @@ cdef class Sampler:
         kept = min(max(0 if proposal is None else len(proposal[2]), factors), knots * factors)
         knots = knots if sampling in ("lhs", "sobol") else (kept - 1) // factors + 1
         self.layout.factors, self.layout.diffusion_factors = factors, diffusion
-        self.layout.leader, self.layout.turned = leader % max(diffusion, 1), turned
+        self.layout.leader, self.layout.random_shift = leader % max(diffusion, 1), random_shift
         self.layout.knots, self.layout.kept = knots, kept
-        splits, steps = bridge.turns(np.asarray(lengths, dtype=float), knots)
-        self.layout.splits = <Turn*>self.keep(splits, "float64")
-        self.layout.steps = <Turn*>self.keep(steps, "float64")
+        splits, steps = bridge.rotations(np.asarray(lengths, dtype=float), knots)
+        self.layout.splits = <Rotation*>self.keep(splits, "float64")
+        self.layout.steps = <Rotation*>self.keep(steps, "float64")
         if proposal is not None:
             shifts, shares, spread = proposal
             moves, spreads = np.zeros((len(shares), kept)), np.ones(kept)
             moves[:, :len(spread)], spreads[:len(spread)] = shifts[:, :kept], spread[:kept]
-            self.layout.parts = len(shares)
+            self.layout.components = len(shares)
             self.layout.shares = <double*>self.keep(shares, "float64")
             self.layout.shifts = <double*>self.keep(moves, "float64")
             self.layout.spread = <double*>self.keep(spreads, "float64")
-        if not even:
+        if not has_points:
             return
-        mixed = self.layout.parts > 1
+        mixed = self.layout.components > 1
         dimensions = 1 if sampling == "stratified" else knots * factors + mixed
         dimensions = min(dimensions, joe_kuo.DIMENSIONS)
         keys = np.random.SeedSequence(key).generate_state(2 * dimensions)

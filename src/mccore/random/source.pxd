@@ -7,11 +7,11 @@ from mccore.random.twister cimport Twister
 from mccore.tile cimport TILE
 
 cdef enum:
-    KEY_WORDS = 6  # that seed a block: four for the run, and two for the block's number
+    KEY_WORDS = 6  # in a block's seed: four for the run, and two for the block's number
 
 
-cdef struct Turn:
-    # The sum of a stretch of Brownian motion, in `row`, is shared between its two parts.
+cdef struct Rotation:
+    # A Brownian increment over an interval, in `row`, is split between its two parts.
     double row
     double other_row  # for the second part, unless it stays in `row` while the first is used
     double cosine  # the root of the first part's share of the time
@@ -19,19 +19,19 @@ cdef struct Turn:
 
 
 cdef struct Layout:
-    bint aligned  # every draw is an inverse of one number, and no path's draws move another's
-    bint mirrored  # each odd path has the opposite draws of the one before
+    bint common_numbers  # every draw inverts one number, and no path's draws move another's
+    bint antithetic  # each odd path has the opposite draws of the one before
     Py_ssize_t factors  # the draws of a step that are bridged, or 0
     Py_ssize_t diffusion_factors  # the first of the factors. The rest are for jumps
     Py_ssize_t leader  # the factor that gets the first dimension
-    bint turned  # each replicate's totals are randomly shifted round the unit circle
-    Py_ssize_t knots  # the stretches into which the points cut the bridge
-    const Turn* splits  # that do so, coarsest first
-    const Turn* steps  # that take each step from its stretch
-    Py_ssize_t kept  # the first dimensions, whose scores are kept: the totals, and any shifted
-    Py_ssize_t parts  # of the mixture that those are drawn from, or 0 for the true law
-    const double* shifts  # parts x kept
-    const double* shares  # of each part
+    bint random_shift  # each replicate's terminal coordinates get a uniform shift, modulo 1
+    Py_ssize_t knots  # the intervals into which the points cut the bridge
+    const Rotation* splits  # the rotations that make those cuts, coarsest first
+    const Rotation* steps  # the rotations that take each step from its interval
+    Py_ssize_t kept  # the first dimensions, whose scores are kept: terminal or shifted ones
+    Py_ssize_t components  # of the proposal mixture, or 0 without importance sampling
+    const double* shifts  # components x kept
+    const double* shares  # the probability of each component
     const double* spread  # by which each dimension is multiplied first
     Points points
 
@@ -40,20 +40,20 @@ cdef struct Source:
     # Pseudo-random draws for a diffusion need only the first two fields.
     Twister* twister  # the one in use, of `twisters`
     const Layout* layout
-    double* rows  # of TILE: each factor's stretches, and then the scores that are kept
+    double* rows  # of TILE: each factor's intervals, and then the scores that are kept
     const int* lanes  # the lanes that the next draws are for, packed. NULL for all
     Py_ssize_t size
     Py_ssize_t step
     Py_ssize_t factor  # the next to be drawn
     Py_ssize_t waiting_factor  # the next of the jumps' during the diffusion, and the reverse
     bint for_jumps  # the next draws are the jumps'. This indexes `twisters` and `streams`
-    bint has_jump_twister  # it is seeded on first use in a block
-    bint has_jump_streams  # and they on first use in a tile
+    bint has_jump_twister  # the jumps' twister is seeded on first use in a block
+    bint has_jump_streams  # the jumps' streams are seeded on first use in a tile
     char* scratch  # the memory that the stepper asked for
     uint32_t key[KEY_WORDS + 1]
     Twister twisters[2]
     uint64_t streams[2][TILE]  # one for each lane, for the draws that no factor covers
-    double weight[TILE]  # the likelihood ratio, if there are any parts
+    double weight[TILE]  # the likelihood ratio, under importance sampling
 
 
 cdef inline double* scores(const Source* source, Py_ssize_t dimension) noexcept nogil:

@@ -25,7 +25,9 @@ from mccore.random.twister cimport (
 from mccore.tile cimport TILE
 
 cdef enum:
-    BATCH = 1024 * TILE  # draws between two looks for Ctrl-C
+    BATCH = 1024 * TILE  # draws between two checks for Ctrl-C
+
+cdef double EXACT_COUNTS_BELOW = 1e15  # a mean whose counts stay well under 2^53
 
 
 cdef void words(
@@ -76,7 +78,7 @@ cdef void counts(
     for i in range(n):  # past 2^53 a double skips the odd counts, and the excess does not
         whole = floor(mean[i])
         (<int64_t*>out)[i] = (
-            <int64_t>draws.value[i] if whole < 1e15
+            <int64_t>draws.value[i] if whole < EXACT_COUNTS_BELOW
             else <int64_t>whole + <int64_t>round(draws.excess[i] + (mean[i] - whole))
         )
 
@@ -87,7 +89,7 @@ cdef void chisquares_by(
     cdef Draws draws
     cdef Layout plain
     cdef Source source
-    plain.aligned, source.layout, source.twister = False, &plain, twister
+    plain.common_numbers, source.layout, source.twister = False, &plain, twister
     draw_chisquares(&source, method, df, nc, &draws, n)
     memcpy(out, draws.value, n * sizeof(double))
 
@@ -110,12 +112,13 @@ cdef bint is_fast(object method) except -1:
 
 @cython.final
 cdef class Stream:
-    """A Mersenne Twister and the samplers that draw from it.
+    """Stream(seed=None)\n--\n\n\
+    A Mersenne Twister and the samplers that draw from it.
 
-    It pickles and copies with its state. Threads may share one: each call is whole.
+    It pickles and copies with its state. Threads may share one: each call is atomic.
 
-    Each sampler returns a new array of `n` draws, or fills and returns `out`. That is a writable,
-    C-contiguous array of the sampler's type and of any shape, and then `n` may be left out.
+    Each sampler returns a new array of `n` draws, or fills and returns `out`. `out` is a writable,
+    C-contiguous array of the sampler's type and of any shape. With it, `n` may be left out.
 
     Parameters
     ----------
@@ -189,15 +192,33 @@ cdef class Stream:
         return out
 
     def raw(self, n=None, *, out=None):
-        """Return the next `n` 32-bit words, as uint32."""
+        """Return the next `n` 32-bit words, as uint32.
+
+        Parameters
+        ----------
+        n, out
+            As for every sampler of a `Stream`.
+        """
         return self.draw(words, "uint32", n, out)
 
     def uniform(self, n=None, *, out=None):
-        """Return `n` uniforms of 52 bits, strictly between 0 and 1."""
+        """Return `n` uniforms of 52 bits, strictly between 0 and 1.
+
+        Parameters
+        ----------
+        n, out
+            As for every sampler of a `Stream`.
+        """
         return self.draw(uniforms, "float64", n, out)
 
     def normal(self, n=None, *, out=None):
-        """Return `n` standard normals: the inverse CDF of what `uniform` would have given."""
+        """Return `n` standard normals: the inverse CDF of what `uniform` would have given.
+
+        Parameters
+        ----------
+        n, out
+            As for every sampler of a `Stream`.
+        """
         return self.draw(normals, "float64", n, out)
 
     def gamma(self, shape, n=None, *, method="gs-gkm3", out=None):
@@ -206,7 +227,7 @@ cdef class Stream:
         Parameters
         ----------
         shape : float
-            From 0, which gives zeros.
+            The shape, at least 0. A shape of 0 gives zeros.
         n, out
             As for every sampler of a `Stream`.
         method : {"gs-gkm3", "fast"}, default "gs-gkm3"
@@ -225,13 +246,28 @@ cdef class Stream:
         return self.draw(sampler, "float64", n, out, shape)
 
     def poisson(self, mean, n=None, *, out=None):
-        """Return `n` Poisson counts, as int64. The mean may reach 9e18."""
+        """Return `n` Poisson counts, as int64.
+
+        Parameters
+        ----------
+        mean : float
+            The mean, from 0 to 9e18.
+        n, out
+            As for every sampler of a `Stream`.
+        """
         return self.draw(counts, "int64", n, out, _checks.real("mean", mean, 0, largest_count()))
 
     def noncentral_chisquare(self, df, nc, n=None, *, method="gs-gkm3", out=None):
-        """Return `n` variates with `df` degrees of freedom and noncentrality `nc`, both from 0.
+        """Return `n` noncentral chi-square variates.
 
-        Each takes one gamma variate, which is drawn by `method`, as in `gamma`.
+        Parameters
+        ----------
+        df, nc : float
+            The degrees of freedom and the noncentrality, each at least 0.
+        n, out
+            As for every sampler of a `Stream`.
+        method : {"gs-gkm3", "fast"}, default "gs-gkm3"
+            The sampler of the one gamma variate that each draw takes, as for `gamma`.
         """
         df = _checks.real("df", df, 0, largest_parameter())
         nc = _checks.real("nc", nc, 0, largest_parameter())

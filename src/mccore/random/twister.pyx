@@ -82,7 +82,7 @@ cdef void fill_uniform(Twister* twister, double* out, Py_ssize_t n) noexcept nog
 
 
 cdef void fill_normal(Twister* twister, double* out, Py_ssize_t n) noexcept nogil:
-    """Up to TILE normals, by inversion. They reach 8.2 deviations."""
+    """Up to TILE normals, by inversion. They reach 8.2 standard deviations."""
     cdef double u[TILE]
     fill_uniform(twister, u, n)
     normal_scores(u, out, n)

@@ -1,4 +1,4 @@
-"""Special functions: vector exp, log and normal law, and the complex Bessel I."""
+"""Special functions: vector exp, log and normal distribution, and the complex Bessel I."""
 
 from mccore._isa import prefer_tuned
 

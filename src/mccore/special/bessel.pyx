@@ -24,6 +24,7 @@ from mccore.tile cimport TILE, fill
 
 cdef enum:
     DEBYE_TERMS = 18
+    SIGNAL_CHECK_VALUES = 256  # values of bessel_i between two checks for Ctrl-C
 
 # With R^2 = order^2 + z^2, Debye's terms fall like k! / 40^k once |R| is this much:
 cdef double DEBYE_RADIUS = 30  # to clear the origin,
@@ -51,7 +52,7 @@ cdef inline double modulus(double complex z) noexcept nogil:
     return sqrt(norm(z)) if 1e-280 < norm(z) < 1e280 else hypot(z.real, z.imag)
 
 
-cdef inline double complex turn(double angle) noexcept nogil:
+cdef inline double complex cis(double angle) noexcept nogil:
     return pair(cos(angle), sin(angle))
 
 
@@ -63,7 +64,7 @@ cdef double complex half_turns(double count) noexcept nogil:
 
 
 cdef inline double complex exponential(double complex z) noexcept nogil:
-    return times(exp(z.real), turn(z.imag))
+    return times(exp(z.real), cis(z.imag))
 
 
 cdef inline double complex logarithm(double complex z) noexcept nogil:
@@ -81,7 +82,7 @@ cdef double complex root(double complex z) noexcept nogil:
 
 
 cdef bint series_holds(double order, double complex z) noexcept nogil:
-    """Is the series short, and does it lose under four digits to cancellation?"""
+    """Whether the series is short, and loses under four digits to cancellation."""
     if norm(z) <= 64 + 12 * order:
         return True
     return norm(z) <= 3600 and sqrt(norm(z)) - fabs(z.real) <= 6
@@ -118,12 +119,12 @@ cdef bint debye_holds(double order, double complex z) noexcept nogil:
 
 cdef struct Debye:
     double complex growing  # the sum for I, over sqrt(2 pi R)
-    double complex decaying  # and that for K
+    double complex decaying  # the sum for K, likewise
     double complex exponent  # R - z - order * ln((order + R) / z)
 
 
 cdef int debye_terms(double order, double radius) noexcept nogil:
-    """How many matter at this |R|, by a bound: a term itself can vanish by chance."""
+    """Count the terms that matter at this |R| by a bound, as a term itself may happen to be 0."""
     cdef double bound = 1, shrink = (1 + 3 * (order / radius) * (order / radius)) / radius
     cdef int k
     for k in range(1, DEBYE_TERMS):
@@ -163,7 +164,7 @@ cdef Scaled i_by_debye(double order, double complex z) noexcept nogil:
     cdef double complex mantissa = parts.growing, phase
     cdef double decay = -2 * (parts.exponent.real + z.real)
     if z.imag > order and decay > -45:
-        phase = turn(-parts.exponent.imag) * turn(-z.imag)
+        phase = cis(-parts.exponent.imag) * cis(-z.imag)
         phase = phase * phase * half_turns(order) * 1j
         mantissa = mantissa + times(exp(decay), phase * parts.decaying)
     return Scaled(mantissa, parts.exponent)
@@ -227,7 +228,7 @@ cdef double complex expand(
     Scaled value, double complex z, double complex rotation, bint scaled
 ) noexcept nogil:
     """rotation * value * e^z, over e^|Re z| if scaled, overflowing only if the result does."""
-    cdef double complex unit = value.mantissa * turn(value.exponent.imag) * turn(z.imag)
+    cdef double complex unit = value.mantissa * cis(value.exponent.imag) * cis(z.imag)
     if z.imag == 0:
         unit.imag = 0
     unit = unit * rotation
@@ -369,7 +370,7 @@ def bessel_i(nu, z, scaled=False, *, branch=0):
         The order: real, of either sign, and at most 1e12 in size.
     z : complex or array_like
         The argument. It broadcasts against `nu`.
-    scaled : bool
+    scaled : bool, default False
         Multiply by ``exp(-abs(z.real))``, as `scipy.special.ive` does.
     branch : int or array_like, default 0
         Continue the function to the argument ``arg(z) + 2 pi branch``, where the principal
@@ -379,7 +380,7 @@ def bessel_i(nu, z, scaled=False, *, branch=0):
     Returns
     -------
     complex or ndarray
-        Within 1e-10, relative. That gives way only where the last bit of an input moves the
+        Within 1e-10, relative. That bound fails only where the last bit of an input moves the
         answer by more: beside a zero, and at orders above 1e5, where the error is near
         ``1e-15 * nu``. A value beyond the range of a double is infinite.
 
@@ -413,9 +414,9 @@ def bessel_i(nu, z, scaled=False, *, branch=0):
     cdef double* turns = <double*>address(branches, "float64", size)
     cdef bint scale = scaled
     cdef Py_ssize_t start
-    for start in range(0, size, 256):
+    for start in range(0, size, SIGNAL_CHECK_VALUES):
         with nogil:
-            for i in range(start, min(start + 256, size)):
+            for i in range(start, min(start + <Py_ssize_t>SIGNAL_CHECK_VALUES, size)):
                 value[i] = bessel(order[i], value[i], turns[i], scale)
         PyErr_CheckSignals()
     return result[()]

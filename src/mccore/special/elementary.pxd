@@ -94,8 +94,8 @@ cdef inline double atan2(double y, double x) noexcept nogil:
     cdef double across = fabs(x), up = fabs(y)
     cdef double near = up if up < across else across
     cdef double far = across if up < across else up
-    cdef double turned = 1.0 if near > 0.41421356237309503 * far else 0.0  # past pi/8
-    cdef double r = (near - turned * far) / (far + turned * near)
-    cdef double angle = turned * (M_PI / 4) + r + r * r * r * atan_series(r * r)
+    cdef double past_eighth = 1.0 if near > 0.41421356237309503 * far else 0.0  # past pi/8
+    cdef double r = (near - past_eighth * far) / (far + past_eighth * near)
+    cdef double angle = past_eighth * (M_PI / 4) + r + r * r * r * atan_series(r * r)
     angle = angle if up < across else M_PI / 2 - angle
     return copysign(angle if x >= 0 else M_PI - angle, y)

@@ -1,4 +1,4 @@
-# The standard normal law, in a form that vectorises.
+# The standard normal distribution, in a form that vectorises.
 
 from libc.math cimport fabs, sqrt
 from libc.stdint cimport uint64_t

@@ -1,4 +1,4 @@
-"""The inline functions, for Python: the check of a table and the tests use them."""
+"""The inline functions, for Python: the tests and the check of a table use them."""
 
 import numpy as np
 

@@ -8,24 +8,28 @@ from mccore.random.source cimport Source, draw_normals, draw_uniforms
 from mccore.special.elementary cimport clamp, log, split_exp
 from mccore.special.normal cimport normal_scores
 from mccore.steppers.square_root cimport SquareRoot
-from mccore.steppers.stepper cimport INTEGRATED_VARIANCE, PRICE, VARIANCE, add_own_normal, grow
+from mccore.steppers.stepper cimport (
+    INTEGRATED_VARIANCE, PRICE, VARIANCE, add_independent_normal, grow,
+)
 from mccore.tile cimport TILE, Tile, fill, state_row
+
+cdef double CRITICAL_PSI = 1.5  # Andersen's psi_c, where QE turns from quadratic to exponential
 
 
 @cython.final
 cdef class Taylor(SquareRoot):
-    """Euler on the levels of price and variance, each stopped at 0: Broadie and Kaya's equations 3
+    """Euler on the levels of price and variance, each floored at 0: Broadie and Kaya's equations 3
     and 4. Milstein adds the terms of second order, all but Levy's area.
 
     The conditional estimator steps the variance alone, and the price follows by equation 26.
     """
 
-    cdef double spot, second
+    cdef double spot, is_milstein
 
     def __init__(self, process, lengths, growth, double spot, bint milstein):
         super().__init__(process, lengths, growth)
         self.arguments += spot, milstein
-        self.spot, self.second = spot, milstein
+        self.spot, self.is_milstein = spot, milstein
 
     cdef void start(self, Tile* tile) noexcept nogil:
         SquareRoot.start(self, tile)
@@ -36,21 +40,22 @@ cdef class Taylor(SquareRoot):
     cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
         cdef double dt[TILE]
         fill(dt, self.lengths[step], tile.size)
-        self.glide(tile, step, dt, source)
+        self.advance_by(tile, step, dt, source)
 
-    cdef void glide(
+    cdef void advance_by(
         self, Tile* tile, Py_ssize_t step, const double* dt, Source* source
     ) noexcept nogil:
         cdef double w[TILE]
         cdef double z[TILE]
         cdef double integral[TILE]
-        cdef double root[TILE]  # of the integral
+        cdef double root[TILE]  # the square root of the integral
         cdef double noise[TILE]  # the integral of sqrt(V) dW
         cdef double kappa = self.kappa, theta = self.theta, sigma = self.sigma, rho = self.rho
-        cdef double rate = self.growth[step] / self.lengths[step], apart = (1 - rho) * (1 + rho)
-        cdef double bend = self.second * sigma / 4, half = self.second / 2, own = sqrt(apart), v, y
-        cdef double* log_return = state_row(tile, PRICE)
-        cdef double* level = state_row(tile, PRICE)
+        cdef double rate = self.growth[step] / self.lengths[step]
+        cdef double rho_bar_sq = (1 - rho) * (1 + rho), rho_bar = sqrt(rho_bar_sq), v, y
+        # The coefficients of Milstein's terms, which are 0 under Euler's scheme.
+        cdef double vol_term = self.is_milstein * sigma / 4, price_term = self.is_milstein / 2
+        cdef double* price = state_row(tile, PRICE)
         cdef double* variance = state_row(tile, VARIANCE)
         cdef double* integrated_variance = state_row(tile, INTEGRATED_VARIANCE)
         cdef Py_ssize_t i, n = tile.size
@@ -59,22 +64,22 @@ cdef class Taylor(SquareRoot):
             v = variance[i]
             integral[i] = v * dt[i]
             root[i] = sqrt(integral[i])
-            noise[i] = root[i] * w[i] + bend * dt[i] * (w[i] * w[i] - 1)
+            noise[i] = root[i] * w[i] + vol_term * dt[i] * (w[i] * w[i] - 1)
             v += kappa * (theta - v) * dt[i] + sigma * noise[i]
             variance[i] = v if v > 0 else 0
             integrated_variance[i] += integral[i]
         if tile.conditional:
             for i in range(n):  # vectorised
-                log_return[i] += rate * dt[i] + rho * (noise[i] - 0.5 * rho * integral[i])
-                tile.conditional_variance[i] += apart * integral[i]
+                price[i] += rate * dt[i] + rho * (noise[i] - 0.5 * rho * integral[i])
+                tile.conditional_variance[i] += rho_bar_sq * integral[i]
         else:
             draw_normals(source, z, n)
             for i in range(n):  # vectorised
-                y = rho * w[i] + own * z[i]
-                level[i] = grow(
-                    level[i],
-                    rate * dt[i] + root[i] * y + half * integral[i] * (y * y - 1)
-                    + bend * dt[i] * (y * w[i] - rho),
+                y = rho * w[i] + rho_bar * z[i]
+                price[i] = grow(
+                    price[i],
+                    rate * dt[i] + root[i] * y + price_term * integral[i] * (y * y - 1)
+                    + vol_term * dt[i] * (y * w[i] - rho),
                 )
 
 
@@ -99,13 +104,13 @@ cdef inline void set_spans(
 
 cdef struct Move:
     # One step of the variance, in each lane. The martingale correction is
-    #     A V' - ln E exp(A V') = A * surprise + ln(1 - shortfall) / 2.
-    double mean[TILE]  # m, that of V'
-    double spread[TILE]  # its variance over m
-    double psi[TILE]  # and over m^2
+    #     A V' - ln E exp(A V') = A * innovation + ln(1 - shortfall) / 2.
+    double mean[TILE]  # m = E V'
+    double spread[TILE]  # Var V' / m
+    double psi[TILE]  # Var V' / m^2
     double tilt[TILE]  # A
     double end[TILE]  # V'
-    double surprise[TILE]
+    double innovation[TILE]
     double shortfall[TILE]
 
 
@@ -122,27 +127,27 @@ cdef inline void take_quadratic(Move* move, const double* z, Py_ssize_t n) noexc
         offset = z[i] * (sqrt(2 * scale[i] * centre[i]) + 0.5 * scale[i] * z[i])
         x = centre[i] + offset
         move.end[i], x = x if x > 0 else 0, move.tilt[i] * scale[i]
-        move.surprise[i], move.shortfall[i] = offset - x * centre[i] / (1 - x), x
+        move.innovation[i], move.shortfall[i] = offset - x * centre[i] / (1 - x), x
 
 
 cdef inline void take_exponential(Move* move, const double* u, Py_ssize_t n) noexcept nogil:
-    """Where psi is above 1.5, V' is instead 0 with the chance p, and otherwise exponential.
+    """Where psi is above CRITICAL_PSI, V' is instead 0 with probability p, or else exponential.
 
     Then 1 / E exp(A V') = 1 - x, where x = A m / (1 - A (1 / beta - m)).
     """
     cdef int lanes[TILE]
-    cdef double room[TILE]
+    cdef double below_critical[TILE]
     cdef double odds[TILE]  # (1 - U) / (1 - p)
     cdef double mean[TILE]
     cdef double scale[TILE]  # 1 / beta
     cdef double tilt[TILE]
     cdef double end[TILE]
     cdef double shortfall[TILE]
-    cdef double x
+    cdef double critical_psi = CRITICAL_PSI, x
     cdef Py_ssize_t i, j
     for i in range(n):  # vectorised
-        room[i] = 1.5 - move.psi[i]
-    n = find_negative(room, n, lanes)
+        below_critical[i] = critical_psi - move.psi[i]
+    n = find_negative(below_critical, n, lanes)
     for j in range(n):
         i = lanes[j]
         odds[j], mean[j] = 0.5 * (1 - u[i]) * (1 + move.psi[i]), move.mean[i]
@@ -154,7 +159,7 @@ cdef inline void take_exponential(Move* move, const double* u, Py_ssize_t n) noe
         shortfall[j] = x * (2 - x)
     for j in range(n):
         i = lanes[j]
-        move.end[i], move.surprise[i], move.shortfall[i] = end[j], end[j], shortfall[j]
+        move.end[i], move.innovation[i], move.shortfall[i] = end[j], end[j], shortfall[j]
 
 
 @cython.final
@@ -162,7 +167,7 @@ cdef class QuadraticExponential(SquareRoot):
     """Andersen's (2008) QE scheme, with the trapezoid rule and his martingale correction.
 
     The mean price moves by exp(A V') over its expectation, which the caller must have checked is
-    finite. As A grows like 1 / sigma, their large parts are cancelled on paper.
+    finite. As A grows like 1 / sigma, the large parts of the two are cancelled analytically.
     """
 
     cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
@@ -170,7 +175,7 @@ cdef class QuadraticExponential(SquareRoot):
         set_spans(&spans, self.kappa, &self.lengths[step], 1)
         self.move(tile, step, &spans, 0, source)
 
-    cdef void glide(
+    cdef void advance_by(
         self, Tile* tile, Py_ssize_t step, const double* dt, Source* source
     ) noexcept nogil:
         cdef Spans spans
@@ -183,12 +188,13 @@ cdef class QuadraticExponential(SquareRoot):
         """Lane i has the spans at i * stride."""
         cdef double u[TILE]
         cdef double z[TILE]
-        cdef double own[TILE]
+        cdef double term[TILE]  # the martingale correction's log, and then the conditional variance
         cdef Move move
-        cdef double kappa = self.kappa, pull = self.kappa * self.theta, rho = self.rho
-        cdef double square = self.sigma * self.sigma, loading = rho / self.sigma
-        cdef double rate = self.growth[step] / self.lengths[step], apart = (1 - rho) * (1 + rho)
-        cdef double kept, gained, inverse, dt, span, integral
+        cdef double kappa = self.kappa, kappa_theta = self.kappa * self.theta, rho = self.rho
+        cdef double sigma_sq = self.sigma * self.sigma, loading = rho / self.sigma
+        cdef double rate = self.growth[step] / self.lengths[step]
+        cdef double rho_bar_sq = (1 - rho) * (1 + rho)
+        cdef double decayed, inflow, inverse, dt, span, integral
         cdef double* log_return = state_row(tile, PRICE)
         cdef double* variance = state_row(tile, VARIANCE)
         cdef double* integrated_variance = state_row(tile, INTEGRATED_VARIANCE)
@@ -197,19 +203,19 @@ cdef class QuadraticExponential(SquareRoot):
         normal_scores(u, z, n)
         for i in range(n):  # vectorised
             dt, span = spans.dt[i * stride], spans.span[i * stride]
-            kept, gained = variance[i] * spans.decay[i * stride], pull * span
-            move.mean[i], inverse = kept + gained, 1 / (kept + gained + 1e-150)
-            move.spread[i] = square * span * (kept + 0.5 * gained) * inverse
+            decayed, inflow = variance[i] * spans.decay[i * stride], kappa_theta * span
+            move.mean[i], inverse = decayed + inflow, 1 / (decayed + inflow + 1e-150)
+            move.spread[i] = sigma_sq * span * (decayed + 0.5 * inflow) * inverse
             move.psi[i] = move.spread[i] * inverse
             move.tilt[i] = loading * (1 + 0.5 * kappa * dt) - 0.25 * rho * rho * dt
         take_quadratic(&move, z, n)
         take_exponential(&move, u, n)
         for i in range(n):  # vectorised
-            own[i] = 0.5 * log(1 - move.shortfall[i])
+            term[i] = 0.5 * log(1 - move.shortfall[i])
         for i in range(n):  # vectorised
             dt = spans.dt[i * stride]
-            log_return[i] += rate * dt + move.tilt[i] * move.surprise[i] + own[i]
+            log_return[i] += rate * dt + move.tilt[i] * move.innovation[i] + term[i]
             integral = 0.5 * dt * (variance[i] + move.end[i])
             integrated_variance[i] += integral
-            variance[i], own[i] = move.end[i], apart * integral
-        add_own_normal(tile, own, source)
+            variance[i], term[i] = move.end[i], rho_bar_sq * integral
+        add_independent_normal(tile, term, source)

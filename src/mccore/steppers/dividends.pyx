@@ -1,4 +1,4 @@
-"""Cash dividends, laid over any model of one traded asset."""
+"""Cash dividends, added to any model of one traded asset."""
 
 cimport cython
 
@@ -32,25 +32,24 @@ cdef class Paying(Stepper):
 
     cdef void resume(self, Tile* tile, Py_ssize_t taken) noexcept nogil:
         self.inner.resume(tile, taken)
-        self.drop(tile, self.cash[taken - 1] if taken else 0)
+        self.pay_dividend(tile, self.cash[taken - 1] if taken else 0)
 
     cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
         self.inner.advance(tile, step, source)
-        self.drop(tile, self.cash[step])
+        self.pay_dividend(tile, self.cash[step])
 
-    cdef void drop(self, Tile* tile, double cash) noexcept nogil:
-        cdef double spot = self.spot, inverse = 1 / self.spot, price, logarithm
-        cdef double* log_return = state_row(tile, PRICE)
-        cdef double* level = state_row(tile, PRICE)
+    cdef void pay_dividend(self, Tile* tile, double cash) noexcept nogil:
+        cdef double spot = self.spot, inverse = 1 / self.spot, cum_dividend, logarithm
+        cdef double* price = state_row(tile, PRICE)
         cdef Py_ssize_t i, n = tile.size
         tile.has_dividend = cash > 0
         if tile.has_dividend and tile.in_levels:
             for i in range(n):  # vectorised
-                tile.dividend[i] = cash if cash < level[i] else level[i]
-                level[i] -= tile.dividend[i]
+                tile.dividend[i] = cash if cash < price[i] else price[i]
+                price[i] -= tile.dividend[i]
         elif tile.has_dividend:
             for i in range(n):  # vectorised
-                price = spot * exp(log_return[i])
-                logarithm = log((price - cash) * inverse)
-                tile.dividend[i] = cash if cash < price else price
-                log_return[i] = logarithm if cash < price else ruined()
+                cum_dividend = spot * exp(price[i])
+                logarithm = log((cum_dividend - cash) * inverse)
+                tile.dividend[i] = cash if cash < cum_dividend else cum_dividend
+                price[i] = logarithm if cash < cum_dividend else ruined()

@@ -16,7 +16,7 @@ cdef class Resampled(Stepper):
     """Each step adds its `shift` and as many draws from the log `returns` as it has `periods`."""
 
     cdef const double* returns
-    cdef const double* ranked  # the same, in rising order
+    cdef const double* ranked  # the returns in rising order
     cdef const double* periods
     cdef const double* shift
     cdef uint32_t choices
@@ -33,24 +33,24 @@ cdef class Resampled(Stepper):
     def factors(self, bint conditional):
         return int(max(self.arguments[1], default=0)), 0, 0
 
-    cdef void pick(self, Twister* twister, double* total, Py_ssize_t n) noexcept nogil:
+    cdef void add_random_picks(self, Twister* twister, double* total, Py_ssize_t n) noexcept nogil:
         # Lemire's (2019) method: one word a draw, and the few words that would favour some
         # choices over others are drawn again.
         cdef uint32_t words[TILE]
-        cdef uint32_t choices = self.choices, unfair = (0U - choices) % choices
-        cdef int refused = 0
+        cdef uint32_t choices = self.choices, biased_below = (0U - choices) % choices
+        cdef int rejected = 0
         cdef const double* returns = self.returns
         cdef Py_ssize_t i
         fill_words(twister, words, n)
         for i in range(n):  # vectorised
-            refused += <uint32_t>(words[i] * choices) < unfair
-        for i in range(n if refused else 0):
-            while <uint32_t>(words[i] * choices) < unfair:
+            rejected += <uint32_t>(words[i] * choices) < biased_below
+        for i in range(n if rejected else 0):
+            while <uint32_t>(words[i] * choices) < biased_below:
                 fill_words(twister, &words[i], 1)
         for i in range(n):
             total[i] += returns[(<uint64_t>words[i] * choices) >> 32]
 
-    cdef void invert(self, Source* source, double* total, Py_ssize_t n) noexcept nogil:
+    cdef void add_quantiles(self, Source* source, double* total, Py_ssize_t n) noexcept nogil:
         cdef double u[TILE]
         cdef Py_ssize_t i, last = self.choices - 1
         draw_uniforms(source, u, n)
@@ -64,9 +64,9 @@ cdef class Resampled(Stepper):
         for _ in range(<Py_ssize_t>self.periods[step]):
             if tile.cancelled[0]:
                 return
-            if source.layout.aligned:
-                self.invert(source, log_return, n)
+            if source.layout.common_numbers:
+                self.add_quantiles(source, log_return, n)
             else:
-                self.pick(source.twister, log_return, n)
+                self.add_random_picks(source.twister, log_return, n)
         for i in range(n):  # vectorised
             log_return[i] += shift

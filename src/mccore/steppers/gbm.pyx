@@ -1,6 +1,6 @@
 """Geometric Brownian motion, of one asset or of several.
 
-"exact" steps the logarithm of the price. "euler" and "milstein" step its level, and stop at 0.
+"exact" steps the logarithm of the price. "euler" and "milstein" step its level, with a floor at 0.
 """
 
 import numpy as np
@@ -23,15 +23,15 @@ SCHEMES = {"exact": EXACT, "euler": EULER, "milstein": MILSTEIN}
 cdef inline void move(
     double* state, const double* z, double growth, double variance, Scheme scheme, Py_ssize_t n
 ) noexcept nogil:
-    cdef double drift = growth - variance / 2, deviation = sqrt(variance)
-    cdef double half = variance / 2 if scheme == MILSTEIN else 0
+    cdef double drift = growth - variance / 2, std_dev = sqrt(variance)
+    cdef double milstein_term = variance / 2 if scheme == MILSTEIN else 0
     cdef Py_ssize_t i
     if scheme == EXACT:
         for i in range(n):  # vectorised
-            state[i] += drift + deviation * z[i]
+            state[i] += drift + std_dev * z[i]
     else:
         for i in range(n):  # vectorised
-            state[i] = grow(state[i], growth + deviation * z[i] + half * (z[i] * z[i] - 1))
+            state[i] = grow(state[i], growth + std_dev * z[i] + milstein_term * (z[i] * z[i] - 1))
 
 
 @cython.final

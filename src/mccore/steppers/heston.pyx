@@ -1,7 +1,7 @@
 """Heston's model, stepped exactly. The numbered steps are Broadie and Kaya's, from section 3.
 
 Step 3 divides a difference of nearly equal terms by sigma. So each draw also comes as its excess
-over its mean, the means cancel on paper, and sigma may go all the way to 0.
+over its mean, the means cancel analytically, and sigma may go all the way to 0.
 """
 
 import numpy as np
@@ -18,7 +18,7 @@ from mccore.inversion.bridge cimport Bridge, set_bridge
 from mccore.inversion.fourier cimport Series, series_quantile, set_series
 from mccore.inversion.step cimport Step, mean_shift, set_step
 from mccore.inversion.tables cimport (
-    STRIPS, Part, Table, height, look_up, part_of, unit_law, view,
+    STRIPS, Part, Table, height, look_up, part_of, unit_distribution, view,
 )
 from mccore.inversion.transform cimport shape
 from mccore.lanes cimport find_negative
@@ -36,11 +36,20 @@ from mccore.steppers.stepper cimport PRICE, VARIANCE
 from mccore.tile cimport TILE, Tile, state_row
 
 cdef enum:
-    HEED = 4096  # steps of the survey between two looks for Ctrl-C
+    SIGNAL_CHECK_STEPS = 4096  # steps of the pilot run between two checks for Ctrl-C
+    # The pilot run that sizes the tables has one path for so many of the main run's, within these
+    # bounds. More paths estimate the demand better, and add to the set-up time.
+    PATHS_PER_PILOT_PATH = 128
+    LEAST_PILOT_PATHS = 32
+    MOST_PILOT_PATHS = 16384
+
+# Step lengths whose logarithms agree to one part in this many count as equal.
+cdef double LENGTH_RESOLUTION = 1e10
+cdef double LARGE_COUNT_MEAN = 1e3  # from here, subtracting the count's mean would lose digits
 
 
 cdef class Exact(SquareRoot):
-    """What both exact schemes share."""
+    """The base of both exact schemes, which holds the constants of each distinct step length."""
 
     cdef const Py_ssize_t* kind  # for each step, which of the distinct lengths it has
     cdef Py_ssize_t kinds
@@ -50,7 +59,7 @@ cdef class Exact(SquareRoot):
         super().__init__(process, lengths, growth)
         # Lengths that differ by rounding alone share their constants, and so their tables.
         _, examples, kind = np.unique(
-            np.round(np.log(lengths) * 1e10), return_index=True, return_inverse=True
+            np.round(np.log(lengths) * LENGTH_RESOLUTION), return_index=True, return_inverse=True
         )
         self.kinds = len(examples)
         self.storage.append(kind)
@@ -66,7 +75,7 @@ cdef class Exact(SquareRoot):
 
 cdef double count_excess(const Bridge* bridge, double mean, double gamma_excess) noexcept nogil:
     """E[N | V, V'] less E[N | V] = `mean`, given the excess of V' / c over its own mean."""
-    if mean < 1e3:
+    if mean < LARGE_COUNT_MEAN:
         return bridge.least_count + bridge.counts.cumulants[0] - mean
     # Solve the quadratic that defines the counts' lag for its root less the mean.
     cdef double order = bridge.counts.b - 1, radius = hypot(order, 2 * sqrt(bridge.counts.q))
@@ -95,7 +104,7 @@ cdef class BroadieKaya(Exact):
     cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
         self.move(tile, &self.constants[self.kind[step]], 0, self.growth[step], source)
 
-    cdef void glide(
+    cdef void advance_by(
         self, Tile* tile, Py_ssize_t step, const double* dt, Source* source
     ) noexcept nogil:
         cdef Step* constants = (<Scratch*>source.scratch).constants
@@ -120,13 +129,13 @@ cdef class BroadieKaya(Exact):
         cdef double* variance = state_row(tile, VARIANCE)
         cdef Py_ssize_t i, n = tile.size
         for i in range(n):
-            noncentrality[i] = 2 * variance[i] * constants[i * stride].arrivals
+            noncentrality[i] = 2 * variance[i] * constants[i * stride].poisson_rate
         draw_chisquares(source, GS_GKM3, 2 * constants.delta, noncentrality, &end, n)  # equation 8
         draw_normals(source, z, n)
         for i in range(n):
             step, gamma_excess = &constants[i * stride], end.excess[i] / 2
-            end.value[i] *= step.spread / 2
-            end.excess[i] *= step.spread / 2
+            end.value[i] *= step.gamma_scale / 2
+            end.excess[i] *= step.gamma_scale / 2
             set_bridge(&bridge, step, variance[i], end.value[i])
             set_series(series, &bridge)
             integral.value[i] = step.scale * series_quantile(series, z[i], &excess)
@@ -142,7 +151,7 @@ cdef struct Transition:
     Arrivals rest  # the lanes whose Y is not all in X's table, each with the n that is left
 
 
-cdef void transit(
+cdef void draw_transition(
     const Step* constants, const double* v, Draws* end, Transition* out, Py_ssize_t n,
     Source* source,
 ) noexcept nogil:
@@ -152,14 +161,14 @@ cdef void transit(
     cdef double left = step.delta - part_of(&step.units, True, step.delta).fixed
     cdef Py_ssize_t i
     for i in range(n):  # vectorised
-        parameter[i] = v[i] * step.arrivals
+        parameter[i] = v[i] * step.poisson_rate
     draw_counts(source, parameter, &out.count, n)
     for i in range(n):  # vectorised
         parameter[i] = step.delta + out.count.value[i]
     draw_gammas(source, FAST, parameter, end, n)
     for i in range(n):  # vectorised
-        end.value[i] *= step.spread
-        end.excess[i] = step.spread * (end.excess[i] + out.count.excess[i])
+        end.value[i] *= step.gamma_scale
+        end.excess[i] = step.gamma_scale * (end.excess[i] + out.count.excess[i])
         out.s[i] = (v[i] + end.value[i]) * step.s_rate
         parameter[i] = 1e-300 - (left + 2 * out.count.value[i])  # below 0 if any n is left
     out.rest.size = find_negative(parameter, n, out.rest.lane)
@@ -169,14 +178,14 @@ cdef void transit(
 
 @cython.final
 cdef class Tabulated(Exact):
-    """The same law from quantile tables, as many as will pay for themselves over `paths`, or
-    all of them if that is None.
+    """The exact distribution from quantile tables, as many as will pay for themselves over `paths`,
+    or all of them if that is None.
 
     If the variance will also be made to jump, `jumps` gives their rate and mean size, so that the
     tables reach far enough.
     """
 
-    cdef readonly tuple tables  # for each kind, that of X and a fixed Y, and that of the rest of Y
+    cdef readonly tuple tables  # two for each kind: X with a fixed Y, and then the rest of Y
     cdef Table* views
 
     def __init__(self, process, lengths, growth, paths, threads=1, jumps=(0, 0), tables=None):
@@ -188,7 +197,7 @@ cdef class Tabulated(Exact):
             ]
             strips = [range(STRIPS)] * len(families)
             if paths is not None:
-                strips = tabulate.worthwhile(self.survey(paths, jumps[0], jumps[1]))
+                strips = tabulate.worthwhile(self.estimate_demand(paths, jumps[0], jumps[1]))
             tables = tabulate.build(families, strips, threads)
         self.arguments += paths, threads, jumps, tables
         self.tables = tuple(tables)
@@ -200,19 +209,22 @@ cdef class Tabulated(Exact):
         cdef const Step* step = &self.constants[table // 2]
         return part_of(&step.units, table % 2 == 0, step.delta)
 
-    cdef object survey(self, double paths, double jump_rate, double jump_mean):
-        """The draws to expect on each strip of each table, from a small trial of step 1."""
+    cdef object estimate_demand(self, double paths, double jump_rate, double jump_mean):
+        """The draws to expect on each strip of each table, from a pilot run of step 1."""
         demand = np.zeros((2 * self.kinds, STRIPS))
         cdef double* draws = doubles(demand, demand.size)
-        cdef Py_ssize_t trials = <Py_ssize_t>min(max(paths / 128, 32), 16384)
-        cdef Py_ssize_t left = trials, step, kind, n, i
+        cdef Py_ssize_t pilot_paths = <Py_ssize_t>min(
+            max(paths / <double>PATHS_PER_PILOT_PATH, <double>LEAST_PILOT_PATHS),
+            <double>MOST_PILOT_PATHS,
+        )
+        cdef Py_ssize_t left = pilot_paths, step, kind, n, i
         cdef Twister twister
         cdef Layout plain
         cdef Source source
         cdef Draws end
-        cdef Transition moved
+        cdef Transition transition
         cdef double v[TILE]
-        plain.aligned, source.layout, source.twister = False, &plain, &twister
+        plain.common_numbers, source.layout, source.twister = False, &plain, &twister
         seed_with_word(source.twister, 0)  # the tables must not depend on the run's seed
         while left > 0:
             n = min(<Py_ssize_t>TILE, left)
@@ -224,21 +236,21 @@ cdef class Tabulated(Exact):
                     kind = self.kind[step]
                     for i in range(n):
                         v[i] = end.value[i]
-                    transit(&self.constants[kind], v, &end, &moved, n, &source)
-                    tally(self.part(2 * kind), moved.s, n, draws + 2 * kind * STRIPS)
-                    tally(
-                        self.part(2 * kind + 1), moved.rest.count, moved.rest.size,
+                    draw_transition(&self.constants[kind], v, &end, &transition, n, &source)
+                    add_demand(self.part(2 * kind), transition.s, n, draws + 2 * kind * STRIPS)
+                    add_demand(
+                        self.part(2 * kind + 1), transition.rest.count, transition.rest.size,
                         draws + (2 * kind + 1) * STRIPS,
                     )
                     if jump_rate * jump_mean > 0:
-                        lift(
+                        add_variance_jumps(
                             end.value, jump_rate * self.lengths[step], jump_mean,
                             self.kappa * self.lengths[step], n, &source,
                         )
-                    if step % HEED == 0:
+                    if step % SIGNAL_CHECK_STEPS == 0:
                         with gil:
                             PyErr_CheckSignals()
-        return demand * (paths / trials)
+        return demand * (paths / pilot_paths)
 
     def factors(self, bint conditional):
         return (4, 3, 0) if conditional else (5, 4, 0)
@@ -246,31 +258,33 @@ cdef class Tabulated(Exact):
     cdef void advance(self, Tile* tile, Py_ssize_t index, Source* source) noexcept nogil:
         cdef Py_ssize_t i, few, n = tile.size, kind = self.kind[index]
         cdef Step step = self.constants[kind]
-        cdef Transition moved
+        cdef Transition transition
         cdef Draws end, integral, y
         cdef double z[TILE]
-        transit(&step, state_row(tile, VARIANCE), &end, &moved, n, source)
+        draw_transition(&step, state_row(tile, VARIANCE), &end, &transition, n, source)
         draw_normals(source, z, n)
-        look_up(&self.views[2 * kind], self.part(2 * kind), moved.s, z, &integral, n)
-        source.lanes, few = moved.rest.lane, moved.rest.size
+        look_up(&self.views[2 * kind], self.part(2 * kind), transition.s, z, &integral, n)
+        source.lanes, few = transition.rest.lane, transition.rest.size
         draw_normals(source, z, few)
         source.lanes = NULL
-        look_up(&self.views[2 * kind + 1], self.part(2 * kind + 1), moved.rest.count, z, &y, few)
+        look_up(
+            &self.views[2 * kind + 1], self.part(2 * kind + 1), transition.rest.count, z, &y, few
+        )
         for i in range(few):
-            integral.value[moved.rest.lane[i]] += y.value[i]
-            integral.excess[moved.rest.lane[i]] += y.excess[i]
+            integral.value[transition.rest.lane[i]] += y.value[i]
+            integral.excess[transition.rest.lane[i]] += y.excess[i]
         for i in range(n):  # vectorised
             integral.value[i] *= step.scale
             integral.excess[i] = step.scale * (
-                integral.excess[i] + mean_shift(&step, end.excess[i], moved.count.excess[i])
+                integral.excess[i] + mean_shift(&step, end.excess[i], transition.count.excess[i])
             )
         move_price(self, tile, self.growth[index], &end, &integral, source)
 
 
-cdef void lift(
+cdef void add_variance_jumps(
     double* v, double expected, double size, double decay, Py_ssize_t n, Source* source
 ) noexcept nogil:
-    """For the survey alone: add roughly what is left of a step's jumps at its end."""
+    """For the pilot run alone: add roughly what is left of a step's jumps at its end."""
     cdef double u[TILE]
     cdef Arrivals hit
     cdef Draws sizes
@@ -282,8 +296,9 @@ cdef void lift(
         v[hit.lane[i]] += size * sizes.value[i] * exp(-decay * u[i])
 
 
-cdef void tally(Part part, const double* weight, Py_ssize_t n, double* draws) noexcept nogil:
-    cdef double unit_shape = shape(unit_law(part)), level
+cdef void add_demand(Part part, const double* weight, Py_ssize_t n, double* draws) noexcept nogil:
+    """Count the draws that would land on each strip."""
+    cdef double unit_shape = shape(unit_distribution(part)), level
     cdef Py_ssize_t i
     for i in range(n):
         level = max(height(log(weight[i] * unit_shape)), 0.0)

@@ -5,7 +5,9 @@ from libc.math cimport sqrt
 
 from mccore.random.source cimport Source, draw_normals
 from mccore.special.elementary cimport exp
-from mccore.steppers.stepper cimport INTEGRATED_VARIANCE, PRICE, VARIANCE, Stepper, add_own_normal
+from mccore.steppers.stepper cimport (
+    INTEGRATED_VARIANCE, PRICE, VARIANCE, Stepper, add_independent_normal,
+)
 from mccore.tile cimport TILE, Tile, fill, state_row
 
 cdef enum:
@@ -14,19 +16,20 @@ cdef enum:
 
 @cython.final
 cdef class LognormalVariance(Stepper):
-    """dV / V = (pull - kappa sqrt(V)) dt + xi dW. `process` is (v0, pull, kappa, xi, rho).
+    """dV / V = (mu - kappa sqrt(V)) dt + xi dW. `process` is (v0, mu, kappa, xi, rho).
 
-    Milstein's scheme lets the volatility move within a step of the price, but for Levy's area.
+    Milstein's scheme lets the volatility move within a step of the price, and omits Levy's area.
     """
 
-    cdef double v0, pull, kappa, xi, rho, bend
+    cdef double v0, mu, kappa, xi, rho, milstein_term
     cdef const double* lengths
     cdef const double* growth
 
     def __init__(self, process, lengths, growth, bint milstein):
         self.arguments = process, lengths, growth, milstein
-        self.v0, self.pull, self.kappa, self.xi, self.rho = process
-        self.steps, self.rows, self.bend = len(lengths), VOLATILITY + 1, milstein * self.xi / 4
+        self.v0, self.mu, self.kappa, self.xi, self.rho = process
+        self.steps, self.rows = len(lengths), VOLATILITY + 1
+        self.milstein_term = milstein * self.xi / 4  # 0 under Euler's scheme
         self.lengths, self.growth = self.keep(lengths, self.steps), self.keep(growth, self.steps)
 
     def factors(self, bint conditional):
@@ -46,11 +49,12 @@ cdef class LognormalVariance(Stepper):
 
     cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
         cdef double w[TILE]
-        cdef double own[TILE]
+        cdef double price_variance[TILE]
         cdef double dt = self.lengths[step], root = sqrt(dt), growth = self.growth[step]
-        cdef double rho = self.rho, apart = (1 - rho) * (1 + rho), bend = self.bend * root
-        cdef double drift = 0.5 * (self.pull - 0.5 * self.xi * self.xi) * dt
-        cdef double brake = 0.5 * self.kappa * dt, deviation = 0.5 * self.xi * root, vol, integral
+        cdef double rho = self.rho, rho_bar_sq = (1 - rho) * (1 + rho)
+        cdef double m = self.milstein_term * root  # the coefficient of Milstein's terms
+        cdef double drift = 0.5 * (self.mu - 0.5 * self.xi * self.xi) * dt
+        cdef double reversion = 0.5 * self.kappa * dt, std_dev = 0.5 * self.xi * root, vol, integral
         cdef double* log_return = state_row(tile, PRICE)
         cdef double* variance = state_row(tile, VARIANCE)
         cdef double* integrated_variance = state_row(tile, INTEGRATED_VARIANCE)
@@ -61,25 +65,28 @@ cdef class LognormalVariance(Stepper):
             integral = variance[i] * dt
             integrated_variance[i] += integral
             log_return[i] += growth + rho * (
-                volatility[i] * root * (w[i] + bend * (w[i] * w[i] - 1)) - 0.5 * rho * integral
+                volatility[i] * root * (w[i] + m * (w[i] * w[i] - 1)) - 0.5 * rho * integral
             )
-            own[i] = apart * integral * (1 + bend * w[i]) * (1 + bend * w[i])
+            price_variance[i] = rho_bar_sq * integral * (1 + m * w[i]) * (1 + m * w[i])
         for i in range(n):  # vectorised
-            vol = volatility[i] * exp(drift - brake * volatility[i] + deviation * w[i])
-            volatility[i] = vol if vol < 1e50 else 1e50
+            vol = volatility[i] * exp(drift - reversion * volatility[i] + std_dev * w[i])
+            volatility[i] = vol if vol < 1e50 else 1e50  # the ceiling only keeps infinity out
             variance[i] = volatility[i] * volatility[i]
         if tile.control_path == NULL:
-            add_own_normal(tile, own, source)
+            add_independent_normal(tile, price_variance, source)
         else:
-            self.move_both(tile, step, w, own, source)
+            self.move_with_control(tile, step, w, price_variance, source)
 
-    cdef void move_both(
-        self, Tile* tile, Py_ssize_t step, const double* w, const double* own, Source* source
+    cdef void move_with_control(
+        self, Tile* tile, Py_ssize_t step, const double* w, const double* price_variance,
+        Source* source,
     ) noexcept nogil:
-        """Give the own normal to the control path too, whose variance stays at v0."""
+        """Share the price's independent normal with the control path, whose variance is v0."""
         cdef double z[TILE]
-        cdef double whole = self.v0 * self.lengths[step], shared = self.rho * sqrt(whole)
-        cdef double rest = (1 - self.rho) * (1 + self.rho) * whole, deviation = sqrt(rest)
+        cdef double step_variance = self.v0 * self.lengths[step]
+        cdef double shared = self.rho * sqrt(step_variance)
+        cdef double control_variance = (1 - self.rho) * (1 + self.rho) * step_variance
+        cdef double std_dev = sqrt(control_variance)
         cdef double drift = self.growth[step] - 0.5 * shared * shared
         cdef Tile* control = tile.control_path
         cdef double* control_return = state_row(control, PRICE)
@@ -89,10 +96,10 @@ cdef class LognormalVariance(Stepper):
             control_return[i] += drift + shared * w[i]
         if tile.conditional:
             for i in range(n):  # vectorised
-                tile.conditional_variance[i] += own[i]
-                control.conditional_variance[i] += rest
+                tile.conditional_variance[i] += price_variance[i]
+                control.conditional_variance[i] += control_variance
         else:
             draw_normals(source, z, n)
             for i in range(n):  # vectorised
-                log_return[i] += sqrt(own[i]) * z[i] - 0.5 * own[i]
-                control_return[i] += deviation * z[i] - 0.5 * rest
+                log_return[i] += sqrt(price_variance[i]) * z[i] - 0.5 * price_variance[i]
+                control_return[i] += std_dev * z[i] - 0.5 * control_variance

@@ -7,13 +7,12 @@ from mccore.steppers.stepper cimport PRICE
 from mccore.tile cimport TILE, Tile, state_row
 
 
-cdef inline void multiply(
+cdef inline void apply_lognormal_jumps(
     Tile* tile, const Arrivals* hit, double* log_mean, const double* variance, Source* source
 ) noexcept nogil:
     """Multiply the prices that are hit by lognormal factors. This overwrites `log_mean`."""
     cdef double z[TILE]
-    cdef double* log_return = state_row(tile, PRICE)
-    cdef double* level = state_row(tile, PRICE)
+    cdef double* price = state_row(tile, PRICE)
     cdef Py_ssize_t i, n = hit.size
     if tile.conditional:
         for i in range(n):
@@ -24,7 +23,7 @@ cdef inline void multiply(
             log_mean[i] += sqrt(variance[i]) * z[i] - 0.5 * variance[i]
     if tile.in_levels:
         for i in range(n):
-            level[hit.lane[i]] *= exp(min(log_mean[i], 200.0))
+            price[hit.lane[i]] *= exp(min(log_mean[i], 200.0))  # the cap only keeps infinity out
     else:
         for i in range(n):
-            log_return[hit.lane[i]] += log_mean[i]
+            price[hit.lane[i]] += log_mean[i]

@@ -1,4 +1,4 @@
-"""Merton's lognormal jumps, laid over any diffusion."""
+"""Merton's lognormal jumps, added to any diffusion."""
 
 cimport cython
 from libc.math cimport log1p
@@ -14,10 +14,11 @@ cdef enum:
 
 @cython.final
 cdef class Jumping(Stepper):
-    """Each process has a rate, a mean return and a deviation of ln(1 + return).
+    """Each process has a rate, a mean return and a standard deviation of ln(1 + return).
 
-    If `single`, a step has at most one jump, with a chance of rate * length for each process. Any
-    compensation belongs in the drift of `diffusion`. A row after the diffusion's counts the jumps.
+    If `single`, a step has at most one jump, with a probability of rate * length for each process.
+    Any compensation belongs in the drift of `diffusion`. A row after the diffusion's counts the
+    jumps.
     """
 
     cdef Stepper diffusion
@@ -50,7 +51,7 @@ cdef class Jumping(Stepper):
         cdef double u[TILE]
         cdef double log_mean[TILE]
         cdef double variance[TILE]
-        cdef double expected, passed = 0
+        cdef double expected, cumulative = 0
         cdef Arrivals hit
         cdef double* jumps = state_row(tile, self.diffusion.rows)
         cdef Py_ssize_t i, process
@@ -61,8 +62,8 @@ cdef class Jumping(Stepper):
         for process in range(self.processes):
             expected = self.rates[process] * self.lengths[step]
             if self.single:
-                find_between(u, passed, passed + expected, &hit, tile.size)
-                passed += expected
+                find_between(u, cumulative, cumulative + expected, &hit, tile.size)
+                cumulative += expected
             else:
                 draw_arrivals(source, expected, &hit, tile.size)
             for i in range(hit.size):
@@ -70,5 +71,5 @@ cdef class Jumping(Stepper):
                 log_mean[i] = hit.count[i] * self.log_means[process]
                 variance[i] = hit.count[i] * self.vols[process] * self.vols[process]
             source.lanes = hit.lane
-            multiply(tile, &hit, log_mean, variance, source)
+            apply_lognormal_jumps(tile, &hit, log_mean, variance, source)
             source.lanes = NULL

@@ -13,8 +13,8 @@ from mccore.tile cimport TILE, Tile, ruined, state_row
 cdef class Resumed(Stepper):
     """The steps of `inner` from `first` to `last`, of which the earliest replay a `history`.
 
-    That is an array as `Snapshots` fills it, with a date for every step from `first` on. Path p
-    branches from its path p // `repeats`, and after its last path comes its first again.
+    The history is an array as `Snapshots` fills it, with a date for every step from `first` on.
+    Path p branches from the history's path p // `repeats`, which wraps round after the last.
     """
 
     cdef Stepper inner

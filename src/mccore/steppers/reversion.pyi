@@ -14,8 +14,8 @@ class RevertingJumps(Stepper):
         lengths: ArrayLike,
         kappa: float,
         rate: float,
-        up_chance: float,
+        up_probability: float,
         sizes: ArrayLike,
-        deviations: ArrayLike,
+        std_devs: ArrayLike,
         single: bool,
     ) -> None: ...

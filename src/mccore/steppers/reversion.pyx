@@ -39,11 +39,11 @@ cdef class Reverting(Stepper):
         cdef double z[TILE]
         cdef double* x = state_row(tile, PRICE)
         cdef double shift = self.shift[step], decay = self.decay[step]
-        cdef double variance = self.variance[step], deviation = sqrt(variance)
+        cdef double variance = self.variance[step], std_dev = sqrt(variance)
         cdef Py_ssize_t i, n = tile.size
         if tile.conditional:
-            variance += decay * decay * tile.conditional_variance[0]  # every lane has the same
-            if not self.in_levels:  # the logarithm of the mean price is half of that above x
+            variance += decay * decay * tile.conditional_variance[0]  # equal in every lane
+            if not self.in_levels:  # ln of the mean price is x plus half of the variance
                 shift += (variance - decay * tile.conditional_variance[0]) / 2
             fill(tile.conditional_variance, variance, n)
             for i in range(n):  # vectorised
@@ -51,49 +51,50 @@ cdef class Reverting(Stepper):
         else:
             draw_normals(source, z, n)
             for i in range(n):  # vectorised
-                x[i] = shift + decay * x[i] + deviation * z[i]
+                x[i] = shift + decay * x[i] + std_dev * z[i]
 
 
 cdef enum:
-    JUMPS = PRICE + 1  # the row that counts them
+    JUMPS = PRICE + 1  # the row that counts the jumps
 
-cdef struct Side:
+cdef struct JumpSize:
     # A jump's size is normal, given that it is positive.
     double centre
-    double deviation
-    double positive  # the chance that it is
+    double std_dev
+    double positive  # the probability that the normal is positive
 
 
-cdef Side make_side(double centre, double deviation) noexcept:
-    return Side(centre, deviation, normal_cdf(centre / deviation) if deviation > 0 else 1)
+cdef JumpSize make_jump_size(double centre, double std_dev) noexcept:
+    return JumpSize(centre, std_dev, normal_cdf(centre / std_dev) if std_dev > 0 else 1)
 
 
 @cython.final
 cdef class RevertingJumps(Stepper):
-    """Dias's Marlim model. `sizes` and `deviations` are pairs (up, down).
+    """Dias's Marlim model. `sizes` and `std_devs` are pairs (up, down).
 
     Each jump decays from its own time. If `single`, a step has at most one, at its end.
     """
 
     cdef Reverting diffusion
     cdef const double* lengths
-    cdef double kappa, rate, up_chance
-    cdef Side up, down
+    cdef double kappa, rate, up_probability
+    cdef JumpSize up, down
     cdef bint single
 
     def __init__(
-        self, Reverting diffusion not None, lengths, double kappa, double rate, double up_chance,
-        sizes, deviations, bint single,
+        self, Reverting diffusion not None, lengths, double kappa, double rate,
+        double up_probability, sizes, std_devs, bint single,
     ):
-        self.arguments = diffusion, lengths, kappa, rate, up_chance, sizes, deviations, single
+        self.arguments = diffusion, lengths, kappa, rate, up_probability, sizes, std_devs, single
         self.diffusion, self.steps, self.single = diffusion, diffusion.steps, single
         self.rows, self.lengths = JUMPS + 1, self.keep(lengths, self.steps)
-        self.kappa, self.rate, self.up_chance = kappa, rate, up_chance
-        self.up, self.down = make_side(sizes[0], deviations[0]), make_side(sizes[1], deviations[1])
+        self.kappa, self.rate, self.up_probability = kappa, rate, up_probability
+        self.up = make_jump_size(sizes[0], std_devs[0])
+        self.down = make_jump_size(sizes[1], std_devs[1])
 
     def factors(self, bint conditional):
         count, leader, _ = self.diffusion.factors(conditional)
-        # Over a long step most paths jump, so the first jumps' draws are worth a place too.
+        # Over a long step most paths jump, so the first jumps' draws get factors too.
         jumps = 2 + (self.steps <= FEW_STEPS) * 5
         return count + jumps, leader, jumps
 
@@ -104,25 +105,25 @@ cdef class RevertingJumps(Stepper):
     cdef void draw_sizes(self, double* size, Py_ssize_t n, Source* source) noexcept nogil:
         cdef double side[TILE]
         cdef double u[TILE]
-        cdef double up_chance = self.up_chance, rise, fall
-        cdef Side up = self.up, down = self.down
+        cdef double up_probability = self.up_probability, rise, fall
+        cdef JumpSize up = self.up, down = self.down
         cdef Py_ssize_t i
         draw_uniforms(source, side, n)
         fill(size, 0, n)
-        if up.deviation > 0 or down.deviation > 0:
+        if up.std_dev > 0 or down.std_dev > 0:
             draw_uniforms(source, u, n)
             for i in range(n):  # vectorised
-                u[i] *= up.positive if side[i] < up_chance else down.positive
+                u[i] *= up.positive if side[i] < up_probability else down.positive
             normal_scores(u, size, n)
         for i in range(n):  # vectorised
-            rise, fall = up.centre - up.deviation * size[i], down.centre - down.deviation * size[i]
-            size[i] = rise if side[i] < up_chance else -fall
+            rise, fall = up.centre - up.std_dev * size[i], down.centre - down.std_dev * size[i]
+            size[i] = rise if side[i] < up_probability else -fall
 
     cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
         cdef double u[TILE]
         cdef double size[TILE]
         cdef double expected = self.rate * self.lengths[step]
-        cdef double fading = self.kappa * self.lengths[step]
+        cdef double decay_exponent = self.kappa * self.lengths[step]
         cdef Arrivals hit
         cdef double* log_return = state_row(tile, PRICE)
         cdef double* jumps = state_row(tile, JUMPS)
@@ -140,7 +141,7 @@ cdef class RevertingJumps(Stepper):
             if not self.single:
                 draw_uniforms(source, u, hit.size)
                 for i in range(hit.size):  # vectorised
-                    size[i] *= exp(-fading * u[i])
+                    size[i] *= exp(-decay_exponent * u[i])
             for i in range(hit.size):
                 log_return[hit.lane[i]] += size[i]
                 jumps[hit.lane[i]] += 1

@@ -9,7 +9,7 @@ cdef class SquareRoot(Stepper):
     cdef const double* lengths
     cdef const double* growth
 
-    cdef void glide(
+    cdef void advance_by(
         self, Tile* tile, Py_ssize_t step, const double* dt, Source* source
     ) noexcept nogil
 

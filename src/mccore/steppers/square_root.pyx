@@ -1,11 +1,12 @@
-"""What every scheme for Heston's model shares."""
+"""The base of every scheme for Heston's model."""
 
-from mccore.steppers.stepper cimport INTEGRATED_VARIANCE, PRICE, VARIANCE, add_own_normal
+from mccore.steppers.stepper cimport INTEGRATED_VARIANCE, PRICE, VARIANCE, add_independent_normal
 from mccore.tile cimport TILE, fill, state_row
 
 
 cdef class SquareRoot(Stepper):
-    """`process` is (v0, kappa, theta, sigma, rho), and `growth` is that of ln forward."""
+    """`process` is (v0, kappa, theta, sigma, rho), and `growth` is each step's change in ln
+    forward."""
 
     def __init__(self, process, lengths, growth):
         self.arguments = process, lengths, growth
@@ -21,7 +22,7 @@ cdef class SquareRoot(Stepper):
         fill(state_row(tile, VARIANCE), self.v0, tile.size)
         fill(state_row(tile, INTEGRATED_VARIANCE), 0, tile.size)
 
-    cdef void glide(
+    cdef void advance_by(
         self, Tile* tile, Py_ssize_t step, const double* dt, Source* source
     ) noexcept nogil:
         """Take part of a step, of a different length in each lane."""
@@ -32,9 +33,9 @@ cdef void move_price(
     Source* source,
 ) noexcept nogil:
     """Broadie and Kaya's steps 3 and 4, given the variance at the end and its integral."""
-    cdef double own[TILE]
+    cdef double price_variance[TILE]
     cdef double kappa = model.kappa, rho = model.rho
-    cdef double loading = rho / model.sigma, apart = (1 - rho) * (1 + rho)
+    cdef double loading = rho / model.sigma, rho_bar_sq = (1 - rho) * (1 + rho)
     cdef double* log_return = state_row(tile, PRICE)
     cdef double* variance = state_row(tile, VARIANCE)
     cdef double* integrated_variance = state_row(tile, INTEGRATED_VARIANCE)
@@ -47,5 +48,5 @@ cdef void move_price(
             growth + loading * (end.excess[i] + kappa * integral.excess[i])
             - 0.5 * rho * rho * integral.value[i]
         )
-        own[i] = apart * integral.value[i]
-    add_own_normal(tile, own, source)
+        price_variance[i] = rho_bar_sq * integral.value[i]
+    add_independent_normal(tile, price_variance, source)

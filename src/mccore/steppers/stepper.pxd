@@ -18,9 +18,9 @@ cdef class Stepper:
     cdef readonly Py_ssize_t steps
     cdef readonly Py_ssize_t rows  # of the tile's state: the model's, then any working rows
     # The bytes that it needs behind source.scratch, for whatever is too large for a thread's stack.
-    # Those of a stepper that it wraps come first.
+    # A wrapped stepper's bytes come first.
     cdef Py_ssize_t scratch
-    cdef tuple arguments  # that would make it again
+    cdef tuple arguments  # the constructor's arguments, for pickling
     cdef list storage
 
     cdef double* keep(self, object values, Py_ssize_t size) except? NULL
@@ -30,14 +30,14 @@ cdef class Stepper:
 
 
 cdef inline double grow(double spot, double change) noexcept nogil:
-    """A step on the level of a price, which stops at 0. The ceiling only keeps infinity out."""
+    """A step on the level of a price, with a floor at 0. The ceiling only keeps infinity out."""
     return clamp(spot * (1 + change), 0, 1e200)
 
 
-cdef inline void add_own_normal(
+cdef inline void add_independent_normal(
     Tile* tile, const double* variance, Source* source
 ) noexcept nogil:
-    """Multiply each price by a lognormal of mean 1, or leave that to the payoff."""
+    """Multiply each price by a lognormal of mean 1, or add to its conditional variance."""
     cdef double z[TILE]
     cdef double* log_return = state_row(tile, PRICE)
     cdef Py_ssize_t i, n = tile.size

@@ -1,4 +1,4 @@
-"""What the block loop asks of a model."""
+"""The interface between the simulation loop and a model."""
 
 import numpy as np
 
@@ -24,10 +24,11 @@ cdef class Stepper:
         return doubles(copy, size)
 
     def factors(self, bint conditional):
-        """How many draws a step makes for most paths, which of them moves the price most, and how
-        many of the last are for jumps.
+        """Describe the draws that a step makes for most paths.
 
-        This decides where strata and Sobol points go, so it bears on the error but not on the law.
+        Return their number, the index of the one that moves the price most, and how many of the
+        last are for jumps. This decides where strata and Sobol points go, so it affects the error
+        but not the distribution.
         """
         return 0 if conditional else 1, 0, 0
 
@@ -35,8 +36,10 @@ cdef class Stepper:
         """Set the state to today's. The block loop has cleared the first row."""
 
     cdef void resume(self, Tile* tile, Py_ssize_t taken) noexcept nogil:
-        """The model's rows have been set from outside, as they were after `taken` steps and before
-        any dividend. Make the working rows agree."""
+        """Make the working rows agree with model rows that were set from outside.
+
+        The model's rows are as they were after `taken` steps and before any dividend.
+        """
 
     cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
         """Take one step."""

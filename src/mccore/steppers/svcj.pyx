@@ -5,7 +5,7 @@ from libc.math cimport INFINITY, log1p
 
 from mccore.inversion.contour cimport log_quantile
 from mccore.inversion.step cimport Step, mean_shift, set_step
-from mccore.inversion.transform cimport Law, cumulant
+from mccore.inversion.transform cimport Distribution, cumulant
 from mccore.random.arrivals cimport Arrivals, draw_arrivals, find_between, use_one_each
 from mccore.random.draws cimport Draws
 from mccore.random.gamma cimport FAST
@@ -13,20 +13,20 @@ from mccore.random.source cimport (
     Source, draw_counts, draw_for_jumps, draw_gammas, draw_normals, draw_uniforms,
 )
 from mccore.special.elementary cimport exp, expm1, log
-from mccore.steppers.jumps cimport multiply
+from mccore.steppers.jumps cimport apply_lognormal_jumps
 from mccore.steppers.square_root cimport SquareRoot, move_price
 from mccore.steppers.stepper cimport FEW_STEPS, INTEGRATED_VARIANCE, PRICE, VARIANCE, Stepper
 from mccore.tile cimport TILE, Tile, fill, ruined, state_row
 
 
 cdef enum:
-    JUMPS = INTEGRATED_VARIANCE + 1  # the row that counts them, after the diffusion's rows
+    JUMPS = INTEGRATED_VARIANCE + 1  # the row that counts the jumps, after the diffusion's rows
     WORKING = JUMPS + 1
 
 cdef struct Scratch:
     Tile jumped  # the lanes that jump in a step, packed
     double state[JUMPS * TILE]  # their rows of the diffusion
-    Step steps[TILE]  # the constants of their offshoots
+    Step steps[TILE]  # the constants of their components, for `Superposed`
 
 
 cdef void fill_exponential(Source* source, double mean, double* out, Py_ssize_t n) noexcept nogil:
@@ -37,7 +37,7 @@ cdef void fill_exponential(Source* source, double mean, double* out, Py_ssize_t 
 
 
 cdef class JointJumps(Stepper):
-    """`jumps` is (rate, mean return, deviation, the mean jump of the variance, slope).
+    """`jumps` is (rate, mean return, standard deviation, the mean jump of the variance, slope).
 
     The compensation belongs in the drift of `diffusion`.
     """
@@ -65,7 +65,7 @@ cdef class JointJumps(Stepper):
         return &scratch.jumped
 
     cdef void jump(
-        self, Tile* tile, const Arrivals* hit, const double* rise, Source* source
+        self, Tile* tile, const Arrivals* hit, const double* variance_jump, Source* source
     ) noexcept nogil:
         """Make the price jump once in each lane that is hit, given the variance's jumps."""
         cdef double log_mean[TILE]
@@ -74,8 +74,9 @@ cdef class JointJumps(Stepper):
         cdef Py_ssize_t i
         for i in range(hit.size):
             jumps[hit.lane[i]] += 1
-            log_mean[i], variance[i] = self.log_mean + self.slope * rise[i], self.vol * self.vol
-        multiply(tile, hit, log_mean, variance, source)
+            log_mean[i] = self.log_mean + self.slope * variance_jump[i]
+            variance[i] = self.vol * self.vol
+        apply_lognormal_jumps(tile, hit, log_mean, variance, source)
 
 
 cdef inline void copy_lane(Tile* to, Py_ssize_t i, const Tile* source, Py_ssize_t j) noexcept nogil:
@@ -100,111 +101,112 @@ cdef class JumpToJump(JointJumps):
 
     cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
         cdef double dt[TILE]
-        cdef double rise[TILE]
+        cdef double variance_jump[TILE]
         # The wait for the next jump runs from the end of the step, once dt is set.
         cdef double* wait = state_row(tile, WORKING)
-        cdef double length = self.diffusion.lengths[step], gap = 1 / max(self.rate, 1e-200), left
+        cdef double length = self.diffusion.lengths[step]
+        cdef double mean_wait = 1 / max(self.rate, 1e-200), left
         cdef Arrivals hit
-        cdef Tile* few = self.packed_tile(source)
+        cdef Tile* packed = self.packed_tile(source)
         cdef Py_ssize_t i, lane, n = tile.size
         if wait[0] < 0:
             draw_for_jumps(source, True)
-            fill_exponential(source, gap, wait, n)
+            fill_exponential(source, mean_wait, wait, n)
             draw_for_jumps(source, False)
         for i in range(n):  # vectorised
             dt[i] = wait[i] if wait[i] < length else length
             wait[i] -= length
-        self.diffusion.glide(tile, step, dt, source)
+        self.diffusion.advance_by(tile, step, dt, source)
 
         draw_for_jumps(source, True)
-        few.conditional, few.in_levels = tile.conditional, tile.in_levels
+        packed.conditional, packed.in_levels = tile.conditional, tile.in_levels
         find_between(wait, -INFINITY, 0, &hit, n)
         source.lanes = hit.lane
         while hit.size and not tile.cancelled[0]:
-            fill_exponential(source, self.size, rise, hit.size)
-            self.jump(tile, &hit, rise, source)
-            fill_exponential(source, gap, dt, hit.size)
-            few.size = hit.size
+            fill_exponential(source, self.size, variance_jump, hit.size)
+            self.jump(tile, &hit, variance_jump, source)
+            fill_exponential(source, mean_wait, dt, hit.size)
+            packed.size = hit.size
             for i in range(hit.size):
                 lane = hit.lane[i]
-                copy_lane(few, i, tile, lane)
-                state_row(few, VARIANCE)[i] += rise[i]
+                copy_lane(packed, i, tile, lane)
+                state_row(packed, VARIANCE)[i] += variance_jump[i]
                 left = -wait[lane]
                 wait[lane], dt[i] = dt[i] - left, min(dt[i], left)
                 hit.count[i] = 2 if wait[lane] < 0 else 1
-            self.diffusion.glide(few, step, dt, source)
+            self.diffusion.advance_by(packed, step, dt, source)
             for i in range(hit.size):
-                copy_lane(tile, hit.lane[i], few, i)
+                copy_lane(tile, hit.lane[i], packed, i)
             use_one_each(&hit)
 
 
 @cython.final
 cdef class Superposed(JointJumps):
-    """The same law with no step split, so that the diffusion's tables serve every path.
+    """The exact distribution with no step split, so that the diffusion's tables serve every path.
 
     Independent square-root processes with one kappa and sigma add up to another, and so do their
     integrals and their log returns. So the diffusion takes the whole step as if nothing jumped,
-    and each jump starts an offshoot: a process with theta = 0 that runs from the jump to the end
-    of the step. Only the offshoots have random lengths, and each costs one inversion.
+    and each jump starts a component: a process with theta = 0 that runs from the jump to the end
+    of the step. Only the components have random lengths, and each costs one inversion.
     """
 
     def factors(self, bint conditional):
         count, leader, _ = self.diffusion.factors(conditional)
-        # Over a long step most paths jump, so the first offshoot's draws are worth a place too.
+        # Over a long step most paths jump, so the first component's draws get factors too.
         jumps = 2 + (self.steps <= FEW_STEPS) * (4 if conditional else 6)
         return count + jumps, leader, jumps
 
     cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
         cdef double length = self.diffusion.lengths[step]
         cdef Arrivals hit
-        cdef Tile* offshoots = self.packed_tile(source)
-        cdef double* rise = state_row(offshoots, VARIANCE)
+        cdef Tile* components = self.packed_tile(source)
+        cdef double* variance_jump = state_row(components, VARIANCE)
         cdef double* log_cdf = state_row(tile, WORKING)
         cdef Py_ssize_t i, lane, row
         self.diffusion.advance(tile, step, source)
         draw_for_jumps(source, True)
         draw_arrivals(source, self.rate * length, &hit, tile.size)
-        offshoots.conditional = tile.conditional
+        components.conditional = tile.conditional
         fill(log_cdf, 0, tile.size)
         source.lanes = hit.lane
         while hit.size and not tile.cancelled[0]:
-            self.draw_largest(&hit, log_cdf, rise, source)
-            self.jump(tile, &hit, rise, source)
-            offshoots.size = hit.size
-            self.branch(offshoots, length, source)
+            self.draw_largest(&hit, log_cdf, variance_jump, source)
+            self.jump(tile, &hit, variance_jump, source)
+            components.size = hit.size
+            self.advance_components(components, length, source)
             for i in range(hit.size):
                 lane = hit.lane[i]
-                tile.conditional_variance[lane] += offshoots.conditional_variance[i]
+                tile.conditional_variance[lane] += components.conditional_variance[i]
                 for row in range(JUMPS):
-                    state_row(tile, row)[lane] += state_row(offshoots, row)[i]
+                    state_row(tile, row)[lane] += state_row(components, row)[i]
             use_one_each(&hit)
 
     cdef void draw_largest(
-        self, const Arrivals* hit, double* log_cdf, double* rise, Source* source
+        self, const Arrivals* hit, double* log_cdf, double* variance_jump, Source* source
     ) noexcept nogil:
-        """The largest of each lane's remaining jumps of the variance, under the one before.
+        """Draw the largest of each lane's remaining jumps of the variance, given the one before.
 
-        Their order has no bearing on the law. This one gives the jump that matters most to the
-        draws that Sobol's points and importance sampling reach.
+        Their order does not affect the distribution. Descending order gives the jump that matters
+        most to the draws that Sobol's points and importance sampling reach.
         """
         cdef double size = self.size
         cdef Py_ssize_t i
-        draw_uniforms(source, rise, hit.size)
+        draw_uniforms(source, variance_jump, hit.size)
         for i in range(hit.size):
-            log_cdf[hit.lane[i]] += log1p(-rise[i]) / hit.count[i]
-            rise[i] = log_cdf[hit.lane[i]]
+            log_cdf[hit.lane[i]] += log1p(-variance_jump[i]) / hit.count[i]
+            variance_jump[i] = log_cdf[hit.lane[i]]
         for i in range(hit.size):  # vectorised
-            rise[i] = -size * log(-expm1(rise[i]))
+            variance_jump[i] = -size * log(-expm1(variance_jump[i]))
 
-    cdef void branch(self, Tile* tile, double length, Source* source) noexcept nogil:
-        """Run each offshoot from its first variance, over a uniform share of the step."""
+    cdef void advance_components(self, Tile* tile, double length, Source* source) noexcept nogil:
+        """Run each component from its initial variance, over a uniform share of the step."""
         cdef Step* steps = self.own_scratch(source).steps
         cdef double draws[TILE]
         cdef double log_ratio[TILE]
         cdef double mean[TILE]
         cdef const Step* step
         cdef Draws count, end, integral
-        cdef Law law
+        cdef Distribution dist
         cdef double* log_return = state_row(tile, PRICE)
         cdef double* variance = state_row(tile, VARIANCE)
         cdef double* integrated_variance = state_row(tile, INTEGRATED_VARIANCE)
@@ -212,19 +214,19 @@ cdef class Superposed(JointJumps):
         draw_uniforms(source, draws, n)
         for i in range(n):
             set_step(&steps[i], self.diffusion.kappa, 0, self.diffusion.sigma, draws[i] * length)
-            draws[i] = variance[i] * steps[i].arrivals
+            draws[i] = variance[i] * steps[i].poisson_rate
             log_return[i] = tile.conditional_variance[i] = integrated_variance[i] = 0
         draw_counts(source, draws, &count, n)
         draw_gammas(source, FAST, count.value, &end, n)
         draw_normals(source, draws, n)
         for i in range(n):
             step = &steps[i]
-            end.value[i] *= step.spread
-            end.excess[i] = step.spread * (end.excess[i] + count.excess[i])
-            law = Law(
+            end.value[i] *= step.gamma_scale
+            end.excess[i] = step.gamma_scale * (end.excess[i] + count.excess[i])
+            dist = Distribution(
                 &step.units, (variance[i] + end.value[i]) * step.s_rate, 2 * count.value[i]
             )
-            log_ratio[i], mean[i] = log_quantile(law, draws[i]), step.scale * cumulant(law, 1)
+            log_ratio[i], mean[i] = log_quantile(dist, draws[i]), step.scale * cumulant(dist, 1)
             integral.excess[i] = step.scale * mean_shift(step, end.excess[i], count.excess[i])
         for i in range(n):  # vectorised
             integral.value[i] = mean[i] * exp(log_ratio[i])

@@ -8,7 +8,7 @@ from scipy.special import ndtr
 from mccore.inversion import tabulate
 from mccore.inversion.tables import LAYOUT, Family
 from mccore.steppers.heston import Tabulated
-from truth import PartLaw
+from truth import PartDistribution
 
 EVERY_STRIP = range(LAYOUT["strips"])
 each_part = pytest.mark.parametrize(
@@ -22,10 +22,15 @@ def table_of(family, strips):
 
 def worst_cdf_error(k, of_x, delta, weights, scores, table):
     quantiles = Family(k, of_x, delta).quantiles(weights, scores, table)
-    mean, variance = PartLaw(k, 0, 1).moments(1)
+    mean, variance = PartDistribution(k, 0, 1).moments(1)
     fixed = min(delta, 20 * variance / mean**2)  # X's table takes in a Y of a shape up to 20
-    laws = [PartLaw(k, weight, fixed) if of_x else PartLaw(k, 0, weight) for weight in weights]
-    return max(abs(law.cdf(x) - u) for law, x, u in zip(laws, quantiles, ndtr(scores), strict=True))
+    dists = [
+        PartDistribution(k, weight, fixed) if of_x else PartDistribution(k, 0, weight)
+        for weight in weights
+    ]
+    return max(
+        abs(dist.cdf(x) - u) for dist, x, u in zip(dists, quantiles, ndtr(scores), strict=True)
+    )
 
 
 @each_part
@@ -46,7 +51,7 @@ def test_looked_up_and_inverted_quantiles_match_mpmath(k, of_x, delta):
 @pytest.mark.parametrize("delta", [1e-12, 2e-9, 1e-7, 1e-3])
 @pytest.mark.one_build
 @pytest.mark.costly
-def test_a_law_under_the_floor_is_right_beside_a_y_of_any_size(delta):
+def test_a_distribution_under_the_floor_is_right_beside_a_y_of_any_size(delta):
     weights, scores = np.array([0, 1e-10, 1e-9]), np.array([0.5, -0.3, 1.2])
     assert worst_cdf_error(1, True, delta, weights, scores, table_of(Family(1, True), [])) < 2e-8
 

@@ -26,7 +26,7 @@ class Counting(ISeedSequence):
 
 
 def mixed_draws(rng):
-    """These use each of the interface's four functions."""
+    """Make draws that use each of the interface's four functions."""
     parts = rng.random(700), rng.normal(size=700), rng.integers(9, size=701, dtype=np.uint32)
     return np.concatenate([*parts, rng.bit_generator.random_raw(3)])
 
@@ -78,7 +78,7 @@ def test_the_state_passes_to_and_from_numpys():
 
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda each: pickle.loads(pickle.dumps(each))])
 @pytest.mark.parametrize("wrap", [Generator, RandomState])
-def test_a_copy_carries_on_from_the_same_place(clone, wrap):
+def test_a_copy_continues_from_the_same_state(clone, wrap):
     rng = wrap(MT19937())
     rng.normal(size=101)
     assert_array_equal(clone(rng).normal(size=999), rng.normal(size=999))

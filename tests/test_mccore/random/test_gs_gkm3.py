@@ -60,7 +60,7 @@ def test_the_default_is_the_published_algorithm(shape):
 
 @pytest.mark.parametrize("shape", [1.01, 2.6, 300])
 def test_single_precision_decides_no_trial_wrongly(shape):
-    """Some trials in each of these runs are too close for it. One slip would shift all the rest."""
+    """Each run has trials too close for single precision. One wrong one would shift the rest."""
     stream = Stream(2)
     expected = np.concatenate([published(stream, [shape] * TILE_PATHS) for _ in range(1000)])
     assert_allclose(Stream(2).gamma(shape, expected.size), expected, rtol=1e-10)
@@ -83,7 +83,7 @@ def test_the_chisquare_is_a_squared_normal_plus_twice_such_a_gamma(df):
 @pytest.mark.parametrize(
     "call", [Stream.gamma, lambda s, *x, **y: s.noncentral_chisquare(2, *x, **y)]
 )
-def test_the_fast_method_is_another_and_no_third_is_known(call):
+def test_the_fast_method_gives_other_draws_and_an_unknown_method_is_refused(call):
     assert not np.allclose(call(Stream(1), 3, 9), call(Stream(1), 3, 9, method="fast"))
     with pytest.raises(ValueError, match="method must be one of 'gs-gkm3', 'fast', got 'gs'"):
         call(Stream(1), 3, 9, method="gs")

@@ -13,17 +13,19 @@ from mccore.steppers.gbm import Lognormal
 from truth import assert_law
 
 
-def points(sampling, dimensions, size, seed=0, replicates=1, turned=False):
+def points(sampling, dimensions, size, seed=0, replicates=1, random_shift=False):
     """Dimensions x paths."""
     key, paths = [seed, 0, 0, 0], size * replicates
-    sampler = Sampler(sampling, [1], dimensions, 0, key, replicates, size, turned=turned)
+    sampler = Sampler(
+        sampling, [1], dimensions, 0, key, replicates, size, random_shift=random_shift
+    )
     simulation = Simulation(Lognormal([0], [1]), [Payoff()], False, key, paths, 1000, sampler)
     scores = [simulation.trace(block)[2] for block in range(simulation.blocks)]
     return special.ndtr(np.hstack(scores))
 
 
 def test_the_direction_numbers_are_scipys():
-    # In Gray's order, point 2^k - 1 is the kth direction number.
+    # In Gray code order, point 2^k - 1 is the kth direction number.
     engine = qmc.Sobol(joe_kuo.DIMENSIONS, scramble=False, bits=32)
     theirs = engine.random_base2(14)[2 ** np.arange(1, 15) - 1]
     ours = [
@@ -34,7 +36,7 @@ def test_the_direction_numbers_are_scipys():
 
 
 @pytest.mark.parametrize("replicates", [1, 3, 67])
-def test_each_copy_of_the_sobol_points_is_a_net(replicates):
+def test_each_replicate_of_the_sobol_points_is_a_net(replicates):
     u = points("sobol", 40, 256, replicates=replicates).reshape(40, 256, replicates)
     assert (np.sort((u * 256).astype(int), axis=1) == np.arange(256)[:, None]).all()
     for across in 2 ** np.arange(9):
@@ -48,17 +50,17 @@ def test_a_latin_hypercube_of_any_size_fills_every_stratum(size, replicates, see
     assert (np.sort((u * size).astype(int), axis=1) == np.arange(size)[:, None]).all()
 
 
-@pytest.mark.parametrize("turned", [False, True])
+@pytest.mark.parametrize("random_shift", [False, True])
 @pytest.mark.parametrize(("sampling", "size"), [("sobol", 8), ("lhs", 11), ("stratified", 3)])
-def test_over_the_copies_a_point_is_uniform_in_the_cube(sampling, size, turned):
-    u = points(sampling, 3, size, replicates=20_000, turned=turned).reshape(3, size, -1)
+def test_over_the_replicates_a_point_is_uniform_in_the_cube(sampling, size, random_shift):
+    u = points(sampling, 3, size, replicates=20_000, random_shift=random_shift).reshape(3, size, -1)
     for point in u[:, 0], u[:, -1]:
         assert_law(point[0], "uniform")
         assert_law((point[1] - point[2]) % 1, "uniform")
-        assert_law((point[0, 1:] - point[0, :-1]) % 1, "uniform")  # from one copy to the next
+        assert_law((point[0, 1:] - point[0, :-1]) % 1, "uniform")  # from one replicate to the next
 
 
-def test_a_latin_hypercubes_columns_are_as_unrelated_as_chance_makes_them():
+def test_a_latin_hypercubes_columns_have_only_sampling_correlation():
     correlations = np.corrcoef(points("lhs", 100, 1000))[np.triu_indices(100, 1)]
     assert correlations.std() == pytest.approx(1000**-0.5, rel=0.1)
 

@@ -26,11 +26,11 @@ def test_poisson_quantiles_invert_scipys_cdf(mean):
     assert (special.gammaincc(counts, mean) < level + 1e-8).all()
 
 
-@pytest.mark.parametrize("law", ["gamma", "poisson"])
+@pytest.mark.parametrize("dist", ["gamma", "poisson"])
 @pytest.mark.parametrize("mean", [1e12, 1e16])
-def test_at_huge_means_both_are_normal(law, mean):
+def test_at_huge_means_both_are_normal(dist, mean):
     scores = np.linspace(-7, 7, 501)
-    draws = quantiles(law, np.full(len(scores), mean), scores)
+    draws = quantiles(dist, np.full(len(scores), mean), scores)
     assert (draws - mean) / np.sqrt(mean) == pytest.approx(scores, abs=3e-5)
 
 
@@ -44,9 +44,9 @@ def test_mcdonalds_poisson_table():
     st.sampled_from(["gamma", "poisson"]),
     st.lists(st.tuples(st.floats(0, 60) | st.floats(0, 1e70), st.floats(-40, 40)), min_size=1),
 )
-def test_each_lane_is_finite_and_unmoved_by_the_others(law, pairs):
-    together = quantiles(law, *zip(*pairs, strict=True))
-    alone = [quantiles(law, [parameter], [score])[0] for parameter, score in pairs]
+def test_each_lane_is_finite_and_unaffected_by_the_others(dist, pairs):
+    together = quantiles(dist, *zip(*pairs, strict=True))
+    alone = [quantiles(dist, [parameter], [score])[0] for parameter, score in pairs]
     assert np.isfinite(together).all()
     assert (together >= 0).all()
     assert together == pytest.approx(alone, rel=1e-2, abs=1e-12)

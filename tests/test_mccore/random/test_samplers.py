@@ -22,7 +22,7 @@ def assert_standard_normal(scores):
 @pytest.mark.parametrize("shape", [0.04, 0.3, 0.999, 1, 1 + 1e-15, 1.5, 2.5, 2.5001, 5, 300])
 @pytest.mark.costly
 @by_each_method
-def test_gamma_has_the_right_law(shape, method):
+def test_gamma_has_the_right_distribution(shape, method):
     sample = Stream(1).gamma(shape, N, method=method)
     assert_law(sample, stats.gamma(shape).cdf)
     assert_mean(sample, shape)
@@ -43,11 +43,11 @@ def test_gamma_of_tiny_shape_leaves_zero_as_often_as_it_should(shape, method):
 
 
 @pytest.mark.parametrize("mean", [1e-3, 0.8, 5, 10, 10.001, 13.7, 50, 750, 604_800])
-def test_poisson_has_the_right_law(mean):
-    sample, law = Stream(1).poisson(mean, 4 * N), stats.poisson(mean)
-    edges = np.unique(law.ppf(special.ndtr(np.linspace(-4, 4, 81))))
-    edges = edges[law.sf(edges) > 1e-5]
-    expected = np.diff(law.cdf(edges), prepend=0, append=1) * sample.size
+def test_poisson_has_the_right_distribution(mean):
+    sample, dist = Stream(1).poisson(mean, 4 * N), stats.poisson(mean)
+    edges = np.unique(dist.ppf(special.ndtr(np.linspace(-4, 4, 81))))
+    edges = edges[dist.sf(edges) > 1e-5]
+    expected = np.diff(dist.cdf(edges), prepend=0, append=1) * sample.size
     observed = np.bincount(np.searchsorted(edges, sample), minlength=expected.size)
     assert stats.chisquare(observed, expected).pvalue > FALSE_ALARM
 
@@ -68,7 +68,7 @@ def test_poisson_of_mean_zero_is_zero():
 )
 @pytest.mark.costly
 @by_each_method
-def test_noncentral_chisquare_has_the_right_law(df, nc, method):
+def test_noncentral_chisquare_has_the_right_distribution(df, nc, method):
     sample = Stream(1).noncentral_chisquare(df, nc, N, method=method)
     assert_law(sample, stats.ncx2(df, nc).cdf)
     assert_mean((sample - df - nc) ** 2, 2 * df + 4 * nc)

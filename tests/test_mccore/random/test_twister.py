@@ -39,11 +39,11 @@ def test_streams_without_a_seed_differ():
     "clone", [copy.copy, copy.deepcopy, lambda s: pickle.loads(pickle.dumps(s))]
 )
 @pytest.mark.parametrize("used", [0, 1, 624, 1001])
-def test_a_copy_carries_on_from_the_same_place(clone, used):
+def test_a_copy_continues_from_the_same_state(clone, used):
     stream = Stream(7)
     stream.raw(used)
-    twin = clone(stream)
-    assert_array_equal(twin.gamma(0.4, 500), stream.gamma(0.4, 500))
+    duplicate = clone(stream)
+    assert_array_equal(duplicate.gamma(0.4, 500), stream.gamma(0.4, 500))
 
 
 def test_a_state_of_format_1_opens():

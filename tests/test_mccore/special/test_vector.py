@@ -74,7 +74,7 @@ def test_normal_inverse_is_within_1e_12_over_every_uniform_we_draw(inverse):
 
 
 @given(st.floats(2.0**-53, 1e-3), st.integers(0, 8), st.booleans())
-def test_a_lone_far_lane_is_mended_wherever_it_sits(tail, lane, upper):
+def test_a_single_far_tail_uniform_is_inverted_accurately_in_any_lane(tail, lane, upper):
     u = np.full(9, 0.3)
     u[lane] = 1 - tail if upper else tail
     assert_allclose(vector.normal_scores(u), special.ndtri(u), rtol=1e-12)
