@@ -17,7 +17,7 @@ PROBE = "mccore._cpu"  # picks the build, so it must run anywhere
 
 # Never -ffast-math, -march=native or OpenMP: each can break the program that imports us.
 COMMON_FLAGS = {
-    # The warning is for a scratch tile that is filled only up to its size, which is every one.
+    # The warning is for a scratch tile that is filled only up to its size, as every tile is.
     "unix": [
         *(("-O1", "-g1") if CHECKED else ("-O3", "-g0")),
         *("-fno-math-errno", "-fno-trapping-math", "-fno-wrapv", "-Wno-uninitialized"),
@@ -60,8 +60,8 @@ def extension(name: str, source: Path, depends: tuple[str, ...] = ()) -> Extensi
     return Extension(name, [source.as_posix()], define_macros=macros, depends=list(depends))
 
 
-def twin(baseline: Extension, isa: str) -> Extension:
-    """The same C under the name package._isa.module, through a file of its own to compile."""
+def tuned_extension(baseline: Extension, isa: str) -> Extension:
+    """Compile a baseline module's C again as package._isa.module, through a wrapper file."""
     package, _, module = baseline.name.rpartition(".")
     source = Path(baseline.sources[0])
     wrapper = source.with_name(f"{module}_{isa}.c")
@@ -84,7 +84,7 @@ def extensions() -> list[Extension]:
         nthreads=os.cpu_count() if platform.system() == "Linux" else 0,
     )
     hot = [module for module in baseline if module.name != PROBE]
-    return baseline + [twin(module, isa) for isa in tuned_builds() for module in hot]
+    return baseline + [tuned_extension(module, isa) for isa in tuned_builds() for module in hot]
 
 
 class BuildEachInstructionSet(build_ext):

@@ -1,6 +1,6 @@
 """Time our work beside a peer's, and print the ratios at the end.
 
-Under `--benchmark-disable`, as in `make test`, each benchmark is rehearsed: run once, and small.
+Under `--benchmark-disable`, as in `make test`, each benchmark runs once, at a small size.
 Under `--against`, as in `make bench-compare`, one fails if its ratio has fallen.
 """
 
@@ -32,7 +32,7 @@ def pytest_configure(config):
 
 @pytest.fixture(scope="session")
 def size(pytestconfig):
-    """Gives the `full` size of some work, or a `small` one for a rehearsal."""
+    """Choose the `full` size of some work, or a `small` one when nothing is timed."""
 
     def choose(full, small=2**10):
         return small if pytestconfig.getoption("benchmark_disable") else full
@@ -42,7 +42,7 @@ def size(pytestconfig):
 
 @pytest.fixture
 def race(benchmark, report):
-    """Run `ours` and `peer` in turns, so that a busy spell on the machine slows both.
+    """Run `ours` and `peer` in turns, so that a busy period on the machine slows both.
 
     Each returns the number of paths that it simulated. pytest-benchmark records our times.
     """

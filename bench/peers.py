@@ -25,8 +25,8 @@ def pyfeng_poisson_gamma(model, call, paths, steps=None, seed=1):
     return float(peer.price(call.strike, model.spot, call.expiry)), None
 
 
-def pyfeng_path_deviation(model, call, runs=1000):
-    """The deviation of one path's price under that scheme, from the spread of many small runs."""
+def pyfeng_path_std_dev(model, call, runs=1000):
+    """One path's standard deviation under that scheme, from the spread of many small runs."""
     prices = [pyfeng_poisson_gamma(model, call, 1000, seed=seed)[0] for seed in range(1, runs + 1)]
     return np.std(prices, ddof=1) * math.sqrt(1000)
 

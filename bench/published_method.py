@@ -1,7 +1,8 @@
 """Broadie and Kaya's algorithm itself, in NumPy and SciPy.
 
-The reference has one twin for both exact schemes, and it needs no inversion. This is what the
-"broadie-kaya" scheme costs without Cython. It is meant for the paper's cases, not for extremes.
+The NumPy reference has one method for both exact schemes, and it needs no inversion. This module
+shows what the "broadie-kaya" scheme costs without Cython. It is meant for the paper's cases, not
+for extremes.
 """
 
 import numpy as np
@@ -30,8 +31,8 @@ def characteristic_function(model, dt, v_end, a):
 def integrated_variance(model, dt, v_end, u):
     """Sum the sine series of equation 18, and solve F(x) = u by Newton's method and bisection."""
     cumulants = np.log(characteristic_function(model, dt, v_end, 0.01))
-    mean, deviation = cumulants.imag / 0.01, np.sqrt(-2 * cumulants.real) / 0.01
-    low, high = 0 * mean, mean + 20 * deviation
+    mean, std_dev = cumulants.imag / 0.01, np.sqrt(-2 * cumulants.real) / 0.01
+    low, high = 0 * mean, mean + 20 * std_dev
     h, j, real = np.pi / high, np.zeros(0), np.zeros((len(u), 0))
     while True:
         more = len(j) + np.arange(1, BATCH + 1)
@@ -39,7 +40,7 @@ def integrated_variance(model, dt, v_end, u):
         j, real = np.append(j, more), np.hstack([real, values.real])
         if abs(values[:, -1]).max() < j[-1] * np.pi * EPSILON / 2:
             break
-    x = np.maximum(mean + deviation * special.ndtri(u), 0.01 * mean)
+    x = np.maximum(mean + std_dev * special.ndtri(u), 0.01 * mean)
     for _ in range(60):
         miss = (h * x + 2 * (np.sin(h * x * j) * real / j).sum(1, keepdims=True)) / np.pi - u
         if abs(miss).max() < EPSILON:
@@ -61,7 +62,9 @@ def price(model, call, paths):
     batches = np.array_split(v_end, paths // BATCH)
     integral = np.vstack([integrated_variance(model, dt, v, rng.random(v.shape)) for v in batches])
     noise = (v_end - model.v0 - kappa * theta * dt + kappa * integral) / sigma
-    own = np.sqrt((1 - rho**2) * integral) * rng.standard_normal((paths, 1))
-    spots = model.spot * np.exp((model.rate - model.div) * dt - integral / 2 + rho * noise + own)
+    independent = np.sqrt((1 - rho**2) * integral) * rng.standard_normal((paths, 1))
+    spots = model.spot * np.exp(
+        (model.rate - model.div) * dt - integral / 2 + rho * noise + independent
+    )
     payoffs = np.exp(-model.rate * dt) * np.maximum(spots - call.strike, 0)
     return payoffs.mean(), payoffs.std() / np.sqrt(paths)

@@ -88,7 +88,7 @@ GROWING = {  # a model, a product for so many dates, and the usual paths and dat
 @pytest.mark.parametrize("name", GROWING)
 @pytest.mark.parametrize("grown", ["paths", "dates"])
 def test_time_grows_in_proportion(race, size, name, grown):
-    """By the default method."""
+    """Both sides use the default method."""
     model, make, paths, dates = GROWING[name]
 
     def run(paths, dates):
@@ -100,7 +100,7 @@ def test_time_grows_in_proportion(race, size, name, grown):
 
 
 def asians(count):
-    """Each has dates of its own."""
+    """Make Asian options that each have dates of their own."""
     products = [
         mc.Asian(strike=100, fixings=np.arange(1, 13) / 12 + shift)
         for shift in np.arange(count) / (13 * count)

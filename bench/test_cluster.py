@@ -56,7 +56,7 @@ def test_the_cost_of_a_run_and_of_a_task(executor, benchmark, size, capsys):
         return np.subtract((time.perf_counter(), time.process_time()), started)
 
     def empty_tasks():
-        reply = np.zeros((4, 67))  # as that of a call with three controls
+        reply = np.zeros((4, 67))  # the size of a reply for a call with three controls
         with choose_workers(1, found).share(lambda workers, *_: reply, [(0, 1)] * tasks) as replies:
             assert len(list(replies)) == tasks
 

@@ -57,7 +57,7 @@ def test_a_sampler(race, size, name):
 
 
 def heston_draws(model, dt, normals, gamma="fast"):
-    """Those of an exact step from the long-run variance, with the gamma's usual shape."""
+    """The draws of an exact step from the long-run variance, with the gamma's usual shape."""
     spread = model.sigma**2 * -np.expm1(-model.kappa * dt) / (2 * model.kappa)
     count = model.theta * np.exp(-model.kappa * dt) / spread
     shape = 2 * model.kappa * model.theta / model.sigma**2 + round(count)
@@ -94,7 +94,7 @@ def test_a_kernel_beside_its_draws(race, size, name):
     model, product, steps, options, draws = KERNELS[name]
     paths, rng = size(2**15 if "broadie" in name else 2**23 // steps), Stream(1)
     options = {"seed": 1, "threads": 1, "sampling": "pseudo", "reduction": (), **options}
-    samplers = [sampler_of(rng, law, *arguments) for law, *arguments in draws]
+    samplers = [sampler_of(rng, distribution, *arguments) for distribution, *arguments in draws]
 
     def ours():
         return steps * mc.price(product, model, paths=paths, **options).paths

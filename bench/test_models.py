@@ -1,11 +1,11 @@
-"""Every model and scheme beside its NumPy twin, and the jump models beside Heston's."""
+"""Every model and scheme beside its NumPy reference, and the jump models beside Heston's."""
 
 import pytest
 
 import mcpy as mc
 from cases import SCHEMES, SV1, SVCJ, SVJ, ZOO, option_on
 
-# The exact steps of Heston's family are dear, and need few. The rest get a step every 1/32 year.
+# The exact steps of Heston's family are costly, so they are few. The rest take 32 a year.
 STEPS = {"exact": 4, "broadie-kaya": 1}
 
 
@@ -22,10 +22,10 @@ def test_against_the_twin(race, size, name, scheme):
     def ours():
         return steps * mc.price(product, model, threads=1, **options).paths
 
-    def twin():
+    def reference():
         return steps * mc.reference.price(product, model, **options).paths
 
-    race(f"{name}, {scheme}, a step", "its twin", 2.5, ours, twin, rounds=5)
+    race(f"{name}, {scheme}, a step", "its twin", 2.5, ours, reference, rounds=5)
 
 
 @pytest.mark.parametrize(("name", "case", "most"), [("Bates", SVJ, 2), ("SVCJ", SVCJ, 15)])

@@ -43,8 +43,8 @@ def test_the_time_to_an_error_of_a_ten_thousandth(benchmark, report, size, name,
         theirs.append(seconds(lambda: peers.pyfeng_poisson_gamma(model, call, paths)) / paths)
 
     benchmark.pedantic(run, setup=peer, rounds=7)
-    deviation = peers.pyfeng_path_deviation(model, call, size(1000, 2))
-    needed = statistics.median(theirs) * (deviation / tol) ** 2
+    std_dev = peers.pyfeng_path_std_dev(model, call, size(1000, 2))
+    needed = statistics.median(theirs) * (std_dev / tol) ** 2
     report(f"tol=1e-4, {name}, ms", "PyFENG", 5000, 1e3 * statistics.median(ours), 1e3 * needed)
 
 

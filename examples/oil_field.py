@@ -35,11 +35,11 @@ models = [
 
 if __name__ == "__main__":
     print(f"Going ahead today is worth {developed(0, np.array(18.0)):.0f}.\n")
-    print(f"{'model':<10}{'licence':<18}{'chance':<8}{'years':<7}trigger in a year")
+    print(f"{'model':<10}{'licence':<18}{'probability':<13}{'years':<7}trigger in a year")
     for model in models:
         value = mc.price(licence, model, paths=2**16, seed=1)
         when = mc.timing(licence, model, paths=2**16, seed=1)
         print(
-            f"{type(model).__name__:<10}{value!s:<18}{when.probability.value:<8.0%}"
+            f"{type(model).__name__:<10}{value!s:<18}{when.probability.value:<13.0%}"
             f"{when.expected_time.value:<7.1f}{when.boundary[4]:.1f}"
         )

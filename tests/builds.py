@@ -14,7 +14,7 @@ OTHERS = [isa for isa in usable_builds() if isa != mccore.isa()]
 
 @contextmanager
 def on_build(isa):
-    """An executor whose one process has loaded that build."""
+    """An executor whose one process has loaded the build `isa`."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         with mock.patch.dict(os.environ, MCCORE_ISA=isa):
             assert pool.submit(mccore.isa).result() == isa

@@ -1,4 +1,4 @@
-"""The other tests hold this build to the truth. These hold the other builds to this one."""
+"""Compare the other builds with this one, which the other tests check against known values."""
 
 import pytest
 

@@ -1,4 +1,4 @@
-"""Life inside someone else's program."""
+"""The library embedded in another program."""
 
 import json
 import os
@@ -23,7 +23,7 @@ values = [x for _ in range(100) for x in own_engine.variance_gamma(rng, 2, 0.5).
 print(json.dumps([prices, values]))
 """
 # NumPy and SciPy come first, for their BLAS starts threads and SciPy adds filters of warnings.
-WATCH_THE_HOST = """
+MONITOR_THE_HOST = """
 import atexit, locale, logging, os, random, signal, sys, threading, warnings
 import numpy as np
 from scipy import integrate, interpolate, linalg, optimize, special, stats
@@ -75,5 +75,5 @@ def test_the_example_builds_as_a_package_of_its_own_and_prices_an_asian(tmp_path
 
 
 def test_importing_and_pricing_change_nothing_in_the_host():
-    done = subprocess.run([sys.executable, "-c", WATCH_THE_HOST], capture_output=True, text=True)
+    done = subprocess.run([sys.executable, "-c", MONITOR_THE_HOST], capture_output=True, text=True)
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")

@@ -1,9 +1,9 @@
-"""Measure how long Ctrl-C can go unheard in each kind of long run, and how long it then takes.
+"""Measure how long Ctrl-C can go unhandled in each kind of long run, and how long it then takes.
 
 python tools/check_interrupts.py [WORD]...
 
 A timer sends a harmless signal every 10 ms, so the longest gap between two calls of its handler is
-the longest that Ctrl-C would have waited. After SPELL seconds the handler interrupts the run.
+the longest that Ctrl-C would have waited. After RUN_SECONDS the handler interrupts the run.
 """
 
 import signal
@@ -21,7 +21,8 @@ import numpy as np
 import mccore
 import mcpy as mc
 
-SPELL, LIMIT = 4, 1
+RUN_SECONDS = 4  # long enough for a run to get past its set-up
+LIMIT = 1  # seconds from Ctrl-C to the end of the call, above which a run fails
 
 GBM = mc.GBM(spot=100, vol=0.2, rate=0.05)
 TERMS = {"spot": 100, "v0": 0.04, "kappa": 2, "theta": 0.04, "sigma": 1, "rho": -0.7, "rate": 0.05}
@@ -34,7 +35,9 @@ CALL, AMERICAN = mc.European(strike=100, expiry=1), mc.American(strike=100, expi
 BERMUDAN = mc.Bermudan(strike=100, exercise=[0.2, 0.4, 0.6, 0.8, 1], kind="put")
 BEST = mc.Bermudan(strike=100, exercise=[0.5, 1, 1.5], on="max")
 HISTORY = 50 * np.exp(np.random.default_rng(1).standard_t(4, 10**6).cumsum() / 1000)
-LAW = mccore.IntegratedVariance(kappa=2, theta=0.04, sigma=1, dt=1, v_start=0.04, v_end=0.01)
+INTEGRATED_VARIANCE = mccore.IntegratedVariance(
+    kappa=2, theta=0.04, sigma=1, dt=1, v_start=0.04, v_end=0.01
+)
 QUOTES = {"strike": np.tile(np.linspace(70, 130, 20), 10), "expiry": np.repeat(range(1, 11), 20)}
 
 
@@ -90,23 +93,23 @@ RUNS: dict[str, Callable[[], object]] = {
         mc.SVCJ, spot=100, **QUOTES, implied_vol=0.2 + (QUOTES["strike"] / 100 - 1.1) ** 2
     ),
     "Stream": lambda: mccore.Stream(1).noncentral_chisquare(0.5, 30, 3e8),
-    "ppf": lambda: LAW.ppf(np.linspace(0, 1, 10**7)),
+    "ppf": lambda: INTEGRATED_VARIANCE.ppf(np.linspace(0, 1, 10**7)),
     "bessel_i": lambda: mccore.bessel_i(30.5, np.linspace(0, 50j, 2 * 10**7) + 5),
 }  # fmt: skip
 
 
 def measure(run: Callable[[], object]) -> tuple[float, float]:
     """The longest gap, and the time from the interrupt to the end of the call."""
-    heard, raised = [time.perf_counter()], []
+    handled, raised = [time.perf_counter()], []
 
-    def hear(*_: object) -> None:
+    def handle(*_: object) -> None:
         if not raised:
-            heard.append(time.perf_counter())
-            if heard[-1] > heard[0] + SPELL:
-                raised.append(heard[-1])
+            handled.append(time.perf_counter())
+            if handled[-1] > handled[0] + RUN_SECONDS:
+                raised.append(handled[-1])
                 raise KeyboardInterrupt
 
-    signal.signal(signal.SIGALRM, hear)
+    signal.signal(signal.SIGALRM, handle)
     signal.setitimer(signal.ITIMER_REAL, 0.01, 0.01)
     try:
         run()
@@ -114,7 +117,7 @@ def measure(run: Callable[[], object]) -> tuple[float, float]:
         pass
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)
-    return float(np.diff(heard).max()), time.perf_counter() - raised[0] if raised else 0
+    return float(np.diff(handled).max()), time.perf_counter() - raised[0] if raised else 0
 
 
 def main() -> int:
@@ -126,7 +129,7 @@ def main() -> int:
             left = threading.active_count() - 1
             failed |= (bad := gap + stop > LIMIT or left > 0)
             verdict = "  FAILED" * bad
-            print(f"{name:<24} unheard {gap:.2f} s, stops in {stop:.2f} s, {left} left{verdict}")
+            print(f"{name:<24} waits {gap:.2f} s, stops in {stop:.2f} s, {left} left{verdict}")
     return int(failed)
 
 

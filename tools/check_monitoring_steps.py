@@ -34,7 +34,10 @@ CASES: list[tuple[Model, float]] = [
 
 
 def biases(model: Model, expiry: float, clearance: float) -> list[str]:
-    """For knock-outs so many deviations away, or at 0 for lookbacks: percent, and its error."""
+    """Return the bias in percent, with its standard error.
+
+    The options are knock-outs `clearance` standard deviations away, or lookbacks if that is 0.
+    """
     spot, reach = model._spots[0], clearance * math.sqrt(model._total_variance(expiry))
     terms = {"expiry": expiry, "monitoring": "continuous"}
     option = mc.Barrier(strike=spot, barrier=spot * math.exp(reach), style="up-out", **terms)

@@ -13,6 +13,9 @@ from typing import NamedTuple
 import mpmath as mp
 
 mp.mp.dps = 60
+NODES = 160  # far more than any fit has coefficients
+# Lawson's weights start once the first rounds have settled the denominator.
+ROUNDS, UNWEIGHTED_ROUNDS = 14, 4
 TARGET = Path(__file__).parents[1] / "src/mccore/special/polynomials.pxd"
 
 
@@ -64,13 +67,12 @@ FITS = [
 
 def solve(fit: Fit) -> tuple[list[float], list[float], float]:
     """Reweighted least squares on Chebyshev nodes: Loeb's linearisation, Lawson's weights."""
-    count = 160
     xs = [
-        fit.low + (fit.high - fit.low) * mp.sinpi((i + 0.5) / count / 2) ** 2 for i in range(count)
+        fit.low + (fit.high - fit.low) * mp.sinpi((i + 0.5) / NODES / 2) ** 2 for i in range(NODES)
     ]
     ys = [fit.function(x) for x in xs]
-    weights = bottoms = [mp.mpf(1)] * count
-    for attempt in range(14):
+    weights = bottoms = [mp.mpf(1)] * NODES
+    for attempt in range(ROUNDS):
         scales = [mp.sqrt(w) / (y * b) for w, y, b in zip(weights, ys, bottoms, strict=True)]
         rows = mp.matrix([
             [s * x**j for j in range(fit.top + 1)]
@@ -84,7 +86,7 @@ def solve(fit: Fit) -> tuple[list[float], list[float], float]:
         errors = [
             abs(evaluate(top, x) / b / y - 1) for x, y, b in zip(xs, ys, bottoms, strict=True)
         ]
-        if attempt > 3:
+        if attempt >= UNWEIGHTED_ROUNDS:
             weights = [w * e / max(errors) for w, e in zip(weights, errors, strict=True)]
     return [float(c) for c in top], [float(c) for c in bottom], float(max(errors))
 
