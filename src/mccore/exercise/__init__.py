@@ -1,4 +1,4 @@
-"""Early exercise: the rule that decides it, and the regression that fits the rule."""
+"""Early exercise: continuation values, and the backward induction that fits them."""
 
 from mccore._isa import prefer_tuned
 

@@ -3,33 +3,33 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from mccore.exercise.rule import BaseRule, Rule
+from mccore.exercise.continuation import Continuation, RegressedContinuation
 
 _Floats: TypeAlias = NDArray[np.float64]
 
 MOST_COLUMNS: int
 
-class Backward:
-    def __init__(self, course: tuple[int, float, int, int, _Floats, _Floats]) -> None: ...
-    def gains(self, at: int, states: _Floats) -> _Floats: ...
+class BackwardInduction:
+    def __init__(self, problem: tuple[int, float, int, int, _Floats, _Floats]) -> None: ...
+    def exercise_values(self, at: int, states: _Floats) -> _Floats: ...
     def regress(
         self,
-        rule: Rule,
+        fitted: RegressedContinuation,
         at: int,
         states: _Floats,
-        later: _Floats,
-        gains: _Floats,
+        next_states: _Floats,
+        exercise: _Floats,
         cash: _Floats,
         least: float,
     ) -> None: ...
-    def roll(
+    def roll_back(
         self,
-        rule: BaseRule,
+        fitted: Continuation,
         at: int,
         states: _Floats,
-        later: _Floats,
-        gains: _Floats,
+        next_states: _Floats,
+        exercise: _Floats,
         cash: _Floats,
-        hedged: bool,
-        chooses: bool,
+        hedged: bool = False,
+        chooses: bool = False,
     ) -> _Floats: ...

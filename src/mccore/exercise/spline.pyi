@@ -1,9 +1,9 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mccore.exercise.rule import BaseRule
+from mccore.exercise.continuation import Continuation
 
-class SplineRule(BaseRule):
+class SplineContinuation(Continuation):
     pieces: NDArray[np.float64]
     def __init__(
         self, axes: ArrayLike, nodes: int, logarithmic: bool, allowed: ArrayLike
@@ -16,5 +16,9 @@ class SplineRule(BaseRule):
         hedges: NDArray[np.float64],
     ) -> None: ...
     def values(
-        self, at: int, prices: NDArray[np.float64], gains: NDArray[np.float64], factor: float
+        self,
+        at: int,
+        prices: NDArray[np.float64],
+        exercise: NDArray[np.float64],
+        compounding: float,
     ) -> NDArray[np.float64]: ...

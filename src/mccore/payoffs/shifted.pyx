@@ -11,20 +11,20 @@ cdef double GOLDEN = 0.6180339887498949  # its multiples fall evenly between 0 a
 
 
 cdef struct Date:
-    double step  # the number of steps that lead to it
-    double mean  # of the factor
+    double step  # its index in the time grid
+    double mean  # the factor's mean on this date
     double variance
-    double forgotten  # minus the logarithm of the share of a shock today that is left by then
+    double decay  # a shock today decays to exp(-decay) of itself by this date
     double tilt  # the factor's density is multiplied by exp(tilt * factor)
-    double log_weight  # of that tilted distribution in the mixture, less ln E[exp(tilt * noise)]
+    double log_weight  # ln of this date's weight in the mixture, less ln E[exp(tilt * noise)]
     double cumulative  # the share of paths that aim at this date or an earlier one
 
 
 cdef struct Lanes:
-    # Each path's target date, and the mixture's density over the true one so far.
+    # Each path's target date, and the likelihood ratio of the mixture so far.
     double amount[TILE]
     double variance[TILE]
-    double forgotten[TILE]
+    double decay[TILE]
     double tilt[TILE]
     double ratio[TILE]
     Py_ssize_t next_date
@@ -32,12 +32,12 @@ cdef struct Lanes:
 
 @cython.final
 cdef class Shifted(Payoff):
-    """Another payoff, on paths that are each shifted towards the level on one of the `dates`.
+    """Pays another payoff, on paths that are each shifted towards the level on one of the `dates`.
 
-    `dates` has a row for each, with the fields of a `Date`. The factor is the stepper's own state
-    of its first price. Paths take their target dates in turn, from a random `phase` between 0 and
-    1, and each amount is divided by the likelihood ratio of the whole mixture. Only this payoff
-    sees the shift.
+    Each row of `dates` has the fields of a `Date`. The factor is the stepper's own state of its
+    first price. Paths take their target dates in turn, from a random `phase` between 0 and 1, and
+    each amount is divided by the likelihood ratio of the whole mixture. Only this payoff sees the
+    shift.
     """
 
     cdef Payoff inner
@@ -55,7 +55,7 @@ cdef class Shifted(Payoff):
         self.own_rows = 1 + sizeof(Lanes) // (TILE * sizeof(double))
         self.rows = self.own_rows + inner.rows
 
-    cdef void aim(self, const Tile* tile, Lanes* lanes) noexcept nogil:
+    cdef void choose_targets(self, const Tile* tile, Lanes* lanes) noexcept nogil:
         cdef const Date* target
         cdef double share
         cdef Py_ssize_t i, low, high, middle
@@ -69,7 +69,7 @@ cdef class Shifted(Payoff):
                 else:
                     low = middle + 1
             target = self.date + low
-            lanes.variance[i], lanes.forgotten[i] = target.variance, target.forgotten
+            lanes.variance[i], lanes.decay[i] = target.variance, target.decay
             lanes.tilt[i], lanes.ratio[i] = target.tilt, 1e-300
         lanes.next_date = 0
 
@@ -81,14 +81,14 @@ cdef class Shifted(Payoff):
         cdef double covariance
         cdef Py_ssize_t i, n = tile.size
         if date == 0:
-            self.aim(tile, lanes)
+            self.choose_targets(tile, lanes)
         if lanes.next_date == self.count or self.date[lanes.next_date].step != date:
             return
         cdef Date now = self.date[lanes.next_date]
         lanes.next_date += 1
         for i in range(n):  # vectorised
             covariance = min(now.variance, lanes.variance[i])
-            covariance *= exp(-fabs(now.forgotten - lanes.forgotten[i]))
+            covariance *= exp(-fabs(now.decay - lanes.decay[i]))
             unshifted[i] = factor[i]
             factor[i] += lanes.tilt[i] * covariance
         for i in range(n):  # vectorised

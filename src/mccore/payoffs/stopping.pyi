@@ -1,15 +1,15 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mccore.exercise.rule import BaseRule
+from mccore.exercise.continuation import Continuation
 from mccore.payoffs.payoff import Payoff
 
 class Stopping(Payoff):
     def __init__(
         self,
-        rule: BaseRule,
-        course: tuple[int, float, int, int, NDArray[np.float64], NDArray[np.float64]],
-        places: ArrayLike,
+        fitted: Continuation,
+        problem: tuple[int, float, int, int, NDArray[np.float64], NDArray[np.float64]],
+        steps: ArrayLike,
         spots: ArrayLike,
         first: int,
         hedged_from: int,

@@ -1,146 +1,151 @@
-"""Calls and puts that are exercised by a fitted rule."""
+"""Calls and puts that are exercised by a fitted policy."""
 
 import numpy as np
 
 cimport cython
 
-from mccore.exercise.course cimport Course, fill_gains, fill_means, set_course, temper
-from mccore.exercise.rule cimport BaseRule, Reading, lend
+from mccore.exercise.continuation cimport BasisValues, Continuation, attach_scratch
+from mccore.exercise.problem cimport (
+    Problem, fade_holdings, fill_exercise_values, fill_means, set_problem,
+)
 from mccore.lanes cimport find_negative
 from mccore.payoffs.payoff cimport Payoff
 from mccore.special.elementary cimport exp
 from mccore.tile cimport TILE, Tile, state_row
 
 
-cdef struct Living:
-    # The paths that have not been exercised, packed. It fills two rows.
-    double balance[TILE]  # of their hedges
+cdef struct Unexercised:
+    # The paths that have not been exercised, packed. The struct fills two rows.
+    double balance[TILE]  # the account that pays for their hedges
     int lane[TILE]
     Py_ssize_t size
 
 
 @cython.final
 cdef class Stopping(Payoff):
-    """Pays the gain when the `rule` first exercises, less what its hedges have made until then.
+    """Pays the exercise value when it first beats the `fitted` continuation value.
 
-    `course` is as for `set_course`. `places` gives the step of each station from `first`, where
-    the paths start and are not exercised. The hedges start at station `hedged_from`.
+    The profit of the hedges until then is taken off, starting on date `hedged_from`. `problem` is
+    as for `set_problem`. `steps` gives the step index of each date from `first`, on which the
+    paths start and are not exercised.
     """
 
-    cdef BaseRule rule
-    cdef Course course
+    cdef Continuation fitted
+    cdef Problem problem
     cdef const double* today
-    cdef const double* slots  # for each step, its station or -1
+    cdef const double* date_of_step  # the date that each step ends on, or -1
     cdef Py_ssize_t first, last_step, hedged_from
 
     def __cinit__(
-        self, BaseRule rule not None, course, places, spots, Py_ssize_t first,
+        self, Continuation fitted not None, problem, steps, spots, Py_ssize_t first,
         Py_ssize_t hedged_from,
     ):
-        self.arguments = rule, course, places, spots, first, hedged_from
-        self.storage.append(set_course(&self.course, course))
+        self.arguments = fitted, problem, steps, spots, first, hedged_from
+        self.storage.append(set_problem(&self.problem, problem))
         if not (
-            rule.stations == self.course.stations == first + len(places) and first >= 0
-            and rule.assets == self.course.assets and self.course.hedged <= rule.width
-            and places[0] == 0 == rule.supplied
+            fitted.dates == self.problem.dates == first + len(steps) and first >= 0
+            and fitted.assets == self.problem.assets and self.problem.hedged <= fitted.width
+            and steps[0] == 0 == fitted.supplied
         ):
-            raise ValueError(f"the rule does not suit this course from station {first}")
-        self.rule, self.first, self.hedged_from = rule, first, max(hedged_from, first)
-        self.last_step = places[len(places) - 1]
-        slots = np.full(self.last_step + 1, -1)
-        slots[places] = np.arange(first, rule.stations)
-        self.today, self.slots = self.keep(spots, rule.assets), self.keep(slots, len(slots))
-        self.rows, self.reads = 3 + 2 * rule.width + rule.rows, rule.width
+            raise ValueError(f"the continuation values do not suit this problem from date {first}")
+        self.fitted, self.first, self.hedged_from = fitted, first, max(hedged_from, first)
+        self.last_step = steps[len(steps) - 1]
+        date_of_step = np.full(self.last_step + 1, -1)
+        date_of_step[steps] = np.arange(first, fitted.dates)
+        self.today = self.keep(spots, fitted.assets)
+        self.date_of_step = self.keep(date_of_step, len(date_of_step))
+        self.rows, self.reads = 3 + 2 * fitted.width + fitted.rows, fitted.width
 
     cdef bint is_settled(self, const double* amounts) noexcept nogil:
-        return (<Living*>(amounts + TILE)).size == 0
+        return (<Unexercised*>(amounts + TILE)).size == 0
 
-    cdef void gather(self, Tile* tile, const Living* living, double* state) noexcept nogil:
+    cdef void gather(self, Tile* tile, const Unexercised* alive, double* state) noexcept nogil:
         cdef const double* whole
         cdef double* x
         cdef double today
-        cdef Py_ssize_t row, i, n = living.size, assets = self.rule.assets
-        for row in range(self.rule.width):
+        cdef Py_ssize_t row, i, n = alive.size, assets = self.fitted.assets
+        for row in range(self.fitted.width):
             whole = state_row(tile, row)
             x = state + row * TILE
             for i in range(n):
-                x[i] = whole[living.lane[i]]
+                x[i] = whole[alive.lane[i]]
             if row < assets and not tile.in_levels:
                 today = self.today[row]
                 for i in range(n):  # vectorised
                     x[i] = today * exp(x[i])
         for i in range(n if tile.has_dividend else 0):
-            state[i] += tile.dividend[living.lane[i]]
+            state[i] += tile.dividend[alive.lane[i]]
 
-    cdef void observe(self, Tile* tile, Py_ssize_t date, double* amounts) noexcept nogil:
-        cdef Living* living = <Living*>(amounts + TILE)
+    cdef void observe(self, Tile* tile, Py_ssize_t step, double* amounts) noexcept nogil:
+        cdef Unexercised* alive = <Unexercised*>(amounts + TILE)
         cdef Py_ssize_t row, i
-        if date == 0:
-            living.size = tile.size
+        if step == 0:
+            alive.size = tile.size
             for i in range(tile.size):
-                living.lane[i], living.balance[i] = <int>i, 0
-        if date > self.last_step or self.slots[date] < 0 or living.size == 0:
+                alive.lane[i], alive.balance[i] = <int>i, 0
+        if step > self.last_step or self.date_of_step[step] < 0 or alive.size == 0:
             return
-        cdef double gain[TILE]
+        cdef double exercise[TILE]
         cdef double* holdings = amounts + 3 * TILE
-        cdef double* state = holdings + self.rule.width * TILE
-        cdef Py_ssize_t at = <Py_ssize_t>self.slots[date], n = living.size
-        self.gather(tile, living, state)
-        for row in range(self.course.hedged if at > self.hedged_from else 0):
+        cdef double* state = holdings + self.fitted.width * TILE
+        cdef Py_ssize_t at = <Py_ssize_t>self.date_of_step[step], n = alive.size
+        self.gather(tile, alive, state)
+        for row in range(self.problem.hedged if at > self.hedged_from else 0):
             for i in range(n):  # vectorised
-                living.balance[i] -= holdings[row * TILE + i] * state[row * TILE + i]
-        fill_gains(&self.course, at, state, TILE, gain, n)
-        if date < self.last_step:
-            self.decide(at, state, gain, living, holdings, amounts)
+                alive.balance[i] -= holdings[row * TILE + i] * state[row * TILE + i]
+        fill_exercise_values(&self.problem, at, state, TILE, exercise, n)
+        if step < self.last_step:
+            self.decide(at, state, exercise, alive, holdings, amounts)
             return
         for i in range(n):
-            amounts[living.lane[i]] = living.balance[i] + gain[i]
-        living.size = 0
+            amounts[alive.lane[i]] = alive.balance[i] + exercise[i]
+        alive.size = 0
 
     cdef void decide(
-        self, Py_ssize_t at, double* state, const double* gain, Living* living, double* holdings,
-        double* amounts,
+        self, Py_ssize_t at, double* state, const double* exercise, Unexercised* alive,
+        double* holdings, double* amounts,
     ) noexcept nogil:
-        """Pay those that are exercised, and give the rest their next hedges."""
-        cdef double margin[TILE]
+        """Pay the paths that are exercised, and give the rest their next hedges."""
+        cdef double excess[TILE]
         cdef double mean[TILE]
-        cdef int leavers[TILE]
-        cdef Reading reading
+        cdef int exercised[TILE]
+        cdef BasisValues basis
         cdef double* holding
-        cdef double growth = self.course.station[at].growth
-        cdef Py_ssize_t row, i, leaving = 0, n = living.size
-        cdef Py_ssize_t hedged = self.course.hedged if at >= self.hedged_from else 0
-        cdef bint chooses = at > self.first and self.rule.is_allowed[at]
+        cdef double compounding = self.problem.date[at].compounding
+        cdef Py_ssize_t row, i, count = 0, n = alive.size
+        cdef Py_ssize_t hedged = self.problem.hedged if at >= self.hedged_from else 0
+        cdef bint chooses = at > self.first and self.fitted.is_allowed[at]
         if not (chooses or hedged):
             return
-        reading.size = n
-        lend(self.rule, state + self.rule.width * TILE, &reading)
-        self.rule.read(at, state, TILE, gain, &reading)
+        basis.size = n
+        attach_scratch(self.fitted, state + self.fitted.width * TILE, &basis)
+        self.fitted.evaluate_basis(at, state, TILE, exercise, &basis)
         if chooses:
-            self.rule.judge(at, &reading, gain, growth, margin)
-            leaving = find_negative(margin, n, leavers)
-        for i in range(leaving):
-            amounts[living.lane[leavers[i]]] = (
-                living.balance[leavers[i]] + growth * gain[leavers[i]]
+            self.fitted.fill_excess(at, &basis, exercise, compounding, excess)
+            count = find_negative(excess, n, exercised)
+        for i in range(count):
+            amounts[alive.lane[exercised[i]]] = (
+                alive.balance[exercised[i]] + compounding * exercise[exercised[i]]
             )
         for row in range(hedged):
             holding = holdings + row * TILE
-            self.rule.combine(at, &reading, row, holding)
-            temper(&self.course, at, row, state + row * TILE, holding, n)
-            fill_means(&self.course, at, row, state + row * TILE, mean, n)
+            self.fitted.combine(at, &basis, row, holding)
+            fade_holdings(&self.problem, at, row, state + row * TILE, holding, n)
+            fill_means(&self.problem, at, row, state + row * TILE, mean, n)
             for i in range(n):  # vectorised
-                living.balance[i] += holding[i] * mean[i]
-        for i in range(leaving - 1, -1, -1):  # the last of the living takes each leaver's place
+                alive.balance[i] += holding[i] * mean[i]
+        for i in range(count - 1, -1, -1):  # the last unexercised path fills each gap
             n -= 1
-            living.lane[leavers[i]], living.balance[leavers[i]] = living.lane[n], living.balance[n]
+            alive.lane[exercised[i]] = alive.lane[n]
+            alive.balance[exercised[i]] = alive.balance[n]
             for row in range(hedged):
-                holdings[row * TILE + leavers[i]] = holdings[row * TILE + n]
-        living.size = n
+                holdings[row * TILE + exercised[i]] = holdings[row * TILE + n]
+        alive.size = n
 
 
 @cython.final
 cdef class Extrapolated(Payoff):
-    """Pays `fine`, plus `weight` times what that pays more than `coarse`."""
+    """Richardson extrapolation in the exercise dates: fine + weight * (fine - coarse)."""
 
     cdef Stopping fine, coarse
     cdef double weight
@@ -154,14 +159,14 @@ cdef class Extrapolated(Payoff):
         cdef const double* fine = amounts + TILE
         return self.fine.is_settled(fine) and self.coarse.is_settled(fine + self.fine.rows * TILE)
 
-    cdef void observe(self, Tile* tile, Py_ssize_t date, double* amounts) noexcept nogil:
+    cdef void observe(self, Tile* tile, Py_ssize_t step, double* amounts) noexcept nogil:
         cdef double* fine = amounts + TILE
         cdef double* coarse = fine + self.fine.rows * TILE
         cdef double weight = self.weight
         cdef Py_ssize_t i
-        if date > 0 and self.is_settled(amounts):
+        if step > 0 and self.is_settled(amounts):
             return
-        self.fine.observe(tile, date, fine)
-        self.coarse.observe(tile, date, coarse)
+        self.fine.observe(tile, step, fine)
+        self.coarse.observe(tile, step, coarse)
         for i in range(tile.size if self.is_settled(amounts) else 0):  # vectorised
             amounts[i] = fine[i] + weight * (fine[i] - coarse[i])

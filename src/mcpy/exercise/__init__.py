@@ -1,1 +1,1 @@
-"""Early exercise: fit a rule by least squares, follow it, and bound what it misses."""
+"""Early exercise: fit an exercise policy, follow it on new paths, and bound what it misses."""

@@ -1,21 +1,32 @@
-"""The columns of the regression. See mccore/exercise/rule.pyx for the features that they use."""
+"""The regression's basis functions. See mccore/exercise/continuation.pyx for their features."""
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from mccore import _checks
 from mccore._brief import brief
 from mccore.exercise.backward import MOST_COLUMNS
+from mccore.exercise.continuation import RegressedContinuation
+from mcpy.base.arrays import Floats
+from mcpy.base.callbacks import checked_call
 from mcpy.base.observables import Row
 from mcpy.engine.options import Basis
+from mcpy.exercise.problem import StoppingProblem
 
 Monomial = tuple[int, ...]  # the features that it multiplies, in rising order. 0 is the key.
 
 HIGHEST_DEGREE = 12
 MOST_GROUPS = 8  # assets that each get cells of their own for when they lead
-MOST_HEDGED = 40  # assets, beyond which hedges would take too many columns
+# Beyond so many assets, the hedges would take too many columns: any hedges at all, and those that
+# depend on every asset's price.
+MOST_HEDGED, MOST_CROSS_HEDGED = 40, 4
+LEAST_SCALE = 1e-9  # of a user's column, beside its mean, so that rounding is not magnified
+LARGEST_COLUMN = 1e100  # once scaled, so that its square cannot overflow
 
 
 def checked_basis(basis: object) -> Basis:
@@ -32,14 +43,45 @@ def checked_basis(basis: object) -> Basis:
         ) from None
 
 
-class Shape(NamedTuple):
-    """What a rule reads."""
+class UserBasis:
+    """The user's basis function, and for each date the centre and the scale of its columns."""
+
+    def __init__(self, function: Callable[[Floats], object], problem: StoppingProblem) -> None:
+        self.function, self.assets = function, problem.assets
+        self.count = count = len(self._columns(np.tile(problem.today, 5), -1))
+        if not 0 < count <= MOST_COLUMNS // 2:
+            raise ValueError(f"basis must give 1 to {MOST_COLUMNS // 2} columns, got {count:,}")
+        self.scalings = np.ones((problem.last + 1, 2, count, 1))
+
+    def appended(self, at: int, states: Floats, fitting: Floats | None) -> Floats:
+        """Return the states, and under them the columns. A fit gives the exercise values."""
+        columns = self._columns(states, self.count)
+        if fitting is not None:
+            sample = columns[:, fitting > 0] if fitting.any() else columns
+            centres = sample.mean(axis=1, keepdims=True)
+            scales = abs(sample - centres).max(axis=1, keepdims=True)
+            scales = np.maximum(scales, LEAST_SCALE * abs(centres))
+            self.scalings[at] = centres, np.where(scales > 0, scales, 1)
+        centres, scales = self.scalings[at]
+        scaled = (columns - centres) / scales
+        return np.vstack([states, scaled.clip(-LARGEST_COLUMN, LARGEST_COLUMN)])
+
+    def _columns(self, states: Floats, count: int) -> Floats:
+        paths, spots = states.shape[1], states[: self.assets].T
+        vector = {"(paths,)": (paths,)} if count < 2 else {}
+        shapes = {"(paths, columns)": (paths, count)} | vector
+        columns = checked_call("basis", self.function, {"state": states.T.copy()}, shapes, spots)
+        return np.ascontiguousarray(columns.reshape(paths, -1).T)
+
+
+class StateLayout(NamedTuple):
+    """The rows of the state that a regression reads, and the features that it makes of them."""
 
     assets: int
     others: Sequence[Row]  # the rows of the state after the prices
     direction: int
     hedged: int  # the first rows of the state, whose means are known
-    supplied: int = 0
+    supplied: int  # the columns of a user's basis
 
     @property
     def width(self) -> int:
@@ -50,7 +92,7 @@ class Shape(NamedTuple):
         return self.width + (self.assets > 1) * (3 if self.direction else 1)
 
     @property
-    def own(self) -> range:
+    def asset_features(self) -> range:
         """The feature of each asset, if there are several."""
         stop = self.other_features.start
         return range(stop - self.assets, stop) if self.assets > 1 else range(0)
@@ -61,25 +103,31 @@ class Shape(NamedTuple):
 
 
 class Columns(NamedTuple):
-    margins: list[Monomial]
-    hedges: Sequence[tuple[Monomial, int]]  # each with the row of the state that it holds
+    value_terms: list[Monomial]  # the basis of the continuation value
+    hedges: Sequence[tuple[Monomial, int]]  # each with the row whose innovation it multiplies
     groups: int = 1
 
-    @property
-    def size(self) -> int:
-        return len(self.margins) + len(self.hedges)
 
-    def tables(self) -> tuple[list[tuple[int, int]], list[tuple[int, int]]]:
-        """The terms and the columns of a Rule."""
-        columns = [*((each, -1) for each in self.margins), *self.hedges]
-        needed = {each[:size] for each, _ in columns for size in range(len(each) + 1)}
-        places = {each: place for place, each in enumerate(sorted(needed))}
-        terms = [(places[each[:-1]], each[-1]) for each in places if each]
-        return terms, [(places[each], row) for each, row in columns]
+def make_continuation(
+    layout: StateLayout,
+    columns: Columns,
+    allowed: ArrayLike,
+    bins: int = 1,
+    fits_excess: bool = False,
+) -> RegressedContinuation:
+    """Return a continuation value to be fitted, for a right on each date that is `allowed`."""
+    wanted = [*((each, -1) for each in columns.value_terms), *columns.hedges]
+    needed = {each[:size] for each, _ in wanted for size in range(len(each) + 1)}
+    indices = {each: index for index, each in enumerate(sorted(needed))}
+    terms = np.reshape([(indices[each[:-1]], each[-1]) for each in indices if each], (-1, 2))
+    table = [(indices[each], row) for each, row in wanted]
+    sizes = layout.assets, layout.width, layout.direction, layout.supplied, columns.groups, bins
+    roots = [row.is_variance for row in layout.others]
+    return RegressedContinuation((*sizes, fits_excess), roots, terms, table, np.asarray(allowed))
 
 
 def monomials(features: list[int], degree: int, field: str = "basis") -> list[Monomial]:
-    """Every one up to that degree, the lowest first."""
+    """Return every monomial up to that degree, the lowest first."""
     if (count := math.comb(len(features) + degree, degree)) > MOST_COLUMNS // 2:
         raise ValueError(
             f"{field} must give at most {MOST_COLUMNS // 2} columns, got a degree of {degree} in "
@@ -89,47 +137,46 @@ def monomials(features: list[int], degree: int, field: str = "basis") -> list[Mo
     return list(itertools.chain(*powers))
 
 
-def choose_columns(basis: Basis, shape: Shape) -> Columns:
-    others = [*shape.own, *shape.other_features]
+def choose_columns(basis: Basis, layout: StateLayout) -> Columns:
+    others = [*layout.asset_features, *layout.other_features]
     if isinstance(basis, str):
-        columns = _for_several(shape) if shape.assets > 1 else _for_one(shape)
-        further = shape.other_features[shape.assets == 1 :]  # which those do not use
+        columns = (_for_several_assets if layout.assets > 1 else _for_one_asset)(layout)
+        further = layout.other_features[layout.assets == 1 :]  # the features left unused so far
         terms = [each for f in further for each in ((f,), (0, f), (f, f), (f, f, f))]
-        return columns._replace(margins=columns.margins + terms)
+        return columns._replace(value_terms=columns.value_terms + terms)
     if callable(basis):
-        margins = [(), *((shape.features + each,) for each in range(shape.supplied))]
+        values = [(), *((layout.features + each,) for each in range(layout.supplied))]
     else:
-        margins = monomials([0, *others], basis)
-    # These only take noise from the fit: the rule is the user's polynomial.
-    rows = range(shape.hedged if shape.assets <= MOST_HEDGED else 0)
+        values = monomials([0, *others], basis)
+    # The hedges only take noise from the fit: the policy rests on the user's basis alone.
+    rows = range(layout.hedged if layout.assets <= MOST_HEDGED else 0)
     hedges = [(each, row) for row in rows for each in [(), (0,), *[(f,) for f in others[row:][:1]]]]
-    return Columns(margins, hedges)
+    return Columns(values, hedges)
 
 
-def _for_one(shape: Shape) -> Columns:
-    if not shape.others:
+def _for_one_asset(layout: StateLayout) -> Columns:
+    if not layout.others:
         return Columns([(), (0,), (0, 0)], [((), 0), ((0,), 0)])
-    margins = [(), (1,), (0,), (1, 1), (0, 1), (0, 0), (1, 1, 1), (0, 1, 1), (1, 1, 1, 1)]
+    values = [(), (1,), (0,), (1, 1), (0, 1), (0, 0), (1, 1, 1), (0, 1, 1), (1, 1, 1, 1)]
     terms = (), (1,), (0,)
-    return Columns(margins, [(each, row) for each in terms for row in range(shape.hedged)])
+    return Columns(values, [(each, row) for each in terms for row in range(layout.hedged)])
 
 
-def _for_several(shape: Shape) -> Columns:
-    own, margins = shape.own[: MOST_COLUMNS // 3], [(), (0,), (0, 0)]
-    hedged = list(enumerate(own)) if shape.assets <= MOST_HEDGED else []
-    if not shape.direction:  # the key is the gain, and the features are the prices
+def _for_several_assets(layout: StateLayout) -> Columns:
+    own, values = layout.asset_features[: MOST_COLUMNS // 3], [(), (0,), (0, 0)]
+    hedged = list(enumerate(own)) if layout.assets <= MOST_HEDGED else []
+    if not layout.direction:  # the key is the exercise value, and the features are the prices
         pairs = itertools.combinations(own[:MOST_GROUPS], 2)
-        margins += [*((f,) for f in own), *((f, f) for f in own), *pairs]
-        margins += [each for f in own[:MOST_GROUPS] for each in ((0, f), (f, f, f))]
-        few = [(0,), *((f,) for f in own)] if shape.assets <= 4 else []
-        return Columns(
-            margins, [(t, row) for row, f in hedged for t in [(), *(few or [(0,), (f,)])]]
-        )
-    # Most rests on how far behind the second asset is.
-    margins += [(1,), (1, 1), (0, 1), (1, 1, 1), (0, 1, 1), (1, 1, 1, 1)]
-    if shape.assets == 2:
+        values += [*((f,) for f in own), *((f, f) for f in own), *pairs]
+        values += [each for f in own[:MOST_GROUPS] for each in ((0, f), (f, f, f))]
+        few = [(0,), *((f,) for f in own)] if layout.assets <= MOST_CROSS_HEDGED else []
+        hedges = [(each, row) for row, f in hedged for each in [(), *(few or [(0,), (f,)])]]
+        return Columns(values, hedges)
+    # The choice rests mostly on how far behind the second asset is.
+    values += [(1,), (1, 1), (0, 1), (1, 1, 1), (0, 1, 1), (1, 1, 1, 1)]
+    if layout.assets == 2:
         terms = (), (1,), (0,), (1, 1), (1, 1, 1)
-        return Columns(margins, [(each, row) for each in terms for row in (0, 1)], 2)
-    margins += [(2,), (1, 2), (2, 2), *((f,) for f in own)]
+        return Columns(values, [(each, row) for each in terms for row in (0, 1)], 2)
+    values += [(2,), (1, 2), (2, 2), *((f,) for f in own)]
     hedges = [(each, row) for row, f in hedged for each in ((), (f,), (0,), (1,), (f, f))]
-    return Columns(margins, hedges, shape.assets if shape.assets <= MOST_GROUPS else 1)
+    return Columns(values, hedges, layout.assets if layout.assets <= MOST_GROUPS else 1)

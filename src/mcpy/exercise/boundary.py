@@ -1,64 +1,65 @@
-"""Find the price at which a rule starts to exercise."""
+"""Find the exercise boundary: the price at which a policy starts to exercise."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mcpy.base.arrays import Floats
-from mcpy.exercise.policy import Fit
-from mcpy.exercise.policy_product import NEVER
+from mcpy.base.arrays import Flags, Floats
+from mcpy.exercise.policy import FittedPolicy
+from mcpy.exercise.problem import StoppingProblem
 from mcpy.products.early import EarlyOption
 
-# -zeta(1/2) / sqrt(2 pi). One who can act only now and then does so sooner, by this many of a
-# step's deviations. It is the mean overshoot of a Gaussian random walk.
-SOONER = 0.5826
-NEIGHBOURS = 1000  # paths, from which that deviation is measured
+# -zeta(1/2) / sqrt(2 pi), the mean overshoot of a Gaussian random walk. A holder who can act only
+# on some dates does so sooner, by this many standard deviations of a step.
+CONTINUITY_CORRECTION = 0.5826
+NEIGHBOURS = 1000  # paths near the boundary, from which that standard deviation is measured
+NORMAL_IQR = 1.349  # the interquartile range of a standard normal. Quartiles leave out any jumps.
 
 
 class Boundary(NamedTuple):
-    levels: Floats  # for each station, the key that best separates exercise from waiting
-    side: int  # 1 if exercise is above them, and -1 if below
-    misses: float  # the choices on the wrong side of them, for each choice to exercise
+    levels: Floats  # for each date, the key that best separates exercise from continuation
+    side: int  # 1 if exercise is above the levels, and -1 if below
+    misses: float  # the choices on the wrong side of the levels, for each choice to exercise
 
 
-def find_boundary(found: Fit, side: int | None = None) -> Boundary:
-    """From the fit's own states. A product with no side of its own may be given one."""
-    policy, states = found.policy.finest, np.ascontiguousarray(found.states)
-    problem, size = policy.problem, states.shape[2]
-    product, keys, taken = problem.product, [], []
-    for at, gains, margins in policy.walk_back(states, np.empty((1, size)), NEVER):
-        keys.append(policy.keys(states[at], gains))
-        taken.append(margins < 0)
-    keys, taken = keys[::-1], taken[::-1]
+def find_boundary(fitted: FittedPolicy, side: int | None = None) -> Boundary:
+    """Read the boundary from the fit's own states. A user's payoff may be given a `side`."""
+    problem, states = fitted.policy.problem, np.ascontiguousarray(fitted.states)
+    product, shape = problem.product, states[:, 0].shape
+    keys, stops = np.empty(shape), np.empty(shape, bool)
+    for at, values, excess in fitted.policy.finest.walk_back(states):
+        keys[at], stops[at] = _keys(problem, states[at], values), excess < 0
     if isinstance(product, EarlyOption):
         side = product._side
     elif side is None:
-        leans = [(key > np.median(key))[each] - 0.5 for key, each in zip(keys, taken, strict=True)]
-        side = 1 if np.concatenate(leans).sum() >= 0 else -1
-    levels: Floats = np.array(
-        [_parting(side * key, each) for key, each in zip(keys, taken, strict=True)]
-    )
-    misses = ((side * np.array(keys) > levels[:, None]) != taken).sum() / max(np.sum(taken), 1)
-    for at in (
-        np.flatnonzero(np.isfinite(levels[:-1])).tolist() if problem.schedule.extrapolation else ()
-    ):
+        is_high = keys > np.median(keys, axis=1, keepdims=True)
+        side = 1 if (is_high[stops] - 0.5).sum() >= 0 else -1
+    levels: Floats = np.array(list(map(_separating_level, side * keys, stops)))
+    misses = ((side * keys > levels[:, None]) != stops).sum() / max(stops.sum(), 1)
+    corrected = np.isfinite(levels[:-1]) & bool(problem.schedule.extrapolation)
+    for at in np.flatnonzero(corrected).tolist():
         near = np.argsort(abs(side * keys[at] - levels[at]))[:NEIGHBOURS]
-        if found.deviations is None:
+        if fitted.std_devs is None:
             low, high = np.quantile((keys[at + 1] - keys[at])[near], [0.25, 0.75])
-            levels[at] += SOONER * (high - low) / 1.349  # the quartiles leave out any jumps
+            levels[at] += CONTINUITY_CORRECTION * (high - low) / NORMAL_IQR
         else:
-            levels[at] += SOONER * found.deviations[at, near[0]]
+            levels[at] += CONTINUITY_CORRECTION * fitted.std_devs[at, near[0]]
     if isinstance(product, EarlyOption):
-        levels[-1] = side * (product.strike + problem.terms[4][-1, 2])
+        levels[-1] = side * (product.strike + problem.dividends[-1] * product._follows_dividends)
     return Boundary(side * levels, side, float(misses))
 
 
-def _parting(keys: Floats, taken: NDArray[np.bool_]) -> float:
-    """The level above which most is exercised. It is infinite if none is, or all."""
+def _keys(problem: StoppingProblem, states: Floats, values: Floats) -> Floats:
+    """Return what orders the states: the price, the best of several, or the exercise value."""
+    direction = 1 if problem.assets == 1 else problem.product._direction
+    return direction * (direction * states[: problem.assets]).max(0) if direction else values
+
+
+def _separating_level(keys: Floats, stops: Flags) -> float:
+    """Return the level above which most is exercised. It is infinite if none is, or all."""
     order = np.argsort(-keys)
-    lead = np.cumsum(2 * taken[order] - 1)
+    lead = np.cumsum(2 * stops[order] - 1)
     last = int(lead.argmax())
     if last == len(keys) - 1:
         return -math.inf if lead[last] > 0 else math.inf

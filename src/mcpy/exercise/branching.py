@@ -21,7 +21,7 @@ def simulation_of(
     problem: StoppingProblem, options: SimulationOptions, paths: int, *, real_world: bool = False
 ) -> PreparedSimulation:
     """Return the simulation whose event dates are the problem's, for so many `paths` in all."""
-    events = EventDates(problem.schedule.times.tolist())
+    events = EventDates(problem.times)
     return PreparedSimulation.of(problem.model, options, events, paths, real_world=real_world)
 
 
@@ -43,7 +43,7 @@ def branch_cash_flows(
     simulation: PreparedSimulation, policy: Policy, first: int, starts: Floats, repeats: int,
     key: Sequence[int],
 ) -> Floats:  # fmt: skip
-    """Return the hedged amounts of such paths, which follow the policy after the `first` date."""
+    """Return the hedged cash flows of paths that follow the policy after the `first` date."""
     dates = range(first, policy.problem.last + 1)
     branches, streams = _branches(simulation, dates, starts, repeats, key)
     payoff = policy.payoff(branches.grid.indices.tolist(), hedged_from=first)

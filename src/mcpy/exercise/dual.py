@@ -1,14 +1,13 @@
-"""How much a rule can have missed: Andersen and Broadie's (2004) duality gap.
+"""Andersen and Broadie's (2004) duality gap, which bounds what an exercise policy can have missed.
 
-Let Q be what a path is worth if it waits and then follows the rule, and h its gain. The rule's own
-martingale leaves a clairvoyant, who stops at a date, with h - Q there if the rule waits, less the
-sum of h - Q over the earlier dates on which the rule would have exercised. The mean of the best of
-those is the gap. Each Q comes from inner paths, whose noise can only widen it.
+Let Q be the continuation value under the policy, and h the exercise value. With the policy's own
+martingale, the dual's payoff for stopping on a date is h - Q there if the policy continues, less
+the sum of h - Q over the earlier dates on which the policy would have exercised. The gap is the
+mean of their maximum on a path. Each Q comes from inner paths, whose noise can only widen the gap.
 """
 
 import math
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,25 +17,17 @@ from mcpy.engine.costs import DECISION_COST
 from mcpy.engine.simulation import PreparedSimulation
 from mcpy.exercise.branching import INNER, OUTER, branch_cash_flows, branch_states
 from mcpy.exercise.policy import Policy
-from mcpy.exercise.policy_product import NEVER
 from mcpy.exercise.problem import StoppingProblem
 from mcpy.parallel.workers import Workers
 
 FEWEST_INNER, DEFAULT_INNER = 16, 256
-CLEAR = 4  # standard errors by which a node's inner paths should tell waiting from exercise
-RUN_COST = 2e9  # nominal nanoseconds, by default
-BATCH = 2**20  # inner paths in one run, or states of outer ones
-
-
-class Gap(NamedTuple):
-    """In money of the last date."""
-
-    mean: float
-    stderr: float
+CLEAR = 4  # standard errors by which a node's inner paths should tell continuation from exercise
+RUN_COST, FEWEST_OUTER, MOST_OUTER = 2e9, 64, 2**13  # by default. The cost is in nanoseconds.
+BATCH = 2**20  # inner paths in one run, or states of outer ones, to limit the memory
 
 
 def outer_cost(problem: StoppingProblem, simulation: PreparedSimulation, inner: int) -> float:
-    """The rough nanoseconds of one outer path, with all its inner ones."""
+    """Return the rough nanoseconds of one outer path, with all its inner ones."""
     path = problem.model._path_cost(problem.scheme, simulation.grid.lengths)
     path += DECISION_COST * problem.last * problem.width
     nodes = int(problem.schedule.considered[1:-1].sum())
@@ -45,76 +36,67 @@ def outer_cost(problem: StoppingProblem, simulation: PreparedSimulation, inner: 
 
 
 def default_outer(cost: float) -> int:
-    return 1 << int(math.log2(min(max(RUN_COST / cost, 64), 2**13)))
+    return 1 << int(math.log2(min(max(RUN_COST / cost, FEWEST_OUTER), MOST_OUTER)))
 
 
-def duality_gap(policy: Policy, simulation: PreparedSimulation, outer: int, inner: int) -> Gap:
-    """That of waiting today, from `outer` paths with up to `inner` paths at each of their nodes."""
-    problem = policy.problem
-    size = max(BATCH // ((problem.last + 1) * problem.width), 1)
-    gaps = np.concatenate(
-        [
-            _gaps(policy, simulation, min(size, outer - done), inner, batch)
-            for batch, done in enumerate(tracked(range(0, outer, size), "Dual", -(-outer // size)))
-        ]
-    )
-    return Gap(float(gaps.mean()), float(gaps.std(ddof=1)) / math.sqrt(outer))
+def duality_gap(
+    policy: Policy, simulation: PreparedSimulation, outer: int, inner: int
+) -> tuple[float, float]:
+    """Return the gap of today's continuation value, and its standard error.
+
+    It is measured on `outer` paths, with up to `inner` paths at each of their nodes.
+    """
+    size = max(BATCH // ((policy.problem.last + 1) * policy.problem.width), 1)
+    sizes = [min(size, outer - done) for done in range(0, outer, size)]
+    batches = tracked(enumerate(sizes), "Dual", len(sizes))
+    gaps = np.concatenate([_gaps(policy, simulation, inner, *each) for each in batches])
+    return float(gaps.mean()), float(gaps.std(ddof=1)) / math.sqrt(outer)
 
 
 def _gaps(
-    policy: Policy, simulation: PreparedSimulation, size: int, inner: int, batch: int
+    policy: Policy, simulation: PreparedSimulation, inner: int, batch: int, size: int
 ) -> Floats:
     problem = policy.problem
     states = branch_states(simulation, range(problem.last + 1), problem.today, size, [OUTER, batch])
-    # No best rule stops where there is no gain, so nor need the clairvoyant.
+    # The optimal policy never stops out of the money, so the dual's maximum need not either.
     choices = [
-        (at, nodes, gains[nodes], margins[nodes])
-        for at, gains, margins in policy.walk_back(states, np.empty((1, size)), NEVER)
-        if 0 < at < problem.last and (nodes := np.flatnonzero(margins < math.inf)).size
+        (at, nodes, values[nodes], excess[nodes])
+        for at, values, excess in policy.walk_back(states)
+        if 0 < at < problem.last and (nodes := np.flatnonzero(excess < math.inf)).size
     ]
-    tasks = ((at, states[at][:, nodes], margins) for at, nodes, _, margins in choices)
-    best = np.zeros(size)  # that the clairvoyant can have from the next station on
-    with simulation.options.workers.share(
-        partial(_waiting, policy, simulation, inner, batch), tasks
-    ) as values:
-        for (at, nodes, gains, margins), waiting in zip(choices, values, strict=True):
-            excess = problem.growths[at] * gains - waiting
-            best[nodes] = np.where(
-                margins < 0, np.maximum(best[nodes] - excess, 0), np.maximum(best[nodes], excess)
-            )
+    tasks = ((at, states[at][:, nodes], excess) for at, nodes, _, excess in choices)
+    best = np.zeros(size)  # the dual's largest payoff from the next date on
+    work = partial(_continuation_values, policy, simulation, inner, batch)
+    with simulation.options.workers.share(work, tasks) as results:
+        for (at, nodes, values, excess), continuation in zip(choices, results, strict=True):
+            later, now = best[nodes], problem.compounding[at] * values - continuation
+            best[nodes] = np.where(excess < 0, np.maximum(later - now, 0), np.maximum(later, now))
     return best
 
 
-def _waiting(
-    policy: Policy,
-    simulation: PreparedSimulation,
-    inner: int,
-    batch: int,
-    workers: Workers,
-    at: int,
-    states: Floats,
-    margins: Floats,
-) -> Floats:
-    """Q at each node. Those where the choice is close get the most paths.
+def _continuation_values(
+    policy: Policy, simulation: PreparedSimulation, inner: int, batch: int, workers: Workers,
+    at: int, states: Floats, excess: Floats,
+) -> Floats:  # fmt: skip
+    """Return Q at each node. The nodes where the choice is close get the most paths.
 
-    The paths that size a node's run are not part of it, so each mean is unbiased.
+    The pilot paths that size a node's run are not part of it, so each mean is unbiased.
     """
     here = simulation.on(workers)
 
     def simulate(nodes: Floats, count: int, tier: int) -> Floats:
-        amounts, step = [], max(BATCH // count, 1)
+        moments, step = [], max(BATCH // count, 1)
         for start in range(0, nodes.shape[1], step):
-            key = INNER, batch, at, tier, start
-            some = nodes[:, start : start + step]
+            some, key = nodes[:, start : start + step], (INNER, batch, at, tier, start)
             rows = branch_cash_flows(here, policy, at, some, count, key).reshape(-1, count)
-            amounts.append([rows.mean(axis=1), rows.std(axis=1)])
-        return np.hstack(amounts)
+            moments.append([rows.mean(axis=1), rows.std(axis=1)])
+        return np.hstack(moments)
 
     noise = simulate(states, FEWEST_INNER, 0)[1]
-    wanted = np.minimum(CLEAR * noise / (abs(margins) + 1e-9 * noise + 1e-300), 1e9) ** 2
+    wanted = np.minimum(CLEAR * noise / (abs(excess) + 1e-9 * noise + 1e-300), 1e9) ** 2
     # Each tier has a quarter of the paths of the one before.
     tiers = np.log2(inner / wanted.clip(min(FEWEST_INNER, inner), inner)).astype(int) // 2
-    means = np.empty(len(margins))
+    means = np.empty(len(excess))
     for tier in np.unique(tiers).tolist():
         means[tiers == tier] = simulate(states[:, tiers == tier], inner >> 2 * tier, tier + 1)[0]
     return means

@@ -10,37 +10,33 @@ from mcpy.exercise.problem import StoppingProblem
 
 
 class Factor(NamedTuple):
-    """The logarithm of the price, or the price itself if that is signed, with no cash dividend."""
+    """The log price, or the price itself if it may be negative, with no cash dividend."""
 
     means: Floats  # on each date
-    deviations: Floats  # the standard deviation on each date
+    std_devs: Floats  # on each date
     steps: Floats  # the standard deviation of each step
     decays: Floats  # the share of a shock that survives each step
     # How far a call or a put is out of the money on each date, in standard deviations. It is
-    # infinite where exercise is not weighed. None for any other product.
+    # infinite where exercise is not considered, and None for any other product.
     distances: Floats | None
 
     @classmethod
     def of(cls, problem: StoppingProblem) -> "Factor":
         model, (shifts, scales, powers) = problem.model, problem.means[:, 0].T
-        variances = np.array([model._total_variance(t) for t in problem.schedule.times.tolist()])
-        decays = scales if model._signed else powers
+        variances, decays = problem.variances, scales if model._signed else powers
         steps = np.maximum(variances[1:] - decays**2 * variances[:-1], 0)
         drifts = shifts if model._signed else np.log(scales + 1e-300) - steps / 2
         path = [model._spots[0] if model._signed else math.log(model._spots[0])]
         for drift, decay in zip(drifts.tolist(), decays.tolist(), strict=True):
             path.append(drift + decay * path[-1])
-        means, deviations = np.array(path), np.sqrt(variances)
-        return cls(
-            means, deviations, np.sqrt(steps), decays, _distances(problem, means, deviations)
-        )
+        means, std_devs = np.array(path), np.sqrt(variances)
+        return cls(means, std_devs, np.sqrt(steps), decays, _distances(problem, means, std_devs))
 
 
-def _distances(problem: StoppingProblem, means: Floats, deviations: Floats) -> Floats | None:
-    _, strike, side, *_ = problem.terms
-    signed = problem.model._signed
+def _distances(problem: StoppingProblem, means: Floats, std_devs: Floats) -> Floats | None:
+    strike, side, signed = problem.strike, problem.terms.side, problem.model._signed
     if not (side and (signed or strike > 0)):
         return None
     gaps = side * ((strike if signed else math.log(strike)) - means)
-    distances = (gaps / np.maximum(deviations, 1e-100)).clip(-1e10, 1e10)
+    distances = (gaps / np.maximum(std_devs, 1e-100)).clip(-1e10, 1e10)
     return np.where(problem.schedule.considered & (problem.schedule.times > 0), distances, np.inf)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,14 +12,14 @@ from numpy.typing import ArrayLike
 
 from mccore import _checks
 from mccore._brief import brief_repr
-from mccore.exercise.backward import Backward
+from mccore.exercise.backward import BackwardInduction
 from mcpy.base.arrays import Floats
 from mcpy.base.parameters import LARGEST_AMOUNT, Unit
 from mcpy.base.paths import Paths
 from mcpy.base.percentages import warn_of_rates
 from mcpy.base.terms import fields_of
-from mcpy.exercise.basis import HIGHEST_DEGREE, Columns, Monomial, Shape, monomials
-from mcpy.exercise.regression import make_rule
+from mcpy.exercise import basis
+from mcpy.exercise.problem import KernelTerms
 from mcpy.market.curves import Curve, accrued, checked_rate
 from mcpy.market.dates import checked_dates
 from mcpy.models.model import check_exponent
@@ -37,16 +38,16 @@ class LeastSquares:
     value : float
         The mean of the paths' discounted cash flows.
     stderr : float
-        Its standard error, as if the rule were given. One path gives infinity.
+        The standard error of `value`, as if the policy were given. One path gives infinity.
     coefficients : ndarray
-        A row for each date of exercise but the last, from the earliest. It holds the value of
-        waiting, in money of that date, as the coefficients of 1, S, S^2 and so on. Two assets give
+        A row for each date of exercise but the last, from the earliest. It holds the continuation
+        value, in money of that date, as the coefficients of 1, S, S^2 and so on. Two assets give
         those of 1, A, B, A^2, A B, B^2 and so on. A date with no path in the money has zeros.
     exercise_times : ndarray
         The date on which each path is exercised, or infinity if it never is.
     continuation_values : ndarray
         A row for each path, and a column for each date of exercise but the last. It holds the
-        regression's value of waiting, in money of that date, whether or not the path was exercised
+        fitted continuation value, in money of that date, whether or not the path was exercised
         earlier. It is NaN where the path is out of the money, and so not in the regression.
     """
 
@@ -67,8 +68,8 @@ def least_squares(
 ) -> LeastSquares:
     """Value early exercise on your own risk-neutral paths, by Longstaff and Schwartz (2001).
 
-    As in their paper the rule is fitted and followed on the same paths, so with few of them it
-    foresees a little and the value runs high. `price` uses two sets.
+    As in their paper the policy is fitted and followed on the same paths, so with few of them it
+    has some foresight and the value is biased high. `price` uses two sets of paths.
 
     Parameters
     ----------
@@ -83,12 +84,13 @@ def least_squares(
     rate : float or Curve
         The interest rate, continuously compounded.
     degree : int, default 2
-        Of the polynomial in the prices, which is fitted to the paths in the money. A date with too
-        few of them leaves out the highest terms.
+        The degree of the polynomial in the prices, which is fitted to the paths in the money. A
+        date with too few of them leaves out the highest terms.
 
     Returns
     -------
     LeastSquares
+        The value, with the regression's coefficients and each path's date of exercise.
 
     Examples
     --------
@@ -109,36 +111,33 @@ def least_squares(
     prices, dates = _checked_paths(spots, times, early)
     check_exponent("rate", rate, dates[-1])
     assets = 1 if prices.ndim == 2 else prices.shape[2]
-    terms = monomials(
-        list(range(assets)), _checks.whole("degree", degree, 0, HIGHEST_DEGREE), "degree"
-    )
-    growths = np.exp([accrued(rate, dates[-1]) - accrued(rate, date) for date in dates])
-    stations = np.column_stack(np.broadcast_arrays(growths, 0, 0, math.inf, 0))
-    backward = Backward((1, 0, 0, 0, stations, np.empty((len(dates) - 1, 0, 3))))
-    columns = Columns([(), *((place,) for place in range(1, len(terms)))], [])
-    rule = make_rule(Shape(1, (), 0, 0, len(terms) - 1), columns, 1, False, np.ones(len(dates)))
+    degree, last = _checks.whole("degree", degree, 0, basis.HIGHEST_DEGREE), len(dates) - 1
+    terms = basis.monomials(list(range(assets)), degree, "degree")
+    compounding = np.exp([accrued(rate, dates[-1]) - accrued(rate, date) for date in dates])
+    # The kernel gets the terms as a user's columns, with no dividends and no hedges.
+    table = np.column_stack(np.broadcast_arrays(compounding, 0, 0, math.inf, 0))
+    backward = BackwardInduction(KernelTerms(1, 0, 0, 0, table, np.empty((last, 0, 3))))
+    layout = basis.StateLayout(1, (), direction=0, hedged=0, supplied=len(terms) - 1)
+    columns = basis.Columns([(), *((index,) for index in range(1, len(terms)))], [])
+    regression = basis.make_continuation(layout, columns, np.ones(len(dates)))
 
     cash = early._exercise_values(dates[-1], prices[:, -1])
-    stops, coefficients = (
-        np.where(cash > 0, dates[-1], math.inf),
-        np.zeros((len(dates) - 1, len(terms))),
-    )
-    continuation = np.full((len(prices), len(dates) - 1), np.nan)
-    for at in reversed(range(len(dates) - 1)):
-        gains = early._exercise_values(dates[at], prices[:, at])
-        paying = gains > 0
+    stops = np.where(cash > 0, dates[-1], math.inf)
+    coefficients, continuation = np.zeros((last, len(terms))), np.full((len(cash), last), np.nan)
+    for at in reversed(range(last)):
+        values = early._exercise_values(dates[at], prices[:, at])
+        paying = values > 0
         if not paying.any():
             continue
-        # Powers of the prices themselves would be too nearly alike.
-        x = prices[paying, at].reshape(-1, assets)
+        # Powers of the prices themselves would be nearly collinear.
+        x, paid = prices[paying, at].reshape(-1, assets), cash[paying]
         centres, sizes = x.mean(axis=0), np.where(np.ptp(x, axis=0) > 0, np.ptp(x, axis=0), np.inf)
         inputs = np.array([((x - centres) / sizes)[:, list(term)].prod(axis=1) for term in terms])
-        paid = cash[paying]
-        step = rule, at, inputs, inputs, gains[paying], paid
-        backward.regress(*step, 1)
-        stops[paying] = np.where(backward.roll(*step, False, True) < 0, dates[at], stops[paying])
-        cash[paying] = paid
-        fitted = rule.coefficients[at, 1] / growths[at]
+        step = regression, at, inputs, inputs, values[paying], paid
+        backward.regress(*step, least=1)
+        exercised = backward.roll_back(*step, chooses=True) < 0
+        stops[paying], cash[paying] = np.where(exercised, dates[at], stops[paying]), paid
+        fitted = regression.coefficients[at, 1] / compounding[at]
         continuation[paying, at] = fitted @ inputs
         coefficients[at] = _expanded(fitted, terms, centres, sizes)
     cash *= math.exp(-accrued(rate, dates[-1]))
@@ -155,7 +154,7 @@ def least_squares(
 def _checked_paths(
     spots: ArrayLike, times: ArrayLike, product: EarlyExercise
 ) -> tuple[Floats, list[float]]:
-    """The columns on which the product may be exercised, and their dates."""
+    """Return the columns on which the product may be exercised, and their dates."""
     dates = checked_dates("times", times)
     for at in np.flatnonzero(np.diff(dates) <= 0)[:1]:
         raise ValueError(f"times must be strictly rising, got {dates[at]:g} twice")
@@ -169,31 +168,27 @@ def _checked_paths(
         )
     product._check_assets(1 if prices.ndim == 2 else prices.shape[2], prices.ndim == 3)
     wanted = np.array(product._dates[-1:] if product._any_time else product._dates)
-    places = np.searchsorted(dates, wanted * (1 - NEAR)).clip(max=len(dates) - 1)
-    for date in wanted[abs(dates[places] - wanted) > NEAR * wanted][:1]:
+    indices = np.searchsorted(dates, wanted * (1 - NEAR)).clip(max=len(dates) - 1)
+    for date in wanted[abs(dates[indices] - wanted) > NEAR * wanted][:1]:
         name = next(name for name, each, _ in fields_of(product) if each.unit is Unit.DATE)
         raise ValueError(
             f"{name} must be among the times, got {date:.9g}: add it, with its column of spots"
         )
-    places = np.arange(places[0] + 1) if product._any_time else np.unique(places)
-    return prices[:, places], dates[places].tolist()
+    indices = np.arange(indices[0] + 1) if product._any_time else np.unique(indices)
+    return prices[:, indices], dates[indices].tolist()
 
 
 def _expanded(
-    coefficients: Floats, terms: list[Monomial], centres: Floats, sizes: Floats
-) -> Floats:
-    """Those of the same polynomial in the prices, given those in (price - centre) / size."""
-    result, places = np.zeros(len(terms)), {term: place for place, term in enumerate(terms)}
+    coefficients: Floats, terms: list[basis.Monomial], centres: Floats, sizes: Floats
+) -> list[float]:
+    """Turn a polynomial's coefficients in (price - centre) / size into those in the prices."""
+    result, shifts = dict.fromkeys(terms, 0.0), -centres / sizes
     for term, coefficient in zip(terms, coefficients, strict=True):
-        assets = sorted(set(term))
-        for powers in itertools.product(*(range(term.count(each) + 1) for each in assets)):
-            kept: Monomial = ()
-            part = coefficient
-            for asset, power in zip(assets, powers, strict=True):
-                whole = term.count(asset)
-                part *= math.comb(whole, power) * (-centres[asset] / sizes[asset]) ** (
-                    whole - power
-                )
-                part, kept = part * sizes[asset] ** -power, (*kept, *[asset] * power)
-            result[places[kept]] += part
-    return result
+        degrees = Counter(term)
+        for powers in itertools.product(*(range(degree + 1) for degree in degrees.values())):
+            kept, part = Counter(dict(zip(degrees, powers, strict=True))), coefficient
+            for asset, power in kept.items():
+                part *= math.comb(degrees[asset], power) * shifts[asset] ** (degrees[asset] - power)
+                part *= sizes[asset] ** -power
+            result[tuple(kept.elements())] += part
+    return list(result.values())

@@ -1,4 +1,4 @@
-"""A product with its rule, which is priced like any other."""
+"""A product with its exercise policy, which is priced like any other product."""
 
 import math
 from collections.abc import Sequence
@@ -9,23 +9,21 @@ import numpy as np
 from mccore.payoffs.payoff import Payoff
 from mcpy.base.arrays import Floats
 from mcpy.base.observables import Observables
-from mcpy.exercise.policy import Policy
+from mcpy.exercise.policy import NEVER, Policy
 from mcpy.market.black import Lognormals
 from mcpy.products.capabilities import FollowsPolicy, RoughFormula
 from mcpy.products.early import EarlyExercise, EarlyOption
 from mcpy.products.linear import Linear
 from mcpy.products.product import PathProduct, PythonPayoff
 
-NEVER = 2**31 - 1  # a station from which nothing is hedged
-
 
 @dataclass(frozen=True, eq=False)
 class PolicyProduct(FollowsPolicy, RoughFormula):
-    """It is not exercised today, and pays what its policy takes later, carried to the last date."""
+    """Pays the policy's cash flow, compounded to the last date. It is not exercised today."""
 
     policy: Policy
     hedged_from: int = 0
-    wild: bool = False  # did the fit's paths show a heavy tail?
+    may_be_heavy: bool = False  # are its cash flows unhedged, or heavy-tailed in the fit?
 
     @property
     def original(self) -> EarlyExercise:
@@ -45,7 +43,7 @@ class PolicyProduct(FollowsPolicy, RoughFormula):
 
     @property
     def _dates(self) -> tuple[float, ...]:
-        return tuple(self.policy.problem.schedule.times.tolist())
+        return tuple(self.policy.problem.times)
 
     def _check_assets(self, assets: int, several: bool) -> None:
         self.original._check_assets(assets, several)
@@ -67,12 +65,12 @@ class PolicyProduct(FollowsPolicy, RoughFormula):
         if mixture and mixture.is_negligible:
             return 0.0, 0.0
         if isinstance(product, EarlyOption) and product.kind == "put" and not model._signed:
-            return 0.0, product.strike * float(self.policy.problem.growths.max())
+            return 0.0, product.strike * float(self.policy.problem.compounding.max())
         return 0.0, math.inf
 
     @property
     def _grows_with_price(self) -> bool:
-        return self.wild
+        return self.may_be_heavy
 
     def _rare_payment(self, model: Observables, std_dev: float) -> float:
         return self._held._rare_payment(model, std_dev)

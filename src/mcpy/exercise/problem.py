@@ -1,13 +1,14 @@
-"""A product under a model, as its stations see it."""
+"""The optimal stopping problem of a product under a model."""
 
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self, cast
+from typing import NamedTuple, Self, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from mccore.exercise.backward import Backward
+from mccore.exercise.backward import BackwardInduction
 from mcpy.base.arrays import Floats
 from mcpy.base.observables import MultiAsset, Row, compounding_factors, forwards_of, markov_rows
 from mcpy.engine.options import SimulationOptions
@@ -20,17 +21,31 @@ from mcpy.products.capabilities import UserFunction
 from mcpy.products.early import EarlyExercise, EarlyOption
 from mcpy.products.exercise_dates import Schedule, schedule_of, suits_quadrature
 
-WIDE, FAR = (
-    0.5,
-    2,
-)  # a log price's variance, and a multiple of the highest price that the terms name
-BURSTS = 0.1  # the share of the paths that carry the variance
-WILD_STEP = 4  # the variance of a log price
+# Variances of the log price: over a life that has a long tail, and over a step whose mean rests on
+# paths that are seldom drawn.
+LONG_TAIL, UNSAMPLED_TAIL = 0.5, 4
+FAR = 2  # times the highest price that the terms name. Few paths go beyond it.
+BURSTS = 0.1  # if a smaller share of the paths carries the variance, it comes in rare bursts
+
+
+class KernelTerms(NamedTuple):
+    """A stopping problem as the kernels take it. See mccore/exercise/problem.pxd."""
+
+    assets: int
+    strike: float
+    side: int  # 1 for a call, -1 for a put, and 0 for a user's payoff
+    direction: int
+    dates: Floats
+    means: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class StoppingProblem:
-    """A state is rows x paths: the prices before any dividend, and then the other Markov rows."""
+    """The dates are those of the schedule, and `at` is always an index into them.
+
+    A state is rows x paths: the prices before any dividend, and then the other Markov rows. Cash
+    flows and continuation values are in money of the last date.
+    """
 
     product: EarlyExercise
     model: Model
@@ -40,25 +55,30 @@ class StoppingProblem:
 
     @classmethod
     def of(cls, product: EarlyExercise, model: Model, options: SimulationOptions) -> Self:
-        by_quadrature = (
-            options.basis == "auto" and options.exact and suits_quadrature(product, model)
-        )
-        schedule = schedule_of(product, model, by_quadrature)
-        return cls(product, model, schedule, options.scheme, by_quadrature)
+        on_grid = options.basis == "auto" and options.exact and suits_quadrature(product, model)
+        return cls(product, model, schedule_of(product, model, on_grid), options.scheme, on_grid)
 
-    def moved(self, product: EarlyExercise, model: Model) -> "StoppingProblem":
-        """The same method and, if it can be had, the same pattern of dates for other terms."""
+    def moved(self, product: EarlyExercise, model: Model) -> Self:
+        """Return the problem for other terms, with this method and, if it can, this pattern."""
         schedule = self.schedule.moved(product, model)
         schedule = schedule or schedule_of(product, model, self.by_quadrature)
         return replace(self, product=product, model=model, schedule=schedule)
 
+    @cached_property
+    def times(self) -> list[float]:
+        return cast(list[float], self.schedule.times.tolist())
+
     @property
     def last(self) -> int:
-        return len(self.schedule.times) - 1
+        return len(self.times) - 1
 
     @property
     def assets(self) -> int:
         return len(self.model._spots)
+
+    @property
+    def strike(self) -> float:
+        return self.product.strike if isinstance(self.product, EarlyOption) else 0
 
     @cached_property
     def rows(self) -> list[Row]:
@@ -70,16 +90,24 @@ class StoppingProblem:
 
     @property
     def today(self) -> Floats:
-        """The state of one path."""
+        """Today's state, as one path."""
         return np.array([[row.today] for row in self.rows], dtype=float)
 
     @cached_property
-    def growths(self) -> Floats:
-        """Of money, from each station to the last. Amounts are all in money of the last."""
-        return compounding_factors(self.model, self.schedule.times.tolist())
+    def compounding(self) -> Floats:
+        return compounding_factors(self.model, self.times)
+
+    @cached_property
+    def dividends(self) -> Floats:
+        return dividends_at(self.model, self.schedule.times)
+
+    @cached_property
+    def variances(self) -> Floats:
+        return np.array([self.model._total_variance(time) for time in self.times])
 
     @cached_property
     def means(self) -> Floats:
+        """Steps x rows x (shift, scale, power): the conditional means of the rows to hedge."""
         times = self.schedule.times
         rows = [price_means(self.model, times)]
         # Euler's variance is stopped at 0, which can move its mean a long way.
@@ -89,77 +117,68 @@ class StoppingProblem:
         return np.concatenate(rows, axis=1)
 
     @cached_property
-    def terms(self) -> tuple[int, float, int, int, Floats, Floats]:
-        """For the kernels."""
-        product, cash = self.product, dividends_at(self.model, self.schedule.times)
-        cap, slope = self._far_prices
-        stations = np.column_stack(
-            np.broadcast_arrays(
-                self.growths, cash, cash * product._follows_dividends, cap,
-                slope * np.append(self.growths[1:], 1),
-            )
-        )  # fmt: skip
-        strike, side = (
-            (product.strike, product._side) if isinstance(product, EarlyOption) else (0, 0)
-        )
-        return self.assets, strike, side, product._direction, stations, self.means
+    def terms(self) -> KernelTerms:
+        product, cash, (cap, slope) = self.product, self.dividends, self._hedge_cap()
+        far_holdings = slope * np.append(self.compounding[1:], 1)
+        fields = self.compounding, cash, cash * product._follows_dividends, cap, far_holdings
+        dates = np.column_stack(np.broadcast_arrays(*fields))
+        side = product._side if isinstance(product, EarlyOption) else 0
+        return KernelTerms(self.assets, self.strike, side, product._direction, dates, self.means)
 
-    @property
-    def _far_prices(self) -> tuple[float, float]:
-        """A price beyond which few paths go, and the gain's slope far beyond it, if that is known.
+    def _hedge_cap(self) -> tuple[float, float]:
+        """Return the price beyond which a hedge fades, and the exercise value's slope far out.
 
         Over a long, volatile life a few prices grow a millionfold. A hedge that was fitted to the
         others would there be a far greater risk than the one that it is to remove.
         """
-        product, model, time = self.product, self.model, float(self.schedule.times[-1])
-        width = max(model._total_variance(time), model._tail_weight(2, time, False))
-        if model._signed or width < WIDE or self.by_quadrature:
+        product, model, time = self.product, self.model, self.times[-1]
+        spread = max(model._total_variance(time), model._tail_weight(2, time, False))
+        if model._signed or spread < LONG_TAIL or self.by_quadrature:
             return math.inf, 0
-        cap = FAR * max(*model._spots, *forwards_of(model, time), getattr(product, "strike", 0))
+        cap = FAR * max(*model._spots, *forwards_of(model, time), self.strike)
         if isinstance(product, EarlyOption):
             is_put = product.kind == "put"
             return (cap, 0 if is_put else 1) if is_put or self.assets == 1 else (math.inf, 0)
-        pays = self.gains(self.last, np.tile([cap, 10 * cap], (self.width, 1))).any()
-        return math.inf if pays else cap, 0
+        return math.inf if self.final_payoffs([cap, 10 * cap]).any() else cap, 0
 
     @property
-    def leaps(self) -> bool:
-        """Can the price move far in one step? So it can if the variance comes in rare bursts."""
-        return can_jump(self.model) or moving_share(self.model, self.schedule.times[-1]) < BURSTS
+    def has_large_moves(self) -> bool:
+        """Can the price move far in one step, by a jump or by a rare burst of variance?"""
+        return can_jump(self.model) or moving_share(self.model, self.times[-1]) < BURSTS
 
     @property
-    def outruns_its_paths(self) -> bool:
-        """Does the gain grow with a price whose mean a step ahead rests on unseen paths?"""
-        if self.by_quadrature and not isinstance(
-            self.product, UserFunction
-        ):  # its hedges carry the tail
-            return False
-        variances = [self.model._total_variance(time) for time in self.schedule.times.tolist()]
-        return bool(np.diff(variances).max(initial=0) > WILD_STEP) and self.has_long_tail
+    def has_unsampled_tail(self) -> bool:
+        """Does the payoff grow with a price whose mean a step ahead rests on unseen paths?"""
+        if self.by_quadrature and not isinstance(self.product, UserFunction):
+            return False  # the hedges carry the tail
+        return bool(np.diff(self.variances).max(initial=0) > UNSAMPLED_TAIL) and self.has_long_tail
 
     @cached_property
     def has_long_tail(self) -> bool:
-        """Does the gain grow with a price that spreads over many times its size?"""
-        model = self.model
-        if model._signed or model._total_variance(float(self.schedule.times[-1])) < WIDE:
+        """Does the payoff grow with a price that spreads over many times its size?"""
+        if self.model._signed or self.model._total_variance(self.times[-1]) < LONG_TAIL:
             return False
-        high = FAR * max(*model._spots, getattr(self.product, "strike", 0))
-        near, far = self.gains(self.last, np.tile([high, 1e3 * high], (self.width, 1)))
-        return bool(far > 10 * near)
+        high = FAR * max(*self.model._spots, self.strike)
+        near, far = self.final_payoffs([high, 1e3 * high])
+        return bool(far > 10 * near)  # which a bounded or a logarithmic payoff is not
 
     @cached_property
-    def backward(self) -> Backward:
-        return Backward(self.terms)
+    def backward(self) -> BackwardInduction:
+        return BackwardInduction(self.terms)
 
-    def gains(self, at: int, states: Floats) -> Floats:
-        """What exercise gives at a station, in money of its own date."""
+    def exercise_values(self, at: int, states: Floats) -> Floats:
+        """Return each path's exercise value on one date, in money of that date."""
         if not isinstance(self.product, UserFunction):
-            return self.backward.gains(at, states)
+            return self.backward.exercise_values(at, states)
         if not self.schedule.rights[at]:
             return np.zeros(states.shape[1])
         spots = states[: self.assets].T if isinstance(self.model, MultiAsset) else states[0]
-        return self.product._exercise_values(float(self.schedule.times[at]), spots)
+        return self.product._exercise_values(self.times[at], spots)
+
+    def final_payoffs(self, prices: ArrayLike) -> Floats:
+        """Return the exercise values on the last date, with every asset at each of these prices."""
+        return self.exercise_values(self.last, np.tile(prices, (self.width, 1)))
 
     @property
-    def gain_today(self) -> float:
-        return float(self.gains(0, self.today.copy())[0]) * bool(self.schedule.rights[0])
+    def exercise_value_today(self) -> float:
+        return float(self.exercise_values(0, self.today)[0]) * bool(self.schedule.rights[0])

@@ -1,9 +1,9 @@
-"""Broadie and Glasserman's (1997) random tree, whose two estimators need no rule."""
+"""Broadie and Glasserman's (1997) random tree, whose two estimators need no exercise policy."""
 
 import itertools
 from collections.abc import Iterator
 from decimal import Decimal
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -17,31 +17,28 @@ from mcpy.exercise.branching import TREE, branch_states
 from mcpy.exercise.problem import StoppingProblem
 
 FEWEST_BRANCHES, MOST_BRANCHES = 3, 500  # by default
-FEWEST_TREES, MOST_TREES = 32, 2**14
-NODE_COST = 25  # nominal nanoseconds, beside its steps
-RUN_COST, LONGEST_RUN = 1.5e9, 1e11
+FEWEST_TREES, USUAL_TREES, MOST_TREES = 32, 128, 2**14  # by default, enough for a standard error
+NODE_COST = 25  # nominal nanoseconds of a node, beside its steps
+RUN_COST, LONGEST_RUN = 1.5e9, 1e11  # nominal nanoseconds, by default and at most
 BATCH = 2**16  # nodes at each depth, so that memory grows only with the depth
 
 
-class Forest(NamedTuple):
+class RandomTrees(NamedTuple):
     problem: StoppingProblem
     trees: int
     branches: int
 
     @classmethod
     def of(
-        cls,
-        problem: StoppingProblem,
-        options: SimulationOptions,
-        trees: int | None,
+        cls, problem: StoppingProblem, options: SimulationOptions, trees: int | None,
         branches: object,
-    ) -> "Forest":
+    ) -> Self:  # fmt: skip
         """Choose whichever size is not given, and refuse one that would take too long."""
-        depth, events = problem.schedule.choices, EventDates(problem.schedule.times.tolist())
+        depth, events = problem.schedule.choices, EventDates(problem.times)
         lengths = draft_grid(problem.model, options, events, BATCH)[0].lengths
         cost = NODE_COST + problem.model._path_cost(options.scheme, lengths) / depth
         if branches is None:
-            affordable = (RUN_COST / cost / (trees or 4 * FEWEST_TREES)) ** (1 / depth)
+            affordable = (RUN_COST / cost / (trees or USUAL_TREES)) ** (1 / depth)
             branches = min(max(int(affordable), FEWEST_BRANCHES), MOST_BRANCHES)
         count = _checks.whole("branches", branches, 2, BATCH * 16)
         nodes = Decimal(count) ** depth * count / (count - 1)  # which may be beyond any float
@@ -55,35 +52,26 @@ class Forest(NamedTuple):
         return cls(problem, trees, count)
 
     def estimates(self, simulation: PreparedSimulation) -> Floats:
-        """Each tree's low and high estimates, as two rows, in money of the last date."""
+        """Return each tree's low and high estimates, as two rows, in money of the last date."""
         later = np.flatnonzero(self.problem.schedule.considered[1:]) + 1
         roots = np.tile(self.problem.today, self.trees)
         return self._values(simulation, [0, *later.tolist()], roots, itertools.count())
 
     def _values(
-        self,
-        simulation: PreparedSimulation,
-        stations: list[int],
-        states: Floats,
-        keys: Iterator[int],
+        self, simulation: PreparedSimulation, dates: list[int], states: Floats, keys: Iterator[int]
     ) -> Floats:
-        """Those of some nodes at the first of these stations."""
-        problem, at, count = self.problem, stations[0], self.branches
-        gains = problem.growths[at] * problem.gains(at, states) * problem.schedule.considered[at]
-        values = np.array([gains, gains])
-        starts = range(0, len(gains) * (len(stations) > 1), size := max(BATCH // count, 1))
+        """Return the low and the high estimates of some nodes on the first of these dates."""
+        problem, at, count = self.problem, dates[0], self.branches
+        exercise = problem.compounding[at] * problem.exercise_values(at, states)
+        exercise *= problem.schedule.considered[at]
+        values = np.array([exercise, exercise])
+        starts = range(0, len(exercise) * (len(dates) > 1), size := max(BATCH // count, 1))
         for start in tracked(starts, "Branches", len(starts)):
-            some, leg = slice(start, start + size), range(at, stations[1] + 1)
-            children = branch_states(simulation, leg, states[:, some], count, [TREE, next(keys)])[
-                -1
-            ]
-            low, high = self._values(simulation, stations[1:], children, keys).reshape(2, -1, count)
+            some, leg, key = slice(start, start + size), range(at, dates[1] + 1), [TREE, next(keys)]
+            children = branch_states(simulation, leg, states[:, some], count, key)[-1]
+            low, high = self._values(simulation, dates[1:], children, keys).reshape(2, -1, count)
             # The low estimator decides on all branches but one, and is paid on that one.
-            gain, others = gains[some, None], (low.sum(axis=1, keepdims=True) - low) / (count - 1)
-            values[0, some] = np.where(gain > others, gain, low).mean(axis=1)
-            values[1, some] = np.maximum(gains[some], high.mean(axis=1))
+            now, others = exercise[some, None], (low.sum(axis=1, keepdims=True) - low) / (count - 1)
+            values[0, some] = np.where(now > others, now, low).mean(axis=1)
+            values[1, some] = np.maximum(exercise[some], high.mean(axis=1))
         return values
-
-    @property
-    def leaves(self) -> int:
-        return self.trees * int(self.branches**self.problem.schedule.choices)

@@ -15,7 +15,7 @@ from mcpy.base.warnings import warn
 from mcpy.engine.options import Basis, checked_paths
 from mcpy.engine.time_grid import is_exact
 from mcpy.exercise.estimator import is_exercised_today
-from mcpy.exercise.fit import fit
+from mcpy.exercise.fit import fit_policy
 from mcpy.exercise.policy_product import PolicyProduct
 from mcpy.exercise.problem import StoppingProblem
 from mcpy.models import Model, checked_model
@@ -32,10 +32,12 @@ from mcpy.products.linear import Linear
 from mcpy.products.product import PathProduct
 
 QUANTILES = (0.001, 0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99, 0.999)
-FEWEST_IN_TAIL, USUAL_IN_TAIL = 5, 20  # paths
+FEWEST_IN_TAIL, USUAL_IN_TAIL = 5, 20  # paths beyond the value at risk: at least, and by default
 RUN_COST = 2e9  # nominal nanoseconds, by default
-FEWEST_PATHS, USUAL_PATHS, MOST_PATHS = 2**11, 2**15, 2**20
+FEWEST_PATHS, USUAL_PATHS, MOST_PATHS = 2**11, 2**15, 2**20  # by default, within that cost
+FEWEST_INNER, USUAL_INNER, MOST_INNER = 64, 1024, 2**16  # by default. The most are for much noise.
 QUIET = 1 / 4  # the noise that the inner paths may leave, as a share of the profits' spread
+NOISY = 1.1  # the spread with that noise over the spread without it, which calls for a warning
 BYTES_A_PATH = 100
 
 
@@ -46,15 +48,15 @@ class Risk:
     Attributes
     ----------
     var : Estimate
-        The value at risk: the loss that is passed with a chance of 1 - level. Losses are positive.
+        The value at risk: the loss exceeded with probability 1 - level. Losses are positive.
     shortfall : Estimate
         The expected shortfall: the mean loss in that worst share of the paths.
     mean : Estimate
-        Of the profit, so here a loss is negative, as it is in all that follow.
+        The mean profit. A loss is negative here, and in all the attributes that follow.
     std, skewness, kurtosis : float
-        A normal law has a kurtosis of 3. With no spread at all, the last two are 0.
+        The profit's moments. The normal kurtosis is 3. With no spread, the last two are 0.
     quantiles : dict
-        The profit at the chances 0.001, 0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99 and 0.999.
+        The profit at the probabilities 0.001, 0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99 and 0.999.
     pnl : ndarray
         The profit on each path, for a histogram. Paths that seem low are valued again, so its mean
         can be a little above `mean`, which comes from the first values.
@@ -70,11 +72,10 @@ class Risk:
     pnl: Floats
 
     def __repr__(self) -> str:
-        lines = [f"{name:<11}{getattr(self, name)}" for name in ("var", "shortfall", "mean")]
-        lines += [
-            f"{name:<11}{getattr(self, name):.4g}" for name in ("std", "skewness", "kurtosis")
-        ]
-        profits = (f"{chance:g}: {profit:.4g}" for chance, profit in self.quantiles.items())
+        estimates, moments = ("var", "shortfall", "mean"), ("std", "skewness", "kurtosis")
+        lines = [f"{name:<11}{getattr(self, name)}" for name in estimates]
+        lines += [f"{name:<11}{getattr(self, name):.4g}" for name in moments]
+        profits = (f"{level:g}: {profit:.4g}" for level, profit in self.quantiles.items())
         return "\n".join([*lines, f"{'quantiles':<11}{', '.join(profits)}"])
 
 
@@ -99,7 +100,7 @@ def risk(
 
     The profit is the value at the horizon less the price today. A product is valued there given its
     path so far, and what it has already paid earns interest until then. One with early exercise
-    follows its rule. If that is to exercise today, a warning says so.
+    follows its exercise policy. If that policy is to exercise today, a warning says so.
 
     Parameters
     ----------
@@ -108,15 +109,15 @@ def risk(
     model : a model
         The real world's drift is higher than the risk-neutral one by its `premium`.
     horizon : float
-        In years, above 0: 10 / 252 for ten trading days.
+        The holding period in years, above 0: 10 / 252 for ten trading days.
     level : float, default 0.99
-        The confidence, strictly between 0 and 1.
+        The confidence level, strictly between 0 and 1.
     paths : int, optional
         Real-world paths, each of whose profits is kept. The default takes a few seconds or less.
     inner : int, optional
-        The risk-neutral paths that value each of those at the horizon, where no formula can. It is
-        rounded up to a power of two, and the paths near the tail get 16 times as many again. By
-        default a trial run raises it, and lowers `paths`, where its noise would hide the profits.
+        The risk-neutral paths that value each real-world path at the horizon, where no formula can.
+        The count is rounded up to a power of two, and paths near the tail get more. By default a
+        pilot run raises it, and lowers `paths`, where its noise would hide the profits.
     seed, scheme, steps, basis, threads, executor, progress
         As for `price`.
 
@@ -124,7 +125,7 @@ def risk(
     -------
     Risk
         The errors of `var` and `shortfall` count the real-world paths, today's price and the inner
-        paths. The noise of the last is taken out of `std`, but stays in the other figures.
+        paths. The inner paths' noise is taken out of `std`, but stays in the other figures.
 
     Examples
     --------
@@ -149,18 +150,17 @@ def risk(
     )  # fmt: skip
     checked_model(model)._check_dates(np.array([horizon]))
     count = None if paths is None else _checked_count(checked_paths(paths), level)
-    inner = (
-        None if inner is None else 1 << (_checks.whole("inner", inner, 2, 2**20) - 1).bit_length()
-    )
+    if inner is not None:
+        inner = 1 << (_checks.whole("inner", inner, 2, 2**20) - 1).bit_length()
 
     held = _holding(request, horizon)
     revaluation = Revaluation.of(request, held, horizon, MOST_PATHS)
     least = max(FEWEST_PATHS, math.ceil(USUAL_IN_TAIL / min(level, 1 - level)))
     inner = inner or _default_inner(revaluation)
-    count = count or _checked_count(
-        max(_largest(1, MOST_PATHS, RUN_COST / revaluation.cost(inner)), least), level
-    )
-    today, doubt = _price_today(request, held)
+    if count is None:
+        affordable = _power_of_two(1, MOST_PATHS, RUN_COST / revaluation.cost(inner))
+        count = _checked_count(max(affordable, least), level)
+    today, today_stderr = _price_today(request, held)
     first, halves, crowded = revaluation.values(count, inner, 1 - level)
     if not np.isfinite(halves).all():
         raise OverflowError(f"the values at the horizon overflow under {model}")
@@ -168,13 +168,12 @@ def risk(
     simulation, pnl = revaluation.simulation, halves.mean(axis=0) - today
     approximate = revaluation.branches or is_continuous(held) or isinstance(held, FollowsPolicy)
     exact = is_exact(held, model, simulation.options) and not approximate
-    words = simulation.options._replace(
-        sampling="pseudo", control=False, importance=False
-    ).describe(None if simulation.options.exact else len(simulation.grid.lengths))
+    options = simulation.options._replace(sampling="pseudo", control=False, importance=False)
+    words = options.describe(None if options.exact else len(simulation.grid.lengths))
 
     def estimate(value: float, *errors: float) -> Estimate:
         inners = f"{inner:,} inner paths" * revaluation.branches
-        stderr = math.hypot(doubt, *errors)
+        stderr = math.hypot(today_stderr, *errors)
         return request.estimate(value, stderr, count, words, "real measure", inners, exact=exact)
 
     # Paths are valued again for seeming low, so only the first values have unbiased moments.
@@ -189,7 +188,7 @@ def risk(
     biases = abs(biases) + crowded * 3 * (spread - std)
     for warning in simulation.warnings:
         warn(warning)
-    if crowded and spread > 1.1 * std:
+    if crowded and spread > NOISY * std:
         warn(
             f"the noise of {inner:,} inner paths hides the profits of {held._brief}, so the "
             "value at risk is rough. Give more as `inner`."
@@ -208,18 +207,18 @@ def risk(
 
 
 def _default_inner(revaluation: Revaluation) -> int:
-    """Where their noise would hide the profits, there are more of them and fewer outer paths."""
-    affordable = RUN_COST / revaluation.cost(64) * 64
-    usual = _largest(64, 1024, affordable / USUAL_PATHS)
-    most = _largest(usual, 2**16, 2 * affordable / FEWEST_PATHS)
+    """Where the inner paths' noise would hide the profits, take more, and fewer outer paths."""
+    affordable = RUN_COST / revaluation.cost(FEWEST_INNER) * FEWEST_INNER
+    usual = _power_of_two(FEWEST_INNER, USUAL_INNER, affordable / USUAL_PATHS)
+    most = _power_of_two(usual, MOST_INNER, 2 * affordable / FEWEST_PATHS)
     if not revaluation.branches or most == usual:
         return usual
     # With Sobol points, the noise falls a little faster than the root of the paths.
-    return _largest(usual, most, 2 * usual * (revaluation.noise(usual) / QUIET) ** (5 / 3))
+    return _power_of_two(usual, most, 2 * usual * (revaluation.noise(usual) / QUIET) ** (5 / 3))
 
 
-def _largest(least: int, most: int, limit: float) -> int:
-    """The power of two within the limit, if that lies between the others."""
+def _power_of_two(least: int, most: int, limit: float) -> int:
+    """Return the largest power of two within the limit, clipped to `least` and `most`."""
     return 1 << int(math.log2(min(max(limit, least), most)))
 
 
@@ -249,19 +248,17 @@ def _holding(request: PricingRequest, horizon: float) -> PathProduct:
     problem = StoppingProblem.of(product, model, request.options)
     if plain := problem.schedule.plain_product(product, model):
         return plain
-    found = fit(problem, request.options, MOST_PATHS // 2, everywhere=True)
-    if problem.last and is_exercised_today(found):
+    fitted = fit_policy(problem, request.options, MOST_PATHS // 2, everywhere=True)
+    if problem.last and is_exercised_today(fitted):
         warn(f"{product._brief} is best exercised today, so its profit is only the interest")
         return product._only_at(0)
-    policy = found.policy.finest
-    # A hedge has a mean of 0 only under the risk-neutral measure.
-    return PolicyProduct(
-        policy, int(np.searchsorted(problem.schedule.times, horizon * (1 - 1e-12)))
-    )
+    # A hedge has a mean of 0 only under the risk-neutral measure, which starts at the horizon.
+    hedged_from = int(np.searchsorted(problem.times, horizon * (1 - 1e-12)))
+    return PolicyProduct(fitted.policy.finest, hedged_from)
 
 
 def _price_today(request: PricingRequest, held: PathProduct) -> tuple[float, float]:
-    """With its standard error."""
+    """Return today's price and its standard error."""
     if not request.products:
         return math.fsum(request.model._spots), 0.0
     if isinstance(held, FollowsPolicy):
@@ -271,7 +268,7 @@ def _price_today(request: PricingRequest, held: PathProduct) -> tuple[float, flo
 
 
 def _tail(losses: Floats, level: float) -> Floats:
-    """The value at risk and the expected shortfall, each as a row with its standard error."""
+    """Return the value at risk and the expected shortfall, as rows of (value, standard error)."""
     # The share of the paths that lie beyond a quantile is binomial.
     reach = 2 * math.sqrt(level * (1 - level) / len(losses))
     low, var, high = quantiles(losses, np.clip([level - reach, level, level + reach], 0, 1))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from mccore import _checks
 from mccore._brief import brief
+from mcpy.base.arrays import Floats
 from mcpy.base.estimate import Estimate
 from mcpy.base.progress import heeds_progress
 from mcpy.base.warnings import warn
@@ -15,10 +16,10 @@ from mcpy.engine.options import Basis, checked_paths
 from mcpy.exercise import dual
 from mcpy.exercise.branching import simulation_of
 from mcpy.exercise.estimator import policy_estimator
-from mcpy.exercise.fit import fit
-from mcpy.exercise.policy import Fit
+from mcpy.exercise.fit import fit_policy
+from mcpy.exercise.policy import FittedPolicy
 from mcpy.exercise.problem import StoppingProblem
-from mcpy.exercise.tree import Forest
+from mcpy.exercise.tree import RandomTrees
 from mcpy.models import Model
 from mcpy.parallel.workers import Executor
 from mcpy.pricing.budget import LONGEST_RUN, within_budget
@@ -27,7 +28,8 @@ from mcpy.pricing.run import Results, estimate_prices
 from mcpy.products import Product
 from mcpy.products.early import checked_early
 
-BETWEEN_DATES = 2  # times what extrapolation adds. That covers an error of order 0.6 or more.
+BETWEEN_DATES = 2  # times what extrapolation adds, which covers an error of order 0.6 or more
+GRID_PATHS = 2**20  # for which a time grid is chosen, at most: more paths call for shorter steps
 
 
 class Bounds(NamedTuple):
@@ -36,6 +38,7 @@ class Bounds(NamedTuple):
     Attributes
     ----------
     lower, upper : Estimate
+        An estimate that is biased low, and one that is biased high.
     """
 
     lower: Estimate
@@ -70,14 +73,15 @@ def bounds(
 
     Parameters
     ----------
-    product, model
-    method : {"dual", "tree"}
-        "dual" prices the fitted rule for the lower bound, and adds to it Andersen and Broadie's
-        (2004) estimate of what the rule can have missed. "tree" gives Broadie and Glasserman's
-        (1997) low and high estimators. Its work is `branches` to the power of the dates, so it
-        suits a few dates alone, and is refused if it would take more than a few minutes.
+    product : Bermudan, American or Exercisable
+        The option to bound.
+    method : {"dual", "tree"}, default "dual"
+        "dual" prices the fitted exercise policy for the lower bound, and adds Andersen and
+        Broadie's (2004) duality gap for the upper. "tree" gives Broadie and Glasserman's (1997) low
+        and high estimators. Its work is `branches` to the power of the dates, so it suits only a
+        few dates, and is refused if it would take more than a few minutes.
     paths : int, optional
-        For "dual", those of the lower bound. For "tree", the number of trees.
+        For "dual", the paths of the lower bound. For "tree", the number of trees.
     tol, sampling, reduction, basis
         As for `price`, and for the lower bound of "dual" alone.
     outer, inner : int, optional
@@ -85,8 +89,8 @@ def bounds(
         them at one date. More `inner` paths than the default 256 narrow the gap, and more `outer`
         ones its error. The default takes a few seconds.
     branches : int, optional
-        For "tree": at each node, from 2. More bring the two estimators together.
-    seed, scheme, steps, threads, executor, progress
+        For "tree": the branches at each node, from 2. More bring the two estimators together.
+    model, seed, scheme, steps, threads, executor, progress
         As for `price`.
 
     Returns
@@ -96,7 +100,7 @@ def bounds(
 
     Notes
     -----
-    For an American, the lower bound is that of exercise on its chosen dates. The upper one also
+    For an American, the lower bound allows exercise only on its chosen dates. The upper bound
     adds twice the extrapolated value of exercising between them, which is an estimate and no proof.
 
     Examples
@@ -117,11 +121,11 @@ def bounds(
     )  # fmt: skip
     is_tree = _checks.choice("method", method, ("dual", "tree")) == "tree"
     words = {"sampling": sampling, "reduction": reduction, "basis": basis}
-    idle: dict[str, object] = {"branches": branches}
+    unused: dict[str, object] = {"branches": branches}
     if is_tree:  # which samples at random, and plainly
-        idle = {name: word for name, word in words.items() if word not in ("auto", "pseudo", ())}
-        idle |= {"tol": tol, "outer": outer, "inner": inner, "executor": executor}
-    for name, value in idle.items():
+        unused = {name: word for name, word in words.items() if word not in ("auto", "pseudo", ())}
+        unused |= {"tol": tol, "outer": outer, "inner": inner, "executor": executor}
+    for name, value in unused.items():
         if value is not None:
             raise ValueError(f"{name} must be left out for method={method!r}, got {brief(value)}")
 
@@ -130,30 +134,26 @@ def bounds(
         return Bounds(*within_budget(request, paths, tol).announced() * 2)
     if is_tree:
         return _by_tree(request, problem, None if paths is None else checked_paths(paths), branches)
-    sizes = (
-        None if outer is None else _checks.whole("outer", outer, 2, 10**8),
-        _checks.whole("inner", dual.DEFAULT_INNER if inner is None else inner, 1, dual.BATCH),
-    )
-    return _by_dual(request, problem, paths, tol, *sizes)
+    outer = None if outer is None else _checks.whole("outer", outer, 2, 10**8)
+    inner = _checks.whole("inner", dual.DEFAULT_INNER if inner is None else inner, 1, dual.BATCH)
+    return _by_dual(request, problem, paths, tol, outer, inner)
 
 
 def _by_dual(
-    request: PricingRequest,
-    problem: StoppingProblem,
-    paths: object,
-    tol: object,
-    outer: int | None,
-    inner: int,
-) -> Bounds:
-    fits: list[Fit] = []
+    request: PricingRequest, problem: StoppingProblem, paths: object, tol: object,
+    outer: int | None, inner: int,
+) -> Bounds:  # fmt: skip
+    fitted: FittedPolicy
 
     def run(count: int) -> Results:
-        fits[:] = [fit(problem, request.options, request.rounded(count))]
-        each = fits[0].finest, *fits[: len(fits[0].waiting) - 1]
-        estimators = [policy_estimator(found, request.options, count) for found in each]
+        """Price the finest Bermudan and, for an American, the extrapolation too."""
+        nonlocal fitted
+        fitted = fit_policy(problem, request.options, request.rounded(count))
+        fits = [fitted.finest, fitted][: len(fitted.policy.continuations)]
+        estimators = [policy_estimator(each, request.options, count) for each in fits]
         return estimate_prices(request, count, [replace(e, least=-math.inf) for e in estimators])
 
-    simulation = simulation_of(problem, request.options, 2**20)
+    simulation = simulation_of(problem, request.options, GRID_PATHS)
     each_cost = dual.outer_cost(problem, simulation, inner)
     outer = outer or dual.default_outer(each_cost)
     if (cost := outer * each_cost) > LONGEST_RUN:
@@ -161,43 +161,36 @@ def _by_dual(
             f"outer must be a count that takes under about an hour, got {outer:,}, which with "
             f"{problem.last:,} dates and inner = {inner:,} would take {cost / 3.6e12:.2g} hours"
         )
-    waiting, *extrapolated = within_budget(request, paths, tol, run).announced()
-    gap = dual.duality_gap(fits[0].policy.finest, simulation, outer, inner)
+    lower, *extrapolated = within_budget(request, paths, tol, run).announced()
+    gap, gap_stderr = dual.duality_gap(fitted.policy.finest, simulation, outer, inner)
 
-    discount = 1 / problem.growths[0]
-    value, stderr = waiting.value + discount * gap.mean, discount * gap.stderr
+    discount, today = 1 / problem.compounding[0], problem.exercise_value_today
+    value = float(lower.value + discount * gap)
     for each in extrapolated:
-        value += BETWEEN_DATES * max(each.value - waiting.value, 0)
-    stderr = math.hypot(stderr, max(each.stderr for each in (waiting, *extrapolated)))
-    seconds, today = time.perf_counter() - request.started, problem.gain_today
-    words = f"{waiting.method}, plus the duality gap on {outer:,} paths"
-    return Bounds(
-        replace(waiting, value=max(waiting.value, today), seconds=seconds),
-        replace(
-            waiting, value=max(float(value), today), stderr=stderr, seconds=seconds, method=words
-        ),
-    )
+        value += BETWEEN_DATES * max(each.value - lower.value, 0)
+    stderr = math.hypot(discount * gap_stderr, max(each.stderr for each in (lower, *extrapolated)))
+    seconds = time.perf_counter() - request.started
+    lower = replace(lower, value=max(lower.value, today), seconds=seconds)
+    method = f"{lower.method}, plus the duality gap on {outer:,} paths"
+    return Bounds(lower, replace(lower, value=max(value, today), stderr=stderr, method=method))
 
 
 def _by_tree(
     request: PricingRequest, problem: StoppingProblem, trees: int | None, branches: object
 ) -> Bounds:
-    forest = Forest.of(problem, request.options, trees, branches)
-    simulation = simulation_of(problem, request.options, min(forest.leaves, 2**20))
+    forest = RandomTrees.of(problem, request.options, trees, branches)
+    leaves = forest.trees * forest.branches**problem.schedule.choices
+    simulation = simulation_of(problem, request.options, min(leaves, GRID_PATHS))
     for warning in simulation.warnings:
         warn(warning)
-    values = forest.estimates(simulation) / problem.growths[0]
+    values = forest.estimates(simulation) / problem.compounding[0]
     if not values.any() and request.model._total_variance(problem.product._dates[-1]):
         warn(f"no node of the tree pays for {problem.product._brief}. Use method='dual'.")
-    low, high = (
-        request.estimate(
-            float(row.mean()),
-            float((row - row[0]).std(ddof=1)) / math.sqrt(forest.trees),
-            forest.trees,
-            f"{request.options.scheme} scheme",
-            f"{name} estimator of random trees with {forest.branches:,} branches",
-            exact=False,
-        )
-        for name, row in zip(("low", "high"), values, strict=True)
-    )
-    return Bounds(low, high)
+
+    def estimate(name: str, row: Floats) -> Estimate:
+        stderr = float((row - row[0]).std(ddof=1)) / math.sqrt(len(row))
+        scheme = f"{request.options.scheme} scheme"
+        method = f"{name} estimator of random trees with {forest.branches:,} branches"
+        return request.estimate(float(row.mean()), stderr, len(row), scheme, method, exact=False)
+
+    return Bounds(estimate("low", values[0]), estimate("high", values[1]))

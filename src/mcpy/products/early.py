@@ -32,15 +32,15 @@ class EarlyExercise(SmoothInTime):
 
     @abstractmethod
     def _only_at(self, time: float) -> PathProduct:
-        """The same right on one date alone."""
+        """Return the product that has this right on one date alone."""
 
     @abstractmethod
     def _exercise_values(self, time: float, spots: Floats) -> Floats:
-        """What exercise gives, or 0 if that is more. Several assets have a second axis."""
+        """Return the exercise values, which are at least 0. Several assets have a second axis."""
 
     @property
     def _convex_side(self) -> int:
-        """1 or -1 if the gain is convex in the prices, and that of a call or a put. Otherwise 0."""
+        """1 for a call and -1 for a put, if the payoff is convex in the prices. Otherwise 0."""
         return 0
 
     @property
@@ -88,8 +88,8 @@ class EarlyOption(EarlyExercise):
 
     def _exercise_values(self, time: float, spots: Floats) -> Floats:
         best = self._direction * (self._direction * spots.reshape(len(spots), -1)).max(axis=1)
-        gains: Floats = np.maximum(self._side * (best - self.strike), 0)
-        return gains
+        values: Floats = np.maximum(self._side * (best - self.strike), 0)
+        return values
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,16 +97,17 @@ class Bermudan(EarlyOption):
     """A call or a put that may be exercised on any one of a list of dates.
 
     `price` fits an exercise policy and follows it on new paths, so its result is a lower bound.
-    `bounds` gives an upper one.
+    `bounds` gives an upper bound.
 
     Parameters
     ----------
     strike : float
-        At least 0, but of any sign under OU.
+        The strike price. It is at least 0, but may have any sign under OU.
     exercise : sequence of float
         The dates, in years and in rising order. Today counts only if they start at 0. Exercise
         comes before any cash dividend of the same date.
     kind : {"call", "put"}, default "call"
+        Whether it is the right to buy or to sell.
     on : {"max", "min"}, optional
         Under MultiGBM, whether it is on the highest price or the lowest.
 
@@ -132,15 +133,16 @@ class American(EarlyOption):
     """A call or a put that may be exercised at any time until expiry, today included.
 
     It is priced as two Bermudans on the same paths, one with twice the dates of the other, and
-    extrapolated to no wait at all. It may be exercised on either side of a cash dividend.
+    extrapolated to continuous exercise. It may be exercised on either side of a cash dividend.
 
     Parameters
     ----------
     strike : float
-        At least 0, but of any sign under OU.
+        The strike price. It is at least 0, but may have any sign under OU.
     expiry : float
-        In years from today.
+        The last date of exercise, in years from today.
     kind : {"call", "put"}, default "call"
+        Whether it is the right to buy or to sell.
     on : {"max", "min"}, optional
         Under MultiGBM, whether it is on the highest price or the lowest.
 
@@ -177,8 +179,8 @@ class Exercisable(EarlyExercise, UserFunction):
         The dates, in years and in rising order. Today counts only if they start at 0.
     payoff : function
         `payoff(time, spot)` gets a date and an array of prices, with a second axis for the assets
-        under MultiGBM. It returns the value of exercising at each, in money of that date. One that
-        is not above 0 is never taken. It is called many times, from several threads at once,
+        under MultiGBM. It returns the exercise value at each price, in money of that date. A value
+        that is not above 0 is never taken. It is called many times, from several threads at once,
         and must not draw random numbers.
 
     Examples
@@ -212,7 +214,7 @@ class Exercisable(EarlyExercise, UserFunction):
         return replace(later, payoff=partial(_on_calendar, self.payoff, dates)), 1.0
 
     def _check_assets(self, assets: int, several: bool) -> None:
-        """Any will do."""
+        """Any number of assets is allowed."""
 
     def _exercise_values(self, time: float, spots: Floats) -> Floats:
         values = self._call(time, spots)
@@ -258,19 +260,15 @@ class Exercisable(EarlyExercise, UserFunction):
 
 
 def _on_calendar(
-    payoff: Callable[[float, Floats], object],
-    dates: dict[float, float],
-    time: float,
-    spot: Floats,
+    payoff: Callable[[float, Floats], object], dates: dict[float, float], time: float, spot: Floats
 ) -> object:
     return payoff(dates[time], spot)
 
 
 def checked_early(product: object) -> EarlyExercise:
-    kinds = Bermudan, American, Exercisable
     if isinstance(product, Product) and not isinstance(product, EarlyExercise):
         raise ValueError(
             f"product must be a Bermudan, an American or an Exercisable, got {product._brief}, "
             "which has no early exercise"
         )
-    return checked_instance("product", product, EarlyExercise, kinds)
+    return checked_instance("product", product, EarlyExercise, (Bermudan, American, Exercisable))

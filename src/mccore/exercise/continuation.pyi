@@ -1,19 +1,19 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-class BaseRule:
-    stations: int
+class Continuation:
+    dates: int
     assets: int
     width: int
     supplied: int
     allowed: NDArray[np.float64]
 
-class Rule(BaseRule):
+class RegressedContinuation(Continuation):
     features: int
     groups: int
     bins: int
     edges: NDArray[np.float64]
-    pivots: NDArray[np.float64]
+    scalings: NDArray[np.float64]
     coefficients: NDArray[np.float64]
     def __init__(
         self,
@@ -23,6 +23,6 @@ class Rule(BaseRule):
         columns: ArrayLike,
         allowed: ArrayLike,
     ) -> None: ...
-    def survey(
-        self, states: NDArray[np.float64], gains: NDArray[np.float64], count: int
+    def raw_features(
+        self, states: NDArray[np.float64], exercise: NDArray[np.float64], count: int
     ) -> NDArray[np.float64]: ...

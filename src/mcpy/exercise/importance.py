@@ -25,44 +25,40 @@ NEGLIGIBLE = 1e-100
 
 
 class DateMixture(NamedTuple):
-    dates: Floats  # a row for each, with the fields that `Shifted` takes after the step
+    dates: Floats  # a row for each date, with the fields that `Shifted` takes after the step index
     phase: float
     is_negligible: bool
 
     @classmethod
     def of(cls, problem: StoppingProblem, seed: int) -> "DateMixture | None":
-        """None unless the state is one Gaussian factor, which a cash dividend would spoil."""
-        model, time = problem.model, float(problem.schedule.times[-1])
-        if (
-            not problem.by_quadrature
-            or dividends_until(model, time)
-            or not model._total_variance(time)
-        ):
+        """Return None unless the state is one Gaussian factor, with no cash dividend."""
+        model, time = problem.model, problem.times[-1]
+        if not problem.by_quadrature or dividends_until(model, time) or not problem.variances[-1]:
             return None
-        means, deviations, _, decays, distances = Factor.of(problem)
+        means, std_devs, _, decays, distances = Factor.of(problem)
         if distances is None:
             return None
-        side, beyond = problem.terms[2], distances.clip(0, 1e10)
+        side, beyond = problem.terms.side, distances.clip(0, 1e10)
         # Given that it is in the money, the factor is about this many standard deviations in.
         overshoots = 1 / (1 + beyond)
         # A call on a lognormal price rests on paths that are one standard deviation higher.
-        lift = deviations * (side > 0 and not model._signed)
+        lift = std_devs * (side > 0 and not model._signed)
         tails = log_ndtr(lift - distances)
-        logs = tails + np.log(problem.growths * (deviations * overshoots + 1e-100))
+        logs = tails + np.log(problem.compounding * (std_devs * overshoots + 1e-100))
         logs += (means + lift**2 / 2) * lift.any()
         logs -= logsumexp(logs)
-        shifts = side * np.maximum(beyond + overshoots, lift) * (logs > -np.inf) * (deviations > 0)
-        forgotten = np.append(0, -np.cumsum(np.log(decays + 1e-300)))
+        shifts = side * np.maximum(beyond + overshoots, lift) * (logs > -np.inf) * (std_devs > 0)
+        log_decays = np.append(0, -np.cumsum(np.log(decays + 1e-300)))
         dates = np.column_stack([
-            means - (0 if model._signed else means[0]), deviations**2, forgotten,
-            shifts / (deviations + 1e-100), np.maximum(logs - shifts**2 / 2, -1e30),
+            means - (0 if model._signed else means[0]), std_devs**2, log_decays,
+            shifts / (std_devs + 1e-100), np.maximum(logs - shifts**2 / 2, -1e30),
             np.cumsum(np.exp(logs)),
         ])  # fmt: skip
         phase = np.random.default_rng(seed).random()
         return cls(dates, phase, bool(logsumexp(tails) < math.log(NEGLIGIBLE)))
 
-    def around(self, payoff: Payoff, places: Sequence[int]) -> Payoff:
-        """The payoff on shifted paths, which visit the dates at these steps."""
+    def around(self, payoff: Payoff, steps: Sequence[int]) -> Payoff:
+        """Return the payoff on shifted paths, which reach the dates at these step indices."""
         if self.is_negligible:
             return payoff
-        return Shifted(payoff, np.column_stack([places, self.dates]), self.phase)
+        return Shifted(payoff, np.column_stack([steps, self.dates]), self.phase)

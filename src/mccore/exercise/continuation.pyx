@@ -1,12 +1,13 @@
-"""An exercise rule: for each station, what waiting is worth as a function of the state.
+"""Continuation values on each date as functions of the state, which define an exercise policy.
 
-The state is read as a key and some features. The key is the price, the best price of several or,
-failing that, the gain. Paths fall into cells by the key's bin, by whether they are in the money and
-by which asset leads, and each cell has its own polynomial. So a few wild prices bend nothing
-elsewhere, and a noisy region does not blur a quiet one.
+A regression sees the state as a key and some features. The key is the price, the best price of
+several or, failing that, the exercise value. Paths fall into cells by the key's bin, by whether
+they are in the money and by which asset leads, and each cell has its own polynomial. So a few
+extreme prices bend nothing elsewhere, and a noisy region does not blur a quiet one.
 
-Further columns multiply a term by a row's surprise: its value at the next station, less its mean.
-Their coefficients are hedges. They take most of the noise from the fit, and from the price.
+Further columns multiply a term by a row's innovation: its value on the next date, less its
+conditional mean. These are martingale control variates, and their coefficients are hedges. They
+take most of the noise from the fit, and from the price.
 """
 
 import numpy as np
@@ -22,107 +23,117 @@ from mccore.tile cimport fill
 cdef enum:
     MOST_BINS = 32
 
+cdef double FURTHEST_KEY = 1e6  # in half-widths of a bin, so that its powers cannot overflow
 
-cdef class BaseRule:
+
+cdef class Continuation:
     """What the kernels ask of an exercise policy: a continuation value and hedges on each date."""
 
-    cdef void read(
-        self, Py_ssize_t at, const double* state, Py_ssize_t stride, const double* gain,
-        Reading* out,
+    cdef void evaluate_basis(
+        self, Py_ssize_t at, const double* state, Py_ssize_t stride, const double* exercise,
+        BasisValues* out,
     ) noexcept nogil:
-        """Prepare a reading of `out.size` lanes for the other two methods."""
+        """Evaluate the basis functions on `out.size` lanes, for the other two methods."""
 
     cdef void combine(
-        self, Py_ssize_t at, const Reading* reading, Py_ssize_t hedged, double* out
+        self, Py_ssize_t at, const BasisValues* basis, Py_ssize_t hedged, double* out
     ) noexcept nogil:
-        """How much of one row of the state to hold or, for row -1, the continuation value."""
+        """Fill the holding of one row of the state or, for row -1, the continuation value."""
 
-    cdef void judge(
-        self, Py_ssize_t at, const Reading* reading, const double* gain, double growth, double* out
+    cdef void fill_excess(
+        self, Py_ssize_t at, const BasisValues* basis, const double* exercise, double compounding,
+        double* out,
     ) noexcept nogil:
-        """The margin by which waiting wins, in money of the last date. Below 0, exercise."""
-        cdef double weight = 0 if self.net else growth, margin
-        cdef Py_ssize_t i, n = reading.size
+        """Fill the continuation value less the exercise value, in money of the last date.
+
+        The holder exercises where this excess is below 0. It is infinite out of the money, on a
+        date with no right to exercise, and where the continuation value is NaN.
+        """
+        cdef double weight = 0 if self.fits_excess else compounding, excess
+        cdef Py_ssize_t i, n = basis.size
         if not self.is_allowed[at]:
             fill(out, INFINITY, n)
             return
-        self.combine(at, reading, -1, out)
+        self.combine(at, basis, -1, out)
         for i in range(n):  # vectorised
-            margin = out[i] - weight * gain[i]
-            out[i] = margin if (gain[i] > 0) & (margin == margin) else INFINITY  # a NaN waits
+            excess = out[i] - weight * exercise[i]
+            out[i] = excess if (exercise[i] > 0) & (excess == excess) else INFINITY
 
 
 @cython.final
-cdef class Rule(BaseRule):
-    """`layout` is (assets, width, direction, supplied, groups, bins, net).
+cdef class RegressedContinuation(Continuation):
+    """Piecewise polynomials in the state, whose coefficients are fitted by least squares.
+
+    `layout` is (assets, width, direction, supplied, groups, bins, fits_excess).
 
     The state has `width` rows, and then `supplied` more that are features as they stand. With
     several assets, `direction` is 1 if the highest leads, -1 if the lowest does, and otherwise 0.
-    There are as many `groups` of cells as assets, or one. If `net`, the polynomial is that of the
-    value of waiting less the gain. `terms` follow the constant, and `columns` start with those that
-    have no surprise. `allowed` is 1 for each station with a right to exercise.
+    There are as many `groups` of cells as assets, or one. If `fits_excess`, the polynomial gives
+    the continuation value less the exercise value. `terms` follow the constant, and `columns` start
+    with those that have no innovation. `allowed` is 1 for each date with a right to exercise.
 
     `roots` is 1 for each row after the prices whose feature is its square root, as for a variance.
 
-    The fit fills `edges`, `pivots` and `coefficients`. A station's edges rise, with both ends
+    The fit fills `edges`, `scalings` and `coefficients`. A date's edges rise, with both ends
     included, and the last may be repeated to fill the row.
     """
 
     def __cinit__(self, layout, roots, terms, columns, allowed, fitted=None):
         (
-            self.assets, self.width, self.direction, self.supplied, self.groups, self.bins, self.net
+            self.assets, self.width, self.direction, self.supplied, self.groups, self.bins,
+            self.fits_excess,
         ) = layout
         if not 0 < self.bins <= MOST_BINS:
             raise ValueError(f"bins must be from 1 to {MOST_BINS}, got {self.bins}")
         self.features = self.width + (self.assets > 1) * (3 if self.direction else 1)
         self.tables = tuple([np.array(each, float, order="C") for each in (terms, columns, roots)])
         self.allowed = np.array(allowed, float)
-        self.stations, self.terms, self.columns = len(allowed), len(terms) + 1, len(columns)
-        self.margins = (self.tables[1][:, 1] < 0).sum()
+        self.dates, self.terms, self.columns = len(allowed), len(terms) + 1, len(columns)
+        self.value_columns = (self.tables[1][:, 1] < 0).sum()
         self.cells = 2 * self.groups * self.bins
         self.rows = self.terms + self.features + self.supplied
-        self.edges, self.pivots, self.coefficients = fitted or (
-            np.zeros((self.stations, self.bins + 1)),
-            np.zeros((self.stations, self.features, 3)),
-            np.zeros((self.stations, self.cells, self.columns)),
+        self.edges, self.scalings, self.coefficients = fitted or (
+            np.zeros((self.dates, self.bins + 1)),
+            np.zeros((self.dates, self.features, 3)),
+            np.zeros((self.dates, self.cells, self.columns)),
         )
         self.arguments = (
-            layout, roots, terms, columns, allowed, (self.edges, self.pivots, self.coefficients)
+            layout, roots, terms, columns, allowed, (self.edges, self.scalings, self.coefficients)
         )
         self.term = <Term*>doubles(self.tables[0], 2 * (self.terms - 1))
         self.column = <Column*>doubles(self.tables[1], 2 * self.columns)
-        self.is_allowed = doubles(self.allowed, self.stations)
-        self.edge = doubles(self.edges, self.stations * (self.bins + 1))
-        self.pivot = <Pivot*>doubles(self.pivots, 3 * self.stations * self.features)
+        self.is_allowed = doubles(self.allowed, self.dates)
+        self.edge = doubles(self.edges, self.dates * (self.bins + 1))
+        self.scaling = <Scaling*>doubles(self.scalings, 3 * self.dates * self.features)
         self.takes_root = doubles(self.tables[2], self.width - self.assets)
-        self.coefficient = doubles(self.coefficients, self.stations * self.cells * self.columns)
+        self.coefficient = doubles(self.coefficients, self.dates * self.cells * self.columns)
 
     def __reduce__(self):
-        return Rule, self.arguments
+        return RegressedContinuation, self.arguments
 
-    def survey(self, states, gains, Py_ssize_t count):
-        """The key and the other features of the first `count` paths, before any scaling."""
-        cdef Py_ssize_t row, start, paths = len(gains)
+    def raw_features(self, states, exercise, Py_ssize_t count):
+        """Return the key and the other features of the first `count` paths, before any scaling."""
+        cdef Py_ssize_t row, start, paths = len(exercise)
         cdef const double* state = doubles(states, (self.width + self.supplied) * paths)
-        cdef const double* gain = doubles(gains, paths)
-        cdef Reading reading
+        cdef const double* value = doubles(exercise, paths)
+        cdef BasisValues basis
         count = min(count, paths)
-        room, result = np.empty((self.rows, TILE)), np.empty((self.features, count))
+        scratch, result = np.empty((self.rows, TILE)), np.empty((self.features, count))
         cdef double* out = doubles(result, result.size)
-        lend(self, doubles(room, room.size), &reading)
+        attach_scratch(self, doubles(scratch, scratch.size), &basis)
         for start in range(0, count, TILE):
-            reading.size = min(<Py_ssize_t>TILE, count - start)
-            self.measure(state + start, paths, gain + start, &reading)
+            basis.size = min(<Py_ssize_t>TILE, count - start)
+            self.fill_features(state + start, paths, value + start, &basis)
             for row in range(self.features):
                 memcpy(
                     out + row * count + start,
-                    reading.features + row * TILE if row else &reading.key[0],
-                    reading.size * sizeof(double),
+                    basis.features + row * TILE if row else &basis.key[0],
+                    basis.size * sizeof(double),
                 )
         return result
 
-    cdef void measure(
-        self, const double* state, Py_ssize_t stride, const double* gain, Reading* out
+    cdef void fill_features(
+        self, const double* state, Py_ssize_t stride, const double* exercise, BasisValues* out
     ) noexcept nogil:
         """Fill the key, the features after the first, and each cell with its group."""
         cdef Py_ssize_t row, i, n = out.size
@@ -134,9 +145,9 @@ cdef class Rule(BaseRule):
         if self.assets == 1:
             memcpy(out.key, state, size)
         elif self.direction:
-            self.rank(state, stride, out)
+            self.rank_assets(state, stride, out)
         else:
-            memcpy(out.key, gain, size)
+            memcpy(out.key, exercise, size)
             for row in range(self.assets):
                 memcpy(out.features + (row + 1) * TILE, state + row * stride, size)
         for row in range(self.assets, self.width):
@@ -149,7 +160,9 @@ cdef class Rule(BaseRule):
         for row in range(self.supplied):
             memcpy(last + (row + 1) * TILE, state + (self.width + row) * stride, size)
 
-    cdef void rank(self, const double* state, Py_ssize_t stride, Reading* out) noexcept nogil:
+    cdef void rank_assets(
+        self, const double* state, Py_ssize_t stride, BasisValues* out
+    ) noexcept nogil:
         """The features are the gaps from the leader to the second, the third, and each asset."""
         cdef double first[TILE]
         cdef double leader[TILE]
@@ -176,8 +189,10 @@ cdef class Rule(BaseRule):
             out.key[i] = direction * first[i]
             out.cell[i] = <int>leader[i] if self.groups > 1 else 0
 
-    cdef void locate(self, Py_ssize_t at, const double* gain, Reading* out) noexcept nogil:
-        """Find each lane's cell, and as its first feature its place in the bin, from -1 to 1."""
+    cdef void find_cells(
+        self, Py_ssize_t at, const double* exercise, BasisValues* out
+    ) noexcept nogil:
+        """Find each lane's cell, and as its first feature its position in the bin, from -1 to 1."""
         cdef float position[TILE]  # single precision compares twice as many lanes at once
         cdef int passed[TILE]
         cdef float marks[MOST_BINS + 4]
@@ -186,9 +201,9 @@ cdef class Rule(BaseRule):
         cdef const double* edges = self.edge + at * (self.bins + 1)
         cdef double* x = out.features
         cdef double low = edges[0], high = edges[self.bins], scale = 1 / (high - low + 1e-290)
-        cdef double reach = 1 if self.net else 1e6
+        cdef double reach = 1 if self.fits_excess else FURTHEST_KEY
         cdef float a, b, c, d, y
-        cdef int bins = <int>self.bins, columns = <int>self.columns, place
+        cdef int bins = <int>self.bins, columns = <int>self.columns, group
         cdef Py_ssize_t row, i, n = out.size
         for row in range(bins + 4):
             marks[row] = INFINITY
@@ -207,27 +222,29 @@ cdef class Rule(BaseRule):
         for i in range(n):  # the look-ups alone, which would keep the rest from vectorising
             x[i] = (out.key[i] - centres[passed[i]]) * scales[passed[i]]
         for i in range(n):  # vectorised
-            place = 2 * out.cell[i] + (gain[i] > 0)
-            out.cell[i] = (place * bins + passed[i]) * columns
+            group = 2 * out.cell[i] + (exercise[i] > 0)
+            out.cell[i] = (group * bins + passed[i]) * columns
             x[i] = clamp(x[i], -reach, reach)
 
-    cdef void read(
-        self, Py_ssize_t at, const double* state, Py_ssize_t stride, const double* gain,
-        Reading* out,
+    cdef void evaluate_basis(
+        self, Py_ssize_t at, const double* state, Py_ssize_t stride, const double* exercise,
+        BasisValues* out,
     ) noexcept nogil:
-        """Find each lane's cell and terms. A `net` rule takes a key beyond its edges as on them."""
+        """Find each lane's cell and terms. If `fits_excess`, keys are clamped to the edges."""
         cdef const double* parent
         cdef double* x
         cdef double* term
-        cdef Pivot pivot
+        cdef Scaling scaling
         cdef Py_ssize_t row, i, n = out.size
-        self.measure(state, stride, gain, out)
-        self.locate(at, gain, out)
+        self.fill_features(state, stride, exercise, out)
+        self.find_cells(at, exercise, out)
         fill(out.terms, 1, n)
         for row in range(1, self.features):
-            x, pivot = out.features + row * TILE, self.pivot[at * self.features + row]
+            x, scaling = out.features + row * TILE, self.scaling[at * self.features + row]
             for i in range(n):  # vectorised
-                x[i] = (x[i] - pivot.centre) / (fabs(x[i] - pivot.origin) + pivot.scale + 1e-290)
+                x[i] = (x[i] - scaling.centre) / (
+                    fabs(x[i] - scaling.origin) + scaling.scale + 1e-290
+                )
         for row in range(1, self.terms):
             parent = out.terms + <Py_ssize_t>self.term[row - 1].parent * TILE
             x = out.features + <Py_ssize_t>self.term[row - 1].feature * TILE
@@ -236,27 +253,27 @@ cdef class Rule(BaseRule):
                 term[i] = parent[i] * x[i]
 
     cdef void combine(
-        self, Py_ssize_t at, const Reading* reading, Py_ssize_t hedged, double* out
+        self, Py_ssize_t at, const BasisValues* basis, Py_ssize_t hedged, double* out
     ) noexcept nogil:
         cdef const double* coefficients = self.coefficient + at * self.cells * self.columns
         cdef const double* cell
         cdef const double* x[3]
-        cdef Py_ssize_t places[3]
-        cdef Py_ssize_t column, i, found = 0, n = reading.size
+        cdef Py_ssize_t indices[3]
+        cdef Py_ssize_t column, i, found = 0, n = basis.size
         fill(out, 0, n)
         for column in range(self.columns):  # three at a time, to fetch each cell less often
             if self.column[column].hedged != hedged:
                 continue
-            x[found] = reading.terms + <Py_ssize_t>self.column[column].term * TILE
-            places[found], found = column, (found + 1) % 3
+            x[found] = basis.terms + <Py_ssize_t>self.column[column].term * TILE
+            indices[found], found = column, (found + 1) % 3
             for i in range(0 if found else n):
-                cell = coefficients + reading.cell[i]
+                cell = coefficients + basis.cell[i]
                 out[i] += (
-                    cell[places[0]] * x[0][i] + cell[places[1]] * x[1][i]
-                    + cell[places[2]] * x[2][i]
+                    cell[indices[0]] * x[0][i] + cell[indices[1]] * x[1][i]
+                    + cell[indices[2]] * x[2][i]
                 )
         for i in range(n if found == 2 else 0):
-            cell = coefficients + reading.cell[i]
-            out[i] += cell[places[0]] * x[0][i] + cell[places[1]] * x[1][i]
+            cell = coefficients + basis.cell[i]
+            out[i] += cell[indices[0]] * x[0][i] + cell[indices[1]] * x[1][i]
         for i in range(n if found == 1 else 0):
-            out[i] += coefficients[reading.cell[i] + places[0]] * x[0][i]
+            out[i] += coefficients[basis.cell[i] + indices[0]] * x[0][i]
