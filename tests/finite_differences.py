@@ -27,7 +27,7 @@ class Known(NamedTuple):
 
 
 def solve(option, model, greeks=True):
-    """The price and each Greek of an American or a Bermudan under a GBM, a Schwartz or an OU."""
+    """Return the price and Greeks of an American or a Bermudan under GBM, Schwartz or OU."""
     fine, *others = (
         _results(option, model, int(NODES * share), int(STEPS * share), greeks)
         for share in (1, 0.6, 0.45)
@@ -62,7 +62,7 @@ def _results(option, model, nodes, steps, greeks):
 
 
 def _coefficients(model, prices):
-    """The drift and the variance of the price, per year."""
+    """Return the drift and the variance of the price, per year."""
     if isinstance(model, mc.OU):
         return model.kappa * (model.level - prices), np.full_like(prices, model.vol**2)
     if isinstance(model, mc.Schwartz):
@@ -75,28 +75,28 @@ def _dates(option):
 
 
 def _prices(option, model, nodes):
-    """The nodes, one of which is the spot."""
+    """Return the nodes, one of which is the spot."""
     scale, unscale = (np.asarray, np.asarray) if isinstance(model, mc.OU) else (np.log, np.exp)
     spot, strike, expiry = scale(model.spot), scale(option.strike), _dates(option)[-1]
     if isinstance(model, mc.GBM):
-        deviation = model.vol * np.sqrt(expiry)
+        std_dev = model.vol * np.sqrt(expiry)
         end = spot + (model.rate - model.div) * expiry
     else:
-        deviation = model.vol * np.sqrt(-np.expm1(-2 * model.kappa * expiry) / (2 * model.kappa))
+        std_dev = model.vol * np.sqrt(-np.expm1(-2 * model.kappa * expiry) / (2 * model.kappa))
         end = spot + (scale(model.level) - spot) * -np.expm1(-model.kappa * expiry)
-    reach = 7 * deviation + (0 if isinstance(model, mc.OU) else deviation**2 / 2)
+    reach = 7 * std_dev + (0 if isinstance(model, mc.OU) else std_dev**2 / 2)
     low, high = min(spot, end) - reach, max(spot, end) + reach
     x = np.linspace(low, high, 200 * nodes)
-    width = min(deviation, 1 if scale is np.log else np.inf)
+    width = min(std_dev, 1 if scale is np.log else np.inf)
     ranks = np.arcsinh((x - spot) / (0.03 * width)) + np.arcsinh((x - strike) / (0.3 * width))
-    ranks += 2 * np.arcsinh((x - end) / (3 * deviation)) + 8 * x / (high - low)
+    ranks += 2 * np.arcsinh((x - end) / (3 * std_dev)) + 8 * x / (high - low)
     spacing, centre = (ranks[-1] - ranks[0]) / nodes, np.interp(spot, x, ranks)
     steps = np.arange(np.ceil((ranks[0] - centre) / spacing), (ranks[-1] - centre) / spacing)
     return unscale(np.interp(centre + spacing * steps, ranks, x))
 
 
 def _times(option, steps):
-    """For each span between dates, its times. They are closest at both ends."""
+    """Return the times of each span between dates. They are closest at both ends."""
     dates = [0, *(date for date in _dates(option) if date > 0)]
     even = np.linspace(0, 1, max(steps // (len(dates) - 1), steps // 8) + 1)
     shares = even**3 / (even**3 + (1 - even) ** 2)
@@ -104,7 +104,7 @@ def _times(option, steps):
 
 
 def _generator(model, prices):
-    """Its three diagonals. The ends have no curvature."""
+    """Return the generator's three diagonals. The ends have no curvature."""
     drift, variance = _coefficients(model, prices)
     gaps = np.diff(prices)
     below, above, inner = gaps[:-1], gaps[1:], drift[1:-1]
@@ -116,13 +116,13 @@ def _generator(model, prices):
 
 
 def _values(option, model, prices, times):
-    """Today's value at each node, and whether it is exercised there."""
+    """Return today's value at each node, and whether it is exercised there."""
     side = 1 if option.kind == "call" else -1
-    gains = np.maximum(side * (prices - option.strike), 0)
+    payoffs = np.maximum(side * (prices - option.strike), 0)
     lower, middle, upper = _generator(model, prices)
-    values, stopped = np.zeros_like(gains), np.zeros(len(gains), bool)
+    values, stopped = np.zeros_like(payoffs), np.zeros(len(payoffs), bool)
     for span in reversed(times):
-        values = before = _larger(values, gains)
+        values = before = _larger(values, payoffs)
         last = np.inf
         for step in np.diff(span)[::-1]:
             ratio = step / last if step < 2 * last else 0  # a step that grows fast is first-order
@@ -130,33 +130,35 @@ def _values(option, model, prices, times):
             rows = -step * lower, (1 + 2 * ratio) / (1 + ratio) - step * middle, -step * upper
             before, last = values, step
             if isinstance(option, mc.American):
-                values, stopped = _obstacle(rows, known, gains, stopped)
+                values, stopped = _obstacle(rows, known, payoffs, stopped)
             else:
                 values = dgtsv(rows[0][1:], rows[1], rows[2][:-1], known)[3]
     if _dates(option)[0] == 0:
-        values, stopped = np.maximum(values, gains), gains > values
+        values, stopped = np.maximum(values, payoffs), payoffs > values
     return values, stopped
 
 
 def _larger(first, second):
-    """The larger of two values, averaged over the cell of each node where they cross."""
+    """Return the larger of two values, averaged over the cell of each node where they cross."""
     spread = abs(np.gradient(first - second)) + 1e-300
     overlap = np.maximum(spread / 2 - abs(first - second), 0) * (first > 0) * (second > 0)
     return np.maximum(first, second) + overlap**2 / (2 * spread)
 
 
-def _obstacle(rows, known, gains, stopped):
+def _obstacle(rows, known, payoffs, stopped):
     lower, middle, upper = rows
-    for _ in range(len(gains)):
+    for _ in range(len(payoffs)):
         free = ~stopped
         values = dgtsv(
             (lower * free)[1:], np.where(free, middle, 1), (upper * free)[:-1],
-            np.where(free, known, gains),
+            np.where(free, known, payoffs),
         )[3]  # fmt: skip
         residual = middle * values - known
         residual[1:] += lower[1:] * values[:-1]
         residual[:-1] += upper[:-1] * values[1:]
-        change = (gains > 0) & (np.where(free, values - gains, residual / middle) < -1e-14 * gains)
+        change = (payoffs > 0) & (
+            np.where(free, values - payoffs, residual / middle) < -1e-14 * payoffs
+        )
         if not change.any():
             break
         stopped = stopped ^ change

@@ -111,5 +111,5 @@ for (name, spot), values in {
     for expiry, value in zip((0.25, 2), values, strict=True):
         model = mc.Heston(spot=spot, **HESTONS[name], **CARRY)
         put = mc.American(strike=100, expiry=expiry, kind="put")
-        doubt = 1e-3 if name == "stalled" else 3e-4  # what a finer grid changes
-        add(AMERICANS, f"Heston-{name}-S{spot}-T{expiry}", model, put, value, doubt * value)
+        uncertainty = 1e-3 if name == "stalled" else 3e-4  # what a finer grid changes
+        add(AMERICANS, f"Heston-{name}-S{spot}-T{expiry}", model, put, value, uncertainty * value)

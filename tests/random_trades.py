@@ -8,7 +8,7 @@ SPOT = 100
 
 
 def random_trade(number):
-    """The option and the model with this number. Half are under GBM, and half revert."""
+    """Return the option and the model with this number. Half are under GBM, and half revert."""
     rng = np.random.default_rng([2026, number])
 
     def spread(low, high):

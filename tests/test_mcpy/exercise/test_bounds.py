@@ -26,7 +26,7 @@ def test_andersen_and_broadies_call_lies_between_close_bounds():
 
 
 @pytest.mark.parametrize("degree", [0, 1])
-def test_the_upper_bound_makes_up_for_a_poor_rule(degree):
+def test_the_upper_bound_makes_up_for_a_poor_policy(degree):
     found = mc.bounds(PUT, MODEL, basis=degree, paths=2**16, outer=1000, seed=1)
     assert found.lower.value < VALUE - 2 * LIMIT * found.lower.stderr
     assert_between(found, VALUE)
@@ -41,7 +41,7 @@ def test_more_inner_paths_narrow_the_gap():
     assert few.upper.value - few.lower.value > 3 * (many.upper.value - many.lower.value)
 
 
-def test_an_americans_bounds_hold_its_price_and_not_only_that_of_its_dates():
+def test_an_americans_bounds_hold_its_price_and_not_only_the_bermudans():
     put, model = mc.American(strike=100, expiry=1, kind="put"), replace(MODEL, rate=0.05)
     found = mc.bounds(put, model, paths=2**18, outer=64, seed=1)
     assert found.lower.value < 6.09037 < found.upper.value < 1.01 * found.lower.value

@@ -20,7 +20,7 @@ def price(product=PUT, model=MODEL, **options):
     return mc.price(product, model, **{"paths": 2**14, "seed": 1, **options})
 
 
-def test_a_richer_polynomial_gives_a_better_rule():
+def test_a_richer_polynomial_gives_a_better_policy():
     poor, good = price(basis=0), price(basis=5)
     assert poor.value < VALUE - 0.1
     assert_within_error_bar(good, VALUE, 0.002 * VALUE)

@@ -15,7 +15,7 @@ from published_exercise import AT_THE_MONEY, TEN_DATES, evenly
 from truth import LIMIT, assert_mean, assert_within_error_bar
 
 GBM, PUT, PUTS_PRICE = AT_THE_MONEY
-LIVELY = replace(GBM, vol=0.25)
+VOLATILE = replace(GBM, vol=0.25)
 
 
 def test_greeks_agree_with_the_lattice():
@@ -40,7 +40,7 @@ def test_greeks_agree_with_the_lattice():
 
 
 def test_an_americans_greeks_obey_black_and_scholes_equation():
-    """It holds wherever the holder waits, and no Greek here is worked out from the others."""
+    """It holds wherever the holder continues, and no Greek here is worked out from the others."""
     found = mc.greeks(PUT, GBM, ["delta", "gamma", "theta"], paths=2**17, seed=1)
     terms = [(1, found["theta"]), (5, found["delta"]), (200, found["gamma"])]
     error = sum(weight * each.stderr for weight, each in terms)
@@ -49,15 +49,15 @@ def test_an_americans_greeks_obey_black_and_scholes_equation():
     assert LIMIT * error < abs(found["theta"].value) / 4
 
 
-def test_an_option_that_is_exercised_today_has_the_greeks_of_its_gain():
+def test_an_option_that_is_exercised_today_has_the_greeks_of_its_exercise_value():
     found = mc.greeks(replace(PUT, strike=150), GBM, paths=1000, seed=1)
     assert [each.value for each in found.values()] == pytest.approx([-1, 0, 0, 0, 0], abs=1e-6)
 
 
 def test_a_real_options_theta_keeps_its_calendar():
     """Were the payoff's dates to come nearer too, the amount would change."""
-    sure = mc.Exercisable(exercise=[1, 2], payoff=lambda time, _: {1: 1, 2: 10}[time])
-    theta = mc.greeks(sure, GBM, "theta", paths=1000, seed=1)["theta"]
+    certain = mc.Exercisable(exercise=[1, 2], payoff=lambda time, _: {1: 1, 2: 10}[time])
+    theta = mc.greeks(certain, GBM, "theta", paths=1000, seed=1)["theta"]
     assert theta.value == pytest.approx(0.05 * 10 * math.exp(-0.1), rel=1e-6)
 
 
@@ -75,7 +75,7 @@ def test_a_real_options_theta_keeps_its_calendar():
 def test_an_americans_greeks_hold_near_its_boundary_and_near_no_rate(
     strike, rate, name, value, error
 ):
-    put, model = replace(PUT, strike=strike), replace(LIVELY, rate=rate)
+    put, model = replace(PUT, strike=strike), replace(VOLATILE, rate=rate)
     found = mc.greeks(put, model, name, paths=2**16, seed=1)[name]
     assert_within_error_bar(found, value)
     assert found.stderr < error
@@ -84,34 +84,34 @@ def test_an_americans_greeks_hold_near_its_boundary_and_near_no_rate(
 @pytest.mark.parametrize(
     ("kind", "strike", "cash"), [("put", 115, 0), ("put", 120, 0), ("call", 85, 10)]
 )
-def test_delta_sees_the_corner_of_a_choice_tomorrow(kind, strike, cash):
+def test_delta_sees_the_kink_from_an_exercise_date_tomorrow(kind, strike, cash):
     day, side = 1 / 365, 1 if kind == "call" else -1
     draws = stats.norm.ppf((np.arange(10**5) + 0.5) / 10**5)
 
     def value(spot):
         spots = spot * np.exp((0.05 - 0.25**2 / 2) * day + 0.25 * math.sqrt(day) * draws)
-        deviation, owed = 0.25 * math.sqrt(1 - day), strike * math.exp(-0.05 * (1 - day))
-        high = np.log((spots - cash) / owed) / deviation + deviation / 2
-        chances = stats.norm.cdf(side * np.array([high, high - deviation]))
-        held = side * ((spots - cash) * chances[0] - owed * chances[1])
+        std_dev, owed = 0.25 * math.sqrt(1 - day), strike * math.exp(-0.05 * (1 - day))
+        high = np.log((spots - cash) / owed) / std_dev + std_dev / 2
+        probabilities = stats.norm.cdf(side * np.array([high, high - std_dev]))
+        held = side * ((spots - cash) * probabilities[0] - owed * probabilities[1])
         return math.exp(-0.05 * day) * np.maximum(side * (spots - strike), held).mean()
 
     option = mc.Bermudan(strike=strike, exercise=[day, 1], kind=kind)
-    model = replace(LIVELY, dividends=[(day, cash)])
+    model = replace(VOLATILE, dividends=[(day, cash)])
     delta = mc.greeks(option, model, "delta", paths=2**17, seed=1)["delta"]
     assert_within_error_bar(delta, (value(100.01) - value(99.99)) / 0.02)
     assert delta.stderr < 0.008
 
 
 @pytest.mark.long
-def test_the_error_of_a_greek_counts_that_of_the_rule():
-    """Without it the spread is over twice the error. A right one fails once in 300 or less."""
+def test_the_error_of_a_greek_counts_the_error_of_the_policy():
+    """Otherwise the spread is over twice the error. A right error fails once in 300 or less."""
     put, options = replace(PUT, strike=130), {"paths": 2**16, "basis": "cells"}
-    found = [mc.greeks(put, LIVELY, "vega", seed=seed, **options)["vega"] for seed in range(30)]
+    found = [mc.greeks(put, VOLATILE, "vega", seed=seed, **options)["vega"] for seed in range(30)]
     assert np.std([each.value for each in found]) < 1.5 * np.mean([each.stderr for each in found])
 
 
-def test_vega_at_no_volatility_is_that_of_next_to_none():
+def test_vega_at_no_volatility_is_the_limit_from_above():
     """The put is then worth about strike vol^2 / (2 e rate), whose slope at 0 is 0."""
     vega = mc.greeks(PUT, replace(GBM, vol=0), "vega", paths=2**10, seed=1)["vega"]
     assert_within_error_bar(vega, 0)
@@ -165,10 +165,10 @@ def test_a_greek_that_one_basis_point_would_upset_is_warned_of(option, terms, fi
 
 
 @pytest.mark.long
-def test_error_bars_cover_a_corner_at_a_yield_of_zero():
+def test_error_bars_cover_a_kink_at_a_yield_of_zero():
     """Within ten basis points, the slope is about -860 on one side and -620 on the other.
 
-    Honest error bars fail this once in 1,000 times, and those that expect no corner here do fail.
+    Honest error bars fail this once in 1,000 times, and those that expect no kink here do fail.
     """
     option, model = mc.American(strike=76, expiry=9.6), replace(GBM, vol=1, rate=-0.019)
     value = finite_differences.solve(option, model)["model.div"].value
@@ -177,7 +177,7 @@ def test_error_bars_cover_a_corner_at_a_yield_of_zero():
     assert np.square(misses).sum() < stats.chi2.isf(1e-3, len(misses))
 
 
-def test_rho_has_no_bias_there_on_few_paths_either():
+def test_rho_has_no_bias_on_few_paths_where_early_exercise_fades_out():
     """A first step that spans the point is 3% out, and so few paths cannot tell it to shorten."""
     call, model = mc.American(strike=90, expiry=0.5), mc.GBM(spot=100, vol=0.2, rate=0.01, div=0.01)
     found = [mc.greeks(call, model, "rho", paths=2**12, seed=seed)["rho"] for seed in range(16)]

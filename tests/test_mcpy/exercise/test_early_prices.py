@@ -1,4 +1,4 @@
-"""Prices with early exercise, against published figures, a lattice, a tree and the NumPy twin."""
+"""Early exercise prices, against published figures, a lattice, a tree and the NumPy reference."""
 
 import math
 from dataclasses import replace
@@ -24,12 +24,12 @@ def price(product, model, **options):
 
 
 def assert_just_below(estimate, value, loss=0.003, tolerance=0.0):
-    """A rule that is not the best loses a little, and can gain nothing."""
+    """A policy that is not optimal loses a little, and can gain nothing."""
     assert_within_error_bar(estimate, value * (1 - loss / 2), value * loss / 2 + tolerance)
 
 
 def shown(estimate, value):
-    """For docs/accuracy.md."""
+    """Print the estimate for docs/accuracy.md, and return it."""
     miss, error = 100 * (estimate.value / value - 1), 100 * estimate.stderr / value
     print(f"\n{estimate} against {value}: {miss:+.2f} ± {error:.2f}% in {estimate.seconds:.1f} s")
     return estimate
@@ -63,7 +63,7 @@ def test_extrapolation_removes_the_bias_of_the_dates():
     assert value - dated.price > LIMIT * estimate.stderr + 0.002
 
 
-def test_rare_large_jumps_do_not_blur_the_rule():
+def test_rare_large_jumps_do_not_blur_the_policy():
     """Cells as small as a diffusion's lose 1.5% here."""
     model = mc.Merton(spot=100, vol=0.15, rate=0.06, jump_rate=0.2, jump_return=0.6, jump_vol=0.2)
     put = mc.Bermudan(strike=110, exercise=evenly(60, 3), kind="put")
@@ -73,7 +73,7 @@ def test_rare_large_jumps_do_not_blur_the_rule():
 
 
 @pytest.mark.long
-def test_a_variance_that_comes_in_rare_bursts_does_not_blur_the_rule():
+def test_a_variance_that_comes_in_rare_bursts_does_not_blur_the_policy():
     """The default must match a run of 32 times the paths. Small cells lose 2% here."""
     model = mc.Heston(spot=100, v0=0.06, kappa=1, theta=0.05, sigma=3, rho=-0.2, rate=0.05)
     put = mc.American(strike=100, expiry=2, kind="put")
@@ -82,22 +82,22 @@ def test_a_variance_that_comes_in_rare_bursts_does_not_blur_the_rule():
     assert estimate.stderr < 0.003 * better.value
 
 
-def test_hedges_stay_tame_on_assets_that_mirror_each_other():
+def test_hedges_stay_small_on_perfectly_anticorrelated_assets():
     """With a correlation of -1, the second price is a function of the first."""
-    mirror = [[1, -1], [-1, 1]]
-    model = mc.MultiGBM(spots=[100, 90], vols=[0.2, 0.35], corr=mirror, rate=0.05)
+    corr = [[1, -1], [-1, 1]]
+    model = mc.MultiGBM(spots=[100, 90], vols=[0.2, 0.35], corr=corr, rate=0.05)
 
-    def gain(time, first):
+    def payoff(time, first):
         motion = (np.log(first / 100) - 0.03 * time) / 0.2
         return 102 - np.maximum(first, 90 * np.exp((0.05 - 0.35**2 / 2) * time - 0.35 * motion))
 
     put = mc.Bermudan(strike=102, exercise=evenly(64, 1), kind="put", on="max")
-    value, estimate = Lattice(GBM, put.exercise, gain, 1201).price, price(put, model)
+    value, estimate = Lattice(GBM, put.exercise, payoff, 1201).price, price(put, model)
     assert_just_below(estimate, value, 0.01)
     assert estimate.stderr < 0.01 * value
 
 
-def test_hedges_stay_tame_where_the_price_has_no_second_moment():
+def test_hedges_stay_small_where_the_price_has_no_second_moment():
     model = mc.Heston(spot=100, v0=0.04, kappa=0.5, theta=0.04, sigma=1, rho=0, rate=0.05)
     put = mc.Bermudan(strike=100, exercise=evenly(20, 5), kind="put")
     hedged, plain = price(put, model), price(put, model, reduction=())
@@ -105,7 +105,7 @@ def test_hedges_stay_tame_where_the_price_has_no_second_moment():
     assert_within_error_bar(plain, hedged.value, LIMIT * hedged.stderr)
 
 
-def test_a_staircase_of_gains_agrees_with_the_lattice():
+def test_a_staircase_payoff_agrees_with_the_lattice():
     def stairs(_, spot):
         return np.floor(spot / 20) - 4
 
@@ -156,7 +156,7 @@ def test_bermudans_agree_with_a_lattice(model, moneyness, kind):
     [(GBM, 45), (mc.Schwartz(spot=20, level=20, kappa=4, vol=0.3, rate=0.05), 13)],
     ids=["GBM", "Schwartz"],
 )
-def test_a_put_that_hardly_any_path_reaches_still_has_a_rule(model, strike):
+def test_a_put_that_hardly_any_path_reaches_still_has_a_policy(model, strike):
     option = mc.Bermudan(strike=strike, exercise=evenly(8, 1), kind="put")
     estimate, value = price(option, model, paths=2**16), bermudan(option, model).price
     assert value < 1e-3
@@ -220,7 +220,7 @@ def test_curves_agree_with_a_tree():
          5 * math.exp(-0.1)),
     ],
 )  # fmt: skip
-def test_sure_amounts_come_out_exactly(product, model, value):
+def test_deterministic_amounts_come_out_exactly(product, model, value):
     estimate = price(product, model, paths=1000)
     assert (estimate.value, estimate.stderr) == pytest.approx((value, 0), abs=1e-7)
 
@@ -228,7 +228,7 @@ def test_sure_amounts_come_out_exactly(product, model, value):
 @pytest.mark.parametrize("kind", ["Bermudan", "American", "Exercisable"])
 @pytest.mark.parametrize("name", ZOO)
 @pytest.mark.costly
-def test_every_model_agrees_with_the_twin(name, kind):
+def test_every_model_agrees_with_the_numpy_reference(name, kind):
     model = ZOO[name]
     options = {"scheme": "qe", "steps": 8} if "qe" in model._schemes else {}
     options = {"steps": 8} if name == "HullWhiteSV" else options
@@ -238,8 +238,8 @@ def test_every_model_agrees_with_the_twin(name, kind):
 
 
 @pytest.mark.parametrize("name", ZOO)
-def test_hedges_leave_the_mean_of_a_rule_as_it_is_under_every_model(name):
-    """Both runs follow one rule, so any gap is a hedge whose mean is not 0."""
+def test_hedges_leave_the_mean_of_a_policy_as_it_is_under_every_model(name):
+    """Both runs follow one policy, so any gap is a hedge whose mean is not 0."""
     model, options = ZOO[name], {"steps": 8} if name == "HullWhiteSV" else {}
     put = early_on(model)["Bermudan"]
     hedged, plain = (
@@ -258,7 +258,7 @@ def test_every_method_gives_the_published_price(sampling, reduction):
 
 
 def test_intervals_cover():
-    """At a true 94%, 85 or fewer of 100 has a chance of 1 in 500."""
+    """At a true 94%, 85 or fewer of 100 has a probability of 1 in 500."""
     model, put, value = TEN_DATES
     intervals = [price(put, model, paths=2**11, seed=seed).interval() for seed in range(100)]
     assert sum(low < value < high for low, high in intervals) > 85
@@ -287,8 +287,8 @@ def test_a_real_option_with_two_regions_of_exercise_agrees_with_a_lattice():
 @pytest.mark.parametrize("on", ["max", "min"])
 def test_assets_that_move_as_one_are_one_asset(on):
     model, put, value = TEN_DATES
-    twins = mc.MultiGBM(spots=[100] * 3, vols=[0.2] * 3, corr=np.ones((3, 3)), rate=model.rate)
-    assert_just_below(price(replace(put, on=on), twins), value)
+    identical = mc.MultiGBM(spots=[100] * 3, vols=[0.2] * 3, corr=np.ones((3, 3)), rate=model.rate)
+    assert_just_below(price(replace(put, on=on), identical), value)
 
 
 def test_a_list_may_mix_early_exercise_with_other_products():

@@ -147,7 +147,7 @@ def test_with_next_to_no_volatility_the_put_is_the_perpetual_one(vol):
         (mc.American(strike=104, expiry=25), mc.GBM(spot=100, vol=0.03, rate=-0.015, div=0.055)),
         (mc.American(strike=300, expiry=1), mc.OU(spot=100, level=60, kappa=0.5, vol=70, rate=0.1)),
     ],
-    ids=["early", "on any date", "drifting away", "signed"],
+    ids=["early", "on any date", "drifting away", "normal price"],
 )
 def test_an_option_that_seldom_pays_is_priced_by_importance_sampling(option, model):
     """Under one path in a hundred pays, so plain paths would have errors of 15% or more."""

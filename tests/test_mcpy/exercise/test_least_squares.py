@@ -17,14 +17,14 @@ EIGHT = [
 PUT = mc.Bermudan(strike=1.1, exercise=[1, 2, 3], kind="put")
 
 
-def by_numpy(spots, gain, columns, rate):
-    """On the dates 1, 2, 3 and so on."""
-    cash, fits = gain(spots[:, -1]), []
+def by_numpy(spots, payoff, columns, rate):
+    """Return Longstaff and Schwartz's value and coefficients, on the dates 1, 2, 3 and so on."""
+    cash, fits = payoff(spots[:, -1]), []
     for at in reversed(range(spots.shape[1] - 1)):
-        cash, gains = cash * math.exp(-rate), gain(spots[:, at])
+        cash, values = cash * math.exp(-rate), payoff(spots[:, at])
         x = columns(spots[:, at])
-        fits.append(np.linalg.lstsq(x[gains > 0], cash[gains > 0], rcond=None)[0])
-        cash = np.where((gains > 0) & (gains > x @ fits[-1]), gains, cash)
+        fits.append(np.linalg.lstsq(x[values > 0], cash[values > 0], rcond=None)[0])
+        cash = np.where((values > 0) & (values > x @ fits[-1]), values, cash)
     return cash.mean() * math.exp(-rate), fits[::-1]
 
 

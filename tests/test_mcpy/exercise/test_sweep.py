@@ -20,7 +20,7 @@ ROUNDING = 1e-9
 
 
 def results(number, **options):
-    """For the price and each Greek: its name, the estimate, the reference, and any warning."""
+    """Yield for the price and each Greek its name, the estimate, the reference, and any warning."""
     option, model = random_trade(number)
     known = finite_differences.solve(option, model)
     calls = (

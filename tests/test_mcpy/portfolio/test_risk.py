@@ -18,9 +18,9 @@ def risk(product, model=GBM, **options):
 
 
 def assert_tail(found, profit, level, rising=True, tolerance=0.0):
-    """For a profit that only rises, or only falls, with GBM's price at the horizon."""
-    chances = (1 - level) * np.append(1, (np.arange(200) + 0.5) / 200)
-    scores = stats.norm.ppf(chances) * (1 if rising else -1)
+    """Check the tail of a profit that is monotone in GBM's price at the horizon."""
+    probabilities = (1 - level) * np.append(1, (np.arange(200) + 0.5) / 200)
+    scores = stats.norm.ppf(probabilities) * (1 if rising else -1)
     losses = -profit(100 * np.exp((0.11 - 0.045) * HORIZON + 0.3 * math.sqrt(HORIZON) * scores))
     assert_within_error_bar(found.var, losses[0], tolerance)
     assert_within_error_bar(found.shortfall, losses[1:].mean(), tolerance)
@@ -30,17 +30,17 @@ def assert_tail(found, profit, level, rising=True, tolerance=0.0):
 @pytest.mark.parametrize("level", [0.9, 0.99])
 def test_a_share_has_the_lognormal_figures(level):
     found = risk(None, level=level, paths=2**18)
-    law = stats.lognorm(0.15, loc=-100, scale=100 * math.exp(0.065 * HORIZON))
+    pnl = stats.lognorm(0.15, loc=-100, scale=100 * math.exp(0.065 * HORIZON))
     assert_tail(found, lambda spot: spot - 100, level)
-    assert_within_error_bar(found.mean, law.mean())
+    assert_within_error_bar(found.mean, pnl.mean())
     assert (found.std, found.skewness, found.kurtosis - 3) == pytest.approx(
-        (law.std(), *law.stats("sk")), rel=0.01, abs=0.08
+        (pnl.std(), *pnl.stats("sk")), rel=0.01, abs=0.08
     )
-    assert list(found.quantiles.values()) == pytest.approx(law.ppf(list(found.quantiles)), abs=1.5)
+    assert list(found.quantiles.values()) == pytest.approx(pnl.ppf(list(found.quantiles)), abs=1.5)
 
 
 def test_intervals_cover():
-    """At a true 94%, 175 or fewer of 200 has a chance of 1 in 3,000."""
+    """At a true 94%, 175 or fewer of 200 has a probability of 1 in 3,000."""
     model, level = mc.OU(spot=0, level=0, kappa=0, vol=2), 0.95
     score = stats.norm.ppf(level)
     runs = [risk(None, model, level=level, paths=4000, seed=seed) for seed in range(200)]
@@ -114,7 +114,7 @@ def test_with_no_premium_every_product_earns_the_interest_rate(name, kind):
     assert found.mean.stderr < 0.05 * abs(price.value)
 
 
-def test_with_nothing_random_the_profit_is_sure():
+def test_with_nothing_random_the_profit_is_deterministic():
     found = risk(None, replace(GBM, vol=0))
     assert found.var.value == pytest.approx(-100 * math.expm1(0.11 * HORIZON))
     assert (found.var.stderr, found.std, found.skewness) == (0, 0, 0)

@@ -22,13 +22,13 @@ def timing(product, model, *measure, **options):
 
 
 def assert_agrees(found, lattice, premium):
-    """The tolerances are for the rule's own error, and the lattice's."""
-    chances = lattice.by_date(premium)
-    assert_within_error_bar(found.probability, chances.sum(), 0.004)
+    """The tolerances are for the policy's own error, and the lattice's."""
+    by_date = lattice.by_date(premium)
+    assert_within_error_bar(found.probability, by_date.sum(), 0.004)
     assert_within_error_bar(
-        found.expected_time, chances @ found.times / chances.sum(), 0.01 * found.times[-1]
+        found.expected_time, by_date @ found.times / by_date.sum(), 0.01 * found.times[-1]
     )
-    assert_allclose(found.by_date.cumsum(), chances.cumsum(), atol=0.025)
+    assert_allclose(found.by_date.cumsum(), by_date.cumsum(), atol=0.025)
     assert_allclose(found.boundary, [lattice.boundary(time) for time in found.times], rtol=0.015)
 
 
@@ -48,7 +48,7 @@ def test_the_oil_field_agrees_with_a_lattice(capsys):
         assert_agrees(timing(licence, model), lattice, model.premium)
 
 
-def test_a_call_that_is_held_to_expiry_has_the_lognormal_chance():
+def test_a_call_that_is_held_to_expiry_has_the_lognormal_probability():
     found = timing(mc.American(strike=110, expiry=1), GBM)
     assert_within_error_bar(found.probability, stats.norm.cdf((0.09 - np.log(1.1)) / 0.2))
     assert (found.expected_time.value, found.expected_time.stderr) == (1, 0)
@@ -65,11 +65,11 @@ def test_a_long_american_puts_boundary_is_mertons_perpetual_one():
 
 # By Brownian bridges, against the boundary of QuantLib 1.44's QdFpAmericanEngine, which is at
 # 0.7489 of the strike today
-@pytest.mark.parametrize(("strike", "chance", "time"), [(115, 0.686, 0.454), (132, 0.976, 0.045)])
+@pytest.mark.parametrize(("strike", "share", "time"), [(115, 0.686, 0.454), (132, 0.976, 0.045)])
 @pytest.mark.costly
-def test_an_american_waits_until_its_own_boundary(strike, chance, time):
+def test_an_american_waits_until_its_own_boundary(strike, share, time):
     found = timing(mc.American(strike=strike, expiry=1, kind="put"), replace(GBM, vol=0.25))
-    assert_within_error_bar(found.probability, chance, 0.008)
+    assert_within_error_bar(found.probability, share, 0.008)
     assert_within_error_bar(found.expected_time, time, 0.015)
     assert found.by_date[0] == 0
     assert found.boundary[0] == pytest.approx(0.7489 * strike, rel=0.006)
@@ -87,13 +87,13 @@ def test_a_real_options_side_is_found_and_printed(sign, side):
     found = timing(option, replace(GBM, div=0.05), paths=2**10)
     assert found.side == side
     assert found.boundary[-1] == pytest.approx(100, abs=0.1)
-    chance, _, header, _, last = str(found).splitlines()
-    assert chance.endswith(str(found.probability))
+    first, _, header, _, last = str(found).splitlines()
+    assert first.endswith(str(found.probability))
     assert header.endswith(f"exercise {side}")
     assert last.split() == ["1", f"{found.probability:.1%}", f"{found.boundary[-1]:.4g}"]
 
 
-def test_a_rule_with_two_sides_is_not_passed_off_as_one_boundary():
+def test_a_policy_with_two_sides_is_not_passed_off_as_one_boundary():
     straddle = mc.Exercisable(exercise=[0.5, 1], payoff=lambda _, spot: abs(spot - 100) - 20)
     with pytest.warns(RuntimeWarning, match="not exercised on just one side of one price"):
         timing(straddle, replace(GBM, div=0.05), paths=2**10)
