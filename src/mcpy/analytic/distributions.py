@@ -1,4 +1,4 @@
-"""Give each model the law of its price at one date, in the form that suits its formulas."""
+"""The distribution of each model's price at one date, in the form that suits its formulas."""
 
 import math
 from functools import singledispatch
@@ -8,8 +8,8 @@ import numpy as np
 from scipy import special
 
 from mcpy.analytic.errors import NoFormulaError
-from mcpy.analytic.fourier import Transform
-from mcpy.analytic.hull_white import LARGEST_WANDER, Series
+from mcpy.analytic.fourier import FourierInversion
+from mcpy.analytic.hull_white import REFUSED_ABOVE, Series
 from mcpy.base.arrays import Floats
 from mcpy.market.black import Lognormals, Normal, by_count, combined
 from mcpy.models import SVCJ, Empirical, HullWhiteSV, Model
@@ -18,7 +18,9 @@ from mcpy.models.jumps import JumpDiffusion
 from mcpy.models.reversion import MeanReverting, reversion_speed
 
 MOST_JUMPS = 1e5  # expected, for a series over their count
-MOST_PARTS = 2_000_000  # in a mixture, at any stage of building it
+MOST_COMPONENTS = 2_000_000  # in a mixture, at any stage of building it
+NEGLIGIBLE_VARIANCE = 1e-60  # under this the shape of the distribution cannot matter
+SAME_OUTCOME = 1e-13  # sums of returns this close differ only by rounding
 
 
 class Distribution(Protocol):
@@ -29,19 +31,18 @@ class Distribution(Protocol):
 
 
 def _is_black(model: Model, time: float) -> bool:
-    # With so little variance the shape of the law cannot matter.
-    return is_lognormal(model) or model._total_variance(time) < 1e-60
+    return is_lognormal(model) or model._total_variance(time) < NEGLIGIBLE_VARIANCE
 
 
 @singledispatch
 def distribution_of(model: Model, time: float) -> Distribution:
-    if _is_black(model, time) and model._signed:
-        return Normal(model._forward(time), math.sqrt(model._total_variance(time)))
     if _is_black(model, time):
+        if model._signed:
+            return Normal(model._forward(time), math.sqrt(model._total_variance(time)))
         return Lognormals.single(model._forward(time), model._total_variance(time))
     if not isinstance(model, CharacteristicFunction):
         raise NoFormulaError(f"under {type(model).__name__}")
-    return Transform(model, time)
+    return FourierInversion(model, time)
 
 
 def is_normal(model: Model) -> bool:
@@ -50,7 +51,7 @@ def is_normal(model: Model) -> bool:
 
 
 def normal_sum(model: Model, times: Floats, weights: Floats) -> Distribution:
-    """The law of a weighted sum of the prices at some rising times."""
+    """The distribution of a weighted sum of the prices at some rising times."""
     exposure = variance = 0.0
     for weight, length in zip(weights[::-1], np.diff(times, prepend=0)[::-1], strict=True):
         exposure += weight
@@ -65,23 +66,22 @@ def _merton(model: JumpDiffusion, time: float) -> Distribution:
     """Merton's (1976) series: given its jump counts, the price is lognormal."""
     diffusion = model._diffusion
     if not _is_black(diffusion, time):
-        return Transform(model, time)
+        return FourierInversion(model, time)
     parts = np.array([[0], [-model._jump_growth * time], [diffusion._total_variance(time)]])
     for rate, mean_return, vol in model._processes:
         if mean_return > -1 and rate * time * max(1 + mean_return, 1) > MOST_JUMPS:
-            return Transform(model, time)
+            return FourierInversion(model, time)
         more = by_count(rate * time, mean_return, vol**2)
-        if parts.shape[1] * more.shape[1] > MOST_PARTS:
-            return Transform(model, time)
+        if parts.shape[1] * more.shape[1] > MOST_COMPONENTS:
+            return FourierInversion(model, time)
         parts = combined(parts, more)
     return Lognormals(model._forward(time), *parts)
 
 
 @distribution_of.register
 def _svcj(model: SVCJ, time: float) -> Distribution:
-    return (
-        Transform(model, time) if model._has_variance_jumps and time > 0 else _merton(model, time)
-    )
+    has_variance_jumps = model._has_variance_jumps and time > 0
+    return FourierInversion(model, time) if has_variance_jumps else _merton(model, time)
 
 
 @distribution_of.register
@@ -92,30 +92,29 @@ def _hull_white(model: HullWhiteSV, time: float) -> Distribution:
         raise NoFormulaError(
             f"for HullWhiteSV unless rho and kappa are 0, got {model.rho:g} and {model.kappa:g}"
         )
-    if (wander := model.xi**2 * time) > LARGEST_WANDER:
+    if (size := model.xi**2 * time) > REFUSED_ABOVE:
         raise NoFormulaError(
-            f"for HullWhiteSV where xi^2 times the expiry is above {LARGEST_WANDER}, got {wander:g}"
+            f"for HullWhiteSV where xi^2 times the expiry is above {REFUSED_ABOVE}, got {size:g}"
         )
     return Series(model, time)
 
 
 @distribution_of.register
 def _empirical(model: Empirical, time: float) -> Distribution:
-    """Every outcome, where they are few enough to list."""
+    """List every outcome, where they are few enough to list."""
     moves, repeats = np.unique(model._fair_returns, return_counts=True)
     periods = round(time / model.period)
-    if periods * len(moves) > MOST_PARTS or (
-        special.comb(len(moves) + periods - 1, periods - 1) * len(moves) > 10 * MOST_PARTS
+    if periods * len(moves) > MOST_COMPONENTS or (
+        special.comb(len(moves) + periods - 1, periods - 1) * len(moves) > 10 * MOST_COMPONENTS
     ):
         raise NoFormulaError(f"for {periods:,} periods of {len(moves):,} different returns")
-    growths, chances = np.zeros(1), np.ones(1)
+    growths, probabilities = np.zeros(1), np.ones(1)
     for _ in range(periods):
         sums = np.add.outer(growths, moves).ravel()
         order = np.argsort(sums, kind="stable")
-        starts = np.flatnonzero(
-            np.diff(sums[order], prepend=-np.inf) > 1e-13 * (1 + abs(sums).max())
-        )
-        weights = np.outer(chances, repeats / repeats.sum()).ravel()
-        growths, chances = sums[order][starts], np.add.reduceat(weights[order], starts)
+        gaps = np.diff(sums[order], prepend=-np.inf)
+        starts = np.flatnonzero(gaps > SAME_OUTCOME * (1 + abs(sums).max()))
+        weights = np.outer(probabilities, repeats / repeats.sum()).ravel()
+        growths, probabilities = sums[order][starts], np.add.reduceat(weights[order], starts)
     with np.errstate(divide="ignore"):
-        return Lognormals(model._forward(time), np.log(chances), growths, 0 * growths)
+        return Lognormals(model._forward(time), np.log(probabilities), growths, 0 * growths)

@@ -1,4 +1,4 @@
-"""The one way in which a formula may fail."""
+"""The error for a product and a model that have no formula."""
 
 
 class NoFormulaError(ValueError):

@@ -1,8 +1,8 @@
 """Hull and White's (1987) series, undiscounted.
 
-With no correlation, the price is the mean of Black's over the integrated variance. The series is
-Taylor's, about the mean of that variance and to its third central moment. It does not converge, so
-the fourth term is kept as the measure of its error.
+With no correlation, the price is the mean of Black's price over the integrated variance. The Taylor
+series about the mean of that variance is taken to its third central moment. It does not converge,
+so the fourth term is kept as the measure of its error.
 """
 
 import math
@@ -14,8 +14,8 @@ from mcpy.base.arrays import Complexes
 from mcpy.market.black import Lognormals
 from mcpy.models import HullWhiteSV
 
-LARGEST_WANDER = 1  # xi^2 times the expiry, at which the series is out by some 5%
-ROUGH_ABOVE = 0.6  # and by 1%
+# The values of xi^2 times the expiry at which the series is out by about 1%, and by about 5%.
+ROUGH_ABOVE, REFUSED_ABOVE = 0.6, 1
 
 
 class Series:
@@ -32,8 +32,8 @@ class Series:
         self.black = Lognormals.single(self.forward, self.variance)
         self.is_rough = model.xi**2 * time > ROUGH_ABOVE
 
-    def _terms(self, strike: Complexes) -> Complexes:
-        """Those of order 2, 3 and 4, which a call and a put share."""
+    def european_terms(self, strike: Complexes) -> Complexes:
+        """The terms of order 2, 3 and 4, which a call and a put share."""
         w, square = self.variance, np.log(self.forward / strike) ** 2 / self.variance
         slope = np.sqrt(self.forward * strike * w / (8 * math.pi)) * np.exp(-square / 2 - w / 8)
         # The derivatives of ln(dC/dw), each times its power of w.
@@ -41,26 +41,20 @@ class Series:
         derivatives = a / 2, (a * a + b) / 6, (a**3 + 3 * a * b + c) / 24
         return np.array([slope * x * y for x, y in zip(derivatives, self.central, strict=True)])
 
-    def _digital_terms(self, strike: Complexes) -> Complexes:
-        """Minus their derivative in the strike, by a complex step."""
-        return -self._terms(strike * (1 + 1e-60j)).imag / (strike * 1e-60)
+    def digital_terms(self, strike: Complexes) -> Complexes:
+        """Minus the derivative of `european_terms` in the strike, by a complex step."""
+        return -self.european_terms(strike * (1 + 1e-60j)).imag / (strike * 1e-60)
 
     def european(self, strike: float, side: int) -> float:
-        terms = self._terms(np.array(strike + 0j)).real if strike else np.zeros(3)
+        terms = self.european_terms(np.array(strike + 0j)).real if strike else np.zeros(3)
         least = max(side * (self.forward - strike), 0.0)
         return max(self.black.european(strike, side) + float(terms[:2].sum()), least)
 
     def digital(self, strike: float, side: int) -> float:
-        terms = self._digital_terms(np.array(strike + 0j)).real if strike else np.zeros(3)
+        terms = self.digital_terms(np.array(strike + 0j)).real if strike else np.zeros(3)
         return min(max(self.black.digital(strike, side) + side * float(terms[:2].sum()), 0.0), 1.0)
 
-    def _error(self, terms: Callable[[Complexes], Complexes]) -> float:
+    def error(self, terms: Callable[[Complexes], Complexes]) -> float:
         """The fourth term where it is largest, since it passes through 0 at some strikes."""
         strikes = self.forward * np.exp(np.linspace(-3, 3, 25) * min(self.variance**0.5, 10))
         return float(abs(terms(strikes.astype(complex))[2]).max())
-
-    def european_error(self) -> float:
-        return self._error(self._terms)
-
-    def digital_error(self) -> float:
-        return self._error(self._digital_terms)

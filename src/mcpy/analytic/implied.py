@@ -1,4 +1,4 @@
-"""Turn Black's formula round: from a price to its volatility."""
+"""Implied volatility, the inverse of Black's formula."""
 
 import math
 import sys
@@ -17,34 +17,34 @@ from mcpy.base.percentages import warn_of_rates
 from mcpy.market.curves import Curve, accrued
 from mcpy.models.model import LARGEST_EXPONENT, check_exponent
 
-ROUNDING = 4e-16
+ROUNDING = 4e-16  # the relative error of a few operations
+# Newton's method stops at this relative step, after which its error is about the square.
+MOST_ITERATIONS, TOLERANCE = 60, 1e-9
+LARGEST_STD_DEV = 40  # at which a price equals its upper bound, to rounding
+TINY_STD_DEV = 2e-5  # under this a difference of Mills ratios cancels, so its derivative serves
 _LARGEST = {"strike": LARGEST_AMOUNT, "expiry": _checks.LONGEST_TIME}
 
 
 def implied_vol(
-    price: ArrayLike,
-    *,
-    spot: float,
-    strike: ArrayLike,
-    expiry: ArrayLike,
-    rate: ArrayLike | Curve = 0.0,
-    div: ArrayLike | Curve = 0.0,
-    kind: ArrayLike = "call",
+    price: ArrayLike, *, spot: float, strike: ArrayLike, expiry: ArrayLike,
+    rate: ArrayLike | Curve = 0.0, div: ArrayLike | Curve = 0.0, kind: ArrayLike = "call",
     errors: str = "raise",
-) -> float | Floats:
+) -> float | Floats:  # fmt: skip
     """Return the volatility at which Black and Scholes give a European option this price.
 
     Parameters
     ----------
     price : float, Estimate or array_like
-        From the discounted payoff of the forward, which to its rounding gives 0, to below what an
-        infinite volatility would give.
+        At least the discounted payoff at the forward price, which gives a volatility of 0, and
+        below the price at an infinite volatility.
     spot : float
+        Today's price of the asset, above 0.
     strike, expiry : float or array_like
-        Above 0.
+        Above 0. The expiry is in years.
     rate, div : float, Curve or array_like, default 0
-        An array holds each option's zero rate to its expiry.
+        The interest rate and the dividend yield. An array holds each option's zero rate.
     kind : {"call", "put"} or array_like of them, default "call"
+        The type of each option.
     errors : {"raise", "nan"}, default "raise"
         What to do with an option that has no volatility, because one of its numbers is missing or
         out of range. "raise" names the index of the first such option. "nan" gives NaN for each,
@@ -99,15 +99,10 @@ def checked_options(
 
 
 def _options(
-    first: dict[str, Floats],
-    strike: object,
-    expiry: object,
-    rate: object,
-    div: object,
+    arrays: dict[str, Floats], strike: object, expiry: object, rate: object, div: object,
     strict: bool,
-) -> list[Floats]:
-    """Broadcast the `first` arrays with the rest. Unless `strict`, a bad number becomes NaN."""
-    arrays = dict(first)
+) -> list[Floats]:  # fmt: skip
+    """Add the other arguments to `arrays` and broadcast. Unless `strict`, a bad number is NaN."""
     for name, given in ("strike", strike), ("expiry", expiry):
         values = _numbers(name, given, strict)
         bad = (values <= 0) | (values > _LARGEST[name])
@@ -124,32 +119,25 @@ def _options(
         shapes = ", ".join(f"{name} {each.shape}" for name, each in arrays.items() if each.ndim)
         raise ValueError(f"the arrays must have one entry an option, got {shapes}") from None
     for name in "rate", "div":
-        arrays[name] = _usable_rates(name, arrays[name], arrays["expiry"], strict)
+        rates, times = arrays[name], arrays["expiry"]
+        with np.errstate(over="ignore"):
+            bad = abs(rates) * times > LARGEST_EXPONENT
+        for at in np.flatnonzero(bad & strict).tolist():
+            with _checks.naming_index(at, bad.shape):
+                check_exponent(name, rates.flat[at], times.flat[at])
+        arrays[name] = np.where(bad, np.nan, rates)
     warn_of_rates(rate=arrays["rate"], div=arrays["div"])
     return list(arrays.values())
-
-
-def _usable_rates(name: str, rates: Floats, times: Floats, strict: bool) -> Floats:
-    with np.errstate(over="ignore"):
-        bad = abs(rates) * times > LARGEST_EXPONENT
-    for at in np.flatnonzero(bad & strict).tolist():
-        with _checks.naming_index(at, bad.shape):
-            check_exponent(name, rates.flat[at], times.flat[at])
-    return np.where(bad, np.nan, rates)
 
 
 def _numbers(name: str, given: object, strict: bool) -> Floats:
     """Return an array of floats. Unless `strict`, an item that is missing or infinite is NaN."""
     _checks.refuse_units(name, "a number or an array of numbers", given)
-    if getattr(getattr(given, "dtype", None), "kind", None) in ("f", "i", "u"):
-        values = np.asarray(given)
-    else:
-        values = np.asarray(given, dtype=object)
+    is_numeric = getattr(getattr(given, "dtype", None), "kind", None) in ("f", "i", "u")
+    values = np.asarray(given, dtype=None if is_numeric else object)
     if values.dtype == object:
-        items = np.empty(values.size)
-        for at, item in enumerate(values.flat):
-            items[at] = _number(name, item, at, values.shape)
-        values = items.reshape(values.shape)
+        items = [_number(name, item, at, values.shape) for at, item in enumerate(values.flat)]
+        values = np.reshape(items, values.shape)
     masked = given.mask if isinstance(given, np.ma.MaskedArray) else False
     values = np.where(masked, np.nan, values.astype(float))
     return _checks.array(name, values) if strict else np.where(np.isinf(values), np.nan, values)
@@ -174,31 +162,30 @@ def _sides(kind: object) -> Floats:
     return np.where(words == "call", 1.0, -1.0)
 
 
-def log_value_and_slope(deviation: Floats, moneyness: Floats) -> tuple[Floats, Floats]:
-    """ln of Black's time value, and its slope in the total deviation, which must be above 0.
+def log_value_and_slope(std_dev: Floats, moneyness: Floats) -> tuple[Floats, Floats]:
+    """ln of Black's time value, and its slope in `std_dev` = vol sqrt(expiry), which is above 0.
 
     The value is in units of sqrt(forward strike), and `moneyness` is ln(forward / strike).
     """
-    score, half = abs(moneyness) / deviation, deviation / 2
-    # The difference of Mills ratios cancels for a tiny deviation, where its derivative serves.
-    apart = erfcx((score - half) / math.sqrt(2)) - erfcx((score + half) / math.sqrt(2))
+    score, half = abs(moneyness) / std_dev, std_dev / 2
+    difference = erfcx((score - half) / math.sqrt(2)) - erfcx((score + half) / math.sqrt(2))
     slope = math.sqrt(2 / math.pi) - score * erfcx(score / math.sqrt(2))
-    apart = np.maximum(np.where(half < 1e-5, deviation * slope, apart), 1e-300)
-    return np.log(apart / 2) - (score**2 + half**2) / 2, math.sqrt(2 / math.pi) / apart
+    difference = np.maximum(np.where(std_dev < TINY_STD_DEV, std_dev * slope, difference), 1e-300)
+    return np.log(difference / 2) - (score**2 + half**2) / 2, math.sqrt(2 / math.pi) / difference
 
 
 def std_dev_of(value: Floats, moneyness: Floats) -> Floats:
-    """The total deviation that gives each such time value.
+    """The total standard deviation that gives each time value, in units of sqrt(forward strike).
 
     ln value is concave in it, so Newton's method rises to the root from any lower bound.
     """
-    worth = np.minimum(np.where(value > 0, value, 1e-300), np.exp(-abs(moneyness) / 2))
-    target = np.log(worth) - ROUNDING
-    deviation = np.maximum(math.sqrt(2 * math.pi) * worth, abs(moneyness) / np.sqrt(-2 * target))
-    for _ in range(60):
-        level, slope = log_value_and_slope(deviation, moneyness)
-        step = np.minimum((target - level) / slope, 1 + deviation)
-        deviation = np.clip(deviation + step, deviation / 2, 40)
-        if (abs(step) <= 1e-9 * deviation).all():
+    capped = np.minimum(np.where(value > 0, value, 1e-300), np.exp(-abs(moneyness) / 2))
+    target = np.log(capped) - ROUNDING
+    std_dev = np.maximum(math.sqrt(2 * math.pi) * capped, abs(moneyness) / np.sqrt(-2 * target))
+    for _ in range(MOST_ITERATIONS):
+        level, slope = log_value_and_slope(std_dev, moneyness)
+        step = np.minimum((target - level) / slope, 1 + std_dev)
+        std_dev = np.clip(std_dev + step, std_dev / 2, LARGEST_STD_DEV)
+        if (abs(step) <= TOLERANCE * std_dev).all():
             break
-    return np.where(value > 0, deviation, 0)
+    return np.where(value > 0, std_dev, 0)

@@ -20,7 +20,7 @@ from mcpy.models.reversion import LogReverting
 
 @singledispatch
 def log_moment(model: Model, orders: Complexes, times: Floats) -> Complexes:
-    """`times` are the ends of the steps. Here, for independent normal changes."""
+    """`times` are the ends of the steps. This default is for independent normal increments."""
     independent = is_lognormal(model) and isinstance(model, Equity | MultiAsset)
     if not independent and model._total_variance(times[-1]) > 0:
         raise NoFormulaError(f"for the price at several dates under {type(model).__name__}")
@@ -44,41 +44,37 @@ def _reverting(model: LogReverting, orders: Complexes, times: Floats) -> Complex
 
 
 @log_moment.register
-def _heston(model: Heston, orders: Complexes, times: Floats) -> Complexes:
-    return _backwards(model, None, orders, times)
-
-
-@log_moment.register
-def _jumping(model: JumpDiffusion, orders: Complexes, times: Floats) -> Complexes:
+def _jump_diffusion(model: JumpDiffusion, orders: Complexes, times: Floats) -> Complexes:
     result, lengths = log_moment(model._diffusion, orders, times), np.diff(times, prepend=0)
     for process in model._processes:
-        gains = np.where(orders == 0, 0, np.expm1(process.log_moment(orders)))
-        result += process.rate * (lengths[:, None] * (gains - orders * process.mean_return)).sum(0)
+        excess = np.where(orders == 0, 0, np.expm1(process.log_moment(orders)))
+        result += process.rate * (lengths[:, None] * (excess - orders * process.mean_return)).sum(0)
     return result
 
 
 @log_moment.register
 def _svcj(model: SVCJ, orders: Complexes, times: Floats) -> Complexes:
     if not model._has_variance_jumps:
-        return _jumping(model, orders, times)
-    return _backwards(model._diffusion, model, orders, times)
+        return _jump_diffusion(model, orders, times)
+    return _heston(model._diffusion, orders, times, model)
 
 
-def _backwards(heston: Heston, svcj: SVCJ | None, orders: Complexes, times: Floats) -> Complexes:
-    """Each step starts its Riccati equation from the weight that later ones put on the variance."""
+@log_moment.register
+def _heston(model: Heston, orders: Complexes, times: Floats, svcj: SVCJ | None = None) -> Complexes:
+    """Each step's Riccati equation starts from the weight that later steps put on the variance."""
     result: Complexes = np.zeros_like(orders[0])
     weight: Complexes = result.copy()
     with np.errstate(all="ignore"):
         for order, length in zip(orders[::-1], np.diff(times, prepend=0)[::-1], strict=True):
             if length == 0:
                 continue
-            solution = heston._riccati(order, length, False)
+            solution = model._riccati(order, length, False)
             if svcj:
                 factor = np.where(order == 0, 1, np.exp(svcj._log_jump_moment(order)))
                 size = svcj.var_jump_mean / (1 - svcj._tilt * order)
                 lift = solution.reciprocal_integral_from(weight, size)
-                gain = length * (factor - 1 - order * svcj.jump_return) + factor * lift
-                result += svcj.jump_rate * gain
+                jumps = length * (factor - 1 - order * svcj.jump_return) + factor * lift
+                result += svcj.jump_rate * jumps
             weight, integral = solution.started_from(weight)
-            result += heston.kappa * heston.theta * integral
-    return result + heston.v0 * weight
+            result += model.kappa * model.theta * integral
+    return result + model.v0 * weight

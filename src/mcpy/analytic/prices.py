@@ -1,7 +1,6 @@
-"""Give each product its formula."""
+"""The formula for each product."""
 
 import math
-import warnings
 from functools import singledispatch
 from itertools import pairwise
 from typing import NamedTuple
@@ -16,7 +15,8 @@ from mcpy.analytic.hull_white import Series
 from mcpy.analytic.returns import Leg, exchange, mean_squared_return
 from mcpy.base.observables import has_random_rates
 from mcpy.base.terms import with_article
-from mcpy.models import Model, MultiGBM, checked_model
+from mcpy.base.warnings import warn
+from mcpy.models import Model, checked_model
 from mcpy.models.equity import dividends_until
 from mcpy.products import Digital, European, Product, checked_product
 from mcpy.products.capabilities import KnownMean
@@ -48,7 +48,14 @@ def price(product: Product, model: Model) -> float:
     Merton, Heston, Bates and SVCJ. So have arithmetic Asians and forward starts under OU,
     continuous barriers and lookbacks under a GBM with no curve, a rainbow on two assets, and a
     basket that exchanges one asset for another. An American or a Bermudan has the European's
-    formula where early exercise surely never pays, and otherwise see `binomial`.
+    formula where early exercise is never optimal. Otherwise, see `binomial`.
+
+    Parameters
+    ----------
+    product : Product
+        The contract to price.
+    model : Model
+        The model of its underlying prices.
 
     Raises
     ------
@@ -67,11 +74,9 @@ def price(product: Product, model: Model) -> float:
     """
     result = _formula(product, model)
     if result.is_rough:
-        warnings.warn(
+        warn(
             f"the series for {model} is rough at this expiry: got {result.value:.4g}, which may be "
-            f"out by {result.error:.2g}. Use mcpy.price.",
-            RuntimeWarning,
-            stacklevel=2,
+            f"out by {result.error:.2g}. Use mcpy.price."
         )
     return result.value
 
@@ -101,12 +106,20 @@ def mean_payoff(product: Product, model: Model) -> Formula:
         raise NoFormulaError("across a cash dividend")
     if has_random_rates(model):
         raise NoFormulaError("under random rates")
-    return _mean(product, model)
+    mean = _mean(product, model)
+    return mean if isinstance(mean, Formula) else Formula(mean)
 
 
 @singledispatch
-def _mean(product: Product, model: Model) -> Formula:
+def _mean(product: Product, model: Model) -> Formula | float:
+    """An exact formula may return a plain number."""
     raise NoFormulaError(f"for {with_article(type(product))}")
+
+
+_mean.register(products.Barrier, extremes.barrier)
+_mean.register(products.Lookback, extremes.lookback)
+_mean.register(products.Basket, several.basket)
+_mean.register(products.Rainbow, several.rainbow)
 
 
 @_mean.register
@@ -114,7 +127,7 @@ def _european(product: European, model: Model) -> Formula:
     spot = distribution_of(model, product.expiry)
     value = spot.european(product.strike, product._side)
     if isinstance(spot, Series):
-        return Formula(value, spot.european_error(), spot.is_rough)
+        return Formula(value, spot.error(spot.european_terms), spot.is_rough)
     return Formula(value)
 
 
@@ -123,28 +136,27 @@ def _digital(product: Digital, model: Model) -> Formula:
     spot = distribution_of(model, product.expiry)
     value = spot.digital(product.strike, product._side)
     if isinstance(spot, Series):
-        return Formula(value, spot.digital_error(), spot.is_rough)
+        return Formula(value, spot.error(spot.digital_terms), spot.is_rough)
     return Formula(value)
 
 
 @_mean.register
-def _linear(product: KnownMean, model: Model) -> Formula:
-    return Formula(product._mean(model))
+def _linear(product: KnownMean, model: Model) -> float:
+    return product._mean(model)
 
 
 @_mean.register
-def _asian(product: products.Asian, model: Model) -> Formula:
+def _asian(product: products.Asian, model: Model) -> Formula | float:
     spot, side, times = model._spots[0], product._side, np.array(product._dates)
     shares = (np.arange(len(times)) < len(product.fixings)) / product._count
     last = np.eye(1, len(times), len(times) - 1)[0]
     if product._geometric:
         average = Leg(math.exp(product._known(spot)) * spot ** (1 - shares.sum()), shares)
-        legs = (
-            (Leg(1, last), average)
-            if product.strike is None
-            else (average, Leg(product.strike, 0 * last))
-        )
-        return Formula(exchange(model, times, *legs[::side]))
+        if product.strike is None:
+            legs = Leg(1, last), average
+        else:
+            legs = average, Leg(product.strike, 0 * last)
+        return exchange(model, times, *legs[::side])
     # The option is on `known` plus a weighted sum of the prices still to come.
     known, weights = product._known(spot) - (product.strike or 0), shares
     if product.strike is None:
@@ -152,11 +164,11 @@ def _asian(product: products.Asian, model: Model) -> Formula:
     known += spot * weights[times == 0].sum()
     times, weights = times[times > 0], weights[times > 0]
     if is_normal(model):
-        return Formula(normal_sum(model, times, weights).european(-known, side))
+        return normal_sum(model, times, weights).european(-known, side)
     signs = {*np.sign([known, *weights]).tolist()} - {0}
     if len(signs) < 2 or model._total_variance(product._dates[-1]) == 0:
         mean = known + np.sum(weights * [model._forward(time) for time in times])
-        return Formula(max(side * float(mean), 0))
+        return max(side * float(mean), 0)
     if times[0] == times[-1] and (weight := float(weights.sum())) > 0:
         option = European(strike=max(-known / weight, 0), expiry=times[0], kind=product.kind)
         value, error, is_rough = _european(option, model)
@@ -165,36 +177,15 @@ def _asian(product: products.Asian, model: Model) -> Formula:
 
 
 @_mean.register
-def _barrier(product: products.Barrier, model: Model) -> Formula:
-    return Formula(extremes.barrier(product, model))
-
-
-@_mean.register
-def _lookback(product: products.Lookback, model: Model) -> Formula:
-    return Formula(extremes.lookback(product, model))
-
-
-@_mean.register
-def _forward_start(product: products.ForwardStart, model: Model) -> Formula:
-    times = np.array(product._dates)
+def _forward_start(product: products.ForwardStart, model: Model) -> float:
+    times, side = np.array(product._dates), product._side
     if is_normal(model):
-        gain = normal_sum(model, times, np.array([-product.moneyness, 1]))
-        return Formula(gain.european(0, product._side))
+        return normal_sum(model, times, np.array([-product.moneyness, 1])).european(0, side)
     legs = Leg(1, [0, 1]), Leg(product.moneyness, [1, 0])
-    return Formula(exchange(model, times, *legs[:: product._side]))
+    return exchange(model, times, *legs[::side])
 
 
 @_mean.register
-def _variance_swap(product: products.VarianceSwap, model: Model) -> Formula:
+def _variance_swap(product: products.VarianceSwap, model: Model) -> float:
     squares = [mean_squared_return(model, *step) for step in pairwise(product.fixings)]
-    return Formula(math.fsum(squares) / product._years - product.strike)
-
-
-@_mean.register
-def _basket(product: products.Basket, model: MultiGBM) -> Formula:
-    return Formula(several.basket(product, model))
-
-
-@_mean.register
-def _rainbow(product: products.Rainbow, model: MultiGBM) -> Formula:
-    return Formula(several.rainbow(product, model))
+    return math.fsum(squares) / product._years - product.strike

@@ -12,10 +12,12 @@ from mcpy.analytic.errors import NoFormulaError
 from mcpy.analytic.fourier import along_rays
 from mcpy.analytic.joint import log_moment
 from mcpy.base.arrays import Complexes, Floats
-from mcpy.market.black import Lognormals
+from mcpy.market.black import black
 from mcpy.models import Empirical, Model
 from mcpy.models.capabilities import is_lognormal, rough_jumps
 
+LEAST_VARIANCE = 1e-30  # under this the shape of the distribution cannot matter
+# The contour of Cauchy's formula, which is small so that the moments on it are finite.
 _CIRCLE = 1e-3 * np.exp(2j * np.pi * (np.arange(16) + 0.5) / 16)
 
 
@@ -26,39 +28,38 @@ class Leg(NamedTuple):
     powers: ArrayLike
 
 
-def exchange(model: Model, times: Floats, gets: Leg, gives: Leg) -> float:
-    """E max(gets - gives, 0). Each leg's powers must be at least 0, and sum to at most 1."""
+def exchange(model: Model, times: Floats, received: Leg, paid: Leg) -> float:
+    """E max(received - paid, 0). Each leg's powers must be at least 0, and sum to at most 1."""
     forwards = np.log([model._forward(time) for time in times])
-    first, second = (np.cumsum(np.flip(leg.powers))[::-1, None] for leg in (gets, gives))
+    first, second = (np.cumsum(np.flip(leg.powers))[::-1, None] for leg in (received, paid))
 
     def moment(order: Complexes) -> Complexes:
         return log_moment(model, second + (first - second) * order, times)
 
     low, middle, high = moment(np.array([0, 0.5, 1], dtype=complex)).real.tolist()
-    got, given = (
-        leg.scale * math.exp(np.multiply(leg.powers, forwards).sum()) for leg in (gets, gives)
-    )
-    variance = 4 * (low + high - 2 * middle)  # of ln(gets / gives), if that is normal
-    if got == 0 or is_lognormal(model) or given == 0 or variance < 1e-30:
-        law = Lognormals.single(got * math.exp(high), max(variance, 0))
-        return law.european(given * math.exp(low), 1) if got else 0.0
+    long = received.scale * math.exp(np.multiply(received.powers, forwards).sum())
+    short = paid.scale * math.exp(np.multiply(paid.powers, forwards).sum())
+    variance = 4 * (low + high - 2 * middle)  # of ln(received / paid), if that is normal
+    if long == 0:
+        return 0.0
+    if is_lognormal(model) or short == 0 or variance < LEAST_VARIANCE:
+        return black(long * math.exp(high), max(variance, 0), short * math.exp(low), 1)
 
     def log_integrand(order: Complexes) -> Complexes:
-        return order * math.log(got / given) + moment(order) - np.log(order * (order - 1))
+        return order * math.log(long / short) + moment(order) - np.log(order * (order - 1))
 
     def ripple(order: Complexes) -> Floats:
-        """How far jumps could lift the integrand again."""
-        return np.full(
-            order.shape, 2 * sum(kind.expected for kind in rough_jumps(model, times[-1])[1])
-        )
+        """How far jumps could make the integrand rise again."""
+        _, kinds = rough_jumps(model, times[-1])
+        return np.full(order.shape, 2 * sum(kind.expected for kind in kinds))
 
     with np.errstate(all="ignore"):
-        integral = along_rays(log_integrand, ripple, 0.5, 0.5, leans=(0,))
+        integral = along_rays(log_integrand, ripple, 0.5, 0.5, angles=(0,))
     if not math.isfinite(integral):
         raise NoFormulaError(
             f"for {model}, as it has too little diffusion for the Fourier integral"
         )
-    return max(got * math.exp(high) + given * integral, 0.0)
+    return max(long * math.exp(high) + short * integral, 0.0)
 
 
 @singledispatch

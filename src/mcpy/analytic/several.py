@@ -7,9 +7,11 @@ from scipy import special
 
 from mcpy.analytic.errors import NoFormulaError
 from mcpy.base.observables import forwards_of
-from mcpy.market.black import Lognormals
+from mcpy.market.black import LARGEST_SCORE, black
 from mcpy.models import MultiGBM
 from mcpy.products import Basket, Rainbow
+
+LEAST_VARIANCE = 1e-20  # under this the ratio of two prices is treated as deterministic
 
 
 def _spread_variance(model: MultiGBM, first: int, second: int, time: float) -> float:
@@ -21,15 +23,15 @@ def basket(product: Basket, model: MultiGBM) -> float:
     """Black's formula for one asset, and Margrabe's (1978) for one against another."""
     amounts = product._side * forwards_of(model, product.expiry) * product.weights
     held, strike = np.flatnonzero(amounts).tolist(), product._side * product.strike
-    certain = product.expiry == 0 or not any(model.vols[asset] for asset in held)
-    if certain or min(*amounts, -strike) >= 0 or max(*amounts, -strike) <= 0:
+    deterministic = product.expiry == 0 or not any(model.vols[asset] for asset in held)
+    if deterministic or min(*amounts, -strike) >= 0 or max(*amounts, -strike) <= 0:
         return max(float(amounts.sum()) - strike, 0)
     if len(held) == 1:
         amount, variance = amounts[held[0]], model.vols[held[0]] ** 2 * product.expiry
-        return Lognormals.single(abs(amount), variance).european(abs(strike), int(np.sign(amount)))
+        return black(abs(amount), variance, abs(strike), int(np.sign(amount)))
     if len(held) == 2 and strike == 0:
         variance = _spread_variance(model, held[0], held[1], product.expiry)
-        return Lognormals.single(amounts.max(), variance).european(-amounts.min(), 1)
+        return black(amounts.max(), variance, -amounts.min(), 1)
     raise NoFormulaError("for a Basket but of one asset, or of one against another with no strike")
 
 
@@ -39,14 +41,11 @@ def rainbow(product: Rainbow, model: MultiGBM) -> float:
         raise NoFormulaError(f"for a Rainbow on more than two assets, got {len(model.spots)}")
     forwards, side = forwards_of(model, product.expiry), product._side
     variances = np.square(model.vols) * product.expiry
-    singles = [
-        Lognormals.single(*each).european(product.strike, side)
-        for each in zip(forwards, variances, strict=True)
-    ]
+    singles = [black(*each, product.strike, side) for each in zip(forwards, variances, strict=True)]
     if len(singles) == 1:
         return singles[0]
     spread = _spread_variance(model, 0, 1, product.expiry)
-    if spread < 1e-20:  # one asset is always the lower
+    if spread < LEAST_VARIANCE:  # one asset is always the lower
         lowest = singles[int(np.argmin(forwards))]
     else:
         lowest = _call_on_lower(product.strike, model, product.expiry, spread)
@@ -56,19 +55,19 @@ def rainbow(product: Rainbow, model: MultiGBM) -> float:
 
 
 def _call_on_lower(strike: float, model: MultiGBM, time: float, spread: float) -> float:
-    forwards, rho, apart = forwards_of(model, time), model.corr[0][1], math.sqrt(spread)
-    deviations = np.maximum(np.multiply(model.vols, math.sqrt(time)), 1e-100)
-    d1 = np.log(forwards / max(strike, 1e-200)) / deviations + deviations / 2
-    lower = np.log(forwards[::-1] / forwards) / apart - apart / 2
-    leans = (rho * deviations[::-1] - deviations) / apart
-    assets = sum(forwards[i] * _both_below(d1[i], lower[i], leans[i]) for i in (0, 1))
-    d2 = d1 - deviations
-    return float(assets - strike * _both_below(d2[0], d2[1], rho))
+    forwards, rho, spread_std_dev = forwards_of(model, time), model.corr[0][1], math.sqrt(spread)
+    std_devs = np.maximum(np.multiply(model.vols, math.sqrt(time)), 1e-100)
+    d1 = np.log(forwards / max(strike, 1e-200)) / std_devs + std_devs / 2
+    lower = np.log(forwards[::-1] / forwards) / spread_std_dev - spread_std_dev / 2
+    rhos = (rho * std_devs[::-1] - std_devs) / spread_std_dev
+    assets = sum(forwards[i] * _bivariate_normal_cdf(d1[i], lower[i], rhos[i]) for i in (0, 1))
+    d2 = d1 - std_devs
+    return float(assets - strike * _bivariate_normal_cdf(d2[0], d2[1], rho))
 
 
-def _both_below(h: float, k: float, rho: float) -> float:
-    """The bivariate normal CDF, by Owen's (1956) T function."""
-    h, k = (min(max(x, -40), 40) or 1e-100 for x in (h, k))
+def _bivariate_normal_cdf(h: float, k: float, rho: float) -> float:
+    """P(X < h, Y < k) for standard normals with correlation rho, by Owen's (1956) T function."""
+    h, k = (min(max(x, -LARGEST_SCORE), LARGEST_SCORE) or 1e-100 for x in (h, k))
     first, second = special.ndtr([h, k])
     if abs(rho) > 1 - 1e-15:
         return float(min(first, second) if rho > 0 else max(first + second - 1, 0))

@@ -22,8 +22,9 @@ from mcpy.products.compatibility import check_pair
 from mcpy.products.early import EarlyExercise
 
 USUAL_STEPS, MOST_STEPS = 1000, 20_000
-NEAR = 1e-7  # the share of the expiry by which a date may miss its step
+DATE_ROUNDING = 1e-7  # the share of the expiry by which a date may miss its step
 MOST_LISTED = 16  # steps, whose paths number 65,536
+LARGEST_LOG_RETURN = 500  # of the highest node, which must not overflow
 
 
 class _PathFields(NamedTuple):
@@ -44,9 +45,11 @@ class BinomialPath(_PathFields):
     moves : str
         "u" for each step up, and "d" for each down.
     probability : float
+        The probability of the path, under the chosen measure.
     rate : float
-        Its own discount rate: the mean of its `node_rates`.
+        The path's discount rate, which is the mean of its `node_rates`.
     payoff : float
+        The amount paid at the end of the path, before discounting.
     value : float
         The probability times the discounted payoff. These sum to the price.
     node_rates : tuple of float
@@ -75,8 +78,8 @@ class _Level(NamedTuple):
 
     values: Floats
     stops: Floats  # 1 where the option ends
-    chance: float  # of the next step's being up
-    discounts: Floats  # over that step
+    up_probability: float
+    discounts: Floats  # over the next step
 
 
 def binomial(
@@ -95,8 +98,8 @@ def binomial(
         put a step on each date.
     measure : {"risk-neutral", "real"}
         "real" uses the true probabilities, at which the asset earns the rate plus its `premium`,
-        and discounts each node at the expected return of the portfolio that copies the option. The
-        price is the same, which is why the risk-neutral short cut is right.
+        and discounts each node at the expected return of the replicating portfolio. The price is
+        the same, which is why risk-neutral pricing is right.
 
     Examples
     --------
@@ -111,8 +114,8 @@ def binomial(
     7.074
     """
     if steps is None:
-        period = _period(_checked(product, model)[0]) or 1
-        steps = period * math.ceil(USUAL_STEPS / period)
+        multiple = _step_multiple(_checked(product, model)[0]) or 1
+        steps = multiple * math.ceil(USUAL_STEPS / multiple)
     for level in _levels(product, model, _checks.whole("steps", steps, 1, MOST_STEPS), measure):
         value = float(level.values[0])
     return value
@@ -123,7 +126,14 @@ def binomial_paths(
 ) -> list[BinomialPath]:
     """List each path of the tree of `binomial`, with its probability and its discount rates.
 
-    It takes up to 16 steps. Under the risk-neutral measure every path has the interest rate.
+    Parameters
+    ----------
+    product, model
+        As for `binomial`.
+    steps : int
+        From 1 to 16.
+    measure : {"real", "risk-neutral"}, default "real"
+        As for `binomial`. The risk-neutral measure discounts every path at the interest rate.
 
     Examples
     --------
@@ -153,54 +163,54 @@ def binomial_paths(
             value = probability * discount * payoff
             yield BinomialPath(moves, probability, rate, payoff, value, node_rates=rates)
             return
-        for move, share in ("u", level.chance), ("d", 1 - level.chance):
-            yield from follow(
-                moves + move, probability * share, [*factors, float(level.discounts[node])]
-            )
+        factors = [*factors, float(level.discounts[node])]
+        yield from follow(moves + "u", probability * level.up_probability, factors)
+        yield from follow(moves + "d", probability * (1 - level.up_probability), factors)
 
     return list(follow("", 1.0, []))
 
 
 def _levels(product: Product, model: Model, steps: int, measure: object) -> Iterator[_Level]:
-    """From the expiry back to today."""
+    """Yield the levels by backward induction, from the expiry to today."""
     option, gbm = _checked(product, model)
     real = _checks.choice("measure", measure, ("risk-neutral", "real")) == "real"
     lengths, dates = np.full(steps, product._maturity / steps), _exercise_dates(option, steps)
-    rates, jump = over_steps(gbm.rate, lengths), math.sqrt(gbm._total_variance(lengths[0]))
+    rates, move = over_steps(gbm.rate, lengths), math.sqrt(gbm._total_variance(lengths[0]))
     growths = np.append(0, np.cumsum(rates - over_steps(gbm.div, lengths)))
-    if jump * steps > 500:
+    if move * steps > LARGEST_LOG_RETURN:
         raise ValueError(
-            f"steps must be at most {int(500**2 / (jump**2 * steps)):,} at this volatility and "
-            f"expiry, or the highest node overflows, got {steps:,}"
+            f"steps must be at most {int(LARGEST_LOG_RETURN**2 / (move**2 * steps)):,} at this "
+            f"volatility and expiry, or the highest node overflows, got {steps:,}"
         )
-    excess, neutral = real * gbm.premium * lengths[0] * (jump > 0), 1 / (1 + math.exp(jump))
-    chance = neutral + (math.expm1(excess) / (2 * math.sinh(jump)) if excess else 0)
-    if not 0 < chance < 1:
+    excess, neutral = real * gbm.premium * lengths[0] * (move > 0), 1 / (1 + math.exp(move))
+    up_probability = neutral + (math.expm1(excess) / (2 * math.sinh(move)) if excess else 0)
+    if not 0 < up_probability < 1:
         raise ValueError(
-            f"steps must be over {steps * (excess / jump) ** 2:,.0f} for a premium of "
-            f"{gbm.premium:g}, or a true probability would be {chance:.3g}, got {steps:,}"
+            f"steps must be over {steps * (excess / move) ** 2:,.0f} for a premium of "
+            f"{gbm.premium:g}, or a true probability would be {up_probability:.3g}, got {steps:,}"
         )
 
-    def gains(step: int) -> Floats:
-        spots = gbm.spot * np.exp(growths[step] + jump * np.arange(-step, step + 1, 2))
+    def exercise_values(step: int) -> Floats:
+        spots = gbm.spot * np.exp(growths[step] + move * np.arange(-step, step + 1, 2))
         return option._exercise_values(dates[step], spots) if step in dates else np.zeros(step + 1)
 
-    values = gains(steps)
-    yield _Level(values, np.ones(steps + 1), chance, values)
+    values = exercise_values(steps)
+    yield _Level(values, np.ones(steps + 1), up_probability, values)
     for step in reversed(range(steps)):
         up, down, discounts = values[1:], values[:-1], np.full(step + 1, math.exp(-rates[step]))
         if excess:
-            # The copying portfolio's shares, as they will be worth at the interest rate alone.
-            shares, whole = (up - down) / (2 * math.sinh(jump)), neutral * up + (1 - neutral) * down
+            # The replicating portfolio's shares, as they will be worth at the interest rate alone.
+            shares, whole = (up - down) / (2 * math.sinh(move)), neutral * up + (1 - neutral) * down
             share = np.divide(shares, whole, out=np.zeros_like(whole), where=whole > 1e-290)
             discounts /= 1 + share * math.expm1(excess)
-        waiting, now = discounts * (chance * up + (1 - chance) * down), gains(step)
-        values = np.maximum(waiting, now)
-        yield _Level(values, now > waiting, chance, discounts)
+        continuation = discounts * (up_probability * up + (1 - up_probability) * down)
+        exercise = exercise_values(step)
+        values = np.maximum(continuation, exercise)
+        yield _Level(values, exercise > continuation, up_probability, discounts)
 
 
 def _checked(product: Product, model: Model) -> tuple[EarlyExercise, Equity]:
-    if not (option := _as_right(product)):
+    if not (option := _as_early_exercise(product)):
         raise (ValueError if isinstance(product, Product) else TypeError)(
             "product must be a European, an American, a Bermudan or an Exercisable for a tree, "
             f"got {product._brief if isinstance(product, Product) else brief(product)}"
@@ -212,46 +222,46 @@ def _checked(product: Product, model: Model) -> tuple[EarlyExercise, Equity]:
     for name, parameter, value in fields_of(model):
         if parameter.scale is Scale.VOLATILITY and isinstance(value, Curve):
             raise ValueError(f"{name} must be a number for a tree to recombine, got {value}")
-    if drops := dividends_until(model, product._maturity):
+    if dividends := dividends_until(model, product._maturity):
         raise ValueError(
-            f"dividends must come after the expiry for a tree to recombine, got {drops[0]}: use "
-            "mcpy.price"
+            f"dividends must come after the expiry for a tree to recombine, got {dividends[0]}: "
+            "use mcpy.price"
         )
     return option, model
 
 
 @singledispatch
-def _as_right(product: object) -> EarlyExercise | None:
+def _as_early_exercise(product: object) -> EarlyExercise | None:
     return product if isinstance(product, EarlyExercise) else None
 
 
-@_as_right.register
+@_as_early_exercise.register
 def _european(product: European) -> EarlyExercise:
     return Bermudan(strike=product.strike, exercise=[product.expiry], kind=product.kind)
 
 
 def _exercise_dates(product: EarlyExercise, steps: int) -> dict[int, float]:
-    """Each by its step."""
+    """Return the exercise dates by step index."""
     last = product._maturity
     if product._any_time or last == 0:
         return dict(zip(range(steps + 1), itertools.count(0, last / steps), strict=False))
-    places = np.divide(product._dates, last) * steps
-    for at in np.flatnonzero(abs(places - places.round()) > NEAR * steps)[:1]:
-        period = _period(product)
+    indices = np.divide(product._dates, last) * steps
+    for at in np.flatnonzero(abs(indices - indices.round()) > DATE_ROUNDING * steps)[:1]:
+        multiple = _step_multiple(product)
         raise ValueError(
             f"steps must put a step on each date of exercise, got {steps:,}, with which "
-            f"{product._dates[at]:.9g} is step {places[at]:.6g}. "
-            + (f"Use a multiple of {period:,}." if period else "No count does: use mcpy.price.")
+            f"{product._dates[at]:.9g} is step {indices[at]:.6g}. "
+            + (f"Use a multiple of {multiple:,}." if multiple else "No count does: use mcpy.price.")
         )
-    return dict(zip(places.round().astype(int).tolist(), product._dates, strict=True))
+    return dict(zip(indices.round().astype(int).tolist(), product._dates, strict=True))
 
 
-def _period(product: EarlyExercise) -> int | None:
+def _step_multiple(product: EarlyExercise) -> int | None:
     """The fewest steps that put one on each date, if a tree can have so many."""
-    period = 1
+    multiple = 1
     for share in np.divide(product._dates, product._maturity or 1).tolist():
         fraction = Fraction(share).limit_denominator(MOST_STEPS)
-        period = math.lcm(period, fraction.denominator)
-        if period > MOST_STEPS or abs(fraction - share) > NEAR:
+        multiple = math.lcm(multiple, fraction.denominator)
+        if multiple > MOST_STEPS or abs(fraction - share) > DATE_ROUNDING:
             return None
-    return period
+    return multiple

@@ -1,4 +1,4 @@
-"""Call a user's own function, and check what comes back."""
+"""Call a user's own function, and check what it returns."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -12,24 +12,20 @@ EACH_ASSET = ". Each asset is a column, so the first is spot[:, 0]."
 
 
 def checked_call(
-    field: str,
-    function: Callable[..., Any],
-    arguments: Mapping[str, object],
-    shapes: Mapping[str, tuple[int, ...]],
-    spots: Floats,
-) -> Floats:
-    """Return its finite amounts, which have a row for each of the `spots`.
+    field: str, function: Callable[..., Any], arguments: Mapping[str, object],
+    shapes: Mapping[str, tuple[int, ...]], spots: Floats,
+) -> Floats:  # fmt: skip
+    """Return the function's finite amounts, which have a row for each of the `spots`.
 
-    The `arguments` are passed by position, and their names are for errors.
-    The amounts must have one of the `shapes`, each under its name. A length of -1 there may be any.
+    The `arguments` are passed by position. The amounts must have one of the `shapes`, in which -1
+    allows any length. The keys of both mappings are for error messages.
     """
     name = f"{field} {getattr(function, '__name__', repr(function))}"
     try:
         given = function(*arguments.values())
     except Exception as error:
-        hint = WHOLE_ARRAYS * any(
-            words in str(error) for words in ("truth value", "Python scalars")
-        )
+        expects_scalars = "truth value" in str(error) or "Python scalars" in str(error)
+        hint = WHOLE_ARRAYS if expects_scalars else ""
         if isinstance(error, TypeError) and "positional argument" in str(error):
             hint = f". It is called as {field}({', '.join(arguments)})."
         raise ValueError(f"{name} raised {type(error).__name__}: {error}{hint}") from error
@@ -59,6 +55,5 @@ def checked_call(
 
 
 def _fits(shape: tuple[int, ...], wanted: tuple[int, ...]) -> bool:
-    return len(shape) == len(wanted) and all(
-        b in (a, -1) for a, b in zip(shape, wanted, strict=True)
-    )
+    pairs = zip(shape, wanted, strict=True)
+    return len(shape) == len(wanted) and all(allowed in (length, -1) for length, allowed in pairs)

@@ -10,7 +10,7 @@ from mccore import _checks
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Estimate:
-    """A simulated value with its error bar. It prints only the digits that mean something.
+    """A simulated value with its error bar. It prints only its significant digits.
 
     Attributes
     ----------
@@ -19,7 +19,7 @@ class Estimate:
     paths : int
         The number of paths simulated.
     seed : int
-        Give it again, with the same options, for the same bits.
+        With this seed and the same options, a call gives the same result to the bit.
     seconds : float
         The wall time of the call, set-up included. Comparisons ignore it.
     method : str
@@ -48,11 +48,11 @@ class Estimate:
     seconds: float = field(compare=False)
     method: str
     exact: bool
-    _freedom: InitVar[int | None] = None  # of `stderr`, if its units are not the paths
+    _freedom: InitVar[int | None] = None  # the degrees of freedom, if not paths - 1
     _coefficients: InitVar[tuple[float, ...]] = ()
 
     def __post_init__(self, _freedom: int | None, _coefficients: tuple[float, ...]) -> None:
-        # These are kept, but as no fields, so that an estimate stays one flat row of a table.
+        # These are stored outside the fields, so that an estimate stays one flat row of a table.
         vars(self).update(_freedom=_freedom, _coefficients=_coefficients)
 
     @property
@@ -64,6 +64,11 @@ class Estimate:
         """Return the confidence interval at `level`, by Student's t.
 
         Its degrees of freedom are those of the independent paths, pairs or replicates.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence level, strictly between 0 and 1.
         """
         if not 0 < _checks.real("level", level) < 1:
             raise ValueError(f"level must be strictly between 0 and 1, such as 0.95, got {level}")
@@ -94,7 +99,7 @@ def rounded(number: float, stderr: float) -> str:
         return f"{number:.12g}"
     places = 1 - int(f"{stderr:.1e}".partition("e")[2])
     size = max(abs(number), stderr)
-    if 1e-6 <= size < 1e15:
+    if 1e-6 <= size < 1e15:  # any other size is written with an exponent
         return f"{round(number, places):z.{max(places, 0)}f}"
     digits = places + math.floor(math.log10(abs(number))) if number else -1
     return f"{number:.{digits}e}" if digits >= 0 else "0"

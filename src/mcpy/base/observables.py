@@ -18,8 +18,8 @@ class Row(NamedTuple):
 
     name: str
     today: float = 0.0
-    is_markov: bool = True  # does it bear on the future? Such rows come first, and are regressed on
-    is_variance: bool = False  # if so, it is regressed on as a volatility
+    is_markov: bool = True  # is it in the Markov state? Such rows come first, and are regressors
+    is_variance: bool = False  # if so, the regressor is its square root
     is_count: bool = False
 
 

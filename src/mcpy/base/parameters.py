@@ -62,7 +62,7 @@ class Scale(Enum):
 
 
 class Parameter(NamedTuple):
-    """All that is known of one field."""
+    """The metadata of one field."""
 
     form: Form = Form.NUMBER
     unit: Unit = Unit.PLAIN
@@ -81,7 +81,7 @@ class Parameter(NamedTuple):
     # Greeks
     scale: Scale | None = Scale.SIZE  # None if there is no derivative by it
     greek: str = ""  # "delta", "vega" or "rho", if that is the derivative by this field
-    least_size: float = 0.05  # that Scale.SIZE takes it to have, for when it is near 0
+    least_size: float = 0.05  # the size that Scale.SIZE assumes for a value near 0
     smooth: bool = False  # does each path move smoothly with it, even one that draws counts?
 
     # Files
@@ -117,7 +117,7 @@ class Parameter(NamedTuple):
 
 
 def _read_parameters(kind: type) -> Mapping[str, Parameter]:
-    """Return the metadata of each field of a dataclass. A subclass may replace a base's."""
+    """Return the metadata of each field of a dataclass. A subclass may override a base class."""
     found = {field.name: Parameter(Form.OTHER) for field in dataclasses.fields(kind)}
     for base in reversed(kind.__mro__):
         for name, annotation in inspect.get_annotations(base).items():
@@ -132,8 +132,5 @@ parameters_of: Callable[[type], Mapping[str, Parameter]] = cache(_read_parameter
 
 
 def is_list(given: object) -> bool:
-    return (
-        isinstance(given, Iterable)
-        and not isinstance(given, str | bytes)
-        and (getattr(given, "ndim", 1) > 0)
-    )
+    is_scalar = isinstance(given, str | bytes) or getattr(given, "ndim", 1) == 0
+    return isinstance(given, Iterable) and not is_scalar

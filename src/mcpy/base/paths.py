@@ -24,7 +24,7 @@ class Paths:
     Attributes
     ----------
     times : ndarray
-        The dates asked for, in years.
+        The requested dates, in years.
     spot : ndarray
         The prices, one row for each path and one column for each date. Under MultiGBM, a third
         axis runs over the assets.
@@ -33,7 +33,7 @@ class Paths:
     jumps : ndarray of int, or None
         The number of jumps from today, in the same shape, where the model has them.
     seed : int
-        Give it again for the same paths.
+        With this seed and the same options, a call gives the same paths.
     """
 
     times: NDArray[np.float64]
@@ -48,8 +48,8 @@ class Paths:
     def to_pandas(self) -> "pandas.DataFrame":
         """Return a table with a row for each (path, time), and a column for each of the arrays.
 
-        Several assets get the columns spot_0, spot_1 and so on. For a column a path, follow it with
-        ``.spot.unstack("path")``. This needs pandas, which nothing else here does.
+        Several assets get the columns spot_0, spot_1 and so on. For one column per path, add
+        ``.spot.unstack("path")``. This method needs pandas, which is otherwise optional.
         """
         try:
             import pandas
@@ -61,7 +61,7 @@ class Paths:
 
     @property
     def _columns(self) -> dict[str, NDArray[Any]]:
-        """Each is paths x times."""
+        """The arrays by column name, each as paths x times."""
         if self.spot.ndim == 2:
             states = {"spot": self.spot}
         else:
@@ -85,7 +85,7 @@ def path_layout(model: Observables, paths: int, dates: int) -> dict[str, tuple[S
 def recorder_of(
     model: Observables, steps: Sequence[int], arrays: Mapping[str, NDArray[Any]], first: int = 0
 ) -> Recorder:
-    """Return the payoff that copies rows of the state at these steps into the arrays so named."""
+    """Return the payoff that copies rows of the state at these steps into arrays, by row name."""
     rows = enumerate(model._state[len(model._spots) :], len(model._spots))
     others = {index: arrays[row.name] for index, row in rows if row.name in arrays}
     return Recorder(steps, steps[-1], model._spots, arrays["spot"], others, first)

@@ -20,7 +20,7 @@ class Likely(NamedTuple):
     meaning: str = "{:.0%} a year"
 
     def suspicion(self, value: object) -> str:
-        """Return words such as "20 means 2000% a year", or none if the value is likely."""
+        """Return words such as "20 means 2000% a year", or "" if the value is likely."""
         size = _furthest(value)
         return f"{size:g} means {self.meaning.format(size)}" if abs(size) > self.most else ""
 
@@ -36,7 +36,7 @@ def warn_of_percentages(suspicions: Mapping[str, str]) -> None:
 
 
 def warn_of_rates(**rates: object) -> None:
-    """Give that warning for a function's own arguments."""
+    """Warn of any rate among a function's arguments that looks like a percentage."""
     warn_of_percentages({name: LIKELY_RATE.suspicion(rate) for name, rate in rates.items()})
 
 

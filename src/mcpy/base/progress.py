@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from rich.progress import Progress
 
 PATIENCE = 0.5  # seconds before a bar appears
-FRAME = 0.1  # seconds between drawings
+REFRESH_INTERVAL = 0.1  # seconds between drawings
 
 Arguments = ParamSpec("Arguments")
 Item = TypeVar("Item")
@@ -49,13 +49,13 @@ class _Display:
     def draw(self) -> None:
         if (now := time.monotonic()) < self.due:
             return
-        self.due = now + FRAME
+        self.due = now + REFRESH_INTERVAL
         for task in self.bars.task_ids:
             self.bars.remove_task(task)
         for depth, loop in enumerate(self.loops):
             age = now - loop.started
             if not depth or age > PATIENCE:
-                left = _in_words(age * max(loop.total / loop.done - 1, 0)) if loop.done else ""
+                left = _time_left(age * max(loop.total / loop.done - 1, 0)) if loop.done else ""
                 self.bars.add_task(loop.label, total=loop.total, completed=loop.done, left=left)
 
     def close(self) -> None:
@@ -63,7 +63,7 @@ class _Display:
             vars(self).pop("bars").stop()
 
 
-def _in_words(seconds: float) -> str:
+def _time_left(seconds: float) -> str:
     unit, name = (3600, "h") if seconds > 7200 else (60, "min") if seconds > 120 else (1, "s")
     return f"{seconds / unit:,.0f} {name} left"
 
@@ -87,7 +87,7 @@ def showing(progress: object = True) -> Iterator[None]:
 
 
 def clear() -> None:
-    """Take any bars away, before something else is written."""
+    """Remove any bars, before something else is written."""
     if display := _display.get():
         display.close()
         display.due = time.monotonic() + PATIENCE
@@ -97,17 +97,17 @@ def heeds_progress(function: Callable[Arguments, Item]) -> Callable[Arguments, I
     """Make a public function act on its keyword `progress`."""
 
     @wraps(function)
-    def heeding(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Item:
+    def wrapper(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Item:
         with showing(keywords.get("progress", False)):
             return function(*arguments, **keywords)
 
-    return heeding
+    return wrapper
 
 
 def tracked(
     items: Iterable[Item], label: str, total: int, size: Callable[[Item], int] = lambda item: 1
 ) -> Iterable[Item]:
-    """The items, each of which adds its `size` to a bar as the next is asked for."""
+    """Return the items. Each advances a bar by its `size` when the next one is requested."""
     display = _display.get()
     if display is None:
         return items

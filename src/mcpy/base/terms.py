@@ -19,8 +19,8 @@ Kind = TypeVar("Kind")
 class Terms:
     """The base of a frozen dataclass whose fields carry `Parameter` metadata.
 
-    It warns of an unlikely field as the user makes it. The package's own copies, such as a Greek's
-    or a search's, are silent, and so is unpickling.
+    It warns of an unlikely field when the user constructs it. The copies that the package makes, as
+    for a Greek or a calibration, give no warning, and nor does unpickling.
     """
 
     def __init_subclass__(cls, **keywords: object) -> None:
@@ -84,7 +84,7 @@ def with_article(kind: type) -> str:
 
 @brief.register
 def _written(terms: Terms, room: int = ROOM) -> str:
-    """The call that makes the terms, without the middle of any field of over `room` characters."""
+    """Return the constructor call, with any field of over `room` characters abbreviated."""
     fields = dataclasses.fields(cast(Any, terms))
     pairs = (f"{each.name}={terms._shown(each.name, room)}" for each in fields if each.repr)
     return f"{type(terms).__qualname__}({', '.join(pairs)})"

@@ -8,13 +8,17 @@ from scipy.special import gammaln, logsumexp, ndtr, xlogy
 
 from mcpy.base.arrays import Floats
 
+LARGEST_SCORE = 40  # standard deviations, beyond which a normal tail underflows to 0
+# A Poisson sum covers so many standard deviations, and so many further counts for a small mean.
+POISSON_STD_DEVS, POISSON_EXTRA = 12, 30
+
 
 class Lognormals(NamedTuple):
-    """A mixture of lognormal prices. A variance may be 0, and a growth minus infinity."""
+    """A mixture of lognormal prices. A variance may be 0, and a log growth minus infinity."""
 
     forward: float
     log_weights: Floats
-    log_growths: Floats  # ln(a part's mean / forward)
+    log_growths: Floats  # ln(a component's mean / forward)
     variances: Floats
 
     @classmethod
@@ -22,31 +26,29 @@ class Lognormals(NamedTuple):
         return cls(forward, np.zeros(1), np.zeros(1), np.array([variance]))
 
     def averaged(self) -> "Lognormals":
-        """Roughly the law of the average until then, as a jump falls halfway on average."""
+        """Roughly the distribution of the average price, in which a typical jump counts half."""
         return self._replace(log_growths=self.log_growths / 2, variances=self.variances / 3)
 
-    def _chances(self, strike: float, side: int) -> tuple[Floats, Floats]:
-        """N(d1) and N(d2), times the side. With no variance or no strike, all is certain."""
+    def _probabilities(self, strike: float, side: int) -> tuple[Floats, Floats]:
+        """N(side d1) and N(side d2). Each is 0 or 1 if the variance or the strike is 0."""
         if strike == 0:
             certain = np.where(self.log_growths > -np.inf, float(side > 0), 0.0)
             return certain, certain
-        moneyness, deviations = (
-            math.log(self.forward / strike) + self.log_growths,
-            self.variances**0.5,
-        )
+        moneyness = side * (math.log(self.forward / strike) + self.log_growths)
+        std_devs = self.variances**0.5
         with np.errstate(all="ignore"):
-            sure = np.where(side * moneyness > 0, np.inf, -np.inf)
-            centres = np.where(deviations > 0, side * moneyness / deviations, sure)
-        return ndtr(centres + side * deviations / 2), ndtr(centres - side * deviations / 2)
+            limits = np.where(moneyness > 0, np.inf, -np.inf)
+            centres = np.where(std_devs > 0, moneyness / std_devs, limits)
+        return ndtr(centres + side * std_devs / 2), ndtr(centres - side * std_devs / 2)
 
     def european_parts(self, strike: float, side: int) -> Floats:
-        """What each part adds to the price."""
-        asset, cash = self._chances(strike, side)
+        """Each component's contribution to the price."""
+        asset, cash = self._probabilities(strike, side)
         asset = self.forward * np.exp(self.log_weights + self.log_growths) * asset
         return side * (asset - strike * np.exp(self.log_weights) * cash)
 
     def digital_parts(self, strike: float, side: int) -> Floats:
-        return np.exp(self.log_weights) * self._chances(strike, side)[1]
+        return np.exp(self.log_weights) * self._probabilities(strike, side)[1]
 
     def european(self, strike: float, side: int) -> float:
         return max(0.0, float(self.european_parts(strike, side).sum()))
@@ -55,40 +57,45 @@ class Lognormals(NamedTuple):
         return min(float(self.digital_parts(strike, side).sum()), 1.0)
 
 
+def black(forward: float, variance: float, strike: float, side: int) -> float:
+    return Lognormals.single(forward, variance).european(strike, side)
+
+
 def by_count(expected: float, mean_return: float, variance: float) -> Floats:
-    """The log chance, the growth and the variance of each count of lognormal jumps that matters."""
+    """Return rows of log probabilities, log growths and variances, by count of lognormal jumps."""
     if mean_return == -1:
         with np.errstate(divide="ignore"):
             return np.array([[-expected, np.log(-np.expm1(-expected))], [0, -np.inf], [0, 0]])
     # A call weights each count by the price that it leads to.
     low, high = sorted([expected, expected * (1 + mean_return)])
-    counts = np.arange(max(math.floor(low - 12 * low**0.5), 0), high + 12 * high**0.5 + 30)
-    chances = xlogy(counts, expected) - gammaln(counts + 1)
-    chances -= logsumexp(chances)
-    return np.array([chances, counts * math.log1p(mean_return), counts * variance])
+    first = max(math.floor(low - POISSON_STD_DEVS * low**0.5), 0)
+    counts = np.arange(first, high + POISSON_STD_DEVS * high**0.5 + POISSON_EXTRA)
+    log_weights = xlogy(counts, expected) - gammaln(counts + 1)
+    log_weights -= logsumexp(log_weights)
+    return np.array([log_weights, counts * math.log1p(mean_return), counts * variance])
 
 
 def combined(first: Floats, second: Floats) -> Floats:
-    """The same three rows for the product of two independent mixtures."""
+    """Return the three rows of `by_count` for the product of two independent mixtures."""
     return (first[:, :, None] + second[:, None, :]).reshape(3, -1)
 
 
 class Normal(NamedTuple):
-    """A normal price."""
+    """A normal price, as in Bachelier's model."""
 
     forward: float
-    deviation: float
+    std_dev: float
 
     def _score(self, strike: float, side: int) -> float:
-        gain = side * (self.forward - strike)
-        if self.deviation == 0:
-            return 40 if gain > 0 else -40
-        return max(min(gain / self.deviation, 40), -40)
+        moneyness = side * (self.forward - strike)
+        if self.std_dev == 0:
+            return LARGEST_SCORE if moneyness > 0 else -LARGEST_SCORE
+        return max(min(moneyness / self.std_dev, LARGEST_SCORE), -LARGEST_SCORE)
 
     def european(self, strike: float, side: int) -> float:
         density = math.exp(-(self._score(strike, side) ** 2) / 2) / math.sqrt(2 * math.pi)
-        gain = side * (self.forward - strike) * self.digital(strike, side)
-        return max(0.0, gain + self.deviation * density)
+        moneyness = side * (self.forward - strike)
+        return max(0.0, moneyness * self.digital(strike, side) + self.std_dev * density)
 
     def digital(self, strike: float, side: int) -> float:
         return float(ndtr(self._score(strike, side)))

@@ -12,6 +12,8 @@ from mcpy.base.arrays import Floats
 from mcpy.base.parameters import Form, Parameter
 from mcpy.base.terms import Terms
 
+ROUNDING = 1e-12  # the relative fall in a total variance that is put down to rounding
+
 
 @dataclass(frozen=True)
 class Curve(Terms):
@@ -54,14 +56,14 @@ class Curve(Terms):
 
     @cached_property
     def _integrals(self) -> dict[int, tuple[Floats, Floats]]:
-        """For powers 1 and 2: today and each later time, and there the time times value^power."""
+        """For powers 1 and 2: the knots, starting with today, and time x value^power at each."""
         times, values = np.array(self.times), np.array(self.values)
         knots, later = np.append(0, times[times > 0]), times > 0
         return {power: (knots, np.append(0, (times * values**power)[later])) for power in (1, 2)}
 
     @cached_property
     def _rising_variances(self) -> Floats:
-        """The total variance at those times, where rounding must not leave one that falls."""
+        """The total variance at each knot, with any fall due to rounding removed."""
         return np.maximum.accumulate(self._integrals[2][1])
 
 
@@ -80,7 +82,7 @@ def checked_vol(name: str, given: object) -> float | Curve:
         return _checks.real(name, vol, 0)
     _checks.real(name, min(vol.values), 0)
     times, variances = vol._integrals[2]
-    for at in np.flatnonzero(variances[1:] < variances[:-1] * (1 - 1e-12))[:1]:
+    for at in np.flatnonzero(variances[1:] < variances[:-1] * (1 - ROUNDING))[:1]:
         before, after = np.sqrt(variances[at : at + 2] / times[at : at + 2])
         least = np.sqrt(variances[at] / times[at + 1]) * (1 + 6e-7)  # so that it rounds upwards
         raise ValueError(
@@ -108,7 +110,7 @@ def accrued(level: float | Curve, time: float, power: int = 1) -> float:
 
 
 def over_steps(level: float | Curve, lengths: Floats, power: int = 1) -> Floats:
-    """The same integral over each of a run of steps from today."""
+    """The integral of `accrued` over each of a sequence of steps from today."""
     if not isinstance(level, Curve):
         return level**power * lengths
     parts = np.diff(_accrued(level, np.cumsum(lengths), power), prepend=0)

@@ -11,7 +11,7 @@ from mcpy.base.arrays import Floats, Indices
 from mcpy.base.parameters import is_list
 
 SAME = 1e-12  # dates this close, relative to their size, differ only by rounding
-SINGLE_PRECISION = 1e-7  # the share of itself by which a date may be out, if it was a float32
+SINGLE_PRECISION = 1e-7  # the relative error of a date that was stored as a float32
 MOST_STEPS = 1_000_000
 
 
@@ -46,7 +46,7 @@ def checked_date_list(name: str, given: object, also: str = "") -> tuple[float, 
 
 
 def ending_by(name: str, dates: Sequence[float], expiry: float) -> tuple[float, ...]:
-    """Return the dates, of which none may be after the expiry but for rounding."""
+    """Return the dates, capped at the expiry. They may pass it only by rounding."""
     if dates[-1] > expiry * (1 + SINGLE_PRECISION):
         raise ValueError(f"{name} must end by the expiry, {expiry:.12g}, got {dates[-1]:.12g}")
     return tuple(np.minimum(dates, expiry).tolist())
@@ -56,7 +56,9 @@ def make_grid(dates: ArrayLike, steps: object) -> TimeGrid:
     """The steps that visit `dates`, in any order, and `steps` equal steps to the last of them."""
     wanted = np.asarray(dates, dtype=float)
     count = 1 if steps is None else _checks.whole("steps", steps, 1, MOST_STEPS)
-    if count == wanted.size == 1 and wanted[0] > 0:  # the rest would be a tenth of a small call
+    if (
+        count == wanted.size == 1 and wanted[0] > 0
+    ):  # the general case costs a tenth of a small call
         return TimeGrid(wanted.copy(), np.ones(1, np.intp))
     times = np.unique(np.concatenate([wanted, np.arange(count) * (wanted.max() / count)]))
     times = times[np.concatenate([[True], np.diff(times) > SAME * times[1:]])]
@@ -64,7 +66,6 @@ def make_grid(dates: ArrayLike, steps: object) -> TimeGrid:
 
 
 def split(grid: TimeGrid, parts: Indices) -> TimeGrid:
-    """Cut each step into so many equal parts."""
-    return TimeGrid(
-        np.repeat(grid.lengths / parts, parts), np.append(0, np.cumsum(parts))[grid.indices]
-    )
+    """Cut each step into its number of equal `parts`."""
+    ends = np.append(0, np.cumsum(parts))
+    return TimeGrid(np.repeat(grid.lengths / parts, parts), ends[grid.indices])

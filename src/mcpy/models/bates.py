@@ -12,7 +12,7 @@ from mcpy.models.square_root import SquareRootVariance
 
 @dataclass(frozen=True, kw_only=True)
 class JumpingHeston(JumpDiffusion, SquareRootVariance):
-    """The fields that Bates and SVCJ share. Neither is the other, so neither gets its formulas."""
+    """The base of Bates and SVCJ, so that neither inherits the other's formulas."""
 
     jump_rate: Annotated[float, JUMP_RATE]
     jump_return: Annotated[float, JUMP_RETURN]

@@ -1,7 +1,7 @@
 """What a model may add to its core, by deriving from a class here.
 
-Each capability enables some methods, which a model without it is never offered. The functions at
-the end answer for any model, whether or not it has the capability.
+Each capability enables some pricing methods, which are never used on a model without it. The
+functions at the end accept any model, whether or not it has the capability.
 """
 
 import math
@@ -18,7 +18,7 @@ from mcpy.market.curves import Curve
 from mcpy.models.model import Model
 
 LEAST_DEFAULT_STEPS = 16
-# A stepping scheme's default: at least so many steps a year, and so many for each unit of `_pace`.
+# A discretisation scheme's default steps a year: the least, and the number per unit of `_pace`.
 QE_STEPS, EULER_STEPS = (52, 4), (252, 20)
 
 
@@ -27,12 +27,12 @@ class GaussianDraws(Model):
 
 
 class LognormalCase(Model):
-    """For some parameters the price is lognormal, or normal if signed, so Black's formula holds."""
+    """For some parameters the price is lognormal, or normal if `_signed`, and has a formula."""
 
     @property
     @abstractmethod
     def _is_lognormal(self) -> bool:
-        """Are these such parameters? If so, `_total_variance` is exact."""
+        """Is it lognormal, or normal, at these parameters? If so, `_total_variance` is exact."""
 
 
 class CharacteristicFunction(Model):
@@ -50,7 +50,7 @@ class CharacteristicFunction(Model):
         """Is the moment finite at these real orders?"""
 
     def _ripple(self, order: Complexes, time: float) -> Floats:
-        """How far jumps can lift the real part of `_log_moment` again, at orders further out."""
+        """How far jumps can make the real part of `_log_moment` rise again at larger orders."""
         return np.zeros(order.shape)
 
     def _tail_weight(self, order: float, time: float, conditional: bool) -> float:
@@ -79,7 +79,7 @@ class ConditionallyGaussian(Model):
     The stepper must then honour the tile's `conditional`.
     """
 
-    # Does each step's independent normal multiply all later prices alike? Returns need that.
+    # Does each step's independent normal multiply all later prices alike? Returns require it.
     _has_independent_steps: ClassVar[bool] = False
 
     def _varies_conditionally(self) -> bool:
@@ -87,7 +87,7 @@ class ConditionallyGaussian(Model):
         return not is_lognormal(self)
 
     def _prefers_conditional(self, time: float) -> bool:
-        """Should "auto" use the estimator? A lognormal model would leave nothing to simulate."""
+        """Should "auto" condition? Under a lognormal model that would leave nothing to simulate."""
         return not is_lognormal(self)
 
 
@@ -127,17 +127,17 @@ class ExactBridge(BrownianBridge):
 
 
 class ConditionalMeans(Model):
-    """The state's mean one step ahead is known, as the hedges of early exercise need."""
+    """The state's mean one step ahead is known, which gives martingale control variates."""
 
     @abstractmethod
     def _price_means(self, times: Floats) -> Floats:
         """For each step between these times and each asset: (shift, scale, power).
 
-        The risk-neutral mean price at the step's end is shift + scale * (that at its start)^power.
+        The risk-neutral mean price at the step's end is shift + scale * (starting price)^power.
         """
 
     def _variance_means(self, lengths: Floats) -> Floats | None:
-        """Those three numbers for the row after the prices, if they are known."""
+        """(shift, scale, power) for the row after the prices, if they are known."""
         return None
 
 
@@ -146,7 +146,7 @@ class StepRules(Model):
 
     @property
     def _pace(self) -> float:
-        """The rate, per year, of whatever a stepping scheme must keep up with."""
+        """The fastest rate per year, as of reversion or of jumps, that the steps must resolve."""
         return 0.0
 
     def _check_steps(self, scheme: str, lengths: Floats) -> None:
@@ -158,15 +158,15 @@ class StepRules(Model):
 
 
 class JumpKind(NamedTuple):
-    """Jumps of one kind, as they bear on the price at one date."""
+    """Jumps of one kind, as they affect the price at one date."""
 
     expected: float  # in number
     mean_return: float
-    variance: float  # that each adds to ln spot
+    variance: float  # which each jump adds to ln spot
 
     @property
     def total_variance(self) -> float:
-        """Roughly what they all add to the variance of ln spot."""
+        """Roughly what all these jumps add to the variance of ln spot."""
         return self.expected * (self.mean_return**2 + self.variance)
 
 

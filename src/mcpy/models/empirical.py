@@ -22,6 +22,10 @@ from mcpy.models.equity import Equity, dividends_until
 from mcpy.models.model import LARGEST_EXPONENT, StepperRequest
 from mcpy.models.parameters import PREMIUM
 
+# A date may miss a whole number of periods by this share of itself, up to this part of a period.
+DATE_ROUNDING, LARGEST_MISS = 1e-6, 0.01
+
+_PERIOD = Parameter(Form.PERIOD, high=_checks.LONGEST_TIME, positive=True, scale=None)
 _RETURNS = Parameter(
     Form.LIST, low=-10, high=10, hint="They are log returns: 0.01 for 1%.", scale=None, greek="vega"
 )
@@ -43,13 +47,11 @@ class Empirical(Equity, DiscreteTime, ExactBridge):
         Log returns over one period: `numpy.diff(numpy.log(prices))`.
     period : float
         In years: 1 / 252 for daily returns.
-    rate, div : float or Curve, default 0
-        The interest rate and the dividend yield, continuously compounded, per year.
-    dividends : sequence of (time, cash), default ()
-        At each time the price drops by the cash, but not below 0.
+    rate, div, dividends
+        As for `GBM`.
     premium : float, optional
-        The real-world drift less the risk-neutral one. Left out, it is the one that the returns
-        imply, so that the real world draws them as they are.
+        The real-world drift less the risk-neutral one. The default is the premium that the returns
+        imply, so that the real-world measure draws them unchanged.
 
     Examples
     --------
@@ -62,9 +64,7 @@ class Empirical(Equity, DiscreteTime, ExactBridge):
     """
 
     returns: Annotated[Sequence[float], _RETURNS]
-    period: Annotated[
-        float, Parameter(Form.PERIOD, high=_checks.LONGEST_TIME, positive=True, scale=None)
-    ]
+    period: Annotated[float, _PERIOD]
     premium: Annotated[float | None, PREMIUM] = None  # type: ignore[assignment]
 
     _schemes: ClassVar[Mapping[str, float]] = {"exact": 2}
@@ -89,16 +89,16 @@ class Empirical(Equity, DiscreteTime, ExactBridge):
             )
         dates = np.append(dates, [date for date, _ in dividends_until(self, dates[-1])])
         periods = dates / self.period
-        for at in np.flatnonzero(abs(periods - periods.round()) > np.minimum(1e-6 * periods, 0.01)):
+        tolerance = np.minimum(DATE_ROUNDING * periods, LARGEST_MISS)
+        for at in np.flatnonzero(abs(periods - periods.round()) > tolerance):
             below = math.floor(periods[at]) * self.period
+            advice = "If the period is rounded, give it as a fraction, such as 1/252."
+            if abs(1 / self.period - round(1 / self.period)) < 1e-9:  # it divides a year
+                advice = "Give the time as one of those."
             raise ValueError(
                 f"period is {self.period:.9g}, and every date must be a whole number of periods, "
                 f"got {dates[at]:.9g}. The nearest are {below:.9g} and {below + self.period:.9g}. "
-                + (
-                    "Give the time as one of those."
-                    if abs(1 / self.period - round(1 / self.period)) < 1e-9
-                    else "If the period is rounded, give it as a fraction, such as 1/252."
-                )
+                + advice
             )
 
     @cached_property
@@ -107,14 +107,11 @@ class Empirical(Equity, DiscreteTime, ExactBridge):
 
     @cached_property
     def _fair_returns(self) -> Floats:
-        """The returns, moved so that they leave the mean price as it is."""
+        """The returns, shifted so that they leave the mean price unchanged."""
         return np.subtract(self.returns, self._log_mean, dtype=float)
 
-    def _periods(self, lengths: Floats) -> Floats:
-        return np.diff(np.round(np.cumsum(lengths) / self.period), prepend=0)
-
     def _kernel(self, request: StepperRequest, growth: Floats) -> Stepper:
-        periods = self._periods(request.lengths)
+        periods = np.diff(np.round(np.cumsum(request.lengths) / self.period), prepend=0)
         if not (request.real_world and self.premium is None):
             return Resampled(self._fair_returns, periods, growth)
         if self._log_mean * periods.sum() > LARGEST_EXPONENT:
@@ -134,8 +131,8 @@ class Empirical(Equity, DiscreteTime, ExactBridge):
         return [count * self.period for count in range(1, round(time / self.period))]
 
     def _total_variance(self, time: float) -> float:
-        spread = float(self._fair_returns.var()) if np.ptp(self._fair_returns) else 0.0
-        return spread * time / self.period
+        variance = float(self._fair_returns.var()) if np.ptp(self._fair_returns) else 0.0
+        return variance * time / self.period
 
     def _tail_weight(self, order: float, time: float, conditional: bool) -> float:
         log_total = float(special.logsumexp(order * self._fair_returns))

@@ -31,7 +31,8 @@ from mcpy.models.capabilities import (
 from mcpy.models.model import LARGEST_EXPONENT, Model, StepperRequest, check_exponent
 from mcpy.models.parameters import SPOT, YIELD
 
-SUMMED = 1e-9  # how far a date may have moved, once it is a sum of up to a million steps
+SUM_ROUNDING = 1e-9  # the relative error of a date that is the sum of up to a million steps
+LEAST_FORWARD = 1e-9  # the share of the spot that is left if dividends would take all of it
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,20 +56,20 @@ class Equity(ConditionalMeans):
         return (self.spot,)
 
     def _growth(self, time: float) -> float:
-        """What ln E[spot] would grow by, with no cash dividend."""
+        """The growth of ln E[spot] until `time`, without cash dividends."""
         return accrued(self.rate, time) - accrued(self.div, time)
 
     @cached_property
     def _paid(self) -> list[float]:
-        """What the first none, one, two and more of the dividends take from today's spot."""
+        """Entry n is the amount of today's spot that pays for the first n dividends."""
         # Growth is limited, as a dividend may lie beyond any date that the rates allow.
         growths = (max(self._growth(date), -3 * LARGEST_EXPONENT) for date, _ in self.dividends)
         pairs = zip(self.dividends, growths, strict=True)
         return [0.0, *accumulate(cash * math.exp(-growth) for (_, cash), growth in pairs)]
 
     def _forward(self, time: float) -> float:
-        paid = self._paid[bisect_right(self.dividends, (time * (1 + SUMMED), math.inf))]
-        return max(self.spot - paid, 1e-9 * self.spot) * math.exp(self._growth(time))
+        paid = self._paid[bisect_right(self.dividends, (time * (1 + SUM_ROUNDING), math.inf))]
+        return max(self.spot - paid, LEAST_FORWARD * self.spot) * math.exp(self._growth(time))
 
     def _stepper(self, request: StepperRequest) -> Stepper:
         lengths, premium = request.lengths, (self.premium or 0) if request.real_world else 0
@@ -99,12 +100,15 @@ def is_black_scholes(model: Model) -> TypeGuard[Equity]:
 
 def dividends_until(model: Model, time: float) -> list[tuple[float, float]]:
     """Return the date and the cash of each dividend, up to and including `time`."""
-    dividends, latest = model.dividends if isinstance(model, Equity) else (), time * (1 + SUMMED)
+    dividends, latest = (
+        model.dividends if isinstance(model, Equity) else (),
+        time * (1 + SUM_ROUNDING),
+    )
     return [(min(date, time), cash) for date, cash in dividends if date <= latest and cash]
 
 
 def dividends_at(model: Model, times: Floats) -> Floats:
-    """Return what goes ex at each of these rising times, which include the dividends' dates."""
+    """Return the cash dividend at each of these rising times, which include the ex-dates."""
     cash = np.zeros(len(times))
     for date, amount in dividends_until(model, float(times[-1])) if len(times) else []:
         cash[np.argmin(abs(times - date))] += amount
@@ -120,7 +124,7 @@ def _checked_dividends(given: object) -> tuple[tuple[float, float], ...]:
         pairs = _checks.array("dividends", given)
     except TypeError:
         raise TypeError(refusal.format(brief(given))) from None
-    if pairs.shape == (0,) or pairs.shape == (0, 2):
+    if pairs.shape in ((0,), (0, 2)):
         return ()
     if pairs.ndim != 2 or pairs.shape[1] != 2:
         raise (ValueError if pairs.ndim else TypeError)(refusal.format(brief(given)))

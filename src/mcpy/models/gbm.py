@@ -31,9 +31,9 @@ class GBM(AffineEquity, AlwaysLognormal, ExactBridge):
     rate, div : float or Curve, default 0
         The interest rate and the dividend yield, continuously compounded, per year.
     dividends : sequence of (time, cash), default ()
-        At each time the price drops by the cash, but not below 0.
+        Cash dividends. At each time the price drops by the cash, but not below 0.
     premium : float, default 0
-        The real-world drift less the risk-neutral one. It moves no price.
+        The real-world drift less the risk-neutral one. It affects no option's price.
 
     Examples
     --------

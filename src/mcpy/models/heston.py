@@ -13,7 +13,8 @@ from mcpy.models.model import StepperRequest
 from mcpy.models.riccati import Riccati
 from mcpy.models.square_root import SquareRootVariance
 
-LEAST_SIGMA = 1e-30  # under this the variance is taken as certain
+LEAST_SIGMA = 1e-30  # under this the variance is treated as deterministic
+SMALL_DECAY = 1e-5  # under this kappa x time, a series replaces a difference that would cancel
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,9 +41,9 @@ class Heston(SquareRootVariance):
     rate, div : float or Curve, default 0
         The interest rate and the dividend yield, continuously compounded, per year.
     dividends : sequence of (time, cash), default ()
-        At each time the price drops by the cash, but not below 0.
+        Cash dividends. At each time the price drops by the cash, but not below 0.
     premium : float, default 0
-        The real-world drift less the risk-neutral one. It moves no price.
+        The real-world drift less the risk-neutral one. It affects no option's price.
 
     Examples
     --------
@@ -72,14 +73,14 @@ class Heston(SquareRootVariance):
         return np.column_stack([0 * lengths, self.rho * self.sigma * lengths])
 
     def _monitoring_steps(self, time: float) -> float:
-        # How far the volatility could wander in that time, as a multiple of itself.
-        wander = min(self.sigma * time / (self._total_variance(time) ** 0.5 + 1e-100), 20)
-        return 16 + 2 * self.kappa * time + 10 * wander + 7 * (self.rho * wander) ** 2
+        # The rule is fitted, in terms of how far the volatility can move as a multiple of itself.
+        swing = min(self.sigma * time / (self._total_variance(time) ** 0.5 + 1e-100), 20)
+        return 16 + 2 * self.kappa * time + 10 * swing + 7 * (self.rho * swing) ** 2
 
     def _total_variance(self, time: float) -> float:
         decay = self.kappa * time
         kept = float(special.exprel(-decay))  # the share of v0 in the average
-        gained = 1 - kept if decay > 1e-5 else decay / 2 * (1 - decay / 3)
+        gained = 1 - kept if decay > SMALL_DECAY else decay / 2 * (1 - decay / 3)
         return time * (self.v0 * kept + self.theta * gained)
 
     @property
@@ -96,29 +97,29 @@ class Heston(SquareRootVariance):
 
     @property
     def _positive_sigma(self) -> float:
-        """The moments divide by it."""
+        """`sigma` with a floor, because the moments divide by it."""
         return max(self.sigma, LEAST_SIGMA)
 
     def _riccati(self, order: Complexes, time: float, conditional: bool) -> Riccati:
         sigma = self._positive_sigma
         convexity = order * (order - 1) * (self.rho**2 if conditional else 1)
-        pull = self.kappa - self.rho * sigma * order
+        speed = self.kappa - self.rho * sigma * order
         root = np.sqrt(self._discriminant(order, conditional))
-        return Riccati(convexity, pull, root, sigma, time)
+        return Riccati(convexity, speed, root, sigma, time)
 
     def _discriminant(self, order: Complexes, conditional: bool) -> Complexes:
-        """pull^2 - sigma^2 convexity, with the squares of the order cancelled on paper."""
+        """speed^2 - sigma^2 convexity, with the squares of the order cancelled analytically."""
         sigma = self._positive_sigma
-        apart = 0 if conditional else (1 - self.rho) * (1 + self.rho)
+        independent = 0 if conditional else (1 - self.rho) * (1 + self.rho)
         linear = sigma * (self.rho**2 if conditional else 1) - 2 * self.kappa * self.rho
-        return self.kappa**2 + sigma * order * (linear - apart * sigma * order)
+        return self.kappa**2 + sigma * order * (linear - independent * sigma * order)
 
     def _has_moment(self, order: Floats, time: float, conditional: bool = False) -> Flags:
-        # A moment explodes when cosh + pull sinh / root first reaches 0 (Andersen and
+        # A moment explodes when cosh + speed sinh / root first reaches 0 (Andersen and
         # Piterbarg, 2007).
-        pull = self.kappa - self.rho * self._positive_sigma * order
+        speed = self.kappa - self.rho * self._positive_sigma * order
         square = self._discriminant(order.astype(complex), conditional).real
         root = np.sqrt(abs(square)) + 1e-150
-        real_root = root + pull * np.tanh(root * time / 2) > 0
-        imaginary_root = root * time / 2 < np.arctan2(root, -pull)
+        real_root = root + speed * np.tanh(root * time / 2) > 0
+        imaginary_root = root * time / 2 < np.arctan2(root, -speed)
         return np.where(square >= 0, real_root, imaginary_root) | (order * (order - 1) <= 0)

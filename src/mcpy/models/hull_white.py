@@ -35,11 +35,15 @@ from mcpy.models.parameters import (
 )
 from mcpy.models.square_root import variance_rows
 
+PROBES = 24  # dates on which `_step_need` is computed. Interpolation between them saves time.
+# "auto" conditions only up to this `_step_need`, or this multiple of the plain estimator's.
+AFFORDABLE_NEED, AFFORDABLE_RATIO = 15, 4
+
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
-# Panels over (0, 1) that narrow towards both ends, where a variance can change fastest.
+# Gauss-Legendre panels over (0, 1) narrow towards both ends, where a variance can change fastest.
 _EDGES = np.concatenate([[0], np.geomspace(1e-14, 0.5, 48), 1 - np.geomspace(0.25, 1e-3, 9), [1]])
-_PLACES = (_EDGES[:-1, None] + np.outer(np.diff(_EDGES), _NODES + 1) / 2).ravel()
-_SHARES = np.outer(np.diff(_EDGES), _WEIGHTS / 2).ravel()
+_TIMES = (_EDGES[:-1, None] + np.outer(np.diff(_EDGES), _NODES + 1) / 2).ravel()
+_TIME_WEIGHTS = np.outer(np.diff(_EDGES), _WEIGHTS / 2).ravel()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,13 +79,9 @@ class HullWhiteSV(
     long_run_vol : float, optional
         The volatility that it reverts to, such as 0.2. The default is today's.
     vol_premium : float, default 0
-        What the risk-neutral measure takes from mu. The real world does without it.
-    rate, div : float or Curve, default 0
-        The interest rate and the dividend yield, continuously compounded, per year.
-    dividends : sequence of (time, cash), default ()
-        At each time the price drops by the cash, but not below 0.
-    premium : float, default 0
-        The real-world drift less the risk-neutral one. It moves no price.
+        The amount by which the risk-neutral measure lowers mu. The real-world mu omits it.
+    rate, div, dividends, premium
+        As for `GBM`.
 
     Examples
     --------
@@ -114,13 +114,13 @@ class HullWhiteSV(
         super()._check_dates(dates)
         check_exponent("vol_premium", self.vol_premium, dates[-1])
 
-    def _pull(self, real_world: bool = False) -> float:
-        """mu where V is 0."""
+    def _drift_at_zero(self, real_world: bool = False) -> float:
+        """The drift mu where V is 0."""
         level = math.sqrt(self.v0) if self.long_run_vol is None else self.long_run_vol
         return self.kappa * level - (0 if real_world else self.vol_premium)
 
     def _kernel(self, request: StepperRequest, growth: Floats) -> Stepper:
-        process = self.v0, self._pull(request.real_world), self.kappa, self.xi, self.rho
+        process = self.v0, self._drift_at_zero(request.real_world), self.kappa, self.xi, self.rho
         return LognormalVariance(process, request.lengths, growth, request.scheme == "milstein")
 
     @property
@@ -131,20 +131,20 @@ class HullWhiteSV(
         return np.zeros((len(lengths), 2))
 
     def _monitoring_steps(self, time: float) -> float:
-        wander = self.xi * math.sqrt(time)
-        return 16 + 200 * abs(self.rho) * wander + 30 * wander**2
+        swing = self.xi * math.sqrt(time)
+        return 16 + 200 * abs(self.rho) * swing + 30 * swing**2
 
-    def _calm_variance(self, time: ArrayLike) -> Floats:
+    def _deterministic_variance(self, time: ArrayLike) -> Floats:
         """V if xi were 0, when the volatility follows a logistic curve."""
-        time, vol = np.asarray(time, dtype=float), math.sqrt(self.v0)
-        rise = -abs(self._pull()) * time / 2  # written so that no exponential overflows
-        crowding = self.kappa * vol * time / 2 * special.exprel(rise)
-        today, later = (np.exp(rise), 1) if self._pull() > 0 else (1, np.exp(rise))
-        variance: Floats = (vol * later / (today + crowding + 1e-300)) ** 2
+        time, vol, drift = np.asarray(time, dtype=float), math.sqrt(self.v0), self._drift_at_zero()
+        rise = -abs(drift) * time / 2  # written so that no exponential overflows
+        saturation = self.kappa * vol * time / 2 * special.exprel(rise)
+        today, later = (np.exp(rise), 1) if drift > 0 else (1, np.exp(rise))
+        variance: Floats = (vol * later / (today + saturation + 1e-300)) ** 2
         return variance
 
     def _total_variance(self, time: float) -> float:
-        return time * float((self._calm_variance(time * _PLACES) * _SHARES).sum())
+        return time * float((self._deterministic_variance(time * _TIMES) * _TIME_WEIGHTS).sum())
 
     @property
     def _is_lognormal(self) -> bool:
@@ -153,51 +153,53 @@ class HullWhiteSV(
     def _varies_conditionally(self) -> bool:
         return self.xi > 0 or self.rho != 0
 
-    def _spread(self, time: float) -> float:
-        """Roughly the deviation of the logarithm of the integrated variance."""
-        lives = self.kappa * math.sqrt(self._total_variance(time) * time) / 2
-        return self.xi * math.sqrt(time / (3 + lives**2))
+    def _log_std_dev(self, time: float) -> float:
+        """Roughly the standard deviation of the logarithm of the integrated variance."""
+        reversions = self.kappa * math.sqrt(self._total_variance(time) * time) / 2
+        return self.xi * math.sqrt(time / (3 + reversions**2))
 
     def _tail_weight(self, order: float, time: float, conditional: bool) -> float:
         # The true moment is often infinite, but only through paths that no run will see. So this
-        # is that of a lognormal, with as much variance as one path in a thousand has.
-        variance = self._total_variance(time) * math.exp(min(3 * self._spread(time), 100))
+        # is the moment of a lognormal, with as much variance as one path in a thousand has.
+        variance = self._total_variance(time) * math.exp(min(3 * self._log_std_dev(time), 100))
         return order * (order - 1) / 2 * variance * (self.rho**2 if conditional else 1)
 
     def _step_need(self, time: float, conditional: bool) -> float:
-        """A bound on steps x bias / the deviation of one path's payoff.
+        """A bound on steps x bias / the standard deviation of one path's payoff.
 
         The bias is of first order, so this times the root of the paths is the steps needed. The
-        terms have the forms of the scheme's errors. Their factors were fitted from above to
-        coupled runs of some 800 models, for calls, puts and digitals out to 2.5 deviations.
+        terms have the forms of the scheme's errors. Their factors were fitted from above to coupled
+        runs of some 800 models, for calls, puts and digitals out to 2.5 standard deviations.
         """
         total = self._total_variance(time)
         if total == 0:
             return 0.0
-        start, end = map(float, self._calm_variance([0, time]))
-        wander = self.xi * math.sqrt(time)
-        skew = wander * abs(self.rho)
+        start, end = map(float, self._deterministic_variance([0, time]))
+        swing = self.xi * math.sqrt(time)  # the standard deviation of ln V, without reversion
+        skew = swing * abs(self.rho)
         # Each step uses the variance at its start, which misses part of any trend.
         trend = abs(end - start) * time / total
         if not conditional:
-            return 0.45 * trend + 0.2 * min(wander, 0.3) + 0.1 * (wander**2 + skew**2) + 0.5 * skew
-        lives = self.kappa * math.sqrt(max(start, end)) * time / 2  # of the reversion
-        shift = 1.7 * trend + 0.1 * wander**2 * min(lives, 1)
-        noise = math.hypot(min(self._spread(time), 1), 0.6 * self.rho, 1e-6)  # which hides that
-        return shift / noise + 2 * min(wander, 0.3) + 1.4 * wander**2 + 5.5 * skew**2
+            return 0.45 * trend + 0.2 * min(swing, 0.3) + 0.1 * (swing**2 + skew**2) + 0.5 * skew
+        reversions = self.kappa * math.sqrt(max(start, end)) * time / 2
+        shift = 1.7 * trend + 0.1 * swing**2 * min(reversions, 1)
+        noise = math.hypot(min(self._log_std_dev(time), 1), 0.6 * self.rho, 1e-6)  # hides the shift
+        return shift / noise + 2 * min(swing, 0.3) + 1.4 * swing**2 + 5.5 * skew**2
 
     def _default_steps(self, scheme: str, conditional: bool, times: Floats, paths: int) -> Floats:
-        probes = np.unique(times[np.rint(np.geomspace(1, len(times), 24)).astype(int) - 1])
+        probes = np.unique(times[np.rint(np.geomspace(1, len(times), PROBES)).astype(int) - 1])
         needs = np.interp(times, probes, [self._step_need(time, conditional) for time in probes])
-        # However few the paths, the steps must be short enough for the first order to rule.
-        pace = self.kappa * math.sqrt(self._calm_variance([0, times[-1]]).max()) + self.xi**2
+        # However few the paths, the steps must be short enough for first-order bias to dominate.
+        highest = self._deterministic_variance([0, times[-1]]).max()
+        pace = self.kappa * math.sqrt(highest) + self.xi**2
         steps: Floats = np.maximum(needs * math.sqrt(paths), 2 * pace * times)
         return steps
 
     def _prefers_conditional(self, time: float) -> bool:
         plain, conditional = (self._step_need(time, each) for each in (False, True))
-        # The work for a given error goes as the need times the cube of a path's deviation.
-        left = math.hypot(0.4 * min(self._spread(time), 1), 0.75 * self.rho)  # of that deviation
+        # The work for a given error is proportional to the need times the cube of a path's standard
+        # deviation, of which conditioning leaves about this share.
+        left = math.hypot(0.4 * min(self._log_std_dev(time), 1), 0.75 * self.rho)
         # Where almost no noise is left, no number of steps would bring the bias below it.
-        affordable = conditional <= max(15, 4 * plain)
+        affordable = conditional <= max(AFFORDABLE_NEED, AFFORDABLE_RATIO * plain)
         return not self._is_lognormal and affordable and conditional * left**3 <= plain

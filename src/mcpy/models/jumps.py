@@ -1,4 +1,4 @@
-"""What the models that lay lognormal jumps over a diffusion share."""
+"""The base of the jump diffusions with lognormal jumps: Merton, Bates and SVCJ."""
 
 import math
 from abc import abstractmethod
@@ -14,6 +14,9 @@ from mcpy.models.capabilities import JumpKind, Jumps, too_few_steps
 from mcpy.models.equity import AffineEquity
 from mcpy.models.model import StepperRequest
 
+MOST_JUMPS = 1e12  # expected on a path. Only their count is drawn, so the limit is high.
+CERTAINTY = 1 + 1e-12  # the largest probability, allowing for rounding
+
 
 def check_jump_count(rate: float, time: float, most: float) -> None:
     if rate * time > most:
@@ -24,13 +27,13 @@ def check_jump_count(rate: float, time: float, most: float) -> None:
 
 
 def check_single_jumps(scheme: str, lengths: Floats, rate: float) -> None:
-    if rate * lengths.max(initial=0) > 1 + 1e-12:
-        reason = "a step has at most one jump, with a chance of jump_rate times its length"
-        raise too_few_steps(scheme, lengths, (1 + 1e-12) / rate, reason)
+    if scheme != "exact" and rate * lengths.max(initial=0) > CERTAINTY:
+        reason = "a step has at most one jump, with a probability of jump_rate times its length"
+        raise too_few_steps(scheme, lengths, CERTAINTY / rate, reason)
 
 
 def steps_between_jumps(expected: float) -> float:
-    """What jumps add to `_monitoring_steps`, as a bridge knows nothing of those in its step."""
+    """The fitted addition to `_monitoring_steps`, as a bridge ignores the jumps in its step."""
     return 220 * expected + 180 * min(5 * expected, 1)
 
 
@@ -39,22 +42,22 @@ class Process(NamedTuple):
 
     rate: float
     mean_return: float  # E[Y] - 1
-    vol: float  # the deviation of ln Y
+    vol: float  # the standard deviation of ln Y
 
     @property
     def ruins(self) -> bool:
         return self.mean_return == -1
 
     def log_moment(self, order: Complexes, conditional: bool = False) -> Complexes:
-        """ln E[Y^order]. A jump to ruin has it only to the right of 0."""
+        """ln E[Y^order]. For a jump to ruin, the order's real part must be above 0."""
         if self.ruins:
-            return np.full_like(order, -1000)
-        spread = 0 if conditional else self.vol**2 / 2
-        return order * (math.log1p(self.mean_return) + (order - 1) * spread)
+            return np.full_like(order, -1000)  # whose exponential is 0
+        half_variance = 0 if conditional else self.vol**2 / 2
+        return order * (math.log1p(self.mean_return) + (order - 1) * half_variance)
 
 
 class JumpDiffusion(Jumps, AffineEquity):
-    """It holds its diffusion, and so can never inherit a formula that ignores its jumps."""
+    """A model that contains its diffusion, so that it inherits no formula that ignores jumps."""
 
     @property
     @abstractmethod
@@ -64,7 +67,7 @@ class JumpDiffusion(Jumps, AffineEquity):
     @property
     @abstractmethod
     def _processes(self) -> tuple[Process, ...]:
-        """Those with a rate above 0."""
+        """The jump processes with a rate above 0."""
 
     @property
     def _jump_growth(self) -> float:
@@ -77,15 +80,15 @@ class JumpDiffusion(Jumps, AffineEquity):
 
     def _check_dates(self, dates: Floats) -> None:
         super()._check_dates(dates)
-        check_jump_count(self._total_rate, dates[-1], 1e12)
+        check_jump_count(self._total_rate, dates[-1], MOST_JUMPS)
 
-    def _over(self, diffusion: Stepper, lengths: Floats, single: bool = False) -> Stepper:
+    def _with_jumps(self, diffusion: Stepper, lengths: Floats, single: bool = False) -> Stepper:
         rates, returns, vols = np.reshape(self._processes, (-1, 3)).T
         return Jumping(diffusion, lengths, rates, returns, vols, single)
 
     def _kernel(self, request: StepperRequest, growth: Floats) -> Stepper:
         diffusion = self._diffusion._kernel(request, growth - self._jump_growth * request.lengths)
-        return self._over(diffusion, request.lengths)
+        return self._with_jumps(diffusion, request.lengths)
 
     def _path_cost(self, scheme: str, lengths: Floats) -> float:
         jumps = sum(np.minimum(4 + 20 * each.rate * lengths, 40).sum() for each in self._processes)
@@ -107,7 +110,7 @@ class JumpDiffusion(Jumps, AffineEquity):
         return self._diffusion._monitoring_steps(time) + jumps
 
     def _rough_jumps(self, time: float) -> tuple[float, list[JumpKind]]:
-        kinds = [JumpKind(rate * time, gain, vol**2) for rate, gain, vol in self._processes]
+        kinds = [JumpKind(rate * time, mean, vol**2) for rate, mean, vol in self._processes]
         return self._diffusion._total_variance(time), kinds
 
     def _total_variance(self, time: float) -> float:
@@ -128,8 +131,8 @@ class JumpDiffusion(Jumps, AffineEquity):
     def _log_moment(self, order: Complexes, time: float, conditional: bool = False) -> Complexes:
         result = self._diffusion._log_moment(order, time, conditional)
         for process in self._processes:
-            gain = special.expm1(process.log_moment(order, conditional))
-            result = result + process.rate * time * (gain - order * process.mean_return)
+            excess = special.expm1(process.log_moment(order, conditional))
+            result = result + process.rate * time * (excess - order * process.mean_return)
         return result
 
     def _has_moment(self, order: Floats, time: float, conditional: bool = False) -> Flags:

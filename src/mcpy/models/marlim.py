@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-from mccore.steppers.reversion import RevertingJumps
+from mccore.steppers.reversion import Reverting, RevertingJumps
 from mccore.steppers.stepper import Stepper
 from mcpy.base.arrays import Complexes, Flags, Floats
 from mcpy.base.parameters import Form, Parameter
 from mcpy.base.percentages import PERCENTAGE, Likely
+from mcpy.market.black import LARGEST_SCORE
 from mcpy.models.capabilities import CharacteristicFunction, JumpKind, Jumps
 from mcpy.models.jumps import check_jump_count, check_single_jumps, steps_between_jumps
 from mcpy.models.model import LARGEST_EXPONENT, StepperRequest, span
@@ -21,7 +22,9 @@ from mcpy.models.parameters import JUMP_RATE
 from mcpy.models.reversion import VarianceCorrected
 
 MOST_JUMPS = 1e6  # expected on a path, as each is simulated
-MOST_PANELS = 512
+MOST_PANELS = 512  # of the quadrature in `_jump_log_moment`, which limits its time
+MOST_DAMPING = 1e4  # order^2 times half the variance, beyond which a moment is skipped
+LEAST_HALF_VARIANCE = 1e-4  # assumed for that test after full reversion, to limit the work
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 _LOG_JUMP = Parameter(
     Form.NUMBER_OR_LIST,
@@ -31,8 +34,8 @@ _LOG_JUMP = Parameter(
 )
 
 
-class Side(NamedTuple):
-    """Jumps one way. Their size is normal, given that it is positive."""
+class OneSidedJumps(NamedTuple):
+    """The jumps in one direction. Their size is a normal truncated at 0."""
 
     rate: float
     sign: int
@@ -41,7 +44,7 @@ class Side(NamedTuple):
 
     def moments(self) -> tuple[float, float]:
         """The mean of a jump and of its square."""
-        score = min(self.centre / self.std_dev, 40) if self.std_dev else 40
+        score = min(self.centre / self.std_dev, LARGEST_SCORE) if self.std_dev else LARGEST_SCORE
         lift = self.std_dev * math.exp(-(score**2) / 2) / math.sqrt(2 * math.pi)
         mean = self.centre + lift / float(special.ndtr(score))
         return self.sign * mean, self.centre * mean + self.std_dev**2
@@ -50,7 +53,7 @@ class Side(NamedTuple):
         """E[exp(order jump)] - 1."""
         order = self.sign * order
         logarithm = order * (self.centre + order * self.std_dev**2 / 2)
-        if self.std_dev > 1e-8 * self.centre:
+        if self.std_dev > 1e-8 * self.centre:  # otherwise the truncation has no effect
             score = self.centre / self.std_dev
             logarithm += special.log_ndtr(score + order * self.std_dev) - special.log_ndtr(score)
         result: NDArray[Any] = special.expm1(logarithm)
@@ -77,8 +80,9 @@ class Marlim(Jumps, VarianceCorrected, CharacteristicFunction):
     jump_size : float or (up, down), default ln 2
         The centre of a jump's size in ln price, from 0 for both ways: ln 2 doubles or halves it.
     jump_sd : float or (up, down), default 0
-        The deviation of that size.
+        The standard deviation of the size, before truncation.
     up_probability : float, default 0.5
+        The probability that a jump is upwards.
     compensation : {"exact", "half-variance"}, default "exact"
         "half-variance" is the source's C(t): half the variance of x, to which we add the mean
         of its jumps. It misses the mean price, by 0.18% in the source's example at ten years.
@@ -105,16 +109,15 @@ class Marlim(Jumps, VarianceCorrected, CharacteristicFunction):
 
     @property
     def _sizes(self) -> Floats:
-        """The centres (up, down), then the deviations."""
+        """The centres (up, down), then the standard deviations."""
         return np.array([np.broadcast_to(each, 2) for each in (self.jump_size, self.jump_sd)])
 
     @property
-    def _sides(self) -> Iterator[Side]:
-        """Those that happen, and move the price."""
+    def _sides(self) -> Iterator[OneSidedJumps]:
+        """The directions whose jumps have a positive rate and size."""
         rates = self.jump_rate * self.up_probability, self.jump_rate * (1 - self.up_probability)
-        for side in map(Side, rates, (1, -1), *self._sizes.tolist()):
-            if side.rate > 0 and side.centre + side.std_dev > 0:
-                yield side
+        sides = map(OneSidedJumps, rates, (1, -1), *self._sizes.tolist())
+        return (side for side in sides if side.rate > 0 and side.centre + side.std_dev > 0)
 
     def _check_dates(self, dates: Floats) -> None:
         super()._check_dates(dates)
@@ -126,15 +129,13 @@ class Marlim(Jumps, VarianceCorrected, CharacteristicFunction):
             )
 
     def _check_steps(self, scheme: str, lengths: Floats) -> None:
-        if scheme != "exact":
-            check_single_jumps(scheme, lengths, self.jump_rate)
+        check_single_jumps(scheme, lengths, self.jump_rate)
 
     def _stepper(self, request: StepperRequest) -> Stepper:
-        return RevertingJumps(
-            self._diffusion(request._replace(scheme="exact")), request.lengths, self.kappa,
-            self.jump_rate, self.up_probability, self._sizes[0], self._sizes[1],
-            request.scheme != "exact",
-        )  # fmt: skip
+        diffusion = Reverting(*self._transition(request.lengths, "exact", request.real_world))
+        (centres, std_devs), single = self._sizes, request.scheme != "exact"
+        jumps = self.jump_rate, self.up_probability, centres, std_devs
+        return RevertingJumps(diffusion, request.lengths, self.kappa, *jumps, single)
 
     def _path_cost(self, scheme: str, lengths: Floats) -> float:
         return super()._path_cost(scheme, lengths) + 25 * self.jump_rate * float(lengths.sum())
@@ -144,26 +145,25 @@ class Marlim(Jumps, VarianceCorrected, CharacteristicFunction):
         return max(self.kappa, self.jump_rate)
 
     def _monitoring_steps(self, time: float) -> float:
-        jumps = steps_between_jumps(self.jump_rate * time)
-        return super()._monitoring_steps(time) + jumps
+        return super()._monitoring_steps(time) + steps_between_jumps(self.jump_rate * time)
 
     def _jump_cumulants(self, time: ArrayLike) -> tuple[Floats, Floats]:
         """What the jumps add to the mean of x and to its variance."""
-        mean, square = sum(
-            (side.rate * np.array(side.moments()) for side in self._sides), np.zeros(2)
-        )
+        moments = (side.rate * np.array(side.moments()) for side in self._sides)
+        mean, square = sum(moments, np.zeros(2))
         return mean * span(self.kappa, time), square * span(2 * self.kappa, time)
 
     def _jump_log_moment(self, order: ArrayLike, time: ArrayLike) -> NDArray[Any]:
-        """What they add to ln E[exp(order x)]. It is NaN where it oscillates too fast to resolve.
+        """What the jumps add to ln E[exp(order x)], or NaN if it oscillates too fast to resolve.
 
-        That is an integral over a jump's age. In the share u of the jump that is left, the
-        integrand gain(order u) / u has no singularity, so Gauss's rule serves for any kappa.
+        It is an integral over a jump's age. In the share u of the jump that is left, the integrand
+        gain(order u) / u has no singularity, so Gauss-Legendre quadrature serves for any kappa.
         """
         orders, spans = np.broadcast_arrays(order, span(self.kappa, time))
         result = np.zeros_like(orders)
         for side in self._sides:
-            # Once the spread of the sizes has damped the waves, panels may widen geometrically.
+            # Once the spread of the sizes has damped the oscillation, panels widen geometrically.
+            # The factors below trade the number of panels against the accuracy of each.
             damping = np.maximum(abs(orders) * side.std_dev / 12, 1e-9)
             last = np.arcsinh(damping)
             width = last - np.arcsinh(damping * np.maximum(1 - self.kappa * spans, 0))
@@ -174,8 +174,8 @@ class Marlim(Jumps, VarianceCorrected, CharacteristicFunction):
             panels = 2 ** np.ceil(np.log2(np.maximum(needed, 1)))
             for count in np.unique(panels[panels <= MOST_PANELS]).astype(int).tolist():
                 chosen = panels == count
-                places = (np.arange(count)[:, None] + (_NODES + 1) / 2).ravel() / count
-                angles = last[chosen, None] - np.outer(width[chosen], places)
+                nodes = (np.arange(count)[:, None] + (_NODES + 1) / 2).ravel() / count
+                angles = last[chosen, None] - np.outer(width[chosen], nodes)
                 left = np.sinh(angles) / damping[chosen, None]
                 terms = side.gain(orders[chosen, None] * left) / left
                 mean = np.average(terms, 1, np.cosh(angles) * np.tile(_WEIGHTS, count))
@@ -208,13 +208,13 @@ class Marlim(Jumps, VarianceCorrected, CharacteristicFunction):
         return super()._total_variance(time) + float(self._jump_cumulants(time)[1])
 
     def _rough_jumps(self, time: float) -> tuple[float, list[JumpKind]]:
-        kinds, window = [], min(time, 2 / max(self.kappa, 1e-100))  # older ones have faded
+        kinds, window = [], min(time, 2 / max(self.kappa, 1e-100))  # older jumps have decayed
         kept, kept_square = special.exprel(-self.kappa * window * np.array([1, 2]))
         for side in self._sides:
             mean, square = side.moments()
             variance = max(square * kept_square - (mean * kept) ** 2, 0)
-            gain = math.expm1(mean * kept + variance / 2)
-            kinds.append(JumpKind(side.rate * window, gain, variance))
+            mean_return = math.expm1(mean * kept + variance / 2)
+            kinds.append(JumpKind(side.rate * window, mean_return, variance))
         return super()._total_variance(time), kinds
 
     @property
@@ -225,13 +225,14 @@ class Marlim(Jumps, VarianceCorrected, CharacteristicFunction):
         return np.ones_like(order, dtype=bool)
 
     def _log_moment(self, order: Complexes, time: float, conditional: bool = False) -> Complexes:
-        spread = 0 if conditional else self._variance_of_x(time) / 2
-        # Orders further out are dear, and any diffusion worth the name leaves them no part.
-        damping = max(spread, 1e-4 * float(self.kappa * span(self.kappa, time)) ** 2)
-        near, jumps = abs(order) ** 2 * damping < 1e4, np.full_like(order, np.nan)
+        half_variance = 0 if conditional else self._variance_of_x(time) / 2
+        # Large orders are costly, and all but the weakest diffusion makes them negligible.
+        reverted = float(self.kappa * span(self.kappa, time))
+        damping = max(half_variance, LEAST_HALF_VARIANCE * reverted**2)
+        near, jumps = abs(order) ** 2 * damping < MOST_DAMPING, np.full_like(order, np.nan)
         jumps[near] = self._jump_log_moment(order[near], time)
         jumps -= order * self._jump_log_moment(1.0, [time])
-        result: Complexes = order * (order - 1) * spread + jumps
+        result: Complexes = order * (order - 1) * half_variance + jumps
         return result
 
     def _ripple(self, order: Complexes, time: float) -> Floats:

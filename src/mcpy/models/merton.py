@@ -1,9 +1,9 @@
 """Merton's jump diffusion."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, ClassVar
+from typing import Annotated
 
 import numpy as np
 
@@ -44,12 +44,8 @@ class Merton(JumpDiffusion, StepRules):
     compensated : bool, default True
         If false, the drift does not make up for the jumps, as in Maya's equation 12. The
         discounted price is then no martingale, unless the jumps have a mean return of 0.
-    rate, div : float or Curve, default 0
-        The interest rate and the dividend yield, continuously compounded, per year.
-    dividends : sequence of (time, cash), default ()
-        At each time the price drops by the cash, but not below 0.
-    premium : float, default 0
-        The real-world drift less the risk-neutral one. It moves no price.
+    rate, div, dividends, premium
+        As for `GBM`.
 
     Examples
     --------
@@ -67,7 +63,7 @@ class Merton(JumpDiffusion, StepRules):
     jump_vol: Annotated[float | Sequence[float], JUMP_VOL._replace(form=Form.NUMBER_OR_LIST)]
     compensated: Annotated[bool, Parameter(Form.FLAG)] = True
 
-    _schemes: ClassVar[Mapping[str, float]] = GBM._schemes
+    _schemes = GBM._schemes
 
     def _validate(self) -> None:
         super()._validate()
@@ -98,18 +94,19 @@ class Merton(JumpDiffusion, StepRules):
             check_exponent("jump_rate times jump_return", self._jump_growth, dates[-1])
 
     def _check_steps(self, scheme: str, lengths: Floats) -> None:
-        if scheme != "exact":
-            check_single_jumps(scheme, lengths, self._total_rate)
+        check_single_jumps(scheme, lengths, self._total_rate)
 
     def _growth(self, time: float) -> float:
         return super()._growth(time) + (0 if self.compensated else self._jump_growth * time)
 
     def _kernel(self, request: StepperRequest, growth: Floats) -> Stepper:
-        single, gain = request.scheme != "exact", self._jump_growth * request.lengths
+        single, jump_growth = request.scheme != "exact", self._jump_growth * request.lengths
         if self.compensated:  # by what the scheme's own jumps add, so that it keeps the forward
-            growth = growth - (np.log1p(np.maximum(gain, 1e-16 - 1)) if single else gain)
+            growth = growth - (
+                np.log1p(np.maximum(jump_growth, 1e-16 - 1)) if single else jump_growth
+            )
         diffusion = self._diffusion._kernel(request._replace(scheme="exact"), growth)
-        return self._over(diffusion, request.lengths, single)
+        return self._with_jumps(diffusion, request.lengths, single)
 
     @property
     def _pace(self) -> float:

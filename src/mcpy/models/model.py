@@ -18,17 +18,17 @@ from mcpy.base.terms import Terms
 from mcpy.market.curves import Curve, accrued, largest_accrued
 from mcpy.models.parameters import INTEREST_RATE, PREMIUM
 
-LARGEST_EXPONENT = 100  # of a rate times a time
+LARGEST_EXPONENT = 100  # of a rate times a time, so that no compounding factor overflows
 EXACT_SCHEMES = ("exact", "broadie-kaya")
 
 
 class StepperRequest(NamedTuple):
-    """What a stepper is wanted for."""
+    """The simulation for which a model builds its stepper."""
 
     scheme: str
     lengths: Floats  # of the steps
     real_world: bool
-    paths: int  # over which any precomputation must pay
+    paths: int  # which share the cost of any precomputation
     threads: int
 
 
@@ -80,9 +80,10 @@ class Model(Terms, ABC):
 
     @abstractmethod
     def _total_variance(self, time: float) -> float:
-        """Roughly the variance of ln spot, or of a signed spot. It sizes bumps and error floors.
+        """Roughly the variance of ln spot or, if `_signed`, of the spot itself.
 
-        It must be exact where that variable is normal, and 0 only where nothing is random.
+        It sizes bumps and error floors. It must be exact where that variable is normal, and 0 only
+        where nothing is random.
         """
 
     @abstractmethod

@@ -1,10 +1,10 @@
 """Several correlated lognormal assets."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -22,7 +22,8 @@ from mcpy.models.gbm import GBM
 from mcpy.models.model import StepperRequest, check_exponent
 from mcpy.models.parameters import PREMIUM, SPOT, VOLATILITY, YIELD
 
-ROUNDING = 1e-6  # that a correlation may carry, from single precision or six typed digits
+ROUNDING = 1e-6  # the error allowed in a correlation, as from single precision or six digits
+RANK_TOLERANCE = 1e-14  # per asset: a smaller share of the largest eigenvalue is only rounding
 
 _SPOTS = SPOT._replace(form=Form.LIST)
 _PREMIUMS = PREMIUM._replace(form=Form.NUMBER_OR_LIST)
@@ -52,6 +53,7 @@ class MultiGBM(MultiAsset, AlwaysLognormal, ExactBridge, ConditionalMeans):
     divs : sequence of float or Curve, default 0
         The dividend yields, continuously compounded, per year.
     rate : float or Curve, default 0
+        The interest rate, continuously compounded, per year.
     premium : float or sequence of float, default 0
         The real-world drifts less the risk-neutral ones.
 
@@ -69,7 +71,7 @@ class MultiGBM(MultiAsset, AlwaysLognormal, ExactBridge, ConditionalMeans):
     divs: Annotated[Sequence[float | Curve], _YIELDS] = 0.0  # type: ignore[assignment]
     premium: Annotated[float | Sequence[float], _PREMIUMS] = 0.0  # type: ignore[assignment]
 
-    _schemes: ClassVar[Mapping[str, float]] = GBM._schemes
+    _schemes = GBM._schemes
 
     def __post_init__(self) -> None:
         self._check_labels()
@@ -124,16 +126,15 @@ class MultiGBM(MultiAsset, AlwaysLognormal, ExactBridge, ConditionalMeans):
 
     @cached_property
     def _factor(self) -> Floats:
-        """Cholesky's factor, without the columns that a singular matrix has no need of.
+        """The Cholesky factor, without the columns that are 0 for a singular matrix.
 
-        His own algorithm is unstable there, so this triangulates a root from the eigenvectors.
+        Cholesky's algorithm is unstable there, so this applies QR to a root from the eigenvectors.
         """
         values, vectors = np.linalg.eigh(np.array(self.corr))
-        kept = values > 1e-14 * len(values) * values[-1]
+        kept = values > RANK_TOLERANCE * len(values) * values[-1]
         factor = np.linalg.qr((vectors[:, kept] * np.sqrt(values[kept])).T).R.T
         factor /= np.linalg.norm(factor, axis=1, keepdims=True)  # rounding must not move a vol
-        signed: Floats = factor * np.where(factor.diagonal() < 0, -1.0, 1.0)
-        return signed
+        return np.where(factor.diagonal() < 0, -factor, factor)
 
     def _carry(self, lengths: Floats) -> Floats:
         """The risk-neutral growth of each ln forward, as steps x assets."""

@@ -29,12 +29,18 @@ from mcpy.models.capabilities import (
 from mcpy.models.model import LARGEST_EXPONENT, Model, StepperRequest, check_exponent, span
 from mcpy.models.parameters import PREMIUM, PRICE_LEVEL, REVERSION_SPEED, SPOT, VOLATILITY
 
+# Euler's steps may amplify an error by this factor. That shows the scheme's instability over a step
+# or two, as Dias does, and prevents an overflow.
+MOST_AMPLIFICATION = 10
+
+Transition = tuple[Floats, Floats, Floats]  # the shift, the decay and the variance of each step
+
 
 @dataclass(frozen=True, kw_only=True)
 class MeanReverting(
     LognormalCase, ConditionallyGaussian, BrownianBridge, ConditionalMeans, StepRules
 ):
-    """A price that is a function of x, where dx = (pull - kappa x) dt + vol dW."""
+    """A price that is a function of x, where dx = (intercept - kappa x) dt + vol dW."""
 
     spot: Annotated[float, SPOT]
     level: Annotated[float, PRICE_LEVEL]
@@ -71,18 +77,17 @@ class MeanReverting(
 
     @property
     def half_life(self) -> float:
-        """The years in which the expected distance from the long-run level halves: ln 2 / kappa."""
+        """The half-life in years of the expected distance from the long-run level, ln 2 / kappa."""
         return math.log(2) / self.kappa if self.kappa else math.inf
 
     def _check_dates(self, dates: Floats) -> None:
         check_exponent("rate", self.rate, dates[-1])
-        if not self._signed:  # reversion undoes the premium, all but this much of it
+        if not self._signed:  # reversion limits the premium's effect to that of this many years
             check_exponent("premium", self.premium, float(span(self.kappa, dates[-1])))
 
     def _check_steps(self, scheme: str, lengths: Floats) -> None:
-        # A step or two that overshoot show Euler's error, as Dias does. More would overflow.
         overshoots = np.log(np.maximum(self.kappa * lengths - 1, 1))
-        if scheme != "exact" and overshoots.sum() > math.log(10):
+        if scheme != "exact" and overshoots.sum() > math.log(MOST_AMPLIFICATION):
             reason = "with kappa times the step above 2, its errors grow without bound"
             raise too_few_steps(scheme, lengths, 2 / self.kappa, reason)
 
@@ -95,7 +100,7 @@ class MeanReverting(
         return self.kappa
 
     def _bridge(self, lengths: Floats) -> Floats:
-        # This is exact for a barrier at the long-run mean.
+        # This is exact for a barrier at the long-run mean. The cap only prevents an overflow.
         stretched = self._variance_of_x(lengths) * np.exp(np.minimum(self.kappa * lengths, 50))
         return np.column_stack([stretched, 0 * lengths])
 
@@ -109,13 +114,18 @@ class MeanReverting(
     def _total_variance(self, time: float) -> float:
         return float(self._variance_of_x(time))
 
-    def _transition(self, request: StepperRequest, pull: float) -> tuple[Floats, Floats, Floats]:
-        """The shift, decay and variance of each step of x. Milstein's scheme is Euler's here."""
-        lengths, pull = request.lengths, pull - (0 if request.real_world else self.premium)
-        if request.scheme == "exact":
+    @property
+    @abstractmethod
+    def _intercept(self) -> float:
+        """The real-world drift of x where x is 0."""
+
+    def _transition(self, lengths: Floats, scheme: str, real_world: bool) -> Transition:
+        """The steps of x. Milstein's scheme is Euler's here."""
+        intercept = self._intercept - (0 if real_world else self.premium)
+        if scheme == "exact":
             decay = np.exp(-self.kappa * lengths)
-            return pull * span(self.kappa, lengths), decay, self._variance_of_x(lengths)
-        return pull * lengths, 1 - self.kappa * lengths, self.vol**2 * lengths
+            return intercept * span(self.kappa, lengths), decay, self._variance_of_x(lengths)
+        return intercept * lengths, 1 - self.kappa * lengths, self.vol**2 * lengths
 
 
 def reversion_speed(model: Model) -> float:
@@ -168,12 +178,17 @@ class OU(MeanReverting, GaussianDraws):
         drift = self.kappa * (self.level - self.spot) - self.premium
         return self.spot + drift * float(span(self.kappa, time))
 
+    @property
+    def _intercept(self) -> float:
+        return self.kappa * self.level
+
     def _stepper(self, request: StepperRequest) -> Stepper:
-        return Reverting(*self._transition(request, self.kappa * self.level), self.spot)
+        transition = self._transition(request.lengths, request.scheme, request.real_world)
+        return Reverting(*transition, self.spot)
 
     def _price_means(self, times: Floats) -> Floats:
-        request = StepperRequest("exact", np.diff(times), False, 0, 1)
-        return linear_means(*self._transition(request, self.kappa * self.level)[:2])
+        shift, decay, _ = self._transition(np.diff(times), "exact", real_world=False)
+        return linear_means(shift, decay)
 
     def _tail_weight(self, order: float, time: float, conditional: bool) -> float:
         return 0.0
@@ -184,30 +199,28 @@ class LogReverting(MeanReverting):
     """A price of spot exp(x - C(t)), where x and the correction C both start at 0."""
 
     @property
-    def _pull(self) -> float:
+    def _intercept(self) -> float:
         return self.kappa * math.log(self.level / self.spot)
 
-    @abstractmethod
     def _correction(self, times: Floats) -> Floats:
-        """C(t)."""
+        """C(t), which is 0 unless a subclass has a correction."""
+        return np.zeros_like(times)
 
-    @abstractmethod
     def _excess(self, time: float) -> float:
         """ln E[exp(x - C)], less the mean of x without any jumps."""
+        return self._total_variance(time) / 2
 
     def _forward(self, time: float) -> float:
-        growth = (self._pull - self.premium) * float(span(self.kappa, time)) + self._excess(time)
-        return self.spot * math.exp(max(growth, -5 * LARGEST_EXPONENT))
+        mean = (self._intercept - self.premium) * float(span(self.kappa, time))
+        return self.spot * math.exp(max(mean + self._excess(time), -5 * LARGEST_EXPONENT))
 
     def _stepper(self, request: StepperRequest) -> Stepper:
-        return self._diffusion(request)
+        return Reverting(*self._transition(request.lengths, request.scheme, request.real_world))
 
-    def _diffusion(self, request: StepperRequest) -> Reverting:
-        return Reverting(*self._log_return_transition(request))
-
-    def _log_return_transition(self, request: StepperRequest) -> tuple[Floats, Floats, Floats]:
-        shift, decay, variance = self._transition(request, self._pull)
-        correction = self._correction(np.append(0, np.cumsum(request.lengths)))
+    def _transition(self, lengths: Floats, scheme: str, real_world: bool) -> Transition:
+        """The steps of the log return, x - C."""
+        shift, decay, variance = super()._transition(lengths, scheme, real_world)
+        correction = self._correction(np.append(0, np.cumsum(lengths)))
         return shift + decay * correction[:-1] - correction[1:], decay, variance
 
     def _jump_growths(self, lengths: Floats) -> Floats:
@@ -216,9 +229,7 @@ class LogReverting(MeanReverting):
 
     def _price_means(self, times: Floats) -> Floats:
         lengths = np.diff(times)
-        shift, decay, variance = self._log_return_transition(
-            StepperRequest("exact", lengths, False, 0, 1)
-        )
+        shift, decay, variance = self._transition(lengths, "exact", real_world=False)
         growth = shift + variance / 2 + self._jump_growths(lengths)
         scale = self.spot ** (1 - decay) * np.exp(np.minimum(growth, 3 * LARGEST_EXPONENT))
         return np.column_stack([0 * scale, scale, decay])[:, None]
@@ -229,7 +240,7 @@ class VarianceCorrected(LogReverting):
     """Dias's convention, in which C offsets what the shocks to x add to the mean price.
 
     A correction that began `age` years ago stands at C(age + t), and x starts C(age) higher, so
-    that today's price is still the spot. That head start decays like any other part of x.
+    that today's price is still the spot. This initial offset decays like the rest of x.
     """
 
     age: Annotated[float, Parameter(saved_if_default=False)] = 0.0
@@ -250,7 +261,7 @@ class VarianceCorrected(LogReverting):
         return result
 
     def _age_lift(self, times: Floats) -> Floats:
-        """What the age adds to ln price: the head start less the correction for past shocks."""
+        """What the age adds to ln price: the initial offset less the correction for past shocks."""
         if not self.age:
             return np.zeros_like(times)
         decay = np.exp(-self.kappa * times)
@@ -305,7 +316,14 @@ class Schwartz(LogReverting, AlwaysLognormal):
 
     The mean price tends to level exp(-vol^2 / (4 kappa)), and `from_long_run_mean` starts from
     that. The equation is the real-world one, and the risk-neutral measure lowers its drift by
-    `premium`. The schemes are those of `Dias`, and so are the fields, but for `age`.
+    `premium`. It has the same schemes as `Dias`.
+
+    Parameters
+    ----------
+    spot, kappa, vol, rate, premium
+        As for `Dias`.
+    level : float
+        The price at which the real-world drift is 0. It must be above 0.
 
     Examples
     --------
@@ -319,19 +337,19 @@ class Schwartz(LogReverting, AlwaysLognormal):
 
     @classmethod
     def from_long_run_mean(
-        cls,
-        *,
-        mean: float,
-        spot: float,
-        kappa: float,
-        vol: float,
-        rate: float | Curve = 0.0,
+        cls, *, mean: float, spot: float, kappa: float, vol: float, rate: float | Curve = 0.0,
         premium: float = 0.0,
-    ) -> Self:
+    ) -> Self:  # fmt: skip
         """Return the model whose real-world mean price tends to `mean`.
 
-        Dias calls that the long-run futures price. `kappa` must be above 0.
+        Parameters
+        ----------
+        mean : float
+            The long-run mean price, which Dias calls the long-run futures price.
+        spot, kappa, vol, rate, premium
+            As for `Schwartz`, but `kappa` must be above 0.
         """
+        # These limits keep `level` within exp(20) times the mean, and so under LARGEST_AMOUNT.
         mean = _checks.real("mean", _checks.positive("mean", mean), 1 / LARGEST_AMOUNT, 1e40)
         least = _checks.real("vol", vol, 0, _checks.LARGEST_PARAMETER) ** 2 / 80
         if _checks.positive("kappa", kappa) < least:
@@ -343,11 +361,5 @@ class Schwartz(LogReverting, AlwaysLognormal):
         return cls(spot=spot, level=level, kappa=kappa, vol=vol, rate=rate, premium=premium)
 
     @property
-    def _pull(self) -> float:
-        return super()._pull - self.vol**2 / 2
-
-    def _correction(self, times: Floats) -> Floats:
-        return np.zeros_like(times)
-
-    def _excess(self, time: float) -> float:
-        return self._total_variance(time) / 2
+    def _intercept(self) -> float:
+        return super()._intercept - self.vol**2 / 2

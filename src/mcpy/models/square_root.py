@@ -1,4 +1,4 @@
-"""What the models whose variance follows a square-root process share: Heston, Bates and SVCJ."""
+"""The base of the models whose variance follows a square-root process: Heston, Bates and SVCJ."""
 
 import math
 from collections.abc import Mapping
@@ -21,6 +21,9 @@ from mcpy.models.parameters import (
 )
 
 SLOWEST_REVERSION = 0.01  # a year. Below it, `theta` is a century away and may be anything.
+# QE's martingale correction is finite while A sigma^2 span < 6/5. This leaves a margin.
+LARGEST_QE_TILT = 1.19
+INVERSION_COST, TABLE_COST = 3e3, 3e7  # nanoseconds for one direct inversion, and for a table
 
 
 def variance_rows(v0: float) -> tuple[Row, Row]:
@@ -37,12 +40,8 @@ class SquareRootVariance(AffineEquity, StepRules):
     rho: Annotated[float, CORRELATION]
 
     _schemes: ClassVar[Mapping[str, float]] = {
-        "exact": 60,
-        "broadie-kaya": 30_000,
-        "qe": 20,
-        "euler": 12,
-        "milstein": 12,
-    }
+        "exact": 60, "broadie-kaya": 30_000, "qe": 20, "euler": 12, "milstein": 12,
+    }  # fmt: skip
 
     def _suspicions(self) -> dict[str, str]:
         exempt = "theta" if self.kappa < SLOWEST_REVERSION else ""
@@ -58,8 +57,8 @@ class SquareRootVariance(AffineEquity, StepRules):
         return 0, 0
 
     def _variance_means(self, lengths: Floats) -> Floats:
-        supply = self.kappa * self.theta + math.prod(self._variance_jumps)
-        return linear_means(supply * span(self.kappa, lengths), np.exp(-self.kappa * lengths))
+        inflow = self.kappa * self.theta + math.prod(self._variance_jumps)
+        return linear_means(inflow * span(self.kappa, lengths), np.exp(-self.kappa * lengths))
 
     def _check_steps(self, scheme: str, lengths: Floats) -> None:
         if scheme != "qe" or not lengths.size:
@@ -68,7 +67,7 @@ class SquareRootVariance(AffineEquity, StepRules):
         def is_safe(length: float) -> bool:
             """Is E exp(A V') finite for every V, as the martingale correction needs?"""
             tilt = self.rho * self.sigma * (1 + self.kappa * length / 2)
-            return bool(tilt * span(self.kappa, length) < 1.19)
+            return bool(tilt * span(self.kappa, length) < LARGEST_QE_TILT)
 
         longest = float(lengths.max())
         if not is_safe(longest):
@@ -85,14 +84,15 @@ class SquareRootVariance(AffineEquity, StepRules):
         """The rough nanoseconds that a run takes on top of its paths."""
         # Each distinct length needs its own tables, or direct inversion if that is cheaper.
         _, repeats = np.unique(lengths.astype(np.float32), return_counts=True)
-        return float(np.minimum(repeats * (paths * 3e3), 3e7).sum()) if scheme == "exact" else 0.0
+        costs = np.minimum(repeats * (paths * INVERSION_COST), TABLE_COST)
+        return float(costs.sum()) if scheme == "exact" else 0.0
 
     def _moving_share(self, time: float) -> float:
-        """Roughly the share of paths that carry the variance. On the rest it dies at once."""
-        # The expected number of the variance's excursions from 0 that last as long as it can.
+        """Roughly the share of paths on which the variance does not fall to 0 at once and stay."""
+        # This is the expected number of the variance's excursions from 0 that last for `lifetime`.
         lifetime = float(span(self.kappa, time))
-        supply = 2 * (self.v0 + self.kappa * self.theta * time)
-        return min(supply / max(self.sigma**2 * lifetime, 1e-200), 1.0)
+        inflow = 2 * (self.v0 + self.kappa * self.theta * time)
+        return min(inflow / max(self.sigma**2 * lifetime, 1e-200), 1.0)
 
 
 def moving_share(model: Model, time: float) -> float:

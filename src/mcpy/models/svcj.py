@@ -19,12 +19,12 @@ from mcpy.models.jumps import check_jump_count
 from mcpy.models.model import StepperRequest
 
 MOST_JUMPS = 1e5  # expected on a path, as each is simulated
-OFFSHOOT_COST = 1500
+EXACT_JUMP_COST = 1500  # nanoseconds, as each jump of the exact scheme needs an inversion
 
 
 @dataclass(frozen=True, kw_only=True)
 class SVCJ(JumpingHeston):
-    """Duffie, Pan and Singleton's (2000) model: `Bates`, where each jump also lifts the variance.
+    """Duffie, Pan and Singleton's (2000) model: `Bates`, where each jump also raises the variance.
 
     dV = kappa (theta - V) dt + sigma sqrt(V) dW' + xi dN, where xi is exponential. Given xi, the
     price's factor Y has a normal logarithm whose mean is a constant plus jump_slope xi. The
@@ -94,7 +94,7 @@ class SVCJ(JumpingHeston):
         return (Superposed if request.scheme == "exact" else JumpToJump)(diffusion, jumps)
 
     def _path_cost(self, scheme: str, lengths: Floats) -> float:
-        each = OFFSHOOT_COST if scheme == "exact" else 50 + self._schemes[scheme]
+        each = EXACT_JUMP_COST if scheme == "exact" else 50 + self._schemes[scheme]
         return super()._path_cost(scheme, lengths) + each * self.jump_rate * float(lengths.sum())
 
     def _rough_jumps(self, time: float) -> tuple[float, list[JumpKind]]:
@@ -108,11 +108,11 @@ class SVCJ(JumpingHeston):
             return super()._log_moment(order, time, conditional)
         with np.errstate(all="ignore"):
             # A jump with u years to go multiplies the moment by Y^order exp(xi B(u)).
-            room = 1 - self._tilt * order
+            remainder = 1 - self._tilt * order
             solution = self._diffusion._riccati(order, time, conditional)
-            lift = solution.reciprocal_integral(self.var_jump_mean / room)
-            gain = special.expm1(self._log_jump_moment(order, conditional))
-            jumps = time * (gain - order * self.jump_return) + (1 + gain) * lift
+            lift = solution.reciprocal_integral(self.var_jump_mean / remainder)
+            excess = special.expm1(self._log_jump_moment(order, conditional))
+            jumps = time * (excess - order * self.jump_return) + (1 + excess) * lift
         return self._diffusion._log_moment(order, time, conditional) + self.jump_rate * jumps
 
     def _log_jump_moment(self, order: Complexes, conditional: bool = False) -> Complexes:

@@ -17,13 +17,15 @@ from mcpy.market.dates import ending_by
 from mcpy.products.capabilities import PutCallParity, RoughFormula, SmoothInTime
 from mcpy.products.linear import Linear
 from mcpy.products.parameters import DATE, DATES, KIND, LEVEL
-from mcpy.products.product import PathProduct, side_of
+from mcpy.products.product import CallOrPut, PathProduct
 
+_AVERAGE = Parameter(Form.WORD, choices=("arithmetic", "geometric"))
 _PAST_FIXINGS = LEVEL._replace(form=Form.LIST, may_be_empty=True)
+_POSITIVE_FIXINGS = _PAST_FIXINGS._replace(low=1 / LARGEST_AMOUNT)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Asian(PutCallParity, RoughFormula, SmoothInTime):
+class Asian(CallOrPut, PutCallParity, RoughFormula, SmoothInTime):
     """A call or a put on the average price, or with the average price as its strike.
 
     Parameters
@@ -35,11 +37,13 @@ class Asian(PutCallParity, RoughFormula, SmoothInTime):
         The dates still to be averaged, in years and in rising order. 0 is today's spot, and a
         repeated date counts twice. There may be none, if all are past.
     kind : {"call", "put"}, default "call"
+        A call pays the average less the strike or, with no strike, the spot less the average.
     average : {"arithmetic", "geometric"}, default "arithmetic"
+        The type of average.
     past_fixings : sequence of float, default ()
         The prices already fixed, for a trade that is under way.
     expiry : float, optional
-        When it pays. The default is the last fixing.
+        The payment date. The default is the last fixing.
 
     Examples
     --------
@@ -58,9 +62,7 @@ class Asian(PutCallParity, RoughFormula, SmoothInTime):
     strike: Annotated[float | None, LEVEL]
     fixings: Annotated[Sequence[float], DATES._replace(may_be_empty=True)]
     kind: Annotated[str, KIND] = "call"
-    average: Annotated[str, Parameter(Form.WORD, choices=("arithmetic", "geometric"))] = (
-        "arithmetic"
-    )
+    average: Annotated[str, _AVERAGE] = "arithmetic"
     past_fixings: Annotated[Sequence[float], _PAST_FIXINGS] = ()
     expiry: Annotated[float | None, DATE] = None
 
@@ -70,9 +72,7 @@ class Asian(PutCallParity, RoughFormula, SmoothInTime):
         if self.fixings and self.expiry is not None:
             self._store("fixings", ending_by("fixings", self.fixings, self.expiry))
         if self._geometric:
-            _PAST_FIXINGS._replace(low=1 / LARGEST_AMOUNT).checked(
-                "past_fixings", self.past_fixings
-            )
+            _POSITIVE_FIXINGS.checked("past_fixings", self.past_fixings)
         if not self.fixings and not self.past_fixings:
             raise ValueError("fixings must hold a date unless there are past_fixings, got none")
         if not self.fixings and self.expiry is None:
@@ -81,10 +81,6 @@ class Asian(PutCallParity, RoughFormula, SmoothInTime):
     @property
     def _geometric(self) -> bool:
         return self.average == "geometric"
-
-    @property
-    def _side(self) -> int:
-        return side_of(self.kind)
 
     @property
     def _count(self) -> int:
@@ -96,9 +92,9 @@ class Asian(PutCallParity, RoughFormula, SmoothInTime):
 
     @property
     def _dates(self) -> tuple[float, ...]:
-        return (
-            (*self.fixings, self._maturity) if self.strike is None else (*self.fixings,) or (0.0,)
-        )
+        if self.strike is None:
+            return *self.fixings, self._maturity
+        return tuple(self.fixings) or (0.0,)
 
     def _check_prices(self, model: str, signed: bool, can_ruin: bool) -> None:
         super()._check_prices(model, signed, can_ruin)
@@ -113,7 +109,7 @@ class Asian(PutCallParity, RoughFormula, SmoothInTime):
             )
 
     def _known(self, spot: float) -> float:
-        """What the past adds to the average or, if that is geometric, to ln(average / spot)."""
+        """What past fixings add to the average or, if it is geometric, to ln(average / spot)."""
         past = np.array(self.past_fixings)
         return math.fsum(np.log(past / spot) if self._geometric else past) / self._count
 
@@ -139,7 +135,7 @@ class Asian(PutCallParity, RoughFormula, SmoothInTime):
         if self._geometric or model._signed or len(set(self.fixings)) < 2:
             return controls
         if self.strike is None:
-            usable = min(self.past_fixings, default=1) >= 1 / LARGEST_AMOUNT
+            usable = min(self.past_fixings, default=1) >= _POSITIVE_FIXINGS.low
             return [*controls, replace(self, average="geometric")] if usable else controls
         # Past fixings only lower the strike of an option on the rest.
         mean = self._arithmetic_mean
@@ -151,20 +147,22 @@ class Asian(PutCallParity, RoughFormula, SmoothInTime):
     def _bounds(self, model: Observables) -> tuple[float, float]:
         if self.strike is None:
             return 0.0, math.inf
-        gain = 0 if self._geometric else self._arithmetic_mean._mean(model) - self.strike
+        moneyness = 0 if self._geometric else self._arithmetic_mean._mean(model) - self.strike
         unbounded = self.kind == "call" or model._signed
         known = 0 if self._geometric else self._arithmetic_mean.known
-        return max(self._side * gain, 0), math.inf if unbounded else max(self.strike - known, 0)
+        return max(self._side * moneyness, 0), math.inf if unbounded else max(
+            self.strike - known, 0
+        )
 
     def _rare_payment(self, model: Observables, std_dev: float) -> float:
         return super()._rare_payment(model, std_dev / 2) * len(self.fixings) / self._count
 
     def _by_component(self, mixture: Lognormals) -> Floats:
-        share, halved = len(self.fixings) / self._count, mixture.averaged()
+        share, average = len(self.fixings) / self._count, mixture.averaged()
         if self.strike is None or share == 0:
-            return halved.european_parts(mixture.forward, self._side)
+            return average.european_parts(mixture.forward, self._side)
         strike = max(self.strike - self._arithmetic_mean.known, 0) / share
-        return share * halved.european_parts(strike, self._side)
+        return share * average.european_parts(strike, self._side)
 
     def _by_parity(self, model: Observables) -> tuple[PathProduct, float] | None:
         if self.strike is None or self.kind == "put" or self._geometric or model._signed:

@@ -1,6 +1,6 @@
 """What a product may add to its core, by deriving from a class here.
 
-Each capability enables some methods, which a product without it is never offered.
+Each capability enables some pricing methods, which are never used on a product without it.
 """
 
 import math
@@ -29,22 +29,22 @@ class ContinuousMonitoring(PathProduct):
     @property
     @abstractmethod
     def _is_continuous(self) -> bool:
-        """Do these terms ask for that, until the last date?"""
+        """Is the price monitored continuously until the last date?"""
 
     @abstractmethod
     def _bridged_payoff(self, model: Observables, steps: Sequence[int], bridge: Floats) -> Payoff:
-        """The kernel for such terms, given the model's `_bridge` across each step."""
+        """The kernel for continuous monitoring, given the model's `_bridge` for each step."""
 
 
 class CriticalLevels(PathProduct):
-    """The price has corners at some levels of the spot, which a Greek's bumps must not cross."""
+    """The price has kinks at some levels of the spot, which a Greek's bumps must not cross."""
 
     def _regime(self, spot: float) -> tuple[int, ...]:
-        """The side of each corner on which the spot lies: 1, -1, or 0 at the corner."""
+        """The side of each kink on which the spot lies: 1, -1, or 0 at the kink."""
         return ()
 
     def _clearance(self, spot: float, signed: bool) -> float:
-        """The distance to a barrier, in ln spot or in a signed spot. It is 0 if that is unknown."""
+        """The distance to a barrier, in ln spot or, if `signed`, in the spot. 0 means unknown."""
         return math.inf
 
 
@@ -83,7 +83,7 @@ class FollowsPolicy(PathProduct):
     @property
     @abstractmethod
     def _reduces_own_variance(self) -> bool:
-        """Has it such controls or importance sampling, so that a pilot run has nothing to add?"""
+        """Has it its own controls or importance sampling, so that it needs no pilot run?"""
 
 
 class SmoothInTime(Product):

@@ -38,7 +38,7 @@ def has_conditional(product: Product, model: Model) -> bool:
 
 
 def has_exact_forwards(model: Model, time: float) -> bool:
-    """Is the forward the exact mean of every price until `time`, whenever the product pays?"""
+    """Is the forward the exact mean of every price until `time`, whatever the payment date?"""
     return not (dividends_until(model, time) or has_random_rates(model))
 
 

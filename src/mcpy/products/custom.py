@@ -27,12 +27,12 @@ class Custom(CriticalLevels, UserFunction):
     Parameters
     ----------
     dates : sequence of float
-        Those that it looks at, in years and in rising order. They may start at 0, which is today.
+        The observation dates, in years and in rising order. They may start at 0, which is today.
     payoff : function
         It gets the `Paths` of one block, some hundreds or thousands of them. It returns one amount
         for each path, paid at the last date, or one for each path and date, each paid at its own.
         A path's amounts must depend on that path alone. It is called many times, from several
-        threads at once, and also on trial paths that are not part of the price.
+        threads at once, and also on the paths of pilot runs, which are not part of the price.
 
     Examples
     --------
@@ -58,13 +58,13 @@ class Custom(CriticalLevels, UserFunction):
         return tuple(self.dates)
 
     def _check_assets(self, assets: int, several: bool) -> None:
-        """Any will do."""
+        """Accept any number of assets."""
 
     def _payoff(self, model: Observables, steps: Sequence[int]) -> PythonPayoff:
         return _OnRecordedPaths(self, model, steps, compounding_factors(model, self.dates))
 
     def _cash_flows(self, paths: Paths) -> Floats:
-        """One for each path, which is paid on the last date, or one for each path and date."""
+        """Return one amount for each path, paid on the last date, or one for each path and date."""
         size = len(paths.spot)
         shapes = {"(paths,)": (size,), "(paths, dates)": (size, len(self.dates))}
         return checked_call("payoff", self.payoff, {"paths": paths}, shapes, paths.spot)
@@ -97,9 +97,7 @@ class _OnRecordedPaths(NamedTuple):
             flows, factors = self.product._cash_flows(paths), self.compounding
             if NUMERAIRE in arrays:
                 factors = factors * np.exp(-arrays[NUMERAIRE])
-            amounts: Floats = (
-                (flows * factors).sum(1) if flows.ndim > 1 else flows * factors[..., -1]
-            )
-            return amounts
+            paid: Floats = (flows * factors).sum(1) if flows.ndim > 1 else flows * factors[..., -1]
+            return paid
 
         return recorder_of(self.model, self.steps, arrays, first), pay

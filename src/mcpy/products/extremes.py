@@ -19,7 +19,7 @@ from mcpy.market.dates import checked_date_list, ending_by
 from mcpy.products.capabilities import ContinuousMonitoring, CriticalLevels, RoughFormula
 from mcpy.products.linear import Linear, cash
 from mcpy.products.parameters import DATE, DATES, KIND, LEVEL
-from mcpy.products.product import PathProduct, side_of
+from mcpy.products.product import CallOrPut, PathProduct
 from mcpy.products.vanilla import European
 
 STYLES = ("down-out", "down-in", "up-out", "up-in")
@@ -33,12 +33,13 @@ def _checked_monitoring(name: str, given: object) -> object:
     return given
 
 
+_MONITORING = DATES._replace(form=Form.MONITORING, check=_checked_monitoring)
+
+
 @dataclass(frozen=True, kw_only=True)
-class Monitored(ContinuousMonitoring, CriticalLevels, RoughFormula):
+class Monitored(CallOrPut, ContinuousMonitoring, CriticalLevels, RoughFormula):
     expiry: Annotated[float, DATE]
-    monitoring: Annotated[
-        str | Sequence[float], DATES._replace(form=Form.MONITORING, check=_checked_monitoring)
-    ]
+    monitoring: Annotated[str | Sequence[float], _MONITORING]
     kind: Annotated[str, KIND] = "call"
 
     def _validate(self) -> None:
@@ -46,18 +47,13 @@ class Monitored(ContinuousMonitoring, CriticalLevels, RoughFormula):
             self._store("monitoring", ending_by("monitoring", self.monitoring, self.expiry))
 
     @property
-    def _side(self) -> int:
-        return side_of(self.kind)
-
-    @property
     def _is_continuous(self) -> bool:
         return isinstance(self.monitoring, str)
 
     @property
     def _dates(self) -> tuple[float, ...]:
-        return (
-            (self.expiry,) if isinstance(self.monitoring, str) else (*self.monitoring, self.expiry)
-        )
+        listed = () if isinstance(self.monitoring, str) else self.monitoring
+        return *listed, self.expiry
 
     def _check_level(self, name: str, model: str, signed: bool) -> None:
         if not signed and (level := getattr(self, name)) is not None and level <= 0:
@@ -75,7 +71,7 @@ class Monitored(ContinuousMonitoring, CriticalLevels, RoughFormula):
     def _monitoring(
         self, model: Observables, steps: Sequence[int], bridge: Floats | None, direction: int
     ) -> tuple[Floats, Floats | None, int | None, float, bool, int]:
-        """The first argument of either kernel."""
+        """Return the first argument of the barrier's and the lookback's kernels."""
         *listed, last = steps
         monitored = np.full(last + 1, float(self._is_continuous))
         monitored[listed] = 1
@@ -94,10 +90,13 @@ class Barrier(Monitored):
     expiry : float
         In years from today.
     barrier : float
+        The price that triggers the knock-out or knock-in. Above 0, but of any sign under OU.
     style : {"down-out", "down-in", "up-out", "up-in"}
+        Whether the barrier is hit from above (down) or below (up), and knocks the option out or in.
     monitoring : "continuous" or sequence of float
         The dates that count, up to `expiry`. Today and the expiry count only if they are listed.
     kind : {"call", "put"}, default "call"
+        As for `European`.
     rebate : float, default 0
         Paid at expiry if the option has been knocked out, or has not been knocked in.
 
@@ -163,11 +162,11 @@ class Barrier(Monitored):
         return abs(spot - self.barrier if signed else math.log(spot / self.barrier))
 
     def _bounds(self, model: Observables) -> tuple[float, float]:
-        most = self._european._bounds(model)[1]
+        upper = self._european._bounds(model)[1]
         ends_monitored = self._is_continuous or self._dates[-2] == self.expiry
         if ends_monitored and not self._knocks_in and self._direction == self._side:
-            most = max(self._side * (self.barrier - self.strike), 0)
-        return 0.0, max(most, self.rebate)
+            upper = max(self._side * (self.barrier - self.strike), 0)
+        return 0.0, max(upper, self.rebate)
 
     def _rare_payment(self, model: Observables, std_dev: float) -> float:
         payment = self._european._rare_payment(model, std_dev) + self.rebate
@@ -175,7 +174,7 @@ class Barrier(Monitored):
         return min(payment, self._bounds(model)[1])
 
     def _by_component(self, mixture: Lognormals) -> Floats:
-        """As if only the expiry were watched, which is about right for one large jump."""
+        """Treat only the expiry as monitored, which is about right for one large jump."""
         strike, side, direction = self.strike, self._side, self._direction
         edge = side * max(side * self.barrier, side * strike)
         past_edge = mixture.european_parts(edge, side)
@@ -201,8 +200,9 @@ class Lookback(Monitored):
     monitoring : "continuous" or sequence of float
         The dates that count, up to `expiry`, which counts only if it is listed.
     kind : {"call", "put"}, default "call"
+        The type of option, as described above.
     strike : float, optional
-        At least 0, but of any sign under OU. Left out, it floats.
+        At least 0, but of any sign under OU. The default is a floating strike.
     extreme : float, optional
         The highest or the lowest price so far, whichever the option is on.
 
@@ -231,7 +231,7 @@ class Lookback(Monitored):
         super()._check_prices(model, signed, can_ruin)
         self._check_level("extreme", model, signed)
 
-    def _so_far(self, spot: float) -> float:
+    def _running_extreme(self, spot: float) -> float:
         extreme = spot if self.extreme is None else self.extreme
         return max(spot, extreme) if self._direction > 0 else min(spot, extreme)
 
@@ -239,18 +239,18 @@ class Lookback(Monitored):
         self, model: Observables, steps: Sequence[int], bridge: Floats | None
     ) -> Payoff:
         monitoring = self._monitoring(model, steps, bridge, self._direction)
-        return kernels.Lookback(monitoring, self._so_far(model._spots[0]), self.strike)
+        return kernels.Lookback(monitoring, self._running_extreme(model._spots[0]), self.strike)
 
     def _controls(self, model: Observables) -> list[PathProduct]:
-        so_far = self._so_far(model._forward(0))
+        level = self._running_extreme(model._forward(0))
         if self.strike is not None:
-            so_far = self._direction * max(self._direction * so_far, self._direction * self.strike)
+            level = self._direction * max(self._direction * level, self._direction * self.strike)
         kind = "call" if self._direction > 0 else "put"
-        beyond = European(strike=so_far, expiry=self.expiry, kind=kind)
+        beyond = European(strike=level, expiry=self.expiry, kind=kind)
         return [Linear(dates=(self.expiry,)), beyond]
 
     def _regime(self, spot: float) -> tuple[int, ...]:
-        pairs = (self.extreme, spot), (self.strike, self._so_far(spot))
+        pairs = (self.extreme, spot), (self.strike, self._running_extreme(spot))
         return tuple(int(np.sign(level - price)) for level, price in pairs if level is not None)
 
     def _bounds(self, model: Observables) -> tuple[float, float]:
@@ -259,6 +259,5 @@ class Lookback(Monitored):
         return 0.0, self.strike
 
     def _by_component(self, mixture: Lognormals) -> Floats:
-        return mixture.european_parts(
-            mixture.forward if self.strike is None else self.strike, self._side
-        )
+        strike = mixture.forward if self.strike is None else self.strike
+        return mixture.european_parts(strike, self._side)

@@ -1,4 +1,4 @@
-"""Payments whose mean every model knows. They serve as controls, and as what is left of a trade."""
+"""Payoffs that are linear in the prices. They serve as control variates, and as known payments."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

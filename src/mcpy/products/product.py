@@ -34,7 +34,7 @@ class Product(Terms, ABC):
         return self._dates[-1]
 
     def _check_assets(self, assets: int, several: bool) -> None:
-        """Refuse a model with this many assets. `several` says that it is one made for many."""
+        """Refuse an unsuitable number of assets. `several` is true of a `MultiAsset` model."""
         if assets > 1:
             raise ValueError(
                 "product must be a Basket, a Rainbow, a Bermudan, an American, a Custom or an "
@@ -43,7 +43,7 @@ class Product(Terms, ABC):
             )
 
     def _check_prices(self, model: str, signed: bool, can_ruin: bool) -> None:
-        """Refuse a model whose prices do not suit it. They may be `signed`, or jump to 0."""
+        """Refuse unsuitable prices. They may be negative if `signed`, and 0 if `can_ruin`."""
         strike = getattr(self, "strike", None)
         if not signed and strike is not None and strike < 0:
             raise ValueError(
@@ -52,7 +52,7 @@ class Product(Terms, ABC):
             )
 
     def _advanced(self, time: float) -> tuple[Self, float]:
-        """The contract once `time` has passed, and how many of it are then held."""
+        """The contract once `time` has passed, and the number of such contracts then held."""
         changes = {}
         for name, parameter, dates in fields_of(self):
             if parameter.unit is Unit.DATE and isinstance(dates, float | tuple):
@@ -65,15 +65,15 @@ class PythonPayoff(Protocol):
     """A payoff that calls the user's function, on one block of recorded paths at a time."""
 
     def record(self, first: int, size: int, seed: int) -> tuple[Payoff, Callable[[], Floats]]:
-        """A recorder for the block from path `first`, and what then gives each path's amount."""
+        """A recorder for the block from path `first`, and a function that returns its amounts."""
 
 
 class PathProduct(Product):
     """A product whose cash flows are a function of the path.
 
     Its payoff reports one amount for each path: the cash flows, each divided by the numeraire on
-    its date, in money of the maturity and for each unit of `_notional`. The other members bear on
-    the error alone, and their defaults are cautious.
+    its date, in money of the maturity and for each unit of `_notional`. The other members affect
+    only the error, and their defaults are conservative.
     """
 
     @abstractmethod
@@ -94,28 +94,39 @@ class PathProduct(Product):
 
     @abstractmethod
     def _bounds(self, model: Observables) -> tuple[float, float]:
-        """The least and the most that the mean amount can be, given the forward prices.
+        """Lower and upper bounds on the mean amount, given the forward prices.
 
-        The most is infinite if no path's amount has a limit.
+        The upper bound is infinite if a path's amount is unbounded.
         """
 
     @property
     def _grows_with_price(self) -> bool:
-        """If the amount has no limit, is its tail that of the price?"""
+        """If the amount is unbounded, does it have the same tail as the price?"""
         return True
 
     @property
     def _has_step(self) -> bool:
-        """Can the least change in a path change its amount by a step?"""
+        """Is the amount a discontinuous function of the path?"""
         return True
 
     def _rare_payment(self, model: Observables, std_dev: float) -> float:
-        """Roughly how far one path more could differ from a sample in which none does.
+        """Roughly how far the amount of one rare path could lie from a sample of equal amounts.
 
-        `std_dev` is that of ln spot at the last date on such a path, or of a signed spot.
+        `std_dev` is the standard deviation of ln spot at the last date on such a path, or of the
+        spot itself if that may be negative.
         """
         highest = float(forwards_of(model, self._dates[-1]).max())
         return std_dev if model._signed else highest * min(std_dev, 1)
+
+
+class CallOrPut:
+    """A mixin for a product with the field `kind`."""
+
+    kind: str
+
+    @property
+    def _side(self) -> int:
+        return side_of(self.kind)
 
 
 def side_of(kind: str) -> int:

@@ -18,7 +18,7 @@ from mcpy.market.dates import SAME
 from mcpy.products.capabilities import ConditionalPayoff, RoughFormula, SmoothInTime
 from mcpy.products.linear import Linear, cash
 from mcpy.products.parameters import DATE, DATES, KIND
-from mcpy.products.product import PathProduct, side_of
+from mcpy.products.product import CallOrPut, PathProduct
 
 _MONEYNESS = Parameter(
     likely=Likely(20, "a strike at {:.0%} of the spot"), scale=Scale.MONEYNESS, smooth=True
@@ -29,17 +29,13 @@ _VARIANCE_STRIKE = Parameter(
 
 
 @dataclass(frozen=True, kw_only=True)
-class StrikeReset(PathProduct):
+class StrikeReset(CallOrPut, PathProduct):
     """The capability of a product that becomes a European at `reset`, for the formula estimator."""
 
     reset: Annotated[float, DATE]
     expiry: Annotated[float, DATE]
     moneyness: Annotated[float, _MONEYNESS] = 1.0
     kind: Annotated[str, KIND] = "call"
-
-    @property
-    def _side(self) -> int:
-        return side_of(self.kind)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,6 +49,7 @@ class ForwardStart(StrikeReset, ConditionalPayoff, RoughFormula, SmoothInTime):
     moneyness : float, default 1
         At least 0: 1.1 for a strike 10% above the spot.
     kind : {"call", "put"}, default "call"
+        As for `European`.
 
     Examples
     --------
@@ -94,11 +91,10 @@ class ForwardStart(StrikeReset, ConditionalPayoff, RoughFormula, SmoothInTime):
         return max(self._side * (model._forward(self.expiry) - strike), 0), math.inf
 
     def _by_component(self, mixture: Lognormals) -> Floats:
-        # Only the jumps after the reset bear on the option.
+        # Only the jumps after the reset affect the option.
         share = 1 - self.reset / self.expiry
-        later = mixture._replace(
-            variances=mixture.variances - (1 - share) * mixture.variances.min()
-        )
+        before_reset = (1 - share) * mixture.variances.min()
+        later = mixture._replace(variances=mixture.variances - before_reset)
         return share * later.european_parts(self.moneyness * mixture.forward, self._side)
 
 
@@ -106,8 +102,8 @@ class ForwardStart(StrikeReset, ConditionalPayoff, RoughFormula, SmoothInTime):
 class VarianceSwap(ConditionalPayoff, RoughFormula, SmoothInTime):
     """Pays, at the last fixing, the realised variance less `strike`.
 
-    That is the sum of the squared log returns between fixings, over the years from the first
-    fixing to the last. Start the fixings at 0 to count the return from today's spot.
+    The realised variance is the sum of the squared log returns between fixings, over the years from
+    the first fixing to the last. Start the fixings at 0 to count the return from today's spot.
 
     Parameters
     ----------
@@ -171,7 +167,6 @@ class VarianceSwap(ConditionalPayoff, RoughFormula, SmoothInTime):
         return std_dev**2 / self._years
 
     def _by_component(self, mixture: Lognormals) -> Floats:
-        squares: Floats = (
-            mixture.log_growths - mixture.log_growths[np.argmax(mixture.log_weights)]
-        ) ** 2 + mixture.variances
+        jumps = mixture.log_growths - mixture.log_growths[np.argmax(mixture.log_weights)]
+        squares: Floats = jumps**2 + mixture.variances
         return np.exp(mixture.log_weights) * squares / self.fixings[-1]

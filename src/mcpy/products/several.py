@@ -18,7 +18,7 @@ from mcpy.products.parameters import EXTREME_ASSET, LEVEL
 from mcpy.products.product import PathProduct
 from mcpy.products.vanilla import Vanilla
 
-MOST_SINGLES = 4  # assets that each get a control of their own
+MOST_SINGLES = 4  # with up to so many assets, each gets a control variate of its own
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,6 +49,7 @@ class Basket(OnSeveral, PutCallParity):
     weights : sequence of float
         The units held of each asset. (1, -1) makes a spread option.
     kind : {"call", "put"}, default "call"
+        A call pays the weighted sum less the strike, and a put the reverse, if that is positive.
 
     Examples
     --------
@@ -82,22 +83,22 @@ class Basket(OnSeveral, PutCallParity):
         singles = np.eye(assets).tolist()[1:] if assets <= MOST_SINGLES else []
         return [self._holding(weights) for weights in (self.weights, *singles)]
 
-    def _gain(self, model: Observables) -> float:
-        return self._side * (
-            float((forwards_of(model, self.expiry) * self.weights).sum()) - self.strike
-        )
+    def _forward_payoff(self, model: Observables) -> float:
+        """The payoff at the forward prices, before it is floored at 0."""
+        forward = float((forwards_of(model, self.expiry) * self.weights).sum())
+        return self._side * (forward - self.strike)
 
     def _bounds(self, model: Observables) -> tuple[float, float]:
         unbounded = any(self._side * weight > 0 for weight in self.weights)
-        most = math.inf if unbounded else max(-self._side * self.strike, 0)
-        return max(self._gain(model), 0), most
+        upper = math.inf if unbounded else max(-self._side * self.strike, 0)
+        return max(self._forward_payoff(model), 0), upper
 
     def _rare_payment(self, model: Observables, std_dev: float) -> float:
         return float(np.abs(forwards_of(model, self.expiry) * self.weights).sum()) * min(std_dev, 1)
 
     def _by_parity(self, model: Observables) -> tuple[PathProduct, float] | None:
         other = replace(self, kind="put" if self.kind == "call" else "call")
-        return (other, self._gain(model)) if other._bounds(model)[1] < math.inf else None
+        return (other, self._forward_payoff(model)) if other._bounds(model)[1] < math.inf else None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -111,7 +112,9 @@ class Rainbow(OnSeveral):
     expiry : float
         In years from today.
     on : {"max", "min"}
+        Whether the option is on the highest price or the lowest.
     kind : {"call", "put"}, default "call"
+        A call pays that price less the strike, and a put the reverse, if that is positive.
 
     Examples
     --------
@@ -124,18 +127,13 @@ class Rainbow(OnSeveral):
     8
     """
 
-    strike: Annotated[float, LEVEL._replace(low=0)]  # as no price of several can be negative
+    strike: Annotated[float, LEVEL._replace(low=0)]  # no MultiGBM price can be negative
     on: Annotated[str, EXTREME_ASSET]
 
     def _payoff(self, model: Observables, steps: Sequence[int]) -> Payoff:
         sign = 1 if self.on == "max" else -1  # the lowest is minus the highest of the negatives
-        return OnLargest(
-            steps[0],
-            model._spots,
-            [sign] * len(model._spots),
-            sign * self.strike,
-            sign * self._side,
-        )
+        signs = [sign] * len(model._spots)
+        return OnLargest(steps[0], model._spots, signs, sign * self.strike, sign * self._side)
 
     def _controls(self, model: Observables) -> list[PathProduct]:
         assets = len(model._spots)

@@ -14,20 +14,16 @@ from mcpy.market.black import Lognormals
 from mcpy.products.capabilities import ConditionalPayoff, PutCallParity, RoughFormula
 from mcpy.products.linear import Linear
 from mcpy.products.parameters import DATE, KIND, LEVEL
-from mcpy.products.product import PathProduct, side_of
+from mcpy.products.product import CallOrPut, PathProduct
 
 
 @dataclass(frozen=True, kw_only=True)
-class Vanilla(PathProduct):
+class Vanilla(CallOrPut, PathProduct):
     """The base of an option on the prices at one date."""
 
     strike: Annotated[float, LEVEL]
     expiry: Annotated[float, DATE]
     kind: Annotated[str, KIND] = "call"
-
-    @property
-    def _side(self) -> int:
-        return side_of(self.kind)
 
     @property
     def _dates(self) -> tuple[float, ...]:
@@ -48,6 +44,7 @@ class European(Vanilla, ConditionalPayoff, PutCallParity, RoughFormula):
     expiry : float
         In years from today. At 0 the price is the payoff.
     kind : {"call", "put"}, default "call"
+        The right to buy at the strike, or to sell.
 
     Examples
     --------
@@ -68,9 +65,8 @@ class European(Vanilla, ConditionalPayoff, PutCallParity, RoughFormula):
     def _rare_payment(self, model: Observables, std_dev: float) -> float:
         if model._signed:
             return std_dev
-        return max(self.strike, model._forward(self.expiry) if self.kind == "call" else 0) * min(
-            std_dev, 1
-        )
+        forward = model._forward(self.expiry) if self.kind == "call" else 0
+        return max(self.strike, forward) * min(std_dev, 1)
 
     def _by_component(self, mixture: Lognormals) -> Floats:
         return mixture.european_parts(self.strike, self._side)
@@ -92,8 +88,9 @@ class Digital(Vanilla, ConditionalPayoff, RoughFormula):
     expiry : float
         In years from today.
     kind : {"call", "put"}, default "call"
+        Whether it pays above the strike or below it.
     cash : float, default 1
-        At least 0.
+        The payment, at least 0.
 
     Examples
     --------

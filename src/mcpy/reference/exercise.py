@@ -1,13 +1,12 @@
-"""Longstaff and Schwartz's (2001) least squares, with one polynomial a date and no hedges."""
+"""Longstaff and Schwartz's (2001) least squares, with one polynomial a date and no controls."""
 
 import itertools
 import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mcpy.base.arrays import Floats
+from mcpy.base.arrays import Flags, Floats
 from mcpy.base.observables import Observables
 from mcpy.market.black import Lognormals
 from mcpy.models import Model
@@ -17,22 +16,23 @@ from mcpy.products.linear import Linear
 from mcpy.reference.history import History
 from mcpy.reference.market import discounts
 
-FIT_PATHS = 2**15
-MOST_FITTED = 2**24  # paths times dates times assets
+FIT_PATHS, LEAST_FIT_PATHS = 2**15, 2**11
+MOST_FITTED = 2**24  # paths times dates times assets, which limits the memory
+LEAST_IN_THE_MONEY = 100  # paths for a regression. With fewer, nothing is exercised on that date.
 
 
 def fit_size(schedule: Schedule, model: Model) -> int:
     states = len(schedule.times) * len(model._spots)
-    if (paths := MOST_FITTED // states) < FIT_PATHS // 16:
+    if (paths := MOST_FITTED // states) < LEAST_FIT_PATHS:
         raise ValueError(
-            f"exercise must have at most {16 * MOST_FITTED // FIT_PATHS // len(model._spots):,} "
+            f"exercise must have at most {MOST_FITTED // LEAST_FIT_PATHS // len(model._spots):,} "
             f"dates for the reference to keep its fit in memory, got {len(schedule.times) - 1:,}"
         )
     return min(paths, FIT_PATHS)
 
 
 class ExerciseDates(Linear):
-    """It stands for a right of exercise, to give its dates and to size its error's floor."""
+    """A stand-in for a product with early exercise, which gives its dates and its error floor."""
 
     def _bounds(self, model: Observables) -> tuple[float, float]:
         return 0.0, math.inf
@@ -42,7 +42,7 @@ class ExerciseDates(Linear):
 
 
 class Regression(NamedTuple):
-    """One date's value of waiting. Each variable is first squeezed to lie between -1 and 1."""
+    """One date's continuation value less its exercise value. Each variable is mapped to (-1, 1)."""
 
     centres: Floats
     sizes: Floats
@@ -57,59 +57,53 @@ class Regression(NamedTuple):
         return blank._replace(coefficients=coefficients.astype(float))
 
     def columns(self, variables: Floats) -> Floats:
-        """A polynomial in the first three variables, plus a line in each other one."""
+        """A quintic in one variable, or a quartic in the first three and a line in each other."""
         x = np.tanh((variables - self.centres) / self.sizes).T
-        degrees = range(5 if len(x) == 1 else 4)
-        terms = [
-            term for n in degrees for term in itertools.combinations_with_replacement(x[:3], n + 1)
-        ]
-        return np.column_stack(
-            [np.ones(len(variables)), *(np.prod(each, axis=0) for each in terms), *x[3:]]
-        )
+        degrees = range(1, 6 if len(x) == 1 else 5)
+        terms = (itertools.combinations_with_replacement(x[:3], degree) for degree in degrees)
+        products = (np.prod(factors, axis=0) for factors in itertools.chain(*terms))
+        return np.column_stack([np.ones(len(variables)), *products, *x[3:]])
 
 
-class Rules:
-    """The first history that it is given fits them, and later ones follow them."""
+class Policy:
+    """An exercise policy. It is fitted to the first history, and followed on later ones."""
 
     def __init__(self, product: EarlyExercise, schedule: Schedule, history: History) -> None:
         self.product, self.schedule = product, schedule
-        self.regressions: dict[tuple[int, int], Regression] = {}
+        self.regressions: dict[tuple[str, int], Regression] = {}
         self.pay(history, fitting=True)
 
     def pay(self, history: History, fitting: bool = False) -> Floats:
-        """What each path pays after today, carried to the last date."""
-        schedule = self.schedule
-        fine = self._cash(history, 0, schedule.considered, fitting)
-        if not schedule.extrapolation:
+        """Return each path's cash flow after today, compounded to the last date."""
+        fine = self._cash(history, "fine", self.schedule.considered, fitting)
+        if not self.schedule.extrapolation:
             return fine
-        return fine + schedule.extrapolation * (
-            fine - self._cash(history, 1, schedule.coarse, fitting)
-        )
+        coarse = self._cash(history, "coarse", self.schedule.coarse, fitting)
+        return fine + self.schedule.extrapolation * (fine - coarse)
 
-    def _cash(self, history: History, rule: int, dates: NDArray[np.bool_], fitting: bool) -> Floats:
+    def _cash(self, history: History, grid: str, dates: Flags, fitting: bool) -> Floats:
         product, times = self.product, self.schedule.times.tolist()
-        spots = history.states["spot"] if product._follows_dividends else history.undropped
-        growths, cash = (
-            discounts(history.model, times) / discounts(history.model, times[-1]),
-            product._exercise_values(times[-1], spots[-1]),
-        )
+        spots = history.states["spot"] if product._follows_dividends else history.cum_dividend
+        compounding = discounts(history.model, times) / discounts(history.model, times[-1])
+        cash = product._exercise_values(times[-1], spots[-1])
         for at in (np.flatnonzero(dates[1:-1]) + 1)[::-1].tolist():
-            gains = growths[at] * product._exercise_values(times[at], spots[at])
-            paying = np.flatnonzero(gains > 0)
-            variables = self._variables(history, at, gains)[paying]
-            if fitting and len(paying) >= 100:
-                self.regressions[rule, at] = Regression.of(variables, cash[paying] - gains[paying])
-            if regression := self.regressions.get((rule, at)):
-                taken = paying[regression.columns(variables) @ regression.coefficients < 0]
-                cash[taken] = gains[taken]
+            values = compounding[at] * product._exercise_values(times[at], spots[at])
+            in_the_money = np.flatnonzero(values > 0)
+            variables = self._variables(history, at, values)[in_the_money]
+            if fitting and len(in_the_money) >= LEAST_IN_THE_MONEY:
+                self.regressions[grid, at] = Regression.of(variables, (cash - values)[in_the_money])
+            if regression := self.regressions.get((grid, at)):
+                excess = regression.columns(variables) @ regression.coefficients
+                exercised = in_the_money[excess < 0]
+                cash[exercised] = values[exercised]
         return cash
 
-    def _variables(self, history: History, at: int, gains: Floats) -> Floats:
-        spots: Floats = history.undropped[at].reshape(len(gains), -1)
+    def _variables(self, history: History, at: int, exercise_values: Floats) -> Floats:
+        spots: Floats = history.cum_dividend[at].reshape(len(exercise_values), -1)
         if "variance" in history.states:
             return np.column_stack([spots, np.sqrt(history.states["variance"][at])])
         if spots.shape[1] == 1:
             return spots
         if not (direction := self.product._direction):
-            return np.column_stack([gains, spots])
+            return np.column_stack([exercise_values, spots])
         return np.column_stack([np.sort(-direction * spots, axis=1), spots])

@@ -17,14 +17,16 @@ from mcpy.reference.steps import walk
 
 
 class History(NamedTuple):
-    """Each state has a row for each of the product's dates or, if it watches continuously, for
-    today and every step."""
+    """The recorded states, with a row for each event date.
+
+    Under continuous monitoring there is a row for today and for every step instead.
+    """
 
     model: Model
     batch: Batch
     lengths: Floats
     states: dict[str, NDArray[Any]]
-    undropped: Floats  # the spots, before any dividend of their date
+    cum_dividend: Floats  # the spots, before any dividend of their date
     seed: int
 
     @property
@@ -33,31 +35,30 @@ class History(NamedTuple):
         return self.states["spot"].reshape(-1, self.batch.size)
 
     @property
-    def undrawn(self) -> Floats:
-        return self.states["undrawn"]
+    def conditional_variance(self) -> Floats:
+        return self.states["conditional_variance"]
 
 
 def follow(
     product: Product, model: Model, batch: Batch, grid: TimeGrid, scheme: str, seed: int
 ) -> History:
-    places = grid.indices[: len(product._dates)].tolist()
+    steps = grid.indices[: len(product._dates)].tolist()
     if is_continuous(product):
-        places = list(range(len(grid.lengths) + 1))
-    names, wanted = (
-        [*dict.fromkeys(row.name for row in model._state), *["undrawn"] * batch.conditional],
-        set(places),
-    )
+        steps = list(range(len(grid.lengths) + 1))
+    names = {row.name for row in model._state}
+    if batch.conditional:
+        names.add("conditional_variance")
     cash = cash_dividends(model, np.append(0, np.cumsum(grid.lengths)))
-    seen = {}
-    for place, _ in enumerate(chain([None], walk(model, batch, grid.lengths, scheme))):
-        undropped = batch.spot
-        if cash[place]:
-            batch.spot = np.maximum(undropped - cash[place], 0)
-        if place in wanted:
-            seen[place] = batch.snapshot(names)
-            seen[place]["undropped"] = undropped if cash[place] else seen[place]["spot"]
-    states = {name: np.array([seen[place][name] for place in places]) for name in names}
-    before = states["spot"]
+    wanted, seen = set(steps), {}
+    for step, _ in enumerate(chain([None], walk(model, batch, grid.lengths, scheme))):
+        before = batch.spot
+        if cash[step]:
+            batch.spot = np.maximum(before - cash[step], 0)
+        if step in wanted:
+            seen[step] = {name: getattr(batch, name).copy() for name in names}
+            seen[step]["cum_dividend"] = before if cash[step] else seen[step]["spot"]
+    states = {name: np.array([seen[step][name] for step in steps]) for name in names}
+    cum_dividend = states["spot"]
     if cash.any():
-        before = np.array([seen[place]["undropped"] for place in places])
-    return History(model, batch, grid.lengths, states, before, seed)
+        cum_dividend = np.array([seen[step]["cum_dividend"] for step in steps])
+    return History(model, batch, grid.lengths, states, cum_dividend, seed)

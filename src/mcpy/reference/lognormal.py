@@ -41,22 +41,22 @@ def multi_gbm(model: MultiGBM, batch: Batch, lengths: Floats, scheme: str) -> Wa
 
 def jump(batch: Batch, process: Process, counts: Floats) -> None:
     """Multiply each price by as many lognormal jumps as it has counts."""
-    lanes = np.flatnonzero(counts)
-    batch.jumps[lanes] += counts[lanes].astype(np.int64)
+    paths = np.flatnonzero(counts)
+    batch.jumps[paths] += counts[paths].astype(np.int64)
     log_mean = -np.inf if process.ruins else np.log1p(process.mean_return)
-    batch.multiply(counts[lanes] * log_mean, counts[lanes] * process.vol**2, lanes)
+    batch.multiply(counts[paths] * log_mean, counts[paths] * process.vol**2, paths)
 
 
 def merton(model: Merton, batch: Batch, lengths: Floats, scheme: str) -> Walk:
     growths, variances = carry(model.rate, model.div, lengths), by_step(model.vol, lengths, 2)
-    gain = sum(each.rate * each.mean_return for each in model._processes) * model.compensated
+    jump_growth = sum(each.rate * each.mean_return for each in model._processes) * model.compensated
     for growth, variance, dt in zip(growths, variances, lengths, strict=True):
         if scheme == "exact":
-            batch.multiply(growth - gain * dt, variance)
+            batch.multiply(growth - jump_growth * dt, variance)
             for process in model._processes:
                 jump(batch, process, poisson(np.full(batch.size, process.rate * dt), batch.rng))
         else:  # Maya's equation 12
-            batch.multiply(growth - np.log1p(max(gain * dt, 1e-16 - 1)), variance)
+            batch.multiply(growth - np.log1p(max(jump_growth * dt, 1e-16 - 1)), variance)
             u = batch.rng.random(batch.size)
             for process in model._processes:
                 jump(batch, process, (u >= 0) & (u < process.rate * dt))

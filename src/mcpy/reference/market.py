@@ -9,7 +9,7 @@ from mcpy import models
 from mcpy.base.arrays import Floats
 from mcpy.market.curves import Curve
 from mcpy.models import Model
-from mcpy.models.equity import SUMMED, Equity
+from mcpy.models.equity import SUM_ROUNDING, Equity
 
 
 def integral(level: float | Curve, times: ArrayLike, power: int = 1) -> Floats:
@@ -25,7 +25,7 @@ def integral(level: float | Curve, times: ArrayLike, power: int = 1) -> Floats:
 
 
 def by_step(level: float | Curve, lengths: Floats, power: int = 1) -> Floats:
-    """Return that integral over each step."""
+    """Return the `integral` over each step."""
     if not isinstance(level, Curve):
         return level**power * lengths
     parts = np.diff(integral(level, np.cumsum(lengths), power), prepend=0)
@@ -41,10 +41,10 @@ def discounts(model: Model, times: ArrayLike) -> Floats:
 
 
 def cash_dividends(model: Model, times: Floats) -> Floats:
-    """Return the cash that goes ex at each of these times, which include every dividend's date."""
+    """Return the cash dividend at each of these times, which include every ex-date."""
     cash = np.zeros(len(times))
     for date, amount in getattr(model, "dividends", ()):
-        if date <= times[-1] * (1 + SUMMED):
+        if date <= times[-1] * (1 + SUM_ROUNDING):
             cash[np.argmin(abs(times - date))] += amount
     return cash
 
@@ -58,8 +58,8 @@ def yields(model: Model, times: Floats) -> Floats | None:
 @yields.register
 def _merton(model: models.Merton, times: Floats) -> Floats:
     rates, returns, _ = np.broadcast_arrays(model.jump_rate, model.jump_return, model.jump_vol)
-    gain = 0 if model.compensated else float(np.sum(rates * returns))
-    return (integral(model.div, times) - gain * times)[:, None]
+    jump_growth = 0 if model.compensated else float(np.sum(rates * returns))
+    return (integral(model.div, times) - jump_growth * times)[:, None]
 
 
 @yields.register

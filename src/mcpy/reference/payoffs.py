@@ -1,4 +1,4 @@
-"""What each product pays, averaged over whatever the batch has left undrawn."""
+"""What each product pays, or its conditional mean under the conditional estimator."""
 
 from functools import singledispatch
 
@@ -25,14 +25,14 @@ payoff.register(products.Barrier, extremes.barrier)
 payoff.register(products.Lookback, extremes.lookback)
 
 
-def _positive(gain: Floats) -> Floats:
-    return np.maximum(gain, 0)
+def _positive(amounts: Floats) -> Floats:
+    return np.maximum(amounts, 0)
 
 
-def _chance(
+def _probability(
     side: int, mean: Floats, strike: float, variance: Floats, signed: bool, tilt: float
 ) -> Floats:
-    """Black's N(d1) if `tilt` is 1/2, and N(d2) if it is -1/2. For a signed price, Bachelier's."""
+    """Black's N(d1) if `tilt` is 1/2, and N(d2) if it is -1/2. Bachelier's N(d) if `signed`."""
     in_the_money = (side * (mean - strike) > 0).astype(float)
     if strike == 0 and not signed:
         return in_the_money
@@ -42,7 +42,7 @@ def _chance(
 
 
 def _option(side: int, mean: Floats, strike: float, variance: Floats, signed: bool) -> Floats:
-    asset, cash = (_chance(side, mean, strike, variance, signed, tilt) for tilt in (0.5, -0.5))
+    asset, cash = (_probability(side, mean, strike, variance, signed, tilt) for tilt in (0.5, -0.5))
     value = side * (mean * asset - strike * cash)
     if signed and variance.all():
         value += np.sqrt(variance / (2 * np.pi)) * np.exp(-((mean - strike) ** 2) / (2 * variance))
@@ -53,7 +53,7 @@ def _option(side: int, mean: Floats, strike: float, variance: Floats, signed: bo
 def _european(product: products.European, history: History) -> Floats:
     side, spot, batch = product._side, history.spots[-1], history.batch
     if batch.conditional:
-        return _option(side, spot, product.strike, history.undrawn[-1], batch.signed)
+        return _option(side, spot, product.strike, history.conditional_variance[-1], batch.signed)
     return _positive(side * (spot - product.strike))
 
 
@@ -61,7 +61,8 @@ def _european(product: products.European, history: History) -> Floats:
 def _digital(product: products.Digital, history: History) -> Floats:
     side, spot, batch = product._side, history.spots[-1], history.batch
     if batch.conditional:
-        return _chance(side, spot, product.strike, history.undrawn[-1], batch.signed, -0.5)
+        variance = history.conditional_variance[-1]
+        return _probability(side, spot, product.strike, variance, batch.signed, -0.5)
     return np.where(side * (spot - product.strike) > 0, 1.0, 0.0)
 
 
@@ -77,8 +78,8 @@ def _asian(product: products.Asian, history: History) -> Floats:
     prices = np.vstack([past, history.spots[: len(product.fixings)]])
     with np.errstate(divide="ignore"):  # at ruin
         average = np.exp(np.log(prices).mean(axis=0)) if product._geometric else prices.mean(axis=0)
-    gain = history.spots[-1] - average if product.strike is None else average - product.strike
-    return _positive(product._side * gain)
+    excess = history.spots[-1] - average if product.strike is None else average - product.strike
+    return _positive(product._side * excess)
 
 
 @payoff.register
@@ -87,14 +88,14 @@ def _forward_start(product: products.ForwardStart, history: History) -> Floats:
     if not history.batch.conditional:
         return _positive(side * (end - product.moneyness * start))
     growth = np.divide(end, start, out=np.ones_like(end), where=start > 0)
-    variance = history.undrawn[1] - history.undrawn[0]
+    variance = history.conditional_variance[1] - history.conditional_variance[0]
     amounts: Floats = start * _option(side, growth, product.moneyness, variance, False)
     return amounts
 
 
 @payoff.register
 def _variance_swap(product: products.VarianceSwap, history: History) -> Floats:
-    variances = np.diff(history.undrawn, axis=0) if history.batch.conditional else 0
+    variances = np.diff(history.conditional_variance, axis=0) if history.batch.conditional else 0
     with np.errstate(divide="ignore", invalid="ignore"):  # Euler's scheme can reach 0
         squares = (np.diff(np.log(history.spots), axis=0) - variances / 2) ** 2 + variances
     amounts: Floats = squares.sum(axis=0) / product._years - product.strike

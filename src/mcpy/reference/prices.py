@@ -1,4 +1,4 @@
-"""Step the paths, pay them, and average."""
+"""Simulate the paths, evaluate their payoffs, and average."""
 
 import math
 import time
@@ -25,57 +25,51 @@ from mcpy.products.compatibility import check_pair
 from mcpy.products.early import checked_early
 from mcpy.products.exercise_dates import Schedule, schedule_of
 from mcpy.products.product import PathProduct
+from mcpy.reference import terms
 from mcpy.reference.batch import Batch
-from mcpy.reference.exercise import ExerciseDates, Rules, fit_size
+from mcpy.reference.exercise import ExerciseDates, Policy, fit_size
 from mcpy.reference.history import History, follow
 from mcpy.reference.market import cash_dividends, discounts
 from mcpy.reference.payoffs import payoff
-from mcpy.reference.terms import (
-    by_parity,
-    held_to_the_end,
-    notional,
-    payment_date,
-    settled,
-    waiting_pays,
-)
 
-DEFAULT_PATHS = 2**17
+DEFAULT_PATHS, LEAST_DEFAULT_PATHS = 2**17, 256  # the default halves until a run is under RUN_COST
 RUN_COST = 2e8  # in the engine's nominal nanoseconds, each of which takes some twenty here
 SMALLEST_BATCH, BATCH = 64, 2**15  # paths
-MOST_KEPT = 2**20  # paths times dates
+MOST_KEPT = 2**20  # paths times dates in a batch, which limits the memory
 
 
 def _default_paths(product: Product, model: Model, options: SimulationOptions) -> int:
     events, paths = EventDates.of([product], model), DEFAULT_PATHS
-    while paths > 256:
+    scheme = "exact" if options.exact else options.scheme
+    while paths > LEAST_DEFAULT_PATHS:
         lengths = draft_grid(model, options, events, paths)[0].lengths
-        if (
-            paths * model._path_cost("exact" if options.exact else options.scheme, lengths)
-            < RUN_COST
-        ):
+        if paths * model._path_cost(scheme, lengths) < RUN_COST:
             break
         paths //= 2
     return paths
 
 
 def price(
-    product: Product,
-    model: Model,
-    *,
-    paths: int | None = None,
-    seed: int | None = None,
-    scheme: str = "auto",
-    steps: int | None = None,
-    sampling: str = "auto",
+    product: Product, model: Model, *, paths: int | None = None, seed: int | None = None,
+    scheme: str = "auto", steps: int | None = None, sampling: str = "auto",
     reduction: str | Iterable[str] = "auto",
-) -> Estimate:
-    """Price a product with NumPy alone. The options are those of `mcpy.price`.
+) -> Estimate:  # fmt: skip
+    """Price a product with NumPy alone, as a check on `mcpy.price`.
 
     Its random numbers are NumPy's, so its result is independent of the compiled one for any seed.
-    Both of Heston's exact schemes have one law, and one twin here. `paths` defaults to 2**17,
-    or fewer if that would take more than a few seconds. To stay a simple check it samples only at
-    random, and its only reduction is "conditional". Early exercise gets a plain regression of its
-    own.
+    Both of Heston's exact schemes sample one distribution, and share one implementation here. Early
+    exercise gets a plain regression of its own.
+
+    Parameters
+    ----------
+    product, model, seed, scheme, steps
+        As for `mcpy.price`.
+    paths : int, optional
+        The default is 2**17, or fewer if that would take more than a few seconds.
+    sampling : {"auto", "pseudo"}, default "auto"
+        To stay a simple check, it uses only pseudo-random sampling.
+    reduction : {"auto", "conditional", ()}, default "auto"
+        Its only variance reduction is the conditional estimator.
 
     Examples
     --------
@@ -113,15 +107,14 @@ def price(
     today = -math.inf
     if schedule:
         early = checked_early(product)
-        pay = Rules(early, schedule, history(fit_size(schedule, model))).pay
-        today = float(
-            early._exercise_values(0.0, Batch(model, 1, False, rng).spot)[0] * schedule.rights[0]
-        )
+        pay = Policy(early, schedule, history(fit_size(schedule, model))).pay
+        spots = Batch(model, 1, False, rng).spot
+        today = float(early._exercise_values(0.0, spots)[0] * schedule.rights[0])
     kept = len(grid.lengths) + 1 if is_continuous(simulated) else len(simulated._dates)
     size = min(max(MOST_KEPT // kept, SMALLEST_BATCH), BATCH)
     sample = _average(lambda count: pay(history(count)), paths, size)
 
-    scale = float(discounts(model, payment_date(product))) * notional(simulated)
+    scale = float(discounts(model, terms.payment_date(product))) * terms.notional(simulated)
     value = max(scale * (sample.mean + estimator.offset), today)
     stderr, warning = error_bar(estimator, sample, value, scale)
     for each in filter(None, [*warnings, warning]):
@@ -142,18 +135,18 @@ def _choose_estimator(
     """Return what to simulate, and the dates of any early exercise that needs a regression."""
     schedule = None
     if isinstance(product, PathProduct):
-        simulated = settled(product, model._spots[0])
+        simulated = terms.settled(product, model._spots[0])
     else:
         early = checked_early(product)
-        found = schedule_of(early, model, waiting_pays=waiting_pays)
-        held = held_to_the_end(early, model, found)
+        found = schedule_of(early, model, waiting_pays=terms.waiting_pays)
+        held = terms.held_to_the_end(early, model, found)
         simulated = held or ExerciseDates(dates=tuple(found.times.tolist()))
         schedule = None if held else found
     estimator = Estimator(product, model, conditional, simulated)
     if not has_heavy_tail(simulated, model, conditional, paths):
         return estimator, schedule
     pays_cash = cash_dividends(model, np.array(simulated._dates)).any()
-    if not pays_cash and (swap := by_parity(simulated, model)):
+    if not pays_cash and (swap := terms.by_parity(simulated, model)):
         return replace(estimator, simulated=swap[0], offset=swap[1], route=PARITY), schedule
     return replace(estimator, heavy_tailed=True), schedule
 

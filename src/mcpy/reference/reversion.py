@@ -12,18 +12,19 @@ from mcpy.reference.batch import Batch, Walk
 
 
 def _revert(
-    model: MeanReverting, batch: Batch, x: Floats, pull: float, lengths: Floats, scheme: str
+    model: MeanReverting, batch: Batch, x: Floats, intercept: float, lengths: Floats, scheme: str
 ) -> Iterator[float]:
-    """Step x in place, where dx = (pull - premium - kappa x) dt + vol dW, and yield the time."""
+    """Step dx = (intercept - premium - kappa x) dt + vol dW in place, and yield the time."""
     kappa, time = model.kappa, 0.0
     for dt in lengths:
         span, variance = dt, model.vol**2 * dt
         if scheme == "exact":
             span, variance = span * special.exprel(-kappa * dt), _variance(model, dt)
-        x *= 1 - kappa * span
-        x += (pull - model.premium) * span
+        decay = 1 - kappa * span
+        x *= decay
+        x += (intercept - model.premium) * span
         if batch.conditional:
-            batch.undrawn = (1 - kappa * span) ** 2 * batch.undrawn + variance
+            batch.conditional_variance = decay**2 * batch.conditional_variance + variance
         else:
             x += np.sqrt(variance) * batch.rng.standard_normal(batch.size)
         time += dt
@@ -35,7 +36,8 @@ def _variance(model: MeanReverting, time: float) -> float:
 
 
 def _set_price(batch: Batch, logarithm: Floats) -> None:
-    batch.spot = np.exp(logarithm + batch.undrawn / 2 if batch.conditional else logarithm)
+    convexity = batch.conditional_variance / 2 if batch.conditional else 0
+    batch.spot = np.exp(logarithm + convexity)
 
 
 def ou(model: OU, batch: Batch, lengths: Floats, scheme: str) -> Walk:
@@ -54,8 +56,8 @@ def dias(model: Dias, batch: Batch, lengths: Floats, scheme: str) -> Walk:
 
 
 def schwartz(model: Schwartz, batch: Batch, lengths: Floats, scheme: str) -> Walk:
-    x, pull = np.log(batch.spot), model.kappa * np.log(model.level) - model.vol**2 / 2
-    for _ in _revert(model, batch, x, pull, lengths, scheme):
+    x, intercept = np.log(batch.spot), model.kappa * np.log(model.level) - model.vol**2 / 2
+    for _ in _revert(model, batch, x, intercept, lengths, scheme):
         _set_price(batch, x)
         yield
 
@@ -66,22 +68,22 @@ def marlim(model: Marlim, batch: Batch, lengths: Floats, scheme: str) -> Walk:
     corrections = model._correction(np.cumsum(lengths))
     for dt, correction, _ in zip(lengths, corrections, times, strict=True):
         if scheme == "exact":
-            lanes = np.repeat(np.arange(batch.size), rng.poisson(model.jump_rate * dt, batch.size))
-            ages = rng.uniform(0, dt, lanes.size)
+            paths = np.repeat(np.arange(batch.size), rng.poisson(model.jump_rate * dt, batch.size))
+            ages = rng.uniform(0, dt, paths.size)
         else:
-            lanes = np.flatnonzero(rng.random(batch.size) < model.jump_rate * dt)
-            ages = np.zeros(lanes.size)
-        np.add.at(x, lanes, _jumps(model, lanes.size, rng) * np.exp(-model.kappa * ages))
-        np.add.at(batch.jumps, lanes, 1)
+            paths = np.flatnonzero(rng.random(batch.size) < model.jump_rate * dt)
+            ages = np.zeros(paths.size)
+        np.add.at(x, paths, _jumps(model, paths.size, rng) * np.exp(-model.kappa * ages))
+        np.add.at(batch.jumps, paths, 1)
         _set_price(batch, x - correction)
         yield
 
 
 def _jumps(model: Marlim, count: int, rng: np.random.Generator) -> Floats:
     down = (rng.random(count) >= model.up_probability).astype(int)
-    centres, deviations = model._sizes[:, down]
-    sizes = rng.normal(centres, deviations)
+    centres, std_devs = model._sizes[:, down]
+    sizes = rng.normal(centres, std_devs)
     while (again := sizes < 0).any():
-        sizes[again] = rng.normal(centres[again], deviations[again])
+        sizes[again] = rng.normal(centres[again], std_devs[again])
     jumps: Floats = np.where(down, -sizes, sizes)
     return jumps

@@ -18,10 +18,11 @@ from scipy import special
 from mcpy.base.arrays import Floats
 from mcpy.reference.batch import poisson
 
-# Each group's first term. The lower the variance, the more of the law lies in the late terms.
+# Each group's first term. The lower the variance, the more the late terms matter.
 EDGES = np.unique(np.ceil(1.125 ** np.arange(96)).astype(int))
 LEAST_TERMS = 12
-NODES = 65
+NODES = 65  # with more step lengths than this, the moments are interpolated between so many
+SUMMED_TERMS = 2000  # after the last group, beyond which an integral stands for the sum
 
 
 def square_root_step(
@@ -34,9 +35,9 @@ def square_root_step(
 ) -> tuple[Floats, Floats]:
     """Return the variance after `dt`, which may differ by path, and its integral over the step."""
     delta = 2 * kappa * theta / sigma**2
-    spread = sigma**2 * dt * special.exprel(-kappa * dt) / 2
-    count = poisson(start * np.exp(-kappa * dt) / spread, rng)
-    end = spread * rng.gamma(delta + count)
+    end_scale = sigma**2 * dt * special.exprel(-kappa * dt) / 2
+    count = poisson(start * np.exp(-kappa * dt) / end_scale, rng)
+    end = end_scale * rng.gamma(delta + count)
 
     s, n = 2 * (start + end) / (sigma**2 * dt), delta + 2 * count
     needed = max(LEAST_TERMS, 4 / (np.quantile(s + n, 0.01) + 1e-9))
@@ -55,17 +56,17 @@ def square_root_step(
 def _moments(k: Floats, edges: NDArray[np.intp]) -> Iterator[Floats]:
     """For each group of terms, and then for all the rest: the mean and the variance for each unit
     of n, and for each unit of s. They are smooth in k, so many values of it are interpolated."""
-    places = np.arcsinh(k)
-    if np.ptp(places) < 1e-9:
+    positions = np.arcsinh(k)
+    if np.ptp(positions) < 1e-9:
         k = k[:1]
     elif len(k) > NODES:
         from scipy import interpolate  # slow to import, and needed by SVCJ alone
 
-        nodes = np.linspace(places.min(), places.max(), NODES)
+        nodes = np.linspace(positions.min(), positions.max(), NODES)
         for known in _moments(np.sinh(nodes), edges):
-            yield np.exp(interpolate.CubicSpline(nodes, np.log(known), axis=1)(places))
+            yield np.exp(interpolate.CubicSpline(nodes, np.log(known), axis=1)(positions))
         return
-    last = edges[-1] + 2000
+    last = edges[-1] + SUMMED_TERMS
     squares = (np.pi * np.arange(1, last + 1)) ** 2
     for low, high in itertools.pairwise([*edges, last]):
         square = squares[low:high]
@@ -88,8 +89,8 @@ def _beyond(edge: float, k: Floats, power: int) -> Floats:
 
 def _inverse_gaussian(mean: Floats, variance: Floats, rng: np.random.Generator) -> Floats:
     """Michael, Schucany and Haas's (1976) method, in a form that survives a mean near 0."""
-    alive = mean > 1e-100
-    relative = np.divide(variance, mean**2, out=np.zeros_like(mean), where=alive)
+    positive = mean > 1e-100
+    relative = np.divide(variance, mean**2, out=np.zeros_like(mean), where=positive)
     half = relative * rng.standard_normal(mean.shape) ** 2 / 2
     ratio = 1 + half + np.sqrt(half) * np.sqrt(half + 2)
     high = rng.random(len(mean)) * (1 + ratio) < 1

@@ -1,4 +1,4 @@
-"""Give each model its walk."""
+"""The registry of each model's `walk`, which simulates its paths."""
 
 from functools import singledispatch
 

@@ -18,6 +18,8 @@ from mcpy.products.linear import Linear
 from mcpy.products.product import PathProduct
 from mcpy.reference.market import cash_dividends, forwards, integral, yields
 
+ROUNDING = 1e-14  # a difference of integrated yields this small counts as 0
+
 Parity = tuple[PathProduct, float] | None
 
 
@@ -88,7 +90,7 @@ def _basket(product: products.Basket, model: Model) -> Parity:
 
 
 def waiting_pays(product: EarlyExercise, model: Model, times: Floats) -> Flags:
-    """For each gap between the times, is exercise at its end worth at least that at its start?
+    """For each gap between the times, is exercise at its end worth as much as at its start?
 
     A convex payoff gains from the wait if the strike earns interest and the asset pays no yield.
     """
@@ -97,12 +99,12 @@ def waiting_pays(product: EarlyExercise, model: Model, times: Floats) -> Flags:
         return np.zeros(len(times) - 1, bool)
     side, convex_on = (1, "max") if product.kind == "call" else (-1, "min")
     earned, lost = side * np.diff(integral(model.rate, times)), side * np.diff(paid, axis=0)
-    pays: Flags = (earned >= 0) & (lost.max(axis=1) <= 1e-14) & (product.on in (None, convex_on))
+    pays: Flags = (earned >= 0) & (lost.max(axis=1) <= ROUNDING) & (product.on in (None, convex_on))
     return pays
 
 
 def held_to_the_end(product: EarlyExercise, model: Model, schedule: Schedule) -> PathProduct | None:
-    """Return the product without early exercise, if that is never of any use."""
+    """Return the product without early exercise, if early exercise is never optimal."""
     last = float(schedule.times[-1])
     # Exercise on the date of a dividend comes before it, but a European's expiry comes after.
     cum_dividend = cash_dividends(model, schedule.times)[-1] and not product._follows_dividends
