@@ -41,13 +41,13 @@ def test_a_variance_that_has_barely_begun_to_grow():
     assert price(mc.European(strike=100, expiry=1), model) == pytest.approx(truth, rel=1e-9)
 
 
-def test_perfect_correlation_gives_a_chi_square_law():
+def test_perfect_correlation_gives_a_chi_square_distribution():
     # With rho = 1 and kappa = sigma / 2, ln spot is (V - v0 - kappa theta t) / sigma.
     model = mc.Heston(spot=100, v0=0.04, kappa=0.25, theta=0.09, sigma=0.5, rho=1)
     scale = -(0.5**2) * np.expm1(-0.25) / (4 * 0.25)
-    law = stats.ncx2(4 * 0.25 * 0.09 / 0.25, 0.04 * np.exp(-0.25) / scale, scale=scale)
+    chi_square = stats.ncx2(4 * 0.25 * 0.09 / 0.25, 0.04 * np.exp(-0.25) / scale, scale=scale)
     for strike in (80, 90, 100, 150):
-        truth = law.sf(0.5 * np.log(strike / 100) + 0.04 + 0.25 * 0.09)
+        truth = chi_square.sf(0.5 * np.log(strike / 100) + 0.04 + 0.25 * 0.09)
         assert price(mc.Digital(strike=strike, expiry=1), model) == pytest.approx(truth, abs=1e-11)
 
 
@@ -71,7 +71,7 @@ def test_is_continuous_at_each_limit(field, limit, near):
     "order", [0.5 + 3j, 1.2 + 40j, -0.1 + 9j, 1.001 + 1e-3j, -20 + 50j, 20 + 50j]
 )
 @pytest.mark.parametrize("rho", [-1, -0.9, 0.8, 1])
-def test_moments_solve_the_riccati_equations_wherever_the_path_goes(order, rho):
+def test_moments_solve_the_riccati_equations_wherever_the_contour_goes(order, rho):
     model = replace(ANDERSEN[0], rho=rho)
     ours = np.exp(model._log_moment(np.array([order]), 10))[0]
     assert ours == pytest.approx(heston_moment(model, order, 10), rel=1e-7, abs=0)
@@ -126,7 +126,7 @@ jump_models = (
 
 @given(jump_models, st.floats(40, 250), st.floats(0.2, 10))
 @example(replace(ZOO["SVCJ"], sigma=0, rho=0.5, kappa=1, var_jump_mean=1, rate=0, div=0), 40, 1)
-def test_under_jumps_the_tilted_path_gives_what_the_upright_one_does(model, strike, expiry):
+def test_under_jumps_the_tilted_contour_agrees_with_the_vertical_one(model, strike, expiry):
     """Lewis's (2001) formula, by brute force."""
     reach, diffusion = 2, replace(model, jump_rate=0)  # jumps only make the terms smaller
     while diffusion._log_moment(np.array([0.5 + 1j * reach]), expiry).real > -30:

@@ -17,12 +17,12 @@ MODEL = mc.GBM(spot=41, vol=0.3, rate=0.08, premium=0.07)
 CALL, PUT = mc.European(strike=40, expiry=1), mc.American(strike=40, expiry=1, kind="put")
 
 
-@pytest.mark.parametrize(("measure", "chance"), [("risk-neutral", 0.4568), ("real", 0.5246)])
-def test_mcdonalds_three_steps_give_one_price_both_ways(measure, chance):
+@pytest.mark.parametrize(("measure", "probability"), [("risk-neutral", 0.4568), ("real", 0.5246)])
+def test_mcdonalds_three_steps_give_one_price_both_ways(measure, probability):
     paths = binomial_paths(CALL, MODEL, 3, measure=measure)
     assert round(binomial(CALL, MODEL, 3, measure=measure), 3) == 7.074
     assert round(sum(path.value for path in paths), 3) == 7.074
-    assert round(paths[0].probability ** (1 / 3), 4) == chance
+    assert round(paths[0].probability ** (1 / 3), 4) == probability
     assert (len({round(path.rate, 9) for path in paths}) > 1) == (measure == "real")
 
 
@@ -88,7 +88,7 @@ def test_american_puts_agree_with_finite_differences(model, put, value, toleranc
     assert binomial(put, model, 2000) == pytest.approx(value, abs=5 * tolerance + 1e-4)
 
 
-def test_with_nothing_random_it_is_the_best_sure_gain():
+def test_with_no_volatility_the_price_is_the_best_exercise_value():
     assert binomial(replace(PUT, strike=50), replace(MODEL, vol=0), 5, measure="real") == 9
     assert binomial(replace(CALL, expiry=0), MODEL, 5) == 1
 

@@ -25,7 +25,7 @@ FIELDS = [
 ]
 
 
-def doubts_of(work):
+def warnings_of(work):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         work()
@@ -34,7 +34,7 @@ def doubts_of(work):
 
 def test_one_warning_names_each_field_at_the_users_line():
     line = inspect.currentframe().f_lineno + 1
-    (warning,) = doubts_of(lambda: mc.GBM(spot=100, vol=20, rate=3))
+    (warning,) = warnings_of(lambda: mc.GBM(spot=100, vol=20, rate=3))
     assert (warning.category, warning.filename, warning.lineno) == (RuntimeWarning, __file__, line)
     assert str(warning.message) == (
         "rate=3 means 300% a year, and vol=20 means 2000% a year. Is it a percentage?"
@@ -44,14 +44,14 @@ def test_one_warning_names_each_field_at_the_users_line():
 @pytest.mark.parametrize(("name", "field"), FIELDS)
 def test_every_model_warns_of_every_such_field(name, field):
     value = AS_PERCENTAGES[field]
-    (warning,) = doubts_of(lambda: dataclasses.replace(ZOO[name], **{field: value}))
+    (warning,) = warnings_of(lambda: dataclasses.replace(ZOO[name], **{field: value}))
     assert warning.filename == __file__
     assert str(warning.message).startswith(f"{field}={value} means")
 
 
 def test_daily_returns_in_per_cent_are_warned_of():
     returns = [1.2, -2.1, 0.5, 3, -1.5]
-    (warning,) = doubts_of(lambda: mc.Empirical(spot=100, returns=returns, period=1 / 252))
+    (warning,) = warnings_of(lambda: mc.Empirical(spot=100, returns=returns, period=1 / 252))
     assert "means a volatility of 2936% a year" in str(warning.message)
 
 
@@ -78,17 +78,17 @@ SMILE = {"strike": [85, 100, 115], "expiry": [[0.1], [0.2]], "implied_vol": 0.5}
         lambda: mc.calibrate(mc.Merton, spot=100, **SMILE, rate=3, div=3),
     ],
 )
-def test_every_other_way_in_warns_once(work):
-    assert [each.filename for each in doubts_of(work)] == [__file__]
+def test_every_other_entry_point_warns_once(work):
+    assert [each.filename for each in warnings_of(work)] == [__file__]
 
 
 def test_the_packages_own_copies_are_silent_but_a_loaded_file_is_not(tmp_path):
     with pytest.warns(RuntimeWarning):
         model = dataclasses.replace(ZOO["Bates"], rate=1.5, dividends=[(0.5, 1)])
-    assert not doubts_of(lambda: mc.greeks(CALL, model, ["rho", "theta"], paths=256, seed=1))
-    assert not doubts_of(lambda: pickle.loads(pickle.dumps(model)))
+    assert not warnings_of(lambda: mc.greeks(CALL, model, ["rho", "theta"], paths=256, seed=1))
+    assert not warnings_of(lambda: pickle.loads(pickle.dumps(model)))
     mc.save_model(model, path := tmp_path / "model.json")
-    assert [each.filename for each in doubts_of(lambda: mc.load_model(path))] == [__file__]
+    assert [each.filename for each in warnings_of(lambda: mc.load_model(path))] == [__file__]
 
 
 def test_large_values_that_are_meant_pass():

@@ -12,11 +12,11 @@ import mcpy as mc
 from cases import OIL, ZOO, early_on, products_on
 from truth import assert_mean, assert_within_error_bar
 
-WILD = {**OIL, "vol": 0.5}  # so that the age moves the forward by up to 4.6%
-SETTLED = mc.Dias(**WILD, age=200)
-SCHWARTZ = mc.Schwartz(**{**WILD, "level": 20 * math.exp(0.5**2 / (4 * OIL["kappa"]))})
+VOLATILE = {**OIL, "vol": 0.5}  # so that the age moves the forward by up to 4.6%
+SETTLED = mc.Dias(**VOLATILE, age=200)
+SCHWARTZ = mc.Schwartz(**{**VOLATILE, "level": 20 * math.exp(0.5**2 / (4 * OIL["kappa"]))})
 JUMPING = mc.Marlim(**OIL, jump_rate=1, jump_size=(0.6, 0.3), up_probability=0.7)
-MODELS = [mc.Dias(**WILD), JUMPING, replace(JUMPING, compensation="half-variance")]
+MODELS = [mc.Dias(**VOLATILE), JUMPING, replace(JUMPING, compensation="half-variance")]
 PRODUCTS = products_on(SETTLED) | early_on(SETTLED)
 CALL = mc.European(strike=18, expiry=2)
 
@@ -72,7 +72,7 @@ def test_once_the_correction_has_settled_dias_prices_as_schwartz(name):
     assert abs(ours.value - truth.value) < 0.1 * truth.stderr + 1e-9
 
 
-def test_it_has_schwartzs_formulas_greeks_and_risk_too():
+def test_an_old_dias_model_has_schwartzs_formulas_greeks_and_risk():
     for product in CALL, *map(PRODUCTS.get, ["geometric Asian", "ForwardStart", "VarianceSwap"]):
         truth = mc.analytic.price(product, SCHWARTZ)
         assert mc.analytic.price(product, SETTLED) == pytest.approx(truth, rel=1e-9)

@@ -33,22 +33,24 @@ def without_jumps(paths):
 @pytest.mark.costly
 def test_a_jump_model_is_its_diffusion_times_its_jumps(name, sampling):
     for size in SIZES if name == "Merton" else [(300, 1), (17_000, 2), (300, 60)]:
-        calm, jumping = both(PAIRS[name], *size, sampling=sampling)
+        diffusion, jumping = both(PAIRS[name], *size, sampling=sampling)
         assert jumping.jumps.any()
-        assert_allclose(without_jumps(jumping), calm.spot, rtol=1e-6 if name == "SVCJ" else 1e-10)
+        assert_allclose(
+            without_jumps(jumping), diffusion.spot, rtol=1e-6 if name == "SVCJ" else 1e-10
+        )
 
 
 @pytest.mark.parametrize("sampling", ["pseudo", "sobol"])
 @pytest.mark.parametrize("scheme", ["broadie-kaya", "qe", "euler", "milstein"])
 def test_bates_has_hestons_variance_under_every_scheme(scheme, sampling):
     models = mc.Heston(**HESTON), mc.Bates(**HESTON, **JUMPS | {"jump_vol": 0.2})
-    calm, jumping = both(models, 300, 3, scheme=scheme, sampling=sampling)
-    assert np.array_equal(calm.variance, jumping.variance)
+    diffusion, jumping = both(models, 300, 3, scheme=scheme, sampling=sampling)
+    assert np.array_equal(diffusion.variance, jumping.variance)
 
 
 @pytest.mark.parametrize("sampling", SAMPLINGS)
 @pytest.mark.parametrize(
-    ("calm", "jumping", "scheme"),
+    ("diffusion", "jumping", "scheme"),
     [
         (mc.GBM(**GBM), mc.Merton(**GBM, jump_rate=(1, 0.2), jump_return=0, jump_vol=0.2), "exact"),
         (mc.Dias(**OIL), mc.Marlim(**OIL, jump_rate=1, jump_size=0.3, jump_sd=0.1), "exact"),
@@ -61,10 +63,10 @@ def test_bates_has_hestons_variance_under_every_scheme(scheme, sampling):
     ids=["Merton", "Marlim", "SVCJ"],
 )
 def test_until_its_first_jump_a_path_differs_only_by_the_compensation(
-    calm, jumping, scheme, sampling
+    diffusion, jumping, scheme, sampling
 ):
-    calm, jumping = both((calm, jumping), 9001, 12, sampling=sampling, scheme=scheme)
-    ratios = (jumping.spot / calm.spot)[jumping.jumps[:, -1] == 0]
+    diffusion, jumping = both((diffusion, jumping), 9001, 12, sampling=sampling, scheme=scheme)
+    ratios = (jumping.spot / diffusion.spot)[jumping.jumps[:, -1] == 0]
     assert 1000 < len(ratios) < 8000
     assert_allclose(ratios, np.broadcast_to(ratios[0], ratios.shape), rtol=1e-10)
 
@@ -74,5 +76,5 @@ def test_a_price_has_the_same_shocks_too(sampling):
     models = mc.GBM(**GBM), mc.Merton(**GBM, jump_rate=3, jump_return=0, jump_vol=1e-12)
     product = mc.Lookback(expiry=1, monitoring="continuous")
     options = {"paths": 9001, "seed": 7, "steps": 12, "sampling": sampling, "reduction": ()}
-    calm, jumping = (mc.price(product, model, **options).value for model in models)
-    assert jumping == pytest.approx(calm, rel=1e-9)
+    diffusion, jumping = (mc.price(product, model, **options).value for model in models)
+    assert jumping == pytest.approx(diffusion, rel=1e-9)

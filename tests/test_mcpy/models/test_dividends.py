@@ -17,7 +17,7 @@ DIVIDENDS = [(0.375, 6), (0.75, 4)]
 GBM = mc.GBM(spot=100, vol=0.3, rate=0.05, dividends=[(0.4, 8)])
 
 
-def over_the_drop(value, spot=100):
+def across_the_dividend(value, spot=100):
     """Today's price under GBM, given the value just after the dividend."""
     scores = stats.norm.ppf((np.arange(20_000) + 0.5) / 20_000)
     spots = spot * np.exp(0.005 * 0.4 + 0.3 * math.sqrt(0.4) * scores)
@@ -28,19 +28,19 @@ def call_after(spots):
     return black_scholes(spots, 100, 0.6, 0.09 * 0.6, 0.05)
 
 
-def test_a_call_agrees_with_an_integral_over_the_price_before_the_drop():
-    call, value = mc.European(strike=100, expiry=1), over_the_drop(call_after)
+def test_a_call_agrees_with_an_integral_over_the_cum_dividend_price():
+    call, value = mc.European(strike=100, expiry=1), across_the_dividend(call_after)
     assert_within_error_bar(mc.price(call, GBM, paths=2**16, seed=1), value, 1e-3)
     assert_within_error_bar(mc.reference.price(call, GBM, paths=2**16, seed=1), value)
     found = mc.greeks(call, GBM, ["delta", "gamma", "theta"], paths=2**16, seed=1)
-    up, down = over_the_drop(call_after, 101), over_the_drop(call_after, 99)
+    up, down = across_the_dividend(call_after, 101), across_the_dividend(call_after, 99)
     delta, gamma = (up - down) / 2, up - 2 * value + down
     assert_within_error_bar(found["delta"], delta, 1e-3)
     assert_within_error_bar(found["theta"], 0.05 * value - 5 * delta - 450 * gamma, 0.02)
 
 
 @given(cash=st.lists(st.floats(0, 60), min_size=3, max_size=3), rate=st.floats(-0.1, 0.2))
-def test_a_fixing_sees_the_dropped_price_which_stops_at_zero(cash, rate):
+def test_a_fixing_sees_the_ex_dividend_price_which_stops_at_zero(cash, rate):
     model = mc.GBM(spot=100, vol=0, rate=rate, dividends=list(zip([1, 2, 3], cash, strict=True)))
     spots = [100]
     for each in cash:
@@ -59,7 +59,7 @@ def test_the_forward_falls_by_the_carried_cash(name):
 @pytest.mark.parametrize("kind", products_on(GBM))
 @pytest.mark.parametrize("name", PAYERS)
 @pytest.mark.costly
-def test_every_product_agrees_with_the_twin(name, kind):
+def test_every_product_agrees_with_the_numpy_reference(name, kind):
     model = replace(ZOO[name], dividends=DIVIDENDS)
     options = {"seed": 1, "steps": 8, "scheme": "qe" if "qe" in model._schemes else "auto"}
     check = mc.crosscheck(products_on(model)[kind], model, paths=2**14, **options)
@@ -67,8 +67,8 @@ def test_every_product_agrees_with_the_twin(name, kind):
 
 
 @pytest.mark.parametrize("kind", ["continuous Barrier", "continuous Lookback"])
-def test_continuous_monitoring_stays_exact_across_a_drop(kind):
-    """So more steps change nothing. A bridge over the drop itself would be several per cent out."""
+def test_continuous_monitoring_stays_exact_across_a_dividend(kind):
+    """More steps change nothing. A bridge across the dividend would be several per cent out."""
     few, many = (
         mc.price(products_on(GBM)[kind], GBM, paths=2**16, seed=1, steps=steps)
         for steps in (None, 50)
@@ -77,7 +77,7 @@ def test_continuous_monitoring_stays_exact_across_a_drop(kind):
     assert few.exact
 
 
-def test_the_price_is_watched_on_both_sides_of_a_drop():
+def test_the_price_is_monitored_on_both_sides_of_a_dividend():
     model, top = replace(GBM, vol=0), 100 * math.exp(0.02)
     for kind, extreme in ("put", top), ("call", top - 8):
         lookback = mc.Lookback(expiry=1, kind=kind, monitoring="continuous")

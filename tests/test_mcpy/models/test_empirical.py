@@ -16,9 +16,9 @@ DAILY = mc.Empirical(spot=100, returns=RETURNS, period=1 / 252, rate=0.03)
 def test_the_real_world_draws_each_return_as_given_and_equally_often():
     spot = mc.simulate(DAILY, np.arange(3) / 252, paths=200_000, seed=1, measure="real").spot
     draws, known = np.diff(np.log(spot)).ravel(), np.sort(RETURNS)
-    places = np.searchsorted(known, draws - 1e-12)
-    assert_allclose(known[places], draws, atol=1e-14)
-    assert stats.chisquare(np.bincount(places, minlength=1000)).pvalue > FALSE_ALARM
+    indices = np.searchsorted(known, draws - 1e-12)
+    assert_allclose(known[indices], draws, atol=1e-14)
+    assert stats.chisquare(np.bincount(indices, minlength=1000)).pvalue > FALSE_ALARM
 
 
 def test_two_returns_make_a_binomial_tree():

@@ -25,7 +25,7 @@ def priced(call=CALL, **change):
 )
 @pytest.mark.one_build
 def test_mayas_table(spot, row):
-    """Her table 2, whose figures carry up to 0.0002 of noise."""
+    """Maya's table 2, whose figures carry up to 0.0002 of noise."""
     for months, value in zip((1, 3, 6), row, strict=True):
         call = replace(CALL, expiry=months / 12)
         assert priced(call, spot=spot).value == pytest.approx(value, abs=2e-4)
@@ -45,13 +45,13 @@ def test_six_month_prices_match_an_independent_calculation(rho, row, rounding):
 @pytest.mark.one_build
 def test_a_random_variance_lowers_the_price_at_the_money_and_raises_it_outside(spot, sign):
     """Maya's figures 1 to 5."""
-    calm, mild, wild = (
+    constant, mild, volatile = (
         black_scholes(spot, 1, 0.5, 0.005),
         priced(spot=spot),
         priced(spot=spot, xi=4),
     )
-    assert sign * (mild.value - calm) > LIMIT * mild.stderr
-    assert sign * (wild.value - mild.value) > LIMIT * wild.stderr
+    assert sign * (mild.value - constant) > LIMIT * mild.stderr
+    assert sign * (volatile.value - mild.value) > LIMIT * volatile.stderr
     assert priced(spot=spot, v0=0.0225).value > mild.value
 
 
@@ -129,9 +129,9 @@ def test_the_series_is_right_for_a_small_volatility_of_variance(change):
 @pytest.mark.parametrize("spot", [0.85, 1, 1.1])
 def test_the_series_is_taylors_in_the_average_variance_to_its_third_moment(spot):
     def black(share):
-        deviation = mp.sqrt(0.005 * share)
-        d1 = mp.log(spot) / deviation + deviation / 2
-        return spot * mp.ncdf(d1) - mp.ncdf(d1 - deviation)
+        std_dev = mp.sqrt(0.005 * share)
+        d1 = mp.log(spot) / std_dev + std_dev / 2
+        return spot * mp.ncdf(d1) - mp.ncdf(d1 - std_dev)
 
     k = 0.5  # xi^2 times the expiry
     second = 2 * (mp.exp(k) - k - 1) / k**2

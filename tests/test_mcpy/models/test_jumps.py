@@ -62,7 +62,7 @@ def test_with_a_jump_to_ruin_a_call_is_black_scholes_at_a_higher_rate(price, red
 
 @pytest.mark.parametrize("name", ["Bates", "SVCJ"])
 @pytest.mark.parametrize("scheme", ["exact", "euler"])
-def test_ruin_is_for_good_and_otherwise_raises_the_rate(name, scheme):
+def test_ruin_is_permanent_and_otherwise_raises_the_rate(name, scheme):
     model = replace(ZOO[name], jump_return=-1, jump_rate=0.3)
     paths = mc.simulate(model, [0.5, 1], paths=2000, seed=1, scheme=scheme)
     assert np.array_equal(paths.spot == 0, paths.jumps > 0)
@@ -124,7 +124,7 @@ def test_black_scholes_on_the_total_variance_is_high_at_the_money_and_low_outsid
 )
 @pytest.mark.parametrize(("scheme", "paths"), [("exact", 60_000), ("broadie-kaya", 3000)])
 @pytest.mark.costly
-def test_svcj_has_the_right_law_however_close_or_far_its_jumps(change, scheme, paths):
+def test_svcj_has_the_right_distribution_however_close_or_far_its_jumps(change, scheme, paths):
     fields = {"var_jump_mean": 0.2, "jump_rate": 2, **change}
     time = fields.pop("time", 1)
     model = replace(ZOO["SVCJ"], **fields)
@@ -137,7 +137,7 @@ def test_svcj_has_the_right_law_however_close_or_far_its_jumps(change, scheme, p
 
 
 @pytest.mark.one_build
-def test_svcjs_offshoots_add_up_to_the_papers_path_from_jump_to_jump():
+def test_svcjs_superposed_jumps_match_the_papers_path_from_jump_to_jump():
     model = replace(ZOO["SVCJ"], var_jump_mean=0.2)
     ours = mc.simulate(model, [1], paths=200_000, seed=1)
     papers = mc.simulate(model, [1], paths=15_000, seed=2, scheme="broadie-kaya")

@@ -78,7 +78,7 @@ def test_hull_and_whites_variance_without_reversion(measure, drift, steps):
 
 
 def test_hull_and_whites_price(steps):
-    """The scheme holds each step's variance at its start, so its sums are those over the grid."""
+    """The scheme holds each step's variance at its start, so the integral is a sum over steps."""
     model = replace(ZOO["HullWhiteSV"], kappa=0, xi=0.5, rho=0, vol_premium=0)
     starts = np.arange(steps) * TIME / steps
     spread = 0.06**2 * TIME**2 * np.expm1(0.5**2 * np.minimum.outer(starts, starts)).mean()
@@ -112,8 +112,8 @@ def test_mean_reversion(name, measure, steps):
         mean -= variance / 2
     if name == "Marlim":
         assert_moments(state["jumps"], 1.1 * TIME, 1.1 * TIME)
-        for rate, sign, centre, deviation in (1.1 * 0.3, 1, 0.3, 0.1), (1.1 * 0.7, -1, 0.1, 0.3):
-            size = stats.truncnorm(-centre / deviation, np.inf, centre, deviation)
+        for rate, sign, centre, std_dev in (1.1 * 0.3, 1, 0.3, 0.1), (1.1 * 0.7, -1, 0.1, 0.3):
+            size = stats.truncnorm(-centre / std_dev, np.inf, centre, std_dev)
             sizes = np.linspace(0, 3, 3001)
             ages = np.linspace(0, TIME, 101)[:, None]
             gains = np.expm1(sign * sizes * np.exp(-kappa * ages)) * size.pdf(sizes)

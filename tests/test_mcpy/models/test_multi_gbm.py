@@ -43,7 +43,7 @@ def test_any_matrix_of_correlations_is_accepted_and_reproduced(loadings):
     assert not np.triu(factor, 1).any()
 
 
-def test_many_assets_each_keep_their_own_law():
+def test_many_assets_each_keep_their_own_distribution():
     vols = np.linspace(0.1, 0.5, 101)
     model = mc.MultiGBM(spots=np.ones(101), vols=vols, corr=0.4)
     scores = np.log(mc.simulate(model, [1], paths=20_000, seed=1).spot[:, 0]) / vols + vols / 2

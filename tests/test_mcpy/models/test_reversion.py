@@ -19,11 +19,11 @@ CALL = mc.European(strike=18, expiry=5)
 @pytest.mark.parametrize("price", [mc.price, mc.reference.price])
 def test_ou_without_reversion_is_bacheliers_model(kappa, price):
     model = mc.OU(spot=-1, level=50, kappa=kappa, vol=2, premium=0.25, rate=0.04)
-    law = stats.norm(-1 - 0.25 * 4, 2 * 2)
+    normal = stats.norm(-1 - 0.25 * 4, 2 * 2)
     for product, truth in [
-        (mc.European(strike=1, expiry=4), law.expect(lambda x: x - 1, lb=1)),
-        (mc.European(strike=0, expiry=4, kind="put"), law.expect(lambda x: -x, ub=0)),
-        (mc.Digital(strike=0, expiry=4), law.sf(0)),
+        (mc.European(strike=1, expiry=4), normal.expect(lambda x: x - 1, lb=1)),
+        (mc.European(strike=0, expiry=4, kind="put"), normal.expect(lambda x: -x, ub=0)),
+        (mc.Digital(strike=0, expiry=4), normal.sf(0)),
     ]:
         truth *= np.exp(-0.16)
         assert mc.analytic.price(product, model) == pytest.approx(truth, rel=1e-8)
@@ -86,21 +86,21 @@ def test_only_the_exact_step_is_right_at_any_length(steps):
     """Dias's comparison, ten years ahead."""
     model, decay = ZOO["Dias"], np.exp(-10 * OIL["kappa"])
     variance = 0.04 * (1 - decay**2) / (2 * model.kappa)
-    law = stats.norm(np.log(20) + np.log(18 / 20) * decay - variance / 2, np.sqrt(variance))
+    normal = stats.norm(np.log(20) + np.log(18 / 20) * decay - variance / 2, np.sqrt(variance))
     exact, euler, milstein = (
         mc.simulate(model, [10], paths=10**5, seed=1, scheme=each, steps=steps, measure="real").spot
         for each in ("exact", "euler", "milstein")
     )
-    assert_law(np.log(exact[:, 0]), law.cdf)
+    assert_law(np.log(exact[:, 0]), normal.cdf)
     assert_array_equal(euler, milstein)
     assert np.log(euler).var() > 1.15 * variance
 
 
 @pytest.mark.parametrize("time", [1e-8, 50, 2000])
-def test_a_step_of_any_length_has_the_right_law(time):
+def test_a_step_of_any_length_has_the_right_distribution(time):
     spot = mc.simulate(ZOO["OU"], [time], paths=10**5, seed=1, measure="real").spot[:, 0]
-    law = stats.norm(3 - 4 * np.exp(-0.8 * time), np.sqrt(-4 * np.expm1(-1.6 * time) / 1.6))
-    assert_law(spot, law.cdf)
+    normal = stats.norm(3 - 4 * np.exp(-0.8 * time), np.sqrt(-4 * np.expm1(-1.6 * time) / 1.6))
+    assert_law(spot, normal.cdf)
 
 
 def test_schwartz_from_its_long_run_mean_tends_to_it_and_prices_like_dias():

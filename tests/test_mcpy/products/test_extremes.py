@@ -110,7 +110,7 @@ def test_a_bridge_does_not_cross_the_knot_of_a_curve():
 
 
 @pytest.mark.one_build
-def test_with_no_drift_or_correlation_heston_is_gbm_on_another_clock():
+def test_with_no_drift_or_correlation_heston_is_a_time_changed_gbm():
     model = replace(ZOO["Heston"], spot=50, rho=0, rate=0, div=0)
     clocks = mc.simulate(model, [1], paths=2048, seed=1, sampling="sobol").integrated_variance
     for product in UP_OUT, mc.Lookback(expiry=1, monitoring="continuous", kind="put"):

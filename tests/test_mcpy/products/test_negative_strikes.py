@@ -17,16 +17,16 @@ def model_at(shift):
 
 def products_at(shift, kind):
     terms = {"strike": shift - 5, "kind": kind}
-    watched = terms | {"expiry": 1, "monitoring": DATES}
+    monitored = terms | {"expiry": 1, "monitoring": DATES}
     return {
         "European": mc.European(**terms, expiry=1),
         "Digital": mc.Digital(**terms, expiry=1),
         "Asian": mc.Asian(**terms, fixings=DATES, past_fixings=[shift - 4]),
-        "Barrier": mc.Barrier(**watched, barrier=shift - 9, style="down-out"),
+        "Barrier": mc.Barrier(**monitored, barrier=shift - 9, style="down-out"),
         "Continuous": mc.Barrier(
             **terms, expiry=1, monitoring="continuous", barrier=shift - 1, style="up-in"
         ),
-        "Lookback": mc.Lookback(**watched, extreme=shift - 3.5),
+        "Lookback": mc.Lookback(**monitored, extreme=shift - 3.5),
         "Bermudan": mc.Bermudan(**terms, exercise=DATES),
         "American": mc.American(**terms, expiry=1),
     }

@@ -17,8 +17,8 @@ pytestmark = pytest.mark.one_build
 def test_the_default_method_is_within_its_error_bar_and_that_within_a_hundredth(
     model, product, value, tolerance
 ):
-    dear = isinstance(model, mc.Heston) and (len(product._dates) > 50 or is_continuous(product))
-    estimate = mc.price(product, model, paths=2**14 if dear else 2**17, seed=1)
+    costly = isinstance(model, mc.Heston) and (len(product._dates) > 50 or is_continuous(product))
+    estimate = mc.price(product, model, paths=2**14 if costly else 2**17, seed=1)
     assert_within_error_bar(estimate, value, tolerance + 0.003 * value * (not estimate.exact))
     assert estimate.stderr < max(0.01 * value, 1e-6)
 
