@@ -13,7 +13,7 @@ _CONTROL_GROUP, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
 def choose_threads(threads: object) -> int:
-    """The count asked for, or else the cores that affinity and a container's quota allow."""
+    """Return the count asked for, or else the cores that affinity and a container's quota allow."""
     if threads is not None:
         return _checks.whole("threads", threads, 1, MOST_THREADS)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
@@ -22,13 +22,13 @@ def choose_threads(threads: object) -> int:
 
 @lru_cache(1)
 def _quota(_second: int) -> int:
-    """In cores. It may change as we run, but reading it would be a fifth of a small call."""
+    """Return the CPU quota in cores, cached for a second: reading it is a fifth of a small call."""
     quotas = _limits("", "cpu.max") + _limits("cpu", "cpu.cfs_quota_us", "cpu.cfs_period_us")
     return min([MOST_THREADS, *(math.ceil(share / period) for share, period in quotas)])
 
 
 def memory() -> float:
-    """The bytes of memory installed, or allowed to the container. Infinite if unknown."""
+    """Return the bytes of memory installed or allowed to the container, or infinity if unknown."""
     try:
         installed: float = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     except (AttributeError, ValueError):
@@ -38,9 +38,9 @@ def memory() -> float:
 
 
 def _limits(controller: str, *names: str) -> list[list[int]]:
-    """The numbers in these files, for each of our control groups that sets a limit there.
+    """Return the numbers in these files, for each of our control groups that sets a limit there.
 
-    The controller is that of Linux's first version of them, and "" stands for the second.
+    `controller` names a controller of cgroup v1, and "" stands for cgroup v2.
     """
     found = []
     for folder in _groups(_CONTROL_GROUP, _MEMBERSHIP, controller, names[0]):
@@ -55,7 +55,7 @@ def _limits(controller: str, *names: str) -> list[list[int]]:
 
 @lru_cache(8)
 def _groups(root: Path, membership: Path, controller: str, name: str) -> list[Path]:
-    """The folders that have such a file, from this process's own group up to the root.
+    """Return the folders that have such a file, from this process's own group up to the root.
 
     A container may see its own group as the root, under a name that still has the host's path.
     """

@@ -1,4 +1,4 @@
-"""Use a concurrent.futures.Executor that is someone else's, and may be shut down at any time."""
+"""Use a concurrent.futures.Executor that belongs to the user, and may be shut down at any time."""
 
 import contextlib
 import re
@@ -7,8 +7,8 @@ from collections.abc import Callable, Collection
 from concurrent import futures
 from typing import TypeVar
 
-QUEUED = 4  # tasks for each worker that may be out or unread, so that memory does not grow
-POLL = 0.2  # seconds. On Windows, a wait with no limit would not hear Ctrl-C.
+QUEUED = 4  # tasks for each worker that may be pending or unread, so that memory does not grow
+POLL = 0.2  # seconds. On Windows, a wait with no limit would ignore Ctrl-C.
 
 Result = TypeVar("Result")
 
@@ -18,7 +18,7 @@ _SHUTDOWN_WORDS = re.compile(r"cannot schedule new futures|shut ?down", re.IGNOR
 
 
 def size_of(pool: futures.Executor, guess: int) -> int:
-    """Its number of workers, or `guess` if it hides that."""
+    """Return the pool's number of workers, or `guess` if it hides that."""
     sizes = (getattr(pool, name, None) for name in ("_max_workers", "num_workers"))
     return next((size for size in sizes if isinstance(size, int) and size > 0), guess)
 
@@ -33,7 +33,7 @@ def check_loads_numpy(pool: futures.Executor) -> None:
 
 
 def is_running_us(pool: futures.Executor) -> bool:
-    """If so, a task that we gave it might wait for ever for this very thread."""
+    """Is this thread one of the pool's? A task given to the pool might then wait for it forever."""
     # A pool starts a thread before it lists it, and holds this lock across both.
     with getattr(pool, "_shutdown_lock", contextlib.nullcontext()):
         return threading.current_thread() in getattr(pool, "_threads", ())
@@ -51,9 +51,9 @@ def submit(
 
 
 def finished(pending: Collection[futures.Future[Result]]) -> list[futures.Future[Result]]:
-    """Those that have a result or an error, after a short wait for one."""
+    """Return the futures that have a result or an error, after a short wait for one."""
     done, _ = futures.wait(pending, POLL, futures.FIRST_COMPLETED)
-    # `wait` never hears of a future that a shutdown has cancelled.
+    # `wait` is never notified of a future that a shutdown has cancelled.
     if any(future.cancelled() for future in done or pending):
         raise ValueError(f"{_ALLOWED}, got one that has cancelled its tasks")
     # loky fails the tasks of the workers that a shutdown kills, with an error of its own.

@@ -16,31 +16,32 @@ from typing import Any
 import mccore
 from mcpy.parallel import ClusterError
 
-# So that calls which share a cluster do not drive out each other's work.
+# A worker caches this much work, so that calls which share a cluster do not evict each other's.
 MOST_KEPT, MOST_BYTES = 16, 2**27
 
 Reply = tuple[str, str, Any]  # the worker's name, its version, and a result or None
 
-# By ticket, oldest first, each with its size. There is no lock, as a fork could inherit it held.
+# The cached work and its size by ticket, oldest first. It has no lock, which a fork could
+# inherit while held.
 _kept: dict[str, tuple[Callable[..., Any], int]] = {}
 
 
-def serve(version: str, ticket: str, task: tuple[Any, ...], _try: int, *parcel: bytes) -> Reply:
-    """Do one task of the work with this `ticket`, which the pieces of any `parcel` bring.
+def serve(version: str, ticket: str, task: tuple[Any, ...], _try: int, *payload: bytes) -> Reply:
+    """Do one task of the work with this `ticket`, which any `payload` holds in pickled pieces.
 
-    There is no result if the versions differ, or if the work has yet to be brought here. `_try`
-    keeps an executor that remembers its answers from giving a second try that of the first.
+    There is no result if the versions differ, or if the work has yet to be sent here. `_try` keeps
+    an executor that caches its results from answering a second try with the reply to the first.
     """
     result = None
     if version == mccore.__version__:
-        kept = _kept.get(ticket) or (_keep(ticket, b"".join(parcel)) if parcel else None)
+        kept = _kept.get(ticket) or (_keep(ticket, b"".join(payload)) if payload else None)
         result = kept[0](*task) if kept else None
     return _name(), mccore.__version__, result
 
 
-def _keep(ticket: str, parcel: bytes) -> tuple[Callable[..., Any], int]:
+def _keep(ticket: str, payload: bytes) -> tuple[Callable[..., Any], int]:
     try:
-        kept = _kept[ticket] = pickle.loads(parcel), len(parcel)
+        kept = _kept[ticket] = pickle.loads(payload), len(payload)
     except Exception as error:
         raise ClusterError(
             f"worker {_name()} cannot load the work: {type(error).__name__}: {error}. A payoff or "
@@ -55,7 +56,7 @@ def _keep(ticket: str, parcel: bytes) -> tuple[Callable[..., Any], int]:
 
 
 def _name() -> str:
-    """Under Dask, the address to which a task can be sent."""
+    """Return this worker's name, which under Dask is the address to which a task can be sent."""
     with contextlib.suppress(KeyError, AttributeError, ValueError):
         return str(sys.modules["distributed"].get_worker().address)
     return f"{os.getpid()} on {socket.gethostname()}"

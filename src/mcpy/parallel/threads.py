@@ -1,15 +1,14 @@
-"""Make calls on threads, give their results in order, and stop them all when asked no more."""
+"""Run calls on threads and yield their results in order. Closing the generator cancels the rest."""
 
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent import futures
-from typing import TypeVar
 
 from mccore._threads import Threads
 from mccore.block import CancellationFlag
 from mcpy.parallel import pools
+from mcpy.parallel.pools import Result
 
-Result = TypeVar("Result")
 Calls = Iterable[Callable[[CancellationFlag], Result]]
 Results = Generator[Result, None, None]
 

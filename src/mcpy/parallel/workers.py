@@ -1,14 +1,13 @@
-"""Who does a call's work: this process's threads, or the user's executor."""
+"""The workers of a call: this process's threads, or the user's executor."""
 
-import contextlib
 import itertools
 import sys
-from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent import futures
+from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol
 
 from mccore import _checks
 from mccore.block import CancellationFlag
@@ -16,10 +15,9 @@ from mcpy.base.warnings import warn
 from mcpy.parallel import pools
 from mcpy.parallel.links import DaskLink, Link, PoolLink
 from mcpy.parallel.machine import choose_threads
+from mcpy.parallel.pools import Result
 from mcpy.parallel.scheduler import Task, TaskScheduler
 from mcpy.parallel.threads import Calls, Results, in_turn, on_new_threads, on_pool
-
-Result = TypeVar("Result")
 
 
 class DaskClient(Protocol):
@@ -36,16 +34,14 @@ class Workers:
     threads: int
     pool: futures.Executor | None = None  # the user's, which shares our memory
     link: Link | None = None  # to other processes, until they fail
-    flag: CancellationFlag | None = (
-        None  # where the crew is one thread, doing a task of another's run
-    )
+    flag: CancellationFlag | None = None  # if this is one thread, doing a task of a larger run
 
     def __reduce__(self) -> tuple[type["Workers"], tuple[int]]:
-        """Whatever travels to a worker runs there on one thread."""
+        """Pickle as one thread, which is all that a task has on a remote worker."""
         return Workers, (1,)
 
     def slots(self) -> int:
-        """How many tasks the executor can run at once, or 0 if there is none."""
+        """Return how many tasks the executor can run at once, or 0 if there is none."""
         if self.pool:
             return pools.size_of(self.pool, self.threads)
         try:
@@ -54,50 +50,40 @@ class Workers:
             self._give_up(error)
             return 0
 
-    def share(
-        self, work: Callable[..., Result], tasks: Iterable[Task]
-    ) -> contextlib.closing[Results[Result]]:
-        """Give `work(workers, *task)` for each task, in order, from the executor if there is one.
+    def share(self, work: Callable[..., Result], tasks: Iterable[Task]) -> closing[Results[Result]]:
+        """Yield `work(workers, *task)` for each task, in order, from the executor if there is one.
 
-        That crew is the one on the spot. Leaving the context stops what is still to do.
+        `workers` are those of the place where the task runs. Leaving the context cancels the rest.
         """
-        return contextlib.closing(self._shared(work, tasks))
+        return closing(self._shared(work, tasks))
 
     def on_threads(
         self, calls: Calls[Result], *, few: bool, slow: bool
-    ) -> contextlib.closing[Results[Result]]:
-        """The same for calls that heed a brake, on threads of this process's own.
+    ) -> closing[Results[Result]]:
+        """Yield the results, in order, of calls that take a cancellation flag, from local threads.
 
         Say if they are too `few` to share, and if one would be too `slow` to keep Ctrl-C waiting.
         """
         if self.flag or ((few or self.threads == 1) and not slow):
-            return contextlib.closing(in_turn(calls, self.flag or CancellationFlag()))
-        return contextlib.closing(on_new_threads(calls, self.threads))
+            return closing(in_turn(calls, self.flag or CancellationFlag()))
+        return closing(on_new_threads(calls, self.threads))
 
     def _shared(self, work: Callable[..., Result], tasks: Iterable[Task]) -> Results[Result]:
-        if self.pool:
-            unsent, unfinished = iter(tasks), deque[Task]()
-
-            def calls() -> Calls[Result]:
-                for task in unsent:
-                    unfinished.append(task)
-                    yield partial(_alone, work, task)
-
+        """Run the tasks on any executor, and here if it fails before they are all done."""
+        if self.pool or self.link:
+            sent, tasks = itertools.tee(tasks)
+            if self.pool:
+                calls = (partial(_alone, work, task) for task in sent)
+                results = on_pool(calls, self.pool, self.slots())
+            elif self.link:
+                results = TaskScheduler(self.link, partial(work, Workers(1)), sent).results()
             try:
-                with contextlib.closing(on_pool(calls(), self.pool, self.slots())) as results:
+                with closing(results):
                     for result in results:
-                        unfinished.popleft()
+                        next(tasks)  # so that only the unfinished ones remain
                         yield result
-            except futures.BrokenExecutor as error:  # as when its threads' initializer fails
+            except futures.BrokenExecutor as error:  # even threads break, if an initializer fails
                 self._give_up(error)
-            tasks = itertools.chain(unfinished, unsent)
-        elif self.link:
-            scheduler = TaskScheduler(self.link, partial(work, Workers(1)), tasks)
-            try:
-                yield from scheduler.results()
-            except futures.BrokenExecutor as error:
-                self._give_up(error)
-            tasks = scheduler.left()
         for task in tasks:
             yield work(self, *task)
 
@@ -113,7 +99,7 @@ class Workers:
 
 
 def choose_workers(threads: object, executor: object = None) -> Workers:
-    """Calls that pass one DaskLink as their `executor` all leave it once it has failed."""
+    """Check both arguments. Calls that share a DaskLink as `executor` all drop it if it fails."""
     count, dask = choose_threads(threads), sys.modules.get("distributed")
     if executor is None:
         return Workers(count)
@@ -125,9 +111,8 @@ def choose_workers(threads: object, executor: object = None) -> Workers:
             return Workers(count, link=PoolLink(executor, count))
         return Workers(1) if pools.is_running_us(executor) else Workers(count, pool=executor)
     if not (dask and isinstance(executor, dask.Client)):
-        raise _checks.wrong_type(
-            "executor", "a concurrent.futures.Executor or a Dask Client", executor
-        )
+        allowed = "a concurrent.futures.Executor or a Dask Client"
+        raise _checks.wrong_type("executor", allowed, executor)
     if executor.status != "running" or executor.asynchronous:
         state = "asynchronous" if executor.status == "running" else executor.status
         raise ValueError(f"executor must be a running, synchronous Client, got one that is {state}")

@@ -54,11 +54,11 @@ def test_a_cluster_gives_the_bits_of_one_thread(client):
 def test_each_worker_is_sent_the_tables_once_in_any_number_of_pieces(client, monkeypatch):
     carried, submit = [], links.DaskLink.submit
 
-    def watch(link, arguments, worker):
+    def record(link, arguments, worker):
         carried.extend([worker] * (len(arguments) > 4))
         return submit(link, arguments, worker)
 
-    monkeypatch.setattr(links.DaskLink, "submit", watch)
+    monkeypatch.setattr(links.DaskLink, "submit", record)
     monkeypatch.setattr(links, "PIECE", 2**16)
     assert price(executor=client, paths=2**22) == price(paths=2**22)
     assert sorted(carried) == sorted(client.nthreads())
@@ -135,7 +135,7 @@ def test_a_worker_killed_in_mid_run_changes_nothing(client, monkeypatch):
     client.wait_for_workers(2)
 
 
-def test_a_cluster_with_no_workers_is_not_waited_for_for_ever(monkeypatch, run):
+def test_a_cluster_with_no_workers_is_not_waited_for_indefinitely(monkeypatch, run):
     monkeypatch.setattr(links, "PATIENCE", 0.3)
     with local_cluster(0) as cluster, Client(cluster, set_as_default=False) as idle:
         with pytest.warns(RuntimeWarning, match="it has had no workers"):

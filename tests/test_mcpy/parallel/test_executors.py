@@ -38,8 +38,8 @@ forks = pytest.mark.skipif(sys.platform != "linux", reason="forks")
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 
 
-class Pretend(Executor):
-    """Workers that share nothing with us but pickles. `pick` gives the next task's."""
+class FakePool(Executor):
+    """Workers that share nothing with us but pickles. `pick` names the next task's worker."""
 
     def __init__(self, pick=lambda: 0, size=2):
         self.pick, self._max_workers, self.memories = pick, size, {}
@@ -81,7 +81,7 @@ def test_every_product_travels_under_every_model(name):
     early = list(early_on(model).values())
     for products in list(products_on(model).values()), [early[0], early[2]]:
         work = partial(mc.price, products, model, paths=2048, seed=1)
-        assert work(executor=Pretend()) == work()
+        assert work(executor=FakePool()) == work()
 
 
 PUT = early_on(GBM)["Bermudan"]
@@ -100,7 +100,7 @@ STUDIES = {
 @pytest.mark.parametrize("name", STUDIES)
 @pytest.mark.filterwarnings("ignore:the noise")
 def test_every_function_that_takes_an_executor_uses_it_and_keeps_its_bits(name):
-    work, executor = partial(STUDIES[name], seed=1), Pretend()
+    work, executor = partial(STUDIES[name], seed=1), FakePool()
     with ThreadPoolExecutor(2) as pool:
         assert work(executor=executor) == work(executor=pool) == work(threads=1)
     assert executor.sent
@@ -108,7 +108,7 @@ def test_every_function_that_takes_an_executor_uses_it_and_keeps_its_bits(name):
 
 def test_tables_travel_once_and_only_moments_come_back(monkeypatch):
     monkeypatch.setattr(block_module, "WORKER_TASK", 1e12)  # whatever the machine's speed
-    executor = Pretend()
+    executor = FakePool()
     price(executor=executor, paths=2**22)
     tables, *rest = sorted(executor.sent, reverse=True)
     assert tables > 50_000
@@ -119,22 +119,22 @@ def test_tables_travel_once_and_only_moments_come_back(monkeypatch):
 
 @pytest.mark.parametrize(("seconds", "blocks"), [(1, 1), (0.02, 4), (0.005, 16)])
 def test_tasks_are_sized_by_what_a_payoff_is_found_to_cost(seconds, blocks, monkeypatch):
-    """A block of it moves a clock on by so many `seconds`. A task should take 0.1 at most."""
+    """Each block advances a fake clock by `seconds`. A task should take at most 0.1 seconds."""
     clock = mock.Mock(now=0, spans=[])
     clock.perf_counter_ns = lambda: clock.now
     monkeypatch.setattr(block_module, "time", clock)
     run_here = block_module.run_here
 
-    def slowly(plan, workers, start, stop):
+    def slowly(loop, workers, start, stop):
         clock.now += (stop - start) * seconds * 1e9
         clock.spans.append(stop - start)
-        return run_here(plan, workers, start, stop)
+        return run_here(loop, workers, start, stop)
 
     product = mc.Custom(dates=[1], payoff=lambda paths: paths.spot[:, 0])
     work = partial(mc.price, product, GBM, paths=2**23, seed=1, sampling="pseudo", reduction=())
     serial = work()
     monkeypatch.setattr(block_module, "run_here", slowly)
-    assert work(executor=Pretend(size=1)) == serial
+    assert work(executor=FakePool(size=1)) == serial
     assert (clock.spans[0], max(clock.spans), clock.spans[-1]) == (1, blocks, blocks)
 
 
@@ -154,12 +154,12 @@ def test_real_processes_get_the_tables_about_once_each():
 def test_the_bits_depend_on_neither_the_pools_size_nor_where_tasks_land(size, workers, seed):
     """With 1e9 workers, none ever has the work already."""
     work = partial(mc.price, CALL, HESTON, paths=150_001, seed=1, sampling="pseudo", reduction=())
-    executor = Pretend(partial(random.Random(seed).randrange, workers), size)
+    executor = FakePool(partial(random.Random(seed).randrange, workers), size)
     assert work(executor=executor) == work(threads=1)
 
 
-def test_a_worker_keeps_only_so_much():
-    executor = Pretend()
+def test_a_worker_keeps_a_bounded_cache():
+    executor = FakePool()
     for seed in range(worker.MOST_KEPT + 3):
         mc.price(CALL, GBM, paths=256, seed=seed, executor=executor)
     assert len(executor.memories[0]) == worker.MOST_KEPT
@@ -192,7 +192,7 @@ def test_a_study_whose_executor_breaks_is_finished_here_with_one_warning(name):
             raise BrokenExecutor("gone")
         return 0
 
-    work, executor = partial(STUDIES[name], seed=1), Pretend(pick)
+    work, executor = partial(STUDIES[name], seed=1), FakePool(pick)
     with pytest.warns(RuntimeWarning, match="The cause: gone") as caught:
         assert work(executor=executor) == work()
     assert sum("gone" in str(each.message) for each in caught) == 1
@@ -242,7 +242,7 @@ def test_a_pool_of_threads_that_breaks_changes_nothing(serial):
         assert price(executor=pool) == serial
 
 
-def test_tasks_that_are_cancelled_behind_our_back_are_not_waited_for():
+def test_tasks_that_are_cancelled_by_someone_else_are_not_waited_for():
     cancelled = Future()
     cancelled.cancel()
     with pytest.raises(ValueError, match="got one that has cancelled its tasks"):
@@ -283,17 +283,17 @@ def test_a_users_own_errors_come_back_as_they_would_here():
         mc.price(broken, GBM, executor=pool)
 
 
-def test_a_payoff_that_cannot_travel_is_refused_but_runs_on_threads(monkeypatch):
+def test_a_payoff_that_cannot_be_pickled_is_refused_but_runs_on_threads(monkeypatch):
     lock = threading.Lock()
     locked = mc.Custom(dates=[1], payoff=lambda paths: paths.spot[:, 0] + lock.locked())
     work = partial(mc.price, locked, GBM, paths=4096, seed=1)
     with ThreadPoolExecutor(2) as pool:
         assert work(executor=pool) == work()
     with pytest.raises(TypeError, match=r"must be one that pickles.*_thread\.lock"):
-        work(executor=Pretend())
+        work(executor=FakePool())
     monkeypatch.setitem(sys.modules, "cloudpickle", None)
     with pytest.raises(TypeError, match="Define it at the top of a module"):
-        work(executor=Pretend())
+        work(executor=FakePool())
 
 
 class Unloadable:
@@ -306,15 +306,15 @@ class Unloadable:
 
 def test_a_module_that_a_worker_lacks_is_named():
     with pytest.raises(RuntimeError, match=r"worker 0 cannot load the work: .*'desk_payoffs'"):
-        mc.price(mc.Custom(dates=[1], payoff=Unloadable()), GBM, executor=Pretend())
+        mc.price(mc.Custom(dates=[1], payoff=Unloadable()), GBM, executor=FakePool())
 
 
 @pytest.mark.parametrize("executor", [4, "tcp://127.0.0.1:8786", ThreadPoolExecutor])
-def test_what_is_no_executor_is_refused(executor):
+def test_an_object_that_is_not_an_executor_is_refused(executor):
     with pytest.raises(TypeError, match=r"executor must be a concurrent\.futures\.Executor or a"):
         price(executor=executor)
 
 
 def test_the_tree_takes_no_executor():
     with pytest.raises(ValueError, match="executor must be left out for method='tree'"):
-        mc.bounds(PUT, GBM, method="tree", executor=Pretend())
+        mc.bounds(PUT, GBM, method="tree", executor=FakePool())

@@ -45,7 +45,7 @@ def test_the_thread_count_keeps_to_the_tightest_quota(container, files, threads)
     assert machine.choose_threads(None) == threads
 
 
-def test_a_new_quota_is_heeded_within_a_second(container, monkeypatch):
+def test_a_new_quota_takes_effect_within_a_second(container, monkeypatch):
     for now, cores in (0.0, 3), (1.0, 5):
         container({"cpu.max": f"{cores}000 1000"})
         monkeypatch.setattr(machine, "time", SimpleNamespace(monotonic=lambda now=now: now))
