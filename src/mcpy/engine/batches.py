@@ -1,7 +1,7 @@
-"""Cut a run's blocks into batches, and merge their tallies.
+"""Cut a run's blocks into batches, and merge their statistics.
 
 A batch's size is a power of two, and it starts at a multiple of that. It is thus one branch of
-the tree in which `merge` pairs the blocks, and no choice of sizes moves a bit of the result.
+the tree in which `merge` pairs the blocks, and no choice of sizes changes a bit of the result.
 """
 
 from collections.abc import Iterable, Iterator
@@ -16,10 +16,10 @@ from mcpy.base.arrays import Floats
 
 @dataclass
 class Batches:
-    """Gives each batch's start and size. `most` may change on the way. The last may overhang."""
+    """Yields each batch's start and size. The last batch may reach beyond the last block."""
 
     blocks: int
-    most: float
+    most: float  # blocks in a batch, which may be changed during the iteration
 
     def __iter__(self) -> Iterator[tuple[int, int]]:
         start = 0
@@ -30,11 +30,11 @@ class Batches:
             start += size
 
 
-def merged(tallies: Iterable[tuple[int, Floats]]) -> Floats:
-    """What `merge` would make of all the blocks, from each batch's size and tally, in order."""
+def merged(batches: Iterable[tuple[int, Floats]]) -> Floats:
+    """Return what `merge` would make of all the blocks, given each batch's size and statistics."""
     held: dict[int, Floats] = {}  # by size, from the earliest and largest
-    for size, tally in tallies:
+    for size, sums in batches:
         while size in held:
-            size, tally = 2 * size, merge(np.array([held.pop(size), tally]))
-        held[size] = tally
+            size, sums = 2 * size, merge(np.array([held.pop(size), sums]))
+        held[size] = sums
     return reduce(lambda later, earlier: merge(np.array([earlier, later])), reversed(held.values()))

@@ -17,10 +17,10 @@ from mcpy.parallel.pools import QUEUED
 from mcpy.parallel.workers import Workers
 from mcpy.products.product import PythonPayoff
 
-# Nanoseconds. A task is long beside its hand-over, and short beside a Ctrl-C.
+# In nanoseconds. A task is long compared with handing it over, but Ctrl-C need not wait long.
 THREAD_TASK, WORKER_TASK = 8e6, 1e8
 SLOT_TASK = 2e7  # for each slot of a large cluster, so that tasks come back no faster as it grows
-SLOW_BLOCK = 5e7
+SLOW_BLOCK = 5e7  # a slower block runs off the main thread, which then stays free for Ctrl-C
 
 
 class BlockLoop(NamedTuple):
@@ -47,11 +47,12 @@ class BlockLoop(NamedTuple):
         first = block * self.kernel.block_paths
         size = min(self.kernel.block_paths, self.kernel.paths - first)
         records = {at: each.record(first, size, self.seed) for at, each in self.in_python.items()}
-        amounts, *rest = self.kernel.trace(block, [each[0] for each in records.values()], flag)
+        recorders = [recorder for recorder, _ in records.values()]
+        amounts, weights, normals = self.kernel.trace(block, recorders, flag)
         for at, (_, pay) in records.items():
             if not flag.is_set():
                 amounts[at] = pay()
-        return amounts, rest[0], rest[1]
+        return amounts, weights, normals
 
 
 class _PythonOnSteps(NamedTuple):
@@ -69,7 +70,7 @@ def on_steps(payoff: Payoff | PythonPayoff, steps: Sequence[int]) -> Payoff | Py
 
 
 def run_blocks(loop: BlockLoop, workers: Workers) -> Floats:
-    """For each payoff: its count, mean and sum of squared deviations, then each group's sum."""
+    """Return each payoff's count, mean and sum of squared deviations, then each group's sum."""
     if not workers.slots():
         return run_here(loop, workers)
     blocks = loop.kernel.blocks
@@ -90,7 +91,7 @@ def run_blocks(loop: BlockLoop, workers: Workers) -> Floats:
 
 
 def run_here(loop: BlockLoop, workers: Workers, start: int = 0, stop: int | None = None) -> Floats:
-    """Return those results for some of the blocks, from this process's threads alone."""
+    """Return the statistics of `run_blocks` for a range of blocks, using only local threads."""
     blocks = (loop.kernel.blocks if stop is None else stop) - start
 
     def batch(first: int, size: int, flag: CancellationFlag) -> tuple[int, Floats]:
@@ -103,12 +104,12 @@ def run_here(loop: BlockLoop, workers: Workers, start: int = 0, stop: int | None
 
 
 def trace_blocks(loop: BlockLoop, workers: Workers) -> tuple[Floats, Floats]:
-    """Every path's amounts (payoffs x paths) and its first dimensions' scores, for a small run."""
+    """Return every path's amounts (payoffs x paths) and its first normals, for a small run."""
     blocks = loop.kernel.blocks
     calls = (partial(loop.trace, block) for block in range(blocks))
     with workers.on_threads(calls, few=blocks == 1, slow=loop.block_cost > SLOW_BLOCK) as traces:
-        parts = list(traces)
-    return np.hstack([part[0] for part in parts]), np.hstack([part[2] for part in parts])
+        amounts, _, normals = zip(*traces, strict=True)
+    return np.hstack(amounts), np.hstack(normals)
 
 
 def _timed(loop: BlockLoop, workers: Workers, start: int, size: int) -> tuple[int, Floats, int]:
@@ -118,7 +119,7 @@ def _timed(loop: BlockLoop, workers: Workers, start: int, size: int) -> tuple[in
 
 
 def _block_sums(amounts: Floats, first: int, groups: int) -> Floats:
-    """What `Simulation.run` gives for one block, from its amounts (payoffs x paths)."""
+    """Return what `Simulation.run` gives for one block, from its amounts (payoffs x paths)."""
     size, group = amounts.shape[1], np.arange(first, first + amounts.shape[1]) % max(groups, 1)
     rows = []
     with np.errstate(over="ignore", invalid="ignore"):  # the estimator reports it

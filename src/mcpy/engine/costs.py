@@ -13,10 +13,9 @@ from mcpy.models import Model
 from mcpy.models.capabilities import Jumps
 from mcpy.models.square_root import SquareRootVariance
 
-PAYOFF_COST = 10
-DECISION_COST = 12
+PAYOFF_COST, DECISION_COST = 10, 12  # on one path, of a payoff and of a decision on exercise
 INVERSION_COST = 2.5  # of a path drawn by inversion, as a multiple of a pseudo-random path's
-BLOCK_COST = 1e6  # enough to dwarf the seeding of a twister
+BLOCK_COST = 1e6  # enough to dwarf the seeding of the block's Mersenne Twister
 RUN_COST = 7e8  # of a run with the default number of paths
 MOST_BLOCK_PATHS, MOST_DEFAULT_PATHS = 2**16, 2**23
 
@@ -28,7 +27,7 @@ def run_cost(
     cost = model._path_cost(options.scheme, lengths)
     cost *= 1 if options.sampling == "pseudo" else INVERSION_COST
     cost += payoffs * PAYOFF_COST + len(events.dates) - payoffs + DECISION_COST * events.decisions
-    if isinstance(model, SquareRootVariance):
+    if isinstance(model, SquareRootVariance):  # which builds tables
         return paths * cost + model._setup_cost(options.scheme, lengths, paths)
     return paths * cost
 
@@ -36,7 +35,7 @@ def run_cost(
 def default_paths(
     model: Model, options: SimulationOptions, events: EventDates, payoffs: int, runs: float = 1
 ) -> int:
-    """Return a count of which so many `runs` take one core about a second or less."""
+    """Return a number of paths at which `runs` runs take one core about a second or less."""
     paths = MOST_DEFAULT_PATHS
     while paths > TILE_PATHS and runs * run_cost(model, options, events, payoffs, paths) > RUN_COST:
         paths //= 2

@@ -3,15 +3,15 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mccore import _checks
+from mcpy.base.arrays import Floats
 from mcpy.engine.options import SAMPLINGS
 
 # Half as many would cut the error by up to a third. But the errors of evenly spread points are
 # skewed: on a call at a vol of 80%, 95% intervals cover 92% with 32, and 94% with 64.
 REPLICATES = 64
-LARGEST_SET = 2**30
+LARGEST_SET = 2**30  # points in one replicate
 BATCHES = 1024  # of independent paths or pairs, where the error needs a regression or a pairing
 # The groups of a run with one replicate. They are twice a prime, so that a payoff's step at a round
 # share of the strata does not fall between the last group and the first.
@@ -35,24 +35,19 @@ class Design(NamedTuple):
         return self.groups // self.fold or self.paths
 
     @property
-    def replicates(self) -> int:
-        """The number of evenly spread sets, under a sampling that has any."""
-        return 1 if self.collapsed else self.groups
-
-    @property
     def freedom(self) -> int:
         """The degrees of freedom of the error, before any go to controls."""
         return self.units // 2 if self.collapsed else self.units - 1
 
-    def sizes(self) -> NDArray[np.float64]:
-        """The paths in each unit."""
+    def sizes(self) -> Floats:
+        """Return the number of paths in each unit."""
         whole, rest = divmod(self.paths // self.fold, self.units)
         return self.fold * (float(whole) + (np.arange(self.units) < rest))
 
-    def means(self, sums: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Each unit's mean, given rows of the groups' sums."""
-        means: NDArray[np.float64] = sums.reshape(len(sums), -1, self.fold).sum(2) / self.sizes()
-        return means
+    def means(self, sums: Floats) -> Floats:
+        """Return each unit's mean, given rows of the groups' sums."""
+        totals: Floats = sums.reshape(len(sums), -1, self.fold).sum(axis=2)
+        return totals / self.sizes()
 
 
 def choose_replicates(replicates: object, sampling: str, tol: object) -> tuple[int | None, str]:
@@ -81,14 +76,10 @@ def choose_replicates(replicates: object, sampling: str, tol: object) -> tuple[i
 
 
 def choose_design(
-    sampling: str,
-    paths: int,
-    *,
-    batches: int = 0,
+    sampling: str, paths: int, replicates: int | None = None, *, batches: int = 0,
     down: bool = False,
-    replicates: int | None = None,
-) -> Design:
-    """At least so many paths, or at most if `down`. Independent ones may need some `batches`."""
+) -> Design:  # fmt: skip
+    """Round `paths` up, or else `down`, to whole units. Independent paths may go in `batches`."""
 
     def rounded(step: int) -> int:
         return paths // step if down else -(-paths // step)
@@ -111,11 +102,9 @@ def choose_design(
         if replicates == 1:
             return Design(size, min(size, COLLAPSED_GROUPS), collapsed=True)
         return Design(size * replicates, replicates)
-    if sampling == "sobol":
+    if sampling == "sobol" or paths > REPLICATES * LARGEST_SET:  # fix the size, and add replicates
         size = min(1 << (max(paths // REPLICATES, 1).bit_length() - 1), LARGEST_SET)
         size *= 1 + (rounded(size) == 2 * REPLICATES and size < LARGEST_SET)
         return Design(size * rounded(size), rounded(size))
-    if paths > REPLICATES * LARGEST_SET:
-        return Design(LARGEST_SET * rounded(LARGEST_SET), rounded(LARGEST_SET))
     sets = min(paths, REPLICATES)
     return Design(sets * rounded(sets), sets)

@@ -24,7 +24,7 @@ SAMPLINGS = {
 }
 REDUCTIONS = ("conditional", "control", "importance")
 MOST_PATHS = 10**12
-
+SEED_BITS = 48  # a drawn seed has at most 15 digits, so it survives a spreadsheet or JavaScript
 
 Basis = str | int | Callable[[Floats], object]
 
@@ -48,7 +48,7 @@ class SimulationOptions(NamedTuple):
         return self.scheme in EXACT_SCHEMES
 
     def describe(self, steps: int | None) -> str:
-        """In words. Give the `steps` if they leave a bias."""
+        """Return the method in words. Give the `steps` if they leave a bias."""
         count = "" if steps is None else f" {steps:,} step{'s' * (steps != 1)},"
         used = " and ".join(name for name in REDUCTIONS if getattr(self, name))
         return f"{self.scheme} scheme,{count} {SAMPLINGS[self.sampling]}, {used or 'plain'}"
@@ -62,7 +62,7 @@ def choose_options(
     scheme = _checks.choice(f"scheme for {name}", scheme, ["auto", *model._schemes])
     scheme = next(iter(model._schemes)) if scheme == "auto" else scheme
     sampling = _checks.choice("sampling", sampling, ["auto", *SAMPLINGS])
-    # Under a stepping scheme, a smaller error bar would only be overtaken by the bias.
+    # Under a discretisation scheme, a smaller error bar would only be overtaken by the bias.
     exact = scheme in EXACT_SCHEMES
     if sampling == "auto":
         sampling = "sobol" if exact else "pseudo"
@@ -86,7 +86,7 @@ def choose_options(
 
 
 def reductions(given: object) -> list[object]:
-    """The names of the reductions asked for."""
+    """Return the names of the variance reductions asked for."""
     names = [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
     for name in names:
         if not isinstance(name, str) or name not in REDUCTIONS:
@@ -98,10 +98,8 @@ def reductions(given: object) -> list[object]:
 
 
 def choose_seed(seed: object) -> int:
-    # A drawn seed has at most 15 digits, so that it survives a spreadsheet or JavaScript.
-    return secrets.randbits(48) if seed is None else _checks.whole("seed", seed, 0)
+    return secrets.randbits(SEED_BITS) if seed is None else _checks.whole("seed", seed, 0)
 
 
 def checked_paths(paths: object) -> int:
-    """An error bar needs two paths."""
-    return _checks.whole("paths", paths, 2, MOST_PATHS)
+    return _checks.whole("paths", paths, 2, MOST_PATHS)  # a standard error needs two

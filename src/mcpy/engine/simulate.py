@@ -41,13 +41,14 @@ def simulate(
 
     Parameters
     ----------
-    model : a model such as GBM or Heston
+    model : Model
+        The model to simulate, such as `GBM` or `Heston`.
     times : array_like
         Dates in years, in rising order. They may start at 0, which is today, and may repeat.
     paths : int
-        How many. A request too big for this machine's memory is refused before any work.
+        The number of paths. A request too big for this machine's memory is refused before any work.
     measure : {"risk-neutral", "real"}
-        The real world's drift is higher by the model's `premium`. With one seed, both measures use
+        The real-world drift is higher by the model's `premium`. With one seed, both measures use
         the same draws.
     sampling : {"auto", "pseudo", "antithetic", "stratified", "lhs", "sobol"}
         "auto" is "pseudo", the only one whose paths are independent. Antithetic pairs are rows
@@ -63,6 +64,7 @@ def simulate(
     Returns
     -------
     Paths
+        The state of each path at each of the `times`.
 
     Examples
     --------
@@ -80,7 +82,7 @@ def simulate(
     independent = isinstance(sampling, str) and sampling == "auto"
     options = choose_options(model, [], scheme, "pseudo" if independent else sampling, ())
     options = options._replace(steps=steps, seed=choose_seed(seed), workers=choose_workers(threads))
-    is_set = options.sampling in REPLICATED
+    is_point_set = options.sampling in REPLICATED
     layout = path_layout(model, paths, len(dates))
     given = _given_arrays(out, layout, type(model).__name__)
     wanted = {name: each for name, each in layout.items() if name not in given}
@@ -91,14 +93,14 @@ def simulate(
             f"machine has {machine.memory() // 10**9:,.0f} GB. Simulate in batches with different "
             "seeds, or call price, whose memory does not grow."
         )
-    _checks.whole("paths", paths, 1, LARGEST_SET if is_set else math.inf)
+    _checks.whole("paths", paths, 1, LARGEST_SET if is_point_set else math.inf)
     events = EventDates(with_dividends(dates.tolist(), model))
     simulation = PreparedSimulation.of(model, options, events, paths, real_world=real_world)
     for warning in simulation.warnings:
         warn(warning)
     arrays = given | {name: np.empty(*each) for name, each in wanted.items()}
     indices = np.maximum.accumulate(simulation.grid.indices[: len(dates)]).tolist()
-    streams = simulation.random_streams(Design(paths, is_set), options.sampling, options.seed)
+    streams = simulation.random_streams(Design(paths, is_point_set), options.sampling, options.seed)
     simulation.fill(recorder_of(model, indices, arrays), streams)
     if not options.exact and arrays["spot"].max() == math.inf:
         raise OverflowError(
@@ -111,7 +113,7 @@ def simulate(
 def _given_arrays(
     out: object, layout: Mapping[str, tuple[Shape, str]], model: str
 ) -> dict[str, NDArray[Any]]:
-    """The arrays in `out`, checked, by the state that each is for."""
+    """Check the arrays in `out`, and return them by the name of the state that each is for."""
     if out is None:
         return {}
     if isinstance(out, np.ndarray):

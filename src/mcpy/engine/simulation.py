@@ -32,7 +32,7 @@ from mcpy.parallel.workers import Workers
 from mcpy.products.capabilities import ContinuousMonitoring, is_continuous
 from mcpy.products.product import PathProduct, PythonPayoff
 
-KEY_WORDS = 4  # of 32 bits, from which each block's twister is seeded
+KEY_WORDS = 4  # of 32 bits, from which each block's Mersenne Twister is seeded
 
 # A product to be paid, and whether it is paid on the model's control path.
 Column = tuple[PathProduct, bool]
@@ -73,8 +73,8 @@ class PreparedSimulation:
     def resumed(self, history: Floats, repeats: int = 1, dates: range | None = None) -> Self:
         """Return the simulation whose paths replay a `history` as `record` gives it, and go on.
 
-        Each of its paths is the start of `repeats` in a row. If `dates` picks some of the event
-        dates, the simulation runs only from the first of them to the last.
+        Each path of the history starts `repeats` consecutive paths. If `dates` picks some of the
+        event dates, the simulation runs only from the first of them to the last.
         """
         (lengths, indices), first = self.grid, 0
         if dates:
@@ -95,13 +95,14 @@ class PreparedSimulation:
         shifted: bool = False, proposal: tuple[Floats, Floats, Floats] | None = None,
         lengths: Floats | None = None,
     ) -> RandomStreams:  # fmt: skip
-        """`common`, `shifted` and `proposal` are as for a `Sampler`.
+        """Return a run's random numbers. `common`, `shifted` and `proposal` are as for `Sampler`.
 
-        The Brownian bridge spends its dimensions as if the steps had any `lengths` that are given.
+        Any `lengths` replace the steps' own when the Brownian bridge orders its dimensions.
         """
         lengths = self.grid.lengths if lengths is None else lengths
         key = np.random.SeedSequence(seed).generate_state(KEY_WORDS).tolist()
-        replicates = design.replicates if sampling in REPLICATED else design.paths
+        point_sets = 1 if design.collapsed else design.groups
+        replicates = point_sets if sampling in REPLICATED else design.paths
         count, leader, jumps = self.factors
         sampler = Sampler(
             sampling, lengths, count, leader, key, replicates, design.paths // replicates,
@@ -128,9 +129,8 @@ class PreparedSimulation:
             if bridge is None:
                 payoff = product._payoff(self.model, steps)
             else:
-                payoff = cast(ContinuousMonitoring, product)._bridged_payoff(
-                    self.model, steps, bridge
-                )
+                monitored = cast(ContinuousMonitoring, product)
+                payoff = monitored._bridged_payoff(self.model, steps, bridge)
             if isinstance(payoff, Payoff) and numeraire is not None:
                 payoff = OverNumeraire(payoff, bisect_left(seen, paid), numeraire)
             if isinstance(payoff, Payoff) and on_control_path:
@@ -163,9 +163,8 @@ class PreparedSimulation:
             streams.block_paths, streams.sampler, design.groups,
         )  # fmt: skip
         cost = self.model._path_cost(options.scheme, self.grid.lengths) + PAYOFF_COST * len(payoffs)
-        return BlockLoop(
-            kernel, in_python, options.seed, cost * min(streams.block_paths, design.paths)
-        )
+        block_cost = cost * min(streams.block_paths, design.paths)
+        return BlockLoop(kernel, in_python, options.seed, block_cost)
 
     def run(self, payoffs: Sequence[Payoff | PythonPayoff], streams: RandomStreams) -> Floats:
         """Return each payoff's count, mean and squared deviations, and then its group sums."""

@@ -18,9 +18,10 @@ from mcpy.products.early import EarlyExercise
 from mcpy.products.exercise_dates import schedule_of
 
 MOST_DEFAULT_STEPS = 20_000  # on top of the event dates
-# A near barrier takes most of its paths early. So the early steps are halved once for each halving
-# of its distance in standard deviations, and a little sooner, up to so many times.
+# Most paths that hit a near barrier do so early. So the early steps are halved once for each
+# halving of its distance in standard deviations, and a little sooner, up to MOST_HALVINGS times.
 MOST_HALVINGS, HALVING_LEAD = 7, 0.75
+COUNT_ROUNDING, TIME_ROUNDING = 1e-6, 1e-9  # tolerances, so that rounding errors add no step
 
 
 class EventDates(NamedTuple):
@@ -48,10 +49,8 @@ class EventDates(NamedTuple):
         monitoring = []
         if isinstance(model, BrownianBridge) and continuous:
             dates += model._breaks(max(product._dates[-1] for product in continuous))
-            lasting = (product for product in continuous if product._dates[-1] > 0)
-            monitoring = [
-                _monitoring(each, model) for each in lasting if not model._bridge_is_exact
-            ]
+            if not model._bridge_is_exact:
+                monitoring = [_monitoring(each, model) for each in continuous if each._dates[-1]]
         samples_extremes = any(product._samples_extreme for product in continuous)
         return cls(with_dividends(dates or [0.0], model), monitoring, samples_extremes, decisions)
 
@@ -72,7 +71,7 @@ def _monitoring(product: Product, model: BrownianBridge) -> tuple[float, float, 
 def draft_grid(
     model: Model, options: SimulationOptions, events: EventDates, paths: int
 ) -> tuple[TimeGrid, bool]:
-    """Return the time grid, and whether it has fewer steps than the model would have liked."""
+    """Return the time grid, and whether it has fewer steps than the model asks for."""
     grid = make_grid(events.dates, options.steps)
     needs_steps = not options.exact or events.monitoring
     if not needs_steps or options.steps is not None or not grid.lengths.size:
@@ -90,10 +89,11 @@ def draft_grid(
     # Each date needs its own number of steps a year, all the way from today.
     parts = grid.lengths * np.maximum.accumulate(yearly[::-1])[::-1]
     excess = max(float(np.maximum(parts - 1, 0).sum()) / MOST_DEFAULT_STEPS, 1)
-    grid = split(grid, np.maximum(np.ceil(parts / excess - 1e-6), 1).astype(np.intp))
+    grid = split(grid, np.maximum(np.ceil(parts / excess - COUNT_ROUNDING), 1).astype(np.intp))
     for level in range(1, max((halvings for *_, halvings in events.monitoring), default=0) + 1):
         early = max(end for end, _, halvings in events.monitoring if halvings >= level) / 4**level
-        grid = split(grid, 1 + (np.cumsum(grid.lengths) - grid.lengths < early * (1 - 1e-9)))
+        starts = np.cumsum(grid.lengths) - grid.lengths
+        grid = split(grid, 1 + (starts < early * (1 - TIME_ROUNDING)))
     return grid, excess > 1
 
 

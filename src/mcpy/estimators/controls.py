@@ -1,4 +1,4 @@
-"""Find a claim's control variates, and keep those that a trial run shows to be sound."""
+"""Find an estimator's control variates, and keep those that a pilot run shows to be sound."""
 
 import math
 from collections.abc import Sequence
@@ -9,25 +9,26 @@ import numpy as np
 from mcpy.analytic.errors import NoFormulaError
 from mcpy.analytic.prices import mean_payoff
 from mcpy.base.arrays import Floats
-from mcpy.estimators import tails
 from mcpy.estimators.error_bars import FEW
 from mcpy.estimators.estimator import PARITY, Control, Estimator
 from mcpy.estimators.importance import paying_share
+from mcpy.estimators.statistics import COLLINEAR
+from mcpy.estimators.tails import LARGEST, looks_heavy
 from mcpy.models.capabilities import ControlPath, is_lognormal
 from mcpy.products.capabilities import FollowsPolicy, KnownMean, UserFunction
 from mcpy.products.vanilla import Vanilla
 
-LEAST_SEEN = 5  # trial paths, from which to judge how many a run will have
+LEAST_SEEN = 5  # pilot paths that pay, from which to judge how many a run will have
 LEAST_GAIN = 0.2  # the share of the variance that makes controls worth their time
 RARE = 0.05  # a share of paying paths, or of those that carry a weighted mean, that is too small
 CONSTANT = 1e-9  # a relative spread that may be no more than rounding
-LARGEST = 1e200  # an amount beyond which the claim reports an overflow
+NO_RESIDUAL = 1e-18  # a relative sum of squared residuals that may be no more than rounding
 
 
 def candidates(estimator: Estimator, *, integrals: bool) -> list[Control]:
-    """The controls whose means are known, by a closed form or else if allowed by `integrals`."""
+    """Return the controls whose means have a closed form or, if `integrals`, a Fourier integral."""
     product, model = estimator.simulated, estimator.model
-    # Parity is there because the forward's tail is too heavy.
+    # Where parity is used, the forward's tail is too heavy for a control.
     if estimator.is_certain or estimator.heavy_tailed or estimator.route == PARITY:
         return []
     products = product._controls(model)
@@ -51,48 +52,43 @@ def is_well_sampled(control: Control, amounts: Floats, paths: int, *, weighted: 
     """Will a run find the mean of a user's control, to judge by its amounts in the pilot run?"""
     if not (abs(amounts).max() < LARGEST and np.ptp(amounts) > CONSTANT * abs(amounts).max()):
         return False
-    if isinstance(control.product, UserFunction) and tails.looks_heavy(amounts):
+    if isinstance(control.product, UserFunction) and looks_heavy(amounts):
         return False
     share = paying_share(amounts)
     return share * min(paths, len(amounts)) >= LEAST_SEEN and (share >= RARE or not weighted)
 
 
 def with_sound_controls(
-    estimator: Estimator,
-    controls: Sequence[Control],
-    amounts: Floats,
-    theirs: Floats,
-    paths: int,
-    *,
-    forced: bool,
-) -> Estimator:
-    """Choose among the controls, given the pilot run's `amounts` and `theirs`.
+    estimator: Estimator, controls: Sequence[Control], amounts: Floats, regressors: Floats,
+    paths: int, *, forced: bool,
+) -> Estimator:  # fmt: skip
+    """Choose among the controls, by regressing the pilot run's `amounts` on their `regressors`.
 
     A control that differs from the payoff only on rare paths leaves an error that a run cannot
     measure, so it is used only if `forced`.
     """
-    if not controls or not (abs(amounts).max() < LARGEST and abs(theirs).max() < LARGEST):
+    if not controls or not (abs(amounts).max() < LARGEST and abs(regressors).max() < LARGEST):
         return estimator
-    x = theirs - theirs.mean(axis=1, keepdims=True)
+    x = regressors - regressors.mean(axis=1, keepdims=True)
     y, sizes = amounts - amounts.mean(), abs(x).max(axis=1)
-    varied = np.flatnonzero(sizes > CONSTANT * abs(theirs).max(axis=1)).tolist()
+    varied = np.flatnonzero(sizes > CONSTANT * abs(regressors).max(axis=1)).tolist()
     if not varied or not y.any():
         return replace(estimator, controls=controls) if forced else estimator
     size = float(abs(y).max())
     y /= size
     for chosen in [varied] + [[each] for each in varied] * (len(varied) > 1 and not forced):
         basis = (x[chosen] / sizes[chosen, None]).T
-        slopes = np.linalg.lstsq(basis, y, rcond=1e-7)[0]
+        slopes = np.linalg.lstsq(basis, y, rcond=COLLINEAR)[0]
         squares = (y - basis @ slopes) ** 2
-        seen = squares.sum() ** 2 / (squares**2).sum() if squares.sum() > 1e-18 else 0
-        scarce, few = bool(seen < LEAST_SEEN), seen * paths / len(y) < 2 * FEW
-        if forced or (not (scarce or few) and squares.sum() < (1 - LEAST_GAIN) * (y**2).sum()):
+        # The effective number of paths that carry the residual variance.
+        seen = squares.sum() ** 2 / (squares**2).sum() if squares.sum() > NO_RESIDUAL else 0
+        unseen, few = bool(seen < LEAST_SEEN), seen * paths / len(y) < 2 * FEW
+        if forced or (not (unseen or few) and squares.sum() < (1 - LEAST_GAIN) * (y**2).sum()):
             pairs = zip(chosen, (slopes * size / sizes[chosen]).tolist(), strict=True)
             kept = [controls[each]._replace(slope=slope) for each, slope in pairs]
             # A product that is its own control leaves nothing, even on paths that no run has seen.
-            scarce = scarce and (estimator.simulated, False) not in [each.column for each in kept]
+            unseen = unseen and (estimator.simulated, False) not in [each.column for each in kept]
+            undersampled = estimator.undersampled or unseen
             residual = size * math.sqrt(squares.max()) if few else 0.0
-            return replace(
-                estimator, controls=kept, scarce=estimator.scarce or scarce, residual=residual
-            )
+            return replace(estimator, controls=kept, undersampled=undersampled, residual=residual)
     return estimator

@@ -1,4 +1,4 @@
-"""Turn a sample's statistics into an honest error bar, and warn where that is only rough.
+"""Turn a sample's statistics into a standard error, and warn where that is only rough.
 
 A sample cannot measure what its paths have not seen. So an error has a floor, which comes from what
 is known of the payoff and of the model.
@@ -14,10 +14,10 @@ from mcpy.models.equity import dividends_until
 from mcpy.models.square_root import moving_share
 
 FEW = 25  # paths. An estimate that rests on fewer has a relative error above a fifth.
-# By the rule of three, a 95% interval must leave room for three paths more, which is two errors of
-# so many.
+# By the rule of three, a 95% interval must leave room for three more paths. Its half-width is two
+# standard errors, so one standard error must leave room for half as many.
 UNSEEN_PATHS = 1.5
-FEWEST_CARRIERS = 2  # paths that carry the variance, below which it has not been measured at all
+FEWEST_EFFECTIVE = 2  # paths that carry the variance, below which it has not been measured at all
 ROUNDING = 1e-13  # the relative error of the kernels' arithmetic
 NEGLIGIBLE = 1e-8  # of the spot: a cent on a million
 SUSPECT_VARIANCE = 9  # a year. A volatility of 300% was probably meant as a percentage.
@@ -46,23 +46,22 @@ def error_bar(
         )
     # A swap that is worth nothing may be well priced, but not an option.
     mean, least = sample.mean + estimator.offset, estimator.simulated._bounds(model)[0]
-    size = abs(mean if estimator.scarce and least == -math.inf else mean - min(least, 0))
-    thin = stderr > 0 and error > size / math.sqrt(FEW)
-    starved = stderr > 0 and _is_starved(estimator, paths)
-    uncarried = estimator.carriers * paths < FEWEST_CARRIERS
-    if uncarried and abs(value) <= ROUNDING * abs(model._spots[0]):
-        uncarried, thin = False, True  # a strike beyond all reach, which is no heavy tail
+    size = abs(mean if estimator.undersampled and least == -math.inf else mean - min(least, 0))
+    few_pay = stderr > 0 and error > size / math.sqrt(FEW)
+    no_variance = stderr > 0 and _loses_variance(estimator, paths)
+    unmeasured = estimator.effective_share * paths < FEWEST_EFFECTIVE
+    if unmeasured and abs(value) <= ROUNDING * abs(model._spots[0]):
+        unmeasured, few_pay = False, True  # a strike beyond all reach, which is no heavy tail
     warning = bias_warning(estimator, value, stderr)
-    if estimator.heavy_tailed or uncarried:
+    if estimator.heavy_tailed or unmeasured:
+        suspect = model._total_variance(time) > SUSPECT_VARIANCE * time
         warning = (
             f"{product._brief} has so heavy a tail that {paths:,} paths may miss much of its "
             f"price: got {value:.3g}, and its error of {stderr:.2g} may be too small."
-        ) + " Is a volatility a percentage?" * (
-            model._total_variance(time) > SUSPECT_VARIANCE * time
-        )
-    elif starved or thin:
+        ) + " Is a volatility a percentage?" * suspect
+    elif no_variance or few_pay:
         warning = (
-            f"too few of the {paths:,} paths {'keep any variance' if starved else 'pay'} for "
+            f"too few of the {paths:,} paths {'keep any variance' if no_variance else 'pay'} for "
             f"{product._brief} to be priced well: got {value:.3g}, with a rough error of "
             f"{stderr:.2g}. Use more paths."
         )
@@ -76,18 +75,18 @@ def error_floor(estimator: Estimator, sample: SampleStatistics) -> float:
     if estimator.is_certain or not least < most:
         return 0.0
     payment = estimator.residual
-    if _is_starved(estimator, paths) or estimator.scarce or _is_thin(sample, least, most):
+    undersampled = estimator.undersampled or _loses_variance(estimator, paths)
+    if undersampled or _is_near_bound(sample, least, most):
         share = max(moving_share(model, estimator.horizon), 1e-200)
         std_dev = math.sqrt(model._total_variance(estimator.horizon) / share)
         payment = max(product._rare_payment(model, std_dev), payment)
-    jumps = (
-        0 if sample.weighted else rare_jump_error([(1.0, product), *sample.hedges], model, paths)
-    )
+    holdings = [(1.0, product), *sample.holdings]
+    jumps = 0 if sample.weighted else rare_jump_error(holdings, model, paths)
     return max(UNSEEN_PATHS * payment / paths, jumps)
 
 
 def bias_warning(estimator: Estimator, value: float, stderr: float) -> str | None:
-    """Return the warning of an American's dates, if their bias exceeds the error."""
+    """Return the warning about an American's exercise dates, if their bias exceeds the error."""
     matters = estimator.date_bias * value > stderr and not is_negligible(value, estimator.model)
     return estimator.bias_warning if matters else None
 
@@ -97,8 +96,8 @@ def is_negligible(amount: float, model: Model) -> bool:
     return abs(amount) <= NEGLIGIBLE * abs(model._spots[0])
 
 
-def _is_starved(estimator: Estimator, paths: int) -> bool:
-    """Does the variance die at once on all but a few paths, where that bears on the payoff?"""
+def _loses_variance(estimator: Estimator, paths: int) -> bool:
+    """Does the variance fall to 0 at once on all but a few paths, where that affects the payoff?"""
     share = moving_share(estimator.model, estimator.horizon)
     if share >= 1 / FEW or share * paths >= FEW or estimator.is_certain:
         return False
@@ -106,7 +105,7 @@ def _is_starved(estimator: Estimator, paths: int) -> bool:
     return least < most
 
 
-def _is_thin(sample: SampleStatistics, least: float, most: float) -> bool:
+def _is_near_bound(sample: SampleStatistics, least: float, most: float) -> bool:
     """Do few paths keep the mean from one of its bounds, or differ at all?"""
     if least == -math.inf:
         return False

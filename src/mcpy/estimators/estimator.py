@@ -16,7 +16,7 @@ from mcpy.products.product import PathProduct
 TAIL_ORDER = 2.5  # a sample variance needs more than the second moment if it is to settle down
 # A lognormal of total variance v has that moment e^(1.875 v) and a skewness near e^(1.5 v). A limit
 # of TAIL_SLOPE ln(paths / TAIL_PATHS) on the moment's logarithm holds the skewness of the mean
-# under 1/7, where intervals still cover 93%. A small run is judged as one of SMALL_RUN paths.
+# under 1/7, where intervals still cover 93%. A smaller run is judged as one of SMALL_RUN paths.
 TAIL_SLOPE, TAIL_PATHS, SMALL_RUN = 0.625, 50, 1000
 PARITY = "by put-call parity"
 
@@ -32,6 +32,7 @@ class Control(NamedTuple):
     scale: float = 1.0  # what turns the mean of a user's control into today's money
     stderr: float = 0.0  # of the mean, if that is itself an estimate
     exact: bool = True  # False if a bias of a user's control would pass to the price
+    given_price: float | None = None  # if the user gave one, in place of a formula's
 
     @property
     def column(self) -> Column:
@@ -53,21 +54,21 @@ class Estimator:
 
     # What the pilot run has found
     controls: Sequence[Control] = ()
-    scarce: bool = False  # does the error rest on few paths?
-    residual: float = 0.0  # the most that the controls leave on a path, if few paths carry that
-    carriers: float = 1.0  # the share of paths that carry the variance, under importance sampling
+    undersampled: bool = False  # does the error rest on few paths?
+    residual: float = 0.0  # the largest residual of the controls, if few paths have one
+    effective_share: float = 1.0  # of paths that carry the variance, under importance sampling
 
     # With early exercise
-    recast: "Callable[[Product, Model], Estimator] | None" = None  # gives the one for other terms
+    recast: "Callable[[Product, Model], Estimator] | None" = None  # rebuilds it for other terms
     note: str = ""  # in words
     by_policy: bool = False  # does it rest on a fitted exercise policy?
-    least: float = -math.inf  # what exercise today would give
+    least: float = -math.inf  # today's exercise value
     date_bias: float = 0.0  # roughly the share of the price that an American's dates leave out
     bias_warning: str | None = None  # for when that matters
 
     @classmethod
     def of(cls, product: PathProduct, model: Model, conditional: bool, paths: int) -> "Estimator":
-        """Simulate the product or, where a call's own error bar would lie, the put."""
+        """Simulate the product or, where a call's own standard error is unreliable, the put."""
         plain = cls.plain(product, model, conditional)
         if not has_heavy_tail(plain.simulated, model, conditional, paths):
             return plain
@@ -79,8 +80,9 @@ class Estimator:
 
     def by_parity(self) -> "Estimator | None":
         product, model = self.simulated, self.model
-        allowed = isinstance(product, PutCallParity) and has_exact_forwards(model, self.horizon)
-        swap = cast(PutCallParity, product)._by_parity(model) if allowed else None
+        if not (isinstance(product, PutCallParity) and has_exact_forwards(model, self.horizon)):
+            return None
+        swap = product._by_parity(model)
         return swap and replace(self, simulated=swap[0], offset=swap[1], route=PARITY)
 
     @property
@@ -89,7 +91,7 @@ class Estimator:
 
     @property
     def scale(self) -> float:
-        """What turns the payoff's amounts into today's money."""
+        """The factor that turns the payoff's amounts into today's money."""
         return self.model._discount(self.product._maturity) * self.simulated._notional
 
     @property

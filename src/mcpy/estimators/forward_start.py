@@ -7,7 +7,7 @@ the variance alone. So paths stop at the reset, and that function is interpolate
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import cast
 
 import numpy as np
@@ -27,14 +27,18 @@ from mcpy.products.product import PathProduct
 from mcpy.products.returns import StrikeReset
 
 ACCURACY = 1e-8  # of the interpolation, against the option's value at a usual variance
-DEGREES = (16, 32, 64)
-MOST_TABLES = 8
+DEGREES = (16, 32, 64)  # tried in turn. Each set of Chebyshev nodes holds the one before.
+MOST_TABLES = 8  # a longer list does without, as each table takes longer than the shared paths
+KEY_DIGITS = 13  # of a table's terms, so that rounding errors do not miss the cache
+# Limits that keep a table's range of variances above 0, and within what a model accepts.
+LEAST_VARIANCE, MOST_VARIANCE = 1e-12, 1e12
+LEAST_OFFSET = 1e-6  # of the highest variance, which bounds the width of the logarithmic range
 FORMULA = "by the formula estimator"
 
 
 @dataclass(frozen=True, kw_only=True)
 class AtReset(PathProduct):
-    """Pays the spot times Chebyshev's series in ln(1 + variance / offset), from 0 to `width`."""
+    """Pays the spot times a Chebyshev series in ln(1 + variance / offset), from 0 to `width`."""
 
     reset: float
     offset: float
@@ -62,32 +66,30 @@ class AtReset(PathProduct):
 
 
 def with_formulas(estimators: Sequence[Estimator]) -> list[Estimator]:
-    """A long list does without, as each table takes longer than the paths that they share."""
-    starts = sum(isinstance(estimator.simulated, StrikeReset) for estimator in estimators)
-    return [
-        by_formula(estimator) if starts <= MOST_TABLES else estimator for estimator in estimators
-    ]
+    """Return the estimators, with the formula estimator for each forward start of a short list."""
+    if sum(isinstance(each.simulated, StrikeReset) for each in estimators) > MOST_TABLES:
+        return list(estimators)
+    return [by_formula(each) for each in estimators]
 
 
 def by_formula(estimator: Estimator) -> Estimator:
-    """The claim under the formula estimator or, where that does not apply, as it is."""
+    """Return the formula estimator or, where that does not apply, the estimator as it is."""
     option, model = estimator.simulated, estimator.model
     if not (isinstance(option, StrikeReset) and isinstance(model, SquareRootVariance)):
         return estimator
     if not estimator.conditional or is_lognormal(model) or not 0 < option.reset < option.expiry:
         return estimator
-    # The variance at the reset passes this once in e^30 paths.
-    lasts, (rate, jump) = float(span(model.kappa, option.reset)), model._variance_jumps
+    # The coefficients are such that the variance at the reset exceeds `highest` once in e^30 paths.
+    to_reset, (rate, jump) = float(span(model.kappa, option.reset)), model._variance_jumps
     usual = max(model.v0, model.theta)
-    lifted = usual + jump * (35 + 3 * rate * lasts)
-    highest = (math.sqrt(lifted) + model.sigma * math.sqrt(20 * lasts)) ** 2 + 1e-12
+    with_jumps = usual + jump * (35 + 3 * rate * to_reset)
+    highest = (math.sqrt(with_jumps) + model.sigma * math.sqrt(20 * to_reset)) ** 2 + LEAST_VARIANCE
     growth = model._forward(option.expiry) / model._forward(option.reset)
-    # With all that does not bear on it rounded away, one table serves most of the Greeks' runs.
-    tenor, strike = (
-        float(f"{x:.13g}") for x in (option.expiry - option.reset, option.moneyness / growth)
-    )
+    # With the irrelevant fields reset, one table serves most of the Greeks' runs.
+    terms = option.expiry - option.reset, option.moneyness / growth
+    tenor, strike = (float(f"{each:.{KEY_DIGITS}g}") for each in terms)
     later = replace(model, spot=1, rate=0, div=0, premium=0, v0=0)
-    ceilings = (2.0 ** math.ceil(math.log2(each + 1e-12)) for each in (usual, highest))
+    ceilings = (2.0 ** math.ceil(math.log2(each + LEAST_VARIANCE)) for each in (usual, highest))
     if not (table := _tabulate(later, tenor, strike, option._side, *ceilings)):
         return estimator
     coefficients = tuple(growth * each for each in table.coefficients)
@@ -101,30 +103,24 @@ def by_formula(estimator: Estimator) -> Estimator:
 
 @lru_cache(maxsize=2 * MOST_TABLES)
 def _tabulate(
-    model: SquareRootVariance,
-    tenor: float,
-    strike: float,
-    side: int,
-    usual: float,
-    highest: float,
+    model: SquareRootVariance, tenor: float, strike: float, side: int, usual: float, highest: float
 ) -> AtReset | None:
-    """A European's price by its first variance, or None if that cannot be had to the accuracy."""
-    kept = float(span(model.kappa, tenor))
-    offset = max(model.theta * (tenor - kept) / kept / 4, 1e-6 * highest)
+    """Interpolate a European's price in the initial variance, or return None if not to ACCURACY."""
+    to_expiry = float(span(model.kappa, tenor))
+    offset = max(model.theta * (tenor - to_expiry) / to_expiry / 4, LEAST_OFFSET * highest)
     width = math.log1p(highest / offset)
 
-    def value(place: float) -> float:
-        variance = offset * math.expm1(width * (place + 1) / 2)
-        return distribution_of(replace(model, v0=min(variance, 1e12)), tenor).european(strike, side)
+    @cache
+    def value(node: float) -> float:
+        variance = min(offset * math.expm1(width * (node + 1) / 2), MOST_VARIANCE)
+        return distribution_of(replace(model, v0=variance), tenor).european(strike, side)
 
-    known: dict[float, float] = {}
-    for degree in DEGREES:  # each set of nodes holds the one before
+    for degree in DEGREES:
         nodes = np.cos(np.pi * np.arange(degree + 1) / degree).round(15).tolist()
         try:
-            known |= {node: value(node) for node in nodes if node not in known}
+            series = chebyshev.chebfit(nodes, [value(node) for node in nodes], degree)
         except NoFormulaError:
             return None
-        series = chebyshev.chebfit(nodes, [known[node] for node in nodes], degree)
         typical = chebyshev.chebval(2 * math.log1p(usual / offset) / width - 1, series)
         if abs(series[-2:]).max() <= ACCURACY * typical:
             return AtReset(reset=0, offset=offset, width=width, coefficients=tuple(series.tolist()))

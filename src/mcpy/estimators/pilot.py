@@ -1,7 +1,7 @@
 """Choose the control variates and the importance sampling by small pilot runs.
 
-Their random numbers are apart from the main run's, so they bias nothing. They are also the same for
-every seed, so that the method is too.
+Their random numbers are independent of the main run's, so they bias nothing. They are also the same
+for every seed, so that the method is too.
 """
 
 import itertools
@@ -13,15 +13,15 @@ import numpy as np
 
 from mcpy.base.arrays import Floats
 from mcpy.engine.design import Design
-from mcpy.engine.simulation import Column, PreparedSimulation
+from mcpy.engine.simulation import PreparedSimulation
 from mcpy.estimators import controls, importance, tails
 from mcpy.estimators.error_bars import FEW
 from mcpy.estimators.estimator import Control, Estimator
 from mcpy.estimators.proposals import PilotSample, Proposal
+from mcpy.estimators.sample import payoffs_for
 from mcpy.models.capabilities import GaussianDraws
 from mcpy.models.equity import Equity
 from mcpy.products.capabilities import FollowsPolicy, UserFunction
-from mcpy.products.product import PathProduct
 
 PILOT_SEED = 0, 1  # and then the pilot run's number
 PILOT_SHARE = 8  # main paths for each of the pilot run's, within the limits below
@@ -32,7 +32,7 @@ LONGEST_CONTROLLED = 500  # products in a list, beyond which vetting their contr
 # beyond about 7.
 REACH, GAUSSIAN_REACH = 5, 25
 WORTH_A_SHIFT = 0.5  # the most of the second moment that unasked importance sampling may leave
-FURTHEST_CONTROLLED = 1.5  # a shift beyond which weighted controls have too wild a tail
+FURTHEST_CONTROLLED = 1.5  # a shift beyond which weighted controls have too heavy a tail
 LUCKY_PATHS = 2  # that may pay in the pilot run by luck, and so promise nothing of the main run
 
 
@@ -46,92 +46,72 @@ def run_pilot(
     a Fourier integral only if `integrals` is set.
     """
     model, options = simulation.model, simulation.options
-    products = [each.simulated for each in estimators]
-    tuned = all(isinstance(each, FollowsPolicy) and each._reduces_own_variance for each in products)
-    if tuned and not (options.importance or given):
+    products, count = [each.simulated for each in estimators], len(estimators)
+    reduced = all(isinstance(p, FollowsPolicy) and p._reduces_own_variance for p in products)
+    if reduced and not (options.importance or given):
         return estimators, None
-    unknown = any(
-        isinstance(each, UserFunction) for each in (*products, *(c.product for c in given))
-    )
+    simulated = [*products, *(control.product for control in given)]
+    custom = any(isinstance(each, UserFunction) for each in simulated)
     random = simulation.grid.lengths.size > 0 and not all(each.is_certain for each in estimators)
     # A list's products share their paths, and a user's function may not expect any so far out.
-    alone = len(products) == 1 and not (unknown or tuned)
+    alone = count == 1 and not (custom or reduced)
     may_shift = options.importance or (options.importance is None and alone)
     forced = bool(options.control or given)
     # One replicate asks for the plain stratified estimator.
     optional = options.control is None and options.replicates != 1
-    controlled = forced or (optional and len(products) <= LONGEST_CONTROLLED)
-    if not random or not (may_shift or unknown or controlled):
+    controlled = forced or (optional and count <= LONGEST_CONTROLLED)
+    if not random or not (may_shift or custom or controlled):
         return estimators, None
 
-    worthwhile = isinstance(model, Equity) and paths >= WORTH_AN_INTEGRAL * len(products)
+    worthwhile = isinstance(model, Equity) and paths >= WORTH_AN_INTEGRAL * count
     integrals = integrals and (forced or worthwhile)
     offers = [
         given or (controls.candidates(each, integrals=integrals) if controlled else [])
         for each in estimators
     ]
     guide = (*products[0]._controls(model), products[0])[0], False
-    least, most = USER_PILOT_PATHS if unknown or given else PILOT_PATHS
-    size = min(max(paths if unknown else paths // PILOT_SHARE, least), most)
-    pilot = _Pilot(
-        simulation, products, [guide, *(c.column for each in offers for c in each)], size
-    )
+    extras = [guide, *(control.column for offer in offers for control in offer)]
+    payoffs, rows = payoffs_for(simulation, estimators, extras)
+    least, most = USER_PILOT_PATHS if custom or given else PILOT_PATHS
+    design = Design(min(max(paths if custom else paths // PILOT_SHARE, least), most), 0)
+    numbers, factors = itertools.count(), simulation.factors[0]
 
-    proposal, amounts = None, pilot.first.amounts
+    def run(proposal: Proposal, kept: int | None = None) -> PilotSample:
+        """Make the next pilot run, and keep the amounts of the first `kept` payoffs, or of all."""
+        seed = *PILOT_SEED, next(numbers)
+        streams = simulation.random_streams(design, "pseudo", seed, proposal=proposal)
+        amounts, normals = simulation.trace(payoffs, streams)
+        return PilotSample(amounts[:kept], normals, proposal)
+
+    first = run(Proposal.of(np.zeros(importance.dimensions(factors, len(simulation.grid.lengths)))))
+    proposal, amounts = None, first.amounts
     rare = may_shift and importance.paying_share(amounts[0]) < controls.RARE
-    if (options.importance or rare) and simulation.factors[0]:
-        far = isinstance(model, GaussianDraws) and not unknown
-        choice = pilot.choose_proposal(guide, GAUSSIAN_REACH if far else REACH)
-        if choice and (options.importance or choice.gain < WORTH_A_SHIFT):
-            proposal = choice.proposal
-            estimators = [replace(each, carriers=choice.carriers) for each in estimators]
-    if proposal and not given and (not forced or proposal.distance > FURTHEST_CONTROLLED):
+    if (options.importance or rare) and factors:
+        reach = GAUSSIAN_REACH if isinstance(model, GaussianDraws) and not custom else REACH
+        own, rerun = first._replace(amounts=amounts[:count]), partial(run, kept=count)
+        if choice := importance.choose_proposal(own, rerun, factors, amounts[rows[guide]], reach):
+            best, moment, share = choice
+            if options.importance or moment < WORTH_A_SHIFT:
+                proposal = best
+                estimators = [replace(each, effective_share=share) for each in estimators]
+    far = proposal and np.linalg.norm(proposal.shifts, axis=1).max() > FURTHEST_CONTROLLED
+    if proposal and not given and (far or not forced):
         offers = [[] for _ in estimators]
-    if proposal and (any(offers) or unknown):
-        last = pilot.run(proposal)
+    if proposal and (any(offers) or custom):
+        last = run(proposal)
         with np.errstate(all="ignore"):  # the error bar reports an overflow
-            amounts = last.amounts * np.exp(-proposal.log_ratio(last.scores))
+            amounts = last.amounts * np.exp(-proposal.log_ratio(last.normals))
 
     if given:
         is_sound = partial(controls.is_well_sampled, paths=paths, weighted=proposal is not None)
-        sound = [each for each in given if is_sound(each, amounts[pilot.rows[each.column]])]
+        sound = [each for each in given if is_sound(each, amounts[rows[each.column]])]
         offers = [sound for _ in estimators]
     chosen = []
-    for estimator, offer, own in zip(estimators, offers, amounts, strict=False):
-        theirs = amounts[[pilot.rows[each.column] for each in offer]]
-        found = controls.with_sound_controls(estimator, offer, own, theirs, paths, forced=forced)
-        chosen.append(_with_tail(found, own, paths))
+    for estimator, offer, y in zip(estimators, offers, amounts, strict=False):
+        x = amounts[[rows[each.column] for each in offer]]
+        found = controls.with_sound_controls(estimator, offer, y, x, paths, forced=forced)
+        chosen.append(_with_tail(found, y, paths))
     return chosen, proposal
-
-
-class _Pilot:
-    """Small runs that pay the `products`, and then the `extras`, path by path."""
-
-    def __init__(
-        self, simulation: PreparedSimulation, products: Sequence[PathProduct],
-        extras: Sequence[Column], size: int,
-    ) -> None:  # fmt: skip
-        self.simulation, self.count, self.size = simulation, len(products), size
-        self.rows = {each: row for row, each in enumerate(dict.fromkeys(extras), self.count)}
-        columns = [*((each, False) for each in products), *self.rows]
-        self.payoffs = simulation.payoffs(columns, in_list=self.count > 1)
-        self.numbers = itertools.count()
-        dimensions = importance.dimensions(simulation.factors[0], len(simulation.grid.lengths))
-        self.first = self.run(Proposal.of(np.zeros(dimensions)))
-
-    def run(self, proposal: Proposal) -> PilotSample:
-        seed, design = (*PILOT_SEED, next(self.numbers)), Design(self.size, 0)
-        streams = self.simulation.random_streams(design, "pseudo", seed, proposal=proposal)
-        return PilotSample(*self.simulation.trace(self.payoffs, streams), proposal)
-
-    def choose_proposal(self, guide: Column, reach: float) -> importance.Choice | None:
-        def own(sample: PilotSample) -> PilotSample:
-            return sample._replace(amounts=sample.amounts[: self.count])
-
-        return importance.choose_proposal(
-            own(self.first), self.simulation.factors[0], self.first.amounts[self.rows[guide]],
-            lambda proposal: own(self.run(proposal)), reach,
-        )  # fmt: skip
 
 
 def _with_tail(estimator: Estimator, amounts: Floats, paths: int) -> Estimator:
@@ -140,6 +120,5 @@ def _with_tail(estimator: Estimator, amounts: Floats, paths: int) -> Estimator:
         return estimator
     paying = int(np.count_nonzero(amounts))
     few = paying < FEW and max(paying - LUCKY_PATHS, 0) * paths < FEW * len(amounts)
-    return replace(
-        estimator, scarce=estimator.scarce or few, heavy_tailed=tails.looks_heavy(amounts)
-    )
+    undersampled = estimator.undersampled or few
+    return replace(estimator, undersampled=undersampled, heavy_tailed=tails.looks_heavy(amounts))

@@ -6,39 +6,39 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mccore.payoffs.payoff import Payoff
 from mcpy.base.arrays import Floats
 from mcpy.engine.design import Design
-from mcpy.engine.simulation import PreparedSimulation, RandomStreams
+from mcpy.engine.simulation import Column, PreparedSimulation, RandomStreams
 from mcpy.estimators.estimator import Control, Estimator
 from mcpy.estimators.statistics import mean_with_slopes, regressed_mean
-from mcpy.products.product import PathProduct
+from mcpy.products.product import PathProduct, PythonPayoff
 
 LANE_ROUNDING = 1e-12  # by which a vector lane and a scalar one may differ, relative to the mean
 
 
 class SampleStatistics(NamedTuple):
-    """What a run says of the mean amount of an estimator's payoff."""
+    """A run's estimate of the mean amount of an estimator's payoff."""
 
     paths: int
     mean: float
     stderr: float
     plain_error: float  # as if the paths were independent and had no control
     unit_means: Floats = np.empty(0)  # of each independent unit, if the design has groups
-    misses: Floats = np.empty((0, 0))  # controls x units: each unit's mean, less the true one
+    misses: Floats = np.empty((0, 0))  # controls x units: the sample mean less the known mean
     weighted: bool = False  # by importance sampling
     slopes: Sequence[float] = ()  # the coefficient of each control, if any was of use
     controls_used: int = 0
-    hedges: Sequence[tuple[float, PathProduct]] = ()  # the controls, each with minus its slope
+    holdings: Sequence[tuple[float, PathProduct]] = ()  # minus each slope, with its control
 
 
 def simulate_samples(
     simulation: PreparedSimulation, streams: RandomStreams, estimators: Sequence[Estimator]
 ) -> list[SampleStatistics]:
     """Run the simulation. The statistics are the plain ones, before `with_controls`."""
-    extras = dict.fromkeys(control.column for each in estimators for control in each.controls)
-    rows = {column: row for row, column in enumerate(extras, len(estimators))}
-    columns = [*((each.simulated, False) for each in estimators), *extras]
-    sums = simulation.run(simulation.payoffs(columns, in_list=len(estimators) > 1), streams)
+    extras = [control.column for each in estimators for control in each.controls]
+    payoffs, rows = payoffs_for(simulation, estimators, extras)
+    sums = simulation.run(payoffs, streams)
     design, samples = streams.design, []
     with np.errstate(all="ignore"):  # the error bar reports an overflow
         means = design.means(sums[:, 3:]) if design.groups else sums[:, 3:]
@@ -51,6 +51,15 @@ def simulate_samples(
         misses = means[[rows[control.column] for control in estimator.controls]] - known
         samples.append(SampleStatistics(design.paths, mean, error, error, means[row], misses))
     return samples
+
+
+def payoffs_for(
+    simulation: PreparedSimulation, estimators: Sequence[Estimator], extras: Sequence[Column]
+) -> tuple[list[Payoff | PythonPayoff], dict[Column, int]]:
+    """Return the payoffs of the estimators and then of the distinct `extras`, with their rows."""
+    rows = {column: row for row, column in enumerate(dict.fromkeys(extras), len(estimators))}
+    columns = [*((each.simulated, False) for each in estimators), *rows]
+    return simulation.payoffs(columns, in_list=len(estimators) > 1), rows
 
 
 def with_controls(
@@ -73,5 +82,5 @@ def with_controls(
         stderr=math.hypot(found.stderr, sum(abs(slope) * each.stderr for slope, each in pairs)),
         slopes=found.slopes,
         controls_used=found.controls,
-        hedges=[(-slope, control.product) for slope, control in pairs],
+        holdings=[(-slope, control.product) for slope, control in pairs],
     )

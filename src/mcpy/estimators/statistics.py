@@ -10,19 +10,21 @@ from scipy import special
 from mcpy.base.arrays import Floats
 from mcpy.engine.design import Design
 
-UNITS_A_CONTROL = 10  # with fewer, fitting a coefficient costs more than it gains
-STRAY = 5  # standard errors. A control so far from its known mean has not been sampled well.
+UNITS_PER_CONTROL = 10  # with fewer, fitting a coefficient costs more than it gains
+OUTLIER = 5  # standard errors. A control so far from its known mean has not been sampled well.
+COLLINEAR = 1e-7  # a smaller singular value of the standardised controls counts as 0
+MOST_LEVERAGE = 0.99  # above this, one unit alone fixes a coefficient and the jackknife fails
 
 
 class Mean(NamedTuple):
     mean: float
     stderr: float
-    controls: int = 0  # that were of use
-    slopes: tuple[float, ...] = ()  # one for each control, if any was
+    controls: int = 0  # the number that were of use
+    slopes: tuple[float, ...] = ()  # the coefficient of each control, if any was of use
 
 
 def independent_mean(means: Floats, sizes: Floats) -> Mean:
-    """The mean of independent units, weighted by their `sizes`."""
+    """Return the mean of independent units, weighted by their `sizes`."""
     origin, shares = float(means[0]), sizes / sizes.sum()  # so that equal means show no spread
     with np.errstate(all="ignore"):
         mean = float(((means - origin) * shares).sum())
@@ -31,12 +33,12 @@ def independent_mean(means: Floats, sizes: Floats) -> Mean:
 
 
 def collapsed_mean(means: Floats, sizes: Floats) -> Mean:
-    """The mean of one path from each stratum, with the error of collapsed strata.
+    """Return the mean of one path from each stratum, with the error of collapsed strata.
 
     Two neighbouring strata count as one with two paths, so the difference between their means is
     taken for noise, and the error is too large on average. Groups 2k and 2k + 1 hold such
     neighbours, each pair in a random order. So the square of the difference between their sums
-    estimates the sum of the pairs' squared differences, and is that if a group has one path.
+    estimates the sum of the pairs' squared differences, and equals it if a group has one path.
     """
     with np.errstate(all="ignore"):
         sums = ((means - means[0]) * sizes).reshape(-1, 2)
@@ -50,13 +52,13 @@ def collapsed_mean(means: Floats, sizes: Floats) -> Mean:
 
 
 def unit_mean(means: Floats, design: Design) -> Mean:
-    """The mean over the units of a design, with its error."""
+    """Return the mean over the units of a design, with its error."""
     return (collapsed_mean if design.collapsed else independent_mean)(means, design.sizes())
 
 
-def is_stray(miss: Mean, freedom: int | None) -> bool:
-    """Is a control's miss beyond STRAY errors or, given their `freedom`, as unlikely as that?"""
-    limit = -float(special.stdtrit(freedom, special.ndtr(-STRAY))) if freedom else STRAY
+def is_outlier(miss: Mean, freedom: int | None) -> bool:
+    """Is a control's mean over OUTLIER errors out or, by Student's t with `freedom`, as rare?"""
+    limit = -float(special.stdtrit(freedom, special.ndtr(-OUTLIER))) if freedom else OUTLIER
     return not abs(miss.mean) <= limit * miss.stderr
 
 
@@ -64,10 +66,8 @@ def mean_with_slopes(
     means: Floats, misses: Floats, slopes: Sequence[float], design: Design
 ) -> Mean:
     """Use coefficients from other paths, where the units are too few to fit them."""
-    pairs = zip(slopes, misses, strict=True)
-    used = [
-        0.0 if is_stray(unit_mean(miss, design), design.freedom) else slope for slope, miss in pairs
-    ]
+    outliers = (is_outlier(unit_mean(miss, design), design.freedom) for miss in misses)
+    used = [0.0 if outlier else slope for slope, outlier in zip(slopes, outliers, strict=True)]
     found = unit_mean(means - np.array(used) @ misses, design)
     return found._replace(controls=int(np.count_nonzero(used)), slopes=tuple(used))
 
@@ -82,30 +82,26 @@ def regressed_mean(means: Floats, misses: Floats, sizes: Floats) -> Mean:
     origin = float(means[0])  # so that equal means show no spread at all
     with np.errstate(all="ignore"):
         y, centres = means - origin, (misses * shares).sum(axis=1)
-        spreads = np.sqrt(((misses - centres[:, None]) ** 2 * shares).sum(axis=1))
-        usable = np.isfinite(spreads) & (abs(centres) * math.sqrt(units) < STRAY * spreads)
-        kept = np.flatnonzero(usable)[: units // UNITS_A_CONTROL]
+        std_devs = np.sqrt(((misses - centres[:, None]) ** 2 * shares).sum(axis=1))
+        usable = np.isfinite(std_devs) & (abs(centres) * math.sqrt(units) < OUTLIER * std_devs)
+        kept = np.flatnonzero(usable)[: units // UNITS_PER_CONTROL]
         mean = float((y * shares).sum())
     plain = independent_mean(means, sizes)
     if not kept.size or not 0 < plain.stderr < math.inf:
         return plain
 
     roots = np.sqrt(shares)
-    basis, singular, turn = np.linalg.svd(
-        ((misses[kept] - centres[kept, None]) / spreads[kept, None] * roots).T, full_matrices=False
-    )
-    rank = int((singular > 1e-7).sum())
-    basis, offset = (
-        basis[:, :rank],
-        (turn @ (centres[kept] / spreads[kept]))[:rank] / singular[:rank],
-    )
-    y = (y - mean) * roots
-    pulls = roots - basis @ offset  # of each unit on the estimate
+    standardised = (misses[kept] - centres[kept, None]) / std_devs[kept, None]
+    basis, singular, rotation = np.linalg.svd((standardised * roots).T, full_matrices=False)
+    rank = int((singular > COLLINEAR).sum())
+    offset = (rotation @ (centres[kept] / std_devs[kept]))[:rank] / singular[:rank]
+    basis, y = basis[:, :rank], (y - mean) * roots
+    influences = roots - basis @ offset  # of each unit on the estimate
     residuals, leverages = y - basis @ (y @ basis), shares + (basis**2).sum(axis=1)
-    if leverages.max() > 0.99:  # one unit alone fixes a coefficient
+    if leverages.max() > MOST_LEVERAGE:
         return plain
-    changes = pulls * residuals / (1 - leverages)
-    mean += float(pulls @ y + (units - 1) * changes.mean())
+    changes = influences * residuals / (1 - leverages)
+    mean += float(influences @ y + (units - 1) * changes.mean())
     slopes = np.zeros(len(misses))
-    slopes[kept] = (y @ basis / singular[:rank]) @ turn[:rank] / spreads[kept]
+    slopes[kept] = (y @ basis / singular[:rank]) @ rotation[:rank] / std_devs[kept]
     return Mean(origin + mean, math.sqrt((units - 1) * changes.var()), rank, tuple(slopes.tolist()))

@@ -4,17 +4,18 @@ import math
 import numbers
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 from mccore import _checks
 from mcpy.analytic.prices import formula_if_any
 from mcpy.base.estimate import Estimate, with_error
 from mcpy.base.parameters import LARGEST_AMOUNT, is_list
 from mcpy.base.terms import checked_instance
+from mcpy.engine.design import Design
 from mcpy.engine.options import SimulationOptions
 from mcpy.engine.time_grid import is_exact
 from mcpy.estimators.estimator import Control, Estimator
-from mcpy.estimators.statistics import Mean, is_stray
+from mcpy.estimators.sample import SampleStatistics
+from mcpy.estimators.statistics import is_outlier, unit_mean
 from mcpy.models import Model
 from mcpy.products import PRODUCTS, Product
 from mcpy.products.early import EarlyExercise
@@ -23,18 +24,11 @@ from mcpy.products.product import PathProduct
 GivenControl = Product | tuple[Product, float | Estimate]
 
 
-class UserControl(NamedTuple):
-    """A product with its price today, which is None until it has been taken from a formula."""
+def checked_controls(given: object, model: Model) -> list[Control]:
+    """Check the argument `controls`: a list of products and pairs, or just one of either.
 
-    product: PathProduct
-    price: float | None = None
-    stderr: float = 0.0
-    exact: bool = True  # False if the price is that of a simulation with a bias
-    by_formula: bool = False
-
-
-def checked_controls(given: object) -> list[UserControl]:
-    """The argument `controls`, which is a list of products and pairs, or just one of either."""
+    Each control's mean is its price today, until `sound_controls` rescales it.
+    """
     if isinstance(given, Product):
         given = [given]
     if not isinstance(given, Iterable) or not is_list(given) or isinstance(given, dict | set):
@@ -44,10 +38,11 @@ def checked_controls(given: object) -> list[UserControl]:
     items = list(given)
     if len(items) == 2 and isinstance(items[1], numbers.Real | Estimate):
         items = [tuple(items)]
-    return [_checked(f"controls[{at}]", item) for at, item in enumerate(items)]
+    return [_checked(item, rank, model) for rank, item in enumerate(items)]
 
 
-def _checked(name: str, item: object) -> UserControl:
+def _checked(item: object, rank: int, model: Model) -> Control:
+    name = f"controls[{rank}]"
     product, price = item if isinstance(item, tuple | list) and len(item) == 2 else (item, None)
     kinds = [kind for kind in PRODUCTS if not issubclass(kind, EarlyExercise)]
     product = checked_instance(name, product, Product, kinds)
@@ -57,66 +52,52 @@ def _checked(name: str, item: object) -> UserControl:
             "would rest on a fitted policy, and so differ from its true price."
         )
     if price is None:
-        return UserControl(product)
-    value = price.value if isinstance(price, Estimate) else price
-    value = _checks.real(f"the price in {name}", value, -LARGEST_AMOUNT, LARGEST_AMOUNT)
+        formula = formula_if_any(product, model)
+        if formula is None or formula.error:
+            raise ValueError(
+                f"{name} must be a (product, price) pair, as it has no exact formula under "
+                f"{type(model).__name__}, got {product._brief}"
+            )
+        return Control(product, formula.value, rank)
+    stderr, exact = 0.0, True
     if isinstance(price, Estimate):
-        return UserControl(product, value, price.stderr, price.exact)
-    return UserControl(product, value)
-
-
-def with_prices(controls: Sequence[UserControl], model: Model) -> list[UserControl]:
-    """Give each control that came with no price that of its formula."""
-    priced = []
-    for at, control in enumerate(controls):
-        if control.price is None:
-            formula = formula_if_any(control.product, model)
-            if formula is None or formula.error:
-                raise ValueError(
-                    f"controls[{at}] must be a (product, price) pair, as it has no exact formula "
-                    f"under {type(model).__name__}, got {control.product._brief}"
-                )
-            control = control._replace(price=formula.value, by_formula=True)
-        priced.append(control)
-    return priced
+        stderr, exact, price = price.stderr, price.exact, price.value
+    value = _checks.real(f"the price in {name}", price, -LARGEST_AMOUNT, LARGEST_AMOUNT)
+    return Control(product, value, rank, stderr=stderr, exact=exact, given_price=value)
 
 
 def sound_controls(
-    controls: Sequence[UserControl], model: Model, options: SimulationOptions, paths: int
+    controls: Sequence[Control], model: Model, options: SimulationOptions, paths: int
 ) -> tuple[list[Control], list[str]]:
-    """The controls that would not bias a run, and a warning for each of the others."""
+    """Return the controls that would not bias a run, and a warning for each of the others."""
     sound, warnings = [], []
-    for at, control in enumerate(controls):
+    for control in controls:
         estimator = Estimator.of(control.product, model, options.conditional, paths)
         exact = is_exact(estimator.simulated, model, options)
-        if control.by_formula and not exact:
+        if control.given_price is None and not exact:
             warnings.append(
-                f"controls[{at}] was left out: the {options.scheme} scheme simulates it with a "
-                "bias, which its formula would pass to the price. Use an exact scheme, or give "
-                "its mean under this one as (product, price)."
+                f"controls[{control.rank}] was left out: the {options.scheme} scheme simulates it "
+                "with a bias, which its formula would pass to the price. Use an exact scheme, or "
+                "give its mean under this one as (product, price)."
             )
         elif estimator.heavy_tailed:
             warnings.append(
-                f"controls[{at}] was left out: its tail is too heavy for {paths:,} paths to find "
-                "its mean."
+                f"controls[{control.rank}] was left out: its tail is too heavy for {paths:,} paths "
+                "to find its mean."
             )
         elif scale := estimator.scale:
-            mean = (control.price or 0.0) / scale - estimator.offset
-            sound.append(
-                Control(
-                    estimator.simulated, mean, at, scale=scale,
-                    stderr=control.stderr / abs(scale), exact=exact and control.exact,
-                )
-            )  # fmt: skip
+            mean, stderr = control.mean / scale - estimator.offset, control.stderr / abs(scale)
+            control = control._replace(product=estimator.simulated, exact=exact and control.exact)
+            sound.append(control._replace(mean=mean, stderr=stderr, scale=scale))
     return sound, warnings
 
 
 def with_coefficients(
-    estimate: Estimate, estimator: Estimator, slopes: Iterable[tuple[float, Control]], count: int
+    estimate: Estimate, estimator: Estimator, slopes: Sequence[float], count: int
 ) -> Estimate:
     """Add to an estimate what each of the user's `count` controls did to it."""
     coefficients, exact, method = [0.0] * count, estimate.exact, estimate.method
-    for slope, control in slopes:
+    for slope, control in zip(slopes, estimator.controls, strict=False):
         if slope:
             coefficients[control.rank] = slope * estimator.scale / control.scale
             exact = exact and control.exact
@@ -125,13 +106,29 @@ def with_coefficients(
     return replace(estimate, method=method, exact=exact, _coefficients=tuple(coefficients))
 
 
-def disagreement(given: UserControl, control: Control, miss: Mean, freedom: int | None) -> str:
-    """A warning, if the run's `miss` of a price that the user gave is too large to be noise."""
-    miss = miss._replace(stderr=math.hypot(miss.stderr, control.stderr))
-    if given.by_formula or given.price is None or not is_stray(miss, freedom):
-        return ""
-    simulated = with_error(given.price + control.scale * miss.mean, control.scale * miss.stderr)
-    return (
-        f"controls[{control.rank}] was left out: its price is given as {given.price:.10g}, but "
-        f"the paths give {simulated}. Is that its price today under this model, to enough digits?"
-    )
+def disagreements(
+    estimators: Sequence[Estimator], samples: Sequence[SampleStatistics], design: Design,
+    pilot_slopes: bool,
+) -> list[str]:  # fmt: skip
+    """Return a warning for each price, given by the user, that the run misses by more than noise.
+
+    The limit is the one by which `with_controls` left that control out.
+    """
+    priced = {
+        control.rank: (control, control.given_price, misses)
+        for estimator, sample in zip(estimators, samples, strict=True)
+        for control, misses in zip(estimator.controls, sample.misses, strict=True)
+        if control.given_price is not None
+    }
+    warnings = []
+    for control, price, misses in priced.values():
+        miss = unit_mean(misses, design)
+        miss = miss._replace(stderr=math.hypot(miss.stderr, control.stderr))
+        if is_outlier(miss, design.freedom if pilot_slopes else None):
+            simulated = with_error(price + control.scale * miss.mean, control.scale * miss.stderr)
+            warnings.append(
+                f"controls[{control.rank}] was left out: its price is given as {price:.10g}, but "
+                f"the paths give {simulated}. Is that its price today under this model, to enough "
+                "digits?"
+            )
+    return warnings

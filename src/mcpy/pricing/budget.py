@@ -15,8 +15,18 @@ from mcpy.market.dates import make_grid
 from mcpy.pricing.request import PricingRequest
 from mcpy.pricing.run import Results, estimate_prices
 
-FIRST_PATHS = 2**12
-LONGEST_RUN = 3.6e12  # nominal nanoseconds, beyond which `tol` needs a cap on the paths
+FIRST_PATHS = 2**12  # of a run to a tolerance: cheap, but enough to measure an error
+LONGEST_RUN = 3.6e12  # an hour in nominal nanoseconds, beyond which `tol` needs a cap on the paths
+# The error falls as paths^-order. With replicates the order is measured, from two runs that differ
+# by at least ORDER_SPAN in size, and is kept between the plain rate and that of scrambled nets.
+PLAIN_ORDER, BEST_ORDER, ORDER_SPAN = 0.5, 1.5, 4
+# Aim below `tol` by these factors, as the error is itself an estimate. Replicates' is the noisier.
+MARGIN, REPLICATED_MARGIN = 1.05, 1.15
+# If the paths must grow more than FAR times, a run of PROBE_SHARE of them comes first, which makes
+# the last run likelier to be enough. It is from ORDER_SPAN to MOST_GROWTH times the one before.
+FAR, PROBE_SHARE, MOST_GROWTH = 32, 1 / 16, 64
+# Two noisy errors can understate Sobol's order, so an order of 1 is tried for this much more work.
+GAMBLE_SHARE = 1 / 4
 
 
 def within_budget(
@@ -25,16 +35,16 @@ def within_budget(
 ) -> Results:  # fmt: skip
     """Price on the `paths` given, on the default number, or on enough to reach `tol`.
 
-    `run` takes a number of paths, and replaces `estimate_prices`. It costs so many `runs` of that.
+    `run`, a function of the paths, replaces `estimate_prices`, and costs `runs` times as much.
     """
     run, options = run or partial(estimate_prices, request), request.options
     count = None if paths is None else checked_paths(paths)
     if count and (sets := options.replicates):
         count = _checks.whole(f"paths for {sets:,} replicates", count, sets)
-        count = choose_design(options.sampling, count, down=tol is not None, replicates=sets).paths
+        count = choose_design(options.sampling, count, sets, down=tol is not None).paths
     target = None if tol is None else _checks.positive("tol", tol)
     if not request.products:
-        make_grid([0], options.steps)  # to check them
+        make_grid([0], options.steps)  # raises if `steps` is invalid
         return Results([], [])
     if count and target is None:
         result = run(count)
@@ -44,28 +54,25 @@ def within_budget(
         if target is None:
             result = run(default_paths(*work, runs))
         else:
-            result = _until(
-                target, count, options.sampling, run, lambda n: runs * run_cost(*work, n)
-            )
+            cost = partial(run_cost, *work)
+            result = _to_tolerance(run, target, count, options.sampling, lambda n: runs * cost(n))
     seconds = time.perf_counter() - request.started
     return result._replace(estimates=[replace(each, seconds=seconds) for each in result.estimates])
 
 
-def _until(
-    tol: float,
-    cap: int | None,
-    sampling: str,
-    run: Callable[[int], Results],
+def _to_tolerance(
+    run: Callable[[int], Results], tol: float, cap: int | None, sampling: str,
     cost: Callable[[int], float],
-) -> Results:
+) -> Results:  # fmt: skip
     """Run afresh with more paths until every error is within `tol`.
 
-    Starting again lets the steps, the tables and the strata suit each count, and the result is
+    Starting again lets the steps, the tables and the strata suit each count, and the result equals
     that of the same call with its `paths`. The earlier runs are a small part of the whole.
     """
     most = choose_design(sampling, cap or MOST_PATHS, down=True).paths
-    paths, before = min(FIRST_PATHS, most), None
-    order = 1.0 if sampling == "sobol" else 0.5  # the error falls as paths to minus this
+    paths, last_paths, last_error = min(FIRST_PATHS, most), 0, 0.0
+    order = 1.0 if sampling == "sobol" else PLAIN_ORDER
+    margin = REPLICATED_MARGIN if sampling in REPLICATED else MARGIN
     while True:
         result = run(paths)
         error = max((estimate.stderr for estimate in result.estimates), default=0)
@@ -83,21 +90,21 @@ def _until(
                 f"tol = {tol:g}. Allow more paths."
             )
             return result
-        if before and sampling in REPLICATED and paths >= 4 * before[0]:
-            order = min(max(math.log(before[1] / error) / math.log(paths / before[0]), 0.5), 1.5)
-        margin = 1.15 if sampling in REPLICATED else 1.05  # the error is itself an estimate
-        need = paths * min(margin * error / tol, 1e30) ** (1 / order)
-        if before and not cap and (need > most or cost(int(need)) > LONGEST_RUN):
+        if last_paths and sampling in REPLICATED and paths >= ORDER_SPAN * last_paths:
+            measured = math.log(last_error / error) / math.log(paths / last_paths)
+            order = min(max(measured, PLAIN_ORDER), BEST_ORDER)
+        ratio = min(margin * error / tol, 1e30)  # capped against overflow
+        wanted = paths * ratio ** (1 / order)
+        if last_paths and not cap and (wanted > most or cost(int(wanted)) > LONGEST_RUN):
             raise ValueError(
                 f"tol must be one that about an hour's work can reach, got {tol:g}: the error is "
-                f"{error:.2g} at {paths:,} paths, so that needs some {need:.0e}. To run it even "
+                f"{error:.2g} at {paths:,} paths, so that needs some {wanted:.0e}. To run it even "
                 "so, give `paths` as a cap."
             )
-        # A long way off, another small run first makes the last one likelier to be enough.
-        wanted = need if need <= 32 * paths else min(max(need / 16, 4 * paths), 64 * paths)
-        if sampling == "sobol":  # whose error falls fastest as its sets double
-            # Two noisy errors can understate the order. Hoping for 1 is worth a quarter more work.
-            hoped = paths * min(margin * error / tol, 1e30)
-            wanted, hoped = (2 ** math.ceil(math.log2(each)) for each in (wanted, hoped))
-            wanted = hoped if 4 * hoped <= wanted else wanted
-        before, paths = (paths, error), min(choose_design(sampling, math.ceil(wanted)).paths, most)
+        if wanted > FAR * paths:
+            wanted = min(max(PROBE_SHARE * wanted, ORDER_SPAN * paths), MOST_GROWTH * paths)
+        if sampling == "sobol":  # whose error falls fastest as its point sets double
+            wanted, hoped = (2 ** math.ceil(math.log2(each)) for each in (wanted, paths * ratio))
+            wanted = hoped if hoped <= GAMBLE_SHARE * wanted else wanted
+        last_paths, last_error = paths, error
+        paths = min(choose_design(sampling, math.ceil(wanted)).paths, most)

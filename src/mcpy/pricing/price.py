@@ -1,4 +1,8 @@
-"""Price products by simulation."""
+"""Price products by simulation.
+
+`make_request` checks the arguments and `within_budget` chooses the number of paths. Then
+`estimate_prices` prepares a `PricingRun`, and `simulate_samples` runs its blocks.
+"""
 
 from collections.abc import Iterable
 from typing import Unpack, overload
@@ -7,7 +11,7 @@ from mcpy.base.estimate import Estimate
 from mcpy.base.progress import heeds_progress
 from mcpy.engine.design import choose_replicates
 from mcpy.engine.options import Basis
-from mcpy.estimators.user_controls import GivenControl, checked_controls
+from mcpy.estimators.user_controls import GivenControl
 from mcpy.models import Model
 from mcpy.parallel.workers import Executor
 from mcpy.pricing.budget import within_budget
@@ -51,20 +55,22 @@ def price(
 
     Parameters
     ----------
-    product_or_list : a product such as European, or a list of them
-    model : a model such as GBM or Heston
+    product_or_list : Product or list of Product
+        The terms of what to price, such as a `European`.
+    model : Model
+        The model to simulate, such as `GBM` or `Heston`.
     paths : int, optional
         At least 2. The default takes about a second or less, and depends on the work asked for,
-        never on the clock. Memory does not grow with it. Pairs and replicates may round it up, by
-        under 2% but for the smallest runs.
+        never on the clock. Memory does not grow with it. Antithetic pairs and replicates may round
+        it up, by under 2% except in the smallest runs.
     tol : float, optional
-        Run until the standard error, of every product, is at most this. Then `paths` is a cap.
+        Run until every product's standard error is at most this. Then `paths` is a cap.
     seed : int, optional
         Any whole number from 0. With none, one is drawn and reported in the result.
     scheme : {"auto", "exact", "broadie-kaya", "qe", "euler", "milstein"}
-        Each model's docstring names those it has. "auto" is "exact" wherever the model allows.
-        Under Heston that draws from quantile tables, and "broadie-kaya" draws the same law by the
-        published method, several hundred times more slowly. The other three leave a bias.
+        Each model's docstring names its schemes. "auto" is "exact" wherever the model allows. Under
+        Heston, "exact" draws from quantile tables, and "broadie-kaya" samples the same distribution
+        by the published method, several hundred times more slowly. The other three leave a bias.
     steps : int, optional
         Equal steps to the last date, to which the products' dates are added. The exact schemes
         need none. The default is at least weekly for "qe" and daily for the others, and under
@@ -82,7 +88,7 @@ def price(
         One name or a list, and () is the plain estimator. "conditional" averages Black's formula
         over the paths of the variance and the jumps. "control" regresses on payoffs whose prices
         are known. "importance" shifts the draws towards the payoff. "auto" takes those that a
-        small trial run finds sound and of use, and `Estimate.method` names them.
+        small pilot run finds sound and useful, and `Estimate.method` names them.
     controls : list of products or (product, price) pairs, optional
         Control variates of your own, in place of those that "control" would choose. They may have
         any dates, but no early exercise. A product with no formula needs its price today, as a
@@ -98,14 +104,15 @@ def price(
     threads : int, optional
         The default is every core that the process may use. The result has the same bits for any.
     executor : concurrent.futures.Executor or distributed.Client, optional
-        Run the paths there, and leave it running. Tables, trial runs and an exercise rule's fit are
-        still made here. Workers with this process's build give the same bits as it would.
+        Run the paths there, and leave it running. Tables, pilot runs and the fit of an exercise
+        policy stay in this process. Workers with the same build give the same bits as it would.
     progress : bool, default False
         Show a bar on standard error, if that is a terminal and the run takes over half a second.
 
     Returns
     -------
-    Estimate, or a list of them for a list
+    Estimate or list of Estimate
+        The price today with its standard error, for each product.
 
     Warns
     -----
@@ -117,8 +124,8 @@ def price(
 
     Notes
     -----
-    Where a call's payoff has so heavy a tail that its error bar would lie, the put is simulated
-    and parity gives the call. `Estimate.method` says so.
+    Where a call's payoff has so heavy a tail that its standard error would be unreliable, the put
+    is simulated and put-call parity gives the call. `Estimate.method` says so.
 
     Examples
     --------
@@ -145,12 +152,11 @@ def price(
         products, many = [checked_product(product) for product in product_or_list], True
     else:
         products, many = [checked_product(product_or_list)], False
-    given = [] if controls is None else checked_controls(controls)
     replicates, sampling = choose_replicates(replicates, sampling, tol)
     request = make_request(
         products, model, seed=seed, scheme=scheme, steps=steps, sampling=sampling,
         reduction=reduction, basis=basis, threads=threads, executor=executor,
-        replicates=replicates, controls=given,
+        replicates=replicates, controls=controls,
     )  # fmt: skip
     estimates = within_budget(request, paths, tol).announced()
     return estimates if many else estimates[0]

@@ -7,7 +7,8 @@ from typing import NamedTuple, TypedDict
 from mcpy.base.estimate import Estimate
 from mcpy.engine.design import choose_design
 from mcpy.engine.options import Basis, SimulationOptions, choose_options, choose_seed
-from mcpy.estimators.user_controls import UserControl, with_prices
+from mcpy.estimators.estimator import Control
+from mcpy.estimators.user_controls import checked_controls
 from mcpy.exercise.basis import checked_basis
 from mcpy.models import Model, checked_model
 from mcpy.parallel.workers import Executor, choose_workers
@@ -32,11 +33,13 @@ class Keywords(TypedDict, total=False):
 
 
 class PricingRequest(NamedTuple):
+    """The checked arguments of a call."""
+
     products: Sequence[Product]
     model: Model
     options: SimulationOptions
-    controls: Sequence[UserControl]
-    started: float
+    controls: Sequence[Control]  # the user's own
+    started: float  # by `time.perf_counter`
 
     @property
     def simulated(self) -> list[Product]:
@@ -44,8 +47,8 @@ class PricingRequest(NamedTuple):
         return [*self.products, *(control.product for control in self.controls if self.products)]
 
     def rounded(self, paths: int) -> int:
-        """Return the paths that a run would have. A fit goes by those, so that they repeat it."""
-        return choose_design(self.options.sampling, paths, replicates=self.options.replicates).paths
+        """Return the paths that a run would have. A policy's fit uses these, to be repeatable."""
+        return choose_design(self.options.sampling, paths, self.options.replicates).paths
 
     def estimate(
         self, value: float, stderr: float, paths: int, *words: str, exact: bool,
@@ -63,14 +66,15 @@ def make_request(
     products: Sequence[Product], model: object, *, seed: object = None, scheme: object = "auto",
     steps: int | None = None, sampling: object = "auto", reduction: object = "auto",
     basis: object = "auto", threads: object = None, executor: object = None,
-    replicates: int | None = None, controls: Sequence[UserControl] = (),
+    replicates: int | None = None, controls: object = None,
 ) -> PricingRequest:  # fmt: skip
     started, checked = time.perf_counter(), checked_model(model)
-    simulated = [*products, *(control.product for control in controls if products)]
+    given = [] if controls is None else checked_controls(controls, checked)
+    simulated = [*products, *(control.product for control in given if products)]
     for product in simulated:
         check_pair(product, checked)
     options = choose_options(checked, simulated, scheme, sampling, reduction)._replace(
         replicates=replicates, steps=steps, seed=choose_seed(seed),
         workers=choose_workers(threads, executor), basis=checked_basis(basis),
     )  # fmt: skip
-    return PricingRequest(products, checked, options, with_prices(controls, checked), started)
+    return PricingRequest(products, checked, options, given, started)

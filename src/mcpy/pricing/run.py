@@ -1,4 +1,4 @@
-"""Price some products on a given number of paths. `estimate_prices` is the whole way down."""
+"""Price some products on a given number of paths. Start reading at `estimate_prices`."""
 
 import math
 from collections.abc import Sequence
@@ -16,8 +16,8 @@ from mcpy.estimators.forward_start import with_formulas
 from mcpy.estimators.pilot import run_pilot
 from mcpy.estimators.proposals import Proposal
 from mcpy.estimators.sample import SampleStatistics, simulate_samples, with_controls
-from mcpy.estimators.statistics import UNITS_A_CONTROL, unit_mean
-from mcpy.estimators.user_controls import disagreement, sound_controls, with_coefficients
+from mcpy.estimators.statistics import UNITS_PER_CONTROL
+from mcpy.estimators.user_controls import disagreements, sound_controls, with_coefficients
 from mcpy.exercise.estimator import exercise_estimator
 from mcpy.models.capabilities import DiscreteTime, can_jump
 from mcpy.pricing.request import PricingRequest
@@ -25,19 +25,19 @@ from mcpy.products.capabilities import FollowsPolicy
 from mcpy.products.early import checked_early
 from mcpy.products.product import PathProduct
 
-MOST_SUMS = 2**17  # that a block returns, so that long lists get fewer batches
-FEWEST_BATCHES = 64
-FEW_REPLICATES = 32  # so few may all agree on a payoff with a step, however they are shifted
+# A long list gets fewer batches, to bound the sums that a block returns, but enough for an error.
+MOST_SUMS, FEWEST_BATCHES = 2**17, 64
+FEW_REPLICATES = 32  # fewer may all agree on a discontinuous payoff, however they are shifted
 
 
 class Results(NamedTuple):
     estimates: list[Estimate]
     warnings: list[str]
-    own_warnings: Sequence[tuple[int, str]] = ()  # those about one estimate, with its index
-    bias: float = 0.0  # the largest in any estimate's error, which more paths would not lessen
+    own_warnings: Sequence[tuple[int, str]] = ()  # the warnings about one estimate, with its index
+    bias: float = 0.0  # the largest bias counted in any error, which more paths would not reduce
 
     def announced(self) -> list[Estimate]:
-        """Give the warnings, and return the estimates."""
+        """Issue the warnings, and return the estimates."""
         for warning in self.warnings:
             warn(warning)
         return self.estimates
@@ -56,12 +56,13 @@ def estimate_prices(
         value, stderr, warning = price_from(estimator, sample)
         estimate = run.estimate(estimator, value, stderr, sample.controls_used)
         if request.controls:
-            slopes = zip(sample.slopes, estimator.controls if run.given else (), strict=False)
+            slopes = sample.slopes if run.given else ()
             estimate = with_coefficients(estimate, estimator, slopes, len(request.controls))
         estimates.append(estimate)
         own_warnings += [(index, warning)] if warning else []
         bias = max(bias, estimator.date_bias * value)
-    warnings = [*run.warnings, *run.disagreements(samples), *(each for _, each in own_warnings)]
+    contradicted = disagreements(run.estimators, samples, run.streams.design, run.uses_pilot_slopes)
+    warnings = [*run.warnings, *contradicted, *(each for _, each in own_warnings)]
     return Results(estimates, warnings, own_warnings, bias)
 
 
@@ -77,14 +78,14 @@ def choose_estimators(request: PricingRequest, paths: int) -> list[Estimator]:
 
 
 class PricingRun(NamedTuple):
-    """A request's estimators once the pilot run has tuned them, and the simulation to run."""
+    """A request's estimators as the pilot run has left them, and the simulation to run."""
 
     request: PricingRequest
     estimators: Sequence[Estimator]
     simulation: PreparedSimulation
     streams: RandomStreams
     proposal: Proposal | None
-    given: Sequence[Control]  # those of the user's controls that would bias nothing
+    given: Sequence[Control]  # the user's controls, less any that would bias the price
     warnings: list[str]
 
     @classmethod
@@ -92,7 +93,7 @@ class PricingRun(NamedTuple):
         cls, request: PricingRequest, estimators: Sequence[Estimator], paths: int, *,
         common: bool = False,
     ) -> Self:  # fmt: skip
-        """If `common`, the random streams also serve models and products that differ a little."""
+        """Build the simulation and make the pilot run. `common` asks for common random numbers."""
         model, options = request.model, request.options
         given, left_out = sound_controls(request.controls, model, options, paths)
         products = [*(each.simulated for each in estimators), *(each.product for each in given)]
@@ -100,9 +101,7 @@ class PricingRun(NamedTuple):
         estimators, proposal = run_pilot(simulation, estimators, given, paths, integrals=not common)
         grouped = common or options.sampling == "antithetic" or any(e.controls for e in estimators)
         batches = min(max(MOST_SUMS // len(estimators), FEWEST_BATCHES), BATCHES) * grouped
-        design = choose_design(
-            options.sampling, paths, batches=batches, replicates=options.replicates
-        )
+        design = choose_design(options.sampling, paths, options.replicates, batches=batches)
         streams = streams_for(simulation, products, design, proposal, common, bool(given))
         warnings = [*simulation.warnings, *left_out]
         return cls(request, estimators, simulation, streams, proposal, given, warnings)
@@ -113,44 +112,27 @@ class PricingRun(NamedTuple):
         if not (self.given or self.request.options.replicates):
             return False
         design, most = self.streams.design, max(len(each.controls) for each in self.estimators)
-        return design.collapsed or design.units < UNITS_A_CONTROL * most
+        return design.collapsed or design.units < UNITS_PER_CONTROL * most
 
     def controlled(self, estimator: Estimator, sample: SampleStatistics) -> SampleStatistics:
         """Return the statistics of an estimator once its controls have been used."""
         design, replicates = self.streams.design, self.request.options.replicates
         sample = with_controls(sample, estimator.controls, design, self.uses_pilot_slopes)
         if replicates and replicates < FEW_REPLICATES:
-            # Each replicate is uncertain by at least one path's share, if the payoff has a step.
+            # Each replicate is uncertain by at least one path's share, if the payoff can jump.
             products = [*(e.simulated for e in self.estimators), *(c.product for c in self.given)]
             if _has_step(self.simulation, products) or can_jump(estimator.model):
                 least = sample.plain_error * math.sqrt(replicates / design.paths)
                 sample = sample._replace(stderr=max(sample.stderr, least))
         # What rare jumps do to a user's control is known only if it ends with the product.
         end = estimator.horizon
-        hedges = [each for each in sample.hedges if not self.given or each[1]._dates[-1] == end]
-        return sample._replace(weighted=self.proposal is not None, hedges=hedges)
-
-    def disagreements(self, samples: Sequence[SampleStatistics]) -> list[str]:
-        """Return a warning for each price of a user's control that the run contradicts."""
-        misses = {
-            control.rank: (control, miss)
-            for estimator, sample in zip(self.estimators, samples, strict=True)
-            for control, miss in zip(estimator.controls, sample.misses, strict=True)
-            if self.given
-        }
-        # The regression leaves a control out by the normal distribution's limit.
-        design = self.streams.design
-        freedom = design.freedom if self.uses_pilot_slopes else None
-        found = (
-            disagreement(self.request.controls[rank], control, unit_mean(miss, design), freedom)
-            for rank, (control, miss) in misses.items()
-        )
-        return list(filter(None, found))
+        held = [each for each in sample.holdings if not self.given or each[1]._dates[-1] == end]
+        return sample._replace(weighted=self.proposal is not None, holdings=held)
 
     def estimate(
         self, estimator: Estimator, value: float, stderr: float, controls: int, *notes: str
     ) -> Estimate:
-        """Return a result with the words for its method, which has used so many `controls`."""
+        """Return a result with a description of its method. `controls` is the number used."""
         options, design, product = self.request.options, self.streams.design, estimator.simulated
         hedged = isinstance(product, FollowsPolicy) and product._is_hedged
         used = options._replace(control=controls > 0 or hedged, importance=bool(self.proposal))
@@ -172,18 +154,16 @@ def streams_for(
 ) -> RandomStreams:  # fmt: skip
     """Return the random streams of a main run, with each replicate randomly shifted if need be.
 
-    Unshifted, a step in the payoff or in its derivative would fall alike in the strata of every
-    replicate. What a user's control leaves of a payoff can be all but a step, as with two close
-    strikes.
+    Without the shift, a discontinuity in the payoff or in its derivative would fall alike in the
+    strata of every replicate. The residual of a user's control can be nearly discontinuous, as with
+    two close strikes.
     """
     options = simulation.options
-    shifted = (
-        _has_step(simulation, products) or user_controls or (common and not options.conditional)
-    )
+    may_jump = user_controls or (common and not options.conditional)
+    shifted = (may_jump or _has_step(simulation, products)) and not design.collapsed
     return simulation.random_streams(
-        design, options.sampling, options.seed, common=common,
-        shifted=shifted and not design.collapsed, proposal=proposal,
-    )  # fmt: skip
+        design, options.sampling, options.seed, common=common, shifted=shifted, proposal=proposal
+    )
 
 
 def _has_step(simulation: PreparedSimulation, products: Sequence[PathProduct]) -> bool:
