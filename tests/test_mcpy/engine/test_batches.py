@@ -13,13 +13,13 @@ from mcpy.engine.batches import Batches, merged
 @given(st.integers(1, 70), st.lists(st.floats(0, 100), min_size=1))
 def test_batches_of_any_sizes_merge_to_the_same_bits_and_to_numpys_moments(blocks, limits):
     amounts = np.random.default_rng(blocks).lognormal(size=(blocks, 5))
-    tallies = np.array([[[5, row.mean(), 5 * row.var(), row.sum()]] for row in amounts])
+    sums = np.array([[[5, row.mean(), 5 * row.var(), row.sum()]] for row in amounts])
     batches, parts = Batches(blocks, limits[-1]), []
     for (start, size), limit in zip(batches, itertools.cycle(limits)):
         assert size <= max(batches.most, 1)
-        parts.append((size, merge(tallies[start : start + size].copy())))
+        parts.append((size, merge(sums[start : start + size].copy())))
         batches.most = limit
-    whole = merge(tallies)
+    whole = merge(sums)
     assert_array_equal(merged(parts), whole)
     expected = amounts.size, amounts.mean(), amounts.size * amounts.var(), amounts.sum()
     assert whole[0] == pytest.approx(expected, rel=1e-13)

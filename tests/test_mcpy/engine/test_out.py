@@ -50,7 +50,7 @@ SAME = np.zeros(SHAPE)
         ({"spot": SAME, "variance": SAME}, ValueError, "must not overlap, got spot and variance"),
     ],
 )
-def test_an_array_that_will_not_do_is_refused_before_any_is_written(out, error, words):
+def test_an_unsuitable_array_is_refused_before_any_is_written(out, error, words):
     with pytest.raises(error, match=words):
         simulate(ZOO["Bates"], out=out)
     assert not SAME.any()

@@ -49,10 +49,8 @@ def test_a_pickled_block_loop_gives_the_same_bits(name, scheme):
     run = PricingRun.prepare(request, choose_estimators(request, paths), paths)
     columns = [(each.simulated, False) for each in run.estimators]
     columns += [each.column for each in run.estimators[0].controls]
-    loop, flag = (
-        run.simulation.block_loop(run.simulation.payoffs(columns), run.streams),
-        CancellationFlag(),
-    )
+    loop = run.simulation.block_loop(run.simulation.payoffs(columns), run.streams)
+    flag = CancellationFlag()
     assert_array_equal(pickle.loads(pickle.dumps(loop)).run(0, 1, flag), loop.run(0, 1, flag))
 
 
@@ -95,12 +93,12 @@ def test_a_system_that_has_no_more_threads_gives_the_serial_result(allowed, monk
     work, start = partial(mc.price, CALL, HESTON, paths=2**17, seed=1), threading.Thread.start
     most = threading.active_count() + allowed
 
-    def grudge(thread):
+    def start_if_allowed(thread):
         if threading.active_count() >= most:
             raise RuntimeError("can't start new thread")
         start(thread)
 
-    monkeypatch.setattr(threading.Thread, "start", grudge)
+    monkeypatch.setattr(threading.Thread, "start", start_if_allowed)
     assert work(threads=3) == work(threads=1)
 
 
@@ -128,7 +126,7 @@ def test_forked_workers_repeat_a_given_seed_and_draw_their_own():
         (replace(ZOO["SVCJ"], jump_rate=1e5), {"scheme": "broadie-kaya"}),
         (replace(ZOO["Marlim"], jump_rate=1e6), {}),
     ],
-    ids=["many steps", "many offshoots", "many splits", "many jumps"],
+    ids=["many steps", "many jump processes", "many splits", "many jumps"],
 )
 @pytest.mark.one_build
 @pytest.mark.costly
@@ -147,6 +145,6 @@ def test_ctrl_c_ends_a_run_of_hours_and_leaves_no_thread(model, options, threads
 
 
 def test_the_default_run_allows_for_the_tables_of_uneven_dates():
-    method = SimulationOptions("exact", True)
+    options = SimulationOptions("exact", True)
     even, uneven = (EventDates([t**power for t in range(1, 50)]) for power in (1, 0.5))
-    assert default_paths(HESTON, method, uneven, 1) * 8 < default_paths(HESTON, method, even, 1)
+    assert default_paths(HESTON, options, uneven, 1) * 8 < default_paths(HESTON, options, even, 1)

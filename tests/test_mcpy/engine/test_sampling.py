@@ -20,7 +20,7 @@ def test_the_bridge_gives_independent_increments_on_uneven_dates(sampling, dates
     spot = mc.simulate(BROWNIAN, lengths.cumsum(), paths=2**13, seed=1, sampling=sampling).spot
     z = (np.diff(spot, prepend=0) / np.sqrt(lengths))[:: 1 + (sampling == "antithetic")]
     errors = (z.T @ z / len(z) - np.eye(dates)) * np.sqrt(len(z))
-    # A few pairs of Sobol's far dimensions are less even than chance would make them.
+    # A few pairs of Sobol's far dimensions are less even than random points would be.
     assert abs(errors).max() < (15 if (sampling, dates) == ("sobol", 300) else 8.5)
     assert dates < 300 or errors.std() < 1.1
     assert_law(z[:, dates // 2], "norm")
@@ -32,7 +32,7 @@ def test_the_last_price_has_one_path_in_each_stratum(sampling, paths):
     assert sorted((special.ndtr(spot[:, -1]) * paths).astype(int)) == list(range(paths))
 
 
-def test_antithetic_rows_mirror_each_other_even_for_an_odd_count():
+def test_antithetic_rows_are_opposite_even_for_an_odd_count():
     spot = mc.simulate(BROWNIAN, [0.5, 1], paths=1001, seed=1, sampling="antithetic").spot
     assert spot.shape == (1001, 2)
     assert np.array_equal(spot[:-1:2], -spot[1::2])
@@ -41,18 +41,19 @@ def test_antithetic_rows_mirror_each_other_even_for_an_odd_count():
 @pytest.mark.parametrize("case", [SV1, ANDERSEN], ids=["SV1", "Andersen"])
 @pytest.mark.parametrize("times", [[0.5], [1e-8], [0.01, 0.02, 0.5]], ids=str)
 @pytest.mark.costly
-def test_hestons_variance_by_inversion_has_the_noncentral_law(case, times):
+def test_hestons_variance_by_inversion_has_the_noncentral_chi_square_distribution(case, times):
     model, decay = case[0], np.exp(-case[0].kappa * times[-1])
     scale = model.sigma**2 * -np.expm1(-model.kappa * times[-1]) / (4 * model.kappa)
-    law = stats.ncx2(4 * model.kappa * model.theta / model.sigma**2, model.v0 * decay / scale)
+    freedom = 4 * model.kappa * model.theta / model.sigma**2
+    distribution = stats.ncx2(freedom, model.v0 * decay / scale)
     variance = mc.simulate(model, times, paths=2**13, seed=1, sampling="sobol").variance
-    assert_law(variance[:, -1] / scale, law.cdf)
+    assert_law(variance[:, -1] / scale, distribution.cdf)
 
 
 @pytest.mark.parametrize(("name", "scheme"), SCHEMES)
 @pytest.mark.costly
-def test_every_scheme_has_the_same_law_under_sobol_points(name, scheme):
-    """Sobol's errors are the smaller, so this allows for more than it need."""
+def test_every_scheme_has_the_same_distribution_under_sobol_points(name, scheme):
+    """The errors of Sobol points are smaller, so this tolerance is wider than it need be."""
     paths = 2**10 if scheme == "broadie-kaya" else 2**15
     options = {"paths": paths, "seed": 1, "scheme": scheme, "steps": 8}
     plain, even = (

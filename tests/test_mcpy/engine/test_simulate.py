@@ -21,24 +21,24 @@ each_scheme = pytest.mark.parametrize(
 def test_gbm_steps_are_independent_normals_with_the_right_drift():
     times = np.array([0, 0.1, 1, 5])
     steps = np.diff(np.log(mc.simulate(GBM, times, paths=200_000, seed=1).spot))
-    scores = (steps - (0.03 - 0.045) * np.diff(times)) / (0.3 * np.sqrt(np.diff(times)))
-    assert_law(scores.ravel(), stats.norm.cdf)
-    assert_mean(scores[:, 2], 0)
-    assert_mean(scores[:, 0] * scores[:, 1], 0)
+    normals = (steps - (0.03 - 0.045) * np.diff(times)) / (0.3 * np.sqrt(np.diff(times)))
+    assert_law(normals.ravel(), stats.norm.cdf)
+    assert_mean(normals[:, 2], 0)
+    assert_mean(normals[:, 0] * normals[:, 1], 0)
 
 
 @each_scheme
 @pytest.mark.parametrize("times", [[1], [0.01, 0.3, 1.4], [1e-8], [50]], ids=str)
 @pytest.mark.parametrize("model", [SV1[0], ANDERSEN[0]], ids=["SV1", "Andersen"])
 @pytest.mark.costly
-def test_heston_state_has_the_right_law_over_any_dates(model, times, scheme, paths):
+def test_heston_state_has_the_right_distribution_over_any_dates(model, times, scheme, paths):
     result = mc.simulate(model, times, paths=paths, seed=1, scheme=scheme)
     t, kappa, theta = times[-1], model.kappa, model.theta
     scale = -(model.sigma**2) * np.expm1(-kappa * t) / (4 * kappa)
-    law = stats.ncx2(4 * kappa * theta / model.sigma**2, model.v0 * np.exp(-kappa * t) / scale)
-    assert_law(
-        result.variance[: 5000 if t < 1e-6 else None, -1] / scale, law.cdf
-    )  # SciPy is slow there
+    freedom = 4 * kappa * theta / model.sigma**2
+    distribution = stats.ncx2(freedom, model.v0 * np.exp(-kappa * t) / scale)
+    kept = 5000 if t < 1e-6 else None  # SciPy is slow at a tiny time
+    assert_law(result.variance[:kept, -1] / scale, distribution.cdf)
     mean_integral = theta * t - (model.v0 - theta) * np.expm1(-kappa * t) / kappa
     assert_mean(result.integrated_variance[:, -1], mean_integral)
     log_return = np.log(result.spot[:, -1] / 100) - model.rate * t
@@ -60,7 +60,7 @@ def test_variance_is_right_when_feller_fails(scheme, paths):
 )
 @pytest.mark.one_build
 @pytest.mark.costly
-def test_the_two_exact_schemes_draw_one_law(model, time):
+def test_the_two_exact_schemes_sample_one_distribution(model, time):
     """These samples tell CDFs 0.013 apart; test_tables.py takes each to 1e-7."""
     tabulated = mc.simulate(model, [time], paths=400_000, seed=1)
     published = mc.simulate(model, [time], paths=40_000, seed=2, scheme="broadie-kaya")

@@ -1,4 +1,4 @@
-"""Do 95% intervals hold the truth 95% of the time? `make validate` prints the whole table.
+"""Do 95% intervals contain the true value 95% of the time? `make validate` prints the whole table.
 
 Over 400 seeds, a true rate of 95% leaves the band 4 times in 10,000, and one of 88% stays within it
 4 times in 100.

@@ -18,7 +18,7 @@ PLAIN = {"sampling": "pseudo", "reduction": ()}
 GBM = mc.GBM(spot=100, vol=0.2, rate=0.05)
 
 
-def deviation_of_200(product, **options):
+def std_dev_of_200(product, **options):
     estimate = mc.price(product, MCDONALD, paths=200 * 64, seed=1, **options)
     return estimate.stderr * math.sqrt(estimate.paths / 200)
 
@@ -27,11 +27,11 @@ def test_mcdonalds_figure_3():
     """Each of the 64 stratified replicates is one of his estimates, from 200 draws."""
     call = mc.European(strike=40, expiry=1)
     assert mc.analytic.price(call, MCDONALD) == pytest.approx(6.28, abs=0.005)
-    assert deviation_of_200(call, **PLAIN) == pytest.approx(0.606, rel=0.1)
-    # The top stratum gives most of that error, so a deviation from 64 is good to about a fifth.
-    assert deviation_of_200(call, sampling="stratified", reduction=()) < 0.042 * 1.6
-    assert deviation_of_200(MONTHLY, **PLAIN) == pytest.approx(0.399, rel=0.1)
-    assert deviation_of_200(MONTHLY, sampling="pseudo", reduction="control") == pytest.approx(
+    assert std_dev_of_200(call, **PLAIN) == pytest.approx(0.606, rel=0.1)
+    # The top stratum gives most of that error, so an estimate from 64 is good to about a fifth.
+    assert std_dev_of_200(call, sampling="stratified", reduction=()) < 0.042 * 1.6
+    assert std_dev_of_200(MONTHLY, **PLAIN) == pytest.approx(0.399, rel=0.1)
+    assert std_dev_of_200(MONTHLY, sampling="pseudo", reduction="control") == pytest.approx(
         0.016, rel=0.15
     )
     assert_within_error_bar(mc.price(MONTHLY, MCDONALD, paths=2**14, seed=1), 3.679, 5e-4)
@@ -78,7 +78,7 @@ def test_broadie_and_kayas_forward_start_table(model, paths, published, stderr, 
         option, model, paths=paths, seed=1, sampling="pseudo", reduction="conditional"
     )
     assert estimate.method.endswith("by the formula estimator")
-    assert estimate.stderr < stderr  # it also integrates out the price's own normal
+    assert estimate.stderr < stderr  # it also integrates out the price's independent normal
     assert_within_error_bar(estimate, published, LIMIT * stderr)
     for each in plain, estimate:
         assert_within_error_bar(each, true)
@@ -167,7 +167,7 @@ def test_what_no_shift_can_reach_is_warned_of():
     assert estimate.method.endswith("importance being of no use")
 
 
-def test_hull_and_whites_constant_volatility_twin_is_a_control():
+def test_hull_and_whites_constant_volatility_path_is_a_control():
     model, call = mc.HullWhiteSV(spot=1, v0=0.01, xi=1), mc.European(strike=1, expiry=0.5)
     options = {"paths": 2**14, "seed": 1, "steps": 90}
     plain, controlled = (

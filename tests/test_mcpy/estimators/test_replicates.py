@@ -21,7 +21,7 @@ def assert_covers(runs, true):
     assert stats.binomtest(misses, len(runs), 0.05, "greater").pvalue > FALSE_ALARM
 
 
-def test_one_replicate_has_mcdonalds_deviation_and_a_cautious_error():
+def test_one_replicate_has_mcdonalds_standard_deviation_and_a_cautious_error():
     """He found 0.042 in 100 runs. The band allows for the heavy tail of the last stratum."""
     runs = repeated(CALL, 400, paths=200, sampling="stratified", replicates=1)
     values, errors = np.array([(each.value, each.stderr) for each in runs]).T
@@ -121,6 +121,6 @@ def test_a_tolerance_is_met_or_stops_at_the_cap(replicates):
         ({"replicates": 1, "paths": 2**31}, "paths must be at most 1,073,741,824 for each"),
     ],
 )
-def test_what_has_no_honest_error_is_refused(options, words):
+def test_replicates_that_give_no_reliable_error_are_refused(options, words):
     with pytest.raises(ValueError, match=words):
         mc.price(CALL, STOCK, **options)

@@ -95,8 +95,10 @@ def test_more_controls_than_the_replicates_can_fit_are_all_used():
 
 
 def test_each_product_of_a_list_has_its_own_coefficients():
-    sure = mc.European(strike=30, expiry=0)
-    asian, call, today = price([ASIAN, CALL, sure], sampling="pseudo", controls=[GEOMETRIC, CALL])
+    expired = mc.European(strike=30, expiry=0)
+    asian, call, today = price(
+        [ASIAN, CALL, expired], sampling="pseudo", controls=[GEOMETRIC, CALL]
+    )
     assert asian.coefficients == pytest.approx((1, 0), abs=0.1)
     assert call.coefficients == pytest.approx((0, 1), abs=1e-9)
     assert call.value == pytest.approx(black_scholes(40, 40, 1, 0.09, 0.08), rel=1e-11)
@@ -205,7 +207,7 @@ def test_a_bad_control_is_named(controls, error, words):
 
 
 def test_a_control_with_a_close_strike_leaves_a_step_that_the_error_still_shows():
-    """Unless the points are turned, one run in twenty is over eight errors out."""
+    """Unless the points are randomly shifted, one run in twenty is over eight errors out."""
     model = mc.GBM(spot=100, vol=0.2, rate=0.03)
     call, control = (mc.European(strike=strike, expiry=1) for strike in (100, 101))
     value = black_scholes(100, 100, 1, 0.04, 0.03)

@@ -77,7 +77,8 @@ def test_the_jump_models_have_no_bias(case, scheme, steps, paths):
 
 
 # Broadie and Kaya (2006), tables 1, 2 and 4 to 7. Their figures are one sample's too, and the plain
-# payoff of the second case has no fourth moment, so its sample deviation wanders by a few per cent.
+# payoff of the second case has no fourth moment, so its sample standard deviation varies by a few
+# per cent.
 @pytest.mark.parametrize(
     ("case", "reduction", "stderr", "leeway"),
     [
