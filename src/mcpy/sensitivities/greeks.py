@@ -1,6 +1,6 @@
 """Derivatives of the price, each with its own standard error."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from functools import partial
 
 from mcpy.base.estimate import Estimate
@@ -14,6 +14,9 @@ from mcpy.pricing.run import PricingRun, Results, choose_estimators
 from mcpy.products import Product, checked_product
 from mcpy.sensitivities.bumps import GREEKS, Greek, find_greek
 from mcpy.sensitivities.derivatives import Differentiator
+
+# A bump takes about three runs, and by default the Greeks may take as long as four prices.
+RUNS_PER_BUMP, BUDGET_IN_PRICES = 3, 4
 
 
 @heeds_progress
@@ -39,15 +42,16 @@ def greeks(
     Parameters
     ----------
     product, model
+        As for `price`, with a single product.
     which : str or sequence of str
         Any of the following.
 
-        - "delta" and "gamma", by the spot.
-        - "vega", by `vol`. Under stochastic volatility it is by the root of `v0`, and under
-          Empirical by the returns' deviation over a year.
+        - "delta" and "gamma", with respect to the spot.
+        - "vega", with respect to `vol`, to the square root of `v0` under stochastic volatility, or
+          to the annual standard deviation of the returns under Empirical.
         - "theta", per year as today advances and the model stays as it is.
-        - "rho", by `rate`.
-        - "model.kappa", "product.strike" and the like, by any field that holds a number.
+        - "rho", with respect to `rate`.
+        - "model.kappa", "product.strike" and the like, with respect to any numerical field.
 
         A curve shifts in parallel, and "model.corr" moves every pair at once.
     paths, tol, seed, scheme, steps, sampling, reduction, basis, threads, executor, progress
@@ -62,13 +66,13 @@ def greeks(
     Warns
     -----
     RuntimeWarning
-        As `price` does, and if the default number of paths leaves a Greek that is mostly noise.
+        As for `price`, and if the default number of paths leaves a Greek that is mostly noise.
 
     Notes
     -----
-    Every run has the same draws, with counts and gamma variates by inversion so that they stay
-    common. Where each path's payment moves continuously, the derivative is that of the path.
-    Elsewhere it is a difference of five or seven points, whose own error is in `stderr`.
+    The bumped runs use common random numbers, with counts and gamma variates drawn by inversion so
+    that they stay common. Where each path's payoff is continuous, the derivative is pathwise.
+    Elsewhere it is a difference of five or seven points, whose truncation error is in `stderr`.
 
     Examples
     --------
@@ -83,11 +87,8 @@ def greeks(
         reduction=reduction, basis=basis, threads=threads, executor=executor,
     )  # fmt: skip
     names = [which] if isinstance(which, str) or not isinstance(which, Iterable) else list(which)
-    wanted = list(
-        {(each := find_greek(name, product, model)).name: each for name in names}.values()
-    )
-    # There is more to do than for a price, so the default allows a few seconds.
-    runs = (1 + 3 * sum(len(greek.bumps) for greek in wanted)) / 4
+    wanted = {(each := find_greek(name, product, model)).name: each for name in names}.values()
+    runs = (1 + RUNS_PER_BUMP * sum(len(greek.bumps) for greek in wanted)) / BUDGET_IN_PRICES
     run = partial(_estimate_greeks, request, wanted, paths is None and tol is None)
     estimates = iter(within_budget(request, paths, tol, run, runs).announced())
     found = {greek.name: [next(estimates) for _ in greek.bumps] for greek in wanted}
@@ -95,16 +96,14 @@ def greeks(
 
 
 def _estimate_greeks(
-    request: PricingRequest, wanted: Sequence[Greek], by_default: bool, paths: int
+    request: PricingRequest, wanted: Iterable[Greek], by_default: bool, paths: int
 ) -> Results:
-    runs = Differentiator(
-        PricingRun.prepare(request, choose_estimators(request, paths), paths, common=True)
-    )
-    bumps = [(greek, *each) for greek in wanted for each in greek.bumps]
+    run = PricingRun.prepare(request, choose_estimators(request, paths), paths, common=True)
+    runs, bumps = Differentiator(run), [(greek, bump) for greek in wanted for bump in greek.bumps]
     estimates = [runs.derivative(*each) for each in tracked(bumps, "Greeks", len(bumps))]
     noisy = {
         greek.name: (needed, estimate)
-        for (greek, _, bump), estimate in zip(bumps, estimates, strict=True)
+        for (greek, bump), estimate in zip(bumps, estimates, strict=True)
         if by_default and (needed := runs.paths_needed(greek, bump, estimate))
     }
     if noisy and not runs.price_warning:

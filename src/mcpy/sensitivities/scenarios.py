@@ -1,4 +1,4 @@
-"""Price a product again with something moved, on the same draws."""
+"""Price a product again with one field bumped, on common random numbers."""
 
 from dataclasses import replace
 from typing import cast
@@ -21,65 +21,65 @@ from mcpy.products import Product
 from mcpy.products.capabilities import CriticalLevels
 from mcpy.products.compatibility import check_pair
 from mcpy.products.product import PathProduct
-from mcpy.sensitivities.bumps import Point
+from mcpy.sensitivities.bumps import Position
 
-MOST_WEIGHTY = 16  # dates. Among more, each but the last makes too small a corner to matter.
+MOST_KINKS = 16  # dates or dividends. Among more, only the last date and first dividend matter.
 
 
 class Scenario:
-    """A pricing run at another point. It raises a ValueError if the move there is not smooth."""
+    """A pricing run for a bumped position. It raises a ValueError if the bump is not smooth."""
 
-    def __init__(self, run: PricingRun, point: Point) -> None:
-        self.run, (product, model, self.held), base = run, point, run.estimators[0]
+    def __init__(self, run: PricingRun, position: Position) -> None:
+        self.run, (product, model, self.quantity), base = run, position, run.estimators[0]
         check_pair(product, model)
         self.regime, before = _regime(product, model), _regime(run.request.products[0], base.model)
         if min(np.multiply(self.regime, before), default=0) < 0:
-            raise ValueError("it would pass a point at which the price has a corner")
-        estimator = _by_same_route(base, product, model)
+            raise ValueError("the bump would cross a kink in the price")
+        estimator = _matching_estimator(base, product, model)
         self.events = EventDates.of([estimator.simulated], model)
         self.grid = _stretched(run.simulation, self.events)
         if self.grid:
             check_steps(model, run.request.options, self.grid)
         ranks = [control.rank for control in base.controls]
-        offer = candidates(estimator, integrals=False) if ranks else []
-        self.estimator = replace(estimator, controls=[each for each in offer if each.rank in ranks])
+        found = candidates(estimator, integrals=False) if ranks else []
+        self.estimator = replace(estimator, controls=[each for each in found if each.rank in ranks])
         if len(self.estimator.controls) != len(ranks):
-            raise ValueError("a control would be lost")
+            raise ValueError("the bump would lose a control variate")
 
     def prices(self) -> Floats:
-        """Return each unit's price, and below it each control's miss."""
         run, estimator, streams = self.run, self.estimator, self.run.streams
         simulation = PreparedSimulation.of(
             estimator.model, run.request.options, self.events, streams.design.paths, grid=self.grid
         )
         if len(simulation.grid.lengths) != len(run.simulation.grid.lengths):
-            # The factors' totals, which matter most, are still common.
+            # Each factor's total over the steps, which matters most, is still common.
             streams = streams_for(
                 simulation, [estimator.simulated], streams.design, run.proposal, common=True
             )
         (sample,) = simulate_samples(simulation, streams, [estimator])
-        return unit_prices(estimator, sample, self.held)
+        return unit_prices(estimator, sample, self.quantity)
 
 
-def unit_prices(estimator: Estimator, sample: SampleStatistics, held: float = 1) -> Floats:
-    prices = held * estimator.scale * (sample.unit_means + estimator.offset)
+def unit_prices(estimator: Estimator, sample: SampleStatistics, quantity: float = 1) -> Floats:
+    """Return each sampling unit's price, and below that a row of errors for each control."""
+    prices = quantity * estimator.scale * (sample.unit_means + estimator.offset)
     return np.vstack([prices, sample.misses])
 
 
 def _regime(product: Product, model: Model) -> tuple[int, ...]:
-    """The product's own, and the side of each curve's knots on which the weightier dates lie."""
-    dates = product._dates if len(product._dates) <= MOST_WEIGHTY else product._dates[-1:]
+    """Return the side of each kink: the product's own, and where a date meets a curve's knot."""
+    dates = product._dates if len(product._dates) <= MOST_KINKS else product._dates[-1:]
     times = np.array(knot_times(model))
-    drops = [date for date, _ in (model.dividends if isinstance(model, Equity) else ())]
-    drops = drops if len(drops) <= MOST_WEIGHTY else drops[:1]
-    gaps = np.subtract.outer([*dates, product._maturity, *drops], times)
+    ex_dates = [date for date, _ in (model.dividends if isinstance(model, Equity) else ())]
+    ex_dates = ex_dates if len(ex_dates) <= MOST_KINKS else ex_dates[:1]
+    gaps = np.subtract.outer([*dates, product._maturity, *ex_dates], times)
     sides = np.sign(gaps) * (abs(gaps) > SAME * times)
     own = product._regime(model._spots[0]) if isinstance(product, CriticalLevels) else ()
     return *own, *sides.astype(int).ravel().tolist()
 
 
-def _by_same_route(base: Estimator, product: Product, model: Model) -> Estimator:
-    """Return the estimator for other terms, made as `base` was."""
+def _matching_estimator(base: Estimator, product: Product, model: Model) -> Estimator:
+    """Return an estimator of the same kind as `base`, for the bumped terms."""
     if base.recast:
         estimator = base.recast(product, model)
     else:
@@ -87,12 +87,12 @@ def _by_same_route(base: Estimator, product: Product, model: Model) -> Estimator
     if base.route == PARITY:
         return estimator.by_parity() or estimator
     if base.route == FORMULA and not (estimator := by_formula(estimator)).route:
-        raise ValueError("the formula estimator would be lost")
+        raise ValueError("the bump would lose the formula estimator")
     return estimator
 
 
 def _stretched(base: PreparedSimulation, events: EventDates) -> TimeGrid | None:
-    """Return its steps, stretched to meet these dates, or None if they fall in another pattern."""
+    """Return the time grid stretched to these event dates, or None if their pattern differs."""
     if np.array_equal(events.dates, base.events.dates):
         return base.grid
     old, new = make_grid(base.events.dates, None), make_grid(events.dates, None)

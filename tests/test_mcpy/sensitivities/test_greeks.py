@@ -122,7 +122,7 @@ def test_greeks_are_derivatives_of_the_formula(product, model, options):
         ("GBM", "product.expiry"),
     ],
 )
-def test_draws_stay_common_when_a_field_moves_a_count(name, field):
+def test_random_numbers_stay_common_when_a_field_moves_a_poisson_count(name, field):
     model = ZOO[name]
     call = mc.European(strike=model.spot, expiry=1)
     estimate, truth = (
@@ -147,7 +147,7 @@ def test_a_field_at_its_limit_gets_a_one_sided_derivative(change):
 @pytest.mark.parametrize("name", ZOO)
 @pytest.mark.costly
 def test_every_product_has_its_greeks_under_every_model(name):
-    """Delta is checked against the twin, whose seed also gives common draws as the spot moves."""
+    """Delta is checked against the NumPy reference, bumped on common random numbers."""
     model = ZOO[name]
     options = {"seed": 1, "steps": 4}
     if "qe" in model._schemes:
@@ -166,7 +166,7 @@ def test_every_product_has_its_greeks_under_every_model(name):
                 )
                 for each in (step, -step)
             )
-            # Common draws leave the twin's difference a fifth of a price's error, or so.
+            # On common random numbers, the difference has about a fifth of a price's error.
             error = math.hypot(found["delta"].stderr, 0.5 * up.stderr / (2 * step))
             assert abs(found["delta"].value - (up.value - down.value) / (2 * step)) <= LIMIT * error
 
@@ -237,8 +237,8 @@ def test_a_greek_that_does_not_exist_is_warned_of():
         mc.greeks(mc.Digital(strike=100, expiry=0), GBM, "delta", paths=64)
 
 
-def test_at_a_corner_delta_is_the_mean_of_its_two_sides():
-    """The highest of today's price and the last, against a strike at today's."""
+def test_at_a_kink_delta_is_the_mean_of_its_two_sides():
+    """The option pays on the higher of today's price and the last, and is struck at today's."""
     option = mc.Lookback(strike=100, expiry=1, monitoring=[1])
     call = replace(CALL, strike=100)
     below, above = (
@@ -270,7 +270,7 @@ def test_under_empirical_theta_is_by_whole_periods():
     )
 
 
-def test_what_is_settled_has_the_greeks_of_what_is_left():
+def test_a_settled_product_has_the_greeks_of_its_remaining_payment():
     hit = replace(KNOCK_OUT, barrier=100, rebate=3)
     found = {name: each.value for name, each in mc.greeks(hit, GBM, paths=256).items()}
     value = 3 * np.exp(-0.05)
@@ -295,7 +295,7 @@ def test_any_number_of_threads_gives_the_same_bits():
         ([1], TypeError, "which must hold names"),
     ],
 )
-def test_an_unknown_greek_is_refused_with_those_there_are(which, error, message):
+def test_an_unknown_greek_is_refused_with_a_list_of_the_known_ones(which, error, message):
     with pytest.raises(error, match=message):
         mc.greeks(CALL, GBM, which)
 
