@@ -12,20 +12,20 @@ PIECE = 2**21  # values that are sorted at a time
 
 
 def quantiles(values: Floats, levels: Iterable[float]) -> list[float]:
-    """As `numpy.quantile` gives them."""
+    """Return what `numpy.quantile` would, but sort the sample in pieces."""
     pieces = [np.sort(values[at : at + PIECE]) for at in range(0, len(values), PIECE)]
 
     def at_most(value: float) -> int:
         return sum(int(piece.searchsorted(value, "right")) for piece in pieces)
 
-    def ranked(rank: int) -> float:
-        """The lowest value that more than `rank` of them are at or below."""
+    def order_statistic(rank: int) -> float:
+        """Return the order statistic of this rank, counted from 0."""
         firsts = ((piece, bisect.bisect(piece, rank, key=at_most)) for piece in pieces)
         return min(float(piece[first]) for piece, first in firsts if first < len(piece))
 
     found = []
     for level in levels:
-        place = level * (len(values) - 1)
-        low, high = ranked(math.floor(place)), ranked(math.ceil(place))
-        found.append(low + (high - low) * (place % 1))
+        position = level * (len(values) - 1)
+        low, high = order_statistic(math.floor(position)), order_statistic(math.ceil(position))
+        found.append(low + (high - low) * (position % 1))
     return found

@@ -1,7 +1,7 @@
-"""What a product is worth at a horizon, on each of many real-world paths.
+"""Nested simulation: the value of a product at a horizon, on each of many real-world paths.
 
-Each path is replayed up to the horizon, and there branches into risk-neutral ones. So any payoff
-sees its whole history, and needs to know nothing of this.
+Each outer path is replayed up to the horizon, and there branches into risk-neutral inner paths. So
+any payoff sees its whole history, and needs no code of its own for this.
 """
 
 import math
@@ -28,19 +28,27 @@ from mcpy.products.capabilities import is_continuous
 from mcpy.products.compatibility import has_conditional
 from mcpy.products.product import PathProduct
 
-OUTER, INNER, PILOT = 201, 202, 203  # in the keys of their runs
-MONITORED_STEPS = 128  # before the horizon, so that the path all but settles what a bridge has hit
-CLOSER = 16  # times the inner paths, for the outer ones that may be in the tail
-PILOT_PATHS = 256
-BATCH, MOST_KEPT = 2**12, 2**22  # outer paths that branch in one run, and their states
+OUTER, INNER, PILOT = 201, 202, 203  # in the keys of the random streams
+MONITORED_STEPS = 128  # before the horizon, so that the path all but decides if a barrier was hit
+TAIL_FACTOR = 16  # times the inner paths, for the outer paths that may be in the tail
+TAIL_COST = 1.5  # roughly the factor by which that second valuation raises the cost
+# The second valuation takes the tail's expected count of paths plus so many standard deviations,
+# then any path within so many standard errors of those. To limit its cost, it takes at most twice
+# that count plus this share of the batch. The error is measured on a multiple of that count.
+COUNT_STD_DEVS, NOISE_STD_DEVS, SPARE_SHARE, NOISE_SAMPLE = 4, 2.5, 1 / 8, 4
+PILOT_PATHS, MOST_NOISE = 256, 10  # a higher ratio of noise to spread is too uncertain to use
+# The outer paths in a batch, with and without branching, and the least that is worth a run.
+BATCH, UNBRANCHED_BATCH, LEAST_BATCH = 2**12, 2**17, 64
+MOST_KEPT = 2**22  # numbers in the histories of a batch, which limits its memory
 OTHER_ROWS = 3  # that a batch allows for beside the prices. A seed's results depend on this.
+REPLAYED_WEIGHT = 1e-6  # of a replayed step, so that it takes none of the best Sobol coordinates
 
 
 class Values(NamedTuple):
-    """In money of the horizon. Each row comes from its own half of the inner paths."""
+    """Values in money of the horizon. Each row comes from its own half of the inner paths."""
 
     first: Floats
-    halves: Floats  # the same, with those near the tail valued again
+    refined: Floats  # with the paths near the tail valued again
     crowded: bool  # was the noise too great to tell which paths are in the tail?
 
 
@@ -65,9 +73,8 @@ class Revaluation:
         past = grid._replace(lengths=grid.lengths[: grid.indices[-1]])
         remains = len(past.lengths) < len(grid.lengths)
         inner = options._replace(conditional=remains and has_conditional(product, model))
-        simulation = replace(
-            PreparedSimulation.of(model, inner, events, paths, grid=grid), warnings=warnings
-        )
+        simulation = PreparedSimulation.of(model, inner, events, paths, grid=grid)
+        simulation = replace(simulation, warnings=warnings)
         outer = options._replace(conditional=False)
         real = PreparedSimulation.of(model, outer, events, paths, real_world=True, grid=past)
         estimator = Estimator(product, model, inner.conditional, product)
@@ -75,67 +82,63 @@ class Revaluation:
         return cls(product, simulation, real, scale, remains and not estimator.is_certain)
 
     def cost(self, inner: int) -> float:
-        """The rough nanoseconds of one outer path, with its share of the closer looks."""
-        simulation, before = self.simulation, self.real.stepper.steps
-        first, rest = (
-            simulation.model._path_cost(simulation.options.scheme, each)
-            for each in np.split(simulation.grid.lengths, [before])
-        )
+        """Return the rough nanoseconds of one outer path, with its inner paths."""
+        model, scheme = self.simulation.model, self.simulation.options.scheme
+        parts = np.split(self.simulation.grid.lengths, [before := self.real.stepper.steps])
+        first, rest = (model._path_cost(scheme, each) for each in parts)
         branch = INVERSION_COST * rest + PAYOFF_COST * (1 + before)
-        return first + branch * (1.5 * inner if self.branches else 1)
+        return first + branch * (TAIL_COST * inner if self.branches else 1)
 
     def noise(self, inner: int) -> float:
-        """What so many inner paths leave in a value, over the values' spread, from a trial run."""
-        history = self._record(min(self._batch, PILOT_PATHS), (PILOT, 0))
+        """Return the inner paths' error over the values' standard deviation, from a pilot run."""
+        history = self._record(min(self._batch_size, PILOT_PATHS), (PILOT, 0))
         halves = self._branch(history, inner // 2, (PILOT, 1))
         noise, whole = np.diff(halves, axis=0).var() / 4, halves.mean(axis=0).var()
-        return math.sqrt(noise / max(whole - noise, noise / 100)) if 0 < noise < math.inf else 0
+        signal = max(whole - noise, noise / MOST_NOISE**2)
+        return math.sqrt(noise / signal) if 0 < noise < math.inf else 0
 
     def values(self, paths: int, inner: int, tail: float) -> Values:
-        """Paths that may be among the lowest `tail` of them all are valued again, more closely."""
-        size, starts = self._batch, range(0, paths, self._batch)
-        first, halves, crowded = np.empty((2, paths)), np.empty((2, paths)), False
+        """Value every path, and again with more inner paths if it may be in the lowest `tail`."""
+        size, starts = self._batch_size, range(0, paths, self._batch_size)
+        first, refined, crowded = np.empty((2, paths)), np.empty((2, paths)), False
+        value_batch = partial(self._value, inner, tail)
         tasks = ((batch, min(size, paths - done)) for batch, done in enumerate(starts))
-        with self.simulation.options.workers.share(
-            partial(self._value, inner, tail), tasks
-        ) as batches:
+        with self.simulation.options.workers.share(value_batch, tasks) as batches:
             for done, found in zip(starts, tracked(batches, "Values", len(starts)), strict=True):
-                first[:, done : done + size], halves[:, done : done + size] = found[:2]
+                first[:, done : done + size], refined[:, done : done + size] = found[:2]
                 crowded |= found.crowded
-        return Values(first, halves, crowded)
+        return Values(first, refined, crowded)
 
     def _value(self, inner: int, tail: float, workers: Workers, batch: int, paths: int) -> Values:
-        """Those of one batch."""
         here = replace(self, simulation=self.simulation.on(workers), real=self.real.on(workers))
         history = here._record(paths, (OUTER, batch))
         first = np.broadcast_to(here._branch(history, inner // 2, (INNER, batch, 0)), (2, paths))
         if not self.branches:
             return Values(self.scale * first, self.scale * first, False)
-        (suspects, crowded), halves = _suspects(first, tail), first.copy()
-        closer = np.ascontiguousarray(history[:, :, suspects])
-        halves[:, suspects] = here._branch(closer, CLOSER * inner // 2, (INNER, batch, 1))
-        return Values(self.scale * first, self.scale * halves, crowded)
+        (low, crowded), refined = _near_tail(first, tail), first.copy()
+        history = np.ascontiguousarray(history[:, :, low])
+        refined[:, low] = here._branch(history, TAIL_FACTOR * inner // 2, (INNER, batch, 1))
+        return Values(self.scale * first, self.scale * refined, crowded)
 
     @property
-    def _batch(self) -> int:
+    def _batch_size(self) -> int:
         model = self.real.model
         rows = len(model._spots) + OTHER_ROWS * (len(model._state) > len(model._spots))
         kept = MOST_KEPT // (rows * (self.real.stepper.steps + 1))
-        return min(max(kept, 64), BATCH if self.branches else 2**17)
+        return min(max(kept, LEAST_BATCH), BATCH if self.branches else UNBRANCHED_BATCH)
 
     def _record(self, paths: int, key: tuple[int, ...]) -> Floats:
-        """Real-world histories, as dates x rows x paths."""
+        """Return real-world histories, as dates x rows x paths."""
         real = self.real
         streams = real.random_streams(Design(paths, 0), "pseudo", (*key, real.options.seed))
         return real.record(np.arange(real.stepper.steps + 1), len(real.model._state), streams)
 
     def _branch(self, history: Floats, count: int, key: tuple[int, ...]) -> Floats:
-        """Two means of `count` paths from each history, each on its own scrambled Sobol set."""
+        """Return two means of `count` inner paths for each history, on independent Sobol sets."""
         simulation, size = self.simulation.resumed(history), history.shape[2]
         payoffs, seed = simulation.payoffs([(self.product, False)]), (*key, simulation.options.seed)
-        # The steps that are replayed should take none of the best coordinates.
         lengths = simulation.grid.lengths.copy()
-        lengths[: self.real.stepper.steps] = 1e-6 * lengths.min(initial=1)
+        lengths[: self.real.stepper.steps] = REPLAYED_WEIGHT * lengths.min(initial=1)
         design = Design(2 * size * count, 2 * size) if self.branches else Design(size, 0)
         sampling = "sobol" if self.branches else "pseudo"
         streams = simulation.random_streams(design, sampling, seed, lengths=lengths)
@@ -145,12 +148,12 @@ class Revaluation:
         return sums[0, 3:].reshape(2, size) / count
 
 
-def _suspects(halves: Floats, tail: float) -> tuple[NDArray[np.intp], bool]:
-    """The paths that may be in the tail, and whether there were too many to take them all."""
+def _near_tail(halves: Floats, tail: float) -> tuple[NDArray[np.intp], bool]:
+    """Return the paths that may be in the tail, and whether there were too many to take all."""
     values, expected = halves.mean(axis=0), tail * halves.shape[1]
     order = np.argsort(values)
-    surely = min(int(expected + 4 * math.sqrt(expected)) + 1, len(order))
-    noise = float(np.diff(halves[:, order[: 4 * surely]], axis=0).std()) / 2
-    count = int(np.searchsorted(values[order], values[order[surely - 1]] + 2.5 * noise))
-    most = 2 * surely + len(order) // 8
-    return order[: min(max(count, surely), most)], count > most
+    least = min(int(expected + COUNT_STD_DEVS * math.sqrt(expected)) + 1, len(order))
+    noise = float(np.diff(halves[:, order[: NOISE_SAMPLE * least]], axis=0).std()) / 2
+    count = int(np.searchsorted(values[order], values[order[least - 1]] + NOISE_STD_DEVS * noise))
+    most = 2 * least + int(SPARE_SHARE * len(order))
+    return order[: min(max(count, least), most)], count > most
