@@ -22,9 +22,10 @@ from mcpy.pricing.request import Keywords
 from mcpy.products import Product, checked_product
 from mcpy.products.early import EarlyExercise
 
-MOST_STEPPED = 160_000  # paths, by default
+MOST_STEPPED = 160_000  # paths by default, for a scheme that takes steps: about a second's work
 BIAS_PATHS = 2**17  # at least, in the run that measures a bias
-CLEAR = 2  # standard errors, beyond which a bias counts towards its order
+SIGNIFICANT = 2  # standard errors, beyond which a bias counts in the fit of its order
+LEAST_COST_RATIO = 1.5  # between the runs, below which a fitted slope would be mostly noise
 
 
 class Run(NamedTuple):
@@ -42,7 +43,7 @@ class Run(NamedTuple):
 
 
 class Orders(NamedTuple):
-    """Each is p, where one thing falls as another to the power -p. None if it cannot be told."""
+    """Orders of convergence: p where an error falls as cost^(-p), or None if it is unknown."""
 
     time: float | None
     work: float | None
@@ -57,15 +58,16 @@ class Convergence:
     ----------
     runs : list of named tuples
         One for each scheme and budget, with `scheme`, `paths`, `steps`, `value`, `stderr`, `bias`,
-        `bias_stderr`, `rms` and `seconds`. `rms` is the root of the squares of `bias` and `stderr`.
+        `bias_stderr`, `rms` and `seconds`. `rms` is sqrt(`bias`^2 + `stderr`^2).
         An exact estimate has no `steps` and no bias.
     orders : dict
         For each scheme a named tuple. The RMS error falls as seconds^(-`time`), and as (paths x
         steps)^(-`work`), which leaves out set-up and the machine's noise. The bias falls as
-        steps^(-`bias`). An order that the runs cannot tell is None.
+        steps^(-`bias`). An order is None if the runs do not determine it.
     truth : float
         The price from which biases are measured.
     seed : int
+        The seed that repeats the study.
     """
 
     runs: list[Run]
@@ -108,8 +110,9 @@ def convergence(
     Parameters
     ----------
     product, model
+        As for `price`, with a single product.
     schemes : str or sequence of str, optional
-        By default all of the model's, but for the slow "broadie-kaya".
+        By default all of the model's schemes, except the slow "broadie-kaya".
     paths : sequence of int, optional
         The budgets. By default there are four, each four times the last, up to about a second's
         work: 160,000 paths for a scheme that takes steps.
@@ -117,11 +120,9 @@ def convergence(
         For the schemes that are not exact: one count for all budgets, one for each, or a function
         of the paths. The default is Broadie and Kaya's (2006).
     truth : float, optional
-        By default the formula or, with none, a run of the default method.
-    sampling, reduction
-        As for `price`, but the default is the plain estimator.
-    seed, threads, progress
-        As for `price`.
+        The true price. By default it is from a formula or, with none, a run of the default method.
+    seed, sampling, reduction, threads, progress
+        As for `price`, but the default is the plain estimator on pseudo-random numbers.
 
     Returns
     -------
@@ -138,18 +139,16 @@ def convergence(
     0.5 5
     """
     product, model, seed = checked_product(product), checked_model(model), choose_seed(seed)
-    reduction = reduction if isinstance(reduction, str) or not is_list(reduction) else [*reduction]
+    reduction = [*reduction] if is_list(reduction) else reduction  # it is read many times
     if schemes is None:
         schemes = [scheme for scheme in model._schemes if scheme != "broadie-kaya"]
-    methods = [
-        choose_options(model, [product], each, sampling, reduction) for each in _list(schemes)
-    ]
+    chosen = [choose_options(model, [product], one, sampling, reduction) for one in _list(schemes)]
     asked = None if paths is None else _list(paths)
-    if not methods or asked == []:
-        raise ValueError(f"{'paths' if methods else 'schemes'} must not be empty")
+    if not chosen or asked == []:
+        raise ValueError(f"{'paths' if chosen else 'schemes'} must not be empty")
     steps = [*steps] if isinstance(steps, Iterator) else steps
     plan: list[tuple[str, int, int | None]] = []
-    for method in dict.fromkeys(methods):
+    for method in dict.fromkeys(chosen):
         most = MOST_STEPPED
         if method.exact:
             most = default_paths(model, method, EventDates.of([product], model), 1)
@@ -158,20 +157,18 @@ def convergence(
         for budget, count in zip(budgets, _step_counts(steps, budgets), strict=True):
             plan.append((method.scheme, budget, None if method.exact else count))
     options = Keywords(seed=seed, sampling=sampling, reduction=reduction, threads=threads)
-    true, doubt = _truth(product, model, truth, Keywords(seed=seed + 1, threads=threads))
+    true, true_error = _truth(product, model, truth, Keywords(seed=seed + 1, threads=threads))
 
     def measure(scheme: str, paths: int, steps: int | None) -> Run:
         given = options | Keywords(scheme=scheme, paths=paths, steps=steps)
         found, bias, error = price(product, model, **given), 0.0, 0.0
         if not found.exact:
-            # An exercise rule's bias depends on the paths.
+            # The bias of an exercise policy depends on the number of paths.
             more = paths if isinstance(product, EarlyExercise) else max(paths, BIAS_PATHS)
-            closer = price(product, model, **(given | Keywords(paths=more, sampling="sobol")))
-            bias, error = closer.value - true, math.hypot(closer.stderr, doubt)
-        rms = math.hypot(bias, found.stderr)
-        return Run(
-            scheme, found.paths, steps, found.value, found.stderr, bias, error, rms, found.seconds
-        )
+            precise = price(product, model, **(given | Keywords(paths=more, sampling="sobol")))
+            bias, error = precise.value - true, math.hypot(precise.stderr, true_error)
+        value, stderr, rms = found.value, found.stderr, math.hypot(bias, found.stderr)
+        return Run(scheme, found.paths, steps, value, stderr, bias, error, rms, found.seconds)
 
     runs = [measure(*each) for each in tracked(plan, "Budgets", len(plan))]
     orders = {scheme: _orders([run for run in runs if run.scheme == scheme]) for scheme, *_ in plan}
@@ -194,10 +191,10 @@ def _step_counts(steps: object, budgets: Sequence[int]) -> list[int]:
 
 
 def _truth(product: Product, model: Model, given: object, options: Keywords) -> tuple[float, float]:
-    """The price, and how far that may be out."""
+    """Return the true price and its standard error."""
+    if isinstance(given, Estimate):
+        return given.value, given.stderr
     if given is not None:
-        if isinstance(given, Estimate):
-            return given.value, given.stderr
         return _checks.real("truth", given), 0.0
     if (formula := formula_if_any(product, model)) and not formula.error:
         return formula.value, 0.0
@@ -206,7 +203,7 @@ def _truth(product: Product, model: Model, given: object, options: Keywords) -> 
 
 
 def _orders(runs: Sequence[Run]) -> Orders:
-    biased = [run for run in runs if run.steps and abs(run.bias) > CLEAR * run.bias_stderr]
+    biased = [run for run in runs if run.steps and abs(run.bias) > SIGNIFICANT * run.bias_stderr]
     return Orders(
         time=_order([(run.seconds, run.rms) for run in runs]),
         work=_order([(run.paths * (run.steps or 1), run.rms) for run in runs]),
@@ -216,6 +213,6 @@ def _orders(runs: Sequence[Run]) -> Orders:
 
 def _order(points: Sequence[tuple[float, float]]) -> float | None:
     costs, errors = np.log(np.reshape([each for each in points if min(each) > 0], (-1, 2))).T
-    if len(costs) < 2 or np.ptp(costs) < math.log(1.5):
+    if len(costs) < 2 or np.ptp(costs) < math.log(LEAST_COST_RATIO):
         return None
     return -float(np.polyfit(costs, errors, 1)[0])

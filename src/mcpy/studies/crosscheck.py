@@ -15,8 +15,11 @@ from mcpy.pricing.price import price
 from mcpy.products import Product
 from mcpy.products.early import EarlyExercise
 
-LIMIT = 4.5  # standard errors: three right prices fail about once in 50,000 checks
-RULE_LOSS = 0.0015  # the share of a price that the reference's exercise rule typically misses
+LIMIT = 4.5  # standard errors: three correct prices fail about once in 50,000 checks
+POLICY_LOSS = 0.0015  # the share of a price that the reference's exercise policy typically misses
+# Prices with no sampling error still differ by rounding, and by the reference's limit for a tiny
+# sigma. This is the allowance, as a share of the price.
+ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -34,8 +37,8 @@ class Crosscheck:
         and "compiled-reference". The first two need a formula, and allow for the error of one that
         is approximate.
     ok : bool
-        True if every z-score is within 4.5. A scheme that is not exact answers only for
-        "compiled-reference": its other two show its bias.
+        True if every z-score is within 4.5. For a scheme that is not exact, only
+        "compiled-reference" counts, because the other two include its bias.
     """
 
     compiled: Estimate
@@ -84,9 +87,15 @@ def crosscheck(
 ) -> Crosscheck:
     """Price a product by the compiled engine, the NumPy reference and a formula, and compare.
 
-    The options are those of `price`. Without `paths`, each simulation uses its own default. The
-    reference always samples at random, and takes no `tol` and no reduction but "conditional". For
-    early exercise it has its own, plainer basis, whose loss the z-score allows for.
+    Parameters
+    ----------
+    product, model, paths, seed, scheme, steps
+        As for `price`, with a single product. Without `paths`, each engine uses its own default.
+    reduction : str or sequence of str, default "auto"
+        As for `price`. Of the reductions, the reference takes only "conditional".
+    tol, sampling, basis, threads, executor, progress
+        As for `price`, for the compiled engine alone. The reference always uses pseudo-random
+        numbers. For early exercise it has a simpler basis, whose loss the z-score allows for.
 
     Examples
     --------
@@ -105,27 +114,20 @@ def crosscheck(
     )  # fmt: skip
     if reduction != "auto":
         reduction = ["conditional"] * ("conditional" in reductions(reduction))
-    twin = reference.price(
+    check = reference.price(
         product, model, paths=None if tol else paths, seed=seed, scheme=scheme, steps=steps,
         reduction=reduction,
     )  # fmt: skip
-
-    def z(first: Estimate, second: float, error: float) -> float:
-        # Prices with no sampling error still differ by rounding, and by the reference's limit
-        # for a tiny sigma.
-        return (first.value - second) / math.hypot(first.stderr, error, 1e-9 * abs(second), 1e-300)
-
-    z_scores, loss = (
-        {},
-        RULE_LOSS * twin.value * (isinstance(product, EarlyExercise) and not twin.exact),
-    )
+    has_policy = isinstance(product, EarlyExercise) and not check.exact
+    error = math.hypot(check.stderr, POLICY_LOSS * check.value * has_policy)
+    z_scores = {}
     if formula:
-        for name, estimate in (("compiled", compiled), ("reference", twin)):
-            z_scores[f"{name}-analytic"] = z(estimate, formula.value, formula.error)
-    z_scores["compiled-reference"] = z(compiled, twin.value, math.hypot(twin.stderr, loss))
-    return Crosscheck(
-        compiled=compiled,
-        reference=twin,
-        analytic=formula.value if formula else None,
-        z_scores=z_scores,
-    )
+        z_scores["compiled-analytic"] = _z_score(compiled, formula.value, formula.error)
+        z_scores["reference-analytic"] = _z_score(check, formula.value, formula.error)
+    z_scores["compiled-reference"] = _z_score(compiled, check.value, error)
+    analytic = formula.value if formula else None
+    return Crosscheck(compiled=compiled, reference=check, analytic=analytic, z_scores=z_scores)
+
+
+def _z_score(first: Estimate, second: float, error: float) -> float:
+    return (first.value - second) / math.hypot(first.stderr, error, ROUNDING * abs(second), 1e-300)

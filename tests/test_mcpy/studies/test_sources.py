@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from mcpy.studies.sources import mcdonald
-from mcpy.studies.sources.findings import Measured, figure
+from mcpy.studies.sources.findings import Measured, compare
 from truth import black_scholes
 
 pytestmark = pytest.mark.one_build
@@ -18,9 +18,9 @@ def check_verdicts(rows):
     seed of 100."""
     agreed = Counter(row["source"] for row in rows if row["verdict"] == "agrees")
     assert agreed >= Counter({"broadie-kaya": 80, "mcdonald": 105, "maya": 42, "dias": 8})
-    slips = [row["item"] for row in rows if row["verdict"] == "source differs"]
-    assert slips[0] == "Figure 3: monthly Asian"
-    assert slips[1:] in ([], ["Figure 6: S = 1.1, rho of 0.5 less 0"])  # too noisy for --quick
+    differing = [row["item"] for row in rows if row["verdict"] == "source differs"]
+    assert differing[0] == "Figure 3: monthly Asian"
+    assert differing[1:] in ([], ["Figure 6: S = 1.1, rho of 0.5 less 0"])  # too noisy for --quick
 
 
 def test_the_sources_reproduce_as_printed_and_every_computed_figure_is_drawn(run, tmp_path):
@@ -87,12 +87,12 @@ def test_the_corrections_to_mcdonalds_table_3_are_those_of_a_quadrature(count):
     ],
 )
 def test_a_verdict_allows_for_rounding_and_for_error_bars(ours, verdict):
-    assert figure("", "2.78", ours).verdict == verdict
+    assert compare("", "2.78", ours).verdict == verdict
 
 
 @pytest.mark.parametrize(
     ("ours", "verdict"), [(3.679, "source differs"), (3.42, "FAILS"), (3.5, "FAILS")]
 )
-def test_ours_must_agree_with_a_correction_which_leaves_the_printed_number_as_it_is(ours, verdict):
-    found = figure("", "3.42", ours, true="3.679")
+def test_our_result_must_agree_with_a_correction_and_the_printed_number_is_kept(ours, verdict):
+    found = compare("", "3.42", ours, true="3.679")
     assert (found.published, found.correction, found.verdict) == ("3.42", "3.679†", verdict)

@@ -16,16 +16,17 @@ from mcpy.base.paths import Paths
 from mcpy.models import Dias, Marlim, Schwartz
 from mcpy.products import American
 from mcpy.studies.crosscheck import LIMIT
-from mcpy.studies.sources.findings import Effort, Finding, Part, claim
+from mcpy.studies.sources.findings import Effort, Finding, claim
 from mcpy.studies.sources.panels import Panel, Series, histogram
 
 OIL = Dias.from_half_life(half_life=2, spot=18, level=20, vol=0.2, rate=0.04, premium=0.04)
-SECOND = Schwartz.from_long_run_mean(
+MODEL_2 = Schwartz.from_long_run_mean(
     mean=OIL.level, spot=OIL.spot, kappa=OIL.kappa, vol=OIL.vol, rate=OIL.rate, premium=OIL.premium
 )
 MARLIM = Marlim(**vars(OIL), jump_rate=0.25)
 OPTION = American(strike=18, expiry=5)
 CLOSE = 0.05  # the share by which two values may differ and still be "very similar"
+ROUNDING = 1e-9  # in ln price, within which two paths count as equal
 MONTHS = np.arange(121) / 12
 
 # His formulas for the mean and the variance of ln price, ten years ahead.
@@ -50,7 +51,7 @@ def _steps(effort: Effort) -> Iterator[Finding]:
 
 
 def _real_options(effort: Effort, spot: float, paths: int) -> list[Estimate]:
-    return [effort.price(OPTION, replace(each, spot=spot), paths=paths) for each in (OIL, SECOND)]
+    return [effort.price(OPTION, replace(each, spot=spot), paths=paths) for each in (OIL, MODEL_2)]
 
 
 def _two_models(effort: Effort) -> Iterator[Finding]:
@@ -60,36 +61,27 @@ def _two_models(effort: Effort) -> Iterator[Finding]:
     yield claim(item, "very similar", ours, abs(one.value - two.value) < allowed)
 
 
-def _both_measures(effort: Effort) -> list[Paths]:
-    return [
-        effort.simulate(MARLIM, MONTHS, 1000, measure=each) for each in ("real", "risk-neutral")
-    ]
+def _marlim_paths(effort: Effort, measure: str) -> Paths:
+    return effort.simulate(MARLIM, MONTHS, 1000, measure=measure)
 
 
 def _marlim(effort: Effort) -> Iterator[Finding]:
-    real, neutral = _both_measures(effort)
-    apart = (
-        np.log(real.spot / neutral.spot) + OIL.premium * np.expm1(-OIL.kappa * MONTHS) / OIL.kappa
-    )
-    item, miss = "Marlim's real and risk-neutral paths", float(abs(apart).max())
-    holds = miss < 1e-9 and np.array_equal(np.asarray(real.jumps), np.asarray(neutral.jumps))
-    yield claim(item, "apart by the premium", f"so, to {miss:.0e}", holds)
-
-
-def _normal_density(x: Floats, mean: float, variance: float) -> Floats:
-    return np.exp(-((x - mean) ** 2) / (2 * variance)) / math.sqrt(2 * math.pi * variance)
+    real, neutral = _marlim_paths(effort, "real"), _marlim_paths(effort, "risk-neutral")
+    shift = OIL.premium * np.expm1(-OIL.kappa * MONTHS) / OIL.kappa
+    item = "Marlim's real and risk-neutral paths"
+    error = float(abs(np.log(real.spot / neutral.spot) + shift).max())
+    holds = error < ROUNDING and np.array_equal(np.asarray(real.jumps), np.asarray(neutral.jumps))
+    yield claim(item, "apart by the premium", f"so, to {error:.0e}", holds)
 
 
 def _histogram_figure(effort: Effort) -> Iterator[Panel]:
     edges, prices = np.linspace(5, 45, 61), np.linspace(5, 45, 200)
+    normal = np.exp(-((np.log(prices) - MEAN) ** 2) / (2 * VARIANCE))
+    density = normal / math.sqrt(2 * math.pi * VARIANCE) / prices
     series = [
         histogram("Exact step", _in_ten_years(effort, "exact", 5), edges),
         histogram("Euler, and so Milstein", _in_ten_years(effort, "euler", 5), edges, "outline"),
-        Series(
-            "Lognormal, by formula",
-            prices,
-            _normal_density(np.log(prices), MEAN, VARIANCE) / prices,
-        ),
+        Series("Lognormal, by formula", prices, density),
     ]
     note = "Our choice: five steps"
     yield Panel("the oil price in ten years", "Dollars a barrel", "Density", series, note)
@@ -113,8 +105,8 @@ def _marlim_figures(effort: Effort) -> Iterator[Panel]:
     note = "Our choice: a standard deviation of 0.2"
     yield Panel("the sizes of Marlim's jumps", "Jump in ln price", "Density", series, note)
 
-    real, neutral = _both_measures(effort)
-    shown = int(np.argmax(np.asarray(real.jumps)[:, -1] >= 2))  # the first that has jumps to show
+    real, neutral = _marlim_paths(effort, "real"), _marlim_paths(effort, "risk-neutral")
+    shown = int(np.argmax(np.asarray(real.jumps)[:, -1] >= 2))  # the first path with jumps to show
     series = [
         Series("Real", MONTHS, real.spot[shown]),
         Series("Risk-neutral", MONTHS, neutral.spot[shown]),
@@ -124,5 +116,5 @@ def _marlim_figures(effort: Effort) -> Iterator[Panel]:
     yield Panel("a Marlim path under both measures", "Years", "Dollars a barrel", series, note)
 
 
-PARTS: list[Part] = [_steps, _two_models, _marlim]
-PICTURES: list[Part] = [_histogram_figure, _two_models_figure, _marlim_figures]
+PARTS = _steps, _two_models, _marlim
+PICTURES = _histogram_figure, _two_models_figure, _marlim_figures

@@ -8,7 +8,7 @@ import math
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Unpack
+from typing import Any
 
 import numpy as np
 
@@ -17,24 +17,14 @@ from mcpy.base.arrays import Floats
 from mcpy.base.estimate import Estimate
 from mcpy.models import GBM, HullWhiteSV, Merton
 from mcpy.pricing.price import price
-from mcpy.pricing.request import Keywords
 from mcpy.products import European
-from mcpy.studies.sources.findings import (
-    SOURCE_DIFFERS,
-    Effort,
-    Finding,
-    Part,
-    corrected,
-    figure,
-    gap,
-    unprinted,
-)
+from mcpy.studies.sources.findings import SOURCE_DIFFERS, Effort, Finding, compare, gap, unprinted
 from mcpy.studies.sources.panels import Panel, Series
 
 CALL, MODEL, STEPS = European(strike=1, expiry=0.5), HullWhiteSV(spot=1, v0=0.01, xi=1), 90
-HER_RUN = Keywords(paths=1000, sampling="antithetic", reduction="control")
+HER_RUN = {"paths": 1000, "sampling": "antithetic", "reduction": "control"}
 MONTHS = (1, 3, 6)
-TABLE = {  # at each of those: her estimates, their errors, and her Black-Scholes values
+TABLE = {  # by spot, for each month: her estimates, their errors, and her Black-Scholes values
     0.8: ("0.0000 0.0000 0.0001", "0.0000 0.0000 0.0000", "0.0000 0.0000 0.0000"),
     0.9: ("0.0000 0.0004 0.0022", "0.0000 0.0000 0.0001", "0.0000 0.0003 0.0020"),
     1.0: ("0.0114 0.0197 0.0277", "0.0000 0.0001 0.0001", "0.0115 0.0199 0.0282"),
@@ -44,9 +34,10 @@ TABLE = {  # at each of those: her estimates, their errors, and her Black-Schole
 # By independent calculation at six months, with a rho of 0 and of 0.5.
 UNCORRELATED = {0.9: "0.00221", 1.0: "0.02763", 1.1: "0.10322"}
 CORRELATED = {0.9: "0.0033", 1.0: "0.0276", 1.1: "0.1019"}
-HER_NOISE = 2e-4
-WINGS = {0.8: 1, 1.0: -1, 1.2: 1}  # the way that a fatter tail moves each price
-WAYS = {1: "higher", -1: "lower"}
+HER_NOISE = 2e-4  # twice the largest error that she prints
+STEP_BIAS = 1e-5  # that 90 steps leave in a price
+WINGS = {0.8: 1, 1.0: -1, 1.2: 1}  # the direction in which fatter tails move each price
+WORDS = {1: "higher", -1: "lower"}
 JUMPING = Merton(spot=1, vol=0.1, jump_rate=1, jump_return=0, jump_vol=0.1, compensated=False)
 TOTAL_VARIANCE = 0.02  # of that model, a year
 OUR_JUMPS = "Our parameters: one jump a year, of ±10%"
@@ -57,13 +48,9 @@ RANGES = {
 }
 
 
-def _price(
-    effort: Effort, model: HullWhiteSV, call: European = CALL, **options: Unpack[Keywords]
-) -> Estimate:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of her cells that are 0 to four places
-        ours = Keywords(paths=effort.paths(2**18), steps=STEPS)
-        return effort.price(call, model, **(ours | options))
+def _price(effort: Effort, model: HullWhiteSV, call: European = CALL, **options: Any) -> Estimate:  # noqa: ANN401
+    with warnings.catch_warnings(action="ignore"):  # some of her prices are 0 to four places
+        return effort.price(call, model, steps=STEPS, **({"paths": effort.paths(2**18)} | options))
 
 
 def _black(spot: float, variance: float = MODEL.v0, call: European = CALL) -> float:
@@ -71,7 +58,7 @@ def _black(spot: float, variance: float = MODEL.v0, call: European = CALL) -> fl
 
 
 def _table(effort: Effort) -> Iterator[Finding]:
-    """Table 2, on her 1,000 paths with her antithetic and control variates."""
+    """Reproduce Table 2, on her 1,000 paths with her antithetic and control variates."""
     for spot, columns in TABLE.items():
         model = replace(MODEL, spot=spot)
         for months, published, error, black in zip(MONTHS, *map(str.split, columns), strict=True):
@@ -80,47 +67,45 @@ def _table(effort: Effort) -> Iterator[Finding]:
             found = _price(effort, model, call, **HER_RUN)
             true = UNCORRELATED.get(spot, "") if call == CALL else ""
             hers = f"{item} (her error is {error})"
-            yield figure(hers, published, found, slack=HER_NOISE, true=true)
-            yield figure(f"{item}, Black-Scholes", black, _black(spot, call=call))
+            yield compare(hers, published, found, slack=HER_NOISE, true=true)
+            yield compare(f"{item}, Black-Scholes", black, _black(spot, call=call))
         if spot in UNCORRELATED:
             found = _price(effort, model)
             item = f"S = {spot}, 6 months, on {found.paths:,} paths"
-            yield unprinted(item, UNCORRELATED[spot], found, slack=1e-5)  # the bias of 90 steps
+            yield unprinted(item, UNCORRELATED[spot], found, slack=STEP_BIAS)
 
 
 def _tails(effort: Effort) -> Iterator[Finding]:
     for spot, sign in WINGS.items():
-        model, way = replace(MODEL, spot=spot), WAYS[sign]
-        mild, wild = _price(effort, model), _price(effort, replace(model, xi=4))
-        yield gap(f"Figures 1-3: S = {spot}, less Black-Scholes", way, mild, _black(spot), sign)
-        yield gap(f"Figure 4: S = {spot}, xi of 4 less xi of 1", way, wild, mild, sign)
-        livelier = _price(effort, replace(model, v0=0.04))
-        yield gap(f"Figure 5: S = {spot}, vol of 20% less 10%", WAYS[1], livelier, mild, 1)
+        model, word = replace(MODEL, spot=spot), WORDS[sign]
+        base, high_xi = _price(effort, model), _price(effort, replace(model, xi=4))
+        yield gap(f"Figures 1-3: S = {spot}, less Black-Scholes", word, base, _black(spot), sign)
+        yield gap(f"Figure 4: S = {spot}, xi of 4 less xi of 1", word, high_xi, base, sign)
+        high_vol = _price(effort, replace(model, v0=0.04))
+        yield gap(f"Figure 5: S = {spot}, vol of 20% less 10%", WORDS[1], high_vol, base, 1)
         found = effort.price(CALL, replace(JUMPING, spot=spot), paths=effort.paths(2**20))
         item = f"Figures 9-11: S = {spot}, our jumps less Black-Scholes"
-        yield gap(item, way, found, _black(spot, TOTAL_VARIANCE), sign)
+        yield gap(item, word, found, _black(spot, TOTAL_VARIANCE), sign)
 
 
 def _correlation(effort: Effort) -> Iterator[Finding]:
     for spot, true in CORRELATED.items():
-        apart, linked = (_price(effort, replace(MODEL, spot=spot, rho=rho)) for rho in (0, 0.5))
-        independent = unprinted(f"S = {spot}, the price at a rho of 0.5", true, linked)
-        hers = gap(f"Figure 6: S = {spot}, rho of 0.5 less 0", WAYS[1], linked, apart, 1)
-        found = corrected(hers, independent)
-        yield found._replace(correction=f"{WAYS[-1]}†" if found.verdict == SOURCE_DIFFERS else "")
+        at_0, at_half = (_price(effort, replace(MODEL, spot=spot, rho=rho)) for rho in (0, 0.5))
+        independent = unprinted(f"S = {spot}, the price at a rho of 0.5", true, at_half)
+        hers = gap(f"Figure 6: S = {spot}, rho of 0.5 less 0", WORDS[1], at_half, at_0, 1)
+        found = hers.corrected(independent)
+        yield found._replace(correction=f"{WORDS[-1]}†" if found.verdict == SOURCE_DIFFERS else "")
         yield independent
 
 
 def _curve(effort: Effort, model: HullWhiteSV | Merton, spots: Floats) -> Floats:
-    """The call's price at each spot, from one set of paths, as it scales with spot and strike."""
+    """Price the call at each spot on one set of paths, as it is homogeneous in spot and strike."""
     calls = [replace(CALL, strike=1 / spot) for spot in spots]
-    steps = None if "exact" in model._schemes else STEPS
-    size = Keywords(paths=effort.paths(2**17), steps=steps)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of prices too small to see
-        found = price(calls, model, **(size | Keywords(seed=effort.seed, threads=effort.threads)))
-    prices: Floats = spots * [each.value for each in found]
-    return prices
+    paths, steps = effort.paths(2**17), None if "exact" in model._schemes else STEPS
+    seed, threads = effort.seed, effort.threads
+    with warnings.catch_warnings(action="ignore"):  # some prices are too small to see
+        found = price(calls, model, paths=paths, steps=steps, seed=seed, threads=threads)
+    return spots * np.array([each.value for each in found], dtype=np.float64)
 
 
 def _prices_panel(
@@ -128,9 +113,8 @@ def _prices_panel(
 ) -> Panel:
     intrinsic = np.maximum(spots - 1, 0) * less_intrinsic  # which would hide the differences
     series = [Series(label, spots, prices - intrinsic) for label, prices in curves.items()]
-    return Panel(
-        title, "S / X", "Call price" + " less intrinsic value" * less_intrinsic, series, note
-    )
+    ylabel = "Call price" + " less intrinsic value" * less_intrinsic
+    return Panel(title, "S / X", ylabel, series, note)
 
 
 def _against_black_scholes(
@@ -147,18 +131,16 @@ def _against_black_scholes(
 def _volatility_figures(effort: Effort) -> Iterator[Panel]:
     yield from _against_black_scholes(effort, 1, "Stochastic volatility", MODEL)
     spots = np.linspace(0.8, 1.2, 41)
-    families = {
-        "Figure 4: volatility of the variance": {
-            f"xi = {xi}": replace(MODEL, xi=xi) for xi in (1, 2, 3, 4)
-        },
-        "Figure 5: volatility of the asset": {
-            f"vol = {vol:.0%}": replace(MODEL, v0=vol**2) for vol in (0.1, 0.15, 0.2)
-        },
-        "Figure 6: correlation": {f"rho = {rho}": replace(MODEL, rho=rho) for rho in (0, 0.5, 1)},
-    }
-    for at, (title, models) in enumerate(families.items()):
+    by_xi = {f"xi = {xi}": replace(MODEL, xi=xi) for xi in (1, 2, 3, 4)}
+    by_vol = {f"vol = {vol:.0%}": replace(MODEL, v0=vol**2) for vol in (0.1, 0.15, 0.2)}
+    by_rho = {f"rho = {rho}": replace(MODEL, rho=rho) for rho in (0, 0.5, 1)}
+    for title, models, note in (
+        ("Figure 4: volatility of the variance", by_xi, ""),
+        ("Figure 5: volatility of the asset", by_vol, "Our choice of values"),
+        ("Figure 6: correlation", by_rho, "Our choice of values"),
+    ):
         curves = {label: _curve(effort, model, spots) for label, model in models.items()}
-        yield _prices_panel(title, spots, curves, True, "Our choice of values" if at else "")
+        yield _prices_panel(title, spots, curves, True, note)
 
 
 def _jump_figures(effort: Effort) -> Iterator[Panel]:
@@ -173,5 +155,5 @@ def _jump_figures(effort: Effort) -> Iterator[Panel]:
     yield from _against_black_scholes(effort, 9, "Jump-diffusion", JUMPING, OUR_JUMPS)
 
 
-PARTS: list[Part] = [_table, _tails, _correlation]
-PICTURES: list[Part] = [_volatility_figures, _jump_figures]
+PARTS = _table, _tails, _correlation
+PICTURES = _volatility_figures, _jump_figures

@@ -12,7 +12,7 @@ Style = Literal["line", "dashed", "dots", "joined", "printed", "filled", "outlin
 
 
 class Series(NamedTuple):
-    """In a histogram, which is "filled" or an "outline", `x` holds the edges of the bins.
+    """One curve. In a histogram, which is "filled" or an "outline", `x` holds the bins' edges.
 
     The style "printed" is for numbers that are copied from the source, and not computed here.
     """
@@ -34,6 +34,6 @@ class Panel(NamedTuple):
 
 
 def histogram(label: str, sample: ArrayLike, edges: Floats, style: Style = "filled") -> Series:
-    """The density of the whole sample, of which some may lie beyond the `edges`."""
+    """Return the density of the whole sample, of which some may lie beyond the `edges`."""
     counts = np.histogram(sample, edges)[0]
     return Series(label, edges, counts / (np.size(sample) * np.diff(edges)), style)
