@@ -1,4 +1,4 @@
-"""Pictures, by Matplotlib, which is the extra "plot".
+"""Plots drawn with Matplotlib, which the extra "plot" installs.
 
 Each function returns the figure. It draws on `ax` if given one, and otherwise on a new figure of
 pyplot's, so ``pyplot.show()`` and ``figure.savefig(...)`` both work.

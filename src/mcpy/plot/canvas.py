@@ -1,4 +1,4 @@
-"""What the pictures share: their axes and their look. No setting of the user's is changed."""
+"""The axes and the style that the plots share. No setting of the user's is changed."""
 
 import importlib.util
 from typing import TYPE_CHECKING, TypeVar
@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PANEL = (6.0, 4.0)  # inches
-BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#555555"  # apart for the colour-blind too
+BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#555555"  # distinct to colour-blind readers too
 COLOURS = (BLUE, ORANGE, "#009e73", "#cc79a7", "#e69f00")
 
 Kind = TypeVar("Kind")
@@ -35,7 +35,7 @@ def panels(given: object, count: int) -> list["Axes"]:
         from matplotlib import pyplot
 
         figure = pyplot.figure(figsize=(PANEL[0] * count, PANEL[1]), layout="constrained")
-        given = [figure.add_subplot(1, count, at + 1) for at in range(count)]
+        given = figure.subplots(1, count)
     axes = list(given) if hasattr(given, "__iter__") else [given]
     usable = [each for each in axes if isinstance(each, Axes)]
     if not len(usable) == len(axes) == count:
@@ -43,15 +43,15 @@ def panels(given: object, count: int) -> list["Axes"]:
     return usable
 
 
-def finished(ax: "Axes", across: str, up: str) -> "Figure":
+def finished(ax: "Axes", xlabel: str, ylabel: str) -> "Figure":
     from matplotlib.figure import Figure
 
-    ax.set(xlabel=across, ylabel=up)
+    ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(alpha=0.25, linewidth=0.6)
     ax.set_axisbelow(True)
     if ax.get_legend_handles_labels()[0] and not ax.get_legend():
         ax.legend(frameon=False, fontsize="small")
-    figure = ax.figure.figure  # that of a subfigure is its parent
+    figure = ax.figure.figure  # for a subfigure, this is its parent
     assert isinstance(figure, Figure)
     return figure

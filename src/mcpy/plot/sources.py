@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 MOST_ACROSS = 4  # panels in a row
 MARGINS = 0.18, 0.24  # the shares of a panel's width and height that its labels take
 HEADROOM = 0.25  # for the legend, as a share of the height of the data
-LOOKS: dict[Style, dict[str, Any]] = {
+STYLES: dict[Style, dict[str, Any]] = {
     "line": {"linewidth": 1.2},
     "dashed": {"linewidth": 1.2, "linestyle": "--"},
     "dots": {"linestyle": "", "marker": "o", "markersize": 4},
@@ -34,21 +34,19 @@ def draw_sources(sources: Sequence[Sequence[Panel]], axes: Sequence["Axes"]) -> 
     across = min(MOST_ACROSS, max(map(len, sources)))
     across = 3 if len(sources) == 1 and len(axes) % 3 == 0 else across  # so that no row is short
     rows = [math.ceil(len(panels) / across) for panels in sources]
-    places = [
-        first * across + at
-        for first, panels in zip(itertools.accumulate(rows, initial=0), sources, strict=False)
-        for at in range(len(panels))
-    ]
     down, (wide, high) = sum(rows), MARGINS
     grid = axes[0].figure.add_gridspec(
         down, across, left=0.8 * wide / across, right=1 - 0.2 * wide / across,
         bottom=0.6 * high / down, top=1 - 0.4 * high / down,
         wspace=wide / (1 - wide), hspace=high / (1 - high),
     )  # fmt: skip
-    for ax, place, panel in zip(axes, places, itertools.chain(*sources), strict=True):
-        ax.set_subplotspec(grid[place])
+    cells: list[int] = []
+    for number, panels in enumerate(sources):
+        cells += [across * sum(rows[:number]) + at for at in range(len(panels))]
+    for ax, cell, panel in zip(axes, cells, itertools.chain(*sources), strict=True):
+        ax.set_subplotspec(grid[cell])
         figure = _draw(panel, ax)
-    figure.set_layout_engine("none")  # which would take seconds over so many panels
+    figure.set_layout_engine("none")  # a layout engine would take seconds over so many panels
     figure.set_size_inches(PANEL[0] * across, PANEL[1] * down)
 
 
@@ -58,13 +56,11 @@ def _draw(panel: Panel, ax: "Axes") -> "Figure":
     for label, x, y, style, texts in panel.series:
         colour = GREY if style == "faint" else next(printed if style == "printed" else computed)
         if style in ("filled", "outline"):
-            ax.stairs(y, x, color=colour, label=label, **LOOKS[style])
+            ax.stairs(y, x, color=colour, label=label, **STYLES[style])
         else:
-            ax.plot(x, y, color=colour, label=label, **LOOKS[style])
-        for text, *point in zip(texts, np.ravel(x), np.ravel(y), strict=False):
-            ax.annotate(
-                text, (point[0], point[1]), (3, 4), textcoords="offset points", fontsize="small",
-            )  # fmt: skip
+            ax.plot(x, y, color=colour, label=label, **STYLES[style])
+        for text, at, height in zip(texts, np.ravel(x), np.ravel(y), strict=False):
+            ax.annotate(text, (at, height), (3, 4), textcoords="offset points", fontsize="small")
         if texts:
             ax.margins(x=0.2, y=0.25)
     if panel.logarithmic:

@@ -34,9 +34,10 @@ def test_a_fans_bands_are_the_lognormals_quantiles():
     paths = mc.simulate(STOCK, [0, 1], paths=2**14, seed=1, sampling="stratified")
     figure, ax = pyplot.subplots()
     assert mc.plot.fan(paths, levels=[0.9], ax=ax) is figure
-    heights, law = ax.collections[0].get_paths()[0].vertices[:, 1], stats.lognorm(0.2, scale=98.02)
-    assert_allclose([heights.min(), heights.max()], law.interval(0.9), rtol=1e-3)
-    assert lines(ax)["Median"][1, 1] == pytest.approx(law.median(), rel=1e-3)
+    heights = ax.collections[0].get_paths()[0].vertices[:, 1]
+    lognormal = stats.lognorm(0.2, scale=98.02)
+    assert_allclose([heights.min(), heights.max()], lognormal.interval(0.9), rtol=1e-3)
+    assert lines(ax)["Median"][1, 1] == pytest.approx(lognormal.median(), rel=1e-3)
 
 
 def test_lognormal_prices_lie_on_the_probability_plots_line():
