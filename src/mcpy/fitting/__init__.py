@@ -1,1 +1,1 @@
-"""Parameters from a history of prices, and from quotes of options."""
+"""Fit models to a history of prices, and calibrate them to quotes of options."""

@@ -13,12 +13,13 @@ from mcpy.base.progress import heeds_progress
 from mcpy.base.warnings import warn
 from mcpy.fitting.classes import checked_class
 from mcpy.fitting.quotes import Quotes, checked_quotes
-from mcpy.fitting.smile_search import FIELDS, LIMITS, Found, Search
+from mcpy.fitting.smile_search import FIELDS, LIMITS, Search, Solution
 from mcpy.fitting.surface import model_vols
 from mcpy.market.curves import Curve
 from mcpy.models import Model
 
-LEAST_QUOTE = 1e-10  # a time value, as a share of the price. Less is no market's.
+LEAST_QUOTE = 1e-10  # a time value, as a share of the price. No market quotes less.
+NEAR_LIMIT = 0.999  # a field beyond this share of a limit of the search is at that limit
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -28,7 +29,7 @@ class Calibration:
     Attributes
     ----------
     model : a model
-        Rates or yields that differ by expiry are in it as a `Curve`.
+        The fitted model. It holds rates or yields that differ by expiry as a `Curve`.
     errors : ndarray
         The model's implied volatility less the market's: 0.01 is one point.
     strike, expiry, implied_vol : ndarray
@@ -76,12 +77,14 @@ def calibrate(
     Parameters
     ----------
     model_class : Heston, Bates, SVCJ or Merton
+        The class of model to calibrate.
     spot : float
+        Today's price of the asset.
     strike, expiry, implied_vol : array_like
-        Of European options, with 0.2 for a volatility of 20%. They broadcast, so a column of
-        expiries and a row of strikes go with a table of volatilities.
+        The quotes of European options, with 0.2 for a volatility of 20%. They broadcast, so a
+        column of expiries and a row of strikes go with a table of volatilities.
     rate, div : float, Curve or array_like, default 0
-        An array holds each option's zero rate to its expiry.
+        The interest rate and the dividend yield. An array holds each option's zero rate.
     progress : bool, default False
         As for `price`.
 
@@ -106,24 +109,24 @@ def calibrate(
     """
     kind = checked_class(model_class, FIELDS, "For a history of prices, see fit.")
     quotes, shape = checked_quotes(spot, strike, expiry, implied_vol, rate, div)
-    used = _priced(kind, quotes)
+    used = _usable_quotes(kind, quotes)
     found = Search(kind, used).best()
     terms: dict[str, Any] = {"spot": quotes.spot, "rate": quotes.rate, "div": quotes.div}
     model = kind(**terms, **found.fields)
-    _caution(found, used)
+    _warn_of_a_weak_fit(found, used)
     errors = model_vols(model, quotes.strikes, quotes.times, quotes.vols) - quotes.vols
-    arrays = errors, quotes.strikes, quotes.times, quotes.vols
-    names = "errors", "strike", "expiry", "implied_vol"
-    return Calibration(
-        model=model, **{name: each.reshape(shape) for name, each in zip(names, arrays, strict=True)}
+    errors, strike, expiry, vols = (
+        each.reshape(shape) for each in (errors, quotes.strikes, quotes.times, quotes.vols)
     )
+    return Calibration(model=model, errors=errors, strike=strike, expiry=expiry, implied_vol=vols)
 
 
-def _priced(kind: type[Model], quotes: Quotes) -> Quotes:
-    """The quotes that are worth enough to fit."""
+def _usable_quotes(kind: type[Model], quotes: Quotes) -> Quotes:
+    """Return the quotes whose time value is large enough to fit."""
     levels = log_value_and_slope(quotes.vols * np.sqrt(quotes.times), quotes.moneyness)[0]
     kept = levels > math.log(LEAST_QUOTE)
-    count = len(np.unique([quotes.times[kept], quotes.strikes[kept]], axis=1).T)
+    times, strikes = quotes.times[kept], quotes.strikes[kept]
+    count = len(np.unique([times, strikes], axis=1).T)
     if count < (needed := len(FIELDS[kind])):
         raise ValueError(
             f"implied_vol must hold at least {needed} different quotes for {kind.__name__}, "
@@ -135,24 +138,20 @@ def _priced(kind: type[Model], quotes: Quotes) -> Quotes:
             f"{LEAST_QUOTE:g} of the spot. The first has strike {quotes.strikes[~kept][0]:g} and "
             f"expiry {quotes.times[~kept][0]:g}."
         )
-    return quotes._replace(
-        strikes=quotes.strikes[kept],
-        times=quotes.times[kept],
-        vols=quotes.vols[kept],
-        moneyness=quotes.moneyness[kept],
-    )
+    vols, moneyness = quotes.vols[kept], quotes.moneyness[kept]
+    return quotes._replace(strikes=strikes, times=times, vols=vols, moneyness=moneyness)
 
 
-def _caution(found: Found, quotes: Quotes) -> None:
+def _warn_of_a_weak_fit(found: Solution, quotes: Quotes) -> None:
     stuck = [
         f"{name} = {value:.3g}"
         for name, value in found.fields.items()
-        if value > 0.999 * (limits := LIMITS[name]).high
-        or (not limits.logged and value < 0.999 * limits.low)
+        if value > NEAR_LIMIT * (limits := LIMITS[name]).high
+        or (not limits.in_logs and value < NEAR_LIMIT * limits.low)
     ]
     if stuck:
         warn(f"the fit ends at a limit of its search, with {' and '.join(stuck)}")
     if "kappa" in found.fields and np.ptp(quotes.times) == 0:
         warn("quotes of one expiry cannot tell v0, kappa and theta apart, so it holds there only")
-    elif not found.settled:
-        warn("the search was still creeping when it stopped: other fields fit about as well")
+    elif not found.converged:
+        warn("the search had not converged when it stopped: other fields fit about as well")

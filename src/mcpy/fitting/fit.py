@@ -32,20 +32,22 @@ def fit(
     times: ArrayLike | None = None,
     progress: bool = False,
 ) -> Fit:
-    """Fit a model to a history of prices, by maximum likelihood on its exact steps.
+    """Fit a model to a history of prices, by maximum likelihood on its exact transitions.
 
     Parameters
     ----------
     model_class : GBM, OU, Dias, Schwartz, Merton, Marlim or Empirical
+        The class of model to fit.
     prices : array_like or pandas.Series
-        The oldest first, unless they have `times`. A Series that is indexed by dates brings those,
-        and may mark a gap by NaN.
+        The prices, with the oldest first unless they have `times`. A Series that is indexed by
+        dates supplies its own times, and may mark a gap by NaN.
     period : float
         The years from one price to the next: 1 / 252 for trading days. With dates it may be left
         out.
     rate, div : float or Curve, default 0
-        They go into the model. An equity model's `premium` is its fitted drift, less the rate, plus
-        `div`. A history says nothing of a mean-reverting model's premium, which is left at 0.
+        The model's interest rate and dividend yield. An equity model's `premium` is its fitted
+        drift less `rate` plus `div`. A history says nothing of a mean-reverting model's premium,
+        which is left at 0.
     times : array_like, optional
         The date of each price, or its time in years, in any order. A gap then counts as several
         periods, but a weekend or a holiday in a daily history does not.

@@ -19,6 +19,7 @@ from mcpy.models import Model
 MOST_PRICES = 1_000_000
 MOST_GAPS = 0.7  # as a share of the time, beyond which days and months may have been swapped
 SHORTEST_PERIOD, LONGEST_PERIOD = 1e-9, 100
+MOST_MISMATCH = 1.6  # between a given period and the dates'. It allows 252 days for 365.
 _ISO = re.compile(r"\d{4}-\d\d")
 
 
@@ -43,7 +44,7 @@ def checked_history(
     kind: type[Model], prices: object, period: object, times: object, fewest: int
 ) -> History:
     stamps = _index_dates(prices) if times is None else _checked_times(times)
-    if stamps is not None and hasattr(prices, "notna"):  # a dated Series marks its gaps so
+    if stamps is not None and hasattr(prices, "notna"):  # a dated Series marks its gaps by NaN
         known = np.asarray(prices.notna())
         if known.shape == stamps.shape:
             prices, stamps = np.asarray(prices)[known], stamps[known]
@@ -65,15 +66,13 @@ def checked_history(
         place = f"index {at}" if stamps is None else _written(stamps[at])
         raise ValueError(f"prices {needs_positive(kind, values[at])} That price is at {place}.")
 
-    spacing = Spacing(None, np.ones(len(values) - 1))
+    dated, periods = None, np.ones(len(values) - 1)
     if stamps is not None:
         order = np.argsort(stamps, kind="stable")
-        values, spacing = values[order], _spacing(stamps[order])
-        if (share := 1 - len(spacing.periods) / spacing.periods.sum()) > MOST_GAPS:
-            warn(
-                f"gaps take up {share:.0%} of the time that these prices span. Are the dates right?"
-            )
-    return History(values, _checked_period(period, spacing.period), spacing.periods)
+        values, (dated, periods) = values[order], _spacing(stamps[order])
+        if (gaps := 1 - len(periods) / periods.sum()) > MOST_GAPS:
+            warn(f"gaps take up {gaps:.0%} of the time that the prices span. Are the dates right?")
+    return History(values, _checked_period(period, dated), periods)
 
 
 def _checked_period(given: object, dated: float | None) -> float:
@@ -85,13 +84,13 @@ def _checked_period(given: object, dated: float | None) -> float:
     period = _checks.positive("period", dated if given is None else given)
     hint = "It is the years from one price to the next, such as 1/252."
     _checks.real("period", period, SHORTEST_PERIOD, LONGEST_PERIOD, hint=hint)
-    if dated and not 1 / 1.6 < period / dated < 1.6:
+    if dated and not 1 / MOST_MISMATCH < period / dated < MOST_MISMATCH:
         warn(f"period is {period:.4g}, but the prices' dates are {dated:.4g} years apart")
     return period
 
 
 def _index_dates(prices: object) -> NDArray[Any] | None:
-    """Those of a pandas Series, if it has any."""
+    """Return the dates in the index of a pandas Series, if it has any."""
     index = getattr(prices, "index", None)
     if index is None or callable(index) or not len(index):
         return None
@@ -110,8 +109,9 @@ def _index_dates(prices: object) -> NDArray[Any] | None:
 
 
 def _checked_times(given: Any) -> NDArray[Any]:  # noqa: ANN401
-    """Dates as datetime64, or years as floats."""
-    given = getattr(given, "dt", given).tz_localize(None) if _is_zoned(given) else given
+    """Return dates as datetime64 in their local time, or years as floats."""
+    if getattr(getattr(given, "dtype", None), "tz", None) is not None:
+        given = getattr(given, "dt", given).tz_localize(None)
     times = np.asarray(given)
     if times.dtype.kind in "iuf":
         return _checks.array("times", times, -_checks.LONGEST_TIME, _checks.LONGEST_TIME)
@@ -126,18 +126,10 @@ def _as_dates(times: NDArray[Any]) -> NDArray[Any]:
         if not isinstance(each, datetime.date | np.datetime64) and not _ISO.match(str(each)):
             raise ValueError(f"times must be years, or dates such as 2025-04-03, got {brief(each)}")
     try:
-        local = [each.replace(tzinfo=None) if _has_zone(each) else each for each in times.flat]
+        local = [x.replace(tzinfo=None) if getattr(x, "tzinfo", None) else x for x in times.flat]
         return np.array(local, dtype="datetime64[ms]").reshape(times.shape)
     except (TypeError, ValueError) as error:
         raise ValueError(f"times must be years, or dates such as 2025-04-03: {error}") from None
-
-
-def _is_zoned(dates: object) -> bool:
-    return getattr(getattr(dates, "dtype", None), "tz", None) is not None
-
-
-def _has_zone(date: object) -> bool:
-    return getattr(date, "tzinfo", None) is not None
 
 
 def _spacing(stamps: NDArray[Any]) -> Spacing:

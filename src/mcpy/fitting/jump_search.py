@@ -1,4 +1,4 @@
-"""What the fits of Merton and Marlim share: where to start, and whether to believe the jumps."""
+"""What the fits of Merton and Marlim share: starting points, and tests of the fitted jumps."""
 
 from collections.abc import Iterator
 
@@ -7,40 +7,45 @@ import numpy as np
 from mcpy.base.arrays import Floats
 from mcpy.base.warnings import warn
 from mcpy.fitting.history import History
-from mcpy.fitting.profile import SCORE
-from mcpy.fitting.shocks import QUIETEST, Moves
+from mcpy.fitting.profile import Z_95
+from mcpy.fitting.shocks import LEAST_VOL_SHARE, Dispersion
 
 MOST_JUMPS = 1.0  # expected in a period. More would only imitate a diffusion.
-FEW_JUMPS = 10
+FEW_JUMPS = 10  # in a history. With fewer, the asymptotic standard errors cannot be trusted.
+OUTLIER_SCORES = 1.8, 3, 5, np.inf  # beyond each in turn, a shock is guessed to be a jump
+LIMIT_MARGIN = 0.01  # an estimate within this share of a limit of the search is at that limit
 # The log-likelihood that jumps must add. Normal returns gain so much in under 1 history in 100.
-EVIDENCE = {"Merton": 6.0, "Marlim": 8.0}
+LEAST_GAIN = {"Merton": 6.0, "Marlim": 8.0}
 
 
-def outliers(moves: Moves, lengths: Floats) -> Iterator[Floats]:
-    """Guesses at which moves are the jumps: many, some, few, and the largest alone."""
-    sizes, counts = moves.scores * moves.usual * np.sqrt(lengths), set()
-    order = np.argsort(-abs(moves.scores))
-    for limit in (1.8, 3, 5, np.inf):
-        if (count := max(int((abs(moves.scores) > limit).sum()), 1)) not in counts:
+def outliers(dispersion: Dispersion, lengths: Floats) -> Iterator[Floats]:
+    """Yield guesses at which shocks are the jumps: many, some, few, and the largest alone."""
+    sizes, counts = dispersion.scores * dispersion.robust * np.sqrt(lengths), set()
+    order = np.argsort(-abs(dispersion.scores))
+    for limit in OUTLIER_SCORES:
+        if (count := max(int((abs(dispersion.scores) > limit).sum()), 1)) not in counts:
             counts.add(count)
             yield sizes[order[:count]]
 
 
 def jumps_are_evident(name: str, gain: float) -> bool:
-    """Judge a peak, given what it adds to the log-likelihood, and warn if it adds too little."""
-    if gain < EVIDENCE[name]:
+    """Say whether jumps add enough to the log-likelihood to be kept, and warn if they do not."""
+    if gain < (needed := LEAST_GAIN[name]):
         warn(
             f"these prices show no clear jumps, so {name} is fitted with a jump_rate of 0: jumps "
-            f"would add {max(gain, 0):.1f} to the log-likelihood, and {EVIDENCE[name]:g} is needed"
+            f"would add {max(gain, 0):.1f} to the log-likelihood, and {needed:g} is needed"
         )
-    return gain >= EVIDENCE[name]
+    return gain >= needed
 
 
 def jump_warning(
-    name: str, vol: float, jump_rate: float, rate_error: float, history: History, moves: Moves
-) -> str:
-    """Why evident jumps are still in doubt, if they are. Each cause also makes a ridge."""
-    if jump_rate * history.period > 0.99 * MOST_JUMPS or vol < 1.01 * QUIETEST * moves.usual:
+    name: str, vol: float, jump_rate: float, rate_error: float, history: History,
+    dispersion: Dispersion,
+) -> str:  # fmt: skip
+    """Return any reason to distrust jumps that are evident. Each cause also makes a ridge."""
+    most_jumps = (1 - LIMIT_MARGIN) * MOST_JUMPS
+    least_vol = (1 + LIMIT_MARGIN) * LEAST_VOL_SHARE * dispersion.robust
+    if jump_rate * history.period > most_jumps or vol < least_vol:
         return (
             f"these prices cannot tell {name}'s jumps from its diffusion, so the fit stops at a "
             "limit. Many unchanged prices, or a volatility that varies, can cause that."
@@ -50,7 +55,7 @@ def jump_warning(
             f"these prices hold only about {max(count, 1):.0f} of {name}'s jumps, so the errors of "
             "the jumps' fields may be far too small"
         )
-    if (jump_rate + SCORE * rate_error) * history.period > 0.99 * MOST_JUMPS:
+    if (jump_rate + Z_95 * rate_error) * history.period > most_jumps:
         return (
             f"these prices cannot tell how often {name} jumps: a ridge in the likelihood runs to "
             "the search's limit of one jump a period, so even the widened errors may be too small"

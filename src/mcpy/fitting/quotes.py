@@ -11,9 +11,10 @@ from mcpy.base.parameters import LARGEST_AMOUNT
 from mcpy.base.percentages import PERCENTAGE
 from mcpy.market.curves import Curve
 
-MOST_QUOTES, MOST_EXPIRIES = 10_000, 200
-LOWEST_VOL, HIGHEST_VOL = 0.001, 5
-SOONEST, LATEST = 1e-4, 100
+MOST_QUOTES, MOST_EXPIRIES = 10_000, 200  # these bound the time that a calibration takes
+LOWEST_VOL, HIGHEST_VOL = 0.001, 5  # a higher one is probably a percentage
+SOONEST, LATEST = 1e-4, 100  # years. A later expiry is probably in days.
+ROUNDING = 1e-9  # by which two quotes' rates or spots may differ and still count as equal
 
 
 class Quotes(NamedTuple):
@@ -39,7 +40,7 @@ def check_expiry(time: float) -> None:
 def checked_quotes(
     spot: object, strike: object, expiry: object, implied_vol: object, rate: object, div: object
 ) -> tuple[Quotes, tuple[int, ...]]:
-    """The quotes in one row, and the shape in which they came."""
+    """Return the quotes as flat arrays, and the shape in which they came."""
     spot = _checks.positive("spot", spot, LARGEST_AMOUNT)
     vols = _checks.array("implied_vol", implied_vol)
     arrays = checked_options("implied_vol", vols, strike, expiry, rate, div)
@@ -56,13 +57,13 @@ def checked_quotes(
 
 
 def _curve(name: str, given: object, times: Floats, rates: Floats) -> float | Curve:
-    """The model's own form of the quotes' zero rates."""
+    """Return the quotes' zero rates as a model takes them: one number, or a curve."""
     if isinstance(given, Curve):
         return given
-    dates, firsts, places = np.unique(times, return_index=True, return_inverse=True)
-    for at in np.flatnonzero(abs(rates - rates[firsts][places]) > 1e-9):
+    dates, firsts, indices = np.unique(times, return_index=True, return_inverse=True)
+    for at in np.flatnonzero(abs(rates - rates[firsts][indices]) > ROUNDING):
         raise ValueError(
             f"{name} must be the same for all quotes of one expiry, got "
-            f"{rates[firsts[places[at]]]:g} and {rates[at]:g} at {times[at]:g}"
+            f"{rates[firsts[indices[at]]]:g} and {rates[at]:g} at {times[at]:g}"
         )
     return Curve(dates.tolist(), rates[firsts].tolist()) if np.ptp(rates) else float(rates[0])

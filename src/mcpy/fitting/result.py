@@ -21,8 +21,8 @@ class Fit:
         ridge it is widened, so that 1.96 errors each way span the 95% profile-likelihood interval.
         It is infinite where the prices say nothing of the field.
     log_likelihood : float
-        Of the prices themselves, given the first, so that it compares between models. Empirical
-        has no density, and gives instead the chance of drawing these returns.
+        The log-likelihood of the prices themselves, given the first, so that it compares between
+        models. Empirical has no density, and uses the probability of drawing these returns.
     """
 
     model: Model

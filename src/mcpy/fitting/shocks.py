@@ -10,59 +10,65 @@ from numpy.typing import ArrayLike
 
 from mcpy.base.arrays import Complexes, Floats
 
-QUIETEST = 0.2  # the least volatility between jumps, as a share of the usual move's
-ROUNDING = 1e-15  # of a density from its transform, against its peak
-TRUSTED = 16  # the logarithm of how far above that a density must be
-MOST_TILTS, MOST_GRIDS = 4, 24
+# The least volatility between jumps, as a share of the robust standard deviation. The likelihood
+# has no bound as that volatility goes to 0.
+LEAST_VOL_SHARE = 0.2
+ROUNDING = 1e-15  # of a density from its transform, relative to its peak
+TRUSTED = 16  # the logarithm of how far above that rounding a density must be
+MOST_TILTS, MOST_GRIDS, MOST_NODES = 4, 24, 2**18  # each trades accuracy against time
+MOST_SHRINKAGE = 10  # of the robust standard deviation, which many equal prices would make 0
+LENGTH_BAND = 0.02  # steps within 2% share a density, or within more if there would be many grids
+NEGLIGIBLE = 70  # frequency^2 variance, beyond which the normal's transform is under rounding
 
 Jumps = Callable[[Complexes, float], Complexes]  # ln E[exp(order jumps)], over a step's length
 
 
-class Moves(NamedTuple):
-    """The sizes of a history's moves, each for a step of one year."""
+class Dispersion(NamedTuple):
+    """The spread of a history's shocks, each scaled to a step of one year."""
 
-    deviation: float
-    usual: float  # the same but for outliers
-    scores: Floats  # each move less the median one, in `usual` deviations
+    std_dev: float
+    robust: float  # a standard deviation that ignores outliers, from the median absolute deviation
+    scores: Floats  # each shock less the median, in robust standard deviations
 
     @classmethod
-    def of(cls, shocks: Floats, lengths: Floats) -> "Moves":
+    def of(cls, shocks: Floats, lengths: Floats) -> "Dispersion":
         scaled = shocks / np.sqrt(lengths)
-        deviation, apart = float(scaled.std()), scaled - np.median(scaled)
-        usual = max(1.4826 * float(np.median(abs(apart))), deviation / 10)
-        return cls(deviation, usual, apart / usual)
+        std_dev, centred = float(scaled.std()), scaled - np.median(scaled)
+        robust = max(1.4826 * float(np.median(abs(centred))), std_dev / MOST_SHRINKAGE)
+        return cls(std_dev, robust, centred / robust)
 
 
 def normal_log_likelihood(shocks: Floats, variances: Floats) -> float:
     return -float((shocks**2 / variances + np.log(2 * math.pi * variances)).sum()) / 2
 
 
-class Lattice:
+class FourierDensity:
     """Densities by the fast Fourier transform, on a grid for each length of step.
 
     The grids depend on the data alone, so the likelihood is smooth in the parameters, and its cost
     hardly grows with the number of prices.
     """
 
-    def __init__(self, shocks: Floats, lengths: Floats, moves: Moves) -> None:
-        # Steps within 2% of each other share a density, or within more if there would be many.
-        logs, band = np.log(lengths / lengths.min()), 0.02
+    def __init__(self, shocks: Floats, lengths: Floats, dispersion: Dispersion) -> None:
+        logs, band = np.log(lengths / lengths.min()), LENGTH_BAND
         while len(np.unique(np.round(logs / band))) > MOST_GRIDS:
             band *= 1.5
-        kinds = np.unique(np.round(logs / band), return_inverse=True)[1]
+        groups = np.unique(np.round(logs / band), return_inverse=True)[1]
         self.groups = []
-        for kind in range(kinds.max() + 1):
-            rows = np.flatnonzero(kinds == kind)
+        for group in range(groups.max() + 1):
+            rows = np.flatnonzero(groups == group)
             length = float(lengths[rows].mean())
-            width = 6 * abs(shocks).max() + 20 * moves.deviation * math.sqrt(length)
-            spacing = max(QUIETEST * moves.usual * math.sqrt(length) / 4, width / 2**18)
+            # No tail may wrap round onto a shock, and the narrowest normal must be resolved.
+            width = 6 * abs(shocks).max() + 20 * dispersion.std_dev * math.sqrt(length)
+            narrowest = LEAST_VOL_SHARE * dispersion.robust * math.sqrt(length)
+            spacing = max(narrowest / 4, width / MOST_NODES)
             size = scipy.fft.next_fast_len(int(width / spacing))
             self.groups.append((rows, length, spacing, size))
 
     def log_likelihood(
         self, shocks: Floats, variance: Callable[[float], float], jumps: Jumps
     ) -> float:
-        """`variance` gives the normal's, for a step's length."""
+        """`variance` gives the variance of the normal part, for a step's length."""
         return sum(
             float(_log_density(shocks[rows], spacing, size, variance(length), jumps, length).sum())
             for rows, length, spacing, size in self.groups
@@ -72,10 +78,10 @@ class Lattice:
 def _log_density(
     shocks: Floats, spacing: float, size: int, variance: float, jumps: Jumps, length: float
 ) -> Floats:
-    """A crash may lie where the density is under the transform's rounding. There the law is tilted
-    by exp(tilt shock), which brings its bulk to the crash, and the tilt is undone on paper."""
-    waves = 2 * math.pi * scipy.fft.rfftfreq(size, spacing)
-    waves = waves[waves**2 * variance < 70]
+    """A crash may lie where the density is under the transform's rounding. There an exponential
+    tilt moves the bulk of the distribution to the crash, and is then undone analytically."""
+    frequencies = 2 * math.pi * scipy.fft.rfftfreq(size, spacing)
+    frequencies = frequencies[frequencies**2 * variance < NEGLIGIBLE]
 
     def log_moments(orders: ArrayLike) -> Complexes:
         points = np.asarray(orders, complex)
@@ -83,11 +89,11 @@ def _log_density(
         return result
 
     def tilted(tilt: float, at: Floats) -> tuple[Floats, Floats]:
-        """The logarithms of the density and of its rounding."""
-        moments = log_moments(tilt - 1j * waves)
+        """Return the logarithms of the density and of its rounding error."""
+        moments = log_moments(tilt - 1j * frequencies)
         density = scipy.fft.irfft(np.nan_to_num(np.exp(moments - moments[0])), size) / spacing
-        places = np.clip(at / spacing, -size / 2, size / 2)
-        found = scipy.ndimage.map_coordinates(density, [places], order=3, mode="grid-wrap")
+        indices = np.clip(at / spacing, -size / 2, size / 2)
+        found = scipy.ndimage.map_coordinates(density, [indices], order=3, mode="grid-wrap")
         undone, noise = moments[0].real - tilt * at, ROUNDING * density.max()
         return np.log(np.maximum(found, noise)) + undone, np.log(noise) + undone
 
@@ -97,6 +103,7 @@ def _log_density(
             if not (lost := np.flatnonzero(logs < noises + TRUSTED)).size:
                 break
             furthest = max(shocks[lost], key=abs)
+            # Take the tilt that minimises Chernoff's bound, from a geometric grid of them.
             tilts = furthest / variance * np.geomspace(1e-4, 1, 40)
             bounds = np.nan_to_num(log_moments(tilts).real - tilts * furthest, nan=np.inf)
             more, noise = tilted(tilts[bounds.argmin()], shocks[lost])

@@ -18,7 +18,7 @@ from mcpy.models import SVCJ, Bates, Heston, Merton, Model
 class Limits(NamedTuple):
     low: float
     high: float
-    logged: bool = True  # is it searched for in its logarithm?
+    in_logs: bool = True  # whether the search moves in the field's logarithm
 
 
 LIMITS = {
@@ -35,17 +35,18 @@ FIELDS: dict[type[Model], tuple[str, ...]] = {
     SVCJ: (*_HESTON, *_JUMPS, "var_jump_mean", "jump_slope"),
     Merton: ("vol", *_JUMPS),
 }
-NUDGE = 1e-6
-SCOUTING, LONGEST = 15, 300  # evaluations, for each start and then for the best
+DIFFERENCE = 1e-6  # the step of the Jacobian's finite differences
+INSIDE = 1e-9  # how far within its limits a search starts, as SciPy's must be strictly feasible
+SCREENING, FULL_SEARCH = 15, 300  # evaluations from every start, and then from the best two
 EXACT = 1e-7  # an error in volatility that is not worth improving on
 
 Fields = dict[str, float]
 
 
-class Found(NamedTuple):
-    squares: float
+class Solution(NamedTuple):
+    sum_of_squares: float
     fields: Fields
-    settled: bool
+    converged: bool
 
 
 class Search:
@@ -53,15 +54,15 @@ class Search:
         self.kind, self.quotes, self.names = kind, quotes, FIELDS[kind]
         slack = 0 if kind is Heston else JUMP_SLACK
         self.surface = Surface(quotes.times, quotes.moneyness, quotes.vols, slack)
-        self._priced = lru_cache(1)(self._price)  # the slopes are wanted where the errors just were
-        lows, highs, self.logged = np.transpose([LIMITS[name] for name in self.names])
+        self._priced = lru_cache(1)(self._price)  # the Jacobian reuses the residuals' prices
+        lows, highs, self.in_logs = np.transpose([LIMITS[name] for name in self.names])
         self.bounds = self._point(lows), self._point(highs)
 
     def _point(self, values: Floats) -> Floats:
-        return np.where(self.logged, np.log(abs(values) + 1e-300), values)
+        return np.where(self.in_logs, np.log(abs(values) + 1e-300), values)
 
     def _fields(self, point: Floats) -> Fields:
-        values = np.where(self.logged, np.exp(point), point).tolist()
+        values = np.where(self.in_logs, np.exp(point), point).tolist()
         return dict(zip(self.names, values, strict=True))
 
     def _model(self, point: Floats) -> Model:
@@ -73,40 +74,42 @@ class Search:
         values = self.surface.values([model], sizes)[0]
         return sizes, values, *self.surface.vols(values)
 
-    def _errors(self, point: Floats) -> Floats:
+    def _residuals(self, point: Floats) -> Floats:
         return self._priced(*point)[2] - self.quotes.vols
 
-    def _slopes(self, point: Floats) -> Floats:
-        sizes, values, _, by_value = self._priced(*point)
-        models = [self._model(each) for each in point + NUDGE * np.eye(len(point))]
-        slopes: Floats = (self.surface.values(models, sizes) - values) / NUDGE * by_value
+    def _jacobian(self, point: Floats) -> Floats:
+        sizes, values, _, vol_slopes = self._priced(*point)
+        models = [self._model(each) for each in point + DIFFERENCE * np.eye(len(point))]
+        slopes: Floats = (self.surface.values(models, sizes) - values) / DIFFERENCE * vol_slopes
         return slopes.T
 
-    def descend(self, start: Mapping[str, float], most: int) -> Found:
+    def minimise(self, start: Mapping[str, float], evaluations: int) -> Solution:
         lows, highs = self.bounds
         point = self._point(np.array([start[name] for name in self.names]))
         found = scipy.optimize.least_squares(
-            self._errors, np.clip(point, lows + 1e-9, highs - 1e-9), self._slopes, self.bounds,
-            ftol=1e-8, xtol=1e-9, gtol=1e-14, max_nfev=most,
+            self._residuals, np.clip(point, lows + INSIDE, highs - INSIDE), self._jacobian,
+            self.bounds, ftol=1e-8, xtol=1e-9, gtol=1e-14, max_nfev=evaluations,
         )  # fmt: skip
         exact = 2 * found.cost < len(found.fun) * EXACT**2
-        return Found(2 * found.cost, self._fields(found.x), found.status > 0 or exact)
+        return Solution(2 * found.cost, self._fields(found.x), found.status > 0 or exact)
 
-    def best(self) -> Found:
-        """Scout from every start, and go on from the two that got furthest."""
-        starts, scouts = list(self._starts()), []
+    def best(self) -> Solution:
+        """Search briefly from every start, and then fully from the best two."""
+        starts, screened = list(self._starts()), []
         for start in tracked(starts, self.kind.__name__, len(starts)):
-            scouts.append(self.descend(start, SCOUTING))
-            if scouts[-1].squares < len(self.quotes.vols) * EXACT**2:
-                return scouts[-1]
-        scouts.sort(key=lambda each: each.squares)
-        ends = [each if each.settled else self.descend(each.fields, LONGEST) for each in scouts[:2]]
-        return min(ends, key=lambda each: each.squares)
+            screened.append(self.minimise(start, SCREENING))
+            if screened[-1].sum_of_squares < len(self.quotes.vols) * EXACT**2:
+                return screened[-1]
+        screened.sort(key=lambda each: each.sum_of_squares)
+        ends = [x if x.converged else self.minimise(x.fields, FULL_SEARCH) for x in screened[:2]]
+        return min(ends, key=lambda each: each.sum_of_squares)
 
     def _starts(self) -> Iterator[Fields]:
-        (short, _), (long, skew) = map(self._at_the_money, (np.min, np.max))
+        """Yield starts from the quotes' level and skew. The coefficients are heuristic."""
+        times = self.quotes.times
+        (short, _), (long, skew) = self._at_the_money(times.min()), self._at_the_money(times.max())
         side = -1 if skew <= 0 else 1
-        slow = 1 / float(np.median(self.quotes.times))
+        slow = 1 / float(np.median(times))
         plain = [
             dict(zip(_HESTON, (short, kappa, long, sigma * long**0.5, side / 2), strict=True))
             for kappa, sigma in ((slow, (2 * slow) ** 0.5), (8 * slow, 6 * slow**0.5))
@@ -114,26 +117,26 @@ class Search:
         if self.kind is Heston:
             yield from plain
             return
-        # Jumps that carry a third of the variance: their rate, and the way that they lean.
+        # Jumps that carry a third of the variance: their rate, and their direction.
         kinds = [(plain[0], 0.7, -side), (plain[0], 3, -side), (plain[0], 0.7, side)]
         base = plain[0]
-        if self.kind is not Merton:  # each model starts from the one within it, and so beats it
+        if self.kind is not Merton:  # start from the nested model's fit, so as to do no worse
             base = Search(Bates if self.kind is SVCJ else Heston, self.quotes).best().fields
-            idle = {"jump_rate": 0, "jump_return": side * 0.1, "jump_vol": 0.1}
-            yield idle | {"var_jump_mean": 0, "jump_slope": 0} | base
+            no_jumps = {"jump_rate": 0, "jump_return": side * 0.1, "jump_vol": 0.1}
+            yield no_jumps | {"var_jump_mean": 0, "jump_slope": 0} | base
         if self.kind is SVCJ:
             for size, slope in (0.3, -0.5), (2, 0):
                 yield base | {"var_jump_mean": size * long, "jump_slope": slope}
-        for start, rate, lean in [(base, 0.1, side), (base, 4, side), *kinds]:
+        for start, rate, direction in [(base, 0.1, side), (base, 4, side), *kinds]:
             size = min(math.sqrt(long / 3 / rate), 0.8)
-            jumps = {"jump_rate": rate, "jump_return": math.expm1(lean * 0.75 * size)}
-            less: Fields = {name: start[name] * 2 / 3 for name in ("v0", "theta")}
-            less |= {"vol": 0.8 * math.sqrt(long), "jump_vol": 0.6 * size}
-            yield start | less | jumps | {"var_jump_mean": long / 2, "jump_slope": 0}
+            jumps = {"jump_rate": rate, "jump_return": math.expm1(direction * 0.75 * size)}
+            diffusion: Fields = {name: start[name] * 2 / 3 for name in ("v0", "theta")}
+            diffusion |= {"vol": 0.8 * math.sqrt(long), "jump_vol": 0.6 * size}
+            yield start | diffusion | jumps | {"var_jump_mean": long / 2, "jump_slope": 0}
 
-    def _at_the_money(self, which: Any) -> tuple[float, float]:  # noqa: ANN401
-        """The variance there, and the rise of the volatility with the strike, at one expiry."""
-        rows = self.quotes.times == which(self.quotes.times)
+    def _at_the_money(self, expiry: float) -> tuple[float, float]:
+        """Return one expiry's variance at the money, and its rise in volatility with the strike."""
+        rows = self.quotes.times == expiry
         order = np.argsort(-self.quotes.moneyness[rows])
         strikes, vols = -self.quotes.moneyness[rows][order], self.quotes.vols[rows][order]
         return float(np.interp(0, strikes, vols)) ** 2, float(vols[-1] - vols[0])

@@ -89,7 +89,7 @@ def assert_simulation_gives_the_fourier_prices(model, strikes, expiries):
         assert found.stderr < 0.05 * found.value
 
 
-def test_exact_simulation_holds_at_the_daxs_wild_fields():
+def test_exact_simulation_holds_at_the_extreme_parameters_of_the_dax():
     grid = np.meshgrid(DAX_STRIKES, DAX_EXPIRIES)
     assert_simulation_gives_the_fourier_prices(DAX, *(each.ravel() for each in grid))
 

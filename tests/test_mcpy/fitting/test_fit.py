@@ -53,7 +53,7 @@ def test_jumps_are_found(model, period):
     assert found.model.spot == prices[-1]
 
 
-def test_schwartz_is_diass_regression():
+def test_the_schwartz_fit_is_the_regression_of_dias():
     prices = histories(mc.Schwartz(**OIL), 400, 1 / 12)[0]
     x = np.log(prices)
     line = stats.linregress(x[:-1], np.diff(x))
@@ -68,8 +68,8 @@ def test_schwartz_is_diass_regression():
     assert found.stderr["kappa"] == pytest.approx(12 * line.stderr / (1 + line.slope), rel=0.01)
     density = stats.norm.logpdf(shocks, scale=shocks.std()).sum() - x[1:].sum()
     assert found.log_likelihood == pytest.approx(density)
-    twin = mc.fit(mc.Dias, prices, period=1 / 12).model
-    assert twin.level == pytest.approx(level * math.exp(-(vol**2) / (4 * kappa)))
+    dias = mc.fit(mc.Dias, prices, period=1 / 12).model
+    assert dias.level == pytest.approx(level * math.exp(-(vol**2) / (4 * kappa)))
 
 
 def mean_price(model, time):
@@ -89,7 +89,7 @@ def test_a_fitted_model_forecasts_what_the_regression_does(kind, count):
 
 
 def test_a_fitted_marlim_takes_the_same_step_on_every_date():
-    """So the likelihood assumes. Between jumps, ln price then follows one autoregression."""
+    """The likelihood assumes that, between jumps, ln price follows one autoregression."""
     found = mc.fit(mc.Marlim, histories(MARLIM, 1500, 1 / 52)[0], period=1 / 52)
     assert found.model.jump_rate > 1
     assert f"age            {found.model.age:g}" in repr(found)
@@ -170,7 +170,7 @@ def test_lists_series_and_dates_in_any_order_give_one_fit(frequency, period):
 
 @pytest.mark.parametrize("model", [STOCK, mc.Schwartz(**OIL)])
 def test_a_gap_counts_as_several_periods(model):
-    """Ignoring them would raise the volatility by a fifth, which is over ten errors."""
+    """Ignoring the gaps would raise the volatility by a fifth, which is over ten errors."""
     dates = pd.date_range("1800-01-01", periods=3000, freq="MS")
     prices = pd.Series(histories(model, 3000, 1 / 12)[0], dates)
     prices[np.random.default_rng(1).random(3000) < 0.35] = np.nan
@@ -245,7 +245,7 @@ def test_any_history_gives_finite_fields_or_a_value_error(kind, prices, period):
 
 
 @needs_data
-def test_monthly_oil_reverts_slowly_and_not_surely():
+def test_monthly_oil_reverts_too_slowly_to_reject_a_random_walk():
     prices = pd.read_csv(FOLDER / "wti-monthly.csv").Price
     with pytest.warns(RuntimeWarning, match=WALK):
         model = mc.fit(mc.Schwartz, prices, period=1 / 12).model

@@ -8,7 +8,7 @@ import pytest
 from scipy import optimize, stats
 
 import mcpy as mc
-from mcpy.fitting.peak import Peak, Range, curvature
+from mcpy.fitting.likelihood import Candidate, Range, curvature
 from mcpy.fitting.profile import standard_errors
 from truth import FALSE_ALARM
 
@@ -21,12 +21,12 @@ def histories(model, count, paths=1):
     return mc.simulate(model, np.arange(count) / 12, paths=paths, seed=1, measure="real").spot
 
 
-def errors_of(height, *points):
+def errors_of(loglik, *points):
     def fields(point):
         return dict(zip("xy", point, strict=True))
 
-    peaks = [Peak(np.array(point, float), [Range(1), Range(1)]) for point in points]
-    return standard_errors(height, peaks, fields, curvature(height, *peaks[0], fields))
+    peaks = [Candidate(np.array(point, float), [Range(1), Range(1)]) for point in points]
+    return standard_errors(loglik, peaks, fields, curvature(loglik, *peaks[0], fields))
 
 
 def test_a_quadratic_likelihood_keeps_the_errors_of_its_covariance():
@@ -36,17 +36,19 @@ def test_a_quadratic_likelihood_keeps_the_errors_of_its_covariance():
 
 def test_a_curved_ridge_is_followed_to_its_end():
     """The curvature gives y an error of 0.1. Along the parabola, y reaches about 1.96 squared."""
-    found = errors_of(lambda at: -(at[0] ** 2 + ((at[1] - at[0] ** 2) / 0.1) ** 2) / 2, (0, 0))
-    assert found.stderr == pytest.approx({"x": 1, "y": 1.96}, rel=0.03)
-    assert "y from -0.196 to 3.8" in found.warning
+    errors, warning = errors_of(
+        lambda at: -(at[0] ** 2 + ((at[1] - at[0] ** 2) / 0.1) ** 2) / 2, (0, 0)
+    )
+    assert errors == pytest.approx({"x": 1, "y": 1.96}, rel=0.03)
+    assert "y from -0.196 to 3.8" in warning
 
 
 def test_a_second_peak_that_fits_as_well_is_spanned():
-    def height(at):
+    def loglik(at):
         return max(-(at[0] ** 2), -1 - (at[0] - 20) ** 2) / 2 - at[1] ** 2 / 2
 
     end = 20 + math.sqrt(1.96**2 - 1)
-    assert errors_of(height, (0, 0), (20, 0)).stderr["x"] == pytest.approx(end / 1.96, rel=0.01)
+    assert errors_of(loglik, (0, 0), (20, 0))[0]["x"] == pytest.approx(end / 1.96, rel=0.01)
 
 
 def test_the_level_of_a_slow_reversion_spans_fiellers_interval():
@@ -56,7 +58,7 @@ def test_the_level_of_a_slow_reversion_spans_fiellers_interval():
         found = mc.fit(mc.OU, x, period=1 / 12)
 
     def statistic(level):
-        """The likelihood ratio's, from the regression through that level."""
+        """Return the likelihood-ratio statistic, from the regression through that level."""
         return 479 * math.log(np.linalg.lstsq(x[:-1, None] - level, np.diff(x), rcond=None)[1][0])
 
     level, reach = found.model.level, 1.96 * found.stderr["level"]
@@ -73,7 +75,7 @@ def test_mertons_jump_rate_spans_the_profile_interval_of_the_poisson_mixture(his
     rate, counts = found.model.jump_rate + 1.96 * found.stderr["jump_rate"], np.arange(12)[:, None]
     weights = stats.poisson.pmf(counts, rate / 12)
 
-    def depth(point):
+    def loss(point):
         drift, vol, centre, spread = point
         variances = vol**2 / 12 + counts * spread**2
         squares = (returns - drift / 12 - counts * centre) ** 2 / variances
@@ -81,7 +83,7 @@ def test_mertons_jump_rate_spans_the_profile_interval_of_the_poisson_mixture(his
             (weights * np.exp(-squares / 2) / np.sqrt(2 * np.pi * variances)).sum(0)
         ).sum()
 
-    best = optimize.minimize(depth, [0, 0.2, -0.02, 0.08], method="Nelder-Mead").fun
+    best = optimize.minimize(loss, [0, 0.2, -0.02, 0.08], method="Nelder-Mead").fun
     drop = found.log_likelihood + np.log(prices[1:]).sum() + best
     at_limit = any("limit of one jump a period" in str(each.message) for each in caught)
     assert at_limit == (rate > 11.9)
