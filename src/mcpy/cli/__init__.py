@@ -1,4 +1,4 @@
-"""The `mcpy` command. `commands` declares its parts, and each has a module that does its work."""
+"""The `mcpy` command. `commands` declares the subcommands, and each has a module of its own."""
 
 import warnings
 from collections.abc import Sequence
@@ -13,13 +13,9 @@ from mcpy.parallel import ClusterError
 BAD_INPUT, INTERRUPTED = 2, 130
 
 
+@standard_streams()
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit code."""
-    with standard_streams():
-        return _run(arguments)
-
-
-def _run(arguments: Sequence[str] | None) -> int:
     try:
         with warnings.catch_warnings(), showing():
             warnings.simplefilter("always", RuntimeWarning)

@@ -1,27 +1,28 @@
 """`mcpy calibrate`: fit a model to implied volatilities."""
 
 from mcpy import plot
-from mcpy.cli.given import Given, carry_of, dialect_of, model_class, naming
-from mcpy.cli.outlet import Outlet
+from mcpy.cli.arguments import Arguments, dialect_of, errors_from, market_of, model_class
+from mcpy.cli.destination import Destination
 from mcpy.cli.terminal import as_table
 from mcpy.files.quotes import read_quotes
 from mcpy.fitting.calibrate import calibrate
 from mcpy.fitting.smile_search import FIELDS
 
+HEADER = "field", "value"
 
-def run(given: Given) -> int:
+
+def run(given: Arguments) -> int:
     kind = model_class(given, FIELDS, "For a history of prices, see `mcpy fit`.")
     path, dialect = given["quotes"], dialect_of(given)
-    outlet = Outlet.of(given, path, saves=True)
-    quotes = read_quotes(path, dialect, carry_of(given, dialect))
-    with naming(str(path)):
+    output = Destination.of(given, path, saves=True)
+    quotes = read_quotes(path, dialect, market_of(given, dialect))
+    with errors_from(str(path)):
         found = calibrate(kind, **quotes)
 
-    table = as_table(["field", "value"], found._rows(), "<>") + f"{found._summary}\n".encode()
-    values: list[list[object]] = [[name, getattr(found.model, name)] for name in FIELDS[kind]]
-    notes = {"errors": found.errors.tolist()}
-    outlet.write_model(found.model, notes, table, [["field", "value"], *values])
-    if outlet.plot:
-        with outlet.picture([f"{kind.__name__} on {path.name}"]) as (ax,):
+    table = as_table(HEADER, found._rows(), "<>") + f"{found._summary}\n".encode()
+    rows = [[name, getattr(found.model, name)] for name in FIELDS[kind]]
+    output.write_model(found.model, {"errors": found.errors.tolist()}, table, HEADER, rows)
+    if output.plot:
+        with output.figure([f"{kind.__name__} on {path.name}"]) as (ax,):
             plot.smile(found, ax=ax)
     return 0

@@ -3,46 +3,46 @@
 from mcpy import plot
 from mcpy.base.estimate import rounded
 from mcpy.base.progress import tracked
-from mcpy.cli.given import Given, options_of, trades_of
-from mcpy.cli.outlet import Outlet, excusing
-from mcpy.cli.price import at_its_line
-from mcpy.cli.terminal import as_table, say
+from mcpy.cli.arguments import Arguments, options_of, trades_of
+from mcpy.cli.destination import Destination, optional_panel
+from mcpy.cli.terminal import as_table, say, warnings_at
 from mcpy.files.book import Trade
-from mcpy.files.faults import place
+from mcpy.files.faults import location
 from mcpy.studies.convergence import convergence
 from mcpy.studies.crosscheck import LIMIT, Crosscheck, crosscheck
 from mcpy.studies.sources.broadie_kaya_tables import CASES
 
-MOST_PANELS = 4
+MOST_PANELS = 4  # each is a study of convergence, which is slow
 HEADER = "id compiled compiled_stderr reference reference_stderr analytic z ok seed"
 
 
-def run(given: Given) -> int:
+def run(given: Arguments) -> int:
     book, options = given["book"], options_of(given)
-    outlet = Outlet.of(given, book, given["saved"])
+    output = Destination.of(given, book, given["saved"])
     if given["saved"] and not book:
         raise ValueError("--model needs a BOOK of trades to check")
     trades = [Trade(name, 0, model, call) for name, (call, model) in CASES.items()]
     trades, checks = trades_of(book, given, options) if book else trades, []
     for trade in tracked(trades, "Trades", len(trades)):
+        where = location(book, trade.line) if book else trade.id
         try:
-            with at_its_line(book, trade):
+            with warnings_at(where):
                 checks.append(crosscheck(trade.product, trade.model, **options))
         except (ValueError, ArithmeticError) as error:
-            raise ValueError(f"{place(book, trade.line) if book else trade.id}: {error}") from None
+            raise ValueError(f"{where}: {error}") from None
 
     pairs = list(zip(trades, checks, strict=True))
-    if outlet.form == "table":
+    if output.form == "table":
         header = "id", "compiled", "reference", "analytic", "z", "verdict"
         table = as_table(header, [_cells(*pair) for pair in pairs], "<>>>><")
-        outlet.write([table, f"seed {options['seed']}\n".encode()])
+        output.write([table, f"seed {options['seed']}\n".encode()])
     else:
-        outlet.write_rows(HEADER.split(), (_values(*pair) for pair in pairs))
-    if outlet.plot:
+        output.write_rows(HEADER.split(), (_values(*pair) for pair in pairs))
+    if output.plot:
         shown = trades[:MOST_PANELS]
-        with outlet.picture([trade.id for trade in shown]) as axes:
+        with output.figure([trade.id for trade in shown]) as axes:
             for ax, (_, _, model, product) in zip(axes, shown, strict=True):
-                with excusing(ax):
+                with optional_panel(ax):
                     seed, threads = options["seed"], options.get("threads")
                     plot.convergence(convergence(product, model, seed=seed, threads=threads), ax=ax)
     if failed := sum(not check.ok for check in checks):
@@ -53,18 +53,11 @@ def run(given: Given) -> int:
 def _cells(trade: Trade, check: Crosscheck) -> list[str]:
     formula = "-" if check.analytic is None else rounded(check.analytic, check.compiled.stderr)
     verdict = "ok" if check.ok else "NOT OK"
-    return [
-        trade.id,
-        str(check.compiled),
-        str(check.reference),
-        formula,
-        f"{check._worst:+.2f}",
-        verdict,
-    ]
+    estimates = str(check.compiled), str(check.reference)
+    return [trade.id, *estimates, formula, f"{check._worst:+.2f}", verdict]
 
 
 def _values(trade: Trade, check: Crosscheck) -> list[object]:
-    runs = [
-        number for run in (check.compiled, check.reference) for number in (run.value, run.stderr)
-    ]
-    return [trade.id, *runs, check.analytic, check._worst, check.ok, check.compiled.seed]
+    compiled, reference = check.compiled, check.reference
+    estimates = compiled.value, compiled.stderr, reference.value, reference.stderr
+    return [trade.id, *estimates, check.analytic, check._worst, check.ok, compiled.seed]

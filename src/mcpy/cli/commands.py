@@ -1,4 +1,4 @@
-"""The command's parts, their flags and their help. Each loads its work only when it is run."""
+"""The subcommands, with their flags and their help. This loads no numerical library."""
 
 import importlib
 from typing import Any
@@ -7,11 +7,16 @@ import click
 
 from mcpy.cli import flags
 
-# ruff: noqa: ANN401
+
+class _LazyCommand(click.Command):
+    """A subcommand that calls `run` in the module of its own name, which it imports only then."""
+
+    def invoke(self, ctx: click.Context) -> int:
+        return int(importlib.import_module(f"mcpy.cli.{self.name}").run(ctx.params))
 
 
-def _run(module: str, given: dict[str, Any]) -> int:
-    return int(importlib.import_module(f"mcpy.cli.{module}").run(given))
+def _subcommand(*examples: str) -> flags.Flag[Any]:
+    return mcpy.command(cls=_LazyCommand, epilog=_examples(*examples))
 
 
 def _examples(*lines: str) -> str:
@@ -46,11 +51,9 @@ def mcpy() -> None:
     """
 
 
-@mcpy.command(
-    epilog=_examples(
-        "price examples/book.csv --paths 1e6 --seed 1",
-        "price examples/trades.csv --model examples/heston.json --greeks --out prices.xlsx",
-    )
+@_subcommand(
+    "price examples/book.csv --paths 1e6 --seed 1",
+    "price examples/trades.csv --model examples/heston.json --greeks --out prices.xlsx",
 )
 @click.argument("book", type=flags.FILE)
 @click.option("--greeks", is_flag=True, help="Add delta, gamma, vega, theta and rho, per 1.0.")
@@ -61,7 +64,7 @@ def mcpy() -> None:
 )
 @flags.reading
 @flags.results("six trades at most: exercise boundaries first, then fan charts")
-def price(**given: Any) -> int:
+def price() -> None:
     """Price every trade in a book.
 
     BOOK has one trade a row. Its columns are id, model, product and the fields of those models and
@@ -73,14 +76,11 @@ def price(**given: Any) -> int:
 
     In the table, an analytic price with ~ is approximate, and - means that there is none.
     """
-    return _run("price", given)
 
 
-@mcpy.command(
-    epilog=_examples(
-        "simulate GBM spot=100 vol=20% rate=3% --expiry 2Y --times quarterly",
-        "simulate examples/heston.json --times weekly --out paths.csv --plot fan.png",
-    )
+@_subcommand(
+    "simulate GBM spot=100 vol=20% rate=3% --expiry 2Y --times quarterly",
+    "simulate examples/heston.json --times weekly --out paths.csv --plot fan.png",
 )
 @click.argument("model")
 @click.argument("fields", nargs=-1, metavar="[FIELD=VALUE]...")
@@ -97,74 +97,66 @@ def price(**given: Any) -> int:
 @flags.simulation
 @flags.notation
 @flags.results("a fan chart, and the last prices against the lognormal")
-def simulate(**given: Any) -> int:
+def simulate() -> None:
     """Simulate a model's paths.
 
     MODEL is a model's name or a saved model. Each FIELD=VALUE sets a field, written as in a book.
     The table gives the mean and some quantiles on each date. The other formats give every path,
     with a row for each path and date.
     """
-    return _run("simulate", given)
 
 
-@mcpy.command(
-    epilog=_examples(
-        "fit Schwartz examples/history.csv --out oil.json --plot oil.png",
-        "fit Merton examples/history.csv --rate 3% --format json",
-    )
+@_subcommand(
+    "fit Schwartz examples/history.csv --out oil.json --plot oil.png",
+    "fit Merton examples/history.csv --rate 3% --format json",
 )
 @click.argument("model")
 @click.argument("history", type=flags.FILE)
-@click.option("--column", metavar="NAME", help="That of the prices, if there are several.")
+@click.option("--column", metavar="NAME", help="The column of prices, if there are several.")
 @click.option(
     "--period", metavar="TIME",
-    help="From one price to the next, such as 1/252 or monthly. Default: as the dates show.",
+    help="The time between prices, such as 1/252 or monthly. Default: as the dates show.",
 )  # fmt: skip
 @flags.carry
 @flags.reading
 @flags.model_output("the history with a forecast, and its returns against the lognormal")
-def fit(**given: Any) -> int:
+def fit() -> None:
     """Fit a model to a history of prices.
 
     MODEL is GBM, OU, Dias, Schwartz, Merton, Marlim or Empirical. HISTORY has a column of dates and
     one of prices, in any order and with any gaps. Each field gets a standard error.
     """
-    return _run("fit", given)
 
 
-@mcpy.command(
-    epilog=_examples("calibrate Heston examples/quotes.csv --out heston.json --plot smile.png")
-)
+@_subcommand("calibrate Heston examples/quotes.csv --out heston.json --plot smile.png")
 @click.argument("model")
 @click.argument("quotes", type=flags.FILE)
 @click.option("--spot", metavar="PRICE", help="Today's price, if the file has no such column.")
 @flags.carry
 @flags.reading
 @flags.model_output("the model's smiles with the market's quotes")
-def calibrate(**given: Any) -> int:
+def calibrate() -> None:
     """Fit a model to the implied volatilities of European options.
 
     MODEL is Heston, Bates, SVCJ or Merton. QUOTES has one option a row, with the columns strike,
     expiry and implied_vol. Its spot, rate and div are columns too, or else flags.
     """
-    return _run("calibrate", given)
 
 
-@mcpy.command(epilog=_examples("check", "check examples/book.csv --paths 1e5 --plot error.png"))
+@_subcommand("check", "check examples/book.csv --paths 1e5 --plot error.png")
 @click.argument("book", type=flags.FILE, required=False)
 @flags.pricing
 @flags.reading
 @flags.results("each scheme's error against time, for the first four trades")
-def check(**given: Any) -> int:
-    """Set each price beside a NumPy simulation and a formula.
+def check() -> None:
+    """Compare each price with a NumPy simulation and a formula.
 
     BOOK is as for price. Without one, it checks Broadie and Kaya's four cases. The exit code is 1
     if any two prices are more than 4.5 standard errors apart.
     """
-    return _run("check", given)
 
 
-@mcpy.command(epilog=_examples("reproduce --quick", "reproduce broadie-kaya --plot error.png"))
+@_subcommand("reproduce --quick", "reproduce broadie-kaya --plot error.png")
 @click.argument(
     "sources", nargs=-1, type=flags.choice("broadie-kaya", "mcdonald", "maya", "dias"),
     metavar="[SOURCE]...",
@@ -173,10 +165,9 @@ def check(**given: Any) -> int:
 @click.option("--seed", type=int, default=1, help="Default: 1.")
 @flags.threads
 @flags.results("the sources' computed figures")
-def reproduce(**given: Any) -> int:
+def reproduce() -> None:
     """Compute the published tables again, with a verdict on each.
 
     SOURCE is broadie-kaya, mcdonald, maya or dias, and the default is all four. The exit code is 1
     if any result fails.
     """
-    return _run("reproduce", given)

@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -51,14 +52,8 @@ def output(formats: str, out: str, plot: str) -> Flag[Any]:
     )  # fmt: skip
 
 
-def results(plot: str) -> Flag[Any]:
-    return output("table csv json xlsx", "Write here, not to standard output.", plot)
-
-
-def model_output(plot: str) -> Flag[Any]:
-    return output("table csv json", "Save the model here, as JSON, for --model.", plot)
-
-
+results = partial(output, "table csv json xlsx", "Write here, not to standard output.")
+model_output = partial(output, "table csv json", "Save the model here, as JSON, for --model.")
 notation = together(
     click.option(
         "--today", metavar="DATE", help="The day from which dates count, such as 2025-04-03."

@@ -1,9 +1,7 @@
 """`mcpy price`: price every trade in a book."""
 
 import dataclasses
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -15,13 +13,13 @@ from mcpy.base.observables import MultiAsset
 from mcpy.base.parameters import Scale
 from mcpy.base.progress import tracked
 from mcpy.base.terms import fields_of
-from mcpy.cli.given import Given, options_of, trades_of
-from mcpy.cli.outlet import Outlet, excusing
+from mcpy.cli.arguments import Arguments, options_of, trades_of
+from mcpy.cli.destination import FAN_PATHS, Destination, optional_panel
 from mcpy.cli.scheduler import connected
-from mcpy.cli.terminal import as_table, say
+from mcpy.cli.terminal import as_table, say, warnings_at
 from mcpy.engine.simulate import simulate
 from mcpy.files.book import Trade
-from mcpy.files.faults import Faults, place
+from mcpy.files.faults import Faults, location
 from mcpy.files.output import as_json
 from mcpy.models.capabilities import reachable_times
 from mcpy.portfolio.trades import price_pairs
@@ -31,14 +29,14 @@ from mcpy.sensitivities.bumps import GREEKS, find_greek
 from mcpy.sensitivities.greeks import greeks
 from mcpy.studies.timing import timing
 
-MOST_PANELS = 6
-LINES = {"strike": ":", "barrier": "-."}  # the style of each level that a picture shows
+MOST_PANELS = 6  # more would be too small to read
+LINE_STYLES = {"strike": ":", "barrier": "-."}  # for the price levels that a fan chart marks
 Greeks = dict[str, Estimate]
 
 
-def run(given: Given) -> int:
+def run(given: Arguments) -> int:
     book, options = given["book"], options_of(given)
-    outlet = Outlet.of(given, book, given["saved"])
+    output = Destination.of(given, book, given["saved"])
     trades = trades_of(book, given, options)
     names = _greek_names(given, trades)
     with connected(given["scheduler"]) as options["executor"]:
@@ -47,27 +45,17 @@ def run(given: Given) -> int:
         found = [_greeks(book, trade, names, options) for trade in each]
 
     rows = list(zip(trades, estimates, found, strict=True))
-    if outlet.form == "table":
-        outlet.write([_table(rows), f"seed {options['seed']}\n".encode()])
-    elif outlet.form == "json":
-        outlet.write(as_json(_record(*row, nested=bool(names)) for row in rows))
+    if output.form == "table":
+        output.write([_table(rows), f"seed {options['seed']}\n".encode()])
+    elif output.form == "json":
+        output.write(as_json(_record(*row, nested=bool(names)) for row in rows))
     else:
         records = [_record(*row, nested=False) for row in rows]
         header = list({name: None for record in records for name in record})
-        outlet.write_rows(header, ([record.get(name) for name in header] for record in records))
-    if outlet.plot:
-        _draw(outlet, book, trades, options)
+        output.write_rows(header, ([record.get(name) for name in header] for record in records))
+    if output.plot:
+        _draw(output, book, trades, options)
     return 0
-
-
-@contextmanager
-def at_its_line(book: Path | None, trade: Trade) -> Iterator[None]:
-    """Say where each warning belongs."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        yield
-    for message in dict.fromkeys(str(warning.message) for warning in caught):
-        say(f"{place(book, trade.line) if book else trade.id}: warning: {message}")
 
 
 def _prices(book: Path, trades: Sequence[Trade], options: Keywords) -> list[Estimate]:
@@ -79,47 +67,42 @@ def _prices(book: Path, trades: Sequence[Trade], options: Keywords) -> list[Esti
             continue
         estimates.append(estimate)
         for message in messages:
-            say(f"{place(book, trade.line)}: warning: {message}")
+            say(f"{location(book, trade.line)}: warning: {message}")
     faults.raise_any()
     return estimates
 
 
-def _greek_names(given: Given, trades: Sequence[Trade]) -> list[str]:
+def _greek_names(given: Arguments, trades: Sequence[Trade]) -> list[str]:
     """A name that suits no trade is a mistake. One that suits only some is left empty elsewhere."""
     names = [name.strip().lower() for name in (given["which"] or "").split(",") if name.strip()]
     for name in names:
         for trade in trades:
-            if (refusal := _refusal(name, trade)) is None:
+            try:
+                find_greek(name, trade.product, trade.model)
                 break
+            except ValueError as error:
+                refusal = str(error)
         else:
             raise ValueError(f"--{refusal}")
     return list(dict.fromkeys(names or (GREEKS if given["greeks"] else ())))
 
 
-def _refusal(name: str, trade: Trade) -> str | None:
-    try:
-        find_greek(name, trade.product, trade.model)
-    except ValueError as error:
-        return str(error)
-    return None
-
-
 def _greeks(book: Path, trade: Trade, names: Sequence[str], options: Keywords) -> Greeks:
-    """Those that exist. If they fail together, each is tried alone."""
+    """Return the named Greeks that exist. If they fail together, each is tried alone."""
     if not names:
         return {}
     try:
-        with at_its_line(book, trade):
-            return _flat(greeks(trade.product, trade.model, names, **options))
+        with warnings_at(location(book, trade.line)):
+            return _flattened(greeks(trade.product, trade.model, names, **options))
     except (ValueError, ArithmeticError) as error:
         if len(names) == 1:
-            say(f"{place(book, trade.line)}: warning: there is no {names[0]}: {error}")
+            say(f"{location(book, trade.line)}: warning: there is no {names[0]}: {error}")
             return {}
     parts = [_greeks(book, trade, [name], options) for name in names]
     return {name: value for part in parts for name, value in part.items()}
 
 
-def _flat(found: dict[str, Estimate | list[Estimate]]) -> Greeks:
+def _flattened(found: dict[str, Estimate | list[Estimate]]) -> Greeks:
     """With several assets, delta becomes delta_0, delta_1 and so on."""
     flat: Greeks = {}
     for name, value in found.items():
@@ -160,31 +143,25 @@ def _formula_cell(trade: Trade, stderr: float) -> str:
     formula = formula_if_any(trade.product, trade.model)
     if formula is None or formula.is_rough:
         return "-"
-    if formula.error > 0:  # to the one digit of it that is in doubt
+    if formula.error > 0:  # show it only as far as its first uncertain digit
         return "~" + rounded(formula.value, max(stderr, 10 * formula.error))
     return rounded(formula.value, stderr)
 
 
-def _draw(outlet: Outlet, book: Path, trades: Sequence[Trade], options: Keywords) -> None:
-    """Those with early exercise come first."""
-    shown = sorted(trades, key=lambda trade: not isinstance(trade.product, EarlyExercise))[
-        :MOST_PANELS
-    ]
-    seed, threads = options["seed"], options.get("threads")
-    with outlet.picture([trade.id for trade in shown]) as axes:
-        for ax, trade in zip(axes, shown, strict=True):
-            product, model = trade.product, trade.model
-            with excusing(ax), at_its_line(book, trade):
+def _draw(output: Destination, book: Path, trades: Sequence[Trade], options: Keywords) -> None:
+    """Draw the exercise boundaries first, and then a fan chart for each other trade."""
+    ordered = sorted(trades, key=lambda trade: not isinstance(trade.product, EarlyExercise))
+    shown, seed, threads = ordered[:MOST_PANELS], options["seed"], options.get("threads")
+    with output.figure([trade.id for trade in shown]) as axes:
+        for ax, (_, line, model, product) in zip(axes, shown, strict=True):
+            with optional_panel(ax), warnings_at(location(book, line)):
                 if isinstance(product, EarlyExercise):
                     plot.boundary(timing(product, model, seed=seed, threads=threads), ax=ax)
                     continue
                 times = reachable_times(model, np.linspace(0, product._dates[-1], 53))
-                for name, parameter, level in fields_of(product):
-                    on_the_price = parameter.scale is Scale.PRICE and not isinstance(
-                        model, MultiAsset
-                    )
-                    if name in LINES and on_the_price and level is not None:
-                        ax.axhline(
-                            level, color="black", ls=LINES[name], zorder=3, label=name.title()
-                        )
-                plot.fan(simulate(model, times, paths=4096, seed=seed, threads=threads), ax=ax)
+                fields = () if isinstance(model, MultiAsset) else fields_of(product)
+                for name, parameter, level in fields:
+                    style = LINE_STYLES.get(name)
+                    if style and parameter.scale is Scale.PRICE and level is not None:
+                        ax.axhline(level, color="black", ls=style, zorder=3, label=name.title())
+                plot.fan(simulate(model, times, paths=FAN_PATHS, seed=seed, threads=threads), ax=ax)

@@ -21,7 +21,7 @@ def connected(address: str | None) -> Iterator[Executor | None]:
         import distributed
     except ImportError:
         raise ImportError("--scheduler needs Dask: run `pip install distributed`") from None
-    for name in "distributed", "distributed.client":  # we say what went wrong, without a traceback
+    for name in "distributed", "distributed.client":  # the error below replaces its traceback
         logging.getLogger(name).setLevel(logging.CRITICAL)
     allowed = "--scheduler must be the address of a running Dask scheduler, such as tcp://HOST:8786"
     try:
@@ -32,5 +32,5 @@ def connected(address: str | None) -> Iterator[Executor | None]:
     except (ValueError, TypeError, NotImplementedError, OverflowError) as error:
         raise ValueError(f"{allowed}, got {quoted(address)}: {error}") from None
     with contextlib.closing(client):
-        # It may have no workers yet, as an adaptive cluster starts them only once it sees work.
-        yield cast(Executor, DaskLink(client))  # so that a book gives up on it only once
+        # There may be no workers yet, as an adaptive cluster starts them only once it sees work.
+        yield cast(Executor, DaskLink(client))  # one link, so that a book gives up on it only once

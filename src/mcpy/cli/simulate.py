@@ -11,8 +11,8 @@ from mcpy import plot
 from mcpy.base.parameters import parameters_of
 from mcpy.base.paths import Paths, path_layout
 from mcpy.base.progress import tracked
-from mcpy.cli.given import Given, cells_of, dialect_of, naming, options_of
-from mcpy.cli.outlet import Outlet, excusing
+from mcpy.cli.arguments import Arguments, cells_of, dialect_of, errors_from, options_of
+from mcpy.cli.destination import Destination, optional_panel
 from mcpy.cli.terminal import as_table, say
 from mcpy.engine.simulate import simulate
 from mcpy.files.cells import SCHEDULES, Cells, schedule
@@ -23,43 +23,43 @@ from mcpy.files.table import as_name, nearest
 from mcpy.files.terms import build, class_named, suspicions
 from mcpy.models import MODELS, Model, checked_model
 
-MOST_NUMBERS = 10**8
+MOST_NUMBERS = 10**8  # in all of the paths, which are held in memory: 800 MB
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 
-def run(given: Given) -> int:
+def run(given: Arguments) -> int:
     options: dict[str, Any] = {**options_of({**given, "paths": None}), "paths": given["paths"]}
     cells, name = cells_of(dialect_of(given)), given["model"]
     is_class = name.lower() in (kind.__name__.lower() for kind in MODELS)
     file = Path(name) if not is_class and ("." in name or Path(name).exists()) else None
-    outlet = Outlet.of(given, file)
+    output = Destination.of(given, file)
     model, times = _model(name, file, given["fields"], cells), _times(given, cells)
     shapes = [shape for shape, _ in path_layout(model, 1, len(times)).values()]
     if (size := given["paths"] * sum(map(math.prod, shapes))) > MOST_NUMBERS:
         raise ValueError(
             f"--paths and --times must come to at most {MOST_NUMBERS:,} numbers, got {size:,.0f}"
         )
-    check_fits(outlet.form, given["paths"] * len(times))
+    check_fits(output.form, given["paths"] * len(times))
     paths = simulate(model, times, measure=given["measure"], **options)
 
-    if outlet.form == "table":
-        outlet.write([_summary(paths), f"{given['measure']} measure, seed {paths.seed}\n".encode()])
+    if output.form == "table":
+        output.write([_summary(paths), f"{given['measure']} measure, seed {paths.seed}\n".encode()])
     else:
-        outlet.write_rows(["path", "time", *paths._columns], _rows(paths))
+        output.write_rows(["path", "time", *paths._columns], _rows(paths))
         if given["seed"] is None:
             say(f"seed {paths.seed}")
-    if outlet.plot:
+    if output.plot:
         title = f"{type(model).__name__}, {given['measure']}"
-        with outlet.picture([title, f"At time {times[-1]:.3g}", "Probability plot"]) as axes:
+        with output.figure([title, f"At time {times[-1]:.3g}", "Probability plot"]) as axes:
             plot.fan(paths, ax=axes[0])
-            with excusing(axes[1]):
+            with optional_panel(axes[1]):
                 plot.distribution(paths, ax=axes[1:])
     return 0
 
 
 def _model(name: str, file: Path | None, pairs: Sequence[str], cells: Cells) -> Model:
     base = load_model(file) if file else None
-    with naming("MODEL"):
+    with errors_from("MODEL"):
         kind = type(base) if base else class_named(name, MODELS)
     record: dict[str, str] = {}
     for pair in pairs:
@@ -76,20 +76,20 @@ def _model(name: str, file: Path | None, pairs: Sequence[str], cells: Cells) -> 
     if faults:
         raise ValueError("\n".join(f"{field}=: {error}" for field, error in faults))
     model = checked_model(built)
-    for field, doubt in suspicions(model, record):
-        say(f"warning: {field}: {doubt}")
+    for field, warning in suspicions(model, record):
+        say(f"warning: {field}: {warning}")
     return model
 
 
-def _times(given: Given, cells: Cells) -> list[float]:
-    """Today, and then those asked for."""
+def _times(given: Arguments, cells: Cells) -> list[float]:
+    """Return time 0, and then the times that the flags ask for."""
     text = given["times"].strip()
     if text.lower() in SCHEDULES:
-        with naming("--expiry"):
+        with errors_from("--expiry"):
             return [0.0, *schedule(text, cells.times.read(given["expiry"] or "1"))]
     if given["expiry"]:
         raise ValueError("--expiry must be left out where --times is a list")
-    with naming("--times"):
+    with errors_from("--times"):
         times = cells.dates(text)
     return times if not times or times[0] <= 0 else [0.0, *times]
 
@@ -103,12 +103,12 @@ def _rows(paths: Paths) -> Iterator[Sequence[object]]:
 
 def _summary(paths: Paths) -> bytes:
     spots, rows = np.atleast_3d(paths.spot), []
-    figures = [spots.mean(axis=0), spots.std(axis=0), *np.quantile(spots, QUANTILES, axis=0)]
+    statistics = [spots.mean(axis=0), spots.std(axis=0), *np.quantile(spots, QUANTILES, axis=0)]
     several = paths.spot.ndim == 3
     for asset in range(spots.shape[2]):
-        places = max(4 - math.floor(math.log10(abs(figures[0][:, asset]).max() or 1)), 0)
+        decimals = max(4 - math.floor(math.log10(abs(statistics[0][:, asset]).max() or 1)), 0)
         for at, time in enumerate(paths.times):
-            cells = [f"{each[at, asset]:z.{min(places, 60)}f}" for each in figures]
+            cells = [f"{each[at, asset]:z.{min(decimals, 60)}f}" for each in statistics]
             rows.append([*[str(asset)] * several, f"{time:.4f}", *cells])
     header = [*["asset"] * several, "time", "mean", "std", *(f"{each:.0%}" for each in QUANTILES)]
     return as_table(header, rows, ">" * len(header))

@@ -5,13 +5,13 @@ import errno
 import io
 import os
 import sys
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TextIO
 
 from mcpy.base.progress import clear
-from mcpy.files.faults import harmless
+from mcpy.files.faults import printable
 
-WIDEST = 120  # characters of one cell
+WIDEST_CELL = 120  # characters. A cell of over twice as many is cut to this length.
 
 
 class _Closed(io.TextIOBase):
@@ -23,7 +23,7 @@ class _Closed(io.TextIOBase):
 def standard_streams() -> Iterator[None]:
     """Make a write to a closed stream an OSError, and let no failed stream fail again at exit.
 
-    Python leaves a closed stream as None, to which Click writes nothing and `print` the other one.
+    Python sets a closed stream to None, for which Click writes nothing and `print` uses stdout.
     """
     before = sys.stdout, sys.stderr
     sys.stdout, sys.stderr = (_Closed() if each is None or each.closed else each for each in before)
@@ -34,31 +34,32 @@ def standard_streams() -> Iterator[None]:
             try:
                 stream.flush()
             except OSError:
-                _discard(stream)
+                with contextlib.suppress(OSError), open(os.devnull, "wb") as nowhere:
+                    os.dup2(nowhere.fileno(), stream.fileno())
         sys.stdout, sys.stderr = before
 
 
-def _discard(stream: TextIO | io.TextIOBase) -> None:
-    with contextlib.suppress(OSError), open(os.devnull, "wb") as nowhere:
-        os.dup2(nowhere.fileno(), stream.fileno())
-
-
-def check_open() -> None:
-    """Raise an OSError, before any work, if standard output is closed."""
-    sys.stdout.write("")
-
-
 def say(message: str) -> None:
-    """A message that cannot be shown must not cost the results or the exit code."""
+    """Write to standard error. A failure must not cost the results or the exit code."""
     clear()
     with contextlib.suppress(OSError):
-        print(*map(harmless, message.split("\n")), sep="\n", file=sys.stderr)
+        print(*map(printable, message.split("\n")), sep="\n", file=sys.stderr)
+
+
+@contextlib.contextmanager
+def warnings_at(where: str) -> Iterator[None]:
+    """Report each distinct warning once, after the location that it concerns."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        say(f"{where}: warning: {message}")
 
 
 def show(parts: Iterable[bytes]) -> None:
     clear()
     encoding = sys.stdout.encoding or "utf-8"  # it may lack a letter of an id
-    with contextlib.suppress(BrokenPipeError):  # whose reader has all that it wants
+    with contextlib.suppress(BrokenPipeError):  # the pipe's reader has all that it wants
         for part in parts:
             sys.stdout.write(_writable(part.decode(), encoding))
         sys.stdout.flush()
@@ -70,15 +71,15 @@ def _writable(text: str, encoding: str) -> str:
     return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
-def as_table(header: Sequence[str], rows: Sequence[Sequence[str]], sides: str) -> bytes:
-    """`sides` has < or > for each column. A cell is never read as markup."""
+def as_table(header: Sequence[str], rows: Sequence[Sequence[str]], alignments: str) -> bytes:
+    """Lay out a table, given < or > for each column. A cell is never read as markup."""
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
     table = Table(box=None, pad_edge=False)
-    for name, side in zip(header, sides, strict=True):
-        table.add_column(Text(harmless(name)), justify="left" if side == "<" else "right")
+    for name, side in zip(header, alignments, strict=True):
+        table.add_column(Text(printable(name)), justify="left" if side == "<" else "right")
     # One row of whole columns is laid out several times as fast as a row for each line.
     columns = zip(*rows, strict=True)
     table.add_row(*(Text("\n".join(map(_shortened, column))) for column in columns))
@@ -89,4 +90,4 @@ def as_table(header: Sequence[str], rows: Sequence[Sequence[str]], sides: str) -
 
 
 def _shortened(cell: str) -> str:
-    return harmless(cell if len(cell) <= 2 * WIDEST else cell[:WIDEST] + "...")
+    return printable(cell if len(cell) <= 2 * WIDEST_CELL else cell[:WIDEST_CELL] + "...")

@@ -1,6 +1,6 @@
 """Read a book: a table with one trade a row."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,7 +9,7 @@ from mcpy.base.progress import tracked
 from mcpy.base.terms import with_article
 from mcpy.base.warnings import warn
 from mcpy.files.cells import DATE_LISTS, SCHEDULES, Cells
-from mcpy.files.faults import Faults, place, quoted
+from mcpy.files.faults import Faults, location, quoted
 from mcpy.files.numbers import Numbers
 from mcpy.files.table import Dialect, read_table
 from mcpy.files.terms import build, class_named, field_of, suspicions
@@ -19,19 +19,15 @@ from mcpy.products import PRODUCTS, Product
 from mcpy.products.capabilities import UserFunction
 from mcpy.products.compatibility import check_pair
 
-MOST_TRADES = 200_000
-MOST_DATES = 20_000_000  # in all of a book's trades
-LONGEST_LIKELY = 60  # years
+MOST_TRADES, MOST_DATES = 200_000, 20_000_000  # in a whole book, which is held in memory
+LONGEST_LIKELY = 60  # years. A whole expiry of so many or more was probably meant as days.
 
-_CLASSES: dict[str, list[type[Any]]] = {
-    "model": list(MODELS),
-    "product": [kind for kind in PRODUCTS if not issubclass(kind, UserFunction)],
-}
-_KINDS = _CLASSES["model"] + _CLASSES["product"]
-_FIELDS = [each for kind in _KINDS for each in parameters_of(kind).items()]
+_PRODUCTS = [kind for kind in PRODUCTS if not issubclass(kind, UserFunction)]
+_CLASSES: dict[str, Sequence[type[Any]]] = {"model": MODELS, "product": _PRODUCTS}
+_FIELDS = [each for kind in (*MODELS, *_PRODUCTS) for each in parameters_of(kind).items()]
 _NAMES = {name for name, _ in _FIELDS}
-_SINGLE = Form.NUMBER, Form.CURVE, Form.PERIOD, Form.WORD, Form.FLAG
-_LISTS = {name for name, parameter in _FIELDS if parameter.form not in _SINGLE}
+_SCALAR_FORMS = Form.NUMBER, Form.CURVE, Form.PERIOD, Form.WORD, Form.FLAG
+_LISTS = {name for name, parameter in _FIELDS if parameter.form not in _SCALAR_FORMS}
 _COLUMNS = {"id", *_CLASSES, *_NAMES}
 
 
@@ -43,19 +39,17 @@ class Trade(NamedTuple):
 
 
 def read_book(
-    path: Path,
-    dialect: Dialect,
-    saved: Model | None = None,
+    path: Path, dialect: Dialect, saved: Model | None = None,
     check: Callable[[Trade], None] = lambda trade: None,
-) -> list[Trade]:
+) -> list[Trade]:  # fmt: skip
     """Return every trade, or raise one FileError that lists every fault, those of `check` too.
 
     The `saved` model fills the empty cells of each row that names no other kind of model.
     """
     table = read_table(path, dialect, _COLUMNS, MOST_TRADES, "trades")
     table.check_names(_COLUMNS, ["product"] if saved else _CLASSES)
-    plain, rich = table.column(*_NAMES - _LISTS), table.column(*_NAMES)
-    numbers = Numbers.of(dialect.decimal, table.separator, plain, rich)
+    scalar_cells, all_cells = table.column(*_NAMES - _LISTS), table.column(*_NAMES)
+    numbers = Numbers.of(dialect.decimal, table.separator, scalar_cells, all_cells)
     times = Times.of(numbers, dialect.date_order, dialect.today, table.column(*_NAMES))
     faults, trades, dates = Faults(path), [], 0
     reader = _Reader(Cells(times), saved, faults)
@@ -80,11 +74,11 @@ def read_book(
 class _Reader:
     def __init__(self, cells: Cells, saved: Model | None, faults: Faults) -> None:
         self.cells, self.saved, self.faults = cells, saved, faults
-        self.models: dict[object, Model] = {}  # so that like rows hold one
+        self.models: dict[object, Model] = {}  # so that rows with equal cells share a model
         self.warnings: dict[tuple[str, str], str] = {}  # the first of each kind
 
     def trade(self, line: int, record: dict[str, str]) -> Trade | None:
-        """The row's trade, or None once its faults have been added."""
+        """Return the row's trade, or record its faults and return None."""
         before, kinds = self.faults.count, []
         if self.saved:
             record.setdefault("model", type(self.saved).__name__)
@@ -103,7 +97,7 @@ class _Reader:
         if not model or self.faults.count > before:
             return None
         if (last := product._maturity) >= LONGEST_LIKELY and last.is_integer():
-            self._warn(line, "expiry", "doubt", f"{last:g} means years. For days, write {last:g}D.")
+            self._warn(line, "expiry", f"{last:g} means years. For days, write {last:g}D.")
         return Trade(str(record.get("id", f"line {line}")), line, model, product)
 
     def _check_unused(
@@ -114,13 +108,9 @@ class _Reader:
         if any(record.get(name, "").lower() in SCHEDULES for name in lists):
             used.add("expiry")
         for name in (name for name in record if name not in used):
-            self.faults.add(
-                line,
-                name,
-                f"must be empty for {with_article(product)} under {model.__name__}, got "
-                + quoted(record[name])
-                + f". It goes only with a schedule: {', '.join(SCHEDULES)}." * (name == "expiry"),
-            )
+            message = f"must be empty for {with_article(product)} under {model.__name__}"
+            advice = f". It goes only with a schedule: {', '.join(SCHEDULES)}." * (name == "expiry")
+            self.faults.add(line, name, f"{message}, got {quoted(record[name])}{advice}")
 
     def _model(self, line: int, record: Mapping[str, str], kind: type[Model]) -> Model | None:
         own = {name: record[name] for name in parameters_of(kind) if name in record}
@@ -132,11 +122,12 @@ class _Reader:
             self.models[key] = model
             for name in own if base else ():
                 if getattr(model, name) != getattr(base, name):
-                    self._warn(line, name, "saved", "this replaces the saved model's own value")
+                    self._warn(line, name, "this replaces the saved model's own value", "saved")
         return self.models[key]
 
-    def _warn(self, line: int, name: str, kind: str, message: str) -> None:
-        self.warnings.setdefault((name, kind), f"{place(self.faults.path, line, name)}: {message}")
+    def _warn(self, line: int, name: str, message: str, kind: str = "unlikely") -> None:
+        where = location(self.faults.path, line, name)
+        self.warnings.setdefault((name, kind), f"{where}: {message}")
 
     def _build(
         self, line: int, record: Mapping[str, str], kind: type[Any], base: Model | None = None
@@ -144,6 +135,6 @@ class _Reader:
         built, faults = build(kind, record, self.cells, base)
         for name, error in faults:
             self.faults.catch(line, name, error)
-        for name, doubt in suspicions(built, record) if built else ():
-            self._warn(line, name, "doubt", doubt)
+        for name, message in suspicions(built, record) if built else ():
+            self._warn(line, name, message)
         return built

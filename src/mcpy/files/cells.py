@@ -16,29 +16,27 @@ from mcpy.market.curves import Curve
 from mcpy.market.dates import MOST_STEPS
 
 SCHEDULES = {"daily": 252, "weekly": 52, "monthly": 12, "quarterly": 4}  # dates a year
+SHORTEST_STUB = 0.05  # of a period. Less is taken for a rounded expiry, such as 0.4167.
 
 DATE_LISTS = Form.DATES, Form.MONITORING
 _FRACTION = re.compile(r"(\d{1,9}) ?/ ?([1-9]\d{0,8})", re.ASCII)
-_TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
-_TRUTHS |= {"wahr": True, "falsch": False, "vrai": True, "faux": False}
-_SHORT = {"c": "call", "p": "put"}
+_BOOLEANS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_BOOLEANS |= {"wahr": True, "falsch": False, "vrai": True, "faux": False}
+_ABBREVIATIONS = {"c": "call", "p": "put"}
 
 
 def schedule(name: str, expiry: float | None) -> list[float]:
-    """The dates of "monthly" or the like, from one period after today. The last is the expiry.
-
-    An expiry that is a whole number of periods but for rounding, like 0.4167, gets no stub.
-    """
+    """Return the dates of "monthly" or the like, from one period after today to the expiry."""
     yearly = SCHEDULES[name.lower()]
     if expiry is None or not 0 < expiry * yearly <= MOST_STEPS:
         got = "none" if expiry is None else f"{expiry:g}"
         raise ValueError(f"{quoted(name)} needs an expiry above 0, got {got}")
-    count = math.ceil(expiry * yearly - 0.05)
+    count = math.ceil(expiry * yearly - SHORTEST_STUB)
     return [*(period / yearly for period in range(1, count)), expiry]
 
 
 class Cells(NamedTuple):
-    """Reads cells in one file's notation. The model or product judges the values."""
+    """A reader of cells in one file's notation. The model or the product validates the values."""
 
     times: Times
 
@@ -49,22 +47,21 @@ class Cells(NamedTuple):
     def read(self, cell: str, parameter: Parameter) -> object:
         if parameter.form is Form.WORD:
             word = re.sub(r"[\s_-]+(and[\s_-]+)?", "-", cell[:100].lower())
-            return _SHORT[word] if _SHORT.get(word) in parameter.choices else word
+            return _ABBREVIATIONS[word] if _ABBREVIATIONS.get(word) in parameter.choices else word
         if parameter.form is Form.FLAG:
-            if cell.lower() not in _TRUTHS:
+            if cell.lower() not in _BOOLEANS:
                 raise UnreadableError(cell, "neither true nor false")
-            return _TRUTHS[cell.lower()]
+            return _BOOLEANS[cell.lower()]
         if parameter.form is Form.MONITORING and cell.lower() == "continuous":
             return "continuous"
         if parameter.form is Form.NUMBER and parameter.unit is Unit.DATE:
             return self.times.read(cell)
-        read, form = _READERS[parameter.form]
+        read, example = _READERS[parameter.form]
         try:
             return read(self, cell)
         except UnreadableError as error:
-            raise ValueError(
-                f"{error}. The cell may hold {form}." if form else str(error)
-            ) from None
+            advice = f". The cell may hold {example}." if example else ""
+            raise ValueError(f"{error}{advice}") from None
 
     def number(self, cell: str) -> float:
         if self.numbers.mark != "," and re.fullmatch(r"\d{2,3} [1-9]\d\d", cell):
@@ -72,7 +69,7 @@ class Cells(NamedTuple):
         return self.numbers.read(cell)
 
     def period(self, cell: str) -> float:
-        """Elsewhere a fraction could be a day and a month."""
+        """Only a period may be a fraction, which elsewhere could be a day and a month."""
         if fraction := _FRACTION.fullmatch(cell):
             return int(fraction[1]) / int(fraction[2])
         yearly = (SCHEDULES | {"yearly": 1}).get(cell.lower())
@@ -84,7 +81,7 @@ class Cells(NamedTuple):
         cell = re.sub(r"(?<=\d) (?=[a-zA-Z])", "", cell)
         return [self.times.read(part, in_text=True) for part in _items(cell)]
 
-    def several(self, cell: str) -> list[float]:
+    def number_list(self, cell: str) -> list[float]:
         spaces = "\u00a0\u2009\u202f" + " " * self.numbers.spaced
         commas = self.numbers.mark != "," and not self.numbers.given and " " not in cell
         if re.search(rf"(?<![\d.,])[1-9]\d{{0,2}}[{spaces}{',' * commas}]\d{{3}}(?!\d)", cell):
@@ -95,16 +92,16 @@ class Cells(NamedTuple):
         return [self.numbers.read(part, in_text=True) for part in _items(cell)]
 
     def number_or_list(self, cell: str) -> float | list[float]:
-        values = self.several(cell)
+        values = self.number_list(cell)
         return values[0] if len(values) == 1 else values
 
     def matrix(self, cell: str) -> object:
-        rows = [self.several(row) for row in cell.split(";")] if ";" in cell else []
+        rows = [self.number_list(row) for row in cell.split(";")] if ";" in cell else []
         if len(set(map(len, rows))) > 1:
             raise UnreadableError(cell, "not a matrix, as its rows differ in length")
         if rows:
             return rows
-        values = self.several(cell)
+        values = self.number_list(cell)
         if (side := round(len(values) ** 0.5)) ** 2 != len(values):
             return [values]
         return values[0] if side == 1 else np.reshape(values, (side, side)).tolist()
@@ -143,14 +140,12 @@ def _items(cell: str) -> list[str]:
     return items
 
 
-# How to read each other form of field, and what its cell may hold.
+_DATES_EXAMPLE = "a list such as 0.5 1, or one of"
+# The reader of each other form of field, and an example of what its cell may hold.
 _READERS: dict[Form, tuple[Callable[[Cells, str], object], str]] = {
     Form.PERIOD: (Cells.period, "a fraction such as 1/252"),
-    Form.DATES: (Cells.dates, f"a list such as 0.5 1, or one of {', '.join(SCHEDULES)}"),
-    Form.MONITORING: (
-        Cells.dates,
-        f"a list such as 0.5 1, or one of continuous, {', '.join(SCHEDULES)}",
-    ),
+    Form.DATES: (Cells.dates, f"{_DATES_EXAMPLE} {', '.join(SCHEDULES)}"),
+    Form.MONITORING: (Cells.dates, f"{_DATES_EXAMPLE} continuous, {', '.join(SCHEDULES)}"),
     Form.DIVIDENDS: (Cells.pairs, "time:cash pairs such as 0.25:1.5 0.75:1.5"),
     Form.MATRIX: (Cells.matrix, "a matrix, row by row, such as 1 0.5; 0.5 1"),
     Form.CURVES: (Cells.numbers_or_curves, "a list such as 0 0.02, or 0; 1:0.02 2:0.03"),

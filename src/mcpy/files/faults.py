@@ -1,11 +1,10 @@
-"""Gather what is wrong with a file, so that it can all be mended at once."""
+"""Collect every fault in a file, so that the user can correct them all at once."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-MOST_SHOWN = 1000
-LONGEST_QUOTE = 60
+MOST_SHOWN, LONGEST_QUOTE = 1000, 60  # faults, and characters of a cell, so a report stays readable
 
 
 class FileError(ValueError):
@@ -16,18 +15,18 @@ class SettingError(ValueError):
     """A fault that one flag settles for the whole file, so that it is reported only once."""
 
 
-def harmless(text: str) -> str:
-    """The text, with whatever a terminal would obey written as an escape."""
+def printable(text: str) -> str:
+    """Escape the control characters, which a terminal would obey."""
     if text.isprintable():
         return text
     return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
 
 
 def quoted(text: str) -> str:
-    return f'"{harmless(text[:LONGEST_QUOTE])}{"..." * (len(text) > LONGEST_QUOTE)}"'
+    return f'"{printable(text[:LONGEST_QUOTE])}{"..." * (len(text) > LONGEST_QUOTE)}"'
 
 
-def place(path: Path, line: int | None = None, column: str | None = None) -> str:
+def location(path: Path, line: int | None = None, column: str | None = None) -> str:
     parts = str(path), line and f"line {line}", column and f"column {quoted(column)}"
     return ", ".join(part for part in parts if part)
 
@@ -40,7 +39,7 @@ class Faults:
 
     def add(self, line: int | None, column: str | None, message: str) -> None:
         self.count += 1
-        self._found.append((line or 0, f"{place(self.path, line, column)}: {message}"))
+        self._found.append((line or 0, f"{location(self.path, line, column)}: {message}"))
 
     def catch(self, line: int, column: str | None, error: Exception) -> None:
         if type(error) in self._settings:
@@ -52,7 +51,7 @@ class Faults:
 
     @contextmanager
     def at(self, line: int, column: str | None = None) -> Iterator[None]:
-        """Turn a ValueError into a fault there."""
+        """Record any ValueError as a fault at this line and column."""
         try:
             yield
         except ValueError as error:

@@ -20,7 +20,11 @@ _COMPARISONS = {
     **{">": operator.gt, ">=": operator.ge, "<>": operator.ne},
 }
 # The power of ten that each printed unit stands for.
-_SHARES = {re.compile("[%\uff05]"): -2, re.compile("\u2030"): -3, re.compile(r"\bbps?\b"): -4}
+_UNIT_POWERS = {
+    re.compile("[%\uff05]"): -2,
+    re.compile("\u2030"): -3,
+    re.compile(r"\bbps?\b"): -4,
+}
 _TENOR_UNIT = re.compile(r"(?:m(?:onths?|os?|n?ths?|ons?)?|w(?:eeks?|ks?)?|d(?:ays?)?)\.?")
 _YEARS = re.compile(r"y(?:ears?|rs?)?\.?")
 
@@ -29,7 +33,7 @@ class _Section(NamedTuple):
     """One of the parts of a format that semicolons separate."""
 
     condition: tuple[str, float] | None
-    scales: bool  # has it a true percent sign, which multiplies what is shown by 100?
+    scales: bool  # by a true percent sign, which multiplies what is shown by 100
     printed: str  # the text that it shows beside the digits, in lower case
     thousands: int  # commas after the last digit, each of which divides what is shown by 1,000
 
@@ -39,7 +43,7 @@ def as_shown(value: float, number_format: str) -> str:
     section = _section_for(value, _sections(number_format))
     if section.scales:
         return Percentage(repr(value))
-    for unit, power in _SHARES.items():
+    for unit, power in _UNIT_POWERS.items():
         if unit.search(section.printed):
             # Shifting the exponent makes 3.19% the very float that 0.0319 is.
             return Percentage(float(Decimal(repr(value)).scaleb(power - 3 * section.thousands)))

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from mcpy.base.arrays import Floats
 from mcpy.base.progress import tracked
 from mcpy.base.warnings import warn
-from mcpy.files.faults import Faults, FileError, place, quoted
+from mcpy.files.faults import Faults, FileError, location, quoted
 from mcpy.files.numbers import Numbers, UnreadableError
 from mcpy.files.rows import is_percentage
 from mcpy.files.table import Dialect, Table, as_name, nearest, read_table
@@ -21,12 +21,14 @@ from mcpy.files.times import Dates, depends_on_order
 from mcpy.fitting.history import MOST_PRICES, needs_positive
 from mcpy.models import Model
 
-# In order of preference.
+# The names of the columns of dates and of prices, in order of preference.
 DATES = ("date", "datetime", "timestamp", "day", "week", "month", "time", "year", "years")
 PRICES = ("adj_close", "adjusted_close", "price", "close", "settle", "last", "spot", "value")
 MISSING = {"", ".", "-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "n.a.", "nan", "null", "nd"}
 MISSING |= {"#n/a n/a", "#nv"}
 SERIALS = range(10_000, 80_000)  # a spreadsheet's count of days, from 1927 to 2119
+LATEST_YEAR = 3000  # a larger number is not a time in years
+NEAR_MISS = 0.74  # the similarity from which a column's name is taken for a misspelling
 
 
 class Prices(NamedTuple):
@@ -65,15 +67,15 @@ def read_history(path: Path, dialect: Dialect, kind: type[Model], column: str | 
             time = _read_time(record.get(when, ""), when, dates, numbers) if when else line
             if lines and type(time) is not type(first := next(iter(lines))):
                 raise ValueError(f"{quoted(record[when or ''])} is unlike line {lines[first]}")
-            if (twin := lines.setdefault(time, line)) != line:
-                raise ValueError(f"{quoted(record[when or ''])} is also on line {twin}")
+            if (earlier := lines.setdefault(time, line)) != line:
+                raise ValueError(f"{quoted(record[when or ''])} is also on line {earlier}")
         except ValueError as error:
             faults.catch(line, when, error)
     faults.raise_any()
     _check_order(table, when, lines, dialect)
     if missing:
         others_too = f", nor on {len(missing) - 1:,} later lines" * (len(missing) > 1)
-        warn(f"{place(path, missing[0])}: there is no price here{others_too}. Each is left out.")
+        warn(f"{location(path, missing[0])}: there is no price here{others_too}. Each is left out.")
     dated = isinstance(next(iter(lines), None), datetime.datetime)
     times = np.array(list(lines), "datetime64[s]" if dated else float) if when else None
     return Prices(name, np.array(values), times)
@@ -82,11 +84,11 @@ def read_history(path: Path, dialect: Dialect, kind: type[Model], column: str | 
 def _check_order(
     table: Table, when: str | None, lines: Mapping[Any, int], dialect: Dialect
 ) -> None:
-    """Rows that run neither forwards nor backwards are the mark of misread dates."""
+    """Dates that neither rise nor fall throughout are a sign that they were misread."""
     times = list(lines)
     for before, after in itertools.pairwise(times):
         if (before < after) != (times[0] < times[1]):
-            fault = f"{place(table.path, lines[after], when)}: the dates are out of order here"
+            fault = f"{location(table.path, lines[after], when)}: the dates are out of order here"
             if not dialect.date_order and any(map(depends_on_order, table.column(when or ""))):
                 raise FileError(
                     f"{fault}, so they may be misread, or a spreadsheet may have swapped some days "
@@ -109,20 +111,20 @@ def _read_time(cell: str, name: str, dates: Dates, numbers: Numbers) -> datetime
         return date
     if re.fullmatch(r"\d{5}", cell, re.ASCII) and int(cell) in SERIALS:
         return datetime.datetime(1899, 12, 30) + datetime.timedelta(int(cell))
-    if re.fullmatch(r"\d{9,10}", cell, re.ASCII):  # Unix's seconds
+    if re.fullmatch(r"\d{9,10}", cell, re.ASCII):  # Unix time, in seconds
         return datetime.datetime(1970, 1, 1) + datetime.timedelta(seconds=int(cell))
     is_years = name in DATES[-3:] or re.fullmatch(r"[12]\d{3}", cell, re.ASCII)
-    if is_years and abs(years := numbers.read(cell)) < 3000:
+    if is_years and abs(years := numbers.read(cell)) < LATEST_YEAR:
         return years
     advice = f". If the column holds no dates, give --ignore {quoted(name)}" * (name not in DATES)
     raise UnreadableError(cell, f"not a date, such as 2025-04-03{advice}")
 
 
 def _refuse_a_near_miss(table: Table, name: str, known: tuple[str, ...], advice: str) -> None:
-    meant = nearest(name, known, 0.74)
+    meant = nearest(name, known, NEAR_MISS)
     if meant and meant not in name:
         raise FileError(
-            f"{place(table.path, table.line)}: unknown column {quoted(name)}. "
+            f"{location(table.path, table.line)}: unknown column {quoted(name)}. "
             f"Did you mean {quoted(meant)}?{advice}"
         )
 
@@ -134,7 +136,7 @@ def _date_column(table: Table, wanted: str | None) -> str | None:
     for name in (name for name in names if name not in PRICES):
         try:
             is_dated = Dates().read(next(table.column(name), ""), months=True) is not None
-        except ValueError:  # it has a date's form
+        except ValueError:  # it has the form of a date, but is ambiguous or impossible
             is_dated = True
         if is_dated or "date" in name:
             _refuse_a_near_miss(table, name, DATES[:1], "")
@@ -145,21 +147,18 @@ def _date_column(table: Table, wanted: str | None) -> str | None:
 
 
 def _price_column(table: Table, when: str | None, wanted: str | None) -> str:
+    header = location(table.path, table.line)
     names = [name for name in table.names if name and name != when]
     if not names:
-        raise FileError(f"{place(table.path, table.line)}: there is no column of prices")
+        raise FileError(f"{header}: there is no column of prices")
     choices = ", ".join(map(quoted, names))
-    if wanted is not None:
-        if wanted not in names:
-            raise FileError(
-                f"{table.path}: --column must be one of {choices}, got {quoted(wanted)}"
-            )
+    if wanted in names:
         return wanted
+    if wanted is not None:
+        raise FileError(f"{table.path}: --column must be one of {choices}, got {quoted(wanted)}")
     for name in (name for name in names if name not in PRICES):
         _refuse_a_near_miss(table, name, PRICES[:4], " If not, choose the prices with --column.")
     if found := [name for name in PRICES if name in names] or names * (len(names) == 1):
         return found[0]
-    raise FileError(
-        f"{place(table.path, table.line)}: no column is named price or close. Choose the prices "
-        f"with --column, from {choices}."
-    )
+    advice = f"Choose the prices with --column, from {choices}."
+    raise FileError(f"{header}: no column is named price or close. {advice}")

@@ -10,10 +10,10 @@ from mcpy.files.rows import Typed
 
 MARKS = {".": "point", ",": "comma"}
 _SPACES = " \u00a0\u2009\u202f"
-_MONEY = f"(?:(?:US)?[$€£¥]|USD|EUR|GBP|CHF)[{_SPACES}]?"
-_DRESSED = re.compile(
-    rf"(?P<sign>[-+]?)(?:{_MONEY})?(?P<inner>-?)(?P<digits>[\d.,](?:[\d.,'\u2019{_SPACES}]*?[\d.,])?)"
-    rf"(?:e(?P<power>[-+]?\d{{1,4}}))?[{_SPACES}]?(?:(?P<percent>%)|{_MONEY})?",
+_CURRENCY = f"(?:(?:US)?[$€£¥]|USD|EUR|GBP|CHF)[{_SPACES}]?"
+_NUMBER = re.compile(
+    rf"(?P<sign>[-+]?)(?:{_CURRENCY})?(?P<inner>-?)(?P<digits>[\d.,](?:[\d.,'\u2019{_SPACES}]*?[\d.,])?)"
+    rf"(?:e(?P<power>[-+]?\d{{1,4}}))?[{_SPACES}]?(?:(?P<percent>%)|{_CURRENCY})?",
     re.IGNORECASE | re.ASCII,
 )
 _DIGITS = {
@@ -24,11 +24,12 @@ _DIGITS = {
     )
     for mark, other in (".,", ",.")
 }
-_LONGEST = 400
+_LONGEST = 400  # characters of a number, which bounds the time that a match can take
+_ENOUGH_VOTES = 1000  # cells with one decimal mark, after which the rest need not be read
 
 
 class UnreadableError(ValueError):
-    """The text is of no form that is known here."""
+    """The text has none of the forms that the reader knows."""
 
     def __init__(self, text: str, what: str = "not a number") -> None:
         formula = ". It is a formula written as text: give its value"
@@ -36,14 +37,14 @@ class UnreadableError(ValueError):
 
 
 class DecimalMarkError(SettingError):
-    pass
+    """A number's value depends on the decimal mark, which --decimal settles."""
 
 
 def _readings(text: str) -> dict[str, float]:
-    """Its value under each decimal mark that makes sense of it."""
+    """Return the number's value under each decimal mark that makes sense of it."""
     text = text.replace("\u2212", "-").replace("\u2013", "-")
     text = f"-{text[1:-1]}" if text[:1] + text[-1:] == "()" else text  # as accountants write
-    found = _DRESSED.fullmatch(text) if len(text) < _LONGEST else None
+    found = _NUMBER.fullmatch(text) if len(text) < _LONGEST else None
     if not found or (found["sign"] and found["inner"]):
         return {}
     # Shifting the exponent makes 3.19% the very float that 0.0319 is.
@@ -65,7 +66,7 @@ def _votes(cells: Iterable[str]) -> dict[str, int]:
             readings = _readings(cell)
             for mark in readings if len(readings) == 1 else ():
                 votes[mark] += 1
-            if max(votes.values()) >= 1000:
+            if max(votes.values()) >= _ENOUGH_VOTES:
                 break
     return votes
 
@@ -74,18 +75,15 @@ class Numbers(NamedTuple):
     mark: str | None = "."  # None if nothing has shown which it is
     given: bool = True  # by the user, and not just inferred
     comma_separated: bool = False
-    typed_in: bool = False  # on the command line, where 1.234 has a decimal point
-    spaced: bool = False  # do plain spaces part thousands?
+    from_flag: bool = False  # on the command line, 1.234 always has a decimal point
+    spaced: bool = False  # whether plain spaces separate thousands
 
     @classmethod
     def of(
-        cls,
-        given: str | None,
-        separator: str | None,
-        cells: Iterable[str],
+        cls, given: str | None, separator: str | None, cells: Iterable[str],
         lists: Iterable[str] = (),
-    ) -> "Numbers":
-        """The mark is the one that most of the `cells` show, or failing those the `lists`."""
+    ) -> "Numbers":  # fmt: skip
+        """Infer the decimal mark that most of the `cells` show, or failing those the `lists`."""
         cells = list(cells)
         spaced = any(" " in cell and re.search(r"\d \d{3}", cell) for cell in cells)
         if given:
@@ -97,8 +95,8 @@ class Numbers(NamedTuple):
         return cls(mark, False, separator == ",", spaced=spaced)
 
     def read(self, text: str, *, in_text: bool = False) -> float:
-        """A number `in_text`, as in a list or a tenor, is one that no spreadsheet has rewritten. So
-        it may keep its point among decimal commas."""
+        """Read a number. One `in_text`, as in a list or a tenor, may keep its point among decimal
+        commas, because a spreadsheet does not rewrite it."""
         value = float(text) if isinstance(text, Typed) else self._choose(text, in_text)
         if not math.isfinite(value):
             raise ValueError(f"{quoted(text)} is too large")
@@ -110,8 +108,8 @@ class Numbers(NamedTuple):
             raise UnreadableError(text)
         if len(readings) == 2 and readings["."] == readings[","]:
             return readings["."]
-        pointed = (self.comma_separated or self.typed_in) and "," not in text
-        mark = "." if pointed and (self.typed_in or not self.mark) else self.mark
+        point_expected = (self.comma_separated or self.from_flag) and "," not in text
+        mark = "." if point_expected and (self.from_flag or not self.mark) else self.mark
         if len(readings) == 2:
             if mark and (self.given or not (in_text and mark == "," and "." in text)):
                 return readings[mark]
@@ -120,7 +118,7 @@ class Numbers(NamedTuple):
                 f"{readings[',']:g} with --decimal comma. Give one of those flags."
             )
         ((own, value),) = readings.items()
-        mark = mark or ("." if self.comma_separated or (self.typed_in and in_text) else own)
+        mark = mark or ("." if self.comma_separated or (self.from_flag and in_text) else own)
         if own == mark or (in_text and own == "."):
             return value
         source = f"--decimal is {MARKS[mark]}" if self.given else f"the rest have {MARKS[mark]}s"

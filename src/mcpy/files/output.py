@@ -6,11 +6,11 @@ import itertools
 import json
 from collections.abc import Iterable, Iterator, Sequence
 
-from mcpy.files.faults import harmless
+from mcpy.files.faults import printable
 from mcpy.files.rows import MOST_LINES
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
-_BATCH = 10_000
+_BATCH = 10_000  # rows held in memory at a time
 
 
 def as_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Iterator[bytes]:
@@ -18,19 +18,19 @@ def as_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Iterator[
     remaining = itertools.chain([header], rows)
     while batch := list(itertools.islice(remaining, _BATCH)):
         csv.writer(text := io.StringIO(), lineterminator="\n").writerows(
-            [_inert(cell) if isinstance(cell, str) else cell for cell in row] for row in batch
+            [_escaped(cell) if isinstance(cell, str) else cell for cell in row] for row in batch
         )
         yield text.getvalue().encode()
 
 
-def _inert(text: str) -> str:
+def _escaped(text: str) -> str:
     """Where semicolons separate cells, a formula could also start after one."""
-    parts = harmless(text).split(";")
+    parts = printable(text).split(";")
     return ";".join("'" * part.lstrip(' "').startswith(_FORMULA_STARTS) + part for part in parts)
 
 
 def as_json(records: Iterable[object]) -> Iterator[bytes]:
-    """A list, with a record on each line."""
+    """Yield a JSON list, with a record on each line."""
     yield b"["
     for count, record in enumerate(records):
         yield b"%s\n  %s" % (b"," * bool(count), json.dumps(record, allow_nan=False).encode())
@@ -41,7 +41,7 @@ def as_bytes(form: str, header: Sequence[str], rows: Iterable[Sequence[object]])
     if form == "json":
         return as_json(dict(zip(header, row, strict=True)) for row in rows)
     if form == "xlsx":
-        from mcpy.files.workbook import as_workbook  # which is slow to load
+        from mcpy.files.workbook import as_workbook  # openpyxl is slow to load
 
         return [as_workbook(header, rows)]
     return as_csv(header, rows)

@@ -11,7 +11,7 @@ from mcpy.files.numbers import Numbers
 from mcpy.files.rows import check_amount
 from mcpy.files.table import Dialect, read_table
 from mcpy.files.times import Times
-from mcpy.fitting.quotes import MOST_QUOTES, check_expiry, check_vol
+from mcpy.fitting.quotes import MOST_QUOTES, ROUNDING, check_expiry, check_vol
 
 COLUMNS = ("spot", "strike", "expiry", "implied_vol", "rate", "div")
 ALIASES = dict.fromkeys(("vol", "iv", "implied_volatility", "impliedvol"), "implied_vol")
@@ -19,7 +19,7 @@ ALIASES |= dict.fromkeys(("maturity", "tenor"), "expiry")
 
 
 def read_quotes(path: Path, dialect: Dialect, flags: Mapping[str, object]) -> dict[str, Any]:
-    """The arguments of `calibrate`. The `flags` give a spot, a rate or a yield for all rows."""
+    """Return the arguments of `calibrate`. The `flags` give a spot, rate or yield for all rows."""
     table = read_table(path, dialect, {"id", *COLUMNS}, MOST_QUOTES, "quotes", ALIASES)
     table.check_names({"id", *COLUMNS}, COLUMNS[1:4])
     for name in flags.keys() & table.names:
@@ -43,12 +43,9 @@ def read_quotes(path: Path, dialect: Dialect, flags: Mapping[str, object]) -> di
                 values.append(row[name])
                 if name == "spot" or (name in ("rate", "div") and "expiry" in row):
                     first, value = firsts.setdefault((name, row.get("expiry")), (line, row[name]))
-                    if abs(value - row[name]) > 1e-9:
-                        raise ValueError(
-                            f"must be {value:g} as on line {first}"
-                            + ", which has the same expiry" * (name != "spot")
-                            + f", got {row[name]:g}"
-                        )
+                    if abs(value - row[name]) > ROUNDING:
+                        where = f"line {first}" + ", which has the same expiry" * (name != "spot")
+                        raise ValueError(f"must be {value:g} as on {where}, got {row[name]:g}")
     if not columns["strike"] and not faults.count:
         faults.add(None, None, "there are no quotes under the header")
     faults.raise_any()

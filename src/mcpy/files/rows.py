@@ -1,10 +1,11 @@
-"""What every kind of file comes down to: rows of text, within limits."""
+"""Rows of text cells, to which every kind of file is reduced, and the limits on their size."""
 
 from pathlib import Path
 from typing import NamedTuple
 
 from mcpy.files.faults import FileError, quoted
 
+# The limits bound the memory and the time that reading a file can take.
 MOST_BYTES = 100 * 10**6  # of a file, and of a workbook once it is unpacked
 MOST_LINES = 1_048_576  # as in Excel
 MOST_COLUMNS = 1000
@@ -17,11 +18,11 @@ class Row(NamedTuple):
 
 
 class Typed(str):
-    """A number that a workbook holds as one, so that its point is surely decimal."""
+    """A number that a workbook holds as one, so that its point is certainly a decimal point."""
 
 
 class Percentage(Typed):
-    """One that it shows as a percentage."""
+    """A number that a workbook shows as a percentage."""
 
 
 class Labelled(Typed):
@@ -33,20 +34,7 @@ class Labelled(Typed):
 class Uncalculated(str):
     """The formula of a workbook's cell that holds no result. It is a fault only if it is used."""
 
-    address: str
-
-    @classmethod
-    def at(cls, address: str, formula: str) -> "Uncalculated":
-        cell = cls(formula)
-        cell.address = address
-        return cell
-
-    @property
-    def fault(self) -> str:
-        return (
-            f"{quoted(self)} in cell {self.address} is a formula with no saved value. Open the "
-            "workbook in a spreadsheet, recalculate it and save it."
-        )
+    fault: str  # the message for such a use
 
 
 def is_percentage(cell: str) -> bool:
@@ -67,7 +55,7 @@ def read_bytes(path: Path) -> bytes:
     return data
 
 
-def check_extent(path: Path, lines: int, columns: int, cells: int) -> None:
+def check_extent(path: Path, *, lines: int = 0, columns: int = 0, cells: int = 0) -> None:
     for count, most, what in (
         (lines, MOST_LINES, "rows"),
         (columns, MOST_COLUMNS, "columns"),

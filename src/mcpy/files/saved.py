@@ -21,10 +21,18 @@ from mcpy.models import MODELS, Model, checked_model
 
 FORMAT, VERSION = "mcpy-model", 1
 _KEYS = ("format", "version", "model", "fields", "notes")
+_CURVE_KEYS = ("times", "values")
 
 
 def save_model(model: Model, path: str | os.PathLike[str]) -> None:
     """Write a model to a JSON file, whole or not at all. Every later release can load it.
+
+    Parameters
+    ----------
+    model : a model
+        The model to save, with all of its fields.
+    path : str or path-like
+        The file to write. An existing file is replaced.
 
     Examples
     --------
@@ -42,12 +50,21 @@ def save_model(model: Model, path: str | os.PathLike[str]) -> None:
 def load_model(path: str | os.PathLike[str]) -> Model:
     """Read a model that `save_model`, `mcpy fit` or `mcpy calibrate` has written.
 
+    Parameters
+    ----------
+    path : str or path-like
+        The JSON file to read.
+
+    Returns
+    -------
+    a model
+
     Raises
     ------
     ValueError
         If the file holds no valid model, or is from a later release.
     OSError
-        If it cannot be read.
+        If the file cannot be read.
     """
     path = _checked_path(path)
     text = decode(path, read_bytes(path))
@@ -62,7 +79,7 @@ def load_model(path: str | os.PathLike[str]) -> Model:
 
 
 def as_json(model: Model, notes: Mapping[str, object] | None = None) -> str:
-    """The `notes` are for the reader, and play no part in loading.
+    """Return the text of a saved model. The `notes` are for people, and loading ignores them.
 
     A field that version 1 has gained is written only if it differs from its default. So an earlier
     release opens every model that it can express, and refuses the others by the field's name.
@@ -73,7 +90,7 @@ def as_json(model: Model, notes: Mapping[str, object] | None = None) -> str:
         for name, value in dataclasses.asdict(model).items()
         if parameters_of(kind)[name].saved_if_default or value != getattr(kind, name)
     }
-    document = FORMAT, VERSION, type(model).__name__, fields, notes
+    document = FORMAT, VERSION, kind.__name__, fields, notes
     filled = {key: value for key, value in zip(_KEYS, document, strict=True) if value}
     return json.dumps(filled, indent=2, allow_nan=False) + "\n"
 
@@ -99,10 +116,8 @@ def _from_document(document: object) -> Model:
     version = document.get("version")
     if version != VERSION or isinstance(version, bool):
         later = isinstance(version, int) and version > VERSION
-        raise ValueError(
-            f"version must be {VERSION}, got {brief(version)}"
-            + ". A later release wrote it." * later
-        )
+        advice = ". A later release wrote it." if later else ""
+        raise ValueError(f"version must be {VERSION}, got {brief(version)}{advice}")
     _check_keys(document, "key", _KEYS, _KEYS[:4])
     try:
         kind = class_named(str(document["model"]), MODELS)
@@ -130,7 +145,7 @@ def _check_keys(
 
 def _value(given: object) -> object:
     if isinstance(given, dict):
-        return Curve(**_check_keys(given, "key of a curve", *[("times", "values")] * 2))
+        return Curve(**_check_keys(given, "key of a curve", _CURVE_KEYS, _CURVE_KEYS))
     if isinstance(given, list) and any(isinstance(each, dict) for each in given):
         return [_value(each) for each in given]
     return given

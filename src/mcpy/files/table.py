@@ -11,18 +11,20 @@ from typing import NamedTuple
 from mcpy.base.progress import tracked
 from mcpy.files import text
 from mcpy.files.faults import Faults, FileError, quoted
-from mcpy.files.rows import Row, Uncalculated, read_bytes
+from mcpy.files.rows import Row, Uncalculated, check_extent, read_bytes
 
-MOST_TITLE_ROWS = 40
-# Names that spelling would not lead from to ours.
-MEANT = dict.fromkeys(("type", "option_type", "call_put", "call/put", "put_call", "cp"), "kind")
-MEANT |= dict.fromkeys(("maturity", "tenor", "expiration", "expiry_date"), "expiry")
-MEANT |= dict.fromkeys(("volatility", "implied_vol", "iv"), "vol") | {"trade_id": "id"}
-_FIGURE = re.compile(r"[-+(]?[\d.,/:\- ]*\d[%)]?", re.ASCII)
+MOST_TITLE_ROWS = 40  # above the header. The search for it reads no further.
+SNIFFED = 100_000  # characters, from which the separator is inferred
+MOST_UNLIKE = 1 / 3  # of a row's cells, for it to resemble the data and not a title
+# Other names for our columns, which a search by spelling would not suggest.
+SYNONYMS = dict.fromkeys(("type", "option_type", "call_put", "call/put", "put_call", "cp"), "kind")
+SYNONYMS |= dict.fromkeys(("maturity", "tenor", "expiration", "expiry_date"), "expiry")
+SYNONYMS |= dict.fromkeys(("volatility", "implied_vol", "iv"), "vol") | {"trade_id": "id"}
+_NUMERIC = re.compile(r"[-+(]?[\d.,/:\- ]*\d[%)]?", re.ASCII)
 
 
 class Dialect(NamedTuple):
-    """What the user has said of a file, where it does not speak for itself."""
+    """The flags that settle what cannot be inferred from a file."""
 
     decimal: str | None = None  # "." or ","
     date_order: str | None = None  # "dmy", "mdy" or "ymd"
@@ -39,15 +41,15 @@ class Table(NamedTuple):
     separator: str | None  # None for a workbook
 
     def column(self, *names: str) -> Iterator[str]:
-        """The cells under these names that are not empty."""
-        places = [at for at, name in enumerate(self.names) if name in names]
+        """Yield the filled cells of the columns with these names."""
+        indices = [at for at, name in enumerate(self.names) if name in names]
         for row in self.rows:
-            yield from (row.cells[at] for at in places if at < len(row.cells) and row.cells[at])
+            yield from (row.cells[at] for at in indices if at < len(row.cells) and row.cells[at])
 
     def records(
         self, faults: Faults, used: Collection[str | None] | None = None
     ) -> Iterator[tuple[int, dict[str, str]]]:
-        """Each row's line, and its filled cells by name. By default, every column is `used`."""
+        """Yield each row's line, and its filled cells by name. By default all are `used`."""
         named = max(at for at, name in enumerate(self.names, 1) if name)
         for line, cells in self.rows:
             # A decimal comma or a lost cell shifts all the rest, so the count must be right.
@@ -70,7 +72,7 @@ class Table(NamedTuple):
     def check_names(self, allowed: Collection[str], needed: Collection[str]) -> None:
         faults, unknown = Faults(self.path), set(self.names) - {"", *allowed}
         for name in filter(unknown.__contains__, dict.fromkeys(self.names)):
-            meant = MEANT[name] if MEANT.get(name) in allowed else nearest(name, allowed)
+            meant = SYNONYMS[name] if SYNONYMS.get(name) in allowed else nearest(name, allowed)
             known = f"The columns are {', '.join(sorted(allowed))}."
             advice = f"Did you mean {quoted(meant)}?" if meant else known
             message = f"unknown column {quoted(name)}. {advice} To leave it out, give --ignore"
@@ -120,7 +122,7 @@ def read_table(
         raise FileError(f"{path}: there are no {rows_are} under the header")
     check_count(len(body), 0)
     for row in rows[:at]:
-        if _is_like(row, body[0]):
+        if _resembles(row, body[0]):
             faults.add(row.line, None, f"this is above the header, which is on line {header.line}")
 
     names = [as_name(cell) for cell in header.cells]
@@ -130,9 +132,9 @@ def read_table(
         names[0] = "row_number"
     for name in ignored.difference(names):
         faults.add(header.line, None, f"--ignore must name a column, got {quoted(name)}")
-    places = [at for at, name in enumerate(names) if name in ignored]
-    for row, place in itertools.product(body, places):
-        row.cells[place : place + 1] = [""] * (place < len(row.cells))
+    indices = [at for at, name in enumerate(names) if name in ignored]
+    for row, index in itertools.product(body, indices):
+        row.cells[index : index + 1] = [""] * (index < len(row.cells))
     names = ["" if name in ignored else aliases.get(name, name) for name in names]
     for name in dict.fromkeys(name for name in names if name and names.count(name) > 1):
         faults.add(header.line, None, f"the column {quoted(name)} appears more than once")
@@ -149,10 +151,10 @@ def _read_rows(
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise FileError(f"{path}: this is an old .xls file, or has a password. Save it as .xlsx.")
     if data.startswith(b"PK\x03\x04"):
-        from mcpy.files.workbook import Workbook  # which is slow to load
+        from mcpy.files.workbook import Workbook  # openpyxl is slow to load
 
         book = Workbook(path, data)
-        starts = {name: book.start(name, MOST_TITLE_ROWS + 1) for name in book.sheets}
+        starts = {name: book.first_rows(name, MOST_TITLE_ROWS + 1) for name in book.sheets}
         name = _choose_sheet(path, starts, dialect.sheet, known)
         return [] if name is None else book.rows(name, check_count), None
     if dialect.sheet is not None:
@@ -161,14 +163,15 @@ def _read_rows(
     if re.match(r'\s*[\[{]\s*["{]', whole):
         raise FileError(f"{path}: this is JSON, and not a table. A saved model goes with --model.")
 
-    def fitness(separator: str) -> tuple[int, ...]:
-        start = text.split(path, whole[:100_000], separator, strict=False)
+    def separator_score(separator: str) -> tuple[int, ...]:
+        start = text.split(path, whole[:SNIFFED], separator, strict=False)
         rows = list(itertools.islice(start, 2 * MOST_TITLE_ROWS))
         score, at = _find_header(rows, known)
         return *score, sum(len(row.cells) == len(rows[at].cells) for row in rows[at:])
 
-    separator = max(text.SEPARATORS, key=fitness)
-    text.check_text(path, whole, separator)
+    separator = max(text.SEPARATORS, key=separator_score)
+    lines = max(whole.count("\n"), whole.count("\r"))
+    check_extent(path, lines=lines, cells=whole.count(separator))  # before any row is split
     rows = []
     for row in tracked(text.split(path, whole, separator), "Opening", whole.count("\n") + 1):
         rows.append(row)
@@ -179,7 +182,7 @@ def _read_rows(
 def _choose_sheet(
     path: Path, sheets: Mapping[str, list[Row]], wanted: str | None, known: Collection[str]
 ) -> str | None:
-    """It is never a guess between two that each look like a table."""
+    """Return the sheet that holds the table, but never guess between two that look like one."""
     if wanted is not None:
         for name in sheets:
             if name.lower() == wanted.lower():
@@ -197,25 +200,24 @@ def _choose_sheet(
     return likely[0] if likely else None
 
 
-def _is_figure(cell: str) -> bool:
-    return len(cell) < 40 and bool(_FIGURE.fullmatch(cell))
+def _is_numeric(cell: str) -> bool:
+    return len(cell) < 40 and bool(_NUMERIC.fullmatch(cell))
 
 
-def _is_like(row: Row, data: Row) -> bool:
-    """Has it figures and words in much the same places?"""
+def _resembles(row: Row, data: Row) -> bool:
+    """Say whether a row has numbers and words in much the same columns as a row of data."""
     pairs = [pair for pair in zip(row.cells, data.cells, strict=False) if all(pair)]
-    unlike = sum(_is_figure(first) != _is_figure(second) for first, second in pairs)
-    return sum(map(_is_figure, row.cells)) > 1 and unlike < len(pairs) / 3
+    unlike = sum(_is_numeric(first) != _is_numeric(second) for first, second in pairs)
+    return sum(map(_is_numeric, row.cells)) > 1 and unlike < len(pairs) * MOST_UNLIKE
 
 
 def _header_score(rows: Sequence[Row], at: int, known: Collection[str]) -> tuple[int, int]:
-    """The names known in a row, and whether it is words over figures."""
+    """Score a row by its known names, and then by whether it has words above numbers."""
     cells, below = rows[at].cells, rows[at + 1].cells if at + 1 < len(rows) else []
-    heads = not any(map(_is_figure, cells)) and any(map(_is_figure, below))
+    heads = not any(map(_is_numeric, cells)) and any(map(_is_numeric, below))
     heads = heads and sum(map(bool, cells)) >= sum(map(bool, below)) - 1
-    return len({as_name(cell) for cell in cells}.intersection(known)), heads * (
-        1 + (len(cells) > 1)
-    )
+    names = {as_name(cell) for cell in cells}.intersection(known)
+    return len(names), min(len(cells), 2) if heads else 0
 
 
 def _find_header(rows: Sequence[Row], known: Collection[str]) -> tuple[tuple[int, int], int]:

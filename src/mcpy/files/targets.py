@@ -1,4 +1,4 @@
-"""Write a file whole or not at all, and leave it the file that it was.
+"""Write a file whole or not at all, and keep its mode, owner, attributes and links.
 
 A rename is the safest way, as it survives a crash. It makes a new file, though, so it serves only
 where the new one can be given the old one's mode, owner and attributes, and no hard link is cut.
@@ -52,18 +52,13 @@ def _descriptor(path: Path) -> int | None:
 
     Opening such a path anew would empty the file behind it, and forget that the shell appends.
     """
-    folders = {
-        os.path.realpath(each) for each in ("/dev/fd", "/proc/self/fd", "/proc/thread-self/fd")
-    }
+    folders = set(map(os.path.realpath, ("/dev/fd", "/proc/self/fd", "/proc/thread-self/fd")))
     standard = {STANDARD_OUTPUT: sys.__stdout__, STANDARD_ERROR: sys.__stderr__}
     link = path
     for _ in range(MOST_LINKS):
-        if (
-            link.name.isdecimal()
-            and len(link.name) < 10
-            and os.path.realpath(link.parent) in folders
-        ):
-            if standard.get(int(link.name), True) is None:  # any file may since have its number
+        is_number = link.name.isdecimal() and len(link.name) < 10  # so that it fits a C int
+        if is_number and os.path.realpath(link.parent) in folders:
+            if standard.get(int(link.name), True) is None:  # another file may have taken its number
                 raise OSError(errno.EBADF, "it is closed")
             return int(link.name)
         if not link.is_symlink():
@@ -101,22 +96,22 @@ def _write_file(target: Path, parts: Iterable[bytes]) -> None:
         except OSError as error:
             if not old or error.errno not in (errno.EACCES, errno.EPERM, errno.EROFS):
                 raise
-            staged = stack.enter_context(tempfile.TemporaryFile())  # the folder is closed to us
+            staged = stack.enter_context(tempfile.TemporaryFile())  # the folder is not writable
             staged.writelines(parts)
             _overwrite(target, staged)
             return
         stack.callback(partial.unlink, missing_ok=True)
         with file:
             file.writelines(parts)
-            _save(file)
+            _sync(file)
         if not old:
             os.replace(partial, target)
-        elif not _takes_the_place(partial, target, old):
+        elif not _replace_by_rename(partial, target, old):
             with partial.open("rb") as finished:
                 _overwrite(target, finished)
 
 
-def _takes_the_place(partial: Path, target: Path, old: os.stat_result) -> bool:
+def _replace_by_rename(partial: Path, target: Path, old: os.stat_result) -> bool:
     """Rename the new file over the old, if it can be made the same in all but its contents."""
     if old.st_nlink > 1:
         return False
@@ -163,9 +158,9 @@ def _copy_over(source: IO[bytes], target: Path) -> None:
     with target.open("r+b") as file:
         shutil.copyfileobj(source, file)
         file.truncate()
-        _save(file)
+        _sync(file)
 
 
-def _save(file: IO[bytes]) -> None:
+def _sync(file: IO[bytes]) -> None:
     file.flush()
     os.fsync(file.fileno())

@@ -31,14 +31,14 @@ def class_named(text: str, kinds: Iterable[type[Any]]) -> type[Any]:
 
 
 def field_of(error: Exception) -> str:
-    """A check's message starts with the field's name."""
+    """Return the field that an error concerns. A check's message starts with its name."""
     return str(error).split()[0]
 
 
 def build(
     kind: type[Any], record: Mapping[str, str], cells: Cells, base: Model | None = None
 ) -> tuple[Any, list[Fault]]:
-    """It, or else what is wrong. An empty cell takes its value from the `base`, or its default."""
+    """Return the terms, or None, and the faults. An empty cell takes any `base` model's value."""
     values: dict[str, object] = {}
     faults: list[Fault] = []
     required = required_fields(kind)
@@ -83,12 +83,11 @@ def _left_out(kind: type[Any], parameter: Parameter, record: Mapping[str, str]) 
 
 
 def suspicions(terms: Terms, record: Mapping[str, str]) -> list[tuple[str, str]]:
-    """The cells that are allowed, but look like percentages written without their sign."""
+    """Return a warning for each valid cell that looks like a percentage without its sign."""
     found, unlikely = [], terms._suspicions()
     for name, parameter, value in fields_of(terms):
         if name in unlikely and name in record and not is_percentage(record[name]):
             is_cash = parameter.scale is Scale.YIELD and isinstance(value, Curve)
-            found.append(
-                (name, f"{unlikely[name]}. {PERCENTAGE}{' Cash goes in dividends.' * is_cash}")
-            )
+            advice = " Cash goes in dividends." if is_cash else ""
+            found.append((name, f"{unlikely[name]}. {PERCENTAGE}{advice}"))
     return sorted(found)

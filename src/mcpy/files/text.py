@@ -10,20 +10,21 @@ from mcpy.files.faults import FileError
 from mcpy.files.rows import MOST_BYTES, MOST_COLUMNS, Row, check_extent
 
 SEPARATORS = ",;\t|"
-_MARKS = {
+SNIFFED = 400  # bytes. UTF-16 with no byte-order mark shows as a zero in every other one.
+_BYTE_ORDER_MARKS = {
     **dict.fromkeys([codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE], "utf-32"),
     **dict.fromkeys([codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE], "utf-16"),
 }
-_UNSEEN = " \t\r\n\u00a0\u200b\u200e\u200f\u2060\ufeff"
+_INVISIBLE = " \t\r\n\u00a0\u200b\u200e\u200f\u2060\ufeff"
 
 
 def stripped(cell: str) -> str:
-    return cell.strip().strip(_UNSEEN)
+    return cell.strip().strip(_INVISIBLE)
 
 
 def decode(path: Path, data: bytes) -> str:
-    encodings = [name for mark, name in _MARKS.items() if data.startswith(mark)][:1]
-    even, odd = data[0:400:2], data[1:400:2]
+    encodings = [name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)][:1]
+    even, odd = data[0:SNIFFED:2], data[1:SNIFFED:2]
     if not encodings and max(even.count(0), odd.count(0)) > len(even) / 2:
         encodings = ["utf-16-be" if even.count(0) > odd.count(0) else "utf-16-le"]
     for encoding in encodings or ["utf-8", "cp1252"]:
@@ -38,21 +39,15 @@ def decode(path: Path, data: bytes) -> str:
     )
 
 
-def check_text(path: Path, text: str, separator: str) -> None:
-    """Refuse a file beyond the limits before any of it is split."""
-    lines = max(text.count("\n"), text.count("\r"))
-    check_extent(path, lines, 0, text.count(separator))
-
-
 def split(path: Path, text: str, separator: str, *, strict: bool = True) -> Iterator[Row]:
-    """The rows that are not empty."""
+    """Yield the rows that are not empty."""
     lines = io.StringIO(text, newline="")
     reader, line = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict), 1
     limit = csv.field_size_limit(MOST_BYTES)  # one cell may hold decades of returns
     try:
         for cells in reader:
             if len(cells) > MOST_COLUMNS and strict and any(cells[MOST_COLUMNS:]):
-                check_extent(path, 0, len(cells), 0)
+                check_extent(path, columns=len(cells))
             if any(tidy := [stripped(cell) for cell in cells[:MOST_COLUMNS]]):
                 yield Row(line, tidy)
             line = reader.line_num + 1

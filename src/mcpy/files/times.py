@@ -6,6 +6,7 @@ A library's parser would guess at 03/04/2025. This one settles the order for a w
 import datetime
 import re
 from collections.abc import Iterable
+from functools import partial
 from typing import NamedTuple
 
 from mcpy.files.faults import SettingError, quoted
@@ -13,49 +14,46 @@ from mcpy.files.numbers import DecimalMarkError, Numbers, UnreadableError
 from mcpy.files.rows import Labelled
 
 LATEST = 1000  # years. More is a calendar year, or a spreadsheet's count of days.
+YEARS_AHEAD = 79  # the most that a two-digit year can mean in a book, whose dates are to come
+_LONGEST = 60  # characters of a date or a tenor, which bounds the time that a match can take
 _MONTHS = "january february march april may june july august september october november december"
-_NAMES = {name[:size]: month for month, name in enumerate(_MONTHS.split(), 1) for size in (3, 4, 9)}
-_NAMES |= {"q1": 1, "q2": 4, "q3": 7, "q4": 10}
-_CLOCK = re.compile(
-    r"[ t]+(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)? ?(?:z|utc|[-+]\d\d:?\d\d)?$", re.ASCII
+_MONTH_OF = {name[:n]: month for month, name in enumerate(_MONTHS.split(), 1) for n in (3, 4, 9)}
+_MONTH_OF |= {"q1": 1, "q2": 4, "q3": 7, "q4": 10}
+_compile = partial(re.compile, flags=re.ASCII)  # so that only 0 to 9 are digits
+_CLOCK = _compile(
+    r"[ t]+(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)? ?(?:z|utc|[-+]\d\d:?\d\d)?$"
 )
-_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d{4})(\d\d)(\d\d)", re.ASCII)
-_NUMERIC = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)", re.ASCII)
+_YEAR_FIRST = _compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d{4})(\d\d)(\d\d)")
+_NUMERIC = _compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
 _GAP = r"[-/., ]*"
 _NAMED = [
-    re.compile(pattern, re.ASCII)
-    for pattern in (
-        rf"(?P<d>\d\d?)(?:st|nd|rd|th)?{_GAP}(?P<m>[a-z]+){_GAP}(?P<y>\d{{4}}|\d\d)",
-        rf"(?P<m>[a-z]+){_GAP}(?P<d>\d\d?)(?:st|nd|rd|th)?[-/., ]+(?P<y>\d{{4}}|\d\d)",
-        r"(?P<y>\d{4})[-/ ](?P<m>[a-z]+)[-/ ](?P<d>\d\d?)",
-    )
+    _compile(rf"(?P<d>\d\d?)(?:st|nd|rd|th)?{_GAP}(?P<m>[a-z]+){_GAP}(?P<y>\d{{4}}|\d\d)"),
+    _compile(rf"(?P<m>[a-z]+){_GAP}(?P<d>\d\d?)(?:st|nd|rd|th)?[-/., ]+(?P<y>\d{{4}}|\d\d)"),
+    _compile(r"(?P<y>\d{4})[-/ ](?P<m>[a-z]+)[-/ ](?P<d>\d\d?)"),
 ]
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
 _MONTH_ALONE = [
-    re.compile(pattern, re.ASCII)
-    for pattern in (
-        r"(?P<y>\d{4})[-/m](?P<m>\d\d?)",
-        r"(?P<y>(?:18|19|20)\d\d)[- ]?(?P<m>\d\d|q[1-4])",
-        r"(?P<m>q[1-4])[- ]?(?P<y>\d{4})",
-        r"(?P<m>\d\d?)[-/](?P<y>\d{4})",
-        rf"(?P<m>[a-z]+){_GAP}(?P<y>\d{{4}}|\d\d)",
-    )
+    _compile(r"(?P<y>\d{4})[-/m](?P<m>\d\d?)"),
+    _compile(r"(?P<y>(?:18|19|20)\d\d)[- ]?(?P<m>\d\d|q[1-4])"),
+    _compile(r"(?P<m>q[1-4])[- ]?(?P<y>\d{4})"),
+    _compile(r"(?P<m>\d\d?)[-/](?P<y>\d{4})"),
+    _compile(rf"(?P<m>[a-z]+){_GAP}(?P<y>\d{{4}}|\d\d)"),
 ]
 _UNITS = {"y(?:ears?|rs?)?": (1, 1), "m(?:onths?|os?)?": (1, 12), "w(?:eeks?|ks?)?": (7, 365)}
 _UNITS["d(?:ays?)?"] = (1, 365)
-_TENOR = re.compile("".join(rf"(?:([\d.,]+) ?{unit} ?)?" for unit in _UNITS), re.ASCII)
+_TENOR = _compile("".join(rf"(?:([\d.,]+) ?{unit} ?)?" for unit in _UNITS))
 
 
 class DateOrderError(SettingError):
-    pass
+    """A date depends on the order of its parts, which --date-order settles."""
 
 
 class NoTodayError(SettingError):
-    pass
+    """A date cannot become a time without --today."""
 
 
-def _tidy(text: str) -> str:
-    return _WEEKDAY.sub("", " ".join(text.lower().split())) if len(text) < 60 else ""
+def _normalised(text: str) -> str:
+    return _WEEKDAY.sub("", " ".join(text.lower().split())) if len(text) < _LONGEST else ""
 
 
 def _order_shown(first: str, second: str) -> str | None:
@@ -68,12 +66,12 @@ def depends_on_order(text: str) -> bool:
 
 class Dates(NamedTuple):
     order: str | None = None  # of a date such as 03/04/2025, if known
-    latest_year: int = 2068  # that two digits can mean
-    wary: bool = False  # that 27-06-30 could start with its year
+    latest_year: int = 2068  # the latest that a two-digit year can mean
+    year_may_lead: bool = False  # whether 27-06-30 is ambiguous
 
     @classmethod
     def of(cls, given: str | None, cells: Iterable[str], latest_year: int) -> "Dates":
-        """The order is the one that the dates show, as 25/03/2025 does, if they all agree."""
+        """Infer the order from the dates that show it, as 25/03/2025 does, if they all agree."""
         shown: set[str] = set()
         for cell in () if given else cells:
             for first, _, second, _ in re.findall(rf"(?<![\d./-]){_NUMERIC.pattern}(?!\d)", cell):
@@ -81,8 +79,8 @@ class Dates(NamedTuple):
         return cls(given or ("mixed" if len(shown) > 1 else next(iter(shown), None)), latest_year)
 
     def read(self, text: str, *, months: bool = False) -> datetime.datetime | None:
-        """None if it has no date's form. With `months`, one with no day is its first."""
-        bare, clock = _tidy(text), [0, 0, 0]
+        """Return None if the text is no date. With `months`, a month means its first day."""
+        bare, clock = _normalised(text), [0, 0, 0]
         if ":" in bare and (found := _CLOCK.search(bare)):
             bare, clock = bare[: found.start()], [int(each or 0) for each in found.groups()[:3]]
             clock[0] = clock[0] % 12 + 12 * (found[4] == "pm") if found[4] else clock[0]
@@ -92,20 +90,20 @@ class Dates(NamedTuple):
         if len(parts[0]) <= 2:
             year = self.latest_year - (self.latest_year - year) % 100
         try:
-            month = _NAMES.get(parts[1]) or int(parts[1])
+            month = _MONTH_OF.get(parts[1]) or int(parts[1])
             return datetime.datetime(year, month, int(parts[2]), clock[0], clock[1], clock[2])
         except ValueError:
             raise ValueError(f"{quoted(text)} is not a date of the calendar") from None
 
     def _parts(self, bare: str, text: str, months: bool) -> tuple[str, ...]:
-        """The year, the month and the day."""
+        """Return the year, the month and the day, or nothing if the text is no date."""
         if found := _YEAR_FIRST.fullmatch(bare):
             return tuple(filter(None, found.groups()))
         if found := _NUMERIC.fullmatch(bare):
             first, mark, second, last = found.groups()
             order = self.order or _order_shown(first, second)
             order = order or ("dmy" if mark == "." or int(first) == int(second) else None)
-            if self.wary and mark == "-" and int(second) <= 12 and int(last) <= 31:
+            if self.year_may_lead and mark == "-" and int(second) <= 12 and int(last) <= 31:
                 raise DateOrderError(
                     f"{quoted(text)} is ambiguous: the year could be first or last. Give "
                     "--date-order ymd, dmy or mdy."
@@ -121,15 +119,14 @@ class Dates(NamedTuple):
                 + ". Give --date-order dmy or --date-order mdy."
             )
         for pattern in _NAMED + _MONTH_ALONE * months:
-            if (found := pattern.fullmatch(bare)) and (
-                found["m"] in _NAMES or found["m"].isdigit()
-            ):
+            found = pattern.fullmatch(bare)
+            if found and (found["m"] in _MONTH_OF or found["m"].isdigit()):
                 return found["y"], found["m"], found.groupdict().get("d", "1")
         return ()
 
 
 class Times(NamedTuple):
-    """Reads years from today."""
+    """A reader of times, in years from today."""
 
     numbers: Numbers
     dates: Dates
@@ -139,8 +136,8 @@ class Times(NamedTuple):
     def of(
         cls, numbers: Numbers, order: str | None, today: datetime.date | None, cells: Iterable[str]
     ) -> "Times":
-        dates = Dates.of(order, cells, (today.year if today else 2000) + 79)
-        return cls(numbers, dates._replace(wary=not order), today)
+        dates = Dates.of(order, cells, (today.year if today else 2000) + YEARS_AHEAD)
+        return cls(numbers, dates._replace(year_may_lead=not order), today)
 
     def read(self, text: str, *, in_text: bool = False) -> float:
         if date := self.dates.read(text):
@@ -151,7 +148,7 @@ class Times(NamedTuple):
                 "years, months, weeks or days. Change the cell's number format."
             )
         try:
-            if (tenor := _TENOR.fullmatch(_tidy(text))) and any(tenor.groups()):
+            if (tenor := _TENOR.fullmatch(_normalised(text))) and any(tenor.groups()):
                 years = sum(
                     self.numbers.read(count, in_text=True) * days / yearly
                     for count, (days, yearly) in zip(tenor.groups(), _UNITS.values(), strict=True)
@@ -160,16 +157,13 @@ class Times(NamedTuple):
             else:
                 years = self.numbers.read(text, in_text=in_text)
         except ValueError as error:
-            if isinstance(error, DecimalMarkError) or not (
-                isinstance(error, UnreadableError) or tenor
-            ):
+            is_malformed = isinstance(error, UnreadableError) or tenor
+            if isinstance(error, DecimalMarkError) or not is_malformed:
                 raise
             raise UnreadableError(text, "neither a time, a tenor nor a date") from None
         if years > LATEST:
-            raise ValueError(
-                f"{quoted(text)} is beyond the limit of {LATEST:,} years. Write a date as "
-                "2025-04-03."
-            )
+            advice = "Write a date as 2025-04-03."
+            raise ValueError(f"{quoted(text)} is beyond the limit of {LATEST:,} years. {advice}")
         return years
 
     def _until(self, date: datetime.date, text: str) -> float:

@@ -17,7 +17,7 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.utils import column_index_from_string, get_column_letter, range_boundaries
 
 from mcpy.base.progress import tracked
-from mcpy.files.faults import FileError, harmless, quoted
+from mcpy.files.faults import FileError, printable, quoted
 from mcpy.files.formats import as_shown
 from mcpy.files.rows import (
     MOST_BYTES,
@@ -29,9 +29,12 @@ from mcpy.files.rows import (
 )
 from mcpy.files.text import stripped
 
+# These limits refuse a small archive that would unpack to fill the memory.
 MOST_PARTS = 2000
 MOST_TAGS = 300_000  # in one row, in the rest of a sheet, or in the styles
-SWOLLEN = 200  # times its packed size. Real sheets unpack to 5 to 20 times.
+MOST_EXPANSION = 200  # times its packed size. Real sheets unpack to 5 to 20 times.
+ALWAYS_ALLOWED = 5 * 10**6  # unpacked bytes, however small the archive
+BYTES_A_TAG = 8  # at least, in a list such as the shared strings, which may pass MOST_TAGS
 _ROW, _FILLED = re.compile(rb"<(?:\w{1,9}:)?row[ >/]"), re.compile(rb"</(?:\w{1,9}:)?(?:v|is|f)>")
 _FORMULA = re.compile(rb"<(?:\w{1,9}:)?f[ >/]")
 _MERGED = re.compile(rb"mergeCell ref=.([A-Z]{1,3})(\d{1,7}):\1(\d{1,7})")
@@ -49,13 +52,13 @@ _UNWRITABLE = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 def _reading(path: Path) -> Iterator[None]:
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of styles and extensions, which hold no data
+            warnings.simplefilter("ignore")  # they concern styles and extensions, and not data
             yield
     except FileError:
         raise
     except Exception as error:  # a damaged archive can fail anywhere in the zip and XML layers
         raise FileError(
-            f"{path}: this is not a readable .xlsx workbook ({harmless(str(error)[:200])})"
+            f"{path}: this is not a readable .xlsx workbook ({printable(str(error)[:200])})"
         ) from None
 
 
@@ -69,18 +72,18 @@ class Workbook:
             self.sheets = self._load(values=False)
 
     def _load(self, values: bool) -> dict[str, Any]:
-        """The sheets that are not hidden, with their formulas or else the saved values of those."""
+        """Return the visible sheets, with either their formulas or the saved `values` of those."""
         file = io.BytesIO(self.data)
         book = openpyxl.load_workbook(file, read_only=True, data_only=values, keep_links=False)
         return {each.title: each for each in book.worksheets if each.sheet_state == "visible"}
 
-    def start(self, name: str, count: int) -> list[Row]:
-        """A sheet's first rows that are not empty."""
+    def first_rows(self, name: str, count: int) -> list[Row]:
+        """Return a sheet's first rows that are not empty."""
         with _reading(self.path):
             return self._padded(itertools.islice(self._rows(self.sheets[name], _as_text), count))
 
     def rows(self, name: str, check_count: Callable[[int], None]) -> list[Row]:
-        """All of them. They are counted in the XML first, which is a hundred times as quick."""
+        """Return every row. They are counted in the XML first, which is 100 times as quick."""
         with _reading(self.path):
             xml = self.archive.read(self.sheets[name]._worksheet_path)
             count = sum(bool(_FILLED.search(row)) for row in _ROW.split(xml))
@@ -107,30 +110,31 @@ class Workbook:
             if not cells and line <= MOST_LINES:
                 continue
             texts, count = [read(cell) for cell in cells], count + len(cells)
-            check_extent(self.path, line, len(texts) * any(texts[MOST_COLUMNS:]), count)
+            columns = len(texts) if any(texts[MOST_COLUMNS:]) else 0
+            check_extent(self.path, lines=line, columns=columns, cells=count)
             if any(texts):
                 yield Row(line, texts[:MOST_COLUMNS])
 
     def _padded(self, given: Iterable[Row]) -> list[Row]:
         rows = list(given)
         width = max((len(row.cells) for row in rows), default=0)
-        check_extent(self.path, 0, 0, width * len(rows))
+        check_extent(self.path, cells=width * len(rows))
         return [Row(line, cells + [""] * (width - len(cells))) for line, cells in rows]
 
     def _fill_merged(self, rows: list[Row], xml: bytes) -> None:
-        """A cell that is merged down a column holds for each of its rows."""
+        """Copy a cell that is merged down a column into each of its rows."""
         by_line, count = dict(rows), 0
         for column, first, last in _MERGED.findall(xml):
             at = column_index_from_string(column.decode()) - 1
             lines = range(int(first), int(last) + 1)
-            check_extent(self.path, 0, 0, count := count + len(lines))
+            check_extent(self.path, cells=(count := count + len(lines)))
             if at < len(top := by_line.get(lines[0], [])):
                 for line in filter(by_line.__contains__, lines):
                     by_line[line][at] = top[at]
 
 
 class _Formulas:
-    """A sheet's formulas, from one pass over it, against which a second checks the saved values."""
+    """A first pass over a sheet notes its formulas, and a second checks their saved values."""
 
     def __init__(self, zero_is_placeholder: bool) -> None:
         self.zero_is_placeholder = zero_is_placeholder
@@ -144,9 +148,8 @@ class _Formulas:
             text = self.texts[cell.row, cell.column] = text if isinstance(text, str) else "=TABLE()"
             if filled := getattr(cell.value, "ref", None):
                 left, _, right, bottom = (each or 0 for each in range_boundaries(filled))
-                self.arrays |= dict.fromkeys(
-                    range(left, min(right, MOST_COLUMNS) + 1), (bottom, text)
-                )
+                for column in range(left, min(right, MOST_COLUMNS) + 1):
+                    self.arrays[column] = bottom, text
         elif self.arrays and hasattr(cell, "row"):
             bottom, text = self.arrays.get(cell.column, (0, ""))
             if cell.row <= bottom:
@@ -157,7 +160,12 @@ class _Formulas:
         formula = self.texts.get((cell.row, cell.column)) if hasattr(cell, "row") else None
         if formula is None or not self._is_placeholder(cell):
             return _as_text(cell)
-        return Uncalculated.at(f"{get_column_letter(cell.column)}{cell.row}", formula)
+        text, address = Uncalculated(formula), f"{get_column_letter(cell.column)}{cell.row}"
+        text.fault = (
+            f"{quoted(formula)} in cell {address} is a formula with no saved value. Open the "
+            "workbook in a spreadsheet, recalculate it and save it."
+        )
+        return text
 
     def _is_placeholder(self, cell: Any) -> bool:  # noqa: ANN401
         if cell.value is None and cell.data_type == "n":
@@ -182,11 +190,12 @@ def _check_archive(path: Path, archive: zipfile.ZipFile, packed: int) -> None:
     """zipfile never unpacks more than an entry declares, so those sizes can be trusted."""
     parts = archive.infolist()
     size = sum(part.file_size for part in parts)
-    if size > min(MOST_BYTES, max(SWOLLEN * packed, 5 * 10**6)) or len(parts) > MOST_PARTS:
+    most_bytes = min(MOST_BYTES, max(MOST_EXPANSION * packed, ALWAYS_ALLOWED))
+    if size > most_bytes or len(parts) > MOST_PARTS:
         raise FileError(
             f"{path}: the workbook unpacks to {size / 1e6:,.0f} MB in {len(parts):,} parts, "
-            f"which is too large. The limits are {MOST_BYTES // 10**6} MB, {SWOLLEN} times its "
-            f"own size, and {MOST_PARTS:,} parts."
+            f"which is too large. The limits are {MOST_BYTES // 10**6} MB, {MOST_EXPANSION} times "
+            f"its own size, and {MOST_PARTS:,} parts."
         )
     for part in parts:
         xml = archive.read(part).replace(b"\0", b"")
@@ -195,8 +204,8 @@ def _check_archive(path: Path, archive: zipfile.ZipFile, packed: int) -> None:
         if not xml.lstrip(codecs.BOM_UTF8 + codecs.BOM_UTF16).lstrip().startswith(b"<"):
             continue
         pieces = _ROW.split(xml, 2 * MOST_LINES)
-        is_list = len(pieces) == 1 and "styles" not in part.filename  # as of strings
-        most = MOST_TAGS + is_list * len(xml) // 8
+        is_list = len(pieces) == 1 and "styles" not in part.filename
+        most = MOST_TAGS + is_list * len(xml) // BYTES_A_TAG
         if len(pieces) > 2 * MOST_LINES or max(piece.count(b"<") for piece in pieces) > most:
             raise FileError(
                 f"{path}: the workbook's part {quoted(part.filename)} is swollen beyond the limit "
@@ -221,19 +230,16 @@ def as_workbook(header: Sequence[str], rows: Iterable[Sequence[object]]) -> byte
     book = openpyxl.Workbook(write_only=True)
     sheet = book.create_sheet("mcpy")
 
-    def cells(row: Sequence[object]) -> Iterator[object]:
-        for value in row:
-            # A spreadsheet's numbers have 15 digits, and a seed may have more.
-            if isinstance(value, str) or (isinstance(value, int) and value >= 10**15):
-                text = _UNWRITABLE.sub(lambda found: ascii(found[0])[1:-1], str(value))
-                cell = WriteOnlyCell(sheet, text)
-                cell.data_type = "s"  # and so never a formula
-                yield cell
-            else:
-                yield value
+    def as_cell(value: object) -> object:
+        # A spreadsheet's numbers have 15 digits, and a seed may have more.
+        if isinstance(value, str) or (isinstance(value, int) and value >= 10**15):
+            text = _UNWRITABLE.sub(lambda found: ascii(found[0])[1:-1], str(value))
+            cell = WriteOnlyCell(sheet, text)
+            cell.data_type = "s"  # so that it is never a formula
+            return cell
+        return value
 
-    sheet.append(list(cells(header)))
-    for row in rows:
-        sheet.append(list(cells(row)))
+    for row in itertools.chain([header], rows):
+        sheet.append(list(map(as_cell, row)))
     book.save(data := io.BytesIO())
     return data.getvalue()

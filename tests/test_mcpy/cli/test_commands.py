@@ -52,7 +52,7 @@ def test_the_examples_in_the_help_and_the_manual_run(run, line):
 
 
 @pytest.mark.parametrize("name", mcpy.commands)
-def test_each_part_has_help_with_an_example(run, name):
+def test_each_subcommand_has_help_with_an_example(run, name):
     code, out, err = run(name, "--help")
     assert (code, err) == (0, "")
     assert f"  mcpy {name} " in out.partition("Examples:")[2]
@@ -126,7 +126,7 @@ def test_from_quotes_to_a_saved_model_to_prices(run):
     assert 'line 3, column "spot": this replaces the saved model' in err
 
 
-def test_greeks_are_black_and_scholess(run):
+def test_greeks_match_black_scholes(run):
     out = run("price", write_book(call()), "--which=delta,vega", "--format=csv", *QUICK)[1]
     (row,) = pd.read_csv(io.StringIO(out)).itertuples()
     assert abs(row.delta - 0.539828) < LIMIT * row.delta_stderr < 0.02

@@ -42,7 +42,7 @@ def test_a_number_is_read_as_its_file_means_it(text, others, value):
         *((text, [], "not a number") for text in ("1,23,4", "1.2.3", "nan", ".", "--1", "1_0")),
     ],
 )
-def test_a_doubtful_number_is_refused(text, others, words):
+def test_an_ambiguous_or_malformed_number_is_refused(text, others, words):
     with pytest.raises(ValueError, match=words):
         number(text, *others)
 
@@ -85,6 +85,6 @@ def test_the_order_of_a_date_comes_from_the_file_or_a_flag():
         ("45750", [], "beyond the limit"),
     ],
 )
-def test_a_doubtful_time_is_refused(text, others, words):
+def test_an_ambiguous_or_impossible_time_is_refused(text, others, words):
     with pytest.raises(ValueError, match=words):
         time(text, *others)

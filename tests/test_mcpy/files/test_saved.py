@@ -32,7 +32,7 @@ def test_files_of_version_1_load(name):
     assert mc.load_model(STORED / f"{name}.json") == VERSION_1[name]
 
 
-def test_an_age_of_0_is_saved_as_before_there_was_such_a_field(tmp_path):
+def test_an_age_of_0_is_left_out_of_the_saved_file(tmp_path):
     mc.save_model(VERSION_1["marlim"], path := tmp_path / "model.json")
     assert path.read_text() == (STORED / "marlim.json").read_text()
 

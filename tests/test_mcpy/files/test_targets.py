@@ -1,4 +1,4 @@
-"""Output leaves a special or a shared file what it was."""
+"""Writing keeps a file's mode, owner, attributes and links, and appends to a descriptor."""
 
 import errno
 import os
@@ -103,7 +103,7 @@ def test_extended_attributes_are_kept(target):
     assert (os.getxattr(target, "user.desk"), target.read_text()) == (b"oil", "new")
 
 
-def test_a_file_in_a_closed_folder_is_still_written(target, monkeypatch):
+def test_a_file_in_a_read_only_folder_is_still_written(target, monkeypatch):
     def refusing(name, *arguments, real=os.open, **keywords):
         if os.path.dirname(name) == str(target.parent):
             raise PermissionError(errno.EACCES, "Permission denied")
@@ -115,7 +115,7 @@ def test_a_file_in_a_closed_folder_is_still_written(target, monkeypatch):
 
 
 @pytest.mark.parametrize("failure", [OSError(errno.ENOSPC, "No space"), KeyboardInterrupt()])
-@pytest.mark.parametrize("failing_save", [1, 2])  # that of the staged text, or of the file itself
+@pytest.mark.parametrize("failing_save", [1, 2])  # the sync of the staged text, or of the target
 def test_a_failure_loses_nothing_of_a_linked_file(failure, failing_save, target, monkeypatch):
     target.with_name("hard").hardlink_to(target)
     outcomes = [*[None] * (failing_save - 1), failure, None]

@@ -1,18 +1,19 @@
-"""Where a command's results and its picture go. Both are checked before any work."""
+"""Where a command's results and its figure go. Both are checked before any work."""
 
 import io
 import math
 import os
+import sys
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from mcpy.cli.given import Given
-from mcpy.cli.terminal import check_open, say, show
-from mcpy.files.faults import harmless
-from mcpy.files.output import as_bytes
+from mcpy.cli.arguments import Arguments
+from mcpy.cli.terminal import say, show
+from mcpy.files.faults import printable
+from mcpy.files.output import as_bytes, as_csv
 from mcpy.files.saved import as_json
 from mcpy.files.targets import is_writable, write_whole
 from mcpy.models import Model
@@ -21,49 +22,49 @@ from mcpy.plot.canvas import PANEL, need_matplotlib
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-PICTURES = ("png", "svg", "pdf")
+IMAGE_FORMATS = ("png", "svg", "pdf")
+FAN_PATHS = 4096  # in a fan chart. More would smooth its quantiles, but take longer.
 
 
-def _ending(path: Path | None) -> str:
+def _suffix(path: Path | None) -> str:
     return path.suffix.lower().removeprefix(".") if path else ""
 
 
-def _same(first: Path, second: Path) -> bool:
+def _same_file(first: Path, second: Path) -> bool:
     if first.exists() and second.exists():
         return first.samefile(second)
     return os.path.realpath(first) == os.path.realpath(second)
 
 
-class Outlet(NamedTuple):
+class Destination(NamedTuple):
     form: str
     out: Path | None
     plot: Path | None
 
     @classmethod
-    def of(cls, given: Given, *inputs: Path | None, saves: bool = False) -> "Outlet":
-        """If it `saves`, --out takes a model, and the results still go to standard output."""
+    def of(cls, given: Arguments, *inputs: Path | None, saves: bool = False) -> "Destination":
+        """If the command `saves` a model to --out, its results still go to standard output."""
         out, plot, form = given["out"], given["plot"], given["form"]
         for flag, path, others in ("--out", out, inputs), ("--plot", plot, (*inputs, out)):
             if path is None:
                 continue
             if not is_writable(path):
                 raise ValueError(f"{flag} must be a file that can be written, got {path}")
-            if any(other and _same(path, other) for other in others):
+            if any(other and _same_file(path, other) for other in others):
                 raise ValueError(f"{flag} must not be one of the command's other files, got {path}")
         if saves or not out:
-            check_open()
+            sys.stdout.write("")  # raises an OSError if standard output is closed
         if plot:
-            if _ending(plot) not in PICTURES:
+            if _suffix(plot) not in IMAGE_FORMATS:
                 raise ValueError(f"--plot must end in .png, .svg or .pdf, got {plot}")
             need_matplotlib()
-        ending = _ending(out)
-        if ending in ("xls", "ods", *PICTURES) or (saves and ending in ("csv", "xlsx")):
-            raise ValueError(
-                f"--out must end in {'' if saves else '.csv, .xlsx or '}.json, got {out}"
-            )
+        suffix = _suffix(out)
+        if suffix in ("xls", "ods", *IMAGE_FORMATS) or (saves and suffix in ("csv", "xlsx")):
+            allowed = ".json" if saves else ".csv, .xlsx or .json"
+            raise ValueError(f"--out must end in {allowed}, got {out}")
         if not saves:
-            form = form or (ending if ending in ("csv", "json", "xlsx") else None)
-            if (form == "xlsx") != (ending == "xlsx"):
+            form = form or (suffix if suffix in ("csv", "json", "xlsx") else None)
+            if (form == "xlsx") != (suffix == "xlsx"):
                 raise ValueError("--format xlsx and an --out that ends in .xlsx must go together")
         return cls(form or "table", out, plot)
 
@@ -77,20 +78,20 @@ class Outlet(NamedTuple):
         self.write(as_bytes(self.form, header, rows))
 
     def write_model(
-        self, model: Model, notes: Mapping[str, object], table: bytes, rows: list[list[object]]
-    ) -> None:
-        """The first of the `rows` is their header."""
+        self, model: Model, notes: Mapping[str, object], table: bytes, header: Sequence[str],
+        rows: Iterable[Sequence[object]],
+    ) -> None:  # fmt: skip
+        """Save the model to any --out, and show it as the `table`, as JSON, or as CSV `rows`."""
         saved = as_json(model, notes).encode()
         if self.out:
             write_whole(self.out, [saved])
-        forms = {"table": [table], "json": [saved]}
-        show(forms.get(self.form) or as_bytes("csv", list(map(str, rows[0])), rows[1:]))
+        show({"table": [table], "json": [saved]}.get(self.form) or as_csv(header, rows))
         if self.out:
             say(f"saved the model in {self.out}")
 
     @contextmanager
-    def picture(self, titles: Sequence[str]) -> Iterator[list["Axes"]]:
-        """A panel for each title. No window is opened."""
+    def figure(self, titles: Sequence[str]) -> Iterator[list["Axes"]]:
+        """Yield a panel for each title, and then save the figure. No window is opened."""
         from matplotlib.figure import Figure
 
         across = len(titles) if len(titles) < 4 else math.ceil(len(titles) / 2)
@@ -99,17 +100,17 @@ class Outlet(NamedTuple):
         axes = [figure.add_subplot(down, across, at + 1) for at in range(len(titles))]
         yield axes
         for ax, title in zip(axes, titles, strict=True):
-            ax.set_title(harmless(title[:60]), loc="left", parse_math=False)
+            ax.set_title(printable(title[:60]), loc="left", parse_math=False)
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of a letter that the font lacks
-            figure.savefig(data := io.BytesIO(), format=_ending(self.plot), dpi=130)
+            warnings.simplefilter("ignore")  # the font may lack a letter of a title
+            figure.savefig(data := io.BytesIO(), format=_suffix(self.plot), dpi=130)
         if self.plot:
             write_whole(self.plot, [data.getvalue()])
 
 
 @contextmanager
-def excusing(ax: "Axes") -> Iterator[None]:
-    """A panel that cannot be drawn says why, and costs none of the others."""
+def optional_panel(ax: "Axes") -> Iterator[None]:
+    """Turn a failure to draw one panel into a warning, so that the others are still saved."""
     try:
         yield
     except (ValueError, ArithmeticError) as error:

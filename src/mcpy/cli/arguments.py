@@ -23,19 +23,20 @@ from mcpy.models import MODELS, Heston, Model
 from mcpy.parallel.machine import choose_threads
 from mcpy.pricing.request import Keywords
 
-Given = Mapping[str, Any]
+Arguments = Mapping[str, Any]
 
 
 @contextmanager
-def naming(flag: str) -> Iterator[None]:
+def errors_from(source: str) -> Iterator[None]:
+    """Start the message of any ValueError with the argument that it concerns."""
     try:
         yield
     except ValueError as error:
-        raise ValueError(f"{flag}: {error}") from None
+        raise ValueError(f"{source}: {error}") from None
 
 
-def model_class(given: Given, allowed: Collection[type[Model]], advice: str) -> type[Model]:
-    with naming("MODEL"):
+def model_class(given: Arguments, allowed: Collection[type[Model]], advice: str) -> type[Model]:
+    with errors_from("MODEL"):
         name = given["model"].lower()
         if any(name == kind.__name__.lower() for kind in MODELS if kind not in allowed):
             names = ", ".join(kind.__name__ for kind in allowed)
@@ -43,10 +44,10 @@ def model_class(given: Given, allowed: Collection[type[Model]], advice: str) -> 
         return class_named(given["model"], allowed)
 
 
-def dialect_of(given: Given) -> Dialect:
+def dialect_of(given: Arguments) -> Dialect:
     order, today = given.get("date_order"), None
     if (text := given["today"]) is not None:
-        with naming("--today"):
+        with errors_from("--today"):
             dates = Dates.of(order, [text], datetime.date.today().year + 10)
             if not (date := dates.read(text)):
                 raise ValueError(f"must be a date such as 2025-04-03, got {quoted(text)}")
@@ -56,25 +57,25 @@ def dialect_of(given: Given) -> Dialect:
 
 
 def cells_of(dialect: Dialect) -> Cells:
-    """For the values of flags, which may have either decimal mark, but for 1,234."""
-    numbers = Numbers(dialect.decimal, given=False, typed_in=True)
+    """Return the reader of flags' values. Either decimal mark serves, but 1,234 is ambiguous."""
+    numbers = Numbers(dialect.decimal, given=False, from_flag=True)
     return Cells(Times.of(numbers, dialect.date_order, dialect.today, []))
 
 
-def carry_of(given: Given, dialect: Dialect) -> dict[str, Any]:
-    """The spot, the rate and the yield, where they were given."""
+def market_of(given: Arguments, dialect: Dialect) -> dict[str, Any]:
+    """Return the spot, the rate and the dividend yield, where they were given."""
     found, cells = {}, cells_of(dialect)
     for name in ("spot", "rate", "div"):
         if (text := given.get(name)) is not None:
-            with naming(f"--{name}"):
+            with errors_from(f"--{name}"):
                 found[name] = cells.number(text) if name == "spot" else cells.number_or_curve(text)
                 if name != "spot" and isinstance(value := found[name], float):
                     _checks.real(name, value, -1, 1, hint="Write 3% or 0.03.")
     return found
 
 
-def options_of(given: Given) -> Keywords:
-    """Those of `price`, checked here so that a bad one is not taken for each row's fault."""
+def options_of(given: Arguments) -> Keywords:
+    """Return the options of `price`, checked here so that no row is blamed for a bad one."""
     found = {name: given[name] for name in Keywords.__annotations__ if given.get(name) is not None}
     found["seed"] = choose_seed(given["seed"])
     for name, words in ("scheme", Heston._schemes), ("sampling", SAMPLINGS):
@@ -99,26 +100,21 @@ def options_of(given: Given) -> Keywords:
     return cast(Keywords, found)
 
 
-def trades_of(book: Path, given: Given, options: Keywords) -> list[Trade]:
-    """A row that the options do not suit is one of the book's faults."""
+def trades_of(book: Path, given: Arguments, options: Keywords) -> list[Trade]:
+    """Read the book. A row that the options do not suit counts as one of its faults."""
+    scheme, reduction = options.get("scheme", "auto"), options.get("reduction", "auto")
 
     def check(trade: Trade) -> None:
-        model, products, get = trade.model, [trade.product], options.get
+        model, products = trade.model, [trade.product]
         try:
-            method = choose_options(
-                model, products, get("scheme", "auto"), "auto", get("reduction", "auto")
-            )
+            chosen = choose_options(model, products, scheme, "auto", reduction)
         except ValueError as error:
             raise ValueError(str(error).replace("() for", "none for")) from None
         if "steps" in options:
-            choose_grid(
-                model,
-                method._replace(steps=options["steps"]),
-                EventDates.of(products, model),
-                paths=2,
-            )
+            dates = EventDates.of(products, model)
+            choose_grid(model, chosen._replace(steps=options["steps"]), dates, paths=2)
 
-    if given["saved"] and not given["saved"].exists():
-        raise ValueError(f"--model must be the file of a saved model, got {given['saved']}")
-    saved = load_model(given["saved"]) if given["saved"] else None
-    return read_book(book, dialect_of(given), saved, check)
+    if (saved := given["saved"]) and not saved.exists():
+        raise ValueError(f"--model must be the file of a saved model, got {saved}")
+    model = load_model(saved) if saved else None
+    return read_book(book, dialect_of(given), model, check)
