@@ -23,7 +23,7 @@ def assert_moments(sample, mean, variance):
     assert_mean((sample - mean) ** 2, variance)
 
 
-def assert_law(sample, cdf):
+def assert_distribution(sample, cdf):
     assert stats.kstest(sample, cdf).pvalue > FALSE_ALARM
 
 

@@ -11,12 +11,33 @@ Examples
 8.0
 """
 
+import functools
 import importlib.util
+import sys
+import types
 import typing
 
-from mcpy.base.moved import keep_old_names
+# A pickle names a class by its module, so the modules of earlier releases forward to today's. Such
+# a release also asks a worker for its version through the last two.
+_MOVED = {
+    "mcpy.curves": "mcpy.market.curves",
+    "mcpy.estimate": "mcpy.base.estimate",
+    "mcpy.paths": "mcpy.base.paths",
+    "mcpy.studies.risk": "mcpy.portfolio.risk",
+    "mcpy.cluster": "mcpy.parallel",
+    "mcpy.cluster.worker": "mcpy.parallel.remote",
+}
 
-keep_old_names()
+
+def _forward(module: str, name: str) -> object:
+    if name.startswith("_"):
+        raise AttributeError(name)
+    return getattr(importlib.import_module(module), name)
+
+
+for _old, _new in _MOVED.items():
+    sys.modules[_old] = types.ModuleType(_old)
+    vars(sys.modules[_old]).update(__getattr__=functools.partial(_forward, _new), __path__=[])
 
 if typing.TYPE_CHECKING:
     from mcpy._public import *  # noqa: F403

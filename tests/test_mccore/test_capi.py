@@ -20,7 +20,7 @@ from scipy import stats
 import mccore
 from cases import ANDERSEN, SV1, SV2
 from mccore.capi import HestonStep
-from truth import assert_law, numpy_words
+from truth import assert_distribution, numpy_words
 
 SETUP = """
 import mccore, setuptools, Cython.Build
@@ -76,19 +76,21 @@ def test_one_array_may_hold_gamma_shapes_from_tiny_to_huge(probe):
     tiny, *others = gammas.reshape(-1, 7).T
     assert not tiny.any()  # one draw in 1e12 is above the least double
     for sample, shape in zip(others, shapes[1:], strict=False):
-        assert_law(sample, stats.gamma(shape).cdf if shape < 9 else stats.norm(shape, 1e6).cdf)
+        assert_distribution(
+            sample, stats.gamma(shape).cdf if shape < 9 else stats.norm(shape, 1e6).cdf
+        )
 
 
 def test_each_draw_has_its_own_parameter(probe):
     n, rng = 200_001, mccore.Stream(4)
     given = np.exp(np.random.default_rng(4).uniform(-2, 6, n))
     gammas = probe.draw(rng, "gamma", given, np.empty(n), n)
-    assert_law(stats.gamma.cdf(gammas, given), stats.uniform.cdf)
+    assert_distribution(stats.gamma.cdf(gammas, given), stats.uniform.cdf)
     squares = probe.draw(rng, "noncentral_chisquare", given, np.empty(n), n, 1.3)
-    assert_law(stats.ncx2.cdf(squares, 1.3, given), stats.uniform.cdf)
+    assert_distribution(stats.ncx2.cdf(squares, 1.3, given), stats.uniform.cdf)
     counts = probe.draw(rng, "poisson", given, np.empty(n, np.int64), n)
     spread = stats.poisson.cdf(counts, given) - rng.uniform(n) * stats.poisson.pmf(counts, given)
-    assert_law(spread, stats.uniform.cdf)
+    assert_distribution(spread, stats.uniform.cdf)
 
 
 @pytest.mark.parametrize("case", [SV1, SV2, ANDERSEN])
@@ -111,7 +113,7 @@ def test_exact_steps_give_the_published_price_and_variance_distribution(probe, c
     assert abs(integral.mean() - mean) < 4.5 * stats.sem(integral)
     scale = sigma**2 * (1 - decay) / (4 * kappa)
     dist = stats.ncx2(4 * kappa * theta / sigma**2, model.v0 * decay / scale, scale=scale)
-    assert_law(variance, dist.cdf)
+    assert_distribution(variance, dist.cdf)
 
 
 def test_a_pickled_step_takes_the_same_steps_with_no_integral(probe):

@@ -10,7 +10,7 @@ from scipy import special
 from mcpy.analytic.errors import NoFormulaError
 from mcpy.analytic.fourier import FourierInversion
 from mcpy.analytic.hull_white import REFUSED_ABOVE, Series
-from mcpy.base.arrays import Floats
+from mcpy.base import Floats
 from mcpy.market.black import Lognormals, Normal, by_count, combined
 from mcpy.models import SVCJ, Empirical, HullWhiteSV, Model
 from mcpy.models.capabilities import CharacteristicFunction, is_lognormal

@@ -7,13 +7,12 @@ import numpy as np
 from scipy import special
 
 from mcpy.analytic.errors import NoFormulaError
-from mcpy.base.terms import fields_of
+from mcpy.base import fields_of
 from mcpy.market.black import black
 from mcpy.market.curves import Curve
 from mcpy.models import Model
 from mcpy.models.equity import is_black_scholes
-from mcpy.products import Barrier, Lookback
-from mcpy.products.capabilities import is_continuous
+from mcpy.products import Barrier, Lookback, is_continuous
 
 LEAST_VARIANCE = 1e-16  # under this a path is treated as deterministic
 _CIRCLE = np.exp(2j * np.pi * (np.arange(16) + 0.5) / 16)

@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcpy.analytic.errors import NoFormulaError
-from mcpy.base.arrays import Complexes, Floats
+from mcpy.base import Complexes, Floats
 from mcpy.models.capabilities import CharacteristicFunction
 
 # The tilts to try. The first is half of the angle at which a Gaussian stops decaying.
@@ -87,7 +87,9 @@ def _integrate(
         if log_sizes.min() < UNDERFLOW:
             return crossing, 0.0
         nearest = min(abs(crossing - pole) for pole in poles)
-        integral = along_rays(log_integrand, partial(model._ripple, time=expiry), crossing, nearest)
+        integral = along_rays(
+            log_integrand, partial(model._jump_oscillation, time=expiry), crossing, nearest
+        )
     if not math.isfinite(integral):
         raise NoFormulaError(
             f"at strike {strike} and expiry {expiry} for {model}, as it has too little diffusion "

@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mcpy.base.arrays import Complexes
+from mcpy.base import Complexes
 from mcpy.market.black import Lognormals
 from mcpy.models import HullWhiteSV
 

@@ -9,11 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import erfcx
 
-from mccore import _checks
-from mcpy.base.arrays import Floats
-from mcpy.base.estimate import Estimate
-from mcpy.base.parameters import LARGEST_AMOUNT
-from mcpy.base.percentages import warn_of_rates
+from mcpy.base import Estimate, Floats, _checks
+from mcpy.base.parameters import LARGEST_AMOUNT, warn_of_rates
 from mcpy.market.curves import Curve, accrued
 from mcpy.models.model import LARGEST_EXPONENT, check_exponent
 

@@ -9,11 +9,8 @@ from functools import singledispatch
 import numpy as np
 
 from mcpy.analytic.errors import NoFormulaError
-from mcpy.base.arrays import Complexes, Floats
-from mcpy.base.observables import MultiAsset
-from mcpy.models import GBM, SVCJ, Heston, Model
-from mcpy.models.capabilities import is_lognormal
-from mcpy.models.equity import Equity
+from mcpy.base import Complexes, Floats, MultiAsset
+from mcpy.models import GBM, SVCJ, Equity, Heston, Model, is_lognormal
 from mcpy.models.jumps import JumpDiffusion
 from mcpy.models.reversion import LogReverting
 

@@ -13,17 +13,12 @@ from mcpy.analytic.distributions import distribution_of, is_normal, normal_sum
 from mcpy.analytic.errors import NoFormulaError
 from mcpy.analytic.hull_white import Series
 from mcpy.analytic.returns import Leg, exchange, mean_squared_return
-from mcpy.base.observables import has_random_rates
-from mcpy.base.terms import with_article
-from mcpy.base.warnings import warn
-from mcpy.models import Model, checked_model
-from mcpy.models.equity import dividends_until
-from mcpy.products import Digital, European, Product, checked_product
+from mcpy.base import has_random_rates, warn, with_article
+from mcpy.models import Model, checked_model, dividends_until
+from mcpy.products import Digital, European, PathProduct, Product, check_pair, checked_product
 from mcpy.products.capabilities import KnownMean
-from mcpy.products.compatibility import check_pair
 from mcpy.products.early import EarlyExercise
 from mcpy.products.exercise_dates import schedule_of
-from mcpy.products.product import PathProduct
 
 
 class Formula(NamedTuple):

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from mcpy.analytic.errors import NoFormulaError
 from mcpy.analytic.fourier import along_rays
 from mcpy.analytic.joint import log_moment
-from mcpy.base.arrays import Complexes, Floats
+from mcpy.base import Complexes, Floats
 from mcpy.market.black import black
 from mcpy.models import Empirical, Model
 from mcpy.models.capabilities import is_lognormal, rough_jumps

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from mcpy.analytic.errors import NoFormulaError
-from mcpy.base.observables import forwards_of
+from mcpy.base import forwards_of
 from mcpy.market.black import LARGEST_SCORE, black
 from mcpy.models import MultiGBM
 from mcpy.products import Basket, Rainbow

@@ -9,17 +9,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from mccore import _checks
-from mccore._brief import brief
-from mcpy.base.arrays import Floats
-from mcpy.base.parameters import Scale
-from mcpy.base.terms import fields_of
+from mcpy.base import Floats, Scale, _checks, brief, fields_of
 from mcpy.market.curves import Curve, over_steps
 from mcpy.models import Model, checked_model
 from mcpy.models.equity import Equity, dividends_until, is_black_scholes
-from mcpy.products import Bermudan, European, Product
-from mcpy.products.compatibility import check_pair
-from mcpy.products.early import EarlyExercise
+from mcpy.products import Bermudan, EarlyExercise, European, Product, check_pair
 
 USUAL_STEPS, MOST_STEPS = 1000, 20_000
 DATE_ROUNDING = 1e-7  # the share of the expiry by which a date may miss its step

@@ -7,8 +7,7 @@ from types import FrameType
 from typing import Any, TypeVar, cast
 
 from mccore._brief import ROOM, brief
-from mcpy.base.parameters import Parameter, parameters_of
-from mcpy.base.percentages import warn_of_percentages
+from mcpy.base.parameters import Parameter, parameters_of, warn_of_percentages
 from mcpy.base.warnings import is_ours, is_plumbing
 
 ROOM_IN_A_MESSAGE = 80  # characters for each field, where the terms are part of a sentence
@@ -33,7 +32,7 @@ class Terms:
             self._store(name, parameter.checked(name, value))
         self._validate()
         if _is_called_by_the_user(type(self), sys._getframe(1)):
-            warn_of_percentages(self._suspicions())
+            warn_of_percentages(self._unlikely_fields())
 
     def __repr__(self) -> str:
         return _written(self, ROOM)
@@ -44,12 +43,12 @@ class Terms:
     def _store(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
 
-    def _suspicions(self) -> dict[str, str]:
+    def _unlikely_fields(self) -> dict[str, str]:
         """Return words for each field that looks like a percentage without its sign."""
         return {
             name: words
             for name, parameter, value in fields_of(self)
-            if parameter.likely and (words := parameter.likely.suspicion(value))
+            if parameter.likely and (words := parameter.likely.words_for(value))
         }
 
     @property

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import click
 
-from mcpy.base.progress import showing
 from mcpy.cli.commands import mcpy
 from mcpy.cli.terminal import say, standard_streams
 from mcpy.parallel import ClusterError
@@ -17,7 +16,7 @@ BAD_INPUT, INTERRUPTED = 2, 130
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit code."""
     try:
-        with warnings.catch_warnings(), showing():
+        with warnings.catch_warnings():
             warnings.simplefilter("always", RuntimeWarning)
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
             return int(mcpy.main(arguments, "mcpy", standalone_mode=False) or 0)

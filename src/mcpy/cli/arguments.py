@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, cast
 
-from mccore import _checks
+from mcpy.base import _checks
 from mcpy.engine.options import REDUCTIONS, SAMPLINGS, checked_paths, choose_options, choose_seed
 from mcpy.engine.time_grid import EventDates, choose_grid
 from mcpy.exercise.basis import HIGHEST_DEGREE

@@ -1,8 +1,8 @@
 """`mcpy check`: cross-check every trade in a book."""
 
 from mcpy import plot
+from mcpy.base import tracked
 from mcpy.base.estimate import rounded
-from mcpy.base.progress import tracked
 from mcpy.cli.arguments import Arguments, options_of, trades_of
 from mcpy.cli.destination import Destination, optional_panel
 from mcpy.cli.terminal import as_table, say, warnings_at
@@ -54,10 +54,10 @@ def _cells(trade: Trade, check: Crosscheck) -> list[str]:
     formula = "-" if check.analytic is None else rounded(check.analytic, check.compiled.stderr)
     verdict = "ok" if check.ok else "NOT OK"
     estimates = str(check.compiled), str(check.reference)
-    return [trade.id, *estimates, formula, f"{check._worst:+.2f}", verdict]
+    return [trade.id, *estimates, formula, f"{check._worst_z_score:+.2f}", verdict]
 
 
 def _values(trade: Trade, check: Crosscheck) -> list[object]:
     compiled, reference = check.compiled, check.reference
     estimates = compiled.value, compiled.stderr, reference.value, reference.stderr
-    return [trade.id, *estimates, check.analytic, check._worst, check.ok, compiled.seed]
+    return [trade.id, *estimates, check.analytic, check._worst_z_score, check.ok, compiled.seed]

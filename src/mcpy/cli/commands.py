@@ -12,7 +12,10 @@ class _LazyCommand(click.Command):
     """A subcommand that calls `run` in the module of its own name, which it imports only then."""
 
     def invoke(self, ctx: click.Context) -> int:
-        return int(importlib.import_module(f"mcpy.cli.{self.name}").run(ctx.params))
+        from mcpy.base.progress import showing
+
+        with showing():
+            return int(importlib.import_module(f"mcpy.cli.{self.name}").run(ctx.params))
 
 
 def _subcommand(*examples: str) -> flags.Flag[Any]:

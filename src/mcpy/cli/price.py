@@ -8,11 +8,8 @@ import numpy as np
 
 from mcpy import plot
 from mcpy.analytic.prices import formula_if_any
+from mcpy.base import MultiAsset, Scale, fields_of, tracked
 from mcpy.base.estimate import Estimate, rounded
-from mcpy.base.observables import MultiAsset
-from mcpy.base.parameters import Scale
-from mcpy.base.progress import tracked
-from mcpy.base.terms import fields_of
 from mcpy.cli.arguments import Arguments, options_of, trades_of
 from mcpy.cli.destination import FAN_PATHS, Destination, optional_panel
 from mcpy.cli.scheduler import connected
@@ -24,7 +21,7 @@ from mcpy.files.output import as_json
 from mcpy.models.capabilities import reachable_times
 from mcpy.portfolio.trades import price_pairs
 from mcpy.pricing.request import Keywords
-from mcpy.products.early import EarlyExercise
+from mcpy.products import EarlyExercise
 from mcpy.sensitivities.bumps import GREEKS, find_greek
 from mcpy.sensitivities.greeks import greeks
 from mcpy.studies.timing import timing

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from mcpy.base.progress import tracked
+from mcpy.base import tracked
 from mcpy.cli.arguments import Arguments, options_of
 from mcpy.cli.destination import Destination
 from mcpy.cli.terminal import as_table

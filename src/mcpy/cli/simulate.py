@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from mcpy import plot
+from mcpy.base import tracked
 from mcpy.base.parameters import parameters_of
 from mcpy.base.paths import Paths, path_layout
-from mcpy.base.progress import tracked
 from mcpy.cli.arguments import Arguments, cells_of, dialect_of, errors_from, options_of
 from mcpy.cli.destination import Destination, optional_panel
 from mcpy.cli.terminal import as_table, say

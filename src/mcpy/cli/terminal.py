@@ -8,7 +8,6 @@ import sys
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 
-from mcpy.base.progress import clear
 from mcpy.files.faults import printable
 
 WIDEST_CELL = 120  # characters. A cell of over twice as many is cut to this length.
@@ -41,7 +40,7 @@ def standard_streams() -> Iterator[None]:
 
 def say(message: str) -> None:
     """Write to standard error. A failure must not cost the results or the exit code."""
-    clear()
+    _clear_bars()
     with contextlib.suppress(OSError):
         print(*map(printable, message.split("\n")), sep="\n", file=sys.stderr)
 
@@ -57,7 +56,7 @@ def warnings_at(where: str) -> Iterator[None]:
 
 
 def show(parts: Iterable[bytes]) -> None:
-    clear()
+    _clear_bars()
     encoding = sys.stdout.encoding or "utf-8"  # it may lack a letter of an id
     with contextlib.suppress(BrokenPipeError):  # the pipe's reader has all that it wants
         for part in parts:
@@ -91,3 +90,9 @@ def as_table(header: Sequence[str], rows: Sequence[Sequence[str]], alignments: s
 
 def _shortened(cell: str) -> str:
     return printable(cell if len(cell) <= 2 * WIDEST_CELL else cell[:WIDEST_CELL] + "...")
+
+
+def _clear_bars() -> None:
+    # Only a subcommand draws any, and loading their package would slow down `mcpy --help`.
+    if progress := sys.modules.get("mcpy.base.progress"):
+        progress.clear()

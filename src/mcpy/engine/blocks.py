@@ -1,8 +1,13 @@
-"""Run the blocks of a simulation, here or on an executor, and merge their results."""
+"""Run the blocks of a simulation in batches, here or on an executor, and merge their results.
+
+A batch's size is a power of two, and it starts at a multiple of that. It is thus one branch of the
+tree in which `merge` pairs the blocks, and no choice of sizes moves a bit of the result.
+"""
 
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
+from dataclasses import dataclass
+from functools import partial, reduce
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -10,9 +15,7 @@ import numpy as np
 
 from mccore.block import CancellationFlag, Simulation, merge
 from mccore.payoffs.payoff import OnSteps, Payoff
-from mcpy.base.arrays import Floats
-from mcpy.base.progress import tracked
-from mcpy.engine.batches import Batches, merged
+from mcpy.base import Floats, tracked
 from mcpy.parallel.pools import QUEUED
 from mcpy.parallel.workers import Workers
 from mcpy.products.product import PythonPayoff
@@ -128,3 +131,29 @@ def _block_sums(amounts: Floats, first: int, groups: int) -> Floats:
             moments = size, row[0] + gaps.mean(), size * gaps.var()
             rows.append(np.append(moments, np.bincount(group, row, groups)[:groups]))
     return np.array(rows)
+
+
+@dataclass
+class Batches:
+    """Yields each batch's start and size. The last batch may reach beyond the last block."""
+
+    blocks: int
+    most: float  # blocks in a batch, which may be changed during the iteration
+
+    def __iter__(self) -> Iterator[tuple[int, int]]:
+        start = 0
+        while start < self.blocks:
+            size = 1 << (max(int(self.most), 1).bit_length() - 1)
+            size = min(size, start & -start or size)
+            yield start, size
+            start += size
+
+
+def merged(batches: Iterable[tuple[int, Floats]]) -> Floats:
+    """Return what `merge` would make of all the blocks, given each batch's size and statistics."""
+    held: dict[int, Floats] = {}  # by size, from the earliest and largest
+    for size, sums in batches:
+        while size in held:
+            size, sums = 2 * size, merge(np.array([held.pop(size), sums]))
+        held[size] = sums
+    return reduce(lambda later, earlier: merge(np.array([earlier, later])), reversed(held.values()))

@@ -6,12 +6,12 @@ Nothing here reads a clock, so that a seed always gives one result.
 import math
 
 from mccore.block import TILE_PATHS
-from mcpy.base.arrays import Floats
+from mcpy.base import Floats
 from mcpy.engine.options import SimulationOptions
 from mcpy.engine.time_grid import EventDates, draft_grid
 from mcpy.models import Model
 from mcpy.models.capabilities import Jumps
-from mcpy.models.square_root import SquareRootVariance
+from mcpy.models.heston import SquareRootVariance
 
 PAYOFF_COST, DECISION_COST = 10, 12  # on one path, of a payoff and of a decision on exercise
 INVERSION_COST = 2.5  # of a path drawn by inversion, as a multiple of a pseudo-random path's

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mccore import _checks
-from mcpy.base.arrays import Floats
+from mcpy.base import Floats, _checks
 from mcpy.engine.options import SAMPLINGS
 
 # Half as many would cut the error by up to a third. But the errors of evenly spread points are

@@ -4,12 +4,9 @@ import secrets
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
-from mccore import _checks
-from mccore._brief import brief
-from mcpy.base.arrays import Floats
-from mcpy.models import Model
+from mcpy.base import Floats, _checks, brief
+from mcpy.models import Model, dividends_until
 from mcpy.models.capabilities import ConditionallyGaussian
-from mcpy.models.equity import dividends_until
 from mcpy.models.model import EXACT_SCHEMES
 from mcpy.parallel.workers import Workers
 from mcpy.products import Product

@@ -8,10 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mccore import _checks
+from mcpy.base import _checks, heeds_progress, warn
 from mcpy.base.paths import Paths, Shape, path_layout, recorder_of
-from mcpy.base.progress import heeds_progress
-from mcpy.base.warnings import warn
 from mcpy.engine.design import LARGEST_SET, REPLICATED, Design
 from mcpy.engine.options import choose_options, choose_seed
 from mcpy.engine.simulation import PreparedSimulation

@@ -17,7 +17,7 @@ from mccore.payoffs.recorder import Snapshots
 from mccore.random.sampler import Sampler
 from mccore.steppers.resumed import Resumed
 from mccore.steppers.stepper import Stepper
-from mcpy.base.arrays import Floats
+from mcpy.base import Floats
 from mcpy.base.observables import NUMERAIRE, row_index
 from mcpy.engine.blocks import BlockLoop, on_steps, run_blocks, run_here, trace_blocks
 from mcpy.engine.costs import PAYOFF_COST, block_paths

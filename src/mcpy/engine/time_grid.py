@@ -9,12 +9,10 @@ import numpy as np
 from mcpy.base.observables import has_random_rates, markov_rows
 from mcpy.engine.options import SimulationOptions
 from mcpy.market.dates import TimeGrid, make_grid, split
-from mcpy.models import Model
+from mcpy.models import Model, dividends_until
 from mcpy.models.capabilities import BrownianBridge, StepRules, has_exact_bridge, usual_steps
-from mcpy.models.equity import dividends_until
-from mcpy.products import Product
+from mcpy.products import EarlyExercise, Product
 from mcpy.products.capabilities import ContinuousMonitoring, clearance_of, is_continuous
-from mcpy.products.early import EarlyExercise
 from mcpy.products.exercise_dates import schedule_of
 
 MOST_DEFAULT_STEPS = 20_000  # on top of the event dates

@@ -8,11 +8,11 @@ import numpy as np
 
 from mcpy.analytic.errors import NoFormulaError
 from mcpy.analytic.prices import mean_payoff
-from mcpy.base.arrays import Floats
+from mcpy.base import Floats
 from mcpy.estimators.error_bars import FEW
 from mcpy.estimators.estimator import PARITY, Control, Estimator
 from mcpy.estimators.importance import paying_share
-from mcpy.estimators.statistics import COLLINEAR
+from mcpy.estimators.sample import COLLINEAR
 from mcpy.estimators.tails import LARGEST, looks_heavy
 from mcpy.models.capabilities import ControlPath, is_lognormal
 from mcpy.products.capabilities import FollowsPolicy, KnownMean, UserFunction

@@ -8,10 +8,9 @@ from typing import NamedTuple, cast
 from mcpy.engine.simulation import Column
 from mcpy.models import Model
 from mcpy.models.capabilities import ConditionallyGaussian
-from mcpy.products import Product
+from mcpy.products import PathProduct, Product
 from mcpy.products.capabilities import PutCallParity
 from mcpy.products.compatibility import has_exact_forwards
-from mcpy.products.product import PathProduct
 
 TAIL_ORDER = 2.5  # a sample variance needs more than the second moment if it is to settle down
 # A lognormal of total variance v has that moment e^(1.875 v) and a skewness near e^(1.5 v). A limit
@@ -59,10 +58,10 @@ class Estimator:
     effective_share: float = 1.0  # of paths that carry the variance, under importance sampling
 
     # With early exercise
-    recast: "Callable[[Product, Model], Estimator] | None" = None  # rebuilds it for other terms
+    rebuild: "Callable[[Product, Model], Estimator] | None" = None  # rebuilds it for other terms
     note: str = ""  # in words
     by_policy: bool = False  # does it rest on a fitted exercise policy?
-    least: float = -math.inf  # today's exercise value
+    exercise_value_today: float = -math.inf
     date_bias: float = 0.0  # roughly the share of the price that an American's dates leave out
     bias_warning: str | None = None  # for when that matters
 

@@ -19,11 +19,10 @@ from mcpy.analytic.distributions import distribution_of
 from mcpy.analytic.errors import NoFormulaError
 from mcpy.base.observables import Observables, row_index
 from mcpy.estimators.estimator import Estimator
-from mcpy.models.capabilities import is_lognormal
-from mcpy.models.model import span
-from mcpy.models.square_root import SquareRootVariance
+from mcpy.models import is_lognormal, span
+from mcpy.models.heston import SquareRootVariance
+from mcpy.products import PathProduct
 from mcpy.products.linear import Linear
-from mcpy.products.product import PathProduct
 from mcpy.products.returns import StrikeReset
 
 ACCURACY = 1e-8  # of the interpolation, against the option's value at a usual variance
@@ -45,7 +44,7 @@ class AtReset(PathProduct):
     width: float
     coefficients: tuple[float, ...]
 
-    _has_step = False
+    _is_discontinuous = False
 
     @property
     def _dates(self) -> tuple[float, ...]:

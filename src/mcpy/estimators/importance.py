@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mccore.random.joe_kuo import DIMENSIONS
-from mcpy.base.arrays import Floats
+from mcpy.base import Floats
 from mcpy.estimators.proposals import PilotSample, PooledSample, Proposal
 
 MOST_FREE = 16  # dimensions. A pilot run cannot tell more apart, so more shift along one line.

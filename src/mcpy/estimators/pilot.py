@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from mcpy.base.arrays import Floats
+from mcpy.base import Floats
 from mcpy.engine.design import Design
 from mcpy.engine.simulation import PreparedSimulation
 from mcpy.estimators import controls, importance, tails
@@ -19,9 +19,8 @@ from mcpy.estimators.error_bars import FEW
 from mcpy.estimators.estimator import Control, Estimator
 from mcpy.estimators.proposals import PilotSample, Proposal
 from mcpy.estimators.sample import payoffs_for
-from mcpy.models.capabilities import GaussianDraws
-from mcpy.models.equity import Equity
-from mcpy.products.capabilities import FollowsPolicy, UserFunction
+from mcpy.models import Equity, GaussianDraws
+from mcpy.products import FollowsPolicy, UserFunction
 
 PILOT_SEED = 0, 1  # and then the pilot run's number
 PILOT_SHARE = 8  # main paths for each of the pilot run's, within the limits below

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcpy.base.arrays import Floats
+from mcpy.base import Floats
 
 DEFENSIVE_SHARE = 0.05  # of a mixture that is not shifted, which bounds every likelihood ratio
 # A mixture's fit trades detail against time and noise. These are its most components, the effective

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mcpy.base.arrays import Floats
+from mcpy.base import Floats
 
 LARGEST = 1e200  # an amount beyond which the error bar reports an overflow
 # The tail is TAIL_SHARE of the sample, up to MOST_TAIL paths, which fix its shape to about 0.1.

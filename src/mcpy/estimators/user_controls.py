@@ -5,21 +5,16 @@ import numbers
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from mccore import _checks
 from mcpy.analytic.prices import formula_if_any
+from mcpy.base import LARGEST_AMOUNT, _checks, checked_instance, is_list
 from mcpy.base.estimate import Estimate, with_error
-from mcpy.base.parameters import LARGEST_AMOUNT, is_list
-from mcpy.base.terms import checked_instance
 from mcpy.engine.design import Design
 from mcpy.engine.options import SimulationOptions
 from mcpy.engine.time_grid import is_exact
 from mcpy.estimators.estimator import Control, Estimator
-from mcpy.estimators.sample import SampleStatistics
-from mcpy.estimators.statistics import is_outlier, unit_mean
+from mcpy.estimators.sample import SampleStatistics, is_outlier, unit_mean
 from mcpy.models import Model
-from mcpy.products import PRODUCTS, Product
-from mcpy.products.early import EarlyExercise
-from mcpy.products.product import PathProduct
+from mcpy.products import PRODUCTS, EarlyExercise, PathProduct, Product
 
 GivenControl = Product | tuple[Product, float | Estimate]
 
@@ -115,14 +110,14 @@ def disagreements(
     The limit is the one by which `with_controls` left that control out.
     """
     priced = {
-        control.rank: (control, control.given_price, misses)
+        control.rank: (control, control.given_price, control_errors)
         for estimator, sample in zip(estimators, samples, strict=True)
-        for control, misses in zip(estimator.controls, sample.misses, strict=True)
+        for control, control_errors in zip(estimator.controls, sample.control_errors, strict=True)
         if control.given_price is not None
     }
     warnings = []
-    for control, price, misses in priced.values():
-        miss = unit_mean(misses, design)
+    for control, price, control_errors in priced.values():
+        miss = unit_mean(control_errors, design)
         miss = miss._replace(stderr=math.hypot(miss.stderr, control.stderr))
         if is_outlier(miss, design.freedom if pilot_slopes else None):
             simulated = with_error(price + control.scale * miss.mean, control.scale * miss.stderr)

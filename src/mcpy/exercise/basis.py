@@ -8,13 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mccore import _checks
-from mccore._brief import brief
 from mccore.exercise.backward import MOST_COLUMNS
 from mccore.exercise.continuation import RegressedContinuation
-from mcpy.base.arrays import Floats
+from mcpy.base import Floats, Row, _checks, brief
 from mcpy.base.callbacks import checked_call
-from mcpy.base.observables import Row
 from mcpy.engine.options import Basis
 from mcpy.exercise.problem import StoppingProblem
 

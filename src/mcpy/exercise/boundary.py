@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcpy.base.arrays import Flags, Floats
+from mcpy.base import Flags, Floats
 from mcpy.exercise.policy import FittedPolicy
 from mcpy.exercise.problem import StoppingProblem
 from mcpy.products.early import EarlyOption

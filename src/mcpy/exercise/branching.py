@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mcpy.base.arrays import Floats
+from mcpy.base import Floats
 from mcpy.engine.design import Design
 from mcpy.engine.options import SimulationOptions
 from mcpy.engine.simulation import PreparedSimulation, RandomStreams

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from mccore.exercise.continuation import RegressedContinuation
-from mcpy.base.arrays import Floats
+from mcpy.base import Floats
 from mcpy.exercise.problem import StoppingProblem
 
 # The paths from which the edges are placed, and those from which a feature's median is taken. The

@@ -11,8 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from mcpy.base.arrays import Floats
-from mcpy.base.progress import tracked
+from mcpy.base import Floats, tracked
 from mcpy.engine.costs import DECISION_COST
 from mcpy.engine.simulation import PreparedSimulation
 from mcpy.exercise.branching import INNER, OUTER, branch_cash_flows, branch_states

@@ -1,23 +1,22 @@
-"""Decide what to simulate for a product that may be exercised early."""
+"""Decide what to simulate for a product that may be exercised early, by fitting its policy."""
 
 import math
 from dataclasses import replace
 from functools import partial
 from typing import cast
 
-from mcpy.base.terms import fields_of
+from mcpy.base import fields_of
 from mcpy.engine.options import SimulationOptions
 from mcpy.estimators import tails
 from mcpy.estimators.estimator import Estimator
-from mcpy.exercise.fit import fit_policy
 from mcpy.exercise.importance import DateMixture
-from mcpy.exercise.policy import NEVER, FittedPolicy
-from mcpy.exercise.policy_product import PolicyProduct
+from mcpy.exercise.policy import NEVER, FittedPolicy, PolicyProduct
 from mcpy.exercise.problem import StoppingProblem
+from mcpy.exercise.quadrature import fit_by_quadrature
+from mcpy.exercise.regression import fit_by_regression
 from mcpy.models import Model
 from mcpy.models.capabilities import knot_times
-from mcpy.products import Product
-from mcpy.products.early import EarlyExercise, checked_early
+from mcpy.products import EarlyExercise, Product, UserFunction, checked_early
 
 FEW_PAYING = 0.02  # of the paths. So few make the hedges noisy, and importance sampling is better.
 TOLERATED_BIAS = 0.003  # the share of a price that an American's dates may lose with no warning
@@ -34,11 +33,11 @@ def exercise_estimator(
     problem = StoppingProblem.of(product, model, options)
     if plain := problem.schedule.plain_product(product, model):
         note = "never exercised early" if problem.schedule.rights.sum() > 1 else ""
-        return replace(Estimator.of(plain, model, False, paths), recast=_held_to_expiry, note=note)
+        return replace(Estimator.of(plain, model, False, paths), rebuild=_held_to_expiry, note=note)
     fitted = fit_policy(problem, options, paths)
     if is_exercised_today(fitted):
         estimator = Estimator.of(product._only_at(0), model, False, paths)
-        return replace(estimator, recast=_exercised_today, note="exercised today", by_policy=True)
+        return replace(estimator, rebuild=_exercised_today, note="exercised today", by_policy=True)
     return policy_estimator(fitted, options, paths)
 
 
@@ -59,10 +58,10 @@ def policy_estimator(fitted: FittedPolicy, options: SimulationOptions, paths: in
     return replace(
         estimator,
         heavy_tailed=estimator.heavy_tailed or problem.has_unsampled_tail,
-        recast=partial(_moved, estimator, options, paths),
+        rebuild=partial(_moved, estimator, options, paths),
         note=note,
         by_policy=True,
-        least=problem.exercise_value_today,
+        exercise_value_today=problem.exercise_value_today,
     )
 
 
@@ -133,3 +132,22 @@ def _moved(
     fitted = fit_policy(problem, options, paths)
     moved = replace(followed, policy=replace(fitted.policy, mixture=mixture))
     return _with_date_bias(Estimator.plain(moved, model), fitted)
+
+
+def fit_policy(
+    problem: StoppingProblem, options: SimulationOptions, priced: int, *, everywhere: bool = False
+) -> FittedPolicy:
+    """Return the policy for a run of so many `priced` paths.
+
+    If `everywhere`, it must also hold far from today's risk-neutral paths, as a regression's does.
+    """
+    if problem.by_quadrature:
+        try:
+            return fit_by_quadrature(problem, everywhere)
+        except Exception:
+            # A user's payoff, such as one read from a table, need not be defined where the grid
+            # goes and no path does. Any other fault in it is raised again by the regression.
+            if not isinstance(problem.product, UserFunction):
+                raise
+        problem = replace(problem, by_quadrature=False)
+    return fit_by_regression(problem, options, priced)

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mcpy.base.arrays import Floats
+from mcpy.base import Floats
 from mcpy.engine.simulation import PreparedSimulation
 from mcpy.exercise.branching import EXTRA, branch_cash_flows, branch_states
 from mcpy.exercise.policy import Policy

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcpy.base.arrays import Floats
+from mcpy.base import Floats
 from mcpy.exercise.problem import StoppingProblem
 
 

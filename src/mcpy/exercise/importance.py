@@ -14,10 +14,10 @@ from scipy.special import log_ndtr, logsumexp
 
 from mccore.payoffs.payoff import Payoff
 from mccore.payoffs.shifted import Shifted
-from mcpy.base.arrays import Floats
+from mcpy.base import Floats
 from mcpy.exercise.factor import Factor
 from mcpy.exercise.problem import StoppingProblem
-from mcpy.models.equity import dividends_until
+from mcpy.models import dividends_until
 
 # The probability of ever being in the money below which a price counts as 0. The squares of such
 # amounts would soon underflow.

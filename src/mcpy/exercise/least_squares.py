@@ -10,21 +10,15 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mccore import _checks
-from mccore._brief import brief_repr
 from mccore.exercise.backward import BackwardInduction
-from mcpy.base.arrays import Floats
-from mcpy.base.parameters import LARGEST_AMOUNT, Unit
-from mcpy.base.paths import Paths
-from mcpy.base.percentages import warn_of_rates
-from mcpy.base.terms import fields_of
+from mcpy.base import Floats, Paths, _checks, brief_repr, fields_of
+from mcpy.base.parameters import LARGEST_AMOUNT, Unit, warn_of_rates
 from mcpy.exercise import basis
 from mcpy.exercise.problem import KernelTerms
 from mcpy.market.curves import Curve, accrued, checked_rate
 from mcpy.market.dates import checked_dates
-from mcpy.models.model import check_exponent
-from mcpy.products import Product
-from mcpy.products.early import EarlyExercise, checked_early
+from mcpy.models import check_exponent
+from mcpy.products import EarlyExercise, Product, checked_early
 
 NEAR = 1e-7  # the share of itself by which a date may miss one of the times, as in single precision
 

@@ -1,5 +1,6 @@
-"""An exercise policy, and the cash flows of the paths that follow it."""
+"""A fitted exercise policy, and the product that follows it on new paths."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -10,12 +11,15 @@ from mccore.exercise.continuation import Continuation
 from mccore.payoffs.payoff import Payoff
 from mccore.payoffs.recorder import Snapshots
 from mccore.payoffs.stopping import Extrapolated, Stopping
-from mcpy.base.arrays import Floats
+from mcpy.base import Floats, Observables
 from mcpy.exercise.basis import UserBasis
 from mcpy.exercise.importance import DateMixture
 from mcpy.exercise.problem import StoppingProblem
-from mcpy.products.capabilities import UserFunction
-from mcpy.products.product import PythonPayoff
+from mcpy.market.black import Lognormals
+from mcpy.products.capabilities import FollowsPolicy, RoughFormula, UserFunction
+from mcpy.products.early import EarlyExercise, EarlyOption
+from mcpy.products.linear import Linear
+from mcpy.products.product import PathProduct, PythonPayoff
 
 NEVER = 2**31 - 1  # as the first date to be hedged, so that none is
 
@@ -126,3 +130,67 @@ class _RecordedPayoff(NamedTuple):
             return policy.extrapolate(cash)
 
         return Snapshots(self.steps, policy.problem.model._spots, states, first), pay
+
+
+@dataclass(frozen=True, eq=False)
+class PolicyProduct(FollowsPolicy, RoughFormula):
+    """Pays the policy's cash flow, compounded to the last date. It is not exercised today."""
+
+    policy: Policy
+    hedged_from: int = 0
+    may_be_heavy: bool = False  # are its cash flows unhedged, or heavy-tailed in the fit?
+
+    @property
+    def original(self) -> EarlyExercise:
+        return self.policy.problem.product
+
+    @property
+    def _is_hedged(self) -> bool:
+        return self.hedged_from < NEVER
+
+    @property
+    def _reduces_own_variance(self) -> bool:
+        return self._is_hedged or self.policy.mixture is not None
+
+    @property
+    def _brief(self) -> str:
+        return self.original._brief
+
+    @property
+    def _dates(self) -> tuple[float, ...]:
+        return tuple(self.policy.problem.times)
+
+    def _check_assets(self, assets: int, several: bool) -> None:
+        self.original._check_assets(assets, several)
+
+    def _payoff(self, model: Observables, steps: Sequence[int]) -> Payoff | PythonPayoff:
+        return self.policy.payoff(steps, self.hedged_from)
+
+    @property
+    def _held(self) -> PathProduct:
+        return self.original._only_at(self._dates[-1])
+
+    def _controls(self, model: Observables) -> list[PathProduct]:
+        assets = len(model._spots)
+        forward = Linear(dates=self._dates[-1:], weights=(1 / assets,) * assets)
+        return [] if self._reduces_own_variance else [forward]
+
+    def _bounds(self, model: Observables) -> tuple[float, float]:
+        product, mixture = self.original, self.policy.mixture
+        if mixture and mixture.is_negligible:
+            return 0.0, 0.0
+        if isinstance(product, EarlyOption) and product.kind == "put" and not model._signed:
+            return 0.0, product.strike * float(self.policy.problem.compounding.max())
+        return 0.0, math.inf
+
+    @property
+    def _grows_with_price(self) -> bool:
+        return self.may_be_heavy
+
+    def _rare_payment(self, model: Observables, std_dev: float) -> float:
+        return self._held._rare_payment(model, std_dev)
+
+    def _by_component(self, mixture: Lognormals) -> Floats:
+        if isinstance(held := self._held, RoughFormula):
+            return held._by_component(mixture)
+        return np.zeros_like(mixture.log_growths)

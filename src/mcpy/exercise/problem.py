@@ -9,15 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mccore.exercise.backward import BackwardInduction
-from mcpy.base.arrays import Floats
+from mcpy.base import Floats
 from mcpy.base.observables import MultiAsset, Row, compounding_factors, forwards_of, markov_rows
 from mcpy.engine.options import SimulationOptions
 from mcpy.models import Model
 from mcpy.models.capabilities import ConditionalMeans, can_jump, price_means
 from mcpy.models.equity import dividends_at
+from mcpy.models.heston import moving_share
 from mcpy.models.model import EXACT_SCHEMES
-from mcpy.models.square_root import moving_share
-from mcpy.products.capabilities import UserFunction
+from mcpy.products import UserFunction
 from mcpy.products.early import EarlyExercise, EarlyOption
 from mcpy.products.exercise_dates import Schedule, schedule_of, suits_quadrature
 

@@ -11,14 +11,12 @@ import numpy as np
 from scipy.special import ndtr
 
 from mccore.exercise.spline import SplineContinuation
-from mcpy.base.arrays import Floats
-from mcpy.base.progress import tracked
+from mcpy.base import Floats, tracked
 from mcpy.exercise.factor import Factor
 from mcpy.exercise.policy import FittedPolicy, Policy
 from mcpy.exercise.problem import StoppingProblem
-from mcpy.models.model import span
-from mcpy.models.reversion import reversion_speed
-from mcpy.products.capabilities import UserFunction
+from mcpy.models import reversion_speed, span
+from mcpy.products import UserFunction
 
 # In standard deviations: the reach of a date's grid and of one step's quadrature, which leave out
 # probabilities of 8e-11 and 4e-8, and the furthest strike that importance sampling could reach.

@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from mcpy.base.arrays import Floats
-from mcpy.base.observables import forwards_of
-from mcpy.base.progress import tracked
+from mcpy.base import Floats, forwards_of, tracked
 from mcpy.engine.options import SimulationOptions
 from mcpy.exercise.basis import StateLayout, UserBasis, choose_columns, make_continuation
 from mcpy.exercise.branching import FIT, STARTS, branch_states, simulation_of
@@ -12,10 +10,10 @@ from mcpy.exercise.cells import bin_count, place_cells
 from mcpy.exercise.extra_paths import with_extra_paths
 from mcpy.exercise.policy import FittedPolicy, Policy
 from mcpy.exercise.problem import StoppingProblem
+from mcpy.models import reversion_speed
 from mcpy.models.capabilities import asset_variances
-from mcpy.models.reversion import reversion_speed
 from mcpy.parallel import machine
-from mcpy.products.capabilities import UserFunction
+from mcpy.products import UserFunction
 from mcpy.products.early import EarlyOption
 from mcpy.products.exercise_dates import drift_ratio
 

@@ -7,9 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from mccore import _checks
-from mcpy.base.arrays import Floats
-from mcpy.base.progress import tracked
+from mcpy.base import Floats, _checks, tracked
 from mcpy.engine.options import SimulationOptions
 from mcpy.engine.simulation import PreparedSimulation
 from mcpy.engine.time_grid import EventDates, draft_grid

@@ -4,10 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from mcpy.base import tracked, warn, with_article
 from mcpy.base.parameters import Form, parameters_of
-from mcpy.base.progress import tracked
-from mcpy.base.terms import with_article
-from mcpy.base.warnings import warn
 from mcpy.files.cells import DATE_LISTS, SCHEDULES, Cells
 from mcpy.files.faults import Faults, location, quoted
 from mcpy.files.numbers import Numbers
@@ -15,9 +13,7 @@ from mcpy.files.table import Dialect, read_table
 from mcpy.files.terms import build, class_named, field_of, suspicions
 from mcpy.files.times import Times
 from mcpy.models import MODELS, Model
-from mcpy.products import PRODUCTS, Product
-from mcpy.products.capabilities import UserFunction
-from mcpy.products.compatibility import check_pair
+from mcpy.products import PRODUCTS, Product, UserFunction, check_pair
 
 MOST_TRADES, MOST_DATES = 200_000, 20_000_000  # in a whole book, which is held in memory
 LONGEST_LIKELY = 60  # years. A whole expiry of so many or more was probably meant as days.

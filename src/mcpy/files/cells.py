@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcpy.base.parameters import Form, Parameter, Unit
+from mcpy.base import Form, Parameter, Unit
 from mcpy.files.faults import quoted
 from mcpy.files.numbers import Numbers, UnreadableError
 from mcpy.files.rows import Typed

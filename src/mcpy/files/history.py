@@ -10,9 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mcpy.base.arrays import Floats
-from mcpy.base.progress import tracked
-from mcpy.base.warnings import warn
+from mcpy.base import Floats, tracked, warn
 from mcpy.files.faults import Faults, FileError, location, quoted
 from mcpy.files.numbers import Numbers, UnreadableError
 from mcpy.files.rows import is_percentage

@@ -4,8 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from mccore import _checks
-from mcpy.base.percentages import PERCENTAGE
+from mcpy.base import PERCENTAGE, _checks
 from mcpy.files.faults import Faults, FileError
 from mcpy.files.numbers import Numbers
 from mcpy.files.rows import check_amount

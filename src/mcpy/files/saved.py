@@ -7,9 +7,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from mccore._brief import brief
-from mcpy.base.parameters import parameters_of
-from mcpy.base.percentages import warn_of_percentages
+from mcpy.base import brief
+from mcpy.base.parameters import parameters_of, warn_of_percentages
 from mcpy.files.faults import FileError, quoted
 from mcpy.files.rows import read_bytes
 from mcpy.files.table import nearest
@@ -74,7 +73,7 @@ def load_model(path: str | os.PathLike[str]) -> Model:
         raise FileError(f"{path}, line {error.lineno}: this is not JSON: {error.msg}") from None
     except (ValueError, TypeError, RecursionError) as error:
         raise FileError(f"{path}: {str(error)[:500]}") from None
-    warn_of_percentages(model._suspicions())
+    warn_of_percentages(model._unlikely_fields())
     return model
 
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from mcpy.base.progress import tracked
+from mcpy.base import tracked
 from mcpy.files import text
 from mcpy.files.faults import Faults, FileError, quoted
 from mcpy.files.rows import Row, Uncalculated, check_extent, read_bytes

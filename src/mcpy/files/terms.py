@@ -4,8 +4,7 @@ import dataclasses
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from mcpy.base.parameters import Parameter, Scale, Unit, parameters_of
-from mcpy.base.percentages import PERCENTAGE
+from mcpy.base.parameters import PERCENTAGE, Parameter, Scale, Unit, parameters_of
 from mcpy.base.terms import Terms, fields_of
 from mcpy.files.cells import DATE_LISTS, SCHEDULES, Cells, schedule
 from mcpy.files.faults import quoted
@@ -84,7 +83,7 @@ def _left_out(kind: type[Any], parameter: Parameter, record: Mapping[str, str]) 
 
 def suspicions(terms: Terms, record: Mapping[str, str]) -> list[tuple[str, str]]:
     """Return a warning for each valid cell that looks like a percentage without its sign."""
-    found, unlikely = [], terms._suspicions()
+    found, unlikely = [], terms._unlikely_fields()
     for name, parameter, value in fields_of(terms):
         if name in unlikely and name in record and not is_percentage(record[name]):
             is_cash = parameter.scale is Scale.YIELD and isinstance(value, Curve)

@@ -16,7 +16,7 @@ import openpyxl
 from openpyxl.cell import WriteOnlyCell
 from openpyxl.utils import column_index_from_string, get_column_letter, range_boundaries
 
-from mcpy.base.progress import tracked
+from mcpy.base import tracked
 from mcpy.files.faults import FileError, printable, quoted
 from mcpy.files.formats import as_shown
 from mcpy.files.rows import (

@@ -8,15 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcpy.analytic.implied import log_value_and_slope
-from mcpy.base.arrays import Floats
-from mcpy.base.progress import heeds_progress
-from mcpy.base.warnings import warn
-from mcpy.fitting.classes import checked_class
+from mcpy.base import Floats, heeds_progress, warn
 from mcpy.fitting.quotes import Quotes, checked_quotes
 from mcpy.fitting.smile_search import FIELDS, LIMITS, Search, Solution
 from mcpy.fitting.surface import model_vols
 from mcpy.market.curves import Curve
-from mcpy.models import Model
+from mcpy.models import Model, checked_class
 
 LEAST_QUOTE = 1e-10  # a time value, as a share of the price. No market quotes less.
 NEAR_LIMIT = 0.999  # a field beyond this share of a limit of the search is at that limit

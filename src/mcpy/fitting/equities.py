@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mcpy.base.arrays import Floats
-from mcpy.base.warnings import warn
+from mcpy.base import Floats, warn
 from mcpy.fitting.history import History
 from mcpy.fitting.jump_search import MOST_JUMPS, jump_warning, jumps_are_evident, outliers
 from mcpy.fitting.likelihood import Candidate, Range, curvature, local_maxima

@@ -2,15 +2,14 @@
 
 from numpy.typing import ArrayLike
 
-from mcpy.base.percentages import warn_of_rates
-from mcpy.base.progress import heeds_progress
-from mcpy.fitting.classes import checked_class
+from mcpy.base import heeds_progress
+from mcpy.base.parameters import warn_of_rates
 from mcpy.fitting.equities import fit_empirical, fit_gbm, fit_merton
 from mcpy.fitting.history import History, checked_history
 from mcpy.fitting.result import Fit
 from mcpy.fitting.reversion import fit_reverting
 from mcpy.market.curves import Curve, checked_rate
-from mcpy.models import GBM, OU, Dias, Empirical, Marlim, Merton, Model, Schwartz
+from mcpy.models import GBM, OU, Dias, Empirical, Marlim, Merton, Model, Schwartz, checked_class
 from mcpy.models.reversion import MeanReverting
 
 # Each model that can be fitted, and the fewest prices that it takes.

@@ -8,11 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mccore import _checks
-from mccore._brief import brief
-from mcpy.base.arrays import Floats
-from mcpy.base.parameters import LARGEST_AMOUNT
-from mcpy.base.warnings import warn
+from mcpy.base import LARGEST_AMOUNT, Floats, _checks, brief, warn
 from mcpy.fitting.spacing import Spacing, spacing_of_days, spacing_of_years
 from mcpy.models import Model
 

@@ -4,8 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mcpy.base.arrays import Floats
-from mcpy.base.warnings import warn
+from mcpy.base import Floats, warn
 from mcpy.fitting.history import History
 from mcpy.fitting.profile import Z_95
 from mcpy.fitting.shocks import LEAST_VOL_SHARE, Dispersion

@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy  # whose parts load when first used
 
-from mcpy.base.arrays import Floats
-from mcpy.base.progress import tracked
+from mcpy.base import Floats, tracked
 
 LogLikelihood = Callable[[Floats], float]
 Fields = Callable[[Floats], Mapping[str, float]]  # a model's fields, at a point of the search

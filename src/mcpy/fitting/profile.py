@@ -15,8 +15,7 @@ from typing import Any
 import numpy as np
 import scipy  # whose parts load when first used
 
-from mcpy.base.arrays import Floats
-from mcpy.base.progress import tracked
+from mcpy.base import Floats, tracked
 from mcpy.fitting.likelihood import Candidate, Curvature, Fields, LogLikelihood
 
 Z_95 = 1.96  # the standard errors on each side of a 95% interval

@@ -4,11 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mccore import _checks
 from mcpy.analytic.implied import checked_options
-from mcpy.base.arrays import Floats
-from mcpy.base.parameters import LARGEST_AMOUNT
-from mcpy.base.percentages import PERCENTAGE
+from mcpy.base import LARGEST_AMOUNT, PERCENTAGE, Floats, _checks
 from mcpy.market.curves import Curve
 
 MOST_QUOTES, MOST_EXPIRIES = 10_000, 200  # these bound the time that a calibration takes

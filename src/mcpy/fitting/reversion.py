@@ -9,8 +9,7 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 
-from mcpy.base.arrays import Complexes, Floats
-from mcpy.base.warnings import warn
+from mcpy.base import Complexes, Floats, warn
 from mcpy.fitting.history import History
 from mcpy.fitting.jump_search import MOST_JUMPS, jump_warning, jumps_are_evident, outliers
 from mcpy.fitting.likelihood import Candidate, Range, curvature, local_maxima, maximise
@@ -18,8 +17,7 @@ from mcpy.fitting.profile import standard_errors
 from mcpy.fitting.result import Fit
 from mcpy.fitting.shocks import LEAST_VOL_SHARE, Dispersion, FourierDensity, normal_log_likelihood
 from mcpy.market.curves import Curve
-from mcpy.models import Marlim, Schwartz
-from mcpy.models.model import span
+from mcpy.models import Marlim, Schwartz, span
 from mcpy.models.reversion import MeanReverting, VarianceCorrected
 
 JUMP_FIELDS = ("jump_rate", "jump_size", "jump_sd", "up_probability")

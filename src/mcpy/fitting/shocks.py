@@ -8,7 +8,7 @@ import numpy as np
 import scipy  # whose parts load when first used
 from numpy.typing import ArrayLike
 
-from mcpy.base.arrays import Complexes, Floats
+from mcpy.base import Complexes, Floats
 
 # The least volatility between jumps, as a share of the robust standard deviation. The likelihood
 # has no bound as that volatility goes to 0.

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy  # whose parts load when first used
 
-from mcpy.base.arrays import Floats
-from mcpy.base.progress import tracked
+from mcpy.base import Floats, tracked
 from mcpy.fitting.quotes import Quotes
 from mcpy.fitting.surface import JUMP_SLACK, Surface
 from mcpy.models import SVCJ, Bates, Heston, Merton, Model

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mcpy.base.arrays import Floats
+from mcpy.base import Floats
 
 # For each number of periods a year, the fewest and the most days that the usual step may have.
 CALENDAR = {52: (6, 8), 12: (27, 32), 4: (88, 93), 2: (180, 185), 1: (360, 370)}

@@ -15,7 +15,7 @@ import numpy as np
 from mcpy.analytic.distributions import distribution_of
 from mcpy.analytic.errors import NoFormulaError
 from mcpy.analytic.implied import log_value_and_slope, std_dev_of
-from mcpy.base.arrays import Complexes, Floats
+from mcpy.base import Complexes, Floats
 from mcpy.models import Model
 from mcpy.models.capabilities import CharacteristicFunction
 
@@ -46,8 +46,7 @@ class _Expiry:
         if (count := moments.shape[1]) > (done := len(self.phases)):
             more = np.exp(1j * np.outer(self.nodes[done:count], self.moneyness))
             self.phases = np.vstack([self.phases, more * self.weights[done:count, None]])
-        values: Floats = np.exp(-abs(self.moneyness) / 2) - (moments @ self.phases[:count]).real
-        return values
+        return np.exp(-abs(self.moneyness) / 2) - (moments @ self.phases[:count]).real
 
 
 class Surface:
@@ -68,7 +67,7 @@ class Surface:
         formula, times = cast(CharacteristicFunction, model), cast(float, self.dates[:, None])
         with np.errstate(all="ignore"):
             tails = formula._log_moment(self.probes, times).real - np.log(self.probes.imag)
-            tails += np.nan_to_num(formula._ripple(self.probes, times))
+            tails += np.nan_to_num(formula._jump_oscillation(self.probes, times))
         last = ((tails > NEGLIGIBLE) * np.arange(1, len(self.counts) + 1)).max(axis=1)
         panels = self.counts[np.minimum(last, len(self.counts) - 1)]
         return [len(_NODES) * int(count) for count in panels]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln, logsumexp, ndtr, xlogy
 
-from mcpy.base.arrays import Floats
+from mcpy.base import Floats
 
 LARGEST_SCORE = 40  # standard deviations, beyond which a normal tail underflows to 0
 # A Poisson sum covers so many standard deviations, and so many further counts for a small mean.

@@ -7,9 +7,7 @@ from typing import Annotated
 
 import numpy as np
 
-from mccore import _checks
-from mcpy.base.arrays import Floats
-from mcpy.base.parameters import Form, Parameter
+from mcpy.base import Floats, Form, Parameter, _checks
 from mcpy.base.terms import Terms
 
 ROUNDING = 1e-12  # the relative fall in a total variance that is put down to rounding

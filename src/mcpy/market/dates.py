@@ -6,11 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mccore import _checks
-from mcpy.base.arrays import Floats, Indices
-from mcpy.base.parameters import is_list
+from mcpy.base import Floats, Indices, _checks, is_list
 
-SAME = 1e-12  # dates this close, relative to their size, differ only by rounding
+DATE_ROUNDING = 1e-12  # dates this close, relative to their size, differ only by rounding
 SINGLE_PRECISION = 1e-7  # the relative error of a date that was stored as a float32
 MOST_STEPS = 1_000_000
 
@@ -29,7 +27,7 @@ def checked_dates(name: str, given: object) -> Floats:
         raise ValueError(
             f"{name} must be a flat list of 1 to {MOST_STEPS:,} dates, got shape {dates.shape}"
         )
-    backwards = np.flatnonzero(dates < np.maximum.accumulate(dates) * (1 - SAME))
+    backwards = np.flatnonzero(dates < np.maximum.accumulate(dates) * (1 - DATE_ROUNDING))
     if backwards.size:
         at = backwards[0]
         raise ValueError(
@@ -61,7 +59,7 @@ def make_grid(dates: ArrayLike, steps: object) -> TimeGrid:
     ):  # the general case costs a tenth of a small call
         return TimeGrid(wanted.copy(), np.ones(1, np.intp))
     times = np.unique(np.concatenate([wanted, np.arange(count) * (wanted.max() / count)]))
-    times = times[np.concatenate([[True], np.diff(times) > SAME * times[1:]])]
+    times = times[np.concatenate([[True], np.diff(times) > DATE_ROUNDING * times[1:]])]
     return TimeGrid(np.diff(times), np.searchsorted(times, wanted, side="right") - 1)
 
 

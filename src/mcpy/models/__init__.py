@@ -3,17 +3,22 @@
 A class that is imported here and listed in `__all__` is public, and may be used in files.
 """
 
+from collections.abc import Collection
+
+from mccore._brief import brief
 from mcpy.base.terms import checked_instance
 from mcpy.models.bates import Bates
+from mcpy.models.capabilities import GaussianDraws, can_jump, is_lognormal, period_of
 from mcpy.models.empirical import Empirical
+from mcpy.models.equity import Equity, dividends_until
 from mcpy.models.gbm import GBM
 from mcpy.models.heston import Heston
 from mcpy.models.hull_white import HullWhiteSV
 from mcpy.models.marlim import Marlim
 from mcpy.models.merton import Merton
-from mcpy.models.model import Model as Model
+from mcpy.models.model import Model, check_exponent, span
 from mcpy.models.multi_gbm import MultiGBM
-from mcpy.models.reversion import OU, Dias, Schwartz
+from mcpy.models.reversion import OU, Dias, Schwartz, reversion_speed
 from mcpy.models.svcj import SVCJ
 
 __all__ = [  # noqa: RUF022  # in the order in which messages offer them
@@ -25,3 +30,13 @@ MODELS: tuple[type[Model], ...] = tuple(globals()[name] for name in __all__)
 
 def checked_model(model: object) -> Model:
     return checked_instance("model", model, Model, MODELS)
+
+
+def checked_class(given: object, allowed: Collection[type[Model]], advice: str) -> type[Model]:
+    for kind in allowed:
+        if given is kind:
+            return kind
+    must = f"model_class must be one of {', '.join(kind.__name__ for kind in allowed)}"
+    if any(given is kind for kind in MODELS):
+        raise ValueError(f"{must}, got {getattr(given, '__name__', '')}. {advice}")
+    raise TypeError(f"{must}, as the class and not a name or an instance, got {brief(given)}")

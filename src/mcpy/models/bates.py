@@ -4,10 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated
 
-from mcpy.models.heston import Heston
+from mcpy.models.heston import Heston, SquareRootVariance
 from mcpy.models.jumps import JumpDiffusion, Process
-from mcpy.models.parameters import JUMP_RATE, JUMP_RETURN, JUMP_VOL
-from mcpy.models.square_root import SquareRootVariance
+from mcpy.models.model import JUMP_RATE, JUMP_RETURN, JUMP_VOL
 
 
 @dataclass(frozen=True, kw_only=True)

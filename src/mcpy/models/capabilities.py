@@ -10,15 +10,12 @@ from typing import ClassVar, NamedTuple, cast
 
 import numpy as np
 
-from mcpy.base.arrays import Complexes, Flags, Floats
-from mcpy.base.observables import MultiAsset, Row
-from mcpy.base.parameters import Form
-from mcpy.base.terms import fields_of
+from mcpy.base import Complexes, Flags, Floats, Form, MultiAsset, Row, fields_of
 from mcpy.market.curves import Curve
 from mcpy.models.model import Model
 
 LEAST_DEFAULT_STEPS = 16
-# A discretisation scheme's default steps a year: the least, and the number per unit of `_pace`.
+# A discretisation scheme's default steps a year: the least, and so many times `_fastest_rate`.
 QE_STEPS, EULER_STEPS = (52, 4), (252, 20)
 
 
@@ -49,7 +46,7 @@ class CharacteristicFunction(Model):
     def _has_moment(self, order: Floats, time: float, conditional: bool = False) -> Flags:
         """Is the moment finite at these real orders?"""
 
-    def _ripple(self, order: Complexes, time: float) -> Floats:
+    def _jump_oscillation(self, order: Complexes, time: float) -> Floats:
         """How far jumps can make the real part of `_log_moment` rise again at larger orders."""
         return np.zeros(order.shape)
 
@@ -145,7 +142,7 @@ class StepRules(Model):
     """The model has rules of its own for the steps of the schemes that are not exact."""
 
     @property
-    def _pace(self) -> float:
+    def _fastest_rate(self) -> float:
         """The fastest rate per year, as of reversion or of jumps, that the steps must resolve."""
         return 0.0
 
@@ -154,7 +151,7 @@ class StepRules(Model):
 
     def _default_steps(self, scheme: str, conditional: bool, times: Floats, paths: int) -> Floats:
         """How many equal steps the scheme should take to each time."""
-        return usual_steps(scheme, times, self._pace)
+        return usual_steps(scheme, times, self._fastest_rate)
 
 
 class JumpKind(NamedTuple):

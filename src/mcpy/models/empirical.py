@@ -9,18 +9,15 @@ from typing import Annotated, ClassVar
 import numpy as np
 from scipy import special
 
-from mccore import _checks
 from mccore._brief import MOST_ITEMS, brief
 from mccore.steppers.empirical import Resampled
 from mccore.steppers.stepper import Stepper
-from mcpy.base.arrays import Floats
-from mcpy.base.parameters import Form, Parameter
-from mcpy.base.percentages import LIKELY_VOLATILITY
+from mcpy.base import Floats, _checks
+from mcpy.base.parameters import LIKELY_VOLATILITY, Form, Parameter
 from mcpy.market.dates import MOST_STEPS
 from mcpy.models.capabilities import DiscreteTime, ExactBridge
 from mcpy.models.equity import Equity, dividends_until
-from mcpy.models.model import LARGEST_EXPONENT, StepperRequest
-from mcpy.models.parameters import PREMIUM
+from mcpy.models.model import LARGEST_EXPONENT, PREMIUM, StepperRequest
 
 # A date may miss a whole number of periods by this share of itself, up to this part of a period.
 DATE_ROUNDING, LARGEST_MISS = 1e-6, 0.01
@@ -69,8 +66,11 @@ class Empirical(Equity, DiscreteTime, ExactBridge):
 
     _schemes: ClassVar[Mapping[str, float]] = {"exact": 2}
 
-    def _suspicions(self) -> dict[str, str]:
-        found, vol = super()._suspicions(), float(np.std(self.returns)) / math.sqrt(self.period)
+    def _unlikely_fields(self) -> dict[str, str]:
+        found, vol = (
+            super()._unlikely_fields(),
+            float(np.std(self.returns)) / math.sqrt(self.period),
+        )
         if vol > LIKELY_VOLATILITY.most:
             found["returns"] = f"{brief(self.returns)} means a volatility of {vol:.0%} a year"
         return found

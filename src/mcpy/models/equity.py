@@ -11,12 +11,9 @@ from typing import Annotated, TypeGuard
 
 import numpy as np
 
-from mccore import _checks
-from mccore._brief import brief
 from mccore.steppers.dividends import Paying
 from mccore.steppers.stepper import Stepper
-from mcpy.base.arrays import Floats
-from mcpy.base.parameters import LARGEST_AMOUNT, Form, Parameter
+from mcpy.base import LARGEST_AMOUNT, Floats, Form, Parameter, _checks, brief
 from mcpy.market.curves import Curve, accrued, over_steps
 from mcpy.market.dates import checked_dates
 from mcpy.models.capabilities import (
@@ -28,8 +25,7 @@ from mcpy.models.capabilities import (
     LognormalCase,
     linear_means,
 )
-from mcpy.models.model import LARGEST_EXPONENT, Model, StepperRequest, check_exponent
-from mcpy.models.parameters import SPOT, YIELD
+from mcpy.models.model import LARGEST_EXPONENT, SPOT, YIELD, Model, StepperRequest, check_exponent
 
 SUM_ROUNDING = 1e-9  # the relative error of a date that is the sum of up to a million steps
 LEAST_FORWARD = 1e-9  # the share of the spot that is left if dividends would take all of it

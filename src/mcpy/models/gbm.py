@@ -8,12 +8,11 @@ import numpy as np
 
 from mccore.steppers.gbm import Lognormal
 from mccore.steppers.stepper import Stepper
-from mcpy.base.arrays import Floats
+from mcpy.base import Floats
 from mcpy.market.curves import Curve, accrued, over_steps
 from mcpy.models.capabilities import AlwaysLognormal, ExactBridge
 from mcpy.models.equity import AffineEquity
-from mcpy.models.model import StepperRequest
-from mcpy.models.parameters import VOLATILITY_CURVE
+from mcpy.models.model import VOLATILITY_CURVE, StepperRequest
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,13 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from mccore import _checks
 from mccore.steppers.hull_white import LognormalVariance
 from mccore.steppers.stepper import Stepper
-from mcpy.base.arrays import Floats
-from mcpy.base.observables import Row
-from mcpy.base.parameters import Parameter
-from mcpy.base.percentages import LIKELY_VOLATILITY
+from mcpy.base import Floats, Row, _checks
+from mcpy.base.parameters import LIKELY_VOLATILITY, Parameter
 from mcpy.models.capabilities import (
     BrownianBridge,
     ConditionallyGaussian,
@@ -26,14 +23,15 @@ from mcpy.models.capabilities import (
 )
 from mcpy.models.equity import Equity
 from mcpy.models.gbm import GBM
-from mcpy.models.model import StepperRequest, check_exponent
-from mcpy.models.parameters import (
+from mcpy.models.heston import variance_rows
+from mcpy.models.model import (
     CORRELATION,
     INITIAL_VARIANCE,
     REVERSION_SPEED,
     VOLATILITY_OF_VARIANCE,
+    StepperRequest,
+    check_exponent,
 )
-from mcpy.models.square_root import variance_rows
 
 PROBES = 24  # dates on which `_step_need` is computed. Interpolation between them saves time.
 # "auto" conditions only up to this `_step_need`, or this multiple of the plain estimator's.
@@ -192,8 +190,7 @@ class HullWhiteSV(
         # However few the paths, the steps must be short enough for first-order bias to dominate.
         highest = self._deterministic_variance([0, times[-1]]).max()
         pace = self.kappa * math.sqrt(highest) + self.xi**2
-        steps: Floats = np.maximum(needs * math.sqrt(paths), 2 * pace * times)
-        return steps
+        return np.maximum(needs * math.sqrt(paths), 2 * pace * times)
 
     def _prefers_conditional(self, time: float) -> bool:
         plain, conditional = (self._step_need(time, each) for each in (False, True))

@@ -9,7 +9,7 @@ from scipy import special
 
 from mccore.steppers.jumps import Jumping
 from mccore.steppers.stepper import Stepper
-from mcpy.base.arrays import Complexes, Flags, Floats
+from mcpy.base import Complexes, Flags, Floats
 from mcpy.models.capabilities import JumpKind, Jumps, too_few_steps
 from mcpy.models.equity import AffineEquity
 from mcpy.models.model import StepperRequest
@@ -139,7 +139,7 @@ class JumpDiffusion(Jumps, AffineEquity):
         finite = self._diffusion._has_moment(order, time, conditional)
         return finite & ((order > 0) | (not self._can_ruin))
 
-    def _ripple(self, order: Complexes, time: float) -> Floats:
+    def _jump_oscillation(self, order: Complexes, time: float) -> Floats:
         result = np.zeros(order.shape)
         for process in self._processes:
             moment = np.exp(process.log_moment(order))

@@ -11,14 +11,12 @@ from scipy import special
 
 from mccore.steppers.reversion import Reverting, RevertingJumps
 from mccore.steppers.stepper import Stepper
-from mcpy.base.arrays import Complexes, Flags, Floats
-from mcpy.base.parameters import Form, Parameter
-from mcpy.base.percentages import PERCENTAGE, Likely
+from mcpy.base import Complexes, Flags, Floats
+from mcpy.base.parameters import PERCENTAGE, Form, Likely, Parameter
 from mcpy.market.black import LARGEST_SCORE
 from mcpy.models.capabilities import CharacteristicFunction, JumpKind, Jumps
 from mcpy.models.jumps import check_jump_count, check_single_jumps, steps_between_jumps
-from mcpy.models.model import LARGEST_EXPONENT, StepperRequest, span
-from mcpy.models.parameters import JUMP_RATE
+from mcpy.models.model import JUMP_RATE, LARGEST_EXPONENT, StepperRequest, span
 from mcpy.models.reversion import VarianceCorrected
 
 MOST_JUMPS = 1e6  # expected on a path, as each is simulated
@@ -141,7 +139,7 @@ class Marlim(Jumps, VarianceCorrected, CharacteristicFunction):
         return super()._path_cost(scheme, lengths) + 25 * self.jump_rate * float(lengths.sum())
 
     @property
-    def _pace(self) -> float:
+    def _fastest_rate(self) -> float:
         return max(self.kappa, self.jump_rate)
 
     def _monitoring_steps(self, time: float) -> float:
@@ -189,8 +187,7 @@ class Marlim(Jumps, VarianceCorrected, CharacteristicFunction):
         if self.compensation == "exact":
             return self._jump_log_moment(weight, time)
         mean, variance = self._jump_cumulants(time)
-        result: Floats = np.multiply(weight, mean) + np.square(weight) * variance / 2
-        return result
+        return np.multiply(weight, mean) + np.square(weight) * variance / 2
 
     def _offset(self, weight: ArrayLike, time: ArrayLike) -> Floats:
         return super()._offset(weight, time) + self._jump_offset(weight, time)
@@ -232,10 +229,9 @@ class Marlim(Jumps, VarianceCorrected, CharacteristicFunction):
         near, jumps = abs(order) ** 2 * damping < MOST_DAMPING, np.full_like(order, np.nan)
         jumps[near] = self._jump_log_moment(order[near], time)
         jumps -= order * self._jump_log_moment(1.0, [time])
-        result: Complexes = order * (order - 1) * half_variance + jumps
-        return result
+        return order * (order - 1) * half_variance + jumps
 
-    def _ripple(self, order: Complexes, time: float) -> Floats:
+    def _jump_oscillation(self, order: Complexes, time: float) -> Floats:
         result = np.zeros(order.shape)
         for side in self._sides:
             moment = 1 + side.gain(order)

@@ -8,15 +8,19 @@ from typing import Annotated
 import numpy as np
 
 from mccore.steppers.stepper import Stepper
-from mcpy.base.arrays import Floats
-from mcpy.base.parameters import Form, Parameter
-from mcpy.base.terms import fields_of
+from mcpy.base import Floats, Form, Parameter, fields_of
 from mcpy.market.curves import Curve
 from mcpy.models.capabilities import StepRules
 from mcpy.models.gbm import GBM
 from mcpy.models.jumps import JumpDiffusion, Process, check_single_jumps
-from mcpy.models.model import StepperRequest, check_exponent
-from mcpy.models.parameters import JUMP_RATE, JUMP_RETURN, JUMP_VOL, VOLATILITY_CURVE
+from mcpy.models.model import (
+    JUMP_RATE,
+    JUMP_RETURN,
+    JUMP_VOL,
+    VOLATILITY_CURVE,
+    StepperRequest,
+    check_exponent,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -109,5 +113,5 @@ class Merton(JumpDiffusion, StepRules):
         return self._with_jumps(diffusion, request.lengths, single)
 
     @property
-    def _pace(self) -> float:
+    def _fastest_rate(self) -> float:
         return self._total_rate

@@ -8,19 +8,14 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from mccore import _checks
-from mccore._brief import brief
 from mccore.steppers.gbm import Correlated
 from mccore.steppers.stepper import Stepper
-from mcpy.base.arrays import Floats
-from mcpy.base.observables import MultiAsset
-from mcpy.base.parameters import Form, Parameter, Scale, is_list
-from mcpy.base.percentages import PERCENTAGE
+from mcpy.base import Floats, MultiAsset, _checks, brief
+from mcpy.base.parameters import PERCENTAGE, Form, Parameter, Scale, is_list
 from mcpy.market.curves import Curve, accrued, checked_rate, over_steps
 from mcpy.models.capabilities import AlwaysLognormal, ConditionalMeans, ExactBridge, linear_means
 from mcpy.models.gbm import GBM
-from mcpy.models.model import StepperRequest, check_exponent
-from mcpy.models.parameters import PREMIUM, SPOT, VOLATILITY, YIELD
+from mcpy.models.model import PREMIUM, SPOT, VOLATILITY, YIELD, StepperRequest, check_exponent
 
 ROUNDING = 1e-6  # the error allowed in a correlation, as from single precision or six digits
 RANK_TOLERANCE = 1e-14  # per asset: a smaller share of the largest eigenvalue is only rounding

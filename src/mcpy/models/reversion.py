@@ -9,11 +9,9 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mccore import _checks
 from mccore.steppers.reversion import Reverting
 from mccore.steppers.stepper import Stepper
-from mcpy.base.arrays import Floats
-from mcpy.base.parameters import LARGEST_AMOUNT, Parameter, Unit
+from mcpy.base import LARGEST_AMOUNT, Floats, Parameter, Unit, _checks
 from mcpy.market.curves import Curve
 from mcpy.models.capabilities import (
     AlwaysLognormal,
@@ -26,8 +24,18 @@ from mcpy.models.capabilities import (
     linear_means,
     too_few_steps,
 )
-from mcpy.models.model import LARGEST_EXPONENT, Model, StepperRequest, check_exponent, span
-from mcpy.models.parameters import PREMIUM, PRICE_LEVEL, REVERSION_SPEED, SPOT, VOLATILITY
+from mcpy.models.model import (
+    LARGEST_EXPONENT,
+    PREMIUM,
+    PRICE_LEVEL,
+    REVERSION_SPEED,
+    SPOT,
+    VOLATILITY,
+    Model,
+    StepperRequest,
+    check_exponent,
+    span,
+)
 
 # Euler's steps may amplify an error by this factor. That shows the scheme's instability over a step
 # or two, as Dias does, and prevents an overflow.
@@ -96,7 +104,7 @@ class MeanReverting(
         return (self.spot,)
 
     @property
-    def _pace(self) -> float:
+    def _fastest_rate(self) -> float:
         return self.kappa
 
     def _bridge(self, lengths: Floats) -> Floats:
@@ -257,8 +265,7 @@ class VarianceCorrected(LogReverting):
 
     def _offset(self, weight: ArrayLike, time: ArrayLike) -> Floats:
         """The correction for the shocks of `time` years, each multiplied by `weight`."""
-        result: Floats = np.square(weight) * self._variance_of_x(time) / 2
-        return result
+        return np.square(weight) * self._variance_of_x(time) / 2
 
     def _age_lift(self, times: Floats) -> Floats:
         """What the age adds to ln price: the initial offset less the correction for past shocks."""

@@ -7,7 +7,7 @@ crosses its branch cut (Albrecher and others, 2007), and each division by sigma^
 import numpy as np
 from scipy import special
 
-from mcpy.base.arrays import Complexes
+from mcpy.base import Complexes
 
 CANCELS = 0.1  # under this, 1 + slope span has lost digits and is found another way
 SERIES_BELOW = 1e-4  # under this, a series replaces a difference that would cancel
@@ -42,8 +42,7 @@ class Riccati:
 
     def integral(self) -> Complexes:
         """The integral of B."""
-        result: Complexes = self.limit * self._lag(self.slope, self.log_factor)
-        return result
+        return self.limit * self._lag(self.slope, self.log_factor)
 
     def reciprocal_integral(self, weight: Complexes) -> Complexes:
         """The integral of 1 / (1 - weight B), less the time, where Re(1 - weight B) stays over 0.

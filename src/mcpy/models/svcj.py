@@ -7,12 +7,10 @@ from typing import Annotated
 import numpy as np
 from scipy import special
 
-from mccore import _checks
 from mccore.steppers.stepper import Stepper
 from mccore.steppers.svcj import JumpToJump, Superposed
-from mcpy.base.arrays import Complexes, Flags, Floats
-from mcpy.base.parameters import Parameter
-from mcpy.base.percentages import LIKELY_VARIANCE
+from mcpy.base import Complexes, Flags, Floats, _checks
+from mcpy.base.parameters import LIKELY_VARIANCE, Parameter
 from mcpy.models.bates import JumpingHeston
 from mcpy.models.capabilities import JumpKind
 from mcpy.models.jumps import check_jump_count
@@ -128,9 +126,9 @@ class SVCJ(JumpingHeston):
             weight = self._diffusion._riccati(order.astype(complex), time, conditional).value.real
             return finite & (self._tilt * order + self.var_jump_mean * np.maximum(weight, 0) < 1)
 
-    def _ripple(self, order: Complexes, time: float) -> Floats:
+    def _jump_oscillation(self, order: Complexes, time: float) -> Floats:
         if not self._has_variance_jumps:
-            return super()._ripple(order, time)
+            return super()._jump_oscillation(order, time)
         moment = np.exp(self._log_jump_moment(order))
         ripple: Floats = self.jump_rate * time * (abs(moment) - moment.real)
         return ripple

@@ -6,7 +6,7 @@ import time
 from functools import lru_cache
 from pathlib import Path, PurePosixPath
 
-from mccore import _checks
+from mcpy.base import _checks
 
 MOST_THREADS = 1024
 _CONTROL_GROUP, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")

@@ -1,7 +1,7 @@
 """What runs in a worker process.
 
 A caller of any release must be able to learn this one's version. So `serve` keeps its name, its
-first argument and the form of its reply, which hold only built-in types. `base/moved.py` keeps the
+first argument and the form of its reply, which hold only built-in types. `mcpy._MOVED` keeps the
 module in which earlier releases look for it.
 """
 

@@ -9,9 +9,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Protocol
 
-from mccore import _checks
 from mccore.block import CancellationFlag
-from mcpy.base.warnings import warn
+from mcpy.base import _checks, warn
 from mcpy.parallel import pools
 from mcpy.parallel.links import DaskLink, Link, PoolLink
 from mcpy.parallel.machine import choose_threads

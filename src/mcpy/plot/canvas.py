@@ -3,7 +3,7 @@
 import importlib.util
 from typing import TYPE_CHECKING, TypeVar
 
-from mccore._brief import brief
+from mcpy.base import brief
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,9 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from mccore import _checks
-from mcpy.base.arrays import Floats
-from mcpy.base.paths import Paths
+from mcpy.base import Floats, Paths, _checks
 from mcpy.plot.canvas import BLUE, GREY, ORANGE, checked, finished, panels
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from mcpy.base.arrays import Floats
+from mcpy.base import Floats
 
 PIECE = 2**21  # values that are sorted at a time
 

@@ -12,21 +12,18 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from mcpy.base.arrays import Floats
-from mcpy.base.observables import has_random_rates
-from mcpy.base.progress import tracked
+from mcpy.base import Floats, has_random_rates, tracked
 from mcpy.engine.blocks import run_here
 from mcpy.engine.costs import INVERSION_COST, PAYOFF_COST
 from mcpy.engine.design import Design
 from mcpy.engine.simulation import PreparedSimulation
 from mcpy.engine.time_grid import EventDates, choose_grid
 from mcpy.estimators.estimator import Estimator
-from mcpy.models.capabilities import period_of
+from mcpy.models import period_of
 from mcpy.parallel.workers import Workers
 from mcpy.pricing.request import PricingRequest
-from mcpy.products.capabilities import is_continuous
+from mcpy.products import PathProduct, is_continuous
 from mcpy.products.compatibility import has_conditional
-from mcpy.products.product import PathProduct
 
 OUTER, INNER, PILOT = 201, 202, 203  # in the keys of the random streams
 MONITORED_STEPS = 128  # before the horizon, so that the path all but decides if a barrier was hit

@@ -6,17 +6,11 @@ from typing import cast
 
 import numpy as np
 
-from mccore import _checks
-from mcpy.base.arrays import Floats
-from mcpy.base.estimate import Estimate
-from mcpy.base.percentages import PERCENTAGE
-from mcpy.base.progress import heeds_progress
-from mcpy.base.warnings import warn
+from mcpy.base import PERCENTAGE, Estimate, Floats, _checks, heeds_progress, warn
 from mcpy.engine.options import Basis, checked_paths
 from mcpy.engine.time_grid import is_exact
-from mcpy.exercise.estimator import is_exercised_today
-from mcpy.exercise.fit import fit_policy
-from mcpy.exercise.policy_product import PolicyProduct
+from mcpy.exercise.estimator import fit_policy, is_exercised_today
+from mcpy.exercise.policy import PolicyProduct
 from mcpy.exercise.problem import StoppingProblem
 from mcpy.models import Model, checked_model
 from mcpy.parallel import machine
@@ -25,11 +19,9 @@ from mcpy.portfolio.quantiles import quantiles
 from mcpy.portfolio.revaluation import Revaluation
 from mcpy.pricing.budget import within_budget
 from mcpy.pricing.request import PricingRequest, make_request
-from mcpy.products import Product, checked_product
+from mcpy.products import PathProduct, Product, checked_early, checked_product
 from mcpy.products.capabilities import FollowsPolicy, is_continuous
-from mcpy.products.early import checked_early
 from mcpy.products.linear import Linear
-from mcpy.products.product import PathProduct
 
 QUANTILES = (0.001, 0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99, 0.999)
 FEWEST_IN_TAIL, USUAL_IN_TAIL = 5, 20  # paths beyond the value at risk: at least, and by default

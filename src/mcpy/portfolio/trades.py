@@ -4,16 +4,13 @@ from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from mcpy.base.estimate import Estimate
-from mcpy.base.progress import tracked
+from mcpy.base import Estimate, tracked
 from mcpy.engine.options import choose_options
 from mcpy.estimators.pilot import LONGEST_CONTROLLED
 from mcpy.models import Model
 from mcpy.pricing.budget import within_budget
 from mcpy.pricing.request import Keywords, make_request
-from mcpy.products import Product
-from mcpy.products.capabilities import is_continuous
-from mcpy.products.early import EarlyExercise
+from mcpy.products import EarlyExercise, Product, is_continuous
 
 MOST_SHARED = LONGEST_CONTROLLED  # trades in one run
 SPARE_DATES = 32  # that a run may visit beyond those of its longest trade

@@ -6,17 +6,11 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
-from mccore import _checks
-from mccore._brief import brief
-from mcpy.base.arrays import Floats
-from mcpy.base.estimate import Estimate
-from mcpy.base.progress import heeds_progress
-from mcpy.base.warnings import warn
+from mcpy.base import Estimate, Floats, _checks, brief, heeds_progress, warn
 from mcpy.engine.options import Basis, checked_paths
 from mcpy.exercise import dual
 from mcpy.exercise.branching import simulation_of
-from mcpy.exercise.estimator import policy_estimator
-from mcpy.exercise.fit import fit_policy
+from mcpy.exercise.estimator import fit_policy, policy_estimator
 from mcpy.exercise.policy import FittedPolicy
 from mcpy.exercise.problem import StoppingProblem
 from mcpy.exercise.tree import RandomTrees
@@ -25,8 +19,7 @@ from mcpy.parallel.workers import Executor
 from mcpy.pricing.budget import LONGEST_RUN, within_budget
 from mcpy.pricing.request import PricingRequest, make_request
 from mcpy.pricing.run import Results, estimate_prices
-from mcpy.products import Product
-from mcpy.products.early import checked_early
+from mcpy.products import Product, checked_early
 
 BETWEEN_DATES = 2  # times what extrapolation adds, which covers an error of order 0.6 or more
 GRID_PATHS = 2**20  # for which a time grid is chosen, at most: more paths call for shorter steps
@@ -151,7 +144,9 @@ def _by_dual(
         fitted = fit_policy(problem, request.options, request.rounded(count))
         fits = [fitted.finest, fitted][: len(fitted.policy.continuations)]
         estimators = [policy_estimator(each, request.options, count) for each in fits]
-        return estimate_prices(request, count, [replace(e, least=-math.inf) for e in estimators])
+        return estimate_prices(
+            request, count, [replace(e, exercise_value_today=-math.inf) for e in estimators]
+        )
 
     simulation = simulation_of(problem, request.options, GRID_PATHS)
     each_cost = dual.outer_cost(problem, simulation, inner)

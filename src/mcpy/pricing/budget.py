@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from mccore import _checks
+from mcpy.base import _checks
 from mcpy.engine.costs import default_paths, run_cost
 from mcpy.engine.design import REPLICATED, choose_design
 from mcpy.engine.options import MOST_PATHS, checked_paths
@@ -81,7 +81,7 @@ def _to_tolerance(
         if error <= result.bias:
             result.warnings.append(
                 f"the standard error is {error:.2g}, which is above tol = {tol:g}. That is the "
-                "bias that an American's dates may leave, so more paths would not lessen it."
+                "bias that an American's dates may leave, so more paths would not reduce it."
             )
             return result
         if paths >= most:

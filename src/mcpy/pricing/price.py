@@ -7,8 +7,7 @@
 from collections.abc import Iterable
 from typing import Unpack, overload
 
-from mcpy.base.estimate import Estimate
-from mcpy.base.progress import heeds_progress
+from mcpy.base import Estimate, heeds_progress
 from mcpy.engine.design import choose_replicates
 from mcpy.engine.options import Basis
 from mcpy.estimators.user_controls import GivenControl

@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple, TypedDict
 
-from mcpy.base.estimate import Estimate
+from mcpy.base import Estimate
 from mcpy.engine.design import choose_design
 from mcpy.engine.options import Basis, SimulationOptions, choose_options, choose_seed
 from mcpy.estimators.estimator import Control
@@ -12,8 +12,7 @@ from mcpy.estimators.user_controls import checked_controls
 from mcpy.exercise.basis import checked_basis
 from mcpy.models import Model, checked_model
 from mcpy.parallel.workers import Executor, choose_workers
-from mcpy.products import Product
-from mcpy.products.compatibility import check_pair
+from mcpy.products import Product, check_pair
 
 
 class Keywords(TypedDict, total=False):

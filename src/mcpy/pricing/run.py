@@ -4,9 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple, Self
 
-from mcpy.base.estimate import Estimate
+from mcpy.base import Estimate, warn
 from mcpy.base.observables import markov_rows
-from mcpy.base.warnings import warn
 from mcpy.engine.design import BATCHES, Design, choose_design
 from mcpy.engine.simulation import PreparedSimulation, RandomStreams
 from mcpy.engine.time_grid import EventDates, is_exact
@@ -15,15 +14,17 @@ from mcpy.estimators.estimator import Control, Estimator
 from mcpy.estimators.forward_start import with_formulas
 from mcpy.estimators.pilot import run_pilot
 from mcpy.estimators.proposals import Proposal
-from mcpy.estimators.sample import SampleStatistics, simulate_samples, with_controls
-from mcpy.estimators.statistics import UNITS_PER_CONTROL
+from mcpy.estimators.sample import (
+    UNITS_PER_CONTROL,
+    SampleStatistics,
+    simulate_samples,
+    with_controls,
+)
 from mcpy.estimators.user_controls import disagreements, sound_controls, with_coefficients
 from mcpy.exercise.estimator import exercise_estimator
 from mcpy.models.capabilities import DiscreteTime, can_jump
 from mcpy.pricing.request import PricingRequest
-from mcpy.products.capabilities import FollowsPolicy
-from mcpy.products.early import checked_early
-from mcpy.products.product import PathProduct
+from mcpy.products import FollowsPolicy, PathProduct, checked_early
 
 # A long list gets fewer batches, to bound the sums that a block returns, but enough for an error.
 MOST_SUMS, FEWEST_BATCHES = 2**17, 64
@@ -121,7 +122,7 @@ class PricingRun(NamedTuple):
         if replicates and replicates < FEW_REPLICATES:
             # Each replicate is uncertain by at least one path's share, if the payoff can jump.
             products = [*(e.simulated for e in self.estimators), *(c.product for c in self.given)]
-            if _has_step(self.simulation, products) or can_jump(estimator.model):
+            if _is_discontinuous(self.simulation, products) or can_jump(estimator.model):
                 least = sample.plain_error * math.sqrt(replicates / design.paths)
                 sample = sample._replace(stderr=max(sample.stderr, least))
         # What rare jumps do to a user's control is known only if it ends with the product.
@@ -160,15 +161,15 @@ def streams_for(
     """
     options = simulation.options
     may_jump = user_controls or (common and not options.conditional)
-    shifted = (may_jump or _has_step(simulation, products)) and not design.collapsed
+    shifted = (may_jump or _is_discontinuous(simulation, products)) and not design.collapsed
     return simulation.random_streams(
         design, options.sampling, options.seed, common=common, shifted=shifted, proposal=proposal
     )
 
 
-def _has_step(simulation: PreparedSimulation, products: Sequence[PathProduct]) -> bool:
+def _is_discontinuous(simulation: PreparedSimulation, products: Sequence[PathProduct]) -> bool:
     """Is the amount that a path pays a discontinuous function of its leading draws?"""
     model = simulation.model
     if simulation.options.conditional:
         return len(markov_rows(model)) == 1  # so that counts of jumps are all that is left
-    return isinstance(model, DiscreteTime) or any(product._has_step for product in products)
+    return isinstance(model, DiscreteTime) or any(product._is_discontinuous for product in products)

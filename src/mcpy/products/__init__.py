@@ -5,10 +5,12 @@ A class that is imported here and listed in `__all__` is public, and may be used
 
 from mcpy.base.terms import checked_instance
 from mcpy.products.asian import Asian
+from mcpy.products.capabilities import FollowsPolicy, UserFunction, is_continuous
+from mcpy.products.compatibility import check_pair
 from mcpy.products.custom import Custom
-from mcpy.products.early import American, Bermudan, Exercisable
+from mcpy.products.early import American, Bermudan, EarlyExercise, Exercisable, checked_early
 from mcpy.products.extremes import Barrier, Lookback
-from mcpy.products.product import Product as Product
+from mcpy.products.product import PathProduct, Product
 from mcpy.products.returns import ForwardStart, VarianceSwap
 from mcpy.products.several import Basket, Rainbow
 from mcpy.products.vanilla import Digital, European

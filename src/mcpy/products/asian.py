@@ -9,15 +9,12 @@ import numpy as np
 
 from mccore.payoffs import averages
 from mccore.payoffs.payoff import Payoff
-from mcpy.base.arrays import Floats
-from mcpy.base.observables import Observables
-from mcpy.base.parameters import LARGEST_AMOUNT, Form, Parameter
+from mcpy.base import LARGEST_AMOUNT, Floats, Form, Observables, Parameter
 from mcpy.market.black import Lognormals
 from mcpy.market.dates import ending_by
 from mcpy.products.capabilities import PutCallParity, RoughFormula, SmoothInTime
 from mcpy.products.linear import Linear
-from mcpy.products.parameters import DATE, DATES, KIND, LEVEL
-from mcpy.products.product import CallOrPut, PathProduct
+from mcpy.products.product import DATE, DATES, KIND, LEVEL, CallOrPut, PathProduct
 
 _AVERAGE = Parameter(Form.WORD, choices=("arithmetic", "geometric"))
 _PAST_FIXINGS = LEVEL._replace(form=Form.LIST, may_be_empty=True)
@@ -66,7 +63,7 @@ class Asian(CallOrPut, PutCallParity, RoughFormula, SmoothInTime):
     past_fixings: Annotated[Sequence[float], _PAST_FIXINGS] = ()
     expiry: Annotated[float | None, DATE] = None
 
-    _has_step = False
+    _is_discontinuous = False
 
     def _validate(self) -> None:
         if self.fixings and self.expiry is not None:

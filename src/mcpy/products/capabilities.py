@@ -9,8 +9,7 @@ from collections.abc import Sequence
 from typing import ClassVar
 
 from mccore.payoffs.payoff import Payoff
-from mcpy.base.arrays import Floats
-from mcpy.base.observables import Observables
+from mcpy.base import Floats, Observables
 from mcpy.market.black import Lognormals
 from mcpy.products.product import PathProduct, Product
 

@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from mcpy.base.observables import MultiAsset, has_random_rates
-from mcpy.models import Model
+from mcpy.base import MultiAsset, has_random_rates
+from mcpy.models import Model, check_exponent, dividends_until
 from mcpy.models.capabilities import BrownianBridge, ConditionallyGaussian, ConditionalMeans, Jumps
-from mcpy.models.equity import dividends_until
-from mcpy.models.model import check_exponent
 from mcpy.products.capabilities import ConditionalPayoff, is_continuous
 from mcpy.products.early import EarlyExercise
 from mcpy.products.product import PathProduct, Product

@@ -8,16 +8,14 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mccore import _checks
 from mccore.payoffs.payoff import Payoff
-from mcpy.base.arrays import Floats
+from mcpy.base import Floats, _checks
 from mcpy.base.callbacks import checked_call
 from mcpy.base.observables import NUMERAIRE, Observables, compounding_factors, has_random_rates
 from mcpy.base.paths import Paths, path_layout, recorder_of
 from mcpy.products.capabilities import CriticalLevels, UserFunction
 from mcpy.products.linear import Linear
-from mcpy.products.parameters import DATES
-from mcpy.products.product import PathProduct, PythonPayoff
+from mcpy.products.product import DATES, PathProduct, PythonPayoff
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,7 +95,6 @@ class _OnRecordedPaths(NamedTuple):
             flows, factors = self.product._cash_flows(paths), self.compounding
             if NUMERAIRE in arrays:
                 factors = factors * np.exp(-arrays[NUMERAIRE])
-            paid: Floats = (flows * factors).sum(1) if flows.ndim > 1 else flows * factors[..., -1]
-            return paid
+            return (flows * factors).sum(1) if flows.ndim > 1 else flows * factors[..., -1]
 
         return recorder_of(self.model, self.steps, arrays, first), pay

@@ -8,16 +8,20 @@ from typing import Annotated, ClassVar, Self
 
 import numpy as np
 
-from mccore._brief import brief
-from mcpy.base.arrays import Floats
+from mcpy.base import LARGEST_AMOUNT, Floats, Paths, brief, checked_instance
 from mcpy.base.callbacks import checked_call
-from mcpy.base.parameters import LARGEST_AMOUNT
-from mcpy.base.paths import Paths
-from mcpy.base.terms import checked_instance
 from mcpy.products.capabilities import SmoothInTime, UserFunction
 from mcpy.products.custom import Custom
-from mcpy.products.parameters import DATE, DATES, EXTREME_ASSET, KIND, LEVEL
-from mcpy.products.product import PathProduct, Product, side_of
+from mcpy.products.product import (
+    DATE,
+    DATES,
+    EXTREME_ASSET,
+    KIND,
+    LEVEL,
+    CallOrPut,
+    PathProduct,
+    Product,
+)
 from mcpy.products.several import Rainbow
 from mcpy.products.vanilla import European
 
@@ -55,7 +59,7 @@ class EarlyExercise(SmoothInTime):
 
 
 @dataclass(frozen=True, kw_only=True)
-class EarlyOption(EarlyExercise):
+class EarlyOption(EarlyExercise, CallOrPut):
     strike: Annotated[float, LEVEL]
     kind: Annotated[str, KIND] = "call"
     on: Annotated[str | None, EXTREME_ASSET] = None
@@ -68,10 +72,6 @@ class EarlyOption(EarlyExercise):
                 f"on must be left out unless the model is a MultiGBM, got {self.on!r} for a single "
                 "asset"
             )
-
-    @property
-    def _side(self) -> int:
-        return side_of(self.kind)
 
     @property
     def _direction(self) -> int:

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcpy.base.arrays import Flags, Floats
+from mcpy.base import Flags, Floats
 from mcpy.base.observables import compounding_factors, forwards_of
-from mcpy.market.dates import SAME
-from mcpy.models import Model
+from mcpy.market.dates import DATE_ROUNDING
+from mcpy.models import Model, reversion_speed
 from mcpy.models.capabilities import (
     GaussianDraws,
     asset_variances,
@@ -20,7 +20,6 @@ from mcpy.models.capabilities import (
     price_means,
 )
 from mcpy.models.equity import dividends_at, dividends_until
-from mcpy.models.reversion import reversion_speed
 from mcpy.products.early import EarlyExercise
 from mcpy.products.product import PathProduct
 
@@ -109,13 +108,13 @@ def schedule_of(
     product: EarlyExercise,
     model: Model,
     by_quadrature: bool | None = None,
-    waiting_pays: Callable[[EarlyExercise, Model, Floats], Flags] | None = None,
+    continuation_dominates: Callable[[EarlyExercise, Model, Floats], Flags] | None = None,
 ) -> Schedule:
     """Return the dates, by default for the policy that `basis="auto"` would fit.
 
-    `waiting_pays` replaces `_waiting_pays`, so that the NumPy reference need not trust it.
+    The NumPy reference gives its own `continuation_dominates`, so that it need not trust ours.
     """
-    pays_on = partial(waiting_pays or _waiting_pays, product, model)
+    pays_on = partial(continuation_dominates or _continuation_dominates, product, model)
     anchors, rights = _anchors(product, model)
     # A curve's forwards are flat between its knots, so what holds between those holds throughout.
     corners = np.union1d(anchors, _knots_before(model, anchors[-1]))
@@ -219,14 +218,14 @@ def _anchors(product: EarlyExercise, model: Model) -> tuple[Floats, Flags]:
     marks = [0.0, *(date for date, _ in dividends_until(model, own[-1]))]
     if product._any_time and not period_of(model):
         marks += _sharpest_knots(model, own[-1])
-    others = [date for date in _distinct(marks) if abs(own - date).min() > SAME * date]
+    others = [date for date in _distinct(marks) if abs(own - date).min() > DATE_ROUNDING * date]
     times = np.union1d(own, others)
     return times, np.isin(times, own) | product._any_time
 
 
 def _distinct(dates: Sequence[float]) -> Floats:
     times: Floats = np.unique(dates)
-    return times.compress(np.append(np.diff(times) > SAME * times[1:], True))
+    return times.compress(np.append(np.diff(times) > DATE_ROUNDING * times[1:], True))
 
 
 def _knots_before(model: Model, last: float) -> list[float]:
@@ -247,7 +246,7 @@ def _sharpest_knots(model: Model, last: float) -> list[float]:
     return [knots[at] for at in np.argsort(-bends, kind="stable")[:MOST_KNOTS]]
 
 
-def _waiting_pays(product: EarlyExercise, model: Model, times: Floats) -> Flags:
+def _continuation_dominates(product: EarlyExercise, model: Model, times: Floats) -> Flags:
     """For each gap, is exercise at its end worth at least that at its start, cash dividends aside?
 
     By Jensen's inequality, it is for a call if the rate is at least 0 and the yield at most 0.

@@ -8,18 +8,15 @@ from typing import Annotated
 
 import numpy as np
 
-from mccore._brief import brief
 from mccore.payoffs import extremes as kernels
 from mccore.payoffs.payoff import Payoff
-from mcpy.base.arrays import Floats
+from mcpy.base import Floats, Form, Parameter, brief
 from mcpy.base.observables import Observables, row_index
-from mcpy.base.parameters import Form, Parameter
 from mcpy.market.black import Lognormals
 from mcpy.market.dates import checked_date_list, ending_by
 from mcpy.products.capabilities import ContinuousMonitoring, CriticalLevels, RoughFormula
 from mcpy.products.linear import Linear, cash
-from mcpy.products.parameters import DATE, DATES, KIND, LEVEL
-from mcpy.products.product import CallOrPut, PathProduct
+from mcpy.products.product import DATE, DATES, KIND, LEVEL, CallOrPut, PathProduct
 from mcpy.products.vanilla import European
 
 STYLES = ("down-out", "down-in", "up-out", "up-in")
@@ -152,7 +149,7 @@ class Barrier(Monitored):
         return [Linear(dates=(self.expiry,)), self._european]
 
     @property
-    def _has_step(self) -> bool:
+    def _is_discontinuous(self) -> bool:
         return not self._is_continuous
 
     def _regime(self, spot: float) -> tuple[int, ...]:
@@ -220,7 +217,7 @@ class Lookback(Monitored):
     strike: Annotated[float | None, LEVEL] = None
     extreme: Annotated[float | None, LEVEL] = None
 
-    _has_step = False
+    _is_discontinuous = False
     _samples_extreme = True
 
     @property

@@ -8,9 +8,7 @@ import numpy as np
 
 from mccore.payoffs import averages
 from mccore.payoffs.payoff import Payoff
-from mcpy.base.arrays import Floats
-from mcpy.base.observables import Observables, forwards_of
-from mcpy.base.parameters import Form, Parameter, Unit
+from mcpy.base import Floats, Form, Observables, Parameter, Unit, forwards_of
 from mcpy.market.black import Lognormals
 from mcpy.products.capabilities import ConditionalPayoff, KnownMean, RoughFormula
 
@@ -23,7 +21,7 @@ class Linear(KnownMean, ConditionalPayoff, RoughFormula):
     weights: tuple[float, ...] = (1.0,)
     known: float = 0.0
 
-    _has_step = False
+    _is_discontinuous = False
 
     @property
     def _dates(self) -> tuple[float, ...]:

@@ -1,4 +1,7 @@
-"""The core of every product. `capabilities.py` has all that a product may add to it."""
+"""The core of every product, and the parameters that several share.
+
+`capabilities.py` has all that a product may add to its core.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -8,11 +11,19 @@ from typing import Protocol, Self
 import numpy as np
 
 from mccore.payoffs.payoff import Payoff
-from mcpy.base.arrays import Floats
-from mcpy.base.observables import Observables, forwards_of
-from mcpy.base.parameters import Unit
+from mcpy.base import Floats, Observables, _checks, forwards_of
+from mcpy.base.parameters import LARGEST_AMOUNT, Form, Parameter, Scale, Unit
 from mcpy.base.terms import Terms, fields_of, with_article
+from mcpy.market.dates import checked_date_list
 
+# An amount of money, such as a strike or a barrier
+LEVEL = Parameter(
+    unit=Unit.MONEY, low=-LARGEST_AMOUNT, high=LARGEST_AMOUNT, scale=Scale.PRICE, smooth=True
+)
+DATE = Parameter(unit=Unit.DATE, high=_checks.LONGEST_TIME, scale=Scale.TIME)
+DATES = Parameter(Form.DATES, Unit.DATE, check=checked_date_list, scale=None)
+KIND = Parameter(Form.WORD, choices=("call", "put"))
+EXTREME_ASSET = Parameter(Form.WORD, choices=("max", "min"))
 PAST_TODAY = 1e-6  # the share of the time passed within which a date counts as today
 
 
@@ -105,7 +116,7 @@ class PathProduct(Product):
         return True
 
     @property
-    def _has_step(self) -> bool:
+    def _is_discontinuous(self) -> bool:
         """Is the amount a discontinuous function of the path?"""
         return True
 
@@ -126,8 +137,4 @@ class CallOrPut:
 
     @property
     def _side(self) -> int:
-        return side_of(self.kind)
-
-
-def side_of(kind: str) -> int:
-    return 1 if kind == "call" else -1
+        return 1 if self.kind == "call" else -1

@@ -9,16 +9,13 @@ import numpy as np
 
 from mccore.payoffs import returns as kernels
 from mccore.payoffs.payoff import Payoff
-from mcpy.base.arrays import Floats
-from mcpy.base.observables import Observables
-from mcpy.base.parameters import Parameter, Scale
-from mcpy.base.percentages import LIKELY_VARIANCE, PERCENTAGE, Likely
+from mcpy.base import Floats, Observables
+from mcpy.base.parameters import LIKELY_VARIANCE, PERCENTAGE, Likely, Parameter, Scale
 from mcpy.market.black import Lognormals
-from mcpy.market.dates import SAME
+from mcpy.market.dates import DATE_ROUNDING
 from mcpy.products.capabilities import ConditionalPayoff, RoughFormula, SmoothInTime
 from mcpy.products.linear import Linear, cash
-from mcpy.products.parameters import DATE, DATES, KIND
-from mcpy.products.product import CallOrPut, PathProduct
+from mcpy.products.product import DATE, DATES, KIND, CallOrPut, PathProduct
 
 _MONEYNESS = Parameter(
     likely=Likely(20, "a strike at {:.0%} of the spot"), scale=Scale.MONEYNESS, smooth=True
@@ -62,11 +59,11 @@ class ForwardStart(StrikeReset, ConditionalPayoff, RoughFormula, SmoothInTime):
     6.9539
     """
 
-    _has_step = False
+    _is_discontinuous = False
     _needs_independent_steps = True
 
     def _validate(self) -> None:
-        if self.reset > self.expiry * (1 + SAME):
+        if self.reset > self.expiry * (1 + DATE_ROUNDING):
             raise ValueError(
                 f"reset must be at most the expiry, {self.expiry:.12g}, got {self.reset:.12g}"
             )
@@ -81,7 +78,11 @@ class ForwardStart(StrikeReset, ConditionalPayoff, RoughFormula, SmoothInTime):
         return kernels.ForwardStart(reset, expiry, model._spots[0], self.moneyness, self._side)
 
     def _simplified(self, spot: float) -> PathProduct:
-        return cash(0) if self.moneyness == 1 and self.reset >= self.expiry * (1 - SAME) else self
+        return (
+            cash(0)
+            if self.moneyness == 1 and self.reset >= self.expiry * (1 - DATE_ROUNDING)
+            else self
+        )
 
     def _controls(self, model: Observables) -> list[PathProduct]:
         return [Linear(dates=(self.expiry,)), Linear(dates=(self.reset,))]
@@ -123,11 +124,11 @@ class VarianceSwap(ConditionalPayoff, RoughFormula, SmoothInTime):
     fixings: Annotated[Sequence[float], DATES._replace(from_today=True)]
     strike: Annotated[float, _VARIANCE_STRIKE] = 0.0
 
-    _has_step = _grows_with_price = False
+    _is_discontinuous = _grows_with_price = False
     _needs_independent_steps = True
 
     def _validate(self) -> None:
-        if self._years <= max(SAME * self.fixings[-1], 1e-100):
+        if self._years <= max(DATE_ROUNDING * self.fixings[-1], 1e-100):
             raise ValueError(
                 f"fixings must hold at least two different dates, got only {self.fixings[0]:.12g}"
             )

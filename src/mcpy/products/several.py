@@ -7,15 +7,12 @@ from typing import Annotated
 
 import numpy as np
 
-from mccore import _checks
 from mccore.payoffs.payoff import Payoff
 from mccore.payoffs.several import OnLargest, OnSum
-from mcpy.base.observables import Observables, forwards_of
-from mcpy.base.parameters import Form, Parameter
+from mcpy.base import Form, Observables, Parameter, _checks, forwards_of
 from mcpy.products.capabilities import PutCallParity
 from mcpy.products.linear import Linear
-from mcpy.products.parameters import EXTREME_ASSET, LEVEL
-from mcpy.products.product import PathProduct
+from mcpy.products.product import EXTREME_ASSET, LEVEL, PathProduct
 from mcpy.products.vanilla import Vanilla
 
 MOST_SINGLES = 4  # with up to so many assets, each gets a control variate of its own
@@ -23,7 +20,7 @@ MOST_SINGLES = 4  # with up to so many assets, each gets a control variate of it
 
 @dataclass(frozen=True, kw_only=True)
 class OnSeveral(Vanilla):
-    _has_step = False
+    _is_discontinuous = False
 
     def _check_assets(self, assets: int, several: bool) -> None:
         if not several:

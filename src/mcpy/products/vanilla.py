@@ -7,14 +7,11 @@ from typing import Annotated
 
 from mccore.payoffs import vanilla as kernels
 from mccore.payoffs.payoff import Payoff
-from mcpy.base.arrays import Floats
-from mcpy.base.observables import Observables
-from mcpy.base.parameters import Scale
+from mcpy.base import Floats, Observables, Scale
 from mcpy.market.black import Lognormals
 from mcpy.products.capabilities import ConditionalPayoff, PutCallParity, RoughFormula
 from mcpy.products.linear import Linear
-from mcpy.products.parameters import DATE, KIND, LEVEL
-from mcpy.products.product import CallOrPut, PathProduct
+from mcpy.products.product import DATE, KIND, LEVEL, CallOrPut, PathProduct
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,7 +50,7 @@ class European(Vanilla, ConditionalPayoff, PutCallParity, RoughFormula):
     10 ± 0
     """
 
-    _has_step = False
+    _is_discontinuous = False
 
     def _payoff(self, model: Observables, steps: Sequence[int]) -> Payoff:
         return kernels.European(steps[0], model._spots[0], self.strike, self._side)

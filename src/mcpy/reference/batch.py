@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from mcpy.base.arrays import Floats
-from mcpy.base.observables import MultiAsset
+from mcpy.base import Floats, MultiAsset
 from mcpy.models import Model
 
 Selection = slice | NDArray[np.intp]

@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcpy.base.arrays import Flags, Floats
-from mcpy.base.observables import Observables
+from mcpy.base import Flags, Floats, Observables
 from mcpy.market.black import Lognormals
 from mcpy.models import Model
-from mcpy.products.early import EarlyExercise
+from mcpy.products import EarlyExercise
 from mcpy.products.exercise_dates import Schedule
 from mcpy.products.linear import Linear
 from mcpy.reference.history import History

@@ -4,10 +4,9 @@ from typing import cast
 
 import numpy as np
 
-from mcpy.base.arrays import Floats
+from mcpy.base import Floats
 from mcpy.models.capabilities import BrownianBridge
-from mcpy.products import Barrier, Lookback
-from mcpy.products.capabilities import is_continuous
+from mcpy.products import Barrier, Lookback, is_continuous
 from mcpy.reference.history import History
 
 

@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mcpy.base.arrays import Floats
+from mcpy.base import Floats
 from mcpy.market.dates import TimeGrid
 from mcpy.models import Model
-from mcpy.products import Product
-from mcpy.products.capabilities import is_continuous
+from mcpy.products import Product, is_continuous
 from mcpy.reference.batch import Batch
 from mcpy.reference.market import cash_dividends
 from mcpy.reference.steps import walk

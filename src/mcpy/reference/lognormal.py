@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mcpy.base.arrays import Floats
+from mcpy.base import Floats
 from mcpy.models import GBM, Empirical, Merton, MultiGBM
 from mcpy.models.jumps import Process
 from mcpy.reference.batch import Batch, Walk, poisson

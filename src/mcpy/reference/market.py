@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcpy import models
-from mcpy.base.arrays import Floats
+from mcpy.base import Floats
 from mcpy.market.curves import Curve
 from mcpy.models import Model
 from mcpy.models.equity import SUM_ROUNDING, Equity
@@ -71,5 +71,4 @@ def forwards(model: Model, times: Floats) -> Floats:
     """Return times x assets. For an asset that is not traded, they are the model's own formula."""
     if (paid := yields(model, times)) is None:
         return np.array([[model._forward(time)] for time in times.tolist()])
-    result: Floats = np.exp(integral(model.rate, times)[:, None] - paid) * model._spots
-    return result
+    return np.exp(integral(model.rate, times)[:, None] - paid) * model._spots

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from mcpy import products
-from mcpy.base.arrays import Floats
+from mcpy.base import Floats
 from mcpy.base.paths import Paths, path_layout
 from mcpy.products import Product
 from mcpy.products.linear import Linear
@@ -121,5 +121,4 @@ def _custom(product: products.Custom, history: History) -> Floats:
     states = {name: history.states[name].swapaxes(0, 1) for name in names}
     flows = product._cash_flows(Paths(times=np.array(product.dates), seed=history.seed, **states))
     factors = discounts(history.model, product.dates)
-    amounts: Floats = flows @ (factors / factors[-1]) if flows.ndim > 1 else flows
-    return amounts
+    return flows @ (factors / factors[-1]) if flows.ndim > 1 else flows

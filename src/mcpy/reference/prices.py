@@ -8,23 +8,16 @@ from functools import partial
 
 import numpy as np
 
-from mcpy.base.arrays import Floats
-from mcpy.base.estimate import Estimate
-from mcpy.base.observables import has_random_rates
-from mcpy.base.progress import tracked
-from mcpy.base.warnings import warn
+from mcpy.base import Estimate, Floats, has_random_rates, tracked, warn
 from mcpy.engine.options import SimulationOptions, checked_paths, choose_options, choose_seed
 from mcpy.engine.time_grid import EventDates, choose_grid, draft_grid, is_exact
 from mcpy.estimators.error_bars import error_bar
 from mcpy.estimators.estimator import PARITY, Estimator, has_heavy_tail
 from mcpy.estimators.sample import SampleStatistics
 from mcpy.models import Model, checked_model
-from mcpy.products import Product, checked_product
-from mcpy.products.capabilities import is_continuous
-from mcpy.products.compatibility import check_pair
+from mcpy.products import PathProduct, Product, check_pair, checked_product, is_continuous
 from mcpy.products.early import checked_early
 from mcpy.products.exercise_dates import Schedule, schedule_of
-from mcpy.products.product import PathProduct
 from mcpy.reference import terms
 from mcpy.reference.batch import Batch
 from mcpy.reference.exercise import ExerciseDates, Policy, fit_size
@@ -138,7 +131,7 @@ def _choose_estimator(
         simulated = terms.settled(product, model._spots[0])
     else:
         early = checked_early(product)
-        found = schedule_of(early, model, waiting_pays=terms.waiting_pays)
+        found = schedule_of(early, model, continuation_dominates=terms.continuation_dominates)
         held = terms.held_to_the_end(early, model, found)
         simulated = held or ExerciseDates(dates=tuple(found.times.tolist()))
         schedule = None if held else found

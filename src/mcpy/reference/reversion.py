@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from mcpy.base.arrays import Floats
+from mcpy.base import Floats
 from mcpy.models import OU, Dias, Marlim, Schwartz
 from mcpy.models.reversion import MeanReverting
 from mcpy.reference.batch import Batch, Walk

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from mcpy.base.arrays import Floats
+from mcpy.base import Floats
 from mcpy.reference.batch import poisson
 
 # Each group's first term. The lower the variance, the more the late terms matter.
@@ -83,8 +83,7 @@ def _beyond(edge: float, k: Floats, power: int) -> Floats:
     """The sum of rate^-power over the terms whose pi j is above `edge`, as an integral."""
     k = np.maximum(k, 1e-8 * edge)
     share = special.betainc(power - 0.5, 0.5, k**2 / (k**2 + edge**2))
-    result: Floats = share * special.beta(power - 0.5, 0.5) * k ** (1 - 2 * power) / (2 * np.pi)
-    return result
+    return share * special.beta(power - 0.5, 0.5) * k ** (1 - 2 * power) / (2 * np.pi)
 
 
 def _inverse_gaussian(mean: Floats, variance: Floats, rng: np.random.Generator) -> Floats:

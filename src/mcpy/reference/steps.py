@@ -3,7 +3,7 @@
 from functools import singledispatch
 
 from mcpy import models
-from mcpy.base.arrays import Floats
+from mcpy.base import Floats
 from mcpy.models import Model
 from mcpy.reference import lognormal, reversion, volatility
 from mcpy.reference.batch import Batch, Walk

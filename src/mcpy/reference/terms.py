@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 
 from mcpy import products
-from mcpy.base.arrays import Flags, Floats
-from mcpy.market.dates import SAME
+from mcpy.base import Flags, Floats
+from mcpy.market.dates import DATE_ROUNDING
 from mcpy.models import Model
-from mcpy.products import Product
+from mcpy.products import PathProduct, Product
 from mcpy.products.early import EarlyExercise, EarlyOption
 from mcpy.products.exercise_dates import Schedule
 from mcpy.products.linear import Linear
-from mcpy.products.product import PathProduct
 from mcpy.reference.market import cash_dividends, forwards, integral, yields
 
 ROUNDING = 1e-14  # a difference of integrated yields this small counts as 0
@@ -56,7 +55,9 @@ def _barrier(product: products.Barrier, spot: float) -> PathProduct:
 
 @settled.register
 def _forward_start(product: products.ForwardStart, spot: float) -> PathProduct:
-    worthless = product.moneyness == 1 and math.isclose(product.reset, product.expiry, rel_tol=SAME)
+    worthless = product.moneyness == 1 and math.isclose(
+        product.reset, product.expiry, rel_tol=DATE_ROUNDING
+    )
     return Linear(dates=(0.0,), weights=(0.0,)) if worthless else product
 
 
@@ -89,7 +90,7 @@ def _basket(product: products.Basket, model: Model) -> Parity:
     return replace(product, kind=other), side * (level - product.strike)
 
 
-def waiting_pays(product: EarlyExercise, model: Model, times: Floats) -> Flags:
+def continuation_dominates(product: EarlyExercise, model: Model, times: Floats) -> Flags:
     """For each gap between the times, is exercise at its end worth as much as at its start?
 
     A convex payoff gains from the wait if the strike earns interest and the asset pays no yield.

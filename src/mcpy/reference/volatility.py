@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from mcpy.base.arrays import Floats
+from mcpy.base import Floats
 from mcpy.models import SVCJ, Bates, Heston, HullWhiteSV
 from mcpy.reference.batch import EVERY, Batch, Selection, Walk, poisson
 from mcpy.reference.lognormal import jump

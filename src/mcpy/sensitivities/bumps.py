@@ -9,14 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mccore._brief import brief
-from mcpy.base.parameters import Form, Parameter, Scale
-from mcpy.base.terms import fields_of
+from mcpy.base import Form, Parameter, Scale, brief, fields_of
 from mcpy.market.curves import Curve
-from mcpy.market.dates import SAME
-from mcpy.models import Model
+from mcpy.market.dates import DATE_ROUNDING
+from mcpy.models import Equity, Model, dividends_until
 from mcpy.models.capabilities import GaussianDraws, asset_variances, period_of
-from mcpy.models.equity import Equity, dividends_until
 from mcpy.products import Product
 from mcpy.products.capabilities import SmoothInTime, clearance_of
 from mcpy.sensitivities.exercise_onset import exercise_scale, is_at_onset, is_before_onset
@@ -167,7 +164,7 @@ def _scale(
         case Scale.TIME:
             gaps = [abs(date - value) for date in (0, *product._dates)]
             return _SHARP_SHARE * float(
-                min((gap for gap in gaps if gap > SAME * value), default=_DAY)
+                min((gap for gap in gaps if gap > DATE_ROUNDING * value), default=_DAY)
             )
         case Scale.CORRELATION:
             pairs = value - np.eye(len(value)) if parameter.form is Form.MATRIX else value

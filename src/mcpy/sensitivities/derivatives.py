@@ -7,12 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcpy.base.arrays import Floats
-from mcpy.base.estimate import Estimate
+from mcpy.base import Estimate, Floats
 from mcpy.estimators.error_bars import bias_warning, error_floor, is_negligible, price_from
-from mcpy.estimators.sample import simulate_samples
-from mcpy.estimators.statistics import Mean, regressed_mean
-from mcpy.models.capabilities import GaussianDraws, is_lognormal
+from mcpy.estimators.sample import Mean, regressed_mean, simulate_samples
+from mcpy.models import GaussianDraws, is_lognormal
 from mcpy.pricing.run import PricingRun
 from mcpy.products.capabilities import FollowsPolicy, clearance_of
 from mcpy.sensitivities.bumps import Bump, Greek
@@ -86,10 +84,10 @@ class Differentiator:
         monitored = clearance_of(product, model._spots[0], model._signed) < math.inf
         rough = (
             not bump.smooth
-            or (product._has_step and not run.request.options.conditional)
+            or (product._is_discontinuous and not run.request.options.conditional)
             or (monitored and not (isinstance(model, GaussianDraws) and is_lognormal(model)))
         )
-        if greek.order == 1 and not (rough or product._has_step):
+        if greek.order == 1 and not (rough or product._is_discontinuous):
             return None
         room = self.policy_errors.room if self.policy_errors else None
         return Spacing.of(run.streams.design.paths, len(run.simulation.grid.lengths), rough, room)
@@ -119,8 +117,8 @@ class Differentiator:
         truncation = float(abs(stencil.error_weights @ prices[:, 0].mean(axis=1)).sum())
         noise, bias = fit.stderr, 0.0
         if (errors := self.policy_errors) and prices.any():
-            noise = math.hypot(noise, errors.doubt(bump.scale, greek.order, stencil.weights))
-            bias = errors.bias_doubt(stencil.weights, biases)
+            noise = math.hypot(noise, errors.error(bump.scale, greek.order, stencil.weights))
+            bias = errors.bias_error(stencil.weights, biases)
         return Difference(stencil, prices, fit, noise, truncation, bias)
 
     def _best_difference(self, greek: Greek, bump: Bump) -> Difference:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy  # its submodules load when first used
 
-from mcpy.base.arrays import Floats
+from mcpy.base import Floats
 from mcpy.sensitivities.bumps import Bump
 
 PATHWISE_STEP = 3e-4  # of the scale. So short a difference is each path's own derivative, to 1e-7.

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from mcpy.base.parameters import Parameter, Scale
+from mcpy.base import Parameter, Scale
 from mcpy.market.curves import Curve
-from mcpy.models import Model
-from mcpy.models.equity import Equity
+from mcpy.models import Equity, Model
 from mcpy.products import Product
 from mcpy.products.early import EarlyExercise, EarlyOption
 

@@ -3,8 +3,7 @@
 from collections.abc import Iterable
 from functools import partial
 
-from mcpy.base.estimate import Estimate
-from mcpy.base.progress import heeds_progress, tracked
+from mcpy.base import Estimate, heeds_progress, tracked
 from mcpy.engine.options import Basis
 from mcpy.models import Model
 from mcpy.parallel.workers import Executor

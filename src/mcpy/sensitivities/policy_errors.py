@@ -7,12 +7,11 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from mcpy.base.arrays import Floats
+from mcpy.base import Floats
 from mcpy.estimators.sample import simulate_samples
 from mcpy.exercise.branching import for_refit
-from mcpy.exercise.fit import fit_policy
-from mcpy.exercise.policy import Policy
-from mcpy.exercise.policy_product import PolicyProduct
+from mcpy.exercise.estimator import fit_policy
+from mcpy.exercise.policy import Policy, PolicyProduct
 from mcpy.pricing.run import PricingRun
 from mcpy.sensitivities.scenarios import unit_prices
 
@@ -54,12 +53,12 @@ class PolicyErrors(NamedTuple):
         square = (gaps.mean(axis=1) ** 2 - gaps.var(axis=1) / max(len(centre) - 1, 1)).sum()
         return cls(room, math.sqrt(max(square, 0) / REFITS), bias, False)
 
-    def doubt(self, scale: float, order: int, weights: Floats) -> float:
+    def error(self, scale: float, order: int, weights: Floats) -> float:
         """Return the error of a derivative by a field of this scale. It is larger if one-sided."""
         magnified = float(np.linalg.norm(weights)) / 2 if order == 1 or self.by_quadrature else 0
         return self.noise * max((TURNS / (self.room * scale)) ** order, magnified)
 
-    def bias_doubt(self, weights: Floats, biases: Sequence[float]) -> float:
+    def bias_error(self, weights: Floats, biases: Sequence[float]) -> float:
         """Return the derivative of the dates' bias. A regression measures it too noisily to use."""
         return abs(float(weights @ biases)) * self.by_quadrature
 

@@ -5,22 +5,19 @@ from typing import cast
 
 import numpy as np
 
-from mcpy.base.arrays import Floats
+from mcpy.base import Floats
 from mcpy.engine.simulation import PreparedSimulation
 from mcpy.engine.time_grid import EventDates, check_steps
 from mcpy.estimators.controls import candidates
 from mcpy.estimators.estimator import PARITY, Estimator
 from mcpy.estimators.forward_start import FORMULA, by_formula
 from mcpy.estimators.sample import SampleStatistics, simulate_samples
-from mcpy.market.dates import SAME, TimeGrid, make_grid
-from mcpy.models import Model
+from mcpy.market.dates import DATE_ROUNDING, TimeGrid, make_grid
+from mcpy.models import Equity, Model
 from mcpy.models.capabilities import knot_times
-from mcpy.models.equity import Equity
 from mcpy.pricing.run import PricingRun, streams_for
-from mcpy.products import Product
+from mcpy.products import PathProduct, Product, check_pair
 from mcpy.products.capabilities import CriticalLevels
-from mcpy.products.compatibility import check_pair
-from mcpy.products.product import PathProduct
 from mcpy.sensitivities.bumps import Position
 
 MOST_KINKS = 16  # dates or dividends. Among more, only the last date and first dividend matter.
@@ -63,7 +60,7 @@ class Scenario:
 def unit_prices(estimator: Estimator, sample: SampleStatistics, quantity: float = 1) -> Floats:
     """Return each sampling unit's price, and below that a row of errors for each control."""
     prices = quantity * estimator.scale * (sample.unit_means + estimator.offset)
-    return np.vstack([prices, sample.misses])
+    return np.vstack([prices, sample.control_errors])
 
 
 def _regime(product: Product, model: Model) -> tuple[int, ...]:
@@ -73,15 +70,15 @@ def _regime(product: Product, model: Model) -> tuple[int, ...]:
     ex_dates = [date for date, _ in (model.dividends if isinstance(model, Equity) else ())]
     ex_dates = ex_dates if len(ex_dates) <= MOST_KINKS else ex_dates[:1]
     gaps = np.subtract.outer([*dates, product._maturity, *ex_dates], times)
-    sides = np.sign(gaps) * (abs(gaps) > SAME * times)
+    sides = np.sign(gaps) * (abs(gaps) > DATE_ROUNDING * times)
     own = product._regime(model._spots[0]) if isinstance(product, CriticalLevels) else ()
     return *own, *sides.astype(int).ravel().tolist()
 
 
 def _matching_estimator(base: Estimator, product: Product, model: Model) -> Estimator:
     """Return an estimator of the same kind as `base`, for the bumped terms."""
-    if base.recast:
-        estimator = base.recast(product, model)
+    if base.rebuild:
+        estimator = base.rebuild(product, model)
     else:
         estimator = Estimator.plain(cast(PathProduct, product), model, base.conditional)
     if base.route == PARITY:

@@ -7,11 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mccore import _checks
 from mcpy.analytic.prices import formula_if_any
-from mcpy.base.estimate import Estimate
-from mcpy.base.parameters import is_list
-from mcpy.base.progress import heeds_progress, tracked
+from mcpy.base import Estimate, _checks, heeds_progress, is_list, tracked
 from mcpy.engine.costs import default_paths
 from mcpy.engine.options import checked_paths, choose_options, choose_seed
 from mcpy.engine.time_grid import EventDates
@@ -19,8 +16,7 @@ from mcpy.market.dates import MOST_STEPS
 from mcpy.models import Model, checked_model
 from mcpy.pricing.price import price
 from mcpy.pricing.request import Keywords
-from mcpy.products import Product, checked_product
-from mcpy.products.early import EarlyExercise
+from mcpy.products import EarlyExercise, Product, checked_product
 
 MOST_STEPPED = 160_000  # paths by default, for a scheme that takes steps: about a second's work
 BIAS_PATHS = 2**17  # at least, in the run that measures a bias

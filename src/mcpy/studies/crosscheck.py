@@ -6,14 +6,13 @@ from dataclasses import dataclass
 
 from mcpy import reference
 from mcpy.analytic.prices import formula_if_any
+from mcpy.base import heeds_progress
 from mcpy.base.estimate import Estimate, rounded
-from mcpy.base.progress import heeds_progress
 from mcpy.engine.options import Basis, choose_seed, reductions
 from mcpy.models import Model
 from mcpy.parallel.workers import Executor
 from mcpy.pricing.price import price
-from mcpy.products import Product
-from mcpy.products.early import EarlyExercise
+from mcpy.products import EarlyExercise, Product
 
 LIMIT = 4.5  # standard errors: three correct prices fail about once in 50,000 checks
 POLICY_LOSS = 0.0015  # the share of a price that the reference's exercise policy typically misses
@@ -48,10 +47,10 @@ class Crosscheck:
 
     @property
     def ok(self) -> bool:
-        return abs(self._worst) <= LIMIT
+        return abs(self._worst_z_score) <= LIMIT
 
     @property
-    def _worst(self) -> float:
+    def _worst_z_score(self) -> float:
         judged = self.z_scores if self.compiled.exact else ["compiled-reference"]
         return max((self.z_scores[key] for key in judged), key=abs)
 

@@ -6,18 +6,14 @@ from statistics import fmean
 
 import numpy as np
 
-from mccore import _checks
-from mcpy.base.arrays import Floats
-from mcpy.base.estimate import Estimate
-from mcpy.base.progress import heeds_progress, tracked
-from mcpy.base.warnings import warn
+from mcpy.base import Estimate, Floats, _checks, heeds_progress, tracked, warn
 from mcpy.engine.costs import default_paths
 from mcpy.engine.options import Basis, checked_paths
 from mcpy.engine.simulation import PreparedSimulation
 from mcpy.engine.time_grid import EventDates
 from mcpy.exercise.boundary import find_boundary
 from mcpy.exercise.branching import TIMING, branch_states, for_refit, simulation_of
-from mcpy.exercise.fit import fit_policy
+from mcpy.exercise.estimator import fit_policy
 from mcpy.exercise.policy import Policy
 from mcpy.exercise.problem import StoppingProblem
 from mcpy.exercise.regression import path_multiple
@@ -209,8 +205,7 @@ def _mean_times(problem: StoppingProblem) -> Floats:
     """
     schedule = problem.schedule
     chosen = ~np.isin(schedule.times, schedule.anchors) * (schedule.extrapolation > 0)
-    means: Floats = schedule.times - chosen * np.diff(schedule.times, prepend=0) / 4
-    return means
+    return schedule.times - chosen * np.diff(schedule.times, prepend=0) / 4
 
 
 def _interquartile_mean(levels: Floats) -> Floats:

@@ -10,7 +10,7 @@ from mccore.payoffs.payoff import Payoff
 from mccore.random import joe_kuo
 from mccore.random.sampler import Sampler
 from mccore.steppers.gbm import Lognormal
-from truth import assert_law
+from truth import assert_distribution
 
 
 def points(sampling, dimensions, size, seed=0, replicates=1, random_shift=False):
@@ -55,9 +55,11 @@ def test_a_latin_hypercube_of_any_size_fills_every_stratum(size, replicates, see
 def test_over_the_replicates_a_point_is_uniform_in_the_cube(sampling, size, random_shift):
     u = points(sampling, 3, size, replicates=20_000, random_shift=random_shift).reshape(3, size, -1)
     for point in u[:, 0], u[:, -1]:
-        assert_law(point[0], "uniform")
-        assert_law((point[1] - point[2]) % 1, "uniform")
-        assert_law((point[0, 1:] - point[0, :-1]) % 1, "uniform")  # from one replicate to the next
+        assert_distribution(point[0], "uniform")
+        assert_distribution((point[1] - point[2]) % 1, "uniform")
+        assert_distribution(
+            (point[0, 1:] - point[0, :-1]) % 1, "uniform"
+        )  # from one replicate to the next
 
 
 def test_a_latin_hypercubes_columns_have_only_sampling_correlation():

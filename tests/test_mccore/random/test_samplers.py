@@ -7,14 +7,14 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 from mccore import Stream
-from truth import FALSE_ALARM, LIMIT, assert_law, assert_mean
+from truth import FALSE_ALARM, LIMIT, assert_distribution, assert_mean
 
 N = 500_000
 by_each_method = pytest.mark.parametrize("method", ["gs-gkm3", "fast"])
 
 
 def assert_standard_normal(scores):
-    assert_law(scores, special.ndtr)
+    assert_distribution(scores, special.ndtr)
     assert_mean(scores, 0)
     assert_mean(scores**2, 1)
 
@@ -24,7 +24,7 @@ def assert_standard_normal(scores):
 @by_each_method
 def test_gamma_has_the_right_distribution(shape, method):
     sample = Stream(1).gamma(shape, N, method=method)
-    assert_law(sample, stats.gamma(shape).cdf)
+    assert_distribution(sample, stats.gamma(shape).cdf)
     assert_mean(sample, shape)
     assert_mean((sample - shape) ** 2, shape)
 
@@ -70,7 +70,7 @@ def test_poisson_of_mean_zero_is_zero():
 @by_each_method
 def test_noncentral_chisquare_has_the_right_distribution(df, nc, method):
     sample = Stream(1).noncentral_chisquare(df, nc, N, method=method)
-    assert_law(sample, stats.ncx2(df, nc).cdf)
+    assert_distribution(sample, stats.ncx2(df, nc).cdf)
     assert_mean((sample - df - nc) ** 2, 2 * df + 4 * nc)
 
 

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
 from mccore import Stream
-from truth import assert_law, numpy_words
+from truth import assert_distribution, numpy_words
 
 
 def test_ten_thousandth_word_is_the_one_in_the_cpp_standard():
@@ -76,7 +76,7 @@ def test_extreme_words_give_uniforms_inside_the_interval_and_normals_past_8():
 
 def test_uniforms_are_uniform_and_normals_are_their_inverse():
     uniforms = Stream(1).uniform(10**6)
-    assert_law(uniforms, stats.uniform.cdf)
+    assert_distribution(uniforms, stats.uniform.cdf)
     assert_allclose(Stream(1).normal(10**6), special.ndtri(uniforms), rtol=1e-12)
 
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from mccore.block import merge
-from mcpy.engine.batches import Batches, merged
+from mcpy.engine.blocks import Batches, merged
 
 
 @given(st.integers(1, 70), st.lists(st.floats(0, 100), min_size=1))

@@ -7,7 +7,7 @@ from scipy import special, stats
 import mcpy as mc
 from cases import ANDERSEN, SAMPLINGS, SCHEMES, SV1, ZOO, option_on
 from mcpy.engine.design import choose_design
-from truth import LIMIT, assert_law, assert_mean
+from truth import LIMIT, assert_distribution, assert_mean
 
 BROWNIAN = mc.OU(spot=0, level=0, kappa=0, vol=1)
 
@@ -23,7 +23,7 @@ def test_the_bridge_gives_independent_increments_on_uneven_dates(sampling, dates
     # A few pairs of Sobol's far dimensions are less even than random points would be.
     assert abs(errors).max() < (15 if (sampling, dates) == ("sobol", 300) else 8.5)
     assert dates < 300 or errors.std() < 1.1
-    assert_law(z[:, dates // 2], "norm")
+    assert_distribution(z[:, dates // 2], "norm")
 
 
 @pytest.mark.parametrize(("sampling", "paths"), [("stratified", 200), ("lhs", 77), ("sobol", 512)])
@@ -47,7 +47,7 @@ def test_hestons_variance_by_inversion_has_the_noncentral_chi_square_distributio
     freedom = 4 * model.kappa * model.theta / model.sigma**2
     distribution = stats.ncx2(freedom, model.v0 * decay / scale)
     variance = mc.simulate(model, times, paths=2**13, seed=1, sampling="sobol").variance
-    assert_law(variance[:, -1] / scale, distribution.cdf)
+    assert_distribution(variance[:, -1] / scale, distribution.cdf)
 
 
 @pytest.mark.parametrize(("name", "scheme"), SCHEMES)

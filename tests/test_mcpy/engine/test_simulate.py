@@ -10,7 +10,7 @@ from scipy import stats
 import mccore
 import mcpy as mc
 from cases import ANDERSEN, SV1, SV2, ZOO
-from truth import FALSE_ALARM, assert_law, assert_mean, heston_moment
+from truth import FALSE_ALARM, assert_distribution, assert_mean, heston_moment
 
 GBM = mc.GBM(spot=100, vol=0.3, rate=0.05, div=0.02, premium=0.04)
 each_scheme = pytest.mark.parametrize(
@@ -22,7 +22,7 @@ def test_gbm_steps_are_independent_normals_with_the_right_drift():
     times = np.array([0, 0.1, 1, 5])
     steps = np.diff(np.log(mc.simulate(GBM, times, paths=200_000, seed=1).spot))
     normals = (steps - (0.03 - 0.045) * np.diff(times)) / (0.3 * np.sqrt(np.diff(times)))
-    assert_law(normals.ravel(), stats.norm.cdf)
+    assert_distribution(normals.ravel(), stats.norm.cdf)
     assert_mean(normals[:, 2], 0)
     assert_mean(normals[:, 0] * normals[:, 1], 0)
 
@@ -38,7 +38,7 @@ def test_heston_state_has_the_right_distribution_over_any_dates(model, times, sc
     freedom = 4 * kappa * theta / model.sigma**2
     distribution = stats.ncx2(freedom, model.v0 * np.exp(-kappa * t) / scale)
     kept = 5000 if t < 1e-6 else None  # SciPy is slow at a tiny time
-    assert_law(result.variance[:kept, -1] / scale, distribution.cdf)
+    assert_distribution(result.variance[:kept, -1] / scale, distribution.cdf)
     mean_integral = theta * t - (model.v0 - theta) * np.expm1(-kappa * t) / kappa
     assert_mean(result.integrated_variance[:, -1], mean_integral)
     log_return = np.log(result.spot[:, -1] / 100) - model.rate * t
@@ -74,7 +74,7 @@ def test_the_two_exact_schemes_sample_one_distribution(model, time):
     levels = [
         mccore.IntegratedVariance(**process, v_start=model.v0, v_end=v).cdf(i) for v, i in ends
     ]
-    assert_law(levels, stats.uniform.cdf)
+    assert_distribution(levels, stats.uniform.cdf)
 
 
 def test_tables_change_no_path():

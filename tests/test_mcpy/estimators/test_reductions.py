@@ -7,7 +7,7 @@ import pytest
 
 import mcpy as mc
 from cases import OIL, SAMPLINGS, SV1, SVCJ, SVJ, ZOO, products_on
-from mcpy.estimators.statistics import regressed_mean
+from mcpy.estimators.sample import regressed_mean
 from truth import LIMIT, assert_within_error_bar
 
 pytestmark = pytest.mark.one_build

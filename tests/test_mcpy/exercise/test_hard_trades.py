@@ -65,7 +65,7 @@ def test_fast_reversion_gets_the_dates_that_it_needs(strike, expiry, kappa, vol,
 @pytest.mark.costly
 def test_the_error_bar_counts_the_bias_of_the_dates_and_tol_stops_there():
     model = mc.Schwartz(spot=100, level=100, kappa=100, vol=1, rate=0.05)
-    with pytest.warns(RuntimeWarning, match="more paths would not lessen it"):
+    with pytest.warns(RuntimeWarning, match="more paths would not reduce it"):
         estimate = mc.price(mc.American(strike=50, expiry=10), model, tol=0.01, seed=1)
     assert abs(estimate.value - 69.99) < 2 * estimate.stderr < 0.5
 

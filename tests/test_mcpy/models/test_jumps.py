@@ -11,7 +11,7 @@ import mcpy as mc
 from cases import JUMPS, ZOO
 from truth import (
     FALSE_ALARM,
-    assert_law,
+    assert_distribution,
     assert_mean,
     assert_moments,
     assert_within_error_bar,
@@ -33,7 +33,7 @@ def test_counts_are_poisson_and_n_jumps_have_n_times_the_variance_of_one(rate):
         assert_mean(counts <= count, stats.poisson.cdf(count, rate))
     assert not log_return[counts == 0].any()
     variance = counts[counts > 0] * vol**2
-    assert_law((log_return[counts > 0] + variance / 2) / np.sqrt(variance), stats.norm.cdf)
+    assert_distribution((log_return[counts > 0] + variance / 2) / np.sqrt(variance), stats.norm.cdf)
 
 
 @pytest.mark.one_build

@@ -9,7 +9,7 @@ from scipy import stats
 
 import mcpy as mc
 from cases import OIL, ZOO
-from truth import assert_law, assert_mean, assert_moments, assert_within_error_bar
+from truth import assert_distribution, assert_mean, assert_moments, assert_within_error_bar
 
 REVERTING = ["OU", "Dias", "Schwartz", "Marlim"]
 CALL = mc.European(strike=18, expiry=5)
@@ -91,7 +91,7 @@ def test_only_the_exact_step_is_right_at_any_length(steps):
         mc.simulate(model, [10], paths=10**5, seed=1, scheme=each, steps=steps, measure="real").spot
         for each in ("exact", "euler", "milstein")
     )
-    assert_law(np.log(exact[:, 0]), normal.cdf)
+    assert_distribution(np.log(exact[:, 0]), normal.cdf)
     assert_array_equal(euler, milstein)
     assert np.log(euler).var() > 1.15 * variance
 
@@ -100,7 +100,7 @@ def test_only_the_exact_step_is_right_at_any_length(steps):
 def test_a_step_of_any_length_has_the_right_distribution(time):
     spot = mc.simulate(ZOO["OU"], [time], paths=10**5, seed=1, measure="real").spot[:, 0]
     normal = stats.norm(3 - 4 * np.exp(-0.8 * time), np.sqrt(-4 * np.expm1(-1.6 * time) / 1.6))
-    assert_law(spot, normal.cdf)
+    assert_distribution(spot, normal.cdf)
 
 
 def test_schwartz_from_its_long_run_mean_tends_to_it_and_prices_like_dias():
@@ -127,7 +127,7 @@ def test_each_jump_decays_from_its_own_time():
     model = mc.Marlim(spot=1, level=1, kappa=2, vol=0, jump_rate=1, jump_size=1, up_probability=1)
     paths = mc.simulate(model, [1], paths=10**5, seed=1)
     jump = np.log(paths.spot[paths.jumps == 1] / paths.spot[paths.jumps == 0][0])
-    assert_law(-np.log(jump) / 2, stats.uniform.cdf)
+    assert_distribution(-np.log(jump) / 2, stats.uniform.cdf)
 
 
 def test_the_sources_scheme_has_at_most_one_jump_a_step_and_tends_to_the_exact_one():

@@ -40,7 +40,7 @@ FAULTS = {
     "the forward in parity": (CALL, replace(GBM, vol=2), Equity, "_forward", lambda *_: 100),
     "when exercise cannot pay": (
         mc.Bermudan(strike=110, exercise=[0.5, 1, 2], kind="put"), GBM, exercise_dates,
-        "_waiting_pays", lambda product, model, times: np.ones(len(times) - 1, bool),
+        "_continuation_dominates", lambda product, model, times: np.ones(len(times) - 1, bool),
     ),
 }  # fmt: skip
 

@@ -158,7 +158,7 @@ def test_every_product_has_its_greeks_under_every_model(name):
             np.isfinite(each.value + each.stderr) for each in np.hstack(list(found.values()))
         )
         # A handful of returns make a price jump with the spot, if its payoff does.
-        if name != "MultiGBM" and not (name == "Empirical" and product._has_step):
+        if name != "MultiGBM" and not (name == "Empirical" and product._is_discontinuous):
             step = 0.1 if name == "OU" else 0.02 * model.spot
             up, down = (
                 mc.reference.price(

@@ -10,9 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mcpy.base.arrays import Floats
-from mcpy.base.estimate import Estimate
-from mcpy.base.paths import Paths
+from mcpy.base import Estimate, Floats, Paths
 from mcpy.models import Dias, Marlim, Schwartz
 from mcpy.products import American
 from mcpy.studies.crosscheck import LIMIT

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mcpy.base import Paths
 from mcpy.base.estimate import Estimate, with_error
-from mcpy.base.paths import Paths
 from mcpy.engine.simulate import simulate
 from mcpy.models import Model
 from mcpy.pricing.price import price

@@ -13,8 +13,7 @@ from typing import Any
 import numpy as np
 
 from mcpy import analytic
-from mcpy.base.arrays import Floats
-from mcpy.base.estimate import Estimate
+from mcpy.base import Estimate, Floats
 from mcpy.models import GBM, HullWhiteSV, Merton
 from mcpy.pricing.price import price
 from mcpy.products import European

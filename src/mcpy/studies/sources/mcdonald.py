@@ -14,7 +14,7 @@ from scipy import special
 
 from mccore import Stream
 from mcpy import analytic
-from mcpy.base.arrays import Floats
+from mcpy.base import Floats
 from mcpy.exercise.least_squares import least_squares
 from mcpy.models import GBM, Merton
 from mcpy.products import Asian, Bermudan, European, Product

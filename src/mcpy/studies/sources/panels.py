@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcpy.base.arrays import Floats
+from mcpy.base import Floats
 
 Style = Literal["line", "dashed", "dots", "joined", "printed", "filled", "outline", "faint"]
 
