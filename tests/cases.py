@@ -123,7 +123,7 @@ def sale_at_a_rising_price(time, spot, start):
 
 
 def early_on(model):
-    """The same for the products with early exercise, each of which gains by it."""
+    """One of each product with early exercise, each of which gains by it."""
     several, dates = isinstance(model, mc.MultiGBM), [0.25, 0.5, 0.75, 1]
     strike = 100 if several else abs(model.spot) * 1.05
     put = {"strike": strike, "kind": "put", "on": "min" if several else None}

@@ -271,7 +271,7 @@ cdef class Simulation:
                 observer.date += 1
                 enqueue(observer, work.queues, date + 1, self.stepper.steps)
             # With common random numbers, an early end would move the next tile's draws.
-            if not source.layout.common_numbers and is_settled(work):
+            if not source.layout.by_inversion and is_settled(work):
                 return
 
     cdef void accumulate(self, const Source* source, Py_ssize_t first, Work* work) noexcept nogil:

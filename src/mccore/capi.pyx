@@ -179,7 +179,7 @@ cdef int advance(
     check_stream(stream, n)
     check_array("log_spot", log_spot, n)
     check_range("variance", variance, n, LARGEST_VARIANCE)
-    plain.common_numbers, source.layout, source.twister = False, &plain, <Twister*>stream
+    plain.by_inversion, source.layout, source.twister = False, &plain, <Twister*>stream
     tile.state, tile.conditional = state, False
     while done < n:
         tile.size = min(<Py_ssize_t>TILE, n - done)

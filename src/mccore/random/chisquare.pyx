@@ -19,7 +19,7 @@ cdef void draw_chisquares(
     cdef Py_ssize_t i
     # Equation 12. Common random numbers keep to one method, so that the draws move little as df
     # passes 1.
-    if df > 1 and not source.layout.common_numbers:
+    if df > 1 and not source.layout.by_inversion:
         for i in range(n):
             parameter[i] = 0.5 * (df - 1)
         draw_normals(source, z, n)

@@ -46,9 +46,9 @@ cdef class Sampler:
         )
         self.storage = []
         cdef bint has_points = sampling not in ("pseudo", "antithetic")
-        self.layout.common_numbers = common_numbers or sampling != "pseudo" or proposal is not None
+        self.layout.by_inversion = common_numbers or sampling != "pseudo" or proposal is not None
         self.layout.antithetic = sampling == "antithetic"
-        if not (self.layout.common_numbers and len(lengths) and factors > 0):
+        if not (self.layout.by_inversion and len(lengths) and factors > 0):
             return
         diffusion = min(factors - jump_factors, joe_kuo.DIMENSIONS)
         factors = min(factors, joe_kuo.DIMENSIONS)

@@ -19,7 +19,9 @@ cdef struct Rotation:
 
 
 cdef struct Layout:
-    bint common_numbers  # every draw inverts one number, and no path's draws move another's
+    # Every draw inverts one number, and no path's draws move another's. All sampling works so but
+    # the plain pseudo-random kind, and so do common random numbers and importance sampling.
+    bint by_inversion
     bint antithetic  # each odd path has the opposite draws of the one before
     Py_ssize_t factors  # the draws of a step that are bridged, or 0
     Py_ssize_t diffusion_factors  # the first of the factors. The rest are for jumps

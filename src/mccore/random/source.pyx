@@ -88,7 +88,7 @@ cdef void draw_for_jumps(Source* source, bint for_jumps) noexcept nogil:
     if for_jumps and not source.has_jump_twister:
         source.has_jump_twister = True
         seed_with_key(source.twister, source.key, KEY_WORDS + 1)
-    if for_jumps and source.layout.common_numbers and not source.has_jump_streams:
+    if for_jumps and source.layout.by_inversion and not source.has_jump_streams:
         source.has_jump_streams = True
         seed_streams(source)
 
@@ -210,7 +210,7 @@ cdef void start_tile(Source* source, Py_ssize_t first, Py_ssize_t size) noexcept
     cdef Py_ssize_t rank, factor, dimension, knot, diffusion = layout.diffusion_factors
     source.size, source.has_jump_streams = size, False
     start_step(source, 0)
-    if not layout.common_numbers:
+    if not layout.by_inversion:
         return
     seed_streams(source)
     if layout.points.dimensions:
@@ -261,9 +261,10 @@ cdef void finish_step(Source* source) noexcept nogil:
 
 
 cdef void draw_normals(Source* source, double* out, Py_ssize_t n) noexcept nogil:
+    """The next factor's normals: from the twister, or from the bridge that `start_tile` built."""
     cdef double row[TILE]
     cdef Py_ssize_t i
-    if not source.layout.common_numbers:
+    if not source.layout.by_inversion:
         fill_normal(source.twister, out, n)
     elif not has_factor(source):
         fill_from_streams(source, row, n)
@@ -279,7 +280,7 @@ cdef void draw_normals(Source* source, double* out, Py_ssize_t n) noexcept nogil
 cdef void draw_uniforms(Source* source, double* out, Py_ssize_t n) noexcept nogil:
     """A high score gives a small uniform, which is the end that keeps all its digits."""
     cdef Py_ssize_t i
-    if not source.layout.common_numbers:
+    if not source.layout.by_inversion:
         fill_uniform(source.twister, out, n)
     elif not has_factor(source):
         fill_from_streams(source, out, n)
@@ -291,7 +292,7 @@ cdef void draw_uniforms(Source* source, double* out, Py_ssize_t n) noexcept nogi
 
 cdef void draw_counts(Source* source, const double* mean, Draws* out, Py_ssize_t n) noexcept nogil:
     cdef double z[TILE]
-    if source.layout.common_numbers:
+    if source.layout.by_inversion:
         draw_normals(source, z, n)
         poisson_quantiles(mean, z, out, n)
     else:
@@ -303,7 +304,7 @@ cdef void draw_gammas(
 ) noexcept nogil:
     """`method` is for pseudo-random draws. Rejection would upset any others, which are inverted."""
     cdef double z[TILE]
-    if source.layout.common_numbers:
+    if source.layout.by_inversion:
         draw_normals(source, z, n)
         gamma_quantiles(shape, z, out, n)
     else:

@@ -89,7 +89,7 @@ cdef void chisquares_by(
     cdef Draws draws
     cdef Layout plain
     cdef Source source
-    plain.common_numbers, source.layout, source.twister = False, &plain, twister
+    plain.by_inversion, source.layout, source.twister = False, &plain, twister
     draw_chisquares(&source, method, df, nc, &draws, n)
     memcpy(out, draws.value, n * sizeof(double))
 

@@ -64,7 +64,7 @@ cdef class Resampled(Stepper):
         for _ in range(<Py_ssize_t>self.periods[step]):
             if tile.cancelled[0]:
                 return
-            if source.layout.common_numbers:
+            if source.layout.by_inversion:
                 self.add_quantiles(source, log_return, n)
             else:
                 self.add_random_picks(source.twister, log_return, n)

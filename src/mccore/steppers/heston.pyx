@@ -224,7 +224,7 @@ cdef class Tabulated(Exact):
         cdef Draws end
         cdef Transition transition
         cdef double v[TILE]
-        plain.common_numbers, source.layout, source.twister = False, &plain, &twister
+        plain.by_inversion, source.layout, source.twister = False, &plain, &twister
         seed_with_word(source.twister, 0)  # the tables must not depend on the run's seed
         while left > 0:
             n = min(<Py_ssize_t>TILE, left)

@@ -11,7 +11,7 @@ from mcpy.engine.options import SAMPLINGS
 # skewed: on a call at a vol of 80%, 95% intervals cover 92% with 32, and 94% with 64.
 REPLICATES = 64
 LARGEST_SET = 2**30  # points in one replicate
-BATCHES = 1024  # of independent paths or pairs, where the error needs a regression or a pairing
+GROUPS = 1024  # of independent paths or pairs, where the error needs a regression or a pairing
 # The groups of a run with one replicate. They are twice a prime, so that a payoff's step at a round
 # share of the strata does not fall between the last group and the first.
 COLLAPSED_GROUPS = 2 * 509
@@ -22,11 +22,14 @@ LEAST_REPLICATES_FOR_TOL = 16
 
 
 class Design(NamedTuple):
-    """The kernel sums path p into group p % `groups`, and `fold` groups in a row make one unit."""
+    """The kernel sums path p into group p % `groups`, and `fold` groups in a row make one unit.
+
+    Under Sobol, Latin hypercube and stratified sampling, a group is a unit, and is one replicate.
+    """
 
     paths: int
     groups: int  # 0 if each path is a unit and no sums are needed
-    fold: int = 1
+    fold: int = 1  # 2 for antithetic pairs
     collapsed: bool = False  # one stratified set, whose error comes from neighbouring strata
 
     @property
@@ -75,19 +78,19 @@ def choose_replicates(replicates: object, sampling: str, tol: object) -> tuple[i
 
 
 def choose_design(
-    sampling: str, paths: int, replicates: int | None = None, *, batches: int = 0,
+    sampling: str, paths: int, replicates: int | None = None, *, groups: int = 0,
     down: bool = False,
 ) -> Design:  # fmt: skip
-    """Round `paths` up, or else `down`, to whole units. Independent paths may go in `batches`."""
+    """Round `paths` up, or else `down`, to whole units. Only independent paths heed `groups`."""
 
     def rounded(step: int) -> int:
         return paths // step if down else -(-paths // step)
 
     if sampling == "antithetic":
         pairs = max(rounded(2), 2)
-        return Design(2 * pairs, 2 * min(pairs, batches or BATCHES), 2)
+        return Design(2 * pairs, 2 * min(pairs, groups or GROUPS), 2)
     if sampling not in REPLICATED:
-        return Design(paths, min(paths, batches))
+        return Design(paths, min(paths, groups))
     if replicates:
         size = 2 * rounded(2) if replicates == 1 else max(rounded(replicates), 1)
         if sampling == "sobol":
@@ -103,7 +106,8 @@ def choose_design(
         return Design(size * replicates, replicates)
     if sampling == "sobol" or paths > REPLICATES * LARGEST_SET:  # fix the size, and add replicates
         size = min(1 << (max(paths // REPLICATES, 1).bit_length() - 1), LARGEST_SET)
-        size *= 1 + (rounded(size) == 2 * REPLICATES and size < LARGEST_SET)
+        if rounded(size) == 2 * REPLICATES and size < LARGEST_SET:
+            size *= 2  # as half as many sets of twice the size have a smaller error
         return Design(size * rounded(size), rounded(size))
     sets = min(paths, REPLICATES)
     return Design(sets * rounded(sets), sets)

@@ -103,10 +103,11 @@ class PreparedSimulation:
         key = np.random.SeedSequence(seed).generate_state(KEY_WORDS).tolist()
         point_sets = 1 if design.collapsed else design.groups
         replicates = point_sets if sampling in REPLICATED else design.paths
-        count, leader, jumps = self.factors
+        factors, leader, jumps = self.factors
         sampler = Sampler(
-            sampling, lengths, count, leader, key, replicates, design.paths // replicates,
-            common, shifted, proposal, jumps, design.collapsed,
+            sampling, lengths, factors, leader, key, replicates, size=design.paths // replicates,
+            common_numbers=common, random_shift=shifted, proposal=proposal, jump_factors=jumps,
+            paired=design.collapsed,
         )  # fmt: skip
         size = block_paths(self.model, self.options.scheme, lengths)
         return RandomStreams(design, key, sampler, size)

@@ -85,7 +85,7 @@ def with_sound_controls(
         unseen, few = bool(seen < LEAST_SEEN), seen * paths / len(y) < 2 * FEW
         if forced or (not (unseen or few) and squares.sum() < (1 - LEAST_GAIN) * (y**2).sum()):
             pairs = zip(chosen, (slopes * size / sizes[chosen]).tolist(), strict=True)
-            kept = [controls[each]._replace(slope=slope) for each, slope in pairs]
+            kept = [controls[each]._replace(pilot_slope=b) for each, b in pairs]
             # A product that is its own control leaves nothing, even on paths that no run has seen.
             unseen = unseen and (estimator.simulated, False) not in [each.column for each in kept]
             undersampled = estimator.undersampled or unseen

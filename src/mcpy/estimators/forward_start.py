@@ -64,7 +64,7 @@ class AtReset(PathProduct):
         return super()._rare_payment(model, std_dev) * abs(self.coefficients[0])
 
 
-def with_formulas(estimators: Sequence[Estimator]) -> list[Estimator]:
+def with_forward_start_formulas(estimators: Sequence[Estimator]) -> list[Estimator]:
     """Return the estimators, with the formula estimator for each forward start of a short list."""
     if sum(isinstance(each.simulated, StrikeReset) for each in estimators) > MOST_TABLES:
         return list(estimators)

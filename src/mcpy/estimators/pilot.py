@@ -5,12 +5,13 @@ for every seed, so that the method is too.
 """
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from mccore.payoffs.payoff import Payoff
 from mcpy.base import Floats
 from mcpy.engine.design import Design
 from mcpy.engine.simulation import PreparedSimulation
@@ -21,6 +22,7 @@ from mcpy.estimators.proposals import PilotSample, Proposal
 from mcpy.estimators.sample import payoffs_for
 from mcpy.models import Equity, GaussianDraws
 from mcpy.products import FollowsPolicy, UserFunction
+from mcpy.products.product import PythonPayoff
 
 PILOT_SEED = 0, 1  # and then the pilot run's number
 PILOT_SHARE = 8  # main paths for each of the pilot run's, within the limits below
@@ -45,72 +47,85 @@ def run_pilot(
     a Fourier integral only if `integrals` is set.
     """
     model, options = simulation.model, simulation.options
-    products, count = [each.simulated for each in estimators], len(estimators)
+    products = [each.simulated for each in estimators]
     reduced = all(isinstance(p, FollowsPolicy) and p._reduces_own_variance for p in products)
-    if reduced and not (options.importance or given):
-        return estimators, None
-    simulated = [*products, *(control.product for control in given)]
-    custom = any(isinstance(each, UserFunction) for each in simulated)
-    random = simulation.grid.lengths.size > 0 and not all(each.is_certain for each in estimators)
+    custom = any(isinstance(p, UserFunction) for p in (*products, *(c.product for c in given)))
     # A list's products share their paths, and a user's function may not expect any so far out.
-    alone = count == 1 and not (custom or reduced)
+    alone = len(products) == 1 and not (custom or reduced)
     may_shift = options.importance or (options.importance is None and alone)
     forced = bool(options.control or given)
     # One replicate asks for the plain stratified estimator.
     optional = options.control is None and options.replicates != 1
-    controlled = forced or (optional and count <= LONGEST_CONTROLLED)
-    if not random or not (may_shift or custom or controlled):
+    controlled = forced or (optional and len(products) <= LONGEST_CONTROLLED)
+    wanted = (options.importance or given) if reduced else (may_shift or custom or controlled)
+    if not (wanted and simulation.grid.lengths.size) or all(e.is_certain for e in estimators):
         return estimators, None
 
-    worthwhile = isinstance(model, Equity) and paths >= WORTH_AN_INTEGRAL * count
-    integrals = integrals and (forced or worthwhile)
-    offers = [
-        given or (controls.candidates(each, integrals=integrals) if controlled else [])
-        for each in estimators
-    ]
+    # 1. Simulate the products together with every candidate for a control.
+    worthwhile = isinstance(model, Equity) and paths >= WORTH_AN_INTEGRAL * len(products)
+    candidates = partial(controls.candidates, integrals=integrals and (forced or worthwhile))
+    offers = [given or (candidates(each) if controlled else []) for each in estimators]
+    # The product's first control, or else the product itself, shows which way to shift the draws.
     guide = (*products[0]._controls(model), products[0])[0], False
     extras = [guide, *(control.column for offer in offers for control in offer)]
     payoffs, rows = payoffs_for(simulation, estimators, extras)
     least, most = USER_PILOT_PATHS if custom or given else PILOT_PATHS
-    design = Design(min(max(paths if custom else paths // PILOT_SHARE, least), most), 0)
-    numbers, factors = itertools.count(), simulation.factors[0]
-
-    def run(proposal: Proposal, kept: int | None = None) -> PilotSample:
-        """Make the next pilot run, and keep the amounts of the first `kept` payoffs, or of all."""
-        seed = *PILOT_SEED, next(numbers)
-        streams = simulation.random_streams(design, "pseudo", seed, proposal=proposal)
-        amounts, normals = simulation.trace(payoffs, streams)
-        return PilotSample(amounts[:kept], normals, proposal)
-
-    first = run(Proposal.of(np.zeros(importance.dimensions(factors, len(simulation.grid.lengths)))))
+    size = min(max(paths if custom else paths // PILOT_SHARE, least), most)
+    run = partial(_run, simulation, payoffs, size, itertools.count())
+    dimensions = importance.dimensions(simulation.factors[0], len(simulation.grid.lengths))
+    first = run(Proposal.of(np.zeros(dimensions)))
     proposal, amounts = None, first.amounts
-    rare = may_shift and importance.paying_share(amounts[0]) < controls.RARE
-    if (options.importance or rare) and factors:
-        reach = GAUSSIAN_REACH if isinstance(model, GaussianDraws) and not custom else REACH
-        own, rerun = first._replace(amounts=amounts[:count]), partial(run, kept=count)
-        if choice := importance.choose_proposal(own, rerun, factors, amounts[rows[guide]], reach):
-            best, moment, share = choice
-            if options.importance or moment < WORTH_A_SHIFT:
-                proposal = best
-                estimators = [replace(each, effective_share=share) for each in estimators]
-    far = proposal and np.linalg.norm(proposal.shifts, axis=1).max() > FURTHEST_CONTROLLED
-    if proposal and not given and (far or not forced):
-        offers = [[] for _ in estimators]
-    if proposal and (any(offers) or custom):
-        last = run(proposal)
-        with np.errstate(all="ignore"):  # the error bar reports an overflow
-            amounts = last.amounts * np.exp(-proposal.log_ratio(last.normals))
 
+    # 2. Choose any importance sampling. Controls are then judged on weighted paths, or dropped.
+    if may_shift and (
+        shift := _choose_shift(simulation, run, first, len(products), rows[guide], custom)
+    ):
+        proposal, share = shift
+        estimators = [replace(each, effective_share=share) for each in estimators]
+        far = np.linalg.norm(proposal.shifts, axis=1).max() > FURTHEST_CONTROLLED
+        offers = offers if given or (forced and not far) else [[] for _ in estimators]
+        if any(offers) or custom:
+            last = run(proposal)
+            with np.errstate(all="ignore"):  # the error bar reports an overflow
+                amounts = last.amounts * np.exp(-proposal.log_ratio(last.normals))
+
+    # 3. Keep the controls that are sound and of use.
     if given:
         is_sound = partial(controls.is_well_sampled, paths=paths, weighted=proposal is not None)
-        sound = [each for each in given if is_sound(each, amounts[rows[each.column]])]
-        offers = [sound for _ in estimators]
+        offers = [[c for c in given if is_sound(c, amounts[rows[c.column]])]] * len(products)
     chosen = []
     for estimator, offer, y in zip(estimators, offers, amounts, strict=False):
         x = amounts[[rows[each.column] for each in offer]]
         found = controls.with_sound_controls(estimator, offer, y, x, paths, forced=forced)
         chosen.append(_with_tail(found, y, paths))
     return chosen, proposal
+
+
+def _run(
+    simulation: PreparedSimulation, payoffs: Sequence[Payoff | PythonPayoff], paths: int,
+    numbers: Iterator[int], proposal: Proposal, kept: int | None = None,
+) -> PilotSample:  # fmt: skip
+    """Make the next pilot run, and keep the amounts of the first `kept` payoffs, or of all."""
+    seed = *PILOT_SEED, next(numbers)
+    streams = simulation.random_streams(Design(paths, 0), "pseudo", seed, proposal=proposal)
+    amounts, normals = simulation.trace(payoffs, streams)
+    return PilotSample(amounts[:kept], normals, proposal)
+
+
+def _choose_shift(
+    simulation: PreparedSimulation, run: Callable[..., PilotSample], first: PilotSample,
+    products: int, guide: int, custom: bool,
+) -> tuple[Proposal, float] | None:  # fmt: skip
+    """Return a proposal and its effective share of the paths, if asked for or if few paths pay."""
+    asked, factors = simulation.options.importance, simulation.factors[0]
+    if not (factors and (asked or importance.paying_share(first.amounts[0]) < controls.RARE)):
+        return None
+    reach = GAUSSIAN_REACH if isinstance(simulation.model, GaussianDraws) and not custom else REACH
+    own, rerun = first._replace(amounts=first.amounts[:products]), partial(run, kept=products)
+    if not (choice := importance.choose_proposal(own, rerun, factors, first.amounts[guide], reach)):
+        return None
+    proposal, second_moment, share = choice
+    return (proposal, share) if asked or second_moment < WORTH_A_SHIFT else None
 
 
 def _with_tail(estimator: Estimator, amounts: Floats, paths: int) -> Estimator:

@@ -26,12 +26,10 @@ class SampleStatistics(NamedTuple):
 
     paths: int
     mean: float
-    stderr: float
+    stderr: float  # the plain error, until `from_units` has replaced it
     plain_error: float  # as if the paths were independent and had no control
     unit_means: Floats = np.empty(0)  # of each independent unit, if the design has groups
-    control_errors: Floats = np.empty(
-        (0, 0)
-    )  # controls x units: the sample mean less the known mean
+    control_errors: Floats = np.empty((0, 0))  # controls x units: each mean less the known one
     weighted: bool = False  # by importance sampling
     slopes: Sequence[float] = ()  # the coefficient of each control, if any was of use
     controls_used: int = 0
@@ -41,7 +39,7 @@ class SampleStatistics(NamedTuple):
 def simulate_samples(
     simulation: PreparedSimulation, streams: RandomStreams, estimators: Sequence[Estimator]
 ) -> list[SampleStatistics]:
-    """Run the simulation. The statistics are the plain ones, before `with_controls`."""
+    """Run the simulation. The statistics are the plain ones, before `from_units`."""
     extras = [control.column for each in estimators for control in each.controls]
     payoffs, rows = payoffs_for(simulation, estimators, extras)
     sums = simulation.run(payoffs, streams)
@@ -54,10 +52,8 @@ def simulate_samples(
         if error < LANE_ROUNDING * abs(mean) and not simulation.factors[0]:
             error = 0.0  # nothing was drawn
         known = np.reshape([control.mean for control in estimator.controls], (-1, 1))
-        control_errors = means[[rows[control.column] for control in estimator.controls]] - known
-        samples.append(
-            SampleStatistics(design.paths, mean, error, error, means[row], control_errors)
-        )
+        errors = means[[rows[control.column] for control in estimator.controls]] - known
+        samples.append(SampleStatistics(design.paths, mean, error, error, means[row], errors))
     return samples
 
 
@@ -70,17 +66,17 @@ def payoffs_for(
     return simulation.payoffs(columns, in_list=len(estimators) > 1), rows
 
 
-def with_controls(
+def from_units(
     sample: SampleStatistics, controls: Sequence[Control], design: Design, pilot_slopes: bool
 ) -> SampleStatistics:
-    """Return the statistics of the design's independent units, less what the controls explain.
+    """Return the mean and its error from the design's independent units, such as replicates.
 
-    Their coefficients are fitted to those units, unless `pilot_slopes` is set.
+    Any controls' coefficients are fitted to those units, unless `pilot_slopes` is set.
     """
     if not (design.groups and 0 < sample.plain_error < math.inf):
         return sample
     if pilot_slopes:
-        slopes = [control.slope for control in controls]
+        slopes = [control.pilot_slope for control in controls]
         found = mean_with_slopes(sample.unit_means, sample.control_errors, slopes, design)
     else:
         found = regressed_mean(sample.unit_means, sample.control_errors, design.sizes())
@@ -153,8 +149,8 @@ def mean_with_slopes(
 def regressed_mean(means: Floats, control_errors: Floats, sizes: Floats) -> Mean:
     """Regress the units' `means` on the `control_errors`, weighting them by their `sizes`.
 
-    The jackknife removes the bias of coefficients that come from the same units, and its error
-    holds where the residuals are uneven.
+    The estimate is the regression's intercept. The jackknife removes the bias of coefficients that
+    come from the same units, and its error holds where the residuals are uneven.
     """
     units, shares = len(means), sizes / sizes.sum()
     origin = float(means[0])  # so that equal means show no spread at all
@@ -178,7 +174,7 @@ def regressed_mean(means: Floats, control_errors: Floats, sizes: Floats) -> Mean
     residuals, leverages = y - basis @ (y @ basis), shares + (basis**2).sum(axis=1)
     if leverages.max() > MOST_LEVERAGE:
         return plain
-    changes = influences * residuals / (1 - leverages)
+    changes = influences * residuals / (1 - leverages)  # in the intercept, from adding each unit
     mean += float(influences @ y + (units - 1) * changes.mean())
     slopes = np.zeros(len(control_errors))
     slopes[kept] = (y @ basis / singular[:rank]) @ rotation[:rank] / std_devs[kept]

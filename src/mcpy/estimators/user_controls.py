@@ -107,7 +107,7 @@ def disagreements(
 ) -> list[str]:  # fmt: skip
     """Return a warning for each price, given by the user, that the run misses by more than noise.
 
-    The limit is the one by which `with_controls` left that control out.
+    The limit is the one by which `from_units` left that control out.
     """
     priced = {
         control.rank: (control, control.given_price, control_errors)

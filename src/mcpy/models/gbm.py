@@ -44,7 +44,7 @@ class GBM(AffineEquity, AlwaysLognormal, ExactBridge):
 
     vol: Annotated[float | Curve, VOLATILITY_CURVE]
 
-    _schemes: ClassVar[Mapping[str, float]] = {"exact": 8, "euler": 8, "milstein": 8}
+    _schemes: ClassVar[Mapping[str, float]] = {"exact": 8, "euler": 8, "milstein": 8}  # ns a step
 
     def _kernel(self, request: StepperRequest, growth: Floats) -> Stepper:
         variance = over_steps(self.vol, request.lengths, power=2)

@@ -6,19 +6,19 @@ from typing import NamedTuple, Self
 
 from mcpy.base import Estimate, warn
 from mcpy.base.observables import markov_rows
-from mcpy.engine.design import BATCHES, Design, choose_design
+from mcpy.engine.design import GROUPS, Design, choose_design
 from mcpy.engine.simulation import PreparedSimulation, RandomStreams
 from mcpy.engine.time_grid import EventDates, is_exact
 from mcpy.estimators.error_bars import price_from
 from mcpy.estimators.estimator import Control, Estimator
-from mcpy.estimators.forward_start import with_formulas
+from mcpy.estimators.forward_start import with_forward_start_formulas
 from mcpy.estimators.pilot import run_pilot
 from mcpy.estimators.proposals import Proposal
 from mcpy.estimators.sample import (
     UNITS_PER_CONTROL,
     SampleStatistics,
+    from_units,
     simulate_samples,
-    with_controls,
 )
 from mcpy.estimators.user_controls import disagreements, sound_controls, with_coefficients
 from mcpy.exercise.estimator import exercise_estimator
@@ -26,8 +26,8 @@ from mcpy.models.capabilities import DiscreteTime, can_jump
 from mcpy.pricing.request import PricingRequest
 from mcpy.products import FollowsPolicy, PathProduct, checked_early
 
-# A long list gets fewer batches, to bound the sums that a block returns, but enough for an error.
-MOST_SUMS, FEWEST_BATCHES = 2**17, 64
+# A long list gets fewer groups, to bound the sums that a block returns, but enough for an error.
+MOST_SUMS, FEWEST_GROUPS = 2**17, 64
 FEW_REPLICATES = 32  # fewer may all agree on a discontinuous payoff, however they are shifted
 
 
@@ -75,7 +75,7 @@ def choose_estimators(request: PricingRequest, paths: int) -> list[Estimator]:
         else exercise_estimator(checked_early(product), model, options, request.rounded(paths))
         for product in request.products
     ]
-    return with_formulas(estimators) if options.exact else estimators
+    return with_forward_start_formulas(estimators) if options.exact else estimators
 
 
 class PricingRun(NamedTuple):
@@ -100,9 +100,10 @@ class PricingRun(NamedTuple):
         products = [*(each.simulated for each in estimators), *(each.product for each in given)]
         simulation = PreparedSimulation.of(model, options, EventDates.of(products, model), paths)
         estimators, proposal = run_pilot(simulation, estimators, given, paths, integrals=not common)
+        # Independent paths need group sums only for a regression, a pairing or a Greek.
         grouped = common or options.sampling == "antithetic" or any(e.controls for e in estimators)
-        batches = min(max(MOST_SUMS // len(estimators), FEWEST_BATCHES), BATCHES) * grouped
-        design = choose_design(options.sampling, paths, options.replicates, batches=batches)
+        groups = min(max(MOST_SUMS // len(estimators), FEWEST_GROUPS), GROUPS) * grouped
+        design = choose_design(options.sampling, paths, options.replicates, groups=groups)
         streams = streams_for(simulation, products, design, proposal, common, bool(given))
         warnings = [*simulation.warnings, *left_out]
         return cls(request, estimators, simulation, streams, proposal, given, warnings)
@@ -118,7 +119,7 @@ class PricingRun(NamedTuple):
     def controlled(self, estimator: Estimator, sample: SampleStatistics) -> SampleStatistics:
         """Return the statistics of an estimator once its controls have been used."""
         design, replicates = self.streams.design, self.request.options.replicates
-        sample = with_controls(sample, estimator.controls, design, self.uses_pilot_slopes)
+        sample = from_units(sample, estimator.controls, design, self.uses_pilot_slopes)
         if replicates and replicates < FEW_REPLICATES:
             # Each replicate is uncertain by at least one path's share, if the payoff can jump.
             products = [*(e.simulated for e in self.estimators), *(c.product for c in self.given)]
