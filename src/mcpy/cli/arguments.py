@@ -27,11 +27,12 @@ Arguments = Mapping[str, Any]
 
 
 @contextmanager
-def errors_from(source: str) -> Iterator[None]:
-    """Start the message of any ValueError with the argument that it concerns."""
+def errors_from(source: str, *others: type[Exception]) -> Iterator[None]:
+    """Start the message of any ValueError, or of the `others`, with what it concerns."""
+    caught: tuple[type[Exception], ...] = ValueError, *others
     try:
         yield
-    except ValueError as error:
+    except caught as error:
         raise ValueError(f"{source}: {error}") from None
 
 
@@ -59,7 +60,7 @@ def dialect_of(given: Arguments) -> Dialect:
 def cells_of(dialect: Dialect) -> Cells:
     """Return the reader of flags' values. Either decimal mark serves, but 1,234 is ambiguous."""
     numbers = Numbers(dialect.decimal, given=False, from_flag=True)
-    return Cells(Times.of(numbers, dialect.date_order, dialect.today, []))
+    return Cells(numbers, Times.of(numbers, dialect.date_order, dialect.today, []))
 
 
 def market_of(given: Arguments, dialect: Dialect) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from mcpy import plot
 from mcpy.base import tracked
 from mcpy.base.estimate import rounded
-from mcpy.cli.arguments import Arguments, options_of, trades_of
+from mcpy.cli.arguments import Arguments, errors_from, options_of, trades_of
 from mcpy.cli.destination import Destination, optional_panel
 from mcpy.cli.terminal import as_table, say, warnings_at
 from mcpy.files.book import Trade
@@ -25,11 +25,8 @@ def run(given: Arguments) -> int:
     trades, checks = trades_of(book, given, options) if book else trades, []
     for trade in tracked(trades, "Trades", len(trades)):
         where = location(book, trade.line) if book else trade.id
-        try:
-            with warnings_at(where):
-                checks.append(crosscheck(trade.product, trade.model, **options))
-        except (ValueError, ArithmeticError) as error:
-            raise ValueError(f"{where}: {error}") from None
+        with errors_from(where, ArithmeticError), warnings_at(where):
+            checks.append(crosscheck(trade.product, trade.model, **options))
 
     pairs = list(zip(trades, checks, strict=True))
     if output.form == "table":

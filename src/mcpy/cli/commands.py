@@ -94,7 +94,7 @@ def price() -> None:
 )  # fmt: skip
 @click.option("--paths", type=flags.Count(), default="10000", help="Default: 10000.")
 @click.option(
-    "--measure", type=flags.choice("risk-neutral", "real"), default="risk-neutral",
+    "--measure", type=flags.choice("risk-neutral real"), default="risk-neutral",
     help="The real world's drift is higher by the model's premium. Default: risk-neutral.",
 )  # fmt: skip
 @flags.simulation
@@ -161,9 +161,8 @@ def check() -> None:
 
 @_subcommand("reproduce --quick", "reproduce broadie-kaya --plot error.png")
 @click.argument(
-    "sources", nargs=-1, type=flags.choice("broadie-kaya", "mcdonald", "maya", "dias"),
-    metavar="[SOURCE]...",
-)  # fmt: skip
+    "sources", nargs=-1, type=flags.choice("broadie-kaya mcdonald maya dias"), metavar="[SOURCE]..."
+)
 @click.option("--quick", is_flag=True, help="Fewer paths and steps: seconds, and not a minute.")
 @click.option("--seed", type=int, default=1, help="Default: 1.")
 @flags.threads

@@ -39,10 +39,9 @@ def run(given: Arguments) -> int:
     notes = {"stderr": errors, "log_likelihood": found.log_likelihood}
     notes |= {"prices": len(history.prices), "period": history.period}
     gaps = int((history.periods > SHORTEST_GAP).sum())
-    about = (
-        f"{kind.__name__} on {len(history.prices):,} prices from {quoted(prices.column)}, "
-        f"{1 / history.period:.4g} a year" + f", with {gaps:,} gap{'s' * (gaps > 1)}" * (gaps > 0)
-    )
+    about = f"{kind.__name__} on {len(history.prices):,} prices from {quoted(prices.column)}, "
+    about += f"{1 / history.period:.4g} a year"
+    about += f", with {gaps:,} gap{'s' * (gaps > 1)}" if gaps else ""
     rows = [["spot", f"{history.prices[-1]:.12g}", "-"], *found._rows()]
     rows += [[name, f"{value:.12g}", "-"] for name, value in found._fixed.items()]
     table = as_table(HEADER, rows, "<>>")

@@ -36,9 +36,8 @@ def run(given: Arguments) -> int:
     model, times = _model(name, file, given["fields"], cells), _times(given, cells)
     shapes = [shape for shape, _ in path_layout(model, 1, len(times)).values()]
     if (size := given["paths"] * sum(map(math.prod, shapes))) > MOST_NUMBERS:
-        raise ValueError(
-            f"--paths and --times must come to at most {MOST_NUMBERS:,} numbers, got {size:,.0f}"
-        )
+        allowed = f"at most {MOST_NUMBERS:,} numbers"
+        raise ValueError(f"--paths and --times must come to {allowed}, got {size:,.0f}")
     check_fits(output.form, given["paths"] * len(times))
     paths = simulate(model, times, measure=given["measure"], **options)
 

@@ -1,6 +1,6 @@
 """Read a book: a table with one trade a row."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ from mcpy.files.cells import DATE_LISTS, SCHEDULES, Cells
 from mcpy.files.faults import Faults, location, quoted
 from mcpy.files.numbers import Numbers
 from mcpy.files.table import Dialect, read_table
-from mcpy.files.terms import build, class_named, field_of, suspicions
+from mcpy.files.terms import Kind, Record, build, class_named, field_of, suspicions
 from mcpy.files.times import Times
 from mcpy.models import MODELS, Model
 from mcpy.products import PRODUCTS, Product, UserFunction, check_pair
@@ -19,7 +19,7 @@ MOST_TRADES, MOST_DATES = 200_000, 20_000_000  # in a whole book, which is held 
 LONGEST_LIKELY = 60  # years. A whole expiry of so many or more was probably meant as days.
 
 _PRODUCTS = [kind for kind in PRODUCTS if not issubclass(kind, UserFunction)]
-_CLASSES: dict[str, Sequence[type[Any]]] = {"model": MODELS, "product": _PRODUCTS}
+_CLASSES: dict[str, Sequence[Kind]] = {"model": MODELS, "product": _PRODUCTS}
 _FIELDS = [each for kind in (*MODELS, *_PRODUCTS) for each in parameters_of(kind).items()]
 _NAMES = {name for name, _ in _FIELDS}
 _SCALAR_FORMS = Form.NUMBER, Form.CURVE, Form.PERIOD, Form.WORD, Form.FLAG
@@ -38,17 +38,14 @@ def read_book(
     path: Path, dialect: Dialect, saved: Model | None = None,
     check: Callable[[Trade], None] = lambda trade: None,
 ) -> list[Trade]:  # fmt: skip
-    """Return every trade, or raise one FileError that lists every fault, those of `check` too.
-
-    The `saved` model fills the empty cells of each row that names no other kind of model.
-    """
+    """Return every trade, or raise one FileError that lists every fault, those of `check` too."""
     table = read_table(path, dialect, _COLUMNS, MOST_TRADES, "trades")
     table.check_names(_COLUMNS, ["product"] if saved else _CLASSES)
     scalar_cells, all_cells = table.column(*_NAMES - _LISTS), table.column(*_NAMES)
     numbers = Numbers.of(dialect.decimal, table.separator, scalar_cells, all_cells)
     times = Times.of(numbers, dialect.date_order, dialect.today, table.column(*_NAMES))
     faults, trades, dates = Faults(path), [], 0
-    reader = _Reader(Cells(times), saved, faults)
+    reader = _Reader(Cells(numbers, times), saved, faults)
     for line, record in tracked(table.records(faults), "Reading", len(table.rows)):
         if trade := reader.trade(line, record):
             if (dates := dates + len(trade.product._dates)) > MOST_DATES:
@@ -96,9 +93,7 @@ class _Reader:
             self._warn(line, "expiry", f"{last:g} means years. For days, write {last:g}D.")
         return Trade(str(record.get("id", f"line {line}")), line, model, product)
 
-    def _check_unused(
-        self, line: int, record: Mapping[str, str], model: type[Any], product: type[Any]
-    ) -> None:
+    def _check_unused(self, line: int, record: Record, model: Kind, product: Kind) -> None:
         used = {"id", *_CLASSES, *parameters_of(model), *parameters_of(product)}
         lists = (name for name, each in parameters_of(product).items() if each.form in DATE_LISTS)
         if any(record.get(name, "").lower() in SCHEDULES for name in lists):
@@ -108,10 +103,11 @@ class _Reader:
             advice = f". It goes only with a schedule: {', '.join(SCHEDULES)}." * (name == "expiry")
             self.faults.add(line, name, f"{message}, got {quoted(record[name])}{advice}")
 
-    def _model(self, line: int, record: Mapping[str, str], kind: type[Model]) -> Model | None:
+    def _model(self, line: int, record: Record, kind: type[Model]) -> Model | None:
         own = {name: record[name] for name in parameters_of(kind) if name in record}
         key = kind, *((name, cell, type(cell)) for name, cell in own.items())
         if key not in self.models:
+            # The saved model fills the empty cells of each row that names no other kind.
             base = self.saved if type(self.saved) is kind else None
             if not (model := self._build(line, record, kind, base)):
                 return None
@@ -125,9 +121,7 @@ class _Reader:
         where = location(self.faults.path, line, name)
         self.warnings.setdefault((name, kind), f"{where}: {message}")
 
-    def _build(
-        self, line: int, record: Mapping[str, str], kind: type[Any], base: Model | None = None
-    ) -> Any:  # noqa: ANN401
+    def _build(self, line: int, record: Record, kind: Kind, base: Model | None = None) -> Any:  # noqa: ANN401
         built, faults = build(kind, record, self.cells, base)
         for name, error in faults:
             self.faults.catch(line, name, error)

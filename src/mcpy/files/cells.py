@@ -38,11 +38,8 @@ def schedule(name: str, expiry: float | None) -> list[float]:
 class Cells(NamedTuple):
     """A reader of cells in one file's notation. The model or the product validates the values."""
 
+    numbers: Numbers
     times: Times
-
-    @property
-    def numbers(self) -> Numbers:
-        return self.times.numbers
 
     def read(self, cell: str, parameter: Parameter) -> object:
         if parameter.form is Form.WORD:
@@ -110,10 +107,8 @@ class Cells(NamedTuple):
         pairs = [pair.split(":") for pair in _items(re.sub(r" ?: ?", ":", cell))]
         if not all(len(pair) == 2 and all(pair) for pair in pairs):
             raise UnreadableError(cell, "not a list of pairs")
-        return [
-            (self.times.read(time, in_text=True), self.numbers.read(value, in_text=True))
-            for time, value in pairs
-        ]
+        as_time, as_number = self.times.read, self.numbers.read
+        return [(as_time(time, in_text=True), as_number(x, in_text=True)) for time, x in pairs]
 
     def number_or_curve(self, cell: str) -> float | Curve:
         if ":" not in cell:
@@ -122,12 +117,8 @@ class Cells(NamedTuple):
         return Curve([time for time, _ in pairs], [value for _, value in pairs])
 
     def numbers_or_curves(self, cell: str) -> object:
-        if ":" not in cell and ";" not in cell:
-            return self.number_or_list(cell)
-        each = [
-            self.number_or_curve(part) if ":" in part else self.number_or_list(part)
-            for part in cell.split(";")
-        ]
+        parts = cell.split(";") if ";" in cell else [cell]  # a Typed cell must stay one
+        each = [self.number_or_curve(x) if ":" in x else self.number_or_list(x) for x in parts]
         return each if len(each) > 1 else each[0]
 
 

@@ -15,16 +15,10 @@ from mcpy.files.rows import Labelled, Percentage, Typed
 # A quoted text, a bracket, an escaped or padding character, or any other single character.
 _TOKEN = re.compile(r'"[^"]*"?|\[[^\]]*\]?|[\\_*].|general|.', re.DOTALL | re.IGNORECASE)
 _CONDITION = re.compile(r"\[(<=|>=|<>|<|>|=) *([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?) *\]")
-_COMPARISONS = {
-    **{"<": operator.lt, "<=": operator.le, "=": operator.eq},
-    **{">": operator.gt, ">=": operator.ge, "<>": operator.ne},
-}
+_COMPARISONS = {"<": operator.lt, "<=": operator.le, "=": operator.eq}
+_COMPARISONS |= {">": operator.gt, ">=": operator.ge, "<>": operator.ne}
 # The power of ten that each printed unit stands for.
-_UNIT_POWERS = {
-    re.compile("[%\uff05]"): -2,
-    re.compile("\u2030"): -3,
-    re.compile(r"\bbps?\b"): -4,
-}
+_UNIT_POWERS = {re.compile("[%\uff05]"): -2, re.compile("\u2030"): -3, re.compile(r"\bbps?\b"): -4}
 _TENOR_UNIT = re.compile(r"(?:m(?:onths?|os?|n?ths?|ons?)?|w(?:eeks?|ks?)?|d(?:ays?)?)\.?")
 _YEARS = re.compile(r"y(?:ears?|rs?)?\.?")
 

@@ -3,7 +3,6 @@
 import datetime
 import itertools
 import re
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -79,9 +78,7 @@ def read_history(path: Path, dialect: Dialect, kind: type[Model], column: str | 
     return Prices(name, np.array(values), times)
 
 
-def _check_order(
-    table: Table, when: str | None, lines: Mapping[Any, int], dialect: Dialect
-) -> None:
+def _check_order(table: Table, when: str | None, lines: dict[Any, int], dialect: Dialect) -> None:
     """Dates that neither rise nor fall throughout are a sign that they were misread."""
     times = list(lines)
     for before, after in itertools.pairwise(times):
@@ -119,12 +116,9 @@ def _read_time(cell: str, name: str, dates: Dates, numbers: Numbers) -> datetime
 
 
 def _refuse_a_near_miss(table: Table, name: str, known: tuple[str, ...], advice: str) -> None:
-    meant = nearest(name, known, NEAR_MISS)
-    if meant and meant not in name:
-        raise FileError(
-            f"{location(table.path, table.line)}: unknown column {quoted(name)}. "
-            f"Did you mean {quoted(meant)}?{advice}"
-        )
+    if (meant := nearest(name, known, NEAR_MISS)) and meant not in name:
+        fault = f"{location(table.path, table.line)}: unknown column {quoted(name)}"
+        raise FileError(f"{fault}. Did you mean {quoted(meant)}?{advice}")
 
 
 def _date_column(table: Table, wanted: str | None) -> str | None:

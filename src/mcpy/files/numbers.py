@@ -63,9 +63,8 @@ def _votes(cells: Iterable[str]) -> dict[str, int]:
     votes = dict.fromkeys(MARKS, 0)
     for cell in cells:
         if ("." in cell or "," in cell) and not isinstance(cell, Typed):
-            readings = _readings(cell)
-            for mark in readings if len(readings) == 1 else ():
-                votes[mark] += 1
+            if len(readings := _readings(cell)) == 1:
+                votes[next(iter(readings))] += 1
             if max(votes.values()) >= _ENOUGH_VOTES:
                 break
     return votes
@@ -103,8 +102,7 @@ class Numbers(NamedTuple):
         return value
 
     def _choose(self, text: str, in_text: bool) -> float:
-        readings = _readings(text)
-        if not readings:
+        if not (readings := _readings(text)):
             raise UnreadableError(text)
         if len(readings) == 2 and readings["."] == readings[","]:
             return readings["."]

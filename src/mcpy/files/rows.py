@@ -56,10 +56,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 def check_extent(path: Path, *, lines: int = 0, columns: int = 0, cells: int = 0) -> None:
-    for count, most, what in (
-        (lines, MOST_LINES, "rows"),
-        (columns, MOST_COLUMNS, "columns"),
-        (cells, MOST_CELLS, "cells"),
-    ):
-        if count > most:
+    counts = {"rows": lines, "columns": columns, "cells": cells}
+    for what, most in ("rows", MOST_LINES), ("columns", MOST_COLUMNS), ("cells", MOST_CELLS):
+        if counts[what] > most:
             raise FileError(f"{path}: there are more {what} than the limit of {most:,}")

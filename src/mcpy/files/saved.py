@@ -3,7 +3,7 @@
 import dataclasses
 import json
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +19,8 @@ from mcpy.market.curves import Curve
 from mcpy.models import MODELS, Model, checked_model
 
 FORMAT, VERSION = "mcpy-model", 1
-_KEYS = ("format", "version", "model", "fields", "notes")
-_CURVE_KEYS = ("times", "values")
+_KEYS = ["format", "version", "model", "fields", "notes"]
+_CURVE_KEYS = ["times", "values"]
 
 
 def save_model(model: Model, path: str | os.PathLike[str]) -> None:
@@ -128,9 +128,7 @@ def _from_document(document: object) -> Model:
     return model
 
 
-def _check_keys(
-    given: object, what: str, allowed: Sequence[str], needed: Sequence[str]
-) -> dict[str, Any]:
+def _check_keys(given: object, what: str, allowed: list[str], needed: list[str]) -> dict[str, Any]:
     if not isinstance(given, dict):
         raise ValueError(f"each {what} must be in an object, by name, got {brief(given)}")
     for key in (key for key in given if key not in allowed):

@@ -110,10 +110,8 @@ def read_table(
     score, at = _find_header(rows, known)
     header, faults = rows[at], Faults(path)
     if not any(score):
-        raise FileError(
-            f"{path}, line {rows[0].line}: a row must name the columns, above the {rows_are}, got "
-            + quoted((separator or " ").join(rows[0].cells))
-        )
+        fault = f"{path}, line {rows[0].line}: a row must name the columns, above the {rows_are}"
+        raise FileError(f"{fault}, got {quoted((separator or ' ').join(rows[0].cells))}")
     for cell in header.cells:
         if isinstance(cell, Uncalculated):
             faults.add(header.line, None, cell.fault)
@@ -193,10 +191,8 @@ def _choose_sheet(
     likely = [name for name, (names, heads) in scores.items() if names > 1 or heads > 1]
     likely = likely or [name for name, score in scores.items() if any(score)] or [*scores][:1]
     if len(likely) > 1:
-        raise FileError(
-            f"{path}: the table could be on any of the sheets {', '.join(map(quoted, likely))}. "
-            "Choose one with --sheet."
-        )
+        fault = f"the table could be on any of the sheets {', '.join(map(quoted, likely))}"
+        raise FileError(f"{path}: {fault}. Choose one with --sheet.")
     return likely[0] if likely else None
 
 

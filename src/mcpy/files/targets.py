@@ -6,6 +6,7 @@ where the new one can be given the old one's mode, owner and attributes, and no 
 
 import contextlib
 import errno
+import functools
 import os
 import secrets
 import shutil
@@ -48,10 +49,7 @@ def write_whole(path: Path, parts: Iterable[bytes]) -> None:
 
 
 def _descriptor(path: Path) -> int | None:
-    """Return the open descriptor that a path such as /dev/stdout or /dev/fd/3 stands for.
-
-    Opening such a path anew would empty the file behind it, and forget that the shell appends.
-    """
+    """Return the open descriptor that a path such as /dev/stdout or /dev/fd/3 stands for."""
     folders = set(map(os.path.realpath, ("/dev/fd", "/proc/self/fd", "/proc/thread-self/fd")))
     standard = {STANDARD_OUTPUT: sys.__stdout__, STANDARD_ERROR: sys.__stderr__}
     link = path
@@ -72,6 +70,7 @@ def _descriptor(path: Path) -> int | None:
 
 
 def _write_to_descriptor(descriptor: int, parts: Iterable[bytes]) -> None:
+    """Opening its path anew would empty the file behind it, and forget that the shell appends."""
     for stream in filter(None, (sys.stdout, sys.stderr)):  # what was printed earlier comes first
         with contextlib.suppress(OSError, ValueError):
             stream.flush()
@@ -87,12 +86,10 @@ def _write_file(target: Path, parts: Iterable[bytes]) -> None:
         old = None
     partial = target.with_name(f".mcpy-{secrets.token_hex(8)}")
     # Until it has the target's own mode, the new text is private.
-    mode = 0o600 if old else 0o666
+    opener = functools.partial(os.open, mode=0o600 if old else 0o666)
     with contextlib.ExitStack() as stack:
         try:
-            file: IO[bytes] = stack.enter_context(
-                open(partial, "x+b", opener=lambda name, flags: os.open(name, flags, mode))
-            )
+            file: IO[bytes] = stack.enter_context(open(partial, "x+b", opener=opener))
         except OSError as error:
             if not old or error.errno not in (errno.EACCES, errno.EPERM, errno.EROFS):
                 raise

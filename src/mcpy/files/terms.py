@@ -13,19 +13,18 @@ from mcpy.files.table import nearest
 from mcpy.market.curves import Curve
 from mcpy.models import Model
 
+Kind = type[Any]  # a class of model or of product
+Record = Mapping[str, str]  # a row's filled cells, by name
 Fault = tuple[str, Exception]  # a field's name, and what is wrong with it
 
 
-def class_named(text: str, kinds: Iterable[type[Any]]) -> type[Any]:
+def class_named(text: str, kinds: Iterable[Kind]) -> Kind:
     known = {kind.__name__.lower(): kind for kind in kinds}
     name = "".join(text[:100].lower().replace("_", " ").replace("-", " ").split())
     if name not in known:
-        meant = nearest(name, known)
-        raise ValueError(
-            f"must be one of {', '.join(kind.__name__ for kind in known.values())}, got "
-            + quoted(text)
-            + (f". Did you mean {known[meant].__name__}?" if meant else "")
-        )
+        meant, names = nearest(name, known), ", ".join(kind.__name__ for kind in known.values())
+        advice = f". Did you mean {known[meant].__name__}?" if meant else ""
+        raise ValueError(f"must be one of {names}, got {quoted(text)}{advice}")
     return known[name]
 
 
@@ -34,9 +33,7 @@ def field_of(error: Exception) -> str:
     return str(error).split()[0]
 
 
-def build(
-    kind: type[Any], record: Mapping[str, str], cells: Cells, base: Model | None = None
-) -> tuple[Any, list[Fault]]:
+def build(kind: Kind, record: Record, cells: Cells, base: Model | None) -> tuple[Any, list[Fault]]:
     """Return the terms, or None, and the faults. An empty cell takes any `base` model's value."""
     values: dict[str, object] = {}
     faults: list[Fault] = []
@@ -57,11 +54,11 @@ def build(
         return None, [(field_of(error), error)]
 
 
-def required_fields(kind: type[Any]) -> list[str]:
+def required_fields(kind: Kind) -> list[str]:
     return [each.name for each in dataclasses.fields(kind) if each.default is dataclasses.MISSING]
 
 
-def _read(cell: str, parameter: Parameter, record: Mapping[str, str], cells: Cells) -> object:
+def _read(cell: str, parameter: Parameter, record: Record, cells: Cells) -> object:
     if parameter.form in DATE_LISTS and cell.lower() in SCHEDULES:
         expiry = cells.times.read(record["expiry"]) if "expiry" in record else None
         return [0.0] * parameter.from_today + schedule(cell, expiry)
@@ -70,7 +67,7 @@ def _read(cell: str, parameter: Parameter, record: Mapping[str, str], cells: Cel
     return cells.read(cell, parameter)
 
 
-def _left_out(kind: type[Any], parameter: Parameter, record: Mapping[str, str]) -> object:
+def _left_out(kind: Kind, parameter: Parameter, record: Record) -> object:
     """Return the value of an empty cell, for a field with no default."""
     if parameter.may_be_none:
         return None
@@ -81,7 +78,7 @@ def _left_out(kind: type[Any], parameter: Parameter, record: Mapping[str, str]) 
     raise ValueError(f"{kind.__name__} needs a value here")
 
 
-def suspicions(terms: Terms, record: Mapping[str, str]) -> list[tuple[str, str]]:
+def suspicions(terms: Terms, record: Record) -> list[tuple[str, str]]:
     """Return a warning for each valid cell that looks like a percentage without its sign."""
     found, unlikely = [], terms._unlikely_fields()
     for name, parameter, value in fields_of(terms):

@@ -11,10 +11,8 @@ from mcpy.files.rows import MOST_BYTES, MOST_COLUMNS, Row, check_extent
 
 SEPARATORS = ",;\t|"
 SNIFFED = 400  # bytes. UTF-16 with no byte-order mark shows as a zero in every other one.
-_BYTE_ORDER_MARKS = {
-    **dict.fromkeys([codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE], "utf-32"),
-    **dict.fromkeys([codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE], "utf-16"),
-}
+_BYTE_ORDER_MARKS = dict.fromkeys([codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE], "utf-32")
+_BYTE_ORDER_MARKS |= dict.fromkeys([codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE], "utf-16")
 _INVISIBLE = " \t\r\n\u00a0\u200b\u200e\u200f\u2060\ufeff"
 
 
@@ -34,9 +32,8 @@ def decode(path: Path, data: bytes) -> str:
             continue
         if "\0" not in text:
             return text.lstrip("\ufeff").rstrip("\x1a")
-    raise FileError(
-        f"{path}: this is neither an .xlsx workbook nor text in UTF-8, UTF-16 or Windows-1252"
-    )
+    allowed = "UTF-8, UTF-16 or Windows-1252"
+    raise FileError(f"{path}: this is neither an .xlsx workbook nor text in {allowed}")
 
 
 def split(path: Path, text: str, separator: str, *, strict: bool = True) -> Iterator[Row]:

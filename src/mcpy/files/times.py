@@ -20,9 +20,8 @@ _MONTHS = "january february march april may june july august september october n
 _MONTH_OF = {name[:n]: month for month, name in enumerate(_MONTHS.split(), 1) for n in (3, 4, 9)}
 _MONTH_OF |= {"q1": 1, "q2": 4, "q3": 7, "q4": 10}
 _compile = partial(re.compile, flags=re.ASCII)  # so that only 0 to 9 are digits
-_CLOCK = _compile(
-    r"[ t]+(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)? ?(?:z|utc|[-+]\d\d:?\d\d)?$"
-)
+_ZONE = r"(?:z|utc|[-+]\d\d:?\d\d)"
+_CLOCK = _compile(rf"[ t]+(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)? ?{_ZONE}?$")
 _YEAR_FIRST = _compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d{4})(\d\d)(\d\d)")
 _NUMERIC = _compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
 _GAP = r"[-/., ]*"
@@ -104,20 +103,17 @@ class Dates(NamedTuple):
             order = self.order or _order_shown(first, second)
             order = order or ("dmy" if mark == "." or int(first) == int(second) else None)
             if self.year_may_lead and mark == "-" and int(second) <= 12 and int(last) <= 31:
-                raise DateOrderError(
-                    f"{quoted(text)} is ambiguous: the year could be first or last. Give "
-                    "--date-order ymd, dmy or mdy."
-                )
+                fault = f"{quoted(text)} is ambiguous: the year could be first or last"
+                raise DateOrderError(f"{fault}. Give --date-order ymd, dmy or mdy.")
             if order == "ymd" and len(last) == 2:
                 return first, second, last
             if order in ("dmy", "mdy"):
                 return (last, second, first) if order == "dmy" else (last, first, second)
-            cause = "some dates have the day first, and some the month"
-            raise DateOrderError(
-                f"{quoted(text)} is ambiguous: "
-                + (cause if order == "mixed" else "either the day or the month could be first")
-                + ". Give --date-order dmy or --date-order mdy."
-            )
+            cause = "either the day or the month could be first"
+            if order == "mixed":
+                cause = "some dates have the day first, and some the month"
+            advice = "Give --date-order dmy or --date-order mdy."
+            raise DateOrderError(f"{quoted(text)} is ambiguous: {cause}. {advice}")
         for pattern in _NAMED + _MONTH_ALONE * months:
             found = pattern.fullmatch(bare)
             if found and (found["m"] in _MONTH_OF or found["m"].isdigit()):
@@ -168,10 +164,8 @@ class Times(NamedTuple):
 
     def _until(self, date: datetime.date, text: str) -> float:
         if self.today is None:
-            raise NoTodayError(
-                f"{quoted(text)} is a date, so the day from which times count is needed. Give "
-                "--today, such as --today 2025-04-03."
-            )
+            fault = f"{quoted(text)} is a date, so the day from which times count is needed"
+            raise NoTodayError(f"{fault}. Give --today, such as --today 2025-04-03.")
         if date < self.today:
             raise ValueError(f"{quoted(text)} is before --today, which is {self.today}")
         return (date - self.today).days / 365

@@ -19,14 +19,7 @@ from openpyxl.utils import column_index_from_string, get_column_letter, range_bo
 from mcpy.base import tracked
 from mcpy.files.faults import FileError, printable, quoted
 from mcpy.files.formats import as_shown
-from mcpy.files.rows import (
-    MOST_BYTES,
-    MOST_COLUMNS,
-    MOST_LINES,
-    Row,
-    Uncalculated,
-    check_extent,
-)
+from mcpy.files.rows import MOST_BYTES, MOST_COLUMNS, MOST_LINES, Row, Uncalculated, check_extent
 from mcpy.files.text import stripped
 
 # These limits refuse a small archive that would unpack to fill the memory.
@@ -57,9 +50,8 @@ def _reading(path: Path) -> Iterator[None]:
     except FileError:
         raise
     except Exception as error:  # a damaged archive can fail anywhere in the zip and XML layers
-        raise FileError(
-            f"{path}: this is not a readable .xlsx workbook ({printable(str(error)[:200])})"
-        ) from None
+        cause = printable(str(error)[:200])
+        raise FileError(f"{path}: this is not a readable .xlsx workbook ({cause})") from None
 
 
 class Workbook:
@@ -207,10 +199,8 @@ def _check_archive(path: Path, archive: zipfile.ZipFile, packed: int) -> None:
         is_list = len(pieces) == 1 and "styles" not in part.filename
         most = MOST_TAGS + is_list * len(xml) // BYTES_A_TAG
         if len(pieces) > 2 * MOST_LINES or max(piece.count(b"<") for piece in pieces) > most:
-            raise FileError(
-                f"{path}: the workbook's part {quoted(part.filename)} is swollen beyond the limit "
-                f"of {most:,} tags. Copy its values into a new workbook."
-            )
+            fault = f"part {quoted(part.filename)} is swollen beyond the limit of {most:,} tags"
+            raise FileError(f"{path}: the workbook's {fault}. Copy its values into a new workbook.")
 
 
 def _as_text(cell: Any) -> str:  # noqa: ANN401

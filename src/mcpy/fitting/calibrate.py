@@ -57,16 +57,10 @@ class Calibration:
 
 @heeds_progress
 def calibrate(
-    model_class: type[Model],
-    *,
-    spot: float,
-    strike: ArrayLike,
-    expiry: ArrayLike,
-    implied_vol: ArrayLike,
-    rate: ArrayLike | Curve = 0.0,
-    div: ArrayLike | Curve = 0.0,
+    model_class: type[Model], *, spot: float, strike: ArrayLike, expiry: ArrayLike,
+    implied_vol: ArrayLike, rate: ArrayLike | Curve = 0.0, div: ArrayLike | Curve = 0.0,
     progress: bool = False,
-) -> Calibration:
+) -> Calibration:  # fmt: skip
     """Find the model whose implied volatilities are nearest to the market's, by least squares.
 
     It needs no starting point, and gives the same answer each time.
@@ -112,9 +106,8 @@ def calibrate(
     model = kind(**terms, **found.fields)
     _warn_of_a_weak_fit(found, used)
     errors = model_vols(model, quotes.strikes, quotes.times, quotes.vols) - quotes.vols
-    errors, strike, expiry, vols = (
-        each.reshape(shape) for each in (errors, quotes.strikes, quotes.times, quotes.vols)
-    )
+    arrays = errors, quotes.strikes, quotes.times, quotes.vols
+    errors, strike, expiry, vols = (each.reshape(shape) for each in arrays)
     return Calibration(model=model, errors=errors, strike=strike, expiry=expiry, implied_vol=vols)
 
 

@@ -50,32 +50,25 @@ def fit_gbm(history: History, rate: Rate, div: Rate) -> Fit:
     vol = math.sqrt(np.mean(shocks**2 / lengths))
     vol_error = vol / math.sqrt(2 * len(shocks))
     premium = drift + vol**2 / 2 - _carry(history, rate, div)
-    return Fit(
-        model=GBM(spot=history.prices[-1], vol=vol, premium=premium, rate=rate, div=div),
-        stderr={"vol": vol_error, "premium": vol * math.hypot(lengths.sum() ** -0.5, vol_error)},
-        log_likelihood=_price_loglik(history, normal_log_likelihood(shocks, vol**2 * lengths)),
-    )
+    model = GBM(spot=history.prices[-1], vol=vol, premium=premium, rate=rate, div=div)
+    errors = {"vol": vol_error, "premium": vol * math.hypot(lengths.sum() ** -0.5, vol_error)}
+    loglik = _price_loglik(history, normal_log_likelihood(shocks, vol**2 * lengths))
+    return Fit(model=model, stderr=errors, log_likelihood=loglik)
 
 
 def fit_empirical(history: History, rate: Rate, div: Rate) -> Fit:
     """A return across a gap is no return over one period, so it is left out."""
     returns = _returns(history)[abs(history.periods - 1) < PERIOD_TOLERANCE]
     if len(returns) < max(2, len(history.periods) / 2):
-        raise ValueError(
-            f"prices must be evenly spaced for Empirical, got {len(returns):,} of "
-            f"{len(history.periods):,} steps that are one period long"
-        )
-    model = Empirical(
-        spot=history.prices[-1], returns=returns.tolist(), period=history.period, rate=rate, div=div
-    )
-    premium = model._log_mean / history.period - _carry(history, rate, div)
+        got = f"{len(returns):,} of {len(history.periods):,} steps that are one period long"
+        raise ValueError(f"prices must be evenly spaced for Empirical, got {got}")
+    spot, period = history.prices[-1], history.period
+    model = Empirical(spot=spot, returns=returns.tolist(), period=period, rate=rate, div=div)
     error = float(np.exp(model._fair_returns).std(ddof=1)) / math.sqrt(len(returns))
+    model = replace(model, premium=model._log_mean / period - _carry(history, rate, div))
     counts = np.unique(returns, return_counts=True)[1]
-    return Fit(
-        model=replace(model, premium=premium),
-        stderr={"premium": error / history.period},
-        log_likelihood=float(counts @ np.log(counts / len(returns))),
-    )
+    loglik = float(counts @ np.log(counts / len(returns)))
+    return Fit(model=model, stderr={"premium": error / period}, log_likelihood=loglik)
 
 
 def fit_merton(history: History, rate: Rate, div: Rate) -> Fit:
@@ -123,7 +116,7 @@ def fit_merton(history: History, rate: Rate, div: Rate) -> Fit:
     if jumps_are_evident("Merton", top - plain.log_likelihood):
         local = curvature(loglik, *peaks[0], fields)
         errors, ridge = standard_errors(loglik, peaks, fields, local)
-        warning = jump_warning("Merton", peak[1], peak[2], errors["jump_rate"], history, dispersion)
+        warning = jump_warning("Merton", peak[1], peak[2], errors["jump_rate"], history, robust)
         if warning or ridge:
             warn(warning or ridge)
         return Fit(model=Merton(**terms, **fields(peak)), stderr=errors, log_likelihood=top)

@@ -4,7 +4,7 @@ from numpy.typing import ArrayLike
 
 from mcpy.base import heeds_progress
 from mcpy.base.parameters import warn_of_rates
-from mcpy.fitting.equities import fit_empirical, fit_gbm, fit_merton
+from mcpy.fitting.equities import Rate, fit_empirical, fit_gbm, fit_merton
 from mcpy.fitting.history import History, checked_history
 from mcpy.fitting.result import Fit
 from mcpy.fitting.reversion import fit_reverting
@@ -13,24 +13,17 @@ from mcpy.models import GBM, OU, Dias, Empirical, Marlim, Merton, Model, Schwart
 from mcpy.models.reversion import MeanReverting
 
 # Each model that can be fitted, and the fewest prices that it takes.
-FITTED: dict[type[Model], int] = {
-    **{GBM: 3, OU: 5, Dias: 5, Schwartz: 5},
-    **{Merton: 20, Marlim: 20, Empirical: 3},
-}
+FITTED: dict[type[Model], int] = {GBM: 3, OU: 5, Dias: 5, Schwartz: 5}
+FITTED |= {Merton: 20, Marlim: 20, Empirical: 3}
 _EQUITIES = {GBM: fit_gbm, Merton: fit_merton, Empirical: fit_empirical}
 
 
 @heeds_progress
 def fit(
-    model_class: type[Model],
-    prices: ArrayLike,
-    *,
-    period: float | None = None,
-    rate: float | Curve = 0.0,
-    div: float | Curve = 0.0,
-    times: ArrayLike | None = None,
+    model_class: type[Model], prices: ArrayLike, *, period: float | None = None,
+    rate: float | Curve = 0.0, div: float | Curve = 0.0, times: ArrayLike | None = None,
     progress: bool = False,
-) -> Fit:
+) -> Fit:  # fmt: skip
     """Fit a model to a history of prices, by maximum likelihood on its exact transitions.
 
     Parameters
@@ -78,9 +71,7 @@ def fit(
     return fit_history(kind, checked_history(kind, prices, period, times, FITTED[kind]), rate, div)
 
 
-def fit_history(
-    kind: type[Model], history: History, rate: float | Curve = 0.0, div: float | Curve = 0.0
-) -> Fit:
+def fit_history(kind: type[Model], history: History, rate: Rate = 0.0, div: Rate = 0.0) -> Fit:
     if not issubclass(kind, MeanReverting):
         return _EQUITIES[kind](history, rate, div)
     if div != 0:

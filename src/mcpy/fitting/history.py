@@ -30,10 +30,8 @@ class History(NamedTuple):
 
 
 def needs_positive(kind: type[Model], price: float) -> str:
-    return (
-        f"must be above 0 for {kind.__name__}, which models their logarithm, got {price:g}. "
-        "OU allows prices of any sign."
-    )
+    allowed = f"above 0 for {kind.__name__}, which models their logarithm"
+    return f"must be {allowed}, got {price:g}. OU allows prices of any sign."
 
 
 def checked_history(
@@ -49,15 +47,11 @@ def checked_history(
     values = _checks.array("prices", prices, -LARGEST_AMOUNT, LARGEST_AMOUNT)
     if values.ndim != 1 or not fewest <= len(values) <= MOST_PRICES:
         got = f"{len(values):,}" if values.ndim == 1 else f"shape {values.shape}"
-        raise ValueError(
-            f"prices must be one series of {fewest} to {MOST_PRICES:,} numbers for "
-            f"{kind.__name__}, got {got}"
-        )
+        allowed = f"one series of {fewest} to {MOST_PRICES:,} numbers for {kind.__name__}"
+        raise ValueError(f"prices must be {allowed}, got {got}")
     if stamps is not None and stamps.shape != values.shape:
-        raise ValueError(
-            f"times must have one entry for each of the {len(values):,} prices, "
-            f"got shape {stamps.shape}"
-        )
+        allowed = f"one entry for each of the {len(values):,} prices"
+        raise ValueError(f"times must have {allowed}, got shape {stamps.shape}")
     for at in np.flatnonzero(values < 1 / LARGEST_AMOUNT) if not kind._signed else []:
         place = f"index {at}" if stamps is None else _written(stamps[at])
         raise ValueError(f"prices {needs_positive(kind, values[at])} That price is at {place}.")
@@ -72,14 +66,11 @@ def checked_history(
 
 
 def _checked_period(given: object, dated: float | None) -> float:
+    meaning = "the years from one price to the next, such as 1/252"
     if given is None and dated is None:
-        raise ValueError(
-            "period must be given, as the years from one price to the next, such as 1/252, unless "
-            "their dates tell it"
-        )
+        raise ValueError(f"period must be given, as {meaning}, unless their dates tell it")
     period = _checks.positive("period", dated if given is None else given)
-    hint = "It is the years from one price to the next, such as 1/252."
-    _checks.real("period", period, SHORTEST_PERIOD, LONGEST_PERIOD, hint=hint)
+    _checks.real("period", period, SHORTEST_PERIOD, LONGEST_PERIOD, hint=f"It is {meaning}.")
     if dated and not 1 / MOST_MISMATCH < period / dated < MOST_MISMATCH:
         warn(f"period is {period:.4g}, but the prices' dates are {dated:.4g} years apart")
     return period

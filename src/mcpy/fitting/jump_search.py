@@ -38,12 +38,11 @@ def jumps_are_evident(name: str, gain: float) -> bool:
 
 
 def jump_warning(
-    name: str, vol: float, jump_rate: float, rate_error: float, history: History,
-    dispersion: Dispersion,
-) -> str:  # fmt: skip
+    name: str, vol: float, jump_rate: float, rate_error: float, history: History, robust_vol: float
+) -> str:
     """Return any reason to distrust jumps that are evident. Each cause also makes a ridge."""
     most_jumps = (1 - LIMIT_MARGIN) * MOST_JUMPS
-    least_vol = (1 + LIMIT_MARGIN) * LEAST_VOL_SHARE * dispersion.robust
+    least_vol = (1 + LIMIT_MARGIN) * LEAST_VOL_SHARE * robust_vol
     if jump_rate * history.period > most_jumps or vol < least_vol:
         return (
             f"these prices cannot tell {name}'s jumps from its diffusion, so the fit stops at a "

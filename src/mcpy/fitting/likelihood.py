@@ -12,6 +12,7 @@ from mcpy.base import Floats, tracked
 
 LogLikelihood = Callable[[Floats], float]
 Fields = Callable[[Floats], Mapping[str, float]]  # a model's fields, at a point of the search
+Ranges = Sequence["Range"]  # one for each parameter
 STEP = 0.05  # of a second difference, in standard errors. It trades truncation against rounding.
 SLOPE_STEP = 1e-3  # of a field's first difference, as a share of that step
 SCREENING, MOST_ITERATIONS = 6, 100  # iterations from every start, and then from the best two
@@ -33,7 +34,7 @@ class Candidate(NamedTuple):
     """A starting point or a local maximum, with the ranges in which it is searched for."""
 
     point: Floats
-    ranges: Sequence[Range]
+    ranges: Ranges
 
 
 class Curvature(NamedTuple):
@@ -56,7 +57,7 @@ def local_maxima(loglik: LogLikelihood, starts: Sequence[Candidate]) -> list[Can
 
 
 def maximise(
-    loglik: LogLikelihood, start: Floats, ranges: Sequence[Range], iterations: int = MOST_ITERATIONS
+    loglik: LogLikelihood, start: Floats, ranges: Ranges, iterations: int = MOST_ITERATIONS
 ) -> Floats:
     """The search moves in units of each range's scale, so that one set of tolerances serves."""
     scales, lows, highs = np.transpose(ranges)
@@ -89,13 +90,8 @@ def _width(loglik: LogLikelihood, peak: Floats, top: float, axis: int, within: R
     return math.inf
 
 
-def curvature(
-    loglik: LogLikelihood, peak: Floats, ranges: Sequence[Range], fields: Fields
-) -> Curvature:
-    """Measure the observed information, and carry it over to the `fields` by the delta method.
-
-    A parameter at its limit has no curvature to go by, so its own width stands for its error.
-    """
+def curvature(loglik: LogLikelihood, peak: Floats, ranges: Ranges, fields: Fields) -> Curvature:
+    """Measure the observed information, and carry it over to the `fields` by the delta method."""
     _, lows, highs = np.transpose(ranges)
     top = loglik(peak)
     widths = np.array([_width(loglik, peak, top, axis, each) for axis, each in enumerate(ranges)])
@@ -103,6 +99,7 @@ def curvature(
     steps = STEP * np.where(known, widths, [each.scale for each in ranges])
     moves, free = np.diag(steps), np.flatnonzero(known & (lows < peak - 2 * steps))
     free = free[peak[free] + 2 * steps[free] < highs[free]]
+    # A parameter at its limit has no curvature to go by, so its own width stands for its error.
     information = np.eye(len(peak)) * STEP**2
     pairs = list(itertools.combinations_with_replacement(free, 2))
     for i, j in tracked(pairs, "Errors", len(pairs)):
@@ -121,7 +118,6 @@ def curvature(
     size = abs(slopes).max(axis=0)
     unknown = (abs(loadings[flat]) > MOST_LOADING * size).any(axis=0)
     unknown |= (slopes[~known] != 0).any(axis=0)
-    return Curvature(
-        dict(zip(found, np.where(unknown, np.inf, errors).tolist(), strict=True)),
-        moves @ directions / np.sqrt(np.where(flat, STEP**2, curvatures)),
-    )
+    errors[unknown] = np.inf
+    axes = moves @ directions / np.sqrt(np.where(flat, STEP**2, curvatures))
+    return Curvature(dict(zip(found, errors.tolist(), strict=True)), axes)

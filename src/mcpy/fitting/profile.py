@@ -91,10 +91,7 @@ class Profile:
         return result
 
     def _constrained_maximum(self, distance: Function, guess: Point) -> Point:
-        """Return the most likely point whose `distance` is at least that of the `guess`.
-
-        Along the axes of the curvature, the Hessian is near the identity that SLSQP assumes.
-        """
+        """Return the most likely point whose `distance` is at least that of the `guess`."""
         # Symmetry makes saddle points, as at a standard deviation of 0, so start off the guess.
         offset = OFFSET * np.minimum(self.widths, self.highs - self.lows)
         start = np.where(guess + offset < self.highs, guess + offset, guess - offset)
@@ -103,6 +100,7 @@ class Profile:
         slopes = (np.vstack([self.axes, -self.axes]) / sizes[:, None])[np.isfinite(room)]
         room = room[np.isfinite(room)]
 
+        # Along the axes of the curvature, the Hessian is near the identity that SLSQP assumes.
         def point(moves: Floats) -> Point:
             return self._clipped(start + self.axes @ np.nan_to_num(moves))
 

@@ -59,8 +59,6 @@ def _curve(name: str, given: object, times: Floats, rates: Floats) -> float | Cu
         return given
     dates, firsts, indices = np.unique(times, return_index=True, return_inverse=True)
     for at in np.flatnonzero(abs(rates - rates[firsts][indices]) > ROUNDING):
-        raise ValueError(
-            f"{name} must be the same for all quotes of one expiry, got "
-            f"{rates[firsts[indices[at]]]:g} and {rates[at]:g} at {times[at]:g}"
-        )
+        got = f"{rates[firsts[indices[at]]]:g} and {rates[at]:g} at {times[at]:g}"
+        raise ValueError(f"{name} must be the same for all quotes of one expiry, got {got}")
     return Curve(dates.tolist(), rates[firsts].tolist()) if np.ptp(rates) else float(rates[0])

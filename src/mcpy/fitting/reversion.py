@@ -67,15 +67,12 @@ class Autoregression:
         return Marlim(spot=1, level=1, **terms)
 
     def loglik(self, point: Floats) -> float:
+        shocks = self.shocks(point)
         if len(point) == 3:
-            variances = point[2] ** 2 * span(2 * point[1], self.lengths)
-            return normal_log_likelihood(self.shocks(point), variances)
+            return normal_log_likelihood(shocks, point[2] ** 2 * span(2 * point[1], self.lengths))
         model = self.unit_model(point)
-        return self.density.log_likelihood(
-            self.shocks(point),
-            lambda length: float(model._variance_of_x(length)),
-            partial(_decayed_jumps, model),
-        )
+        jumps = partial(_decayed_jumps, model)
+        return self.density.log_likelihood(shocks, lambda t: float(model._variance_of_x(t)), jumps)
 
     @cached_property
     def regression(self) -> Candidate:
@@ -133,10 +130,7 @@ class Autoregression:
         return local_maxima(self.loglik, starts)
 
     def convexity(self, point: Floats) -> float:
-        """Return kappa times the excess of the level, or its logarithm, over x's long-run mean.
-
-        A history is taken to have begun long ago, so that Dias's C(t) is at its limit.
-        """
+        """Return kappa times the excess of the level, or its logarithm, over x's long-run mean."""
         kappa, vol = point[1:3].tolist()
         if self.kind._signed:
             return 0.0
@@ -144,6 +138,7 @@ class Autoregression:
             return float(vol**2 / 2)
         if kappa == 0:
             return float(self.unit_model(point)._correction(np.ones(1))[0])
+        # A history is taken to have begun long ago, so that Dias's C(t) is at its limit.
         return float(kappa * self.unit_model(point)._correction(np.array([SETTLED / kappa]))[0])
 
     def fields(self, point: Floats) -> dict[str, float]:
@@ -212,7 +207,7 @@ def fit_reverting(kind: type[MeanReverting], history: History, rate: float | Cur
         point, errors, warning = search.without_reversion(peaks[0])
     if "jump_rate" in errors:
         (vol, jump_rate), error = point[2:4], errors["jump_rate"]
-        cause = jump_warning("Marlim", vol, jump_rate, error, history, search.dispersion)
+        cause = jump_warning("Marlim", vol, jump_rate, error, history, search.dispersion.robust)
         warning = cause or warning
     if warning:
         warn(warning)
@@ -227,12 +222,9 @@ def fit_reverting(kind: type[MeanReverting], history: History, rate: float | Cur
 
 
 def _test_for_a_random_walk(kappa: float, error: float, history: History) -> bool:
-    """Return whether Dickey and Fuller's test at 5% rejects a random walk, and warn if it does not.
-
-    The critical values are MacKinnon's (2010).
-    """
+    """Return whether Dickey and Fuller's test at 5% rejects a random walk, and warn if not."""
     count, step = len(history.periods), kappa * history.period
-    needed = 2.86154 + 2.8903 / count + 4.234 / count**2 + 40.04 / count**3
+    needed = 2.86154 + 2.8903 / count + 4.234 / count**2 + 40.04 / count**3  # MacKinnon (2010)
     score = math.expm1(step) / (history.period * error) * math.sqrt(max(1 - 2 / count, 0))
     if score < needed:
         what = "They drift away from any level, so kappa is set to 0."

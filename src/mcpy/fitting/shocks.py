@@ -20,6 +20,7 @@ MOST_SHRINKAGE = 10  # of the robust standard deviation, which many equal prices
 LENGTH_BAND = 0.02  # steps within 2% share a density, or within more if there would be many grids
 NEGLIGIBLE = 70  # frequency^2 variance, beyond which the normal's transform is under rounding
 
+Variance = Callable[[float], float]  # of the normal part, over a step's length
 Jumps = Callable[[Complexes, float], Complexes]  # ln E[exp(order jumps)], over a step's length
 
 
@@ -65,10 +66,7 @@ class FourierDensity:
             size = scipy.fft.next_fast_len(int(width / spacing))
             self.groups.append((rows, length, spacing, size))
 
-    def log_likelihood(
-        self, shocks: Floats, variance: Callable[[float], float], jumps: Jumps
-    ) -> float:
-        """`variance` gives the variance of the normal part, for a step's length."""
+    def log_likelihood(self, shocks: Floats, variance: Variance, jumps: Jumps) -> float:
         return sum(
             float(_log_density(shocks[rows], spacing, size, variance(length), jumps, length).sum())
             for rows, length, spacing, size in self.groups

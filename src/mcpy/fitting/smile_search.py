@@ -70,7 +70,7 @@ class Search:
 
     def _price(self, *point: float) -> tuple[list[int], Floats, Floats, Floats]:
         sizes = self.surface.sizes(model := self._model(np.array(point)))
-        values = self.surface.values([model], sizes)[0]
+        values = self.surface.time_values([model], sizes)[0]
         return sizes, values, *self.surface.vols(values)
 
     def _residuals(self, point: Floats) -> Floats:
@@ -79,8 +79,8 @@ class Search:
     def _jacobian(self, point: Floats) -> Floats:
         sizes, values, _, vol_slopes = self._priced(*point)
         models = [self._model(each) for each in point + DIFFERENCE * np.eye(len(point))]
-        slopes: Floats = (self.surface.values(models, sizes) - values) / DIFFERENCE * vol_slopes
-        return slopes.T
+        slopes: Floats = (self.surface.time_values(models, sizes) - values) / DIFFERENCE
+        return (slopes * vol_slopes).T
 
     def minimise(self, start: Mapping[str, float], evaluations: int) -> Solution:
         lows, highs = self.bounds

@@ -72,8 +72,7 @@ class Surface:
         panels = self.counts[np.minimum(last, len(self.counts) - 1)]
         return [len(_NODES) * int(count) for count in panels]
 
-    def values(self, models: Sequence[Model], sizes: Sequence[int]) -> Floats:
-        """Return each model's time values."""
+    def time_values(self, models: Sequence[Model], sizes: Sequence[int]) -> Floats:
         nodes = [each.nodes[:size] for each, size in zip(self.expiries, sizes, strict=True)]
         # With fields that are numbers, each model's formula serves for an array of times.
         orders, times = 0.5 + 1j * np.concatenate(nodes), cast(float, np.repeat(self.dates, sizes))
@@ -95,17 +94,15 @@ class Surface:
 
 
 def model_vols(model: Model, strikes: Floats, times: Floats, near: Floats) -> Floats:
-    """Return the model's implied volatilities, given a guess that is `near` them.
-
-    The fast integral serves where two sets of nodes agree, and `analytic.price` elsewhere.
-    """
+    """Return the model's implied volatilities, given a guess that is `near` them."""
     forwards = np.array([model._forward(time) for time in times.tolist()])
     moneyness, found = np.log(forwards / strikes), []
     for slack in JUMP_SLACK, 3 * JUMP_SLACK:
         surface = Surface(times, moneyness, near, slack)
-        values = surface.values([model], surface.sizes(model))[0]
+        values = surface.time_values([model], surface.sizes(model))[0]
         found.append(surface.vols(values)[0])
     vols = found[-1]
+    # The fast integral serves where two sets of nodes agree, and `analytic.price` elsewhere.
     for at in np.flatnonzero((abs(vols - found[0]) > AGREEMENT) | (values < LEAST_TRUSTED)):
         with contextlib.suppress(NoFormulaError):
             sign = 1 if moneyness[at] < 0 else -1  # for the option that is out of the money

@@ -1,5 +1,6 @@
 """What this process may use: cores and memory."""
 
+import contextlib
 import math
 import os
 import time
@@ -55,17 +56,13 @@ def _limits(controller: str, *names: str) -> list[list[int]]:
 
 @lru_cache(8)
 def _groups(root: Path, membership: Path, controller: str, name: str) -> list[Path]:
-    """Return the folders that have such a file, from this process's own group up to the root.
-
-    A container may see its own group as the root, under a name that still has the host's path.
-    """
+    """Return the folders that have such a file, from this process's own group up to the root."""
     own = PurePosixPath()
-    try:
+    with contextlib.suppress(OSError, ValueError):
         for line in membership.read_text(errors="replace").splitlines():
             _, controllers, path = line.split(":", 2)
             if controller in controllers.split(","):
                 own = PurePosixPath(path.lstrip("/"))
-    except (OSError, ValueError):
-        pass
+    # A container may see its own group as the root, under a name that still has the host's path.
     folders = (root / controller / each for each in (own, *own.parents))
     return [folder for folder in folders if os.path.exists(folder / name)]

@@ -100,7 +100,5 @@ def _pack(work: object) -> bytes:
     try:
         return bytes(dumps(work, pickle.HIGHEST_PROTOCOL))
     except (pickle.PicklingError, TypeError, AttributeError) as error:
-        raise TypeError(
-            f"a payoff or a basis must be one that pickles, to reach the executor's workers, got "
-            f"one that does not: {error}.{advice}"
-        ) from None
+        rule = "a payoff or a basis must be one that pickles, to reach the executor's workers"
+        raise TypeError(f"{rule}, got one that does not: {error}.{advice}") from None

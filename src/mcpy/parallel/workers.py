@@ -91,10 +91,8 @@ class Workers:
             self.link.has_failed = True
         if self.link or self.pool:
             self.link = self.pool = None
-            warn(
-                "the executor has failed, so this process is doing the rest of the work, with the "
-                f"same result. The cause: {error}"
-            )
+            outcome = "this process is doing the rest of the work, with the same result"
+            warn(f"the executor has failed, so {outcome}. The cause: {error}")
 
 
 def choose_workers(threads: object, executor: object = None) -> Workers:
