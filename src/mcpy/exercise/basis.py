@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -105,14 +105,11 @@ class Columns(NamedTuple):
     groups: int = 1
 
 
-def make_continuation(
-    layout: StateLayout,
-    columns: Columns,
-    allowed: ArrayLike,
-    bins: int = 1,
+def make_continuations(
+    layout: StateLayout, columns: Columns, levels: Iterable[ArrayLike], bins: int = 1,
     fits_excess: bool = False,
-) -> RegressedContinuation:
-    """Return a continuation value to be fitted, for a right on each date that is `allowed`."""
+) -> tuple[RegressedContinuation, ...]:  # fmt: skip
+    """Return a continuation value to fit for each level, which flags the dates with a right."""
     wanted = [*((each, -1) for each in columns.value_terms), *columns.hedges]
     needed = {each[:size] for each, _ in wanted for size in range(len(each) + 1)}
     indices = {each: index for index, each in enumerate(sorted(needed))}
@@ -120,7 +117,8 @@ def make_continuation(
     table = [(indices[each], row) for each, row in wanted]
     sizes = layout.assets, layout.width, layout.direction, layout.supplied, columns.groups, bins
     roots = [row.is_variance for row in layout.others]
-    return RegressedContinuation((*sizes, fits_excess), roots, terms, table, np.asarray(allowed))
+    shared = (*sizes, fits_excess), roots, terms, table
+    return tuple(RegressedContinuation(*shared, np.asarray(level)) for level in levels)
 
 
 def monomials(features: list[int], degree: int, field: str = "basis") -> list[Monomial]:

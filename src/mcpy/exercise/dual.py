@@ -77,10 +77,7 @@ def _continuation_values(
     policy: Policy, simulation: PreparedSimulation, inner: int, batch: int, workers: Workers,
     at: int, states: Floats, excess: Floats,
 ) -> Floats:  # fmt: skip
-    """Return Q at each node. The nodes where the choice is close get the most paths.
-
-    The pilot paths that size a node's run are not part of it, so each mean is unbiased.
-    """
+    """Return Q at each node. The nodes where the choice is close get the most paths."""
     here = simulation.on(workers)
 
     def simulate(nodes: Floats, count: int, tier: int) -> Floats:
@@ -91,6 +88,7 @@ def _continuation_values(
             moments.append([rows.mean(axis=1), rows.std(axis=1)])
         return np.hstack(moments)
 
+    # The pilot paths that size a node's run are not part of it, so each mean is unbiased.
     noise = simulate(states, FEWEST_INNER, 0)[1]
     wanted = np.minimum(CLEAR * noise / (abs(excess) + 1e-9 * noise + 1e-300), 1e9) ** 2
     # Each tier has a quarter of the paths of the one before.

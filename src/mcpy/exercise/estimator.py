@@ -29,7 +29,6 @@ BIAS_NOISE, EXERCISE_NOISE = 4, 3
 def exercise_estimator(
     product: EarlyExercise, model: Model, options: SimulationOptions, paths: int
 ) -> Estimator:
-    """Return the estimator for a run of so many `paths`."""
     problem = StoppingProblem.of(product, model, options)
     if plain := problem.schedule.plain_product(product, model):
         note = "never exercised early" if problem.schedule.rights.sum() > 1 else ""
@@ -55,18 +54,13 @@ def policy_estimator(fitted: FittedPolicy, options: SimulationOptions, paths: in
     if len(policy.continuations) > 1:
         note += f", extrapolated from {dates:,} and {dates // 2:,} dates"
     estimator = _with_date_bias(Estimator.of(followed, problem.model, False, paths), fitted)
-    return replace(
-        estimator,
-        heavy_tailed=estimator.heavy_tailed or problem.has_unsampled_tail,
-        rebuild=partial(_moved, estimator, options, paths),
-        note=note,
-        by_policy=True,
-        exercise_value_today=problem.exercise_value_today,
-    )
+    heavy_tailed = estimator.heavy_tailed or problem.has_unsampled_tail
+    rebuild, floor = partial(_moved, estimator, options, paths), problem.exercise_value_today
+    estimator = replace(estimator, heavy_tailed=heavy_tailed, note=note, by_policy=True)
+    return replace(estimator, rebuild=rebuild, exercise_value_today=floor)
 
 
 def _with_date_bias(estimator: Estimator, fitted: FittedPolicy) -> Estimator:
-    """Return the estimator with the bias of its dates, and any warning of that."""
     problem, amounts = fitted.policy.problem, fitted.policy.extrapolate(fitted.continuation_today)
     whole, extras = float(amounts.mean()), amounts - fitted.continuation_today[0]
     least = extras.mean() - BIAS_NOISE * extras.std() / math.sqrt(len(extras))
@@ -119,10 +113,8 @@ def _moved(
     problem = old.moved(early, model)
     if not problem.last:
         return _exercised_today(early, model)
-    only_spots = all(
-        value == getattr(old.model, name) or parameter.greek == "delta"
-        for name, parameter, value in fields_of(model)
-    )
+    changed = (each for name, each, value in fields_of(model) if value != getattr(old.model, name))
+    only_spots = all(parameter.greek == "delta" for parameter in changed)
     nearer = not (early._any_time or knot_times(model)) and early._dates != old.product._dates
     reusable = problem.schedule.pattern is old.schedule.pattern and not problem.by_quadrature
     if reusable and (nearer or (only_spots and early == old.product)):

@@ -22,21 +22,17 @@ class Factor(NamedTuple):
 
     @classmethod
     def of(cls, problem: StoppingProblem) -> "Factor":
-        model, (shifts, scales, powers) = problem.model, problem.means[:, 0].T
-        variances, decays = problem.variances, scales if model._signed else powers
+        (shifts, scales, powers), signed = problem.means[:, 0].T, problem.model._signed
+        variances, decays = problem.variances, scales if signed else powers
         steps = np.maximum(variances[1:] - decays**2 * variances[:-1], 0)
-        drifts = shifts if model._signed else np.log(scales + 1e-300) - steps / 2
-        path = [model._spots[0] if model._signed else math.log(model._spots[0])]
+        drifts = shifts if signed else np.log(scales + 1e-300) - steps / 2
+        path = [problem.model._spots[0] if signed else math.log(problem.model._spots[0])]
         for drift, decay in zip(drifts.tolist(), decays.tolist(), strict=True):
             path.append(drift + decay * path[-1])
-        means, std_devs = np.array(path), np.sqrt(variances)
-        return cls(means, std_devs, np.sqrt(steps), decays, _distances(problem, means, std_devs))
-
-
-def _distances(problem: StoppingProblem, means: Floats, std_devs: Floats) -> Floats | None:
-    strike, side, signed = problem.strike, problem.terms.side, problem.model._signed
-    if not (side and (signed or strike > 0)):
-        return None
-    gaps = side * ((strike if signed else math.log(strike)) - means)
-    distances = (gaps / np.maximum(std_devs, 1e-100)).clip(-1e10, 1e10)
-    return np.where(problem.schedule.considered & (problem.schedule.times > 0), distances, np.inf)
+        means, std_devs, distances = np.array(path), np.sqrt(variances), None
+        strike, side, schedule = problem.strike, problem.terms.side, problem.schedule
+        if side and (signed or strike > 0):
+            gaps = side * ((strike if signed else math.log(strike)) - means)
+            scores = (gaps / np.maximum(std_devs, 1e-100)).clip(-1e10, 1e10)
+            distances = np.where(schedule.considered & (schedule.times > 0), scores, np.inf)
+        return cls(means, std_devs, np.sqrt(steps), decays, distances)

@@ -113,7 +113,7 @@ def least_squares(
     backward = BackwardInduction(KernelTerms(1, 0, 0, 0, table, np.empty((last, 0, 3))))
     layout = basis.StateLayout(1, (), direction=0, hedged=0, supplied=len(terms) - 1)
     columns = basis.Columns([(), *((index,) for index in range(1, len(terms)))], [])
-    regression = basis.make_continuation(layout, columns, np.ones(len(dates)))
+    (regression,) = basis.make_continuations(layout, columns, [np.ones(len(dates))])
 
     cash = early._exercise_values(dates[-1], prices[:, -1])
     stops = np.where(cash > 0, dates[-1], math.inf)
@@ -165,9 +165,7 @@ def _checked_paths(
     indices = np.searchsorted(dates, wanted * (1 - NEAR)).clip(max=len(dates) - 1)
     for date in wanted[abs(dates[indices] - wanted) > NEAR * wanted][:1]:
         name = next(name for name, each, _ in fields_of(product) if each.unit is Unit.DATE)
-        raise ValueError(
-            f"{name} must be among the times, got {date:.9g}: add it, with its column of spots"
-        )
+        raise ValueError(f"{name} must be among the times, got {date:.9g}: add it, with its spots")
     indices = np.arange(indices[0] + 1) if product._any_time else np.unique(indices)
     return prices[:, indices], dates[indices].tolist()
 

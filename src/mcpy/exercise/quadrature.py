@@ -127,12 +127,11 @@ def _quadratures(steps: Floats, signed: bool, nodes: int) -> tuple[Floats, Float
 def _next_means(problem: StoppingProblem, prices: Floats) -> Floats:
     """Return the mean price on the next date, from each node of each date but the last."""
     shifts, scales, powers = problem.means[:, 0].T[:, :, None]
-    means: Floats = shifts + scales * prices[:-1]
-    if not problem.model._signed:
-        # Where a dividend takes the whole price, a hedge would otherwise be rounding over 0.
-        left = np.maximum(prices[:-1] - problem.dividends[:-1, None], LEAST_WIDTH * prices[:-1])
-        means = np.maximum(scales * left**powers, 1e-200)
-    return means
+    if problem.model._signed:
+        return np.asarray(shifts + scales * prices[:-1])
+    # Where a dividend takes the whole price, a hedge would otherwise be rounding over 0.
+    left = np.maximum(prices[:-1] - problem.dividends[:-1, None], LEAST_WIDTH * prices[:-1])
+    return np.asarray(np.maximum(scales * left**powers, 1e-200))
 
 
 def _paying_share(
@@ -151,9 +150,7 @@ def _paying_share(
     scores = (cells - factor.means[dates, None]) / std_devs
     payoffs = np.array([problem.exercise_values(at, prices[at, None]) for at in dates])
     payoffs *= problem.compounding[dates, None]
-    plain, weighted = (
-        np.diff(ndtr(scores - shift), prepend=0, append=1) * (payoffs > 0)
-        for shift in (0, std_devs * (not problem.model._signed))
-    )
+    paying, shifts = payoffs > 0, (0, std_devs * (not problem.model._signed))
+    plain, weighted = (np.diff(ndtr(scores - by), prepend=0, append=1) * paying for by in shifts)
     by_value = value * plain.sum() / ((plain * payoffs).sum() + 1e-300)
     return float(min(max(plain.sum(axis=1).max(), weighted.sum(axis=1).max(), by_value), 1))

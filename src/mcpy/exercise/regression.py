@@ -4,7 +4,7 @@ import numpy as np
 
 from mcpy.base import Floats, forwards_of, tracked
 from mcpy.engine.options import SimulationOptions
-from mcpy.exercise.basis import StateLayout, UserBasis, choose_columns, make_continuation
+from mcpy.exercise.basis import StateLayout, UserBasis, choose_columns, make_continuations
 from mcpy.exercise.branching import FIT, STARTS, branch_states, simulation_of
 from mcpy.exercise.cells import bin_count, place_cells
 from mcpy.exercise.extra_paths import with_extra_paths
@@ -74,19 +74,15 @@ def fit_by_regression(
     per_bin = PATHS_A_BIN_WITH_JUMPS if problem.has_large_moves else per_bin
     bins = bin_count(paths, per_bin, problem.has_long_tail) if local else 1
     fits_excess = local and not _payoff_jumps(problem, states)
-    continuations = tuple(
-        make_continuation(layout, columns, allowed, bins, fits_excess)
-        for allowed in problem.schedule.levels
-    )
+    continuations = make_continuations(layout, columns, problem.schedule.levels, bins, fits_excess)
     policy, finest = Policy(problem, continuations, user_basis), continuations[0]
     values = problem.exercise_values(last, states[-1])
     cash, paying = np.tile(values, (len(continuations), 1)), values > 0
     for at in tracked(reversed(range(last)), "Fitting", last):
         values = problem.exercise_values(at, states[at])
         paying |= (values > 0) & (at > 0)
-        now, later, values, cash = with_extra_paths(
-            policy, simulation, at, (states[at], states[at + 1], values, cash)
-        )
+        known = states[at], states[at + 1], values, cash
+        now, later, values, cash = with_extra_paths(policy, simulation, at, known)
         inputs = policy.inputs(at, now, values)
         place_cells(finest, problem, at, inputs, values, per_bin, local)
         for each, row in zip(continuations, cash, strict=True):
@@ -102,10 +98,7 @@ def fit_by_regression(
 
 
 def _payoff_jumps(problem: StoppingProblem, states: Floats) -> bool:
-    """Does the user's payoff jump from one amount to another?
-
-    The continuation value is smooth even so, and is then easier to fit than the excess.
-    """
+    """If a user's payoff jumps, the smooth continuation value fits better than the excess."""
     if not isinstance(problem.product, UserFunction) or problem.assets > 1:
         return False
     low, high = np.quantile(states[-1, 0], [0.01, 0.99])

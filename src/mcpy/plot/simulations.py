@@ -140,9 +140,8 @@ def _sample(simulated: Paths | ArrayLike, time: float | None, asset: int) -> Flo
     if not isinstance(simulated, Paths):
         sample = _checks.array("simulated", simulated)
         if sample.ndim != 1 or not sample.size or time is not None:
-            raise ValueError(
-                f"simulated must be Paths, or a flat list with no time, got shape {sample.shape}"
-            )
+            must = "simulated must be Paths, or a flat list with no time"
+            raise ValueError(f"{must}, got shape {sample.shape}")
         return sample
     times = simulated.times
     wanted = times[-1] if time is None else _checks.real("time", time)

@@ -18,8 +18,7 @@ def quantiles(values: Floats, levels: Iterable[float]) -> list[float]:
     def at_most(value: float) -> int:
         return sum(int(piece.searchsorted(value, "right")) for piece in pieces)
 
-    def order_statistic(rank: int) -> float:
-        """Return the order statistic of this rank, counted from 0."""
+    def order_statistic(rank: int) -> float:  # counted from 0
         firsts = ((piece, bisect.bisect(piece, rank, key=at_most)) for piece in pieces)
         return min(float(piece[first]) for piece, first in firsts if first < len(piece))
 

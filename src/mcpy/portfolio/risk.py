@@ -131,10 +131,8 @@ def risk(
     """
     horizon = _checks.positive("horizon", horizon, _checks.LONGEST_TIME)
     if not 0 < (level := _checks.real("level", level)) < 1:
-        raise ValueError(
-            f"level must be strictly between 0 and 1, such as 0.99, got {level:g}"
-            + f". {PERCENTAGE}" * (level > 1)
-        )
+        message = f"level must be strictly between 0 and 1, such as 0.99, got {level:g}"
+        raise ValueError(message + f". {PERCENTAGE}" * (level > 1))
     products = [] if product is None else [checked_product(product)]
     request = make_request(
         products, model, seed=seed, scheme=scheme, steps=steps, basis=basis, threads=threads,
@@ -181,10 +179,8 @@ def risk(
     for warning in simulation.warnings:
         warn(warning)
     if crowded and spread > NOISY * std:
-        warn(
-            f"the noise of {inner:,} inner paths hides the profits of {held._brief}, so the "
-            "value at risk is rough. Give more as `inner`."
-        )
+        fault = f"the noise of {inner:,} inner paths hides the profits of {held._brief}"
+        warn(f"{fault}, so the value at risk is rough. Give more as `inner`.")
     var, shortfall = map(estimate, *figures.T.tolist(), biases.tolist())
     return Risk(
         var=var,
@@ -220,11 +216,10 @@ def _checked_count(paths: int, level: float) -> int:
             f"paths must be at least {least:,} for a level of {level:.15g}, so that some are in "
             f"the tail, got {paths:,}"
         )
-    if paths * BYTES_A_PATH > machine.memory():
+    if (size := paths * BYTES_A_PATH) > machine.memory():
         raise ValueError(
             f"paths must be at most {machine.memory() // BYTES_A_PATH:,.0f} on this machine, got "
-            f"{paths:,} for a level of {level:.15g}, whose profits need "
-            f"{paths * BYTES_A_PATH / 1e9:,.0f} GB"
+            f"{paths:,} for a level of {level:.15g}, whose profits need {size / 1e9:,.0f} GB"
         )
     return paths
 

@@ -144,9 +144,8 @@ def _by_dual(
         fitted = fit_policy(problem, request.options, request.rounded(count))
         fits = [fitted.finest, fitted][: len(fitted.policy.continuations)]
         estimators = [policy_estimator(each, request.options, count) for each in fits]
-        return estimate_prices(
-            request, count, [replace(e, exercise_value_today=-math.inf) for e in estimators]
-        )
+        unfloored = [replace(each, exercise_value_today=-math.inf) for each in estimators]
+        return estimate_prices(request, count, unfloored)
 
     simulation = simulation_of(problem, request.options, GRID_PATHS)
     each_cost = dual.outer_cost(problem, simulation, inner)

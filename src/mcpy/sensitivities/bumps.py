@@ -66,9 +66,7 @@ class Greek(NamedTuple):
 
 def find_greek(name: object, product: Product, model: Model) -> Greek:
     if not isinstance(name, str):
-        raise TypeError(
-            f"which must hold names such as 'delta' or 'model.kappa', got {brief(name)}"
-        )
+        raise TypeError(f"which must hold names such as 'delta' or 'model.vol', got {brief(name)}")
     start = Position(product, model)
     fields: dict[str, tuple[Parameter, Any]] = {
         f"{owner}.{field}": (parameter, value)
@@ -91,9 +89,8 @@ def find_greek(name: object, product: Product, model: Model) -> Greek:
         )
     (owner, field), (parameter, value) = path.split("."), fields[path]
     is_list = isinstance(value, tuple) and parameter.form is not Form.MATRIX
-    smooth = parameter.smooth or (
-        isinstance(model, GaussianDraws) and parameter.scale not in (Scale.TIME, Scale.CORRELATION)
-    )
+    is_time_or_corr = parameter.scale in (Scale.TIME, Scale.CORRELATION)
+    smooth = parameter.smooth or (isinstance(model, GaussianDraws) and not is_time_or_corr)
     bumps, dates = [], (_first_date(product), product._dates[-1])
     for index, own in enumerate(value) if is_list else [(None, value)]:
         move = partial(_moved, start, owner, field, index)
@@ -130,18 +127,13 @@ def _first_date(product: Product) -> float:
 def _scale(
     start: Position, parameter: Parameter, value: Any, asset: int | None, first: float  # noqa: ANN401
 ) -> float:  # fmt: skip
-    """Return the change over which the price is curved, if the product's next date is `first`.
-
-    `asset` is the index of a spot among several.
-    """
+    """Return the scale of a field, or of one `asset`'s spot, if the next date is `first`."""
     product, model, _ = start
     time, spot = max(product._dates[-1], _SHORTEST_TIME), model._spots[asset or 0]
 
-    def std_dev(time: float) -> float:
+    def std_dev(t: float) -> float:
         """Return the standard deviation of ln spot, or of a spot that may be negative."""
-        variance = (
-            model._total_variance(time) if asset is None else asset_variances(model, time)[asset]
-        )
+        variance = model._total_variance(t) if asset is None else asset_variances(model, t)[asset]
         if model._signed:
             least = _LEAST_STD_DEV * abs(spot)
             return max(math.sqrt(variance), least, 1e-50) if variance or spot else _LEAST_STD_DEV
@@ -163,17 +155,15 @@ def _scale(
             return min(scale, exercise_scale(product, model, parameter, value, std_dev(time)))
         case Scale.TIME:
             gaps = [abs(date - value) for date in (0, *product._dates)]
-            return _SHARP_SHARE * float(
-                min((gap for gap in gaps if gap > DATE_ROUNDING * value), default=_DAY)
-            )
+            nearest = min((gap for gap in gaps if gap > DATE_ROUNDING * value), default=_DAY)
+            return _SHARP_SHARE * float(nearest)
         case Scale.CORRELATION:
             pairs = value - np.eye(len(value)) if parameter.form is Form.MATRIX else value
             return min(max(1 - float(np.abs(pairs).max()), _LEAST_CORRELATION_ROOM), 1) / 2
     size = abs(float(min(value.values) if isinstance(value, Curve) else value))
     if parameter.scale is Scale.VARIANCE:
-        return (
-            2 * _SHARP_SHARE * max(size, min(model._total_variance(time) / time, 1) / 2, _TINY_SIZE)
-        )
+        least = min(model._total_variance(time) / time, 1) / 2
+        return 2 * _SHARP_SHARE * max(size, least, _TINY_SIZE)
     if parameter.scale is Scale.VOLATILITY:
         return _SHARP_SHARE * (max(size, _TINY_SIZE) if size else parameter.least_size)
     return _SIZE_SHARE * max(size, parameter.least_size)

@@ -80,13 +80,11 @@ class Differentiator:
     def _spacing(self, greek: Greek, bump: Bump) -> Spacing | None:
         """Return the spacing of a wide difference, or None where each path has a derivative."""
         product, model, run = self.estimator.simulated, self.estimator.model, self.run
+        payoff_jumps = product._is_discontinuous and not run.request.options.conditional
         # A bridge's probability of crossing is smooth only where the variance is deterministic.
         monitored = clearance_of(product, model._spots[0], model._signed) < math.inf
-        rough = (
-            not bump.smooth
-            or (product._is_discontinuous and not run.request.options.conditional)
-            or (monitored and not (isinstance(model, GaussianDraws) and is_lognormal(model)))
-        )
+        smooth_bridge = isinstance(model, GaussianDraws) and is_lognormal(model)
+        rough = not bump.smooth or payoff_jumps or (monitored and not smooth_bridge)
         if greek.order == 1 and not (rough or product._is_discontinuous):
             return None
         room = self.policy_errors.room if self.policy_errors else None
@@ -122,10 +120,7 @@ class Differentiator:
         return Difference(stencil, prices, fit, noise, truncation, bias)
 
     def _best_difference(self, greek: Greek, bump: Bump) -> Difference:
-        """Cut the step while the truncation error exceeds the noise, if there is early exercise.
-
-        Early exercise starts and fades out at points that cannot be foreseen.
-        """
+        """Under early exercise, whose kinks cannot be foreseen, cut a step that is too long."""
         best = self._difference(greek, bump, 1)
         for cuts in range(1, MOST_CUTS + 1 if self.policy_errors else 0):
             if best.truncation <= max(2 * best.noise, CLOSE_ENOUGH * abs(best.fit.mean)):
@@ -134,10 +129,8 @@ class Differentiator:
         return best
 
     def paths_needed(self, greek: Greek, bump: Bump, estimate: Estimate) -> float:
-        """Return roughly how many paths would tell this Greek from noise, or 0 if these do.
-
-        A Greek that is near 0 needs only an error that would hardly move the price.
-        """
+        """Return roughly how many paths would tell this Greek from noise, or 0 if these do."""
+        # A Greek that is near 0 needs only an error that would hardly move the price.
         harmless = HARMLESS * self.typical_payoff / bump.span**greek.order
         is_clear = estimate.stderr <= max(NOISY * abs(estimate.value), harmless)
         if is_clear or is_negligible(self.typical_payoff, self.estimator.model):
@@ -147,17 +140,16 @@ class Differentiator:
 
     def derivative(self, greek: Greek, bump: Bump) -> Estimate:
         stencil, prices, fit, noise, truncation, bias = self._best_difference(greek, bump)
-        estimator, model, scale = self.estimator, self.estimator.model, bump.scale**greek.order
+        estimator, scale = self.estimator, bump.scale**greek.order
+        product, model = estimator.product, estimator.model
         has_kink = truncation * scale > KINK_ERROR * (abs(prices).max() + abs(self.price))
         if has_kink and model._total_variance(estimator.horizon) == 0 == fit.stderr:
-            self.warnings.append(
-                f"the {greek.name} of {estimator.product._brief} may not exist: nothing is random, "
-                "and the payoff has a kink or a discontinuity there"
-            )
+            why = "nothing is random, and the payoff has a kink or a discontinuity there"
+            self.warnings.append(f"the {greek.name} of {product._brief} may not exist: {why}")
         if greek.before_onset and not self.policy_errors:
             self.warnings.append(
-                f"the {greek.name} of {estimator.product._brief} holds only for tiny moves: one "
-                "basis point more would start early exercise. Price that move to see its effect"
+                f"the {greek.name} of {product._brief} holds only for tiny moves: one basis point "
+                "more would start early exercise. Price that move to see its effect"
             )
         truncation += PATHWISE_STEP**2 * abs(fit.mean) * stencil.pathwise
         amplification = float(abs(stencil.weights).sum() * prices.any())
@@ -169,6 +161,6 @@ class Differentiator:
             unseen = max(unseen, self.one_path * amplification)
         stderr = max(math.hypot(noise, truncation, bias), rounding, unseen)
         if not math.isfinite(fit.mean + stderr):
-            raise OverflowError(f"the {greek.name} of {estimator.product._brief} overflows")
+            raise OverflowError(f"the {greek.name} of {product._brief} overflows")
         how = "pathwise" if stencil.pathwise else "differences on common random numbers"
         return self.run.estimate(estimator, fit.mean, stderr, fit.controls, how)

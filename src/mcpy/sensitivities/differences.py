@@ -67,7 +67,7 @@ def choose_stencil(
             return Stencil(changes, weights, 0 * weights[None], not bump.discrete)
         if spacing.may_kink:
             kinks = _kink_weights(multiples, order, spacing.near_kink, bump.at_onset)
-            return Stencil(changes, weights, unit * np.array(kinks), False)
+            return Stencil(changes, weights, unit * kinks, False)
         # The outermost points correct the error of the stencil without them. The whole stencil's
         # error is a share of that, which goes as the square of the step if the step is short.
         outermost = 2 if multiples[1] == -multiples[2] else 1
@@ -77,9 +77,7 @@ def choose_stencil(
     return None
 
 
-def _kink_weights(
-    multiples: Multiples, order: int, near_kink: bool, at_onset: bool
-) -> list[Floats]:
+def _kink_weights(multiples: Multiples, order: int, near_kink: bool, at_onset: bool) -> Floats:
     """Return multiples of the third and fourth differences, in one of which any kink shows.
 
     The divisors make the worst error that a kink can cause about four standard errors, and two if
@@ -88,8 +86,8 @@ def _kink_weights(
     """
     third, fourth = _weights(multiples, 3), _weights(multiples, 4)
     if order == 1:
-        return [third / 10, fourth / (8 if at_onset else 16)]
-    return [third / 3 * near_kink, fourth / 12]
+        return np.array([third / 10, fourth / (8 if at_onset else 16)])
+    return np.array([third / 3 * near_kink, fourth / 12])
 
 
 def _candidates(bump: Bump, spacing: Spacing | None) -> Iterator[tuple[float, Multiples]]:

@@ -39,9 +39,8 @@ class PolicyErrors(NamedTuple):
         followed, bias = cast(PolicyProduct, estimator.simulated), estimator.date_bias * price
         problem, room = followed.policy.problem, _room(followed.policy)
         if problem.by_quadrature:
-            return cls(
-                room, QUADRATURE_LOSS * abs(price - problem.exercise_value_today), bias, True
-            )
+            time_value = abs(price - problem.exercise_value_today)
+            return cls(room, QUADRATURE_LOSS * time_value, bias, True)
         prices, paths = [centre], run.streams.design.paths
         for number in range(REFITS):
             policy = fit_policy(problem, for_refit(run.request.options, number), paths).policy

@@ -45,14 +45,12 @@ class Scenario:
 
     def prices(self) -> Floats:
         run, estimator, streams = self.run, self.estimator, self.run.streams
-        simulation = PreparedSimulation.of(
-            estimator.model, run.request.options, self.events, streams.design.paths, grid=self.grid
-        )
+        model, options, paths = estimator.model, run.request.options, streams.design.paths
+        simulation = PreparedSimulation.of(model, options, self.events, paths, grid=self.grid)
         if len(simulation.grid.lengths) != len(run.simulation.grid.lengths):
             # Each factor's total over the steps, which matters most, is still common.
-            streams = streams_for(
-                simulation, [estimator.simulated], streams.design, run.proposal, common=True
-            )
+            products = [estimator.simulated]
+            streams = streams_for(simulation, products, streams.design, run.proposal, common=True)
         (sample,) = simulate_samples(simulation, streams, [estimator])
         return unit_prices(estimator, sample, self.quantity)
 
@@ -96,6 +94,5 @@ def _stretched(base: PreparedSimulation, events: EventDates) -> TimeGrid | None:
     if not np.array_equal(old.indices, new.indices):
         return None
     parts = np.diff(np.unique(np.append(base.grid.indices, 0)))
-    return base.grid._replace(
-        lengths=base.grid.lengths * np.repeat(new.lengths / old.lengths, parts)
-    )
+    stretches = np.repeat(new.lengths / old.lengths, parts)
+    return base.grid._replace(lengths=base.grid.lengths * stretches)

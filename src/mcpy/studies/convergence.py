@@ -76,10 +76,8 @@ class Convergence:
         lines = [f"{'scheme':<12}{heads}"]
         for run in self.runs:
             bias = f"{run.bias:.3g} ± {run.bias_stderr:.2g}" if run.bias_stderr else "0"
-            lines.append(
-                f"{run.scheme:<12}{run.paths:>11,}{run.steps or '-':>7}{bias:>22}"
-                f"{run.stderr:>10.3g}{run.rms:>10.3g}{run.seconds:>9.3f}"
-            )
+            budget = f"{run.scheme:<12}{run.paths:>11,}{run.steps or '-':>7}"
+            lines.append(f"{budget}{bias:>22}{run.stderr:>10.3g}{run.rms:>10.3g}{run.seconds:9.3f}")
         for scheme, orders in self.orders.items():
             known = [f"{name} {p:.2f}" for name, p in orders._asdict().items() if p is not None]
             lines.append(f"orders of {scheme}: {', '.join(known) or 'unknown'}")
@@ -180,9 +178,8 @@ def _step_counts(steps: object, budgets: Sequence[int]) -> list[int]:
         steps = [max(round(_checks.real("steps", steps(paths))), 1) for paths in budgets]
     counts = _list(steps) if is_list(steps) else [steps] * len(budgets)
     if len(counts) != len(budgets):
-        raise ValueError(
-            f"steps must have one entry for each of the {len(budgets)} budgets, got {len(counts)}"
-        )
+        must = f"steps must have one entry for each of the {len(budgets)} budgets"
+        raise ValueError(f"{must}, got {len(counts)}")
     return [_checks.whole("steps", count, 1, MOST_STEPS) for count in counts]
 
 
@@ -200,11 +197,9 @@ def _truth(product: Product, model: Model, given: object, options: Keywords) -> 
 
 def _orders(runs: Sequence[Run]) -> Orders:
     biased = [run for run in runs if run.steps and abs(run.bias) > SIGNIFICANT * run.bias_stderr]
-    return Orders(
-        time=_order([(run.seconds, run.rms) for run in runs]),
-        work=_order([(run.paths * (run.steps or 1), run.rms) for run in runs]),
-        bias=_order([(run.steps or 1, abs(run.bias)) for run in biased]),
-    )
+    time = _order([(run.seconds, run.rms) for run in runs])
+    work = _order([(run.paths * (run.steps or 1), run.rms) for run in runs])
+    return Orders(time, work, _order([(run.steps or 1, abs(run.bias)) for run in biased]))
 
 
 def _order(points: Sequence[tuple[float, float]]) -> float | None:

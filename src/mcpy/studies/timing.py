@@ -62,11 +62,8 @@ class Timing:
 
     def __repr__(self) -> str:
         """Show up to eleven of the dates."""
-        lines = [
-            f"probability    {self.probability}",
-            f"expected_time  {self.expected_time}",
-            f"{'time':>9}  {'by then':>8}  exercise {self.side}",
-        ]
+        lines = [f"probability    {self.probability}", f"expected_time  {self.expected_time}"]
+        lines.append(f"{'time':>9}  {'by then':>8}  exercise {self.side}")
         sums, marks = self.by_date.cumsum(), np.linspace(self.times[0], self.times[-1], 11)
         nearest = abs(self.times - marks[:, None]).argmin(axis=1)
         for at in np.unique(nearest) if len(sums) > len(marks) else range(len(sums)):
@@ -154,10 +151,8 @@ def timing(
             "not describe its policy. The probability and the times still hold."
         )
     if counts.sum() < 2:
-        warn(
-            f"{counts.sum():.0f} of the {paths:,} paths exercise {early._brief}, so its "
-            "expected time is unknown"
-        )
+        few = f"{counts.sum():.0f} of the {paths:,} paths"
+        warn(f"{few} exercise {early._brief}, so its expected time is unknown")
 
     method = options.describe(None if options.exact else len(simulation.grid.lengths))
     words = method, f"{measure} measure", fitted.method

@@ -6,28 +6,20 @@ from mcpy.models import SVCJ, Bates, Heston, Model
 from mcpy.products import European
 
 CASES: dict[str, tuple[European, Model]] = {
-    "SV 1": (
-        European(strike=100, expiry=1),
-        Heston(spot=100, v0=0.010201, kappa=6.21, theta=0.019, sigma=0.61, rho=-0.7, rate=0.0319),
-    ),
-    "SV 2": (
-        European(strike=100, expiry=5),
-        Heston(spot=100, v0=0.09, kappa=2, theta=0.09, sigma=1, rho=-0.3, rate=0.05),
-    ),
-    "SVJ": (
-        European(strike=100, expiry=5),
-        Bates(
-            spot=100, v0=0.008836, kappa=3.99, theta=0.014, sigma=0.27, rho=-0.79, rate=0.0319,
-            jump_rate=0.11, jump_return=-0.12, jump_vol=0.15,
-        ),
-    ),
-    "SVCJ": (
-        European(strike=100, expiry=1),
-        SVCJ(
-            spot=100, v0=0.007569, kappa=3.46, theta=0.008, sigma=0.14, rho=-0.82, rate=0.0319,
-            jump_rate=0.47, jump_return=-0.1, jump_vol=0.0001, var_jump_mean=0.05, jump_slope=-0.38,
-        ),
-    ),
+    "SV 1": (European(strike=100, expiry=1), Heston(
+        spot=100, v0=0.010201, kappa=6.21, theta=0.019, sigma=0.61, rho=-0.7, rate=0.0319,
+    )),
+    "SV 2": (European(strike=100, expiry=5), Heston(
+        spot=100, v0=0.09, kappa=2, theta=0.09, sigma=1, rho=-0.3, rate=0.05,
+    )),
+    "SVJ": (European(strike=100, expiry=5), Bates(
+        spot=100, v0=0.008836, kappa=3.99, theta=0.014, sigma=0.27, rho=-0.79, rate=0.0319,
+        jump_rate=0.11, jump_return=-0.12, jump_vol=0.15,
+    )),
+    "SVCJ": (European(strike=100, expiry=1), SVCJ(
+        spot=100, v0=0.007569, kappa=3.46, theta=0.008, sigma=0.14, rho=-0.82, rate=0.0319,
+        jump_rate=0.47, jump_return=-0.1, jump_vol=0.0001, var_jump_mean=0.05, jump_slope=-0.38,
+    )),
 }  # fmt: skip
 PRICES = {"SV 1": "6.8061", "SV 2": "34.9998", "SVJ": "20.1642", "SVCJ": "6.8619"}
 UNSIGNED = {"SVCJ"}  # the cases whose biases are negative, but printed without their sign

@@ -76,11 +76,9 @@ def _histogram_figure(effort: Effort) -> Iterator[Panel]:
     edges, prices = np.linspace(5, 45, 61), np.linspace(5, 45, 200)
     normal = np.exp(-((np.log(prices) - MEAN) ** 2) / (2 * VARIANCE))
     density = normal / math.sqrt(2 * math.pi * VARIANCE) / prices
-    series = [
-        histogram("Exact step", _in_ten_years(effort, "exact", 5), edges),
-        histogram("Euler, and so Milstein", _in_ten_years(effort, "euler", 5), edges, "outline"),
-        Series("Lognormal, by formula", prices, density),
-    ]
+    exact = histogram("Exact step", _in_ten_years(effort, "exact", 5), edges)
+    euler = histogram("Euler, and so Milstein", _in_ten_years(effort, "euler", 5), edges, "outline")
+    series = [exact, euler, Series("Lognormal, by formula", prices, density)]
     note = "Our choice: five steps"
     yield Panel("the oil price in ten years", "Dollars a barrel", "Density", series, note)
 
@@ -105,11 +103,9 @@ def _marlim_figures(effort: Effort) -> Iterator[Panel]:
 
     real, neutral = _marlim_paths(effort, "real"), _marlim_paths(effort, "risk-neutral")
     shown = int(np.argmax(np.asarray(real.jumps)[:, -1] >= 2))  # the first path with jumps to show
-    series = [
-        Series("Real", MONTHS, real.spot[shown]),
-        Series("Risk-neutral", MONTHS, neutral.spot[shown]),
-        Series("Long-run level", [0, 10], [MARLIM.level] * 2, "faint"),
-    ]
+    series = [Series("Real", MONTHS, real.spot[shown])]
+    series.append(Series("Risk-neutral", MONTHS, neutral.spot[shown]))
+    series.append(Series("Long-run level", [0, 10], [MARLIM.level] * 2, "faint"))
     note = "Our spot of 18 and premium of 4%"
     yield Panel("a Marlim path under both measures", "Years", "Dollars a barrel", series, note)
 

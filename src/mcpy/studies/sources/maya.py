@@ -40,11 +40,7 @@ WORDS = {1: "higher", -1: "lower"}
 JUMPING = Merton(spot=1, vol=0.1, jump_rate=1, jump_return=0, jump_vol=0.1, compensated=False)
 TOTAL_VARIANCE = 0.02  # of that model, a year
 OUR_JUMPS = "Our parameters: one jump a year, of ±10%"
-RANGES = {
-    "out of the money": (0.8, 0.92),
-    "in the money": (1.1, 1.22),
-    "at the money": (0.97, 1.03),
-}
+SPOTS = {"out of the money": (0.8, 0.92), "in the money": (1.1, 1.22), "at the money": (0.97, 1.03)}
 
 
 def _price(effort: Effort, model: HullWhiteSV, call: European = CALL, **options: Any) -> Estimate:  # noqa: ANN401
@@ -120,7 +116,7 @@ def _against_black_scholes(
     effort: Effort, first: int, label: str, model: HullWhiteSV | Merton, note: str = ""
 ) -> Iterator[Panel]:
     variance = TOTAL_VARIANCE if model is JUMPING else MODEL.v0
-    for number, (name, ends) in enumerate(RANGES.items(), first):
+    for number, (name, ends) in enumerate(SPOTS.items(), first):
         spots = np.linspace(*ends, 13)
         black = np.array([_black(spot, variance) for spot in spots])
         curves = {label: _curve(effort, model, spots), "Black-Scholes, equal variance": black}

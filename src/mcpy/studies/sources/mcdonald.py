@@ -69,9 +69,8 @@ def _as_noisy(item: str, published: str, ours: Measured) -> Finding:
 
 def _tree(effort: Effort) -> Iterator[Finding | Panel]:
     call, model = European(strike=40, expiry=1), replace(STOCK, spot=41, premium=0.07)
-    neutral, real = (
-        analytic.binomial_paths(call, model, 3, measure=each) for each in ("risk-neutral", "real")
-    )
+    neutral = analytic.binomial_paths(call, model, 3, measure="risk-neutral")
+    real = analytic.binomial_paths(call, model, 3, measure="real")
     for name, paths, published in ("Figure 1", neutral, "0.4568"), ("Table 1", real, "52.46%"):
         up = sum(path.probability for path in paths if path.moves[0] == "u")
         yield compare(f"{name}: probability of a move up", published, up)
@@ -90,10 +89,8 @@ def _tree(effort: Effort) -> Iterator[Finding | Panel]:
     def spot(step: int, ups: int) -> float:
         return 41 * math.exp(0.08 * step / 3 + 0.3 * (2 * ups - step) / math.sqrt(3))
 
-    series = []
-    for path in neutral:
-        prices = [spot(step, path.moves[:step].count("u")) for step in range(4)]
-        series.append(Series("", range(4), prices, "faint"))
+    walks = ([spot(step, path.moves[:step].count("u")) for step in range(4)] for path in neutral)
+    series = [Series("", range(4), prices, "faint") for prices in walks]
     nodes = [(step, ups) for step in range(4) for ups in range(step + 1)]
     steps, prices = [step for step, _ in nodes], [spot(*node) for node in nodes]
     payoffs = {(3, n): f"\npays {ends[n][0].payoff:.3f}\np = {shares[n]:.4f}" for n in ends}
@@ -120,11 +117,8 @@ def _averages(effort: Effort) -> Iterator[Finding | Panel]:
     last, mean = spots[:, -1], spots.mean(axis=1)
     item, ours = "Figure 2: the average's spread", f"{mean.std():.2f} against {last.std():.2f}"
     yield claim(item, "under the last price's", ours, bool(mean.std() < NARROWER * last.std()))
-    edges = np.linspace(20, 70, 51)
-    series = [
-        histogram("Price after three months", last, edges),
-        histogram("Average of three month-ends", mean, edges),
-    ]
+    samples = {"Price after three months": last, "Average of three month-ends": mean}
+    series = [histogram(label, each, np.linspace(20, 70, 51)) for label, each in samples.items()]
     yield Panel("Figure 2: the last price and the average", "Price", "Density", series)
 
 
@@ -182,8 +176,7 @@ def _figure_3(effort: Effort) -> Iterator[Finding | Panel]:
 
     for name, values in runs.items():
         edges = values.mean() + np.linspace(-2, 2, 81)  # one scale, on which to compare them
-        label = f"Standard deviation {values.std(ddof=1):.3f}"
-        series = [histogram(label, values, edges)]
+        series = [histogram(f"Standard deviation {values.std(ddof=1):.3f}", values, edges)]
         yield Panel(f"Figure 3: {name}", f"Estimate from {DRAWS} draws", "Density", series)
 
 
@@ -204,11 +197,9 @@ def _eight_paths(effort: Effort) -> Iterator[Finding | Panel]:
     stopped = np.flatnonzero(np.isfinite(american.exercise_times))
     times = american.exercise_times[stopped].astype(int)
     label = f"Exercise of paths {', '.join(map(str, stopped + 1))}"
-    series = [
-        *(Series("", range(4), [1, *spots], "faint") for spots in EIGHT_PATHS),
-        Series("Strike", [0, 3], [1.1, 1.1], "dashed"),
-        Series(label, times, np.array(EIGHT_PATHS)[stopped, times - 1], "dots"),
-    ]
+    series = [Series("", range(4), [1, *spots], "faint") for spots in EIGHT_PATHS]
+    series.append(Series("Strike", [0, 3], [1.1, 1.1], "dashed"))
+    series.append(Series(label, times, np.array(EIGHT_PATHS)[stopped, times - 1], "dots"))
     yield Panel("Figures 4 and 5: exercise on the eight paths", "Years", "Stock price", series)
 
 
@@ -240,16 +231,15 @@ def _kurtosis(sample: Floats) -> Floats:
 
 def _jumps(effort: Effort) -> Iterator[Finding | Panel]:
     """Reproduce Figures 7 and 8. The expected return is the caption's 9%, where his text has 8%."""
-    jumping = Merton(
-        spot=40, vol=0.3, rate=0.09, jump_rate=3, jump_return=math.expm1(-0.02), jump_vol=0.05
-    )
+    mean_jump = math.expm1(-0.02)
+    jumping = Merton(spot=40, vol=0.3, rate=0.09, jump_rate=3, jump_return=mean_jump, jump_vol=0.05)
     models = {"no jumps": replace(STOCK, rate=0.09), "jumps": jumping}
     count = max(effort.paths(2**11), 128)
     paths = {name: effort.simulate(model, DAYS, count) for name, model in models.items()}
     returns = {name: np.diff(np.log(each.spot)) for name, each in paths.items()}
 
     no_jump = np.diff(np.asarray(paths["jumps"].jumps)) == 0
-    drift = -3 * math.expm1(-0.02) / 365  # the jumps' compensator
+    drift = -3 * mean_jump / 365  # the jumps' compensator
     error = float(abs(returns["jumps"] - returns["no jumps"] - drift)[no_jump].max())
     item = "Figure 7: the two series' shocks, between jumps"
     yield claim(item, "the same", f"the same, to {error:.0e}", error < ROUNDING)
@@ -271,10 +261,8 @@ def _against_the_normal(name: str, returns: Floats) -> Iterator[Panel]:
     series = [histogram(label, returns, np.linspace(-limit, limit, 81))]
     yield Panel(f"Figure 8: histogram, {name}", "Daily log return", "Density", series)
     scores = special.ndtri((np.arange(len(returns)) + 0.5) / len(returns))
-    series = [
-        Series("Returns", returns, scores, "dots"),
-        Series("Normal", returns.mean() + returns.std() * scores[[0, -1]], scores[[0, -1]]),
-    ]
+    normal = Series("Normal", returns.mean() + returns.std() * scores[[0, -1]], scores[[0, -1]])
+    series = [Series("Returns", returns, scores, "dots"), normal]
     title = f"Figure 8: probability plot, {name}"
     yield Panel(title, "Daily log return", "Standard normal quantile", series)
 
