@@ -89,9 +89,8 @@ def _hull_white(model: HullWhiteSV, time: float) -> Distribution:
     if _is_black(model, time):
         return Lognormals.single(model._forward(time), model._total_variance(time))
     if model.rho != 0 or model.kappa != 0:
-        raise NoFormulaError(
-            f"for HullWhiteSV unless rho and kappa are 0, got {model.rho:g} and {model.kappa:g}"
-        )
+        found = f"{model.rho:g} and {model.kappa:g}"
+        raise NoFormulaError(f"for HullWhiteSV unless rho and kappa are 0, got {found}")
     if (size := model.xi**2 * time) > REFUSED_ABOVE:
         raise NoFormulaError(
             f"for HullWhiteSV where xi^2 times the expiry is above {REFUSED_ABOVE}, got {size:g}"
@@ -104,9 +103,8 @@ def _empirical(model: Empirical, time: float) -> Distribution:
     """List every outcome, where they are few enough to list."""
     moves, repeats = np.unique(model._fair_returns, return_counts=True)
     periods = round(time / model.period)
-    if periods * len(moves) > MOST_COMPONENTS or (
-        special.comb(len(moves) + periods - 1, periods - 1) * len(moves) > 10 * MOST_COMPONENTS
-    ):
+    work = special.comb(len(moves) + periods - 1, periods - 1) * len(moves)
+    if periods * len(moves) > MOST_COMPONENTS or work > 10 * MOST_COMPONENTS:
         raise NoFormulaError(f"for {periods:,} periods of {len(moves):,} different returns")
     growths, probabilities = np.zeros(1), np.ones(1)
     for _ in range(periods):

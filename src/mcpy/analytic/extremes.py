@@ -40,11 +40,9 @@ class _BrownianMotion(NamedTuple):
         return math.exp(power * self.growth) * (mass(0, 0) - reflected)
 
     def beyond(self, level: float, side: int) -> float:
-        """E max(side (extreme - level), 0), for a level that the spot has not passed.
-
-        Conze and Viswanathan (1991) give the term that is added to the European's price. It has a
-        removable singularity at zero growth, where it is averaged over a circle of complex growths.
-        """
+        """E max(side (extreme - level), 0), for a level that the spot has not passed."""
+        # Conze and Viswanathan (1991) give the term added to the European's price. Near its
+        # removable singularity at zero growth, it is averaged over a circle of complex growths.
         european = black(self.spot * math.exp(self.growth), self.variance, level, side)
         if self.variance < LEAST_VARIANCE or level == 0:
             return european
@@ -61,10 +59,8 @@ class _BrownianMotion(NamedTuple):
 def _motion(product: Barrier | Lookback, model: Model) -> _BrownianMotion:
     has_curve = any(isinstance(value, Curve) for *_, value in fields_of(model))
     if has_curve or not is_continuous(product) or not is_black_scholes(model):
-        raise NoFormulaError(
-            f"for a {type(product).__name__} but with continuous monitoring, under a GBM "
-            "with no Curve"
-        )
+        needs = "continuous monitoring, under a GBM with no Curve"
+        raise NoFormulaError(f"for a {type(product).__name__} but with {needs}")
     growth = math.log(model._forward(product.expiry) / model.spot)
     return _BrownianMotion(model.spot, growth, model._total_variance(product.expiry))
 

@@ -87,9 +87,8 @@ def _integrate(
         if log_sizes.min() < UNDERFLOW:
             return crossing, 0.0
         nearest = min(abs(crossing - pole) for pole in poles)
-        integral = along_rays(
-            log_integrand, partial(model._jump_oscillation, time=expiry), crossing, nearest
-        )
+        ripple = partial(model._jump_oscillation, time=expiry)
+        integral = along_rays(log_integrand, ripple, crossing, nearest)
     if not math.isfinite(integral):
         raise NoFormulaError(
             f"at strike {strike} and expiry {expiry} for {model}, as it has too little diffusion "
@@ -99,12 +98,9 @@ def _integrate(
 
 
 def along_rays(
-    log_integrand: Callable[[Complexes], Complexes],
-    ripple: Callable[[Complexes], Floats],
-    crossing: float,
-    scale: float,
-    angles: Sequence[float] = ANGLES,
-) -> float:
+    log_integrand: Callable[[Complexes], Complexes], ripple: Callable[[Complexes], Floats],
+    crossing: float, scale: float, angles: Sequence[float] = ANGLES,
+) -> float:  # fmt: skip
     """The integral along a ray and its complex conjugate, tilted as far as the integrand allows."""
     coarse: Floats = np.arange(-60, 120, 0.5)
 

@@ -172,10 +172,8 @@ def log_value_and_slope(std_dev: Floats, moneyness: Floats) -> tuple[Floats, Flo
 
 
 def std_dev_of(value: Floats, moneyness: Floats) -> Floats:
-    """The total standard deviation that gives each time value, in units of sqrt(forward strike).
-
-    ln value is concave in it, so Newton's method rises to the root from any lower bound.
-    """
+    """The total standard deviation that gives each time value, in units of sqrt(forward strike)."""
+    # ln value is concave in it, so Newton's method rises to the root from any lower bound.
     capped = np.minimum(np.where(value > 0, value, 1e-300), np.exp(-abs(moneyness) / 2))
     target = np.log(capped) - ROUNDING
     std_dev = np.maximum(math.sqrt(2 * math.pi) * capped, abs(moneyness) / np.sqrt(-2 * target))

@@ -56,9 +56,7 @@ def exchange(model: Model, times: Floats, received: Leg, paid: Leg) -> float:
     with np.errstate(all="ignore"):
         integral = along_rays(log_integrand, ripple, 0.5, 0.5, angles=(0,))
     if not math.isfinite(integral):
-        raise NoFormulaError(
-            f"for {model}, as it has too little diffusion for the Fourier integral"
-        )
+        raise NoFormulaError(f"for {model}, as it has too little diffusion for a Fourier integral")
     return max(long * math.exp(high) + short * integral, 0.0)
 
 

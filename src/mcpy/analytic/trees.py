@@ -217,10 +217,8 @@ def _checked(product: Product, model: Model) -> tuple[EarlyExercise, Equity]:
         if parameter.scale is Scale.VOLATILITY and isinstance(value, Curve):
             raise ValueError(f"{name} must be a number for a tree to recombine, got {value}")
     if dividends := dividends_until(model, product._maturity):
-        raise ValueError(
-            f"dividends must come after the expiry for a tree to recombine, got {dividends[0]}: "
-            "use mcpy.price"
-        )
+        when = "after the expiry for a tree to recombine"
+        raise ValueError(f"dividends must come {when}, got {dividends[0]}: use mcpy.price")
     return option, model
 
 

@@ -52,7 +52,6 @@ class MultiAsset(ABC):
 
 
 def forwards_of(model: Observables, time: float) -> Floats:
-    """Return the forward price of each asset."""
     if isinstance(model, MultiAsset):
         return model._forwards(time)
     return np.array([model._forward(time)])

@@ -141,9 +141,8 @@ class Parameter(NamedTuple):
         if self.form is Form.LIST or (self.form is Form.NUMBER_OR_LIST and is_list(given)):
             values = np.atleast_1d(_checks.array(name, given, self.low, self.high, hint=self.hint))
             if values.ndim > 1 or not values.size:
-                raise ValueError(
-                    f"{name} must be a flat list of one or more numbers, got shape {values.shape}"
-                )
+                allowed = "a flat list of one or more numbers"
+                raise ValueError(f"{name} must be {allowed}, got shape {values.shape}")
             return tuple(values.tolist())
         if self.form in (Form.NUMBER, Form.NUMBER_OR_LIST, Form.PERIOD):
             if self.positive:

@@ -31,12 +31,9 @@ def shorten_signatures(*public: object) -> None:
             shorten_signatures(*filter(inspect.isfunction, functions))
         elif inspect.isfunction(each) and each.__module__.startswith("mcpy."):
             found = inspect.signature(each)
-            parameters = [
-                x.replace(annotation=_short(x.annotation)) for x in found.parameters.values()
-            ]
-            vars(each)["__signature__"] = found.replace(
-                parameters=parameters, return_annotation=_short(found.return_annotation)
-            )
+            short = [x.replace(annotation=_short(x.annotation)) for x in found.parameters.values()]
+            returns = _short(found.return_annotation)
+            vars(each)["__signature__"] = found.replace(parameters=short, return_annotation=returns)
 
 
 def _short(annotation: object) -> object:

@@ -70,10 +70,8 @@ def checked_instance(
 ) -> Kind:
     """Return an instance of the class `base`, or raise an error that offers the `kinds`."""
     if not isinstance(given, cast(type, base)):
-        names = ", ".join(kind.__name__ for kind in kinds)
-        raise TypeError(
-            f"{name} must be an instance of one of {names}, got {brief(given, ROOM // 2)}"
-        )
+        names, found = ", ".join(kind.__name__ for kind in kinds), brief(given, ROOM // 2)
+        raise TypeError(f"{name} must be an instance of one of {names}, got {found}")
     return cast(Kind, given)
 
 

@@ -42,11 +42,8 @@ class Curve(Terms):
     values: Annotated[Sequence[float], Parameter(Form.LIST, low=-_checks.LARGEST_PARAMETER)]
 
     def _validate(self) -> None:
-        if len(self.values) != len(self.times):
-            raise ValueError(
-                f"values must have one entry for each of the {len(self.times)} times, "
-                f"got {len(self.values)}"
-            )
+        if (got := len(self.values)) != (count := len(self.times)):
+            raise ValueError(f"values must have one entry for each of the {count} times, got {got}")
         for before, after in zip(self.times, self.times[1:], strict=False):
             if after <= before:
                 raise ValueError(f"times must be strictly rising, got {after:g} after {before:g}")

@@ -24,15 +24,11 @@ def checked_dates(name: str, given: object) -> Floats:
     """Return a list of dates as an array. They may start at 0 and may repeat."""
     dates = np.atleast_1d(_checks.array(name, given, 0, _checks.LONGEST_TIME))
     if dates.ndim > 1 or not 0 < dates.size <= MOST_STEPS:
-        raise ValueError(
-            f"{name} must be a flat list of 1 to {MOST_STEPS:,} dates, got shape {dates.shape}"
-        )
-    backwards = np.flatnonzero(dates < np.maximum.accumulate(dates) * (1 - DATE_ROUNDING))
-    if backwards.size:
-        at = backwards[0]
-        raise ValueError(
-            f"{name} must be in rising order, got {dates[at]} after {dates[at - 1]} at index {at}"
-        )
+        allowed = f"a flat list of 1 to {MOST_STEPS:,} dates"
+        raise ValueError(f"{name} must be {allowed}, got shape {dates.shape}")
+    for at in np.flatnonzero(dates < np.maximum.accumulate(dates) * (1 - DATE_ROUNDING))[:1]:
+        found = f"{dates[at]} after {dates[at - 1]} at index {at}"
+        raise ValueError(f"{name} must be in rising order, got {found}")
     return dates
 
 
@@ -54,9 +50,8 @@ def make_grid(dates: ArrayLike, steps: object) -> TimeGrid:
     """The steps that visit `dates`, in any order, and `steps` equal steps to the last of them."""
     wanted = np.asarray(dates, dtype=float)
     count = 1 if steps is None else _checks.whole("steps", steps, 1, MOST_STEPS)
-    if (
-        count == wanted.size == 1 and wanted[0] > 0
-    ):  # the general case costs a tenth of a small call
+    # A single step is made directly, as the general case costs a tenth of a small call.
+    if count == wanted.size == 1 and wanted[0] > 0:
         return TimeGrid(wanted.copy(), np.ones(1, np.intp))
     times = np.unique(np.concatenate([wanted, np.arange(count) * (wanted.max() / count)]))
     times = times[np.concatenate([[True], np.diff(times) > DATE_ROUNDING * times[1:]])]

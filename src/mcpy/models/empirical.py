@@ -67,10 +67,8 @@ class Empirical(Equity, DiscreteTime, ExactBridge):
     _schemes: ClassVar[Mapping[str, float]] = {"exact": 2}
 
     def _unlikely_fields(self) -> dict[str, str]:
-        found, vol = (
-            super()._unlikely_fields(),
-            float(np.std(self.returns)) / math.sqrt(self.period),
-        )
+        found = super()._unlikely_fields()
+        vol = float(np.std(self.returns)) / math.sqrt(self.period)
         if vol > LIKELY_VOLATILITY.most:
             found["returns"] = f"{brief(self.returns)} means a volatility of {vol:.0%} a year"
         return found
@@ -83,10 +81,8 @@ class Empirical(Equity, DiscreteTime, ExactBridge):
     def _check_dates(self, dates: Floats) -> None:
         super()._check_dates(dates)
         if dates[-1] > MOST_STEPS * self.period:
-            raise ValueError(
-                f"period must be at least {dates[-1] / MOST_STEPS:g} for a horizon of "
-                f"{dates[-1]:g} years, got {self.period:g}"
-            )
+            allowed = f"at least {dates[-1] / MOST_STEPS:g} for a horizon of {dates[-1]:g} years"
+            raise ValueError(f"period must be {allowed}, got {self.period:g}")
         dates = np.append(dates, [date for date, _ in dividends_until(self, dates[-1])])
         periods = dates / self.period
         tolerance = np.minimum(DATE_ROUNDING * periods, LARGEST_MISS)

@@ -12,18 +12,10 @@ from mccore.steppers.discrete import QuadraticExponential, Taylor
 from mccore.steppers.heston import BroadieKaya, Tabulated
 from mccore.steppers.square_root import SquareRoot
 from mcpy.base import Complexes, Flags, Floats, Row
+from mcpy.models import model as shared
 from mcpy.models.capabilities import StepRules, linear_means, too_few_steps
 from mcpy.models.equity import AffineEquity
-from mcpy.models.model import (
-    CORRELATION,
-    INITIAL_VARIANCE,
-    REVERSION_SPEED,
-    VARIANCE,
-    VOLATILITY_OF_VARIANCE,
-    Model,
-    StepperRequest,
-    span,
-)
+from mcpy.models.model import Model, StepperRequest, span
 from mcpy.models.riccati import Riccati
 
 SLOWEST_REVERSION = 0.01  # a year. Below it, `theta` is a century away and may be anything.
@@ -41,11 +33,11 @@ def variance_rows(v0: float) -> tuple[Row, Row]:
 
 @dataclass(frozen=True, kw_only=True)
 class SquareRootVariance(AffineEquity, StepRules):
-    v0: Annotated[float, INITIAL_VARIANCE]
-    kappa: Annotated[float, REVERSION_SPEED]
-    theta: Annotated[float, VARIANCE]
-    sigma: Annotated[float, VOLATILITY_OF_VARIANCE]
-    rho: Annotated[float, CORRELATION]
+    v0: Annotated[float, shared.INITIAL_VARIANCE]
+    kappa: Annotated[float, shared.REVERSION_SPEED]
+    theta: Annotated[float, shared.VARIANCE]
+    sigma: Annotated[float, shared.VOLATILITY_OF_VARIANCE]
+    rho: Annotated[float, shared.CORRELATION]
 
     _schemes: ClassVar[Mapping[str, float]] = {
         "exact": 60, "broadie-kaya": 30_000, "qe": 20, "euler": 12, "milstein": 12,
@@ -128,12 +120,8 @@ class Heston(SquareRootVariance):
         The volatility of the variance. Like `v0`, `theta` and `kappa`, it may be 0.
     rho : float
         The correlation, from -1 to 1.
-    rate, div : float or Curve, default 0
-        The interest rate and the dividend yield, continuously compounded, per year.
-    dividends : sequence of (time, cash), default ()
-        Cash dividends. At each time the price drops by the cash, but not below 0.
-    premium : float, default 0
-        The real-world drift less the risk-neutral one. It affects no option's price.
+    rate, div, dividends, premium
+        As for `GBM`.
 
     Examples
     --------

@@ -13,30 +13,18 @@ from mccore.steppers.hull_white import LognormalVariance
 from mccore.steppers.stepper import Stepper
 from mcpy.base import Floats, Row, _checks
 from mcpy.base.parameters import LIKELY_VOLATILITY, Parameter
-from mcpy.models.capabilities import (
-    BrownianBridge,
-    ConditionallyGaussian,
-    ControlPath,
-    GaussianDraws,
-    LognormalCase,
-    StepRules,
-)
+from mcpy.models import capabilities
+from mcpy.models import model as shared
 from mcpy.models.equity import Equity
 from mcpy.models.gbm import GBM
 from mcpy.models.heston import variance_rows
-from mcpy.models.model import (
-    CORRELATION,
-    INITIAL_VARIANCE,
-    REVERSION_SPEED,
-    VOLATILITY_OF_VARIANCE,
-    StepperRequest,
-    check_exponent,
-)
+from mcpy.models.model import StepperRequest, check_exponent
 
 PROBES = 24  # dates on which `_step_need` is computed. Interpolation between them saves time.
 # "auto" conditions only up to this `_step_need`, or this multiple of the plain estimator's.
 AFFORDABLE_NEED, AFFORDABLE_RATIO = 15, 4
 
+_VOL_PREMIUM = Parameter(low=-_checks.LARGEST_PARAMETER, likely=LIKELY_VOLATILITY)
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 # Gauss-Legendre panels over (0, 1) narrow towards both ends, where a variance can change fastest.
 _EDGES = np.concatenate([[0], np.geomspace(1e-14, 0.5, 48), 1 - np.geomspace(0.25, 1e-3, 9), [1]])
@@ -47,12 +35,12 @@ _TIME_WEIGHTS = np.outer(np.diff(_EDGES), _WEIGHTS / 2).ravel()
 @dataclass(frozen=True, kw_only=True)
 class HullWhiteSV(
     Equity,
-    GaussianDraws,
-    LognormalCase,
-    ConditionallyGaussian,
-    BrownianBridge,
-    StepRules,
-    ControlPath,
+    capabilities.GaussianDraws,
+    capabilities.LognormalCase,
+    capabilities.ConditionallyGaussian,
+    capabilities.BrownianBridge,
+    capabilities.StepRules,
+    capabilities.ControlPath,
 ):
     """Hull and White's (1987) model, in which the variance V is lognormal, as in Maya (2004).
 
@@ -92,14 +80,12 @@ class HullWhiteSV(
     (0.028, False)
     """
 
-    v0: Annotated[float, INITIAL_VARIANCE]
-    xi: Annotated[float, VOLATILITY_OF_VARIANCE]
-    rho: Annotated[float, CORRELATION] = 0.0
-    kappa: Annotated[float, REVERSION_SPEED] = 0.0
+    v0: Annotated[float, shared.INITIAL_VARIANCE]
+    xi: Annotated[float, shared.VOLATILITY_OF_VARIANCE]
+    rho: Annotated[float, shared.CORRELATION] = 0.0
+    kappa: Annotated[float, shared.REVERSION_SPEED] = 0.0
     long_run_vol: Annotated[float | None, Parameter(likely=LIKELY_VOLATILITY)] = None
-    vol_premium: Annotated[
-        float, Parameter(low=-_checks.LARGEST_PARAMETER, likely=LIKELY_VOLATILITY)
-    ] = 0.0
+    vol_premium: Annotated[float, _VOL_PREMIUM] = 0.0
 
     _schemes: ClassVar[Mapping[str, float]] = {"euler": 10, "milstein": 10}
     _has_independent_steps = True

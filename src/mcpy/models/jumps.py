@@ -20,10 +20,8 @@ CERTAINTY = 1 + 1e-12  # the largest probability, allowing for rounding
 
 def check_jump_count(rate: float, time: float, most: float) -> None:
     if rate * time > most:
-        raise ValueError(
-            f"jump_rate must be at most {most / time:g} for a horizon of {time:g} years, "
-            f"got {rate:g}"
-        )
+        allowed = f"at most {most / time:g} for a horizon of {time:g} years"
+        raise ValueError(f"jump_rate must be {allowed}, got {rate:g}")
 
 
 def check_single_jumps(scheme: str, lengths: Floats, rate: float) -> None:

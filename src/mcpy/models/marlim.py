@@ -24,12 +24,9 @@ MOST_PANELS = 512  # of the quadrature in `_jump_log_moment`, which limits its t
 MOST_DAMPING = 1e4  # order^2 times half the variance, beyond which a moment is skipped
 LEAST_HALF_VARIANCE = 1e-4  # assumed for that test after full reversion, to limit the work
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
-_LOG_JUMP = Parameter(
-    Form.NUMBER_OR_LIST,
-    high=10,
-    hint="It is a distance in ln price, either way.",
-    likely=Likely(3, "{:.0%} of the log price in one jump"),  # a factor of 20
-)
+_LIKELY_JUMP = Likely(3, "{:.0%} of the log price in one jump")  # a factor of 20
+_JUMP_HINT = "It is a distance in ln price, either way."
+_LOG_JUMP = Parameter(Form.NUMBER_OR_LIST, high=10, hint=_JUMP_HINT, likely=_LIKELY_JUMP)
 
 
 class OneSidedJumps(NamedTuple):
@@ -152,11 +149,9 @@ class Marlim(Jumps, VarianceCorrected, CharacteristicFunction):
         return mean * span(self.kappa, time), square * span(2 * self.kappa, time)
 
     def _jump_log_moment(self, order: ArrayLike, time: ArrayLike) -> NDArray[Any]:
-        """What the jumps add to ln E[exp(order x)], or NaN if it oscillates too fast to resolve.
-
-        It is an integral over a jump's age. In the share u of the jump that is left, the integrand
-        gain(order u) / u has no singularity, so Gauss-Legendre quadrature serves for any kappa.
-        """
+        """What the jumps add to ln E[exp(order x)], or NaN if it oscillates too fast to resolve."""
+        # It is an integral over a jump's age. In the share u of the jump that is left, the
+        # integrand gain(order u) / u has no singularity, so Gauss-Legendre serves for any kappa.
         orders, spans = np.broadcast_arrays(order, span(self.kappa, time))
         result = np.zeros_like(orders)
         for side in self._sides:

@@ -78,10 +78,8 @@ class Merton(JumpDiffusion, StepRules):
         }
         for name, count in counts.items():
             if count != (most := max(counts.values())):
-                raise ValueError(
-                    f"{name} must be one number, or one for each of the {most} jump processes, "
-                    f"got {count}"
-                )
+                allowed = f"one number, or one for each of the {most} jump processes"
+                raise ValueError(f"{name} must be {allowed}, got {count}")
 
     @cached_property
     def _diffusion(self) -> GBM:
@@ -106,9 +104,8 @@ class Merton(JumpDiffusion, StepRules):
     def _kernel(self, request: StepperRequest, growth: Floats) -> Stepper:
         single, jump_growth = request.scheme != "exact", self._jump_growth * request.lengths
         if self.compensated:  # by what the scheme's own jumps add, so that it keeps the forward
-            growth = growth - (
-                np.log1p(np.maximum(jump_growth, 1e-16 - 1)) if single else jump_growth
-            )
+            added = np.log1p(np.maximum(jump_growth, 1e-16 - 1)) if single else jump_growth
+            growth = growth - added
         diffusion = self._diffusion._kernel(request._replace(scheme="exact"), growth)
         return self._with_jumps(diffusion, request.lengths, single)
 

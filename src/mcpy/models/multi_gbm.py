@@ -86,20 +86,16 @@ class MultiGBM(MultiAsset, AlwaysLognormal, ExactBridge, ConditionalMeans):
             orders += [(name, list(axis)) for axis in getattr(getattr(self, name), "axes", ())]
         for (other, first), (name, labels) in itertools.combinations(orders, 2):
             if labels != first and set(labels) == set(first):
-                raise ValueError(
-                    f"{name} must list the assets in the order of {other}, {brief(first)}, "
-                    f"got {brief(labels)}"
-                )
+                order = f"the order of {other}, {brief(first)}"
+                raise ValueError(f"{name} must list the assets in {order}, got {brief(labels)}")
 
     def _for_each_asset(self, name: str) -> list[Any]:
         given, assets = getattr(self, name), len(self.spots)
         _checks.refuse_units(name, "a number or a list of them", given)
         values = list(given) if is_list(given) else [given] * assets
         if len(values) != assets:
-            raise ValueError(
-                f"{name} must be one number, or one for each of the {assets} spots, "
-                f"got {len(values)}"
-            )
+            allowed = f"one number, or one for each of the {assets} spots"
+            raise ValueError(f"{name} must be {allowed}, got {len(values)}")
         return values
 
     def _check_dates(self, dates: Floats) -> None:
@@ -121,10 +117,8 @@ class MultiGBM(MultiAsset, AlwaysLognormal, ExactBridge, ConditionalMeans):
 
     @cached_property
     def _factor(self) -> Floats:
-        """The Cholesky factor, without the columns that are 0 for a singular matrix.
-
-        Cholesky's algorithm is unstable there, so this applies QR to a root from the eigenvectors.
-        """
+        """The Cholesky factor, without the columns that are 0 for a singular matrix."""
+        # Cholesky's algorithm is unstable there, so QR is applied to a root from the eigenvectors.
         values, vectors = np.linalg.eigh(np.array(self.corr))
         kept = values > RANK_TOLERANCE * len(values) * values[-1]
         factor = np.linalg.qr((vectors[:, kept] * np.sqrt(values[kept])).T).R.T
@@ -168,19 +162,14 @@ def _checked_corr(given: object, assets: int) -> Floats:
     if corr.ndim == 0:
         corr = np.where(np.eye(assets), 1.0, corr)
     if corr.shape != (assets, assets):
-        raise ValueError(
-            f"corr must be one number or a {assets} x {assets} matrix, as there are {assets} "
-            f"spots, got shape {corr.shape}"
-        )
+        allowed = f"one number or a {assets} x {assets} matrix, as there are {assets} spots"
+        raise ValueError(f"corr must be {allowed}, got shape {corr.shape}")
     for i in np.flatnonzero(abs(corr.diagonal() - 1) > ROUNDING)[:1]:
         raise ValueError(f"corr must have 1 on its diagonal, got {corr[i, i]:.9g} at [{i}][{i}]")
     for i, j in np.argwhere(abs(corr - corr.T) > ROUNDING)[:1]:
-        raise ValueError(
-            f"corr must be symmetric, got {corr[i, j]:.9g} at [{i}][{j}] and {corr[j, i]:.9g} "
-            f"at [{j}][{i}]"
-        )
-    least = np.linalg.eigvalsh(corr)[0]
-    if least < -ROUNDING * assets:
+        found = f"{corr[i, j]:.9g} at [{i}][{j}] and {corr[j, i]:.9g} at [{j}][{i}]"
+        raise ValueError(f"corr must be symmetric, got {found}")
+    if (least := np.linalg.eigvalsh(corr)[0]) < -ROUNDING * assets:
         raise ValueError(
             f"corr must be positive semidefinite, got a smallest eigenvalue of {least:.4g}"
         )

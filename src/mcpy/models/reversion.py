@@ -13,29 +13,9 @@ from mccore.steppers.reversion import Reverting
 from mccore.steppers.stepper import Stepper
 from mcpy.base import LARGEST_AMOUNT, Floats, Parameter, Unit, _checks
 from mcpy.market.curves import Curve
-from mcpy.models.capabilities import (
-    AlwaysLognormal,
-    BrownianBridge,
-    ConditionallyGaussian,
-    ConditionalMeans,
-    GaussianDraws,
-    LognormalCase,
-    StepRules,
-    linear_means,
-    too_few_steps,
-)
-from mcpy.models.model import (
-    LARGEST_EXPONENT,
-    PREMIUM,
-    PRICE_LEVEL,
-    REVERSION_SPEED,
-    SPOT,
-    VOLATILITY,
-    Model,
-    StepperRequest,
-    check_exponent,
-    span,
-)
+from mcpy.models import capabilities
+from mcpy.models import model as shared
+from mcpy.models.model import LARGEST_EXPONENT, Model, StepperRequest, check_exponent, span
 
 # Euler's steps may amplify an error by this factor. That shows the scheme's instability over a step
 # or two, as Dias does, and prevents an overflow.
@@ -46,14 +26,18 @@ Transition = tuple[Floats, Floats, Floats]  # the shift, the decay and the varia
 
 @dataclass(frozen=True, kw_only=True)
 class MeanReverting(
-    LognormalCase, ConditionallyGaussian, BrownianBridge, ConditionalMeans, StepRules
+    capabilities.LognormalCase,
+    capabilities.ConditionallyGaussian,
+    capabilities.BrownianBridge,
+    capabilities.ConditionalMeans,
+    capabilities.StepRules,
 ):
     """A price that is a function of x, where dx = (intercept - kappa x) dt + vol dW."""
 
-    spot: Annotated[float, SPOT]
-    level: Annotated[float, PRICE_LEVEL]
-    kappa: Annotated[float, REVERSION_SPEED]
-    vol: Annotated[float, VOLATILITY]
+    spot: Annotated[float, shared.SPOT]
+    level: Annotated[float, shared.PRICE_LEVEL]
+    kappa: Annotated[float, shared.REVERSION_SPEED]
+    vol: Annotated[float, shared.VOLATILITY]
 
     _schemes: ClassVar[Mapping[str, float]] = {"exact": 8, "euler": 8, "milstein": 8}
 
@@ -97,7 +81,7 @@ class MeanReverting(
         overshoots = np.log(np.maximum(self.kappa * lengths - 1, 1))
         if scheme != "exact" and overshoots.sum() > math.log(MOST_AMPLIFICATION):
             reason = "with kappa times the step above 2, its errors grow without bound"
-            raise too_few_steps(scheme, lengths, 2 / self.kappa, reason)
+            raise capabilities.too_few_steps(scheme, lengths, 2 / self.kappa, reason)
 
     @property
     def _spots(self) -> tuple[float, ...]:
@@ -142,7 +126,7 @@ def reversion_speed(model: Model) -> float:
 
 
 @dataclass(frozen=True, kw_only=True)
-class OU(MeanReverting, GaussianDraws):
+class OU(MeanReverting, capabilities.GaussianDraws):
     """The arithmetic Ornstein-Uhlenbeck process: dS = kappa (level - S) dt + vol dW.
 
     The price is normal, and may be negative, like a spread. The equation is the real-world one,
@@ -174,10 +158,10 @@ class OU(MeanReverting, GaussianDraws):
     """
 
     # Each of these is an amount of money, so no size of it is unlikely.
-    spot: Annotated[float, SPOT._replace(low=-LARGEST_AMOUNT, positive=False)]
-    level: Annotated[float, PRICE_LEVEL._replace(low=-LARGEST_AMOUNT, positive=False)]
-    vol: Annotated[float, VOLATILITY._replace(unit=Unit.MONEY, likely=None)]
-    premium: Annotated[float, PREMIUM._replace(unit=Unit.MONEY, likely=None)] = 0.0
+    spot: Annotated[float, shared.SPOT._replace(low=-LARGEST_AMOUNT, positive=False)]
+    level: Annotated[float, shared.PRICE_LEVEL._replace(low=-LARGEST_AMOUNT, positive=False)]
+    vol: Annotated[float, shared.VOLATILITY._replace(unit=Unit.MONEY, likely=None)]
+    premium: Annotated[float, shared.PREMIUM._replace(unit=Unit.MONEY, likely=None)] = 0.0
 
     _signed: ClassVar[bool] = True
     _is_lognormal = True
@@ -196,7 +180,7 @@ class OU(MeanReverting, GaussianDraws):
 
     def _price_means(self, times: Floats) -> Floats:
         shift, decay, _ = self._transition(np.diff(times), "exact", real_world=False)
-        return linear_means(shift, decay)
+        return capabilities.linear_means(shift, decay)
 
     def _tail_weight(self, order: float, time: float, conditional: bool) -> float:
         return 0.0
@@ -282,7 +266,7 @@ class VarianceCorrected(LogReverting):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Dias(VarianceCorrected, AlwaysLognormal):
+class Dias(VarianceCorrected, capabilities.AlwaysLognormal):
     """Dias's (2004) Model 1: S = exp(x - Var[x] / 2), with dx = kappa (ln level - x) dt + vol dW.
 
     So the mean price tends to `level`, and at an `age` of 0 it is exp(E[x]). The equation is the
@@ -318,7 +302,7 @@ class Dias(VarianceCorrected, AlwaysLognormal):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Schwartz(LogReverting, AlwaysLognormal):
+class Schwartz(LogReverting, capabilities.AlwaysLognormal):
     """Schwartz's (1997) one-factor model, Dias's Model 2: dS/S = kappa ln(level / S) dt + vol dW.
 
     The mean price tends to level exp(-vol^2 / (4 kappa)), and `from_long_run_mean` starts from
@@ -360,10 +344,8 @@ class Schwartz(LogReverting, AlwaysLognormal):
         mean = _checks.real("mean", _checks.positive("mean", mean), 1 / LARGEST_AMOUNT, 1e40)
         least = _checks.real("vol", vol, 0, _checks.LARGEST_PARAMETER) ** 2 / 80
         if _checks.positive("kappa", kappa) < least:
-            raise ValueError(
-                f"kappa must be at least {least:g} for a vol of {vol} to have a usable long-run "
-                f"mean, got {kappa}"
-            )
+            allowed = f"at least {least:g} for a vol of {vol} to have a usable long-run mean"
+            raise ValueError(f"kappa must be {allowed}, got {kappa}")
         level = mean * math.exp(float(vol) ** 2 / (4 * float(kappa)))
         return cls(spot=spot, level=level, kappa=kappa, vol=vol, rate=rate, premium=premium)
 

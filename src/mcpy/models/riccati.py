@@ -34,9 +34,8 @@ class Riccati:
         excess = self.slope * self.span
         # With a negative speed the excess nears -1, and 1 + excess cancels.
         near = abs(1 + excess) < CANCELS
-        factor = np.where(
-            near, np.exp(-root * time) + convexity * self.span / (2 * self.limit), 1 + excess
-        )
+        uncancelled = np.exp(-root * time) + convexity * self.span / (2 * self.limit)
+        factor = np.where(near, uncancelled, 1 + excess)
         self.log_factor = np.where(near, np.log(factor), special.log1p(excess))
         self.value: Complexes = convexity * self.span / (2 * factor)
 

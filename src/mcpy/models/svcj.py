@@ -18,6 +18,7 @@ from mcpy.models.model import StepperRequest
 
 MOST_JUMPS = 1e5  # expected on a path, as each is simulated
 EXACT_JUMP_COST = 1500  # nanoseconds, as each jump of the exact scheme needs an inversion
+_SLOPE = Parameter(low=-_checks.LARGEST_PARAMETER, least_size=1, smooth=True)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,17 +56,13 @@ class SVCJ(JumpingHeston):
     """
 
     var_jump_mean: Annotated[float, Parameter(likely=LIKELY_VARIANCE)]
-    jump_slope: Annotated[
-        float, Parameter(low=-_checks.LARGEST_PARAMETER, least_size=1, smooth=True)
-    ]
+    jump_slope: Annotated[float, _SLOPE]
 
     def _validate(self) -> None:
         super()._validate()
         if self._tilt >= 1:
-            raise ValueError(
-                f"jump_slope must be under 1 / var_jump_mean = {1 / self.var_jump_mean:g}, or a "
-                f"jump has no mean, got {self.jump_slope:g}"
-            )
+            allowed = f"under 1 / var_jump_mean = {1 / self.var_jump_mean:g}, or a jump has no mean"
+            raise ValueError(f"jump_slope must be {allowed}, got {self.jump_slope:g}")
 
     @property
     def _tilt(self) -> float:

@@ -92,6 +92,9 @@ class SmoothInTime(Product):
 class UserFunction(Product):
     """The payoff is the user's function, of which nothing is known but what a pilot run shows."""
 
+    def _check_assets(self, assets: int, several: bool) -> None:
+        """Accept any number of assets."""
+
 
 def is_continuous(product: Product) -> bool:
     return isinstance(product, ContinuousMonitoring) and product._is_continuous

@@ -55,9 +55,6 @@ class Custom(CriticalLevels, UserFunction):
     def _dates(self) -> tuple[float, ...]:
         return tuple(self.dates)
 
-    def _check_assets(self, assets: int, several: bool) -> None:
-        """Accept any number of assets."""
-
     def _payoff(self, model: Observables, steps: Sequence[int]) -> PythonPayoff:
         return _OnRecordedPaths(self, model, steps, compounding_factors(model, self.dates))
 

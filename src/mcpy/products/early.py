@@ -8,20 +8,11 @@ from typing import Annotated, ClassVar, Self
 
 import numpy as np
 
-from mcpy.base import LARGEST_AMOUNT, Floats, Paths, brief, checked_instance
+from mcpy.base import LARGEST_AMOUNT, Floats, Paths, _checks, checked_instance
 from mcpy.base.callbacks import checked_call
 from mcpy.products.capabilities import SmoothInTime, UserFunction
 from mcpy.products.custom import Custom
-from mcpy.products.product import (
-    DATE,
-    DATES,
-    EXTREME_ASSET,
-    KIND,
-    LEVEL,
-    CallOrPut,
-    PathProduct,
-    Product,
-)
+from mcpy.products.product import DATE, DATES, EXTREME_ASSET, KIND, LEVEL, CallOrPut, PathProduct
 from mcpy.products.several import Rainbow
 from mcpy.products.vanilla import European
 
@@ -68,10 +59,8 @@ class EarlyOption(EarlyExercise, CallOrPut):
         if self.on is None and assets > 1:
             raise ValueError(f"on must be 'max' or 'min' for a model of {assets} assets, got None")
         if self.on is not None and not several:
-            raise ValueError(
-                f"on must be left out unless the model is a MultiGBM, got {self.on!r} for a single "
-                "asset"
-            )
+            found = f"{self.on!r} for a single asset"
+            raise ValueError(f"on must be left out unless the model is a MultiGBM, got {found}")
 
     @property
     def _direction(self) -> int:
@@ -137,14 +126,10 @@ class American(EarlyOption):
 
     Parameters
     ----------
-    strike : float
-        The strike price. It is at least 0, but may have any sign under OU.
+    strike, kind, on
+        As for `Bermudan`.
     expiry : float
         The last date of exercise, in years from today.
-    kind : {"call", "put"}, default "call"
-        Whether it is the right to buy or to sell.
-    on : {"max", "min"}, optional
-        Under MultiGBM, whether it is on the highest price or the lowest.
 
     Examples
     --------
@@ -199,9 +184,7 @@ class Exercisable(EarlyExercise, UserFunction):
 
     def _validate(self) -> None:
         if not callable(self.payoff):
-            raise TypeError(
-                f"payoff must be a function of the time and the spot, got {brief(self.payoff)}"
-            )
+            raise _checks.wrong_type("payoff", "a function of the time and the spot", self.payoff)
 
     @property
     def _dates(self) -> tuple[float, ...]:
@@ -212,9 +195,6 @@ class Exercisable(EarlyExercise, UserFunction):
         later = super()._advanced(time)[0]
         dates = dict(zip(later.exercise, self.exercise, strict=True))
         return replace(later, payoff=partial(_on_calendar, self.payoff, dates)), 1.0
-
-    def _check_assets(self, assets: int, several: bool) -> None:
-        """Any number of assets is allowed."""
 
     def _exercise_values(self, time: float, spots: Floats) -> Floats:
         values = self._call(time, spots)
@@ -266,9 +246,7 @@ def _on_calendar(
 
 
 def checked_early(product: object) -> EarlyExercise:
-    if isinstance(product, Product) and not isinstance(product, EarlyExercise):
-        raise ValueError(
-            f"product must be a Bermudan, an American or an Exercisable, got {product._brief}, "
-            "which has no early exercise"
-        )
+    if isinstance(product, PathProduct):
+        found = f"{product._brief}, which has no early exercise"
+        raise ValueError(f"product must be a Bermudan, an American or an Exercisable, got {found}")
     return checked_instance("product", product, EarlyExercise, (Bermudan, American, Exercisable))

@@ -10,15 +10,8 @@ import numpy as np
 from mcpy.base import Flags, Floats
 from mcpy.base.observables import compounding_factors, forwards_of
 from mcpy.market.dates import DATE_ROUNDING
-from mcpy.models import Model, reversion_speed
-from mcpy.models.capabilities import (
-    GaussianDraws,
-    asset_variances,
-    is_lognormal,
-    knot_times,
-    period_of,
-    price_means,
-)
+from mcpy.models import GaussianDraws, Model, is_lognormal, period_of, reversion_speed
+from mcpy.models.capabilities import asset_variances, knot_times, price_means
 from mcpy.models.equity import dividends_at, dividends_until
 from mcpy.products.early import EarlyExercise
 from mcpy.products.product import PathProduct
@@ -68,11 +61,9 @@ class Schedule(NamedTuple):
         return [self.considered, self.coarse] if self.extrapolation else [self.considered]
 
     def bias(self, added: float) -> float:
-        """Return roughly the share of a price that is missing, after a share has been `added`.
-
-        The bias grows faster than what extrapolation adds. The constants here and in `_residue` are
-        fitted to finite differences, under reversion and far out of the money.
-        """
+        """Return roughly the share of a price that is missing, after a share has been `added`."""
+        # The bias grows faster than what extrapolation adds. The constants here and in `_residue`
+        # are fitted to finite differences, under reversion and far out of the money.
         return added * (self.residue + 20 * added**2) + LEAST_BIAS * bool(self.extrapolation)
 
     def moved(self, product: EarlyExercise, model: Model) -> "Schedule | None":
@@ -105,11 +96,9 @@ def suits_quadrature(product: EarlyExercise, model: Model) -> bool:
 
 
 def schedule_of(
-    product: EarlyExercise,
-    model: Model,
-    by_quadrature: bool | None = None,
+    product: EarlyExercise, model: Model, by_quadrature: bool | None = None,
     continuation_dominates: Callable[[EarlyExercise, Model, Floats], Flags] | None = None,
-) -> Schedule:
+) -> Schedule:  # fmt: skip
     """Return the dates, by default for the policy that `basis="auto"` would fit.
 
     The NumPy reference gives its own `continuation_dominates`, so that it need not trust ours.
@@ -165,21 +154,17 @@ def _at_any_time(
 
 
 def _residue(model: Model, shortfall: float) -> float:
-    """Return `Schedule.residue`, if reversion calls for `shortfall` times as many dates.
-
-    Once steps outlast the model's memory, each halving of them adds as much as the last.
-    """
+    """Return `Schedule.residue`, if reversion calls for `shortfall` times as many dates."""
+    # Once steps outlast the model's memory, each halving of them adds as much as the last.
     if not reversion_speed(model):
         return 0.04
     return 0.1 * math.sqrt(shortfall) + math.log2((15 + shortfall) / 16)
 
 
 def _fractions(count: int, share: float, drift: float) -> Floats:
-    """Return u in [0, 1), about even in (1 - share) u + share (1 + drift) u / (1 + drift u).
-
-    Steps within a factor of two of each other get one length, because Heston's exact scheme needs
-    tables for each length.
-    """
+    """Return u in [0, 1), about even in (1 - share) u + share (1 + drift) u / (1 + drift u)."""
+    # Steps within a factor of two of each other get one length, because Heston's exact scheme needs
+    # tables for each length.
     ranks = np.arange(count + 1) / count
     linear = 1 + drift * (share - ranks)
     smooth = 2 * ranks / (linear + np.sqrt(linear**2 + 4 * (1 - share) * drift * ranks))
@@ -247,10 +232,8 @@ def _sharpest_knots(model: Model, last: float) -> list[float]:
 
 
 def _continuation_dominates(product: EarlyExercise, model: Model, times: Floats) -> Flags:
-    """For each gap, is exercise at its end worth at least that at its start, cash dividends aside?
-
-    By Jensen's inequality, it is for a call if the rate is at least 0 and the yield at most 0.
-    """
+    """Cash dividends aside, is exercise at each gap's end worth at least that at its start?"""
+    # By Jensen's inequality, it is for a call if the rate is at least 0 and the yield at most 0.
     side = product._convex_side
     if not side or len(times) < 2 or model._signed or reversion_speed(model):
         return np.zeros(len(times) - 1, bool)

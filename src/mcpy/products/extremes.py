@@ -20,6 +20,7 @@ from mcpy.products.product import DATE, DATES, KIND, LEVEL, CallOrPut, PathProdu
 from mcpy.products.vanilla import European
 
 STYLES = ("down-out", "down-in", "up-out", "up-in")
+Bridge = Floats | None  # the model's `_bridge`, or None for monitoring on a list of dates
 
 
 def _checked_monitoring(name: str, given: object) -> object:
@@ -60,14 +61,12 @@ class Monitored(CallOrPut, ContinuousMonitoring, CriticalLevels, RoughFormula):
         return self._bridged_payoff(model, steps, None)
 
     @abstractmethod
-    def _bridged_payoff(
-        self, model: Observables, steps: Sequence[int], bridge: Floats | None
-    ) -> Payoff:
+    def _bridged_payoff(self, model: Observables, steps: Sequence[int], bridge: Bridge) -> Payoff:
         """With no `bridge`, only the listed dates count."""
 
     def _monitoring(
-        self, model: Observables, steps: Sequence[int], bridge: Floats | None, direction: int
-    ) -> tuple[Floats, Floats | None, int | None, float, bool, int]:
+        self, model: Observables, steps: Sequence[int], bridge: Bridge, direction: int
+    ) -> tuple[Floats, Bridge, int | None, float, bool, int]:
         """Return the first argument of the barrier's and the lookback's kernels."""
         *listed, last = steps
         monitored = np.full(last + 1, float(self._is_continuous))
@@ -82,18 +81,14 @@ class Barrier(Monitored):
 
     Parameters
     ----------
-    strike : float
-        At least 0, but of any sign under OU.
-    expiry : float
-        In years from today.
+    strike, expiry, kind
+        As for `European`.
     barrier : float
         The price that triggers the knock-out or knock-in. Above 0, but of any sign under OU.
     style : {"down-out", "down-in", "up-out", "up-in"}
         Whether the barrier is hit from above (down) or below (up), and knocks the option out or in.
     monitoring : "continuous" or sequence of float
         The dates that count, up to `expiry`. Today and the expiry count only if they are listed.
-    kind : {"call", "put"}, default "call"
-        As for `European`.
     rebate : float, default 0
         Paid at expiry if the option has been knocked out, or has not been knocked in.
 
@@ -137,13 +132,10 @@ class Barrier(Monitored):
             return self
         return self._european if self._knocks_in else cash(self.rebate)
 
-    def _bridged_payoff(
-        self, model: Observables, steps: Sequence[int], bridge: Floats | None
-    ) -> Payoff:
+    def _bridged_payoff(self, model: Observables, steps: Sequence[int], bridge: Bridge) -> Payoff:
         monitoring = self._monitoring(model, steps, bridge, self._direction)
-        return kernels.Barrier(
-            monitoring, self.barrier, self._knocks_in, self.strike, self._side, self.rebate
-        )
+        payments = self.strike, self._side, self.rebate
+        return kernels.Barrier(monitoring, self.barrier, self._knocks_in, *payments)
 
     def _controls(self, model: Observables) -> list[PathProduct]:
         return [Linear(dates=(self.expiry,)), self._european]
@@ -232,9 +224,7 @@ class Lookback(Monitored):
         extreme = spot if self.extreme is None else self.extreme
         return max(spot, extreme) if self._direction > 0 else min(spot, extreme)
 
-    def _bridged_payoff(
-        self, model: Observables, steps: Sequence[int], bridge: Floats | None
-    ) -> Payoff:
+    def _bridged_payoff(self, model: Observables, steps: Sequence[int], bridge: Bridge) -> Payoff:
         monitoring = self._monitoring(model, steps, bridge, self._direction)
         return kernels.Lookback(monitoring, self._running_extreme(model._spots[0]), self.strike)
 

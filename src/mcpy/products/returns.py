@@ -63,11 +63,10 @@ class ForwardStart(StrikeReset, ConditionalPayoff, RoughFormula, SmoothInTime):
     _needs_independent_steps = True
 
     def _validate(self) -> None:
-        if self.reset > self.expiry * (1 + DATE_ROUNDING):
-            raise ValueError(
-                f"reset must be at most the expiry, {self.expiry:.12g}, got {self.reset:.12g}"
-            )
-        self._store("reset", min(self.reset, self.expiry))
+        reset, expiry = self.reset, self.expiry
+        if reset > expiry * (1 + DATE_ROUNDING):
+            raise ValueError(f"reset must be at most the expiry, {expiry:.12g}, got {reset:.12g}")
+        self._store("reset", min(reset, expiry))
 
     @property
     def _dates(self) -> tuple[float, ...]:
@@ -78,11 +77,8 @@ class ForwardStart(StrikeReset, ConditionalPayoff, RoughFormula, SmoothInTime):
         return kernels.ForwardStart(reset, expiry, model._spots[0], self.moneyness, self._side)
 
     def _simplified(self, spot: float) -> PathProduct:
-        return (
-            cash(0)
-            if self.moneyness == 1 and self.reset >= self.expiry * (1 - DATE_ROUNDING)
-            else self
-        )
+        is_worthless = self.moneyness == 1 and self.reset >= self.expiry * (1 - DATE_ROUNDING)
+        return cash(0) if is_worthless else self
 
     def _controls(self, model: Observables) -> list[PathProduct]:
         return [Linear(dates=(self.expiry,)), Linear(dates=(self.reset,))]

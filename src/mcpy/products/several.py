@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Annotated
 
 import numpy as np
@@ -64,10 +65,8 @@ class Basket(OnSeveral, PutCallParity):
     def _check_assets(self, assets: int, several: bool) -> None:
         super()._check_assets(assets, several)
         if len(self.weights) != assets:
-            raise ValueError(
-                f"weights must have one entry for each of the {assets} assets, "
-                f"got {len(self.weights)}"
-            )
+            wanted = f"one entry for each of the {assets} assets"
+            raise ValueError(f"weights must have {wanted}, got {len(self.weights)}")
 
     def _check_prices(self, model: str, signed: bool, can_ruin: bool) -> None:
         """A weighted sum may have any sign, and so may its strike."""
@@ -135,11 +134,8 @@ class Rainbow(OnSeveral):
     def _controls(self, model: Observables) -> list[PathProduct]:
         assets = len(model._spots)
         singles = np.eye(assets).tolist() if 1 < assets <= MOST_SINGLES else []
-        options = [
-            Basket(strike=self.strike, expiry=self.expiry, kind=self.kind, weights=weights)
-            for weights in singles
-        ]
-        return [self._holding([1 / assets] * assets), *options]
+        option = partial(Basket, strike=self.strike, expiry=self.expiry, kind=self.kind)
+        return [self._holding([1 / assets] * assets), *(option(weights=each) for each in singles)]
 
     def _bounds(self, model: Observables) -> tuple[float, float]:
         return 0.0, math.inf if self.kind == "call" else self.strike

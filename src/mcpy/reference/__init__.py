@@ -1,4 +1,4 @@
-"""The same simulations in plain NumPy, written to be read.
+"""A second implementation of the simulations, in plain NumPy and written to be read.
 
 No random number, step, payoff, discount factor or notional here comes from the engine, and nor does
 any simplification of a product, so that each checks the other. They share only the checks of the

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.random import Generator
 from numpy.typing import NDArray
 
 from mcpy.base import Floats, MultiAsset
@@ -26,9 +27,7 @@ class Batch:
     integrated_variance: Floats
     jumps: NDArray[np.int64]
 
-    def __init__(
-        self, model: Model, size: int, conditional: bool, rng: np.random.Generator
-    ) -> None:
+    def __init__(self, model: Model, size: int, conditional: bool, rng: Generator) -> None:
         self.size, self.conditional, self.rng, self.signed = size, conditional, rng, model._signed
         self.spot = np.tile(model._spots, (size, 1) if isinstance(model, MultiAsset) else size)
         self.conditional_variance = np.zeros(size)
@@ -47,7 +46,7 @@ class Batch:
             self.spot[paths] *= np.exp(log_mean - variance / 2 + np.sqrt(variance) * z)
 
 
-def poisson(mean: Floats, rng: np.random.Generator) -> Floats:
+def poisson(mean: Floats, rng: Generator) -> Floats:
     huge = mean > LARGEST_POISSON_MEAN
     count = rng.poisson(np.where(huge, 0, mean)).astype(float)
     count[huge] = rng.normal(mean[huge], np.sqrt(mean[huge]))

@@ -25,7 +25,6 @@ def integral(level: float | Curve, times: ArrayLike, power: int = 1) -> Floats:
 
 
 def by_step(level: float | Curve, lengths: Floats, power: int = 1) -> Floats:
-    """Return the `integral` over each step."""
     if not isinstance(level, Curve):
         return level**power * lengths
     parts = np.diff(integral(level, np.cumsum(lengths), power), prepend=0)

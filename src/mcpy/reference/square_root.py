@@ -26,13 +26,9 @@ SUMMED_TERMS = 2000  # after the last group, beyond which an integral stands for
 
 
 def square_root_step(
-    start: Floats,
-    kappa: float,
-    theta: float,
-    sigma: float,
-    dt: float | Floats,
+    start: Floats, kappa: float, theta: float, sigma: float, dt: float | Floats,
     rng: np.random.Generator,
-) -> tuple[Floats, Floats]:
+) -> tuple[Floats, Floats]:  # fmt: skip
     """Return the variance after `dt`, which may differ by path, and its integral over the step."""
     delta = 2 * kappa * theta / sigma**2
     end_scale = sigma**2 * dt * special.exprel(-kappa * dt) / 2

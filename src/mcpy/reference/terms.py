@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from functools import singledispatch
+from functools import partial, singledispatch
 from typing import Any
 
 import numpy as np
@@ -55,9 +55,8 @@ def _barrier(product: products.Barrier, spot: float) -> PathProduct:
 
 @settled.register
 def _forward_start(product: products.ForwardStart, spot: float) -> PathProduct:
-    worthless = product.moneyness == 1 and math.isclose(
-        product.reset, product.expiry, rel_tol=DATE_ROUNDING
-    )
+    resets_at_expiry = math.isclose(product.reset, product.expiry, rel_tol=DATE_ROUNDING)
+    worthless = product.moneyness == 1 and resets_at_expiry
     return Linear(dates=(0.0,), weights=(0.0,)) if worthless else product
 
 
@@ -91,10 +90,8 @@ def _basket(product: products.Basket, model: Model) -> Parity:
 
 
 def continuation_dominates(product: EarlyExercise, model: Model, times: Floats) -> Flags:
-    """For each gap between the times, is exercise at its end worth as much as at its start?
-
-    A convex payoff gains from the wait if the strike earns interest and the asset pays no yield.
-    """
+    """For each gap between the times, is exercise at its end worth as much as at its start?"""
+    # A convex payoff gains from the wait if the strike earns interest and the asset pays no yield.
     paid = yields(model, times)
     if paid is None or not isinstance(product, EarlyOption):
         return np.zeros(len(times) - 1, bool)
@@ -112,8 +109,7 @@ def held_to_the_end(product: EarlyExercise, model: Model, schedule: Schedule) ->
     if cum_dividend or schedule.considered[:-1].any():
         return None
     if not isinstance(product, EarlyOption):
-        return products.Custom(
-            dates=[last], payoff=lambda p: product._exercise_values(last, p.spot[:, -1])
-        )
+        values = partial(product._exercise_values, last)
+        return products.Custom(dates=[last], payoff=lambda paths: values(paths.spot[:, -1]))
     terms: dict[str, Any] = {"strike": product.strike, "expiry": last, "kind": product.kind}
     return products.Rainbow(**terms, on=product.on) if product.on else products.European(**terms)
