@@ -53,13 +53,9 @@ def paths(
 
 
 def fan(
-    simulated: Paths,
-    *,
-    levels: Sequence[float] = (0.5, 0.8, 0.95),
-    count: int = 3,
-    asset: int = 0,
+    simulated: Paths, *, levels: Sequence[float] = (0.5, 0.8, 0.95), count: int = 3, asset: int = 0,
     ax: "Axes | None" = None,
-) -> "Figure":
+) -> "Figure":  # fmt: skip
     """Draw a fan chart of simulated paths: quantile bands, the median and the mean.
 
     Parameters
@@ -89,12 +85,9 @@ def fan(
 
 
 def distribution(
-    simulated: Paths | ArrayLike,
-    *,
-    time: float | None = None,
-    asset: int = 0,
+    simulated: Paths | ArrayLike, *, time: float | None = None, asset: int = 0,
     ax: "Sequence[Axes] | None" = None,
-) -> "Figure":
+) -> "Figure":  # fmt: skip
     """Compare prices with the lognormal distribution, in a histogram and a probability plot.
 
     The lognormal has the mean and the standard deviation of their logarithms. If some prices are

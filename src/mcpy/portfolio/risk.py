@@ -73,21 +73,11 @@ class Risk:
 
 @heeds_progress
 def risk(
-    product: Product | None,
-    model: Model,
-    *,
-    horizon: float,
-    level: float = 0.99,
-    paths: int | None = None,
-    inner: int | None = None,
-    seed: int | None = None,
-    scheme: str = "auto",
-    steps: int | None = None,
-    basis: Basis = "auto",
-    threads: int | None = None,
-    executor: Executor | None = None,
-    progress: bool = False,
-) -> Risk:
+    product: Product | None, model: Model, *, horizon: float, level: float = 0.99,
+    paths: int | None = None, inner: int | None = None, seed: int | None = None,
+    scheme: str = "auto", steps: int | None = None, basis: Basis = "auto",
+    threads: int | None = None, executor: Executor | None = None, progress: bool = False,
+) -> Risk:  # fmt: skip
     """Simulate the profit and loss from holding a product, or the asset, in the real world.
 
     The profit is the value at the horizon less the price today. A product is valued there given its

@@ -43,25 +43,13 @@ class Bounds(NamedTuple):
 
 @heeds_progress
 def bounds(
-    product: Product,
-    model: Model,
-    method: str = "dual",
-    *,
-    paths: int | None = None,
-    tol: float | None = None,
-    seed: int | None = None,
-    scheme: str = "auto",
-    steps: int | None = None,
-    sampling: str = "auto",
-    reduction: str | Iterable[str] = "auto",
-    basis: Basis = "auto",
-    outer: int | None = None,
-    inner: int | None = None,
-    branches: int | None = None,
-    threads: int | None = None,
-    executor: Executor | None = None,
+    product: Product, model: Model, method: str = "dual", *, paths: int | None = None,
+    tol: float | None = None, seed: int | None = None, scheme: str = "auto",
+    steps: int | None = None, sampling: str = "auto", reduction: str | Iterable[str] = "auto",
+    basis: Basis = "auto", outer: int | None = None, inner: int | None = None,
+    branches: int | None = None, threads: int | None = None, executor: Executor | None = None,
     progress: bool = False,
-) -> Bounds:
+) -> Bounds:  # fmt: skip
     """Bound the price of a Bermudan, an American or an Exercisable from below and from above.
 
     Parameters

@@ -20,22 +20,12 @@ RUNS_PER_BUMP, BUDGET_IN_PRICES = 3, 4
 
 @heeds_progress
 def greeks(
-    product: Product,
-    model: Model,
-    which: str | Iterable[str] = GREEKS,
-    *,
-    paths: int | None = None,
-    tol: float | None = None,
-    seed: int | None = None,
-    scheme: str = "auto",
-    steps: int | None = None,
-    sampling: str = "auto",
-    reduction: str | Iterable[str] = "auto",
-    basis: Basis = "auto",
-    threads: int | None = None,
-    executor: Executor | None = None,
-    progress: bool = False,
-) -> dict[str, Estimate | list[Estimate]]:
+    product: Product, model: Model, which: str | Iterable[str] = GREEKS, *,
+    paths: int | None = None, tol: float | None = None, seed: int | None = None,
+    scheme: str = "auto", steps: int | None = None, sampling: str = "auto",
+    reduction: str | Iterable[str] = "auto", basis: Basis = "auto", threads: int | None = None,
+    executor: Executor | None = None, progress: bool = False,
+) -> dict[str, Estimate | list[Estimate]]:  # fmt: skip
     """Estimate derivatives of a product's price. Each is per 1.0, and not per 1%.
 
     Parameters

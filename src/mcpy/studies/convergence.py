@@ -86,19 +86,12 @@ class Convergence:
 
 @heeds_progress
 def convergence(
-    product: Product,
-    model: Model,
-    *,
-    schemes: str | Iterable[str] | None = None,
+    product: Product, model: Model, *, schemes: str | Iterable[str] | None = None,
     paths: Iterable[int] | None = None,
-    steps: int | Iterable[int] | Callable[[int], float] = math.sqrt,
-    truth: float | None = None,
-    seed: int | None = None,
-    sampling: str = "pseudo",
-    reduction: str | Iterable[str] = (),
-    threads: int | None = None,
-    progress: bool = False,
-) -> Convergence:
+    steps: int | Iterable[int] | Callable[[int], float] = math.sqrt, truth: float | None = None,
+    seed: int | None = None, sampling: str = "pseudo", reduction: str | Iterable[str] = (),
+    threads: int | None = None, progress: bool = False,
+) -> Convergence:  # fmt: skip
     """Measure bias, standard error, RMS error and time, for each scheme on each budget.
 
     Parameters

@@ -69,21 +69,11 @@ class Crosscheck:
 
 @heeds_progress
 def crosscheck(
-    product: Product,
-    model: Model,
-    *,
-    paths: int | None = None,
-    tol: float | None = None,
-    seed: int | None = None,
-    scheme: str = "auto",
-    steps: int | None = None,
-    sampling: str = "auto",
-    reduction: str | Iterable[str] = "auto",
-    basis: Basis = "auto",
-    threads: int | None = None,
-    executor: Executor | None = None,
-    progress: bool = False,
-) -> Crosscheck:
+    product: Product, model: Model, *, paths: int | None = None, tol: float | None = None,
+    seed: int | None = None, scheme: str = "auto", steps: int | None = None, sampling: str = "auto",
+    reduction: str | Iterable[str] = "auto", basis: Basis = "auto", threads: int | None = None,
+    executor: Executor | None = None, progress: bool = False,
+) -> Crosscheck:  # fmt: skip
     """Price a product by the compiled engine, the NumPy reference and a formula, and compare.
 
     Parameters

@@ -73,18 +73,10 @@ class Timing:
 
 @heeds_progress
 def timing(
-    product: Product,
-    model: Model,
-    measure: str = "real",
-    *,
-    paths: int | None = None,
-    seed: int | None = None,
-    scheme: str = "auto",
-    steps: int | None = None,
-    basis: Basis = "auto",
-    threads: int | None = None,
-    progress: bool = False,
-) -> Timing:
+    product: Product, model: Model, measure: str = "real", *, paths: int | None = None,
+    seed: int | None = None, scheme: str = "auto", steps: int | None = None, basis: Basis = "auto",
+    threads: int | None = None, progress: bool = False,
+) -> Timing:  # fmt: skip
     """Find the probability and the time of exercise of a product with early exercise.
 
     An exercise policy is fitted under the risk-neutral measure, where it is optimal, and then
