@@ -60,7 +60,7 @@ def _motion(product: Barrier | Lookback, model: Model) -> _BrownianMotion:
     has_curve = any(isinstance(value, Curve) for *_, value in fields_of(model))
     if has_curve or not is_continuous(product) or not is_black_scholes(model):
         needs = "continuous monitoring, under a GBM with no Curve"
-        raise NoFormulaError(f"for a {type(product).__name__} but with {needs}")
+        raise NoFormulaError(f"for a {type(product).__name__} except with {needs}")
     growth = math.log(model._forward(product.expiry) / model.spot)
     return _BrownianMotion(model.spot, growth, model._total_variance(product.expiry))
 

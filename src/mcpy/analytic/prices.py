@@ -3,7 +3,7 @@
 import math
 from functools import singledispatch
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from mcpy.base import has_random_rates, warn, with_article
 from mcpy.models import Model, checked_model, dividends_until
 from mcpy.products import Digital, European, PathProduct, Product, check_pair, checked_product
 from mcpy.products.capabilities import KnownMean
+from mcpy.products.compatibility import simplified
 from mcpy.products.early import EarlyExercise
 from mcpy.products.exercise_dates import schedule_of
 
@@ -88,10 +89,8 @@ def _formula(product: Product, model: Model) -> Formula:
     check_pair(product, model)
     if isinstance(product, EarlyExercise):
         product = schedule_of(product, model).plain_product(product, model) or product
-    if not isinstance(product, PathProduct):
-        raise NoFormulaError(f"for {with_article(type(product))}")
-    scale = model._discount(product._maturity) * product._notional
-    value, error, is_rough = mean_payoff(product._simplified(model._spots[0]), model)
+    value, error, is_rough = mean_payoff(simplified(product, model), model)
+    scale = model._discount(product._maturity) * cast(PathProduct, product)._notional
     return Formula(scale * value, scale * error, is_rough)
 
 
@@ -168,7 +167,7 @@ def _asian(product: products.Asian, model: Model) -> Formula | float:
         option = European(strike=max(-known / weight, 0), expiry=times[0], kind=product.kind)
         value, error, is_rough = _european(option, model)
         return Formula(weight * value + max(side * max(known, 0), 0), weight * error, is_rough)
-    raise NoFormulaError("for an arithmetic Asian, but under OU")
+    raise NoFormulaError("for an arithmetic Asian, except under OU")
 
 
 @_mean.register

@@ -32,7 +32,7 @@ def basket(product: Basket, model: MultiGBM) -> float:
     if len(held) == 2 and strike == 0:
         variance = _spread_variance(model, held[0], held[1], product.expiry)
         return black(amounts.max(), variance, -amounts.min(), 1)
-    raise NoFormulaError("for a Basket but of one asset, or of one against another with no strike")
+    raise NoFormulaError("for a Basket, except of one asset, or an exchange of two")
 
 
 def rainbow(product: Rainbow, model: MultiGBM) -> float:

@@ -28,8 +28,8 @@ class Estimate:
         False where steps, or bridges between them, leave a bias that `stderr` does not count.
     coefficients : tuple of float
         One for each of the `controls` given to `price`, in their order. `value` is the plain
-        estimate plus each coefficient times its control's known price less its simulated one. A
-        control that was left out has 0.
+        estimate plus each coefficient times its control's known price less its simulated one, but
+        for a small correction of the bias of their fit. A control that was left out has 0.
 
     Examples
     --------

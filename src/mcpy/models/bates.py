@@ -6,7 +6,7 @@ from typing import Annotated
 
 from mcpy.models.heston import Heston, SquareRootVariance
 from mcpy.models.jumps import JumpDiffusion, Process
-from mcpy.models.model import JUMP_RATE, JUMP_RETURN, JUMP_VOL
+from mcpy.models.parameters import JUMP_RATE, JUMP_RETURN, JUMP_VOL
 
 
 @dataclass(frozen=True, kw_only=True)

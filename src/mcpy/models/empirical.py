@@ -17,7 +17,8 @@ from mcpy.base.parameters import LIKELY_VOLATILITY, Form, Parameter
 from mcpy.market.dates import MOST_STEPS
 from mcpy.models.capabilities import DiscreteTime, ExactBridge
 from mcpy.models.equity import Equity, dividends_until
-from mcpy.models.model import LARGEST_EXPONENT, PREMIUM, StepperRequest
+from mcpy.models.model import LARGEST_EXPONENT, StepperRequest
+from mcpy.models.parameters import PREMIUM
 
 # A date may miss a whole number of periods by this share of itself, up to this part of a period.
 DATE_ROUNDING, LARGEST_MISS = 1e-6, 0.01

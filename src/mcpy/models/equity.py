@@ -25,7 +25,8 @@ from mcpy.models.capabilities import (
     LognormalCase,
     linear_means,
 )
-from mcpy.models.model import LARGEST_EXPONENT, SPOT, YIELD, Model, StepperRequest, check_exponent
+from mcpy.models.model import LARGEST_EXPONENT, Model, StepperRequest, check_exponent
+from mcpy.models.parameters import SPOT, YIELD
 
 SUM_ROUNDING = 1e-9  # the relative error of a date that is the sum of up to a million steps
 LEAST_FORWARD = 1e-9  # the share of the spot that is left if dividends would take all of it

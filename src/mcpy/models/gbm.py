@@ -12,7 +12,8 @@ from mcpy.base import Floats
 from mcpy.market.curves import Curve, accrued, over_steps
 from mcpy.models.capabilities import AlwaysLognormal, ExactBridge
 from mcpy.models.equity import AffineEquity
-from mcpy.models.model import VOLATILITY_CURVE, StepperRequest
+from mcpy.models.model import StepperRequest
+from mcpy.models.parameters import VOLATILITY_CURVE
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,7 +12,7 @@ from mccore.steppers.discrete import QuadraticExponential, Taylor
 from mccore.steppers.heston import BroadieKaya, Tabulated
 from mccore.steppers.square_root import SquareRoot
 from mcpy.base import Complexes, Flags, Floats, Row
-from mcpy.models import model as shared
+from mcpy.models import parameters
 from mcpy.models.capabilities import StepRules, linear_means, too_few_steps
 from mcpy.models.equity import AffineEquity
 from mcpy.models.model import Model, StepperRequest, span
@@ -33,11 +33,11 @@ def variance_rows(v0: float) -> tuple[Row, Row]:
 
 @dataclass(frozen=True, kw_only=True)
 class SquareRootVariance(AffineEquity, StepRules):
-    v0: Annotated[float, shared.INITIAL_VARIANCE]
-    kappa: Annotated[float, shared.REVERSION_SPEED]
-    theta: Annotated[float, shared.VARIANCE]
-    sigma: Annotated[float, shared.VOLATILITY_OF_VARIANCE]
-    rho: Annotated[float, shared.CORRELATION]
+    v0: Annotated[float, parameters.INITIAL_VARIANCE]
+    kappa: Annotated[float, parameters.REVERSION_SPEED]
+    theta: Annotated[float, parameters.VARIANCE]
+    sigma: Annotated[float, parameters.VOLATILITY_OF_VARIANCE]
+    rho: Annotated[float, parameters.CORRELATION]
 
     _schemes: ClassVar[Mapping[str, float]] = {
         "exact": 60, "broadie-kaya": 30_000, "qe": 20, "euler": 12, "milstein": 12,
@@ -96,6 +96,7 @@ class SquareRootVariance(AffineEquity, StepRules):
 
 
 def moving_share(model: Model, time: float) -> float:
+    """Return the share of paths whose variance does not die out, which is 1 for other models."""
     return model._moving_share(time) if isinstance(model, SquareRootVariance) else 1.0
 
 

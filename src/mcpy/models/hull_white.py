@@ -13,8 +13,7 @@ from mccore.steppers.hull_white import LognormalVariance
 from mccore.steppers.stepper import Stepper
 from mcpy.base import Floats, Row, _checks
 from mcpy.base.parameters import LIKELY_VOLATILITY, Parameter
-from mcpy.models import capabilities
-from mcpy.models import model as shared
+from mcpy.models import capabilities, parameters
 from mcpy.models.equity import Equity
 from mcpy.models.gbm import GBM
 from mcpy.models.heston import variance_rows
@@ -80,10 +79,10 @@ class HullWhiteSV(
     (0.028, False)
     """
 
-    v0: Annotated[float, shared.INITIAL_VARIANCE]
-    xi: Annotated[float, shared.VOLATILITY_OF_VARIANCE]
-    rho: Annotated[float, shared.CORRELATION] = 0.0
-    kappa: Annotated[float, shared.REVERSION_SPEED] = 0.0
+    v0: Annotated[float, parameters.INITIAL_VARIANCE]
+    xi: Annotated[float, parameters.VOLATILITY_OF_VARIANCE]
+    rho: Annotated[float, parameters.CORRELATION] = 0.0
+    kappa: Annotated[float, parameters.REVERSION_SPEED] = 0.0
     long_run_vol: Annotated[float | None, Parameter(likely=LIKELY_VOLATILITY)] = None
     vol_premium: Annotated[float, _VOL_PREMIUM] = 0.0
 

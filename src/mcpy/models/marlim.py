@@ -16,7 +16,8 @@ from mcpy.base.parameters import PERCENTAGE, Form, Likely, Parameter
 from mcpy.market.black import LARGEST_SCORE
 from mcpy.models.capabilities import CharacteristicFunction, JumpKind, Jumps
 from mcpy.models.jumps import check_jump_count, check_single_jumps, steps_between_jumps
-from mcpy.models.model import JUMP_RATE, LARGEST_EXPONENT, StepperRequest, span
+from mcpy.models.model import LARGEST_EXPONENT, StepperRequest, span
+from mcpy.models.parameters import JUMP_RATE
 from mcpy.models.reversion import VarianceCorrected
 
 MOST_JUMPS = 1e6  # expected on a path, as each is simulated

@@ -13,14 +13,8 @@ from mcpy.market.curves import Curve
 from mcpy.models.capabilities import StepRules
 from mcpy.models.gbm import GBM
 from mcpy.models.jumps import JumpDiffusion, Process, check_single_jumps
-from mcpy.models.model import (
-    JUMP_RATE,
-    JUMP_RETURN,
-    JUMP_VOL,
-    VOLATILITY_CURVE,
-    StepperRequest,
-    check_exponent,
-)
+from mcpy.models.model import StepperRequest, check_exponent
+from mcpy.models.parameters import JUMP_RATE, JUMP_RETURN, JUMP_VOL, VOLATILITY_CURVE
 
 
 @dataclass(frozen=True, kw_only=True)

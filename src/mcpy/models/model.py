@@ -1,7 +1,4 @@
-"""The core of every model, and the parameters that several share.
-
-`capabilities.py` has all that a model may add to its core.
-"""
+"""The core of every model. `capabilities.py` has all that a model may add to it."""
 
 import math
 from abc import ABC, abstractmethod
@@ -14,47 +11,14 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from mccore.steppers.stepper import Stepper
-from mcpy.base import Floats, Row, _checks
+from mcpy.base import Floats, Row
 from mcpy.base.parameters import (
-    LARGEST_AMOUNT,
-    LIKELY_RATE,
-    LIKELY_VARIANCE,
-    LIKELY_VOLATILITY,
     PERCENTAGE,
-    Form,
-    Likely,
-    Parameter,
-    Scale,
-    Unit,
 )
 from mcpy.base.terms import Terms
-from mcpy.market.curves import Curve, accrued, checked_rate, checked_vol, largest_accrued
+from mcpy.market.curves import Curve, accrued, largest_accrued
+from mcpy.models.parameters import INTEREST_RATE, PREMIUM
 
-_ANY_SIGN = -_checks.LARGEST_PARAMETER
-
-PRICE_LEVEL = Parameter(
-    unit=Unit.MONEY, low=1 / LARGEST_AMOUNT, high=LARGEST_AMOUNT, positive=True,
-    scale=Scale.PRICE, smooth=True,
-)  # fmt: skip
-SPOT = PRICE_LEVEL._replace(greek="delta")
-YIELD = Parameter(
-    Form.CURVE, check=checked_rate, likely=LIKELY_RATE, scale=Scale.YIELD, smooth=True
-)
-INTEREST_RATE = YIELD._replace(scale=Scale.RATE, greek="rho")
-# A drift that is fitted to a short history can pass 100%.
-PREMIUM = Parameter(low=_ANY_SIGN, likely=Likely(2), scale=Scale.YIELD, smooth=True)
-VOLATILITY = Parameter(likely=LIKELY_VOLATILITY, scale=Scale.VOLATILITY, greek="vega", smooth=True)
-VOLATILITY_CURVE = VOLATILITY._replace(form=Form.CURVE, check=checked_vol)
-VARIANCE = Parameter(likely=LIKELY_VARIANCE, scale=Scale.VARIANCE)
-INITIAL_VARIANCE = VARIANCE._replace(greek="vega")
-VOLATILITY_OF_VARIANCE = Parameter(likely=Likely(30))  # as far as `calibrate` searches
-REVERSION_SPEED = Parameter(least_size=0.3)
-CORRELATION = Parameter(low=-1, high=1, hint=PERCENTAGE, scale=Scale.CORRELATION, smooth=True)
-JUMP_RATE = Parameter(least_size=0.2)
-JUMP_VOL = Parameter(high=100, likely=Likely(5, "{:.0%} in one jump"), smooth=True)
-JUMP_RETURN = JUMP_VOL._replace(
-    low=-1, high=_checks.LARGEST_PARAMETER, hint="A fall of 12% is -0.12."
-)
 LARGEST_EXPONENT = 100  # of a rate times a time, so that no compounding factor overflows
 EXACT_SCHEMES = ("exact", "broadie-kaya")
 

@@ -15,7 +15,8 @@ from mcpy.base.parameters import PERCENTAGE, Form, Parameter, Scale, is_list
 from mcpy.market.curves import Curve, accrued, checked_rate, over_steps
 from mcpy.models.capabilities import AlwaysLognormal, ConditionalMeans, ExactBridge, linear_means
 from mcpy.models.gbm import GBM
-from mcpy.models.model import PREMIUM, SPOT, VOLATILITY, YIELD, StepperRequest, check_exponent
+from mcpy.models.model import StepperRequest, check_exponent
+from mcpy.models.parameters import PREMIUM, SPOT, VOLATILITY, YIELD
 
 ROUNDING = 1e-6  # the error allowed in a correlation, as from single precision or six digits
 RANK_TOLERANCE = 1e-14  # per asset: a smaller share of the largest eigenvalue is only rounding

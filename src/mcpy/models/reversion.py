@@ -13,8 +13,7 @@ from mccore.steppers.reversion import Reverting
 from mccore.steppers.stepper import Stepper
 from mcpy.base import LARGEST_AMOUNT, Floats, Parameter, Unit, _checks
 from mcpy.market.curves import Curve
-from mcpy.models import capabilities
-from mcpy.models import model as shared
+from mcpy.models import capabilities, parameters
 from mcpy.models.model import LARGEST_EXPONENT, Model, StepperRequest, check_exponent, span
 
 # Euler's steps may amplify an error by this factor. That shows the scheme's instability over a step
@@ -34,10 +33,10 @@ class MeanReverting(
 ):
     """A price that is a function of x, where dx = (intercept - kappa x) dt + vol dW."""
 
-    spot: Annotated[float, shared.SPOT]
-    level: Annotated[float, shared.PRICE_LEVEL]
-    kappa: Annotated[float, shared.REVERSION_SPEED]
-    vol: Annotated[float, shared.VOLATILITY]
+    spot: Annotated[float, parameters.SPOT]
+    level: Annotated[float, parameters.PRICE_LEVEL]
+    kappa: Annotated[float, parameters.REVERSION_SPEED]
+    vol: Annotated[float, parameters.VOLATILITY]
 
     _schemes: ClassVar[Mapping[str, float]] = {"exact": 8, "euler": 8, "milstein": 8}
 
@@ -158,10 +157,10 @@ class OU(MeanReverting, capabilities.GaussianDraws):
     """
 
     # Each of these is an amount of money, so no size of it is unlikely.
-    spot: Annotated[float, shared.SPOT._replace(low=-LARGEST_AMOUNT, positive=False)]
-    level: Annotated[float, shared.PRICE_LEVEL._replace(low=-LARGEST_AMOUNT, positive=False)]
-    vol: Annotated[float, shared.VOLATILITY._replace(unit=Unit.MONEY, likely=None)]
-    premium: Annotated[float, shared.PREMIUM._replace(unit=Unit.MONEY, likely=None)] = 0.0
+    spot: Annotated[float, parameters.SPOT._replace(low=-LARGEST_AMOUNT, positive=False)]
+    level: Annotated[float, parameters.PRICE_LEVEL._replace(low=-LARGEST_AMOUNT, positive=False)]
+    vol: Annotated[float, parameters.VOLATILITY._replace(unit=Unit.MONEY, likely=None)]
+    premium: Annotated[float, parameters.PREMIUM._replace(unit=Unit.MONEY, likely=None)] = 0.0
 
     _signed: ClassVar[bool] = True
     _is_lognormal = True

@@ -33,23 +33,13 @@ def price(
 ) -> list[Estimate]: ...
 @heeds_progress
 def price(
-    product_or_list: Product | Iterable[Product],
-    model: Model,
-    *,
-    paths: int | None = None,
-    tol: float | None = None,
-    seed: int | None = None,
-    scheme: str = "auto",
-    steps: int | None = None,
-    sampling: str = "auto",
-    replicates: int | None = None,
-    reduction: str | Iterable[str] = "auto",
-    controls: Iterable[GivenControl] | None = None,
-    basis: Basis = "auto",
-    threads: int | None = None,
-    executor: Executor | None = None,
-    progress: bool = False,
-) -> Estimate | list[Estimate]:
+    product_or_list: Product | Iterable[Product], model: Model, *,
+    paths: int | None = None, tol: float | None = None, seed: int | None = None,
+    scheme: str = "auto", steps: int | None = None, sampling: str = "auto",
+    replicates: int | None = None, reduction: str | Iterable[str] = "auto",
+    controls: Iterable[GivenControl] | None = None, basis: Basis = "auto",
+    threads: int | None = None, executor: Executor | None = None, progress: bool = False,
+) -> Estimate | list[Estimate]:  # fmt: skip
     """Price a product, or a list of products on the same paths.
 
     Parameters
