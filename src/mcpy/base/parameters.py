@@ -132,9 +132,11 @@ class Parameter(NamedTuple):
 
     def checked(self, name: str, given: object) -> object:
         """Return the value in its stored form, or raise an error that names the field."""
+        if type(given) is float and self.form is Form.NUMBER and self.low < given <= self.high:
+            return given  # the usual case, which a book or a Greek meets many times
         if given is None and self.may_be_none:
             return None
-        if self.may_be_empty and is_list(given) and not _checks.array(name, given).size:
+        if self.may_be_empty and is_list(given) and _is_empty(name, given):
             return ()
         if self.check:
             return self.check(name, given)
@@ -155,6 +157,11 @@ class Parameter(NamedTuple):
                 raise TypeError(f"{name} must be True or False, got {brief(given)}")
             return bool(given)
         return given
+
+
+def _is_empty(name: str, given: object) -> bool:
+    holds_floats = isinstance(given, list | tuple) and given and type(given[0]) is float
+    return not (holds_floats or _checks.array(name, given).size)
 
 
 def _read_parameters(kind: type) -> Mapping[str, Parameter]:

@@ -7,7 +7,7 @@ from types import FrameType
 from typing import Any, TypeVar, cast
 
 from mccore._brief import ROOM, brief
-from mcpy.base.parameters import Parameter, parameters_of, warn_of_percentages
+from mcpy.base.parameters import Form, Parameter, parameters_of, warn_of_percentages
 from mcpy.base.warnings import is_ours, is_plumbing
 
 ROOM_IN_A_MESSAGE = 80  # characters for each field, where the terms are part of a sentence
@@ -28,10 +28,13 @@ class Terms:
         cls.__repr__ = cls.__repr__  # type: ignore[method-assign]
 
     def __post_init__(self) -> None:
-        for name, parameter, value in fields_of(self):
-            self._store(name, parameter.checked(name, value))
+        may_warn = False
+        for name, parameter in parameters_of(type(self)).items():
+            if parameter.form is not Form.OTHER:
+                object.__setattr__(self, name, parameter.checked(name, getattr(self, name)))
+                may_warn |= parameter.likely is not None
         self._validate()
-        if _is_called_by_the_user(type(self), sys._getframe(1)):
+        if may_warn and _is_called_by_the_user(type(self), sys._getframe(1)):
             warn_of_percentages(self._unlikely_fields())
 
     def __repr__(self) -> str:

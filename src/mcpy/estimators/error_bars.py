@@ -31,20 +31,27 @@ MOST_COMPONENTS = 1000  # combinations of counts, whose number multiplies with e
 SELDOM = 10  # paths. A sample with more of the unusual counts measures their error itself.
 
 
-def price_from(estimator: Estimator, sample: SampleStatistics) -> tuple[float, float, str | None]:
+def price_from(
+    estimator: Estimator, sample: SampleStatistics, floor: float | None = None
+) -> tuple[float, float, str | None]:
     """Return the discounted price, its standard error and any warning."""
     scale = estimator.scale
     value = max(scale * (sample.mean + estimator.offset), estimator.exercise_value_today)
-    return value, *error_bar(estimator, sample, value, scale)
+    return value, *error_bar(estimator, sample, value, scale, floor)
 
 
 def error_bar(
-    estimator: Estimator, sample: SampleStatistics, value: float, scale: float
-) -> tuple[float, str | None]:
-    """Return the error of a `value`, and any warning. `scale` turns amounts into today's money."""
+    estimator: Estimator, sample: SampleStatistics, value: float, scale: float,
+    floor: float | None = None,
+) -> tuple[float, str | None]:  # fmt: skip
+    """Return the error of a `value`, and any warning.
+
+    `scale` turns amounts into today's money. `floor` is the `error_floor`, if already known.
+    """
+    floor = error_floor(estimator, sample) if floor is None else floor
     model, product, paths = estimator.model, estimator.product, sample.paths
     rounding = ROUNDING * abs(sample.mean) * (sample.plain_error > 0 and not estimator.is_certain)
-    error = max(sample.stderr, error_floor(estimator, sample), rounding, estimator.accuracy)
+    error = max(sample.stderr, floor, rounding, estimator.accuracy)
     stderr, time = scale * error, estimator.horizon
     if not math.isfinite(value + stderr):
         hint = ". A cash dividend can take the price to 0, from which no return is finite."

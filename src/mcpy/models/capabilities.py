@@ -242,10 +242,12 @@ def knot_times(model: Model) -> list[float]:
     """Return the dates on which one of the model's curves changes its forward, or cash is paid."""
     times: list[float] = []
     for _, parameter, value in fields_of(model):
-        if parameter.form is Form.DIVIDENDS:
+        if isinstance(value, Curve):
+            times += value.times[:-1]
+        elif isinstance(value, tuple) and parameter.form is Form.CURVES:
+            times += [time for each in value if isinstance(each, Curve) for time in each.times[:-1]]
+        elif isinstance(value, tuple) and parameter.form is Form.DIVIDENDS:
             times += [date for date, cash in value if cash]
-        for each in value if parameter.form is Form.CURVES else [value]:
-            times += each.times[:-1] if isinstance(each, Curve) else ()
     return [time for time in times if time > 0]
 
 

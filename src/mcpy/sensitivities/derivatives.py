@@ -43,8 +43,9 @@ class Differentiator:
         self.run, self.estimator = run, (estimator := run.estimators[0])
         (plain,) = simulate_samples(run.simulation, run.streams, [estimator])
         centre, sample = unit_prices(estimator, plain), run.controlled(estimator, plain)
-        self.price, stderr, self.price_warning = price_from(estimator, sample)
-        self.error_floor = estimator.scale * error_floor(estimator, sample)
+        floor = error_floor(estimator, sample)
+        self.price, stderr, self.price_warning = price_from(estimator, sample, floor)
+        self.error_floor = estimator.scale * floor
         self.one_path = estimator.scale * sample.plain_error / math.sqrt(sample.paths)
         std_dev = estimator.scale * sample.plain_error * math.sqrt(sample.paths)
         self.typical_payoff = max(abs(self.price), std_dev)
