@@ -59,7 +59,7 @@ def biases(model: Model, expiry: float, clearance: float) -> list[str]:
     options = SimulationOptions(scheme, workers=choose_workers(None))
     grid, design = TimeGrid(fine, np.array([len(fine)])), Design(PATHS, GROUPS)
     simulation = PreparedSimulation.of(model, options, events, PATHS, grid=grid)
-    sums = simulation.run(payoffs, simulation.random_streams(design, "pseudo", 1))
+    sums = simulation.seeded(design, "pseudo", 1).run(payoffs)
     means = design.means(sums[:, 3:])
     gaps = (means[::2] - means[1::2]) / means[1::2].mean(axis=1, keepdims=True) * 400 / 3
     found = [f"{gap.mean():+.2f} ± {gap.std() / math.sqrt(GROUPS):.2f}" for gap in gaps]

@@ -98,8 +98,8 @@ def simulate(
         warn(warning)
     arrays = given | {name: np.empty(*each) for name, each in wanted.items()}
     indices = np.maximum.accumulate(simulation.grid.indices[: len(dates)]).tolist()
-    streams = simulation.random_streams(Design(paths, is_point_set), options.sampling, options.seed)
-    simulation.fill(recorder_of(model, indices, arrays), streams)
+    simulation = simulation.seeded(Design(paths, is_point_set), options.sampling, options.seed)
+    simulation.run([recorder_of(model, indices, arrays)], here=True)
     if not options.exact and arrays["spot"].max() == math.inf:
         raise OverflowError(
             f"the {options.scheme} scheme overflows under {model}: give it more than "

@@ -6,7 +6,7 @@ Prices, Greeks, exercise policies, risk and `simulate` all run through a `Prepar
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self, cast
+from typing import Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,10 +19,11 @@ from mccore.steppers.resumed import Resumed
 from mccore.steppers.stepper import Stepper
 from mcpy.base import Floats
 from mcpy.base.observables import NUMERAIRE, row_index
-from mcpy.engine.blocks import BlockLoop, on_steps, run_blocks, run_here, trace_blocks
+from mcpy.engine.blocks import BlockLoop, run_blocks, run_here, trace_blocks
 from mcpy.engine.costs import PAYOFF_COST, block_paths
 from mcpy.engine.design import REPLICATED, Design
 from mcpy.engine.options import SimulationOptions
+from mcpy.engine.python_payoffs import WithPythonPayoffs, on_steps
 from mcpy.engine.time_grid import EventDates, choose_grid
 from mcpy.market.dates import TimeGrid
 from mcpy.models import Model
@@ -33,28 +34,29 @@ from mcpy.products.capabilities import ContinuousMonitoring, is_continuous
 from mcpy.products.product import PathProduct, PythonPayoff
 
 KEY_WORDS = 4  # of 32 bits, from which each block's Mersenne Twister is seeded
+NO_PATHS = Design(0, 0)  # the design of a simulation that is not yet seeded, and cannot run
 
 # A product to be paid, and whether it is paid on the model's control path.
 Column = tuple[PathProduct, bool]
-
-
-class RandomStreams(NamedTuple):
-    """A run's random numbers. Runs that share them have common random numbers."""
-
-    design: Design
-    key: list[int]
-    sampler: Sampler
-    block_paths: int
+Payoffs = Sequence[Payoff | PythonPayoff]
 
 
 @dataclass(frozen=True)
 class PreparedSimulation:
+    """A model on a time grid. `of` makes one, and `seeded` gives it the random streams to run."""
+
     model: Model
     options: SimulationOptions
     events: EventDates
     grid: TimeGrid
     stepper: Stepper
     warnings: Sequence[str]  # about the grid
+
+    # The random streams. Simulations that share these four have common random numbers.
+    design: Design = NO_PATHS
+    key: Sequence[int] = ()
+    sampler: Sampler | None = None
+    block_paths: int = 0
 
     @classmethod
     def of(
@@ -90,14 +92,15 @@ class PreparedSimulation:
         count, leader, jumps = self.stepper.factors(self.options.conditional)
         return count + self.events.samples_extremes, leader + self.events.samples_extremes, jumps
 
-    def random_streams(
+    def seeded(
         self, design: Design, sampling: str, seed: int | Sequence[int], *, common: bool = False,
         shifted: bool = False, proposal: tuple[Floats, Floats, Floats] | None = None,
         lengths: Floats | None = None,
-    ) -> RandomStreams:  # fmt: skip
-        """Return a run's random numbers. `common`, `shifted` and `proposal` are as for `Sampler`.
+    ) -> Self:  # fmt: skip
+        """Return the simulation with new random streams, whose paths are arranged by `design`.
 
-        Any `lengths` replace the steps' own when the Brownian bridge orders its dimensions.
+        `common`, `shifted` and `proposal` are as for `Sampler`. Any `lengths` replace the steps'
+        own when the Brownian bridge orders its dimensions.
         """
         lengths = self.grid.lengths if lengths is None else lengths
         key = np.random.SeedSequence(seed).generate_state(KEY_WORDS).tolist()
@@ -110,11 +113,14 @@ class PreparedSimulation:
             paired=design.collapsed,
         )  # fmt: skip
         size = block_paths(self.model, self.options.scheme, lengths)
-        return RandomStreams(design, key, sampler, size)
+        return replace(self, design=design, key=key, sampler=sampler, block_paths=size)
 
-    def payoffs(
-        self, columns: Sequence[Column], *, in_list: bool = False
-    ) -> list[Payoff | PythonPayoff]:
+    def for_model(self, model: Model, events: EventDates, grid: TimeGrid | None) -> Self:
+        """Return the simulation of a bumped model or of bumped dates, on these random streams."""
+        new = self.of(model, self.options, events, self.design.paths, grid=grid)
+        return replace(self, model=model, events=events, grid=new.grid, stepper=new.stepper)
+
+    def payoffs(self, columns: Sequence[Column], *, in_list: bool = False) -> Payoffs:
         """Return each product's payoff. `in_list` says that the user has priced several at once."""
         index = dict(zip(self.events.dates, self.grid.indices.tolist(), strict=True)) | {0.0: 0}
         numeraire, payoffs = row_index(self.model, NUMERAIRE), []
@@ -152,37 +158,35 @@ class PreparedSimulation:
         seen = sorted({*own, *(index[date] for date in model._breaks(until))})
         return seen, model._bridge(np.add.reduceat(lengths[:last], seen[: seen.index(last)]))
 
-    def block_loop(
-        self, payoffs: Sequence[Payoff | PythonPayoff], streams: RandomStreams
-    ) -> BlockLoop:
+    def block_loop(self, payoffs: Payoffs) -> BlockLoop:
         """Join the stepper, the payoffs and the random streams into what the workers run."""
         in_python = {at: each for at, each in enumerate(payoffs) if not isinstance(each, Payoff)}
         kernels = [each if isinstance(each, Payoff) else OnSteps(Payoff(), ()) for each in payoffs]
-        design, options = streams.design, self.options
-        kernel = Simulation(
-            self.stepper, kernels, options.conditional, streams.key, design.paths,
-            streams.block_paths, streams.sampler, design.groups,
+        loop = Simulation(
+            self.stepper, kernels, self.options.conditional, self.key, self.design.paths,
+            self.block_paths, self.sampler, self.design.groups,
         )  # fmt: skip
-        cost = self.model._path_cost(options.scheme, self.grid.lengths) + PAYOFF_COST * len(payoffs)
-        block_cost = cost * min(streams.block_paths, design.paths)
-        return BlockLoop(kernel, in_python, options.seed, block_cost)
+        return WithPythonPayoffs(loop, in_python, self.options.seed) if in_python else loop
 
-    def run(self, payoffs: Sequence[Payoff | PythonPayoff], streams: RandomStreams) -> Floats:
-        """Return each payoff's count, mean and squared deviations, and then its group sums."""
-        return run_blocks(self.block_loop(payoffs, streams), self.options.workers)
+    def _block_cost(self, payoffs: int) -> float:
+        cost = self.model._path_cost(self.options.scheme, self.grid.lengths) + PAYOFF_COST * payoffs
+        return cost * min(self.block_paths, self.design.paths)
 
-    def trace(
-        self, payoffs: Sequence[Payoff | PythonPayoff], streams: RandomStreams
-    ) -> tuple[Floats, Floats]:
+    def run(self, payoffs: Payoffs, *, here: bool = False) -> Floats:
+        """Return each payoff's count, mean and squared deviations, and then its group sums.
+
+        `here` keeps the run from any executor, as a payoff that writes to memory needs.
+        """
+        loop, cost = self.block_loop(payoffs), self._block_cost(len(payoffs))
+        return (run_here if here else run_blocks)(loop, cost, self.options.workers)
+
+    def trace(self, payoffs: Payoffs) -> tuple[Floats, Floats]:
         """Return every path's amounts (payoffs x paths) and its first normals, for a small run."""
-        return trace_blocks(self.block_loop(payoffs, streams), self.options.workers)
+        loop, cost = self.block_loop(payoffs), self._block_cost(len(payoffs))
+        return trace_blocks(loop, cost, self.options.workers)
 
-    def fill(self, recorder: Payoff, streams: RandomStreams) -> None:
-        """Run a payoff that writes the paths to this process's memory."""
-        run_here(self.block_loop([recorder], streams), self.options.workers)
-
-    def record(self, steps: ArrayLike, rows: int, streams: RandomStreams) -> Floats:
+    def record(self, steps: ArrayLike, rows: int) -> Floats:
         """Return the first `rows` of the state at these steps, as steps x rows x paths."""
-        states = np.empty((np.size(steps), rows, streams.design.paths))
-        self.fill(Snapshots(steps, self.model._spots, states), streams)
+        states = np.empty((np.size(steps), rows, self.design.paths))
+        self.run([Snapshots(steps, self.model._spots, states)], here=True)
         return states

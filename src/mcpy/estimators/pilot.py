@@ -11,10 +11,9 @@ from functools import partial
 
 import numpy as np
 
-from mccore.payoffs.payoff import Payoff
 from mcpy.base import Floats
 from mcpy.engine.design import Design
-from mcpy.engine.simulation import PreparedSimulation
+from mcpy.engine.simulation import Payoffs, PreparedSimulation
 from mcpy.estimators import controls, importance, tails
 from mcpy.estimators.error_bars import FEW
 from mcpy.estimators.estimator import Control, Estimator
@@ -22,7 +21,6 @@ from mcpy.estimators.proposals import PilotSample, Proposal
 from mcpy.estimators.sample import payoffs_for
 from mcpy.models import Equity, GaussianDraws
 from mcpy.products import FollowsPolicy, UserFunction
-from mcpy.products.product import PythonPayoff
 
 PILOT_SEED = 0, 1  # and then the pilot run's number
 PILOT_SHARE = 8  # main paths for each of the pilot run's, within the limits below
@@ -102,13 +100,13 @@ def run_pilot(
 
 
 def _run(
-    simulation: PreparedSimulation, payoffs: Sequence[Payoff | PythonPayoff], paths: int,
-    numbers: Iterator[int], proposal: Proposal, kept: int | None = None,
+    simulation: PreparedSimulation, payoffs: Payoffs, paths: int, numbers: Iterator[int],
+    proposal: Proposal, kept: int | None = None,
 ) -> PilotSample:  # fmt: skip
     """Make the next pilot run, and keep the amounts of the first `kept` payoffs, or of all."""
     seed = *PILOT_SEED, next(numbers)
-    streams = simulation.random_streams(Design(paths, 0), "pseudo", seed, proposal=proposal)
-    amounts, normals = simulation.trace(payoffs, streams)
+    pilot = simulation.seeded(Design(paths, 0), "pseudo", seed, proposal=proposal)
+    amounts, normals = pilot.trace(payoffs)
     return PilotSample(amounts[:kept], normals, proposal)
 
 

@@ -7,12 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from mccore.payoffs.payoff import Payoff
 from mcpy.base import Floats
 from mcpy.engine.design import Design
-from mcpy.engine.simulation import Column, PreparedSimulation, RandomStreams
+from mcpy.engine.simulation import Column, Payoffs, PreparedSimulation
 from mcpy.estimators.estimator import Control, Estimator
-from mcpy.products.product import PathProduct, PythonPayoff
+from mcpy.products import PathProduct
 
 LANE_ROUNDING = 1e-12  # by which a vector lane and a scalar one may differ, relative to the mean
 UNITS_PER_CONTROL = 10  # with fewer, fitting a coefficient costs more than it gains
@@ -22,28 +21,30 @@ MOST_LEVERAGE = 0.99  # above this, one unit alone fixes a coefficient and the j
 
 
 class SampleStatistics(NamedTuple):
-    """A run's estimate of the mean amount of an estimator's payoff."""
+    """An estimate of a mean amount, and what is known of the sample behind it."""
 
-    paths: int
     mean: float
-    stderr: float  # the plain error, until `from_units` has replaced it
-    plain_error: float  # as if the paths were independent and had no control
+    stderr: float  # a run's is the plain error, until `from_units` has replaced it
+    controls_used: int = 0
+    slopes: Sequence[float] = ()  # the coefficient of each control, if any was of use
+
+    # Of a whole run
+    paths: int = 0
+    plain_error: float = 0.0  # as if the paths were independent and had no control
     unit_means: Floats = np.empty(0)  # of each independent unit, if the design has groups
     control_errors: Floats = np.empty((0, 0))  # controls x units: each mean less the known one
     weighted: bool = False  # by importance sampling
-    slopes: Sequence[float] = ()  # the coefficient of each control, if any was of use
-    controls_used: int = 0
     holdings: Sequence[tuple[float, PathProduct]] = ()  # minus each slope, with its control
 
 
 def simulate_samples(
-    simulation: PreparedSimulation, streams: RandomStreams, estimators: Sequence[Estimator]
+    simulation: PreparedSimulation, estimators: Sequence[Estimator]
 ) -> list[SampleStatistics]:
     """Run the simulation. The statistics are the plain ones, before `from_units`."""
     extras = [control.column for each in estimators for control in each.controls]
     payoffs, rows = payoffs_for(simulation, estimators, extras)
-    sums = simulation.run(payoffs, streams)
-    design, samples = streams.design, []
+    sums = simulation.run(payoffs)
+    design, samples = simulation.design, []
     with np.errstate(all="ignore"):  # the error bar reports an overflow
         means = design.means(sums[:, 3:]) if design.groups else sums[:, 3:]
     for row, estimator in enumerate(estimators):
@@ -53,13 +54,14 @@ def simulate_samples(
             error = 0.0  # nothing was drawn
         known = np.reshape([control.mean for control in estimator.controls], (-1, 1))
         errors = means[[rows[control.column] for control in estimator.controls]] - known
-        samples.append(SampleStatistics(design.paths, mean, error, error, means[row], errors))
+        sample = SampleStatistics(mean, error, paths=design.paths, plain_error=error)
+        samples.append(sample._replace(unit_means=means[row], control_errors=errors))
     return samples
 
 
 def payoffs_for(
     simulation: PreparedSimulation, estimators: Sequence[Estimator], extras: Sequence[Column]
-) -> tuple[list[Payoff | PythonPayoff], dict[Column, int]]:
+) -> tuple[Payoffs, dict[Column, int]]:
     """Return the payoffs of the estimators and then of the distinct `extras`, with their rows."""
     rows = {column: row for row, column in enumerate(dict.fromkeys(extras), len(estimators))}
     columns = [*((each.simulated, False) for each in estimators), *rows]
@@ -85,28 +87,21 @@ def from_units(
         mean=found.mean,
         stderr=math.hypot(found.stderr, sum(abs(slope) * each.stderr for slope, each in pairs)),
         slopes=found.slopes,
-        controls_used=found.controls,
+        controls_used=found.controls_used,
         holdings=[(-slope, control.product) for slope, control in pairs],
     )
 
 
-class Mean(NamedTuple):
-    mean: float
-    stderr: float
-    controls: int = 0  # the number that were of use
-    slopes: tuple[float, ...] = ()  # the coefficient of each control, if any was of use
-
-
-def independent_mean(means: Floats, sizes: Floats) -> Mean:
+def independent_mean(means: Floats, sizes: Floats) -> SampleStatistics:
     """Return the mean of independent units, weighted by their `sizes`."""
     origin, shares = float(means[0]), sizes / sizes.sum()  # so that equal means show no spread
     with np.errstate(all="ignore"):
         mean = float(((means - origin) * shares).sum())
         variance = ((means - origin - mean) ** 2 * shares).sum() / (len(means) - 1)
-    return Mean(origin + mean, math.sqrt(variance))
+    return SampleStatistics(origin + mean, math.sqrt(variance))
 
 
-def collapsed_mean(means: Floats, sizes: Floats) -> Mean:
+def collapsed_mean(means: Floats, sizes: Floats) -> SampleStatistics:
     """Return the mean of one path from each stratum, with the error of collapsed strata.
 
     Two neighbouring strata count as one with two paths, so the difference between their means is
@@ -122,15 +117,15 @@ def collapsed_mean(means: Floats, sizes: Floats) -> Mean:
         steps = abs(np.diff(sums.sum(axis=1))) * (np.diff(sizes[::2]) == 0)
         paths = float(sizes.sum())
         stderr = max(within, float(steps.max(initial=0)) / 2) / paths
-        return Mean(float(means[0] + sums.sum() / paths), stderr)
+        return SampleStatistics(float(means[0] + sums.sum() / paths), stderr)
 
 
-def unit_mean(means: Floats, design: Design) -> Mean:
+def unit_mean(means: Floats, design: Design) -> SampleStatistics:
     """Return the mean over the units of a design, with its error."""
     return (collapsed_mean if design.collapsed else independent_mean)(means, design.sizes())
 
 
-def is_outlier(miss: Mean, freedom: int | None) -> bool:
+def is_outlier(miss: SampleStatistics, freedom: int | None) -> bool:
     """Is a control's mean over OUTLIER errors out or, by Student's t with `freedom`, as rare?"""
     limit = -float(special.stdtrit(freedom, special.ndtr(-OUTLIER))) if freedom else OUTLIER
     return not abs(miss.mean) <= limit * miss.stderr
@@ -138,15 +133,15 @@ def is_outlier(miss: Mean, freedom: int | None) -> bool:
 
 def mean_with_slopes(
     means: Floats, control_errors: Floats, slopes: Sequence[float], design: Design
-) -> Mean:
+) -> SampleStatistics:
     """Use coefficients from other paths, where the units are too few to fit them."""
     outliers = (is_outlier(unit_mean(miss, design), design.freedom) for miss in control_errors)
     used = [0.0 if outlier else slope for slope, outlier in zip(slopes, outliers, strict=True)]
     found = unit_mean(means - np.array(used) @ control_errors, design)
-    return found._replace(controls=int(np.count_nonzero(used)), slopes=tuple(used))
+    return found._replace(controls_used=int(np.count_nonzero(used)), slopes=used)
 
 
-def regressed_mean(means: Floats, control_errors: Floats, sizes: Floats) -> Mean:
+def regressed_mean(means: Floats, control_errors: Floats, sizes: Floats) -> SampleStatistics:
     """Regress the units' `means` on the `control_errors`, weighting them by their `sizes`.
 
     The estimate is the regression's intercept. The jackknife removes the bias of coefficients that
@@ -178,4 +173,5 @@ def regressed_mean(means: Floats, control_errors: Floats, sizes: Floats) -> Mean
     mean += float(influences @ y + (units - 1) * changes.mean())
     slopes = np.zeros(len(control_errors))
     slopes[kept] = (y @ basis / singular[:rank]) @ rotation[:rank] / std_devs[kept]
-    return Mean(origin + mean, math.sqrt((units - 1) * changes.var()), rank, tuple(slopes.tolist()))
+    stderr = math.sqrt((units - 1) * changes.var())
+    return SampleStatistics(origin + mean, stderr, rank, slopes.tolist())

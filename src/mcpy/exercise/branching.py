@@ -7,7 +7,7 @@ import numpy as np
 from mcpy.base import Floats
 from mcpy.engine.design import Design
 from mcpy.engine.options import SimulationOptions
-from mcpy.engine.simulation import PreparedSimulation, RandomStreams
+from mcpy.engine.simulation import PreparedSimulation
 from mcpy.engine.time_grid import EventDates
 from mcpy.exercise.policy import Policy
 from mcpy.exercise.problem import StoppingProblem
@@ -35,8 +35,8 @@ def branch_states(
     simulation: PreparedSimulation, dates: range, starts: Floats, repeats: int, key: Sequence[int]
 ) -> Floats:
     """Return the states (dates x rows x paths) of `repeats` paths in a row from each start."""
-    branches, streams = _branches(simulation, dates, starts, repeats, key)
-    return branches.record(branches.grid.indices, len(starts), streams)
+    branches = _branches(simulation, dates, starts, repeats, key)
+    return branches.record(branches.grid.indices, len(starts))
 
 
 def branch_cash_flows(
@@ -45,15 +45,14 @@ def branch_cash_flows(
 ) -> Floats:  # fmt: skip
     """Return the hedged cash flows of paths that follow the policy after the `first` date."""
     dates = range(first, policy.problem.last + 1)
-    branches, streams = _branches(simulation, dates, starts, repeats, key)
+    branches = _branches(simulation, dates, starts, repeats, key)
     payoff = policy.payoff(branches.grid.indices.tolist(), hedged_from=first)
-    amounts: Floats = branches.trace([payoff], streams)[0][0]
+    amounts: Floats = branches.trace([payoff])[0][0]
     return amounts
 
 
 def _branches(
     simulation: PreparedSimulation, dates: range, starts: Floats, repeats: int, key: Sequence[int]
-) -> tuple[PreparedSimulation, RandomStreams]:
-    branches = simulation.resumed(starts[None], repeats, dates)
+) -> PreparedSimulation:
     design, seed = Design(starts.shape[1] * repeats, 0), (*key, simulation.options.seed)
-    return branches, branches.random_streams(design, "pseudo", seed)
+    return simulation.resumed(starts[None], repeats, dates).seeded(design, "pseudo", seed)

@@ -13,7 +13,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcpy.base import Floats, has_random_rates, tracked
-from mcpy.engine.blocks import run_here
 from mcpy.engine.costs import INVERSION_COST, PAYOFF_COST
 from mcpy.engine.design import Design
 from mcpy.engine.simulation import PreparedSimulation
@@ -126,9 +125,8 @@ class Revaluation:
 
     def _record(self, paths: int, key: tuple[int, ...]) -> Floats:
         """Return real-world histories, as dates x rows x paths."""
-        real = self.real
-        streams = real.random_streams(Design(paths, 0), "pseudo", (*key, real.options.seed))
-        return real.record(np.arange(real.stepper.steps + 1), len(real.model._state), streams)
+        real = self.real.seeded(Design(paths, 0), "pseudo", (*key, self.real.options.seed))
+        return real.record(np.arange(real.stepper.steps + 1), len(real.model._state))
 
     def _branch(self, history: Floats, count: int, key: tuple[int, ...]) -> Floats:
         """Return two means of `count` inner paths for each history, on independent Sobol sets."""
@@ -136,12 +134,11 @@ class Revaluation:
         payoffs, seed = simulation.payoffs([(self.product, False)]), (*key, simulation.options.seed)
         lengths = simulation.grid.lengths.copy()
         lengths[: self.real.stepper.steps] = REPLAYED_WEIGHT * lengths.min(initial=1)
-        design = Design(2 * size * count, 2 * size) if self.branches else Design(size, 0)
-        sampling = "sobol" if self.branches else "pseudo"
-        streams = simulation.random_streams(design, sampling, seed, lengths=lengths)
         if not self.branches:
-            return simulation.trace(payoffs, streams)[0]
-        sums = run_here(simulation.block_loop(payoffs, streams), simulation.options.workers)
+            seeded = simulation.seeded(Design(size, 0), "pseudo", seed, lengths=lengths)
+            return seeded.trace(payoffs)[0]
+        design = Design(2 * size * count, 2 * size)
+        sums = simulation.seeded(design, "sobol", seed, lengths=lengths).run(payoffs, here=True)
         return sums[0, 3:].reshape(2, size) / count
 
 

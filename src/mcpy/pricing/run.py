@@ -7,19 +7,14 @@ from typing import NamedTuple, Self
 from mcpy.base import Estimate, warn
 from mcpy.base.observables import markov_rows
 from mcpy.engine.design import GROUPS, Design, choose_design
-from mcpy.engine.simulation import PreparedSimulation, RandomStreams
+from mcpy.engine.simulation import PreparedSimulation
 from mcpy.engine.time_grid import EventDates, is_exact
 from mcpy.estimators.error_bars import price_from
 from mcpy.estimators.estimator import Control, Estimator
 from mcpy.estimators.forward_start import with_forward_start_formulas
 from mcpy.estimators.pilot import run_pilot
 from mcpy.estimators.proposals import Proposal
-from mcpy.estimators.sample import (
-    UNITS_PER_CONTROL,
-    SampleStatistics,
-    from_units,
-    simulate_samples,
-)
+from mcpy.estimators.sample import UNITS_PER_CONTROL, SampleStatistics, from_units, simulate_samples
 from mcpy.estimators.user_controls import disagreements, sound_controls, with_coefficients
 from mcpy.exercise.estimator import exercise_estimator
 from mcpy.models.capabilities import DiscreteTime, can_jump
@@ -50,7 +45,7 @@ def estimate_prices(
     """Choose the estimators unless they are given, prepare a simulation, run it and report."""
     paths = request.rounded(paths) if request.options.replicates else paths
     run = PricingRun.prepare(request, estimators or choose_estimators(request, paths), paths)
-    samples = simulate_samples(run.simulation, run.streams, run.estimators)
+    samples = simulate_samples(run.simulation, run.estimators)
     estimates, own_warnings, bias = [], [], 0.0
     for index, (estimator, plain) in enumerate(zip(run.estimators, samples, strict=True)):
         sample = run.controlled(estimator, plain)
@@ -62,7 +57,7 @@ def estimate_prices(
         estimates.append(estimate)
         own_warnings += [(index, warning)] if warning else []
         bias = max(bias, estimator.date_bias * value)
-    contradicted = disagreements(run.estimators, samples, run.streams.design, run.uses_pilot_slopes)
+    contradicted = disagreements(run.estimators, samples, run.design, run.uses_pilot_slopes)
     warnings = [*run.warnings, *contradicted, *(each for _, each in own_warnings)]
     return Results(estimates, warnings, own_warnings, bias)
 
@@ -84,7 +79,6 @@ class PricingRun(NamedTuple):
     request: PricingRequest
     estimators: Sequence[Estimator]
     simulation: PreparedSimulation
-    streams: RandomStreams
     proposal: Proposal | None
     given: Sequence[Control]  # the user's controls, less any that would bias the price
     warnings: list[str]
@@ -104,21 +98,25 @@ class PricingRun(NamedTuple):
         grouped = common or options.sampling == "antithetic" or any(e.controls for e in estimators)
         groups = min(max(MOST_SUMS // len(estimators), FEWEST_GROUPS), GROUPS) * grouped
         design = choose_design(options.sampling, paths, options.replicates, groups=groups)
-        streams = streams_for(simulation, products, design, proposal, common, bool(given))
+        simulation = for_main_run(simulation, products, design, proposal, common, bool(given))
         warnings = [*simulation.warnings, *left_out]
-        return cls(request, estimators, simulation, streams, proposal, given, warnings)
+        return cls(request, estimators, simulation, proposal, given, warnings)
+
+    @property
+    def design(self) -> Design:
+        return self.simulation.design
 
     @property
     def uses_pilot_slopes(self) -> bool:
         """Has the user asked for more controls than the run's own units can fit?"""
         if not (self.given or self.request.options.replicates):
             return False
-        design, most = self.streams.design, max(len(each.controls) for each in self.estimators)
+        design, most = self.design, max(len(each.controls) for each in self.estimators)
         return design.collapsed or design.units < UNITS_PER_CONTROL * most
 
     def controlled(self, estimator: Estimator, sample: SampleStatistics) -> SampleStatistics:
         """Return the statistics of an estimator once its controls have been used."""
-        design, replicates = self.streams.design, self.request.options.replicates
+        design, replicates = self.design, self.request.options.replicates
         sample = from_units(sample, estimator.controls, design, self.uses_pilot_slopes)
         if replicates and replicates < FEW_REPLICATES:
             # Each replicate is uncertain by at least one path's share, if the payoff can jump.
@@ -135,7 +133,7 @@ class PricingRun(NamedTuple):
         self, estimator: Estimator, value: float, stderr: float, controls: int, *notes: str
     ) -> Estimate:
         """Return a result with a description of its method. `controls` is the number used."""
-        options, design, product = self.request.options, self.streams.design, estimator.simulated
+        options, design, product = self.request.options, self.design, estimator.simulated
         hedged = isinstance(product, FollowsPolicy) and product._is_hedged
         used = options._replace(control=controls > 0 or hedged, importance=bool(self.proposal))
         exact = is_exact(product, estimator.model, options)
@@ -150,11 +148,11 @@ class PricingRun(NamedTuple):
         )  # fmt: skip
 
 
-def streams_for(
+def for_main_run(
     simulation: PreparedSimulation, products: Sequence[PathProduct], design: Design,
     proposal: Proposal | None, common: bool, user_controls: bool = False,
-) -> RandomStreams:  # fmt: skip
-    """Return the random streams of a main run, with each replicate randomly shifted if need be.
+) -> PreparedSimulation:  # fmt: skip
+    """Seed the simulation of a main run, with each replicate randomly shifted if need be.
 
     Without the shift, a discontinuity in the payoff or in its derivative would fall alike in the
     strata of every replicate. The residual of a user's control can be nearly discontinuous, as with
@@ -163,7 +161,7 @@ def streams_for(
     options = simulation.options
     may_jump = user_controls or (common and not options.conditional)
     shifted = (may_jump or _is_discontinuous(simulation, products)) and not design.collapsed
-    return simulation.random_streams(
+    return simulation.seeded(
         design, options.sampling, options.seed, common=common, shifted=shifted, proposal=proposal
     )
 

@@ -154,4 +154,4 @@ def _average(simulate: Callable[[int], Floats], paths: int, size: int) -> Sample
             total += float(np.sum(amounts - origin))
             squares += float(np.sum((amounts - origin) ** 2))
     error = math.sqrt(max(squares - total * total / paths, 0.0) / (paths - 1) / paths)
-    return SampleStatistics(paths, (origin or 0.0) + total / paths, error, error)
+    return SampleStatistics((origin or 0.0) + total / paths, error, paths=paths, plain_error=error)

@@ -9,7 +9,7 @@ import numpy as np
 
 from mcpy.base import Estimate, Floats
 from mcpy.estimators.error_bars import bias_warning, error_floor, is_negligible, price_from
-from mcpy.estimators.sample import Mean, regressed_mean, simulate_samples
+from mcpy.estimators.sample import SampleStatistics, regressed_mean, simulate_samples
 from mcpy.models import GaussianDraws, is_lognormal
 from mcpy.pricing.run import PricingRun
 from mcpy.products.capabilities import FollowsPolicy, clearance_of
@@ -30,7 +30,7 @@ KINK_ERROR = 1e-9  # a relative truncation error that is too large for rounding,
 class Difference(NamedTuple):
     stencil: Stencil
     prices: Floats  # at each point of the stencil, less the prices at the first
-    fit: Mean
+    fit: SampleStatistics
     noise: float  # the standard error from the paths and from any exercise policy
     truncation: float
     bias: float  # from the finite number of an American's exercise dates
@@ -41,7 +41,7 @@ class Differentiator:
 
     def __init__(self, run: PricingRun) -> None:
         self.run, self.estimator = run, (estimator := run.estimators[0])
-        (plain,) = simulate_samples(run.simulation, run.streams, [estimator])
+        (plain,) = simulate_samples(run.simulation, [estimator])
         centre, sample = unit_prices(estimator, plain), run.controlled(estimator, plain)
         floor = error_floor(estimator, sample)
         self.price, stderr, self.price_warning = price_from(estimator, sample, floor)
@@ -89,7 +89,7 @@ class Differentiator:
         if greek.order == 1 and not (rough or product._is_discontinuous):
             return None
         room = self.policy_errors.room if self.policy_errors else None
-        return Spacing.of(run.streams.design.paths, len(run.simulation.grid.lengths), rough, room)
+        return Spacing.of(run.design.paths, len(run.simulation.grid.lengths), rough, room)
 
     def _stencil(self, greek: Greek, bump: Bump) -> Stencil:
         choose = partial(choose_stencil, bump, greek.order, self._spacing(greek, bump))
@@ -112,7 +112,7 @@ class Differentiator:
         prices = np.array(runs) - runs[0]  # so that a price that does not move gives exactly 0
         self.scenarios.clear()  # each holds a whole model
         units = (stencil.weights[:, None, None] * prices).sum(axis=0)
-        fit = regressed_mean(units[0], units[1:], self.run.streams.design.sizes())
+        fit = regressed_mean(units[0], units[1:], self.run.design.sizes())
         truncation = float(abs(stencil.error_weights @ prices[:, 0].mean(axis=1)).sum())
         noise, bias = fit.stderr, 0.0
         if (errors := self.policy_errors) and prices.any():
@@ -164,4 +164,4 @@ class Differentiator:
         if not math.isfinite(fit.mean + stderr):
             raise OverflowError(f"the {greek.name} of {product._brief} overflows")
         how = "pathwise" if stencil.pathwise else "differences on common random numbers"
-        return self.run.estimate(estimator, fit.mean, stderr, fit.controls, how)
+        return self.run.estimate(estimator, fit.mean, stderr, fit.controls_used, how)

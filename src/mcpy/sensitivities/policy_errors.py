@@ -41,11 +41,11 @@ class PolicyErrors(NamedTuple):
         if problem.by_quadrature:
             time_value = abs(price - problem.exercise_value_today)
             return cls(room, QUADRATURE_LOSS * time_value, bias, True)
-        prices, paths = [centre], run.streams.design.paths
+        prices, paths = [centre], run.design.paths
         for number in range(REFITS):
             policy = fit_policy(problem, for_refit(run.request.options, number), paths).policy
             refit = replace(estimator, simulated=replace(followed, policy=policy))
-            (sample,) = simulate_samples(run.simulation, run.streams, [refit])
+            (sample,) = simulate_samples(run.simulation, [refit])
             prices.append(unit_prices(refit, sample)[0])
         gaps = prices - np.mean(prices, axis=0)
         # The priced paths' own noise is in a Greek's error already.

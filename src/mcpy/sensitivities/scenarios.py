@@ -15,7 +15,7 @@ from mcpy.estimators.sample import SampleStatistics, simulate_samples
 from mcpy.market.dates import DATE_ROUNDING, TimeGrid, make_grid
 from mcpy.models import Equity, Model
 from mcpy.models.capabilities import knot_times
-from mcpy.pricing.run import PricingRun, streams_for
+from mcpy.pricing.run import PricingRun, for_main_run
 from mcpy.products import PathProduct, Product, check_pair
 from mcpy.products.capabilities import CriticalLevels
 from mcpy.sensitivities.bumps import Position
@@ -44,14 +44,13 @@ class Scenario:
             raise ValueError("the bump would lose a control variate")
 
     def prices(self) -> Floats:
-        run, estimator, streams = self.run, self.estimator, self.run.streams
-        model, options, paths = estimator.model, run.request.options, streams.design.paths
-        simulation = PreparedSimulation.of(model, options, self.events, paths, grid=self.grid)
+        run, estimator = self.run, self.estimator
+        simulation = run.simulation.for_model(estimator.model, self.events, self.grid)
         if len(simulation.grid.lengths) != len(run.simulation.grid.lengths):
             # Each factor's total over the steps, which matters most, is still common.
             products = [estimator.simulated]
-            streams = streams_for(simulation, products, streams.design, run.proposal, common=True)
-        (sample,) = simulate_samples(simulation, streams, [estimator])
+            simulation = for_main_run(simulation, products, run.design, run.proposal, common=True)
+        (sample,) = simulate_samples(simulation, [estimator])
         return unit_prices(estimator, sample, self.quantity)
 
 

@@ -49,7 +49,7 @@ def test_a_pickled_block_loop_gives_the_same_bits(name, scheme):
     run = PricingRun.prepare(request, choose_estimators(request, paths), paths)
     columns = [(each.simulated, False) for each in run.estimators]
     columns += [each.column for each in run.estimators[0].controls]
-    loop = run.simulation.block_loop(run.simulation.payoffs(columns), run.streams)
+    loop = run.simulation.block_loop(run.simulation.payoffs(columns))
     flag = CancellationFlag()
     assert_array_equal(pickle.loads(pickle.dumps(loop)).run(0, 1, flag), loop.run(0, 1, flag))
 

@@ -105,15 +105,14 @@ def test_early_exercise_is_refused_without_conditional_means():
 def test_any_rows_can_be_recorded_and_resumed():
     options, design = SimulationOptions("qe", steps=4), Design(300, 0)
     simulation = PreparedSimulation.of(SKEWED, options, EventDates([0, 0.5, 1]), 300)
-    streams = simulation.random_streams(design, "pseudo", 1)
-    states = simulation.record(simulation.grid.indices, 3, streams)
+    states = simulation.seeded(design, "pseudo", 1).record(simulation.grid.indices, 3)
     paths = mc.simulate(HESTON, [0, 0.5, 1], paths=300, seed=1, scheme="qe", steps=4)
     assert states == pytest.approx(
         np.array([paths.spot, paths.variance, paths.integrated_variance]).transpose(2, 0, 1)
     )
 
     later = simulation.resumed(states[1:2], dates=range(1, 3))
-    start, end = later.record(later.grid.indices, 3, later.random_streams(design, "pseudo", 2))
+    start, end = later.seeded(design, "pseudo", 2).record(later.grid.indices, 3)
     assert start == pytest.approx(states[1])
     assert (end[2] > start[2]).mean() > 0.9
 
@@ -122,7 +121,7 @@ def test_a_payoff_cannot_read_a_row_that_the_stepper_lacks():
     model = mc.GBM(spot=100, vol=0.2)
     simulation = PreparedSimulation.of(model, SimulationOptions("exact"), EventDates([1]), 10)
     with pytest.raises(ValueError, match="cannot read 2 of 1 state rows"):
-        simulation.record([1], 2, simulation.random_streams(Design(10, 0), "pseudo", 1))
+        simulation.seeded(Design(10, 0), "pseudo", 1).record([1], 2)
 
 
 def test_the_regression_reads_any_markov_rows():
