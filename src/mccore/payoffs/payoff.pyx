@@ -6,11 +6,11 @@ cimport cython
 
 from mccore.buffers cimport doubles
 from mccore.special.elementary cimport exp
-from mccore.tile cimport state_row
+from mccore.tile cimport TILE, fill, state_row
 
 
 cdef class Payoff:
-    """Observes a tile date by date, and turns it into a cash flow on each path.
+    """Observes a tile date by date, and turns it into cash flows on each path.
 
     Threads share a payoff, so it must not change once built, and it must pickle.
     """
@@ -37,8 +37,8 @@ cdef class Payoff:
         """Observe the tile after `date` steps, today being 0.
 
         `amounts` points to `rows` rows with a slot for each path, which this payoff keeps between
-        dates. After the last date, the first row must hold each path's cash flows, in money of the
-        product's maturity.
+        dates. On each of the product's payment dates, the first row must hold that date's cash
+        flow. `OverNumeraire` sums those, unless there is only one and rates are deterministic.
         """
 
     cdef bint is_settled(self, const double* amounts) noexcept nogil:
@@ -48,29 +48,42 @@ cdef class Payoff:
 
 @cython.final
 cdef class OverNumeraire(Payoff):
-    """Another payoff, whose cash flow on `date` is divided by the random part of the numeraire.
+    """Sums another payoff's cash flows, each over the numeraire on its date.
 
-    The state's `row` holds the logarithm of that part: of the bank account times today's discount
-    factor. Under deterministic rates the logarithm is 0, so they need neither the row nor this
-    payoff.
+    `factors` has an entry for each date: what a unit paid then grows to by the maturity on today's
+    curve, or 0 where nothing is paid. The payoff observes no date after its `last`. Under random
+    rates, the state's `row` holds the logarithm of the bank account times today's discount factor.
     """
 
     cdef Payoff inner
-    cdef Py_ssize_t date, row
+    cdef const double* factors
+    cdef Py_ssize_t dates, last, row
 
-    def __cinit__(self, Payoff inner not None, Py_ssize_t date, size_t row):
-        self.arguments = inner, date, row
+    def __cinit__(self, Payoff inner not None, factors, Py_ssize_t last, row):
+        self.arguments = inner, factors, last, row
         self.wrap(inner)
-        self.inner, self.date, self.row = inner, date, row
-        self.reads = max(self.reads, self.row + 1)
+        self.inner, self.dates, self.last = inner, len(factors), last
+        self.factors, self.row = self.keep(factors, self.dates), -1 if row is None else row
+        self.rows, self.reads = inner.rows + 1, max(inner.reads, self.row + 1)
 
     cdef void observe(self, Tile* tile, Py_ssize_t date, double* amounts) noexcept nogil:
-        cdef const double* log_numeraire = state_row(tile, self.row)
+        cdef double* flows = amounts + TILE
+        cdef double factor = self.factors[date] if date < self.dates else 0
+        cdef const double* log_numeraire
         cdef Py_ssize_t i
-        if date <= self.date:
-            self.inner.observe(tile, date, amounts)
-        for i in range(tile.size if date == self.date else 0):  # vectorised
-            amounts[i] *= exp(-log_numeraire[i])
+        if date == 0:
+            fill(amounts, 0, tile.size)
+        if date <= self.last:
+            self.inner.observe(tile, date, flows)
+        if factor == 0:
+            return
+        if self.row < 0:
+            for i in range(tile.size):  # vectorised
+                amounts[i] += factor * flows[i]
+        else:
+            log_numeraire = state_row(tile, self.row)
+            for i in range(tile.size):  # vectorised
+                amounts[i] += factor * flows[i] * exp(-log_numeraire[i])
 
 
 @cython.final

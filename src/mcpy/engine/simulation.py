@@ -18,13 +18,13 @@ from mccore.random.sampler import Sampler
 from mccore.steppers.resumed import Resumed
 from mccore.steppers.stepper import Stepper
 from mcpy.base import Floats
-from mcpy.base.observables import NUMERAIRE, row_index
+from mcpy.base.observables import NUMERAIRE, compounding_factors, row_index
 from mcpy.engine.blocks import BlockLoop, run_blocks, run_here, trace_blocks
 from mcpy.engine.costs import PAYOFF_COST, block_paths
 from mcpy.engine.design import REPLICATED, Design
 from mcpy.engine.options import SimulationOptions
 from mcpy.engine.python_payoffs import WithPythonPayoffs, on_steps
-from mcpy.engine.time_grid import EventDates, choose_grid
+from mcpy.engine.time_grid import EventDates, choose_grid, visited_payments
 from mcpy.market.dates import TimeGrid
 from mcpy.models import Model
 from mcpy.models.capabilities import BrownianBridge
@@ -128,8 +128,8 @@ class PreparedSimulation:
             # A payoff sees only its own steps and counts along them, so a list costs the sum of its
             # products' dates.
             steps = [index[date] for date in product._dates]
-            paid = steps[-1] if numeraire is None else index[product._maturity]
-            seen, bridge = sorted({0, *steps, paid}), None
+            paid = [index[date] for date in visited_payments(product, self.model)]
+            seen, bridge = sorted({0, *steps, *paid}), None
             if is_continuous(product):
                 seen, bridge = self._bridges(seen, steps[-1], product._dates[-1], index, in_list)
             steps = [bisect_left(seen, step) for step in steps]
@@ -138,8 +138,10 @@ class PreparedSimulation:
             else:
                 monitored = cast(ContinuousMonitoring, product)
                 payoff = monitored._bridged_payoff(self.model, steps, bridge)
-            if isinstance(payoff, Payoff) and numeraire is not None:
-                payoff = OverNumeraire(payoff, bisect_left(seen, paid), numeraire)
+            if isinstance(payoff, Payoff) and paid:
+                factors, at = np.zeros(len(seen)), np.searchsorted(seen, paid)
+                factors[at] = compounding_factors(self.model, product._payment_dates)
+                payoff = OverNumeraire(payoff, factors, steps[-1], numeraire)
             if isinstance(payoff, Payoff) and on_control_path:
                 payoff = OnControlPath(payoff)
             payoffs.append(payoff if len(seen) > len(self.grid.lengths) else on_steps(payoff, seen))

@@ -35,14 +35,14 @@ class EventDates(NamedTuple):
     @classmethod
     def of(cls, products: Sequence[Product], model: Model) -> "EventDates":
         dates: list[float] = []
-        decisions, random_rates = 0, has_random_rates(model)
+        decisions = 0
         for product in products:
             if isinstance(product, EarlyExercise):
                 schedule = schedule_of(product, model)
                 dates += schedule.times.tolist()
                 decisions += len(schedule.times) * len(markov_rows(model)) * len(schedule.levels)
             else:
-                dates += [*product._dates, product._maturity] if random_rates else product._dates
+                dates += [*product._dates, *visited_payments(product, model)]
         continuous = [cast(ContinuousMonitoring, each) for each in filter(is_continuous, products)]
         monitoring = []
         if isinstance(model, BrownianBridge) and continuous:
@@ -51,6 +51,12 @@ class EventDates(NamedTuple):
                 monitoring = [_monitoring(each, model) for each in continuous if each._dates[-1]]
         samples_extremes = any(product._samples_extreme for product in continuous)
         return cls(with_dividends(dates or [0.0], model), monitoring, samples_extremes, decisions)
+
+
+def visited_payments(product: Product, model: Model) -> tuple[float, ...]:
+    """Return the payment dates, or none if today's discount factor alone values the payment."""
+    dates = product._payment_dates
+    return dates if len(dates) > 1 or has_random_rates(model) else ()
 
 
 def with_dividends(dates: Sequence[float], model: Model) -> list[float]:

@@ -84,8 +84,8 @@ class Asian(CallOrPut, PutCallParity, RoughFormula, SmoothInTime):
         return len(self.fixings) + len(self.past_fixings)
 
     @property
-    def _maturity(self) -> float:
-        return self.fixings[-1] if self.expiry is None else self.expiry
+    def _payment_dates(self) -> tuple[float, ...]:
+        return (self.fixings[-1] if self.expiry is None else self.expiry,)
 
     @property
     def _dates(self) -> tuple[float, ...]:
@@ -145,11 +145,11 @@ class Asian(CallOrPut, PutCallParity, RoughFormula, SmoothInTime):
         if self.strike is None:
             return 0.0, math.inf
         moneyness = 0 if self._geometric else self._arithmetic_mean._mean(model) - self.strike
-        unbounded = self.kind == "call" or model._signed
+        least = max(self._side * moneyness, 0)
+        if self.kind == "call" or model._signed:
+            return least, math.inf
         known = 0 if self._geometric else self._arithmetic_mean.known
-        return max(self._side * moneyness, 0), math.inf if unbounded else max(
-            self.strike - known, 0
-        )
+        return least, max(self.strike - known, 0)
 
     def _rare_payment(self, model: Observables, std_dev: float) -> float:
         return super()._rare_payment(model, std_dev / 2) * len(self.fixings) / self._count

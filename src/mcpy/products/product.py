@@ -40,9 +40,13 @@ class Product(Terms, ABC):
         """The event dates, on which it observes the model, in rising order."""
 
     @property
+    def _payment_dates(self) -> tuple[float, ...]:
+        """The dates of its kernel's cash flows, in rising order."""
+        return self._dates[-1:]
+
+    @property
     def _maturity(self) -> float:
-        """The date of its last payment."""
-        return self._dates[-1]
+        return self._payment_dates[-1]
 
     def _check_assets(self, assets: int, several: bool) -> None:
         """Refuse an unsuitable number of assets. `several` is true of a `MultiAsset` model."""
@@ -82,9 +86,9 @@ class PythonPayoff(Protocol):
 class PathProduct(Product):
     """A product whose cash flows are a function of the path.
 
-    Its payoff reports one amount for each path: the cash flows, each divided by the numeraire on
-    its date, in money of the maturity and for each unit of `_notional`. The other members affect
-    only the error, and their defaults are conservative.
+    Its payoff emits a cash flow on each payment date, for each unit of `_notional`. A path's amount
+    is their sum, each divided by the numeraire on its date, in money of the maturity. The other
+    members affect only the error, and their defaults are conservative.
     """
 
     @abstractmethod
