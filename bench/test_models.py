@@ -25,7 +25,7 @@ def test_against_the_twin(race, size, name, scheme):
     def reference():
         return steps * mc.reference.price(product, model, **options).paths
 
-    race(f"{name}, {scheme}, a step", "its twin", 2.5, ours, reference, rounds=5)
+    race(f"{name}, {scheme}, a step", "reference", 2.5, ours, reference, rounds=5)
 
 
 @pytest.mark.parametrize(("name", "case", "most"), [("Bates", SVJ, 2), ("SVCJ", SVCJ, 15)])

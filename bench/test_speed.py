@@ -110,7 +110,7 @@ def test_a_small_call(race, method):
 
     sides = calls(mc.price, **method), calls(mc.reference.price, reduction=())
     race(
-        f"us, 1,000 paths, {'plain' if method else 'default'}", "its twin", None, *sides, rounds=21
+        f"us, 1,000 paths, {'plain' if method else 'default'}", "reference", None, *sides, rounds=21
     )
 
 

@@ -106,13 +106,13 @@ def _empirical(model: Empirical, time: float) -> Distribution:
     work = special.comb(len(moves) + periods - 1, periods - 1) * len(moves)
     if periods * len(moves) > MOST_COMPONENTS or work > 10 * MOST_COMPONENTS:
         raise NoFormulaError(f"for {periods:,} periods of {len(moves):,} different returns")
-    growths, probabilities = np.zeros(1), np.ones(1)
+    returns, probabilities = np.zeros(1), np.ones(1)
     for _ in range(periods):
-        sums = np.add.outer(growths, moves).ravel()
+        sums = np.add.outer(returns, moves).ravel()
         order = np.argsort(sums, kind="stable")
         gaps = np.diff(sums[order], prepend=-np.inf)
         starts = np.flatnonzero(gaps > SAME_OUTCOME * (1 + abs(sums).max()))
         weights = np.outer(probabilities, repeats / repeats.sum()).ravel()
-        growths, probabilities = sums[order][starts], np.add.reduceat(weights[order], starts)
+        returns, probabilities = sums[order][starts], np.add.reduceat(weights[order], starts)
     with np.errstate(divide="ignore"):
-        return Lognormals(model._forward(time), np.log(probabilities), growths, 0 * growths)
+        return Lognormals(model._forward(time), np.log(probabilities), returns, 0 * returns)

@@ -11,7 +11,7 @@ from mcpy.base import fields_of
 from mcpy.market.black import black
 from mcpy.market.curves import Curve
 from mcpy.models import Model
-from mcpy.models.equity import is_black_scholes
+from mcpy.models.equity import BlackScholes
 from mcpy.products import Barrier, Lookback, is_continuous
 
 LEAST_VARIANCE = 1e-16  # under this a path is treated as deterministic
@@ -42,7 +42,7 @@ class _BrownianMotion(NamedTuple):
     def beyond(self, level: float, side: int) -> float:
         """E max(side (extreme - level), 0), for a level that the spot has not passed."""
         # Conze and Viswanathan (1991) give the term added to the European's price. Near its
-        # removable singularity at zero growth, it is averaged over a circle of complex growths.
+        # removable singularity at zero growth, it is averaged over a circle in the complex plane.
         european = black(self.spot * math.exp(self.growth), self.variance, level, side)
         if self.variance < LEAST_VARIANCE or level == 0:
             return european
@@ -58,7 +58,7 @@ class _BrownianMotion(NamedTuple):
 
 def _motion(product: Barrier | Lookback, model: Model) -> _BrownianMotion:
     has_curve = any(isinstance(value, Curve) for *_, value in fields_of(model))
-    if has_curve or not is_continuous(product) or not is_black_scholes(model):
+    if has_curve or not is_continuous(product) or not isinstance(model, BlackScholes):
         needs = "continuous monitoring, under a GBM with no Curve"
         raise NoFormulaError(f"for a {type(product).__name__} except with {needs}")
     growth = math.log(model._forward(product.expiry) / model.spot)

@@ -1,6 +1,7 @@
 """Undiscounted prices of options on one or two of several lognormal assets."""
 
 import math
+from functools import singledispatch
 
 import numpy as np
 from scipy import special
@@ -8,10 +9,18 @@ from scipy import special
 from mcpy.analytic.errors import NoFormulaError
 from mcpy.base import forwards_of
 from mcpy.market.black import LARGEST_SCORE, black
-from mcpy.models import MultiGBM
+from mcpy.models import Model, MultiGBM
 from mcpy.products import Basket, Rainbow
 
 LEAST_VARIANCE = 1e-20  # under this the ratio of two prices is treated as deterministic
+
+
+@singledispatch
+def _as_lognormal(model: Model) -> MultiGBM:
+    raise NoFormulaError(f"for several assets under {type(model).__name__}")
+
+
+_as_lognormal.register(MultiGBM, lambda model: model)
 
 
 def _spread_variance(model: MultiGBM, first: int, second: int, time: float) -> float:
@@ -19,8 +28,9 @@ def _spread_variance(model: MultiGBM, first: int, second: int, time: float) -> f
     return ((a - b) ** 2 + 2 * a * b * max(1 - model.corr[first][second], 0)) * time
 
 
-def basket(product: Basket, model: MultiGBM) -> float:
+def basket(product: Basket, given: Model) -> float:
     """Black's formula for one asset, and Margrabe's (1978) for one against another."""
+    model = _as_lognormal(given)
     amounts = product._side * forwards_of(model, product.expiry) * product.weights
     held, strike = np.flatnonzero(amounts).tolist(), product._side * product.strike
     deterministic = product.expiry == 0 or not any(model.vols[asset] for asset in held)
@@ -35,8 +45,9 @@ def basket(product: Basket, model: MultiGBM) -> float:
     raise NoFormulaError("for a Basket, except of one asset, or an exchange of two")
 
 
-def rainbow(product: Rainbow, model: MultiGBM) -> float:
+def rainbow(product: Rainbow, given: Model) -> float:
     """Stulz's (1982) formula, and parity for the rest."""
+    model = _as_lognormal(given)
     if len(model.spots) > 2:
         raise NoFormulaError(f"for a Rainbow on more than two assets, got {len(model.spots)}")
     forwards, side = forwards_of(model, product.expiry), product._side

@@ -12,7 +12,7 @@ import numpy as np
 from mcpy.base import Floats, Scale, _checks, brief, fields_of
 from mcpy.market.curves import Curve, over_steps
 from mcpy.models import Model, checked_model
-from mcpy.models.equity import Equity, dividends_until, is_black_scholes
+from mcpy.models.equity import BlackScholes, dividends_until
 from mcpy.products import Bermudan, EarlyExercise, European, Product, check_pair
 
 USUAL_STEPS, MOST_STEPS = 1000, 20_000
@@ -170,7 +170,7 @@ def _levels(product: Product, model: Model, steps: int, measure: object) -> Iter
     real = _checks.choice("measure", measure, ("risk-neutral", "real")) == "real"
     lengths, dates = np.full(steps, product._maturity / steps), _exercise_dates(option, steps)
     rates, move = over_steps(gbm.rate, lengths), math.sqrt(gbm._total_variance(lengths[0]))
-    growths = np.append(0, np.cumsum(rates - over_steps(gbm.div, lengths)))
+    carries = np.append(0, np.cumsum(rates - over_steps(gbm.div, lengths)))
     if move * steps > LARGEST_LOG_RETURN:
         raise ValueError(
             f"steps must be at most {int(LARGEST_LOG_RETURN**2 / (move**2 * steps)):,} at this "
@@ -185,7 +185,7 @@ def _levels(product: Product, model: Model, steps: int, measure: object) -> Iter
         )
 
     def exercise_values(step: int) -> Floats:
-        spots = gbm.spot * np.exp(growths[step] + move * np.arange(-step, step + 1, 2))
+        spots = gbm.spot * np.exp(carries[step] + move * np.arange(-step, step + 1, 2))
         return option._exercise_values(dates[step], spots) if step in dates else np.zeros(step + 1)
 
     values = exercise_values(steps)
@@ -203,13 +203,13 @@ def _levels(product: Product, model: Model, steps: int, measure: object) -> Iter
         yield _Level(values, exercise > continuation, up_probability, discounts)
 
 
-def _checked(product: Product, model: Model) -> tuple[EarlyExercise, Equity]:
+def _checked(product: Product, model: Model) -> tuple[EarlyExercise, BlackScholes]:
     if not (option := _as_early_exercise(product)):
         raise (ValueError if isinstance(product, Product) else TypeError)(
             "product must be a European, an American, a Bermudan or an Exercisable for a tree, "
             f"got {product._brief if isinstance(product, Product) else brief(product)}"
         )
-    if not is_black_scholes(model):
+    if not isinstance(model, BlackScholes):
         name = type(checked_model(model)).__name__
         raise ValueError(f"model must be a GBM for a tree, got {name}")
     check_pair(product, model)

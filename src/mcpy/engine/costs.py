@@ -48,5 +48,6 @@ def block_paths(model: Model, scheme: str, lengths: Floats) -> int:
     They depend on the diffusion's steps alone, so that a seed's shocks depend neither on the
     payoffs nor on whether there are jumps.
     """
-    cost = (Model if isinstance(model, Jumps) else type(model))._path_cost(model, scheme, lengths)
-    return 1 << int(math.log2(min(max(BLOCK_COST / cost, TILE_PATHS), MOST_BLOCK_PATHS)))
+    cost = model._diffusion_cost if isinstance(model, Jumps) else model._path_cost
+    paths = min(max(BLOCK_COST / cost(scheme, lengths), TILE_PATHS), MOST_BLOCK_PATHS)
+    return 1 << int(math.log2(paths))

@@ -22,19 +22,11 @@ from mcpy.parallel.workers import choose_workers
 
 @heeds_progress
 def simulate(
-    model: Model,
-    times: ArrayLike,
-    *,
-    paths: int,
-    measure: str = "risk-neutral",
-    seed: int | None = None,
-    scheme: str = "auto",
-    steps: int | None = None,
-    sampling: str = "auto",
+    model: Model, times: ArrayLike, *, paths: int, measure: str = "risk-neutral",
+    seed: int | None = None, scheme: str = "auto", steps: int | None = None, sampling: str = "auto",
     out: Paths | NDArray[np.float64] | Mapping[str, NDArray[Any]] | None = None,
-    threads: int | None = None,
-    progress: bool = False,
-) -> Paths:
+    threads: int | None = None, progress: bool = False,
+) -> Paths:  # fmt: skip
     """Simulate a model's paths.
 
     Parameters

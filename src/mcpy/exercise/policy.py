@@ -193,4 +193,4 @@ class PolicyProduct(FollowsPolicy, RoughFormula):
     def _by_component(self, mixture: Lognormals) -> Floats:
         if isinstance(held := self._held, RoughFormula):
             return held._by_component(mixture)
-        return np.zeros_like(mixture.log_growths)
+        return np.zeros_like(mixture.log_means)

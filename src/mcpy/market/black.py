@@ -14,11 +14,11 @@ POISSON_STD_DEVS, POISSON_EXTRA = 12, 30
 
 
 class Lognormals(NamedTuple):
-    """A mixture of lognormal prices. A variance may be 0, and a log growth minus infinity."""
+    """A mixture of lognormal prices. A variance may be 0, and a log mean minus infinity."""
 
     forward: float
     log_weights: Floats
-    log_growths: Floats  # ln(a component's mean / forward)
+    log_means: Floats  # ln(a component's mean / forward)
     variances: Floats
 
     @classmethod
@@ -27,14 +27,14 @@ class Lognormals(NamedTuple):
 
     def averaged(self) -> "Lognormals":
         """Roughly the distribution of the average price, in which a typical jump counts half."""
-        return self._replace(log_growths=self.log_growths / 2, variances=self.variances / 3)
+        return self._replace(log_means=self.log_means / 2, variances=self.variances / 3)
 
     def _probabilities(self, strike: float, side: int) -> tuple[Floats, Floats]:
         """N(side d1) and N(side d2). Each is 0 or 1 if the variance or the strike is 0."""
         if strike == 0:
-            certain = np.where(self.log_growths > -np.inf, float(side > 0), 0.0)
+            certain = np.where(self.log_means > -np.inf, float(side > 0), 0.0)
             return certain, certain
-        moneyness = side * (math.log(self.forward / strike) + self.log_growths)
+        moneyness = side * (math.log(self.forward / strike) + self.log_means)
         std_devs = self.variances**0.5
         with np.errstate(all="ignore"):
             limits = np.where(moneyness > 0, np.inf, -np.inf)
@@ -44,7 +44,7 @@ class Lognormals(NamedTuple):
     def european_parts(self, strike: float, side: int) -> Floats:
         """Each component's contribution to the price."""
         asset, cash = self._probabilities(strike, side)
-        asset = self.forward * np.exp(self.log_weights + self.log_growths) * asset
+        asset = self.forward * np.exp(self.log_weights + self.log_means) * asset
         return side * (asset - strike * np.exp(self.log_weights) * cash)
 
     def digital_parts(self, strike: float, side: int) -> Floats:
@@ -62,7 +62,7 @@ def black(forward: float, variance: float, strike: float, side: int) -> float:
 
 
 def by_count(expected: float, mean_return: float, variance: float) -> Floats:
-    """Return rows of log probabilities, log growths and variances, by count of lognormal jumps."""
+    """Return rows of log probabilities, log means and variances, by count of lognormal jumps."""
     if mean_return == -1:
         with np.errstate(divide="ignore"):
             return np.array([[-expected, np.log(-np.expm1(-expected))], [0, -np.inf], [0, 0]])

@@ -24,7 +24,7 @@ class GaussianDraws(Model):
 
 
 class LognormalCase(Model):
-    """For some parameters the price is lognormal, or normal if `_signed`, and has a formula."""
+    """For some parameters the prices are jointly lognormal, or jointly normal if `_signed`."""
 
     @property
     @abstractmethod
@@ -59,7 +59,7 @@ class CharacteristicFunction(Model):
 
 
 class AlwaysLognormal(LognormalCase, CharacteristicFunction, GaussianDraws):
-    """The price is lognormal for all parameters."""
+    """The prices are jointly lognormal for all parameters."""
 
     _is_lognormal = True
 
@@ -173,6 +173,10 @@ class Jumps(Model):
     @property
     def _state(self) -> tuple[Row, ...]:
         return *super()._state, Row("jumps", is_markov=False, is_count=True)
+
+    def _diffusion_cost(self, scheme: str, lengths: Floats) -> float:
+        """The part of `_path_cost` that is not for the jumps."""
+        return super()._path_cost(scheme, lengths)
 
     @abstractmethod
     def _rough_jumps(self, time: float) -> tuple[float, list[JumpKind]]:

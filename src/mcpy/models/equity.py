@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
-from typing import Annotated, TypeGuard
+from typing import Annotated
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from mcpy.models.capabilities import (
     CharacteristicFunction,
     ConditionallyGaussian,
     ConditionalMeans,
+    ExactBridge,
     LognormalCase,
     linear_means,
 )
@@ -60,9 +61,8 @@ class Equity(ConditionalMeans):
     def _paid(self) -> list[float]:
         """Entry n is the amount of today's spot that pays for the first n dividends."""
         # Growth is limited, as a dividend may lie beyond any date that the rates allow.
-        growths = (max(self._growth(date), -3 * LARGEST_EXPONENT) for date, _ in self.dividends)
-        pairs = zip(self.dividends, growths, strict=True)
-        return [0.0, *accumulate(cash * math.exp(-growth) for (_, cash), growth in pairs)]
+        pairs = ((cash, max(self._growth(t), -3 * LARGEST_EXPONENT)) for t, cash in self.dividends)
+        return [0.0, *accumulate(cash * math.exp(-growth) for cash, growth in pairs)]
 
     def _forward(self, time: float) -> float:
         paid = self._paid[bisect_right(self.dividends, (time * (1 + SUM_ROUNDING), math.inf))]
@@ -91,16 +91,14 @@ class AffineEquity(
     _has_independent_steps = True
 
 
-def is_black_scholes(model: Model) -> TypeGuard[Equity]:
-    return isinstance(model, Equity) and isinstance(model, AlwaysLognormal)
+class BlackScholes(AffineEquity, AlwaysLognormal, ExactBridge):
+    """Only a Curve makes its volatility vary, as the tree and the formulas for extremes need."""
 
 
 def dividends_until(model: Model, time: float) -> list[tuple[float, float]]:
     """Return the date and the cash of each dividend, up to and including `time`."""
-    dividends, latest = (
-        model.dividends if isinstance(model, Equity) else (),
-        time * (1 + SUM_ROUNDING),
-    )
+    dividends = model.dividends if isinstance(model, Equity) else ()
+    latest = time * (1 + SUM_ROUNDING)
     return [(min(date, time), cash) for date, cash in dividends if date <= latest and cash]
 
 

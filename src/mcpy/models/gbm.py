@@ -10,14 +10,13 @@ from mccore.steppers.gbm import Lognormal
 from mccore.steppers.stepper import Stepper
 from mcpy.base import Floats
 from mcpy.market.curves import Curve, accrued, over_steps
-from mcpy.models.capabilities import AlwaysLognormal, ExactBridge
-from mcpy.models.equity import AffineEquity
+from mcpy.models.equity import BlackScholes
 from mcpy.models.model import StepperRequest
 from mcpy.models.parameters import VOLATILITY_CURVE
 
 
 @dataclass(frozen=True, kw_only=True)
-class GBM(AffineEquity, AlwaysLognormal, ExactBridge):
+class GBM(BlackScholes):
     """Black and Scholes's (1973) lognormal model: dS/S = (rate - div) dt + vol dW.
 
     Its schemes are "exact", and "euler" and "milstein" on the level of the price.

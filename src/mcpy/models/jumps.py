@@ -90,7 +90,7 @@ class JumpDiffusion(Jumps, AffineEquity):
 
     def _path_cost(self, scheme: str, lengths: Floats) -> float:
         jumps = sum(np.minimum(4 + 20 * each.rate * lengths, 40).sum() for each in self._processes)
-        return self._diffusion._path_cost(scheme, lengths) + float(jumps)
+        return self._diffusion_cost(scheme, lengths) + float(jumps)
 
     @property
     def _can_ruin(self) -> bool:

@@ -176,7 +176,7 @@ class Marlim(Jumps, VarianceCorrected, CharacteristicFunction):
                 result[chosen] += side.rate * spans[chosen] * mean
         return result
 
-    def _jump_growths(self, lengths: Floats) -> Floats:
+    def _jump_drifts(self, lengths: Floats) -> Floats:
         return self._jump_log_moment(1.0, lengths)
 
     def _jump_offset(self, weight: ArrayLike, time: ArrayLike) -> Floats:

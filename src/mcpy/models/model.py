@@ -12,9 +12,7 @@ from scipy import special
 
 from mccore.steppers.stepper import Stepper
 from mcpy.base import Floats, Row
-from mcpy.base.parameters import (
-    PERCENTAGE,
-)
+from mcpy.base.parameters import PERCENTAGE
 from mcpy.base.terms import Terms
 from mcpy.market.curves import Curve, accrued, largest_accrued
 from mcpy.models.parameters import INTEREST_RATE, PREMIUM

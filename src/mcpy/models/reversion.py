@@ -214,14 +214,14 @@ class LogReverting(MeanReverting):
         correction = self._correction(np.append(0, np.cumsum(lengths)))
         return shift + decay * correction[:-1] - correction[1:], decay, variance
 
-    def _jump_growths(self, lengths: Floats) -> Floats:
+    def _jump_drifts(self, lengths: Floats) -> Floats:
         """What the jumps of each step add to ln E[exp x] at its end."""
         return np.zeros_like(lengths)
 
     def _price_means(self, times: Floats) -> Floats:
         lengths = np.diff(times)
         shift, decay, variance = self._transition(lengths, "exact", real_world=False)
-        growth = shift + variance / 2 + self._jump_growths(lengths)
+        growth = shift + variance / 2 + self._jump_drifts(lengths)
         scale = self.spot ** (1 - decay) * np.exp(np.minimum(growth, 3 * LARGEST_EXPONENT))
         return np.column_stack([0 * scale, scale, decay])[:, None]
 

@@ -235,10 +235,13 @@ def _continuation_dominates(product: EarlyExercise, model: Model, times: Floats)
     """Cash dividends aside, is exercise at each gap's end worth at least that at its start?"""
     # By Jensen's inequality, it is for a call if the rate is at least 0 and the yield at most 0.
     side = product._convex_side
-    if not side or len(times) < 2 or model._signed or reversion_speed(model):
+    if not side or len(times) < 2 or model._signed:
         return np.zeros(len(times) - 1, bool)
     factors = compounding_factors(model, times.tolist())
-    discounts, scales = factors[1:] / factors[:-1], price_means(model, times)[:, :, 1]
+    shifts, scales, powers = np.moveaxis(price_means(model, times), -1, 0)
+    if shifts.any() or (powers != 1).any():  # the mean is not in proportion to the price
+        return np.zeros(len(times) - 1, bool)
+    discounts = factors[1:] / factors[:-1]
     carried = (side * (scales * discounts[:, None] - 1)).min(axis=1)
     pays: Flags = (side * (1 - discounts) >= 0) & (carried >= -1e-14)
     return pays

@@ -164,6 +164,6 @@ class VarianceSwap(ConditionalPayoff, RoughFormula, SmoothInTime):
         return std_dev**2 / self._years
 
     def _by_component(self, mixture: Lognormals) -> Floats:
-        jumps = mixture.log_growths - mixture.log_growths[np.argmax(mixture.log_weights)]
+        jumps = mixture.log_means - mixture.log_means[np.argmax(mixture.log_weights)]
         squares: Floats = jumps**2 + mixture.variances
         return np.exp(mixture.log_weights) * squares / self.fixings[-1]

@@ -37,7 +37,7 @@ class ExerciseDates(Linear):
         return 0.0, math.inf
 
     def _by_component(self, mixture: Lognormals) -> Floats:
-        return np.zeros_like(mixture.log_growths)
+        return np.zeros_like(mixture.log_means)
 
 
 class Regression(NamedTuple):

@@ -20,8 +20,8 @@ def _factor(growth: Floats, variance: Floats, z: Floats, scheme: str) -> Floats:
 
 
 def gbm(model: GBM, batch: Batch, lengths: Floats, scheme: str) -> Walk:
-    growths, variances = carry(model.rate, model.div, lengths), by_step(model.vol, lengths, 2)
-    for growth, variance in zip(growths, variances, strict=True):
+    carries, variances = carry(model.rate, model.div, lengths), by_step(model.vol, lengths, 2)
+    for growth, variance in zip(carries, variances, strict=True):
         if batch.conditional:
             batch.multiply(growth, variance)
         else:
@@ -32,8 +32,8 @@ def gbm(model: GBM, batch: Batch, lengths: Floats, scheme: str) -> Walk:
 def multi_gbm(model: MultiGBM, batch: Batch, lengths: Floats, scheme: str) -> Walk:
     values, vectors = np.linalg.eigh(model.corr)
     root = vectors * np.sqrt(np.maximum(values, 0))
-    growths = np.column_stack([carry(model.rate, div, lengths) for div in model.divs])
-    for growth, dt in zip(growths, lengths, strict=True):
+    carries = np.column_stack([carry(model.rate, div, lengths) for div in model.divs])
+    for growth, dt in zip(carries, lengths, strict=True):
         z = root @ batch.rng.standard_normal(batch.spot.T.shape)  # assets x paths
         batch.spot *= _factor(growth[:, None], np.square(model.vols)[:, None] * dt, z, scheme).T
         yield
@@ -48,9 +48,9 @@ def jump(batch: Batch, process: Process, counts: Floats) -> None:
 
 
 def merton(model: Merton, batch: Batch, lengths: Floats, scheme: str) -> Walk:
-    growths, variances = carry(model.rate, model.div, lengths), by_step(model.vol, lengths, 2)
+    carries, variances = carry(model.rate, model.div, lengths), by_step(model.vol, lengths, 2)
     jump_growth = sum(each.rate * each.mean_return for each in model._processes) * model.compensated
-    for growth, variance, dt in zip(growths, variances, lengths, strict=True):
+    for growth, variance, dt in zip(carries, variances, lengths, strict=True):
         if scheme == "exact":
             batch.multiply(growth - jump_growth * dt, variance)
             for process in model._processes:

@@ -5,19 +5,23 @@ The comparisons are at 4.5 standard errors, and together give under one false al
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pytest
 
 import mcpy as mc
 from mccore.steppers.gbm import Correlated, Lognormal
-from mcpy.base.observables import NUMERAIRE, Row
+from mcpy.base.observables import NUMERAIRE, MultiAsset, Row
 from mcpy.engine.design import Design
 from mcpy.engine.options import SimulationOptions
 from mcpy.engine.simulation import PreparedSimulation
 from mcpy.engine.time_grid import EventDates
 from mcpy.models import Model
+from mcpy.models.capabilities import AlwaysLognormal, ConditionalMeans, ExactBridge
 from mcpy.models.equity import Equity
+from mcpy.products import PathProduct
+from mcpy.products.linear import Linear
 from truth import assert_within_error_bar
 
 HESTON = mc.Heston(spot=100, v0=0.04, kappa=1.5, theta=0.06, sigma=0.7, rho=-0.8, rate=0.05)
@@ -102,6 +106,62 @@ def test_early_exercise_is_refused_without_conditional_means():
         mc.price(mc.American(strike=100, expiry=1, kind="put"), Bare())
 
 
+def test_a_lognormal_model_gets_only_the_formulas_that_hold_for_any_volatility():
+    class Fading(Equity, AlwaysLognormal, ExactBridge):
+        """Its variance is 0.09 exp(-4 t), and is given by no Curve."""
+
+        _schemes = mc.GBM._schemes
+
+        def _total_variance(self, time):
+            return 0.09 * -np.expm1(-4 * time) / 4
+
+        def _bridge(self, lengths):
+            variances = np.diff(self._total_variance(np.cumsum(lengths)), prepend=0)
+            return np.column_stack([variances, 0 * lengths])
+
+        def _kernel(self, request, growth):
+            return Lognormal(growth, self._bridge(request.lengths)[:, 0])
+
+    model, asian = (
+        Fading(spot=100, rate=0.05),
+        mc.Asian(strike=100, fixings=MONTHS, average="geometric"),
+    )
+    estimate = mc.price(asian, model, paths=2**14, seed=1, reduction=())
+    assert_within_error_bar(estimate, mc.analytic.price(asian, model))
+    with pytest.raises(ValueError, match="no formula"):
+        mc.analytic.price(mc.Lookback(expiry=1, monitoring="continuous"), model)
+    with pytest.raises(ValueError, match="model must be a GBM"):
+        mc.analytic.binomial(PUT, model)
+
+
+def borrowing_from(model, *bases):
+    """Return a model of a new class, which has only `bases`, and the dynamics of another."""
+    abstract = {name for base in bases for name in base.__abstractmethods__}
+    members = {name: getattr(model, name) for name in {*abstract, "_schemes"}}
+    return type("Borrowed", bases, members)(rate=model.rate)
+
+
+def test_a_new_model_of_several_assets_has_no_formula_for_a_basket_or_a_rainbow():
+    known = mc.MultiGBM(spots=[100, 90], vols=[0.3, 0.2], corr=[[1, 0.5], [0.5, 1]], rate=0.05)
+    model = borrowing_from(known, MultiAsset, Model)
+    exchange = mc.Basket(strike=0, expiry=1, weights=[1, -1])
+    for product in exchange, mc.Rainbow(strike=100, expiry=1, on="max"):
+        estimate = mc.price(product, model, paths=2**14, seed=1)
+        assert_within_error_bar(estimate, mc.analytic.price(product, known))
+        with pytest.raises(ValueError, match=r"no formula .*under Borrowed"):
+            mc.analytic.price(product, model)
+
+
+def test_a_call_is_held_to_its_expiry_only_if_the_mean_is_in_proportion_to_the_price():
+    """A price of 1 is expected to rise at every step, yet a high price falls back."""
+    known = mc.Schwartz(spot=1, level=1.1, kappa=3, vol=0.5)
+    call = mc.Bermudan(strike=1, exercise=MONTHS, kind="call")
+    model = borrowing_from(known, ConditionalMeans)
+    found, truth = (mc.price(call, each, paths=2**15, seed=1).value for each in (model, known))
+    assert truth > 1.5 * mc.analytic.price(mc.European(strike=1, expiry=1), known)
+    assert found == pytest.approx(truth, rel=0.02)
+
+
 def test_any_rows_can_be_recorded_and_resumed():
     options, design = SimulationOptions("qe", steps=4), Design(300, 0)
     simulation = PreparedSimulation.of(SKEWED, options, EventDates([0, 0.5, 1]), 300)
@@ -152,9 +212,9 @@ class RandomRates(Rough):
     def _kernel(self, request, growth):
         lengths, covariance = request.lengths, CORRELATION * VOL * NUMERAIRE_VOL
         variances = np.outer(lengths, [VOL**2, NUMERAIRE_VOL**2])
-        growths = np.column_stack([growth + covariance * lengths, variances[:, 1]])
+        drifts = np.column_stack([growth + covariance * lengths, variances[:, 1]])
         factor = [[1, 0], [CORRELATION, math.sqrt(1 - CORRELATION**2)]]
-        return Correlated(growths, variances, np.array(factor), "exact", [self.spot, 1])
+        return Correlated(drifts, variances, np.array(factor), "exact", [self.spot, 1])
 
 
 def calls_on_each_date(paths):
@@ -179,6 +239,43 @@ def test_cash_flows_are_divided_by_a_random_numeraire():
     ):
         assert_within_error_bar(listed, truth)
         assert_within_error_bar(mc.price(product, model, paths=2**16, seed=2), truth)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunningSum(PathProduct):
+    """Pays, on each of its `payments`, a third of the sum of the prices fixed by then."""
+
+    payments: tuple
+    _dates = 0.5, 1, 2
+
+    @property
+    def _payment_dates(self):
+        return self.payments
+
+    def _payoff(self, model, steps):
+        return Linear(dates=self._dates)._payoff(model, steps)
+
+    def _bounds(self, model):
+        return 0, math.inf
+
+
+@pytest.mark.parametrize("payments", [(0.5, 1, 2), (0, 0.75, 0.8, 2, 3.5), (3,)], ids=str)
+@pytest.mark.parametrize("rate", [0.2, mc.Curve([1, 3], [0.3, 0.1])], ids=["flat", "curve"])
+@pytest.mark.parametrize("kind", [RandomRates, partial(mc.GBM, vol=VOL)], ids=["random", "known"])
+def test_each_cash_flow_is_discounted_from_its_own_date(kind, rate, payments):
+    def discount(time):
+        return mc.analytic.price(
+            mc.Digital(strike=0, expiry=time), mc.GBM(spot=1, vol=0, rate=rate)
+        )
+
+    model, product = kind(spot=100, rate=rate), RunningSum(payments=payments)
+    pairs = [(fixed, paid) for fixed in product._dates for paid in payments if fixed <= paid]
+    truth = sum(100 / discount(fixed) / 3 * discount(paid) for fixed, paid in pairs)
+    alone = mc.price(product, model, paths=2**14, seed=1)
+    listed, _ = mc.price([product, mc.Asian(strike=90, fixings=MONTHS)], model, paths=2**14, seed=2)
+    for estimate in alone, listed:
+        assert estimate.stderr < 0.005 * truth
+        assert_within_error_bar(estimate, truth)
 
 
 @pytest.mark.parametrize(
