@@ -125,10 +125,10 @@ def test_tasks_are_sized_by_what_a_payoff_is_found_to_cost(seconds, blocks, monk
     monkeypatch.setattr(block_module, "time", clock)
     run_here = block_module.run_here
 
-    def slowly(loop, workers, start, stop):
+    def slowly(loop, cost, workers, start, stop):
         clock.now += (stop - start) * seconds * 1e9
         clock.spans.append(stop - start)
-        return run_here(loop, workers, start, stop)
+        return run_here(loop, cost, workers, start, stop)
 
     product = mc.Custom(dates=[1], payoff=lambda paths: paths.spot[:, 0])
     work = partial(mc.price, product, GBM, paths=2**23, seed=1, sampling="pseudo", reduction=())
