@@ -8,7 +8,7 @@ import contextlib
 import doctest
 import io
 import pickle
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import cache
 from unittest import mock
 
@@ -19,8 +19,12 @@ import mcpy as mc
 from mcpy.base.observables import MultiAsset, forwards_of
 from mcpy.base.parameters import Form, Unit
 from mcpy.base.terms import Terms, fields_of
-from mcpy.models import MODELS, Model
-from mcpy.models.model import EXACT_SCHEMES, StepperRequest
+from mcpy.engine.design import Design
+from mcpy.engine.options import SimulationOptions
+from mcpy.engine.simulation import PreparedSimulation
+from mcpy.engine.time_grid import EventDates
+from mcpy.models import MODELS, Model, period_of
+from mcpy.models.model import EXACT_SCHEMES
 from mcpy.products import PRODUCTS
 from truth import LIMIT, assert_mean
 
@@ -58,6 +62,13 @@ def test_every_field_but_a_function_has_metadata(kind):
         assert (parameter.form is Form.OTHER) == callable(value), name
 
 
+def test_no_column_of_a_book_belongs_to_both_a_model_and_a_product():
+    models, products = (
+        {f.name for kind in each for f in fields(kind)} for each in (MODELS, PRODUCTS)
+    )
+    assert not models & products
+
+
 @each_class
 def test_terms_are_values(kind):
     terms = example(kind)
@@ -78,13 +89,16 @@ def test_the_stepper_starts_from_the_declared_state(kind):
     markov = [row.is_markov for row in model._state]
     assert markov == sorted(markov, reverse=True)
     for scheme in model._schemes:
-        stepper = model._stepper(StepperRequest(scheme, np.full(100, 0.01), False, 1, 1))
-        assert stepper.rows >= len(model._state)
+        # Several tiles, so that one which began where the last one ended would show.
+        options, design = SimulationOptions(scheme, steps=8), Design(600, 0)
+        simulation = PreparedSimulation.of(
+            model, options, EventDates([period_of(model) or 0.1]), 600
+        )
+        (states,) = simulation.seeded(design, "pseudo", 1).record([0], len(model._state))
+        assert (states.T == [row.today for row in model._state]).all()
         paths = mc.simulate(model, [0], paths=1, scheme=scheme)
         today = [row.today for row in model._state if row.name == "spot"]
         assert paths.spot.ravel().tolist() == today
-        for row in model._state[len(today) :]:
-            assert getattr(paths, row.name, row.today) == row.today
 
 
 @each_model

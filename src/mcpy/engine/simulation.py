@@ -132,19 +132,20 @@ class PreparedSimulation:
             seen, bridge = sorted({0, *steps, *paid}), None
             if is_continuous(product):
                 seen, bridge = self._bridges(seen, steps[-1], product._dates[-1], index, in_list)
-            steps = [bisect_left(seen, step) for step in steps]
+            indices = [bisect_left(seen, step) for step in steps]
             if bridge is None:
-                payoff = product._payoff(self.model, steps)
+                payoff = product._payoff(self.model, indices)
             else:
                 monitored = cast(ContinuousMonitoring, product)
-                payoff = monitored._bridged_payoff(self.model, steps, bridge)
+                payoff = monitored._bridged_payoff(self.model, indices, bridge)
             if isinstance(payoff, Payoff) and paid:
-                factors, at = np.zeros(len(seen)), np.searchsorted(seen, paid)
-                factors[at] = compounding_factors(self.model, product._payment_dates)
-                payoff = OverNumeraire(payoff, factors, steps[-1], numeraire)
+                compounding, at = np.zeros(len(seen)), np.searchsorted(seen, paid)
+                compounding[at] = compounding_factors(self.model, product._payment_dates)
+                payoff = OverNumeraire(payoff, compounding, indices[-1], numeraire)
             if isinstance(payoff, Payoff) and on_control_path:
                 payoff = OnControlPath(payoff)
-            payoffs.append(payoff if len(seen) > len(self.grid.lengths) else on_steps(payoff, seen))
+            sees_every_step = len(seen) > len(self.grid.lengths)
+            payoffs.append(payoff if sees_every_step else on_steps(payoff, seen))
         return payoffs
 
     def _bridges(

@@ -56,6 +56,9 @@ class EventDates(NamedTuple):
 def visited_payments(product: Product, model: Model) -> tuple[float, ...]:
     """Return the payment dates, or none if today's discount factor alone values the payment."""
     dates = product._payment_dates
+    if len(dates) > 1 and (unseen := set(dates).difference(product._dates)):
+        name = type(product).__name__
+        raise TypeError(f"{name}._dates must include each payment date, and lacks {min(unseen):g}")
     return dates if len(dates) > 1 or has_random_rates(model) else ()
 
 

@@ -50,9 +50,9 @@ class AtReset(PathProduct):
     def _dates(self) -> tuple[float, ...]:
         return (self.reset,)
 
-    def _payoff(self, model: Observables, steps: Sequence[int]) -> Payoff:
+    def _payoff(self, model: Observables, indices: Sequence[int]) -> Payoff:
         row, spot = cast(int, row_index(model, "variance")), model._spots[0]
-        return returns.AtReset(steps[0], row, spot, self.offset, self.width, self.coefficients)
+        return returns.AtReset(indices[0], row, spot, self.offset, self.width, self.coefficients)
 
     def _controls(self, model: Observables) -> list[PathProduct]:
         return [Linear(dates=self._dates)]

@@ -57,8 +57,8 @@ class DateMixture(NamedTuple):
         phase = np.random.default_rng(seed).random()
         return cls(dates, phase, bool(logsumexp(tails) < math.log(NEGLIGIBLE)))
 
-    def around(self, payoff: Payoff, steps: Sequence[int]) -> Payoff:
+    def around(self, payoff: Payoff, indices: Sequence[int]) -> Payoff:
         """Return the payoff on shifted paths, which reach the dates at these step indices."""
         if self.is_negligible:
             return payoff
-        return Shifted(payoff, np.column_stack([steps, self.dates]), self.phase)
+        return Shifted(payoff, np.column_stack([indices, self.dates]), self.phase)

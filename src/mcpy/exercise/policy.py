@@ -82,15 +82,15 @@ class Policy:
             ]
             yield at, values, excesses[0]
 
-    def payoff(self, steps: Sequence[int], hedged_from: int) -> Payoff | PythonPayoff:
+    def payoff(self, indices: Sequence[int], hedged_from: int) -> Payoff | PythonPayoff:
         """Return the payoff of paths that reach the last few dates at these step indices."""
-        problem, first = self.problem, self.problem.last + 1 - len(steps)
+        problem, first = self.problem, self.problem.last + 1 - len(indices)
         if isinstance(problem.product, UserFunction) or self.user_basis:
-            return _RecordedPayoff(self, steps, hedged_from)
-        terms = problem.terms, steps, problem.model._spots, first, hedged_from
+            return _RecordedPayoff(self, indices, hedged_from)
+        terms = problem.terms, indices, problem.model._spots, first, hedged_from
         fine, *coarse = (Stopping(each, *terms) for each in self.continuations)
         payoff = Extrapolated(fine, coarse[0], problem.schedule.extrapolation) if coarse else fine
-        return self.mixture.around(payoff, steps) if self.mixture else payoff
+        return self.mixture.around(payoff, indices) if self.mixture else payoff
 
 
 class FittedPolicy(NamedTuple):
@@ -116,12 +116,12 @@ class _RecordedPayoff(NamedTuple):
     """The payoff of a policy that calls the user's functions, on one block of paths at a time."""
 
     policy: Policy
-    steps: Sequence[int]
+    indices: Sequence[int]
     hedged_from: int
 
     def record(self, first: int, size: int, seed: int) -> tuple[Payoff, Callable[[], Floats]]:
         policy = self.policy
-        states = np.empty((len(self.steps), policy.problem.width, size))
+        states = np.empty((len(self.indices), policy.problem.width, size))
 
         def pay() -> Floats:
             cash = np.empty((len(policy.continuations), size))
@@ -129,7 +129,7 @@ class _RecordedPayoff(NamedTuple):
                 pass
             return policy.extrapolate(cash)
 
-        return Snapshots(self.steps, policy.problem.model._spots, states, first), pay
+        return Snapshots(self.indices, policy.problem.model._spots, states, first), pay
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,8 +163,8 @@ class PolicyProduct(FollowsPolicy, RoughFormula):
     def _check_assets(self, assets: int, several: bool) -> None:
         self.original._check_assets(assets, several)
 
-    def _payoff(self, model: Observables, steps: Sequence[int]) -> Payoff | PythonPayoff:
-        return self.policy.payoff(steps, self.hedged_from)
+    def _payoff(self, model: Observables, indices: Sequence[int]) -> Payoff | PythonPayoff:
+        return self.policy.payoff(indices, self.hedged_from)
 
     @property
     def _held(self) -> PathProduct:

@@ -110,9 +110,9 @@ class Asian(CallOrPut, PutCallParity, RoughFormula, SmoothInTime):
         past = np.array(self.past_fixings)
         return math.fsum(np.log(past / spot) if self._geometric else past) / self._count
 
-    def _payoff(self, model: Observables, steps: Sequence[int]) -> Payoff:
-        fixed = np.array(steps[: len(self.fixings)], dtype=np.intp)
-        shares, spot = np.bincount(fixed, minlength=steps[-1] + 1), model._spots[0]
+    def _payoff(self, model: Observables, indices: Sequence[int]) -> Payoff:
+        fixed = np.array(indices[: len(self.fixings)], dtype=np.intp)
+        shares, spot = np.bincount(fixed, minlength=indices[-1] + 1), model._spots[0]
         return averages.Asian(
             shares / self._count, spot, self._known(spot), self._geometric, self.strike, self._side
         )

@@ -31,7 +31,7 @@ class ContinuousMonitoring(PathProduct):
         """Is the price monitored continuously until the last date?"""
 
     @abstractmethod
-    def _bridged_payoff(self, model: Observables, steps: Sequence[int], bridge: Floats) -> Payoff:
+    def _bridged_payoff(self, model: Observables, indices: Sequence[int], bridge: Floats) -> Payoff:
         """The kernel for continuous monitoring, given the model's `_bridge` for each step."""
 
 

@@ -55,8 +55,8 @@ class Custom(CriticalLevels, UserFunction):
     def _dates(self) -> tuple[float, ...]:
         return tuple(self.dates)
 
-    def _payoff(self, model: Observables, steps: Sequence[int]) -> PythonPayoff:
-        return _OnRecordedPaths(self, model, steps, compounding_factors(model, self.dates))
+    def _payoff(self, model: Observables, indices: Sequence[int]) -> PythonPayoff:
+        return _OnRecordedPaths(self, model, indices, compounding_factors(model, self.dates))
 
     def _cash_flows(self, paths: Paths) -> Floats:
         """Return one amount for each path, paid on the last date, or one for each path and date."""
@@ -78,15 +78,15 @@ class Custom(CriticalLevels, UserFunction):
 class _OnRecordedPaths(NamedTuple):
     product: Custom
     model: Observables
-    steps: Sequence[int]
+    indices: Sequence[int]
     compounding: Floats  # from each date to the last
 
     def record(self, first: int, size: int, seed: int) -> tuple[Payoff, Callable[[], Floats]]:
-        layout = path_layout(self.model, size, len(self.steps))
+        layout = path_layout(self.model, size, len(self.indices))
         arrays = {name: np.empty(*each) for name, each in layout.items()}
         paths = Paths(times=np.array(self.product.dates), seed=seed, **arrays)
         if has_random_rates(self.model):
-            arrays[NUMERAIRE] = np.empty((size, len(self.steps)))
+            arrays[NUMERAIRE] = np.empty((size, len(self.indices)))
 
         def pay() -> Floats:
             flows, factors = self.product._cash_flows(paths), self.compounding
@@ -94,4 +94,4 @@ class _OnRecordedPaths(NamedTuple):
                 factors = factors * np.exp(-arrays[NUMERAIRE])
             return (flows * factors).sum(1) if flows.ndim > 1 else flows * factors[..., -1]
 
-        return recorder_of(self.model, self.steps, arrays, first), pay
+        return recorder_of(self.model, self.indices, arrays, first), pay

@@ -57,18 +57,18 @@ class Monitored(CallOrPut, ContinuousMonitoring, CriticalLevels, RoughFormula):
         if not signed and (level := getattr(self, name)) is not None and level <= 0:
             raise ValueError(f"{name} must be above 0 under {model}, got {level:g}")
 
-    def _payoff(self, model: Observables, steps: Sequence[int]) -> Payoff:
-        return self._bridged_payoff(model, steps, None)
+    def _payoff(self, model: Observables, indices: Sequence[int]) -> Payoff:
+        return self._bridged_payoff(model, indices, None)
 
     @abstractmethod
-    def _bridged_payoff(self, model: Observables, steps: Sequence[int], bridge: Bridge) -> Payoff:
+    def _bridged_payoff(self, model: Observables, indices: Sequence[int], bridge: Bridge) -> Payoff:
         """With no `bridge`, only the listed dates count."""
 
     def _monitoring(
-        self, model: Observables, steps: Sequence[int], bridge: Bridge, direction: int
+        self, model: Observables, indices: Sequence[int], bridge: Bridge, direction: int
     ) -> tuple[Floats, Bridge, int | None, float, bool, int]:
         """Return the first argument of the barrier's and the lookback's kernels."""
-        *listed, last = steps
+        *listed, last = indices
         monitored = np.full(last + 1, float(self._is_continuous))
         monitored[listed] = 1
         integral = row_index(model, "integrated_variance")
@@ -132,8 +132,8 @@ class Barrier(Monitored):
             return self
         return self._european if self._knocks_in else cash(self.rebate)
 
-    def _bridged_payoff(self, model: Observables, steps: Sequence[int], bridge: Bridge) -> Payoff:
-        monitoring = self._monitoring(model, steps, bridge, self._direction)
+    def _bridged_payoff(self, model: Observables, indices: Sequence[int], bridge: Bridge) -> Payoff:
+        monitoring = self._monitoring(model, indices, bridge, self._direction)
         payments = self.strike, self._side, self.rebate
         return kernels.Barrier(monitoring, self.barrier, self._knocks_in, *payments)
 
@@ -224,8 +224,8 @@ class Lookback(Monitored):
         extreme = spot if self.extreme is None else self.extreme
         return max(spot, extreme) if self._direction > 0 else min(spot, extreme)
 
-    def _bridged_payoff(self, model: Observables, steps: Sequence[int], bridge: Bridge) -> Payoff:
-        monitoring = self._monitoring(model, steps, bridge, self._direction)
+    def _bridged_payoff(self, model: Observables, indices: Sequence[int], bridge: Bridge) -> Payoff:
+        monitoring = self._monitoring(model, indices, bridge, self._direction)
         return kernels.Lookback(monitoring, self._running_extreme(model._spots[0]), self.strike)
 
     def _controls(self, model: Observables) -> list[PathProduct]:

@@ -27,8 +27,8 @@ class Linear(KnownMean, ConditionalPayoff, RoughFormula):
     def _dates(self) -> tuple[float, ...]:
         return self.dates
 
-    def _payoff(self, model: Observables, steps: Sequence[int]) -> Payoff:
-        shares = np.bincount(steps) / len(self.dates)
+    def _payoff(self, model: Observables, indices: Sequence[int]) -> Payoff:
+        shares = np.bincount(indices) / len(self.dates)
         return averages.Linear(shares, model._spots, self.weights, self.known)
 
     def _mean(self, model: Observables) -> float:

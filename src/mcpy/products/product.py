@@ -41,7 +41,7 @@ class Product(Terms, ABC):
 
     @property
     def _payment_dates(self) -> tuple[float, ...]:
-        """The dates of its kernel's cash flows, in rising order."""
+        """The event dates on which its kernel emits a cash flow, or else one later date."""
         return self._dates[-1:]
 
     @property
@@ -92,8 +92,8 @@ class PathProduct(Product):
     """
 
     @abstractmethod
-    def _payoff(self, model: Observables, steps: Sequence[int]) -> Payoff | PythonPayoff:
-        """The kernel. `steps` gives the step index of each of the product's dates."""
+    def _payoff(self, model: Observables, indices: Sequence[int]) -> Payoff | PythonPayoff:
+        """The kernel, whose `observe` gets `date == indices[k]` on the k-th event date."""
 
     @property
     def _notional(self) -> float:

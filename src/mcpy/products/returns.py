@@ -72,8 +72,8 @@ class ForwardStart(StrikeReset, ConditionalPayoff, RoughFormula, SmoothInTime):
     def _dates(self) -> tuple[float, ...]:
         return self.reset, self.expiry
 
-    def _payoff(self, model: Observables, steps: Sequence[int]) -> Payoff:
-        reset, expiry = steps
+    def _payoff(self, model: Observables, indices: Sequence[int]) -> Payoff:
+        reset, expiry = indices
         return kernels.ForwardStart(reset, expiry, model._spots[0], self.moneyness, self._side)
 
     def _simplified(self, spot: float) -> PathProduct:
@@ -150,8 +150,8 @@ class VarianceSwap(ConditionalPayoff, RoughFormula, SmoothInTime):
                 f"Heston or Dias, got {model}{' with a jump_return of -1' * can_ruin}"
             )
 
-    def _payoff(self, model: Observables, steps: Sequence[int]) -> Payoff:
-        fixed = np.minimum(np.bincount(steps), 1)
+    def _payoff(self, model: Observables, indices: Sequence[int]) -> Payoff:
+        fixed = np.minimum(np.bincount(indices), 1)
         return kernels.VarianceSwap(fixed, model._spots[0], 1 / self._years, self.strike)
 
     def _controls(self, model: Observables) -> list[PathProduct]:

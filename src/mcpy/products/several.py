@@ -71,8 +71,8 @@ class Basket(OnSeveral, PutCallParity):
     def _check_prices(self, model: str, signed: bool, can_ruin: bool) -> None:
         """A weighted sum may have any sign, and so may its strike."""
 
-    def _payoff(self, model: Observables, steps: Sequence[int]) -> Payoff:
-        return OnSum(steps[0], model._spots, self.weights, self.strike, self._side)
+    def _payoff(self, model: Observables, indices: Sequence[int]) -> Payoff:
+        return OnSum(indices[0], model._spots, self.weights, self.strike, self._side)
 
     def _controls(self, model: Observables) -> list[PathProduct]:
         assets = len(self.weights)  # a spread's tail is that of one leg, and not of their sum
@@ -126,10 +126,10 @@ class Rainbow(OnSeveral):
     strike: Annotated[float, LEVEL._replace(low=0)]  # no MultiGBM price can be negative
     on: Annotated[str, EXTREME_ASSET]
 
-    def _payoff(self, model: Observables, steps: Sequence[int]) -> Payoff:
+    def _payoff(self, model: Observables, indices: Sequence[int]) -> Payoff:
         sign = 1 if self.on == "max" else -1  # the lowest is minus the highest of the negatives
         signs = [sign] * len(model._spots)
-        return OnLargest(steps[0], model._spots, signs, sign * self.strike, sign * self._side)
+        return OnLargest(indices[0], model._spots, signs, sign * self.strike, sign * self._side)
 
     def _controls(self, model: Observables) -> list[PathProduct]:
         assets = len(model._spots)

@@ -52,8 +52,8 @@ class European(Vanilla, ConditionalPayoff, PutCallParity, RoughFormula):
 
     _is_discontinuous = False
 
-    def _payoff(self, model: Observables, steps: Sequence[int]) -> Payoff:
-        return kernels.European(steps[0], model._spots[0], self.strike, self._side)
+    def _payoff(self, model: Observables, indices: Sequence[int]) -> Payoff:
+        return kernels.European(indices[0], model._spots[0], self.strike, self._side)
 
     def _bounds(self, model: Observables) -> tuple[float, float]:
         intrinsic = max(self._side * (model._forward(self.expiry) - self.strike), 0)
@@ -101,8 +101,8 @@ class Digital(Vanilla, ConditionalPayoff, RoughFormula):
 
     cash: Annotated[float, LEVEL._replace(low=0, scale=Scale.SIZE, least_size=1)] = 1.0
 
-    def _payoff(self, model: Observables, steps: Sequence[int]) -> Payoff:
-        return kernels.Digital(steps[0], model._spots[0], self.strike, self._side)
+    def _payoff(self, model: Observables, indices: Sequence[int]) -> Payoff:
+        return kernels.Digital(indices[0], model._spots[0], self.strike, self._side)
 
     @property
     def _notional(self) -> float:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcpy.base import Flags, Floats, Observables
+from mcpy.base import Flags, Floats
+from mcpy.base.observables import Observables, markov_rows
 from mcpy.market.black import Lognormals
 from mcpy.models import Model
 from mcpy.products import EarlyExercise
@@ -99,8 +100,9 @@ class Policy:
 
     def _variables(self, history: History, at: int, exercise_values: Floats) -> Floats:
         spots: Floats = history.cum_dividend[at].reshape(len(exercise_values), -1)
-        if "variance" in history.states:
-            return np.column_stack([spots, np.sqrt(history.states["variance"][at])])
+        if rows := markov_rows(history.model)[spots.shape[1] :]:
+            others = (history.states[r.name][at] ** (0.5 if r.is_variance else 1) for r in rows)
+            return np.column_stack([spots, *others])
         if spots.shape[1] == 1:
             return spots
         if not (direction := self.product._direction):

@@ -22,9 +22,14 @@ ROUNDING = 1e-14  # a difference of integrated yields this small counts as 0
 Parity = tuple[PathProduct, float] | None
 
 
+@singledispatch
 def payment_date(product: Product) -> float:
-    expiry: float | None = getattr(product, "expiry", None)
-    return product._dates[-1] if expiry is None else expiry
+    return product._payment_dates[-1]
+
+
+@payment_date.register
+def _expiry(product: products.Asian) -> float:
+    return product.fixings[-1] if product.expiry is None else product.expiry
 
 
 @singledispatch

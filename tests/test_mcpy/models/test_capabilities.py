@@ -22,6 +22,7 @@ from mcpy.models.capabilities import AlwaysLognormal, ConditionalMeans, ExactBri
 from mcpy.models.equity import Equity
 from mcpy.products import PathProduct
 from mcpy.products.linear import Linear
+from mcpy.reference.steps import walk
 from truth import assert_within_error_bar
 
 HESTON = mc.Heston(spot=100, v0=0.04, kappa=1.5, theta=0.06, sigma=0.7, rho=-0.8, rate=0.05)
@@ -196,6 +197,28 @@ def test_the_regression_reads_any_markov_rows():
     assert mc.price(put, Blind(spot=100, rate=0.05), paths=2**18, seed=1).value < heston.value - 0.1
 
 
+def test_the_references_regression_reads_any_markov_rows():
+    """On the price alone it would be 0.34 too low. The slack is 4.5 standard errors."""
+
+    class Referenced(Skewed):
+        pass
+
+    @walk.register
+    def _(model: Referenced, batch, lengths, scheme):
+        batch.variance, batch.integrated_variance = batch.activity, batch.clock
+        for _ in walk(HESTON, batch, lengths, scheme):
+            batch.activity = batch.variance
+            yield
+
+    put, model = (
+        mc.Bermudan(strike=110, exercise=MONTHS, kind="put"),
+        Referenced(spot=100, rate=0.05),
+    )
+    options = {"paths": 2**17, "seed": 1, "scheme": "qe", "steps": 12}
+    found, heston = (mc.reference.price(put, each, **options) for each in (model, HESTON))
+    assert found.value == pytest.approx(heston.value, abs=0.18)
+
+
 VOL, NUMERAIRE_VOL, CORRELATION = 0.2, 0.3, 0.6
 
 
@@ -246,14 +269,19 @@ class RunningSum(PathProduct):
     """Pays, on each of its `payments`, a third of the sum of the prices fixed by then."""
 
     payments: tuple
-    _dates = 0.5, 1, 2
+    fixings = 0.5, 1, 2
+
+    @property
+    def _dates(self):
+        return tuple(sorted({*self.fixings, *(self.payments if len(self.payments) > 1 else ())}))
 
     @property
     def _payment_dates(self):
         return self.payments
 
-    def _payoff(self, model, steps):
-        return Linear(dates=self._dates)._payoff(model, steps)
+    def _payoff(self, model, indices):
+        fixed = [indices[self._dates.index(date)] for date in self.fixings]
+        return Linear(dates=self.fixings)._payoff(model, fixed)
 
     def _bounds(self, model):
         return 0, math.inf
@@ -269,13 +297,21 @@ def test_each_cash_flow_is_discounted_from_its_own_date(kind, rate, payments):
         )
 
     model, product = kind(spot=100, rate=rate), RunningSum(payments=payments)
-    pairs = [(fixed, paid) for fixed in product._dates for paid in payments if fixed <= paid]
+    pairs = [(fixed, paid) for fixed in product.fixings for paid in payments if fixed <= paid]
     truth = sum(100 / discount(fixed) / 3 * discount(paid) for fixed, paid in pairs)
     alone = mc.price(product, model, paths=2**14, seed=1)
     listed, _ = mc.price([product, mc.Asian(strike=90, fixings=MONTHS)], model, paths=2**14, seed=2)
     for estimate in alone, listed:
         assert estimate.stderr < 0.005 * truth
         assert_within_error_bar(estimate, truth)
+
+
+def test_a_payment_date_that_the_kernel_would_not_see_is_refused():
+    class Lagging(RunningSum):
+        _dates = RunningSum.fixings
+
+    with pytest.raises(TypeError, match=r"Lagging._dates must include each payment date.* 0.6"):
+        mc.price(Lagging(payments=(0.6, 1.1, 2.1)), HESTON)
 
 
 @pytest.mark.parametrize(
