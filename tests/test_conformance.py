@@ -95,7 +95,8 @@ def test_the_stepper_starts_from_the_declared_state(kind):
             model, options, EventDates([period_of(model) or 0.1]), 600
         )
         (states,) = simulation.seeded(design, "pseudo", 1).record([0], len(model._state))
-        assert (states.T == [row.today for row in model._state]).all()
+        for row, values in zip(model._state, states, strict=True):
+            assert (values == row.today).all(), row.name
         paths = mc.simulate(model, [0], paths=1, scheme=scheme)
         today = [row.today for row in model._state if row.name == "spot"]
         assert paths.spot.ravel().tolist() == today

@@ -8,6 +8,7 @@ from mccore.random.sampler import Sampler
 from mccore.steppers.stepper import Stepper
 
 TILE_PATHS: int
+MOMENT_COLUMNS: int
 
 def isa() -> str: ...
 def merge(statistics: NDArray[np.float64]) -> NDArray[np.float64]: ...

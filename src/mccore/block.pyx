@@ -12,7 +12,7 @@ from mccore.moments cimport MOMENTS, Moments, absorb, add_to_groups, summarise
 from mccore.payoffs.payoff cimport OnSteps, Payoff
 from mccore.random.sampler cimport Sampler
 from mccore.random.source cimport (
-    Source, draw_uniforms, finish_step, scores, start_block, start_tile,
+    Source, draw_uniforms, finish_step, kept_row, start_block, start_tile,
 )
 from mccore.steppers.stepper cimport Stepper
 from mccore.tile cimport TILE, Tile, state_row
@@ -33,6 +33,7 @@ cdef enum:
     CACHE_LINE = 64  # bytes
 
 TILE_PATHS = TILE
+MOMENT_COLUMNS = MOMENTS  # count, mean and squared deviations, which lead a row of statistics
 
 
 def isa():
@@ -108,7 +109,7 @@ cdef struct Work:
     volatile bint* cancelled
     # Exactly one of these two outputs is not NULL.
     double* statistics  # payoffs x (moments, then group sums), for the current block
-    double* trace  # (payoffs, the weight, then the kept scores) x the block's paths
+    double* trace  # (payoffs, the weight, then the kept normals) x the block's paths
 
 
 @cython.final
@@ -173,7 +174,7 @@ cdef class Simulation:
         return result
 
     def trace(self, Py_ssize_t block, recorders=(), CancellationFlag flag=None):
-        """Return one block path by path: each payoff's amounts, the weights, and the kept scores.
+        """Return one block path by path: each payoff's amounts, its weight and its kept normals.
 
         `recorders` are further payoffs that see the same paths. Their amounts are not kept.
         """
@@ -202,8 +203,8 @@ cdef class Simulation:
             payoff_rows += payoff.rows
             if payoff.reads > self.stepper.rows:
                 raise ValueError(f"cannot read {payoff.reads} of {self.stepper.rows} state rows")
-        factors = self.sampler.layout.factors * self.sampler.layout.knots + self.sampler.layout.kept
-        all_rows = payoff_rows + state_rows + factors
+        bridge_rows = self.sampler.layout.factors * self.sampler.layout.intervals
+        all_rows = payoff_rows + state_rows + bridge_rows + self.sampler.layout.kept
         buffer = np.zeros(all_rows * TILE + CACHE_LINE // sizeof(double))
         cdef double* rows = doubles(buffer, buffer.size)
         rows += line_offset(rows) // sizeof(double)
@@ -247,29 +248,29 @@ cdef class Simulation:
 
     cdef void simulate_tile(self, Tile* tile, Source* source, Work* work) noexcept nogil:
         cdef Observer* observer
-        cdef Py_ssize_t i, date
+        cdef Py_ssize_t i, step
         memset(work.queues, 0, (self.stepper.steps + 1) * sizeof(void*))
         for i in range(work.count):
             work.observers[i].date = 0
             enqueue(work.observers + i, work.queues, 0, self.stepper.steps)
         self.stepper.start(tile)
-        for date in range(self.stepper.steps + 1):
+        for step in range(self.stepper.steps + 1):  # the steps taken before the payoffs observe
             if work.cancelled[0]:
                 return
-            if date > 0:
+            if step > 0:
                 if self.draws_bridge_uniforms:
                     draw_uniforms(source, tile.bridge_uniform, tile.size)
-                self.stepper.advance(tile, date - 1, source)
+                self.stepper.advance(tile, step - 1, source)
                 finish_step(source)
             tile.has_ratio = False
             if self.has_control_path:
                 tile.control_path.has_ratio = False
-            while work.queues[date] != NULL:
-                observer = work.queues[date]
-                work.queues[date] = observer.next
+            while work.queues[step] != NULL:
+                observer = work.queues[step]
+                work.queues[step] = observer.next
                 (<Payoff>observer.payoff).observe(tile, observer.date, observer.amounts)
                 observer.date += 1
-                enqueue(observer, work.queues, date + 1, self.stepper.steps)
+                enqueue(observer, work.queues, step + 1, self.stepper.steps)
             # With common random numbers, an early end would move the next tile's draws.
             if not source.layout.by_inversion and is_settled(work):
                 return
@@ -328,4 +329,4 @@ cdef void copy_out(const Source* source, Work* work, double* out, Py_ssize_t str
     if source.layout.components:
         memcpy(out, source.weight, size)
     for i in range(source.layout.kept):
-        memcpy(out + (i + 1) * stride, scores(source, i), size)
+        memcpy(out + (i + 1) * stride, kept_row(source, i), size)

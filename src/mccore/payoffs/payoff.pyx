@@ -34,7 +34,7 @@ cdef class Payoff:
         self.wants_control_path = inner.wants_control_path
 
     cdef void observe(self, Tile* tile, Py_ssize_t date, double* amounts) noexcept nogil:
-        """Observe the tile after `date` steps, today being 0.
+        """Observe the tile. `date` counts this payoff's observations, and today's is number 0.
 
         `amounts` points to `rows` rows with a slot for each path, which this payoff keeps between
         dates. On each of the product's payment dates, the first row must hold that date's cash

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 
 
-def rotations(lengths: Floats, knots: int) -> tuple[Floats, Floats]:
-    """Return the rotations that cut the steps into `knots` intervals, and one for each step.
+def rotations(lengths: Floats, intervals: int) -> tuple[Floats, Floats]:
+    """Return the rotations that cut the steps into `intervals`, and one for each step.
 
     A rotation holds an interval's row, the row of the interval that it splits off, a cosine and a
     sine.
@@ -18,7 +18,7 @@ def rotations(lengths: Floats, knots: int) -> tuple[Floats, Floats]:
     times = [0.0, *np.cumsum(lengths).tolist()]
     rows, splits = {0: 0}, []  # each interval's row, by its first step
     longest = [(-times[-1], 0, len(lengths))]
-    for row in range(1, knots):
+    for row in range(1, intervals):
         _, start, end = heapq.heappop(longest)
         half = (times[start] + times[end]) / 2
         middle = bisect.bisect(times, half, start + 1, end - 1)

@@ -5,7 +5,7 @@ from mccore.tile cimport TILE
 
 cdef struct Points:
     # Independent replicates of one point set. Path p is point (p // replicates) of
-    # replicate (p % replicates), so that every tile adds equally to every replicate.
+    # replicate (p % replicates), so that the replicates grow in step.
     Py_ssize_t dimensions
     Py_ssize_t replicates
     uint32_t size  # of each replicate

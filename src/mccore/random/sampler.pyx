@@ -22,8 +22,8 @@ cdef class Sampler:
     modulo 1, so that no discontinuity of a payoff falls at the same place in every replicate's
     strata. `common_numbers` asks for common random numbers from "pseudo" too.
 
-    A `proposal` for importance sampling is (shifts, shares, spread): the first dimensions are each
-    multiplied by their spread, and moved by one row of the shifts, whose probability is its share.
+    A `proposal` for importance sampling is (shifts, shares, spread). The first dimensions get the
+    standard deviations in `spread`, and one row of `shifts`, drawn with the probabilities `shares`.
 
     The last `jump_factors` of the factors are for jumps, and have no bearing on the others' draws.
     If `paired`, each even path and the next are in neighbouring strata.
@@ -52,13 +52,16 @@ cdef class Sampler:
             return
         diffusion = min(factors - jump_factors, joe_kuo.DIMENSIONS)
         factors = min(factors, joe_kuo.DIMENSIONS)
-        knots = min(len(lengths), joe_kuo.DIMENSIONS // (diffusion or factors))
-        kept = min(max(0 if proposal is None else len(proposal[2]), factors), knots * factors)
-        knots = knots if sampling in ("lhs", "sobol") else (kept - 1) // factors + 1
+        # Sobol's dimensions limit the intervals of the bridge that the points can place.
+        intervals = min(len(lengths), joe_kuo.DIMENSIONS // (diffusion or factors))
+        # The normals of the terminal values are kept, and any others that the proposal shifts.
+        kept = min(max(0 if proposal is None else len(proposal[2]), factors), intervals * factors)
+        if sampling not in ("lhs", "sobol"):  # only the kept normals need a bridge
+            intervals = (kept - 1) // factors + 1
         self.layout.factors, self.layout.diffusion_factors = factors, diffusion
         self.layout.leader, self.layout.random_shift = leader % max(diffusion, 1), random_shift
-        self.layout.knots, self.layout.kept = knots, kept
-        splits, steps = bridge.rotations(np.asarray(lengths, dtype=float), knots)
+        self.layout.intervals, self.layout.kept = intervals, kept
+        splits, steps = bridge.rotations(np.asarray(lengths, dtype=float), intervals)
         self.layout.splits = <Rotation*>self.keep(splits, "float64")
         self.layout.steps = <Rotation*>self.keep(steps, "float64")
         if proposal is not None:
@@ -72,7 +75,7 @@ cdef class Sampler:
         if not has_points:
             return
         mixed = self.layout.components > 1
-        dimensions = 1 if sampling == "stratified" else knots * factors + mixed
+        dimensions = 1 if sampling == "stratified" else intervals * factors + mixed
         dimensions = min(dimensions, joe_kuo.DIMENSIONS)
         keys = np.random.SeedSequence(key).generate_state(2 * dimensions)
         self.layout.points.dimensions, self.layout.points.paired = dimensions, paired

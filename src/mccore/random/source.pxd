@@ -7,11 +7,13 @@ from mccore.random.twister cimport Twister
 from mccore.tile cimport TILE
 
 cdef enum:
-    KEY_WORDS = 6  # in a block's seed: four for the run, and two for the block's number
+    SEED_WORDS = 6  # in a block's seed: four for the run, and two for the block's number
 
 
 cdef struct Rotation:
-    # A Brownian increment over an interval, in `row`, is split between its two parts.
+    # A Brownian increment over an interval, in `row`, is split between its two parts. Each
+    # increment is divided by its standard deviation. So the two parts are the whole and a new
+    # standard normal, rotated.
     double row
     double other_row  # for the second part, unless it stays in `row` while the first is used
     double cosine  # the root of the first part's share of the time
@@ -27,10 +29,10 @@ cdef struct Layout:
     Py_ssize_t diffusion_factors  # the first of the factors. The rest are for jumps
     Py_ssize_t leader  # the factor that gets the first dimension
     bint random_shift  # each replicate's terminal coordinates get a uniform shift, modulo 1
-    Py_ssize_t knots  # the intervals into which the points cut the bridge
+    Py_ssize_t intervals  # into which the points cut the bridge
     const Rotation* splits  # the rotations that make those cuts, coarsest first
     const Rotation* steps  # the rotations that take each step from its interval
-    Py_ssize_t kept  # the first dimensions, whose scores are kept: terminal or shifted ones
+    Py_ssize_t kept  # the first dimensions, whose normals are kept: terminal or shifted ones
     Py_ssize_t components  # of the proposal mixture, or 0 without importance sampling
     const double* shifts  # components x kept
     const double* shares  # the probability of each component
@@ -42,7 +44,7 @@ cdef struct Source:
     # Pseudo-random draws for a diffusion need only the first two fields.
     Twister* twister  # the one in use, of `twisters`
     const Layout* layout
-    double* rows  # of TILE: each factor's intervals, and then the scores that are kept
+    double* rows  # of TILE: each factor's intervals, and then the normals that are kept
     const int* lanes  # the lanes that the next draws are for, packed. NULL for all
     Py_ssize_t size
     Py_ssize_t step
@@ -52,14 +54,14 @@ cdef struct Source:
     bint has_jump_twister  # the jumps' twister is seeded on first use in a block
     bint has_jump_streams  # the jumps' streams are seeded on first use in a tile
     char* scratch  # the memory that the stepper asked for
-    uint32_t key[KEY_WORDS + 1]
+    uint32_t key[SEED_WORDS + 1]
     Twister twisters[2]
     uint64_t streams[2][TILE]  # one for each lane, for the draws that no factor covers
     double weight[TILE]  # the likelihood ratio, under importance sampling
 
 
-cdef inline double* scores(const Source* source, Py_ssize_t dimension) noexcept nogil:
-    return source.rows + (source.layout.factors * source.layout.knots + dimension) * TILE
+cdef inline double* kept_row(const Source* source, Py_ssize_t dimension) noexcept nogil:
+    return source.rows + (source.layout.factors * source.layout.intervals + dimension) * TILE
 
 
 cdef void start_block(Source* source, const uint32_t* key, uint64_t block) noexcept nogil

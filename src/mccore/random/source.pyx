@@ -2,11 +2,12 @@
 
 Pseudo-random draws come straight from the twister. Otherwise, the kth draw of every step is taken
 as an increment of the kth of some Brownian motions, the factors. Each is built by a Brownian
-bridge: first its terminal value, then its value at some knots, then each step between them. That is
-only a rotation of independent normals, so the distribution is right whichever draws a stepper asks
-for, and however many.
+bridge: first its terminal value, then its value at some dates, then each step between them. Four
+equal steps to time 1 are built as W(1), W(1/2), W(1/4) and W(3/4). That is only a rotation of
+independent normals, so the distribution is right whichever draws a stepper asks for, and however
+many.
 
-Dimension k * factors + r is the normal that places knot k of the factor of rank r. Where a
+Dimension k * factors + r is the normal that places the kth point of the factor of rank r. Where a
 mixture is drawn from, the points' first coordinate picks its component, and the dimensions follow.
 
 Jumps have a twister and streams of their own, and the points' coordinates after the diffusion's.
@@ -76,7 +77,7 @@ cdef void start_block(Source* source, const uint32_t* key, uint64_t block) noexc
     memcpy(source.key, key, 4 * sizeof(uint32_t))
     source.key[4], source.key[5], source.key[6] = <uint32_t>block, <uint32_t>(block >> 32), 1
     source.twister, source.for_jumps, source.has_jump_twister = &source.twisters[0], False, False
-    seed_with_key(source.twister, source.key, KEY_WORDS)
+    seed_with_key(source.twister, source.key, SEED_WORDS)
 
 
 cdef void draw_for_jumps(Source* source, bint for_jumps) noexcept nogil:
@@ -87,7 +88,7 @@ cdef void draw_for_jumps(Source* source, bint for_jumps) noexcept nogil:
     source.factor, source.waiting_factor = source.waiting_factor, source.factor
     if for_jumps and not source.has_jump_twister:
         source.has_jump_twister = True
-        seed_with_key(source.twister, source.key, KEY_WORDS + 1)
+        seed_with_key(source.twister, source.key, SEED_WORDS + 1)
     if for_jumps and source.layout.by_inversion and not source.has_jump_streams:
         source.has_jump_streams = True
         seed_streams(source)
@@ -123,15 +124,15 @@ cdef void fill_dimension(
     cdef const Layout* layout = source.layout
     cdef double u[TILE]
     cdef Py_ssize_t diffusion = layout.diffusion_factors, jumps = layout.factors - diffusion
-    cdef Py_ssize_t knot = dimension // layout.factors, rank = dimension % layout.factors
+    cdef Py_ssize_t cut = dimension // layout.factors, rank = dimension % layout.factors
     cdef Py_ssize_t coordinate = layout.components > 1
-    cdef bint random_shift = dimension < 0 or (layout.random_shift and knot == 0)
+    cdef bint random_shift = dimension < 0 or (layout.random_shift and cut == 0)
     if dimension < 0:
         coordinate = 0
     elif rank < diffusion:
-        coordinate += knot * diffusion + rank
+        coordinate += cut * diffusion + rank
     else:
-        coordinate += layout.knots * diffusion + knot * jumps + rank - diffusion
+        coordinate += layout.intervals * diffusion + cut * jumps + rank - diffusion
     draw_for_jumps(source, dimension >= 0 and rank >= diffusion)
     if coordinate < layout.points.dimensions:
         fill_coordinate(&layout.points, indices, coordinate, random_shift, u)
@@ -140,7 +141,7 @@ cdef void fill_dimension(
         fill_from_twister(source, out)
 
 
-cdef void shift_scores(Source* source, const PointIndices* indices) noexcept nogil:
+cdef void shift_normals(Source* source, const PointIndices* indices) noexcept nogil:
     """Importance sampling: move each lane by the shifts of one component of the mixture."""
     cdef const Layout* layout = source.layout
     cdef int start[TILE]  # of the lane's shifts
@@ -162,7 +163,7 @@ cdef void shift_scores(Source* source, const PointIndices* indices) noexcept nog
             start[i] += stride if u[i] > cumulative else 0
     for dimension in range(layout.kept):
         shifts, spread = layout.shifts + dimension, layout.spread[dimension]
-        z = scores(source, dimension)
+        z = kept_row(source, dimension)
         for i in range(n):
             z[i] = shifts[start[i]] + spread * z[i]
 
@@ -180,14 +181,14 @@ cdef void fill_likelihood_ratios(Source* source) noexcept nogil:
         density[i] = widening[i] = 0
     for dimension in range(layout.kept):
         precision, offset = layout.spread[dimension] ** -2, log(layout.spread[dimension])
-        z = scores(source, dimension)
+        z = kept_row(source, dimension)
         for i in range(n):  # vectorised
             widening[i] += 0.5 * (1 - precision) * z[i] * z[i] - offset
     for component in range(layout.components):
         memcpy(exponent, widening, n * sizeof(double))
         for dimension in range(layout.kept):
-            shift, z = layout.shifts[component * layout.kept + dimension], scores(source, dimension)
-            precision = layout.spread[dimension] ** -2
+            shift = layout.shifts[component * layout.kept + dimension]
+            precision, z = layout.spread[dimension] ** -2, kept_row(source, dimension)
             for i in range(n):  # vectorised
                 exponent[i] += precision * shift * (z[i] - 0.5 * shift)
         share = layout.shares[component]
@@ -198,7 +199,7 @@ cdef void fill_likelihood_ratios(Source* source) noexcept nogil:
 
 
 cdef void start_tile(Source* source, Py_ssize_t first, Py_ssize_t size) noexcept nogil:
-    """Build the bridge as far as its knots, for the paths from `first`."""
+    """Cut each factor's bridge into its intervals, for the paths from `first`."""
     cdef const Layout* layout = source.layout
     cdef const Rotation* rotation
     cdef double z[TILE]
@@ -207,7 +208,7 @@ cdef void start_tile(Source* source, Py_ssize_t first, Py_ssize_t size) noexcept
     cdef double* other
     cdef double* innovation
     cdef PointIndices indices
-    cdef Py_ssize_t rank, factor, dimension, knot, diffusion = layout.diffusion_factors
+    cdef Py_ssize_t rank, factor, dimension, cut, diffusion = layout.diffusion_factors
     source.size, source.has_jump_streams = size, False
     start_step(source, 0)
     if not layout.by_inversion:
@@ -216,18 +217,18 @@ cdef void start_tile(Source* source, Py_ssize_t first, Py_ssize_t size) noexcept
     if layout.points.dimensions:
         locate_points(&layout.points, first, size, &indices)
     for dimension in range(layout.kept):
-        fill_dimension(source, &indices, dimension, scores(source, dimension))
+        fill_dimension(source, &indices, dimension, kept_row(source, dimension))
     if layout.components:
-        shift_scores(source, &indices)
+        shift_normals(source, &indices)
         fill_likelihood_ratios(source)
     for rank in range(layout.factors):
         factor = (rank + layout.leader) % diffusion if rank < diffusion else rank
-        rows = source.rows + factor * layout.knots * TILE
-        memcpy(rows, scores(source, rank), size * sizeof(double))
-        for knot in range(1, layout.knots):
-            rotation, dimension = &layout.splits[knot - 1], knot * layout.factors + rank
+        rows = source.rows + factor * layout.intervals * TILE
+        memcpy(rows, kept_row(source, rank), size * sizeof(double))
+        for cut in range(1, layout.intervals):
+            rotation, dimension = &layout.splits[cut - 1], cut * layout.factors + rank
             whole = rows + <Py_ssize_t>rotation.row * TILE
-            innovation = scores(source, dimension) if dimension < layout.kept else &z[0]
+            innovation = kept_row(source, dimension) if dimension < layout.kept else &z[0]
             if dimension >= layout.kept:
                 fill_dimension(source, &indices, dimension, innovation)
             other = rows + <Py_ssize_t>rotation.other_row * TILE
@@ -238,7 +239,7 @@ cdef void start_tile(Source* source, Py_ssize_t first, Py_ssize_t size) noexcept
 cdef void take_factor(Source* source, double* out) noexcept nogil:
     """The next factor's increment over this step, in every lane."""
     cdef const Rotation* rotation = &source.layout.steps[source.step]
-    cdef Py_ssize_t row = source.factor * source.layout.knots + <Py_ssize_t>rotation.row
+    cdef Py_ssize_t row = source.factor * source.layout.intervals + <Py_ssize_t>rotation.row
     cdef double* whole = source.rows + row * TILE
     cdef double z[TILE]
     source.factor += 1

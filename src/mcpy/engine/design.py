@@ -37,7 +37,7 @@ class Design(NamedTuple):
         return self.groups // self.fold or self.paths
 
     @property
-    def freedom(self) -> int:
+    def dof(self) -> int:
         """The degrees of freedom of the error, before any go to controls."""
         return self.units // 2 if self.collapsed else self.units - 1
 
@@ -104,7 +104,8 @@ def choose_design(
         if replicates == 1:
             return Design(size, min(size, COLLAPSED_GROUPS), collapsed=True)
         return Design(size * replicates, replicates)
-    if sampling == "sobol" or paths > REPLICATES * LARGEST_SET:  # fix the size, and add replicates
+    if sampling == "sobol" or paths > REPLICATES * LARGEST_SET:
+        # The default: from 64 to 127 replicates, whose size is a power of two.
         size = min(1 << (max(paths // REPLICATES, 1).bit_length() - 1), LARGEST_SET)
         if rounded(size) == 2 * REPLICATES and size < LARGEST_SET:
             size *= 2  # as half as many sets of twice the size have a smaller error

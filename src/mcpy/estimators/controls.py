@@ -78,14 +78,14 @@ def with_sound_controls(
     y /= size
     for chosen in [varied] + [[each] for each in varied] * (len(varied) > 1 and not forced):
         basis = (x[chosen] / sizes[chosen, None]).T
-        slopes = np.linalg.lstsq(basis, y, rcond=COLLINEAR)[0]
-        squares = (y - basis @ slopes) ** 2
+        betas = np.linalg.lstsq(basis, y, rcond=COLLINEAR)[0]
+        squares = (y - basis @ betas) ** 2
         # The effective number of paths that carry the residual variance.
         seen = squares.sum() ** 2 / (squares**2).sum() if squares.sum() > NO_RESIDUAL else 0
         unseen, few = bool(seen < LEAST_SEEN), seen * paths / len(y) < 2 * FEW
         if forced or (not (unseen or few) and squares.sum() < (1 - LEAST_GAIN) * (y**2).sum()):
-            pairs = zip(chosen, (slopes * size / sizes[chosen]).tolist(), strict=True)
-            kept = [controls[each]._replace(pilot_slope=b) for each, b in pairs]
+            pairs = zip(chosen, (betas * size / sizes[chosen]).tolist(), strict=True)
+            kept = [controls[each]._replace(pilot_beta=b) for each, b in pairs]
             # A product that is its own control leaves nothing, even on paths that no run has seen.
             unseen = unseen and (estimator.simulated, False) not in [each.column for each in kept]
             undersampled = estimator.undersampled or unseen

@@ -14,7 +14,7 @@ from mcpy.estimators.sample import SampleStatistics
 from mcpy.market.black import Lognormals, by_count, combined
 from mcpy.models import Model, dividends_until
 from mcpy.models.capabilities import rough_jumps
-from mcpy.models.heston import moving_share
+from mcpy.models.heston import volatile_share
 from mcpy.products import PathProduct
 from mcpy.products.capabilities import RoughFormula
 
@@ -92,7 +92,7 @@ def error_floor(estimator: Estimator, sample: SampleStatistics) -> float:
     payment = estimator.residual
     undersampled = estimator.undersampled or _loses_variance(estimator, paths)
     if undersampled or _is_near_bound(sample, least, most):
-        share = max(moving_share(model, estimator.horizon), 1e-200)
+        share = max(volatile_share(model, estimator.horizon), 1e-200)
         std_dev = math.sqrt(model._total_variance(estimator.horizon) / share)
         payment = max(product._rare_payment(model, std_dev), payment)
     holdings = [(1.0, product), *sample.holdings]
@@ -113,7 +113,7 @@ def is_negligible(amount: float, model: Model) -> bool:
 
 def _loses_variance(estimator: Estimator, paths: int) -> bool:
     """Does the variance fall to 0 at once on all but a few paths, where that affects the payoff?"""
-    share = moving_share(estimator.model, estimator.horizon)
+    share = volatile_share(estimator.model, estimator.horizon)
     if share >= 1 / FEW or share * paths >= FEW or estimator.is_certain:
         return False
     least, most = estimator.simulated._bounds(estimator.model)

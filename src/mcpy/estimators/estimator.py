@@ -27,7 +27,7 @@ class Control(NamedTuple):
     mean: float
     rank: int  # among the candidates of its estimator, or among the user's controls
     on_control_path: bool = False
-    pilot_slope: float = 0.0  # its coefficient in the pilot run. Most runs fit their own instead.
+    pilot_beta: float = 0.0  # its coefficient in the pilot run. Most runs fit their own instead.
     scale: float = 1.0  # what turns the mean of a user's control into today's money
     stderr: float = 0.0  # of the mean, if that is itself an estimate
     exact: bool = True  # False if a bias of a user's control would pass to the price

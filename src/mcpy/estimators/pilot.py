@@ -13,7 +13,7 @@ import numpy as np
 
 from mcpy.base import Floats
 from mcpy.engine.design import Design
-from mcpy.engine.simulation import Payoffs, PreparedSimulation
+from mcpy.engine.simulation import Column, Payoffs, PreparedSimulation
 from mcpy.estimators import controls, importance, tails
 from mcpy.estimators.error_bars import FEW
 from mcpy.estimators.estimator import Control, Estimator
@@ -46,36 +46,38 @@ def run_pilot(
     """
     model, options = simulation.model, simulation.options
     products = [each.simulated for each in estimators]
-    reduced = all(isinstance(p, FollowsPolicy) and p._reduces_own_variance for p in products)
     custom = any(isinstance(p, UserFunction) for p in (*products, *(c.product for c in given)))
-    # A list's products share their paths, and a user's function may not expect any so far out.
-    alone = len(products) == 1 and not (custom or reduced)
-    may_shift = options.importance or (options.importance is None and alone)
-    forced = bool(options.control or given)
+    self_hedged = all(isinstance(p, FollowsPolicy) and p._reduces_own_variance for p in products)
+
+    # An option that is None leaves the choice to us. We try no importance sampling for a list,
+    # whose products share their paths, or for a user's function, which may not expect far ones.
+    auto_importance = options.importance is None and len(products) == 1
+    try_importance = options.importance or (auto_importance and not (custom or self_hedged))
     # One replicate asks for the plain stratified estimator.
-    optional = options.control is None and options.replicates != 1
-    controlled = forced or (optional and len(products) <= LONGEST_CONTROLLED)
-    wanted = (options.importance or given) if reduced else (may_shift or custom or controlled)
+    auto_controls = options.control is None and options.replicates != 1
+    forced = bool(options.control or given)  # the user has asked for controls
+    try_controls = forced or (auto_controls and len(products) <= LONGEST_CONTROLLED)
+    wanted = try_importance or (given if self_hedged else try_controls or custom)
     if not (wanted and simulation.grid.lengths.size) or all(e.is_certain for e in estimators):
         return estimators, None
 
     # 1. Simulate the products together with every candidate for a control.
     worthwhile = isinstance(model, Equity) and paths >= WORTH_AN_INTEGRAL * len(products)
     candidates = partial(controls.candidates, integrals=integrals and (forced or worthwhile))
-    offers = [given or (candidates(each) if controlled else []) for each in estimators]
+    offers = [given or (candidates(each) if try_controls else []) for each in estimators]
     # The product's first control, or else the product itself, shows which way to shift the draws.
-    guide = (*products[0]._controls(model), products[0])[0], False
+    guide: Column = next(iter(products[0]._controls(model)), products[0]), False
     extras = [guide, *(control.column for offer in offers for control in offer)]
     payoffs, rows = payoffs_for(simulation, estimators, extras)
     least, most = USER_PILOT_PATHS if custom or given else PILOT_PATHS
     size = min(max(paths if custom else paths // PILOT_SHARE, least), most)
     run = partial(_run, simulation, payoffs, size, itertools.count())
     dimensions = importance.dimensions(simulation.factors[0], len(simulation.grid.lengths))
-    first = run(Proposal.of(np.zeros(dimensions)))
+    first = run(Proposal.of(np.zeros(dimensions)))  # no shift, but it keeps the normals
     proposal, amounts = None, first.amounts
 
     # 2. Choose any importance sampling. Controls are then judged on weighted paths, or dropped.
-    if may_shift and (
+    if try_importance and (
         shift := _choose_shift(simulation, run, first, len(products), rows[guide], custom)
     ):
         proposal, share = shift

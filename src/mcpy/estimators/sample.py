@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from mccore.block import MOMENT_COLUMNS
 from mcpy.base import Floats
 from mcpy.engine.design import Design
 from mcpy.engine.simulation import Column, Payoffs, PreparedSimulation
@@ -26,7 +27,7 @@ class SampleStatistics(NamedTuple):
     mean: float
     stderr: float  # a run's is the plain error, until `from_units` has replaced it
     controls_used: int = 0
-    slopes: Sequence[float] = ()  # the coefficient of each control, if any was of use
+    betas: Sequence[float] = ()  # the coefficient of each control, if any was of use
 
     # Of a whole run
     paths: int = 0
@@ -34,7 +35,7 @@ class SampleStatistics(NamedTuple):
     unit_means: Floats = np.empty(0)  # of each independent unit, if the design has groups
     control_errors: Floats = np.empty((0, 0))  # controls x units: each mean less the known one
     weighted: bool = False  # by importance sampling
-    holdings: Sequence[tuple[float, PathProduct]] = ()  # minus each slope, with its control
+    holdings: Sequence[tuple[float, PathProduct]] = ()  # each control, held short by its beta
 
 
 def simulate_samples(
@@ -43,12 +44,12 @@ def simulate_samples(
     """Run the simulation. The statistics are the plain ones, before `from_units`."""
     extras = [control.column for each in estimators for control in each.controls]
     payoffs, rows = payoffs_for(simulation, estimators, extras)
-    sums = simulation.run(payoffs)
+    moments, group_sums = np.hsplit(simulation.run(payoffs), [MOMENT_COLUMNS])
     design, samples = simulation.design, []
     with np.errstate(all="ignore"):  # the error bar reports an overflow
-        means = design.means(sums[:, 3:]) if design.groups else sums[:, 3:]
+        means = design.means(group_sums) if design.groups else group_sums
     for row, estimator in enumerate(estimators):
-        mean, squares = sums[row, 1:3].tolist()
+        _, mean, squares = moments[row].tolist()
         error = math.sqrt(squares / (design.paths - 1) / design.paths)
         if error < LANE_ROUNDING * abs(mean) and not simulation.factors[0]:
             error = 0.0  # nothing was drawn
@@ -69,35 +70,35 @@ def payoffs_for(
 
 
 def from_units(
-    sample: SampleStatistics, controls: Sequence[Control], design: Design, pilot_slopes: bool
+    sample: SampleStatistics, controls: Sequence[Control], design: Design, pilot_betas: bool
 ) -> SampleStatistics:
     """Return the mean and its error from the design's independent units, such as replicates.
 
-    Any controls' coefficients are fitted to those units, unless `pilot_slopes` is set.
+    Any controls' coefficients are fitted to those units, unless `pilot_betas` is set.
     """
     if not (design.groups and 0 < sample.plain_error < math.inf):
         return sample
-    if pilot_slopes:
-        slopes = [control.pilot_slope for control in controls]
-        found = mean_with_slopes(sample.unit_means, sample.control_errors, slopes, design)
+    if pilot_betas:
+        betas = [control.pilot_beta for control in controls]
+        found = mean_with_betas(sample.unit_means, sample.control_errors, betas, design)
     else:
         found = regressed_mean(sample.unit_means, sample.control_errors, design.sizes())
-    pairs = list(zip(found.slopes, controls, strict=False))
+    pairs = list(zip(found.betas, controls, strict=False))
     return sample._replace(
         mean=found.mean,
-        stderr=math.hypot(found.stderr, sum(abs(slope) * each.stderr for slope, each in pairs)),
-        slopes=found.slopes,
+        stderr=math.hypot(found.stderr, sum(abs(beta) * each.stderr for beta, each in pairs)),
+        betas=found.betas,
         controls_used=found.controls_used,
-        holdings=[(-slope, control.product) for slope, control in pairs],
+        holdings=[(-beta, control.product) for beta, control in pairs],
     )
 
 
 def independent_mean(means: Floats, sizes: Floats) -> SampleStatistics:
     """Return the mean of independent units, weighted by their `sizes`."""
-    origin, shares = float(means[0]), sizes / sizes.sum()  # so that equal means show no spread
+    origin, weights = float(means[0]), sizes / sizes.sum()  # so that equal means show no spread
     with np.errstate(all="ignore"):
-        mean = float(((means - origin) * shares).sum())
-        variance = ((means - origin - mean) ** 2 * shares).sum() / (len(means) - 1)
+        mean = float(((means - origin) * weights).sum())
+        variance = ((means - origin - mean) ** 2 * weights).sum() / (len(means) - 1)
     return SampleStatistics(origin + mean, math.sqrt(variance))
 
 
@@ -125,53 +126,55 @@ def unit_mean(means: Floats, design: Design) -> SampleStatistics:
     return (collapsed_mean if design.collapsed else independent_mean)(means, design.sizes())
 
 
-def is_outlier(miss: SampleStatistics, freedom: int | None) -> bool:
-    """Is a control's mean over OUTLIER errors out or, by Student's t with `freedom`, as rare?"""
-    limit = -float(special.stdtrit(freedom, special.ndtr(-OUTLIER))) if freedom else OUTLIER
+def is_outlier(miss: SampleStatistics, dof: int | None) -> bool:
+    """Is a control's mean over OUTLIER errors out or, by Student's t with `dof`, as rare?"""
+    limit = -float(special.stdtrit(dof, special.ndtr(-OUTLIER))) if dof else OUTLIER
     return not abs(miss.mean) <= limit * miss.stderr
 
 
-def mean_with_slopes(
-    means: Floats, control_errors: Floats, slopes: Sequence[float], design: Design
+def mean_with_betas(
+    means: Floats, control_errors: Floats, betas: Sequence[float], design: Design
 ) -> SampleStatistics:
     """Use coefficients from other paths, where the units are too few to fit them."""
-    outliers = (is_outlier(unit_mean(miss, design), design.freedom) for miss in control_errors)
-    used = [0.0 if outlier else slope for slope, outlier in zip(slopes, outliers, strict=True)]
+    outliers = (is_outlier(unit_mean(miss, design), design.dof) for miss in control_errors)
+    used = [0.0 if outlier else beta for beta, outlier in zip(betas, outliers, strict=True)]
     found = unit_mean(means - np.array(used) @ control_errors, design)
-    return found._replace(controls_used=int(np.count_nonzero(used)), slopes=used)
+    return found._replace(controls_used=int(np.count_nonzero(used)), betas=used)
 
 
 def regressed_mean(means: Floats, control_errors: Floats, sizes: Floats) -> SampleStatistics:
     """Regress the units' `means` on the `control_errors`, weighting them by their `sizes`.
 
-    The estimate is the regression's intercept. The jackknife removes the bias of coefficients that
-    come from the same units, and its error holds where the residuals are uneven.
+    The estimate is the intercept, mean(Y) - betas . (mean(X) - E[X]). The jackknife removes the
+    bias of betas that come from the same units, and its error holds where the residuals are uneven.
     """
-    units, shares = len(means), sizes / sizes.sum()
+    units, weights = len(means), sizes / sizes.sum()
     origin = float(means[0])  # so that equal means show no spread at all
     with np.errstate(all="ignore"):
-        y, centres = means - origin, (control_errors * shares).sum(axis=1)
-        std_devs = np.sqrt(((control_errors - centres[:, None]) ** 2 * shares).sum(axis=1))
+        y, centres = means - origin, (control_errors * weights).sum(axis=1)
+        std_devs = np.sqrt(((control_errors - centres[:, None]) ** 2 * weights).sum(axis=1))
         usable = np.isfinite(std_devs) & (abs(centres) * math.sqrt(units) < OUTLIER * std_devs)
         kept = np.flatnonzero(usable)[: units // UNITS_PER_CONTROL]
-        mean = float((y * shares).sum())
+        mean = float((y * weights).sum())
     plain = independent_mean(means, sizes)
     if not kept.size or not 0 < plain.stderr < math.inf:
         return plain
 
-    roots = np.sqrt(shares)
+    # The SVD turns the controls into orthonormal ones, and drops any that are collinear.
+    roots = np.sqrt(weights)
     standardised = (control_errors[kept] - centres[kept, None]) / std_devs[kept, None]
-    basis, singular, rotation = np.linalg.svd((standardised * roots).T, full_matrices=False)
+    axes, singular, rotation = np.linalg.svd((standardised * roots).T, full_matrices=False)
     rank = int((singular > COLLINEAR).sum())
-    offset = (rotation @ (centres[kept] / std_devs[kept]))[:rank] / singular[:rank]
-    basis, y = basis[:, :rank], (y - mean) * roots
-    influences = roots - basis @ offset  # of each unit on the estimate
-    residuals, leverages = y - basis @ (y @ basis), shares + (basis**2).sum(axis=1)
+    misses = (rotation @ (centres[kept] / std_devs[kept]))[:rank] / singular[:rank]
+    axes, y = axes[:, :rank], (y - mean) * roots
+    influences = roots - axes @ misses  # of each unit on the estimate
+    residuals, leverages = y - axes @ (y @ axes), weights + (axes**2).sum(axis=1)
     if leverages.max() > MOST_LEVERAGE:
         return plain
-    changes = influences * residuals / (1 - leverages)  # in the intercept, from adding each unit
+    # The jackknife needs no refit: this is the intercept, less the intercept without each unit.
+    changes = influences * residuals / (1 - leverages)
     mean += float(influences @ y + (units - 1) * changes.mean())
-    slopes = np.zeros(len(control_errors))
-    slopes[kept] = (y @ basis / singular[:rank]) @ rotation[:rank] / std_devs[kept]
+    betas = np.zeros(len(control_errors))
+    betas[kept] = (y @ axes / singular[:rank]) @ rotation[:rank] / std_devs[kept]
     stderr = math.sqrt((units - 1) * changes.var())
-    return SampleStatistics(origin + mean, stderr, rank, slopes.tolist())
+    return SampleStatistics(origin + mean, stderr, rank, betas.tolist())

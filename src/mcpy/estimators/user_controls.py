@@ -88,13 +88,13 @@ def sound_controls(
 
 
 def with_coefficients(
-    estimate: Estimate, estimator: Estimator, slopes: Sequence[float], count: int
+    estimate: Estimate, estimator: Estimator, betas: Sequence[float], count: int
 ) -> Estimate:
     """Add to an estimate what each of the user's `count` controls did to it."""
     coefficients, exact, method = [0.0] * count, estimate.exact, estimate.method
-    for slope, control in zip(slopes, estimator.controls, strict=False):
-        if slope:
-            coefficients[control.rank] = slope * estimator.scale / control.scale
+    for beta, control in zip(betas, estimator.controls, strict=False):
+        if beta:
+            coefficients[control.rank] = beta * estimator.scale / control.scale
             exact = exact and control.exact
     if idle := coefficients.count(0):
         method += f", {idle} of {count} given control{'s' * (count > 1)} left out"
@@ -103,11 +103,11 @@ def with_coefficients(
 
 def disagreements(
     estimators: Sequence[Estimator], samples: Sequence[SampleStatistics], design: Design,
-    pilot_slopes: bool,
+    pilot_betas: bool,
 ) -> list[str]:  # fmt: skip
     """Return a warning for each price, given by the user, that the run misses by more than noise.
 
-    The limit is the one by which `from_units` left that control out.
+    The limit is that by which `from_units` left the control out, plus the price's own error.
     """
     priced = {
         control.rank: (control, control.given_price, control_errors)
@@ -119,7 +119,7 @@ def disagreements(
     for control, price, control_errors in priced.values():
         miss = unit_mean(control_errors, design)
         miss = miss._replace(stderr=math.hypot(miss.stderr, control.stderr))
-        if is_outlier(miss, design.freedom if pilot_slopes else None):
+        if is_outlier(miss, design.dof if pilot_betas else None):
             simulated = with_error(price + control.scale * miss.mean, control.scale * miss.stderr)
             warnings.append(
                 f"controls[{control.rank}] was left out: its price is given as {price:.10g}, but "

@@ -15,7 +15,7 @@ from mcpy.engine.options import SimulationOptions
 from mcpy.models import Model
 from mcpy.models.capabilities import ConditionalMeans, can_jump, price_means
 from mcpy.models.equity import dividends_at
-from mcpy.models.heston import moving_share
+from mcpy.models.heston import volatile_share
 from mcpy.models.model import EXACT_SCHEMES
 from mcpy.products import UserFunction
 from mcpy.products.early import EarlyExercise, EarlyOption
@@ -144,7 +144,7 @@ class StoppingProblem:
     @property
     def has_large_moves(self) -> bool:
         """Can the price move far in one step, by a jump or by a rare burst of variance?"""
-        return can_jump(self.model) or moving_share(self.model, self.times[-1]) < BURSTS
+        return can_jump(self.model) or volatile_share(self.model, self.times[-1]) < BURSTS
 
     @property
     def has_unsampled_tail(self) -> bool:

@@ -28,10 +28,10 @@ class JumpingHeston(JumpDiffusion, SquareRootVariance):
     def _processes(self) -> tuple[Process, ...]:
         return (Process(self.jump_rate, self.jump_return, self.jump_vol),) if self.jump_rate else ()
 
-    def _moving_share(self, time: float) -> float:
+    def _volatile_share(self, time: float) -> float:
         if self._diffusion._is_lognormal:
             return 1.0
-        return super()._moving_share(time) + min(self._total_rate * time, 1)
+        return super()._volatile_share(time) + min(self._total_rate * time, 1)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -87,7 +87,7 @@ class SquareRootVariance(AffineEquity, StepRules):
         costs = np.minimum(repeats * (paths * INVERSION_COST), TABLE_COST)
         return float(costs.sum()) if scheme == "exact" else 0.0
 
-    def _moving_share(self, time: float) -> float:
+    def _volatile_share(self, time: float) -> float:
         """Roughly the share of paths on which the variance does not fall to 0 at once and stay."""
         # This is the expected number of the variance's excursions from 0 that last for `lifetime`.
         lifetime = float(span(self.kappa, time))
@@ -95,9 +95,9 @@ class SquareRootVariance(AffineEquity, StepRules):
         return min(inflow / max(self.sigma**2 * lifetime, 1e-200), 1.0)
 
 
-def moving_share(model: Model, time: float) -> float:
+def volatile_share(model: Model, time: float) -> float:
     """Return the share of paths whose variance does not die out, which is 1 for other models."""
-    return model._moving_share(time) if isinstance(model, SquareRootVariance) else 1.0
+    return model._volatile_share(time) if isinstance(model, SquareRootVariance) else 1.0
 
 
 @dataclass(frozen=True, kw_only=True)

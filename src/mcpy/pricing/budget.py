@@ -37,7 +37,8 @@ def within_budget(
 
     `run`, a function of the paths, replaces `estimate_prices`, and costs `runs` times as much.
     """
-    run, options = run or partial(estimate_prices, request), request.options
+    run = run or partial(estimate_prices, request)
+    model, options = request.model, request.options
     count = None if paths is None else checked_paths(paths)
     if count and (sets := options.replicates):
         count = _checks.whole(f"paths for {sets:,} replicates", count, sets)
@@ -49,12 +50,11 @@ def within_budget(
     if count and target is None:
         result = run(count)
     else:
-        products = request.simulated
-        work = request.model, options, EventDates.of(products, request.model), len(products)
+        events, payoffs = EventDates.of(request.simulated, model), len(request.simulated)
         if target is None:
-            result = run(default_paths(*work, runs))
+            result = run(default_paths(model, options, events, payoffs, runs))
         else:
-            cost = partial(run_cost, *work)
+            cost = partial(run_cost, model, options, events, payoffs)
             result = _to_tolerance(run, target, count, options.sampling, lambda n: runs * cost(n))
     seconds = time.perf_counter() - request.started
     return result._replace(estimates=[replace(each, seconds=seconds) for each in result.estimates])

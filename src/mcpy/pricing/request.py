@@ -51,13 +51,13 @@ class PricingRequest(NamedTuple):
 
     def estimate(
         self, value: float, stderr: float, paths: int, *words: str, exact: bool,
-        freedom: int | None = None,
+        dof: int | None = None,
     ) -> Estimate:  # fmt: skip
         """Return a result of this request. The `words` that are not empty describe its method."""
         return Estimate(
             value=value, stderr=stderr, paths=paths, seed=self.options.seed,
             seconds=time.perf_counter() - self.started, method=", ".join(filter(None, words)),
-            exact=exact, _freedom=freedom,
+            exact=exact, _freedom=dof,
         )  # fmt: skip
 
 

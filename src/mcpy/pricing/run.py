@@ -52,12 +52,12 @@ def estimate_prices(
         value, stderr, warning = price_from(estimator, sample)
         estimate = run.estimate(estimator, value, stderr, sample.controls_used)
         if request.controls:
-            slopes = sample.slopes if run.given else ()
-            estimate = with_coefficients(estimate, estimator, slopes, len(request.controls))
+            betas = sample.betas if run.given else ()
+            estimate = with_coefficients(estimate, estimator, betas, len(request.controls))
         estimates.append(estimate)
         own_warnings += [(index, warning)] if warning else []
         bias = max(bias, estimator.date_bias * value)
-    contradicted = disagreements(run.estimators, samples, run.design, run.uses_pilot_slopes)
+    contradicted = disagreements(run.estimators, samples, run.design, run.uses_pilot_betas)
     warnings = [*run.warnings, *contradicted, *(each for _, each in own_warnings)]
     return Results(estimates, warnings, own_warnings, bias)
 
@@ -93,10 +93,11 @@ class PricingRun(NamedTuple):
         given, left_out = sound_controls(request.controls, model, options, paths)
         products = [*(each.simulated for each in estimators), *(each.product for each in given)]
         simulation = PreparedSimulation.of(model, options, EventDates.of(products, model), paths)
+        # A Greek would need a control's Fourier integral again for every bump.
         estimators, proposal = run_pilot(simulation, estimators, given, paths, integrals=not common)
-        # Independent paths need group sums only for a regression, a pairing or a Greek.
+        # Replicates form their own groups. Other paths need groups for pairs, controls or Greeks.
         grouped = common or options.sampling == "antithetic" or any(e.controls for e in estimators)
-        groups = min(max(MOST_SUMS // len(estimators), FEWEST_GROUPS), GROUPS) * grouped
+        groups = min(max(MOST_SUMS // len(estimators), FEWEST_GROUPS), GROUPS) if grouped else 0
         design = choose_design(options.sampling, paths, options.replicates, groups=groups)
         simulation = for_main_run(simulation, products, design, proposal, common, bool(given))
         warnings = [*simulation.warnings, *left_out]
@@ -107,7 +108,7 @@ class PricingRun(NamedTuple):
         return self.simulation.design
 
     @property
-    def uses_pilot_slopes(self) -> bool:
+    def uses_pilot_betas(self) -> bool:
         """Has the user asked for more controls than the run's own units can fit?"""
         if not (self.given or self.request.options.replicates):
             return False
@@ -117,7 +118,7 @@ class PricingRun(NamedTuple):
     def controlled(self, estimator: Estimator, sample: SampleStatistics) -> SampleStatistics:
         """Return the statistics of an estimator once its controls have been used."""
         design, replicates = self.design, self.request.options.replicates
-        sample = from_units(sample, estimator.controls, design, self.uses_pilot_slopes)
+        sample = from_units(sample, estimator.controls, design, self.uses_pilot_betas)
         if replicates and replicates < FEW_REPLICATES:
             # Each replicate is uncertain by at least one path's share, if the payoff can jump.
             products = [*(e.simulated for e in self.estimators), *(c.product for c in self.given)]
@@ -144,7 +145,7 @@ class PricingRun(NamedTuple):
             estimator.note, estimator.route, "error from collapsed strata" * design.collapsed,
             *notes, *(f"{name} being of no use" for name in asked if not getattr(used, name)),
             exact=exact and not estimator.by_policy,
-            freedom=design.freedom - (0 if self.uses_pilot_slopes else controls),
+            dof=design.dof - (0 if self.uses_pilot_betas else controls),
         )  # fmt: skip
 
 

@@ -152,6 +152,7 @@ class Asian(CallOrPut, PutCallParity, RoughFormula, SmoothInTime):
         return least, max(self.strike - known, 0)
 
     def _rare_payment(self, model: Observables, std_dev: float) -> float:
+        # A rare move comes, on average, half way through the fixings.
         return super()._rare_payment(model, std_dev / 2) * len(self.fixings) / self._count
 
     def _by_component(self, mixture: Lognormals) -> Floats:

@@ -149,7 +149,7 @@ def timing(
     method = options.describe(None if options.exact else len(simulation.grid.lengths))
     words = method, f"{measure} measure", fitted.method
     probability, expected_time = (
-        request.estimate(value, stderr, paths, *words, exact=False, freedom=len(shares) - 1)
+        request.estimate(value, stderr, paths, *words, exact=False, dof=len(shares) - 1)
         for value, stderr in _summarise(counts, np.array(shares), _mean_times(problem), certain)
     )
     return Timing(

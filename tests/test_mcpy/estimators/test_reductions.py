@@ -220,4 +220,4 @@ def test_the_regression_is_the_jackknife_of_weighted_least_squares():
     fit = regressed_mean(means, misses, sizes)
     assert fit.mean == pytest.approx(40 * whole[0] - 39 * others.mean())
     assert fit.stderr == pytest.approx(np.sqrt(39 * others.var()))
-    assert fit.slopes == pytest.approx(whole[1:])
+    assert fit.betas == pytest.approx(whole[1:])
