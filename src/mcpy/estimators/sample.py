@@ -44,8 +44,8 @@ def simulate_samples(
     """Run the simulation. The statistics are the plain ones, before `from_units`."""
     extras = [control.column for each in estimators for control in each.controls]
     payoffs, rows = payoffs_for(simulation, estimators, extras)
-    moments, group_sums = np.hsplit(simulation.run(payoffs), [MOMENT_COLUMNS])
-    design, samples = simulation.design, []
+    sums, design, samples = simulation.run(payoffs), simulation.design, []
+    moments, group_sums = sums[:, :MOMENT_COLUMNS], sums[:, MOMENT_COLUMNS:]
     with np.errstate(all="ignore"):  # the error bar reports an overflow
         means = design.means(group_sums) if design.groups else group_sums
     for row, estimator in enumerate(estimators):
@@ -53,7 +53,7 @@ def simulate_samples(
         error = math.sqrt(squares / (design.paths - 1) / design.paths)
         if error < LANE_ROUNDING * abs(mean) and not simulation.factors[0]:
             error = 0.0  # nothing was drawn
-        known = np.reshape([control.mean for control in estimator.controls], (-1, 1))
+        known = np.array([control.mean for control in estimator.controls])[:, None]
         errors = means[[rows[control.column] for control in estimator.controls]] - known
         sample = SampleStatistics(mean, error, paths=design.paths, plain_error=error)
         samples.append(sample._replace(unit_means=means[row], control_errors=errors))

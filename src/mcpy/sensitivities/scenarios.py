@@ -62,13 +62,14 @@ def unit_prices(estimator: Estimator, sample: SampleStatistics, quantity: float 
 
 def _regime(product: Product, model: Model) -> tuple[int, ...]:
     """Return the side of each kink: the product's own, and where a date meets a curve's knot."""
+    own = product._regime(model._spots[0]) if isinstance(product, CriticalLevels) else ()
+    if not (times := np.array(knot_times(model))).size:
+        return own
     dates = product._dates if len(product._dates) <= MOST_KINKS else product._dates[-1:]
-    times = np.array(knot_times(model))
     ex_dates = [date for date, _ in (model.dividends if isinstance(model, Equity) else ())]
     ex_dates = ex_dates if len(ex_dates) <= MOST_KINKS else ex_dates[:1]
     gaps = np.subtract.outer([*dates, product._maturity, *ex_dates], times)
     sides = np.sign(gaps) * (abs(gaps) > DATE_ROUNDING * times)
-    own = product._regime(model._spots[0]) if isinstance(product, CriticalLevels) else ()
     return *own, *sides.astype(int).ravel().tolist()
 
 
