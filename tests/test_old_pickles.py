@@ -12,6 +12,8 @@ from truth import assert_within_error_bar
 
 STORED = Path(__file__).with_name("stored") / "objects-0.2.0.pickle"
 
+pytest.importorskip("numpy._core", reason="NumPy 2 pickled the arrays, and 1.26.0 cannot read them")
+
 
 def test_old_trades_have_the_prices_that_they_had():
     for product, model, price in pickle.loads(STORED.read_bytes())["trades"]:
