@@ -132,14 +132,14 @@ class Parameter(NamedTuple):
 
     def checked(self, name: str, given: object) -> object:
         """Return the value in its stored form, or raise an error that names the field."""
-        if type(given) is float and self.form is Form.NUMBER and self.low < given <= self.high:
-            return given  # the usual case, which a book or a Greek meets many times
         if given is None and self.may_be_none:
             return None
         if self.may_be_empty and is_list(given) and _is_empty(name, given):
             return ()
         if self.check:
             return self.check(name, given)
+        if type(given) is float and self.form is Form.NUMBER and self.low < given <= self.high:
+            return given  # the usual case, which a book or a Greek meets many times
         if self.form is Form.LIST or (self.form is Form.NUMBER_OR_LIST and is_list(given)):
             values = np.atleast_1d(_checks.array(name, given, self.low, self.high, hint=self.hint))
             if values.ndim > 1 or not values.size:
