@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 import mcpy as mc
+from mccore.block import MOMENT_COLUMNS
 from mccore.payoffs.extremes import Barrier, Lookback
 from mcpy.base.observables import row_index
 from mcpy.engine.design import Design
@@ -60,7 +61,7 @@ def biases(model: Model, expiry: float, clearance: float) -> list[str]:
     grid, design = TimeGrid(fine, np.array([len(fine)])), Design(PATHS, GROUPS)
     simulation = PreparedSimulation.of(model, options, events, PATHS, grid=grid)
     sums = simulation.seeded(design, "pseudo", 1).run(payoffs)
-    means = design.means(sums[:, 3:])
+    means = design.means(sums[:, MOMENT_COLUMNS:])
     gaps = (means[::2] - means[1::2]) / means[1::2].mean(axis=1, keepdims=True) * 400 / 3
     found = [f"{gap.mean():+.2f} ± {gap.std() / math.sqrt(GROUPS):.2f}" for gap in gaps]
     return [f"{len(coarse):>4} steps", *found]

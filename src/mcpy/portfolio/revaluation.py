@@ -12,6 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from mccore.block import MOMENT_COLUMNS
 from mcpy.base import Floats, has_random_rates, tracked
 from mcpy.engine.costs import INVERSION_COST, PAYOFF_COST
 from mcpy.engine.design import Design
@@ -139,7 +140,7 @@ class Revaluation:
             return seeded.trace(payoffs)[0]
         design = Design(2 * size * count, 2 * size)
         sums = simulation.seeded(design, "sobol", seed, lengths=lengths).run(payoffs, here=True)
-        return sums[0, 3:].reshape(2, size) / count
+        return sums[0, MOMENT_COLUMNS:].reshape(2, size) / count
 
 
 def _near_tail(halves: Floats, tail: float) -> tuple[NDArray[np.intp], bool]:
