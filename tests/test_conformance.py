@@ -100,6 +100,8 @@ def test_the_stepper_starts_from_the_declared_state(kind):
         paths = mc.simulate(model, [0], paths=1, scheme=scheme)
         today = [row.today for row in model._state if row.name == "spot"]
         assert paths.spot.ravel().tolist() == today
+        for row in model._state[len(today) :]:
+            assert getattr(paths, row.name, row.today) == row.today
 
 
 @each_model
