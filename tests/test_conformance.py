@@ -134,7 +134,8 @@ def test_a_products_dates_come_nearer_as_time_passes(kind):
     product = example(kind)
     if not product._dates[-1]:
         product = replace(product, expiry=1)
-    assert any(parameter.unit is Unit.DATE for _, parameter, _ in fields_of(product))
+    has_dates = any(parameter.unit is Unit.DATE for _, parameter, _ in fields_of(product))
+    assert has_dates or kind is mc.Contract
     later = np.array(product._advanced(1e-3)[0]._dates)
     assert later == pytest.approx(np.maximum(np.array(product._dates) - 1e-3, 0))
 

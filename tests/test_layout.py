@@ -12,9 +12,9 @@ from mcpy.products import PRODUCTS
 SOURCE = Path(__file__).parents[1] / "src"
 # A package of mcpy may import its own layer and those before it.
 LAYERS = [
-    "base", "market", "models", "products", "analytic", "parallel", "engine", "estimators",
-    "reference", "exercise", "pricing", "sensitivities", "portfolio", "fitting", "studies", "files",
-    "plot", "cli", "_public", "__init__", "__main__",
+    "base", "market", "tracing", "models", "products", "analytic", "parallel", "engine",
+    "estimators", "reference", "exercise", "pricing", "sensitivities", "portfolio", "fitting",
+    "studies", "files", "plot", "cli", "_public", "__init__", "__main__",
 ]  # fmt: skip
 DEPTH = {part: depth for depth, part in enumerate(LAYERS)}
 MODULES = sorted((SOURCE / "mcpy").rglob("*.py"))

@@ -12,7 +12,7 @@ from mccore.moments cimport MOMENTS, Moments, absorb, add_to_groups, summarise
 from mccore.payoffs.payoff cimport OnSteps, Payoff
 from mccore.random.sampler cimport Sampler
 from mccore.random.source cimport (
-    Source, draw_uniforms, finish_step, kept_row, start_block, start_tile,
+    Source, draw_inputs, finish_step, kept_row, start_block, start_tile,
 )
 from mccore.steppers.stepper cimport Stepper
 from mccore.tile cimport TILE, Tile, state_row
@@ -94,6 +94,7 @@ cdef struct Observer:
     # A payoff, and its place in the queue of the next step that it observes.
     PyObject* payoff
     double* amounts  # its rows
+    Py_ssize_t outputs
     const double* steps  # as for OnSteps, or NULL for every step
     Py_ssize_t date  # how many dates it has observed on this tile
     Observer* next
@@ -104,12 +105,13 @@ cdef struct Work:
     State* state
     Observer* observers
     Py_ssize_t count
+    Py_ssize_t outputs  # of them all
     Observer** queues  # the first observer in each step's queue
     double* rows  # of the tile's state, and then the control path's row
     volatile bint* cancelled
     # Exactly one of these two outputs is not NULL.
-    double* statistics  # payoffs x (moments, then group sums), for the current block
-    double* trace  # (payoffs, the weight, then the kept normals) x the block's paths
+    double* statistics  # outputs x (moments, then group sums), for the current block
+    double* trace  # (outputs, the weight, then the kept normals) x the block's paths
 
 
 @cython.final
@@ -124,7 +126,7 @@ cdef class Simulation:
     cdef Stepper stepper
     cdef tuple payoffs
     cdef Sampler sampler
-    cdef bint conditional, draws_bridge_uniforms, has_control_path
+    cdef bint conditional, has_control_path
     cdef uint32_t key[4]
     cdef readonly Py_ssize_t paths, block_paths, blocks, groups
 
@@ -138,7 +140,6 @@ cdef class Simulation:
         for payoff in self.payoffs:
             if not isinstance(payoff, Payoff):
                 raise TypeError(f"payoffs must each be a Payoff, got {payoff!r}")
-            self.draws_bridge_uniforms |= (<Payoff>payoff).wants_bridge_uniforms
             self.has_control_path |= (<Payoff>payoff).wants_control_path
         self.key, self.sampler, self.groups = key, sampler or Sampler(), max(groups, 0)
         if self.sampler.layout.factors and len(self.sampler.arguments[1]) != stepper.steps:
@@ -153,7 +154,7 @@ cdef class Simulation:
         return Simulation, self.arguments
 
     def run(self, Py_ssize_t start, Py_ssize_t stop, CancellationFlag flag=None):
-        """Return the statistics of each block in the range, for each payoff.
+        """Return the statistics of each block in the range, for each output of each payoff.
 
         They are the count, mean and sum of squared deviations of the weighted amounts, and then the
         sum of those amounts in each group.
@@ -165,12 +166,12 @@ cdef class Simulation:
         cdef Work work
         cdef Py_ssize_t block, width = MOMENTS + self.groups
         _kept = self.prepare(&work, self.payoffs, flag or CancellationFlag())
-        result = np.zeros((stop - start, work.count, width))
+        result = np.zeros((stop - start, work.outputs, width))
         work.statistics = doubles(result, result.size)
         with nogil:
             for block in range(start, stop):
                 self.run_block(block, &work)
-                work.statistics += work.count * width
+                work.statistics += work.outputs * width
         return result
 
     def trace(self, Py_ssize_t block, recorders=(), CancellationFlag flag=None):
@@ -183,26 +184,33 @@ cdef class Simulation:
         cdef Work work
         cdef Py_ssize_t size = min(self.block_paths, self.paths - block * self.block_paths)
         _kept = self.prepare(&work, (*self.payoffs, *recorders), flag or CancellationFlag())
-        result = np.ones((work.count + 1 + self.sampler.layout.kept, size))
+        result = np.ones((work.outputs + 1 + self.sampler.layout.kept, size))
         work.trace = doubles(result, result.size)
         with nogil:
             self.run_block(block, &work)
-        return result[:len(self.payoffs)], result[work.count], result[work.count + 1:]
+        own = sum([payoff.outputs for payoff in self.payoffs])
+        return result[:own], result[work.outputs], result[work.outputs + 1:]
 
     cdef tuple prepare(self, Work* work, tuple payoffs, CancellationFlag flag):
         """Point `work` into new memory, and return what must be kept alive."""
         cdef Payoff payoff
         cdef Py_ssize_t i, payoff_rows = 0, state_rows = self.stepper.rows + 1
         work.count, work.cancelled = len(payoffs), &flag.value
-        work.statistics, work.trace = NULL, NULL
+        work.statistics, work.trace, work.outputs = NULL, NULL, 0
         cdef Py_ssize_t words = work.count * (sizeof(Observer) // sizeof(void*))
         pointers = np.empty(words + self.stepper.steps + 1, "uintp")
         work.observers = <Observer*>address(pointers, "uintp", pointers.size)
         work.queues = <Observer**>(work.observers + work.count)
         for payoff in payoffs:
             payoff_rows += payoff.rows
+            work.outputs += payoff.outputs
             if payoff.reads > self.stepper.rows:
                 raise ValueError(f"cannot read {payoff.reads} of {self.stepper.rows} state rows")
+            if (
+                payoff.bridge_uniforms > self.stepper.bridge_uniforms
+                or payoff.inputs > self.stepper.inputs
+            ):
+                raise ValueError("a payoff needs extra draws that the stepper does not make")
         bridge_rows = self.sampler.layout.factors * self.sampler.layout.intervals
         all_rows = payoff_rows + state_rows + bridge_rows + self.sampler.layout.kept
         buffer = np.zeros(all_rows * TILE + CACHE_LINE // sizeof(double))
@@ -211,6 +219,7 @@ cdef class Simulation:
         for i, payoff in enumerate(payoffs):
             work.observers[i].payoff, work.observers[i].amounts = <PyObject*>payoff, rows
             work.observers[i].steps = (<OnSteps>payoff).steps if type(payoff) is OnSteps else NULL
+            work.observers[i].outputs = payoff.outputs
             rows += payoff.rows * TILE
         work.rows = rows
         memory = np.empty((sizeof(State) + self.stepper.scratch + CACHE_LINE) // sizeof(double) + 1)
@@ -230,6 +239,8 @@ cdef class Simulation:
         start_block(source, self.key, block)
         memset(tile, 0, sizeof(Tile))
         tile.conditional, tile.state, tile.cancelled = self.conditional, work.rows, work.cancelled
+        tile.inputs = state_row(tile, self.stepper.rows - self.stepper.inputs)
+        tile.bridge_uniforms = tile.inputs - self.stepper.bridge_uniforms * TILE
         if self.has_control_path:
             memcpy(&work.state.control_path, tile, sizeof(Tile))
             tile.control_path = &work.state.control_path
@@ -237,6 +248,7 @@ cdef class Simulation:
         while done < size:
             clear(tile, start + done, min(<Py_ssize_t>TILE, size - done))
             start_tile(source, tile.first, tile.size)
+            draw_inputs(source, tile.first, tile.inputs, self.stepper.inputs)
             self.simulate_tile(tile, source, work)
             if work.cancelled[0]:
                 return
@@ -258,8 +270,6 @@ cdef class Simulation:
             if work.cancelled[0]:
                 return
             if step > 0:
-                if self.draws_bridge_uniforms:
-                    draw_uniforms(source, tile.bridge_uniform, tile.size)
                 self.stepper.advance(tile, step - 1, source)
                 finish_step(source)
             tile.has_ratio = False
@@ -278,15 +288,16 @@ cdef class Simulation:
     cdef void accumulate(self, const Source* source, Py_ssize_t first, Work* work) noexcept nogil:
         cdef double* amounts
         cdef double* statistics = work.statistics
-        cdef Py_ssize_t i, payoff, n = source.size
+        cdef Py_ssize_t i, payoff, row, n = source.size
         for payoff in range(work.count):
-            amounts = work.observers[payoff].amounts
-            for i in range(n if source.layout.components else 0):  # vectorised
-                amounts[i] *= source.weight[i]
-            if self.groups:
-                add_to_groups(statistics + MOMENTS, self.groups, first, amounts, n)
-            absorb(<Moments*>statistics, summarise(amounts, n))
-            statistics += MOMENTS + self.groups
+            for row in range(work.observers[payoff].outputs):
+                amounts = work.observers[payoff].amounts + row * TILE
+                for i in range(n if source.layout.components else 0):  # vectorised
+                    amounts[i] *= source.weight[i]
+                if self.groups:
+                    add_to_groups(statistics + MOMENTS, self.groups, first, amounts, n)
+                absorb(<Moments*>statistics, summarise(amounts, n))
+                statistics += MOMENTS + self.groups
 
 
 cdef inline size_t line_offset(const void* data) noexcept:
@@ -322,10 +333,11 @@ cdef void clear(Tile* tile, Py_ssize_t first, Py_ssize_t size) noexcept nogil:
 
 cdef void copy_out(const Source* source, Work* work, double* out, Py_ssize_t stride) noexcept nogil:
     cdef size_t size = source.size * sizeof(double)
-    cdef Py_ssize_t i
+    cdef Py_ssize_t i, row
     for i in range(work.count):
-        memcpy(out + i * stride, work.observers[i].amounts, size)
-    out += work.count * stride
+        for row in range(work.observers[i].outputs):
+            memcpy(out, work.observers[i].amounts + row * TILE, size)
+            out += stride
     if source.layout.components:
         memcpy(out, source.weight, size)
     for i in range(source.layout.kept):

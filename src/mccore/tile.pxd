@@ -15,12 +15,13 @@ cdef struct Tile:
     bint conditional
     volatile bint* cancelled  # the run is being stopped, so a long step should give up
     Tile* control_path  # the same paths at a constant volatility, or NULL if no payoff wants them
+    const double* bridge_uniforms  # rows of the state, for the extremes within the last step
+    double* inputs  # the state's last rows: standard normals that are independent of the prices
     bint has_ratio  # some payoff has filled `ratio` on this date
     bint has_dividend  # a cash dividend went ex on this date, and `dividend` is filled
     double conditional_variance[TILE]  # of ln spot or, in levels, of the spot
     double dividend[TILE]  # what the dividend took from the spot
     double ratio[TILE]  # the first asset's spot over today's, which payoffs share
-    double bridge_uniform[TILE]  # for the extreme within the last step, if a payoff wants it
 
 
 cdef inline double ruined() noexcept nogil:

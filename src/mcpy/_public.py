@@ -15,18 +15,21 @@ from mcpy.market.curves import Curve
 from mcpy.models import *  # noqa: F403
 from mcpy.portfolio.risk import Risk, risk
 from mcpy.pricing.bounds import Bounds, bounds
+from mcpy.pricing.cashflows import Cashflows, cashflows
 from mcpy.pricing.price import price
+from mcpy.pricing.solve import solve
 from mcpy.products import *  # noqa: F403
+from mcpy.products.replay import Payment
 from mcpy.sensitivities.greeks import greeks
 from mcpy.studies.convergence import Convergence, convergence
 from mcpy.studies.crosscheck import Crosscheck, crosscheck
 from mcpy.studies.timing import Timing, timing
 
 __all__ = [
-    "Bounds", "Calibration", "Convergence", "Crosscheck", "Curve", "Estimate", "Fit",
-    "LeastSquares", "Paths", "Risk", "Timing", "__version__", "analytic", "bounds", "calibrate",
-    "convergence", "crosscheck", "fit", "greeks", "least_squares", "load_model", "plot", "price",
-    "reference", "risk", "save_model", "simulate", "timing",
+    "Bounds", "Calibration", "Cashflows", "Convergence", "Crosscheck", "Curve", "Estimate", "Fit",
+    "LeastSquares", "Paths", "Payment", "Risk", "Timing", "__version__", "analytic", "bounds",
+    "calibrate", "cashflows", "convergence", "crosscheck", "fit", "greeks", "least_squares",
+    "load_model", "plot", "price", "reference", "risk", "save_model", "simulate", "solve", "timing",
 ]  # fmt: skip
 __all__ += models.__all__
 __all__ += products.__all__

@@ -3,23 +3,22 @@
 import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, fabs
 
 from mccore.buffers cimport doubles
 from mccore.exercise.continuation cimport (
     BasisValues, Continuation, RegressedContinuation, attach_scratch,
 )
+from mccore.exercise.normal_equations cimport MOST, add_products, solve
 from mccore.exercise.problem cimport (
     ExerciseDate, Problem, fade_holdings, fill_exercise_values, fill_means, set_problem,
 )
 from mccore.tile cimport TILE, fill
 
 cdef enum:
-    MOST = 400
     BATCH = 8  # lanes whose columns are laid out together, so that no load waits on a store
 
 MOST_COLUMNS = MOST - 4
-cdef double DEPENDENT = 1e-10  # the share of a column's square that the earlier ones must leave
 cdef double ROUNDING = 1e-9  # an innovation so small beside its mean is only rounding
 
 
@@ -217,31 +216,6 @@ cdef class BackwardInduction:
         return result
 
 
-cdef inline void add_products(
-    const double* x, Py_ssize_t size, Py_ssize_t side, double* sums
-) noexcept nogil:
-    """Add x x' to a lower triangle, four columns at a time."""
-    cdef double first, second, third, fourth, factor
-    cdef double* row
-    cdef Py_ssize_t a, b
-    for b in range(0, size, 4):
-        first, second, third, fourth = x[b], x[b + 1], x[b + 2], x[b + 3]
-        for a in range(b, size):
-            row, factor = sums + a * side + b, x[a]
-            row[0] += factor * first
-            row[1] += factor * second
-            row[2] += factor * third
-            row[3] += factor * fourth
-
-
-cdef inline double dot(const double* x, const double* y, Py_ssize_t n) noexcept nogil:
-    cdef double result = 0
-    cdef Py_ssize_t i
-    for i in range(n):
-        result += x[i] * y[i]
-    return result
-
-
 cdef void add_ridge(RegressedContinuation fitted, double* sums, Py_ssize_t side) noexcept nogil:
     """Pull each hedge towards a constant, as one more path at each term's extreme would.
 
@@ -253,35 +227,3 @@ cdef void add_ridge(RegressedContinuation fitted, double* sums, Py_ssize_t side)
         for b in range(fitted.value_columns, a):
             if fitted.column[b].term == 0 and fitted.column[b].hedged == fitted.column[a].hedged:
                 sums[a * side + a] += sums[b * side + b] / sums[0]
-
-
-cdef void solve(
-    double* sums, Py_ssize_t side, Py_ssize_t columns, Py_ssize_t value_columns, double least,
-    double* out,
-) noexcept nogil:
-    """Cholesky's method, giving 0 to each column that adds nothing to those before it.
-
-    A true innovation cannot be predicted from the state. One that can, as in a cell where no path
-    jumps, would take the polynomial's place, so it is left out too. A cell with no path is never
-    exercised.
-    """
-    cdef double inverse[MOST]
-    cdef double* row
-    cdef double paths = sums[0], square, rest
-    cdef Py_ssize_t a, b, used = 0
-    cdef bint wanted
-    if paths == 0:
-        out[0] = INFINITY
-        return
-    for a in range(columns + 1):
-        row = sums + a * side
-        for b in range(a):
-            row[b] = (row[b] - dot(row, sums + b * side, b)) * inverse[b]
-        square, rest = row[a], row[a] - dot(row, row, a)
-        wanted = a == 0 or (rest > DEPENDENT * square and (used + 1) * least <= paths)
-        wanted = wanted and (a < value_columns or 2 * dot(row, row, value_columns) < square)
-        inverse[a], used = 1 / sqrt(rest) if wanted else 0, used + wanted
-    for a in range(columns - 1, -1, -1):
-        out[a] = row[a] * inverse[a]
-        for b in range(a):
-            row[b] -= out[a] * sums[a * side + b]

@@ -29,7 +29,8 @@ cdef struct Problem:
     Py_ssize_t hedged  # the first rows of the state, whose means are known
     double strike
     double side  # 1 for a call, and -1 for a put
-    double direction  # 1 on the highest price, and -1 on the lowest
+    double direction  # 1 on the highest price, -1 on the lowest, and 0 on a basket
+    const double* weights  # of the basket
     const ExerciseDate* date
     const ConditionalMean* means  # dates x hedged
 
@@ -42,6 +43,15 @@ cdef inline void fill_exercise_values(
     cdef double direction = problem.direction, side = problem.side, strike = problem.strike
     cdef double dividend = problem.date[at].early_dividend, x
     cdef Py_ssize_t asset, i
+    if not direction:
+        fill(out, -side * strike, n)
+        for asset in range(problem.assets):
+            x = side * problem.weights[asset]
+            for i in range(n):  # vectorised
+                out[i] += x * state[asset * stride + i]
+        for i in range(n):  # vectorised
+            out[i] = out[i] if out[i] > 0 else 0
+        return
     for i in range(n):  # vectorised
         out[i] = direction * state[i]
     for asset in range(1, problem.assets):
@@ -89,14 +99,15 @@ cdef inline void fade_holdings(
 cdef inline object set_problem(Problem* problem, object terms):
     """Point into a copy of the `terms`, and return the copy, which the caller must keep.
 
-    The `terms` are (assets, strike, side, direction, dates, means). The last axes of `dates` and
-    `means` hold the fields of an `ExerciseDate` and of a `ConditionalMean`.
+    The `terms` are (weights, strike, side, direction, dates, means), with a weight for each asset.
+    The last axes of `dates` and `means` hold the fields of `ExerciseDate` and `ConditionalMean`.
     """
-    problem.assets, problem.strike, problem.side, problem.direction, dates, means = terms
-    problem.dates, problem.hedged = len(dates), means.shape[1]
+    weights, problem.strike, problem.side, problem.direction, dates, means = terms
+    problem.assets, problem.dates, problem.hedged = len(weights), len(dates), means.shape[1]
     if dates.shape != (problem.dates, 5) or means.shape[::2] != (problem.dates - 1, 3):
         raise ValueError(f"means of shape {means.shape} do not suit dates of {dates.shape}")
-    copies = dates.astype(float).tobytes(), means.astype(float).tobytes()
+    copies = [each.astype(float).tobytes() for each in (dates, means, weights)]
     problem.date = <ExerciseDate*><char*>copies[0]
     problem.means = <ConditionalMean*><char*>copies[1]
+    problem.weights = <double*><char*>copies[2]
     return copies

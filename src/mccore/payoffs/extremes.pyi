@@ -7,7 +7,7 @@ class Monitor(Payoff): ...
 class Barrier(Monitor):
     def __init__(
         self,
-        monitoring: tuple[ArrayLike, ArrayLike | None, int | None, float, bool, float],
+        monitoring: tuple[ArrayLike, float, bool, float],
         barrier: float,
         knocks_in: bool,
         strike: float,
@@ -18,7 +18,7 @@ class Barrier(Monitor):
 class Lookback(Monitor):
     def __init__(
         self,
-        monitoring: tuple[ArrayLike, ArrayLike | None, int | None, float, bool, float],
+        monitoring: tuple[ArrayLike, float, bool, float],
         extreme: float,
         strike: float | None,
     ) -> None: ...

@@ -4,7 +4,9 @@ from mccore.tile cimport Tile
 cdef class Payoff:
     cdef Py_ssize_t rows  # how many rows of TILE numbers it needs at `amounts`
     cdef Py_ssize_t reads  # how many of the first rows of the state it may look at
-    cdef bint wants_bridge_uniforms, wants_control_path
+    cdef readonly Py_ssize_t outputs  # the first rows, whose statistics are wanted. Most have one
+    cdef Py_ssize_t bridge_uniforms, inputs  # how many of the tile's it reads
+    cdef bint wants_control_path
     cdef tuple arguments  # the constructor's arguments, for pickling
     cdef list storage
 

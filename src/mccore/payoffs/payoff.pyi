@@ -2,7 +2,11 @@ from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
 
-class Payoff: ...
+class Payoff:
+    outputs: int
+
+class Blank(Payoff):
+    def __init__(self, outputs: int) -> None: ...
 
 class OnSteps(Payoff):
     def __init__(self, inner: Payoff, steps: Sequence[int]) -> None: ...

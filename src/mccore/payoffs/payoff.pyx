@@ -16,7 +16,8 @@ cdef class Payoff:
     """
 
     def __cinit__(self):
-        self.rows, self.reads, self.arguments, self.storage = 1, 1, (), []
+        self.rows = self.reads = self.outputs = 1
+        self.arguments, self.storage = (), []
 
     def __reduce__(self):
         return type(self), self.arguments
@@ -30,7 +31,7 @@ cdef class Payoff:
     cdef void wrap(self, Payoff inner) noexcept:
         """Take on the requirements of a wrapped payoff."""
         self.rows, self.reads = inner.rows, inner.reads
-        self.wants_bridge_uniforms = inner.wants_bridge_uniforms
+        self.bridge_uniforms, self.inputs = inner.bridge_uniforms, inner.inputs
         self.wants_control_path = inner.wants_control_path
 
     cdef void observe(self, Tile* tile, Py_ssize_t date, double* amounts) noexcept nogil:
@@ -44,6 +45,15 @@ cdef class Payoff:
     cdef bint is_settled(self, const double* amounts) noexcept nogil:
         """Whether the cash flows are already final, so that no later date need be simulated."""
         return False
+
+
+@cython.final
+cdef class Blank(Payoff):
+    """Holds the place of so many `outputs`, which are worked out elsewhere."""
+
+    def __cinit__(self, size_t outputs):
+        self.arguments = outputs,
+        self.rows = self.outputs = outputs
 
 
 @cython.final
@@ -112,7 +122,7 @@ cdef class OnSteps(Payoff):
     def __cinit__(self, Payoff inner not None, steps):
         self.arguments = inner, steps
         self.wrap(inner)
-        self.inner = inner
+        self.inner, self.outputs = inner, inner.outputs
         self.steps = self.keep([*steps, -1], len(steps) + 1)
 
     cdef void observe(self, Tile* tile, Py_ssize_t date, double* amounts) noexcept nogil:

@@ -8,7 +8,9 @@ class Stopping(Payoff):
     def __init__(
         self,
         fitted: Continuation,
-        problem: tuple[int, float, int, int, NDArray[np.float64], NDArray[np.float64]],
+        problem: tuple[
+            NDArray[np.float64], float, int, int, NDArray[np.float64], NDArray[np.float64]
+        ],
         steps: ArrayLike,
         spots: ArrayLike,
         first: int,

@@ -17,4 +17,5 @@ class Sampler:
         proposal: tuple[ArrayLike, ArrayLike, ArrayLike] | None = None,
         jump_factors: int = 0,
         paired: bool = False,
+        inputs: int = 0,
     ) -> None: ...

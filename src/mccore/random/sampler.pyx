@@ -11,6 +11,7 @@ from mccore.buffers cimport address
 from mccore.random.source cimport Rotation
 
 SAMPLINGS = "pseudo", "antithetic", "stratified", "lhs", "sobol"
+MOST_INPUTS = 64  # that get coordinates of the points. Any others are pseudo-random.
 
 
 @cython.final
@@ -26,13 +27,15 @@ cdef class Sampler:
     standard deviations in `spread`, and one row of `shifts`, drawn with the probabilities `shares`.
 
     The last `jump_factors` of the factors are for jumps, and have no bearing on the others' draws.
-    If `paired`, each even path and the next are in neighbouring strata.
+    If `paired`, each even path and the next are in neighbouring strata. "lhs" and "sobol" keep
+    coordinates for so many `inputs`, which are normals that belong to no step.
     """
 
     def __cinit__(
         self, str sampling="pseudo", lengths=(), Py_ssize_t factors=0, Py_ssize_t leader=0, key=(),
         Py_ssize_t replicates=1, Py_ssize_t size=1, bint common_numbers=False,
         bint random_shift=False, proposal=None, Py_ssize_t jump_factors=0, bint paired=False,
+        Py_ssize_t inputs=0,
     ):
         if sampling not in SAMPLINGS or replicates < 1 or not 0 < size <= 2 ** 30:
             raise ValueError(f"cannot make {replicates} replicates of {size} {sampling!r} points")
@@ -42,14 +45,35 @@ cdef class Sampler:
             raise ValueError(f"cannot pair {replicates} replicates of {size} {sampling!r} points")
         self.arguments = (
             sampling, lengths, factors, leader, key, replicates, size, common_numbers, random_shift,
-            proposal, jump_factors, paired,
+            proposal, jump_factors, paired, inputs,
         )
         self.storage = []
         cdef bint has_points = sampling not in ("pseudo", "antithetic")
         self.layout.by_inversion = common_numbers or sampling != "pseudo" or proposal is not None
         self.layout.antithetic = sampling == "antithetic"
-        if not (self.layout.by_inversion and len(lengths) and factors > 0):
+        inputs = min(max(inputs, 0), MOST_INPUTS) if sampling in ("lhs", "sobol") else 0
+        dimensions = 0
+        if self.layout.by_inversion and len(lengths) and factors > 0:
+            self.build_bridge(sampling, lengths, factors, leader, jump_factors, proposal)
+            self.layout.random_shift = random_shift
+            dimensions = self.layout.intervals * self.layout.factors + (self.layout.components > 1)
+            dimensions = 1 if sampling == "stratified" else dimensions
+        if not (has_points and dimensions + inputs):
             return
+        dimensions = min(dimensions + inputs, joe_kuo.DIMENSIONS)
+        keys = np.random.SeedSequence(key).generate_state(2 * dimensions)
+        self.layout.first_input = dimensions - inputs
+        self.layout.points.dimensions, self.layout.points.paired = dimensions, paired
+        self.layout.points.replicates, self.layout.points.size = replicates, size
+        self.layout.points.keys = <uint32_t*>self.keep(keys, "uint32")
+        if sampling == "sobol":
+            directions = [joe_kuo.directions(each) for each in range(dimensions)]
+            self.layout.points.directions = <uint32_t*>self.keep(directions, "uint32")
+
+    cdef void build_bridge(
+        self, str sampling, lengths, Py_ssize_t factors, Py_ssize_t leader, Py_ssize_t jump_factors,
+        proposal,
+    ) except *:
         diffusion = min(factors - jump_factors, joe_kuo.DIMENSIONS)
         factors = min(factors, joe_kuo.DIMENSIONS)
         # Sobol's dimensions limit the intervals of the bridge that the points can place.
@@ -59,7 +83,7 @@ cdef class Sampler:
         if sampling not in ("lhs", "sobol"):  # only the kept normals need a bridge
             intervals = (kept - 1) // factors + 1
         self.layout.factors, self.layout.diffusion_factors = factors, diffusion
-        self.layout.leader, self.layout.random_shift = leader % max(diffusion, 1), random_shift
+        self.layout.leader = leader % max(diffusion, 1)
         self.layout.intervals, self.layout.kept = intervals, kept
         splits, steps = bridge.rotations(np.asarray(lengths, dtype=float), intervals)
         self.layout.splits = <Rotation*>self.keep(splits, "float64")
@@ -72,18 +96,6 @@ cdef class Sampler:
             self.layout.shares = <double*>self.keep(shares, "float64")
             self.layout.shifts = <double*>self.keep(moves, "float64")
             self.layout.spread = <double*>self.keep(spreads, "float64")
-        if not has_points:
-            return
-        mixed = self.layout.components > 1
-        dimensions = 1 if sampling == "stratified" else intervals * factors + mixed
-        dimensions = min(dimensions, joe_kuo.DIMENSIONS)
-        keys = np.random.SeedSequence(key).generate_state(2 * dimensions)
-        self.layout.points.dimensions, self.layout.points.paired = dimensions, paired
-        self.layout.points.replicates, self.layout.points.size = replicates, size
-        self.layout.points.keys = <uint32_t*>self.keep(keys, "uint32")
-        if sampling == "sobol":
-            directions = [joe_kuo.directions(each) for each in range(dimensions)]
-            self.layout.points.directions = <uint32_t*>self.keep(directions, "uint32")
 
     def __reduce__(self):
         return Sampler, self.arguments

@@ -37,6 +37,7 @@ cdef struct Layout:
     const double* shifts  # components x kept
     const double* shares  # the probability of each component
     const double* spread  # by which each dimension is multiplied first
+    Py_ssize_t first_input  # the coordinate of the points for the first input
     Points points
 
 
@@ -66,6 +67,9 @@ cdef inline double* kept_row(const Source* source, Py_ssize_t dimension) noexcep
 
 cdef void start_block(Source* source, const uint32_t* key, uint64_t block) noexcept nogil
 cdef void start_tile(Source* source, Py_ssize_t first, Py_ssize_t size) noexcept nogil
+cdef void draw_inputs(
+    Source* source, Py_ssize_t first, double* rows, Py_ssize_t count
+) noexcept nogil
 cdef void draw_for_jumps(Source* source, bint for_jumps) noexcept nogil
 cdef void finish_step(Source* source) noexcept nogil
 cdef void draw_normals(Source* source, double* out, Py_ssize_t n) noexcept nogil

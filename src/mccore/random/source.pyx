@@ -134,7 +134,7 @@ cdef void fill_dimension(
     else:
         coordinate += layout.intervals * diffusion + cut * jumps + rank - diffusion
     draw_for_jumps(source, dimension >= 0 and rank >= diffusion)
-    if coordinate < layout.points.dimensions:
+    if coordinate < layout.first_input:
         fill_coordinate(&layout.points, indices, coordinate, random_shift, u)
         normal_scores(u, out, source.size)
     else:
@@ -234,6 +234,24 @@ cdef void start_tile(Source* source, Py_ssize_t first, Py_ssize_t size) noexcept
             other = rows + <Py_ssize_t>rotation.other_row * TILE
             rotate(rotation, whole, innovation, whole, other, size)
     start_step(source, 0)
+
+
+cdef void draw_inputs(
+    Source* source, Py_ssize_t first, double* rows, Py_ssize_t count
+) noexcept nogil:
+    """Fill rows with normals that belong to no step. They take the points' last coordinates."""
+    cdef const Layout* layout = source.layout
+    cdef double u[TILE]
+    cdef PointIndices indices
+    cdef Py_ssize_t row, placed = min(count, layout.points.dimensions - layout.first_input)
+    if placed > 0:
+        locate_points(&layout.points, first, source.size, &indices)
+    for row in range(count):
+        if row < placed:
+            fill_coordinate(&layout.points, &indices, layout.first_input + row, True, u)
+            normal_scores(u, rows + row * TILE, source.size)
+        else:
+            fill_from_twister(source, rows + row * TILE)
 
 
 cdef void take_factor(Source* source, double* out) noexcept nogil:

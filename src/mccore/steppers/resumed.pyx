@@ -30,6 +30,7 @@ cdef class Resumed(Stepper):
         self.dates, self.width, self.parents = history.shape
         self.inner, self.rows, self.assets = inner, inner.rows, len(spots)
         self.scratch = inner.scratch
+        self.bridge_uniforms, self.inputs = inner.bridge_uniforms, inner.inputs
         if not (0 <= first <= last <= inner.steps and self.assets <= self.width <= self.rows):
             raise ValueError(f"cannot take steps {first} to {last} from {self.width} rows")
         if not history.size or repeats < 1:

@@ -17,6 +17,7 @@ cdef enum:
 cdef class Stepper:
     cdef readonly Py_ssize_t steps
     cdef readonly Py_ssize_t rows  # of the tile's state: the model's, then any working rows
+    cdef readonly Py_ssize_t bridge_uniforms, inputs  # the last rows, as for `WithExtraDraws`
     # The bytes that it needs behind source.scratch, for whatever is too large for a thread's stack.
     # A wrapped stepper's bytes come first.
     cdef Py_ssize_t scratch

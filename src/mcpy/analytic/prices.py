@@ -18,6 +18,7 @@ from mcpy.models import Model, checked_model, dividends_until
 from mcpy.products import Digital, European, PathProduct, Product, check_pair, checked_product
 from mcpy.products.capabilities import KnownMean
 from mcpy.products.compatibility import simplified
+from mcpy.products.compiled import CompiledContract
 from mcpy.products.early import EarlyExercise
 from mcpy.products.exercise_dates import schedule_of
 
@@ -86,7 +87,8 @@ def formula_if_any(product: Product, model: Model) -> Formula | None:
 
 def _formula(product: Product, model: Model) -> Formula:
     product, model = checked_product(product), checked_model(model)
-    check_pair(product, model)
+    if isinstance(check_pair(product, model), CompiledContract):
+        raise NoFormulaError(f"for {product._brief}")
     if isinstance(product, EarlyExercise):
         product = schedule_of(product, model).plain_product(product, model) or product
     value, error, is_rough = mean_payoff(simplified(product, model), model)

@@ -30,11 +30,13 @@ class Likely(NamedTuple):
 
     most: float
     meaning: str = "{:.0%} a year"
+    beyond: float = np.inf  # a size so large that it must be meant
 
     def words_for(self, value: object) -> str:
         """Return words such as "20 means 2000% a year", or "" if the value is likely."""
         size = _furthest(value)
-        return f"{size:g} means {self.meaning.format(size)}" if abs(size) > self.most else ""
+        is_unlikely = self.most < abs(size) <= self.beyond
+        return f"{size:g} means {self.meaning.format(size)}" if is_unlikely else ""
 
 
 LIKELY_RATE = Likely(1)
@@ -79,6 +81,7 @@ class Form(Enum):
     MONITORING = auto()  # dates, or "continuous"
     DIVIDENDS = auto()  # (time, cash) pairs
     PERIOD = auto()  # a length of time, which is not a date
+    KEYWORDS = auto()  # a dict, for the user's function
     OTHER = auto()
 
 
@@ -94,6 +97,7 @@ class Scale(Enum):
     SIZE = auto()  # by a share of its own value
     PRICE = auto()
     MONEYNESS = auto()
+    RELATIVE = auto()  # by the share of itself that a price may move
     RATE = auto()  # the interest rate
     YIELD = auto()  # any other rate in the drift
     TIME = auto()

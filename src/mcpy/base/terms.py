@@ -4,7 +4,7 @@ import dataclasses
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from types import FrameType
-from typing import Any, TypeVar, cast
+from typing import Any, Self, TypeVar, cast
 
 from mccore._brief import ROOM, brief
 from mcpy.base.parameters import Form, Parameter, parameters_of, warn_of_percentages
@@ -46,6 +46,14 @@ class Terms:
     def _store(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
 
+    def _parameters(self) -> Iterator[tuple[str, Parameter, Any]]:
+        """The name, the metadata and the value of all that a Greek or `solve` may move."""
+        return fields_of(self)
+
+    def _replaced(self, name: str, value: object) -> Self:
+        """A copy with another value for one of the `_parameters`."""
+        return dataclasses.replace(self, **{name: value})  # type: ignore[type-var]  # each is one
+
     def _unlikely_fields(self) -> dict[str, str]:
         """Return words for each field that looks like a percentage without its sign."""
         return {
@@ -79,7 +87,7 @@ def checked_instance(
 
 
 def with_article(kind: type) -> str:
-    return f"{'an' if kind.__name__.startswith(('A', 'Ex')) else 'a'} {kind.__name__}"
+    return f"{'an' if kind.__name__.startswith(('A', 'a', 'Ex')) else 'a'} {kind.__name__}"
 
 
 @brief.register

@@ -12,6 +12,7 @@ from mcpy.engine.time_grid import EventDates, choose_grid
 from mcpy.exercise.basis import HIGHEST_DEGREE
 from mcpy.files.book import Trade, read_book
 from mcpy.files.cells import Cells
+from mcpy.files.contracts import load_contracts
 from mcpy.files.faults import quoted
 from mcpy.files.numbers import Numbers
 from mcpy.files.saved import load_model
@@ -42,7 +43,8 @@ def model_class(given: Arguments, allowed: Collection[type[Model]], advice: str)
         if any(name == kind.__name__.lower() for kind in MODELS if kind not in allowed):
             names = ", ".join(kind.__name__ for kind in allowed)
             raise ValueError(f"must be one of {names}, got {quoted(given['model'])}. {advice}")
-        return class_named(given["model"], allowed)
+        found: type[Model] = class_named(given["model"], allowed)
+        return found
 
 
 def dialect_of(given: Arguments) -> Dialect:
@@ -106,7 +108,7 @@ def trades_of(book: Path, given: Arguments, options: Keywords) -> list[Trade]:
     scheme, reduction = options.get("scheme", "auto"), options.get("reduction", "auto")
 
     def check(trade: Trade) -> None:
-        model, products = trade.model, [trade.product]
+        model, products = trade.model, [trade.product._under(trade.model)]
         try:
             chosen = choose_options(model, products, scheme, "auto", reduction)
         except ValueError as error:
@@ -118,4 +120,5 @@ def trades_of(book: Path, given: Arguments, options: Keywords) -> list[Trade]:
     if (saved := given["saved"]) and not saved.exists():
         raise ValueError(f"--model must be the file of a saved model, got {saved}")
     model = load_model(saved) if saved else None
-    return read_book(book, dialect_of(given), model, check)
+    contracts = load_contracts(given["contracts"]) if given["contracts"] else []
+    return read_book(book, dialect_of(given), model, check, contracts)

@@ -18,9 +18,10 @@ HEADER = "id compiled compiled_stderr reference reference_stderr analytic z ok s
 
 def run(given: Arguments) -> int:
     book, options = given["book"], options_of(given)
-    output = Destination.of(given, book, given["saved"])
-    if given["saved"] and not book:
-        raise ValueError("--model needs a BOOK of trades to check")
+    output = Destination.of(given, book, given["saved"], given["contracts"])
+    for flag, name in ("--model", "saved"), ("--contracts", "contracts"):
+        if given[name] and not book:
+            raise ValueError(f"{flag} needs a BOOK of trades to check")
     trades = [Trade(name, 0, model, call) for name, (call, model) in CASES.items()]
     trades, checks = trades_of(book, given, options) if book else trades, []
     for trade in tracked(trades, "Trades", len(trades)):

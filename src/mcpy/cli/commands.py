@@ -57,6 +57,7 @@ def mcpy() -> None:
 @_subcommand(
     "price examples/book.csv --paths 1e6 --seed 1",
     "price examples/trades.csv --model examples/heston.json --greeks --out prices.xlsx",
+    "price examples/notes.csv --contracts examples/contracts.py",
 )
 @click.argument("book", type=flags.FILE)
 @click.option("--greeks", is_flag=True, help="Add delta, gamma, vega, theta and rho, per 1.0.")
@@ -76,6 +77,9 @@ def price() -> None:
     A time is years, a tenor such as 3M, or a date. A list is written 100 96, a matrix 1 0.5; 0.5 1,
     a curve as time:value, 6M:25% 1Y:20%, and cash dividends as time:cash. A list of dates may also
     be daily, weekly, monthly or quarterly, up to the row's expiry.
+
+    With --contracts, a row's product may be the name of a Contract in that file. Its params and
+    fixed keywords are then columns, and an empty cell keeps the file's value.
 
     In the table, an analytic price with ~ is approximate, and - means that there is none.
     """

@@ -78,6 +78,7 @@ simulation = together(
 )
 pricing = together(
     file_option("--model", "saved", help="A saved model, which fills each row's empty cells."),
+    file_option("--contracts", help="A Python file, which is run. Rows may name its Contracts."),
     option("--paths", type=Count(), help="For each trade. Default: a second's work or less."),
     option("--tol", type=float, help="Run to this standard error. --paths is then a cap."),
     simulation,

@@ -33,7 +33,7 @@ Greeks = dict[str, Estimate]
 
 def run(given: Arguments) -> int:
     book, options = given["book"], options_of(given)
-    output = Destination.of(given, book, given["saved"])
+    output = Destination.of(given, book, given["saved"], given["contracts"])
     trades = trades_of(book, given, options)
     names = _greek_names(given, trades)
     with connected(given["scheduler"]) as options["executor"]:

@@ -63,15 +63,18 @@ def run_here(
         return merged(tracked(results, "Paths", blocks, itemgetter(0)))
 
 
-def trace_blocks(loop: BlockLoop, block_cost: float, workers: Workers) -> tuple[Floats, Floats]:
-    """Return every path's amounts (payoffs x paths) and its first normals, for a small run."""
+def trace_blocks(
+    loop: BlockLoop, block_cost: float, workers: Workers, rows: int | None = None
+) -> tuple[Floats, Floats]:
+    """Return the first `rows` of every path's outputs, and its first normals, for a small run."""
 
-    def trace(block: int, flag: CancellationFlag) -> tuple[Floats, Floats, Floats]:
-        return loop.trace(block, flag=flag)
+    def trace(block: int, flag: CancellationFlag) -> tuple[Floats, Floats]:
+        amounts, _, normals = loop.trace(block, flag=flag)
+        return (amounts[:rows].copy(), normals[:0].copy()) if rows else (amounts, normals)
 
     calls = (partial(trace, block) for block in range(loop.blocks))
     with workers.on_threads(calls, few=loop.blocks == 1, slow=block_cost > SLOW_BLOCK) as traces:
-        amounts, _, normals = zip(*traces, strict=True)
+        amounts, normals = zip(*traces, strict=True)
     return np.hstack(amounts), np.hstack(normals)
 
 

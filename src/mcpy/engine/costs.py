@@ -14,6 +14,7 @@ from mcpy.models.capabilities import Jumps
 from mcpy.models.heston import SquareRootVariance
 
 PAYOFF_COST, DECISION_COST = 10, 12  # on one path, of a payoff and of a decision on exercise
+OPERATION_COST = 0.2  # on one path, of an instruction of a program
 INVERSION_COST = 2.5  # of a path drawn by inversion, as a multiple of a pseudo-random path's
 BLOCK_COST = 1e6  # enough to dwarf the seeding of the block's Mersenne Twister
 RUN_COST = 7e8  # of a run with the default number of paths
@@ -26,10 +27,15 @@ def run_cost(
     lengths = draft_grid(model, options, events, paths)[0].lengths
     cost = model._path_cost(options.scheme, lengths)
     cost *= 1 if options.sampling == "pseudo" else INVERSION_COST
-    cost += payoffs * PAYOFF_COST + len(events.dates) - payoffs + DECISION_COST * events.decisions
+    cost += payoffs * PAYOFF_COST + len(events.dates) - payoffs + payoff_work(events)
     if isinstance(model, SquareRootVariance):  # which builds tables
         return paths * cost + model._setup_cost(options.scheme, lengths, paths)
     return paths * cost
+
+
+def payoff_work(events: EventDates) -> float:
+    """Return what the decisions and the programs cost on one path."""
+    return DECISION_COST * events.decisions + OPERATION_COST * events.operations
 
 
 def default_paths(

@@ -15,7 +15,7 @@ class WithPythonPayoffs(NamedTuple):
     """Acts as the compiled `Simulation`, which records each block for the payoffs in Python."""
 
     kernel: Simulation
-    in_python: dict[int, PythonPayoff]  # by their index among the payoffs
+    in_python: dict[int, PythonPayoff]  # by their first row among the outputs
     seed: int
 
     @property
@@ -38,13 +38,17 @@ class WithPythonPayoffs(NamedTuple):
         amounts, weights, normals = self.kernel.trace(block, recorders, flag)
         for at, (_, pay) in records.items():
             if not flag.is_set():
-                amounts[at] = pay()
+                amounts[at : at + self.in_python[at].outputs] = pay()
         return amounts, weights, normals
 
 
 class _PythonOnSteps(NamedTuple):
     inner: PythonPayoff
     steps: Sequence[int]
+
+    @property
+    def outputs(self) -> int:
+        return self.inner.outputs
 
     def record(self, first: int, size: int, seed: int) -> tuple[Payoff, Callable[[], Floats]]:
         recorder, pay = self.inner.record(first, size, seed)

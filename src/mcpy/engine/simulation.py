@@ -6,31 +6,34 @@ Prices, Greeks, exercise policies, risk and `simulate` all run through a `Prepar
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate
 from typing import Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mccore.block import Simulation
-from mccore.payoffs.payoff import OnControlPath, OnSteps, OverNumeraire, Payoff
+from mccore.payoffs.payoff import Blank, OnControlPath, OnSteps, OverNumeraire, Payoff
 from mccore.payoffs.recorder import Snapshots
 from mccore.random.sampler import Sampler
+from mccore.steppers.extra_draws import WithExtraDraws
 from mccore.steppers.resumed import Resumed
 from mccore.steppers.stepper import Stepper
 from mcpy.base import Floats
 from mcpy.base.observables import NUMERAIRE, compounding_factors, row_index
 from mcpy.engine.blocks import BlockLoop, run_blocks, run_here, trace_blocks
-from mcpy.engine.costs import PAYOFF_COST, block_paths
+from mcpy.engine.costs import PAYOFF_COST, block_paths, payoff_work
 from mcpy.engine.design import REPLICATED, Design
 from mcpy.engine.options import SimulationOptions
 from mcpy.engine.python_payoffs import WithPythonPayoffs, on_steps
 from mcpy.engine.time_grid import EventDates, choose_grid, visited_payments
-from mcpy.market.dates import TimeGrid
+from mcpy.market.dates import DATE_ROUNDING, TimeGrid
 from mcpy.models import Model
 from mcpy.models.capabilities import BrownianBridge
 from mcpy.models.model import StepperRequest
 from mcpy.parallel.workers import Workers
 from mcpy.products.capabilities import ContinuousMonitoring, is_continuous
+from mcpy.products.compatibility import has_exact_bridges
 from mcpy.products.product import PathProduct, PythonPayoff
 
 KEY_WORDS = 4  # of 32 bits, from which each block's Mersenne Twister is seeded
@@ -67,7 +70,11 @@ class PreparedSimulation:
         grid, warnings = (grid, []) if grid else choose_grid(model, options, events, paths)
         threads = options.workers.threads
         request = StepperRequest(options.scheme, grid.lengths, real_world, paths, threads)
-        return cls(model, options, events, grid, model._stepper(request), warnings)
+        stepper, sides = model._stepper(request), events.sampled_sides
+        if sides or events.draws:
+            factor = cast(BrownianBridge, model)._factor if sides else np.ones((1, 1))
+            stepper = WithExtraDraws(stepper, sides, factor, events.draws)
+        return cls(model, options, events, grid, stepper, warnings)
 
     def on(self, workers: Workers) -> Self:
         return replace(self, options=self.options._replace(workers=workers))
@@ -88,9 +95,18 @@ class PreparedSimulation:
 
     @property
     def factors(self) -> tuple[int, int, int]:
-        """The draws of a step, as for `Stepper.factors`, with any uniform for its bridge."""
-        count, leader, jumps = self.stepper.factors(self.options.conditional)
-        return count + self.events.samples_extremes, leader + self.events.samples_extremes, jumps
+        """The draws of a step, as for `Stepper.factors`."""
+        return self.stepper.factors(self.options.conditional)
+
+    def rows_to_replay(self, time: float, draws: Sequence[float]) -> int:
+        """Return how many rows of the state a history until `time` must hold, given some `draws`.
+
+        The inputs that are still unknown then are the last rows, and each branch draws its own.
+        """
+        stepper, known = self.stepper, sum(date <= time * (1 + DATE_ROUNDING) for date in draws)
+        if stepper.bridge_uniforms or known:
+            return stepper.rows - stepper.inputs + known
+        return len(self.model._state)
 
     def seeded(
         self, design: Design, sampling: str, seed: int | Sequence[int], *, common: bool = False,
@@ -110,7 +126,7 @@ class PreparedSimulation:
         sampler = Sampler(
             sampling, lengths, factors, leader, key, replicates, size=design.paths // replicates,
             common_numbers=common, random_shift=shifted, proposal=proposal, jump_factors=jumps,
-            paired=design.collapsed,
+            paired=design.collapsed, inputs=self.stepper.inputs,
         )  # fmt: skip
         size = block_paths(self.model, self.options.scheme, lengths)
         return replace(self, design=design, key=key, sampler=sampler, block_paths=size)
@@ -131,12 +147,13 @@ class PreparedSimulation:
             paid = [index[date] for date in visited_payments(product, self.model)]
             seen, bridge = sorted({0, *steps, *paid}), None
             if is_continuous(product):
-                seen, bridge = self._bridges(seen, steps[-1], product._dates[-1], index, in_list)
+                monitored = cast(ContinuousMonitoring, product)
+                spans = in_list and self.options.exact and has_exact_bridges(monitored, self.model)
+                seen, bridge = self._bridges(seen, steps[-1], product._dates[-1], index, spans)
             indices = [bisect_left(seen, step) for step in steps]
             if bridge is None:
                 payoff = product._payoff(self.model, indices)
             else:
-                monitored = cast(ContinuousMonitoring, product)
                 payoff = monitored._bridged_payoff(self.model, indices, bridge)
             if isinstance(payoff, Payoff) and paid:
                 compounding, at = np.zeros(len(seen)), np.searchsorted(seen, paid)
@@ -149,22 +166,23 @@ class PreparedSimulation:
         return payoffs
 
     def _bridges(
-        self, own: list[int], last: int, until: float, index: Mapping[float, int], in_list: bool
+        self, own: list[int], last: int, until: float, index: Mapping[float, int], spans: bool
     ) -> tuple[list[int], Floats]:
         """Return the steps that continuous monitoring must see, and the bridges between them.
 
-        In a list, an exact bridge spans the dates of other products, but no knot or dividend.
+        In a list, an exact bridge `spans` the dates of other products, but no knot or dividend.
         """
         model, lengths = cast(BrownianBridge, self.model), self.grid.lengths
-        if not (in_list and self.options.exact and model._bridge_is_exact):
+        if not spans:
             return list(range(len(lengths) + 1)), model._bridge(lengths[:last])
         seen = sorted({*own, *(index[date] for date in model._breaks(until))})
         return seen, model._bridge(np.add.reduceat(lengths[:last], seen[: seen.index(last)]))
 
     def block_loop(self, payoffs: Payoffs) -> BlockLoop:
         """Join the stepper, the payoffs and the random streams into what the workers run."""
-        in_python = {at: each for at, each in enumerate(payoffs) if not isinstance(each, Payoff)}
-        kernels = [each if isinstance(each, Payoff) else OnSteps(Payoff(), ()) for each in payoffs]
+        rows = zip(accumulate((each.outputs for each in payoffs), initial=0), payoffs, strict=False)
+        in_python = {row: each for row, each in rows if not isinstance(each, Payoff)}
+        kernels = [x if isinstance(x, Payoff) else OnSteps(Blank(x.outputs), ()) for x in payoffs]
         loop = Simulation(
             self.stepper, kernels, self.options.conditional, self.key, self.design.paths,
             self.block_paths, self.sampler, self.design.groups,
@@ -173,7 +191,7 @@ class PreparedSimulation:
 
     def _block_cost(self, payoffs: int) -> float:
         cost = self.model._path_cost(self.options.scheme, self.grid.lengths) + PAYOFF_COST * payoffs
-        return cost * min(self.block_paths, self.design.paths)
+        return (cost + payoff_work(self.events)) * min(self.block_paths, self.design.paths)
 
     def run(self, payoffs: Payoffs, *, here: bool = False) -> Floats:
         """Return each payoff's count, mean and squared deviations, and then its group sums.
@@ -187,6 +205,12 @@ class PreparedSimulation:
         """Return every path's amounts (payoffs x paths) and its first normals, for a small run."""
         loop, cost = self.block_loop(payoffs), self._block_cost(len(payoffs))
         return trace_blocks(loop, cost, self.options.workers)
+
+    def totals(self, payoffs: Payoffs) -> Floats:
+        """Return the first output of every path, and keep no other."""
+        loop, cost = self.block_loop(payoffs), self._block_cost(len(payoffs))
+        totals: Floats = trace_blocks(loop, cost, self.options.workers, rows=1)[0][0]
+        return totals
 
     def record(self, steps: ArrayLike, rows: int) -> Floats:
         """Return the first `rows` of the state at these steps, as steps x rows x paths."""

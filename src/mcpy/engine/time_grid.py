@@ -10,15 +10,19 @@ from mcpy.base.observables import has_random_rates, markov_rows
 from mcpy.engine.options import SimulationOptions
 from mcpy.market.dates import TimeGrid, make_grid, split
 from mcpy.models import Model, dividends_until
-from mcpy.models.capabilities import BrownianBridge, StepRules, has_exact_bridge, usual_steps
+from mcpy.models.capabilities import BrownianBridge, StepRules, usual_steps
 from mcpy.products import EarlyExercise, Product
-from mcpy.products.capabilities import ContinuousMonitoring, clearance_of, is_continuous
+from mcpy.products.capabilities import ContinuousMonitoring, clearance_of, draws_of, is_continuous
+from mcpy.products.compatibility import has_exact_bridges
+from mcpy.products.compiled import CompiledContract
 from mcpy.products.exercise_dates import schedule_of
 
 MOST_DEFAULT_STEPS = 20_000  # on top of the event dates
 # Most paths that hit a near barrier do so early. So the early steps are halved once for each
 # halving of its distance in standard deviations, and a little sooner, up to MOST_HALVINGS times.
 MOST_HALVINGS, HALVING_LEAD = 7, 0.75
+JOINT_STEPS = 32  # for the bridges of several assets, which a copula joins only roughly
+CONTRACT_VARIABLES = 3  # that a contract's decision typically reads
 COUNT_ROUNDING, TIME_ROUNDING = 1e-6, 1e-9  # tolerances, so that rounding errors add no step
 
 
@@ -29,13 +33,15 @@ class EventDates(NamedTuple):
     # For each product that is monitored through inexact bridges: until when, its steps a year, and
     # the halvings of its early steps.
     monitoring: Sequence[tuple[float, float, int]] = ()
-    samples_extremes: bool = False  # does each step start with a uniform for its bridge?
+    sampled_sides: int = 0  # the extremes of each bridge that need a uniform: none, one or both
     decisions: int = 0  # on early exercise, each counted once for every variable that it reads
+    draws: int = 0  # the uncertain inputs of the product that has most
+    operations: int = 0  # in the contracts' programs
 
     @classmethod
     def of(cls, products: Sequence[Product], model: Model) -> "EventDates":
         dates: list[float] = []
-        decisions = 0
+        decisions = operations = 0
         for product in products:
             if isinstance(product, EarlyExercise):
                 schedule = schedule_of(product, model)
@@ -43,14 +49,19 @@ class EventDates(NamedTuple):
                 decisions += len(schedule.times) * len(markov_rows(model)) * len(schedule.levels)
             else:
                 dates += [*product._dates, *visited_payments(product, model)]
+            if isinstance(product, CompiledContract):
+                decisions += CONTRACT_VARIABLES * len(product.trace.options)
+                operations += len(product.binding.compilation.program.nodes)
         continuous = [cast(ContinuousMonitoring, each) for each in filter(is_continuous, products)]
         monitoring = []
         if isinstance(model, BrownianBridge) and continuous:
             dates += model._breaks(max(product._dates[-1] for product in continuous))
-            if not model._bridge_is_exact:
-                monitoring = [_monitoring(each, model) for each in continuous if each._dates[-1]]
-        samples_extremes = any(product._samples_extreme for product in continuous)
-        return cls(with_dividends(dates or [0.0], model), monitoring, samples_extremes, decisions)
+            inexact = [each for each in continuous if not has_exact_bridges(each, model)]
+            monitoring = [_monitoring(each, model) for each in inexact if each._dates[-1]]
+        sides = max((product._sampled_sides for product in continuous), default=0)
+        draws = max((len(draws_of(product)) for product in products), default=0)
+        dates = with_dividends(dates or [0.0], model)
+        return cls(dates, monitoring, sides, decisions, draws, operations)
 
 
 def visited_payments(product: Product, model: Model) -> tuple[float, ...]:
@@ -67,12 +78,13 @@ def with_dividends(dates: Sequence[float], model: Model) -> list[float]:
     return [*dates, *(date for date, _ in dividends_until(model, max(dates)))]
 
 
-def _monitoring(product: Product, model: BrownianBridge) -> tuple[float, float, int]:
+def _monitoring(product: ContinuousMonitoring, model: BrownianBridge) -> tuple[float, float, int]:
     time = product._dates[-1]
     distance = clearance_of(product, model._spots[0], model._signed)
     clearance = distance / math.sqrt(model._total_variance(time) + 1e-300)
     halvings = min(-math.log2(min(clearance, 1) + 1e-300) + HALVING_LEAD, MOST_HALVINGS)
-    return time, model._monitoring_steps(time) / time, int(halvings)
+    steps = max(model._monitoring_steps(time), JOINT_STEPS * (product._monitored_assets > 1))
+    return time, steps / time, int(halvings)
 
 
 def draft_grid(
@@ -125,5 +137,7 @@ def check_steps(model: Model, options: SimulationOptions, grid: TimeGrid) -> Non
 
 def is_exact(product: Product, model: Model, options: SimulationOptions) -> bool:
     """Do the steps leave this product with no bias?"""
-    bridged = is_continuous(product) and product._dates[-1] > 0
-    return options.exact and (not bridged or has_exact_bridge(model))
+    if not (options.exact and is_continuous(product) and product._dates[-1] > 0):
+        return options.exact
+    monitored = cast(ContinuousMonitoring, product)
+    return has_exact_bridges(monitored, model) and not monitored._approximates_times

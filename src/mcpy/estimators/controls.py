@@ -15,7 +15,7 @@ from mcpy.estimators.importance import paying_share
 from mcpy.estimators.sample import COLLINEAR
 from mcpy.estimators.tails import LARGEST, looks_heavy
 from mcpy.models.capabilities import ControlPath, is_lognormal
-from mcpy.products.capabilities import FollowsPolicy, KnownMean, UserFunction
+from mcpy.products.capabilities import FollowsPolicy, KnownMean
 from mcpy.products.vanilla import Vanilla
 
 LEAST_SEEN = 5  # pilot paths that pay, from which to judge how many a run will have
@@ -52,7 +52,7 @@ def is_well_sampled(control: Control, amounts: Floats, paths: int, *, weighted: 
     """Will a run find the mean of a user's control, to judge by its amounts in the pilot run?"""
     if not (abs(amounts).max() < LARGEST and np.ptp(amounts) > CONSTANT * abs(amounts).max()):
         return False
-    if isinstance(control.product, UserFunction) and looks_heavy(amounts):
+    if control.product._has_unknown_tail and looks_heavy(amounts):
         return False
     share = paying_share(amounts)
     return share * min(paths, len(amounts)) >= LEAST_SEEN and (share >= RARE or not weighted)

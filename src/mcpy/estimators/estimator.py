@@ -9,7 +9,7 @@ from mcpy.engine.simulation import Column
 from mcpy.models import Model
 from mcpy.models.capabilities import ConditionallyGaussian
 from mcpy.products import PathProduct, Product
-from mcpy.products.capabilities import PutCallParity
+from mcpy.products.capabilities import PutCallParity, draws_of
 from mcpy.products.compatibility import has_exact_forwards
 
 TAIL_ORDER = 2.5  # a sample variance needs more than the second moment if it is to settle down
@@ -96,6 +96,8 @@ class Estimator:
     @property
     def is_certain(self) -> bool:
         """Is nothing left that could make two paths differ?"""
+        if draws_of(self.simulated):
+            return False
         return self.model._total_variance(self.horizon) == 0 or (
             self.conditional and not cast(ConditionallyGaussian, self.model)._varies_conditionally()
         )
@@ -108,5 +110,5 @@ def has_heavy_tail(product: PathProduct, model: Model, conditional: bool, paths:
         return False
     limit = TAIL_SLOPE * math.log(max(paths, SMALL_RUN) / TAIL_PATHS)
     return model._total_variance(time) != 0 and not (
-        model._tail_weight(TAIL_ORDER, time, conditional) <= limit
+        model._tail_weight(TAIL_ORDER * product._tail_power, time, conditional) <= limit
     )

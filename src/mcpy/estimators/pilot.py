@@ -46,7 +46,9 @@ def run_pilot(
     """
     model, options = simulation.model, simulation.options
     products = [each.simulated for each in estimators]
-    custom = any(isinstance(p, UserFunction) for p in (*products, *(c.product for c in given)))
+    simulated = [*products, *(control.product for control in given)]
+    custom = any(isinstance(each, UserFunction) for each in simulated)
+    unknown = any(each._has_unknown_tail for each in simulated)
     self_hedged = all(isinstance(p, FollowsPolicy) and p._reduces_own_variance for p in products)
 
     # An option that is None leaves the choice to us. We try no importance sampling for a list,
@@ -57,8 +59,9 @@ def run_pilot(
     auto_controls = options.control is None and options.replicates != 1
     forced = bool(options.control or given)  # the user has asked for controls
     try_controls = forced or (auto_controls and len(products) <= LONGEST_CONTROLLED)
-    wanted = try_importance or (given if self_hedged else try_controls or custom)
-    if not (wanted and simulation.grid.lengths.size) or all(e.is_certain for e in estimators):
+    wanted = try_importance or (given if self_hedged else try_controls or unknown)
+    is_random = simulation.grid.lengths.size or simulation.events.draws
+    if not (wanted and is_random) or all(each.is_certain for each in estimators):
         return estimators, None
 
     # 1. Simulate the products together with every candidate for a control.
@@ -69,8 +72,8 @@ def run_pilot(
     guide: Column = next(iter(products[0]._controls(model)), products[0]), False
     extras = [guide, *(control.column for offer in offers for control in offer)]
     payoffs, rows = payoffs_for(simulation, estimators, extras)
-    least, most = USER_PILOT_PATHS if custom or given else PILOT_PATHS
-    size = min(max(paths if custom else paths // PILOT_SHARE, least), most)
+    least, most = USER_PILOT_PATHS if unknown or given else PILOT_PATHS
+    size = min(max(paths if unknown else paths // PILOT_SHARE, least), most)
     run = partial(_run, simulation, payoffs, size, itertools.count())
     dimensions = importance.dimensions(simulation.factors[0], len(simulation.grid.lengths))
     first = run(Proposal.of(np.zeros(dimensions)))  # no shift, but it keeps the normals
@@ -84,7 +87,7 @@ def run_pilot(
         estimators = [replace(each, effective_share=share) for each in estimators]
         far = np.linalg.norm(proposal.shifts, axis=1).max() > FURTHEST_CONTROLLED
         offers = offers if given or (forced and not far) else [[] for _ in estimators]
-        if any(offers) or custom:
+        if any(offers) or unknown:
             last = run(proposal)
             with np.errstate(all="ignore"):  # the error bar reports an overflow
                 amounts = last.amounts * np.exp(-proposal.log_ratio(last.normals))
@@ -118,6 +121,7 @@ def _choose_shift(
 ) -> tuple[Proposal, float] | None:  # fmt: skip
     """Return a proposal and its effective share of the paths, if asked for or if few paths pay."""
     asked, factors = simulation.options.importance, simulation.factors[0]
+    factors *= bool(simulation.grid.lengths.size)
     if not (factors and (asked or importance.paying_share(first.amounts[0]) < controls.RARE)):
         return None
     reach = GAUSSIAN_REACH if isinstance(simulation.model, GaussianDraws) and not custom else REACH
@@ -129,10 +133,11 @@ def _choose_shift(
 
 
 def _with_tail(estimator: Estimator, amounts: Floats, paths: int) -> Estimator:
-    """Judge a user's payoff, of which nothing is known but its `amounts` in the pilot run."""
-    if not isinstance(estimator.simulated, UserFunction) or estimator.is_certain:
+    """Judge a payoff of whose tail nothing is known but its `amounts` in the pilot run."""
+    if not estimator.simulated._has_unknown_tail or estimator.is_certain:
         return estimator
     paying = int(np.count_nonzero(amounts))
     few = paying < FEW and max(paying - LUCKY_PATHS, 0) * paths < FEW * len(amounts)
     undersampled = estimator.undersampled or few
-    return replace(estimator, undersampled=undersampled, heavy_tailed=tails.looks_heavy(amounts))
+    heavy_tailed = estimator.heavy_tailed or tails.looks_heavy(amounts)
+    return replace(estimator, undersampled=undersampled, heavy_tailed=heavy_tailed)

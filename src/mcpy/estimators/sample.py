@@ -12,6 +12,7 @@ from mcpy.base import Floats
 from mcpy.engine.design import Design
 from mcpy.engine.simulation import Column, Payoffs, PreparedSimulation
 from mcpy.estimators.estimator import Control, Estimator
+from mcpy.estimators.faults import report_fault
 from mcpy.products import PathProduct
 
 LANE_ROUNDING = 1e-12  # by which a vector lane and a scalar one may differ, relative to the mean
@@ -50,8 +51,12 @@ def simulate_samples(
         means = design.means(group_sums) if design.groups else group_sums
     for row, estimator in enumerate(estimators):
         _, mean, squares = moments[row].tolist()
+        if not math.isfinite(mean):
+            report_fault(simulation, estimator.simulated)
         error = math.sqrt(squares / (design.paths - 1) / design.paths)
-        if error < LANE_ROUNDING * abs(mean) and not simulation.factors[0]:
+        if error < LANE_ROUNDING * abs(mean) and not (
+            simulation.factors[0] or simulation.events.draws
+        ):
             error = 0.0  # nothing was drawn
         known = np.array([control.mean for control in estimator.controls])[:, None]
         errors = means[[rows[control.column] for control in estimator.controls]] - known

@@ -14,7 +14,8 @@ from mcpy.engine.time_grid import is_exact
 from mcpy.estimators.estimator import Control, Estimator
 from mcpy.estimators.sample import SampleStatistics, is_outlier, unit_mean
 from mcpy.models import Model
-from mcpy.products import PRODUCTS, EarlyExercise, PathProduct, Product
+from mcpy.products import PRODUCTS, EarlyExercise, PathProduct, Product, check_pair
+from mcpy.products.compiled import needs_policy
 
 GivenControl = Product | tuple[Product, float | Estimate]
 
@@ -40,8 +41,8 @@ def _checked(item: object, rank: int, model: Model) -> Control:
     name = f"controls[{rank}]"
     product, price = item if isinstance(item, tuple | list) and len(item) == 2 else (item, None)
     kinds = [kind for kind in PRODUCTS if not issubclass(kind, EarlyExercise)]
-    product = checked_instance(name, product, Product, kinds)
-    if not isinstance(product, PathProduct):
+    product = check_pair(checked_instance(name, product, Product, kinds), model)
+    if not isinstance(product, PathProduct) or needs_policy(product):
         raise ValueError(
             f"{name} must have no early exercise, got {product._brief}. Its simulated value "
             "would rest on a fitted policy, and so differ from its true price."

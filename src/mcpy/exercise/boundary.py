@@ -8,7 +8,7 @@ import numpy as np
 from mcpy.base import Flags, Floats
 from mcpy.exercise.policy import FittedPolicy
 from mcpy.exercise.problem import StoppingProblem
-from mcpy.products.early import EarlyOption
+from mcpy.products.early import EarlyOption, weights_of
 
 # -zeta(1/2) / sqrt(2 pi), the mean overshoot of a Gaussian random walk. A holder who can act only
 # on some dates does so sooner, by this many standard deviations of a step.
@@ -51,7 +51,9 @@ def find_boundary(fitted: FittedPolicy, side: int | None = None) -> Boundary:
 
 
 def _keys(problem: StoppingProblem, states: Floats, values: Floats) -> Floats:
-    """Return what orders the states: the price, the best of several, or the exercise value."""
+    """Return what orders the states: the price, a basket, the best asset or the exercise value."""
+    if weights := weights_of(problem.product):
+        return np.asarray(weights @ states[: problem.assets])
     direction = 1 if problem.assets == 1 else problem.product._direction
     return direction * (direction * states[: problem.assets]).max(0) if direction else values
 

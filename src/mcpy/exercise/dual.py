@@ -7,6 +7,7 @@ mean of their maximum on a path. Each Q comes from inner paths, whose noise can 
 """
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -29,7 +30,11 @@ def outer_cost(problem: StoppingProblem, simulation: PreparedSimulation, inner: 
     """Return the rough nanoseconds of one outer path, with all its inner ones."""
     path = problem.model._path_cost(problem.scheme, simulation.grid.lengths)
     path += DECISION_COST * problem.last * problem.width
-    nodes = int(problem.schedule.considered[1:-1].sum())
+    return nested_cost(path, int(problem.schedule.considered[1:-1].sum()), inner)
+
+
+def nested_cost(path: float, nodes: int, inner: int) -> float:
+    """Return the cost of an outer path with so many nodes, given that of one whole path."""
     usual = FEWEST_INNER + 6 * math.sqrt(inner)  # as few nodes are close enough to need the most
     return path * (1 + nodes * usual / 2)
 
@@ -68,23 +73,42 @@ def _gaps(
     work = partial(_continuation_values, policy, simulation, inner, batch)
     with simulation.options.workers.share(work, tasks) as results:
         for (at, nodes, values, excess), continuation in zip(choices, results, strict=True):
-            later, now = best[nodes], problem.compounding[at] * values - continuation
-            best[nodes] = np.where(excess < 0, np.maximum(later - now, 0), np.maximum(later, now))
+            now = problem.compounding[at] * values - continuation
+            best[nodes] = step_back(best[nodes], now, excess)
     return best
+
+
+def step_back(later: Floats, now: Floats, excess: Floats) -> Floats:
+    """Return the dual's largest payoff from one date on, given h - Q `now`."""
+    return np.where(excess < 0, np.maximum(later - now, 0), np.maximum(later, now))
 
 
 def _continuation_values(
     policy: Policy, simulation: PreparedSimulation, inner: int, batch: int, workers: Workers,
     at: int, states: Floats, excess: Floats,
 ) -> Floats:  # fmt: skip
-    """Return Q at each node. The nodes where the choice is close get the most paths."""
     here = simulation.on(workers)
+
+    def branch(some: Floats, count: int, key: tuple[int, int]) -> Floats:
+        return branch_cash_flows(here, policy, at, some, count, (INNER, batch, at, *key))
+
+    return inner_means(branch, states, excess, inner)
+
+
+def inner_means(
+    branch: Callable[[Floats, int, tuple[int, int]], Floats], states: Floats, excess: Floats,
+    inner: int,
+) -> Floats:  # fmt: skip
+    """Return Q at each node. The nodes where the choice is close get the most paths.
+
+    The last axis of `states` is for the nodes. `branch` gets some of them, a count and a key for
+    its random numbers, and returns the amounts of that many paths in a row from each.
+    """
 
     def simulate(nodes: Floats, count: int, tier: int) -> Floats:
         moments, step = [], max(BATCH // count, 1)
-        for start in range(0, nodes.shape[1], step):
-            some, key = nodes[:, start : start + step], (INNER, batch, at, tier, start)
-            rows = branch_cash_flows(here, policy, at, some, count, key).reshape(-1, count)
+        for start in range(0, nodes.shape[-1], step):
+            rows = branch(nodes[..., start : start + step], count, (tier, start)).reshape(-1, count)
             moments.append([rows.mean(axis=1), rows.std(axis=1)])
         return np.hstack(moments)
 
@@ -95,5 +119,5 @@ def _continuation_values(
     tiers = np.log2(inner / wanted.clip(min(FEWEST_INNER, inner), inner)).astype(int) // 2
     means = np.empty(len(excess))
     for tier in np.unique(tiers).tolist():
-        means[tiers == tier] = simulate(states[:, tiers == tier], inner >> 2 * tier, tier + 1)[0]
+        means[tiers == tier] = simulate(states[..., tiers == tier], inner >> 2 * tier, tier + 1)[0]
     return means

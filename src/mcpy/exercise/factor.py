@@ -31,7 +31,7 @@ class Factor(NamedTuple):
             path.append(drift + decay * path[-1])
         means, std_devs, distances = np.array(path), np.sqrt(variances), None
         strike, side, schedule = problem.strike, problem.terms.side, problem.schedule
-        if side and (signed or strike > 0):
+        if side and problem.terms.direction and (signed or strike > 0):
             gaps = side * ((strike if signed else math.log(strike)) - means)
             scores = (gaps / np.maximum(std_devs, 1e-100)).clip(-1e10, 1e10)
             distances = np.where(schedule.considered & (schedule.times > 0), scores, np.inf)

@@ -110,7 +110,7 @@ def least_squares(
     compounding = np.exp([accrued(rate, dates[-1]) - accrued(rate, date) for date in dates])
     # The kernel gets the terms as a user's columns, with no dividends and no hedges.
     table = np.column_stack(np.broadcast_arrays(compounding, 0, 0, math.inf, 0))
-    backward = BackwardInduction(KernelTerms(1, 0, 0, 0, table, np.empty((last, 0, 3))))
+    backward = BackwardInduction(KernelTerms(np.ones(1), 0, 0, 0, table, np.empty((last, 0, 3))))
     layout = basis.StateLayout(1, (), direction=0, hedged=0, supplied=len(terms) - 1)
     columns = basis.Columns([(), *((index,) for index in range(1, len(terms)))], [])
     (regression,) = basis.make_continuations(layout, columns, [np.ones(len(dates))])

@@ -118,6 +118,7 @@ class _RecordedPayoff(NamedTuple):
     policy: Policy
     indices: Sequence[int]
     hedged_from: int
+    outputs: int = 1
 
     def record(self, first: int, size: int, seed: int) -> tuple[Payoff, Callable[[], Floats]]:
         policy = self.policy
@@ -179,8 +180,8 @@ class PolicyProduct(FollowsPolicy, RoughFormula):
         product, mixture = self.original, self.policy.mixture
         if mixture and mixture.is_negligible:
             return 0.0, 0.0
-        if isinstance(product, EarlyOption) and product.kind == "put" and not model._signed:
-            return 0.0, product.strike * float(self.policy.problem.compounding.max())
+        if isinstance(product, EarlyOption):
+            return 0.0, self._held._bounds(model)[1] * float(self.policy.problem.compounding.max())
         return 0.0, math.inf
 
     @property

@@ -18,7 +18,7 @@ from mcpy.models.equity import dividends_at
 from mcpy.models.heston import volatile_share
 from mcpy.models.model import EXACT_SCHEMES
 from mcpy.products import UserFunction
-from mcpy.products.early import EarlyExercise, EarlyOption
+from mcpy.products.early import EarlyExercise, EarlyOption, weights_of
 from mcpy.products.exercise_dates import Schedule, schedule_of, suits_quadrature
 
 # Variances of the log price: over a life that has a long tail, and over a step whose mean rests on
@@ -31,7 +31,7 @@ BURSTS = 0.1  # if a smaller share of the paths carries the variance, it comes i
 class KernelTerms(NamedTuple):
     """A stopping problem as the kernels take it. See mccore/exercise/problem.pxd."""
 
-    assets: int
+    weights: Floats  # of a basket, and otherwise 1 for each asset
     strike: float
     side: int  # 1 for a call, -1 for a put, and 0 for a user's payoff
     direction: int
@@ -123,7 +123,8 @@ class StoppingProblem:
         fields = self.compounding, cash, cash * product._follows_dividends, cap, far_holdings
         dates = np.column_stack(np.broadcast_arrays(*fields))
         side = product._side if isinstance(product, EarlyOption) else 0
-        return KernelTerms(self.assets, self.strike, side, product._direction, dates, self.means)
+        weights = np.array(weights_of(product) or [1.0] * self.assets)
+        return KernelTerms(weights, self.strike, side, product._direction, dates, self.means)
 
     def _hedge_cap(self) -> tuple[float, float]:
         """Return the price beyond which a hedge fades, and the exercise value's slope far out.
@@ -136,6 +137,11 @@ class StoppingProblem:
         if model._signed or spread < LONG_TAIL or self.by_quadrature:
             return math.inf, 0
         cap = FAR * max(*model._spots, *forwards_of(model, time), self.strike)
+        if weights_of(product):
+            is_bounded = product._only_at(time)._bounds(model)[1] < math.inf
+            return FAR * max(
+                *model._spots, *forwards_of(model, time)
+            ) if is_bounded else math.inf, 0
         if isinstance(product, EarlyOption):
             is_put = product.kind == "put"
             return (cap, 0 if is_put else 1) if is_put or self.assets == 1 else (math.inf, 0)

@@ -125,7 +125,11 @@ def _starts(problem: StoppingProblem, paths: int, options: SimulationOptions) ->
     thinness = np.minimum(np.arange(paths // 2) // 2 % 16 / 4, 1)
     widths = std_dev / max(drift_ratio(model, time), 1) ** (thinness / 2)
     shifts = widths * moves[: problem.assets]
-    if isinstance(product, EarlyOption) and (product.strike or model._signed):
+    if (
+        isinstance(product, EarlyOption)
+        and product._direction
+        and (product.strike or model._signed)
+    ):
         today = spots[:, :1]
         gaps = product.strike - today if model._signed else np.log(product.strike / today)
         gaps = np.clip(product._side * gaps, 0, FURTHEST_START * std_dev) + widths[:, 1::2]

@@ -1,12 +1,13 @@
 """Read a book: a table with one trade a row."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from mcpy.base import tracked, warn, with_article
-from mcpy.base.parameters import Form, parameters_of
+from mcpy.base.parameters import Form, Parameter, parameters_of
 from mcpy.files.cells import DATE_LISTS, SCHEDULES, Cells
+from mcpy.files.contracts import NamedContract
 from mcpy.files.faults import Faults, location, quoted
 from mcpy.files.numbers import Numbers
 from mcpy.files.table import Dialect, read_table
@@ -14,17 +15,14 @@ from mcpy.files.terms import Kind, Record, build, class_named, field_of, suspici
 from mcpy.files.times import Times
 from mcpy.models import MODELS, Model
 from mcpy.products import PRODUCTS, Product, UserFunction, check_pair
+from mcpy.tracing.errors import ContractError
 
 MOST_TRADES, MOST_DATES = 200_000, 20_000_000  # in a whole book, which is held in memory
 LONGEST_LIKELY = 60  # years. A whole expiry of so many or more was probably meant as days.
 
 _PRODUCTS = [kind for kind in PRODUCTS if not issubclass(kind, UserFunction)]
-_CLASSES: dict[str, Sequence[Kind]] = {"model": MODELS, "product": _PRODUCTS}
-_FIELDS = [each for kind in (*MODELS, *_PRODUCTS) for each in parameters_of(kind).items()]
-_NAMES = {name for name, _ in _FIELDS}
+_KINDS = "model", "product"  # the columns that say what a row is
 _SCALAR_FORMS = Form.NUMBER, Form.CURVE, Form.PERIOD, Form.WORD, Form.FLAG
-_LISTS = {name for name, parameter in _FIELDS if parameter.form not in _SCALAR_FORMS}
-_COLUMNS = {"id", *_CLASSES, *_NAMES}
 
 
 class Trade(NamedTuple):
@@ -36,16 +34,21 @@ class Trade(NamedTuple):
 
 def read_book(
     path: Path, dialect: Dialect, saved: Model | None = None,
-    check: Callable[[Trade], None] = lambda trade: None,
+    check: Callable[[Trade], None] = lambda trade: None, contracts: Sequence[NamedContract] = (),
 ) -> list[Trade]:  # fmt: skip
     """Return every trade, or raise one FileError that lists every fault, those of `check` too."""
-    table = read_table(path, dialect, _COLUMNS, MOST_TRADES, "trades")
-    table.check_names(_COLUMNS, ["product"] if saved else _CLASSES)
-    scalar_cells, all_cells = table.column(*_NAMES - _LISTS), table.column(*_NAMES)
+    products: list[Kind | NamedContract] = [*_PRODUCTS, *contracts]
+    columns = [*map(parameters_of, MODELS), *map(_columns_of, products)]
+    fields = [each for own in columns for each in own.items()]
+    names = {name for name, _ in fields}
+    lists = {name for name, parameter in fields if parameter.form not in _SCALAR_FORMS}
+    table = read_table(path, dialect, {"id", *_KINDS, *names}, MOST_TRADES, "trades")
+    table.check_names({"id", *_KINDS, *names}, ["product"] if saved else _KINDS)
+    scalar_cells, all_cells = table.column(*names - lists), table.column(*names)
     numbers = Numbers.of(dialect.decimal, table.separator, scalar_cells, all_cells)
-    times = Times.of(numbers, dialect.date_order, dialect.today, table.column(*_NAMES))
+    times = Times.of(numbers, dialect.date_order, dialect.today, table.column(*names))
     faults, trades, dates = Faults(path), [], 0
-    reader = _Reader(Cells(numbers, times), saved, faults)
+    reader = _Reader(Cells(numbers, times), saved, faults, products)
     for line, record in tracked(table.records(faults), "Reading", len(table.rows)):
         if trade := reader.trade(line, record):
             if (dates := dates + len(trade.product._dates)) > MOST_DATES:
@@ -64,9 +67,16 @@ def read_book(
     return trades
 
 
+def _columns_of(kind: Kind | NamedContract) -> Mapping[str, Parameter]:
+    return kind.columns if isinstance(kind, NamedContract) else parameters_of(kind)
+
+
 class _Reader:
-    def __init__(self, cells: Cells, saved: Model | None, faults: Faults) -> None:
-        self.cells, self.saved, self.faults = cells, saved, faults
+    def __init__(
+        self, cells: Cells, saved: Model | None, faults: Faults,
+        products: Sequence[Kind | NamedContract],
+    ) -> None:  # fmt: skip
+        self.cells, self.saved, self.faults, self.products = cells, saved, faults, products
         self.models: dict[object, Model] = {}  # so that rows with equal cells share a model
         self.warnings: dict[tuple[str, str], str] = {}  # the first of each kind
 
@@ -75,7 +85,7 @@ class _Reader:
         before, kinds = self.faults.count, []
         if self.saved:
             record.setdefault("model", type(self.saved).__name__)
-        for column, allowed in _CLASSES.items():
+        for column, allowed in zip(_KINDS, (MODELS, self.products), strict=True):
             with self.faults.at(line, column):
                 kinds.append(class_named(record.get(column, ""), allowed))
         if len(kinds) < 2:
@@ -85,6 +95,8 @@ class _Reader:
         if model and product:
             try:
                 check_pair(product, model)
+            except ContractError as error:
+                self.faults.add(line, None, str(error).partition("\n")[0])
             except ValueError as error:
                 self.faults.catch(line, field_of(error), error)
         if not model or self.faults.count > before:
@@ -94,8 +106,12 @@ class _Reader:
         return Trade(str(record.get("id", f"line {line}")), line, model, product)
 
     def _check_unused(self, line: int, record: Record, model: Kind, product: Kind) -> None:
-        used = {"id", *_CLASSES, *parameters_of(model), *parameters_of(product)}
-        lists = (name for name, each in parameters_of(product).items() if each.form in DATE_LISTS)
+        used, own = {"id", *_KINDS, *parameters_of(model)}, _columns_of(product)
+        for name in sorted(used & own.keys() & record.keys()):
+            fault = f"this is a column of both the row's {model.__name__} and {product.__name__}"
+            self.faults.add(line, name, f"{fault}. Give the contract's keyword another name.")
+        used |= own.keys()
+        lists = (name for name, each in own.items() if each.form in DATE_LISTS)
         if any(record.get(name, "").lower() in SCHEDULES for name in lists):
             used.add("expiry")
         for name in (name for name in record if name not in used):
@@ -122,7 +138,10 @@ class _Reader:
         self.warnings.setdefault((name, kind), f"{where}: {message}")
 
     def _build(self, line: int, record: Record, kind: Kind, base: Model | None = None) -> Any:  # noqa: ANN401
-        built, faults = build(kind, record, self.cells, base)
+        if isinstance(kind, NamedContract):
+            built, faults = kind.build(record, self.cells)
+        else:
+            built, faults = build(kind, record, self.cells, base)
         for name, error in faults:
             self.faults.catch(line, name, error)
         for name, message in suspicions(built, record) if built else ():

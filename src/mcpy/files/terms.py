@@ -18,8 +18,8 @@ Record = Mapping[str, str]  # a row's filled cells, by name
 Fault = tuple[str, Exception]  # a field's name, and what is wrong with it
 
 
-def class_named(text: str, kinds: Iterable[Kind]) -> Kind:
-    known = {kind.__name__.lower(): kind for kind in kinds}
+def class_named(text: str, kinds: Iterable[Any]) -> Any:  # noqa: ANN401
+    known = {kind.__name__.lower().replace("_", ""): kind for kind in kinds}
     name = "".join(text[:100].lower().replace("_", " ").replace("-", " ").split())
     if name not in known:
         meant, names = nearest(name, known), ", ".join(kind.__name__ for kind in known.values())

@@ -93,7 +93,7 @@ class BrownianBridge(Model):
 
     @abstractmethod
     def _bridge(self, lengths: Floats) -> Floats:
-        """A row for each step: the bridge's variance, and that variance's slope in ln spot.
+        """A row for each step: each asset's bridge variance, and that variance's slope in ln spot.
 
         The kernel adds to it the step's change in any row named "integrated_variance".
         """
@@ -108,6 +108,11 @@ class BrownianBridge(Model):
     @property
     def _bridge_is_exact(self) -> bool:
         return False
+
+    @property
+    def _factor(self) -> Floats:
+        """The Cholesky factor of the correlations between the assets' bridges."""
+        return np.ones((1, 1))
 
     def _breaks(self, time: float) -> list[float]:
         """The dates before `time` that no bridge can cross."""

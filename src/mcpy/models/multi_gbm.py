@@ -33,8 +33,8 @@ class MultiGBM(MultiAsset, AlwaysLognormal, ExactBridge, ConditionalMeans):
     """Correlated lognormal assets: dS_i/S_i = (rate - divs_i) dt + vols_i dW_i.
 
     W_i and W_j have correlation corr[i][j], as in McDonald, "Monte Carlo Valuation", section 9.
-    Its schemes are those of `GBM`. It takes `Basket`, `Rainbow`, `Custom`, `Exercisable`, and a
-    `Bermudan` or an `American` that says which asset it is `on`.
+    Its schemes are those of `GBM`. It takes `Basket`, `Rainbow`, `Autocallable`, `Contract`,
+    `Custom`, `Exercisable`, and a `Bermudan` or an `American` with `on` or `weights`.
 
     Parameters
     ----------
@@ -147,7 +147,7 @@ class MultiGBM(MultiAsset, AlwaysLognormal, ExactBridge, ConditionalMeans):
         return super()._path_cost(scheme, lengths) * assets * (1 + (assets - 1) / 80)
 
     def _bridge(self, lengths: Floats) -> Floats:
-        return np.column_stack([self.vols[0] ** 2 * lengths, 0 * lengths])
+        return np.outer(lengths, [each for vol in self.vols for each in (vol**2, 0)])
 
     def _total_variance(self, time: float) -> float:
         return max(self.vols) ** 2 * time

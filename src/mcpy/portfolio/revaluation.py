@@ -23,6 +23,7 @@ from mcpy.models import period_of
 from mcpy.parallel.workers import Workers
 from mcpy.pricing.request import PricingRequest
 from mcpy.products import PathProduct, is_continuous
+from mcpy.products.capabilities import draws_of
 from mcpy.products.compatibility import has_conditional
 
 OUTER, INNER, PILOT = 201, 202, 203  # in the keys of the random streams
@@ -127,7 +128,8 @@ class Revaluation:
     def _record(self, paths: int, key: tuple[int, ...]) -> Floats:
         """Return real-world histories, as dates x rows x paths."""
         real = self.real.seeded(Design(paths, 0), "pseudo", (*key, self.real.options.seed))
-        return real.record(np.arange(real.stepper.steps + 1), len(real.model._state))
+        rows = real.rows_to_replay(float(real.grid.lengths.sum()), draws_of(self.product))
+        return real.record(np.arange(real.stepper.steps + 1), rows)
 
     def _branch(self, history: Floats, count: int, key: tuple[int, ...]) -> Floats:
         """Return two means of `count` inner paths for each history, on independent Sobol sets."""

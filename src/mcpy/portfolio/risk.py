@@ -9,6 +9,7 @@ import numpy as np
 from mcpy.base import PERCENTAGE, Estimate, Floats, _checks, heeds_progress, warn
 from mcpy.engine.options import Basis, checked_paths
 from mcpy.engine.time_grid import is_exact
+from mcpy.exercise.contract_policy import FollowedContract, fit_contract
 from mcpy.exercise.estimator import fit_policy, is_exercised_today
 from mcpy.exercise.policy import PolicyProduct
 from mcpy.exercise.problem import StoppingProblem
@@ -21,6 +22,7 @@ from mcpy.pricing.budget import within_budget
 from mcpy.pricing.request import PricingRequest, make_request
 from mcpy.products import PathProduct, Product, checked_early, checked_product
 from mcpy.products.capabilities import FollowsPolicy, is_continuous
+from mcpy.products.compiled import needs_policy
 from mcpy.products.linear import Linear
 
 QUANTILES = (0.001, 0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99, 0.999)
@@ -219,6 +221,8 @@ def _holding(request: PricingRequest, horizon: float) -> PathProduct:
     if not request.products:
         return Linear(dates=(horizon,), weights=(1.0,) * len(model._spots))
     product = request.products[0]
+    if needs_policy(product):
+        return fit_contract(product, request.options, MOST_PATHS // 2)
     if isinstance(product, PathProduct):
         return product._simplified(model._spots[0])
     product = checked_early(product)
@@ -238,7 +242,9 @@ def _price_today(request: PricingRequest, held: PathProduct) -> tuple[float, flo
     """Return today's price and its standard error."""
     if not request.products:
         return math.fsum(request.model._spots), 0.0
-    if isinstance(held, FollowsPolicy):
+    if isinstance(held, FollowedContract):
+        held = held.with_hedges(request.options.exact)
+    elif isinstance(held, FollowsPolicy):
         held = replace(cast(PolicyProduct, held), hedged_from=0)
     (price,) = within_budget(request._replace(products=[held]), None, None, runs=4).announced()
     return price.value, price.stderr

@@ -11,6 +11,7 @@ from mcpy.models import Model
 from mcpy.pricing.budget import within_budget
 from mcpy.pricing.request import Keywords, make_request
 from mcpy.products import EarlyExercise, Product, is_continuous
+from mcpy.products.compiled import needs_policy
 
 MOST_SHARED = LONGEST_CONTROLLED  # trades in one run
 SPARE_DATES = 32  # that a run may visit beyond those of its longest trade
@@ -63,7 +64,8 @@ def _shared_runs(pairs: Sequence[Pair], keywords: Keywords) -> Iterator[list[int
 
 def _group_key(at: int, product: Product, model: Model, keywords: Keywords) -> Hashable:
     """Trades share a run only if each keeps the method and the steps that it would have alone."""
-    if isinstance(product, EarlyExercise):
+    product = product._under(model)
+    if isinstance(product, EarlyExercise) or needs_policy(product):
         return at  # each has its own exercise policy to fit
     scheme, reduction = keywords.get("scheme", "auto"), keywords.get("reduction", "auto")
     options = choose_options(model, [product], scheme, "auto", reduction)

@@ -4,12 +4,15 @@ import math
 import time
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from mcpy.base import Estimate, Floats, _checks, brief, heeds_progress, warn
 from mcpy.engine.options import Basis, checked_paths
-from mcpy.exercise import dual
+from mcpy.engine.simulation import PreparedSimulation
+from mcpy.engine.time_grid import EventDates
+from mcpy.exercise import contract_dual, dual
 from mcpy.exercise.branching import simulation_of
+from mcpy.exercise.contract_policy import FollowedContract, contract_estimator
 from mcpy.exercise.estimator import fit_policy, policy_estimator
 from mcpy.exercise.policy import FittedPolicy
 from mcpy.exercise.problem import StoppingProblem
@@ -19,7 +22,8 @@ from mcpy.parallel.workers import Executor
 from mcpy.pricing.budget import LONGEST_RUN, within_budget
 from mcpy.pricing.request import PricingRequest, make_request
 from mcpy.pricing.run import Results, estimate_prices
-from mcpy.products import Product, checked_early
+from mcpy.products import Product, checked_early, checked_product
+from mcpy.products.compiled import CompiledContract, needs_policy
 
 BETWEEN_DATES = 2  # times what extrapolation adds, which covers an error of order 0.6 or more
 GRID_PATHS = 2**20  # for which a time grid is chosen, at most: more paths call for shorter steps
@@ -50,12 +54,13 @@ def bounds(
     branches: int | None = None, threads: int | None = None, executor: Executor | None = None,
     progress: bool = False,
 ) -> Bounds:  # fmt: skip
-    """Bound the price of a Bermudan, an American or an Exercisable from below and from above.
+    """Bound the price of a product with early exercise from below and from above.
 
     Parameters
     ----------
-    product : Bermudan, American or Exercisable
-        The option to bound.
+    product : Bermudan, American, Exercisable, or a contract with options
+        A contract's options must all be the holder's, or all the issuer's. The issuer's policy
+        gives the upper bound, and the duality gap the lower.
     method : {"dual", "tree"}, default "dual"
         "dual" prices the fitted exercise policy for the lower bound, and adds Andersen and
         Broadie's (2004) duality gap for the upper. "tree" gives Broadie and Glasserman's (1997) low
@@ -95,9 +100,8 @@ def bounds(
     >>> print(f"{lower:.1f} {upper:.1f}")
     10.5 10.5
     """
-    early = checked_early(product)
     request = make_request(
-        [early], model, seed=seed, scheme=scheme, steps=steps, sampling=sampling,
+        [checked_product(product)], model, seed=seed, scheme=scheme, steps=steps, sampling=sampling,
         reduction=reduction, basis=basis, threads=threads, executor=executor,
     )  # fmt: skip
     is_tree = _checks.choice("method", method, ("dual", "tree")) == "tree"
@@ -110,13 +114,18 @@ def bounds(
         if value is not None:
             raise ValueError(f"{name} must be left out for method={method!r}, got {brief(value)}")
 
+    outer = None if outer is None else _checks.whole("outer", outer, 2, 10**8)
+    inner = _checks.whole("inner", dual.DEFAULT_INNER if inner is None else inner, 1, dual.BATCH)
+    if needs_policy(contract := request.products[0]):
+        if is_tree:
+            raise ValueError(f"method must be 'dual' for {contract._brief}, got 'tree'")
+        return _of_contract(request, contract, paths, tol, outer, inner)
+    early = checked_early(request.products[0])
     problem = StoppingProblem.of(early, model, request.options)
     if not problem.last or (not is_tree and problem.schedule.plain_product(early, model)):
         return Bounds(*within_budget(request, paths, tol).announced() * 2)
     if is_tree:
         return _by_tree(request, problem, None if paths is None else checked_paths(paths), branches)
-    outer = None if outer is None else _checks.whole("outer", outer, 2, 10**8)
-    inner = _checks.whole("inner", dual.DEFAULT_INNER if inner is None else inner, 1, dual.BATCH)
     return _by_dual(request, problem, paths, tol, outer, inner)
 
 
@@ -136,13 +145,7 @@ def _by_dual(
         return estimate_prices(request, count, unfloored)
 
     simulation = simulation_of(problem, request.options, GRID_PATHS)
-    each_cost = dual.outer_cost(problem, simulation, inner)
-    outer = outer or dual.default_outer(each_cost)
-    if (cost := outer * each_cost) > LONGEST_RUN:
-        raise ValueError(
-            f"outer must be a count that takes under about an hour, got {outer:,}, which with "
-            f"{problem.last:,} dates and inner = {inner:,} would take {cost / 3.6e12:.2g} hours"
-        )
+    outer = _outer_paths(outer, dual.outer_cost(problem, simulation, inner), problem.last, inner)
     lower, *extrapolated = within_budget(request, paths, tol, run).announced()
     gap, gap_stderr = dual.duality_gap(fitted.policy.finest, simulation, outer, inner)
 
@@ -155,6 +158,52 @@ def _by_dual(
     lower = replace(lower, value=max(lower.value, today), seconds=seconds)
     method = f"{lower.method}, plus the duality gap on {outer:,} paths"
     return Bounds(lower, replace(lower, value=max(value, today), stderr=stderr, method=method))
+
+
+def _outer_paths(outer: int | None, each_cost: float, dates: int, inner: int) -> int:
+    outer = outer or dual.default_outer(each_cost)
+    if (cost := outer * each_cost) > LONGEST_RUN:
+        raise ValueError(
+            f"outer must be a count that takes under about an hour, got {outer:,}, which with "
+            f"{dates:,} dates and inner = {inner:,} would take {cost / 3.6e12:.2g} hours"
+        )
+    return outer
+
+
+def _of_contract(
+    request: PricingRequest, contract: CompiledContract, paths: object, tol: object,
+    outer: int | None, inner: int,
+) -> Bounds:  # fmt: skip
+    """The holder's policy gives the lower bound, and the issuer's gives the upper one."""
+    model, options, choices = request.model, request.options, contract.trace.options
+    if len({event.side for event in choices}) > 1:
+        raise ValueError(
+            f"product must give its options to one party for bounds, got {contract._brief}, in "
+            "which both the holder and the issuer have some. Use price."
+        )
+    events = EventDates.of([contract], model)
+    simulation = PreparedSimulation.of(model, options, events, GRID_PATHS)
+    outer = _outer_paths(
+        outer, contract_dual.outer_cost(simulation, len(choices), inner), len(choices), inner
+    )
+    followed: FollowedContract
+
+    def run(count: int) -> Results:
+        nonlocal followed
+        estimator = contract_estimator(contract, options, request.rounded(count))
+        followed = cast(FollowedContract, estimator.simulated)
+        return estimate_prices(request, count, [estimator])
+
+    (own,) = within_budget(request, paths, tol, run).announced()
+    gap, gap_stderr = contract_dual.duality_gap(
+        followed.with_hedges(True), simulation, outer, inner
+    )
+    discount, side = model._discount(contract._maturity), choices[0].side
+    own = replace(own, seconds=time.perf_counter() - request.started)
+    method = f"{own.method}, {'plus' if side > 0 else 'less'} the duality gap on {outer:,} paths"
+    stderr = math.hypot(discount * gap_stderr, own.stderr)
+    other = replace(own, value=own.value + side * discount * gap, stderr=stderr, method=method)
+    return Bounds(*(own, other)[::side])
 
 
 def _by_tree(

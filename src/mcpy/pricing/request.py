@@ -34,7 +34,7 @@ class Keywords(TypedDict, total=False):
 class PricingRequest(NamedTuple):
     """The checked arguments of a call."""
 
-    products: Sequence[Product]
+    products: Sequence[Product]  # as `check_pair` returns them
     model: Model
     options: SimulationOptions
     controls: Sequence[Control]  # the user's own
@@ -69,9 +69,8 @@ def make_request(
 ) -> PricingRequest:  # fmt: skip
     started, checked = time.perf_counter(), checked_model(model)
     given = [] if controls is None else checked_controls(controls, checked)
+    products = [check_pair(product, checked) for product in products]
     simulated = [*products, *(control.product for control in given if products)]
-    for product in simulated:
-        check_pair(product, checked)
     options = choose_options(checked, simulated, scheme, sampling, reduction)._replace(
         replicates=replicates, steps=steps, seed=choose_seed(seed),
         workers=choose_workers(threads, executor), basis=checked_basis(basis),

@@ -16,10 +16,12 @@ from mcpy.estimators.pilot import run_pilot
 from mcpy.estimators.proposals import Proposal
 from mcpy.estimators.sample import UNITS_PER_CONTROL, SampleStatistics, from_units, simulate_samples
 from mcpy.estimators.user_controls import disagreements, sound_controls, with_coefficients
+from mcpy.exercise.contract_policy import contract_estimator
 from mcpy.exercise.estimator import exercise_estimator
 from mcpy.models.capabilities import DiscreteTime, can_jump
 from mcpy.pricing.request import PricingRequest
-from mcpy.products import FollowsPolicy, PathProduct, checked_early
+from mcpy.products import FollowsPolicy, PathProduct, Product, checked_early
+from mcpy.products.compiled import needs_policy
 
 # A long list gets fewer groups, to bound the sums that a block returns, but enough for an error.
 MOST_SUMS, FEWEST_GROUPS = 2**17, 64
@@ -64,12 +66,15 @@ def estimate_prices(
 
 def choose_estimators(request: PricingRequest, paths: int) -> list[Estimator]:
     model, options = request.model, request.options
-    estimators = [
-        Estimator.of(product, model, options.conditional, paths)
-        if isinstance(product, PathProduct)
-        else exercise_estimator(checked_early(product), model, options, request.rounded(paths))
-        for product in request.products
-    ]
+
+    def estimator_of(product: Product) -> Estimator:
+        if needs_policy(product):
+            return contract_estimator(product, options, request.rounded(paths))
+        if isinstance(product, PathProduct):
+            return Estimator.of(product, model, options.conditional, paths)
+        return exercise_estimator(checked_early(product), model, options, request.rounded(paths))
+
+    estimators = list(map(estimator_of, request.products))
     return with_forward_start_formulas(estimators) if options.exact else estimators
 
 
@@ -151,16 +156,16 @@ class PricingRun(NamedTuple):
 
 def for_main_run(
     simulation: PreparedSimulation, products: Sequence[PathProduct], design: Design,
-    proposal: Proposal | None, common: bool, user_controls: bool = False,
+    proposal: Proposal | None, common: bool, may_jump: bool = False,
 ) -> PreparedSimulation:  # fmt: skip
     """Seed the simulation of a main run, with each replicate randomly shifted if need be.
 
     Without the shift, a discontinuity in the payoff or in its derivative would fall alike in the
     strata of every replicate. The residual of a user's control can be nearly discontinuous, as with
-    two close strikes.
+    two close strikes, so a caller may say that what it averages `may_jump`.
     """
     options = simulation.options
-    may_jump = user_controls or (common and not options.conditional)
+    may_jump = may_jump or (common and not options.conditional)
     shifted = (may_jump or _is_discontinuous(simulation, products)) and not design.collapsed
     return simulation.seeded(
         design, options.sampling, options.seed, common=common, shifted=shifted, proposal=proposal

@@ -23,7 +23,20 @@ class ConditionalPayoff(PathProduct):
 class ContinuousMonitoring(PathProduct):
     """The product may observe the price at every moment, through Brownian bridges."""
 
-    _samples_extreme: ClassVar[bool] = False  # does its kernel draw each bridge's extreme?
+    @property
+    def _sampled_sides(self) -> int:
+        """How many extremes of each bridge its kernel draws: none, one or both."""
+        return 0
+
+    @property
+    def _monitored_assets(self) -> int:
+        """The bridges of several assets are not independent, so they need short steps."""
+        return 1
+
+    @property
+    def _approximates_times(self) -> bool:
+        """Is a payment that is due at a barrier made on one of its dates, with interest?"""
+        return False
 
     @property
     @abstractmethod
@@ -45,6 +58,15 @@ class CriticalLevels(PathProduct):
     def _clearance(self, spot: float, signed: bool) -> float:
         """The distance to a barrier, in ln spot or, if `signed`, in the spot. 0 means unknown."""
         return math.inf
+
+
+class UncertainInputs(PathProduct):
+    """The payoff may read random numbers of its own, which are independent of the model's."""
+
+    @property
+    @abstractmethod
+    def _draws(self) -> Sequence[float]:
+        """The date from which each is known, in rising order."""
 
 
 class PutCallParity(PathProduct):
@@ -98,6 +120,10 @@ class UserFunction(Product):
 
 def is_continuous(product: Product) -> bool:
     return isinstance(product, ContinuousMonitoring) and product._is_continuous
+
+
+def draws_of(product: Product) -> Sequence[float]:
+    return product._draws if isinstance(product, UncertainInputs) else ()
 
 
 def clearance_of(product: Product, spot: float, signed: bool) -> float:

@@ -45,7 +45,7 @@ class Custom(CriticalLevels, UserFunction):
     dates: Annotated[Sequence[float], DATES]
     payoff: Callable[[Paths], ArrayLike]
 
-    _grows_with_price = False  # a pilot run looks at its tail
+    _grows_with_price, _has_unknown_tail = False, True
 
     def _validate(self) -> None:
         if not callable(self.payoff):
@@ -80,6 +80,7 @@ class _OnRecordedPaths(NamedTuple):
     model: Observables
     indices: Sequence[int]
     compounding: Floats  # from each date to the last
+    outputs: int = 1
 
     def record(self, first: int, size: int, seed: int) -> tuple[Payoff, Callable[[], Floats]]:
         layout = path_layout(self.model, size, len(self.indices))

@@ -8,12 +8,21 @@ from typing import Annotated, ClassVar, Self
 
 import numpy as np
 
-from mcpy.base import LARGEST_AMOUNT, Floats, Paths, _checks, checked_instance
+from mcpy.base import LARGEST_AMOUNT, Floats, Paths, _checks, brief, checked_instance
 from mcpy.base.callbacks import checked_call
 from mcpy.products.capabilities import SmoothInTime, UserFunction
 from mcpy.products.custom import Custom
-from mcpy.products.product import DATE, DATES, EXTREME_ASSET, KIND, LEVEL, CallOrPut, PathProduct
-from mcpy.products.several import Rainbow
+from mcpy.products.product import (
+    DATE,
+    DATES,
+    EXTREME_ASSET,
+    KIND,
+    LEVEL,
+    CallOrPut,
+    PathProduct,
+    Product,
+)
+from mcpy.products.several import WEIGHTS, Basket, Rainbow
 from mcpy.products.vanilla import European
 
 REPEATED = 16  # prices, at most, for which each call of a user's payoff is made again
@@ -40,7 +49,7 @@ class EarlyExercise(SmoothInTime):
 
     @property
     def _direction(self) -> int:
-        """Among several assets, 1 if it is on the highest, -1 on the lowest, and 0 if unknown."""
+        """Among several assets, 1 if it is on the highest, -1 on the lowest, and otherwise 0."""
         return 0
 
     @property
@@ -54,30 +63,55 @@ class EarlyOption(EarlyExercise, CallOrPut):
     strike: Annotated[float, LEVEL]
     kind: Annotated[str, KIND] = "call"
     on: Annotated[str | None, EXTREME_ASSET] = None
+    weights: Annotated[Sequence[float] | None, WEIGHTS] = None
+
+    def _validate(self) -> None:
+        if self.on is not None and self.weights is not None:
+            raise ValueError(f"on must be left out for a basket with weights, got {self.on!r}")
 
     def _check_assets(self, assets: int, several: bool) -> None:
-        if self.on is None and assets > 1:
-            raise ValueError(f"on must be 'max' or 'min' for a model of {assets} assets, got None")
-        if self.on is not None and not several:
-            found = f"{self.on!r} for a single asset"
-            raise ValueError(f"on must be left out unless the model is a MultiGBM, got {found}")
+        if self.on is None and self.weights is None and assets > 1:
+            raise ValueError(
+                f"on must be 'max' or 'min' for a model of {assets} assets, got None. A basket or "
+                "a spread has weights instead."
+            )
+        for name in ("on", "weights"):
+            if getattr(self, name) is not None and not several:
+                found = f"{brief(getattr(self, name))} for a single asset"
+                raise ValueError(
+                    f"{name} must be left out unless the model is a MultiGBM, got {found}"
+                )
+        if self.weights is not None:
+            self._only_at(0)._check_assets(assets, several)
+
+    def _check_prices(self, model: str, signed: bool, can_ruin: bool) -> None:
+        if self.weights is None:  # a weighted sum may have any sign, and so may its strike
+            super()._check_prices(model, signed, can_ruin)
 
     @property
     def _direction(self) -> int:
-        return -1 if self.on == "min" else 1
+        return 0 if self.weights is not None else -1 if self.on == "min" else 1
 
     @property
     def _convex_side(self) -> int:
+        if self.weights is not None:
+            return self._side if min(*self.weights, self.strike) >= 0 else 0
         return self._side if self.on is None or self._direction == self._side else 0
 
     def _only_at(self, time: float) -> PathProduct:
+        if self.weights is not None:
+            return Basket(strike=self.strike, expiry=time, kind=self.kind, weights=self.weights)
         if self.on is None:
             return European(strike=self.strike, expiry=time, kind=self.kind)
         return Rainbow(strike=self.strike, expiry=time, kind=self.kind, on=self.on)
 
     def _exercise_values(self, time: float, spots: Floats) -> Floats:
-        best = self._direction * (self._direction * spots.reshape(len(spots), -1)).max(axis=1)
-        values: Floats = np.maximum(self._side * (best - self.strike), 0)
+        spots, direction = spots.reshape(len(spots), -1), self._direction
+        if direction:
+            level = direction * (direction * spots).max(axis=1)
+        else:
+            level = spots @ np.array(self.weights)
+        values: Floats = np.maximum(self._side * (level - self.strike), 0)
         return values
 
 
@@ -99,6 +133,9 @@ class Bermudan(EarlyOption):
         Whether it is the right to buy or to sell.
     on : {"max", "min"}, optional
         Under MultiGBM, whether it is on the highest price or the lowest.
+    weights : sequence of float, optional
+        In place of `on`, the units held of each asset, as for `Basket`. (1, -1) makes a spread, and
+        the strike may then have any sign.
 
     Examples
     --------
@@ -126,7 +163,7 @@ class American(EarlyOption):
 
     Parameters
     ----------
-    strike, kind, on
+    strike, kind, on, weights
         As for `Bermudan`.
     expiry : float
         The last date of exercise, in years from today.
@@ -250,3 +287,8 @@ def checked_early(product: object) -> EarlyExercise:
         found = f"{product._brief}, which has no early exercise"
         raise ValueError(f"product must be a Bermudan, an American or an Exercisable, got {found}")
     return checked_instance("product", product, EarlyExercise, (Bermudan, American, Exercisable))
+
+
+def weights_of(product: Product) -> Sequence[float] | None:
+    """Return the weights of an early option that is on a basket."""
+    return product.weights if isinstance(product, EarlyOption) else None

@@ -13,7 +13,7 @@ from mcpy.market.dates import DATE_ROUNDING
 from mcpy.models import GaussianDraws, Model, is_lognormal, period_of, reversion_speed
 from mcpy.models.capabilities import asset_variances, knot_times, price_means
 from mcpy.models.equity import dividends_at, dividends_until
-from mcpy.products.early import EarlyExercise
+from mcpy.products.early import EarlyExercise, weights_of
 from mcpy.products.product import PathProduct
 
 # An American's step, times its speed of reversion plus twice the larger of its rate and its yield.
@@ -90,7 +90,7 @@ def suits_quadrature(product: EarlyExercise, model: Model) -> bool:
     """Is the whole state one price, which is normal or lognormal from each date to the next?"""
     if not (len(model._spots) == 1 and isinstance(model, GaussianDraws) and is_lognormal(model)):
         return False
-    if len(product._dates) > 2 * MOST_DATES_BY_QUADRATURE:
+    if weights_of(product) or len(product._dates) > 2 * MOST_DATES_BY_QUADRATURE:
         return False
     return model._signed or model._total_variance(product._dates[-1]) <= WIDEST_GRID
 
@@ -128,7 +128,7 @@ def _at_any_time(
     short steps only at first.
     """
     gaps, fewest, weight = np.diff(anchors), FEWEST_DATES, 1.0
-    if len(model._spots) > 1 and not product._convex_side:
+    if len(model._spots) > 1 and not (product._convex_side or weights_of(product)):
         # The payoff peaks where two prices cross, so the loss falls only as the root of the step.
         fewest, weight = FEWEST_AT_A_RIDGE, 1 / (math.sqrt(2) - 1)
     rates, drifts = _rates_and_drifts(model, anchors)

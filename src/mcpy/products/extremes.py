@@ -1,43 +1,37 @@
 """Options on the highest or the lowest price."""
 
 import math
-from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, cast
 
 import numpy as np
 
 from mccore.payoffs import extremes as kernels
 from mccore.payoffs.payoff import Payoff
-from mcpy.base import Floats, Form, Parameter, brief
-from mcpy.base.observables import Observables, row_index
+from mcpy.base import Floats, Form, Observables, Parameter
 from mcpy.market.black import Lognormals
-from mcpy.market.dates import checked_date_list, ending_by
+from mcpy.market.dates import ending_by
+from mcpy.models import Model
 from mcpy.products.capabilities import ContinuousMonitoring, CriticalLevels, RoughFormula
+from mcpy.products.compiled import CompiledContract
 from mcpy.products.linear import Linear, cash
-from mcpy.products.product import DATE, DATES, KIND, LEVEL, CallOrPut, PathProduct
+from mcpy.products.monitoring import MONITORING, PAYMENT_TIME, Monitoring, end_when_touched, touched
+from mcpy.products.product import DATE, KIND, LEVEL, CallOrPut, PathProduct
+from mcpy.products.traced import Traced
 from mcpy.products.vanilla import European
+from mcpy.tracing.context import Context
 
 STYLES = ("down-out", "down-in", "up-out", "up-in")
-Bridge = Floats | None  # the model's `_bridge`, or None for monitoring on a list of dates
-
-
-def _checked_monitoring(name: str, given: object) -> object:
-    if not isinstance(given, str):
-        return checked_date_list(name, given, " or 'continuous'")
-    if given != "continuous":
-        raise ValueError(f"{name} must be 'continuous' or a list of dates, got {brief(given)}")
-    return given
-
-
-_MONITORING = DATES._replace(form=Form.MONITORING, check=_checked_monitoring)
+Watch = tuple[Floats, float, bool, int]  # the first argument of the kernels for a list of dates
 
 
 @dataclass(frozen=True, kw_only=True)
-class Monitored(CallOrPut, ContinuousMonitoring, CriticalLevels, RoughFormula):
+class Monitored(CallOrPut, ContinuousMonitoring, CriticalLevels, RoughFormula, Traced):
+    """Continuous monitoring runs as a program. A list of dates has a kernel, and needs no trace."""
+
     expiry: Annotated[float, DATE]
-    monitoring: Annotated[str | Sequence[float], _MONITORING]
+    monitoring: Annotated[Monitoring, MONITORING]
     kind: Annotated[str, KIND] = "call"
 
     def _validate(self) -> None:
@@ -57,22 +51,14 @@ class Monitored(CallOrPut, ContinuousMonitoring, CriticalLevels, RoughFormula):
         if not signed and (level := getattr(self, name)) is not None and level <= 0:
             raise ValueError(f"{name} must be above 0 under {model}, got {level:g}")
 
-    def _payoff(self, model: Observables, indices: Sequence[int]) -> Payoff:
-        return self._bridged_payoff(model, indices, None)
+    def _bridged_payoff(self, model: Observables, indices: Sequence[int], bridge: Floats) -> Payoff:
+        return self._program_payoff(model, indices, bridge)
 
-    @abstractmethod
-    def _bridged_payoff(self, model: Observables, indices: Sequence[int], bridge: Bridge) -> Payoff:
-        """With no `bridge`, only the listed dates count."""
-
-    def _monitoring(
-        self, model: Observables, indices: Sequence[int], bridge: Bridge, direction: int
-    ) -> tuple[Floats, Bridge, int | None, float, bool, int]:
-        """Return the first argument of the barrier's and the lookback's kernels."""
+    def _watch(self, model: Observables, indices: Sequence[int], direction: int) -> Watch:
         *listed, last = indices
-        monitored = np.full(last + 1, float(self._is_continuous))
+        monitored = np.zeros(last + 1)
         monitored[listed] = 1
-        integral = row_index(model, "integrated_variance")
-        return monitored, bridge, integral, model._spots[0], model._signed, direction
+        return monitored, model._spots[0], model._signed, direction
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,7 +76,10 @@ class Barrier(Monitored):
     monitoring : "continuous" or sequence of float
         The dates that count, up to `expiry`. Today and the expiry count only if they are listed.
     rebate : float, default 0
-        Paid at expiry if the option has been knocked out, or has not been knocked in.
+        Paid if the option has been knocked out, or has not been knocked in.
+    rebate_at : {"expiry", "hit"}, default "expiry"
+        When a knock-out pays its rebate. Under continuous monitoring, a hit is timed to within a
+        month or a 32nd of the life, and so the result is not marked exact.
 
     Examples
     --------
@@ -106,6 +95,28 @@ class Barrier(Monitored):
     barrier: Annotated[float, LEVEL]
     style: Annotated[str, Parameter(Form.WORD, choices=STYLES)]
     rebate: Annotated[float, LEVEL._replace(low=0)] = 0.0
+    rebate_at: Annotated[str, PAYMENT_TIME] = "expiry"
+
+    def _validate(self) -> None:
+        super()._validate()
+        if self.rebate_at == "hit" and self._knocks_in:
+            raise ValueError("rebate_at must be 'expiry' for a knock-in, got 'hit'")
+
+    def _under(self, model: Observables) -> PathProduct:
+        if self.rebate_at == "expiry":
+            return self
+        return CompiledContract.of(self, cast(Model, model), self._is_continuous)
+
+    def _terms(self, c: Context) -> None:
+        below, above = (None, self.barrier) if self._direction > 0 else (self.barrier, None)
+        watch = c, self.monitoring, self.expiry, below, above
+        european = np.maximum(self._side * (c.spot(self.expiry, asset=0) - self.strike), 0)
+        if self.rebate_at == "hit":
+            end_when_touched(*watch, self.rebate, "rebate")
+            c.pay(self.expiry, european, name="payoff")
+        else:
+            pair = (european, self.rebate) if self._knocks_in else (self.rebate, european)
+            c.pay(self.expiry, np.where(touched(*watch), *pair), name="payoff")
 
     @property
     def _direction(self) -> int:
@@ -132,10 +143,9 @@ class Barrier(Monitored):
             return self
         return self._european if self._knocks_in else cash(self.rebate)
 
-    def _bridged_payoff(self, model: Observables, indices: Sequence[int], bridge: Bridge) -> Payoff:
-        monitoring = self._monitoring(model, indices, bridge, self._direction)
-        payments = self.strike, self._side, self.rebate
-        return kernels.Barrier(monitoring, self.barrier, self._knocks_in, *payments)
+    def _payoff(self, model: Observables, indices: Sequence[int]) -> Payoff:
+        watch, payments = self._watch(model, indices, self._direction), (self.strike, self._side)
+        return kernels.Barrier(watch, self.barrier, self._knocks_in, *payments, self.rebate)
 
     def _controls(self, model: Observables) -> list[PathProduct]:
         return [Linear(dates=(self.expiry,)), self._european]
@@ -210,7 +220,7 @@ class Lookback(Monitored):
     extreme: Annotated[float | None, LEVEL] = None
 
     _is_discontinuous = False
-    _samples_extreme = True
+    _sampled_sides = 1
 
     @property
     def _direction(self) -> int:
@@ -224,9 +234,20 @@ class Lookback(Monitored):
         extreme = spot if self.extreme is None else self.extreme
         return max(spot, extreme) if self._direction > 0 else min(spot, extreme)
 
-    def _bridged_payoff(self, model: Observables, indices: Sequence[int], bridge: Bridge) -> Payoff:
-        monitoring = self._monitoring(model, indices, bridge, self._direction)
-        return kernels.Lookback(monitoring, self._running_extreme(model._spots[0]), self.strike)
+    def _payoff(self, model: Observables, indices: Sequence[int]) -> Payoff:
+        watch = self._watch(model, indices, self._direction)
+        return kernels.Lookback(watch, self._running_extreme(model._spots[0]), self.strike)
+
+    def _terms(self, c: Context) -> None:
+        direction, last = self._direction, c.spot(self.expiry, asset=0)
+        if isinstance(self.monitoring, str):
+            furthest = direction * (c.high if direction > 0 else c.low)(0, self.expiry, asset=0)
+        else:
+            furthest = (direction * c.spot([0.0, *self.monitoring], asset=0)).max()
+        if self.extreme is not None:
+            furthest = np.maximum(furthest, direction * self.extreme)
+        strike = last if self.strike is None else self.strike
+        c.pay(self.expiry, np.maximum(furthest - direction * strike, 0), name="payoff")
 
     def _controls(self, model: Observables) -> list[PathProduct]:
         level = self._running_extreme(model._forward(0))

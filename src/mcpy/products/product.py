@@ -30,8 +30,8 @@ PAST_TODAY = 1e-6  # the share of the time passed within which a date counts as 
 class Product(Terms, ABC):
     """The terms of a contract. The underscored members are for mcpy.
 
-    A product is either a `PathProduct` or, if its holder has a decision to make, an
-    `EarlyExercise`.
+    Under a model, a product is either a `PathProduct` or an `EarlyExercise`. A contract becomes the
+    first by being traced.
     """
 
     @property
@@ -48,13 +48,17 @@ class Product(Terms, ABC):
     def _maturity(self) -> float:
         return self._payment_dates[-1]
 
+    def _under(self, model: Observables) -> "Product":
+        """The product as the engine sees it under this model."""
+        return self
+
     def _check_assets(self, assets: int, several: bool) -> None:
         """Refuse an unsuitable number of assets. `several` is true of a `MultiAsset` model."""
         if assets > 1:
             raise ValueError(
-                "product must be a Basket, a Rainbow, a Bermudan, an American, a Custom or an "
-                f"Exercisable for a model of {assets} assets, got {with_article(type(self))}. "
-                "For one of the assets, use a GBM."
+                "product must be a Basket, a Rainbow, an Autocallable, a Contract, a Bermudan, an "
+                f"American, a Custom or an Exercisable for a model of {assets} assets, got "
+                f"{with_article(type(self))}. For one of the assets, use a GBM."
             )
 
     def _check_prices(self, model: str, signed: bool, can_ruin: bool) -> None:
@@ -78,6 +82,10 @@ class Product(Terms, ABC):
 
 class PythonPayoff(Protocol):
     """A payoff that calls the user's function, on one block of recorded paths at a time."""
+
+    @property
+    def outputs(self) -> int:
+        """The rows of its amounts."""
 
     def record(self, first: int, size: int, seed: int) -> tuple[Payoff, Callable[[], Floats]]:
         """A recorder for the block from path `first`, and a function that returns its amounts."""
@@ -116,8 +124,18 @@ class PathProduct(Product):
 
     @property
     def _grows_with_price(self) -> bool:
-        """If the amount is unbounded, does it have the same tail as the price?"""
+        """If the amount is unbounded, does its tail follow from the price's?"""
         return True
+
+    @property
+    def _tail_power(self) -> float:
+        """The power of the price with which it then grows."""
+        return 1.0
+
+    @property
+    def _has_unknown_tail(self) -> bool:
+        """Must a pilot run examine the amount's tail, as the model's moments cannot tell it?"""
+        return False
 
     @property
     def _is_discontinuous(self) -> bool:

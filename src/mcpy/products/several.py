@@ -9,18 +9,20 @@ from typing import Annotated
 import numpy as np
 
 from mccore.payoffs.payoff import Payoff
-from mccore.payoffs.several import OnLargest, OnSum
 from mcpy.base import Form, Observables, Parameter, _checks, forwards_of
 from mcpy.products.capabilities import PutCallParity
 from mcpy.products.linear import Linear
 from mcpy.products.product import EXTREME_ASSET, LEVEL, PathProduct
+from mcpy.products.traced import Traced
 from mcpy.products.vanilla import Vanilla
+from mcpy.tracing.context import Context
 
+WEIGHTS = Parameter(Form.LIST, low=-_checks.LARGEST_PARAMETER)
 MOST_SINGLES = 4  # with up to so many assets, each gets a control variate of its own
 
 
 @dataclass(frozen=True, kw_only=True)
-class OnSeveral(Vanilla):
+class OnSeveral(Vanilla, Traced):
     _is_discontinuous = False
 
     def _check_assets(self, assets: int, several: bool) -> None:
@@ -29,6 +31,9 @@ class OnSeveral(Vanilla):
                 f"model must be a MultiGBM for a {type(self).__name__}, got one of a single asset, "
                 "which takes every other product"
             )
+
+    def _payoff(self, model: Observables, indices: Sequence[int]) -> Payoff:
+        return self._program_payoff(model, indices)
 
     def _holding(self, weights: Sequence[float]) -> Linear:
         return Linear(dates=self._dates, weights=tuple(weights))
@@ -60,7 +65,7 @@ class Basket(OnSeveral, PutCallParity):
     7
     """
 
-    weights: Annotated[Sequence[float], Parameter(Form.LIST, low=-_checks.LARGEST_PARAMETER)]
+    weights: Annotated[Sequence[float], WEIGHTS]
 
     def _check_assets(self, assets: int, several: bool) -> None:
         super()._check_assets(assets, several)
@@ -71,8 +76,9 @@ class Basket(OnSeveral, PutCallParity):
     def _check_prices(self, model: str, signed: bool, can_ruin: bool) -> None:
         """A weighted sum may have any sign, and so may its strike."""
 
-    def _payoff(self, model: Observables, indices: Sequence[int]) -> Payoff:
-        return OnSum(indices[0], model._spots, self.weights, self.strike, self._side)
+    def _terms(self, c: Context) -> None:
+        level = c.spot(self.expiry) @ self.weights
+        c.pay(self.expiry, np.maximum(self._side * (level - self.strike), 0))
 
     def _controls(self, model: Observables) -> list[PathProduct]:
         assets = len(self.weights)  # a spread's tail is that of one leg, and not of their sum
@@ -126,10 +132,9 @@ class Rainbow(OnSeveral):
     strike: Annotated[float, LEVEL._replace(low=0)]  # no MultiGBM price can be negative
     on: Annotated[str, EXTREME_ASSET]
 
-    def _payoff(self, model: Observables, indices: Sequence[int]) -> Payoff:
-        sign = 1 if self.on == "max" else -1  # the lowest is minus the highest of the negatives
-        signs = [sign] * len(model._spots)
-        return OnLargest(indices[0], model._spots, signs, sign * self.strike, sign * self._side)
+    def _terms(self, c: Context) -> None:
+        level = c.spot(self.expiry).max() if self.on == "max" else c.spot(self.expiry).min()
+        c.pay(self.expiry, np.maximum(self._side * (level - self.strike), 0))
 
     def _controls(self, model: Observables) -> list[PathProduct]:
         assets = len(model._spots)

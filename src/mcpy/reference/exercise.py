@@ -21,12 +21,12 @@ MOST_FITTED = 2**24  # paths times dates times assets, which limits the memory
 LEAST_IN_THE_MONEY = 100  # paths for a regression. With fewer, nothing is exercised on that date.
 
 
-def fit_size(schedule: Schedule, model: Model) -> int:
-    states = len(schedule.times) * len(model._spots)
+def fit_size(dates: int, model: Model) -> int:
+    states = dates * len(model._spots)
     if (paths := MOST_FITTED // states) < LEAST_FIT_PATHS:
         raise ValueError(
             f"exercise must have at most {MOST_FITTED // LEAST_FIT_PATHS // len(model._spots):,} "
-            f"dates for the reference to keep its fit in memory, got {len(schedule.times) - 1:,}"
+            f"dates for the reference to keep its fit in memory, got {dates - 1:,}"
         )
     return min(paths, FIT_PATHS)
 

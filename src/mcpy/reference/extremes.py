@@ -3,6 +3,7 @@
 from typing import cast
 
 import numpy as np
+from scipy.special import log_ndtr
 
 from mcpy.base import Floats
 from mcpy.models.capabilities import BrownianBridge
@@ -10,28 +11,45 @@ from mcpy.products import Barrier, Lookback, is_continuous
 from mcpy.reference.history import History
 
 
-def _extreme(product: Barrier | Lookback, history: History) -> Floats:
-    """The highest monitored price, or minus the lowest."""
-    direction, spots, signed = product._direction, history.spots, history.batch.signed
-    if not is_continuous(product):
-        monitored: Floats = (direction * spots[:-1]).max(axis=0)
-        return monitored
+def step_extremes(history: History, direction: int) -> Floats:
+    """Return each step's highest price, or minus its lowest, as steps x paths x assets."""
+    model, signed, rng = (
+        cast(BrownianBridge, history.model),
+        history.batch.signed,
+        history.batch.rng,
+    )
+    shape = len(history.times), history.batch.size, -1
     # A dividend comes between the end of one bridge and the start of the next.
-    sides = np.array([spots, history.cum_dividend.reshape(spots.shape)])
+    sides = np.array([history.states["spot"].reshape(shape), history.cum_dividend.reshape(shape)])
     x, cum_dividend = direction * (sides if signed else np.log(np.maximum(sides, 1e-300)))
     start, end = x[:-1], cum_dividend[1:]
-    known, slope = cast(BrownianBridge, history.model)._bridge(history.lengths).T[:, :, None]
-    variance = known + np.diff(history.states.get("integrated_variance", 0 * x), axis=0)
+    known, slope = np.moveaxis(
+        model._bridge(history.lengths).reshape(len(end), 1, x.shape[2], 2), 3, 0
+    )
+    integral = history.states.get("integrated_variance", 0 * x[:, :, 0])
+    variance = known + np.diff(integral, axis=0)[:, :, None]
     # The maximum lies y / 2 above the chord's middle, where y^2 - (end - start)^2 is an exponential
     # times twice the variance halfway there.
-    exponential = history.batch.rng.exponential(size=variance.shape)
+    exponential = rng.exponential(size=variance.shape)
+    if x.shape[2] > 1:  # whose extremes get the assets' own correlations, by a Gaussian copula
+        normals = rng.standard_normal((*variance.shape[:2], model._factor.shape[1]))
+        exponential = -log_ndtr(normals @ model._factor.T)
     offset = direction * slope * exponential / 4
     y = offset + np.sqrt(offset**2 + (end - start) ** 2 + 2 * exponential * variance)
-    highest = np.where(variance > 0, (start + end + y) / 2, -np.inf).max(axis=0, initial=-np.inf)
     with np.errstate(over="ignore"):
+        highest = (start + end + y) / 2
         between = highest if signed else direction * np.exp(direction * highest)
-    ends: Floats = (direction * sides).max(axis=(0, 1))
-    return np.where(highest > -np.inf, np.maximum(between, ends), ends)
+    ends = np.maximum(direction * sides[0, :-1], (direction * sides[:, 1:]).max(axis=0))
+    return np.asarray(np.where(variance > 0, np.maximum(between, ends), ends))
+
+
+def _extreme(product: Barrier | Lookback, history: History) -> Floats:
+    """The highest monitored price, or minus the lowest."""
+    heights = product._direction * history.spots
+    if is_continuous(product):
+        heights = np.vstack([heights[:1], step_extremes(history, product._direction)[:, :, 0]])
+    monitored: Floats = heights[: None if is_continuous(product) else -1].max(axis=0)
+    return monitored
 
 
 def barrier(product: Barrier, history: History) -> Floats:

@@ -24,6 +24,7 @@ class History(NamedTuple):
     model: Model
     batch: Batch
     lengths: Floats
+    times: Floats  # of the rows
     states: dict[str, NDArray[Any]]
     cum_dividend: Floats  # the spots, before any dividend of their date
     seed: int
@@ -47,7 +48,8 @@ def follow(
     names = {row.name for row in model._state}
     if batch.conditional:
         names.add("conditional_variance")
-    cash = cash_dividends(model, np.append(0, np.cumsum(grid.lengths)))
+    times = np.append(0, np.cumsum(grid.lengths))
+    cash = cash_dividends(model, times)
     wanted, seen = set(steps), {}
     for step, _ in enumerate(chain([None], walk(model, batch, grid.lengths, scheme))):
         before = batch.spot
@@ -60,4 +62,4 @@ def follow(
     cum_dividend = states["spot"]
     if cash.any():
         cum_dividend = np.array([seen[step]["cum_dividend"] for step in steps])
-    return History(model, batch, grid.lengths, states, cum_dividend, seed)
+    return History(model, batch, grid.lengths, times[steps], states, cum_dividend, seed)

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -14,12 +15,15 @@ from mcpy.engine.time_grid import EventDates, choose_grid, draft_grid, is_exact
 from mcpy.estimators.error_bars import error_bar
 from mcpy.estimators.estimator import PARITY, Estimator, has_heavy_tail
 from mcpy.estimators.sample import SampleStatistics
-from mcpy.models import Model, checked_model
+from mcpy.models import Model, checked_model, period_of
 from mcpy.products import PathProduct, Product, check_pair, checked_product, is_continuous
+from mcpy.products.compiled import CompiledContract, needs_policy
 from mcpy.products.early import checked_early
 from mcpy.products.exercise_dates import Schedule, schedule_of
+from mcpy.products.traced import Traced
 from mcpy.reference import terms
 from mcpy.reference.batch import Batch
+from mcpy.reference.contracts import ContractPayoff
 from mcpy.reference.exercise import ExerciseDates, Policy, fit_size
 from mcpy.reference.history import History, follow
 from mcpy.reference.market import cash_dividends, discounts
@@ -28,6 +32,7 @@ from mcpy.reference.payoffs import payoff
 DEFAULT_PATHS, LEAST_DEFAULT_PATHS = 2**17, 256  # the default halves until a run is under RUN_COST
 RUN_COST = 2e8  # in the engine's nominal nanoseconds, each of which takes some twenty here
 SMALLEST_BATCH, BATCH = 64, 2**15  # paths
+CORRIDOR_STEPS, LEAST_PARTS = 64, 4  # with two barriers: steps in all, and the least between dates
 MOST_KEPT = 2**20  # paths times dates in a batch, which limits the memory
 
 
@@ -72,8 +77,8 @@ def price(
     8
     """
     started = time.perf_counter()
-    product, model = checked_product(product), checked_model(model)
-    check_pair(product, model)
+    given, model = checked_product(product), checked_model(model)
+    product = check_pair(given, model)
     options = choose_options(model, [product], scheme, sampling, reduction)
     if sampling not in ("auto", "pseudo"):
         raise ValueError(f"sampling for the reference must be 'auto' or 'pseudo', got {sampling!r}")
@@ -89,7 +94,10 @@ def price(
     paths = checked_paths(_default_paths(product, model, options) if paths is None else paths)
     estimator, schedule = _choose_estimator(product, model, options.conditional, paths)
     simulated, rng = estimator.simulated, np.random.default_rng(options.seed)
-    grid, warnings = choose_grid(model, options, EventDates.of([simulated], model), paths)
+    events = EventDates.of([simulated], model)
+    if isinstance(product, CompiledContract) and product.binding.compilation.directions > 1:
+        events = events._replace(dates=[*events.dates, *_short_steps(product)])
+    grid, warnings = choose_grid(model, options, events, paths)
     options = options._replace(scheme="exact") if options.exact else options
 
     def history(size: int) -> History:
@@ -98,9 +106,14 @@ def price(
 
     pay: Callable[[History], Floats] = partial(payoff, simulated)
     today = -math.inf
-    if schedule:
+    has_policy = bool(schedule) or needs_policy(product)
+    if isinstance(product, CompiledContract):
+        pay = ContractPayoff(cast(Traced, given), product._maturity).pay
+        if has_policy:  # it is fitted on the first paths that it pays
+            pay(history(fit_size(len(grid.lengths) + 1, model)))
+    elif schedule:
         early = checked_early(product)
-        pay = Policy(early, schedule, history(fit_size(schedule, model))).pay
+        pay = Policy(early, schedule, history(fit_size(len(schedule.times), model))).pay
         spots = Batch(model, 1, False, rng).spot
         today = float(early._exercise_values(0.0, spots)[0] * schedule.rights[0])
     kept = len(grid.lengths) + 1 if is_continuous(simulated) else len(simulated._dates)
@@ -114,12 +127,21 @@ def price(
         warn(each)
     exact = is_exact(simulated, model, options)
     how = options.describe(None if exact else len(grid.lengths))
-    words = "NumPy reference", how, "least squares" * bool(schedule), estimator.route
+    words = "NumPy reference", how, "least squares" * has_policy, estimator.route
     return Estimate(
         value=value, stderr=stderr, paths=paths, seed=options.seed,
         seconds=time.perf_counter() - started, method=", ".join(filter(None, words)),
-        exact=exact and not schedule,
+        exact=exact and not has_policy,
     )  # fmt: skip
+
+
+def _short_steps(contract: CompiledContract) -> list[float]:
+    """Return dates so close that a step's highest and lowest prices are all but independent."""
+    if period_of(contract.binding.model):  # whose price does not move within a step
+        return []
+    times = np.array([0, *contract._dates])
+    parts = max(CORRIDOR_STEPS // len(contract._dates), LEAST_PARTS)
+    return np.linspace(times[:-1], times[1:], parts, endpoint=False).ravel().tolist()
 
 
 def _choose_estimator(

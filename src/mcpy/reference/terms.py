@@ -103,6 +103,10 @@ def continuation_dominates(product: EarlyExercise, model: Model, times: Floats) 
     side, convex_on = (1, "max") if product.kind == "call" else (-1, "min")
     earned, lost = side * np.diff(integral(model.rate, times)), side * np.diff(paid, axis=0)
     pays: Flags = (earned >= 0) & (lost.max(axis=1) <= ROUNDING) & (product.on in (None, convex_on))
+    if product.weights is not None:  # each leg has a side of its own, and so has the strike
+        sides = side * np.sign(product.weights)
+        costs = (sides * np.diff(paid, axis=0)).max(axis=1)
+        pays = (np.sign(product.strike) * earned >= 0) & (costs <= ROUNDING)
     return pays
 
 
@@ -117,4 +121,6 @@ def held_to_the_end(product: EarlyExercise, model: Model, schedule: Schedule) ->
         values = partial(product._exercise_values, last)
         return products.Custom(dates=[last], payoff=lambda paths: values(paths.spot[:, -1]))
     terms: dict[str, Any] = {"strike": product.strike, "expiry": last, "kind": product.kind}
+    if product.weights is not None:
+        return products.Basket(**terms, weights=product.weights)
     return products.Rainbow(**terms, on=product.on) if product.on else products.European(**terms)

@@ -71,7 +71,7 @@ def find_greek(name: object, product: Product, model: Model) -> Greek:
     fields: dict[str, tuple[Parameter, Any]] = {
         f"{owner}.{field}": (parameter, value)
         for owner, terms in (("model", model), ("product", product))
-        for field, parameter, value in fields_of(terms)
+        for field, parameter, value in terms._parameters()
         if parameter.scale and isinstance(value, float | Curve | tuple) and value != ()
     }
     if name == "theta":
@@ -87,7 +87,7 @@ def find_greek(name: object, product: Product, model: Model) -> Greek:
             f"which must hold any of {', '.join(map(repr, [*GREEKS, *fields]))}, got {name!r}"
             + "".join(f". Did you mean {each!r}?" for each in nearest[:1])
         )
-    (owner, field), (parameter, value) = path.split("."), fields[path]
+    (owner, field), (parameter, value) = path.split(".", 1), fields[path]
     is_list = isinstance(value, tuple) and parameter.form is not Form.MATRIX
     is_time_or_corr = parameter.scale in (Scale.TIME, Scale.CORRELATION)
     smooth = parameter.smooth or (isinstance(model, GaussianDraws) and not is_time_or_corr)
@@ -110,14 +110,14 @@ def _plus(value: float | Curve, change: float) -> float | Curve:
 
 def _moved(start: Position, owner: str, field: str, index: int | None, change: float) -> Position:
     terms = getattr(start, owner)
-    value = getattr(terms, field)
+    value = next(each for name, _, each in terms._parameters() if name == field)
     if index is None and isinstance(value, tuple):  # a matrix, whose pairs all move at once
         value = value + change * (1 - np.eye(len(value)))
     elif index is None:
         value = _plus(value, change)
     else:
         value = (*value[:index], _plus(value[index], change), *value[index + 1 :])
-    return start._replace(**{owner: replace(terms, **{field: value})})
+    return start._replace(**{owner: terms._replaced(field, value)})
 
 
 def _first_date(product: Product) -> float:
@@ -142,12 +142,13 @@ def _scale(
     match parameter.scale:
         case Scale.VARIANCE_STRIKE:
             return max(float(value), _LEAST_VARIANCE_STRIKE)
-        case Scale.PRICE | Scale.MONEYNESS:
+        case Scale.PRICE | Scale.MONEYNESS | Scale.RELATIVE:
             # Near a barrier, the scale is only the spot's typical move by the first date.
-            clearance = clearance_of(product, spot, model._signed) / 2
+            clearance = clearance_of(product._under(model), spot, model._signed) / 2
             width = min(std_dev(time), max(clearance, std_dev(first)))
-            if parameter.scale is Scale.MONEYNESS:
-                return width / (max(abs(spot), width) if model._signed else 1)
+            if parameter.scale is not Scale.PRICE:
+                size = abs(value) or 1 if parameter.scale is Scale.RELATIVE else 1
+                return size * width / (max(abs(spot), width) if model._signed else 1)
             return width * (1 if model._signed else max(abs(value), spot / _SPOT_OVER_LEVEL))
         case Scale.RATE | Scale.YIELD:
             discounts = parameter.scale is Scale.RATE and not isinstance(model, Equity)

@@ -40,7 +40,8 @@ def greeks(
           to the annual standard deviation of the returns under Empirical.
         - "theta", per year as today advances and the model stays as it is.
         - "rho", with respect to `rate`.
-        - "model.kappa", "product.strike" and the like, with respect to any numerical field.
+        - "model.kappa", "product.strike" and the like, with respect to any numerical field,
+          or to any of a contract's `params`.
 
         A curve shifts in parallel, and "model.corr" moves every pair at once.
     paths, tol, seed, scheme, steps, sampling, reduction, basis, threads, executor, progress

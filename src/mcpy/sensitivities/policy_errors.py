@@ -8,11 +8,14 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from mcpy.base import Floats
+from mcpy.engine.options import SimulationOptions
 from mcpy.estimators.sample import simulate_samples
 from mcpy.exercise.branching import for_refit
+from mcpy.exercise.contract_policy import FollowedContract, fit_contract
 from mcpy.exercise.estimator import fit_policy
 from mcpy.exercise.policy import Policy, PolicyProduct
 from mcpy.pricing.run import PricingRun
+from mcpy.products import PathProduct
 from mcpy.sensitivities.scenarios import unit_prices
 
 REFITS = 4  # policies that are fitted on other paths, to measure the noise of a fit
@@ -36,15 +39,17 @@ class PolicyErrors(NamedTuple):
     def of(cls, run: PricingRun, centre: Floats) -> "PolicyErrors":
         """`centre` is each unit's price under the run's own policy."""
         estimator, price = run.estimators[0], float(centre.mean())
-        followed, bias = cast(PolicyProduct, estimator.simulated), estimator.date_bias * price
-        problem, room = followed.policy.problem, _room(followed.policy)
-        if problem.by_quadrature:
-            time_value = abs(price - problem.exercise_value_today)
-            return cls(room, QUADRATURE_LOSS * time_value, bias, True)
-        prices, paths = [centre], run.design.paths
+        followed, bias, room = estimator.simulated, estimator.date_bias * price, 1.0
+        if not isinstance(followed, FollowedContract):
+            policy = cast(PolicyProduct, followed).policy
+            room = _room(policy)
+            if policy.problem.by_quadrature:
+                time_value = abs(price - policy.problem.exercise_value_today)
+                return cls(room, QUADRATURE_LOSS * time_value, bias, True)
+        prices = [centre]
         for number in range(REFITS):
-            policy = fit_policy(problem, for_refit(run.request.options, number), paths).policy
-            refit = replace(estimator, simulated=replace(followed, policy=policy))
+            options = for_refit(run.request.options, number)
+            refit = replace(estimator, simulated=_refitted(followed, options, run.design.paths))
             (sample,) = simulate_samples(run.simulation, [refit])
             prices.append(unit_prices(refit, sample)[0])
         gaps = prices - np.mean(prices, axis=0)
@@ -60,6 +65,13 @@ class PolicyErrors(NamedTuple):
     def bias_error(self, weights: Floats, biases: Sequence[float]) -> float:
         """Return the derivative of the dates' bias. A regression measures it too noisily to use."""
         return abs(float(weights @ biases)) * self.by_quadrature
+
+
+def _refitted(followed: PathProduct, options: SimulationOptions, paths: int) -> PathProduct:
+    if isinstance(followed, FollowedContract):
+        return fit_contract(followed, options, paths).with_hedges(followed.hedged)
+    product = cast(PolicyProduct, followed)
+    return replace(product, policy=fit_policy(product.policy.problem, options, paths).policy)
 
 
 def _room(policy: Policy) -> float:

@@ -28,9 +28,9 @@ class Scenario:
 
     def __init__(self, run: PricingRun, position: Position) -> None:
         self.run, (product, model, self.quantity), base = run, position, run.estimators[0]
-        check_pair(product, model)
+        product = check_pair(product, model)
         self.regime, before = _regime(product, model), _regime(run.request.products[0], base.model)
-        if min(np.multiply(self.regime, before), default=0) < 0:
+        if any(new * old < 0 for new, old in zip(self.regime, before, strict=False)):
             raise ValueError("the bump would cross a kink in the price")
         estimator = _matching_estimator(base, product, model)
         self.events = EventDates.of([estimator.simulated], model)

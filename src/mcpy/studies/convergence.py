@@ -16,7 +16,7 @@ from mcpy.market.dates import MOST_STEPS
 from mcpy.models import Model, checked_model
 from mcpy.pricing.price import price
 from mcpy.pricing.request import Keywords
-from mcpy.products import EarlyExercise, Product, checked_product
+from mcpy.products import EarlyExercise, Product, check_pair, checked_product
 
 MOST_STEPPED = 160_000  # paths by default, for a scheme that takes steps: about a second's work
 BIAS_PATHS = 2**17  # at least, in the run that measures a bias
@@ -129,7 +129,8 @@ def convergence(
     reduction = [*reduction] if is_list(reduction) else reduction  # it is read many times
     if schemes is None:
         schemes = [scheme for scheme in model._schemes if scheme != "broadie-kaya"]
-    chosen = [choose_options(model, [product], one, sampling, reduction) for one in _list(schemes)]
+    priced = check_pair(product, model)
+    chosen = [choose_options(model, [priced], one, sampling, reduction) for one in _list(schemes)]
     asked = None if paths is None else _list(paths)
     if not chosen or asked == []:
         raise ValueError(f"{'paths' if chosen else 'schemes'} must not be empty")
@@ -138,7 +139,7 @@ def convergence(
     for method in dict.fromkeys(chosen):
         most = MOST_STEPPED
         if method.exact:
-            most = default_paths(model, method, EventDates.of([product], model), 1)
+            most = default_paths(model, method, EventDates.of([priced], model), 1)
         sizes = asked or [most // 64, most // 16, most // 4, most]
         budgets = [checked_paths(each) for each in sizes]
         for budget, count in zip(budgets, _step_counts(steps, budgets), strict=True):

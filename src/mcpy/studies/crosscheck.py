@@ -13,6 +13,7 @@ from mcpy.models import Model
 from mcpy.parallel.workers import Executor
 from mcpy.pricing.price import price
 from mcpy.products import EarlyExercise, Product
+from mcpy.products.compiled import needs_policy
 
 LIMIT = 4.5  # standard errors: three correct prices fail about once in 50,000 checks
 POLICY_LOSS = 0.0015  # the share of a price that the reference's exercise policy typically misses
@@ -107,7 +108,8 @@ def crosscheck(
         product, model, paths=None if tol else paths, seed=seed, scheme=scheme, steps=steps,
         reduction=reduction,
     )  # fmt: skip
-    has_policy = isinstance(product, EarlyExercise) and not check.exact
+    is_early = isinstance(product, EarlyExercise) or needs_policy(product._under(model))
+    has_policy = is_early and not check.exact
     error = math.hypot(check.stderr, POLICY_LOSS * check.value * has_policy)
     z_scores = {}
     if formula:

@@ -96,7 +96,7 @@ def test_bad_fields_are_named(change, words):
 @pytest.mark.parametrize(
     ("product", "model", "words"),
     [
-        (mc.European(strike=1, expiry=1), THREE, "product must be a Basket, a Rainbow, a Berm"),
+        (mc.European(strike=1, expiry=1), THREE, "product must be a Basket, a Rainbow, an Auto"),
         (mc.Rainbow(strike=1, expiry=1, on="max"), ZOO["GBM"], "model must be a MultiGBM"),
         (mc.Basket(strike=1, expiry=1, weights=[1, 1]), THREE, "each of the 3 assets, got 2"),
     ],

@@ -1,0 +1,96 @@
+"""Turn a graph into a program: drop what is unused, order it by date, and allocate registers."""
+
+import numpy as np
+
+from mccore.buffers cimport address
+
+
+cdef const Node* checked_nodes(object nodes) except? NULL:
+    """The data of an array with a row for each node, once every operand is known to come first."""
+    cdef const Node* node = <Node*>address(nodes, "intc", 5 * len(nodes))
+    cdef Py_ssize_t i
+    for i in range(len(nodes)):
+        if max(node[i].a, node[i].b, node[i].c) >= i or min(node[i].a, node[i].b, node[i].c) < -1:
+            raise ValueError(f"node {i} must come after its operands")
+    return node
+
+
+def reachable(nodes, roots):
+    """Return a flag for each node, which is set if any of the `roots` needs it."""
+    cdef const Node* node = checked_nodes(nodes)
+    cdef Py_ssize_t i
+    flags = np.zeros(len(nodes) + 1, bool)  # the first entry is for absent operands
+    flags[1:][roots] = True
+    cdef char* needed = <char*>address(flags, "bool", len(flags)) + 1
+    for i in range(len(nodes) - 1, -1, -1):
+        if needed[i]:
+            needed[node[i].a] = needed[node[i].b] = needed[node[i].c] = True
+    return flags[1:]
+
+
+def assemble(nodes, dates):
+    """Return the instructions that the graph's outputs need, and how many registers they use.
+
+    `dates` gives the index of the first date on which each node is known, and the node runs then.
+    One that is made of numbers alone waits until it is first needed, so that it holds no register.
+    """
+    needed = np.flatnonzero(reachable(nodes, nodes[:, 0] == Op.OUTPUT))
+    dates = _delayed(nodes, dates, needed)
+    order = needed[np.argsort(dates[needed], kind="stable")]
+    cdef const Node* node = checked_nodes(nodes)
+    cdef const Py_ssize_t* at = <Py_ssize_t*>address(order, "intp", len(order))
+    cdef const int* date = <int*>address(dates, "intc", len(nodes))
+    cdef Py_ssize_t i, j, size = len(nodes) + 1, count = 0, spare = 0
+    tables, code = np.full((3, size), -1, "intc"), np.empty((2 * len(order), 7), "intc")
+    cdef int* last_use = <int*>address(tables, "intc", 3 * size) + 1
+    cdef int* register = last_use + size
+    cdef int* freed = register + size - 1
+    cdef Instruction* instruction = <Instruction*>address(code, "intc", code.size)
+    cdef int registers = 0, operand, now
+    cdef Node x
+    for i in range(len(order)):
+        x = node[at[i]]
+        last_use[at[i]] = last_use[x.a] = last_use[x.b] = last_use[x.c] = <int>i
+    for i in range(len(order)):
+        x, now = node[at[i]], date[at[i]]
+        # The result gets its register before the operands free theirs, so no row is overlapped.
+        if spare:
+            spare -= 1
+            register[at[i]] = freed[spare]
+        else:
+            register[at[i]], registers = registers, registers + 1
+        instruction[count] = Instruction(
+            x.op, register[x.a], register[x.b], register[x.c], x.k, register[at[i]], now
+        )
+        count += 1
+        for j in range(4):
+            operand = x.a if j == 0 else x.b if j == 1 else x.c if j == 2 else <int>at[i]
+            if operand < 0 or last_use[operand] != i:
+                continue
+            last_use[operand], freed[spare], spare = -1, register[operand], spare + 1
+            if opens_window(node[operand].op):
+                instruction[count] = Instruction(Op.CLOSE, register[operand], -1, -1, 0, 0, now)
+                count += 1
+    return code[:count].copy(), registers
+
+
+cdef object _delayed(object nodes, object dates, object needed):
+    """A copy of the dates, in which a node made of numbers alone has that of its first use."""
+    cdef const Node* node = checked_nodes(nodes)
+    cdef const Py_ssize_t* at = <Py_ssize_t*>address(needed, "intp", len(needed))
+    result, flags = np.append(-1, dates).astype("intc"), np.ones(len(nodes) + 1, bool)
+    cdef int* date = <int*>address(result, "intc", len(nodes) + 1) + 1
+    cdef char* waits = <char*>address(flags, "bool", len(nodes) + 1) + 1
+    cdef int never = result.max() + 1
+    cdef Py_ssize_t i
+    cdef Node x
+    for i in range(len(nodes)):
+        x = node[i]
+        waits[i] = x.op <= Op.TABLE and waits[x.a] and waits[x.b] and waits[x.c]
+        date[i] = never if waits[i] else date[i]
+    for i in range(len(needed) - 1, -1, -1):
+        x = node[at[i]]
+        date[x.a] = min(date[x.a], date[at[i]])
+        date[x.b] = min(date[x.b], date[at[i]])
+        date[x.c] = min(date[x.c], date[at[i]])
+    return result[1:]

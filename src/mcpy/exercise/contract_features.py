@@ -1,0 +1,142 @@
+"""Find what a contract's options are regressed on: all that its later payments can depend on.
+
+That is the model's state, and each value that the program keeps across the date, such as a running
+average or a knock-in flag.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from mccore.exercise.tree import MOST_FEATURES, MOST_HEDGES
+from mccore.program.graph import Op, reachable
+from mcpy.base import warn
+from mcpy.base.observables import markov_rows
+from mcpy.products.compiled import CompiledContract
+from mcpy.tracing.analysis import WINDOWS
+from mcpy.tracing.context import Kind
+from mcpy.tracing.lowering import Decision
+from mcpy.tracing.tracer import Trace, Tracer
+from mcpy.tracing.values import Operand, Value
+
+FEW_ASSETS = 8  # up to which each price is a feature, beside the best and the worst
+
+
+def candidate_decisions(contract: CompiledContract) -> tuple[Trace, list[Decision]]:
+    """Return the trace with further nodes, and a decision for each option with all its features."""
+    trace, c = contract.trace.extended()
+    finder, options = _Finder(contract, c), trace.options
+    places = [at for at, event in enumerate(trace.events) if event.kind is Kind.OPTION]
+    ends = [*(event.date for event in options[1:]), trace.times[-1]]
+    lows, highs = _continuation_bounds(contract)
+    decisions = []
+    for place, event, end in zip(places, options, ends, strict=True):
+        features = list(dict.fromkeys(finder.features(place, event.amount, event.date)))
+        if len(features) >= MOST_FEATURES:
+            finder.dropped = max(finder.dropped, len(features))
+        worst = lows[place] if event.side > 0 else highs[place]
+        innovations = finder.innovations(event.date, end)
+        is_last = lows[place] == highs[place]
+        decisions.append(Decision(features[: MOST_FEATURES - 1], innovations, worst, is_last))
+    if finder.dropped:
+        warn(
+            f"an option of {contract._brief} depends on {finder.dropped:,} values, and its policy "
+            f"sees only {MOST_FEATURES - 1} of them. Keep running totals in place of past prices."
+        )
+    return trace, decisions
+
+
+def _continuation_bounds(contract: CompiledContract) -> list[list[float]]:
+    """Return the least and most that the events after each can pay, in money of the maturity."""
+    events, binding = contract.trace.events, contract.binding
+    discounts = [binding.model._discount(binding.moved(event.settle)) for event in events]
+    factors = np.array(discounts) / binding.model._discount(contract._maturity)
+    lows, highs = contract.analysis.ranges[[event.amount for event in events], :2].T * factors
+    sums = np.cumsum([np.minimum(lows, 0)[::-1], np.maximum(highs, 0)[::-1]], axis=1)[:, ::-1]
+    bounds: list[list[float]] = np.column_stack([sums[:, 1:], [0, 0]]).tolist()
+    return bounds
+
+
+class _Finder:
+    def __init__(self, contract: CompiledContract, c: Tracer) -> None:
+        trace, analysis = contract.trace, contract.analysis
+        self.c, self.model, self.nodes = c, contract.binding.model, trace.graph.nodes
+        self.dropped, self.is_random, size = 0, analysis.is_random, len(self.nodes)
+        operands, self.dates = analysis.program.nodes[:size, 1:4], np.array(self.nodes)[:, 5]
+        used = [(event.amount, event.when) for event in trace.events]
+        needed = reachable(analysis.program.nodes[:size], np.ravel(used))
+        # The last date on which another node reads each, and the last event that does.
+        last_date, last_event = np.full((2, size + 1), -1.0)
+        np.maximum.at(last_date, operands[needed], self.dates[needed, None])
+        np.maximum.at(last_event, np.array(used), np.arange(len(used))[:, None])
+        self.kept = np.flatnonzero(needed & self.is_random[:size])[::-1]
+        self.last_date, self.last_event = last_date[self.kept], last_event[self.kept]
+        self.levels: dict[int, list[float]] = {}
+        for node, level, is_jump in analysis.levels:
+            if is_jump and analysis.program.nodes[node, 0] != Op.SPOT:
+                self.levels.setdefault(node, []).append(level)
+        self.units = self._units(contract)  # in which each asset's performance is measured
+
+    def _units(self, contract: CompiledContract) -> Sequence[float]:
+        """Return each asset's level on the last date on which all have one, or else its spot."""
+        by_date: dict[float, dict[int, float]] = {}
+        for node, level, _ in contract.analysis.levels:
+            op, *_, asset, date = contract.analysis.program.graph.nodes[node]
+            if op in (Op.SPOT, *WINDOWS) and level > 0:
+                levels = by_date.setdefault(date, {})
+                levels[asset] = max(level, levels.get(asset, 0))
+        spots = self.model._spots
+        whole = (
+            by_date[date] for date in sorted(by_date)[::-1] if len(by_date[date]) == len(spots)
+        )
+        return [level for _, level in sorted(next(whole, dict(enumerate(spots))).items())]
+
+    def features(self, place: int, amount: int, date: float) -> Iterator[int]:
+        """Yield the features of an event, the most telling first."""
+        c, assets = self.c, len(self.units)
+        spots = [c.spot(date, asset) for asset in range(assets)]
+        leading, trailing = spots.copy(), []
+        if assets > 1:
+            performances = [spot / unit for spot, unit in zip(spots, self.units, strict=True)]
+            worst, second_worst = _two_least(performances)
+            best, second_best = _two_least([-each for each in performances])
+            leading = [worst, best, second_worst]
+            trailing = [second_best, *(spots if assets <= FEW_ASSETS else [sum(performances)])]
+        for row in markov_rows(self.model)[assets:]:
+            state = c.state(row.name, date)
+            leading.append(np.sqrt(np.maximum(state, 0)) if row.is_variance else state)
+        yield from [amount] * bool(self.is_random[amount])
+        yield from (each.node for each in (*leading, *self._live(place, date), *trailing))
+
+    def _live(self, place: int, date: float) -> Iterator[Value]:
+        """Yield each value that is kept across an event, and its side of any level that matters."""
+        c, is_used = self.c, (self.last_date > date) | (self.last_event > place)
+        for node in self.kept[is_used & (self.dates[self.kept] <= date)].tolist():
+            op, below, above, _, asset, known = self.nodes[node]
+            value = Value(c._graph, node, known)
+            if op == Op.OPEN_TOUCH:
+                yield c._node(Op.READ_TOUCH, date, asset, node, below, above)
+                continue
+            if op in WINDOWS:
+                value = c._node(Op.READ_EXTREME, date, asset, node)
+            yield from (value < level for level in self.levels.get(node, ()))
+            yield value
+
+    def innovations(self, date: float, end: float) -> list[int]:
+        """Return each price's surprise from `date` to `end`: a return, unless it is signed."""
+        c, assets, found = self.c, len(self.units), list[Operand]()
+        can_hedge = end > date and assets <= MOST_HEDGES and c._shape.futures
+        for asset in range(assets if can_hedge else 0):
+            mean, spot = c.futures(date, end, asset), c.spot(end, asset)
+            found.append(
+                spot - mean if self.model._signed else np.where(mean > 0, spot / mean - 1, 0)
+            )
+        return [each.node for each in found]
+
+
+def _two_least(values: Sequence[Operand]) -> tuple[Operand, Operand]:
+    least, second = values[0], math.inf
+    for each in values[1:]:
+        least, second = np.minimum(least, each), np.minimum(np.maximum(least, each), second)
+    return least, second

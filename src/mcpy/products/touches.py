@@ -1,0 +1,160 @@
+"""Options with two barriers, and bets on whether a barrier is hit."""
+
+from dataclasses import dataclass
+from typing import Annotated, cast
+
+import numpy as np
+
+from mcpy.base import Form, Observables, Parameter, Scale
+from mcpy.market.dates import ending_by
+from mcpy.models import Model
+from mcpy.products.compiled import CompiledContract
+from mcpy.products.monitoring import MONITORING, PAYMENT_TIME, Monitoring, end_when_touched, touched
+from mcpy.products.product import DATE, KIND, LEVEL, CallOrPut, PathProduct
+from mcpy.products.replay import WrittenAsContract
+from mcpy.tracing.context import Context
+
+_CASH = LEVEL._replace(low=0, scale=Scale.SIZE, least_size=1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _InACorridor(WrittenAsContract):
+    expiry: Annotated[float, DATE]
+    monitoring: Annotated[Monitoring, MONITORING]
+
+    @property
+    def _barriers(self) -> dict[str, float | None]:
+        """The lower barrier and then the upper one, by the names of their fields."""
+        return {}
+
+    def _validate(self) -> None:
+        if not isinstance(self.monitoring, str):
+            self._store("monitoring", ending_by("monitoring", self.monitoring, self.expiry))
+        (first, lower), (second, upper) = self._barriers.items()
+        if lower is not None and upper is not None and lower >= upper:
+            raise ValueError(f"{first} must be under {second}, got {lower:g} and {upper:g}")
+
+    def _check_prices(self, model: str, signed: bool, can_ruin: bool) -> None:
+        super()._check_prices(model, signed, can_ruin)
+        for name, level in self._barriers.items():
+            if not signed and level is not None and level <= 0:
+                raise ValueError(f"{name} must be above 0 under {model}, got {level:g}")
+
+    @property
+    def _dates(self) -> tuple[float, ...]:
+        return *(() if isinstance(self.monitoring, str) else self.monitoring), self.expiry
+
+
+@dataclass(frozen=True, kw_only=True)
+class DoubleBarrier(_InACorridor, CallOrPut):
+    """A European option that either of two barriers knocks out or in.
+
+    Parameters
+    ----------
+    strike, expiry, kind
+        As for `European`.
+    lower, upper : float
+        The barriers. A spot at or beyond either is a hit. Above 0, but of any sign under OU.
+    style : {"out", "in"}
+        Whether a hit knocks the option out or in.
+    monitoring : "continuous" or sequence of float
+        As for `Barrier`.
+    rebate : float, default 0
+        Paid at expiry if the option has been knocked out, or has not been knocked in.
+
+    Examples
+    --------
+    Ikeda and Kunitomo's (1992) series gives 3.7516:
+
+    >>> import mcpy as mc
+    >>> option = mc.DoubleBarrier(
+    ...     strike=100, expiry=0.25, lower=80, upper=120, style="out", monitoring="continuous")
+    >>> round(mc.price(option, mc.GBM(spot=100, vol=0.15, rate=0.1), paths=2**16, seed=1).value, 2)
+    3.75
+    """
+
+    strike: Annotated[float, LEVEL]
+    kind: Annotated[str, KIND] = "call"
+    lower: Annotated[float, LEVEL]
+    upper: Annotated[float, LEVEL]
+    style: Annotated[str, Parameter(Form.WORD, choices=("out", "in"))]
+    rebate: Annotated[float, _CASH] = 0.0
+
+    @property
+    def _barriers(self) -> dict[str, float | None]:
+        return {"lower": self.lower, "upper": self.upper}
+
+    @property
+    def _ends_monitored(self) -> bool:
+        return isinstance(self.monitoring, str) or self.monitoring[-1] == self.expiry
+
+    def _terms(self, c: Context) -> None:
+        hit = touched(c, self.monitoring, self.expiry, self.lower, self.upper)
+        is_alive = hit if self.style == "in" else ~hit
+        last = c.spot(self.expiry, asset=0)
+        if self.style == "out" and self._ends_monitored:  # so the graph shows that it is bounded
+            last = np.clip(last, self.lower, self.upper)
+        european = np.maximum(self._side * (last - self.strike), 0)
+        c.pay(self.expiry, is_alive * european, name="payoff")
+        if self.rebate:
+            c.pay(self.expiry, ~is_alive * self.rebate, name="rebate")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Touch(_InACorridor):
+    """Pays `cash` if the spot reaches a barrier by the expiry, or if it never does.
+
+    Parameters
+    ----------
+    expiry : float
+        In years from today.
+    below, above : float, optional
+        The barriers, of which it needs one or both. A spot at or beyond either is a touch.
+    monitoring : "continuous" or sequence of float
+        As for `Barrier`.
+    style : {"touch", "no-touch"}, default "touch"
+        Whether it pays if there is a touch, or if there is none.
+    pay_at : {"expiry", "hit"}, default "expiry"
+        When a touch is paid. "hit" is timed as `Barrier` times a rebate.
+    cash : float, default 1
+        The payment, at least 0.
+
+    Examples
+    --------
+    Haug (2007), page 180, where the formula gives 9.3604:
+
+    >>> import mcpy as mc
+    >>> touch = mc.Touch(expiry=0.5, below=100, monitoring="continuous", cash=15)
+    >>> round(mc.price(touch, mc.GBM(spot=105, vol=0.2, rate=0.1), paths=2**16, seed=1).value, 2)
+    9.36
+    """
+
+    below: Annotated[float | None, LEVEL] = None
+    above: Annotated[float | None, LEVEL] = None
+    style: Annotated[str, Parameter(Form.WORD, choices=("touch", "no-touch"))] = "touch"
+    pay_at: Annotated[str, PAYMENT_TIME] = "expiry"
+    cash: Annotated[float, _CASH] = 1.0
+
+    @property
+    def _barriers(self) -> dict[str, float | None]:
+        return {"below": self.below, "above": self.above}
+
+    def _validate(self) -> None:
+        super()._validate()
+        if self.below is None and self.above is None:
+            raise ValueError("below or above must be a barrier, got neither")
+        if self.pay_at == "hit" and self.style != "touch":
+            raise ValueError("pay_at must be 'expiry' for a no-touch, got 'hit'")
+
+    def _terms(self, c: Context) -> None:
+        watch = c, self.monitoring, self.expiry, self.below, self.above
+        if self.pay_at == "hit":
+            end_when_touched(*watch, self.cash, "payoff")
+            c.end(self.expiry)
+        else:
+            pays = touched(*watch) if self.style == "touch" else ~touched(*watch)
+            c.pay(self.expiry, pays * self.cash, name="payoff")
+
+    def _under(self, model: Observables) -> PathProduct:
+        between_dates = self.pay_at == "hit" and isinstance(self.monitoring, str)
+        return CompiledContract.of(self, cast(Model, model), between_dates)

@@ -1,0 +1,100 @@
+"""Products whose terms are a function of one path, which runs in the core as a program."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, cast
+
+from mccore.exercise.tree import RegressionTree
+from mccore.payoffs.payoff import Payoff
+from mccore.program.interpreter import Interpreter
+from mcpy.base import Floats, Observables
+from mcpy.base.observables import row_index
+from mcpy.models import Model
+from mcpy.models.capabilities import has_exact_bridge
+from mcpy.products.inputs import numbers_for, shape_of
+from mcpy.products.product import Product
+from mcpy.tracing.compilation import Compilation
+from mcpy.tracing.context import Context, ModelShape
+from mcpy.tracing.lowering import Program
+from mcpy.tracing.tracer import Params
+
+
+@dataclass(frozen=True, eq=False)
+class Binding:
+    """A compilation under one model, with values for its params. It does not hold the function."""
+
+    compilation: Compilation
+    model: Model
+    params: Params
+    elapsed: float = 0.0  # by which every date after today has come nearer
+
+    def moved(self, date: float) -> float:
+        return date and date - self.elapsed
+
+    @cached_property
+    def dates(self) -> tuple[float, ...]:
+        """The event dates. Today is one only if there is no other."""
+        times = self.compilation.trace.times
+        return tuple([date - self.elapsed for date in times[1:]]) or (0.0,)
+
+    @cached_property
+    def numbers(self) -> Floats:
+        return self.numbers_of(self.compilation.program)
+
+    def numbers_of(self, program: Program) -> Floats:
+        maturity = self.compilation.trace.maturity
+        return numbers_for(program.graph, self.model, self.params, maturity, self.moved)
+
+    def kernel(
+        self, program: Program, indices: Sequence[int], bridge: Floats | None, *, sampled: bool,
+        policy: tuple[RegressionTree, ...] = (), resumed: int = -1, table: Floats | None = None,
+    ) -> Payoff:  # fmt: skip
+        """Return a program's kernel. If `sampled`, the bridges' extremes are drawn."""
+        model, compilation, monitoring = self.model, self.compilation, None
+        if bridge is not None:
+            is_exact = has_exact_bridge(model) and compilation.monitored_assets == 1
+            integral = row_index(model, "integrated_variance")
+            monitoring = bridge, integral, compilation.directions * sampled, is_exact
+        numbers = self.numbers if program is compilation.program else self.numbers_of(program)
+        return Interpreter(
+            program.code, numbers, [0, *indices][-len(compilation.trace.times) :], model._spots,
+            model._signed, monitoring, policy, resumed, table,
+        )  # fmt: skip
+
+
+class Traced(Product):
+    """The product's terms are written as a contract's are, and are traced once for each shape."""
+
+    @abstractmethod
+    def _terms(self, c: Context) -> None:
+        """Make the payments of one path."""
+
+    def _function(self) -> tuple[Callable[..., object], Params]:
+        """The function to trace, and the values of its symbolic keywords."""
+        return self._terms, {}
+
+    @cached_property
+    def _compilations(self) -> dict[ModelShape, Compilation]:
+        return {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_compilations"}
+
+    def _compiled(self, shape: ModelShape) -> Compilation:
+        if shape not in self._compilations:
+            self._compilations[shape] = Compilation.of(*self._function(), shape)
+        return self._compilations[shape]
+
+    def _binding(self, model: Model) -> Binding:
+        return Binding(self._compiled(shape_of(model)), model, self._function()[1])
+
+    def _program_payoff(
+        self, model: Observables, indices: Sequence[int], bridge: Floats | None = None
+    ) -> Payoff:
+        """The kernel of a product that pays once, and knows its own bounds and controls."""
+        binding = self._binding(cast(Model, model))
+        compilation = binding.compilation
+        sampled = not compilation.is_smoothed
+        return binding.kernel(compilation.program, indices, bridge, sampled=sampled)

@@ -1,0 +1,278 @@
+"""The `c` of a contract's function, as far as the checks of its arguments."""
+
+import math
+import sys
+from abc import ABC, abstractmethod
+from bisect import bisect_left
+from collections.abc import Callable
+from enum import Enum
+from numbers import Real
+from typing import Any, NamedTuple
+
+from mcpy.base import _checks, brief, is_list
+from mcpy.market.dates import DATE_ROUNDING
+from mcpy.tracing.errors import ContractError, Line
+from mcpy.tracing.graph import MOST_OPERATIONS, too_large
+
+Operand = Any  # a number, or what the context has made: a value or a vector of them
+
+
+class ModelShape(NamedTuple):
+    """All that a contract's graph may depend on in a model. The numbers come later, as inputs."""
+
+    assets: int = 1
+    several: bool = False  # is the price a vector, even of one asset?
+    rows: tuple[str, ...] = ("spot",)  # the names of the state's rows
+    futures: str | None = "linear"  # or "power", as a function of the spot. None if there are none
+
+
+class Kind(Enum):
+    PAYMENT = "payment"
+    END = "end"
+    OPTION = "option"
+
+
+class Event(NamedTuple):
+    kind: Kind
+    date: float
+    amount: Operand
+    when: Operand
+    name: str | None
+    settle: float
+    side: int  # 1 for the holder's option, and -1 for the issuer's
+    line: Line
+
+
+class Context(ABC):
+    """Gives a contract's function its prices, and takes its payments. `Contract` has the calls."""
+
+    def __init__(self, shape: ModelShape) -> None:
+        self._shape = shape
+        self._times = [0.0]  # every date on which the model is observed, in rising order
+        self._canonical: dict[float, float] = {}
+        self._events: list[Event] = []
+        self._reports: dict[str, Operand] = {}
+
+    def spot(self, t: Operand, asset: int | None = None) -> Operand:
+        """The price at `t`. Several assets, or a list of dates, give a vector."""
+        return self._observe(self._spot, t, asset)
+
+    def variance(self, t: Operand, asset: int | None = None) -> Operand:
+        """The instantaneous variance at `t`."""
+        if "variance" in self._shape.rows:
+            return self._observe(lambda date, _: self._row("variance", date), t, asset)
+        return self._observe(self._known_variance, t, asset)
+
+    def state(self, name: str, t: Operand) -> Operand:
+        """A row of the model's state at `t`, by its name in `Paths`."""
+        if _checks.choice("name", name, list(dict.fromkeys(self._shape.rows))) == "spot":
+            return self.spot(t)
+        return self._observe(lambda date, _: self._row(name, date), t, 0)
+
+    def futures(self, t: Operand, delivery: float, asset: int | None = None) -> Operand:
+        """The futures price for `delivery`, as seen at `t`."""
+        if self._shape.futures is None:
+            raise ContractError("this model has no futures prices")
+
+        def futures(date: float, one: int) -> Operand:
+            due = self._later("delivery", delivery, date)
+            return self._spot(date, one) if due == date else self._futures(date, due, one)
+
+        return self._observe(futures, t, asset)
+
+    def bond(self, t: float, maturity: float) -> Operand:
+        """The price at `t` of one unit of money at `maturity`."""
+        date = self._date("t", t)
+        return self._bond(date, self._later("maturity", maturity, date))
+
+    def low(self, start: float, end: float, asset: int | None = None) -> Operand:
+        """The lowest price from `start` to `end`, monitored continuously."""
+        first, last = self._window(start, end)
+        return self._for_assets(lambda one: self._extreme_or_spot(first, last, one, -1), asset)
+
+    def high(self, start: float, end: float, asset: int | None = None) -> Operand:
+        """The highest price from `start` to `end`, monitored continuously."""
+        first, last = self._window(start, end)
+        return self._for_assets(lambda one: self._extreme_or_spot(first, last, one, 1), asset)
+
+    def touched(
+        self, start: float, end: float, below: Operand = None, above: Operand = None,
+        asset: int | None = None,
+    ) -> Operand:  # fmt: skip
+        """Whether the price was ever at or beyond either barrier, from `start` to `end`."""
+        first, last = self._window(start, end)
+        if below is None and above is None:
+            raise ContractError("touched needs a barrier `below`, `above` or both")
+        if isinstance(below, Real) and isinstance(above, Real) and not below < above:
+            raise ContractError(f"below must be under above, got {below:g} and {above:g}")
+
+        def level(name: str, given: Operand, one: int) -> Operand:
+            if not is_list(given):
+                return None if given is None else self._scalar(name, given)
+            if asset is not None or len(given) != self._shape.assets:
+                raise ContractError(f"{name} must be one level, or one for each asset watched")
+            return self._scalar(name, given[one])
+
+        def touched(one: int) -> Operand:
+            levels = level("below", below, one), level("above", above, one)
+            return self._touched(first, last, one, *levels)
+
+        return self._for_assets(touched, asset)
+
+    def draw(self, name: str, t: float, distribution: object) -> Operand:
+        """An uncertain input, independent of the prices and known from `t` on."""
+        if not isinstance(name, str):
+            raise _checks.wrong_type("name", "a string", name)
+        if not (hasattr(distribution, "ppf") or hasattr(distribution, "icdf")):
+            example = "a frozen SciPy distribution, such as scipy.stats.lognorm(0.4)"
+            raise _checks.wrong_type("distribution", example, distribution)
+        return self._draw(name, self._date("t", t), distribution)
+
+    def pay(
+        self, t: float, amount: Operand, name: str | None = None, settle: float | None = None
+    ) -> None:
+        """Pay the holder an amount that is known at `t`, then or on the later date `settle`."""
+        self._add(Kind.PAYMENT, t, amount, True, name, settle, 0)
+
+    def end(
+        self, t: float, when: Operand = True, pay: Operand = 0, name: str | None = None,
+        settle: float | None = None,
+    ) -> None:  # fmt: skip
+        """Where `when` holds, pay that and end the contract."""
+        self._add(Kind.END, t, pay, when, name, settle, 0)
+
+    def option(
+        self, t: float, pay: Operand, by: str = "holder", when: Operand = True,
+        name: str | None = None, settle: float | None = None,
+    ) -> None:  # fmt: skip
+        """Where `when` holds, let the holder or the issuer end the contract for `pay`."""
+        side = 1 if _checks.choice("by", by, ("holder", "issuer")) == "holder" else -1
+        self._add(Kind.OPTION, t, pay, when, name, settle, side)
+
+    def report(self, name: str, value: Operand) -> None:
+        """Ask `cashflows` for the mean of a quantity, undiscounted and over every path."""
+        if not isinstance(name, str):
+            raise _checks.wrong_type("name", "a string", name)
+        if name in self._reports:
+            raise ContractError(f"each report needs a name of its own, got {brief(name)} twice")
+        self._reports[name] = self._scalar("value", value)
+
+    def _add(
+        self, kind: Kind, t: float, amount: Operand, when: Operand, name: str | None,
+        settle: float | None, side: int,
+    ) -> None:  # fmt: skip
+        date, caller = self._date("t", t), sys._getframe(2)
+        if name is not None and not isinstance(name, str):
+            raise _checks.wrong_type("name", "a string", name)
+        if len(self._events) > MOST_OPERATIONS // 4:
+            raise too_large()
+        event = Event(
+            kind, date, self._scalar("the amount", amount), self._scalar("when", when), name,
+            date if settle is None else self._later("settle", settle, date), side,
+            Line(caller.f_code.co_filename, caller.f_lineno),
+        )  # fmt: skip
+        self._events.append(self._checked(event))
+
+    def _date(self, name: str, given: Operand) -> float:
+        """Return a date, as it was first written if it differs from that only by rounding."""
+        if isinstance(given, float) and (date := self._canonical.get(given)) is not None:
+            return date
+        date = _checked_time(name, given)
+        at = bisect_left(self._times, date * (1 - DATE_ROUNDING))
+        if at == len(self._times) or self._times[at] > date * (1 + DATE_ROUNDING):
+            self._times.insert(at, date)
+        self._canonical[date] = self._times[at]
+        return self._times[at]
+
+    def _later(self, name: str, given: Operand, date: float) -> float:
+        later = _checked_time(name, given)
+        if later < date * (1 - DATE_ROUNDING):
+            raise ContractError(f"{name} must not come before {date:g}, got {later:g}")
+        return later if later > date * (1 + DATE_ROUNDING) else date
+
+    def _window(self, start: float, end: float) -> tuple[float, float]:
+        first = self._date("start", start)
+        return first, self._date("end", self._later("end", end, first))
+
+    def _observe(self, read: Callable[[float, int], Operand], t: Operand, asset: object) -> Operand:
+        if isinstance(t, float) or not is_list(t):
+            date = self._date("t", t)
+            if asset is None and not self._shape.several:
+                return read(date, 0)
+            return self._for_assets(lambda one: read(date, one), asset)
+        if asset is None and self._shape.assets > 1:
+            raise ContractError("with a list of dates and several assets, say which `asset`")
+        one = 0 if asset is None else self._asset(asset)
+        return self._vector([read(self._date("t", each), one) for each in t])
+
+    def _for_assets(self, read: Callable[[int], Operand], asset: object) -> Operand:
+        if asset is not None:
+            return read(self._asset(asset))
+        assets = range(self._shape.assets)
+        return self._vector([read(one) for one in assets]) if self._shape.several else read(0)
+
+    def _asset(self, given: object) -> int:
+        if isinstance(given, str):
+            raise ContractError(f"asset must be an index, as none has a name, got {brief(given)}")
+        return _checks.whole("asset", given, 0, self._shape.assets - 1)
+
+    def _extreme_or_spot(self, start: float, end: float, asset: int, direction: int) -> Operand:
+        if start == end:
+            return self._spot(start, asset)
+        return self._extreme(start, end, asset, direction)
+
+    def _touched(self, start: float, end: float, asset: int, below: Operand, above: Operand) -> Any:  # noqa: ANN401
+        under = False if below is None else self._extreme_or_spot(start, end, asset, -1) <= below
+        over = False if above is None else self._extreme_or_spot(start, end, asset, 1) >= above
+        return under | over
+
+    @abstractmethod
+    def _spot(self, date: float, asset: int) -> Operand: ...
+
+    @abstractmethod
+    def _row(self, name: str, date: float) -> Operand: ...
+
+    @abstractmethod
+    def _known_variance(self, date: float, asset: int) -> Operand:
+        """The variance of a model in which it is not random."""
+
+    @abstractmethod
+    def _futures(self, date: float, delivery: float, asset: int) -> Operand: ...
+
+    @abstractmethod
+    def _bond(self, date: float, maturity: float) -> Operand: ...
+
+    @abstractmethod
+    def _extreme(self, start: float, end: float, asset: int, direction: int) -> Operand: ...
+
+    @abstractmethod
+    def _draw(self, name: str, date: float, distribution: Any) -> Operand: ...  # noqa: ANN401
+
+    @abstractmethod
+    def _vector(self, items: list[Operand]) -> Operand: ...
+
+    @abstractmethod
+    def _scalar(self, name: str, given: Operand) -> Operand:
+        """One value, from a number, a value or a vector of one."""
+
+    @abstractmethod
+    def _checked(self, event: Event) -> Event:
+        """The event as it is to be kept."""
+
+
+def _checked_time(name: str, given: object) -> float:
+    if isinstance(given, float) and 0 <= given <= _checks.LONGEST_TIME:
+        return float(given)
+    if hasattr(given, "__array_ufunc__") and not hasattr(given, "dtype"):
+        raise ContractError(
+            f"{name} must be a plain number of years, got a simulated value. `params` are "
+            "simulated too, so pass dates in `fixed`."
+        )
+    return math.fabs(_checks.real(name, given, 0, _checks.LONGEST_TIME))
+
+
+def not_a_scalar(name: str, size: int) -> ContractError:
+    return ContractError(
+        f"{name} must be one value, got a vector of {size}. Pick an item, as with asset=0, or "
+        "combine them, as with .min() or .sum()."
+    )

@@ -1,0 +1,42 @@
+"""Report a fault in a user's function at the user's own line."""
+
+import linecache
+import os
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+LIBRARIES = "mcpy", "mccore", "numpy", "scipy", "pandas", "contextlib", "functools", "statistics"
+
+
+class ContractError(ValueError, TypeError):
+    """A function asks for something that no contract can do."""
+
+
+class Line(NamedTuple):
+    file: str
+    number: int
+
+    def error(self, message: str) -> ContractError:
+        source = linecache.getline(self.file, self.number).strip()
+        where = f"{os.path.basename(self.file)}, line {self.number}"
+        return ContractError(f"{where}: {message}" + f"\n    {source[:200]}" * bool(source))
+
+
+@contextmanager
+def at_the_users_line() -> Iterator[None]:
+    """Start the message of any error with the innermost line of the user's that led to it."""
+    try:
+        yield
+    except Exception as error:
+        lines = [
+            Line(frame.f_code.co_filename, number)
+            for frame, number in traceback.walk_tb(error.__traceback__)
+            if str(frame.f_globals.get("__name__")).partition(".")[0] not in LIBRARIES
+        ]
+        if not lines:
+            raise
+        is_explained = type(error) in (ContractError, ValueError, TypeError)
+        message = str(error) if is_explained else f"{type(error).__name__}: {error}"
+        raise lines[-1].error(message) from error

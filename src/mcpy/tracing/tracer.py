@@ -1,0 +1,201 @@
+"""Call a contract's function once, with symbolic values, and record what it does."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from operator import attrgetter
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from mccore.program.graph import Op
+from mcpy.base import Floats, brief
+from mcpy.tracing import functions  # noqa: F401  # it lets NumPy's functions take the values
+from mcpy.tracing.context import Context, Event, Kind, ModelShape, not_a_scalar
+from mcpy.tracing.errors import ContractError, at_the_users_line
+from mcpy.tracing.graph import ABSENT, Graph
+from mcpy.tracing.quantiles import quantile_table, quantiles
+from mcpy.tracing.values import Operand, Symbolic, Value, Vector, is_vector, items_of, lift
+
+Params = Mapping[str, float | tuple[float, ...]]
+MOST_DRAWS = 2000  # in one contract
+PROBES = np.array([-2.0, -0.3, 0.7, 2.5])  # normal scores at which two distributions are compared
+
+_SPOT = int(Op.SPOT)
+_OBSERVED = {
+    Op.SPOT: "the spot", Op.STATE: "the model's state", Op.DRAW: "a draw",
+    Op.READ_EXTREME: "an extreme price", Op.READ_TOUCH: "a barrier's state",
+    Op.NUMBER: "a bond, a futures price or a variance",
+}  # fmt: skip
+
+
+class Draw(NamedTuple):
+    date: float  # from which it is known
+    distribution: object
+    probes: Floats
+    table: int  # its place in the graph's numbers
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """What a function does under models of one shape. It does not hold the function.
+
+    The events are in the order in which they take effect, and hold the indices of nodes. The
+    graph's inputs have these keys, which `mcpy.products.inputs` fills:
+
+        ("param", name, index)   ("spot", asset)   ("variance", date, asset)
+        ("bond", date, maturity)   ("futures", date, delivery, asset, part)   ("compounding", date)
+    """
+
+    shape: ModelShape
+    graph: Graph
+    times: Sequence[float]  # today, and then each date on which the model is observed
+    events: Sequence[Event]
+    reports: Mapping[str, int]
+    draws: Sequence[float]  # the date from which each is known, in rising order
+
+    @cached_property
+    def maturity(self) -> float:
+        return max([self.times[-1], *(event.settle for event in self.events)])
+
+    @cached_property
+    def options(self) -> list[Event]:
+        return [event for event in self.events if event.kind is Kind.OPTION]
+
+    def extended(self) -> tuple[Self, "Tracer"]:
+        """Return a copy, and a context that adds nodes on the same dates to the copy's graph."""
+        graph = self.graph.extended()
+        return replace(self, graph=graph), Tracer(self.shape, graph)
+
+
+class Tracer(Context):
+    """The context whose values are symbolic."""
+
+    def __init__(self, shape: ModelShape, graph: Graph) -> None:
+        super().__init__(shape)
+        self._graph = graph
+        self._draws: dict[str, Draw] = {}
+
+    def _node(
+        self, op: int, date: float, k: int, a: int = ABSENT, b: int = ABSENT, c: int = ABSENT
+    ) -> Value:
+        node = self._graph.add((op, a, b, c, k, date))
+        return Value(self._graph, node, date, op == Op.READ_TOUCH)
+
+    def _input(self, *key: object, date: float = 0.0) -> Value:
+        return Value(self._graph, self._graph.input(key, date), date)
+
+    def _spot(self, date: float, asset: int) -> Value:
+        if not date:
+            return self._input("spot", asset)
+        graph = self._graph
+        return Value(graph, graph.add((_SPOT, ABSENT, ABSENT, ABSENT, asset, date)), date)
+
+    def _row(self, name: str, date: float) -> Value:
+        return self._node(Op.STATE, date, self._shape.rows.index(name))
+
+    def _known_variance(self, date: float, asset: int) -> Value:
+        return self._input("variance", date, asset, date=date)
+
+    def _futures(self, date: float, delivery: float, asset: int) -> Operand:
+        shift, scale, power = (self._input("futures", date, delivery, asset, k) for k in range(3))
+        spot = self._spot(date, asset)
+        if self._shape.futures == "power":
+            return scale * spot**power
+        return (shift + scale * spot).maximum(self._input("futures", date, delivery, asset, 3))
+
+    def _bond(self, date: float, maturity: float) -> Value:
+        return self._input("bond", date, maturity, date=date)
+
+    def _extreme(self, start: float, end: float, asset: int, direction: int) -> Value:
+        window = self._node(Op.OPEN_HIGH if direction > 0 else Op.OPEN_LOW, start, asset)
+        return self._node(Op.READ_EXTREME, end, asset, window.node)
+
+    def _touched(self, start: float, end: float, asset: int, below: Operand, above: Operand) -> Any:  # noqa: ANN401
+        levels = below, above
+        if start == end or any(each is not None and each.date > start for each in levels):
+            return super()._touched(start, end, asset, below, above)
+        heights = [ABSENT if each is None else each.unary(Op.HEIGHT, asset).node for each in levels]
+        window = self._node(Op.OPEN_TOUCH, start, asset, *heights)
+        flag = self._node(Op.READ_TOUCH, end, asset, window.node, *heights)
+        # The window would find a touch today, but then the graph would not show it to be certain.
+        return flag if start else flag | super()._touched(0.0, 0.0, asset, below, above)
+
+    def _draw(self, name: str, date: float, distribution: Any) -> Value:  # noqa: ANN401
+        if (draw := self._draws.get(name)) is None:
+            if len(self._draws) == MOST_DRAWS:
+                raise ContractError(f"the contract passes its limit of {MOST_DRAWS:,} draws here")
+            probes = quantiles(distribution, PROBES)
+            alike = (each for each in self._draws.values() if each.distribution is distribution)
+            table = next((each.table for each in alike), None)
+            table = table or self._graph.table(quantile_table(distribution))
+            draw = Draw(date, distribution, probes, table)
+        elif distribution is not draw.distribution and not np.array_equal(
+            quantiles(distribution, PROBES), draw.probes
+        ):
+            raise ContractError(
+                f"the draw {brief(name)} has another distribution too. One name is one variable."
+            )
+        self._draws[name] = draw = draw._replace(date=min(date, draw.date))
+        normal = self._node(Op.DRAW, draw.date, list(self._draws).index(name))
+        return normal.unary(Op.TABLE, draw.table)
+
+    def _vector(self, items: list[Operand]) -> Vector:
+        return Vector(items)
+
+    def _scalar(self, name: str, given: Operand) -> Value:
+        if is_vector(given):
+            if len(given) != 1:
+                raise not_a_scalar(name, len(given))
+            given = items_of(given)[0]
+        value = lift(self._graph, given)
+        if value.constant is not None and np.isnan(value.constant):
+            raise ContractError(f"{name} must be a number, got NaN")
+        return value
+
+    def _checked(self, event: Event) -> Event:
+        kind, date, amount, when, name, settle, side, line = event
+        if amount.date > date or when.date > date:
+            op, known = self._latest_observation(amount if amount.date > date else when)
+            raise ContractError(
+                f"the {kind.value} at {date:g} uses {_OBSERVED[Op(op)]} at {known:g}, which is not "
+                "yet known"
+            )
+        return Event(kind, date, amount.node, when.condition().node, name, settle, side, line)
+
+    def _latest_observation(self, value: Value) -> tuple[int, float]:
+        nodes = self._graph.nodes
+        op, *operands, _, date = nodes[value.node]
+        while op not in _OBSERVED:
+            latest = next(each for each in operands if each >= 0 and nodes[each][5] == date)
+            op, *operands, _, date = nodes[latest]
+        return op, date
+
+    def _finished(self) -> Trace:
+        """Number the draws in order of date, so that those known by any date come first."""
+        dates, nodes = [draw.date for draw in self._draws.values()], self._graph.nodes
+        ranks = np.argsort(np.argsort(dates, kind="stable")).tolist()
+        if ranks != sorted(ranks):
+            nodes[:] = [(*x[:4], ranks[x[4]], x[5]) if x[0] == Op.DRAW else x for x in nodes]
+            self._graph.indices = {node: index for index, node in enumerate(nodes)}
+        events = sorted(self._events, key=attrgetter("date"))
+        reports = {name: value.node for name, value in self._reports.items()}
+        return Trace(self._shape, self._graph, self._times, events, reports, sorted(dates))
+
+
+def trace_of(terms: Callable[..., object], params: Params, shape: ModelShape) -> Trace:
+    """Trace `terms(c, **params)`. Only the names and the lengths of the `params` matter."""
+    c = Tracer(shape, Graph())
+    symbols = {
+        name: Vector([c._input("param", name, at) for at in range(len(value))])
+        if isinstance(value, tuple) else c._input("param", name, None)
+        for name, value in params.items()
+    }  # fmt: skip
+    with at_the_users_line():
+        returned = terms(c, **symbols)
+    if isinstance(returned, Symbolic) or not (c._events or c._reports):
+        raise ContractError(
+            "terms must make its payments with c.pay, c.end or c.option, and return nothing, got a "
+            f"function that {'makes none' if returned is None else f'returns {brief(returned)}'}"
+        )
+    return c._finished()
