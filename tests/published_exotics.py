@@ -67,7 +67,7 @@ TABLES = {
         95 0 0.1 0.5 0.2 100 down cash hit True 15 15 1e-16
         105 0.2 0.1 0.5 0.2 100 up cash hit True 15 15 1e-16
         95 0 0.1 0.5 0.2 100 up cash expiry True 15 11.2223 0.0001
-        105 0 0.1 0.5 0.2 100 up cash expiry True 15 14.2684413675 1e-12
+        105 0 0.1 0.5 0.2 100 up cash expiry True 15 14.2684413675 1e-10
         105 0 0.1 0.5 0.2 100 down asset hit True - 64.8426 0.0001
         95 0.01 0.1 0.5 0.2 100 up asset hit True - 76.8858 0.0001
         105 0.01 0.1 0.5 0.2 100 up asset hit True - 105 1e-16

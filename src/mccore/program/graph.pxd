@@ -26,6 +26,7 @@ cpdef enum Op:
     PAY  # a + b c numbers[k], where c is ignored if the weight b is 0
     # Observations of the paths
     SPOT  # of asset k
+    LOG_RETURN  # ln(spot / today's) of asset k, where the tile keeps that
     STATE  # row k of the model's state
     DRAW  # the standard normal of uncertain input k
     HEIGHT  # the price a of asset k, on the scale of its Brownian bridge

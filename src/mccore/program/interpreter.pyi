@@ -18,4 +18,5 @@ class Interpreter(Payoff):
         policy: tuple[RegressionTree, ...] = (),
         resumed: int = -1,
         table: NDArray[np.float64] | None = None,
+        code_in_logs: NDArray[np.intc] | None = None,
     ) -> None: ...

@@ -15,7 +15,7 @@ from mccore.payoffs.payoff cimport Payoff
 from mccore.program.arithmetic cimport calculate
 from mccore.program.graph cimport Instruction, Op, opens_window
 from mccore.program.windows cimport Monitoring, Windows, close_window, monitor_step, open_window
-from mccore.tile cimport TILE, Tile, fill, state_row
+from mccore.tile cimport TILE, Tile, fill, ruined, state_row
 
 
 @cython.final
@@ -30,11 +30,13 @@ cdef class Interpreter(Payoff):
     makes no decision up to number `resumed`, and no hedge before it.
 
     With a `table` of outputs x paths, it writes its outputs there instead of returning them.
+
+    Any `code_in_logs` gives the same outputs, and is run where the tile keeps its prices in logs.
     """
 
     cdef const Instruction* code
     cdef const double* numbers
-    cdef const double* starts  # for each observation, its first instruction
+    cdef const double* starts[2]  # each observation's first instruction, by `tile.in_levels`
     cdef Monitoring terms
     cdef PyObject** policy
     cdef double* table
@@ -44,16 +46,20 @@ cdef class Interpreter(Payoff):
 
     def __cinit__(
         self, code, numbers, indices, spots, bint may_be_negative, monitoring=None,
-        tuple policy=(), Py_ssize_t resumed=-1, table=None,
+        tuple policy=(), Py_ssize_t resumed=-1, table=None, code_in_logs=None,
     ):
         self.arguments = (
-            code, numbers, indices, spots, may_be_negative, monitoring, policy, resumed, table
+            code, numbers, indices, spots, may_be_negative, monitoring, policy, resumed, table,
+            code_in_logs,
         )
-        self.code = <Instruction*>address(code, "intc", 7 * len(code))
         self.numbers = self.keep(numbers, len(numbers))
         self.last, self.resumed = indices[len(indices) - 1], resumed
-        starts = np.asarray(indices)[code[:, 6]].searchsorted(np.arange(self.last + 2))
-        self.starts = self.keep(starts, self.last + 2)
+        self.starts[False] = self.starts[True] = self.starts_of(code, indices, 0)
+        if code_in_logs is not None:
+            self.starts[False] = self.starts_of(code_in_logs, indices, len(code))
+            code = np.vstack([code, code_in_logs])
+            self.storage.append(code)
+        self.code = <Instruction*>address(code, "intc", 7 * len(code))
         self.terms.assets, self.terms.spots = len(spots), self.keep(spots, len(spots))
         self.terms.may_be_negative, self.reads = may_be_negative, len(spots)
         if monitoring is not None:
@@ -66,6 +72,10 @@ cdef class Interpreter(Payoff):
         self.storage.append(pointers)
         self.policy = <PyObject**>address(pointers, "uintp", len(policy))
         self.lay_out(len(code), len(numbers), policy, monitoring is not None, table)
+
+    cdef const double* starts_of(self, object code, object indices, Py_ssize_t first) except NULL:
+        starts = np.asarray(indices)[code[:, 6]].searchsorted(np.arange(self.last + 2))
+        return self.keep(first + starts, self.last + 2)
 
     cdef void lay_out(
         self, Py_ssize_t size, Py_ssize_t numbers, tuple policy, bint is_monitored, object table
@@ -114,12 +124,13 @@ cdef class Interpreter(Payoff):
             amounts + self.registers_row * TILE, amounts + self.heights_row * TILE,
             <Py_ssize_t*>opened, <const Instruction**>(opened + 1),
         )
+        cdef const double* starts = self.starts[tile.in_levels != 0]
         cdef Py_ssize_t at
         if date == 0:
             windows.count[0] = 0
         elif windows.count[0]:
             monitor_step(&self.terms, &windows, tile, date - 1)
-        for at in range(<Py_ssize_t>self.starts[date], <Py_ssize_t>self.starts[date + 1]):
+        for at in range(<Py_ssize_t>starts[date], <Py_ssize_t>starts[date + 1]):
             self.execute(self.code + at, tile, &windows, amounts)
 
     cdef inline void execute(
@@ -134,6 +145,10 @@ cdef class Interpreter(Payoff):
             calculate(x.op, out, a, b, windows.registers + x.c * TILE, self.numbers + x.k, n)
         elif x.op == Op.SPOT:
             fill_spots(tile, x.k, self.terms.spots[x.k], out)
+        elif x.op == Op.LOG_RETURN:
+            a = state_row(tile, x.k)
+            for i in range(n):  # vectorised
+                out[i] = max(a[i], ruined())  # so that any two prices of 0 are equal
         elif x.op == Op.STATE:
             memcpy(out, state_row(tile, x.k), size)
         elif x.op == Op.DRAW:

@@ -21,7 +21,6 @@ from mcpy.products import PathProduct, Product, checked_early, is_continuous
 from mcpy.products.compiled import CompiledContract, needs_policy
 from mcpy.products.product import PythonPayoff
 from mcpy.products.traced import Traced
-from mcpy.tracing.analysis import Analysis
 from mcpy.tracing.lowering import for_cashflows
 
 
@@ -77,10 +76,8 @@ def _of_contract(
         program, names, endings = for_cashflows(simulated.extended, simulated.decisions)
     else:
         program, names, endings = for_cashflows(trace)
-    numbers = contract.binding.numbers_of(program)
-    analysis = Analysis(program, numbers, len(model._spots), model._signed)
     std_dev = math.sqrt(model._total_variance(contract._dates[-1]))
-    spreads = contract.spread_of(analysis, program.outputs, std_dev)
+    spreads = contract.spread_of(contract.binding.analysis_of(program), program.outputs, std_dev)
     estimator = replace(estimator, simulated=replace(simulated, program=program, is_pathwise=True))
     if estimator.is_certain:
         spreads = [0.0] * len(spreads)

@@ -62,12 +62,9 @@ class CompiledContract(ContinuousMonitoring, CriticalLevels, UncertainInputs):
     def trace(self) -> Trace:
         return self.binding.compilation.trace
 
-    @cached_property
+    @property
     def analysis(self) -> Analysis:
-        binding, model = self.binding, self.binding.model
-        return Analysis(
-            binding.compilation.program, binding.numbers, len(model._spots), model._signed
-        )
+        return self.binding.analysis
 
     @property
     def _dates(self) -> tuple[float, ...]:

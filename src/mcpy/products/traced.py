@@ -15,6 +15,7 @@ from mcpy.models import Model
 from mcpy.models.capabilities import has_exact_bridge
 from mcpy.products.inputs import numbers_for, shape_of
 from mcpy.products.product import Product
+from mcpy.tracing.analysis import Analysis
 from mcpy.tracing.compilation import Compilation
 from mcpy.tracing.context import Context, ModelShape
 from mcpy.tracing.lowering import Program
@@ -40,12 +41,13 @@ class Binding:
         return tuple([date - self.elapsed for date in times[1:]]) or (0.0,)
 
     @cached_property
-    def numbers(self) -> Floats:
-        return self.numbers_of(self.compilation.program)
+    def analysis(self) -> Analysis:
+        return self.analysis_of(self.compilation.program)
 
-    def numbers_of(self, program: Program) -> Floats:
-        maturity = self.compilation.trace.maturity
-        return numbers_for(program.graph, self.model, self.params, maturity, self.moved)
+    def analysis_of(self, program: Program) -> Analysis:
+        model, maturity = self.model, self.compilation.trace.maturity
+        numbers = numbers_for(program.graph, model, self.params, maturity, self.moved)
+        return Analysis(program, numbers, len(model._spots), model._signed)
 
     def kernel(
         self, program: Program, indices: Sequence[int], bridge: Floats | None, *, sampled: bool,
@@ -57,10 +59,11 @@ class Binding:
             is_exact = has_exact_bridge(model) and compilation.monitored_assets == 1
             integral = row_index(model, "integrated_variance")
             monitoring = bridge, integral, compilation.directions * sampled, is_exact
-        numbers = self.numbers if program is compilation.program else self.numbers_of(program)
+        analysis = self.analysis if program is compilation.program else self.analysis_of(program)
+        code_in_logs, numbers = analysis.in_logarithms(model._spots)
         return Interpreter(
             program.code, numbers, [0, *indices][-len(compilation.trace.times) :], model._spots,
-            model._signed, monitoring, policy, resumed, table,
+            model._signed, monitoring, policy, resumed, table, code_in_logs,
         )  # fmt: skip
 
 

@@ -1,18 +1,19 @@
 """What a program's graph tells of its payoff, which decides how it is best simulated."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from mccore.program.graph import Op
+from mccore.program.graph import Op, assemble
+from mccore.program.logarithms import in_logarithms
 from mccore.program.ranges import ranges
 from mcpy.base import Flags, Floats
 from mcpy.tracing.graph import ABSENT
-from mcpy.tracing.lowering import Program
+from mcpy.tracing.lowering import Code, Program
 
 COMPARISONS = Op.LESS, Op.LESS_EQUAL, Op.EQUAL
 KINKS = Op.MAXIMUM, Op.MINIMUM
@@ -101,6 +102,18 @@ class Analysis:
         wanted[list(ops)] = True
         flags: Flags = self.program.needed & wanted[self.program.nodes[:, 0]]
         return flags
+
+    def in_logarithms(self, spots: Sequence[float]) -> tuple[Code | None, Floats]:
+        """Return code that compares prices in logs, if that saves exponentials, and the numbers."""
+        program = self.program
+        if self.signed or not self.using(*COMPARISONS).any():
+            return None, self.numbers
+        nodes, dates, numbers = in_logarithms(
+            program.nodes, program.dates, self.numbers, self.ranges, spots
+        )
+        code = assemble(nodes, dates)[0]
+        saves = (code[:, 0] == Op.SPOT).sum() < (program.code[:, 0] == Op.SPOT).sum()
+        return (code, numbers) if saves else (None, self.numbers)
 
     @property
     def has_jumps(self) -> bool:

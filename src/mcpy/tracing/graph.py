@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Sequence
 from copy import copy
 from itertools import chain
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,6 +33,7 @@ class Graph:
         self.indices: dict[Node, int] = {}
         self.numbers: list[float] = []
         self.slots: dict[Hashable, int] = {}  # in `numbers`, of each constant and input
+        self.lifted: dict[float, Any] = {}  # each constant's symbolic value, while tracing
         self.room: float = MOST_OPERATIONS
         self.zero, self.one = self.constant(0.0), self.constant(1.0)
 
@@ -41,6 +42,7 @@ class Graph:
         other = copy(self)
         other.nodes, other.indices = self.nodes.copy(), self.indices.copy()
         other.numbers, other.slots, other.room = self.numbers.copy(), self.slots.copy(), np.inf
+        other.lifted = {}
         return other
 
     def add(self, node: Node) -> int:

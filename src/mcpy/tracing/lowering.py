@@ -16,6 +16,8 @@ from mcpy.tracing.tracer import Trace
 
 UNNAMED = "other"  # the name under which payments without one are added up
 
+Code = NDArray[np.intc]  # a row for each instruction
+
 _PAY, _MULTIPLY, _NOT = int(Op.PAY), int(Op.MULTIPLY), int(Op.NOT)
 
 
@@ -41,7 +43,7 @@ class Program:
         return reachable(self.nodes, self.outputs)
 
     @cached_property
-    def code(self) -> NDArray[np.intc]:
+    def code(self) -> Code:
         return assemble(self.nodes, self.dates)[0]
 
 

@@ -149,7 +149,7 @@ class Tracer(Context):
                 raise not_a_scalar(name, len(given))
             given = items_of(given)[0]
         value = lift(self._graph, given)
-        if value.constant is not None and np.isnan(value.constant):
+        if value.constant != value.constant:
             raise ContractError(f"{name} must be a number, got NaN")
         return value
 
@@ -178,6 +178,7 @@ class Tracer(Context):
         if ranks != sorted(ranks):
             nodes[:] = [(*x[:4], ranks[x[4]], x[5]) if x[0] == Op.DRAW else x for x in nodes]
             self._graph.indices = {node: index for index, node in enumerate(nodes)}
+        self._graph.lifted.clear()
         events = sorted(self._events, key=attrgetter("date"))
         reports = {name: value.node for name, value in self._reports.items()}
         return Trace(self._shape, self._graph, self._times, events, reports, sorted(dates))

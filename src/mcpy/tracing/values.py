@@ -21,6 +21,7 @@ Operand = Any  # a Value, a Vector, a number, or a list or an array of numbers a
 Method = Callable[[Any, Any], Any]
 
 LONGEST_PRODUCT = 64  # the highest whole power that is worked out by multiplying
+_NUMBERS = {float, int, bool, np.float64}  # the usual kinds, which are quick to test for
 _PARAMETERS = " The same holds for `params`, so pass a switch, a count or a date in `fixed`."
 
 
@@ -333,8 +334,7 @@ def clip(a: Operand, a_min: Operand = None, a_max: Operand = None) -> Operand:
 
 
 def is_vector(given: object) -> bool:
-    kind = type(given)
-    if kind is Value or kind is float or kind is int:
+    if type(given) is Value or type(given) in _NUMBERS:
         return False
     return isinstance(given, list | tuple | range) or getattr(given, "ndim", 0) > 0
 
@@ -347,19 +347,22 @@ def items_of(given: Operand) -> list[Any]:
     return list(given) if is_vector(given) else [given]
 
 
-def lift(graph: Graph, given: object) -> Value:
+def lift(graph: Graph, given: Operand) -> Value:
     """Return a value of this graph, for a number or for what is one already."""
     if type(given) is Value:
         if given.graph is not graph:
             raise ContractError("a simulated value was kept from another call of the function")
         return given
-    if type(given) is not float and type(given) is not int:
+    if type(given) not in _NUMBERS:
         if isinstance(given, np.ndarray) and not given.ndim:
             return lift(graph, given.item())
         if not isinstance(given, numbers.Real | np.bool_):
             raise ContractError(f"expected a number or a simulated value, got {brief(given)}")
     number = float(given)
-    return Value(graph, graph.constant(number), 0.0, number == 0 or number == 1, number)
+    if (value := graph.lifted.get(number)) is None:
+        is_flag = number in (0, 1)
+        value = graph.lifted[number] = Value(graph, graph.constant(number), 0.0, is_flag, number)
+    return value
 
 
 def graph_of(operands: Sequence[Operand]) -> Graph:

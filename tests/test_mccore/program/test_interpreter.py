@@ -19,6 +19,7 @@ from mcpy.engine.time_grid import EventDates
 
 MODEL = mc.MultiGBM(spots=[1, 2, 0.5], vols=[0.4, 0.2, 0.6], corr=0.3, rate=0.05)
 DATES, PARAMS, PATHS = [0.25, 0.5, 1.0], {"a": 0.75, "b": (1.5, -0.5)}, 300
+RUINS = mc.Merton(spot=1, vol=0.3, jump_rate=3, jump_return=-1, jump_vol=0)
 KNOTS, HEIGHTS = [-1, 0.5, 1, 3], [2, 0, 1, 1.5]
 
 
@@ -54,6 +55,10 @@ FUNCTIONS = {
     "logic": (
         lambda x, y, z: np.where((x > 0.317) & ~(y >= z + 0.019) | (z < -0.213), y, z),
         lambda x, y, z: y if (x > 0.317 and not y >= z + 0.019) or z < -0.213 else z,
+    ),
+    "worst of": (
+        lambda x, y, z: np.minimum(x / 0.7, 1.1 * y) < np.maximum(z, 0.9),
+        lambda x, y, z: 1 * (min(x / 0.7, 1.1 * y) < max(z, 0.9)),
     ),
     "median": (lambda *x: np.sort(np.stack(x))[1], lambda *x: sorted(x)[1]),
     "dot": (lambda *x: np.stack(x) @ [1, -2, 0.5], lambda x, y, z: x - 2 * y + 0.5 * z),
@@ -152,6 +157,22 @@ def test_sort_orders_any_number_of_values(size):
     product = mc.Contract(terms=lambda c: c.pay(dates[-1], np.sort(c.spot(dates)) @ weights))
     amounts, prices = simulated(product, model)
     assert amounts == pytest.approx(weights @ np.sort(prices[:, 0], axis=0), abs=1e-12)
+
+
+@pytest.mark.parametrize("model", [MODEL, mc.MultiGBM(spots=[0.8, 2, 1], vols=0, corr=0), RUINS])
+def test_prices_are_compared_in_logarithms_with_their_ties(model):
+    def tests(early, late):
+        best, worst = np.maximum(early, late), (late / 2).min()
+        return [worst >= 0.4, worst > 0.4, (best == late).any(), late[0] < early[0], late[0] <= 1]
+
+    def terms(c):
+        early, late = (np.hstack([c.spot(t)]) for t in (0.5, 1))
+        c.pay(1, sum(2**k * flag for k, flag in enumerate(tests(early, late))) / c.bond(0, 1))
+
+    product = mc.Contract(terms=terms)
+    assert Op.SPOT not in product._under(model).analysis.in_logarithms(model._spots)[0][:, 0]
+    amounts, prices = simulated(product, model)
+    assert amounts == pytest.approx([2 ** np.arange(5) @ tests(*path.T) for path in prices.T])
 
 
 def test_a_long_contract_reuses_its_registers():

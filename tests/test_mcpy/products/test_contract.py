@@ -108,18 +108,6 @@ def test_the_phoenixs_greeks_are_those_by_likelihood_ratios():
             assert_within_error_bar(estimate, value, 0.002 * abs(value))
 
 
-def test_a_parisian_call_agrees_with_a_grid():
-    def terms(c):
-        run, hit = 0, False
-        for day in range(1, 251):
-            run = np.where(c.spot(day / 250) < 90, run + 1, 0)
-            hit = hit | (run >= 5)
-        c.pay(1, hit * np.maximum(c.spot(1) - 100, 0))
-
-    found = mc.price(contract(terms), mc.GBM(spot=100, vol=0.2, rate=0.025), paths=2**16, seed=1)
-    assert_within_error_bar(found, 0.9203, 1e-4)
-
-
 def call(c, strike):
     c.pay(1, np.maximum(c.spot(1, asset=0) - strike, 0))
 

@@ -97,13 +97,18 @@ def test_a_price_that_no_path_reaches_is_warned_of():
         lambda c: c.spot(1) ** 12,
         lambda c: -(c.spot(1) ** 12),
         lambda c: 1 / abs(c.spot(1) - 100),
-        lambda c: np.exp(12 * np.log(c.spot(1))),
         lambda c: c.draw("loss", 0, stats.pareto(1.2)),
     ],
 )
 def test_a_heavy_tail_is_warned_of(amount):
     with pytest.warns(RuntimeWarning, match="so heavy a tail"):
         mc.price(paying(amount), ONE, **RUN)
+
+
+def test_importance_sampling_tames_a_tail_that_the_graph_cannot_measure():
+    found = mc.price(paying(lambda c: np.exp(12 * np.log(c.spot(1) / 100))), ONE, **RUN)
+    assert found.stderr < 1e-3
+    assert_within_error_bar(found, np.exp(12 * 0.02 + 66 * 0.25**2 - 0.03))
 
 
 def test_a_product_of_returns_is_no_heavier_than_the_price():
