@@ -27,9 +27,9 @@ cdef enum:
 
 MOST_FEATURES, MOST_HEDGES = 40, 40
 # Paths for each column: the least for a cell to fit it, the least in a cell that a split makes, and
-# the sample that chooses a split. A cell with more than that sample is always split.
+# the first sample in which a split is sought.
 cdef Py_ssize_t LEAST = 8, LEAST_IN_A_SPLIT = 16, SAMPLE = 200
-cdef double SIGNIFICANT = 20  # the fall in the squared residuals, in variances, that earns a split
+cdef double SIGNIFICANT = 16  # the fall in the squared residuals, in variances, that earns a split
 QUANTILES = np.array([2, 4, 8, 16, 32, 48, 56, 60, 62])  # of 64 paths, where the thresholds lie
 
 
@@ -131,14 +131,14 @@ def fit_tree(records, Py_ssize_t numbers, Py_ssize_t flags):
     for at, (start, stop, level) in enumerate(cells):  # which grows, breadth first
         leaf = np.zeros(2 * grower.layout.features + grower.layout.columns)
         grower.start, grower.size = grower.records + <Py_ssize_t>start * grower.width, stop - start
-        split = grower.split_on_flag() or grower.fit(leaf, level)
+        split = grower.split_on_flag() or grower.fit(leaf)
         if split and level < DEEPEST:
             middle = start + grower.partition(split[0], split[1])
             branches.append((*split, len(cells), -1))
             cells += [(start, middle, level + 1), (middle, stop, level + 1)]
         else:
             if split:
-                grower.fit(leaf, level)
+                grower.fit_sample(leaf, grower.size)
             branches.append((0, INFINITY, at, len(leaves)))
             leaves.append(leaf)
             depth = level
@@ -160,7 +160,7 @@ cdef class Grower:
     def __cinit__(self, records, Py_ssize_t numbers, Py_ssize_t flags, Py_ssize_t hedges):
         self.layout, self.width = layout_of(numbers, flags, hedges), records.shape[1]
         self.side = (self.layout.columns + 4) & ~3
-        self.storage = records, np.empty(self.side ** 2 + SAMPLE * self.layout.columns)
+        self.storage = records, np.empty(self.side ** 2 + len(records))
         self.records = doubles(records, records.size)
         self.sums = doubles(self.storage[1], self.storage[1].size)
         self.residuals = self.sums + self.side ** 2
@@ -181,13 +181,25 @@ cdef class Grower:
                 return flag, 0.5
         return None
 
-    cdef object fit(self, object result, Py_ssize_t level):
-        """Fill a leaf from the cell's sample, and return the (feature, threshold) of any split."""
+    cdef object fit(self, object leaf):
+        """Return the (feature, threshold) of a split, or else fill a leaf from the whole cell.
+
+        A small sample finds a plain split quickly. A faint one needs more paths.
+        """
+        cdef Py_ssize_t n = SAMPLE * self.layout.columns
+        split = self.fit_sample(leaf, min(n, self.size))
+        while not split and n < self.size:
+            n *= 4
+            split = self.fit_sample(leaf, min(n, self.size))
+        return split
+
+    cdef object fit_sample(self, object result, Py_ssize_t n):
+        """Fill a leaf from the cell's first n paths, and return any split that they call for."""
         cdef const Layout* layout = &self.layout
         cdef double* leaf = doubles(result, result.size)
         cdef double* coefficients = leaf + 2 * layout.features
         cdef double row[MOST]
-        cdef Py_ssize_t i, n = min(self.size, SAMPLE * layout.columns)
+        cdef Py_ssize_t i
         if n == 0:
             coefficients[0] = NAN
             return None
@@ -203,7 +215,7 @@ cdef class Grower:
         for i in range(n):
             self.fill_columns(leaf, i, row)
             self.residuals[i] = row[layout.columns] - dot(row, coefficients, layout.columns)
-        return self.best_split(leaf, n, level)
+        return self.best_split(leaf, n)
 
     cdef void scale(self, double* leaf, Py_ssize_t n) noexcept:
         cdef double low, high, x
@@ -229,18 +241,15 @@ cdef class Grower:
                 at += 1
         row[at] = record[self.width - 1]
 
-    cdef object best_split(self, const double* leaf, Py_ssize_t n, Py_ssize_t level):
-        """Choose the cut with which a line on each side explains most of the residuals.
-
-        Where none explains enough, a large cell is halved, by each feature in turn.
-        """
+    cdef object best_split(self, const double* leaf, Py_ssize_t n):
+        """Choose the cut with which a line on each side explains most of the residuals."""
         cdef double cuts[CUTS]
         cdef Line bins[CUTS + 1]
         cdef Line below, whole
         cdef double most = SIGNIFICANT * dot(self.residuals, self.residuals, n) / n, gain, x
         cdef double least = LEAST_IN_A_SPLIT * self.layout.columns
         cdef Py_ssize_t feature, i, cut, passed
-        best, halves = None, []
+        best = None
         for feature in range(self.layout.numbers):
             if not leaf[2 * feature + 1]:
                 continue
@@ -263,9 +272,7 @@ cdef class Grower:
                 gain = explained(below) + explained(whole)
                 if gain > most:
                     most, best = gain, (feature, cuts[cut])
-                if cut == CUTS // 2:
-                    halves.append((feature, cuts[cut]))
-        return best or (halves[level % len(halves)] if halves and self.size > n else None)
+        return best
 
     cdef void fill_cuts(self, Py_ssize_t feature, double* cuts) except *:
         """Each lies midway between two values, so that rounding cannot move a count across it."""

@@ -33,6 +33,11 @@ def test_an_innovation_takes_its_noise_out_of_the_fit():
     assert holdings == pytest.approx(10 * (2 + X), abs=1e-6)
 
 
+def test_noise_alone_earns_no_split():
+    """Cells of a thousand paths would leave an error of 0.08."""
+    assert np.std(fitted([X, Y], [], [], X + NOISE)[0] - X) < 0.03
+
+
 def test_constant_and_repeated_features_do_no_harm():
     values = fitted([X, 0 * X + 7, 3 * X], [0 * FLAG], [], 2 * X)[0]
     assert values == pytest.approx(2 * X, abs=1e-6)
