@@ -73,11 +73,15 @@ test-dist: dist $(VENV)/built $(VENV)/needs-test
 BENCH ?= bench
 AGAINST ?= last
 TIMED = $(BIN)/pytest -q $(BENCH) --benchmark-columns=min,median,max,rounds
+OPTIONAL_PEERS = @$(MAKE) --no-print-directory --silent $(VENV)/needs-peers \
+	|| echo "Going on without the optional peers"
 bench: $(VENV)/built $(VENV)/needs-bench
+	$(OPTIONAL_PEERS)
 	$(TIMED) --benchmark-autosave
 
 # A busy spell can lower any ratio, so one must fall twice running.
 bench-compare: $(VENV)/built $(VENV)/needs-bench
+	$(OPTIONAL_PEERS)
 	$(TIMED) --against=$(AGAINST) || { test $$? = 1 && $(TIMED) --against=$(AGAINST) --last-failed; }
 
 vectorised: $(VENV)/needs-build

@@ -13,7 +13,7 @@ import pytest
 import saved_runs
 
 # The peers get one thread, as we do. This must come before NumPy is imported.
-os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+os.environ |= {f"{name}_NUM_THREADS": "1" for name in ("OPENBLAS", "OMP", "DAL")}
 
 RATIOS, SAVED = pytest.StashKey[list](), pytest.StashKey[dict]()
 

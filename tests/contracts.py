@@ -13,9 +13,9 @@ def contract(terms, **params):
     return mc.Contract(terms=terms, params=params)
 
 
-def phoenix(c, coupon):
+def phoenix(c, coupon, dates=QUARTERS):
     owed = 0
-    for t in QUARTERS:
+    for t in dates:
         worst = (c.spot(t) / 100).min()
         owed = owed + coupon
         c.pay(t, np.where(worst >= 0.8, owed, 0), name="coupons")
