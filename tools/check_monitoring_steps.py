@@ -3,6 +3,8 @@
 Each option is paid twice on the same paths: with a bridge across each default step, and with one
 across each quarter of it. The bias is of first order or better, so it is at most 4/3 of the gap.
 Heston's paths are QE's, for speed. This takes about ten minutes.
+
+The probability that several assets all stay above a barrier is compared with that on 512 steps.
 """
 
 import math
@@ -11,8 +13,7 @@ import numpy as np
 
 import mcpy as mc
 from mccore.block import MOMENT_COLUMNS
-from mccore.payoffs.extremes import Barrier, Lookback
-from mcpy.base.observables import row_index
+from mccore.payoffs.payoff import OnSteps
 from mcpy.engine.design import Design
 from mcpy.engine.options import SimulationOptions
 from mcpy.engine.simulation import PreparedSimulation
@@ -32,6 +33,7 @@ CASES: list[tuple[Model, float]] = [
     (mc.Marlim(**OIL, jump_rate=0.25), 3),
     (mc.Schwartz(**OIL), 5),
 ]
+SEVERAL = [(3, 0.5, 70), (5, 0.7, 90), (2, 0.99, 95), (2, -0.8, 85)]
 
 
 def biases(model: Model, expiry: float, clearance: float) -> list[str]:
@@ -45,17 +47,16 @@ def biases(model: Model, expiry: float, clearance: float) -> list[str]:
     events = EventDates.of([option if clearance else mc.Lookback(**terms)], model)
     coarse = draft_grid(model, SimulationOptions("exact"), events, PATHS)[0].lengths
     fine = np.repeat(coarse / PARTS, PARTS)
-    monitorings = [
-        (np.arange(len(fine) + 1) % PARTS == 0, np.repeat(model._bridge(coarse), PARTS, axis=0)),
-        (np.ones(len(fine) + 1), model._bridge(fine)),
-    ]
-    payoffs, row = [], row_index(model, "integrated_variance")
-    for direction in (1, -1):
-        level = spot * math.exp(direction * reach)
-        side = direction if clearance >= 1 else -direction
-        for monitoring in ((*each, row, spot, False, direction) for each in monitorings):
-            knock_out = Barrier(monitoring, level, False, spot, side, 0)
-            payoffs.append(knock_out if clearance else Lookback(monitoring, spot, spot))
+    payoffs = []
+    for direction, style in (1, "up-out"), (-1, "down-out"):
+        kind = "call" if (direction > 0) == (clearance >= 1 or not clearance) else "put"
+        product = mc.Lookback(strike=spot, kind=kind, **terms)
+        if clearance:
+            level = spot * math.exp(direction * reach)
+            product = mc.Barrier(strike=spot, kind=kind, barrier=level, style=style, **terms)
+        for lengths, stride in (coarse, PARTS), (fine, 1):
+            payoff = product._bridged_payoff(model, [len(lengths)], model._bridge(lengths))
+            payoffs.append(OnSteps(payoff, range(0, len(fine) + 1, stride)))
     scheme = "qe" if "qe" in model._schemes else "exact"
     options = SimulationOptions(scheme, workers=choose_workers(None))
     grid, design = TimeGrid(fine, np.array([len(fine)])), Design(PATHS, GROUPS)
@@ -67,7 +68,19 @@ def biases(model: Model, expiry: float, clearance: float) -> list[str]:
     return [f"{len(coarse):>4} steps", *found]
 
 
+def joint_bias(assets: int, corr: float, level: float) -> str:
+    """Return the bias in percent of a no-touch on several assets, with its standard error."""
+    model = mc.MultiGBM(spots=[100] * assets, vols=0.25, corr=corr)
+    no_touch = mc.Contract(terms=lambda c: c.pay(1, ~c.touched(0, 1, below=level).any()))
+    coarse = mc.price(no_touch, model, paths=16 * PATHS, seed=1)
+    fine = mc.price(no_touch, model, paths=4 * PATHS, seed=2, steps=512)
+    stderr = 100 * math.hypot(coarse.stderr, fine.stderr) / fine.value
+    return f"{100 * (coarse.value / fine.value - 1):+.2f} ± {stderr:.2f}"
+
+
 if __name__ == "__main__":
+    for case in SEVERAL:
+        print("assets, corr and barrier:", *case, joint_bias(*case), flush=True)
     for model, expiry in CASES:
         print(model, expiry)
         for name, clearance in (("far barriers", 1), ("near barriers", 0.1), ("lookbacks", 0)):
