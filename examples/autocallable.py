@@ -3,6 +3,8 @@
 Each year, if the index is at or above today's level, the note ends and repays 100 with a coupon of
 8 for every year that it has run. If it lasts to the end it repays 100, unless the index has fallen
 under 60% of today's level: then the holder bears the whole fall.
+
+It shows how to write a `Custom`. For this trade, `mcpy.Autocallable` is shorter and faster.
 """
 
 import numpy as np

@@ -2,6 +2,8 @@
 
 It pays 100 times the sum of twelve monthly returns, each held between -2% and 2%, or nothing if
 that sum is negative. Its price depends on the smile of future months, which GBM does not have.
+
+It shows how to write a `Custom`. For this trade, `mcpy.Cliquet` is shorter and faster.
 """
 
 import numpy as np
