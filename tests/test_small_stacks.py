@@ -7,11 +7,14 @@ import threading
 import warnings
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy import stats
 
 import mccore
 import mcpy as mc
 from cases import SCHEMES, ZOO, early_on, option_on, products_on
+from contracts import PHOENIX, THREE, contract
 
 STACK = 128 * 1024
 
@@ -40,6 +43,12 @@ def run_the_models(name, scheme):
         mc.price(early_on(model)["Bermudan"], model, **options)
 
 
+def every_instruction(c):
+    size = c.draw("size", 0, stats.uniform(1, 2))
+    c.option(0.5, c.high(0, 0.5) - c.low(0, 0.5), when=~c.touched(0, 0.5, 80, 120))
+    c.pay(1, np.log(c.spot(1)) ** size)
+
+
 def run_everything():
     warnings.simplefilter("ignore")  # so few paths price some products badly
     run_the_core()
@@ -49,6 +58,8 @@ def run_everything():
     model = ZOO["Heston"]
     mc.greeks(option_on(model), model, "delta", paths=300, seed=1)
     mc.price(mc.European(strike=200, expiry=1), model, paths=300, seed=1, reduction="importance")
+    mc.price(contract(every_instruction), ZOO["GBM"], paths=300, seed=1, threads=2)
+    mc.price(PHOENIX, THREE, paths=300, seed=1, threads=2)
     print("finished")
 
 

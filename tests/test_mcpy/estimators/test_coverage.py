@@ -9,6 +9,7 @@ import pytest
 
 import mcpy as mc
 from cases import SAMPLINGS, SV1, ZOO
+from contracts import ONE, PHOENIX, PHOENIX_VALUE, THREE, contract, corridor_survival
 
 pytestmark = pytest.mark.one_build
 
@@ -37,8 +38,34 @@ METHODS = {
 }
 
 
-def coverage(product, model, **options):
-    truth, options = mc.analytic.price(product, model), {"paths": 2048, "threads": 1, **options}
+CONTRACTS = {
+    "phoenix": (PHOENIX, THREE, PHOENIX_VALUE),
+    "cliquet": (
+        mc.Cliquet(dates=range(1, 6), local_floor=0, local_cap=0.08, global_floor=0.16),
+        mc.GBM(spot=100, vol=0.25, rate=0.03),
+        0.172912,
+    ),
+    "double no-touch": (
+        contract(lambda c: c.pay(1, ~c.touched(0, 1, 80, 125))),
+        ONE,
+        corridor_survival(ONE, 80, 125, 1) * np.exp(-0.03),
+    ),
+    "geometric Asian": (
+        contract(lambda c: c.pay(1, np.maximum(np.exp(np.log(c.spot(MONTHS)).mean()) - 100, 0))),
+        GBM,
+        mc.analytic.price(*CASES["Asian"]),
+    ),
+    "Heston forward start": (
+        contract(lambda c: c.pay(1, np.maximum(c.spot(1) - c.spot(0.5), 0))),
+        SV1[0],
+        mc.analytic.price(mc.ForwardStart(reset=0.5, expiry=1), SV1[0]),
+    ),
+}
+
+
+def coverage(product, model, truth=None, **options):
+    truth = mc.analytic.price(product, model) if truth is None else truth
+    options = {"paths": 2048, "threads": 1, **options}
     if "tol" in options:  # one that the first run misses
         first = mc.price(product, model, paths=4096, seed=400)
         options |= {"paths": None, "tol": first.stderr / 1.5}
@@ -57,6 +84,21 @@ def coverage(product, model, **options):
 )
 def test_intervals_cover(case, method):
     assert 0.91 <= coverage(*CASES[case], **METHODS[method]) <= 0.985
+
+
+@pytest.mark.parametrize("case", ["phoenix", "cliquet", "double no-touch"])
+def test_a_contracts_intervals_cover(case):
+    assert 0.91 <= coverage(*CONTRACTS[case]) <= 0.985
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    "method", ["pseudo", "antithetic", "lhs", "sobol", "control", "auto", "tol"]
+)
+def test_the_table_for_contracts(method):
+    rates = [coverage(*case, **METHODS[method]) for case in CONTRACTS.values()]
+    print(f"\n| {method} |", *[f"{100 * rate:.1f} |" for rate in rates])
+    assert all(0.91 <= rate <= 0.985 for rate in rates)
 
 
 @pytest.mark.long
