@@ -22,7 +22,7 @@ GREEKS = ("delta", "gamma", "vega", "theta", "rho")
 
 # A scale as a share of a volatility or a time. A probability goes like exp(-1 / (vol^2 time)), so
 # it curves well within their own size. The price depends less sharply on any other field.
-_SHARP_SHARE, _SIZE_SHARE = 1 / 3, 1 / 2
+SHARP_SHARE, _SIZE_SHARE = 1 / 3, 1 / 2
 _DAY = 1 / 365
 # Floors that keep a bump clear of rounding, where the terms leave nothing random.
 _SHORTEST_TIME, _LEAST_STD_DEV, _TINY_SIZE, _LEAST_VOL = 1e-8, 1e-5, 1e-6, 1e-3
@@ -85,7 +85,7 @@ def find_greek(name: object, product: Product, model: Model) -> Greek:
         nearest = nearest or difflib.get_close_matches(name, [*GREEKS, *fields], 1, _SIMILARITY)
         raise ValueError(
             f"which must hold any of {', '.join(map(repr, [*GREEKS, *fields]))}, got {name!r}"
-            + "".join(f". Did you mean {each!r}?" for each in nearest[:1])
+            + (product._advice_on(name) or "".join(f". Did you mean {x!r}?" for x in nearest[:1]))
         )
     (owner, field), (parameter, value) = path.split(".", 1), fields[path]
     is_list = isinstance(value, tuple) and parameter.form is not Form.MATRIX
@@ -157,16 +157,16 @@ def _scale(
         case Scale.TIME:
             gaps = [abs(date - value) for date in (0, *product._dates)]
             nearest = min((gap for gap in gaps if gap > DATE_ROUNDING * value), default=_DAY)
-            return _SHARP_SHARE * float(nearest)
+            return SHARP_SHARE * float(nearest)
         case Scale.CORRELATION:
             pairs = value - np.eye(len(value)) if parameter.form is Form.MATRIX else value
             return min(max(1 - float(np.abs(pairs).max()), _LEAST_CORRELATION_ROOM), 1) / 2
     size = abs(float(min(value.values) if isinstance(value, Curve) else value))
     if parameter.scale is Scale.VARIANCE:
         least = min(model._total_variance(time) / time, 1) / 2
-        return 2 * _SHARP_SHARE * max(size, least, _TINY_SIZE)
+        return 2 * SHARP_SHARE * max(size, least, _TINY_SIZE)
     if parameter.scale is Scale.VOLATILITY:
-        return _SHARP_SHARE * (max(size, _TINY_SIZE) if size else parameter.least_size)
+        return SHARP_SHARE * (max(size, _TINY_SIZE) if size else parameter.least_size)
     return _SIZE_SHARE * max(size, parameter.least_size)
 
 
@@ -181,13 +181,13 @@ def _theta(start: Position) -> Bump:
         return Position(later, moved, quantity)
 
     first, last = _first_date(product) or 1, product._dates[-1]
-    span = _SHARP_SHARE * (last or 1)
+    span = SHARP_SHARE * (last or 1)
     if period := period_of(model):
         return Bump("theta", move, period, span, smooth=False, discrete=True)
     time = max(first, last / _LIFE_OVER_SCALE) if isinstance(product, SmoothInTime) else first
     next_event = min([first, *(date for date, _ in dividends_until(model, last))])
     smooth = isinstance(model, GaussianDraws) and next_event > time / _SCALE_OVER_EVENT
-    return Bump("theta", move, _SHARP_SHARE * time, span, smooth)
+    return Bump("theta", move, SHARP_SHARE * time, span, smooth)
 
 
 def _vega(start: Position) -> Bump:
@@ -211,5 +211,5 @@ def _vega(start: Position) -> Bump:
 
     time = max(start.product._dates[-1], _SHORTEST_TIME)
     least = math.sqrt(min(model._total_variance(time) / time, 1)) / 2
-    scale = _SHARP_SHARE * max(vol, least, _LEAST_VOL)
+    scale = SHARP_SHARE * max(vol, least, _LEAST_VOL)
     return Bump("vega", move, scale, scale, listed or isinstance(model, GaussianDraws))

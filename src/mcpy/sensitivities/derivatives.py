@@ -10,13 +10,16 @@ import numpy as np
 from mcpy.base import Estimate, Floats
 from mcpy.estimators.error_bars import bias_warning, error_floor, is_negligible, price_from
 from mcpy.estimators.sample import SampleStatistics, regressed_mean, simulate_samples
-from mcpy.models import GaussianDraws, is_lognormal
+from mcpy.market.dates import DATE_ROUNDING
+from mcpy.models import GaussianDraws, dividends_until, is_lognormal
 from mcpy.pricing.run import PricingRun
 from mcpy.products.capabilities import FollowsPolicy, clearance_of
+from mcpy.products.compiled import CompiledContract
 from mcpy.sensitivities.bumps import Bump, Greek
 from mcpy.sensitivities.differences import PATHWISE_STEP, Spacing, Stencil, choose_stencil
 from mcpy.sensitivities.policy_errors import PolicyErrors
 from mcpy.sensitivities.scenarios import Scenario, unit_prices
+from mcpy.sensitivities.thresholds import Thresholds
 
 CUT, MOST_CUTS = 3, 4  # the factor by which a step that is too long is cut, and how often
 CLOSE_ENOUGH = 1e-3  # a truncation error, as a share of the Greek, that is worth no more runs
@@ -51,6 +54,9 @@ class Differentiator:
         self.typical_payoff = max(abs(self.price), std_dev)
         follows_policy = isinstance(estimator.simulated, FollowsPolicy)
         self.policy_errors = PolicyErrors.of(run, centre[0]) if follows_policy else None
+        product, self.thresholds = run.request.products[0], None
+        if isinstance(product, CompiledContract):
+            self.thresholds = Thresholds(product, run.simulation)
         self.unbumped = centre, self.policy_errors.bias if self.policy_errors else 0.0
         self.bumped: dict[tuple[Hashable, float], tuple[Floats, float]] = {}
         self.scenarios: dict[float, Scenario] = {}  # by change, for the current difference
@@ -85,6 +91,9 @@ class Differentiator:
         # A bridge's probability of crossing is smooth only where the variance is deterministic.
         monitored = clearance_of(product, model._spots[0], model._signed) < math.inf
         smooth_bridge = isinstance(model, GaussianDraws) and is_lognormal(model)
+        # It also jumps where a dividend can cross the barrier just as monitoring ends.
+        for date, _ in dividends_until(model, product._dates[-1]) if monitored else ():
+            smooth_bridge &= not np.isclose(date, product._dates, DATE_ROUNDING, 0).any()
         rough = not bump.smooth or payoff_jumps or (monitored and not smooth_bridge)
         if greek.order == 1 and not (rough or product._is_discontinuous):
             return None
@@ -121,9 +130,9 @@ class Differentiator:
         return Difference(stencil, prices, fit, noise, truncation, bias)
 
     def _best_difference(self, greek: Greek, bump: Bump) -> Difference:
-        """Under early exercise, whose kinks cannot be foreseen, cut a step that is too long."""
+        """Cut a step that is too long, where the kinks cannot all be foreseen."""
         best = self._difference(greek, bump, 1)
-        for cuts in range(1, MOST_CUTS + 1 if self.policy_errors else 0):
+        for cuts in range(1, MOST_CUTS + 1 if self.policy_errors or self.thresholds else 0):
             if best.truncation <= max(2 * best.noise, CLOSE_ENOUGH * abs(best.fit.mean)):
                 break
             best = self._difference(greek, bump, CUT**cuts)
@@ -140,6 +149,8 @@ class Differentiator:
         return estimate.paths * (2 * estimate.stderr / max(NOISY * lower_bound, harmless)) ** 2
 
     def derivative(self, greek: Greek, bump: Bump) -> Estimate:
+        if self.thresholds and greek.name != "theta":
+            bump = self.thresholds.rescaled(bump)
         stencil, prices, fit, noise, truncation, bias = self._best_difference(greek, bump)
         estimator, scale = self.estimator, bump.scale**greek.order
         product, model = estimator.product, estimator.model

@@ -26,6 +26,7 @@ WIDEST_MOVE = 0.5  # the most that one such standard deviation may be, in the lo
 # The room for a finite difference is so many times the distance to an exercise boundary, or so many
 # times the standard deviation until its date. A floor keeps the difference from vanishing.
 CLEARANCES, STD_DEVS, LEAST_ROOM = 3.5, 6, 1e-3
+CONTRACT_ROOM = 0.5  # where a contract's first option is so soon that its boundary may be near
 TURNS = 5  # times that a policy's loss can change by its own size, across that room
 
 
@@ -40,7 +41,10 @@ class PolicyErrors(NamedTuple):
         """`centre` is each unit's price under the run's own policy."""
         estimator, price = run.estimators[0], float(centre.mean())
         followed, bias, room = estimator.simulated, estimator.date_bias * price, 1.0
-        if not isinstance(followed, FollowedContract):
+        if isinstance(followed, FollowedContract):
+            is_soon = STD_DEVS**2 * followed.trace.options[0].date < followed._dates[-1]
+            room = CONTRACT_ROOM if is_soon else room
+        else:
             policy = cast(PolicyProduct, followed).policy
             room = _room(policy)
             if policy.problem.by_quadrature:
