@@ -30,6 +30,7 @@ MOST_FEATURES, MOST_HEDGES = 40, 40
 # the first sample in which a split is sought.
 cdef Py_ssize_t LEAST = 8, LEAST_IN_A_SPLIT = 16, SAMPLE = 200
 cdef double SIGNIFICANT = 16  # the fall in the squared residuals, in variances, that earns a split
+cdef double EXACT = 1e-6  # residuals under this share of the target are only rounding
 QUANTILES = np.array([2, 4, 8, 16, 32, 48, 56, 60, 62])  # of 64 paths, where the thresholds lie
 
 
@@ -124,6 +125,7 @@ def fit_tree(records, Py_ssize_t numbers, Py_ssize_t flags):
     """Regress the last column of `records`, whose rows are paths in a random order, and reorder it.
 
     A row holds so many `numbers`, then so many `flags`, then any innovations, and then the target.
+    A flag is any variable with two values.
     """
     cdef Py_ssize_t hedges = records.shape[1] - numbers - flags - 1, depth = 0
     cdef Grower grower = Grower(records, numbers, flags, hedges)
@@ -171,14 +173,18 @@ cdef class Grower:
         Only the last few may leave a small cell, as many such splits would leave nothing but noise.
         """
         cdef Py_ssize_t flag, i, count, least = 2 * LEAST
+        cdef double low, high
         for flag in range(self.layout.features - 1, self.layout.numbers - 1, -1):
             if flag < self.layout.features - MAIN_FLAGS:
                 least = LEAST_IN_A_SPLIT * self.layout.columns
-            count = 0
+            count, low, high = 0, INFINITY, -INFINITY
             for i in range(self.size):
-                count += self.start[i * self.width + flag] > 0.5
+                low = min(low, self.start[i * self.width + flag])
+                high = max(high, self.start[i * self.width + flag])
+            for i in range(self.size if low < high else 0):
+                count += self.start[i * self.width + flag] > (low + high) / 2
             if min(count, self.size - count) >= least:
-                return flag, 0.5
+                return flag, (low + high) / 2
         return None
 
     cdef object fit(self, object leaf):
@@ -199,6 +205,7 @@ cdef class Grower:
         cdef double* leaf = doubles(result, result.size)
         cdef double* coefficients = leaf + 2 * layout.features
         cdef double row[MOST]
+        cdef double squares = 0
         cdef Py_ssize_t i
         if n == 0:
             coefficients[0] = NAN
@@ -215,7 +222,9 @@ cdef class Grower:
         for i in range(n):
             self.fill_columns(leaf, i, row)
             self.residuals[i] = row[layout.columns] - dot(row, coefficients, layout.columns)
-        return self.best_split(leaf, n)
+            squares += row[layout.columns] ** 2
+        is_exact = dot(self.residuals, self.residuals, n) <= EXACT ** 2 * squares
+        return None if is_exact else self.best_split(leaf, n)
 
     cdef void scale(self, double* leaf, Py_ssize_t n) noexcept:
         cdef double low, high, x

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mcpy.estimators.estimator import Estimator
+from mcpy.estimators.rare_levels import rare_level_error
 from mcpy.estimators.sample import SampleStatistics
 from mcpy.market.black import Lognormals, by_count, combined
 from mcpy.models import Model, dividends_until
@@ -17,6 +18,7 @@ from mcpy.models.capabilities import rough_jumps
 from mcpy.models.heston import volatile_share
 from mcpy.products import PathProduct
 from mcpy.products.capabilities import RoughFormula
+from mcpy.products.compiled import CompiledContract
 
 FEW = 25  # paths. An estimate that rests on fewer has a relative error above a fifth.
 # By the rule of three, a 95% interval must leave room for three more paths. Its half-width is two
@@ -91,12 +93,16 @@ def error_floor(estimator: Estimator, sample: SampleStatistics) -> float:
         return 0.0
     payment = estimator.residual
     undersampled = estimator.undersampled or _loses_variance(estimator, paths)
+    # A contract's graph would have shown it to be constant, if it were.
+    undersampled |= isinstance(product, CompiledContract) and sample.plain_error == 0
     if undersampled or _is_near_bound(sample, least, most):
         share = max(volatile_share(model, estimator.horizon), 1e-200)
         std_dev = math.sqrt(model._total_variance(estimator.horizon) / share)
         payment = max(product._rare_payment(model, std_dev), payment)
     holdings = [(1.0, product), *sample.holdings]
     jumps = 0 if sample.weighted else rare_jump_error(holdings, model, paths)
+    if isinstance(product, CompiledContract) and not sample.weighted:
+        jumps = max(jumps, rare_level_error(product, paths, SELDOM))
     return max(UNSEEN_PATHS * payment / paths, jumps)
 
 

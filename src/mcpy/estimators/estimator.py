@@ -105,10 +105,14 @@ class Estimator:
 
 def has_heavy_tail(product: PathProduct, model: Model, conditional: bool, paths: int) -> bool:
     """Would so many paths miss much of the payoff's variance?"""
-    time = product._dates[-1]
     if not product._grows_with_price or product._bounds(model)[1] < math.inf:
         return False
+    return is_heavy_power(product._tail_power, model, product._dates[-1], conditional, paths)
+
+
+def is_heavy_power(power: float, model: Model, time: float, conditional: bool, paths: int) -> bool:
+    """Would so many paths miss much of the variance of this power of the price?"""
     limit = TAIL_SLOPE * math.log(max(paths, SMALL_RUN) / TAIL_PATHS)
     return model._total_variance(time) != 0 and not (
-        model._tail_weight(TAIL_ORDER * product._tail_power, time, conditional) <= limit
+        model._tail_weight(TAIL_ORDER * power, time, conditional) <= limit
     )

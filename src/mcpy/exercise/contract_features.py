@@ -29,7 +29,7 @@ def candidate_decisions(contract: CompiledContract) -> tuple[Trace, list[Decisio
     finder, options = _Finder(contract, c), trace.options
     places = [at for at, event in enumerate(trace.events) if event.kind is Kind.OPTION]
     ends = [*(event.date for event in options[1:]), trace.times[-1]]
-    lows, highs = _continuation_bounds(contract)
+    lows, highs = (each[1:] for each in contract.remaining_bounds)
     decisions = []
     for place, event, end in zip(places, options, ends, strict=True):
         features = list(dict.fromkeys(finder.features(place, event.amount, event.date)))
@@ -45,17 +45,6 @@ def candidate_decisions(contract: CompiledContract) -> tuple[Trace, list[Decisio
             f"sees only {MOST_FEATURES - 1} of them. Keep running totals in place of past prices."
         )
     return trace, decisions
-
-
-def _continuation_bounds(contract: CompiledContract) -> list[list[float]]:
-    """Return the least and most that the events after each can pay, in money of the maturity."""
-    events, binding = contract.trace.events, contract.binding
-    discounts = [binding.model._discount(binding.moved(event.settle)) for event in events]
-    factors = np.array(discounts) / binding.model._discount(contract._maturity)
-    lows, highs = contract.analysis.ranges[[event.amount for event in events], :2].T * factors
-    sums = np.cumsum([np.minimum(lows, 0)[::-1], np.maximum(highs, 0)[::-1]], axis=1)[:, ::-1]
-    bounds: list[list[float]] = np.column_stack([sums[:, 1:], [0, 0]]).tolist()
-    return bounds
 
 
 class _Finder:

@@ -12,11 +12,12 @@ from typing import Self, cast
 import numpy as np
 
 from mccore.exercise.tree import RegressionTree, fit_tree
-from mcpy.base import Floats, tracked
+from mcpy.base import Floats, Observables, tracked
 from mcpy.engine.design import Design
 from mcpy.engine.options import SimulationOptions
 from mcpy.engine.simulation import PreparedSimulation
 from mcpy.engine.time_grid import EventDates
+from mcpy.estimators.controls import RARE
 from mcpy.estimators.estimator import Estimator
 from mcpy.estimators.faults import report_fault
 from mcpy.exercise.branching import FIT
@@ -46,6 +47,8 @@ class FollowedContract(CompiledContract, FollowsPolicy):
     extended: Trace  # with the nodes of the features
     decisions: Sequence[Decision]
     fitted_paths: int
+    certain_amount: float | None  # if the policy ends it today
+    seldom_pays: bool  # hedges would hide that from the choice of importance sampling
     hedged: bool = False
 
     _reduces_own_variance = False
@@ -54,12 +57,16 @@ class FollowedContract(CompiledContract, FollowsPolicy):
     def _is_hedged(self) -> bool:
         return self.hedged
 
+    def _bounds(self, model: Observables) -> tuple[float, float]:
+        amount = self.certain_amount
+        return super()._bounds(model) if amount is None else (amount, amount)
+
     def with_hedges(self, wanted: bool) -> Self:
         """Return the product that subtracts its hedges' profits, if their mean is surely 0."""
         model, dates = self.binding.model, [0.0, *(each.date for each in self.trace.options)]
         times = [*map(self.binding.moved, dates[1:]), self._dates[-1]]
         longest = np.diff([model._total_variance(time) for time in times]).max()
-        is_sound = model._signed or longest <= LONGEST_HEDGE
+        is_sound = (model._signed or longest <= LONGEST_HEDGE) and not self.seldom_pays
         hedged = bool(wanted and is_sound and not dividends_until(model, times[-1]))
         program = for_price(self.extended, self.decisions, hedged=hedged)
         return replace(self, program=program, hedged=hedged)
@@ -95,7 +102,7 @@ def fit_contract(
     table = _record(contract, trace, candidates, options, priced)
     # What each path goes on to get after the decision in hand, less the profits of its hedges
     later, stop, so_far = np.zeros(table.shape[1]), len(table) - 1, table[-1]
-    decisions, trees = [], []
+    decisions, trees, certain_amount, pays = [], [], None, so_far != 0
     backwards = list(zip(trace.options, candidates, strict=True))[::-1]
     for event, decision in tracked(backwards, "Fitting", len(backwards)):
         start = stop - len(decision.features) - len(decision.innovations) - OWN_ROWS
@@ -106,6 +113,9 @@ def fit_contract(
         excess, holdings = tree.evaluate(inputs, alive)
         later -= (holdings * innovations).sum(axis=0)
         exercised = (considered > 0) & (decision.is_last | (event.side * excess < 0))
+        pays = np.where(exercised, before + value != 0, pays)
+        if event.date == 0 and exercised.all() and 0 not in trace.draws:
+            certain_amount = float(before[0] + value[0])
         later, stop, so_far = np.where(exercised, value, later), start, before
         decisions.append(decision._replace(features=[decision.features[at] for at in chosen]))
         trees.append(tree)
@@ -113,7 +123,8 @@ def fit_contract(
     return FollowedContract(
         contract.binding, contract.description, contract.approximates_times,
         for_price(trace, decisions), tuple(trees[::-1]), extended=trace, decisions=decisions,
-        fitted_paths=table.shape[1],
+        fitted_paths=table.shape[1], certain_amount=certain_amount,
+        seldom_pays=bool(pays.mean() < RARE),
     )  # fmt: skip
 
 
@@ -167,7 +178,9 @@ def _regress(
 
 def _useful(sample: Floats) -> tuple[list[int], list[int]]:
     """Return the rows that are numbers and flags, less numbers that are linear in earlier ones."""
-    is_flag = ((sample == 0) | (sample == 1)).all(axis=1)
+    low, high = sample.min(axis=1, initial=np.inf), sample.max(axis=1, initial=-np.inf)
+    has_two_values = ((sample == low[:, None]) | (sample == high[:, None])).all(axis=1)
+    is_flag = has_two_values & ((low != high) | (low == 0) | (low == 1))
     numbers, axes = [], np.full((1, sample.shape[1]), max(sample.shape[1], 1) ** -0.5)
     for at in np.flatnonzero(~is_flag).tolist():
         row = sample[at] / abs(sample[at]).max()

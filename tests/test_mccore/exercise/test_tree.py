@@ -21,6 +21,11 @@ def test_a_quadratic_on_each_side_of_a_rare_flag_is_found_exactly():
     assert fitted([X, Y], [FLAG], [], truth)[0] == pytest.approx(truth, abs=1e-6)
 
 
+def test_a_flag_may_have_any_two_values():
+    truth = np.where(FLAG, X, -X)
+    assert fitted([X], [1000 * FLAG - 2000], [], truth)[0] == pytest.approx(truth, abs=1e-6)
+
+
 def test_a_kink_and_a_jump_are_followed_through_noise():
     """One quadratic would leave an error of 0.33."""
     truth = np.maximum(X - 0.5, 0) + (Y > 1)

@@ -132,6 +132,41 @@ def test_a_decision_sees_a_draw_only_once_it_is_known(known, value):
     assert_within_error_bar(mc.price(contract(terms), mc.GBM(spot=1, vol=0.2), **RUN), value, 0.01)
 
 
+def test_a_draw_is_known_from_the_earliest_date_that_is_given():
+    def terms(c):
+        c.pay(2, c.draw("x", 2, stats.norm()))
+        c.option(1, 0 * c.draw("x", 1, stats.norm()))
+
+    assert_within_error_bar(
+        mc.price(contract(terms), ONE, **RUN), stats.norm.pdf(0) * np.exp(-0.06)
+    )
+
+
+def test_a_rare_state_that_is_known_is_acted_on():
+    def terms(c):
+        c.option(0.5, 0)
+        c.pay(1, c.spot(1) - 1000 * c.draw("default", 0.5, stats.bernoulli(0.005)))
+
+    assert_within_error_bar(mc.price(contract(terms), ONE, **RUN), 99.5 * np.exp(-0.01))
+
+
+def test_exercise_today_leaves_no_error_and_no_gamma():
+    product = as_contract(mc.Bermudan(strike=100, exercise=[0, *QUARTERS[:4]], kind="put"))
+    model = mc.GBM(spot=80, vol=0.25, rate=0.06)
+    found = mc.price(product, model, **RUN)
+    assert (found.value, found.stderr) == pytest.approx((20, 0), abs=1e-10)
+    assert_within_error_bar(
+        mc.greeks(product, model, "gamma", paths=2**14, seed=1)["gamma"], 0, 1e-8
+    )
+
+
+def test_a_put_that_seldom_pays_needs_no_maximum():
+    option = mc.Bermudan(strike=40, exercise=QUARTERS[:4], kind="put")
+    model = mc.GBM(spot=100, vol=0.2)
+    found = mc.price(as_contract(option), model, **RUN)
+    assert found.value == pytest.approx(mc.analytic.price(option, model), rel=0.01)
+
+
 def test_the_reference_decides_by_its_own_regression():
     assert mc.crosscheck(CALLABLE, ONE, paths=2**15, seed=1).ok
 
