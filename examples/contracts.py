@@ -26,7 +26,7 @@ def target_redemption(c: Any, strike: float, target: float, fixings: Sequence[fl
 
 def parisian_call(c: Any, strike: float, barrier: float, expiry: float, days: int) -> None:  # noqa: ANN401
     """A call that is knocked in by so many days in a row under the barrier."""
-    run, hit = 0, False
+    run, hit = 0, np.False_
     for t in np.linspace(0, expiry, round(250 * expiry) + 1)[1:]:
         run = np.where(c.spot(t) < barrier, run + 1, 0)
         hit = hit | (run >= days)

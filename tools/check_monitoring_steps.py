@@ -72,8 +72,8 @@ def joint_bias(assets: int, corr: float, level: float) -> str:
     """Return the bias in percent of a no-touch on several assets, with its standard error."""
     model = mc.MultiGBM(spots=[100] * assets, vols=0.25, corr=corr)
     no_touch = mc.Contract(terms=lambda c: c.pay(1, ~c.touched(0, 1, below=level).any()))
-    coarse = mc.price(no_touch, model, paths=16 * PATHS, seed=1)
-    fine = mc.price(no_touch, model, paths=4 * PATHS, seed=2, steps=512)
+    coarse = mc.price(no_touch, model, paths=8 * PATHS, seed=1)
+    fine = mc.price(no_touch, model, paths=2 * PATHS, seed=2, steps=512)
     stderr = 100 * math.hypot(coarse.stderr, fine.stderr) / fine.value
     return f"{100 * (coarse.value / fine.value - 1):+.2f} ± {stderr:.2f}"
 

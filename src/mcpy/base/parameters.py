@@ -120,6 +120,7 @@ class Parameter(NamedTuple):
     choices: tuple[str, ...] = ()
     may_be_none: bool = False  # this is read from the annotation
     may_be_empty: bool = False
+    never: float = 0  # if not 0, the level that stands for None or infinity in a list
     hint: str = ""  # added to the error for a value out of range
     check: Callable[[str, Any], object] | None = None  # in place of the check of its form
     likely: Likely | None = None
@@ -140,6 +141,8 @@ class Parameter(NamedTuple):
             return None
         if self.may_be_empty and is_list(given) and _is_empty(name, given):
             return ()
+        if self.never and isinstance(given, Iterable) and is_list(given):
+            given = [self.never if each is None or each == np.inf else each for each in given]
         if self.check:
             return self.check(name, given)
         if type(given) is float and self.form is Form.NUMBER and self.low < given <= self.high:

@@ -76,7 +76,7 @@ def price() -> None:
 
     A time is years, a tenor such as 3M, or a date. A list is written 100 96, a matrix 1 0.5; 0.5 1,
     a curve as time:value, 6M:25% 1Y:20%, and cash dividends as time:cash. A list of dates may also
-    be daily, weekly, monthly or quarterly, up to the row's expiry.
+    be daily, weekly, monthly, quarterly, semiannual or annual, up to the row's expiry.
 
     With --contracts, a row's product may be the name of a Contract in that file. Its params and
     fixed keywords are then columns, and an empty cell keeps the file's value.

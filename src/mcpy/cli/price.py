@@ -71,7 +71,10 @@ def _prices(book: Path, trades: Sequence[Trade], options: Keywords) -> list[Esti
 
 def _greek_names(given: Arguments, trades: Sequence[Trade]) -> list[str]:
     """A name that suits no trade is a mistake. One that suits only some is left empty elsewhere."""
-    names = [name.strip().lower() for name in (given["which"] or "").split(",") if name.strip()]
+    typed = [name.strip() for name in (given["which"] or "").split(",") if name.strip()]
+    # Only a contract's params can have capitals.
+    own = {f"product.{name}" for each in trades for name in getattr(each.product, "params", ())}
+    names = [name if name in own else name.lower() for name in typed]
     for name in names:
         for trade in trades:
             try:

@@ -16,6 +16,7 @@ from mcpy.market.curves import Curve
 from mcpy.market.dates import MOST_STEPS
 
 SCHEDULES = {"daily": 252, "weekly": 52, "monthly": 12, "quarterly": 4}  # dates a year
+SCHEDULES |= {"semiannual": 2, "annual": 1}
 SHORTEST_STUB = 0.05  # of a period. Less is taken for a rounded expiry, such as 0.4167.
 
 DATE_LISTS = Form.DATES, Form.MONITORING
@@ -53,12 +54,18 @@ class Cells(NamedTuple):
             return "continuous"
         if parameter.form is Form.NUMBER and parameter.unit is Unit.DATE:
             return self.times.read(cell)
+        if parameter.never and "none" in (words := cell.lower().split()):
+            return self._with_gaps(words)
         read, example = _READERS[parameter.form]
         try:
             return read(self, cell)
         except UnreadableError as error:
             advice = f". The cell may hold {example}." if example else ""
             raise ValueError(f"{error}{advice}") from None
+
+    def _with_gaps(self, words: list[str]) -> list[float | None] | None:
+        items = [None if x == "none" else self.numbers.read(x, in_text=True) for x in words]
+        return items if len(items) > 1 else None
 
     def number(self, cell: str) -> float:
         if self.numbers.mark != "," and re.fullmatch(r"\d{2,3} [1-9]\d\d", cell):

@@ -11,7 +11,7 @@ from mccore.payoffs.payoff import Payoff
 from mccore.payoffs.recorder import Snapshots
 from mcpy.base import Floats, Observables
 from mcpy.engine.options import SimulationOptions
-from mcpy.estimators.estimator import Estimator
+from mcpy.estimators.estimator import Estimator, is_heavy_power
 from mcpy.exercise.contract_policy import FollowedContract, contract_estimator
 from mcpy.exercise.estimator import fit_policy, is_exercised_today
 from mcpy.exercise.policy import NEVER, Policy, PolicyProduct
@@ -36,6 +36,7 @@ class Breakdown(NamedTuple):
     names: Sequence[str] = ()
     reports: Sequence[str] = ()
     spreads: Sequence[float] = ()  # how far each output could lie from a sample of equal ones
+    heavy_tailed: Sequence[str] = ()  # those of the names and the reports
 
 
 def breakdown_of(
@@ -77,12 +78,19 @@ def _of_contract(
     else:
         program, names, endings = for_cashflows(trace)
     std_dev = math.sqrt(model._total_variance(contract._dates[-1]))
-    spreads = contract.spread_of(contract.binding.analysis_of(program), program.outputs, std_dev)
+    analysis = contract.binding.analysis_of(program)
+    spreads = contract.spread_of(analysis, program.outputs, std_dev)
+    heavy = [
+        name
+        for name, node in zip([*names, *trace.reports], program.outputs[2:], strict=False)
+        if (power := analysis.ranges[node, 2])
+        and is_heavy_power(power, model, contract._dates[-1], False, paths)
+    ]
     estimator = replace(estimator, simulated=replace(simulated, program=program, is_pathwise=True))
     if estimator.is_certain:
         spreads = [0.0] * len(spreads)
     times = sorted({*(event.date for event in trace.events), *endings})
-    return Breakdown(estimator, times, endings, names, list(trace.reports), spreads)
+    return Breakdown(estimator, times, endings, names, list(trace.reports), spreads, heavy)
 
 
 def _of_early_exercise(

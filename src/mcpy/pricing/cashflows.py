@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, overload
 
 import numpy as np
@@ -14,7 +15,7 @@ from mcpy.engine.design import GROUPS, choose_design, choose_replicates
 from mcpy.engine.options import Basis, reductions
 from mcpy.engine.simulation import PreparedSimulation
 from mcpy.engine.time_grid import EventDates, is_exact
-from mcpy.estimators.error_bars import UNSEEN_PATHS, price_from
+from mcpy.estimators.error_bars import FEW, UNSEEN_PATHS, price_from
 from mcpy.estimators.faults import report_fault
 from mcpy.estimators.sample import SampleStatistics, from_units
 from mcpy.models import Model
@@ -173,9 +174,23 @@ class _Run:
         self.samples = list(map(self._sample, self.simulation.run(self.payoffs)))
         if not math.isfinite(self.samples[0].mean):
             report_fault(self.simulation, product)
-        value, stderr, warning = price_from(self.parts.estimator, self.samples[0])
+        estimator, sample = self.parts.estimator, self.samples[0]
+        if abs(sample.mean) < math.sqrt(FEW) * sample.plain_error:  # a fair swap, or a rare payment
+            estimator = replace(estimator, undersampled=len(np.flatnonzero(self.totals)) < FEW)
+        value, stderr, warning = price_from(estimator, sample)
         self.value = self._estimate(value, stderr)
         self.warnings = [*simulation.warnings, *filter(None, [warning])]
+        if self.parts.heavy_tailed and not self.parts.estimator.heavy_tailed:
+            self.warnings.append(
+                f"the tail of {brief(self.parts.heavy_tailed[0])} is so heavy that {paths:,} paths "
+                "may miss much of its mean, and its error may be too small"
+            )
+
+    @cached_property
+    def totals(self) -> Floats:
+        paths = min(self.simulation.design.paths, KEPT_PATHS)
+        design = choose_design(self.request.options.sampling, paths)
+        return for_main_run(self.simulation, [], design, None, False, True).totals(self.payoffs)
 
     def _sample(self, sums: Floats) -> SampleStatistics:
         design, (_, mean, squares) = self.simulation.design, sums[:MOMENT_COLUMNS].tolist()
@@ -211,14 +226,11 @@ class _Run:
         return found
 
     def cashflows(self, value: Estimate) -> Cashflows:
-        parts, options, scale = self.parts, self.request.options, self.parts.estimator.scale
+        parts, scale = self.parts, self.parts.estimator.scale
         first_report = 2 + len(parts.names)
         ends = [each.mean for each in self.samples[first_report + len(parts.reports) :]]
         probabilities = np.zeros(len(parts.times))
         probabilities[np.searchsorted(parts.times, parts.endings)] = ends if ends else 1
-        paths = min(self.simulation.design.paths, KEPT_PATHS)
-        design = choose_design(options.sampling, paths)
-        totals = for_main_run(self.simulation, [], design, None, False, True).totals(self.payoffs)
         is_itemised = len(self.samples) > 1
         life = self._estimates(["life"], 1, 1)["life"] if is_itemised else None
         return Cashflows(
@@ -228,5 +240,5 @@ class _Run:
             reports=self._estimates(parts.reports, first_report, 1),
             times=np.array(parts.times),
             end_probability=probabilities.clip(0, 1),
-            _totals=np.sort(scale * totals),
+            _totals=np.sort(scale * self.totals),
         )

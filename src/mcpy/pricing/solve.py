@@ -9,11 +9,12 @@ from dataclasses import replace
 from functools import cache
 from typing import Any, Unpack
 
+import numpy as np
 import scipy  # its submodules load when first used
 
-from mcpy.base import Estimate, _checks, brief
-from mcpy.base.terms import Terms
+from mcpy.base import Estimate, Form, Parameter, _checks, brief
 from mcpy.engine.options import checked_paths, choose_seed
+from mcpy.market.curves import Curve
 from mcpy.models import Model, checked_model
 from mcpy.pricing.price import PriceKeywords, price
 from mcpy.products import Product, checked_product
@@ -40,7 +41,8 @@ def solve(
         finds the nearest solution.
     field : str
         A field that holds one number, such as "product.strike" or "model.vol". For a `Contract`,
-        "product.coupon" is that one of its `params`.
+        "product.coupon" is that one of its `params`. A list of equal numbers moves as one, and so
+        does a "model.corr" that is the same for every pair.
     target : float
         The price.
     **options
@@ -68,13 +70,15 @@ def solve(
     started, target = time.perf_counter(), _checks.real("target", target)
     terms: dict[str, Any] = {"product": checked_product(product), "model": checked_model(model)}
     owner, name, start = _find(field, terms)
+    old = next(each for other, _, each in terms[owner]._parameters() if other == name)
+    count = len(old) if np.ndim(old) == 1 else 0
     given: dict[str, Any] = {**options, "seed": choose_seed(options.get("seed"))}
     paths, tol = given.get("paths"), given.get("tol")
     tol = None if tol is None else _checks.positive("tol", tol)
     few = SEARCH_PATHS if paths is None else min(checked_paths(paths), SEARCH_PATHS)
 
     def priced(value: float, **changes: Any) -> Estimate:  # noqa: ANN401
-        moved = terms | {owner: terms[owner]._replaced(name, value)}
+        moved = terms | {owner: terms[owner]._replaced(name, [value] * count if count else value)}
         found: Estimate = price(moved["product"], moved["model"], **(given | changes))
         return found
 
@@ -108,23 +112,38 @@ def solve(
     )
 
 
-def _find(field: object, terms: dict[str, Terms]) -> tuple[str, str, float]:
+def _find(field: object, terms: dict[str, Any]) -> tuple[str, str, float]:
     """Return the field's owner, its name and its value."""
     fields = {
-        f"{owner}.{name}": (owner, name, value)
+        f"{owner}.{name}": (owner, name, _one_number(value, parameter))
         for owner, each in terms.items()
         for name, parameter, value in each._parameters()
-        if parameter.scale and isinstance(value, float)
+        if parameter.scale and isinstance(value, float | tuple | Curve) and value != ()
     }
     if not isinstance(field, str) or field not in fields:
         nearest = [each for each in fields if each.endswith(f".{field}")]
         nearest = nearest or difflib.get_close_matches(str(field), fields, 1, 0.8)
+        advice = terms["product"]._advice_on(str(field))
         raise ValueError(
             f"field must be one that holds a number, of {', '.join(map(repr, fields))}, got "
             + brief(field)
-            + "".join(f". Did you mean {each!r}?" for each in nearest[:1])
+            + (advice or "".join(f". Did you mean {each!r}?" for each in nearest[:1]))
         )
-    return fields[field]
+    owner, name, value = fields[field]
+    if value is None:
+        raise ValueError(
+            f"field must be one that holds a number, got {field!r}, which holds several"
+        )
+    return owner, name, value
+
+
+def _one_number(value: float | tuple[Any, ...] | Curve, parameter: Parameter) -> float | None:
+    """A list or a matrix will do if one number could have been given for all its entries."""
+    if isinstance(value, tuple) and parameter.form is Form.MATRIX:
+        value = tuple(np.array(value)[np.triu_indices(len(value), 1)].tolist())
+    if isinstance(value, tuple) and len(set(value)) == 1:
+        value = value[0]
+    return value if isinstance(value, float) else None
 
 
 def _bracket(

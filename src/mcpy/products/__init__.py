@@ -3,6 +3,8 @@
 A class that is imported here and listed in `__all__` is public, and may be used in files.
 """
 
+import inspect
+
 from mcpy.base.terms import checked_instance
 from mcpy.products.asian import Asian
 from mcpy.products.capabilities import FollowsPolicy, UserFunction, is_continuous
@@ -27,4 +29,9 @@ PRODUCTS: tuple[type[Product], ...] = tuple(globals()[name] for name in __all__)
 
 
 def checked_product(product: object) -> Product:
+    if inspect.isfunction(product):
+        raise TypeError(
+            f"product must be a product, got the function {product.__name__}. Wrap it, as in "
+            f"mcpy.Contract(terms={product.__name__})."
+        )
     return checked_instance("product", product, Product, PRODUCTS)

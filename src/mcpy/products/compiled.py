@@ -123,8 +123,25 @@ class CompiledContract(ContinuousMonitoring, CriticalLevels, UncertainInputs):
         amounts: Floats = self.analysis.ranges[self.analysis.program.outputs[0]]
         return amounts
 
+    @cached_property
+    def remaining_bounds(self) -> list[list[float]]:
+        """The least and the most that the events from each on can pay, and then 0 for none.
+
+        Nobody exercises an option for worse than the worst that could follow it.
+        """
+        events, model, moved = self.trace.events, self.binding.model, self.binding.moved
+        discounts = np.array([model._discount(moved(event.settle)) for event in events])
+        ranges = self.analysis.ranges[[event.amount for event in events], :2].T
+        lows, highs = ranges * discounts / model._discount(self._maturity)
+        sides = np.array([event.side for event in events])
+        steps = np.where(sides > 0, 0, lows.clip(None, 0)), np.where(sides < 0, 0, highs.clip(0))
+        return [[*np.cumsum(each[::-1])[::-1].tolist(), 0.0] for each in steps]
+
     def _bounds(self, model: Observables) -> tuple[float, float]:
         least, most, _ = self._amounts.tolist()
+        if self.trace.options:
+            lows, highs = self.remaining_bounds
+            least, most = max(least, lows[0]), min(most, highs[0])
         return least, most if least > -math.inf else math.inf
 
     @property
@@ -137,8 +154,10 @@ class CompiledContract(ContinuousMonitoring, CriticalLevels, UncertainInputs):
 
     @property
     def _has_unknown_tail(self) -> bool:
-        is_unbounded = self._bounds(self.binding.model)[1] == math.inf
-        return bool(self._draws) or (is_unbounded and self.analysis.has_unknown_tail)
+        least, most = self._bounds(self.binding.model)
+        if self._draws or least == -math.inf:  # then no bound shows how few paths pay
+            return True
+        return most == math.inf and self.analysis.has_unknown_tail
 
     @cached_property
     def _is_discontinuous(self) -> bool:
@@ -172,13 +191,13 @@ class CompiledContract(ContinuousMonitoring, CriticalLevels, UncertainInputs):
         return controls_for(self.analysis, self.binding)
 
     @cached_property
-    def _price_levels(self) -> list[Level]:
+    def price_levels(self) -> list[Level]:
         ops = self.analysis.program.nodes[:, 0]
         return [level for level in self.analysis.levels if ops[level.node] in (Op.SPOT, *WINDOWS)]
 
     def _regime(self, spot: float) -> tuple[int, ...]:
         sides, nodes = self.analysis.sides_today(), self.analysis.program.graph.nodes
-        for node, level, is_jump in self._price_levels:
+        for node, level, is_jump in self.price_levels:
             op, below, _, _, asset, date = nodes[node]
             if not date:  # a window that is open today
                 side = int(np.sign(self.binding.model._spots[asset] - level))
@@ -191,7 +210,7 @@ class CompiledContract(ContinuousMonitoring, CriticalLevels, UncertainInputs):
     def _clearance(self, spot: float, signed: bool) -> float:
         """A level on a later date counts as no nearer than the price's spread by then."""
         model, nodes, least = self.binding.model, self.analysis.program.graph.nodes, math.inf
-        for node, level, is_jump in self._price_levels:
+        for node, level, is_jump in self.price_levels:
             *_, asset, date = nodes[node]
             if is_jump and (signed or level > 0):
                 today = model._spots[asset]

@@ -4,6 +4,7 @@ import copy
 import inspect
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from operator import attrgetter
 from typing import Annotated, Any, Self
 
@@ -15,8 +16,11 @@ from mcpy.models import Model
 from mcpy.products.capabilities import UserFunction
 from mcpy.products.replay import WrittenAsContract
 from mcpy.products.traced import Binding
+from mcpy.tracing.compilation import Compilation
 from mcpy.tracing.context import Context, ModelShape
-from mcpy.tracing.tracer import Params
+from mcpy.tracing.errors import ContractError
+from mcpy.tracing.fingerprint import Fingerprint, fingerprint_of
+from mcpy.tracing.tracer import Params, trace_of
 
 PARAM = Parameter(
     Form.NUMBER_OR_LIST, low=-LARGEST_AMOUNT, high=LARGEST_AMOUNT, scale=Scale.RELATIVE, smooth=True
@@ -123,6 +127,38 @@ class Contract(WrittenAsContract, UserFunction):
     def _function(self) -> tuple[Callable[..., object], Params]:
         return self._terms, self.params
 
+    def _compiled(self, shape: ModelShape) -> Compilation:
+        """A trace is kept only while the variables that the function reads stay as they were."""
+        if self._traced_with != [self._fingerprint]:
+            self._compilations.clear()
+        if found := self._compilations.get(shape):
+            return found
+        found, after = super()._compiled(shape), self._fingerprint
+        if after.may_be_random and not found.trace.repeats(trace_of(*self._function(), shape)):
+            self._compilations.clear()
+            raise ContractError(
+                "terms must do the same on every call. Does it draw random numbers? All the paths "
+                "would share them, so use c.draw for an uncertain input."
+            )
+        self._traced_with[:] = [self._fingerprint if after.may_be_random else after]
+        return found
+
+    @cached_property
+    def _traced_with(self) -> list[Fingerprint]:
+        return []
+
+    @property
+    def _fingerprint(self) -> Fingerprint:
+        sizes = {name: np.shape(value) for name, value in self.params.items()}
+        return fingerprint_of(self.terms, sizes, *self.fixed, *self.fixed.values())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: x for name, x in super().__getstate__().items() if name != "_traced_with"}
+
+    def _advice_on(self, field: str) -> str:
+        name = field.removeprefix("product.")
+        return f". Move {name!r} from `fixed` to `params`." * (name in self.fixed)
+
     def _binding(self, model: Model) -> Binding:
         return replace(super()._binding(model), elapsed=self._elapsed)
 
@@ -143,7 +179,9 @@ class Contract(WrittenAsContract, UserFunction):
     def _with(self, **changes: object) -> Self:
         """Return a copy with other numbers, which shares this one's traces."""
         other = copy.copy(self)
-        vars(other).update(changes, _compilations=self._compilations)
+        vars(other).update(
+            changes, _compilations=self._compilations, _traced_with=self._traced_with
+        )
         return other
 
     def _advanced(self, time: float) -> tuple[Self, float]:

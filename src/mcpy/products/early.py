@@ -11,6 +11,7 @@ import numpy as np
 from mcpy.base import LARGEST_AMOUNT, Floats, Paths, _checks, brief, checked_instance
 from mcpy.base.callbacks import checked_call
 from mcpy.products.capabilities import SmoothInTime, UserFunction
+from mcpy.products.compiled import CompiledContract
 from mcpy.products.custom import Custom
 from mcpy.products.product import (
     DATE,
@@ -22,6 +23,7 @@ from mcpy.products.product import (
     PathProduct,
     Product,
 )
+from mcpy.products.replay import WrittenAsContract
 from mcpy.products.several import WEIGHTS, Basket, Rainbow
 from mcpy.products.vanilla import European
 
@@ -283,6 +285,11 @@ def _on_calendar(
 
 
 def checked_early(product: object) -> EarlyExercise:
+    if isinstance(product, WrittenAsContract | CompiledContract):
+        raise ValueError(
+            f"product must be a Bermudan, an American or an Exercisable, got {product._brief}. "
+            "`cashflows` says when any product ends, and `bounds` takes a contract with options."
+        )
     if isinstance(product, PathProduct):
         found = f"{product._brief}, which has no early exercise"
         raise ValueError(f"product must be a Bermudan, an American or an Exercisable, got {found}")

@@ -10,7 +10,7 @@ import numpy as np
 from mcpy.base import Floats, MultiAsset, Scale, fields_of
 from mcpy.market.curves import Curve, accrued
 from mcpy.models import Equity, Model, check_exponent, dividends_until
-from mcpy.models.capabilities import ConditionalMeans, price_means
+from mcpy.models.capabilities import ConditionalMeans, price_means, rough_jumps
 from mcpy.tracing.context import ModelShape
 from mcpy.tracing.graph import Graph
 from mcpy.tracing.tracer import Params
@@ -57,6 +57,8 @@ def futures_terms(model: Model, date: float, delivery: float) -> Floats:
     model._check_dates(np.array([delivery]))
     means, floor = price_means(model, np.array([0, date, delivery]))[1], -math.inf
     for ex_date, cash in dividends_until(model, delivery)[len(dividends_until(model, date)) :]:
+        ruins = (each for each in rough_jumps(model, ex_date - date)[1] if each.mean_return == -1)
+        cash *= math.exp(-sum(each.expected for each in ruins))  # a ruined asset pays nothing
         means[0, 0] -= cash * price_means(model, np.array([ex_date, delivery]))[0, 0, 1]
         floor = 0
     return np.column_stack([means, np.full(len(means), floor)])

@@ -27,7 +27,7 @@ _SHARE = Parameter(
 )  # fmt: skip
 # A level that is out of all reach is a fair way to ask for no call, so it gets no warning.
 _CALL_LEVEL = _SHARE._replace(
-    high=LARGEST_AMOUNT, likely=Likely(20, "{:.0%} of the initial price", 200)
+    high=LARGEST_AMOUNT, never=LARGEST_AMOUNT, likely=Likely(20, "{:.0%} of the initial price", 200)
 )
 _COUPON = Parameter(Form.NUMBER_OR_LIST, likely=Likely(0.5, "{:.0%} of the notional"), smooth=True)
 _RETURN = Parameter(low=-1e12, likely=Likely(2, "{:.0%}"), scale=Scale.RELATIVE, smooth=True)
@@ -66,7 +66,7 @@ class Autocallable(_OnReturns):
     coupon : float or sequence of float
         For each date, as a share of the notional: 0.02 for 2% a period.
     call_level : float, sequence of float or None, default 1
-        A list by date makes a step-down. None is for a note with no automatic call.
+        A list by date makes a step-down. None is for no automatic call, on one date or on all.
     coupon_level : float or sequence of float, optional
         The coupon is paid if the worst is at least this, and so always if it is 0. By default the
         coupons accrue, and are paid only on a call.
@@ -98,7 +98,7 @@ class Autocallable(_OnReturns):
     dates: Annotated[Sequence[float], DATES]
     initial: Annotated[float | Sequence[float], _INITIAL]
     coupon: Annotated[ByDate, _COUPON]
-    call_level: Annotated[ByDate | None, _CALL_LEVEL] = 1.0
+    call_level: Annotated[float | Sequence[float | None] | None, _CALL_LEVEL] = 1.0
     coupon_level: Annotated[ByDate | None, _SHARE] = None
     memory: Annotated[bool, _FLAG] = False
     knock_in: Annotated[ByDate | None, _SHARE] = None

@@ -52,6 +52,10 @@ class Product(Terms, ABC):
         """The product as the engine sees it under this model."""
         return self
 
+    def _advice_on(self, field: str) -> str:
+        """What to add to the error for a name, such as "product.x", that is not a field of it."""
+        return ""
+
     def _check_assets(self, assets: int, several: bool) -> None:
         """Refuse an unsuitable number of assets. `several` is true of a `MultiAsset` model."""
         if assets > 1:

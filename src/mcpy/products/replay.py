@@ -42,6 +42,10 @@ class WrittenAsContract(Traced):
     def _under(self, model: Observables) -> PathProduct:
         return CompiledContract.of(self, cast(Model, model))
 
+    def _seen_on(self, times: Floats) -> Traced:
+        """Return the product as it applies to a path that has only these dates."""
+        return self
+
     def replay(
         self, times: ArrayLike, spots: ArrayLike, *, model: Model | None = None,
         states: Mapping[str, ArrayLike] | None = None, draws: Mapping[str, float] | None = None,
@@ -80,8 +84,9 @@ class WrittenAsContract(Traced):
         c = _OnePath(times, spots, model and checked_model(model), states or {}, draws or {})
         when = None if exercise is None else _checks.real("exercise", exercise, 0)
         self._check_assets(c._shape.assets, c._shape.several)
-        self._compiled(c._shape)  # which refuses what no model could price
-        terms, params = self._function()
+        product = self._seen_on(c.times)
+        product._compiled(c._shape)  # which refuses what no model could price
+        terms, params = product._function()
         payments = []
         for event in c._run(terms, dict(params)):
             if event.kind is Kind.OPTION and not (when is not None and _is_near(event.date, when)):

@@ -1,12 +1,12 @@
 """Options with two barriers, and bets on whether a barrier is hit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, cast
 
 import numpy as np
 
-from mcpy.base import Form, Observables, Parameter, Scale
-from mcpy.market.dates import ending_by
+from mcpy.base import Floats, Form, Observables, Parameter, Scale
+from mcpy.market.dates import SINGLE_PRECISION, ending_by
 from mcpy.models import Model
 from mcpy.products.compiled import CompiledContract
 from mcpy.products.monitoring import MONITORING, PAYMENT_TIME, Monitoring, end_when_touched, touched
@@ -155,6 +155,13 @@ class Touch(_InACorridor):
             pays = touched(*watch) if self.style == "touch" else ~touched(*watch)
             c.pay(self.expiry, pays * self.cash, name="payoff")
 
+    def _seen_on(self, times: Floats) -> "Touch":
+        dates = [*times[times < self.expiry * (1 - SINGLE_PRECISION)], self.expiry]
+        return replace(self, monitoring=dates) if self._pays_between_dates else self
+
+    @property
+    def _pays_between_dates(self) -> bool:
+        return self.pay_at == "hit" and isinstance(self.monitoring, str)
+
     def _under(self, model: Observables) -> PathProduct:
-        between_dates = self.pay_at == "hit" and isinstance(self.monitoring, str)
-        return CompiledContract.of(self, cast(Model, model), between_dates)
+        return CompiledContract.of(self, cast(Model, model), self._pays_between_dates)

@@ -86,9 +86,9 @@ class Traced(Product):
         return {name: value for name, value in vars(self).items() if name != "_compilations"}
 
     def _compiled(self, shape: ModelShape) -> Compilation:
-        if shape not in self._compilations:
-            self._compilations[shape] = Compilation.of(*self._function(), shape)
-        return self._compilations[shape]
+        if (found := self._compilations.get(shape)) is None:
+            found = self._compilations[shape] = Compilation.of(*self._function(), shape)
+        return found
 
     def _binding(self, model: Model) -> Binding:
         return Binding(self._compiled(shape_of(model)), model, self._function()[1])

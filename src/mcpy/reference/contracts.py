@@ -129,7 +129,9 @@ class _OnPaths(PlainContext):
             shift, scale, power = price_means(model, np.array([0, date, delivery]))[1, asset]
             return Plain(shift + scale * spot**power, date)
         carries = np.exp(-paid[:, asset]) / discounts(model, times)
-        left = spot / carries[0] - np.dot([cash for _, cash in due], 1 / carries[1:-1])
+        rates, sizes = (np.ravel(getattr(model, name, 0)) for name in ("jump_rate", "jump_return"))
+        survivals = np.exp(-(rates * (sizes == -1)).sum() * (times[1:-1] - date))
+        left = spot / carries[0] - np.dot([cash for _, cash in due], survivals / carries[1:-1])
         return Plain(np.maximum(left, 0) * carries[-1], date)
 
     def _bond(self, date: float, maturity: float) -> Plain:

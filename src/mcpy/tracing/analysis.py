@@ -4,15 +4,16 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from mccore.program.graph import Op, assemble
+from mccore.program.graph import Op, assemble, reachable
 from mccore.program.logarithms import in_logarithms
 from mccore.program.ranges import ranges
 from mcpy.base import Flags, Floats
-from mcpy.tracing.graph import ABSENT
+from mcpy.tracing.graph import ABSENT, STEEP
 from mcpy.tracing.lowering import Code, Program
 
 COMPARISONS = Op.LESS, Op.LESS_EQUAL, Op.EQUAL
@@ -117,8 +118,26 @@ class Analysis:
 
     @property
     def has_jumps(self) -> bool:
-        """Does the payoff compare random values? A barrier's flag is not counted."""
-        return bool((self.using(*COMPARISONS, Op.FLOOR) & self.is_random).any())
+        """Does the payoff jump, or all but jump? A barrier's flag is not counted."""
+        nodes = self.program.nodes
+        signs = self.using(Op.DIVIDE) & (nodes[nodes[:, 2], 0] == Op.ABSOLUTE)
+        if ((self.using(*COMPARISONS, Op.FLOOR) | signs) & self.is_random).any():
+            return True
+        return any(
+            a.node == b.node and 0 < b.value - a.value < STEEP * abs(a.value)
+            for a, b in pairwise(sorted(self.levels))
+        )
+
+    def thresholds(self, size: int) -> list[int]:
+        """Return the random comparisons, barriers and kinks among the first so many nodes.
+
+        A kink that leads only to comparisons is left out, as they stand for it.
+        """
+        nodes, compares = self.program.nodes.copy(), self.using(*COMPARISONS)
+        nodes[compares, 1:4] = ABSENT
+        kinks = self.using(*KINKS, Op.ABSOLUTE) & reachable(nodes, self.program.outputs)
+        found = (compares | kinks | self.using(Op.READ_TOUCH)) & self.is_random
+        return [int(node) for node in np.flatnonzero(found[:size])]
 
     @property
     def has_unknown_tail(self) -> bool:

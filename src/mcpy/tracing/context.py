@@ -7,7 +7,7 @@ from bisect import bisect_left
 from collections.abc import Callable
 from enum import Enum
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 from mcpy.base import _checks, brief, is_list
 from mcpy.market.dates import DATE_ROUNDING
@@ -52,6 +52,10 @@ class Context(ABC):
         self._canonical: dict[float, float] = {}
         self._events: list[Event] = []
         self._reports: dict[str, Operand] = {}
+
+    def __getattr__(self, name: str) -> NoReturn:
+        calls = ", ".join(each for each in vars(Context) if not each.startswith("_"))
+        raise AttributeError(f"c has no {name!r}. Its calls are {calls}.")
 
     def spot(self, t: Operand, asset: int | None = None) -> Operand:
         """The price at `t`. Several assets, or a list of dates, give a vector."""

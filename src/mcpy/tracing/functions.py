@@ -11,7 +11,9 @@ import numpy as np
 
 from mccore.program.graph import Op
 from mcpy.base import brief
+from mcpy.tracing.composites import COMPOSITES
 from mcpy.tracing.errors import ContractError
+from mcpy.tracing.graph import STEEP
 from mcpy.tracing.values import (
     Operand,
     Symbolic,
@@ -23,6 +25,8 @@ from mcpy.tracing.values import (
     items_of,
     lift,
 )
+
+STEP_SHARE = 0.1  # of a table's range, beyond which the rise of one steep piece counts as a jump
 
 # Each takes values, and applies to a vector item by item.
 _ITEMWISE: dict[object, Callable[..., Any]] = {
@@ -38,6 +42,7 @@ _ITEMWISE: dict[object, Callable[..., Any]] = {
     np.logical_or: lambda x, y: x.condition() | y.condition(),
     np.maximum: Value.maximum, np.minimum: Value.minimum, np.where: Value.choose,
     np.exp: Value.exp, np.log: Value.log, np.sqrt: Value.sqrt,
+    np.sign: lambda x: (x > 0) - (x < 0),
     np.floor: lambda x: x.unary(Op.FLOOR), np.ceil: lambda x: -(-x).unary(Op.FLOOR),
 }  # fmt: skip
 
@@ -92,12 +97,13 @@ def _interp(
     gaps, rises = np.diff(table)
     if (gaps < 0).any():
         raise ContractError(f"np.interp needs xp in rising order, got {brief(table[0])}")
+    is_steep = (abs(rises) > STEP_SHARE * np.ptp(table[1])) & (gaps < STEEP * abs(table[0, 1:]))
 
     def interpolate(at: Value) -> Value:
-        if np.isfinite(table).all() and gaps.all():
+        if np.isfinite(table).all() and gaps.all() and not is_steep.any():
             slopes = np.append(rises / gaps, 0)
             return at.unary(Op.TABLE, graph.table(np.column_stack([*table, slopes, 0 * slopes])))
-        result = values[0]  # a knot is symbolic, or is repeated to make a step
+        result = values[0]  # a knot is symbolic, or there is a step
         for k, (low, high) in enumerate(itertools.pairwise(knots)):
             share = (at >= high).choose(lift(graph, 1), (clip(at, low) - low) / (high - low))
             result += (values[k + 1] - values[k]) * (at < low).choose(lift(graph, 0), share)
@@ -116,11 +122,11 @@ _OF_VECTORS: dict[object, Callable[..., Any]] = {
     np.cumprod: partial(_accumulate, operator.mul), np.diff: lambda a: a[1:] - a[:-1],
     np.sort: _sort, np.stack: _stack, np.concatenate: _concatenate, np.hstack: _concatenate,
     np.dot: _dot, np.matmul: _dot, np.clip: clip, np.interp: _interp,
-    np.ndim: lambda a: getattr(a, "ndim", 0),
+    np.ndim: lambda a: getattr(a, "ndim", 0), **COMPOSITES,
 }  # fmt: skip
 _SUPPORTED = (
-    "maximum, minimum, where, clip, exp, log, sqrt, floor, ceil, interp, sort, stack, concatenate, "
-    "diff, cumsum and cumprod"
+    "maximum, minimum, where, select, clip, exp, log, sqrt, sign, floor, ceil, round, interp, "
+    "sort, stack, concatenate, diff, cumsum, cumprod, average and std"
 )
 
 
@@ -139,7 +145,8 @@ def dispatch(function: Any, method: str, inputs: Sequence[Any], keywords: dict[s
     if method != "__call__" or not (whole := itemwise or _OF_VECTORS.get(function)):
         raise ContractError(
             f"{name} cannot act on a simulated value. A contract has arithmetic, comparisons, "
-            f"& | ~, abs, sum, and NumPy's {_SUPPORTED}. np.interp can stand in for most others."
+            f"& | ~, abs, sum, and NumPy's {_SUPPORTED}. For another function of one value, use "
+            "np.interp on a table of it."
         )
     if function is np.clip:
         keywords = {{"min": "a_min", "max": "a_max"}.get(k, k): v for k, v in keywords.items()}

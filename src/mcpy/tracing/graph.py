@@ -13,6 +13,7 @@ from mcpy.base import Floats
 from mcpy.tracing.errors import ContractError
 
 MOST_OPERATIONS = 500_000  # in the user's function, each payment and other event counted as one
+STEEP = 2e-3  # two kinks that are closer than this share of their level count as a jump
 ABSENT = -1  # in place of an operand
 
 # An operation, its operands a, b and c, its argument k, and the first date on which it is known.

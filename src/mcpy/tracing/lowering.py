@@ -171,6 +171,20 @@ def for_faults(trace: Trace) -> Program:
     return lowering.program([fault])
 
 
+def for_gaps(trace: Trace, thresholds: Sequence[int]) -> Program:
+    """Each output is the gap between the two sides of a comparison, a kink or a barrier."""
+    lowering, gaps = Lowering(trace), []
+    for node in thresholds:
+        op, a, b, c, asset, date = trace.graph.nodes[node]
+        if op != Op.READ_TOUCH:
+            gaps.append(a if b == ABSENT else lowering.node(Op.SUBTRACT, a, b))
+            continue
+        spot = lowering.node(Op.SPOT, ABSENT, k=asset, date=date)
+        levels = [trace.graph.nodes[height][1] for height in (b, c) if height != ABSENT]
+        gaps += [lowering.node(Op.SUBTRACT, spot, level) for level in levels]
+    return lowering.program(gaps)
+
+
 class Itemised(NamedTuple):
     """Its outputs are the amount, the life, and then one for each name, report and ending date."""
 

@@ -5,6 +5,7 @@ the context's arguments.
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from operator import attrgetter
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from mcpy.base import Floats
+from mcpy.tracing.composites import COMPOSITES
 from mcpy.tracing.context import Context, Event, Operand, not_a_scalar
 from mcpy.tracing.errors import at_the_users_line
 
@@ -20,6 +22,7 @@ _LOGICAL = {
     np.invert: np.logical_not,
 }  # fmt: skip
 _REDUCTIONS = np.min, np.amin, np.max, np.amax, np.sum, np.mean, np.prod, np.any, np.all
+_METHODS = "min max sum mean prod any all var std dot exp log sqrt".split()  # noqa: SIM905
 _ALONG_ITEMS = np.sort, np.cumsum, np.cumprod, np.diff
 
 
@@ -43,6 +46,10 @@ class Plain(NDArrayOperatorsMixin):
         return Plain(getattr(ufunc, method)(*arrays), _latest(inputs))
 
     def __array_function__(self, function: Any, _: Any, inputs: Any, keywords: Any) -> Any:  # noqa: ANN401
+        if function in COMPOSITES:
+            return COMPOSITES[function](
+                *inputs, **{k: v for k, v in keywords.items() if k != "axis"}
+            )
         if function in (*_REDUCTIONS, *_ALONG_ITEMS):
             return Plain(function(np.atleast_2d(self.data), axis=0), self.date)
         if function in (np.stack, np.concatenate, np.hstack):
@@ -71,9 +78,9 @@ class Plain(NDArrayOperatorsMixin):
         return len(self) if self.ndim else 1
 
     def __getattr__(self, name: str) -> Callable[..., Any]:
-        if name not in ("min", "max", "sum", "mean", "prod", "any", "all", "exp", "log", "sqrt"):
+        if name not in _METHODS:
             raise AttributeError(name)
-        return lambda axis=None: getattr(np, name)(self)
+        return partial(getattr(np, name), self)
 
     def clip(self, min: Operand = None, max: Operand = None) -> Operand:
         return np.clip(self, min, max)

@@ -62,6 +62,11 @@ class Trace:
     def options(self) -> list[Event]:
         return [event for event in self.events if event.kind is Kind.OPTION]
 
+    def repeats(self, other: "Trace") -> bool:
+        numbers = self.graph.numbers, other.graph.numbers
+        same = (self.graph.nodes, self.events) == (other.graph.nodes, other.events)
+        return same and np.array_equal(*numbers, equal_nan=True)
+
     def extended(self) -> tuple[Self, "Tracer"]:
         """Return a copy, and a context that adds nodes on the same dates to the copy's graph."""
         graph = self.graph.extended()
@@ -161,6 +166,10 @@ class Tracer(Context):
                 f"the {kind.value} at {date:g} uses {_OBSERVED[Op(op)]} at {known:g}, which is not "
                 "yet known"
             )
+        if kind is Kind.END and amount.constant == 0 and not when.is_flag:
+            raise ContractError(
+                "when must be a condition, got a number. To pay an amount, write c.end(t, pay=...)."
+            )
         return Event(kind, date, amount.node, when.condition().node, name, settle, side, line)
 
     def _latest_observation(self, value: Value) -> tuple[int, float]:
@@ -175,8 +184,8 @@ class Tracer(Context):
         """Number the draws in order of date, so that those known by any date come first."""
         dates, nodes = [draw.date for draw in self._draws.values()], self._graph.nodes
         ranks = np.argsort(np.argsort(dates, kind="stable")).tolist()
-        if ranks != sorted(ranks):
-            nodes[:] = [(*x[:4], ranks[x[4]], x[5]) if x[0] == Op.DRAW else x for x in nodes]
+        if dates:  # a later call may have given a draw an earlier date
+            nodes[:] = [(*x[:4], ranks[x[4]], dates[x[4]]) if x[0] == Op.DRAW else x for x in nodes]
             self._graph.indices = {node: index for index, node in enumerate(nodes)}
         self._graph.lifted.clear()
         events = sorted(self._events, key=attrgetter("date"))

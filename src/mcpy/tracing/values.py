@@ -8,7 +8,7 @@ import numbers
 import operator
 from collections.abc import Callable, Iterator, Sequence
 from functools import reduce
-from typing import Any, ClassVar, NoReturn
+from typing import Any, ClassVar, NoReturn, cast
 
 import numpy as np
 
@@ -40,14 +40,16 @@ class Symbolic:
     def __bool__(self) -> NoReturn:
         raise ContractError(
             "Python's if, and, or, not, max and min cannot act on a simulated value, as the "
-            "function runs once for all paths. Use np.where, & | ~, np.maximum and np.minimum, or "
-            f"np.stack([...]).max() for a list.{self._advice()}"
+            "function runs once for all paths. Use np.where, & | ~, np.maximum and np.minimum. "
+            "NumPy and SciPy use `if` too, on a plain list or array of such values: make it a "
+            f"vector first, as in np.stack([...]).max().{self._advice()}"
         )
 
     def __float__(self) -> NoReturn:
         raise ContractError(
-            "a simulated value cannot become a plain number, as the math module, float, int and "
-            f"round need. Use NumPy's functions, such as np.exp and np.floor.{self._advice()}"
+            "a simulated value cannot become a plain number, as the math module, float, int, round "
+            "and an array of floats need. Use NumPy's functions, such as np.exp and np.floor, and "
+            f"collect values in a list for np.stack.{self._advice()}"
         )
 
     __index__ = __int__ = __float__
@@ -93,6 +95,15 @@ class Symbolic:
 
     def clip(self, min: Operand = None, max: Operand = None) -> Operand:
         return clip(self, min, max)
+
+    def dot(self, other: Operand) -> Operand:
+        return np.dot(cast(Any, self), other)
+
+    def var(self, *, ddof: int = 0) -> Operand:
+        return np.var(cast(Any, self), ddof=ddof)
+
+    def std(self, *, ddof: int = 0) -> Operand:
+        return np.std(cast(Any, self), ddof=ddof)
 
     def astype(self, kind: type) -> Operand:
         """A condition is a number already."""
@@ -159,13 +170,17 @@ class Value(Symbolic):
 
     __add__ = __radd__ = _binary(Op.ADD, 0)
     __mul__ = __rmul__ = _binary(Op.MULTIPLY, 1)
-    __sub__, __rsub__ = _binary(Op.SUBTRACT, 0), _binary(Op.SUBTRACT, swapped=True)
+    __sub__, _taken_from = _binary(Op.SUBTRACT, 0), _binary(Op.SUBTRACT, swapped=True)
     __truediv__, __rtruediv__ = _binary(Op.DIVIDE, 1), _binary(Op.DIVIDE, swapped=True)
     __lt__, __gt__ = _binary(Op.LESS), _binary(Op.LESS, swapped=True)
     __le__, __ge__ = _binary(Op.LESS_EQUAL), _binary(Op.LESS_EQUAL, swapped=True)
     __eq__ = _binary(Op.EQUAL)
     __rpow__, _power = _binary(Op.POWER, swapped=True), _binary(Op.POWER, 1)
     _greater, _lesser = _binary(Op.MAXIMUM, -np.inf), _binary(Op.MINIMUM, np.inf)
+
+    def __rsub__(self, other: Operand) -> Operand:
+        is_negation = self.is_flag and type(other) in _NUMBERS and other == 1
+        return ~self if is_negation else self._taken_from(other)
 
     def __ne__(self, other: Operand) -> Operand:
         return ~(self == other)
@@ -286,6 +301,10 @@ class Vector(Symbolic):
     def shape(self) -> tuple[int]:
         return (len(self),)
 
+    def __getattr__(self, name: str) -> NoReturn:
+        hint = ". To pick out the least item, use x == x.min()." * name.startswith("arg")
+        raise AttributeError(f"a vector of simulated values has no {name!r}{hint}")
+
     def copy(self) -> "Vector":
         return Vector(self.items.copy())
 
@@ -356,6 +375,11 @@ def lift(graph: Graph, given: Operand) -> Value:
     if type(given) not in _NUMBERS:
         if isinstance(given, np.ndarray) and not given.ndim:
             return lift(graph, given.item())
+        if type(given) is Vector:
+            raise ContractError(
+                "a vector cannot hold vectors. Combine those of several dates item by item, as "
+                "with Python's sum or with np.minimum in a loop."
+            )
         if not isinstance(given, numbers.Real | np.bool_):
             raise ContractError(f"expected a number or a simulated value, got {brief(given)}")
     number = float(given)

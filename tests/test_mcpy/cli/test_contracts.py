@@ -75,6 +75,21 @@ def test_a_keyword_may_not_share_a_column_with_the_model(command):
     assert (code, "Give the contract's keyword another name" in err) == (2, True), err
 
 
+def test_a_greek_may_name_a_param_with_a_capital(run, command):
+    command("my_strip,,,,,,,", FILE.replace("strike", "K"), HEADER.replace("strike", "K"))
+    flags = "--contracts", "mine.py", "--which", "product.K", "--format", "json"
+    greeks = json.loads(run("price", "book.csv", *flags)[1])[0]["greeks"]
+    assert greeks["product.K"]["value"] == pytest.approx(-2)
+
+
+@pytest.mark.parametrize(("levels", "value"), [("none", 1), ("None none 90% 90%", 1.3), ("", 1.1)])
+def test_a_note_may_have_no_call_on_some_dates(run, levels, value):
+    header = "model,spot,vol,product,dates,expiry,initial,coupon,call_level"
+    Path("book.csv").write_text(f"{header}\nGBM,100,0,Autocallable,semiannual,2Y,100,10%,{levels}")
+    (row,) = json.loads(run("price", "book.csv", "--format", "json")[1])
+    assert row["value"] == pytest.approx(value)
+
+
 def test_the_example_book_prices_as_python_does(run):
     flags = "--contracts", EXAMPLES / "contracts.py", "--paths", "2e4", "--seed", 1
     code, out, err = run("price", EXAMPLES / "notes.csv", *flags, "--format", "json")

@@ -41,6 +41,18 @@ def test_a_formulas_price_leads_back_to_its_terms(product, model, field, value):
     assert_within_error_bar(found, value, 1e-8 * abs(value))
 
 
+def test_equal_entries_of_a_list_or_a_matrix_move_as_one():
+    model = mc.MultiGBM(spots=[100, 100], vols=0.2, corr=0)
+    exchange = mc.Basket(strike=0, expiry=1, weights=[1, -1])
+    for name, value in ("corr", 0.6), ("vols", 0.3):
+        target = mc.analytic.price(exchange, replace(model, **{name: value}))
+        assert_within_error_bar(
+            mc.solve(exchange, model, f"model.{name}", target=target, **RUN), value
+        )
+    with pytest.raises(ValueError, match="which holds several"):
+        mc.solve(exchange, model, "product.weights", target=1)
+
+
 def test_a_search_may_start_from_0():
     forward = contract(lambda c, strike: c.pay(2, c.spot(2) - strike), strike=0)
     found = mc.solve(forward, ONE, "product.strike", target=0, **RUN)

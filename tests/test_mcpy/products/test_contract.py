@@ -152,6 +152,7 @@ def test_delta_is_right_beside_a_continuous_barrier(hit):
 
 
 @each_model
+@pytest.mark.filterwarnings("ignore:the tail of 'covariance'")
 def test_futures_are_martingales_and_bonds_discount(model):
     def terms(c):
         c.report("today", c.futures(0, 2, asset=0))
@@ -176,6 +177,21 @@ def test_futures_leave_out_the_dividends_on_the_way():
     product = contract(lambda c: c.pay(2, c.futures(1, 2) - c.spot(2)))
     assert_within_error_bar(mc.price(product, model, **RUN), 0)
     assert_within_error_bar(mc.reference.price(product, model, **RUN), 0)
+
+
+def test_a_ruined_asset_pays_no_dividend():
+    model = mc.Merton(
+        spot=100,
+        vol=0.2,
+        rate=0.05,
+        jump_rate=0.1,
+        jump_return=-1,
+        jump_vol=0,
+        dividends=[(1.5, 5)],
+    )
+    for price in (mc.price, mc.reference.price):
+        found = price(contract(lambda c: c.pay(2, c.futures(0, 2))), model, paths=64)
+        assert found.value == pytest.approx(100 - 5 * np.exp(-0.225))
 
 
 def test_the_state_and_the_variance_have_their_means():

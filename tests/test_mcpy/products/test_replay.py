@@ -25,6 +25,11 @@ def test_an_option_is_exercised_only_on_the_date_that_is_given():
         CALLABLE.replay(QUARTERS, spots, exercise=0.3)
 
 
+def test_a_touch_is_paid_on_the_first_date_of_the_path_that_shows_it():
+    touch = mc.Touch(expiry=1, above=120, monitoring="continuous", pay_at="hit")
+    assert touch.replay([0.3, 0.6], [110, 125]) == [(0.6, 1, "payoff")]
+
+
 def test_windows_see_the_dates_of_the_path():
     def terms(c):
         c.pay(1, c.high(0, 1) - c.low(0.5, 1), settle=1.5)

@@ -1,5 +1,7 @@
 """The graph alone finds a contract's controls, bounds and tails, and its error bars stay honest."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -81,6 +83,34 @@ def test_a_payment_that_no_path_has_seen_is_in_the_error_bar():
     found = mc.price(product, ONE, paths=2**12, seed=1, reduction=())
     rare = mc.analytic.price(mc.Digital(strike=350, expiry=1, cash=1e4), ONE)
     assert found.stderr > rare > 0
+
+
+@pytest.mark.parametrize(
+    ("rare", "mean"),
+    [
+        (
+            lambda c: c.spot(1) < 30,
+            mc.analytic.price(mc.Digital(strike=30, expiry=1, kind="put"), ONE),
+        ),
+        (lambda c: c.draw("default", 1, stats.bernoulli(1e-6)), 1e-6 * np.exp(-0.03)),
+    ],
+)
+def test_a_rare_payment_beside_a_common_one_is_in_the_error_bar(rare, mean):
+    found = mc.price(paying(lambda c: c.spot(1) + 1e5 * rare(c)), ONE, **RUN)
+    assert found.stderr == pytest.approx(1e5 * mean, rel=0.01)
+    assert_within_error_bar(found, 100 * np.exp(-0.01) + 1e5 * mean)
+
+
+@pytest.mark.parametrize("job", [partial(mc.price, reduction=()), mc.cashflows])
+def test_a_rare_payment_with_no_lower_bound_is_warned_of(job):
+    with pytest.warns(RuntimeWarning, match="too few"):
+        job(paying(lambda c: np.where(c.spot(1) < 36, 36 - c.spot(1), 0)), ONE, **RUN)
+
+
+def test_a_report_with_a_heavy_tail_is_warned_of():
+    product = contract(lambda c: c.report("last", c.spot(20)) or c.pay(20, c.spot(20) > 100))
+    with pytest.warns(RuntimeWarning, match="the tail of 'last' is so heavy"):
+        mc.cashflows(product, mc.GBM(spot=100, vol=1), **RUN)
 
 
 def test_a_price_that_no_path_reaches_is_warned_of():

@@ -7,7 +7,7 @@ import pytest
 from scipy import special, stats
 
 import mcpy as mc
-from contracts import ONE, THREE, contract
+from contracts import ONE, THREE, contract, phoenix
 from mcpy.tracing import graph
 
 MISTAKES = [
@@ -46,6 +46,11 @@ MISTAKES = [
     (lambda c: c.pay(1, c.draw("R", 0, stats.norm([0, 1]))), "distribution must be of one number"),
     (lambda c: [c.draw("R", 0, stats.norm(x)) for x in (0, 1)], "One name is one variable"),
     (lambda c: [c.report("x", x) for x in (0, 1)], "name of its own"),
+    (lambda c: c.end(1, 100), r"when must be a condition.*c.end\(t, pay="),
+    (lambda c: c.end(1, np.minimum(c.spot(1), 100)), "when must be a condition"),
+    (lambda c: c.pay(1, c.discount(1)), "c has no 'discount'. Its calls are spot, variance"),
+    (lambda c: c.pay(2, c.spot([1, 2]).argmin()), r"has no 'argmin'.*x == x.min\(\)"),
+    (lambda c: np.stack([c.spot([1, 2])] * 2), "a vector cannot hold vectors"),
     (lambda c: c.pay(1, np.nan), "amount must be a number, got NaN"),
     (lambda c: c.pay(1, None), "expected a number or a simulated value, got None"),
     (lambda c: c.pay(1, {}["x"]), "KeyError: 'x'"),
@@ -101,6 +106,26 @@ def test_a_fault_in_a_helper_is_reported_at_the_helpers_line():
 def test_a_param_that_is_used_as_a_plain_number_is_sent_to_fixed(terms):
     with pytest.raises(ValueError, match="in `fixed`"):
         mc.price(contract(terms, n=3), ONE)
+
+
+RNG = np.random.default_rng(1)
+
+
+@pytest.mark.parametrize(
+    "size", [lambda: RNG.lognormal(), lambda: np.random.default_rng().random(), stats.norm().rvs]
+)
+def test_a_function_that_draws_its_own_random_numbers_is_refused(size):
+    with pytest.raises(ValueError, match=r"Does it draw random numbers\?.*c\.draw"):
+        mc.price(contract(lambda c: c.pay(1, size() * c.spot(1))), ONE)
+
+
+def test_a_function_is_not_taken_for_a_product_nor_a_fixed_keyword_for_a_param():
+    with pytest.raises(TypeError, match=r"Wrap it, as in mcpy.Contract\(terms=phoenix\)"):
+        mc.price(phoenix, THREE)
+    with pytest.raises(ValueError, match="Move 'coupon' from `fixed` to `params`"):
+        mc.greeks(mc.Contract(terms=phoenix, fixed={"coupon": 2}), THREE, "product.coupon")
+    with pytest.raises(ValueError, match="`cashflows` says when any product ends"):
+        mc.timing(contract(phoenix, coupon=2), THREE)
 
 
 def test_several_assets_need_one_to_be_picked():

@@ -43,6 +43,12 @@ EXPRESSIONS = [
     lambda x: np.interp(x, [2, 2.5], [1, 0]).sum() + np.interp(x[1], [2, 3], [1, 0], left=9),
     lambda x: np.interp(2, np.sort(x), [1, 4, 9]) + np.interp(x[2], [1, 2, 2, 3], x[[0, 1, 2, 0]]),
     lambda x: np.sort(x)[-2:].sum() + sum(each * at for at, each in enumerate(x)),
+    lambda x: np.average(x, weights=[1, 2, 3]) + np.average(x) + x.dot([1, 0, 2]),
+    lambda x: np.std(x) + np.var(x, ddof=1) + x.std(ddof=1) + np.count_nonzero(x > 2),
+    lambda x: (
+        np.round(x - 0.5).sum() + np.round(x[1]) + np.round(x[2] / 7, 2) + np.sign(x - 3).sum()
+    ),
+    lambda x: np.select([x[0] < 1, x[1] < 2], [5, x[2]], 9) + np.append(x, 4).prod(),
     in_place,
 ]
 
