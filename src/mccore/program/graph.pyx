@@ -4,6 +4,8 @@ import numpy as np
 
 from mccore.buffers cimport address
 
+cdef int MOST_KEPT = 32  # registers that hold a number for a whole run
+
 
 cdef const Node* checked_nodes(object nodes) except? NULL:
     """The data of an array with a row for each node, once every operand is known to come first."""
@@ -32,7 +34,8 @@ def assemble(nodes, dates):
     """Return the instructions that the graph's outputs need, and how many registers they use.
 
     `dates` gives the index of the first date on which each node is known, and the node runs then.
-    One that is made of numbers alone waits until it is first needed, so that it holds no register.
+    Those that are made of numbers alone have the date -1 and keep their registers, so they need run
+    only once for many tiles. If there are many, each instead waits until it is first needed.
     """
     needed = np.flatnonzero(reachable(nodes, nodes[:, 0] == Op.OUTPUT))
     dates = _delayed(nodes, dates, needed)
@@ -65,7 +68,7 @@ def assemble(nodes, dates):
         count += 1
         for j in range(4):
             operand = x.a if j == 0 else x.b if j == 1 else x.c if j == 2 else <int>at[i]
-            if operand < 0 or last_use[operand] != i:
+            if operand < 0 or last_use[operand] != i or (date[operand] < 0 and now >= 0):
                 continue
             last_use[operand], freed[spare], spare = -1, register[operand], spare + 1
             if opens_window(node[operand].op):
@@ -75,19 +78,20 @@ def assemble(nodes, dates):
 
 
 cdef object _delayed(object nodes, object dates, object needed):
-    """A copy of the dates, in which a node made of numbers alone has that of its first use."""
+    """A copy of the dates, in which a node made of numbers alone has -1, or its first use's."""
     cdef const Node* node = checked_nodes(nodes)
     cdef const Py_ssize_t* at = <Py_ssize_t*>address(needed, "intp", len(needed))
     result, flags = np.append(-1, dates).astype("intc"), np.ones(len(nodes) + 1, bool)
     cdef int* date = <int*>address(result, "intc", len(nodes) + 1) + 1
     cdef char* waits = <char*>address(flags, "bool", len(nodes) + 1) + 1
-    cdef int never = result.max() + 1
     cdef Py_ssize_t i
     cdef Node x
     for i in range(len(nodes)):
         x = node[i]
-        waits[i] = x.op <= Op.TABLE and waits[x.a] and waits[x.b] and waits[x.c]
-        date[i] = never if waits[i] else date[i]
+        waits[i] = (x.op <= Op.TABLE or x.op == Op.HEIGHT) and waits[x.a] & waits[x.b] & waits[x.c]
+    cdef int start = -1 if flags[1:][needed].sum() <= MOST_KEPT else result.max() + 1
+    for i in range(len(nodes)):
+        date[i] = start if waits[i] else date[i]
     for i in range(len(needed) - 1, -1, -1):
         x = node[at[i]]
         date[x.a] = min(date[x.a], date[at[i]])

@@ -74,8 +74,8 @@ cdef class Interpreter(Payoff):
         self.lay_out(len(code), len(numbers), policy, monitoring is not None, table)
 
     cdef const double* starts_of(self, object code, object indices, Py_ssize_t first) except NULL:
-        starts = np.asarray(indices)[code[:, 6]].searchsorted(np.arange(self.last + 2))
-        return self.keep(first + starts, self.last + 2)
+        starts = np.append(indices, -1)[code[:, 6]].searchsorted(np.arange(-1, self.last + 2))
+        return self.keep(first + starts, self.last + 3) + 1
 
     cdef void lay_out(
         self, Py_ssize_t size, Py_ssize_t numbers, tuple policy, bint is_monitored, object table
@@ -114,32 +114,37 @@ cdef class Interpreter(Payoff):
         self.holdings_row = self.features_row + features
         self.heights_row = self.holdings_row + hedges
         self.windows_row = self.heights_row + (self.terms.assets + 1 if windows else 0)
-        self.rows = self.windows_row + windows // TILE + 1
+        self.rows = self.windows_row + (windows + 1) // TILE + 1
 
     cdef void observe(self, Tile* tile, Py_ssize_t date, double* amounts) noexcept nogil:
         if date > self.last:
             return
-        cdef double* opened = amounts + self.windows_row * TILE
+        cdef double* has_numbers = amounts + self.windows_row * TILE  # new rows start as 0
+        cdef double* opened = has_numbers + 1
         cdef Windows windows = Windows(
             amounts + self.registers_row * TILE, amounts + self.heights_row * TILE,
             <Py_ssize_t*>opened, <const Instruction**>(opened + 1),
         )
         cdef const double* starts = self.starts[tile.in_levels != 0]
         cdef Py_ssize_t at
+        if not has_numbers[0]:
+            has_numbers[0] = True
+            for at in range(<Py_ssize_t>starts[-1], <Py_ssize_t>starts[0]):
+                self.execute(self.code + at, tile, &windows, amounts, TILE)
         if date == 0:
             windows.count[0] = 0
         elif windows.count[0]:
             monitor_step(&self.terms, &windows, tile, date - 1)
         for at in range(<Py_ssize_t>starts[date], <Py_ssize_t>starts[date + 1]):
-            self.execute(self.code + at, tile, &windows, amounts)
+            self.execute(self.code + at, tile, &windows, amounts, tile.size)
 
     cdef inline void execute(
-        self, const Instruction* x, Tile* tile, Windows* windows, double* amounts
+        self, const Instruction* x, Tile* tile, Windows* windows, double* amounts, Py_ssize_t n
     ) noexcept nogil:
         cdef double* out = windows.registers + x.out * TILE
         cdef const double* a = windows.registers + x.a * TILE
         cdef const double* b = windows.registers + x.b * TILE
-        cdef Py_ssize_t i, n = tile.size
+        cdef Py_ssize_t i
         cdef size_t size = n * sizeof(double)
         if x.op <= Op.PAY:
             calculate(x.op, out, a, b, windows.registers + x.c * TILE, self.numbers + x.k, n)

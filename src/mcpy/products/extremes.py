@@ -1,15 +1,16 @@
 """Options on the highest or the lowest price."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Annotated, cast
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Annotated, Any, cast
 
 import numpy as np
 
 from mccore.payoffs import extremes as kernels
 from mccore.payoffs.payoff import Payoff
-from mcpy.base import Floats, Form, Observables, Parameter
+from mcpy.base import Floats, Form, Observables, Parameter, Unit, fields_of
 from mcpy.market.black import Lognormals
 from mcpy.market.dates import ending_by
 from mcpy.models import Model
@@ -20,7 +21,8 @@ from mcpy.products.monitoring import MONITORING, PAYMENT_TIME, Monitoring, end_w
 from mcpy.products.product import DATE, KIND, LEVEL, CallOrPut, PathProduct
 from mcpy.products.traced import Traced
 from mcpy.products.vanilla import European
-from mcpy.tracing.context import Context
+from mcpy.tracing.context import Context, Operand
+from mcpy.tracing.tracer import Params
 
 STYLES = ("down-out", "down-in", "up-out", "up-in")
 Watch = tuple[Floats, float, bool, int]  # the first argument of the kernels for a list of dates
@@ -52,13 +54,27 @@ class Monitored(CallOrPut, ContinuousMonitoring, CriticalLevels, RoughFormula, T
             raise ValueError(f"{name} must be above 0 under {model}, got {level:g}")
 
     def _bridged_payoff(self, model: Observables, indices: Sequence[int], bridge: Floats) -> Payoff:
-        return self._program_payoff(model, indices, bridge)
+        """Options that differ only in their amounts and their expiry share one program."""
+        params = self._function()[1]
+        ones: dict[str, Any] = dict.fromkeys([*params, "expiry"], 1.0)
+        template = _first_like(replace(self, **ones))
+        binding = replace(template._binding(cast(Model, model)), params=params, elapsed=1.0)
+        return binding.price_kernel(indices, bridge)
+
+    def _function(self) -> tuple[Callable[..., object], Params]:
+        money = (name for name, each, _ in fields_of(self) if each.unit is Unit.MONEY)
+        return self._terms, {name: x for name in money if (x := getattr(self, name)) is not None}
 
     def _watch(self, model: Observables, indices: Sequence[int], direction: int) -> Watch:
         *listed, last = indices
         monitored = np.zeros(last + 1)
         monitored[listed] = 1
         return monitored, model._spots[0], model._signed, direction
+
+
+@cache
+def _first_like(option: Monitored) -> Monitored:
+    return option
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,15 +123,16 @@ class Barrier(Monitored):
             return self
         return CompiledContract.of(self, cast(Model, model), self._is_continuous)
 
-    def _terms(self, c: Context) -> None:
-        below, above = (None, self.barrier) if self._direction > 0 else (self.barrier, None)
+    def _terms(self, c: Context, **params: Operand) -> None:
+        strike, barrier, rebate = params["strike"], params["barrier"], params["rebate"]
+        below, above = (None, barrier) if self._direction > 0 else (barrier, None)
         watch = c, self.monitoring, self.expiry, below, above
-        european = np.maximum(self._side * (c.spot(self.expiry, asset=0) - self.strike), 0)
+        european = np.maximum(self._side * (c.spot(self.expiry, asset=0) - strike), 0)
         if self.rebate_at == "hit":
-            end_when_touched(*watch, self.rebate, "rebate")
+            end_when_touched(*watch, rebate, "rebate")
             c.pay(self.expiry, european, name="payoff")
         else:
-            pair = (european, self.rebate) if self._knocks_in else (self.rebate, european)
+            pair = (european, rebate) if self._knocks_in else (rebate, european)
             c.pay(self.expiry, np.where(touched(*watch), *pair), name="payoff")
 
     @property
@@ -238,15 +255,15 @@ class Lookback(Monitored):
         watch = self._watch(model, indices, self._direction)
         return kernels.Lookback(watch, self._running_extreme(model._spots[0]), self.strike)
 
-    def _terms(self, c: Context) -> None:
+    def _terms(self, c: Context, **params: Operand) -> None:
         direction, last = self._direction, c.spot(self.expiry, asset=0)
         if isinstance(self.monitoring, str):
             furthest = direction * (c.high if direction > 0 else c.low)(0, self.expiry, asset=0)
         else:
             furthest = (direction * c.spot([0.0, *self.monitoring], asset=0)).max()
-        if self.extreme is not None:
-            furthest = np.maximum(furthest, direction * self.extreme)
-        strike = last if self.strike is None else self.strike
+        if "extreme" in params:
+            furthest = np.maximum(furthest, direction * params["extreme"])
+        strike: Operand = params.get("strike", last)
         c.pay(self.expiry, np.maximum(furthest - direction * strike, 0), name="payoff")
 
     def _controls(self, model: Observables) -> list[PathProduct]:

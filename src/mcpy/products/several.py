@@ -4,12 +4,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Annotated
+from typing import Annotated, cast
 
 import numpy as np
 
 from mccore.payoffs.payoff import Payoff
 from mcpy.base import Form, Observables, Parameter, _checks, forwards_of
+from mcpy.models import Model
 from mcpy.products.capabilities import PutCallParity
 from mcpy.products.linear import Linear
 from mcpy.products.product import EXTREME_ASSET, LEVEL, PathProduct
@@ -33,7 +34,7 @@ class OnSeveral(Vanilla, Traced):
             )
 
     def _payoff(self, model: Observables, indices: Sequence[int]) -> Payoff:
-        return self._program_payoff(model, indices)
+        return self._binding(cast(Model, model)).price_kernel(indices)
 
     def _holding(self, weights: Sequence[float]) -> Linear:
         return Linear(dates=self._dates, weights=tuple(weights))

@@ -4,12 +4,12 @@ from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, cast
+from typing import Any
 
 from mccore.exercise.tree import RegressionTree
 from mccore.payoffs.payoff import Payoff
 from mccore.program.interpreter import Interpreter
-from mcpy.base import Floats, Observables
+from mcpy.base import Floats
 from mcpy.base.observables import row_index
 from mcpy.models import Model
 from mcpy.models.capabilities import has_exact_bridge
@@ -48,6 +48,13 @@ class Binding:
         model, maturity = self.model, self.compilation.trace.maturity
         numbers = numbers_for(program.graph, model, self.params, maturity, self.moved)
         return Analysis(program, numbers, len(model._spots), model._signed)
+
+    def price_kernel(self, indices: Sequence[int], bridge: Floats | None = None) -> Payoff:
+        """Return the kernel of a product that pays once, and knows its own bounds and controls."""
+        compilation = self.compilation
+        return self.kernel(
+            compilation.program, indices, bridge, sampled=not compilation.is_smoothed
+        )
 
     def kernel(
         self, program: Program, indices: Sequence[int], bridge: Floats | None, *, sampled: bool,
@@ -92,12 +99,3 @@ class Traced(Product):
 
     def _binding(self, model: Model) -> Binding:
         return Binding(self._compiled(shape_of(model)), model, self._function()[1])
-
-    def _program_payoff(
-        self, model: Observables, indices: Sequence[int], bridge: Floats | None = None
-    ) -> Payoff:
-        """The kernel of a product that pays once, and knows its own bounds and controls."""
-        binding = self._binding(cast(Model, model))
-        compilation = binding.compilation
-        sampled = not compilation.is_smoothed
-        return binding.kernel(compilation.program, indices, bridge, sampled=sampled)

@@ -107,7 +107,7 @@ class Analysis:
     def in_logarithms(self, spots: Sequence[float]) -> tuple[Code | None, Floats]:
         """Return code that compares prices in logs, if that saves exponentials, and the numbers."""
         program = self.program
-        if self.signed or not self.using(*COMPARISONS).any():
+        if self.signed or not (self.using(*COMPARISONS) & self.is_random).any():
             return None, self.numbers
         nodes, dates, numbers = in_logarithms(
             program.nodes, program.dates, self.numbers, self.ranges, spots

@@ -186,6 +186,15 @@ def test_a_long_contract_reuses_its_registers():
     assert registers <= 6
 
 
+@pytest.mark.parametrize("count", [3, 100])
+def test_a_few_numbers_are_filled_once_and_many_when_they_are_needed(count):
+    product = mc.Contract(terms=lambda c: c.pay(1, sum(c.spot(1, 0) / k for k in range(2, count))))
+    code = product._under(MODEL).analysis.program.code
+    assert (code[:, 6] < 0).any() == (count == 3)
+    amounts, prices = simulated(product, MODEL)
+    assert amounts == pytest.approx(prices[0, 0] * (1 / np.arange(2, count)).sum() * np.exp(-0.05))
+
+
 def test_repeats_merge_and_unused_values_are_dropped():
     def terms(c):
         np.exp(c.spot(1))
