@@ -99,17 +99,17 @@ def compiling(terms, model, days):
 
 @daily_contracts
 def test_compiling_750_dates(race, size, terms, model):
-    """Nanoseconds a date. The paths' time is that of a contract which is compiled already."""
+    """Nanoseconds a date. The paths' time is an eighth of a larger run's, to leave out set-up."""
     days = size(750, 30)
     product = daily(terms, days)
 
     def paths():
-        mc.price(product, model, paths=2**14, **PLAIN)
-        return days
+        mc.price(product, model, paths=8 * size(2**14), **PLAIN)
+        return 8 * days
 
     paths()
     work = f"compiling, a date, {terms.__name__}"
-    race(work, "2^14 paths", 1, compiling(terms, model, days), paths, rounds=11)
+    race(work, "2^14 paths", 1, compiling(terms, model, days), paths, rounds=5)
 
 
 @daily_contracts

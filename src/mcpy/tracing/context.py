@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from bisect import bisect_left
 from collections.abc import Callable
 from enum import Enum
+from functools import cache
 from numbers import Real
 from typing import Any, NamedTuple, NoReturn
 
@@ -51,6 +52,7 @@ class Context(ABC):
         self._times = [0.0]  # every date on which the model is observed, in rising order
         self._canonical: dict[float, float] = {}
         self._events: list[Event] = []
+        self._line = cache(Line)  # so that the events of a loop share one
         self._reports: dict[str, Operand] = {}
 
     def __getattr__(self, name: str) -> NoReturn:
@@ -173,7 +175,7 @@ class Context(ABC):
         event = Event(
             kind, date, self._scalar("the amount", amount), self._scalar("when", when), name,
             date if settle is None else self._later("settle", settle, date), side,
-            Line(caller.f_code.co_filename, caller.f_lineno),
+            self._line(caller.f_code.co_filename, caller.f_lineno),
         )  # fmt: skip
         self._events.append(self._checked(event))
 

@@ -17,9 +17,12 @@ STEEP = 2e-3  # two kinks that are closer than this share of their level count a
 ABSENT = -1  # in place of an operand
 
 # An operation, its operands a, b and c, its argument k, and the first date on which it is known.
-# mccore/program/graph.pxd says what each operation does.
+# mccore/program/graph.pxd says what each operation does. It is kept as a plain int, so that
+# the garbage collector has no need to follow the node.
 Node = tuple[int, int, int, int, int, float]
 Nodes = NDArray[np.intc]  # a row for each node, without its date
+
+_NUMBER = int(Op.NUMBER)
 
 
 class Graph:
@@ -64,10 +67,10 @@ class Graph:
         return slot
 
     def constant(self, value: float) -> int:
-        return self.add((Op.NUMBER, ABSENT, ABSENT, ABSENT, self.slot(value, value), 0.0))
+        return self.add((_NUMBER, ABSENT, ABSENT, ABSENT, self.slot(value, value), 0.0))
 
     def input(self, key: tuple[object, ...], date: float = 0.0) -> int:
-        return self.add((Op.NUMBER, ABSENT, ABSENT, ABSENT, self.slot(key), date))
+        return self.add((_NUMBER, ABSENT, ABSENT, ABSENT, self.slot(key), date))
 
     def table(self, pieces: Floats) -> int:
         """Return the place in `numbers` of a table, whose rows are those of the core's `Piece`."""

@@ -67,7 +67,7 @@ class Lowering:
     ) -> int:
         nodes = self.graph.nodes
         date = max([date, *(nodes[each][5] for each in (a, b, c) if each != ABSENT)])
-        return self.graph.add((op, a, b, c, k, date))
+        return self.graph.add((int(op), a, b, c, k, date))
 
     def both(self, a: int, b: int, date: float) -> int:
         one = self.graph.one

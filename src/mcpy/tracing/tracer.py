@@ -84,7 +84,7 @@ class Tracer(Context):
     def _node(
         self, op: int, date: float, k: int, a: int = ABSENT, b: int = ABSENT, c: int = ABSENT
     ) -> Value:
-        node = self._graph.add((op, a, b, c, k, date))
+        node = self._graph.add((int(op), a, b, c, k, date))
         return Value(self._graph, node, date, op == Op.READ_TOUCH)
 
     def _input(self, *key: object, date: float = 0.0) -> Value:

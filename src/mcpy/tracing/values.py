@@ -21,6 +21,7 @@ Operand = Any  # a Value, a Vector, a number, or a list or an array of numbers a
 Method = Callable[[Any, Any], Any]
 
 LONGEST_PRODUCT = 64  # the highest whole power that is worked out by multiplying
+_WHERE, _OR = int(Op.WHERE), int(Op.OR)
 _NUMBERS = {float, int, bool, np.float64}  # the usual kinds, which are quick to test for
 _PARAMETERS = " The same holds for `params`, so pass a switch, a count or a date in `fixed`."
 
@@ -165,7 +166,7 @@ class Value(Symbolic):
         return repr(self)
 
     def unary(self, op: int, k: int = 0) -> "Value":
-        node = self.graph.add((op, self.node, ABSENT, ABSENT, k, self.date))
+        node = self.graph.add((int(op), self.node, ABSENT, ABSENT, k, self.date))
         return Value(self.graph, node, self.date, op == Op.NOT)
 
     __add__ = __radd__ = _binary(Op.ADD, 0)
@@ -246,7 +247,7 @@ class Value(Symbolic):
         if flag.constant is not None or then.node == otherwise.node:
             return otherwise if flag.constant == 0 else then
         date = max(flag.date, then.date, otherwise.date)
-        node = self.graph.add((Op.WHERE, flag.node, then.node, otherwise.node, 0, date))
+        node = self.graph.add((_WHERE, flag.node, then.node, otherwise.node, 0, date))
         return Value(self.graph, node, date, then.is_flag and otherwise.is_flag)
 
     def _as_flag(self, symbol: str) -> "Value":
@@ -268,7 +269,7 @@ class Value(Symbolic):
         if b.constant is not None or a.node == b.node:
             return b if b.constant else a
         date = max(a.date, b.date)
-        return Value(a.graph, a.graph.add((Op.OR, a.node, b.node, ABSENT, 0, date)), date, True)
+        return Value(a.graph, a.graph.add((_OR, a.node, b.node, ABSENT, 0, date)), date, True)
 
     __and__ = __rand__ = _itemwise(_and)
     __or__ = __ror__ = _itemwise(_or)
