@@ -30,6 +30,7 @@ MOST_FEATURES, MOST_HEDGES = 40, 40
 # the first sample in which a split is sought.
 cdef Py_ssize_t LEAST = 8, LEAST_IN_A_SPLIT = 16, SAMPLE = 200
 cdef double SIGNIFICANT = 16  # the fall in the squared residuals, in variances, that earns a split
+cdef double QUIET = 0.03  # an error in the fitted values, as a share of their spread, that is small
 cdef double EXACT = 1e-6  # residuals under this share of the target are only rounding
 QUANTILES = np.array([2, 4, 8, 16, 32, 48, 56, 60, 62])  # of 64 paths, where the thresholds lie
 
@@ -133,7 +134,7 @@ def fit_tree(records, Py_ssize_t numbers, Py_ssize_t flags):
     for at, (start, stop, level) in enumerate(cells):  # which grows, breadth first
         leaf = np.zeros(2 * grower.layout.features + grower.layout.columns)
         grower.start, grower.size = grower.records + <Py_ssize_t>start * grower.width, stop - start
-        split = grower.split_on_flag() or grower.fit(leaf)
+        split = grower.split_on_flag() or grower.fit(leaf, level)
         if split and level < DEEPEST:
             middle = start + grower.partition(split[0], split[1])
             branches.append((*split, len(cells), -1))
@@ -157,6 +158,9 @@ cdef class Grower:
     cdef double* sums
     cdef double* residuals
     cdef Py_ssize_t size, width, side
+    cdef double signal  # the largest variance of the fitted values in any cell so far
+    cdef double noise  # the last fit's variance of one fitted value, times its paths
+    cdef list halves  # the median splits of the last fit
     cdef object storage
 
     def __cinit__(self, records, Py_ssize_t numbers, Py_ssize_t flags, Py_ssize_t hedges):
@@ -187,14 +191,17 @@ cdef class Grower:
                 return flag, (low + high) / 2
         return None
 
-    cdef object fit(self, object leaf):
+    cdef object fit(self, object leaf, Py_ssize_t level):
         """Return the (feature, threshold) of a split, or else fill a leaf from the whole cell.
 
-        A small sample finds a plain split quickly. A faint one needs more paths.
+        A small sample finds a plain split quickly. A faint one needs more paths, unless there
+        is so little noise that halving the cell, by each feature in turn, can do no harm.
         """
         cdef Py_ssize_t n = SAMPLE * self.layout.columns
         split = self.fit_sample(leaf, min(n, self.size))
         while not split and n < self.size:
+            if self.halves and self.noise < QUIET ** 2 * self.signal * self.size:
+                return self.halves[level % len(self.halves)]
             n *= 4
             split = self.fit_sample(leaf, min(n, self.size))
         return split
@@ -205,7 +212,9 @@ cdef class Grower:
         cdef double* leaf = doubles(result, result.size)
         cdef double* coefficients = leaf + 2 * layout.features
         cdef double row[MOST]
-        cdef double squares = 0
+        cdef double value, squares
+        cdef Line values = Line(0, 0, 0, 0, 0)
+        self.halves = []
         cdef Py_ssize_t i
         if n == 0:
             coefficients[0] = NAN
@@ -222,9 +231,12 @@ cdef class Grower:
         for i in range(n):
             self.fill_columns(leaf, i, row)
             self.residuals[i] = row[layout.columns] - dot(row, coefficients, layout.columns)
-            squares += row[layout.columns] ** 2
-        is_exact = dot(self.residuals, self.residuals, n) <= EXACT ** 2 * squares
-        return None if is_exact else self.best_split(leaf, n)
+            value = dot(row, coefficients, layout.value_columns)
+            add(&values, Line(1, value, value * value, 0, 0), 1)
+        squares = dot(self.residuals, self.residuals, n)
+        self.signal = max(self.signal, values.xx / n - (values.x / n) ** 2)
+        self.noise = squares / n * layout.value_columns
+        return self.best_split(leaf, n) if squares > EXACT ** 2 * values.xx else None
 
     cdef void scale(self, double* leaf, Py_ssize_t n) noexcept:
         cdef double low, high, x
@@ -281,6 +293,8 @@ cdef class Grower:
                 gain = explained(below) + explained(whole)
                 if gain > most:
                     most, best = gain, (feature, cuts[cut])
+                if cut == CUTS // 2:
+                    self.halves.append((feature, cuts[cut]))
         return best
 
     cdef void fill_cuts(self, Py_ssize_t feature, double* cuts) except *:
