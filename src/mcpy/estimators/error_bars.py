@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mcpy.estimators.estimator import Estimator
-from mcpy.estimators.rare_levels import rare_level_error
+from mcpy.estimators.rare_levels import rare_level_error, varies_far_out
 from mcpy.estimators.sample import SampleStatistics
 from mcpy.market.black import Lognormals, by_count, combined
 from mcpy.models import Model, dividends_until
@@ -93,8 +93,8 @@ def error_floor(estimator: Estimator, sample: SampleStatistics) -> float:
         return 0.0
     payment = estimator.residual
     undersampled = estimator.undersampled or _loses_variance(estimator, paths)
-    # A contract's graph would have shown it to be constant, if it were.
-    undersampled |= isinstance(product, CompiledContract) and sample.plain_error == 0
+    if isinstance(product, CompiledContract) and sample.plain_error == 0:
+        undersampled |= varies_far_out(product)
     if undersampled or _is_near_bound(sample, least, most):
         share = max(volatile_share(model, estimator.horizon), 1e-200)
         std_dev = math.sqrt(model._total_variance(estimator.horizon) / share)

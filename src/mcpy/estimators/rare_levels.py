@@ -10,12 +10,13 @@ import numpy as np
 from scipy.special import ndtr
 
 from mccore.program.graph import Op
-from mcpy.base import forwards_of
+from mcpy.base import Floats, forwards_of
 from mcpy.models.capabilities import asset_variances
 from mcpy.products.compiled import CompiledContract
 
 MOST_LEVELS = 8  # that are sized, as each takes a pass over the graph
 HAIR = 1e-9  # of a level, on each side of it
+FAR = 0, -8, -5, 5, 8  # standard deviations
 PIECE = 4  # numbers in each row of a table, as in the core's `Piece`
 
 Jump = tuple[float, Callable[[], float]]  # the probability of crossing it, and a way to its size
@@ -30,6 +31,22 @@ def rare_level_error(contract: CompiledContract, paths: int, seldom: float) -> f
     rare = sorted((each for each in jumps if 0 < each[0] * paths < seldom), key=itemgetter(0))
     errors = [size() * min(p, math.sqrt(p / paths)) for p, size in rare[-MOST_LEVELS:]]
     return math.hypot(*filter(math.isfinite, errors))
+
+
+def varies_far_out(contract: CompiledContract) -> bool:
+    """Does a path that stays at some far price pay another amount than one at today's price?"""
+    model, analysis = contract.binding.model, contract.analysis
+    today, std_dev = _flat_prices(contract), math.sqrt(model._total_variance(contract._dates[-1]))
+    far = (
+        today + k * std_dev if model._signed else today * np.exp(k * min(std_dev, 1)) for k in FAR
+    )
+    ends = [analysis.within(prices)[analysis.program.outputs[0], :2] for prices in far]
+    return not np.allclose(ends, ends[0][0], rtol=HAIR, atol=0)
+
+
+def _flat_prices(contract: CompiledContract) -> Floats:
+    """Return the range of each price on a path that stays at today's."""
+    return np.outer(contract.binding.model._spots, [1.0, 1.0])
 
 
 def _in_prices(contract: CompiledContract) -> Iterator[Jump]:
@@ -53,7 +70,7 @@ def _in_prices(contract: CompiledContract) -> Iterator[Jump]:
 
 def _size_at_price(contract: CompiledContract, asset: int, level: float) -> float:
     """Return the jump of a path that stays at the level."""
-    analysis, prices = contract.analysis, np.outer(contract.binding.model._spots, [1.0, 1.0])
+    analysis, prices = contract.analysis, _flat_prices(contract)
     prices[asset] = level - HAIR * abs(level), level + HAIR * abs(level)
     low, high, _ = analysis.within(prices)[analysis.program.outputs[0]].tolist()
     return float(high - low)
@@ -72,11 +89,7 @@ def _in_draws(contract: CompiledContract) -> Iterator[Jump]:
 
 def _size_at_step(contract: CompiledContract, start: int, *values: float) -> float:
     """Return the jump between two values of a draw, each given as a table of one piece."""
-    analysis, prices, ends = (
-        contract.analysis,
-        np.outer(contract.binding.model._spots, [1, 1.0]),
-        [],
-    )
+    analysis, prices, ends = contract.analysis, _flat_prices(contract), []
     for value in values:
         numbers = analysis.numbers.copy()
         numbers[[start, start + 2]] = 1, value

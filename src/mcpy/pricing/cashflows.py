@@ -175,7 +175,7 @@ class _Run:
         if not math.isfinite(self.samples[0].mean):
             report_fault(self.simulation, product)
         estimator, sample = self.parts.estimator, self.samples[0]
-        if abs(sample.mean) < math.sqrt(FEW) * sample.plain_error:  # a fair swap, or a rare payment
+        if abs(sample.mean) <= math.sqrt(FEW) * sample.plain_error:  # a fair swap, or rarely paid
             estimator = replace(estimator, undersampled=len(np.flatnonzero(self.totals)) < FEW)
         value, stderr, warning = price_from(estimator, sample)
         self.value = self._estimate(value, stderr)

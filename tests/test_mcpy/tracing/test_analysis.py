@@ -107,6 +107,13 @@ def test_a_rare_payment_with_no_lower_bound_is_warned_of(job):
         job(paying(lambda c: np.where(c.spot(1) < 36, 36 - c.spot(1), 0)), ONE, **RUN)
 
 
+def test_a_constant_that_the_graph_cannot_bound_is_told_from_a_rare_loss():
+    for constant in lambda x: x - x + 1, lambda x: np.where(x > 0, 1, np.log(-x)):
+        assert mc.price(paying(lambda c, f=constant: f(c.spot(1))), ONE, **RUN).stderr == 0
+    loss = paying(lambda c: 100 - np.where(c.spot(1) < 25, 25 - c.spot(1), 0))
+    assert mc.price(loss, ONE, **RUN).stderr > 0
+
+
 def test_a_report_with_a_heavy_tail_is_warned_of():
     product = contract(lambda c: c.report("last", c.spot(20)) or c.pay(20, c.spot(20) > 100))
     with pytest.warns(RuntimeWarning, match="the tail of 'last' is so heavy"):
