@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from mcpy.base import Floats, tracked
+from mcpy.base import Floats
 from mcpy.engine.costs import payoff_work
 from mcpy.engine.design import Design
 from mcpy.engine.simulation import PreparedSimulation
@@ -33,10 +33,7 @@ def duality_gap(
 ) -> tuple[float, float]:
     """Return what the best policy could add for the party, with its standard error."""
     size = max(MOST_KEPT // (simulation.stepper.rows * (simulation.stepper.steps + 1)), 1)
-    sizes = [min(size, outer - done) for done in range(0, outer, size)]
-    batches = tracked(enumerate(sizes), "Dual", len(sizes))
-    gaps = np.concatenate([_gaps(contract, simulation, inner, *each) for each in batches])
-    return float(gaps.mean()), float(gaps.std(ddof=1)) / math.sqrt(outer)
+    return dual.mean_gap(partial(_gaps, contract, simulation, inner), outer, size)
 
 
 def _gaps(

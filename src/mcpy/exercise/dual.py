@@ -51,9 +51,14 @@ def duality_gap(
     It is measured on `outer` paths, with up to `inner` paths at each of their nodes.
     """
     size = max(BATCH // ((policy.problem.last + 1) * policy.problem.width), 1)
+    return mean_gap(partial(_gaps, policy, simulation, inner), outer, size)
+
+
+def mean_gap(gaps_of: Callable[[int, int], Floats], outer: int, size: int) -> tuple[float, float]:
+    """Return the mean gap and its standard error. `gaps_of` gets each batch's number and size."""
     sizes = [min(size, outer - done) for done in range(0, outer, size)]
     batches = tracked(enumerate(sizes), "Dual", len(sizes))
-    gaps = np.concatenate([_gaps(policy, simulation, inner, *each) for each in batches])
+    gaps = np.concatenate([gaps_of(*each) for each in batches])
     return float(gaps.mean()), float(gaps.std(ddof=1)) / math.sqrt(outer)
 
 

@@ -12,12 +12,12 @@ from typing import TypeVar
 import numpy as np
 
 from mcpy.base import Form, Parameter, is_list
-from mcpy.files.cells import SCHEDULES, Cells, schedule
+from mcpy.files.cells import SCHEDULES, Cells
 from mcpy.files.faults import FileError, quoted
 from mcpy.files.numbers import DecimalMarkError
 from mcpy.files.rows import read_bytes
 from mcpy.files.table import as_name
-from mcpy.files.terms import Fault, Record
+from mcpy.files.terms import Fault, Record, schedule_in
 from mcpy.products import Contract
 from mcpy.tracing.errors import at_the_users_line
 
@@ -86,8 +86,7 @@ def _read(cell: str, default: object, record: Record, cells: Cells) -> object:
         return str(cell)
     if is_list(default):
         if cell.lower() in SCHEDULES:
-            expiry = cells.times.read(record["expiry"]) if "expiry" in record else None
-            return schedule(cell, expiry)
+            return schedule_in(record, cell, cells)
         items = _either(cells.number_list, cells.dates, cell)
         if isinstance(default, np.ndarray):
             return np.array(items)

@@ -58,10 +58,14 @@ def required_fields(kind: Kind) -> list[str]:
     return [each.name for each in dataclasses.fields(kind) if each.default is dataclasses.MISSING]
 
 
+def schedule_in(record: Record, cell: str, cells: Cells) -> list[float]:
+    """Return the dates of "monthly" or the like, up to the row's expiry."""
+    return schedule(cell, cells.times.read(record["expiry"]) if "expiry" in record else None)
+
+
 def _read(cell: str, parameter: Parameter, record: Record, cells: Cells) -> object:
     if parameter.form in DATE_LISTS and cell.lower() in SCHEDULES:
-        expiry = cells.times.read(record["expiry"]) if "expiry" in record else None
-        return [0.0] * parameter.from_today + schedule(cell, expiry)
+        return [0.0] * parameter.from_today + schedule_in(record, cell, cells)
     if parameter.unit is Unit.MONEY:
         check_amount(cell)
     return cells.read(cell, parameter)

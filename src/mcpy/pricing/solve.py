@@ -1,6 +1,5 @@
 """Find the value of a field that gives a price."""
 
-import difflib
 import math
 import time
 import warnings
@@ -16,6 +15,7 @@ from mcpy.base import Estimate, Form, Parameter, _checks, brief
 from mcpy.engine.options import checked_paths, choose_seed
 from mcpy.market.curves import Curve
 from mcpy.models import Model, checked_model
+from mcpy.pricing.fields import advice_on, movable_fields
 from mcpy.pricing.price import PriceKeywords, price
 from mcpy.products import Product, checked_product
 
@@ -69,9 +69,8 @@ def solve(
     """
     started, target = time.perf_counter(), _checks.real("target", target)
     terms: dict[str, Any] = {"product": checked_product(product), "model": checked_model(model)}
-    owner, name, start = _find(field, terms)
-    old = next(each for other, _, each in terms[owner]._parameters() if other == name)
-    count = len(old) if np.ndim(old) == 1 else 0
+    start, count = _find(field, terms)
+    owner, name = field.split(".", 1)
     given: dict[str, Any] = {**options, "seed": choose_seed(options.get("seed"))}
     paths, tol = given.get("paths"), given.get("tol")
     tol = None if tol is None else _checks.positive("tol", tol)
@@ -112,29 +111,21 @@ def solve(
     )
 
 
-def _find(field: object, terms: dict[str, Any]) -> tuple[str, str, float]:
-    """Return the field's owner, its name and its value."""
-    fields = {
-        f"{owner}.{name}": (owner, name, _one_number(value, parameter))
-        for owner, each in terms.items()
-        for name, parameter, value in each._parameters()
-        if parameter.scale and isinstance(value, float | tuple | Curve) and value != ()
-    }
+def _find(field: str, terms: dict[str, Any]) -> tuple[float, int]:
+    """Return the field's one number, and how many times a list repeats it, or else 0."""
+    fields = movable_fields(**terms)
     if not isinstance(field, str) or field not in fields:
-        nearest = [each for each in fields if each.endswith(f".{field}")]
-        nearest = nearest or difflib.get_close_matches(str(field), fields, 1, 0.8)
-        advice = terms["product"]._advice_on(str(field))
         raise ValueError(
             f"field must be one that holds a number, of {', '.join(map(repr, fields))}, got "
             + brief(field)
-            + (advice or "".join(f". Did you mean {each!r}?" for each in nearest[:1]))
+            + advice_on(str(field), fields, terms["product"])
         )
-    owner, name, value = fields[field]
-    if value is None:
+    parameter, value = fields[field]
+    if (number := _one_number(value, parameter)) is None:
         raise ValueError(
             f"field must be one that holds a number, got {field!r}, which holds several"
         )
-    return owner, name, value
+    return number, len(value) if np.ndim(value) == 1 else 0
 
 
 def _one_number(value: float | tuple[Any, ...] | Curve, parameter: Parameter) -> float | None:

@@ -12,13 +12,12 @@ from mccore.payoffs import extremes as kernels
 from mccore.payoffs.payoff import Payoff
 from mcpy.base import Floats, Form, Observables, Parameter, Unit, fields_of
 from mcpy.market.black import Lognormals
-from mcpy.market.dates import ending_by
 from mcpy.models import Model
 from mcpy.products.capabilities import ContinuousMonitoring, CriticalLevels, RoughFormula
 from mcpy.products.compiled import CompiledContract
 from mcpy.products.linear import Linear, cash
-from mcpy.products.monitoring import MONITORING, PAYMENT_TIME, Monitoring, end_when_touched, touched
-from mcpy.products.product import DATE, KIND, LEVEL, CallOrPut, PathProduct
+from mcpy.products.monitoring import PAYMENT_TIME, MonitoredTerms, end_when_touched, touched
+from mcpy.products.product import KIND, LEVEL, CallOrPut, PathProduct
 from mcpy.products.traced import Traced
 from mcpy.products.vanilla import European
 from mcpy.tracing.context import Context, Operand
@@ -29,29 +28,16 @@ Watch = tuple[Floats, float, bool, int]  # the first argument of the kernels for
 
 
 @dataclass(frozen=True, kw_only=True)
-class Monitored(CallOrPut, ContinuousMonitoring, CriticalLevels, RoughFormula, Traced):
+class Monitored(
+    MonitoredTerms, CallOrPut, ContinuousMonitoring, CriticalLevels, RoughFormula, Traced
+):
     """Continuous monitoring runs as a program. A list of dates has a kernel, and needs no trace."""
 
-    expiry: Annotated[float, DATE]
-    monitoring: Annotated[Monitoring, MONITORING]
     kind: Annotated[str, KIND] = "call"
-
-    def _validate(self) -> None:
-        if not isinstance(self.monitoring, str):
-            self._store("monitoring", ending_by("monitoring", self.monitoring, self.expiry))
 
     @property
     def _is_continuous(self) -> bool:
         return isinstance(self.monitoring, str)
-
-    @property
-    def _dates(self) -> tuple[float, ...]:
-        listed = () if isinstance(self.monitoring, str) else self.monitoring
-        return *listed, self.expiry
-
-    def _check_level(self, name: str, model: str, signed: bool) -> None:
-        if not signed and (level := getattr(self, name)) is not None and level <= 0:
-            raise ValueError(f"{name} must be above 0 under {model}, got {level:g}")
 
     def _bridged_payoff(self, model: Observables, indices: Sequence[int], bridge: Floats) -> Payoff:
         """Options that differ only in their amounts and their expiry share one program."""
@@ -179,8 +165,7 @@ class Barrier(Monitored):
 
     def _bounds(self, model: Observables) -> tuple[float, float]:
         upper = self._european._bounds(model)[1]
-        ends_monitored = self._is_continuous or self._dates[-2] == self.expiry
-        if ends_monitored and not self._knocks_in and self._direction == self._side:
+        if self._ends_monitored and not self._knocks_in and self._direction == self._side:
             upper = max(self._side * (self.barrier - self.strike), 0)
         return 0.0, max(upper, self.rebate)
 

@@ -3,12 +3,14 @@
 import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
 from mcpy.base import Form, Parameter, brief
-from mcpy.market.dates import checked_date_list
-from mcpy.products.product import DATES
+from mcpy.market.dates import checked_date_list, ending_by
+from mcpy.products.product import DATE, DATES, Product
 from mcpy.tracing.context import Context, Operand
 
 # A payment at a continuous barrier is made at the end of the short window in which it is hit, with
@@ -29,6 +31,31 @@ def _checked_monitoring(name: str, given: object) -> object:
 
 MONITORING = DATES._replace(form=Form.MONITORING, check=_checked_monitoring)
 PAYMENT_TIME = Parameter(Form.WORD, choices=("expiry", "hit"))
+
+
+@dataclass(frozen=True, kw_only=True)
+class MonitoredTerms(Product):
+    """The terms of a product whose price is watched until its expiry."""
+
+    expiry: Annotated[float, DATE]
+    monitoring: Annotated[Monitoring, MONITORING]
+
+    def _validate(self) -> None:
+        if not isinstance(self.monitoring, str):
+            self._store("monitoring", ending_by("monitoring", self.monitoring, self.expiry))
+
+    @property
+    def _dates(self) -> tuple[float, ...]:
+        listed = () if isinstance(self.monitoring, str) else self.monitoring
+        return *listed, self.expiry
+
+    @property
+    def _ends_monitored(self) -> bool:
+        return isinstance(self.monitoring, str) or self.monitoring[-1] == self.expiry
+
+    def _check_level(self, name: str, model: str, signed: bool) -> None:
+        if not signed and (level := getattr(self, name)) is not None and level <= 0:
+            raise ValueError(f"{name} must be above 0 under {model}, got {level:g}")
 
 
 def touched(

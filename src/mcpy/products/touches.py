@@ -6,11 +6,11 @@ from typing import Annotated, cast
 import numpy as np
 
 from mcpy.base import Floats, Form, Observables, Parameter, Scale
-from mcpy.market.dates import SINGLE_PRECISION, ending_by
+from mcpy.market.dates import SINGLE_PRECISION
 from mcpy.models import Model
 from mcpy.products.compiled import CompiledContract
-from mcpy.products.monitoring import MONITORING, PAYMENT_TIME, Monitoring, end_when_touched, touched
-from mcpy.products.product import DATE, KIND, LEVEL, CallOrPut, PathProduct
+from mcpy.products.monitoring import PAYMENT_TIME, MonitoredTerms, end_when_touched, touched
+from mcpy.products.product import KIND, LEVEL, CallOrPut, PathProduct
 from mcpy.products.replay import WrittenAsContract
 from mcpy.tracing.context import Context
 
@@ -18,31 +18,22 @@ _CASH = LEVEL._replace(low=0, scale=Scale.SIZE, least_size=1)
 
 
 @dataclass(frozen=True, kw_only=True)
-class _InACorridor(WrittenAsContract):
-    expiry: Annotated[float, DATE]
-    monitoring: Annotated[Monitoring, MONITORING]
-
+class _InACorridor(MonitoredTerms, WrittenAsContract):
     @property
     def _barriers(self) -> dict[str, float | None]:
         """The lower barrier and then the upper one, by the names of their fields."""
         return {}
 
     def _validate(self) -> None:
-        if not isinstance(self.monitoring, str):
-            self._store("monitoring", ending_by("monitoring", self.monitoring, self.expiry))
+        super()._validate()
         (first, lower), (second, upper) = self._barriers.items()
         if lower is not None and upper is not None and lower >= upper:
             raise ValueError(f"{first} must be under {second}, got {lower:g} and {upper:g}")
 
     def _check_prices(self, model: str, signed: bool, can_ruin: bool) -> None:
         super()._check_prices(model, signed, can_ruin)
-        for name, level in self._barriers.items():
-            if not signed and level is not None and level <= 0:
-                raise ValueError(f"{name} must be above 0 under {model}, got {level:g}")
-
-    @property
-    def _dates(self) -> tuple[float, ...]:
-        return *(() if isinstance(self.monitoring, str) else self.monitoring), self.expiry
+        for name in self._barriers:
+            self._check_level(name, model, signed)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,10 +74,6 @@ class DoubleBarrier(_InACorridor, CallOrPut):
     @property
     def _barriers(self) -> dict[str, float | None]:
         return {"lower": self.lower, "upper": self.upper}
-
-    @property
-    def _ends_monitored(self) -> bool:
-        return isinstance(self.monitoring, str) or self.monitoring[-1] == self.expiry
 
     def _terms(self, c: Context) -> None:
         hit = touched(c, self.monitoring, self.expiry, self.lower, self.upper)

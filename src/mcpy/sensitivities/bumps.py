@@ -1,6 +1,5 @@
 """The bump of each Greek: the field that it moves, and the scale on which the price is curved."""
 
-import difflib
 import math
 from collections.abc import Callable, Hashable
 from dataclasses import replace
@@ -14,6 +13,7 @@ from mcpy.market.curves import Curve
 from mcpy.market.dates import DATE_ROUNDING
 from mcpy.models import Equity, Model, dividends_until
 from mcpy.models.capabilities import GaussianDraws, asset_variances, period_of
+from mcpy.pricing.fields import advice_on, movable_fields
 from mcpy.products import Product
 from mcpy.products.capabilities import SmoothInTime, clearance_of
 from mcpy.sensitivities.exercise_onset import exercise_scale, is_at_onset, is_before_onset
@@ -34,7 +34,6 @@ _LEAST_CORRELATION_ROOM = 0.02  # near a correlation of 1, the difference is one
 # Theta's time scale is at least the life over this, as a shorter one would leave mostly noise.
 _LIFE_OVER_SCALE = 4
 _SCALE_OVER_EVENT = 100  # a date or a dividend that is nearer still rules out a pathwise theta
-_SIMILARITY = 0.8  # that a name needs to be offered in place of a misspelt one
 
 
 class Position(NamedTuple):
@@ -68,12 +67,7 @@ def find_greek(name: object, product: Product, model: Model) -> Greek:
     if not isinstance(name, str):
         raise TypeError(f"which must hold names such as 'delta' or 'model.vol', got {brief(name)}")
     start = Position(product, model)
-    fields: dict[str, tuple[Parameter, Any]] = {
-        f"{owner}.{field}": (parameter, value)
-        for owner, terms in (("model", model), ("product", product))
-        for field, parameter, value in terms._parameters()
-        if parameter.scale and isinstance(value, float | Curve | tuple) and value != ()
-    }
+    fields = movable_fields(model=model, product=product)
     if name == "theta":
         return Greek(name, [_theta(start)])
     role = "delta" if name == "gamma" else name
@@ -81,11 +75,10 @@ def find_greek(name: object, product: Product, model: Model) -> Greek:
     if name == "vega" and (path not in fields or fields[path][0].scale is not Scale.VOLATILITY):
         return Greek(name, [_vega(start)])
     if path not in fields:
-        nearest = [each for each in fields if each.endswith(f".{name}")]
-        nearest = nearest or difflib.get_close_matches(name, [*GREEKS, *fields], 1, _SIMILARITY)
+        known = [*GREEKS, *fields]
         raise ValueError(
-            f"which must hold any of {', '.join(map(repr, [*GREEKS, *fields]))}, got {name!r}"
-            + (product._advice_on(name) or "".join(f". Did you mean {x!r}?" for x in nearest[:1]))
+            f"which must hold any of {', '.join(map(repr, known))}, got {name!r}"
+            + advice_on(name, known, product)
         )
     (owner, field), (parameter, value) = path.split(".", 1), fields[path]
     is_list = isinstance(value, tuple) and parameter.form is not Form.MATRIX
