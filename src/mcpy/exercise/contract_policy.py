@@ -63,11 +63,13 @@ class FollowedContract(CompiledContract, FollowsPolicy):
 
     def with_hedges(self, wanted: bool) -> Self:
         """Return the product that subtracts its hedges' profits, if their mean is surely 0."""
-        model, dates = self.binding.model, [0.0, *(each.date for each in self.trace.options)]
-        times = [*map(self.binding.moved, dates[1:]), self._dates[-1]]
+        model = self.binding.model
+        times = [*(self.binding.moved(each.date) for each in self.trace.options), self._dates[-1]]
         longest = np.diff([model._total_variance(time) for time in times]).max()
         is_sound = (model._signed or longest <= LONGEST_HEDGE) and not self.seldom_pays
         hedged = bool(wanted and is_sound and not dividends_until(model, times[-1]))
+        if hedged == self.hedged:
+            return self
         program = for_price(self.extended, self.decisions, hedged=hedged)
         return replace(self, program=program, hedged=hedged)
 

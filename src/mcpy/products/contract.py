@@ -129,7 +129,7 @@ class Contract(WrittenAsContract, UserFunction):
 
     def _compiled(self, shape: ModelShape) -> Compilation:
         """A trace is kept only while the variables that the function reads stay as they were."""
-        if self._traced_with != [self._fingerprint]:
+        if self._compilations and self._traced_with != [self._fingerprint]:
             self._compilations.clear()
         if found := self._compilations.get(shape):
             return found

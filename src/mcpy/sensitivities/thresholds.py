@@ -6,6 +6,7 @@ small bump. The price is curved over the change that moves some gap by its own s
 """
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -36,7 +37,12 @@ class Thresholds:
         old = self.simulation
         simulation = old.for_model(contract.binding.model, old.events, old.grid)
         recorder = replace(contract, program=self.program)
-        return simulation.trace(simulation.payoffs([(recorder, False)]))[0]
+        gaps = simulation.trace(simulation.payoffs([(recorder, False)]))[0]
+        return np.asarray(np.nan_to_num(gaps, posinf=0, neginf=0))
+
+    @cached_property
+    def _unbumped(self) -> Floats:
+        return self._gaps(self.contract)
 
     def rescaled(self, bump: Bump) -> Bump:
         probe = max(PROBE * bump.scale, LEAST_PROBE)
@@ -47,11 +53,11 @@ class Thresholds:
         moved = product._under(model)
         if not (self.program and isinstance(moved, CompiledContract)):
             return bump
-        if moved.trace is not self.contract.trace or moved.binding.elapsed:
+        if moved.trace is not self.contract.trace:
             return bump
         with np.errstate(all="ignore"):
-            gaps = np.nan_to_num(self._gaps(self.contract), posinf=0, neginf=0)
-            speeds = (np.nan_to_num(self._gaps(moved), posinf=0, neginf=0) - gaps) / probe
+            gaps = self._unbumped
+            speeds = (self._gaps(moved) - gaps) / probe
         moves = (np.mean(speeds != 0, axis=1) > TAIL) & (_centres_and_spreads(gaps)[1] > 0)
         if not moves.any():
             return bump
