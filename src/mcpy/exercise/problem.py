@@ -136,12 +136,11 @@ class StoppingProblem:
         spread = max(model._total_variance(time), model._tail_weight(2, time, False))
         if model._signed or spread < LONG_TAIL or self.by_quadrature:
             return math.inf, 0
-        cap = FAR * max(*model._spots, *forwards_of(model, time), self.strike)
+        highest = max(*model._spots, *forwards_of(model, time))
         if weights_of(product):
             is_bounded = product._only_at(time)._bounds(model)[1] < math.inf
-            return FAR * max(
-                *model._spots, *forwards_of(model, time)
-            ) if is_bounded else math.inf, 0
+            return FAR * highest if is_bounded else math.inf, 0
+        cap = FAR * max(highest, self.strike)
         if isinstance(product, EarlyOption):
             is_put = product.kind == "put"
             return (cap, 0 if is_put else 1) if is_put or self.assets == 1 else (math.inf, 0)

@@ -166,9 +166,10 @@ class _Run:
         self.payoffs = simulation.payoffs([(product, False)])
         outputs = self.payoffs[0].outputs
         groups = min(max(MOST_SUMS // outputs, FEWEST_GROUPS), GROUPS)
-        design = choose_design(options.sampling, paths, options.replicates)
         if options.sampling == "antithetic":
             design = choose_design(options.sampling, paths, groups=groups)
+        else:
+            design = choose_design(options.sampling, paths, options.replicates)
         # A probability is the mean of a jump, so each replicate needs its own shift.
         self.simulation = for_main_run(simulation, [product], design, None, False, True)
         self.samples = list(map(self._sample, self.simulation.run(self.payoffs)))

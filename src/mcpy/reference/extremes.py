@@ -13,11 +13,8 @@ from mcpy.reference.history import History
 
 def step_extremes(history: History, direction: int) -> Floats:
     """Return each step's highest price, or minus its lowest, as steps x paths x assets."""
-    model, signed, rng = (
-        cast(BrownianBridge, history.model),
-        history.batch.signed,
-        history.batch.rng,
-    )
+    model = cast(BrownianBridge, history.model)
+    signed, rng = history.batch.signed, history.batch.rng
     shape = len(history.times), history.batch.size, -1
     # A dividend comes between the end of one bridge and the start of the next.
     sides = np.array([history.states["spot"].reshape(shape), history.cum_dividend.reshape(shape)])
@@ -47,8 +44,10 @@ def _extreme(product: Barrier | Lookback, history: History) -> Floats:
     """The highest monitored price, or minus the lowest."""
     heights = product._direction * history.spots
     if is_continuous(product):
-        heights = np.vstack([heights[:1], step_extremes(history, product._direction)[:, :, 0]])
-    monitored: Floats = heights[: None if is_continuous(product) else -1].max(axis=0)
+        seen = np.vstack([heights[:1], step_extremes(history, product._direction)[:, :, 0]])
+    else:
+        seen = heights[:-1]  # the last row is the expiry's
+    monitored: Floats = seen.max(axis=0)
     return monitored
 
 
