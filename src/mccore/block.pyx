@@ -7,7 +7,7 @@ from cpython.ref cimport PyObject
 from libc.stdint cimport uint32_t
 from libc.string cimport memcpy, memset
 
-from mccore.buffers cimport address, doubles
+from mccore.buffers cimport CACHE_LINE, address, doubles, line_offset
 from mccore.moments cimport MOMENTS, Moments, absorb, add_to_groups, summarise
 from mccore.payoffs.payoff cimport OnSteps, Payoff
 from mccore.random.sampler cimport Sampler
@@ -28,9 +28,6 @@ cdef extern from *:
     #endif
     """
     const char* MCCORE_BUILD
-
-cdef enum:
-    CACHE_LINE = 64  # bytes
 
 TILE_PATHS = TILE
 MOMENT_COLUMNS = MOMENTS  # count, mean and squared deviations, which lead a row of statistics
@@ -172,6 +169,7 @@ cdef class Simulation:
             for block in range(start, stop):
                 self.run_block(block, &work)
                 work.statistics += work.outputs * width
+        check_fault(&work)
         return result
 
     def trace(self, Py_ssize_t block, recorders=(), CancellationFlag flag=None):
@@ -188,6 +186,7 @@ cdef class Simulation:
         work.trace = doubles(result, result.size)
         with nogil:
             self.run_block(block, &work)
+        check_fault(&work)
         own = sum([payoff.outputs for payoff in self.payoffs])
         return result[:own], result[work.outputs], result[work.outputs + 1:]
 
@@ -222,7 +221,7 @@ cdef class Simulation:
             work.observers[i].outputs = payoff.outputs
             rows += payoff.rows * TILE
         work.rows = rows
-        memory = np.empty((sizeof(State) + self.stepper.scratch + CACHE_LINE) // sizeof(double) + 1)
+        memory = np.zeros((sizeof(State) + self.stepper.scratch + CACHE_LINE) // sizeof(double) + 1)
         work.state = <State*>doubles(memory, memory.size)
         cdef size_t offset = line_offset(work.state.tile.conditional_variance)
         work.state = <State*>(<char*>work.state + offset)
@@ -250,7 +249,7 @@ cdef class Simulation:
             start_tile(source, tile.first, tile.size)
             draw_inputs(source, tile.first, tile.inputs, self.stepper.inputs)
             self.simulate_tile(tile, source, work)
-            if work.cancelled[0]:
+            if work.cancelled[0] or source.fault != NULL:
                 return
             if work.trace == NULL:
                 self.accumulate(source, tile.first, work)
@@ -267,7 +266,7 @@ cdef class Simulation:
             enqueue(work.observers + i, work.queues, 0, self.stepper.steps)
         self.stepper.start(tile)
         for step in range(self.stepper.steps + 1):  # the steps taken before the payoffs observe
-            if work.cancelled[0]:
+            if work.cancelled[0] or source.fault != NULL:
                 return
             if step > 0:
                 self.stepper.advance(tile, step - 1, source)
@@ -300,9 +299,9 @@ cdef class Simulation:
                 statistics += MOMENTS + self.groups
 
 
-cdef inline size_t line_offset(const void* data) noexcept:
-    """The bytes to the next cache line. A vector that straddles two lines loads more slowly."""
-    return -<size_t>data % CACHE_LINE
+cdef void check_fault(const Work* work) except *:
+    if work.state.source.fault != NULL:
+        raise ValueError(<object>work.state.source.fault)
 
 
 cdef inline void enqueue(
@@ -323,7 +322,7 @@ cdef inline bint is_settled(const Work* work) noexcept nogil:
 
 
 cdef void clear(Tile* tile, Py_ssize_t first, Py_ssize_t size) noexcept nogil:
-    tile.first, tile.size, tile.has_dividend = first, size, False
+    tile.first, tile.size, tile.dividends = first, size, NULL
     memset(tile.state, 0, TILE * sizeof(double))
     if tile.conditional:
         memset(tile.conditional_variance, 0, sizeof(tile.conditional_variance))

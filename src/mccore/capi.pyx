@@ -9,7 +9,7 @@ from mccore.steppers.heston import Tabulated
 cimport cython
 from libc.string cimport memcpy
 
-from mccore.random.source cimport Layout, Source
+from mccore.random.source cimport Layout, Source, make_plain
 from mccore.random.stream cimport (
     Fill, Stream, chisquares, counts, gammas, largest_count, largest_parameter, normals, uniforms,
     words,
@@ -179,7 +179,7 @@ cdef int advance(
     check_stream(stream, n)
     check_array("log_spot", log_spot, n)
     check_range("variance", variance, n, LARGEST_VARIANCE)
-    plain.by_inversion, source.layout, source.twister = False, &plain, <Twister*>stream
+    make_plain(&source, &plain, <Twister*>stream)
     tile.state, tile.conditional = state, False
     while done < n:
         tile.size = min(<Py_ssize_t>TILE, n - done)

@@ -18,9 +18,9 @@ cdef struct Tile:
     const double* bridge_uniforms  # rows of the state, for the extremes within the last step
     double* inputs  # the state's last rows: standard normals that are independent of the prices
     bint has_ratio  # some payoff has filled `ratio` on this date
-    bint has_dividend  # a cash dividend went ex on this date, and `dividend` is filled
+    const double* dividends  # a row for each asset, of what went ex on this date. NULL if nothing
     double conditional_variance[TILE]  # of ln spot or, in levels, of the spot
-    double dividend[TILE]  # what the dividend took from the spot
+    double dividend[TILE]  # the memory for `dividends`, under a model of one asset
     double ratio[TILE]  # the first asset's spot over today's, which payoffs share
 
 

@@ -13,6 +13,7 @@ from mcpy.fitting.fit import fit
 from mcpy.fitting.result import Fit
 from mcpy.market.curves import Curve
 from mcpy.models import *  # noqa: F403
+from mcpy.models.correlation import nearest_correlation
 from mcpy.portfolio.risk import Risk, risk
 from mcpy.pricing.bounds import Bounds, bounds
 from mcpy.pricing.cashflows import Cashflows, cashflows
@@ -29,7 +30,8 @@ __all__ = [
     "Bounds", "Calibration", "Cashflows", "Convergence", "Crosscheck", "Curve", "Estimate", "Fit",
     "LeastSquares", "Paths", "Payment", "Risk", "Timing", "__version__", "analytic", "bounds",
     "calibrate", "cashflows", "convergence", "crosscheck", "fit", "greeks", "least_squares",
-    "load_model", "plot", "price", "reference", "risk", "save_model", "simulate", "solve", "timing",
+    "load_model", "nearest_correlation", "plot", "price", "reference", "risk", "save_model",
+    "simulate", "solve", "timing",
 ]  # fmt: skip
 __all__ += models.__all__
 __all__ += products.__all__

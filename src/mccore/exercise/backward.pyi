@@ -6,11 +6,12 @@ from numpy.typing import NDArray
 from mccore.exercise.continuation import Continuation, RegressedContinuation
 
 _Floats: TypeAlias = NDArray[np.float64]
+ProblemTerms: TypeAlias = tuple[_Floats, float, int, int, _Floats, _Floats, _Floats, int]
 
 MOST_COLUMNS: int
 
 class BackwardInduction:
-    def __init__(self, problem: tuple[_Floats, float, int, int, _Floats, _Floats]) -> None: ...
+    def __init__(self, problem: ProblemTerms) -> None: ...
     def exercise_values(self, at: int, states: _Floats) -> _Floats: ...
     def regress(
         self,

@@ -11,7 +11,8 @@ from mccore.exercise.continuation cimport (
 )
 from mccore.exercise.normal_equations cimport MOST, add_products, solve
 from mccore.exercise.problem cimport (
-    ExerciseDate, Problem, fade_holdings, fill_exercise_values, fill_means, set_problem,
+    ConditionalMean, ExerciseDate, Problem, fade_holdings, fill_deflators, fill_exercise_values,
+    fill_means, hedge_of, set_problem,
 )
 from mccore.tile cimport TILE, fill
 
@@ -31,6 +32,7 @@ cdef struct PathSlice:
     const double* exercise
     double* cash
     double* innovations  # rows of TILE
+    double deflators[TILE]
     BasisValues basis
 
 
@@ -39,7 +41,8 @@ cdef class BackwardInduction:
     """Steps back through a `problem`, whose terms are as for `set_problem`.
 
     States are rows x paths, and `exercise` holds each path's exercise value. `cash` is each path's
-    cash flow from the next date on, less the profit of its hedges, in money of the last date.
+    cash flow from the next date on, less the profit of its hedges, in money of the last date. Under
+    random rates it is also multiplied by the deflator, which the regression takes out again.
     """
 
     cdef Problem problem
@@ -65,11 +68,12 @@ cdef class BackwardInduction:
         self, PathSlice* out, Continuation fitted, Py_ssize_t at, states, next_states, exercise,
         cash,
     ):
-        if not 0 <= at < min(fitted.dates, self.problem.dates) - 1:
+        is_narrow = fitted.width < max(self.problem.rows, self.problem.hedged)
+        if is_narrow or not 0 <= at < min(fitted.dates, self.problem.dates) - 1:
             raise ValueError(f"cannot step back from date {at}")
         out.at, out.paths = at, len(cash)
         out.states = doubles(states, (fitted.width + fitted.supplied) * out.paths)
-        rows = max(len(next_states), self.problem.hedged)
+        rows = max(len(next_states), self.problem.rows)
         out.next_states = doubles(next_states, rows * out.paths)
         out.exercise, out.cash = doubles(exercise, out.paths), doubles(cash, out.paths)
         scratch = np.zeros((fitted.width + fitted.rows, TILE))
@@ -80,20 +84,28 @@ cdef class BackwardInduction:
     cdef void load_tile(
         self, Continuation fitted, PathSlice* paths, Py_ssize_t start, bint hedged
     ) noexcept nogil:
-        cdef const double* next_states
+        cdef double later[TILE]  # the next date's deflators, over this one's
+        cdef const ConditionalMean* hedge
+        cdef const double* states = paths.states + start
+        cdef const double* held
         cdef double* x
         cdef double innovation
         cdef Py_ssize_t row, i, n = min(<Py_ssize_t>TILE, paths.paths - start)
         paths.basis.size = n
-        fitted.evaluate_basis(
-            paths.at, paths.states + start, paths.paths, paths.exercise + start, &paths.basis
-        )
+        fitted.evaluate_basis(paths.at, states, paths.paths, paths.exercise + start, &paths.basis)
+        fill_deflators(&self.problem, states, paths.paths, paths.deflators, n)
+        fill_deflators(&self.problem, paths.next_states + start, paths.paths, later, n)
+        for i in range(n if self.problem.numeraire else 0):  # vectorised
+            later[i] /= paths.deflators[i]
         for row in range(self.problem.hedged if hedged else 0):
-            x = paths.innovations + row * TILE
-            next_states = paths.next_states + row * paths.paths + start
-            fill_means(&self.problem, paths.at, row, paths.states + row * paths.paths + start, x, n)
+            x, hedge = paths.innovations + row * TILE, hedge_of(&self.problem, paths.at, row)
+            if hedge.row < 0:
+                fill(x, 0, n)
+                continue
+            held = paths.next_states + <Py_ssize_t>hedge.row * paths.paths + start
+            fill_means(hedge, states, paths.paths, x, n)
             for i in range(n):  # vectorised
-                innovation = next_states[i] - x[i]
+                innovation = held[i] * (later[i] if hedge.is_deflated else 1) - x[i]
                 x[i] = innovation if fabs(innovation) > ROUNDING * fabs(x[i]) else 0
 
     def regress(
@@ -133,7 +145,9 @@ cdef class BackwardInduction:
         cdef double weight = date.compounding if fitted.fits_excess else 0, share
         cdef Py_ssize_t row, i, n = paths.basis.size
         for i in range(n):  # vectorised
-            targets[i] = paths.cash[start + i] - weight * paths.exercise[start + i]
+            targets[i] = (
+                paths.cash[start + i] / paths.deflators[i] - weight * paths.exercise[start + i]
+            )
         for row in range(self.problem.assets if date.cap < INFINITY else 0):
             prices = paths.states + row * paths.paths + start
             innovations = paths.innovations + row * TILE
@@ -195,6 +209,7 @@ cdef class BackwardInduction:
         cdef double* excess = doubles(result, paths.paths)
         cdef double* paid = paths.cash
         cdef const double* value = paths.exercise
+        cdef const double* deflators = paths.deflators
         cdef double compounding = self.problem.date[at].compounding
         cdef Py_ssize_t row, i, n, start = 0
         with nogil:
@@ -208,10 +223,10 @@ cdef class BackwardInduction:
                         n,
                     )
                     for i in range(n):  # vectorised
-                        paid[i] -= holding[i] * paths.innovations[row * TILE + i]
+                        paid[i] -= deflators[i] * holding[i] * paths.innovations[row * TILE + i]
                 fitted.fill_excess(at, &paths.basis, value, compounding, excess)
                 for i in range(n if chooses else 0):  # vectorised
-                    paid[i] = compounding * value[i] if excess[i] < 0 else paid[i]
+                    paid[i] = deflators[i] * compounding * value[i] if excess[i] < 0 else paid[i]
                 start, excess, paid, value = start + n, excess + n, paid + n, value + n
         return result
 

@@ -2,7 +2,7 @@
 # observable, such as the variance, is a row of the state, whose index the payoff is given.
 
 from mccore.special.elementary cimport exp, log
-from mccore.tile cimport Tile, ruined, state_row
+from mccore.tile cimport TILE, Tile, ruined, state_row
 
 
 cdef inline const double* ratios(Tile* tile) noexcept nogil:
@@ -38,8 +38,8 @@ cdef inline void fill_cum_dividend(
     """One asset's prices just before any dividend of this date."""
     cdef Py_ssize_t i
     fill_spots(tile, asset, today, out)
-    for i in range(tile.size if tile.has_dividend else 0):  # vectorised
-        out[i] += tile.dividend[i]
+    for i in range(tile.size if tile.dividends != NULL else 0):  # vectorised
+        out[i] += tile.dividends[asset * TILE + i]
 
 
 cdef inline const double* log_returns(const Tile* tile, double today, double* out) noexcept nogil:

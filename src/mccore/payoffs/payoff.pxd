@@ -7,6 +7,7 @@ cdef class Payoff:
     cdef readonly Py_ssize_t outputs  # the first rows, whose statistics are wanted. Most have one
     cdef Py_ssize_t bridge_uniforms, inputs  # how many of the tile's it reads
     cdef bint wants_control_path
+    cdef readonly bint is_deflated  # does it divide its own cash flows by a random numeraire?
     cdef tuple arguments  # the constructor's arguments, for pickling
     cdef list storage
 

@@ -3,6 +3,8 @@ from collections.abc import Sequence
 from numpy.typing import ArrayLike
 
 class Payoff:
+    @property
+    def is_deflated(self) -> bool: ...
     outputs: int
 
 class Blank(Payoff):

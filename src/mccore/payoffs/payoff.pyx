@@ -32,7 +32,7 @@ cdef class Payoff:
         """Take on the requirements of a wrapped payoff."""
         self.rows, self.reads = inner.rows, inner.reads
         self.bridge_uniforms, self.inputs = inner.bridge_uniforms, inner.inputs
-        self.wants_control_path = inner.wants_control_path
+        self.wants_control_path, self.is_deflated = inner.wants_control_path, inner.is_deflated
 
     cdef void observe(self, Tile* tile, Py_ssize_t date, double* amounts) noexcept nogil:
         """Observe the tile. `date` counts this payoff's observations, and today's is number 0.

@@ -11,7 +11,7 @@ class Recorder(Payoff):
         steps: int,
         spots: ArrayLike,
         spot: NDArray[Any],
-        others: dict[int, NDArray[Any]],
+        others: dict[int, tuple[NDArray[Any], int]],
         first: int = 0,
     ) -> None: ...
 

@@ -17,6 +17,7 @@ cdef struct Target:
     void* data
     Py_ssize_t row
     Py_ssize_t holds_integers
+    Py_ssize_t width  # of the array's third axis, or 1 if it has none
 
 
 @cython.final
@@ -24,8 +25,8 @@ cdef class Recorder(Payoff):
     """Copies the state into arrays of paths x columns. Each tile writes only its own paths.
 
     `dates` gives each column's date, in rising order, out of `steps`. `spot` gets the prices, on a
-    last axis if there are several `spots`. `others` maps any further rows of the state to arrays
-    of float64 or int64. Row 0 of every array is path `first`.
+    last axis if there are several `spots`. `others` maps any further rows of the state to an array
+    of float64 or int64, and an index on its third axis. Row 0 of every array is path `first`.
     """
 
     cdef const double* today
@@ -44,10 +45,13 @@ cdef class Recorder(Payoff):
         self.first, self.paths, self.columns = first, len(spot), len(dates)
         self.spot = doubles(spot, self.paths * self.columns * self.assets)
         self.reads = max(self.assets, max(others, default=0) + 1)
-        for row, array in others.items():
+        cdef double* data
+        for row, (array, index) in others.items():
             dtype = "int64" if array.dtype.kind == "i" else "float64"
+            width = array.shape[2] if array.ndim == 3 else 1
+            data = <double*>address(array, dtype, self.paths * self.columns * width)
             self.targets[self.others] = Target(
-                address(array, dtype, self.paths * self.columns), <size_t>row, dtype == "int64"
+                data + <Py_ssize_t>range(width)[index], <size_t>row, dtype == "int64", width
             )
             self.others += 1
 
@@ -69,9 +73,11 @@ cdef class Recorder(Payoff):
                 state = state_row(tile, target.row)
                 if target.holds_integers:
                     for i in range(n):
-                        (<int64_t*>target.data)[at + i * columns] = <int64_t>state[i]
+                        (<int64_t*>target.data)[(at + i * columns) * target.width] = <int64_t>state[i]
                 else:
-                    write(<double*>target.data + at, columns, state, n)
+                    write(
+                        <double*>target.data + at * target.width, columns * target.width, state, n
+                    )
 
 
 cdef inline void write(

@@ -1,6 +1,6 @@
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from mccore.exercise.backward import ProblemTerms
 from mccore.exercise.continuation import Continuation
 from mccore.payoffs.payoff import Payoff
 
@@ -8,9 +8,7 @@ class Stopping(Payoff):
     def __init__(
         self,
         fitted: Continuation,
-        problem: tuple[
-            NDArray[np.float64], float, int, int, NDArray[np.float64], NDArray[np.float64]
-        ],
+        problem: ProblemTerms,
         steps: ArrayLike,
         spots: ArrayLike,
         first: int,

@@ -6,12 +6,13 @@ cimport cython
 
 from mccore.exercise.continuation cimport BasisValues, Continuation, attach_scratch
 from mccore.exercise.problem cimport (
-    Problem, fade_holdings, fill_exercise_values, fill_means, set_problem,
+    ConditionalMean, Problem, fade_holdings, fill_deflators, fill_exercise_values, fill_means,
+    hedge_of, set_problem,
 )
 from mccore.lanes cimport find_negative
 from mccore.payoffs.payoff cimport Payoff
 from mccore.special.elementary cimport exp
-from mccore.tile cimport TILE, Tile, state_row
+from mccore.tile cimport TILE, Tile, fill, state_row
 
 
 cdef struct Unexercised:
@@ -44,7 +45,8 @@ cdef class Stopping(Payoff):
         self.storage.append(set_problem(&self.problem, problem))
         if not (
             fitted.dates == self.problem.dates == first + len(steps) and first >= 0
-            and fitted.assets == self.problem.assets and self.problem.hedged <= fitted.width
+            and fitted.assets == self.problem.assets
+            and max(self.problem.hedged, self.problem.rows) <= fitted.width
             and steps[0] == 0 == fitted.supplied
         ):
             raise ValueError(f"the continuation values do not suit this problem from date {first}")
@@ -55,6 +57,7 @@ cdef class Stopping(Payoff):
         self.today = self.keep(spots, fitted.assets)
         self.date_of_step = self.keep(date_of_step, len(date_of_step))
         self.rows, self.reads = 3 + 2 * fitted.width + fitted.rows, fitted.width
+        self.is_deflated = True
 
     cdef bint is_settled(self, const double* amounts) noexcept nogil:
         return (<Unexercised*>(amounts + TILE)).size == 0
@@ -73,8 +76,8 @@ cdef class Stopping(Payoff):
                 today = self.today[row]
                 for i in range(n):  # vectorised
                     x[i] = today * exp(x[i])
-        for i in range(n if tile.has_dividend else 0):
-            state[i] += tile.dividend[alive.lane[i]]
+            for i in range(n if row < assets and tile.dividends != NULL else 0):
+                x[i] += tile.dividends[row * TILE + alive.lane[i]]
 
     cdef void observe(self, Tile* tile, Py_ssize_t step, double* amounts) noexcept nogil:
         cdef Unexercised* alive = <Unexercised*>(amounts + TILE)
@@ -86,33 +89,42 @@ cdef class Stopping(Payoff):
         if step > self.last_step or self.date_of_step[step] < 0 or alive.size == 0:
             return
         cdef double exercise[TILE]
+        cdef double deflators[TILE]
+        cdef const ConditionalMean* hedge
+        cdef const double* held
         cdef double* holdings = amounts + 3 * TILE
         cdef double* state = holdings + self.fitted.width * TILE
         cdef Py_ssize_t at = <Py_ssize_t>self.date_of_step[step], n = alive.size
         self.gather(tile, alive, state)
+        fill_deflators(&self.problem, state, TILE, deflators, n)
         for row in range(self.problem.hedged if at > self.hedged_from else 0):
+            hedge = hedge_of(&self.problem, at - 1, row)
+            held = state + <Py_ssize_t>max(hedge.row, 0) * TILE
+            for i in range(n if hedge.is_deflated else 0):  # vectorised
+                holdings[row * TILE + i] *= deflators[i]
             for i in range(n):  # vectorised
-                alive.balance[i] -= holdings[row * TILE + i] * state[row * TILE + i]
+                alive.balance[i] -= holdings[row * TILE + i] * held[i]
         fill_exercise_values(&self.problem, at, state, TILE, exercise, n)
         if step < self.last_step:
-            self.decide(at, state, exercise, alive, holdings, amounts)
+            self.decide(at, state, exercise, deflators, alive, holdings, amounts)
             return
         for i in range(n):
-            amounts[alive.lane[i]] = alive.balance[i] + exercise[i]
+            amounts[alive.lane[i]] = alive.balance[i] + deflators[i] * exercise[i]
         alive.size = 0
 
     cdef void decide(
-        self, Py_ssize_t at, double* state, const double* exercise, Unexercised* alive,
-        double* holdings, double* amounts,
+        self, Py_ssize_t at, double* state, const double* exercise, const double* deflators,
+        Unexercised* alive, double* holdings, double* amounts,
     ) noexcept nogil:
         """Pay the paths that are exercised, and give the rest their next hedges."""
         cdef double excess[TILE]
         cdef double mean[TILE]
         cdef int exercised[TILE]
         cdef BasisValues basis
+        cdef const ConditionalMean* hedge
         cdef double* holding
         cdef double compounding = self.problem.date[at].compounding
-        cdef Py_ssize_t row, i, count = 0, n = alive.size
+        cdef Py_ssize_t row, i, j, count = 0, n = alive.size
         cdef Py_ssize_t hedged = self.problem.hedged if at >= self.hedged_from else 0
         cdef bint chooses = at > self.first and self.fitted.is_allowed[at]
         if not (chooses or hedged):
@@ -124,16 +136,20 @@ cdef class Stopping(Payoff):
             self.fitted.fill_excess(at, &basis, exercise, compounding, excess)
             count = find_negative(excess, n, exercised)
         for i in range(count):
-            amounts[alive.lane[exercised[i]]] = (
-                alive.balance[exercised[i]] + compounding * exercise[exercised[i]]
-            )
+            j = exercised[i]
+            amounts[alive.lane[j]] = alive.balance[j] + deflators[j] * compounding * exercise[j]
         for row in range(hedged):
-            holding = holdings + row * TILE
+            holding, hedge = holdings + row * TILE, hedge_of(&self.problem, at, row)
+            if hedge.row < 0:
+                fill(holding, 0, n)
+                continue
             self.fitted.combine(at, &basis, row, holding)
             fade_holdings(&self.problem, at, row, state + row * TILE, holding, n)
-            fill_means(&self.problem, at, row, state + row * TILE, mean, n)
+            fill_means(hedge, state, TILE, mean, n)
             for i in range(n):  # vectorised
-                alive.balance[i] += holding[i] * mean[i]
+                alive.balance[i] += deflators[i] * holding[i] * mean[i]
+            for i in range(n if self.problem.numeraire and not hedge.is_deflated else 0):
+                holding[i] *= deflators[i]
         for i in range(count - 1, -1, -1):  # the last unexercised path fills each gap
             n -= 1
             alive.lane[exercised[i]] = alive.lane[n]
@@ -154,6 +170,7 @@ cdef class Extrapolated(Payoff):
         self.arguments = fine, coarse, weight
         self.fine, self.coarse, self.weight = fine, coarse, weight
         self.rows, self.reads = 1 + fine.rows + coarse.rows, max(fine.reads, coarse.reads)
+        self.is_deflated = True
 
     cdef bint is_settled(self, const double* amounts) noexcept nogil:
         cdef const double* fine = amounts + TILE

@@ -27,7 +27,8 @@ cpdef enum Op:
     # Observations of the paths
     SPOT  # of asset k
     LOG_RETURN  # ln(spot / today's) of asset k, where the tile keeps that
-    STATE  # row k of the model's state
+    STATE  # row k of the model's state, which is at least the constant a, or 0 if that is absent
+    DEFLATOR  # exp(a - row k), the random part of a discount factor. Its range is taken to be 1
     DRAW  # the standard normal of uncertain input k
     HEIGHT  # the price a of asset k, on the scale of its Brownian bridge
     # Windows of continuous monitoring of asset k. Every step updates an open window's register.

@@ -14,7 +14,10 @@ from mccore.payoffs.observables cimport fill_spots
 from mccore.payoffs.payoff cimport Payoff
 from mccore.program.arithmetic cimport calculate
 from mccore.program.graph cimport Instruction, Op, opens_window
-from mccore.program.windows cimport Monitoring, Windows, close_window, monitor_step, open_window
+from mccore.program.windows cimport (
+    Monitoring, Windows, close_window, is_signed, monitor_step, open_window,
+)
+from mccore.special.elementary cimport exp
 from mccore.tile cimport TILE, Tile, fill, ruined, state_row
 
 
@@ -23,11 +26,12 @@ cdef class Interpreter(Payoff):
     """The payoff whose outputs a program computes.
 
     `code` is from `assemble`, and its NUMBER instructions read `numbers`. `indices` gives the
-    observation on which each of the program's dates falls.
+    observation on which each of the program's dates falls. `may_be_negative` has a flag for each of
+    the `spots`.
 
-    A program with windows needs `monitoring`, which is (bridge, integral_row, sides, is_exact) as
-    for the struct `Monitoring`. One with decisions needs a regression for each in its `policy`. It
-    makes no decision up to number `resumed`, and no hedge before it.
+    A program with windows needs `monitoring`, which is (bridge, integral_rows, sides, is_exact)
+    as for the struct `Monitoring`. One with decisions needs a regression for each in its `policy`.
+    It makes no decision up to number `resumed`, and no hedge before it.
 
     With a `table` of outputs x paths, it writes its outputs there instead of returning them.
 
@@ -45,14 +49,14 @@ cdef class Interpreter(Payoff):
     cdef Py_ssize_t registers_row, features_row, holdings_row, heights_row, windows_row
 
     def __cinit__(
-        self, code, numbers, indices, spots, bint may_be_negative, monitoring=None,
+        self, code, numbers, indices, spots, may_be_negative, monitoring=None,
         tuple policy=(), Py_ssize_t resumed=-1, table=None, code_in_logs=None,
     ):
         self.arguments = (
             code, numbers, indices, spots, may_be_negative, monitoring, policy, resumed, table,
             code_in_logs,
         )
-        self.numbers = self.keep(numbers, len(numbers))
+        self.numbers, self.is_deflated = self.keep(numbers, len(numbers)), True
         self.last, self.resumed = indices[len(indices) - 1], resumed
         self.starts[False] = self.starts[True] = self.starts_of(code, indices, 0)
         if code_in_logs is not None:
@@ -61,12 +65,12 @@ cdef class Interpreter(Payoff):
             self.storage.append(code)
         self.code = <Instruction*>address(code, "intc", 7 * len(code))
         self.terms.assets, self.terms.spots = len(spots), self.keep(spots, len(spots))
-        self.terms.may_be_negative, self.reads = may_be_negative, len(spots)
+        self.terms.may_be_negative, self.reads = self.keep(may_be_negative, len(spots)), len(spots)
         if monitoring is not None:
-            bridge, integral_row, self.terms.sides, self.terms.is_exact = monitoring
+            bridge, integral_rows, self.terms.sides, self.terms.is_exact = monitoring
             self.terms.bridge = self.keep(bridge, 2 * self.last * self.terms.assets)
-            self.terms.integral_row = <size_t>(integral_row or 0)
-            self.reads = max(self.reads, self.terms.integral_row + 1)
+            self.terms.integral_rows = self.keep(np.abs(integral_rows), len(spots))
+            self.reads = max(self.reads, np.abs(integral_rows).max() + 1)
             self.bridge_uniforms = self.terms.sides * self.terms.assets
         pointers = np.empty(len(policy), "uintp")
         self.storage.append(pointers)
@@ -93,7 +97,7 @@ cdef class Interpreter(Payoff):
             windows += opens_window(x.op)
             if x.op <= Op.PAY:
                 limit = numbers
-            elif x.op == Op.STATE:
+            elif x.op == Op.STATE or x.op == Op.DEFLATOR:
                 limit = self.reads = max(self.reads, x.k + 1)
             elif x.op == Op.DRAW:
                 limit = self.inputs = max(self.inputs, x.k + 1)
@@ -113,7 +117,7 @@ cdef class Interpreter(Payoff):
         self.features_row = self.registers_row + registers
         self.holdings_row = self.features_row + features
         self.heights_row = self.holdings_row + hedges
-        self.windows_row = self.heights_row + (self.terms.assets + 1 if windows else 0)
+        self.windows_row = self.heights_row + (2 * self.terms.assets if windows else 0)
         self.rows = self.windows_row + (windows + 1) // TILE + 1
 
     cdef void observe(self, Tile* tile, Py_ssize_t date, double* amounts) noexcept nogil:
@@ -156,14 +160,18 @@ cdef class Interpreter(Payoff):
                 out[i] = max(a[i], ruined())  # so that any two prices of 0 are equal
         elif x.op == Op.STATE:
             memcpy(out, state_row(tile, x.k), size)
+        elif x.op == Op.DEFLATOR:
+            b = state_row(tile, x.k)
+            for i in range(n):  # vectorised
+                out[i] = exp(a[i] - b[i])
         elif x.op == Op.DRAW:
             memcpy(out, tile.inputs + x.k * TILE, size)
         elif x.op == Op.HEIGHT:
-            to_heights(a, self.terms.spots[x.k], self.terms.may_be_negative, out, n)
+            to_heights(a, self.terms.spots[x.k], is_signed(&self.terms, x.k), out, n)
         elif opens_window(x.op):
             open_window(&self.terms, windows, tile, x)
         elif x.op == Op.READ_EXTREME:
-            to_prices(a, self.terms.spots[x.k], self.terms.may_be_negative, out, n)
+            to_prices(a, self.terms.spots[x.k], is_signed(&self.terms, x.k), out, n)
         elif x.op == Op.READ_TOUCH:
             memcpy(out, a, size)
         elif x.op == Op.CLOSE:

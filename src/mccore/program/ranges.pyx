@@ -89,7 +89,9 @@ cdef Range apply(int op, Range a, Range b, Range c, const double* number) noexce
         return a
     if op == Op.OPEN_TOUCH or op == Op.READ_TOUCH:
         return Range(0, 1, 0)
-    return Range(0 if op == Op.STATE else -INFINITY, INFINITY, 0)
+    if op == Op.DEFLATOR:
+        return Range(1, 1, 0)
+    return Range(a.low if op == Op.STATE else -INFINITY, INFINITY, 0)
 
 
 cdef inline Range joined(double low, double high, Range a, Range b) noexcept:

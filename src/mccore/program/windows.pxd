@@ -15,9 +15,9 @@ from mccore.tile cimport TILE, Tile, fill, state_row
 cdef struct Monitoring:
     Py_ssize_t assets
     const double* spots
-    bint may_be_negative
+    const double* may_be_negative  # 1 or 0, for each asset
     const double* bridge  # steps x assets x (variance, slope)
-    Py_ssize_t integral_row  # the integrated variance, which adds to the bridge's, or 0 for none
+    const double* integral_rows  # each asset's integrated variance, which adds to that, or 0
     Py_ssize_t sides  # the extremes sampled for each asset. With none, a touch is a probability
     bint is_exact  # if so, a step may be long, and its two extremes are sampled jointly
 
@@ -25,9 +25,19 @@ cdef struct Monitoring:
 cdef struct Windows:
     # A tile's memory.
     double* registers
-    double* before  # each asset's heights after the last step, and then the integrated variance
+    double* before  # each asset's heights after the last step, and then its integrated variance
     Py_ssize_t* count
     const Instruction** opened
+
+
+cdef inline bint is_signed(const Monitoring* terms, Py_ssize_t asset) noexcept nogil:
+    return terms.may_be_negative[asset] != 0
+
+
+cdef inline const double* integral_of(
+    const Monitoring* terms, const Tile* tile, Py_ssize_t asset
+) noexcept nogil:
+    return state_row(tile, <Py_ssize_t>terms.integral_rows[asset])
 
 
 cdef inline void open_window(
@@ -36,8 +46,8 @@ cdef inline void open_window(
     cdef double* heights = windows.before + window.k * TILE
     cdef double* out = windows.registers + window.out * TILE
     cdef size_t size = tile.size * sizeof(double)
-    fill_heights(tile, window.k, terms.spots[window.k], terms.may_be_negative, heights)
-    memcpy(windows.before + terms.assets * TILE, state_row(tile, terms.integral_row), size)
+    fill_heights(tile, window.k, terms.spots[window.k], is_signed(terms, window.k), heights)
+    memcpy(heights + terms.assets * TILE, integral_of(terms, tile, window.k), size)
     windows.opened[windows.count[0]] = window
     windows.count[0] += 1
     if window.op == Op.OPEN_TOUCH:
@@ -103,10 +113,6 @@ cdef inline void monitor_step(
     cdef Py_ssize_t asset
     for asset in range(terms.assets):
         monitor_asset(terms, windows, tile, step, asset)
-    memcpy(
-        windows.before + terms.assets * TILE, state_row(tile, terms.integral_row),
-        tile.size * sizeof(double),
-    )
 
 
 cdef inline void monitor_asset(
@@ -128,18 +134,19 @@ cdef inline void monitor_asset(
     if not (wants_low or wants_high):
         return
     cdef const double* known = terms.bridge + 2 * (step * terms.assets + asset)
-    cdef const double* integral = state_row(tile, terms.integral_row)
-    cdef const double* earlier_integral = windows.before + terms.assets * TILE
+    cdef const double* integral = integral_of(terms, tile, asset)
     cdef double* before = windows.before + asset * TILE
+    cdef double* earlier_integral = before + terms.assets * TILE
     cdef Bridge bridge = Bridge(n, before, &after[0], &variance[0], known[1])
-    fill_heights(tile, asset, terms.spots[asset], terms.may_be_negative, after)
-    if tile.has_dividend:
+    fill_heights(tile, asset, terms.spots[asset], is_signed(terms, asset), after)
+    if tile.dividends != NULL:
         fill_cum_dividend(tile, asset, terms.spots[asset], low)
-        to_heights(low, terms.spots[asset], terms.may_be_negative, cum_dividend, n)
+        to_heights(low, terms.spots[asset], is_signed(terms, asset), cum_dividend, n)
         bridge.end = cum_dividend
     fill(variance, known[0], n)
-    for i in range(n if terms.integral_row else 0):  # vectorised
+    for i in range(n if terms.integral_rows[asset] else 0):  # vectorised
         variance[i] += integral[i] - earlier_integral[i]
+        earlier_integral[i] = integral[i]
     if terms.sides:
         sample_step(
             terms, &bridge, tile, asset, after, &low[0] if wants_low else NULL,

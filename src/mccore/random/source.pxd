@@ -1,3 +1,4 @@
+from cpython.ref cimport PyObject
 from libc.stdint cimport uint32_t, uint64_t
 
 from mccore.random.draws cimport Draws
@@ -41,20 +42,31 @@ cdef struct Layout:
     Points points
 
 
+cdef struct Drivers:
+    # The correlated normals of a step, each a weighted sum of the same independent ones.
+    Py_ssize_t left  # how many of the diffusion's next normals are drivers
+    const double* independent  # rows of TILE
+    Py_ssize_t width  # the number of those rows, which is a multiple of 4
+    const double* weights  # the next driver's, one for each row
+    const double* mean  # the next driver's
+
+
 cdef struct Source:
-    # Pseudo-random draws for a diffusion need only the first two fields.
     Twister* twister  # the one in use, of `twisters`
     const Layout* layout
+    Drivers drivers
     double* rows  # of TILE: each factor's intervals, and then the normals that are kept
     const int* lanes  # the lanes that the next draws are for, packed. NULL for all
     Py_ssize_t size
     Py_ssize_t step
     Py_ssize_t factor  # the next to be drawn
     Py_ssize_t waiting_factor  # the next of the jumps' during the diffusion, and the reverse
+    Py_ssize_t limits[2]  # the first factor that the diffusion may not draw, and then the jumps
     bint for_jumps  # the next draws are the jumps'. This indexes `twisters` and `streams`
     bint has_jump_twister  # the jumps' twister is seeded on first use in a block
     bint has_jump_streams  # the jumps' streams are seeded on first use in a tile
-    char* scratch  # the memory that the stepper asked for
+    char* scratch  # the memory that the stepper asked for, which starts as zeros
+    PyObject* fault  # the message of a stepper that cannot go on, or NULL
     uint32_t key[SEED_WORDS + 1]
     Twister twisters[2]
     uint64_t streams[2][TILE]  # one for each lane, for the draws that no factor covers
@@ -65,12 +77,25 @@ cdef inline double* kept_row(const Source* source, Py_ssize_t dimension) noexcep
     return source.rows + (source.layout.factors * source.layout.intervals + dimension) * TILE
 
 
+cdef inline void make_plain(Source* source, Layout* layout, Twister* twister) noexcept nogil:
+    """Set up all that a diffusion needs for pseudo-random draws outside a simulation."""
+    layout.by_inversion, source.layout, source.twister = False, layout, twister
+    source.drivers.left = 0
+
+
+cdef inline bint has_driver(const Source* source) noexcept nogil:
+    """Whether the next normal is a correlated one."""
+    return source.drivers.left > 0 and not source.for_jumps
+
+
 cdef void start_block(Source* source, const uint32_t* key, uint64_t block) noexcept nogil
 cdef void start_tile(Source* source, Py_ssize_t first, Py_ssize_t size) noexcept nogil
 cdef void draw_inputs(
     Source* source, Py_ssize_t first, double* rows, Py_ssize_t count
 ) noexcept nogil
 cdef void draw_for_jumps(Source* source, bint for_jumps) noexcept nogil
+cdef void allot_factors(Source* source, Py_ssize_t diffusion, Py_ssize_t jumps) noexcept nogil
+cdef void skip_factors(Source* source) noexcept nogil
 cdef void finish_step(Source* source) noexcept nogil
 cdef void draw_normals(Source* source, double* out, Py_ssize_t n) noexcept nogil
 cdef void draw_uniforms(Source* source, double* out, Py_ssize_t n) noexcept nogil

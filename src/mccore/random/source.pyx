@@ -12,6 +12,9 @@ mixture is drawn from, the points' first coordinate picks its component, and the
 
 Jumps have a twister and streams of their own, and the points' coordinates after the diffusion's.
 So a seed gives a diffusion the same shocks whether or not jumps are added to it.
+
+Among correlated assets, a stepper's first normals of each step are drivers, which the source mixes
+from independent normals. So a stepper needs no code of its own to run beside another.
 """
 
 from libc.math cimport log
@@ -24,6 +27,7 @@ from mccore.random.quantiles cimport gamma_quantiles, poisson_quantiles
 from mccore.random.twister cimport fill_normal, fill_uniform, fill_words, seed_with_key
 from mccore.special.elementary cimport clamp, exp, from_bits, to_bits
 from mccore.special.normal cimport normal_cdf, normal_scores
+from mccore.tile cimport fill
 
 cdef uint64_t GOLDEN = 0x9E3779B97F4A7C15ULL
 
@@ -96,14 +100,14 @@ cdef void draw_for_jumps(Source* source, bint for_jumps) noexcept nogil:
 
 cdef inline bint has_factor(const Source* source) noexcept nogil:
     """Whether a factor of this step is left for the next draw."""
-    cdef const Layout* layout = source.layout
-    return source.factor < (layout.factors if source.for_jumps else layout.diffusion_factors)
+    return source.factor < source.limits[source.for_jumps]
 
 
 cdef inline void start_step(Source* source, Py_ssize_t step) noexcept nogil:
     draw_for_jumps(source, False)
     source.step, source.lanes = step, NULL
     source.factor, source.waiting_factor = 0, source.layout.diffusion_factors
+    source.limits[0], source.limits[1] = source.layout.diffusion_factors, source.layout.factors
 
 
 cdef inline void rotate(
@@ -268,22 +272,53 @@ cdef void take_factor(Source* source, double* out) noexcept nogil:
         rotate(rotation, whole, z, out, whole, source.size)
 
 
-cdef void finish_step(Source* source) noexcept nogil:
-    """Pass over the factors that the step had no use for."""
+cdef void allot_factors(Source* source, Py_ssize_t diffusion, Py_ssize_t jumps) noexcept nogil:
+    """Let the next of several steppers take so many factors, and leave the rest for the others."""
+    source.limits[0] = min(source.factor + diffusion, source.layout.diffusion_factors)
+    source.limits[1] = min(source.waiting_factor + jumps, source.layout.factors)
+
+
+cdef void skip_factors(Source* source) noexcept nogil:
+    """Pass over the allotted factors that a stepper had no use for."""
     cdef double unused[TILE]
     cdef int for_jumps
     for for_jumps in range(1 + (source.layout.factors > source.layout.diffusion_factors)):
         draw_for_jumps(source, for_jumps)
         while has_factor(source):
             take_factor(source, unused)
+    draw_for_jumps(source, False)
+    source.lanes = NULL
+
+
+cdef void finish_step(Source* source) noexcept nogil:
+    source.limits[0], source.limits[1] = source.layout.diffusion_factors, source.layout.factors
+    skip_factors(source)
     start_step(source, source.step + 1)
+
+
+cdef inline void mix_driver(Drivers* drivers, double* out, Py_ssize_t n) noexcept nogil:
+    cdef const double* weight = drivers.weights
+    cdef const double* z
+    cdef double a, b, c, d
+    cdef Py_ssize_t i, j
+    fill(out, drivers.mean[0], n)
+    for j in range(0, drivers.width, 4):
+        a, b, c, d = weight[j], weight[j + 1], weight[j + 2], weight[j + 3]
+        z = drivers.independent + j * TILE
+        for i in range(n if a or b or c or d else 0):  # vectorised
+            out[i] += a * z[i] + b * z[i + TILE] + c * z[i + 2 * TILE] + d * z[i + 3 * TILE]
+    drivers.weights += drivers.width
+    drivers.mean += 1
+    drivers.left -= 1
 
 
 cdef void draw_normals(Source* source, double* out, Py_ssize_t n) noexcept nogil:
     """The next factor's normals: from the twister, or from the bridge that `start_tile` built."""
     cdef double row[TILE]
     cdef Py_ssize_t i
-    if not source.layout.by_inversion:
+    if has_driver(source):
+        mix_driver(&source.drivers, out, n)
+    elif not source.layout.by_inversion:
         fill_normal(source.twister, out, n)
     elif not has_factor(source):
         fill_from_streams(source, row, n)

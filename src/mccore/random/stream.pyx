@@ -18,7 +18,7 @@ from mccore.random.chisquare cimport draw_chisquares
 from mccore.random.draws cimport Draws
 from mccore.random.gamma cimport FAST, GS_GKM3, GammaMethod, draw_gamma
 from mccore.random.poisson cimport draw_poisson
-from mccore.random.source cimport Layout, Source
+from mccore.random.source cimport Layout, Source, make_plain
 from mccore.random.twister cimport (
     WORDS, Twister, fill_normal, fill_uniform, fill_words, seed_with_key, seed_with_word,
 )
@@ -89,7 +89,7 @@ cdef void chisquares_by(
     cdef Draws draws
     cdef Layout plain
     cdef Source source
-    plain.by_inversion, source.layout, source.twister = False, &plain, twister
+    make_plain(&source, &plain, twister)
     draw_chisquares(&source, method, df, nc, &draws, n)
     memcpy(out, draws.value, n * sizeof(double))
 

@@ -4,9 +4,9 @@ cimport cython
 from libc.math cimport fabs, sqrt
 
 from mccore.lanes cimport find_negative
-from mccore.random.source cimport Source, draw_normals, draw_uniforms
+from mccore.random.source cimport Source, draw_normals, draw_uniforms, has_driver
 from mccore.special.elementary cimport clamp, log, split_exp
-from mccore.special.normal cimport normal_scores
+from mccore.special.normal cimport normal_cdf, normal_scores
 from mccore.steppers.square_root cimport SquareRoot
 from mccore.steppers.stepper cimport (
     INTEGRATED_VARIANCE, PRICE, VARIANCE, add_independent_normal, grow,
@@ -130,10 +130,13 @@ cdef inline void take_quadratic(Move* move, const double* z, Py_ssize_t n) noexc
         move.innovation[i], move.shortfall[i] = offset - x * centre[i] / (1 - x), x
 
 
-cdef inline void take_exponential(Move* move, const double* u, Py_ssize_t n) noexcept nogil:
+cdef inline void take_exponential(
+    Move* move, const double* draws, bint are_normal, Py_ssize_t n
+) noexcept nogil:
     """Where psi is above CRITICAL_PSI, V' is instead 0 with probability p, or else exponential.
 
-    Then 1 / E exp(A V') = 1 - x, where x = A m / (1 - A (1 / beta - m)).
+    Then 1 / E exp(A V') = 1 - x, where x = A m / (1 - A (1 / beta - m)). The `draws` are the
+    uniforms U, or else their normal scores.
     """
     cdef int lanes[TILE]
     cdef double below_critical[TILE]
@@ -150,8 +153,12 @@ cdef inline void take_exponential(Move* move, const double* u, Py_ssize_t n) noe
     n = find_negative(below_critical, n, lanes)
     for j in range(n):
         i = lanes[j]
-        odds[j], mean[j] = 0.5 * (1 - u[i]) * (1 + move.psi[i]), move.mean[i]
+        odds[j], mean[j], end[j] = 0.5 * (1 + move.psi[i]), move.mean[i], draws[i]
         scale[j], tilt[j] = 0.5 * (move.spread[i] + move.mean[i]), move.tilt[i]
+    for j in range(n if are_normal else 0):  # vectorised
+        odds[j] *= max(normal_cdf(-end[j]), 2.0 ** -53)
+    for j in range(0 if are_normal else n):  # vectorised
+        odds[j] *= 1 - end[j]
     for j in range(n):  # vectorised
         x = -scale[j] * log(odds[j])
         end[j] = x if x > 0 else 0
@@ -199,8 +206,12 @@ cdef class QuadraticExponential(SquareRoot):
         cdef double* variance = state_row(tile, VARIANCE)
         cdef double* integrated_variance = state_row(tile, INTEGRATED_VARIANCE)
         cdef Py_ssize_t i, n = tile.size
-        draw_uniforms(source, u, n)
-        normal_scores(u, z, n)
+        cdef bint is_driven = has_driver(source)
+        if is_driven:
+            draw_normals(source, z, n)
+        else:
+            draw_uniforms(source, u, n)
+            normal_scores(u, z, n)
         for i in range(n):  # vectorised
             dt, span = spans.dt[i * stride], spans.span[i * stride]
             decayed, inflow = variance[i] * spans.decay[i * stride], kappa_theta * span
@@ -209,7 +220,7 @@ cdef class QuadraticExponential(SquareRoot):
             move.psi[i] = move.spread[i] * inverse
             move.tilt[i] = loading * (1 + 0.5 * kappa * dt) - 0.25 * rho * rho * dt
         take_quadratic(&move, z, n)
-        take_exponential(&move, u, n)
+        take_exponential(&move, &z[0] if is_driven else &u[0], is_driven, n)
         for i in range(n):  # vectorised
             term[i] = 0.5 * log(1 - move.shortfall[i])
         for i in range(n):  # vectorised

@@ -42,12 +42,12 @@ cdef class Paying(Stepper):
         cdef double spot = self.spot, inverse = 1 / self.spot, cum_dividend, logarithm
         cdef double* price = state_row(tile, PRICE)
         cdef Py_ssize_t i, n = tile.size
-        tile.has_dividend = cash > 0
-        if tile.has_dividend and tile.in_levels:
+        tile.dividends = &tile.dividend[0] if cash > 0 else NULL
+        if cash > 0 and tile.in_levels:
             for i in range(n):  # vectorised
                 tile.dividend[i] = cash if cash < price[i] else price[i]
                 price[i] -= tile.dividend[i]
-        elif tile.has_dividend:
+        elif cash > 0:
             for i in range(n):  # vectorised
                 cum_dividend = spot * exp(price[i])
                 logarithm = log((cum_dividend - cash) * inverse)

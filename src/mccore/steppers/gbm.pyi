@@ -6,13 +6,3 @@ class Lognormal(Stepper):
     def __init__(
         self, growth: ArrayLike, variance: ArrayLike, scheme: str = "exact", spot: float = 1
     ) -> None: ...
-
-class Correlated(Stepper):
-    def __init__(
-        self,
-        growth: ArrayLike,
-        variance: ArrayLike,
-        factor: ArrayLike,
-        scheme: str,
-        spots: ArrayLike,
-    ) -> None: ...

@@ -1,9 +1,7 @@
-"""Geometric Brownian motion, of one asset or of several.
+"""Geometric Brownian motion.
 
 "exact" steps the logarithm of the price. "euler" and "milstein" step its level, with a floor at 0.
 """
-
-import numpy as np
 
 cimport cython
 from libc.math cimport sqrt
@@ -36,7 +34,7 @@ cdef inline void move(
 
 @cython.final
 cdef class Lognormal(Stepper):
-    """One asset, given the growth of ln forward and the variance of ln spot over each step."""
+    """It takes the growth of ln forward and the variance of ln spot over each step."""
 
     cdef const double* growth
     cdef const double* variance
@@ -65,62 +63,3 @@ cdef class Lognormal(Stepper):
         else:
             draw_normals(source, z, n)
             move(state, z, growth, variance, self.scheme, n)
-
-
-@cython.final
-cdef class Correlated(Stepper):
-    """Several assets: `growth` and `variance` are steps x assets.
-
-    `factor` is assets x rank, with zeros above its diagonal, and times its transpose it gives the
-    correlations. Working rows after the prices hold the independent normals.
-    """
-
-    cdef const double* spots
-    cdef const double* growth
-    cdef const double* variance
-    cdef const double* factor
-    cdef Py_ssize_t assets, rank, width
-    cdef Scheme scheme
-
-    def __init__(self, growth, variance, factor, str scheme, spots):
-        self.arguments = growth, variance, factor, scheme, spots
-        self.steps, self.scheme = len(growth), SCHEMES[scheme]
-        self.assets, self.rank = np.shape(factor)
-        self.width = (self.rank + 3) & ~3  # the normals are mixed four at a time
-        self.rows = self.assets + self.width
-        self.spots = self.keep(spots, self.assets)
-        self.growth = self.keep(growth, self.steps * self.assets)
-        self.variance = self.keep(variance, self.steps * self.assets)
-        padded = np.pad(factor, [(0, 0), (0, self.width - self.rank)])
-        self.factor = self.keep(padded, self.assets * self.width)
-
-    def factors(self, bint conditional):
-        return self.rank, 0, 0
-
-    cdef void start(self, Tile* tile) noexcept nogil:
-        cdef Py_ssize_t asset
-        tile.in_levels = self.scheme != EXACT
-        for asset in range(self.assets):
-            fill(state_row(tile, asset), self.spots[asset] if tile.in_levels else 0, tile.size)
-
-    cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
-        cdef double mixed[TILE]
-        cdef double* normals = state_row(tile, self.assets)
-        cdef const double* z
-        cdef const double* row
-        cdef double a, b, c, d
-        cdef Py_ssize_t asset, at, i, j, n = tile.size
-        for j in range(self.rank):
-            draw_normals(source, normals + j * TILE, n)
-        for asset in range(self.assets):
-            fill(mixed, 0, n)
-            row, at = self.factor + asset * self.width, step * self.assets + asset
-            for j in range(0, min(asset + 1, self.rank), 4):
-                a, b, c, d, z = row[j], row[j + 1], row[j + 2], row[j + 3], normals + j * TILE
-                for i in range(n):  # vectorised
-                    mixed[i] += (
-                        a * z[i] + b * z[i + TILE] + c * z[i + 2 * TILE] + d * z[i + 3 * TILE]
-                    )
-            move(
-                state_row(tile, asset), mixed, self.growth[at], self.variance[at], self.scheme, n
-            )

@@ -27,7 +27,7 @@ from mccore.random.chisquare cimport draw_chisquares
 from mccore.random.draws cimport Draws
 from mccore.random.gamma cimport FAST, GS_GKM3
 from mccore.random.source cimport (
-    Layout, Source, draw_counts, draw_gammas, draw_normals, draw_uniforms
+    Layout, Source, draw_counts, draw_gammas, draw_normals, draw_uniforms, make_plain
 )
 from mccore.random.twister cimport Twister, seed_with_word
 from mccore.special.elementary cimport exp, log
@@ -224,7 +224,7 @@ cdef class Tabulated(Exact):
         cdef Draws end
         cdef Transition transition
         cdef double v[TILE]
-        plain.by_inversion, source.layout, source.twister = False, &plain, &twister
+        make_plain(&source, &plain, &twister)
         seed_with_word(source.twister, 0)  # the tables must not depend on the run's seed
         while left > 0:
             n = min(<Py_ssize_t>TILE, left)

@@ -19,7 +19,7 @@ cdef class Stepper:
     cdef readonly Py_ssize_t rows  # of the tile's state: the model's, then any working rows
     cdef readonly Py_ssize_t bridge_uniforms, inputs  # the last rows, as for `WithExtraDraws`
     # The bytes that it needs behind source.scratch, for whatever is too large for a thread's stack.
-    # A wrapped stepper's bytes come first.
+    # A wrapped stepper's bytes come first. They last for many tiles, and start as zeros.
     cdef Py_ssize_t scratch
     cdef tuple arguments  # the constructor's arguments, for pickling
     cdef list storage

@@ -1,10 +1,11 @@
 """Prices without simulation: closed forms, Fourier integrals and binomial trees."""
 
+from mcpy.analytic.futures import futures_option
 from mcpy.analytic.implied import implied_vol
 from mcpy.analytic.prices import price
 from mcpy.analytic.trees import BinomialPath, binomial, binomial_paths
 from mcpy.base.signatures import shorten_signatures
 
-__all__ = ["BinomialPath", "binomial", "binomial_paths", "implied_vol", "price"]
+__all__ = ["BinomialPath", "binomial", "binomial_paths", "futures_option", "implied_vol", "price"]
 
 shorten_signatures(*(globals()[name] for name in __all__))

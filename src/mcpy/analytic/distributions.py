@@ -12,10 +12,10 @@ from mcpy.analytic.fourier import FourierInversion
 from mcpy.analytic.hull_white import REFUSED_ABOVE, Series
 from mcpy.base import Floats
 from mcpy.market.black import Lognormals, Normal, by_count, combined
-from mcpy.models import SVCJ, Empirical, HullWhiteSV, Model
+from mcpy.models import SVCJ, Empirical, HullWhiteSV, Model, reversion_speed
 from mcpy.models.capabilities import CharacteristicFunction, is_lognormal
 from mcpy.models.jumps import JumpDiffusion
-from mcpy.models.reversion import MeanReverting, reversion_speed
+from mcpy.models.reversion import MeanReverting
 
 MOST_JUMPS = 1e5  # expected, for a series over their count
 MOST_COMPONENTS = 2_000_000  # in a mixture, at any stage of building it

@@ -9,8 +9,8 @@ from functools import singledispatch
 import numpy as np
 
 from mcpy.analytic.errors import NoFormulaError
-from mcpy.base import Complexes, Floats, MultiAsset
-from mcpy.models import GBM, SVCJ, Equity, Heston, Model, is_lognormal
+from mcpy.base import Complexes, Floats
+from mcpy.models import GBM, SVCJ, Equity, Heston, Model, MultiGBM, SchwartzSmith, is_lognormal
 from mcpy.models.jumps import JumpDiffusion
 from mcpy.models.reversion import LogReverting
 
@@ -18,7 +18,9 @@ from mcpy.models.reversion import LogReverting
 @singledispatch
 def log_moment(model: Model, orders: Complexes, times: Floats) -> Complexes:
     """`times` are the ends of the steps. This default is for independent normal increments."""
-    independent = is_lognormal(model) and isinstance(model, Equity | MultiAsset)
+    independent = is_lognormal(model) and all(
+        isinstance(each, Equity | MultiGBM) for each in model._members
+    )
     if not independent and model._total_variance(times[-1]) > 0:
         raise NoFormulaError(f"for the price at several dates under {type(model).__name__}")
     variances = np.diff([model._total_variance(time) for time in times], prepend=0)
@@ -37,6 +39,19 @@ def _reverting(model: LogReverting, orders: Complexes, times: Floats) -> Complex
         exposure += weight
         result += exposure**2 * model._variance_of_x(length) - weight * model._variance_of_x(time)
         exposure *= np.exp(-model.kappa * length)
+    return result / 2
+
+
+@log_moment.register
+def _two_factors(model: SchwartzSmith, orders: Complexes, times: Floats) -> Complexes:
+    lengths, weights = np.diff(times, prepend=0), -np.diff(orders, axis=0, append=0)
+    result: Complexes = -(weights * model._variances(times)[:, None]).sum(axis=0)
+    short = np.zeros_like(result)  # the exposure to the deviation. That to the level is the order.
+    for weight, long, length in zip(weights[::-1], orders[::-1], lengths[::-1], strict=True):
+        short += weight
+        first, both, second = model._covariances(length)
+        result += short**2 * first + 2 * short * long * both + long**2 * second
+        short *= np.exp(-model.kappa * length)
     return result / 2
 
 

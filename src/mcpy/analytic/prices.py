@@ -13,11 +13,11 @@ from mcpy.analytic.distributions import distribution_of, is_normal, normal_sum
 from mcpy.analytic.errors import NoFormulaError
 from mcpy.analytic.hull_white import Series
 from mcpy.analytic.returns import Leg, exchange, mean_squared_return
-from mcpy.base import has_random_rates, warn, with_article
+from mcpy.base import warn, with_article
 from mcpy.models import Model, checked_model, dividends_until
 from mcpy.products import Digital, European, PathProduct, Product, check_pair, checked_product
 from mcpy.products.capabilities import KnownMean
-from mcpy.products.compatibility import simplified
+from mcpy.products.compatibility import has_exact_forwards, narrowed_pair, simplified
 from mcpy.products.compiled import CompiledContract
 from mcpy.products.early import EarlyExercise
 from mcpy.products.exercise_dates import schedule_of
@@ -32,10 +32,10 @@ class Formula(NamedTuple):
 def price(product: Product, model: Model) -> float:
     """Return a product's price without simulation, where there is a formula.
 
-    For a European or a digital option it is Black's formula under GBM, Dias and Schwartz,
-    Bachelier's under OU, Merton's series under Merton, and a Fourier integral under Heston, Bates,
-    SVCJ and Marlim. These are good to about 1e-12 of the spot. Under Empirical it lists the
-    outcomes, if they are few enough.
+    For a European or a digital option it is Black's formula under GBM, Dias, Schwartz and
+    SchwartzSmith, Bachelier's under OU, Merton's series under Merton, and a Fourier integral under
+    Heston, Bates, SVCJ and Marlim. These are good to about 1e-12 of the spot. Under Empirical it
+    lists the outcomes, if they are few enough.
 
     Under HullWhiteSV it is Hull and White's series, an approximation for rho = kappa = 0. At the
     money that is out by 0.6% where xi^2 times the expiry is 0.5. Its error is no smaller in the
@@ -46,6 +46,9 @@ def price(product: Product, model: Model) -> float:
     continuous barriers and lookbacks under a GBM with no curve, a rainbow on two assets, and a
     basket that exchanges one asset for another. An American or a Bermudan has the European's
     formula where early exercise is never optimal. Otherwise, see `binomial`.
+
+    An asset of a `Market` keeps its formulas. As a quanto or under random rates it must be normal or
+    lognormal, and under random rates the product must have one date.
 
     Parameters
     ----------
@@ -86,7 +89,7 @@ def formula_if_any(product: Product, model: Model) -> Formula | None:
 
 
 def _formula(product: Product, model: Model) -> Formula:
-    product, model = checked_product(product), checked_model(model)
+    product, model = narrowed_pair(checked_product(product), checked_model(model))
     if isinstance(check_pair(product, model), CompiledContract):
         raise NoFormulaError(f"for {product._brief}")
     if isinstance(product, EarlyExercise):
@@ -100,8 +103,9 @@ def mean_payoff(product: Product, model: Model) -> Formula:
     """The mean of what the product's kernel reports."""
     if dividends_until(model, product._dates[-1]):
         raise NoFormulaError("across a cash dividend")
-    if has_random_rates(model):
-        raise NoFormulaError("under random rates")
+    if not has_exact_forwards(product, model):
+        how = "on several dates under random rates" if model._knows_forwards else "with no forward"
+        raise NoFormulaError(f"for a price {how}")
     mean = _mean(product, model)
     return mean if isinstance(mean, Formula) else Formula(mean)
 

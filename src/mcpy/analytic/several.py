@@ -9,18 +9,33 @@ from scipy import special
 from mcpy.analytic.errors import NoFormulaError
 from mcpy.base import forwards_of
 from mcpy.market.black import LARGEST_SCORE, black
-from mcpy.models import Model, MultiGBM
+from mcpy.models import Market, Model, MultiGBM
 from mcpy.products import Basket, Rainbow
 
 LEAST_VARIANCE = 1e-20  # under this the ratio of two prices is treated as deterministic
 
 
 @singledispatch
-def _as_lognormal(model: Model) -> MultiGBM:
+def _as_lognormal(model: Model, time: float) -> MultiGBM:
+    """Return a model whose prices at this time have the same distribution."""
     raise NoFormulaError(f"for several assets under {type(model).__name__}")
 
 
-_as_lognormal.register(MultiGBM, lambda model: model)
+_as_lognormal.register(MultiGBM, lambda model, time: model)
+
+
+@_as_lognormal.register
+def _market(model: Market, time: float) -> MultiGBM:
+    if model._signed or not model._is_lognormal:
+        raise NoFormulaError("for several assets that are not all lognormal")
+    covariances = model._moments.covariances(time)
+    std_devs = np.sqrt(covariances.diagonal().clip(0))
+    corr = (covariances / (np.outer(std_devs, std_devs) + 1e-300)).clip(-1, 1)
+    np.fill_diagonal(corr, 1)
+    return MultiGBM(
+        spots=model._forwards(time).tolist(), vols=(std_devs / math.sqrt(time or 1)).tolist(),
+        corr=corr.tolist(),
+    )  # fmt: skip
 
 
 def _spread_variance(model: MultiGBM, first: int, second: int, time: float) -> float:
@@ -30,7 +45,7 @@ def _spread_variance(model: MultiGBM, first: int, second: int, time: float) -> f
 
 def basket(product: Basket, given: Model) -> float:
     """Black's formula for one asset, and Margrabe's (1978) for one against another."""
-    model = _as_lognormal(given)
+    model = _as_lognormal(given, product.expiry)
     amounts = product._side * forwards_of(model, product.expiry) * product.weights
     held, strike = np.flatnonzero(amounts).tolist(), product._side * product.strike
     deterministic = product.expiry == 0 or not any(model.vols[asset] for asset in held)
@@ -47,7 +62,7 @@ def basket(product: Basket, given: Model) -> float:
 
 def rainbow(product: Rainbow, given: Model) -> float:
     """Stulz's (1982) formula, and parity for the rest."""
-    model = _as_lognormal(given)
+    model = _as_lognormal(given, product.expiry)
     if len(model.spots) > 2:
         raise NoFormulaError(f"for a Rainbow on more than two assets, got {len(model.spots)}")
     forwards, side = forwards_of(model, product.expiry), product._side

@@ -36,7 +36,15 @@ def checked_call(
     if amounts.dtype.kind not in "biuf":
         found = f"an array of {amounts.dtype}" if amounts.ndim else repr(given)[:80]
         raise TypeError(f"{name} must return an array of real numbers, got {found}")
-    if not any(_fits(amounts.shape, shape) for shape in shapes.values()):
+
+    def is_allowed(found: tuple[int, ...]) -> bool:
+        return any(_fits(found, shape) for shape in shapes.values())
+
+    # A function that was written for one asset keeps the axis that a market of one asset adds.
+    has_one_asset = spots.ndim > 1 and spots.shape[-1] == 1
+    if has_one_asset and amounts.shape[1:][-1:] == (1,) and not is_allowed(amounts.shape):
+        amounts, given = amounts[..., 0], np.asanyarray(given)[..., 0]
+    if not is_allowed(amounts.shape):
         here = " or ".join(str(shape).replace("-1", "any") for shape in shapes.values())
         raise ValueError(
             f"{name} must return the shape {' or '.join(shapes)}, here {here}, got {amounts.shape}"

@@ -82,6 +82,7 @@ class Form(Enum):
     DIVIDENDS = auto()  # (time, cash) pairs
     PERIOD = auto()  # a length of time, which is not a date
     KEYWORDS = auto()  # a dict, for the user's function
+    TERMS = auto()  # other terms, or a dict of them by name
     OTHER = auto()
 
 
@@ -134,6 +135,7 @@ class Parameter(NamedTuple):
     # Files
     from_today: bool = False  # does a schedule such as "monthly" start with today?
     saved_if_default: bool = True  # False for a field that an earlier release would refuse
+    version: int = 1  # of the saved format, that a model needs if this field is given
 
     def checked(self, name: str, given: object) -> object:
         """Return the value in its stored form, or raise an error that names the field."""

@@ -2,10 +2,11 @@
 
 import dataclasses
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from types import FrameType
-from typing import Any, Self, TypeVar, cast
+from typing import Any, NoReturn, Self, TypeVar, cast
 
+from mccore import _checks
 from mccore._brief import ROOM, brief
 from mcpy.base.parameters import Form, Parameter, parameters_of, warn_of_percentages
 from mcpy.base.warnings import is_ours, is_plumbing
@@ -35,13 +36,17 @@ class Terms:
                 may_warn |= parameter.likely is not None
         self._validate()
         if may_warn and _is_called_by_the_user(type(self), sys._getframe(1)):
-            warn_of_percentages(self._unlikely_fields())
+            self._warn()
 
     def __repr__(self) -> str:
         return _written(self, ROOM)
 
     def _validate(self) -> None:
         """Check how the fields relate to each other, once each has passed its own check."""
+
+    def _warn(self) -> None:
+        """Warn of fields that are valid, but probably not what the user meant."""
+        warn_of_percentages(self._unlikely_fields())
 
     def _store(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
@@ -69,6 +74,28 @@ class Terms:
 
     def _shown(self, name: str, room: int) -> str:
         return brief(getattr(self, name), room)
+
+
+class FrozenDict(dict[str, Any]):
+    """A field that holds a dict. It cannot change, so terms that hold it can be hashed."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
+
+    def __reduce__(self) -> tuple[type, tuple[dict[str, Any]]]:
+        return FrozenDict, (dict(self),)
+
+    def _refuse(self, *_: object, **__: object) -> NoReturn:
+        raise TypeError("a model's fields cannot change. Use dataclasses.replace for a new model.")
+
+    __setitem__ = __delitem__ = __ior__ = _refuse
+    clear = pop = popitem = setdefault = update = _refuse
+
+
+def checked_mapping(name: str, given: object, allowed: str) -> FrozenDict:
+    if not isinstance(given, Mapping) or not all(isinstance(key, str) for key in given):
+        raise _checks.wrong_type(name, allowed, given)
+    return FrozenDict(given)
 
 
 def fields_of(terms: Terms) -> Iterator[tuple[str, Parameter, Any]]:

@@ -7,7 +7,14 @@ from pathlib import Path
 from typing import Any, cast
 
 from mcpy.base import _checks
-from mcpy.engine.options import REDUCTIONS, SAMPLINGS, checked_paths, choose_options, choose_seed
+from mcpy.engine.options import (
+    REDUCTIONS,
+    SAMPLINGS,
+    checked_paths,
+    choose_options,
+    choose_seed,
+    scheme_within,
+)
 from mcpy.engine.time_grid import EventDates, choose_grid
 from mcpy.exercise.basis import HIGHEST_DEGREE
 from mcpy.files.book import Trade, read_book
@@ -23,6 +30,7 @@ from mcpy.market.dates import make_grid
 from mcpy.models import MODELS, Heston, Model
 from mcpy.parallel.machine import choose_threads
 from mcpy.pricing.request import Keywords
+from mcpy.products.compatibility import narrowed_pair
 
 Arguments = Mapping[str, Any]
 
@@ -108,9 +116,10 @@ def trades_of(book: Path, given: Arguments, options: Keywords) -> list[Trade]:
     scheme, reduction = options.get("scheme", "auto"), options.get("reduction", "auto")
 
     def check(trade: Trade) -> None:
-        model, products = trade.model, [trade.product._under(trade.model)]
+        product, model = narrowed_pair(trade.product, trade.model)
+        products, own = [product._under(model)], scheme_within(scheme, trade.model, model)
         try:
-            chosen = choose_options(model, products, scheme, "auto", reduction)
+            chosen = choose_options(model, products, own, "auto", reduction)
         except ValueError as error:
             raise ValueError(str(error).replace("() for", "none for")) from None
         if "steps" in options:

@@ -18,6 +18,7 @@ from mcpy.engine.simulate import simulate
 from mcpy.files.book import Trade
 from mcpy.files.faults import Faults, location
 from mcpy.files.output import as_json
+from mcpy.models import Model
 from mcpy.models.capabilities import reachable_times
 from mcpy.portfolio.trades import price_pairs
 from mcpy.pricing.request import Keywords
@@ -72,8 +73,10 @@ def _prices(book: Path, trades: Sequence[Trade], options: Keywords) -> list[Esti
 def _greek_names(given: Arguments, trades: Sequence[Trade]) -> list[str]:
     """A name that suits no trade is a mistake. One that suits only some is left empty elsewhere."""
     typed = [name.strip() for name in (given["which"] or "").split(",") if name.strip()]
-    # Only a contract's params can have capitals.
+    # Only a contract's params and a market's assets can have capitals.
     own = {f"product.{name}" for each in trades for name in getattr(each.product, "params", ())}
+    for model in {each.model for each in trades if each.model._names}:
+        own |= {f"model.{name}" for name, *_ in model._parameters()}
     names = [name if name in own else name.lower() for name in typed]
     for name in names:
         for trade in trades:
@@ -93,7 +96,7 @@ def _greeks(book: Path, trade: Trade, names: Sequence[str], options: Keywords) -
         return {}
     try:
         with warnings_at(location(book, trade.line)):
-            return _flattened(greeks(trade.product, trade.model, names, **options))
+            return _flattened(greeks(trade.product, trade.model, names, **options), trade.model)
     except (ValueError, ArithmeticError) as error:
         if len(names) == 1:
             say(f"{location(book, trade.line)}: warning: there is no {names[0]}: {error}")
@@ -102,12 +105,13 @@ def _greeks(book: Path, trade: Trade, names: Sequence[str], options: Keywords) -
     return {name: value for part in parts for name, value in part.items()}
 
 
-def _flattened(found: dict[str, Estimate | list[Estimate]]) -> Greeks:
-    """With several assets, delta becomes delta_0, delta_1 and so on."""
+def _flattened(found: dict[str, Estimate | list[Estimate]], model: Model) -> Greeks:
+    """With several assets, delta becomes delta_0 and so on, or delta_SPX in a market."""
     flat: Greeks = {}
     for name, value in found.items():
         if isinstance(value, list):
-            flat |= {f"{name}_{at}": each for at, each in enumerate(value)}
+            labels = model._names if model._names and name in GREEKS else range(len(value))
+            flat |= {f"{name}_{label}": each for label, each in zip(labels, value, strict=True)}
         else:
             flat[name] = value
     return flat

@@ -21,7 +21,7 @@ from mcpy.files.output import check_fits
 from mcpy.files.saved import load_model
 from mcpy.files.table import as_name, nearest
 from mcpy.files.terms import build, class_named, suspicions
-from mcpy.models import MODELS, Model, checked_model
+from mcpy.models import SAVED_MODELS, Model, checked_model
 
 MOST_NUMBERS = 10**8  # in all of the paths, which are held in memory: 800 MB
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
@@ -30,7 +30,7 @@ QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 def run(given: Arguments) -> int:
     options: dict[str, Any] = {**options_of({**given, "paths": None}), "paths": given["paths"]}
     cells, name = cells_of(dialect_of(given)), given["model"]
-    is_class = name.lower() in (kind.__name__.lower() for kind in MODELS)
+    is_class = name.lower() in (kind.__name__.lower() for kind in SAVED_MODELS)
     file = Path(name) if not is_class and ("." in name or Path(name).exists()) else None
     output = Destination.of(given, file)
     model, times = _model(name, file, given["fields"], cells), _times(given, cells)
@@ -59,7 +59,7 @@ def run(given: Arguments) -> int:
 def _model(name: str, file: Path | None, pairs: Sequence[str], cells: Cells) -> Model:
     base = load_model(file) if file else None
     with errors_from("MODEL"):
-        kind = type(base) if base else class_named(name, MODELS)
+        kind = type(base) if base else class_named(name, SAVED_MODELS)
     record: dict[str, str] = {}
     for pair in pairs:
         text, _, value = (each.strip() for each in pair.partition("="))
@@ -108,6 +108,7 @@ def _summary(paths: Paths) -> bytes:
         decimals = max(4 - math.floor(math.log10(abs(statistics[0][:, asset]).max() or 1)), 0)
         for at, time in enumerate(paths.times):
             cells = [f"{each[at, asset]:z.{min(decimals, 60)}f}" for each in statistics]
-            rows.append([*[str(asset)] * several, f"{time:.4f}", *cells])
+            label = paths.assets[asset] if paths.assets else str(asset)
+            rows.append([*[label] * several, f"{time:.4f}", *cells])
     header = [*["asset"] * several, "time", "mean", "std", *(f"{each:.0%}" for each in QUANTILES)]
     return as_table(header, rows, ">" * len(header))

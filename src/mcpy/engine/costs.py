@@ -28,9 +28,8 @@ def run_cost(
     cost = model._path_cost(options.scheme, lengths)
     cost *= 1 if options.sampling == "pseudo" else INVERSION_COST
     cost += payoffs * PAYOFF_COST + len(events.dates) - payoffs + payoff_work(events)
-    if isinstance(model, SquareRootVariance):  # which builds tables
-        return paths * cost + model._setup_cost(options.scheme, lengths, paths)
-    return paths * cost
+    with_tables = (each for each in model._members if isinstance(each, SquareRootVariance))
+    return paths * cost + sum(x._setup_cost(options.scheme, lengths, paths) for x in with_tables)
 
 
 def payoff_work(events: EventDates) -> float:

@@ -2,7 +2,7 @@
 
 import secrets
 from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mcpy.base import Floats, _checks, brief
 from mcpy.models import Model, dividends_until
@@ -36,6 +36,7 @@ class SimulationOptions(NamedTuple):
     importance: bool | None = False
     replicates: int | None = None  # if the user has chosen their number
     steps: int | None = None
+    refinement: int | None = None  # multiplies the default steps. None leaves it to a pilot run
     basis: Basis = "auto"
     seed: int = 0
     workers: Workers = Workers(1)
@@ -80,6 +81,12 @@ def choose_options(
             "the plain estimator, got 'conditional'"
         )
     return SimulationOptions(scheme, conditional, sampling, control, importance)
+
+
+def scheme_within(scheme: Any, whole: Model, part: Model) -> Any:  # noqa: ANN401
+    """Return "auto" for a market's scheme that applies only to assets that are left out."""
+    is_for_others = isinstance(scheme, str) and scheme in whole._schemes.keys() - part._schemes
+    return "auto" if is_for_others else scheme
 
 
 def reductions(given: object) -> list[object]:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mcpy.base import _checks, heeds_progress, warn
-from mcpy.base.paths import Paths, Shape, path_layout, recorder_of
+from mcpy.base.paths import Paths, Shape, path_layout, paths_of, recorder_of
 from mcpy.engine.design import LARGEST_SET, REPLICATED, Design
 from mcpy.engine.options import choose_options, choose_seed
 from mcpy.engine.simulation import PreparedSimulation
@@ -97,7 +97,7 @@ def simulate(
             f"the {options.scheme} scheme overflows under {model}: give it more than "
             f"{len(simulation.grid.lengths):,} steps"
         )
-    return Paths(times=dates, seed=options.seed, **arrays)
+    return paths_of(model, dates, options.seed, arrays)
 
 
 def _given_arrays(
@@ -109,7 +109,7 @@ def _given_arrays(
     if isinstance(out, np.ndarray):
         return {"spot": _checks.target("out", out, "float64", layout["spot"][0])}
     if isinstance(out, Paths):
-        out = {name: each for name, each in vars(out).items() if name not in ("times", "seed")}
+        out = out._arrays
     if not isinstance(out, Mapping):
         raise TypeError(
             f"out must be a Paths, a NumPy array or a dict of arrays, got a {type(out).__name__}"

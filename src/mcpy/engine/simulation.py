@@ -64,12 +64,18 @@ class PreparedSimulation:
     @classmethod
     def of(
         cls, model: Model, options: SimulationOptions, events: EventDates, paths: int, *,
-        real_world: bool = False, grid: TimeGrid | None = None,
+        real_world: bool = False, grid: TimeGrid | None = None, coupled: int = 0,
     ) -> Self:  # fmt: skip
-        """Choose the time grid, unless it is given, and build a stepper for so many `paths`."""
+        """Choose the time grid, unless it is given, and build a stepper for so many `paths`.
+
+        `coupled` is as for `Correlated`.
+        """
         grid, warnings = (grid, []) if grid else choose_grid(model, options, events, paths)
         threads = options.workers.threads
-        request = StepperRequest(options.scheme, grid.lengths, real_world, paths, threads)
+        request = StepperRequest(
+            options.scheme, grid.lengths, real_world, paths, threads, bool(events.monitoring),
+            coupled,
+        )  # fmt: skip
         stepper, sides = model._stepper(request), events.sampled_sides
         if sides or events.draws:
             factor = cast(BrownianBridge, model)._factor if sides else np.ones((1, 1))
@@ -155,7 +161,7 @@ class PreparedSimulation:
                 payoff = product._payoff(self.model, indices)
             else:
                 payoff = monitored._bridged_payoff(self.model, indices, bridge)
-            if isinstance(payoff, Payoff) and paid:
+            if isinstance(payoff, Payoff) and paid and not payoff.is_deflated:
                 compounding, at = np.zeros(len(seen)), np.searchsorted(seen, paid)
                 compounding[at] = compounding_factors(self.model, product._payment_dates)
                 payoff = OverNumeraire(payoff, compounding, indices[-1], numeraire)

@@ -113,7 +113,7 @@ def draft_grid(
         early = max(end for end, _, halvings in events.monitoring if halvings >= level) / 4**level
         starts = np.cumsum(grid.lengths) - grid.lengths
         grid = split(grid, 1 + (starts < early * (1 - TIME_ROUNDING)))
-    return grid, excess > 1
+    return split(grid, np.full(len(grid.lengths), options.refinement or 1)), excess > 1
 
 
 def choose_grid(

@@ -79,7 +79,7 @@ class Estimator:
 
     def by_parity(self) -> "Estimator | None":
         product, model = self.simulated, self.model
-        if not (isinstance(product, PutCallParity) and has_exact_forwards(model, self.horizon)):
+        if not (isinstance(product, PutCallParity) and has_exact_forwards(product, model)):
             return None
         swap = product._by_parity(model)
         return swap and replace(self, simulated=swap[0], offset=swap[1], route=PARITY)

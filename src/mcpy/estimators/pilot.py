@@ -19,7 +19,7 @@ from mcpy.estimators.error_bars import FEW
 from mcpy.estimators.estimator import Control, Estimator
 from mcpy.estimators.proposals import PilotSample, Proposal
 from mcpy.estimators.sample import payoffs_for
-from mcpy.models import Equity, GaussianDraws
+from mcpy.models import Equity, has_gaussian_draws
 from mcpy.products import FollowsPolicy, UserFunction
 
 PILOT_SEED = 0, 1  # and then the pilot run's number
@@ -124,7 +124,7 @@ def _choose_shift(
     factors *= bool(simulation.grid.lengths.size)
     if not (factors and (asked or importance.paying_share(first.amounts[0]) < controls.RARE)):
         return None
-    reach = GAUSSIAN_REACH if isinstance(simulation.model, GaussianDraws) and not custom else REACH
+    reach = GAUSSIAN_REACH if has_gaussian_draws(simulation.model) and not custom else REACH
     own, rerun = first._replace(amounts=first.amounts[:products]), partial(run, kept=products)
     if not (choice := importance.choose_proposal(own, rerun, factors, first.amounts[guide], reach)):
         return None

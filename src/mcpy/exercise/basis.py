@@ -45,6 +45,7 @@ class UserBasis:
 
     def __init__(self, function: Callable[[Floats], object], problem: StoppingProblem) -> None:
         self.function, self.assets = function, problem.assets
+        self.seen = sum(row.is_markov for row in problem.rows)
         self.count = count = len(self._columns(np.tile(problem.today, 5), -1))
         if not 0 < count <= MOST_COLUMNS // 2:
             raise ValueError(f"basis must give 1 to {MOST_COLUMNS // 2} columns, got {count:,}")
@@ -67,7 +68,8 @@ class UserBasis:
         paths, spots = states.shape[1], states[: self.assets].T
         vector = {"(paths,)": (paths,)} if count < 2 else {}
         shapes = {"(paths, columns)": (paths, count)} | vector
-        columns = checked_call("basis", self.function, {"state": states.T.copy()}, shapes, spots)
+        state = {"state": states[: self.seen].T.copy()}
+        columns = checked_call("basis", self.function, state, shapes, spots)
         return np.ascontiguousarray(columns.reshape(paths, -1).T)
 
 
@@ -77,7 +79,7 @@ class StateLayout(NamedTuple):
     assets: int
     others: Sequence[Row]  # the rows of the state after the prices
     direction: int
-    hedged: int  # the first rows of the state, whose means are known
+    hedged: int  # the number of hedges: one for each asset, and then any others
     supplied: int  # the columns of a user's basis
 
     @property
@@ -96,7 +98,9 @@ class StateLayout(NamedTuple):
 
     @property
     def other_features(self) -> range:
-        return range(self.features - len(self.others), self.features)
+        """The features of the Markov rows after the prices."""
+        start = self.features - len(self.others)
+        return range(start, start + sum(row.is_markov for row in self.others))
 
 
 class Columns(NamedTuple):
@@ -137,8 +141,13 @@ def choose_columns(basis: Basis, layout: StateLayout) -> Columns:
     if isinstance(basis, str):
         columns = (_for_several_assets if layout.assets > 1 else _for_one_asset)(layout)
         further = layout.other_features[layout.assets == 1 :]  # the features left unused so far
+        hedges = [(each, row) for row in range(layout.assets, layout.hedged) for each in ((), (0,))]
+        hedges = [*columns.hedges, *hedges[::-1][: MOST_GROUPS * 2 * (layout.assets > 1)]]
         terms = [each for f in further for each in ((f,), (0, f), (f, f), (f, f, f))]
-        return columns._replace(value_terms=columns.value_terms + terms)
+        room = MOST_COLUMNS - len(columns.value_terms) - len(hedges)
+        if len(terms) > room:  # the short rate is the last, and so comes first
+            terms = [(f,) for f in further[::-1]][:room]
+        return columns._replace(value_terms=columns.value_terms + terms, hedges=hedges)
     if callable(basis):
         values = [(), *((layout.features + each,) for each in range(layout.supplied))]
     else:
@@ -150,7 +159,7 @@ def choose_columns(basis: Basis, layout: StateLayout) -> Columns:
 
 
 def _for_one_asset(layout: StateLayout) -> Columns:
-    if not layout.others:
+    if not layout.other_features:
         return Columns([(), (0,), (0, 0)], [((), 0), ((0,), 0)])
     values = [(), (1,), (0,), (1, 1), (0, 1), (0, 0), (1, 1, 1), (0, 1, 1), (1, 1, 1, 1)]
     terms = (), (1,), (0,)

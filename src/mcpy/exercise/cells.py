@@ -15,7 +15,7 @@ from mcpy.exercise.problem import StoppingProblem
 EDGE_PATHS, MEDIAN_PATHS, FEWEST_PAYING = 2**13, 2048, 20
 OUTLIER_RATIO, MOST_OUTLIERS = 200, 2  # paths for each extreme one that is trimmed, and the most
 MOST_IN, MOST_OUT = 14, 6  # bins in the money, and out of it, where only the hedges need them
-VOLATILITY_REACH = 4  # times its root mean square, up to which that feature is all but linear
+REACH = 4  # times its root mean square, up to which a feature is all but linear
 # A polynomial cannot follow the continuation value over prices that differ many times over. So
 # where the payoff grows with a widely spread price, up to so many more edges rise by this ratio.
 TAIL_EDGES, TAIL_RATIO = 8, 1.8
@@ -76,14 +76,16 @@ def place_cells(
     fit.edges[at] = [low, *edges] + [high] * (fit.bins - len(edges))
     others, paying = problem.rows[problem.assets :], paying[:MEDIAN_PATHS]
     first_other = fit.features - len(others)
-    for feature in range(1, first_other):  # these features are never negative
+    for feature in range(1, first_other):  # only the price of a basket's asset can be negative
         sample = features[feature, :MEDIAN_PATHS][paying | (paying.sum() < FEWEST_PAYING)]
         positive = sample[sample > 0]
         median = np.median(positive) if len(positive) else 1
         fit.scalings[at, feature] = median, 0, median
+        if problem.model._signed and not problem.product._direction:
+            fit.scalings[at, feature] = sample.mean(), sample.mean(), REACH * sample.std() or 1
     for feature, row in enumerate(others, first_other):
         # Deep in the money, the choice turns on volatilities far above the usual. Their median
         # would not do: where Feller's condition fails, it is all but 0.
         origin = 0 if row.is_variance else features[feature].mean()
-        reach = VOLATILITY_REACH * np.sqrt(((features[feature] - origin) ** 2).mean()) or 1
+        reach = REACH * np.sqrt(((features[feature] - origin) ** 2).mean()) or 1
         fit.scalings[at, feature] = reach if row.is_variance else origin, origin, reach

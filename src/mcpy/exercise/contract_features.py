@@ -12,7 +12,8 @@ import numpy as np
 from mccore.exercise.tree import MOST_FEATURES, MOST_HEDGES
 from mccore.program.graph import Op, reachable
 from mcpy.base import warn
-from mcpy.base.observables import markov_rows
+from mcpy.base.observables import RATE_FACTOR, markov_rows, motion_rows, row_index
+from mcpy.models.capabilities import signs_of
 from mcpy.products.compiled import CompiledContract
 from mcpy.tracing.analysis import WINDOWS
 from mcpy.tracing.context import Kind
@@ -79,12 +80,12 @@ class _Finder:
         whole = (
             by_date[date] for date in sorted(by_date)[::-1] if len(by_date[date]) == len(spots)
         )
-        return [level for _, level in sorted(next(whole, dict(enumerate(spots))).items())]
+        return [level or 1.0 for _, level in sorted(next(whole, dict(enumerate(spots))).items())]
 
     def features(self, place: int, amount: int, date: float) -> Iterator[int]:
         """Yield the features of an event, the most telling first."""
         c, assets = self.c, len(self.units)
-        spots = [c.spot(date, asset) for asset in range(assets)]
+        spots = [c._spot(date, asset) for asset in range(assets)]
         leading, trailing = spots.copy(), []
         if assets > 1:
             performances = [spot / unit for spot, unit in zip(spots, self.units, strict=True)]
@@ -92,8 +93,8 @@ class _Finder:
             best, second_best = _two_least([-each for each in performances])
             leading = [worst, best, second_worst]
             trailing = [second_best, *(spots if assets <= FEW_ASSETS else [sum(performances)])]
-        for row in markov_rows(self.model)[assets:]:
-            state = c.state(row.name, date)
+        for index, row in enumerate(markov_rows(self.model)[assets:], assets):
+            state = c._state_at(index, date)
             leading.append(np.sqrt(np.maximum(state, 0)) if row.is_variance else state)
         yield from [amount] * bool(self.is_random[amount])
         yield from (each.node for each in (*leading, *self._live(place, date), *trailing))
@@ -113,14 +114,24 @@ class _Finder:
             yield value
 
     def innovations(self, date: float, end: float) -> list[int]:
-        """Return each price's surprise from `date` to `end`: a return, unless it is signed."""
-        c, assets, found = self.c, len(self.units), list[Operand]()
-        can_hedge = end > date and assets <= MOST_HEDGES and c._shape.futures
-        for asset in range(assets if can_hedge else 0):
-            mean, spot = c.futures(date, end, asset), c.spot(end, asset)
-            found.append(
-                spot - mean if self.model._signed else np.where(mean > 0, spot / mean - 1, 0)
-            )
+        """Return the surprise of each price and of any short rate, from `date` to `end`.
+
+        That of a price is a return, unless it may be negative or its mean is unknown.
+        """
+        c, model, found = self.c, self.model, list[Operand]()
+        if end == date or len(self.units) >= MOST_HEDGES:
+            return []
+        for asset, (motion, signed) in enumerate(
+            zip(motion_rows(model), signs_of(model), strict=True)
+        ):
+            if c._shape.futures[asset]:
+                mean, spot = c._futures(date, end, asset), c._spot(end, asset)
+                found.append(spot - mean if signed else np.where(mean > 0, spot / mean - 1, 0))
+            elif motion:
+                found.append(c._row(motion, end) - c._state_at(motion, date))
+        if row := row_index(model, RATE_FACTOR):
+            decay = c._input("row mean", date, end, row, 1)
+            found.append(c._row(row, end) - decay * c._state_at(row, date))
         return [each.node for each in found]
 
 

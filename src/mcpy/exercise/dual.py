@@ -78,7 +78,8 @@ def _gaps(
     work = partial(_continuation_values, policy, simulation, inner, batch)
     with simulation.options.workers.share(work, tasks) as results:
         for (at, nodes, values, excess), continuation in zip(choices, results, strict=True):
-            now = problem.compounding[at] * values - continuation
+            deflators = problem.deflators(states[at][:, nodes])
+            now = problem.compounding[at] * deflators * values - continuation
             best[nodes] = step_back(best[nodes], now, excess)
     return best
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import partial
 from typing import cast
 
-from mcpy.base import fields_of
 from mcpy.engine.options import SimulationOptions
 from mcpy.estimators import tails
 from mcpy.estimators.estimator import Estimator
@@ -113,7 +112,8 @@ def _moved(
     problem = old.moved(early, model)
     if not problem.last:
         return _exercised_today(early, model)
-    changed = (each for name, each, value in fields_of(model) if value != getattr(old.model, name))
+    pairs = zip(model._parameters(), old.model._parameters(), strict=True)
+    changed = (each for (_, each, value), (*_, before) in pairs if value != before)
     only_spots = all(parameter.greek == "delta" for parameter in changed)
     nearer = not (early._any_time or knot_times(model)) and early._dates != old.product._dates
     reusable = problem.schedule.pattern is old.schedule.pattern and not problem.by_quadrature

@@ -13,6 +13,7 @@ from mcpy.engine.simulation import PreparedSimulation
 from mcpy.exercise.branching import EXTRA, branch_cash_flows, branch_states
 from mcpy.exercise.policy import Policy
 from mcpy.exercise.problem import StoppingProblem
+from mcpy.models.capabilities import signs_of
 
 SCARCE, WANTED, CANDIDATES = 256, 512, 8192  # paths: too few in the money, to add, and to pick from
 STRETCHES = 1.5, 2, 3, 4  # of the prices' distances from their median, tried in turn
@@ -39,13 +40,14 @@ def with_extra_paths(
 
 
 def _in_the_money(problem: StoppingProblem, at: int, states: Floats) -> Floats:
-    signed, states = problem.model._signed, states[:, :CANDIDATES].copy()
+    signs, states = np.array(signs_of(problem.model))[:, None], states[:, :CANDIDATES].copy()
     prices = states[: problem.assets]
-    x = prices.copy() if signed else np.log(prices + 1e-300)
+    logs = np.log(np.where(signs, 1, prices.clip(0)) + 1e-300)
+    x, low, high = np.where(signs, prices, logs), logs.min() - FURTHEST, logs.max() + FURTHEST
     centres = np.median(x, axis=1, keepdims=True)
     for stretch in STRETCHES:
         far = centres + stretch * (x - centres)
-        prices[:] = far if signed else np.exp(far.clip(x.min() - FURTHEST, x.max() + FURTHEST))
+        prices[:] = np.where(signs, far, np.exp(far.clip(low, high)))
         paying = np.flatnonzero(problem.exercise_values(at, states))
         if len(paying) >= SCARCE:
             break
@@ -57,7 +59,7 @@ def _cash_flows(policy: Policy, simulation: PreparedSimulation, at: int, states:
     problem = policy.problem
     values = problem.exercise_values(at, states)
     if at == problem.last:
-        return values
+        return values * problem.deflators(states)
     cash = branch_cash_flows(simulation, policy, at, states, 1, [EXTRA, at, 1])
     step = policy.continuations[0], at, policy.inputs(at, states), states, values, cash
     problem.backward.roll_back(*step, chooses=True)

@@ -109,8 +109,9 @@ def least_squares(
     terms = basis.monomials(list(range(assets)), degree, "degree")
     compounding = np.exp([accrued(rate, dates[-1]) - accrued(rate, date) for date in dates])
     # The kernel gets the terms as a user's columns, with no dividends and no hedges.
-    table = np.column_stack(np.broadcast_arrays(compounding, 0, 0, math.inf, 0))
-    backward = BackwardInduction(KernelTerms(np.ones(1), 0, 0, 0, table, np.empty((last, 0, 3))))
+    table = np.column_stack(np.broadcast_arrays(compounding, math.inf, 0))
+    hedges, dividends = np.empty((last, 0, 8)), np.zeros((last + 1, 1))
+    backward = BackwardInduction(KernelTerms(np.ones(1), 0, 0, 0, table, hedges, dividends))
     layout = basis.StateLayout(1, (), direction=0, hedged=0, supplied=len(terms) - 1)
     columns = basis.Columns([(), *((index,) for index in range(1, len(terms)))], [])
     (regression,) = basis.make_continuations(layout, columns, [np.ones(len(dates))])

@@ -71,7 +71,8 @@ class Policy:
         problem, roll_back = self.problem, self.problem.backward.roll_back
         first = problem.last + 1 - len(states)
         cash = np.empty((len(self.continuations), states.shape[2])) if cash is None else cash
-        cash[:] = values = problem.exercise_values(problem.last, states[-1])
+        values = problem.exercise_values(problem.last, states[-1])
+        cash[:] = values * problem.deflators(states[-1])
         yield problem.last, values, np.where(values > 0, -values, np.inf)
         for at in reversed(range(first, problem.last)):
             now, later = states[at - first], states[at - first + 1]

@@ -10,13 +10,21 @@ from numpy.typing import ArrayLike
 
 from mccore.exercise.backward import BackwardInduction
 from mcpy.base import Floats
-from mcpy.base.observables import MultiAsset, Row, compounding_factors, forwards_of, markov_rows
+from mcpy.base.observables import (
+    NUMERAIRE,
+    MultiAsset,
+    Row,
+    compounding_factors,
+    forwards_of,
+    motion_rows,
+    row_index,
+)
 from mcpy.engine.options import SimulationOptions
+from mcpy.exercise.hedges import hedges_of
 from mcpy.models import Model
-from mcpy.models.capabilities import ConditionalMeans, can_jump, price_means
-from mcpy.models.equity import dividends_at
+from mcpy.models.capabilities import can_jump
+from mcpy.models.equity import dividends_at, dividends_by_asset
 from mcpy.models.heston import volatile_share
-from mcpy.models.model import EXACT_SCHEMES
 from mcpy.products import UserFunction
 from mcpy.products.early import EarlyExercise, EarlyOption, weights_of
 from mcpy.products.exercise_dates import Schedule, schedule_of, suits_quadrature
@@ -37,14 +45,17 @@ class KernelTerms(NamedTuple):
     direction: int
     dates: Floats
     means: Floats
+    early_dividends: Floats
+    numeraire: int = 0
 
 
 @dataclass(frozen=True, eq=False)
 class StoppingProblem:
     """The dates are those of the schedule, and `at` is always an index into them.
 
-    A state is rows x paths: the prices before any dividend, and then the other Markov rows. Cash
-    flows and continuation values are in money of the last date.
+    A state is rows x paths: the prices before any dividend, the other Markov rows, and any that are
+    carried. Cash flows and continuation values are in money of the last date. Under random rates a
+    cash flow is also multiplied by the `deflators` of its date.
     """
 
     product: EarlyExercise
@@ -82,7 +93,7 @@ class StoppingProblem:
 
     @cached_property
     def rows(self) -> list[Row]:
-        return markov_rows(self.model)
+        return [row for row in self.model._state if row.is_markov or row.is_carried]
 
     @property
     def width(self) -> int:
@@ -106,25 +117,34 @@ class StoppingProblem:
         return np.array([self.model._total_variance(time) for time in self.times])
 
     @cached_property
+    def hedges(self) -> Floats:
+        return hedges_of(self.model, self.schedule.times, self.scheme)
+
+    @property
     def means(self) -> Floats:
-        """Steps x rows x (shift, scale, power): the conditional means of the rows to hedge."""
-        times = self.schedule.times
-        rows = [price_means(self.model, times)]
-        # Euler's variance is stopped at 0, which can move its mean a long way.
-        if self.scheme in (*EXACT_SCHEMES, "qe"):
-            variance = cast(ConditionalMeans, self.model)._variance_means(np.diff(times))
-            rows += [] if variance is None else [variance]
-        return np.concatenate(rows, axis=1)
+        """Steps x hedges x (shift, scale, power): the conditional means of the rows held."""
+        return self.hedges[:, :, :3]
+
+    @cached_property
+    def numeraire(self) -> int:
+        return row_index(self.model, NUMERAIRE) or 0
+
+    def deflators(self, states: Floats) -> Floats | float:
+        """Return the random part of the discount factor from today to these states."""
+        return np.exp(-states[self.numeraire]) if self.numeraire else 1.0
 
     @cached_property
     def terms(self) -> KernelTerms:
-        product, cash, (cap, slope) = self.product, self.dividends, self._hedge_cap()
+        product, (cap, slope) = self.product, self._hedge_cap()
         far_holdings = slope * np.append(self.compounding[1:], 1)
-        fields = self.compounding, cash, cash * product._follows_dividends, cap, far_holdings
-        dates = np.column_stack(np.broadcast_arrays(*fields))
+        dates = np.column_stack(np.broadcast_arrays(self.compounding, cap, far_holdings))
+        early = dividends_by_asset(self.model, self.schedule.times) * product._follows_dividends
         side = product._side if isinstance(product, EarlyOption) else 0
         weights = np.array(weights_of(product) or [1.0] * self.assets)
-        return KernelTerms(weights, self.strike, side, product._direction, dates, self.means)
+        return KernelTerms(
+            weights, self.strike, side, product._direction, dates, self.hedges, early,
+            self.numeraire,
+        )  # fmt: skip
 
     def _hedge_cap(self) -> tuple[float, float]:
         """Return the price beyond which a hedge fades, and the exercise value's slope far out.
@@ -134,7 +154,8 @@ class StoppingProblem:
         """
         product, model, time = self.product, self.model, self.times[-1]
         spread = max(model._total_variance(time), model._tail_weight(2, time, False))
-        if model._signed or spread < LONG_TAIL or self.by_quadrature:
+        has_price_hedges = not any(motion_rows(model))
+        if model._signed or spread < LONG_TAIL or self.by_quadrature or not has_price_hedges:
             return math.inf, 0
         highest = max(*model._spots, *forwards_of(model, time))
         if weights_of(product):

@@ -11,7 +11,7 @@ from mcpy.exercise.extra_paths import with_extra_paths
 from mcpy.exercise.policy import FittedPolicy, Policy
 from mcpy.exercise.problem import StoppingProblem
 from mcpy.models import reversion_speed
-from mcpy.models.capabilities import asset_variances
+from mcpy.models.capabilities import asset_variances, signs_of
 from mcpy.parallel import machine
 from mcpy.products import UserFunction
 from mcpy.products.early import EarlyOption
@@ -77,7 +77,8 @@ def fit_by_regression(
     continuations = make_continuations(layout, columns, problem.schedule.levels, bins, fits_excess)
     policy, finest = Policy(problem, continuations, user_basis), continuations[0]
     values = problem.exercise_values(last, states[-1])
-    cash, paying = np.tile(values, (len(continuations), 1)), values > 0
+    cash = np.tile(values * problem.deflators(states[-1]), (len(continuations), 1))
+    paying = values > 0
     for at in tracked(reversed(range(last)), "Fitting", last):
         values = problem.exercise_values(at, states[at])
         paying |= (values > 0) & (at > 0)
@@ -137,6 +138,11 @@ def _starts(problem: StoppingProblem, paths: int, options: SimulationOptions) ->
     if problem.has_long_tail:  # the median price sinks, so some must start that much higher
         sinking = model._total_variance(time) / 2 - np.log(forwards_of(model, time) / model._spots)
         shifts[:, 1::2] += sinking.clip(0, HIGHEST_START)[:, None] * rng.random(paths // 4) ** 2
-    spots[:, 1::2] = spots[:, 1::2] + shifts if model._signed else spots[:, 1::2] * np.exp(shifts)
+    if model._signed:  # but some assets of a market may still have to stay above 0
+        today, signs = spots[:, 1::2], np.array(signs_of(model))[:, None]
+        relative = (shifts / np.where(signs, np.inf, today)).clip(-HIGHEST_START, 2)
+        spots[:, 1::2] = np.where(signs, today + shifts, today * np.exp(relative))
+    else:
+        spots[:, 1::2] *= np.exp(shifts)
     states[problem.assets :, 1::2] *= np.exp(moves[problem.assets :] / 2)
     return states

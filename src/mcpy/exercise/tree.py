@@ -61,7 +61,7 @@ class RandomTrees(NamedTuple):
         """Return the low and the high estimates of some nodes on the first of these dates."""
         problem, at, count = self.problem, dates[0], self.branches
         exercise = problem.compounding[at] * problem.exercise_values(at, states)
-        exercise *= problem.schedule.considered[at]
+        exercise *= problem.schedule.considered[at] * problem.deflators(states)
         values = np.array([exercise, exercise])
         starts = range(0, len(exercise) * (len(dates) > 1), size := max(BATCH // count, 1))
         for start in tracked(starts, "Branches", len(starts)):

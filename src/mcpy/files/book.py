@@ -13,7 +13,7 @@ from mcpy.files.numbers import Numbers
 from mcpy.files.table import Dialect, read_table
 from mcpy.files.terms import Kind, Record, build, class_named, field_of, suspicions
 from mcpy.files.times import Times
-from mcpy.models import MODELS, Model
+from mcpy.models import SAVED_MODELS, Model
 from mcpy.products import PRODUCTS, Product, UserFunction, check_pair
 from mcpy.tracing.errors import ContractError
 
@@ -38,7 +38,7 @@ def read_book(
 ) -> list[Trade]:  # fmt: skip
     """Return every trade, or raise one FileError that lists every fault, those of `check` too."""
     products: list[Kind | NamedContract] = [*_PRODUCTS, *contracts]
-    columns = [*map(parameters_of, MODELS), *map(_columns_of, products)]
+    columns = [*map(parameters_of, SAVED_MODELS), *map(_columns_of, products)]
     fields = [each for own in columns for each in own.items()]
     names = {name for name, _ in fields}
     lists = {name for name, parameter in fields if parameter.form not in _SCALAR_FORMS}
@@ -85,7 +85,7 @@ class _Reader:
         before, kinds = self.faults.count, []
         if self.saved:
             record.setdefault("model", type(self.saved).__name__)
-        for column, allowed in zip(_KINDS, (MODELS, self.products), strict=True):
+        for column, allowed in zip(_KINDS, (SAVED_MODELS, self.products), strict=True):
             with self.faults.at(line, column):
                 kinds.append(class_named(record.get(column, ""), allowed))
         if len(kinds) < 2:

@@ -19,6 +19,9 @@ SCHEDULES = {"daily": 252, "weekly": 52, "monthly": 12, "quarterly": 4}  # dates
 SCHEDULES |= {"semiannual": 2, "annual": 1}
 SHORTEST_STUB = 0.05  # of a period. Less is taken for a rounded expiry, such as 0.4167.
 
+IN_A_FILE = (
+    "this cannot be written as text. Save the Market by mcpy.save_model, and give that file."
+)
 DATE_LISTS = Form.DATES, Form.MONITORING
 _FRACTION = re.compile(r"(\d{1,9}) ?/ ?([1-9]\d{0,8})", re.ASCII)
 _BOOLEANS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
@@ -43,6 +46,8 @@ class Cells(NamedTuple):
     times: Times
 
     def read(self, cell: str, parameter: Parameter) -> object:
+        if parameter.form is Form.TERMS:
+            raise ValueError(IN_A_FILE)
         if parameter.form is Form.WORD:
             word = re.sub(r"[\s_-]+(and[\s_-]+)?", "-", cell[:100].lower())
             return _ABBREVIATIONS[word] if _ABBREVIATIONS.get(word) in parameter.choices else word

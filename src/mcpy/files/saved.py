@@ -1,14 +1,15 @@
 """Save a model as JSON, and load it again. docs/files.md gives the format."""
 
-import dataclasses
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from mcpy.base import brief
-from mcpy.base.parameters import parameters_of, warn_of_percentages
+from mcpy.base.parameters import Parameter, parameters_of
+from mcpy.base.terms import Terms, fields_of
 from mcpy.files.faults import FileError, quoted
 from mcpy.files.rows import read_bytes
 from mcpy.files.table import nearest
@@ -16,9 +17,10 @@ from mcpy.files.targets import write_whole
 from mcpy.files.terms import class_named, required_fields
 from mcpy.files.text import decode
 from mcpy.market.curves import Curve
-from mcpy.models import MODELS, Model, checked_model
+from mcpy.models import SAVED_MODELS, HullWhiteRate, Model, Quanto, checked_model
+from mcpy.models.market_checks import naming
 
-FORMAT, VERSION = "mcpy-model", 1
+FORMAT, VERSION = "mcpy-model", 2
 _KEYS = ["format", "version", "model", "fields", "notes"]
 _CURVE_KEYS = ["times", "values"]
 
@@ -29,7 +31,7 @@ def save_model(model: Model, path: str | os.PathLike[str]) -> None:
     Parameters
     ----------
     model : a model
-        The model to save, with all of its fields.
+        The model to save, with all of its fields. A `Process` cannot be saved.
     path : str or path-like
         The file to write. An existing file is replaced.
 
@@ -73,25 +75,56 @@ def load_model(path: str | os.PathLike[str]) -> Model:
         raise FileError(f"{path}, line {error.lineno}: this is not JSON: {error.msg}") from None
     except (ValueError, TypeError, RecursionError) as error:
         raise FileError(f"{path}: {str(error)[:500]}") from None
-    warn_of_percentages(model._unlikely_fields())
+    for terms in _nested(model):
+        terms._warn()
     return model
 
 
 def as_json(model: Model, notes: Mapping[str, object] | None = None) -> str:
     """Return the text of a saved model. The `notes` are for people, and loading ignores them.
 
-    A field that version 1 has gained is written only if it differs from its default. So an earlier
-    release opens every model that it can express, and refuses the others by the field's name.
+    It has the earliest version that can express the model, and a field that a version has gained is
+    written only if it differs from its default. So an earlier release opens every model that it can.
     """
-    kind = type(model)
-    fields = {
-        name: value
-        for name, value in dataclasses.asdict(model).items()
-        if parameters_of(kind)[name].saved_if_default or value != getattr(kind, name)
-    }
-    document = FORMAT, VERSION, kind.__name__, fields, notes
-    filled = {key: value for key, value in zip(_KEYS, document, strict=True) if value}
-    return json.dumps(filled, indent=2, allow_nan=False) + "\n"
+    version = max(parameter.version for _, parameter, _ in _written_fields(model))
+    document = {"format": FORMAT, "version": version, **_plain(model)}
+    return (
+        json.dumps(document | ({"notes": notes} if notes else {}), indent=2, allow_nan=False) + "\n"
+    )
+
+
+def _nested(value: object) -> Iterator[Terms]:
+    """Yield these terms, and any that their fields hold."""
+    if isinstance(value, Terms):
+        yield value
+        value = {name: each for name, _, each in fields_of(value)}
+    for each in value.values() if isinstance(value, Mapping) else ():
+        yield from _nested(each)
+
+
+def _written_fields(terms: Terms) -> Iterator[tuple[str, Parameter, Any]]:
+    for name, parameter, value in fields_of(terms):
+        if parameter.saved_if_default or value != getattr(type(terms), name):
+            yield name, parameter, value
+
+
+def _plain(value: object) -> Any:  # noqa: ANN401
+    """Return a model, or the value of one of its fields, as JSON holds it."""
+    if isinstance(value, Model) and type(value) not in SAVED_MODELS:
+        raise ValueError(
+            f"model must hold no function if it is to be saved, got {value._brief}. Keep it in a "
+            "Python module."
+        )
+    if isinstance(value, Terms):
+        fields = {name: _plain(each) for name, _, each in _written_fields(value)}
+        return (
+            {"model": type(value).__name__, "fields": fields}
+            if isinstance(value, Model)
+            else fields
+        )
+    if isinstance(value, Mapping):
+        return {name: _plain(each) for name, each in value.items()}
+    return list(map(_plain, value)) if isinstance(value, tuple) else value
 
 
 def _checked_path(path: object) -> Path:
@@ -113,19 +146,40 @@ def _from_document(document: object) -> Model:
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise ValueError(f'this is not a saved model, which has "format": "{FORMAT}"')
     version = document.get("version")
-    if version != VERSION or isinstance(version, bool):
+    if type(version) not in (int, float) or version not in range(1, VERSION + 1):
         later = isinstance(version, int) and version > VERSION
         advice = ". A later release wrote it." if later else ""
-        raise ValueError(f"version must be {VERSION}, got {brief(version)}{advice}")
-    _check_keys(document, "key", _KEYS, _KEYS[:4])
+        raise ValueError(f"version must be from 1 to {VERSION}, got {brief(version)}{advice}")
+    return _model(_check_keys(document, "key", _KEYS, _KEYS[:4]))
+
+
+def _model(entry: Mapping[str, Any]) -> Model:
     try:
-        kind = class_named(str(document["model"]), MODELS)
+        kind = class_named(str(entry["model"]), SAVED_MODELS)
     except ValueError as error:
         raise ValueError(f"model {error}") from None
-    fields, needed = parameters_of(kind), required_fields(kind)
-    given = _check_keys(document["fields"], f"field of {kind.__name__}", list(fields), needed)
-    model: Model = kind(**{name: _value(value) for name, value in given.items()})
+    fields = _fields(kind, entry["fields"])
+    model: Model = kind(**{name: _READERS.get(name, _value)(x) for name, x in fields.items()})
     return model
+
+
+def _fields(kind: type, given: object) -> dict[str, Any]:
+    allowed, needed = list(parameters_of(kind)), required_fields(kind)
+    return _check_keys(given, f"field of {kind.__name__}", allowed, needed)
+
+
+def _by_asset(read: Callable[[object], object], given: object) -> object:
+    if not isinstance(given, dict):
+        return given  # which the market refuses
+    found = {}
+    for name, entry in given.items():
+        with naming(name):
+            found[name] = read(entry)
+    return found
+
+
+def _asset(given: object) -> Model:
+    return _model(_check_keys(given, "key of an asset", _KEYS[2:4], _KEYS[2:4]))
 
 
 def _check_keys(given: object, what: str, allowed: list[str], needed: list[str]) -> dict[str, Any]:
@@ -146,3 +200,11 @@ def _value(given: object) -> object:
     if isinstance(given, list) and any(isinstance(each, dict) for each in given):
         return [_value(each) for each in given]
     return given
+
+
+# The reader of each field of a market that holds other terms.
+_READERS: dict[str, Callable[[object], object]] = {
+    "assets": partial(_by_asset, _asset),
+    "quanto": partial(_by_asset, lambda given: Quanto(**_fields(Quanto, given))),
+    "short_rate": lambda x: None if x is None else HullWhiteRate(**_fields(HullWhiteRate, x)),
+}

@@ -4,9 +4,9 @@ import dataclasses
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from mcpy.base.parameters import PERCENTAGE, Parameter, Scale, Unit, parameters_of
+from mcpy.base.parameters import PERCENTAGE, Form, Parameter, Scale, Unit, parameters_of
 from mcpy.base.terms import Terms, fields_of
-from mcpy.files.cells import DATE_LISTS, SCHEDULES, Cells, schedule
+from mcpy.files.cells import DATE_LISTS, IN_A_FILE, SCHEDULES, Cells, schedule
 from mcpy.files.faults import quoted
 from mcpy.files.rows import check_amount, is_percentage
 from mcpy.files.table import nearest
@@ -55,7 +55,8 @@ def build(kind: Kind, record: Record, cells: Cells, base: Model | None) -> tuple
 
 
 def required_fields(kind: Kind) -> list[str]:
-    return [each.name for each in dataclasses.fields(kind) if each.default is dataclasses.MISSING]
+    missing = dataclasses.MISSING
+    return [x.name for x in dataclasses.fields(kind) if x.default is missing is x.default_factory]
 
 
 def schedule_in(record: Record, cell: str, cells: Cells) -> list[float]:
@@ -75,6 +76,8 @@ def _left_out(kind: Kind, parameter: Parameter, record: Record) -> object:
     """Return the value of an empty cell, for a field with no default."""
     if parameter.may_be_none:
         return None
+    if parameter.form is Form.TERMS:
+        raise ValueError(IN_A_FILE)
     # As with an Asian's fixings, one list may be empty if another is given.
     others = (name for name, each in parameters_of(kind).items() if each.may_be_empty)
     if parameter.may_be_empty and any(name in record for name in others):

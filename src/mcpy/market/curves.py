@@ -1,5 +1,6 @@
 """Term structures of rates, yields and volatilities."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,6 +12,7 @@ from mcpy.base import Floats, Form, Parameter, _checks
 from mcpy.base.terms import Terms
 
 ROUNDING = 1e-12  # the relative fall in a total variance that is put down to rounding
+SUM_ROUNDING = 1e-9  # the relative error of a date that is the sum of up to a million steps
 
 
 @dataclass(frozen=True)
@@ -18,14 +20,16 @@ class Curve(Terms):
     """Zero rates, or implied volatilities, from today to each of several times.
 
     The forward rate, or the forward variance, is flat between two times. The first holds from
-    today, and the last beyond the last time.
+    today, and the last beyond the last time. As a commodity's `futures` it holds prices instead,
+    and the model interpolates them.
 
     Parameters
     ----------
     times : sequence of float
         In years, strictly rising. A value at time 0 has no effect.
     values : sequence of float
-        One for each time: continuously compounded rates, or volatilities such as 0.2 for 20%.
+        One for each time: continuously compounded rates, volatilities such as 0.2 for 20%, or
+        futures prices.
 
     Examples
     --------
@@ -110,6 +114,30 @@ def over_steps(level: float | Curve, lengths: Floats, power: int = 1) -> Floats:
         return level**power * lengths
     parts = np.diff(_accrued(level, np.cumsum(lengths), power), prepend=0)
     return np.maximum(parts, 0) if power == 2 else parts
+
+
+def forward_levels(level: float | Curve, times: Floats, power: int = 1) -> Floats:
+    """The forward rate just after each time or, with a `power` of 2, the forward variance."""
+    if not isinstance(level, Curve):
+        return np.full(np.shape(times), level**power)
+    knots, totals = level._integrals[1]
+    slopes = np.diff(level._rising_variances if power == 2 else totals) / np.diff(knots)
+    result: Floats = slopes[np.searchsorted(knots[1:-1], times * (1 + SUM_ROUNDING), "right")]
+    return result
+
+
+def shifted(level: float | Curve, change: float) -> float | Curve:
+    """A number or a whole curve, moved in parallel."""
+    if isinstance(level, Curve):
+        return Curve(level.times, np.add(level.values, change).tolist())
+    return level + change
+
+
+def weighted_sum(*terms: tuple[float, float | Curve]) -> float | Curve:
+    """The rate that accrues as the sum of these rates does, each given after its weight."""
+    times = sorted({t for _, each in terms if isinstance(each, Curve) for t in each.times if t})
+    values = [math.fsum(w * accrued(each, t) for w, each in terms) / t for t in times or [1.0]]
+    return Curve(times, values) if times else values[0]
 
 
 def largest_accrued(level: float | Curve, time: float) -> float:

@@ -6,13 +6,17 @@ functions at the end accept any model, whether or not it has the capability.
 
 import math
 from abc import abstractmethod
-from typing import ClassVar, NamedTuple, cast
+from collections.abc import Sequence
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from mcpy.base import Complexes, Flags, Floats, Form, MultiAsset, Row, fields_of
+from mccore.steppers.stepper import Stepper
+from mcpy.base import Complexes, Flags, Floats, Form, MultiAsset, Row, Unit
+from mcpy.base.observables import row_index
 from mcpy.market.curves import Curve
-from mcpy.models.model import Model
+from mcpy.models.drivers import Driver, diffusion_variances
+from mcpy.models.model import Model, StepperRequest
 
 LEAST_DEFAULT_STEPS = 16
 # A discretisation scheme's default steps a year: the least, and so many times `_fastest_rate`.
@@ -95,7 +99,7 @@ class BrownianBridge(Model):
     def _bridge(self, lengths: Floats) -> Floats:
         """A row for each step: each asset's bridge variance, and that variance's slope in ln spot.
 
-        The kernel adds to it the step's change in any row named "integrated_variance".
+        The kernel adds to it the step's change in the `_integral_rows`.
         """
 
     @abstractmethod
@@ -113,6 +117,11 @@ class BrownianBridge(Model):
     def _factor(self) -> Floats:
         """The Cholesky factor of the correlations between the assets' bridges."""
         return np.ones((1, 1))
+
+    @property
+    def _integral_rows(self) -> list[int]:
+        """For each asset, the row whose change adds to its bridge's variance, or 0 for none."""
+        return [row_index(self, "integrated_variance") or 0] * len(self._spots)
 
     def _breaks(self, time: float) -> list[float]:
         """The dates before `time` that no bridge can cross."""
@@ -135,12 +144,22 @@ class ConditionalMeans(Model):
     def _price_means(self, times: Floats) -> Floats:
         """For each step between these times and each asset: (shift, scale, power).
 
-        The risk-neutral mean price at the step's end is shift + scale * (starting price)^power.
+        The risk-neutral mean price at the step's end is shift + scale * (starting price)^power,
+        times any factor from `_loadings`. The three are NaN for an asset whose mean is not known.
         """
 
-    def _variance_means(self, lengths: Floats) -> Floats | None:
-        """(shift, scale, power) for the row after the prices, if they are known."""
-        return None
+    @property
+    def _loaded_rows(self) -> list[int]:
+        """For each asset, the other row of the state that moves its mean, or 0 for none."""
+        return [0] * len(self._spots)
+
+    def _loadings(self, lengths: Floats) -> Floats:
+        """Steps x assets. Each mean is multiplied by exp(this times the loaded row)."""
+        return np.zeros((len(lengths), len(self._spots)))
+
+    def _other_means(self, scheme: str, lengths: Floats) -> dict[int, Floats]:
+        """Steps x 1 x (shift, scale, power), for each further row whose mean is known."""
+        return {}
 
 
 class StepRules(Model):
@@ -157,6 +176,72 @@ class StepRules(Model):
     def _default_steps(self, scheme: str, conditional: bool, times: Floats, paths: int) -> Floats:
         """How many equal steps the scheme should take to each time."""
         return usual_steps(scheme, times, self._fastest_rate)
+
+
+class Driven(Model):
+    """The first normals of each step are Brownian shocks, so a market can correlate them."""
+
+    # Is the logarithm of the price, or the price if `_signed`, linear in them? They can then be
+    # correlated with no bias at any step length.
+    _is_linear_in_drivers: ClassVar[bool] = True
+
+    @abstractmethod
+    def _drivers(self, scheme: str) -> tuple[Driver, ...]:
+        """Those normals in the order drawn, or none if this scheme has no Brownian steps."""
+
+    def _driven_stepper(self, request: StepperRequest) -> Stepper:
+        """The stepper that takes them as they come from the source."""
+        return self._stepper(request)
+
+    def _known_variances(self, times: Floats) -> Floats:
+        if not self._is_linear_in_drivers:
+            return super()._known_variances(times)
+        return diffusion_variances(self._drivers("exact"), times)[:, None]
+
+
+class MeasuredSteps(Model):
+    """No rule can foresee the bias of its steps, so a pilot run measures it.
+
+    The stepper must honour the request's `coupled`.
+    """
+
+    @property
+    def _for_coupling(self) -> Model:
+        """A model with about the same bias, in which two coupled runs differ by little else."""
+        return self
+
+
+class RandomRates(Model):
+    """If the state has the rows NUMERAIRE and RATE_FACTOR, bonds are exponential in the second."""
+
+    @abstractmethod
+    def _bond_terms(self, date: float, maturity: float) -> tuple[float, float]:
+        """(a, b), where the bond is exp(a - b x) times its forward price, at a rate factor of x."""
+
+    @abstractmethod
+    def _mean_rate(self, date: float) -> float:
+        """The short rate where the rate factor is 0."""
+
+    @property
+    @abstractmethod
+    def _earners(self) -> tuple[bool, ...]:
+        """Does each asset's drift hold the short rate?"""
+
+
+class NamedAssets(MultiAsset, Model):
+    """The model is made of named models of one asset, its `_members`, which can be taken apart."""
+
+    @abstractmethod
+    def _subset(self, assets: Sequence[int]) -> "NamedAssets":
+        """The model of some of its assets, in which they move as they do here."""
+
+    @abstractmethod
+    def _alone(self) -> Model | None:
+        """The model of one asset that gives the same prices and paths, if there is one."""
+
+    @abstractmethod
+    def _owner_of(self, field: str) -> int | None:
+        """The asset to which one of the `_parameters` belongs, if to any."""
 
 
 class JumpKind(NamedTuple):
@@ -218,16 +303,40 @@ def has_exact_bridge(model: Model) -> bool:
 
 def can_jump(model: Model) -> bool:
     """Can the price move far in a short step?"""
-    return isinstance(model, Jumps | DiscreteTime)
+    return any(isinstance(each, Jumps | DiscreteTime) for each in model._members)
+
+
+def can_ruin(model: Model) -> bool:
+    return any(isinstance(each, Jumps) and each._can_ruin for each in model._members)
+
+
+def has_gaussian_draws(model: Model) -> bool:
+    return all(isinstance(each, GaussianDraws) for each in model._members)
+
+
+def has_bridge(model: Model) -> bool:
+    return all(isinstance(each, BrownianBridge) for each in model._members)
+
+
+def member_of(model: Model, asset: int) -> tuple[Model, int]:
+    """Return the model that holds an asset, and the asset's index in it."""
+    return (model._members[asset], 0) if isinstance(model, NamedAssets) else (model, asset)
+
+
+def signs_of(model: Model) -> list[bool]:
+    """Return whether each asset's price can be negative."""
+    return [each._signed for each in model._members for _ in each._spots]
 
 
 def rough_jumps(model: Model, time: float) -> tuple[float, list[JumpKind]]:
-    return model._rough_jumps(time) if isinstance(model, Jumps) else (0.0, [])
+    """Return `_rough_jumps`, or no jumps unless the model is of one asset that has them."""
+    only, *others = model._members
+    return only._rough_jumps(time) if isinstance(only, Jumps) and not others else (0.0, [])
 
 
 def period_of(model: Model) -> float:
-    """Return the time between the only dates on which the price moves, or 0."""
-    return model.period if isinstance(model, DiscreteTime) else 0.0
+    """Return the time between the only dates on which a price moves, or 0."""
+    return max(each.period if isinstance(each, DiscreteTime) else 0.0 for each in model._members)
 
 
 def reachable_times(model: Model, times: Floats) -> Floats:
@@ -243,16 +352,32 @@ def asset_variances(model: Model, time: float) -> Floats:
 
 
 def price_means(model: Model, times: Floats) -> Floats:
-    """Return `_price_means`, of a model that `check_pair` has allowed for early exercise."""
-    return cast(ConditionalMeans, model)._price_means(times)
+    """Return `_price_means`, which is NaN for a model that has none."""
+    if isinstance(model, ConditionalMeans):
+        return model._price_means(times)
+    return np.full((len(times) - 1, len(model._spots), 3), np.nan)
+
+
+def other_means(model: Model, scheme: str, lengths: Floats) -> dict[int, Floats]:
+    return model._other_means(scheme, lengths) if isinstance(model, ConditionalMeans) else {}
+
+
+def loaded_rows(model: Model) -> list[int]:
+    return model._loaded_rows if isinstance(model, ConditionalMeans) else [0] * len(model._spots)
+
+
+def loadings(model: Model, lengths: Floats) -> Floats:
+    if isinstance(model, ConditionalMeans):
+        return model._loadings(lengths)
+    return np.zeros((len(lengths), len(model._spots)))
 
 
 def knot_times(model: Model) -> list[float]:
     """Return the dates on which one of the model's curves changes its forward, or cash is paid."""
     times: list[float] = []
-    for _, parameter, value in fields_of(model):
-        if isinstance(value, Curve):
-            times += value.times[:-1]
+    for _, parameter, value in model._parameters():
+        if isinstance(value, Curve):  # the last forward rate goes on, but no futures price does
+            times += value.times if parameter.unit is Unit.MONEY else value.times[:-1]
         elif isinstance(value, tuple) and parameter.form is Form.CURVES:
             times += [time for each in value if isinstance(each, Curve) for time in each.times[:-1]]
         elif isinstance(value, tuple) and parameter.form is Form.DIVIDENDS:

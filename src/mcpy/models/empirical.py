@@ -124,6 +124,9 @@ class Empirical(Equity, DiscreteTime, ExactBridge):
     def _bridge(self, lengths: Floats) -> Floats:
         return np.zeros((len(lengths), 2))  # the price moves once a period, and stays there
 
+    def _known_variances(self, times: Floats) -> Floats:
+        return self._total_variance(1) * np.column_stack([np.ones_like(times), times])[:, None]
+
     def _breaks(self, time: float) -> list[float]:
         return [count * self.period for count in range(1, round(time / self.period))]
 

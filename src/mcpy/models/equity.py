@@ -4,17 +4,17 @@ import math
 from abc import abstractmethod
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
-from typing import Annotated
+from typing import Annotated, Self
 
 import numpy as np
 
 from mccore.steppers.dividends import Paying
 from mccore.steppers.stepper import Stepper
 from mcpy.base import LARGEST_AMOUNT, Floats, Form, Parameter, _checks, brief
-from mcpy.market.curves import Curve, accrued, over_steps
+from mcpy.market.curves import SUM_ROUNDING, Curve, accrued, over_steps
 from mcpy.market.dates import checked_dates
 from mcpy.models.capabilities import (
     AlwaysLognormal,
@@ -22,19 +22,19 @@ from mcpy.models.capabilities import (
     CharacteristicFunction,
     ConditionallyGaussian,
     ConditionalMeans,
+    Driven,
     ExactBridge,
     LognormalCase,
     linear_means,
 )
-from mcpy.models.model import LARGEST_EXPONENT, Model, StepperRequest, check_exponent
+from mcpy.models.model import LARGEST_EXPONENT, Model, Parametric, StepperRequest, check_exponent
 from mcpy.models.parameters import SPOT, YIELD
 
-SUM_ROUNDING = 1e-9  # the relative error of a date that is the sum of up to a million steps
 LEAST_FORWARD = 1e-9  # the share of the spot that is left if dividends would take all of it
 
 
 @dataclass(frozen=True, kw_only=True)
-class Equity(ConditionalMeans):
+class Equity(Parametric, ConditionalMeans):
     """The base of a model of one traded asset. It assumes nothing of the price's distribution."""
 
     spot: Annotated[float, SPOT]
@@ -52,6 +52,10 @@ class Equity(ConditionalMeans):
     @property
     def _spots(self) -> tuple[float, ...]:
         return (self.spot,)
+
+    def _advanced(self, time: float) -> Self:
+        dividends = [(date - time, cash) for date, cash in self.dividends]
+        return replace(self, dividends=dividends) if dividends else self
 
     def _growth(self, time: float) -> float:
         """The growth of ln E[spot] until `time`, without cash dividends."""
@@ -84,7 +88,7 @@ class Equity(ConditionalMeans):
 
 
 class AffineEquity(
-    Equity, LognormalCase, CharacteristicFunction, ConditionallyGaussian, BrownianBridge
+    Equity, LognormalCase, CharacteristicFunction, ConditionallyGaussian, BrownianBridge, Driven
 ):
     """The capabilities that the affine models share: GBM and Heston, with or without jumps."""
 
@@ -95,10 +99,14 @@ class BlackScholes(AffineEquity, AlwaysLognormal, ExactBridge):
     """Only a Curve makes its volatility vary, as the tree and the formulas for extremes need."""
 
 
+def dividends_of(model: Model) -> list[tuple[float, float]]:
+    """Return the date and the cash of each dividend of every asset, in order of date."""
+    return sorted(x for each in model._members if isinstance(each, Equity) for x in each.dividends)
+
+
 def dividends_until(model: Model, time: float) -> list[tuple[float, float]]:
     """Return the date and the cash of each dividend, up to and including `time`."""
-    dividends = model.dividends if isinstance(model, Equity) else ()
-    latest = time * (1 + SUM_ROUNDING)
+    dividends, latest = dividends_of(model), time * (1 + SUM_ROUNDING)
     return [(min(date, time), cash) for date, cash in dividends if date <= latest and cash]
 
 
@@ -108,6 +116,11 @@ def dividends_at(model: Model, times: Floats) -> Floats:
     for date, amount in dividends_until(model, float(times[-1])) if len(times) else []:
         cash[np.argmin(abs(times - date))] += amount
     return cash
+
+
+def dividends_by_asset(model: Model, times: Floats) -> Floats:
+    """Return `dividends_at` as times x assets."""
+    return np.column_stack([dividends_at(x, times) for x in model._members for _ in x._spots])
 
 
 def _checked_dividends(given: object) -> tuple[tuple[float, float], ...]:

@@ -10,6 +10,7 @@ from mccore.steppers.gbm import Lognormal
 from mccore.steppers.stepper import Stepper
 from mcpy.base import Floats
 from mcpy.market.curves import Curve, accrued, over_steps
+from mcpy.models.drivers import Driver
 from mcpy.models.equity import BlackScholes
 from mcpy.models.model import StepperRequest
 from mcpy.models.parameters import VOLATILITY_CURVE
@@ -49,6 +50,9 @@ class GBM(BlackScholes):
     def _kernel(self, request: StepperRequest, growth: Floats) -> Stepper:
         variance = over_steps(self.vol, request.lengths, power=2)
         return Lognormal(growth, variance, request.scheme, self.spot)
+
+    def _drivers(self, scheme: str) -> tuple[Driver, ...]:
+        return (Driver(self.vol),)
 
     def _bridge(self, lengths: Floats) -> Floats:
         return np.column_stack([over_steps(self.vol, lengths, power=2), 0 * lengths])

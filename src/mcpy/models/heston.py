@@ -14,8 +14,9 @@ from mccore.steppers.square_root import SquareRoot
 from mcpy.base import Complexes, Flags, Floats, Row
 from mcpy.models import parameters
 from mcpy.models.capabilities import StepRules, linear_means, too_few_steps
+from mcpy.models.drivers import Driver, volatility_drivers
 from mcpy.models.equity import AffineEquity
-from mcpy.models.model import Model, StepperRequest, span
+from mcpy.models.model import EXACT_SCHEMES, Model, StepperRequest, span
 from mcpy.models.riccati import Riccati
 
 SLOWEST_REVERSION = 0.01  # a year. Below it, `theta` is a century away and may be anything.
@@ -42,6 +43,7 @@ class SquareRootVariance(AffineEquity, StepRules):
     _schemes: ClassVar[Mapping[str, float]] = {
         "exact": 60, "broadie-kaya": 30_000, "qe": 20, "euler": 12, "milstein": 12,
     }  # fmt: skip
+    _is_linear_in_drivers = False
 
     def _unlikely_fields(self) -> dict[str, str]:
         exempt = "theta" if self.kappa < SLOWEST_REVERSION else ""
@@ -56,9 +58,11 @@ class SquareRootVariance(AffineEquity, StepRules):
         """The rate and the mean size of any jumps in the variance."""
         return 0, 0
 
-    def _variance_means(self, lengths: Floats) -> Floats:
+    def _other_means(self, scheme: str, lengths: Floats) -> dict[int, Floats]:
+        if scheme not in (*EXACT_SCHEMES, "qe"):
+            return {}  # Euler's variance is stopped at 0, which can move its mean a long way
         inflow = self.kappa * self.theta + math.prod(self._variance_jumps)
-        return linear_means(inflow * span(self.kappa, lengths), np.exp(-self.kappa * lengths))
+        return {1: linear_means(inflow * span(self.kappa, lengths), np.exp(-self.kappa * lengths))}
 
     def _check_steps(self, scheme: str, lengths: Floats) -> None:
         if scheme != "qe" or not lengths.size:
@@ -97,7 +101,10 @@ class SquareRootVariance(AffineEquity, StepRules):
 
 def volatile_share(model: Model, time: float) -> float:
     """Return the share of paths whose variance does not die out, which is 1 for other models."""
-    return model._volatile_share(time) if isinstance(model, SquareRootVariance) else 1.0
+    return max(
+        each._volatile_share(time) if isinstance(each, SquareRootVariance) else 1.0
+        for each in model._members
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -147,6 +154,9 @@ class Heston(SquareRootVariance):
             case "qe":
                 return QuadraticExponential(*steps)
         return Taylor(*steps, self.spot, request.scheme == "milstein")
+
+    def _drivers(self, scheme: str) -> tuple[Driver, ...]:
+        return () if scheme in EXACT_SCHEMES else volatility_drivers(self.rho)
 
     def _bridge(self, lengths: Floats) -> Floats:
         return np.column_stack([0 * lengths, self.rho * self.sigma * lengths])

@@ -14,6 +14,7 @@ from mccore.steppers.stepper import Stepper
 from mcpy.base import Floats, Row, _checks
 from mcpy.base.parameters import LIKELY_VOLATILITY, Parameter
 from mcpy.models import capabilities, parameters
+from mcpy.models.drivers import Driver, volatility_drivers
 from mcpy.models.equity import Equity
 from mcpy.models.gbm import GBM
 from mcpy.models.heston import variance_rows
@@ -40,6 +41,7 @@ class HullWhiteSV(
     capabilities.BrownianBridge,
     capabilities.StepRules,
     capabilities.ControlPath,
+    capabilities.Driven,
 ):
     """Hull and White's (1987) model, in which the variance V is lognormal, as in Maya (2004).
 
@@ -87,7 +89,7 @@ class HullWhiteSV(
     vol_premium: Annotated[float, _VOL_PREMIUM] = 0.0
 
     _schemes: ClassVar[Mapping[str, float]] = {"euler": 10, "milstein": 10}
-    _has_independent_steps = True
+    _has_independent_steps, _is_linear_in_drivers = True, False
 
     @property
     def _state(self) -> tuple[Row, ...]:
@@ -109,6 +111,9 @@ class HullWhiteSV(
     @property
     def _control_model(self) -> GBM:
         return GBM(spot=self.spot, vol=math.sqrt(self.v0), rate=self.rate, div=self.div)
+
+    def _drivers(self, scheme: str) -> tuple[Driver, ...]:
+        return volatility_drivers(self.rho)
 
     def _bridge(self, lengths: Floats) -> Floats:
         return np.zeros((len(lengths), 2))

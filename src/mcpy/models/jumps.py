@@ -11,6 +11,7 @@ from mccore.steppers.jumps import Jumping
 from mccore.steppers.stepper import Stepper
 from mcpy.base import Complexes, Flags, Floats
 from mcpy.models.capabilities import JumpKind, Jumps, too_few_steps
+from mcpy.models.drivers import Driver
 from mcpy.models.equity import AffineEquity
 from mcpy.models.model import StepperRequest
 
@@ -95,6 +96,9 @@ class JumpDiffusion(Jumps, AffineEquity):
     @property
     def _can_ruin(self) -> bool:
         return any(process.ruins for process in self._processes)
+
+    def _drivers(self, scheme: str) -> tuple[Driver, ...]:
+        return self._diffusion._drivers(scheme)
 
     def _bridge(self, lengths: Floats) -> Floats:
         return self._diffusion._bridge(lengths)

@@ -15,6 +15,7 @@ from mcpy.base import Complexes, Flags, Floats
 from mcpy.base.parameters import PERCENTAGE, Form, Likely, Parameter
 from mcpy.market.black import LARGEST_SCORE
 from mcpy.models.capabilities import CharacteristicFunction, JumpKind, Jumps
+from mcpy.models.drivers import Driver
 from mcpy.models.jumps import check_jump_count, check_single_jumps, steps_between_jumps
 from mcpy.models.model import LARGEST_EXPONENT, StepperRequest, span
 from mcpy.models.parameters import JUMP_RATE
@@ -69,7 +70,7 @@ class Marlim(Jumps, VarianceCorrected, CharacteristicFunction):
 
     Parameters
     ----------
-    spot, level, kappa, vol, rate, premium, age
+    spot, level, kappa, vol, rate, premium, futures, age
         As for `Dias`.
     jump_rate : float
         The mean number of jumps a year, up and down together.
@@ -102,6 +103,7 @@ class Marlim(Jumps, VarianceCorrected, CharacteristicFunction):
         for name in ("jump_size", "jump_sd"):
             if np.shape(given := getattr(self, name)) not in ((), (2,)):
                 raise ValueError(f"{name} must be a number or a pair (up, down), got {given}")
+        super()._validate()
 
     @property
     def _sizes(self) -> Floats:
@@ -132,6 +134,9 @@ class Marlim(Jumps, VarianceCorrected, CharacteristicFunction):
         (centres, std_devs), single = self._sizes, request.scheme != "exact"
         jumps = self.jump_rate, self.up_probability, centres, std_devs
         return RevertingJumps(diffusion, request.lengths, self.kappa, *jumps, single)
+
+    def _drivers(self, scheme: str) -> tuple[Driver, ...]:
+        return super()._drivers("exact")
 
     def _path_cost(self, scheme: str, lengths: Floats) -> float:
         return super()._path_cost(scheme, lengths) + 25 * self.jump_rate * float(lengths.sum())

@@ -4,14 +4,14 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, ClassVar, NamedTuple
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
 from mccore.steppers.stepper import Stepper
-from mcpy.base import Floats, Row
+from mcpy.base import Floats, MultiAsset, Row, _checks, forwards_of
 from mcpy.base.parameters import PERCENTAGE
 from mcpy.base.terms import Terms
 from mcpy.market.curves import Curve, accrued, largest_accrued
@@ -29,6 +29,8 @@ class StepperRequest(NamedTuple):
     real_world: bool
     paths: int  # which share the cost of any precomputation
     threads: int
+    is_monitored: bool = False  # does a product need Brownian bridges that are not exact?
+    coupled: int = 0  # as for `Correlated`, in a run that measures the bias of its steps
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,12 +38,23 @@ class Model(Terms, ABC):
     """The dynamics of one or more prices. The underscored members are for mcpy."""
 
     rate: Annotated[float | Curve, INTEREST_RATE] = 0.0
-    premium: Annotated[float, PREMIUM] = 0.0
 
     # Each scheme's rough nanoseconds a path and step, the default first. The costs size blocks
     # and default runs, so changing one changes what a seed gives.
     _schemes: ClassVar[Mapping[str, float]]
     _signed: ClassVar[bool] = False  # can a price be negative?
+    _knows_forwards: ClassVar[bool] = True  # if not, `_forward` is only rough
+    _names: ClassVar[tuple[str, ...]] = ()  # of its assets, if they have any
+
+    @property
+    def _members(self) -> tuple["Model", ...]:
+        """The models of which it is made: a market's assets, or else itself."""
+        return (self,)
+
+    @property
+    def _rate(self) -> float | Curve:
+        """The rate that discounts."""
+        return self.rate
 
     @property
     @abstractmethod
@@ -62,7 +75,7 @@ class Model(Terms, ABC):
 
     def _discount(self, time: float) -> float:
         """Today's price of one unit of money at `time`."""
-        return math.exp(-accrued(self.rate, time))
+        return math.exp(-accrued(self._rate, time))
 
     @abstractmethod
     def _stepper(self, request: StepperRequest) -> Stepper:
@@ -74,8 +87,19 @@ class Model(Terms, ABC):
 
     def _check_dates(self, dates: Floats) -> None:
         """Refuse dates, in rising order, that the model cannot reach."""
-        check_exponent("rate", self.rate, dates[-1])
-        check_exponent("premium", float(np.abs(self.premium or 0).max()), dates[-1])
+        check_exponent("rate", self._rate, dates[-1])
+
+    def _discounted_at(self, rate: float | Curve) -> Self:
+        """The model with another `rate`, and no other change to its fields."""
+        return self._replaced("rate", rate)
+
+    def _advanced(self, time: float) -> Self:
+        """The model once `time` has passed. Only the dates of cash dividends come nearer."""
+        return self
+
+    def _known_variances(self, times: Floats) -> Floats:
+        """Times x assets x (a variance that is not random, and its integral), or else NaN."""
+        return np.full((len(times), len(self._spots), 2), np.nan)
 
     @abstractmethod
     def _total_variance(self, time: float) -> float:
@@ -91,6 +115,49 @@ class Model(Terms, ABC):
 
         It may be infinite. If `conditional`, it is for the conditional estimator's mean price.
         """
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parametric(Model):
+    """A model whose equation we know, so that it has a forward price and a real-world drift."""
+
+    premium: Annotated[float, PREMIUM] = 0.0
+
+    def forward(self, time: ArrayLike) -> Any:  # noqa: ANN401
+        """Return the forward price for delivery at `time`: the risk-neutral mean of the price.
+
+        Parameters
+        ----------
+        time : float or array_like
+            In years from today.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of `time`. Several assets add a last axis. A cash dividend counts in full,
+            though a price below it would pay less.
+
+        Examples
+        --------
+        >>> import mcpy as mc
+        >>> print(mc.GBM(spot=100, vol=0.2, rate=0.05, div=0.01).forward([1, 2]).round(2))
+        [104.08 108.33]
+        """
+        return forward_prices(self, time)
+
+    def _check_dates(self, dates: Floats) -> None:
+        super()._check_dates(dates)
+        check_exponent("premium", float(np.abs(self.premium or 0).max()), dates[-1])
+
+
+def forward_prices(model: Model, time: object) -> float | Floats:
+    """Check a user's times, and return the forward prices in their shape."""
+    times = _checks.array("time", time, 0, _checks.LONGEST_TIME)
+    model._check_dates(np.array([times.max(initial=0)]))
+    axes = (len(model._spots),) * isinstance(model, MultiAsset)
+    found = [forwards_of(model, each) for each in times.ravel().tolist()]
+    prices = np.reshape(found, times.shape + axes)
+    return prices if prices.ndim else float(prices)
 
 
 def span(kappa: float, time: ArrayLike) -> Floats:

@@ -8,18 +8,18 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from mccore.steppers.gbm import Correlated
+from mccore.steppers.correlated import Correlated
+from mccore.steppers.gbm import Lognormal
+from mccore.steppers.joint import Joint
 from mccore.steppers.stepper import Stepper
 from mcpy.base import Floats, MultiAsset, _checks, brief
-from mcpy.base.parameters import PERCENTAGE, Form, Parameter, Scale, is_list
+from mcpy.base.parameters import Form, is_list
 from mcpy.market.curves import Curve, accrued, checked_rate, over_steps
 from mcpy.models.capabilities import AlwaysLognormal, ConditionalMeans, ExactBridge, linear_means
+from mcpy.models.correlation import checked_corr, factor_of
 from mcpy.models.gbm import GBM
-from mcpy.models.model import StepperRequest, check_exponent
-from mcpy.models.parameters import PREMIUM, SPOT, VOLATILITY, YIELD
-
-ROUNDING = 1e-6  # the error allowed in a correlation, as from single precision or six digits
-RANK_TOLERANCE = 1e-14  # per asset: a smaller share of the largest eigenvalue is only rounding
+from mcpy.models.model import Parametric, StepperRequest, check_exponent
+from mcpy.models.parameters import CORRELATIONS, PREMIUM, SPOT, VOLATILITY, YIELD
 
 _SPOTS = SPOT._replace(form=Form.LIST)
 _PREMIUMS = PREMIUM._replace(form=Form.NUMBER_OR_LIST)
@@ -29,12 +29,13 @@ _YIELDS = YIELD._replace(
 
 
 @dataclass(frozen=True, kw_only=True)
-class MultiGBM(MultiAsset, AlwaysLognormal, ExactBridge, ConditionalMeans):
+class MultiGBM(MultiAsset, Parametric, AlwaysLognormal, ExactBridge, ConditionalMeans):
     """Correlated lognormal assets: dS_i/S_i = (rate - divs_i) dt + vols_i dW_i.
 
     W_i and W_j have correlation corr[i][j], as in McDonald, "Monte Carlo Valuation", section 9.
     Its schemes are those of `GBM`. It takes `Basket`, `Rainbow`, `Autocallable`, `Contract`,
-    `Custom`, `Exercisable`, and a `Bermudan` or an `American` with `on` or `weights`.
+    `Custom`, `Exercisable`, and a `Bermudan` or an `American` with `on` or `weights`. For
+    assets under other models, see `Market`.
 
     Parameters
     ----------
@@ -63,7 +64,7 @@ class MultiGBM(MultiAsset, AlwaysLognormal, ExactBridge, ConditionalMeans):
 
     spots: Annotated[Sequence[float], _SPOTS]
     vols: Annotated[Sequence[float], VOLATILITY._replace(form=Form.LIST)]
-    corr: Annotated[Sequence[Sequence[float]], Parameter(Form.MATRIX, scale=Scale.CORRELATION)]
+    corr: Annotated[Sequence[Sequence[float]], CORRELATIONS]
     divs: Annotated[Sequence[float | Curve], _YIELDS] = 0.0  # type: ignore[assignment]
     premium: Annotated[float | Sequence[float], _PREMIUMS] = 0.0  # type: ignore[assignment]
 
@@ -78,7 +79,7 @@ class MultiGBM(MultiAsset, AlwaysLognormal, ExactBridge, ConditionalMeans):
 
     def _validate(self) -> None:
         self._for_each_asset("premium")
-        self._store("corr", tuple(map(tuple, _checked_corr(self.corr, len(self.spots)).tolist())))
+        self._store("corr", checked_corr(self.corr, len(self.spots), "spots"))
 
     def _check_labels(self) -> None:
         """Assets are paired by position, so pandas labels must not put them in two orders."""
@@ -118,13 +119,7 @@ class MultiGBM(MultiAsset, AlwaysLognormal, ExactBridge, ConditionalMeans):
 
     @cached_property
     def _factor(self) -> Floats:
-        """The Cholesky factor, without the columns that are 0 for a singular matrix."""
-        # Cholesky's algorithm is unstable there, so QR is applied to a root from the eigenvectors.
-        values, vectors = np.linalg.eigh(np.array(self.corr))
-        kept = values > RANK_TOLERANCE * len(values) * values[-1]
-        factor = np.linalg.qr((vectors[:, kept] * np.sqrt(values[kept])).T).R.T
-        factor /= np.linalg.norm(factor, axis=1, keepdims=True)  # rounding must not move a vol
-        return np.where(factor.diagonal() < 0, -factor, factor)
+        return factor_of(np.array(self.corr))
 
     def _carry(self, lengths: Floats) -> Floats:
         """The risk-neutral growth of each ln forward, as steps x assets."""
@@ -139,8 +134,11 @@ class MultiGBM(MultiAsset, AlwaysLognormal, ExactBridge, ConditionalMeans):
         growth = self._carry(lengths)
         if request.real_world:
             growth += np.outer(lengths, self.premium)
-        variance = np.outer(lengths, np.square(self.vols))
-        return Correlated(growth, variance, self._factor, request.scheme, self.spots)
+        parts = [
+            (Lognormal(growth[:, at], vol**2 * lengths, request.scheme, spot), [at], 1, False)
+            for at, (spot, vol) in enumerate(zip(self.spots, self.vols, strict=True))
+        ]
+        return Correlated(Joint(parts, self.spots), [self._factor], np.zeros(len(lengths)))
 
     def _path_cost(self, scheme: str, lengths: Floats) -> float:
         assets = len(self.spots)
@@ -149,29 +147,12 @@ class MultiGBM(MultiAsset, AlwaysLognormal, ExactBridge, ConditionalMeans):
     def _bridge(self, lengths: Floats) -> Floats:
         return np.outer(lengths, [each for vol in self.vols for each in (vol**2, 0)])
 
+    def _known_variances(self, times: Floats) -> Floats:
+        rates = np.square(self.vols)[:, None]
+        return np.asarray(rates * np.column_stack([np.ones_like(times), times])[:, None])
+
     def _total_variance(self, time: float) -> float:
         return max(self.vols) ** 2 * time
 
     def _asset_variances(self, time: float) -> Floats:
         return np.square(self.vols) * time
-
-
-def _checked_corr(given: object, assets: int) -> Floats:
-    corr: Floats = _checks.array("corr", given)
-    beyond = abs(corr) > 1 + ROUNDING
-    _checks.each(corr, beyond, lambda item: _checks.real("corr", item, -1, 1, hint=PERCENTAGE))
-    if corr.ndim == 0:
-        corr = np.where(np.eye(assets), 1.0, corr)
-    if corr.shape != (assets, assets):
-        allowed = f"one number or a {assets} x {assets} matrix, as there are {assets} spots"
-        raise ValueError(f"corr must be {allowed}, got shape {corr.shape}")
-    for i in np.flatnonzero(abs(corr.diagonal() - 1) > ROUNDING)[:1]:
-        raise ValueError(f"corr must have 1 on its diagonal, got {corr[i, i]:.9g} at [{i}][{i}]")
-    for i, j in np.argwhere(abs(corr - corr.T) > ROUNDING)[:1]:
-        found = f"{corr[i, j]:.9g} at [{i}][{j}] and {corr[j, i]:.9g} at [{j}][{i}]"
-        raise ValueError(f"corr must be symmetric, got {found}")
-    if (least := np.linalg.eigvalsh(corr)[0]) < -ROUNDING * assets:
-        raise ValueError(
-            f"corr must be positive semidefinite, got a smallest eigenvalue of {least:.4g}"
-        )
-    return corr

@@ -35,6 +35,7 @@ INITIAL_VARIANCE = VARIANCE._replace(greek="vega")
 VOLATILITY_OF_VARIANCE = Parameter(likely=Likely(30))  # as far as `calibrate` searches
 REVERSION_SPEED = Parameter(least_size=0.3)
 CORRELATION = Parameter(low=-1, high=1, hint=PERCENTAGE, scale=Scale.CORRELATION, smooth=True)
+CORRELATIONS = Parameter(Form.MATRIX, scale=Scale.CORRELATION)
 JUMP_RATE = Parameter(least_size=0.2)
 JUMP_VOL = Parameter(high=100, likely=Likely(5, "{:.0%} in one jump"), smooth=True)
 JUMP_RETURN = JUMP_VOL._replace(

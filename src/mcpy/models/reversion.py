@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +14,9 @@ from mccore.steppers.stepper import Stepper
 from mcpy.base import LARGEST_AMOUNT, Floats, Parameter, Unit, _checks
 from mcpy.market.curves import Curve
 from mcpy.models import capabilities, parameters
-from mcpy.models.model import LARGEST_EXPONENT, Model, StepperRequest, check_exponent, span
+from mcpy.models.commodity import Commodity
+from mcpy.models.drivers import Driver
+from mcpy.models.model import LARGEST_EXPONENT, StepperRequest, check_exponent, span
 
 # Euler's steps may amplify an error by this factor. That shows the scheme's instability over a step
 # or two, as Dias does, and prevents an overflow.
@@ -24,13 +26,7 @@ Transition = tuple[Floats, Floats, Floats]  # the shift, the decay and the varia
 
 
 @dataclass(frozen=True, kw_only=True)
-class MeanReverting(
-    capabilities.LognormalCase,
-    capabilities.ConditionallyGaussian,
-    capabilities.BrownianBridge,
-    capabilities.ConditionalMeans,
-    capabilities.StepRules,
-):
+class MeanReverting(Commodity, capabilities.ConditionallyGaussian, capabilities.StepRules):
     """A price that is a function of x, where dx = (intercept - kappa x) dt + vol dW."""
 
     spot: Annotated[float, parameters.SPOT]
@@ -39,37 +35,6 @@ class MeanReverting(
     vol: Annotated[float, parameters.VOLATILITY]
 
     _schemes: ClassVar[Mapping[str, float]] = {"exact": 8, "euler": 8, "milstein": 8}
-
-    @classmethod
-    def from_half_life(cls, half_life: float, **fields: Any) -> Self:  # noqa: ANN401
-        """Return the model whose `kappa` is ln 2 / `half_life`.
-
-        Parameters
-        ----------
-        half_life : float
-            The years in which the expected distance from the long-run level halves. It must be
-            above 0, and infinity gives no reversion.
-        **fields
-            The model's other fields, by name.
-
-        Examples
-        --------
-        >>> import mcpy as mc
-        >>> round(mc.Dias.from_half_life(half_life=2, spot=18, level=20, vol=0.2).kappa, 4)
-        0.3466
-        """
-        if "kappa" in fields:
-            raise TypeError(f"kappa must be left out, as half_life sets it, got {fields['kappa']}")
-        if isinstance(half_life, float) and half_life == math.inf:
-            return cls(kappa=0, **fields)
-        years = _checks.positive("half_life", half_life)
-        _checks.real("half_life", years, 1 / _checks.LARGEST_PARAMETER)
-        return cls(kappa=math.log(2) / years, **fields)
-
-    @property
-    def half_life(self) -> float:
-        """The half-life in years of the expected distance from the long-run level, ln 2 / kappa."""
-        return math.log(2) / self.kappa if self.kappa else math.inf
 
     def _check_dates(self, dates: Floats) -> None:
         check_exponent("rate", self.rate, dates[-1])
@@ -83,10 +48,6 @@ class MeanReverting(
             raise capabilities.too_few_steps(scheme, lengths, 2 / self.kappa, reason)
 
     @property
-    def _spots(self) -> tuple[float, ...]:
-        return (self.spot,)
-
-    @property
     def _fastest_rate(self) -> float:
         return self.kappa
 
@@ -95,8 +56,8 @@ class MeanReverting(
         stretched = self._variance_of_x(lengths) * np.exp(np.minimum(self.kappa * lengths, 50))
         return np.column_stack([stretched, 0 * lengths])
 
-    def _monitoring_steps(self, time: float) -> float:
-        return 8 + 48 * self.kappa * time
+    def _drivers(self, scheme: str) -> tuple[Driver, ...]:
+        return (Driver(self.vol, self.kappa if scheme == "exact" else 0.0),)
 
     def _variance_of_x(self, time: ArrayLike) -> Floats:
         """Dias's v(t)."""
@@ -111,17 +72,21 @@ class MeanReverting(
         """The real-world drift of x where x is 0."""
 
     def _transition(self, lengths: Floats, scheme: str, real_world: bool) -> Transition:
-        """The steps of x. Milstein's scheme is Euler's here."""
+        """The steps of x - C, plus the adjustment to the futures. Milstein's are Euler's here."""
         intercept = self._intercept - (0 if real_world else self.premium)
         if scheme == "exact":
-            decay = np.exp(-self.kappa * lengths)
-            return intercept * span(self.kappa, lengths), decay, self._variance_of_x(lengths)
-        return intercept * lengths, 1 - self.kappa * lengths, self.vol**2 * lengths
+            shift, decay = intercept * span(self.kappa, lengths), np.exp(-self.kappa * lengths)
+            variance = self._variance_of_x(lengths)
+        else:
+            shift, decay = intercept * lengths, 1 - self.kappa * lengths
+            variance = self.vol**2 * lengths
+        times = np.append(0, np.cumsum(lengths))
+        correction = self._correction(times) - self._adjustment(times)
+        return shift + decay * correction[:-1] - correction[1:], decay, variance
 
-
-def reversion_speed(model: Model) -> float:
-    """Return the speed at which the price itself reverts."""
-    return model.kappa if isinstance(model, MeanReverting) else 0.0
+    def _correction(self, times: Floats) -> Floats:
+        """C(t), which is 0 unless a subclass has a correction."""
+        return np.zeros_like(times)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -145,6 +110,8 @@ class OU(MeanReverting, capabilities.GaussianDraws):
         The interest rate, which only discounts.
     premium : float, default 0
         The real-world drift less the risk-neutral one, in units of the price a year.
+    futures : Curve, optional
+        As for `Dias`, but an amount is added to the price, and that is linear between the knots.
 
     Examples
     --------
@@ -165,7 +132,7 @@ class OU(MeanReverting, capabilities.GaussianDraws):
     _signed: ClassVar[bool] = True
     _is_lognormal = True
 
-    def _forward(self, time: float) -> float:
+    def _own_forward(self, time: float) -> float:
         drift = self.kappa * (self.level - self.spot) - self.premium
         return self.spot + drift * float(span(self.kappa, time))
 
@@ -193,26 +160,16 @@ class LogReverting(MeanReverting):
     def _intercept(self) -> float:
         return self.kappa * math.log(self.level / self.spot)
 
-    def _correction(self, times: Floats) -> Floats:
-        """C(t), which is 0 unless a subclass has a correction."""
-        return np.zeros_like(times)
-
     def _excess(self, time: float) -> float:
         """ln E[exp(x - C)], less the mean of x without any jumps."""
         return self._total_variance(time) / 2
 
-    def _forward(self, time: float) -> float:
+    def _own_forward(self, time: float) -> float:
         mean = (self._intercept - self.premium) * float(span(self.kappa, time))
         return self.spot * math.exp(max(mean + self._excess(time), -5 * LARGEST_EXPONENT))
 
     def _stepper(self, request: StepperRequest) -> Stepper:
         return Reverting(*self._transition(request.lengths, request.scheme, request.real_world))
-
-    def _transition(self, lengths: Floats, scheme: str, real_world: bool) -> Transition:
-        """The steps of the log return, x - C."""
-        shift, decay, variance = super()._transition(lengths, scheme, real_world)
-        correction = self._correction(np.append(0, np.cumsum(lengths)))
-        return shift + decay * correction[:-1] - correction[1:], decay, variance
 
     def _jump_drifts(self, lengths: Floats) -> Floats:
         """What the jumps of each step add to ln E[exp x] at its end."""
@@ -285,6 +242,10 @@ class Dias(VarianceCorrected, capabilities.AlwaysLognormal):
         rate and no premium.
     premium : float, default 0
         The real-world drift less the risk-neutral one, per year. It lowers the forward prices.
+    futures : Curve, optional
+        Futures prices by delivery time, which the model then matches. The price is multiplied by a
+        factor that is 1 today, log-linear between the knots and constant beyond the last. So it
+        also carries any seasonality, under both measures.
     age : float, default 0
         The years for which the variance correction has already run, so that Var[x] at time t is
         that of age + t years. Today's price is `spot` at any age. Dias starts the correction
@@ -310,7 +271,7 @@ class Schwartz(LogReverting, capabilities.AlwaysLognormal):
 
     Parameters
     ----------
-    spot, kappa, vol, rate, premium
+    spot, kappa, vol, rate, premium, futures
         As for `Dias`.
     level : float
         The price at which the real-world drift is 0. It must be above 0.
@@ -328,7 +289,7 @@ class Schwartz(LogReverting, capabilities.AlwaysLognormal):
     @classmethod
     def from_long_run_mean(
         cls, *, mean: float, spot: float, kappa: float, vol: float, rate: float | Curve = 0.0,
-        premium: float = 0.0,
+        premium: float = 0.0, futures: Curve | None = None,
     ) -> Self:  # fmt: skip
         """Return the model whose real-world mean price tends to `mean`.
 
@@ -336,7 +297,7 @@ class Schwartz(LogReverting, capabilities.AlwaysLognormal):
         ----------
         mean : float
             The long-run mean price, which Dias calls the long-run futures price.
-        spot, kappa, vol, rate, premium
+        spot, kappa, vol, rate, premium, futures
             As for `Schwartz`, but `kappa` must be above 0.
         """
         # These limits keep `level` within exp(20) times the mean, and so under LARGEST_AMOUNT.
@@ -346,7 +307,10 @@ class Schwartz(LogReverting, capabilities.AlwaysLognormal):
             allowed = f"at least {least:g} for a vol of {vol} to have a usable long-run mean"
             raise ValueError(f"kappa must be {allowed}, got {kappa}")
         level = mean * math.exp(float(vol) ** 2 / (4 * float(kappa)))
-        return cls(spot=spot, level=level, kappa=kappa, vol=vol, rate=rate, premium=premium)
+        return cls(
+            spot=spot, level=level, kappa=kappa, vol=vol, rate=rate, premium=premium,
+            futures=futures,
+        )  # fmt: skip
 
     @property
     def _intercept(self) -> float:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from mcpy.base import Floats, Paths, _checks
+from mcpy.base.observables import asset_index
 from mcpy.plot.canvas import BLUE, GREY, ORANGE, checked, finished, panels
 
 if TYPE_CHECKING:
@@ -21,17 +22,19 @@ FEWEST_BINS, MOST_BINS = 8, 80  # between these, the count is the square root of
 ROUNDING, DATE_TOLERANCE = 1e-12, 1e-6  # relative differences at which prices and dates are equal
 
 
-def _spots(simulated: Paths, asset: int) -> Floats:
+def _spots(simulated: Paths, asset: int | str) -> Floats:
     spots = np.atleast_3d(checked("simulated", simulated, Paths, "simulate").spot)
-    return spots[:, :, _checks.whole("asset", asset, 0, spots.shape[2] - 1)]
+    return spots[:, :, asset_index(asset, spots.shape[2], simulated.assets)]
 
 
-def _label(simulated: Paths, asset: int) -> str:
+def _label(simulated: Paths, asset: int | str) -> str:
+    if names := simulated.assets:
+        return f"Price of {names[asset_index(asset, len(names), names)]}"
     return "Price" + f" of asset {asset}" * (simulated.spot.ndim == 3)
 
 
 def paths(
-    simulated: Paths, *, count: int = 20, asset: int = 0, ax: "Axes | None" = None
+    simulated: Paths, *, count: int = 20, asset: int | str = 0, ax: "Axes | None" = None
 ) -> "Figure":
     """Draw some simulated paths.
 
@@ -41,8 +44,8 @@ def paths(
         The result of `mcpy.simulate`.
     count : int, default 20
         The number of paths to draw, from the first.
-    asset : int, default 0
-        The index of the asset, if the model has several.
+    asset : int or str, default 0
+        The index of the asset, if the model has several, or its name in a market.
     ax : Axes, optional
         The axes to draw on. The default is a new figure.
     """
@@ -53,8 +56,8 @@ def paths(
 
 
 def fan(
-    simulated: Paths, *, levels: Sequence[float] = (0.5, 0.8, 0.95), count: int = 3, asset: int = 0,
-    ax: "Axes | None" = None,
+    simulated: Paths, *, levels: Sequence[float] = (0.5, 0.8, 0.95), count: int = 3,
+    asset: int | str = 0, ax: "Axes | None" = None,
 ) -> "Figure":  # fmt: skip
     """Draw a fan chart of simulated paths: quantile bands, the median and the mean.
 
@@ -85,7 +88,7 @@ def fan(
 
 
 def distribution(
-    simulated: Paths | ArrayLike, *, time: float | None = None, asset: int = 0,
+    simulated: Paths | ArrayLike, *, time: float | None = None, asset: int | str = 0,
     ax: "Sequence[Axes] | None" = None,
 ) -> "Figure":  # fmt: skip
     """Compare prices with the lognormal distribution, in a histogram and a probability plot.
@@ -129,7 +132,7 @@ def distribution(
     return finished(right, "Standard normal quantile", "Logarithm of price" if logged else "Price")
 
 
-def _sample(simulated: Paths | ArrayLike, time: float | None, asset: int) -> Floats:
+def _sample(simulated: Paths | ArrayLike, time: float | None, asset: int | str) -> Floats:
     if not isinstance(simulated, Paths):
         sample = _checks.array("simulated", simulated)
         if sample.ndim != 1 or not sample.size or time is not None:

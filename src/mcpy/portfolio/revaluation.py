@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from mccore.block import MOMENT_COLUMNS
 from mcpy.base import Floats, has_random_rates, tracked
+from mcpy.base.observables import NUMERAIRE, row_index
 from mcpy.engine.costs import INVERSION_COST, PAYOFF_COST
 from mcpy.engine.design import Design
 from mcpy.engine.simulation import PreparedSimulation
@@ -38,7 +39,7 @@ PILOT_PATHS, MOST_NOISE = 256, 10  # a higher ratio of noise to spread is too un
 # The outer paths in a batch, with and without branching, and the least that is worth a run.
 BATCH, UNBRANCHED_BATCH, LEAST_BATCH = 2**12, 2**17, 64
 MOST_KEPT = 2**22  # numbers in the histories of a batch, which limits its memory
-OTHER_ROWS = 3  # that a batch allows for beside the prices. A seed's results depend on this.
+OTHER_ROWS = 3  # at least, that a batch allows for beside the prices, if the state has others
 REPLAYED_WEIGHT = 1e-6  # of a replayed step, so that it takes none of the best Sobol coordinates
 
 
@@ -61,11 +62,10 @@ class Revaluation:
     @classmethod
     def of(cls, request: PricingRequest, product: PathProduct, horizon: float, paths: int) -> Self:
         model, options, until = request.model, request.options, min(horizon, product._dates[-1])
-        if has_random_rates(model):
-            raise ValueError(f"model must have deterministic rates for risk, got {model._brief}")
         events = EventDates.of([product], model)
         bridged = is_continuous(product) and not period_of(model)
         extra = np.linspace(0, until, MONITORED_STEPS + 1).tolist() if bridged else [until]
+        extra += [horizon] * has_random_rates(model)  # until when payments earn interest
         events = events._replace(dates=[*events.dates, *extra])
         grid, warnings = choose_grid(model, options, events, paths)
         past = grid._replace(lengths=grid.lengths[: grid.indices[-1]])
@@ -121,7 +121,8 @@ class Revaluation:
     @property
     def _batch_size(self) -> int:
         model = self.real.model
-        rows = len(model._spots) + OTHER_ROWS * (len(model._state) > len(model._spots))
+        others = len(model._state) - len(model._spots)
+        rows = len(model._spots) + (others and max(others, OTHER_ROWS))
         kept = MOST_KEPT // (rows * (self.real.stepper.steps + 1))
         return min(max(kept, LEAST_BATCH), BATCH if self.branches else UNBRANCHED_BATCH)
 
@@ -137,12 +138,14 @@ class Revaluation:
         payoffs, seed = simulation.payoffs([(self.product, False)]), (*key, simulation.options.seed)
         lengths = simulation.grid.lengths.copy()
         lengths[: self.real.stepper.steps] = REPLAYED_WEIGHT * lengths.min(initial=1)
+        row = row_index(simulation.model, NUMERAIRE)
+        growth: Floats = np.ones(1) if row is None else np.exp(history[-1, row])
         if not self.branches:
             seeded = simulation.seeded(Design(size, 0), "pseudo", seed, lengths=lengths)
-            return seeded.trace(payoffs)[0]
+            return seeded.trace(payoffs)[0] * growth
         design = Design(2 * size * count, 2 * size)
         sums = simulation.seeded(design, "sobol", seed, lengths=lengths).run(payoffs, here=True)
-        return sums[0, MOMENT_COLUMNS:].reshape(2, size) / count
+        return sums[0, MOMENT_COLUMNS:].reshape(2, size) / count * growth
 
 
 def _near_tail(halves: Floats, tail: float) -> tuple[NDArray[np.intp], bool]:

@@ -13,7 +13,7 @@ from mcpy.exercise.contract_policy import FollowedContract, fit_contract
 from mcpy.exercise.estimator import fit_policy, is_exercised_today
 from mcpy.exercise.policy import PolicyProduct
 from mcpy.exercise.problem import StoppingProblem
-from mcpy.models import Model, checked_model
+from mcpy.models import Model
 from mcpy.parallel import machine
 from mcpy.parallel.workers import Executor
 from mcpy.portfolio.quantiles import quantiles
@@ -130,7 +130,8 @@ def risk(
         products, model, seed=seed, scheme=scheme, steps=steps, basis=basis, threads=threads,
         executor=executor,
     )  # fmt: skip
-    checked_model(model)._check_dates(np.array([horizon]))
+    request, model = request.on_default_steps(), request.model
+    model._check_dates(np.array([horizon]))
     count = None if paths is None else _checked_count(checked_paths(paths), level)
     if inner is not None:
         inner = 1 << (_checks.whole("inner", inner, 2, 2**20) - 1).bit_length()

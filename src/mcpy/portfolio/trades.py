@@ -5,12 +5,13 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from mcpy.base import Estimate, tracked
-from mcpy.engine.options import choose_options
+from mcpy.engine.options import choose_options, scheme_within
 from mcpy.estimators.pilot import LONGEST_CONTROLLED
 from mcpy.models import Model
 from mcpy.pricing.budget import within_budget
 from mcpy.pricing.request import Keywords, make_request
 from mcpy.products import EarlyExercise, Product, is_continuous
+from mcpy.products.compatibility import assets_used, narrowed
 from mcpy.products.compiled import needs_policy
 
 MOST_SHARED = LONGEST_CONTROLLED  # trades in one run
@@ -62,15 +63,20 @@ def _shared_runs(pairs: Sequence[Pair], keywords: Keywords) -> Iterator[list[int
         yield sorted(run)
 
 
-def _group_key(at: int, product: Product, model: Model, keywords: Keywords) -> Hashable:
+def _group_key(at: int, product: Product, whole: Model, keywords: Keywords) -> Hashable:
     """Trades share a run only if each keeps the method and the steps that it would have alone."""
+    kept = assets_used([product], whole)
+    (product,), model = narrowed([product], whole, kept)
     product = product._under(model)
     if isinstance(product, EarlyExercise) or needs_policy(product):
         return at  # each has its own exercise policy to fit
     scheme, reduction = keywords.get("scheme", "auto"), keywords.get("reduction", "auto")
-    options = choose_options(model, [product], scheme, "auto", reduction)
+    options = choose_options(
+        model, [product], scheme_within(scheme, whole, model), "auto", reduction
+    )
     stepped = not options.exact or keywords.get("steps") or is_continuous(product)
-    return options.conditional, is_continuous(product), product._dates[-1] if stepped else None
+    horizon = product._dates[-1] if stepped else None
+    return options.conditional, is_continuous(product), horizon, type(model), *(kept or ())
 
 
 def _price_run(

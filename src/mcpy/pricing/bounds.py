@@ -104,6 +104,7 @@ def bounds(
         [checked_product(product)], model, seed=seed, scheme=scheme, steps=steps, sampling=sampling,
         reduction=reduction, basis=basis, threads=threads, executor=executor,
     )  # fmt: skip
+    request = request.on_default_steps()
     is_tree = _checks.choice("method", method, ("dual", "tree")) == "tree"
     words = {"sampling": sampling, "reduction": reduction, "basis": basis}
     unused: dict[str, object] = {"branches": branches}
@@ -121,8 +122,8 @@ def bounds(
             raise ValueError(f"method must be 'dual' for {contract._brief}, got 'tree'")
         return _of_contract(request, contract, paths, tol, outer, inner)
     early = checked_early(request.products[0])
-    problem = StoppingProblem.of(early, model, request.options)
-    if not problem.last or (not is_tree and problem.schedule.plain_product(early, model)):
+    problem = StoppingProblem.of(early, request.model, request.options)
+    if not problem.last or (not is_tree and problem.schedule.plain_product(early, request.model)):
         return Bounds(*within_budget(request, paths, tol).announced() * 2)
     if is_tree:
         return _by_tree(request, problem, None if paths is None else checked_paths(paths), branches)
@@ -135,7 +136,7 @@ def _by_dual(
 ) -> Bounds:  # fmt: skip
     fitted: FittedPolicy
 
-    def run(count: int) -> Results:
+    def run(request: PricingRequest, count: int) -> Results:
         """Price the finest Bermudan and, for an American, the extrapolation too."""
         nonlocal fitted
         fitted = fit_policy(problem, request.options, request.rounded(count))
@@ -188,7 +189,7 @@ def _of_contract(
     )
     followed: FollowedContract
 
-    def run(count: int) -> Results:
+    def run(request: PricingRequest, count: int) -> Results:
         nonlocal followed
         estimator = contract_estimator(contract, options, request.rounded(count))
         followed = cast(FollowedContract, estimator.simulated)

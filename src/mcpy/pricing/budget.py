@@ -6,11 +6,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+from mccore.block import TILE_PATHS
 from mcpy.base import _checks
 from mcpy.engine.costs import default_paths, run_cost
 from mcpy.engine.design import REPLICATED, choose_design
 from mcpy.engine.options import MOST_PATHS, checked_paths
 from mcpy.engine.time_grid import EventDates
+from mcpy.estimators.step_bias import choose_refinement
 from mcpy.market.dates import make_grid
 from mcpy.pricing.request import PricingRequest
 from mcpy.pricing.run import Results, estimate_prices
@@ -31,13 +33,13 @@ GAMBLE_SHARE = 1 / 4
 
 def within_budget(
     request: PricingRequest, paths: object, tol: object,
-    run: Callable[[int], Results] | None = None, runs: float = 1,
+    run: Callable[[PricingRequest, int], Results] = estimate_prices, runs: float = 1,
 ) -> Results:  # fmt: skip
     """Price on the `paths` given, on the default number, or on enough to reach `tol`.
 
-    `run`, a function of the paths, replaces `estimate_prices`, and costs `runs` times as much.
+    Another `run` than `estimate_prices` costs `runs` times as much.
     """
-    run = run or partial(estimate_prices, request)
+    on_paths = partial(_on_measured_steps, run, request)
     model, options = request.model, request.options
     count = None if paths is None else checked_paths(paths)
     if count and (sets := options.replicates):
@@ -48,16 +50,37 @@ def within_budget(
         make_grid([0], options.steps)  # raises if `steps` is invalid
         return Results([], [])
     if count and target is None:
-        result = run(count)
+        result = on_paths(count)
     else:
         events, payoffs = EventDates.of(request.simulated, model), len(request.simulated)
         if target is None:
-            result = run(default_paths(model, options, events, payoffs, runs))
+            result = on_paths(default_paths(model, options, events, payoffs, runs), shared=True)
         else:
             cost = partial(run_cost, model, options, events, payoffs)
-            result = _to_tolerance(run, target, count, options.sampling, lambda n: runs * cost(n))
+            sampling = options.sampling
+            result = _to_tolerance(on_paths, target, count, sampling, lambda n: runs * cost(n))
     seconds = time.perf_counter() - request.started
     return result._replace(estimates=[replace(each, seconds=seconds) for each in result.estimates])
+
+
+def _on_measured_steps(
+    run: Callable[[PricingRequest, int], Results], request: PricingRequest, paths: int,
+    shared: bool = False,
+) -> Results:  # fmt: skip
+    """Run on the steps that `choose_refinement` finds, and warn of any bias that they leave."""
+    products, options = request.products, request.options
+    found = choose_refinement(products, request.model, options, paths, shared=shared)
+    if shared and not options.refinement:
+        paths = max(paths // found.factor, min(paths, TILE_PATHS))
+    result = run(request._replace(options=options._replace(refinement=found.factor)), paths)
+    warnings, own = list(result.warnings), list(result.own_warnings)
+    for each in found.biases:
+        is_price = run is estimate_prices
+        stderr = result.estimates[each.product].stderr if is_price else each.std_dev / paths**0.5
+        if warning := found.warning(each, products[each.product], stderr):
+            warnings.append(warning)
+            own.append((each.product, warning))
+    return result._replace(warnings=warnings, own_warnings=own)
 
 
 def _to_tolerance(

@@ -145,8 +145,8 @@ def cashflows(
     )  # fmt: skip
     runs: list[_Run] = []
 
-    def run(count: int) -> Results:
-        runs[:] = [_Run(request, request.rounded(count), real_world)]
+    def run(settled: PricingRequest, count: int) -> Results:
+        runs[:] = [_Run(settled, settled.rounded(count), real_world)]
         return Results([runs[0].value], runs[0].warnings)
 
     (value,) = within_budget(request, paths, tol, run, runs=2).announced()

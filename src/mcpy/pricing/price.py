@@ -63,8 +63,9 @@ def price(
     steps : int, optional
         Equal steps to the last date, to which the products' dates are added. The exact schemes
         need none. The default is at least weekly for "qe" and daily for the others, and under
-        HullWhiteSV enough to keep the bias below the standard error. Continuous monitoring gets
-        enough to keep its bias under 0.3%.
+        HullWhiteSV enough to keep the bias below the standard error. Under a `Market` or a
+        `Process`, a pilot run measures that bias, and takes up to 16 times as many. Continuous
+        monitoring gets enough to keep its bias under 0.3%.
     sampling : {"auto", "pseudo", "antithetic", "stratified", "lhs", "sobol"}
         The last three make 64 or more independent replicates, whose spread gives the error. "auto"
         is "sobol", but "pseudo" under a scheme whose bias would outweigh a smaller error.
@@ -107,9 +108,9 @@ def price(
     -----
     RuntimeWarning
         If the price rests on so few paths that its error bar is only rough, if the payoff seems
-        to have no variance, if `paths` is reached before `tol`, if one of `controls` is left out
-        because it would bias the price, or if the executor fails and this process has to finish
-        its work.
+        to have no variance, if `paths` is reached before `tol`, if the default steps leave a
+        measured bias beyond the error bar, if one of `controls` is left out because it would bias
+        the price, or if the executor fails and this process has to finish its work.
 
     Notes
     -----

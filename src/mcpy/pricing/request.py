@@ -6,13 +6,14 @@ from typing import NamedTuple, TypedDict
 
 from mcpy.base import Estimate
 from mcpy.engine.design import choose_design
-from mcpy.engine.options import Basis, SimulationOptions, choose_options, choose_seed
+from mcpy.engine.options import Basis, SimulationOptions, choose_options, choose_seed, scheme_within
 from mcpy.estimators.estimator import Control
 from mcpy.estimators.user_controls import checked_controls
 from mcpy.exercise.basis import checked_basis
 from mcpy.models import Model, checked_model
 from mcpy.parallel.workers import Executor, choose_workers
 from mcpy.products import Product, check_pair
+from mcpy.products.compatibility import assets_used, narrowed
 
 
 class Keywords(TypedDict, total=False):
@@ -39,11 +40,16 @@ class PricingRequest(NamedTuple):
     options: SimulationOptions
     controls: Sequence[Control]  # the user's own
     started: float  # by `time.perf_counter`
+    kept: Sequence[int] | None = None  # of a market's assets, to which all that has been `narrowed`
 
     @property
     def simulated(self) -> list[Product]:
         """The products and the user's controls, which share the paths and add to their cost."""
         return [*self.products, *(control.product for control in self.controls if self.products)]
+
+    def on_default_steps(self) -> "PricingRequest":
+        """Return the request of a job whose runs must share their steps. It still warns of bias."""
+        return self._replace(options=self.options._replace(refinement=1))
 
     def rounded(self, paths: int) -> int:
         """Return the paths that a run would have. A policy's fit uses these, to be repeatable."""
@@ -65,9 +71,13 @@ def make_request(
     products: Sequence[Product], model: object, *, seed: object = None, scheme: object = "auto",
     steps: int | None = None, sampling: object = "auto", reduction: object = "auto",
     basis: object = "auto", threads: object = None, executor: object = None,
-    replicates: int | None = None, controls: object = None,
+    replicates: int | None = None, controls: object = None, whole: bool = False,
 ) -> PricingRequest:  # fmt: skip
-    started, checked = time.perf_counter(), checked_model(model)
+    """If `whole`, every asset of a market is simulated, as it is beside the user's controls."""
+    started, asked = time.perf_counter(), checked_model(model)
+    kept = None if whole or controls is not None else assets_used(products, asked)
+    products, checked = narrowed(products, asked, kept)
+    scheme = scheme_within(scheme, asked, checked)
     given = [] if controls is None else checked_controls(controls, checked)
     products = [check_pair(product, checked) for product in products]
     simulated = [*products, *(control.product for control in given if products)]
@@ -75,4 +85,4 @@ def make_request(
         replicates=replicates, steps=steps, seed=choose_seed(seed),
         workers=choose_workers(threads, executor), basis=checked_basis(basis),
     )  # fmt: skip
-    return PricingRequest(products, checked, options, given, started)
+    return PricingRequest(products, checked, options, given, started, kept)

@@ -18,7 +18,7 @@ from mcpy.estimators.sample import UNITS_PER_CONTROL, SampleStatistics, from_uni
 from mcpy.estimators.user_controls import disagreements, sound_controls, with_coefficients
 from mcpy.exercise.contract_policy import contract_estimator
 from mcpy.exercise.estimator import exercise_estimator
-from mcpy.models.capabilities import DiscreteTime, can_jump
+from mcpy.models.capabilities import can_jump, period_of
 from mcpy.pricing.request import PricingRequest
 from mcpy.products import FollowsPolicy, PathProduct, Product, checked_early
 from mcpy.products.compiled import needs_policy
@@ -177,4 +177,4 @@ def _is_discontinuous(simulation: PreparedSimulation, products: Sequence[PathPro
     model = simulation.model
     if simulation.options.conditional:
         return len(markov_rows(model)) == 1  # so that counts of jumps are all that is left
-    return isinstance(model, DiscreteTime) or any(product._is_discontinuous for product in products)
+    return period_of(model) > 0 or any(product._is_discontinuous for product in products)

@@ -117,6 +117,10 @@ class UserFunction(Product):
     def _check_assets(self, assets: int, several: bool) -> None:
         """Accept any number of assets."""
 
+    @property
+    def _needs_asset_axis(self) -> bool:
+        return True
+
 
 def is_continuous(product: Product) -> bool:
     return isinstance(product, ContinuousMonitoring) and product._is_continuous

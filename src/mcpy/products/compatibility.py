@@ -1,35 +1,60 @@
 """Decide, from their capabilities, what a product and a model can do together."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from mcpy.base import MultiAsset, has_random_rates
 from mcpy.models import Model, check_exponent, dividends_until
 from mcpy.models.capabilities import (
-    BrownianBridge,
     ConditionallyGaussian,
-    ConditionalMeans,
-    Jumps,
+    NamedAssets,
+    can_ruin,
+    has_bridge,
     has_exact_bridge,
 )
 from mcpy.products.capabilities import ConditionalPayoff, ContinuousMonitoring, is_continuous
-from mcpy.products.early import EarlyExercise
 from mcpy.products.product import PathProduct, Product
+
+
+def assets_used(products: Sequence[Product], model: Model) -> list[int] | None:
+    """Return the assets of a market that the products need, or None for any other model."""
+    if not (isinstance(model, NamedAssets) and products):
+        return None
+    for product in products:
+        product._check_assets(len(model._spots), True)
+    return sorted({asset for product in products for asset in product._assets_used(model)})
+
+
+def narrowed(
+    products: Sequence[Product], model: Model, kept: Sequence[int] | None
+) -> tuple[list[Product], Model]:
+    """Return the products and the simplest model that prices them, given the `assets_used`.
+
+    A market of one asset becomes that asset's own model where it can, which has more methods.
+    """
+    if kept is None or not isinstance(model, NamedAssets):
+        return list(products), model
+    smaller = model._subset(kept)
+    alone = None if any(each._needs_asset_axis for each in products) else smaller._alone()
+    return [each._on_assets(kept, model._names) for each in products], alone or smaller
+
+
+def narrowed_pair(product: Product, model: Model) -> tuple[Product, Model]:
+    (product,), model = narrowed([product], model, assets_used([product], model))
+    return product, model
 
 
 def check_pair(product: Product, model: Model) -> Product:
     """Refuse a product that this model cannot price, and return it as the engine sees it."""
     name = type(model).__name__
     product._check_assets(len(model._spots), isinstance(model, MultiAsset))
-    product._check_prices(name, model._signed, isinstance(model, Jumps) and model._can_ruin)
+    product._check_prices(name, model._signed, can_ruin(model))
     product = product._under(model)
     model._check_dates(np.array(product._dates))
-    check_exponent("rate", model.rate, product._maturity)
-    if is_continuous(product) and not isinstance(model, BrownianBridge):
+    check_exponent("rate", model._rate, product._maturity)
+    if is_continuous(product) and not has_bridge(model):
         raise ValueError(f"monitoring must be a list of dates under {name}, got 'continuous'")
-    if isinstance(product, EarlyExercise) and (
-        not isinstance(model, ConditionalMeans) or has_random_rates(model)
-    ):
-        raise ValueError(f"product must have no early exercise under {name}, got {product._brief}")
     return product
 
 
@@ -48,9 +73,12 @@ def has_exact_bridges(product: ContinuousMonitoring, model: Model) -> bool:
     return has_exact_bridge(model) and product._monitored_assets == 1
 
 
-def has_exact_forwards(model: Model, time: float) -> bool:
-    """Is the forward the exact mean of every price until `time`, whatever the payment date?"""
-    return not (dividends_until(model, time) or has_random_rates(model))
+def has_exact_forwards(product: Product, model: Model) -> bool:
+    """Is the forward the exact mean of each price that the product sees, as it is discounted?"""
+    first, last = product._dates[0], product._dates[-1]
+    # Under random rates, a forward is the mean only of a price that is paid on its own date.
+    is_timely = first == last == product._maturity or not has_random_rates(model)
+    return is_timely and model._knows_forwards and not dividends_until(model, last)
 
 
 def simplified(product: Product, model: Model) -> Product:

@@ -41,10 +41,6 @@ class CompiledContract(ContinuousMonitoring, CriticalLevels, UncertainInputs):
 
     @classmethod
     def of(cls, product: Traced, model: Model, approximates_times: bool = False) -> Self:
-        if has_random_rates(model):
-            raise ValueError(
-                f"model must have deterministic rates for a contract, got {model._brief}"
-            )
         return cls(product._binding(model), product._brief, approximates_times)
 
     def __post_init__(self) -> None:
@@ -133,13 +129,15 @@ class CompiledContract(ContinuousMonitoring, CriticalLevels, UncertainInputs):
         discounts = np.array([model._discount(moved(event.settle)) for event in events])
         ranges = self.analysis.ranges[[event.amount for event in events], :2].T
         lows, highs = ranges * discounts / model._discount(self._maturity)
+        if has_random_rates(model):  # only the sign of a later payment's value is then known
+            lows, highs = np.where(lows < 0, -np.inf, 0), np.where(highs > 0, np.inf, 0)
         sides = np.array([event.side for event in events])
         steps = np.where(sides > 0, 0, lows.clip(None, 0)), np.where(sides < 0, 0, highs.clip(0))
         return [[*np.cumsum(each[::-1])[::-1].tolist(), 0.0] for each in steps]
 
     def _bounds(self, model: Observables) -> tuple[float, float]:
         least, most, _ = self._amounts.tolist()
-        if self.trace.options:
+        if self.trace.options and not has_random_rates(model):
             lows, highs = self.remaining_bounds
             least, most = max(least, lows[0]), min(most, highs[0])
         return least, most if least > -math.inf else math.inf

@@ -2,18 +2,20 @@
 
 import copy
 import inspect
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from operator import attrgetter
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self, cast
 
 import numpy as np
 
 from mccore._brief import brief
-from mcpy.base import LARGEST_AMOUNT, Form, Parameter, Scale, _checks
+from mccore.program.graph import reachable
+from mcpy.base import LARGEST_AMOUNT, Form, Observables, Parameter, Scale, _checks
 from mcpy.models import Model
 from mcpy.products.capabilities import UserFunction
+from mcpy.products.inputs import shape_of
 from mcpy.products.replay import WrittenAsContract
 from mcpy.products.traced import Binding
 from mcpy.tracing.compilation import Compilation
@@ -83,6 +85,8 @@ class Contract(WrittenAsContract, UserFunction):
     fixed: Annotated[Mapping[str, Any], _KEYWORDS] = field(default_factory=dict)
 
     _elapsed = 0.0  # the time that theta has let pass
+    _whole: ClassVar[tuple[Sequence[int], Sequence[str]] | None] = None  # as for `_on_assets`
+    _needs_asset_axis = False  # as its shape keeps the axis
 
     def _validate(self) -> None:
         if not callable(self.terms):
@@ -158,6 +162,27 @@ class Contract(WrittenAsContract, UserFunction):
     def _advice_on(self, field: str) -> str:
         name = field.removeprefix("product.")
         return f". Move {name!r} from `fixed` to `params`." * (name in self.fixed)
+
+    def _assets_used(self, market: Observables) -> Iterable[int]:
+        trace = self._compiled(shape_of(cast(Model, market))).trace
+        roots = [*(x for each in trace.events for x in (each.amount, each.when))]
+        needed = reachable(trace.graph.arrays(trace.times)[0], [*roots, *trace.reports.values()])
+        return trace.assets_used(np.flatnonzero(needed).tolist())
+
+    def _on_assets(self, kept: Sequence[int], names: Sequence[str]) -> Self:
+        return self._with(_whole=(kept, names))
+
+    def _shape_under(self, model: Model) -> ModelShape:
+        """The function still sees the whole of a market, of which only a part is simulated."""
+        shape = shape_of(model)
+        if self._whole is None:
+            return shape
+        kept, names = self._whole
+        places = tuple(kept.index(at) if at in kept else None for at in range(len(names)))
+        others = shape.rows[shape.assets :]
+        others = others if model._names else tuple(f"{names[kept[0]]}.{row}" for row in others)
+        rows = shape.rows[: shape.assets] + others
+        return shape._replace(several=True, rows=rows, names=tuple(names), places=places)
 
     def _binding(self, model: Model) -> Binding:
         return replace(super()._binding(model), elapsed=self._elapsed)

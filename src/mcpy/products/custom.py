@@ -12,7 +12,7 @@ from mccore.payoffs.payoff import Payoff
 from mcpy.base import Floats, _checks
 from mcpy.base.callbacks import checked_call
 from mcpy.base.observables import NUMERAIRE, Observables, compounding_factors, has_random_rates
-from mcpy.base.paths import Paths, path_layout, recorder_of
+from mcpy.base.paths import Paths, path_layout, paths_of, recorder_of
 from mcpy.products.capabilities import CriticalLevels, UserFunction
 from mcpy.products.linear import Linear
 from mcpy.products.product import DATES, PathProduct, PythonPayoff
@@ -85,7 +85,7 @@ class _OnRecordedPaths(NamedTuple):
     def record(self, first: int, size: int, seed: int) -> tuple[Payoff, Callable[[], Floats]]:
         layout = path_layout(self.model, size, len(self.indices))
         arrays = {name: np.empty(*each) for name, each in layout.items()}
-        paths = Paths(times=np.array(self.product.dates), seed=seed, **arrays)
+        paths = paths_of(self.model, np.array(self.product.dates), seed, arrays)
         if has_random_rates(self.model):
             arrays[NUMERAIRE] = np.empty((size, len(self.indices)))
 

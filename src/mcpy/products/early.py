@@ -1,14 +1,14 @@
 """Options that may be exercised early."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Annotated, ClassVar, Self
 
 import numpy as np
 
-from mcpy.base import LARGEST_AMOUNT, Floats, Paths, _checks, brief, checked_instance
+from mcpy.base import LARGEST_AMOUNT, Floats, Observables, Paths, _checks, brief, checked_instance
 from mcpy.base.callbacks import checked_call
 from mcpy.products.capabilities import SmoothInTime, UserFunction
 from mcpy.products.compiled import CompiledContract
@@ -81,7 +81,8 @@ class EarlyOption(EarlyExercise, CallOrPut):
             if getattr(self, name) is not None and not several:
                 found = f"{brief(getattr(self, name))} for a single asset"
                 raise ValueError(
-                    f"{name} must be left out unless the model is a MultiGBM, got {found}"
+                    f"{name} must be left out unless the model is a MultiGBM or a Market, got "
+                    + found
                 )
         if self.weights is not None:
             self._only_at(0)._check_assets(assets, several)
@@ -89,6 +90,16 @@ class EarlyOption(EarlyExercise, CallOrPut):
     def _check_prices(self, model: str, signed: bool, can_ruin: bool) -> None:
         if self.weights is None:  # a weighted sum may have any sign, and so may its strike
             super()._check_prices(model, signed, can_ruin)
+
+    def _assets_used(self, market: Observables) -> Iterable[int]:
+        return self._only_at(0)._assets_used(market)
+
+    def _on_assets(self, kept: Sequence[int], names: Sequence[str]) -> Self:
+        return replace(self, weights=self.weights and [self.weights[at] for at in kept])
+
+    @property
+    def _needs_asset_axis(self) -> bool:
+        return self._only_at(0)._needs_asset_axis
 
     @property
     def _direction(self) -> int:
@@ -134,7 +145,7 @@ class Bermudan(EarlyOption):
     kind : {"call", "put"}, default "call"
         Whether it is the right to buy or to sell.
     on : {"max", "min"}, optional
-        Under MultiGBM, whether it is on the highest price or the lowest.
+        With several assets, whether it is on the highest price or the lowest.
     weights : sequence of float, optional
         In place of `on`, the units held of each asset, as for `Basket`. (1, -1) makes a spread, and
         the strike may then have any sign.
@@ -203,9 +214,9 @@ class Exercisable(EarlyExercise, UserFunction):
         The dates, in years and in rising order. Today counts only if they start at 0.
     payoff : function
         `payoff(time, spot)` gets a date and an array of prices, with a second axis for the assets
-        under MultiGBM. It returns the exercise value at each price, in money of that date. A value
-        that is not above 0 is never taken. It is called many times, from several threads at once,
-        and must not draw random numbers.
+        under MultiGBM and Market. It returns the exercise value at each price, in money of that
+        date. A value that is not above 0 is never taken. It is called many times, from several
+        threads at once, and must not draw random numbers.
 
     Examples
     --------

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcpy.base import Flags, Floats
-from mcpy.base.observables import compounding_factors, forwards_of
+from mcpy.base import Flags, Floats, has_random_rates
+from mcpy.base.observables import compounding_factors, forwards_of, markov_rows
 from mcpy.market.dates import DATE_ROUNDING
-from mcpy.models import GaussianDraws, Model, is_lognormal, period_of, reversion_speed
-from mcpy.models.capabilities import asset_variances, knot_times, price_means
+from mcpy.models import Model, has_gaussian_draws, is_lognormal, period_of, reversion_speed
+from mcpy.models.capabilities import asset_variances, knot_times, loaded_rows, price_means
 from mcpy.models.equity import dividends_at, dividends_until
 from mcpy.products.early import EarlyExercise, weights_of
 from mcpy.products.product import PathProduct
@@ -88,7 +88,7 @@ class Schedule(NamedTuple):
 
 def suits_quadrature(product: EarlyExercise, model: Model) -> bool:
     """Is the whole state one price, which is normal or lognormal from each date to the next?"""
-    if not (len(model._spots) == 1 and isinstance(model, GaussianDraws) and is_lognormal(model)):
+    if not (len(markov_rows(model)) == 1 and has_gaussian_draws(model) and is_lognormal(model)):
         return False
     if weights_of(product) or len(product._dates) > 2 * MOST_DATES_BY_QUADRATURE:
         return False
@@ -223,7 +223,7 @@ def _sharpest_knots(model: Model, last: float) -> list[float]:
     if len(knots) <= MOST_KNOTS:
         return knots
     times = np.array([0, *knots, last])
-    carries = np.log(price_means(model, times)[:, :, 1] + 1e-300)
+    carries = np.log(np.nan_to_num(price_means(model, times)[:, :, 1], nan=1) + 1e-300)
     rates = np.diff(np.log(compounding_factors(model, times.tolist())))
     forwards = np.column_stack([rates, carries])
     # The bends are rounded, so that a Greek's parallel shift picks the same knots.
@@ -235,7 +235,9 @@ def _continuation_dominates(product: EarlyExercise, model: Model, times: Floats)
     """Cash dividends aside, is exercise at each gap's end worth at least that at its start?"""
     # By Jensen's inequality, it is for a call if the rate is at least 0 and the yield at most 0.
     side = product._convex_side
-    if not side or len(times) < 2 or model._signed:
+    # A random rate may be negative, and a second factor may give any yield.
+    has_factor = any(loaded_rows(model)) or has_random_rates(model)
+    if not side or len(times) < 2 or model._signed or has_factor:
         return np.zeros(len(times) - 1, bool)
     factors = compounding_factors(model, times.tolist())
     shifts, scales, powers = np.moveaxis(price_means(model, times), -1, 0)
@@ -271,6 +273,8 @@ def _rates_and_drifts(model: Model, times: Floats) -> tuple[Floats, Floats]:
     rates = -np.diff(np.log(factors))
     if not (model._signed or reversion_speed(model)):
         moves = np.log(price_means(model, times)[:, :, 1])
+        if np.isnan(moves).any():
+            moves = np.diff(np.log([forwards_of(model, time) for time in times.tolist()]), axis=0)
         rates = np.maximum(abs(rates), abs(rates[:, None] - moves).max(axis=1))
         variances = np.diff([asset_variances(model, time) for time in times.tolist()], axis=0)
         # An asset with no volatility at all does not count beside the others.

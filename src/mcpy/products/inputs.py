@@ -7,23 +7,39 @@ from typing import Any, cast
 
 import numpy as np
 
-from mcpy.base import Floats, MultiAsset, Scale, fields_of
-from mcpy.market.curves import Curve, accrued
-from mcpy.models import Equity, Model, check_exponent, dividends_until
-from mcpy.models.capabilities import ConditionalMeans, price_means, rough_jumps
+from mcpy.base import Floats, MultiAsset
+from mcpy.models import Model, check_exponent, dividends_until
+from mcpy.models.capabilities import (
+    RandomRates,
+    loaded_rows,
+    loadings,
+    member_of,
+    other_means,
+    price_means,
+    rough_jumps,
+)
+from mcpy.models.reversion import LogReverting
 from mcpy.tracing.context import ModelShape
 from mcpy.tracing.graph import Graph
 from mcpy.tracing.tracer import Params
 
-INSTANT = 1e-6  # years, over which a curve's forward variance is read
-
 
 def shape_of(model: Model) -> ModelShape:
-    """A price that reverts has futures that are a power of it. Any other's are linear in it."""
-    is_linear = model._signed or isinstance(model, Equity | MultiAsset)
-    futures = ("linear" if is_linear else "power") if isinstance(model, ConditionalMeans) else None
-    rows = tuple([row.name for row in model._state])
-    return ModelShape(len(model._spots), isinstance(model, MultiAsset), rows, futures)
+    """A price whose logarithm reverts has futures that are a power of it."""
+    state, assets = model._state, len(model._spots)
+    kinds = ["power" if isinstance(x, LogReverting) else "linear" for x in model._members]
+    is_known = np.isfinite(price_means(model, np.zeros(2))[0, :, 0]).tolist()
+    return ModelShape(
+        assets,
+        isinstance(model, MultiAsset),
+        tuple([row.name for row in state]),
+        frozenset([at for at, row in enumerate(state) if row.may_be_negative]),
+        tuple([kinds[at % len(kinds)] if is_known[at] else None for at in range(assets)]),
+        tuple(loaded_rows(model)),
+        tuple(np.isfinite(model._known_variances(np.zeros(1))[0, :, 0]).tolist()),
+        model._names,
+        tuple(range(assets)),
+    )
 
 
 def numbers_for(
@@ -43,8 +59,15 @@ def numbers_for(
             case "param", name, index:
                 numbers[slot] = params[name] if index is None else cast(Any, params[name])[index]
             case "bond", date, due:
-                check_exponent("rate", model.rate, due)
+                check_exponent("rate", model._rate, due)
                 numbers[slot] = model._discount(moved(due)) / model._discount(moved(date))
+            case "bond terms", date, due, part:
+                numbers[slot] = cast(RandomRates, model)._bond_terms(moved(date), moved(due))[part]
+            case "row", row:
+                numbers[slot] = model._state[row].today
+            case "row mean", date, end, row, part:
+                length = np.array([moved(end) - moved(date)])
+                numbers[slot] = other_means(model, "exact", length)[row][0, 0, part]
             case "futures", date, delivery, asset, part:
                 numbers[slot] = futures(date, delivery)[asset, part]
             case "variance", date, asset:
@@ -53,22 +76,22 @@ def numbers_for(
 
 
 def futures_terms(model: Model, date: float, delivery: float) -> Floats:
-    """Return a row for each asset: the shift, scale and power of `price_means`, and a floor."""
+    """Return a row for each asset: the terms of `price_means`, the loading, and a floor."""
     model._check_dates(np.array([delivery]))
-    means, floor = price_means(model, np.array([0, date, delivery]))[1], -math.inf
-    for ex_date, cash in dividends_until(model, delivery)[len(dividends_until(model, date)) :]:
-        ruins = (each for each in rough_jumps(model, ex_date - date)[1] if each.mean_return == -1)
-        cash *= math.exp(-sum(each.expected for each in ruins))  # a ruined asset pays nothing
-        means[0, 0] -= cash * price_means(model, np.array([ex_date, delivery]))[0, 0, 1]
-        floor = 0
-    return np.column_stack([means, np.full(len(means), floor)])
+    means, floors = price_means(model, np.array([0, date, delivery]))[1], []
+    for asset, own in enumerate(means):
+        member = member_of(model, asset)[0]
+        due = dividends_until(member, delivery)[len(dividends_until(member, date)) :]
+        for ex_date, cash in due:
+            kinds = rough_jumps(member, ex_date - date)[1]
+            cash *= math.exp(
+                -sum(x.expected for x in kinds if x.mean_return == -1)
+            )  # ruin pays none
+            own[0] -= cash * price_means(model, np.array([ex_date, delivery]))[0, asset, 1]
+        floors.append(0 if due else -math.inf)
+    return np.column_stack([means, loadings(model, np.array([delivery - date]))[0], floors])
 
 
 def known_variance(model: Model, date: float, asset: int) -> float:
     """Return the variance a year of the diffusion, in a model where that is not random."""
-    for _, parameter, vol in fields_of(model):
-        if parameter.greek == "vega" and parameter.scale is Scale.VOLATILITY:
-            if isinstance(vol, Curve):
-                return (accrued(vol, date + INSTANT, 2) - accrued(vol, date, 2)) / INSTANT
-            return float(vol[asset] if isinstance(vol, tuple) else vol) ** 2
-    return model._total_variance(1)
+    return float(model._known_variances(np.array([date]))[0, asset, 0])

@@ -4,7 +4,7 @@
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Protocol, Self
 
@@ -62,8 +62,22 @@ class Product(Terms, ABC):
             raise ValueError(
                 "product must be a Basket, a Rainbow, an Autocallable, a Contract, a Bermudan, an "
                 f"American, a Custom or an Exercisable for a model of {assets} assets, got "
-                f"{with_article(type(self))}. For one of the assets, use a GBM."
+                f"{with_article(type(self))}. For one of the assets, use its own model, a Market of "
+                "it alone, or a Contract that names it."
             )
+
+    def _assets_used(self, market: Observables) -> Iterable[int]:
+        """The assets of a market on which its payments depend."""
+        return range(len(market._spots))
+
+    def _on_assets(self, kept: Sequence[int], names: Sequence[str]) -> Self:
+        """The product for the market of the `kept` assets alone, out of those with these names."""
+        return self
+
+    @property
+    def _needs_asset_axis(self) -> bool:
+        """Does it tell a market of one asset from that asset's own model?"""
+        return False
 
     def _check_prices(self, model: str, signed: bool, can_ruin: bool) -> None:
         """Refuse unsuitable prices. They may be negative if `signed`, and 0 if `can_ruin`."""

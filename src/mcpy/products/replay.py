@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcpy.base import Floats, Observables, _checks, brief
+from mcpy.base.observables import RATE_FACTOR, row_index
 from mcpy.market.dates import SINGLE_PRECISION, checked_dates
 from mcpy.models import Model, checked_model
+from mcpy.models.capabilities import RandomRates, loaded_rows
 from mcpy.products.compiled import CompiledContract
 from mcpy.products.inputs import futures_terms, known_variance
 from mcpy.products.product import PathProduct
@@ -47,9 +49,9 @@ class WrittenAsContract(Traced):
         return self
 
     def replay(
-        self, times: ArrayLike, spots: ArrayLike, *, model: Model | None = None,
-        states: Mapping[str, ArrayLike] | None = None, draws: Mapping[str, float] | None = None,
-        exercise: float | None = None,
+        self, times: ArrayLike, spots: ArrayLike | Mapping[str, ArrayLike], *,
+        model: Model | None = None, states: Mapping[str, ArrayLike] | None = None,
+        draws: Mapping[str, float] | None = None, exercise: float | None = None,
     ) -> list[Payment]:  # fmt: skip
         """Return the payments on one path, by running the terms on its numbers.
 
@@ -59,11 +61,13 @@ class WrittenAsContract(Traced):
             Dates in years, in rising order. They must include each date on which the terms read a
             price, until the contract ends. `low`, `high` and `touched` see these dates alone.
         spots : array_like
-            The price on each date, with a column for each asset if there are several.
+            The price on each date, with a column for each asset if there are several. A dict or a
+            table of columns by name lets the terms use those names, as does a `Market`.
         model : Model, optional
             The source of today's price, and of any bond, futures price or deterministic variance.
         states : dict, optional
-            Other rows of the model's state, such as "variance", with a value for each date.
+            Other rows of the model's state, such as "variance", "oil.deviation" or "short_rate",
+            with a value for each date.
         draws : dict, optional
             The value of each uncertain input, by name.
         exercise : float, optional
@@ -112,9 +116,15 @@ def _is_near(dates: Operand, date: float) -> Operand:
 
 class _OnePath(PlainContext):
     def __init__(
-        self, times: ArrayLike, spots: ArrayLike, model: Model | None,
+        self, times: ArrayLike, spots: Any, model: Model | None,  # noqa: ANN401
         states: Mapping[str, ArrayLike], draws: Mapping[str, float],
     ) -> None:  # fmt: skip
+        names, labels = model._names if model else (), list(getattr(spots, "keys", list)())
+        if labels and all(isinstance(each, str) for each in labels) and not hasattr(spots, "dtype"):
+            if names and sorted(labels) != sorted(names):
+                raise ValueError(f"spots must have the names {brief(names)}, got {brief(labels)}")
+            names = names or tuple(labels)
+            spots = _checks.array("spots", [spots[name] for name in names]).T
         self.times, prices = checked_dates("times", times), _checks.array("spots", spots)
         self.rows = {name: _checks.array(name, row) for name, row in states.items()}
         for name, row in {"spots": prices, **self.rows}.items():
@@ -128,7 +138,12 @@ class _OnePath(PlainContext):
             raise ValueError(f"model must have the path's {assets} assets, got {len(model._spots)}")
         # A price that is missing is an error only if the contract is still alive on its date.
         self.missing: list[tuple[float, Exception]] = []
-        super().__init__(ModelShape(assets, prices.ndim == 2, ("spot",) * assets + (*self.rows,)))
+        shape = ModelShape(
+            assets, prices.ndim == 2 or bool(names), ("spot",) * assets + (*self.rows,),
+            frozenset(range(assets, assets + len(self.rows))), ("linear",) * assets, (0,) * assets,
+            (True,) * assets, names, tuple(range(assets)),
+        )  # fmt: skip
+        super().__init__(shape)
 
     def _at(self, row: Floats, date: float) -> Plain:
         if (found := np.flatnonzero(_is_near(self.times, date))).size:
@@ -142,8 +157,19 @@ class _OnePath(PlainContext):
             return Plain(self.model._spots[asset])
         return self._at(self.prices[:, asset], date)
 
-    def _row(self, name: str, date: float) -> Plain:
-        return self._at(self.rows[name], date)
+    def _row(self, row: int, date: float) -> Plain:
+        return self._at(self.rows[self._shape.rows[row]], date)
+
+    def _model_row(self, model: Model, index: int, date: float) -> Operand:
+        """The value of one of the model's rows that a formula needs."""
+        row = model._state[index]
+        name = "short_rate" if row.name == RATE_FACTOR else row.name
+        if not date:
+            return row.today
+        if name not in self.rows:
+            raise ContractError(f"replay needs {name!r} among its `states` under this model")
+        mean = cast(RandomRates, model)._mean_rate(date) if row.name == RATE_FACTOR else 0
+        return self._at(self.rows[name], date) - mean
 
     def _model_for(self, what: str) -> Model:
         if self.model is None:
@@ -152,18 +178,26 @@ class _OnePath(PlainContext):
 
     def _known_variance(self, date: float, asset: int) -> Plain:
         model = self._model_for("the variance, or else the variance among its `states`")
-        if any(row.is_variance for row in model._state):
+        if np.isnan(variance := known_variance(model, date, asset)):
             raise ContractError("replay needs the variance among its `states` under this model")
-        return Plain(known_variance(model, date, asset), date)
+        return Plain(variance, date)
 
     def _futures(self, date: float, delivery: float, asset: int) -> Operand:
-        terms = futures_terms(self._model_for("a futures price"), date, delivery)
-        shift, scale, power, floor = terms[asset].tolist()
-        return np.maximum(shift + scale * self._spot(date, asset) ** power, floor)
+        model = self._model_for("a futures price")
+        shift, scale, power, loading, floor = futures_terms(model, date, delivery)[asset].tolist()
+        if np.isnan(scale):
+            raise ContractError(f"{self._called(asset)} has no formula for its futures prices")
+        price = np.maximum(shift + scale * self._spot(date, asset) ** power, floor)
+        row = loaded_rows(model)[asset]
+        return price * np.exp(loading * self._model_row(model, row, date)) if row else price
 
-    def _bond(self, date: float, maturity: float) -> Plain:
+    def _bond(self, date: float, maturity: float) -> Operand:
         model = self._model_for("a bond")
-        return Plain(model._discount(maturity) / model._discount(date), date)
+        forward = Plain(model._discount(maturity) / model._discount(date), date)
+        if (row := row_index(model, RATE_FACTOR)) is None:
+            return forward
+        shift, loading = cast(RandomRates, model)._bond_terms(date, maturity)
+        return forward * np.exp(shift - loading * self._model_row(model, row, date))
 
     def _extreme(self, start: float, end: float, asset: int, direction: int) -> Plain:
         times = self.times

@@ -1,10 +1,10 @@
 """Options on several assets."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Annotated, cast
+from typing import Annotated, Self, cast
 
 import numpy as np
 
@@ -24,13 +24,13 @@ MOST_SINGLES = 4  # with up to so many assets, each gets a control variate of it
 
 @dataclass(frozen=True, kw_only=True)
 class OnSeveral(Vanilla, Traced):
-    _is_discontinuous = False
+    _is_discontinuous, _needs_asset_axis = False, True
 
     def _check_assets(self, assets: int, several: bool) -> None:
         if not several:
             raise ValueError(
-                f"model must be a MultiGBM for a {type(self).__name__}, got one of a single asset, "
-                "which takes every other product"
+                f"model must be a MultiGBM or a Market for a {type(self).__name__}, got one of a "
+                "single asset, which takes every other product"
             )
 
     def _payoff(self, model: Observables, indices: Sequence[int]) -> Payoff:
@@ -77,6 +77,12 @@ class Basket(OnSeveral, PutCallParity):
     def _check_prices(self, model: str, signed: bool, can_ruin: bool) -> None:
         """A weighted sum may have any sign, and so may its strike."""
 
+    def _assets_used(self, market: Observables) -> Iterable[int]:
+        return [at for at, weight in enumerate(self.weights) if weight] or [0]
+
+    def _on_assets(self, kept: Sequence[int], names: Sequence[str]) -> Self:
+        return replace(self, weights=[self.weights[at] for at in kept])
+
     def _terms(self, c: Context) -> None:
         level = c.spot(self.expiry) @ self.weights
         c.pay(self.expiry, np.maximum(self._side * (level - self.strike), 0))
@@ -92,11 +98,13 @@ class Basket(OnSeveral, PutCallParity):
         return self._side * (forward - self.strike)
 
     def _bounds(self, model: Observables) -> tuple[float, float]:
-        unbounded = any(self._side * weight > 0 for weight in self.weights)
+        unbounded = model._signed or any(self._side * weight > 0 for weight in self.weights)
         upper = math.inf if unbounded else max(-self._side * self.strike, 0)
         return max(self._forward_payoff(model), 0), upper
 
     def _rare_payment(self, model: Observables, std_dev: float) -> float:
+        if model._signed:
+            return std_dev * float(np.abs(self.weights).sum())
         return float(np.abs(forwards_of(model, self.expiry) * self.weights).sum()) * min(std_dev, 1)
 
     def _by_parity(self, model: Observables) -> tuple[PathProduct, float] | None:
@@ -130,7 +138,7 @@ class Rainbow(OnSeveral):
     8
     """
 
-    strike: Annotated[float, LEVEL._replace(low=0)]  # no MultiGBM price can be negative
+    strike: Annotated[float, LEVEL._replace(low=0)]
     on: Annotated[str, EXTREME_ASSET]
 
     def _terms(self, c: Context) -> None:
@@ -144,7 +152,7 @@ class Rainbow(OnSeveral):
         return [self._holding([1 / assets] * assets), *(option(weights=each) for each in singles)]
 
     def _bounds(self, model: Observables) -> tuple[float, float]:
-        return 0.0, math.inf if self.kind == "call" else self.strike
+        return 0.0, math.inf if self.kind == "call" or model._signed else self.strike
 
     def _rare_payment(self, model: Observables, std_dev: float) -> float:
-        return self.strike * min(std_dev, 1)
+        return std_dev if model._signed else self.strike * min(std_dev, 1)

@@ -4,15 +4,14 @@ from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 from mccore.exercise.tree import RegressionTree
 from mccore.payoffs.payoff import Payoff
 from mccore.program.interpreter import Interpreter
 from mcpy.base import Floats
-from mcpy.base.observables import row_index
 from mcpy.models import Model
-from mcpy.models.capabilities import has_exact_bridge
+from mcpy.models.capabilities import BrownianBridge, has_exact_bridge, signs_of
 from mcpy.products.inputs import numbers_for, shape_of
 from mcpy.products.product import Product
 from mcpy.tracing.analysis import Analysis
@@ -64,13 +63,13 @@ class Binding:
         model, compilation, monitoring = self.model, self.compilation, None
         if bridge is not None:
             is_exact = has_exact_bridge(model) and compilation.monitored_assets == 1
-            integral = row_index(model, "integrated_variance")
-            monitoring = bridge, integral, compilation.directions * sampled, is_exact
+            integrals = cast(BrownianBridge, model)._integral_rows
+            monitoring = bridge, integrals, compilation.directions * sampled, is_exact
         analysis = self.analysis if program is compilation.program else self.analysis_of(program)
         code_in_logs, numbers = analysis.in_logarithms(model._spots)
         return Interpreter(
             program.code, numbers, [0, *indices][-len(compilation.trace.times) :], model._spots,
-            model._signed, monitoring, policy, resumed, table, code_in_logs,
+            signs_of(model), monitoring, policy, resumed, table, code_in_logs,
         )  # fmt: skip
 
 
@@ -97,5 +96,8 @@ class Traced(Product):
             found = self._compilations[shape] = Compilation.of(*self._function(), shape)
         return found
 
+    def _shape_under(self, model: Model) -> ModelShape:
+        return shape_of(model)
+
     def _binding(self, model: Model) -> Binding:
-        return Binding(self._compiled(shape_of(model)), model, self._function()[1])
+        return Binding(self._compiled(self._shape_under(model)), model, self._function()[1])

@@ -31,8 +31,16 @@ class Batch:
         self.size, self.conditional, self.rng, self.signed = size, conditional, rng, model._signed
         self.spot = np.tile(model._spots, (size, 1) if isinstance(model, MultiAsset) else size)
         self.conditional_variance = np.zeros(size)
+        self.drivers: list[Floats] = []  # the step's correlated normals, which a market supplies
+        self.is_monitored = False  # does a product need the variance of each bridge?
         for row in model._state[len(model._spots) :]:
             setattr(self, row.name, np.full(size, row.today, np.int64 if row.is_count else float))
+
+    def normals(self, count: int | None = None) -> Floats:
+        """Return the step's next driver or, once there is none, new normals."""
+        if self.drivers:
+            return self.drivers.pop(0)
+        return self.rng.standard_normal(self.size if count is None else count)
 
     def multiply(
         self, log_mean: float | Floats, variance: float | Floats, paths: Selection = EVERY
@@ -42,7 +50,7 @@ class Batch:
             self.conditional_variance[paths] += variance
             self.spot[paths] *= np.exp(log_mean)
         else:
-            z = self.rng.standard_normal(self.size if isinstance(paths, slice) else len(paths))
+            z = self.normals(None if isinstance(paths, slice) else len(paths))
             self.spot[paths] *= np.exp(log_mean - variance / 2 + np.sqrt(variance) * z)
 
 

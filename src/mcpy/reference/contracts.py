@@ -4,20 +4,22 @@ import sys
 from collections.abc import Iterator
 from functools import cached_property
 from types import FrameType
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from mcpy.base import Flags, Floats, Indices
-from mcpy.base.observables import markov_rows
-from mcpy.models.capabilities import price_means
-from mcpy.products.inputs import known_variance, shape_of
+from mcpy.base import Flags, Floats, Indices, has_random_rates
+from mcpy.base.observables import NUMERAIRE, RATE_FACTOR, markov_rows
+from mcpy.models import Market
+from mcpy.models.capabilities import member_of
+from mcpy.products.inputs import futures_terms, known_variance
 from mcpy.products.traced import Traced
 from mcpy.reference.exercise import LEAST_IN_THE_MONEY, Regression
 from mcpy.reference.extremes import step_extremes
 from mcpy.reference.history import History
 from mcpy.reference.market import discounts, yields
-from mcpy.tracing.context import Event, Kind
+from mcpy.reference.markets import bond_prices
+from mcpy.tracing.context import Event, Kind, ModelShape
 from mcpy.tracing.plain import Plain, PlainContext, not_finite
 from mcpy.tracing.quantiles import quantiles
 
@@ -34,12 +36,14 @@ class ContractPayoff:
 
     def pay(self, history: History) -> Floats:
         """Return each path's amount in money of the maturity, working back through the events."""
-        c, size = _OnPaths(history), history.batch.size
+        c = _OnPaths(history, self.product._shape_under(history.model))
+        size = history.batch.size
         terms, params = self.product._function()
         events = c._run(terms, dict(params))
-        factors = discounts(history.model, [*(event.settle for event in events), self.maturity])
+        final = discounts(history.model, self.maturity)
         alive, steps = np.ones(size, bool), []
-        for event, factor in zip(events, factors / factors[-1], strict=False):
+        for event in events:
+            factor = c.discount(event.date, event.settle) / final
             applies = alive & (event.when.data != 0)
             amounts = np.where(applies, factor * event.amount.data, 0)
             if not np.isfinite(amounts).all():
@@ -95,8 +99,8 @@ class _Fit:
 
 
 class _OnPaths(PlainContext):
-    def __init__(self, history: History) -> None:
-        super().__init__(shape_of(history.model))
+    def __init__(self, history: History, shape: ModelShape) -> None:
+        super().__init__(shape)
         self.history, self.model, self.size = history, history.model, history.batch.size
         self.spots = history.states["spot"].reshape(len(history.times), self.size, -1)
         self.units = np.abs(np.where(self.model._spots, self.model._spots, 1))  # of performance
@@ -112,10 +116,16 @@ class _OnPaths(PlainContext):
             return Plain(self.model._spots[asset])
         return Plain(self.spots[self._row_of(date), :, asset], date)
 
-    def _row(self, name: str, date: float) -> Plain:
-        if not date:
-            return Plain(next(row.today for row in self.model._state if row.name == name))
-        return Plain(self.history.states[name][self._row_of(date)], date)
+    def _row(self, row: int, date: float) -> Plain:
+        name, today, *_ = self.model._state[row]
+        return Plain(self.history.states[name][self._row_of(date)] if date else today, date)
+
+    def discount(self, date: float, settle: float) -> Floats:
+        """Return each path's worth today of one unit that is known at `date` and paid later."""
+        if not (date and has_random_rates(self.model)):
+            return discounts(self.model, settle)
+        deflator = np.exp(-self.history.states[NUMERAIRE][self._row_of(date)])
+        return np.asarray(discounts(self.model, date) * deflator * self._bond(date, settle).data)
 
     def _known_variance(self, date: float, asset: int) -> Plain:
         return Plain(known_variance(self.model, date, asset), date)
@@ -123,18 +133,24 @@ class _OnPaths(PlainContext):
     def _futures(self, date: float, delivery: float, asset: int) -> Plain:
         """A traded asset's comes from its carry. Any other's is the model's own formula."""
         model, spot = self.model, self._spot(date, asset).data
-        due = [(at, cash) for at, cash in getattr(model, "dividends", ()) if date < at <= delivery]
+        member = member_of(model, asset)[0]
+        due = [(at, cash) for at, cash in getattr(member, "dividends", ()) if date < at <= delivery]
         times = np.array([date, *(at for at, _ in due), delivery])
         if (paid := yields(model, times)) is None:
-            shift, scale, power = price_means(model, np.array([0, date, delivery]))[1, asset]
-            return Plain(shift + scale * spot**power, date)
+            shift, scale, power, loading, floor = futures_terms(model, date, delivery)[asset]
+            row = self._shape.loaded_rows[asset]
+            factor = loading * self._row(row, date).data if row else 0
+            return Plain(np.maximum(shift + scale * spot**power, floor) * np.exp(factor), date)
         carries = np.exp(-paid[:, asset]) / discounts(model, times)
-        rates, sizes = (np.ravel(getattr(model, name, 0)) for name in ("jump_rate", "jump_return"))
+        rates, sizes = (np.ravel(getattr(member, x, 0)) for x in ("jump_rate", "jump_return"))
         survivals = np.exp(-(rates * (sizes == -1)).sum() * (times[1:-1] - date))
         left = spot / carries[0] - np.dot([cash for _, cash in due], survivals / carries[1:-1])
         return Plain(np.maximum(left, 0) * carries[-1], date)
 
     def _bond(self, date: float, maturity: float) -> Plain:
+        if date < maturity and (row := self._shape.row(RATE_FACTOR)):
+            factor = self._row(row, date).data
+            return Plain(bond_prices(cast(Market, self.model), date, maturity, factor), date)
         return Plain(discounts(self.model, maturity) / discounts(self.model, date), date)
 
     @cached_property
@@ -176,11 +192,11 @@ class _OnPaths(PlainContext):
         row, assets = self._row_of(event.date), len(self.model._spots)
         spots = np.array([self._spot(event.date, at).data for at in range(assets)])
         ranked = np.sort(spots / self.units[:, None], axis=0)
-        others = markov_rows(self.model)[assets:]
+        others = list(enumerate(markov_rows(self.model)))[assets:]
         rows = [
             event.amount.data,
             *(spots if assets == 1 else [ranked[0], ranked[-1]]),
-            *(self._row(x.name, event.date).data ** (0.5 if x.is_variance else 1) for x in others),
+            *(self._row(at, event.date).data ** (0.5 if x.is_variance else 1) for at, x in others),
             *(each for value in self.locals[id(event)] for each in np.atleast_2d(value.data)),
             *(self.draws[name] for name, date in self.known.items() if date <= event.date),
             *(past[row] for past in (self.pasts if event.date else ())),

@@ -85,26 +85,27 @@ class Policy:
         product, times = self.product, self.schedule.times.tolist()
         spots = history.states["spot"] if product._follows_dividends else history.cum_dividend
         compounding = discounts(history.model, times) / discounts(history.model, times[-1])
-        cash = product._exercise_values(times[-1], spots[-1])
+        deflators = np.broadcast_to(history.deflators, (len(times), history.batch.size))
+        cash = product._exercise_values(times[-1], spots[-1]) * deflators[-1]
         for at in (np.flatnonzero(dates[1:-1]) + 1)[::-1].tolist():
             values = compounding[at] * product._exercise_values(times[at], spots[at])
             in_the_money = np.flatnonzero(values > 0)
             variables = self._variables(history, at, values)[in_the_money]
             if fitting and len(in_the_money) >= LEAST_IN_THE_MONEY:
-                self.regressions[grid, at] = Regression.of(variables, (cash - values)[in_the_money])
+                excess = (cash / deflators[at] - values)[in_the_money]
+                self.regressions[grid, at] = Regression.of(variables, excess)
             if regression := self.regressions.get((grid, at)):
                 excess = regression.columns(variables) @ regression.coefficients
                 exercised = in_the_money[excess < 0]
-                cash[exercised] = values[exercised]
+                cash[exercised] = (values * deflators[at])[exercised]
         return cash
 
     def _variables(self, history: History, at: int, exercise_values: Floats) -> Floats:
         spots: Floats = history.cum_dividend[at].reshape(len(exercise_values), -1)
-        if rows := markov_rows(history.model)[spots.shape[1] :]:
-            others = (history.states[r.name][at] ** (0.5 if r.is_variance else 1) for r in rows)
-            return np.column_stack([spots, *others])
+        rows = markov_rows(history.model)[spots.shape[1] :]
+        others = [history.states[x.name][at] ** (0.5 if x.is_variance else 1) for x in rows]
         if spots.shape[1] == 1:
-            return spots
+            return np.column_stack([spots, *others])
         if not (direction := self.product._direction):
-            return np.column_stack([exercise_values, spots])
-        return np.column_stack([np.sort(-direction * spots, axis=1), spots])
+            return np.column_stack([exercise_values, spots, *others])
+        return np.column_stack([np.sort(-direction * spots, axis=1), spots, *others])

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from mcpy.base import Floats
-from mcpy.models.capabilities import BrownianBridge
+from mcpy.models.capabilities import BrownianBridge, signs_of
 from mcpy.products import Barrier, Lookback, is_continuous
 from mcpy.reference.history import History
 
@@ -14,17 +14,18 @@ from mcpy.reference.history import History
 def step_extremes(history: History, direction: int) -> Floats:
     """Return each step's highest price, or minus its lowest, as steps x paths x assets."""
     model = cast(BrownianBridge, history.model)
-    signed, rng = history.batch.signed, history.batch.rng
+    signs, rng = np.array(signs_of(model)), history.batch.rng
     shape = len(history.times), history.batch.size, -1
     # A dividend comes between the end of one bridge and the start of the next.
     sides = np.array([history.states["spot"].reshape(shape), history.cum_dividend.reshape(shape)])
-    x, cum_dividend = direction * (sides if signed else np.log(np.maximum(sides, 1e-300)))
+    x, cum_dividend = direction * np.where(signs, sides, np.log(np.maximum(sides, 1e-300)))
     start, end = x[:-1], cum_dividend[1:]
     known, slope = np.moveaxis(
         model._bridge(history.lengths).reshape(len(end), 1, x.shape[2], 2), 3, 0
     )
-    integral = history.states.get("integrated_variance", 0 * x[:, :, 0])
-    variance = known + np.diff(integral, axis=0)[:, :, None]
+    names = [row and model._state[row].name for row in model._integral_rows]
+    integrals = [history.states[name] if name else 0 * x[:, :, 0] for name in names]
+    variance = known + np.diff(np.stack(integrals, axis=2), axis=0)
     # The maximum lies y / 2 above the chord's middle, where y^2 - (end - start)^2 is an exponential
     # times twice the variance halfway there.
     exponential = rng.exponential(size=variance.shape)
@@ -35,7 +36,7 @@ def step_extremes(history: History, direction: int) -> Floats:
     y = offset + np.sqrt(offset**2 + (end - start) ** 2 + 2 * exponential * variance)
     with np.errstate(over="ignore"):
         highest = (start + end + y) / 2
-        between = highest if signed else direction * np.exp(direction * highest)
+        between = np.where(signs, highest, direction * np.exp(direction * highest))
     ends = np.maximum(direction * sides[0, :-1], (direction * sides[:, 1:]).max(axis=0))
     return np.asarray(np.where(variance > 0, np.maximum(between, ends), ends))
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcpy.base import Floats
+from mcpy.base.observables import NUMERAIRE
 from mcpy.market.dates import TimeGrid
 from mcpy.models import Model
 from mcpy.products import Product, is_continuous
@@ -38,13 +39,23 @@ class History(NamedTuple):
     def conditional_variance(self) -> Floats:
         return self.states["conditional_variance"]
 
+    @property
+    def deflators(self) -> Floats:
+        """The random part of the discount factor to each row's date, as rows x paths."""
+        return np.exp(-self.states.get(NUMERAIRE, np.zeros((len(self.times), 1))))
+
+    @property
+    def last_deflator(self) -> Floats:
+        """The deflator at the end of the time grid, which under random rates is the maturity."""
+        return np.exp(-vars(self.batch).get(NUMERAIRE, np.zeros(1)))
+
 
 def follow(
     product: Product, model: Model, batch: Batch, grid: TimeGrid, scheme: str, seed: int
 ) -> History:
     steps = grid.indices[: len(product._dates)].tolist()
     if is_continuous(product):
-        steps = list(range(len(grid.lengths) + 1))
+        steps, batch.is_monitored = list(range(len(grid.lengths) + 1)), True
     names = {row.name for row in model._state}
     if batch.conditional:
         names.add("conditional_variance")
@@ -53,11 +64,11 @@ def follow(
     wanted, seen = set(steps), {}
     for step, _ in enumerate(chain([None], walk(model, batch, grid.lengths, scheme))):
         before = batch.spot
-        if cash[step]:
-            batch.spot = np.maximum(before - cash[step], 0)
+        if cash[step].any():
+            batch.spot = np.where(cash[step], np.maximum(before - cash[step], 0), before)
         if step in wanted:
             seen[step] = {name: getattr(batch, name).copy() for name in names}
-            seen[step]["cum_dividend"] = before if cash[step] else seen[step]["spot"]
+            seen[step]["cum_dividend"] = before if cash[step].any() else seen[step]["spot"]
     states = {name: np.array([seen[step][name] for step in steps]) for name in names}
     cum_dividend = states["spot"]
     if cash.any():

@@ -25,7 +25,7 @@ def gbm(model: GBM, batch: Batch, lengths: Floats, scheme: str) -> Walk:
         if batch.conditional:
             batch.multiply(growth, variance)
         else:
-            batch.spot *= _factor(growth, variance, batch.rng.standard_normal(batch.size), scheme)
+            batch.spot *= _factor(growth, variance, batch.normals(), scheme)
         yield
 
 

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcpy import models
-from mcpy.base import Floats
-from mcpy.market.curves import Curve
+from mcpy.base import Floats, forwards_of
+from mcpy.market.curves import SUM_ROUNDING, Curve
 from mcpy.models import Model
-from mcpy.models.equity import SUM_ROUNDING, Equity
+from mcpy.models.equity import Equity
 
 
 def integral(level: float | Curve, times: ArrayLike, power: int = 1) -> Floats:
@@ -36,15 +36,16 @@ def carry(rate: float | Curve, div: float | Curve, lengths: Floats) -> Floats:
 
 
 def discounts(model: Model, times: ArrayLike) -> Floats:
-    return np.exp(-integral(model.rate, times))
+    return np.exp(-integral(model._rate, times))
 
 
 def cash_dividends(model: Model, times: Floats) -> Floats:
-    """Return the cash dividend at each of these times, which include every ex-date."""
-    cash = np.zeros(len(times))
-    for date, amount in getattr(model, "dividends", ()):
-        if date <= times[-1] * (1 + SUM_ROUNDING):
-            cash[np.argmin(abs(times - date))] += amount
+    """Return the cash dividends as times x members. The times must include every ex-date."""
+    cash = np.zeros((len(times), len(model._members)))
+    for at, member in enumerate(model._members):
+        for date, amount in getattr(member, "dividends", ()):
+            if date <= times[-1] * (1 + SUM_ROUNDING):
+                cash[np.argmin(abs(times - date)), at] += amount
     return cash
 
 
@@ -66,8 +67,18 @@ def _several(model: models.MultiGBM, times: Floats) -> Floats:
     return np.column_stack([integral(div, times) for div in model.divs])
 
 
+@yields.register
+def _market(model: models.Market, times: Floats) -> Floats | None:
+    """A share's yield includes any gap between its own rate and the market's."""
+    found = [yields(each, times) for each in model._members]
+    if model.quanto or model.short_rate or any(each is None for each in found):
+        return None
+    gaps = [integral(model._rate, times) - integral(each.rate, times) for each in model._members]
+    return np.column_stack([each for each in found if each is not None]) + np.column_stack(gaps)
+
+
 def forwards(model: Model, times: Floats) -> Floats:
-    """Return times x assets. For an asset that is not traded, they are the model's own formula."""
+    """Return times x assets. Without known yields, they are the model's own formula."""
     if (paid := yields(model, times)) is None:
-        return np.array([[model._forward(time)] for time in times.tolist()])
-    return np.exp(integral(model.rate, times)[:, None] - paid) * model._spots
+        return np.array([forwards_of(model, time) for time in times.tolist()])
+    return np.exp(integral(model._rate, times)[:, None] - paid) * model._spots

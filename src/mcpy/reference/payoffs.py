@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 from mcpy import products
 from mcpy.base import Floats
-from mcpy.base.paths import Paths, path_layout
+from mcpy.base.paths import path_layout, paths_of, place_of
 from mcpy.products import Product
 from mcpy.products.linear import Linear
 from mcpy.reference import extremes
@@ -117,8 +117,14 @@ def _rainbow(product: products.Rainbow, history: History) -> Floats:
 
 @payoff.register
 def _custom(product: products.Custom, history: History) -> Floats:
-    names = path_layout(history.model, 0, 0)
-    states = {name: history.states[name].swapaxes(0, 1) for name in names}
-    flows = product._cash_flows(Paths(times=np.array(product.dates), seed=history.seed, **states))
-    factors = discounts(history.model, product.dates)
-    return flows @ (factors / factors[-1]) if flows.ndim > 1 else flows
+    model, size = history.model, history.batch.size
+    arrays = {
+        x: np.empty(*each) for x, each in path_layout(model, size, len(product.dates)).items()
+    }
+    arrays["spot"] = history.states["spot"].swapaxes(0, 1)
+    for row in (row for row in model._state[len(model._spots) :] if not row.is_hidden):
+        name, asset = place_of(model, row)
+        np.atleast_3d(arrays[name])[:, :, asset] = history.states[row.name].T
+    flows = product._cash_flows(paths_of(model, np.array(product.dates), history.seed, arrays))
+    factors = discounts(model, product.dates) * history.deflators.T
+    return (flows * factors).sum(axis=1) / factors[:, -1] if flows.ndim > 1 else flows

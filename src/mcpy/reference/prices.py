@@ -9,24 +9,35 @@ from typing import cast
 
 import numpy as np
 
-from mcpy.base import Estimate, Floats, has_random_rates, tracked, warn
-from mcpy.engine.options import SimulationOptions, checked_paths, choose_options, choose_seed
+from mcpy.base import Estimate, Floats, tracked, warn
+from mcpy.engine.options import (
+    SimulationOptions,
+    checked_paths,
+    choose_options,
+    choose_seed,
+    scheme_within,
+)
 from mcpy.engine.time_grid import EventDates, choose_grid, draft_grid, is_exact
 from mcpy.estimators.error_bars import error_bar
 from mcpy.estimators.estimator import PARITY, Estimator, has_heavy_tail
 from mcpy.estimators.sample import SampleStatistics
+from mcpy.estimators.step_bias import choose_refinement
 from mcpy.models import Model, checked_model, period_of
 from mcpy.products import PathProduct, Product, check_pair, checked_product, is_continuous
+from mcpy.products.compatibility import has_exact_forwards, narrowed_pair
 from mcpy.products.compiled import CompiledContract, needs_policy
 from mcpy.products.early import checked_early
 from mcpy.products.exercise_dates import Schedule, schedule_of
 from mcpy.products.traced import Traced
-from mcpy.reference import terms
+from mcpy.reference import (
+    markets,  # noqa: F401  # it registers its walk
+    terms,
+)
 from mcpy.reference.batch import Batch
 from mcpy.reference.contracts import ContractPayoff
 from mcpy.reference.exercise import ExerciseDates, Policy, fit_size
 from mcpy.reference.history import History, follow
-from mcpy.reference.market import cash_dividends, discounts
+from mcpy.reference.market import discounts
 from mcpy.reference.payoffs import payoff
 
 DEFAULT_PATHS, LEAST_DEFAULT_PATHS = 2**17, 256  # the default halves until a run is under RUN_COST
@@ -77,7 +88,9 @@ def price(
     8
     """
     started = time.perf_counter()
-    given, model = checked_product(product), checked_model(model)
+    whole = checked_model(model)
+    given, model = narrowed_pair(checked_product(product), whole)
+    scheme = scheme_within(scheme, whole, model)
     product = check_pair(given, model)
     options = choose_options(model, [product], scheme, sampling, reduction)
     if sampling not in ("auto", "pseudo"):
@@ -86,12 +99,11 @@ def price(
         raise ValueError(
             f"reduction for the reference must be 'auto', 'conditional' or (), got {reduction!r}"
         )
-    if has_random_rates(model):
-        raise ValueError(
-            f"model must have deterministic rates for the reference, got {model._brief}"
-        )
     options = options._replace(sampling="pseudo", steps=steps, seed=choose_seed(seed))
-    paths = checked_paths(_default_paths(product, model, options) if paths is None else paths)
+    count = checked_paths(_default_paths(product, model, options) if paths is None else paths)
+    factor = choose_refinement([product], model, options, count, shared=paths is None).factor
+    options = options._replace(refinement=factor)
+    paths = max(count // factor, LEAST_DEFAULT_PATHS) if paths is None else count
     estimator, schedule = _choose_estimator(product, model, options.conditional, paths)
     simulated, rng = estimator.simulated, np.random.default_rng(options.seed)
     events = EventDates.of([simulated], model)
@@ -104,7 +116,7 @@ def price(
         batch = Batch(model, size, options.conditional, rng)
         return follow(simulated, model, batch, grid, options.scheme, options.seed)
 
-    pay: Callable[[History], Floats] = partial(payoff, simulated)
+    pay: Callable[[History], Floats] = partial(_deflated_payoff, simulated)
     today = -math.inf
     has_policy = bool(schedule) or needs_policy(product)
     if isinstance(product, CompiledContract):
@@ -135,6 +147,10 @@ def price(
     )  # fmt: skip
 
 
+def _deflated_payoff(product: PathProduct, history: History) -> Floats:
+    return payoff(product, history) * history.last_deflator
+
+
 def _short_steps(contract: CompiledContract) -> list[float]:
     """Return dates so close that a step's highest and lowest prices are all but independent."""
     if period_of(contract.binding.model):  # whose price does not move within a step
@@ -160,8 +176,7 @@ def _choose_estimator(
     estimator = Estimator(product, model, conditional, simulated)
     if not has_heavy_tail(simulated, model, conditional, paths):
         return estimator, schedule
-    pays_cash = cash_dividends(model, np.array(simulated._dates)).any()
-    if not pays_cash and (swap := terms.by_parity(simulated, model)):
+    if has_exact_forwards(simulated, model) and (swap := terms.by_parity(simulated, model)):
         return replace(estimator, simulated=swap[0], offset=swap[1], route=PARITY), schedule
     return replace(estimator, heavy_tailed=True), schedule
 

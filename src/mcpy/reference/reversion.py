@@ -1,12 +1,14 @@
 """Mean-reverting models, in Dias's own terms."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
 from mcpy.base import Floats
-from mcpy.models import OU, Dias, Marlim, Schwartz
+from mcpy.models import OU, Dias, Marlim, Schwartz, SchwartzSmith
+from mcpy.models.commodity import Commodity
 from mcpy.models.reversion import MeanReverting
 from mcpy.reference.batch import Batch, Walk
 
@@ -26,7 +28,7 @@ def _revert(
         if batch.conditional:
             batch.conditional_variance = decay**2 * batch.conditional_variance + variance
         else:
-            x += np.sqrt(variance) * batch.rng.standard_normal(batch.size)
+            x += np.sqrt(variance) * batch.normals()
         time += dt
         yield time
 
@@ -35,13 +37,25 @@ def _variance(model: MeanReverting, time: float) -> float:
     return float(model.vol**2 * time * special.exprel(-2 * model.kappa * time))
 
 
-def _set_price(batch: Batch, logarithm: Floats) -> None:
+def _adjustment(model: Commodity, time: float) -> float:
+    """What matches the futures, given the forward prices of the model without them."""
+    if not model.futures:
+        return 0.0
+    times, prices = model.futures.times, np.array(model.futures.values)
+    own = replace(model, futures=None).forward(times)
+    gaps = prices - own if model._signed else np.log(prices / own)
+    return float(np.interp(time, [0, *times], [0, *gaps]))
+
+
+def _set_price(model: Commodity, batch: Batch, time: float, logarithm: Floats) -> None:
     convexity = batch.conditional_variance / 2 if batch.conditional else 0
-    batch.spot = np.exp(logarithm + convexity)
+    batch.spot = np.exp(logarithm + convexity + _adjustment(model, time))
 
 
 def ou(model: OU, batch: Batch, lengths: Floats, scheme: str) -> Walk:
-    for _ in _revert(model, batch, batch.spot, model.kappa * model.level, lengths, scheme):
+    x = batch.spot.copy()
+    for time in _revert(model, batch, x, model.kappa * model.level, lengths, scheme):
+        batch.spot = x + _adjustment(model, time)
         yield
 
 
@@ -51,14 +65,31 @@ def dias(model: Dias, batch: Batch, lengths: Floats, scheme: str) -> Walk:
     start = _variance(model, model.age) / 2
     for time in _revert(model, batch, x, model.kappa * np.log(model.level), lengths, scheme):
         correction = _variance(model, model.age + time) / 2 - start * np.exp(-model.kappa * time)
-        _set_price(batch, x - correction)
+        _set_price(model, batch, time, x - correction)
         yield
 
 
 def schwartz(model: Schwartz, batch: Batch, lengths: Floats, scheme: str) -> Walk:
     x, intercept = np.log(batch.spot), model.kappa * np.log(model.level) - model.vol**2 / 2
-    for _ in _revert(model, batch, x, intercept, lengths, scheme):
-        _set_price(batch, x)
+    for time in _revert(model, batch, x, intercept, lengths, scheme):
+        _set_price(model, batch, time, x)
+        yield
+
+
+def schwartz_smith(model: SchwartzSmith, batch: Batch, lengths: Floats, scheme: str) -> Walk:
+    kappa, state, level = model.kappa, vars(batch), np.log(batch.spot) - model.deviation
+    for time, dt in zip(np.cumsum(lengths), lengths, strict=True):
+        span, squares = dt * special.exprel(-kappa * dt * np.array([1, 2]))
+        is_correlated, first, second = bool(batch.drivers), batch.normals(), batch.normals()
+        if not is_correlated:
+            corr = model.rho * span / np.sqrt(squares * dt)
+            second = corr * first + np.sqrt(max(1 - corr**2, 0)) * second
+        shock = model.vol * np.sqrt(squares) * first
+        state["deviation"] = state["deviation"] * np.exp(-kappa * dt) - model.premium * span + shock
+        level += (model.long_drift - model.long_premium) * dt + model.long_vol * np.sqrt(
+            dt
+        ) * second
+        _set_price(model, batch, time, state["deviation"] + level)
         yield
 
 
@@ -66,7 +97,7 @@ def marlim(model: Marlim, batch: Batch, lengths: Floats, scheme: str) -> Walk:
     x, rng = np.log(batch.spot), batch.rng
     times = _revert(model, batch, x, model.kappa * np.log(model.level), lengths, "exact")
     corrections = model._correction(np.cumsum(lengths))
-    for dt, correction, _ in zip(lengths, corrections, times, strict=True):
+    for dt, correction, time in zip(lengths, corrections, times, strict=True):
         if scheme == "exact":
             paths = np.repeat(np.arange(batch.size), rng.poisson(model.jump_rate * dt, batch.size))
             ages = rng.uniform(0, dt, paths.size)
@@ -75,7 +106,7 @@ def marlim(model: Marlim, batch: Batch, lengths: Floats, scheme: str) -> Walk:
             ages = np.zeros(paths.size)
         np.add.at(x, paths, _jumps(model, paths.size, rng) * np.exp(-model.kappa * ages))
         np.add.at(batch.jumps, paths, 1)
-        _set_price(batch, x - correction)
+        _set_price(model, batch, time, x - correction)
         yield
 
 

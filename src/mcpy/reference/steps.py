@@ -5,7 +5,7 @@ from functools import singledispatch
 from mcpy import models
 from mcpy.base import Floats
 from mcpy.models import Model
-from mcpy.reference import lognormal, reversion, volatility
+from mcpy.reference import lognormal, process, reversion, volatility
 from mcpy.reference.batch import Batch, Walk
 
 
@@ -27,3 +27,5 @@ walk.register(models.OU, reversion.ou)
 walk.register(models.Dias, reversion.dias)
 walk.register(models.Schwartz, reversion.schwartz)
 walk.register(models.Marlim, reversion.marlim)
+walk.register(models.SchwartzSmith, reversion.schwartz_smith)
+walk.register(models.Process, process.process)

@@ -88,7 +88,7 @@ def _asian(product: products.Asian, model: Model) -> Parity:
 @by_parity.register
 def _basket(product: products.Basket, model: Model) -> Parity:
     side, other = (1, "put") if product.kind == "call" else (-1, "call")
-    if min(side * weight for weight in product.weights) < 0:
+    if model._signed or min(side * weight for weight in product.weights) < 0:
         return None
     level = float(forwards(model, np.array([product.expiry]))[0] @ product.weights)
     return replace(product, kind=other), side * (level - product.strike)
@@ -101,7 +101,7 @@ def continuation_dominates(product: EarlyExercise, model: Model, times: Floats) 
     if paid is None or not isinstance(product, EarlyOption):
         return np.zeros(len(times) - 1, bool)
     side, convex_on = (1, "max") if product.kind == "call" else (-1, "min")
-    earned, lost = side * np.diff(integral(model.rate, times)), side * np.diff(paid, axis=0)
+    earned, lost = side * np.diff(integral(model._rate, times)), side * np.diff(paid, axis=0)
     pays: Flags = (earned >= 0) & (lost.max(axis=1) <= ROUNDING) & (product.on in (None, convex_on))
     if product.weights is not None:  # each leg has a side of its own, and so has the strike
         sides = side * np.sign(product.weights)
@@ -114,8 +114,8 @@ def held_to_the_end(product: EarlyExercise, model: Model, schedule: Schedule) ->
     """Return the product without early exercise, if early exercise is never optimal."""
     last = float(schedule.times[-1])
     # Exercise on the date of a dividend comes before it, but a European's expiry comes after.
-    cum_dividend = cash_dividends(model, schedule.times)[-1] and not product._follows_dividends
-    if cum_dividend or schedule.considered[:-1].any():
+    pays_cash = cash_dividends(model, schedule.times)[-1].any()
+    if (pays_cash and not product._follows_dividends) or schedule.considered[:-1].any():
         return None
     if not isinstance(product, EarlyOption):
         values = partial(product._exercise_values, last)

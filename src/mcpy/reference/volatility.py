@@ -37,7 +37,7 @@ def _qe(model: AnyHeston, v: Floats, dt: Length, batch: Batch) -> tuple[Floats, 
     mean = np.maximum(kept + gained, 1e-100)
     psi = np.maximum(sigma**2 * span * (kept + gained / 2) / mean**2, 1e-100)
     tilt = rho / sigma * (1 + kappa * dt / 2) - rho**2 * dt / 4  # A
-    u = batch.rng.random(len(v))
+    u = special.ndtr(batch.normals()) if batch.drivers else batch.rng.random(len(v))
     with np.errstate(all="ignore"):  # in the branch that is not taken
         b2 = 2 / psi - 1 + np.sqrt(2 / psi * (2 / psi - 1))
         a = mean / (1 + b2)
@@ -65,7 +65,7 @@ def _step(
     if scheme == "exact":
         end, integral, noise = _exact(model, v, dt, batch)
     else:
-        w, integral = batch.rng.standard_normal(len(v)), v * dt
+        w, integral = batch.normals(len(v)), v * dt
         noise = np.sqrt(integral) * w
         if milstein:
             noise += sigma * dt / 4 * (w**2 - 1)
@@ -74,7 +74,7 @@ def _step(
         move = rho * noise - rho**2 * integral / 2
         batch.multiply(drift * dt + move, (1 - rho**2) * integral, paths)
     else:  # Broadie and Kaya's equation 3
-        y = rho * w + np.sqrt(1 - rho**2) * batch.rng.standard_normal(len(v))
+        y = rho * w + np.sqrt(1 - rho**2) * batch.normals(len(v))
         change = drift * dt + np.sqrt(integral) * y
         if milstein:
             change += integral * (y**2 - 1) / 2 + sigma * dt / 4 * (y * w - rho)
@@ -121,7 +121,7 @@ def hull_white(model: HullWhiteSV, batch: Batch, lengths: Floats, scheme: str) -
     xi, rho, v = model.xi, model.rho, batch.variance
     level = np.sqrt(model.v0) if model.long_run_vol is None else model.long_run_vol
     for growth, dt in zip(carry(model.rate, model.div, lengths), lengths, strict=True):
-        vol, dw = np.sqrt(v), np.sqrt(dt) * batch.rng.standard_normal(batch.size)
+        vol, dw = np.sqrt(v), np.sqrt(dt) * batch.normals()
         integral, noise = v * dt, vol * dw
         independent = (1 - rho**2) * integral
         if scheme == "milstein":

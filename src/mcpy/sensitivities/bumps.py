@@ -2,18 +2,17 @@
 
 import math
 from collections.abc import Callable, Hashable
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcpy.base import Form, Parameter, Scale, brief, fields_of
-from mcpy.market.curves import Curve
+from mcpy.base import Form, Parameter, Scale, brief
+from mcpy.market.curves import Curve, shifted
 from mcpy.market.dates import DATE_ROUNDING
 from mcpy.models import Equity, Model, dividends_until
-from mcpy.models.capabilities import GaussianDraws, asset_variances, period_of
-from mcpy.pricing.fields import advice_on, movable_fields
+from mcpy.models.capabilities import NamedAssets, asset_variances, has_gaussian_draws, period_of
+from mcpy.pricing.fields import Fields, advice_on, movable_fields
 from mcpy.products import Product
 from mcpy.products.capabilities import SmoothInTime, clearance_of
 from mcpy.sensitivities.exercise_onset import exercise_scale, is_at_onset, is_before_onset
@@ -24,6 +23,7 @@ GREEKS = ("delta", "gamma", "vega", "theta", "rho")
 # it curves well within their own size. The price depends less sharply on any other field.
 SHARP_SHARE, _SIZE_SHARE = 1 / 3, 1 / 2
 _DAY = 1 / 365
+_MOST_OFFERED = 40  # names, in an error's message
 # Floors that keep a bump clear of rounding, where the terms leave nothing random.
 _SHORTEST_TIME, _LEAST_STD_DEV, _TINY_SIZE, _LEAST_VOL = 1e-8, 1e-5, 1e-6, 1e-3
 _MOST_STD_DEV = 0.5  # of ln spot, so that a wide difference keeps the spot above 0
@@ -50,6 +50,7 @@ class Bump(NamedTuple):
     smooth: bool  # does each path move smoothly with the field?
     discrete: bool = False  # can the field move only by whole multiples of the scale?
     at_onset: bool = False  # does early exercise start at about this value?
+    asset: int | None = None  # of a market, if the field belongs to one
 
 
 class Greek(NamedTuple):
@@ -70,35 +71,61 @@ def find_greek(name: object, product: Product, model: Model) -> Greek:
     fields = movable_fields(model=model, product=product)
     if name == "theta":
         return Greek(name, [_theta(start)])
-    role = "delta" if name == "gamma" else name
-    path = next((path for path, (each, _) in fields.items() if each.greek == role != ""), name)
-    if name == "vega" and (path not in fields or fields[path][0].scale is not Scale.VOLATILITY):
-        return Greek(name, [_vega(start)])
-    if path not in fields:
+    if name not in GREEKS and name not in fields:
         known = [*GREEKS, *fields]
+        offered = known if len(known) <= _MOST_OFFERED else known[:_MOST_OFFERED]
         raise ValueError(
-            f"which must hold any of {', '.join(map(repr, known))}, got {name!r}"
-            + advice_on(name, known, product)
+            f"which must hold any of {', '.join(map(repr, offered))}"
+            f"{' and so on' * (offered != known)}, got {name!r}" + advice_on(name, known, product)
         )
+    if name in fields:
+        return _by_field(name, name, start, fields)
+    if name == "vega" and not has_vega(model):
+        raise ValueError(
+            "which must name a field, as in 'model.spot', got 'vega': "
+            f"{'an asset of ' * bool(model._names)}{type(model).__name__} has no volatility or "
+            "initial variance"
+        )
+    found = [
+        _by_field(name, f"model.{field}", start, fields)
+        if name != "vega" or parameter.scale is Scale.VOLATILITY
+        else Greek(name, [_vega(start, field, value)])
+        for field, parameter, value in model._parameters()
+        if parameter.greek == ("delta" if name == "gamma" else name)
+    ]
+    if model._names and name != "rho":  # one for each asset
+        return Greek(name, [each.bumps[0] for each in found], True)
+    return found[0]
+
+
+def has_vega(model: Model) -> bool:
+    return all(any(x.greek == "vega" for _, x, _ in each._parameters()) for each in model._members)
+
+
+def _by_field(name: str, path: str, start: Position, fields: Fields) -> Greek:
+    product, model, _ = start
     (owner, field), (parameter, value) = path.split(".", 1), fields[path]
     is_list = isinstance(value, tuple) and parameter.form is not Form.MATRIX
     is_time_or_corr = parameter.scale in (Scale.TIME, Scale.CORRELATION)
-    smooth = parameter.smooth or (isinstance(model, GaussianDraws) and not is_time_or_corr)
+    smooth = parameter.smooth or (has_gaussian_draws(model) and not is_time_or_corr)
     bumps, dates = [], (_first_date(product), product._dates[-1])
+    holder, of_asset = _holder_of(model, field) if owner == "model" else (model, None)
     for index, own in enumerate(value) if is_list else [(None, value)]:
         move = partial(_moved, start, owner, field, index)
         asset = index if parameter.greek == "delta" else None
-        scale, span = (_scale(start, parameter, own, asset, date) for date in dates)
+        scale, span = (_scale(start, holder, parameter, own, asset, date) for date in dates)
         at_onset = is_at_onset(product, parameter, own, scale)
-        bumps.append(Bump((path, index), move, scale, span, smooth, at_onset=at_onset))
-    before_onset = not is_list and is_before_onset(product, model, parameter, value)
+        bumps.append(Bump((path, index), move, scale, span, smooth, False, at_onset, of_asset))
+    before_onset = not is_list and is_before_onset(product, holder, parameter, value)
     return Greek(name, bumps, is_list, before_onset)
 
 
-def _plus(value: float | Curve, change: float) -> float | Curve:
-    if isinstance(value, Curve):
-        return Curve(value.times, np.add(value.values, change).tolist())
-    return value + change
+def _holder_of(model: Model, field: str) -> tuple[Model, int | None]:
+    """Return the model that sets a field's scale, and the asset of a market that it belongs to."""
+    if not isinstance(model, NamedAssets):
+        return model, None
+    asset = model._owner_of(field)
+    return (model._alone() or model if asset is None else model._members[asset]), asset
 
 
 def _moved(start: Position, owner: str, field: str, index: int | None, change: float) -> Position:
@@ -107,9 +134,9 @@ def _moved(start: Position, owner: str, field: str, index: int | None, change: f
     if index is None and isinstance(value, tuple):  # a matrix, whose pairs all move at once
         value = value + change * (1 - np.eye(len(value)))
     elif index is None:
-        value = _plus(value, change)
+        value = shifted(value, change)
     else:
-        value = (*value[:index], _plus(value[index], change), *value[index + 1 :])
+        value = (*value[:index], shifted(value[index], change), *value[index + 1 :])
     return start._replace(**{owner: terms._replaced(field, value)})
 
 
@@ -118,10 +145,11 @@ def _first_date(product: Product) -> float:
 
 
 def _scale(
-    start: Position, parameter: Parameter, value: Any, asset: int | None, first: float  # noqa: ANN401
+    start: Position, model: Model, parameter: Parameter, value: Any, asset: int | None,  # noqa: ANN401
+    first: float,
 ) -> float:  # fmt: skip
-    """Return the scale of a field, or of one `asset`'s spot, if the next date is `first`."""
-    product, model, _ = start
+    """Return the scale of this model's field, or one `asset`'s spot, if the next date is `first`."""
+    product, whole, _ = start
     time, spot = max(product._dates[-1], _SHORTEST_TIME), model._spots[asset or 0]
 
     def std_dev(t: float) -> float:
@@ -137,14 +165,17 @@ def _scale(
             return max(float(value), _LEAST_VARIANCE_STRIKE)
         case Scale.PRICE | Scale.MONEYNESS | Scale.RELATIVE:
             # Near a barrier, the scale is only the spot's typical move by the first date.
-            clearance = clearance_of(product._under(model), spot, model._signed) / 2
+            clearance = clearance_of(product._under(whole), spot, whole._signed) / 2
+            clearance /= spot if whole._signed and not model._signed else 1
             width = min(std_dev(time), max(clearance, std_dev(first)))
             if parameter.scale is not Scale.PRICE:
                 size = abs(value) or 1 if parameter.scale is Scale.RELATIVE else 1
                 return size * width / (max(abs(spot), width) if model._signed else 1)
-            return width * (1 if model._signed else max(abs(value), spot / _SPOT_OVER_LEVEL))
+            level = min(value.values) if isinstance(value, Curve) else value
+            return width * (1 if model._signed else max(abs(level), spot / _SPOT_OVER_LEVEL))
         case Scale.RATE | Scale.YIELD:
-            discounts = parameter.scale is Scale.RATE and not isinstance(model, Equity)
+            has_shares = any(isinstance(each, Equity) for each in model._members)
+            discounts = parameter.scale is Scale.RATE and not has_shares
             scale = (_DISCOUNT_SCALE if discounts else std_dev(time)) / max(time, product._maturity)
             return min(scale, exercise_scale(product, model, parameter, value, std_dev(time)))
         case Scale.TIME:
@@ -168,10 +199,8 @@ def _theta(start: Position) -> Bump:
     product, model, _ = start
 
     def move(time: float) -> Position:
-        (later, quantity), moved = product._advanced(time), model
-        if isinstance(model, Equity) and model.dividends:
-            moved = replace(model, dividends=[(at - time, cash) for at, cash in model.dividends])
-        return Position(later, moved, quantity)
+        later, quantity = product._advanced(time)
+        return Position(later, model._advanced(time), quantity)
 
     first, last = _first_date(product) or 1, product._dates[-1]
     span = SHARP_SHARE * (last or 1)
@@ -179,20 +208,13 @@ def _theta(start: Position) -> Bump:
         return Bump("theta", move, period, span, smooth=False, discrete=True)
     time = max(first, last / _LIFE_OVER_SCALE) if isinstance(product, SmoothInTime) else first
     next_event = min([first, *(date for date, _ in dividends_until(model, last))])
-    smooth = isinstance(model, GaussianDraws) and next_event > time / _SCALE_OVER_EVENT
+    smooth = has_gaussian_draws(model) and next_event > time / _SCALE_OVER_EVENT
     return Bump("theta", move, SHARP_SHARE * time, span, smooth)
 
 
-def _vega(start: Position) -> Bump:
+def _vega(start: Position, field: str, value: Any) -> Bump:  # noqa: ANN401
     """Return the bump to the square root of a variance, or to the volatility of past returns."""
-    model = start.model
-    found = [(name, value) for name, each, value in fields_of(model) if each.greek == "vega"]
-    if not found:
-        raise ValueError(
-            f"which must name a field, as in 'model.spot', got 'vega': {type(model).__name__} has "
-            "no volatility or initial variance"
-        )
-    name, value = found[0]
+    model, asset = _holder_of(start.model, field)
     listed = isinstance(value, tuple)
     vol = math.sqrt(model._total_variance(1) if listed else value)
 
@@ -200,9 +222,10 @@ def _vega(start: Position) -> Bump:
         if vol + change < 0 or (listed and vol == 0):
             raise ValueError(f"the volatility is {vol:g}, and cannot be rescaled")
         moved = value + change / vol * (value - np.mean(value)) if listed else (vol + change) ** 2
-        return start._replace(model=replace(model, **{name: moved}))
+        return start._replace(model=start.model._replaced(field, moved))
 
     time = max(start.product._dates[-1], _SHORTEST_TIME)
     least = math.sqrt(min(model._total_variance(time) / time, 1)) / 2
     scale = SHARP_SHARE * max(vol, least, _LEAST_VOL)
-    return Bump("vega", move, scale, scale, listed or isinstance(model, GaussianDraws))
+    smooth = listed or has_gaussian_draws(model)
+    return Bump(("vega", field), move, scale, scale, smooth, asset=asset)

@@ -11,7 +11,7 @@ from mcpy.base import Estimate, Floats
 from mcpy.estimators.error_bars import bias_warning, error_floor, is_negligible, price_from
 from mcpy.estimators.sample import SampleStatistics, regressed_mean, simulate_samples
 from mcpy.market.dates import DATE_ROUNDING
-from mcpy.models import GaussianDraws, dividends_until, is_lognormal
+from mcpy.models import dividends_until, has_gaussian_draws, is_lognormal
 from mcpy.pricing.run import PricingRun
 from mcpy.products.capabilities import FollowsPolicy, clearance_of
 from mcpy.products.compiled import CompiledContract
@@ -56,7 +56,7 @@ class Differentiator:
         self.policy_errors = PolicyErrors.of(run, centre[0]) if follows_policy else None
         product, self.thresholds = run.request.products[0], None
         if isinstance(product, CompiledContract):
-            self.thresholds = Thresholds(product, run.simulation)
+            self.thresholds = Thresholds(product, run.simulation, run.request.kept)
         self.unbumped = centre, self.policy_errors.bias if self.policy_errors else 0.0
         self.bumped: dict[tuple[Hashable, float], tuple[Floats, float]] = {}
         self.scenarios: dict[float, Scenario] = {}  # by change, for the current difference
@@ -90,7 +90,7 @@ class Differentiator:
         payoff_jumps = product._is_discontinuous and not run.request.options.conditional
         # A bridge's probability of crossing is smooth only where the variance is deterministic.
         monitored = clearance_of(product, model._spots[0], model._signed) < math.inf
-        smooth_bridge = isinstance(model, GaussianDraws) and is_lognormal(model)
+        smooth_bridge = has_gaussian_draws(model) and is_lognormal(model)
         # It also jumps where a dividend can cross the barrier just as monitoring ends.
         for date, _ in dividends_until(model, product._dates[-1]) if monitored else ():
             smooth_bridge &= not np.isclose(date, product._dates, DATE_ROUNDING, 0).any()
@@ -149,6 +149,8 @@ class Differentiator:
         return estimate.paths * (2 * estimate.stderr / max(NOISY * lower_bound, harmless)) ** 2
 
     def derivative(self, greek: Greek, bump: Bump) -> Estimate:
+        if bump.asset is not None and bump.asset not in (self.run.request.kept or [bump.asset]):
+            return self.run.estimate(self.estimator, 0.0, 0.0, 0, "of an asset that is not used")
         if self.thresholds and greek.name != "theta":
             bump = self.thresholds.rescaled(bump)
         stencil, prices, fit, noise, truncation, bias = self._best_difference(greek, bump)
@@ -168,7 +170,7 @@ class Differentiator:
         rounding = ROUNDING * abs(self.price) * amplification
         # Paths that the price's run may have missed are missing from its derivatives too.
         unseen = self.error_floor / scale
-        if not (bump.smooth or isinstance(model, GaussianDraws)):
+        if not (bump.smooth or has_gaussian_draws(model)):
             # A count may change on so few paths that the run has none, yet each would weigh much.
             unseen = max(unseen, self.one_path * amplification)
         stderr = max(math.hypot(noise, truncation, bias), rounding, unseen)

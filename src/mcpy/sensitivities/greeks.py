@@ -1,6 +1,7 @@
 """Derivatives of the price, each with its own standard error."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import partial
 
 from mcpy.base import Estimate, heeds_progress, tracked
@@ -11,8 +12,10 @@ from mcpy.pricing.budget import within_budget
 from mcpy.pricing.request import PricingRequest, make_request
 from mcpy.pricing.run import PricingRun, Results, choose_estimators
 from mcpy.products import Product, checked_product
-from mcpy.sensitivities.bumps import GREEKS, Greek, find_greek
+from mcpy.products.compatibility import narrowed
+from mcpy.sensitivities.bumps import GREEKS, Greek, find_greek, has_vega
 from mcpy.sensitivities.derivatives import Differentiator
+from mcpy.sensitivities.thresholds import PROBE
 
 # A bump takes about three runs, and by default the Greeks may take as long as four prices.
 RUNS_PER_BUMP, BUDGET_IN_PRICES = 3, 4
@@ -37,11 +40,13 @@ def greeks(
 
         - "delta" and "gamma", with respect to the spot.
         - "vega", with respect to `vol`, to the square root of `v0` under stochastic volatility, or
-          to the annual standard deviation of the returns under Empirical.
+          to the annual standard deviation of the returns under Empirical. A `Process` has one
+          only if it has a row "variance" or "vol", or else a param "vol".
         - "theta", per year as today advances and the model stays as it is.
-        - "rho", with respect to `rate`.
+        - "rho", with respect to `rate`. In a `Market`, all domestic rates move together.
         - "model.kappa", "product.strike" and the like, with respect to any numerical field,
-          or to any of a contract's `params`.
+          or to any of a contract's `params`. A market has "model.SPX.kappa", "model.short_rate.vol"
+          and "model.quanto.SPX.corr".
 
         A curve shifts in parallel, and "model.corr" moves every pair at once.
     paths, tol, seed, scheme, steps, sampling, reduction, basis, threads, executor, progress
@@ -51,7 +56,7 @@ def greeks(
     -------
     dict
         An `Estimate` under each name. A field that holds a list gives a list of them, and so do
-        delta, gamma and vega under MultiGBM.
+        delta, gamma and vega under MultiGBM and Market.
 
     Warns
     -----
@@ -72,21 +77,40 @@ def greeks(
     >>> round(found["delta"].value, 2), round(found["gamma"].value, 3), round(found["vega"].value)
     (0.54, 0.02, 40)
     """
-    request = make_request(
-        [checked_product(product)], model, seed=seed, scheme=scheme, steps=steps, sampling=sampling,
-        reduction=reduction, basis=basis, threads=threads, executor=executor,
-    )  # fmt: skip
     names = [which] if isinstance(which, str) or not isinstance(which, Iterable) else list(which)
+    # A weight of 0 leaves its asset out of a price, but not out of that weight's derivative.
+    requested = partial(
+        make_request, [checked_product(product)], model, seed=seed, steps=steps, sampling=sampling,
+        reduction=reduction, basis=basis, threads=threads, executor=executor,
+        whole=any(isinstance(name, str) and name == "product.weights" for name in names),
+    )  # fmt: skip
+    request = requested(scheme=scheme)
+    if which is GREEKS and not has_vega(model):
+        names.remove("vega")
     wanted = {(each := find_greek(name, product, model)).name: each for name in names}.values()
+    if scheme == "auto" and (needed := _scheme_for_bumps(request, wanted)):
+        request = requested(scheme=needed)
     runs = (1 + RUNS_PER_BUMP * sum(len(greek.bumps) for greek in wanted)) / BUDGET_IN_PRICES
-    run = partial(_estimate_greeks, request, wanted, paths is None and tol is None)
+    run = partial(_estimate_greeks, wanted, paths is None and tol is None)
     estimates = iter(within_budget(request, paths, tol, run, runs).announced())
     found = {greek.name: [next(estimates) for _ in greek.bumps] for greek in wanted}
     return {each.name: found[each.name] if each.is_list else found[each.name][0] for each in wanted}
 
 
+def _scheme_for_bumps(request: PricingRequest, wanted: Iterable[Greek]) -> str | None:
+    """Return the scheme that a market needs once a correlation is no longer 0, if it is another."""
+    for greek in wanted if request.kept is not None and request.options.exact else ():
+        for bump in greek.bumps if greek.name not in GREEKS else ():
+            with suppress(ValueError):
+                product, model, _ = bump.move(PROBE * bump.scale)
+                schemes = narrowed([product], model, request.kept)[1]._schemes
+                if request.options.scheme not in schemes:
+                    return next(iter(schemes))
+    return None
+
+
 def _estimate_greeks(
-    request: PricingRequest, wanted: Iterable[Greek], by_default: bool, paths: int
+    wanted: Iterable[Greek], by_default: bool, request: PricingRequest, paths: int
 ) -> Results:
     run = PricingRun.prepare(request, choose_estimators(request, paths), paths, common=True)
     runs, bumps = Differentiator(run), [(greek, bump) for greek in wanted for bump in greek.bumps]

@@ -13,11 +13,13 @@ from mcpy.estimators.estimator import PARITY, Estimator
 from mcpy.estimators.forward_start import FORMULA, by_formula
 from mcpy.estimators.sample import SampleStatistics, simulate_samples
 from mcpy.market.dates import DATE_ROUNDING, TimeGrid, make_grid
-from mcpy.models import Equity, Model
+from mcpy.models import Model
 from mcpy.models.capabilities import knot_times
+from mcpy.models.equity import dividends_of
 from mcpy.pricing.run import PricingRun, for_main_run
 from mcpy.products import PathProduct, Product, check_pair
 from mcpy.products.capabilities import CriticalLevels
+from mcpy.products.compatibility import narrowed
 from mcpy.sensitivities.bumps import Position
 
 MOST_KINKS = 16  # dates or dividends. Among more, only the last date and first dividend matter.
@@ -28,7 +30,12 @@ class Scenario:
 
     def __init__(self, run: PricingRun, position: Position) -> None:
         self.run, (product, model, self.quantity), base = run, position, run.estimators[0]
+        (product,), model = narrowed([product], model, run.request.kept)
         product = check_pair(product, model)
+        if (scheme := run.request.options.scheme) not in model._schemes:
+            raise ValueError(
+                f"the bump would need steps, which the {scheme!r} scheme does not take"
+            )
         self.regime, before = _regime(product, model), _regime(run.request.products[0], base.model)
         if any(new * old < 0 for new, old in zip(self.regime, before, strict=False)):
             raise ValueError("the bump would cross a kink in the price")
@@ -66,7 +73,7 @@ def _regime(product: Product, model: Model) -> tuple[int, ...]:
     if not (times := np.array(knot_times(model))).size:
         return own
     dates = product._dates if len(product._dates) <= MOST_KINKS else product._dates[-1:]
-    ex_dates = [date for date, _ in (model.dividends if isinstance(model, Equity) else ())]
+    ex_dates = [date for date, _ in dividends_of(model)]
     ex_dates = ex_dates if len(ex_dates) <= MOST_KINKS else ex_dates[:1]
     gaps = np.subtract.outer([*dates, product._maturity, *ex_dates], times)
     sides = np.sign(gaps) * (abs(gaps) > DATE_ROUNDING * times)

@@ -5,6 +5,7 @@ says little of its effect. So a few paths record the gap across each threshold, 
 small bump. The price is curved over the change that moves some gap by its own standard deviation.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -13,6 +14,7 @@ import numpy as np
 from mcpy.base import Floats
 from mcpy.engine.design import Design
 from mcpy.engine.simulation import PreparedSimulation
+from mcpy.products.compatibility import narrowed
 from mcpy.products.compiled import CompiledContract
 from mcpy.sensitivities.bumps import SHARP_SHARE, Bump
 from mcpy.tracing.lowering import Program, for_gaps
@@ -25,8 +27,10 @@ TOO_SHORT = 4  # times the measured scale that a param's may fall short before i
 
 
 class Thresholds:
-    def __init__(self, contract: CompiledContract, simulation: PreparedSimulation) -> None:
-        self.contract = contract
+    def __init__(
+        self, contract: CompiledContract, simulation: PreparedSimulation, kept: Sequence[int] | None
+    ) -> None:
+        self.contract, self.kept = contract, kept  # the assets of a market that are simulated
         self.simulation = simulation.seeded(Design(PATHS, 0), "pseudo", SEED, common=True)
         nodes = contract.analysis.thresholds(len(contract.trace.graph.nodes))
         half = MOST_THRESHOLDS // 2
@@ -50,6 +54,7 @@ class Thresholds:
             product, model, _ = bump.move(probe)
         except ValueError:
             product, model, _ = bump.move(-probe)
+        (product,), model = narrowed([product], model, self.kept)
         moved = product._under(model)
         if not (self.program and isinstance(moved, CompiledContract)):
             return bump
@@ -67,7 +72,7 @@ class Thresholds:
         scales = spreads / np.maximum(shifts, stretches / SHARP_SHARE)
         # A far threshold matters only once the bump has gone halfway to it.
         scale = min(bump.scale, (scales * np.maximum(distances / spreads / 2, 1)).min())
-        if model is self.contract.binding.model and TOO_SHORT * scale < scales.min():
+        if model == self.contract.binding.model and TOO_SHORT * scale < scales.min():
             scale = scales.min() / 2
         return bump._replace(scale=float(scale), span=max(bump.span, float(scale)))
 

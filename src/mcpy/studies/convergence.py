@@ -17,6 +17,7 @@ from mcpy.models import Model, checked_model
 from mcpy.pricing.price import price
 from mcpy.pricing.request import Keywords
 from mcpy.products import EarlyExercise, Product, check_pair, checked_product
+from mcpy.products.compatibility import narrowed_pair
 
 MOST_STEPPED = 160_000  # paths by default, for a scheme that takes steps: about a second's work
 BIAS_PATHS = 2**17  # at least, in the run that measures a bias
@@ -126,6 +127,7 @@ def convergence(
     0.5 5
     """
     product, model, seed = checked_product(product), checked_model(model), choose_seed(seed)
+    product, model = narrowed_pair(product, model)
     reduction = [*reduction] if is_list(reduction) else reduction  # it is read many times
     if schemes is None:
         schemes = [scheme for scheme in model._schemes if scheme != "broadie-kaya"]

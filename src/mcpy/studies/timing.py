@@ -111,7 +111,7 @@ def timing(
         basis=basis, threads=threads,
     )  # fmt: skip
     real_world = _checks.choice("measure", measure, ("real", "risk-neutral")) == "real"
-    options = request.options
+    early, model, options = checked_early(request.products[0]), request.model, request.options
     if paths is None:
         paths = default_paths(model, options, EventDates.of([early], model), 1, runs=2)
     paths, problem = checked_paths(paths), StoppingProblem.of(early, model, options)

@@ -6,16 +6,18 @@ from abc import ABC, abstractmethod
 from bisect import bisect_left
 from collections.abc import Callable
 from enum import Enum
-from functools import cache
+from functools import cache, partial
 from numbers import Real
 from typing import Any, NamedTuple, NoReturn
 
 from mcpy.base import _checks, brief, is_list
+from mcpy.base.observables import asset_index
 from mcpy.market.dates import DATE_ROUNDING
 from mcpy.tracing.errors import ContractError, Line
 from mcpy.tracing.graph import MOST_OPERATIONS, too_large
 
 Operand = Any  # a number, or what the context has made: a value or a vector of them
+Asset = int | str | None  # an index or a name, or None for all
 
 
 class ModelShape(NamedTuple):
@@ -24,7 +26,22 @@ class ModelShape(NamedTuple):
     assets: int = 1
     several: bool = False  # is the price a vector, even of one asset?
     rows: tuple[str, ...] = ("spot",)  # the names of the state's rows
-    futures: str | None = "linear"  # or "power", as a function of the spot. None if there are none
+    signed_rows: frozenset[int] = frozenset()  # those after the prices that may be negative
+    # For each asset: "linear" or "power", as its futures are in its spot, or None if it has none;
+    # any other row that moves them, or 0; and whether it has a variance that is not random.
+    futures: tuple[str | None, ...] = ("linear",)
+    loaded_rows: tuple[int, ...] = (0,)
+    has_known_variance: tuple[bool, ...] = (True,)
+    # The assets as the function sees them: any names, and each one's index among those that are
+    # simulated. That is None for an asset that the contract is known not to use.
+    names: tuple[str, ...] = ()
+    places: tuple[int | None, ...] = (0,)
+
+    def row(self, name: str, asset: int | None = None) -> int | None:
+        """Return the index of a row of the state, or of one simulated asset's row, if it exists."""
+        if asset is not None and self.names:
+            name = f"{self.names[self.places.index(asset)]}.{name}"
+        return self.rows.index(name) if name in self.rows else None
 
 
 class Kind(Enum):
@@ -59,30 +76,55 @@ class Context(ABC):
         calls = ", ".join(each for each in vars(Context) if not each.startswith("_"))
         raise AttributeError(f"c has no {name!r}. Its calls are {calls}.")
 
-    def spot(self, t: Operand, asset: int | None = None) -> Operand:
+    def spot(self, t: Operand, asset: Asset = None) -> Operand:
         """The price at `t`. Several assets, or a list of dates, give a vector."""
         return self._observe(self._spot, t, asset)
 
-    def variance(self, t: Operand, asset: int | None = None) -> Operand:
+    def variance(self, t: Operand, asset: Asset = None) -> Operand:
         """The instantaneous variance at `t`."""
-        if "variance" in self._shape.rows:
-            return self._observe(lambda date, _: self._row("variance", date), t, asset)
-        return self._observe(self._known_variance, t, asset)
 
-    def state(self, name: str, t: Operand) -> Operand:
+        def variance(date: float, one: int) -> Operand:
+            if (row := self._shape.row("variance", one)) is not None:
+                return self._row(row, date)
+            if not self._shape.has_known_variance[one]:
+                raise ContractError(f"{self._called(one)} has no row named 'variance'")
+            return self._known_variance(date, one)
+
+        return self._observe(variance, t, asset)
+
+    def state(self, name: str, t: Operand, asset: Asset = None) -> Operand:
         """A row of the model's state at `t`, by its name in `Paths`."""
-        if _checks.choice("name", name, list(dict.fromkeys(self._shape.rows))) == "spot":
-            return self.spot(t)
-        return self._observe(lambda date, _: self._row(name, date), t, 0)
+        shape = self._shape
+        shown = [x for x in shape.rows if not x.rpartition(".")[2].startswith("_")]
+        owner, _, own = name.rpartition(".") if isinstance(name, str) else ("", "", "")
+        if owner in shape.names and asset is None:
+            return self.state(own, t, owner)
+        if own and any(each is None for each in shape.places):
+            shown.append(name)  # it may be a row of an asset that is not simulated
+        known = dict.fromkeys(each.rpartition(".")[2] for each in shown)
+        if _checks.choice("name", name, list(known)) in ("spot", "variance"):
+            return self.spot(t, asset) if name == "spot" else self.variance(t, asset)
+        if (shared := shape.row(name)) is not None:
+            dates = [self._date("t", each) for each in (t if is_list(t) else [t])]
+            values = [self._row(shared, date) for date in dates]
+            return self._vector(values) if is_list(t) else values[0]
 
-    def futures(self, t: Operand, delivery: float, asset: int | None = None) -> Operand:
+        def own_row(date: float, one: int) -> Operand:
+            if (row := shape.row(name, one)) is None and name != "jumps":
+                raise ContractError(f"{self._called(one)} has no row {name!r}. Say which `asset`.")
+            return self._scalar(name, 0.0) if row is None else self._row(row, date)
+
+        return self._observe(own_row, t, asset)
+
+    def futures(self, t: Operand, delivery: float, asset: Asset = None) -> Operand:
         """The futures price for `delivery`, as seen at `t`."""
-        if self._shape.futures is None:
-            raise ContractError("this model has no futures prices")
 
         def futures(date: float, one: int) -> Operand:
-            due = self._later("delivery", delivery, date)
-            return self._spot(date, one) if due == date else self._futures(date, due, one)
+            if (due := self._later("delivery", delivery, date)) == date:
+                return self._spot(date, one)
+            if self._shape.futures[one] is None:
+                raise ContractError(f"{self._called(one)} has no formula for its futures prices")
+            return self._futures(date, due, one)
 
         return self._observe(futures, t, asset)
 
@@ -91,19 +133,19 @@ class Context(ABC):
         date = self._date("t", t)
         return self._bond(date, self._later("maturity", maturity, date))
 
-    def low(self, start: float, end: float, asset: int | None = None) -> Operand:
+    def low(self, start: float, end: float, asset: Asset = None) -> Operand:
         """The lowest price from `start` to `end`, monitored continuously."""
         first, last = self._window(start, end)
         return self._for_assets(lambda one: self._extreme_or_spot(first, last, one, -1), asset)
 
-    def high(self, start: float, end: float, asset: int | None = None) -> Operand:
+    def high(self, start: float, end: float, asset: Asset = None) -> Operand:
         """The highest price from `start` to `end`, monitored continuously."""
         first, last = self._window(start, end)
         return self._for_assets(lambda one: self._extreme_or_spot(first, last, one, 1), asset)
 
     def touched(
         self, start: float, end: float, below: Operand = None, above: Operand = None,
-        asset: int | None = None,
+        asset: Asset = None,
     ) -> Operand:  # fmt: skip
         """Whether the price was ever at or beyond either barrier, from `start` to `end`."""
         first, last = self._window(start, end)
@@ -115,9 +157,9 @@ class Context(ABC):
         def level(name: str, given: Operand, one: int) -> Operand:
             if not is_list(given):
                 return None if given is None else self._scalar(name, given)
-            if asset is not None or len(given) != self._shape.assets:
+            if asset is not None or len(given) != len(self._shape.places):
                 raise ContractError(f"{name} must be one level, or one for each asset watched")
-            return self._scalar(name, given[one])
+            return self._scalar(name, given[self._shape.places.index(one)])
 
         def touched(one: int) -> Operand:
             levels = level("below", below, one), level("above", above, one)
@@ -206,21 +248,24 @@ class Context(ABC):
             if asset is None and not self._shape.several:
                 return read(date, 0)
             return self._for_assets(lambda one: read(date, one), asset)
-        if asset is None and self._shape.assets > 1:
+        if asset is None and len(self._shape.places) > 1:
             raise ContractError("with a list of dates and several assets, say which `asset`")
-        one = 0 if asset is None else self._asset(asset)
-        return self._vector([read(self._date("t", each), one) for each in t])
+        dates, one = [self._date("t", each) for each in t], 0 if asset is None else asset
+        return self._vector([self._for_assets(partial(read, date), one) for date in dates])
 
     def _for_assets(self, read: Callable[[int], Operand], asset: object) -> Operand:
-        if asset is not None:
-            return read(self._asset(asset))
-        assets = range(self._shape.assets)
-        return self._vector([read(one) for one in assets]) if self._shape.several else read(0)
+        shape = self._shape
 
-    def _asset(self, given: object) -> int:
-        if isinstance(given, str):
-            raise ContractError(f"asset must be an index, as none has a name, got {brief(given)}")
-        return _checks.whole("asset", given, 0, self._shape.assets - 1)
+        def read_any(place: int | None) -> Operand:
+            return self._scalar("", 1.0) if place is None else read(place)  # which no event uses
+
+        if asset is not None:
+            return read_any(shape.places[asset_index(asset, len(shape.places), shape.names)])
+        return self._vector(list(map(read_any, shape.places))) if shape.several else read(0)
+
+    def _called(self, asset: int) -> str:
+        names = self._shape.names
+        return f"the asset {names[self._shape.places.index(asset)]!r}" if names else "this model"
 
     def _extreme_or_spot(self, start: float, end: float, asset: int, direction: int) -> Operand:
         if start == end:
@@ -236,7 +281,7 @@ class Context(ABC):
     def _spot(self, date: float, asset: int) -> Operand: ...
 
     @abstractmethod
-    def _row(self, name: str, date: float) -> Operand: ...
+    def _row(self, row: int, date: float) -> Operand: ...
 
     @abstractmethod
     def _known_variance(self, date: float, asset: int) -> Operand:

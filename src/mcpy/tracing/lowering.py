@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from mccore.program.graph import Op, assemble, reachable
 from mcpy.base import Flags
+from mcpy.base.observables import NUMERAIRE
 from mcpy.tracing.context import Event, Kind
 from mcpy.tracing.graph import ABSENT, Graph, Nodes
-from mcpy.tracing.tracer import Trace
+from mcpy.tracing.tracer import Trace, Tracer
 
 UNNAMED = "other"  # the name under which payments without one are added up
 
@@ -59,7 +60,7 @@ class Lowering:
     ) -> None:
         self.trace, self.graph, self.hedged = trace, trace.graph.extended(), hedged
         self.alive, self.total = self.graph.one, self.graph.zero
-        self.decisions, self.decided = decisions, 0
+        self.decisions, self.decided, self.numeraire = decisions, 0, trace.shape.row(NUMERAIRE)
         self.hedges: list[tuple[int, int]] = []  # each holding, with its innovation
 
     def node(
@@ -78,7 +79,18 @@ class Lowering:
         if event.amount == self.graph.zero:
             return total
         factor = self.graph.slot(("compounding", event.settle))
-        return self.graph.add((_PAY, total, weight, event.amount, factor, event.date))
+        return self.graph.add((_PAY, total, weight, self.deflated(event), factor, event.date))
+
+    def deflated(self, event: Event) -> int:
+        """Return the event's amount, times the random part of any discounting until it is paid."""
+        if self.numeraire is None or not event.date:
+            return event.amount
+        exponent = self.graph.zero
+        if event.settle > event.date:
+            c = Tracer(self.trace.shape, self.graph)
+            exponent = c._bond_exponent(event.date, event.settle).node
+        deflator = self.node(Op.DEFLATOR, exponent, k=self.numeraire, date=event.date)
+        return self.node(Op.MULTIPLY, event.amount, deflator)
 
     def apply(self, event: Event) -> int:
         """Let an event take effect, and return the weight with which it does."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from mccore.program.graph import Op
 from mcpy.base import Floats, brief
+from mcpy.base.observables import RATE_FACTOR
 from mcpy.tracing import functions  # noqa: F401  # it lets NumPy's functions take the values
 from mcpy.tracing.context import Context, Event, Kind, ModelShape, not_a_scalar
 from mcpy.tracing.errors import ContractError, at_the_users_line
@@ -44,7 +45,8 @@ class Trace:
     graph's inputs have these keys, which `mcpy.products.inputs` fills:
 
         ("param", name, index)   ("spot", asset)   ("variance", date, asset)
-        ("bond", date, maturity)   ("futures", date, delivery, asset, part)   ("compounding", date)
+        ("bond", date, maturity)   ("bond terms", date, maturity, part)   ("compounding", date)
+        ("futures", date, delivery, asset, part)   ("row", row)   ("row mean", date, end, row, part)
     """
 
     shape: ModelShape
@@ -61,6 +63,22 @@ class Trace:
     @cached_property
     def options(self) -> list[Event]:
         return [event for event in self.events if event.kind is Kind.OPTION]
+
+    def assets_used(self, needed: Sequence[int]) -> set[int]:
+        """Return the assets that these nodes read."""
+        shape, keys = self.shape, {slot: key for key, slot in self.graph.slots.items()}
+        owners = [name.rpartition(".")[0] for name in shape.rows]
+        used, rows = set(), set()
+        for op, *_, k, _ in map(self.graph.nodes.__getitem__, needed):
+            key = keys[k] if op == Op.NUMBER else op
+            match key if op != Op.NUMBER or type(key) is tuple else None:
+                case ("spot", asset) | ("variance", _, asset) | ("futures", _, _, asset, _):
+                    used.add(asset)
+                case Op.SPOT | Op.OPEN_LOW | Op.OPEN_HIGH | Op.OPEN_TOUCH:
+                    used.add(k)
+                case Op.STATE:
+                    rows.add(k)
+        return used | {shape.names.index(owners[row]) for row in rows if owners[row]}
 
     def repeats(self, other: "Trace") -> bool:
         numbers = self.graph.numbers, other.graph.numbers
@@ -96,21 +114,39 @@ class Tracer(Context):
         graph = self._graph
         return Value(graph, graph.add((_SPOT, ABSENT, ABSENT, ABSENT, asset, date)), date)
 
-    def _row(self, name: str, date: float) -> Value:
-        return self._node(Op.STATE, date, self._shape.rows.index(name))
+    def _row(self, row: int, date: float) -> Value:
+        least = self._graph.constant(-np.inf) if row in self._shape.signed_rows else ABSENT
+        return self._node(Op.STATE, date, row, least)
 
     def _known_variance(self, date: float, asset: int) -> Value:
         return self._input("variance", date, asset, date=date)
 
     def _futures(self, date: float, delivery: float, asset: int) -> Operand:
-        shift, scale, power = (self._input("futures", date, delivery, asset, k) for k in range(3))
+        shift, scale, power, loading, floor = (
+            self._input("futures", date, delivery, asset, part) for part in range(5)
+        )
         spot = self._spot(date, asset)
-        if self._shape.futures == "power":
+        if self._shape.futures[asset] == "power":
             return scale * spot**power
-        return (shift + scale * spot).maximum(self._input("futures", date, delivery, asset, 3))
+        price = (shift + scale * spot).maximum(floor)
+        row = self._shape.loaded_rows[asset]
+        return price * (loading * self._state_at(row, date)).exp() if row else price
 
-    def _bond(self, date: float, maturity: float) -> Value:
-        return self._input("bond", date, maturity, date=date)
+    def _state_at(self, row: int, date: float) -> Value:
+        """Today's value is an input, so that the graph shows it to be certain."""
+        return self._row(row, date) if date else self._input("row", row)
+
+    def _bond(self, date: float, maturity: float) -> Operand:
+        forward = self._input("bond", date, maturity, date=date)
+        if self._shape.row(RATE_FACTOR) is None or date in (0, maturity):
+            return forward
+        return forward * self._bond_exponent(date, maturity).exp()
+
+    def _bond_exponent(self, date: float, maturity: float) -> Value:
+        """Under random rates, the logarithm of a bond over its forward price."""
+        shift, loading = (self._input("bond terms", date, maturity, part) for part in range(2))
+        exponent: Value = shift - loading * self._row(self._shape.rows.index(RATE_FACTOR), date)
+        return exponent
 
     def _extreme(self, start: float, end: float, asset: int, direction: int) -> Value:
         window = self._node(Op.OPEN_HIGH if direction > 0 else Op.OPEN_LOW, start, asset)

@@ -1,0 +1,127 @@
+"""Measure the bias of the default steps, and shorten them until it is within the error bar.
+
+Two small runs follow the same Brownian paths, one on the steps and one on their halves. The bias is
+taken to be of first order, and so twice their difference. The runs' random numbers are the same for
+every seed, so that the steps are too.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from mccore.block import MOMENT_COLUMNS
+from mcpy.base import Floats
+from mcpy.engine.design import Design
+from mcpy.engine.options import SimulationOptions
+from mcpy.engine.simulation import PreparedSimulation
+from mcpy.engine.time_grid import MOST_DEFAULT_STEPS, EventDates, choose_grid
+from mcpy.market.dates import split
+from mcpy.models import Model
+from mcpy.models.capabilities import MeasuredSteps
+from mcpy.products import EarlyExercise, PathProduct, Product
+from mcpy.products.compiled import needs_policy
+from mcpy.tracing.context import Kind
+from mcpy.tracing.lowering import for_price
+
+SEED = 0, 3
+GROUPS = 128  # of paths, whose differences give the error of the measurement
+PILOT_SHARE, FEWEST_PATHS, MOST_PATHS = 16, 2**11, 2**17  # main paths for each of ours, and limits
+CLEAR = 2.5  # standard errors of the measurement, within which a bias may be only noise
+MOST_REFINEMENT = 16
+MOST_MEASURED = 64  # products of a list, spread evenly over it
+
+
+class StepBias(NamedTuple):
+    """What the steps do to one product's price, in today's money."""
+
+    product: int  # its index
+    bias: float
+    noise: float  # the standard error of that
+    std_dev: float  # of one path's payoff
+
+    @property
+    def least(self) -> float:
+        """The size that the bias clearly has."""
+        return max(abs(self.bias) - CLEAR * self.noise, 0)
+
+
+class Refinement(NamedTuple):
+    factor: int  # by which the default steps are multiplied
+    steps: int = 0
+    biases: Sequence[StepBias] = ()  # that are left
+
+    def warning(self, found: StepBias, product: Product, stderr: float) -> str | None:
+        if not found.least > stderr > 0:
+            return None
+        needed = self.steps * abs(found.bias) / stderr
+        return (
+            f"the default of {self.steps:,} steps leaves a bias of about {found.bias:+.2g} in the "
+            f"price of {product._brief}, beyond its standard error of {stderr:.2g}. Give more "
+            f"`steps`: about {needed:.0e}."
+        )
+
+
+def choose_refinement(
+    products: Sequence[Product], model: Model, options: SimulationOptions, paths: int, *,
+    shared: bool = False,
+) -> Refinement:  # fmt: skip
+    """Return the refinement for a run of so many `paths`, or that of the options if it is set.
+
+    If the run's time is `shared` between paths and steps, its paths fall as the steps grow.
+    """
+    factor = options.refinement or 1
+    if not isinstance(model, MeasuredSteps) or options.exact or options.steps is not None:
+        return Refinement(factor)
+    while True:
+        count = max(paths // factor, 2) if shared else paths
+        found = _measure(products, model, options._replace(refinement=factor), count)
+        excess = max(
+            (x.least * count**0.5 / (x.std_dev or math.inf) for x in found.biases), default=0
+        )
+        room = min(MOST_REFINEMENT // factor, MOST_DEFAULT_STEPS // max(found.steps, 1))
+        if options.refinement or excess <= 1 or room < 2:
+            return found
+        factor *= min(1 << math.ceil(math.log2(excess)), 1 << (room.bit_length() - 1))
+
+
+def _measure(
+    products: Sequence[Product], model: MeasuredSteps, options: SimulationOptions, paths: int
+) -> Refinement:
+    events, factor = EventDates.of(products, model), options.refinement or 1
+    grid = choose_grid(model, options, events, paths)[0]
+    if not grid.lengths.size:
+        return Refinement(factor)
+    chosen = range(0, len(products), math.ceil(len(products) / MOST_MEASURED))
+    proxies = [_without_choices(products[at], model) for at in chosen]
+    size = min(max(paths // PILOT_SHARE, FEWEST_PATHS), MOST_PATHS) // GROUPS * GROUPS
+    design, plain = Design(size, GROUPS), options._replace(conditional=False)
+
+    def run(parts: int) -> Floats:
+        simulation = PreparedSimulation.of(
+            model._for_coupling, plain, events, size, coupled=2 // parts,
+            grid=split(grid, np.full(len(grid.lengths), parts)),
+        ).seeded(design, "pseudo", SEED, lengths=grid.lengths)  # fmt: skip
+        return simulation.run(simulation.payoffs([(each, False) for each in proxies]), here=True)
+
+    coarse, fine, biases = run(1), run(2), []
+    with np.errstate(all="ignore"):  # the main run reports an overflow
+        gaps = 2 * design.means((coarse - fine)[:, MOMENT_COLUMNS:])
+        for at, proxy, gap, squares in zip(chosen, proxies, gaps, fine[:, 2], strict=True):
+            found = [gap.mean(), gap.std(ddof=1) / math.sqrt(GROUPS), np.sqrt(squares / size)]
+            scale = model._discount(proxy._maturity) * proxy._notional
+            biases += [StepBias(at, *(scale * float(x) for x in found))] * all(np.isfinite(found))
+    return Refinement(factor, len(grid.lengths), biases)
+
+
+def _without_choices(product: Product, model: Model) -> PathProduct:
+    """Return the product or, if it needs a policy, the one that is exercised on its last date."""
+    if isinstance(product, EarlyExercise):
+        return product._only_at(product._dates[-1])
+    if not needs_policy(product):
+        return cast(PathProduct, product)
+    trace = product.trace
+    events = [x._replace(kind=Kind.END) if x is trace.options[-1] else x for x in trace.events]
+    return replace(product, program=for_price(replace(trace, events=events)))

@@ -1,0 +1,105 @@
+"""Rough moments of a price, from a small simulation, for a model that has no formulas.
+
+They size bumps and error floors, and never enter a price. The seed is fixed, so that a model's
+methods are the same in every run.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from mccore.block import Simulation
+from mccore.payoffs.recorder import Snapshots
+from mccore.steppers.stepper import Stepper
+from mcpy.base import Floats
+
+PATHS, DATES = 1024, 32
+KEY = 1, 2, 3, 4
+SHORTEST_HORIZON, FIRST_LENGTH = 2.0**-10, 1 / 252  # years
+YEARLY_STEPS, MOST_STEPS = 64, 2048  # of the first attempt
+REFINEMENTS = 1, 8, 64  # of the steps, tried in turn while the simulation fails
+OFTEN_NEGATIVE = 0.002  # a share of the paths, within a year, from which the price counts as signed
+LOWEST = 1e-2  # of today's price. Ruin counts as a fall to this, so that its logarithm is finite.
+USUAL_VOL = 0.3  # assumed if no attempt succeeds
+
+Steppers = Callable[[Floats], Stepper]  # for any step lengths
+
+
+def first_step(steppers: Steppers) -> None:
+    """Raise the stepper's own error, if a short step from today's state fails on every path."""
+    stepper = steppers(np.array([FIRST_LENGTH]))
+    for attempt in reversed(range(8)):
+        try:
+            Simulation(stepper, [Snapshots([1], [1.0], np.empty((1, 1, 1)))], False,
+                       [attempt] * 4, 1, 1).run(0, 1)  # fmt: skip
+        except ValueError:
+            if not attempt:
+                raise
+        else:
+            return
+
+
+class RoughMoments:
+    """It keeps one sample for each horizon that is a power of two."""
+
+    def __init__(self, spot: float) -> None:
+        self.spot = spot
+        self.samples: dict[float, Floats] = {}
+
+    def is_signed(self, steppers: Steppers) -> bool:
+        share = (self._sample(steppers, 1.0) < 0).any(axis=0).mean()
+        return bool(self.spot <= 0 or share > OFTEN_NEGATIVE)
+
+    def mean(self, steppers: Steppers, time: float, signed: bool) -> float:
+        mean = self._at(steppers, time, lambda prices: prices.mean(axis=1))
+        return mean if signed else max(mean, LOWEST * self.spot)
+
+    def variance(self, steppers: Steppers, time: float, signed: bool) -> float:
+        def variances(prices: Floats) -> Floats:
+            values = prices if signed else np.log(np.maximum(prices, LOWEST * self.spot))
+            return np.asarray((values - values[:, :1]).var(axis=1))
+
+        return self._at(steppers, time, variances)
+
+    def tail_weight(self, steppers: Steppers, time: float, order: float) -> float:
+        """The greater of the sample's own moment and that of a lognormal with its upper half."""
+
+        def weights(prices: Floats) -> Floats:
+            prices = np.maximum(prices, 1e-100)
+            logs = np.log(prices / prices.mean(axis=1, keepdims=True))
+            median, high = np.quantile(logs.clip(math.log(LOWEST)), [0.5, special.ndtr(2)], axis=1)
+            own = special.logsumexp(order * logs, axis=1) - math.log(PATHS)
+            return np.asarray(np.maximum(own, order * (order - 1) / 8 * (high - median) ** 2))
+
+        return self._at(steppers, time, weights)
+
+    def _at(self, steppers: Steppers, time: float, statistic: Callable[[Floats], Floats]) -> float:
+        horizon = 2.0 ** math.ceil(math.log2(max(time, SHORTEST_HORIZON)))
+        before = min(int(position := time / horizon * DATES), DATES - 1)
+        low, high = statistic(self._sample(steppers, horizon)[before : before + 2]).tolist()
+        return float(low + (position - before) * (high - low))
+
+    def _sample(self, steppers: Steppers, horizon: float) -> Floats:
+        """Return the prices today and on equally spaced dates, as dates x paths."""
+        if horizon not in self.samples:
+            self.samples[horizon] = self._simulate(steppers, horizon)
+        return self.samples[horizon]
+
+    def _simulate(self, steppers: Steppers, horizon: float) -> Floats:
+        prices = np.empty((DATES + 1, 1, PATHS))
+        usual = math.ceil(min(YEARLY_STEPS * horizon, MOST_STEPS) / DATES)
+        for parts in (usual * each for each in REFINEMENTS):
+            stepper = steppers(np.full(DATES * parts, horizon / DATES / parts))
+            recorder = Snapshots(parts * np.arange(DATES + 1), [self.spot], prices)
+            try:
+                Simulation(stepper, [recorder], False, KEY, PATHS, PATHS).run(0, 1)
+            except ValueError:
+                continue
+            if abs(prices).max() < 1e50:
+                return prices[:, 0]
+        # The user's own steps may yet succeed. If they do not, their run says why.
+        std_devs = USUAL_VOL * np.sqrt(np.linspace(0, min(horizon, 1), DATES + 1))
+        scores = special.ndtri((np.arange(PATHS) + 0.5) / PATHS)
+        return self.spot * np.exp(np.outer(std_devs, scores))
