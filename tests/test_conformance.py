@@ -9,7 +9,7 @@ import doctest
 import io
 import pickle
 from dataclasses import fields, replace
-from functools import cache
+from functools import cache, reduce
 from unittest import mock
 
 import numpy as np
@@ -23,7 +23,7 @@ from mcpy.engine.design import Design
 from mcpy.engine.options import SimulationOptions
 from mcpy.engine.simulation import PreparedSimulation
 from mcpy.engine.time_grid import EventDates
-from mcpy.models import MODELS, Model, period_of
+from mcpy.models import MODELS, SAVED_MODELS, Model, period_of
 from mcpy.models.model import EXACT_SCHEMES
 from mcpy.products import PRODUCTS
 from truth import LIMIT, assert_mean
@@ -59,12 +59,12 @@ def option_on(model):
 @each_class
 def test_every_field_but_a_function_has_metadata(kind):
     for name, parameter, value in fields_of(example(kind)):
-        assert (parameter.form is Form.OTHER) == callable(value), name
+        assert (parameter.form is Form.OTHER) == callable(value) or value is None, name
 
 
 def test_no_column_of_a_book_belongs_to_both_a_model_and_a_product():
     models, products = (
-        {f.name for kind in each for f in fields(kind)} for each in (MODELS, PRODUCTS)
+        {f.name for kind in each for f in fields(kind)} for each in (SAVED_MODELS, PRODUCTS)
     )
     assert not models & products
 
@@ -77,7 +77,7 @@ def test_terms_are_values(kind):
         assert pickle.loads(pickle.dumps(terms)) == terms
 
 
-@each_model
+@pytest.mark.parametrize("kind", SAVED_MODELS, ids=lambda kind: kind.__name__)
 def test_a_model_can_be_saved(kind, tmp_path):
     mc.save_model(example(kind), tmp_path / "model.json")
     assert mc.load_model(tmp_path / "model.json") == example(kind)
@@ -107,6 +107,8 @@ def test_the_stepper_starts_from_the_declared_state(kind):
 @each_model
 def test_the_mean_price_is_the_forward(kind):
     model = example(kind)
+    if not model._knows_forwards:
+        pytest.skip("it has none")
     spots = mc.simulate(model, [1], paths=2**15, seed=1).spot.reshape(2**15, -1)
     for spot, forward in zip(spots.T, forwards_of(model, 1), strict=True):
         assert_mean(spot, forward)
@@ -144,13 +146,14 @@ def test_a_products_dates_come_nearer_as_time_passes(kind):
 def test_delta_is_the_slope_of_the_price(kind):
     """The chord across 2% of a standard deviation is out by far less than the 1% allowed."""
     model, option = example(kind), option_on(example(kind))
-    ((name, spot),) = ((name, x) for name, each, x in fields_of(model) if each.greek == "delta")
-    step = 0.01 * np.sqrt(model._total_variance(1)) * (1 if model._signed else np.mean(spot))
+    spots = {name: spot for name, each, spot in model._parameters() if each.greek == "delta"}
+    step = 0.01 * np.sqrt(model._total_variance(1)) * (1 if model._signed else min(model._spots))
+
+    def moved(by):
+        return reduce(lambda x, name: x._replaced(name, np.add(spots[name], by)), spots, model)
+
     options = {"paths": 2**13, "seed": 1, "sampling": "sobol", "reduction": (), "steps": 2}
-    low, high = (
-        mc.price(option, replace(model, **{name: np.add(spot, move)}), **options).value
-        for move in (-step, step)
-    )
+    low, high = (mc.price(option, moved(by), **options).value for by in (-step, step))
     deltas = np.ravel(mc.greeks(option, model, "delta", **options)["delta"])
     allowed = 0.01 + LIMIT * sum(delta.stderr for delta in deltas)
     assert sum(map(float, deltas)) == pytest.approx((high - low) / (2 * step), abs=allowed)

@@ -59,8 +59,11 @@ def test_no_layer_asks_which_model_or_product_it_has():
 
 
 def test_a_simulation_is_assembled_in_one_place():
-    modules = {module for module, _ in calls_of("_stepper", "Sampler", "Simulation", "Resumed")}
-    assert modules == {"engine/simulation.py"}
+    """A model may build on another's stepper, and a `Process` samples itself to find its scale."""
+    modules = {module for module, _ in calls_of("Sampler", "Simulation", "Resumed")}
+    assert modules == {"engine/simulation.py", "models/rough_moments.py"}
+    callers = {module for module, _ in calls_of("_stepper") if not module.startswith("models/")}
+    assert callers == {"engine/simulation.py"}
 
 
 def test_the_reference_imports_nothing_from_the_core():

@@ -15,6 +15,7 @@ import mccore
 import mcpy as mc
 from cases import SCHEMES, ZOO, early_on, option_on, products_on
 from contracts import PHOENIX, THREE, contract
+from markets import MARKETS
 
 STACK = 128 * 1024
 
@@ -49,6 +50,10 @@ def every_instruction(c):
     c.pay(1, np.log(c.spot(1)) ** size)
 
 
+def on_every_asset(c):
+    c.pay(1, c.low(0, 1).sum() * c.bond(1, 2))
+
+
 def run_everything():
     warnings.simplefilter("ignore")  # so few paths price some products badly
     run_the_core()
@@ -60,6 +65,8 @@ def run_everything():
     mc.price(mc.European(strike=200, expiry=1), model, paths=300, seed=1, reduction="importance")
     mc.price(contract(every_instruction), ZOO["GBM"], paths=300, seed=1, threads=2)
     mc.price(PHOENIX, THREE, paths=300, seed=1, threads=2)
+    for market in MARKETS.values():
+        mc.price(contract(on_every_asset), market, paths=300, seed=1, steps=4, threads=2)
     print("finished")
 
 

@@ -9,7 +9,7 @@ from mcpy.base import LARGEST_AMOUNT, _checks
 from mcpy.market.black import Normal, black
 from mcpy.models import Model, checked_model, dividends_until, is_lognormal
 from mcpy.models.capabilities import Driven
-from mcpy.models.drivers import Shocks, brownian_correlations
+from mcpy.models.drivers import Shocks
 
 
 def futures_option(
@@ -50,7 +50,7 @@ def futures_option(
     if dividends_until(model, delivery):
         raise NoFormulaError("across a cash dividend")
     drivers = model._drivers("exact")
-    shocks = Shocks(drivers, brownian_correlations([drivers], np.ones((1, 1))))
+    shocks = Shocks.of_one_asset(drivers)
     decays = np.exp([-each.kappa * (delivery - expiry) for each in drivers])
     variance = max(float(decays @ shocks.moments(0, expiry)[0] @ decays), 0)
     forward, discount = model._forward(delivery), model._discount(expiry)

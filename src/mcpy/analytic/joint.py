@@ -9,8 +9,8 @@ from functools import singledispatch
 import numpy as np
 
 from mcpy.analytic.errors import NoFormulaError
-from mcpy.base import Complexes, Floats
-from mcpy.models import GBM, SVCJ, Equity, Heston, Model, MultiGBM, SchwartzSmith, is_lognormal
+from mcpy.base import Complexes, Floats, MultiAsset
+from mcpy.models import GBM, SVCJ, Equity, Heston, Model, SchwartzSmith, is_lognormal
 from mcpy.models.jumps import JumpDiffusion
 from mcpy.models.reversion import LogReverting
 
@@ -19,7 +19,7 @@ from mcpy.models.reversion import LogReverting
 def log_moment(model: Model, orders: Complexes, times: Floats) -> Complexes:
     """`times` are the ends of the steps. This default is for independent normal increments."""
     independent = is_lognormal(model) and all(
-        isinstance(each, Equity | MultiGBM) for each in model._members
+        isinstance(each, Equity | MultiAsset) for each in model._members
     )
     if not independent and model._total_variance(times[-1]) > 0:
         raise NoFormulaError(f"for the price at several dates under {type(model).__name__}")

@@ -47,8 +47,8 @@ def price(product: Product, model: Model) -> float:
     basket that exchanges one asset for another. An American or a Bermudan has the European's
     formula where early exercise is never optimal. Otherwise, see `binomial`.
 
-    An asset of a `Market` keeps its formulas. As a quanto or under random rates it must be normal or
-    lognormal, and under random rates the product must have one date.
+    An asset of a `Market` keeps its formulas. As a quanto or under random rates it must be normal
+    or lognormal, and under random rates the product must have one date.
 
     Parameters
     ----------

@@ -1,7 +1,7 @@
 """Simulated paths, as a user gets them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -35,12 +35,12 @@ class Paths:
         such row has NaN.
     jumps : ndarray of int, or None
         The number of jumps from today, in the same shape, where the model has them.
-    states : dict
+    states : dict or None
         Any other rows of the state by name, each as paths x dates, and each also an attribute. They
         are "deviation" under SchwartzSmith, "short_rate" and "discount" under random rates, and a
         `Process`'s own. In a market, an asset's name comes first, as in "oil.deviation".
-    assets : tuple of str
-        The names of a market's assets. It is empty for any other model.
+    assets : tuple of str, or None
+        The names of a market's assets.
     seed : int
         With this seed and the same options, a call gives the same paths.
     """
@@ -50,18 +50,17 @@ class Paths:
     variance: NDArray[np.float64] | None = None
     integrated_variance: NDArray[np.float64] | None = None
     jumps: NDArray[np.int64] | None = None
-    states: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)
-    assets: tuple[str, ...] = ()
+    states: Mapping[str, NDArray[np.float64]] | None = None
+    assets: tuple[str, ...] | None = None
     seed: int
 
     __repr__ = brief_repr
 
     def __getattr__(self, name: str) -> Any:  # noqa: ANN401
-        states = vars(self).get("states", {})  # which paths that 0.2.0 pickled do not have
-        if name != "states" and name not in states:
+        if name not in (states := self.states or {}):
             others = f". Its other states are {', '.join(states)}." * bool(states)
             raise AttributeError(f"Paths has no {name!r}{others}")
-        return states if name == "states" else states[name]
+        return states[name]
 
     def to_pandas(self) -> "pandas.DataFrame":
         """Return a table with a row for each (path, time), and a column for each of the arrays.
@@ -81,7 +80,9 @@ class Paths:
     @property
     def _arrays(self) -> dict[str, NDArray[Any]]:
         usual = {name: getattr(self, name) for name in ("spot", *BY_ASSET)}
-        return {name: each for name, each in usual.items() if each is not None} | dict(self.states)
+        return {name: each for name, each in usual.items() if each is not None} | dict(
+            self.states or {}
+        )
 
     @property
     def _columns(self) -> dict[str, NDArray[Any]]:
@@ -129,13 +130,15 @@ def paths_of(
             arrays[name][:, :, lacking] = known
     usual: dict[str, Any] = {x: arrays[x] for x in ("spot", *BY_ASSET) if x in arrays}
     states = {name: array for name, array in arrays.items() if name not in usual}
-    return Paths(times=times, seed=seed, states=states, assets=model._names, **usual)
+    return Paths(
+        times=times, seed=seed, states=states or None, assets=model._names or None, **usual
+    )
 
 
 def recorder_of(
     model: Observables, steps: Sequence[int], arrays: Mapping[str, NDArray[Any]], first: int = 0
 ) -> Recorder:
-    """Return the payoff that copies rows of the state at these steps into arrays, by their names."""
+    """Return the payoff that copies rows of the state at these steps into arrays, by name."""
     places = list(enumerate(place_of(model, row) for row in model._state))[len(model._spots) :]
     others = {index: (arrays[name], at) for index, (name, at) in places if name in arrays}
     return Recorder(steps, steps[-1], model._spots, arrays["spot"], others, first)

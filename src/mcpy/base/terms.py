@@ -108,8 +108,10 @@ def checked_instance(
 ) -> Kind:
     """Return an instance of the class `base`, or raise an error that offers the `kinds`."""
     if not isinstance(given, cast(type, base)):
-        names, found = ", ".join(kind.__name__ for kind in kinds), brief(given, ROOM // 2)
-        raise TypeError(f"{name} must be an instance of one of {names}, got {found}")
+        first, *others = kinds
+        names = ", ".join(kind.__name__ for kind in (first, *others))
+        allowed = f"an instance of one of {names}" if others else with_article(first)
+        raise TypeError(f"{name} must be {allowed}, got {brief(given, ROOM // 2)}")
     return cast(Kind, given)
 
 

@@ -119,7 +119,11 @@ def simulate() -> None:
 )
 @click.argument("model")
 @click.argument("history", type=flags.FILE)
-@click.option("--column", metavar="NAME", help="The column of prices, if there are several.")
+@click.option(
+    "--column", metavar="NAME", multiple=True,
+    help="The column of prices, if its name does not say so. Repeatable.",
+)  # fmt: skip
+@click.option("--maturities", metavar="LIST", help='Those of the futures, such as "1M 6M 1Y".')
 @click.option(
     "--period", metavar="TIME",
     help="The time between prices, such as 1/252 or monthly. Default: as the dates show.",
@@ -131,7 +135,9 @@ def fit() -> None:
     """Fit a model to a history of prices.
 
     MODEL is GBM, OU, Dias, Schwartz, Merton, Marlim or Empirical. HISTORY has a column of dates and
-    one of prices, in any order and with any gaps. Each field gets a standard error.
+    one of prices, in any order and with any gaps. Each field gets a standard error. Several
+    --column flags give a Market of correlated assets. SchwartzSmith takes a column of futures
+    prices for each of its --maturities.
     """
 
 

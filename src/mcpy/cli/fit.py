@@ -1,6 +1,10 @@
-"""`mcpy fit`: fit a model to a history of prices."""
+"""`mcpy fit`: fit a model to a history of prices or of futures, or a market to several."""
 
 import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,10 +14,14 @@ from mcpy.cli.destination import FAN_PATHS, Destination, optional_panel
 from mcpy.cli.terminal import as_table
 from mcpy.engine.simulate import simulate
 from mcpy.files.faults import quoted
-from mcpy.files.history import read_history
-from mcpy.fitting.fit import FITTED, fit_history
+from mcpy.files.history import Prices, price_columns, read_history
+from mcpy.files.table import Dialect
+from mcpy.fitting.fit import fit
 from mcpy.fitting.history import History, checked_history
-from mcpy.models import Model
+from mcpy.fitting.markets import fit_histories
+from mcpy.fitting.one_price import FITTED, fit_history
+from mcpy.fitting.result import Fit
+from mcpy.models import Model, SchwartzSmith
 from mcpy.models.capabilities import reachable_times
 from mcpy.plot.canvas import GREY
 
@@ -22,37 +30,107 @@ SHORTEST_GAP = 1.5  # periods. A longer step rounds to two or more, so a price i
 FORECAST_SHARE, LONGEST_FORECAST = 0.25, 5  # of the history and in years, to keep both in view
 
 
+class Fitted(NamedTuple):
+    fit: Fit
+    history: History  # of the first asset, or of the nearest futures
+
+
 def run(given: Arguments) -> int:
-    kind = model_class(given, FITTED, "For stochastic volatility, see `mcpy calibrate`.")
+    advice = "For stochastic volatility, see `mcpy calibrate`."
+    kind = model_class(given, [*FITTED, SchwartzSmith], advice)
     path, dialect, period = given["history"], dialect_of(given), given["period"]
     output, market = Destination.of(given, path, saves=True), market_of(given, dialect)
     with errors_from("--period"):
         period = None if period is None else cells_of(dialect).period(period)
-    prices = read_history(path, dialect, kind, given["column"])
-    try:
-        history = checked_history(kind, prices.values, period, prices.times, FITTED[kind])
-        found = fit_history(kind, history, **market)
-    except ValueError as error:
-        raise ValueError(f"{path}: {'--' * str(error).startswith('period')}{error}") from None
+    columns, maturities = list(dict.fromkeys(given["column"])), _maturities(given, kind, dialect)
+    columns = columns or (price_columns(path, dialect) if maturities else [None])
+    if maturities and len(columns) != len(maturities):
+        raise ValueError(
+            f"--maturities must have one entry for each of the columns "
+            f"{', '.join(map(quoted, columns))}, got {len(maturities)}. Choose among them with "
+            "--column or --ignore."
+        )
+    series = [read_history(path, dialect, kind, column) for column in columns]
+    with _faults_of(path):
+        if maturities:
+            found, history = _fit_futures(series, period, maturities, market)
+        else:
+            names = columns if len(columns) > 1 else []
+            found, history = _fit_prices(kind, series, names, period, market)
 
     errors = {name: error if error < math.inf else None for name, error in found.stderr.items()}
-    notes = {"stderr": errors, "log_likelihood": found.log_likelihood}
+    notes: dict[str, object] = {"stderr": errors, "log_likelihood": found.log_likelihood}
     notes |= {"prices": len(history.prices), "period": history.period}
     gaps = int((history.periods > SHORTEST_GAP).sum())
-    about = f"{kind.__name__} on {len(history.prices):,} prices from {quoted(prices.column)}, "
+    source = ", ".join(quoted(each.column) for each in series)
+    about = f"{kind.__name__} on {len(history.prices):,} prices from {source}, "
     about += f"{1 / history.period:.4g} a year"
     about += f", with {gaps:,} gap{'s' * (gaps > 1)}" if gaps else ""
-    rows = [["spot", f"{history.prices[-1]:.12g}", "-"], *found._rows()]
+    about += f". Log-likelihood {found.log_likelihood:.2f}\n"
+    if noises := found.measurement_errors:
+        notes["measurement_errors"] = noises
+        about += f"Measurement errors: {' '.join(f'{each:.4f}' for each in noises)}\n"
+    fields = found.model._parameters()
+    today = {name: x for name, _, x in fields if name.rpartition(".")[2] in ("spot", "deviation")}
+    rows = [*([name, f"{x:.12g}", "-"] for name, x in today.items()), *found._rows()]
     rows += [[name, f"{value:.12g}", "-"] for name, value in found._fixed.items()]
-    table = as_table(HEADER, rows, "<>>")
-    table += f"{about}. Log-likelihood {found.log_likelihood:.2f}\n".encode()
-    values: list[list[object]] = [["spot", history.prices[-1], None]]
-    values += [[name, getattr(found.model, name), error] for name, error in errors.items()]
+    values: list[list[object]] = [[name, value, None] for name, value in today.items()]
+    estimates = found._values
+    values += [[name, estimates[name], error] for name, error in errors.items()]
     values += [[name, value, None] for name, value in found._fixed.items()]
+    table = as_table(HEADER, rows, "<>>") + about.encode()
     output.write_model(found.model, notes, table, HEADER, values)
     if output.plot:
-        _draw(output, found.model, history)
+        _draw(output, found.model._members[0], history)
     return 0
+
+
+@contextmanager
+def _faults_of(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        is_flag = str(error).startswith(("period", "maturities"))
+        raise ValueError(f"{path}: {'--' * is_flag}{error}") from None
+
+
+def _maturities(given: Arguments, kind: type[Model], dialect: Dialect) -> list[float]:
+    if (text := given["maturities"]) is None and kind is SchwartzSmith:
+        example = 'such as "1M 6M 1Y"'
+        raise ValueError(f"--maturities must give each column's time to delivery, {example}")
+    if text is not None and kind is not SchwartzSmith:
+        raise ValueError(
+            "--maturities must be left out, as only SchwartzSmith is fitted to futures"
+        )
+    with errors_from("--maturities"):
+        return [] if text is None else cells_of(dialect).dates(text)
+
+
+def _fit_prices(
+    kind: type[Model], series: Sequence[Prices], names: Sequence[str], period: float | None,
+    market: dict[str, Any],
+) -> Fitted:  # fmt: skip
+    histories = [checked_history(kind, x.values, period, x.times, FITTED[kind]) for x in series]
+    if not names:
+        return Fitted(fit_history(kind, histories[0], **market), histories[0])
+    kinds, divs = dict.fromkeys(names, kind), dict.fromkeys(names, market.get("div", 0.0))
+    by_name = dict(zip(names, histories, strict=True))
+    return Fitted(fit_histories(kinds, by_name, market.get("rate", 0.0), divs), histories[0])
+
+
+def _fit_futures(
+    series: Sequence[Prices], period: float | None, maturities: Sequence[float],
+    market: dict[str, Any],
+) -> Fitted:  # fmt: skip
+    stamps = [np.arange(len(x.values)) if x.times is None else x.times for x in series]
+    times = np.unique(np.concatenate(stamps))
+    table = np.full((len(times), len(series)), np.nan)
+    for column, own, each in zip(table.T, stamps, series, strict=True):
+        column[np.searchsorted(times, own)] = each.values
+    nearest = series[int(np.argmin(maturities))]
+    dated = None if nearest.times is None else times
+    found = fit(SchwartzSmith, table, period=period, times=dated, maturities=maturities, **market)
+    return Fitted(found, checked_history(SchwartzSmith, nearest.values, period, nearest.times, 2))
 
 
 def _draw(output: Destination, model: Model, history: History) -> None:

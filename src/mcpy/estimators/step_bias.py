@@ -14,7 +14,7 @@ import numpy as np
 
 from mccore.block import MOMENT_COLUMNS
 from mcpy.base import Floats
-from mcpy.engine.design import Design
+from mcpy.engine.design import REPLICATED, Design
 from mcpy.engine.options import SimulationOptions
 from mcpy.engine.simulation import PreparedSimulation
 from mcpy.engine.time_grid import MOST_DEFAULT_STEPS, EventDates, choose_grid
@@ -31,6 +31,9 @@ GROUPS = 128  # of paths, whose differences give the error of the measurement
 PILOT_SHARE, FEWEST_PATHS, MOST_PATHS = 16, 2**11, 2**17  # main paths for each of ours, and limits
 CLEAR = 2.5  # standard errors of the measurement, within which a bias may be only noise
 MOST_REFINEMENT = 16
+# Evenly spread points divide the error by about this. The steps follow it only down to this share
+# of the price, as it would otherwise take the most of them on every run.
+REPLICATED_GAIN, LEAST_SHARE = 10, 5e-4
 MOST_MEASURED = 64  # products of a list, spread evenly over it
 
 
@@ -38,6 +41,7 @@ class StepBias(NamedTuple):
     """What the steps do to one product's price, in today's money."""
 
     product: int  # its index
+    value: float  # roughly
     bias: float
     noise: float  # the standard error of that
     std_dev: float  # of one path's payoff
@@ -47,14 +51,22 @@ class StepBias(NamedTuple):
         """The size that the bias clearly has."""
         return max(abs(self.bias) - CLEAR * self.noise, 0)
 
+    def excess(self, paths: int, sampling: str) -> float:
+        """Return that size over the error that a run is likely to have."""
+        error = self.std_dev / math.sqrt(paths)
+        if sampling in REPLICATED:
+            error = min(error, max(error / REPLICATED_GAIN, LEAST_SHARE * abs(self.value)))
+        return self.least / error if error else 0.0
+
 
 class Refinement(NamedTuple):
     factor: int  # by which the default steps are multiplied
     steps: int = 0
     biases: Sequence[StepBias] = ()  # that are left
+    tolerated: float = 0.0  # as for `MeasuredSteps`
 
     def warning(self, found: StepBias, product: Product, stderr: float) -> str | None:
-        if not found.least > stderr > 0:
+        if not (found.least > stderr > 0 and found.least > self.tolerated * abs(found.value)):
             return None
         needed = self.steps * abs(found.bias) / stderr
         return (
@@ -78,9 +90,7 @@ def choose_refinement(
     while True:
         count = max(paths // factor, 2) if shared else paths
         found = _measure(products, model, options._replace(refinement=factor), count)
-        excess = max(
-            (x.least * count**0.5 / (x.std_dev or math.inf) for x in found.biases), default=0
-        )
+        excess = max((each.excess(count, options.sampling) for each in found.biases), default=0)
         room = min(MOST_REFINEMENT // factor, MOST_DEFAULT_STEPS // max(found.steps, 1))
         if options.refinement or excess <= 1 or room < 2:
             return found
@@ -109,11 +119,12 @@ def _measure(
     coarse, fine, biases = run(1), run(2), []
     with np.errstate(all="ignore"):  # the main run reports an overflow
         gaps = 2 * design.means((coarse - fine)[:, MOMENT_COLUMNS:])
-        for at, proxy, gap, squares in zip(chosen, proxies, gaps, fine[:, 2], strict=True):
-            found = [gap.mean(), gap.std(ddof=1) / math.sqrt(GROUPS), np.sqrt(squares / size)]
+        noises, std_devs = gaps.std(axis=1, ddof=1) / math.sqrt(GROUPS), np.sqrt(fine[:, 2] / size)
+        rows = np.column_stack([fine[:, 1], gaps.mean(axis=1), noises, std_devs])
+        for at, proxy, found in zip(chosen, proxies, rows, strict=True):
             scale = model._discount(proxy._maturity) * proxy._notional
             biases += [StepBias(at, *(scale * float(x) for x in found))] * all(np.isfinite(found))
-    return Refinement(factor, len(grid.lengths), biases)
+    return Refinement(factor, len(grid.lengths), biases, model._tolerated_bias)
 
 
 def _without_choices(product: Product, model: Model) -> PathProduct:

@@ -140,14 +140,7 @@ def choose_columns(basis: Basis, layout: StateLayout) -> Columns:
     others = [*layout.asset_features, *layout.other_features]
     if isinstance(basis, str):
         columns = (_for_several_assets if layout.assets > 1 else _for_one_asset)(layout)
-        further = layout.other_features[layout.assets == 1 :]  # the features left unused so far
-        hedges = [(each, row) for row in range(layout.assets, layout.hedged) for each in ((), (0,))]
-        hedges = [*columns.hedges, *hedges[::-1][: MOST_GROUPS * 2 * (layout.assets > 1)]]
-        terms = [each for f in further for each in ((f,), (0, f), (f, f), (f, f, f))]
-        room = MOST_COLUMNS - len(columns.value_terms) - len(hedges)
-        if len(terms) > room:  # the short rate is the last, and so comes first
-            terms = [(f,) for f in further[::-1]][:room]
-        return columns._replace(value_terms=columns.value_terms + terms, hedges=hedges)
+        return _with_other_rows(columns, layout)
     if callable(basis):
         values = [(), *((layout.features + each,) for each in range(layout.supplied))]
     else:
@@ -156,6 +149,18 @@ def choose_columns(basis: Basis, layout: StateLayout) -> Columns:
     rows = range(layout.hedged if layout.assets <= MOST_HEDGED else 0)
     hedges = [(each, row) for row in rows for each in [(), (0,), *[(f,) for f in others[row:][:1]]]]
     return Columns(values, hedges)
+
+
+def _with_other_rows(columns: Columns, layout: StateLayout) -> Columns:
+    """Add the rows that a basis has left unused. The last come first, as any short rate is last."""
+    further, hedges = layout.other_features[layout.assets == 1 :], list(columns.hedges)
+    if layout.assets > 1:
+        rows = range(layout.assets, layout.hedged)[::-1][:MOST_GROUPS]
+        hedges += [(each, row) for row in rows for each in ((), (0,))]
+    terms: list[Monomial] = [each for f in further for each in ((f,), (0, f), (f, f), (f, f, f))]
+    if len(terms) > (room := MOST_COLUMNS - len(columns.value_terms) - len(hedges)):
+        terms = [(f,) for f in further[::-1][:room]]
+    return Columns(columns.value_terms + terms, hedges, columns.groups)
 
 
 def _for_one_asset(layout: StateLayout) -> Columns:

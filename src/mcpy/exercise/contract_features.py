@@ -94,7 +94,7 @@ class _Finder:
             leading = [worst, best, second_worst]
             trailing = [second_best, *(spots if assets <= FEW_ASSETS else [sum(performances)])]
         for index, row in enumerate(markov_rows(self.model)[assets:], assets):
-            state = c._state_at(index, date)
+            state: Operand = c._state_at(index, date)
             leading.append(np.sqrt(np.maximum(state, 0)) if row.is_variance else state)
         yield from [amount] * bool(self.is_random[amount])
         yield from (each.node for each in (*leading, *self._live(place, date), *trailing))

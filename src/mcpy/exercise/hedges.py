@@ -14,7 +14,7 @@ NO_ROW = -1
 
 
 def hedges_of(model: Model, times: Floats, scheme: str) -> Floats:
-    """Return steps x hedges x the fields of the core's `ConditionalMean`, with the assets' first."""
+    """Return steps x hedges x the fields of the core's `ConditionalMean`, the assets' first."""
     lengths, cash = np.diff(times), dividends_by_asset(model, times)[:-1]
     means, moved, rows = price_means(model, times), loadings(model, lengths), loaded_rows(model)
     earners = cast(RandomRates, model)._earners if has_random_rates(model) else ()

@@ -86,7 +86,7 @@ def _ranges(problem: StoppingProblem, factor: Factor, everywhere: bool) -> tuple
         edge += np.log(np.maximum(1 - paid, LEAST_LEFT))
     if everywhere:
         horizon = span(reversion_speed(model), problem.times[-1])
-        premium = float(np.sum(model.premium or 0) * horizon)
+        premium = float(np.sum(getattr(model._members[0], "premium", 0) or 0) * horizon)
         low[:], high[:] = low.min() + min(premium, 0), high.max() + max(premium, 0)
     room = LEAST_WIDTH * (np.maximum(abs(low), abs(high)) + (1e-50 if model._signed else 1))
     return low - room, high + room

@@ -36,12 +36,7 @@ class Prices(NamedTuple):
 
 def read_history(path: Path, dialect: Dialect, kind: type[Model], column: str | None) -> Prices:
     wanted = None if column is None else as_name(column)
-    table = read_table(path, dialect, {*DATES, *PRICES, wanted or "date"}, MOST_PRICES, "prices")
-    if not table.names[0] and any(row.cells[0] for row in table.rows):
-        table.names[0] = "index"
-    if [as_name(row.cells[0]).removesuffix("time") for row in table.rows[:2]] == ["ticker", "date"]:
-        table.names[0], table.rows[:2] = "date", []  # yfinance's header has three rows
-    when = _date_column(table, wanted)
+    table, when = _read(path, dialect, wanted)
     name = _price_column(table, when, wanted)
     others = [each for each in table.names if each != when or when in DATES[-3:]]
     numbers = Numbers.of(dialect.decimal, table.separator, table.column(*others))
@@ -76,6 +71,22 @@ def read_history(path: Path, dialect: Dialect, kind: type[Model], column: str | 
     dated = isinstance(next(iter(lines), None), datetime.datetime)
     times = np.array(list(lines), "datetime64[s]" if dated else float) if when else None
     return Prices(name, np.array(values), times)
+
+
+def price_columns(path: Path, dialect: Dialect) -> list[str]:
+    """Return the name of every column but the dates."""
+    table, when = _read(path, dialect, None)
+    return [name for name in table.names if name and name != when]
+
+
+def _read(path: Path, dialect: Dialect, wanted: str | None) -> tuple[Table, str | None]:
+    """Return the table, and the name of any column of dates."""
+    table = read_table(path, dialect, {*DATES, *PRICES, wanted or "date"}, MOST_PRICES, "prices")
+    if not table.names[0] and any(row.cells[0] for row in table.rows):
+        table.names[0] = "index"
+    if [as_name(row.cells[0]).removesuffix("time") for row in table.rows[:2]] == ["ticker", "date"]:
+        table.names[0], table.rows[:2] = "date", []  # yfinance's header has three rows
+    return table, _date_column(table, wanted)
 
 
 def _check_order(table: Table, when: str | None, lines: dict[Any, int], dialect: Dialect) -> None:

@@ -84,7 +84,7 @@ def as_json(model: Model, notes: Mapping[str, object] | None = None) -> str:
     """Return the text of a saved model. The `notes` are for people, and loading ignores them.
 
     It has the earliest version that can express the model, and a field that a version has gained is
-    written only if it differs from its default. So an earlier release opens every model that it can.
+    written only if it differs from its default. So an earlier release opens all that it can.
     """
     version = max(parameter.version for _, parameter, _ in _written_fields(model))
     document = {"format": FORMAT, "version": version, **_plain(model)}

@@ -1,48 +1,52 @@
 """Fit a model to a history of prices."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from numpy.typing import ArrayLike
 
 from mcpy.base import heeds_progress
 from mcpy.base.parameters import warn_of_rates
-from mcpy.fitting.equities import Rate, fit_empirical, fit_gbm, fit_merton
-from mcpy.fitting.history import History, checked_history
+from mcpy.fitting.futures import fit_futures
+from mcpy.fitting.history import checked_history
+from mcpy.fitting.markets import by_name, fit_market
+from mcpy.fitting.one_price import FITTED, checked_kind, fit_history
 from mcpy.fitting.result import Fit
-from mcpy.fitting.reversion import fit_reverting
 from mcpy.market.curves import Curve, checked_rate
-from mcpy.models import GBM, OU, Dias, Empirical, Marlim, Merton, Model, Schwartz, checked_class
-from mcpy.models.reversion import MeanReverting
-
-# Each model that can be fitted, and the fewest prices that it takes.
-FITTED: dict[type[Model], int] = {GBM: 3, OU: 5, Dias: 5, Schwartz: 5}
-FITTED |= {Merton: 20, Marlim: 20, Empirical: 3}
-_EQUITIES = {GBM: fit_gbm, Merton: fit_merton, Empirical: fit_empirical}
+from mcpy.models import Model, SchwartzSmith
 
 
 @heeds_progress
 def fit(
-    model_class: type[Model], prices: ArrayLike, *, period: float | None = None,
-    rate: float | Curve = 0.0, div: float | Curve = 0.0, times: ArrayLike | None = None,
-    progress: bool = False,
+    model_class: type[Model] | Mapping[str, type[Model]],
+    prices: ArrayLike | Mapping[str, ArrayLike], *, period: float | None = None,
+    rate: float | Curve = 0.0, div: float | Curve | Mapping[str, Any] = 0.0,
+    times: ArrayLike | None = None, maturities: ArrayLike | None = None, progress: bool = False,
 ) -> Fit:  # fmt: skip
     """Fit a model to a history of prices, by maximum likelihood on its exact transitions.
 
     Parameters
     ----------
-    model_class : GBM, OU, Dias, Schwartz, Merton, Marlim or Empirical
-        The class of model to fit.
-    prices : array_like or pandas.Series
+    model_class : GBM, OU, Dias, Schwartz, Merton, Marlim, Empirical or SchwartzSmith
+        The class of model to fit. Several histories may have a dict of classes by name.
+    prices : array_like, pandas.Series, pandas.DataFrame or dict
         The prices, with the oldest first unless they have `times`. A Series that is indexed by
-        dates supplies its own times, and may mark a gap by NaN.
+        dates supplies its own times, and may mark a gap by NaN. A dict of histories by name, or a
+        table of them, gives a `Market`: each asset is fitted alone, and then each correlation on
+        the dates that the pair shares. SchwartzSmith takes a column of futures prices for each of
+        the `maturities`, in which NaN marks a missing price, and is fitted by Kalman's filter.
     period : float
         The years from one price to the next: 1 / 252 for trading days. With dates it may be left
         out.
     rate, div : float or Curve, default 0
         The model's interest rate and dividend yield. An equity model's `premium` is its fitted
         drift less `rate` plus `div`. A history says nothing of a mean-reverting model's premium,
-        which is left at 0.
+        which is left at 0, unless it is of futures. A market's `div` may be a dict by name.
     times : array_like, optional
         The date of each price, or its time in years, in any order. A gap then counts as several
         periods, but a weekend or a holiday in a daily history does not.
+    maturities : array_like, optional
+        For SchwartzSmith, each column's constant time to delivery, in years. The spot has 0.
     progress : bool, default False
         As for `price`.
 
@@ -65,15 +69,16 @@ def fit(
     >>> print(f"{found.model.vol:.1f} {found.stderr['vol']:.2f}")
     0.3 0.01
     """
-    kind = checked_class(model_class, FITTED, "For stochastic volatility, see calibrate.")
-    rate, div = checked_rate("rate", rate), checked_rate("div", div)
-    warn_of_rates(rate=rate, div=div)
-    return fit_history(kind, checked_history(kind, prices, period, times, FITTED[kind]), rate, div)
-
-
-def fit_history(kind: type[Model], history: History, rate: Rate = 0.0, div: Rate = 0.0) -> Fit:
-    if not issubclass(kind, MeanReverting):
-        return _EQUITIES[kind](history, rate, div)
-    if div != 0:
-        raise ValueError(f"div must be 0 for {kind.__name__}, which has no yield, got {div}")
-    return fit_reverting(kind, history, rate)
+    rate = checked_rate("rate", rate)
+    warn_of_rates(rate=rate)
+    if model_class is SchwartzSmith:
+        if div != 0:
+            raise ValueError(f"div must be 0 for SchwartzSmith, which has no yield, got {div}")
+        return fit_futures(prices, period, times, maturities, rate)
+    if maturities is not None:
+        raise ValueError("maturities must be left out, as only SchwartzSmith is fitted to futures")
+    if (histories := by_name(prices)) is not None:
+        return fit_market(model_class, histories, period, times, rate, div)
+    kind, paid = checked_kind(model_class), checked_rate("div", div)
+    warn_of_rates(div=paid)
+    return fit_history(kind, checked_history(kind, prices, period, times, FITTED[kind]), rate, paid)

@@ -23,6 +23,7 @@ class History(NamedTuple):
     prices: Floats  # the oldest first
     period: float
     periods: Floats  # from each price to the next
+    stamps: NDArray[Any] | None = None  # the date or the time of each price, if it has one
 
     @property
     def lengths(self) -> Floats:
@@ -37,7 +38,7 @@ def needs_positive(kind: type[Model], price: float) -> str:
 def checked_history(
     kind: type[Model], prices: object, period: object, times: object, fewest: int
 ) -> History:
-    stamps = _index_dates(prices) if times is None else _checked_times(times)
+    stamps = index_dates(prices) if times is None else checked_times(times)
     if stamps is not None and hasattr(prices, "notna"):  # a dated Series marks its gaps by NaN
         known = np.asarray(prices.notna())
         if known.shape == stamps.shape:
@@ -47,8 +48,9 @@ def checked_history(
     values = _checks.array("prices", prices, -LARGEST_AMOUNT, LARGEST_AMOUNT)
     if values.ndim != 1 or not fewest <= len(values) <= MOST_PRICES:
         got = f"{len(values):,}" if values.ndim == 1 else f"shape {values.shape}"
+        advice = ". Give several as a dict by name." * (values.ndim == 2 and min(values.shape) > 1)
         allowed = f"one series of {fewest} to {MOST_PRICES:,} numbers for {kind.__name__}"
-        raise ValueError(f"prices must be {allowed}, got {got}")
+        raise ValueError(f"prices must be {allowed}, got {got}{advice}")
     if stamps is not None and stamps.shape != values.shape:
         allowed = f"one entry for each of the {len(values):,} prices"
         raise ValueError(f"times must have {allowed}, got shape {stamps.shape}")
@@ -59,10 +61,11 @@ def checked_history(
     dated, periods = None, np.ones(len(values) - 1)
     if stamps is not None:
         order = np.argsort(stamps, kind="stable")
-        values, (dated, periods) = values[order], _spacing(stamps[order])
+        values, stamps = values[order], stamps[order]
+        dated, periods = _spacing(stamps)
         if (gaps := 1 - len(periods) / periods.sum()) > MOST_GAPS:
             warn(f"gaps take up {gaps:.0%} of the time that the prices span. Are the dates right?")
-    return History(values, _checked_period(period, dated), periods)
+    return History(values, _checked_period(period, dated), periods, stamps)
 
 
 def _checked_period(given: object, dated: float | None) -> float:
@@ -76,7 +79,7 @@ def _checked_period(given: object, dated: float | None) -> float:
     return period
 
 
-def _index_dates(prices: object) -> NDArray[Any] | None:
+def index_dates(prices: object) -> NDArray[Any] | None:
     """Return the dates in the index of a pandas Series, if it has any."""
     index = getattr(prices, "index", None)
     if index is None or callable(index) or not len(index):
@@ -84,7 +87,7 @@ def _index_dates(prices: object) -> NDArray[Any] | None:
     index = index.to_timestamp() if hasattr(index, "to_timestamp") else index
     first = index[0]
     if isinstance(first, datetime.date) or (isinstance(first, str) and _ISO.match(first)):
-        return _checked_times(index)
+        return checked_times(index)
     last = index[-1]
     falling_years = isinstance(first, numbers.Real) and 1800 < last < first < 2200
     if falling_years or (isinstance(first, str | tuple) and re.search(r"\d\d", str(first))):
@@ -95,7 +98,7 @@ def _index_dates(prices: object) -> NDArray[Any] | None:
     return None
 
 
-def _checked_times(given: Any) -> NDArray[Any]:  # noqa: ANN401
+def checked_times(given: Any) -> NDArray[Any]:  # noqa: ANN401
     """Return dates as datetime64 in their local time, or years as floats."""
     if getattr(getattr(given, "dtype", None), "tz", None) is not None:
         given = getattr(given, "dt", given).tz_localize(None)

@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
 
 from mcpy.base.estimate import rounded
 from mcpy.models import Model
@@ -19,31 +21,48 @@ class Fit:
     stderr : dict
         The standard error of each fitted field, if the model is true. Where the likelihood has a
         ridge it is widened, so that 1.96 errors each way span the 95% profile-likelihood interval.
-        It is infinite where the prices say nothing of the field.
+        It is infinite where the prices say nothing of the field. A market's keys are such as
+        "oil.vol" and "corr.oil.gas".
     log_likelihood : float
         The log-likelihood of the prices themselves, given the first, so that it compares between
         models. Empirical has no density, and uses the probability of drawing these returns.
+    measurement_errors : tuple of float
+        For a fit to futures, the standard deviation of each maturity's log price about the model's.
     """
 
     model: Model
     stderr: dict[str, float]
     log_likelihood: float
+    measurement_errors: tuple[float, ...] = ()
+
+    @property
+    def _values(self) -> dict[str, Any]:
+        """The estimates, under the keys of `stderr`."""
+        found = {each: value for each, _, value in self.model._parameters()}
+        for (i, first), (j, second) in combinations(enumerate(self.model._names), 2):
+            found[f"corr.{first}.{second}"] = found["corr"][i][j]
+        return found
 
     def _rows(self) -> list[list[str]]:
+        values = self._values
         return [
-            [name, rounded(getattr(self.model, name), error), rounded(error, error)]
+            [name, rounded(values[name], error), rounded(error, error)]
             if 0 < error < math.inf
-            else [name, f"{getattr(self.model, name):.4g}", "unknown" if error else "0"]
+            else [name, f"{values[name]:.4g}", "unknown" if error else "0"]
             for name, error in self.stderr.items()
         ]
 
     @property
     def _fixed(self) -> dict[str, float]:
         """The fields, other than the spot, that the fit sets without estimating them."""
-        return {"age": age} if (age := getattr(self.model, "age", 0)) else {}
+        fields = self.model._parameters()
+        return {name: x for name, _, x in fields if name.rpartition(".")[2] == "age" and x}
 
     def __repr__(self) -> str:
-        lines = [f"{name:<15}{value} ± {error}" for name, value, error in self._rows()]
-        lines += [f"{name:<15}{value:.12g}" for name, value in self._fixed.items()]
+        width = max(15, *(len(name) + 1 for name in (*self.stderr, *self._fixed, "")))
+        lines = [f"{name:<{width}}{value} ± {error}" for name, value, error in self._rows()]
+        lines += [f"{name:<{width}}{value:.12g}" for name, value in self._fixed.items()]
+        if errors := self.measurement_errors:
+            lines.append(f"Measurement errors: {' '.join(f'{each:.4f}' for each in errors)}")
         title = f"{type(self.model).__name__}, with a log-likelihood of {self.log_likelihood:.2f}"
         return "\n".join([title, *lines])

@@ -6,6 +6,7 @@ fields of the jumps. Unlike the level, the drift stays finite as kappa goes to 0
 
 import math
 from functools import cache, cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -212,11 +213,12 @@ def fit_reverting(kind: type[MeanReverting], history: History, rate: float | Cur
     if warning:
         warn(warning)
     jacobian = 0 if kind._signed else float(search.x[1:].sum())
-    fixed = {"jump_rate": 0} if kind is Marlim else {}
+    fixed: dict[str, Any] = {"jump_rate": 0} if kind is Marlim else {}
     if issubclass(kind, VarianceCorrected) and point[1]:
         # The likelihood takes the correction to be at its limit, and so must the forecasts.
         fixed["age"] = math.ceil(SETTLED / point[1])
-    model = kind(spot=history.prices[-1], rate=rate, **(fixed | search.fields(point)))
+    fixed |= search.fields(point)
+    model = kind(spot=history.prices[-1], rate=rate, **fixed)
     errors |= {name: math.inf for name in JUMP_FIELDS if kind is Marlim and name not in errors}
     return Fit(model=model, stderr=errors, log_likelihood=search.loglik(point) - jacobian)
 

@@ -196,7 +196,7 @@ class Driven(Model):
     def _known_variances(self, times: Floats) -> Floats:
         if not self._is_linear_in_drivers:
             return super()._known_variances(times)
-        return diffusion_variances(self._drivers("exact"), times)[:, None]
+        return diffusion_variances(self._drivers("exact"), times)
 
 
 class MeasuredSteps(Model):
@@ -204,6 +204,11 @@ class MeasuredSteps(Model):
 
     The stepper must honour the request's `coupled`.
     """
+
+    @property
+    def _tolerated_bias(self) -> float:
+        """The share of a price that a bias beyond the error bar may be, with no warning."""
+        return 0.0
 
     @property
     def _for_coupling(self) -> Model:

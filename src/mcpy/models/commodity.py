@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
 
@@ -32,9 +32,10 @@ _FUTURES = Parameter(
 class Commodity(Parametric, LognormalCase, BrownianBridge, ConditionalMeans, Driven):
     """The base of a model of one price that reverts, and that nobody holds for its return."""
 
-    spot: float
-    kappa: float
     futures: Annotated[Curve | None, _FUTURES] = None
+    if TYPE_CHECKING:  # each model declares these, in an order of its own
+        spot: float
+        kappa: float
 
     @classmethod
     def from_half_life(cls, half_life: float, **fields: Any) -> Self:  # noqa: ANN401
@@ -89,7 +90,7 @@ class Commodity(Parametric, LognormalCase, BrownianBridge, ConditionalMeans, Dri
             )
 
     def _replaced(self, name: str, value: object) -> Self:
-        """A new spot keeps the adjustment, so the futures move as a shock to the spot moves them."""
+        """A new spot keeps the adjustment, so the futures move as after a shock to the spot."""
         if name != "spot" or self.futures is None:
             return super()._replaced(name, value)
         bare, times = replace(self, futures=None)._replaced(name, value), self.futures.times
@@ -107,14 +108,15 @@ class Commodity(Parametric, LognormalCase, BrownianBridge, ConditionalMeans, Dri
     @cached_property
     def _knots(self) -> tuple[Floats, Floats]:
         """Today and each delivery time, and the adjustment at each."""
-        times, prices = (self.futures.times, self.futures.values) if self.futures else ((), ())
+        assert self.futures
+        times, prices = self.futures.times, self.futures.values
         own = np.array([self._own_forward(time) for time in times])
         gaps = prices - own if self._signed else np.log(prices) - np.log(own)
         return np.append(0, times), np.append(0, gaps)
 
     def _adjustment(self, times: Floats) -> Floats:
         """What is added to ln price, or to the price if `_signed`, to match the futures."""
-        result: Floats = np.interp(times, *self._knots)
+        result: Floats = np.interp(times, *self._knots) if self.futures else np.zeros_like(times)
         return result
 
     def _adjusted(self, price: float, time: float) -> float:

@@ -94,7 +94,7 @@ def _nearest(given: Floats) -> Floats:
         matrix = projected(shifts)
         return float((matrix**2).sum() / 2 - shifts.sum()), matrix.diagonal() - 1
 
-    options = {"ftol": 0, "gtol": 1e-10}
+    options: Any = {"ftol": 0, "gtol": 1e-10}
     best = optimize.minimize(dual, 0 * given[0], jac=True, method="L-BFGS-B", options=options)
     matrix = projected(best.x)
     matrix = (matrix + matrix.T) / 2 / np.sqrt(np.outer(matrix.diagonal(), matrix.diagonal()))

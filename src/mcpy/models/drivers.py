@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mccore.steppers.correlated import Correlated
 from mccore.steppers.stepper import Stepper
@@ -54,13 +55,18 @@ def volatility_drivers(rho: float) -> tuple[Driver, Driver]:
 
 
 def diffusion_variances(drivers: Sequence[Driver], times: Floats) -> Floats:
-    """Return a row for each time: the instantaneous variance of a price, and its integral."""
+    """Return a model's `_known_variances`, if its price is linear in these drivers."""
     if isinstance(vol := drivers[0].vol, Curve):  # only a model of one driver has a curve
         integrals = [accrued(vol, time, 2) for time in times.tolist()]
-        return np.column_stack([forward_levels(vol, times, 2), integrals])
-    vols = np.array([each.vol for each in drivers])
-    variance = vols @ brownian_correlations([drivers], np.ones((1, 1))) @ vols
-    return np.outer(times, [0, variance]) + np.array([variance, 0])
+        return np.column_stack([forward_levels(vol, times, 2), integrals])[:, None]
+    shared, own = np.array([each.vol for each in drivers]) @ [(x.shared, x.own) for x in drivers]
+    return constant_variances([shared**2 + own**2], times)
+
+
+def constant_variances(variances: ArrayLike, times: Floats) -> Floats:
+    """Return `_known_variances`, given each asset's variance a year."""
+    levels = np.asarray(variances)
+    return np.stack([np.outer(each, levels) for each in (np.ones_like(times), times)], axis=2)
 
 
 def brownian_correlations(groups: Sequence[Sequence[Driver]], corr: Floats) -> Floats:
@@ -75,6 +81,10 @@ def brownian_correlations(groups: Sequence[Sequence[Driver]], corr: Floats) -> F
 
 class Shocks:
     """Some drivers, whose Brownian motions have the correlations `corr`."""
+
+    @classmethod
+    def of_one_asset(cls, drivers: Sequence[Driver]) -> "Shocks":
+        return cls(drivers, brownian_correlations([drivers], np.ones((1, 1))))
 
     def __init__(self, drivers: Sequence[Driver], corr: Floats) -> None:
         self.corr = corr

@@ -16,6 +16,7 @@ from mcpy.base import Floats, _checks
 from mcpy.base.parameters import LIKELY_VOLATILITY, Form, Parameter
 from mcpy.market.dates import MOST_STEPS
 from mcpy.models.capabilities import DiscreteTime, ExactBridge
+from mcpy.models.drivers import constant_variances
 from mcpy.models.equity import Equity, dividends_until
 from mcpy.models.model import LARGEST_EXPONENT, StepperRequest
 from mcpy.models.parameters import PREMIUM
@@ -125,7 +126,7 @@ class Empirical(Equity, DiscreteTime, ExactBridge):
         return np.zeros((len(lengths), 2))  # the price moves once a period, and stays there
 
     def _known_variances(self, times: Floats) -> Floats:
-        return self._total_variance(1) * np.column_stack([np.ones_like(times), times])[:, None]
+        return constant_variances([self._total_variance(1)], times)
 
     def _breaks(self, time: float) -> list[float]:
         return [count * self.period for count in range(1, round(time / self.period))]

@@ -14,7 +14,7 @@ from mcpy.base.observables import asset_index
 from mcpy.market.curves import Curve, shifted, weighted_sum
 from mcpy.models import capabilities, market_checks
 from mcpy.models.assembly import Assembly, Member
-from mcpy.models.capabilities import BrownianBridge, StepRules, usual_steps
+from mcpy.models.capabilities import BrownianBridge, MeasuredSteps, StepRules, usual_steps
 from mcpy.models.correlation import factor_of
 from mcpy.models.equity import Equity
 from mcpy.models.gbm import GBM
@@ -26,6 +26,9 @@ from mcpy.models.short_rate import HullWhiteRate
 
 # A random drift bends a bridge a little. These are the least steps, and the further steps a year.
 LEAST_BRIDGES, YEARLY_BRIDGES = 8, 4
+TOLERATED_BIAS = 0.003  # as under any built-in scheme that is not exact
+# QE overstates the covariance of two assets, which biases a spread more than any single asset.
+CORRELATED_QE = 2  # times the usual steps
 LEAST_VARIANCE = 1e-100  # stands for the randomness of the discounting, where no price has any
 
 _TERMS = Parameter(Form.TERMS, scale=None, version=2)
@@ -37,7 +40,7 @@ class Market(
     capabilities.RandomRates,
     capabilities.LognormalCase,
     capabilities.ConditionalMeans,
-    capabilities.MeasuredSteps,
+    MeasuredSteps,
     BrownianBridge,
     StepRules,
 ):
@@ -161,7 +164,7 @@ class Market(
         return self._names, *self.__getstate__().values()
 
     def __eq__(self, other: object) -> bool:
-        return self._key == other._key if isinstance(other, Market) else NotImplemented
+        return self._key == other._key if isinstance(other, type(self)) else NotImplemented
 
     def __hash__(self) -> int:
         return hash(self._key)
@@ -251,15 +254,13 @@ class Market(
         if len(assets) == len(self.assets):
             return self
         kept, short_rate = [self._assembly.members[at] for at in assets], self.short_rate
-        if (
-            not kept
-        ):  # as for a bond. A state starts with a price, so one that costs little is kept.
+        if not kept:  # A bond uses no asset, but a state starts with a price: this one costs least.
             idle = Member(self._names[0], GBM(spot=1, vol=0, rate=self._rate), False, 0, 0, False)
             kept, assets = [idle], [0]
         return replace(
             self,
             assets={each.name: each.model for each in kept},
-            corr=self._assembly.corr[np.ix_(assets, assets)],
+            corr=self._assembly.corr[np.ix_(assets, assets)].tolist(),
             rate=self._rate,
             quanto={each.name: self.quanto[each.name] for each in kept if each.is_foreign},
             short_rate=short_rate and replace(short_rate, corr=[x.rate_corr for x in kept]),
@@ -282,6 +283,11 @@ class Market(
         div = weighted_sum((1, model.div), (1, rate), (-1, model.rate), (1, cost))
         premium = model.premium + cost if cost else model.premium
         return replace(model, rate=rate, div=div, premium=premium)
+
+    @property
+    def _tolerated_bias(self) -> float:
+        own = (x._tolerated_bias for x in self._members if isinstance(x, MeasuredSteps))
+        return min(own, default=TOLERATED_BIAS)
 
     @property
     def _for_coupling(self) -> Model:
@@ -339,9 +345,8 @@ class Market(
         """Beside a price that may be negative, each variance is that of the price itself."""
         variances = np.array([each._total_variance(time) for each in self._members])
         variances = np.maximum(variances + self._moments.added_variances(time), 0)
-        if self._signed:
-            return np.where(self._moments.signs, 1, self._forwards(time) ** 2) * variances
-        return variances
+        sizes = np.where(self._moments.signs, 1, self._forwards(time)) if self._signed else 1
+        return np.asarray(sizes**2 * variances)
 
     def _total_variance(self, time: float) -> float:
         is_random = bool(self.short_rate and self.short_rate.vol and time)
@@ -406,7 +411,10 @@ class Market(
             else usual_steps(own, times)
             for _, model, own in self._stepped(scheme)
         ]  # fmt: skip
-        return np.asarray(np.max(needs, axis=0))
+        is_pair = sum(each.needs_steps for each in self._assembly.members) > 1
+        return np.asarray(
+            np.max(needs, axis=0) * (CORRELATED_QE if is_pair and scheme == "qe" else 1)
+        )
 
     # Its bridges, which `has_bridge` allows only if every asset has its own
 

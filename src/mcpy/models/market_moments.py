@@ -6,6 +6,7 @@ if it is correlated with neither the short rate nor an exchange rate.
 
 import math
 from functools import cached_property, lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from mcpy.base import Floats
 from mcpy.models.assembly import Assembly
 from mcpy.models.capabilities import linear_means, loaded_rows, loadings, other_means, price_means
-from mcpy.models.drivers import Driver
+from mcpy.models.drivers import Driver, Shocks
 from mcpy.models.equity import Equity, dividends_until
 from mcpy.models.model import span
 
@@ -57,7 +58,9 @@ class MarketMoments:
         quanto = sums @ (drifts * totals)
         return StepMoments(sums @ covariances @ sums.T, quanto, sums @ with_rate, of_rate)
 
-    _shocks = cached_property(lambda self: self.assembly.shocks(self.groups))
+    @cached_property
+    def _shocks(self) -> tuple[Shocks, Floats]:
+        return self.assembly.shocks(self.groups)
 
     @cached_property
     def knows_forwards(self) -> list[bool]:
@@ -70,7 +73,7 @@ class MarketMoments:
 
     def forwards(self, time: float) -> Floats:
         """Return each asset's mean price under the measure whose numeraire is that time's bond."""
-        forwards = np.array([each.model._forward(time) for each in self.members])
+        forwards: Floats = np.array([each.model._forward(time) for each in self.members])
         if self.is_plain:
             return forwards
         lifts = self._lifts(time)
@@ -91,21 +94,22 @@ class MarketMoments:
         """Return those of the logarithms of the prices, if each is linear in its drivers."""
         moments, earners = self.over(0.0, time), self.earners
         mixed = np.outer(earners, moments.with_rate)
-        return moments.covariances + mixed + mixed.T + moments.of_rate * np.outer(earners, earners)
+        of_rate = moments.of_rate * np.outer(earners, earners)
+        return np.asarray(moments.covariances + mixed + mixed.T + of_rate)
 
     def added_variances(self, time: float) -> Floats:
         """Return what the short rate adds to the variance of each ln price."""
         if not self._has_rate:
             return np.zeros(len(self.members))
         moments = self.over(0.0, time)
-        return self.earners * (2 * moments.with_rate + moments.of_rate)
+        return np.asarray(self.earners * (2 * moments.with_rate + moments.of_rate))
 
     def price_means(self, times: Floats) -> Floats:
         """Return the risk-neutral means a step ahead, as for `ConditionalMeans`."""
         means = np.concatenate([price_means(each.model, times) for each in self.members], axis=1)
         if self.is_plain:
             return means
-        steps = [self.over(*each) for each in zip(times[:-1], times[1:], strict=True)]
+        steps = [self.over(*each) for each in pairwise(times.tolist())]
         lifts = np.reshape(
             [x.quanto + self.earners * (x.with_rate + x.of_rate / 2) for x in steps],
             means.shape[:2],
@@ -120,7 +124,7 @@ class MarketMoments:
         return means
 
     def other_means(self, scheme: str, lengths: Floats) -> dict[int, Floats]:
-        places, found = self.assembly.places, {}
+        places, found = self.assembly.places, dict[int, Floats]()
         for at, own in enumerate(self.assembly.schemes_under(scheme)):
             if not ((each := self.members[at]).quanto_drift and each.is_linear):
                 means = other_means(each.model, own, lengths)

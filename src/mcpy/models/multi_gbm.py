@@ -17,6 +17,7 @@ from mcpy.base.parameters import Form, is_list
 from mcpy.market.curves import Curve, accrued, checked_rate, over_steps
 from mcpy.models.capabilities import AlwaysLognormal, ConditionalMeans, ExactBridge, linear_means
 from mcpy.models.correlation import checked_corr, factor_of
+from mcpy.models.drivers import constant_variances
 from mcpy.models.gbm import GBM
 from mcpy.models.model import Parametric, StepperRequest, check_exponent
 from mcpy.models.parameters import CORRELATIONS, PREMIUM, SPOT, VOLATILITY, YIELD
@@ -148,8 +149,7 @@ class MultiGBM(MultiAsset, Parametric, AlwaysLognormal, ExactBridge, Conditional
         return np.outer(lengths, [each for vol in self.vols for each in (vol**2, 0)])
 
     def _known_variances(self, times: Floats) -> Floats:
-        rates = np.square(self.vols)[:, None]
-        return np.asarray(rates * np.column_stack([np.ones_like(times), times])[:, None])
+        return constant_variances(np.square(self.vols), times)
 
     def _total_variance(self, time: float) -> float:
         return max(self.vols) ** 2 * time

@@ -121,7 +121,7 @@ class Process(BrownianBridge, Driven, MeasuredSteps):
         return self.start, self.step, self.normals, self.params, self.rate, self.real_step
 
     def __eq__(self, other: object) -> bool:
-        return self._key == other._key if isinstance(other, Process) else NotImplemented
+        return self._key == other._key if isinstance(other, type(self)) else NotImplemented
 
     def __hash__(self) -> int:
         return hash((self.start, self.params, self.rate))
@@ -130,6 +130,7 @@ class Process(BrownianBridge, Driven, MeasuredSteps):
         return getattr(getattr(self, name), "__name__", None) or super()._shown(name, room)
 
     def _parameters(self) -> Iterator[tuple[str, Parameter, Any]]:
+        found: dict[str, tuple[Parameter, Any]]
         found = {f"start.{name}": (_NUMBER, value) for name, value in self.start.items()}
         for name, value in self.params.items():
             form = Form.LIST if isinstance(value, tuple) else Form.NUMBER
@@ -222,8 +223,8 @@ class Process(BrownianBridge, Driven, MeasuredSteps):
         code = trace.code(int(self._signed) if request.is_monitored else None)
         name, rows = "real_step" if request.real_world else "step", self._state
         faults = tuple(
-            f"{name} must keep {'the spot near z = 1' if row.is_hidden else repr(row.name)} finite, "
-            "got NaN or infinity on some paths. Guard each sqrt, log, power and division, as in "
+            f"{name} must keep {'spot' if row.is_hidden else row.name!r} finite, got NaN or "
+            "infinity on some paths. Guard each sqrt, log, power and division, as in "
             "np.sqrt(np.maximum(variance, 0)), or give more `steps`."
             for row in rows
         )

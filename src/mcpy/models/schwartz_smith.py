@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Annotated, ClassVar
 
 import numpy as np
@@ -16,7 +15,7 @@ from mcpy.base.parameters import Likely
 from mcpy.models import parameters
 from mcpy.models.capabilities import AlwaysLognormal, linear_means
 from mcpy.models.commodity import Commodity
-from mcpy.models.drivers import Driver, Shocks, brownian_correlations
+from mcpy.models.drivers import Driver, Shocks
 from mcpy.models.model import LARGEST_EXPONENT, StepperRequest, check_exponent, span
 
 _DEVIATION = Parameter(
@@ -132,11 +131,6 @@ class SchwartzSmith(Commodity, AlwaysLognormal):
         rest = math.sqrt((1 - self.rho) * (1 + self.rho))
         return Driver(self.vol, self.kappa), Driver(self.long_vol, 0.0, self.rho, rest, self.rho)
 
-    @cached_property
-    def _shocks(self) -> Shocks:
-        drivers = self._drivers("exact")
-        return Shocks(drivers, brownian_correlations([drivers], np.ones((1, 1))))
-
     def _driven_stepper(self, request: StepperRequest) -> Stepper:
         lengths = request.lengths
         shift, drift = self._drifts(lengths, request.real_world)
@@ -147,7 +141,8 @@ class SchwartzSmith(Commodity, AlwaysLognormal):
         return TwoFactors(np.column_stack(columns), self.deviation)
 
     def _stepper(self, request: StepperRequest) -> Stepper:
-        return self._shocks.correlated(self._driven_stepper(request), request)
+        shocks = Shocks.of_one_asset(self._drivers("exact"))
+        return shocks.correlated(self._driven_stepper(request), request)
 
     def _bridge(self, lengths: Floats) -> Floats:
         variance = self._known_variances(np.zeros(1))[0, 0, 0]

@@ -71,9 +71,10 @@ class HullWhiteRate(Terms):
 
     def _check_horizon(self, time: float) -> None:
         if (variance := float(self._integral_variance(time))) > LARGEST_EXPONENT:
+            most = self.vol * math.sqrt(LARGEST_EXPONENT / variance)
             raise ValueError(
-                f"short_rate.vol must be at most {self.vol * (LARGEST_EXPONENT / variance) ** 0.5:g} "
-                f"for a horizon of {time:g} years, got {self.vol:g}. {PERCENTAGE}"
+                f"short_rate.vol must be at most {most:g} for a horizon of {time:g} years, got "
+                f"{self.vol:g}. {PERCENTAGE}"
             )
 
     def _rows(self, rate: float | Curve) -> tuple[Row, ...]:
@@ -97,7 +98,7 @@ class HullWhiteRate(Terms):
         decay, kappa = self.kappa * time, max(self.kappa, 1e-100)
         series = time**3 * np.polynomial.polynomial.polyval(decay.clip(0, SMALL_DECAY), _SERIES)
         closed = (time - 2 * span(kappa, time) + span(2 * kappa, time)) / kappa**2
-        return self.vol**2 * np.where(decay < SMALL_DECAY, series, closed)
+        return np.asarray(self.vol**2 * np.where(decay < SMALL_DECAY, series, closed))
 
     def _bond_terms(self, date: float, maturity: float) -> tuple[float, float]:
         ahead, whole, past = self._integral_variance([maturity - date, maturity, date]).tolist()
@@ -105,7 +106,9 @@ class HullWhiteRate(Terms):
 
     def _means(self, rate: float | Curve, times: Floats) -> Floats:
         """The mean short rate, which is above the forward rate so that bonds match the curve."""
-        return forward_levels(rate, times) + (self.vol * span(self.kappa, times)) ** 2 / 2
+        return np.asarray(
+            forward_levels(rate, times) + (self.vol * span(self.kappa, times)) ** 2 / 2
+        )
 
     def _stepper(self, lengths: Floats, rate: float | Curve) -> Stepper:
         times, zeros = np.append(0, np.cumsum(lengths)), np.zeros_like(lengths)

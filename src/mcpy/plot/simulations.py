@@ -24,7 +24,7 @@ ROUNDING, DATE_TOLERANCE = 1e-12, 1e-6  # relative differences at which prices a
 
 def _spots(simulated: Paths, asset: int | str) -> Floats:
     spots = np.atleast_3d(checked("simulated", simulated, Paths, "simulate").spot)
-    return spots[:, :, asset_index(asset, spots.shape[2], simulated.assets)]
+    return spots[:, :, asset_index(asset, spots.shape[2], simulated.assets or ())]
 
 
 def _label(simulated: Paths, asset: int | str) -> str:

@@ -62,8 +62,8 @@ class Product(Terms, ABC):
             raise ValueError(
                 "product must be a Basket, a Rainbow, an Autocallable, a Contract, a Bermudan, an "
                 f"American, a Custom or an Exercisable for a model of {assets} assets, got "
-                f"{with_article(type(self))}. For one of the assets, use its own model, a Market of "
-                "it alone, or a Contract that names it."
+                f"{with_article(type(self))}. For one of the assets, use its own model, a Market "
+                "of it alone, or a Contract that names it."
             )
 
     def _assets_used(self, market: Observables) -> Iterable[int]:

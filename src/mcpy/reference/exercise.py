@@ -86,7 +86,7 @@ class Policy:
         spots = history.states["spot"] if product._follows_dividends else history.cum_dividend
         compounding = discounts(history.model, times) / discounts(history.model, times[-1])
         deflators = np.broadcast_to(history.deflators, (len(times), history.batch.size))
-        cash = product._exercise_values(times[-1], spots[-1]) * deflators[-1]
+        cash: Floats = product._exercise_values(times[-1], spots[-1]) * deflators[-1]
         for at in (np.flatnonzero(dates[1:-1]) + 1)[::-1].tolist():
             values = compounding[at] * product._exercise_values(times[at], spots[at])
             in_the_money = np.flatnonzero(values > 0)

@@ -42,12 +42,12 @@ class History(NamedTuple):
     @property
     def deflators(self) -> Floats:
         """The random part of the discount factor to each row's date, as rows x paths."""
-        return np.exp(-self.states.get(NUMERAIRE, np.zeros((len(self.times), 1))))
+        return np.asarray(np.exp(-self.states.get(NUMERAIRE, np.zeros((len(self.times), 1)))))
 
     @property
     def last_deflator(self) -> Floats:
         """The deflator at the end of the time grid, which under random rates is the maturity."""
-        return np.exp(-vars(self.batch).get(NUMERAIRE, np.zeros(1)))
+        return np.asarray(np.exp(-vars(self.batch).get(NUMERAIRE, np.zeros(1))))
 
 
 def follow(

@@ -8,7 +8,6 @@ from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 import numpy as np
-from scipy import linalg
 
 from mcpy.base import Floats
 from mcpy.base.observables import NUMERAIRE, RATE_FACTOR
@@ -27,7 +26,7 @@ def linear_step(reversion: Floats, noise: Floats, drift: Floats, dt: float) -> t
     """For dx = (drift + reversion x) dt + shocks of covariance noise dt, from x = 0: return the
     transition matrix, the covariances and the means after `dt`."""
     short = dt / 2**DOUBLINGS
-    half = linalg.expm(reversion * short / 2)
+    half = np.eye(len(reversion)) + reversion * short / 2
     change, covariances, means = (
         half @ reversion * short,
         half @ noise @ half.T * short,
@@ -82,7 +81,7 @@ def _correlations(model: Market, groups: Sequence[Sequence[Driver]]) -> tuple[Fl
 def _shocks(
     model: Market, groups: Sequence[Sequence[Driver]], batch: Batch, lengths: Floats
 ) -> Iterator[tuple[Floats, Floats]]:
-    """Yield each step's drivers as standard normals, and the shocks to the rate and its integral."""
+    """Yield each step's drivers as standard normals, and the rate's and its integral's shocks."""
     drivers, (corr, drifts) = [x for each in groups for x in each], _correlations(model, groups)
     rate = model.short_rate or HullWhiteRate(kappa=0, vol=0)
     reversion = np.diag([*(-each.kappa for each in drivers), -rate.kappa, 0])
@@ -117,9 +116,8 @@ def _market(model: Market, batch: Batch, lengths: Floats, scheme: str) -> Walk:
     parts = [Batch(each, batch.size, False, batch.rng) for each in model._members]
     for part in parts:
         part.is_monitored = batch.is_monitored
-    walks = [
-        walk(*each, lengths, own) for *each, own in zip(model._members, parts, schemes, strict=True)
-    ]
+    members = zip(model._members, parts, schemes, strict=True)
+    walks = [walk(member, part, lengths, own) for member, part, own in members]
     times = np.cumsum(lengths)
     for step, (z, to_rate) in enumerate(_shocks(model, groups, batch, lengths)):
         growth = _move_rate(model, batch, times[step], lengths[step], to_rate)

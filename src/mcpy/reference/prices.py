@@ -88,8 +88,8 @@ def price(
     8
     """
     started = time.perf_counter()
-    whole = checked_model(model)
-    given, model = narrowed_pair(checked_product(product), whole)
+    given, whole = checked_product(product), checked_model(model)
+    given, model = narrowed_pair(given, whole)
     scheme = scheme_within(scheme, whole, model)
     product = check_pair(given, model)
     options = choose_options(model, [product], scheme, sampling, reduction)

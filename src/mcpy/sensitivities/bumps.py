@@ -148,7 +148,7 @@ def _scale(
     start: Position, model: Model, parameter: Parameter, value: Any, asset: int | None,  # noqa: ANN401
     first: float,
 ) -> float:  # fmt: skip
-    """Return the scale of this model's field, or one `asset`'s spot, if the next date is `first`."""
+    """Return the scale of the model's field, or an `asset`'s spot, if the next date is `first`."""
     product, whole, _ = start
     time, spot = max(product._dates[-1], _SHORTEST_TIME), model._spots[asset or 0]
 

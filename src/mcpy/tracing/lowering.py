@@ -84,7 +84,7 @@ class Lowering:
     def deflated(self, event: Event) -> int:
         """Return the event's amount, times the random part of any discounting until it is paid."""
         if self.numeraire is None or not event.date:
-            return event.amount
+            return int(event.amount)
         exponent = self.graph.zero
         if event.settle > event.date:
             c = Tracer(self.trace.shape, self.graph)

@@ -68,7 +68,7 @@ class Trace:
         """Return the assets that these nodes read."""
         shape, keys = self.shape, {slot: key for key, slot in self.graph.slots.items()}
         owners = [name.rpartition(".")[0] for name in shape.rows]
-        used, rows = set(), set()
+        used, rows = set[Any](), set[int]()
         for op, *_, k, _ in map(self.graph.nodes.__getitem__, needed):
             key = keys[k] if op == Op.NUMBER else op
             match key if op != Op.NUMBER or type(key) is tuple else None:

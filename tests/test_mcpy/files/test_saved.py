@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import mcpy as mc
 from cases import ZOO
+from markets import MARKETS
 
 STORED = Path(__file__).parents[2] / "stored/version-1"
 CURVE = mc.Curve([0.5, 2], [0.2, 0.25])
@@ -25,11 +26,55 @@ VERSION_1 = {
     "marlim": mc.Marlim(spot=18, level=20, kappa=0.3, vol=0.2, jump_rate=0.25,
                         jump_size=(0.3, 0.1)),
 }  # fmt: skip
+VERSION_2 = {
+    "schwartzsmith": mc.SchwartzSmith(
+        spot=20, kappa=1.5, vol=0.3, long_vol=0.15, rho=0.3, deviation=0.1, long_drift=-0.01,
+        premium=0.15, long_premium=-0.02, rate=0.05,
+    ),
+    "futures": mc.OU(spot=2, level=1, kappa=1, vol=2, futures=mc.Curve([0.5, 1], [-1, 3])),
+    "market": mc.Market(
+        assets={"SPX": VERSION_1["heston"], "Öl": VERSION_1["marlim"]}, corr=0.3, rate=CURVE,
+        quanto={"Öl": mc.Quanto(fx_vol=0.1, corr=-0.2)},
+        short_rate=mc.HullWhiteRate(kappa=0.1, vol=0.01, corr={"SPX": 0.2}),
+    ),
+}  # fmt: skip
+STORED_MODELS = VERSION_1 | VERSION_2
 
 
-@pytest.mark.parametrize("name", VERSION_1)
-def test_files_of_version_1_load(name):
-    assert mc.load_model(STORED / f"{name}.json") == VERSION_1[name]
+def stored(name):
+    return STORED.with_name("version-2" if name in VERSION_2 else "version-1") / f"{name}.json"
+
+
+@pytest.mark.parametrize("name", STORED_MODELS)
+def test_files_of_every_version_load(name):
+    assert mc.load_model(stored(name)) == STORED_MODELS[name]
+
+
+@pytest.mark.parametrize("name", STORED_MODELS)
+def test_a_model_is_saved_in_the_earliest_version_that_can_hold_it(name, tmp_path):
+    mc.save_model(STORED_MODELS[name], path := tmp_path / "model.json")
+    assert json.loads(path.read_text())["version"] == 1 + (name in VERSION_2)
+
+
+@pytest.mark.parametrize("name", [x for x in MARKETS if "Process(" not in repr(MARKETS[x])])
+def test_every_market_comes_back_to_the_bit(name, tmp_path):
+    mc.save_model(MARKETS[name], path := tmp_path / "model.json")
+    assert mc.load_model(path) == MARKETS[name]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ('"sigma"', '"sigmaa"', """Did you mean "sigma".*in the asset 'SPX'"""),
+        ('"Heston"', '"Process"', "model .*Process.*in the asset 'SPX'"),
+        ('"fx_vol": 0.1,', "", '"fx_vol" is missing'),
+        ('"SPX": 0.2', '"NDX": 0.2', "short_rate.corr.*got 'NDX'"),
+    ],
+)
+def test_a_fault_inside_a_market_is_named(old, new, words, tmp_path):
+    (path := tmp_path / "m.json").write_text(stored("market").read_text().replace(old, new))
+    with pytest.raises(ValueError, match=f"m.json.*{words}"):
+        mc.load_model(path)
 
 
 def test_an_age_of_0_is_left_out_of_the_saved_file(tmp_path):
@@ -61,7 +106,7 @@ def test_every_model_comes_back_to_the_bit(model, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ('"version": 1', '"version": 2', "A later release wrote it"),
+        ('"version": 1', '"version": 3', "A later release wrote it"),
         ('"mcpy-model"', '"other"', "not a saved model"),
         ('"Heston"', '"Hestn"', "Did you mean Heston"),
         ('"kappa"', '"kapa"', 'Did you mean "kappa"'),
@@ -89,15 +134,15 @@ VALUES = st.recursive(
 )
 
 
-@given(name=st.sampled_from(list(VERSION_1)), value=VALUES, data=st.data())
+@given(name=st.sampled_from(list(STORED_MODELS)), value=VALUES, data=st.data())
 def test_any_field_gives_a_model_or_an_error_with_the_files_name(
     name, value, data, tmp_path_factory
 ):
-    document = json.loads((STORED / f"{name}.json").read_text())
+    document = json.loads(stored(name).read_text())
     document["fields"][data.draw(st.sampled_from(list(document["fields"])))] = value
     (path := tmp_path_factory.getbasetemp() / "any.json").write_text(json.dumps(document))
     try:
         result = mc.load_model(path)
     except ValueError as error:
         result = str(error)
-    assert type(result) is type(VERSION_1[name]) or result.startswith(str(path))
+    assert type(result) is type(STORED_MODELS[name]) or result.startswith(str(path))

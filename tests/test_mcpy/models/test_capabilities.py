@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 import mcpy as mc
-from mccore.steppers.gbm import Correlated, Lognormal
-from mcpy.base.observables import NUMERAIRE, MultiAsset, Row
+from mccore.steppers.gbm import Lognormal
+from mcpy.base.observables import MultiAsset, Row
 from mcpy.engine.design import Design
 from mcpy.engine.options import SimulationOptions
 from mcpy.engine.simulation import PreparedSimulation
@@ -90,7 +90,7 @@ def test_a_method_whose_capability_is_missing_is_refused(call, words):
         call()
 
 
-def test_early_exercise_is_refused_without_conditional_means():
+def test_early_exercise_needs_no_conditional_means():
     class Bare(Model):
         _schemes, _spots = Rough._schemes, (100,)
         _total_variance, _tail_weight = Rough._total_variance, Rough._tail_weight
@@ -103,8 +103,8 @@ def test_early_exercise_is_refused_without_conditional_means():
 
     truth = mc.analytic.price(PUT, mc.GBM(spot=100, vol=0.05**0.5))
     assert_within_error_bar(mc.price(PUT, Bare(), paths=2**14, seed=1), truth)
-    with pytest.raises(ValueError, match="product must have no early exercise under Bare"):
-        mc.price(mc.American(strike=100, expiry=1, kind="put"), Bare())
+    early = mc.Bermudan(strike=80, exercise=MONTHS, kind="put")  # with no interest, it waits
+    assert mc.price(early, Bare(), paths=2**16, seed=1).value == pytest.approx(truth, rel=0.05)
 
 
 def test_a_lognormal_model_gets_only_the_formulas_that_hold_for_any_volatility():
@@ -219,49 +219,12 @@ def test_the_references_regression_reads_any_markov_rows():
     assert found.value == pytest.approx(heston.value, abs=0.18)
 
 
-VOL, NUMERAIRE_VOL, CORRELATION = 0.2, 0.3, 0.6
-
-
-class RandomRates(Rough):
-    """The numeraire's random part is lognormal, and its reciprocal has a mean of 1.
-
-    Dividing by it lowers the price's drift by their covariance, which the stepper makes up for.
-    So every payment is worth what it is under GBM, but only if it is divided on its own date.
-    """
-
-    _schemes = {"exact": 16}  # noqa: RUF012
-    _state = Row("spot", 100), Row(NUMERAIRE, is_markov=False)
-
-    def _kernel(self, request, growth):
-        lengths, covariance = request.lengths, CORRELATION * VOL * NUMERAIRE_VOL
-        variances = np.outer(lengths, [VOL**2, NUMERAIRE_VOL**2])
-        drifts = np.column_stack([growth + covariance * lengths, variances[:, 1]])
-        factor = [[1, 0], [CORRELATION, math.sqrt(1 - CORRELATION**2)]]
-        return Correlated(drifts, variances, np.array(factor), "exact", [self.spot, 1])
-
-
-def calls_on_each_date(paths):
-    return np.maximum(paths.spot - 100, 0)
-
-
-def test_cash_flows_are_divided_by_a_random_numeraire():
-    """Left undivided, the call would be worth 12.9 and not 10.45."""
-    model, gbm = RandomRates(spot=100, rate=0.05), mc.GBM(spot=100, vol=VOL, rate=0.05)
-    calls = [mc.European(strike=100, expiry=time) for time in (0.5, 1)]
-    products = [
-        *calls,
-        mc.Digital(strike=105, expiry=0.75, cash=3),
-        mc.Asian(strike=100, fixings=[0.25, 0.5], expiry=2, average="geometric"),
-    ]
-    truths = [mc.analytic.price(product, gbm) for product in products]
-    products.append(mc.Custom(dates=[0.5, 1], payoff=calls_on_each_date))
-    products.append(mc.Custom(dates=[0.5, 1], payoff=lambda p: calls_on_each_date(p)[:, -1]))
-    together = mc.price(products, model, paths=2**16, seed=1)
-    for product, listed, truth in zip(
-        products, together, [*truths, sum(truths[:2]), truths[1]], strict=True
-    ):
-        assert_within_error_bar(listed, truth)
-        assert_within_error_bar(mc.price(product, model, paths=2**16, seed=2), truth)
+def with_random_rates(spot, rate):
+    """A foreign share is independent of the rate, so its payments are worth what GBM says."""
+    return mc.Market(
+        assets={"S": mc.GBM(spot=spot, vol=0.2, rate=rate)}, rate=rate,
+        quanto={"S": mc.Quanto(fx_vol=0, corr=0)}, short_rate=mc.HullWhiteRate(kappa=0.5, vol=0.1),
+    )  # fmt: skip
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -289,7 +252,9 @@ class RunningSum(PathProduct):
 
 @pytest.mark.parametrize("payments", [(0.5, 1, 2), (0, 0.75, 0.8, 2, 3.5), (3,)], ids=str)
 @pytest.mark.parametrize("rate", [0.2, mc.Curve([1, 3], [0.3, 0.1])], ids=["flat", "curve"])
-@pytest.mark.parametrize("kind", [RandomRates, partial(mc.GBM, vol=VOL)], ids=["random", "known"])
+@pytest.mark.parametrize(
+    "kind", [with_random_rates, partial(mc.GBM, vol=0.2)], ids=["random", "known"]
+)
 def test_each_cash_flow_is_discounted_from_its_own_date(kind, rate, payments):
     def discount(time):
         return mc.analytic.price(
@@ -312,17 +277,3 @@ def test_a_payment_date_that_the_kernel_would_not_see_is_refused():
 
     with pytest.raises(TypeError, match=r"Lagging._dates must include each payment date.* 0.6"):
         mc.price(Lagging(payments=(0.6, 1.1, 2.1)), HESTON)
-
-
-@pytest.mark.parametrize(
-    "call",
-    [
-        lambda model: mc.analytic.price(PUT, model),
-        lambda model: mc.reference.price(PUT, model),
-        lambda model: mc.risk(PUT, model, horizon=0.1),
-        lambda model: mc.price(mc.American(strike=100, expiry=1, kind="put"), model),
-    ],
-)
-def test_what_assumes_deterministic_rates_refuses_random_ones(call):
-    with pytest.raises(ValueError, match=r"random rates|deterministic rates|no early exercise"):
-        call(RandomRates(spot=100, rate=0.05))

@@ -15,7 +15,7 @@ from truth import assert_mean, assert_within_error_bar
 
 each_model = pytest.mark.parametrize("name", ZOO)
 each_scheme = pytest.mark.parametrize(("name", "scheme"), SCHEMES)
-FIXED = {"spot", "spots", "corr", "period", "compensated", "compensation", "dividends"}
+FIXED = {"futures", "spot", "spots", "corr", "period", "compensated", "compensation", "dividends"}
 
 
 @each_scheme

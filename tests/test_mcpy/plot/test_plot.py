@@ -9,6 +9,7 @@ from scipy import stats
 import mcpy as mc
 from cases import SV2, ZOO
 from market import quotes_of
+from markets import MARKETS
 
 pytestmark = pytest.mark.one_build
 STOCK = mc.GBM(spot=100, vol=0.2)
@@ -28,6 +29,15 @@ def test_paths_are_drawn_for_the_asset_asked_for():
     paths = mc.simulate(ZOO["MultiGBM"], [0, 0.5, 1], paths=9, seed=1)
     (ax,) = mc.plot.paths(paths, count=4, asset=2).axes
     assert_array_equal([line.get_ydata() for line in ax.lines], paths.spot[:4, :, 2])
+
+
+def test_a_markets_asset_is_picked_and_labelled_by_name():
+    paths = mc.simulate(MARKETS["everything"], [0, 0.5, 1], paths=99, seed=1, steps=4)
+    (ax,) = mc.plot.paths(paths, count=4, asset="C").axes
+    assert_array_equal([line.get_ydata() for line in ax.lines], paths.spot[:4, :, 2])
+    assert ax.get_ylabel() == mc.plot.fan(paths, asset=2).axes[0].get_ylabel() == "Price of C"
+    with pytest.raises(ValueError, match=r"asset must be.*'C'.*got 'D'"):
+        mc.plot.distribution(paths, asset="D")
 
 
 def test_a_fans_bands_are_the_lognormals_quantiles():
