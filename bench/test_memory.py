@@ -35,10 +35,19 @@ for call in range(1, {calls} + 1):
         show_peak()
 """
 CALL, POOL = mc.European(strike=100, expiry=1), "concurrent.futures.ProcessPoolExecutor(2)"
+
+
+def many_hestons(count):
+    market = mc.Market(assets={str(at): SV1[0] for at in range(count)}, corr=0.5)
+    return market, mc.Basket(strike=100, expiry=0.1, weights=[1 / count] * count)
+
+
 CASES = {
     "GBM": (mc.GBM(spot=100, vol=0.2), CALL, 10**7, 10**9, None),
     "Heston": (SV1[0], CALL, 10**7, 10**9, None),
     "Heston on a pool": (SV1[0], CALL, 10**7, 10**9, POOL),
+    "10 assets": (*many_hestons(10), 10**5, 4 * 10**6, None),
+    "100 assets": (*many_hestons(100), 10**5, 4 * 10**5, None),
     # The fit grows with the paths until they are 2^20.
     "Bermudan": (*first_put(), 2 * 10**6, 10**8, None),
 }
@@ -47,7 +56,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 
 def peak_megabytes(program):
     program = f"import sys; sys.path[:] = {sys.path!r}" + PEAK + program
-    peaks = subprocess.check_output([sys.executable, "-c", program]).split()
+    peaks = subprocess.check_output([sys.executable, "-"], input=program.encode()).split()
     return [float(peak) / 1024 for peak in peaks]
 
 

@@ -60,6 +60,7 @@ cdef class Recorder(Payoff):
             return
         cdef double spot[TILE]
         cdef const double* state
+        cdef int64_t* counts
         cdef Target target
         cdef Py_ssize_t i, asset, other, column, at, columns = self.columns, assets = self.assets
         cdef Py_ssize_t path = tile.first - self.first, n = min(tile.size, self.paths - path)
@@ -72,8 +73,9 @@ cdef class Recorder(Payoff):
                 target = self.targets[other]
                 state = state_row(tile, target.row)
                 if target.holds_integers:
+                    counts = <int64_t*>target.data + at * target.width
                     for i in range(n):
-                        (<int64_t*>target.data)[(at + i * columns) * target.width] = <int64_t>state[i]
+                        counts[i * columns * target.width] = <int64_t>state[i]
                 else:
                     write(
                         <double*>target.data + at * target.width, columns * target.width, state, n

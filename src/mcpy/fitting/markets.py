@@ -3,7 +3,7 @@
 import itertools
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -65,7 +65,8 @@ def fit_histories(
     stderr = {f"{x}.{field}": error for x in names for field, error in fits[x].stderr.items()}
     for i, j in itertools.combinations(range(len(names)), 2):
         both = {names[at]: (models[at], histories[names[at]]) for at in (i, j)}
-        corr[i, j], stderr[f"corr.{names[i]}.{names[j]}"] = _correlation(both)
+        errors = [fits[name].stderr.get("kappa", 0.0) for name in both]
+        corr[i, j], stderr[f"corr.{names[i]}.{names[j]}"] = _correlation(both, errors)
         corr[j, i] = corr[i, j]
     if least := negative_eigenvalue(corr):
         warn(
@@ -122,7 +123,15 @@ def _shocks(assets: Mapping[str, tuple[Model, History]]) -> tuple[Floats, Floats
     return np.array(rows), lengths
 
 
-def _correlation(pair: Mapping[str, tuple[Model, History]]) -> tuple[float, float]:
+def _overlap(kappas: Floats, lengths: Floats) -> float:
+    """Return the correlation of two reverting factors' shocks, if one motion drove both."""
+    first, second = (span(2 * kappa, lengths) for kappa in kappas)
+    return float((span(kappas.sum(), lengths) / np.sqrt(first * second)).mean())
+
+
+def _correlation(
+    pair: Mapping[str, tuple[Model, History]], kappa_errors: Sequence[float]
+) -> tuple[float, float]:
     """Return the correlation of the Brownian motions, and its standard error.
 
     Jumps are independent, so they add nothing to the covariance. Reversion at two speeds lowers it.
@@ -136,9 +145,8 @@ def _correlation(pair: Mapping[str, tuple[Model, History]]) -> tuple[float, floa
         allowed = f"at least {FEWEST_SHARED} dates for each pair"
         raise ValueError(f"prices must share {allowed}, got {len(lengths) + 1} for {names}")
     kappas = np.array([reversion_speed(each) for each in models])
-    own = np.array([span(2 * kappa, lengths) for kappa in kappas])
-    scores = shocks / np.sqrt(own)
-    overlaps = span(kappas.sum(), lengths) / np.sqrt(own.prod(axis=0))
+    scores = shocks / np.sqrt([span(2 * kappa, lengths) for kappa in kappas])
+    overlap = _overlap(kappas, lengths)
     # Without jumps, each volatility is measured on these dates too, which cancels much noise.
     jumps = np.array([can_jump(each) for each in models])
     fitted = [each._known_variances(np.zeros(1))[0, 0, 0] for each in models]
@@ -146,10 +154,14 @@ def _correlation(pair: Mapping[str, tuple[Model, History]]) -> tuple[float, floa
     if not variances.all():
         return 0.0, math.inf
     scores /= np.sqrt(variances)[:, None]
-    products = scores.prod(axis=0) / overlaps.mean()
+    products = scores.prod(axis=0) / overlap
     corr = float(products.mean())
     influence = products - corr / 2 * (scores[~jumps] ** 2).sum(axis=0)
-    return min(max(corr, -1), 1), float(influence.std(ddof=1)) / math.sqrt(len(products))
+    # An error in a speed of reversion is one in the overlap. It is taken as at most the speed.
+    moves = np.diag(np.minimum(kappa_errors, kappas))
+    gaps = [_overlap(kappas + x, lengths) - _overlap(kappas - x, lengths) for x in moves]
+    sampling = float(influence.std(ddof=1)) / math.sqrt(len(products))
+    return min(max(corr, -1), 1), math.hypot(sampling, *(corr * x / 2 / overlap for x in gaps))
 
 
 def _copula(models: list[Model], histories: Mapping[str, History]) -> float:

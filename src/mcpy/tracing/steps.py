@@ -32,6 +32,8 @@ class StepTrace(NamedTuple):
         graph = self.graph.extended()
         outputs = [*self.rows, *([] if bridge is None else [self.bridges[bridge]])]
         for row, node in enumerate(outputs):
+            if graph.nodes[node][0] == Op.STATE:  # an earlier output may overwrite it, so copy it
+                node = graph.add((int(Op.MULTIPLY), node, graph.one, ABSENT, 0, 1.0))
             graph.add((int(Op.OUTPUT), node, ABSENT, ABSENT, row, 0.0))
         nodes, _ = graph.arrays([0.0])
         return assemble(nodes, nodes[:, 0] == Op.OUTPUT)[0]  # so that no row is overwritten early

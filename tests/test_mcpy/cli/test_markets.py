@@ -41,7 +41,7 @@ def test_a_markets_paths_have_a_column_for_each_row_of_the_state(run):
     model = saved("everything")
     assert run("simulate", "market.json", "--times=6M 1Y", "--out=paths.csv", *FLAGS)[0] == 0
     found = pd.read_csv("paths.csv", index_col=["path", "time"])
-    truth = mc.simulate(model, [0.5, 1], **QUICK).to_pandas()
+    truth = mc.simulate(model, [0, 0.5, 1], **QUICK).to_pandas()
     assert {"discount", "short_rate"} < set(found.columns) == set(truth.columns)
     np.testing.assert_allclose(found, truth, rtol=1e-9)
 

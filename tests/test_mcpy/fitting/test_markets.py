@@ -16,7 +16,7 @@ ASSETS = {
     "spread": mc.OU(spot=1, level=0, kappa=3, vol=2),
 }
 KINDS = {name: type(model) for name, model in ASSETS.items()}
-CORR = np.array([[1, 0.8, -0.3], [0.8, 1, 0], [-0.3, 0, 1]])
+CORR = np.array([[1, 0.8, -0.3], [0.8, 1, -0.2], [-0.3, -0.2, 1]])
 
 
 def histories(count, period, paths=1, assets=ASSETS, corr=CORR):
@@ -25,7 +25,7 @@ def histories(count, period, paths=1, assets=ASSETS, corr=CORR):
     return [dict(zip(assets, each.T, strict=True)) for each in spots]
 
 
-@pytest.mark.filterwarnings("ignore:these prices fit very different")
+@pytest.mark.filterwarnings("ignore:these prices fit very different", "ignore:the correlations of")
 def test_correlations_are_found_and_their_errors_are_the_right_size():
     """The monthly changes of the share and of power are correlated by only 0.69."""
     fits = [mc.fit(KINDS, each, period=1 / 12) for each in histories(600, 1 / 12, 100)]
