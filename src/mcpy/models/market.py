@@ -27,8 +27,9 @@ from mcpy.models.short_rate import HullWhiteRate
 # A random drift bends a bridge a little. These are the least steps, and the further steps a year.
 LEAST_BRIDGES, YEARLY_BRIDGES = 8, 4
 TOLERATED_BIAS = 0.003  # as under any built-in scheme that is not exact
-# QE overstates the covariance of two assets, which biases a spread more than any single asset.
-CORRELATED_QE = 2  # times the usual steps
+# QE overstates the covariance of two assets, which biases a spread, and most if it varies little.
+# So the usual steps are multiplied by these factors at these correlations, and linearly between.
+CORRELATED_QE = (0.5, 0.8), (2, 4)
 LEAST_VARIANCE = 1e-100  # stands for the randomness of the discounting, where no price has any
 
 _TERMS = Parameter(Form.TERMS, scale=None, version=2)
@@ -411,10 +412,12 @@ class Market(
             else usual_steps(own, times)
             for _, model, own in self._stepped(scheme)
         ]  # fmt: skip
-        is_pair = sum(each.needs_steps for each in self._assembly.members) > 1
-        return np.asarray(
-            np.max(needs, axis=0) * (CORRELATED_QE if is_pair and scheme == "qe" else 1)
-        )
+        stepped = [at for at, each in enumerate(self._assembly.members) if each.needs_steps]
+        factor = 1.0
+        if scheme == "qe" and len(stepped) > 1:
+            pairs = np.triu(self._assembly.corr[np.ix_(stepped, stepped)], 1)
+            factor = float(np.interp(abs(pairs).max(), *CORRELATED_QE))
+        return np.asarray(np.max(needs, axis=0) * factor)
 
     # Its bridges, which `has_bridge` allows only if every asset has its own
 
