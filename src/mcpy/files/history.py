@@ -65,6 +65,8 @@ def read_history(path: Path, dialect: Dialect, kind: type[Model], column: str | 
             faults.catch(line, when, error)
     faults.raise_any()
     _check_order(table, when, lines, dialect)
+    if missing and not values:
+        raise FileError(f"{location(path, missing[0], name)}: there is no price here or below")
     if missing:
         others_too = f", nor on {len(missing) - 1:,} later lines" * (len(missing) > 1)
         warn(f"{location(path, missing[0])}: there is no price here{others_too}. Each is left out.")

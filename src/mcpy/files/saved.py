@@ -22,6 +22,7 @@ from mcpy.models.market_checks import naming
 
 FORMAT, VERSION = "mcpy-model", 2
 _KEYS = ["format", "version", "model", "fields", "notes"]
+_ASSET_KEYS = ["name", "model", "fields"]
 _CURVE_KEYS = ["times", "values"]
 
 
@@ -117,11 +118,10 @@ def _plain(value: object) -> Any:  # noqa: ANN401
         )
     if isinstance(value, Terms):
         fields = {name: _plain(each) for name, _, each in _written_fields(value)}
-        return (
-            {"model": type(value).__name__, "fields": fields}
-            if isinstance(value, Model)
-            else fields
-        )
+        if "assets" in fields:  # their order matters, and JSON's tools may sort an object's keys
+            fields["assets"] = [{"name": name, **each} for name, each in fields["assets"].items()]
+        is_model = isinstance(value, Model)
+        return {"model": type(value).__name__, "fields": fields} if is_model else fields
     if isinstance(value, Mapping):
         return {name: _plain(each) for name, each in value.items()}
     return list(map(_plain, value)) if isinstance(value, tuple) else value
@@ -168,7 +168,7 @@ def _fields(kind: type, given: object) -> dict[str, Any]:
     return _check_keys(given, f"field of {kind.__name__}", allowed, needed)
 
 
-def _by_asset(read: Callable[[object], object], given: object) -> object:
+def _by_asset(read: Callable[[Any], object], given: object) -> object:
     if not isinstance(given, dict):
         return given  # which the market refuses
     found = {}
@@ -178,8 +178,13 @@ def _by_asset(read: Callable[[object], object], given: object) -> object:
     return found
 
 
-def _asset(given: object) -> Model:
-    return _model(_check_keys(given, "key of an asset", _KEYS[2:4], _KEYS[2:4]))
+def _assets(given: object) -> object:
+    if not isinstance(given, list):
+        raise ValueError(f"assets must be a list of objects, got {brief(given)}")
+    entries = [_check_keys(each, "key of an asset", _ASSET_KEYS, _ASSET_KEYS) for each in given]
+    for name in (each["name"] for each in entries if not isinstance(each["name"], str)):
+        raise ValueError(f"the name of an asset must be text, got {brief(name)}")
+    return _by_asset(_model, _without_repeats([(each["name"], each) for each in entries]))
 
 
 def _check_keys(given: object, what: str, allowed: list[str], needed: list[str]) -> dict[str, Any]:
@@ -204,7 +209,7 @@ def _value(given: object) -> object:
 
 # The reader of each field of a market that holds other terms.
 _READERS: dict[str, Callable[[object], object]] = {
-    "assets": partial(_by_asset, _asset),
+    "assets": _assets,
     "quanto": partial(_by_asset, lambda given: Quanto(**_fields(Quanto, given))),
     "short_rate": lambda x: None if x is None else HullWhiteRate(**_fields(HullWhiteRate, x)),
 }

@@ -86,7 +86,8 @@ def fit_futures(
     if not (errors["kappa"] < kappa / 2 and abs(best.factors[0]) < 3):
         warn(
             f"the prices cannot tell the two factors apart: got a kappa of {kappa:.3g}, with an "
-            f"error of {errors['kappa']:.2g}. Add maturities that lie further apart."
+            f"error of {errors['kappa']:.2g}. Are the maturities in the order of the columns? If "
+            "so, add some that lie further apart."
         )
     model = SchwartzSmith(
         spot=math.exp(best.factors.sum()), deviation=float(best.factors[0]), rate=rate, **fields

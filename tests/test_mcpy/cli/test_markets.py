@@ -64,6 +64,8 @@ def test_futures_are_fitted_and_drawn(run):
     for flags, words in ([], "--maturities must give"), (["--maturities=3M 1Y"], '"far", got 2'):
         code, _, err = run(*command, *flags)
         assert (code, words in err) == (2, True)
+    table.assign(far=np.nan).to_csv("futures.csv")
+    assert '"far": there is no price here or below' in run(*command, "--maturities=3M 1Y 2Y")[2]
 
 
 def test_several_columns_are_fitted_as_a_market(run):

@@ -47,7 +47,7 @@ def test_the_example_book_shows_the_papers_prices():
 
 def test_the_example_of_every_model_agrees_with_the_formulas(command):
     book = EXAMPLE.with_name("models.csv").read_text()
-    assert {row["model"] for row in csv.DictReader(io.StringIO(book))} == set(ZOO)
+    assert {row["model"] for row in csv.DictReader(io.StringIO(book))} == {*ZOO, "SchwartzSmith"}
     code, out, err = command(book, "--paths", "2e4")
     assert (code, err) == (0, "")
     for row in out.splitlines()[1:-1]:

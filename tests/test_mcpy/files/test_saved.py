@@ -50,6 +50,13 @@ def test_files_of_every_version_load(name):
     assert mc.load_model(stored(name)) == STORED_MODELS[name]
 
 
+def test_sorting_the_keys_does_not_reorder_a_markets_assets(tmp_path):
+    market = mc.Market(assets={"b": ZOO["GBM"], "a": replace(ZOO["GBM"], vol=0.5)})
+    mc.save_model(market, path := tmp_path / "model.json")
+    path.write_text(json.dumps(json.loads(path.read_text()), sort_keys=True))
+    assert mc.load_model(path) == market
+
+
 @pytest.mark.parametrize("name", STORED_MODELS)
 def test_a_model_is_saved_in_the_earliest_version_that_can_hold_it(name, tmp_path):
     mc.save_model(STORED_MODELS[name], path := tmp_path / "model.json")
@@ -67,12 +74,16 @@ def test_every_market_comes_back_to_the_bit(name, tmp_path):
     [
         ('"sigma"', '"sigmaa"', """Did you mean "sigma".*in the asset 'SPX'"""),
         ('"Heston"', '"Process"', "model .*Process.*in the asset 'SPX'"),
+        ('"name": "SPX"', '"name": 5', "name of an asset must be text, got 5"),
+        ('"name": "SPX"', '"name": "Öl"', "more than once"),
         ('"fx_vol": 0.1,', "", '"fx_vol" is missing'),
         ('"SPX": 0.2', '"NDX": 0.2', "short_rate.corr.*got 'NDX'"),
     ],
 )
 def test_a_fault_inside_a_market_is_named(old, new, words, tmp_path):
-    (path := tmp_path / "m.json").write_text(stored("market").read_text().replace(old, new))
+    (path := tmp_path / "m.json").write_bytes(
+        stored("market").read_text().replace(old, new).encode()
+    )
     with pytest.raises(ValueError, match=f"m.json.*{words}"):
         mc.load_model(path)
 
