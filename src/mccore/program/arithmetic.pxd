@@ -5,7 +5,8 @@ from libc cimport math
 from libc.stdint cimport uint64_t
 
 from mccore.program.graph cimport Op, Piece
-from mccore.special.elementary cimport clamp, exp, floor, log, to_bits
+from mccore.special.elementary cimport clamp, exp, floor, log, sincos, to_bits
+from mccore.special.normal cimport normal_cdf
 from mccore.tile cimport TILE, fill
 
 
@@ -69,6 +70,12 @@ cdef inline void calculate(
     elif op == Op.SQRT:
         for i in range(n):  # vectorised
             out[i] = math.sqrt(a[i])
+    elif op == Op.SINE or op == Op.COSINE:
+        waves(out, a, op == Op.SINE, n)
+    elif op == Op.NORMAL_CDF:
+        for i in range(n):  # vectorised
+            x = normal_cdf(a[i])
+            out[i] = x if a[i] == a[i] else a[i]
     elif op == Op.EXP:
         exponentials(out, a, n)
     elif op == Op.LOG:
@@ -98,6 +105,14 @@ cdef inline void exponentials(double* out, const double* x, Py_ssize_t n) noexce
     for i in range(n):  # vectorised
         result = exp(x[i])
         out[i] = result if x[i] == x[i] else x[i]
+
+
+cdef inline void waves(double* out, const double* x, bint is_sine, Py_ssize_t n) noexcept nogil:
+    cdef double sine = 0, cosine = 0, weight = is_sine
+    cdef Py_ssize_t i
+    for i in range(n):  # vectorised
+        sincos(x[i], &sine, &cosine)
+        out[i] = weight * sine + (1 - weight) * cosine + 0 * x[i]  # NaN unless x is finite
 
 
 cdef inline void logarithms(double* out, const double* x, Py_ssize_t n) noexcept nogil:

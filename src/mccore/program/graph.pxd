@@ -22,6 +22,9 @@ cpdef enum Op:
     EXP
     LOG
     SQRT
+    SINE
+    COSINE
+    NORMAL_CDF
     TABLE  # a piecewise quadratic in a. numbers[k] counts its pieces, and they follow
     PAY  # a + b c numbers[k], where c is ignored if the weight b is 0
     # Observations of the paths

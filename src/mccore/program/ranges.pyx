@@ -81,6 +81,10 @@ cdef Range apply(int op, Range a, Range b, Range c, const double* number) noexce
         return Range(log(a.low), log(a.high), 0)
     if op == Op.SQRT:
         return Range(sqrt(max(a.low, 0.0)), sqrt(a.high), a.growth / 2)
+    if op == Op.SINE or op == Op.COSINE:
+        return Range(-1, 1, 0)
+    if op == Op.NORMAL_CDF:
+        return Range(0, 1, 0)
     if op == Op.TABLE:
         return over_table(<const Piece*>(number + 1), <Py_ssize_t>number[0])
     if op == Op.PAY:

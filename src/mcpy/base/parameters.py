@@ -154,7 +154,7 @@ class Parameter(NamedTuple):
             if values.ndim > 1 or not values.size:
                 allowed = "a flat list of one or more numbers"
                 raise ValueError(f"{name} must be {allowed}, got shape {values.shape}")
-            return tuple(values.tolist())
+            return _with_labels(tuple(values.tolist()), given)
         if self.form in (Form.NUMBER, Form.NUMBER_OR_LIST, Form.PERIOD):
             if self.positive:
                 _checks.positive(name, given)
@@ -166,6 +166,21 @@ class Parameter(NamedTuple):
                 raise TypeError(f"{name} must be True or False, got {brief(given)}")
             return bool(given)
         return given
+
+
+class Labelled(tuple[float, ...]):
+    """Numbers that came with names, as in a pandas Series. A market checks their order."""
+
+    labels: tuple[str, ...]
+
+
+def _with_labels(values: tuple[float, ...], given: Any) -> tuple[float, ...]:  # noqa: ANN401
+    labels = given.labels if isinstance(given, Labelled) else getattr(given, "axes", [()])[0]
+    if not (len(labels) and all(isinstance(each, str) for each in labels)):
+        return values
+    labelled = Labelled(values)
+    labelled.labels = tuple(labels)
+    return labelled
 
 
 def _is_empty(name: str, given: object) -> bool:

@@ -1,6 +1,7 @@
 """`mcpy fit`: fit a model to a history of prices or of futures, or a market to several."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -81,7 +82,7 @@ def run(given: Arguments) -> int:
     table = as_table(HEADER, rows, "<>>") + about.encode()
     output.write_model(found.model, notes, table, HEADER, values)
     if output.plot:
-        _draw(output, found.model._members[0], history)
+        _draw(output, found.model._members[0], history, "".join(found.model._names[:1]))
     return 0
 
 
@@ -103,6 +104,8 @@ def _maturities(given: Arguments, kind: type[Model], dialect: Dialect) -> list[f
             "--maturities must be left out, as only SchwartzSmith is fitted to futures"
         )
     with errors_from("--maturities"):
+        if text and re.search("[a-zA-Z],", text):  # as in 1M,6M, where no comma can be a decimal's
+            text = text.replace(",", " ")
         return [] if text is None else cells_of(dialect).dates(text)
 
 
@@ -133,9 +136,9 @@ def _fit_futures(
     return Fitted(found, checked_history(SchwartzSmith, nearest.values, period, nearest.times, 2))
 
 
-def _draw(output: Destination, model: Model, history: History) -> None:
+def _draw(output: Destination, model: Model, history: History, name: str) -> None:
     past, prices = np.append(-np.cumsum(history.lengths[::-1])[::-1], 0), history.prices
-    title = f"{type(model).__name__}'s real-world forecast"
+    title = f"{type(model).__name__}'s real-world forecast" + f" of {name}" * bool(name)
     horizon = min(-past[0] * FORECAST_SHARE, LONGEST_FORECAST)
     with output.figure([title, "The history's steps", "Probability plot"]) as axes:
         axes[0].plot(past, prices, color=GREY, linewidth=0.8, label="History")

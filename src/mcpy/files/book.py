@@ -39,7 +39,7 @@ def read_book(
     """Return every trade, or raise one FileError that lists every fault, those of `check` too."""
     products: list[Kind | NamedContract] = [*_PRODUCTS, *contracts]
     columns = [*map(parameters_of, SAVED_MODELS), *map(_columns_of, products)]
-    fields = [each for own in columns for each in own.items()]
+    fields = [x for own in columns for x in own.items() if x[1].form is not Form.TERMS]
     names = {name for name, _ in fields}
     lists = {name for name, parameter in fields if parameter.form not in _SCALAR_FORMS}
     table = read_table(path, dialect, {"id", *_KINDS, *names}, MOST_TRADES, "trades")

@@ -69,7 +69,8 @@ def read_history(path: Path, dialect: Dialect, kind: type[Model], column: str | 
         raise FileError(f"{location(path, missing[0], name)}: there is no price here or below")
     if missing:
         others_too = f", nor on {len(missing) - 1:,} later lines" * (len(missing) > 1)
-        warn(f"{location(path, missing[0])}: there is no price here{others_too}. Each is left out.")
+        where = location(path, missing[0], name)
+        warn(f"{where}: there is no price here{others_too}. Each is left out.")
     dated = isinstance(next(iter(lines), None), datetime.datetime)
     times = np.array(list(lines), "datetime64[s]" if dated else float) if when else None
     return Prices(name, np.array(values), times)

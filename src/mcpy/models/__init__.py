@@ -41,7 +41,9 @@ SAVED_MODELS = tuple(kind for kind in MODELS if kind is not Process)
 
 
 def checked_model(model: object) -> Model:
-    return checked_instance("model", model, Model, MODELS)
+    found = checked_instance("model", model, Model, MODELS)
+    found._refresh()
+    return found
 
 
 def checked_class(given: object, allowed: Collection[type[Model]], advice: str) -> type[Model]:

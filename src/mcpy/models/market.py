@@ -137,6 +137,14 @@ class Market(
                 "market's only discounts, and an asset's own sets its forward. Give each its rate, "
                 "or Curve([1], [0]) if 0 is meant."
             )
+        steps = {name: x for name, x in self.assets.items() if isinstance(x, MeasuredSteps)}
+        growing = [name for name, x in steps.items() if x.rate != 0 and name not in self.quanto]
+        if growing and self.short_rate and self.short_rate.vol:
+            warn(
+                f"{brief(growing)} will not grow at the random rate, as the step of a Process "
+                "gives its whole drift. For a share, use a built-in model. For any other price, "
+                "leave the rate of the Process at 0 and give the market its own."
+            )
 
     @cached_property
     def _assembly(self) -> Assembly:
@@ -155,6 +163,13 @@ class Market(
     @cached_property
     def _moments(self) -> MarketMoments:
         return MarketMoments(self._assembly)
+
+    def _refresh(self) -> None:
+        for each in self._members:
+            each._refresh()
+        if any(isinstance(each, MeasuredSteps) for each in self._members):
+            for name in ("_assembly", "_moments", "_signed", "_owners"):
+                vars(self).pop(name, None)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, _, value in fields_of(self)}
@@ -189,6 +204,14 @@ class Market(
 
     def _owner_of(self, field: str) -> int | None:
         return self._owners.get(field, (None,))[0]
+
+    def _check_greek(self, field: str) -> None:
+        if field in self._owners:
+            at, own = self._owners[field]
+            with market_checks.naming(self._names[at]):
+                self._members[at]._check_greek(own)
+        for each in self._members if field == "rate" else ():
+            each._check_greek(field)
 
     def _parameters(self) -> Iterator[tuple[str, Parameter, Any]]:
         assembly = self._assembly

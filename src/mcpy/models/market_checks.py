@@ -51,10 +51,10 @@ def checked_matrix(given: Any, names: Sequence[str]) -> Matrix | None:  # noqa: 
     axes = [list(axis) for axis in getattr(given, "axes", ())]
     if len(axes) == 2 and any(isinstance(label, str) for axis in axes for label in axis):
         for labels in (axis for axis in axes if any(isinstance(label, str) for label in axis)):
-            if sorted(map(str, labels)) != sorted(names):
+            if any(labels.count(name) != 1 for name in names):
                 found = f"{brief(list(names))}, got {brief(labels)}"
                 raise ValueError(f"corr must be labelled with the names of the assets, {found}")
-        # An axis with no names is in the order of the other.
+        # An axis with no names is in the order of the other. Other assets' entries are left out.
         rows, columns = (x if names[0] in x else y for x, y in (axes, axes[::-1]))
         places = [[labels.index(name) for name in names] for labels in (rows, columns)]
         given = np.asarray(given)[np.ix_(*places)] if len(axes[0]) == len(axes[1]) else given

@@ -93,6 +93,12 @@ class Model(Terms, ABC):
         """The model with another `rate`, and no other change to its fields."""
         return self._replaced("rate", rate)
 
+    def _refresh(self) -> None:
+        """Drop whatever was worked out from a user's function whose variables have changed."""
+
+    def _check_greek(self, field: str) -> None:
+        """Refuse, or warn of, a derivative by this field that would not mean what it seems to."""
+
     def _advanced(self, time: float) -> Self:
         """The model once `time` has passed. Only the dates of cash dividends come nearer."""
         return self

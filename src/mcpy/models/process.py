@@ -12,7 +12,18 @@ import numpy as np
 from mccore.steppers.correlated import Correlated
 from mccore.steppers.programmed import Programmed
 from mccore.steppers.stepper import Stepper
-from mcpy.base import LARGEST_AMOUNT, Floats, Form, Parameter, Paths, Row, Scale, _checks, brief
+from mcpy.base import (
+    LARGEST_AMOUNT,
+    Floats,
+    Form,
+    Parameter,
+    Paths,
+    Row,
+    Scale,
+    _checks,
+    brief,
+    warn,
+)
 from mcpy.base.observables import MOTION
 from mcpy.base.terms import FrozenDict, checked_mapping
 from mcpy.market.curves import Curve
@@ -20,7 +31,7 @@ from mcpy.models import parameters
 from mcpy.models.capabilities import BrownianBridge, Driven, MeasuredSteps
 from mcpy.models.drivers import Driver
 from mcpy.models.model import StepperRequest
-from mcpy.models.rough_moments import RoughMoments, first_step
+from mcpy.models.rough_moments import RoughMoments, Steppers, first_step, follows_spot
 from mcpy.tracing.errors import ContractError
 from mcpy.tracing.fingerprint import fingerprint_of
 from mcpy.tracing.steps import LENGTH, Step, StepTrace, trace_step
@@ -29,6 +40,7 @@ MOST_NORMALS, MOST_ROWS = 64, 256
 BRIDGE_VARIANCE = "_bridge_variance"  # the last row
 NORMAL_COST, OPERATION_COST = 3, 0.25  # nanoseconds a path and step
 MONITORING_STEPS = 128  # at least. The daily steps of the scheme itself are usually more.
+ARGUMENTS = "state", "t", "dt", "z"
 RESERVED = set(Paths.__annotations__) - {"spot", "variance", "integrated_variance", "jumps"}
 
 # No field is smooth, as a step may jump, or have an infinite slope where a variance reaches 0.
@@ -95,9 +107,30 @@ class Process(BrownianBridge, Driven, MeasuredSteps):
     def _validate(self) -> None:
         self._store("start", _checked_start(self.start))
         self._store("params", _checked_params(self.params))
+        self._trace()
+
+    def _warn(self) -> None:
+        super()._warn()
+        if self.rate == 0 and isinstance(own := self.params.get("rate"), float) and own:
+            warn(
+                f"rate is 0, so nothing is discounted, though params holds a rate of {own:g}. Give "
+                "the Process that rate too, or Curve([1], [0]) if 0 is meant."
+            )
+
+    def _refresh(self) -> None:
+        if vars(self).get("_traced_with") != fingerprint_of(self.step, self.real_step):
+            self._trace()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: each for name, each in vars(self).items() if name != "_traced_with"}
+
+    def _trace(self) -> None:
+        for name in ("_traced_with", "_moments", "_signed", "_schemes"):
+            vars(self).pop(name, None)
         steps = {"step": self.step} | ({"real_step": self.real_step} if self.real_step else {})
         self._store("_traces", [self._traced(name, step) for name, step in steps.items()])
         self._check_first_step()
+        self._store("_traced_with", fingerprint_of(self.step, self.real_step))
 
     def _traced(self, name: str, step: Step) -> StepTrace:
         _check_signature(name, step, self.params)
@@ -165,11 +198,28 @@ class Process(BrownianBridge, Driven, MeasuredSteps):
     def _with(self, **changes: object) -> Self:
         """Return a copy with other numbers. It shares the traces, and what kind of price it has."""
         other = copy.copy(self)
-        vars(other).update(changes, _signed=self._signed)
+        vars(other).update(vars(self), _signed=self._signed, **changes)
         if changes.keys() != {"rate"}:
             vars(other).pop("_moments", None)
             other._check_first_step()
         return other
+
+    def _check_greek(self, field: str) -> None:
+        if field == "spot" and not follows_spot(self._shifted_spot, self.start["spot"]):
+            raise ValueError(
+                "which must leave out 'delta' and 'gamma' where the step makes the price from "
+                "other rows, as today's spot then moves nothing. Write the step as state['spot'] "
+                "times its change, or ask for a row's own Greek, such as 'model.start.x'."
+            )
+        held = [name for name, value in self.params.items() if value == self.rate != 0]
+        if field == "rate" and held and "rate" not in self.params:
+            warn(
+                f"rho moves only the discounting, and holds params[{held[0]!r}] fixed. If that is "
+                "the same rate, name it 'rate', and rho will move both."
+            )
+
+    def _shifted_spot(self, change: float) -> Steppers:
+        return self._replaced("spot", self.start["spot"] + change)._risk_neutral
 
     @property
     def _spots(self) -> tuple[float, ...]:
@@ -279,6 +329,10 @@ def _check_signature(name: str, step: object, params: Mapping[str, object]) -> N
         signature = inspect.signature(step)
     except ValueError:  # it is compiled, and does not say
         return
+    for given, meant in zip(signature.parameters, ARGUMENTS, strict=False):
+        if given != meant and given in ARGUMENTS[1:]:
+            found = f"{getattr(step, '__name__', '')}{signature}"
+            raise TypeError(f"{name} must take state, t, dt and z in that order, got {found}")
     try:
         signature.bind(None, None, None, None, **params)
     except TypeError as error:

@@ -17,7 +17,7 @@ from mcpy.base import Floats
 
 PATHS, DATES = 1024, 32
 KEY = 1, 2, 3, 4
-SHORTEST_HORIZON, FIRST_LENGTH = 2.0**-10, 1 / 252  # years
+SHORTEST_HORIZON, FIRST_LENGTH, INSTANT = 2.0**-10, 1 / 252, 1e-12  # years
 YEARLY_STEPS, MOST_STEPS = 64, 2048  # of the first attempt
 REFINEMENTS = 1, 8, 64  # of the steps, tried in turn while the simulation fails
 OFTEN_NEGATIVE = 0.002  # a share of the paths, within a year, from which the price counts as signed
@@ -27,18 +27,26 @@ USUAL_VOL = 0.3  # assumed if no attempt succeeds
 Steppers = Callable[[Floats], Stepper]  # for any step lengths
 
 
-def first_step(steppers: Steppers) -> None:
-    """Raise the stepper's own error, if a short step from today's state fails on every path."""
-    stepper = steppers(np.array([FIRST_LENGTH]))
-    for attempt in reversed(range(8)):
+def first_step(steppers: Steppers, length: float = FIRST_LENGTH) -> float:
+    """Return a path's price after one step, or raise the stepper's error if every path fails."""
+    stepper, price, attempts = steppers(np.array([length])), np.empty((1, 1, 1)), 8
+    while True:
+        attempts -= 1
         try:
-            Simulation(stepper, [Snapshots([1], [1.0], np.empty((1, 1, 1)))], False,
-                       [attempt] * 4, 1, 1).run(0, 1)  # fmt: skip
+            Simulation(stepper, [Snapshots([1], [1.0], price)], False, [attempts] * 4, 1, 1).run(
+                0, 1
+            )
         except ValueError:
-            if not attempt:
+            if not attempts:
                 raise
         else:
-            return
+            return float(price.item())
+
+
+def follows_spot(shifted: Callable[[float], Steppers], spot: float) -> bool:
+    """Does a change in today's spot survive an instant? `shifted` makes the model for a change."""
+    change = (abs(spot) or 1) / 1000
+    return first_step(shifted(change), INSTANT) - first_step(shifted(0), INSTANT) > change / 100
 
 
 class RoughMoments:
@@ -58,7 +66,9 @@ class RoughMoments:
 
     def variance(self, steppers: Steppers, time: float, signed: bool) -> float:
         def variances(prices: Floats) -> Floats:
-            values = prices if signed else np.log(np.maximum(prices, LOWEST * self.spot))
+            # Where every path has collapsed, a floor at today's scale would hide their spread.
+            scales = prices.max(axis=1, keepdims=True).clip(1e-290, max(self.spot, 1e-290))
+            values = prices if signed else np.log(np.maximum(prices, LOWEST * scales))
             return np.asarray((values - values[:, :1]).var(axis=1))
 
         return self._at(steppers, time, variances)

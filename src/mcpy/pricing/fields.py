@@ -25,6 +25,6 @@ def movable_fields(**owners: Product | Model) -> Fields:
 
 def advice_on(name: str, known: Collection[str], product: Product) -> str:
     """Return what to add to the error for a name that is not among the `known`."""
-    nearest = [each for each in known if each.endswith(f".{name}")]
+    nearest = [each for each in known if f".{each}".lower().endswith(f".{name}".lower())]
     nearest = nearest or difflib.get_close_matches(name, known, 1, SIMILARITY)
     return product._advice_on(name) or "".join(f". Did you mean {x!r}?" for x in nearest[:1])

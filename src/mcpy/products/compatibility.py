@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mcpy.base import MultiAsset, has_random_rates
+from mcpy.base import MultiAsset, brief, has_random_rates
+from mcpy.base.parameters import Labelled
 from mcpy.models import Model, check_exponent, dividends_until
 from mcpy.models.capabilities import (
     ConditionallyGaussian,
@@ -23,7 +24,18 @@ def assets_used(products: Sequence[Product], model: Model) -> list[int] | None:
         return None
     for product in products:
         product._check_assets(len(model._spots), True)
+        _check_labels(product, model._names)
     return sorted({asset for product in products for asset in product._assets_used(model)})
+
+
+def _check_labels(product: Product, names: Sequence[str]) -> None:
+    for field, _, value in product._parameters():
+        labels = value.labels if isinstance(value, Labelled) else ()
+        if set(labels) & set(names) and labels != tuple(names):
+            raise ValueError(
+                f"{field} must be in the order of the assets, {brief(list(names))}, got the labels "
+                f"{brief(list(labels))}. Index it by list(market.assets)."
+            )
 
 
 def narrowed(

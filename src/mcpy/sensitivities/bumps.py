@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -105,6 +106,8 @@ def has_vega(model: Model) -> bool:
 def _by_field(name: str, path: str, start: Position, fields: Fields) -> Greek:
     product, model, _ = start
     (owner, field), (parameter, value) = path.split(".", 1), fields[path]
+    if owner == "model":
+        model._check_greek(field)
     is_list = isinstance(value, tuple) and parameter.form is not Form.MATRIX
     is_time_or_corr = parameter.scale in (Scale.TIME, Scale.CORRELATION)
     smooth = parameter.smooth or (has_gaussian_draws(model) and not is_time_or_corr)
@@ -114,10 +117,29 @@ def _by_field(name: str, path: str, start: Position, fields: Fields) -> Greek:
         move = partial(_moved, start, owner, field, index)
         asset = index if parameter.greek == "delta" else None
         scale, span = (_scale(start, holder, parameter, own, asset, date) for date in dates)
+        if owner == "model" and parameter.scale is Scale.SIZE and not holder._knows_forwards:
+            scale = span = _within_spread(start, move, of_asset or 0, scale)
         at_onset = is_at_onset(product, parameter, own, scale)
         bumps.append(Bump((path, index), move, scale, span, smooth, False, at_onset, of_asset))
     before_onset = not is_list and is_before_onset(product, holder, parameter, value)
     return Greek(name, bumps, is_list, before_onset)
+
+
+def _within_spread(
+    start: Position, move: Callable[[float], Position], asset: int, scale: float
+) -> float:
+    """Shorten the scale of a user's own field, until it moves the price by one standard deviation.
+
+    The field's size says little, as it may be a logarithm of the price, or a level for it.
+    """
+    model, time = start.model._members[asset], start.product._dates[-1]
+    for probe in scale / 100, -scale / 100:
+        with suppress(ValueError):
+            here, there = (x._forward(time) for x in (model, move(probe).model._members[asset]))
+            shift = 100 * abs(there - here) / (1 if model._signed else here)
+            spread = math.sqrt(model._total_variance(time))
+            return scale * spread / shift if shift > spread > 0 else scale
+    return scale
 
 
 def _holder_of(model: Model, field: str) -> tuple[Model, int | None]:

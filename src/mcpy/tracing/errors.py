@@ -8,6 +8,10 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 LIBRARIES = "mcpy", "mccore", "numpy", "scipy", "pandas", "contextlib", "functools", "statistics"
+IN_SCIPY_STATS = (
+    "scipy.stats cannot act on a simulated value. The normal CDF is scipy.special.ndtr. For "
+    "another function of one value, use np.interp on a table of it."
+)
 
 
 class ContractError(ValueError, TypeError):
@@ -30,13 +34,15 @@ def at_the_users_line() -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        lines = [
-            Line(frame.f_code.co_filename, number)
+        calls = [
+            (str(frame.f_globals.get("__name__")), Line(frame.f_code.co_filename, number))
             for frame, number in traceback.walk_tb(error.__traceback__)
-            if str(frame.f_globals.get("__name__")).partition(".")[0] not in LIBRARIES
         ]
+        lines = [line for module, line in calls if module.partition(".")[0] not in LIBRARIES]
         if not lines:
             raise
         is_explained = type(error) in (ContractError, ValueError, TypeError)
         message = str(error) if is_explained else f"{type(error).__name__}: {error}"
+        if type(error) is ContractError and any(x.startswith("scipy.stats") for x, _ in calls):
+            message = IN_SCIPY_STATS
         raise lines[-1].error(message) from error

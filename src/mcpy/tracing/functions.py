@@ -8,6 +8,7 @@ from functools import partial, reduce
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from mccore.program.graph import Op
 from mcpy.base import brief
@@ -42,6 +43,10 @@ _ITEMWISE: dict[object, Callable[..., Any]] = {
     np.logical_or: lambda x, y: x.condition() | y.condition(),
     np.maximum: Value.maximum, np.minimum: Value.minimum, np.where: Value.choose,
     np.exp: Value.exp, np.log: Value.log, np.sqrt: Value.sqrt,
+    np.expm1: lambda x: x.exp() - 1, np.log1p: lambda x: (1 + x).log(),
+    np.tanh: lambda x: 1 - 2 / ((2 * x).exp() + 1),
+    np.sin: lambda x: x.unary(Op.SINE), np.cos: lambda x: x.unary(Op.COSINE),
+    special.ndtr: lambda x: x.unary(Op.NORMAL_CDF),
     np.sign: lambda x: (x > 0) - (x < 0),
     np.floor: lambda x: x.unary(Op.FLOOR), np.ceil: lambda x: -(-x).unary(Op.FLOOR),
 }  # fmt: skip
@@ -125,8 +130,8 @@ _OF_VECTORS: dict[object, Callable[..., Any]] = {
     np.ndim: lambda a: getattr(a, "ndim", 0), **COMPOSITES,
 }  # fmt: skip
 _SUPPORTED = (
-    "maximum, minimum, where, select, clip, exp, log, sqrt, sign, floor, ceil, round, interp, "
-    "sort, stack, concatenate, diff, cumsum, cumprod, average and std"
+    "maximum, minimum, where, select, clip, exp, expm1, log, log1p, sqrt, sin, cos, tanh, sign, "
+    "floor, ceil, round, interp, sort, stack, concatenate, diff, cumsum, cumprod, average and std"
 )
 
 
@@ -144,9 +149,9 @@ def dispatch(function: Any, method: str, inputs: Sequence[Any], keywords: dict[s
     name = function.__name__ + f".{method}" * (method != "__call__")
     if method != "__call__" or not (whole := itemwise or _OF_VECTORS.get(function)):
         raise ContractError(
-            f"{name} cannot act on a simulated value. A contract has arithmetic, comparisons, "
-            f"& | ~, abs, sum, and NumPy's {_SUPPORTED}. For another function of one value, use "
-            "np.interp on a table of it."
+            f"{name} cannot act on a simulated value. You may use arithmetic, comparisons, & | ~, "
+            f"abs, sum, scipy.special.ndtr, and NumPy's {_SUPPORTED}. For another function of one "
+            "value, use np.interp on a table of it."
         )
     if function is np.clip:
         keywords = {{"min": "a_min", "max": "a_max"}.get(k, k): v for k, v in keywords.items()}

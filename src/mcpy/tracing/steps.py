@@ -17,6 +17,13 @@ Step = Callable[..., Any]
 LENGTH = ("length",)  # the key of the step's length among the graph's inputs
 
 
+class _Normals(Vector):
+    def __getitem__(self, index: Any) -> Any:  # noqa: ANN401
+        if isinstance(index, int) and index >= len(self):
+            raise ContractError(f"normals must be at least {index + 1} for this, got {len(self)}")
+        return super().__getitem__(index)
+
+
 class StepTrace(NamedTuple):
     """The state is the user's rows, a Brownian motion that z[0] drives, and the bridges' variance.
 
@@ -70,7 +77,7 @@ def trace_step(
             for name, value in params.items()
         }  # fmt: skip
         with at_the_users_line():
-            found = step(dict(zip(names, state, strict=True)), time, length, Vector(z), **symbols)
+            found = step(dict(zip(names, state, strict=True)), time, length, _Normals(z), **symbols)
         return _checked_state(field, found, names, graph)
 
     z = [observed(Op.DRAW, k) for k in range(normals)]

@@ -57,7 +57,7 @@ def test_futures_are_fitted_and_drawn(run):
     table = pd.DataFrame([x.forward(due) for x in rows] * noise, dates, ["near", "mid", "far"])
     table.to_csv("futures.csv")
     command = "fit", "SchwartzSmith", "futures.csv"
-    assert run(*command, "--maturities=3M 1Y 2Y", "--out=m.json", "--plot=m.png")[0] == 0
+    assert run(*command, "--maturities=3M,1Y,2Y", "--out=m.json", "--plot=m.png")[0] == 0
     truth = mc.fit(mc.SchwartzSmith, table, maturities=due).model
     assert mc.load_model("m.json").forward(due) == pytest.approx(truth.forward(due), rel=1e-5)
     assert Path("m.png").stat().st_size

@@ -155,7 +155,7 @@ def test_dates_and_tenors_serve_in_lists_curves_and_dividends(saved):
 
 def test_a_history_may_have_other_columns_and_missing_prices(saved):
     text = "Date,Open,Close,Adj Close\n2020-01-03,1,2,3\n2020-01-02,.,.,.\n2020-01-01,4,5,6\n"
-    with pytest.warns(RuntimeWarning, match="line 3: there is no price"):
+    with pytest.warns(RuntimeWarning, match='line 3, column "adj_close": there is no price'):
         assert [price for _, price in history(saved(text))] == [6, 3]
     assert history(saved(text.replace(".", "7")), "open")[0][1] == 4
     assert history(saved("Datum;Kurs\n43831;2,5\n")) == [(datetime.datetime(2020, 1, 1), 2.5)]

@@ -209,6 +209,22 @@ def test_a_labelled_matrix_is_matched_by_name():
     expected = (1, 0.3, 0.1), (0.3, 1, 0.2), (0.1, 0.2, 1)
     for given_table in table, table[["A", "B", "C"]]:
         assert market(SPX, NDX, SPX, corr=given_table).corr == expected
+    assert market(SPX, NDX, corr=table).corr == ((1, 0.3), (0.3, 1))
+
+
+def test_a_series_in_another_order_than_the_assets_is_refused():
+    def terms(c, weights):
+        c.pay(1, c.spot(1) @ weights)
+
+    wrong = pd.Series({"B": 90, "A": 110})
+    for product in (
+        replace(EXCHANGE, weights=wrong), contract(terms, weights=wrong),
+        mc.Autocallable(dates=[1], initial=wrong, coupon=0.02),
+    ):  # fmt: skip
+        with pytest.raises(ValueError, match=r"order of the assets, \['A', 'B'\], got the labels"):
+            mc.price(product, HESTONS)
+    right = replace(EXCHANGE, weights=pd.Series({"A": 1, "B": -1}))
+    assert mc.price(right, HESTONS, steps=2, **RUN) == mc.price(EXCHANGE, HESTONS, steps=2, **RUN)
 
 
 def test_the_order_of_the_assets_tells_markets_apart():
@@ -250,7 +266,7 @@ FOREIGN = mc.Quanto(fx_vol=0.1, corr=0.3)
         (lambda: mc.price(option_on(SPX), HESTONS), "2 assets, got a European"),
         (lambda: mc.price(replace(EXCHANGE, weights=[1, 1, 1]), HESTONS), "weights.*2"),
         (lambda: mc.price(EXCHANGE, HESTONS, scheme="exact"), "scheme.*'qe'.*got 'exact'"),
-        (lambda: mc.greeks(EXCHANGE, HESTONS, "model.C.kappa"), "model.C.kappa"),
+        (lambda: mc.greeks(EXCHANGE, HESTONS, "model.a.kappa"), "Did you mean 'model.A.kappa'"),
         (lambda: HESTONS.forward(1, "C"), "got 'C'"),
         (lambda: market(CEV).forward(1), "whose forward has a formula, got 'A'"),
     ],

@@ -9,7 +9,7 @@ from dataclasses import replace
 import mpmath as mp
 import numpy as np
 import pytest
-from scipy import integrate
+from scipy import integrate, special, stats
 
 import mcpy as mc
 from contracts import contract
@@ -163,6 +163,76 @@ def test_a_bias_that_is_left_gets_a_warning_with_its_size():
     assert found.value - truth == pytest.approx(stated, rel=0.4)
 
 
+def test_jumps_from_a_normal_give_mertons_price():
+    def step(state, t, dt, z):
+        jump = (special.ndtr(z[1]) < dt) * (np.log(0.9) - 0.005 + 0.1 * z[2])
+        return {"spot": state["spot"] * np.exp(0.08 * dt + 0.2 * np.sqrt(dt) * z[0] + jump)}
+
+    truth = mc.Merton(spot=100, vol=0.2, jump_rate=1, jump_return=-0.1, jump_vol=0.1)
+    found = mc.price(CALL, mc.Process(start={"spot": 100}, step=step, normals=3), **RUN)
+    assert_within_error_bar(found, mc.analytic.price(CALL, truth))
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        np.sin, np.cos, np.tanh, np.expm1, special.ndtr, lambda x: np.log1p(abs(x)),
+        lambda x: 3 - x, lambda x: x - 3, lambda x: x / 4, lambda x: x / 49, lambda x: 4 / x,
+    ],
+)  # fmt: skip
+def test_a_function_has_numpys_values(function):
+    def step(state, t, dt, z):
+        return {"spot": 10 * z[0], "value": function(10 * z[0])}
+
+    model = mc.Process(start={"spot": 0, "value": 0}, step=step)
+    paths = mc.simulate(model, [1], paths=1000, seed=1, steps=1)
+    np.testing.assert_allclose(paths.value, function(paths.spot), rtol=1e-12, atol=1e-14)
+
+
+def test_a_step_is_traced_again_once_its_variables_change():
+    vols = [0.2]
+    model = mc.Process(start={"spot": 100}, step=lambda *given: lognormal(*given, vols[0], 0))
+    both, first = (
+        market(model, replace(SHARE, rate=0)),
+        mc.Basket(strike=100, expiry=1, weights=[1, 1e-9]),
+    )
+    for vols[0] in 0.2, 0.4:
+        truth = black_scholes(100, 100, 1, vols[0] ** 2)
+        assert_within_error_bar(mc.price(first, both, steps=1, **RUN), truth)
+        vols[0] += 0.1
+        assert mc.price(CALL, model, steps=1, **RUN).value > truth + 3
+
+
+def test_delta_is_refused_where_the_spot_moves_nothing():
+    def in_logs(state, t, dt, z):
+        x = state["x"] - 0.02 * dt + 0.2 * np.sqrt(dt) * z[0] * state["spot"] ** 0.01
+        return {"x": x, "spot": np.exp(x)}
+
+    model = mc.Process(start={"spot": 100, "x": np.log(100)}, step=in_logs)
+    for each in model, market(model):
+        with pytest.raises(ValueError, match="leave out 'delta' and 'gamma'"):
+            mc.greeks(CALL, each, "delta")
+    found = mc.greeks(CALL, model, "model.start.x", steps=4, **RUN)["model.start.x"]
+    assert found.value == pytest.approx(54.6, rel=0.03)
+
+
+def test_a_rate_that_does_not_do_what_it_seems_to_gets_a_warning():
+    with pytest.warns(RuntimeWarning, match="nothing is discounted"):
+        mc.Process(start={"spot": 100}, step=lognormal, params=OWN.params)
+    with pytest.warns(RuntimeWarning, match="will not grow at the random rate"):
+        market(OWN, short_rate=mc.HullWhiteRate(kappa=0.1, vol=0.01))
+    renamed = replace(
+        OWN, params={"r": 0.05}, step=lambda *x, r: lognormal(*x, 0.3, r), real_step=None
+    )
+    with pytest.warns(RuntimeWarning, match=r"holds params\['r'\] fixed"):
+        mc.greeks(CALL, renamed, "rho", steps=1, **RUN)
+
+
+def test_paths_that_all_collapse_are_not_taken_for_certainty():
+    with pytest.warns(RuntimeWarning, match="too few|heavy a tail"):
+        mc.price(CALL, replace(OWN, params={"vol": 20, "rate": 0.05}), paths=2**12, seed=1)
+
+
 def test_a_row_that_becomes_nan_is_named():
     def careless(state, t, dt, z):
         v = state["v"]
@@ -179,13 +249,18 @@ def test_a_row_that_becomes_nan_is_named():
         ({"start": {"spot": 100, "my row": 1}}, "names that Python allows.*'my row'"),
         ({"start": {"spot": np.nan}}, r"start\['spot'\] must be a finite"),
         ({"normals": 0}, "normals must be"),
+        ({"step": lambda s, dt, t, z, **_: s}, "state, t, dt and z in that order"),
+        ({"step": lambda s, t, dt, z, **_: {"spot": stats.norm.cdf(z[0])}}, "scipy.special.ndtr"),
         ({"step": "cev"}, "step must be a function"),
         ({"params": {"vol": 0.2}}, "step must take.*'beta'"),
         ({"params": {"vol": 0.2, "beta": "half"}}, r"params\['beta'\] must be"),
         ({"step": lambda s, t, dt, z, **_: s["spot"]}, "step must return a dict"),
         ({"step": lambda s, t, dt, z, **_: {"Spot": 1}}, r"\['spot'\], got one of \['Spot'\]"),
         ({"step": lambda s, t, dt, z, **_: {"spot": z}, "normals": 2}, "Pick one normal"),
-        ({"step": lambda s, t, dt, z, **_: {"spot": z[1]}}, r"test_process.py, line \d+"),
+        (
+            {"step": lambda s, t, dt, z, **_: {"spot": z[1]}},
+            r"py, line \d+: normals must be at least 2",
+        ),
         ({"step": lambda s, t, dt, z, **_: {"spot": 1 if z[0] > 0 else 2}}, "np.where"),
         ({"step": lambda s, t, dt, z, **_: {"spot": math.sqrt(dt)}}, r"line \d+.*np\."),
         ({"step": lambda s, t, dt, z, **_: {"spot": np.random.rand()}}, "take them from z"),  # noqa: NPY002
