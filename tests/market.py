@@ -1,7 +1,7 @@
 """Market data, which the repository does not hold. MCPY_DATA names the folder that does.
 
 wti-monthly.csv and wti-daily.csv are the U.S. Energy Information Administration's spot prices from
-1986. oil-futures-weekly.csv holds five constant maturities from 1990 to 1995, close to the data of
+1986. oil-futures-weekly.csv is the R package NFCP's reconstruction of the futures prices of
 Schwartz and Smith (2000). dax-2002-07-05.csv holds Sepp's (2003) 104 implied volatilities, as
 QuantLib's tests use them.
 """
