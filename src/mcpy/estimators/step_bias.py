@@ -6,7 +6,7 @@ every seed, so that the steps are too.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple, cast
 
@@ -18,7 +18,7 @@ from mcpy.engine.design import REPLICATED, Design
 from mcpy.engine.options import SimulationOptions
 from mcpy.engine.simulation import PreparedSimulation
 from mcpy.engine.time_grid import MOST_DEFAULT_STEPS, EventDates, choose_grid
-from mcpy.market.dates import split
+from mcpy.market.dates import TimeGrid, split
 from mcpy.models import Model
 from mcpy.models.capabilities import MeasuredSteps
 from mcpy.products import EarlyExercise, PathProduct, Product
@@ -29,6 +29,7 @@ from mcpy.tracing.lowering import for_price
 SEED = 0, 3
 GROUPS = 128  # of paths, whose differences give the error of the measurement
 PILOT_SHARE, FEWEST_PATHS, MOST_PATHS = 16, 2**11, 2**17  # main paths for each of ours, and limits
+GROWTH = 4  # of the pilot's paths, while its result is in doubt
 CLEAR = 2.5  # standard errors of the measurement, within which a bias may be only noise
 MOST_REFINEMENT = 16
 # Evenly spread points divide the error by about this. The steps follow it only down to this share
@@ -50,6 +51,11 @@ class StepBias(NamedTuple):
     def least(self) -> float:
         """The size that the bias clearly has."""
         return max(abs(self.bias) - CLEAR * self.noise, 0)
+
+    def is_in_doubt(self, paths: int) -> bool:
+        """Does the bias seem to be beyond the plain error of so many paths, though not clearly?"""
+        error = self.std_dev / math.sqrt(paths)
+        return self.least < error < abs(self.bias) and self.noise > error / CLEAR
 
     def excess(self, paths: int, sampling: str) -> float:
         """Return that size over the error that a run is likely to have."""
@@ -107,7 +113,21 @@ def _measure(
     chosen = range(0, len(products), math.ceil(len(products) / MOST_MEASURED))
     proxies = [_without_choices(products[at], model) for at in chosen]
     size = min(max(paths // PILOT_SHARE, FEWEST_PATHS), MOST_PATHS) // GROUPS * GROUPS
+    while True:
+        biases = _pilot(dict(zip(chosen, proxies, strict=True)), model, options, events, grid, size)
+        size *= GROWTH
+        if size > min(paths, GROWTH**2 * MOST_PATHS) or not any(
+            x.is_in_doubt(paths) for x in biases
+        ):
+            return Refinement(factor, len(grid.lengths), biases, model._tolerated_bias)
+
+
+def _pilot(
+    products: Mapping[int, PathProduct], model: MeasuredSteps, options: SimulationOptions,
+    events: EventDates, grid: TimeGrid, size: int,
+) -> list[StepBias]:  # fmt: skip
     design, plain = Design(size, GROUPS), options._replace(conditional=False)
+    proxies = products.values()
 
     def run(parts: int) -> Floats:
         simulation = PreparedSimulation.of(
@@ -121,10 +141,10 @@ def _measure(
         gaps = 2 * design.means((coarse - fine)[:, MOMENT_COLUMNS:])
         noises, std_devs = gaps.std(axis=1, ddof=1) / math.sqrt(GROUPS), np.sqrt(fine[:, 2] / size)
         rows = np.column_stack([fine[:, 1], gaps.mean(axis=1), noises, std_devs])
-        for at, proxy, found in zip(chosen, proxies, rows, strict=True):
+        for at, proxy, found in zip(products, proxies, rows, strict=True):
             scale = model._discount(proxy._maturity) * proxy._notional
             biases += [StepBias(at, *(scale * float(x) for x in found))] * all(np.isfinite(found))
-    return Refinement(factor, len(grid.lengths), biases, model._tolerated_bias)
+    return biases
 
 
 def _without_choices(product: Product, model: Model) -> PathProduct:

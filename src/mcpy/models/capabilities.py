@@ -224,6 +224,10 @@ class RandomRates(Model):
         """(a, b), where the bond is exp(a - b x) times its forward price, at a rate factor of x."""
 
     @abstractmethod
+    def _rate_convexity(self, date: float, maturity: float) -> float:
+        """Today's mean of exp(loading x factor), with the bond's loading and the date's factor."""
+
+    @abstractmethod
     def _mean_rate(self, date: float) -> float:
         """The short rate where the rate factor is 0."""
 

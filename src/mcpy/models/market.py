@@ -19,7 +19,7 @@ from mcpy.models.correlation import factor_of
 from mcpy.models.equity import Equity
 from mcpy.models.gbm import GBM
 from mcpy.models.market_moments import MarketMoments
-from mcpy.models.model import EXACT_SCHEMES, Model, StepperRequest, forward_prices
+from mcpy.models.model import EXACT_SCHEMES, Model, StepperRequest, forward_prices, span
 from mcpy.models.parameters import CORRELATIONS, INTEREST_RATE, JUMP_RATE
 from mcpy.models.quanto import Quanto
 from mcpy.models.short_rate import HullWhiteRate
@@ -402,6 +402,11 @@ class Market(
 
     def _bond_terms(self, date: float, maturity: float) -> tuple[float, float]:
         return cast(HullWhiteRate, self.short_rate)._bond_terms(date, maturity)
+
+    def _rate_convexity(self, date: float, maturity: float) -> float:
+        rate = cast(HullWhiteRate, self.short_rate)
+        loading = rate._bond_terms(date, maturity)[1]
+        return float(np.exp((loading * rate.vol) ** 2 * span(2 * rate.kappa, date) / 2))
 
     def _mean_rate(self, date: float) -> float:
         return float(cast(HullWhiteRate, self.short_rate)._means(self._rate, np.array(date)))

@@ -76,17 +76,18 @@ class MarketMoments:
         forwards: Floats = np.array([each.model._forward(time) for each in self.members])
         if self.is_plain:
             return forwards
-        lifts = self._lifts(time)
+        lifts = self._lifts(0.0, time)
         forwards = np.where(self.signs, forwards + lifts, forwards * np.exp(lifts * ~self.signs))
         for at in np.flatnonzero(lifts).tolist():
             if isinstance(model := self.members[at].model, Equity):
-                for date, cash in dividends_until(model, time):  # which misses the earlier lift
-                    grown = cash * math.exp(model._growth(time) - model._growth(date) + lifts[at])
-                    forwards[at] -= grown * math.expm1(-self._lifts(date)[at])
+                for date, cash in dividends_until(model, time):  # which is lifted only once paid
+                    grown = cash * math.exp(model._growth(time) - model._growth(date))
+                    own = self._lifts(date, time)[at]
+                    forwards[at] += grown * (math.exp(lifts[at]) - math.exp(own))
         return forwards
 
-    def _lifts(self, time: float) -> Floats:
-        moments = self.over(0.0, time)
+    def _lifts(self, start: float, end: float) -> Floats:
+        moments = self.over(start, end)
         lifts: Floats = np.where(self.earners, 0, moments.quanto - moments.with_rate)
         return lifts
 

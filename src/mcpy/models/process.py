@@ -39,6 +39,7 @@ from mcpy.tracing.steps import LENGTH, Step, StepTrace, trace_step
 MOST_NORMALS, MOST_ROWS = 64, 256
 BRIDGE_VARIANCE = "_bridge_variance"  # the last row
 NORMAL_COST, OPERATION_COST = 3, 0.25  # nanoseconds a path and step
+NEAR_ZERO = 1e-12  # of today's spot
 MONITORING_STEPS = 128  # at least. The daily steps of the scheme itself are usually more.
 ARGUMENTS = "state", "t", "dt", "z"
 RESERVED = set(Paths.__annotations__) - {"spot", "variance", "integrated_variance", "jumps"}
@@ -164,10 +165,8 @@ class Process(BrownianBridge, Driven, MeasuredSteps):
 
     def _parameters(self) -> Iterator[tuple[str, Parameter, Any]]:
         found: dict[str, tuple[Parameter, Any]]
-        found = {f"start.{name}": (_NUMBER, value) for name, value in self.start.items()}
-        for name, value in self.params.items():
-            form = Form.LIST if isinstance(value, tuple) else Form.NUMBER
-            found[name] = _NUMBER._replace(form=form), value
+        found = {f"start.{name}": (_described(x), x) for name, x in self.start.items()}
+        found |= {name: (_described(value), value) for name, value in self.params.items()}
         del found["start.spot"]
         found |= {
             "spot": (_SPOT, self.start["spot"]),
@@ -239,7 +238,9 @@ class Process(BrownianBridge, Driven, MeasuredSteps):
 
     @cached_property
     def _signed(self) -> bool:  # type: ignore[override]
-        return self._moments.is_signed(self._risk_neutral)
+        near_zero = copy.copy(self)
+        near_zero._store("start", {**self.start, "spot": NEAR_ZERO * self.start["spot"]})
+        return self._moments.is_signed(self._risk_neutral, near_zero._risk_neutral)
 
     def _forward(self, time: float) -> float:
         return self._moments.mean(self._risk_neutral, time, self._signed)
@@ -297,6 +298,15 @@ class Process(BrownianBridge, Driven, MeasuredSteps):
 
     def _monitoring_steps(self, time: float) -> float:
         return MONITORING_STEPS
+
+
+def _described(value: float | tuple[float, ...]) -> Parameter:
+    """Only a field that is 0 borrows a size for its bump, as a small one may need its sign."""
+    sizes = [abs(each) for each in np.ravel(value).tolist() if each]
+    return _NUMBER._replace(
+        form=Form.LIST if isinstance(value, tuple) else Form.NUMBER,
+        least_size=min([_NUMBER.least_size, *sizes]),
+    )
 
 
 def _checked_start(given: object) -> FrozenDict:

@@ -13,7 +13,7 @@ class Quanto(Terms):
 
     The asset's own `rate` is its currency's. Its risk-neutral drift is lower by corr times fx_vol
     times its instantaneous volatility, and payments are discounted at the market's rate. Its
-    real-world drift is unchanged.
+    real-world drift is unchanged, and so is the drift of a stochastic variance.
 
     Parameters
     ----------

@@ -18,6 +18,7 @@ from mcpy.base import Floats
 PATHS, DATES = 1024, 32
 KEY = 1, 2, 3, 4
 SHORTEST_HORIZON, FIRST_LENGTH, INSTANT = 2.0**-10, 1 / 252, 1e-12  # years
+MOMENT, LONGEST_LIFE = 1e-6, 100  # years
 YEARLY_STEPS, MOST_STEPS = 64, 2048  # of the first attempt
 REFINEMENTS = 1, 8, 64  # of the steps, tried in turn while the simulation fails
 OFTEN_NEGATIVE = 0.002  # a share of the paths, within a year, from which the price counts as signed
@@ -56,9 +57,17 @@ class RoughMoments:
         self.spot = spot
         self.samples: dict[float, Floats] = {}
 
-    def is_signed(self, steppers: Steppers) -> bool:
-        share = (self._sample(steppers, 1.0) < 0).any(axis=0).mean()
-        return bool(self.spot <= 0 or share > OFTEN_NEGATIVE)
+    def is_signed(self, steppers: Steppers, from_near_zero: Steppers) -> bool:
+        """Is the price often negative in a year, or free to cross 0 and able to get there?"""
+        if self.spot <= 0 or (self._sample(steppers, 1.0) < 0).any(axis=0).mean() > OFTEN_NEGATIVE:
+            return True
+        prices = np.zeros((1, 1, PATHS))
+        stepper, recorder = from_near_zero(np.array([MOMENT])), Snapshots([1], [1.0], prices)
+        try:
+            Simulation(stepper, [recorder], False, KEY, PATHS, PATHS).run(0, 1)
+        except ValueError:
+            return False
+        return bool(-prices.min() * math.sqrt(LONGEST_LIFE / MOMENT) > self.spot)
 
     def mean(self, steppers: Steppers, time: float, signed: bool) -> float:
         mean = self._at(steppers, time, lambda prices: prices.mean(axis=1))

@@ -69,27 +69,37 @@ def numbers_for(
                 length = np.array([moved(end) - moved(date)])
                 numbers[slot] = other_means(model, "exact", length)[row][0, 0, part]
             case "futures", date, delivery, asset, part:
-                numbers[slot] = futures(date, delivery)[asset, part]
+                numbers[slot] = futures(date, delivery)(asset)[part]
             case "variance", date, asset:
                 numbers[slot] = known_variance(model, moved(date), asset)
     return numbers
 
 
-def futures_terms(model: Model, date: float, delivery: float) -> Floats:
-    """Return a row for each asset: the terms of `price_means`, the loading, and a floor."""
+def futures_terms(model: Model, date: float, delivery: float) -> Callable[[int], list[float]]:
+    """Return what gives an asset's terms of `price_means`, its loading, and a floor."""
     model._check_dates(np.array([delivery]))
-    means, floors = price_means(model, np.array([0, date, delivery]))[1], []
-    for asset, own in enumerate(means):
-        member = member_of(model, asset)[0]
+    means = price_means(model, np.array([0, date, delivery]))[1]
+    loaded = loadings(model, np.array([delivery - date]))[0]
+
+    @cache
+    def of_asset(asset: int) -> list[float]:
+        member, (shift, scale, power) = member_of(model, asset)[0], means[asset].tolist()
         due = dividends_until(member, delivery)[len(dividends_until(member, date)) :]
         for ex_date, cash in due:
             kinds = rough_jumps(member, ex_date - date)[1]
-            cash *= math.exp(
-                -sum(x.expected for x in kinds if x.mean_return == -1)
-            )  # ruin pays none
-            own[0] -= cash * price_means(model, np.array([ex_date, delivery]))[0, asset, 1]
-        floors.append(0 if due else -math.inf)
-    return np.column_stack([means, loadings(model, np.array([delivery - date]))[0], floors])
+            paid = math.exp(-sum(x.expected for x in kinds if x.mean_return == -1))  # unless ruined
+            growth = price_means(model, np.array([ex_date, delivery]))[0, asset, 1]
+            if isinstance(model, RandomRates) and model._earners[asset]:
+                if date:  # each dividend would need a loading of its own
+                    raise ValueError(
+                        "futures must not span a cash dividend under random rates, unless they are "
+                        f"today's, got those at {date:g} for delivery at {delivery:g}"
+                    )
+                growth *= model._rate_convexity(ex_date, delivery)
+            shift -= cash * paid * float(growth)
+        return [shift, scale, power, float(loaded[asset]), 0 if due else -math.inf]
+
+    return of_asset
 
 
 def known_variance(model: Model, date: float, asset: int) -> float:

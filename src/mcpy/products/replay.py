@@ -184,7 +184,7 @@ class _OnePath(PlainContext):
 
     def _futures(self, date: float, delivery: float, asset: int) -> Operand:
         model = self._model_for("a futures price")
-        shift, scale, power, loading, floor = futures_terms(model, date, delivery)[asset].tolist()
+        shift, scale, power, loading, floor = futures_terms(model, date, delivery)(asset)
         if np.isnan(scale):
             raise ContractError(f"{self._called(asset)} has no formula for its futures prices")
         price = np.maximum(shift + scale * self._spot(date, asset) ** power, floor)

@@ -137,7 +137,7 @@ class _OnPaths(PlainContext):
         due = [(at, cash) for at, cash in getattr(member, "dividends", ()) if date < at <= delivery]
         times = np.array([date, *(at for at, _ in due), delivery])
         if (paid := yields(model, times)) is None:
-            shift, scale, power, loading, floor = futures_terms(model, date, delivery)[asset]
+            shift, scale, power, loading, floor = futures_terms(model, date, delivery)(asset)
             row = self._shape.loaded_rows[asset]
             factor = loading * self._row(row, date).data if row else 0
             return Plain(np.maximum(shift + scale * spot**power, floor) * np.exp(factor), date)

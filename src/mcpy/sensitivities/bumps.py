@@ -16,6 +16,7 @@ from mcpy.models.capabilities import NamedAssets, asset_variances, has_gaussian_
 from mcpy.pricing.fields import Fields, advice_on, movable_fields
 from mcpy.products import Product
 from mcpy.products.capabilities import SmoothInTime, clearance_of
+from mcpy.products.compatibility import narrowed_pair
 from mcpy.sensitivities.exercise_onset import exercise_scale, is_at_onset, is_before_onset
 
 GREEKS = ("delta", "gamma", "vega", "theta", "rho")
@@ -113,6 +114,8 @@ def _by_field(name: str, path: str, start: Position, fields: Fields) -> Greek:
     smooth = parameter.smooth or (has_gaussian_draws(model) and not is_time_or_corr)
     bumps, dates = [], (_first_date(product), product._dates[-1])
     holder, of_asset = _holder_of(model, field) if owner == "model" else (model, None)
+    if of_asset is None and holder._signed:  # its spread is in money, so an unused asset's misleads
+        holder = narrowed_pair(product, holder)[1]
     for index, own in enumerate(value) if is_list else [(None, value)]:
         move = partial(_moved, start, owner, field, index)
         asset = index if parameter.greek == "delta" else None
@@ -196,8 +199,10 @@ def _scale(
             level = min(value.values) if isinstance(value, Curve) else value
             return width * (1 if model._signed else max(abs(level), spot / _SPOT_OVER_LEVEL))
         case Scale.RATE | Scale.YIELD:
-            has_shares = any(isinstance(each, Equity) for each in model._members)
-            discounts = parameter.scale is Scale.RATE and not has_shares
+            shares = [each for each in model._members if isinstance(each, Equity)]
+            if shares and model._signed:  # a rate moves ln spot, so a spread in money will not do
+                return min(_scale(start, each, parameter, value, None, first) for each in shares)
+            discounts = parameter.scale is Scale.RATE and not shares
             scale = (_DISCOUNT_SCALE if discounts else std_dev(time)) / max(time, product._maturity)
             return min(scale, exercise_scale(product, model, parameter, value, std_dev(time)))
         case Scale.TIME:

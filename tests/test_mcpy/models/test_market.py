@@ -204,6 +204,13 @@ def test_rho_moves_every_domestic_rate():
     assert_within_error_bar(mc.greeks(second, foreign, "rho", **RUN)["rho"], -100, 1e-3)
 
 
+@pytest.mark.parametrize("weights", [[1, 0], [1, 1e-6]])
+def test_a_price_that_may_be_negative_does_not_upset_a_large_shares_rho(weights):
+    share, spread = mc.GBM(spot=4e4, vol=0.2, rate=0.03), mc.OU(spot=3, level=3, kappa=1, vol=1)
+    model, call = market(share, spread, rate=0.03), mc.Basket(strike=4e4, expiry=1, weights=weights)
+    assert_within_error_bar(mc.greeks(call, model, "rho", **RUN)["rho"], 20182.89, 0.02)
+
+
 def test_a_labelled_matrix_is_matched_by_name():
     table = pd.DataFrame([[1, 0.1, 0.2], [0.1, 1, 0.3], [0.2, 0.3, 1]], list("CAB"), list("CAB"))
     expected = (1, 0.3, 0.1), (0.3, 1, 0.2), (0.1, 0.2, 1)

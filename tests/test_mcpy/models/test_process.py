@@ -233,6 +233,40 @@ def test_paths_that_all_collapse_are_not_taken_for_certainty():
         mc.price(CALL, replace(OWN, params={"vol": 20, "rate": 0.05}), paths=2**12, seed=1)
 
 
+def bachelier(state, t, dt, z, sigma):
+    return {"spot": state["spot"] + sigma * np.sqrt(dt) * z[0]}
+
+
+def test_a_price_that_takes_years_to_become_negative_is_signed():
+    model = mc.Process(start={"spot": 0.03}, step=bachelier, params={"sigma": 0.008})
+    touch = contract(lambda c: c.pay(10, c.touched(0, 10, below=-0.01)))
+    found = mc.price(touch, model, steps=20, **RUN)
+    assert_within_error_bar(found, 2 * special.ndtr(-5 / 10**0.5))
+    assert not any(each._signed for each in (CEV, OWN, as_process(SPX)))
+
+
+@pytest.mark.parametrize("sigma", [1e-4, 0.005, 30])
+def test_a_parameter_of_any_size_has_its_greek(sigma):
+    model = mc.Process(start={"spot": 0}, step=bachelier, params={"sigma": sigma})
+    found = mc.greeks(replace(CALL, strike=0), model, "model.sigma", steps=2, **RUN)["model.sigma"]
+    assert found.stderr < 0.01
+    assert_within_error_bar(found, (2 * np.pi) ** -0.5)
+
+
+def test_the_pilot_grows_until_it_sees_the_bias_of_absorption():
+    """Daily steps leave this put 0.0006 below the 0.0394 of 8,000 steps, or five errors."""
+
+    def sabr(state, t, dt, z):
+        spot, vol, root = state["spot"], state["vol"], np.sqrt(dt)
+        moved = np.maximum(spot + vol * spot**0.3 * root * z[0], 0)
+        return {"spot": moved, "vol": vol * np.exp(0.6 * root * z[1] - 0.18 * dt)}
+
+    model = mc.Process(start={"spot": 0.05, "vol": 0.4}, step=sabr, normals=2)
+    found = mc.price(mc.European(strike=0.05, expiry=1, kind="put"), model, **RUN)
+    assert "252 steps" not in found.method
+    assert_within_error_bar(found, 0.0394)
+
+
 def test_a_row_that_becomes_nan_is_named():
     def careless(state, t, dt, z):
         v = state["v"]

@@ -189,6 +189,18 @@ def test_a_commoditys_futures_stay_its_means_and_its_forward_moves():
     assert_mean(paths.discount[:, -1] * paths.spot[:, -1, 0], np.exp(-0.25) * model.forward(5, "A"))
 
 
+def test_forwards_and_futures_allow_for_cash_dividends():
+    """The figures are from the Gaussian moments of each dividend's own growth."""
+    payer = mc.GBM(spot=100, vol=0.2, rate=0.03, dividends=[(1, 10), (3, 10)])
+    home = market(payer, short_rate=mc.HullWhiteRate(kappa=0.1, vol=0.02, corr=0.3))
+    abroad = replace(home, rate=0.02, quanto={"A": mc.Quanto(fx_vol=0.2, corr=0.6)})
+    assert abroad.forward(10, "A") == pytest.approx(81.2387, abs=1e-4)
+    today = mc.cashflows(contract(lambda c: c.report("F", c.futures(0, 10, "A"))), home, paths=64)
+    assert today.reports["F"].value == pytest.approx(122.992, abs=1e-3)
+    with pytest.raises(ValueError, match="futures must not span a cash dividend"):
+        mc.price(contract(lambda c: c.pay(2, c.futures(2, 10, "A"))), home)
+
+
 def test_a_rate_with_no_volatility_changes_no_price():
     calm = replace(RATES, short_rate=mc.HullWhiteRate(kappa=KAPPA, vol=0))
     option = mc.Asian(strike=100, fixings=[0.5, 1, 2], average="geometric")
