@@ -224,8 +224,8 @@ class RandomRates(Model):
         """(a, b), where the bond is exp(a - b x) times its forward price, at a rate factor of x."""
 
     @abstractmethod
-    def _rate_convexity(self, date: float, maturity: float) -> float:
-        """Today's mean of exp(loading x factor), with the bond's loading and the date's factor."""
+    def _rate_convexity(self, wait: float, life: float) -> float:
+        """The mean of exp(b x) after a wait from x = 0, where b is that of a bond of this life."""
 
     @abstractmethod
     def _mean_rate(self, date: float) -> float:

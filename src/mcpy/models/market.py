@@ -403,10 +403,10 @@ class Market(
     def _bond_terms(self, date: float, maturity: float) -> tuple[float, float]:
         return cast(HullWhiteRate, self.short_rate)._bond_terms(date, maturity)
 
-    def _rate_convexity(self, date: float, maturity: float) -> float:
+    def _rate_convexity(self, wait: float, life: float) -> float:
         rate = cast(HullWhiteRate, self.short_rate)
-        loading = rate._bond_terms(date, maturity)[1]
-        return float(np.exp((loading * rate.vol) ** 2 * span(2 * rate.kappa, date) / 2))
+        variance = rate.vol**2 * span(2 * rate.kappa, wait)
+        return float(np.exp(span(rate.kappa, life) ** 2 * variance / 2))
 
     def _mean_rate(self, date: float) -> float:
         return float(cast(HullWhiteRate, self.short_rate)._means(self._rate, np.array(date)))

@@ -20,6 +20,7 @@ from mcpy.models.capabilities import (
 )
 from mcpy.models.reversion import LogReverting
 from mcpy.tracing.context import ModelShape
+from mcpy.tracing.futures import FuturesTerms
 from mcpy.tracing.graph import Graph
 from mcpy.tracing.tracer import Params
 
@@ -69,37 +70,40 @@ def numbers_for(
                 length = np.array([moved(end) - moved(date)])
                 numbers[slot] = other_means(model, "exact", length)[row][0, 0, part]
             case "futures", date, delivery, asset, part:
-                numbers[slot] = futures(date, delivery)(asset)[part]
+                numbers[slot] = futures(date, delivery)[asset][part]
             case "variance", date, asset:
                 numbers[slot] = known_variance(model, moved(date), asset)
     return numbers
 
 
-def futures_terms(model: Model, date: float, delivery: float) -> Callable[[int], list[float]]:
-    """Return what gives an asset's terms of `price_means`, its loading, and a floor."""
+def futures_terms(model: Model, date: float, delivery: float) -> list[FuturesTerms]:
+    """Return those of each asset."""
     model._check_dates(np.array([delivery]))
-    means = price_means(model, np.array([0, date, delivery]))[1]
-    loaded = loadings(model, np.array([delivery - date]))[0]
+    means = price_means(model, np.array([0, date, delivery]))[1].tolist()
+    loaded, found = loadings(model, np.array([delivery - date]))[0].tolist(), []
+    for asset, ((shift, scale, power), loading) in enumerate(zip(means, loaded, strict=True)):
+        amounts, missed = _dividends_ahead(model, asset, date, delivery)
+        shares = amounts / (amounts.sum() or 1)
+        mean, floor = float(shares @ missed), 0 if amounts.size else -math.inf
+        spread = float(shares @ (missed - mean) ** 2)
+        found.append(
+            FuturesTerms(shift - amounts.sum(), scale, power, floor, loading, mean, spread)
+        )
+    return found
 
-    @cache
-    def of_asset(asset: int) -> list[float]:
-        member, (shift, scale, power) = member_of(model, asset)[0], means[asset].tolist()
-        due = dividends_until(member, delivery)[len(dividends_until(member, date)) :]
-        for ex_date, cash in due:
-            kinds = rough_jumps(member, ex_date - date)[1]
-            paid = math.exp(-sum(x.expected for x in kinds if x.mean_return == -1))  # unless ruined
-            growth = price_means(model, np.array([ex_date, delivery]))[0, asset, 1]
-            if isinstance(model, RandomRates) and model._earners[asset]:
-                if date:  # each dividend would need a loading of its own
-                    raise ValueError(
-                        "futures must not span a cash dividend under random rates, unless they are "
-                        f"today's, got those at {date:g} for delivery at {delivery:g}"
-                    )
-                growth *= model._rate_convexity(ex_date, delivery)
-            shift -= cash * paid * float(growth)
-        return [shift, scale, power, float(loaded[asset]), 0 if due else -math.inf]
 
-    return of_asset
+def _dividends_ahead(model: Model, asset: int, date: float, delivery: float) -> Floats:
+    """Return what each dividend takes off the futures price, and the loading that it misses."""
+    member, rows = member_of(model, asset)[0], []
+    for ex_date, cash in dividends_until(member, delivery)[len(dividends_until(member, date)) :]:
+        kinds = rough_jumps(member, ex_date - date)[1]
+        paid = math.exp(-sum(x.expected for x in kinds if x.mean_return == -1))  # unless ruined
+        growth, missed = price_means(model, np.array([ex_date, delivery]))[0, asset, 1], 0.0
+        if isinstance(model, RandomRates) and model._earners[asset]:
+            growth *= model._rate_convexity(ex_date - date, delivery - ex_date)
+            missed = model._bond_terms(date, ex_date)[1]
+        rows.append((cash * paid * growth, missed))
+    return np.reshape(rows, (-1, 2)).T
 
 
 def known_variance(model: Model, date: float, asset: int) -> float:

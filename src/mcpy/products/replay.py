@@ -184,12 +184,11 @@ class _OnePath(PlainContext):
 
     def _futures(self, date: float, delivery: float, asset: int) -> Operand:
         model = self._model_for("a futures price")
-        shift, scale, power, loading, floor = futures_terms(model, date, delivery)(asset)
-        if np.isnan(scale):
+        terms, row = futures_terms(model, date, delivery)[asset], loaded_rows(model)[asset]
+        if np.isnan(terms.scale):
             raise ContractError(f"{self._called(asset)} has no formula for its futures prices")
-        price = np.maximum(shift + scale * self._spot(date, asset) ** power, floor)
-        row = loaded_rows(model)[asset]
-        return price * np.exp(loading * self._model_row(model, row, date)) if row else price
+        factor = self._model_row(model, row, date) if row else None
+        return terms.price(self._spot(date, asset) ** terms.power, factor)
 
     def _bond(self, date: float, maturity: float) -> Operand:
         model = self._model_for("a bond")

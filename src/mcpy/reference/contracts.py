@@ -137,10 +137,9 @@ class _OnPaths(PlainContext):
         due = [(at, cash) for at, cash in getattr(member, "dividends", ()) if date < at <= delivery]
         times = np.array([date, *(at for at, _ in due), delivery])
         if (paid := yields(model, times)) is None:
-            shift, scale, power, loading, floor = futures_terms(model, date, delivery)(asset)
-            row = self._shape.loaded_rows[asset]
-            factor = loading * self._row(row, date).data if row else 0
-            return Plain(np.maximum(shift + scale * spot**power, floor) * np.exp(factor), date)
+            terms, row = futures_terms(model, date, delivery)[asset], self._shape.loaded_rows[asset]
+            factor = self._row(row, date).data if row else None
+            return Plain(terms.price(spot**terms.power, factor), date)
         carries = np.exp(-paid[:, asset]) / discounts(model, times)
         rates, sizes = (np.ravel(getattr(member, x, 0)) for x in ("jump_rate", "jump_return"))
         survivals = np.exp(-(rates * (sizes == -1)).sum() * (times[1:-1] - date))

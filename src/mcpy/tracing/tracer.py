@@ -14,6 +14,7 @@ from mcpy.base.observables import RATE_FACTOR
 from mcpy.tracing import functions  # noqa: F401  # it lets NumPy's functions take the values
 from mcpy.tracing.context import Context, Event, Kind, ModelShape, not_a_scalar
 from mcpy.tracing.errors import ContractError, at_the_users_line
+from mcpy.tracing.futures import FuturesTerms
 from mcpy.tracing.graph import ABSENT, Graph
 from mcpy.tracing.quantiles import quantile_table, quantiles
 from mcpy.tracing.values import Operand, Symbolic, Value, Vector, is_vector, items_of, lift
@@ -122,15 +123,12 @@ class Tracer(Context):
         return self._input("variance", date, asset, date=date)
 
     def _futures(self, date: float, delivery: float, asset: int) -> Operand:
-        shift, scale, power, loading, floor = (
-            self._input("futures", date, delivery, asset, part) for part in range(5)
-        )
-        spot = self._spot(date, asset)
+        parts = range(len(FuturesTerms._fields))
+        terms = FuturesTerms(*(self._input("futures", date, delivery, asset, x) for x in parts))
+        spot, row = self._spot(date, asset), self._shape.loaded_rows[asset]
         if self._shape.futures[asset] == "power":
-            return scale * spot**power
-        price = (shift + scale * spot).maximum(floor)
-        row = self._shape.loaded_rows[asset]
-        return price * (loading * self._state_at(row, date)).exp() if row else price
+            return terms.scale * spot**terms.power
+        return terms.price(spot, self._state_at(row, date) if row else None)
 
     def _state_at(self, row: int, date: float) -> Value:
         """Today's value is an input, so that the graph shows it to be certain."""

@@ -195,10 +195,14 @@ def test_forwards_and_futures_allow_for_cash_dividends():
     home = market(payer, short_rate=mc.HullWhiteRate(kappa=0.1, vol=0.02, corr=0.3))
     abroad = replace(home, rate=0.02, quanto={"A": mc.Quanto(fx_vol=0.2, corr=0.6)})
     assert abroad.forward(10, "A") == pytest.approx(81.2387, abs=1e-4)
-    today = mc.cashflows(contract(lambda c: c.report("F", c.futures(0, 10, "A"))), home, paths=64)
-    assert today.reports["F"].value == pytest.approx(122.992, abs=1e-3)
-    with pytest.raises(ValueError, match="futures must not span a cash dividend"):
-        mc.price(contract(lambda c: c.pay(2, c.futures(2, 10, "A"))), home)
+
+    def terms(c):
+        for date in 0, 0.5, 2:
+            c.report(f"at {date}", c.futures(date, 10, "A"))
+
+    for mean in mc.cashflows(contract(terms), home, **RUN).reports.values():
+        assert mean.stderr < 0.003
+        assert_within_error_bar(mean, 122.992, 1e-3)
 
 
 def test_a_rate_with_no_volatility_changes_no_price():
