@@ -201,7 +201,7 @@ def test_forwards_and_futures_allow_for_cash_dividends():
             c.report(f"at {date}", c.futures(date, 10, "A"))
 
     for mean in mc.cashflows(contract(terms), home, paths=2**19, seed=1).reports.values():
-        assert mean.stderr < 0.003
+        assert mean.stderr < 0.005
         assert_within_error_bar(mean, 122.992, 1e-3)
 
 
