@@ -111,14 +111,12 @@ def _measure(
     if not grid.lengths.size:
         return Refinement(factor)
     chosen = range(0, len(products), math.ceil(len(products) / MOST_MEASURED))
-    proxies = [_without_choices(products[at], model) for at in chosen]
+    proxies = {at: _without_choices(products[at], model) for at in chosen}
     size = min(max(paths // PILOT_SHARE, FEWEST_PATHS), MOST_PATHS) // GROUPS * GROUPS
     while True:
-        biases = _pilot(dict(zip(chosen, proxies, strict=True)), model, options, events, grid, size)
-        size *= GROWTH
-        if size > min(paths, GROWTH**2 * MOST_PATHS) or not any(
-            x.is_in_doubt(paths) for x in biases
-        ):
+        biases = _pilot(proxies, model, options, events, grid, size)
+        size, is_clear = size * GROWTH, not any(each.is_in_doubt(paths) for each in biases)
+        if is_clear or size > min(paths, GROWTH**2 * MOST_PATHS):
             return Refinement(factor, len(grid.lengths), biases, model._tolerated_bias)
 
 
