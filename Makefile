@@ -49,7 +49,9 @@ SANITIZED := PYTHONPATH="$(CURDIR)/build/sanitized/lib" ASAN_OPTIONS=detect_leak
 	UBSAN_OPTIONS=print_stacktrace=1 PYTHONMALLOC=malloc OPENBLAS_NUM_THREADS=1 \
 	LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so.6)"
 SANITIZE ?= $(KERNEL_TESTS) tests/test_mcpy/engine tests/test_mcpy/pricing/test_matrix.py \
-	tests/test_mcpy/exercise/test_bounds.py tests/test_mcpy/exercise/test_contract_options.py
+	tests/test_mcpy/exercise/test_bounds.py tests/test_mcpy/exercise/test_contract_options.py \
+	$(addprefix tests/test_mcpy/models/test_,market.py process.py short_rate.py) \
+	tests/test_mcpy/fitting/test_futures.py
 sanitize: $(VENV)/built $(VENV)/needs-test
 	rm -rf build/sanitized/lib/mcpy
 	MCCORE_CHECKED=1 CC=gcc CFLAGS="$(SANITIZERS)" LDFLAGS="$(SANITIZERS)" $(BIN)/python setup.py \
