@@ -68,9 +68,9 @@ def run(given: Arguments) -> int:
     about += f"{1 / history.period:.4g} a year"
     about += f", with {gaps:,} gap{'s' * (gaps > 1)}" if gaps else ""
     about += f". Log-likelihood {found.log_likelihood:.2f}\n"
-    if noises := found.measurement_errors:
-        notes["measurement_errors"] = noises
-        about += f"Measurement errors: {' '.join(f'{each:.4f}' for each in noises)}\n"
+    if found.measurement_errors:
+        notes["measurement_errors"] = found.measurement_errors
+        about += f"{found._measurement_line}\n"
     fields = found.model._parameters()
     today = {name: x for name, _, x in fields if name.rpartition(".")[2] in ("spot", "deviation")}
     rows = [*([name, f"{x:.12g}", "-"] for name, x in today.items()), *found._rows()]

@@ -125,11 +125,11 @@ def _pilot(
     events: EventDates, grid: TimeGrid, size: int,
 ) -> list[StepBias]:  # fmt: skip
     design, plain = Design(size, GROUPS), options._replace(conditional=False)
-    proxies = products.values()
+    proxies, for_coupling = products.values(), model._for_coupling
 
     def run(parts: int) -> Floats:
         simulation = PreparedSimulation.of(
-            model._for_coupling, plain, events, size, coupled=2 // parts,
+            for_coupling, plain, events, size, coupled=2 // parts,
             grid=split(grid, np.full(len(grid.lengths), parts)),
         ).seeded(design, "pseudo", SEED, lengths=grid.lengths)  # fmt: skip
         return simulation.run(simulation.payoffs([(each, False) for each in proxies]), here=True)

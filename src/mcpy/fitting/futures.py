@@ -8,6 +8,7 @@ any other fields. That takes the likelihood's flat ridge out of the search.
 import itertools
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from mcpy.fitting.equities import Rate
 from mcpy.fitting.history import MOST_PRICES, checked_history, checked_times, index_dates
 from mcpy.fitting.result import Fit
 from mcpy.models import SchwartzSmith, span
+from mcpy.models.schwartz_smith import factor_covariances
 
 FEWEST_DATES, MOST_MATURITIES, LONGEST_MATURITY = 20, 120, 50
 LIKELY_MATURITY = 12  # years. Whole numbers that go beyond it were probably meant as months.
@@ -51,11 +53,7 @@ class Panel(NamedTuple):
     def filtered(self, point: Floats) -> Filtered:
         kappa, vol, long_vol, rho = _fields(point)
         maturities, times = self.maturities, np.append(0, np.cumsum(self.lengths))
-
-        def covariances(time: Floats) -> list[Floats]:
-            both = rho * vol * long_vol * span(kappa, time)
-            return [vol**2 * span(2 * kappa, time), both, long_vol**2 * time]
-
+        covariances = partial(factor_covariances, kappa, vol, long_vol, rho)
         first, both, second = covariances(maturities)
         series = np.empty((1 + len(DRIFTS), *self.logs.shape))
         series[0] = self.logs - (first + 2 * both + second) / 2

@@ -58,11 +58,14 @@ class Fit:
         fields = self.model._parameters()
         return {name: x for name, _, x in fields if name.rpartition(".")[2] == "age" and x}
 
+    @property
+    def _measurement_line(self) -> str:
+        return f"Measurement errors: {' '.join(f'{each:.4f}' for each in self.measurement_errors)}"
+
     def __repr__(self) -> str:
         width = max(15, *(len(name) + 1 for name in (*self.stderr, *self._fixed, "")))
         lines = [f"{name:<{width}}{value} ± {error}" for name, value, error in self._rows()]
         lines += [f"{name:<{width}}{value:.12g}" for name, value in self._fixed.items()]
-        if errors := self.measurement_errors:
-            lines.append(f"Measurement errors: {' '.join(f'{each:.4f}' for each in errors)}")
+        lines += [self._measurement_line] if self.measurement_errors else []
         title = f"{type(self.model).__name__}, with a log-likelihood of {self.log_likelihood:.2f}"
         return "\n".join([title, *lines])

@@ -133,6 +133,12 @@ def shifted(level: float | Curve, change: float) -> float | Curve:
     return level + change
 
 
+def shift_between(old: float | Curve, new: float | Curve) -> float:
+    """The change that `shifted` has made."""
+    before, after = (x.values[0] if isinstance(x, Curve) else x for x in (old, new))
+    return after - before
+
+
 def weighted_sum(*terms: tuple[float, float | Curve]) -> float | Curve:
     """The rate that accrues as the sum of these rates does, each given after its weight."""
     times = sorted({t for _, each in terms if isinstance(each, Curve) for t in each.times if t})

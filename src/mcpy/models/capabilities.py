@@ -327,9 +327,9 @@ def has_bridge(model: Model) -> bool:
     return all(isinstance(each, BrownianBridge) for each in model._members)
 
 
-def member_of(model: Model, asset: int) -> tuple[Model, int]:
-    """Return the model that holds an asset, and the asset's index in it."""
-    return (model._members[asset], 0) if isinstance(model, NamedAssets) else (model, asset)
+def member_of(model: Model, asset: int) -> Model:
+    """Return the model that holds an asset."""
+    return model._members[asset] if isinstance(model, NamedAssets) else model
 
 
 def signs_of(model: Model) -> list[bool]:

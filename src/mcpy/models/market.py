@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from mccore.steppers.stepper import Stepper
 from mcpy.base import Floats, Form, Parameter, Row, brief, fields_of, warn
 from mcpy.base.observables import asset_index
-from mcpy.market.curves import Curve, shifted, weighted_sum
+from mcpy.market.curves import Curve, shift_between, shifted, weighted_sum
 from mcpy.models import capabilities, market_checks
 from mcpy.models.assembly import Assembly, Member
 from mcpy.models.capabilities import BrownianBridge, MeasuredSteps, StepRules, usual_steps
@@ -19,7 +19,7 @@ from mcpy.models.correlation import factor_of
 from mcpy.models.equity import Equity
 from mcpy.models.gbm import GBM
 from mcpy.models.market_moments import MarketMoments
-from mcpy.models.model import EXACT_SCHEMES, Model, StepperRequest, forward_prices, span
+from mcpy.models.model import EXACT_SCHEMES, Model, StepperRequest, forward_prices
 from mcpy.models.parameters import CORRELATIONS, INTEREST_RATE, JUMP_RATE
 from mcpy.models.quanto import Quanto
 from mcpy.models.short_rate import HullWhiteRate
@@ -253,11 +253,10 @@ class Market(
 
     def _with_rate(self, rate: float | Curve) -> Self:
         """Return the market in which every domestic rate has moved as far as its own."""
-        new, old = (x.values[0] if isinstance(x, Curve) else x for x in (rate, self._rate))
-        assets = dict(self.assets)
+        assets, change = dict(self.assets), shift_between(self._rate, rate)
         for name in assets.keys() - self.quanto.keys():
             own = assets[name].rate
-            moved = rate if own == self._rate else shifted(own, new - old)
+            moved = rate if own == self._rate else shifted(own, change)
             assets[name] = assets[name]._replaced("rate", moved)
         return replace(self, assets=assets, rate=rate)
 
@@ -404,9 +403,7 @@ class Market(
         return cast(HullWhiteRate, self.short_rate)._bond_terms(date, maturity)
 
     def _rate_convexity(self, wait: float, life: float) -> float:
-        rate = cast(HullWhiteRate, self.short_rate)
-        variance = rate.vol**2 * span(2 * rate.kappa, wait)
-        return float(np.exp(span(rate.kappa, life) ** 2 * variance / 2))
+        return cast(HullWhiteRate, self.short_rate)._convexity(wait, life)
 
     def _mean_rate(self, date: float) -> float:
         return float(cast(HullWhiteRate, self.short_rate)._means(self._rate, np.array(date)))

@@ -25,8 +25,9 @@ from mcpy.base import (
     warn,
 )
 from mcpy.base.observables import MOTION
+from mcpy.base.paths import BY_ASSET
 from mcpy.base.terms import FrozenDict, checked_mapping
-from mcpy.market.curves import Curve
+from mcpy.market.curves import Curve, shift_between
 from mcpy.models import parameters
 from mcpy.models.capabilities import BrownianBridge, Driven, MeasuredSteps
 from mcpy.models.drivers import Driver
@@ -42,7 +43,7 @@ NORMAL_COST, OPERATION_COST = 3, 0.25  # nanoseconds a path and step
 NEAR_ZERO = 1e-12  # of today's spot
 MONITORING_STEPS = 128  # at least. The daily steps of the scheme itself are usually more.
 ARGUMENTS = "state", "t", "dt", "z"
-RESERVED = set(Paths.__annotations__) - {"spot", "variance", "integrated_variance", "jumps"}
+RESERVED = set(Paths.__annotations__) - {"spot", *BY_ASSET}
 
 # No field is smooth, as a step may jump, or have an infinite slope where a variance reaches 0.
 _NUMBER = Parameter(low=-LARGEST_AMOUNT, high=LARGEST_AMOUNT)
@@ -51,7 +52,7 @@ _KEYWORDS = Parameter(Form.KEYWORDS, scale=None)
 _NORMALS = Parameter(check=lambda name, x: _checks.whole(name, x, 1, MOST_NORMALS), scale=None)
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True)
 class Process(BrownianBridge, Driven, MeasuredSteps):
     """Your own model, written as one step of one path.
 
@@ -150,14 +151,8 @@ class Process(BrownianBridge, Driven, MeasuredSteps):
         """Refuse fields that give NaN at once, so that a Greek's bump keeps clear of them."""
         first_step(self._risk_neutral)
 
-    @property
-    def _key(self) -> tuple[object, ...]:
-        return self.start, self.step, self.normals, self.params, self.rate, self.real_step
-
-    def __eq__(self, other: object) -> bool:
-        return self._key == other._key if isinstance(other, type(self)) else NotImplemented
-
     def __hash__(self) -> int:
+        """It leaves out the steps, as a callable object may have no hash."""
         return hash((self.start, self.params, self.rate))
 
     def _shown(self, name: str, room: int) -> str:
@@ -184,8 +179,8 @@ class Process(BrownianBridge, Driven, MeasuredSteps):
             other = self._discounted_at(value)
             if not isinstance(own := self.params.get("rate"), float):
                 return other
-            new, old = (x.values[0] if isinstance(x, Curve) else x for x in (value, self.rate))
-            return other._with(params=FrozenDict({**self.params, "rate": own + (new - old)}))
+            moved = own + shift_between(self.rate, value)
+            return other._with(params=FrozenDict({**self.params, "rate": moved}))
         if name == "spot" or name.startswith("start."):
             start = _checked_start({**self.start, name.removeprefix("start."): value})
             return self._with(start=start)

@@ -5,7 +5,8 @@ methods are the same in every run.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 import numpy as np
 from scipy import special
@@ -17,6 +18,7 @@ from mcpy.base import Floats
 
 PATHS, DATES = 1024, 32
 KEY = 1, 2, 3, 4
+ATTEMPTS = 8  # paths, of which one must survive the first step
 SHORTEST_HORIZON, FIRST_LENGTH, INSTANT = 2.0**-10, 1 / 252, 1e-12  # years
 MOMENT, LONGEST_LIFE = 1e-6, 100  # years
 YEARLY_STEPS, MOST_STEPS = 64, 2048  # of the first attempt
@@ -28,20 +30,22 @@ USUAL_VOL = 0.3  # assumed if no attempt succeeds
 Steppers = Callable[[Floats], Stepper]  # for any step lengths
 
 
+def _prices(
+    stepper: Stepper, steps: Sequence[int], paths: int = PATHS, key: Sequence[int] = KEY
+) -> Floats:
+    """Return the prices after each of these steps, as steps x paths. They are kept in levels."""
+    prices = np.empty((len(steps), 1, paths))
+    Simulation(stepper, [Snapshots(steps, [1.0], prices)], False, key, paths, paths).run(0, 1)
+    return prices[:, 0]
+
+
 def first_step(steppers: Steppers, length: float = FIRST_LENGTH) -> float:
     """Return a path's price after one step, or raise the stepper's error if every path fails."""
-    stepper, price, attempts = steppers(np.array([length])), np.empty((1, 1, 1)), 8
-    while True:
-        attempts -= 1
-        try:
-            Simulation(stepper, [Snapshots([1], [1.0], price)], False, [attempts] * 4, 1, 1).run(
-                0, 1
-            )
-        except ValueError:
-            if not attempts:
-                raise
-        else:
-            return float(price.item())
+    stepper = steppers(np.array([length]))
+    for attempt in range(ATTEMPTS - 1, 0, -1):
+        with suppress(ValueError):
+            return float(_prices(stepper, [1], 1, [attempt] * 4).item())
+    return float(_prices(stepper, [1], 1, [0] * 4).item())
 
 
 def follows_spot(shifted: Callable[[float], Steppers], spot: float) -> bool:
@@ -61,10 +65,9 @@ class RoughMoments:
         """Is the price often negative in a year, or free to cross 0 and able to get there?"""
         if self.spot <= 0 or (self._sample(steppers, 1.0) < 0).any(axis=0).mean() > OFTEN_NEGATIVE:
             return True
-        prices = np.zeros((1, 1, PATHS))
-        stepper, recorder = from_near_zero(np.array([MOMENT])), Snapshots([1], [1.0], prices)
+        stepper = from_near_zero(np.array([MOMENT]))
         try:
-            Simulation(stepper, [recorder], False, KEY, PATHS, PATHS).run(0, 1)
+            prices = _prices(stepper, [1])
         except ValueError:
             return False
         return bool(-prices.min() * math.sqrt(LONGEST_LIFE / MOMENT) > self.spot)
@@ -107,17 +110,15 @@ class RoughMoments:
         return self.samples[horizon]
 
     def _simulate(self, steppers: Steppers, horizon: float) -> Floats:
-        prices = np.empty((DATES + 1, 1, PATHS))
         usual = math.ceil(min(YEARLY_STEPS * horizon, MOST_STEPS) / DATES)
         for parts in (usual * each for each in REFINEMENTS):
             stepper = steppers(np.full(DATES * parts, horizon / DATES / parts))
-            recorder = Snapshots(parts * np.arange(DATES + 1), [self.spot], prices)
             try:
-                Simulation(stepper, [recorder], False, KEY, PATHS, PATHS).run(0, 1)
+                prices = _prices(stepper, range(0, DATES * parts + 1, parts))
             except ValueError:
                 continue
             if abs(prices).max() < 1e50:
-                return prices[:, 0]
+                return prices
         # The user's own steps may yet succeed. If they do not, their run says why.
         std_devs = USUAL_VOL * np.sqrt(np.linspace(0, min(horizon, 1), DATES + 1))
         scores = special.ndtri((np.arange(PATHS) + 0.5) / PATHS)

@@ -24,6 +24,14 @@ _DEVIATION = Parameter(
 )  # fmt: skip
 
 
+def factor_covariances(
+    kappa: float, vol: float, long_vol: float, rho: float, time: ArrayLike
+) -> tuple[Floats, Floats, Floats]:
+    """The variance of the shock to chi over a time, its covariance with xi's, and xi's."""
+    both = rho * vol * long_vol * span(kappa, time)
+    return vol**2 * span(2 * kappa, time), both, np.multiply(long_vol**2, time)
+
+
 @dataclass(frozen=True, kw_only=True)
 class SchwartzSmith(Commodity, AlwaysLognormal):
     """Schwartz and Smith's (2000) model: ln S = chi + xi, a deviation and an equilibrium level.
@@ -91,9 +99,7 @@ class SchwartzSmith(Commodity, AlwaysLognormal):
             )
 
     def _covariances(self, time: ArrayLike) -> tuple[Floats, Floats, Floats]:
-        """The variance of the shock to chi over a time, its covariance with xi's, and xi's."""
-        both = self.rho * self.vol * self.long_vol * span(self.kappa, time)
-        return self.vol**2 * span(2 * self.kappa, time), both, np.multiply(self.long_vol**2, time)
+        return factor_covariances(self.kappa, self.vol, self.long_vol, self.rho, time)
 
     def _variances(self, time: ArrayLike) -> Floats:
         first, both, second = self._covariances(time)

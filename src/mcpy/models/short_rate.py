@@ -104,6 +104,10 @@ class HullWhiteRate(Terms):
         ahead, whole, past = self._integral_variance([maturity - date, maturity, date]).tolist()
         return (ahead - whole + past) / 2, float(span(self.kappa, maturity - date))
 
+    def _convexity(self, wait: float, life: float) -> float:
+        variance = self.vol**2 * span(2 * self.kappa, wait)
+        return float(np.exp(span(self.kappa, life) ** 2 * variance / 2))
+
     def _means(self, rate: float | Curve, times: Floats) -> Floats:
         """The mean short rate, which is above the forward rate so that bonds match the curve."""
         return np.asarray(

@@ -165,7 +165,7 @@ class Contract(WrittenAsContract, UserFunction):
 
     def _assets_used(self, market: Observables) -> Iterable[int]:
         trace = self._compiled(shape_of(cast(Model, market))).trace
-        roots = [*(x for each in trace.events for x in (each.amount, each.when))]
+        roots = [x for each in trace.events for x in (each.amount, each.when)]
         needed = reachable(trace.graph.arrays(trace.times)[0], [*roots, *trace.reports.values()])
         return trace.assets_used(np.flatnonzero(needed).tolist())
 

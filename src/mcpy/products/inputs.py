@@ -94,7 +94,7 @@ def futures_terms(model: Model, date: float, delivery: float) -> list[FuturesTer
 
 def _dividends_ahead(model: Model, asset: int, date: float, delivery: float) -> Floats:
     """Return what each dividend takes off the futures price, and the loading that it misses."""
-    member, rows = member_of(model, asset)[0], []
+    member, rows = member_of(model, asset), []
     for ex_date, cash in dividends_until(member, delivery)[len(dividends_until(member, date)) :]:
         kinds = rough_jumps(member, ex_date - date)[1]
         paid = math.exp(-sum(x.expected for x in kinds if x.mean_return == -1))  # unless ruined

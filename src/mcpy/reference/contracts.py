@@ -133,7 +133,7 @@ class _OnPaths(PlainContext):
     def _futures(self, date: float, delivery: float, asset: int) -> Plain:
         """A traded asset's comes from its carry. Any other's is the model's own formula."""
         model, spot = self.model, self._spot(date, asset).data
-        member = member_of(model, asset)[0]
+        member = member_of(model, asset)
         due = [(at, cash) for at, cash in getattr(member, "dividends", ()) if date < at <= delivery]
         times = np.array([date, *(at for at, _ in due), delivery])
         if (paid := yields(model, times)) is None:

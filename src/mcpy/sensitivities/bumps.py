@@ -75,7 +75,7 @@ def find_greek(name: object, product: Product, model: Model) -> Greek:
         return Greek(name, [_theta(start)])
     if name not in GREEKS and name not in fields:
         known = [*GREEKS, *fields]
-        offered = known if len(known) <= _MOST_OFFERED else known[:_MOST_OFFERED]
+        offered = known[:_MOST_OFFERED]
         raise ValueError(
             f"which must hold any of {', '.join(map(repr, offered))}"
             f"{' and so on' * (offered != known)}, got {name!r}" + advice_on(name, known, product)

@@ -1,10 +1,10 @@
 """A futures price as a function of the state on its date."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-Operand = Any
+from mcpy.tracing.context import Operand
 
 
 class FuturesTerms(NamedTuple):
