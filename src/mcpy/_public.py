@@ -8,10 +8,12 @@ from mcpy.base.signatures import shorten_signatures
 from mcpy.engine.simulate import simulate
 from mcpy.exercise.least_squares import LeastSquares, least_squares
 from mcpy.files.saved import load_model, save_model
-from mcpy.fitting.calibrate import Calibration, calibrate
+from mcpy.fitting.calibrate import calibrate
+from mcpy.fitting.calibration import Calibration
 from mcpy.fitting.fit import fit
 from mcpy.fitting.result import Fit
 from mcpy.market.curves import Curve
+from mcpy.market.quotes import Quotes
 from mcpy.models import *  # noqa: F403
 from mcpy.models.correlation import nearest_correlation
 from mcpy.portfolio.risk import Risk, risk
@@ -28,10 +30,10 @@ from mcpy.studies.timing import Timing, timing
 
 __all__ = [
     "Bounds", "Calibration", "Cashflows", "Convergence", "Crosscheck", "Curve", "Estimate", "Fit",
-    "LeastSquares", "Paths", "Payment", "Risk", "Timing", "__version__", "analytic", "bounds",
-    "calibrate", "cashflows", "convergence", "crosscheck", "fit", "greeks", "least_squares",
-    "load_model", "nearest_correlation", "plot", "price", "reference", "risk", "save_model",
-    "simulate", "solve", "timing",
+    "LeastSquares", "Paths", "Payment", "Quotes", "Risk", "Timing", "__version__", "analytic",
+    "bounds", "calibrate", "cashflows", "convergence", "crosscheck", "fit", "greeks",
+    "least_squares", "load_model", "nearest_correlation", "plot", "price", "reference", "risk",
+    "save_model", "simulate", "solve", "timing",
 ]  # fmt: skip
 __all__ += models.__all__
 __all__ += products.__all__

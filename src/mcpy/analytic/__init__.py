@@ -1,10 +1,10 @@
 """Prices without simulation: closed forms, Fourier integrals and binomial trees."""
 
 from mcpy.analytic.futures import futures_option
-from mcpy.analytic.implied import implied_vol
 from mcpy.analytic.prices import price
 from mcpy.analytic.trees import BinomialPath, binomial, binomial_paths
 from mcpy.base.signatures import shorten_signatures
+from mcpy.market.implied import implied_vol
 
 __all__ = ["BinomialPath", "binomial", "binomial_paths", "futures_option", "implied_vol", "price"]
 

@@ -15,9 +15,8 @@ from mcpy.base import Floats, Paths, _checks, brief_repr, fields_of
 from mcpy.base.parameters import LARGEST_AMOUNT, Unit, warn_of_rates
 from mcpy.exercise import basis
 from mcpy.exercise.problem import KernelTerms
-from mcpy.market.curves import Curve, accrued, checked_rate
+from mcpy.market.curves import Curve, accrued, check_exponent, checked_rate
 from mcpy.market.dates import checked_dates
-from mcpy.models import check_exponent
 from mcpy.products import EarlyExercise, Product, checked_early
 
 NEAR = 1e-7  # the share of itself by which a date may miss one of the times, as in single precision

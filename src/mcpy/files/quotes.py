@@ -10,7 +10,7 @@ from mcpy.files.numbers import Numbers
 from mcpy.files.rows import check_amount
 from mcpy.files.table import Dialect, read_table
 from mcpy.files.times import Times
-from mcpy.fitting.quotes import MOST_QUOTES, ROUNDING, check_expiry, check_vol
+from mcpy.market.quotes import MOST_QUOTES, ROUNDING, check_expiry, check_vol
 
 COLUMNS = ("spot", "strike", "expiry", "implied_vol", "rate", "div")
 ALIASES = dict.fromkeys(("vol", "iv", "implied_volatility", "impliedvol"), "implied_vol")

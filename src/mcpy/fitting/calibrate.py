@@ -1,65 +1,31 @@
 """Fit a model to the implied volatilities of European options."""
 
-import math
-from dataclasses import dataclass
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcpy.analytic.implied import log_value_and_slope
-from mcpy.base import Floats, heeds_progress, warn
-from mcpy.fitting.quotes import Quotes, checked_quotes
-from mcpy.fitting.smile_search import FIELDS, LIMITS, Search, Solution
-from mcpy.fitting.surface import model_vols
+from mcpy.base import Floats, _checks, brief, checked_instance, heeds_progress, warn
+from mcpy.base.parameters import parameters_of
+from mcpy.fitting.calibration import Calibration
+from mcpy.fitting.model_smiles import model_vols
+from mcpy.fitting.smile_search import FIELDS, LIMITS, Fields, Search, Solution
+from mcpy.fitting.weights import balanced_weights
 from mcpy.market.curves import Curve
+from mcpy.market.quotes import LEAST_TIME_VALUE, Quotes
 from mcpy.models import Model, checked_class
 
-LEAST_QUOTE = 1e-10  # a time value, as a share of the price. No market quotes less.
 NEAR_LIMIT = 0.999  # a field beyond this share of a limit of the search is at that limit
-
-
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Calibration:
-    """A model fitted to quotes. It prints as a table. The arrays have an entry for each quote.
-
-    Attributes
-    ----------
-    model : a model
-        The fitted model. It holds rates or yields that differ by expiry as a `Curve`.
-    errors : ndarray
-        The model's implied volatility less the market's: 0.01 is one point.
-    strike, expiry, implied_vol : ndarray
-        The quotes.
-    """
-
-    model: Model
-    errors: Floats
-    strike: Floats
-    expiry: Floats
-    implied_vol: Floats
-
-    def _rows(self) -> list[list[str]]:
-        return [[name, f"{getattr(self.model, name):.5g}"] for name in FIELDS[type(self.model)]]
-
-    @property
-    def _summary(self) -> str:
-        points = 100 * self.errors
-        return (
-            f"{type(self.model).__name__} on {points.size:,} quotes. Errors in volatility points: "
-            f"RMS {math.sqrt(np.mean(points**2)):.3g}, largest {abs(points).max():.3g}, "
-            f"sum of squares {np.sum(points**2):.4g}"
-        )
-
-    def __repr__(self) -> str:
-        return "\n".join([self._summary, *(f"{name:<15}{value}" for name, value in self._rows())])
 
 
 @heeds_progress
 def calibrate(
-    model_class: type[Model], *, spot: float, strike: ArrayLike, expiry: ArrayLike,
-    implied_vol: ArrayLike, rate: ArrayLike | Curve = 0.0, div: ArrayLike | Curve = 0.0,
-    progress: bool = False,
+    model_class: type[Model], *, spot: float | None = None, strike: ArrayLike | None = None,
+    expiry: ArrayLike | None = None, implied_vol: ArrayLike | None = None,
+    rate: ArrayLike | Curve = 0.0, div: ArrayLike | Curve = 0.0, quotes: Quotes | None = None,
+    weights: ArrayLike | None = None, start: Mapping[str, float] | Model | None = None,
+    fixed: Mapping[str, float] | None = None, progress: bool = False,
 ) -> Calibration:  # fmt: skip
     """Find the model whose implied volatilities are nearest to the market's, by least squares.
 
@@ -76,6 +42,15 @@ def calibrate(
         column of expiries and a row of strikes go with a table of volatilities.
     rate, div : float, Curve or array_like, default 0
         The interest rate and the dividend yield. An array holds each option's zero rate.
+    quotes : Quotes, optional
+        In place of the six arguments above, as from `read_quotes`.
+    weights : array_like, optional
+        The weight of each quote's squared error. By default arrays have equal weights, and a whole
+        chain in `quotes` is balanced over its expiries.
+    start : dict or a model, optional
+        Fields from which to search, such as yesterday's. The result is the nearest minimum.
+    fixed : dict, optional
+        Fields to hold at these values, such as ``{"kappa": 2}``.
     progress : bool, default False
         As for `price`.
 
@@ -99,49 +74,86 @@ def calibrate(
     (True, True)
     """
     kind = checked_class(model_class, FIELDS, "For a history of prices, see fit.")
-    quotes, shape = checked_quotes(spot, strike, expiry, implied_vol, rate, div)
-    used = _usable_quotes(kind, quotes)
-    found = Search(kind, used).best()
-    terms: dict[str, Any] = {"spot": quotes.spot, "rate": quotes.rate, "div": quotes.div}
-    model = kind(**terms, **found.fields)
-    _warn_of_a_weak_fit(found, used)
-    errors = model_vols(model, quotes.strikes, quotes.times, quotes.vols) - quotes.vols
-    arrays = errors, quotes.strikes, quotes.times, quotes.vols
-    errors, strike, expiry, vols = (each.reshape(shape) for each in arrays)
-    return Calibration(model=model, errors=errors, strike=strike, expiry=expiry, implied_vol=vols)
+    arrays = {"spot": spot, "strike": strike, "expiry": expiry, "implied_vol": implied_vol}
+    market = _market(quotes, arrays, {"rate": rate, "div": div})
+    held, first = _fields("fixed", kind, fixed), _fields("start", kind, start)
+    if weights is not None:
+        used = market._checked_weights(weights)
+    else:
+        used = np.ones(len(market)) if quotes is None else balanced_weights(market)
+    terms: dict[str, Any] = {"spot": market.spot, **market._curves}
+    model = kind(**terms, **_search(kind, market, used, first, held))
+    vols = model_vols(model, market.strike, market.expiry, market.implied_vol)
+    names = "strike", "expiry", "implied_vol", *["bid_vol", "ask_vol"] * market._has_spreads
+    found = {name: getattr(market, name) for name in names} | {"errors": vols - market.implied_vol}
+    shaped = {name: each.reshape(market._shape).copy() for name, each in found.items()}
+    return Calibration(model=model, **shaped)
 
 
-def _usable_quotes(kind: type[Model], quotes: Quotes) -> Quotes:
-    """Return the quotes whose time value is large enough to fit."""
-    levels = log_value_and_slope(quotes.vols * np.sqrt(quotes.times), quotes.moneyness)[0]
-    kept = levels > math.log(LEAST_QUOTE)
-    times, strikes = quotes.times[kept], quotes.strikes[kept]
-    count = len(np.unique([times, strikes], axis=1).T)
-    if count < (needed := len(FIELDS[kind])):
+def _market(quotes: object, arrays: dict[str, Any], rates: dict[str, Any]) -> Quotes:
+    if quotes is None:
+        if missing := [name for name, each in arrays.items() if each is None]:
+            raise TypeError(f"calibrate needs quotes, or else {', '.join(missing)} as well")
+        return Quotes(**arrays, **rates)
+    given = [name for name, each in arrays.items() if each is not None]
+    given += [name for name, each in rates.items() if not (isinstance(each, float) and each == 0)]
+    if given:
+        raise TypeError(f"{given[0]} must be left out, as the quotes have their own")
+    return checked_instance("quotes", quotes, Quotes, [Quotes])
+
+
+def _fields(name: str, kind: type[Model], given: object) -> Fields:
+    """Check the fields that are given to hold or to start from."""
+    if name == "start" and isinstance(given, Model):
+        given = {field: x for field, _, x in given._parameters() if field in FIELDS[kind]} or given
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping):
+        raise _checks.wrong_type(name, f"a dict of fields of {kind.__name__}", given)
+    found = {}
+    for field, value in given.items():
+        if field not in FIELDS[kind]:
+            allowed = f"fields of {kind.__name__}, {', '.join(FIELDS[kind])}"
+            raise ValueError(f"{name} must hold only the fitted {allowed}, got {brief(field)}")
+        label = f"{name}[{field!r}]"
+        found[field] = _checks.real(label, value)
+        parameters_of(kind)[field].checked(label, found[field])
+    return found
+
+
+def _search(
+    kind: type[Model], quotes: Quotes, weights: Floats, start: Fields, fixed: Fields
+) -> Fields:
+    kept, is_worthless = (weights > 0) & quotes._has_price, (weights > 0) & ~quotes._has_price
+    count = len(np.unique([quotes.expiry[kept], quotes.strike[kept]], axis=1).T)
+    if count < (needed := max(len(FIELDS[kind]) - len(fixed), 1)):
+        advice = " with a price. Are the strikes far from the spot?" * bool(is_worthless.any())
         raise ValueError(
             f"implied_vol must hold at least {needed} different quotes for {kind.__name__}, "
-            f"got {count}" + " with a price. Are the strikes far from the spot?" * (not kept.all())
+            f"got {count}{advice}"
         )
-    if not kept.all():
+    if is_worthless.any():
         warn(
-            f"{(~kept).sum():,} of the quotes are left out of the fit, as they are worth under "
-            f"{LEAST_QUOTE:g} of the spot. The first has strike {quotes.strikes[~kept][0]:g} and "
-            f"expiry {quotes.times[~kept][0]:g}."
+            f"{is_worthless.sum():,} of the quotes are left out of the fit, as they are worth "
+            f"under {LEAST_TIME_VALUE:g} of the spot. The first has strike "
+            f"{quotes.strike[is_worthless][0]:g} and expiry {quotes.expiry[is_worthless][0]:g}."
         )
-    vols, moneyness = quotes.vols[kept], quotes.moneyness[kept]
-    return quotes._replace(strikes=strikes, times=times, vols=vols, moneyness=moneyness)
+    search = Search(kind, quotes.select(kept), weights[kept], fixed)
+    found = search.nearest(start) if start else search.best()
+    _warn_of_a_weak_fit(found, search)
+    return found.fields
 
 
-def _warn_of_a_weak_fit(found: Solution, quotes: Quotes) -> None:
+def _warn_of_a_weak_fit(found: Solution, search: Search) -> None:
     stuck = [
         f"{name} = {value:.3g}"
-        for name, value in found.fields.items()
-        if value > NEAR_LIMIT * (limits := LIMITS[name]).high
+        for name in search.names
+        if (value := found.fields[name]) > NEAR_LIMIT * (limits := LIMITS[name]).high
         or (not limits.in_logs and value < NEAR_LIMIT * limits.low)
     ]
     if stuck:
         warn(f"the fit ends at a limit of its search, with {' and '.join(stuck)}")
-    if "kappa" in found.fields and np.ptp(quotes.times) == 0:
+    if len({"v0", "kappa", "theta"} & {*search.names}) > 1 and np.ptp(search.quotes.expiry) == 0:
         warn("quotes of one expiry cannot tell v0, kappa and theta apart, so it holds there only")
     elif not found.converged:
         warn("the search had not converged when it stopped: other fields fit about as well")

@@ -13,9 +13,8 @@ from mcpy.fitting.likelihood import Candidate, Range, curvature, local_maxima
 from mcpy.fitting.profile import standard_errors
 from mcpy.fitting.result import Fit
 from mcpy.fitting.shocks import LEAST_VOL_SHARE, Dispersion, FourierDensity, normal_log_likelihood
-from mcpy.market.curves import Curve, accrued
+from mcpy.market.curves import LARGEST_EXPONENT, Curve, accrued
 from mcpy.models import GBM, Empirical, Merton
-from mcpy.models.model import LARGEST_EXPONENT
 
 Rate = float | Curve
 LEAST_SHOCK = 1e-13  # a smaller difference between log returns is rounding

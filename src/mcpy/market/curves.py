@@ -8,10 +8,11 @@ from typing import Annotated
 
 import numpy as np
 
-from mcpy.base import Floats, Form, Parameter, _checks
+from mcpy.base import PERCENTAGE, Floats, Form, Parameter, _checks
 from mcpy.base.terms import Terms
 
 ROUNDING = 1e-12  # the relative fall in a total variance that is put down to rounding
+LARGEST_EXPONENT = 100  # of a rate times a time, so that no compounding factor overflows
 SUM_ROUNDING = 1e-9  # the relative error of a date that is the sum of up to a million steps
 
 
@@ -108,6 +109,11 @@ def accrued(level: float | Curve, time: float, power: int = 1) -> float:
     return level**power * time
 
 
+def accruals(level: float | Curve, times: Floats) -> Floats:
+    """The integral of a rate from today to each of the times."""
+    return _accrued(level, times, 1) if isinstance(level, Curve) else level * times
+
+
 def over_steps(level: float | Curve, lengths: Floats, power: int = 1) -> Floats:
     """The integral of `accrued` over each of a sequence of steps from today."""
     if not isinstance(level, Curve):
@@ -150,3 +156,12 @@ def largest_accrued(level: float | Curve, time: float) -> float:
     """The integral of a rate that lies furthest from 0, up to any date until `time`."""
     dates = np.minimum([*level.times, time], time) if isinstance(level, Curve) else [time]
     return max((accrued(level, float(date)) for date in dates), key=abs)
+
+
+def check_exponent(name: str, rate: float | Curve, time: float) -> None:
+    exponent = largest_accrued(rate, time)
+    if abs(exponent) > LARGEST_EXPONENT:
+        raise ValueError(
+            f"{name} must be within {LARGEST_EXPONENT / time:g} of 0 for a horizon of "
+            f"{time:g} years, got {exponent / time:g}. {PERCENTAGE}"
+        )

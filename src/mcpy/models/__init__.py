@@ -19,7 +19,7 @@ from mcpy.models.hull_white import HullWhiteSV
 from mcpy.models.market import Market
 from mcpy.models.marlim import Marlim
 from mcpy.models.merton import Merton
-from mcpy.models.model import Model, check_exponent, span
+from mcpy.models.model import Model, span
 from mcpy.models.multi_gbm import MultiGBM
 from mcpy.models.process import Process
 from mcpy.models.quanto import Quanto

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 import numpy as np
 
 from mcpy.base import LARGEST_AMOUNT, Floats, Form, Parameter, Scale, Unit, _checks
-from mcpy.market.curves import Curve
+from mcpy.market.curves import LARGEST_EXPONENT, Curve
 from mcpy.models.capabilities import BrownianBridge, ConditionalMeans, Driven, LognormalCase
-from mcpy.models.model import LARGEST_EXPONENT, Model, Parametric
+from mcpy.models.model import Model, Parametric
 
 SAME_PRICE = 1e-6  # the relative difference allowed between the spot and a futures price for today
 

@@ -14,11 +14,12 @@ from mccore.steppers.empirical import Resampled
 from mccore.steppers.stepper import Stepper
 from mcpy.base import Floats, _checks
 from mcpy.base.parameters import LIKELY_VOLATILITY, Form, Parameter
+from mcpy.market.curves import LARGEST_EXPONENT
 from mcpy.market.dates import MOST_STEPS
 from mcpy.models.capabilities import DiscreteTime, ExactBridge
 from mcpy.models.drivers import constant_variances
 from mcpy.models.equity import Equity, dividends_until
-from mcpy.models.model import LARGEST_EXPONENT, StepperRequest
+from mcpy.models.model import StepperRequest
 from mcpy.models.parameters import PREMIUM
 
 # A date may miss a whole number of periods by this share of itself, up to this part of a period.

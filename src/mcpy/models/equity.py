@@ -14,7 +14,14 @@ import numpy as np
 from mccore.steppers.dividends import Paying
 from mccore.steppers.stepper import Stepper
 from mcpy.base import LARGEST_AMOUNT, Floats, Form, Parameter, _checks, brief
-from mcpy.market.curves import SUM_ROUNDING, Curve, accrued, over_steps
+from mcpy.market.curves import (
+    LARGEST_EXPONENT,
+    SUM_ROUNDING,
+    Curve,
+    accrued,
+    check_exponent,
+    over_steps,
+)
 from mcpy.market.dates import checked_dates
 from mcpy.models.capabilities import (
     AlwaysLognormal,
@@ -27,7 +34,7 @@ from mcpy.models.capabilities import (
     LognormalCase,
     linear_means,
 )
-from mcpy.models.model import LARGEST_EXPONENT, Model, Parametric, StepperRequest, check_exponent
+from mcpy.models.model import Model, Parametric, StepperRequest
 from mcpy.models.parameters import SPOT, YIELD
 
 LEAST_FORWARD = 1e-9  # the share of the spot that is left if dividends would take all of it

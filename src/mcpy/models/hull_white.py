@@ -13,12 +13,13 @@ from mccore.steppers.hull_white import LognormalVariance
 from mccore.steppers.stepper import Stepper
 from mcpy.base import Floats, Row, _checks
 from mcpy.base.parameters import LIKELY_VOLATILITY, Parameter
+from mcpy.market.curves import check_exponent
 from mcpy.models import capabilities, parameters
 from mcpy.models.drivers import Driver, volatility_drivers
 from mcpy.models.equity import Equity
 from mcpy.models.gbm import GBM
 from mcpy.models.heston import variance_rows
-from mcpy.models.model import StepperRequest, check_exponent
+from mcpy.models.model import StepperRequest
 
 PROBES = 24  # dates on which `_step_need` is computed. Interpolation between them saves time.
 # "auto" conditions only up to this `_step_need`, or this multiple of the plain estimator's.

@@ -14,10 +14,11 @@ from mccore.steppers.stepper import Stepper
 from mcpy.base import Complexes, Flags, Floats
 from mcpy.base.parameters import PERCENTAGE, Form, Likely, Parameter
 from mcpy.market.black import LARGEST_SCORE
+from mcpy.market.curves import LARGEST_EXPONENT
 from mcpy.models.capabilities import CharacteristicFunction, JumpKind, Jumps
 from mcpy.models.drivers import Driver
 from mcpy.models.jumps import check_jump_count, check_single_jumps, steps_between_jumps
-from mcpy.models.model import LARGEST_EXPONENT, StepperRequest, span
+from mcpy.models.model import StepperRequest, span
 from mcpy.models.parameters import JUMP_RATE
 from mcpy.models.reversion import VarianceCorrected
 

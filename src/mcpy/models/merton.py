@@ -9,11 +9,11 @@ import numpy as np
 
 from mccore.steppers.stepper import Stepper
 from mcpy.base import Floats, Form, Parameter, fields_of
-from mcpy.market.curves import Curve
+from mcpy.market.curves import Curve, check_exponent
 from mcpy.models.capabilities import StepRules
 from mcpy.models.gbm import GBM
 from mcpy.models.jumps import JumpDiffusion, Process, check_single_jumps
-from mcpy.models.model import StepperRequest, check_exponent
+from mcpy.models.model import StepperRequest
 from mcpy.models.parameters import JUMP_RATE, JUMP_RETURN, JUMP_VOL, VOLATILITY_CURVE
 
 

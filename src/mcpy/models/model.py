@@ -12,12 +12,10 @@ from scipy import special
 
 from mccore.steppers.stepper import Stepper
 from mcpy.base import Floats, MultiAsset, Row, _checks, forwards_of
-from mcpy.base.parameters import PERCENTAGE
 from mcpy.base.terms import Terms
-from mcpy.market.curves import Curve, accrued, largest_accrued
+from mcpy.market.curves import Curve, accrued, check_exponent
 from mcpy.models.parameters import INTEREST_RATE, PREMIUM
 
-LARGEST_EXPONENT = 100  # of a rate times a time, so that no compounding factor overflows
 EXACT_SCHEMES = ("exact", "broadie-kaya")
 
 
@@ -171,12 +169,3 @@ def span(kappa: float, time: ArrayLike) -> Floats:
     time = np.asarray(time, dtype=float)
     result: Floats = time * special.exprel(-kappa * time)
     return result
-
-
-def check_exponent(name: str, rate: float | Curve, time: float) -> None:
-    exponent = largest_accrued(rate, time)
-    if abs(exponent) > LARGEST_EXPONENT:
-        raise ValueError(
-            f"{name} must be within {LARGEST_EXPONENT / time:g} of 0 for a horizon of "
-            f"{time:g} years, got {exponent / time:g}. {PERCENTAGE}"
-        )

@@ -14,12 +14,12 @@ from mccore.steppers.joint import Joint
 from mccore.steppers.stepper import Stepper
 from mcpy.base import Floats, MultiAsset, _checks, brief
 from mcpy.base.parameters import Form, is_list
-from mcpy.market.curves import Curve, accrued, checked_rate, over_steps
+from mcpy.market.curves import Curve, accrued, check_exponent, checked_rate, over_steps
 from mcpy.models.capabilities import AlwaysLognormal, ConditionalMeans, ExactBridge, linear_means
 from mcpy.models.correlation import checked_corr, factor_of
 from mcpy.models.drivers import constant_variances
 from mcpy.models.gbm import GBM
-from mcpy.models.model import Parametric, StepperRequest, check_exponent
+from mcpy.models.model import Parametric, StepperRequest
 from mcpy.models.parameters import CORRELATIONS, PREMIUM, SPOT, VOLATILITY, YIELD
 
 _SPOTS = SPOT._replace(form=Form.LIST)

@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 from mccore.steppers.reversion import Reverting
 from mccore.steppers.stepper import Stepper
 from mcpy.base import LARGEST_AMOUNT, Floats, Parameter, Unit, _checks
-from mcpy.market.curves import Curve
+from mcpy.market.curves import LARGEST_EXPONENT, Curve, check_exponent
 from mcpy.models import capabilities, parameters
 from mcpy.models.commodity import Commodity
 from mcpy.models.drivers import Driver
-from mcpy.models.model import LARGEST_EXPONENT, StepperRequest, check_exponent, span
+from mcpy.models.model import StepperRequest, span
 
 # Euler's steps may amplify an error by this factor. That shows the scheme's instability over a step
 # or two, as Dias does, and prevents an overflow.

@@ -12,11 +12,12 @@ from mccore.steppers.stepper import Stepper
 from mccore.steppers.two_factors import TwoFactors
 from mcpy.base import Floats, Parameter, Row, Scale
 from mcpy.base.parameters import Likely
+from mcpy.market.curves import LARGEST_EXPONENT, check_exponent
 from mcpy.models import parameters
 from mcpy.models.capabilities import AlwaysLognormal, linear_means
 from mcpy.models.commodity import Commodity
 from mcpy.models.drivers import Driver, Shocks
-from mcpy.models.model import LARGEST_EXPONENT, StepperRequest, check_exponent, span
+from mcpy.models.model import StepperRequest, span
 
 _DEVIATION = Parameter(
     low=-LARGEST_EXPONENT, high=LARGEST_EXPONENT, likely=Likely(3, "{:.0%} of the log price"),

@@ -14,9 +14,9 @@ from mcpy.base import PERCENTAGE, Floats, Form, Row
 from mcpy.base.observables import NUMERAIRE, RATE_FACTOR
 from mcpy.base.parameters import Likely
 from mcpy.base.terms import FrozenDict, Terms, checked_mapping
-from mcpy.market.curves import Curve, forward_levels, over_steps
+from mcpy.market.curves import LARGEST_EXPONENT, Curve, forward_levels, over_steps
 from mcpy.models.drivers import Driver
-from mcpy.models.model import LARGEST_EXPONENT, span
+from mcpy.models.model import span
 from mcpy.models.parameters import CORRELATION, REVERSION_SPEED, VOLATILITY
 
 SMALL_DECAY = 0.5  # under this kappa x time, a series replaces a difference that would cancel

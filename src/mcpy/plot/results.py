@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mcpy.fitting.calibrate import Calibration
-from mcpy.fitting.surface import model_vols
+from mcpy.fitting.calibration import Calibration
+from mcpy.fitting.model_smiles import model_vols
 from mcpy.plot.canvas import BLUE, COLOURS, GREY, checked, finished, panels
 from mcpy.studies.convergence import Convergence
 from mcpy.studies.timing import Timing

@@ -6,7 +6,8 @@ import numpy as np
 
 from mcpy.base import MultiAsset, brief, has_random_rates
 from mcpy.base.parameters import Labelled
-from mcpy.models import Model, check_exponent, dividends_until
+from mcpy.market.curves import check_exponent
+from mcpy.models import Model, dividends_until
 from mcpy.models.capabilities import (
     ConditionallyGaussian,
     NamedAssets,

@@ -8,7 +8,8 @@ from typing import Any, cast
 import numpy as np
 
 from mcpy.base import Floats, MultiAsset
-from mcpy.models import Model, check_exponent, dividends_until
+from mcpy.market.curves import check_exponent
+from mcpy.models import Model, dividends_until
 from mcpy.models.capabilities import (
     RandomRates,
     loaded_rows,

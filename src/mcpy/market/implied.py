@@ -11,8 +11,7 @@ from scipy.special import erfcx
 
 from mcpy.base import Estimate, Floats, _checks
 from mcpy.base.parameters import LARGEST_AMOUNT, warn_of_rates
-from mcpy.market.curves import Curve, accrued
-from mcpy.models.model import LARGEST_EXPONENT, check_exponent
+from mcpy.market.curves import LARGEST_EXPONENT, Curve, accruals, check_exponent
 
 ROUNDING = 4e-16  # the relative error of a few operations
 # Newton's method stops at this relative step, after which its error is about the square.
@@ -89,10 +88,11 @@ def implied_vol(
 
 
 def checked_options(
-    name: str, values: Floats, strike: object, expiry: object, rate: object, div: object
-) -> list[Floats]:
-    """The values, strikes, expiries, zero rates and zero yields of some options, in one shape."""
-    return _options({name: values}, strike, expiry, rate, div, strict=True)
+    arrays: dict[str, Floats], strike: object, expiry: object, rate: object, div: object
+) -> dict[str, Floats]:
+    """Return these arrays, and the options' strikes, expiries and zero rates, in one shape."""
+    names = *arrays, "strike", "expiry", "rate", "div"
+    return dict(zip(names, _options(arrays, strike, expiry, rate, div, strict=True), strict=True))
 
 
 def _options(
@@ -108,7 +108,7 @@ def _options(
     times = arrays["expiry"]
     for name, given in ("rate", rate), ("div", div):
         if isinstance(given, Curve):
-            given = np.reshape([accrued(given, time) / time for time in times.flat], times.shape)
+            given = accruals(given, times) / times
         arrays[name] = _numbers(name, given, strict)
     try:
         arrays = dict(zip(arrays, np.broadcast_arrays(*arrays.values()), strict=True))

@@ -14,8 +14,8 @@ import numpy as np
 
 from mcpy.analytic.distributions import distribution_of
 from mcpy.analytic.errors import NoFormulaError
-from mcpy.analytic.implied import log_value_and_slope, std_dev_of
 from mcpy.base import Complexes, Floats
+from mcpy.market.implied import log_value_and_slope, std_dev_of
 from mcpy.models import Model
 from mcpy.models.capabilities import CharacteristicFunction
 
@@ -49,7 +49,7 @@ class _Expiry:
         return np.exp(-abs(self.moneyness) / 2) - (moments @ self.phases[:count]).real
 
 
-class Surface:
+class Smiles:
     def __init__(self, times: Floats, moneyness: Floats, vols: Floats, slack: float) -> None:
         """`slack` is the distance in ln price to resolve, beyond the strikes and the diffusion."""
         self.times, self.moneyness, self.dates = times, moneyness, np.unique(times)
@@ -98,9 +98,9 @@ def model_vols(model: Model, strikes: Floats, times: Floats, near: Floats) -> Fl
     forwards = np.array([model._forward(time) for time in times.tolist()])
     moneyness, found = np.log(forwards / strikes), []
     for slack in JUMP_SLACK, 3 * JUMP_SLACK:
-        surface = Surface(times, moneyness, near, slack)
-        values = surface.time_values([model], surface.sizes(model))[0]
-        found.append(surface.vols(values)[0])
+        smiles = Smiles(times, moneyness, near, slack)
+        values = smiles.time_values([model], smiles.sizes(model))[0]
+        found.append(smiles.vols(values)[0])
     vols = found[-1]
     # The fast integral serves where two sets of nodes agree, and `analytic.price` elsewhere.
     for at in np.flatnonzero((abs(vols - found[0]) > AGREEMENT) | (values < LEAST_TRUSTED)):

@@ -1,0 +1,258 @@
+"""Turn an option chain, with all its flaws, into one implied volatility a strike and expiry."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mcpy.base import LARGEST_AMOUNT, Flags, Floats, Indices, _checks, warn
+from mcpy.market.curves import Curve, accruals
+from mcpy.market.implied import std_dev_of
+from mcpy.market.parity import MID_ERROR, Pairs, zero_rates
+from mcpy.market.quotes import HIGHEST_VOL, LOWEST_VOL, SOONEST, Quotes
+
+# Of two series on one date, one settles at the opening prices and the other at the close.
+TRADING_DAY = 6.5 / 24 / 365
+SAME_FORWARD = 0.005  # a series whose forward differs by more is on another deliverable
+
+Rate = float | Curve | None
+
+
+class Chain(NamedTuple):
+    """Options as a vendor lists them, with an entry in each array for each. A blank is NaN."""
+
+    strike: Floats  # above 0
+    expiry: Floats  # in years, and 0 or less if it has passed
+    side: Floats  # 1 for a call, -1 for a put, and 0 if it is not known
+    bid: Floats
+    ask: Floats
+    price: Floats  # the last, the mid or the settlement price
+    implied_vol: Floats  # 0.2 for 20%, and at most HIGHEST_VOL unless it is to be left out
+    bid_vol: Floats
+    ask_vol: Floats
+    rate: Floats
+    div: Floats
+    forward: Floats
+    series: Indices  # a number for each root, such as SPX and SPXW
+
+
+def quotes_of(chain: Chain, spot: float | None, rate: Rate = None, div: Rate = None) -> Quotes:
+    """Return the usable quotes in the chain's order, and warn once of those that are left out.
+
+    A `rate` or a `div` that is given overrides the chain's, and put-call parity supplies whatever
+    is still missing. Without a `spot`, it is the present value of the first forward.
+    """
+    spot = None if spot is None else _checks.positive("spot", spot, LARGEST_AMOUNT)
+    faults = _Faults(len(chain.strike))
+    faults.add("expired", chain.expiry < SOONEST)
+    faults.add("blank", np.isnan(chain.strike + chain.expiry))
+    faults.add("crossed", (chain.bid > chain.ask) & (chain.ask > 0))
+    faults.add("crossed", (chain.bid_vol > chain.ask_vol) & (chain.ask_vol > 0))
+    faults.require_some()
+    has_spread = (chain.bid > 0) & (chain.ask > 0) & (chain.side != 0)
+    # A last price may be days old, so it serves only in a chain that has no live bids.
+    prices = (chain.bid + chain.ask) / 2 if has_spread.any() else chain.price
+    has_price = faults.are_clear & (has_spread if has_spread.any() else prices > 0)
+    has_price &= chain.side != 0
+    halves = np.where(has_spread, (chain.ask - chain.bid) / 2, 0)
+    prices = np.where(has_price, prices, np.nan)
+    faults.add("on another deliverable", _odd_series(chain, prices, halves))
+    prices[~faults.are_clear] = np.nan
+
+    carry = _carry(chain, faults.are_clear, _pairs(chain, prices, halves), spot, rate, div)
+    forwards = carry.spot * np.exp((carry.rate - carry.div) * np.nan_to_num(chain.expiry))
+    vols = _stated_vols(chain)
+    # A vendor's volatilities are better than last prices, and than a guess at the forward.
+    is_stated = (vols[0] >= LOWEST_VOL).any() and not (halves.any() and carry.is_known)
+    is_stated |= not has_price.any()
+    is_missing = ~(vols[0] >= LOWEST_VOL) if is_stated else ~has_price
+    is_blank = np.isnan(vols[0]) if is_stated else np.isnan(chain.bid) & np.isnan(chain.price)
+    faults.add("with no bid", is_missing & (chain.ask > 0) & ~(chain.bid > 0))
+    faults.add("blank", is_missing & is_blank)
+    faults.add("with a placeholder such as 0", is_missing)
+    is_wanted, is_reserve = _out_of_the_money(chain, forwards, faults.are_clear)
+    if not is_stated:
+        needed = np.where(is_wanted | is_reserve, prices, np.nan)
+        vols = _implied_vols(chain, needed, halves, forwards, carry.rate)
+    is_wanted |= is_reserve & (vols[1] >= LOWEST_VOL) & (vols[2] > vols[1])
+    is_sound = (vols[0] >= LOWEST_VOL) & (vols[0] <= HIGHEST_VOL)
+    faults.add(
+        f"with no volatility from {LOWEST_VOL:.1%} to {HIGHEST_VOL:.0%}", is_wanted & ~is_sound
+    )
+    faults.require_some(is_wanted)
+    kept = faults.are_clear & is_wanted
+    faults.warn()
+
+    times = _settlement_times(chain, kept, forwards, vols[0])
+    stretch = chain.expiry / np.where(kept, times, 1)  # which keeps each price as it is
+    implied, bids, asks = vols * np.sqrt(abs(stretch))
+    arrays = {
+        **{"strike": chain.strike, "expiry": times, "bid_vol": bids, "ask_vol": asks},
+        **{"rate": carry.rate * stretch, "div": carry.div * stretch},
+        "implied_vol": np.minimum(implied, HIGHEST_VOL),
+    }
+    curves: dict[str, object] = {"rate": rate, "div": div} if (stretch[kept] == 1).all() else {}
+    return Quotes._of(carry.spot, {name: each[kept] for name, each in arrays.items()}, curves)
+
+
+class _Faults:
+    """The options that are left out. Each is counted under its first fault."""
+
+    def __init__(self, count: int) -> None:
+        self.are_clear: Flags = np.ones(count, bool)
+        self.counts: dict[str, int] = {}
+
+    def add(self, words: str, where: Flags) -> None:
+        if count := int((where & self.are_clear).sum()):
+            self.counts[words] = self.counts.get(words, 0) + count
+            self.are_clear = self.are_clear & ~where
+
+    @property
+    def _listed(self) -> str:
+        return ", ".join(f"{count:,} {words}" for words, count in self.counts.items())
+
+    def require_some(self, among: Flags | bool = True) -> None:
+        if not (self.are_clear & among).any():
+            advice = ". Is today's date right?" * ("expired" in self.counts)
+            raise ValueError(f"there must be a usable quote, got {self._listed or 'none'}{advice}")
+
+    def warn(self) -> None:
+        if count := sum(self.counts.values()):
+            verb = "is" if count == 1 else "are"
+            warn(f"{count:,} of the {len(self.are_clear):,} quotes {verb} left out: {self._listed}")
+
+
+def _contracts(*keys: Floats | Indices) -> Indices:
+    """Number the distinct combinations of the keys, in rising order of the first and then on."""
+    order = np.lexsort(keys[::-1])
+    is_new = np.any([np.diff(each[order], prepend=np.nan) != 0 for each in keys], axis=0)
+    numbers = np.empty(len(order), np.intp)
+    numbers[order] = np.cumsum(is_new) - 1
+    return numbers
+
+
+def _pairs(chain: Chain, prices: Floats, halves: Floats) -> list[Pairs]:
+    """Return the pairs near the money, for each expiry that has any, in order of expiry."""
+    contracts = _contracts(chain.expiry, chain.strike, chain.series)
+    rows = np.full((2, len(contracts)), -1)
+    for own, side in zip(rows, (1, -1), strict=True):
+        found = np.flatnonzero((chain.side == side) & ~np.isnan(prices))
+        own[contracts[found]] = found
+    calls, puts = rows[:, (rows >= 0).all(axis=0)]
+    times, differences = chain.expiry[calls], prices[calls] - prices[puts]
+    errors = MID_ERROR * np.hypot(halves[calls], halves[puts])
+    return [
+        Pairs(times[at[0]], chain.strike[calls[at]], differences[at], errors[at]).near_the_money()
+        for at in np.split(np.arange(len(times)), np.flatnonzero(np.diff(times)) + 1)
+        if len(at)
+    ]
+
+
+def _odd_series(chain: Chain, prices: Floats, halves: Floats) -> Flags:
+    """Find any series whose forward is not that of the largest series of its date.
+
+    After a merger or a special dividend, an exchange lists the old options under another root.
+    """
+    is_odd, forwards = np.zeros(len(prices), bool), dict[float, float]()
+    numbers, counts = np.unique(chain.series, return_counts=True)
+    for number in numbers[np.argsort(-counts)] if len(numbers) > 1 else ():
+        is_own = chain.series == number
+        for pairs in _pairs(chain, np.where(is_own, prices, np.nan), halves):
+            forward = pairs.forward(np.exp(-pairs.expiry * zero_rates([pairs])[0]))
+            if abs(forward / forwards.setdefault(pairs.expiry, forward) - 1) > SAME_FORWARD:
+                is_odd |= is_own & (chain.expiry == pairs.expiry)
+    return is_odd
+
+
+class _Carry(NamedTuple):
+    spot: float
+    rate: Floats  # of each option
+    div: Floats
+    is_known: bool  # is there any ground for the forwards, beyond the spot?
+
+
+def _carry(
+    chain: Chain, is_live: Flags, pairs: list[Pairs], spot: float | None, rate: Rate, div: Rate
+) -> _Carry:
+    dates, places = np.unique(np.where(is_live, chain.expiry, np.inf), return_inverse=True)
+    dates = dates[dates < np.inf]
+
+    def by_date(column: Floats, given: Rate = None) -> Floats:
+        """Return what the user gave, or else each date's median in the chain, or else NaN."""
+        if isinstance(given, Curve):
+            return accruals(given, dates) / dates
+        found = np.full(len(dates), np.nan if given is None else given)
+        for at in np.unique(places[is_live & ~np.isnan(column)]) if given is None else ():
+            found[at] = np.nanmedian(column[places == at])
+        return found
+
+    def filled(values: Floats) -> Floats:
+        known = ~np.isnan(values)
+        return np.array(np.interp(dates, dates[known], values[known]) if known.any() else values)
+
+    rates, divs = filled(by_date(chain.rate, rate)), filled(by_date(chain.div, div))
+    has_rate, has_div = ~np.isnan([rates[0], divs[0]])
+    paired = np.searchsorted(dates, [each.expiry for each in pairs])
+    if not has_rate:
+        rates[paired] = zero_rates(pairs) if pairs else []
+        rates = np.nan_to_num(filled(rates))
+    forwards = by_date(np.where(chain.forward > 0, chain.forward, np.nan))
+    for at, each in zip(paired, pairs, strict=True):
+        if np.isnan(forwards[at]) and (found := each.forward(np.exp(-rates[at] * dates[at]))) > 0:
+            forwards[at] = found
+    known = np.flatnonzero(~np.isnan(forwards))
+    if spot is None and not len(known):
+        raise ValueError("spot must be given, as no calls and puts share a strike to show it")
+    if spot is None:
+        spot = float((forwards * np.exp((np.nan_to_num(divs) - rates) * dates))[known[0]])
+    if len(known) and not (has_rate and has_div):
+        growth = Curve(dates[known].tolist(), (np.log(forwards / spot) / dates)[known].tolist())
+        carries = by_date(forwards, growth)
+        rates, divs = (divs + carries, divs) if has_div else (rates, rates - carries)
+    rates, divs = (np.append(np.nan_to_num(each), 0)[places] for each in (rates, divs))
+    return _Carry(spot, rates, divs, bool(len(known) or has_rate or has_div))
+
+
+def _stated_vols(chain: Chain) -> Floats:
+    """Return rows of the vendor's own volatilities: mids, bids and asks."""
+    has_spread = (chain.bid_vol >= LOWEST_VOL) & (chain.ask_vol >= chain.bid_vol)
+    is_inside = (chain.bid_vol <= chain.implied_vol) & (chain.implied_vol <= chain.ask_vol)
+    mids = np.where(has_spread & ~is_inside, (chain.bid_vol + chain.ask_vol) / 2, chain.implied_vol)
+    return np.array([mids, *np.where(has_spread, [chain.bid_vol, chain.ask_vol], mids)])
+
+
+def _implied_vols(
+    chain: Chain, prices: Floats, halves: Floats, forwards: Floats, rates: Floats
+) -> Floats:
+    """Return rows of the volatilities of the mids, the bids and the asks, or else 0."""
+    at, vols = np.flatnonzero(~np.isnan(prices)), np.zeros((3, len(prices)))
+    strikes, times, forwards = chain.strike[at], chain.expiry[at], forwards[at]
+    values = (prices[at] + np.outer([0, -1, 1], halves[at])) * np.exp(rates[at] * times)
+    values -= np.maximum(chain.side[at] * (forwards - strikes), 0)
+    moneyness = np.log(forwards / strikes)
+    vols[:, at] = std_dev_of(values / np.sqrt(forwards * strikes), moneyness) / np.sqrt(times)
+    return vols
+
+
+def _out_of_the_money(chain: Chain, forwards: Floats, is_usable: Flags) -> tuple[Flags, Flags]:
+    """Choose between a call and a put of one strike, and return the chosen and the reserves.
+
+    One in the money is chosen if it is listed alone. It is a reserve if the other is not usable,
+    and then serves only if it has a bid above its intrinsic value.
+    """
+    contracts = _contracts(chain.expiry, chain.strike, chain.series)
+    is_out = chain.side != np.where(chain.strike < forwards, 1, -1)
+    is_chosen = is_out | ~np.isin(contracts, contracts[is_out])
+    return is_chosen, ~is_chosen & ~np.isin(contracts, contracts[is_out & is_usable])
+
+
+def _settlement_times(chain: Chain, kept: Flags, forwards: Floats, vols: Floats) -> Floats:
+    """Return the expiries. Of two series on one date, the cheaper settles at the opening."""
+    times = chain.expiry.copy()
+    for date in np.unique(times[kept]) if np.ptp(chain.series) else ():
+        rows = np.flatnonzero(kept & (chain.expiry == date))
+        rows = rows[np.argsort(chain.strike[rows])]
+        groups = [rows[chain.series[rows] == number] for number in np.unique(chain.series[rows])]
+        levels = [np.interp(forwards[at[0]], chain.strike[at], vols[at]) for at in groups]
+        if len(groups) > 1 and date > 2 * TRADING_DAY:
+            times[groups[np.argmin(levels)]] -= TRADING_DAY
+    return times
