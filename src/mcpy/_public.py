@@ -7,6 +7,8 @@ from mcpy.base.paths import Paths
 from mcpy.base.signatures import shorten_signatures
 from mcpy.engine.simulate import simulate
 from mcpy.exercise.least_squares import LeastSquares, least_squares
+from mcpy.files.book import Trade, read_book
+from mcpy.files.history import History, read_history
 from mcpy.files.saved import load_model, save_model
 from mcpy.fitting.calibrate import calibrate
 from mcpy.fitting.calibration import Calibration
@@ -35,6 +37,7 @@ __all__ = [
     "least_squares", "load_model", "nearest_correlation", "plot", "price", "reference", "risk",
     "save_model", "simulate", "solve", "timing",
 ]  # fmt: skip
+__all__ += ["History", "Trade", "read_book", "read_history"]
 __all__ += models.__all__
 __all__ += products.__all__
 shorten_signatures(*(globals()[name] for name in __all__))

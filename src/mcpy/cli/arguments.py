@@ -1,8 +1,6 @@
 """Turn the flags that were given into the library's arguments."""
 
-import datetime
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, cast
 
@@ -17,15 +15,13 @@ from mcpy.engine.options import (
 )
 from mcpy.engine.time_grid import EventDates, choose_grid
 from mcpy.exercise.basis import HIGHEST_DEGREE
-from mcpy.files.book import Trade, read_book
-from mcpy.files.cells import Cells
-from mcpy.files.contracts import load_contracts
+from mcpy.files.book import Trade, read_trades
+from mcpy.files.contracts import named_contracts
+from mcpy.files.dialect import Dialect, errors_from
 from mcpy.files.faults import quoted
-from mcpy.files.numbers import Numbers
+from mcpy.files.names import distinct_titles
 from mcpy.files.saved import load_model
-from mcpy.files.table import Dialect
 from mcpy.files.terms import class_named
-from mcpy.files.times import Dates, Times
 from mcpy.market.dates import make_grid
 from mcpy.models import MODELS, Heston, Model
 from mcpy.parallel.machine import choose_threads
@@ -33,16 +29,6 @@ from mcpy.pricing.request import Keywords
 from mcpy.products.compatibility import narrowed_pair
 
 Arguments = Mapping[str, Any]
-
-
-@contextmanager
-def errors_from(source: str, *others: type[Exception]) -> Iterator[None]:
-    """Start the message of any ValueError, or of the `others`, with what it concerns."""
-    caught: tuple[type[Exception], ...] = ValueError, *others
-    try:
-        yield
-    except caught as error:
-        raise ValueError(f"{source}: {error}") from None
 
 
 def model_class(given: Arguments, allowed: Collection[type[Model]], advice: str) -> type[Model]:
@@ -56,33 +42,19 @@ def model_class(given: Arguments, allowed: Collection[type[Model]], advice: str)
 
 
 def dialect_of(given: Arguments) -> Dialect:
-    order, today = given.get("date_order"), None
-    if (text := given["today"]) is not None:
-        with errors_from("--today"):
-            dates = Dates.of(order, [text], datetime.date.today().year + 10)
-            if not (date := dates.read(text)):
-                raise ValueError(f"must be a date such as 2025-04-03, got {quoted(text)}")
-        today = date.date()
-    mark = {"point": ".", "comma": ","}.get(given.get("decimal") or "")
-    return Dialect(mark, order, today, given.get("sheet"), given.get("ignore", ()))
-
-
-def cells_of(dialect: Dialect) -> Cells:
-    """Return the reader of flags' values. Either decimal mark serves, but 1,234 is ambiguous."""
-    numbers = Numbers(dialect.decimal, given=False, from_flag=True)
-    return Cells(numbers, Times.of(numbers, dialect.date_order, dialect.today, []))
+    mapped: dict[str, str] = {}
+    for text in given.get("map", ()):
+        field, _, column = (part.strip() for part in text.partition("="))
+        if not field or not column or mapped.setdefault(field, column) != column:
+            allowed = "FIELD=COLUMN, such as strike=K, and once for each field"
+            raise ValueError(f"--map must be given as {allowed}, got {quoted(text)}")
+    flags = {name: given.get(name) for name in ("today", "decimal", "date_order", "sheet")}
+    return Dialect.of(**flags, ignore=given.get("ignore", ()), mapped=mapped)
 
 
 def market_of(given: Arguments, dialect: Dialect) -> dict[str, Any]:
     """Return the spot, the rate and the dividend yield, where they were given."""
-    found, cells = {}, cells_of(dialect)
-    for name in ("spot", "rate", "div"):
-        if (text := given.get(name)) is not None:
-            with errors_from(f"--{name}"):
-                found[name] = cells.number(text) if name == "spot" else cells.number_or_curve(text)
-                if name != "spot" and isinstance(value := found[name], float):
-                    _checks.real(name, value, -1, 1, hint="Write 3% or 0.03.")
-    return found
+    return dialect.market(**{name: given.get(name) for name in ("spot", "rate", "div")})
 
 
 def options_of(given: Arguments) -> Keywords:
@@ -129,5 +101,10 @@ def trades_of(book: Path, given: Arguments, options: Keywords) -> list[Trade]:
     if (saved := given["saved"]) and not saved.exists():
         raise ValueError(f"--model must be the file of a saved model, got {saved}")
     model = load_model(saved) if saved else None
-    contracts = load_contracts(given["contracts"]) if given["contracts"] else []
-    return read_book(book, dialect_of(given), model, check, contracts)
+    return read_trades(book, dialect_of(given), model, named_contracts(given["contracts"]), check)
+
+
+def passed_through(trades: Sequence[Trade], taken: Iterable[str]) -> list[dict[str, str]]:
+    """Return each trade's other cells, under titles that differ from those of the results."""
+    titles = distinct_titles(trades[0].extra, taken)
+    return [dict(zip(titles, trade.extra.values(), strict=True)) for trade in trades]

@@ -1,9 +1,10 @@
 """`mcpy calibrate`: fit a model to implied volatilities."""
 
 from mcpy import plot
-from mcpy.cli.arguments import Arguments, dialect_of, errors_from, market_of, model_class
+from mcpy.cli.arguments import Arguments, dialect_of, market_of, model_class
 from mcpy.cli.destination import Destination
 from mcpy.cli.terminal import as_table
+from mcpy.files.dialect import errors_from
 from mcpy.files.quotes import read_quotes
 from mcpy.fitting.calibrate import calibrate
 from mcpy.fitting.smile_search import FIELDS

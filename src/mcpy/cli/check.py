@@ -3,10 +3,11 @@
 from mcpy import plot
 from mcpy.base import tracked
 from mcpy.base.estimate import rounded
-from mcpy.cli.arguments import Arguments, errors_from, options_of, trades_of
+from mcpy.cli.arguments import Arguments, options_of, passed_through, trades_of
 from mcpy.cli.destination import Destination, optional_panel
 from mcpy.cli.terminal import as_table, say, warnings_at
 from mcpy.files.book import Trade
+from mcpy.files.dialect import errors_from
 from mcpy.files.faults import location
 from mcpy.studies.convergence import convergence
 from mcpy.studies.crosscheck import LIMIT, Crosscheck, crosscheck
@@ -22,24 +23,28 @@ def run(given: Arguments) -> int:
     for flag, name in ("--model", "saved"), ("--contracts", "contracts"):
         if given[name] and not book:
             raise ValueError(f"{flag} needs a BOOK of trades to check")
-    trades = [Trade(name, 0, model, call) for name, (call, model) in CASES.items()]
+    trades = [Trade(id=x, product=call, model=model, line=0) for x, (call, model) in CASES.items()]
     trades, checks = trades_of(book, given, options) if book else trades, []
     for trade in tracked(trades, "Trades", len(trades)):
         where = location(book, trade.line) if book else trade.id
         with errors_from(where, ArithmeticError), warnings_at(where):
             checks.append(crosscheck(trade.product, trade.model, **options))
 
-    pairs = list(zip(trades, checks, strict=True))
+    extras = passed_through(trades, [*HEADER.split(), "verdict"])
+    rows = list(zip(trades, checks, extras, strict=True))
     if output.form == "table":
-        header = "id", "compiled", "reference", "analytic", "z", "verdict"
-        table = as_table(header, [_cells(*pair) for pair in pairs], "<>>>><")
+        header = "id", "compiled", "reference", "analytic", "z", "verdict", *extras[0]
+        cells = [[*_cells(trade, check), *extra.values()] for trade, check, extra in rows]
+        table = as_table(header, cells, "<>>>>".ljust(len(header), "<"))
         output.write([table, f"seed {options['seed']}\n".encode()])
     else:
-        output.write_rows(HEADER.split(), (_values(*pair) for pair in pairs))
+        values = ([*_values(trade, check), *extra.values()] for trade, check, extra in rows)
+        output.write_rows([*HEADER.split(), *extras[0]], values)
     if output.plot:
         shown = trades[:MOST_PANELS]
         with output.figure([trade.id for trade in shown]) as axes:
-            for ax, (_, _, model, product) in zip(axes, shown, strict=True):
+            for ax, trade in zip(axes, shown, strict=True):
+                product, model = trade.product, trade.model
                 with optional_panel(ax):
                     seed, threads = options["seed"], options.get("threads")
                     plot.convergence(convergence(product, model, seed=seed, threads=threads), ax=ax)

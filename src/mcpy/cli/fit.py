@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcpy import plot
-from mcpy.cli.arguments import Arguments, cells_of, dialect_of, errors_from, market_of, model_class
+from mcpy.cli.arguments import Arguments, dialect_of, market_of, model_class
 from mcpy.cli.destination import FAN_PATHS, Destination, optional_panel
 from mcpy.cli.terminal import as_table
 from mcpy.engine.simulate import simulate
+from mcpy.files import history as files
+from mcpy.files.dialect import Dialect, errors_from
 from mcpy.files.faults import quoted
-from mcpy.files.history import Prices, price_columns, read_history
-from mcpy.files.table import Dialect
 from mcpy.fitting.fit import fit
 from mcpy.fitting.history import History, checked_history
 from mcpy.fitting.markets import fit_histories
@@ -42,16 +42,15 @@ def run(given: Arguments) -> int:
     path, dialect, period = given["history"], dialect_of(given), given["period"]
     output, market = Destination.of(given, path, saves=True), market_of(given, dialect)
     with errors_from("--period"):
-        period = None if period is None else cells_of(dialect).period(period)
+        period = None if period is None else dialect.cells.period(period)
     columns, maturities = list(dict.fromkeys(given["column"])), _maturities(given, kind, dialect)
-    columns = columns or (price_columns(path, dialect) if maturities else [None])
-    if maturities and len(columns) != len(maturities):
+    series = files.read_histories(path, dialect, columns or ([] if maturities else [None]), kind)
+    source = ", ".join(quoted(each.name) for each in series)
+    if maturities and len(series) != len(maturities):
         raise ValueError(
-            f"--maturities must have one entry for each of the columns "
-            f"{', '.join(map(quoted, columns))}, got {len(maturities)}. Choose among them with "
-            "--column or --ignore."
+            f"--maturities must have one entry for each of the columns {source}, got "
+            f"{len(maturities)}. Choose among them with --column or --ignore."
         )
-    series = [read_history(path, dialect, kind, column) for column in columns]
     with _faults_of(path):
         if maturities:
             found, history = _fit_futures(series, period, maturities, market)
@@ -63,7 +62,6 @@ def run(given: Arguments) -> int:
     notes: dict[str, object] = {"stderr": errors, "log_likelihood": found.log_likelihood}
     notes |= {"prices": len(history.prices), "period": history.period}
     gaps = int((history.periods > SHORTEST_GAP).sum())
-    source = ", ".join(quoted(each.column) for each in series)
     about = f"{kind.__name__} on {len(history.prices):,} prices from {source}, "
     about += f"{1 / history.period:.4g} a year"
     about += f", with {gaps:,} gap{'s' * (gaps > 1)}" if gaps else ""
@@ -106,14 +104,14 @@ def _maturities(given: Arguments, kind: type[Model], dialect: Dialect) -> list[f
     with errors_from("--maturities"):
         if text and re.search("[a-zA-Z],", text):  # as in 1M,6M, where no comma can be a decimal's
             text = text.replace(",", " ")
-        return [] if text is None else cells_of(dialect).dates(text)
+        return [] if text is None else dialect.cells.dates(text)
 
 
 def _fit_prices(
-    kind: type[Model], series: Sequence[Prices], names: Sequence[str], period: float | None,
+    kind: type[Model], series: Sequence[files.History], names: Sequence[str], period: float | None,
     market: dict[str, Any],
 ) -> Fitted:  # fmt: skip
-    histories = [checked_history(kind, x.values, period, x.times, FITTED[kind]) for x in series]
+    histories = [checked_history(kind, x.prices, period, x.times, FITTED[kind]) for x in series]
     if not names:
         return Fitted(fit_history(kind, histories[0], **market), histories[0])
     kinds, divs = dict.fromkeys(names, kind), dict.fromkeys(names, market.get("div", 0.0))
@@ -122,18 +120,18 @@ def _fit_prices(
 
 
 def _fit_futures(
-    series: Sequence[Prices], period: float | None, maturities: Sequence[float],
+    series: Sequence[files.History], period: float | None, maturities: Sequence[float],
     market: dict[str, Any],
 ) -> Fitted:  # fmt: skip
-    stamps = [np.arange(len(x.values)) if x.times is None else x.times for x in series]
+    stamps = [np.arange(len(x.prices)) if x.times is None else x.times for x in series]
     times = np.unique(np.concatenate(stamps))
     table = np.full((len(times), len(series)), np.nan)
     for column, own, each in zip(table.T, stamps, series, strict=True):
-        column[np.searchsorted(times, own)] = each.values
+        column[np.searchsorted(times, own)] = each.prices
     nearest = series[int(np.argmin(maturities))]
     dated = None if nearest.times is None else times
     found = fit(SchwartzSmith, table, period=period, times=dated, maturities=maturities, **market)
-    return Fitted(found, checked_history(SchwartzSmith, nearest.values, period, nearest.times, 2))
+    return Fitted(found, checked_history(SchwartzSmith, nearest.prices, period, nearest.times, 2))
 
 
 def _draw(output: Destination, model: Model, history: History, name: str) -> None:

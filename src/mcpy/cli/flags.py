@@ -61,7 +61,11 @@ reading = together(
     notation,
     option("--sheet", metavar="NAME", help="The sheet of a workbook that has several."),
     option("--ignore", metavar="COLUMN", multiple=True, help="Skip a column. Repeatable."),
-)
+    option(
+        "--map", metavar="FIELD=COLUMN", multiple=True,
+        help="Read a field from the column with this title or number. Repeatable.",
+    ),
+)  # fmt: skip
 carry = together(
     option("--rate", metavar="RATE", help="The interest rate, as 0.03 or 3%. Default: 0."),
     option("--div", metavar="YIELD", help="The dividend yield. Default: 0."),

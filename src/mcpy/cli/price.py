@@ -1,6 +1,7 @@
 """`mcpy price`: price every trade in a book."""
 
 import dataclasses
+import operator
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,14 +11,14 @@ from mcpy import plot
 from mcpy.analytic.prices import formula_if_any
 from mcpy.base import MultiAsset, Scale, fields_of, tracked
 from mcpy.base.estimate import Estimate, rounded
-from mcpy.cli.arguments import Arguments, options_of, trades_of
+from mcpy.cli.arguments import Arguments, options_of, passed_through, trades_of
 from mcpy.cli.destination import FAN_PATHS, Destination, optional_panel
 from mcpy.cli.scheduler import connected
 from mcpy.cli.terminal import as_table, say, warnings_at
 from mcpy.engine.simulate import simulate
 from mcpy.files.book import Trade
 from mcpy.files.faults import Faults, location
-from mcpy.files.output import as_json
+from mcpy.files.output import as_json, as_value
 from mcpy.models import Model
 from mcpy.models.capabilities import reachable_times
 from mcpy.portfolio.trades import price_pairs
@@ -43,14 +44,19 @@ def run(given: Arguments) -> int:
         found = [_greeks(book, trade, names, options) for trade in each]
 
     rows = list(zip(trades, estimates, found, strict=True))
+    records = [_record(*row, nested=False) for row in rows]
+    header = list({name: None for record in records for name in record})
+    extras = passed_through(trades, [*header, "price", "analytic", "greeks"])
     if output.form == "table":
-        output.write([_table(rows), f"seed {options['seed']}\n".encode()])
+        output.write([_table(rows, extras), f"seed {options['seed']}\n".encode()])
     elif output.form == "json":
-        output.write(as_json(_record(*row, nested=bool(names)) for row in rows))
+        results = (_record(*row, nested=bool(names)) for row in rows)
+        values = ({title: as_value(cell) for title, cell in x.items()} for x in extras)
+        output.write(as_json(map(operator.or_, results, values)))
     else:
-        records = [_record(*row, nested=False) for row in rows]
-        header = list({name: None for record in records for name in record})
-        output.write_rows(header, ([record.get(name) for name in header] for record in records))
+        pairs = zip(records, extras, strict=True)
+        cells = ([*map(record.get, header), *extra.values()] for record, extra in pairs)
+        output.write_rows([*header, *extras[0]], cells)
     if output.plot:
         _draw(output, book, trades, options)
     return 0
@@ -127,7 +133,7 @@ def _record(trade: Trade, estimate: Estimate, found: Greeks, nested: bool) -> di
     return record
 
 
-def _table(rows: Sequence[tuple[Trade, Estimate, Greeks]]) -> bytes:
+def _table(rows: Sequence[tuple[Trade, Estimate, Greeks]], extras: list[dict[str, str]]) -> bytes:
     names = list({name: None for _, _, found in rows for name in found})
     cells = [
         [
@@ -140,7 +146,9 @@ def _table(rows: Sequence[tuple[Trade, Estimate, Greeks]]) -> bytes:
         for trade, estimate, found in tracked(rows, "Table", len(rows))
     ]
     header = ["id", "price", "stderr", "analytic", *names, "paths", "seconds", "method"]
-    return as_table(header, cells, f"<{'>' * (len(header) - 2)}<")
+    cells = [[*own, *extra.values()] for own, extra in zip(cells, extras, strict=True)]
+    alignments = "<" + ">" * (len(header) - 2) + "<" * (1 + len(extras[0]))
+    return as_table([*header, *extras[0]], cells, alignments)
 
 
 def _formula_cell(trade: Trade, stderr: float) -> str:
@@ -157,8 +165,9 @@ def _draw(output: Destination, book: Path, trades: Sequence[Trade], options: Key
     ordered = sorted(trades, key=lambda trade: not isinstance(trade.product, EarlyExercise))
     shown, seed, threads = ordered[:MOST_PANELS], options["seed"], options.get("threads")
     with output.figure([trade.id for trade in shown]) as axes:
-        for ax, (_, line, model, product) in zip(axes, shown, strict=True):
-            with optional_panel(ax), warnings_at(location(book, line)):
+        for ax, trade in zip(axes, shown, strict=True):
+            product, model = trade.product, trade.model
+            with optional_panel(ax), warnings_at(location(book, trade.line)):
                 if isinstance(product, EarlyExercise):
                     plot.boundary(timing(product, model, seed=seed, threads=threads), ax=ax)
                     continue

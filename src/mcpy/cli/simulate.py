@@ -11,15 +11,16 @@ from mcpy import plot
 from mcpy.base import tracked
 from mcpy.base.parameters import parameters_of
 from mcpy.base.paths import Paths, path_layout
-from mcpy.cli.arguments import Arguments, cells_of, dialect_of, errors_from, options_of
+from mcpy.cli.arguments import Arguments, dialect_of, options_of
 from mcpy.cli.destination import Destination, optional_panel
 from mcpy.cli.terminal import as_table, say
 from mcpy.engine.simulate import simulate
 from mcpy.files.cells import SCHEDULES, Cells, schedule
+from mcpy.files.dialect import errors_from
 from mcpy.files.faults import quoted
+from mcpy.files.names import as_name, nearest
 from mcpy.files.output import check_fits
 from mcpy.files.saved import load_model
-from mcpy.files.table import as_name, nearest
 from mcpy.files.terms import build, class_named, suspicions
 from mcpy.models import SAVED_MODELS, Model, checked_model
 
@@ -29,7 +30,7 @@ QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 def run(given: Arguments) -> int:
     options: dict[str, Any] = {**options_of({**given, "paths": None}), "paths": given["paths"]}
-    cells, name = cells_of(dialect_of(given)), given["model"]
+    cells, name = dialect_of(given).cells, given["model"]
     is_class = name.lower() in (kind.__name__.lower() for kind in SAVED_MODELS)
     file = Path(name) if not is_class and ("." in name or Path(name).exists()) else None
     output = Destination.of(given, file)

@@ -3,7 +3,7 @@
 import contextlib
 import sys
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
@@ -11,12 +11,13 @@ from typing import TypeVar
 
 import numpy as np
 
-from mcpy.base import Form, Parameter, is_list
+from mcpy.base import Form, Parameter, brief, is_list
 from mcpy.files.cells import SCHEDULES, Cells
+from mcpy.files.dialect import checked_path
 from mcpy.files.faults import FileError, quoted
+from mcpy.files.names import as_name
 from mcpy.files.numbers import DecimalMarkError
 from mcpy.files.rows import read_bytes
-from mcpy.files.table import as_name
 from mcpy.files.terms import Fault, Record, schedule_in
 from mcpy.products import Contract
 from mcpy.tracing.errors import at_the_users_line
@@ -57,7 +58,18 @@ class NamedContract:
         return None if faults else contract, faults
 
 
-def load_contracts(path: Path) -> list[NamedContract]:
+def named_contracts(given: object) -> list[NamedContract]:
+    """Return the contracts in a dict by name, or in a Python file."""
+    if not isinstance(given, Mapping):
+        return [] if given is None else _load_contracts(checked_path("contracts", given))
+    for name, contract in given.items():
+        if not isinstance(name, str) or type(contract) is not Contract:
+            got = f"{brief(name)}: {brief(contract)}"
+            raise TypeError(f"contracts must hold each Contract under its name, got {got}")
+    return [NamedContract(*each) for each in given.items()]
+
+
+def _load_contracts(path: Path) -> list[NamedContract]:
     """Run a Python file as a script would be run, and return each `Contract` that it names."""
     module, folder = types.ModuleType(MODULE), str(path.resolve().parent)
     module.__file__, sys.modules[MODULE] = str(path), module

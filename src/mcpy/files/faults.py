@@ -1,10 +1,11 @@
 """Collect every fault in a file, so that the user can correct them all at once."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 MOST_SHOWN, LONGEST_QUOTE = 1000, 60  # faults, and characters of a cell, so a report stays readable
+MOST_LISTED = 30  # names in one message
 
 
 class FileError(ValueError):
@@ -24,6 +25,12 @@ def printable(text: str) -> str:
 
 def quoted(text: str) -> str:
     return f'"{printable(text[:LONGEST_QUOTE])}{"..." * (len(text) > LONGEST_QUOTE)}"'
+
+
+def listed(names: Iterable[str]) -> str:
+    distinct = list(dict.fromkeys(names))
+    more = f" and {len(distinct) - MOST_LISTED:,} more" * (len(distinct) > MOST_LISTED)
+    return ", ".join(map(quoted, distinct[:MOST_LISTED])) + more
 
 
 def location(path: Path, line: int | None = None, column: str | None = None) -> str:

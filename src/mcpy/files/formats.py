@@ -4,6 +4,7 @@ The format 0.00% shows 0.05 as 5.00%. The format 0.00"%" only prints the sign, s
 5.00%. Both cells mean the same to whoever reads the sheet.
 """
 
+import datetime
 import operator
 import re
 from decimal import Decimal
@@ -48,6 +49,11 @@ def as_shown(value: float, number_format: str) -> str:
         labelled.label = section.printed
         return labelled
     return Typed(repr(value))
+
+
+def as_written(moment: datetime.datetime) -> str:
+    """Return the text of a cell that holds a date."""
+    return moment.isoformat(" ", "seconds").removesuffix(" 00:00:00")
 
 
 def _section_for(value: float, sections: tuple[_Section, ...]) -> _Section:

@@ -2,169 +2,318 @@
 
 import datetime
 import itertools
-import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, overload
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from mcpy.base import Floats, tracked, warn
+from mcpy.files.dialect import ColumnName, Day, Dialect, Source, checked_path, column_names
 from mcpy.files.faults import Faults, FileError, location, quoted
-from mcpy.files.numbers import Numbers, UnreadableError
+from mcpy.files.header import Column, is_datum
+from mcpy.files.names import key_of
+from mcpy.files.numbers import Numbers, is_missing
 from mcpy.files.rows import is_percentage
-from mcpy.files.table import Dialect, Table, as_name, nearest, read_table
-from mcpy.files.times import Dates, depends_on_order
+from mcpy.files.series import BAR_TITLES, RANK_OF_PRICE, Chooser, Series
+from mcpy.files.stamps import (
+    IN_YEARS,
+    TIME_FIELDS,
+    TIME_TITLES,
+    Stamp,
+    StampReader,
+    TimeColumns,
+    find_times,
+)
+from mcpy.files.table import Contents, Table, columns_called, read_table
+from mcpy.files.times import depends_on_order
+from mcpy.files.units import split_unit
 from mcpy.fitting.history import MOST_PRICES, needs_positive
 from mcpy.models import Model
 
-# The names of the columns of dates and of prices, in order of preference.
-DATES = ("date", "datetime", "timestamp", "day", "week", "month", "time", "year", "years")
-PRICES = ("adj_close", "adjusted_close", "price", "close", "settle", "last", "spot", "value")
-MISSING = {"", ".", "-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "n.a.", "nan", "null", "nd"}
-MISSING |= {"#n/a n/a", "#nv"}
-SERIALS = range(10_000, 80_000)  # a spreadsheet's count of days, from 1927 to 2119
-LATEST_YEAR = 3000  # a larger number is not a time in years
-NEAR_MISS = 0.74  # the similarity from which a column's name is taken for a misspelling
+VOTING_ROWS = 2000  # in which the other columns too may show the decimal mark
 
 
-class Prices(NamedTuple):
-    column: str
-    values: Floats
-    times: NDArray[Any] | None  # dates, or years
+@dataclass(frozen=True, eq=False)
+class History:
+    """A history of prices, as `read_history` returns it. `fit` takes it as its `prices`.
+
+    Attributes
+    ----------
+    name : str
+        The name of its column, or its ticker.
+    prices : ndarray
+        The prices, with the oldest first.
+    times : ndarray or None
+        The date of each price, as `datetime64`, or its time in years if the file gives those. It is
+        None if the file has no times.
+    """
+
+    name: str
+    prices: Floats
+    times: NDArray[Any] | None
+
+    @property
+    def index(self) -> NDArray[Any] | None:
+        """The times, under the name that they have in a pandas Series."""
+        return self.times
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.array(self.prices, dtype)
+
+    def __len__(self) -> int:
+        return len(self.prices)
 
 
-def read_history(path: Path, dialect: Dialect, kind: type[Model], column: str | None) -> Prices:
-    wanted = None if column is None else as_name(column)
-    table, when = _read(path, dialect, wanted)
-    name = _price_column(table, when, wanted)
-    others = [each for each in table.names if each != when or when in DATES[-3:]]
-    numbers = Numbers.of(dialect.decimal, table.separator, table.column(*others))
-    latest = (dialect.today or datetime.date.today()).year + 1
-    dates = Dates.of(dialect.date_order, table.column(when or ""), latest)
+@overload
+def read_history(
+    path: Source, *, column: ColumnName | None = None, today: Day | None = None,
+    sheet: str | None = None, decimal: str | None = None, date_order: str | None = None,
+    ignore: ColumnName | Iterable[ColumnName] = (), map: Mapping[str, ColumnName] | None = None,
+) -> History: ...  # fmt: skip
+@overload
+def read_history(
+    path: Source, *, column: list[str] | list[int] | tuple[ColumnName, ...],
+    today: Day | None = None, sheet: str | None = None, decimal: str | None = None,
+    date_order: str | None = None, ignore: ColumnName | Iterable[ColumnName] = (),
+    map: Mapping[str, ColumnName] | None = None,
+) -> dict[str, History]: ...  # fmt: skip
+def read_history(
+    path: Source, *, column: ColumnName | Iterable[ColumnName] | None = None,
+    today: Day | None = None, sheet: str | None = None, decimal: str | None = None,
+    date_order: str | None = None, ignore: ColumnName | Iterable[ColumnName] = (),
+    map: Mapping[str, ColumnName] | None = None,
+) -> History | dict[str, History]:  # fmt: skip
+    """Read a history of prices from a CSV file or a workbook, as `mcpy fit` does.
 
-    faults, values, missing = Faults(path), [], []
-    lines: dict[datetime.datetime | float, int] = {}
-    for line, record in tracked(table.records(faults, (when, name)), "Reading", len(table.rows)):
-        if when and record.get(name, "").lower() in MISSING:
-            with faults.at(line, when):
-                _read_time(record.get(when, ""), when, dates, numbers)
-            missing.append(line)
-            continue
-        try:
-            values.append(_read_price(record.get(name, ""), numbers, kind))
-        except ValueError as error:
-            faults.catch(line, name, error)
-        try:
-            time = _read_time(record.get(when, ""), when, dates, numbers) if when else line
-            if lines and type(time) is not type(first := next(iter(lines))):
-                raise ValueError(f"{quoted(record[when or ''])} is unlike line {lines[first]}")
-            if (earlier := lines.setdefault(time, line)) != line:
-                raise ValueError(f"{quoted(record[when or ''])} is also on line {earlier}")
-        except ValueError as error:
-            faults.catch(line, when, error)
+    Parameters
+    ----------
+    path : str or PathLike
+        The file, as its vendor exports it.
+    column : str, int or list of them, optional
+        The prices to read: a column's title, its position from 1, or a ticker. By default they are
+        the adjusted close, the close or the only column of numbers.
+    today : date or str, optional
+        A two-digit year is the latest that is no more than a year after this day.
+    sheet, decimal, date_order, ignore
+        As for `read_book`.
+    map : dict, optional
+        The column of any of the fields "price", "ticker", "date", "time", "year", "month",
+        "quarter" and "day", where its title and contents do not tell.
+
+    Returns
+    -------
+    History, or dict of History
+        A list of columns gives a history under each name, from which `fit` makes a `Market`.
+
+    Raises
+    ------
+    ValueError
+        With a line for each fault in the file. A flag that it suggests is a keyword here.
+
+    Warns
+    -----
+    RuntimeWarning
+        If rows are left out as repeated or as having no price, or if their order is in doubt.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import mcpy as mc
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "oil.csv")
+    ...     _ = path.write_text("Datum;Kurs\\n15. Mai 2025;61,5\\n15. Apr 2025;63,1\\n"
+    ...                         "15. Mrz 2025;67,0\\n15. Feb 2025;70,7\\n15. Jan 2025;80,0\\n")
+    ...     history = mc.read_history(path)
+    >>> history.prices.tolist()
+    [80.0, 70.7, 67.0, 63.1, 61.5]
+    >>> mc.fit(mc.GBM, history).model.spot
+    61.5
+    """
+    dialect = Dialect.of(
+        today=today, decimal=decimal, date_order=date_order, sheet=sheet, ignore=ignore, mapped=map
+    )
+    names = [] if column is None else column_names("column", column)
+    if column is not None and not names:
+        raise ValueError("column must name one or more columns, got none")
+    found = read_histories(checked_path("path", path), dialect, names or [None])
+    return (
+        found[0] if isinstance(column, str | int | None) else dict(zip(names, found, strict=True))
+    )
+
+
+def _score(cells: list[str]) -> int:
+    keys = {key_of(split_unit(cell)[0]) for cell in cells if not is_datum(cell)}
+    return sum(key in TIME_TITLES or key in RANK_OF_PRICE for key in keys)
+
+
+_FIELDS = "price", "ticker", *TIME_FIELDS
+_CONTENTS = Contents("prices", MOST_PRICES, _FIELDS, _score, needs_header=False)
+
+
+def read_histories(
+    path: Path, dialect: Dialect, names: Sequence[str | None], kind: type[Model] | None = None
+) -> list[History]:
+    """Return the history of each name, where None is the default, or all if there is no name.
+
+    The prices must suit any `kind` of model.
+    """
+    keys = {key_of(name) for name in names if name and not name.isdigit()}
+
+    def score(cells: list[str]) -> int:
+        return _score(cells) + len(keys.intersection(map(key_of, cells)))
+
+    table, faults = read_table(path, dialect, _CONTENTS._replace(score=score)), Faults(path)
+    prices = [x for name in names if name for x in columns_called(table.columns, name)]
+    # yfinance heads its column of dates with the word "Price", and has "Date" in a lower row.
+    titled = [x for x in table.columns if x.key in RANK_OF_PRICE or x.key in BAR_TITLES]
+    prices += [x for x in titled if not TIME_TITLES.keys() & map(key_of, x.labels) or x.at]
+    times = find_times(table, prices)
+    dating = [column for each in times for column in each.columns]
+
+    def is_entry(cells: list[str]) -> bool:
+        if times:
+            return any(each.is_filled(cells) for each in times)
+        return any(map(is_datum, cells)) and (len(cells) == 1 or not cells[0].istitle())
+
+    table = table.entries(is_entry, table.columns, faults)
+    if not table.rows:
+        faults.raise_any()
+    texts = {each: each.texts(table) for each in times}
+    chooser = Chooser(table, dating, texts[times[0]] if times else [])
+    series = [chooser.named(name) for name in names] or chooser.every()
+    table.check_calculated([*dating, *(each.column for each in series)], faults)
+    reader = _Reader(table, dialect, texts, chooser.ticker_column, series, kind, faults)
+    found = [reader.history(each) for each in series]
     faults.raise_any()
-    _check_order(table, when, lines, dialect)
-    if missing and not values:
-        raise FileError(f"{location(path, missing[0], name)}: there is no price here or below")
-    if missing:
-        others_too = f", nor on {len(missing) - 1:,} later lines" * (len(missing) > 1)
-        where = location(path, missing[0], name)
-        warn(f"{where}: there is no price here{others_too}. Each is left out.")
-    dated = isinstance(next(iter(lines), None), datetime.datetime)
-    times = np.array(list(lines), "datetime64[s]" if dated else float) if when else None
-    return Prices(name, np.array(values), times)
+    for message in dict.fromkeys(reader.warnings):
+        warn(message)
+    return found
 
 
-def price_columns(path: Path, dialect: Dialect) -> list[str]:
-    """Return the name of every column but the dates."""
-    table, when = _read(path, dialect, None)
-    return [name for name in table.names if name and name != when]
+class _Reader:
+    def __init__(
+        self, table: Table, dialect: Dialect, texts: Mapping[TimeColumns, list[str]],
+        tickers: Column | None, series: Sequence[Series], kind: type[Model] | None, faults: Faults,
+    ) -> None:  # fmt: skip
+        self.table, self.dialect, self.texts, self.kind = table, dialect, texts, kind
+        self.tickers, self.faults = table.cells(tickers) if tickers else [], faults
+        self.warnings: list[str] = []
+        self.stamps: dict[tuple[TimeColumns, str], Stamp | None] = {}  # None after a fault
+        dates = [each.first for each in texts if TIME_TITLES.get(each.first.key) not in IN_YEARS]
+        others = [table.cells(x, VOTING_ROWS) for x in table.columns if x not in dates]
+        cells = itertools.chain(
+            *zip(*others, strict=True), *(table.cells(x.column) for x in series)
+        )
+        self.numbers = Numbers.of(dialect.decimal, table.separator, cells)
+        self.readers = {
+            each: StampReader.of(each.first, own, self.numbers, dialect)
+            for each, own in texts.items()
+        }
 
+    def history(self, series: Series) -> History:
+        table, name = self.table, series.column.name
+        before = [each for each in self.texts if each.first.at < series.column.at]
+        when = before[-1] if before else next(iter(self.texts), None)
+        lines = [row.line for row in table.rows]
+        texts = self.texts[when] if when else [""] * len(lines)
+        rows = list(zip(lines, texts, table.cells(series.column), strict=True))
+        if series.ticker is not None:
+            rows = list(itertools.compress(rows, map(series.ticker.__eq__, self.tickers)))
 
-def _read(path: Path, dialect: Dialect, wanted: str | None) -> tuple[Table, str | None]:
-    """Return the table, and the name of any column of dates."""
-    table = read_table(path, dialect, {*DATES, *PRICES, wanted or "date"}, MOST_PRICES, "prices")
-    if not table.names[0] and any(row.cells[0] for row in table.rows):
-        table.names[0] = "index"
-    if [as_name(row.cells[0]).removesuffix("time") for row in table.rows[:2]] == ["ticker", "date"]:
-        table.names[0], table.rows[:2] = "date", []  # yfinance's header has three rows
-    return table, _date_column(table, wanted)
+        found: dict[Stamp, tuple[int, float | None]] = {}  # the line and the price of each time
+        missing, repeated = [], []
+        for line, text, cell in tracked(rows, "Reading", len(rows)):
+            if when and is_missing(cell):
+                if text:  # a table beside this one may be longer
+                    self._stamp(when, line, text)
+                    missing.append(line)
+                continue
+            price = self._price(line, name, cell)
+            if (stamp := self._stamp(when, line, text) if when else line) is None:
+                continue
+            if found and when and _is_date(stamp) != _is_date(first := next(iter(found))):
+                self._fault(line, when, f"{quoted(text)} is unlike line {found[first][0]}")
+            elif (earlier := found.setdefault(stamp, (line, price)))[0] != line and when:
+                repeated.append(line)
+                if earlier[1] != price:
+                    fault = f"{quoted(text)} is also on line {earlier[0]}, with another price"
+                    self._fault(line, when, fault)
+        if self.faults.count:
+            return History(series.name, np.empty(0), None)
+        if not found:
+            where = location(table.path, next(iter(missing), table.line), name)
+            raise FileError(f"{where}: there is no price here or below")
+        self._note(missing, name, "there is no price here", ", nor on {:,} later lines")
+        self._note(repeated, None, "this repeats an earlier row", ", as do {:,} later lines")
+        prices = np.array([price for _, price in found.values()], float)
+        if not when:
+            cause = "there is no column of dates, so the first price is taken as the oldest"
+            self.warnings.append(f"{table.path}: {cause}. If it has one, give --map date=COLUMN.")
+            return History(series.name, prices, None)
+        times = _as_array(list(found))
+        self._check_order(when, times, [line for line, _ in found.values()])
+        order = np.argsort(times, kind="stable")
+        return History(series.name, prices[order], times[order])
 
+    def _price(self, line: int, name: str, cell: str) -> float | None:
+        try:
+            if is_percentage(cell):
+                raise ValueError(f"must be a price and not a percentage, got {quoted(cell)}")
+            if (price := self.numbers.read(cell)) <= 0 and self.kind and not self.kind._signed:
+                advice = "An empty cell is left out."
+                raise ValueError(f"prices {needs_positive(self.kind, price)} {advice}")
+        except ValueError as error:
+            self.faults.catch(line, name, error)
+            return None
+        return price
 
-def _check_order(table: Table, when: str | None, lines: dict[Any, int], dialect: Dialect) -> None:
-    """Dates that neither rise nor fall throughout are a sign that they were misread."""
-    times = list(lines)
-    for before, after in itertools.pairwise(times):
-        if (before < after) != (times[0] < times[1]):
-            fault = f"{location(table.path, lines[after], when)}: the dates are out of order here"
-            if not dialect.date_order and any(map(depends_on_order, table.column(when or ""))):
+    def _stamp(self, when: TimeColumns, line: int, text: str) -> Stamp | None:
+        """Each time is read once, however many series share it."""
+        if (when, text) not in self.stamps:
+            try:
+                self.stamps[when, text] = self.readers[when].read(text)
+            except ValueError as error:
+                self.stamps[when, text] = None
+                self.faults.catch(line, when.first.name, error)
+        return self.stamps[when, text]
+
+    def _fault(self, line: int, when: TimeColumns, message: str) -> None:
+        self.faults.add(line, when.first.name, message)
+
+    def _note(self, lines: Sequence[int], column: str | None, message: str, more: str) -> None:
+        if lines:
+            others = more.format(len(lines) - 1) * (len(lines) > 1)
+            where = location(self.table.path, lines[0], column)
+            self.warnings.append(f"{where}: {message}{others}. Each is left out.")
+
+    def _check_order(self, when: TimeColumns, times: NDArray[Any], lines: Sequence[int]) -> None:
+        """Dates that neither rise nor fall throughout are a sign that they were misread."""
+        rises = times[1:] > times[:-1]
+        for at in np.flatnonzero(rises != rises[:1])[:1]:
+            where = location(self.table.path, lines[at + 1], when.first.name)
+            fault = f"{where}: the dates are out of order here"
+            if not self.dialect.date_order and any(map(depends_on_order, self.texts[when])):
                 raise FileError(
                     f"{fault}, so they may be misread, or a spreadsheet may have swapped some days "
                     "and months. If they are right, give --date-order dmy, mdy or ymd."
                 )
-            warn(f"{fault}, and are sorted. Check that no day and month have been swapped.")
-            return
+            advice = "Check that no day and month have been swapped."
+            self.warnings.append(f"{fault}, and are sorted. {advice}")
 
 
-def _read_price(cell: str, numbers: Numbers, kind: type[Model]) -> float:
-    if is_percentage(cell):
-        raise ValueError(f"must be a price and not a percentage, got {quoted(cell)}")
-    if (price := numbers.read(cell)) <= 0 and not kind._signed:
-        raise ValueError(f"prices {needs_positive(kind, price)} An empty cell is left out.")
-    return price
+def _is_date(stamp: Stamp) -> bool:
+    return isinstance(stamp, datetime.datetime)
 
 
-def _read_time(cell: str, name: str, dates: Dates, numbers: Numbers) -> datetime.datetime | float:
-    if date := dates.read(cell, months=True):
-        return date
-    if re.fullmatch(r"\d{5}", cell, re.ASCII) and int(cell) in SERIALS:
-        return datetime.datetime(1899, 12, 30) + datetime.timedelta(int(cell))
-    if re.fullmatch(r"\d{9,10}", cell, re.ASCII):  # Unix time, in seconds
-        return datetime.datetime(1970, 1, 1) + datetime.timedelta(seconds=int(cell))
-    is_years = name in DATES[-3:] or re.fullmatch(r"[12]\d{3}", cell, re.ASCII)
-    if is_years and abs(years := numbers.read(cell)) < LATEST_YEAR:
-        return years
-    advice = f". If the column holds no dates, give --ignore {quoted(name)}" * (name not in DATES)
-    raise UnreadableError(cell, f"not a date, such as 2025-04-03{advice}")
-
-
-def _refuse_a_near_miss(table: Table, name: str, known: tuple[str, ...], advice: str) -> None:
-    if (meant := nearest(name, known, NEAR_MISS)) and meant not in name:
-        fault = f"{location(table.path, table.line)}: unknown column {quoted(name)}"
-        raise FileError(f"{fault}. Did you mean {quoted(meant)}?{advice}")
-
-
-def _date_column(table: Table, wanted: str | None) -> str | None:
-    names = [name for name in table.names if name and name != wanted]
-    if known := [name for name in DATES if name in names]:
-        return known[0]
-    for name in (name for name in names if name not in PRICES):
-        try:
-            is_dated = Dates().read(next(table.column(name), ""), months=True) is not None
-        except ValueError:  # it has the form of a date, but is ambiguous or impossible
-            is_dated = True
-        if is_dated or "date" in name:
-            _refuse_a_near_miss(table, name, DATES[:1], "")
-            return name
-    # Rather than lose the rows' order, take a first column that is no price for their dates.
-    first, *rest = filter(None, table.names)
-    return first if rest and first not in (*PRICES, "open", "high", "low", wanted) else None
-
-
-def _price_column(table: Table, when: str | None, wanted: str | None) -> str:
-    header = location(table.path, table.line)
-    names = [name for name in table.names if name and name != when]
-    if not names:
-        raise FileError(f"{header}: there is no column of prices")
-    choices = ", ".join(map(quoted, names))
-    if wanted in names:
-        return wanted
-    if wanted is not None:
-        raise FileError(f"{table.path}: --column must be one of {choices}, got {quoted(wanted)}")
-    for name in (name for name in names if name not in PRICES):
-        _refuse_a_near_miss(table, name, PRICES[:4], " If not, choose the prices with --column.")
-    if found := [name for name in PRICES if name in names] or names * (len(names) == 1):
-        return found[0]
-    advice = f"Choose the prices with --column, from {choices}."
-    raise FileError(f"{header}: no column is named price or close. {advice}")
+def _as_array(stamps: Sequence[Any]) -> NDArray[Any]:
+    """A daily price keeps its local date. Within a day, a change of the clocks must be undone."""
+    if not _is_date(stamps[0]):
+        return np.array(stamps, float)
+    zones = {stamp.tzinfo for stamp in stamps}
+    if len(zones) > 1 and None not in zones and len({x.date() for x in stamps}) < len(stamps):
+        stamps = [stamp.astimezone(stamps[0].tzinfo) for stamp in stamps]
+    local = stamps if zones == {None} else [stamp.replace(tzinfo=None) for stamp in stamps]
+    return np.array(local, "datetime64[ms]")

@@ -10,10 +10,10 @@ from mcpy.files.rows import Typed
 
 MARKS = {".": "point", ",": "comma"}
 _SPACES = " \u00a0\u2009\u202f"
-_CURRENCY = f"(?:(?:US)?[$€£¥]|USD|EUR|GBP|CHF)[{_SPACES}]?"
+_CURRENCY = f"(?:(?:US)?[$€£¥₹]|USD|EUR|GBP|CHF)[{_SPACES}]?"
 _NUMBER = re.compile(
     rf"(?P<sign>[-+]?)(?:{_CURRENCY})?(?P<inner>-?)(?P<digits>[\d.,](?:[\d.,'\u2019{_SPACES}]*?[\d.,])?)"
-    rf"(?:e(?P<power>[-+]?\d{{1,4}}))?[{_SPACES}]?(?:(?P<percent>%)|{_CURRENCY})?",
+    rf"(?:e(?P<power>[-+]?\d{{1,4}}))?[{_SPACES}]?(?:(?P<percent>%|bps?)|{_CURRENCY})?",
     re.IGNORECASE | re.ASCII,
 )
 _DIGITS = {
@@ -24,6 +24,8 @@ _DIGITS = {
     )
     for mark, other in (".,", ",.")
 }
+_MISSING = {"", ".", "..", "...", "-", "--", "---", "\u2013", "\u2014", "na", "n/a", "#n/a", "n.a."}
+_MISSING |= {"nan", "null", "none", "nd", "#n/a n/a", "#nv", "<na>", "n.v.", "k.a.", "n/d", "n.d."}
 _LONGEST = 400  # characters of a number, which bounds the time that a match can take
 _ENOUGH_VOTES = 1000  # cells with one decimal mark, after which the rest need not be read
 
@@ -49,7 +51,7 @@ def _readings(text: str) -> dict[str, float]:
         return {}
     # Shifting the exponent makes 3.19% the very float that 0.0319 is.
     sign, power = found["sign"] or found["inner"], int(found["power"] or 0)
-    power, readings = power - 2 * bool(found["percent"]), {}
+    power, readings = power - {None: 0, "%": 2}.get(found["percent"], 4), {}
     for mark, pattern in _DIGITS.items():
         if (parts := pattern.fullmatch(found["digits"])) and (parts[1] or parts[3]):
             whole = parts[1].replace(parts[2], "") if parts[2] else parts[1]
@@ -57,6 +59,15 @@ def _readings(text: str) -> dict[str, float]:
             if not (parts[2] and (found["percent"] or found["power"])):
                 readings[mark] = float(f"{sign}{whole}.{parts[3] or 0}e{power}")
     return readings
+
+
+def is_number(text: str) -> bool:
+    return bool(_readings(text))
+
+
+def is_missing(text: str) -> bool:
+    """Say whether a cell is empty, or holds one of the marks by which vendors write "none"."""
+    return text.lower() in _MISSING or text.startswith("#N/A")
 
 
 def _votes(cells: Iterable[str]) -> dict[str, int]:

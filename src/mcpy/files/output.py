@@ -5,9 +5,10 @@ import io
 import itertools
 import json
 from collections.abc import Iterable, Iterator, Sequence
+from typing import TypeGuard
 
 from mcpy.files.faults import printable
-from mcpy.files.rows import MOST_LINES
+from mcpy.files.rows import MOST_LINES, Typed
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _BATCH = 10_000  # rows held in memory at a time
@@ -18,9 +19,18 @@ def as_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Iterator[
     remaining = itertools.chain([header], rows)
     while batch := list(itertools.islice(remaining, _BATCH)):
         csv.writer(text := io.StringIO(), lineterminator="\n").writerows(
-            [_escaped(cell) if isinstance(cell, str) else cell for cell in row] for row in batch
+            [_escaped(cell) if _is_text(cell) else cell for cell in row] for row in batch
         )
         yield text.getvalue().encode()
+
+
+def _is_text(cell: object) -> TypeGuard[str]:
+    return isinstance(cell, str) and not isinstance(cell, Typed)
+
+
+def as_value(cell: object) -> object:
+    """A number that passes through from a book keeps its text in CSV, and is a number elsewhere."""
+    return json.loads(cell) if isinstance(cell, Typed) else cell
 
 
 def _escaped(text: str) -> str:
@@ -39,11 +49,11 @@ def as_json(records: Iterable[object]) -> Iterator[bytes]:
 
 def as_bytes(form: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> Iterable[bytes]:
     if form == "json":
-        return as_json(dict(zip(header, row, strict=True)) for row in rows)
+        return as_json(dict(zip(header, map(as_value, row), strict=True)) for row in rows)
     if form == "xlsx":
         from mcpy.files.workbook import as_workbook  # openpyxl is slow to load
 
-        return [as_workbook(header, rows)]
+        return [as_workbook(header, (list(map(as_value, row)) for row in rows))]
     return as_csv(header, rows)
 
 

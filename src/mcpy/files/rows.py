@@ -38,7 +38,7 @@ class Uncalculated(str):
 
 
 def is_percentage(cell: str) -> bool:
-    return "%" in cell or isinstance(cell, Percentage)
+    return "%" in cell or cell.endswith(("bp", "bps")) or isinstance(cell, Percentage)
 
 
 def check_amount(cell: str) -> None:

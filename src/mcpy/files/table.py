@@ -1,222 +1,238 @@
 """Find the table in a file. The readers of books, histories and quotes all start here."""
 
-import datetime
-import difflib
-import itertools
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
+from operator import itemgetter
 from pathlib import Path
 from typing import NamedTuple
 
-from mcpy.base import tracked
-from mcpy.files import text
-from mcpy.files.faults import Faults, FileError, quoted
-from mcpy.files.rows import Row, Uncalculated, check_extent, read_bytes
+from mcpy.base import warn
+from mcpy.files import header
+from mcpy.files.dialect import Dialect
+from mcpy.files.faults import Faults, FileError, listed, location, quoted
+from mcpy.files.header import MOST_TITLE_ROWS, Column, Score, has_data, is_datum
+from mcpy.files.names import as_name, key_of, words_of
+from mcpy.files.names import nearest as nearest
+from mcpy.files.rows import Row, Uncalculated
+from mcpy.files.sheet import read_sheet
+from mcpy.files.units import KNOWN_UNITS, PLAIN, split_unit, unit_named, with_unit
 
-MOST_TITLE_ROWS = 40  # above the header. The search for it reads no further.
-SNIFFED = 100_000  # characters, from which the separator is inferred
-MOST_UNLIKE = 1 / 3  # of a row's cells, for it to resemble the data and not a title
-# Other names for our columns, which a search by spelling would not suggest.
-SYNONYMS = dict.fromkeys(("type", "option_type", "call_put", "call/put", "put_call", "cp"), "kind")
-SYNONYMS |= dict.fromkeys(("maturity", "tenor", "expiration", "expiry_date"), "expiry")
-SYNONYMS |= dict.fromkeys(("volatility", "implied_vol", "iv"), "vol") | {"trade_id": "id"}
-_NUMERIC = re.compile(r"[-+(]?[\d.,/:\- ]*\d[%)]?", re.ASCII)
+ROW_NUMBER = "row_number"  # the title for an index as pandas writes it, which has none
+_TOTALS = re.compile(
+    r"(?:sub|grand)?total(?:s|e|es|en)?|totaal|totaux|sum(?:me|a|ma|mary)?|gesamt\w*|razem|average"
+    r"|avg|mean|median|mittel(?:wert)?|durchschnitt|moyenne|media|promedio|m(?:in|ax)(?:imum)?"
+    r"|high(?:est)?|low(?:est)?|count|st(?:d|dev)|zwischensumme|somme"
+)
 
 
-class Dialect(NamedTuple):
-    """The flags that settle what cannot be inferred from a file."""
+class Contents(NamedTuple):
+    """What a reader expects of its table."""
 
-    decimal: str | None = None  # "." or ","
-    date_order: str | None = None  # "dmy", "mdy" or "ymd"
-    today: datetime.date | None = None
-    sheet: str | None = None
-    ignore: Sequence[str] = ()  # columns
+    rows_are: str
+    most_rows: int
+    fields: Collection[str]  # that --map may name
+    score: Score
+    layered: bool = True  # whether the header may have several rows of labels
+    needs_header: bool = True
 
 
 class Table(NamedTuple):
     path: Path
-    line: int  # the header's
-    names: list[str]  # the header, in lower case with underscores
+    line: int  # the header's, or else the first row's
+    columns: list[Column]  # all but those that are ignored
+    width: int  # the cells in the header, or else in the first row
     rows: list[Row]
     separator: str | None  # None for a workbook
+    preamble: list[Row]  # the rows above the header
 
-    def column(self, *names: str) -> Iterator[str]:
-        """Yield the filled cells of the columns with these names."""
-        indices = [at for at, name in enumerate(self.names) if name in names]
-        for row in self.rows:
-            yield from (row.cells[at] for at in indices if at < len(row.cells) and row.cells[at])
+    def fault(self, message: str, column: Column | None = None) -> FileError:
+        """Return an error about the header."""
+        return FileError(f"{location(self.path, self.line, column and column.name)}: {message}")
 
-    def records(
-        self, faults: Faults, used: Collection[str | None] | None = None
-    ) -> Iterator[tuple[int, dict[str, str]]]:
-        """Yield each row's line, and its filled cells by name. By default all are `used`."""
-        named = max(at for at, name in enumerate(self.names, 1) if name)
-        for line, cells in self.rows:
-            # A decimal comma or a lost cell shifts all the rest, so the count must be right.
-            spare = len(cells) > len(self.names) and (self.separator == "," or any(cells[named:]))
-            if len(cells) < named or spare:
-                hint = ". A number with a comma needs quotation marks around it."
-                message = f"there are {len(cells)} cells, and the header has {len(self.names)}"
-                faults.add(line, None, message + hint * (spare and self.separator == ","))
-                continue
-            record = {name: cell for name, cell in zip(self.names, cells, strict=False) if cell}
-            if "" in record:
-                faults.add(line, None, f"{quoted(record.pop(''))} is in a column with no name")
-            before = faults.count
-            for name, cell in record.items() if self.separator is None else ():
-                if isinstance(cell, Uncalculated) and (used is None or name in used):
-                    faults.add(line, name, cell.fault)
-            if record and faults.count == before:
-                yield line, record
+    def cells(self, column: Column, most: int | None = None) -> list[str]:
+        """Return a column's cell in each row, or in the first few."""
+        at, rows = column.at, map(itemgetter(1), self.rows[:most])
+        return [cells[at] if at < len(cells) else "" for cells in rows]
 
-    def check_names(self, allowed: Collection[str], needed: Collection[str]) -> None:
-        faults, unknown = Faults(self.path), set(self.names) - {"", *allowed}
-        for name in filter(unknown.__contains__, dict.fromkeys(self.names)):
-            meant = SYNONYMS[name] if SYNONYMS.get(name) in allowed else nearest(name, allowed)
-            known = f"The columns are {', '.join(sorted(allowed))}."
-            advice = f"Did you mean {quoted(meant)}?" if meant else known
-            message = f"unknown column {quoted(name)}. {advice} To leave it out, give --ignore"
-            faults.add(self.line, None, f"{message} {quoted(name)}.")
-        for name in needed:
-            if name not in self.names and all(nearest(each, allowed) != name for each in unknown):
-                hint = ". A saved model can stand in for it, with --model." * (name == "model")
-                faults.add(self.line, None, f"the column {quoted(name)} is missing{hint}")
-        faults.raise_any()
+    def unit(self, column: Column) -> str | None:
+        """Return a column's unit. An unknown one could scale its numbers, so it is an error."""
+        unit = unit_named(column.unit) if column.unit else PLAIN
+        if unit is None and not column.field:
+            fault = f"the unit {quoted(column.unit)} is not one of {KNOWN_UNITS}"
+            advice = f"To read the numbers as they stand, give --map FIELD={column.at + 1}."
+            raise self.fault(f"{fault}. {advice}", column)
+        return unit
+
+    def values(self, column: Column) -> list[str]:
+        """Return a column's cells as they would be written with its unit."""
+        unit, cells = self.unit(column), self.cells(column)
+        return cells if unit in (None, PLAIN) else [with_unit(cell, unit) for cell in cells]
+
+    def entries(
+        self, is_entry: Callable[[list[str]], bool], used: Iterable[Column], faults: Faults
+    ) -> "Table":
+        """Drop the totals and the footer, and record any row of the wrong length as a fault.
+
+        A footer with a number in one of the `used` columns could be a faulty entry, and is named.
+        """
+        used, rows = list(used), self.rows
+        others = [at for at, row in enumerate(rows) if not is_entry(self._padded(row.cells))]
+        end = len(rows)
+        while others and others[-1] == end - 1 and len(others) < len(rows):
+            end = others.pop()
+        titles = [row.cells for row in self.preamble]
+        notes = {at for at in others if is_note(rows[at].cells) or rows[at].cells in titles}
+        for line, cells in rows[end:]:
+            numbers = [x for x in used if is_datum(self._padded(cells)[x.at])]
+            if numbers and not is_note(cells) and ":" not in next(filter(None, cells)):
+                text = quoted(" ".join(filter(None, cells)))
+                warn(f"{location(self.path, line)}: {text} is taken for a footer, and left out")
+        kept = [row for at, row in enumerate(rows[:end]) if at not in notes]
+        whole = [row for row in kept if len(row.cells) == self.width or self._fits(row, faults)]
+        return self._replace(rows=whole)
+
+    def check_calculated(self, used: Iterable[Column], faults: Faults) -> None:
+        """Raise an error if a cell that will be read is a formula with no saved value."""
+        before = faults.count
+        for column in dict.fromkeys(used) if self.separator is None else ():
+            for line, cells in self.rows:
+                if isinstance(cell := cells[column.at], Uncalculated):
+                    faults.add(line, column.name, cell.fault)
+        if faults.count > before:
+            faults.raise_any()
+
+    def _padded(self, cells: list[str]) -> list[str]:
+        return cells if len(cells) >= self.width else cells + [""] * (self.width - len(cells))
+
+    def _fits(self, row: Row, faults: Faults) -> bool:
+        """A decimal comma or a lost cell shifts all the rest, so the count must be right."""
+        named = max((each.at + 1 for each in self.columns if each.title), default=self.width)
+        count = len(row.cells)
+        spare = count > self.width and (self.separator == "," or any(row.cells[named:]))
+        if count < named or spare:
+            hint = ". A number with a comma needs quotation marks around it."
+            first = "the header" if any(x.title for x in self.columns) else f"line {self.line}"
+            message = f"there are {count} cells, and {first} has {self.width}"
+            faults.add(row.line, None, message + hint * (spare and self.separator == ","))
+            return False
+        return True
 
 
-def as_name(cell: str) -> str:
-    return re.sub(r"[\s_-]+", "_", cell[:200].lower()).strip("_:*")
+def is_note(cells: list[str]) -> bool:
+    """Say whether a row that is no entry is a total or a comment, which may stand anywhere."""
+    words = (word for cell in cells if not is_datum(cell) for word in words_of(cell))
+    return next(filter(None, cells)).startswith("#") or any(map(_TOTALS.fullmatch, words))
 
 
-def nearest(name: str, known: Collection[str], cutoff: float = 0.6) -> str | None:
-    return next(iter(difflib.get_close_matches(name, known, 1, cutoff)), None)
-
-
-def read_table(
-    path: Path, dialect: Dialect, known: Collection[str], most_rows: int, rows_are: str,
-    aliases: Mapping[str, str] | None = None,
-) -> Table:  # fmt: skip
-    """The header is the row that has most of the `known` names, and anything above is a title."""
-    aliases = aliases or {}
-    known = {*known, *aliases}
+def read_table(path: Path, dialect: Dialect, contents: Contents) -> Table:
+    """The header is the row with most of the known names, and anything above is a preamble."""
+    rows_are, most_rows = contents.rows_are, contents.most_rows
+    named = {key_of(text) for text in (*dialect.ignore, *dict(dialect.mapped).values())}
+    named = {key for key in named if key and not key.isdigit()}
 
     def check_count(count: int, spare: int = MOST_TITLE_ROWS) -> None:
         if count > most_rows + spare:
             raise FileError(f"{path}: there are more {rows_are} than the limit of {most_rows:,}")
 
-    rows, separator = _read_rows(path, dialect, known, check_count)
+    def score(cells: list[str]) -> int:
+        return contents.score(cells) + len(named.intersection(map(key_of, cells)))
+
+    rows, separator = read_sheet(path, dialect.sheet, score, check_count)
     if not rows:
         raise FileError(f"{path}: the file is empty")
-    score, at = _find_header(rows, known)
-    header, faults = rows[at], Faults(path)
-    if not any(score):
+    scores, at = header.find_header(rows, score)
+    if any(scores) and (contents.needs_header or not _is_title(rows, at, scores[0])):
+        table = _headed(path, rows, at, separator, contents)
+    elif contents.needs_header or (at := _first_data(rows)) < 0:
         fault = f"{path}, line {rows[0].line}: a row must name the columns, above the {rows_are}"
         raise FileError(f"{fault}, got {quoted((separator or ' ').join(rows[0].cells))}")
-    for cell in header.cells:
+    else:
+        columns = [Column(place, "") for place in range(len(rows[at].cells))]
+        table = Table(path, rows[at].line, columns, len(columns), rows[at:], separator, rows[:at])
+    check_count(len(table.rows), 0)
+    return table._replace(columns=_chosen_columns(table, dialect, contents.fields))
+
+
+def _is_title(rows: list[Row], at: int, names: int) -> bool:
+    """A single cell above several columns is no header, and nor is a row that holds data."""
+    cells, below = rows[at].cells, rows[min(at + 1, len(rows) - 1)].cells
+    is_alone = not any(cells[1:]) and sum(map(bool, below)) > 1 and has_data(below, 2)
+    return is_alone or (names < 2 and has_data(cells, 2) and header.resembles(rows[at], rows[-1]))
+
+
+def _first_data(rows: list[Row]) -> int:
+    start = rows[:MOST_TITLE_ROWS]
+    found = (at for least in (2, 1) for at, x in enumerate(start) if has_data(x.cells, least))
+    first = next(found, -1)
+    # A row above it may lack its price, and still have its date.
+    while first > 0 and is_datum(rows[first - 1].cells[0]):
+        first -= 1
+    return first
+
+
+def _headed(
+    path: Path, rows: list[Row], at: int, separator: str | None, contents: Contents
+) -> Table:
+    top, faults = rows[at], Faults(path)
+    for cell in top.cells:
         if isinstance(cell, Uncalculated):
-            faults.add(header.line, None, cell.fault)
-    body = [row for row in rows[at + 1 :] if row.cells != header.cells]  # as between two pages
+            faults.add(top.line, None, cell.fault)
+    below = header.label_rows(rows[at + 1 : at + 2 + header.MOST_LABEL_ROWS], contents.layered)
+    repeats = [row.cells for row in (top, *below)]  # as between two pages
+    body = [row for row in rows[at + 1 + len(below) :] if row.cells not in repeats]
     if not body:
-        raise FileError(f"{path}: there are no {rows_are} under the header")
-    check_count(len(body), 0)
+        raise FileError(f"{path}: there are no {contents.rows_are} under the header")
     for row in rows[:at]:
-        if _resembles(row, body[0]):
-            faults.add(row.line, None, f"this is above the header, which is on line {header.line}")
-
-    names = [as_name(cell) for cell in header.cells]
-    ignored = {as_name(name) for name in dialect.ignore}
-    if not names[0] and all(row.cells[0].isdigit() and len(row.cells[0]) < 8 for row in body):
-        ignored.add("row_number")  # the index, as pandas writes it
-        names[0] = "row_number"
-    for name in ignored.difference(names):
-        faults.add(header.line, None, f"--ignore must name a column, got {quoted(name)}")
-    indices = [at for at, name in enumerate(names) if name in ignored]
-    for row, index in itertools.product(body, indices):
-        row.cells[index : index + 1] = [""] * (index < len(row.cells))
-    names = ["" if name in ignored else aliases.get(name, name) for name in names]
-    for name in dict.fromkeys(name for name in names if name and names.count(name) > 1):
-        faults.add(header.line, None, f"the column {quoted(name)} appears more than once")
-    if not any(names):
-        faults.add(header.line, None, "no column is left to read")
+        if header.resembles(row, body[0]):
+            faults.add(row.line, None, f"this is above the header, which is on line {top.line}")
     faults.raise_any()
-    return Table(path, header.line, names, body, separator)
+    is_layer = contents.layered and at and any(rows[at - 1].cells[1:])
+    columns = header.columns_of(top, rows[at - 1] if is_layer else None, below)
+    indices = (row.cells[0] for row in body)
+    if not columns[0].title and all(x.isdigit() and len(x) < 8 for x in indices):
+        columns[0] = columns[0]._replace(title=ROW_NUMBER)
+    return Table(path, top.line, columns, len(top.cells), body, separator, rows[:at])
 
 
-def _read_rows(
-    path: Path, dialect: Dialect, known: Collection[str], check_count: Callable[[int], None]
-) -> tuple[list[Row], str | None]:
-    data = read_bytes(path)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise FileError(f"{path}: this is an old .xls file, or has a password. Save it as .xlsx.")
-    if data.startswith(b"PK\x03\x04"):
-        from mcpy.files.workbook import Workbook  # openpyxl is slow to load
-
-        book = Workbook(path, data)
-        starts = {name: book.first_rows(name, MOST_TITLE_ROWS + 1) for name in book.sheets}
-        name = _choose_sheet(path, starts, dialect.sheet, known)
-        return [] if name is None else book.rows(name, check_count), None
-    if dialect.sheet is not None:
-        raise FileError(f"{path}: --sheet is for an .xlsx workbook, and this is text")
-    whole = text.decode(path, data)
-    if re.match(r'\s*[\[{]\s*["{]', whole):
-        raise FileError(f"{path}: this is JSON, and not a table. A saved model goes with --model.")
-
-    def separator_score(separator: str) -> tuple[int, ...]:
-        start = text.split(path, whole[:SNIFFED], separator, strict=False)
-        rows = list(itertools.islice(start, 2 * MOST_TITLE_ROWS))
-        score, at = _find_header(rows, known)
-        return *score, sum(len(row.cells) == len(rows[at].cells) for row in rows[at:])
-
-    separator = max(text.SEPARATORS, key=separator_score)
-    lines = max(whole.count("\n"), whole.count("\r"))
-    check_extent(path, lines=lines, cells=whole.count(separator))  # before any row is split
-    rows = []
-    for row in tracked(text.split(path, whole, separator), "Opening", whole.count("\n") + 1):
-        rows.append(row)
-        check_count(len(rows))
-    return rows, separator
+def columns_called(columns: Sequence[Column], text: str) -> list[Column]:
+    """Return the columns that a flag means: by title, by title without unit, or by position."""
+    tests: list[Callable[[Column], bool]] = [
+        lambda column: column.title == text,
+        lambda column: column.name == as_name(text),
+        lambda column: key_of(text) in {key_of(column.title), column.key} - {""},
+        lambda column: str(column.at + 1) == text,
+    ]
+    return next(filter(None, (list(filter(test, columns)) for test in tests)), [])
 
 
-def _choose_sheet(
-    path: Path, sheets: Mapping[str, list[Row]], wanted: str | None, known: Collection[str]
-) -> str | None:
-    """Return the sheet that holds the table, but never guess between two that look like one."""
-    if wanted is not None:
-        for name in sheets:
-            if name.lower() == wanted.lower():
-                return name
-        choices = ", ".join(map(quoted, sheets))
-        raise FileError(f"{path}: --sheet must be one of {choices}, got {quoted(wanted)}")
-    scores = {name: _find_header(rows, known)[0] for name, rows in sheets.items() if rows}
-    likely = [name for name, (names, heads) in scores.items() if names > 1 or heads > 1]
-    likely = likely or [name for name, score in scores.items() if any(score)] or [*scores][:1]
-    if len(likely) > 1:
-        fault = f"the table could be on any of the sheets {', '.join(map(quoted, likely))}"
-        raise FileError(f"{path}: {fault}. Choose one with --sheet.")
-    return likely[0] if likely else None
-
-
-def _is_numeric(cell: str) -> bool:
-    return len(cell) < 40 and bool(_NUMERIC.fullmatch(cell))
-
-
-def _resembles(row: Row, data: Row) -> bool:
-    """Say whether a row has numbers and words in much the same columns as a row of data."""
-    pairs = [pair for pair in zip(row.cells, data.cells, strict=False) if all(pair)]
-    unlike = sum(_is_numeric(first) != _is_numeric(second) for first, second in pairs)
-    return sum(map(_is_numeric, row.cells)) > 1 and unlike < len(pairs) * MOST_UNLIKE
-
-
-def _header_score(rows: Sequence[Row], at: int, known: Collection[str]) -> tuple[int, int]:
-    """Score a row by its known names, and then by whether it has words above numbers."""
-    cells, below = rows[at].cells, rows[at + 1].cells if at + 1 < len(rows) else []
-    heads = not any(map(_is_numeric, cells)) and any(map(_is_numeric, below))
-    heads = heads and sum(map(bool, cells)) >= sum(map(bool, below)) - 1
-    names = {as_name(cell) for cell in cells}.intersection(known)
-    return len(names), min(len(cells), 2) if heads else 0
-
-
-def _find_header(rows: Sequence[Row], known: Collection[str]) -> tuple[tuple[int, int], int]:
-    scores = [_header_score(rows, at, known) for at in range(min(len(rows), MOST_TITLE_ROWS))]
-    best = max(scores, default=(0, 0))
-    return best, scores.index(best) if scores else 0
+def _chosen_columns(table: Table, dialect: Dialect, fields: Collection[str]) -> list[Column]:
+    """Apply --ignore and --map. A mapped column may be given a unit, as in `vol=IV (%)`."""
+    faults, columns = Faults(table.path), list(table.columns)
+    choices = listed(column.name for column in columns)
+    for text in dialect.ignore:
+        if not (found := columns_called(table.columns, text)):
+            faults.add(table.line, None, f"--ignore must name a column, got {quoted(text)}")
+        columns = [each for each in columns if each not in found]
+    for name, text in dialect.mapped:
+        is_title = any(column.name == as_name(text) for column in columns)
+        stem, unit = (text, "") if is_title else split_unit(text)
+        if (field := as_name(name)) not in fields:
+            meant, allowed = nearest(field, fields), ", ".join(sorted(fields))
+            advice = f"Did you mean {quoted(meant)}?" if meant else f"The fields are {allowed}."
+            faults.add(None, None, f"--map must start with a field, got {quoted(name)}. {advice}")
+        elif not (found := columns_called(columns, stem)):
+            fault = f"--map must give {field} one of the columns {choices}, got {quoted(text)}"
+            faults.add(table.line, None, fault)
+        elif unit and not unit_named(unit):
+            faults.add(
+                None, None, f"--map must give a unit among {KNOWN_UNITS}, got {quoted(unit)}"
+            )
+        else:
+            # One column may serve for two fields.
+            columns = [each for each in columns if each.field or each not in found]
+            once = {each.at: each for each in found}.values()
+            columns += [each._replace(field=field, unit=unit or each.unit) for each in once]
+    if not columns:
+        faults.add(table.line, None, "no column is left to read")
+    faults.raise_any()
+    return sorted(columns)

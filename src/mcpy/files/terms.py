@@ -8,8 +8,8 @@ from mcpy.base.parameters import PERCENTAGE, Form, Parameter, Scale, Unit, param
 from mcpy.base.terms import Terms, fields_of
 from mcpy.files.cells import DATE_LISTS, IN_A_FILE, SCHEDULES, Cells, schedule
 from mcpy.files.faults import quoted
+from mcpy.files.names import nearest
 from mcpy.files.rows import check_amount, is_percentage
-from mcpy.files.table import nearest
 from mcpy.market.curves import Curve
 from mcpy.models import Model
 

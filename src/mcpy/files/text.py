@@ -33,7 +33,7 @@ def decode(path: Path, data: bytes) -> str:
         if "\0" not in text:
             return text.lstrip("\ufeff").rstrip("\x1a")
     allowed = "UTF-8, UTF-16 or Windows-1252"
-    raise FileError(f"{path}: this is neither an .xlsx workbook nor text in {allowed}")
+    raise FileError(f"{path}: this is neither a workbook nor text in {allowed}")
 
 
 def split(path: Path, text: str, separator: str, *, strict: bool = True) -> Iterator[Row]:
@@ -41,11 +41,12 @@ def split(path: Path, text: str, separator: str, *, strict: bool = True) -> Iter
     lines = io.StringIO(text, newline="")
     reader, line = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict), 1
     limit = csv.field_size_limit(MOST_BYTES)  # one cell may hold decades of returns
+    strip = str.strip if text.isascii() else stripped
     try:
         for cells in reader:
             if len(cells) > MOST_COLUMNS and strict and any(cells[MOST_COLUMNS:]):
                 check_extent(path, columns=len(cells))
-            if any(tidy := [stripped(cell) for cell in cells[:MOST_COLUMNS]]):
+            if any(tidy := list(map(strip, cells[:MOST_COLUMNS]))):
                 yield Row(line, tidy)
             line = reader.line_num + 1
     except csv.Error as error:

@@ -10,33 +10,42 @@ from functools import partial
 from typing import NamedTuple
 
 from mcpy.files.faults import SettingError, quoted
+from mcpy.files.months import MONTH_OF, WEEKDAYS
+from mcpy.files.names import unaccented
 from mcpy.files.numbers import DecimalMarkError, Numbers, UnreadableError
 from mcpy.files.rows import Labelled
 
-LATEST = 1000  # years. More is a calendar year, or a spreadsheet's count of days.
+LATEST = 1000  # years. More is a calendar year, or a mistake.
 YEARS_AHEAD = 79  # the most that a two-digit year can mean in a book, whose dates are to come
 _LONGEST = 60  # characters of a date or a tenor, which bounds the time that a match can take
-_MONTHS = "january february march april may june july august september october november december"
-_MONTH_OF = {name[:n]: month for month, name in enumerate(_MONTHS.split(), 1) for n in (3, 4, 9)}
-_MONTH_OF |= {"q1": 1, "q2": 4, "q3": 7, "q4": 10}
+SERIALS = 10_000, 80_000  # the range of a spreadsheet's count of days, from 1927 to 2119
+_MONTH_OF = MONTH_OF | {"q1": 1, "q2": 4, "q3": 7, "q4": 10}
 _compile = partial(re.compile, flags=re.ASCII)  # so that only 0 to 9 are digits
-_ZONE = r"(?:z|utc|[-+]\d\d:?\d\d)"
-_CLOCK = _compile(rf"[ t]+(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)? ?{_ZONE}?$")
+_ZONE = r"(?:(?:z|utc|gmt|[a-z]{1,3}t|mes?z|msk)? ?(?P<offset>[-+]\d\d?(?::?\d\d)?)?(?: utc)?)"
+_CLOCK = _compile(
+    r"(?:,? (?:at |@ )?|(?<=\d)[t_])(?:(?P<h>\d\d?):(?P<m>\d\d)(?::(?P<s>\d\d))?"
+    r"|(?<=\d{8}.)(?P<hms>\d{6}|\d{4}))"
+    rf"(?P<part>[.,]\d+)? ?(?P<half>[ap]m)? ?{_ZONE}$"
+)
+_DAY_AND_ZONE = _compile(r"(?<=^\d{4}-\d\d-\d\d) ?(?:z|utc|[-+]\d\d:\d\d)$")
 _YEAR_FIRST = _compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d{4})(\d\d)(\d\d)")
 _NUMERIC = _compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
-_GAP = r"[-/., ]*"
+_GAP, _WORD = r"[-/.,' ]*", "[a-z\u0430-\u044f]+"
+_DAY = r"(?P<d>\d\d?)(?:st|nd|rd|th|er|o)?"
 _NAMED = [
-    _compile(rf"(?P<d>\d\d?)(?:st|nd|rd|th)?{_GAP}(?P<m>[a-z]+){_GAP}(?P<y>\d{{4}}|\d\d)"),
-    _compile(rf"(?P<m>[a-z]+){_GAP}(?P<d>\d\d?)(?:st|nd|rd|th)?[-/., ]+(?P<y>\d{{4}}|\d\d)"),
-    _compile(r"(?P<y>\d{4})[-/ ](?P<m>[a-z]+)[-/ ](?P<d>\d\d?)"),
+    _compile(rf"{_DAY}{_GAP}(?P<m>{_WORD}){_GAP}(?P<y>\d{{4}}|\d\d)"),
+    _compile(rf"(?P<m>{_WORD}){_GAP}{_DAY}[-/.,' ]+(?P<y>\d{{4}}|\d\d)"),
+    _compile(rf"(?P<y>\d{{4}})[-/. ]+(?P<m>{_WORD})[-/. ]+(?P<d>\d\d?)"),
 ]
-_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
+_FIRST_WORD = re.compile(r"([a-z]+)\.?,? ")
+_FILLER = re.compile(r" del?(?= )| ?[r\u0433]\.$|\u65e5")  # as in "3 de abril de 2025"
 _MONTH_ALONE = [
-    _compile(r"(?P<y>\d{4})[-/m](?P<m>\d\d?)"),
+    _compile(r"(?P<y>\d{4})(?:[-/]|[- ]?m)(?P<m>\d\d?)"),
     _compile(r"(?P<y>(?:18|19|20)\d\d)[- ]?(?P<m>\d\d|q[1-4])"),
     _compile(r"(?P<m>q[1-4])[- ]?(?P<y>\d{4})"),
     _compile(r"(?P<m>\d\d?)[-/](?P<y>\d{4})"),
-    _compile(rf"(?P<m>[a-z]+){_GAP}(?P<y>\d{{4}}|\d\d)"),
+    _compile(rf"(?P<m>{_WORD}){_GAP}(?P<y>\d{{4}}|\d\d)"),
+    _compile(rf"(?P<y>\d{{4}})[-/. ]*(?P<m>{_WORD})\.?"),
 ]
 _UNITS = {"y(?:ears?|rs?)?": (1, 1), "m(?:onths?|os?)?": (1, 12), "w(?:eeks?|ks?)?": (7, 365)}
 _UNITS["d(?:ays?)?"] = (1, 365)
@@ -52,7 +61,51 @@ class NoTodayError(SettingError):
 
 
 def _normalised(text: str) -> str:
-    return _WEEKDAY.sub("", " ".join(text.lower().split())) if len(text) < _LONGEST else ""
+    if len(text) >= _LONGEST:
+        return ""
+    bare = _FILLER.sub("", " ".join(unaccented(text).lower().split()))
+    bare = _DAY_AND_ZONE.sub("", bare.replace("\u5e74", "-").replace("\u6708", "-"))
+    # "Mar" is a Tuesday in Spanish, but only before another month's name.
+    if (first := _FIRST_WORD.match(bare)) and first[1] in WEEKDAYS:
+        rest = bare[first.end() :]
+        if first[1] not in MONTH_OF or MONTH_OF.keys() & re.findall("[a-z]+", rest):
+            return rest
+    return bare
+
+
+def _split_clock(bare: str) -> tuple[str, list[int], datetime.timezone | None]:
+    """Return the text of the day, the hour to the microsecond, and any offset from UTC."""
+    if not (found := _CLOCK.search(bare)):
+        return bare, [0, 0, 0, 0], None
+    parts = re.findall("..", found["hms"].ljust(6, "0")) if found["hms"] else found.group(1, 2, 3)
+    clock = [*(int(each or 0) for each in parts), int((found["part"] or "")[1:7].ljust(6, "0"))]
+    clock[0] = clock[0] % 12 + 12 * (found["half"] == "pm") if found["half"] else clock[0]
+    zone = datetime.UTC if bare.endswith(("z", "utc")) and not bare.endswith(("ez", "sz")) else None
+    if offset := found["offset"]:
+        digits = offset[1:].replace(":", "")
+        hours, minutes = (digits[:-2], digits[-2:]) if len(digits) > 2 else (digits, "0")
+        shift = datetime.timedelta(hours=int(hours) % 24, minutes=int(minutes) % 60)
+        zone = datetime.timezone(-shift if offset[0] == "-" else shift)
+    return bare[: found.start()], clock, zone
+
+
+def from_serial(days: float) -> datetime.datetime | None:
+    """Return the date that a spreadsheet's count of days stands for, if the number could be one."""
+    if not SERIALS[0] <= days < SERIALS[1]:
+        return None
+    return datetime.datetime(1899, 12, 30) + datetime.timedelta(seconds=round(days * 86_400))
+
+
+def is_date(text: str) -> bool:
+    """Say whether the text has the form of a date or a month, even of an impossible one."""
+    try:
+        return Dates().read(text, months=True) is not None
+    except ValueError:
+        return True
+
+
+def is_tenor(text: str) -> bool:
+    return bool((tenor := _TENOR.fullmatch(_normalised(text))) and any(tenor.groups()))
 
 
 def _order_shown(first: str, second: str) -> str | None:
@@ -79,10 +132,7 @@ class Dates(NamedTuple):
 
     def read(self, text: str, *, months: bool = False) -> datetime.datetime | None:
         """Return None if the text is no date. With `months`, a month means its first day."""
-        bare, clock = _normalised(text), [0, 0, 0]
-        if ":" in bare and (found := _CLOCK.search(bare)):
-            bare, clock = bare[: found.start()], [int(each or 0) for each in found.groups()[:3]]
-            clock[0] = clock[0] % 12 + 12 * (found[4] == "pm") if found[4] else clock[0]
+        bare, (hour, minute, second, micro), zone = _split_clock(_normalised(text))
         if not (parts := self._parts(bare, text, months)):
             return None
         year = int(parts[0])
@@ -90,7 +140,7 @@ class Dates(NamedTuple):
             year = self.latest_year - (self.latest_year - year) % 100
         try:
             month = _MONTH_OF.get(parts[1]) or int(parts[1])
-            return datetime.datetime(year, month, int(parts[2]), clock[0], clock[1], clock[2])
+            return datetime.datetime(year, month, int(parts[2]), hour, minute, second, micro, zone)
         except ValueError:
             raise ValueError(f"{quoted(text)} is not a date of the calendar") from None
 
@@ -136,8 +186,16 @@ class Times(NamedTuple):
         return cls(numbers, dates._replace(year_may_lead=not order), today)
 
     def read(self, text: str, *, in_text: bool = False) -> float:
+        time = self.date_or_years(text, in_text=in_text)
+        if not isinstance(time, datetime.date):
+            return time
+        if (years := self.until(time, text)) < 0:
+            raise ValueError(f"{quoted(text)} is before --today, which is {self.today}")
+        return years
+
+    def date_or_years(self, text: str, *, in_text: bool = False) -> datetime.date | float:
         if date := self.dates.read(text):
-            return self._until(date.date(), text)
+            return date.date()
         if isinstance(text, Labelled):
             raise ValueError(
                 f"{quoted(text)} is shown with the unit {quoted(text.label)}, and a time's must be "
@@ -152,6 +210,8 @@ class Times(NamedTuple):
                 )
             else:
                 years = self.numbers.read(text, in_text=in_text)
+                if date := from_serial(years):
+                    return date.date()
         except ValueError as error:
             is_malformed = isinstance(error, UnreadableError) or tenor
             if isinstance(error, DecimalMarkError) or not is_malformed:
@@ -162,10 +222,8 @@ class Times(NamedTuple):
             raise ValueError(f"{quoted(text)} is beyond the limit of {LATEST:,} years. {advice}")
         return years
 
-    def _until(self, date: datetime.date, text: str) -> float:
+    def until(self, date: datetime.date, text: str) -> float:
         if self.today is None:
             fault = f"{quoted(text)} is a date, so the day from which times count is needed"
             raise NoTodayError(f"{fault}. Give --today, such as --today 2025-04-03.")
-        if date < self.today:
-            raise ValueError(f"{quoted(text)} is before --today, which is {self.today}")
         return (date - self.today).days / 365

@@ -18,7 +18,7 @@ from openpyxl.utils import column_index_from_string, get_column_letter, range_bo
 
 from mcpy.base import tracked
 from mcpy.files.faults import FileError, printable, quoted
-from mcpy.files.formats import as_shown
+from mcpy.files.formats import as_shown, as_written
 from mcpy.files.rows import MOST_BYTES, MOST_COLUMNS, MOST_LINES, Row, Uncalculated, check_extent
 from mcpy.files.text import stripped
 
@@ -212,7 +212,7 @@ def _as_text(cell: Any) -> str:  # noqa: ANN401
         case int() | float():
             return as_shown(value, cell.number_format)
         case datetime.datetime():
-            return value.isoformat(" ", "seconds").removesuffix(" 00:00:00")
+            return as_written(value)
     return stripped(str(getattr(value, "text", value)))
 
 

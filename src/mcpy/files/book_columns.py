@@ -1,0 +1,135 @@
+"""Say which field each column of a book holds, and which columns only pass through."""
+
+import re
+from collections.abc import Collection, Iterable, Mapping
+
+from mcpy.base import warn
+from mcpy.files.faults import Faults, listed, location, quoted
+from mcpy.files.header import Column
+from mcpy.files.names import by_key, key_of, nearest
+from mcpy.files.table import ROW_NUMBER, Table
+from mcpy.files.units import split_unit
+
+# Other titles for our fields, each in order of preference.
+_ALIASES = by_key({
+    "id": "trade_id deal_id trade_ref trade_no trade_number",
+    "product": "product_type",
+    "kind": "option_type call_put put_call call_or_put cp pc cp_flag opt_type right type",
+    "expiry": "expiry_date expiration expiration_date exp_date maturity maturity_date "
+    "time_to_expiry time_to_maturity tenor ttm",
+    "strike": "strike_price exercise_price k",
+    "spot": "spot_price underlying_price stock_price s0",
+    "vol": "volatility implied_vol implied_volatility iv",
+    "rate": "interest_rate risk_free_rate risk_free",
+    "div": "div_yield dividend_yield",
+    "barrier": "barrier_level",
+    "corr": "correlation",
+    "vols": "volatilities",
+})  # fmt: skip
+_IN_DAYS = set(map(key_of, ["dte", "days_to_expiry", "days_to_expiration", "days_to_maturity"]))
+# Titles that may well mean a field, but too loosely to be read as it.
+_HINTS = by_key({"rate": "r rf interest", "div": "q yield dividend", "spot": "s", "expiry": "t"})
+# Words for columns that describe a trade, and cannot change its price.
+_REMARKS = re.compile(
+    r"(?:trader|desk|book|portfolio|account|client|customer|counterparty|cpty|broker|owner|sales"
+    r"|note|comment|remark|description|desc|memo|label|tag|name|ref|reference|strategy|status"
+    r"|asset|underlying|ticker|symbol|isin|cusip|trade|deal|tradedate|entity|source)s?(?:id|name)?"
+)
+_CALL_OR_PUT = {"call", "put", "c", "p"}
+
+
+def is_known(title: str, keys: Collection[str]) -> bool:
+    """Say whether a title has one of the fields' `keys`, or is another name for a field."""
+    return any(x in keys or x in _ALIASES for x in (key_of(title), key_of(split_unit(title)[0])))
+
+
+class BookColumns:
+    """`own` has the column of each field. The `others` pass through, and some are `suspects`."""
+
+    def __init__(self, table: Table, fields: Collection[str], products: Collection[str]) -> None:
+        self.table, faults = table, Faults(table.path)
+        self.own: dict[str, Column] = {}
+        keys = {key_of(field): field for field in fields}
+        free = [column for column in table.columns if column.title and not column.field]
+        # A title that --map has given to another column is no longer a field's.
+        levels = [
+            [(x.field, x) for x in table.columns if x.field],
+            [(x.name, _without_unit(x)) for x in free if x.name in fields],
+            [(keys.get(key_of(x.title)), _without_unit(x)) for x in free],
+            [(keys.get(x.key), x) for x in free],
+        ]
+        for level in levels:
+            taken = {column.at for column in self.own.values()}
+            found = [(f, x) for f, x in level if f and f not in self.own and x.at not in taken]
+            for field, column in found:
+                if self.own.setdefault(field, column) is not column:
+                    advice = f"Choose one by its position, as in --map {field}={column.at + 1}."
+                    fault = f"the column {quoted(field)} appears more than once. {advice}"
+                    faults.add(table.line, None, fault)
+        faults.raise_any()
+        for field, column in self._aliased(free, products):
+            if field in fields and column.at not in {each.at for each in self.own.values()}:
+                self.own.setdefault(field, column)
+        taken = {column.at for column in self.own.values()}
+        self.others = [x for x in free if x.at not in taken and x.title != ROW_NUMBER]
+        self.suspects = {x: meant for x in self.others if (meant := self._meant(x, fields))}
+
+    def _aliased(
+        self, columns: Iterable[Column], products: Collection[str]
+    ) -> Iterable[tuple[str, Column]]:
+        """A title such as "Type" is known by its cells: calls and puts, products, or neither."""
+        order = {key: rank for rank, key in enumerate(_ALIASES)}
+        for column in sorted(columns, key=lambda x: order.get(x.key, len(order))):
+            field, words = _ALIASES.get(column.key), set(map(key_of, self.table.cells(column)))
+            words.discard("")
+            if (field == "kind" and words & _CALL_OR_PUT) or (words and words <= {"call", "put"}):
+                yield "kind", column
+            elif field == "kind" or column.key == "instrument":
+                yield from [("product", column)] * bool(words.intersection(products))
+            elif field:
+                yield field, column
+            elif column.key in _IN_DAYS or key_of(column.title) in _IN_DAYS:
+                yield "expiry", column._replace(unit="days")
+
+    def _meant(self, column: Column, fields: Collection[str]) -> str | None:
+        """Return the field that a column may have been meant for, unless --map has settled it."""
+        aliases = {key: field for key, field in _ALIASES.items() if len(key) > 4}
+        near = nearest(column.key, fields) or aliases.get(nearest(column.key, aliases) or "")
+        meant = _ALIASES.get(column.key) or _HINTS.get(column.key) or near
+        is_settled = meant in self.own and self.own[meant or ""].field
+        return meant if meant in fields and meant != "id" and not is_settled else None
+
+    def near_miss(self, column: Column) -> str:
+        name, meant = quoted(column.name), self.suspects[column]
+        advice = f"If so, give --map {meant}={name}. To leave it out, give --ignore {name}."
+        return f"unknown column {name}. Did you mean {quoted(meant)}? {advice}"
+
+    def check_present(self, needed: Iterable[str]) -> None:
+        faults = Faults(self.table.path)
+        suspects = {meant: column for column, meant in self.suspects.items()}
+        for name in (name for name in needed if name not in self.own):
+            advice = f". If it has another title, give --map {name}=COLUMN."
+            advice += " A saved model can stand in for it, with --model." * (name == "model")
+            fault = f"the column {quoted(name)} is missing{advice}"
+            faults.add(
+                self.table.line, None, self.near_miss(suspects[name]) if name in suspects else fault
+            )
+        faults.raise_any()
+
+    def warn_of_unused(self, passed: Mapping[Column, list[str]]) -> None:
+        """Name the columns that the user might expect to change a price, such as a quantity."""
+        names = [
+            x.name for x, cells in passed.items() if any(cells) and not _REMARKS.fullmatch(x.key)
+        ]
+        if names:
+            several = len(names) > 1
+            warn(
+                f"{location(self.table.path, self.table.line)}: the column{'s' * several} "
+                f"{listed(names)} play{'s' * (not several)} no part in the prices, which are for "
+                "one unit of each trade. To read a column as a field, give --map FIELD=COLUMN."
+            )
+
+
+def _without_unit(column: Column) -> Column:
+    """A field's whole name, such as a contract's `lock_days`, states no unit."""
+    return column._replace(unit="") if column.key != key_of(column.title) else column

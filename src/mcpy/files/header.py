@@ -1,0 +1,120 @@
+"""Find a table's header, which may have several rows, and describe each column by it."""
+
+import itertools
+import re
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from mcpy.files.names import as_name, key_of
+from mcpy.files.numbers import is_number
+from mcpy.files.rows import Row
+from mcpy.files.times import is_date
+from mcpy.files.units import split_unit, unit_named
+
+MOST_TITLE_ROWS = 40  # above the header. The search for it reads no further.
+MOST_LABEL_ROWS = 8  # under it
+MOST_UNLIKE = 1 / 3  # of a row's cells, for it to resemble the data and not a title
+_NUMERIC = re.compile(r"[-+(]?[\d.,/:\- ]*\d[%)]?", re.ASCII)
+_DIGIT = re.compile(r"\d")
+
+Score = Callable[[list[str]], int]  # how many names a reader knows in a row of cells
+
+
+class Column(NamedTuple):
+    at: int
+    title: str  # as it is written
+    unit: str = ""  # as it is written, in the title or in a row of units
+    labels: tuple[str, ...] = ()  # its cells in the header's other rows, from the top
+    field: str = ""  # that --map gives it
+
+    @property
+    def name(self) -> str:
+        """The name in messages. A column without a title has its position, from 1."""
+        return as_name(self.title) or str(self.at + 1)
+
+    @property
+    def key(self) -> str:
+        """The key of its title without the unit."""
+        return key_of(split_unit(self.title)[0])
+
+
+@lru_cache(maxsize=4096)
+def is_datum(cell: str) -> bool:
+    """Say whether a cell is a number or a date, as against a word."""
+    if len(cell) > 60 or not _DIGIT.search(cell):
+        return False
+    return bool(_NUMERIC.fullmatch(cell)) or is_number(cell) or is_date(cell)
+
+
+def has_data(cells: Sequence[str], count: int = 1) -> bool:
+    return any(itertools.islice(filter(is_datum, cells), count - 1, None))
+
+
+def is_units_row(cells: Sequence[str]) -> bool:
+    """Half of its cells must be known units, so that an unknown one is noticed and not a datum."""
+    filled = list(filter(None, cells))
+    if filled == [cells[0]] and key_of(cells[0]) == "date":  # as yfinance names its index
+        return False
+    return not has_data(cells) and 2 * sum(bool(unit_named(x)) for x in filled) >= len(filled)
+
+
+def resembles(row: Row, data: Row) -> bool:
+    """Say whether a row has numbers and words in much the same columns as a row of data."""
+    pairs = [pair for pair in zip(row.cells, data.cells, strict=False) if all(pair)]
+    unlike = sum(is_datum(first) != is_datum(second) for first, second in pairs)
+    is_as_full = 2 * len(pairs) > sum(map(bool, data.cells))
+    return has_data(row.cells, 2) and is_as_full and unlike < len(pairs) * MOST_UNLIKE
+
+
+def find_header(rows: Sequence[Row], score: Score) -> tuple[tuple[int, int], int]:
+    """Return the best row's score and index. Known names count first, then words above numbers."""
+    start = rows[:MOST_TITLE_ROWS]
+    scores = [(score(row.cells), _heads(rows, at)) for at, row in enumerate(start)]
+    best = max(scores, default=(0, 0))
+    return best, scores.index(best) if scores else 0
+
+
+def _heads(rows: Sequence[Row], at: int) -> int:
+    if has_data(cells := rows[at].cells):
+        return 0
+    below = next((x.cells for x in rows[at + 1 : at + 3] if not is_units_row(x.cells)), [])
+    filled = sum(map(bool, cells))
+    is_wide = filled >= sum(map(bool, below)) - 1 and (filled > 1 or len(cells) >= len(below))
+    return min(len(cells), 2) if is_wide and has_data(below) else 0
+
+
+def label_rows(rows: Sequence[Row], layered: bool) -> list[Row]:
+    """Return those of the rows under a header that belong to it: units, or `layered` labels."""
+
+    def belongs(row: Row) -> bool:
+        first, *rest = row.cells
+        is_label = key_of(first) in ("ticker", "symbols") or not has_data(row.cells)
+        is_label = is_label and (any(rest) or key_of(first).startswith("date"))
+        return is_units_row(row.cells) or (layered and is_label)
+
+    found = list(itertools.takewhile(belongs, rows[:MOST_LABEL_ROWS]))
+    return found if len(found) < len(rows) else []
+
+
+def columns_of(header: Row, above: Row | None, below: Sequence[Row]) -> list[Column]:
+    """A label stands for the empty cells to its right too, as a merged cell would."""
+    width = len(header.cells)
+
+    def padded(row: Row) -> list[str]:
+        return (row.cells + [""] * width)[:width]
+
+    def spread(row: Row) -> list[str]:
+        return list(itertools.accumulate(padded(row), lambda left, cell: cell or left))
+
+    layers = [padded(row) for row in below]
+    units = next((cells for cells in layers if any(cells) and is_units_row(cells)), [""] * width)
+    layers = [cells for cells in layers if cells is not units]
+    over = padded(above) if above else [""] * width
+    labels = [*([spread(above)] if above else []), *layers, *([spread(header)] * bool(layers))]
+    columns = []
+    for at, title in enumerate(header.cells):
+        title = title or next((cells[at] for cells in [*layers[::-1], over] if cells[at]), "")
+        own = dict.fromkeys(cells[at] for cells in labels if cells[at] not in ("", title))
+        columns.append(Column(at, title, split_unit(title)[1] or units[at], tuple(own)))
+    return columns
