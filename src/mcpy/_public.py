@@ -9,6 +9,7 @@ from mcpy.engine.simulate import simulate
 from mcpy.exercise.least_squares import LeastSquares, least_squares
 from mcpy.files.book import Trade, read_book
 from mcpy.files.history import History, read_history
+from mcpy.files.quotes import read_quotes
 from mcpy.files.saved import load_model, save_model
 from mcpy.fitting.calibrate import calibrate
 from mcpy.fitting.calibration import Calibration
@@ -37,7 +38,7 @@ __all__ = [
     "least_squares", "load_model", "nearest_correlation", "plot", "price", "reference", "risk",
     "save_model", "simulate", "solve", "timing",
 ]  # fmt: skip
-__all__ += ["History", "Trade", "read_book", "read_history"]
+__all__ += ["History", "Trade", "read_book", "read_history", "read_quotes"]
 __all__ += models.__all__
 __all__ += products.__all__
 shorten_signatures(*(globals()[name] for name in __all__))

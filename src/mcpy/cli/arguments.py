@@ -41,7 +41,8 @@ def model_class(given: Arguments, allowed: Collection[type[Model]], advice: str)
         return found
 
 
-def dialect_of(given: Arguments) -> Dialect:
+def reading_of(given: Arguments) -> dict[str, Any]:
+    """Return the keywords that every reader takes."""
     mapped: dict[str, str] = {}
     for text in given.get("map", ()):
         field, _, column = (part.strip() for part in text.partition("="))
@@ -49,7 +50,11 @@ def dialect_of(given: Arguments) -> Dialect:
             allowed = "FIELD=COLUMN, such as strike=K, and once for each field"
             raise ValueError(f"--map must be given as {allowed}, got {quoted(text)}")
     flags = {name: given.get(name) for name in ("today", "decimal", "date_order", "sheet")}
-    return Dialect.of(**flags, ignore=given.get("ignore", ()), mapped=mapped)
+    return flags | {"ignore": given.get("ignore", ()), "map": mapped}
+
+
+def dialect_of(given: Arguments) -> Dialect:
+    return Dialect.of(**reading_of(given))
 
 
 def market_of(given: Arguments, dialect: Dialect) -> dict[str, Any]:

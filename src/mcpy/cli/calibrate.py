@@ -1,7 +1,7 @@
 """`mcpy calibrate`: fit a model to implied volatilities."""
 
 from mcpy import plot
-from mcpy.cli.arguments import Arguments, dialect_of, market_of, model_class
+from mcpy.cli.arguments import Arguments, model_class, reading_of
 from mcpy.cli.destination import Destination
 from mcpy.cli.terminal import as_table
 from mcpy.files.dialect import errors_from
@@ -14,11 +14,11 @@ HEADER = "field", "value"
 
 def run(given: Arguments) -> int:
     kind = model_class(given, FIELDS, "For a history of prices, see `mcpy fit`.")
-    path, dialect = given["quotes"], dialect_of(given)
+    path, names = given["quotes"], ("spot", "rate", "div", "expiry", "underlying")
     output = Destination.of(given, path, saves=True)
-    quotes = read_quotes(path, dialect, market_of(given, dialect))
+    quotes = read_quotes(path, **reading_of(given), **{name: given[name] for name in names})
     with errors_from(str(path)):
-        found = calibrate(kind, **quotes)
+        found = calibrate(kind, quotes=quotes)
 
     table = as_table(HEADER, found._rows(), "<>") + f"{found._summary}\n".encode()
     rows = [[name, getattr(found.model, name)] for name in FIELDS[kind]]

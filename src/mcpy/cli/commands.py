@@ -73,6 +73,7 @@ def price() -> None:
 
     BOOK has one trade a row. Its columns are id, model, product and the fields of those models and
     products, such as spot, vol, strike and expiry. Cells that a row does not need stay empty.
+    Any other column passes through to the results.
 
     A time is years, a tenor such as 3M, or a date. A list is written 100 96, a matrix 1 0.5; 0.5 1,
     a curve as time:value, 6M:25% 1Y:20%, and cash dividends as time:cash. A list of dates may also
@@ -121,7 +122,7 @@ def simulate() -> None:
 @click.argument("history", type=flags.FILE)
 @click.option(
     "--column", metavar="NAME", multiple=True,
-    help="The column of prices, if its name does not say so. Repeatable.",
+    help="The column of prices, or their ticker. Repeatable.",
 )  # fmt: skip
 @click.option("--maturities", metavar="LIST", help='Those of the futures, such as "1M 6M 1Y".')
 @click.option(
@@ -144,15 +145,18 @@ def fit() -> None:
 @_subcommand("calibrate Heston examples/quotes.csv --out heston.json --plot smile.png")
 @click.argument("model")
 @click.argument("quotes", type=flags.FILE)
-@click.option("--spot", metavar="PRICE", help="Today's price, if the file has no such column.")
+@click.option("--spot", metavar="PRICE", help="Today's price. Default: as the file states.")
+@click.option("--expiry", metavar="TIME", help="That of every option, if the file gives none.")
+@click.option("--underlying", metavar="TICKER", help="The one to read, if the file has several.")
 @flags.carry
 @flags.reading
 @flags.model_output("the model's smiles with the market's quotes")
 def calibrate() -> None:
     """Fit a model to the implied volatilities of European options.
 
-    MODEL is Heston, Bates, SVCJ or Merton. QUOTES has one option a row, with the columns strike,
-    expiry and implied_vol. Its spot, rate and div are columns too, or else flags.
+    MODEL is Heston, Bates, SVCJ or Merton. QUOTES is a vendor's option chain, a list with the
+    columns strike, expiry and implied_vol, or a grid. It may hold prices, or bids and asks. The
+    spot, the rates and today's date come from the flags, or else the file, or else put-call parity.
     """
 
 

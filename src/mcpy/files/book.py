@@ -115,7 +115,7 @@ def read_book(
     8.0 {'Trader': 'Ann'}
     """
     dialect = Dialect.of(
-        today=today, decimal=decimal, date_order=date_order, sheet=sheet, ignore=ignore, mapped=map
+        today=today, decimal=decimal, date_order=date_order, sheet=sheet, ignore=ignore, map=map
     )
     saved = load_model(model) if isinstance(model, str | os.PathLike) else model
     saved = None if saved is None else checked_model(saved)
@@ -186,7 +186,7 @@ def _read_table(
             return True
         return sum(is_datum(cells[column.at]) for column in terms) > 1 and not is_note(cells)
 
-    table = table.entries(is_entry, terms, faults)
+    table = table.entries(map(is_entry, table.padded()), terms, faults)
     table.check_calculated(columns.own.values(), faults)
     for column in (column for column in table.columns if not column.title and not column.field):
         advice = f"Give it a title, or give --ignore {column.name}."
@@ -275,7 +275,7 @@ class _Reader:
                 found = True
                 if column not in self.missed:
                     self.missed.add(column)
-                    self.faults.add(self.columns.table.line, None, self.columns.near_miss(column))
+                    self.faults.add(self.columns.table.line, None, column.near_miss(meant))
         return found
 
     def _check_unused(self, line: int, record: Record, model: Kind, product: Kind) -> None:

@@ -99,11 +99,6 @@ class BookColumns:
         is_settled = meant in self.own and self.own[meant or ""].field
         return meant if meant in fields and meant != "id" and not is_settled else None
 
-    def near_miss(self, column: Column) -> str:
-        name, meant = quoted(column.name), self.suspects[column]
-        advice = f"If so, give --map {meant}={name}. To leave it out, give --ignore {name}."
-        return f"unknown column {name}. Did you mean {quoted(meant)}? {advice}"
-
     def check_present(self, needed: Iterable[str]) -> None:
         faults = Faults(self.table.path)
         suspects = {meant: column for column, meant in self.suspects.items()}
@@ -112,7 +107,7 @@ class BookColumns:
             advice += " A saved model can stand in for it, with --model." * (name == "model")
             fault = f"the column {quoted(name)} is missing{advice}"
             faults.add(
-                self.table.line, None, self.near_miss(suspects[name]) if name in suspects else fault
+                self.table.line, None, suspects[name].near_miss(name) if name in suspects else fault
             )
         faults.raise_any()
 

@@ -33,7 +33,7 @@ class Dialect(NamedTuple):
     @classmethod
     def of(
         cls, *, today: object = None, decimal: object = None, date_order: object = None,
-        sheet: object = None, ignore: object = (), mapped: object = None,
+        sheet: object = None, ignore: object = (), map: object = None,
     ) -> "Dialect":  # fmt: skip
         """Check the keywords of a reader."""
         if decimal not in (None, *_MARKS):
@@ -43,17 +43,13 @@ class Dialect(NamedTuple):
             order = _checks.choice("date_order", date_order, ["dmy", "mdy", "ymd"])
         if not isinstance(sheet, str | None):
             raise TypeError(f"sheet must be a sheet's name, got {brief(sheet)}")
-        if not isinstance(mapped, Mapping | None):
-            example = "such as {'strike': 'K'}"
-            raise TypeError(
-                f"map must be a dict of columns by field, {example}, got {brief(mapped)}"
-            )
-        fields = mapped or {}
-        pairs = list(zip(map(str, fields), column_names("map", fields.values()), strict=True))
+        if not isinstance(map, Mapping | None):
+            raise _checks.wrong_type("map", "a dict of columns by field, as {'strike': 'K'}", map)
+        fields = map or {}
+        pairs = [(str(field), column_names("map", [x])[0]) for field, x in fields.items()]
         day = None if today is None else _day(today, order)
-        return cls(
-            _MARKS.get(str(decimal)), order, day, sheet, column_names("ignore", ignore), pairs
-        )
+        ignored = column_names("ignore", () if ignore is None else ignore)
+        return cls(_MARKS.get(str(decimal)), order, day, sheet, ignored, pairs)
 
     @property
     def cells(self) -> Cells:

@@ -41,12 +41,12 @@ def location(path: Path, line: int | None = None, column: str | None = None) -> 
 class Faults:
     def __init__(self, path: Path) -> None:
         self.path, self.count = path, 0
-        self._found: list[tuple[int, str]] = []
+        self._found: dict[str, int] = {}  # the line of each. A call and a put may share a fault.
         self._settings: set[type] = set()
 
     def add(self, line: int | None, column: str | None, message: str) -> None:
         self.count += 1
-        self._found.append((line or 0, f"{location(self.path, line, column)}: {message}"))
+        self._found[f"{location(self.path, line, column)}: {message}"] = line or 0
 
     def catch(self, line: int, column: str | None, error: Exception) -> None:
         if type(error) in self._settings:
@@ -65,7 +65,7 @@ class Faults:
             self.catch(line, column, error)
 
     def raise_any(self) -> None:
-        lines = [text for _, text in sorted(self._found, key=lambda each: each[0])]
+        lines = sorted(self._found, key=self._found.__getitem__)
         if len(lines) > MOST_SHOWN:
             lines[MOST_SHOWN:] = [f"{self.path}: and {len(lines) - MOST_SHOWN:,} more faults"]
         if lines:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
+from mcpy.files.faults import quoted
 from mcpy.files.names import as_name, key_of
 from mcpy.files.numbers import is_number
 from mcpy.files.rows import Row
@@ -37,6 +38,12 @@ class Column(NamedTuple):
     def key(self) -> str:
         """The key of its title without the unit."""
         return key_of(split_unit(self.title)[0])
+
+    def near_miss(self, field: str) -> str:
+        """Return the message for a column that may have been meant for a field."""
+        name = quoted(self.name)
+        advice = f"If so, give --map {field}={name}. To leave it out, give --ignore {name}."
+        return f"unknown column {name}. Did you mean {quoted(field)}? {advice}"
 
 
 @lru_cache(maxsize=4096)

@@ -133,7 +133,7 @@ def read_history(
     61.5
     """
     dialect = Dialect.of(
-        today=today, decimal=decimal, date_order=date_order, sheet=sheet, ignore=ignore, mapped=map
+        today=today, decimal=decimal, date_order=date_order, sheet=sheet, ignore=ignore, map=map
     )
     names = [] if column is None else column_names("column", column)
     if column is not None and not names:
@@ -178,7 +178,7 @@ def read_histories(
             return any(each.is_filled(cells) for each in times)
         return any(map(is_datum, cells)) and (len(cells) == 1 or not cells[0].istitle())
 
-    table = table.entries(is_entry, table.columns, faults)
+    table = table.entries(map(is_entry, table.padded()), table.columns, faults)
     if not table.rows:
         faults.raise_any()
     texts = {each: each.texts(table) for each in times}

@@ -30,6 +30,7 @@ def words_of(title: str) -> tuple[str, ...]:
     return tuple(word.lower() for word in _WORD.findall(unaccented(title[:LONGEST_NAME])))
 
 
+@lru_cache(maxsize=4096)
 def key_of(title: str) -> str:
     """Return what `Adj. Close`, `adj_close`, `adjClose` and `<ADJCLOSE>` have in common."""
     return "".join(words_of(title))
@@ -65,7 +66,8 @@ def _slips(typed: str, meant: str) -> float:
         return 0
     # Another first letter makes a short name another word, as with "date" and "rate".
     is_other_word = typed[:1] != meant[:1] and typed[1::-1] != meant[:2] and len(meant) < 6
-    if is_other_word or len(meant) < SHORTEST_MISSPELT or abs(len(typed) - len(meant)) > 2:
+    is_far = abs(len(typed) - len(meant)) > 2 or len(set(typed) - set(meant)) > 2
+    if is_other_word or is_far or len(meant) < SHORTEST_MISSPELT:
         return float("inf")
     rows = [list(range(len(meant) + 1))]
     for i, letter in enumerate(typed, 1):

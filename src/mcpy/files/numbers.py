@@ -26,6 +26,7 @@ _DIGITS = {
 }
 _MISSING = {"", ".", "..", "...", "-", "--", "---", "\u2013", "\u2014", "na", "n/a", "#n/a", "n.a."}
 _MISSING |= {"nan", "null", "none", "nd", "#n/a n/a", "#nv", "<na>", "n.v.", "k.a.", "n/d", "n.d."}
+_PLAIN = re.compile(r"-?\d{1,20}(?:\.\d{1,20})?", re.ASCII)
 _LONGEST = 400  # characters of a number, which bounds the time that a match can take
 _ENOUGH_VOTES = 1000  # cells with one decimal mark, after which the rest need not be read
 
@@ -62,7 +63,7 @@ def _readings(text: str) -> dict[str, float]:
 
 
 def is_number(text: str) -> bool:
-    return bool(_readings(text))
+    return bool(_PLAIN.fullmatch(text) or _readings(text))
 
 
 def is_missing(text: str) -> bool:
@@ -113,6 +114,8 @@ class Numbers(NamedTuple):
         return value
 
     def _choose(self, text: str, in_text: bool) -> float:
+        if self.mark == "." and _PLAIN.fullmatch(text):
+            return float(text)
         if not (readings := _readings(text)):
             raise UnreadableError(text)
         if len(readings) == 2 and readings["."] == readings[","]:

@@ -106,7 +106,7 @@ class Chooser:
         if ranked:
             return ranked
         numeric = self._numeric(columns) or list(columns)
-        filled = [x for x in numeric if any(self.table.cells(x))] or numeric
+        filled = [x for x in numeric if self.table.is_filled(x)] or numeric
         if found := filled if len(filled) == 1 else self._close_of_bars(filled):
             return found
         advice = f"Choose the prices with --column, from {listed(x.name for x in columns)}."

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from mcpy.files.xls import OldWorkbook
 
 SNIFFED = 100_000  # characters, from which the separator is inferred
+BATCH = 10_000  # rows between two checks of their count
 FEWEST_ROWS = 3  # of data, on a sheet that has no known name, for it to rival one that has
 
 
@@ -57,9 +58,10 @@ def read_sheet(
     separator = max(sorted(present, key=text.SEPARATORS.index), key=separator_score)
     lines = max(whole.count("\n"), whole.count("\r"))
     check_extent(path, lines=lines, cells=whole.count(separator))  # before any row is split
-    rows = []
-    for row in tracked(text.split(path, whole, separator), "Opening", lines + 1):
-        rows.append(row)
+    rows: list[Row] = []
+    remaining = iter(tracked(text.split(path, whole, separator), "Opening", lines + 1))
+    while batch := list(itertools.islice(remaining, BATCH)):
+        rows += batch
         check_count(len(rows))
     return Sheet(rows, separator)
 

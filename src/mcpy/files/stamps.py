@@ -13,7 +13,7 @@ from mcpy.files.months import MONTH_OF
 from mcpy.files.names import by_key, key_of
 from mcpy.files.numbers import Numbers, UnreadableError, is_number
 from mcpy.files.table import ROW_NUMBER, Table
-from mcpy.files.times import SERIALS, Dates, from_serial, is_date
+from mcpy.files.times import SERIALS, Dates, from_serial, from_unix, is_date, unix_unit
 
 Stamp = datetime.datetime | float  # a date, or a time in years
 # The titles of columns of times, in order of preference.
@@ -30,8 +30,6 @@ TIME_FIELDS = "date", "time", "year", "month", "quarter", "day"
 IN_YEARS = "time", "year"  # the columns whose small numbers are years
 SAMPLED = 50  # rows, from which a column is known by its contents
 LATEST_YEAR = 3000  # a larger number is not a time in years
-EARLIEST_UNIX, LATEST_UNIX = 1e8, 1e10  # seconds, in 1973 and 2286. Larger counts are finer units.
-_EPOCH = datetime.datetime(1970, 1, 1)
 _PLAIN = re.compile(r"-?\d{1,19}(?:\.\d+)?(?:e\+?\d\d?)?", re.ASCII | re.IGNORECASE)
 _YEAR = re.compile(r"[12]\d{3}(?:\.0)?", re.ASCII)
 _COMPACT = re.compile(
@@ -91,7 +89,7 @@ class StampReader(NamedTuple):
     ) -> "StampReader":
         latest = (dialect.today or datetime.date.today()).year + 1
         ends = [abs(float(x)) for x in (*texts[:1], *texts[-1:]) if _PLAIN.fullmatch(x)]
-        unit = _per_second(max(ends, default=0))
+        unit = unix_unit(max(ends, default=0))
         return cls(column, Dates.of(dialect.date_order, texts, latest), numbers, unit)
 
     def read(self, cell: str) -> Stamp:
@@ -102,21 +100,13 @@ class StampReader(NamedTuple):
             return float(cell)
         if is_number(cell):
             number = self.numbers.read(cell) if is_years or not is_plain else float(cell)
-            if unit := _per_second(abs(number)) or self.per_second:
-                return _EPOCH + datetime.timedelta(milliseconds=round(number / unit * 1000))
-            if date := from_serial(number):
+            if date := from_unix(number, self.per_second) or from_serial(number):
                 return date
             if is_years and abs(number) < LATEST_YEAR:
                 return number
         advice = f". If the column holds no dates, give --ignore {quoted(self.column.name)}"
         is_named = _role(self.column) == "date"
         raise UnreadableError(cell, f"not a date, such as 2025-04-03{advice * (not is_named)}")
-
-
-def _per_second(count: float) -> float:
-    """Return the unit in which a count is a Unix time, from seconds to nanoseconds, or else 0."""
-    units = (10.0**power for power in (0, 3, 6, 9) if count < LATEST_UNIX * 10**power)
-    return next(units, 0) if count >= EARLIEST_UNIX else 0
 
 
 def _role(column: Column) -> str:
@@ -173,14 +163,14 @@ def _is_monotonic(cells: Sequence[str]) -> bool:
 
 
 def _holds_dates(cells: Sequence[str], is_named: bool) -> bool:
-    """A number could as well be a price or a volume, so a count of time must be named or ordered."""
+    """A number could be a price or a volume, so a count of time must be named or in order."""
 
     def is_stamp(cell: str) -> bool:
         if not _PLAIN.fullmatch(cell):
             return is_date(cell)
         is_serial = SERIALS[0] <= float(cell) < SERIALS[1] and (is_named or float(cell) % 1 == 0)
         is_compact = cell.isdigit() and cell.startswith(("18", "19", "20")) and is_date(cell)
-        return is_serial or is_compact or bool(_per_second(abs(float(cell))))
+        return is_serial or is_compact or bool(unix_unit(float(cell)))
 
     return _mostly(list(map(is_stamp, cells))) and (is_named or _is_monotonic(cells))
 

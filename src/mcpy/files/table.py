@@ -1,7 +1,7 @@
 """Find the table in a file. The readers of books, histories and quotes all start here."""
 
 import re
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from operator import itemgetter
 from pathlib import Path
 from typing import NamedTuple
@@ -51,8 +51,15 @@ class Table(NamedTuple):
 
     def cells(self, column: Column, most: int | None = None) -> list[str]:
         """Return a column's cell in each row, or in the first few."""
-        at, rows = column.at, map(itemgetter(1), self.rows[:most])
-        return [cells[at] if at < len(cells) else "" for cells in rows]
+        at, rows = column.at, self.rows[:most]
+        try:
+            return list(map(itemgetter(at), map(itemgetter(1), rows)))
+        except IndexError:
+            return [self._padded(cells)[at] for _, cells in rows]
+
+    def is_filled(self, column: Column) -> bool:
+        """Say whether any cell of a column holds anything."""
+        return any(any(cells[column.at : column.at + 1]) for _, cells in self.rows)
 
     def unit(self, column: Column) -> str | None:
         """Return a column's unit. An unknown one could scale its numbers, so it is an error."""
@@ -68,15 +75,19 @@ class Table(NamedTuple):
         unit, cells = self.unit(column), self.cells(column)
         return cells if unit in (None, PLAIN) else [with_unit(cell, unit) for cell in cells]
 
+    def padded(self) -> Iterator[list[str]]:
+        """Yield each row's cells, with at least as many as the header has."""
+        return (self._padded(row.cells) for row in self.rows)
+
     def entries(
-        self, is_entry: Callable[[list[str]], bool], used: Iterable[Column], faults: Faults
+        self, are_entries: Iterable[bool], used: Iterable[Column], faults: Faults
     ) -> "Table":
         """Drop the totals and the footer, and record any row of the wrong length as a fault.
 
         A footer with a number in one of the `used` columns could be a faulty entry, and is named.
         """
         used, rows = list(used), self.rows
-        others = [at for at, row in enumerate(rows) if not is_entry(self._padded(row.cells))]
+        others = [at for at, is_entry in enumerate(are_entries) if not is_entry]
         end = len(rows)
         while others and others[-1] == end - 1 and len(others) < len(rows):
             end = others.pop()
@@ -87,8 +98,11 @@ class Table(NamedTuple):
             if numbers and not is_note(cells) and ":" not in next(filter(None, cells)):
                 text = quoted(" ".join(filter(None, cells)))
                 warn(f"{location(self.path, line)}: {text} is taken for a footer, and left out")
-        kept = [row for at, row in enumerate(rows[:end]) if at not in notes]
-        whole = [row for row in kept if len(row.cells) == self.width or self._fits(row, faults)]
+        kept = (
+            [row for at, row in enumerate(rows[:end]) if at not in notes] if notes else rows[:end]
+        )
+        width = self.width
+        whole = [row for row in kept if len(row.cells) == width or self._fits(row, faults)]
         return self._replace(rows=whole)
 
     def check_calculated(self, used: Iterable[Column], faults: Faults) -> None:
@@ -135,7 +149,7 @@ def read_table(path: Path, dialect: Dialect, contents: Contents) -> Table:
             raise FileError(f"{path}: there are more {rows_are} than the limit of {most_rows:,}")
 
     def score(cells: list[str]) -> int:
-        return contents.score(cells) + len(named.intersection(map(key_of, cells)))
+        return contents.score(cells) + sum(key in map(key_of, cells) for key in named)
 
     rows, separator = read_sheet(path, dialect.sheet, score, check_count)
     if not rows:

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import itertools
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -38,18 +39,28 @@ def decode(path: Path, data: bytes) -> str:
 
 def split(path: Path, text: str, separator: str, *, strict: bool = True) -> Iterator[Row]:
     """Yield the rows that are not empty."""
-    lines = io.StringIO(text, newline="")
+    strip = str.strip if text.isascii() else stripped
+    for line, cells in _records(path, text, separator, strict):
+        if len(cells) > MOST_COLUMNS:
+            check_extent(path, columns=len(cells) * (strict and any(cells[MOST_COLUMNS:])))
+            del cells[MOST_COLUMNS:]
+        if any(tidy := list(map(strip, cells))):
+            yield Row(line, tidy)
+
+
+def _records(
+    path: Path, text: str, separator: str, strict: bool
+) -> Iterator[tuple[int, list[str]]]:
+    """After the last quotation mark the lines are simply split, which takes half the time."""
+    lines, end = io.StringIO(text, newline=""), text.rfind('"')
     reader, line = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict), 1
     limit = csv.field_size_limit(MOST_BYTES)  # one cell may hold decades of returns
-    strip = str.strip if text.isascii() else stripped
     try:
-        for cells in reader:
-            if len(cells) > MOST_COLUMNS and strict and any(cells[MOST_COLUMNS:]):
-                check_extent(path, columns=len(cells))
-            if any(tidy := list(map(strip, cells[:MOST_COLUMNS]))):
-                yield Row(line, tidy)
+        while lines.tell() <= end:
+            yield line, next(reader, [])
             line = reader.line_num + 1
     except csv.Error as error:
         raise FileError(f"{path}, line {line}: the quotation marks do not pair: {error}") from None
     finally:
         csv.field_size_limit(limit)
+    yield from enumerate(map(str.split, lines, itertools.repeat(separator)), line)

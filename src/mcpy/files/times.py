@@ -19,6 +19,7 @@ LATEST = 1000  # years. More is a calendar year, or a mistake.
 YEARS_AHEAD = 79  # the most that a two-digit year can mean in a book, whose dates are to come
 _LONGEST = 60  # characters of a date or a tenor, which bounds the time that a match can take
 SERIALS = 10_000, 80_000  # the range of a spreadsheet's count of days, from 1927 to 2119
+UNIX_TIMES = 1e8, 1e10  # seconds, in 1973 and 2286. A larger count is in a finer unit.
 _MONTH_OF = MONTH_OF | {"q1": 1, "q2": 4, "q3": 7, "q4": 10}
 _compile = partial(re.compile, flags=re.ASCII)  # so that only 0 to 9 are digits
 _ZONE = r"(?:(?:z|utc|gmt|[a-z]{1,3}t|mes?z|msk)? ?(?P<offset>[-+]\d\d?(?::?\d\d)?)?(?: utc)?)"
@@ -60,6 +61,11 @@ class NoTodayError(SettingError):
     """A date cannot become a time without --today."""
 
 
+def no_today(text: str) -> NoTodayError:
+    fault = f"{quoted(text)} is a date, so the day from which times count is needed"
+    return NoTodayError(f"{fault}. Give --today, such as --today 2025-04-03.")
+
+
 def _normalised(text: str) -> str:
     if len(text) >= _LONGEST:
         return ""
@@ -96,12 +102,29 @@ def from_serial(days: float) -> datetime.datetime | None:
     return datetime.datetime(1899, 12, 30) + datetime.timedelta(seconds=round(days * 86_400))
 
 
-def is_date(text: str) -> bool:
+def unix_unit(count: float) -> float:
+    """Return the units a second, up to 1e9, in which a count is a Unix time, or else 0."""
+    units = (10.0**power for power in (0, 3, 6, 9) if abs(count) < UNIX_TIMES[1] * 10**power)
+    return next(units, 0) if abs(count) >= UNIX_TIMES[0] else 0
+
+
+def from_unix(count: float, unit: float = 0) -> datetime.datetime | None:
+    """Return the time in UTC. The `unit` is for a count that is too small to show its own."""
+    if not (unit := unix_unit(count) or unit) or abs(count) >= UNIX_TIMES[1] * unit:
+        return None
+    elapsed = datetime.timedelta(milliseconds=round(count / unit * 1000))
+    return datetime.datetime(1970, 1, 1) + elapsed
+
+
+def is_date(text: str, *, months: bool = True) -> bool:
     """Say whether the text has the form of a date or a month, even of an impossible one."""
     try:
-        return Dates().read(text, months=True) is not None
+        return Dates().read(text, months=months) is not None
     except ValueError:
         return True
+
+
+is_day = partial(is_date, months=False)
 
 
 def is_tenor(text: str) -> bool:
@@ -189,9 +212,11 @@ class Times(NamedTuple):
         time = self.date_or_years(text, in_text=in_text)
         if not isinstance(time, datetime.date):
             return time
-        if (years := self.until(time, text)) < 0:
+        if self.today is None:
+            raise no_today(text)
+        if time < self.today:
             raise ValueError(f"{quoted(text)} is before --today, which is {self.today}")
-        return years
+        return (time - self.today).days / 365
 
     def date_or_years(self, text: str, *, in_text: bool = False) -> datetime.date | float:
         if date := self.dates.read(text):
@@ -221,9 +246,3 @@ class Times(NamedTuple):
             advice = "Write a date as 2025-04-03."
             raise ValueError(f"{quoted(text)} is beyond the limit of {LATEST:,} years. {advice}")
         return years
-
-    def until(self, date: datetime.date, text: str) -> float:
-        if self.today is None:
-            fault = f"{quoted(text)} is a date, so the day from which times count is needed"
-            raise NoTodayError(f"{fault}. Give --today, such as --today 2025-04-03.")
-        return (date - self.today).days / 365

@@ -1,0 +1,144 @@
+"""Read a grid of volatilities, with the strikes down and the expiries across, or the reverse."""
+
+import math
+import re
+import statistics
+from collections.abc import Sequence
+from functools import lru_cache
+
+from mcpy.files.faults import Faults, quoted
+from mcpy.files.header import Column
+from mcpy.files.listing import Listing, Strip
+from mcpy.files.names import key_of, words_of
+from mcpy.files.numbers import Numbers, is_number
+from mcpy.files.preamble import kind_in
+from mcpy.files.quote_columns import TITLES, Role
+from mcpy.files.rows import is_percentage
+from mcpy.files.table import Table
+from mcpy.files.times import is_day, is_tenor
+from mcpy.files.units import split_unit, unit_named, with_unit
+
+SCORE = 4  # of a grid's header, which is that of a row with a strike and one other field
+CLEARLY_NEARER = 1.0  # to the spot, in logarithms, for one axis of numbers to be the strikes
+_STRIKES, _EXPIRIES = ("strike", "moneyness"), ("expiry", "years", "days")
+_DELTA = re.compile(r"\d\d ?(?:d|\u0394|delta) ?(?:[cp]|call|put|rr|bf)", re.IGNORECASE)
+_CORNER = re.compile(r"\\|/(?!s\b)| vs?\.? ", re.IGNORECASE)
+_OF_PRICES = re.compile(r"\b(?:prices|premiums?|(?:call|put) price)\b")
+_IN_PERCENT = re.compile(r"\b(?:vol[a-z]{0,9}|iv)\b[ ,(\[]*(?:in )?(?:%|per ?cent)", re.IGNORECASE)
+_PREFIX = re.compile(r"^(?:[KT]|strike|expiry) ?[=:_ ] ?", re.IGNORECASE)
+
+
+def _label(title: str) -> str:
+    return (
+        "100%" if key_of(title) == "atm" else title if is_number(title) else _PREFIX.sub("", title)
+    )
+
+
+@lru_cache(maxsize=4096)
+def is_label(cell: str) -> bool:
+    """Say whether a cell could be a strike or an expiry."""
+    label = _label(cell)
+    return is_number(label) or is_tenor(label) or is_day(label) or bool(_DELTA.fullmatch(label))
+
+
+def score(cells: Sequence[str]) -> int:
+    """A grid's header is a corner that holds no datum, and then two or more labels."""
+    first = next((at for at, cell in enumerate(cells) if cell and is_label(cell)), 0)
+    labels = list(filter(None, cells[first:]))
+    return SCORE * (first > 0 and len(labels) > 1 and all(map(is_label, labels)))
+
+
+def across(table: Table) -> list[Column]:
+    return [column for column in table.columns if column.title and is_label(column.title)]
+
+
+def down(table: Table, roles: Sequence[Role]) -> Column:
+    """Return the column that labels the rows."""
+    named = [role for role in roles if role.field in (*_STRIKES, *_EXPIRIES)]
+    others = [x for x in table.columns if x.at < across(table)[0].at and table.is_filled(x)]
+    if not named and not others:
+        raise table.fault("a grid needs a column of strikes or of expiries before its volatilities")
+    return min(named, key=lambda role: role.rank).column if named else others[-1]
+
+
+def listing_of(
+    table: Table, roles: Sequence[Role], numbers: Numbers, spot: float | None, faults: Faults
+) -> Listing:
+    corner, columns = down(table, roles), across(table)
+    rows, heads = list(map(_label, table.cells(corner))), [_label(x.title) for x in columns]
+    is_by_delta = "delta" in words_of(corner.title) or any(map(_DELTA.fullmatch, (*rows, *heads)))
+    if is_by_delta or (_are_times(rows) and _are_times(heads)):
+        raise table.fault("a grid must be by strike and expiry. One by delta cannot be read.")
+    named = _named_axes(corner, columns[0])
+    is_down = _strikes_run_down(table, rows, heads, [x for x, _ in named], numbers, spot)
+
+    def axis(fields: Sequence[str], labels: Sequence[str]) -> tuple[str, list[str]]:
+        field, unit = next((each for each in named if each[0] in fields), (fields[0], ""))
+        known = table.unit(corner._replace(unit=unit))
+        return field, [with_unit(label, known) for label in labels]
+
+    row_field, rows = axis(_STRIKES if is_down else _EXPIRIES, rows)
+    head_field, heads = axis(_EXPIRIES if is_down else _STRIKES, heads)
+    others = [x for x in roles if x.column.at not in {each.at for each in (corner, *columns)}]
+    shared = {x.field: Strip(x.column.name, table.values(x.column)) for x in others}
+    shared = {field: x for field, x in shared.items() if field not in (*_STRIKES, *_EXPIRIES)}
+    shared[row_field] = Strip(corner.name, rows)
+    value, unit = _contents([corner.title, *(x for row in table.preamble for x in row.cells)])
+    blocks = []
+    for column, head in zip(columns, heads, strict=True):
+        # The sign in a title such as "90%" is the strike's, and not the unit of the column.
+        own = None if split_unit(column.title)[1] else unit_named(column.unit)
+        cells = [with_unit(cell, own or unit) for cell in table.cells(column)]
+        heading = Strip(column.name, [head] * len(rows))
+        blocks.append(shared | {head_field: heading, value: Strip(column.name, cells)})
+    return Listing([row.line for row in table.rows], blocks, faults)
+
+
+def _named_axes(corner: Column, first: Column) -> list[tuple[str, str]]:
+    """Return the field and the unit of the rows, and then of the columns, as far as titles say.
+
+    A corner such as "Strike / Expiry" names both, and a label above the columns names those.
+    """
+    parts = [split_unit(part.strip()) for part in _CORNER.split(corner.title)]
+    parts[0] = parts[0][0], corner.unit if len(parts) == 1 else parts[0][1]
+    parts += map(split_unit, first.labels)
+    named = [(TITLES.get(key_of(stem), ""), unit) for stem, unit in parts]
+    return [(corner.field or named[0][0], named[0][1]), *named[1:]]
+
+
+def _contents(titles: Sequence[str]) -> tuple[str, str | None]:
+    """A grid holds volatilities, unless its titles speak of the prices of calls or of puts."""
+    text = " ".join(titles).lower()
+    if kind_in(titles) and _OF_PRICES.search(text) and "vol" not in text:
+        return "price", None
+    return "implied_vol", "%" if any(map(_IN_PERCENT.search, titles)) else None
+
+
+def _are_times(labels: Sequence[str]) -> bool:
+    return any(is_tenor(label) or is_day(label) for label in labels)
+
+
+def _strikes_run_down(
+    table: Table, rows: Sequence[str], heads: Sequence[str], fields: Sequence[str],
+    numbers: Numbers, spot: float | None,
+) -> bool:  # fmt: skip
+    """The labels' forms say which axis is which. Failing those, the corner does, or the spot."""
+    if _are_times(rows) or _are_times(heads):
+        return _are_times(heads)
+    if any(map(is_percentage, rows)) or any(map(is_percentage, heads)):
+        return any(map(is_percentage, rows))
+    if fields[0] in (*_STRIKES, *_EXPIRIES):
+        return fields[0] in _STRIKES
+    if named := [field for field in fields if field in (*_STRIKES, *_EXPIRIES)]:
+        return named[0] in _EXPIRIES
+    try:
+        middles = [statistics.median(map(numbers.read, labels)) for labels in (rows, heads)]
+        gaps = [abs(math.log(middle / (spot or math.nan))) for middle in middles]
+    except ValueError:
+        gaps = [0, 0]
+    if abs(gaps[0] - gaps[1]) > CLEARLY_NEARER:
+        return gaps[0] < gaps[1]
+    raise table.fault(
+        f"the strikes could be {quoted(rows[0])} and on down, or {quoted(heads[0])} and on across. "
+        "If they run down, give --map strike=1, or else --map expiry=1."
+    )

@@ -1,0 +1,140 @@
+"""List the options in a table of quotes: one in a row, a call and a put in a row, or a grid."""
+
+import functools
+from operator import itemgetter, or_
+from pathlib import Path
+
+from mcpy.files import grid, quote_columns
+from mcpy.files.dialect import Dialect
+from mcpy.files.faults import Faults
+from mcpy.files.header import Column
+from mcpy.files.listing import Listing, Strip
+from mcpy.files.numbers import Numbers, is_number
+from mcpy.files.preamble import day_in, kind_in, stated
+from mcpy.files.quote_columns import FIELDS, PRICES, VOLS, blocks_of, roles_of
+from mcpy.files.rows import Row
+from mcpy.files.symbols import match_symbol
+from mcpy.files.table import Contents, Table, read_table
+from mcpy.files.times import is_day, is_tenor
+
+MOST_OPTIONS = 200_000
+VOTING_ROWS = 50  # from all over the file, whose numbers show the decimal mark
+_WORDS = "kind", "symbol", "root", "underlying", "date"  # the fields that have no unit
+_SIDED = [f"{side}_{field}" for side in ("call", "put") for field in (*PRICES, *VOLS)]
+_KINDS = {1: "call", -1: "put", 0: ""}
+
+
+def _score(cells: list[str]) -> int:
+    return quote_columns.score(cells) or grid.score(cells)
+
+
+class Layout:
+    """A table of quotes, with the meaning of its columns and of the headings among its rows."""
+
+    def __init__(self, path: Path, dialect: Dialect) -> None:
+        contents = Contents("quotes", MOST_OPTIONS, [*FIELDS, *_SIDED], _score)
+        table, self.faults = read_table(path, dialect, contents), Faults(path)
+        self.roles = roles_of(table)
+        has_values = any(role.field in (*PRICES, *VOLS) for role in self.roles if role.column.at)
+        self.is_grid = bool(grid.across(table)) and not has_values
+        is_entry = dict(zip(map(itemgetter(0), table.rows), self._are_entries(table), strict=True))
+        others = [] if all(is_entry.values()) else [x for x in table.rows if not is_entry[x.line]]
+        self.headings = {x.line: x for x in others if not self.is_grid and _is_heading(x)}
+        if 0 < len(self.headings) < len(table.rows):
+            table = table._replace(rows=[x for x in table.rows if x.line not in self.headings])
+        used = [*(role.column for role in self.roles), *grid.across(table) * self.is_grid]
+        are_entries = map(is_entry.__getitem__, map(itemgetter(0), table.rows))
+        self.table = table.entries(are_entries, used, self.faults)
+        if not self.table.rows:
+            self.faults.raise_any()
+        self.table.check_calculated(used, self.faults)
+        numeric = [
+            x.at for x in used if x not in (y.column for y in self.roles if y.field in _WORDS)
+        ]
+        for count in (VOTING_ROWS, MOST_OPTIONS):  # a few rows nearly always settle it
+            voters = self.table.rows[:: len(self.table.rows) // count + 1]
+            cells = [x.cells[at] for x in voters for at in numeric if at < len(x.cells)]
+            self.numbers = Numbers.of(dialect.decimal, table.separator, cells)
+            if self.numbers.mark:
+                break
+
+    def _are_entries(self, table: Table) -> list[bool]:
+        """A row of options has a strike or a symbol, and a row of a grid has a label."""
+        if self.is_grid:
+            return list(map(grid.is_label, table.cells(grid.down(table, self.roles))))
+        tests = {"strike": is_number, "moneyness": is_number, "symbol": match_symbol}
+        keys = [(x.column, test) for y, test in tests.items() for x in self.roles if x.field == y]
+        found = [not keys] * len(table.rows)
+        for column, test in keys:
+            if not all(found):
+                cells = table.cells(column)
+                passing = set(filter(test, set(cells)))
+                found = list(map(or_, found, map(passing.__contains__, cells)))
+        return found
+
+    def listing(self, spot: float | None) -> Listing:
+        table = self.table
+        if self.is_grid:
+            found = grid.listing_of(table, self.roles, self.numbers, spot, self.faults)
+        else:
+            blocks, sides = blocks_of(table, self.roles)
+            read = functools.cache(self._strip)  # a call and a put share some columns
+            strips = [{x: read(x, y) for x, y in self._needed(block).items()} for block in blocks]
+            for own, side in zip(strips, sides, strict=True):
+                own.setdefault("kind", Strip("", [_KINDS[side]] * len(table.rows)))
+            found = Listing([row.line for row in table.rows], strips, self.faults)
+        self._apply_headings(found)
+        return found
+
+    def _strip(self, field: str, column: Column) -> Strip:
+        table = self.table
+        return Strip(column.name, table.cells(column) if field in _WORDS else table.values(column))
+
+    def _needed(self, block: dict[str, Column]) -> dict[str, Column]:
+        """Beside bids and asks the last price is not needed, nor a moneyness beside a strike."""
+
+        def is_quoted(column: Column) -> bool:
+            cells = (row.cells[column.at] for row in self.table.rows)
+            return any(x.strip("0.,") and is_number(x) and x[0] != "-" for x in cells)
+
+        has_spreads = all(field in block and is_quoted(block[field]) for field in ("bid", "ask"))
+        is_spare = {"price": has_spreads, "moneyness": "strike" in block}
+        return {field: column for field, column in block.items() if not is_spare.get(field)}
+
+    def _apply_headings(self, listing: Listing) -> None:
+        """The preamble is the first heading. It gives an expiry only under that label."""
+        preamble = self.table.preamble
+        first = stated("expiry", preamble) or (self.headings and preamble and day_in(preamble[-1]))
+        expiry, kind = (
+            first.text if first else "",
+            kind_in([x for row in preamble for x in row.cells]),
+        )
+        if not (expiry or kind or self.headings):
+            return
+        by_line = {}
+        for line in sorted({*self.headings, *listing.lines}):
+            if heading := self.headings.get(line):
+                expiry, kind = _expiry_in(heading) or expiry, kind_in(heading.cells) or kind
+            by_line[line] = expiry, kind
+        expiries, kinds = zip(*map(by_line.__getitem__, listing.lines), strict=True)
+        if any(expiries):
+            listing.cells["heading"], listing.names["heading"] = list(expiries), [""] * len(listing)
+        if any(kinds) and not (
+            "kind" in listing
+            or "symbol" in listing
+            or len(listing) > len(self.table.rows) * (not self.is_grid) > 0
+        ):
+            listing.fill("kind", kinds, "")
+
+
+def _is_heading(row: Row) -> bool:
+    """A heading has a cell or two, and gives the expiry or the kind of the rows under it."""
+    return sum(map(bool, row.cells)) < 3 and bool(kind_in(row.cells) or _expiry_in(row))
+
+
+def _expiry_in(heading: Row) -> str:
+    cell = next(filter(None, heading.cells))
+    if is_tenor(cell) or is_day(cell):
+        return cell
+    found = stated("expiry", [heading]) or day_in(heading)
+    return found.text if found else ""

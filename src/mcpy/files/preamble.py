@@ -1,0 +1,105 @@
+"""Read what the rows above a table of quotes, and the headings within it, state."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+from mcpy.files.faults import quoted
+from mcpy.files.header import is_datum
+from mcpy.files.names import words_of
+from mcpy.files.numbers import is_number
+from mcpy.files.rows import Row
+from mcpy.files.times import is_day, is_tenor
+from mcpy.files.units import split_unit, unit_named, with_unit
+
+# The labels of each field, in order of preference. A bare "date" may end another label.
+_LABELS = {
+    "spot": [
+        r"spot(?: price| level)?|(?:underlying|stock|index|share) (?:price|last|level|value|close)",
+        r"last(?: price| sale)?|underlying(?: index)?",
+        r"close|closing price|price|index",
+    ],
+    "date": [
+        r"(?:quotes?|trade|valuation|pricing|value|data|business|reference) date|as[ -]?o[fn]"
+        r"(?: date)?|today|stand|datum",
+        r"date|dated|time ?stamp",
+    ],
+    "expiry": [r"(?:expiry|expiration|maturity|exp\.?)(?: date)?|expires|expiring|verfall"],
+    "rate": [r"(?:interest |risk[ -]free |zero )?rate|risk[ -]free"],
+    "div": [r"div(?:idend)?\.? yield|div"],
+}
+_ANYWHERE = r"(?=spot|as[ -]?o[fn]|expir)"  # these labels need not start a phrase
+_PATTERNS = {
+    field: [
+        re.compile(
+            rf"(?:^|[,;|(#:-] *|\b{_ANYWHERE})(?:{label})\b(?P<unit> ?\([^()]*\))? *[:=]? *", re.I
+        )
+        for label in labels
+    ]
+    for field, labels in _LABELS.items()
+}
+LONGEST = 300  # characters of a cell that are searched
+_TOKEN = re.compile(r"[^\s;|()@]+")
+_AMOUNT = re.compile(r"(?:[A-Z][A-Z ]+ )?([-$€£]?\d(?:[\d.,']*\d)?(?: ?%)?)(?![\w/:-])")
+
+
+class Stated(Row):
+    """A value's line, and its text as the only cell."""
+
+    @property
+    def text(self) -> str:
+        return self.cells[0]
+
+    def __str__(self) -> str:
+        return f"{quoted(self.text)} on line {self.line}"
+
+
+def stated(field: str, rows: Sequence[Row]) -> Stated | None:
+    """Return the value that follows a field's label: in its cell, in the next, or under it."""
+    for pattern in _PATTERNS[field]:
+        for at, (line, cells) in enumerate(rows):
+            under = rows[at + 1].cells if at + 1 < len(rows) else []
+            for place, cell in enumerate(cells):
+                if not (found := pattern.search(text := cell[:LONGEST].replace("_", " "))):
+                    continue
+                rest, after = text[found.end() :], list(filter(None, cells[place + 1 :]))
+                sources = [[rest, *after]] if rest else [after]
+                if not rest and not any(map(is_datum, cells)):
+                    sources.append(under[place : place + 1])
+                unit = unit_named(found["unit"] or split_unit(text)[1] or "-")
+                if value := next(filter(None, (_value(field, x) for x in sources if x)), ""):
+                    return Stated(line, [with_unit(value, unit)])
+    return None
+
+
+def _value(field: str, cells: Sequence[str]) -> str:
+    if field in ("date", "expiry"):
+        is_serial = cells[0].isdigit() and len(cells[0]) == 5
+        if is_serial or (field == "expiry" and is_tenor(cells[0])):
+            return cells[0]
+        return next(_days(", ".join(cells[:3]), starts=1), "")  # a comma may have split the date
+    if is_number(cells[0]):
+        return cells[0]
+    found = _AMOUNT.match(cells[0])
+    # "Underlying: NASDAQ 100" names an index, and gives no price.
+    return found[1] if found and (found.start(1) == 0 or re.search(r"[.,]", found[1])) else ""
+
+
+def _days(text: str, starts: int = LONGEST) -> Iterator[str]:
+    """Yield each date in a text, among those that begin at one of its first words."""
+    tokens = _TOKEN.findall(text[:LONGEST])
+    for first in range(min(len(tokens), starts)):
+        phrases = (" ".join(tokens[first : first + count]).strip(",.:") for count in (4, 3, 2, 1))
+        yield from [phrase for phrase in phrases if is_day(phrase)][-1:]
+
+
+def day_in(row: Row) -> Stated | None:
+    """Return the first date in a row, with or without a label."""
+    day = next(_days(", ".join(filter(None, row.cells))), None)
+    return Stated(row.line, [day]) if day else None
+
+
+def kind_in(cells: Sequence[str]) -> str:
+    """Return "call" or "put" if a heading names just one of them."""
+    words = {word.removesuffix("s") for cell in cells for word in words_of(cell)}
+    kinds = words & {"call", "put"}
+    return kinds.pop() if len(kinds) == 1 else ""

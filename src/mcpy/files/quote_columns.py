@@ -1,0 +1,204 @@
+"""Say which field each column of an option chain holds, and whether for a call or for a put."""
+
+import re
+from collections.abc import Collection, Iterable, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from mcpy.files.faults import Faults, quoted
+from mcpy.files.header import Column, is_datum
+from mcpy.files.names import by_key, nearest, words_of
+from mcpy.files.numbers import is_missing, is_number
+from mcpy.files.symbols import SIDES, match_symbol, side_of
+from mcpy.files.table import Table
+from mcpy.files.units import split_unit
+
+# The titles of each field, in order of preference.
+TITLES = by_key({
+    "strike": "strike strike_price strikes strike_pr strike_px strk_pric exercise_price k "
+    "impl_strike basispreis",
+    "moneyness": "moneyness relative_strike k/s",
+    "expiry": "expiry expiration expiry_date expiration_date expire_date exp_date expir_date "
+    "exdate expiry_dt xpry_dt exp expires expiries maturity maturity_date expiration_timestamp "
+    "verfall last_trade_date_or_contract_month laufzeit",
+    "years": "years yte time_to_expiry time_to_expiration time_to_maturity years_to_expiry "
+    "years_to_maturity ttm tte tenor term t tau",
+    "days": "dte days days_to_expiry days_to_expiration days_to_maturity days_to_exp",
+    "kind": "kind option_type call_put put_call cp_flag cp pc option_typ opt_type optn_tp right "
+    "call_or_put type side",
+    "symbol": "contract_symbol option_symbol instrument_name contract_name option_code "
+    "local_symbol financial_instrument symbol instrument contract option ticker security",
+    "root": "root option_root trading_class",
+    "underlying": "underlying underlying_symbol underlying_ticker act_symbol tckr_symb secid",
+    "bid": "bid bid_price best_bid best_bid_price bid_px px_bid bid_1545 bid_eod geld",
+    "ask": "ask offer ask_price offer_price best_offer best_ask best_ask_price ask_px px_ask "
+    "ask_1545 ask_eod brief",
+    "price": "mid mid_price midpoint px_mid mark mark_price settle settlement settlement_price "
+    "settle_price settle_pr sttlm_pric daily_settlement_price daily_settlem_price price "
+    "option_price premium last last_price last_sale ltp px_last close close_price closing_price",
+    "implied_vol": "implied_vol implied_volatility iv impl_vol imp_vol impl_volatility mid_iv "
+    "iv_mid mid_vol mark_iv ivm ivol ivol_mid implied_volatility_1545 volatility vols vol sigma",
+    "bid_vol": "bid_vol bid_iv iv_bid vol_bid bid_implied_vol bid_implied_volatility "
+    "implied_vol_bid bid_volatility ivb ivol_bid",
+    "ask_vol": "ask_vol ask_iv iv_ask vol_ask ask_implied_vol ask_implied_volatility "
+    "implied_vol_ask ask_volatility iva ivol_ask offer_vol offer_iv",
+    "spot": "spot spot_price spot_px index_price estimated_delivery_price s0",
+    "underlying_price": "underlying_price underlying_last underlying_value underlying_close "
+    "underlying_px undrlyg_pric und_price stock_price stk_px active_underlying_price "
+    "active_underlying_price_1545 index_level",
+    "forward": "forward forward_price fwd fwd_price implied_forward future futures futures_price",
+    "rate": "rate interest_rate risk_free_rate risk_free zero_rate i_rate r",
+    "div": "div dividend_yield div_yield div_rate q",
+    "date": "quote_date trade_date data_date as_of as_of_date valuation_date pricing_date trad_dt "
+    "quote_datetime quote_time snapshot_date date timestamp creation_timestamp",
+})  # fmt: skip
+FIELDS = list(dict.fromkeys(TITLES.values()))
+PRICES, VOLS = ("bid", "ask", "price"), ("implied_vol", "bid_vol", "ask_vol")
+SAMPLED = 60  # cells of a column, from which it is known by its contents
+_RANKS = {key: rank for rank, key in enumerate(TITLES)}
+_HINTS = by_key({"rate": "interest rf", "div": "dividend dividends yield"})
+_OF_AN_OPTION = {"strike", "moneyness", "expiry", "years", "days", "kind", "symbol", *PRICES, *VOLS}
+_OF_A_MARKET = "spot", "rate", "div", "forward"
+_COUNT = re.compile(r"\d+|[1-9]\d{0,2}(?:[,.']\d{3})+|[\d.,]+[kKmM]|\d+\.0")
+_COPY = re.compile(r"\.\d$")  # as pandas marks a repeated title
+
+
+class Role(NamedTuple):
+    """The meaning of a column."""
+
+    field: str
+    side: int  # 1 for calls, -1 for puts, or 0 if its title does not say
+    rank: int  # of its title. The lowest is preferred.
+    column: Column
+
+
+@lru_cache(maxsize=4096)
+def _read_title(title: str) -> tuple[str, int]:
+    """Return the key of a known title, and the side that a word before or after it gives."""
+    for text in (title, split_unit(title)[0]):
+        words = words_of(_COPY.sub("", text))
+        if "".join(words) in TITLES or side_of(text):
+            return "".join(words) * (not side_of(text)), side_of(text)
+        for side, rest in ((words[:1], words[1:]), (words[-1:], words[:-1])):
+            if "".join(side) in SIDES and "".join(rest) in TITLES:
+                return "".join(rest), SIDES[side[0]]
+    return "", 0
+
+
+def score(cells: Sequence[str]) -> int:
+    """Count the fields of an option in a row. A preamble's labels stand beside numbers."""
+    fields = {TITLES.get(_read_title(cell)[0]) for cell in cells} & _OF_AN_OPTION
+    return 0 if not fields or any(map(is_datum, cells)) else len(fields) + 2 * ("strike" in fields)
+
+
+def roles_of(table: Table) -> list[Role]:
+    """Return the meaning of each column that has one, by its title and then by its contents."""
+    step = len(table.rows) // SAMPLED + 1
+    spread = table._replace(rows=table.rows[::step])
+    samples = {x.at: [y for y in spread.cells(x) if not is_missing(y)] for x in table.columns}
+    roles = [role for column in table.columns if (role := _role(column, samples[column.at]))]
+    if any(role.field in PRICES for role in roles):
+        return [role for role in roles if not _is_volume(role, samples[role.column.at])]
+    return roles
+
+
+def _is_volume(role: Role, sample: Sequence[str]) -> bool:
+    """Beside prices, a column of counts under "Vol" or "Bid Vol" is a volume."""
+    column = role.column
+    is_plain = "vol" in words_of(column.title) and "imp" not in column.key and not column.unit
+    return is_plain and not column.field and all(map(_COUNT.fullmatch, sample))
+
+
+def _role(column: Column, sample: Sequence[str]) -> Role | None:
+    titles = [_read_title(title) for title in (column.title, *column.labels[::-1])]
+    key = next((key for key, _ in titles if key), "")
+    side = next((side for _, side in titles if side), side_of(column.unit))
+    column = column._replace(unit="") if side_of(column.unit) else column
+    field = TITLES.get(key, "")
+    if column.field:
+        own = re.fullmatch(r"(call|put)_(.+)", column.field)
+        return Role(own[2] if own else column.field, SIDES[own[1]] if own else side, -1, column)
+    has_numbers = any(map(is_number, sample))
+    if titles[0][1] and not titles[0][0] and field in ("", "strike") and has_numbers:
+        field = "implied_vol" if "%" in column.unit + sample[0] else "price"  # under a bare "Calls"
+    elif field == "underlying" and has_numbers and key == "underlying":
+        field = "underlying_price"
+    elif field in ("", "symbol", "kind") and sample:
+        field = _field_shown(key, sample)
+    return Role(field, side, _RANKS.get(key, len(_RANKS)), column) if field else None
+
+
+def _field_shown(key: str, sample: Sequence[str]) -> str:
+    """Columns of words are known by their contents, as their titles are so various."""
+    field = TITLES.get(key, "")
+    if is_datum(sample[0]):
+        return ""
+    if 2 * sum(bool(match_symbol(cell)) for cell in sample) > len(sample):
+        return "symbol"
+    sides = [cell for cell in sample if side_of(cell) and (field or len(cell) > 2)]
+    if 2 * len(sides) > len(sample) or (sides and field == "kind") or key == "kind":
+        return "kind"
+    is_name = key in ("symbol", "ticker") and not any(re.search(r"\d\d", x) for x in sample)
+    return "underlying" if is_name else ""
+
+
+def blocks_of(table: Table, roles: Sequence[Role]) -> tuple[list[dict[str, Column]], list[int]]:
+    """Return the columns of each option in a row, and its side, which is 0 if no title says."""
+    best: dict[tuple[str, int], list[Role]] = {}
+    for role in sorted(roles, key=lambda role: (not table.is_filled(role.column), role.rank)):
+        own = best.setdefault((role.field, role.side), [])
+        if not own or own[0].rank == role.rank:
+            own.append(role)
+    kept = sorted((role for own in best.values() for role in own), key=lambda x: x.column.at)
+    values = [role for role in kept if role.field in (*PRICES, *VOLS)]
+    if len({role.side for role in values} - {0}) == 2 and all(
+        len(best[x.field, x.side]) == 1 for x in values
+    ):
+        sides = [1, -1]
+        groups = [[x for x in kept if x.side == side] for side in sides]
+        # A label above the calls may also stand above the strike that the puts share.
+        shared = [x for x in kept if x.field not in (*PRICES, "kind", "symbol", *VOLS)]
+        shared += [x for x in values if not x.side and x.field in VOLS]
+    else:
+        by_field: dict[str, list[Role]] = {}
+        for role in kept:
+            by_field.setdefault(role.field, []).append(role)
+        count = max((len(by_field[role.field]) for role in values), default=1)
+        for field, own in by_field.items():
+            if len(own) > (2 if count == 2 else 1) and field in (*_OF_AN_OPTION, *_OF_A_MARKET):
+                advice = f"Choose one by its position, as in --map {field}={own[0].column.at + 1}."
+                raise table.fault(f"the column {quoted(field)} appears more than once. {advice}")
+        groups = [
+            [own[at] for own in by_field.values() if len(own) == count] for at in range(count)
+        ]
+        shared = [
+            own[0] for field, own in by_field.items() if field not in (*PRICES, "kind", "symbol")
+        ]
+        sides = _sides_in_order(table) if count == 2 else [next((x.side for x in values), 0)]
+    return [{x.field: x.column for x in (*shared, *group)} for group in groups], sides
+
+
+def _sides_in_order(table: Table) -> list[int]:
+    """Titles such as "Calls" and "Puts" give the order of the sides, wherever they stand."""
+    layers = [[column.title for column in table.columns], *(x.cells for x in table.preamble[::-1])]
+    layers.insert(1, [label for column in table.columns for label in column.labels])
+    for cells in layers:
+        words = ({word.removesuffix("s") for word in words_of(x)} & {"call", "put"} for x in cells)
+        sides = list(dict.fromkeys(SIDES[each.pop()] for each in words if len(each) == 1))
+        if len(sides) == 2:
+            return sides
+    return [0, 0]
+
+
+def check_near_misses(table: Table, roles: Iterable[Role], present: Collection[str]) -> None:
+    """A column that is not needed is no fault, unless it may be a field that the file lacks."""
+    faults, known = Faults(table.path), {role.column.at for role in roles}
+    titles = {key: field for key, field in TITLES.items() if len(key) > 5 or key in FIELDS}
+    lacking = {key: field for key, field in titles.items() if field not in present}
+    for column in table.columns:
+        if column.at in known or not column.title or _read_title(column.title)[0]:
+            continue
+        meant = lacking.get(nearest(column.key, lacking) or "") or _HINTS.get(column.key)
+        if meant and meant not in present and table.is_filled(column):
+            faults.add(table.line, None, column.near_miss(meant))
+    faults.raise_any()
