@@ -1,7 +1,7 @@
 """Say which field each column of a book holds, and which columns only pass through."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from mcpy.base import warn
 from mcpy.files.faults import Faults, listed, location, quoted
@@ -52,7 +52,7 @@ class BookColumns:
         keys = {key_of(field): field for field in fields}
         free = [column for column in table.columns if column.title and not column.field]
         # A title that --map has given to another column is no longer a field's.
-        levels = [
+        levels: list[Sequence[tuple[str | None, Column]]] = [
             [(x.field, x) for x in table.columns if x.field],
             [(x.name, _without_unit(x)) for x in free if x.name in fields],
             [(keys.get(key_of(x.title)), _without_unit(x)) for x in free],

@@ -54,7 +54,9 @@ def across(table: Table) -> list[Column]:
 
 def down(table: Table, roles: Sequence[Role]) -> Column:
     """Return the column that labels the rows."""
-    named = [role for role in roles if role.field in (*_STRIKES, *_EXPIRIES)]
+    named = [
+        x for x in roles if x.field in (*_STRIKES, *_EXPIRIES) and not is_label(x.column.title)
+    ]
     others = [x for x in table.columns if x.at < across(table)[0].at and table.is_filled(x)]
     if not named and not others:
         raise table.fault("a grid needs a column of strikes or of expiries before its volatilities")

@@ -9,14 +9,14 @@ from typing import NamedTuple
 from mcpy.files.faults import quoted
 from mcpy.files.names import as_name, key_of
 from mcpy.files.numbers import is_number
-from mcpy.files.rows import Row
+from mcpy.files.rows import Row, carried
 from mcpy.files.times import is_date
 from mcpy.files.units import split_unit, unit_named
 
 MOST_TITLE_ROWS = 40  # above the header. The search for it reads no further.
 MOST_LABEL_ROWS = 8  # under it
 MOST_UNLIKE = 1 / 3  # of a row's cells, for it to resemble the data and not a title
-_NUMERIC = re.compile(r"[-+(]?[\d.,/:\- ]*\d[%)]?", re.ASCII)
+_NUMERIC = re.compile(r"[-+(]?[\d./:\- ]*\d[%)]?", re.ASCII)
 _DIGIT = re.compile(r"\d")
 
 Score = Callable[[list[str]], int]  # how many names a reader knows in a row of cells
@@ -111,14 +111,11 @@ def columns_of(header: Row, above: Row | None, below: Sequence[Row]) -> list[Col
     def padded(row: Row) -> list[str]:
         return (row.cells + [""] * width)[:width]
 
-    def spread(row: Row) -> list[str]:
-        return list(itertools.accumulate(padded(row), lambda left, cell: cell or left))
-
     layers = [padded(row) for row in below]
     units = next((cells for cells in layers if any(cells) and is_units_row(cells)), [""] * width)
     layers = [cells for cells in layers if cells is not units]
     over = padded(above) if above else [""] * width
-    labels = [*([spread(above)] if above else []), *layers, *([spread(header)] * bool(layers))]
+    labels = [carried(over), *layers, *[carried(header.cells)] * bool(layers)]
     columns = []
     for at, title in enumerate(header.cells):
         title = title or next((cells[at] for cells in [*layers[::-1], over] if cells[at]), "")

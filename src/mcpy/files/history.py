@@ -57,8 +57,8 @@ class History:
 
     @property
     def index(self) -> NDArray[Any] | None:
-        """The times, under the name that they have in a pandas Series."""
-        return self.times
+        """The times as Python objects. As with a pandas Series, `fit` finds the dates here."""
+        return None if self.times is None else self.times.astype(object)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         return np.array(self.prices, dtype)

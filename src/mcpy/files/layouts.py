@@ -25,7 +25,7 @@ _KINDS = {1: "call", -1: "put", 0: ""}
 
 
 def _score(cells: list[str]) -> int:
-    return quote_columns.score(cells) or grid.score(cells)
+    return max(quote_columns.score(cells), grid.score(cells))
 
 
 class Layout:

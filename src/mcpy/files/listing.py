@@ -55,8 +55,9 @@ class Listing:
 
     def keep(self, wanted: Iterable[object]) -> None:
         wanted = list(wanted)
-        for each in (self.lines, *self.cells.values(), *self.names.values()):
-            each[:] = itertools.compress(each, wanted)  # type: ignore[arg-type]
+        self.lines = list(itertools.compress(self.lines, wanted))
+        for each in (*self.cells.values(), *self.names.values()):
+            each[:] = list(itertools.compress(each, wanted))
 
     def fault(self, field: str, at: int, error: ValueError) -> None:
         name = self.names[field][at] if field in self else None

@@ -165,7 +165,7 @@ class Options:
             found.add(time := self._read_expiry(cell))
             return time
 
-        each = listing.parsed(field, read, math.nan)
+        each: list[Expiry] = listing.parsed(field, read, math.nan)
         if not (dates := {time for time in found if isinstance(time, datetime.date)}):
             self._warn_of_days(field)
             return np.array(each)

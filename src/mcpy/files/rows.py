@@ -1,5 +1,6 @@
 """Rows of text cells, to which every kind of file is reduced, and the limits on their size."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -35,6 +36,12 @@ class Uncalculated(str):
     """The formula of a workbook's cell that holds no result. It is a fault only if it is used."""
 
     fault: str  # the message for such a use
+
+
+def carried(cells: Iterable[str]) -> list[str]:
+    """Fill each empty cell from the one before, as if the two were merged."""
+    last = ""
+    return [last := cell or last for cell in cells]
 
 
 def is_percentage(cell: str) -> bool:

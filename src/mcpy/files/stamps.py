@@ -12,6 +12,7 @@ from mcpy.files.header import Column, is_datum
 from mcpy.files.months import MONTH_OF
 from mcpy.files.names import by_key, key_of
 from mcpy.files.numbers import Numbers, UnreadableError, is_number
+from mcpy.files.rows import carried
 from mcpy.files.table import ROW_NUMBER, Table
 from mcpy.files.times import SERIALS, Dates, from_serial, from_unix, is_date, unix_unit
 
@@ -57,14 +58,14 @@ class TimeColumns(NamedTuple):
         if self.clock:
             clocks = table.cells(self.clock)
             digits = 4 if max(map(len, clocks)) <= 4 else 6  # leading zeros may have been lost
-            return [f"{x} {y.zfill(digits)}" for x, y in zip(cells, clocks, strict=True)]
+            clocks = [clock.zfill(digits) if clock.isdigit() else clock for clock in clocks]
+            return [f"{day} {clock}" for day, clock in zip(cells, clocks, strict=True)]
         if self.month:
             step = 3 if _role(self.month) == "quarter" else 1
             months = [_month(cell, step) or cell for cell in table.cells(self.month)]
             days = table.cells(self.day) if self.day else ["1"] * len(cells)
             # A table may give each year once, on its first row.
-            years = itertools.accumulate(cells, lambda above, cell: cell or above)
-            parts = zip(years, months, days, strict=True)
+            parts = zip(carried(cells), months, days, strict=True)
             return ["-".join(str(x).removesuffix(".0") for x in each) for each in parts]
         if all(map(_COMPACT.fullmatch, cells)) and (len(cells) > 5 or len(cells[0]) > 10):
             return [f"{cell[:8]} {cell[8:]:0<6}" for cell in cells]  # and not Unix time

@@ -1,5 +1,6 @@
 """Find the table in a file. The readers of books, histories and quotes all start here."""
 
+import itertools
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from operator import itemgetter
@@ -196,8 +197,11 @@ def _headed(
     body = [row for row in rows[at + 1 + len(below) :] if row.cells not in repeats]
     if not body:
         raise FileError(f"{path}: there are no {contents.rows_are} under the header")
-    for row in rows[:at]:
-        if header.resembles(row, body[0]):
+    for before, row in itertools.pairwise([top, *rows[:at]]):
+        # A preamble may itself be a small table, with its values under its labels.
+        is_labelled = contents.layered and any(before.cells[1:]) and not has_data(before.cells)
+        is_labelled = is_labelled and before is not top and not contents.score(before.cells)
+        if header.resembles(row, body[0]) and not is_labelled:
             faults.add(row.line, None, f"this is above the header, which is on line {top.line}")
     faults.raise_any()
     is_layer = contents.layered and at and any(rows[at - 1].cells[1:])

@@ -69,7 +69,7 @@ def no_today(text: str) -> NoTodayError:
 def _normalised(text: str) -> str:
     if len(text) >= _LONGEST:
         return ""
-    bare = _FILLER.sub("", " ".join(unaccented(text).lower().split()))
+    bare: str = _FILLER.sub("", " ".join(unaccented(text).lower().split()))
     bare = _DAY_AND_ZONE.sub("", bare.replace("\u5e74", "-").replace("\u6708", "-"))
     # "Mar" is a Tuesday in Spanish, but only before another month's name.
     if (first := _FIRST_WORD.match(bare)) and first[1] in WEEKDAYS:

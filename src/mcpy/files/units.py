@@ -38,7 +38,7 @@ _POWERS = {"%": -2, "bp": -4}
 
 
 def unit_named(text: str) -> str | None:
-    words = " ".join(text[:LONGEST_NAME].lower().replace("_", " ").strip("()[]").split())
+    words = " ".join(text[:LONGEST_NAME].lower().replace("_", " ").strip("()[] ").split())
     return next((unit for unit, pattern in _PATTERNS.items() if pattern.fullmatch(words)), None)
 
 

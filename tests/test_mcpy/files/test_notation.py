@@ -59,7 +59,10 @@ def test_any_number_survives_a_decimal_comma_and_grouping(value, group):
         ("2W", 14), ("10d", 10), ("1Y", 365), ("18M", 547.5), ("1y6m", 547.5), ("3 months", 91.25),
         *((text, 92) for text in (
             "2025-04-03", "2025/4/3", "20250403", "03.04.2025", "3-Apr-25", "April 3, 2025",
-            "Thu, 3 Apr 2025", "2025-04-03T00:00:00Z",
+            "Thu, 3 Apr 2025", "2025-04-03T00:00:00Z", "45750", "03APR25", "Apr03'25",
+            "3 avr. 2025", "jeudi 3 avril 2025", "3 de abril de 2025", "3 kwi 2025", "3 aprile 2025",
+            "2025-04-03 16:00:00-04", "2025-04-03 16:00 EDT", "03.04.2025 00:00:00.000 GMT+0200",
+            "April 3, 2025, 8:47 PM EDT", "20250403 170000", "2025-04-03+02:00",
         )),
         ("25/03/2025", 83), ("3/25/25", 83),
     ],
@@ -82,7 +85,7 @@ def test_the_order_of_a_date_comes_from_the_file_or_a_flag():
         ("2025-02-30", [], "not a date of the calendar"),
         ("2024-12-31", [], "before --today"),
         ("1,5Y", [], '"1,5Y" is neither a time, a tenor nor a date'),
-        ("45750", [], "beyond the limit"),
+        ("4575", [], "beyond the limit"),
     ],
 )
 def test_an_ambiguous_or_impossible_time_is_refused(text, others, words):

@@ -15,11 +15,7 @@ from hypothesis import strategies as st
 
 import mcpy as mc
 from market import FOLDER, needs_data
-from mcpy.files.book import read_book
 from mcpy.files.faults import FileError
-from mcpy.files.history import read_history
-from mcpy.files.quotes import read_quotes
-from mcpy.files.table import Dialect
 
 pytestmark = pytest.mark.one_build
 EXAMPLES = Path(__file__).parents[3] / "examples"
@@ -29,17 +25,19 @@ ASIAN = "model,spot,vol,product,strike,fixings"
 
 
 def book(path, **dialect):
-    return [(each.model, each.product) for each in read_book(path, Dialect(**dialect))]
+    return [(each.model, each.product) for each in mc.read_book(path, **dialect)]
 
 
 def history(path, column=None, **dialect):
-    prices = read_history(path, Dialect(**dialect), mc.OU, column)
-    times = range(len(prices.values)) if prices.times is None else prices.times.tolist()
-    return sorted(zip(times, prices.values.tolist(), strict=True))
+    found = mc.read_history(path, column=column, **dialect)
+    times = range(len(found)) if found.times is None else found.times.tolist()
+    return list(zip(times, found.prices.tolist(), strict=True))
 
 
 def quotes(path, **dialect):
-    return read_quotes(path, Dialect(**dialect), {})
+    found = mc.read_quotes(path, **dialect)
+    names = "strike", "expiry", "implied_vol", "rate", "div"
+    return {"spot": found.spot} | {name: getattr(found, name).tolist() for name in names}
 
 
 SAMPLES = {"models.csv": book, "products.csv": book, "history.csv": history, "quotes.csv": quotes}
@@ -133,15 +131,6 @@ def test_the_clean_files_are_read_as_they_are_written():
     assert (found["spot"], first) == (4200, [3600, 1 / 12, 0.03, 0.015])
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def save(data):
-        (path := tmp_path / "f").write_bytes(data.encode() if isinstance(data, str) else data)
-        return path
-
-    return save
-
-
 def test_dates_and_tenors_serve_in_lists_curves_and_dividends(saved):
     text = "model;spot;vol;rate;dividends;product;strike;fixings\n"
     text += "GBM;1.250,5;20%;3M:2% 1Y:2,5%;2025-03-15:1.5;Asian;1.200;6M 15.09.2025"
@@ -166,7 +155,8 @@ def test_a_history_may_have_other_columns_and_missing_prices(saved):
         "Period,WTI\n2020-Q1,5\n",
     ):
         assert history(saved(text)) == [(datetime.datetime(2020, 1, 1), 5)]
-    assert history(saved("Price\n2,5\n3,5\n")) == [(0, 2.5), (1, 3.5)]
+    with pytest.warns(RuntimeWarning, match="the first price is taken as the oldest"):
+        assert history(saved("Price\n2,5\n3,5\n")) == [(0, 2.5), (1, 3.5)]
 
 
 @pytest.mark.parametrize(
@@ -176,14 +166,18 @@ def test_a_history_may_have_other_columns_and_missing_prices(saved):
         (history, "Date,Brent,WTI\n2020-01-01,5,6\n", '--column, from "brent", "wti"'),
         (history, "Date,Price\n2020-01-01,5\n2020-01-01,6\n", "line 3.* also on line 2"),
         (history, "Date,Price\n01/02/2020,5\n01/03/2020,6\n", r"^[^\n]*--date-order[^\n]*$"),
-        (history, "2020-01-01,5\n2020-01-02,6\n", "a row must name the columns"),
+        (history, "2020-01-01,5,7\n2020-01-02,6,8\n", 'no header.* --column, from "2", "3"'),
         (history, "Date,Price\n2020-01-01,x\n2020-13-01,6\n", "line 2.*\n.*line 3"),
         (quotes, "spot,strike,expiry,implied_vl\n1,1,1,0.2\n", 'Did you mean "implied_vol"'),
-        (quotes, "spot,strike,expiry,iv\n1,1,1,20\n", "line 2.* Is it a percentage"),
+        (
+            quotes,
+            "spot,strike,expiry,iv\n1,1,1,20\n1,1,2,0.2\n1,1,3,0.2\n",
+            "line 2.* Is it a percentage",
+        ),
         (quotes, "spot,strike,expiry,iv\n1,1,1,0.2\n2,1,1,0.2\n", "line 3.* 1 as on line 2"),
         (quotes, "spot,strike,expiry,iv,rate\n1,1,1,0.2,3%\n1,1,2,0.2,\n", "line 3.* needs a"),
         (history, "Date,Price\n15/01/12,5\n15/01/13,6\n15/02/01,7\n", "out of order.* or ymd"),
-        (history, "Datum;Kurs\n28. Dez 2018;5\n", "not a date"),
+        (history, "Datum;Kurs\n28. Dex 2018;5\n", "not a date"),
         (book, BOOK.replace("0.5", "27-06-30"), "the year could be first or last"),
         (book, f'{ASIAN},past_fixings\nGBM,100,0.2,Asian,95,1,"101,102"', "one number or several"),
         (book, f"{ASIAN},past_fixings\nGBM,4 200,0.2,Asian,95,1,4 150", "one number or several"),
@@ -193,7 +187,7 @@ def test_a_history_may_have_other_columns_and_missing_prices(saved):
         (book, BOOK.replace(",95,", ",95%,"), "an amount and not a percentage"),
         (book, BOOK.replace(",95,", ",95 105,"), "may be two numbers"),
         (book, BOOK.splitlines()[1] + "\n" + BOOK, "line 1: this is above the header"),
-        (book, b"\xd0\xcf\x11\xe0" + bytes(99), "Save it as .xlsx"),
+        (book, b"\xd0\xcf\x11\xe0" + bytes(99), "not a readable .xls workbook"),
         (book, b"PK\x03\x04" + bytes(99), "not a readable .xlsx"),
     ],
     ids=lambda each: each[:25] if isinstance(each, str) else "",
@@ -265,8 +259,8 @@ def test_a_swollen_workbook_is_refused(saved, change, words):
 def test_a_file_beyond_the_limits_is_refused(saved):
     with pytest.raises(FileError, match="more rows than the limit of 1,048,576"):
         book(saved(BOOK + "\n" * 2**20))
-    with pytest.raises(FileError, match="more quotes than the limit of 10,000"):
-        quotes(saved("spot,strike,expiry,iv\n" + "1,1,1,1\n" * 10_001))
+    with pytest.raises(FileError, match="more quotes than the limit of 200,000"):
+        quotes(saved("spot,strike,expiry,iv\n" + "1,1,1,1\n" * 200_001))
     with (path := saved(BOOK)).open("ab") as file:
         file.truncate(10**8 + 1)
     with pytest.raises(FileError, match="limit of 100 MB"):
@@ -275,7 +269,7 @@ def test_a_file_beyond_the_limits_is_refused(saved):
 
 def assert_a_result_or_a_clear_error(read, path):
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", re.escape(str(path)))
+        warnings.filterwarnings("ignore", rf"{re.escape(str(path))}|\d+ of the \d+ quotes")
         try:
             read(path, today=datetime.date(2025, 1, 1))
         except FileError as error:

@@ -12,18 +12,14 @@ import pytest
 from openpyxl.worksheet.formula import ArrayFormula
 
 import mcpy as mc
-from mcpy.files.book import read_book
 from mcpy.files.faults import FileError
 from mcpy.files.formats import as_shown
-from mcpy.files.history import read_history
 from mcpy.files.rows import is_percentage
-from mcpy.files.table import Dialect
 
 pytestmark = pytest.mark.one_build
 BOOKS = Path(__file__).parents[2] / "stored" / "books"
 HEADER = ["id", "model", "product", "spot", "strike", "expiry", "rate", "vol"]
 TRADE = ["a", "GBM", "European", 100, 105, 1, 0.05, 0.2]
-DIALECT = Dialect(today=datetime.date(2026, 1, 2))
 EXPECTED = mc.GBM(spot=100, vol=0.2, rate=0.05), mc.European(strike=105, expiry=1)
 
 
@@ -51,8 +47,9 @@ def saved(tmp_path):
     return save
 
 
-def first_trade(path):
-    return read_book(path, DIALECT)[0][2:]
+def first_trade(path, **keywords):
+    trade = mc.read_book(path, today="2026-01-02", **keywords)[0]
+    return trade.model, trade.product
 
 
 def storing(value):
@@ -103,12 +100,12 @@ def test_every_cell_of_an_uncalculated_array_formula_is_named(saved):
 def test_an_uncalculated_cell_that_nothing_reads_does_no_harm(saved):
     rows = [["=TODAY()"], [*HEADER, "notional"], [*TRADE, "=D3*10"]]
     path = saved(rows, changes=[storing(0)])
-    assert read_book(path, Dialect(ignore=["notional"]))[0][2:] == EXPECTED
+    assert first_trade(path, ignore="notional") == EXPECTED
     rows = [["date", "price", "double"], *([f"2025-0{n}-01", n, f"=2*B{n + 1}"] for n in (1, 2))]
     path = saved(rows, changes=[storing(0)])
-    assert read_history(path, DIALECT, mc.OU, None).values.tolist() == [1, 2]
+    assert mc.read_history(path).prices.tolist() == [1, 2]
     with pytest.raises(FileError, match="in cell C2"):
-        read_history(path, DIALECT, mc.OU, "double")
+        mc.read_history(path, column="double")
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,321 @@
+"""One made-up market, in each vendor's layout, gives back the volatilities that made it."""
+
+import datetime
+import math
+import re
+from statistics import NormalDist
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import mcpy as mc
+from market import FOLDER, needs_data
+from mcpy.files.faults import FileError
+
+pytestmark = pytest.mark.one_build
+TODAY, SPOT, RATE, DIV = datetime.date(2031, 3, 3), 100, 0.03, 0.01
+DAYS, STRIKES = (95, 186, 368), (80, 90, 100, 110, 120)
+FLAGS = {"spot": SPOT, "today": TODAY}
+CARRY = FLAGS | {"rate": RATE, "div": DIV}
+
+
+def smile(strike, days):
+    return round(0.25 - 0.001 * (strike - 100) + days / 50_000, 6)
+
+
+def option(strike, days, kind):
+    """The figures that a vendor might list, by Black's formula."""
+    years, vol, side = days / 365, smile(strike, days), 1 if kind == "call" else -1
+    forward, std = SPOT * math.exp((RATE - DIV) * years), vol * math.sqrt(years)
+    high, cdf = math.log(forward / strike) / std + std / 2, NormalDist().cdf
+    value = side * (forward * cdf(side * high) - strike * cdf(side * (high - std)))
+    price, day = value * math.exp(-RATE * years), TODAY + datetime.timedelta(days)
+    return SimpleNamespace(
+        k=strike, days=days, years=years, day=day, kind=kind, letter=kind[0].upper(), vol=vol,
+        pct=round(100 * vol, 4), mid=round(price, 6), bid=round(price - 0.01, 6), forward=forward,
+        ask=round(price + 0.01, 6), occ=f"ZZ{day:%y%m%d}{kind[0].upper()}{strike * 1000:08}",
+        coin=value / forward, deribit=f"BTC-{day.day}{day:%b%y}-{strike}-{kind[0]}".upper(),
+        serial=(day - datetime.date(1899, 12, 30)).days,
+    )  # fmt: skip
+
+
+def rows(form, kinds=("call", "put"), days=DAYS):
+    """A line for each option `o`, or with no `kinds` for each call `c` and its put `p`."""
+    pairs = [(option(k, n, "call"), option(k, n, "put")) for n in days for k in STRIKES]
+    if not kinds:
+        return "".join(form.format(c=c, p=p) + "\n" for c, p in pairs)
+    return "".join(form.format(o=o) + "\n" for x in pairs for o in x if o.kind in kinds)
+
+
+def grid(corner, head, label, cell="{o.vol}", flipped=False):
+    table = [[option(k, n, "call") for n in DAYS] for k in STRIKES]
+    table = list(zip(*table, strict=True)) if flipped else table
+    lines = [[corner, *(head.format(o=o) for o in table[0])]]
+    lines += [[label.format(o=row[0]), *(cell.format(o=o) for o in row)] for row in table]
+    return "".join(",".join(line) + "\n" for line in lines)
+
+
+def assert_is_the_market(quotes, days=DAYS, has_forwards=True):
+    found = sorted(
+        zip(np.rint(quotes.expiry * 365), quotes.strike, quotes.implied_vol, strict=True)
+    )
+    truth = [(n, k, smile(k, n)) for n in days for k in STRIKES]
+    np.testing.assert_allclose(found, truth, atol=2e-4)
+    forwards = quotes.spot * np.exp((quotes.rate - quotes.div) * quotes.expiry)
+    if has_forwards:
+        np.testing.assert_allclose(forwards, SPOT * np.exp((RATE - DIV) * quotes.expiry), rtol=1e-4)
+
+
+CBOE = (
+    "\nZZ Index,Last: 100.00,Change:  -1.5\n"
+    '"Date: March 3, 2031, 4:47 PM EST",Bid: 99.5,Ask: 100.5,Size: 1*1,Volume: 0\n'
+    "Expiration Date,Calls,Last Sale,Bid,Ask,IV,Strike,Puts,Last Sale,Bid,Ask,IV\n"
+    + rows("{c.day:%a %b %d %Y},{c.occ},0,{c.bid},{c.ask},0,{c.k},{p.occ},1,{p.bid},{p.ask},0", ())
+)
+SPREADS = "{c.day},{c.bid},{c.ask},{c.k},{p.bid},{p.ask}"
+PLAIN = "strike,expiry,kind,bid,ask\n" + rows("{o.k},{o.day},{o.kind},{o.bid},{o.ask}")
+CHAINS = {
+    "Cboe": (CBOE, {}),
+    "Cboe DataShop": (
+        "underlying_symbol,quote_date,root,expiration,strike,option_type,close,bid_1545,ask_1545,"
+        "active_underlying_price_1545\n"
+        + rows("^ZZ,2031-03-03,ZZW,{o.day},{o.k},{o.letter},0,{o.bid},{o.ask},100"), {},
+    ),
+    "yfinance": (
+        ",contractSymbol,lastTradeDate,strike,lastPrice,bid,ask,volume,impliedVolatility,currency\n"
+        + rows("{o.k},{o.occ},2031-02-28 15:59:00+00:00,{o.k},1,{o.bid},{o.ask},,7.5,USD"), FLAGS,
+    ),
+    "symbols alone": ("Symbol,Bid,Ask\n" + rows("{o.occ},{o.bid},{o.ask}"), FLAGS),
+    "Nasdaq": (
+        "Exp. Date,c_Last,c_Bid,c_Ask,Strike,p_Last,p_Bid,p_Ask\n" + "".join(
+            f'"{TODAY + datetime.timedelta(n):%B %d, %Y}",,,,,,,\n'
+            + rows("{c.day:%b %d},--,{c.bid},{c.ask},{c.k},--,{p.bid},{p.ask}", (), [n])
+            for n in DAYS
+        ), FLAGS,
+    ),
+    "Barchart": (
+        'Type,Bid,Ask,"Open Int",IV,Strike,"Exp Date",Type,Bid,Ask,"Open Int",IV\n'
+        + rows('Call,{c.bid},{c.ask},"1,200",{c.pct}%,{c.k},{c.day},Put,{p.bid},{p.ask},3,N/A', ())
+        + '"Downloaded from Barchart.com as of 03-03-2031 03:00pm CST"\n', FLAGS,
+    ),
+    "Bloomberg": (
+        "Calls,,,,,Puts,,,,\nTicker,Strike,Bid,Ask,Volm,Ticker,Strike,Bid,Ask,Volm\n" + "".join(
+            f"{TODAY + datetime.timedelta(n):%d-%b-%y} ({n}d); CSize 100,,,,,,,,,\n" + rows(
+                "ZZ {c.day:%m/%d/%y} C{c.k},{c.k},{c.bid},{c.ask},5,"
+                "ZZ {c.day:%m/%d/%y} P{c.k},{c.k},{p.bid},{p.ask},7", (), [n],
+            ) for n in DAYS
+        ), FLAGS,
+    ),
+    "OptionMetrics": (
+        "secid,date,exdate,cp_flag,strike_price,best_bid,best_offer,impl_volatility\n"
+        + rows("108105,20310303,{o.day:%Y%m%d},{o.letter},{o.k}000,{o.bid},{o.ask},-99.99"),
+        {"spot": SPOT},
+    ),
+    "ORATS": (
+        "ticker,stkPx,expirDate,yte,strike,cVolu,cBidPx,cAskPx,pBidPx,pAskPx,cMidIv,trade_date\n"
+        + rows("ZZ,100,{c.day:%m/%d/%Y},0.3,{c.k},4,{c.bid},{c.ask},{p.bid},{p.ask},0,3/3/2031", ()),
+        {"date_order": "mdy"},
+    ),
+    "OptionsDX": (
+        "[QUOTE_DATE], [UNDERLYING_LAST], [EXPIRE_DATE], [DTE], [C_BID], [C_ASK], [STRIKE], "
+        "[P_BID], [P_ASK]\n" + rows("2031-03-03, 100, {c.day}, {c.days}," + SPREADS[8:], ()), {},
+    ),
+    "NSE's day file": (
+        "INSTRUMENT,SYMBOL,EXPIRY_DT,STRIKE_PR,OPTION_TYP,CLOSE,SETTLE_PR,TIMESTAMP,\n"
+        "FUTIDX,ZZ,06-Jun-2031,0,XX,101,101,03-MAR-2031,\n"
+        "OPTIDX,YY,06-Jun-2031,5,CE,1,1,03-MAR-2031,\n"
+        + rows("OPTIDX,ZZ,{o.day:%d-%b-%Y},{o.k},{o.letter}E,1,{o.mid},03-MAR-2031,"),
+        {"spot": SPOT, "underlying": "zz"},
+    ),
+    "Eurex": (
+        "Underlying price: 100,0\nTrade date;03.03.2031\n"
+        "Expiry;Call/Put;Strike price;Bid price;Bid vol;Ask price;Ask vol\n"
+        + rows("{o.day:%d/%m/%Y};{o.kind};{o.k};{o.bid};20;{o.ask};35")
+        .replace(".", ",").replace("/", ".") + "Total;;;;600;;1050\n", {},
+    ),
+    "Interactive Brokers": (
+        "Financial Instrument,Bid,Ask,Last\n"
+        + rows("ZZ {o.day:%b%d'%y} {o.k} {o.kind},{o.bid},{o.ask},C1.5"), FLAGS,
+    ),
+    "Deribit's marks": (
+        "instrument_name,mark_price,underlying_price,index_price,interest_rate,timestamp\n"
+        + rows("{o.deribit},{o.coin},{o.forward},100,0,1930300000000"), {},
+    ),
+    "Deribit's page": ("Instrument,Mark\n" + rows("{o.deribit},{o.coin}"), FLAGS),
+    "two header rows": (",Calls,,,Puts,\nExpiry,Bid,Ask,Strike,Bid,Ask\n" + rows(SPREADS, ()), FLAGS),
+    "sides above": ("Expiry,Call,,Strike,Put,\n,Bid,Ask,,Bid,Ask\n" + rows(SPREADS, ()), FLAGS),
+    "puts first": (
+        "PUTS,,CALLS\nExpiry,Bid,Ask,Strike,Bid,Ask\n"
+        + rows("{c.day},{p.bid},{p.ask},{c.k},{c.bid},{c.ask}", ()), FLAGS,
+    ),
+    "unlabelled puts first": (
+        "Expiry,Bid,Ask,Strike,Bid.1,Ask.1\n"
+        + rows("{c.day},{p.bid},{p.ask},{c.k},{c.bid},{c.ask}", ()), FLAGS,
+    ),
+    "suffixes": ("Maturity,Bid (Call),ask_call,K,BidPut,Put Ask\n" + rows(SPREADS, ()), FLAGS),
+    "bare sides": ("Days to expiry,Strike,Call,Put\n" + rows("{c.days},{c.k},{c.mid},{p.mid}", ()),
+                   {"spot": SPOT}),
+    "stacked": (
+        "Calls\nStrike,Expiry,Price\n" + rows("{o.k},{o.serial},{o.mid}", ["call"])
+        + "Puts\nStrike,Expiry,Price\n" + rows("{o.k},{o.serial},{o.mid}", ["put"]), FLAGS,
+    ),
+    "mapped": (
+        "a,b,c,d,e,f\n" + rows(SPREADS, ()),
+        FLAGS | {"map": {"expiry": "a", "call_bid": 2, "call_ask": "C", "strike": "d",
+                         "put_bid": "e", "put_ask": "f"}},
+    ),
+}  # fmt: skip
+VOLS = {
+    "unit in the header": "Strike,Expiry (days),IV (%)\n" + rows("{o.k},{o.days},{o.pct}", ["put"]),
+    "row of units": "Strike,Tenor,Vol\nUSD,days,%\n" + rows("{o.k},{o.days},{o.pct}", ["put"]),
+    "bids and asks": "strike,dte,Bid IV,Ask IV\n"
+    + rows("{o.k},{o.days},{o.pct}%,{o.vol}", ["put"]),
+    "moneyness": "Moneyness,T,ImpliedVol\n" + rows("{o.k},{o.years},{o.vol}", ["put"]),
+    "dates across": grid("strike", "{o.day}", "{o.k}"),
+    "dates down": grid("Expiry", "{o.k}", "{o.day:%d %b %Y}", "{o.pct}%", flipped=True),
+    "no corner": grid("", "{o.days}D", "{o.k}"),
+    "years across": grid("", "{o.years}", "{o.k}"),
+    "years down": grid("", "{o.k}", "{o.years}", flipped=True),
+    "serials across": grid("Strike", "{o.serial}", "{o.k}"),
+    "percentages across": grid("Tenor", "{o.k}%", "{o.days}d", flipped=True),
+    "units in the corner": "Implied volatility (%)\n"
+    + grid("Strike (% of spot) \\ Expiry (days)", "{o.days}", "{o.k}", "{o.pct}"),
+    "label above": ",Strike\n" + grid("Days", "K={o.k}", "{o.days}", flipped=True),
+}
+
+
+@pytest.mark.parametrize("vendor", CHAINS)
+def test_a_vendors_chain_gives_the_volatilities_and_forwards_that_priced_it(vendor, saved):
+    text, keywords = CHAINS[vendor]
+    assert_is_the_market(mc.read_quotes(str(saved(text)), **keywords))
+
+
+@pytest.mark.parametrize("layout", VOLS)
+def test_a_list_or_a_grid_gives_its_volatilities(layout, saved):
+    assert_is_the_market(mc.read_quotes(saved(VOLS[layout]), **CARRY))
+
+
+def test_a_page_for_one_expiry_takes_it_from_a_flag_or_a_title(saved):
+    text = "CALLS,,PUTS\n,OI,IV,BID,ASK,STRIKE,BID,ASK,IV,OI,\n"
+    text += rows(",-,{c.pct},{c.bid},{c.ask},{c.k},{p.bid},{p.ask},-,12,", (), DAYS[:1])
+    assert_is_the_market(mc.read_quotes(saved(text), expiry="2031-06-06", **FLAGS), DAYS[:1])
+    with pytest.raises(FileError, match="If there is one expiry, give --expiry"):
+        mc.read_quotes(saved(text), **FLAGS)
+    title = "Underlying Index: ZZ 100.00 As on 03-Mar-2031 15:30:00 IST\nExpiry,06-Jun-2031\n"
+    assert_is_the_market(mc.read_quotes(saved(title + text)), DAYS[:1])
+
+
+def test_flawed_quotes_are_counted_in_one_warning(noted):
+    flawed = "70,2031-06-06,put,0,0\n75,2031-06-06,put,,\n130,2031-06-06,call,0.5,0.2\n"
+    flawed += "100,2031-02-28,call,1,2\n135,2031-06-06,call,-,N/A\n"
+    quotes, (warning,) = noted(mc.read_quotes, PLAIN + flawed, **FLAGS)
+    assert_is_the_market(quotes)
+    assert warning.startswith("5 of the 35 quotes are left out: 1 expired, 1 crossed, 2 blank")
+
+
+def test_quotes_dated_on_a_weekend_are_fridays_unless_the_market_is_open_then(noted):
+    quotes, (warning,) = noted(mc.read_quotes, CBOE.replace("March 3", "March 2"))
+    assert "line 3: the quotes are dated Sunday 2031-03-02, so times count from Friday" in warning
+    assert round(quotes.expiry[0] * 365) == DAYS[0] + 3
+    text = "As of 2031-03-02\nstrike,expiry,iv\n100,2031-03-09,0.5\n"
+    assert noted(mc.read_quotes, text, spot=100)[0].expiry[0] == 7 / 365
+
+
+def test_flags_override_the_preamble(saved):
+    text = CBOE.replace("March 3", "March 1").replace("100.00", "90")
+    quotes = mc.read_quotes(saved(text), today="3 March 2031", spot="100")
+    assert_is_the_market(quotes)
+    assert quotes.spot == SPOT
+
+
+@pytest.mark.parametrize(
+    "preamble",
+    [
+        "Spot,100\nValuation date,2031-03-03\nRate (%),3\nDividend yield: 1%\n",
+        "Spot,Date,Rate,Div\n100,2031-03-03,0.03,0.01\n",
+        "# ZZ as of March 3, 2031; spot = 100\n# rate: 3%; div: 1%\n",
+    ],
+)
+def test_a_preamble_states_the_market(preamble, saved):
+    assert_is_the_market(mc.read_quotes(saved(preamble + VOLS["dates across"])))
+
+
+def test_today_chooses_among_the_days_of_a_file(saved):
+    form = "{o.k},{o.day},{o.letter},{o.mid},100"
+    text = "date,strike,expiry,cp,close,underlying\n" + rows(f"2031-03-03,{form}")
+    text += rows(f"2031-03-04,{form}").replace(",100\n", ",105\n")
+    assert_is_the_market(mc.read_quotes(saved(text), today=TODAY))
+    with pytest.raises(FileError, match="of 2 days, from 2031-03-03 to 2031-03-04. Choose one"):
+        mc.read_quotes(saved(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "keywords", "words"),
+    [
+        (grid("strike", "{o.day}", "{o.k}", "{o.pct}"), CARRY, "read as percentages"),
+        ("strike,expiry,price\n" + rows("{o.k},{o.day},{o.mid}", ["put"]), CARRY, "taken for puts"),
+        ("Call prices\n" + grid("", "{o.day}", "{o.k}", "{o.mid}"), CARRY, ""),
+        ("ZZ on 3 March 2031\n" + PLAIN, {"spot": SPOT}, "2031-03-03 is taken for the day"),
+        (PLAIN, {"today": TODAY}, "there is no spot, so it is taken as 99.7"),
+        ("IV,Strike,IV,DTE\n" + rows("{c.vol},{c.k},{c.vol},{c.days}", ()), CARRY, "on the left"),
+        (
+            "strike,expiry,iv,stkPx\n" + rows("{o.k},{o.day},{o.vol},{o.forward}", ["put"]),
+            FLAGS, "taken for each expiry's forward",
+        ),
+    ],
+    ids=lambda each: each[:30] if isinstance(each, str) else "",
+)  # fmt: skip
+def test_whatever_is_assumed_is_said(text, keywords, words, noted):
+    quotes, warnings = noted(mc.read_quotes, text, **keywords)
+    assert_is_the_market(quotes)
+    assert [words in each for each in warnings] == [True] * bool(words)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (PLAIN.replace("\n90,", "\n9O,", 1), 'line 4, column "strike": "9O" is not a number'),
+        (PLAIN.replace("put", "pit", 1), 'line 3, column "kind": must be call or put'),
+        (PLAIN.replace("strike", "strke"), 'unknown column "strke". Did you mean "strike"'),
+        (PLAIN.replace("strike", "strike (cents)"), 'the unit "cents" is not one of'),
+        (PLAIN.replace("bid", "x"), "or two of bid and ask"),
+        ("strike,expiry,iv,rtae\n100,1,0.2,0.03\n", 'Did you mean "rate"'),
+        ("strike,expiry,iv\n100,180,0.2\n", "It is in years, not days"),
+        ("strike,expiry,iv\n0.9,1,0.2\n1.1,1,0.2\n", "all far from the spot of 100"),
+        ("strike,expiry,kind,bid,ask\n100,1,C,20%,21%\n", "give --map bid_vol=COLUMN"),
+        ("strike,expiry,price\n90,1,2\n100,1,6\n110,1,3\n", "to tell calls from puts"),
+        ("Symbol,IV\nZZ310606C00100000,0.2\nYY310606C00100000,0.2\n", '"YY", "ZZ". Choose one'),
+        ("Tenor,25DP,ATM,25DC\n1M,0.1,0.1,0.1\n", "by delta cannot be read"),
+        (",80,90\n95,0.2,0.2\n105,0.2,0.2\n", "give --map strike=1"),
+        ("strike,expiry,iv\n100,2030-01-04,0.2\n", "1 expired. Is today's date right"),
+    ],
+    ids=lambda each: each[-20:],
+)
+def test_a_fault_in_quotes_is_named(text, words, saved):
+    with pytest.raises(FileError, match=re.escape(words)):
+        mc.read_quotes(saved(text), **FLAGS)
+
+
+@settings(max_examples=25)
+@given(order=st.permutations(range(7)), style=st.sampled_from([str.upper, str.title, str.lower]))
+def test_columns_may_come_in_any_order_and_case(order, style, tmp_path_factory):
+    text = "strike price,expiration_date,call/put,best-bid,ask,open interest,vol\n"
+    text += rows("{o.k},{o.day},{o.kind},{o.bid},{o.ask},7,12")
+    lines = [[style(line.split(",")[at]) for at in order] for line in text.splitlines()]
+    (path := tmp_path_factory.getbasetemp() / "order").write_text("\n".join(map(",".join, lines)))
+    assert_is_the_market(mc.read_quotes(path, **FLAGS))
+
+
+def test_the_command_calibrates_to_a_chain_with_no_flags(run, saved):
+    code, out, err = run("calibrate", "Merton", saved(CBOE))
+    assert (code, "Merton on 15 quotes" in out, "line" in err) == (0, True, False)
+
+
+@needs_data
+def test_the_real_chain_is_read_as_it_was_downloaded(noted):
+    quotes, warnings = noted(mc.read_quotes, (FOLDER / "spx-chain-2022-06-10.csv").read_bytes())
+    assert (quotes.spot, len(warnings), "Friday 2022-06-10" in warnings[0]) == (3900.8601, 2, True)
+    assert {35, 371, 1652} <= set(np.rint(quotes.expiry * 365))
