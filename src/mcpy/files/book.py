@@ -184,7 +184,10 @@ def _read_table(
     def is_entry(cells: list[str]) -> bool:
         if any(key_of(cells[columns.own[x].at]) in classes for x in _KINDS if x in columns.own):
             return True
-        return sum(is_datum(cells[column.at]) for column in terms) > 1 and not is_note(cells)
+        # A misspelt product is a fault, even in a row that speaks of an average.
+        product = cells[columns.own["product"].at]
+        is_other = is_note(cells) and (not product or product == next(filter(None, cells)))
+        return sum(is_datum(cells[column.at]) for column in terms) > 1 and not is_other
 
     table = table.entries(map(is_entry, table.padded()), terms, faults)
     table.check_calculated(columns.own.values(), faults)

@@ -63,9 +63,7 @@ class BookColumns:
             found = [(f, x) for f, x in level if f and f not in self.own and x.at not in taken]
             for field, column in found:
                 if self.own.setdefault(field, column) is not column:
-                    advice = f"Choose one by its position, as in --map {field}={column.at + 1}."
-                    fault = f"the column {quoted(field)} appears more than once. {advice}"
-                    faults.add(table.line, None, fault)
+                    faults.add(table.line, None, column.repeated(field))
         faults.raise_any()
         for field, column in self._aliased(free, products):
             if field in fields and column.at not in {each.at for each in self.own.values()}:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mcpy.base import LARGEST_AMOUNT, PERCENTAGE, Floats, _checks, warn
+from mcpy.base import LARGEST_AMOUNT, PERCENTAGE, Floats, Indices, _checks, warn
 from mcpy.files.faults import location
 from mcpy.files.layouts import Layout
 from mcpy.files.listing import Listing
@@ -39,13 +39,13 @@ class Carry:
     def __init__(self, layout: Layout, listing: Listing, expiries: Floats) -> None:
         self.layout, self.listing, self.expiries = layout, listing, expiries
 
-    def rates(self, name: str, given: Mapping[str, Any], default: float | None) -> Floats:
+    def rates(self, name: str, given: Mapping[str, Any], stated: Mapping[str, float]) -> Floats:
         """A column of rates may be empty, but not in part: a blank could mean 0, or "as above"."""
         listing = self.listing
         if name in given and name in listing:
             warn(f"{self._where(name)}: --{name} is used in place of this column")
         if name in given or name not in listing:
-            return np.full(len(listing), np.nan if default is None else default)
+            return np.full(len(listing), stated.get(name, np.nan))
 
         def read(cell: str) -> float:
             if not cell:
@@ -57,15 +57,16 @@ class Carry:
         self._check_equal(name, values, firsts[groups], ", which has the same expiry")
         return values
 
-    def _check_equal(self, name: str, values: Floats, firsts: Any, why: str = "") -> None:  # noqa: ANN401
+    def _check_equal(self, name: str, values: Floats, firsts: Indices, why: str = "") -> None:
         for at in np.flatnonzero(abs(values - values[firsts]) > ROUNDING):
             first = f"{values[firsts[at]]:g} as on line {self.listing.lines[firsts[at]]}{why}"
-            self.listing.fault(name, int(at), ValueError(f"must be {first}, got {values[at]:g}"))
+            with self.listing.at(name, at):
+                raise ValueError(f"must be {first}, got {values[at]:g}")
 
     def _amounts(self, name: str) -> Floats:
         values = self.listing.numbers(name, self.layout.numbers, check_amount)
         for at in np.flatnonzero((values > LARGEST_AMOUNT) | ((values <= 0) & (name == "spot"))):
-            with self.listing.faults.at(self.listing.lines[at], self.listing.names[name][at]):
+            with self.listing.at(name, at):
                 _checked(name, values[at])
         return np.where((values > 0) & (values <= LARGEST_AMOUNT), values, np.nan)
 

@@ -14,6 +14,7 @@ from mcpy.files.numbers import Numbers, is_number
 from mcpy.files.preamble import kind_in
 from mcpy.files.quote_columns import TITLES, Role
 from mcpy.files.rows import is_percentage
+from mcpy.files.symbols import match_symbol, side_of
 from mcpy.files.table import Table
 from mcpy.files.times import is_day, is_tenor
 from mcpy.files.units import split_unit, unit_named, with_unit
@@ -42,10 +43,22 @@ def is_label(cell: str) -> bool:
 
 
 def score(cells: Sequence[str]) -> int:
-    """A grid's header is a corner that holds no datum, and then two or more labels."""
+    """A grid's header is a corner that holds no datum, and then only labels."""
     first = next((at for at, cell in enumerate(cells) if cell and is_label(cell)), 0)
     labels = list(filter(None, cells[first:]))
-    return SCORE * (first > 0 and len(labels) > 1 and all(map(is_label, labels)))
+    corner = TITLES.get(key_of(split_unit(cells[first - 1])[0]), "")
+    if corner in ("spot", "rate", "div", "forward") or not first or not all(map(is_label, labels)):
+        return 0
+    if match_symbol(cells[first - 1]) or side_of(cells[first - 1]) or not _is_axis(labels):
+        return 0
+    return SCORE * (len(labels) > 1 or (corner == "strike" and _are_times(labels)))
+
+
+def _is_axis(titles: Sequence[str]) -> bool:
+    """Unlike a row of data, an axis does not mix dates with numbers, nor repeat a label."""
+    labels = list(map(_label, titles))
+    is_mixed = any(map(is_number, labels)) and any(is_day(x) and not is_number(x) for x in labels)
+    return not is_mixed and len(set(labels)) == len(labels)
 
 
 def across(table: Table) -> list[Column]:

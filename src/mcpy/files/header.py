@@ -39,6 +39,11 @@ class Column(NamedTuple):
         """The key of its title without the unit."""
         return key_of(split_unit(self.title)[0])
 
+    def repeated(self, field: str) -> str:
+        """Return the message for one of several columns with a field's title."""
+        advice = f"Choose one by its position, as in --map {field}={self.at + 1}."
+        return f"the column {quoted(field)} appears more than once. {advice}"
+
     def near_miss(self, field: str) -> str:
         """Return the message for a column that may have been meant for a field."""
         name = quoted(self.name)
@@ -61,9 +66,8 @@ def has_data(cells: Sequence[str], count: int = 1) -> bool:
 def is_units_row(cells: Sequence[str]) -> bool:
     """Half of its cells must be known units, so that an unknown one is noticed and not a datum."""
     filled = list(filter(None, cells))
-    if filled == [cells[0]] and key_of(cells[0]) == "date":  # as yfinance names its index
-        return False
-    return not has_data(cells) and 2 * sum(bool(unit_named(x)) for x in filled) >= len(filled)
+    has_units = 2 * sum(bool(unit_named(x)) for x in filled) >= len(filled)
+    return has_units and not has_data(cells) and not _names_the_index(cells)
 
 
 def resembles(row: Row, data: Row) -> bool:
@@ -91,13 +95,21 @@ def _heads(rows: Sequence[Row], at: int) -> int:
     return min(len(cells), 2) if is_wide and has_data(below) else 0
 
 
+def is_layer(cells: Sequence[str]) -> bool:
+    """Say whether a row could be one of a header's several: of labels, or of tickers."""
+    return any(cells[1:]) and (key_of(cells[0]) in ("ticker", "symbols") or not has_data(cells))
+
+
+def _names_the_index(cells: Sequence[str]) -> bool:
+    """pandas writes the title of the dates in a row of its own, under a header of several rows."""
+    return key_of(cells[0]) in ("date", "datetime") and not any(cells[1:])
+
+
 def label_rows(rows: Sequence[Row], layered: bool) -> list[Row]:
     """Return those of the rows under a header that belong to it: units, or `layered` labels."""
 
     def belongs(row: Row) -> bool:
-        first, *rest = row.cells
-        is_label = key_of(first) in ("ticker", "symbols") or not has_data(row.cells)
-        is_label = is_label and (any(rest) or key_of(first).startswith("date"))
+        is_label = is_layer(row.cells) or _names_the_index(row.cells)
         return is_units_row(row.cells) or (layered and is_label)
 
     found = list(itertools.takewhile(belongs, rows[:MOST_LABEL_ROWS]))

@@ -14,7 +14,7 @@ from mcpy.files.preamble import day_in, kind_in, stated
 from mcpy.files.quote_columns import FIELDS, PRICES, VOLS, blocks_of, roles_of
 from mcpy.files.rows import Row
 from mcpy.files.symbols import match_symbol
-from mcpy.files.table import Contents, Table, read_table
+from mcpy.files.table import Contents, Table, is_total, read_table
 from mcpy.files.times import is_day, is_tenor
 
 MOST_OPTIONS = 200_000
@@ -70,6 +70,8 @@ class Layout:
                 cells = table.cells(column)
                 passing = set(filter(test, set(cells)))
                 found = list(map(or_, found, map(passing.__contains__, cells)))
+        if table.rows[-1].cells[0] != table.rows[0].cells[0] and is_total(table.rows[-1].cells[0]):
+            found[-1] = False  # a spreadsheet sums the strikes too
         return found
 
     def listing(self, spot: float | None) -> Listing:
@@ -101,14 +103,17 @@ class Layout:
         is_spare = {"price": has_spreads, "moneyness": "strike" in block}
         return {field: column for field, column in block.items() if not is_spare.get(field)}
 
+    def _starts_undated(self) -> bool:
+        """Say whether the first rows precede any heading, so that theirs is above the header."""
+        return self.table.rows[0].line < min(self.headings)
+
     def _apply_headings(self, listing: Listing) -> None:
         """The preamble is the first heading. It gives an expiry only under that label."""
         preamble = self.table.preamble
-        first = stated("expiry", preamble) or (self.headings and preamble and day_in(preamble[-1]))
-        expiry, kind = (
-            first.text if first else "",
-            kind_in([x for row in preamble for x in row.cells]),
-        )
+        first = stated("expiry", preamble)
+        if not first and preamble and any(map(_expiry_in, self.headings.values())):
+            first = day_in(preamble[-1]) if self._starts_undated() else None
+        expiry, kind = first.text if first else "", kind_in([y for x in preamble for y in x.cells])
         if not (expiry or kind or self.headings):
             return
         by_line = {}
@@ -118,13 +123,10 @@ class Layout:
             by_line[line] = expiry, kind
         expiries, kinds = zip(*map(by_line.__getitem__, listing.lines), strict=True)
         if any(expiries):
-            listing.cells["heading"], listing.names["heading"] = list(expiries), [""] * len(listing)
-        if any(kinds) and not (
-            "kind" in listing
-            or "symbol" in listing
-            or len(listing) > len(self.table.rows) * (not self.is_grid) > 0
-        ):
-            listing.fill("kind", kinds, "")
+            listing.fill("heading", expiries)
+        has_one_a_row = self.is_grid or len(listing) == len(self.table.rows)
+        if any(kinds) and has_one_a_row and "kind" not in listing and "symbol" not in listing:
+            listing.fill("kind", kinds)
 
 
 def _is_heading(row: Row) -> bool:

@@ -1,10 +1,10 @@
 """The cells of a file of quotes, with an entry for each option, whatever the file's layout."""
 
-import contextlib
 import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, NamedTuple, TypeVar
+from contextlib import AbstractContextManager, suppress
+from typing import Any, NamedTuple, SupportsIndex, TypeVar
 
 import numpy as np
 
@@ -46,7 +46,7 @@ class Listing:
     def __len__(self) -> int:
         return len(self.lines)
 
-    def fill(self, field: str, cells: Sequence[str], name: str) -> None:
+    def fill(self, field: str, cells: Sequence[str], name: str = "") -> None:
         """Fill a field's empty cells from another source, whose column has this name."""
         if own := self.cells.get(field):
             cells = [first or second for first, second in zip(own, cells, strict=True)]
@@ -59,9 +59,9 @@ class Listing:
         for each in (*self.cells.values(), *self.names.values()):
             each[:] = list(itertools.compress(each, wanted))
 
-    def fault(self, field: str, at: int, error: ValueError) -> None:
-        name = self.names[field][at] if field in self else None
-        self.faults.catch(self.lines[at], name or None, error)
+    def at(self, field: str, entry: SupportsIndex) -> AbstractContextManager[None]:
+        """Record any ValueError as a fault in this cell."""
+        return self.faults.at(self.lines[entry], self.names[field][entry] if field in self else "")
 
     def parsed(self, field: str, read: Callable[[str], Value], default: Value) -> list[Value]:
         """Read each distinct cell once. One that is at fault gives the `default`."""
@@ -78,7 +78,8 @@ class Listing:
                 values[key], errors[key] = default, error
         for at, key in enumerate(keys) if errors else ():
             if key in errors:
-                self.fault(field, at, errors[key])
+                with self.at(field, at):
+                    raise errors[key].with_traceback(None)
         return list(map(values.__getitem__, keys))
 
     def floats(self, field: str, read: Callable[[str], float]) -> Floats:
@@ -94,7 +95,7 @@ class Listing:
         cells = self.cells[field]
         is_point = numbers.mark == "." or (not numbers.mark and numbers.comma_separated)
         if is_point and not "".join(cells).encode().translate(None, b"0123456789.-"):
-            with contextlib.suppress(ValueError):  # Python's own reader is twenty times as quick
+            with suppress(ValueError):  # Python's own reader is twenty times as quick
                 values = np.fromiter(map(float, [x or "nan" for x in cells]), float, len(cells))
                 if not np.isinf(values).any():
                     return values

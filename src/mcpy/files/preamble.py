@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
-from mcpy.files.faults import quoted
 from mcpy.files.header import is_datum
 from mcpy.files.names import words_of
 from mcpy.files.numbers import is_number
@@ -42,15 +42,9 @@ _TOKEN = re.compile(r"[^\s;|()@]+")
 _AMOUNT = re.compile(r"(?:[A-Z][A-Z ]+ )?([-$€£]?\d(?:[\d.,']*\d)?(?: ?%)?)(?![\w/:-])")
 
 
-class Stated(Row):
-    """A value's line, and its text as the only cell."""
-
-    @property
-    def text(self) -> str:
-        return self.cells[0]
-
-    def __str__(self) -> str:
-        return f"{quoted(self.text)} on line {self.line}"
+class Stated(NamedTuple):
+    line: int
+    text: str
 
 
 def stated(field: str, rows: Sequence[Row]) -> Stated | None:
@@ -67,7 +61,7 @@ def stated(field: str, rows: Sequence[Row]) -> Stated | None:
                     sources.append(under[place : place + 1])
                 unit = unit_named(found["unit"] or split_unit(text)[1] or "-")
                 if value := next(filter(None, (_value(field, x) for x in sources if x)), ""):
-                    return Stated(line, [with_unit(value, unit)])
+                    return Stated(line, with_unit(value, unit))
     return None
 
 
@@ -79,7 +73,7 @@ def _value(field: str, cells: Sequence[str]) -> str:
         return next(_days(", ".join(cells[:3]), starts=1), "")  # a comma may have split the date
     if is_number(cells[0]):
         return cells[0]
-    found = _AMOUNT.match(cells[0])
+    found = None if any(_days(cells[0], starts=1)) else _AMOUNT.match(cells[0])
     # "Underlying: NASDAQ 100" names an index, and gives no price.
     return found[1] if found and (found.start(1) == 0 or re.search(r"[.,]", found[1])) else ""
 
@@ -95,7 +89,7 @@ def _days(text: str, starts: int = LONGEST) -> Iterator[str]:
 def day_in(row: Row) -> Stated | None:
     """Return the first date in a row, with or without a label."""
     day = next(_days(", ".join(filter(None, row.cells))), None)
-    return Stated(row.line, [day]) if day else None
+    return Stated(row.line, day) if day else None
 
 
 def kind_in(cells: Sequence[str]) -> str:

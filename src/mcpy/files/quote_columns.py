@@ -1,16 +1,17 @@
 """Say which field each column of an option chain holds, and whether for a call or for a put."""
 
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from mcpy.files.faults import Faults, quoted
+from mcpy.files.faults import Faults
 from mcpy.files.header import Column, is_datum
 from mcpy.files.names import by_key, nearest, words_of
 from mcpy.files.numbers import is_missing, is_number
 from mcpy.files.symbols import SIDES, match_symbol, side_of
 from mcpy.files.table import Table
+from mcpy.files.times import is_day
 from mcpy.files.units import split_unit
 
 # The titles of each field, in order of preference.
@@ -58,7 +59,19 @@ SAMPLED = 60  # cells of a column, from which it is known by its contents
 _RANKS = {key: rank for rank, key in enumerate(TITLES)}
 _HINTS = by_key({"rate": "interest rf", "div": "dividend dividends yield"})
 _OF_AN_OPTION = {"strike", "moneyness", "expiry", "years", "days", "kind", "symbol", *PRICES, *VOLS}
+_UNSHARED = "kind", "symbol", *PRICES  # between a call and a put
 _OF_A_MARKET = "spot", "rate", "div", "forward"
+_TIMES = "expiry", "years", "days"
+# The titles of which a near miss counts, and the fields that a file then does not lack.
+_MISSPELT = {key: field for key, field in TITLES.items() if len(key) > 5 or key in FIELDS}
+_NEVER_NEEDED = {"symbol", "root", "underlying", "date", "moneyness"}
+_MAKES_NEEDLESS = {
+    **dict.fromkeys(_TIMES, _TIMES),
+    **dict.fromkeys(("spot", "underlying_price"), ("spot", "underlying_price")),
+    **dict.fromkeys(("bid", "price", *VOLS), ("price", *VOLS)),
+    "symbol": ("strike", "kind", *_TIMES),
+    "moneyness": ("strike",),
+}
 _COUNT = re.compile(r"\d+|[1-9]\d{0,2}(?:[,.']\d{3})+|[\d.,]+[kKmM]|\d+\.0")
 _COPY = re.compile(r"\.\d$")  # as pandas marks a repeated title
 
@@ -111,7 +124,8 @@ def _is_volume(role: Role, sample: Sequence[str]) -> bool:
 
 def _role(column: Column, sample: Sequence[str]) -> Role | None:
     titles = [_read_title(title) for title in (column.title, *column.labels[::-1])]
-    key = next((key for key, _ in titles if key), "")
+    # Only a bare side, such as "Calls", leaves the field to another row of the header.
+    key = titles[0][0] or next((key for key, _ in titles if key and titles[0][1]), "")
     side = next((side for _, side in titles if side), side_of(column.unit))
     column = column._replace(unit="") if side_of(column.unit) else column
     field = TITLES.get(key, "")
@@ -123,6 +137,8 @@ def _role(column: Column, sample: Sequence[str]) -> Role | None:
         field = "implied_vol" if "%" in column.unit + sample[0] else "price"  # under a bare "Calls"
     elif field == "underlying" and has_numbers and key == "underlying":
         field = "underlying_price"
+    elif field == "date" and not any(is_day(x) or (x.isdigit() and len(x) > 4) for x in sample):
+        field = ""
     elif field in ("", "symbol", "kind") and sample:
         field = _field_shown(key, sample)
     return Role(field, side, _RANKS.get(key, len(_RANKS)), column) if field else None
@@ -144,38 +160,35 @@ def _field_shown(key: str, sample: Sequence[str]) -> str:
 
 def blocks_of(table: Table, roles: Sequence[Role]) -> tuple[list[dict[str, Column]], list[int]]:
     """Return the columns of each option in a row, and its side, which is 0 if no title says."""
-    best: dict[tuple[str, int], list[Role]] = {}
+    best: dict[tuple[str, int], list[Role]] = {}  # the equally good columns of a field and a side
     for role in sorted(roles, key=lambda role: (not table.is_filled(role.column), role.rank)):
         own = best.setdefault((role.field, role.side), [])
         if not own or own[0].rank == role.rank:
             own.append(role)
     kept = sorted((role for own in best.values() for role in own), key=lambda x: x.column.at)
     values = [role for role in kept if role.field in (*PRICES, *VOLS)]
-    if len({role.side for role in values} - {0}) == 2 and all(
-        len(best[x.field, x.side]) == 1 for x in values
-    ):
-        sides = [1, -1]
-        groups = [[x for x in kept if x.side == side] for side in sides]
+    is_single = all(len(best[role.field, role.side]) == 1 for role in values)
+    if is_single and {1, -1} <= {role.side for role in values}:
+        sides, groups = [1, -1], [[x for x in kept if x.side == side] for side in (1, -1)]
         # A label above the calls may also stand above the strike that the puts share.
-        shared = [x for x in kept if x.field not in (*PRICES, "kind", "symbol", *VOLS)]
-        shared += [x for x in values if not x.side and x.field in VOLS]
+        shared = [x for x in kept if x.field not in _UNSHARED and not (x.side and x in values)]
     else:
-        by_field: dict[str, list[Role]] = {}
-        for role in kept:
-            by_field.setdefault(role.field, []).append(role)
-        count = max((len(by_field[role.field]) for role in values), default=1)
-        for field, own in by_field.items():
-            if len(own) > (2 if count == 2 else 1) and field in (*_OF_AN_OPTION, *_OF_A_MARKET):
-                advice = f"Choose one by its position, as in --map {field}={own[0].column.at + 1}."
-                raise table.fault(f"the column {quoted(field)} appears more than once. {advice}")
-        groups = [
-            [own[at] for own in by_field.values() if len(own) == count] for at in range(count)
-        ]
-        shared = [
-            own[0] for field, own in by_field.items() if field not in (*PRICES, "kind", "symbol")
-        ]
-        sides = _sides_in_order(table) if count == 2 else [next((x.side for x in values), 0)]
+        groups = _repeated_groups(table, kept)
+        shared = [x for x in kept[::-1] if x.field not in _UNSHARED]
+        sides = _sides_in_order(table) if groups[1:] else [values[0].side if values else 0]
     return [{x.field: x.column for x in (*shared, *group)} for group in groups], sides
+
+
+def _repeated_groups(table: Table, roles: Sequence[Role]) -> list[list[Role]]:
+    """Return all the columns as one group, or as two if the prices or volatilities come twice."""
+    by_field: dict[str, list[Role]] = {}
+    for role in roles:
+        by_field.setdefault(role.field, []).append(role)
+    count = 2 if any(len(by_field.get(field, ())) > 1 for field in (*PRICES, *VOLS)) else 1
+    for field, own in by_field.items():
+        if len(own) > count and field in (*_OF_AN_OPTION, *_OF_A_MARKET):
+            raise table.fault(own[0].column.repeated(field))
+    return [[own[at] for own in by_field.values() if len(own) == count] for at in range(count)]
 
 
 def _sides_in_order(table: Table) -> list[int]:
@@ -190,11 +203,12 @@ def _sides_in_order(table: Table) -> list[int]:
     return [0, 0]
 
 
-def check_near_misses(table: Table, roles: Iterable[Role], present: Collection[str]) -> None:
+def check_near_misses(table: Table, roles: Sequence[Role], given: Iterable[str]) -> None:
     """A column that is not needed is no fault, unless it may be a field that the file lacks."""
+    present = {*given, *(role.field for role in roles)}
+    present |= {x for field in present for x in _MAKES_NEEDLESS.get(field, ())} | _NEVER_NEEDED
+    lacking = {key: field for key, field in _MISSPELT.items() if field not in present}
     faults, known = Faults(table.path), {role.column.at for role in roles}
-    titles = {key: field for key, field in TITLES.items() if len(key) > 5 or key in FIELDS}
-    lacking = {key: field for key, field in titles.items() if field not in present}
     for column in table.columns:
         if column.at in known or not column.title or _read_title(column.title)[0]:
             continue

@@ -8,21 +8,25 @@ from typing import Any
 import numpy as np
 
 from mcpy.base import LARGEST_AMOUNT, Floats, _checks, warn
+from mcpy.files import conventions, options
 from mcpy.files.carry import Carry, preamble_market
 from mcpy.files.dialect import ColumnName, Day, Dialect, Source, checked_path, errors_from
-from mcpy.files.faults import FileError, SettingError, location, quoted
+from mcpy.files.expiries import Calendar
+from mcpy.files.faults import FileError, SettingError, quoted
 from mcpy.files.layouts import Layout
 from mcpy.files.listing import Listing
-from mcpy.files.options import Options
-from mcpy.files.quote_columns import PRICES, VOLS, check_near_misses
+from mcpy.files.quote_columns import PRICES, check_near_misses
 from mcpy.files.rows import Typed, is_percentage
+from mcpy.files.symbols import read_symbol
 from mcpy.market.chain import Chain, quotes_of
-from mcpy.market.curves import Curve, accruals
-from mcpy.market.quotes import HIGHEST_VOL, LOWEST_VOL, Quotes, check_vol
+from mcpy.market.curves import Curve
+from mcpy.market.quotes import Quotes
 
 FURTHEST_SPOT = 10  # times the highest strike, or that share of the lowest
-LEAST_LIKELY_VOL = 0.01  # a lower median, among percentages, is of fractions
-CLEAR_MAJORITY = 0.85  # of the steps from strike to strike, for prices to show their side
+
+
+class PercentError(SettingError):
+    """A column of prices holds percentages."""
 
 
 def read_quotes(
@@ -124,53 +128,42 @@ def _read_chain(
 ) -> tuple[Chain, float | None]:  # fmt: skip
     """Return every option that the file lists, and the spot if it or the flags give one."""
     layout = Layout(path, dialect)
-    market = preamble_market(layout, given) | dict(given)
-    listing = layout.listing(market.get("spot"))
-    _check_columns(layout, listing, [*market, *["expiry"] * bool(expiry)])
-    options = Options(layout, listing, dialect, underlying, expiry)
-    expiries, sides = options.expiries(), options.sides()
+    stated = preamble_market(layout, given)
+    listing = layout.listing(given.get("spot") or stated.get("spot"))
+    _check_columns(layout, listing, [*given, *stated, *["expiry"] * bool(expiry)])
+    options.complete(layout.table, listing, expiry)
+    options.choose_underlying(layout.table, listing, underlying)
+    symbol = next(filter(None, map(read_symbol, listing.cells.get("symbol", ()))), None)
+    is_crypto = bool(symbol and symbol.is_crypto)
+    expiries = Calendar(layout, listing, dialect, is_crypto).expiries()
     carry = Carry(layout, listing, expiries)
-    spot, forwards = carry.prices(given.get("spot"), options.is_crypto)
-    spot = spot or market.get("spot")
-    rates = {
-        x: carry.rates(x, given, None if x in given else market.get(x)) for x in ("rate", "div")
-    }
-    strikes = options.strikes(spot)
+    spot, forwards = carry.prices(given.get("spot"), is_crypto)
+    spot = spot or stated.get("spot")
     prices = {name: _prices(listing, layout, name) for name in PRICES}
-    vols = _vols(layout, listing, any((x > 0).any() for x in prices.values()))
-    listing.faults.raise_any()
     chain = Chain(
-        strike=strikes, expiry=expiries, side=sides, forward=forwards, series=options.series(),
-        **prices, **vols, **rates,
+        strike=options.strikes_of(listing, layout.numbers, spot), expiry=expiries,
+        side=options.sides_of(listing), series=options.series_of(listing), forward=forwards,
+        rate=carry.rates("rate", given, stated), div=carry.rates("div", given, stated), **prices,
+        **conventions.as_fractions(layout, listing, bool((prices["bid"] > 0).any())),
     )  # fmt: skip
-    chain = _with_sides(layout, listing, _in_whole_units(layout, chain, spot))
-    if options.is_in_coin:
-        chain = _in_currency(layout, chain, spot, given.get("rate"))
-    if spot and not chain.strike.min() / FURTHEST_SPOT < spot < chain.strike.max() * FURTHEST_SPOT:
+    listing.faults.raise_any()
+    chain = conventions.with_sides(layout, conventions.in_whole_units(layout, chain, spot))
+    if symbol and is_crypto and "_" not in symbol.root:  # a root such as SOL_USDC is in dollars
+        chain = conventions.in_currency(path, chain, spot, given.get("rate"))
+    lowest, highest = chain.strike.min(), chain.strike.max()
+    if spot and not lowest / FURTHEST_SPOT < spot < highest * FURTHEST_SPOT:
         raise FileError(
-            f"{path}: the strikes, from {chain.strike.min():g} to {chain.strike.max():g}, are all "
-            f"far from the spot of {spot:g}. If they are shares of it, give --map moneyness=COLUMN."
+            f"{path}: the strikes, from {lowest:g} to {highest:g}, are all far from the spot of "
+            f"{spot:g}. If they are shares of it, give --map moneyness=COLUMN."
         )
     return chain, spot
 
 
 def _check_columns(layout: Layout, listing: Listing, given: Iterable[str]) -> None:
-    present = {*listing.cells, *(role.field for role in layout.roles), *given}
-    # Any one field of a group makes the others needless.
-    for group in (
-        {"strike", "moneyness"}, {"expiry", "years", "days"}, {"spot", "underlying_price"},
-        {"price", "implied_vol", "bid_vol", "ask_vol"},
-    ):  # fmt: skip
-        present |= group if group & present else set()
-    if "symbol" in present:
-        present |= {"strike", "moneyness", "expiry", "years", "days", "kind"}
-    if {"bid", "ask"} <= present:
-        present |= {"price", *VOLS}
-    check_near_misses(
-        layout.table, layout.roles, {*present, "symbol", "root", "underlying", "date"}
-    )
+    check_near_misses(layout.table, layout.roles, [*listing.cells, *given])
     pairs = {"price"}, {"implied_vol"}, {"bid", "ask"}, {"bid_vol", "ask_vol"}
     if not any(pair <= listing.cells.keys() for pair in pairs):
+        listing.faults.raise_any()
         raise layout.table.fault(
             "there must be a column of implied_vol or of price, or two of bid and ask, with "
             "numbers in it. If one has another title, give --map FIELD=COLUMN."
@@ -188,97 +181,6 @@ def _prices(listing: Listing, layout: Layout, name: str) -> Floats:
 
     values = listing.numbers(name, layout.numbers, check)
     for at in np.flatnonzero(abs(values) > LARGEST_AMOUNT):
-        listing.fault(name, int(at), ValueError(f"{values[at]:g} is too large for a price"))
+        with listing.at(name, at):
+            raise ValueError(f"{values[at]:g} is too large for a price")
     return values
-
-
-class PercentError(SettingError):
-    """A column of prices holds percentages."""
-
-
-def _vols(layout: Layout, listing: Listing, has_prices: bool) -> dict[str, Floats]:
-    """Return the volatilities as fractions. Without a sign, their size shows a percentage."""
-    vols = {name: listing.numbers(name, layout.numbers) for name in VOLS}
-    for name, values in vols.items():
-        if not (values > LOWEST_VOL).any():
-            continue
-        usual, cells = np.median(values[values > LOWEST_VOL]), listing.cells[name]
-        where = location(
-            layout.table.path, layout.table.line, None if layout.is_grid else listing.names[name][0]
-        )
-        if usual > HIGHEST_VOL and not any(map(is_percentage, cells)):
-            values /= 100
-            if not has_prices:
-                warn(f"{where}: the volatilities are near {usual:.3g}, and are read as percentages")
-        elif usual < LEAST_LIKELY_VOL and any(map(is_percentage, cells)):
-            warn(f"{where}: as percentages, the volatilities are only near {usual:.2%}")
-        # In a vendor's chain such a value is noise, but in a plain list it has lost its sign.
-        is_suspect = (values > HIGHEST_VOL) & (values <= 100 * HIGHEST_VOL)
-        for at in np.flatnonzero(is_suspect) if not has_prices and "kind" not in listing else ():
-            with listing.faults.at(listing.lines[at], listing.names[name][at]):
-                check_vol(values[at])
-    return vols
-
-
-def _in_whole_units(layout: Layout, chain: Chain, spot: float | None) -> Chain:
-    """OptionMetrics lists each strike times 1,000, unless its user has divided them."""
-    if not {"cpflag", "strikeprice"} <= {role.column.key for role in layout.roles}:
-        return chain
-    level = spot or np.nan_to_num(chain.forward).max()
-    is_scaled = (
-        np.median(chain.strike) > 50 * level if level else np.mean(chain.strike % 500 == 0) > 0.8
-    )
-    return chain._replace(strike=chain.strike / 1000) if is_scaled else chain
-
-
-def _with_sides(layout: Layout, listing: Listing, chain: Chain) -> Chain:
-    """Where no word tells calls from puts, their prices do: a call's fall as the strike rises."""
-    path, rows = layout.table.path, len(layout.table.rows)
-    prices = np.where(chain.ask > 0, chain.ask, chain.price)
-    count = 2 if not layout.is_grid and len(listing) == 2 * rows else 1
-    if chain.side.any() or (count == 1 and not (prices > 0).any()):
-        return chain
-    sides = []
-    for block in np.split(np.arange(len(prices)), count):
-        at = block[np.lexsort([chain.strike[block], chain.expiry[block]])]
-        at = at[prices[at] > 0]
-        steps = np.sign(np.diff(prices[at]))[np.diff(chain.expiry[at]) == 0]
-        falls = np.mean(steps[steps != 0] < 0) if steps.any() else 0.5
-        sides.append(1 if falls > CLEAR_MAJORITY else -1 if 1 - falls > CLEAR_MAJORITY else 0)
-    if count == 1 and (chain.implied_vol > 0).any():
-        return chain
-    if count == 2 and sides[0] * sides[1] != -1:
-        sides = [1, -1]
-        advice = "If not, give --map put_FIELD=COLUMN and --map call_FIELD=COLUMN."
-        warn(f"{path}: the calls are taken to be on the left, and the puts on the right. {advice}")
-    elif not sides[0]:
-        raise layout.table.fault(
-            'the column "kind" is missing, and prices need it to tell calls from puts. If it has '
-            "another title, give --map kind=COLUMN."
-        )
-    elif count == 1:
-        kind, way = ("calls", "fall") if sides[0] > 0 else ("puts", "rise")
-        warn(f"{path}: the options are taken for {kind}, as their prices {way} with the strike")
-    return chain._replace(side=np.repeat(np.array(sides, float), len(prices) // count))
-
-
-def _in_currency(
-    layout: Layout, chain: Chain, spot: float | None, rate: float | Curve | None
-) -> Chain:
-    """Deribit quotes an option in its coin, of which a call cannot be worth more than one."""
-    prices = np.fmax(chain.bid, chain.price)
-    if not (prices > 0).any() or np.median(prices[prices > 0]) > 1 or np.median(chain.strike) < 20:
-        return chain
-    times = np.maximum(chain.expiry, 0)
-    if not np.isnan(chain.forward).all():
-        rates = np.nan_to_num(chain.rate) if rate is None else rate
-        accrued = accruals(rates, times) if isinstance(rates, Curve) else rates * times
-        coin, chain = (
-            chain.forward * np.exp(-accrued),
-            chain._replace(rate=np.nan_to_num(chain.rate)),
-        )
-    elif spot:
-        coin, chain = np.full(len(times), spot), chain._replace(div=np.nan_to_num(chain.div))
-    else:
-        raise FileError(f"{layout.table.path}: the prices are in the coin itself, so give --spot")
-    return chain._replace(bid=chain.bid * coin, ask=chain.ask * coin, price=chain.price * coin)

@@ -51,7 +51,7 @@ def read_sheet(
         cells = [cell for row in rows[at:] for cell in row.cells]
         is_clean = not any(other in cell for cell in cells for other in text.SEPARATORS[1:])
         regular = sum(len(row.cells) == len(rows[at].cells) for row in rows[at:])
-        return names, heads, is_clean, regular
+        return names, heads, is_clean, has_data(cells), regular
 
     present = [each for each in text.SEPARATORS if each == "," or each in whole[:SNIFFED]]
     present += [each for each in text.SEPARATORS if each not in present][:1]  # for one column

@@ -20,9 +20,8 @@ from mcpy.files.units import KNOWN_UNITS, PLAIN, split_unit, unit_named, with_un
 
 ROW_NUMBER = "row_number"  # the title for an index as pandas writes it, which has none
 _TOTALS = re.compile(
-    r"(?:sub|grand)?total(?:s|e|es|en)?|totaal|totaux|sum(?:me|a|ma|mary)?|gesamt\w*|razem|average"
-    r"|avg|mean|median|mittel(?:wert)?|durchschnitt|moyenne|media|promedio|m(?:in|ax)(?:imum)?"
-    r"|high(?:est)?|low(?:est)?|count|st(?:d|dev)|zwischensumme|somme"
+    r"(?:sub|grand)?total(?:s|e|es|en)?|totaal|totaux|sum(?:me|a|ma)?|gesamt\w*|razem|somme|average"
+    r"|mean|median|mittelwert|durchschnitt|moyenne|promedio|zwischensumme"
 )
 
 
@@ -133,10 +132,14 @@ class Table(NamedTuple):
         return True
 
 
-def is_note(cells: list[str]) -> bool:
+def is_note(cells: Sequence[str]) -> bool:
     """Say whether a row that is no entry is a total or a comment, which may stand anywhere."""
-    words = (word for cell in cells if not is_datum(cell) for word in words_of(cell))
-    return next(filter(None, cells)).startswith("#") or any(map(_TOTALS.fullmatch, words))
+    is_comment = re.match(r"#(?!N/A|[A-Z/0]+[!?])", next(filter(None, cells), ""))
+    return bool(is_comment) or any(map(is_total, cells))
+
+
+def is_total(cell: str) -> bool:
+    return any(map(_TOTALS.fullmatch, words_of(cell)))
 
 
 def read_table(path: Path, dialect: Dialect, contents: Contents) -> Table:
@@ -199,12 +202,12 @@ def _headed(
         raise FileError(f"{path}: there are no {contents.rows_are} under the header")
     for before, row in itertools.pairwise([top, *rows[:at]]):
         # A preamble may itself be a small table, with its values under its labels.
-        is_labelled = contents.layered and any(before.cells[1:]) and not has_data(before.cells)
+        is_labelled = contents.layered and header.is_layer(before.cells)
         is_labelled = is_labelled and before is not top and not contents.score(before.cells)
         if header.resembles(row, body[0]) and not is_labelled:
             faults.add(row.line, None, f"this is above the header, which is on line {top.line}")
     faults.raise_any()
-    is_layer = contents.layered and at and any(rows[at - 1].cells[1:])
+    is_layer = contents.layered and at and header.is_layer(rows[at - 1].cells)
     columns = header.columns_of(top, rows[at - 1] if is_layer else None, below)
     indices = (row.cells[0] for row in body)
     if not columns[0].title and all(x.isdigit() and len(x) < 8 for x in indices):

@@ -5,7 +5,7 @@ A library's parser would guess at 03/04/2025. This one settles the order for a w
 
 import datetime
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import NamedTuple
 
@@ -21,7 +21,8 @@ _LONGEST = 60  # characters of a date or a tenor, which bounds the time that a m
 SERIALS = 10_000, 80_000  # the range of a spreadsheet's count of days, from 1927 to 2119
 UNIX_TIMES = 1e8, 1e10  # seconds, in 1973 and 2286. A larger count is in a finer unit.
 _MONTH_OF = MONTH_OF | {"q1": 1, "q2": 4, "q3": 7, "q4": 10}
-_compile = partial(re.compile, flags=re.ASCII)  # so that only 0 to 9 are digits
+# With this flag, only 0 to 9 are digits.
+_compile: Callable[[str], re.Pattern[str]] = partial(re.compile, flags=re.ASCII)
 _ZONE = r"(?:(?:z|utc|gmt|[a-z]{1,3}t|mes?z|msk)? ?(?P<offset>[-+]\d\d?(?::?\d\d)?)?(?: utc)?)"
 _CLOCK = _compile(
     r"(?:,? (?:at |@ )?|(?<=\d)[t_])(?:(?P<h>\d\d?):(?P<m>\d\d)(?::(?P<s>\d\d))?"
@@ -69,7 +70,7 @@ def no_today(text: str) -> NoTodayError:
 def _normalised(text: str) -> str:
     if len(text) >= _LONGEST:
         return ""
-    bare: str = _FILLER.sub("", " ".join(unaccented(text).lower().split()))
+    bare = _FILLER.sub("", " ".join(unaccented(text).lower().split()))
     bare = _DAY_AND_ZONE.sub("", bare.replace("\u5e74", "-").replace("\u6708", "-"))
     # "Mar" is a Tuesday in Spanish, but only before another month's name.
     if (first := _FIRST_WORD.match(bare)) and first[1] in WEEKDAYS:

@@ -55,12 +55,13 @@ LAYOUTS = {
     "nanoseconds": "close,ts_event\n" + rows("{p},{s}000000000", -1),
     "compact": "when,close\n" + rows("{d:%Y%m%d%H%M%S},{p}"),
     "serials": "Jour;Valeur liquidative\n" + rows("{n};{p}", -1).replace(".", ","),
-    "offsets": "Date,Close\n" + rows("{d} -05:00,{p}").replace("7-15 00:00:00 -05", "7-15 0:00 -04"),
+    "offsets": "Date,Close\n" + rows("{d}-05:00,{p}").replace("7-15 00:00:00-05", "7-15 0:00-04"),
     "no header": rows("{d:%F},{p}", -1),
     "no header, with semicolons": rows("{d:%d/%m/%Y};{p}").replace(".", ","),
     "a title alone": "Oil\n" + rows("{d:%F},{p}"),
     "unknown language": "Päivä,Hinta\n,EUR/t\n" + rows("{d:%F},{p}"),
-    "units and totals": "Date,Price (USD/bbl)\n" + rows("{d:%F},{p}").replace("2021", "Total,9\n2021")
+    "units and totals": "Date,Price (USD/bbl)\n"
+    + rows("{d:%F},{p}").replace("2021", "Total,9\n2021")
     + "Average,53.41\n\nSource: made up, 2021\n1) Provisional figures\n",
     "year, month and day": "Year,Month,Day,Price\n" + rows("{d:%Y},{d:%B},{d.day},{p}"),
     "one ticker": "Price,Close,Open\nTicker,7203,7203\nDate,,\n" + rows("{d:%F},{p},1"),

@@ -60,7 +60,8 @@ def test_any_number_survives_a_decimal_comma_and_grouping(value, group):
         *((text, 92) for text in (
             "2025-04-03", "2025/4/3", "20250403", "03.04.2025", "3-Apr-25", "April 3, 2025",
             "Thu, 3 Apr 2025", "2025-04-03T00:00:00Z", "45750", "03APR25", "Apr03'25",
-            "3 avr. 2025", "jeudi 3 avril 2025", "3 de abril de 2025", "3 kwi 2025", "3 aprile 2025",
+            "3 avr. 2025", "jeudi 3 avril 2025", "3 de abril de 2025", "3 kwi 2025",
+            "3 aprile 2025",
             "2025-04-03 16:00:00-04", "2025-04-03 16:00 EDT", "03.04.2025 00:00:00.000 GMT+0200",
             "April 3, 2025, 8:47 PM EDT", "20250403 170000", "2025-04-03+02:00",
         )),

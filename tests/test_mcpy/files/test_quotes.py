@@ -115,8 +115,8 @@ CHAINS = {
         {"spot": SPOT},
     ),
     "ORATS": (
-        "ticker,stkPx,expirDate,yte,strike,cVolu,cBidPx,cAskPx,pBidPx,pAskPx,cMidIv,trade_date\n"
-        + rows("ZZ,100,{c.day:%m/%d/%Y},0.3,{c.k},4,{c.bid},{c.ask},{p.bid},{p.ask},0,3/3/2031", ()),
+        "ticker,stkPx,expirDate,yte,strike,cVolu,cBidPx,cAskPx,pBidPx,pAskPx,trade_date\n"
+        + rows("ZZ,100,{c.day:%m/%d/%Y},0.3,{c.k},4,{c.bid},{c.ask},{p.bid},{p.ask},3/3/2031", ()),
         {"date_order": "mdy"},
     ),
     "OptionsDX": (
@@ -145,7 +145,7 @@ CHAINS = {
         + rows("{o.deribit},{o.coin},{o.forward},100,0,1930300000000"), {},
     ),
     "Deribit's page": ("Instrument,Mark\n" + rows("{o.deribit},{o.coin}"), FLAGS),
-    "two header rows": (",Calls,,,Puts,\nExpiry,Bid,Ask,Strike,Bid,Ask\n" + rows(SPREADS, ()), FLAGS),
+    "two rows": (",Calls,,,Puts,\nExpiry,Bid,Ask,Strike,Bid,Ask\n" + rows(SPREADS, ()), FLAGS),
     "sides above": ("Expiry,Call,,Strike,Put,\n,Bid,Ask,,Bid,Ask\n" + rows(SPREADS, ()), FLAGS),
     "puts first": (
         "PUTS,,CALLS\nExpiry,Bid,Ask,Strike,Bid,Ask\n"
@@ -248,7 +248,7 @@ def test_today_chooses_among_the_days_of_a_file(saved):
     text = "date,strike,expiry,cp,close,underlying\n" + rows(f"2031-03-03,{form}")
     text += rows(f"2031-03-04,{form}").replace(",100\n", ",105\n")
     assert_is_the_market(mc.read_quotes(saved(text), today=TODAY))
-    with pytest.raises(FileError, match="of 2 days, from 2031-03-03 to 2031-03-04. Choose one"):
+    with pytest.raises(FileError, match=r"of 2 days, from 2031-03-03 to 2031-03-04. Choose one"):
         mc.read_quotes(saved(text))
 
 

@@ -1,0 +1,114 @@
+"""Undo the conventions that vendors leave unstated: percentages, thousandths, coins and sides."""
+
+from pathlib import Path
+
+import numpy as np
+
+from mcpy.base import Floats, Indices, warn
+from mcpy.files.faults import FileError, location
+from mcpy.files.layouts import Layout
+from mcpy.files.listing import Listing
+from mcpy.files.quote_columns import VOLS
+from mcpy.files.rows import is_percentage
+from mcpy.market.chain import Chain
+from mcpy.market.curves import Curve, accruals
+from mcpy.market.quotes import HIGHEST_VOL, LOWEST_VOL, check_vol
+
+LEAST_LIKELY_VOL = 0.01  # a lower median, among percentages, is of fractions
+CLEAR_MAJORITY = 0.85  # of the strikes or the steps between them, for a pattern to count
+FAR_ABOVE = 50  # times the spot. Strikes so high are in thousandths.
+ROUND_STRIKE = 500  # in thousandths, of which nearly every listed strike is a multiple
+LOWEST_COIN = 20  # a strike. Below it, a price under 1 could as well be in currency.
+
+
+def as_fractions(layout: Layout, listing: Listing, has_spreads: bool) -> dict[str, Floats]:
+    """Return the volatilities. Without a sign or a unit, only their size shows percentages."""
+    vols = {name: listing.numbers(name, layout.numbers) for name in VOLS}
+    where = location(layout.table.path, layout.table.line)
+    for is_marked in (True, False):
+        names = [x for x in VOLS if x in listing and _is_marked(listing.cells[x]) == is_marked]
+        values = np.concatenate([[], *(vols[name] for name in names)])
+        if not (values > LOWEST_VOL).any():
+            continue
+        usual = np.median(values[values > LOWEST_VOL])
+        if is_marked and usual < LEAST_LIKELY_VOL:
+            warn(f"{where}: as percentages, the volatilities are only near {usual:.2%}")
+        elif not is_marked and usual > HIGHEST_VOL:
+            vols |= {name: vols[name] / 100 for name in names}
+            if not has_spreads:
+                warn(f"{where}: the volatilities are near {usual:.3g}, and are read as percentages")
+    # In a vendor's chain a huge value is noise, but in a plain list it has lost its sign.
+    for name, values in vols.items() if not has_spreads and "kind" not in listing else ():
+        for at in np.flatnonzero((values > HIGHEST_VOL) & (values <= 100 * HIGHEST_VOL)):
+            with listing.at(name, at):
+                check_vol(values[at])
+    return vols
+
+
+def _is_marked(cells: list[str]) -> bool:
+    """Only a workbook's cell can be a percentage and not show it in its text."""
+    return "%" in "".join(cells) or any(map(is_percentage, {type(x): x for x in cells}.values()))
+
+
+def in_whole_units(layout: Layout, chain: Chain, spot: float | None) -> Chain:
+    """OptionMetrics lists each strike times 1,000, unless its user has divided them."""
+    if not {"cpflag", "strikeprice"} <= {role.column.key for role in layout.roles}:
+        return chain
+    if level := spot or np.nan_to_num(chain.forward).max():
+        is_scaled = np.median(chain.strike) > FAR_ABOVE * level
+    else:
+        is_scaled = np.mean(chain.strike % ROUND_STRIKE == 0) > CLEAR_MAJORITY
+    return chain._replace(strike=chain.strike / 1000) if is_scaled else chain
+
+
+def with_sides(layout: Layout, chain: Chain) -> Chain:
+    """Where no word tells calls from puts, their prices do."""
+    path, prices = layout.table.path, np.where(chain.ask > 0, chain.ask, chain.price)
+    if chain.side.any():
+        return chain
+    if not layout.is_grid and len(prices) == 2 * len(layout.table.rows):
+        sides = [_side_shown(chain, prices, half) for half in np.split(np.arange(len(prices)), 2)]
+        if sides[0] * sides[1] != -1:
+            sides, cause = (
+                [1, -1],
+                "the calls are taken to be on the left, and the puts on the right",
+            )
+            warn(f"{path}: {cause}. If not, give --map put_FIELD=COLUMN and call_FIELD=COLUMN.")
+        return chain._replace(side=np.repeat(np.array(sides, float), len(prices) // 2))
+    if not (prices > 0).any() or (np.fmax(chain.implied_vol, chain.bid_vol) > 0).any():
+        return chain
+    if not (side := _side_shown(chain, prices, np.arange(len(prices)))):
+        raise layout.table.fault(
+            'the column "kind" is missing, and prices need it to tell calls from puts. If it has '
+            "another title, give --map kind=COLUMN."
+        )
+    kind, way = ("calls", "fall") if side > 0 else ("puts", "rise")
+    warn(f"{path}: the options are taken for {kind}, as their prices {way} with the strike")
+    return chain._replace(side=np.full(len(prices), float(side)))
+
+
+def _side_shown(chain: Chain, prices: Floats, among: Indices) -> int:
+    """Return 1 if the prices fall as the strike rises, -1 if they rise, or else 0."""
+    at = among[np.lexsort([chain.strike[among], chain.expiry[among]])]
+    at = at[prices[at] > 0]
+    steps = np.diff(prices[at])[np.diff(chain.expiry[at]) == 0]
+    falls = np.mean(steps[steps != 0] < 0) if steps.any() else 0.5
+    return int(falls > CLEAR_MAJORITY) - int(1 - falls > CLEAR_MAJORITY)
+
+
+def in_currency(path: Path, chain: Chain, spot: float | None, rate: float | Curve | None) -> Chain:
+    """Deribit quotes an option in its coin, of which a call cannot be worth more than one."""
+    prices = np.fmax(chain.bid, chain.price)
+    prices = prices[prices > 0]
+    if not len(prices) or np.median(prices) > 1 or np.median(chain.strike) < LOWEST_COIN:
+        return chain
+    if not np.isnan(chain.forward).all():
+        chain, times = chain._replace(rate=np.nan_to_num(chain.rate)), np.maximum(chain.expiry, 0)
+        rates = chain.rate if rate is None else rate
+        accrued = accruals(rates, times) if isinstance(rates, Curve) else rates * times
+        coin = chain.forward * np.exp(-accrued)
+    elif spot:
+        chain, coin = chain._replace(div=np.nan_to_num(chain.div)), np.full(len(chain.bid), spot)
+    else:
+        raise FileError(f"{path}: the prices are in the coin itself, so give --spot")
+    return chain._replace(bid=chain.bid * coin, ask=chain.ask * coin, price=chain.price * coin)

@@ -1,0 +1,130 @@
+"""Find the day of a file's quotes, and the years from that day to each expiry."""
+
+import datetime
+import math
+import re
+
+import numpy as np
+
+from mcpy.base import Floats, warn
+from mcpy.files.dialect import Dialect
+from mcpy.files.faults import FileError, location
+from mcpy.files.layouts import Layout
+from mcpy.files.listing import Listing
+from mcpy.files.numbers import UnreadableError, is_missing
+from mcpy.files.preamble import day_in, stated
+from mcpy.files.times import Times, from_unix, no_today
+from mcpy.files.units import with_unit
+from mcpy.market.quotes import LATEST, check_expiry
+
+LONGEST_LIKELY = 28  # years. If every expiry is whole and one is so long, they may count days.
+FRIDAY, SATURDAY = 4, 5
+THIRD_SATURDAYS = range(16, 23)  # on which American exchanges dated their expiries until 2015
+_UNIX = re.compile(r"\d{10,19}(?:\.\d+)?", re.ASCII)
+_PAST = re.compile(r"-\d+(?:\.\d+)?D?", re.ASCII)
+
+Time = datetime.date | float
+
+
+class Calendar:
+    """Making one narrows the listing to the quotes of one day."""
+
+    def __init__(self, layout: Layout, listing: Listing, dialect: Dialect, is_crypto: bool) -> None:
+        self.table, self.listing, self.is_crypto = layout.table, listing, is_crypto
+        self.title = stated("date", self.table.preamble)
+        texts = {cell for field in ("expiry", "date") for cell in listing.cells.get(field, ())}
+        texts |= {self.title.text} if self.title else set()
+        self.times = Times.of(layout.numbers, dialect.date_order, dialect.today, texts)
+        if len(set(listing.cells.get("date", ()))) > 1:
+            self._choose_day(dialect.today)
+
+    def _choose_day(self, given: datetime.date | None) -> None:
+        """Dates that differ are of several days' quotes if options repeat, or else of trades."""
+        listing = self.listing
+        days = listing.parsed("date", self._read_day, None)
+        listing.faults.raise_any()
+        if len(distinct := sorted(set(filter(None, days)))) < 2:
+            return
+        expiry = next(field for field in ("expiry", "days", "years") if field in listing)
+        fields = "strike", "moneyness", expiry, "kind", "root"
+        options = set(zip(*(listing.cells[x] for x in fields if x in listing), strict=True))
+        where = location(self.table.path, self.table.line, listing.names["date"][0])
+        fault = f"the quotes are of {len(distinct):,} days, from {distinct[0]} to {distinct[-1]}"
+        if len(options) == len(listing) and given:
+            warn(f"{where}: {fault}, and are all taken for those of {given}")
+        elif given in distinct:
+            listing.keep(day == given for day in days)
+        else:
+            raise FileError(f"{where}: {fault}. Choose one with --today.")
+
+    def _read_day(self, cell: str) -> datetime.date | None:
+        if is_missing(cell):
+            return None
+        dates = self.times.dates._replace(latest_year=datetime.date.today().year + 10)
+        if not isinstance(day := _read_time(cell, self.times._replace(dates=dates)), datetime.date):
+            raise UnreadableError(cell, "not a date, such as 2025-04-03")
+        return day
+
+    def expiries(self) -> Floats:
+        """Return the years to each expiry. A count of days serves if no date is known for today."""
+        listing, found = self.listing, set[Time]()
+        spans = [field for field in ("days", "years") if field in listing]
+        has_today = self.times.today or self.title or "date" in listing
+        field = "expiry" if "expiry" in listing and (has_today or not spans) else spans[0]
+
+        def read(cell: str) -> Time:
+            if not cell:
+                raise ValueError("a quote needs a value here")
+            cell = with_unit(cell, "D") if field == "days" else cell
+            found.add(time := 0.0 if _PAST.fullmatch(cell) else _read_time(cell, self.times))
+            if not isinstance(time, datetime.date) and time > LATEST:
+                check_expiry(time)
+            return time
+
+        times: list[Time] = listing.parsed(field, read, math.nan)
+        if not (dates := {time for time in found if isinstance(time, datetime.date)}):
+            self._warn_of_days(field)
+            return np.array(times)
+        if not (today := self.times.today or self._stated_day(dates)):
+            with listing.at(field, at := next(at for at, x in enumerate(times) if x in dates)):
+                raise no_today(listing.cells[field][at])
+        years: dict[Time, float] = {date: (date - (today or date)).days / 365 for date in dates}
+        return np.fromiter(map(years.get, times, times), float, len(times))
+
+    def _warn_of_days(self, field: str) -> None:
+        cells, name = set(self.listing.cells[field]), self.listing.names[field][0]
+        is_whole = all(re.fullmatch(r"\d{1,3}(?:\.0)?", cell, re.ASCII) for cell in cells)
+        if is_whole and field != "days" and LONGEST_LIKELY <= max(map(float, cells)) <= LATEST:
+            where, last = location(self.table.path, self.table.line, name), max(map(float, cells))
+            warn(f"{where}: {last:g} means years. For days, write {last:g}D or give the unit.")
+
+    def _stated_day(self, expiries: set[datetime.date]) -> datetime.date | None:
+        """Quotes that are dated on a weekend are Friday's, unless their market is open then."""
+        listing, source = self.listing, None
+        day = next(filter(None, listing.parsed("date", self._read_day, None)), None)
+        if not day:
+            unlabelled = () if "heading" in listing else map(day_in, self.table.preamble)
+            if source := self.title or next(filter(None, unlabelled), None):
+                with listing.faults.at(source.line):
+                    day = self._read_day(source.text)
+        if not day:
+            listing.faults.raise_any()
+            return None
+        weekends = [each for each in expiries if each.weekday() >= SATURDAY]
+        is_open = any(x.weekday() > SATURDAY or x.day not in THIRD_SATURDAYS for x in weekends)
+        where = location(self.table.path, source.line if source else None)
+        advice = "To choose the day, give --today."
+        if day.weekday() >= SATURDAY and not (is_open or self.is_crypto):
+            friday = day - datetime.timedelta(day.weekday() - FRIDAY)
+            name = "Saturday" if day.weekday() == SATURDAY else "Sunday"
+            cause = f"the quotes are dated {name} {day}, so times count from Friday {friday}"
+            warn(f"{where}: {cause}. {advice}")
+            return friday
+        if source and source != self.title:
+            warn(f"{where}: {day} is taken for the day of the quotes. {advice}")
+        return day
+
+
+def _read_time(cell: str, times: Times) -> Time:
+    moment = from_unix(float(cell)) if _UNIX.fullmatch(cell) else None
+    return moment.date() if moment else times.date_or_years(cell)
