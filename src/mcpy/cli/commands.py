@@ -47,7 +47,7 @@ def _version(context: click.Context, _: object, wanted: bool) -> None:
     help="Show the version and exit.",
 )  # fmt: skip
 def mcpy() -> None:
-    """Monte Carlo option pricing, from CSV and .xlsx files.
+    """Monte Carlo option pricing, from CSV files and workbooks.
 
     Results go to standard output, and messages to standard error. The exit code is 0 on success, 1
     if check or reproduce finds a difference, 2 for bad input and 130 after Ctrl-C.

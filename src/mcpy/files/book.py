@@ -9,7 +9,7 @@ from typing import Any
 
 from mcpy.base import tracked, warn, with_article
 from mcpy.base.parameters import Form, Parameter, parameters_of
-from mcpy.files.book_columns import BookColumns, is_known
+from mcpy.files.book_columns import ALIASES, BookColumns, is_known
 from mcpy.files.cells import DATE_LISTS, SCHEDULES, Cells
 from mcpy.files.contracts import NamedContract, named_contracts
 from mcpy.files.dialect import ColumnName, Day, Dialect, Source, checked_path
@@ -175,7 +175,8 @@ def _read_table(
     def score(cells: list[str]) -> int:
         return sum(is_known(cell, keys) for cell in set(cells))
 
-    table = read_table(path, dialect, Contents("trades", MOST_TRADES, names, score, layered=False))
+    contents = Contents("trades", MOST_TRADES, names, score, layered=False, aliases=ALIASES)
+    table = read_table(path, dialect, contents)
     classes = {key_of(kind.__name__) for kind in (*SAVED_MODELS, *products)}
     columns = BookColumns(table, names, classes)
     columns.check_present(["product"] if saved else _KINDS)
@@ -291,7 +292,8 @@ class _Reader:
         if any(record.get(name, "").lower() in SCHEDULES for name in lists):
             used.add("expiry")
         for name in (name for name in record if name not in used):
-            if name in self.passable:
+            says_nothing = name == "style" and key_of(record[name]) == key_of(product.__name__)
+            if name in self.passable or says_nothing:
                 self.spare.add(self.columns.own[name])
                 continue
             message = f"must be empty for {with_article(product)} under {model.__name__}"
@@ -328,6 +330,8 @@ class _Reader:
         else:
             built, faults = build(kind, record, self.cells, base)
         for name, error in faults:
+            if str(error).endswith("needs a value here"):
+                error = ValueError(f"{error}{self.columns.advice(name)}")
             self.faults.catch(line, self._title(name), error)
         for name, message in suspicions(built, record) if built else ():
             self._warn(line, name, message)

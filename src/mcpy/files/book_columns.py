@@ -11,7 +11,7 @@ from mcpy.files.table import ROW_NUMBER, Table
 from mcpy.files.units import split_unit
 
 # Other titles for our fields, each in order of preference.
-_ALIASES = by_key({
+ALIASES = by_key({
     "id": "trade_id deal_id trade_ref trade_no trade_number",
     "product": "product_type",
     "kind": "option_type call_put put_call call_or_put cp pc cp_flag opt_type right type",
@@ -40,7 +40,7 @@ _CALL_OR_PUT = {"call", "put", "c", "p"}
 
 def is_known(title: str, keys: Collection[str]) -> bool:
     """Say whether a title has one of the fields' `keys`, or is another name for a field."""
-    return any(x in keys or x in _ALIASES for x in (key_of(title), key_of(split_unit(title)[0])))
+    return any(x in keys or x in ALIASES for x in (key_of(title), key_of(split_unit(title)[0])))
 
 
 class BookColumns:
@@ -76,9 +76,9 @@ class BookColumns:
         self, columns: Iterable[Column], products: Collection[str]
     ) -> Iterable[tuple[str, Column]]:
         """A title such as "Type" is known by its cells: calls and puts, products, or neither."""
-        order = {key: rank for rank, key in enumerate(_ALIASES)}
+        order = {key: rank for rank, key in enumerate(ALIASES)}
         for column in sorted(columns, key=lambda x: order.get(x.key, len(order))):
-            field, words = _ALIASES.get(column.key), set(map(key_of, self.table.cells(column)))
+            field, words = ALIASES.get(column.key), set(map(key_of, self.table.cells(column)))
             words.discard("")
             if (field == "kind" and words & _CALL_OR_PUT) or (words and words <= {"call", "put"}):
                 yield "kind", column
@@ -91,11 +91,18 @@ class BookColumns:
 
     def _meant(self, column: Column, fields: Collection[str]) -> str | None:
         """Return the field that a column may have been meant for, unless --map has settled it."""
-        aliases = {key: field for key, field in _ALIASES.items() if len(key) > 4}
+        aliases = {key: field for key, field in ALIASES.items() if len(key) > 4}
         near = nearest(column.key, fields) or aliases.get(nearest(column.key, aliases) or "")
-        meant = _ALIASES.get(column.key) or _HINTS.get(column.key) or near
+        meant = ALIASES.get(column.key) or _HINTS.get(column.key) or near
         is_settled = meant in self.own and self.own[meant or ""].field
         return meant if meant in fields and meant != "id" and not is_settled else None
+
+    def advice(self, field: str) -> str:
+        """Return any advice for a field that a row needs, and that no column holds."""
+        if field in self.own or not self.others:
+            return ""
+        names = listed(column.name for column in self.others)
+        return f". If it is in one of the columns {names}, give --map {field}=COLUMN."
 
     def check_present(self, needed: Iterable[str]) -> None:
         faults = Faults(self.table.path)

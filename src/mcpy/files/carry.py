@@ -14,6 +14,7 @@ from mcpy.files.rows import check_amount
 from mcpy.market.quotes import MOST_EXPIRIES, ROUNDING
 
 SNAPSHOT = 0.002  # the share by which the spot may move while a vendor takes its quotes
+DISCOUNTS = 0.001, 2  # the range of a discount factor
 MOST_MOVE = 0.02  # the share beyond which the rows cannot be of one moment
 
 
@@ -44,6 +45,8 @@ class Carry:
         listing = self.listing
         if name in given and name in listing:
             warn(f"{self._where(name)}: --{name} is used in place of this column")
+        if name == "rate" and name not in {*given, *listing.cells} and "discount" in listing:
+            return self._rates_of_discounts()
         if name in given or name not in listing:
             return np.full(len(listing), stated.get(name, np.nan))
 
@@ -56,6 +59,14 @@ class Carry:
         _, firsts, groups = np.unique(self.expiries, return_index=True, return_inverse=True)
         self._check_equal(name, values, firsts[groups], ", which has the same expiry")
         return values
+
+    def _rates_of_discounts(self) -> Floats:
+        def read(cell: str) -> float:
+            return _checks.real("discount", self.layout.numbers.read(cell), *DISCOUNTS)
+
+        logs = np.log(self.listing.floats("discount", read))
+        rates: Floats = -logs / np.where(self.expiries > 0, self.expiries, np.nan)
+        return rates
 
     def _check_equal(self, name: str, values: Floats, firsts: Indices, why: str = "") -> None:
         for at in np.flatnonzero(abs(values - values[firsts]) > ROUNDING):

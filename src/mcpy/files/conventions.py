@@ -62,9 +62,14 @@ def in_whole_units(layout: Layout, chain: Chain, spot: float | None) -> Chain:
 
 
 def with_sides(layout: Layout, chain: Chain) -> Chain:
-    """Where no word tells calls from puts, their prices do."""
+    """Where no word tells calls from puts, their prices do. They also check the words."""
     path, prices = layout.table.path, np.where(chain.ask > 0, chain.ask, chain.price)
     if chain.side.any():
+        if not any(role.field == "symbol" for role in layout.roles):
+            shown = [_side_shown(chain, prices, np.flatnonzero(chain.side == x)) for x in (1, -1)]
+            if shown == [-1, 1]:
+                fault = "the calls' prices rise with the strike, and the puts' fall"
+                raise layout.table.fault(f"{fault}, so the two must have been swapped")
         return chain
     if not layout.is_grid and len(prices) == 2 * len(layout.table.rows):
         sides = [_side_shown(chain, prices, half) for half in np.split(np.arange(len(prices)), 2)]

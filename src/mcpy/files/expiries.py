@@ -8,7 +8,7 @@ import numpy as np
 
 from mcpy.base import Floats, warn
 from mcpy.files.dialect import Dialect
-from mcpy.files.faults import FileError, location
+from mcpy.files.faults import FileError, location, quoted
 from mcpy.files.layouts import Layout
 from mcpy.files.listing import Listing
 from mcpy.files.numbers import UnreadableError, is_missing
@@ -21,6 +21,8 @@ LONGEST_LIKELY = 28  # years. If every expiry is whole and one is so long, they 
 FRIDAY, SATURDAY = 4, 5
 THIRD_SATURDAYS = range(16, 23)  # on which American exchanges dated their expiries until 2015
 _UNIX = re.compile(r"\d{10,19}(?:\.\d+)?", re.ASCII)
+# A month and its year. "Jun 17" is left out, as it may be a day without its year.
+_MONTH = re.compile(r"[^\W\d]{3,9}\.?(?:[-' ]?\d{4}|[-']?\d\d)|20\d\d-?[01]\d|\d\d?/20\d\d")
 _PAST = re.compile(r"-\d+(?:\.\d+)?D?", re.ASCII)
 
 Time = datetime.date | float
@@ -67,7 +69,7 @@ class Calendar:
 
     def expiries(self) -> Floats:
         """Return the years to each expiry. A count of days serves if no date is known for today."""
-        listing, found = self.listing, set[Time]()
+        listing, found, months = self.listing, set[Time](), dict[str, datetime.date]()
         spans = [field for field in ("days", "years") if field in listing]
         has_today = self.times.today or self.title or "date" in listing
         field = "expiry" if "expiry" in listing and (has_today or not spans) else spans[0]
@@ -76,12 +78,22 @@ class Calendar:
             if not cell:
                 raise ValueError("a quote needs a value here")
             cell = with_unit(cell, "D") if field == "days" else cell
-            found.add(time := 0.0 if _PAST.fullmatch(cell) else _read_time(cell, self.times))
+            if _MONTH.fullmatch(cell) and (month := self.times.dates.read(cell, months=True)):
+                days = 14 + (FRIDAY - month.weekday()) % 7
+                months[cell] = month.date() + datetime.timedelta(days)
+            time = (
+                0.0 if _PAST.fullmatch(cell) else months.get(cell) or _read_time(cell, self.times)
+            )
+            found.add(time)
             if not isinstance(time, datetime.date) and time > LATEST:
                 check_expiry(time)
             return time
 
         times: list[Time] = listing.parsed(field, read, math.nan)
+        if months:
+            cell, where = min(months), location(self.table.path, self.table.line)
+            example = f"such as {months[cell]} for {quoted(cell)}"
+            warn(f"{where}: an expiry with no day is taken as its month's third Friday, {example}")
         if not (dates := {time for time in found if isinstance(time, datetime.date)}):
             self._warn_of_days(field)
             return np.array(times)

@@ -1,12 +1,14 @@
 """Read a grid of volatilities, with the strikes down and the expiries across, or the reverse."""
 
+import itertools
 import math
 import re
 import statistics
 from collections.abc import Sequence
 from functools import lru_cache
 
-from mcpy.files.faults import Faults, quoted
+from mcpy.base import warn
+from mcpy.files.faults import Faults, listed, location, quoted
 from mcpy.files.header import Column
 from mcpy.files.listing import Listing, Strip
 from mcpy.files.names import key_of, words_of
@@ -16,7 +18,7 @@ from mcpy.files.quote_columns import TITLES, Role
 from mcpy.files.rows import is_percentage
 from mcpy.files.symbols import match_symbol, side_of
 from mcpy.files.table import Table
-from mcpy.files.times import is_day, is_tenor
+from mcpy.files.times import is_date, is_day, is_tenor
 from mcpy.files.units import split_unit, unit_named, with_unit
 
 SCORE = 4  # of a grid's header, which is that of a row with a strike and one other field
@@ -26,32 +28,41 @@ _DELTA = re.compile(r"\d\d ?(?:d|\u0394|delta) ?(?:[cp]|call|put|rr|bf)", re.IGN
 _CORNER = re.compile(r"\\|/(?!s\b)| vs?\.? ", re.IGNORECASE)
 _OF_PRICES = re.compile(r"\b(?:prices|premiums?|(?:call|put) price)\b")
 _IN_PERCENT = re.compile(r"\b(?:vol[a-z]{0,9}|iv)\b[ ,(\[]*(?:in )?(?:%|per ?cent)", re.IGNORECASE)
-_PREFIX = re.compile(r"^(?:[KT]|strike|expiry) ?[=:_ ] ?", re.IGNORECASE)
+_AFFIX = re.compile(
+    r"^(?:k|t|strike|expiry|iv|vol)(?: ?[=:_ ] ?|(?=\d))|[ _](?:iv|vol)$| ?[(\[]%[)\]]$",
+    re.IGNORECASE,
+)
+_NAMED = {"atm": "100%", "on": "1D"}  # at the money, and overnight
 
 
 def _label(title: str) -> str:
-    return (
-        "100%" if key_of(title) == "atm" else title if is_number(title) else _PREFIX.sub("", title)
-    )
+    """Return a title such as "K=90", "IV 3M" or "3M (%)" as a cell of its axis would be."""
+    if is_number(title):
+        return title
+    bare = _AFFIX.sub("", title)
+    return _NAMED.get(key_of(bare), bare)
 
 
 @lru_cache(maxsize=4096)
 def is_label(cell: str) -> bool:
     """Say whether a cell could be a strike or an expiry."""
     label = _label(cell)
-    return is_number(label) or is_tenor(label) or is_day(label) or bool(_DELTA.fullmatch(label))
+    return is_number(label) or _are_times([label]) or bool(_DELTA.fullmatch(label))
 
 
 def score(cells: Sequence[str]) -> int:
-    """A grid's header is a corner that holds no datum, and then only labels."""
+    """A grid's header is a corner that holds no datum, and then the labels of an axis."""
     first = next((at for at, cell in enumerate(cells) if cell and is_label(cell)), 0)
-    labels = list(filter(None, cells[first:]))
-    corner = TITLES.get(key_of(split_unit(cells[first - 1])[0]), "")
-    if corner in ("spot", "rate", "div", "forward") or not first or not all(map(is_label, labels)):
+    titles, corner = list(filter(None, cells[first:])), next(filter(None, cells[:first]), "")
+    field = TITLES.get(key_of(split_unit(corner)[0]), "")
+    labels = list(itertools.takewhile(is_label, titles))
+    # A named corner allows a few other columns at the end, such as one of forwards.
+    spare = len(labels) // 2 * (field in (*_STRIKES, *_EXPIRIES))
+    if not first or len(titles) > len(labels) + spare or not _is_axis(labels):
         return 0
-    if match_symbol(cells[first - 1]) or side_of(cells[first - 1]) or not _is_axis(labels):
+    if field in ("spot", "rate", "div", "forward") or match_symbol(corner) or side_of(corner):
         return 0
-    return SCORE * (len(labels) > 1 or (corner == "strike" and _are_times(labels)))
+    return SCORE * (len(labels) > 1 or (field == "strike" and _are_times(labels)))
 
 
 def _is_axis(titles: Sequence[str]) -> bool:
@@ -89,11 +100,16 @@ def listing_of(
 
     def axis(fields: Sequence[str], labels: Sequence[str]) -> tuple[str, list[str]]:
         field, unit = next((each for each in named if each[0] in fields), (fields[0], ""))
-        known = table.unit(corner._replace(unit=unit))
-        return field, [with_unit(label, known) for label in labels]
+        suffix = table.unit(corner._replace(unit=unit))
+        return field, [with_unit(label, suffix) for label in labels]
 
     row_field, rows = axis(_STRIKES if is_down else _EXPIRIES, rows)
     head_field, heads = axis(_EXPIRIES if is_down else _STRIKES, heads)
+    known = {corner.at, *(x.at for x in columns), *(role.column.at for role in roles)}
+    strays = [x for x in table.columns if x.at > columns[0].at and x.at not in known]
+    if names := [column.name for column in strays if table.is_filled(column)]:
+        where = location(table.path, table.line)
+        warn(f"{where}: no strike or expiry heads {listed(names)}, and each is left out")
     others = [x for x in roles if x.column.at not in {each.at for each in (corner, *columns)}]
     shared = {x.field: Strip(x.column.name, table.values(x.column)) for x in others}
     shared = {field: x for field, x in shared.items() if field not in (*_STRIKES, *_EXPIRIES)}
@@ -102,7 +118,7 @@ def listing_of(
     blocks = []
     for column, head in zip(columns, heads, strict=True):
         # The sign in a title such as "90%" is the strike's, and not the unit of the column.
-        own = None if split_unit(column.title)[1] else unit_named(column.unit)
+        own = None if split_unit(head)[1] else unit_named(column.unit)
         cells = [with_unit(cell, own or unit) for cell in table.cells(column)]
         heading = Strip(column.name, [head] * len(rows))
         blocks.append(shared | {head_field: heading, value: Strip(column.name, cells)})
@@ -130,7 +146,11 @@ def _contents(titles: Sequence[str]) -> tuple[str, str | None]:
 
 
 def _are_times(labels: Sequence[str]) -> bool:
-    return any(is_tenor(label) or is_day(label) for label in labels)
+    return any(is_tenor(label) or is_day(label) or _is_month(label) for label in labels)
+
+
+def _is_month(label: str) -> bool:
+    return not is_number(label) and is_date(label)
 
 
 def _strikes_run_down(

@@ -11,7 +11,7 @@ from mcpy.files.names import as_name, key_of
 from mcpy.files.numbers import is_number
 from mcpy.files.rows import Row, carried
 from mcpy.files.times import is_date
-from mcpy.files.units import split_unit, unit_named
+from mcpy.files.units import PLAIN, split_unit, unit_named
 
 MOST_TITLE_ROWS = 40  # above the header. The search for it reads no further.
 MOST_LABEL_ROWS = 8  # under it
@@ -132,5 +132,7 @@ def columns_of(header: Row, above: Row | None, below: Sequence[Row]) -> list[Col
     for at, title in enumerate(header.cells):
         title = title or next((cells[at] for cells in [*layers[::-1], over] if cells[at]), "")
         own = dict.fromkeys(cells[at] for cells in labels if cells[at] not in ("", title))
-        columns.append(Column(at, title, split_unit(title)[1] or units[at], tuple(own)))
+        stated = split_unit(title)[1]
+        unit = units[at] or stated if not stated or unit_named(stated) == PLAIN else stated
+        columns.append(Column(at, title, unit, tuple(own)))
     return columns

@@ -28,7 +28,7 @@ from mcpy.files.stamps import (
     find_times,
 )
 from mcpy.files.table import Contents, Table, columns_called, read_table
-from mcpy.files.times import depends_on_order
+from mcpy.files.times import depends_on_order, is_day
 from mcpy.files.units import split_unit
 from mcpy.fitting.history import MOST_PRICES, needs_positive
 from mcpy.models import Model
@@ -36,7 +36,7 @@ from mcpy.models import Model
 VOTING_ROWS = 2000  # in which the other columns too may show the decimal mark
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class History:
     """A history of prices, as `read_history` returns it. `fit` takes it as its `prices`.
 
@@ -145,12 +145,16 @@ def read_history(
 
 
 def _score(cells: list[str]) -> int:
+    """Count the known titles in a row, unless it is a preamble's label with its date."""
+    if len(filled := list(filter(None, cells))) == 2 and is_day(filled[1]):
+        return 0
     keys = {key_of(split_unit(cell)[0]) for cell in cells if not is_datum(cell)}
     return sum(key in TIME_TITLES or key in RANK_OF_PRICE for key in keys)
 
 
 _FIELDS = "price", "ticker", *TIME_FIELDS
-_CONTENTS = Contents("prices", MOST_PRICES, _FIELDS, _score, needs_header=False)
+_ALIASES = dict.fromkeys(RANK_OF_PRICE, "price") | TIME_TITLES | {"symbol": "ticker"}
+_CONTENTS = Contents("prices", MOST_PRICES, _FIELDS, _score, needs_header=False, aliases=_ALIASES)
 
 
 def read_histories(
@@ -179,8 +183,6 @@ def read_histories(
         return any(map(is_datum, cells)) and (len(cells) == 1 or not cells[0].istitle())
 
     table = table.entries(map(is_entry, table.padded()), table.columns, faults)
-    if not table.rows:
-        faults.raise_any()
     texts = {each: each.texts(table) for each in times}
     chooser = Chooser(table, dating, texts[times[0]] if times else [])
     series = [chooser.named(name) for name in names] or chooser.every()
@@ -242,7 +244,7 @@ class _Reader:
                     fault = f"{quoted(text)} is also on line {earlier[0]}, with another price"
                     self._fault(line, when, fault)
         if self.faults.count:
-            return History(series.name, np.empty(0), None)
+            return History(name=series.name, prices=np.empty(0), times=None)
         if not found:
             where = location(table.path, next(iter(missing), table.line), name)
             raise FileError(f"{where}: there is no price here or below")
@@ -252,11 +254,11 @@ class _Reader:
         if not when:
             cause = "there is no column of dates, so the first price is taken as the oldest"
             self.warnings.append(f"{table.path}: {cause}. If it has one, give --map date=COLUMN.")
-            return History(series.name, prices, None)
+            return History(name=series.name, prices=prices, times=None)
         times = _as_array(list(found))
         self._check_order(when, times, [line for line, _ in found.values()])
         order = np.argsort(times, kind="stable")
-        return History(series.name, prices[order], times[order])
+        return History(name=series.name, prices=prices[order], times=times[order])
 
     def _price(self, line: int, name: str, cell: str) -> float | None:
         try:

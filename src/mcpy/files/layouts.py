@@ -11,7 +11,7 @@ from mcpy.files.header import Column
 from mcpy.files.listing import Listing, Strip
 from mcpy.files.numbers import Numbers, is_number
 from mcpy.files.preamble import day_in, kind_in, stated
-from mcpy.files.quote_columns import FIELDS, PRICES, VOLS, blocks_of, roles_of
+from mcpy.files.quote_columns import FIELDS, PRICES, TITLES, VOLS, blocks_of, roles_of
 from mcpy.files.rows import Row
 from mcpy.files.symbols import match_symbol
 from mcpy.files.table import Contents, Table, is_total, read_table
@@ -21,6 +21,7 @@ MOST_OPTIONS = 200_000
 VOTING_ROWS = 50  # from all over the file, whose numbers show the decimal mark
 _WORDS = "kind", "symbol", "root", "underlying", "date"  # the fields that have no unit
 _SIDED = [f"{side}_{field}" for side in ("call", "put") for field in (*PRICES, *VOLS)]
+_ALIASES = TITLES | dict.fromkeys(("iv", "volatility", "impliedvolatility"), "implied_vol")
 _KINDS = {1: "call", -1: "put", 0: ""}
 
 
@@ -32,7 +33,7 @@ class Layout:
     """A table of quotes, with the meaning of its columns and of the headings among its rows."""
 
     def __init__(self, path: Path, dialect: Dialect) -> None:
-        contents = Contents("quotes", MOST_OPTIONS, [*FIELDS, *_SIDED], _score)
+        contents = Contents("quotes", MOST_OPTIONS, [*FIELDS, *_SIDED], _score, aliases=_ALIASES)
         table, self.faults = read_table(path, dialect, contents), Faults(path)
         self.roles = roles_of(table)
         has_values = any(role.field in (*PRICES, *VOLS) for role in self.roles if role.column.at)
@@ -45,8 +46,6 @@ class Layout:
         used = [*(role.column for role in self.roles), *grid.across(table) * self.is_grid]
         are_entries = map(is_entry.__getitem__, map(itemgetter(0), table.rows))
         self.table = table.entries(are_entries, used, self.faults)
-        if not self.table.rows:
-            self.faults.raise_any()
         self.table.check_calculated(used, self.faults)
         numeric = [
             x.at for x in used if x not in (y.column for y in self.roles if y.field in _WORDS)

@@ -105,6 +105,7 @@ def strikes_of(listing: Listing, numbers: Numbers, spot: float | None) -> Floats
         if not cell:
             raise ValueError("a quote needs a value here")
         value = _checks.positive("strike", numbers.read(cell), LARGEST_AMOUNT)
+        _checks.real("strike", value, 1 / LARGEST_AMOUNT)
         if field == "strike" and not is_percentage(cell):
             return value
         if spot is None:

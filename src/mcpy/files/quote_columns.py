@@ -31,23 +31,20 @@ TITLES = by_key({
     "local_symbol financial_instrument symbol instrument contract option ticker security",
     "root": "root option_root trading_class",
     "underlying": "underlying underlying_symbol underlying_ticker act_symbol tckr_symb secid",
-    "bid": "bid bid_price best_bid best_bid_price bid_px px_bid bid_1545 bid_eod geld",
+    "bid": "bid bid_price best_bid best_bid_price bid_px px_bid bid_eod geld",
     "ask": "ask offer ask_price offer_price best_offer best_ask best_ask_price ask_px px_ask "
-    "ask_1545 ask_eod brief",
+    "ask_eod brief",
     "price": "mid mid_price midpoint px_mid mark mark_price settle settlement settlement_price "
     "settle_price settle_pr sttlm_pric daily_settlement_price daily_settlem_price price "
     "option_price premium last last_price last_sale ltp px_last close close_price closing_price",
-    "implied_vol": "implied_vol implied_volatility iv impl_vol imp_vol impl_volatility mid_iv "
-    "iv_mid mid_vol mark_iv ivm ivol ivol_mid implied_volatility_1545 volatility vols vol sigma",
-    "bid_vol": "bid_vol bid_iv iv_bid vol_bid bid_implied_vol bid_implied_volatility "
-    "implied_vol_bid bid_volatility ivb ivol_bid",
-    "ask_vol": "ask_vol ask_iv iv_ask vol_ask ask_implied_vol ask_implied_volatility "
-    "implied_vol_ask ask_volatility iva ivol_ask offer_vol offer_iv",
+    "implied_vol": "implied_vol mid_iv mark_iv ivm vol sigma",
+    "bid_vol": "bid_iv ivb",
+    "ask_vol": "ask_iv iva",
     "spot": "spot spot_price spot_px index_price estimated_delivery_price s0",
     "underlying_price": "underlying_price underlying_last underlying_value underlying_close "
-    "underlying_px undrlyg_pric und_price stock_price stk_px active_underlying_price "
-    "active_underlying_price_1545 index_level",
+    "underlying_px undrlyg_pric und_price stock_price stk_px active_underlying_price index_level",
     "forward": "forward forward_price fwd fwd_price implied_forward future futures futures_price",
+    "discount": "discount discount_factor df",
     "rate": "rate interest_rate risk_free_rate risk_free zero_rate i_rate r",
     "div": "div dividend_yield div_yield div_rate q",
     "date": "quote_date trade_date data_date as_of as_of_date valuation_date pricing_date trad_dt "
@@ -60,19 +57,27 @@ _RANKS = {key: rank for rank, key in enumerate(TITLES)}
 _HINTS = by_key({"rate": "interest rf", "div": "dividend dividends yield"})
 _OF_AN_OPTION = {"strike", "moneyness", "expiry", "years", "days", "kind", "symbol", *PRICES, *VOLS}
 _UNSHARED = "kind", "symbol", *PRICES  # between a call and a put
-_OF_A_MARKET = "spot", "rate", "div", "forward"
+_OF_A_MARKET = "spot", "rate", "div", "forward", "discount"
 _TIMES = "expiry", "years", "days"
 # The titles of which a near miss counts, and the fields that a file then does not lack.
 _MISSPELT = {key: field for key, field in TITLES.items() if len(key) > 5 or key in FIELDS}
-_NEVER_NEEDED = {"symbol", "root", "underlying", "date", "moneyness"}
+_MISSPELT |= dict.fromkeys(("impliedvolatility", "volatility"), "implied_vol")
+_NEVER_NEEDED = {"symbol", "root", "underlying", "date", "moneyness", "discount", *VOLS[1:]}
 _MAKES_NEEDLESS = {
     **dict.fromkeys(_TIMES, _TIMES),
     **dict.fromkeys(("spot", "underlying_price"), ("spot", "underlying_price")),
     **dict.fromkeys(("bid", "price", *VOLS), ("price", *VOLS)),
     "symbol": ("strike", "kind", *_TIMES),
     "moneyness": ("strike",),
+    "discount": ("rate",),
 }
 _COUNT = re.compile(r"\d+|[1-9]\d{0,2}(?:[,.']\d{3})+|[\d.,]+[kKmM]|\d+\.0")
+_FILLERS = {"market", "quoted", "option", "opt", "black", "scholes", "bs", "annualized", "1545"}
+_QUOTE = "bid|ask|offer|mid|mark"
+_VOL = re.compile(
+    rf"(?P<before>{_QUOTE})?(?P<implied>imp(?:l(?:ied|izite)?)?)?"
+    rf"(?P<noun>i?vol(?:s|a|atilit(?:y|ies|at|e))?|iv)(?P<after>{_QUOTE})?"
+)
 _COPY = re.compile(r"\.\d$")  # as pandas marks a repeated title
 
 
@@ -87,21 +92,42 @@ class Role(NamedTuple):
 
 @lru_cache(maxsize=4096)
 def _read_title(title: str) -> tuple[str, int]:
-    """Return the key of a known title, and the side that a word before or after it gives."""
+    """Return the key of a known title, and the side that any of its words gives."""
     for text in (title, split_unit(title)[0]):
         words = words_of(_COPY.sub("", text))
-        if "".join(words) in TITLES or side_of(text):
-            return "".join(words) * (not side_of(text)), side_of(text)
-        for side, rest in ((words[:1], words[1:]), (words[-1:], words[:-1])):
-            if "".join(side) in SIDES and "".join(rest) in TITLES:
-                return "".join(rest), SIDES[side[0]]
+        if side := side_of("".join(words)):
+            return "", side
+        if key := known_key(words):
+            return key, 0
+        for at, word in enumerate(words):
+            if word in SIDES and (key := known_key(words[:at] + words[at + 1 :])):
+                return key, SIDES[word]
     return "", 0
+
+
+def known_key(words: Sequence[str]) -> str:
+    """The titles of volatilities are too many to list, so they are known by their parts."""
+    for key in ("".join(words), "".join(word for word in words if word not in _FILLERS)):
+        if key in TITLES:
+            return key
+        if (found := _VOL.fullmatch(key)) and not (found["before"] and found["after"]):
+            quote = found["before"] or found["after"]
+            is_implied = found["implied"] or found["noun"].startswith("i")
+            return (
+                f"{quote.replace('offer', 'ask')}iv"
+                if quote
+                else "impliedvol"
+                if is_implied
+                else "vol"
+            )
+    return ""
 
 
 def score(cells: Sequence[str]) -> int:
     """Count the fields of an option in a row. A preamble's labels stand beside numbers."""
     fields = {TITLES.get(_read_title(cell)[0]) for cell in cells} & _OF_AN_OPTION
-    return 0 if not fields or any(map(is_datum, cells)) else len(fields) + 2 * ("strike" in fields)
+    is_header = fields and 2 * sum(map(is_datum, cells)) < len(fields)
+    return len(fields) + 2 * ("strike" in fields) if is_header else 0
 
 
 def roles_of(table: Table) -> list[Role]:
@@ -193,7 +219,7 @@ def _repeated_groups(table: Table, roles: Sequence[Role]) -> list[list[Role]]:
 
 def _sides_in_order(table: Table) -> list[int]:
     """Titles such as "Calls" and "Puts" give the order of the sides, wherever they stand."""
-    layers = [[column.title for column in table.columns], *(x.cells for x in table.preamble[::-1])]
+    layers = [[column.title for column in table.columns], *(x.cells for x in table.preamble[-1:])]
     layers.insert(1, [label for column in table.columns for label in column.labels])
     for cells in layers:
         words = ({word.removesuffix("s") for word in words_of(x)} & {"call", "put"} for x in cells)

@@ -22,7 +22,7 @@ from mcpy.market.chain import Chain, quotes_of
 from mcpy.market.curves import Curve
 from mcpy.market.quotes import Quotes
 
-FURTHEST_SPOT = 10  # times the highest strike, or that share of the lowest
+FAR, TOO_FAR = 1.5, 10  # ratios of the spot to the nearest strike, for a warning and an error
 
 
 class PercentError(SettingError):
@@ -150,13 +150,23 @@ def _read_chain(
     chain = conventions.with_sides(layout, conventions.in_whole_units(layout, chain, spot))
     if symbol and is_crypto and "_" not in symbol.root:  # a root such as SOL_USDC is in dollars
         chain = conventions.in_currency(path, chain, spot, given.get("rate"))
-    lowest, highest = chain.strike.min(), chain.strike.max()
-    if spot and not lowest / FURTHEST_SPOT < spot < highest * FURTHEST_SPOT:
-        raise FileError(
-            f"{path}: the strikes, from {lowest:g} to {highest:g}, are all far from the spot of "
-            f"{spot:g}. If they are shares of it, give --map moneyness=COLUMN."
-        )
+    if spot:
+        _check_strikes(layout, chain.strike, spot)
     return chain, spot
+
+
+def _check_strikes(layout: Layout, strikes: Floats, spot: float) -> None:
+    """Strikes that are all to one side of the spot may be shares of it, or of another asset."""
+    lowest, highest = strikes.min(), strikes.max()
+    if (gap := max(lowest / spot, spot / highest)) > FAR:
+        advice = "write them with %" if layout.is_grid else "give --map moneyness=COLUMN"
+        message = (
+            f"{layout.table.path}: the strikes, from {lowest:g} to {highest:g}, are all far from "
+            f"the spot of {spot:g}. If they are shares of it, {advice}."
+        )
+        if gap > TOO_FAR:
+            raise FileError(message)
+        warn(message)
 
 
 def _check_columns(layout: Layout, listing: Listing, given: Iterable[str]) -> None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from mcpy.base import warn
 from mcpy.files.faults import FileError, listed, location, quoted
 from mcpy.files.header import Column, is_datum
-from mcpy.files.names import key_of, nearest
+from mcpy.files.names import by_key, key_of, nearest
 from mcpy.files.numbers import Numbers, is_missing, is_number
 from mcpy.files.stamps import SAMPLED
 from mcpy.files.table import ROW_NUMBER, Table, columns_called
@@ -17,13 +17,15 @@ _PRICES = """adj_close adjusted_close price close settle last spot close/last cl
     closing_price closing px_last last_price px_settle settlement settlement_price settle_price
     adjusted ltp schlusskurs schluss zuletzt letzter kurs preis cloture dernier cours prix cierre
     ultimo precio chiusura prezzo fechamento preco slotkoers slot koers prijs zamkniecie ostatnio
-    cena stangningskurs sluttkurs lukkekurs value obs_value nav wert valeur valor valore"""
-_TICKERS = """ticker symbol tic ric isin cusip permno security instrument asset stock pair code name
-    series series_id contract commodity"""
-_NO_PRICES = "volume vol px_volume volumen wolumen turnover open_interest oi trades change chg"
+    cena stangningskurs sluttkurs lukkekurs \u0446\u0435\u043d\u0430 \u6536\u76d8 value obs_value
+    nav wert valeur valor valore"""
 RANK_OF_PRICE = {key_of(title): rank for rank, title in enumerate(_PRICES.split())}
-TICKER_TITLES = set(map(key_of, _TICKERS.split()))
-BAR_TITLES = {"open", "high", "low", *map(key_of, _NO_PRICES.split())}
+_TICKERS = by_key({
+    "always": "ticker symbol tic ric isin cusip security instrument pair",
+    "where dates repeat": "permno asset stock code name series series_id contract commodity id",
+})  # fmt: skip
+_VOLUMES = by_key({"": "volume vol px_volume volumen wolumen turnover open_interest oi change chg"})
+BAR_TITLES = {"open", "high", "low", *_VOLUMES}
 
 
 class Series(NamedTuple):
@@ -120,8 +122,7 @@ class Chooser:
             cells = [x for x in self.table.cells(column, SAMPLED) if not is_missing(x)]
             return not cells or any(map(is_number, cells))
 
-        volumes = BAR_TITLES - {"open", "high", "low"}
-        return [x for x in columns if x.key not in volumes and has_numbers(x)]
+        return [x for x in columns if x.key not in _VOLUMES and has_numbers(x)]
 
     def _close_of_bars(self, columns: Sequence[Column]) -> list[Column]:
         """Without a header, four columns that behave as open, high, low and close are those."""
@@ -171,10 +172,11 @@ def _ticker_column(table: Table, columns: Sequence[Column], days: Sequence[str])
     if mapped := [column for column in columns if column.field == "ticker"]:
         return mapped[0]
     columns = [column for column in columns if not column.field]
-    named = [x for x in columns if x.key in TICKER_TITLES and len(columns) > 1]
+    named = [x for x in columns if x.key in _TICKERS and len(columns) > 1]
     words = [x for x in columns if not any(map(is_datum, table.cells(x, SAMPLED)))]
     if (count := len(set(days))) < len(days):
         for column in (*named, *words):
             if len(set(zip(days, table.cells(column), strict=True))) > count:
                 return column
-    return next((column for column in named if column in words and all(table.cells(column))), None)
+    named = [x for x in named if x in words and _TICKERS[x.key] == "always"]
+    return next((column for column in named if all(table.cells(column))), None)

@@ -2,9 +2,10 @@
 
 import itertools
 import re
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from operator import itemgetter
 from pathlib import Path
+from types import MappingProxyType
 from typing import NamedTuple
 
 from mcpy.base import warn
@@ -33,7 +34,8 @@ class Contents(NamedTuple):
     fields: Collection[str]  # that --map may name
     score: Score
     layered: bool = True  # whether the header may have several rows of labels
-    needs_header: bool = True
+    needs_header: bool = True  # unless --map gives columns by their positions
+    aliases: Mapping[str, str] = MappingProxyType({})  # the field of each other title's key
 
 
 class Table(NamedTuple):
@@ -103,6 +105,9 @@ class Table(NamedTuple):
         )
         width = self.width
         whole = [row for row in kept if len(row.cells) == width or self._fits(row, faults)]
+        if not whole:
+            faults.raise_any()
+            raise self.fault("there is nothing under the header but totals and comments")
         return self._replace(rows=whole)
 
     def check_calculated(self, used: Iterable[Column], faults: Faults) -> None:
@@ -147,6 +152,7 @@ def read_table(path: Path, dialect: Dialect, contents: Contents) -> Table:
     rows_are, most_rows = contents.rows_are, contents.most_rows
     named = {key_of(text) for text in (*dialect.ignore, *dict(dialect.mapped).values())}
     named = {key for key in named if key and not key.isdigit()}
+    is_by_position = any(text.isdigit() for _, text in dialect.mapped)
 
     def check_count(count: int, spare: int = MOST_TITLE_ROWS) -> None:
         if count > most_rows + spare:
@@ -161,14 +167,14 @@ def read_table(path: Path, dialect: Dialect, contents: Contents) -> Table:
     scores, at = header.find_header(rows, score)
     if any(scores) and (contents.needs_header or not _is_title(rows, at, scores[0])):
         table = _headed(path, rows, at, separator, contents)
-    elif contents.needs_header or (at := _first_data(rows)) < 0:
+    elif (contents.needs_header and not is_by_position) or (at := _first_data(rows)) < 0:
         fault = f"{path}, line {rows[0].line}: a row must name the columns, above the {rows_are}"
         raise FileError(f"{fault}, got {quoted((separator or ' ').join(rows[0].cells))}")
     else:
         columns = [Column(place, "") for place in range(len(rows[at].cells))]
         table = Table(path, rows[at].line, columns, len(columns), rows[at:], separator, rows[:at])
     check_count(len(table.rows), 0)
-    return table._replace(columns=_chosen_columns(table, dialect, contents.fields))
+    return table._replace(columns=_chosen_columns(table, dialect, contents))
 
 
 def _is_title(rows: list[Row], at: int, names: int) -> bool:
@@ -226,9 +232,9 @@ def columns_called(columns: Sequence[Column], text: str) -> list[Column]:
     return next(filter(None, (list(filter(test, columns)) for test in tests)), [])
 
 
-def _chosen_columns(table: Table, dialect: Dialect, fields: Collection[str]) -> list[Column]:
+def _chosen_columns(table: Table, dialect: Dialect, contents: Contents) -> list[Column]:
     """Apply --ignore and --map. A mapped column may be given a unit, as in `vol=IV (%)`."""
-    faults, columns = Faults(table.path), list(table.columns)
+    faults, columns, fields = Faults(table.path), list(table.columns), contents.fields
     choices = listed(column.name for column in columns)
     for text in dialect.ignore:
         if not (found := columns_called(table.columns, text)):
@@ -237,7 +243,9 @@ def _chosen_columns(table: Table, dialect: Dialect, fields: Collection[str]) -> 
     for name, text in dialect.mapped:
         is_title = any(column.name == as_name(text) for column in columns)
         stem, unit = (text, "") if is_title else split_unit(text)
-        if (field := as_name(name)) not in fields:
+        field = as_name(name)
+        field = field if field in fields else contents.aliases.get(key_of(name), field)
+        if field not in fields:
             meant, allowed = nearest(field, fields), ", ".join(sorted(fields))
             advice = f"Did you mean {quoted(meant)}?" if meant else f"The fields are {allowed}."
             faults.add(None, None, f"--map must start with a field, got {quoted(name)}. {advice}")

@@ -3,6 +3,7 @@
 A library's parser would guess at 03/04/2025. This one settles the order for a whole file, or asks.
 """
 
+import contextlib
 import datetime
 import re
 from collections.abc import Callable, Iterable
@@ -30,6 +31,7 @@ _CLOCK = _compile(
     rf"(?P<part>[.,]\d+)? ?(?P<half>[ap]m)? ?{_ZONE}$"
 )
 _DAY_AND_ZONE = _compile(r"(?<=^\d{4}-\d\d-\d\d) ?(?:z|utc|[-+]\d\d:\d\d)$")
+_ISO = _compile(r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d:\d\d(?:Z|[-+]\d\d:\d\d)?)?")
 _YEAR_FIRST = _compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d{4})(\d\d)(\d\d)")
 _NUMERIC = _compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
 _GAP, _WORD = r"[-/.,' ]*", "[a-z\u0430-\u044f]+"
@@ -156,6 +158,9 @@ class Dates(NamedTuple):
 
     def read(self, text: str, *, months: bool = False) -> datetime.datetime | None:
         """Return None if the text is no date. With `months`, a month means its first day."""
+        if _ISO.fullmatch(text):
+            with contextlib.suppress(ValueError):  # the usual case, at a tenth of the cost
+                return datetime.datetime.fromisoformat(text)
         bare, (hour, minute, second, micro), zone = _split_clock(_normalised(text))
         if not (parts := self._parts(bare, text, months)):
             return None

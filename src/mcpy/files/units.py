@@ -11,7 +11,7 @@ PLAIN = "plain"  # a unit that changes no number, such as a currency
 KNOWN_UNITS = "%, bp, years, months, weeks, days and currencies"
 _CURRENCY = (
     r"(?:us|[achs])?[$€£¥₹]|usd|eur|gbp|chf|jpy|cad|aud|nzd|sek|nok|dkk|pln|czk|huf|cny|hkd|sgd"
-    r"|inr|krw|brl|mxn|zar|(?:us )?dollars?|euros?|ccy|currency"
+    r"|inr|krw|brl|mxn|zar|try|rub|ils|twd|thb|cnh|(?:us )?dollars?|euros?|ccy|currency"
 )
 _YEARLY = r"p\.? ?a\.?|per (?:year|annum)|/ ?y(?:ear|r)?|ann(?:ual(?:i[sz]ed|ly)?|\.)?"
 # The pattern of each unit, under the suffix that a cell would have.
@@ -25,7 +25,7 @@ _UNITS = {
     "D": r"d|(?:calendar )?days?|tage?",
     PLAIN: rf"(?:{_CURRENCY})(?: ?(?:/|per ) ?[\w .]+)?|{_YEARLY}|decimals?|fraction|abs(?:olute)?"
     r"|(?:index )?(?:points|pts)|cont(?:inuous|\.)?|date|text|number|units?|mid|utc|gmt|-+|n/a"
-    r"|(?:[dmy]{2,4}[-/.]?){3}|c/p|call/put",
+    r"|(?:[dmy]{2,4}[-/.]?){3}|c/p|call/put|1/y(?:ea)?r|ratio|lots|contracts|shares",
 }
 _PATTERNS = {unit: re.compile(rf"(?:in )?(?:{pattern})") for unit, pattern in _UNITS.items()}
 _BRACKETED = re.compile(r"(.*?[^\s_])[\s_]*[(\[]([^()\[\]]+)[)\]]")
@@ -34,6 +34,7 @@ _BARE_NUMBER = re.compile(r"(?<![^\s;:])[-+\u2212]?[\d.,]*\d(?:[eE][-+]?\d+)?(?=
 _BARE_TIME = re.compile(r"(?<!\S)\d{1,5}(?:[.,]\d+)?(?=\s+\d|$)")
 # Without brackets these end a name, as in "Expiry Date", and are not its unit.
 _PART_OF_A_NAME = {"date", "text", "number", "mid", "unit", "units", "ccy", "currency", "call/put"}
+_PART_OF_A_NAME |= {"ratio", "lots", "contracts", "shares", "try"}
 _POWERS = {"%": -2, "bp": -4}
 
 
@@ -47,7 +48,10 @@ def split_unit(title: str) -> tuple[str, str]:
     """Split `Rate (%)` or `expiry_days` into the name, and the unit as it is written."""
     title = title[:LONGEST_NAME]
     if found := _BRACKETED.fullmatch(title):
-        return found[1], found[2]
+        stem, inner = split_unit(found[1])  # as in "Rate p.a. (%)"
+        if not inner or PLAIN not in (unit_named(inner), unit_named(found[2])):
+            return found[1], found[2]
+        return stem, found[2] if unit_named(inner) == PLAIN else inner
     for gap in _BREAK.finditer(title):
         stem, rest = title[: gap.start()], title[gap.end() :]
         is_word = len(rest) > 1 or not rest.isalpha()

@@ -28,10 +28,26 @@ def _reading(path: Path) -> Iterator[None]:
         raise FileError(f"{path}: {fault}. If it has a password, save it without one.") from None
 
 
+def _check_short_streams(data: bytes) -> None:
+    """xlrd would follow a damaged chain of short sectors for ever, if it made a loop."""
+    document = xlrd.compdoc.CompDoc(data, logfile=io.StringIO())
+    for entry in document.dirlist:
+        if (
+            entry.name.lower() in ("workbook", "book")
+            and entry.tot_size < document.min_size_std_stream
+        ):
+            sector = entry.first_SID
+            for _ in range(len(document.SSAT) + 1):
+                sector = document.SSAT[sector] if sector >= 0 else sector
+            if sector >= 0:
+                raise ValueError("its sectors make a loop")
+
+
 class OldWorkbook:
     def __init__(self, path: Path, data: bytes) -> None:
         self.path = path
         with _reading(path):
+            _check_short_streams(data)
             self.book = xlrd.open_workbook(
                 file_contents=data, formatting_info=True, ragged_rows=True, logfile=io.StringIO()
             )

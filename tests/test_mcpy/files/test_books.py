@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import re
+import struct
 from pathlib import Path
 
 import openpyxl
@@ -88,6 +89,24 @@ def test_columns_that_could_matter_are_named_in_one_line(noted):
 def test_a_column_that_may_change_the_trade_is_never_dropped(old, new, words, saved):
     with pytest.raises(FileError, match=re.escape(words)):
         mc.read_book(saved(f"{HEADER}\n{ROW}\n".replace(old, new)))
+
+
+def test_a_misspelt_trade_is_never_taken_for_a_total(saved):
+    with pytest.raises(FileError, match="Did you mean Asian"):
+        mc.read_book(
+            saved("id,product,strike,expiry\naverage,Asain,100,1\nb,European,1,1"), model=MODEL
+        )
+
+
+def test_an_old_workbook_whose_sectors_loop_is_refused(saved):
+    data = bytearray((STORED / "books" / "formats.xls").read_bytes())
+    # Its header now says that the workbook is a short stream, with the first sector as their table.
+    data[56:68] = struct.pack("<3i", 2**20, 0, 1)
+    data[512:516] = bytes(4)
+    root = data.index("Root Entry".encode("utf-16-le"))
+    data[root + 116 : root + 124] = struct.pack("<2i", 1, 3584)
+    with pytest.raises(FileError, match=r"not a readable \.xls workbook \(its sectors make a loop"):
+        mc.read_book(saved(bytes(data)))
 
 
 def test_no_hint_suggests_an_unrelated_name():

@@ -59,12 +59,13 @@ LAYOUTS = {
     "no header": rows("{d:%F},{p}", -1),
     "no header, with semicolons": rows("{d:%d/%m/%Y};{p}").replace(".", ","),
     "a title alone": "Oil\n" + rows("{d:%F},{p}"),
-    "unknown language": "Päivä,Hinta\n,EUR/t\n" + rows("{d:%F},{p}"),
+    "unknown language": "Date,2021-02-01\nPäivä,Hinta,Huom\n,EUR/t,\n" + rows("{d:%F},{p},ok"),
     "units and totals": "Date,Price (USD/bbl)\n"
     + rows("{d:%F},{p}").replace("2021", "Total,9\n2021")
     + "Average,53.41\n\nSource: made up, 2021\n1) Provisional figures\n",
     "year, month and day": "Year,Month,Day,Price\n" + rows("{d:%Y},{d:%B},{d.day},{p}"),
     "one ticker": "Price,Close,Open\nTicker,7203,7203\nDate,,\n" + rows("{d:%F},{p},1"),
+    "codes": "Date,Price,Code\n" + rows("{d:%F},{p},{d:%a}"),
     "remarks": "Date,WTI,Volume,Note\n" + rows("{d:%F},{p},5,ok"),
 }  # fmt: skip
 TICKERS = {

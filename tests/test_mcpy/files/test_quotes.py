@@ -183,6 +183,12 @@ VOLS = {
     "percentages across": grid("Tenor", "{o.k}%", "{o.days}d", flipped=True),
     "units in the corner": "Implied volatility (%)\n"
     + grid("Strike (% of spot) \\ Expiry (days)", "{o.days}", "{o.k}", "{o.pct}"),
+    "prefixed labels": grid("Strike", "iv_{o.days}D (%)", "{o.k}", "{o.pct}"),
+    "title of parts": "K,Maturity,Mid Implied Volatility\n"
+    + rows("{o.k},{o.day},{o.vol}", ["put"]),
+    "summed": "Expiry,Strike,Market Vol\n"
+    + rows("{o.day},{o.k},{o.vol}", ["put"])
+    + "Total,1500,4",
     "label above": ",Strike\n" + grid("Days", "K={o.k}", "{o.days}", flipped=True),
 }
 
@@ -206,6 +212,24 @@ def test_a_page_for_one_expiry_takes_it_from_a_flag_or_a_title(saved):
         mc.read_quotes(saved(text), **FLAGS)
     title = "Underlying Index: ZZ 100.00 As on 03-Mar-2031 15:30:00 IST\nExpiry,06-Jun-2031\n"
     assert_is_the_market(mc.read_quotes(saved(title + text)), DAYS[:1])
+
+
+def test_discount_factors_give_the_rates(saved):
+    quotes = mc.read_quotes(saved("strike,expiry,iv,DF\n100,2,0.2,0.9\n"), spot=100)
+    assert quotes.rate[0] == pytest.approx(-math.log(0.9) / 2)
+
+
+def test_a_month_alone_is_its_third_friday_and_a_stray_column_is_named(noted):
+    text = "Strike,Jun-31,Aug 2031,Skew\n100,0.2,0.2,1\n"
+    quotes, warnings = noted(mc.read_quotes, text.replace(",Skew", "").replace(",1\n", ""), **FLAGS)
+    days = [TODAY + datetime.timedelta(round(365 * time)) for time in quotes.expiry]
+    assert (list(map(str, days)), len(warnings)) == (["2031-06-20", "2031-08-15"], 1)
+    assert 'heads "skew"' in noted(mc.read_quotes, text, **FLAGS)[1][0]
+
+
+def test_columns_without_a_header_are_mapped_by_position(saved):
+    path = saved(rows("{o.k},{o.days},{o.vol}", ["put"]))
+    assert_is_the_market(mc.read_quotes(path, map={"strike": 1, "dte": 2, "iv": 3}, **CARRY))
 
 
 def test_flawed_quotes_are_counted_in_one_warning(noted):
@@ -281,6 +305,7 @@ def test_whatever_is_assumed_is_said(text, keywords, words, noted):
         (PLAIN.replace("put", "pit", 1), 'line 3, column "kind": must be call or put'),
         (PLAIN.replace("strike", "strke"), 'unknown column "strke". Did you mean "strike"'),
         (PLAIN.replace("strike", "strike (cents)"), 'the unit "cents" is not one of'),
+        ("Expiry,Put Bid,Put Ask,K,Call Bid,Call Ask\n" + rows(SPREADS, ()), "have been swapped"),
         (PLAIN.replace("bid", "x"), "or two of bid and ask"),
         ("strike,expiry,iv,rtae\n100,1,0.2,0.03\n", 'Did you mean "rate"'),
         ("strike,expiry,iv\n100,180,0.2\n", "It is in years, not days"),
