@@ -7,10 +7,11 @@ from mcpy.base.paths import Paths
 from mcpy.base.signatures import shorten_signatures
 from mcpy.engine.simulate import simulate
 from mcpy.exercise.least_squares import LeastSquares, least_squares
-from mcpy.files.book import Trade, read_book
+from mcpy.files.book import read_book
 from mcpy.files.history import History, read_history
 from mcpy.files.quotes import read_quotes
 from mcpy.files.saved import load_model, save_model
+from mcpy.files.trades import Trade
 from mcpy.fitting.calibrate import calibrate
 from mcpy.fitting.calibration import Calibration
 from mcpy.fitting.fit import fit

@@ -15,13 +15,14 @@ from mcpy.engine.options import (
 )
 from mcpy.engine.time_grid import EventDates, choose_grid
 from mcpy.exercise.basis import HIGHEST_DEGREE
-from mcpy.files.book import Trade, read_trades
+from mcpy.files.book import read_trades
 from mcpy.files.contracts import named_contracts
 from mcpy.files.dialect import Dialect, errors_from
 from mcpy.files.faults import quoted
 from mcpy.files.names import distinct_titles
 from mcpy.files.saved import load_model
 from mcpy.files.terms import class_named
+from mcpy.files.trades import Trade
 from mcpy.market.dates import make_grid
 from mcpy.models import MODELS, Heston, Model
 from mcpy.parallel.machine import choose_threads

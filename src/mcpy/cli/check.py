@@ -6,9 +6,9 @@ from mcpy.base.estimate import rounded
 from mcpy.cli.arguments import Arguments, options_of, passed_through, trades_of
 from mcpy.cli.destination import Destination, optional_panel
 from mcpy.cli.terminal import as_table, say, warnings_at
-from mcpy.files.book import Trade
 from mcpy.files.dialect import errors_from
 from mcpy.files.faults import location
+from mcpy.files.trades import Trade
 from mcpy.studies.convergence import convergence
 from mcpy.studies.crosscheck import LIMIT, Crosscheck, crosscheck
 from mcpy.studies.sources.broadie_kaya_tables import CASES

@@ -16,9 +16,9 @@ from mcpy.cli.destination import FAN_PATHS, Destination, optional_panel
 from mcpy.cli.scheduler import connected
 from mcpy.cli.terminal import as_table, say, warnings_at
 from mcpy.engine.simulate import simulate
-from mcpy.files.book import Trade
 from mcpy.files.faults import Faults, location
 from mcpy.files.output import as_json, as_value
+from mcpy.files.trades import Trade
 from mcpy.models import Model
 from mcpy.models.capabilities import reachable_times
 from mcpy.portfolio.trades import price_pairs

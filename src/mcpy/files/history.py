@@ -13,7 +13,7 @@ from numpy.typing import DTypeLike, NDArray
 from mcpy.base import Floats, tracked, warn
 from mcpy.files.dialect import ColumnName, Day, Dialect, Source, checked_path, column_names
 from mcpy.files.faults import Faults, FileError, location, quoted
-from mcpy.files.header import Column, is_datum
+from mcpy.files.header import Column, has_data, is_datum
 from mcpy.files.names import key_of
 from mcpy.files.numbers import Numbers, is_missing
 from mcpy.files.rows import is_percentage
@@ -27,13 +27,15 @@ from mcpy.files.stamps import (
     TimeColumns,
     find_times,
 )
-from mcpy.files.table import Contents, Table, columns_called, read_table
+from mcpy.files.table import Contents, Table, columns_called, is_note, read_table
 from mcpy.files.times import depends_on_order, is_day
 from mcpy.files.units import split_unit
 from mcpy.fitting.history import MOST_PRICES, needs_positive
 from mcpy.models import Model
 
 VOTING_ROWS = 2000  # in which the other columns too may show the decimal mark
+_FIELDS = "price", "ticker", *TIME_FIELDS
+_ALIASES = dict.fromkeys(RANK_OF_PRICE, "price") | TIME_TITLES | {"symbol": "ticker"}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -152,11 +154,6 @@ def _score(cells: list[str]) -> int:
     return sum(key in TIME_TITLES or key in RANK_OF_PRICE for key in keys)
 
 
-_FIELDS = "price", "ticker", *TIME_FIELDS
-_ALIASES = dict.fromkeys(RANK_OF_PRICE, "price") | TIME_TITLES | {"symbol": "ticker"}
-_CONTENTS = Contents("prices", MOST_PRICES, _FIELDS, _score, needs_header=False, aliases=_ALIASES)
-
-
 def read_histories(
     path: Path, dialect: Dialect, names: Sequence[str | None], kind: type[Model] | None = None
 ) -> list[History]:
@@ -169,7 +166,8 @@ def read_histories(
     def score(cells: list[str]) -> int:
         return _score(cells) + len(keys.intersection(map(key_of, cells)))
 
-    table, faults = read_table(path, dialect, _CONTENTS._replace(score=score)), Faults(path)
+    contents = Contents("prices", MOST_PRICES, _FIELDS, score, needs_header=False, aliases=_ALIASES)
+    table, faults = read_table(path, dialect, contents), Faults(path)
     prices = [x for name in names if name for x in columns_called(table.columns, name)]
     # yfinance heads its column of dates with the word "Price", and has "Date" in a lower row.
     titled = [x for x in table.columns if x.key in RANK_OF_PRICE or x.key in BAR_TITLES]
@@ -180,7 +178,7 @@ def read_histories(
     def is_entry(cells: list[str]) -> bool:
         if times:
             return any(each.is_filled(cells) for each in times)
-        return any(map(is_datum, cells)) and (len(cells) == 1 or not cells[0].istitle())
+        return has_data(cells) and not is_note(cells)
 
     table = table.entries(map(is_entry, table.padded()), table.columns, faults)
     texts = {each: each.texts(table) for each in times}
@@ -206,9 +204,8 @@ class _Reader:
         self.stamps: dict[tuple[TimeColumns, str], Stamp | None] = {}  # None after a fault
         dates = [each.first for each in texts if TIME_TITLES.get(each.first.key) not in IN_YEARS]
         others = [table.cells(x, VOTING_ROWS) for x in table.columns if x not in dates]
-        cells = itertools.chain(
-            *zip(*others, strict=True), *(table.cells(x.column) for x in series)
-        )
+        prices = [table.cells(each.column) for each in series]
+        cells = itertools.chain(*zip(*others, strict=True), *prices)
         self.numbers = Numbers.of(dialect.decimal, table.separator, cells)
         self.readers = {
             each: StampReader.of(each.first, own, self.numbers, dialect)

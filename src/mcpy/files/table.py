@@ -20,6 +20,7 @@ from mcpy.files.sheet import read_sheet
 from mcpy.files.units import KNOWN_UNITS, PLAIN, split_unit, unit_named, with_unit
 
 ROW_NUMBER = "row_number"  # the title for an index as pandas writes it, which has none
+LONGEST_FOOTER = 8  # rows with numbers in the columns that are read
 _TOTALS = re.compile(
     r"(?:sub|grand)?total(?:s|e|es|en)?|totaal|totaux|sum(?:me|a|ma)?|gesamt\w*|razem|somme|average"
     r"|mean|median|mittelwert|durchschnitt|moyenne|promedio|zwischensumme"
@@ -90,16 +91,26 @@ class Table(NamedTuple):
         """
         used, rows = list(used), self.rows
         others = [at for at, is_entry in enumerate(are_entries) if not is_entry]
+        titles = [row.cells for row in self.preamble]
+        notes = {at for at in others if is_note(rows[at].cells) or rows[at].cells in titles}
         end = len(rows)
         while others and others[-1] == end - 1 and len(others) < len(rows):
             end = others.pop()
-        titles = [row.cells for row in self.preamble]
-        notes = {at for at in others if is_note(rows[at].cells) or rows[at].cells in titles}
-        for line, cells in rows[end:]:
-            numbers = [x for x in used if is_datum(self._padded(cells)[x.at])]
-            if numbers and not is_note(cells) and ":" not in next(filter(None, cells)):
-                text = quoted(" ".join(filter(None, cells)))
-                warn(f"{location(self.path, line)}: {text} is taken for a footer, and left out")
+        footer = [row for at, row in enumerate(rows[end:], end) if at not in notes]
+        read = [[self._padded(row.cells)[column.at] for column in used] for row in footer]
+        doubtful = [
+            row for row, cells in zip(footer, read, strict=True)
+            if has_data(cells) and ":" not in next(filter(None, row.cells))
+        ]  # fmt: skip
+        has_formulas = any(
+            isinstance(x, Uncalculated) for cells in read if has_data(cells) for x in cells
+        )
+        if len(doubtful) > LONGEST_FOOTER or has_formulas:
+            end = len(rows)  # they are entries after all, whose faults the reader will name
+        elif doubtful:
+            text = quoted(" ".join(filter(None, doubtful[0].cells)))
+            where = location(self.path, doubtful[0].line)
+            warn(f"{where}: {text} is taken for a footer, and left out with any rows under it")
         kept = (
             [row for at, row in enumerate(rows[:end]) if at not in notes] if notes else rows[:end]
         )

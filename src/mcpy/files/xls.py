@@ -24,7 +24,8 @@ def _reading(path: Path) -> Iterator[None]:
     except FileError:
         raise
     except Exception as error:  # a damaged file can fail anywhere in the library
-        fault = f"this is not a readable .xls workbook ({printable(str(error)[:200])})"
+        cause = printable(str(error)[:200]) or "it is damaged"
+        fault = f"this is not a readable .xls workbook ({cause})"
         raise FileError(f"{path}: {fault}. If it has a password, save it without one.") from None
 
 

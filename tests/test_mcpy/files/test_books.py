@@ -100,11 +100,12 @@ def test_a_misspelt_trade_is_never_taken_for_a_total(saved):
 
 def test_an_old_workbook_whose_sectors_loop_is_refused(saved):
     data = bytearray((STORED / "books" / "formats.xls").read_bytes())
-    # Its header now says that the workbook is a short stream, with the first sector as their table.
-    data[56:68] = struct.pack("<3i", 2**20, 0, 1)
-    data[512:516] = bytes(4)
-    root = data.index("Root Entry".encode("utf-16-le"))
-    data[root + 116 : root + 124] = struct.pack("<2i", 1, 3584)
+    # Make the workbook a short stream, whose first sector is its own successor in the table.
+    root, sectors = data.index("Root Entry".encode("utf-16-le")), struct.unpack_from("<i", data, 76)
+    struct.pack_into("<3i", data, 56, 2**20, 0, 1)
+    struct.pack_into("<2i", data, root + 116, 1, 512)
+    struct.pack_into("<2i", data, 512 * (sectors[0] + 1), -2, -2)
+    struct.pack_into("<i", data, 512, 0)
     with pytest.raises(FileError, match=r"not a readable \.xls workbook \(its sectors make a loop"):
         mc.read_book(saved(bytes(data)))
 

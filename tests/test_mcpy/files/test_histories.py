@@ -166,7 +166,9 @@ def test_whatever_is_left_out_or_assumed_is_said(text, words, noted):
     assert (found.prices.tolist(), words in warning) == (PRICES, True)
 
 
-@pytest.mark.parametrize("fault", ["2021-02-3x,5", "2021-02-30,5", "2021-02-15,5x", "2021-02-15"])
+@pytest.mark.parametrize(
+    "fault", ["2021-02-3x,5", "2021-02-30,5", "2021-02-15,5x", "2021-02-15", "x,5\n" * 9]
+)
 def test_a_faulty_last_row_is_no_footer(fault, saved):
     with pytest.raises(FileError, match="line 15"):
         mc.read_history(saved(LAYOUTS["FRED"] + fault))

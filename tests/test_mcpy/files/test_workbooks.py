@@ -108,6 +108,12 @@ def test_an_uncalculated_cell_that_nothing_reads_does_no_harm(saved):
         mc.read_history(path, column="double")
 
 
+def test_dates_that_are_uncalculated_formulas_are_no_footer(saved):
+    rows = [["date", "price"], ["2025-01-01", 1], ["=A2+1", 2], ["Total", "=SUM(B2:B3)"]]
+    with pytest.raises(FileError, match=r"^[^\n]*in cell A3[^\n]*$"):
+        mc.read_history(saved(rows, changes=[storing(0)]))
+
+
 @pytest.mark.parametrize(
     ("number_format", "stored", "meant"),
     [
