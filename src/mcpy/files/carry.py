@@ -79,7 +79,7 @@ class Carry:
         for at in np.flatnonzero((values > LARGEST_AMOUNT) | ((values <= 0) & (name == "spot"))):
             with self.listing.at(name, at):
                 _checked(name, values[at])
-        return np.where((values > 0) & (values <= LARGEST_AMOUNT), values, np.nan)
+        return np.where((values > 1 / LARGEST_AMOUNT) & (values <= LARGEST_AMOUNT), values, np.nan)
 
     def _where(self, name: str) -> str:
         table = self.layout.table
@@ -109,10 +109,8 @@ class Carry:
     def _are_forwards(self, prices: Floats, is_crypto: bool) -> bool:
         """Where options are on futures, the underlying has a price for each expiry."""
         known = ~np.isnan(prices + self.expiries)
-        groups = [
-            prices[known & (self.expiries == x)]
-            for x in np.unique(self.expiries[known])[:MOST_EXPIRIES]
-        ]
+        times = np.unique(self.expiries[known])[:MOST_EXPIRIES]
+        groups = [prices[known & (self.expiries == time)] for time in times]
         if len(groups) < 2 or is_crypto:
             return bool(groups) and is_crypto
         within, between = max(map(np.ptp, groups)), np.ptp([np.median(each) for each in groups])

@@ -102,7 +102,7 @@ def is_layer(cells: Sequence[str]) -> bool:
 
 def _names_the_index(cells: Sequence[str]) -> bool:
     """pandas writes the title of the dates in a row of its own, under a header of several rows."""
-    return key_of(cells[0]) in ("date", "datetime") and not any(cells[1:])
+    return [key_of(cell) for cell in cells if cell] in (["date"], ["datetime"])
 
 
 def label_rows(rows: Sequence[Row], layered: bool) -> list[Row]:

@@ -15,11 +15,12 @@ from mcpy.files.dialect import ColumnName, Day, Dialect, Source, checked_path, c
 from mcpy.files.faults import Faults, FileError, location, quoted
 from mcpy.files.header import Column, has_data, is_datum
 from mcpy.files.names import key_of
-from mcpy.files.numbers import Numbers, is_missing
+from mcpy.files.numbers import Numbers, is_missing, is_number
 from mcpy.files.rows import is_percentage
 from mcpy.files.series import BAR_TITLES, RANK_OF_PRICE, Chooser, Series
 from mcpy.files.stamps import (
     IN_YEARS,
+    SAMPLED,
     TIME_FIELDS,
     TIME_TITLES,
     Stamp,
@@ -154,6 +155,10 @@ def _score(cells: list[str]) -> int:
     return sum(key in TIME_TITLES or key in RANK_OF_PRICE for key in keys)
 
 
+def _is_written_date(cell: str) -> bool:
+    return not is_number(cell) and is_day(cell)
+
+
 def read_histories(
     path: Path, dialect: Dialect, names: Sequence[str | None], kind: type[Model] | None = None
 ) -> list[History]:
@@ -169,9 +174,9 @@ def read_histories(
     contents = Contents("prices", MOST_PRICES, _FIELDS, score, needs_header=False, aliases=_ALIASES)
     table, faults = read_table(path, dialect, contents), Faults(path)
     prices = [x for name in names if name for x in columns_called(table.columns, name)]
-    # yfinance heads its column of dates with the word "Price", and has "Date" in a lower row.
     titled = [x for x in table.columns if x.key in RANK_OF_PRICE or x.key in BAR_TITLES]
-    prices += [x for x in titled if not TIME_TITLES.keys() & map(key_of, x.labels) or x.at]
+    # yfinance heads its column of dates with the word "Price".
+    prices += [x for x in titled if not any(map(_is_written_date, table.cells(x, SAMPLED)))]
     times = find_times(table, prices)
     dating = [column for each in times for column in each.columns]
 

@@ -47,9 +47,8 @@ class Layout:
         are_entries = map(is_entry.__getitem__, map(itemgetter(0), table.rows))
         self.table = table.entries(are_entries, used, self.faults)
         self.table.check_calculated(used, self.faults)
-        numeric = [
-            x.at for x in used if x not in (y.column for y in self.roles if y.field in _WORDS)
-        ]
+        words = {role.column for role in self.roles if role.field in _WORDS}
+        numeric = [column.at for column in used if column not in words]
         for count in (VOTING_ROWS, MOST_OPTIONS):  # a few rows nearly always settle it
             voters = self.table.rows[:: len(self.table.rows) // count + 1]
             cells = [x.cells[at] for x in voters for at in numeric if at < len(x.cells)]
@@ -102,17 +101,14 @@ class Layout:
         is_spare = {"price": has_spreads, "moneyness": "strike" in block}
         return {field: column for field, column in block.items() if not is_spare.get(field)}
 
-    def _starts_undated(self) -> bool:
-        """Say whether the first rows precede any heading, so that theirs is above the header."""
-        return self.table.rows[0].line < min(self.headings)
-
     def _apply_headings(self, listing: Listing) -> None:
-        """The preamble is the first heading. It gives an expiry only under that label."""
+        """The preamble is the first heading. A date there is seldom an expiry."""
         preamble = self.table.preamble
         first = stated("expiry", preamble)
-        if not first and preamble and any(map(_expiry_in, self.headings.values())):
-            first = day_in(preamble[-1]) if self._starts_undated() else None
         expiry, kind = first.text if first else "", kind_in([y for x in preamble for y in x.cells])
+        dated = [line for line, heading in self.headings.items() if _expiry_in(heading)]
+        if preamble and dated and self.table.rows[0].line < dated[0]:
+            expiry = expiry or _expiry_in(preamble[-1])  # the first heading is above the header
         if not (expiry or kind or self.headings):
             return
         by_line = {}
@@ -130,12 +126,13 @@ class Layout:
 
 def _is_heading(row: Row) -> bool:
     """A heading has a cell or two, and gives the expiry or the kind of the rows under it."""
-    return sum(map(bool, row.cells)) < 3 and bool(kind_in(row.cells) or _expiry_in(row))
+    is_bare = sum(map(bool, row.cells)) < 3 and not any(map(is_number, row.cells))
+    return is_bare and bool(kind_in(row.cells) or _expiry_in(row))
 
 
 def _expiry_in(heading: Row) -> str:
     cell = next(filter(None, heading.cells))
     if is_tenor(cell) or is_day(cell):
         return cell
-    found = stated("expiry", [heading]) or day_in(heading)
+    found = stated("expiry", [heading]) or (not stated("date", [heading]) and day_in(heading))
     return found.text if found else ""

@@ -11,6 +11,7 @@ import numpy as np
 from mcpy.base import Floats
 from mcpy.files.faults import Faults
 from mcpy.files.numbers import Numbers, is_missing
+from mcpy.files.rows import Percentage
 
 Value = TypeVar("Value")
 
@@ -94,7 +95,8 @@ class Listing:
             return np.full(len(self), np.nan)
         cells = self.cells[field]
         is_point = numbers.mark == "." or (not numbers.mark and numbers.comma_separated)
-        if is_point and not "".join(cells).encode().translate(None, b"0123456789.-"):
+        is_plain = not "".join(cells).encode().translate(None, b"0123456789.-")
+        if is_point and is_plain and Percentage not in set(map(type, cells)):
             with suppress(ValueError):  # Python's own reader is twenty times as quick
                 values = np.fromiter(map(float, [x or "nan" for x in cells]), float, len(cells))
                 if not np.isinf(values).any():

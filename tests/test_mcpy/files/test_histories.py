@@ -74,6 +74,7 @@ TICKERS = {
     "wide": WIDE,
     "by ticker": "Ticker,AAA,AAA,BBB,BBB\nPrice,Open,Close,Open,Close\nDate,,,,\n"
     + rows("{d:%F},1,{q},2,{p}"),
+    "dates last": "Close,Close,Price\nAAA,BBB,Ticker\n,,Date\n" + rows("{q},{p},{d:%F}"),
     "flattened": "Date,Open_BBB,Close_AAA,Close_BBB\n" + rows("{d:%F},1,{q},{p}"),
     "side by side": "AAA US Equity,,,BBB US Equity,\nDate,PX_LAST,,Date,PX_LAST\n"
     + rows("{d:%Y-%m}-16,{q},,{d:%F},{p}")

@@ -162,6 +162,12 @@ CHAINS = {
         "Calls\nStrike,Expiry,Price\n" + rows("{o.k},{o.serial},{o.mid}", ["call"])
         + "Puts\nStrike,Expiry,Price\n" + rows("{o.k},{o.serial},{o.mid}", ["put"]), FLAGS,
     ),
+    "a table for each expiry": (
+        "".join(
+            f"Expiry: {TODAY + datetime.timedelta(n)}\nAs of 2031-03-03\nStrike,Call,Put\n"
+            + rows("{c.k},{c.mid},{p.mid}", (), [n]) for n in DAYS
+        ), {"spot": SPOT},
+    ),
     "mapped": (
         "a,b,c,d,e,f\n" + rows(SPREADS, ()),
         FLAGS | {"map": {"expiry": "a", "call_bid": 2, "call_ask": "C", "strike": "d",
@@ -306,6 +312,7 @@ def test_whatever_is_assumed_is_said(text, keywords, words, noted):
         (PLAIN.replace("strike", "strke"), 'unknown column "strke". Did you mean "strike"'),
         (PLAIN.replace("strike", "strike (cents)"), 'the unit "cents" is not one of'),
         ("Expiry,Put Bid,Put Ask,K,Call Bid,Call Ask\n" + rows(SPREADS, ()), "have been swapped"),
+        ("expiry,strike,iv\n1Y,90,0.2\n1Y,,0.2\n2Y,90,0.2\n", 'line 3, column "strike": a quote'),
         (PLAIN.replace("bid", "x"), "or two of bid and ask"),
         ("strike,expiry,iv,rtae\n100,1,0.2,0.03\n", 'Did you mean "rate"'),
         ("strike,expiry,iv\n100,180,0.2\n", "It is in years, not days"),
