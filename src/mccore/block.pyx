@@ -103,6 +103,7 @@ cdef struct Work:
     Observer* observers
     Py_ssize_t count
     Py_ssize_t outputs  # of them all
+    Py_ssize_t reads  # the most rows of the state that any of them reads
     Observer** queues  # the first observer in each step's queue
     double* rows  # of the tile's state, and then the control path's row
     volatile bint* cancelled
@@ -195,7 +196,7 @@ cdef class Simulation:
         cdef Payoff payoff
         cdef Py_ssize_t i, payoff_rows = 0, state_rows = self.stepper.rows + 1
         work.count, work.cancelled = len(payoffs), &flag.value
-        work.statistics, work.trace, work.outputs = NULL, NULL, 0
+        work.statistics, work.trace, work.outputs, work.reads = NULL, NULL, 0, 0
         cdef Py_ssize_t words = work.count * (sizeof(Observer) // sizeof(void*))
         pointers = np.empty(words + self.stepper.steps + 1, "uintp")
         work.observers = <Observer*>address(pointers, "uintp", pointers.size)
@@ -203,6 +204,7 @@ cdef class Simulation:
         for payoff in payoffs:
             payoff_rows += payoff.rows
             work.outputs += payoff.outputs
+            work.reads = max(work.reads, payoff.reads)
             if payoff.reads > self.stepper.rows:
                 raise ValueError(f"cannot read {payoff.reads} of {self.stepper.rows} state rows")
             if (
@@ -238,6 +240,7 @@ cdef class Simulation:
         start_block(source, self.key, block)
         memset(tile, 0, sizeof(Tile))
         tile.conditional, tile.state, tile.cancelled = self.conditional, work.rows, work.cancelled
+        tile.reads = work.reads
         tile.inputs = state_row(tile, self.stepper.rows - self.stepper.inputs)
         tile.bridge_uniforms = tile.inputs - self.stepper.bridge_uniforms * TILE
         if self.has_control_path:

@@ -9,6 +9,7 @@ cdef struct Tile:
     Py_ssize_t size  # paths in use, at most TILE
     Py_ssize_t first  # the index of its first path in the whole run
     double* state
+    Py_ssize_t reads  # the first rows, which payoffs read. A later row need not be kept up to date
     bint in_levels  # a price row holds the spot itself, which may then reach 0 or go below
     # Under the conditional estimator the price's independent normals are not drawn. Its row then
     # holds the conditional mean price, and the payoff integrates over `conditional_variance`.

@@ -18,6 +18,7 @@ from mcpy.fitting.fit import fit
 from mcpy.fitting.result import Fit
 from mcpy.market.curves import Curve
 from mcpy.market.quotes import Quotes
+from mcpy.market.surface import VolSurface
 from mcpy.models import *  # noqa: F403
 from mcpy.models.correlation import nearest_correlation
 from mcpy.portfolio.risk import Risk, risk
@@ -34,8 +35,8 @@ from mcpy.studies.timing import Timing, timing
 
 __all__ = [
     "Bounds", "Calibration", "Cashflows", "Convergence", "Crosscheck", "Curve", "Estimate", "Fit",
-    "LeastSquares", "Paths", "Payment", "Quotes", "Risk", "Timing", "__version__", "analytic",
-    "bounds", "calibrate", "cashflows", "convergence", "crosscheck", "fit", "greeks",
+    "LeastSquares", "Paths", "Payment", "Quotes", "Risk", "Timing", "VolSurface", "__version__",
+    "analytic", "bounds", "calibrate", "cashflows", "convergence", "crosscheck", "fit", "greeks",
     "least_squares", "load_model", "nearest_correlation", "plot", "price", "reference", "risk",
     "save_model", "simulate", "solve", "timing",
 ]  # fmt: skip

@@ -180,6 +180,9 @@ cdef inline void enter(const Part* part, const Tile* tile, Tile* own) noexcept n
     own.size, own.first, own.cancelled = tile.size, tile.first, tile.cancelled
     own.state, own.in_levels = state_row(tile, part.first_row), part.in_levels
     own.conditional, own.control_path, own.dividends = False, NULL, NULL
+    own.reads = part.published
+    while own.reads > 1 and part.places[own.reads - 1] >= tile.reads:
+        own.reads -= 1
 
 
 cdef inline void compound(Tile* tile, const double* before, const double* after) noexcept nogil:

@@ -2,7 +2,7 @@
 
 import math
 from functools import singledispatch
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import special
@@ -12,14 +12,17 @@ from mcpy.analytic.fourier import FourierInversion
 from mcpy.analytic.hull_white import REFUSED_ABOVE, Series
 from mcpy.base import Floats
 from mcpy.market.black import Lognormals, Normal, by_count, combined
+from mcpy.market.surface import VolSurface
 from mcpy.models import SVCJ, Empirical, HullWhiteSV, Model, reversion_speed
 from mcpy.models.capabilities import CharacteristicFunction, is_lognormal
 from mcpy.models.jumps import JumpDiffusion
+from mcpy.models.local_vol import SurfaceModel
 from mcpy.models.reversion import MeanReverting
 
 MOST_JUMPS = 1e5  # expected, for a series over their count
 MOST_COMPONENTS = 2_000_000  # in a mixture, at any stage of building it
 NEGLIGIBLE_VARIANCE = 1e-60  # under this the shape of the distribution cannot matter
+DIGITAL_STEP = 1e-4  # in standard deviations, of the difference that gives a surface's digital
 SAME_OUTCOME = 1e-13  # sums of returns this close differ only by rounding
 
 
@@ -59,6 +62,35 @@ def normal_sum(model: Model, times: Floats, weights: Floats) -> Distribution:
         exposure *= math.exp(-reversion_speed(model) * length)
     mean = np.sum(weights * [model._forward(time) for time in times])
     return Normal(float(mean), math.sqrt(variance))
+
+
+class _Smile(NamedTuple):
+    """The prices of one expiry of a surface."""
+
+    surface: VolSurface
+    time: float
+
+    def _lognormal(self, strike: float) -> Lognormals:
+        vol = self.surface.vol(strike, self.time) if strike else 0
+        return Lognormals.single(self.surface.forward(self.time), vol**2 * self.time)
+
+    def european(self, strike: float, side: int) -> float:
+        return self._lognormal(strike).european(strike, side)
+
+    def digital(self, strike: float, side: int) -> float:
+        """The slope of the option that is out of the money, which keeps its digits."""
+        at_strike = self._lognormal(strike)
+        if not (step := DIGITAL_STEP * strike * min(float(at_strike.variances[0]), 1) ** 0.5):
+            return at_strike.digital(strike, side)
+        out = 1 if strike > at_strike.forward else -1
+        slope = (self.european(strike + step, out) - self.european(strike - step, out)) / (2 * step)
+        beyond = min(max(-out * slope, 0.0), 1.0)
+        return beyond if side == out else 1 - beyond
+
+
+@distribution_of.register
+def _surface(model: SurfaceModel, time: float) -> Distribution:
+    return _Smile(model.surface, time)
 
 
 @distribution_of.register

@@ -77,6 +77,7 @@ class Form(Enum):
     CURVE = auto()  # or a number
     CURVES = auto()  # a curve or a number for each asset
     MATRIX = auto()
+    ARRAY = auto()  # of any shape
     DATES = auto()
     MONITORING = auto()  # dates, or "continuous"
     DIVIDENDS = auto()  # (time, cash) pairs
@@ -194,7 +195,7 @@ def _read_parameters(kind: type) -> Mapping[str, Parameter]:
     for base in reversed(kind.__mro__):
         for name, annotation in inspect.get_annotations(base).items():
             for each in getattr(annotation, "__metadata__", ()):
-                if isinstance(each, Parameter):
+                if isinstance(each, Parameter) and name in found:
                     optional = type(None) in typing.get_args(annotation.__origin__)
                     found[name] = each._replace(may_be_none=optional)
     return found

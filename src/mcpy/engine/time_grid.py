@@ -8,7 +8,7 @@ import numpy as np
 
 from mcpy.base.observables import has_random_rates, markov_rows
 from mcpy.engine.options import SimulationOptions
-from mcpy.market.dates import TimeGrid, make_grid, split
+from mcpy.market.dates import StepDensity, TimeGrid, make_grid, split, split_by
 from mcpy.models import Model, dividends_until
 from mcpy.models.capabilities import BrownianBridge, StepRules, usual_steps
 from mcpy.products import EarlyExercise, Product
@@ -106,9 +106,14 @@ def draft_grid(
         at = np.argmin(abs(times - time))
         yearly[at] = max(yearly[at], pace)
     # Each date needs its own number of steps a year, all the way from today.
-    parts = grid.lengths * np.maximum.accumulate(yearly[::-1])[::-1]
+    yearly = np.maximum.accumulate(yearly[::-1])[::-1]
+    parts, density = grid.lengths * yearly, None
+    if isinstance(model, StepRules) and (own := model._step_density(options.scheme, times)):
+        density = own.maximum(StepDensity(np.append(0, times[:-1]), yearly))
+        parts = np.diff(np.interp(times, *density.clock(times[-1])), prepend=0)
     excess = max(float(np.maximum(parts - 1, 0).sum()) / MOST_DEFAULT_STEPS, 1)
-    grid = split(grid, np.maximum(np.ceil(parts / excess - COUNT_ROUNDING), 1).astype(np.intp))
+    counts = np.maximum(np.ceil(parts / excess - COUNT_ROUNDING), 1).astype(np.intp)
+    grid = split_by(grid, counts, density) if density else split(grid, counts)
     for level in range(1, max((halvings for *_, halvings in events.monitoring), default=0) + 1):
         early = max(end for end, _, halvings in events.monitoring if halvings >= level) / 4**level
         starts = np.cumsum(grid.lengths) - grid.lengths

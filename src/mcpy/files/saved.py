@@ -7,6 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from mcpy.base import brief
 from mcpy.base.parameters import Parameter, parameters_of
 from mcpy.base.terms import Terms, fields_of
@@ -17,10 +19,11 @@ from mcpy.files.targets import write_whole
 from mcpy.files.terms import class_named, required_fields
 from mcpy.files.text import decode
 from mcpy.market.curves import Curve
+from mcpy.market.surface import VolSurface
 from mcpy.models import SAVED_MODELS, HullWhiteRate, Model, Quanto, checked_model
 from mcpy.models.market_checks import naming
 
-FORMAT, VERSION = "mcpy-model", 2
+FORMAT, VERSION = "mcpy-model", 3
 _KEYS = ["format", "version", "model", "fields", "notes"]
 _ASSET_KEYS = ["name", "model", "fields"]
 _CURVE_KEYS = ["times", "values"]
@@ -77,7 +80,8 @@ def load_model(path: str | os.PathLike[str]) -> Model:
     except (ValueError, TypeError, RecursionError) as error:
         raise FileError(f"{path}: {str(error)[:500]}") from None
     for terms in _nested(model):
-        terms._warn()
+        if not isinstance(terms, VolSurface):  # whose misses were reported when it was first fitted
+            terms._warn()
     return model
 
 
@@ -87,7 +91,7 @@ def as_json(model: Model, notes: Mapping[str, object] | None = None) -> str:
     It has the earliest version that can express the model, and a field that a version has gained is
     written only if it differs from its default. So an earlier release opens all that it can.
     """
-    version = max(parameter.version for _, parameter, _ in _written_fields(model))
+    version = max(each.version for terms in _nested(model) for _, each, _ in _written_fields(terms))
     document = {"format": FORMAT, "version": version, **_plain(model)}
     return (
         json.dumps(document | ({"notes": notes} if notes else {}), indent=2, allow_nan=False) + "\n"
@@ -105,7 +109,8 @@ def _nested(value: object) -> Iterator[Terms]:
 
 def _written_fields(terms: Terms) -> Iterator[tuple[str, Parameter, Any]]:
     for name, parameter, value in fields_of(terms):
-        if parameter.saved_if_default or value != getattr(type(terms), name):
+        is_default = not isinstance(value, np.ndarray) and value == getattr(type(terms), name, None)
+        if parameter.saved_if_default or not is_default:
             yield name, parameter, value
 
 
@@ -124,6 +129,8 @@ def _plain(value: object) -> Any:  # noqa: ANN401
         return {"model": type(value).__name__, "fields": fields} if is_model else fields
     if isinstance(value, Mapping):
         return {name: _plain(each) for name, each in value.items()}
+    if isinstance(value, np.ndarray):
+        return value.tolist()
     return list(map(_plain, value)) if isinstance(value, tuple) else value
 
 
@@ -207,9 +214,15 @@ def _value(given: object) -> object:
     return given
 
 
-# The reader of each field of a market that holds other terms.
+def _surface(given: object) -> VolSurface:
+    fields: dict[str, Any] = {name: _value(x) for name, x in _fields(VolSurface, given).items()}
+    return VolSurface(**fields)
+
+
+# The reader of each field that holds other terms.
 _READERS: dict[str, Callable[[object], object]] = {
     "assets": _assets,
+    "surface": _surface,
     "quanto": partial(_by_asset, lambda given: Quanto(**_fields(Quanto, given))),
     "short_rate": lambda x: None if x is None else HullWhiteRate(**_fields(HullWhiteRate, x)),
 }

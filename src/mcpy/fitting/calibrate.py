@@ -14,9 +14,14 @@ from mcpy.fitting.smile_search import FIELDS, LIMITS, Fields, Search, Solution
 from mcpy.fitting.weights import balanced_weights
 from mcpy.market.curves import Curve
 from mcpy.market.quotes import LEAST_TIME_VALUE, Quotes
-from mcpy.models import Model, checked_class
+from mcpy.market.surface import VolSurface
+from mcpy.models import Heston, LocalVol, Model, StochasticLocalVol, checked_class
 
 NEAR_LIMIT = 0.999  # a field beyond this share of a limit of the search is at that limit
+# The fields that a search finds, for each model that can be calibrated.
+CALIBRATED: dict[type[Model], tuple[str, ...]] = {
+    **FIELDS, LocalVol: (), StochasticLocalVol: FIELDS[Heston],
+}  # fmt: skip
 
 
 @heeds_progress
@@ -33,8 +38,9 @@ def calibrate(
 
     Parameters
     ----------
-    model_class : Heston, Bates, SVCJ or Merton
-        The class of model to calibrate.
+    model_class : Heston, Bates, SVCJ, Merton, LocalVol or StochasticLocalVol
+        The class of model to calibrate. The last two fit a `VolSurface`. The variance of
+        `StochasticLocalVol` is that of the best `Heston`, but for the fields that are `fixed`.
     spot : float
         Today's price of the asset.
     strike, expiry, implied_vol : array_like
@@ -46,7 +52,7 @@ def calibrate(
         In place of the six arguments above, as from `read_quotes`.
     weights : array_like, optional
         The weight of each quote's squared error. By default arrays have equal weights, and a whole
-        chain in `quotes` is balanced over its expiries.
+        chain in `quotes` is balanced over its expiries. A surface weights by spread as well.
     start : dict or a model, optional
         Fields from which to search, such as yesterday's. The result is the nearest minimum.
     fixed : dict, optional
@@ -73,19 +79,26 @@ def calibrate(
     >>> found.model.rho < 0, bool(abs(found.errors).max() < 0.002)
     (True, True)
     """
-    kind = checked_class(model_class, FIELDS, "For a history of prices, see fit.")
+    kind = checked_class(model_class, CALIBRATED, "For a history of prices, see fit.")
     arrays = {"spot": spot, "strike": strike, "expiry": expiry, "implied_vol": implied_vol}
     market = _market(quotes, arrays, {"rate": rate, "div": div})
     held, first = _fields("fixed", kind, fixed), _fields("start", kind, start)
-    if weights is not None:
-        used = market._checked_weights(weights)
+    given = None if weights is None else market._checked_weights(weights)
+    default = np.ones(len(market)) if quotes is None else balanced_weights(market)
+    fields: dict[str, Any] = dict(held)
+    if kind in FIELDS or len(held) < len(CALIBRATED[kind]):
+        searched = kind if kind in FIELDS else Heston
+        fields |= _search(searched, market, default if given is None else given, first, held)
+    if kind in FIELDS:
+        model = kind(**fields | {"spot": market.spot, **market._curves})
+        errors = model_vols(model, market.strike, market.expiry, market.implied_vol)
+        errors -= market.implied_vol
     else:
-        used = np.ones(len(market)) if quotes is None else balanced_weights(market)
-    terms: dict[str, Any] = {"spot": market.spot, **market._curves}
-    model = kind(**terms, **_search(kind, market, used, first, held))
-    vols = model_vols(model, market.strike, market.expiry, market.implied_vol)
+        surface = fields["surface"] = VolSurface.from_quotes(market, weights=given)
+        surface._warn_of_misses()
+        model, errors = kind(**fields), surface.errors
     names = "strike", "expiry", "implied_vol", *["bid_vol", "ask_vol"] * market._has_spreads
-    found = {name: getattr(market, name) for name in names} | {"errors": vols - market.implied_vol}
+    found = {name: getattr(market, name) for name in names} | {"errors": errors}
     shaped = {name: each.reshape(market._shape).copy() for name, each in found.items()}
     return Calibration(model=model, **shaped)
 
@@ -104,16 +117,19 @@ def _market(quotes: object, arrays: dict[str, Any], rates: dict[str, Any]) -> Qu
 
 def _fields(name: str, kind: type[Model], given: object) -> Fields:
     """Check the fields that are given to hold or to start from."""
+    names = CALIBRATED[kind]
     if name == "start" and isinstance(given, Model):
-        given = {field: x for field, _, x in given._parameters() if field in FIELDS[kind]} or given
+        given = {field: x for field, _, x in given._parameters() if field in names} or given
     if given is None:
         return {}
+    if not names:
+        raise ValueError(f"{name} must be left out, as {kind.__name__} has only its surface to fit")
     if not isinstance(given, Mapping):
         raise _checks.wrong_type(name, f"a dict of fields of {kind.__name__}", given)
     found = {}
     for field, value in given.items():
-        if field not in FIELDS[kind]:
-            allowed = f"fields of {kind.__name__}, {', '.join(FIELDS[kind])}"
+        if field not in names:
+            allowed = f"fields of {kind.__name__}, {', '.join(names)}"
             raise ValueError(f"{name} must hold only the fitted {allowed}, got {brief(field)}")
         label = f"{name}[{field!r}]"
         found[field] = _checks.real(label, value)

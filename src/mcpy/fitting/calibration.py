@@ -42,7 +42,7 @@ class Calibration:
     @property
     def _fields(self) -> dict[str, float]:
         """The model's own fields, beside those of the market."""
-        others = "spot", "rate", "div", "premium"
+        others = "spot", "rate", "div", "premium", "implied_vol"
         fields = self.model._parameters()
         return {name: x for name, _, x in fields if name not in others and isinstance(x, float)}
 

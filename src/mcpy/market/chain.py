@@ -179,7 +179,7 @@ def _carry(
     def by_date(column: Floats, given: Rate = None) -> Floats:
         """Return what the user gave, or else each date's median in the chain, or else NaN."""
         if isinstance(given, Curve):
-            return accruals(given, dates) / dates
+            return np.asarray(accruals(given, dates) / dates)
         found = np.full(len(dates), np.nan if given is None else given)
         for at in np.unique(places[is_live & ~np.isnan(column)]) if given is None else ():
             found[at] = np.nanmedian(column[places == at])
@@ -187,7 +187,8 @@ def _carry(
 
     def filled(values: Floats) -> Floats:
         known = ~np.isnan(values)
-        return np.array(np.interp(dates, dates[known], values[known]) if known.any() else values)
+        result: Floats = np.interp(dates, dates[known], values[known]) if known.any() else values
+        return result
 
     rates, divs = filled(by_date(chain.rate, rate)), filled(by_date(chain.div, div))
     has_rate, has_div = ~np.isnan([rates[0], divs[0]])
@@ -229,7 +230,10 @@ def _implied_vols(
     values = (prices[at] + np.outer([0, -1, 1], halves[at])) * np.exp(rates[at] * times)
     values -= np.maximum(chain.side[at] * (forwards - strikes), 0)
     moneyness = np.log(forwards / strikes)
-    vols[:, at] = std_dev_of(values / np.sqrt(forwards * strikes), moneyness) / np.sqrt(times)
+    values /= np.sqrt(forwards * strikes)
+    mids = std_dev_of(values[0], moneyness)
+    vols[:, at] = np.vstack([mids, std_dev_of(values[1:], moneyness, mids + (mids == 0))])
+    vols[:, at] /= np.sqrt(times)
     return vols
 
 

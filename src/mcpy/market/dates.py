@@ -20,6 +20,23 @@ class TimeGrid(NamedTuple):
     indices: Indices  # each event date's step index: the number of steps that lead to it
 
 
+class StepDensity(NamedTuple):
+    """The steps a year from each of the `starts` to the next. The first start is today."""
+
+    starts: Floats
+    yearly: Floats
+
+    def maximum(self, other: "StepDensity") -> "StepDensity":
+        starts = np.union1d(self.starts, other.starts)
+        each = (x.yearly[np.searchsorted(x.starts, starts, "right") - 1] for x in (self, other))
+        return StepDensity(starts, np.maximum(*each))
+
+    def clock(self, end: float) -> tuple[Floats, Floats]:
+        """Return its starts until `end`, and that time too, with the number of steps to each."""
+        times = np.append(self.starts[self.starts < end], end)
+        return times, np.append(0, np.cumsum(np.diff(times) * self.yearly[: len(times) - 1]))
+
+
 def checked_dates(name: str, given: object) -> Floats:
     """Return a list of dates as an array. They may start at 0 and may repeat."""
     dates = np.atleast_1d(_checks.array(name, given, 0, _checks.LONGEST_TIME))
@@ -62,3 +79,13 @@ def split(grid: TimeGrid, parts: Indices) -> TimeGrid:
     """Cut each step into its number of equal `parts`."""
     ends = np.append(0, np.cumsum(parts))
     return TimeGrid(np.repeat(grid.lengths / parts, parts), ends[grid.indices])
+
+
+def split_by(grid: TimeGrid, parts: Indices, density: StepDensity) -> TimeGrid:
+    """Cut each step into its number of `parts`, which are shorter where the density is higher."""
+    ends, counts = np.append(0, np.cumsum(grid.lengths)), np.append(0, np.cumsum(parts))
+    times, clock = density.clock(ends[-1])
+    ticks = np.interp(np.arange(counts[-1] + 1), counts, np.interp(ends, times, clock))
+    cuts = np.interp(ticks, clock, times)
+    cuts[counts] = ends
+    return TimeGrid(np.diff(cuts), counts[grid.indices])

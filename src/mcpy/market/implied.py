@@ -66,6 +66,7 @@ def implied_vol(
     spot = _checks.positive("spot", spot, LARGEST_AMOUNT)
     arrays = {"price": _numbers("price", price, strict), "kind": _sides(kind)}
     prices, sides, strikes, times, rates, divs = _options(arrays, strike, expiry, rate, div, strict)
+    warn_of_rates(rate=rates, div=divs)
     asset, cash = spot * np.exp(-divs * times), strikes * np.exp(-rates * times)
     least, most = np.maximum(sides * (asset - cash), 0), np.where(sides > 0, asset, cash)
     slack = 4 * ROUNDING * (asset + cash) * (least > 0)
@@ -123,7 +124,6 @@ def _options(
             with _checks.naming_index(at, bad.shape):
                 check_exponent(name, rates.flat[at], times.flat[at])
         arrays[name] = np.where(bad, np.nan, rates)
-    warn_of_rates(rate=arrays["rate"], div=arrays["div"])
     return list(arrays.values())
 
 
@@ -171,16 +171,20 @@ def log_value_and_slope(std_dev: Floats, moneyness: Floats) -> tuple[Floats, Flo
     return np.log(difference / 2) - (score**2 + half**2) / 2, math.sqrt(2 / math.pi) / difference
 
 
-def std_dev_of(value: Floats, moneyness: Floats) -> Floats:
-    """The total standard deviation that gives each time value, in units of sqrt(forward strike)."""
+def std_dev_of(value: Floats, moneyness: Floats, near: Floats | None = None) -> Floats:
+    """The total standard deviation that gives each time value, in units of sqrt(forward strike).
+
+    A guess that is `near` it saves some iterations.
+    """
     # ln value is concave in it, so Newton's method rises to the root from any lower bound.
     capped = np.minimum(np.where(value > 0, value, 1e-300), np.exp(-abs(moneyness) / 2))
     target = np.log(capped) - ROUNDING
-    std_dev = np.maximum(math.sqrt(2 * math.pi) * capped, abs(moneyness) / np.sqrt(-2 * target))
+    least = np.maximum(math.sqrt(2 * math.pi) * capped, abs(moneyness) / np.sqrt(-2 * target))
+    std_dev = least if near is None else near
     for _ in range(MOST_ITERATIONS):
         level, slope = log_value_and_slope(std_dev, moneyness)
         step = np.minimum((target - level) / slope, 1 + std_dev)
-        std_dev = np.clip(std_dev + step, std_dev / 2, LARGEST_STD_DEV)
+        std_dev = np.minimum(np.maximum(std_dev + step, std_dev / 2), LARGEST_STD_DEV)
         if (abs(step) <= TOLERANCE * std_dev).all():
             break
     return np.where(value > 0, std_dev, 0)

@@ -67,7 +67,7 @@ class Pairs(NamedTuple):
         if (discount := -(weights @ (x * y)) / precision) <= 0:
             return 0.0, 0.0
         precision /= max(float(weights @ (y + discount * x) ** 2) / max(len(x) - 2, 1), 1)
-        return -math.log(discount) / self.expiry, precision * (discount * self.expiry) ** 2
+        return -math.log(discount) / self.expiry, precision * float(discount * self.expiry) ** 2
 
 
 def zero_rates(expiries: Sequence[Pairs]) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcpy.base import LARGEST_AMOUNT, PERCENTAGE, Flags, Floats, _checks
+from mcpy.base.parameters import warn_of_rates
 from mcpy.market.curves import Curve
 from mcpy.market.implied import checked_options, log_value_and_slope
 
@@ -65,14 +66,8 @@ class Quotes:
         rate: ArrayLike | Curve = 0.0, div: ArrayLike | Curve = 0.0,
     ) -> None:  # fmt: skip
         spot = _checks.positive("spot", spot, LARGEST_AMOUNT)
-        if (bid_vol is None) != (ask_vol is None):
-            alone = "bid_vol" if ask_vol is None else "ask_vol"
-            raise ValueError(f"bid_vol and ask_vol must be given together, got only {alone}")
-        given = {"implied_vol": implied_vol, "bid_vol": bid_vol, "ask_vol": ask_vol}
-        vols = {name: _checks.array(name, x) for name, x in given.items() if x is not None}
-        arrays = checked_options(vols, strike, expiry, rate, div)
-        arrays = dict.fromkeys(given, arrays["implied_vol"]) | arrays
-        _check_quotes(arrays)
+        arrays = checked_arrays(strike, expiry, implied_vol, bid_vol, ask_vol, rate, div)
+        warn_of_rates(rate=arrays["rate"], div=arrays["div"])
         self._fill(spot, arrays, {"rate": rate, "div": div})
 
     @classmethod
@@ -171,7 +166,20 @@ def check_expiry(time: float) -> None:
     _checks.real("expiry", _checks.positive("expiry", time), SOONEST, LATEST, hint=hint)
 
 
-def _check_quotes(arrays: dict[str, Floats]) -> None:
+def checked_arrays(
+    strike: object, expiry: object, implied_vol: object, bid_vol: object, ask_vol: object,
+    rate: object, div: object,
+) -> dict[str, Floats]:  # fmt: skip
+    """Return the ARRAYS of some quotes, in one shape."""
+    if (bid_vol is None) != (ask_vol is None):
+        alone = "bid_vol" if ask_vol is None else "ask_vol"
+        raise ValueError(f"bid_vol and ask_vol must be given together, got only {alone}")
+    arrays = {"implied_vol": _checks.array("implied_vol", implied_vol)}
+    if bid_vol is not None:
+        arrays |= {"bid_vol": _checks.array("bid_vol", bid_vol)}
+        arrays |= {"ask_vol": _checks.array("ask_vol", ask_vol)}
+    arrays = checked_options(arrays, strike, expiry, rate, div)
+    arrays = dict.fromkeys(("bid_vol", "ask_vol"), arrays["implied_vol"]) | arrays
     vols, times, bids, asks = (arrays[x] for x in ("implied_vol", "expiry", "bid_vol", "ask_vol"))
     _checks.each(vols, (vols < LOWEST_VOL) | (vols > HIGHEST_VOL), check_vol)
     _checks.each(times, (times < SOONEST) | (times > LATEST), check_expiry)
@@ -181,6 +189,7 @@ def _check_quotes(arrays: dict[str, Floats]) -> None:
             f"{bids.flat[at]:g} and {asks.flat[at]:g} about {vols.flat[at]:g}"
             f"{_checks.at_index(int(at), vols.shape)}"
         )
+    return arrays
 
 
 def _curve(name: str, given: object, times: Floats, rates: Floats) -> float | Curve:

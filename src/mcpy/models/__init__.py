@@ -16,6 +16,7 @@ from mcpy.models.equity import Equity, dividends_until
 from mcpy.models.gbm import GBM
 from mcpy.models.heston import Heston
 from mcpy.models.hull_white import HullWhiteSV
+from mcpy.models.local_vol import LocalVol, StochasticLocalVol
 from mcpy.models.market import Market
 from mcpy.models.marlim import Marlim
 from mcpy.models.merton import Merton
@@ -30,8 +31,8 @@ from mcpy.models.svcj import SVCJ
 
 __all__ = [  # noqa: RUF022  # in the order in which messages offer them
     "GBM", "Heston", "Bates", "SVCJ", "Merton", "MultiGBM", "HullWhiteSV", "Empirical",
-    "OU", "Dias", "Schwartz", "Marlim", "SchwartzSmith", "Market", "Process",
-    "Quanto", "HullWhiteRate",
+    "OU", "Dias", "Schwartz", "Marlim", "SchwartzSmith", "LocalVol", "StochasticLocalVol",
+    "Market", "Process", "Quanto", "HullWhiteRate",
 ]  # fmt: skip
 MODELS: tuple[type[Model], ...] = tuple(
     kind for kind in map(globals().__getitem__, __all__) if issubclass(kind, Model)

@@ -15,6 +15,7 @@ from mccore.steppers.stepper import Stepper
 from mcpy.base import Complexes, Flags, Floats, Form, MultiAsset, Row, Unit
 from mcpy.base.observables import row_index
 from mcpy.market.curves import Curve
+from mcpy.market.dates import StepDensity
 from mcpy.models.drivers import Driver, diffusion_variances
 from mcpy.models.model import Model, StepperRequest
 
@@ -176,6 +177,10 @@ class StepRules(Model):
     def _default_steps(self, scheme: str, conditional: bool, times: Floats, paths: int) -> Floats:
         """How many equal steps the scheme should take to each time."""
         return usual_steps(scheme, times, self._fastest_rate)
+
+    def _step_density(self, scheme: str, times: Floats) -> StepDensity | None:
+        """Any intervals that need shorter steps than those, if a run observes at these times."""
+        return None
 
 
 class Driven(Model):

@@ -50,7 +50,8 @@ class Equity(Parametric, ConditionalMeans):
 
     def _validate(self) -> None:
         super()._validate()
-        self._store("dividends", _checked_dividends(self.dividends))
+        if "dividends" in vars(self):
+            self._store("dividends", _checked_dividends(self.dividends))
 
     def _check_dates(self, dates: Floats) -> None:
         super()._check_dates(dates)
@@ -63,6 +64,9 @@ class Equity(Parametric, ConditionalMeans):
     def _advanced(self, time: float) -> Self:
         dividends = [(date - time, cash) for date, cash in self.dividends]
         return replace(self, dividends=dividends) if dividends else self
+
+    def _with_carry(self, rate: float | Curve, div: float | Curve, premium: float) -> Self:
+        return replace(self, rate=rate, div=div, premium=premium)
 
     def _growth(self, time: float) -> float:
         """The growth of ln E[spot] until `time`, without cash dividends."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Annotated, Any, Self, cast
 
 import numpy as np
@@ -12,6 +12,7 @@ from mccore.steppers.stepper import Stepper
 from mcpy.base import Floats, Form, Parameter, Row, brief, fields_of, warn
 from mcpy.base.observables import asset_index
 from mcpy.market.curves import Curve, shift_between, shifted, weighted_sum
+from mcpy.market.dates import StepDensity
 from mcpy.models import capabilities, market_checks
 from mcpy.models.assembly import Assembly, Member
 from mcpy.models.capabilities import BrownianBridge, MeasuredSteps, StepRules, usual_steps
@@ -305,7 +306,7 @@ class Market(
             return model
         div = weighted_sum((1, model.div), (1, rate), (-1, model.rate), (1, cost))
         premium = model.premium + cost if cost else model.premium
-        return replace(model, rate=rate, div=div, premium=premium)
+        return model._with_carry(rate, div, premium)
 
     @property
     def _tolerated_bias(self) -> float:
@@ -443,6 +444,14 @@ class Market(
             pairs = np.triu(self._assembly.corr[np.ix_(stepped, stepped)], 1)
             factor = float(np.interp(abs(pairs).max(), *CORRELATED_QE))
         return np.asarray(np.max(needs, axis=0) * factor)
+
+    def _step_density(self, scheme: str, times: Floats) -> StepDensity | None:
+        found = [
+            density
+            for _, model, own in self._stepped(scheme)
+            if isinstance(model, StepRules) and (density := model._step_density(own, times))
+        ]
+        return reduce(StepDensity.maximum, found) if found else None
 
     # Its bridges, which `has_bridge` allows only if every asset has its own
 

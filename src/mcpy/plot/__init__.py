@@ -4,7 +4,8 @@ Each function returns the figure. It draws on `ax` if given one, and otherwise o
 pyplot's, so ``pyplot.show()`` and ``figure.savefig(...)`` both work.
 """
 
-from mcpy.plot.results import boundary, convergence, smile
+from mcpy.plot.results import boundary, convergence
 from mcpy.plot.simulations import distribution, fan, paths
+from mcpy.plot.surfaces import local_vol, smile
 
-__all__ = ["boundary", "convergence", "distribution", "fan", "paths", "smile"]
+__all__ = ["boundary", "convergence", "distribution", "fan", "local_vol", "paths", "smile"]

@@ -1,12 +1,10 @@
-"""Plots of a calibration, a convergence study and an exercise boundary."""
+"""Plots of a convergence study and an exercise boundary."""
 
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mcpy.fitting.calibration import Calibration
-from mcpy.fitting.model_smiles import model_vols
-from mcpy.plot.canvas import BLUE, COLOURS, GREY, checked, finished, panels
+from mcpy.plot.canvas import BLUE, COLOURS, checked, finished, panels
 from mcpy.studies.convergence import Convergence
 from mcpy.studies.timing import Timing
 
@@ -14,40 +12,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-MOST_SMILES, SMILE_POINTS = 10, 60  # more smiles would overlap, and fewer points show corners
 DENSE = 30  # exercise dates, from which the boundary is drawn as a line. An American has more.
 SCHEMES = ("exact", "euler", "qe", "milstein", "broadie-kaya")  # so that each keeps its style
-
-
-def smile(calibration: Calibration, *, ax: "Axes | None" = None) -> "Figure":
-    """Draw the model's smiles as lines, and the market's quotes as dots, for up to ten expiries.
-
-    Parameters
-    ----------
-    calibration : Calibration
-        The result of `mcpy.calibrate`.
-    ax : Axes, optional
-        The axes to draw on. The default is a new figure.
-    """
-    found = checked("calibration", calibration, Calibration, "calibrate")
-    (ax,) = panels(ax, 1)
-    from matplotlib import colormaps
-
-    dates = np.unique(found.expiry)
-    dates = dates[np.unique(np.linspace(0, len(dates) - 1, MOST_SMILES).round().astype(int))]
-    colours = colormaps["viridis"](np.linspace(0, 0.9, len(dates)))
-    for time, colour in zip(dates.tolist(), colours, strict=True):
-        strikes, vols = found.strike[found.expiry == time], found.implied_vol[found.expiry == time]
-        grid = np.linspace(strikes.min(), strikes.max(), SMILE_POINTS)
-        times, guesses = np.full_like(grid, time), np.full_like(grid, np.median(vols))
-        ours = model_vols(found.model, grid, times, guesses)
-        label = f"{365 * time:.0f} days" if time < 1 else f"{time:.3g} year{'s' * (time != 1)}"
-        ax.plot(grid, 100 * ours, color=colour, marker="" if np.ptp(grid) else "_", label=label)
-        ax.plot(strikes, 100 * vols, "o", color=colour, markersize=3.5)
-    ax.plot([], [], "o", color=GREY, markersize=3.5, label="Market")
-    ax.plot([], [], color=GREY, label=type(found.model).__name__)
-    ax.legend(frameon=False, fontsize="small", ncols=2)
-    return finished(ax, "Strike", "Implied volatility, %")
 
 
 def convergence(study: Convergence, *, ax: "Axes | None" = None) -> "Figure":

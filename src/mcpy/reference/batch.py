@@ -24,6 +24,7 @@ class Batch:
 
     # Each row of the model's state is an attribute. These are the usual ones.
     variance: Floats
+    variance_factor: Floats
     integrated_variance: Floats
     jumps: NDArray[np.int64]
 

@@ -5,7 +5,7 @@ from functools import singledispatch
 from mcpy import models
 from mcpy.base import Floats
 from mcpy.models import Model
-from mcpy.reference import lognormal, process, reversion, volatility
+from mcpy.reference import local_vol, lognormal, process, reversion, volatility
 from mcpy.reference.batch import Batch, Walk
 
 
@@ -23,6 +23,8 @@ walk.register(models.Heston, volatility.heston)
 walk.register(models.Bates, volatility.bates)
 walk.register(models.SVCJ, volatility.svcj)
 walk.register(models.HullWhiteSV, volatility.hull_white)
+walk.register(models.LocalVol, local_vol.local_vol)
+walk.register(models.StochasticLocalVol, local_vol.stochastic_local_vol)
 walk.register(models.OU, reversion.ou)
 walk.register(models.Dias, reversion.dias)
 walk.register(models.Schwartz, reversion.schwartz)

@@ -29,7 +29,7 @@ def _exact(model: AnyHeston, v: Floats, dt: Length, batch: Batch) -> tuple[Float
     return end, integral, (end - v - kappa * theta * dt + kappa * integral) / sigma
 
 
-def _qe(model: AnyHeston, v: Floats, dt: Length, batch: Batch) -> tuple[Floats, Floats, Floats]:
+def qe_step(model: AnyHeston, v: Floats, dt: Length, batch: Batch) -> tuple[Floats, Floats, Floats]:
     """Andersen's QE step: the next V, the integral of V, and the change in ln E[spot]."""
     kappa, theta, rho, sigma = model.kappa, model.theta, model.rho, max(model.sigma, LEAST_SIGMA)
     span = dt * special.exprel(-kappa * dt)
@@ -58,7 +58,7 @@ def _step(
     """Advance the prices of these paths, and return their new variance."""
     sigma, rho, milstein = model.sigma, model.rho, scheme == "milstein"
     if scheme == "qe":
-        end, integral, move = _qe(model, v, dt, batch)
+        end, integral, move = qe_step(model, v, dt, batch)
         batch.multiply(drift * dt + move, (1 - rho**2) * integral, paths)
         batch.integrated_variance[paths] += integral
         return end

@@ -1,0 +1,213 @@
+"""Fit a local volatility to quotes, one expiry after another, by Gauss and Newton's method.
+
+The unknowns are ln vol at some knots. The loss is Cauchy's in the errors of implied volatility, so
+that a quote that no surface can reach does not drag its neighbours along, plus a penalty on
+roughness. Both are smooth, so the fit has a derivative by each quote.
+
+Each expiry first gets a smooth local volatility, from the expiry before. Where each quote has a
+knot, a second fit then adds what the smooth one has missed, in windows just before the expiry.
+Diffusion forgets a kink of width w within a time (w / vol)^2, so the local volatility need make it
+only in that last time. A volatility that was as rough all along would take a hundred times as many
+steps to simulate, and would put the quotes' noise into every other date.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from mccore.dupire import diffuse
+from mcpy.base import Floats, Indices
+from mcpy.market.dupire import Grid, Solution, step_lengths
+from mcpy.market.implied import log_value_and_slope, std_dev_of
+from mcpy.market.local_vols import LocalVols, Piece
+from mcpy.market.quotes import Quotes
+from mcpy.market.smile import Smile, smiles_of
+
+LOWEST_VOL, HIGHEST_VOL = 0.0005, 10  # of the local volatility
+
+# The standard deviations that the smooth fit assumes of ln vol: of its curvature and of its slope,
+# by the number of standard deviations from the money, and of its level about a first guess.
+CURVATURE, SLOPE, LEVEL = 2.0, 6.0, 6.0
+WING = 0.5  # and of its slope beyond the quotes
+# It is made stiffer for quotes that are known more closely than this share of the volatility.
+SMOOTH_TOLERANCE = 0.007
+WINDOWS = 0.1, 0.02, 0.004  # the shares of the expiry that are left when each window starts
+LONGEST_WINDOW = 0.6  # as a share of the time since the expiry before
+DETAIL = 0.9  # the standard deviation that is assumed of each window's further change
+
+# The error from which Cauchy's loss gives way: a share of the volatility at the money, or else so
+# many times the quote's tolerance, or the median error.
+OUTLIER, OUTLYING_MULTIPLE = 0.04, 3
+
+COARSE = 3  # the first iterations take steps so many times as long
+MOST_ITERATIONS, LARGEST_MOVE, FIRST_DAMPING = 40, 1.0, 2.0
+ROUGHLY, FINALLY = 0.3, 0.03  # the changes, as shares of the tolerances, at which they stop
+
+
+def fit_surface(quotes: Quotes, weights: Floats) -> Solution:
+    """Fit the quotes whose weights are above 0. A weight of 1 is the usual one."""
+    smiles = smiles_of(quotes, weights)
+    grid = Grid.for_std_dev(min(each.std_dev for each in smiles))
+    state, start = grid.start(), 0.0
+    starts: list[float] = []
+    pieces: list[Piece] = []
+    for smile in smiles:
+        found = _smooth_problem(smile, grid, start, state).solve()
+        starts.append(start)
+        pieces += found.pieces
+        spans = smile.expiry * np.array(WINDOWS)
+        opening = (smile.expiry - spans[spans < LONGEST_WINDOW * (smile.expiry - start)]).tolist()
+        if smile.is_sparse and opening:
+            vols = pieces[-1].at(grid.moneyness)
+            diffuse(grid.strikes, vols, step_lengths(start, opening[0]), state)
+            found = _detail_problem(smile, grid, opening, state, pieces[-1]).solve()
+            starts += opening
+            pieces += found.pieces
+        state, start = found.state, smile.expiry
+    expiries = np.array([each.expiry for each in smiles])
+    return Solution(grid, LocalVols.extended(np.array([*starts, start]), pieces, expiries))
+
+
+class _Trial(NamedTuple):
+    unknowns: Floats
+    pieces: list[Piece]
+    vols: Floats  # that they imply at the quotes
+    jacobian: Floats
+    state: Floats  # of the forward equation, at the expiry
+
+
+@dataclass(frozen=True, eq=False)
+class _Problem:
+    """The fit of the pieces between some `times`, of which the last is the smile's expiry."""
+
+    smile: Smile
+    grid: Grid
+    times: list[float]
+    state: Floats  # at the first of the times
+    guess: Piece  # each piece's ln vol is this plus its unknowns, or their asinh if `is_detail`
+    is_detail: bool
+    # The penalty is u . (penalty u + 2 pull), for the unknowns u of all the pieces in a row.
+    penalty: Floats
+    pull: Floats
+
+    def solve(self) -> _Trial:
+        best = self._trial(np.zeros(len(self.pull)), COARSE, self.smile.vols)
+        best = self._descend(best, COARSE, ROUGHLY)
+        return self._descend(self._trial(best.unknowns, 1, best.vols), 1, FINALLY)
+
+    def _descend(self, best: _Trial, coarseness: int, precision: float) -> _Trial:
+        smile, damping = self.smile, 0.0
+        least = np.maximum(OUTLIER * smile.central_vol, OUTLYING_MULTIPLE * smile.tolerances)
+        for _ in range(MOST_ITERATIONS):
+            scales = np.maximum(least, OUTLYING_MULTIPLE * np.median(abs(best.vols - smile.vols)))
+            move, loss = self._move(best, scales, damping), self._loss(best, scales)
+            change = best.jacobian @ move
+            if (abs(change) < precision * smile.tolerances).all():
+                break
+            guess = np.maximum(best.vols + change, best.vols / 2)
+            trial = self._trial(best.unknowns + move, coarseness, guess)
+            if self._loss(trial, scales) < loss:
+                best, damping = trial, damping / 4
+            else:
+                damping = max(8 * damping, FIRST_DAMPING)
+        return best
+
+    @cached_property
+    def _places(self) -> Floats:
+        """Each node's fractional knot number, which must be below the last."""
+        knots = self.guess.knots
+        numbers = np.minimum(np.arange(len(knots)), len(knots) - 1 - 1e-9)
+        return np.array(np.interp(self.grid.moneyness, knots, numbers))
+
+    @cached_property
+    def _spline(self) -> tuple[Indices, Floats, Floats]:
+        return self.grid.spline(self.smile.moneyness)
+
+    def _trial(self, unknowns: Floats, coarseness: int, near: Floats) -> _Trial:
+        """Solve the forward equation. `near` is a guess at the implied volatilities."""
+        grid, (knots, guess), state = self.grid, self.guess, self.state.copy()
+        changes = unknowns.reshape(-1, len(knots))
+        wanted = guess + (np.arcsinh(changes) if self.is_detail else changes)
+        log_vols = np.clip(wanted, math.log(LOWEST_VOL), math.log(HIGHEST_VOL))
+        links = (log_vols == wanted) / (np.hypot(changes, 1) if self.is_detail else 1)
+        pieces = [Piece(knots, each) for each in log_vols]
+        slopes = np.zeros((len(grid.strikes), len(unknowns)))
+        for number, (piece, times) in enumerate(zip(pieces, pairwise(self.times), strict=True)):
+            vols, places = piece.at(grid.moneyness), self._places + number * len(knots)
+            diffuse(
+                grid.strikes, vols, step_lengths(*times, coarseness), state, None, places, slopes
+            )
+        (nodes, weights, kinks), x, root = self._spline, self.smile.moneyness, self.times[-1] ** 0.5
+        values = (weights * state[1, nodes]).sum(axis=1) + kinks
+        std_devs = std_dev_of(values * np.exp(-x / 2), x, near * root)
+        vegas = values * root * log_value_and_slope(std_devs, x)[1]
+        jacobian = np.einsum("qn,qnk->qk", weights / vegas[:, None], slopes[nodes]) * links.ravel()
+        return _Trial(unknowns, pieces, std_devs / root, jacobian, state)
+
+    def _loss(self, trial: _Trial, scales: Floats) -> float:
+        errors = trial.vols - self.smile.vols
+        misfits = (scales / self.smile.tolerances) ** 2 * np.log1p((errors / scales) ** 2)
+        roughness = trial.unknowns @ (self.penalty @ trial.unknowns + 2 * self.pull)
+        return float(self.smile.weights @ misfits + roughness)
+
+    def _move(self, trial: _Trial, scales: Floats, damping: float) -> Floats:
+        """Return Levenberg and Marquardt's step."""
+        errors = trial.vols - self.smile.vols
+        weights = self.smile.weights / self.smile.tolerances**2 / (1 + (errors / scales) ** 2)
+        weighted = trial.jacobian.T * weights
+        slope = weighted @ errors
+        hessian = weighted @ trial.jacobian + (1 + damping) * self.penalty
+        # A quote that is out of reach gains ever less from each unknown. Without this curvature,
+        # which Gauss and Newton leave out, the steps overshoot.
+        hessian += np.diag(abs(slope) * self.is_detail)
+        move = np.linalg.solve(hessian, -(slope + self.penalty @ trial.unknowns + self.pull))
+        result: Floats = move / max(abs(move).max() / LARGEST_MOVE, 1)
+        return result
+
+
+def _norms(scores: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return the quadratic forms that integrate a function's square, its slope's and its bend's."""
+    gaps = np.diff(scores)[:, None]
+    slopes = np.diff(np.eye(len(scores)), axis=0) / gaps
+    bends = np.diff(slopes, axis=0) / np.sqrt((gaps[1:] + gaps[:-1]) / 2)
+    return np.diag(np.gradient(scores)), slopes.T @ (slopes * gaps), bends.T @ bends
+
+
+def _smooth_problem(smile: Smile, grid: Grid, start: float, state: Floats) -> _Problem:
+    # Near the money, local volatility has twice the skew of implied volatility.
+    skews = np.interp(smile.knots, smile.moneyness, smile.smooth_vols) / smile.central_vol
+    guess = np.log(smile.central_vol * skews * np.minimum(skews, 2))
+    levels, slopes, bends = _norms(smile.scores(smile.knots))
+    stiffness = max(
+        float(np.mean((SMOOTH_TOLERANCE * smile.central_vol / smile.tolerances) ** 2)), 1
+    )
+    wings = np.diff(np.eye(len(guess)), axis=0)[[0, -1]]  # whose knots are a score of 1 apart
+    shape = stiffness * (bends / CURVATURE**2 + slopes / SLOPE**2 + wings.T @ wings / WING**2)
+    return _Problem(
+        smile, grid, [start, smile.expiry], state, Piece(smile.knots, guess), False,
+        shape + stiffness * levels / LEVEL**2, shape @ guess,
+    )  # fmt: skip
+
+
+def _detail_problem(
+    smile: Smile, grid: Grid, opening: list[float], state: Floats, smooth: Piece
+) -> _Problem:
+    """Each window adds to the one before, and pays for roughness on its own scale of diffusion."""
+    count = len(smooth.knots)
+    knots = np.interp(np.arange(2 * count - 1) / 2, np.arange(count), smooth.knots)
+    levels, slopes, bends = _norms(smile.scores(knots))
+    levels[[0, -1], [0, -1]] = 1e12  # the wings stay as they are
+    additions = np.eye(len(opening)) - np.eye(len(opening), k=-1)
+    penalty = np.zeros((len(opening) * len(knots),) * 2)
+    for addition, time in zip(additions, opening, strict=True):
+        left = 1 - time / smile.expiry
+        own = (levels + left * slopes + left**2 * bends) / (DETAIL**2 * left**0.5)
+        penalty += np.kron(np.outer(addition, addition), own)
+    guess = Piece(knots, np.interp(knots, *smooth))
+    return _Problem(
+        smile, grid, [*opening, smile.expiry], state, guess, True, penalty, np.zeros(len(penalty))
+    )

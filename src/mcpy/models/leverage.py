@@ -1,0 +1,149 @@
+"""The leverage of stochastic-local volatility: L(t, S)^2 = local variance / E[V | S].
+
+The conditional mean comes from Guyon and Henry-Labordere's (2012) particle method. The particles
+take the pricing kernel's own steps, from random numbers that no seed changes. The mean is a linear
+smoother of them, so it moves continuously with every field.
+
+Where a surface's windows raise the local variance above its smooth part, V does not scale the
+excess. Any such split reprices the surface. But a leverage alone would have to grow without bound,
+to clear a narrow range of prices of the paths whose V is near 0.
+"""
+
+import math
+import threading
+from collections.abc import Iterator
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from mccore.block import TILE_PATHS
+from mccore.random.joe_kuo import BITS, directions
+from mccore.steppers import particles
+from mccore.steppers.local_vol import StochasticLocalVolatility
+from mcpy.base import Floats
+from mcpy.market.curves import SUM_ROUNDING
+from mcpy.market.dupire import Solution
+from mcpy.models.local_steps import needed_steps
+from mcpy.models.step_tables import Variances, nodes_of, scale_of, solve_tridiagonal, tables_of
+from mcpy.models.variance_factor import Factor
+
+DIGITS = 17  # there are 2^DIGITS particles
+CELLS = 256  # among which they are binned
+SMOOTHING = 100  # a node leans on each neighbour as on so many particles of its own
+LEAST_MEAN = 0.002  # of V given the price, as a share of its whole mean
+STEPS = 24  # the least for each unit of 1 - start / end, over a stage of the surface
+STEP_SHARE = 0.6  # of the steps that a price would take, as their bias here is at second hand
+MOST_STEPS = 5_000  # in one stage
+# Each particle's Brownian increments are Sobol's points over intervals of time that grow by this
+# factor. The first ends at the first expiry over the factor.
+GROWTH = 1.5
+
+
+class _Step(NamedTuple):
+    end: float
+    interval: int
+    share: float  # of what is left of its interval
+
+
+class _Snapshot(NamedTuple):
+    time: float
+    moneyness: Floats
+    multipliers: Floats  # E[V] / E[V | moneyness]
+
+    def at(self, moneyness: Floats) -> Floats:
+        return np.asarray(np.interp(moneyness, self.moneyness, self.multipliers))
+
+
+class Leverage:
+    """It is extended as later times are asked for. No part depends on how far it is taken.
+
+    The steps are those that a `pattern` surface and factor need, stretched to this surface's dates.
+    """
+
+    def __init__(self, surface: Solution, factor: Factor, pattern: tuple[Solution, Factor]) -> None:
+        self.surface, self.factor, self.pattern = surface, factor, pattern
+        self._lock, self._found = threading.Lock(), list[_Snapshot]()
+        self._coming = self._snapshots()
+
+    def variances(self, horizon: float) -> Variances:
+        """Return the two parts of the price's variance, until just after the `horizon`."""
+        with self._lock:
+            try:
+                while len(self._found) < 2 or self._found[-1].time <= horizon * (1 + 1e-6):
+                    self._found.append(next(self._coming))
+            except BaseException:  # such as Ctrl-C, which leaves the particles in mid-step
+                self._found, self._coming = [], self._snapshots()
+                raise
+            found = self._found.copy()
+
+        def at(number: int, moneyness: Floats) -> Floats:
+            before, after = found[number : number + 2]
+            multipliers = (before.at(moneyness) + after.at(moneyness)) / 2
+            return self._parts(before.time, moneyness, multipliers)
+
+        return Variances(np.array([each.time for each in found[:-1]]), 2, at)
+
+    def _parts(self, time: float, moneyness: Floats, multipliers: Floats) -> Floats:
+        """Return the variance that V scales, where V is at its mean, and the rest."""
+        local_vols = self.surface.local_vols
+        whole = local_vols.pieces[local_vols.numbers(np.array(time))].at(moneyness) ** 2
+        smooth = local_vols.smooth_piece(time * (1 + SUM_ROUNDING)).at(moneyness) ** 2
+        return np.array([np.minimum(smooth, whole) * multipliers, np.maximum(whole - smooth, 0)])
+
+    def _steps(self) -> Iterator[_Step]:
+        pattern, factor = self.pattern
+        if len(pattern.local_vols.starts) != len(self.surface.local_vols.starts):
+            pattern = self.surface
+        first = pattern.local_vols.expiries[0]
+        for stage in count():
+            _, start, end = pattern.span_of(stage)
+            for_factor = (end - start) * float(factor.yearly_steps(np.array(end)))
+            needed = STEP_SHARE * max(needed_steps(pattern, stage, end - start, end), for_factor)
+            steps = math.ceil(min(max(needed, STEPS * (1 - start / end)), MOST_STEPS))
+            times = np.linspace(start, end, steps + 1)
+            intervals = (
+                np.floor(np.log(np.maximum(times[:-1] / first, 1e-9)) / math.log(GROWTH) + 1e-9) + 2
+            )
+            intervals = np.maximum(intervals, 0)
+            shares = np.diff(times) / (first * GROWTH ** (intervals - 1) - times[:-1])
+            ends = np.linspace(*self.surface.span_of(stage)[1:], steps + 1)[1:]
+            yield from map(_Step, ends, intervals.astype(int), np.minimum(shares, 1))
+
+    def _snapshots(self) -> Iterator[_Snapshot]:
+        state = np.zeros((2**DIGITS // TILE_PATHS, 4, TILE_PATHS))
+        state[:, 1], interval = self.factor.v0, -1
+        last = _Snapshot(0.0, np.zeros(1), np.ones(1))
+        ties = np.full(CELLS + 1, -float(SMOOTHING))
+        neighbours = np.convolve(np.ones(CELLS), [1, 1])
+        for seed, step in enumerate(self._steps()):
+            yield last
+            if step.interval != interval:
+                interval = step.interval
+                totals = np.stack([_normals(2 * interval + 1), _normals(2 * interval)], axis=1)
+            length, means = step.end - last.time, self.factor.mean(np.array([last.time, step.end]))
+            scale = scale_of(np.sqrt(self.surface.local_vols.total_variance(np.array(step.end))))
+            x = nodes_of(scale)
+            along = length * self._parts(last.time, x, last.at(x))[None]
+            plan = np.array([[0, scale, 1, 0, 0, 0, length, *means]])
+            stepper = StochasticLocalVolatility(
+                tables_of(x[None], along, along), plan, 0, self.factor
+            )
+            counts, sums = particles.advance(
+                stepper, state, totals, step.share, seed, float(scale), CELLS
+            )
+            sums = sums * (2**DIGITS / sums.sum()) if sums.any() else counts
+            shares = solve_tridiagonal(ties, counts + SMOOTHING * neighbours, ties, sums)
+            last = _Snapshot(step.end, nodes_of(scale, CELLS), 1 / np.maximum(shares, LEAST_MEAN))
+
+
+def _normals(dimension: int) -> Floats:
+    """Return the normal scores of one coordinate of Sobol's points, as tiles."""
+    cells = np.zeros(1, np.int64)
+    for direction in directions(dimension)[:DIGITS]:
+        cells = np.append(cells, cells ^ int(f"{direction:0{BITS}b}"[::-1][:DIGITS], 2))
+    # Without a shift, the first point would be the lowest in every coordinate.
+    shift = np.random.SeedSequence(dimension).generate_state(1)[0] % 2**DIGITS
+    result: Floats = ndtri(((cells ^ shift) + 0.5) / 2**DIGITS).reshape(-1, TILE_PATHS)
+    return result
