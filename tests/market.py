@@ -3,7 +3,7 @@
 wti-monthly.csv and wti-daily.csv are the U.S. Energy Information Administration's spot prices from
 1986. oil-futures-weekly.csv is the R package NFCP's reconstruction of the futures prices of
 Schwartz and Smith (2000). dax-2002-07-05.csv holds Sepp's (2003) 104 implied volatilities, as
-QuantLib's tests use them.
+QuantLib's tests use them. spx-chain-2022-06-10.csv is an S&P 500 option chain as Cboe exports it.
 """
 
 import os

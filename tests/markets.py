@@ -53,6 +53,13 @@ CEV = mc.Process(
     real_step=cev_step,
 )  # fmt: skip
 
+SMILE = mc.VolSurface(
+    spot=100, strike=[70, 85, 100, 115, 130], expiry=[[0.4], [0.9]], rate=RATE, div=0.01,
+    implied_vol=[[0.33, 0.275, 0.22, 0.19, 0.185], [0.3, 0.26, 0.225, 0.2, 0.188]],
+)  # fmt: skip
+LOCAL = mc.LocalVol(surface=SMILE, premium=0.04)
+MIXED = mc.StochasticLocalVol(surface=SMILE, v0=0.05, kappa=1.5, theta=0.04, sigma=0.4, rho=-0.6)
+
 
 def market(*assets, **fields):
     return mc.Market(assets=dict(zip("ABCDEFGHIJ", assets, strict=False)), **fields)
@@ -72,6 +79,9 @@ OF_ONE = {
     "futures": replace(POWER, rate=0.04, futures=mc.Curve([0.3, 0.6, 0.9], [115, 95, 105])),
     "CEV": CEV,
     "full truncation": as_process(SPX),
+    "LocalVol": LOCAL,
+    "StochasticLocalVol": MIXED,
+    "quanto LocalVol": market(LOCAL, rate=0.07, quanto={"A": QUANTO}),
 }
 OF_SEVERAL = {
     "shares": market(SHARE, PAYER, JUMPER, corr=0.5),
@@ -83,6 +93,7 @@ OF_SEVERAL = {
     "everything": market(
         PAYER, SPX, CRUDE, corr=0.4, rate=RATE, quanto={"B": QUANTO}, short_rate=SHORT_RATE
     ),
+    "surfaces": market(LOCAL, MIXED, SHARE, corr=0.5, rate=RATE, short_rate=SHORT_RATE),
     "a Process": market(CEV, SHARE, corr=-0.4, rate=0.04),
 }
 MARKETS = OF_ONE | OF_SEVERAL

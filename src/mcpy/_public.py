@@ -8,7 +8,7 @@ from mcpy.base.signatures import shorten_signatures
 from mcpy.engine.simulate import simulate
 from mcpy.exercise.least_squares import LeastSquares, least_squares
 from mcpy.files.book import read_book
-from mcpy.files.history import History, read_history
+from mcpy.files.history import read_history
 from mcpy.files.quotes import read_quotes
 from mcpy.files.saved import load_model, save_model
 from mcpy.files.trades import Trade
@@ -17,6 +17,7 @@ from mcpy.fitting.calibration import Calibration
 from mcpy.fitting.fit import fit
 from mcpy.fitting.result import Fit
 from mcpy.market.curves import Curve
+from mcpy.market.history import History
 from mcpy.market.quotes import Quotes
 from mcpy.market.surface import VolSurface
 from mcpy.models import *  # noqa: F403

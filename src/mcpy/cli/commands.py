@@ -142,21 +142,31 @@ def fit() -> None:
     """
 
 
-@_subcommand("calibrate Heston examples/quotes.csv --out heston.json --plot smile.png")
+@_subcommand(
+    "calibrate Heston examples/quotes.csv --out heston.json --plot smile.png",
+    "calibrate LocalVol examples/chain.csv --out model.json --plot surface.png",
+    "calibrate StochasticLocalVol examples/chain.csv --fixed sigma=0.4 --out model.json",
+)
 @click.argument("model")
 @click.argument("quotes", type=flags.FILE)
 @click.option("--spot", metavar="PRICE", help="Today's price. Default: as the file states.")
 @click.option("--expiry", metavar="TIME", help="That of every option, if the file gives none.")
 @click.option("--underlying", metavar="TICKER", help="The one to read, if the file has several.")
 @flags.carry
+@click.option(
+    "--fixed", metavar="FIELD=VALUE", multiple=True, help="Hold a field at a value. Repeatable."
+)
+@flags.file_option("--start", help="A saved model, from whose fields the search starts.")
+@click.option("--equal-weights", is_flag=True, help="Do not balance a chain over its expiries.")
 @flags.reading
-@flags.model_output("the model's smiles with the market's quotes")
+@flags.model_output("the smiles with the quotes, and any local volatility")
 def calibrate() -> None:
-    """Fit a model to the implied volatilities of European options.
+    """Fit a model to the quotes of European options.
 
-    MODEL is Heston, Bates, SVCJ or Merton. QUOTES is a vendor's option chain, a list with the
-    columns strike, expiry and implied_vol, or a grid. It may hold prices, or bids and asks. The
-    spot, the rates and today's date come from the flags, or else the file, or else put-call parity.
+    MODEL is Heston, Bates, SVCJ, Merton, LocalVol or StochasticLocalVol. The last two reprice the
+    quotes. QUOTES is a vendor's option chain, a list with the columns strike, expiry and
+    implied_vol, or a grid. It may hold prices, or bids and asks. The spot, the rates and today's
+    date come from the flags, or else the file, or else put-call parity.
     """
 
 

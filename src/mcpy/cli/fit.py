@@ -14,14 +14,15 @@ from mcpy.cli.arguments import Arguments, dialect_of, market_of, model_class
 from mcpy.cli.destination import FAN_PATHS, Destination, optional_panel
 from mcpy.cli.terminal import as_table
 from mcpy.engine.simulate import simulate
-from mcpy.files import history as files
 from mcpy.files.dialect import Dialect, errors_from
 from mcpy.files.faults import quoted
+from mcpy.files.history import read_histories
 from mcpy.fitting.fit import fit
 from mcpy.fitting.history import History, checked_history
 from mcpy.fitting.markets import fit_histories
 from mcpy.fitting.one_price import FITTED, fit_history
 from mcpy.fitting.result import Fit
+from mcpy.market import history as market_history
 from mcpy.models import Model, SchwartzSmith
 from mcpy.models.capabilities import reachable_times
 from mcpy.plot.canvas import GREY
@@ -29,6 +30,8 @@ from mcpy.plot.canvas import GREY
 HEADER = "field", "value", "stderr"
 SHORTEST_GAP = 1.5  # periods. A longer step rounds to two or more, so a price is missing.
 FORECAST_SHARE, LONGEST_FORECAST = 0.25, 5  # of the history and in years, to keep both in view
+
+Series = Sequence[market_history.History]
 
 
 class Fitted(NamedTuple):
@@ -44,7 +47,7 @@ def run(given: Arguments) -> int:
     with errors_from("--period"):
         period = None if period is None else dialect.cells.period(period)
     columns, maturities = list(dict.fromkeys(given["column"])), _maturities(given, kind, dialect)
-    series = files.read_histories(path, dialect, columns or ([] if maturities else [None]), kind)
+    series = read_histories(path, dialect, columns or ([] if maturities else [None]), kind)
     source = ", ".join(quoted(each.name) for each in series)
     if maturities and len(series) != len(maturities):
         raise ValueError(
@@ -108,7 +111,7 @@ def _maturities(given: Arguments, kind: type[Model], dialect: Dialect) -> list[f
 
 
 def _fit_prices(
-    kind: type[Model], series: Sequence[files.History], names: Sequence[str], period: float | None,
+    kind: type[Model], series: Series, names: Sequence[str], period: float | None,
     market: dict[str, Any],
 ) -> Fitted:  # fmt: skip
     histories = [checked_history(kind, x.prices, period, x.times, FITTED[kind]) for x in series]
@@ -120,7 +123,7 @@ def _fit_prices(
 
 
 def _fit_futures(
-    series: Sequence[files.History], period: float | None, maturities: Sequence[float],
+    series: Series, period: float | None, maturities: Sequence[float],
     market: dict[str, Any],
 ) -> Fitted:  # fmt: skip
     stamps = [np.arange(len(x.prices)) if x.times is None else x.times for x in series]

@@ -9,7 +9,6 @@ import numpy as np
 
 from mcpy import plot
 from mcpy.base import tracked
-from mcpy.base.parameters import parameters_of
 from mcpy.base.paths import Paths, path_layout
 from mcpy.cli.arguments import Arguments, dialect_of, options_of
 from mcpy.cli.destination import Destination, optional_panel
@@ -21,7 +20,7 @@ from mcpy.files.faults import quoted
 from mcpy.files.names import as_name, nearest
 from mcpy.files.output import check_fits
 from mcpy.files.saved import load_model
-from mcpy.files.terms import build, class_named, suspicions
+from mcpy.files.terms import build, class_named, columns_for, suspicions
 from mcpy.models import SAVED_MODELS, Model, checked_model
 
 MOST_NUMBERS = 10**8  # in all of the paths, which are held in memory: 800 MB
@@ -66,7 +65,7 @@ def _model(name: str, file: Path | None, pairs: Sequence[str], cells: Cells) -> 
         text, _, value = (each.strip() for each in pair.partition("="))
         if not value or (field := as_name(text)) in record:
             raise ValueError(f"each field must be given once, as spot=100, got {quoted(pair)}")
-        if field not in (fields := parameters_of(kind)):
+        if field not in (fields := columns_for(kind)):
             meant = nearest(field, fields)
             advice = f"Did you mean {meant}?" if meant else f"Its fields are {', '.join(fields)}."
             advice = f"Give --{field}." if field in ("expiry", "times", "paths", "seed") else advice

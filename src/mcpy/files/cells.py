@@ -20,7 +20,8 @@ SCHEDULES |= {"semiannual": 2, "annual": 1}
 SHORTEST_STUB = 0.05  # of a period. Less is taken for a rounded expiry, such as 0.4167.
 
 IN_A_FILE = (
-    "this cannot be written as text. Save the Market by mcpy.save_model, and give that file."
+    "this cannot be written as text. Save the model by mcpy.save_model or `mcpy calibrate`, and "
+    "give that file."
 )
 DATE_LISTS = Form.DATES, Form.MONITORING
 _FRACTION = re.compile(r"(\d{1,9}) ?/ ?([1-9]\d{0,8})", re.ASCII)

@@ -3,14 +3,13 @@
 import datetime
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, overload
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
-from mcpy.base import Floats, tracked, warn
+from mcpy.base import tracked, warn
 from mcpy.files.dialect import ColumnName, Day, Dialect, Source, checked_path, column_names
 from mcpy.files.faults import Faults, FileError, location, quoted
 from mcpy.files.header import Column, has_data, is_datum
@@ -32,42 +31,12 @@ from mcpy.files.table import Contents, Table, columns_called, is_note, read_tabl
 from mcpy.files.times import depends_on_order, is_day
 from mcpy.files.units import split_unit
 from mcpy.fitting.history import MOST_PRICES, needs_positive
+from mcpy.market.history import History
 from mcpy.models import Model
 
 VOTING_ROWS = 2000  # in which the other columns too may show the decimal mark
 _FIELDS = "price", "ticker", *TIME_FIELDS
 _ALIASES = dict.fromkeys(RANK_OF_PRICE, "price") | TIME_TITLES | {"symbol": "ticker"}
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class History:
-    """A history of prices, as `read_history` returns it. `fit` takes it as its `prices`.
-
-    Attributes
-    ----------
-    name : str
-        The name of its column, or its ticker.
-    prices : ndarray
-        The prices, with the oldest first.
-    times : ndarray or None
-        The date of each price, as `datetime64`, or its time in years if the file gives those. It is
-        None if the file has no times.
-    """
-
-    name: str
-    prices: Floats
-    times: NDArray[Any] | None
-
-    @property
-    def index(self) -> NDArray[Any] | None:
-        """The times as Python objects. As with a pandas Series, `fit` finds the dates here."""
-        return None if self.times is None else self.times.astype(object)
-
-    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
-        return np.array(self.prices, dtype)
-
-    def __len__(self) -> int:
-        return len(self.prices)
 
 
 @overload

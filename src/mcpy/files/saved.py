@@ -13,8 +13,8 @@ from mcpy.base import brief
 from mcpy.base.parameters import Parameter, parameters_of
 from mcpy.base.terms import Terms, fields_of
 from mcpy.files.faults import FileError, quoted
+from mcpy.files.names import nearest
 from mcpy.files.rows import read_bytes
-from mcpy.files.table import nearest
 from mcpy.files.targets import write_whole
 from mcpy.files.terms import class_named, required_fields
 from mcpy.files.text import decode

@@ -13,8 +13,7 @@ from mcpy.files import header
 from mcpy.files.dialect import Dialect
 from mcpy.files.faults import Faults, FileError, listed, location, quoted
 from mcpy.files.header import MOST_TITLE_ROWS, Column, Score, has_data, is_datum
-from mcpy.files.names import as_name, key_of, words_of
-from mcpy.files.names import nearest as nearest
+from mcpy.files.names import as_name, key_of, nearest, words_of
 from mcpy.files.rows import Row, Uncalculated
 from mcpy.files.sheet import read_sheet
 from mcpy.files.units import KNOWN_UNITS, PLAIN, split_unit, unit_named, with_unit

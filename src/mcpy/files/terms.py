@@ -12,6 +12,7 @@ from mcpy.files.names import nearest
 from mcpy.files.rows import check_amount, is_percentage
 from mcpy.market.curves import Curve
 from mcpy.models import Model
+from mcpy.models.local_vol import MARKET, SurfaceModel
 
 Kind = type[Any]  # a class of model or of product
 Record = Mapping[str, str]  # a row's filled cells, by name
@@ -33,12 +34,17 @@ def field_of(error: Exception) -> str:
     return str(error).split()[0]
 
 
+def columns_for(kind: Kind) -> Mapping[str, Parameter]:
+    """Return the fields, and for a model that holds a surface, those of the surface's market."""
+    return {**parameters_of(kind), **(MARKET if issubclass(kind, SurfaceModel) else {})}
+
+
 def build(kind: Kind, record: Record, cells: Cells, base: Model | None) -> tuple[Any, list[Fault]]:
     """Return the terms, or None, and the faults. An empty cell takes any `base` model's value."""
     values: dict[str, object] = {}
     faults: list[Fault] = []
     required = required_fields(kind)
-    for name, parameter in parameters_of(kind).items():
+    for name, parameter in columns_for(kind).items():
         try:
             if name in record:
                 values[name] = _read(record[name], parameter, record, cells)
@@ -48,8 +54,14 @@ def build(kind: Kind, record: Record, cells: Cells, base: Model | None) -> tuple
                 values[name] = _left_out(kind, parameter, record)
         except ValueError as error:
             faults.append((name, error))
+    held = {name: values.pop(name) for name in values.keys() - parameters_of(kind).keys()}
     try:
-        return None if faults else kind(**values), faults
+        if faults:
+            return None, faults
+        terms = kind(**values)
+        for name, value in sorted(held.items()):
+            terms = terms if value == getattr(terms, name) else terms._replaced(name, value)
+        return terms, []
     except (ValueError, TypeError) as error:
         return None, [(field_of(error), error)]
 

@@ -13,7 +13,7 @@ from mcpy.files.faults import Faults, location, quoted
 from mcpy.files.header import Column
 from mcpy.files.names import key_of
 from mcpy.files.rows import is_percentage
-from mcpy.files.terms import Kind, Record, build, class_named, field_of, suspicions
+from mcpy.files.terms import Kind, Record, build, class_named, columns_for, field_of, suspicions
 from mcpy.models import SAVED_MODELS, Model
 from mcpy.products import Product, check_pair
 from mcpy.tracing.errors import ContractError
@@ -98,7 +98,7 @@ class TradeReader:
         """A column that may be a field that the row lacks is a fault, which is reported once."""
         found = False
         for column, meant in self.columns.suspects.items():
-            is_lacking = meant in {*parameters_of(model), *columns_of(product)} - record.keys()
+            is_lacking = meant in {*columns_for(model), *columns_of(product)} - record.keys()
             if is_lacking and any(row[column.at : column.at + 1]):
                 found = True
                 if column not in self.missed:
@@ -107,7 +107,7 @@ class TradeReader:
         return found
 
     def _check_unused(self, line: int, record: Record, model: Kind, product: Kind) -> None:
-        used, own = {"id", *KINDS, *parameters_of(model)}, columns_of(product)
+        used, own = {"id", *KINDS, *columns_for(model)}, columns_of(product)
         for name in sorted(used & own.keys() & record.keys()):
             fault = f"this is a column of both the row's {model.__name__} and {product.__name__}"
             self.faults.add(line, name, f"{fault}. Give the contract's keyword another name.")
@@ -127,7 +127,7 @@ class TradeReader:
             )
 
     def _model(self, line: int, record: Record, kind: type[Model]) -> Model | None:
-        own = {name: record[name] for name in parameters_of(kind) if name in record}
+        own = {name: record[name] for name in columns_for(kind) if name in record}
         key = kind, *((name, cell, type(cell)) for name, cell in own.items())
         if key not in self.models:
             # The saved model fills the empty cells of each row that names no other kind.

@@ -82,7 +82,7 @@ def calibrate(
     kind = checked_class(model_class, CALIBRATED, "For a history of prices, see fit.")
     arrays = {"spot": spot, "strike": strike, "expiry": expiry, "implied_vol": implied_vol}
     market = _market(quotes, arrays, {"rate": rate, "div": div})
-    held, first = _fields("fixed", kind, fixed), _fields("start", kind, start)
+    held, first = checked_fields("fixed", kind, fixed), checked_fields("start", kind, start)
     given = None if weights is None else market._checked_weights(weights)
     default = np.ones(len(market)) if quotes is None else balanced_weights(market)
     fields: dict[str, Any] = dict(held)
@@ -115,12 +115,12 @@ def _market(quotes: object, arrays: dict[str, Any], rates: dict[str, Any]) -> Qu
     return checked_instance("quotes", quotes, Quotes, [Quotes])
 
 
-def _fields(name: str, kind: type[Model], given: object) -> Fields:
+def checked_fields(name: str, kind: type[Model], given: object) -> Fields:
     """Check the fields that are given to hold or to start from."""
     names = CALIBRATED[kind]
-    if name == "start" and isinstance(given, Model):
+    if name.endswith("start") and isinstance(given, Model):
         given = {field: x for field, _, x in given._parameters() if field in names} or given
-    if given is None:
+    if given is None or (isinstance(given, Mapping) and not given):
         return {}
     if not names:
         raise ValueError(f"{name} must be left out, as {kind.__name__} has only its surface to fit")

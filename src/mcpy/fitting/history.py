@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from mcpy.base import LARGEST_AMOUNT, Floats, _checks, brief, warn
 from mcpy.fitting.spacing import Spacing, spacing_of_days, spacing_of_years
+from mcpy.market import history
 from mcpy.models import Model
 
 MOST_PRICES = 1_000_000
@@ -80,7 +81,9 @@ def _checked_period(given: object, dated: float | None) -> float:
 
 
 def index_dates(prices: object) -> NDArray[Any] | None:
-    """Return the dates in the index of a pandas Series, if it has any."""
+    """Return the times of a History, or the dates in the index of a pandas Series, if any."""
+    if isinstance(prices, history.History):
+        return None if prices.times is None else checked_times(prices.times)
     index = getattr(prices, "index", None)
     if index is None or callable(index) or not len(index):
         return None

@@ -13,6 +13,8 @@ from mcpy.market.quotes import HIGHEST_VOL, LOWEST_VOL, SOONEST, Quotes
 # Of two series on one date, one settles at the opening prices and the other at the close.
 TRADING_DAY = 6.5 / 24 / 365
 SAME_FORWARD = 0.005  # a series whose forward differs by more is on another deliverable
+# The first forward may differ from the spot by so much in its logarithm, and so much more a year.
+STALEST, LARGEST_CARRY = 0.03, 0.5
 
 Rate = float | Curve | None
 
@@ -206,6 +208,12 @@ def _carry(
     if spot is None:
         spot = float((forwards * np.exp((np.nan_to_num(divs) - rates) * dates))[known[0]])
     if len(known) and not (has_rate and has_div):
+        first, date = forwards[known[0]], dates[known[0]]
+        if abs(np.log(first / spot)) > STALEST + LARGEST_CARRY * date:
+            warn(
+                f"the spot of {spot:g} is far from the first forward, {first:g} at {date:.3g} "
+                "years. The dividend yield takes up the gap. Is the spot right?"
+            )
         growth = Curve(dates[known].tolist(), (np.log(forwards / spot) / dates)[known].tolist())
         carries = by_date(forwards, growth)
         rates, divs = (divs + carries, divs) if has_div else (rates, rates - carries)

@@ -34,6 +34,8 @@ from mcpy.models.variance_factor import Factor
 LEAST_SIGMA = 1e-6  # times the root of V's level. It moves no price, and a step divides by it.
 YEARLY_STEPS, LEAST_STEPS = 24, 16  # of local volatility, before those that its shape asks for
 EULER_STEPS = 8  # for each step of Milstein's
+# The fields that other models hold themselves, and that these take from their surface.
+MARKET = {"spot": parameters.SPOT, "rate": parameters.INTEREST_RATE, "div": parameters.YIELD}
 
 
 def _checked_surface(name: str, given: object) -> VolSurface:
@@ -66,9 +68,7 @@ class SurfaceModel(Equity, BrownianBridge, Driven, StepRules):
         return self.surface._brief if name == "surface" else super()._shown(name, room)
 
     def _parameters(self) -> Iterator[tuple[str, Parameter, Any]]:
-        yield "spot", parameters.SPOT, self.spot
-        yield "rate", parameters.INTEREST_RATE, self.rate
-        yield "div", parameters.YIELD, self.div
+        yield from ((name, each, getattr(self, name)) for name, each in MARKET.items())
         yield "implied_vol", parameters.VOLATILITY, float(self.surface.implied_vol.mean())
         yield from super()._parameters()
 
@@ -76,7 +76,7 @@ class SurfaceModel(Equity, BrownianBridge, Driven, StepRules):
         if name == "implied_vol":
             change = value - self.surface.implied_vol.mean()
             return replace(self, surface=self.surface._shifted(change))
-        if name in ("spot", "rate", "div"):
+        if name in MARKET:
             return replace(self, surface=self.surface._moved(**{name: value}))
         return super()._replaced(name, value)
 

@@ -117,7 +117,7 @@ def test_every_model_comes_back_to_the_bit(model, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ('"version": 1', '"version": 3', "A later release wrote it"),
+        ('"version": 1', '"version": 4', "A later release wrote it"),
         ('"mcpy-model"', '"other"', "not a saved model"),
         ('"Heston"', '"Hestn"', "Did you mean Heston"),
         ('"kappa"', '"kapa"', 'Did you mean "kappa"'),
