@@ -81,7 +81,7 @@ OF_ONE = {
     "full truncation": as_process(SPX),
     "LocalVol": LOCAL,
     "StochasticLocalVol": MIXED,
-    "quanto LocalVol": market(LOCAL, rate=0.07, quanto={"A": QUANTO}),
+    "LocalVol at another rate": market(LOCAL, rate=0.07),
 }
 OF_SEVERAL = {
     "shares": market(SHARE, PAYER, JUMPER, corr=0.5),

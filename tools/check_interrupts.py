@@ -45,6 +45,12 @@ def asian(dates: int, power: float = 1) -> mc.Asian:
     return mc.Asian(strike=100, fixings=np.linspace(0, 1, dates) ** power)
 
 
+def on_a_surface() -> mc.StochasticLocalVol:
+    surface = mc.VolSurface(spot=100, implied_vol=0.2, **QUOTES)
+    variance = {name: TERMS[name] for name in ("v0", "kappa", "theta", "sigma", "rho")}
+    return mc.StochasticLocalVol(surface=surface, **variance)
+
+
 def on(pool: Callable[[int], ThreadPoolExecutor | ProcessPoolExecutor]) -> None:
     with pool(2) as executor:
         mc.price(CALL, HESTON, paths=1e11, executor=executor)
@@ -67,6 +73,8 @@ RUNS: dict[str, Callable[[], object]] = {
     "Marlim, many jumps": lambda: price(CALL, replace(MARLIM, jump_rate=1e6)),
     "a long list": lambda: price([replace(CALL, strike=k / 100) for k in range(20_000)], HESTON),
     "a custom payoff": lambda: price(mc.Custom(dates=[1], payoff=lambda p: p.spot[:, 0]), GBM),
+    "a leverage to 90 years": lambda: price(replace(CALL, expiry=90), on_a_surface()),
+    "a million local steps": lambda: price(CALL, mc.LocalVol(surface=on_a_surface().surface), steps=1e6),
     "tol": lambda: mc.price(CALL, HESTON, tol=1e-8, paths=1e11),
     "greeks": lambda: mc.greeks(AMERICAN, HESTON, paths=1e8),
     "American": lambda: price(AMERICAN, SVCJ),

@@ -31,8 +31,9 @@ LOWEST_VOL, HIGHEST_VOL = 0.0005, 10  # of the local volatility
 
 # The standard deviations that the smooth fit assumes of ln vol: of its curvature and of its slope,
 # by the number of standard deviations from the money, and of its level about a first guess.
-CURVATURE, SLOPE, LEVEL = 2.0, 6.0, 6.0
-WING = 0.5  # and of its slope beyond the quotes
+CURVATURE, SLOPE, LEVEL = 2.0, 10.0, 10.0
+WING = 0.5  # and of its departure, beyond the quotes, from the trend of the outer ones
+LONGEST_TREND = 2  # as a multiple of the range over which that trend is measured
 # It is made stiffer for quotes that are known more closely than this share of the volatility.
 SMOOTH_TOLERANCE = 0.007
 WINDOWS = 0.1, 0.02, 0.004  # the shares of the expiry that are left when each window starts
@@ -177,6 +178,18 @@ def _norms(scores: Floats) -> tuple[Floats, Floats, Floats]:
     return np.diag(np.gradient(scores)), slopes.T @ (slopes * gaps), bends.T @ bends
 
 
+def _wing_bends(knots: Floats) -> Floats:
+    """Return the rows that give each outer knot's distance from the trend of the knots within."""
+    rows, span = np.zeros((2, len(knots))), max(len(knots) // 4, 1)
+    for row, (outer, edge, inner) in zip(
+        rows, ((0, 1, 1 + span), (-1, -2, -2 - span)), strict=True
+    ):
+        ratio = (knots[outer] - knots[edge]) / (knots[edge] - knots[inner]) if len(knots) > 3 else 0
+        ratio = min(ratio, LONGEST_TREND)
+        row[[outer, edge, inner]] = 1, -1 - ratio, ratio
+    return rows
+
+
 def _smooth_problem(smile: Smile, grid: Grid, start: float, state: Floats) -> _Problem:
     # Near the money, local volatility has twice the skew of implied volatility.
     skews = np.interp(smile.knots, smile.moneyness, smile.smooth_vols) / smile.central_vol
@@ -185,7 +198,7 @@ def _smooth_problem(smile: Smile, grid: Grid, start: float, state: Floats) -> _P
     stiffness = max(
         float(np.mean((SMOOTH_TOLERANCE * smile.central_vol / smile.tolerances) ** 2)), 1
     )
-    wings = np.diff(np.eye(len(guess)), axis=0)[[0, -1]]  # whose knots are a score of 1 apart
+    wings = _wing_bends(smile.knots)
     shape = stiffness * (bends / CURVATURE**2 + slopes / SLOPE**2 + wings.T @ wings / WING**2)
     return _Problem(
         smile, grid, [start, smile.expiry], state, Piece(smile.knots, guess), False,

@@ -38,11 +38,28 @@ VERSION_2 = {
         short_rate=mc.HullWhiteRate(kappa=0.1, vol=0.01, corr={"SPX": 0.2}),
     ),
 }  # fmt: skip
-STORED_MODELS = VERSION_1 | VERSION_2
+SURFACE = mc.VolSurface(
+    spot=100, strike=[90, 110], expiry=[[0.5], [1]], implied_vol=[0.22, 0.19], rate=CURVE, div=0.01,
+    weights=[[1, 2], [3, 4]], bid_vol=[0.21, 0.18], ask_vol=[0.23, 0.2],
+)  # fmt: skip
+LOCAL = mc.LocalVol(
+    surface=mc.VolSurface(spot=5, strike=5, expiry=1, implied_vol=0.3), premium=0.04
+)
+VERSION_3 = {
+    "stochasticlocalvol": mc.StochasticLocalVol(
+        surface=SURFACE, v0=0.04, kappa=1.5, theta=0.05, sigma=0.5, rho=-0.6
+    ),
+    "local-market": mc.Market(assets={"A": LOCAL, "B": mc.GBM(spot=1, vol=0.2)}, corr=0.3),
+}
+STORED_MODELS = VERSION_1 | VERSION_2 | VERSION_3
+
+
+def version_of(name):
+    return 1 + (name in VERSION_2) + 2 * (name in VERSION_3)
 
 
 def stored(name):
-    return STORED.with_name("version-2" if name in VERSION_2 else "version-1") / f"{name}.json"
+    return STORED.with_name(f"version-{version_of(name)}") / f"{name}.json"
 
 
 @pytest.mark.parametrize("name", STORED_MODELS)
@@ -60,7 +77,7 @@ def test_sorting_the_keys_does_not_reorder_a_markets_assets(tmp_path):
 @pytest.mark.parametrize("name", STORED_MODELS)
 def test_a_model_is_saved_in_the_earliest_version_that_can_hold_it(name, tmp_path):
     mc.save_model(STORED_MODELS[name], path := tmp_path / "model.json")
-    assert json.loads(path.read_text())["version"] == 1 + (name in VERSION_2)
+    assert json.loads(path.read_text())["version"] == version_of(name)
 
 
 @pytest.mark.parametrize("name", [x for x in MARKETS if "Process(" not in repr(MARKETS[x])])
