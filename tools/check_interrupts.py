@@ -74,7 +74,7 @@ RUNS: dict[str, Callable[[], object]] = {
     "a long list": lambda: price([replace(CALL, strike=k / 100) for k in range(20_000)], HESTON),
     "a custom payoff": lambda: price(mc.Custom(dates=[1], payoff=lambda p: p.spot[:, 0]), GBM),
     "a leverage to 90 years": lambda: price(replace(CALL, expiry=90), on_a_surface()),
-    "a million local steps": lambda: price(CALL, mc.LocalVol(surface=on_a_surface().surface), steps=1e6),
+    "a million local steps": lambda: price(CALL, on_a_surface(), steps=1e6),
     "tol": lambda: mc.price(CALL, HESTON, tol=1e-8, paths=1e11),
     "greeks": lambda: mc.greeks(AMERICAN, HESTON, paths=1e8),
     "American": lambda: price(AMERICAN, SVCJ),
