@@ -8,9 +8,10 @@ import numpy as np
 
 cimport cython
 from libc.math cimport fabs, sqrt
+from libc.stdint cimport uint64_t
 
 from mccore.random.source cimport Source, draw_normals
-from mccore.special.elementary cimport clamp
+from mccore.special.elementary cimport clamp, rounder, to_bits
 from mccore.steppers.quadratic_exponential cimport Move, Spans, draw_variance, set_spans
 from mccore.steppers.stepper cimport PRICE, VARIANCE, Stepper
 from mccore.tile cimport TILE, Tile, fill, state_row
@@ -18,13 +19,14 @@ from mccore.tile cimport TILE, Tile, fill, state_row
 cdef enum:
     CELLS = 512  # A table's nodes are evenly spaced in x / (scale + |x|), from -1 to 1.
 
-# The columns of a table. Only stochastic volatility has the last two.
+# The numbers at a node. Each OTHER is 0 unless the volatility is stochastic.
 cdef enum:
     STD_DEV  # of the shock. Under stochastic volatility, of the part that V scales, at V's mean
     SKEW
-    FINAL  # the price's variance a year at the step's end, likewise
     OTHER  # the variance of the rest of the shock
+    FINAL  # the price's variance a year at the step's end, in the same two parts
     FINAL_OTHER
+    COLUMNS
 
 TABLE_CELLS = CELLS
 cdef double LARGEST = 0.05
@@ -43,24 +45,29 @@ cdef struct Step:
     double mean_after
 
 
-cdef struct Places:
-    int cell[TILE]
-    double share[TILE]
-
-
-cdef inline void locate(const Tile* tile, double forward, double scale, Places* out) noexcept nogil:
+cdef inline void look_up(
+    const Tile* tile, const double* table, double forward, double scale, Py_ssize_t count,
+    double* out,
+) noexcept nogil:
+    """Interpolate `count` adjacent columns for each path. They stay adjacent, to share a vector."""
+    cdef uint64_t cells[TILE]
+    cdef double shares[TILE]
     cdef const double* log_return = state_row(tile, PRICE)
-    cdef double x, place
-    cdef Py_ssize_t i
+    cdef const double* node
+    cdef double found[3]
+    cdef double x, place, shifted
+    cdef Py_ssize_t i, k
     for i in range(tile.size):  # vectorised
         x = log_return[i] - forward
-        place = clamp(0.5 * CELLS * (1 + x / (scale + fabs(x))), 0, CELLS - 1e-9)
-        out.cell[i] = <int>place
-        out.share[i] = place - out.cell[i]
-
-
-cdef inline double look_up(const double* column, const Places* at, Py_ssize_t i) noexcept nogil:
-    return column[at.cell[i]] + at.share[i] * (column[at.cell[i] + 1] - column[at.cell[i]])
+        place = (0.5 * CELLS - 1e-9) * (1 + x / (scale + fabs(x)))
+        shifted = (place - 0.5) + rounder()  # whose low bits are the cell, even if x is not finite
+        cells[i], shares[i] = to_bits(shifted) & (CELLS - 1), place - (shifted - rounder())
+    for i in range(tile.size):
+        node = table + cells[i] * COLUMNS
+        for k in range(count):
+            found[k] = node[k] + shares[i] * (node[COLUMNS + k] - node[k])
+        for k in range(count):
+            out[count * i + k] = found[k]
 
 
 cdef inline double convexity(double q, double c) noexcept nogil:
@@ -69,7 +76,7 @@ cdef inline double convexity(double q, double c) noexcept nogil:
 
 
 cdef class LocalVolatility(Stepper):
-    """`tables` are tables x columns x (TABLE_CELLS + 1), and `steps` has a row for each `Step`.
+    """`tables` are tables x (TABLE_CELLS + 1) x COLUMNS, and `steps` has a row for each `Step`.
 
     The last two rows of the state are the price's integrated variance, and its variance, which is
     `variance` today.
@@ -77,23 +84,22 @@ cdef class LocalVolatility(Stepper):
 
     cdef const double* tables
     cdef const Step* plan
-    cdef Py_ssize_t columns
     cdef double variance
 
     def __cinit__(self):
-        self.rows, self.columns = 3, FINAL + 1
+        self.rows = 3
 
     def __init__(self, tables, steps, double variance):
         self.arguments = tables, steps, variance
         self.steps, self.variance = len(steps), variance
-        self.tables = self.keep(tables, len(tables) * self.columns * (CELLS + 1))
+        self.tables = self.keep(tables, len(tables) * (CELLS + 1) * COLUMNS)
         self.plan = <Step*>self.keep(steps, self.steps * sizeof(Step) // sizeof(double))
         numbers = np.asarray(steps)[:, 0]
         if not ((numbers >= 0) & (numbers < len(tables))).all():
             raise ValueError(f"each step must name one of the {len(tables)} tables")
 
-    cdef inline const double* column(self, const Step* step, Py_ssize_t number) noexcept nogil:
-        return self.tables + (<Py_ssize_t>step.table * self.columns + number) * (CELLS + 1)
+    cdef inline const double* table_of(self, const Step* step) noexcept nogil:
+        return self.tables + <Py_ssize_t>step.table * (CELLS + 1) * COLUMNS
 
     cdef void start(self, Tile* tile) noexcept nogil:
         fill(state_row(tile, self.rows - 2), 0, tile.size)
@@ -101,32 +107,26 @@ cdef class LocalVolatility(Stepper):
 
     cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
         cdef double z[TILE]
-        cdef Places places
+        cdef double found[2 * TILE]
         cdef Step own = self.plan[step]
         cdef double root = sqrt(own.stretch), std_dev, q, c, slope
-        cdef const double* std_devs = self.column(&own, STD_DEV)
-        cdef const double* skews = self.column(&own, SKEW)
         cdef double* log_return = state_row(tile, PRICE)
         cdef double* integrated_variance = state_row(tile, self.rows - 2)
-        cdef double* variance = state_row(tile, self.rows - 1)
-        cdef double b[TILE]
-        cdef double skew[TILE]
         cdef Py_ssize_t i, n = tile.size
         draw_normals(source, z, n)
-        locate(tile, own.start, own.scale, &places)
-        for i in range(n):
-            b[i], skew[i] = look_up(std_devs, &places, i), look_up(skews, &places, i)
+        look_up(tile, self.table_of(&own), own.start, own.scale, 2, found)
         for i in range(n):  # vectorised
-            std_dev = root * b[i]
+            std_dev = root * found[2 * i + STD_DEV]
             q = std_dev * std_dev
-            c = skew[i] * q
+            c = found[2 * i + SKEW] * q
             slope = std_dev + c * z[i]
             log_return[i] += slope * z[i] + (own.growth - c - convexity(q, c))
             integrated_variance[i] += slope * slope
         if tile.reads >= self.rows:  # no step depends on the variance
-            locate(tile, own.end, own.scale, &places)
-            for i in range(n):
-                variance[i] = look_up(self.column(&own, FINAL), &places, i)
+            look_up(
+                tile, self.table_of(&own) + FINAL, own.end, own.scale, 1,
+                state_row(tile, self.rows - 1),
+            )
 
 
 @cython.final
@@ -139,7 +139,7 @@ cdef class StochasticLocalVolatility(LocalVolatility):
     cdef double v0, kappa, theta, sigma, rho
 
     def __cinit__(self):
-        self.rows, self.columns = 4, FINAL_OTHER + 1
+        self.rows = 4
 
     def __init__(self, tables, steps, double variance, process):
         super().__init__(tables, steps, variance)
@@ -157,19 +157,13 @@ cdef class StochasticLocalVolatility(LocalVolatility):
 
     cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
         cdef double z[TILE]
-        cdef double b[TILE]
-        cdef double skew[TILE]
-        cdef double other[TILE]
-        cdef Places places
+        cdef double found[3 * TILE]
         cdef Spans spans
         cdef Move move
         cdef Step own = self.plan[step]
         cdef double weight = own.stretch / (own.mean_before + own.mean_after), largest = LARGEST
         cdef double loading = self.rho / self.sigma * (1 + 0.5 * self.kappa * own.length)
-        cdef double rho_sq = self.rho * self.rho, scaled, q, y, c, covariance
-        cdef const double* std_devs = self.column(&own, STD_DEV)
-        cdef const double* skews = self.column(&own, SKEW)
-        cdef const double* others = self.column(&own, OTHER)
+        cdef double rho_sq = self.rho * self.rho, b, skew, scaled, q, y, c, covariance
         cdef double* log_return = state_row(tile, PRICE)
         cdef double* v = state_row(tile, VARIANCE)
         cdef double* integrated_variance = state_row(tile, self.rows - 2)
@@ -180,23 +174,19 @@ cdef class StochasticLocalVolatility(LocalVolatility):
         fill(move.tilt, 0, n)
         draw_variance(&move, v, self.kappa * self.theta, self.sigma**2, &spans, 0, source, n)
         draw_normals(source, z, n)
-        locate(tile, own.start, own.scale, &places)
-        for i in range(n):
-            b[i], skew[i] = look_up(std_devs, &places, i), look_up(skews, &places, i)
-            other[i] = look_up(others, &places, i)
+        look_up(tile, self.table_of(&own), own.start, own.scale, 3, found)
         for i in range(n):  # vectorised
-            scaled = b[i] * b[i] * weight * (v[i] + move.end[i])
-            q = scaled + own.stretch * other[i]
-            y = b[i] * loading * (move.end[i] - move.mean[i]) + sqrt(q - rho_sq * scaled) * z[i]
-            c = clamp(skew[i] * q, -largest, largest)
+            b, skew = found[3 * i + STD_DEV], found[3 * i + SKEW]
+            scaled = b * b * weight * (v[i] + move.end[i])
+            q = scaled + own.stretch * found[3 * i + OTHER]
+            y = b * loading * (move.end[i] - move.mean[i]) + sqrt(q - rho_sq * scaled) * z[i]
+            c = clamp(skew * q, -largest, largest)
             # The shock is itself skewed, and so is correlated with Milstein's term.
-            covariance = b[i] * b[i] * b[i] * loading * weight * move.spread[i] * move.mean[i]
-            log_return[i] += own.growth + y + skew[i] * (y * y - q - 2 * covariance)
-            log_return[i] -= convexity(q, c)
-            integrated_variance[i] += q * (1 + skew[i] * y) * (1 + skew[i] * y)
+            covariance = b * b * b * loading * weight * move.spread[i] * move.mean[i]
+            log_return[i] += own.growth + y + skew * (y * y - q - 2 * covariance) - convexity(q, c)
+            integrated_variance[i] += q * (1 + skew * y) * (1 + skew * y)
             v[i] = move.end[i]
         if tile.reads >= self.rows:
-            locate(tile, own.end, own.scale, &places)
+            look_up(tile, self.table_of(&own) + FINAL, own.end, own.scale, 2, found)
             for i in range(n):
-                variance[i] = look_up(self.column(&own, FINAL), &places, i) * v[i] / own.mean_after
-                variance[i] += look_up(self.column(&own, FINAL_OTHER), &places, i)
+                variance[i] = found[2 * i] * v[i] / own.mean_after + found[2 * i + 1]

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcpy.base import Floats, _checks, brief, checked_instance, heeds_progress, warn
+from mcpy.base import Floats, _checks, brief, heeds_progress, warn
 from mcpy.base.parameters import parameters_of
 from mcpy.fitting.calibration import Calibration
 from mcpy.fitting.model_smiles import model_vols
 from mcpy.fitting.smile_search import FIELDS, LIMITS, Fields, Search, Solution
 from mcpy.fitting.weights import balanced_weights
 from mcpy.market.curves import Curve
-from mcpy.market.quotes import LEAST_TIME_VALUE, Quotes
+from mcpy.market.quotes import LEAST_TIME_VALUE, Quotes, checked_quotes
 from mcpy.market.surface import VolSurface
 from mcpy.models import Heston, LocalVol, Model, StochasticLocalVol, checked_class
 
@@ -112,7 +112,7 @@ def _market(quotes: object, arrays: dict[str, Any], rates: dict[str, Any]) -> Qu
     given += [name for name, each in rates.items() if not (isinstance(each, float) and each == 0)]
     if given:
         raise TypeError(f"{given[0]} must be left out, as the quotes have their own")
-    return checked_instance("quotes", quotes, Quotes, [Quotes])
+    return checked_quotes(quotes)
 
 
 def checked_fields(name: str, kind: type[Model], given: object) -> Fields:

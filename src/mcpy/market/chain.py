@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcpy.base import LARGEST_AMOUNT, Flags, Floats, Indices, _checks, warn
-from mcpy.market.curves import Curve, accruals
+from mcpy.market.carry import Rate, Stated, carry_of
 from mcpy.market.implied import std_dev_of
 from mcpy.market.parity import MID_ERROR, Pairs, zero_rates
 from mcpy.market.quotes import HIGHEST_VOL, LOWEST_VOL, SOONEST, Quotes
@@ -13,10 +13,10 @@ from mcpy.market.quotes import HIGHEST_VOL, LOWEST_VOL, SOONEST, Quotes
 # Of two series on one date, one settles at the opening prices and the other at the close.
 TRADING_DAY = 6.5 / 24 / 365
 SAME_FORWARD = 0.005  # a series whose forward differs by more is on another deliverable
-# The first forward may differ from the spot by so much in its logarithm, and so much more a year.
-STALEST, LARGEST_CARRY = 0.03, 0.5
-
-Rate = float | Curve | None
+NO_FORWARDS = (
+    "no call and put share a strike, so the prices are read at a rate and a div of 0. If they are "
+    "not, give them"
+)
 
 
 class Chain(NamedTuple):
@@ -40,8 +40,8 @@ class Chain(NamedTuple):
 def quotes_of(chain: Chain, spot: float | None, rate: Rate = None, div: Rate = None) -> Quotes:
     """Return the usable quotes in the chain's order, and warn once of those that are left out.
 
-    A `rate` or a `div` that is given overrides the chain's, and put-call parity supplies whatever
-    is still missing. Without a `spot`, it is the present value of the first forward.
+    `carry_of` says how a `rate` or a `div` ranks beside the chain's own and put-call parity.
+    Without a `spot`, it is the present value of the first forward.
     """
     spot = None if spot is None else _checks.positive("spot", spot, LARGEST_AMOUNT)
     faults = _Faults(len(chain.strike))
@@ -60,8 +60,16 @@ def quotes_of(chain: Chain, spot: float | None, rate: Rate = None, div: Rate = N
     faults.add("on another deliverable", _odd_series(chain, prices, halves))
     prices[~faults.are_clear] = np.nan
 
-    carry = _carry(chain, faults.are_clear, _pairs(chain, prices, halves), spot, rate, div)
-    forwards = carry.spot * np.exp((carry.rate - carry.div) * np.nan_to_num(chain.expiry))
+    dates, places = np.unique(np.where(faults.are_clear, chain.expiry, np.inf), return_inverse=True)
+    carry = carry_of(
+        _stated(chain, dates[dates < np.inf], places),
+        _pairs(chain, prices, halves),
+        spot,
+        rate,
+        div,
+    )
+    rates, divs = (np.append(each, 0)[places] for each in (carry.rate, carry.div))
+    forwards = carry.spot * np.exp((rates - divs) * np.nan_to_num(chain.expiry))
     vols = _stated_vols(chain)
     # A vendor's volatilities are better than last prices, and than a guess at the forward.
     is_stated = (vols[0] >= LOWEST_VOL).any() and not (halves.any() and carry.is_known)
@@ -74,7 +82,7 @@ def quotes_of(chain: Chain, spot: float | None, rate: Rate = None, div: Rate = N
     is_wanted, is_reserve = _out_of_the_money(chain, forwards, faults.are_clear)
     if not is_stated:
         needed = np.where(is_wanted | is_reserve, prices, np.nan)
-        vols = _implied_vols(chain, needed, halves, forwards, carry.rate)
+        vols = _implied_vols(chain, needed, halves, forwards, rates)
     is_wanted |= is_reserve & (vols[1] >= LOWEST_VOL) & (vols[2] > vols[1])
     is_sound = (vols[0] >= LOWEST_VOL) & (vols[0] <= HIGHEST_VOL)
     faults.add(
@@ -82,14 +90,14 @@ def quotes_of(chain: Chain, spot: float | None, rate: Rate = None, div: Rate = N
     )
     faults.require_some(is_wanted)
     kept = faults.are_clear & is_wanted
-    faults.warn()
+    faults.warn(*carry.doubts, *[NO_FORWARDS] * (not is_stated and not carry.is_known))
 
     times = _settlement_times(chain, kept, forwards, vols[0])
     stretch = chain.expiry / np.where(kept, times, 1)  # which keeps each price as it is
     implied, bids, asks = vols * np.sqrt(abs(stretch))
     arrays = {
         **{"strike": chain.strike, "expiry": times, "bid_vol": bids, "ask_vol": asks},
-        **{"rate": carry.rate * stretch, "div": carry.div * stretch},
+        **{"rate": rates * stretch, "div": divs * stretch},
         "implied_vol": np.minimum(implied, HIGHEST_VOL),
     }
     curves: dict[str, object] = {"rate": rate, "div": div} if (stretch[kept] == 1).all() else {}
@@ -117,10 +125,12 @@ class _Faults:
             advice = ". Is today's date right?" * ("expired" in self.counts)
             raise ValueError(f"there must be a usable quote, got {self._listed or 'none'}{advice}")
 
-    def warn(self) -> None:
-        if count := sum(self.counts.values()):
-            verb = "is" if count == 1 else "are"
-            warn(f"{count:,} of the {len(self.are_clear):,} quotes {verb} left out: {self._listed}")
+    def warn(self, *doubts: str) -> None:
+        """Give one warning, of these faults and of any doubts about the forwards."""
+        count, total = sum(self.counts.values()), len(self.are_clear)
+        counted = f"{count:,} of the {total:,} quotes {'is' if count == 1 else 'are'} left out"
+        if parts := [*[f"{counted}: {self._listed}"] * bool(count), *doubts]:
+            warn(". Also, ".join(parts))
 
 
 def _contracts(*keys: Floats | Indices) -> Indices:
@@ -165,60 +175,14 @@ def _odd_series(chain: Chain, prices: Floats, halves: Floats) -> Flags:
     return is_odd
 
 
-class _Carry(NamedTuple):
-    spot: float
-    rate: Floats  # of each option
-    div: Floats
-    is_known: bool  # is there any ground for the forwards, beyond the spot?
-
-
-def _carry(
-    chain: Chain, is_live: Flags, pairs: list[Pairs], spot: float | None, rate: Rate, div: Rate
-) -> _Carry:
-    dates, places = np.unique(np.where(is_live, chain.expiry, np.inf), return_inverse=True)
-    dates = dates[dates < np.inf]
-
-    def by_date(column: Floats, given: Rate = None) -> Floats:
-        """Return what the user gave, or else each date's median in the chain, or else NaN."""
-        if isinstance(given, Curve):
-            return np.asarray(accruals(given, dates) / dates)
-        found = np.full(len(dates), np.nan if given is None else given)
-        for at in np.unique(places[is_live & ~np.isnan(column)]) if given is None else ():
-            found[at] = np.nanmedian(column[places == at])
-        return found
-
-    def filled(values: Floats) -> Floats:
-        known = ~np.isnan(values)
-        result: Floats = np.interp(dates, dates[known], values[known]) if known.any() else values
-        return result
-
-    rates, divs = filled(by_date(chain.rate, rate)), filled(by_date(chain.div, div))
-    has_rate, has_div = ~np.isnan([rates[0], divs[0]])
-    paired = np.searchsorted(dates, [each.expiry for each in pairs])
-    if not has_rate:
-        rates[paired] = zero_rates(pairs) if pairs else []
-        rates = np.nan_to_num(filled(rates))
-    forwards = by_date(np.where(chain.forward > 0, chain.forward, np.nan))
-    for at, each in zip(paired, pairs, strict=True):
-        if np.isnan(forwards[at]) and (found := each.forward(np.exp(-rates[at] * dates[at]))) > 0:
-            forwards[at] = found
-    known = np.flatnonzero(~np.isnan(forwards))
-    if spot is None and not len(known):
-        raise ValueError("spot must be given, as no calls and puts share a strike to show it")
-    if spot is None:
-        spot = float((forwards * np.exp((np.nan_to_num(divs) - rates) * dates))[known[0]])
-    if len(known) and not (has_rate and has_div):
-        first, date = forwards[known[0]], dates[known[0]]
-        if abs(np.log(first / spot)) > STALEST + LARGEST_CARRY * date:
-            warn(
-                f"the spot of {spot:g} is far from the first forward, {first:g} at {date:.3g} "
-                "years. The dividend yield takes up the gap. Is the spot right?"
-            )
-        growth = Curve(dates[known].tolist(), (np.log(forwards / spot) / dates)[known].tolist())
-        carries = by_date(forwards, growth)
-        rates, divs = (divs + carries, divs) if has_div else (rates, rates - carries)
-    rates, divs = (np.append(np.nan_to_num(each), 0)[places] for each in (rates, divs))
-    return _Carry(spot, rates, divs, bool(len(known) or has_rate or has_div))
+def _stated(chain: Chain, dates: Floats, places: Indices) -> Stated:
+    """Return the median of each column on each date. `places` gives each option's date."""
+    medians = np.full((3, len(dates)), np.nan)
+    columns = chain.rate, chain.div, np.where(chain.forward > 0, chain.forward, np.nan)
+    for own, column in zip(medians, columns, strict=True):
+        for at in np.unique(places[(places < len(dates)) & ~np.isnan(column)]):
+            own[at] = np.nanmedian(column[places == at])
+    return Stated(dates, *medians)
 
 
 def _stated_vols(chain: Chain) -> Floats:

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcpy.base import LARGEST_AMOUNT, PERCENTAGE, Flags, Floats, _checks
+from mcpy.base import LARGEST_AMOUNT, PERCENTAGE, Flags, Floats, _checks, brief
 from mcpy.base.parameters import warn_of_rates
 from mcpy.market.curves import Curve
 from mcpy.market.implied import checked_options, log_value_and_slope
@@ -145,6 +145,8 @@ class Quotes:
 
     def _checked_weights(self, weights: object) -> Floats:
         """Return a user's weights, with one for each quote."""
+        if getattr(weights, "dtype", None) in (np.dtype(bool), "boolean"):  # a choice of quotes
+            weights = np.asarray(weights, float)
         given = _checks.array("weights", weights, 0, LARGEST_AMOUNT)
         try:
             found = np.broadcast_to(given, self._shape if given.size != len(self) else given.shape)
@@ -154,6 +156,13 @@ class Quotes:
         if not found.any():
             raise ValueError("weights must be above 0 for at least one quote, got only zeros")
         return found.flatten()
+
+
+def checked_quotes(given: object) -> Quotes:
+    if not isinstance(given, Quotes):
+        advice = "read_quotes(path) gives those of a file."
+        raise TypeError(f"quotes must be a Quotes, got {brief(given, 100)}. {advice}")
+    return given
 
 
 def check_vol(vol: float) -> None:

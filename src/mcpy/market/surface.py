@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from mcpy.base import LARGEST_AMOUNT, Flags, Floats, Form, Parameter, Unit, _checks, warn
 from mcpy.base.parameters import LIKELY_RATE
-from mcpy.base.terms import Terms, checked_instance, fields_of
+from mcpy.base.terms import Terms, fields_of
 from mcpy.market.curves import accruals, check_exponent
 from mcpy.market.dupire import Solution
-from mcpy.market.quotes import LATEST, SOONEST, Quotes, checked_arrays
+from mcpy.market.quotes import LATEST, Quotes, checked_arrays, checked_quotes
 from mcpy.market.surface_fit import fit_surface
 
 # A quote with no spread is honoured within this: half a point, or a fiftieth of a high volatility.
@@ -84,7 +84,7 @@ class VolSurface(Terms):
         weights : array_like, optional
             Further weights, one for each quote.
         """
-        quotes = checked_instance("quotes", quotes, Quotes, [Quotes])
+        quotes = checked_quotes(quotes)
         names = "strike", "expiry", "implied_vol", *["bid_vol", "ask_vol"] * quotes._has_spreads
         arrays = {name: getattr(quotes, name) for name in names}
         weights = None if weights is None else quotes._checked_weights(weights)
@@ -262,10 +262,8 @@ class VolSurface(Terms):
         return replace(self, **vols)
 
     def _advanced(self, time: float) -> Self:
-        """Return the surface once `time` has passed, with the volatility of each quote left."""
-        is_left = self.expiry - time >= SOONEST
-        arrays = {name: x[is_left] for name, _, x in fields_of(self) if isinstance(x, np.ndarray)}
-        return replace(self, **arrays | {"expiry": arrays["expiry"] - time})
+        """Return the surface once `time` has passed, in which each quote keeps its volatility."""
+        return replace(self, expiry=self.expiry - time)
 
 
 def _unpickled(fields: dict[str, Any]) -> VolSurface:

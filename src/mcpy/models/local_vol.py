@@ -26,7 +26,7 @@ from mcpy.models.capabilities import (
 from mcpy.models.drivers import Driver, volatility_drivers
 from mcpy.models.equity import Equity
 from mcpy.models.leverage import Leverage
-from mcpy.models.local_steps import local_density
+from mcpy.models.local_steps import is_rough, local_density
 from mcpy.models.model import StepperRequest, span
 from mcpy.models.step_tables import Variances, step_tables
 from mcpy.models.variance_factor import Factor
@@ -86,6 +86,10 @@ class SurfaceModel(Equity, BrownianBridge, Driven, StepRules):
     def _advanced(self, time: float) -> Self:
         return replace(self, surface=self.surface._advanced(time))
 
+    @property
+    def _longest_advance(self) -> float:
+        return float(self.surface.expiry.min()) / 2
+
     def _check_dates(self, dates: Floats) -> None:
         super()._check_dates(dates)
         if dates[-1] > LATEST:
@@ -93,6 +97,10 @@ class SurfaceModel(Equity, BrownianBridge, Driven, StepRules):
                 f"the last date must be at most {LATEST} years away under {type(self).__name__}, "
                 f"got {dates[-1]:g}"
             )
+
+    @property
+    def _is_rough(self) -> bool:
+        return is_rough(self.surface._solution)
 
     def _total_variance(self, time: float) -> float:
         return float(self.surface._solution.local_vols.total_variance(np.array(time)))

@@ -50,6 +50,11 @@ class Model(Terms, ABC):
         return (self,)
 
     @property
+    def _is_rough(self) -> bool:
+        """Do its paths move so erratically with its fields that only a wide difference will do?"""
+        return False
+
+    @property
     def _rate(self) -> float | Curve:
         """The rate that discounts."""
         return self.rate
@@ -98,8 +103,13 @@ class Model(Terms, ABC):
         """Refuse, or warn of, a derivative by this field that would not mean what it seems to."""
 
     def _advanced(self, time: float) -> Self:
-        """The model once `time` has passed. Only the dates of cash dividends come nearer."""
+        """The model once `time` has passed. The dates of dividends and of quotes come nearer."""
         return self
+
+    @property
+    def _longest_advance(self) -> float:
+        """The scale of a time over which `_advanced` changes the model little."""
+        return math.inf
 
     def _known_variances(self, times: Floats) -> Floats:
         """Times x assets x (a variance that is not random, and its integral), or else NaN."""

@@ -93,8 +93,10 @@ def tables_of(moneyness: Floats, along: Floats, final: Floats, is_euler: bool = 
         c = np.clip(np.gradient(total, axis=1) / np.gradient(moneyness, axis=1) / 4, -limit, limit)
         shock = (total - 2 * c**2) / (1 + 2 * c)  # so that the step's convexity is half the total
         along, skews = along * (shock / total)[:, None], c / shock
-    columns = np.sqrt(along[:, :1]), skews[:, None], final[:, :1], along[:, 1:], final[:, 1:]
-    return np.concatenate(columns, axis=1)
+    tables, parts = np.zeros((*moneyness.shape, 5)), along.shape[1]
+    tables[..., 0], tables[..., 1] = np.sqrt(along[:, 0]), skews
+    tables[..., 2], tables[..., 3 : 3 + parts] = along[:, 1:].sum(axis=1), final.swapaxes(1, 2)
+    return tables
 
 
 def _mean_along(moneyness: Floats, variances: Floats) -> Floats:

@@ -222,7 +222,7 @@ def _scale(
 
 
 def _theta(start: Position) -> Bump:
-    """Return the bump that advances today. Of the model, only the dividends come nearer."""
+    """Return the bump that advances today. Of the model, only dividends and quotes come nearer."""
     product, model, _ = start
 
     def move(time: float) -> Position:
@@ -236,7 +236,8 @@ def _theta(start: Position) -> Bump:
     time = max(first, last / _LIFE_OVER_SCALE) if isinstance(product, SmoothInTime) else first
     next_event = min([first, *(date for date, _ in dividends_until(model, last))])
     smooth = has_gaussian_draws(model) and next_event > time / _SCALE_OVER_EVENT
-    return Bump("theta", move, SHARP_SHARE * time, span, smooth)
+    scale = min(SHARP_SHARE * time, *(each._longest_advance for each in model._members))
+    return Bump("theta", move, scale, span, smooth)
 
 
 def _vega(start: Position, field: str, value: Any) -> Bump:  # noqa: ANN401

@@ -14,7 +14,7 @@ from mcpy.estimators.forward_start import FORMULA, by_formula
 from mcpy.estimators.sample import SampleStatistics, simulate_samples
 from mcpy.market.dates import DATE_ROUNDING, TimeGrid, make_grid
 from mcpy.models import Model
-from mcpy.models.capabilities import knot_times
+from mcpy.models.capabilities import StepRules, knot_times
 from mcpy.models.equity import dividends_of
 from mcpy.pricing.run import PricingRun, for_main_run
 from mcpy.products import PathProduct, Product, check_pair
@@ -41,7 +41,7 @@ class Scenario:
             raise ValueError("the bump would cross a kink in the price")
         estimator = _matching_estimator(base, product, model)
         self.events = EventDates.of([estimator.simulated], model)
-        self.grid = _stretched(run.simulation, self.events)
+        self.grid = _stretched(run.simulation, self.events, model)
         if self.grid:
             check_steps(model, run.request.options, self.grid)
         ranks = [control.rank for control in base.controls]
@@ -93,13 +93,34 @@ def _matching_estimator(base: Estimator, product: Product, model: Model) -> Esti
     return estimator
 
 
-def _stretched(base: PreparedSimulation, events: EventDates) -> TimeGrid | None:
-    """Return the time grid stretched to these event dates, or None if their pattern differs."""
+def _stretched(base: PreparedSimulation, events: EventDates, model: Model) -> TimeGrid | None:
+    """Return the time grid stretched to these event dates, or None if their pattern differs.
+
+    Steps that the model has placed, as before the expiries of a surface, stay with those dates.
+    """
     if np.array_equal(events.dates, base.events.dates):
         return base.grid
     old, new = make_grid(base.events.dates, None), make_grid(events.dates, None)
     if not np.array_equal(old.indices, new.indices):
         return None
+    before, after = (
+        _anchors(*each, base.options.scheme) for each in ((base.model, old), (model, new))
+    )
+    if len(before) == len(after) > len(old.lengths) + 1:
+        times = np.interp(np.append(0, np.cumsum(base.grid.lengths)), before, after)
+        if np.allclose(times[base.grid.indices], events.dates, DATE_ROUNDING * len(times), 0):
+            return base.grid._replace(lengths=np.diff(times))
     parts = np.diff(np.unique(np.append(base.grid.indices, 0)))
     stretches = np.repeat(new.lengths / old.lengths, parts)
     return base.grid._replace(lengths=base.grid.lengths * stretches)
+
+
+def _anchors(model: Model, dates: TimeGrid, scheme: str) -> Floats:
+    """Return today, the event dates, and the dates on which the model's steps change length."""
+    times = np.cumsum(dates.lengths)
+    density = (
+        model._step_density(scheme, times) if isinstance(model, StepRules) and len(times) else None
+    )
+    return np.append(
+        0, np.cumsum(make_grid([*times, *(density.starts if density else [0])], None).lengths)
+    )

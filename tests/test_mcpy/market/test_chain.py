@@ -64,12 +64,28 @@ def test_a_short_expiry_takes_its_rate_from_the_longer_ones():
 
 def test_rates_that_are_given_are_kept():
     curve = mc.Curve([1], [0.041])
-    assert_allclose(quotes_of(chain_of(), 100, curve, 0.0).div, 0)
+    with pytest.warns(
+        RuntimeWarning, match="forward of 108.546 at 2 years, but the quotes show 105"
+    ):
+        assert_allclose(quotes_of(chain_of(), 100, curve, 0.0).div, 0)
     assert_allclose(quotes_of(chain_of(), 100, curve).rate, 0.041)
     by_yield = quotes_of(chain_of(), 100, div=0.015)
     assert_allclose(
         [by_yield.rate, by_yield.implied_vol], [[0.04], [0.3]] + 0 * by_yield.rate, atol=1e-4
     )
+
+
+def test_parity_overrides_a_stated_yield():
+    chain = chain_of()
+    quotes = quotes_of(chain._replace(rate=0 * chain.bid + 0.04, div=0 * chain.bid), 100)
+    assert_allclose(quotes.div, 0.015, atol=1e-6)
+
+
+def test_prices_with_no_ground_for_a_forward_are_warned_of():
+    calls = Chain(*(each[:39] for each in chain_of()))
+    with pytest.warns(RuntimeWarning, match="read at a rate and a div of 0"):
+        quotes_of(calls, 100)
+    assert_allclose(quotes_of(calls, 100, 0.04, 0.015).implied_vol, 0.3)
 
 
 def test_each_flawed_quote_is_counted_once_in_one_warning():
