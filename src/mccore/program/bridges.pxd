@@ -13,7 +13,7 @@ cdef struct Bridge:
     const double* start
     const double* end
     const double* variance
-    double slope
+    const double* slope
 
 
 cdef inline void fill_crossings(
@@ -21,14 +21,16 @@ cdef inline void fill_crossings(
 ) noexcept nogil:
     """The probability of reaching a level above both ends, or below them if `direction` is -1."""
     # The slope's correction is linear, so far from the level it could make the variance negative.
-    cdef double least_share = 0.1, slope = direction * bridge.slope, a, b, local
+    cdef double least_share = 0.1, a, b, local
+    cdef const double* slope = bridge.slope
     cdef const double* start = bridge.start
     cdef const double* end = bridge.end
     cdef const double* variance = bridge.variance
     cdef Py_ssize_t i, n = bridge.size
     for i in range(n):  # vectorised
         a, b = fabs(level[i] - start[i]), fabs(level[i] - end[i])
-        local = clamp(variance[i] + 0.25 * slope * (a + b), least_share * variance[i], 1e300)
+        local = variance[i] + 0.25 * direction * slope[i] * (a + b)
+        local = clamp(local, least_share * variance[i], 1e300)
         out[i] = -2 * a * b / (local + 1e-280)
     for i in range(n):  # vectorised
         out[i] = exp(out[i])
@@ -69,7 +71,8 @@ cdef inline void sample_extremes(
     const Bridge* bridge, const double* uniform, double direction, double* out
 ) noexcept nogil:
     """Sample the maximum by inversion, or the minimum if `direction` is -1."""
-    cdef double slope = direction * bridge.slope, rise, offset, top
+    cdef double rise, offset, top
+    cdef const double* slope = bridge.slope
     cdef const double* start = bridge.start
     cdef const double* end = bridge.end
     cdef const double* variance = bridge.variance
@@ -77,7 +80,7 @@ cdef inline void sample_extremes(
     for i in range(n):  # vectorised
         out[i] = -log(uniform[i])
     for i in range(n):  # vectorised
-        rise, offset = end[i] - start[i], 0.25 * slope * out[i]
+        rise, offset = end[i] - start[i], 0.25 * direction * slope[i] * out[i]
         top = offset + sqrt(offset * offset + rise * rise + 2 * out[i] * variance[i])
         out[i] = 0.5 * (start[i] + end[i] + direction * top)
 

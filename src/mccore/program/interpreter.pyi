@@ -14,7 +14,7 @@ class Interpreter(Payoff):
         indices: Sequence[int],
         spots: Sequence[float],
         may_be_negative: Sequence[bool],
-        monitoring: tuple[ArrayLike, Sequence[int], int, bool] | None = None,
+        monitoring: tuple[ArrayLike, ArrayLike, int, bool] | None = None,
         policy: tuple[RegressionTree, ...] = (),
         resumed: int = -1,
         table: NDArray[np.float64] | None = None,

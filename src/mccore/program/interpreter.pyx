@@ -29,9 +29,10 @@ cdef class Interpreter(Payoff):
     observation on which each of the program's dates falls. `may_be_negative` has a flag for each of
     the `spots`.
 
-    A program with windows needs `monitoring`, which is (bridge, integral_rows, sides, is_exact)
-    as for the struct `Monitoring`. One with decisions needs a regression for each in its `policy`.
-    It makes no decision up to number `resumed`, and no hedge before it.
+    A program with windows needs `monitoring`, which is (bridge, rows, sides, is_exact) as for the
+    struct `Monitoring`, where the rows are those of the integrals and then those of the slopes. One
+    with decisions needs a regression for each in its `policy`. It makes no decision up to number
+    `resumed`, and no hedge before it.
 
     With a `table` of outputs x paths, it writes its outputs there instead of returning them.
 
@@ -67,10 +68,11 @@ cdef class Interpreter(Payoff):
         self.terms.assets, self.terms.spots = len(spots), self.keep(spots, len(spots))
         self.terms.may_be_negative, self.reads = self.keep(may_be_negative, len(spots)), len(spots)
         if monitoring is not None:
-            bridge, integral_rows, self.terms.sides, self.terms.is_exact = monitoring
+            bridge, rows, self.terms.sides, self.terms.is_exact = monitoring
             self.terms.bridge = self.keep(bridge, 2 * self.last * self.terms.assets)
-            self.terms.integral_rows = self.keep(np.abs(integral_rows), len(spots))
-            self.reads = max(self.reads, np.abs(integral_rows).max() + 1)
+            self.terms.integral_rows = self.keep(np.abs(rows), 2 * len(spots))
+            self.terms.slope_rows = self.terms.integral_rows + self.terms.assets
+            self.reads = max(self.reads, np.abs(rows).max() + 1)
             self.bridge_uniforms = self.terms.sides * self.terms.assets
         pointers = np.empty(len(policy), "uintp")
         self.storage.append(pointers)

@@ -18,6 +18,7 @@ cdef struct Monitoring:
     const double* may_be_negative  # 1 or 0, for each asset
     const double* bridge  # steps x assets x (variance, slope)
     const double* integral_rows  # each asset's integrated variance, which adds to that, or 0
+    const double* slope_rows  # each asset's row that adds to the slope, or 0
     Py_ssize_t sides  # the extremes sampled for each asset. With none, a touch is a probability
     bint is_exact  # if so, a step may be long, and its two extremes are sampled jointly
 
@@ -122,6 +123,7 @@ cdef inline void monitor_asset(
     cdef double after[TILE]
     cdef double cum_dividend[TILE]
     cdef double variance[TILE]
+    cdef double slope[TILE]
     cdef double low[TILE]
     cdef double high[TILE]
     cdef const Instruction* window
@@ -137,7 +139,7 @@ cdef inline void monitor_asset(
     cdef const double* integral = integral_of(terms, tile, asset)
     cdef double* before = windows.before + asset * TILE
     cdef double* earlier_integral = before + terms.assets * TILE
-    cdef Bridge bridge = Bridge(n, before, &after[0], &variance[0], known[1])
+    cdef Bridge bridge = Bridge(n, before, &after[0], &variance[0], &slope[0])
     fill_heights(tile, asset, terms.spots[asset], is_signed(terms, asset), after)
     if tile.dividends != NULL:
         fill_cum_dividend(tile, asset, terms.spots[asset], low)
@@ -147,6 +149,9 @@ cdef inline void monitor_asset(
     for i in range(n if terms.integral_rows[asset] else 0):  # vectorised
         variance[i] += integral[i] - earlier_integral[i]
         earlier_integral[i] = integral[i]
+    fill(slope, known[1], n)
+    for i in range(n if terms.slope_rows[asset] else 0):  # vectorised
+        slope[i] += state_row(tile, <Py_ssize_t>terms.slope_rows[asset])[i]
     if terms.sides:
         sample_step(
             terms, &bridge, tile, asset, after, &low[0] if wants_low else NULL,

@@ -78,8 +78,8 @@ cdef inline double convexity(double q, double c) noexcept nogil:
 cdef class LocalVolatility(Stepper):
     """`tables` are tables x (TABLE_CELLS + 1) x COLUMNS, and `steps` has a row for each `Step`.
 
-    The last two rows of the state are the price's integrated variance, and its variance, which is
-    `variance` today.
+    The last three rows of the state are the price's integrated variance, the slope in ln spot of
+    the last step's variance, and the price's variance a year, which is `variance` today.
     """
 
     cdef const double* tables
@@ -87,7 +87,7 @@ cdef class LocalVolatility(Stepper):
     cdef double variance
 
     def __cinit__(self):
-        self.rows = 3
+        self.rows = 4
 
     def __init__(self, tables, steps, double variance):
         self.arguments = tables, steps, variance
@@ -102,6 +102,7 @@ cdef class LocalVolatility(Stepper):
         return self.tables + <Py_ssize_t>step.table * (CELLS + 1) * COLUMNS
 
     cdef void start(self, Tile* tile) noexcept nogil:
+        fill(state_row(tile, self.rows - 3), 0, tile.size)
         fill(state_row(tile, self.rows - 2), 0, tile.size)
         fill(state_row(tile, self.rows - 1), self.variance, tile.size)
 
@@ -111,7 +112,8 @@ cdef class LocalVolatility(Stepper):
         cdef Step own = self.plan[step]
         cdef double root = sqrt(own.stretch), std_dev, q, c, slope
         cdef double* log_return = state_row(tile, PRICE)
-        cdef double* integrated_variance = state_row(tile, self.rows - 2)
+        cdef double* integrated_variance = state_row(tile, self.rows - 3)
+        cdef double* variance_slope = state_row(tile, self.rows - 2)
         cdef Py_ssize_t i, n = tile.size
         draw_normals(source, z, n)
         look_up(tile, self.table_of(&own), own.start, own.scale, 2, found)
@@ -122,6 +124,7 @@ cdef class LocalVolatility(Stepper):
             slope = std_dev + c * z[i]
             log_return[i] += slope * z[i] + (own.growth - c - convexity(q, c))
             integrated_variance[i] += slope * slope
+            variance_slope[i] = 4 * c
         if tile.reads >= self.rows:  # no step depends on the variance
             look_up(
                 tile, self.table_of(&own) + FINAL, own.end, own.scale, 1,
@@ -139,7 +142,7 @@ cdef class StochasticLocalVolatility(LocalVolatility):
     cdef double v0, kappa, theta, sigma, rho
 
     def __cinit__(self):
-        self.rows = 4
+        self.rows = 5
 
     def __init__(self, tables, steps, double variance, process):
         super().__init__(tables, steps, variance)
@@ -166,10 +169,13 @@ cdef class StochasticLocalVolatility(LocalVolatility):
         cdef double rho_sq = self.rho * self.rho, b, skew, scaled, q, y, c, covariance
         cdef double* log_return = state_row(tile, PRICE)
         cdef double* v = state_row(tile, VARIANCE)
-        cdef double* integrated_variance = state_row(tile, self.rows - 2)
+        cdef double* integrated_variance = state_row(tile, self.rows - 3)
+        cdef double* variance_slope = state_row(tile, self.rows - 2)
         cdef double* variance = state_row(tile, self.rows - 1)
         cdef Py_ssize_t i, n = tile.size
-        loading *= sqrt(2 * weight / own.length)
+        cdef double leverage = sqrt(2 * weight / own.length)  # over b
+        cdef double coupling = leverage * self.rho * self.sigma * own.length
+        loading *= leverage
         set_spans(&spans, self.kappa, &own.length, 1)
         fill(move.tilt, 0, n)
         draw_variance(&move, v, self.kappa * self.theta, self.sigma**2, &spans, 0, source, n)
@@ -185,7 +191,7 @@ cdef class StochasticLocalVolatility(LocalVolatility):
             covariance = b * b * b * loading * weight * move.spread[i] * move.mean[i]
             log_return[i] += own.growth + y + skew * (y * y - q - 2 * covariance) - convexity(q, c)
             integrated_variance[i] += q * (1 + skew * y) * (1 + skew * y)
-            v[i] = move.end[i]
+            v[i], variance_slope[i] = move.end[i], 4 * c + b * coupling
         if tile.reads >= self.rows:
             look_up(tile, self.table_of(&own) + FINAL, own.end, own.scale, 2, found)
             for i in range(n):

@@ -15,6 +15,7 @@ from mcpy.base.arrays import Floats
 # times today's discount factor, which would be 0 under deterministic rates.
 NUMERAIRE = "_numeraire"
 RATE_FACTOR = "_rate_factor"  # and this one, for the short rate less its mean
+VARIANCE_SLOPE = "_variance_slope"  # of the last step's variance, in ln spot
 MOTION = "_motion"  # the Brownian motion of a price whose mean is unknown, as a hedge for it
 
 

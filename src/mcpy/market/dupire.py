@@ -81,6 +81,12 @@ class Grid:
         payoffs = np.maximum(np.where(strikes < 1, 1, -1)[:, None] * (self.strikes[nodes] - 1), 0)
         return nodes.astype(np.intp), weights, (weights * payoffs).sum(axis=1)
 
+    def variances(self, state: Floats, moneyness: Floats) -> Floats:
+        """Return the total implied variances of a state."""
+        nodes, weights, kinks = self.spline(moneyness)
+        values = (weights * state[1, nodes]).sum(axis=1) + kinks
+        return std_dev_of(values * np.exp(-moneyness / 2), moneyness) ** 2
+
 
 def step_lengths(start: float, end: float, coarseness: int = 1) -> Floats:
     count = math.ceil((STEPS * (1 - start / end) + EXTRA_STEPS) / coarseness - 1e-6)
@@ -147,12 +153,12 @@ class Solution:
         return self.stages[wanted]
 
     def _std_devs(self, stage: int, moneyness: Floats, times: Floats) -> Floats:
-        moneyness = np.clip(moneyness, *self.grid.limits / 2)
+        moneyness = np.clip(moneyness, *self.grid.limits)
         values = self._values(stage, moneyness, times)
         if (is_far := values < LEAST_VALUE * np.minimum(np.exp(moneyness), 1)).any():
             # Each side of each time has one edge, beyond which the volatility is flat.
             keys, places = np.unique(np.copysign(times, moneyness)[is_far], return_inverse=True)
-            inner, outer = 0 * keys, np.where(keys < 0, *self.grid.limits / 2)
+            inner, outer = 0 * keys, np.where(keys < 0, *self.grid.limits)
             for _ in range(BISECTIONS):
                 middle = (inner + outer) / 2
                 least = LEAST_VALUE * np.minimum(np.exp(middle), 1)

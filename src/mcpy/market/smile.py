@@ -26,6 +26,7 @@ class Smile:
     vols: Floats
     half_spreads: Floats
     weights: Floats
+    is_sparse: bool  # has it a knot at each strike?
 
     @cached_property
     def smooth_vols(self) -> Floats:
@@ -70,10 +71,6 @@ class Smile:
         return result
 
     @cached_property
-    def is_sparse(self) -> bool:
-        return len(np.unique(self.moneyness)) <= MOST_SPARSE
-
-    @cached_property
     def knots(self) -> Floats:
         """The moneyness at which the local volatility is fitted."""
         x = np.unique(self.moneyness)
@@ -94,12 +91,14 @@ def smiles_of(quotes: Quotes, weights: Floats) -> list[Smile]:
     """Return the smiles of the quotes whose weights are above 0, in rising order of expiry."""
     order = np.lexsort([quotes.strike, quotes.expiry])
     order = order[weights[order] > 0]
-    columns = quotes._moneyness, quotes.implied_vol, (quotes.ask_vol - quotes.bid_vol) / 2, weights
+    half_spreads = (quotes.ask_vol - quotes.bid_vol) / 2
+    columns = np.array([quotes._moneyness, quotes.implied_vol, half_spreads, weights])
     dates, firsts = np.unique(quotes.expiry[order], return_index=True)
-    return [
-        Smile(date, *(each[rows] for each in columns))
-        for date, rows in zip(dates.tolist(), np.split(order, firsts[1:]), strict=True)
-    ]
+    smiles = []
+    for date, rows in zip(dates.tolist(), np.split(order, firsts[1:]), strict=True):
+        x, vols, halves, own_weights = columns[:, rows]
+        smiles.append(Smile(date, x, vols, halves, own_weights, len(np.unique(x)) <= MOST_SPARSE))
+    return smiles
 
 
 def _running_median(values: Floats, count: int) -> Floats:

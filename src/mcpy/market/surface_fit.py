@@ -13,7 +13,7 @@ steps to simulate, and would put the quotes' noise into every other date.
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -22,6 +22,7 @@ import numpy as np
 from mccore.dupire import diffuse
 from mcpy.base import Floats, Indices
 from mcpy.market.dupire import Grid, Solution, step_lengths
+from mcpy.market.hints import with_hints
 from mcpy.market.implied import log_value_and_slope, std_dev_of
 from mcpy.market.local_vols import LocalVols, Piece
 from mcpy.market.quotes import Quotes
@@ -56,8 +57,9 @@ def fit_surface(quotes: Quotes, weights: Floats) -> Solution:
     state, start = grid.start(), 0.0
     starts: list[float] = []
     pieces: list[Piece] = []
-    for smile in smiles:
-        found = _smooth_problem(smile, grid, start, state).solve()
+    for number, smile in enumerate(smiles):
+        hinted = with_hints(smile, smiles[number + 1 :], start, partial(grid.variances, state))
+        found = _smooth_problem(hinted, grid, start, state).solve()
         starts.append(start)
         pieces += found.pieces
         spans = smile.expiry * np.array(WINDOWS)

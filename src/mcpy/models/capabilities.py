@@ -13,7 +13,7 @@ import numpy as np
 
 from mccore.steppers.stepper import Stepper
 from mcpy.base import Complexes, Flags, Floats, Form, MultiAsset, Row, Unit
-from mcpy.base.observables import row_index
+from mcpy.base.observables import VARIANCE_SLOPE, row_index
 from mcpy.market.curves import Curve
 from mcpy.market.dates import StepDensity
 from mcpy.models.drivers import Driver, diffusion_variances
@@ -100,7 +100,7 @@ class BrownianBridge(Model):
     def _bridge(self, lengths: Floats) -> Floats:
         """A row for each step: each asset's bridge variance, and that variance's slope in ln spot.
 
-        The kernel adds to it the step's change in the `_integral_rows`.
+        The kernel adds to them the step's change in the `_integral_rows`, and the `_slope_rows`.
         """
 
     @abstractmethod
@@ -123,6 +123,11 @@ class BrownianBridge(Model):
     def _integral_rows(self) -> list[int]:
         """For each asset, the row whose change adds to its bridge's variance, or 0 for none."""
         return [row_index(self, "integrated_variance") or 0] * len(self._spots)
+
+    @property
+    def _slope_rows(self) -> list[int]:
+        """For each asset, the row that adds to its bridge's slope, or 0 for none."""
+        return [row_index(self, VARIANCE_SLOPE) or 0] * len(self._spots)
 
     def _breaks(self, time: float) -> list[float]:
         """The dates before `time` that no bridge can cross."""

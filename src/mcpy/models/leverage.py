@@ -22,9 +22,10 @@ from mccore.block import TILE_PATHS
 from mccore.random.joe_kuo import BITS, directions
 from mccore.steppers import particles
 from mccore.steppers.local_vol import StochasticLocalVolatility
-from mcpy.base import Floats
+from mcpy.base import Floats, warn
 from mcpy.market.curves import SUM_ROUNDING
 from mcpy.market.dupire import Solution
+from mcpy.market.implied import std_dev_of
 from mcpy.models.local_steps import needed_steps
 from mcpy.models.step_tables import Variances, nodes_of, scale_of, solve_tridiagonal, tables_of
 from mcpy.models.variance_factor import Factor
@@ -35,7 +36,10 @@ SMOOTHING = 100  # a node leans on each neighbour as on so many particles of its
 LEAST_MEAN = 0.002  # of V given the price, as a share of its whole mean
 STEPS = 24  # the least for each unit of 1 - start / end, over a stage of the surface
 STEP_SHARE = 0.6  # of the steps that a price would take, as their bias here is at second hand
-MOST_STEPS = 5_000  # in one stage
+MOST_STEPS = 1_000  # in one stage
+# At every few steps the particles price options so many standard deviations from the money. A miss
+# of the surface by this share of the volatility is well beyond their noise, and is warned of.
+CHECK_EVERY, CHECKED_SCORES, LARGEST_MISS = 4, np.array([-2, -1, 0, 1, 1.5]), 0.025
 # Each particle's Brownian increments are Sobol's points over intervals of time that grow by this
 # factor. The first ends at the first expiry over the factor.
 GROWTH = 1.5
@@ -51,6 +55,7 @@ class _Snapshot(NamedTuple):
     time: float
     moneyness: Floats
     multipliers: Floats  # E[V] / E[V | moneyness]
+    miss: float = 0.0  # the particles' worst, as a share of the surface's implied volatility
 
     def at(self, moneyness: Floats) -> Floats:
         return np.asarray(np.interp(moneyness, self.moneyness, self.multipliers))
@@ -77,6 +82,13 @@ class Leverage:
                 self._found, self._coming = [], self._snapshots()
                 raise
             found = self._found.copy()
+        # An early miss fades, as later variance is added to it.
+        if any(x.miss * x.time > LARGEST_MISS * horizon for x in found if x.time <= 1.01 * horizon):
+            warn(
+                "StochasticLocalVol cannot reprice its surface with these fields: some implied "
+                f"volatilities are out by over {LARGEST_MISS:.1%} of themselves. V stays too near "
+                "0 for a leverage to lift. Lower sigma or the size of rho, or raise kappa or theta."
+            )
 
         def at(number: int, moneyness: Floats) -> Floats:
             before, after = found[number : number + 2]
@@ -112,7 +124,7 @@ class Leverage:
             yield from map(_Step, ends, intervals.astype(int), np.minimum(shares, 1))
 
     def _snapshots(self) -> Iterator[_Snapshot]:
-        state = np.zeros((2**DIGITS // TILE_PATHS, 4, TILE_PATHS))
+        state = np.zeros((2**DIGITS // TILE_PATHS, 5, TILE_PATHS))
         state[:, 1], interval = self.factor.v0, -1
         last = _Snapshot(0.0, np.zeros(1), np.ones(1))
         ties = np.full(CELLS + 1, -float(SMOOTHING))
@@ -135,7 +147,16 @@ class Leverage:
             )
             sums = sums * (2**DIGITS / sums.sum()) if sums.any() else counts
             shares = solve_tridiagonal(ties, counts + SMOOTHING * neighbours, ties, sums)
-            last = _Snapshot(step.end, nodes_of(scale, CELLS), 1 / np.maximum(shares, LEAST_MEAN))
+            x, is_checked = nodes_of(scale, CELLS), seed % CHECK_EVERY == CHECK_EVERY - 1
+            miss = self._miss(step.end, x, counts) if is_checked else 0.0
+            last = _Snapshot(step.end, x, 1 / np.maximum(shares, LEAST_MEAN), miss)
+
+    def _miss(self, time: float, moneyness: Floats, counts: Floats) -> float:
+        std_dev = self.surface.implied_vols(np.zeros(1), np.array([time])) * math.sqrt(time)
+        x, prices = CHECKED_SCORES * std_dev, np.exp(moneyness.clip(-50, 50))
+        payoffs = np.maximum(np.where(x < 0, -1, 1)[:, None] * (prices - np.exp(x)[:, None]), 0)
+        found = std_dev_of(payoffs @ counts / 2**DIGITS * np.exp(-x / 2), x) / math.sqrt(time)
+        return float(abs(found / self.surface.implied_vols(x, 0 * x + time) - 1).max())
 
 
 def _normals(dimension: int) -> Floats:

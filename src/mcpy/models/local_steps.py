@@ -9,14 +9,13 @@ from mcpy.market.dupire import Solution
 # A piece's steps a year are ACCURACY times its roughness, times a POWER of its share of the time to
 # the next observation. tools/check_local_steps.py measures the bias that this leaves.
 ACCURACY, POWER = 9.0, 0.25
-MOST_STEPS = 256  # in one piece
 ROUGH = 2  # a piece's roughness times its length
 
 
 def needed_steps(surface: Solution, stage: int, length: float, observed: float) -> float:
     """Return the steps for so much of a stage, if the price is next `observed` at that time."""
     share = min(length / observed, 1)
-    return min(ACCURACY * surface.roughness(stage) * length * float(share**POWER), MOST_STEPS)
+    return ACCURACY * surface.roughness(stage) * length * float(share**POWER)
 
 
 def local_density(surface: Solution, times: Floats) -> StepDensity:

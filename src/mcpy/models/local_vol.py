@@ -11,6 +11,7 @@ import numpy as np
 from mccore.steppers.local_vol import LocalVolatility, StochasticLocalVolatility
 from mccore.steppers.stepper import Stepper
 from mcpy.base import Floats, Form, Parameter, Row, checked_instance, fields_of
+from mcpy.base.observables import VARIANCE_SLOPE
 from mcpy.market.curves import Curve
 from mcpy.market.dates import StepDensity
 from mcpy.market.quotes import LATEST
@@ -109,9 +110,10 @@ class SurfaceModel(Equity, BrownianBridge, Driven, StepRules):
         return order * (order - 1) / 2 * self._total_variance(time)
 
     @property
-    def _variance_rows(self) -> tuple[Row, Row]:
+    def _variance_rows(self) -> tuple[Row, ...]:
         today = float(self.surface._solution.local_vols.pieces[0].at(np.zeros(1))[0]) ** 2
-        return Row("integrated_variance", is_markov=False), Row("variance", today, is_markov=False)
+        rows = {"integrated_variance": 0.0, VARIANCE_SLOPE: 0.0, "variance": today}
+        return tuple(Row(name, value, is_markov=False) for name, value in rows.items())
 
     def _bridge(self, lengths: Floats) -> Floats:
         return np.zeros((len(lengths), 2))
@@ -132,7 +134,7 @@ class SurfaceModel(Equity, BrownianBridge, Driven, StepRules):
         )  # fmt: skip
         forwards = self.surface._growth(times)
         columns += [forwards[:-1], forwards[1:], growth, lengths, means[:-1], means[1:]]
-        return tables, np.column_stack(columns), self._variance_rows[1].today
+        return tables, np.column_stack(columns), self._variance_rows[-1].today
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -464,7 +464,14 @@ class Market(
 
     @property
     def _integral_rows(self) -> list[int]:
-        rows = (each._integral_rows[0] for each in self._bridged)
+        return self._placed([each._integral_rows[0] for each in self._bridged])
+
+    @property
+    def _slope_rows(self) -> list[int]:
+        return self._placed([each._slope_rows[0] for each in self._bridged])
+
+    def _placed(self, rows: Sequence[int]) -> list[int]:
+        """Return the place in the whole state of a row of each asset's own, where 0 is none."""
         return [row and own[row] for row, own in zip(rows, self._assembly.places, strict=False)]
 
     def _monitoring_steps(self, time: float) -> float:

@@ -9,9 +9,9 @@ from mcpy.models.capabilities import QE_STEPS
 from mcpy.models.model import span
 
 LEAST_MEAN = 1e-150  # so that a step may divide by it
-# Steps a year for each unit of sigma^2 / E[V], the rate at which V moves by its own size, and the
-# most that this rule asks for.
-PER_NOISE, MOST_YEARLY = 3, 1000
+# Steps a year for each unit of sigma^2 / E[V], the rate at which V moves by its own size, times its
+# unevenness, and the most that this rule asks for.
+PER_NOISE, MOST_YEARLY = 2, 1000
 MOST_UNEVENNESS = 3
 
 
@@ -36,6 +36,8 @@ class Factor(NamedTuple):
     def yearly_steps(self, times: Floats) -> Floats:
         """Return the steps a year that V needs, on the way to each time."""
         least, per_kappa = QE_STEPS
-        noise = np.minimum(PER_NOISE * self.sigma**2 / self.mean(times / 2), MOST_YEARLY)
-        least_here = np.maximum(least * self.unevenness(times) ** 1.5, per_kappa * self.kappa)
-        return np.maximum(least_here, noise)
+        unevenness = self.unevenness(times)
+        noise = np.minimum(
+            PER_NOISE * unevenness * self.sigma**2 / self.mean(times / 2), MOST_YEARLY
+        )
+        return np.maximum(np.maximum(least * unevenness**1.5, per_kappa * self.kappa), noise)

@@ -63,8 +63,9 @@ class Binding:
         model, compilation, monitoring = self.model, self.compilation, None
         if bridge is not None:
             is_exact = has_exact_bridge(model) and compilation.monitored_assets == 1
-            integrals = cast(BrownianBridge, model)._integral_rows
-            monitoring = bridge, integrals, compilation.directions * sampled, is_exact
+            bridged = cast(BrownianBridge, model)
+            rows = [bridged._integral_rows, bridged._slope_rows]
+            monitoring = bridge, rows, compilation.directions * sampled, is_exact
         analysis = self.analysis if program is compilation.program else self.analysis_of(program)
         code_in_logs, numbers = analysis.in_logarithms(model._spots)
         return Interpreter(

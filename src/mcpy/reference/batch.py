@@ -26,6 +26,7 @@ class Batch:
     variance: Floats
     variance_factor: Floats
     integrated_variance: Floats
+    _variance_slope: Floats
     jumps: NDArray[np.int64]
 
     def __init__(self, model: Model, size: int, conditional: bool, rng: Generator) -> None:

@@ -23,9 +23,13 @@ def step_extremes(history: History, direction: int) -> Floats:
     known, slope = np.moveaxis(
         model._bridge(history.lengths).reshape(len(end), 1, x.shape[2], 2), 3, 0
     )
-    names = [row and model._state[row].name for row in model._integral_rows]
-    integrals = [history.states[name] if name else 0 * x[:, :, 0] for name in names]
-    variance = known + np.diff(np.stack(integrals, axis=2), axis=0)
+    integrals, slopes = (
+        np.stack(
+            [history.states[model._state[row].name] if row else 0 * x[:, :, 0] for row in rows], 2
+        )
+        for rows in (model._integral_rows, model._slope_rows)
+    )
+    variance, slope = known + np.diff(integrals, axis=0), slope + slopes[1:]
     # The maximum lies y / 2 above the chord's middle, where y^2 - (end - start)^2 is an exponential
     # times twice the variance halfway there.
     exponential = rng.exponential(size=variance.shape)

@@ -61,6 +61,7 @@ def _move(
     convexity = variance / (2 - 4 * c) - c - np.log1p(-2 * c) / 2
     batch.spot *= np.exp(growth + shock + skew * (shock**2 - variance) - convexity)
     batch.integrated_variance += variance * (1 + skew * shock) ** 2
+    batch._variance_slope = 4 * c
 
 
 def _final_variances(model: SurfaceModel, batch: Batch, lengths: Floats) -> Iterator[Floats]:
@@ -106,6 +107,7 @@ def stochastic_local_vol(
         spread = sigma**2 * span * (v * decay + kappa * theta * span / 2)
         coupling = rho * leverage_sq**1.5 * (1 + kappa * dt / 2) / sigma * dt * spread
         _move(batch, growth - skew * coupling, shock, leverage_sq * integral + other, skew)
+        batch._variance_slope += np.sqrt(leverage_sq) * rho * sigma * dt
         scaled, other = next(finals)
         batch.variance_factor, batch.variance = end, scaled * end / mean + other
         yield
