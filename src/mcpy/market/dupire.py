@@ -27,7 +27,7 @@ from mcpy.market.local_vols import LocalVols, Piece
 # The knots are evenly spaced in asinh(moneyness / scale), where the scale is CORE standard
 # deviations at the first expiry. They reach to a moneyness of REACH on each side.
 SPACING, CORE, REACH = 1 / 72, 1.5, 16
-# The steps from one time to another: so many for each unit of 1 - start / end, and a few more.
+# The steps from one time to another: so many times their share of the variance, and a few more.
 STEPS, EXTRA_STEPS = 72, 5
 GRADING = 1.5  # the power by which they shorten after each change of the local volatility
 EARLIEST = 1 / 8  # the share of the first expiry from which the grid resolves the price's spread
@@ -88,8 +88,8 @@ class Grid:
         return std_dev_of(values * np.exp(-moneyness / 2), moneyness) ** 2
 
 
-def step_lengths(start: float, end: float, coarseness: int = 1) -> Floats:
-    count = math.ceil((STEPS * (1 - start / end) + EXTRA_STEPS) / coarseness - 1e-6)
+def step_lengths(piece: Piece, start: float, end: float, coarseness: int = 1) -> Floats:
+    count = math.ceil((STEPS * piece.share(start, end) + EXTRA_STEPS) / coarseness - 1e-6)
     return np.diff(np.linspace(0, 1, count + 1) ** GRADING) * (end - start)
 
 
@@ -128,7 +128,7 @@ class Solution:
 
     def roughness(self, stage: int) -> float:
         """Return the typical rate, per year, at which a path's local variance changes."""
-        (knots, log_vols), _, _ = self.span_of(stage)
+        (knots, log_vols, _), _, _ = self.span_of(stage)
         gaps = np.diff(knots)
         slopes = np.pad(np.diff(log_vols) / gaps, 1)
         widths = np.convolve(gaps, [0.5, 0.5])
@@ -143,7 +143,7 @@ class Solution:
     def _stage(self, wanted: int) -> tuple[Floats, Floats, Floats]:
         for number in range(len(self.stages), wanted + 1):
             piece, start, end = self.span_of(number)
-            lengths = step_lengths(start, end)
+            lengths = step_lengths(piece, start, end)
             times = start + np.append(0, np.cumsum(lengths))
             state = self.stages[number - 1][2].copy() if number else self.grid.start()
             values = np.tile(state[1], (len(times), 1))

@@ -12,7 +12,7 @@ import numpy as np
 from mcpy.base import Floats
 from mcpy.market.smile import Smile
 
-REACH = 4  # a later expiry gives hints if it is within this multiple of the smile's own
+REACH = 4.5  # a later expiry gives hints if it is within this multiple of the smile's own
 SPACING = 0.5  # the least distance from a hint to a quote, and the usual one to another, in scores
 FARTHEST = 4  # standard deviations, at its own volatility, beyond which a hint is of no use
 TOLERANCE = 0.03  # of a hint, as a share of its volatility, times the share of time left to it

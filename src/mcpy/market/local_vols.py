@@ -20,10 +20,15 @@ class Piece(NamedTuple):
 
     knots: Floats
     log_vols: Floats
+    pace: float = 1.0  # roughly its variance a year, over the mean of that up to its expiry
 
     def at(self, moneyness: Floats) -> Floats:
         vols: Floats = np.exp(np.interp(moneyness, self.knots, self.log_vols))
         return vols
+
+    def share(self, start: float, end: float) -> float:
+        """Return roughly the share of the variance until `end` that comes after `start`."""
+        return min(max(self.pace, 1) * (1 - start / end), 1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from mcpy.base import Floats
+from mcpy.market.dates import SINGLE_PRECISION
 from mcpy.market.quotes import Quotes
 
 MOST_KNOTS = 22  # at the quotes. There is one more on each side.
@@ -93,10 +94,10 @@ def smiles_of(quotes: Quotes, weights: Floats) -> list[Smile]:
     order = order[weights[order] > 0]
     half_spreads = (quotes.ask_vol - quotes.bid_vol) / 2
     columns = np.array([quotes._moneyness, quotes.implied_vol, half_spreads, weights])
-    dates, firsts = np.unique(quotes.expiry[order], return_index=True)
-    smiles = []
-    for date, rows in zip(dates.tolist(), np.split(order, firsts[1:]), strict=True):
-        x, vols, halves, own_weights = columns[:, rows]
+    times, smiles = quotes.expiry[order], []
+    for rows in np.split(order, np.flatnonzero(np.diff(times) > SINGLE_PRECISION * times[1:]) + 1):
+        x, vols, halves, own_weights = columns[:, rows[np.argsort(columns[0, rows], kind="stable")]]
+        date = float(quotes.expiry[rows[-1]])
         smiles.append(Smile(date, x, vols, halves, own_weights, len(np.unique(x)) <= MOST_SPARSE))
     return smiles
 

@@ -181,10 +181,10 @@ class VolSurface(Terms):
         if not (missed := np.flatnonzero(self.missed)).size:
             return
         quotes, worst = self._quotes, missed[abs(self.errors.ravel()[missed]).argmax()]
-        reason = "they hold arbitrage" if quotes._has_price[worst] else "some have no price"
+        reason = "conflict with others" if quotes._has_price[worst] else "have no price"
         warn(
-            f"the surface misses {len(missed):,} of the {len(quotes):,} quotes, as {reason}. The "
-            f"worst has strike {quotes.strike[worst]:g} and expiry {quotes.expiry[worst]:.4g}, "
+            f"the surface misses {len(missed):,} of the {len(quotes):,} quotes, which {reason}. "
+            f"The worst has strike {quotes.strike[worst]:g} and expiry {quotes.expiry[worst]:.4g}, "
             f"where it is {100 * self.errors.flat[worst]:+.2f} points from the quote. Its `missed` "
             "marks them all."
         )

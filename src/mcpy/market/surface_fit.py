@@ -12,7 +12,7 @@ steps to simulate, and would put the quotes' noise into every other date.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import pairwise
 from typing import NamedTuple
@@ -28,17 +28,19 @@ from mcpy.market.local_vols import LocalVols, Piece
 from mcpy.market.quotes import Quotes
 from mcpy.market.smile import Smile, smiles_of
 
-LOWEST_VOL, HIGHEST_VOL = 0.0005, 10  # of the local volatility
+LOWEST_VOL, HIGHEST_VOL = 0.0005, 20  # of the local volatility
 
 # The standard deviations that the smooth fit assumes of ln vol: of its curvature and of its slope,
 # by the number of standard deviations from the money, and of its level about a first guess.
 CURVATURE, SLOPE, LEVEL = 2.0, 10.0, 10.0
+LEAST_PACE = 0.25  # of the first guess, where the quotes leave little variance to add
 WING = 0.5  # and of its departure, beyond the quotes, from the trend of the outer ones
 LONGEST_TREND = 2  # as a multiple of the range over which that trend is measured
 # It is made stiffer for quotes that are known more closely than this share of the volatility.
 SMOOTH_TOLERANCE = 0.007
 WINDOWS = 0.1, 0.02, 0.004  # the shares of the expiry that are left when each window starts
 LONGEST_WINDOW = 0.6  # as a share of the time since the expiry before
+NOISE_SHARE = 0.1  # of the smooth fit's median miss, which is the least tolerance in the windows
 DETAIL = 0.9  # the standard deviation that is assumed of each window's further change
 
 # The error from which Cauchy's loss gives way: a share of the volatility at the money, or else so
@@ -66,7 +68,11 @@ def fit_surface(quotes: Quotes, weights: Floats) -> Solution:
         opening = (smile.expiry - spans[spans < LONGEST_WINDOW * (smile.expiry - start)]).tolist()
         if smile.is_sparse and opening:
             vols = pieces[-1].at(grid.moneyness)
-            diffuse(grid.strikes, vols, step_lengths(start, opening[0]), state)
+            diffuse(grid.strikes, vols, step_lengths(pieces[-1], start, opening[0]), state)
+            noise = np.median(
+                abs(np.interp(smile.moneyness, hinted.moneyness, found.vols) - smile.vols)
+            )
+            smile = replace(smile, half_spreads=np.maximum(smile.tolerances, NOISE_SHARE * noise))
             found = _detail_problem(smile, grid, opening, state, pieces[-1]).solve()
             starts += opening
             pieces += found.pieces
@@ -132,17 +138,23 @@ class _Problem:
 
     def _trial(self, unknowns: Floats, coarseness: int, near: Floats) -> _Trial:
         """Solve the forward equation. `near` is a guess at the implied volatilities."""
-        grid, (knots, guess), state = self.grid, self.guess, self.state.copy()
+        grid, (knots, guess, pace), state = self.grid, self.guess, self.state.copy()
         changes = unknowns.reshape(-1, len(knots))
         wanted = guess + (np.arcsinh(changes) if self.is_detail else changes)
         log_vols = np.clip(wanted, math.log(LOWEST_VOL), math.log(HIGHEST_VOL))
         links = (log_vols == wanted) / (np.hypot(changes, 1) if self.is_detail else 1)
-        pieces = [Piece(knots, each) for each in log_vols]
+        pieces = [Piece(knots, each, pace) for each in log_vols]
         slopes = np.zeros((len(grid.strikes), len(unknowns)))
         for number, (piece, times) in enumerate(zip(pieces, pairwise(self.times), strict=True)):
             vols, places = piece.at(grid.moneyness), self._places + number * len(knots)
             diffuse(
-                grid.strikes, vols, step_lengths(*times, coarseness), state, None, places, slopes
+                grid.strikes,
+                vols,
+                step_lengths(piece, *times, coarseness),
+                state,
+                None,
+                places,
+                slopes,
             )
         (nodes, weights, kinks), x, root = self._spline, self.smile.moneyness, self.times[-1] ** 0.5
         values = (weights * state[1, nodes]).sum(axis=1) + kinks
@@ -195,7 +207,9 @@ def _wing_bends(knots: Floats) -> Floats:
 def _smooth_problem(smile: Smile, grid: Grid, start: float, state: Floats) -> _Problem:
     # Near the money, local volatility has twice the skew of implied volatility.
     skews = np.interp(smile.knots, smile.moneyness, smile.smooth_vols) / smile.central_vol
-    guess = np.log(smile.central_vol * skews * np.minimum(skews, 2))
+    added = 1 - float(grid.variances(state, np.zeros(1))[0]) / smile.std_dev**2 if start else 1.0
+    pace = max(added / (1 - start / smile.expiry), LEAST_PACE)
+    guess = np.log(smile.central_vol * pace**0.5 * skews * np.minimum(skews, 2))
     levels, slopes, bends = _norms(smile.scores(smile.knots))
     stiffness = max(
         float(np.mean((SMOOTH_TOLERANCE * smile.central_vol / smile.tolerances) ** 2)), 1
@@ -203,7 +217,7 @@ def _smooth_problem(smile: Smile, grid: Grid, start: float, state: Floats) -> _P
     wings = _wing_bends(smile.knots)
     shape = stiffness * (bends / CURVATURE**2 + slopes / SLOPE**2 + wings.T @ wings / WING**2)
     return _Problem(
-        smile, grid, [start, smile.expiry], state, Piece(smile.knots, guess), False,
+        smile, grid, [start, smile.expiry], state, Piece(smile.knots, guess, pace), False,
         shape + stiffness * levels / LEVEL**2, shape @ guess,
     )  # fmt: skip
 
@@ -222,7 +236,7 @@ def _detail_problem(
         left = 1 - time / smile.expiry
         own = (levels + left * slopes + left**2 * bends) / (DETAIL**2 * left**0.5)
         penalty += np.kron(np.outer(addition, addition), own)
-    guess = Piece(knots, np.interp(knots, *smooth))
+    guess = Piece(knots, np.interp(knots, smooth.knots, smooth.log_vols), smooth.pace)
     return _Problem(
         smile, grid, [*opening, smile.expiry], state, guess, True, penalty, np.zeros(len(penalty))
     )

@@ -4,9 +4,10 @@ The conditional mean comes from Guyon and Henry-Labordere's (2012) particle meth
 take the pricing kernel's own steps, from random numbers that no seed changes. The mean is a linear
 smoother of them, so it moves continuously with every field.
 
-Where a surface's windows raise the local variance above its smooth part, V does not scale the
-excess. Any such split reprices the surface. But a leverage alone would have to grow without bound,
-to clear a narrow range of prices of the paths whose V is near 0.
+A leverage cannot move the paths whose V is near 0. So a part of the local variance is left local,
+and V does not scale it, where the leverage would otherwise have to grow without bound. One part is
+what a surface's windows add to its smooth fit, to clear a narrow range of prices of all paths.
+The other arises at prices where E[V | S] is very low. Any such split reprices the surface.
 """
 
 import math
@@ -33,8 +34,8 @@ from mcpy.models.variance_factor import Factor
 DIGITS = 17  # there are 2^DIGITS particles
 CELLS = 256  # among which they are binned
 SMOOTHING = 100  # a node leans on each neighbour as on so many particles of its own
-LEAST_MEAN = 0.002  # of V given the price, as a share of its whole mean
-STEPS = 24  # the least for each unit of 1 - start / end, over a stage of the surface
+LARGEST_MULTIPLIER = 6  # of the local variance, by E[V] / E[V | S]
+STEPS = 24  # the least in a stage of the surface, times its share of the variance
 STEP_SHARE = 0.6  # of the steps that a price would take, as their bias here is at second hand
 MOST_STEPS = 1_000  # in one stage
 # At every few steps the particles price options so many standard deviations from the money. A miss
@@ -54,11 +55,11 @@ class _Step(NamedTuple):
 class _Snapshot(NamedTuple):
     time: float
     moneyness: Floats
-    multipliers: Floats  # E[V] / E[V | moneyness]
+    means: Floats  # E[V | moneyness] / E[V]
     miss: float = 0.0  # the particles' worst, as a share of the surface's implied volatility
 
     def at(self, moneyness: Floats) -> Floats:
-        return np.asarray(np.interp(moneyness, self.moneyness, self.multipliers))
+        return np.asarray(np.interp(moneyness, self.moneyness, self.means))
 
 
 class Leverage:
@@ -92,17 +93,18 @@ class Leverage:
 
         def at(number: int, moneyness: Floats) -> Floats:
             before, after = found[number : number + 2]
-            multipliers = (before.at(moneyness) + after.at(moneyness)) / 2
-            return self._parts(before.time, moneyness, multipliers)
+            means = (before.at(moneyness) + after.at(moneyness)) / 2
+            return self._parts(before.time, moneyness, means)
 
         return Variances(np.array([each.time for each in found[:-1]]), 2, at)
 
-    def _parts(self, time: float, moneyness: Floats, multipliers: Floats) -> Floats:
+    def _parts(self, time: float, moneyness: Floats, means: Floats) -> Floats:
         """Return the variance that V scales, where V is at its mean, and the rest."""
         local_vols = self.surface.local_vols
         whole = local_vols.pieces[local_vols.numbers(np.array(time))].at(moneyness) ** 2
         smooth = local_vols.smooth_piece(time * (1 + SUM_ROUNDING)).at(moneyness) ** 2
-        return np.array([np.minimum(smooth, whole) * multipliers, np.maximum(whole - smooth, 0)])
+        scaled = np.minimum(smooth, whole) / np.maximum(means, 1 / LARGEST_MULTIPLIER)
+        return np.array([scaled, np.maximum(whole - scaled * means, 0)])
 
     def _steps(self) -> Iterator[_Step]:
         pattern, factor = self.pattern
@@ -110,10 +112,10 @@ class Leverage:
             pattern = self.surface
         first = pattern.local_vols.expiries[0]
         for stage in count():
-            _, start, end = pattern.span_of(stage)
+            piece, start, end = pattern.span_of(stage)
             for_factor = (end - start) * float(factor.yearly_steps(np.array(end)))
             needed = STEP_SHARE * max(needed_steps(pattern, stage, end - start, end), for_factor)
-            steps = math.ceil(min(max(needed, STEPS * (1 - start / end)), MOST_STEPS))
+            steps = math.ceil(min(max(needed, STEPS * piece.share(start, end)), MOST_STEPS))
             times = np.linspace(start, end, steps + 1)
             intervals = (
                 np.floor(np.log(np.maximum(times[:-1] / first, 1e-9)) / math.log(GROWTH) + 1e-9) + 2
@@ -149,7 +151,7 @@ class Leverage:
             shares = solve_tridiagonal(ties, counts + SMOOTHING * neighbours, ties, sums)
             x, is_checked = nodes_of(scale, CELLS), seed % CHECK_EVERY == CHECK_EVERY - 1
             miss = self._miss(step.end, x, counts) if is_checked else 0.0
-            last = _Snapshot(step.end, x, 1 / np.maximum(shares, LEAST_MEAN), miss)
+            last = _Snapshot(step.end, x, shares, miss)
 
     def _miss(self, time: float, moneyness: Floats, counts: Floats) -> float:
         std_dev = self.surface.implied_vols(np.zeros(1), np.array([time])) * math.sqrt(time)

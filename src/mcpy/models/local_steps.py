@@ -9,7 +9,6 @@ from mcpy.market.dupire import Solution
 # A piece's steps a year are ACCURACY times its roughness, times a POWER of its share of the time to
 # the next observation. tools/check_local_steps.py measures the bias that this leaves.
 ACCURACY, POWER = 9.0, 0.25
-ROUGH = 2  # a piece's roughness times its length
 
 
 def needed_steps(surface: Solution, stage: int, length: float, observed: float) -> float:
@@ -29,9 +28,3 @@ def local_density(surface: Solution, times: Floats) -> StepDensity:
         for each in zip(range(len(starts)), lengths, following, strict=True)
     ]
     return StepDensity(starts, steps / lengths)
-
-
-def is_rough(surface: Solution) -> bool:
-    """Can neighbouring paths part so fast in some piece that their derivatives are heavy-tailed?"""
-    lengths = np.diff(surface.local_vols.starts).tolist()
-    return any(surface.roughness(at) * length > ROUGH for at, length in enumerate(lengths))

@@ -27,7 +27,7 @@ from mcpy.models.capabilities import (
 from mcpy.models.drivers import Driver, volatility_drivers
 from mcpy.models.equity import Equity
 from mcpy.models.leverage import Leverage
-from mcpy.models.local_steps import is_rough, local_density
+from mcpy.models.local_steps import local_density
 from mcpy.models.model import StepperRequest, span
 from mcpy.models.step_tables import Variances, step_tables
 from mcpy.models.variance_factor import Factor
@@ -60,7 +60,7 @@ class SurfaceModel(Equity, BrownianBridge, Driven, StepRules):
         div: ClassVar = _from_surface("div")
         dividends: ClassVar = ()
 
-    _is_linear_in_drivers = False
+    _is_linear_in_drivers, _is_fitted = False, True
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, _, value in fields_of(self)}
@@ -98,10 +98,6 @@ class SurfaceModel(Equity, BrownianBridge, Driven, StepRules):
                 f"the last date must be at most {LATEST} years away under {type(self).__name__}, "
                 f"got {dates[-1]:g}"
             )
-
-    @property
-    def _is_rough(self) -> bool:
-        return is_rough(self.surface._solution)
 
     def _total_variance(self, time: float) -> float:
         return float(self.surface._solution.local_vols.total_variance(np.array(time)))
@@ -195,9 +191,11 @@ class StochasticLocalVol(SurfaceModel):
 
     dS/S = (rate - div) dt + L(t, S) sqrt(V) dW and dV = kappa (theta - V) dt + sigma sqrt(V) dW',
     where W and W' have correlation rho. L^2 is the local variance over E[V | S], and is found from
-    the forward equation when first needed. At a `sigma` of 0 the model is `LocalVol`.
+    particles when first needed. Where E[V | S] is under a sixth of E[V], L stops growing and the
+    rest of the variance is local. At a `sigma` of 0 the model is `LocalVol`.
 
-    Its scheme is "qe". In `Paths` and contracts, "variance" is L^2 V and "variance_factor" is V.
+    Its scheme is "qe". In `Paths` and contracts, "variance" is the price's own variance and
+    "variance_factor" is V.
 
     Parameters
     ----------

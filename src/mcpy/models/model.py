@@ -42,17 +42,15 @@ class Model(Terms, ABC):
     _schemes: ClassVar[Mapping[str, float]]
     _signed: ClassVar[bool] = False  # can a price be negative?
     _knows_forwards: ClassVar[bool] = True  # if not, `_forward` is only rough
+    # Does a bump fit it again? That moves it a little more, as by one more iteration, and
+    # its paths may cross narrow spikes. So only a wide difference gives a derivative.
+    _is_fitted: ClassVar[bool] = False
     _names: ClassVar[tuple[str, ...]] = ()  # of its assets, if they have any
 
     @property
     def _members(self) -> tuple["Model", ...]:
         """The models of which it is made: a market's assets, or else itself."""
         return (self,)
-
-    @property
-    def _is_rough(self) -> bool:
-        """Do its paths move so erratically with its fields that only a wide difference will do?"""
-        return False
 
     @property
     def _rate(self) -> float | Curve:

@@ -11,7 +11,7 @@ from mcpy.models.model import span
 LEAST_MEAN = 1e-150  # so that a step may divide by it
 # Steps a year for each unit of sigma^2 / E[V], the rate at which V moves by its own size, times its
 # unevenness, and the most that this rule asks for.
-PER_NOISE, MOST_YEARLY = 2, 1000
+PER_NOISE, MOST_YEARLY = 8, 1000
 MOST_UNEVENNESS = 3
 
 

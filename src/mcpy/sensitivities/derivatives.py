@@ -95,7 +95,7 @@ class Differentiator:
         for date, _ in dividends_until(model, product._dates[-1]) if monitored else ():
             smooth_bridge &= not np.isclose(date, product._dates, DATE_ROUNDING, 0).any()
         rough = not bump.smooth or payoff_jumps or (monitored and not smooth_bridge)
-        rough |= any(each._is_rough for each in model._members)
+        rough |= any(each._is_fitted for each in model._members)
         if greek.order == 1 and not (rough or product._is_discontinuous):
             return None
         room = self.policy_errors.room if self.policy_errors else None

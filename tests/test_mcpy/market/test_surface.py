@@ -45,6 +45,7 @@ def test_the_dax_fits_to_six_hundredths_of_a_point_with_no_arbitrage():
 
 
 @market.needs_data
+@pytest.mark.filterwarnings("ignore:the surface misses . of")
 def test_the_sp500_surface_lies_inside_its_spreads():
     with pytest.warns(RuntimeWarning, match="quotes are left out: 450 expired"):
         quotes = mc.read_quotes(market.FOLDER / "spx-chain-2022-06-10.csv", today="2022-06-10")
@@ -202,3 +203,27 @@ def test_bad_quotes_are_named(changes, message):
 def test_bad_points_are_named(point, message):
     with pytest.raises(ValueError, match=message):
         clark_surface().vol(*point)
+
+
+@pytest.mark.parametrize(("days", "strikes"), [(60, [90]), (83, [90, 95, 100]), (30, [110, 115])])
+def test_a_narrow_expiry_does_not_put_the_next_out_of_reach(days, strikes):
+    smiles = [
+        market.quotes_of(CLARK, each, [time / 365])
+        for each, time in ((strikes, days), (np.arange(75, 121, 5), 90))
+    ]
+    arrays = {x: np.append(*(y[x] for y in smiles)) for x in ("strike", "expiry", "implied_vol")}
+    assert abs(mc.VolSurface(**smiles[0] | arrays).errors).max() < 5e-4
+
+
+@pytest.mark.parametrize("gap", [1e-16, 2e-6])
+def test_quotes_whose_expiries_differ_by_rounding_or_a_minute_make_one_smile(gap):
+    surface = mc.VolSurface(**GRID | {"expiry": 0.3 + gap * np.arange(5)}, implied_vol=VOLS[0])
+    assert abs(surface.errors).max() < 0.001
+
+
+def test_an_event_may_hold_nearly_all_the_variance():
+    surface = mc.VolSurface(
+        **GRID | {"expiry": [[30 / 365], [31 / 365]]}, implied_vol=[[0.5], [1.5]]
+    )
+    assert abs(surface.errors).max() < 0.001
+    assert surface.local_vol(100, 30.5 / 365) == pytest.approx((31 * 1.5**2 - 7.5) ** 0.5, rel=0.01)

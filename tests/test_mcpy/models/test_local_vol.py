@@ -20,6 +20,7 @@ from surfaces import (
     dax_surface,
     errors_in_points,
     on_a_grid,
+    surface_of,
 )
 from truth import LIMIT, assert_mean, assert_within_error_bar
 
@@ -162,6 +163,45 @@ def test_the_surface_is_repriced_at_the_limits_of_the_fields(limit):
     model = replace(MIXED, **{"sigma": 0.2} | limit)
     errors, stderrs = errors_in_points(model, np.array([80.0, 100, 115]), 0.4, paths=2**15)
     assert (abs(errors) < 0.1 + LIMIT * stderrs).all(), errors
+
+
+def test_a_variance_that_mostly_sits_at_0_still_reprices_the_surface():
+    model = replace(MIXED, v0=0.04, kappa=0.5, sigma=1, rho=-0.7)
+    errors, stderrs = errors_in_points(model, np.array([80.0, 100, 115, 125]), 0.4, paths=2**16)
+    assert (abs(errors) < 0.15 + LIMIT * stderrs).all(), errors
+
+
+def test_a_leverage_that_fails_is_warned_of():
+    model = replace(MIXED, sigma=8, rho=-1)
+    with pytest.warns(RuntimeWarning, match="cannot reprice its surface with these fields"):
+        mc.price(mc.European(strike=100, expiry=0.02), model, paths=2**10, seed=1)
+
+
+@pytest.mark.parametrize("variance", [None, VARIANCE])
+def test_a_barrier_at_its_strike_near_the_spot_is_worth_its_distance(variance):
+    """With no carry it pays the price, stopped at the barrier, which is a martingale."""
+    steep = mc.Heston(spot=100, v0=0.04, kappa=20, theta=0.04, sigma=3, rho=-0.8)
+    surface = surface_of(steep, [0.02, 0.1], np.linspace(-3, 1.5, 10), 0.2)
+    kind = mc.StochasticLocalVol if variance else mc.LocalVol
+    for level, style, side in (99, "down-out", "call"), (100.5, "up-out", "put"):
+        terms = {"strike": level, "barrier": level, "style": style, "kind": side}
+        option = mc.Barrier(**terms, expiry=0.1, monitoring="continuous")
+        found = mc.price(
+            option, kind(surface=surface, **variance or {}), paths=2**17, seed=1, steps=100
+        )
+        assert_within_error_bar(found, abs(100 - level), 0.003)
+
+
+@market.needs_data
+def test_greeks_on_the_rough_dax_surface_have_honest_errors():
+    surface, expiry = dax_surface(), dax_surface().expiry.min()
+    put = mc.European(strike=4400, expiry=expiry, kind="put")
+    black = mc.GBM(spot=surface.spot, vol=surface.vol(4400, expiry), rate=surface.rate)
+    truth = mc.greeks(put, black, ["vega", "theta"], seed=1)
+    found = mc.greeks(put, mc.LocalVol(surface=surface), list(truth), paths=2**15, seed=1)
+    for name, share in ("vega", 0.03), ("theta", 0.1):  # theta's bump is within two weeks
+        assert_within_error_bar(found[name], truth[name].value)
+        assert found[name].stderr < share * abs(truth[name].value)
 
 
 def test_no_seed_thread_or_earlier_price_changes_the_leverage():
