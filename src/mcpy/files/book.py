@@ -106,8 +106,8 @@ def read_trades(
     lists = {name for name, parameter in fields if parameter.form not in _SCALAR_FORMS}
     words = {"id", *KINDS, *(name for name, x in fields if x.form in (Form.WORD, Form.FLAG))}
     names, faults = {*words, *dict(fields)}, Faults(path)
-    table, columns = _read_table(path, dialect, names, products, saved, faults)
-    cells = {x: (table.cells if x in words else table.values)(columns.own[x]) for x in columns.own}
+    table, columns = _read_table(path, dialect, names, words, products, saved, faults)
+    cells = {name: columns.cells(name) for name in columns.own}
 
     def filled(names: Iterable[str]) -> Iterator[str]:
         rows = zip(*(cells[name] for name in cells if name in names), strict=True)
@@ -143,8 +143,8 @@ def read_trades(
 
 
 def _read_table(
-    path: Path, dialect: Dialect, names: set[str], products: Sequence[Kind | NamedContract],
-    saved: Model | None, faults: Faults,
+    path: Path, dialect: Dialect, names: set[str], words: set[str],
+    products: Sequence[Kind | NamedContract], saved: Model | None, faults: Faults,
 ) -> tuple[Table, BookColumns]:  # fmt: skip
     """Return the rows that hold trades, and what each column means."""
     keys = set(map(key_of, names))
@@ -155,7 +155,7 @@ def _read_table(
     contents = Contents("trades", MOST_TRADES, names, score, layered=False, aliases=ALIASES)
     table = read_table(path, dialect, contents)
     classes = {key_of(kind.__name__) for kind in (*SAVED_MODELS, *products)}
-    columns = BookColumns(table, names, classes)
+    columns = BookColumns(table, names, words, classes)
     columns.check_present(["product"] if saved else KINDS)
     terms = [column for name, column in columns.own.items() if name != "id"]
 
@@ -167,7 +167,7 @@ def _read_table(
         is_other = is_note(cells) and (not product or product == next(filter(None, cells)))
         return sum(is_datum(cells[column.at]) for column in terms) > 1 and not is_other
 
-    table = table.entries(map(is_entry, table.padded()), terms, faults)
+    table = columns.table = table.entries(map(is_entry, table.padded()), terms, faults)
     table.check_calculated(columns.own.values(), faults)
     for column in (column for column in table.columns if not column.title and not column.field):
         advice = f"Give it a title, or give --ignore {column.name}."

@@ -6,9 +6,11 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from mcpy.base import warn
 from mcpy.files.faults import Faults, listed, location, quoted
 from mcpy.files.header import Column
+from mcpy.files.kinds import holds_kinds, kind_of, may_be_kind, may_hold_puts
+from mcpy.files.market_titles import market_field
 from mcpy.files.names import by_key, key_of, nearest
 from mcpy.files.table import ROW_NUMBER, Table
-from mcpy.files.units import split_unit
+from mcpy.files.units import split_unit, unit_named
 
 # Other titles for our fields, each in order of preference.
 ALIASES = by_key({
@@ -35,7 +37,9 @@ _REMARKS = re.compile(
     r"|note|comment|remark|description|desc|memo|label|tag|name|ref|reference|strategy|status"
     r"|asset|underlying|ticker|symbol|isin|cusip|trade|deal|tradedate|entity|source)s?(?:id|name)?"
 )
-_CALL_OR_PUT = {"call", "put", "c", "p"}
+# A desk's own size or Greeks may have the name of another product's or model's field.
+_SIZES, _GREEKS = {"notional"}, {"theta", "rho"}
+_DIGIT = re.compile(r"\d")
 
 
 def is_known(title: str, keys: Collection[str]) -> bool:
@@ -46,8 +50,14 @@ def is_known(title: str, keys: Collection[str]) -> bool:
 class BookColumns:
     """`own` has the column of each field. The `others` pass through, and some are `suspects`."""
 
-    def __init__(self, table: Table, fields: Collection[str], products: Collection[str]) -> None:
-        self.table, faults = table, Faults(table.path)
+    def __init__(
+        self,
+        table: Table,
+        fields: Collection[str],
+        words: Collection[str],
+        products: Collection[str],
+    ) -> None:
+        self.table, self.words, self.products, faults = table, words, products, Faults(table.path)
         self.own: dict[str, Column] = {}
         keys = {key_of(field): field for field in fields}
         free = [column for column in table.columns if column.title and not column.field]
@@ -65,25 +75,35 @@ class BookColumns:
                 if self.own.setdefault(field, column) is not column:
                     faults.add(table.line, None, column.repeated(field))
         faults.raise_any()
-        for field, column in self._aliased(free, products):
+        for field, column in self._aliased(free):
             if field in fields and column.at not in {each.at for each in self.own.values()}:
                 self.own.setdefault(field, column)
         taken = {column.at for column in self.own.values()}
         self.others = [x for x in free if x.at not in taken and x.title != ROW_NUMBER]
         self.suspects = {x: meant for x in self.others if (meant := self._meant(x, fields))}
+        has_greeks = any(column.key in ("delta", "gamma", "vega") for column in self.others)
+        self.passable = _SIZES | _GREEKS if has_greeks else _SIZES
 
-    def _aliased(
-        self, columns: Iterable[Column], products: Collection[str]
-    ) -> Iterable[tuple[str, Column]]:
+    def cells(self, field: str) -> list[str]:
+        """Return a field's cells. If it may pass through, its unit is checked only on use."""
+        column = self.own[field]
+        if field == "kind" and column.key != field:
+            return [kind_of(column, cell) or cell for cell in self.table.cells(column)]
+        is_bare = field in self.words or (field in self.passable and not unit_named(column.unit))
+        return self.table.cells(column) if is_bare else self.table.values(column)
+
+    def _distinct(self, column: Column) -> set[str]:
+        return set(self.table.cells(column)) - {""}
+
+    def _aliased(self, columns: Iterable[Column]) -> Iterable[tuple[str, Column]]:
         """A title such as "Type" is known by its cells: calls and puts, products, or neither."""
         order = {key: rank for rank, key in enumerate(ALIASES)}
         for column in sorted(columns, key=lambda x: order.get(x.key, len(order))):
-            field, words = ALIASES.get(column.key), set(map(key_of, self.table.cells(column)))
-            words.discard("")
-            if (field == "kind" and words & _CALL_OR_PUT) or (words and words <= {"call", "put"}):
+            field, cells = _alias(column), self._distinct(column)
+            if holds_kinds(column, cells, is_titled=field == "kind"):
                 yield "kind", column
             elif field == "kind" or column.key == "instrument":
-                yield from [("product", column)] * bool(words.intersection(products))
+                yield from [("product", column)] * any(key_of(x) in self.products for x in cells)
             elif field:
                 yield field, column
             elif column.key in _IN_DAYS or key_of(column.title) in _IN_DAYS:
@@ -93,16 +113,21 @@ class BookColumns:
         """Return the field that a column may have been meant for, unless --map has settled it."""
         aliases = {key: field for key, field in ALIASES.items() if len(key) > 4}
         near = nearest(column.key, fields) or aliases.get(nearest(column.key, aliases) or "")
-        meant = ALIASES.get(column.key) or _HINTS.get(column.key) or near
+        meant, cells = _alias(column) or _HINTS.get(column.key) or near, self._distinct(column)
+        if may_hold_puts(column, cells):
+            meant = "kind"
+        elif meant == "kind" and column.key.endswith("type"):
+            meant = meant if any(map(may_be_kind, cells)) else None
+        elif meant in _HINTS.values() and not any(map(_DIGIT.search, cells)):
+            meant = None  # these fields hold numbers, and the column holds words
         is_settled = meant in self.own and self.own[meant or ""].field
         return meant if meant in fields and meant != "id" and not is_settled else None
 
     def advice(self, field: str) -> str:
         """Return any advice for a field that a row needs, and that no column holds."""
-        if field in self.own or not self.others:
+        if field in self.own or all(_REMARKS.fullmatch(column.key) for column in self.others):
             return ""
-        names = listed(column.name for column in self.others)
-        return f". If it is in one of the columns {names}, give --map {field}=COLUMN."
+        return f". If it has another title, give --map {field}=COLUMN."
 
     def check_present(self, needed: Iterable[str]) -> None:
         faults = Faults(self.table.path)
@@ -128,6 +153,12 @@ class BookColumns:
                 f"{listed(names)} play{'s' * (not several)} no part in the prices, which are for "
                 "one unit of each trade. To read a column as a field, give --map FIELD=COLUMN."
             )
+
+
+def _alias(column: Column) -> str | None:
+    """A model has no field for a forward, so that title passes through."""
+    field = ALIASES.get(column.key) or market_field(column.title)
+    return field if field not in ("", "forward") else None
 
 
 def _without_unit(column: Column) -> Column:

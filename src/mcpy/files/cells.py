@@ -25,8 +25,8 @@ IN_A_FILE = (
 )
 DATE_LISTS = Form.DATES, Form.MONITORING
 _FRACTION = re.compile(r"(\d{1,9}) ?/ ?([1-9]\d{0,8})", re.ASCII)
-_BOOLEANS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
-_BOOLEANS |= {"wahr": True, "falsch": False, "vrai": True, "faux": False}
+BOOLEANS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+BOOLEANS |= {"wahr": True, "falsch": False, "vrai": True, "faux": False}
 _ABBREVIATIONS = {"c": "call", "p": "put"}
 
 
@@ -53,9 +53,9 @@ class Cells(NamedTuple):
             word = re.sub(r"[\s_-]+(and[\s_-]+)?", "-", cell[:100].lower())
             return _ABBREVIATIONS[word] if _ABBREVIATIONS.get(word) in parameter.choices else word
         if parameter.form is Form.FLAG:
-            if cell.lower() not in _BOOLEANS:
+            if cell.lower() not in BOOLEANS:
                 raise UnreadableError(cell, "neither true nor false")
-            return _BOOLEANS[cell.lower()]
+            return BOOLEANS[cell.lower()]
         if parameter.form is Form.MONITORING and cell.lower() == "continuous":
             return "continuous"
         if parameter.form is Form.NUMBER and parameter.unit is Unit.DATE:

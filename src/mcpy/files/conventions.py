@@ -18,6 +18,7 @@ LEAST_LIKELY_VOL = 0.01  # a lower median, among percentages, is of fractions
 CLEAR_MAJORITY = 0.85  # of the strikes or the steps between them, for a pattern to count
 FAR_ABOVE = 50  # times the spot. Strikes so high are in thousandths.
 ROUND_STRIKE = 500  # in thousandths, of which nearly every listed strike is a multiple
+WIDEST_SMILE = 3  # the ratio of a grid's largest cell to its least, beyond which it may be prices
 LOWEST_COIN = 20  # a strike. Below it, a price under 1 could as well be in currency.
 
 
@@ -48,6 +49,31 @@ def as_fractions(layout: Layout, listing: Listing, has_spreads: bool) -> dict[st
 def _is_marked(cells: list[str]) -> bool:
     """Only a workbook's cell can be a percentage and not show it in its text."""
     return "%" in "".join(cells) or any(map(is_percentage, {type(x): x for x in cells}.values()))
+
+
+def find_grid_of_prices(layout: Layout, listing: Listing, strikes: Floats, times: Floats) -> None:
+    """Prices move one way with the strike and rise with the expiry, far more than volatilities."""
+    if not layout.may_be_prices or _is_marked(listing.cells["implied_vol"]):
+        return
+    values = listing.numbers("implied_vol", layout.numbers)
+    known = np.flatnonzero(values > 0)
+    if not len(known) or values[known].max() < WIDEST_SMILE * values[known].min():
+        return
+    by_expiry = _trend(values, times, strikes, known)
+    is_rising = by_expiry > 0 or ("kind" in listing and len(set(times)) == 1)
+    if is_rising and _trend(values, strikes, times, known):
+        listing.rename("implied_vol", "price")
+        cause = "the grid is taken to hold prices, by the way that they vary"
+        advice = 'If it holds volatilities, write "Volatilities" above it.'
+        warn(f"{location(layout.table.path, layout.table.line)}: {cause}. {advice}")
+
+
+def with_whole_yield(layout: Layout, chain: Chain) -> Chain:
+    """ORATS' divRate leaves out cash dividends and borrowing, so parity is better if it serves."""
+    if not {"irate", "divrate"} <= {role.column.key for role in layout.roles}:
+        return chain
+    has_parity = {1, -1} <= set(chain.side[np.fmax(chain.bid, chain.price) > 0])
+    return chain._replace(div=np.full(len(chain.div), np.nan)) if has_parity else chain
 
 
 def in_whole_units(layout: Layout, chain: Chain, spot: float | None) -> Chain:
@@ -94,11 +120,16 @@ def with_sides(layout: Layout, chain: Chain) -> Chain:
 
 def _side_shown(chain: Chain, prices: Floats, among: Indices) -> int:
     """Return 1 if the prices fall as the strike rises, -1 if they rise, or else 0."""
-    at = among[np.lexsort([chain.strike[among], chain.expiry[among]])]
-    at = at[prices[at] > 0]
-    steps = np.diff(prices[at])[np.diff(chain.expiry[at]) == 0]
-    falls = np.mean(steps[steps != 0] < 0) if steps.any() else 0.5
-    return int(falls > CLEAR_MAJORITY) - int(1 - falls > CLEAR_MAJORITY)
+    return -_trend(prices, chain.strike, chain.expiry, among)
+
+
+def _trend(values: Floats, along: Floats, within: Floats, among: Indices) -> int:
+    """Return 1 if the values rise along one axis at each point of the other, -1 if they fall."""
+    at = among[np.lexsort([along[among], within[among]])]
+    at = at[values[at] > 0]
+    steps = np.diff(values[at])[np.diff(within[at]) == 0]
+    rises = np.mean(steps[steps != 0] > 0) if steps.any() else 0.5
+    return int(rises > CLEAR_MAJORITY) - int(1 - rises > CLEAR_MAJORITY)
 
 
 def in_currency(path: Path, chain: Chain, spot: float | None, rate: float | Curve | None) -> Chain:

@@ -13,6 +13,7 @@ from mcpy.files.layouts import Layout
 from mcpy.files.listing import Listing
 from mcpy.files.numbers import UnreadableError, is_missing
 from mcpy.files.preamble import day_in, stated
+from mcpy.files.repeats import options_in
 from mcpy.files.times import Times, from_unix, no_today
 from mcpy.files.units import with_unit
 from mcpy.market.quotes import LATEST, check_expiry
@@ -47,12 +48,9 @@ class Calendar:
         listing.faults.raise_any()
         if len(distinct := sorted(set(filter(None, days)))) < 2:
             return
-        expiry = next(field for field in ("expiry", "days", "years") if field in listing)
-        fields = "strike", "moneyness", expiry, "kind", "root"
-        options = set(zip(*(listing.cells[x] for x in fields if x in listing), strict=True))
         where = location(self.table.path, self.table.line, listing.names["date"][0])
         fault = f"the quotes are of {len(distinct):,} days, from {distinct[0]} to {distinct[-1]}"
-        if len(options) == len(listing) and given:
+        if len(set(options_in(listing))) == len(listing) and given:
             warn(f"{where}: {fault}, and are all taken for those of {given}")
         elif given in distinct:
             listing.keep(day == given for day in days)

@@ -8,26 +8,25 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from mcpy.base import warn
+from mcpy.files.captions import grid_values
 from mcpy.files.faults import Faults, listed, location, quoted
 from mcpy.files.header import Column
 from mcpy.files.listing import Listing, Strip
 from mcpy.files.names import key_of, words_of
-from mcpy.files.numbers import Numbers, is_number
-from mcpy.files.preamble import kind_in
-from mcpy.files.quote_columns import TITLES, Role
-from mcpy.files.rows import is_percentage
+from mcpy.files.numbers import Numbers, is_number, is_placeholder
+from mcpy.files.quote_columns import Role, field_titled
+from mcpy.files.rows import Row, is_percentage
 from mcpy.files.symbols import match_symbol, side_of
-from mcpy.files.table import Table
+from mcpy.files.table import Table, is_total
 from mcpy.files.times import is_date, is_day, is_tenor
 from mcpy.files.units import split_unit, unit_named, with_unit
 
 SCORE = 4  # of a grid's header, which is that of a row with a strike and one other field
 CLEARLY_NEARER = 1.0  # to the spot, in logarithms, for one axis of numbers to be the strikes
 _STRIKES, _EXPIRIES = ("strike", "moneyness"), ("expiry", "years", "days")
+_OF_AN_EXPIRY = "forward", "rate", "div", "discount"
 _DELTA = re.compile(r"\d\d ?(?:d|\u0394|delta) ?(?:[cp]|call|put|rr|bf)", re.IGNORECASE)
-_CORNER = re.compile(r"\\|/(?!s\b)| vs?\.? ", re.IGNORECASE)
-_OF_PRICES = re.compile(r"\b(?:prices|premiums?|(?:call|put) price)\b")
-_IN_PERCENT = re.compile(r"\b(?:vol[a-z]{0,9}|iv)\b[ ,(\[]*(?:in )?(?:%|per ?cent)", re.IGNORECASE)
+_CORNER = re.compile(r"\\|/(?! ?(?:s|f|spot|fwd|forward)\b)| vs?\.? ", re.IGNORECASE)
 _AFFIX = re.compile(
     r"^(?:k|t|strike|expiry|iv|vol)(?: ?[=:_ ] ?|(?=\d))|[ _](?:iv|vol)$| ?[(\[]%[)\]]$",
     re.IGNORECASE,
@@ -54,7 +53,10 @@ def score(cells: Sequence[str]) -> int:
     """A grid's header is a corner that holds no datum, and then the labels of an axis."""
     first = next((at for at, cell in enumerate(cells) if cell and is_label(cell)), 0)
     titles, corner = list(filter(None, cells[first:])), next(filter(None, cells[:first]), "")
-    field = TITLES.get(key_of(split_unit(corner)[0]), "")
+    field, titles = (
+        field_titled(corner)[0],
+        titles[: -1 if titles and is_total(titles[-1]) else None],
+    )
     labels = list(itertools.takewhile(is_label, titles))
     # A named corner allows a few other columns at the end, such as one of forwards.
     spare = len(labels) // 2 * (field in (*_STRIKES, *_EXPIRIES))
@@ -87,9 +89,33 @@ def down(table: Table, roles: Sequence[Role]) -> Column:
     return min(named, key=lambda role: role.rank).column if named else others[-1]
 
 
+def with_named_index(table: Table) -> Table:
+    """pandas names a pivot's columns in its corner, and its rows in a row of their own."""
+    name, *others = table.rows[0].cells
+    if any(others) or len(table.rows) < 2 or field_titled(name)[0] not in (*_STRIKES, *_EXPIRIES):
+        return table
+    columns = [x if x.at else x._replace(title=f"{name} \\ {x.title}") for x in table.columns]
+    return table._replace(columns=columns, rows=table.rows[1:])
+
+
+def market_rows(table: Table, roles: Sequence[Role]) -> list[Row]:
+    """Return the rows that give each expiry's forward or rates, in place of a strike's quotes."""
+    labels = zip(table.rows, table.cells(down(table, roles)), strict=True)
+    return [row for row, x in labels if not is_label(x) and _row_field(x, row) in _OF_AN_EXPIRY]
+
+
+def _row_field(label: str, row: Row) -> str:
+    return field_titled(label)[0] if sum(map(bool, row.cells)) > 1 and ":" not in label else ""
+
+
+def titles_of(table: Table, roles: Sequence[Role]) -> list[str]:
+    return [down(table, roles).title, *(x for row in table.preamble for x in row.cells)]
+
+
 def listing_of(
-    table: Table, roles: Sequence[Role], numbers: Numbers, spot: float | None, faults: Faults
-) -> Listing:
+    table: Table, roles: Sequence[Role], market: Sequence[Row], numbers: Numbers,
+    spot: float | None, faults: Faults,
+) -> Listing:  # fmt: skip
     corner, columns = down(table, roles), across(table)
     rows, heads = list(map(_label, table.cells(corner))), [_label(x.title) for x in columns]
     is_by_delta = "delta" in words_of(corner.title) or any(map(_DELTA.fullmatch, (*rows, *heads)))
@@ -101,27 +127,41 @@ def listing_of(
     def axis(fields: Sequence[str], labels: Sequence[str]) -> tuple[str, list[str]]:
         field, unit = next((each for each in named if each[0] in fields), (fields[0], ""))
         suffix = table.unit(corner._replace(unit=unit))
-        return field, [with_unit(label, suffix) for label in labels]
+        return field, [with_unit(x, suffix) if is_number(x) else x for x in labels]
 
     row_field, rows = axis(_STRIKES if is_down else _EXPIRIES, rows)
     head_field, heads = axis(_EXPIRIES if is_down else _STRIKES, heads)
     known = {corner.at, *(x.at for x in columns), *(role.column.at for role in roles)}
     strays = [x for x in table.columns if x.at > columns[0].at and x.at not in known]
-    if names := [column.name for column in strays if table.is_filled(column)]:
+    if names := [
+        column.name for column in strays if table.is_filled(column) and not is_total(column.title)
+    ]:
         where = location(table.path, table.line)
         warn(f"{where}: no strike or expiry heads {listed(names)}, and each is left out")
     others = [x for x in roles if x.column.at not in {each.at for each in (corner, *columns)}]
     shared = {x.field: Strip(x.column.name, table.values(x.column)) for x in others}
     shared = {field: x for field, x in shared.items() if field not in (*_STRIKES, *_EXPIRIES)}
     shared[row_field] = Strip(corner.name, rows)
-    value, unit = _contents([corner.title, *(x for row in table.preamble for x in row.cells)])
+    value, unit = grid_values(titles_of(table, roles))
+    for row in () if is_down else market:
+        faults.add(row.line, corner.name, "the expiries run down, so this must be a column")
     blocks = []
     for column, head in zip(columns, heads, strict=True):
         # The sign in a title such as "90%" is the strike's, and not the unit of the column.
         own = None if split_unit(head)[1] else unit_named(column.unit)
         cells = [with_unit(cell, own or unit) for cell in table.cells(column)]
         heading = Strip(column.name, [head] * len(rows))
-        blocks.append(shared | {head_field: heading, value: Strip(column.name, cells)})
+        block = shared | {head_field: heading, value or "implied_vol": Strip(column.name, cells)}
+        for row in market:
+            field, written = field_titled(row.cells[corner.at])
+            cell = with_unit(
+                row.cells[column.at] if column.at < len(row.cells) else "", unit_named(written)
+            )
+            with faults.at(row.line, column.name):
+                if not is_placeholder(cell):
+                    numbers.read(cell)
+                block[field] = Strip(column.name, [cell] * len(rows))
+        blocks.append(block)
     return Listing([row.line for row in table.rows], blocks, faults)
 
 
@@ -130,19 +170,9 @@ def _named_axes(corner: Column, first: Column) -> list[tuple[str, str]]:
 
     A corner such as "Strike / Expiry" names both, and a label above the columns names those.
     """
-    parts = [split_unit(part.strip()) for part in _CORNER.split(corner.title)]
-    parts[0] = parts[0][0], corner.unit if len(parts) == 1 else parts[0][1]
-    parts += map(split_unit, first.labels)
-    named = [(TITLES.get(key_of(stem), ""), unit) for stem, unit in parts]
-    return [(corner.field or named[0][0], named[0][1]), *named[1:]]
-
-
-def _contents(titles: Sequence[str]) -> tuple[str, str | None]:
-    """A grid holds volatilities, unless its titles speak of the prices of calls or of puts."""
-    text = " ".join(titles).lower()
-    if kind_in(titles) and _OF_PRICES.search(text) and "vol" not in text:
-        return "price", None
-    return "implied_vol", "%" if any(map(_IN_PERCENT.search, titles)) else None
+    parts = [part.strip() for part in _CORNER.split(corner.title)]
+    (field, unit), *others = map(field_titled, (*parts, *first.labels))
+    return [(corner.field or field, (len(parts) == 1 and corner.unit) or unit), *others]
 
 
 def _are_times(labels: Sequence[str]) -> bool:

@@ -11,7 +11,7 @@ from mcpy.files.names import as_name, key_of
 from mcpy.files.numbers import is_number
 from mcpy.files.rows import Row, carried
 from mcpy.files.times import is_date
-from mcpy.files.units import PLAIN, split_unit, unit_named
+from mcpy.files.units import PLAIN, scales, split_unit, unit_named
 
 MOST_TITLE_ROWS = 40  # above the header. The search for it reads no further.
 MOST_LABEL_ROWS = 8  # under it
@@ -116,7 +116,24 @@ def label_rows(rows: Sequence[Row], layered: bool) -> list[Row]:
     return found if len(found) < len(rows) else []
 
 
-def columns_of(header: Row, above: Row | None, below: Sequence[Row]) -> list[Column]:
+def rows_above(rows: Sequence[Row], at: int) -> list[Row]:
+    """Return the labels over a header. pandas' pivot has two rows, as the last names its index."""
+    if not at or not is_layer(rows[at - 1].cells):
+        return []
+    is_pivot = not rows[at].cells[-1] and rows[at - 1].cells[-1]
+    return list(rows[at - 1 - bool(is_pivot and at > 1 and is_layer(rows[at - 2].cells)) : at])
+
+
+def _spanned(titles: Sequence[str], labels: Sequence[str]) -> list[str]:
+    """Repeat a title that is merged over several labels, as pandas' "Close" over its tickers."""
+    found = list(titles)
+    for at in range(2, len(found)) if labels[0] else ():
+        if not found[at] and labels[at] and labels[at - 1]:
+            found[at] = found[at - 1]
+    return found
+
+
+def columns_of(header: Row, above: Sequence[Row], below: Sequence[Row]) -> list[Column]:
     """A label stands for the empty cells to its right too, as a merged cell would."""
     width = len(header.cells)
 
@@ -124,13 +141,14 @@ def columns_of(header: Row, above: Row | None, below: Sequence[Row]) -> list[Col
         return (row.cells + [""] * width)[:width]
 
     layers = [padded(row) for row in below]
-    units = next((cells for cells in layers if any(cells) and is_units_row(cells)), [""] * width)
+    with_units = (x for x in layers if (any(x) and is_units_row(x)) or any(map(scales, x)))
+    units = next(with_units, [""] * width)
     layers = [cells for cells in layers if cells is not units]
-    over = padded(above) if above else [""] * width
-    labels = [carried(over), *layers, *[carried(header.cells)] * bool(layers)]
+    over = [padded(row) for row in above]
+    labels = [*map(carried, over), *layers, *[carried(header.cells)] * bool(layers)]
     columns = []
-    for at, title in enumerate(header.cells):
-        title = title or next((cells[at] for cells in [*layers[::-1], over] if cells[at]), "")
+    for at, title in enumerate(_spanned(header.cells, layers[0]) if layers else header.cells):
+        title = title or next((cells[at] for cells in [*over, *layers][::-1] if cells[at]), "")
         own = dict.fromkeys(cells[at] for cells in labels if cells[at] not in ("", title))
         stated = split_unit(title)[1]
         unit = units[at] or stated if not stated or unit_named(stated) == PLAIN else stated

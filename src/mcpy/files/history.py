@@ -2,6 +2,7 @@
 
 import datetime
 import itertools
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, overload
@@ -35,6 +36,7 @@ from mcpy.market.history import History
 from mcpy.models import Model
 
 VOTING_ROWS = 2000  # in which the other columns too may show the decimal mark
+_EVENT = re.compile(r"[$\d][\d.,:/ ]* (?:dividend|(?:stock )?split|capital gain)s?", re.IGNORECASE)
 _FIELDS = "price", "ticker", *TIME_FIELDS
 _ALIASES = dict.fromkeys(RANK_OF_PRICE, "price") | TIME_TITLES | {"symbol": "ticker"}
 
@@ -128,6 +130,16 @@ def _is_written_date(cell: str) -> bool:
     return not is_number(cell) and is_day(cell)
 
 
+def _without_events(table: Table) -> Table:
+    """Yahoo lists dividends and splits among the prices, each as a date and a phrase."""
+
+    def is_event(cells: list[str]) -> bool:
+        return len(cells) > 1 and not any(cells[2:]) and bool(_EVENT.fullmatch(cells[1]))
+
+    rows = [row for row in table.rows if not is_event(row.cells)] if table.width > 2 else []
+    return table._replace(rows=rows or table.rows)
+
+
 def read_histories(
     path: Path, dialect: Dialect, names: Sequence[str | None], kind: type[Model] | None = None
 ) -> list[History]:
@@ -141,7 +153,7 @@ def read_histories(
         return _score(cells) + len(keys.intersection(map(key_of, cells)))
 
     contents = Contents("prices", MOST_PRICES, _FIELDS, score, needs_header=False, aliases=_ALIASES)
-    table, faults = read_table(path, dialect, contents), Faults(path)
+    table, faults = _without_events(read_table(path, dialect, contents)), Faults(path)
     prices = [x for name in names if name for x in columns_called(table.columns, name)]
     titled = [x for x in table.columns if x.key in RANK_OF_PRICE or x.key in BAR_TITLES]
     # yfinance heads its column of dates with the word "Price".

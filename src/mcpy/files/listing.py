@@ -10,7 +10,7 @@ import numpy as np
 
 from mcpy.base import Floats
 from mcpy.files.faults import Faults
-from mcpy.files.numbers import Numbers, is_missing
+from mcpy.files.numbers import Numbers, is_placeholder
 from mcpy.files.rows import Percentage
 
 Value = TypeVar("Value")
@@ -53,6 +53,9 @@ class Listing:
             cells = [first or second for first, second in zip(own, cells, strict=True)]
         self.cells[field] = list(cells)
         self.names.setdefault(field, [name] * len(self))
+
+    def rename(self, field: str, other: str) -> None:
+        self.cells[other], self.names[other] = self.cells.pop(field), self.names.pop(field)
 
     def keep(self, wanted: Iterable[object]) -> None:
         wanted = list(wanted)
@@ -103,7 +106,7 @@ class Listing:
                     return values
 
         def read(cell: str) -> float:
-            if is_missing(cell):
+            if is_placeholder(cell):
                 return math.nan
             check(cell)
             return numbers.read(cell)

@@ -9,6 +9,7 @@ LONGEST_NAME = 200  # characters that count
 SHORTEST_MISSPELT = 3  # letters. One slip turns a shorter name into any other.
 TWO_SLIPS_FROM = 8  # letters. A shorter name is allowed one slip.
 _WORD = re.compile(r"[A-Z]{2,}s(?![a-z])|[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W\d_]+")
+_KEYBOARD = "qwertyuiop asdfghjkl zxcvbnm"
 _PLAIN_LETTERS = str.maketrans({"\u0142": "l", "\u0141": "L", "ø": "o", "Ø": "O", "\u2019": "'"})
 
 
@@ -66,6 +67,10 @@ def _slips(typed: str, meant: str) -> float:
         return 0
     # Another first letter makes a short name another word, as with "date" and "rate".
     is_other_word = typed[:1] != meant[:1] and typed[1::-1] != meant[:2] and len(meant) < 6
+    if len(typed) == len(meant) == SHORTEST_MISSPELT and sorted(typed) != sorted(meant):
+        # So does any other letter in the shortest, as with "dir" and "div", but for the next key.
+        changed = [a + b for a, b in zip(typed, meant, strict=True) if a != b]
+        is_other_word |= not all(x in _KEYBOARD or x[::-1] in _KEYBOARD for x in changed)
     is_far = abs(len(typed) - len(meant)) > 2 or len(set(typed) - set(meant)) > 2
     if is_other_word or is_far or len(meant) < SHORTEST_MISSPELT:
         return float("inf")

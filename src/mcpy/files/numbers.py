@@ -26,6 +26,7 @@ _DIGITS = {
 }
 _MISSING = {"", ".", "..", "...", "-", "--", "---", "\u2013", "\u2014", "na", "n/a", "#n/a", "n.a."}
 _MISSING |= {"nan", "null", "none", "nd", "#n/a n/a", "#nv", "<na>", "n.v.", "k.a.", "n/d", "n.d."}
+_FAILED = re.compile(r"#[^\s#]{2,12}[!?]|err:\d+|[-+]?(?:inf(?:inity)?|\u221e|nan|1\.#\w+)|\*+")
 _PLAIN = re.compile(r"-?\d{1,20}(?:\.\d{1,20})?", re.ASCII)
 _LONGEST = 400  # characters of a number, which bounds the time that a match can take
 _ENOUGH_VOTES = 1000  # cells with one decimal mark, after which the rest need not be read
@@ -69,6 +70,11 @@ def is_number(text: str) -> bool:
 def is_missing(text: str) -> bool:
     """Say whether a cell is empty, or holds one of the marks by which vendors write "none"."""
     return text.lower() in _MISSING or text.startswith("#N/A")
+
+
+def is_placeholder(text: str) -> bool:
+    """Say whether a cell is missing, or holds what a failed calculation left, such as #DIV/0!."""
+    return is_missing(text) or bool(_FAILED.fullmatch(text.lower()))
 
 
 def _votes(cells: Iterable[str]) -> dict[str, int]:

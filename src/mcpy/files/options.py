@@ -97,9 +97,9 @@ def sides_of(listing: Listing) -> Floats:
     return listing.floats("kind", read)
 
 
-def strikes_of(listing: Listing, numbers: Numbers, spot: float | None) -> Floats:
-    """A percentage, or a moneyness, is of the spot."""
-    field = "strike" if "strike" in listing else "moneyness"
+def strikes_of(listing: Listing, numbers: Numbers, bases: Floats | None) -> Floats:
+    """A percentage, or a moneyness, is a share of each option's base: the spot or its forward."""
+    field, shares = "strike" if "strike" in listing else "moneyness", set[str]()
 
     def read(cell: str) -> float:
         if not cell:
@@ -108,9 +108,13 @@ def strikes_of(listing: Listing, numbers: Numbers, spot: float | None) -> Floats
         _checks.real("strike", value, 1 / LARGEST_AMOUNT)
         if field == "strike" and not is_percentage(cell):
             return value
-        if spot is None:
+        if bases is None:
             raise NoSpotError(f"{quoted(cell)} is a share of the spot, so give --spot")
-        is_percent = value > HIGHEST_RATIO and not is_percentage(cell)
-        return float(f"{value * spot / (100 if is_percent else 1):.15g}")
+        shares.add(cell)
+        return value / 100 if value > HIGHEST_RATIO and not is_percentage(cell) else value
 
-    return listing.floats(field, read)
+    strikes = listing.floats(field, read)
+    for at, cell in enumerate(listing.cells[field]) if shares else ():
+        if bases is not None and (field == "moneyness" or is_percentage(cell)):
+            strikes[at] = float(f"{strikes[at] * bases[at]:.15g}")
+    return strikes

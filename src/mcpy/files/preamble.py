@@ -4,10 +4,11 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from mcpy.files.header import is_datum
+from mcpy.files.header import has_data, is_datum
+from mcpy.files.market_titles import hinted_field, market_field
 from mcpy.files.names import words_of
 from mcpy.files.numbers import is_number
-from mcpy.files.rows import Row
+from mcpy.files.rows import Row, is_percentage
 from mcpy.files.times import is_day, is_tenor
 from mcpy.files.units import split_unit, unit_named, with_unit
 
@@ -24,45 +25,66 @@ _LABELS = {
         r"date|dated|time ?stamp",
     ],
     "expiry": [r"(?:expiry|expiration|maturity|exp\.?)(?: date)?|expires|expiring|verfall"],
-    "rate": [r"(?:interest |risk[ -]free |zero )?rate|risk[ -]free"],
-    "div": [r"div(?:idend)?\.? yield|div"],
 }
-_ANYWHERE = r"(?=spot|as[ -]?o[fn]|expir)"  # these labels need not start a phrase
+_ANYWHERE = r"(?=spot|as[ -]?o[fn]|expir|\w+=)"  # these labels need not start a phrase
+_UNIT = r"(?P<unit> ?[(\[][^()\[\]]*[)\]])?"
 _PATTERNS = {
     field: [
-        re.compile(
-            rf"(?:^|[,;|(#:-] *|\b{_ANYWHERE})(?:{label})\b(?P<unit> ?\([^()]*\))? *[:=]? *", re.I
-        )
+        re.compile(rf"(?:^|[,;|(#:-] *|\b{_ANYWHERE})(?P<label>{label})\b{_UNIT} *[:=]? *", re.I)
         for label in labels
     ]
     for field, labels in _LABELS.items()
 }
+_TENOR = r"\d\d?[DWMYdwmy]\b"
+# Any phrase that ends its cell or comes before a number. Rates' labels are known by their words.
+_PHRASE = re.compile(
+    rf"(?:^|[,;|(#:] *| - |(?<=[\d%]) +)"
+    rf"(?P<label>(?:{_TENOR}|[^\W\d])(?:{_TENOR}|(?! - )[^\d,;|:=#()\[\]]){{0,40}}?){_UNIT}"
+    rf"(?:(?: *[:=] *|(?<!\b\w) +)(?!{_TENOR})(?=[-+]?\.?\d)|[ :=]*$)"
+)
+_LETTERS = {"r": "rate", "q": "div"}
 LONGEST = 300  # characters of a cell that are searched
 _TOKEN = re.compile(r"[^\s;|()@]+")
-_AMOUNT = re.compile(r"(?:[A-Z][A-Z ]+ )?([-$€£]?\d(?:[\d.,']*\d)?(?: ?%)?)(?![\w/:-])")
+_AMOUNT = re.compile(r"(?:[A-Z][A-Z ]+ )?([-$€£]?\.?\d(?:[\d.,']*\d)?(?: ?%| ?bps?)?)(?![\w/:-])")
 
 
 class Stated(NamedTuple):
     line: int
     text: str
+    label: str = ""
 
 
 def stated(field: str, rows: Sequence[Row]) -> Stated | None:
     """Return the value that follows a field's label: in its cell, in the next, or under it."""
-    for pattern in _PATTERNS[field]:
-        for at, (line, cells) in enumerate(rows):
-            under = rows[at + 1].cells if at + 1 < len(rows) else []
-            for place, cell in enumerate(cells):
-                if not (found := pattern.search(text := cell[:LONGEST].replace("_", " "))):
-                    continue
-                rest, after = text[found.end() :], list(filter(None, cells[place + 1 :]))
-                sources = [[rest, *after]] if rest else [after]
-                if not rest and not any(map(is_datum, cells)):
-                    sources.append(under[place : place + 1])
-                unit = unit_named(found["unit"] or split_unit(text)[1] or "-")
+    if field in _PATTERNS:
+        return next((x for each in _PATTERNS[field] for x in _labelled(each, field, rows)), None)
+    return next((x for x in _labelled(_PHRASE, field, rows) if _rate_named(x) == field), None)
+
+
+def doubtful(rows: Sequence[Row]) -> list[tuple[str, Stated]]:
+    """Return each number that is not read but may be a rate, a yield or a forward, and which."""
+    unread = (x for x in _labelled(_PHRASE, "rate", rows) if _rate_named(x) not in ("rate", "div"))
+    return [(field, each) for each in unread if (field := hinted_field(each.label))]
+
+
+def _rate_named(found: Stated) -> str:
+    letter = _LETTERS.get(split_unit(found.label)[0].lower())
+    return letter or market_field(found.label, is_percent=is_percentage(found.text))
+
+
+def _labelled(pattern: re.Pattern[str], field: str, rows: Sequence[Row]) -> Iterator[Stated]:
+    for at, (line, cells) in enumerate(rows):
+        under = rows[at + 1].cells if at + 1 < len(rows) and not has_data(cells) else []
+        filled = [(place, cell) for place, cell in enumerate(cells) if cell]
+        for count, (place, cell) in enumerate(filled, 1):
+            if place and len(cell) == 1 and cell.isupper() and is_datum(cells[place - 1]):
+                continue  # the code of an exchange, after its price
+            for found in pattern.finditer(text := cell[:LONGEST].replace("_", " ")):
+                rest, after = text[found.end() :], [x for _, x in filled[count : count + 3]]
+                sources = [[rest, *after]] if rest else [after, under[place : place + 1]]
+                written = found["unit"] or split_unit(found["label"])[1] or split_unit(text)[1]
                 if value := next(filter(None, (_value(field, x) for x in sources if x)), ""):
-                    return Stated(line, with_unit(value, unit))
-    return None
+                    yield Stated(line, with_unit(value, unit_named(written)), found["label"])
 
 
 def _value(field: str, cells: Sequence[str]) -> str:

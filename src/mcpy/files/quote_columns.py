@@ -7,23 +7,28 @@ from typing import NamedTuple
 
 from mcpy.files.faults import Faults
 from mcpy.files.header import Column, is_datum
-from mcpy.files.names import by_key, nearest, words_of
-from mcpy.files.numbers import is_missing, is_number
+from mcpy.files.kinds import FLAGS
+from mcpy.files.market_titles import market_field
+from mcpy.files.names import by_key, key_of, nearest, words_of
+from mcpy.files.numbers import is_number, is_placeholder
+from mcpy.files.rows import is_percentage
 from mcpy.files.symbols import SIDES, match_symbol, side_of
 from mcpy.files.table import Table
 from mcpy.files.times import is_day
-from mcpy.files.units import split_unit
+from mcpy.files.units import split_unit, unit_named
 
 # The titles of each field, in order of preference.
 TITLES = by_key({
     "strike": "strike strike_price strikes strike_pr strike_px strk_pric exercise_price k "
     "impl_strike basispreis",
-    "moneyness": "moneyness relative_strike k/s",
+    "moneyness": "moneyness relative_strike k/s spot_moneyness strike/spot forward_moneyness "
+    "fwd_moneyness k/f k/fwd strike/forward strike/fwd",
     "expiry": "expiry expiration expiry_date expiration_date expire_date exp_date expir_date "
     "exdate expiry_dt xpry_dt exp expires expiries maturity maturity_date expiration_timestamp "
     "verfall last_trade_date_or_contract_month laufzeit",
     "years": "years yte time_to_expiry time_to_expiration time_to_maturity years_to_expiry "
-    "years_to_maturity ttm tte tenor term t tau",
+    "years_to_maturity ttm tte tenor term t tau months months_to_expiry months_to_maturity "
+    "weeks weeks_to_expiry weeks_to_maturity",
     "days": "dte days days_to_expiry days_to_expiration days_to_maturity days_to_exp",
     "kind": "kind option_type call_put put_call cp_flag cp pc option_typ opt_type optn_tp right "
     "call_or_put type side",
@@ -43,10 +48,10 @@ TITLES = by_key({
     "spot": "spot spot_price spot_px index_price estimated_delivery_price s0",
     "underlying_price": "underlying_price underlying_last underlying_value underlying_close "
     "underlying_px undrlyg_pric und_price stock_price stk_px active_underlying_price index_level",
-    "forward": "forward forward_price fwd fwd_price implied_forward future futures futures_price",
+    "forward": "forward forward_price future futures futures_price f",
     "discount": "discount discount_factor df",
-    "rate": "rate interest_rate risk_free_rate risk_free zero_rate i_rate r",
-    "div": "div dividend_yield div_yield div_rate q",
+    "rate": "rate interest_rate risk_free_rate r",
+    "div": "div dividend_yield q",
     "date": "quote_date trade_date data_date as_of as_of_date valuation_date pricing_date trad_dt "
     "quote_datetime quote_time snapshot_date date timestamp creation_timestamp",
 })  # fmt: skip
@@ -71,6 +76,7 @@ _MAKES_NEEDLESS = {
     "moneyness": ("strike",),
     "discount": ("rate",),
 }
+_DIGIT = re.compile(r"\d")
 _COUNT = re.compile(r"\d+|[1-9]\d{0,2}(?:[,.']\d{3})+|[\d.,]+[kKmM]|\d+\.0")
 _FILLERS = {"market", "quoted", "option", "opt", "black", "scholes", "bs", "annualized", "1545"}
 _QUOTE = "bid|ask|offer|mid|mark"
@@ -78,6 +84,13 @@ _VOL = re.compile(
     rf"(?P<before>{_QUOTE})?(?P<implied>imp(?:l(?:ied|izite)?)?)?"
     rf"(?P<noun>i?vol(?:s|a|atilit(?:y|ies|at|e))?|iv)(?P<after>{_QUOTE})?"
 )
+# The key of a title that is known by its words. It ranks under the field's own name.
+_BY_WORDS = {"rate": "interestrate", "div": "dividendyield", "forward": "forwardprice"}
+# The objects of a flattened JSON record, as in `last_quote.bid`, and what each adds to a title.
+_PARENTS = by_key({
+    "": "details last_quote latest_quote quote last_trade latest_trade day session",
+    "underlying": "underlying_asset",
+})  # fmt: skip
 _COPY = re.compile(r"\.\d$")  # as pandas marks a repeated title
 
 
@@ -93,6 +106,11 @@ class Role(NamedTuple):
 @lru_cache(maxsize=4096)
 def _read_title(title: str) -> tuple[str, int]:
     """Return the key of a known title, and the side that any of its words gives."""
+    parent, dot, leaf = title.rpartition(".")
+    if dot and key_of(parent) in _PARENTS and not leaf.isdigit():
+        return known_key(words_of(title)) or known_key(
+            words_of(f"{_PARENTS[key_of(parent)]} {leaf}")
+        ), 0
     for text in (title, split_unit(title)[0]):
         words = words_of(_COPY.sub("", text))
         if side := side_of("".join(words)):
@@ -102,7 +120,16 @@ def _read_title(title: str) -> tuple[str, int]:
         for at, word in enumerate(words):
             if word in SIDES and (key := known_key(words[:at] + words[at + 1 :])):
                 return key, SIDES[word]
-    return "", 0
+    return _BY_WORDS.get(market_field(_COPY.sub("", title)), ""), 0
+
+
+def field_titled(title: str) -> tuple[str, str]:
+    """Return a title's field and its unit, which may be the title itself, as in "Months"."""
+    field, (stem, unit) = TITLES.get(_read_title(title)[0], ""), split_unit(title)
+    first = "".join(words_of(stem)[:1])
+    if field in ("", "years") and len(first) > 3 and unit_named(first) in ("M", "W"):
+        return "years", first
+    return field, unit
 
 
 def known_key(words: Sequence[str]) -> str:
@@ -134,7 +161,7 @@ def roles_of(table: Table) -> list[Role]:
     """Return the meaning of each column that has one, by its title and then by its contents."""
     step = len(table.rows) // SAMPLED + 1
     spread = table._replace(rows=table.rows[::step])
-    samples = {x.at: [y for y in spread.cells(x) if not is_missing(y)] for x in table.columns}
+    samples = {x.at: [y for y in spread.cells(x) if not is_placeholder(y)] for x in table.columns}
     roles = [role for column in table.columns if (role := _role(column, samples[column.at]))]
     if any(role.field in PRICES for role in roles):
         return [role for role in roles if not _is_volume(role, samples[role.column.at])]
@@ -152,17 +179,26 @@ def _role(column: Column, sample: Sequence[str]) -> Role | None:
     titles = [_read_title(title) for title in (column.title, *column.labels[::-1])]
     # Only a bare side, such as "Calls", leaves the field to another row of the header.
     key = titles[0][0] or next((key for key, _ in titles if key and titles[0][1]), "")
-    side = next((side for _, side in titles if side), side_of(column.unit))
-    column = column._replace(unit="") if side_of(column.unit) else column
+    in_brackets = 0 if unit_named(column.unit) else side_of(column.unit)  # and not "% p.a."
+    side = next((side for _, side in titles if side), in_brackets)
+    column = column._replace(unit="") if in_brackets else column
+    if not key and (unit_named(column.unit) == "%" or any(map(is_percentage, sample[:1]))):
+        key = _BY_WORDS.get(market_field(column.title, is_percent=True), "")
     field = TITLES.get(key, "")
+    if field == "years" and not column.unit:
+        column = column._replace(unit=field_titled(column.title)[1])
     if column.field:
         own = re.fullmatch(r"(call|put)_(.+)", column.field)
         return Role(own[2] if own else column.field, SIDES[own[1]] if own else side, -1, column)
+    if column.key in FLAGS:
+        return Role("kind", 0, len(_RANKS), column)
     has_numbers = any(map(is_number, sample))
     if titles[0][1] and not titles[0][0] and field in ("", "strike") and has_numbers:
         field = "implied_vol" if "%" in column.unit + sample[0] else "price"  # under a bare "Calls"
     elif field == "underlying" and has_numbers and key == "underlying":
         field = "underlying_price"
+    elif field == "forward" and key != field and not has_numbers:
+        field = ""  # words, such as the name of a future
     elif field == "date" and not any(is_day(x) or (x.isdigit() and len(x) > 4) for x in sample):
         field = ""
     elif field in ("", "symbol", "kind") and sample:
@@ -239,6 +275,9 @@ def check_near_misses(table: Table, roles: Sequence[Role], given: Iterable[str])
         if column.at in known or not column.title or _read_title(column.title)[0]:
             continue
         meant = lacking.get(nearest(column.key, lacking) or "") or _HINTS.get(column.key)
-        if meant and meant not in present and table.is_filled(column):
+        cells = table.cells(column) if meant else []
+        # A column of words cannot have been meant for numbers.
+        could_be = any(map(side_of, cells)) if meant == "kind" else any(map(_DIGIT.search, cells))
+        if meant and meant not in present and could_be:
             faults.add(table.line, None, column.near_miss(meant))
     faults.raise_any()

@@ -9,13 +9,14 @@ import numpy as np
 
 from mcpy.base import LARGEST_AMOUNT, Floats, _checks, warn
 from mcpy.files import conventions, options
-from mcpy.files.carry import Carry, preamble_market
+from mcpy.files.carry import Carry, preamble_market, warn_of_unread
 from mcpy.files.dialect import ColumnName, Day, Dialect, Source, checked_path, errors_from
 from mcpy.files.expiries import Calendar
 from mcpy.files.faults import FileError, SettingError, quoted
 from mcpy.files.layouts import Layout
 from mcpy.files.listing import Listing
 from mcpy.files.quote_columns import PRICES, check_near_misses
+from mcpy.files.repeats import settle_repeats
 from mcpy.files.rows import Typed, is_percentage
 from mcpy.files.symbols import read_symbol
 from mcpy.market.chain import Chain, quotes_of
@@ -135,19 +136,26 @@ def _read_chain(
     options.choose_underlying(layout.table, listing, underlying)
     symbol = next(filter(None, map(read_symbol, listing.cells.get("symbol", ()))), None)
     is_crypto = bool(symbol and symbol.is_crypto)
-    expiries = Calendar(layout, listing, dialect, is_crypto).expiries()
+    calendar = Calendar(layout, listing, dialect, is_crypto)
+    settle_repeats(layout, listing, calendar.times.dates)
+    expiries = calendar.expiries()
     carry = Carry(layout, listing, expiries)
     spot, forwards = carry.prices(given.get("spot"), is_crypto)
     spot = spot or stated.get("spot")
+    rates = {name: carry.rates(name, given, stated) for name in ("rate", "div")}
+    bases = carry.strike_bases(spot, forwards, rates, given)
+    strikes = options.strikes_of(listing, layout.numbers, bases)
+    conventions.find_grid_of_prices(layout, listing, strikes, expiries)
     prices = {name: _prices(listing, layout, name) for name in PRICES}
     chain = Chain(
-        strike=options.strikes_of(listing, layout.numbers, spot), expiry=expiries,
-        side=options.sides_of(listing), series=options.series_of(listing), forward=forwards,
-        rate=carry.rates("rate", given, stated), div=carry.rates("div", given, stated), **prices,
+        strike=strikes, expiry=expiries, side=options.sides_of(listing),
+        series=options.series_of(listing), forward=forwards, **rates, **prices,
         **conventions.as_fractions(layout, listing, bool((prices["bid"] > 0).any())),
     )  # fmt: skip
     listing.faults.raise_any()
     chain = conventions.with_sides(layout, conventions.in_whole_units(layout, chain, spot))
+    chain = conventions.with_whole_yield(layout, chain)
+    warn_of_unread(layout, [*listing.cells, *given, *stated])
     if symbol and is_crypto and "_" not in symbol.root:  # a root such as SOL_USDC is in dollars
         chain = conventions.in_currency(path, chain, spot, given.get("rate"))
     if spot:

@@ -1,13 +1,15 @@
 """Choose the prices in a history: their column and, where there are several tickers, their own."""
 
 import itertools
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from mcpy.base import warn
 from mcpy.files.faults import FileError, listed, location, quoted
 from mcpy.files.header import Column, is_datum
-from mcpy.files.names import by_key, key_of, nearest
+from mcpy.files.market_titles import hinted_field
+from mcpy.files.names import by_key, key_of, nearest, words_of
 from mcpy.files.numbers import Numbers, is_missing, is_number
 from mcpy.files.stamps import SAMPLED
 from mcpy.files.table import ROW_NUMBER, Table, columns_called
@@ -26,6 +28,11 @@ _TICKERS = by_key({
 })  # fmt: skip
 _VOLUMES = by_key({"": "volume vol px_volume volumen wolumen turnover open_interest oi change chg"})
 BAR_TITLES = {"open", "high", "low", *_VOLUMES}
+_ADJUSTED = re.compile(
+    r"(?:split|div(?:idend)?)?adj(?:usted)?|bereinigt(?:er)?|ajust(?:ad[oa]|ee?)|rettificat[oa]"
+)
+_SYMBOL = re.compile(r"\^?[A-Z]{2,5}(?:[.-][A-Z]{1,3})?|[A-Z]")
+_QUOTES = {"bid", "ask", "mid", "iv"}
 
 
 class Series(NamedTuple):
@@ -54,6 +61,10 @@ class Chooser:
     def named(self, wanted: str | None) -> Series:
         """Return the series that --column names, or else the only one."""
         if wanted is None:
+            if len(tickers := self._tickers_in_titles()) > 1:
+                raise self._several(tickers)
+            if tickers:
+                return self.named(tickers[0])
             return self._only(self._best(self.columns))
         called = columns_called(self.columns, wanted)
         tickers = [x for x in self.tickers if x == wanted]
@@ -83,25 +94,45 @@ class Chooser:
         several = _labels(columns) if len(columns) > 1 else [] if ticker else self.tickers
         if len(several) > 1 and len(columns) == 1 and self.is_relay:
             where = location(self.table.path, self.table.line)
-            warn(f"{where}: the tickers {listed(several)} follow one another, and are read as one")
+            cause = f"the tickers {listed(several)} follow one another, and are read as one"
+            warn(f"{where}: {cause}. If they are different assets, choose one with --column.")
         elif len(several) > 1:
-            advice = "Choose one with --column, or several for a market."
-            if _rank(columns[0]) is None:
-                advice += f" Give their prices with --map price={quoted(columns[0].name)}."
-            raise self.table.fault(f"there are prices of {listed(several)}. {advice}")
+            advice = f" Give their prices with --map price={quoted(columns[0].name)}."
+            raise self._several(several, advice * (_rank(columns[0]) is None))
         return Series(ticker or columns[0].name, columns[0], ticker)
+
+    def _several(self, tickers: Sequence[str], more: str = "") -> FileError:
+        advice = "Choose one with --column, or several for a market."
+        return self.table.fault(f"there are prices of {listed(tickers)}. {advice}{more}")
+
+    def _tickers_in_titles(self) -> list[str]:
+        """Return the tickers of bars such as AAA.Open and AAA.Close, or of AAPL, SPOT and MSFT."""
+        ranked = self._ranked(self.columns)
+        if [(column.title, column.field) for column in ranked] == [("SPOT", "")]:
+            others = [x for x in self._numeric(self.columns) if x.key not in BAR_TITLES | _QUOTES]
+            titles = [x.title for x in others if not hinted_field(x.title)]
+            return titles if len(titles) > 1 and all(map(_SYMBOL.fullmatch, titles)) else []
+        keys = {column.key for column in self.columns}
+        stems = [
+            x.title[:-5].strip("._ ") for x in self.columns if x.title.lower().endswith("close")
+        ]
+        parts = "open", "high", "low", "volume", "adjusted"
+        return [] if ranked else [x for x in stems if keys & {key_of(x) + y for y in parts}]
 
     def _ranked(self, columns: Sequence[Column], ticker: str = "") -> list[Column]:
         """Return the columns with the most preferred title."""
         ranks = {x: rank for x in columns if (rank := _rank(x, ticker)) is not None}
+        for column in [x for x in ranks if x.key == "adjusted" and not x.field]:
+            if not any(is_number(x) and x not in ("0", "1") for x in self.table.cells(column)):
+                del ranks[column]  # it only says whether the prices are adjusted
         return [column for column, rank in ranks.items() if rank == min(ranks.values())]
 
     def _best(self, columns: Sequence[Column], ticker: str = "") -> list[Column]:
         ranked = self._ranked(columns, ticker)
         best = _rank(ranked[0], ticker) if ranked else len(RANK_OF_PRICE)
         for column in (x for x in columns if _rank(x, ticker) is None):
-            meant = nearest(column.key, _PRICES.split()[: min(max(best or 0, 0), 4)])
-            if meant and key_of(meant) not in column.key:
+            meant = nearest(column.key, _PRICES.split()[: min(max(int(best or 0), 0), 4)])
+            if meant and key_of(meant) not in column.key and _is_near_by_word(column, meant):
                 advice = "If not, choose the prices with --column."
                 fault = f"unknown column {quoted(column.name)}. Did you mean {quoted(meant)}?"
                 raise self.table.fault(f"{fault} {advice}")
@@ -143,15 +174,31 @@ class Chooser:
         return [columns[3]]
 
 
-def _rank(column: Column, ticker: str = "") -> int | None:
+def _rank(column: Column, ticker: str = "") -> float | None:
     """Return a title's place among those of prices. It may include the ticker, as in AAA.Close."""
     if column.field == "price":
         return -1
-    keys = [column.key, *map(key_of, column.labels)]
+    keys = [key_of(column.title), column.key, *map(key_of, column.labels)]
     keys += [column.key.removeprefix(key_of(ticker)), column.key.removesuffix(key_of(ticker))]
     if column.key in BAR_TITLES:
         return None
-    return next((RANK_OF_PRICE[key] for key in keys if key in RANK_OF_PRICE), None)
+    return next((rank for rank in map(_rank_of_key, keys) if rank is not None), None)
+
+
+def _rank_of_key(key: str) -> float | None:
+    """However it is worded, an adjusted price ranks next after an adjusted close."""
+    rank = RANK_OF_PRICE.get(key)
+    bare = RANK_OF_PRICE.get(_ADJUSTED.sub("", key), rank)
+    if bare is None or not _ADJUSTED.search(key) or rank in (0, 1):
+        return rank
+    return 1 + bare / len(RANK_OF_PRICE)
+
+
+def _is_near_by_word(column: Column, title: str) -> bool:
+    """`A.Close` is two slips from `adj_close`, but its first word is no misspelling of "adj"."""
+    typed, meant = words_of(column.title), words_of(title)
+    pairs = zip(typed, meant, strict=False)
+    return len(typed) != len(meant) or all(nearest(word, [other]) for word, other in pairs)
 
 
 def _is_labelled(column: Column, ticker: str) -> bool:
@@ -178,5 +225,15 @@ def _ticker_column(table: Table, columns: Sequence[Column], days: Sequence[str])
         for column in (*named, *words):
             if len(set(zip(days, table.cells(column), strict=True))) > count:
                 return column
-    named = [x for x in named if x in words and _TICKERS[x.key] == "always"]
-    return next((column for column in named if all(table.cells(column))), None)
+    for column in (x for x in (*named, *words) if x in words and len(columns) > 1):
+        cells = table.cells(column)
+        if all(cells) and (_TICKERS.get(column.key) == "always" or _take_turns(column, cells)):
+            return column
+    return None
+
+
+def _take_turns(column: Column, cells: Sequence[str]) -> bool:
+    """Say whether a few names each have one run of rows, and are titled or written as tickers."""
+    runs = [name for name, _ in itertools.groupby(cells)]
+    are_tickers = column.key in _TICKERS or all(len(x) > 1 and _SYMBOL.fullmatch(x) for x in runs)
+    return are_tickers and 1 < len(runs) == len(set(runs)) <= len(cells) / 2

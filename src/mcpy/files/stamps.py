@@ -36,6 +36,10 @@ _YEAR = re.compile(r"[12]\d{3}(?:\.0)?", re.ASCII)
 _COMPACT = re.compile(
     r"((?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01]))((?:[01]\d|2[0-3])(?:[0-5]\d){0,2})"
 )
+# 12.2024, or 2024.12, where October may have lost its 0
+_DOTTED_MONTH = re.compile(
+    r"(?P<m>0?[1-9]|1[0-2])\.(?P<y>(?:18|19|20)\d\d)|(?P<Y>(?:18|19|20)\d\d)\.(?P<M>0[1-9]|1[0-2]?)"
+)
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d.*", re.ASCII)
 _ATTEMPT = re.compile(r"\d(?!.*[^\W\d_]{4})")  # at a date: it starts with a digit, and has no word
 
@@ -67,6 +71,8 @@ class TimeColumns(NamedTuple):
             # A table may give each year once, on its first row.
             parts = zip(carried(cells), months, days, strict=True)
             return ["-".join(str(x).removesuffix(".0") for x in each) for each in parts]
+        if _role(self.first) not in IN_YEARS and all(map(_dotted_month, cells)):
+            return list(map(_dotted_month, cells))
         if all(map(_COMPACT.fullmatch, cells)) and (len(cells) > 5 or len(cells[0]) > 10):
             return [f"{cell[:8]} {cell[8:]:0<6}" for cell in cells]  # and not Unix time
         return cells
@@ -124,6 +130,13 @@ def _month(cell: str, step: int = 1) -> int | None:
     return month if 1 <= month <= 12 else None
 
 
+def _dotted_month(cell: str) -> str:
+    """Return 12.2024 as 2024-12. Alone it could be a number, so only a whole column shows it."""
+    if not (found := _DOTTED_MONTH.fullmatch(cell)):
+        return ""
+    return f"{found['y']}-{found['m']:0>2}" if found["y"] else f"{found['Y']}-{found['M']:0<2}"
+
+
 def find_times(table: Table, prices: Collection[Column]) -> list[TimeColumns]:
     """Return the columns of times. Tables that stand side by side have their own."""
     columns = [x for x in table.columns if x.field in TIME_FIELDS or not (x.field or x in prices)]
@@ -173,6 +186,9 @@ def _holds_dates(cells: Sequence[str], is_named: bool) -> bool:
         is_compact = cell.isdigit() and cell.startswith(("18", "19", "20")) and is_date(cell)
         return is_serial or is_compact or bool(unix_unit(float(cell)))
 
+    months = list(filter(None, map(_dotted_month, cells)))
+    if 2 * len(months) > len(cells) and len({month[-2:] for month in months}) > 2:
+        return _is_monotonic([month.replace("-", "") for month in months])
     return _mostly(list(map(is_stamp, cells))) and (is_named or _is_monotonic(cells))
 
 

@@ -22,6 +22,9 @@ _FORMS = [
         # Barchart's AAPL|20220617|150.00C, and Interactive Brokers' SPX Jun17'22 3900 CALL
         rf"\$?{_ROOT}[| ](?P<day>\d{{8}}|[A-Z]{{3}} ?\d\d? ?'\d\d)[| ]{_STRIKE} ?W?"
         r"(?P<side>C|P|CALL|PUT)",
+        # Cboe's 22 Jun 3900.00 (SPX2217F3900-E), whose letter gives the month and the side
+        rf"\d\d [A-Z]{{3}} (?:\d\d )?{_STRIKE} \({_ROOT}(?P<day>\d{{4}})(?P<letter>[A-X])"
+        r"[\d.]+(?:-\w)?\)",
     )
 ]
 
@@ -47,14 +50,18 @@ def read_symbol(text: str) -> Symbol | None:
     if not (found := match_symbol(text)):
         return None
     day, digits = found["day"], found["strike"].lower().replace("d", ".")
-    if "/" in day:
+    side = found.groupdict().get("side", "")
+    if not side:
+        is_put, index = divmod(ord(found["letter"].upper()) - ord("A"), 12)
+        day, side = f"20{day[:2]}-{index + 1:02}-{day[2:]}", "CP"[is_put]
+    elif "/" in day:
         month, day, year = day.split("/")
         day = f"20{year}-{month}-{day}"
     elif len(day) == 6 and day.isdigit():
         day = f"20{day}"
     is_thousandths = found.re is _FORMS[0] and len(digits) == 8 and digits.isdigit()
     strike = Typed(float(digits) / (1000 if is_thousandths else 1))
-    return Symbol(found["root"].upper(), day, found["side"], strike, "coin" in found.groupdict())
+    return Symbol(found["root"].upper(), day, side, strike, "coin" in found.groupdict())
 
 
 def roots_of(symbols: Sequence[str]) -> list[str]:

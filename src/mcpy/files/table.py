@@ -16,10 +16,12 @@ from mcpy.files.header import MOST_TITLE_ROWS, Column, Score, has_data, is_datum
 from mcpy.files.names import as_name, key_of, nearest, words_of
 from mcpy.files.rows import Row, Uncalculated
 from mcpy.files.sheet import read_sheet
-from mcpy.files.units import KNOWN_UNITS, PLAIN, split_unit, unit_named, with_unit
+from mcpy.files.units import KNOWN_UNITS, PLAIN, split_unit, unit_named, unknown_unit, with_unit
 
 ROW_NUMBER = "row_number"  # the title for an index as pandas writes it, which has none
 LONGEST_FOOTER = 8  # rows with numbers in the columns that are read
+# A unit with one of these is not the year, in which a bare time, rate or volatility is read.
+_OF_TIME = re.compile(r"da(?:y|ily)|week|month|quarter|qtr|hour|minute|\bbd", re.IGNORECASE)
 _TOTALS = re.compile(
     r"(?:sub|grand)?total(?:s|e|es|en)?|totaal|totaux|sum(?:me|a|ma)?|gesamt\w*|razem|somme|average"
     r"|mean|median|mittelwert|durchschnitt|moyenne|promedio|zwischensumme"
@@ -67,9 +69,10 @@ class Table(NamedTuple):
         """Return a column's unit. An unknown one could scale its numbers, so it is an error."""
         unit = unit_named(column.unit) if column.unit else PLAIN
         if unit is None and not column.field:
-            fault = f"the unit {quoted(column.unit)} is not one of {KNOWN_UNITS}"
-            advice = f"To read the numbers as they stand, give --map FIELD={column.at + 1}."
-            raise self.fault(f"{fault}. {advice}", column)
+            advice = "Convert the column to one of those."
+            if not _OF_TIME.search(column.unit):
+                advice += f" If it needs no conversion, give --map FIELD={column.at + 1}."
+            raise self.fault(f"{unknown_unit(column.unit)}. {advice}", column)
         return unit
 
     def values(self, column: Column) -> list[str]:
@@ -223,8 +226,7 @@ def _headed(
         if header.resembles(row, body[0]) and not is_labelled:
             faults.add(row.line, None, f"this is above the header, which is on line {top.line}")
     faults.raise_any()
-    is_layer = contents.layered and at and header.is_layer(rows[at - 1].cells)
-    columns = header.columns_of(top, rows[at - 1] if is_layer else None, below)
+    columns = header.columns_of(top, header.rows_above(rows, at) if contents.layered else [], below)
     indices = (row.cells[0] for row in body)
     if not columns[0].title and all(x.isdigit() and len(x) < 8 for x in indices):
         columns[0] = columns[0]._replace(title=ROW_NUMBER)

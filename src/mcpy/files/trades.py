@@ -11,7 +11,7 @@ from mcpy.files.cells import DATE_LISTS, SCHEDULES, Cells
 from mcpy.files.contracts import NamedContract
 from mcpy.files.faults import Faults, location, quoted
 from mcpy.files.header import Column
-from mcpy.files.names import key_of
+from mcpy.files.names import key_of, words_of
 from mcpy.files.rows import is_percentage
 from mcpy.files.terms import Kind, Record, build, class_named, columns_for, field_of, suspicions
 from mcpy.models import SAVED_MODELS, Model
@@ -21,6 +21,7 @@ from mcpy.tracing.errors import ContractError
 LONGEST_LIKELY = 60  # years. A whole expiry of so many or more was probably meant as days.
 LEAST_LIKELY_VOL = 0.01  # a lower one, in a column of percentages, was probably a fraction
 KINDS = "model", "product"  # the columns that say what a row is
+_STYLES = "european", "american", "bermudan"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +51,15 @@ def columns_of(kind: Kind | NamedContract) -> Mapping[str, Parameter]:
     return kind.columns if isinstance(kind, NamedContract) else parameters_of(kind)
 
 
+def _describes(cell: str, product: Kind) -> bool:
+    """Say whether a cell only repeats the product's name, or its style of exercise."""
+    name = key_of(product.__name__)
+    style = name if name in _STYLES else "european"
+    return key_of(cell) in (name, style, style[0]) or (
+        name in _STYLES and key_of(cell) == "vanilla"
+    )
+
+
 class TradeReader:
     def __init__(
         self, cells: Cells, saved: Model | None, faults: Faults,
@@ -60,9 +70,7 @@ class TradeReader:
         self.warnings: dict[tuple[str, str], str] = {}  # the first of each kind
         self.columns, self.missed = columns, set[Column]()  # the near misses that are reported
         self.spare: set[Column] = set()  # fields' columns that some row passes through
-        # A desk's own size or Greeks may have the name of another product's or model's field.
-        has_greeks = any(column.key in ("delta", "gamma", "vega") for column in columns.others)
-        self.passable = {"notional", *(("theta", "rho") if has_greeks else ())}
+        self.styles = [x for x in columns.others if x.key.endswith(("type", "style", "exercise"))]
 
     def trade(self, line: int, record: dict[str, str], row: list[str]) -> Trade | None:
         """Return the row's trade, or record its faults and return None."""
@@ -75,6 +83,7 @@ class TradeReader:
         if len(kinds) < 2 or self._has_near_miss(record, row, *kinds):
             return None
         self._check_unused(line, record, *kinds)
+        self._check_descriptions(line, record, row, kinds[1])
         model, product = self._model(line, record, kinds[0]), self._build(line, record, kinds[1])
         if model and product:
             try:
@@ -115,9 +124,11 @@ class TradeReader:
         lists = (name for name, each in own.items() if each.form in DATE_LISTS)
         if any(record.get(name, "").lower() in SCHEDULES for name in lists):
             used.add("expiry")
+        for name in self.columns.passable & used & record.keys():
+            self.columns.table.unit(self.columns.own[name])
         for name in (name for name in record if name not in used):
-            says_nothing = name == "style" and key_of(record[name]) == key_of(product.__name__)
-            if name in self.passable or says_nothing:
+            says_nothing = name in ("style", "exercise") and _describes(record[name], product)
+            if name in self.columns.passable or says_nothing:
                 self.spare.add(self.columns.own[name])
                 continue
             message = f"must be empty for {with_article(product)} under {model.__name__}"
@@ -125,6 +136,20 @@ class TradeReader:
             self.faults.add(
                 line, self._title(name), f"{message}, got {quoted(record[name])}{advice}"
             )
+
+    def _check_descriptions(self, line: int, record: Record, row: list[str], product: Kind) -> None:
+        """A column that only passes through may still say that the trade is another."""
+        for column in self.styles if key_of(product.__name__) in _STYLES else ():
+            cell = "".join(row[column.at : column.at + 1])
+            if key_of(cell) in self.columns.products and not _describes(cell, product):
+                fault = f"{quoted(cell)} contradicts the product, which is {product.__name__}"
+                advice = f"Correct one of them, or give --ignore {quoted(column.name)}."
+                self.faults.add(line, column.name, f"{fault}. {advice}")
+        lacks_kind = "kind" not in record and "kind" in columns_of(product)
+        for column in self.columns.others if lacks_kind else ():
+            if "put" in words_of("".join(row[column.at : column.at + 1])):
+                message = "this speaks of a put, but the row has no kind, so it takes the default"
+                self._warn(line, column.name, message, "kind")
 
     def _model(self, line: int, record: Record, kind: type[Model]) -> Model | None:
         own = {name: record[name] for name in columns_for(kind) if name in record}

@@ -4,6 +4,7 @@ import re
 from decimal import Decimal
 from functools import lru_cache
 
+from mcpy.files.faults import quoted
 from mcpy.files.names import LONGEST_NAME
 from mcpy.files.rows import Labelled, Percentage, Typed, is_percentage
 
@@ -16,7 +17,8 @@ _CURRENCY = (
 _YEARLY = r"p\.? ?a\.?|per (?:year|annum)|/ ?y(?:ear|r)?|ann(?:ual(?:i[sz]ed|ly)?|\.)?"
 # The pattern of each unit, under the suffix that a cell would have.
 _UNITS = {
-    "%": rf"(?:%|pct|per ?cent(?:age)?|prozent)(?: ?(?:of )?spot|,? ?(?:{_YEARLY}))?"
+    "%": rf"(?:%|pct|per ?cent(?:age)?|prozent)"
+    rf"(?: ?(?:of )?(?:spot|forward|fwd)|,? ?(?:{_YEARLY}))?"
     rf"|(?:{_YEARLY}),? ?%|vol(?:atility)? ?(?:points|pts)",
     "bp": r"bps?|basis points?",
     "Y": r"y|yrs?|years?|jahre?",
@@ -25,7 +27,8 @@ _UNITS = {
     "D": r"d|(?:calendar )?days?|tage?",
     PLAIN: rf"(?:{_CURRENCY})(?: ?(?:/|per ) ?[\w .]+)?|{_YEARLY}|decimals?|fraction|abs(?:olute)?"
     r"|(?:index )?(?:points|pts)|cont(?:inuous|\.)?|date|text|number|units?|mid|utc|gmt|-+|n/a"
-    r"|(?:[dmy]{2,4}[-/.]?){3}|c/p|call/put|1/y(?:ea)?r|ratio|lots|contracts|shares",
+    r"|(?:[dmy]{2,4}[-/.]?){3}|c/p|call/put|1/y(?:ea)?r|ratio|lots|contracts|shares"
+    r"|(?:index )?level|implied",
 }
 _PATTERNS = {unit: re.compile(rf"(?:in )?(?:{pattern})") for unit, pattern in _UNITS.items()}
 _BRACKETED = re.compile(r"(.*?[^\s_])[\s_]*[(\[]([^()\[\]]+)[)\]]")
@@ -34,13 +37,31 @@ _BARE_NUMBER = re.compile(r"(?<![^\s;:])[-+\u2212]?[\d.,]*\d(?:[eE][-+]?\d+)?(?=
 _BARE_TIME = re.compile(r"(?<!\S)\d{1,5}(?:[.,]\d+)?(?=\s+\d|$)")
 # Without brackets these end a name, as in "Expiry Date", and are not its unit.
 _PART_OF_A_NAME = {"date", "text", "number", "mid", "unit", "units", "ccy", "currency", "call/put"}
-_PART_OF_A_NAME |= {"ratio", "lots", "contracts", "shares", "try"}
+_PART_OF_A_NAME |= {
+    "ratio",
+    "lots",
+    "contracts",
+    "shares",
+    "try",
+    "level",
+    "index level",
+    "implied",
+}
 _POWERS = {"%": -2, "bp": -4}
 
 
 def unit_named(text: str) -> str | None:
     words = " ".join(text[:LONGEST_NAME].lower().replace("_", " ").strip("()[] ").split())
     return next((unit for unit, pattern in _PATTERNS.items() if pattern.fullmatch(words)), None)
+
+
+def scales(text: str) -> bool:
+    """Say whether a cell is a unit that changes numbers. In capitals, BP or M may be a ticker."""
+    return unit_named(text) not in (None, PLAIN) and not text.isupper()
+
+
+def unknown_unit(text: str) -> str:
+    return f"the unit {quoted(text)} is not one of {KNOWN_UNITS}"
 
 
 @lru_cache(maxsize=4096)

@@ -33,6 +33,10 @@ BOOKS = {
     "other titles": "Trade ID,Model,Type,Spot Price,StrikePrice,DTE,C/P,Risk-free rate,Volatility\n"
     "a,GBM,European,100,105,365,P,0.05,0.2\n",
     "kind by its cells": f"{HEADER.replace('kind', 'Flavour')}\n{ROW}\n",
+    "kind in letters": f"{HEADER.replace('kind', 'PutCallInd')}\n{ROW.replace('put', 'P')}\n",
+    "kind as a Boolean": f"{HEADER.replace('kind', 'IsCall')}\n{ROW.replace('put', 'FALSE')}\n",
+    "kind in a vendor's words": f"{HEADER.replace('kind', 'Type')}\n{ROW.replace('put', 'PE')}\n",
+    "rate by its title's words": f"{HEADER.replace('rate', 'Int Rate')}\n{ROW}\n",
     "totals and footers": f"{HEADER}\n{ROW}\nDesk subtotal,,,100,105,,,,\n# hedges\n{ROW}\n"
     "Total,,,200,210,,,,\n\nPrices are indicative, and not an offer\n",
     "remarks": f"{HEADER},Trader,asset,Trade date\n{ROW},Ann,SPX,soon\n",
@@ -89,6 +93,55 @@ def test_columns_that_could_matter_are_named_in_one_line(noted):
 def test_a_column_that_may_change_the_trade_is_never_dropped(old, new, words, saved):
     with pytest.raises(FileError, match=re.escape(words)):
         mc.read_book(saved(f"{HEADER}\n{ROW}\n".replace(old, new)))
+
+
+CALL = "model,product,spot,strike,expiry,vol,{}\nGBM,European,100,105,1,0.2,{}\n"
+
+
+@pytest.mark.parametrize(
+    ("title", "cell"),
+    [("Notional (MM)", "3"), ("Exercise", "European"), ("Type", "Vanilla"), ("Dir", "B"),
+     ("Dir", "-1"), ("Settlement", "C"), ("FX Rate", "0.9")],
+)  # fmt: skip
+def test_a_column_that_agrees_with_its_row_passes_through(title, cell, noted):
+    (trade,), _ = noted(mc.read_book, CALL.format(title, cell))
+    assert (trade.model, trade.product) == (
+        mc.GBM(spot=100, vol=0.2),
+        mc.European(strike=105, expiry=1),
+    )
+    assert trade.extra == {title: cell}
+
+
+@pytest.mark.parametrize(
+    ("title", "cell", "words"),
+    [
+        ("Flag", "P", 'Did you mean "kind"'),
+        ("Call", "FALSE", 'Did you mean "kind"'),
+        ("Type", "European Put", 'Did you mean "kind"'),
+        ("Exercise", "American", "must be empty for a European"),
+        ("Exercise Style", "American", '"American" contradicts the product'),
+    ],
+)
+def test_a_column_that_may_contradict_its_row_is_refused(title, cell, words, saved):
+    with pytest.raises(FileError, match=words):
+        mc.read_book(saved(CALL.format(title, cell)))
+
+
+def test_a_remark_about_a_put_in_a_row_with_no_kind_is_named(noted):
+    assert "this speaks of a put" in noted(mc.read_book, CALL.format("Note", "SPX Put"))[1][0]
+
+
+def test_an_unknown_unit_of_a_notional_is_refused_where_the_product_has_one(saved):
+    text = "product,dates,Notional (MM)\nCliquet,1 2,3\n"
+    with pytest.raises(FileError, match='the unit "MM" is not one of'):
+        mc.read_book(saved(text), model=MODEL)
+
+
+def test_no_advice_leads_to_a_wrong_reading(saved):
+    with pytest.raises(FileError, match=r"Convert the column to one of those\.$"):
+        mc.read_book(saved(CALL.format("id", "a").replace("expiry", "expiry (business days)")))
+    with pytest.raises(FileError, match=r"needs a value here$"):
+        mc.read_book(saved("product,expiry,Trader\nEuropean,1,Ann\n"), model=MODEL)
 
 
 def test_a_misspelt_trade_is_never_taken_for_a_total(saved):

@@ -66,6 +66,16 @@ LAYOUTS = {
     "year, month and day": "Year,Month,Day,Price\n" + rows("{d:%Y},{d:%B},{d.day},{p}"),
     "one ticker": "Price,Close,Open\nTicker,7203,7203\nDate,,\n" + rows("{d:%F},{p},1"),
     "codes": "Date,Price,Code\n" + rows("{d:%F},{p},{d:%a}"),
+    "tidyquant": "symbol,date,close,adjusted\n" + rows("A,{d:%F},{q},{p}"),
+    "adjusted last": "date,close,close_adj,closeunadj\n" + rows("{d:%F},{q},{p},{q}"),
+    "adjusted in brackets": "Date,Close,Close (adjusted)\n" + rows("{d:%F},{q},{p}"),
+    "adjusted price": "Date,Price,Adjusted Price\n" + rows("{d:%F},{q},{p}"),
+    "adjusted in German": "Datum,Schlusskurs,Bereinigter Schlusskurs\n" + rows("{d:%F},{q},{p}"),
+    "a flag of adjustment": "date,close,adjusted\n" + rows("{d:%F},{p},1"),
+    "quantmod": "Index,A.Open,A.Close,A.Adjusted\n" + rows("{d:%F},1,{q},{p}"),
+    "spot and futures": "DATE,SPOT,FWD,BID\n" + rows("{d:%F},{p},{q},1"),
+    "Yahoo's page": "Date,Open,Close*,Adj Close**\n2020-02-15,0.25 Dividend\n"
+    + rows("{d:%F},1,{q},{p}") + "2021-02-01,4:1 Stock Splits,,\n",
     "remarks": "Date,WTI,Volume,Note\n" + rows("{d:%F},{p},5,ok"),
 }  # fmt: skip
 TICKERS = {
@@ -75,6 +85,10 @@ TICKERS = {
     "by ticker": "Ticker,AAA,AAA,BBB,BBB\nPrice,Open,Close,Open,Close\nDate,,,,\n"
     + rows("{d:%F},1,{q},2,{p}"),
     "dates last": "Close,Close,Price\nAAA,BBB,Ticker\n,,Date\n" + rows("{q},{p},{d:%F}"),
+    "merged cells": WIDE.replace("Close,Close,Open,Open", "Close,,Open,"),
+    "quantmod": "Index,AAA.Close,AAA.Adjusted,BBB.Close,BBB.Adjusted\n"
+    + rows("{d:%F},1,{q},2,{p}"),
+    "Spotify": "Date,AAA,SPOT,BBB\n" + rows("{d:%F},1,{q},{p}"),
     "flattened": "Date,Open_BBB,Close_AAA,Close_BBB\n" + rows("{d:%F},1,{q},{p}"),
     "side by side": "AAA US Equity,,,BBB US Equity,\nDate,PX_LAST,,Date,PX_LAST\n"
     + rows("{d:%Y-%m}-16,{q},,{d:%F},{p}")
@@ -127,6 +141,30 @@ def test_months_are_named_in_any_main_language(names, saved):
 def test_a_year_and_a_month_make_a_date(header, saved):
     found = mc.read_history(saved(header + rows("{d:%Y},{d.month},{p}", -1)))
     assert_is_the_history(found, [day.replace(day=1) for day in DAYS])
+
+
+@pytest.mark.parametrize("header", ["Monat;Preis\n", ""])
+@pytest.mark.parametrize("form", ["{d:%m.%Y};{p}", "{d:%Y.%m};{p}"])
+def test_a_month_may_be_written_with_a_dot(header, form, saved):
+    found = mc.read_history(saved(header + rows(form, -1)))
+    assert_is_the_history(found, [day.replace(day=1) for day in DAYS])
+
+
+def test_a_price_that_several_tickers_have_is_no_ticker(saved):
+    with pytest.raises(FileError, match='there are prices of "AAA", "BBB"'):
+        mc.read_history(saved(TICKERS["merged cells"]), column="Close")
+
+
+def test_a_tickers_close_is_no_misspelling(saved):
+    with pytest.raises(FileError, match="no column is named price or close"):
+        mc.read_history(saved("Date,A.Close,B.Close\n" + rows("{d:%F},{p},{q}")))
+
+
+@pytest.mark.parametrize("title", ["name", "Aktie"])
+def test_tickers_that_follow_one_another_are_named_and_may_be_chosen(title, noted):
+    text = f"Date,{title},Close\n" + rows("{d:%F},BBB,{p}") + "2022-01-14,AAA,5\n"
+    assert '"BBB", "AAA" follow one another' in noted(mc.read_history, text)[1][0]
+    assert_is_the_history(noted(mc.read_history, text, column="BBB")[0])
 
 
 HOURS = [datetime.datetime(2020, 10, 24, 20) + datetime.timedelta(hours=n) for n in range(13)]

@@ -38,7 +38,7 @@ def option(strike, days, kind):
         pct=round(100 * vol, 4), mid=round(price, 6), bid=round(price - 0.01, 6), forward=forward,
         ask=round(price + 0.01, 6), occ=f"ZZ{day:%y%m%d}{kind[0].upper()}{strike * 1000:08}",
         coin=value / forward, deribit=f"BTC-{day.day}{day:%b%y}-{strike}-{kind[0]}".upper(),
-        serial=(day - datetime.date(1899, 12, 30)).days,
+        months=12 * years, weeks=days / 7, serial=(day - datetime.date(1899, 12, 30)).days,
     )  # fmt: skip
 
 
@@ -168,6 +168,36 @@ CHAINS = {
             + rows("{c.k},{c.mid},{p.mid}", (), [n]) for n in DAYS
         ), {"spot": SPOT},
     ),
+    "Polygon": (
+        "details.contract_type,details.expiration_date,details.strike_price,last_quote.bid,"
+        "last_quote.ask,last_quote.bid_size,day.close,underlying_asset.price\n"
+        + rows("{o.kind},{o.day},{o.k},{o.bid},{o.ask},5,1,100"), {"today": TODAY},
+    ),
+    "ORATS' part of the yield": (
+        "expirDate,strike,cBidPx,cAskPx,pBidPx,pAskPx,iRate,divRate,residualRateData\n"
+        + rows("{c.day},{c.k},{c.bid},{c.ask},{p.bid},{p.ask},0.03,0,0.01", ()), FLAGS,
+    ),
+    "Cboe's old form": (
+        "Calls,Last Sale,Bid,Ask,Vol,Puts,Last Sale,Bid,Ask,Vol,\n" + re.sub(
+            r"<(\d+)>", lambda x: chr(ord("A") + int(x[1]) % 100 - 1 + 12 * (len(x[1]) > 2)),
+            rows("{c.day:%y %b} {c.k}.00 (ZZ{c.day:%y%d<%m>}{c.k}),0,{c.bid},{c.ask},0,"
+                 "{c.day:%y %b} {c.k}.00 (ZZ{c.day:%y%d<1%m>}{c.k}-E),0,{p.bid},{p.ask},0,", ()),
+        ), FLAGS,
+    ),
+    "pandas' pivot": (
+        ",,bid,bid,ask,ask\ntype,,C,P,C,P\nexpiry,strike,,,,\n"
+        + rows("{c.day},{c.k},{c.bid},{p.bid},{c.ask},{p.ask}", ()), FLAGS,
+    ),
+    "an expiry for each group": (
+        "Expiry,Strike,Call,Put\n"
+        + re.sub(r"(?m)^[\d-]+(?=,(?!80))", "", rows("{c.day},{c.k},{c.mid},{p.mid}", ())), FLAGS,
+    ),
+    "Booleans": (
+        "expiry,strike,is_call,price\n"
+        + rows("{o.day},{o.k},{o.letter},{o.mid}").replace("C", "True").replace("P", "False"),
+        FLAGS,
+    ),
+    "exchanges' codes above": ("LAST,LX,Net Chng\n100.00,Q,+.5\n" + PLAIN, FLAGS),
     "mapped": (
         "a,b,c,d,e,f\n" + rows(SPREADS, ()),
         FLAGS | {"map": {"expiry": "a", "call_bid": 2, "call_ask": "C", "strike": "d",
@@ -195,6 +225,24 @@ VOLS = {
     "summed": "Expiry,Strike,Market Vol\n"
     + rows("{o.day},{o.k},{o.vol}", ["put"])
     + "Total,1500,4",
+    "units among words": "Maturity,Strike,Vol\nmonths,level,implied\n"
+    + rows("{o.months},{o.k},{o.vol}", ["put"]),
+    "months as a title": "Months,Strike,Vol\n" + rows("{o.months},{o.k},{o.vol}", ["put"]),
+    "months in the corner": grid("Months", "{o.k}", "{o.months}", flipped=True),
+    "weeks in the corner": grid("Weeks", "{o.k}%", "{o.weeks}", flipped=True),
+    "months in a caption": '"Vols, maturity in months"\n' + grid("Strike", "{o.months}", "{o.k}"),
+    "weeks over a list": "Time to expiry (weeks)\nT,K,IV\n"
+    + rows("{o.weeks},{o.k},{o.vol}", ["put"]),
+    "pandas' pivot": ",iv,iv,iv\n"
+    + grid("expiry", "{o.years}", "{o.k}").replace("\n", "\nstrike,,,\n", 1),
+    "Excel's pivot": "Average of IV,Column Labels\n"
+    + grid("Row Labels", "{o.day}", "{o.k}")
+    .replace("\n", ",0.2\n")
+    .replace(",0.2\n", ",Grand Total\n", 1)
+    + "Grand Total,0.2,0.2,0.2,0.2\n",
+    "calls' volatilities": "Calls\n" + grid("Strike", "{o.day}", "{o.k}"),
+    "a strike beside its share": "Smile by K/F\nStrike,K/F,Expiry,IV\n"
+    + rows("{o.k},1,{o.day},{o.vol}", ["put"]),
     "label above": ",Strike\n" + grid("Days", "K={o.k}", "{o.days}", flipped=True),
 }
 
@@ -218,6 +266,101 @@ def test_a_page_for_one_expiry_takes_it_from_a_flag_or_a_title(saved):
         mc.read_quotes(saved(text), **FLAGS)
     title = "Underlying Index: ZZ 100.00 As on 03-Mar-2031 15:30:00 IST\nExpiry,06-Jun-2031\n"
     assert_is_the_market(mc.read_quotes(saved(title + text)), DAYS[:1])
+
+
+@pytest.mark.parametrize(
+    ("titles", "cells"),
+    [
+        *((title, "{o.forward}") for title in ("ImpFwd", "F", "Fwd Px", "ATM Forward")),
+        ("rf_rate,dvd_yld", "0.03,0.01"),
+        ("Int Rate,Dividend Rate", "0.03,0.01"),
+        ("discount rate,Dividend (%)", "0.03,1"),
+        ("Interest,Dividend", "3%,1%"),
+        ("Rate (% p.a.),Div (% p.a.)", "3,1"),
+        ("rate,Zero Rate,div,Open Interest,Dir", "0.03,0.5,0.01,7,1"),
+    ],
+)
+def test_rates_and_forwards_are_known_by_the_words_of_their_titles(titles, cells, saved):
+    text = f"expiry,strike,iv,{titles}\n" + rows("{o.day},{o.k},{o.vol}," + cells, ["put"])
+    assert_is_the_market(mc.read_quotes(saved(text), **FLAGS))
+
+
+def test_rates_may_have_a_row_of_units_or_stand_in_a_footer(saved):
+    text = "Maturity,Strike,Vol,Rate,Div\ndays,USD,%,% p.a.,% pa\n365,100,20,0.5,0.25\n"
+    quotes = mc.read_quotes(saved(text), spot=100)
+    assert (quotes.rate[0], quotes.div[0]) == (0.005, 0.0025)
+    text = VOLS["dates across"] + "Rate: 3%\nDividend yield: 1%\n"
+    assert_is_the_market(mc.read_quotes(saved(text), **FLAGS))
+
+
+def test_a_dividend_rate_that_may_be_cash_is_named(noted):
+    _, (warning,) = noted(mc.read_quotes, "K,T,iv,dividendRate\n100,1,0.2,0.96\n", spot=100)
+    assert "a yield of 96%. If it is cash" in warning
+
+
+def test_a_grid_may_have_a_row_or_a_column_of_forwards(saved):
+    forwards = [option(100, n, "call").forward for n in DAYS]
+    row, text = f"Forward,{','.join(map(str, forwards))}\n", VOLS["dates across"]
+    lines = grid("Expiry", "{o.k}%", "{o.day}", flipped=True).splitlines()
+    beside = "".join(
+        line.replace(",", f",{x},", 1) + "\n"
+        for line, x in zip(lines, ["ImpFwd", *forwards], strict=True)
+    )
+    for each in (text + row, text.replace("\n", f"\n{row}", 1), beside):
+        assert_is_the_market(mc.read_quotes(saved(each), **FLAGS))
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("strike,expiry,iv,SOFR 3M\n100,1,0.2,0.03\n", 'give --map rate="sofr_3m"'),
+        ("strike,expiry,iv,Borrow\n100,1,0.2,0.03\n", "If it is the dividend yield"),
+        ("Curve - rate 3M: 4%\nstrike,expiry,iv\n100,1,0.2\n", '"rate 3M" is not read. If 4%'),
+        ("Dividend,0.5\nstrike,expiry,iv\n100,1,0.2\n", 'line 1: "Dividend" is not read'),
+    ],
+)
+def test_an_unread_number_that_may_be_a_missing_rate_is_named(text, words, noted):
+    quotes, (warning,) = noted(mc.read_quotes, text, **FLAGS)
+    assert (quotes.rate[0], quotes.div[0], words in warning) == (0, 0, True)
+    assert not noted(mc.read_quotes, text, **CARRY)[1]
+
+
+@pytest.mark.parametrize(
+    ("text", "base"),
+    [
+        ("Strikes as % of spot\nTenor,90,110\n2Y,0.2,0.2\n", 120),
+        ("By strike (spot = 120)\nStrike,1Y,2Y\n90,,0.2\n110,,0.2\n", 100),
+        ("Vols by moneyness\nTenor,90,110\n2Y,0.2,0.2\n", 120),
+        ("K/F,1Y,2Y\n90%,,0.2\n110%,,0.2\n", 120 * math.exp(0.04)),
+        ("Tenor \\ Forward moneyness,0.9,1.1\n2Y,0.2,0.2\n", 120 * math.exp(0.04)),
+        ("Strike (% of forward),T,IV,Fwd\n90,2,0.2,125\n110,2,0.2,125\n", 125),
+    ],
+)
+def test_relative_strikes_are_shares_of_what_the_titles_say(text, base, noted):
+    quotes, _ = noted(mc.read_quotes, text, spot=120, rate=RATE, div=DIV)
+    np.testing.assert_allclose(quotes.strike, [0.9 * base, 1.1 * base])
+
+
+def test_two_chains_in_one_file_are_never_merged_silently(saved, noted):
+    text = "Stock,expiry,strike,iv\n" + rows("AAA,{o.day},{o.k},0.5", ["put"])
+    text += rows("BBB,{o.day},{o.k},{o.vol}", ["put"])
+    with pytest.raises(FileError, match=r'under "AAA", "BBB".* --map underlying="stock"'):
+        mc.read_quotes(saved(text), **CARRY)
+    chosen = mc.read_quotes(saved(text), map={"underlying": "stock"}, underlying="BBB", **CARRY)
+    assert_is_the_market(chosen)
+    quotes, (warning,) = noted(mc.read_quotes, text, ignore="stock", **CARRY)
+    assert (len(quotes), "line 17: this option has another quote on line 2" in warning) == (
+        30,
+        True,
+    )
+
+
+@pytest.mark.parametrize("cell", ["#VALUE!", "#DIV/0!", "#NAME?", "inf", "-1.#IND"])
+def test_a_failed_calculation_is_left_out_and_counted(cell, noted):
+    text = VOLS["moneyness"] + f"85,1,{cell}\n"
+    quotes, warnings = noted(mc.read_quotes, text, **CARRY)
+    assert_is_the_market(quotes)
+    assert warnings == ["1 of the 16 quotes is left out: 1 blank"]
 
 
 def test_discount_factors_give_the_rates(saved):
@@ -265,6 +408,10 @@ def test_flags_override_the_preamble(saved):
     "preamble",
     [
         "Spot,100\nValuation date,2031-03-03\nRate (%),3\nDividend yield: 1%\n",
+        "Spot,100\nr,0.03\nq,0.01\nDate,2031-03-03\n",
+        "Spot,100\nRisk-free rate (%),3\nDividend (%),1\nDate,2031-03-03\n",
+        "Spot Price:,100,Int. Rate:,300bp,Dividend Rate:,1%,Date,2031-03-03\n",
+        "# spot=100 r=0.03 div=0.01 date=2031-03-03\nQ1 2031 report\n",
         "Spot,Date,Rate,Div\n100,2031-03-03,0.03,0.01\n",
         "# ZZ as of March 3, 2031; spot = 100\n# rate: 3%; div: 1%\n",
     ],
@@ -288,6 +435,12 @@ def test_today_chooses_among_the_days_of_a_file(saved):
         (grid("strike", "{o.day}", "{o.k}", "{o.pct}"), CARRY, "read as percentages"),
         ("strike,expiry,price\n" + rows("{o.k},{o.day},{o.mid}", ["put"]), CARRY, "taken for puts"),
         ("Call prices\n" + grid("", "{o.day}", "{o.k}", "{o.mid}"), CARRY, ""),
+        ("Calls\n" + grid("Strike", "{o.day}", "{o.k}", "{o.mid}"), CARRY, "to hold prices"),
+        (
+            "quote_time,strike,expiry,iv\n"
+            + rows("2031-03-03 16:00,{o.k},{o.day},{o.vol}", ["put"])
+            + rows("2031-03-03 9:30,{o.k},{o.day},0.5", ["put"]), CARRY, "the latest quote of each",
+        ),
         ("ZZ on 3 March 2031\n" + PLAIN, {"spot": SPOT}, "2031-03-03 is taken for the day"),
         (PLAIN, {"today": TODAY}, "there is no spot, so it is taken as 99.7"),
         ("IV,Strike,IV,DTE\n" + rows("{c.vol},{c.k},{c.vol},{c.days}", ()), CARRY, "on the left"),
@@ -313,6 +466,14 @@ def test_whatever_is_assumed_is_said(text, keywords, words, noted):
         (PLAIN.replace("strike", "strike (cents)"), 'the unit "cents" is not one of'),
         ("Expiry,Put Bid,Put Ask,K,Call Bid,Call Ask\n" + rows(SPREADS, ()), "have been swapped"),
         ("expiry,strike,iv\n1Y,90,0.2\n1Y,,0.2\n2Y,90,0.2\n", 'line 3, column "strike": a quote'),
+        (
+            "Expiry in trading days\nstrike,expiry,iv\n100,21,0.2\n",
+            'line 1: the unit "trading days"',
+        ),
+        ("strike,expiry,iv\nlevel,months,daily\n100,3,0.2\n", 'the unit "daily" is not one of'),
+        ("strike,expiry,iv\n90,1,0.2\n95,,0.2\n100,1,0.2\n", 'line 3, column "expiry": a quote'),
+        ("Strike,1Y,2Y\nForward,101,x\n100,0.2,0.2\n", 'line 2, column "2y": "x" is not a'),
+        ("K/F,expiry,kind,price\n1,1,call,8\n", "prices need a column of forwards"),
         (PLAIN.replace("bid", "x"), "or two of bid and ask"),
         ("strike,expiry,iv,rtae\n100,1,0.2,0.03\n", 'Did you mean "rate"'),
         ("strike,expiry,iv\n100,180,0.2\n", "It is in years, not days"),
