@@ -9,7 +9,7 @@ from mcpy.files.faults import FileError, location
 from mcpy.files.layouts import Layout
 from mcpy.files.listing import Listing
 from mcpy.files.quote_columns import VOLS
-from mcpy.files.rows import is_percentage
+from mcpy.files.rows import Percentage
 from mcpy.market.chain import Chain
 from mcpy.market.curves import Curve, accruals
 from mcpy.market.quotes import HIGHEST_VOL, LOWEST_VOL, check_vol
@@ -26,8 +26,9 @@ def as_fractions(layout: Layout, listing: Listing, has_spreads: bool) -> dict[st
     """Return the volatilities. Without a sign or a unit, only their size shows percentages."""
     vols = {name: listing.numbers(name, layout.numbers) for name in VOLS}
     where = location(layout.table.path, layout.table.line)
+    marks = {name: _is_marked(listing.cells[name]) for name in VOLS if name in listing}
     for is_marked in (True, False):
-        names = [x for x in VOLS if x in listing and _is_marked(listing.cells[x]) == is_marked]
+        names = [name for name in marks if marks[name] == is_marked]
         values = np.concatenate([[], *(vols[name] for name in names)])
         if not (values > LOWEST_VOL).any():
             continue
@@ -48,7 +49,8 @@ def as_fractions(layout: Layout, listing: Listing, has_spreads: bool) -> dict[st
 
 def _is_marked(cells: list[str]) -> bool:
     """Only a workbook's cell can be a percentage and not show it in its text."""
-    return "%" in "".join(cells) or any(map(is_percentage, {type(x): x for x in cells}.values()))
+    text = "".join(cells)
+    return "%" in text or "bp" in text or Percentage in set(map(type, cells))
 
 
 def find_grid_of_prices(layout: Layout, listing: Listing, strikes: Floats, times: Floats) -> None:
