@@ -85,7 +85,8 @@ def test_the_sp500_from_its_file_to_a_model(race):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             quotes = mc.read_quotes(market.FOLDER / "spx-chain-2022-06-10.csv")
-        assert mc.calibrate(mc.LocalVol, quotes=quotes).model.surface.missed.mean() < 0.1
+            model = mc.calibrate(mc.LocalVol, quotes=quotes).model
+        assert model.surface.missed.mean() < 0.1
         return MILLISECONDS
 
     race("ms, the S&P chain", "our DAX fit", 1 / 30, ours, fitting(market.dax_quotes()), 7)

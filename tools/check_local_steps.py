@@ -25,7 +25,7 @@ SCORES = np.linspace(-2.5, 1.5, 9)  # of the strikes, on a surface other than th
 
 
 def main(paths: int) -> None:
-    warnings.filterwarnings("ignore", ".*quotes are")
+    warnings.filterwarnings("ignore", ".*quotes are|the surface misses")
     chain = mc.VolSurface.from_quotes(mc.read_quotes(market.FOLDER / "spx-chain-2022-06-10.csv"))
     for name, surface, days in (
         ("DAX", dax_surface(), 365 * np.unique(dax_surface().expiry)),

@@ -33,11 +33,11 @@ LOWEST_VOL, HIGHEST_VOL = 0.0005, 20  # of the local volatility
 # The standard deviations that the smooth fit assumes of ln vol: of its curvature and of its slope,
 # by the number of standard deviations from the money, and of its level about a first guess.
 CURVATURE, SLOPE, LEVEL = 2.0, 10.0, 10.0
-LEAST_PACE = 0.25  # of the first guess, where the quotes leave little variance to add
 WING = 0.5  # and of its departure, beyond the quotes, from the trend of the outer ones
 LONGEST_TREND = 2  # as a multiple of the range over which that trend is measured
-# It is made stiffer for quotes that are known more closely than this share of the volatility.
+# The fit is stiffer for quotes that are known more closely than this share of the volatility.
 SMOOTH_TOLERANCE = 0.007
+LEAST_PACE = 0.25  # of the first guess, where the quotes leave little variance to add
 WINDOWS = 0.1, 0.02, 0.004  # the shares of the expiry that are left when each window starts
 LONGEST_WINDOW = 0.6  # as a share of the time since the expiry before
 NOISE_SHARE = 0.1  # of the smooth fit's median miss, which is the least tolerance in the windows
@@ -69,10 +69,9 @@ def fit_surface(quotes: Quotes, weights: Floats) -> Solution:
         if smile.is_sparse and opening:
             vols = pieces[-1].at(grid.moneyness)
             diffuse(grid.strikes, vols, step_lengths(pieces[-1], start, opening[0]), state)
-            noise = np.median(
-                abs(np.interp(smile.moneyness, hinted.moneyness, found.vols) - smile.vols)
-            )
-            smile = replace(smile, half_spreads=np.maximum(smile.tolerances, NOISE_SHARE * noise))
+            smooth_vols = np.interp(smile.moneyness, hinted.moneyness, found.vols)
+            noise = NOISE_SHARE * np.median(abs(smooth_vols - smile.vols))
+            smile = replace(smile, half_spreads=np.maximum(smile.tolerances, noise))
             found = _detail_problem(smile, grid, opening, state, pieces[-1]).solve()
             starts += opening
             pieces += found.pieces
@@ -147,15 +146,8 @@ class _Problem:
         slopes = np.zeros((len(grid.strikes), len(unknowns)))
         for number, (piece, times) in enumerate(zip(pieces, pairwise(self.times), strict=True)):
             vols, places = piece.at(grid.moneyness), self._places + number * len(knots)
-            diffuse(
-                grid.strikes,
-                vols,
-                step_lengths(piece, *times, coarseness),
-                state,
-                None,
-                places,
-                slopes,
-            )
+            lengths = step_lengths(piece, *times, coarseness)
+            diffuse(grid.strikes, vols, lengths, state, None, places, slopes)
         (nodes, weights, kinks), x, root = self._spline, self.smile.moneyness, self.times[-1] ** 0.5
         values = (weights * state[1, nodes]).sum(axis=1) + kinks
         std_devs = std_dev_of(values * np.exp(-x / 2), x, near * root)
