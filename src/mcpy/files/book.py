@@ -116,11 +116,8 @@ def read_trades(
     terms = names - {"id", *KINDS}
     numbers = Numbers.of(dialect.decimal, table.separator, filled(terms - lists), filled(terms))
     times = Times.of(numbers, dialect.date_order, dialect.today, filled(terms))
-    reader, trades, dates = (
-        TradeReader(Cells(numbers, times), saved, faults, products, columns),
-        [],
-        0,
-    )
+    reader = TradeReader(Cells(numbers, times), saved, faults, products, columns)
+    trades, dates = [], 0
     for at, (line, row) in tracked(enumerate(table.rows), "Reading", len(table.rows)):
         record = {name: own[at] for name, own in cells.items() if own[at]}
         if record and (trade := reader.trade(line, record, row)):

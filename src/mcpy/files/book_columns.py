@@ -9,8 +9,9 @@ from mcpy.files.header import Column
 from mcpy.files.kinds import holds_kinds, kind_of, may_be_kind, may_hold_puts
 from mcpy.files.market_titles import market_field
 from mcpy.files.names import by_key, key_of, nearest
+from mcpy.files.rows import is_percentage
 from mcpy.files.table import ROW_NUMBER, Table
-from mcpy.files.units import split_unit, unit_named
+from mcpy.files.units import is_currency, split_unit, unit_named
 
 # Other titles for our fields, each in order of preference.
 ALIASES = by_key({
@@ -37,8 +38,10 @@ _REMARKS = re.compile(
     r"|note|comment|remark|description|desc|memo|label|tag|name|ref|reference|strategy|status"
     r"|asset|underlying|ticker|symbol|isin|cusip|trade|deal|tradedate|entity|source)s?(?:id|name)?"
 )
-# A desk's own size or Greeks may have the name of another product's or model's field.
-_SIZES, _GREEKS = {"notional"}, {"theta", "rho"}
+# A desk's own column may have the name of another product's or model's field.
+_EVERYDAY = {"notional", "moneyness", "level", "period", "age", "cash", "returns"}
+_GREEKS = {"theta", "rho"}
+_AMOUNT = re.compile(r"[^\d.,]*[1-9][^%bBeE]*")  # of 1 or more, and not a percentage
 _DIGIT = re.compile(r"\d")
 
 
@@ -78,11 +81,15 @@ class BookColumns:
         for field, column in self._aliased(free):
             if field in fields and column.at not in {each.at for each in self.own.values()}:
                 self.own.setdefault(field, column)
+        premium = self.own.get("premium")
+        if premium and not premium.field and self._is_paid(premium):
+            del self.own["premium"]
+            fields = set(fields) - {"premium"}
         taken = {column.at for column in self.own.values()}
         self.others = [x for x in free if x.at not in taken and x.title != ROW_NUMBER]
         self.suspects = {x: meant for x in self.others if (meant := self._meant(x, fields))}
         has_greeks = any(column.key in ("delta", "gamma", "vega") for column in self.others)
-        self.passable = _SIZES | _GREEKS if has_greeks else _SIZES
+        self.passable = _EVERYDAY | _GREEKS if has_greeks else _EVERYDAY
 
     def cells(self, field: str) -> list[str]:
         """Return a field's cells. If it may pass through, its unit is checked only on use."""
@@ -94,6 +101,13 @@ class BookColumns:
 
     def _distinct(self, column: Column) -> set[str]:
         return set(self.table.cells(column)) - {""}
+
+    def _is_paid(self, premium: Column) -> bool:
+        """Say whether a premium is the price of the trade, and not the model's risk premium."""
+        if unit_named(premium.unit) in ("%", "bp"):
+            return False
+        amounts = (x for x in self._distinct(premium) if not is_percentage(x))
+        return is_currency(premium.unit) or any(map(_AMOUNT.fullmatch, amounts))
 
     def _aliased(self, columns: Iterable[Column]) -> Iterable[tuple[str, Column]]:
         """A title such as "Type" is known by its cells: calls and puts, products, or neither."""

@@ -8,6 +8,7 @@ from mcpy.base import Floats, Indices, warn
 from mcpy.files.faults import FileError, location
 from mcpy.files.layouts import Layout
 from mcpy.files.listing import Listing
+from mcpy.files.options import HIGHEST_RATIO
 from mcpy.files.quote_columns import VOLS
 from mcpy.files.rows import Percentage
 from mcpy.market.chain import Chain
@@ -16,7 +17,9 @@ from mcpy.market.quotes import HIGHEST_VOL, LOWEST_VOL, check_vol
 
 LEAST_LIKELY_VOL = 0.01  # a lower median, among percentages, is of fractions
 CLEAR_MAJORITY = 0.85  # of the strikes or the steps between them, for a pattern to count
-FAR_ABOVE = 50  # times the spot. Strikes so high are in thousandths.
+FAR_ABOVE = 50  # times the spot. OptionMetrics' strikes are in thousandths if they are so high.
+THOUSANDFOLD = 500, 2000  # the range of the middle strike over the spot, if it is in thousandths
+FAR, TOO_FAR = 1.5, 10  # ratios of the spot to the nearest strike, for a warning and an error
 ROUND_STRIKE = 500  # in thousandths, of which nearly every listed strike is a multiple
 WIDEST_SMILE = 3  # the ratio of a grid's largest cell to its least, beyond which it may be prices
 LOWEST_COIN = 20  # a strike. Below it, a price under 1 could as well be in currency.
@@ -79,22 +82,49 @@ def with_whole_yield(layout: Layout, chain: Chain) -> Chain:
 
 
 def in_whole_units(layout: Layout, chain: Chain, spot: float | None) -> Chain:
-    """OptionMetrics lists each strike times 1,000, unless its user has divided them."""
-    if not {"cpflag", "strikeprice"} <= {role.column.key for role in layout.roles}:
-        return chain
+    """Some vendors list each strike times 1,000. OptionMetrics does, unless its user divides."""
+    is_known = {"cpflag", "strikeprice"} <= {role.column.key for role in layout.roles}
     if level := spot or np.nan_to_num(chain.forward).max():
-        is_scaled = np.median(chain.strike) > FAR_ABOVE * level
+        is_scaled = THOUSANDFOLD[0] < np.median(chain.strike) / level < THOUSANDFOLD[1]
+        is_scaled |= is_known and np.median(chain.strike) > FAR_ABOVE * level
     else:
-        is_scaled = np.mean(chain.strike % ROUND_STRIKE == 0) > CLEAR_MAJORITY
+        is_scaled = is_known and np.mean(chain.strike % ROUND_STRIKE == 0) > CLEAR_MAJORITY
+    if is_scaled and not is_known:
+        warn(
+            f"{layout.table.path}: the strikes are far above the spot, and are read as thousandths"
+        )
     return chain._replace(strike=chain.strike / 1000) if is_scaled else chain
 
 
-def with_sides(layout: Layout, chain: Chain) -> Chain:
+def near_the_spot(layout: Layout, chain: Chain, spot: float) -> Chain:
+    """Strikes that are all to one side of the spot may be shares of it, or of another asset."""
+    lowest, highest = chain.strike.min(), chain.strike.max()
+    if (gap := max(lowest / spot, spot / highest)) <= FAR:
+        return chain
+    fault = (
+        f"{layout.table.path}: the strikes, from {lowest:g} to {highest:g}, are all far from the "
+        f"spot of {spot:g}"
+    )
+    for whole in (1, 100) if layout.is_grid else ():  # whose strikes no flag can rename
+        if whole / TOO_FAR <= lowest < whole < highest <= whole * HIGHEST_RATIO:
+            warn(f"{fault}, so they are read as shares of it")
+            return chain._replace(strike=chain.strike * spot / whole)
+    advice = "write them with %" if layout.is_grid else "give --map moneyness=COLUMN"
+    message = f"{fault}. If they are shares of it, {advice}."
+    if gap > TOO_FAR:
+        raise FileError(message)
+    warn(message)
+    return chain
+
+
+def with_sides(layout: Layout, chain: Chain, is_coded: bool) -> Chain:
     """Where no word tells calls from puts, their prices do. They also check the words."""
     path, prices = layout.table.path, np.where(chain.ask > 0, chain.ask, chain.price)
     if chain.side.any():
-        if not any(role.field == "symbol" for role in layout.roles):
+        if is_coded or not any(role.field == "symbol" for role in layout.roles):
             shown = [_side_shown(chain, prices, np.flatnonzero(chain.side == x)) for x in (1, -1)]
+            if shown == [-1, 1] and is_coded:
+                return chain._replace(side=-chain.side)
             if shown == [-1, 1]:
                 fault = "the calls' prices rise with the strike, and the puts' fall"
                 raise layout.table.fault(f"{fault}, so the two must have been swapped")
@@ -102,10 +132,8 @@ def with_sides(layout: Layout, chain: Chain) -> Chain:
     if not layout.is_grid and len(prices) == 2 * len(layout.table.rows):
         sides = [_side_shown(chain, prices, half) for half in np.split(np.arange(len(prices)), 2)]
         if sides[0] * sides[1] != -1:
-            sides, cause = (
-                [1, -1],
-                "the calls are taken to be on the left, and the puts on the right",
-            )
+            sides = [1, -1]
+            cause = "the calls are taken to be on the left, and the puts on the right"
             warn(f"{path}: {cause}. If not, give --map put_FIELD=COLUMN and call_FIELD=COLUMN.")
         return chain._replace(side=np.repeat(np.array(sides, float), len(prices) // 2))
     if not (prices > 0).any() or (np.fmax(chain.implied_vol, chain.bid_vol) > 0).any():

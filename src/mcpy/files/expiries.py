@@ -1,5 +1,6 @@
 """Find the day of a file's quotes, and the years from that day to each expiry."""
 
+import contextlib
 import datetime
 import math
 import re
@@ -18,12 +19,13 @@ from mcpy.files.times import Times, from_unix, no_today
 from mcpy.files.units import with_unit
 from mcpy.market.quotes import LATEST, check_expiry
 
-LONGEST_LIKELY = 28  # years. If every expiry is whole and one is so long, they may count days.
+LONGEST_LIKELY = 10  # years. If every expiry is whole and one is longer, they may not be years.
 FRIDAY, SATURDAY = 4, 5
 THIRD_SATURDAYS = range(16, 23)  # on which American exchanges dated their expiries until 2015
 _UNIX = re.compile(r"\d{10,19}(?:\.\d+)?", re.ASCII)
 # A month and its year. "Jun 17" is left out, as it may be a day without its year.
 _MONTH = re.compile(r"[^\W\d]{3,9}\.?(?:[-' ]?\d{4}|[-']?\d\d)|20\d\d-?[01]\d|\d\d?/20\d\d")
+_IN_YEARS = re.compile(r"year|jahr|yr|yte|\(y\)")
 _PAST = re.compile(r"-\d+(?:\.\d+)?D?", re.ASCII)
 
 Time = datetime.date | float
@@ -93,20 +95,37 @@ class Calendar:
             example = f"such as {months[cell]} for {quoted(cell)}"
             warn(f"{where}: an expiry with no day is taken as its month's third Friday, {example}")
         if not (dates := {time for time in found if isinstance(time, datetime.date)}):
-            self._warn_of_days(field)
+            self._warn_of_whole_years(field)
             return np.array(times)
+        self._warn_of_another_day()
         if not (today := self.times.today or self._stated_day(dates)):
             with listing.at(field, at := next(at for at, x in enumerate(times) if x in dates)):
                 raise no_today(listing.cells[field][at])
         years: dict[Time, float] = {date: (date - (today or date)).days / 365 for date in dates}
         return np.fromiter(map(years.get, times, times), float, len(times))
 
-    def _warn_of_days(self, field: str) -> None:
+    def _warn_of_whole_years(self, field: str) -> None:
+        """Days run high. Months do too, or else they step in threes, and skip 5."""
         cells, name = set(self.listing.cells[field]), self.listing.names[field][0]
         is_whole = all(re.fullmatch(r"\d{1,3}(?:\.0)?", cell, re.ASCII) for cell in cells)
-        if is_whole and field != "days" and LONGEST_LIKELY <= max(map(float, cells)) <= LATEST:
-            where, last = location(self.table.path, self.table.line, name), max(map(float, cells))
-            warn(f"{where}: {last:g} means years. For days, write {last:g}D or give the unit.")
+        if not is_whole or field == "days" or _IN_YEARS.search(name):
+            return
+        last = max(counts := set(map(float, cells)))
+        if LONGEST_LIKELY < last <= LATEST or ({3, 6} <= counts and not counts & {4, 5}):
+            where = location(self.table.path, self.table.line, name)
+            advice = f"For days or months, write {last:g}D or {last:g}M, or give the unit."
+            warn(f"{where}: {last:g} means years. {advice}")
+
+    def _warn_of_another_day(self) -> None:
+        """A file that is saved at the weekend holds Friday's quotes."""
+        cells = set(self.listing.cells.get("date") or [self.title.text if self.title else ""])
+        with contextlib.suppress(ValueError):  # a date that is not needed is no fault
+            days = set(filter(None, map(self._read_day, cells)))
+            if (given := self.times.today) and len(days) == 1:
+                (day,) = days
+                if not 0 <= (day - given).days <= max(day.weekday() - FRIDAY, 0):
+                    cause = f"the quotes are dated {day}, but times count from --today, {given}"
+                    warn(f"{self.table.path}: {cause}")
 
     def _stated_day(self, expiries: set[datetime.date]) -> datetime.date | None:
         """Quotes that are dated on a weekend are Friday's, unless their market is open then."""

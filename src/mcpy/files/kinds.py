@@ -6,13 +6,15 @@ from collections.abc import Collection
 from mcpy.files.cells import BOOLEANS
 from mcpy.files.header import Column
 from mcpy.files.names import key_of, nearest, words_of
-from mcpy.files.symbols import side_of
+from mcpy.files.symbols import read_symbol, side_of
 
 _KINDS = {1: "call", -1: "put"}
 FLAGS = {"iscall": 1, "isput": -1}  # the side that TRUE means under each title
 _TRUTHS = BOOLEANS | {"y": True, "n": False, "t": True, "f": False}
 _OF_KINDS = re.compile(r"call.*put|put.*call|^(?:cp|pc|corp|porc)(?:ind|flag|code)?$")
 _PUT_CODES = {"p", "pe"}
+_STRIKE_AND_P = re.compile(r" [\d.]+ ?PE?(?!\S)| P ?\d")
+_CODES = {"1", "-1"}, {"1", "0"}  # for a call and a put, in an order that only their prices show
 
 
 def kind_of(column: Column, cell: str) -> str:
@@ -20,6 +22,10 @@ def kind_of(column: Column, cell: str) -> str:
     if column.key in FLAGS and cell.lower() in _TRUTHS:
         return _KINDS[FLAGS[column.key] * (1 if _TRUTHS[cell.lower()] else -1)]
     return _KINDS.get(side_of(cell), "")
+
+
+def are_codes(cells: Collection[str]) -> bool:
+    return {cell.removeprefix("+").removesuffix(".0") for cell in cells} in _CODES
 
 
 def holds_kinds(column: Column, cells: Collection[str], *, is_titled: bool) -> bool:
@@ -36,6 +42,13 @@ def may_hold_puts(column: Column, cells: Collection[str]) -> bool:
     if _OF_KINDS.search(column.key) or (column.key in _KINDS.values() and keys <= _TRUTHS.keys()):
         return True
     return "put" in keys or (bool(keys & _PUT_CODES) and all(map(side_of, cells)))
+
+
+def speaks_of_a_put(text: str) -> bool:
+    """Say whether a name or a remark is like `SPX Put`, `SPX Jan27 105 P` or a put's symbol."""
+    symbol = read_symbol(text)
+    is_put = side_of(symbol.kind) < 0 if symbol else bool(_STRIKE_AND_P.search(text))
+    return is_put or "put" in words_of(text)
 
 
 def may_be_kind(cell: str) -> bool:

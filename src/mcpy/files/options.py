@@ -6,6 +6,7 @@ import numpy as np
 
 from mcpy.base import LARGEST_AMOUNT, Floats, Indices, _checks
 from mcpy.files.faults import SettingError, listed, quoted
+from mcpy.files.kinds import are_codes
 from mcpy.files.listing import Listing
 from mcpy.files.numbers import Numbers
 from mcpy.files.rows import is_percentage
@@ -81,18 +82,31 @@ def choose_underlying(table: Table, listing: Listing, wanted: str | None) -> Non
         listing.keep(name in own for name in names)
 
 
-def series_of(listing: Listing) -> Indices:
+def series_of(listing: Listing, expiries: Floats) -> Indices:
+    """Number the roots. After a corporate action, AAPL1 beside AAPL has another deliverable."""
     roots = listing.cells.get("root") or listing.cells.get("underlying") or [""] * len(listing)
     numbers = {root: number for number, root in enumerate(dict.fromkeys(roots))}
-    return np.fromiter(map(numbers.__getitem__, roots), np.intp, len(roots))
+    series = np.fromiter(map(numbers.__getitem__, roots), np.intp, len(roots))
+    for root in (x for x in numbers if x[1:][-1:].isdigit() and x[:-1] in numbers):
+        is_beside = np.isin(expiries, expiries[series == numbers[root[:-1]]])
+        series[is_beside & (series == numbers[root])] = -1
+    return series
+
+
+def has_coded_kinds(listing: Listing) -> bool:
+    return are_codes(set(listing.cells.get("kind", ())))
 
 
 def sides_of(listing: Listing) -> Floats:
+    """Of two codes, 1 is taken for a call until the prices show otherwise."""
+
     def read(cell: str) -> float:
         if not side_of(cell) and (cell or needs_kind):
             raise ValueError(f"must be call or put, or C or P, got {quoted(cell)}")
         return side_of(cell)
 
+    if has_coded_kinds(listing):
+        return listing.floats("kind", lambda cell: 1 if float(cell) == 1 else -1)
     needs_kind = "kind" in listing and "implied_vol" not in listing
     return listing.floats("kind", read)
 

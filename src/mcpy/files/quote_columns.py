@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from mcpy.files.faults import Faults
 from mcpy.files.header import Column, is_datum
-from mcpy.files.kinds import FLAGS
+from mcpy.files.kinds import FLAGS, are_codes
 from mcpy.files.market_titles import market_field
 from mcpy.files.names import by_key, key_of, nearest, words_of
 from mcpy.files.numbers import is_number, is_placeholder
@@ -20,7 +20,7 @@ from mcpy.files.units import split_unit, unit_named
 # The titles of each field, in order of preference.
 TITLES = by_key({
     "strike": "strike strike_price strikes strike_pr strike_px strk_pric exercise_price k "
-    "impl_strike basispreis",
+    "strike_prc impl_strike basispreis",
     "moneyness": "moneyness relative_strike k/s spot_moneyness strike/spot forward_moneyness "
     "fwd_moneyness k/f k/fwd strike/forward strike/fwd",
     "expiry": "expiry expiration expiry_date expiration_date expire_date exp_date expir_date "
@@ -36,18 +36,20 @@ TITLES = by_key({
     "local_symbol financial_instrument symbol instrument contract option ticker security",
     "root": "root option_root trading_class",
     "underlying": "underlying underlying_symbol underlying_ticker act_symbol tckr_symb secid",
-    "bid": "bid bid_price best_bid best_bid_price bid_px px_bid bid_eod geld",
+    "bid": "bid bid_price best_bid best_bid_price bid_px px_bid bid_eod cf_bid geld",
     "ask": "ask offer ask_price offer_price best_offer best_ask best_ask_price ask_px px_ask "
-    "ask_eod brief",
+    "ask_eod cf_ask brief",
     "price": "mid mid_price midpoint px_mid mark mark_price settle settlement settlement_price "
     "settle_price settle_pr sttlm_pric daily_settlement_price daily_settlem_price price "
-    "option_price premium last last_price last_sale ltp px_last close close_price closing_price",
-    "implied_vol": "implied_vol mid_iv mark_iv ivm vol sigma",
+    "option_price premium last last_price last_sale ltp px_last cf_last close close_price "
+    "closing_price",
+    "implied_vol": "implied_vol mid_iv mark_iv imp_volt ivm vol sigma",
     "bid_vol": "bid_iv ivb",
     "ask_vol": "ask_iv iva",
     "spot": "spot spot_price spot_px index_price estimated_delivery_price s0",
     "underlying_price": "underlying_price underlying_last underlying_value underlying_close "
-    "underlying_px undrlyg_pric und_price stock_price stk_px active_underlying_price index_level",
+    "underlying_px undrlyg_pric und_price stock_price stk_px active_underlying_price index_level "
+    "undl_px",
     "forward": "forward forward_price future futures futures_price f",
     "discount": "discount discount_factor df",
     "rate": "rate interest_rate risk_free_rate r",
@@ -76,6 +78,8 @@ _MAKES_NEEDLESS = {
     "moneyness": ("strike",),
     "discount": ("rate",),
 }
+_ASKS = "ask", "offer"
+_NOT_PRICES = re.compile("size|sz|qty|quantity|vol|amount|exch|cond|date|time|und|stock|spot|fwd")
 _DIGIT = re.compile(r"\d")
 _COUNT = re.compile(r"\d+|[1-9]\d{0,2}(?:[,.']\d{3})+|[\d.,]+[kKmM]|\d+\.0")
 _FILLERS = {"market", "quoted", "option", "opt", "black", "scholes", "bs", "annualized", "1545"}
@@ -91,7 +95,7 @@ _PARENTS = by_key({
     "": "details last_quote latest_quote quote last_trade latest_trade day session",
     "underlying": "underlying_asset",
 })  # fmt: skip
-_COPY = re.compile(r"\.\d$")  # as pandas marks a repeated title
+_COPY = re.compile(r"\.\d$|_[xy]$")  # as pandas marks a repeated title
 
 
 class Role(NamedTuple):
@@ -140,13 +144,9 @@ def known_key(words: Sequence[str]) -> str:
         if (found := _VOL.fullmatch(key)) and not (found["before"] and found["after"]):
             quote = found["before"] or found["after"]
             is_implied = found["implied"] or found["noun"].startswith("i")
-            return (
-                f"{quote.replace('offer', 'ask')}iv"
-                if quote
-                else "impliedvol"
-                if is_implied
-                else "vol"
-            )
+            if quote:
+                return f"{quote.replace('offer', 'ask')}iv"
+            return "impliedvol" if is_implied else "vol"
     return ""
 
 
@@ -159,7 +159,7 @@ def score(cells: Sequence[str]) -> int:
 
 def roles_of(table: Table) -> list[Role]:
     """Return the meaning of each column that has one, by its title and then by its contents."""
-    step = len(table.rows) // SAMPLED + 1
+    step = (len(table.rows) // SAMPLED + 1) | 1  # odd, as calls and puts may take turns
     spread = table._replace(rows=table.rows[::step])
     samples = {x.at: [y for y in spread.cells(x) if not is_placeholder(y)] for x in table.columns}
     roles = [role for column in table.columns if (role := _role(column, samples[column.at]))]
@@ -210,7 +210,7 @@ def _field_shown(key: str, sample: Sequence[str]) -> str:
     """Columns of words are known by their contents, as their titles are so various."""
     field = TITLES.get(key, "")
     if is_datum(sample[0]):
-        return ""
+        return "kind" if field == "kind" and are_codes(sample) else ""
     if 2 * sum(bool(match_symbol(cell)) for cell in sample) > len(sample):
         return "symbol"
     sides = [cell for cell in sample if side_of(cell) and (field or len(cell) > 2)]
@@ -263,6 +263,16 @@ def _sides_in_order(table: Table) -> list[int]:
         if len(sides) == 2:
             return sides
     return [0, 0]
+
+
+def unread_bids(unread: Sequence[Column]) -> Column | None:
+    """Return a column such as `NBBO_BID`, which has a twin for the asks and may hold prices."""
+    keys = {column.key for column in unread}
+    for column in unread:
+        has_twin = "bid" in column.key and keys & {column.key.replace("bid", x) for x in _ASKS}
+        if has_twin and not _NOT_PRICES.search(column.key):
+            return column
+    return None
 
 
 def check_near_misses(table: Table, roles: Sequence[Role], given: Iterable[str]) -> None:

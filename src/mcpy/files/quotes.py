@@ -12,18 +12,16 @@ from mcpy.files import conventions, options
 from mcpy.files.carry import Carry, preamble_market, warn_of_unread
 from mcpy.files.dialect import ColumnName, Day, Dialect, Source, checked_path, errors_from
 from mcpy.files.expiries import Calendar
-from mcpy.files.faults import FileError, SettingError, quoted
+from mcpy.files.faults import FileError, SettingError, location, quoted
 from mcpy.files.layouts import Layout
 from mcpy.files.listing import Listing
-from mcpy.files.quote_columns import PRICES, check_near_misses
+from mcpy.files.quote_columns import PRICES, check_near_misses, unread_bids
 from mcpy.files.repeats import settle_repeats
 from mcpy.files.rows import Typed, is_percentage
 from mcpy.files.symbols import read_symbol
 from mcpy.market.chain import Chain, quotes_of
 from mcpy.market.curves import Curve
 from mcpy.market.quotes import Quotes
-
-FAR, TOO_FAR = 1.5, 10  # ratios of the spot to the nearest strike, for a warning and an error
 
 
 class PercentError(SettingError):
@@ -149,32 +147,17 @@ def _read_chain(
     prices = {name: _prices(listing, layout, name) for name in PRICES}
     chain = Chain(
         strike=strikes, expiry=expiries, side=options.sides_of(listing),
-        series=options.series_of(listing), forward=forwards, **rates, **prices,
+        series=options.series_of(listing, expiries), forward=forwards, **rates, **prices,
         **conventions.as_fractions(layout, listing, bool((prices["bid"] > 0).any())),
     )  # fmt: skip
     listing.faults.raise_any()
-    chain = conventions.with_sides(layout, conventions.in_whole_units(layout, chain, spot))
+    chain = conventions.in_whole_units(layout, chain, spot)
+    chain = conventions.with_sides(layout, chain, options.has_coded_kinds(listing))
     chain = conventions.with_whole_yield(layout, chain)
     warn_of_unread(layout, [*listing.cells, *given, *stated])
     if symbol and is_crypto and "_" not in symbol.root:  # a root such as SOL_USDC is in dollars
         chain = conventions.in_currency(path, chain, spot, given.get("rate"))
-    if spot:
-        _check_strikes(layout, chain.strike, spot)
-    return chain, spot
-
-
-def _check_strikes(layout: Layout, strikes: Floats, spot: float) -> None:
-    """Strikes that are all to one side of the spot may be shares of it, or of another asset."""
-    lowest, highest = strikes.min(), strikes.max()
-    if (gap := max(lowest / spot, spot / highest)) > FAR:
-        advice = "write them with %" if layout.is_grid else "give --map moneyness=COLUMN"
-        message = (
-            f"{layout.table.path}: the strikes, from {lowest:g} to {highest:g}, are all far from "
-            f"the spot of {spot:g}. If they are shares of it, {advice}."
-        )
-        if gap > TOO_FAR:
-            raise FileError(message)
-        warn(message)
+    return conventions.near_the_spot(layout, chain, spot) if spot else chain, spot
 
 
 def _check_columns(layout: Layout, listing: Listing, given: Iterable[str]) -> None:
@@ -186,6 +169,10 @@ def _check_columns(layout: Layout, listing: Listing, given: Iterable[str]) -> No
             "there must be a column of implied_vol or of price, or two of bid and ask, with "
             "numbers in it. If one has another title, give --map FIELD=COLUMN."
         )
+    if "bid" not in listing and "price" in listing and (bids := unread_bids(layout.unread)):
+        where = location(layout.table.path, layout.table.line, bids.name)
+        advice = "If it holds the options' bids, give --map bid=COLUMN and --map ask=COLUMN."
+        warn(f"{where}: this column is not read. {advice}")
 
 
 def _prices(listing: Listing, layout: Layout, name: str) -> Floats:

@@ -20,7 +20,7 @@ _PRICES = """adj_close adjusted_close price close settle last spot close/last cl
     adjusted ltp schlusskurs schluss zuletzt letzter kurs preis cloture dernier cours prix cierre
     ultimo precio chiusura prezzo fechamento preco slotkoers slot koers prijs zamkniecie ostatnio
     cena stangningskurs sluttkurs lukkekurs \u0446\u0435\u043d\u0430 \u6536\u76d8 value obs_value
-    nav wert valeur valor valore"""
+    nav prc wert valeur valor valore"""
 RANK_OF_PRICE = {key_of(title): rank for rank, title in enumerate(_PRICES.split())}
 _TICKERS = by_key({
     "always": "ticker symbol tic ric isin cusip security instrument pair",
@@ -138,6 +138,8 @@ class Chooser:
                 raise self.table.fault(f"{fault} {advice}")
         if ranked:
             return ranked
+        if {"o", "h", "l", "c"} <= {column.key for column in columns}:
+            return [column for column in columns if column.key == "c"]
         numeric = self._numeric(columns) or list(columns)
         filled = [x for x in numeric if self.table.is_filled(x)] or numeric
         if found := filled if len(filled) == 1 else self._close_of_bars(filled):
@@ -220,6 +222,7 @@ def _ticker_column(table: Table, columns: Sequence[Column], days: Sequence[str])
         return mapped[0]
     columns = [column for column in columns if not column.field]
     named = [x for x in columns if x.key in _TICKERS and len(columns) > 1]
+    named.sort(key=lambda x: _TICKERS[x.key] != "always")
     words = [x for x in columns if not any(map(is_datum, table.cells(x, SAMPLED)))]
     if (count := len(set(days))) < len(days):
         for column in (*named, *words):

@@ -145,6 +145,9 @@ def find_times(table: Table, prices: Collection[Column]) -> list[TimeColumns]:
     order = list(dict.fromkeys(TIME_TITLES.values()))
     named = sorted(filter(_role, samples), key=lambda x: (not x.field, order.index(_role(x))))
     dated = [x for x in (*named, *samples) if _holds_dates(samples[x], bool(_role(x)))]
+    if dated and 2 * len(set(samples[dated[0]])) <= len(samples[dated[0]]):
+        # One such as a fund's inception or a future's expiry gives way to one of distinct days.
+        dated.sort(key=lambda x: not _holds_distinct_days(samples[x]))
     mapped = [x for x in named if x.field == "date"]
     is_split = any(x.field == "year" for x in named)
     if not mapped and (is_split or not dated) and (parts := _year_and_month(samples)):
@@ -153,6 +156,7 @@ def find_times(table: Table, prices: Collection[Column]) -> list[TimeColumns]:
     coded = [x for x in table.columns[:1] if x in samples and _holds_codes(samples[x])]
     years = [x for x in table.columns[:1] if x in samples and _holds_years(samples[x])]
     likely = [x for x in named if x.field or _role(x) == "date" or is_datum(samples[x][0])]
+    likely = [x for x in likely if x.field or _role(x) in IN_YEARS or not _counts(samples[x])]
     if not (found := mapped or dated or likely or (years + coded) * (len(table.columns) > 1)):
         return []
     first = found[0]
@@ -190,6 +194,17 @@ def _holds_dates(cells: Sequence[str], is_named: bool) -> bool:
     if 2 * len(months) > len(cells) and len({month[-2:] for month in months}) > 2:
         return _is_monotonic([month.replace("-", "") for month in months])
     return _mostly(list(map(is_stamp, cells))) and (is_named or _is_monotonic(cells))
+
+
+def _holds_distinct_days(cells: Sequence[str]) -> bool:
+    """Times of day are left out, as those of a download differ on the rows of one date."""
+    has_clocks = any(re.search(r"[1-9]\d?:|:\d?[1-9]|\d{9}", cell) for cell in cells)
+    return len(set(cells)) == len(cells) and not has_clocks
+
+
+def _counts(cells: Sequence[str]) -> bool:
+    """Say whether the cells only number the rows, as under `Day` they may."""
+    return any(list(cells) == [str(x + first) for x in range(len(cells))] for first in (0, 1))
 
 
 def _holds_years(cells: Sequence[str]) -> bool:

@@ -43,6 +43,7 @@ _NAMED = [
 ]
 _FIRST_WORD = re.compile(r"([a-z]+)\.?,? ")
 _FILLER = re.compile(r" del?(?= )| ?[r\u0433]\.$|\u65e5")  # as in "3 de abril de 2025"
+_ZONE_NAME = re.compile(r"(?<=GMT[-+]\d{4}) \([^()]{1,60}\)$")  # as JavaScript writes a date
 _MONTH_ALONE = [
     _compile(r"(?P<y>\d{4})(?:[-/]|[- ]?m)(?P<m>\d\d?)"),
     _compile(r"(?P<y>(?:18|19|20)\d\d)[- ]?(?P<m>\d\d|q[1-4])"),
@@ -70,7 +71,7 @@ def no_today(text: str) -> NoTodayError:
 
 
 def _normalised(text: str) -> str:
-    if len(text) >= _LONGEST:
+    if len(text := _ZONE_NAME.sub("", text)) >= _LONGEST:
         return ""
     bare = _FILLER.sub("", " ".join(unaccented(text).lower().split()))
     bare = _DAY_AND_ZONE.sub("", bare.replace("\u5e74", "-").replace("\u6708", "-"))

@@ -11,7 +11,9 @@ from mcpy.files.cells import DATE_LISTS, SCHEDULES, Cells
 from mcpy.files.contracts import NamedContract
 from mcpy.files.faults import Faults, location, quoted
 from mcpy.files.header import Column
-from mcpy.files.names import key_of, words_of
+from mcpy.files.kinds import speaks_of_a_put
+from mcpy.files.names import key_of
+from mcpy.files.numbers import is_missing
 from mcpy.files.rows import is_percentage
 from mcpy.files.terms import Kind, Record, build, class_named, columns_for, field_of, suspicions
 from mcpy.models import SAVED_MODELS, Model
@@ -70,6 +72,7 @@ class TradeReader:
         self.warnings: dict[tuple[str, str], str] = {}  # the first of each kind
         self.columns, self.missed = columns, set[Column]()  # the near misses that are reported
         self.spare: set[Column] = set()  # fields' columns that some row passes through
+        self.remarks = [*columns.others, *filter(None, [columns.own.get("id")])]
         self.styles = [x for x in columns.others if x.key.endswith(("type", "style", "exercise"))]
 
     def trade(self, line: int, record: dict[str, str], row: list[str]) -> Trade | None:
@@ -126,16 +129,17 @@ class TradeReader:
             used.add("expiry")
         for name in self.columns.passable & used & record.keys():
             self.columns.table.unit(self.columns.own[name])
-        for name in (name for name in record if name not in used):
+        for name in [x for x in record if x not in used and not is_missing(record[x])]:
             says_nothing = name in ("style", "exercise") and _describes(record[name], product)
             if name in self.columns.passable or says_nothing:
                 self.spare.add(self.columns.own[name])
                 continue
-            message = f"must be empty for {with_article(product)} under {model.__name__}"
-            advice = f". It goes only with a schedule: {', '.join(SCHEDULES)}." * (name == "expiry")
-            self.faults.add(
-                line, self._title(name), f"{message}, got {quoted(record[name])}{advice}"
-            )
+            title = self._title(name)
+            fault = f"must be empty for {with_article(product)} under {model.__name__}"
+            advice = f"If it is another field, give --map FIELD={quoted(title)}, or else --ignore."
+            if name == "expiry":
+                advice = f"It goes only with a schedule: {', '.join(SCHEDULES)}."
+            self.faults.add(line, title, f"{fault}, got {quoted(record[name])}. {advice}")
 
     def _check_descriptions(self, line: int, record: Record, row: list[str], product: Kind) -> None:
         """A column that only passes through may still say that the trade is another."""
@@ -146,8 +150,8 @@ class TradeReader:
                 advice = f"Correct one of them, or give --ignore {quoted(column.name)}."
                 self.faults.add(line, column.name, f"{fault}. {advice}")
         lacks_kind = "kind" not in record and "kind" in columns_of(product)
-        for column in self.columns.others if lacks_kind else ():
-            if "put" in words_of("".join(row[column.at : column.at + 1])):
+        for column in self.remarks if lacks_kind else ():
+            if speaks_of_a_put("".join(row[column.at : column.at + 1])):
                 message = "this speaks of a put, but the row has no kind, so it takes the default"
                 self._warn(line, column.name, message, "kind")
 

@@ -37,22 +37,18 @@ _BARE_NUMBER = re.compile(r"(?<![^\s;:])[-+\u2212]?[\d.,]*\d(?:[eE][-+]?\d+)?(?=
 _BARE_TIME = re.compile(r"(?<!\S)\d{1,5}(?:[.,]\d+)?(?=\s+\d|$)")
 # Without brackets these end a name, as in "Expiry Date", and are not its unit.
 _PART_OF_A_NAME = {"date", "text", "number", "mid", "unit", "units", "ccy", "currency", "call/put"}
-_PART_OF_A_NAME |= {
-    "ratio",
-    "lots",
-    "contracts",
-    "shares",
-    "try",
-    "level",
-    "index level",
-    "implied",
-}
+_PART_OF_A_NAME |= {"ratio", "lots", "contracts", "shares", "try"}
+_PART_OF_A_NAME |= {"level", "index level", "implied"}
 _POWERS = {"%": -2, "bp": -4}
 
 
 def unit_named(text: str) -> str | None:
     words = " ".join(text[:LONGEST_NAME].lower().replace("_", " ").strip("()[] ").split())
     return next((unit for unit, pattern in _PATTERNS.items() if pattern.fullmatch(words)), None)
+
+
+def is_currency(text: str) -> bool:
+    return bool(re.fullmatch(_CURRENCY, text.lower()))
 
 
 def scales(text: str) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcpy.base import Floats, _checks, brief, heeds_progress, warn
+from mcpy.base import Floats, _checks, brief, heeds_progress, warn, with_article
 from mcpy.base.parameters import parameters_of
 from mcpy.fitting.calibration import Calibration
 from mcpy.fitting.model_smiles import model_vols
@@ -119,7 +119,10 @@ def checked_fields(name: str, kind: type[Model], given: object) -> Fields:
     """Check the fields that are given to hold or to start from."""
     names = CALIBRATED[kind]
     if name.endswith("start") and isinstance(given, Model):
-        given = {field: x for field, _, x in given._parameters() if field in names} or given
+        model, given = given, {field: x for field, _, x in given._parameters() if field in names}
+        if not given:
+            allowed = f"a model with fields of {kind.__name__}" if names else "left out"
+            raise ValueError(f"{name} must be {allowed}, got {with_article(type(model))}")
     if given is None or (isinstance(given, Mapping) and not given):
         return {}
     if not names:

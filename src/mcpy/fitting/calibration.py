@@ -56,11 +56,8 @@ class Calibration:
         for date, rms in self.errors_by_expiry.items():
             own = self.expiry == date
             row = [f"{date:.4f}", f"{365 * date:.1f}", f"{self.model._forward(date):.6g}"]
-            row += [
-                f"{own.sum():,}",
-                f"{100 * rms:.3f}",
-                f"{100 * abs(self.errors[own]).max():.3f}",
-            ]
+            largest = abs(self.errors[own]).max()
+            row += [f"{own.sum():,}", f"{100 * rms:.3f}", f"{100 * largest:.3f}"]
             rows.append([*row, "" if is_inside is None else f"{is_inside[own].mean():.0%}"])
         return [row[:-1] for row in rows] if is_inside is None else rows
 

@@ -13,10 +13,8 @@ from mcpy.market.quotes import HIGHEST_VOL, LOWEST_VOL, SOONEST, Quotes
 # Of two series on one date, one settles at the opening prices and the other at the close.
 TRADING_DAY = 6.5 / 24 / 365
 SAME_FORWARD = 0.005  # a series whose forward differs by more is on another deliverable
-NO_FORWARDS = (
-    "no call and put share a strike, so the prices are read at a rate and a div of 0. If they are "
-    "not, give them"
-)
+OTHER_DELIVERABLE = "on another deliverable"
+NO_SPREADS = "no option has both a bid and an ask, so the last prices are used, which may be stale"
 
 
 class Chain(NamedTuple):
@@ -34,7 +32,7 @@ class Chain(NamedTuple):
     rate: Floats
     div: Floats
     forward: Floats
-    series: Indices  # a number for each root, such as SPX and SPXW
+    series: Indices  # a number for each root, such as SPX and SPXW, or -1 for an adjusted one
 
 
 def quotes_of(chain: Chain, spot: float | None, rate: Rate = None, div: Rate = None) -> Quotes:
@@ -47,6 +45,7 @@ def quotes_of(chain: Chain, spot: float | None, rate: Rate = None, div: Rate = N
     faults = _Faults(len(chain.strike))
     faults.add("expired", chain.expiry < SOONEST)
     faults.add("blank", np.isnan(chain.strike + chain.expiry))
+    faults.add(OTHER_DELIVERABLE, chain.series < 0)
     faults.add("crossed", (chain.bid > chain.ask) & (chain.ask > 0))
     faults.add("crossed", (chain.bid_vol > chain.ask_vol) & (chain.ask_vol > 0))
     faults.require_some()
@@ -57,17 +56,12 @@ def quotes_of(chain: Chain, spot: float | None, rate: Rate = None, div: Rate = N
     has_price &= chain.side != 0
     halves = np.where(has_spread, (chain.ask - chain.bid) / 2, 0)
     prices = np.where(has_price, prices, np.nan)
-    faults.add("on another deliverable", _odd_series(chain, prices, halves))
+    faults.add(OTHER_DELIVERABLE, _odd_series(chain, prices, halves))
     prices[~faults.are_clear] = np.nan
 
     dates, places = np.unique(np.where(faults.are_clear, chain.expiry, np.inf), return_inverse=True)
-    carry = carry_of(
-        _stated(chain, dates[dates < np.inf], places),
-        _pairs(chain, prices, halves),
-        spot,
-        rate,
-        div,
-    )
+    stated = _stated(chain, dates[dates < np.inf], places)
+    carry = carry_of(stated, _pairs(chain, prices, halves), spot, rate, div)
     rates, divs = (np.append(each, 0)[places] for each in (carry.rate, carry.div))
     forwards = carry.spot * np.exp((rates - divs) * np.nan_to_num(chain.expiry))
     vols = _stated_vols(chain)
@@ -90,7 +84,9 @@ def quotes_of(chain: Chain, spot: float | None, rate: Rate = None, div: Rate = N
     )
     faults.require_some(is_wanted)
     kept = faults.are_clear & is_wanted
-    faults.warn(*carry.doubts, *[NO_FORWARDS] * (not is_stated and not carry.is_known))
+    lacks_spreads = not has_spread.any() and not np.isnan(chain.bid).all()
+    assumed = [] if is_stated else carry.assumed + [NO_SPREADS] * lacks_spreads
+    faults.warn(*carry.doubts, *assumed)
 
     times = _settlement_times(chain, kept, forwards, vols[0])
     stretch = chain.expiry / np.where(kept, times, 1)  # which keeps each price as it is
@@ -169,7 +165,7 @@ def _odd_series(chain: Chain, prices: Floats, halves: Floats) -> Flags:
     for number in numbers[np.argsort(-counts)] if len(numbers) > 1 else ():
         is_own = chain.series == number
         for pairs in _pairs(chain, np.where(is_own, prices, np.nan), halves):
-            forward = pairs.forward(np.exp(-pairs.expiry * zero_rates([pairs])[0]))
+            forward = pairs.forward(np.exp(-pairs.expiry * zero_rates([pairs])[0][0]))
             if abs(forward / forwards.setdefault(pairs.expiry, forward) - 1) > SAME_FORWARD:
                 is_odd |= is_own & (chain.expiry == pairs.expiry)
     return is_odd

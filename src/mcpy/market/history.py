@@ -9,7 +9,7 @@ from numpy.typing import DTypeLike, NDArray
 from mcpy.base import Floats
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class History:
     """A history of prices, as `read_history` returns it. `fit` takes it as its `prices`.
 
@@ -33,3 +33,10 @@ class History:
 
     def __len__(self) -> int:
         return len(self.prices)
+
+    def __repr__(self) -> str:
+        span = ""
+        if self.times is not None and len(self):
+            first, last = (str(x).removesuffix("T00:00:00.000") for x in self.times[[0, -1]])
+            span = f" from {first} to {last}"
+        return f"<History of {self.name}: {len(self):,} prices{span}>"

@@ -57,6 +57,11 @@ class Pairs(NamedTuple):
     def forward(self, discount: float) -> float:
         return float(np.average(self.strike + self.difference / discount, weights=self._weights))
 
+    def discount(self, prepaid: float) -> float:
+        """Return the discount factor, given the present value of the forward."""
+        means = np.average([prepaid - self.difference, self.strike], 1, self._weights)
+        return float(means[0] / means[1])
+
     def rate(self) -> tuple[float, float]:
         """Return the zero rate by least squares, and the inverse of its variance."""
         if len(np.unique(self.strike)) < (2 if self.error.any() else LEAST_PAIRS):
@@ -70,8 +75,8 @@ class Pairs(NamedTuple):
         return -math.log(discount) / self.expiry, precision * float(discount * self.expiry) ** 2
 
 
-def zero_rates(expiries: Sequence[Pairs]) -> Floats:
-    """Return the zero rate of each expiry, which must be in rising order.
+def zero_rates(expiries: Sequence[Pairs]) -> tuple[Floats, Floats]:
+    """Return the zero rate of each expiry, which must be in rising order, and its standard error.
 
     A few days' discount factor is mostly noise. So the rates are taken to follow a random walk in
     the expiry, and each estimate leans on its neighbours as far as its own error warrants.
@@ -81,5 +86,4 @@ def zero_rates(expiries: Sequence[Pairs]) -> Floats:
     gaps = np.diff([each.expiry for each in expiries])
     system = np.diag(precisions) + changes.T @ (changes / (RATE_DRIFT**2 * gaps[:, None]))
     system[0, 0] += RATE_RANGE**-2
-    result: Floats = np.linalg.solve(system, precisions * rates)
-    return result
+    return np.linalg.solve(system, precisions * rates), np.sqrt(np.diag(np.linalg.inv(system)))

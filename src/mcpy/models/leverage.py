@@ -63,7 +63,7 @@ class _Snapshot(NamedTuple):
 
 
 class Leverage:
-    """It is extended as later times are asked for. No part depends on how far it is taken.
+    """A leverage that is extended as later times are asked for, with no change to earlier ones.
 
     The steps are those that a `pattern` surface and factor need, stretched to this surface's dates.
     """
@@ -117,10 +117,8 @@ class Leverage:
             needed = STEP_SHARE * max(needed_steps(pattern, stage, end - start, end), for_factor)
             steps = math.ceil(min(max(needed, STEPS * piece.share(start, end)), MOST_STEPS))
             times = np.linspace(start, end, steps + 1)
-            intervals = (
-                np.floor(np.log(np.maximum(times[:-1] / first, 1e-9)) / math.log(GROWTH) + 1e-9) + 2
-            )
-            intervals = np.maximum(intervals, 0)
+            powers = np.log(np.maximum(times[:-1] / first, 1e-9)) / math.log(GROWTH)
+            intervals = np.maximum(np.floor(powers + 1e-9) + 2, 0)
             shares = np.diff(times) / (first * GROWTH ** (intervals - 1) - times[:-1])
             ends = np.linspace(*self.surface.span_of(stage)[1:], steps + 1)[1:]
             yield from map(_Step, ends, intervals.astype(int), np.minimum(shares, 1))
@@ -148,10 +146,10 @@ class Leverage:
                 stepper, state, totals, step.share, seed, float(scale), CELLS
             )
             sums = sums * (2**DIGITS / sums.sum()) if sums.any() else counts
-            shares = solve_tridiagonal(ties, counts + SMOOTHING * neighbours, ties, sums)
+            relative = solve_tridiagonal(ties, counts + SMOOTHING * neighbours, ties, sums)
             x, is_checked = nodes_of(scale, CELLS), seed % CHECK_EVERY == CHECK_EVERY - 1
             miss = self._miss(step.end, x, counts) if is_checked else 0.0
-            last = _Snapshot(step.end, x, shares, miss)
+            last = _Snapshot(step.end, x, relative, miss)
 
     def _miss(self, time: float, moneyness: Floats, counts: Floats) -> float:
         std_dev = self.surface.implied_vols(np.zeros(1), np.array([time])) * math.sqrt(time)

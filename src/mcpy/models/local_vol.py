@@ -286,9 +286,8 @@ class StochasticLocalVol(SurfaceModel):
 
     def _step_density(self, scheme: str, times: Floats) -> StepDensity:
         starts, yearly = local_density(self.surface._solution, times)
-        return StepDensity(
-            starts, yearly * self._factor_process.unevenness(np.append(starts[1:], times[-1]))
-        )
+        ends = np.append(starts[1:], times[-1])
+        return StepDensity(starts, yearly * self._factor_process.unevenness(ends))
 
     def _monitoring_steps(self, time: float) -> float:
         return 200.0

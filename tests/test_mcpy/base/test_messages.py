@@ -95,5 +95,5 @@ def test_every_public_signature_is_short(module):
 
 def test_a_short_signature_keeps_its_types():
     assert "strike: ArrayLike | None = None, " in str(inspect.signature(mc.calibrate))
-    assert typing.get_type_hints(mc.calibrate)["strike"] == ArrayLike
-    assert inspect.signature(mc.calibrate).parameters["spot"].annotation is float
+    assert typing.get_type_hints(mc.calibrate)["strike"] == ArrayLike | None
+    assert inspect.signature(mc.calibrate).parameters["spot"].annotation == float | None

@@ -101,7 +101,8 @@ CALL = "model,product,spot,strike,expiry,vol,{}\nGBM,European,100,105,1,0.2,{}\n
 @pytest.mark.parametrize(
     ("title", "cell"),
     [("Notional (MM)", "3"), ("Exercise", "European"), ("Type", "Vanilla"), ("Dir", "B"),
-     ("Dir", "-1"), ("Settlement", "C"), ("FX Rate", "0.9")],
+     ("Dir", "-1"), ("Settlement", "C"), ("FX Rate", "0.9"), ("Premium (USD)", "0.85"),
+     ("Premium", "15000"), ("Moneyness", "ATM"), ("Level", "2"), ("Period", "Q1")],
 )  # fmt: skip
 def test_a_column_that_agrees_with_its_row_passes_through(title, cell, noted):
     (trade,), _ = noted(mc.read_book, CALL.format(title, cell))
@@ -127,8 +128,28 @@ def test_a_column_that_may_contradict_its_row_is_refused(title, cell, words, sav
         mc.read_book(saved(CALL.format(title, cell)))
 
 
-def test_a_remark_about_a_put_in_a_row_with_no_kind_is_named(noted):
-    assert "this speaks of a put" in noted(mc.read_book, CALL.format("Note", "SPX Put"))[1][0]
+@pytest.mark.parametrize("title", ["Note", "id"])
+@pytest.mark.parametrize(
+    "cell", ["SPX Put", "ZZ270105P00105000", "ZZ US 01/05/27 P105 Equity", "ZZ Jan27 105 P"]
+)
+def test_a_remark_about_a_put_in_a_row_with_no_kind_is_named(title, cell, noted):
+    assert "this speaks of a put" in noted(mc.read_book, CALL.format(title, cell))[1][0]
+
+
+@pytest.mark.parametrize("cell", ["ZZ270105C00105000", "P1", "S&P 500 call", "2027 P&L"])
+def test_other_remarks_are_no_puts(cell, noted):
+    assert not noted(mc.read_book, CALL.format("Note", cell))[1]
+
+
+@pytest.mark.parametrize("cell", ["N/A", "-"])
+def test_a_placeholder_in_a_field_that_the_row_does_not_use_is_empty(cell, saved):
+    (trade,) = mc.read_book(saved(CALL.format("Barrier", cell)))
+    assert trade.product == mc.European(strike=105, expiry=1)
+
+
+@pytest.mark.parametrize(("title", "cell"), [("premium", "0.04"), ("Premium (%)", "4")])
+def test_a_premium_that_is_a_rate_is_the_models(title, cell, saved):
+    assert mc.read_book(saved(CALL.format(title, cell)))[0].model.premium == 0.04
 
 
 def test_an_unknown_unit_of_a_notional_is_refused_where_the_product_has_one(saved):

@@ -43,6 +43,12 @@ LAYOUTS = {
     + rows("ZZ.US,D,{d:%Y%m%d},000000,{bar},9"),
     "Investing": '"Date","Price","Open","Vol.","Change %"\n'
     + rows('"{d:%b %d, %Y}","{p}","1","1.2K","-0.5%"', -1) + '"Highest: 60","Lowest: 41"\n',
+    "CRSP": "PERMNO,date,TICKER,PRC,VOL,RET\n" + rows("10107,{d:%Y%m%d},ZZ,{p},100,0.01"),
+    "Polygon": "v,o,h,l,c,t\n" + rows("9,{bar},{s}000"),
+    "JavaScript": "Date,Close\n"
+    + rows("{d:%a %b %d %Y} 00:00:00 GMT+0100 (Central European Standard Time),{p}"),
+    "a fund's inception": "Inception Date,NAV Date,NAV\n" + rows("2010-01-04,{d:%F},{p}"),
+    "a download's time": "timestamp,day,close\n" + rows("2025-03-01 10:00:00,{d:%F},{p}"),
     "FRED": "observation_date,DCOILWTICO\n" + rows("{d:%F},{p}"),
     "ECB": '"DATE","TIME PERIOD","US dollar/Euro (EXR.D)"\n' + rows('{d:%F},"{d:%d %b %Y}",{p}'),
     "ECB's old form": "Data Source in SDW: null\n,EXR.D.USD\nCollection:,Average\n"
@@ -88,6 +94,9 @@ TICKERS = {
     "merged cells": WIDE.replace("Close,Close,Open,Open", "Close,,Open,"),
     "quantmod": "Index,AAA.Close,AAA.Adjusted,BBB.Close,BBB.Adjusted\n"
     + rows("{d:%F},1,{q},2,{p}"),
+    "CRSP": "PERMNO,date,TICKER,PRC\n" + rows("1,{d:%Y%m%d},AAA,{q}\n2,{d:%Y%m%d},BBB,{p}"),
+    "times of download": "Date,Fetched,Ticker,Close\n"
+    + rows("{d:%F},{d:%F} 18:01,AAA,{q}\n{d:%F},{d:%F} 18:02,BBB,{p}"),
     "Spotify": "Date,AAA,SPOT,BBB\n" + rows("{d:%F},1,{q},{p}"),
     "flattened": "Date,Open_BBB,Close_AAA,Close_BBB\n" + rows("{d:%F},1,{q},{p}"),
     "side by side": "AAA US Equity,,,BBB US Equity,\nDate,PX_LAST,,Date,PX_LAST\n"
@@ -148,6 +157,17 @@ def test_a_year_and_a_month_make_a_date(header, saved):
 def test_a_month_may_be_written_with_a_dot(header, form, saved):
     found = mc.read_history(saved(header + rows(form, -1)))
     assert_is_the_history(found, [day.replace(day=1) for day in DAYS])
+
+
+def test_days_that_only_number_the_rows_give_their_order(noted):
+    text = "Day,Close\n" + "".join(f"{n},{price}\n" for n, price in enumerate(PRICES, 1))
+    found, (warning,) = noted(mc.read_history, text)
+    assert (found.prices.tolist(), "taken as the oldest" in warning) == (PRICES, True)
+
+
+def test_a_history_prints_in_a_line(saved):
+    found = mc.read_history(saved(LONG), column="BBB")
+    assert repr(found) == "<History of BBB: 13 prices from 2020-01-15 to 2021-01-15>"
 
 
 def test_a_price_that_several_tickers_have_is_no_ticker(saved):

@@ -192,6 +192,14 @@ CHAINS = {
         "Expiry,Strike,Call,Put\n"
         + re.sub(r"(?m)^[\d-]+(?=,(?!80))", "", rows("{c.day},{c.k},{c.mid},{p.mid}", ())), FLAGS,
     ),
+    "LSEG": (
+        "PUTCALLIND,STRIKE_PRC,EXPIR_DATE,CF_LAST,CF_BID,CF_ASK,IMP_VOLT\n"
+        + rows("{o.kind},{o.k},{o.day},1,{o.bid},{o.ask},{o.pct}"), FLAGS,
+    ),
+    "pandas' merge": ("expiry,bid_x,ask_x,strike,bid_y,ask_y\n" + rows(SPREADS, ()), FLAGS),
+    "signs": (PLAIN.replace("call", "1").replace("put", "-1"), FLAGS),
+    "1 for a call": (PLAIN.replace("call", "1").replace("put", "0"), FLAGS),
+    "1 for a put": (PLAIN.replace("call", "0").replace("put", "1"), FLAGS),
     "Booleans": (
         "expiry,strike,is_call,price\n"
         + rows("{o.day},{o.k},{o.letter},{o.mid}").replace("C", "True").replace("P", "False"),
@@ -341,6 +349,23 @@ def test_relative_strikes_are_shares_of_what_the_titles_say(text, base, noted):
     np.testing.assert_allclose(quotes.strike, [0.9 * base, 1.1 * base])
 
 
+@pytest.mark.parametrize("labels", ["0.9,1.1", "90,110"])
+def test_a_grids_bare_strikes_about_1_or_100_are_shares_of_a_far_spot(labels, noted):
+    quotes, (warning,) = noted(mc.read_quotes, f"Tenor,{labels}\n1Y,0.2,0.2\n", spot=4000)
+    np.testing.assert_allclose(quotes.strike, [3600, 4400])
+    assert "read as shares" in warning
+
+
+@pytest.mark.parametrize(
+    ("title", "times", "count"),
+    [("Tenor", [1, 3, 12], 1), ("T", [3, 6, 9], 1), ("T", [1, 2, 5, 10], 0), ("Years", [1, 20], 0)],
+)
+def test_whole_years_that_may_be_months_or_days_are_named(title, times, count, noted):
+    text = f"{title},strike,iv\n" + "".join(f"{time},100,0.2\n" for time in times)
+    quotes, warnings = noted(mc.read_quotes, text, spot=100)
+    assert (quotes.expiry.tolist(), len(warnings)) == (times, count)
+
+
 def test_two_chains_in_one_file_are_never_merged_silently(saved, noted):
     text = "Stock,expiry,strike,iv\n" + rows("AAA,{o.day},{o.k},0.5", ["put"])
     text += rows("BBB,{o.day},{o.k},{o.vol}", ["put"])
@@ -397,11 +422,11 @@ def test_quotes_dated_on_a_weekend_are_fridays_unless_the_market_is_open_then(no
     assert noted(mc.read_quotes, text, spot=100)[0].expiry[0] == 7 / 365
 
 
-def test_flags_override_the_preamble(saved):
+def test_flags_override_the_preamble(noted):
     text = CBOE.replace("March 3", "March 1").replace("100.00", "90")
-    quotes = mc.read_quotes(saved(text), today="3 March 2031", spot="100")
+    quotes, (warning,) = noted(mc.read_quotes, text, today="3 March 2031", spot="100")
     assert_is_the_market(quotes)
-    assert quotes.spot == SPOT
+    assert (quotes.spot, "dated 2031-03-01" in warning) == (SPOT, True)
 
 
 @pytest.mark.parametrize(
@@ -442,6 +467,21 @@ def test_today_chooses_among_the_days_of_a_file(saved):
             + rows("2031-03-03 9:30,{o.k},{o.day},0.5", ["put"]), CARRY, "the latest quote of each",
         ),
         ("ZZ on 3 March 2031\n" + PLAIN, {"spot": SPOT}, "2031-03-03 is taken for the day"),
+        ("As of 2031-02-28\n" + PLAIN, FLAGS, "dated 2031-02-28, but times count from --today"),
+        (re.sub(r"\n(\d+)", r"\n\g<1>000", PLAIN), FLAGS, "read as thousandths"),
+        (
+            "strike,expiry,kind,bid,ask,last\n" + rows("{o.k},{o.day},{o.kind},0,0,{o.mid}"),
+            FLAGS, "so the last prices are used",
+        ),
+        (
+            "strike,expiry,kind,XBid,XAsk,last\n" + rows("{o.k},{o.day},{o.kind},1,2,{o.mid}"),
+            FLAGS, 'column "xbid": this column is not read',
+        ),
+        (
+            "root," + PLAIN.replace("\n", "\nZZ,")[:-3]
+            + rows("ZZ1,{o.k},{o.day},{o.kind},5,6", days=DAYS[:1]),
+            FLAGS, "10 on another deliverable",
+        ),
         (PLAIN, {"today": TODAY}, "there is no spot, so it is taken as 99.7"),
         ("IV,Strike,IV,DTE\n" + rows("{c.vol},{c.k},{c.vol},{c.days}", ()), CARRY, "on the left"),
         (

@@ -98,6 +98,7 @@ def test_the_local_models_hold_a_surface_and_hestons_variance():
             r"fixed\['rho'\] must be between -1 and 1",
         ),
         (mc.Heston, {"start": [1, 2]}, TypeError, "start must be a dict of fields of Heston"),
+        (mc.Merton, {"start": TRUTH}, ValueError, "with fields of Merton, got a Heston"),
         (mc.Heston, {"weights": [1, 2]}, ValueError, "weights must have one entry for each of the"),
         (mc.Heston, {"quotes": "a.csv"}, TypeError, "spot must be left out, as the quotes have"),
         (mc.Heston, {"strike": None}, TypeError, "calibrate needs quotes, or else strike"),

@@ -85,7 +85,24 @@ def test_prices_with_no_ground_for_a_forward_are_warned_of():
     calls = Chain(*(each[:39] for each in chain_of()))
     with pytest.warns(RuntimeWarning, match="read at a rate and a div of 0"):
         quotes_of(calls, 100)
+    with pytest.warns(RuntimeWarning, match="read at a div of 0"):
+        quotes_of(calls, 100, 0.04)
     assert_allclose(quotes_of(calls, 100, 0.04, 0.015).implied_vol, 0.3)
+
+
+def test_a_single_pair_shows_the_forward_and_not_the_rate():
+    chain = chain_of()
+    chain = Chain(*(each[chain.side * (chain.strike - 100) >= 0] for each in chain))
+    with pytest.warns(RuntimeWarning, match="read at a rate of 0.0%. Give a rate"):
+        quotes_of(chain, 100)
+    for given_rate in {"rate": 0.04}, {"div": 0.015}:
+        assert_allclose(quotes_of(chain, 100, **given_rate).implied_vol, 0.3, atol=1e-6)
+
+
+def test_prices_in_cents_are_refused():
+    chain = chain_of()
+    with pytest.raises(ValueError, match="in the same unit as the strikes"):
+        quotes_of(chain._replace(bid=100 * chain.bid, ask=100 * chain.ask), 100)
 
 
 def test_each_flawed_quote_is_counted_once_in_one_warning():
