@@ -128,9 +128,13 @@ class VolSurface(Terms):
         prices = self.spot * np.exp(self._growth(times))
         return prices if times.ndim else float(prices)
 
-    @cached_property
+    @property
     def errors(self) -> Floats:
         """The surface's implied volatility less each quote's: 0.01 is one point."""
+        return self._errors
+
+    @cached_property
+    def _errors(self) -> Floats:
         quotes = self._quotes
         errors = self._solution.implied_vols(quotes._moneyness, quotes.expiry) - quotes.implied_vol
         errors.flags.writeable = False
