@@ -36,7 +36,7 @@ CELLS = 256  # among which they are binned
 SMOOTHING = 100  # a node leans on each neighbour as on so many particles of its own
 LARGEST_MULTIPLIER = 6  # of the local variance, by E[V] / E[V | S]
 STEPS = 24  # the least in a stage of the surface, times its share of the variance
-STEP_SHARE = 0.6  # of the steps that a price would take, as their bias here is at second hand
+STEP_SHARE = 1.2  # of the steps that a price would take, as the particles lag a step behind
 MOST_STEPS = 1_000  # in one stage
 # At every few steps the particles price options so many standard deviations from the money. A miss
 # of the surface by this share of the volatility is well beyond their noise, and is warned of.
