@@ -58,7 +58,7 @@ class Calibration:
             row = [f"{date:.4f}", f"{365 * date:.1f}", f"{self.model._forward(date):.6g}"]
             largest = abs(self.errors[own]).max()
             row += [f"{own.sum():,}", f"{100 * rms:.3f}", f"{100 * largest:.3f}"]
-            rows.append([*row, "" if is_inside is None else f"{is_inside[own].mean():.0%}"])
+            rows.append([*row, "" if is_inside is None else _share(is_inside[own], 0)])
         return [row[:-1] for row in rows] if is_inside is None else rows
 
     @property
@@ -75,13 +75,19 @@ class Calibration:
             f"{type(self.model).__name__} on {points.size:,} quotes. Errors in volatility points: "
             f"RMS {_rms(points):.3g}, largest {abs(points).max():.3g}, "
             f"sum of squares {np.sum(points**2):.4g}"
-            + ("" if is_inside is None else f". {is_inside.mean():.1%} are inside their spreads")
+            + ("" if is_inside is None else f". {_share(is_inside, 1)} are inside their spreads")
         )
 
     def __repr__(self) -> str:
         fields = [f"{name:<15}{value}" for name, value in self._rows()]
         table = ["".join(f"{cell:>10}" for cell in row) for row in self._expiry_table()]
         return "\n".join([self._summary, *fields, *table])
+
+
+def _share(flags: Flags, decimals: int) -> str:
+    """Round down, so that 100% means every one."""
+    scale = 100 * 10**decimals
+    return f"{scale * int(flags.sum()) // flags.size / scale:.{decimals}%}"
 
 
 def _rms(errors: Floats) -> float:
