@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import integrate
 
 import mcpy as mc
 from markets import POWER, QUANTO, SHARE, SPX, market
@@ -66,7 +67,7 @@ def test_the_drift_uses_the_instantaneous_volatility():
     """
     share, times = replace(SPX, rho=0, rate=0), np.linspace(0, 2, 101)
     vols = np.sqrt(mc.simulate(share, times, paths=2**15, seed=2).variance)
-    truth = 100 * np.exp(0.15 * np.trapezoid(vols, times)).mean()
+    truth = 100 * np.exp(0.15 * integrate.trapezoid(vols, times)).mean()
     model = market(share, rate=0, quanto={"A": QUANTO})
     found = mc.price(FORWARD, model, sampling="sobol", **RUN)
     assert found.stderr < 0.05
