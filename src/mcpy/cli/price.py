@@ -50,7 +50,7 @@ def run(given: Arguments) -> int:
     if output.form == "table":
         output.write([_table(rows, extras), f"seed {options['seed']}\n".encode()])
     elif output.form == "json":
-        results = (_record(*row, nested=bool(names)) for row in rows)
+        results = (_record(*row, nested=True) for row in rows) if names else records
         values = ({title: as_value(cell) for title, cell in x.items()} for x in extras)
         output.write(as_json(map(operator.or_, results, values)))
     else:

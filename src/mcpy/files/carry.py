@@ -14,7 +14,7 @@ from mcpy.files.numbers import is_number
 from mcpy.files.preamble import doubtful, stated
 from mcpy.files.quote_columns import PRICES, SAMPLED
 from mcpy.files.rows import check_amount
-from mcpy.market.curves import Curve, accruals
+from mcpy.market.curves import accruals
 from mcpy.market.quotes import MOST_EXPIRIES, ROUNDING
 
 SNAPSHOT = 0.002  # the share by which the spot may move while a vendor takes its quotes
@@ -150,12 +150,7 @@ class Carry:
         if self.layout.strike_base != "forward":
             return np.full(len(forwards), spot) if spot else None
         times = np.fmax(self.expiries, 0)
-        rate, div = (
-            accruals(x, times)
-            if isinstance(x := given.get(name, rates[name]), Curve)
-            else x * times
-            for name in ("rate", "div")
-        )
+        rate, div = (accruals(given.get(name, rates[name]), times) for name in ("rate", "div"))
         has_prices = any(field in self.listing for field in PRICES)
         if has_prices and (np.isnan(forwards) & np.isnan(rate + div)).any():
             raise self.layout.table.fault(

@@ -85,8 +85,8 @@ def in_whole_units(layout: Layout, chain: Chain, spot: float | None) -> Chain:
     """Some vendors list each strike times 1,000. OptionMetrics does, unless its user divides."""
     is_known = {"cpflag", "strikeprice"} <= {role.column.key for role in layout.roles}
     if level := spot or np.nan_to_num(chain.forward).max():
-        is_scaled = THOUSANDFOLD[0] < np.median(chain.strike) / level < THOUSANDFOLD[1]
-        is_scaled |= is_known and np.median(chain.strike) > FAR_ABOVE * level
+        low, high = (FAR_ABOVE, np.inf) if is_known else THOUSANDFOLD
+        is_scaled = low < np.median(chain.strike) / level < high
     else:
         is_scaled = is_known and np.mean(chain.strike % ROUND_STRIKE == 0) > CLEAR_MAJORITY
     if is_scaled and not is_known:
@@ -170,9 +170,7 @@ def in_currency(path: Path, chain: Chain, spot: float | None, rate: float | Curv
         return chain
     if not np.isnan(chain.forward).all():
         chain, times = chain._replace(rate=np.nan_to_num(chain.rate)), np.maximum(chain.expiry, 0)
-        rates = chain.rate if rate is None else rate
-        accrued = accruals(rates, times) if isinstance(rates, Curve) else rates * times
-        coin = chain.forward * np.exp(-accrued)
+        coin = chain.forward * np.exp(-accruals(chain.rate if rate is None else rate, times))
     elif spot:
         chain, coin = chain._replace(div=np.nan_to_num(chain.div)), np.full(len(chain.bid), spot)
     else:

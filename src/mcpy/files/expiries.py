@@ -118,10 +118,12 @@ class Calendar:
 
     def _warn_of_another_day(self) -> None:
         """A file that is saved at the weekend holds Friday's quotes."""
+        if not (given := self.times.today):
+            return
         cells = set(self.listing.cells.get("date") or [self.title.text if self.title else ""])
         with contextlib.suppress(ValueError):  # a date that is not needed is no fault
             days = set(filter(None, map(self._read_day, cells)))
-            if (given := self.times.today) and len(days) == 1:
+            if len(days) == 1:
                 (day,) = days
                 if not 0 <= (day - given).days <= max(day.weekday() - FRIDAY, 0):
                     cause = f"the quotes are dated {day}, but times count from --today, {given}"

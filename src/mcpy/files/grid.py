@@ -14,7 +14,7 @@ from mcpy.files.header import Column
 from mcpy.files.listing import Listing, Strip
 from mcpy.files.names import key_of, words_of
 from mcpy.files.numbers import Numbers, is_number, is_placeholder
-from mcpy.files.quote_columns import Role, field_titled
+from mcpy.files.quote_columns import TIMES, Role, field_titled
 from mcpy.files.rows import Row, is_percentage
 from mcpy.files.symbols import match_symbol, side_of
 from mcpy.files.table import Table, is_total
@@ -23,7 +23,7 @@ from mcpy.files.units import split_unit, unit_named, with_unit
 
 SCORE = 4  # of a grid's header, which is that of a row with a strike and one other field
 CLEARLY_NEARER = 1.0  # to the spot, in logarithms, for one axis of numbers to be the strikes
-_STRIKES, _EXPIRIES = ("strike", "moneyness"), ("expiry", "years", "days")
+_STRIKES = "strike", "moneyness"
 _OF_AN_EXPIRY = "forward", "rate", "div", "discount"
 _DELTA = re.compile(r"\d\d ?(?:d|\u0394|delta) ?(?:[cp]|call|put|rr|bf)", re.IGNORECASE)
 _CORNER = re.compile(r"\\|/(?! ?(?:s|f|spot|fwd|forward)\b)| vs?\.? ", re.IGNORECASE)
@@ -59,7 +59,7 @@ def score(cells: Sequence[str]) -> int:
     )
     labels = list(itertools.takewhile(is_label, titles))
     # A named corner allows a few other columns at the end, such as one of forwards.
-    spare = len(labels) // 2 * (field in (*_STRIKES, *_EXPIRIES))
+    spare = len(labels) // 2 * (field in (*_STRIKES, *TIMES))
     if not first or len(titles) > len(labels) + spare or not _is_axis(labels):
         return 0
     if field in ("spot", "rate", "div", "forward") or match_symbol(corner) or side_of(corner):
@@ -80,9 +80,7 @@ def across(table: Table) -> list[Column]:
 
 def down(table: Table, roles: Sequence[Role]) -> Column:
     """Return the column that labels the rows."""
-    named = [
-        x for x in roles if x.field in (*_STRIKES, *_EXPIRIES) and not is_label(x.column.title)
-    ]
+    named = [x for x in roles if x.field in (*_STRIKES, *TIMES) and not is_label(x.column.title)]
     others = [x for x in table.columns if x.at < across(table)[0].at and table.is_filled(x)]
     if not named and not others:
         raise table.fault("a grid needs a column of strikes or of expiries before its volatilities")
@@ -92,7 +90,7 @@ def down(table: Table, roles: Sequence[Role]) -> Column:
 def with_named_index(table: Table) -> Table:
     """pandas names a pivot's columns in its corner, and its rows in a row of their own."""
     name, *others = table.rows[0].cells
-    if any(others) or len(table.rows) < 2 or field_titled(name)[0] not in (*_STRIKES, *_EXPIRIES):
+    if any(others) or len(table.rows) < 2 or field_titled(name)[0] not in (*_STRIKES, *TIMES):
         return table
     columns = [x if x.at else x._replace(title=f"{name} \\ {x.title}") for x in table.columns]
     return table._replace(columns=columns, rows=table.rows[1:])
@@ -129,8 +127,8 @@ def listing_of(
         suffix = table.unit(corner._replace(unit=unit))
         return field, [with_unit(x, suffix) if is_number(x) else x for x in labels]
 
-    row_field, rows = axis(_STRIKES if is_down else _EXPIRIES, rows)
-    head_field, heads = axis(_EXPIRIES if is_down else _STRIKES, heads)
+    row_field, rows = axis(_STRIKES if is_down else TIMES, rows)
+    head_field, heads = axis(TIMES if is_down else _STRIKES, heads)
     known = {corner.at, *(x.at for x in columns), *(role.column.at for role in roles)}
     strays = [x for x in table.columns if x.at > columns[0].at and x.at not in known]
     if names := [
@@ -140,7 +138,7 @@ def listing_of(
         warn(f"{where}: no strike or expiry heads {listed(names)}, and each is left out")
     others = [x for x in roles if x.column.at not in {each.at for each in (corner, *columns)}]
     shared = {x.field: Strip(x.column.name, table.values(x.column)) for x in others}
-    shared = {field: x for field, x in shared.items() if field not in (*_STRIKES, *_EXPIRIES)}
+    shared = {field: x for field, x in shared.items() if field not in (*_STRIKES, *TIMES)}
     shared[row_field] = Strip(corner.name, rows)
     value, unit = grid_values(titles_of(table, roles))
     for row in () if is_down else market:
@@ -192,10 +190,10 @@ def _strikes_run_down(
         return _are_times(heads)
     if any(map(is_percentage, rows)) or any(map(is_percentage, heads)):
         return any(map(is_percentage, rows))
-    if fields[0] in (*_STRIKES, *_EXPIRIES):
+    if fields[0] in (*_STRIKES, *TIMES):
         return fields[0] in _STRIKES
-    if named := [field for field in fields if field in (*_STRIKES, *_EXPIRIES)]:
-        return named[0] in _EXPIRIES
+    if named := [field for field in fields if field in (*_STRIKES, *TIMES)]:
+        return named[0] in TIMES
     try:
         middles = [statistics.median(map(numbers.read, labels)) for labels in (rows, heads)]
         gaps = [abs(math.log(middle / (spot or math.nan))) for middle in middles]

@@ -9,12 +9,12 @@ from mcpy.files import captions, grid, quote_columns
 from mcpy.files.dialect import Dialect
 from mcpy.files.faults import Faults
 from mcpy.files.header import MOST_TITLE_ROWS, Column
-from mcpy.files.kinds import FLAGS, kind_of
+from mcpy.files.kinds import FLAGS, KIND_OF_SIDE, kind_of
 from mcpy.files.listing import Listing, Strip
 from mcpy.files.names import words_of
 from mcpy.files.numbers import Numbers, is_number
 from mcpy.files.preamble import day_in, kind_in, stated
-from mcpy.files.quote_columns import FIELDS, PRICES, TITLES, VOLS, blocks_of, roles_of
+from mcpy.files.quote_columns import FIELDS, PRICES, TIMES, TITLES, VOLS, blocks_of, roles_of
 from mcpy.files.rows import Row, carried, is_percentage
 from mcpy.files.symbols import match_symbol
 from mcpy.files.table import Contents, Table, is_total, read_table
@@ -24,11 +24,10 @@ from mcpy.files.units import unit_named, unknown_unit, with_unit
 MOST_OPTIONS = 200_000
 VOTING_ROWS = 50  # from all over the file, whose numbers show the decimal mark
 _WORDS = "kind", "symbol", "root", "underlying", "date"  # the fields that have no unit
-_GROUPING = "expiry", "years", "days", "underlying", "date"  # each may be written once for a group
+_GROUPING = *TIMES, "underlying", "date"  # each may be written once for a group
 _SIDED = [f"{side}_{field}" for side in ("call", "put") for field in (*PRICES, *VOLS)]
 _ALIASES = TITLES | dict.fromkeys(("iv", "volatility", "impliedvolatility"), "implied_vol")
 _BARE_TIME = re.compile(r"\d{1,4}(?:[.,]\d+)?")  # and not a spreadsheet's count of days
-_KINDS = {1: "call", -1: "put", 0: ""}
 
 
 def _score(cells: list[str]) -> int:
@@ -116,7 +115,7 @@ class Layout:
             read = functools.cache(self._strip)  # a call and a put share some columns
             strips = [{x: read(x, y) for x, y in self._needed(block).items()} for block in blocks]
             for at, (own, side) in enumerate(zip(strips, sides, strict=True)):
-                own.setdefault("kind", Strip("", [_KINDS[side]] * len(table.rows)))
+                own.setdefault("kind", Strip("", [KIND_OF_SIDE[side]] * len(table.rows)))
                 if sides == [0, 0]:  # this tells a row's options apart until their kinds are known
                     own["half"] = Strip("", [str(at)] * len(table.rows))
             found = Listing([row.line for row in table.rows], strips, self.faults)

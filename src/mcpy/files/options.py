@@ -9,6 +9,7 @@ from mcpy.files.faults import SettingError, listed, quoted
 from mcpy.files.kinds import are_codes
 from mcpy.files.listing import Listing
 from mcpy.files.numbers import Numbers
+from mcpy.files.quote_columns import TIMES
 from mcpy.files.rows import is_percentage
 from mcpy.files.symbols import read_symbol, roots_of, side_of
 from mcpy.files.table import Table
@@ -43,7 +44,7 @@ def complete(table: Table, listing: Listing, expiry: str | None) -> None:
             )
     if "symbol" in listing and "root" not in listing:
         listing.fill("root", roots_of(listing.cells["symbol"]))
-    has_expiry = any(field in listing for field in ("expiry", "years", "days"))
+    has_expiry = any(field in listing for field in TIMES)
     if expiry and has_expiry:
         raise table.fault("--expiry must be left out, as the file gives the expiries")
     if expiry:

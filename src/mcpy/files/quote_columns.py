@@ -11,6 +11,7 @@ from mcpy.files.kinds import FLAGS, are_codes
 from mcpy.files.market_titles import market_field
 from mcpy.files.names import by_key, key_of, nearest, words_of
 from mcpy.files.numbers import is_number, is_placeholder
+from mcpy.files.preamble import kind_in
 from mcpy.files.rows import is_percentage
 from mcpy.files.symbols import SIDES, match_symbol, side_of
 from mcpy.files.table import Table
@@ -65,16 +66,16 @@ _HINTS = by_key({"rate": "interest rf", "div": "dividend dividends yield"})
 _OF_AN_OPTION = {"strike", "moneyness", "expiry", "years", "days", "kind", "symbol", *PRICES, *VOLS}
 _UNSHARED = "kind", "symbol", *PRICES  # between a call and a put
 _OF_A_MARKET = "spot", "rate", "div", "forward", "discount"
-_TIMES = "expiry", "years", "days"
+TIMES = "expiry", "years", "days"
 # The titles of which a near miss counts, and the fields that a file then does not lack.
 _MISSPELT = {key: field for key, field in TITLES.items() if len(key) > 5 or key in FIELDS}
 _MISSPELT |= dict.fromkeys(("impliedvolatility", "volatility"), "implied_vol")
 _NEVER_NEEDED = {"symbol", "root", "underlying", "date", "moneyness", "discount", *VOLS[1:]}
 _MAKES_NEEDLESS = {
-    **dict.fromkeys(_TIMES, _TIMES),
+    **dict.fromkeys(TIMES, TIMES),
     **dict.fromkeys(("spot", "underlying_price"), ("spot", "underlying_price")),
     **dict.fromkeys(("bid", "price", *VOLS), ("price", *VOLS)),
-    "symbol": ("strike", "kind", *_TIMES),
+    "symbol": ("strike", "kind", *TIMES),
     "moneyness": ("strike",),
     "discount": ("rate",),
 }
@@ -258,19 +259,18 @@ def _sides_in_order(table: Table) -> list[int]:
     layers = [[column.title for column in table.columns], *(x.cells for x in table.preamble[-1:])]
     layers.insert(1, [label for column in table.columns for label in column.labels])
     for cells in layers:
-        words = ({word.removesuffix("s") for word in words_of(x)} & {"call", "put"} for x in cells)
-        sides = list(dict.fromkeys(SIDES[each.pop()] for each in words if len(each) == 1))
+        sides = list(dict.fromkeys(SIDES[kind] for cell in cells if (kind := kind_in([cell]))))
         if len(sides) == 2:
             return sides
     return [0, 0]
 
 
 def unread_bids(unread: Sequence[Column]) -> Column | None:
-    """Return a column such as `NBBO_BID`, which has a twin for the asks and may hold prices."""
+    """Return a column such as `NBBO_BID`, which may hold prices and has a column of asks."""
     keys = {column.key for column in unread}
     for column in unread:
-        has_twin = "bid" in column.key and keys & {column.key.replace("bid", x) for x in _ASKS}
-        if has_twin and not _NOT_PRICES.search(column.key):
+        has_asks = "bid" in column.key and keys & {column.key.replace("bid", x) for x in _ASKS}
+        if has_asks and not _NOT_PRICES.search(column.key):
             return column
     return None
 

@@ -160,9 +160,9 @@ def find_times(table: Table, prices: Collection[Column]) -> list[TimeColumns]:
     if not (found := mapped or dated or likely or (years + coded) * (len(table.columns) > 1)):
         return []
     first = found[0]
-    twins = [x for x in dated if first.title and (x.key, x.field) == (first.key, first.field)]
-    if len(twins := sorted({first, *twins})) > 1:
-        return list(map(TimeColumns, twins))
+    alike = [x for x in dated if first.title and (x.key, x.field) == (first.key, first.field)]
+    if len(alike := sorted({first, *alike})) > 1:
+        return list(map(TimeColumns, alike))
     clocks = [x for x in samples if x != first and _holds_clocks(x, samples[x])]
     days = table.cells(first) if clocks else []
     is_needed = len(set(days)) < len(days) and ":" not in samples[first][0]

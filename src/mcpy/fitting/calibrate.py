@@ -97,8 +97,7 @@ def calibrate(
         surface = fields["surface"] = VolSurface.from_quotes(market, weights=given)
         surface._warn_of_misses()
         model, errors = kind(**fields), surface.errors
-    names = "strike", "expiry", "implied_vol", *["bid_vol", "ask_vol"] * market._has_spreads
-    found = {name: getattr(market, name) for name in names} | {"errors": errors}
+    found = market._quoted | {"errors": errors}
     shaped = {name: each.reshape(market._shape).copy() for name, each in found.items()}
     return Calibration(model=model, **shaped)
 

@@ -66,9 +66,9 @@ def carry_of(
         assumed = [f"{cause}. If that is wrong, give {lacking}"] if lacking else []
         return Carry(spot, rates, divs, bool(has_rate or has_div), doubts, assumed)
 
-    times, growths = dates[known], np.log(forwards[known] / spot)
+    times, log_forwards = dates[known], np.log(forwards[known] / spot)  # in units of the spot
     if has_rate and div is not None:
-        gaps = (rates - divs)[known] * times - growths
+        gaps = (rates - divs)[known] * times - log_forwards
         if abs(gaps[worst := abs(gaps).argmax()]) > AGREEMENT:
             shown = forwards[known[worst]]
             doubts.append(
@@ -77,12 +77,12 @@ def carry_of(
                 "use theirs"
             )
         return Carry(spot, rates, divs, True, doubts, [])
-    if abs(growths[0]) > STALEST + LARGEST_CARRY * times[0]:
+    if abs(log_forwards[0]) > STALEST + LARGEST_CARRY * times[0]:
         doubts.append(
             f"the spot of {spot:g} is far from the first forward, {forwards[known[0]]:g} at "
             f"{times[0]:.3g} years, and the rates take up the gap"
         )
-    carries = accruals(Curve(times.tolist(), (growths / times).tolist()), dates) / dates
+    carries = accruals(Curve(times.tolist(), (log_forwards / times).tolist()), dates) / dates
     rates, divs = (rates, rates - carries) if div is None else (divs + carries, divs)
     return Carry(spot, rates, divs, True, doubts, assumed if div is None else [])
 

@@ -109,8 +109,8 @@ def accrued(level: float | Curve, time: float, power: int = 1) -> float:
     return level**power * time
 
 
-def accruals(level: float | Curve, times: Floats) -> Floats:
-    """The integral of a rate from today to each of the times."""
+def accruals(level: float | Floats | Curve, times: Floats) -> Floats:
+    """The integral of a rate from today to each time. An array holds each time's zero rate."""
     return _accrued(level, times, 1) if isinstance(level, Curve) else level * times
 
 

@@ -137,6 +137,12 @@ class Quotes:
     def _has_spreads(self) -> bool:
         return bool((self.ask_vol > self.bid_vol).any())
 
+    @property
+    def _quoted(self) -> dict[str, Floats]:
+        """The arrays other than the rates, with the bids and asks only if they differ."""
+        names = "strike", "expiry", "implied_vol", *["bid_vol", "ask_vol"] * self._has_spreads
+        return {name: getattr(self, name) for name in names}
+
     @cached_property
     def _has_price(self) -> Flags:
         """Is each quote's time value large enough to fit?"""

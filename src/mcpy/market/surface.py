@@ -14,7 +14,7 @@ from mcpy.base.parameters import LIKELY_RATE
 from mcpy.base.terms import Terms, fields_of
 from mcpy.market.curves import accruals, check_exponent
 from mcpy.market.dupire import Solution
-from mcpy.market.quotes import LATEST, Quotes, checked_arrays, checked_quotes
+from mcpy.market.quotes import ARRAYS, LATEST, Quotes, checked_arrays, checked_quotes
 from mcpy.market.surface_fit import fit_surface
 
 # A quote with no spread is honoured within this: half a point, or a fiftieth of a high volatility.
@@ -85,10 +85,8 @@ class VolSurface(Terms):
             Further weights, one for each quote.
         """
         quotes = checked_quotes(quotes)
-        names = "strike", "expiry", "implied_vol", *["bid_vol", "ask_vol"] * quotes._has_spreads
-        arrays = {name: getattr(quotes, name) for name in names}
         weights = None if weights is None else quotes._checked_weights(weights)
-        return cls(spot=quotes.spot, weights=weights, **arrays, **quotes._curves)
+        return cls(spot=quotes.spot, weights=weights, **quotes._quoted, **quotes._curves)
 
     def vol(self, strike: ArrayLike, expiry: ArrayLike) -> Any:  # noqa: ANN401
         """Return the implied volatility.
@@ -155,10 +153,9 @@ class VolSurface(Terms):
         return np.reshape(missed, quotes._shape)
 
     def _validate(self) -> None:
-        names = "strike", "expiry", "implied_vol", "bid_vol", "ask_vol", "rate", "div"
-        arrays = checked_arrays(**{name: getattr(self, name) for name in names})
+        arrays = checked_arrays(**{name: getattr(self, name) for name in ARRAYS})
         quotes = Quotes._of(self.spot, arrays, {"rate": self.rate, "div": self.div})
-        for name in names[:-2]:
+        for name in ARRAYS[:-2]:  # all but the rates
             if getattr(self, name) is not None:
                 self._store(name, getattr(quotes, name).reshape(quotes._shape))
         if self.weights is not None:
