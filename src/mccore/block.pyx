@@ -71,8 +71,6 @@ def merge(statistics):
 cdef class CancellationFlag:
     """Lets one thread stop the blocks that others are running."""
 
-    cdef volatile bint value
-
     def is_set(self):
         return bool(self.value)
 

@@ -180,7 +180,7 @@ cdef int advance(
     check_array("log_spot", log_spot, n)
     check_range("variance", variance, n, LARGEST_VARIANCE)
     make_plain(&source, &plain, <Twister*>stream)
-    tile.state, tile.conditional = state, False
+    tile.state, tile.conditional, tile.tape = state, False, NULL
     while done < n:
         tile.size = min(<Py_ssize_t>TILE, n - done)
         fill(log_return, 0, tile.size)

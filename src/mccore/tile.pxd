@@ -5,6 +5,14 @@
 cdef enum:
     TILE = 256
 
+cdef struct Tape:
+    # What the steps of an adjoint run keep for the reverse pass. tape.pxd has its functions.
+    double* top  # of a stack of rows
+    Py_ssize_t stride  # between those rows
+    double* workspace  # rows of TILE, which a stepper may use in the reverse pass
+    double* shocks  # rows of TILE, for the adjoints of a step's first `drivers` normals
+    Py_ssize_t drivers
+
 cdef struct Tile:
     Py_ssize_t size  # paths in use, at most TILE
     Py_ssize_t first  # the index of its first path in the whole run
@@ -15,6 +23,7 @@ cdef struct Tile:
     # holds the conditional mean price, and the payoff integrates over `conditional_variance`.
     bint conditional
     volatile bint* cancelled  # the run is being stopped, so a long step should give up
+    Tape* tape  # NULL unless the run has a reverse pass
     Tile* control_path  # the same paths at a constant volatility, or NULL if no payoff wants them
     const double* bridge_uniforms  # rows of the state, for the extremes within the last step
     double* inputs  # the state's last rows: standard normals that are independent of the prices
@@ -38,6 +47,12 @@ cdef inline void fill(double* x, double value, Py_ssize_t n) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(n):
         x[i] = value
+
+
+cdef inline void add_row(double* x, const double* y, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):  # vectorised
+        x[i] += y[i]
 
 
 cdef inline double total(const double* x, Py_ssize_t n) noexcept nogil:

@@ -76,6 +76,10 @@ cdef inline void calculate(
         for i in range(n):  # vectorised
             x = normal_cdf(a[i])
             out[i] = x if a[i] == a[i] else a[i]
+    elif op == Op.RAMP:
+        for i in range(n):  # vectorised
+            x = clamp(factor * (b[i] - a[i]) + 0.5, 0, 1)
+            out[i] = x * x * (3 - 2 * x) if (a[i] <= b[i]) | (a[i] > b[i]) else 0
     elif op == Op.EXP:
         exponentials(out, a, n)
     elif op == Op.LOG:
@@ -137,14 +141,11 @@ cdef inline void powers(double* out, const double* x, const double* y, Py_ssize_
             out[i] = math.pow(x[i], y[i])
 
 
-cdef inline void look_up(
-    double* out, const double* x, const Piece* piece, int pieces, Py_ssize_t n
+cdef inline void find_pieces(
+    int* found, const double* x, const Piece* piece, int pieces, Py_ssize_t n
 ) noexcept nogil:
-    """All the lanes bisect in step, so no branch depends on a value. The ends extend flat."""
-    cdef int found[TILE]
+    """All the lanes bisect in step, so no branch depends on a value."""
     cdef int half, left = pieces
-    cdef double distance, low = piece[0].knot, high = piece[pieces - 1].knot
-    cdef const Piece* own
     cdef Py_ssize_t i
     for i in range(n):
         found[i] = 0
@@ -153,6 +154,17 @@ cdef inline void look_up(
         left -= half
         for i in range(n):
             found[i] += half * (piece[found[i] + half].knot <= x[i])
+
+
+cdef inline void look_up(
+    double* out, const double* x, const Piece* piece, int pieces, Py_ssize_t n
+) noexcept nogil:
+    """The ends extend flat."""
+    cdef int found[TILE]
+    cdef double distance, low = piece[0].knot, high = piece[pieces - 1].knot
+    cdef const Piece* own
+    cdef Py_ssize_t i
+    find_pieces(found, x, piece, pieces, n)
     for i in range(n):
         own = piece + found[i]
         distance = clamp(x[i], low, high) - own.knot

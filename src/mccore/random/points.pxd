@@ -8,6 +8,7 @@ cdef struct Points:
     # replicate (p % replicates), so that the replicates grow in step.
     Py_ssize_t dimensions
     Py_ssize_t replicates
+    uint32_t first_replicate  # the number of replicate 0, if the run takes them one at a time
     uint32_t size  # of each replicate
     bint paired  # points 2k and 2k + 1 are in strata 2k and 2k + 1, either way round
     const uint32_t* keys  # two for each dimension

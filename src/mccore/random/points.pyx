@@ -44,6 +44,20 @@ cdef void locate_points(
             replicate, index = 0, index + 1
 
 
+cdef inline void fill_by_doubling(
+    const uint32_t* directions, uint32_t first, Py_ssize_t n, uint32_t* out
+) noexcept nogil:
+    """The Gray code is linear, so each half of an aligned run differs from the other by one word."""
+    cdef Py_ssize_t i, half = 1, bit = 0
+    cdef uint32_t word
+    out[0] = first
+    while half < n:
+        word = directions[bit] ^ (directions[bit - 1] if bit else 0)
+        for i in range(half):
+            out[half + i] = out[i] ^ word
+        half, bit = 2 * half, bit + 1
+
+
 cdef void fill_net(
     const uint32_t* directions, const PointIndices* indices, Py_ssize_t replicates, uint32_t* out
 ) noexcept nogil:
@@ -52,6 +66,9 @@ cdef void fill_net(
     cdef Py_ssize_t bit, i, start = 0, end = replicates - indices.replicate[0]
     for bit in range(BITS):
         word ^= directions[bit] * ((gray >> bit) & 1)
+    if replicates == 1 and index % indices.size == 0 == indices.size & (indices.size - 1):
+        fill_by_doubling(directions, word, indices.size, out)
+        return
     while start < indices.size:
         for i in range(start, min(end, indices.size)):
             out[i] = word
@@ -146,7 +163,7 @@ cdef void fill_coordinate(
     cdef double u
     cdef Py_ssize_t i, n = indices.size, period = min(n, points.replicates)
     for i in range(period):  # vectorised
-        a[i] = mix(first + indices.replicate[i] * 0x9E3779B9U)
+        a[i] = mix(first + (points.first_replicate + indices.replicate[i]) * 0x9E3779B9U)
         b[i] = mix(second ^ a[i])
     while period < n:  # the lanes cycle through the replicates
         i = min(period, n - period)

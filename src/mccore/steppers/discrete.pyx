@@ -8,9 +8,10 @@ from mccore.special.elementary cimport log
 from mccore.steppers.quadratic_exponential cimport Move, Spans, draw_variance, set_spans
 from mccore.steppers.square_root cimport SquareRoot
 from mccore.steppers.stepper cimport (
-    INTEGRATED_VARIANCE, PRICE, VARIANCE, add_independent_normal, grow,
+    INTEGRATED_VARIANCE, PRICE, VARIANCE, add_independent_normal, grow, reverse_proportional,
 )
-from mccore.tile cimport TILE, Tile, fill, state_row
+from mccore.tape cimport Gradient, recall, record
+from mccore.tile cimport TILE, Tile, fill, state_row, total
 
 
 @cython.final
@@ -26,7 +27,8 @@ cdef class Taylor(SquareRoot):
     def __init__(self, process, lengths, growth, double spot, bint milstein):
         super().__init__(process, lengths, growth)
         self.arguments += spot, milstein
-        self.spot, self.is_milstein = spot, milstein
+        self.spot, self.is_milstein, self.recorded = spot, milstein, 2
+        self.declare([spot], [])
 
     cdef void start(self, Tile* tile) noexcept nogil:
         SquareRoot.start(self, tile)
@@ -37,7 +39,27 @@ cdef class Taylor(SquareRoot):
     cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
         cdef double dt[TILE]
         fill(dt, self.lengths[step], tile.size)
+        record(tile, state_row(tile, PRICE))
         self.advance_by(tile, step, dt, source)
+        record(tile, state_row(tile, PRICE))
+
+    cdef void reverse(self, Tile* tile, Py_ssize_t step, Gradient gradient) noexcept nogil:
+        cdef double by_growth[TILE]
+        cdef const double* after = recall(tile)
+        cdef const double* before = recall(tile)
+        cdef const double* adjoint = state_row(tile, PRICE)
+        cdef Py_ssize_t i
+        if not tile.in_levels:
+            gradient.sums[step] += total(adjoint, tile.size)
+            return
+        for i in range(tile.size):  # vectorised
+            by_growth[i] = adjoint[i] * before[i] * (1.0 if after[i] > 0 else 0.0)
+        gradient.sums[step] += total(by_growth, tile.size)
+        reverse_proportional(tile, before, after)
+
+    cdef void reverse_start(self, Tile* tile, Gradient gradient) noexcept nogil:
+        if tile.in_levels:
+            gradient.sums[self.steps] += total(state_row(tile, PRICE), tile.size)
 
     cdef void advance_by(
         self, Tile* tile, Py_ssize_t step, const double* dt, Source* source

@@ -1,11 +1,14 @@
 """Cash dividends, added to any model of one traded asset."""
 
+import numpy as np
+
 cimport cython
 
 from mccore.random.source cimport Source
 from mccore.special.elementary cimport exp, log
 from mccore.steppers.stepper cimport PRICE, Stepper
-from mccore.tile cimport Tile, ruined, state_row
+from mccore.tape cimport Gradient, recall, record
+from mccore.tile cimport TILE, Tile, fill, ruined, state_row, total
 
 
 @cython.final
@@ -23,6 +26,9 @@ cdef class Paying(Stepper):
         self.arguments = inner, cash, spot
         self.inner, self.steps, self.rows, self.spot = inner, inner.steps, inner.rows, spot
         self.cash, self.scratch = self.keep(cash, self.steps), inner.scratch
+        self.enclose(inner)
+        self.declare([cash, spot], [np.greater(cash, 0)])
+        self.recorded += 1
 
     def factors(self, bint conditional):
         return self.inner.factors(conditional)
@@ -36,6 +42,8 @@ cdef class Paying(Stepper):
 
     cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
         self.inner.advance(tile, step, source)
+        if self.cash[step] > 0:
+            record(tile, state_row(tile, PRICE))
         self.pay_dividend(tile, self.cash[step])
 
     cdef void pay_dividend(self, Tile* tile, double cash) noexcept nogil:
@@ -53,3 +61,35 @@ cdef class Paying(Stepper):
                 logarithm = log((cum_dividend - cash) * inverse)
                 tile.dividend[i] = cash if cash < cum_dividend else cum_dividend
                 price[i] = logarithm if cash < cum_dividend else ruined()
+
+    cdef void reverse(self, Tile* tile, Py_ssize_t step, Gradient gradient) noexcept nogil:
+        if self.cash[step] > 0:
+            self.reverse_dividend(tile, step, gradient.sums + self.inner.slots)
+        self.inner.reverse(tile, step, gradient)
+
+    cdef void reverse_dividend(self, Tile* tile, Py_ssize_t step, double* sums) noexcept nogil:
+        cdef double by_cash[TILE]
+        cdef double by_spot[TILE]
+        cdef const double* before = recall(tile)
+        cdef const double* dividend = tile.dividends
+        cdef double* price = state_row(tile, PRICE)
+        cdef double cash = self.cash[step], spot = self.spot, cum_dividend, by_level, paid
+        cdef Py_ssize_t i, n = tile.size
+        if dividend == NULL:
+            fill(tile.dividend, 0, n)
+            dividend = tile.dividend
+        for i in range(n if tile.in_levels else 0):  # vectorised
+            by_level, paid = price[i], dividend[i]
+            by_cash[i] = paid - by_level if cash < before[i] else 0
+            price[i], by_spot[i] = by_level if cash < before[i] else paid, 0
+        for i in range(0 if tile.in_levels else n):  # vectorised
+            cum_dividend, paid = spot * exp(before[i]), dividend[i]
+            by_level = price[i] / (cum_dividend - cash)
+            by_cash[i] = paid - by_level if cash < cum_dividend else 0
+            by_spot[i] = by_level * cash if cash < cum_dividend else paid * cum_dividend
+            price[i] = cum_dividend * (by_level if cash < cum_dividend else paid)
+        sums[step] += total(by_cash, n)
+        sums[self.steps] += total(by_spot, n) / spot
+
+    cdef void reverse_start(self, Tile* tile, Gradient gradient) noexcept nogil:
+        self.inner.reverse_start(tile, gradient)

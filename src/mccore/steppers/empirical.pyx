@@ -8,7 +8,8 @@ from libc.stdint cimport uint32_t, uint64_t
 from mccore.random.source cimport Source, draw_uniforms
 from mccore.random.twister cimport Twister, fill_words
 from mccore.steppers.stepper cimport PRICE, Stepper
-from mccore.tile cimport TILE, Tile, state_row
+from mccore.tape cimport Gradient
+from mccore.tile cimport TILE, Tile, state_row, total
 
 
 @cython.final
@@ -29,11 +30,12 @@ cdef class Resampled(Stepper):
         self.returns = self.keep(returns, self.choices)
         self.ranked = self.keep(np.sort(returns), self.choices)
         self.periods, self.shift = self.keep(periods, self.steps), self.keep(shift, self.steps)
+        self.declare([shift], [returns, periods])
 
     def factors(self, bint conditional):
         return int(max(self.arguments[1], default=0)), 0, 0
 
-    cdef void add_random_picks(self, Twister* twister, double* total, Py_ssize_t n) noexcept nogil:
+    cdef void add_random_picks(self, Twister* twister, double* sums, Py_ssize_t n) noexcept nogil:
         # Lemire's (2019) method: one word a draw, and the few words that would favour some
         # choices over others are drawn again.
         cdef uint32_t words[TILE]
@@ -48,14 +50,14 @@ cdef class Resampled(Stepper):
             while <uint32_t>(words[i] * choices) < biased_below:
                 fill_words(twister, &words[i], 1)
         for i in range(n):
-            total[i] += returns[(<uint64_t>words[i] * choices) >> 32]
+            sums[i] += returns[(<uint64_t>words[i] * choices) >> 32]
 
-    cdef void add_quantiles(self, Source* source, double* total, Py_ssize_t n) noexcept nogil:
+    cdef void add_quantiles(self, Source* source, double* sums, Py_ssize_t n) noexcept nogil:
         cdef double u[TILE]
         cdef Py_ssize_t i, last = self.choices - 1
         draw_uniforms(source, u, n)
         for i in range(n):
-            total[i] += self.ranked[last - min(<Py_ssize_t>(u[i] * self.choices), last)]
+            sums[i] += self.ranked[last - min(<Py_ssize_t>(u[i] * self.choices), last)]
 
     cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
         cdef double shift = self.shift[step]
@@ -70,3 +72,6 @@ cdef class Resampled(Stepper):
                 self.add_random_picks(source.twister, log_return, n)
         for i in range(n):  # vectorised
             log_return[i] += shift
+
+    cdef void reverse(self, Tile* tile, Py_ssize_t step, Gradient gradient) noexcept nogil:
+        gradient.sums[step] += total(state_row(tile, PRICE), tile.size)

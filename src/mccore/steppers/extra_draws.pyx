@@ -11,6 +11,7 @@ from mccore.random.source cimport Source, draw_normals, draw_uniforms
 from mccore.special.elementary cimport clamp
 from mccore.special.normal cimport normal_cdf
 from mccore.steppers.stepper cimport Stepper
+from mccore.tape cimport Gradient
 from mccore.tile cimport TILE, Tile, fill, state_row
 
 
@@ -35,6 +36,8 @@ cdef class WithExtraDraws(Stepper):
         self.factor = self.keep(padded, self.assets * self.assets)
         self.bridge_uniforms, self.inputs = self.sides * self.assets, inputs
         self.rows = inner.rows + self.bridge_uniforms + self.inputs
+        self.enclose(inner)
+        self.declare([], [factor])
 
     def factors(self, bint conditional):
         count, leader, jumps = self.inner.factors(conditional)
@@ -70,3 +73,9 @@ cdef class WithExtraDraws(Stepper):
                     mixed[i] += weight * rows[other * TILE + i]
             for i in range(n):  # vectorised
                 rows[asset * TILE + i] = clamp(normal_cdf(-mixed[i]), 2.0 ** -53, 1 - 2.0 ** -53)
+
+    cdef void reverse(self, Tile* tile, Py_ssize_t step, Gradient gradient) noexcept nogil:
+        self.inner.reverse(tile, step, gradient)
+
+    cdef void reverse_start(self, Tile* tile, Gradient gradient) noexcept nogil:
+        self.inner.reverse_start(tile, gradient)

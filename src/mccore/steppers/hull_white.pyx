@@ -2,16 +2,28 @@
 
 cimport cython
 from libc.math cimport sqrt
+from libc.string cimport memcpy
 
 from mccore.random.source cimport Source, draw_normals
 from mccore.special.elementary cimport exp
 from mccore.steppers.stepper cimport (
-    INTEGRATED_VARIANCE, PRICE, VARIANCE, Stepper, add_independent_normal,
+    INTEGRATED_VARIANCE, PRICE, VARIANCE, Stepper, add_independent_normal, largest_smooth_rho,
+    reverse_independent_normal,
 )
-from mccore.tile cimport TILE, Tile, fill, state_row
+from mccore.tape cimport Gradient, dot, pass_shock, recall, record
+from mccore.tile cimport TILE, Tile, fill, state_row, total
 
 cdef enum:
     VOLATILITY = INTEGRATED_VARIANCE + 1  # a working row, which saves a square root a step
+
+# The first slots of the gradient. Each step's length follows, and then each step's growth.
+cdef enum:
+    BY_VOLATILITY
+    BY_MU
+    BY_KAPPA
+    BY_XI
+    BY_RHO
+    BY_LENGTH
 
 
 @cython.final
@@ -21,7 +33,7 @@ cdef class LognormalVariance(Stepper):
     Milstein's scheme lets the volatility move within a step of the price, and omits Levy's area.
     """
 
-    cdef double v0, mu, kappa, xi, rho, milstein_term
+    cdef double v0, mu, kappa, xi, rho, milstein_term, is_milstein
     cdef const double* lengths
     cdef const double* growth
 
@@ -31,6 +43,11 @@ cdef class LognormalVariance(Stepper):
         self.steps, self.rows = len(lengths), VOLATILITY + 1
         self.milstein_term = milstein * self.xi / 4  # 0 under Euler's scheme
         self.lengths, self.growth = self.keep(lengths, self.steps), self.keep(growth, self.steps)
+        self.declare(
+            [sqrt(self.v0), self.mu, self.kappa, self.xi, self.rho, lengths, growth],
+            [self.rho * (abs(self.rho) > largest_smooth_rho()), self.v0 > 0],
+        )
+        self.recorded, self.is_milstein = 3, milstein
 
     def factors(self, bint conditional):
         return (1, 0, 0) if conditional else (2, 1, 0)
@@ -49,6 +66,7 @@ cdef class LognormalVariance(Stepper):
 
     cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
         cdef double w[TILE]
+        cdef double before[TILE]
         cdef double price_variance[TILE]
         cdef double dt = self.lengths[step], root = sqrt(dt), growth = self.growth[step]
         cdef double rho = self.rho, rho_bar_sq = (1 - rho) * (1 + rho)
@@ -61,6 +79,8 @@ cdef class LognormalVariance(Stepper):
         cdef double* volatility = state_row(tile, VOLATILITY)
         cdef Py_ssize_t i, n = tile.size
         draw_normals(source, w, n)
+        if tile.tape != NULL:
+            memcpy(before, volatility, n * sizeof(double))
         for i in range(n):  # vectorised
             integral = variance[i] * dt
             integrated_variance[i] += integral
@@ -76,6 +96,8 @@ cdef class LognormalVariance(Stepper):
             add_independent_normal(tile, price_variance, source)
         else:
             self.move_with_control(tile, step, w, price_variance, source)
+        record(tile, w)
+        record(tile, before)
 
     cdef void move_with_control(
         self, Tile* tile, Py_ssize_t step, const double* w, const double* price_variance,
@@ -103,3 +125,71 @@ cdef class LognormalVariance(Stepper):
             for i in range(n):  # vectorised
                 log_return[i] += sqrt(price_variance[i]) * z[i] - 0.5 * price_variance[i]
                 control_return[i] += std_dev * z[i] - 0.5 * control_variance
+
+    cdef void reverse(self, Tile* tile, Py_ssize_t step, Gradient gradient) noexcept nogil:
+        cdef double by_price_variance[TILE]
+        cdef double by_exponent[TILE]  # of the volatility's factor
+        cdef double by_integral[TILE]
+        cdef double by_m[TILE]
+        cdef double row[TILE]
+        cdef const double* vol = recall(tile)
+        cdef const double* w = recall(tile)
+        cdef double dt = self.lengths[step], root = sqrt(dt), rho = self.rho, xi = self.xi
+        cdef double rho_bar_sq = (1 - rho) * (1 + rho), m = self.milstein_term * root
+        cdef double drift = 0.5 * (self.mu - 0.5 * xi * xi), reversion = 0.5 * self.kappa * dt
+        cdef double std_dev = 0.5 * xi * root, factor, skew
+        cdef const double* by_price = state_row(tile, PRICE)
+        cdef const double* by_total = state_row(tile, INTEGRATED_VARIANCE)
+        cdef double* by_variance = state_row(tile, VARIANCE)
+        cdef double* by_vol = state_row(tile, VOLATILITY)
+        cdef double* sums = gradient.sums
+        cdef Py_ssize_t i, n = tile.size
+        for i in range(n):  # vectorised
+            row[i] = rho_bar_sq * dt * vol[i] * vol[i] * (1 + m * w[i]) * (1 + m * w[i])
+        reverse_independent_normal(tile, row, 1, by_price_variance)
+        for i in range(n):  # vectorised
+            factor = exp(drift * dt - reversion * vol[i] + std_dev * w[i])
+            by_vol[i] = factor * (by_vol[i] + 2 * vol[i] * factor * by_variance[i])
+            by_exponent[i], by_variance[i] = by_vol[i] * vol[i], 0
+        for i in range(n):  # vectorised
+            skew = 1 + m * w[i]
+            by_integral[i] = vol[i] * (
+                by_total[i] - 0.5 * rho * rho * by_price[i]
+                + rho_bar_sq * skew * skew * by_price_variance[i]
+            )
+            by_price_variance[i] *= dt * vol[i] * vol[i] * skew
+            by_m[i] = (
+                by_price[i] * rho * vol[i] * root * (w[i] * w[i] - 1)
+                + 2 * rho_bar_sq * by_price_variance[i] * w[i]
+            )
+            row[i] = (
+                by_price[i] * rho * vol[i] * root * (1 + 2 * m * w[i])
+                + 2 * rho_bar_sq * m * by_price_variance[i] + std_dev * by_exponent[i]
+            )
+        pass_shock(tile, 0, 1, row)
+        for i in range(n):  # vectorised
+            row[i] = by_price[i] * (w[i] + m * (w[i] * w[i] - 1))
+            by_vol[i] += rho * root * row[i] + 2 * dt * by_integral[i] - reversion * by_exponent[i]
+            by_price_variance[i] = (
+                2 * by_price_variance[i] * (1 + m * w[i]) + by_price[i] * dt * vol[i] * vol[i]
+            )
+        cdef double by_drift = total(by_exponent, n), by_reversion = -dot(by_exponent, vol, n)
+        cdef double by_noise = dot(row, vol, n)
+        cdef double by_product = (  # of xi and the root of the step
+            0.5 * dot(by_exponent, w, n) + 0.25 * self.is_milstein * total(by_m, n)
+        )
+        sums[BY_MU] += 0.5 * dt * by_drift
+        sums[BY_KAPPA] += 0.5 * dt * by_reversion
+        sums[BY_XI] += root * by_product - 0.5 * xi * dt * by_drift
+        sums[BY_RHO] += root * by_noise - rho * total(by_price_variance, n)
+        sums[BY_LENGTH + step] += (
+            dot(by_integral, vol, n) + drift * by_drift + 0.5 * self.kappa * by_reversion
+            + (rho * by_noise + xi * by_product) / (2 * root)
+        )
+        sums[BY_LENGTH + self.steps + step] += total(by_price, n)
+
+    cdef void reverse_start(self, Tile* tile, Gradient gradient) noexcept nogil:
+        gradient.sums[BY_VOLATILITY] += total(state_row(tile, VOLATILITY), tile.size)
+        gradient.sums[BY_VOLATILITY] += (
+            2 * sqrt(self.v0) * total(state_row(tile, VARIANCE), tile.size)
+        )

@@ -9,8 +9,9 @@ from libc.string cimport memcpy, memset
 from mccore.buffers cimport CACHE_LINE, address, doubles
 from mccore.random.source cimport Source, allot_factors, skip_factors
 from mccore.special.elementary cimport exp, log
-from mccore.steppers.stepper cimport PRICE, Stepper
-from mccore.tile cimport TILE, Tile, fill, ruined, state_row
+from mccore.steppers.stepper cimport PRICE, Stepper, reverse_proportional
+from mccore.tape cimport Gradient, beyond, dot, recall, record
+from mccore.tile cimport TILE, Tile, add_row, fill, ruined, state_row
 
 
 cdef struct Part:
@@ -23,6 +24,7 @@ cdef struct Part:
     Py_ssize_t diffusion_factors  # that it draws for itself, beside its drivers
     Py_ssize_t jump_factors
     Py_ssize_t scratch  # the offset of its own bytes
+    Py_ssize_t first_slot  # of its gradient, which ends with its spot
     double spot
     bint in_levels
     bint earns_rate
@@ -80,7 +82,12 @@ cdef class Joint(Stepper):
         stepper.start(&tile)
         part.in_levels = tile.in_levels
 
-    cdef void allocate(self, Part* part) noexcept:
+    cdef void allocate(self, Part* part) except *:
+        cdef bint passes_shocks = self.passes_shocks
+        part.first_slot = self.enclose(<Stepper>part.stepper)
+        self.declare([part.spot * self.converts(part)], [])
+        self.recorded += self.converts(part) + 2 * (part.earns_rate and part.in_levels)
+        self.passes_shocks |= passes_shocks and not part.drivers
         part.scratch = self.scratch
         self.scratch += ((<Stepper>part.stepper).scratch + CACHE_LINE - 1) & -CACHE_LINE
         if (<Stepper>part.stepper).rows == 1 and part.in_levels == self.in_levels:
@@ -132,7 +139,63 @@ cdef class Joint(Stepper):
             (<Stepper>part.stepper).advance(&own, step, source)
             skip_factors(source)
             self.publish(part, &own, tile)
+            if self.converts(part):
+                record(tile, state_row(tile, part.asset))
         source.scratch = scratch
+
+    cdef void reverse(self, Tile* tile, Py_ssize_t step, Gradient gradient) noexcept nogil:
+        cdef double earlier[TILE]  # the adjoint of the numeraire's row, before this step
+        cdef Tile own
+        cdef const Part* part
+        cdef double* shocks = tile.tape.shocks
+        cdef Py_ssize_t i, drivers = tile.tape.drivers, first = 0
+        fill(earlier, 0, tile.size)
+        for i in range(self.count):
+            first += self.parts[i].drivers
+        for i in range(self.count - 1, -1, -1):
+            part = self.parts + i
+            enter(part, tile, &own)
+            if tile.dividends != NULL and part.asset >= 0:
+                own.dividends = tile.dividends + part.asset * TILE
+            self.reverse_publish(
+                part, &own, tile, recall(tile) if self.converts(part) else NULL, gradient
+            )
+            first -= part.drivers
+            tile.tape.shocks = shocks + first * TILE
+            tile.tape.drivers = part.drivers if drivers else 0
+            (<Stepper>part.stepper).reverse(&own, step, beyond(gradient, part.first_slot))
+            if part.earns_rate:
+                reverse_compound(&own, earlier, state_row(tile, self.numeraire))
+        if self.numeraire:
+            add_row(state_row(tile, self.numeraire), earlier, tile.size)
+
+    cdef void reverse_start(self, Tile* tile, Gradient gradient) noexcept nogil:
+        cdef double spots[TILE]
+        cdef Tile own
+        cdef const Part* part
+        cdef Py_ssize_t i
+        for i in range(self.count):
+            part = self.parts + i
+            enter(part, tile, &own)
+            fill(spots, part.spot, tile.size)
+            self.reverse_publish(part, &own, tile, spots, gradient)
+            (<Stepper>part.stepper).reverse_start(&own, beyond(gradient, part.first_slot))
+
+    cdef void reverse_publish(
+        self, const Part* part, Tile* own, Tile* tile, const double* prices, Gradient gradient
+    ) noexcept nogil:
+        """Move the adjoints of a part's places to its own rows."""
+        cdef double* place
+        cdef Py_ssize_t row, i, n = tile.size
+        cdef Py_ssize_t spot_slot = part.first_slot + (<Stepper>part.stepper).slots
+        for row in range(part.published):
+            place = state_row(tile, <Py_ssize_t>part.places[row])
+            if row == PRICE and self.converts(part):
+                gradient.sums[spot_slot] += dot(place, prices, n) / part.spot
+                for i in range(n):  # vectorised
+                    place[i] *= prices[i]
+            add_row(state_row(own, row), place, n)
+            fill(place, 0, n)
 
     cdef void publish(self, const Part* part, const Tile* own, Tile* tile) noexcept nogil:
         """Copy a part's rows and its dividend to their places."""
@@ -180,7 +243,7 @@ cdef inline void enter(const Part* part, const Tile* tile, Tile* own) noexcept n
     own.size, own.first, own.cancelled = tile.size, tile.first, tile.cancelled
     own.state, own.in_levels = state_row(tile, part.first_row), part.in_levels
     own.conditional, own.control_path, own.dividends = False, NULL, NULL
-    own.reads = part.published
+    own.reads, own.tape = part.published, tile.tape
     while own.reads > 1 and part.places[own.reads - 1] >= tile.reads:
         own.reads -= 1
 
@@ -189,7 +252,26 @@ cdef inline void compound(Tile* tile, const double* before, const double* after)
     """Let the price grow as the random part of the bank account has over this step."""
     cdef double* price = state_row(tile, PRICE)
     cdef Py_ssize_t i
-    for i in range(tile.size if tile.in_levels else 0):  # vectorised
-        price[i] *= exp(after[i] - before[i])
+    if tile.in_levels:
+        record(tile, price)
+        for i in range(tile.size):  # vectorised
+            price[i] *= exp(after[i] - before[i])
+        record(tile, price)
     for i in range(0 if tile.in_levels else tile.size):  # vectorised
         price[i] += after[i] - before[i]
+
+
+cdef inline void reverse_compound(Tile* tile, double* before, double* after) noexcept nogil:
+    cdef double in_logs[TILE]
+    cdef const double* adjoint = state_row(tile, PRICE)
+    cdef const double* grown
+    cdef Py_ssize_t i
+    if tile.in_levels:
+        grown = recall(tile)
+        for i in range(tile.size):  # vectorised
+            in_logs[i] = adjoint[i] * grown[i]
+        reverse_proportional(tile, recall(tile), grown)
+        adjoint = in_logs
+    for i in range(tile.size):  # vectorised
+        after[i] += adjoint[i]
+        before[i] -= adjoint[i]

@@ -6,14 +6,17 @@ cimport cython
 from cpython.ref cimport PyObject
 from libc.math cimport fabs, frexp
 from libc.stdint cimport uint64_t
+from libc.string cimport memcpy
 
 from mccore.buffers cimport CACHE_LINE, address, line_offset
 from mccore.program.arithmetic cimport calculate
 from mccore.program.graph cimport Instruction, Op
+from mccore.program.sweeps cimport Memory as Rows, Sweeps
 from mccore.random.source cimport Source, draw_normals
 from mccore.special.elementary cimport to_bits
 from mccore.steppers.stepper cimport Stepper
-from mccore.tile cimport TILE, Tile, fill, state_row
+from mccore.tape cimport Gradient, pass_shock, record
+from mccore.tile cimport TILE, Tile, fill, state_row, total
 
 cdef double SAME_LENGTH = 1e-12  # a relative difference between two steps that is only rounding
 cdef double LARGEST = 1e150  # of a row, so that its square cannot overflow
@@ -50,6 +53,7 @@ cdef class Programmed(Stepper):
     cdef const double* lengths
     cdef const double* times
     cdef PyObject** faults
+    cdef Sweeps sweeps
     cdef Py_ssize_t size, kept, registers, normals, length_slot
 
     def __init__(
@@ -72,6 +76,27 @@ cdef class Programmed(Stepper):
         self.registers = code[:, [1, 2, 3, 5]].max() + 1
         self.scratch = CACHE_LINE + ((self.normals + self.registers) * TILE + 1) * sizeof(double)
         self.scratch += (self.registers + 1) * sizeof(Operand)
+        self.declare_program(code, np.array(numbers, float), today, np.asarray(lengths))
+
+    cdef void declare_program(self, code, numbers, today, lengths) except *:
+        """Whatever a comparison or a floor depends on is rough, as it may make a path jump."""
+        numbers[self.length_slot] = 0
+        times, jumpy = np.cumsum(lengths) - lengths, compared(code)
+        of_numbers = [k for op, k in jumpy if op == Op.NUMBER]
+        rows = [k for op, k in jumpy if op == Op.STATE]
+        self.declare([numbers, lengths, times, today], [numbers[of_numbers]])
+        self.declare([], [lengths] * (self.length_slot in of_numbers or self.rows in rows))
+        self.declare([], list(self.smooth) * any([row < self.rows for row in rows]))
+        self.passes_shocks = all([op == Op.NUMBER or (op, k) == (Op.STATE, self.rows)
+                                  for op, k in jumpy])
+        # The length and the time are read as if they were two more rows of the state.
+        code = code.copy()
+        is_length = (code[:, 0] == Op.NUMBER) & (code[:, 4] == self.length_slot)
+        code[is_length, 0], code[is_length, 4] = Op.STATE, self.rows + 1
+        self.sweeps = Sweeps(code, numbers, np.ones(len(numbers)), True)
+        self.recorded = self.rows + self.normals
+        pointers = 2 * self.size * sizeof(void*) // (TILE * sizeof(double)) + 1
+        self.workspace = self.size + self.registers + self.recorded + 4 + pointers
 
     def factors(self, bint conditional):
         return self.normals, 0, 0
@@ -91,6 +116,9 @@ cdef class Programmed(Stepper):
         memory.operands = <Operand*>(memory.length + 1) + 1  # an absent operand is -1
         for at in range(self.normals):
             draw_normals(source, memory.normals + at * TILE, tile.size)
+        for at in range(self.recorded if tile.tape != NULL else 0):
+            record(tile, state_row(tile, at) if at < self.rows else
+                   memory.normals + (at - self.rows) * TILE)
         if fabs(memory.length[0] - self.lengths[step]) > SAME_LENGTH * self.lengths[step]:
             memory.length[0] = self.lengths[step]
             for at in range(self.kept):
@@ -119,6 +147,57 @@ cdef class Programmed(Stepper):
         else:
             out = state_row(tile, x.k)
         memory.operands[x.out] = Operand(out, x.date < 0)
+
+    cdef void reverse(self, Tile* tile, Py_ssize_t step, Gradient gradient) noexcept nogil:
+        cdef Py_ssize_t at, row, stride = tile.tape.stride, n = tile.size
+        cdef const Instruction* x
+        cdef Rows memory
+        # The adjoints of the rows and the normals come first, and then of the time and the length.
+        cdef double* earlier = tile.tape.workspace
+        cdef double* clock = earlier + (self.recorded + 2) * TILE
+        memory.adjoints, memory.stride = clock + 2 * TILE, stride
+        memory.values = memory.adjoints + self.registers * TILE
+        memory.results = <const double**>(memory.values + self.size * TILE)
+        memory.seeds = <double**>(memory.results + self.size)
+        fill(earlier, 0, (self.recorded + 2) * TILE)
+        fill(memory.adjoints, 0, self.registers * stride)
+        fill(clock, self.times[step], n)
+        fill(clock + TILE, self.lengths[step], n)
+        tile.tape.top -= self.recorded * stride
+        for at in range(self.size):
+            x = self.sweeps.code + at
+            if x.op == Op.STATE and x.k >= self.rows:
+                memory.results[at] = clock + (x.k - self.rows) * TILE
+                memory.seeds[at] = earlier + (self.normals + x.k) * TILE
+            elif x.op == Op.STATE or x.op == Op.DRAW:
+                row = x.k + self.rows * (x.op == Op.DRAW)
+                memory.results[at] = tile.tape.top + row * stride
+                memory.seeds[at] = earlier + row * TILE
+        self.sweeps.forward(&memory, n)
+        self.sweeps.backward(&memory, tile.state, TILE, gradient.sums, n)
+        memcpy(tile.state, earlier, self.rows * TILE * sizeof(double))
+        for at in range(self.normals):
+            pass_shock(tile, at, 1, earlier + (self.rows + at) * TILE)
+        cdef double* sums = gradient.sums + self.sweeps.slots + step
+        sums[0] += total(earlier + (self.recorded + 1) * TILE, n)
+        sums[self.steps] += total(earlier + self.recorded * TILE, n)
+
+    cdef void reverse_start(self, Tile* tile, Gradient gradient) noexcept nogil:
+        cdef Py_ssize_t row
+        for row in range(self.rows):
+            gradient.sums[self.slots - self.rows + row] += total(state_row(tile, row), tile.size)
+
+
+cdef set compared(code):
+    """The operation and the k of each leaf of the code on which a comparison or a floor depends."""
+    needed, found = set(), set()
+    for op, a, b, c, k, out, _ in code[::-1].tolist():
+        if out in needed or Op.LESS <= op <= Op.EQUAL or op == Op.FLOOR:
+            needed.discard(out)
+            needed.update({a, b, c} - {-1})
+            if op in (Op.NUMBER, Op.STATE, Op.DRAW):
+                found.add((op, k))
+    return found
 
 
 cdef inline bint with_a_number(

@@ -1,5 +1,7 @@
 """Mean reversion, with or without jumps."""
 
+import numpy as np
+
 cimport cython
 from libc.math cimport sqrt
 
@@ -8,7 +10,8 @@ from mccore.random.source cimport Source, draw_for_jumps, draw_normals, draw_uni
 from mccore.special.elementary cimport exp
 from mccore.special.normal cimport normal_cdf, normal_scores
 from mccore.steppers.stepper cimport FEW_STEPS, PRICE, Stepper
-from mccore.tile cimport TILE, Tile, fill, state_row
+from mccore.tape cimport Gradient, dot, pass_shock, recall, record
+from mccore.tile cimport TILE, Tile, fill, state_row, total
 
 
 @cython.final
@@ -28,7 +31,8 @@ cdef class Reverting(Stepper):
         self.arguments = shift, decay, variance, spot
         self.steps, self.in_levels, self.spot = len(shift), spot is not None, spot or 0
         self.shift, self.decay = self.keep(shift, self.steps), self.keep(decay, self.steps)
-        self.variance = self.keep(variance, self.steps)
+        self.variance, self.recorded = self.keep(variance, self.steps), 2
+        self.declare([shift, decay, np.sqrt(variance), self.spot], [])
 
     cdef void start(self, Tile* tile) noexcept nogil:
         tile.in_levels = self.in_levels
@@ -41,7 +45,9 @@ cdef class Reverting(Stepper):
         cdef double shift = self.shift[step], decay = self.decay[step]
         cdef double variance = self.variance[step], std_dev = sqrt(variance)
         cdef Py_ssize_t i, n = tile.size
+        record(tile, x)
         if tile.conditional:
+            record(tile, tile.conditional_variance)
             variance += decay * decay * tile.conditional_variance[0]  # equal in every lane
             if not self.in_levels:  # ln of the mean price is x plus half of the variance
                 shift += (variance - decay * tile.conditional_variance[0]) / 2
@@ -50,8 +56,37 @@ cdef class Reverting(Stepper):
                 x[i] = shift + decay * x[i]
         else:
             draw_normals(source, z, n)
+            record(tile, z)
             for i in range(n):  # vectorised
                 x[i] = shift + decay * x[i] + std_dev * z[i]
+
+    cdef void reverse(self, Tile* tile, Py_ssize_t step, Gradient gradient) noexcept nogil:
+        cdef double* adjoint = state_row(tile, PRICE)
+        cdef double* variance = tile.conditional_variance
+        cdef double* sums = gradient.sums + step
+        cdef const double* other = recall(tile)  # the normals, or the earlier conditional variance
+        cdef const double* x = recall(tile)
+        cdef double decay = self.decay[step], std_dev = sqrt(self.variance[step]), by_variance
+        cdef double half = 0 if self.in_levels else 0.5
+        cdef Py_ssize_t i, n = tile.size
+        cdef double by_shift = total(adjoint, n)
+        sums[0] += by_shift
+        sums[self.steps] += dot(adjoint, x, n)
+        if tile.conditional:
+            by_variance = total(variance, n) + half * by_shift
+            sums[self.steps] += other[0] * (2 * decay * by_variance - half * by_shift)
+            sums[2 * self.steps] += 2 * std_dev * by_variance
+            for i in range(n):  # vectorised
+                variance[i] = decay * (decay * variance[i] + half * (decay - 1) * adjoint[i])
+        else:
+            sums[2 * self.steps] += dot(adjoint, other, n)
+            pass_shock(tile, 0, std_dev, adjoint)
+        for i in range(n):  # vectorised
+            adjoint[i] *= decay
+
+    cdef void reverse_start(self, Tile* tile, Gradient gradient) noexcept nogil:
+        if self.in_levels:
+            gradient.sums[3 * self.steps] += total(state_row(tile, PRICE), tile.size)
 
 
 cdef enum:
@@ -91,6 +126,8 @@ cdef class RevertingJumps(Stepper):
         self.kappa, self.rate, self.up_probability = kappa, rate, up_probability
         self.up = make_jump_size(sizes[0], std_devs[0])
         self.down = make_jump_size(sizes[1], std_devs[1])
+        self.enclose(diffusion)
+        self.declare([], [rate, lengths, kappa, up_probability, sizes, std_devs] if rate else [0])
 
     def factors(self, bint conditional):
         count, leader, _ = self.diffusion.factors(conditional)
@@ -146,3 +183,9 @@ cdef class RevertingJumps(Stepper):
                 log_return[hit.lane[i]] += size[i]
                 jumps[hit.lane[i]] += 1
             use_one_each(&hit)
+
+    cdef void reverse(self, Tile* tile, Py_ssize_t step, Gradient gradient) noexcept nogil:
+        self.diffusion.reverse(tile, step, gradient)
+
+    cdef void reverse_start(self, Tile* tile, Gradient gradient) noexcept nogil:
+        self.diffusion.reverse_start(tile, gradient)

@@ -1,12 +1,18 @@
 """The base of every scheme for Heston's model."""
 
 from mccore.steppers.stepper cimport INTEGRATED_VARIANCE, PRICE, VARIANCE, add_independent_normal
-from mccore.tile cimport TILE, fill, state_row
+from mccore.tape cimport Gradient, recall
+from mccore.tile cimport TILE, fill, state_row, total
 
 
 cdef class SquareRoot(Stepper):
     """`process` is (v0, kappa, theta, sigma, rho), and `growth` is each step's change in ln
-    forward."""
+    forward.
+
+    Whatever moves the variance is a rough coefficient under every scheme. The exact steps draw
+    counts, the QE step switches between two distributions, and the slope of Euler's square root has
+    no finite variance where the variance can reach 0.
+    """
 
     def __init__(self, process, lengths, growth):
         self.arguments = process, lengths, growth
@@ -14,6 +20,8 @@ cdef class SquareRoot(Stepper):
         self.sigma = max(self.sigma, 1e-30)  # this moves no result, and lets us divide by it
         self.steps, self.rows = len(lengths), INTEGRATED_VARIANCE + 1
         self.lengths, self.growth = self.keep(lengths, self.steps), self.keep(growth, self.steps)
+        self.declare([growth], [process, lengths])
+        self.recorded, self.passes_shocks = 1, False
 
     def factors(self, bint conditional):
         return (1, 0, 0) if conditional else (2, 1, 0)
@@ -26,6 +34,11 @@ cdef class SquareRoot(Stepper):
         self, Tile* tile, Py_ssize_t step, const double* dt, Source* source
     ) noexcept nogil:
         """Take part of a step, of a different length in each lane."""
+
+    cdef void reverse(self, Tile* tile, Py_ssize_t step, Gradient gradient) noexcept nogil:
+        if not tile.conditional:
+            recall(tile)  # the price's independent normals
+        gradient.sums[step] += total(state_row(tile, PRICE), tile.size)
 
 
 cdef void move_price(

@@ -9,10 +9,15 @@ cdef class Stepper:
     """Moves a tile of paths along a fixed list of steps.
 
     Threads share a stepper, so it must not change once built, and it must pickle.
+
+    A stepper declares every number that it is built from as a coefficient. Each path has a
+    derivative by a smooth one, which the reverse pass finds. A rough one, such as the mean of a
+    Poisson count, moves paths by jumps, or its derivative is not worked out.
     """
 
     def __cinit__(self):
-        self.rows, self.storage = 1, []
+        self.rows, self.storage, self.passes_shocks = 1, [], True
+        self.smooth, self.rough, self.enclosed = [], [], []
 
     def __reduce__(self):
         return type(self), self.arguments
@@ -22,6 +27,34 @@ cdef class Stepper:
         copy = np.array(values, dtype=float, order="C")
         self.storage.append(copy)
         return doubles(copy, size)
+
+    cdef Py_ssize_t declare(self, list smooth, list rough) except -1:
+        """Add numbers or arrays to the coefficients, and return the first smooth one's slot."""
+        cdef Py_ssize_t first = self.slots
+        self.smooth += smooth
+        self.rough += rough
+        self.slots += sum([np.size(each) for each in smooth])
+        return first
+
+    cdef Py_ssize_t enclose(self, Stepper inner) except -1:
+        """Take on the coefficients and the needs of a wrapped stepper. Return its first slot."""
+        self.enclosed.append((self.slots, inner))
+        self.recorded += inner.recorded
+        self.workspace = max(self.workspace, inner.workspace)
+        self.passes_shocks &= inner.passes_shocks
+        return self.declare(inner.smooth, inner.rough)
+
+    def coefficients(self):
+        """Return the smooth coefficients in the order of their slots, and the rough ones."""
+        return tuple([
+            np.concatenate([(), *[np.ravel(each) for each in kind]])
+            for kind in (self.smooth, self.rough)
+        ])
+
+    def finish(self, sums):
+        """Turn rows of what the reverse pass has summed into gradients, in place."""
+        for first, inner in self.enclosed:
+            inner.finish(sums[:, first:first + inner.slots])
 
     def factors(self, bint conditional):
         """Describe the draws that a step makes for most paths.
@@ -43,3 +76,9 @@ cdef class Stepper:
 
     cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
         """Take one step."""
+
+    cdef void reverse(self, Tile* tile, Py_ssize_t step, Gradient gradient) noexcept nogil:
+        """Turn the adjoints after a step into those before it, as tape.pxd describes."""
+
+    cdef void reverse_start(self, Tile* tile, Gradient gradient) noexcept nogil:
+        """Add the adjoints of today's state to the gradient."""

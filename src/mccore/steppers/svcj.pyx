@@ -15,8 +15,11 @@ from mccore.random.source cimport (
 from mccore.special.elementary cimport exp, expm1, log
 from mccore.steppers.jumps cimport apply_lognormal_jumps
 from mccore.steppers.square_root cimport SquareRoot, move_price
-from mccore.steppers.stepper cimport FEW_STEPS, INTEGRATED_VARIANCE, PRICE, VARIANCE, Stepper
-from mccore.tile cimport TILE, Tile, fill, ruined, state_row
+from mccore.steppers.stepper cimport (
+    FEW_STEPS, INTEGRATED_VARIANCE, PRICE, VARIANCE, Stepper, reverse_proportional,
+)
+from mccore.tape cimport Gradient, recall, record
+from mccore.tile cimport TILE, Tape, Tile, fill, ruined, state_row, total
 
 
 cdef enum:
@@ -51,10 +54,37 @@ cdef class JointJumps(Stepper):
         self.scratch = diffusion.scratch + sizeof(Scratch)
         self.rate, k, self.vol, self.size, self.slope = jumps
         self.log_mean = max(log1p(k), ruined()) + log1p(-self.slope * self.size)
+        # Under a scheme in levels, the growth multiplies prices within the step, which are not kept.
+        growth_in_levels = diffusion.smooth[:1] if len(diffusion.smooth) > 1 else []
+        self.declare(diffusion.smooth, [*diffusion.rough, jumps, *growth_in_levels])
+        self.recorded, self.passes_shocks = 2, False
 
     cdef void start(self, Tile* tile) noexcept nogil:
         self.diffusion.start(tile)
         fill(state_row(tile, JUMPS), 0, tile.size)
+
+    cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
+        """The diffusion may step many times, so the tape has only the prices at both ends."""
+        cdef Tape* tape = tile.tape
+        record(tile, state_row(tile, PRICE))
+        tile.tape = NULL
+        self.move(tile, step, source)
+        tile.tape = tape
+        record(tile, state_row(tile, PRICE))
+
+    cdef void move(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
+        """Take one step, with its jumps."""
+
+    cdef void reverse(self, Tile* tile, Py_ssize_t step, Gradient gradient) noexcept nogil:
+        cdef const double* after = recall(tile)
+        cdef const double* before = recall(tile)
+        if tile.in_levels:
+            reverse_proportional(tile, before, after)
+        else:
+            gradient.sums[step] += total(state_row(tile, PRICE), tile.size)
+
+    cdef void reverse_start(self, Tile* tile, Gradient gradient) noexcept nogil:
+        self.diffusion.reverse_start(tile, gradient)
 
     cdef Scratch* own_scratch(self, Source* source) noexcept nogil:
         return <Scratch*>(source.scratch + self.diffusion.scratch)
@@ -99,7 +129,7 @@ cdef class JumpToJump(JointJumps):
         JointJumps.start(self, tile)
         state_row(tile, WORKING)[0] = -1  # no wait has been drawn
 
-    cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
+    cdef void move(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
         cdef double dt[TILE]
         cdef double variance_jump[TILE]
         # The wait for the next jump runs from the end of the step, once dt is set.
@@ -156,7 +186,7 @@ cdef class Superposed(JointJumps):
         jumps = 2 + (self.steps <= FEW_STEPS) * (4 if conditional else 6)
         return count + jumps, leader, jumps
 
-    cdef void advance(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
+    cdef void move(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
         cdef double length = self.diffusion.lengths[step]
         cdef Arrivals hit
         cdef Tile* components = self.packed_tile(source)

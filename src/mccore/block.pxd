@@ -1,0 +1,2 @@
+cdef class CancellationFlag:
+    cdef volatile bint value
