@@ -13,8 +13,8 @@ SOURCE = Path(__file__).parents[1] / "src"
 # A package of mcpy may import its own layer and those before it.
 LAYERS = [
     "base", "market", "tracing", "models", "products", "analytic", "parallel", "engine",
-    "estimators", "reference", "exercise", "pricing", "sensitivities", "portfolio", "fitting",
-    "studies", "files", "plot", "cli", "_public", "__init__", "__main__",
+    "estimators", "reference", "exercise", "pricing", "adjoints", "sensitivities", "portfolio",
+    "fitting", "studies", "files", "plot", "cli", "_public", "__init__", "__main__",
 ]  # fmt: skip
 DEPTH = {part: depth for depth, part in enumerate(LAYERS)}
 MODULES = sorted((SOURCE / "mcpy").rglob("*.py"))
@@ -60,7 +60,9 @@ def test_no_layer_asks_which_model_or_product_it_has():
 
 def test_a_simulation_is_assembled_in_one_place():
     """A model may build on another's stepper, and a `Process` samples itself to find its scale."""
-    modules = {module for module, _ in calls_of("Sampler", "Simulation", "Resumed")}
+    modules = {
+        module for module, _ in calls_of("Sampler", "Simulation", "AdjointSimulation", "Resumed")
+    }
     assert modules == {"engine/simulation.py", "models/rough_moments.py"}
     callers = {module for module, _ in calls_of("_stepper") if not module.startswith("models/")}
     assert callers == {"engine/simulation.py"}

@@ -18,7 +18,7 @@ class Reading(IntEnum):
 class AdjointSimulation:
     blocks: int
     width: int
-    units: NDArray[np.intp]
+    unit_blocks: int
     columns: NDArray[np.intp]
     def __init__(
         self,

@@ -35,12 +35,6 @@ cdef struct Observation:
     int row
 
 
-cdef struct Block:
-    Py_ssize_t unit
-    Py_ssize_t first  # path, counted within the unit
-    Py_ssize_t size
-
-
 cdef struct Work:
     # One call's own memory.
     Tile tile
@@ -64,7 +58,7 @@ cdef class AdjointSimulation:
     built `by_state`, and only those that are `wanted` are sure to be.
 
     The run has independent units of these `sizes`, and each is one replicate of the sampler's
-    points. A unit is cut into blocks, and a block into tiles of so many `lanes`.
+    points. Each is cut into `unit_blocks` blocks, and a block into tiles of so many `lanes`.
     """
 
     cdef tuple arguments, programs
@@ -72,15 +66,14 @@ cdef class AdjointSimulation:
     cdef Stepper stepper
     cdef Sampler sampler
     cdef const Observation* observations
-    cdef const Block* plan
+    cdef const Py_ssize_t* sizes
     cdef const int* wanted
     cdef const Py_ssize_t* first_columns
     cdef PyObject** sweeps
     cdef bint conditional
     cdef uint32_t key[4]
-    cdef Py_ssize_t count, observed, lanes, reads
-    cdef readonly Py_ssize_t blocks, width
-    cdef readonly object units  # of each block
+    cdef Py_ssize_t count, observed, lanes, reads, block_paths
+    cdef readonly Py_ssize_t blocks, unit_blocks, width
     # Each program's first column in a block's sums, and then the width. It has the count, mean and
     # squared deviations of its output, the slots of its numbers, and any slots of the stepper.
     cdef readonly object columns
@@ -104,11 +97,9 @@ cdef class AdjointSimulation:
         self.reads = np.max(np.reshape(observations, (-1, 3))[:, 2], initial=0) + 1
         before_each = np.append(0, np.cumsum(np.reshape(wanted, stepper.slots)))
         self.wanted = <int*>self.keep(before_each, "intc")
-        plan = np.array([
-            (unit, first, min(block_paths, size - first))
-            for unit, size in enumerate(sizes) for first in range(0, size, block_paths)
-        ])
-        self.plan, self.blocks, self.units = <Block*>self.keep(plan, "intp"), len(plan), plan[:, 0]
+        self.sizes, self.block_paths = <Py_ssize_t*>self.keep(sizes, "intp"), block_paths
+        self.unit_blocks = (max(sizes) - 1) // block_paths + 1
+        self.blocks = self.unit_blocks * len(sizes)
         self.columns = np.cumsum([0, *[self.width_of(each) for each in self.programs]])
         self.first_columns = <Py_ssize_t*>self.keep(self.columns, "intp")
         self.width = self.columns[self.count]
@@ -157,7 +148,7 @@ cdef class AdjointSimulation:
             raise ValueError(f"block must lie within 0 to {self.blocks - 1}, got {block}")
         kept = self.prepare(flag or CancellationFlag())
         cdef Work* work = work_in(kept[0])
-        result = np.zeros((self.programs[0].outputs, self.plan[block].size))
+        result = np.zeros((self.programs[0].outputs, self.size_of(block)))
         cdef double* outputs = doubles(result, result.size)
         with nogil:
             self.run_block(block, work, NULL, outputs)
@@ -202,21 +193,25 @@ cdef class AdjointSimulation:
         work.tile.tape, work.adjoint.tape = &work.tape if taped else NULL, &work.tape
         return memory, buffer, pointers, flag
 
+    cdef Py_ssize_t size_of(self, Py_ssize_t block) noexcept nogil:
+        cdef Py_ssize_t first = block % self.unit_blocks * self.block_paths
+        return max(min(self.block_paths, self.sizes[block // self.unit_blocks] - first), 0)
+
     cdef void run_block(
         self, Py_ssize_t block, Work* work, double* sums, double* outputs
     ) noexcept nogil:
         """Exactly one of `sums` and `outputs` is not NULL."""
-        cdef Block own = self.plan[block]
         cdef Tile* tile = &work.tile
-        cdef Py_ssize_t program, done = 0
+        cdef Py_ssize_t program, done = 0, size = self.size_of(block)
+        cdef Py_ssize_t first = block % self.unit_blocks * self.block_paths
         start_block(&work.source, self.key, block)
-        work.layout.points.first_replicate = <uint32_t>own.unit
-        while done < own.size:
-            tile.first, tile.size = own.first + done, min(self.lanes, own.size - done)
+        work.layout.points.first_replicate = <uint32_t>(block // self.unit_blocks)
+        while done < size:
+            tile.first, tile.size = first + done, min(self.lanes, size - done)
             if not self.simulate(work):
                 return
             if sums == NULL:
-                copy_outputs(<Sweeps>self.sweeps[0], work, outputs + done, own.size)
+                copy_outputs(<Sweeps>self.sweeps[0], work, outputs + done, size)
             for program in range(0 if sums == NULL else self.count):
                 self.differentiate(
                     <Sweeps>self.sweeps[program], work, sums + self.first_columns[program]

@@ -21,6 +21,7 @@ from libc.string cimport memcpy
 from mccore.buffers cimport doubles
 
 cdef double TRACE = 1e-200  # added to each probability, so that none is subnormal
+cdef double ADJOINT_TRACE = 1e-60  # added to the adjoint of each time value, for the same reason
 
 
 cdef struct System:
@@ -90,6 +91,18 @@ cdef void step_derivatives(
         scale_and_add(rows + j * width, 1, rows + (j - 1) * width, g[j - 1] * inverse[j], used)
 
 
+cdef object system_rows(object strikes, object vols, Py_ssize_t count):
+    """Return so many rows, of which the first two are the coupling and the stiffness of a year."""
+    cdef Py_ssize_t size = len(strikes)
+    if size < 5 or size % 2 == 0:
+        raise ValueError(f"strikes must be odd in number and at least 5, got {size}")
+    memory = np.zeros((count, size))
+    memory[0, :size - 1] = 1 / np.diff(strikes)
+    memory[1, 1:size - 1] = strikes[2:] - strikes[:size - 2]
+    memory[1] /= (vols * strikes) ** 2
+    return memory
+
+
 def diffuse(strikes, vols, lengths, state, history=None, places=None, derivatives=None):
     """Advance the `state`, whose two rows are each node's probability and time value.
 
@@ -101,12 +114,7 @@ def diffuse(strikes, vols, lengths, state, history=None, places=None, derivative
     The columns beyond the last of those knots must be 0.
     """
     cdef Py_ssize_t i, step, size = len(strikes), steps = len(lengths), width = 0, used = 0
-    if size < 5 or size % 2 == 0:
-        raise ValueError(f"strikes must be odd in number and at least 5, got {size}")
-    memory = np.zeros((5, size))
-    memory[0, :size - 1] = 1 / np.diff(strikes)
-    memory[1, 1:size - 1] = strikes[2:] - strikes[:size - 2]
-    memory[1] /= (vols * strikes) ** 2
+    memory = system_rows(strikes, vols, 5)
     cdef double* rows = doubles(memory, memory.size)
     cdef System system = System(size, rows, rows + 2 * size, rows + 3 * size)
     cdef const double* yearly_stiffness = rows + size
@@ -142,3 +150,129 @@ def diffuse(strikes, vols, lengths, state, history=None, places=None, derivative
                 memcpy(record + step * size, value, size * sizeof(double))
             if width:
                 step_derivatives(&system, probability, place, slopes, width, used)
+
+
+# The rows that a step leaves for its reverse pass, each with a number for every node.
+cdef enum:
+    FIRST_PIVOT
+    SECOND_PIVOT
+    STIFFNESS  # of the second solve
+    PREDICTED  # the probability after the first
+    BY_PROBABILITY  # these three multiply the adjoint of the probability's change
+    BY_FIRST_RISE
+    BY_STIFFNESS
+    TAPE_ROWS
+
+cdef enum:
+    LANES = 16  # functions that are differentiated together
+
+
+cdef void record_step(
+    System* system, const double* yearly_stiffness, double pace, double* probability, double* tape
+) noexcept nogil:
+    """Take a step of `diffuse` in the probabilities alone."""
+    cdef Py_ssize_t i, size = system.size
+    cdef double* predicted = tape + PREDICTED * size
+    cdef double* rise = tape + BY_STIFFNESS * size
+    cdef double first, before, share
+    system.stiffness, system.inverse_pivot = tape + STIFFNESS * size, tape + FIRST_PIVOT * size
+    for i in range(1, size - 1):
+        probability[i] += TRACE
+        system.stiffness[i] = yearly_stiffness[i] * pace
+    solve(system, probability, predicted)
+    for i in range(1, size - 1):
+        predicted[i] *= system.stiffness[i]
+        system.stiffness[i] *= 2 * predicted[i] / (probability[i] + predicted[i])
+    system.inverse_pivot = tape + SECOND_PIVOT * size
+    solve(system, probability, rise)
+    for i in range(1, size - 1):
+        first, before = yearly_stiffness[i] * pace, probability[i]
+        probability[i] = rise[i] * system.stiffness[i]
+        share = probability[i] / (before + predicted[i])
+        tape[BY_PROBABILITY * size + i] = share
+        tape[BY_FIRST_RISE * size + i] = share * first * (before / predicted[i])
+        tape[BY_STIFFNESS * size + i] = probability[i] + share * before
+
+
+cdef void substitute(
+    const double* g, const double* inverse, double* rows, Py_ssize_t size
+) noexcept nogil:
+    """Solve in place for LANES right sides, with the pivots that `solve` has left."""
+    cdef Py_ssize_t i, j, last = size - 1, middle = last // 2
+    for i in range(1, middle + 1):
+        j = last - i
+        scale_and_add(
+            rows + i * LANES, inverse[i], rows + (i - 1) * LANES, g[i - 1] * inverse[i], LANES
+        )
+        scale_and_add(
+            rows + j * LANES, inverse[j] if j > i else 1, rows + (j + 1) * LANES,
+            g[j] * inverse[j], LANES,
+        )
+    for i in range(middle - 1, 0, -1):
+        j = last - i
+        scale_and_add(rows + i * LANES, 1, rows + (i + 1) * LANES, g[i] * inverse[i], LANES)
+        scale_and_add(rows + j * LANES, 1, rows + (j - 1) * LANES, g[j - 1] * inverse[j], LANES)
+
+
+cdef void reverse_step(
+    const double* g, const double* tape, Py_ssize_t size, double* adjoints, double* work
+) noexcept nogil:
+    """The `adjoints` are of the probabilities, the time values and ln vol. The system is symmetric."""
+    cdef double* by_probability = adjoints
+    cdef const double* by_value = adjoints + size * LANES
+    cdef double* by_log_vol = adjoints + 2 * size * LANES
+    cdef double change, first, second, third
+    cdef Py_ssize_t i, k
+    for i in range(1, size - 1):
+        first = tape[STIFFNESS * size + i]
+        for k in range(i * LANES, (i + 1) * LANES):
+            work[k] = by_value[k] + first * by_probability[k]
+    substitute(g, tape + SECOND_PIVOT * size, work, size)
+    for i in range(1, size - 1):
+        first, second = tape[BY_PROBABILITY * size + i], tape[BY_FIRST_RISE * size + i]
+        third = 2 * tape[BY_STIFFNESS * size + i]
+        for k in range(i * LANES, (i + 1) * LANES):
+            change = by_probability[k] - work[k]
+            by_probability[k], work[k] = work[k] - first * change, second * change
+            by_log_vol[k] -= third * change
+    substitute(g, tape + FIRST_PIVOT * size, work, size)
+    for i in range(1, size - 1):
+        first = 2 * tape[PREDICTED * size + i]
+        for k in range(i * LANES, (i + 1) * LANES):
+            by_probability[k] += work[k]
+            by_log_vol[k] += first * work[k]
+
+
+def reverse_diffusion(strikes, vols, lengths, state, adjoints):
+    """Differentiate some functions of the state that `diffuse` would reach from this `state`.
+
+    The `adjoints` are 2 x nodes x functions, and hold the gradients by that final state. Return the
+    gradients by the given state, and those by ln vol at each node.
+    """
+    cdef Py_ssize_t step, group, size = len(strikes), steps = len(lengths)
+    cdef Py_ssize_t count = adjoints.shape[2], groups = (count + LANES - 1) // LANES
+    memory = system_rows(strikes, vols, 3 + LANES + steps * TAPE_ROWS)
+    memory[2] = state[0]
+    padded = np.zeros((3, size, groups * LANES))
+    padded[:2, :, :count] = adjoints
+    padded[1] += ADJOINT_TRACE
+    grouped = np.ascontiguousarray(padded.reshape(3, size, groups, LANES).transpose(2, 0, 1, 3))
+    cdef double* rows = doubles(memory, memory.size)
+    cdef double* work = rows + 3 * size
+    cdef double* tape = work + LANES * size
+    cdef double* own = doubles(grouped, grouped.size)
+    cdef const double* length = doubles(lengths, steps)
+    cdef System system = System(size, rows, NULL, NULL)
+    with nogil:
+        for step in range(steps):
+            record_step(
+                &system, rows + size, 1 / length[step], rows + 2 * size,
+                tape + step * TAPE_ROWS * size,
+            )
+        for group in range(groups):
+            for step in range(steps - 1, -1, -1):
+                reverse_step(
+                    rows, tape + step * TAPE_ROWS * size, size, own + group * 3 * size * LANES, work
+                )
+    found = grouped.transpose(1, 2, 0, 3).reshape(3, size, -1)[:, :, :count]
+    return found[:2], found[2]

@@ -77,8 +77,9 @@ cdef inline void calculate(
             x = normal_cdf(a[i])
             out[i] = x if a[i] == a[i] else a[i]
     elif op == Op.RAMP:
+        z = number[1]
         for i in range(n):  # vectorised
-            x = clamp(factor * (b[i] - a[i]) + 0.5, 0, 1)
+            x = clamp(factor * (b[i] - a[i]) + z, 0, 1)
             out[i] = x * x * (3 - 2 * x) if (a[i] <= b[i]) | (a[i] > b[i]) else 0
     elif op == Op.EXP:
         exponentials(out, a, n)

@@ -25,7 +25,7 @@ cpdef enum Op:
     SINE
     COSINE
     NORMAL_CDF
-    RAMP  # a < b, smoothed: it rises from 0 to 1 as (b - a) numbers[k] goes from -1/2 to 1/2
+    RAMP  # a < b, smoothed: it rises from 0 to 1 as (b - a) numbers[k] + numbers[k + 1] does
     TABLE  # a piecewise quadratic in a. numbers[k] counts its pieces, and they follow
     PAY  # a + b c numbers[k], where c is ignored if the weight b is 0
     # Observations of the paths

@@ -58,10 +58,10 @@ cdef inline void add_ramp(double* sums, const Operation* x, double sign) noexcep
     cdef const double* a = x.a
     cdef const double* b = x.b
     cdef const double* adjoint = x.adjoint
-    cdef double factor = x.number[0], share
+    cdef double factor = x.number[0], offset = x.number[1], share
     cdef Py_ssize_t i
     for i in range(x.size):  # vectorised
-        share = factor * (b[i] - a[i]) + 0.5
+        share = factor * (b[i] - a[i]) + offset
         share *= 1 - share
         sums[i] += times(6 * sign * factor * share if share > 0 else 0.0, adjoint[i])
 

@@ -6,7 +6,7 @@ cimport cython
 
 from mccore.buffers cimport address, doubles
 from mccore.program.arithmetic cimport calculate
-from mccore.program.graph cimport Node, Op, checked_nodes
+from mccore.program.graph cimport Op
 from mccore.program.partials cimport (
     Operation, add_by_first, add_by_second, add_by_third, fill_by_factor,
 )
@@ -33,8 +33,8 @@ cdef class Sweeps:
     def __init__(self, code, numbers, wanted, bint by_state):
         self.arguments = code, numbers, wanted, by_state
         self.size, self.slots, self.by_state = len(code), len(numbers), by_state
-        self.storage = [np.array(code, "intc"), np.array(numbers, float)]
-        self.code = <Instruction*>address(self.storage[0], "intc", 7 * self.size)
+        self.storage = [code, np.array(numbers, float)]
+        self.code = <Instruction*>address(code, "intc", 7 * self.size)
         self.numbers = doubles(self.storage[1], self.slots)
         self.registers = np.max(code[:, [1, 2, 3, 5]]) + 1
         self.link(np.array(wanted, bool))
@@ -53,9 +53,10 @@ cdef class Sweeps:
         cdef int at, place, operand, active
         for at in range(self.size):
             x, active = self.code[at], 0
-            if x.out < 0 or x.k < 0 or not (
-                x.k < self.slots if x.op <= Op.PAY else x.op in (Op.STATE, Op.DRAW, Op.OUTPUT)
-            ):
+            is_known = x.op in (Op.STATE, Op.DRAW, Op.OUTPUT) or (
+                x.op <= Op.PAY and x.k + (x.op == Op.RAMP) < self.slots
+            )
+            if x.out < 0 or x.k < 0 or not is_known:
                 raise ValueError(f"instruction {at} refers to something that it was not given")
             for place in range(3):
                 operand = writer[x.a if place == 0 else x.b if place == 1 else x.c]
@@ -128,19 +129,3 @@ cdef class Sweeps:
                     fill_by_factor(by_factor, &operation)
                     sums[x.k] += total(by_factor, n)
             fill(own, 0, n)
-
-
-def evaluate(nodes, numbers):
-    """Return the value of each node of a graph that is made of numbers alone."""
-    cdef const Node* node = checked_nodes(nodes)
-    table, results = np.array(numbers, float), np.zeros(len(nodes) + 1)
-    cdef const double* number = doubles(table, len(table))
-    cdef double* value = doubles(results, len(results)) + 1
-    cdef Py_ssize_t at
-    cdef Node x
-    for at in range(len(nodes)):
-        x = node[at]
-        if not (x.op <= Op.PAY and 0 <= x.k < len(table)):
-            raise ValueError(f"node {at} refers to something that it was not given")
-        calculate(x.op, value + at, value + x.a, value + x.b, value + x.c, number + x.k, 1)
-    return results[1:]

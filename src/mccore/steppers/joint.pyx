@@ -4,9 +4,9 @@ import numpy as np
 
 cimport cython
 from cpython.ref cimport PyObject
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy
 
-from mccore.buffers cimport CACHE_LINE, address, doubles
+from mccore.buffers cimport CACHE_LINE, address
 from mccore.random.source cimport Source, allot_factors, skip_factors
 from mccore.special.elementary cimport exp, log
 from mccore.steppers.stepper cimport PRICE, Stepper, reverse_proportional
@@ -67,7 +67,6 @@ cdef class Joint(Stepper):
 
     cdef void describe(self, Part* part, tuple given, object spots) except *:
         cdef Stepper stepper = given[0]
-        cdef Tile tile
         _, places, part.drivers, part.earns_rate = given
         if stepper.steps != self.steps or not 0 < len(places) <= stepper.rows:
             raise ValueError(f"each part must have {self.steps} steps, and a row for each place")
@@ -76,11 +75,7 @@ cdef class Joint(Stepper):
         part.asset, part.spot = (places[0], spots[places[0]]) if places[0] < len(spots) else (-1, 0)
         count, _, part.jump_factors = stepper.factors(False)
         part.diffusion_factors = count - part.jump_factors - part.drivers
-        rows = np.zeros((stepper.rows, TILE))
-        memset(&tile, 0, sizeof(Tile))
-        tile.state = doubles(rows, rows.size)
-        stepper.start(&tile)
-        part.in_levels = tile.in_levels
+        part.in_levels = stepper.is_in_levels(False)
 
     cdef void allocate(self, Part* part) except *:
         cdef bint passes_shocks = self.passes_shocks

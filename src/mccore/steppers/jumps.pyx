@@ -118,10 +118,11 @@ cdef class Jumping(Stepper):
             for i in range(n):  # vectorised
                 in_logs[i] = adjoint[i] * after[i]
             adjoint = in_logs
+        cdef const double* by_spread = adjoint
+        if tile.conditional:
+            by_spread = tile.conditional_variance
         for process in range(self.processes - 1, -1, -1):
-            sums[self.processes + process] += dot(
-                &tile.conditional_variance[0] if tile.conditional else adjoint, recall(tile), n
-            )
+            sums[self.processes + process] += dot(by_spread, recall(tile), n)
             sums[process] += dot(adjoint, recall(tile), n)
         if tile.in_levels:
             reverse_proportional(tile, recall(tile), after)

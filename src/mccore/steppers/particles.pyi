@@ -12,3 +12,12 @@ def advance(
     scale: float,
     cells: int,
 ) -> NDArray[np.float64]: ...
+def stepped(stepper: Stepper, state: NDArray[np.float64], seed: int) -> NDArray[np.float64]: ...
+def reverse(
+    stepper: Stepper,
+    state: NDArray[np.float64],
+    seed: int,
+    adjoints: NDArray[np.float64],
+    by_bins: NDArray[np.float64],
+    scale: float,
+) -> NDArray[np.float64]: ...

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from libc.string cimport memset
+
 from mccore.buffers cimport doubles
 
 
@@ -55,6 +57,21 @@ cdef class Stepper:
         """Turn rows of what the reverse pass has summed into gradients, in place."""
         for first, inner in self.enclosed:
             inner.finish(sums[:, first:first + inner.slots])
+
+    def leaves(self):
+        """Return each stepper within it that wraps no other, after the first slot of its own."""
+        return [
+            (first + slot, leaf) for first, inner in self.enclosed for slot, leaf in inner.leaves()
+        ] or [(0, self)]
+
+    def is_in_levels(self, bint conditional):
+        """Does the tile hold the prices themselves, and not their logarithms?"""
+        cdef Tile tile
+        rows = np.zeros((self.rows, TILE))
+        memset(&tile, 0, sizeof(Tile))
+        tile.state, tile.conditional = doubles(rows, rows.size), conditional
+        self.start(&tile)
+        return bool(tile.in_levels)
 
     def factors(self, bint conditional):
         """Describe the draws that a step makes for most paths.

@@ -129,7 +129,9 @@ class Parameter(NamedTuple):
 
     # Greeks
     scale: Scale | None = Scale.SIZE  # None if there is no derivative by it
-    greek: str = ""  # "delta", "vega" or "rho", if that is the derivative by this field
+    # "delta", "vega" or "rho", if that is the derivative by this field. "parallel_vega" moves the
+    # fields that have its name, and also that of "vega".
+    greek: str = ""
     least_size: float = 0.05  # the size that Scale.SIZE assumes for a value near 0
     smooth: bool = False  # does each path move smoothly with it, even one that draws counts?
 

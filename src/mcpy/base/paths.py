@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from mccore._brief import brief_repr
 from mccore.payoffs.recorder import Recorder
 from mcpy.base.observables import MultiAsset, Observables, Row
+from mcpy.base.optional import imported_pandas
 
 if TYPE_CHECKING:
     import pandas
@@ -69,10 +70,7 @@ class Paths:
         numbers. For one column per path, add ``.spot.unstack("path")``. This method needs pandas,
         which is otherwise optional.
         """
-        try:
-            import pandas
-        except ImportError:
-            raise ImportError("to_pandas needs pandas: run `pip install pandas`") from None
+        pandas = imported_pandas()
         levels = [np.arange(len(self.spot)), self.times]
         index = pandas.MultiIndex.from_product(levels, names=["path", "time"])
         return pandas.DataFrame({name: each.ravel() for name, each in self._columns.items()}, index)

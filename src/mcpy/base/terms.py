@@ -59,6 +59,13 @@ class Terms:
         """A copy with another value for one of the `_parameters`."""
         return dataclasses.replace(self, **{name: value})  # type: ignore[type-var]  # each is one
 
+    def _with_changes(self, changes: Mapping[str, object]) -> Self:
+        """A copy with other values for several of the `_parameters`."""
+        result = self
+        for name, value in changes.items():
+            result = result._replaced(name, value)
+        return result
+
     def _unlikely_fields(self) -> dict[str, str]:
         """Return words for each field that looks like a percentage without its sign."""
         return {

@@ -19,13 +19,13 @@ from mcpy.engine.simulate import simulate
 from mcpy.files.faults import Faults, location
 from mcpy.files.output import as_json, as_value
 from mcpy.files.trades import Trade
-from mcpy.models import Model
 from mcpy.models.capabilities import reachable_times
 from mcpy.portfolio.trades import price_pairs
 from mcpy.pricing.request import Keywords
 from mcpy.products import EarlyExercise
-from mcpy.sensitivities.bumps import GREEKS, find_greek
 from mcpy.sensitivities.greeks import greeks
+from mcpy.sensitivities.names import ALL, GREEKS, Names
+from mcpy.sensitivities.results import Greeks as Found
 from mcpy.studies.timing import timing
 
 MOST_PANELS = 6  # more would be too small to read
@@ -83,11 +83,11 @@ def _greek_names(given: Arguments, trades: Sequence[Trade]) -> list[str]:
     own = {f"product.{name}" for each in trades for name in getattr(each.product, "params", ())}
     for model in {each.model for each in trades if each.model._names}:
         own |= {f"model.{name}" for name, *_ in model._parameters()}
-    names = [name if name in own else name.lower() for name in typed]
-    for name in names:
+    names = [name if name.removesuffix(".values") in own else name.lower() for name in typed]
+    for name in (each for each in names if each != ALL):
         for trade in trades:
             try:
-                find_greek(name, trade.product, trade.model)
+                Names(trade.product, trade.model).find(name)
                 break
             except ValueError as error:
                 refusal = str(error)
@@ -102,7 +102,7 @@ def _greeks(book: Path, trade: Trade, names: Sequence[str], options: Keywords) -
         return {}
     try:
         with warnings_at(location(book, trade.line)):
-            return _flattened(greeks(trade.product, trade.model, names, **options), trade.model)
+            return _flattened(greeks(trade.product, trade.model, names, **options))
     except (ValueError, ArithmeticError) as error:
         if len(names) == 1:
             say(f"{location(book, trade.line)}: warning: there is no {names[0]}: {error}")
@@ -111,15 +111,17 @@ def _greeks(book: Path, trade: Trade, names: Sequence[str], options: Keywords) -
     return {name: value for part in parts for name, value in part.items()}
 
 
-def _flattened(found: dict[str, Estimate | list[Estimate]], model: Model) -> Greeks:
-    """With several assets, delta becomes delta_0 and so on, or delta_SPX in a market."""
+def _flattened(found: Found) -> Greeks:
+    """A list becomes delta_0 and so on, or delta_SPX where its entries have names."""
     flat: Greeks = {}
     for name, value in found.items():
-        if isinstance(value, list):
-            labels = model._names if model._names and name in GREEKS else range(len(value))
-            flat |= {f"{name}_{label}": each for label, each in zip(labels, value, strict=True)}
-        else:
+        if not isinstance(value, list):
             flat[name] = value
+            continue
+        for at, (label, each) in enumerate(zip(found._labels[name], value, strict=True)):
+            parts = label if isinstance(label, tuple) else (label,)
+            is_named = "." not in name and all(isinstance(part, str) for part in parts)
+            flat[f"{name}_{'_'.join(parts) if is_named else at}"] = each
     return flat
 
 

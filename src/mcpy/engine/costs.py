@@ -15,9 +15,14 @@ from mcpy.models.heston import SquareRootVariance
 
 PAYOFF_COST, DECISION_COST = 10, 12  # on one path, of a payoff and of a decision on exercise
 OPERATION_COST = 0.2  # on one path, of an instruction of a program
+SWEEPS_COST = 4  # of an instruction that is run forwards and backwards, as a multiple of that
 INVERSION_COST = 2.5  # of a path drawn by inversion, as a multiple of a pseudo-random path's
 BLOCK_COST = 1e6  # enough to dwarf the seeding of the block's Mersenne Twister
 RUN_COST = 7e8  # of a run with the default number of paths
+ADJOINT_BLOCKS = 8  # of a price's blocks in one of an adjoint run, which returns a whole gradient
+# An adjoint run keeps rows for every step. Its tiles narrow as far as FEW_LANES to keep those in
+# the cache, and as far as FEWEST_LANES to keep them within MOST_BYTES.
+CACHE_BYTES, MOST_BYTES, FEW_LANES, FEWEST_LANES = 2**20, 2**24, 64, 16
 MOST_BLOCK_PATHS, MOST_DEFAULT_PATHS = 2**16, 2**23
 
 
@@ -56,3 +61,10 @@ def block_paths(model: Model, scheme: str, lengths: Floats) -> int:
     cost = model._diffusion_cost if isinstance(model, Jumps) else model._path_cost
     paths = min(max(BLOCK_COST / cost(scheme, lengths), TILE_PATHS), MOST_BLOCK_PATHS)
     return 1 << int(math.log2(paths))
+
+
+def tile_lanes(rows: int) -> int:
+    """Return the paths in a tile of an adjoint run, which keeps so many numbers for each."""
+    fitting = [size / (8 * max(rows, 1)) for size in (CACHE_BYTES, MOST_BYTES)]
+    lanes = max(min(max(fitting[0], FEW_LANES), fitting[1], TILE_PATHS), FEWEST_LANES)
+    return 1 << int(math.log2(lanes))

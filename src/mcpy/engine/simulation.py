@@ -6,23 +6,35 @@ Prices, Greeks, exercise policies, risk and `simulate` all run through a `Prepar
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import accumulate
 from typing import Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mccore.adjoint import AdjointSimulation
 from mccore.block import Simulation
 from mccore.payoffs.payoff import Blank, OnControlPath, OnSteps, OverNumeraire, Payoff
 from mccore.payoffs.recorder import Snapshots
+from mccore.program.sweeps import Sweeps
 from mccore.random.sampler import Sampler
 from mccore.steppers.extra_draws import WithExtraDraws
 from mccore.steppers.resumed import Resumed
 from mccore.steppers.stepper import Stepper
-from mcpy.base import Floats
+from mcpy.base import Flags, Floats
 from mcpy.base.observables import NUMERAIRE, compounding_factors, row_index
-from mcpy.engine.blocks import BlockLoop, run_blocks, run_here, trace_blocks
-from mcpy.engine.costs import PAYOFF_COST, block_paths, payoff_work
+from mcpy.engine.adjoint_blocks import UnitSums
+from mcpy.engine.blocks import SLOW_BLOCK, BlockLoop, run_blocks, run_here, trace_blocks
+from mcpy.engine.costs import (
+    ADJOINT_BLOCKS,
+    OPERATION_COST,
+    PAYOFF_COST,
+    SWEEPS_COST,
+    block_paths,
+    payoff_work,
+    tile_lanes,
+)
 from mcpy.engine.design import REPLICATED, Design
 from mcpy.engine.options import SimulationOptions
 from mcpy.engine.python_payoffs import WithPythonPayoffs, on_steps
@@ -117,12 +129,12 @@ class PreparedSimulation:
     def seeded(
         self, design: Design, sampling: str, seed: int | Sequence[int], *, common: bool = False,
         shifted: bool = False, proposal: tuple[Floats, Floats, Floats] | None = None,
-        lengths: Floats | None = None,
+        lengths: Floats | None = None, in_turn: bool = False,
     ) -> Self:  # fmt: skip
         """Return the simulation with new random streams, whose paths are arranged by `design`.
 
         `common`, `shifted` and `proposal` are as for `Sampler`. Any `lengths` replace the steps'
-        own when the Brownian bridge orders its dimensions.
+        own when the Brownian bridge orders its dimensions. Adjoints take their units `in_turn`.
         """
         lengths = self.grid.lengths if lengths is None else lengths
         key = np.random.SeedSequence(seed).generate_state(KEY_WORDS).tolist()
@@ -130,12 +142,24 @@ class PreparedSimulation:
         replicates = point_sets if sampling in REPLICATED else design.paths
         factors, leader, jumps = self.factors
         sampler = Sampler(
-            sampling, lengths, factors, leader, key, replicates, size=design.paths // replicates,
-            common_numbers=common, random_shift=shifted, proposal=proposal, jump_factors=jumps,
-            paired=design.collapsed, inputs=self.stepper.inputs,
+            sampling, lengths, factors, leader, key, 1 if in_turn else replicates,
+            size=design.paths // replicates, common_numbers=common, random_shift=shifted,
+            proposal=proposal, jump_factors=jumps, paired=design.collapsed,
+            inputs=self.stepper.inputs,
         )  # fmt: skip
         size = block_paths(self.model, self.options.scheme, lengths)
         return replace(self, design=design, key=key, sampler=sampler, block_paths=size)
+
+    def seeing(self, events: EventDates) -> Self:
+        """Return the simulation with only some of its event dates, and all its steps and draws."""
+        index = dict(zip(self.events.dates, self.grid.indices.tolist(), strict=True)) | {0.0: 0}
+        grid = self.grid._replace(indices=np.array([index[date] for date in events.dates]))
+        return replace(self, events=self.with_draws(events), grid=grid)
+
+    def with_draws(self, events: EventDates) -> EventDates:
+        """Return other events, which ask for as many extra draws as this simulation makes."""
+        sides, draws = max(events.sampled_sides, self.events.sampled_sides), self.events.draws
+        return events._replace(sampled_sides=sides, draws=max(events.draws, draws))
 
     def for_model(self, model: Model, events: EventDates, grid: TimeGrid | None) -> Self:
         """Return the simulation of a bumped model or of bumped dates, on these random streams."""
@@ -223,3 +247,34 @@ class PreparedSimulation:
         states = np.empty((np.size(steps), rows, self.design.paths))
         self.run([Snapshots(steps, self.model._spots, states)], here=True)
         return states
+
+    def _adjoint_loop(
+        self, programs: Sequence[Sweeps], observations: ArrayLike, wanted: Flags, rows: int
+    ) -> AdjointSimulation:
+        assert self.sampler
+        lanes = tile_lanes(rows + self.stepper.steps * self.stepper.recorded)
+        return AdjointSimulation(
+            self.stepper, programs, observations, wanted, self.options.conditional, self.key,
+            self.sampler, self.design.sizes().astype(int).tolist(),
+            ADJOINT_BLOCKS * self.block_paths, lanes,
+        )  # fmt: skip
+
+    def run_adjoint(
+        self, programs: Sequence[Sweeps], observations: ArrayLike, wanted: Flags, rows: int
+    ) -> UnitSums:
+        """Differentiate programs of up to so many `rows`, as `AdjointSimulation` describes."""
+        steps_cost = self.model._path_cost(self.options.scheme, self.grid.lengths)
+        cost = steps_cost * (1 + sum(each.by_state for each in programs))
+        cost += SWEEPS_COST * OPERATION_COST * sum(each.size for each in programs)
+        paths = min(ADJOINT_BLOCKS * self.block_paths, self.design.paths / self.design.units)
+        loop = self._adjoint_loop(programs, observations, wanted, rows)
+        return UnitSums(loop, cost * paths, self.options.workers)
+
+    def trace_adjoint(self, program: Sweeps, observations: ArrayLike) -> Floats:
+        """Return a program's outputs on every path of a small run of one unit."""
+        unwanted = np.zeros(self.stepper.slots, bool)
+        loop = self._adjoint_loop([program], observations, unwanted, program.size)
+        calls = (partial(loop.trace, block) for block in range(loop.blocks))
+        is_slow = self._block_cost(1) * ADJOINT_BLOCKS > SLOW_BLOCK
+        with self.options.workers.on_threads(calls, few=True, slow=is_slow) as results:
+            return np.hstack(list(results))

@@ -140,9 +140,10 @@ def shifted(level: float | Curve, change: float) -> float | Curve:
 
 
 def shift_between(old: float | Curve, new: float | Curve) -> float:
-    """The change that `shifted` has made."""
-    before, after = (x.values[0] if isinstance(x, Curve) else x for x in (old, new))
-    return after - before
+    """The change that `shifted` has made, or 0 if a curve has not moved in parallel."""
+    before, after = (np.atleast_1d(x.values if isinstance(x, Curve) else x) for x in (old, new))
+    changes = after - before
+    return float(changes[0]) if np.ptp(changes) <= 1e-6 * abs(changes[0]) + 1e-15 else 0.0
 
 
 def weighted_sum(*terms: tuple[float, float | Curve]) -> float | Curve:

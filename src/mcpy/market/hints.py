@@ -9,7 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from mcpy.base import Floats
+from mcpy.base import Floats, Indices
+from mcpy.market.local_vols import interpolation_matrix
 from mcpy.market.smile import Smile
 
 REACH = 4.5  # a later expiry gives hints if it is within this multiple of the smile's own
@@ -61,5 +62,28 @@ def with_hints(
     vols = np.sqrt(variances[kept] / smile.expiry)
     hints = hinted[kept], vols, looseness[kept] * vols + 1e-300, np.ones(len(vols))
     columns = np.hstack([[smile.moneyness, smile.vols, smile.tolerances, smile.weights], hints])
-    x, vols, half_spreads, weights = columns[:, np.argsort(columns[0], kind="stable")]
-    return replace(smile, moneyness=x, vols=vols, half_spreads=half_spreads, weights=weights)
+    places = np.append(smile.places, np.concatenate([x.places for x in sources])[chosen[kept]])
+    x, vols, half_spreads, weights = columns[:, order := np.argsort(columns[0], kind="stable")]
+    return replace(
+        smile, moneyness=x, vols=vols, half_spreads=half_spreads, weights=weights,
+        places=places[order],
+    )  # fmt: skip
+
+
+def hint_slopes(hinted: Smile, smile: Smile, later: Sequence[Smile]) -> tuple[Indices, Floats]:
+    """Return the places of some quotes, and the derivative by each of every `hinted` volatility.
+
+    A hint is taken to move as the later quote that it came from, times the ratio of the two smiles
+    where both have quotes. That is exact at the first expiry, and for a move of all in proportion.
+    """
+    is_own = np.isin(hinted.places, smile.places)
+    sources = [smile, *(x for x in later if np.isin(x.places, hinted.places).any())]
+    blocks = [is_own[:, None] * (hinted.places[:, None] == smile.places).astype(float)]
+    for source in sources[1:]:
+        is_origin = hinted.places[:, None] == source.places
+        vols = (hinted.vols * is_origin.any(axis=1))[:, None]
+        nearest = interpolation_matrix(hinted.moneyness, smile.moneyness)
+        shared = nearest @ interpolation_matrix(smile.moneyness, source.moneyness)
+        blocks[0] += vols * nearest / smile.vols
+        blocks.append(vols * (is_origin - shared) / source.vols)
+    return np.concatenate([each.places for each in sources]), np.hstack(blocks)

@@ -5,6 +5,7 @@ Its coordinate is the moneyness, ln(spot / forward). It is flat beyond the outer
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -13,6 +14,15 @@ from mcpy.base import Floats, Indices
 from mcpy.market.curves import SUM_ROUNDING
 
 RECENT = 0.5  # beyond the last expiry, the local variance is its mean from this share of it on
+
+
+def interpolation_matrix(points: Floats, knots: Floats) -> Floats:
+    """Return the matrix that takes values at the knots to `np.interp`'s at the points."""
+    places = np.interp(points, knots, np.arange(len(knots)))
+    below, rows = places.astype(np.intp), np.arange(len(points))
+    matrix = np.zeros((len(points), len(knots) + 1))
+    matrix[rows, below], matrix[rows, below + 1] = 1 - (places - below), places - below
+    return matrix[:, :-1]
 
 
 class Piece(NamedTuple):
@@ -25,6 +35,12 @@ class Piece(NamedTuple):
     def at(self, moneyness: Floats) -> Floats:
         vols: Floats = np.exp(np.interp(moneyness, self.knots, self.log_vols))
         return vols
+
+    def jacobian(self, moneyness: Floats) -> Floats:
+        """Return the derivatives of ln vol by each of `log_vols`, and by a shift of the knots."""
+        slopes = np.pad(np.diff(self.log_vols) / np.diff(self.knots), 1)
+        sides = (slopes[np.searchsorted(self.knots, moneyness, x)] for x in ("left", "right"))
+        return np.column_stack([interpolation_matrix(moneyness, self.knots), -sum(sides) / 2])
 
     def share(self, start: float, end: float) -> float:
         """Return roughly the share of the variance until `end` that comes after `start`."""
@@ -42,17 +58,34 @@ class LocalVols:
     @classmethod
     def extended(cls, starts: Floats, pieces: list[Piece], expiries: Floats) -> Self:
         """Add the piece beyond the last expiry, from the first piece of each recent expiry."""
-        spans = np.diff(np.maximum(np.append(0, expiries), RECENT * expiries[-1]))
-        firsts = np.searchsorted(starts, np.append(0, expiries[:-1]))
-        recent = [pieces[number] for number in firsts[spans > 0]]
+        numbers, spans = _recent(starts, expiries)
+        recent = [pieces[number] for number in numbers]
         knots = np.unique(np.concatenate([each.knots for each in recent]))
-        variances = np.average([each.at(knots) ** 2 for each in recent], 0, spans[spans > 0])
+        variances = np.average([each.at(knots) ** 2 for each in recent], 0, spans)
         return cls(starts, (*pieces, Piece(knots, np.log(variances) / 2)), expiries)
 
-    def smooth_piece(self, time: float) -> Piece:
+    def smooth_number(self, time: float) -> int:
         """Return the first piece since the last expiry, which leaves out the windows' detail."""
         last = np.append(0, self.expiries)[np.searchsorted(self.expiries, time, "right")]
-        return self.pieces[int(np.searchsorted(self.starts, last))]
+        return int(np.searchsorted(self.starts, last))
+
+    @cached_property
+    def offsets(self) -> list[int]:
+        """Where a gradient has each fitted piece's columns of `Piece.jacobian`, and its width."""
+        return [0, *accumulate(len(each.knots) + 1 for each in self.pieces[:-1])]
+
+    def add_gradient(
+        self, gradient: Floats, number: int, moneyness: Floats, by_log_vols: Floats
+    ) -> None:
+        """Add to each row of the `gradient`, given that by a piece's ln vol at each moneyness."""
+        if number < len(self.pieces) - 1:
+            first, last = self.offsets[number : number + 2]
+            gradient[:, first:last] += by_log_vols @ self.pieces[number].jacobian(moneyness)
+            return
+        numbers, spans = _recent(self.starts, self.expiries)
+        parts = spans[:, None] * [self.pieces[each].at(moneyness) ** 2 for each in numbers]
+        for each, shares in zip(numbers, parts / parts.sum(axis=0), strict=True):
+            self.add_gradient(gradient, each, moneyness, by_log_vols * shares)
 
     def numbers(self, times: Floats) -> Indices:
         """Return the piece that holds from each time on."""
@@ -82,3 +115,9 @@ class LocalVols:
         totals = np.append(0, np.cumsum(variances[:-1] * np.diff(self.starts)))
         result: Floats = totals[numbers] + variances[numbers] * (times - self.starts[numbers])
         return result
+
+
+def _recent(starts: Floats, expiries: Floats) -> tuple[Indices, Floats]:
+    """Return the pieces whose mean variance holds beyond the last expiry, and their weights."""
+    spans = np.diff(np.maximum(np.append(0, expiries), RECENT * expiries[-1]))
+    return np.searchsorted(starts, np.append(0, expiries[:-1]))[spans > 0], spans[spans > 0]

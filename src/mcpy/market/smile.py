@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mcpy.base import Floats
+from mcpy.base import Floats, Indices
 from mcpy.market.dates import SINGLE_PRECISION
 from mcpy.market.quotes import Quotes
 
@@ -27,6 +27,7 @@ class Smile:
     vols: Floats
     half_spreads: Floats
     weights: Floats
+    places: Indices  # among the surface's quotes. A hint has that of the later quote it came from
     is_sparse: bool  # has it a knot at each strike?
 
     @cached_property
@@ -96,9 +97,10 @@ def smiles_of(quotes: Quotes, weights: Floats) -> list[Smile]:
     columns = np.array([quotes._moneyness, quotes.implied_vol, half_spreads, weights])
     times, smiles = quotes.expiry[order], []
     for rows in np.split(order, np.flatnonzero(np.diff(times) > SINGLE_PRECISION * times[1:]) + 1):
-        x, vols, halves, own_weights = columns[:, rows[np.argsort(columns[0, rows], kind="stable")]]
-        date = float(quotes.expiry[rows[-1]])
-        smiles.append(Smile(date, x, vols, halves, own_weights, len(np.unique(x)) <= MOST_SPARSE))
+        places = rows[np.argsort(columns[0, rows], kind="stable")]
+        x, vols, halves, own_weights = columns[:, places]
+        date, is_sparse = float(quotes.expiry[rows[-1]]), len(np.unique(x)) <= MOST_SPARSE
+        smiles.append(Smile(date, x, vols, halves, own_weights, places, is_sparse))
     return smiles
 
 

@@ -13,7 +13,7 @@ from mcpy.base import LARGEST_AMOUNT, Flags, Floats, Form, Parameter, Unit, _che
 from mcpy.base.parameters import LIKELY_RATE
 from mcpy.base.terms import Terms, fields_of
 from mcpy.market.curves import accruals, check_exponent
-from mcpy.market.dupire import Solution
+from mcpy.market.fit_adjoint import FittedSolution
 from mcpy.market.quotes import ARRAYS, LATEST, Quotes, checked_arrays, checked_quotes
 from mcpy.market.surface_fit import fit_surface
 
@@ -222,7 +222,7 @@ class VolSurface(Terms):
         return cast(Floats, weights / weights[weights > 0].mean())
 
     @cached_property
-    def _solution(self) -> Solution:
+    def _solution(self) -> FittedSolution:
         return fit_surface(self._quotes, self._weights * self._quotes._has_price)
 
     def _growth(self, times: Floats) -> Floats:
@@ -252,8 +252,8 @@ class VolSurface(Terms):
             vars(moved)["_solution"] = self._solution
         return moved
 
-    def _shifted(self, change: float) -> Self:
-        """Return the surface of quotes that have all moved by `change`."""
+    def _shifted(self, change: float | Floats) -> Self:
+        """Return the surface of quotes that have moved by `change`."""
         vols = {"implied_vol": self.implied_vol + change}
         if self.bid_vol is not None:
             vols |= {

@@ -21,7 +21,8 @@ import numpy as np
 
 from mccore.dupire import diffuse
 from mcpy.base import Floats, Indices
-from mcpy.market.dupire import Grid, Solution, step_lengths
+from mcpy.market.dupire import Grid, step_lengths
+from mcpy.market.fit_adjoint import FittedSolution, Optimum
 from mcpy.market.hints import with_hints
 from mcpy.market.implied import log_value_and_slope, std_dev_of
 from mcpy.market.local_vols import LocalVols, Piece
@@ -52,16 +53,18 @@ MOST_ITERATIONS, LARGEST_MOVE, FIRST_DAMPING = 40, 1.0, 2.0
 ROUGHLY, FINALLY = 0.3, 0.03  # the changes, as shares of the tolerances, at which they stop
 
 
-def fit_surface(quotes: Quotes, weights: Floats) -> Solution:
+def fit_surface(quotes: Quotes, weights: Floats) -> FittedSolution:
     """Fit the quotes whose weights are above 0. A weight of 1 is the usual one."""
     smiles = smiles_of(quotes, weights)
     grid = Grid.for_std_dev(min(each.std_dev for each in smiles))
     state, start = grid.start(), 0.0
     starts: list[float] = []
     pieces: list[Piece] = []
+    optima: list[list[Optimum]] = []
     for number, smile in enumerate(smiles):
         hinted = with_hints(smile, smiles[number + 1 :], start, partial(grid.variances, state))
-        found = _smooth_problem(hinted, grid, start, state).solve()
+        problem = _smooth_problem(hinted, grid, start, state)
+        optima.append([problem.optimum(found := problem.solve(), len(pieces))])
         starts.append(start)
         pieces += found.pieces
         spans = smile.expiry * np.array(WINDOWS)
@@ -72,12 +75,14 @@ def fit_surface(quotes: Quotes, weights: Floats) -> Solution:
             smooth_vols = np.interp(smile.moneyness, hinted.moneyness, found.vols)
             noise = NOISE_SHARE * np.median(abs(smooth_vols - smile.vols))
             smile = replace(smile, half_spreads=np.maximum(smile.tolerances, noise))
-            found = _detail_problem(smile, grid, opening, state, pieces[-1]).solve()
+            problem = _detail_problem(smile, grid, opening, state, pieces[-1])
+            optima[-1].append(problem.optimum(found := problem.solve(), len(pieces)))
             starts += opening
             pieces += found.pieces
         state, start = found.state, smile.expiry
     expiries = np.array([each.expiry for each in smiles])
-    return Solution(grid, LocalVols.extended(np.array([*starts, start]), pieces, expiries))
+    local_vols = LocalVols.extended(np.array([*starts, start]), pieces, expiries)
+    return FittedSolution(grid, local_vols, smiles=smiles, optima=optima)
 
 
 class _Trial(NamedTuple):
@@ -86,6 +91,8 @@ class _Trial(NamedTuple):
     vols: Floats  # that they imply at the quotes
     jacobian: Floats
     state: Floats  # of the forward equation, at the expiry
+    vegas: Floats
+    links: Floats  # the derivative of each ln vol by its unknown
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,11 +114,29 @@ class _Problem:
         best = self._descend(best, COARSE, ROUGHLY)
         return self._descend(self._trial(best.unknowns, 1, best.vols), 1, FINALLY)
 
+    def optimum(self, best: _Trial, first: int) -> Optimum:
+        """Return what this solution's derivatives need. Its pieces are numbered from `first`."""
+        smile, errors, u = self.smile, best.vols - self.smile.vols, best.unknowns
+        squares = (errors / self._scales(best)) ** 2
+        weighted = best.jacobian.T * (smile.weights / smile.tolerances**2 / (1 + squares))
+        bends = abs(weighted @ errors * u) / (1 + u**2) * self.is_detail  # those of the asinh
+        # Cauchy's loss curves less than it slopes, and an outlier that moves further pulls no more.
+        weighted *= np.maximum(1 - squares, 0) / (1 + squares)
+        return Optimum(
+            smile, first, self.times, best.state.copy(), best.vegas, weighted,
+            self.penalty + np.diag(bends), best.links,
+        )  # fmt: skip
+
+    def _scales(self, trial: _Trial) -> Floats:
+        """Return the error from which the loss gives way, for each quote."""
+        smile = self.smile
+        least = np.maximum(OUTLIER * smile.central_vol, OUTLYING_MULTIPLE * smile.tolerances)
+        return np.maximum(least, OUTLYING_MULTIPLE * np.median(abs(trial.vols - smile.vols)))
+
     def _descend(self, best: _Trial, coarseness: int, precision: float) -> _Trial:
         smile, damping = self.smile, 0.0
-        least = np.maximum(OUTLIER * smile.central_vol, OUTLYING_MULTIPLE * smile.tolerances)
         for _ in range(MOST_ITERATIONS):
-            scales = np.maximum(least, OUTLYING_MULTIPLE * np.median(abs(best.vols - smile.vols)))
+            scales = self._scales(best)
             move, loss = self._move(best, scales, damping), self._loss(best, scales)
             change = best.jacobian @ move
             if (abs(change) < precision * smile.tolerances).all():
@@ -153,7 +178,7 @@ class _Problem:
         std_devs = std_dev_of(values * np.exp(-x / 2), x, near * root)
         vegas = values * root * log_value_and_slope(std_devs, x)[1]
         jacobian = np.einsum("qn,qnk->qk", weights / vegas[:, None], slopes[nodes]) * links.ravel()
-        return _Trial(unknowns, pieces, std_devs / root, jacobian, state)
+        return _Trial(unknowns, pieces, std_devs / root, jacobian, state, vegas, links)
 
     def _loss(self, trial: _Trial, scales: Floats) -> float:
         errors = trial.vols - self.smile.vols

@@ -28,6 +28,29 @@ class GaussianDraws(Model):
     """Every draw is a normal, so a path moves smoothly with every field, and can be shifted far."""
 
 
+class Fitted(Model):
+    """The model is fitted to quotes, and a bump fits it again.
+
+    That moves it a little more, as by one more iteration, so only a wide difference gives a
+    derivative. An adjoint instead keeps the fit, and takes its gradient back to the fit's inputs.
+    """
+
+    _kernel_base: ClassVar[type[Stepper]]  # of the stepper whose coefficients come from the fit
+
+    @property
+    @abstractmethod
+    def _fit_inputs(self) -> Floats:
+        """The numbers of which the fit is a function."""
+
+    @abstractmethod
+    def _keep_fit_of(self, original: "Fitted") -> bool:
+        """Let a newly bumped model use another's fit, if it differs only in the `_fit_inputs`."""
+
+    @abstractmethod
+    def _by_fit_inputs(self, by_kernel: Floats, lengths: Floats, scheme: str, seed: int) -> Floats:
+        """Turn rows of gradients by the kernel's coefficients into those by the `_fit_inputs`."""
+
+
 class LognormalCase(Model):
     """For some parameters the prices are jointly lognormal, or jointly normal if `_signed`."""
 
@@ -310,6 +333,10 @@ class ControlPath(Model):
     @abstractmethod
     def _control_model(self) -> Model:
         """The simpler model."""
+
+
+def fitted_members(model: Model) -> list[Fitted]:
+    return [each for each in model._members if isinstance(each, Fitted)]
 
 
 def is_lognormal(model: Model) -> bool:

@@ -36,7 +36,7 @@ def variance_rows(v0: float) -> tuple[Row, Row]:
 class SquareRootVariance(AffineEquity, StepRules):
     v0: Annotated[float, parameters.INITIAL_VARIANCE]
     kappa: Annotated[float, parameters.REVERSION_SPEED]
-    theta: Annotated[float, parameters.VARIANCE]
+    theta: Annotated[float, parameters.VARIANCE._replace(greek="parallel_vega")]
     sigma: Annotated[float, parameters.VOLATILITY_OF_VARIANCE]
     rho: Annotated[float, parameters.CORRELATION]
 

@@ -25,6 +25,7 @@ PROBES = 24  # dates on which `_step_need` is computed. Interpolation between th
 # "auto" conditions only up to this `_step_need`, or this multiple of the plain estimator's.
 AFFORDABLE_NEED, AFFORDABLE_RATIO = 15, 4
 
+_LONG_RUN_VOL = Parameter(likely=LIKELY_VOLATILITY, greek="parallel_vega")
 _VOL_PREMIUM = Parameter(low=-_checks.LARGEST_PARAMETER, likely=LIKELY_VOLATILITY)
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 # Gauss-Legendre panels over (0, 1) narrow towards both ends, where a variance can change fastest.
@@ -86,7 +87,7 @@ class HullWhiteSV(
     xi: Annotated[float, parameters.VOLATILITY_OF_VARIANCE]
     rho: Annotated[float, parameters.CORRELATION] = 0.0
     kappa: Annotated[float, parameters.REVERSION_SPEED] = 0.0
-    long_run_vol: Annotated[float | None, Parameter(likely=LIKELY_VOLATILITY)] = None
+    long_run_vol: Annotated[float | None, _LONG_RUN_VOL] = None
     vol_premium: Annotated[float, _VOL_PREMIUM] = 0.0
 
     _schemes: ClassVar[Mapping[str, float]] = {"euler": 10, "milstein": 10}

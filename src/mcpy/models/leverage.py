@@ -52,14 +52,21 @@ class _Step(NamedTuple):
     share: float  # of what is left of its interval
 
 
-class _Snapshot(NamedTuple):
+class Snapshot(NamedTuple):
     time: float
     moneyness: Floats
     means: Floats  # E[V | moneyness] / E[V]
     miss: float = 0.0  # the particles' worst, as a share of the surface's implied volatility
+    counts: Floats = np.ones(1)  # of the particles at each node
 
     def at(self, moneyness: Floats) -> Floats:
         return np.asarray(np.interp(moneyness, self.moneyness, self.means))
+
+
+class ParticleStep(NamedTuple):
+    stepper: StochasticLocalVolatility
+    scale: float  # of its table, and of the bins after it
+    along: Floats  # the variances from which its table was made
 
 
 class Leverage:
@@ -70,11 +77,11 @@ class Leverage:
 
     def __init__(self, surface: Solution, factor: Factor, pattern: tuple[Solution, Factor]) -> None:
         self.surface, self.factor, self.pattern = surface, factor, pattern
-        self._lock, self._found = threading.Lock(), list[_Snapshot]()
-        self._coming = self._snapshots()
+        self._lock, self._found = threading.Lock(), list[Snapshot]()
+        self._coming, self.kept_tables = self._snapshots(), dict[object, object]()
 
-    def variances(self, horizon: float) -> Variances:
-        """Return the two parts of the price's variance, until just after the `horizon`."""
+    def snapshots(self, horizon: float) -> list[Snapshot]:
+        """Return the conditional means today and after each step, until after the `horizon`."""
         with self._lock:
             try:
                 while len(self._found) < 2 or self._found[-1].time <= horizon * (1 + 1e-6):
@@ -82,7 +89,11 @@ class Leverage:
             except BaseException:  # such as Ctrl-C, which leaves the particles in mid-step
                 self._found, self._coming = [], self._snapshots()
                 raise
-            found = self._found.copy()
+            return self._found.copy()
+
+    def variances(self, horizon: float) -> Variances:
+        """Return the two parts of the price's variance, until just after the `horizon`."""
+        found = self.snapshots(horizon)
         # An early miss fades, as later variance is added to it.
         if any(x.miss * x.time > LARGEST_MISS * horizon for x in found if x.time <= 1.01 * horizon):
             warn(
@@ -94,17 +105,31 @@ class Leverage:
         def at(number: int, moneyness: Floats) -> Floats:
             before, after = found[number : number + 2]
             means = (before.at(moneyness) + after.at(moneyness)) / 2
-            return self._parts(before.time, moneyness, means)
+            return self.parts(before.time, moneyness, means)
 
         return Variances(np.array([each.time for each in found[:-1]]), 2, at)
 
-    def _parts(self, time: float, moneyness: Floats, means: Floats) -> Floats:
-        """Return the variance that V scales, where V is at its mean, and the rest."""
+    def pieces_at(self, time: float) -> tuple[int, int]:
+        """Return the number of the surface's piece, and that of the smooth piece beneath it."""
         local_vols = self.surface.local_vols
-        whole = local_vols.pieces[local_vols.numbers(np.array(time))].at(moneyness) ** 2
-        smooth = local_vols.smooth_piece(time * (1 + SUM_ROUNDING)).at(moneyness) ** 2
+        whole = int(local_vols.numbers(np.array(time)))
+        return whole, local_vols.smooth_number(time * (1 + SUM_ROUNDING))
+
+    def parts(self, time: float, moneyness: Floats, means: Floats) -> Floats:
+        """Return the variance that V scales, where V is at its mean, and the rest."""
+        pieces = self.surface.local_vols.pieces
+        whole, smooth = (pieces[each].at(moneyness) ** 2 for each in self.pieces_at(time))
         scaled = np.minimum(smooth, whole) / np.maximum(means, 1 / LARGEST_MULTIPLIER)
         return np.array([scaled, np.maximum(whole - scaled * means, 0)])
+
+    def step_from(self, last: Snapshot, end: float) -> ParticleStep:
+        length, means = end - last.time, self.factor.mean(np.array([last.time, end]))
+        scale = scale_of(np.sqrt(self.surface.local_vols.total_variance(np.array(end))))
+        x = nodes_of(scale)
+        along = length * self.parts(last.time, x, last.at(x))[None]
+        plan = np.array([[0, scale, 1, 0, 0, 0, length, *means]])
+        stepper = StochasticLocalVolatility(tables_of(x[None], along, along), plan, 0, self.factor)
+        return ParticleStep(stepper, float(scale), along[0])
 
     def _steps(self) -> Iterator[_Step]:
         pattern, factor = self.pattern
@@ -123,33 +148,22 @@ class Leverage:
             ends = np.linspace(*self.surface.span_of(stage)[1:], steps + 1)[1:]
             yield from map(_Step, ends, intervals.astype(int), np.minimum(shares, 1))
 
-    def _snapshots(self) -> Iterator[_Snapshot]:
+    def _snapshots(self) -> Iterator[Snapshot]:
         state = np.zeros((2**DIGITS // TILE_PATHS, 5, TILE_PATHS))
         state[:, 1], interval = self.factor.v0, -1
-        last = _Snapshot(0.0, np.zeros(1), np.ones(1))
-        ties = np.full(CELLS + 1, -float(SMOOTHING))
-        neighbours = np.convolve(np.ones(CELLS), [1, 1])
+        last = Snapshot(0.0, np.zeros(1), np.ones(1))
         for seed, step in enumerate(self._steps()):
             yield last
             if step.interval != interval:
                 interval = step.interval
                 totals = np.stack([_normals(2 * interval + 1), _normals(2 * interval)], axis=1)
-            length, means = step.end - last.time, self.factor.mean(np.array([last.time, step.end]))
-            scale = scale_of(np.sqrt(self.surface.local_vols.total_variance(np.array(step.end))))
-            x = nodes_of(scale)
-            along = length * self._parts(last.time, x, last.at(x))[None]
-            plan = np.array([[0, scale, 1, 0, 0, 0, length, *means]])
-            stepper = StochasticLocalVolatility(
-                tables_of(x[None], along, along), plan, 0, self.factor
-            )
-            counts, sums = particles.advance(
-                stepper, state, totals, step.share, seed, float(scale), CELLS
-            )
+            stepper, scale, _ = self.step_from(last, step.end)
+            counts, sums = particles.advance(stepper, state, totals, step.share, seed, scale, CELLS)
             sums = sums * (2**DIGITS / sums.sum()) if sums.any() else counts
-            relative = solve_tridiagonal(ties, counts + SMOOTHING * neighbours, ties, sums)
+            relative = smoothed(counts, sums, SMOOTHING)
             x, is_checked = nodes_of(scale, CELLS), seed % CHECK_EVERY == CHECK_EVERY - 1
             miss = self._miss(step.end, x, counts) if is_checked else 0.0
-            last = _Snapshot(step.end, x, relative, miss)
+            last = Snapshot(step.end, x, relative, miss, counts)
 
     def _miss(self, time: float, moneyness: Floats, counts: Floats) -> float:
         std_dev = self.surface.implied_vols(np.zeros(1), np.array([time])) * math.sqrt(time)
@@ -157,6 +171,12 @@ class Leverage:
         payoffs = np.maximum(np.where(x < 0, -1, 1)[:, None] * (prices - np.exp(x)[:, None]), 0)
         found = std_dev_of(payoffs @ counts / 2**DIGITS * np.exp(-x / 2), x) / math.sqrt(time)
         return float(abs(found / self.surface.implied_vols(x, 0 * x + time) - 1).max())
+
+
+def smoothed(counts: Floats, sums: Floats, smoothing: float) -> Floats:
+    """Return the mean at each node, which leans on each neighbour as on `smoothing` particles."""
+    ties, neighbours = np.full(CELLS + 1, -float(smoothing)), np.convolve(np.ones(CELLS), [1, 1])
+    return solve_tridiagonal(ties, counts + smoothing * neighbours, ties, sums)
 
 
 def _normals(dimension: int) -> Floats:

@@ -1,10 +1,10 @@
 """Local and stochastic-local volatility: the models that reprice a surface."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, cast
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from mcpy.models import parameters
 from mcpy.models.capabilities import (
     BrownianBridge,
     Driven,
+    Fitted,
     GaussianDraws,
     StepRules,
     linear_means,
@@ -27,9 +28,10 @@ from mcpy.models.capabilities import (
 from mcpy.models.drivers import Driver, volatility_drivers
 from mcpy.models.equity import Equity
 from mcpy.models.leverage import Leverage
+from mcpy.models.leverage_adjoint import LeverageAdjoint
 from mcpy.models.local_steps import local_density
 from mcpy.models.model import StepperRequest, span
-from mcpy.models.step_tables import Variances, step_tables
+from mcpy.models.step_tables import ByVariances, StepTables, Variances
 from mcpy.models.variance_factor import Factor
 
 LEAST_SIGMA = 1e-6  # times the root of V's level. It moves no price, and a step divides by it.
@@ -48,7 +50,7 @@ def _from_surface(name: str) -> property:
 
 
 @dataclass(frozen=True, kw_only=True)
-class SurfaceModel(Equity, BrownianBridge, Driven, StepRules):
+class SurfaceModel(Equity, BrownianBridge, Driven, StepRules, Fitted):
     """A model whose European options are priced by a `VolSurface`, which also holds its market."""
 
     surface: Annotated[
@@ -60,7 +62,7 @@ class SurfaceModel(Equity, BrownianBridge, Driven, StepRules):
         div: ClassVar = _from_surface("div")
         dividends: ClassVar = ()
 
-    _is_linear_in_drivers, _is_fitted = False, True
+    _is_linear_in_drivers, _kernel_base = False, LocalVolatility
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, _, value in fields_of(self)}
@@ -122,15 +124,50 @@ class SurfaceModel(Equity, BrownianBridge, Driven, StepRules):
         self, request: StepperRequest, growth: Floats, means: Floats
     ) -> tuple[Floats, Floats, float]:
         """Return the kernel's arguments, given the mean of any V today and after each step."""
-        lengths, local_vols = request.lengths, self.surface._solution.local_vols
-        times = np.append(0, np.cumsum(lengths))
-        tables, *columns = step_tables(
-            self._variances(times[-1]), lengths, lambda t: np.sqrt(local_vols.total_variance(t)),
-            request.scheme == "euler",
-        )  # fmt: skip
-        forwards = self.surface._growth(times)
-        columns += [forwards[:-1], forwards[1:], growth, lengths, means[:-1], means[1:]]
-        return tables, np.column_stack(columns), self._variance_rows[-1].today
+        lengths, found = request.lengths, self._tables(request.lengths, request.scheme)
+        forwards = self.surface._growth(np.append(0, np.cumsum(lengths)))
+        columns = forwards[:-1], forwards[1:], growth, lengths, means[:-1], means[1:]
+        steps = np.column_stack([*found.columns, *columns])
+        return found.tables, steps, self._variance_rows[-1].today
+
+    def _tables(self, lengths: Floats, scheme: str) -> StepTables:
+        """The last tables are kept, for the bumps that leave them alone."""
+        variances = self._variances(float(np.cumsum(lengths).max(initial=0)))
+        is_euler, kept = scheme == "euler" and scheme in self._schemes, self._kept_tables
+        if (found := kept.get(key := (lengths.tobytes(), is_euler))) is None:
+            total_variance = self.surface._solution.local_vols.total_variance
+            found = StepTables(variances, lengths, lambda t: np.sqrt(total_variance(t)), is_euler)
+            kept.clear()
+            kept[key] = found
+        return cast(StepTables, found)
+
+    @property
+    @abstractmethod
+    def _kept_tables(self) -> dict[object, object]:
+        """A store that every model with the same `_variances` shares."""
+
+    @abstractmethod
+    def _add_gradient(self, gradient: Floats, parts: Iterable[ByVariances], seed: int) -> None:
+        """Add to rows of gradients by the surface's pieces, given those by the `_variances`."""
+
+    @property
+    def _fit_inputs(self) -> Floats:
+        return np.append(self.surface._quotes.implied_vol, self.surface._quotes._moneyness)
+
+    def _keep_fit_of(self, original: Fitted) -> bool:
+        surface = cast(SurfaceModel, original).surface
+        if not np.array_equal(self.surface.expiry, surface.expiry):
+            return False
+        vars(self.surface)["_solution"] = surface._solution
+        return True
+
+    def _by_fit_inputs(self, by_kernel: Floats, lengths: Floats, scheme: str, seed: int) -> Floats:
+        solution, found = self.surface._solution, self._tables(lengths, scheme)
+        gradient = np.zeros((len(by_kernel), solution.local_vols.offsets[-1]))
+        by_today = 2 * self._variance_rows[-1].today * by_kernel[:, -1:]
+        solution.local_vols.add_gradient(gradient, 0, np.zeros(1), by_today)
+        self._add_gradient(gradient, found.reverse(by_kernel[:, : found.tables.size]), seed)
+        return solution.by_quotes(gradient, len(self.surface._quotes))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -166,6 +203,16 @@ class LocalVol(SurfaceModel, GaussianDraws):
     def _variances(self, horizon: float) -> Variances:
         found = self.surface._solution.local_vols
         return Variances(found.starts, 1, lambda number, x: found.pieces[number].at(x) ** 2)
+
+    @property
+    def _kept_tables(self) -> dict[object, object]:
+        return self.surface._solution.kept_tables
+
+    def _add_gradient(self, gradient: Floats, parts: Iterable[ByVariances], seed: int) -> None:
+        found = self.surface._solution.local_vols
+        for number, x, by_variances in parts:
+            by_log_vols = by_variances[:, 0] * (2 * found.pieces[number].at(x) ** 2)
+            found.add_gradient(gradient, number, x, by_log_vols)
 
     def _kernel(self, request: StepperRequest, growth: Floats) -> Stepper:
         return LocalVolatility(*self._plan(request, growth, np.ones(len(growth) + 1)))
@@ -241,7 +288,11 @@ class StochasticLocalVol(SurfaceModel):
     @cached_property
     def _leverage(self) -> Leverage:
         own = self.surface._solution, self._factor_process
-        return Leverage(*own, vars(self).get("_original", own))
+        original: StochasticLocalVol | None = vars(self).get("_original")
+        if original is None:
+            return Leverage(*own, own)
+        pattern = original.surface._solution, original._factor_process
+        return original._leverage if own == pattern else Leverage(*own, pattern)
 
     def _replaced(self, name: str, value: Any) -> Self:  # noqa: ANN401
         return self._on_common_numbers(super()._replaced(name, value))
@@ -254,11 +305,14 @@ class StochasticLocalVol(SurfaceModel):
 
     def _on_common_numbers(self, moved: Self) -> Self:
         """Let a bumped model's particles take this one's steps, so that their noise cancels."""
-        own = self.surface._solution, self._factor_process
-        vars(moved)["_original"] = own
-        if (moved.surface._solution, moved._factor_process) == own:
-            vars(moved)["_leverage"] = self._leverage
+        vars(moved)["_original"] = self
         return moved
+
+    def _keep_fit_of(self, original: Fitted) -> bool:
+        is_alike = self._factor_process == cast(StochasticLocalVol, original)._factor_process
+        if is_kept := is_alike and super()._keep_fit_of(original):
+            vars(self)["_leverage"] = cast(StochasticLocalVol, original)._leverage
+        return is_kept
 
     @property
     def _state(self) -> tuple[Row, ...]:
@@ -267,6 +321,13 @@ class StochasticLocalVol(SurfaceModel):
 
     def _variances(self, horizon: float) -> Variances:
         return self._leverage.variances(horizon)
+
+    @property
+    def _kept_tables(self) -> dict[object, object]:
+        return self._leverage.kept_tables
+
+    def _add_gradient(self, gradient: Floats, parts: Iterable[ByVariances], seed: int) -> None:
+        LeverageAdjoint(self._leverage, gradient, seed).add(parts)
 
     def _kernel(self, request: StepperRequest, growth: Floats) -> Stepper:
         factor, times = self._factor_process, np.append(0, np.cumsum(request.lengths))

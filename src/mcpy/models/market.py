@@ -239,11 +239,7 @@ class Market(
         if name == "corr":
             return replace(self, corr=value)
         if name in self._owners:
-            at, own = self._owners[name]
-            changed = {self._names[at]: self._members[at]._replaced(own, value)}
-            # Once the rate of one asset differs, the market's own must be given.
-            rate = self._rate if own == "rate" else self.rate
-            return replace(self, assets={**self.assets, **changed}, rate=rate)
+            return self._with_changes({name: value})
         owner, _, own = name.rpartition(".")
         if self.short_rate and owner == "short_rate":
             return replace(self, short_rate=self.short_rate._replaced(own, value))
@@ -252,12 +248,26 @@ class Market(
             self, quanto={**self.quanto, asset: self.quanto[asset]._replaced(own, value)}
         )
 
+    def _with_changes(self, changes: Mapping[str, object]) -> Self:
+        """The assets' fields change at once, as each new market checks all its correlations."""
+        if not changes.keys() <= self._owners.keys():
+            return super()._with_changes(changes)
+        assets, rate = dict(self.assets), self.rate
+        for name, value in changes.items():
+            at, own = self._owners[name]
+            assets[self._names[at]] = assets[self._names[at]]._replaced(own, value)
+            # Once the rate of one asset differs, the market's own must be given.
+            rate = self._rate if own == "rate" else rate
+        return replace(self, assets=assets, rate=rate)
+
     def _with_rate(self, rate: float | Curve) -> Self:
         """Return the market in which every domestic rate has moved as far as its own."""
         assets, change = dict(self.assets), shift_between(self._rate, rate)
         for name in assets.keys() - self.quanto.keys():
             own = assets[name].rate
             moved = rate if own == self._rate else shifted(own, change)
+            if own != self._rate != rate and not change and isinstance(assets[name], Equity):
+                moved = weighted_sum((1, own), (1, rate), (-1, self._rate))
             assets[name] = assets[name]._replaced("rate", moved)
         return replace(self, assets=assets, rate=rate)
 

@@ -42,9 +42,6 @@ class Model(Terms, ABC):
     _schemes: ClassVar[Mapping[str, float]]
     _signed: ClassVar[bool] = False  # can a price be negative?
     _knows_forwards: ClassVar[bool] = True  # if not, `_forward` is only rough
-    # Does a bump fit it again? That moves it a little more, as by one more iteration, and
-    # its paths may cross narrow spikes. So only a wide difference gives a derivative.
-    _is_fitted: ClassVar[bool] = False
     _names: ClassVar[tuple[str, ...]] = ()  # of its assets, if they have any
 
     @property

@@ -75,7 +75,7 @@ class SchwartzSmith(Commodity, AlwaysLognormal):
     spot: Annotated[float, parameters.SPOT]
     kappa: Annotated[float, parameters.REVERSION_SPEED]
     vol: Annotated[float, parameters.VOLATILITY]
-    long_vol: Annotated[float, parameters.VOLATILITY._replace(greek="", version=2)]
+    long_vol: Annotated[float, parameters.VOLATILITY._replace(greek="parallel_vega", version=2)]
     rho: Annotated[float, parameters.CORRELATION]
     deviation: Annotated[float, _DEVIATION] = 0.0
     long_drift: Annotated[float, parameters.PREMIUM] = 0.0

@@ -6,7 +6,7 @@ the step is of weak order two, and a feature that is narrower than a step is ave
 sampled.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +34,14 @@ class Variances(NamedTuple):
     at: Callable[[int, Floats], Floats]  # given the number of an interval. It has a row for each
 
 
+class ByVariances(NamedTuple):
+    """Gradients by one interval's variances, at some moneyness."""
+
+    number: int
+    moneyness: Floats
+    gradients: Floats  # rows x parts x nodes
+
+
 def nodes_of(scale: float | Floats, cells: int = TABLE_CELLS) -> Floats:
     """Return the moneyness at each node of a table. The two at infinity are brought in."""
     places = np.linspace(-1, 1, cells + 1).clip(-1 + 1 / cells, 1 - 1 / cells)
@@ -45,39 +53,58 @@ def scale_of(std_dev: Floats) -> Floats:
     return np.maximum(SCALE * std_dev, LEAST_SCALE)
 
 
-def step_tables(
-    variances: Variances, lengths: Floats, std_dev: Callable[[Floats], Floats], is_euler: bool
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """Return the tables, and each step's table, its scale, and its length over the table's.
+class StepTables:
+    """The `tables` for some steps, and `columns`: each step's table, its scale, and its stretch.
 
-    `std_dev` gives roughly that of the moneyness at each time.
+    A stretch is the step's length over its table's. `std_dev` gives roughly that of the moneyness
+    at each time.
     """
-    ends = np.cumsum(lengths)
-    starts, margins = ends - lengths, np.minimum(SUM_ROUNDING * ends, lengths / 4)
-    keys = [
-        np.searchsorted(variances.starts[1:], times)
-        for times in (starts + margins, ends - margins, ends + margins)
-    ]
-    classes = np.round(np.log2(lengths) * LENGTH_CLASSES)
-    kinds, examples, numbers = np.unique(
-        np.column_stack([*keys, classes]), axis=0, return_index=True, return_inverse=True
-    )
-    numbers, latest = numbers.ravel(), np.zeros(len(kinds))
-    np.maximum.at(latest, numbers, ends)
-    typical = np.bincount(numbers, lengths, len(kinds)) / np.bincount(numbers, None, len(kinds))
-    scales, edges = scale_of(std_dev(latest)), np.append(variances.starts, np.inf)
-    moneyness = nodes_of(scales)
-    along, final = np.zeros((2, len(kinds), variances.parts, TABLE_CELLS + 1))
-    for kind, (first, last, after) in enumerate(kinds[:, :3].astype(int).tolist()):
-        step = examples[kind]
-        spans = np.diff(np.clip(edges[first : last + 2], starts[step], ends[step]))
-        for number, share in enumerate(spans / spans.sum() if last > first else [1], first):
-            final[kind] = variances.at(number, moneyness[kind])
-            along[kind] += share * typical[kind] * final[kind]
-        if after > last:
-            final[kind] = variances.at(after, moneyness[kind])
-    tables = tables_of(moneyness, along, final, is_euler)
-    return tables, numbers.astype(float), scales[numbers], lengths / typical[numbers]
+
+    def __init__(
+        self, variances: Variances, lengths: Floats, std_dev: Callable[[Floats], Floats],
+        is_euler: bool,
+    ) -> None:  # fmt: skip
+        ends = np.cumsum(lengths)
+        starts, margins = ends - lengths, np.minimum(SUM_ROUNDING * ends, lengths / 4)
+        keys = [
+            np.searchsorted(variances.starts[1:], times)
+            for times in (starts + margins, ends - margins, ends + margins)
+        ]
+        classes = np.round(np.log2(lengths) * LENGTH_CLASSES)
+        kinds, examples, numbers = np.unique(
+            np.column_stack([*keys, classes]), axis=0, return_index=True, return_inverse=True
+        )
+        numbers, latest = numbers.ravel(), np.zeros(len(kinds))
+        np.maximum.at(latest, numbers, ends)
+        typical = np.bincount(numbers, lengths, len(kinds)) / np.bincount(numbers, None, len(kinds))
+        scales, edges = scale_of(std_dev(latest)), np.append(variances.starts, np.inf)
+        self.moneyness, self.is_euler = nodes_of(scales), is_euler
+        self.along, final = np.zeros((2, len(kinds), variances.parts, TABLE_CELLS + 1))
+        # For each table, the time that it spends in each interval. Its step ends in the last.
+        self.times: list[dict[int, float]] = []
+        for kind, (first, last, after) in enumerate(kinds[:, :3].astype(int).tolist()):
+            step = examples[kind]
+            spans = np.diff(np.clip(edges[first : last + 2], starts[step], ends[step]))
+            shares = spans / spans.sum() if last > first else np.ones(1)
+            self.times.append(dict(enumerate((shares * typical[kind]).tolist(), first)))
+            self.times[-1].setdefault(after, 0.0)
+            for number, time in self.times[-1].items():
+                final[kind] = variances.at(number, self.moneyness[kind])
+                self.along[kind] += time * final[kind]
+        self.tables = tables_of(self.moneyness, self.along, final, is_euler)
+        self.columns = numbers.astype(float), scales[numbers], lengths / typical[numbers]
+
+    def reverse(self, by_tables: Floats) -> Iterator[ByVariances]:
+        """Take rows of gradients by the tables back to those by the variances."""
+        by_tables = by_tables.reshape(len(by_tables), *self.tables.shape)
+        for kind, (moneyness, times) in enumerate(zip(self.moneyness, self.times, strict=True)):
+            own, along = by_tables[:, kind], self.along[kind]
+            by_along = reverse_table(moneyness, along, own, self.is_euler)
+            for number, time in times.items():
+                by_variances = time * by_along
+                if number == max(times):
+                    by_variances += own[..., 3 : 3 + len(along)].swapaxes(1, 2)
+                yield ByVariances(number, moneyness, by_variances)
 
 
 def tables_of(moneyness: Floats, along: Floats, final: Floats, is_euler: bool = False) -> Floats:
@@ -88,10 +115,7 @@ def tables_of(moneyness: Floats, along: Floats, final: Floats, is_euler: bool = 
     skews = 0 * moneyness
     if len(along) and not is_euler:
         along = _mean_along(moneyness, along)
-        total = along.sum(axis=1)
-        limit = np.minimum(SKEW_LIMIT * np.sqrt(total), LARGEST_CURVATURE)
-        c = np.clip(np.gradient(total, axis=1) / np.gradient(moneyness, axis=1) / 4, -limit, limit)
-        shock = (total - 2 * c**2) / (1 + 2 * c)  # so that the step's convexity is half the total
+        c, shock = _milstein_terms(moneyness, total := along.sum(axis=1))
         along, skews = along * (shock / total)[:, None], c / shock
     tables, parts = np.zeros((*moneyness.shape, 5)), along.shape[1]
     tables[..., 0], tables[..., 1] = np.sqrt(along[:, 0]), skews
@@ -99,14 +123,63 @@ def tables_of(moneyness: Floats, along: Floats, final: Floats, is_euler: bool = 
     return tables
 
 
-def _mean_along(moneyness: Floats, variances: Floats) -> Floats:
-    """Return the mean variances along a step, as those after an exponential time of half a step."""
+def reverse_table(
+    moneyness: Floats, along: Floats, by_table: Floats, is_euler: bool = False
+) -> Floats:
+    """Return the gradients by one table's `along`, given rows of those by its nodes' numbers."""
+    means = along if is_euler else _mean_along(moneyness[None], along[None])[0]
+    total = means.sum(axis=0)
+    c, shock = (0 * total, total) if is_euler else _milstein_terms(moneyness, total)
+    ratio = shock / total
+    by_parts = by_table[..., : 2 * len(along) : 2].swapaxes(1, 2).copy()
+    by_parts[:, 0] *= 0.5 / np.sqrt(means[0] * ratio)
+    if is_euler:
+        return by_parts
+    by_skew, by_ratio = by_table[..., 1], np.einsum("rpn,pn->rn", by_parts, means / total)
+    by_shock = (by_ratio - by_skew * (c / shock**2)) / (1 + 2 * c)
+    by_c = by_skew / shock - by_shock * (4 * c + 2 * shock)
+    limits = _skew_limits(total)
+    is_free, is_by_root = abs(c) < limits, limits < LARGEST_CURVATURE
+    by_total = by_shock - by_ratio * ratio + by_c * (~is_free * is_by_root * c / (2 * total))
+    spans = np.gradient(moneyness) * np.pad(np.full(len(c) - 2, 8), 1, constant_values=4)
+    by_rise = by_c * (is_free / spans)
+    by_total[:, 1:] += by_rise[:, :-1]
+    by_total[:, :-1] -= by_rise[:, 1:]
+    by_total[:, [0, -1]] += by_rise[:, [0, -1]] * [-1, 1]
+    by_means = by_parts * ratio + by_total[:, None]
+    down, up = (each[0] for each in _rates(moneyness[None], along[None]))
+    columns = by_means.reshape(-1, len(total)).T
+    solved = solve_tridiagonal(-np.roll(up, 1), 1 + up + down, -np.roll(down, -1), columns)
+    by_right = solved.T.reshape(by_means.shape)
+    by_rates = np.einsum("rpn,pn->rn", by_right, (means - along) / along.sum(axis=0))
+    result: Floats = by_right + by_rates[:, None]
+    return result
+
+
+def _skew_limits(total: Floats) -> Floats:
+    return np.minimum(SKEW_LIMIT * np.sqrt(total), LARGEST_CURVATURE)
+
+
+def _milstein_terms(moneyness: Floats, total: Floats) -> tuple[Floats, Floats]:
+    """Return the coefficient of the squared normal, and the variance of the shock."""
+    limit = _skew_limits(total)
+    c = np.clip(np.gradient(total, axis=-1) / np.gradient(moneyness, axis=-1) / 4, -limit, limit)
+    return c, (total - 2 * c**2) / (1 + 2 * c)  # so that the step's convexity is half the total
+
+
+def _rates(moneyness: Floats, variances: Floats) -> tuple[Floats, Floats]:
+    """Return the rates, per half a step, at which the price moves down a node and up one."""
     gaps = np.minimum(np.diff(moneyness), LARGEST_GAP)
     below, above = -np.expm1(-gaps[:, :-1]), np.expm1(gaps[:, 1:])
     rates = variances.sum(axis=1)[:, 1:-1] / (2 * (below + above))
     down, up = np.zeros((2, *moneyness.shape))
     down[:, 1:-1], up[:, 1:-1] = rates / below, rates / above
-    right = variances.swapaxes(1, 2)
+    return down, up
+
+
+def _mean_along(moneyness: Floats, variances: Floats) -> Floats:
+    """Return the mean variances along a step, as those after an exponential time of half a step."""
+    (down, up), right = _rates(moneyness, variances), variances.swapaxes(1, 2)
     means = solve_tridiagonal(
         -down.ravel(), 1 + (up + down).ravel(), -up.ravel(), right.reshape(moneyness.size, -1)
     )

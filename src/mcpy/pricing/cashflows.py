@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from mccore.block import MOMENT_COLUMNS
 from mcpy.base import Estimate, Floats, _checks, brief, heeds_progress
+from mcpy.base.optional import imported_pandas
 from mcpy.engine.design import GROUPS, choose_design, choose_replicates
 from mcpy.engine.options import Basis, reductions
 from mcpy.engine.simulation import PreparedSimulation
@@ -82,10 +83,7 @@ class Cashflows:
 
         This method needs pandas, which is otherwise optional.
         """
-        try:
-            import pandas
-        except ImportError:
-            raise ImportError("to_pandas needs pandas: run `pip install pandas`") from None
+        pandas = imported_pandas()
         survival = np.append(np.cumsum(self.end_probability[:0:-1])[::-1], 0)
         columns = {"end_probability": self.end_probability, "survival": survival}
         return pandas.DataFrame(columns, pandas.Index(self.times, name="time"))

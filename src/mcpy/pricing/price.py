@@ -15,7 +15,7 @@ from mcpy.models import Model
 from mcpy.parallel.workers import Executor
 from mcpy.pricing.budget import within_budget
 from mcpy.pricing.request import Keywords, make_request
-from mcpy.products import Product, checked_product
+from mcpy.products import Product, checked_products
 
 
 class PriceKeywords(Keywords, total=False):
@@ -138,10 +138,7 @@ def price(
     >>> round(estimate.value, 2), round(estimate.coefficients[0], 1)
     (3.68, 1.0)
     """
-    if isinstance(product_or_list, Iterable) and not isinstance(product_or_list, str):
-        products, many = [checked_product(product) for product in product_or_list], True
-    else:
-        products, many = [checked_product(product_or_list)], False
+    products = checked_products(product_or_list)
     replicates, sampling = choose_replicates(replicates, sampling, tol)
     request = make_request(
         products, model, seed=seed, scheme=scheme, steps=steps, sampling=sampling,
@@ -149,4 +146,4 @@ def price(
         replicates=replicates, controls=controls,
     )  # fmt: skip
     estimates = within_budget(request, paths, tol).announced()
-    return estimates if many else estimates[0]
+    return estimates[0] if isinstance(product_or_list, Product) else estimates

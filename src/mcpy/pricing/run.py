@@ -108,6 +108,26 @@ class PricingRun(NamedTuple):
         warnings = [*simulation.warnings, *left_out]
         return cls(request, estimators, simulation, proposal, given, warnings)
 
+    def in_turn(self, units: int) -> Self:
+        """Return the run for adjoints. It has so many units, unless its sampling fixes them."""
+        design = choose_design(self.request.options.sampling, self.design.paths, groups=units)
+        products = [each.simulated for each in self.estimators]
+        simulation = for_main_run(
+            self.simulation, products, design, self.proposal, True, False, True
+        )
+        return self._replace(simulation=simulation)
+
+    def of_one(self, index: int) -> Self:
+        """Return the run of one of the products alone, on the same steps and random numbers."""
+        if len(self.estimators) == 1:
+            return self
+        estimator, request = self.estimators[index], self.request
+        events = EventDates.of([estimator.simulated], request.model)
+        return self._replace(
+            request=request._replace(products=[request.products[index]]), estimators=[estimator],
+            simulation=self.simulation.seeing(events),
+        )  # fmt: skip
+
     @property
     def design(self) -> Design:
         return self.simulation.design
@@ -156,7 +176,7 @@ class PricingRun(NamedTuple):
 
 def for_main_run(
     simulation: PreparedSimulation, products: Sequence[PathProduct], design: Design,
-    proposal: Proposal | None, common: bool, may_jump: bool = False,
+    proposal: Proposal | None, common: bool, may_jump: bool = False, in_turn: bool = False,
 ) -> PreparedSimulation:  # fmt: skip
     """Seed the simulation of a main run, with each replicate randomly shifted if need be.
 
@@ -168,8 +188,9 @@ def for_main_run(
     may_jump = may_jump or (common and not options.conditional)
     shifted = (may_jump or _is_discontinuous(simulation, products)) and not design.collapsed
     return simulation.seeded(
-        design, options.sampling, options.seed, common=common, shifted=shifted, proposal=proposal
-    )
+        design, options.sampling, options.seed, common=common and not in_turn, shifted=shifted,
+        proposal=proposal, in_turn=in_turn,
+    )  # fmt: skip
 
 
 def _is_discontinuous(simulation: PreparedSimulation, products: Sequence[PathProduct]) -> bool:

@@ -4,6 +4,8 @@ A class that is imported here and listed in `__all__` is public, and may be used
 """
 
 import inspect
+from collections.abc import Iterable
+from typing import cast
 
 from mcpy.base.terms import checked_instance
 from mcpy.products.asian import Asian
@@ -35,3 +37,11 @@ def checked_product(product: object) -> Product:
             f"mcpy.Contract(terms={product.__name__})."
         )
     return checked_instance("product", product, Product, PRODUCTS)
+
+
+def checked_products(given: object) -> list[Product]:
+    """Return a list of products, given one or several."""
+    is_many = isinstance(given, Iterable) and not isinstance(given, str)
+    return [
+        checked_product(each) for each in (cast(Iterable[object], given) if is_many else [given])
+    ]

@@ -15,6 +15,8 @@ from mcpy.market.dates import ending_by
 from mcpy.products.capabilities import PutCallParity, RoughFormula, SmoothInTime
 from mcpy.products.linear import Linear
 from mcpy.products.product import DATE, DATES, KIND, LEVEL, CallOrPut, PathProduct
+from mcpy.products.symbolic import LEAST_PRICE, HasTerms
+from mcpy.tracing.context import Context, Operand
 
 _AVERAGE = Parameter(Form.WORD, choices=("arithmetic", "geometric"))
 _PAST_FIXINGS = LEVEL._replace(form=Form.LIST, may_be_empty=True)
@@ -22,7 +24,7 @@ _POSITIVE_FIXINGS = _PAST_FIXINGS._replace(low=1 / LARGEST_AMOUNT)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Asian(CallOrPut, PutCallParity, RoughFormula, SmoothInTime):
+class Asian(CallOrPut, PutCallParity, RoughFormula, SmoothInTime, HasTerms):
     """A call or a put on the average price, or with the average price as its strike.
 
     Parameters
@@ -116,6 +118,15 @@ class Asian(CallOrPut, PutCallParity, RoughFormula, SmoothInTime):
         return averages.Asian(
             shares / self._count, spot, self._known(spot), self._geometric, self.strike, self._side
         )
+
+    def _terms(self, c: Context) -> None:
+        prices = [*self.past_fixings, *(c.spot(date, asset=0) for date in self.fixings)]
+        average: Operand = sum(prices) / self._count
+        if self._geometric:
+            average = np.exp(sum(np.log(np.maximum(x, LEAST_PRICE)) for x in prices) / self._count)
+        last = self._dates[-1]
+        gain = c.spot(last, asset=0) - average if self.strike is None else average - self.strike
+        c.pay(last, np.maximum(self._side * gain, 0), settle=self._maturity)
 
     @property
     def _arithmetic_mean(self) -> Linear:

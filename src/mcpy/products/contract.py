@@ -131,6 +131,13 @@ class Contract(WrittenAsContract, UserFunction):
     def _function(self) -> tuple[Callable[..., object], Params]:
         return self._terms, self.params
 
+    @property
+    def _symbolic_fields(self) -> Params:
+        return self.params
+
+    def _symbolic_compilation(self, model: Model, conditional: bool) -> Compilation:
+        return self._compiled(self._shape_under(model))
+
     def _compiled(self, shape: ModelShape) -> Compilation:
         """A trace is kept only while the variables that the function reads stay as they were."""
         if self._compilations and self._traced_with != [self._fingerprint]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from mccore.payoffs import extremes as kernels
 from mccore.payoffs.payoff import Payoff
-from mcpy.base import Floats, Form, Observables, Parameter, Unit, fields_of
+from mcpy.base import Floats, Form, Observables, Parameter
 from mcpy.market.black import Lognormals
 from mcpy.models import Model
 from mcpy.products.capabilities import ContinuousMonitoring, CriticalLevels, RoughFormula
@@ -48,8 +48,7 @@ class Monitored(
         return binding.price_kernel(indices, bridge)
 
     def _function(self) -> tuple[Callable[..., object], Params]:
-        money = (name for name, each, _ in fields_of(self) if each.unit is Unit.MONEY)
-        return self._terms, {name: x for name in money if (x := getattr(self, name)) is not None}
+        return self._terms_of_symbols, self._symbolic_fields
 
     def _watch(self, model: Observables, indices: Sequence[int], direction: int) -> Watch:
         *listed, last = indices
@@ -109,8 +108,8 @@ class Barrier(Monitored):
             return self
         return CompiledContract.of(self, cast(Model, model), self._is_continuous)
 
-    def _terms(self, c: Context, **params: Operand) -> None:
-        strike, barrier, rebate = params["strike"], params["barrier"], params["rebate"]
+    def _terms(self, c: Context) -> None:
+        strike, barrier, rebate = self.strike, self.barrier, self.rebate
         below, above = (None, barrier) if self._direction > 0 else (barrier, None)
         watch = c, self.monitoring, self.expiry, below, above
         european = np.maximum(self._side * (c.spot(self.expiry, asset=0) - strike), 0)
@@ -240,15 +239,15 @@ class Lookback(Monitored):
         watch = self._watch(model, indices, self._direction)
         return kernels.Lookback(watch, self._running_extreme(model._spots[0]), self.strike)
 
-    def _terms(self, c: Context, **params: Operand) -> None:
+    def _terms(self, c: Context) -> None:
         direction, last = self._direction, c.spot(self.expiry, asset=0)
         if isinstance(self.monitoring, str):
             furthest = direction * (c.high if direction > 0 else c.low)(0, self.expiry, asset=0)
         else:
             furthest = (direction * c.spot([0.0, *self.monitoring], asset=0)).max()
-        if "extreme" in params:
-            furthest = np.maximum(furthest, direction * params["extreme"])
-        strike: Operand = params.get("strike", last)
+        if self.extreme is not None:
+            furthest = np.maximum(furthest, direction * self.extreme)
+        strike: Operand = last if self.strike is None else self.strike
         c.pay(self.expiry, np.maximum(furthest - direction * strike, 0), name="payoff")
 
     def _controls(self, model: Observables) -> list[PathProduct]:

@@ -131,8 +131,10 @@ class Autocallable(_OnReturns):
     def _is_knocked_in(self, c: Context) -> Operand:
         if self.monitoring == "continuous":
             hit, starts = False, [0.0, *self.dates]
+            initial: Operand = self.initial
+            initial = np.stack(initial) if isinstance(initial, tuple) else initial
             for at, (start, end) in enumerate(itertools.pairwise(starts)):
-                levels = np.multiply(self._on("knock_in", at), self.initial)
+                levels = self._on("knock_in", at) * initial
                 hit = hit | c.touched(start, end, below=levels).any()
             return hit
         hit = False

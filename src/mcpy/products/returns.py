@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Annotated, Self
 
 import numpy as np
@@ -16,6 +17,9 @@ from mcpy.market.dates import DATE_ROUNDING
 from mcpy.products.capabilities import ConditionalPayoff, RoughFormula, SmoothInTime
 from mcpy.products.linear import Linear, cash
 from mcpy.products.product import DATE, DATES, KIND, CallOrPut, PathProduct
+from mcpy.products.symbolic import HasTerms, option_value
+from mcpy.tracing.context import Context
+from mcpy.tracing.tracer import Params
 
 _MONEYNESS = Parameter(
     likely=Likely(20, "a strike at {:.0%} of the spot"), scale=Scale.MONEYNESS, smooth=True
@@ -36,7 +40,7 @@ class StrikeReset(CallOrPut, PathProduct):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ForwardStart(StrikeReset, ConditionalPayoff, RoughFormula, SmoothInTime):
+class ForwardStart(StrikeReset, ConditionalPayoff, RoughFormula, SmoothInTime, HasTerms):
     """A European option whose strike is set at `reset`, to `moneyness` times the spot then.
 
     Parameters
@@ -76,6 +80,15 @@ class ForwardStart(StrikeReset, ConditionalPayoff, RoughFormula, SmoothInTime):
         reset, expiry = indices
         return kernels.ForwardStart(reset, expiry, model._spots[0], self.moneyness, self._side)
 
+    def _terms(self, c: Context) -> None:
+        first, last = c.spot([self.reset, self.expiry], asset=0)
+        c.pay(self.expiry, np.maximum(self._side * (last - self.moneyness * first), 0))
+
+    def _conditional_terms(self, c: Context, signed: bool) -> None:
+        first, last = c.spot([self.reset, self.expiry], asset=0)
+        variance = c._conditional_variance(self.expiry) - c._conditional_variance(self.reset)
+        c.pay(self.expiry, option_value(last, self.moneyness * first, variance, self._side, signed))
+
     def _simplified(self, spot: float) -> PathProduct:
         is_worthless = self.moneyness == 1 and self.reset >= self.expiry * (1 - DATE_ROUNDING)
         return cash(0) if is_worthless else self
@@ -96,7 +109,7 @@ class ForwardStart(StrikeReset, ConditionalPayoff, RoughFormula, SmoothInTime):
 
 
 @dataclass(frozen=True, kw_only=True)
-class VarianceSwap(ConditionalPayoff, RoughFormula, SmoothInTime):
+class VarianceSwap(ConditionalPayoff, RoughFormula, SmoothInTime, HasTerms):
     """Pays, at the last fixing, the realised variance less `strike`.
 
     The realised variance is the sum of the squared log returns between fixings, over the years from
@@ -129,7 +142,7 @@ class VarianceSwap(ConditionalPayoff, RoughFormula, SmoothInTime):
                 f"fixings must hold at least two different dates, got only {self.fixings[0]:.12g}"
             )
 
-    @property
+    @cached_property
     def _years(self) -> float:
         return self.fixings[-1] - self.fixings[0]
 
@@ -153,6 +166,19 @@ class VarianceSwap(ConditionalPayoff, RoughFormula, SmoothInTime):
     def _payoff(self, model: Observables, indices: Sequence[int]) -> Payoff:
         fixed = np.minimum(np.bincount(indices), 1)
         return kernels.VarianceSwap(fixed, model._spots[0], 1 / self._years, self.strike)
+
+    @property
+    def _symbolic_fields(self) -> Params:
+        return {"strike": self.strike, "_years": self._years}
+
+    def _terms(self, c: Context) -> None:
+        returns = np.diff(np.log(c.spot(self.fixings, asset=0)))
+        c.pay(self.fixings[-1], (returns * returns).sum() / self._years - self.strike)
+
+    def _conditional_terms(self, c: Context, signed: bool) -> None:
+        variances = np.diff(np.stack([c._conditional_variance(date) for date in self.fixings]))
+        means = np.diff(np.log(c.spot(self.fixings, asset=0))) - variances / 2
+        c.pay(self.fixings[-1], (means * means + variances).sum() / self._years - self.strike)
 
     def _controls(self, model: Observables) -> list[PathProduct]:
         return [Linear(dates=(self.fixings[-1],))]

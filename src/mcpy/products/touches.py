@@ -13,6 +13,7 @@ from mcpy.products.monitoring import PAYMENT_TIME, MonitoredTerms, end_when_touc
 from mcpy.products.product import KIND, LEVEL, CallOrPut, PathProduct
 from mcpy.products.replay import WrittenAsContract
 from mcpy.tracing.context import Context
+from mcpy.tracing.values import Symbolic
 
 _CASH = LEVEL._replace(low=0, scale=Scale.SIZE, least_size=1)
 
@@ -83,7 +84,7 @@ class DoubleBarrier(_InACorridor, CallOrPut):
             last = np.clip(last, self.lower, self.upper)
         european = np.maximum(self._side * (last - self.strike), 0)
         c.pay(self.expiry, is_alive * european, name="payoff")
-        if self.rebate:
+        if isinstance(self.rebate, Symbolic) or self.rebate:
             c.pay(self.expiry, ~is_alive * self.rebate, name="rebate")
 
 

@@ -1,6 +1,5 @@
 """Products whose terms are a function of one path, which runs in the core as a program."""
 
-from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,10 +12,10 @@ from mcpy.base import Floats
 from mcpy.models import Model
 from mcpy.models.capabilities import BrownianBridge, has_exact_bridge, signs_of
 from mcpy.products.inputs import numbers_for, shape_of
-from mcpy.products.product import Product
+from mcpy.products.symbolic import HasTerms
 from mcpy.tracing.analysis import Analysis
 from mcpy.tracing.compilation import Compilation
-from mcpy.tracing.context import Context, ModelShape
+from mcpy.tracing.context import ModelShape
 from mcpy.tracing.lowering import Program
 from mcpy.tracing.tracer import Params
 
@@ -74,12 +73,8 @@ class Binding:
         )  # fmt: skip
 
 
-class Traced(Product):
-    """The product's terms are written as a contract's are, and are traced once for each shape."""
-
-    @abstractmethod
-    def _terms(self, c: Context) -> None:
-        """Make the payments of one path."""
+class Traced(HasTerms):
+    """The product is priced from its terms, which are traced once for each shape."""
 
     def _function(self) -> tuple[Callable[..., object], Params]:
         """The function to trace, and the values of its symbolic keywords."""

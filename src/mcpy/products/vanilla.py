@@ -5,6 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated
 
+import numpy as np
+from scipy.special import ndtr
+
 from mccore.payoffs import vanilla as kernels
 from mccore.payoffs.payoff import Payoff
 from mcpy.base import Floats, Observables, Scale
@@ -12,10 +15,12 @@ from mcpy.market.black import Lognormals
 from mcpy.products.capabilities import ConditionalPayoff, PutCallParity, RoughFormula
 from mcpy.products.linear import Linear
 from mcpy.products.product import DATE, KIND, LEVEL, CallOrPut, PathProduct
+from mcpy.products.symbolic import HasTerms, exercise_score, option_value
+from mcpy.tracing.context import Context
 
 
 @dataclass(frozen=True, kw_only=True)
-class Vanilla(CallOrPut, PathProduct):
+class Vanilla(CallOrPut, PathProduct, HasTerms):
     """The base of an option on the prices at one date."""
 
     strike: Annotated[float, LEVEL]
@@ -54,6 +59,13 @@ class European(Vanilla, ConditionalPayoff, PutCallParity, RoughFormula):
 
     def _payoff(self, model: Observables, indices: Sequence[int]) -> Payoff:
         return kernels.European(indices[0], model._spots[0], self.strike, self._side)
+
+    def _terms(self, c: Context) -> None:
+        c.pay(self.expiry, np.maximum(self._side * (c.spot(self.expiry, asset=0) - self.strike), 0))
+
+    def _conditional_terms(self, c: Context, signed: bool) -> None:
+        mean, variance = c.spot(self.expiry, asset=0), c._conditional_variance(self.expiry)
+        c.pay(self.expiry, option_value(mean, self.strike, variance, self._side, signed))
 
     def _bounds(self, model: Observables) -> tuple[float, float]:
         intrinsic = max(self._side * (model._forward(self.expiry) - self.strike), 0)
@@ -103,6 +115,16 @@ class Digital(Vanilla, ConditionalPayoff, RoughFormula):
 
     def _payoff(self, model: Observables, indices: Sequence[int]) -> Payoff:
         return kernels.Digital(indices[0], model._spots[0], self.strike, self._side)
+
+    def _terms(self, c: Context) -> None:
+        spot = c.spot(self.expiry, asset=0)
+        pays = spot > self.strike if self.kind == "call" else spot < self.strike
+        c.pay(self.expiry, pays * self.cash)
+
+    def _conditional_terms(self, c: Context, signed: bool) -> None:
+        mean, variance = c.spot(self.expiry, asset=0), c._conditional_variance(self.expiry)
+        score, _ = exercise_score(mean, self.strike, variance, self._side, signed)
+        c.pay(self.expiry, ndtr(score) * self.cash)
 
     @property
     def _notional(self) -> float:

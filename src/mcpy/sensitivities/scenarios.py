@@ -1,6 +1,7 @@
 """Price a product again with one field bumped, on common random numbers."""
 
 from dataclasses import replace
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -20,7 +21,9 @@ from mcpy.pricing.run import PricingRun, for_main_run
 from mcpy.products import PathProduct, Product, check_pair
 from mcpy.products.capabilities import CriticalLevels
 from mcpy.products.compatibility import narrowed
-from mcpy.sensitivities.bumps import Position
+from mcpy.sensitivities.bumps import Bump
+from mcpy.sensitivities.differences import Spacing, Stencil, choose_stencil
+from mcpy.sensitivities.edits import Position
 
 MOST_KINKS = 16  # dates or dividends. Among more, only the last date and first dividend matter.
 
@@ -30,8 +33,8 @@ class Scenario:
 
     def __init__(self, run: PricingRun, position: Position) -> None:
         self.run, (product, model, self.quantity), base = run, position, run.estimators[0]
-        (product,), model = narrowed([product], model, run.request.kept)
-        product = check_pair(product, model)
+        (self.written,), model = narrowed([product], model, run.request.kept)
+        self.position, self.product = position, (product := check_pair(self.written, model))
         if (scheme := run.request.options.scheme) not in model._schemes:
             raise ValueError(
                 f"the bump would need steps, which the {scheme!r} scheme does not take"
@@ -40,7 +43,7 @@ class Scenario:
         if any(new * old < 0 for new, old in zip(self.regime, before, strict=False)):
             raise ValueError("the bump would cross a kink in the price")
         estimator = _matching_estimator(base, product, model)
-        self.events = EventDates.of([estimator.simulated], model)
+        self.events = run.simulation.with_draws(EventDates.of([estimator.simulated], model))
         self.grid = _stretched(run.simulation, self.events, model)
         if self.grid:
             check_steps(model, run.request.options, self.grid)
@@ -59,6 +62,35 @@ class Scenario:
             simulation = for_main_run(simulation, products, run.design, run.proposal, common=True)
         (sample,) = simulate_samples(simulation, [estimator])
         return unit_prices(estimator, sample, self.quantity)
+
+
+class Scenarios(dict[float, Scenario]):
+    """The scenarios of one bump that have been asked for, by their change."""
+
+    def __init__(self, run: PricingRun, bump: Bump) -> None:
+        self.run, self.bump, self.refusal = run, bump, ""
+
+    def allows(self, change: float) -> bool:
+        try:
+            if change not in self:
+                self[change] = Scenario(self.run, self.bump.move(change))
+        except ValueError as error:
+            self.refusal = self.refusal or str(error)
+        return change in self
+
+    def stencil(self, order: int, spacing: Spacing | None, narrowing: float = 1) -> Stencil | None:
+        """Return any allowed stencil, whose step is `narrowing` times shorter than usual."""
+        bump, allows = self.bump._replace(scale=self.bump.scale / narrowing), self.allows
+        choose = partial(choose_stencil, bump, order, spacing)
+        if (found := choose(allows)) is None:
+            return None
+        if len({self[each].regime for each in found.changes.tolist() if each}) == 1:
+            return found
+        # Exactly at a kink, as with a lookback struck at the spot, take the mean of both sides.
+        above, below = choose(lambda x: x > 0 and allows(x)), choose(lambda x: x < 0 and allows(x))
+        if bump.key == "theta" and above:  # time moves only forwards
+            return above
+        return above.averaged(below) if above and below else found
 
 
 def unit_prices(estimator: Estimator, sample: SampleStatistics, quantity: float = 1) -> Floats:
@@ -107,11 +139,13 @@ def _stretched(base: PreparedSimulation, events: EventDates, model: Model) -> Ti
         _anchors(*each, base.options.scheme) for each in ((base.model, old), (model, new))
     )
     if len(before) == len(after) > len(old.lengths) + 1:
-        times = np.interp(np.append(0, np.cumsum(base.grid.lengths)), before, after)
+        times = np.append(0, np.cumsum(base.grid.lengths))
+        times = np.interp(times, before, after) + np.maximum(times - before[-1], 0)
         if np.allclose(times[base.grid.indices], events.dates, DATE_ROUNDING * len(times), 0):
             return base.grid._replace(lengths=np.diff(times))
     parts = np.diff(np.unique(np.append(base.grid.indices, 0)))
-    stretches = np.repeat(new.lengths / old.lengths, parts)
+    stretches = np.ones(len(base.grid.lengths))  # in a list, other products may have later steps
+    stretches[: parts.sum()] = np.repeat(new.lengths / old.lengths, parts)
     return base.grid._replace(lengths=base.grid.lengths * stretches)
 
 

@@ -16,7 +16,8 @@ from mcpy.engine.design import Design
 from mcpy.engine.simulation import PreparedSimulation
 from mcpy.products.compatibility import narrowed
 from mcpy.products.compiled import CompiledContract
-from mcpy.sensitivities.bumps import SHARP_SHARE, Bump
+from mcpy.sensitivities.bumps import Bump
+from mcpy.sensitivities.scales import SHARP_SHARE
 from mcpy.tracing.lowering import Program, for_gaps
 
 PATHS, SEED = 256, (0, 2)

@@ -119,13 +119,18 @@ class Analysis:
     @property
     def has_jumps(self) -> bool:
         """Does the payoff jump, or all but jump? A barrier's flag is not counted."""
+        return bool((self.using(*COMPARISONS) & self.is_random).any() or self.has_hidden_jumps)
+
+    @property
+    def has_hidden_jumps(self) -> bool:
+        """Does it jump with no comparison: by a floor, by x / |x|, or between two close kinks?"""
         nodes = self.program.nodes
         signs = self.using(Op.DIVIDE) & (nodes[nodes[:, 2], 0] == Op.ABSOLUTE)
-        if ((self.using(*COMPARISONS, Op.FLOOR) | signs) & self.is_random).any():
+        if ((self.using(Op.FLOOR) | signs) & self.is_random).any():
             return True
         return any(
             a.node == b.node and 0 < b.value - a.value < STEEP * abs(a.value)
-            for a, b in pairwise(sorted(self.levels))
+            for a, b in pairwise(sorted(each for each in self.levels if not each.is_jump))
         )
 
     def thresholds(self, size: int) -> list[int]:

@@ -238,6 +238,10 @@ class Context(ABC):
             raise ContractError(f"{name} must not come before {date:g}, got {later:g}")
         return later if later > date * (1 + DATE_ROUNDING) else date
 
+    def _conditional_variance(self, t: float) -> Operand:
+        """Under the conditional estimator, it is read as the row after the model's last."""
+        return self._row(len(self._shape.rows), self._date("t", t))
+
     def _window(self, start: float, end: float) -> tuple[float, float]:
         first = self._date("start", start)
         return first, self._date("end", self._later("end", end, first))

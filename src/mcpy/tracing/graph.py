@@ -49,6 +49,13 @@ class Graph:
         other.lifted = {}
         return other
 
+    def emptied(self) -> Self:
+        """Return a copy with the same table of numbers, in which to write the nodes anew."""
+        other = self.extended()
+        other.nodes, other.indices = [], {}
+        other.zero, other.one = other.constant(0.0), other.constant(1.0)
+        return other
+
     def add(self, node: Node) -> int:
         """Return the index of this node, which is added unless it is there already."""
         count = len(self.nodes)

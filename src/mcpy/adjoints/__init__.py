@@ -1,0 +1,1 @@
+"""The programs of an adjoint run, and the run itself. `sensitivities` makes Greeks of them."""

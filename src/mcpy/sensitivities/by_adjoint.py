@@ -1,0 +1,197 @@
+"""Estimate the Greeks of some products by adjoints, on shared paths."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mcpy.adjoints.obstacles import NoAdjointError
+from mcpy.adjoints.runs import Direction, Job, Outcome, run_jobs
+from mcpy.base import Estimate, Floats
+from mcpy.engine.design import REPLICATES
+from mcpy.estimators.estimator import Estimator
+from mcpy.estimators.sample import SampleStatistics
+from mcpy.models.capabilities import fitted_members
+from mcpy.pricing.request import PricingRequest
+from mcpy.pricing.run import PricingRun
+from mcpy.products import PathProduct
+from mcpy.products.capabilities import draws_of
+from mcpy.products.compiled import CompiledContract, needs_policy
+from mcpy.products.symbolic import HasTerms
+from mcpy.sensitivities.baseline import ROUNDING, Baseline
+from mcpy.sensitivities.bumps import Bump
+from mcpy.sensitivities.differences import PATHWISE_STEP
+from mcpy.sensitivities.directions import NARROWING, Linearisation
+from mcpy.sensitivities.edits import Position
+from mcpy.sensitivities.formulas import Formula, Formulas
+
+FITTED_UNITS = 32  # of independent paths, where each unit's gradient must go back through a fit
+DIRECTION_ERROR = 1e-8  # the relative error of a direction, beside that of rounding
+# The ramps and gamma's step are cut by this factor, up to so many times, while a bias is over
+# these multiples of the noise, of the Greek, and of a typical payoff over the field's scale.
+CUT, MOST_CUTS, TOO_BIASED = 4, 3, (3, 0.01, 1e-4)
+
+Place = tuple[int, int, int]  # of a product, of one of its Greeks, and of an entry of that
+Entries = Mapping[Place, tuple[Bump, ...]]
+
+
+class Found(NamedTuple):
+    value: float
+    noise: float
+    bias: float
+    words: str
+
+    @property
+    def stderr(self) -> float:
+        return math.hypot(self.noise, self.bias)
+
+
+def obstacle_to(request: PricingRequest, index: int) -> str:
+    """Return why none of a product's Greeks has an adjoint, if that is plain from the start."""
+    product = request.products[index]
+    if needs_policy(product) or not isinstance(product, PathProduct):
+        return "a fitted exercise policy is not the best one, and would bias each path's derivative"
+    if not isinstance(product, HasTerms | CompiledContract):
+        return "its payoff is a Python function. A Contract's has an adjoint"
+    if request.options.control:
+        return "control variates were asked for, and an adjoint run has none"
+    if not (request.model._total_variance(product._dates[-1]) or draws_of(product)):
+        return "nothing is random, so no path can show a kink in the payoff"
+    return ""
+
+
+class Adjoints:
+    """`obstacles` says why each entry that has no adjoint has none. `run` estimates the others."""
+
+    def __init__(
+        self, request: PricingRequest, estimators: Sequence[Estimator], paths: int,
+        starts: Sequence[Position], entries: Entries,
+    ) -> None:  # fmt: skip
+        request = request._replace(options=request.options._replace(control=False))
+        run = PricingRun.prepare(request, estimators, paths, common=True)
+        self.whole = run.in_turn(FITTED_UNITS if fitted_members(request.model) else REPLICATES)
+        self.entries, self.obstacles = entries, dict[Place, str]()
+        self.products, self.baselines = dict[int, Formulas](), dict[int, Baseline]()
+        self.formulas: dict[Place, Formula] = {}
+        places: dict[int, list[Place]] = {}
+        for place in entries:
+            places.setdefault(place[0], []).append(place)
+        for index, own in places.items():
+            try:
+                self.products[index] = Formulas(self.whole.of_one(index), starts[index])
+            except NoAdjointError as error:
+                self.obstacles |= dict.fromkeys(own, str(error))
+                continue
+            self.products[index].prepare([entries[place] for place in own])
+            self.formulas |= self._formulas(own, 1)
+
+    def _formulas(self, places: Sequence[Place], narrowing: float) -> dict[Place, Formula]:
+        found = {}
+        for place in places:
+            try:
+                found[place] = self.products[place[0]].of(self.entries[place], narrowing)
+            except NoAdjointError as error:
+                self.obstacles.setdefault(place, str(error))
+        return found
+
+    def run(self) -> dict[Place, Estimate]:
+        found = self._evaluated(self.formulas, 1)
+        for cuts in range(1, MOST_CUTS + 1):
+            if not (biased := [at for at, each in found.items() if self._is_biased(at, each)]):
+                break
+            again = self._evaluated(self._formulas(biased, CUT**cuts), CUT**cuts)
+            found |= {at: each for at, each in again.items() if each.stderr < found[at].stderr}
+        self.obstacles = {at: why for at, why in self.obstacles.items() if at not in found}
+        templates: dict[tuple[int, str], Estimate] = {}
+        estimates = {}
+        for place, each in found.items():
+            if (key := (place[0], each.words)) not in templates:
+                estimator = self.whole.estimators[place[0]]
+                templates[key] = self.whole.estimate(estimator, 0, 0, 0, each.words)
+            # Paths that the price's run may have missed are missing from its derivatives too.
+            unseen = self.baselines[place[0]].error_floor / self._scale(place)
+            stderr = max(each.stderr, unseen)
+            estimates[place] = replace(templates[key], value=each.value, stderr=stderr)
+        return estimates
+
+    def _scale(self, place: Place) -> float:
+        return math.prod(each.scale for each in self.entries[place])
+
+    def _is_biased(self, place: Place, found: Found) -> bool:
+        typical = self.baselines[place[0]].typical_payoff / self._scale(place)
+        sizes = found.noise, abs(found.value), typical
+        return all(found.bias > share * size for share, size in zip(TOO_BIASED, sizes, strict=True))
+
+    def _evaluated(self, formulas: Mapping[Place, Formula], narrowing: float) -> dict[Place, Found]:
+        """Run every derivative that the formulas need, and sum them."""
+        centres = {index: self.products[index].centre for index, *_ in formulas}
+        jobs: dict[tuple[Linearisation, bool], list[Direction]]
+        jobs = {(centre, False): [] for centre in centres.values()}
+        columns: dict[Place, list[tuple[Linearisation, bool, int]]] = {}
+        for place, formula in formulas.items():
+            columns[place] = own = []
+            for point, is_wide, direction in formula.derivatives:
+                own.append((point, is_wide, len(jobs.setdefault((point, is_wide), []))))
+                jobs[point, is_wide].append(direction)
+        outcomes = self._outcomes(jobs, narrowing)
+        for index, centre in centres.items():
+            if index not in self.baselines and np.isfinite(outcomes[centre, False].moments).all():
+                self.baselines[index] = self._baseline(index, outcomes[centre, False])
+        sizes, found = self.whole.design.sizes(), {}
+        shares = sizes / sizes.sum()
+        for place, formula in formulas.items():
+            derivatives = [
+                outcomes[x, is_wide].derivatives[:, at] for x, is_wide, at in columns[place]
+            ]
+            with np.errstate(all="ignore"):
+                rows = formula.weights @ derivatives
+                value, *biases = (rows[:, 0] + (rows - rows[:, :1]) @ shares).tolist()
+                noise = math.sqrt((rows[0] - value) ** 2 @ shares / (len(shares) - 1))
+            if place[0] in self.baselines and math.isfinite(value + noise):
+                bias = sum(map(abs, biases)) + self._rounding(place, formula, value)
+                found[place] = Found(value, noise, bias, formula.words)
+            else:
+                self.obstacles[place] = (
+                    "the smoothed payoff or its slope is not finite on some path"
+                )
+        return found
+
+    def _rounding(self, place: Place, formula: Formula, value: float) -> float:
+        if not any(len(each.direction.places) for each in formula.derivatives):
+            return 0.0
+        step = PATHWISE_STEP / NARROWING * self.entries[place][-1].scale
+        size = abs(self.baselines[place[0]].price) * float(abs(formula.weights[0]).sum())
+        return DIRECTION_ERROR * abs(value) + ROUNDING * size / step
+
+    def _outcomes(
+        self, wanted: Mapping[tuple[Linearisation, bool], Sequence[Direction]], narrowing: float
+    ) -> dict[tuple[Linearisation, bool], Outcome]:
+        """Points that have one stepper share one run."""
+        programs = [each.centre.program for each in self.products.values()]
+        rows = max((len(x.code) + 2 * len(x.observations) for x in programs), default=0)
+        runs: dict[int, dict[tuple[Linearisation, bool], Job]] = {}
+        for (point, is_wide), directions in wanted.items():
+            ramps = point.program.ramps
+            numbers = np.append(
+                point.centre.numbers, ramps.numbers(is_wide, narrowing) if ramps else []
+            )
+            jobs = runs.setdefault(id(point.run.simulation.stepper), {})
+            jobs[point, is_wide] = Job(point.program, numbers, directions)
+        found: dict[tuple[Linearisation, bool], Outcome] = {}
+        for jobs in runs.values():
+            simulation = next(iter(jobs))[0].run.simulation
+            found |= dict(zip(jobs, run_jobs(simulation, list(jobs.values()), rows), strict=True))
+        return found
+
+    def _baseline(self, index: int, outcome: Outcome) -> Baseline:
+        estimator, (paths, mean, squares) = self.whole.estimators[index], outcome.moments.tolist()
+        scale = estimator.scale or 1
+        error = math.sqrt(squares / (paths - 1) / paths) / scale
+        amounts: Floats = outcome.amounts / scale - estimator.offset
+        plain = SampleStatistics(
+            mean / scale - estimator.offset, error, paths=int(paths), plain_error=error,
+            unit_means=amounts, control_errors=np.empty((0, len(amounts))),
+        )  # fmt: skip
+        return Baseline.of(self.whole, estimator, plain)

@@ -1,0 +1,62 @@
+"""What `greeks` returns: a dict by name, or a list of them, which converts to a table."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+from mcpy.base import Estimate
+from mcpy.base.optional import imported_pandas
+
+if TYPE_CHECKING:
+    import pandas
+
+COLUMNS = "greek", "entry", "value", "stderr", "method"
+
+
+class Greeks(dict[str, Estimate | list[Estimate]]):
+    """A dict of Greeks by name, as `greeks` returns it. Each is an `Estimate` or a list of them.
+
+    Examples
+    --------
+    >>> import mcpy as mc
+    >>> model = mc.GBM(spot=100, vol=0.2, rate=mc.Curve([1, 2], [0.03, 0.04]))
+    >>> call = mc.European(strike=100, expiry=1.5)
+    >>> found = mc.greeks(call, model, ["delta", "model.rate.values"], paths=1024, seed=1)
+    >>> print(found.to_pandas()[["greek", "entry", "value"]].round(2))
+                   greek entry  value
+    0              delta  None   0.64
+    1  model.rate.values   1.0  25.64
+    2  model.rate.values   2.0  51.27
+    """
+
+    _labels: Mapping[str, Sequence[object]] = {}  # of the entries of each list
+
+    def _rows(self) -> Iterator[tuple[str, object, float, float, str]]:
+        for name, found in self.items():
+            estimates = found if isinstance(found, list) else [found]
+            labels = self._labels.get(name, range(len(estimates)) if found is estimates else [None])
+            for label, each in zip(labels, estimates, strict=True):
+                yield name, label, each.value, each.stderr, each.method
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """Return a table with a row for each estimate.
+
+        Its columns are "greek", "entry", "value", "stderr" and "method". The entry of a list is an
+        asset, a pair of assets, the time of a knot or a dividend, or a quote's (strike, expiry).
+        This method needs pandas, which is otherwise optional.
+        """
+        return _table(list(self._rows()), COLUMNS)
+
+
+class GreeksByProduct(list[Greeks]):
+    """The `Greeks` of each product in a list."""
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """Return their tables as one, whose first column is each "product"'s place in the list."""
+        rows = [(at, *row) for at, each in enumerate(self) for row in each._rows()]
+        return _table(rows, ("product", *COLUMNS))
+
+
+def _table(rows: Sequence[tuple[object, ...]], names: Sequence[str]) -> "pandas.DataFrame":
+    columns = {name: [row[at] for row in rows] for at, name in enumerate(names)}
+    pandas = imported_pandas()
+    return pandas.DataFrame({**columns, "entry": pandas.Series(columns["entry"], dtype=object)})
