@@ -27,6 +27,8 @@ PILOT_VALUES, PILOT_PATHS = 2**19, (256, 4096)  # over all the comparisons, with
 # A conditional formula is as good as a jump if its variance is under this share of the price's on
 # one path in a hundred.
 LEAST_CONDITIONAL_SHARE = 2e-4
+# A feature under so many standard deviations wide is as good as a jump. So many nodes are checked.
+NARROWEST_FEATURE, MOST_CHECKED = 5e-3, 256
 
 _STATE, _LESS, _LESS_EQUAL = int(Op.STATE), int(Op.LESS), int(Op.LESS_EQUAL)
 
@@ -54,7 +56,7 @@ class AdjointProgram:
         numbers = numbers_for(program.graph, model, product._symbolic_fields, self.maturity, float)
         analysis = Analysis(program, numbers, len(model._spots), model._signed)
         if analysis.has_hidden_jumps:
-            raise NoAdjointError("the payoff jumps, or all but jumps, where it makes no comparison")
+            raise NoAdjointError("the payoff jumps where it makes no comparison")
         slots = program.nodes[analysis.using(Op.NUMBER), 4].tolist()
         keys = {slot: key for key, slot in program.graph.slots.items() if type(key) is tuple}
         self.inputs = {cast(tuple[object], keys[slot])[0] for slot in slots if slot in keys}
@@ -74,7 +76,11 @@ class AdjointProgram:
         graph.add((int(Op.OUTPUT), unrolled.output, ABSENT, ABSENT, 0, len(terms.lengths)))
         nodes, dates = graph.arrays(range(len(terms.lengths) + 1))
         self.ramps: Ramps | None = None
-        if simulation.options.conditional and terms.estimator.simulated._is_discontinuous:
+        if not simulation.options.conditional:
+            widths = analysis.narrowest_features().items()
+            own = {unrolled.new[node]: x for node, x in widths if node in unrolled.new}
+            self._check_steepness(own, terms, simulation)
+        elif terms.estimator.simulated._is_discontinuous:
             self._check_conditional_variance(terms, simulation)
         is_random, is_continuous = self._kinds_of_node(simulation)
         is_comparison = np.isin(nodes[:, 0], [_LESS, _LESS_EQUAL])
@@ -83,9 +89,10 @@ class AdjointProgram:
             if period_of(model):
                 raise NoAdjointError("the payoff jumps, and the model's returns are discrete")
             compared = compared[np.argsort(dates[compared], kind="stable")]
+            is_discrete = ~(is_continuous[nodes[compared, 1]] | is_continuous[nodes[compared, 2]])
             is_needed, self.ramps = choose_ramps(
                 self._gaps(compared.tolist(), terms, simulation), nodes[compared, 0] == _LESS,
-                ~(is_continuous[nodes[compared, 1]] | is_continuous[nodes[compared, 2]]), dates[compared],
+                is_discrete, dates[compared],
                 simulation.design.paths,
             )  # fmt: skip
             nodes[compared[is_needed], 0] = Op.RAMP
@@ -121,18 +128,29 @@ class AdjointProgram:
         return self._sampled(graph, gaps, terms, simulation)
 
     def _sampled(
-        self, graph: Graph, outputs: list[int], terms: Terms, simulation: PreparedSimulation
-    ) -> Floats:
+        self, graph: Graph, outputs: list[int], terms: Terms, simulation: PreparedSimulation,
+        most: int = PILOT_PATHS[1],
+    ) -> Floats:  # fmt: skip
         """Return the values of some nodes on the paths of a pilot run."""
         for k, node in enumerate(outputs):
             graph.add((int(Op.OUTPUT), node, ABSENT, ABSENT, k, graph.nodes[node][5]))
         code = assemble(*graph.arrays(range(len(terms.lengths) + 1)))[0]
         order = np.argsort(self.observations[:, 0], kind="stable")
         code = renumbered(code, np.argsort(order))
-        paths = int(np.clip(PILOT_VALUES // len(outputs), *PILOT_PATHS))
+        paths = int(np.clip(PILOT_VALUES // len(outputs), PILOT_PATHS[0], most))
         pilot = simulation.seeded(Design(paths, 1), "pseudo", PILOT_SEED, in_turn=True)
         program = Sweeps(code, self.numbers(terms), np.zeros(self.size), False)
         return pilot.trace_adjoint(program, self.observations[order])
+
+    def _check_steepness(
+        self, widths: dict[int, float], terms: Terms, simulation: PreparedSimulation
+    ) -> None:
+        """Refuse a feature of the payoff that too few paths would land on, given its node."""
+        if nodes := list(widths)[:: len(widths) // MOST_CHECKED + 1]:
+            values = self._sampled(self.graph.extended(), nodes, terms, simulation, PILOT_PATHS[0])
+            low, high = np.quantile(np.nan_to_num(values).clip(-1e100, 1e100), [0.16, 0.84], axis=1)
+            if (NARROWEST_FEATURE * (high - low) / 2 > [widths[each] for each in nodes]).any():
+                raise NoAdjointError("the payoff all but jumps, between two levels that are close")
 
     def _check_conditional_variance(self, terms: Terms, simulation: PreparedSimulation) -> None:
         is_variance = self.observations[:, 1] == Reading.CONDITIONAL_VARIANCE

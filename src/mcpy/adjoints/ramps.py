@@ -14,10 +14,10 @@ from mcpy.adjoints.obstacles import NoAdjointError
 from mcpy.base import Flags, Floats, Indices
 
 # A narrow ramp is WIDTH x paths^-ORDER standard deviations wide, as in the estimation of a density.
-WIDTH, ORDER = 1.5, 1 / 5
+WIDTH, ORDER = 3.3, 1 / 5
 # It is also within INNOVATIONS x paths^-ORDER of the standard deviation that is left to its gap,
 # given that of another date. So many comparisons before it are searched for that date.
-INNOVATIONS, NEIGHBOURS = 8, 4
+INNOVATIONS, NEIGHBOURS = 10, 4
 WIDER = 2  # times a narrow ramp that a wide one is
 FURTHEST_SCORE, SCORE_STEP = 2.2, 0.5  # where and over what range a gap's local scale is measured
 FEWEST_VALUES = 24  # from which a scale can be measured

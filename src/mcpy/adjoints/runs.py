@@ -59,20 +59,13 @@ def run_jobs(simulation: PreparedSimulation, jobs: Sequence[Job], rows: int) -> 
         through_fit.append(bool(used[size + stepper.slots :].any()))
 
     run = simulation.run_adjoint(sweeps, observations, wanted, rows)
-    groups: list[list[Floats]] = [[] for _ in jobs]
+    readers = [_Reader(simulation, *each) for each in zip(jobs, matrices, through_fit, strict=True)]
     with np.errstate(all="ignore"):  # the caller looks for what is not finite
-        for group, sums in enumerate(run):
+        for sums in run:
             parts = np.split(sums, run.loop.columns[1:-1], axis=1)
-            for job, matrix, part, is_fitted, found in zip(
-                jobs, matrices, parts, through_fit, groups, strict=True
-            ):
-                gradient = _gradient(simulation, job, part[:, MOMENT_COLUMNS:], is_fitted, group)
-                derivatives = sum(
-                    (matrix[:, first : first + x.shape[1]] @ x.T).T for first, x in gradient
-                )
-                found.append(np.column_stack([part[:, 1], derivatives]) / part[:, :1])
-    tables = map(np.concatenate, groups)
-    return [Outcome(x[:, 1:], x[:, 0], own) for x, own in zip(tables, run.moments, strict=True)]
+            for reader, part in zip(readers, parts, strict=True):
+                reader.add(part)
+        return [reader.outcome(own) for reader, own in zip(readers, run.moments, strict=True)]
 
 
 def _matrix(directions: Sequence[Direction], width: int) -> "scipy.sparse.csr_matrix":
@@ -82,27 +75,43 @@ def _matrix(directions: Sequence[Direction], width: int) -> "scipy.sparse.csr_ma
     return scipy.sparse.csr_matrix((slopes, places, starts), (len(directions), width))
 
 
-def _gradient(
-    simulation: PreparedSimulation, job: Job, sums: Floats, is_fitted: bool, group: int
-) -> list[tuple[int, Floats]]:
-    """Return the parts of the units' gradient by the coefficients, each after its first place."""
-    size, by_stepper = job.program.size, sums[:, len(job.numbers) :]
-    parts = [(0, sums[:, :size])]
-    if by_stepper.size:
-        simulation.stepper.finish(by_stepper)
-        parts.append((size, by_stepper))
-    if is_fitted:
-        by_inputs = _by_fit_inputs(simulation, by_stepper, group)
-        parts.append((size + simulation.stepper.slots, by_inputs))
-    return parts
+class _Reader:
+    """Carries the sums of one job's units along its directions, a few units at a time."""
 
+    def __init__(
+        self, simulation: PreparedSimulation, job: Job, matrix: "scipy.sparse.csr_matrix",
+        through_fit: bool,
+    ) -> None:  # fmt: skip
+        self.simulation, self.job, self.matrix = simulation, job, matrix
+        self.members = fitted_members(simulation.model) if through_fit else []
+        self.groups: list[Floats] = []  # each unit's count, sum and derivatives
+        self.by_outputs: list[list[Floats]] = [[] for _ in self.members]  # of each one's fit
 
-def _by_fit_inputs(simulation: PreparedSimulation, by_stepper: Floats, group: int) -> Floats:
-    members, lengths = fitted_members(simulation.model), simulation.grid.lengths
-    scheme = simulation.options.scheme
-    seed = int(np.random.SeedSequence([*simulation.key, group]).generate_state(1)[0])
-    kernels = [x for x in simulation.stepper.leaves() if isinstance(x[1], members[0]._kernel_base)]
-    return np.hstack([
-        member._by_fit_inputs(by_stepper[:, first : first + kernel.slots], lengths, scheme, seed)
-        for member, (first, kernel) in zip(members, kernels, strict=True)
-    ])  # fmt: skip
+    def _along(self, first: int, gradient: Floats) -> Floats:
+        """Return the derivatives that come from the coefficients that start at this place."""
+        places = self.matrix.indices
+        used = np.unique(places[(places >= first) & (places < first + gradient.shape[1])])
+        return np.asarray(self.matrix[:, used] @ gradient[:, used - first].T).T
+
+    def add(self, sums: Floats) -> None:
+        stepper, size = self.simulation.stepper, self.job.program.size
+        derivatives = self._along(0, sums[:, MOMENT_COLUMNS : MOMENT_COLUMNS + size])
+        if (by_stepper := sums[:, MOMENT_COLUMNS + len(self.job.numbers) :]).size:
+            stepper.finish(by_stepper)
+            derivatives += self._along(size, by_stepper)
+        self.groups.append(np.column_stack([sums[:, :2], derivatives]))
+        lengths, scheme = self.simulation.grid.lengths, self.simulation.options.scheme
+        leaves = iter(stepper.leaves())
+        for member, found in zip(self.members, self.by_outputs, strict=True):
+            first, kernel = next(x for x in leaves if isinstance(x[1], member._kernel_base))
+            own = by_stepper[:, first : first + kernel.slots]
+            found.append(member._by_fit_outputs(own, lengths, scheme))
+
+    def outcome(self, moments: Floats) -> Outcome:
+        table = np.concatenate(self.groups)
+        if self.members:
+            seed = int(np.random.SeedSequence(self.simulation.key).generate_state(1)[0])
+            pairs = zip(self.members, self.by_outputs, strict=True)
+            by_inputs = np.hstack([x._by_fit_inputs(np.concatenate(own), seed) for x, own in pairs])
+            table[:, 2:] += self._along(self.matrix.shape[1] - by_inputs.shape[1], by_inputs)
+        return Outcome(table[:, 2:] / table[:, :1], table[:, 1] / table[:, 0], moments)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mccore._brief import brief
 from mcpy.base.arrays import Floats
 
 WHOLE_ARRAYS = ". It gets every path at once, so use np.maximum, np.where, np.exp and the like."
@@ -20,7 +21,7 @@ def checked_call(
     The `arguments` are passed by position. The amounts must have one of the `shapes`, in which -1
     allows any length. The keys of both mappings are for error messages.
     """
-    name = f"{field} {getattr(function, '__name__', repr(function))}"
+    name = f"{field} {getattr(function, '__name__', None) or brief(function)}"
     try:
         given = function(*arguments.values())
     except Exception as error:

@@ -37,6 +37,7 @@ class SimulationOptions(NamedTuple):
     replicates: int | None = None  # if the user has chosen their number
     steps: int | None = None
     refinement: int | None = None  # multiplies the default steps. None leaves it to a pilot run
+    by_quote: bool = False  # must the steps resolve the move of a single quote of a surface?
     basis: Basis = "auto"
     seed: int = 0
     workers: Workers = Workers(1)

@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple, cast
 
 import numpy as np
 
 from mcpy.base.observables import has_random_rates, markov_rows
 from mcpy.engine.options import SimulationOptions
-from mcpy.market.dates import StepDensity, TimeGrid, make_grid, split, split_by
+from mcpy.market.dates import StepDensity, TimeGrid, make_grid, split, split_by, with_steps
 from mcpy.models import Model, dividends_until
-from mcpy.models.capabilities import BrownianBridge, StepRules, usual_steps
+from mcpy.models.capabilities import BrownianBridge, StepRules, fitted_members, usual_steps
 from mcpy.products import EarlyExercise, Product
 from mcpy.products.capabilities import ContinuousMonitoring, clearance_of, draws_of, is_continuous
 from mcpy.products.compatibility import has_exact_bridges
@@ -126,6 +127,10 @@ def choose_grid(
 ) -> tuple[TimeGrid, list[str]]:
     """Return the time grid, and any warning about it."""
     grid, too_few = draft_grid(model, options, events, paths)
+    if options.by_quote and grid.lengths.size:
+        dates = np.unique(np.append(0, np.cumsum(grid.lengths))[grid.indices])
+        runs = [ends for each in fitted_members(model) for ends in each._quote_steps(dates)]
+        grid = reduce(with_steps, runs, grid)
     check_steps(model, options, grid)
     if not too_few:
         return grid, []

@@ -89,3 +89,18 @@ def split_by(grid: TimeGrid, parts: Indices, density: StepDensity) -> TimeGrid:
     cuts = np.interp(ticks, clock, times)
     cuts[counts] = ends
     return TimeGrid(np.diff(cuts), counts[grid.indices])
+
+
+def with_steps(grid: TimeGrid, ends: Floats) -> TimeGrid:
+    """Put in the steps between these rising `ends`, as far as the grid's own are longer there.
+
+    The last end is one of the event dates, all of which stay.
+    """
+    times = np.append(0, np.cumsum(grid.lengths))
+    own = grid.lengths[np.searchsorted(times[1:-1], ends[:-1], "right")]
+    if not (ends := ends[:-1][np.diff(ends) < own]).size:
+        return grid
+    events = times[grid.indices]
+    is_replaced = (times > ends[0]) & (times < ends[-1])
+    lengths, indices = make_grid([*events, *times[~is_replaced], *ends], None)
+    return TimeGrid(lengths, indices[: len(events)])

@@ -43,12 +43,24 @@ class Fitted(Model):
         """The numbers of which the fit is a function."""
 
     @abstractmethod
+    def _quote_steps(self, dates: Floats) -> list[Floats]:
+        """Runs of short steps, by their ends, that a quote's vega needs on these event dates."""
+
+    @abstractmethod
     def _keep_fit_of(self, original: "Fitted") -> bool:
         """Let a newly bumped model use another's fit, if it differs only in the `_fit_inputs`."""
 
     @abstractmethod
-    def _by_fit_inputs(self, by_kernel: Floats, lengths: Floats, scheme: str, seed: int) -> Floats:
-        """Turn rows of gradients by the kernel's coefficients into those by the `_fit_inputs`."""
+    def _by_fit_outputs(self, by_kernel: Floats, lengths: Floats, scheme: str) -> Floats:
+        """Turn rows of gradients by the kernel's coefficients into shorter ones, by the fit."""
+
+    @abstractmethod
+    def _by_fit_inputs(self, by_outputs: Floats, seed: int) -> Floats:
+        """Turn all the rows that `_by_fit_outputs` has given into gradients by the `_fit_inputs`."""
+
+    @abstractmethod
+    def _flow_variance(self, lengths: Floats, scheme: str) -> float:
+        """Roughly the variance of ln of the slope of a path's last price by its first."""
 
 
 class LognormalCase(Model):

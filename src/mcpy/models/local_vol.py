@@ -28,8 +28,8 @@ from mcpy.models.capabilities import (
 from mcpy.models.drivers import Driver, volatility_drivers
 from mcpy.models.equity import Equity
 from mcpy.models.leverage import Leverage
-from mcpy.models.leverage_adjoint import LeverageAdjoint
-from mcpy.models.local_steps import local_density
+from mcpy.models.leverage_adjoint import LeverageAdjoint, through_particles
+from mcpy.models.local_steps import local_density, quote_steps
 from mcpy.models.model import StepperRequest, span
 from mcpy.models.step_tables import ByVariances, StepTables, Variances
 from mcpy.models.variance_factor import Factor
@@ -147,12 +147,15 @@ class SurfaceModel(Equity, BrownianBridge, Driven, StepRules, Fitted):
         """A store that every model with the same `_variances` shares."""
 
     @abstractmethod
-    def _add_gradient(self, gradient: Floats, parts: Iterable[ByVariances], seed: int) -> None:
-        """Add to rows of gradients by the surface's pieces, given those by the `_variances`."""
+    def _by_variances(self, gradient: Floats, parts: Iterable[ByVariances]) -> Floats:
+        """Return `_by_fit_outputs`, whose first columns add to this gradient by the pieces."""
 
     @property
     def _fit_inputs(self) -> Floats:
         return np.append(self.surface._quotes.implied_vol, self.surface._quotes._moneyness)
+
+    def _quote_steps(self, dates: Floats) -> list[Floats]:
+        return quote_steps(self.surface._solution, dates)
 
     def _keep_fit_of(self, original: Fitted) -> bool:
         surface = cast(SurfaceModel, original).surface
@@ -161,13 +164,18 @@ class SurfaceModel(Equity, BrownianBridge, Driven, StepRules, Fitted):
         vars(self.surface)["_solution"] = surface._solution
         return True
 
-    def _by_fit_inputs(self, by_kernel: Floats, lengths: Floats, scheme: str, seed: int) -> Floats:
-        solution, found = self.surface._solution, self._tables(lengths, scheme)
-        gradient = np.zeros((len(by_kernel), solution.local_vols.offsets[-1]))
+    def _by_fit_outputs(self, by_kernel: Floats, lengths: Floats, scheme: str) -> Floats:
+        local_vols, found = self.surface._solution.local_vols, self._tables(lengths, scheme)
+        gradient = np.zeros((len(by_kernel), local_vols.offsets[-1]))
         by_today = 2 * self._variance_rows[-1].today * by_kernel[:, -1:]
-        solution.local_vols.add_gradient(gradient, 0, np.zeros(1), by_today)
-        self._add_gradient(gradient, found.reverse(by_kernel[:, : found.tables.size]), seed)
-        return solution.by_quotes(gradient, len(self.surface._quotes))
+        local_vols.add_gradient(gradient, 0, np.zeros(1), by_today)
+        return self._by_variances(gradient, found.reverse(by_kernel[:, : found.tables.size]))
+
+    def _by_fit_inputs(self, by_outputs: Floats, seed: int) -> Floats:
+        return self.surface._solution.by_quotes(by_outputs, len(self.surface._quotes))
+
+    def _flow_variance(self, lengths: Floats, scheme: str) -> float:
+        return self._tables(lengths, scheme).flow_variance
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -208,11 +216,12 @@ class LocalVol(SurfaceModel, GaussianDraws):
     def _kept_tables(self) -> dict[object, object]:
         return self.surface._solution.kept_tables
 
-    def _add_gradient(self, gradient: Floats, parts: Iterable[ByVariances], seed: int) -> None:
+    def _by_variances(self, gradient: Floats, parts: Iterable[ByVariances]) -> Floats:
         found = self.surface._solution.local_vols
         for number, x, by_variances in parts:
             by_log_vols = by_variances[:, 0] * (2 * found.pieces[number].at(x) ** 2)
             found.add_gradient(gradient, number, x, by_log_vols)
+        return gradient
 
     def _kernel(self, request: StepperRequest, growth: Floats) -> Stepper:
         return LocalVolatility(*self._plan(request, growth, np.ones(len(growth) + 1)))
@@ -326,8 +335,11 @@ class StochasticLocalVol(SurfaceModel):
     def _kept_tables(self) -> dict[object, object]:
         return self._leverage.kept_tables
 
-    def _add_gradient(self, gradient: Floats, parts: Iterable[ByVariances], seed: int) -> None:
-        LeverageAdjoint(self._leverage, gradient, seed).add(parts)
+    def _by_variances(self, gradient: Floats, parts: Iterable[ByVariances]) -> Floats:
+        return LeverageAdjoint(self._leverage, gradient).with_means(parts)
+
+    def _by_fit_inputs(self, by_outputs: Floats, seed: int) -> Floats:
+        return super()._by_fit_inputs(through_particles(self._leverage, by_outputs, seed), seed)
 
     def _kernel(self, request: StepperRequest, growth: Floats) -> Stepper:
         factor, times = self._factor_process, np.append(0, np.cumsum(request.lengths))

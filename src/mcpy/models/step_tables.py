@@ -7,6 +7,7 @@ sampled.
 """
 
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -93,6 +94,16 @@ class StepTables:
                 self.along[kind] += time * final[kind]
         self.tables = tables_of(self.moneyness, self.along, final, is_euler)
         self.columns = numbers.astype(float), scales[numbers], lengths / typical[numbers]
+
+    @cached_property
+    def flow_variance(self) -> float:
+        """The sum over the steps of the mean square of the slope of the shock's size."""
+        numbers, _, stretches = self.columns
+        std_devs = np.sqrt(self.tables[..., 0] ** 2 + self.tables[..., 2])
+        gaps, x = np.diff(self.moneyness), (self.moneyness[:, 1:] + self.moneyness[:, :-1]) / 2
+        weights = gaps * np.exp(-((SCALE * x / x[:, 3 * TABLE_CELLS // 4, None]) ** 2) / 2)
+        squares = np.average((np.diff(std_devs) / gaps) ** 2, axis=1, weights=weights)
+        return float(squares[numbers.astype(np.intp)] @ stretches)
 
     def reverse(self, by_tables: Floats) -> Iterator[ByVariances]:
         """Take rows of gradients by the tables back to those by the variances."""

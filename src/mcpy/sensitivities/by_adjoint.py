@@ -31,7 +31,7 @@ FITTED_UNITS = 32  # of independent paths, where each unit's gradient must go ba
 DIRECTION_ERROR = 1e-8  # the relative error of a direction, beside that of rounding
 # The ramps and gamma's step are cut by this factor, up to so many times, while a bias is over
 # these multiples of the noise, of the Greek, and of a typical payoff over the field's scale.
-CUT, MOST_CUTS, TOO_BIASED = 4, 3, (3, 0.01, 1e-4)
+CUT, MOST_CUTS, TOO_BIASED = 4, 3, (2, 2e-3, 1e-4)
 
 Place = tuple[int, int, int]  # of a product, of one of its Greeks, and of an entry of that
 Entries = Mapping[Place, tuple[Bump, ...]]

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple, cast
 
+from mcpy.market.dates import DATE_ROUNDING
 import numpy as np
 
 from mcpy.adjoints.obstacles import NoAdjointError
@@ -209,4 +210,6 @@ class Linearisation:
 
 
 def _interpolated(before: Floats, after: Floats, date: float) -> float:
+    if abs(date - before[-1]) <= DATE_ROUNDING * date:  # a trace takes such dates for one
+        return float(after[-1])
     return float(np.interp(date, before, after))

@@ -23,17 +23,19 @@ from mcpy.sensitivities.names import Names
 from mcpy.sensitivities.scenarios import Scenarios
 from mcpy.sensitivities.thresholds import Thresholds
 
-# Richardson's rule for the narrow ramps and the wide, and then the bias that it would leave if the
-# bias were of first order, as where a density has a kink.
+# Richardson's rule for the narrow ramps and the wide, and then what counts as its bias. A bias of
+# first order, as where one comparison is made twice, would leave twice the rule's correction. That
+# is then under two standard errors.
 _GAIN = 1 / (WIDER**2 - 1)
 SHARP = np.ones((1, 1))
-BY_WIDTH = np.array([[1 + _GAIN, -_GAIN], [2 * _GAIN, -2 * _GAIN]])
+BY_WIDTH = np.array([[1 + _GAIN, -_GAIN], [1.2 * _GAIN, -1.2 * _GAIN]])
 # With ramps or a fit, gamma's step is this share of the scale for 1,000 paths, and more paths
 # shorten it by this power. This share of the outer points' correction then counts as its error.
 ROUGH_STEP, ROUGH_ORDER, CORRECTION_SHARE = 0.3, 1 / 9, 0.5
 # Theta's adjoint is noisy if the first date is within this share of the last. The pricing equation
 # then gives it from the gammas, if there are no more assets than this.
 SHORT_FIRST_STEP, MOST_GAMMAS = 1 / 16, 6
+BY_DELTAS = "from adjoint deltas on common random numbers"
 
 
 class Derivative(NamedTuple):
@@ -89,7 +91,7 @@ class Formulas:
 
     def _first(self, direction: Direction) -> Formula:
         if not self.has_ramps:
-            return Formula([Derivative(self.centre, False, direction)], SHARP, "adjoint")
+            return Formula([Derivative(self.centre, False, direction)], SHARP, "adjoint, pathwise")
         derivatives = [Derivative(self.centre, is_wide, direction) for is_wide in (False, True)]
         return Formula(derivatives, BY_WIDTH, "adjoint with smoothed comparisons")
 
@@ -110,7 +112,7 @@ class Formulas:
             Derivative(point, is_central and self.has_ramps and at > 2, _direction(point, other))
             for at, point in enumerate(points)
         ]
-        return Formula(derivatives, np.vstack([weights, error_weights]), "from adjoint deltas")
+        return Formula(derivatives, np.vstack([weights, error_weights]), BY_DELTAS)
 
     def _stencil(self, bump: Bump, narrowing: float) -> tuple[Stencil, list[Linearisation]]:
         run, centre, direction = self.run, self.centre, _direction(self.centre, bump)

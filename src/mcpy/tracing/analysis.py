@@ -23,6 +23,7 @@ WINDOWS = Op.OPEN_LOW, Op.OPEN_HIGH, Op.OPEN_TOUCH
 _ADDITIVE = Op.ADD, Op.SUBTRACT, Op.OUTPUT
 _PRODUCTS = Op.MULTIPLY, Op.OR, Op.NOT
 MOST_LEVELS = 4  # that are followed through any one node
+LEVEL_ROUNDING = 1e-12  # levels this close, relative to their size, are one
 
 
 class Level(NamedTuple):
@@ -119,19 +120,32 @@ class Analysis:
     @property
     def has_jumps(self) -> bool:
         """Does the payoff jump, or all but jump? A barrier's flag is not counted."""
-        return bool((self.using(*COMPARISONS) & self.is_random).any() or self.has_hidden_jumps)
-
-    @property
-    def has_hidden_jumps(self) -> bool:
-        """Does it jump with no comparison: by a floor, by x / |x|, or between two close kinks?"""
-        nodes = self.program.nodes
-        signs = self.using(Op.DIVIDE) & (nodes[nodes[:, 2], 0] == Op.ABSOLUTE)
-        if ((self.using(Op.FLOOR) | signs) & self.is_random).any():
+        if (self.using(*COMPARISONS) & self.is_random).any() or self.has_hidden_jumps:
             return True
         return any(
             a.node == b.node and 0 < b.value - a.value < STEEP * abs(a.value)
-            for a, b in pairwise(sorted(each for each in self.levels if not each.is_jump))
+            for a, b in pairwise(sorted(self.levels))
         )
+
+    @property
+    def has_hidden_jumps(self) -> bool:
+        """Does it jump with no comparison, by a floor or by x / |x|?"""
+        nodes = self.program.nodes
+        signs = self.using(Op.DIVIDE) & (nodes[nodes[:, 2], 0] == Op.ABSOLUTE)
+        return bool(((self.using(Op.FLOOR) | signs) & self.is_random).any())
+
+    def narrowest_features(self) -> dict[int, float]:
+        """Return the least distance between two levels of each node, or over which it turns.
+
+        A normal distribution function turns from -1 to 1, and so does a logistic one.
+        """
+        arguments = self.program.nodes[self.using(Op.NORMAL_CDF, Op.EXP) & self.is_random, 1]
+        turns = [Level(node, x, False) for node in arguments.tolist() for x in (-1.0, 1.0)]
+        found: dict[int, float] = {}
+        for a, b in pairwise(sorted([*self.levels, *turns])):
+            if a.node == b.node and (gap := b.value - a.value) > LEVEL_ROUNDING * abs(a.value):
+                found[a.node] = min(gap, found.get(a.node, gap))
+        return found
 
     def thresholds(self, size: int) -> list[int]:
         """Return the random comparisons, barriers and kinks among the first so many nodes.
