@@ -59,8 +59,8 @@ class Fitted(Model):
         """Turn all the rows that `_by_fit_outputs` has given into gradients by the `_fit_inputs`."""
 
     @abstractmethod
-    def _flow_variance(self, lengths: Floats, scheme: str) -> float:
-        """Roughly the variance of ln of the slope of a path's last price by its first."""
+    def _flow_tail(self, lengths: Floats, scheme: str) -> float:
+        """Roughly ln of the fourth moment of the slope of a path's last price by its first."""
 
 
 class LognormalCase(Model):

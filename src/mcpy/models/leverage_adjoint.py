@@ -24,6 +24,7 @@ ALL_PARTICLES, FEWEST_PARTICLES = 2**16, 2048  # over all the rows, and for each
 # step. So it is smoothed by Whittaker's method, with a penalty on its second differences. The next
 # penalty is tried if a gradient grows to so many times the largest that was given.
 SMOOTHINGS, MOST_FEEDBACK = (3e5, 1e7, 1e9), 10
+LARGEST_ADJOINT = 100  # times the mean size of the particles' adjoints, at which each is capped
 LEAST_REST = 0.05  # of the local variance, that V does not scale
 MOST_HELD = 2**22  # numbers in a stretch of the particles' states, unless the steps are very many
 
@@ -44,7 +45,7 @@ class LeverageAdjoint:
         return np.hstack([self.gradient, *(self.by_means[each] for each in numbers)])
 
     def reverse(self, seed: int, smoothing: float) -> bool:
-        """Take the gradients by the means into that by the pieces. Return whether noise stays low."""
+        """Take the gradients by the means into that by the pieces. Return False to give up."""
         size = TILE_PATHS * (max(ALL_PARTICLES // self.rows, FEWEST_PARTICLES) // TILE_PATHS)
         adjoints = np.zeros((self.rows * size // TILE_PATHS, TILE_PATHS))
         given = np.zeros(len(self.by_means) + 1)  # the sizes of the gradients before any feedback
@@ -53,7 +54,7 @@ class LeverageAdjoint:
         for number, step, state in self._backwards(len(self.by_means), len(adjoints), seed):
             before, after = self.snapshots[number : number + 2]
             by_means = self.by_means.pop(number + 1)
-            if not np.linalg.norm(by_means) <= MOST_FEEDBACK * given.max():
+            if smoothing < SMOOTHINGS[-1] and np.linalg.norm(by_means) > MOST_FEEDBACK * given.max():
                 return False
             weights = _per_particle(by_means, after.counts, smoothing) * (after.counts.sum() / size)
             by_sums = weights / self.leverage.factor.mean(np.array(after.time))
@@ -61,6 +62,8 @@ class LeverageAdjoint:
             by_kernel = particles.reverse(
                 step.stepper, state, seed + number, adjoints, by_bins, step.scale
             )
+            bound = LARGEST_ADJOINT * np.abs(adjoints).mean()
+            np.clip(adjoints, -bound, bound, out=adjoints)
             x = nodes_of(step.scale)
             by_table = by_kernel[:, : 5 * len(x)].reshape(self.rows, len(x), 5)
             by_parts = (after.time - before.time) * reverse_table(x, step.along, by_table)
@@ -113,15 +116,15 @@ class LeverageAdjoint:
 
 
 def through_particles(leverage: Leverage, gradients: Floats, seed: int) -> Floats:
-    """Return the whole gradients by the pieces, given those of `with_means`, or NaN if it fails."""
+    """Return the whole gradients by the pieces, given those of `with_means`."""
     width = leverage.surface.local_vols.offsets[-1]
     by_means = gradients[:, width:].reshape(len(gradients), -1, CELLS + 1).swapaxes(0, 1)
     for smoothing in SMOOTHINGS:
         adjoint = LeverageAdjoint(leverage, gradients[:, :width].copy())
         adjoint.by_means.update(enumerate(by_means.copy(), 1))
         if adjoint.reverse(seed % 2**31, smoothing):
-            return adjoint.gradient
-    return np.full((len(gradients), width), np.nan)
+            break
+    return adjoint.gradient
 
 
 def _per_particle(by_means: Floats, counts: Floats, smoothing: float) -> Floats:

@@ -174,8 +174,8 @@ class SurfaceModel(Equity, BrownianBridge, Driven, StepRules, Fitted):
     def _by_fit_inputs(self, by_outputs: Floats, seed: int) -> Floats:
         return self.surface._solution.by_quotes(by_outputs, len(self.surface._quotes))
 
-    def _flow_variance(self, lengths: Floats, scheme: str) -> float:
-        return self._tables(lengths, scheme).flow_variance
+    def _flow_tail(self, lengths: Floats, scheme: str) -> float:
+        return self._tables(lengths, scheme).flow_tail
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -340,6 +340,10 @@ class StochasticLocalVol(SurfaceModel):
 
     def _by_fit_inputs(self, by_outputs: Floats, seed: int) -> Floats:
         return super()._by_fit_inputs(through_particles(self._leverage, by_outputs, seed), seed)
+
+    def _flow_tail(self, lengths: Floats, scheme: str) -> float:
+        unevenness = float(self._factor_process.unevenness(np.array(lengths.sum())))
+        return super()._flow_tail(lengths, scheme) * unevenness**2
 
     def _kernel(self, request: StepperRequest, growth: Floats) -> Stepper:
         factor, times = self._factor_process, np.append(0, np.cumsum(request.lengths))

@@ -20,6 +20,7 @@ from mcpy.market.curves import SUM_ROUNDING
 SCALE, LEAST_SCALE = 1.5, 1e-6  # half of a table's nodes lie within so many standard deviations
 SKEW_LIMIT = 0.3  # of c / b, so that a step still rises with its shock on almost all paths
 LENGTH_CLASSES = 8  # to each doubling. Steps whose lengths are in one class share a table.
+QUADRATURE_POINTS = 7
 LARGEST_GAP = 30  # in moneyness, between two nodes, so that no exponential overflows
 
 
@@ -96,14 +97,22 @@ class StepTables:
         self.columns = numbers.astype(float), scales[numbers], lengths / typical[numbers]
 
     @cached_property
-    def flow_variance(self) -> float:
-        """The sum over the steps of the mean square of the slope of the shock's size."""
-        numbers, _, stretches = self.columns
-        std_devs = np.sqrt(self.tables[..., 0] ** 2 + self.tables[..., 2])
-        gaps, x = np.diff(self.moneyness), (self.moneyness[:, 1:] + self.moneyness[:, :-1]) / 2
-        weights = gaps * np.exp(-((SCALE * x / x[:, 3 * TABLE_CELLS // 4, None]) ** 2) / 2)
-        squares = np.average((np.diff(std_devs) / gaps) ** 2, axis=1, weights=weights)
-        return float(squares[numbers.astype(np.intp)] @ stretches)
+    def flow_tail(self) -> float:
+        """The logarithm of the fourth moment of the slope of a path's last moneyness by its first.
+
+        It is found by quadrature, from the last step back, with any V at its mean.
+        """
+        scores, weights = np.polynomial.hermite_e.hermegauss(QUADRATURE_POINTS)
+        scores, weights = scores[:, None], weights / weights.sum()
+        nodes, moments = np.zeros(1), np.ones(1)
+        for number, stretch in zip(self.columns[0][::-1], self.columns[2][::-1], strict=True):
+            x, (std_devs, skews, others, *_) = self.moneyness[int(number)], self.tables[int(number)].T
+            q = stretch * (std_devs**2 + others)
+            ends = x + np.sqrt(q) * scores + skews * q * (scores**2 - 1) - q / 2
+            squares = np.square(np.diff(ends) / np.diff(x))
+            later = np.interp((ends[:, 1:] + ends[:, :-1]) / 2, nodes, moments)
+            nodes, moments = (x[1:] + x[:-1]) / 2, np.minimum(weights @ (squares**2 * later), 1e100)
+        return float(np.log(np.interp(0, nodes, moments) + 1e-100))
 
     def reverse(self, by_tables: Floats) -> Iterator[ByVariances]:
         """Take rows of gradients by the tables back to those by the variances."""

@@ -51,6 +51,10 @@ class Greek(NamedTuple):
         return 2 if self.name.endswith("gamma") and "." not in self.name else 1
 
     @property
+    def is_by_quote(self) -> bool:
+        return any(edit.shift is edits.by_quote for each in self.bumps[:1] for edit in each.edits)
+
+    @property
     def entries(self) -> list[tuple[Bump, ...]]:
         """The bumps by which each of its estimates is a derivative."""
         if self.name == "cross_gamma":

@@ -1,7 +1,7 @@
 """Estimate the Greeks of some products by adjoints, on shared paths."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -28,6 +28,8 @@ from mcpy.sensitivities.edits import Position
 from mcpy.sensitivities.formulas import Formula, Formulas
 
 FITTED_UNITS = 32  # of independent paths, where each unit's gradient must go back through a fit
+# Beyond this `_flow_tail`, a few rare paths carry much of each derivative, and a run may miss them.
+HEAVIEST_TAIL = 20
 DIRECTION_ERROR = 1e-8  # the relative error of a direction, beside that of rounding
 # The ramps and gamma's step are cut by this factor, up to so many times, while a bias is over
 # these multiples of the noise, of the Greek, and of a typical payoff over the field's scale.
@@ -67,8 +69,9 @@ class Adjoints:
 
     def __init__(
         self, request: PricingRequest, estimators: Sequence[Estimator], paths: int,
-        starts: Sequence[Position], entries: Entries,
+        starts: Sequence[Position], entries: Entries, essential: Container[Place],
     ) -> None:  # fmt: skip
+        """Where a path's slope has a heavy tail, only the `essential` entries take the adjoint."""
         request = request._replace(options=request.options._replace(control=False))
         run = PricingRun.prepare(request, estimators, paths, common=True)
         self.whole = run.in_turn(FITTED_UNITS if fitted_members(request.model) else REPLICATES)
@@ -76,7 +79,10 @@ class Adjoints:
         self.products, self.baselines = dict[int, Formulas](), dict[int, Baseline]()
         self.formulas: dict[Place, Formula] = {}
         places: dict[int, list[Place]] = {}
-        for place in entries:
+        lengths, scheme = self.whole.simulation.grid.lengths, request.options.scheme
+        tails = (each._flow_tail(lengths, scheme) for each in fitted_members(request.model))
+        self.is_rough = max(tails, default=0) > HEAVIEST_TAIL
+        for place in (each for each in entries if each in essential or not self.is_rough):
             places.setdefault(place[0], []).append(place)
         for index, own in places.items():
             try:

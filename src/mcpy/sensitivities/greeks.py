@@ -120,7 +120,7 @@ def greeks(
     wanted = [Wanted.of(Names(each, model), names) for each in products]
     if scheme == "auto" and (needed := _scheme_for_bumps(request, wanted)):
         request = requested(scheme=needed)
-    if any(greek.name.endswith(".surface") for each in wanted for greek in each.greeks):
+    if any(greek.is_by_quote for each in wanted for greek in each.greeks):
         request = request._replace(options=request.options._replace(by_quote=True))
     runs = runs_needed(request, wanted, method) / BUDGET_IN_PRICES
     run = partial(estimate_greeks, wanted, method, paths is None and tol is None)

@@ -25,6 +25,11 @@ RUNS_PER_BUMP, ADJOINT_RUNS = (
     3,
 )  # the rough cost in prices of a difference, and of an adjoint run
 MOST_NAMED = 4  # Greeks, in a warning
+ROUGH = (
+    "the model's volatility is so rough in the spot that a few rare paths carry much of each "
+    "adjoint, whose error bars are then often too narrow. Noisy quotes get a smoother fit if "
+    "they have `bid_vol` and `ask_vol`, and a leverage is smoother at a lower `sigma`."
+)
 
 
 class Wanted(NamedTuple):
@@ -139,12 +144,13 @@ class _Job:
         if not entries:
             return
         starts = [each.start for each in self.wanted]
-        adjoints = Adjoints(request, estimators, self.paths, starts, entries)
+        essential = {place for place in entries if is_forced or self.greek(place).is_by_quote}
+        adjoints = Adjoints(request, estimators, self.paths, starts, entries, essential)
         refuse(adjoints.obstacles)
         self.found |= adjoints.run()
         refuse(adjoints.obstacles)
         self._fill_unused(adjoints.whole)
-        self.warnings += adjoints.whole.warnings
+        self.warnings += adjoints.whole.warnings + [ROUGH] * bool(adjoints.is_rough and self.found)
         self.baselines |= adjoints.baselines
 
     def by_differences(self) -> None:
