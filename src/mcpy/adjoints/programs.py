@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple, cast
 
+from mcpy.adjoints.windows import Windows
 import numpy as np
 
 from mccore.adjoint import Reading
@@ -15,7 +16,7 @@ from mcpy.base import Flags, Floats, Indices
 from mcpy.engine.design import Design
 from mcpy.engine.simulation import PreparedSimulation
 from mcpy.estimators.estimator import Estimator
-from mcpy.models.capabilities import BrownianBridge, period_of
+from mcpy.models.capabilities import BrownianBridge, asset_variances, period_of
 from mcpy.products.inputs import numbers_for
 from mcpy.products.symbolic import HasTerms
 from mcpy.tracing.analysis import Analysis
@@ -29,6 +30,8 @@ PILOT_VALUES, PILOT_PATHS = 2**19, (256, 4096)  # over all the comparisons, with
 LEAST_CONDITIONAL_SHARE = 2e-4
 # A feature under so many standard deviations wide is as good as a jump. So many nodes are checked.
 NARROWEST_FEATURE, MOST_CHECKED = 5e-3, 256
+# A bridge is still if it has under this share of the usual variance. At most this share may be.
+STILL_VARIANCE, MOST_STILL, CHECKED_BRIDGES = 2e-3, 0.05, 32
 
 _STATE, _LESS, _LESS_EQUAL = int(Op.STATE), int(Op.LESS), int(Op.LESS_EQUAL)
 
@@ -82,6 +85,8 @@ class AdjointProgram:
             self._check_steepness(own, terms, simulation)
         elif terms.estimator.simulated._is_discontinuous:
             self._check_conditional_variance(terms, simulation)
+        if unrolled.windows:
+            self._check_bridges(unrolled.windows, terms, simulation)
         is_random, is_continuous = self._kinds_of_node(simulation)
         is_comparison = np.isin(nodes[:, 0], [_LESS, _LESS_EQUAL])
         is_comparison &= reachable(nodes, [unrolled.output]) & np.append(is_random, False)
@@ -151,6 +156,17 @@ class AdjointProgram:
             low, high = np.quantile(np.nan_to_num(values).clip(-1e100, 1e100), [0.16, 0.84], axis=1)
             if (NARROWEST_FEATURE * (high - low) / 2 > [widths[each] for each in nodes]).any():
                 raise NoAdjointError("the payoff all but jumps, between two levels that are close")
+
+    def _check_bridges(self, windows: Windows, terms: Terms, simulation: PreparedSimulation) -> None:
+        """Refuse barriers that a price often crosses by its drift or its jumps alone."""
+        model, horizon = simulation.model, terms.estimator.horizon
+        if not (keys := list(windows.crossed)[:: len(windows.crossed) // CHECKED_BRIDGES + 1]):
+            return
+        nodes, (steps, assets) = [windows.bridges[x].variance.node for x in keys], np.array(keys).T
+        found = self._sampled(self.graph.extended(), nodes, terms, simulation, PILOT_PATHS[0])
+        usual = np.array(asset_variances(model, horizon))[assets] * terms.lengths[steps - 1] / horizon
+        if np.mean(found < STILL_VARIANCE * usual[:, None]) > MOST_STILL:
+            raise NoAdjointError("the price is often too still for a bridge to smooth a barrier")
 
     def _check_conditional_variance(self, terms: Terms, simulation: PreparedSimulation) -> None:
         is_variance = self.observations[:, 1] == Reading.CONDITIONAL_VARIANCE

@@ -80,6 +80,7 @@ class Windows:
         ]
         self.bridges: dict[tuple[int, int], Bridge] = {}
         self.sampled: dict[tuple[int, int], int] = {}  # the direction of each step's extreme
+        self.crossed: dict[tuple[int, int], None] = {}  # the bridges whose probabilities are taken
         self.running: dict[tuple[int, ...], list[Value]] = {}  # each window's value, by step
 
     def height_of(self, price: Value, asset: int) -> Value:
@@ -157,6 +158,7 @@ class Windows:
 
     def _crossing(self, window: Window, step: int) -> Value:
         bridge, (_, _, below, above, _) = self.bridge(step, window.asset), window
+        self.crossed[step, window.asset] = None
         if below is None or above is None:
             return crossing(bridge, cast(Value, above if below is None else below), below is None)
         start, end = (lesser(greater(each, below), above) for each in bridge[:2])

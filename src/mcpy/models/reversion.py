@@ -191,7 +191,7 @@ class VarianceCorrected(LogReverting):
     that today's price is still the spot. This initial offset decays like the rest of x.
     """
 
-    age: Annotated[float, Parameter(saved_if_default=False)] = 0.0
+    age: Annotated[float, Parameter(least_size=1, saved_if_default=False)] = 0.0
 
     def _check_dates(self, dates: Floats) -> None:
         super()._check_dates(dates)

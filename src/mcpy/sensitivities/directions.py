@@ -17,7 +17,7 @@ from mcpy.adjoints.programs import AdjointProgram, Terms
 from mcpy.adjoints.runs import Direction
 from mcpy.base import Floats
 from mcpy.engine.simulation import PreparedSimulation
-from mcpy.models.capabilities import Fitted, fitted_members
+from mcpy.models.capabilities import Fitted, fitted_members, period_of
 from mcpy.pricing.run import PricingRun
 from mcpy.products.compiled import CompiledContract
 from mcpy.products.symbolic import HasTerms
@@ -159,6 +159,8 @@ class Linearisation:
         base, centre = self.run.simulation, self.centre
         if scenario.grid is None:
             raise NoAdjointError("it changes the order of the dates")
+        if scenario.grid is not base.grid and period_of(base.model):
+            raise NoAdjointError("the model's dates are discrete")
         simulation = None
         if scenario.position.model is not self.start.model or scenario.grid is not base.grid:
             model = scenario.estimator.model  # whose stepper needs no tables, as it takes no step

@@ -35,6 +35,7 @@ ROUGH_STEP, ROUGH_ORDER, CORRECTION_SHARE = 0.3, 1 / 9, 0.5
 # Theta's adjoint is noisy if the first date is within this share of the last. The pricing equation
 # then gives it from the gammas, if there are no more assets than this.
 SHORT_FIRST_STEP, MOST_GAMMAS = 1 / 16, 6
+CLEARANCE = 1e-4  # of that step
 BY_DELTAS = "from adjoint deltas on common random numbers"
 
 
@@ -122,8 +123,13 @@ class Formulas:
         scenarios = Scenarios(run, self._thresholds.rescaled(bump) if self._thresholds else bump)
         if not (stencil := scenarios.stencil(1, spacing, narrowing)):
             raise NoAdjointError(scenarios.refusal)
-        points = [centre.at(scenarios[x]) if x else centre for x in stencil.changes.tolist()]
-        for change, point in zip(stencil.changes.tolist(), points, strict=True):
+        changes = stencil.changes.tolist()
+        if changes.count(0) > 1:  # Delta jumps here, so each side starts just clear of that.
+            changes = [x or CLEARANCE * changes[at + 1] for at, x in enumerate(changes)]
+        if not all(map(scenarios.allows, filter(None, changes))):
+            raise NoAdjointError(scenarios.refusal)
+        points = [centre.at(scenarios[x]) if x else centre for x in changes]
+        for change, point in zip(changes, points, strict=True):
             expected = centre.values.copy()
             expected[direction.places] += change * direction.slopes
             if np.allclose(point.values, expected, 1e-9, 0):  # so the spots are coefficients
