@@ -7,6 +7,7 @@ LAYOUT: dict[str, float]
 
 class Family:
     patches: int
+    key: tuple[float, bool, float]
     def __init__(self, k: float, of_x: bool, delta: float = 0) -> None: ...
     def log_quantiles(
         self, heights: NDArray[np.float64], scores: NDArray[np.float64]

@@ -115,10 +115,12 @@ cdef class Family:
     cdef Units units
     cdef Part part
     cdef readonly int patches  # how many a strip needs
+    cdef readonly tuple key  # equal for families whose tables are
 
     def __cinit__(self, double k, bint of_x, double delta=0):
         set_units(&self.units, k)
         self.part = part_of(&self.units, of_x, delta)
+        self.key = k, of_x, self.part.fixed
         self.patches = MOST_PATCHES if of_x and k < SHORT_STEP else USUAL_PATCHES
 
     cdef Distribution at_height(self, double level) noexcept nogil:

@@ -190,11 +190,14 @@ class CompiledContract(ContinuousMonitoring, CriticalLevels, UncertainInputs):
 
     @cached_property
     def price_levels(self) -> list[Level]:
-        ops = self.analysis.program.nodes[:, 0]
-        return [level for level in self.analysis.levels if ops[level.node] in (Op.SPOT, *WINDOWS)]
+        is_price = self.analysis.using(Op.SPOT, *WINDOWS).tolist()
+        return [level for level in self.analysis.levels if is_price[level.node]]
 
     def _regime(self, spot: float) -> tuple[int, ...]:
         sides, nodes = self.analysis.sides_today(), self.analysis.program.graph.nodes
+        prices = np.flatnonzero(self.analysis.using(Op.SPOT, *WINDOWS)).tolist()
+        if all(nodes[each][5] for each in prices):  # which saves finding the levels
+            return tuple(sides)
         for node, level, is_jump in self.price_levels:
             op, below, _, _, asset, date = nodes[node]
             if not date:  # a window that is open today

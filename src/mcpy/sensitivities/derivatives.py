@@ -51,7 +51,9 @@ class Difference(NamedTuple):
 class Differentiator:
     """The bumped runs of one product on common random numbers, each made at most once."""
 
-    def __init__(self, run: PricingRun, start: Position) -> None:
+    def __init__(self, run: PricingRun, start: Position, *, is_frugal: bool) -> None:
+        """If it `is_frugal`, a first derivative takes only two runs where that is safe."""
+        self.is_frugal = is_frugal
         self.run, self.estimator = run, (estimator := run.estimators[0])
         (plain,) = simulate_samples(run.simulation, [estimator])
         centre, self.baseline = unit_prices(estimator, plain), Baseline.of(run, estimator, plain)
@@ -93,6 +95,8 @@ class Differentiator:
         rough |= bool(fitted_members(model))
         if greek.order == 1 and not (rough or product._is_discontinuous):
             return None
+        if self.is_frugal and greek.order == 1 and run.request.options.conditional:
+            return Spacing.cheapest(run.design.paths)
         room = self.policy_errors.room if self.policy_errors else None
         return Spacing.of(run.design.paths, len(run.simulation.grid.lengths), rough, room)
 

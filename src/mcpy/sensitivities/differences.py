@@ -12,6 +12,9 @@ from mcpy.sensitivities.bumps import Bump
 
 PATHWISE_STEP = 3e-4  # of the scale. So short a difference is each path's own derivative, to 1e-7.
 SHRINKS = 1, 1 / 8, 1 / 64, 1 / 512  # of the step, tried in turn until every point is allowed
+# Where three points cannot measure a third derivative, it is taken to be these multiples of the
+# first and the second, in units of the scale. That covers a strike three standard deviations out.
+THIRD_DERIVATIVE = np.array([0.5, 2.5])
 
 Multiples = tuple[int, ...]  # of the step, one for each point
 
@@ -52,6 +55,11 @@ class Spacing(NamedTuple):
             return cls((0.35 if steps < 2 else 0.5) * size ** (-1 / 10), 3)
         return cls(0.12 * size ** (-1 / 7), 2)
 
+    @classmethod
+    def cheapest(cls, paths: int) -> "Spacing":
+        """One point on either side, for a price that is a mean of smooth formulas."""
+        return cls(0.12 * max(paths / 1000, 1) ** (-1 / 6), 1)
+
 
 def choose_stencil(
     bump: Bump, order: int, spacing: Spacing | None, allows: Callable[[float], bool]
@@ -68,6 +76,9 @@ def choose_stencil(
         if spacing.may_kink:
             kinks = _kink_weights(multiples, order, spacing.near_kink, bump.at_onset)
             return Stencil(changes, weights, unit * kinks, False)
+        if len(multiples) == 3:
+            bounds = np.array([weights, unit / step * _weights(multiples, 2)])
+            return Stencil(changes, weights, step**2 / 6 * THIRD_DERIVATIVE[:, None] * bounds, False)
         # The outermost points correct the error of the stencil without them. The whole stencil's
         # error is a share of that, which goes as the square of the step if the step is short.
         outermost = 2 if multiples[1] == -multiples[2] else 1

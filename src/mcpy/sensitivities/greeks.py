@@ -5,6 +5,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Unpack, overload
 
+from mccore.inversion.tabulate import reusing_strips
 from mcpy.base import _checks, heeds_progress
 from mcpy.engine.options import Basis
 from mcpy.models import Model, checked_model
@@ -124,7 +125,8 @@ def greeks(
         request = request._replace(options=request.options._replace(by_quote=True))
     runs = runs_needed(request, wanted, method) / BUDGET_IN_PRICES
     run = partial(estimate_greeks, wanted, method, paths is None and tol is None)
-    estimates = iter(within_budget(request, paths, tol, run, runs).announced())
+    with reusing_strips():
+        estimates = iter(within_budget(request, paths, tol, run, runs).announced())
     found = GreeksByProduct(each.filled(estimates) for each in wanted)
     return found[0] if isinstance(product, Product) else found
 

@@ -77,7 +77,7 @@ def estimate_greeks(
     job = _Job(wanted, request, paths)
     if method != "difference":
         job.by_adjoint(is_forced=method == "adjoint")
-    job.by_differences()
+    job.by_differences(is_frugal=method == "auto")
     kept = [x for x in job.entries if job.greek(x).name not in wanted[x[0]].left_out]
     warnings = [*job.warnings, *(each.warning for each in job.price_baselines if each.warning)]
     warnings += job.noise_warnings(kept) if by_default else []
@@ -153,7 +153,7 @@ class _Job:
         self.warnings += adjoints.whole.warnings + [ROUGH] * bool(adjoints.is_rough and self.found)
         self.baselines |= adjoints.baselines
 
-    def by_differences(self) -> None:
+    def by_differences(self, *, is_frugal: bool) -> None:
         if self.entries and len(self.found) == len(self.entries):
             return
         run = PricingRun.prepare(self.request, self.estimators, self.paths, common=True)
@@ -163,7 +163,7 @@ class _Job:
         for place in tracked(places, "Greeks", len(places)):
             own, greek = self.wanted[place[0]], self.greek(place)
             if runs is None or runs.start is not own.start:
-                runs = Differentiator(run.of_one(place[0]), own.start)
+                runs = Differentiator(run.of_one(place[0]), own.start, is_frugal=is_frugal)
                 self.baselines[place[0]] = runs.baseline
             try:
                 self.found[place] = runs.derivative(greek, self.entries[place])

@@ -107,7 +107,7 @@ def _regime(product: Product, model: Model) -> tuple[int, ...]:
     dates = product._dates if len(product._dates) <= MOST_KINKS else product._dates[-1:]
     ex_dates = [date for date, _ in dividends_of(model)]
     ex_dates = ex_dates if len(ex_dates) <= MOST_KINKS else ex_dates[:1]
-    gaps = np.subtract.outer([*dates, product._maturity, *ex_dates], times)
+    gaps = np.subtract.outer([product._maturity, *ex_dates, *dates], times)  # a bump may add a date
     sides = np.sign(gaps) * (abs(gaps) > DATE_ROUNDING * times)
     return *own, *sides.astype(int).ravel().tolist()
 
