@@ -12,7 +12,7 @@ from mcpy.products import PRODUCTS
 SOURCE = Path(__file__).parents[1] / "src"
 # A package of mcpy may import its own layer and those before it.
 LAYERS = [
-    "base", "market", "tracing", "models", "products", "analytic", "parallel", "engine",
+    "base", "market", "tracing", "models", "products", "bumps", "analytic", "parallel", "engine",
     "estimators", "reference", "exercise", "pricing", "adjoints", "sensitivities", "portfolio",
     "fitting", "studies", "files", "plot", "cli", "_public", "__init__", "__main__",
 ]  # fmt: skip

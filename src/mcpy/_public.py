@@ -30,6 +30,7 @@ from mcpy.pricing.solve import solve
 from mcpy.products import *  # noqa: F403
 from mcpy.products.replay import Payment
 from mcpy.sensitivities.greeks import greeks
+from mcpy.sensitivities.results import Greeks
 from mcpy.studies.convergence import Convergence, convergence
 from mcpy.studies.crosscheck import Crosscheck, crosscheck
 from mcpy.studies.timing import Timing, timing
@@ -41,7 +42,7 @@ __all__ = [
     "least_squares", "load_model", "nearest_correlation", "plot", "price", "reference", "risk",
     "save_model", "simulate", "solve", "timing",
 ]  # fmt: skip
-__all__ += ["History", "Trade", "read_book", "read_history", "read_quotes"]
+__all__ += ["Greeks", "History", "Trade", "read_book", "read_history", "read_quotes"]
 __all__ += models.__all__
 __all__ += products.__all__
 shorten_signatures(*(globals()[name] for name in __all__))

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import NamedTuple, cast
 
-from mcpy.adjoints.windows import Windows
 import numpy as np
 
 from mccore.adjoint import Reading
@@ -12,6 +11,7 @@ from mccore.program.sweeps import Sweeps
 from mcpy.adjoints.obstacles import NoAdjointError
 from mcpy.adjoints.ramps import Ramps, choose_ramps
 from mcpy.adjoints.unrolling import Unrolled
+from mcpy.adjoints.windows import Windows
 from mcpy.base import Flags, Floats, Indices
 from mcpy.engine.design import Design
 from mcpy.engine.simulation import PreparedSimulation
@@ -157,14 +157,18 @@ class AdjointProgram:
             if (NARROWEST_FEATURE * (high - low) / 2 > [widths[each] for each in nodes]).any():
                 raise NoAdjointError("the payoff all but jumps, between two levels that are close")
 
-    def _check_bridges(self, windows: Windows, terms: Terms, simulation: PreparedSimulation) -> None:
+    def _check_bridges(
+        self, windows: Windows, terms: Terms, simulation: PreparedSimulation
+    ) -> None:
         """Refuse barriers that a price often crosses by its drift or its jumps alone."""
         model, horizon = simulation.model, terms.estimator.horizon
         if not (keys := list(windows.crossed)[:: len(windows.crossed) // CHECKED_BRIDGES + 1]):
             return
         nodes, (steps, assets) = [windows.bridges[x].variance.node for x in keys], np.array(keys).T
         found = self._sampled(self.graph.extended(), nodes, terms, simulation, PILOT_PATHS[0])
-        usual = np.array(asset_variances(model, horizon))[assets] * terms.lengths[steps - 1] / horizon
+        usual = (
+            np.array(asset_variances(model, horizon))[assets] * terms.lengths[steps - 1] / horizon
+        )
         if np.mean(found < STILL_VARIANCE * usual[:, None]) > MOST_STILL:
             raise NoAdjointError("the price is often too still for a bridge to smooth a barrier")
 

@@ -72,7 +72,7 @@ def price(product: Product, model: Model) -> float:
     >>> round(mc.analytic.price(mc.European(strike=100, expiry=5), model), 4)
     34.9998
     """
-    result = _formula(product, model)
+    result = formula_of(product, model)
     if result.is_rough:
         warn(
             f"the series for {model} is rough at this expiry: got {result.value:.4g}, which may be "
@@ -83,12 +83,12 @@ def price(product: Product, model: Model) -> float:
 
 def formula_if_any(product: Product, model: Model) -> Formula | None:
     try:
-        return _formula(product, model)
+        return formula_of(product, model)
     except NoFormulaError:
         return None
 
 
-def _formula(product: Product, model: Model) -> Formula:
+def formula_of(product: Product, model: Model) -> Formula:
     product, model = narrowed_pair(checked_product(product), checked_model(model))
     if isinstance(check_pair(product, model), CompiledContract):
         raise NoFormulaError(f"for {product._brief}")

@@ -60,8 +60,17 @@ def mcpy() -> None:
     "price examples/notes.csv --contracts examples/contracts.py",
 )
 @click.argument("book", type=flags.FILE)
-@click.option("--greeks", is_flag=True, help="Add delta, gamma, vega, theta and rho, per 1.0.")
-@click.option("--which", metavar="NAMES", help="Add these Greeks, such as delta,model.kappa.")
+@click.option(
+    "--greeks",
+    is_flag=True,
+    help="Add delta, gamma, vega, theta and rho, per 1.0. Heston's vega moves only "
+    "the root of v0: for the whole volatility, use --which parallel_vega.",
+)
+@click.option(
+    "--which",
+    metavar="NAMES",
+    help="Add these Greeks, such as delta,parallel_vega,model.kappa, or all.",
+)
 @flags.pricing
 @click.option(
     "--scheduler", metavar="ADDRESS", help="Run the paths on this Dask cluster: tcp://HOST:8786."

@@ -11,6 +11,7 @@ from mcpy import plot
 from mcpy.analytic.prices import formula_if_any
 from mcpy.base import MultiAsset, Scale, fields_of, tracked
 from mcpy.base.estimate import Estimate, rounded
+from mcpy.bumps.names import ALL, GREEKS, Names
 from mcpy.cli.arguments import Arguments, options_of, passed_through, trades_of
 from mcpy.cli.destination import FAN_PATHS, Destination, optional_panel
 from mcpy.cli.scheduler import connected
@@ -24,7 +25,6 @@ from mcpy.portfolio.trades import price_pairs
 from mcpy.pricing.request import Keywords
 from mcpy.products import EarlyExercise
 from mcpy.sensitivities.greeks import greeks
-from mcpy.sensitivities.names import ALL, GREEKS, Names
 from mcpy.sensitivities.results import Greeks as Found
 from mcpy.studies.timing import timing
 

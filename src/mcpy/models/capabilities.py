@@ -56,7 +56,7 @@ class Fitted(Model):
 
     @abstractmethod
     def _by_fit_inputs(self, by_outputs: Floats, seed: int) -> Floats:
-        """Turn all the rows that `_by_fit_outputs` has given into gradients by the `_fit_inputs`."""
+        """Turn all the rows from `_by_fit_outputs` into gradients by the `_fit_inputs`."""
 
     @abstractmethod
     def _flow_tail(self, lengths: Floats, scheme: str) -> float:

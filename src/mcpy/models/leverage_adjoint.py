@@ -54,7 +54,10 @@ class LeverageAdjoint:
         for number, step, state in self._backwards(len(self.by_means), len(adjoints), seed):
             before, after = self.snapshots[number : number + 2]
             by_means = self.by_means.pop(number + 1)
-            if smoothing < SMOOTHINGS[-1] and np.linalg.norm(by_means) > MOST_FEEDBACK * given.max():
+            if (
+                smoothing < SMOOTHINGS[-1]
+                and np.linalg.norm(by_means) > MOST_FEEDBACK * given.max()
+            ):
                 return False
             weights = _per_particle(by_means, after.counts, smoothing) * (after.counts.sum() / size)
             by_sums = weights / self.leverage.factor.mean(np.array(after.time))
@@ -109,7 +112,9 @@ class LeverageAdjoint:
         by_log_whole += ~is_smooth * by_log_base
         local_vols.add_gradient(self.gradient, pieces[0], x, 2 * by_log_whole)
         is_free = means > 1 / LARGEST_MULTIPLIER
-        by_means = np.where(is_free, -by_log_scaled / np.where(is_free, means, 1), -by_rest * scaled)
+        by_means = np.where(
+            is_free, -by_log_scaled / np.where(is_free, means, 1), -by_rest * scaled
+        )
         for each in filter(None, averaged):  # today's mean is 1
             matrix = interpolation_matrix(x, snapshots[each].moneyness)
             self.by_means[each] += by_means @ matrix / len(averaged)
@@ -133,4 +138,6 @@ def _per_particle(by_means: Floats, counts: Floats, smoothing: float) -> Floats:
     bands = np.zeros((3, len(counts)))
     bands[0, 2:], bands[1, 1:] = bends, np.convolve(bends, [-2, -2])
     bands[2] = np.convolve(bends, [1, 4, 1]) + counts / smoothing
-    return np.asarray(scipy.linalg.solveh_banded(bands, by_means.T, check_finite=False).T / smoothing)
+    return np.asarray(
+        scipy.linalg.solveh_banded(bands, by_means.T, check_finite=False).T / smoothing
+    )

@@ -106,7 +106,10 @@ class StepTables:
         scores, weights = scores[:, None], weights / weights.sum()
         nodes, moments = np.zeros(1), np.ones(1)
         for number, stretch in zip(self.columns[0][::-1], self.columns[2][::-1], strict=True):
-            x, (std_devs, skews, others, *_) = self.moneyness[int(number)], self.tables[int(number)].T
+            x, (std_devs, skews, others, *_) = (
+                self.moneyness[int(number)],
+                self.tables[int(number)].T,
+            )
             q = stretch * (std_devs**2 + others)
             ends = x + np.sqrt(q) * scores + skews * q * (scores**2 - 1) - q / 2
             squares = np.square(np.diff(ends) / np.diff(x))

@@ -6,6 +6,6 @@ pyplot's, so ``pyplot.show()`` and ``figure.savefig(...)`` both work.
 
 from mcpy.plot.results import boundary, convergence
 from mcpy.plot.simulations import distribution, fan, paths
-from mcpy.plot.surfaces import local_vol, smile
+from mcpy.plot.surfaces import local_vol, smile, vega
 
-__all__ = ["boundary", "convergence", "distribution", "fan", "local_vol", "paths", "smile"]
+__all__ = ["boundary", "convergence", "distribution", "fan", "local_vol", "paths", "smile", "vega"]

@@ -1,15 +1,16 @@
-"""Pictures of smiles and of local volatility."""
+"""Pictures of smiles, of local volatility and of the vega of each quote."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from mcpy.base import Floats, brief
+from mcpy.base import Estimate, Floats, brief
 from mcpy.fitting.calibration import Calibration
 from mcpy.fitting.model_smiles import model_vols
 from mcpy.market.surface import VolSurface
 from mcpy.models.local_vol import SurfaceModel
-from mcpy.plot.canvas import GREY, finished, panels
+from mcpy.plot.canvas import GREY, checked, finished, panels
+from mcpy.sensitivities.results import Greeks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,6 +21,7 @@ MANY_QUOTES = 40  # in one smile, from which its marks are small
 SMILE_REACH = 4  # standard deviations from the money. A chain's further quotes are not drawn.
 MAP_POINTS, MAP_REACH = 241, 3  # along each axis, and the standard deviations that are shown
 COLOURED = 2, 98  # the percentiles of the local volatility that the colours span
+LEAST_MARK, LARGEST_MARK, MOST_TICKS = 12, 360, 12  # areas in square points, and labelled expiries
 
 
 def smile(
@@ -118,6 +120,56 @@ def local_vol(
     ax.plot(times, forwards, color="white", linewidth=1, linestyle="--")
     ax.figure.colorbar(mesh, ax=ax, extend="both", label="Local volatility, %")
     return finished(ax, "Years", "Spot")
+
+
+def vega(greeks: Greeks, *, asset: str | None = None, ax: "Axes | None" = None) -> "Figure":
+    """Draw the vega of each quote, by strike and expiry.
+
+    A mark's colour and area show its vega. It is hollow if that is within two standard errors of 0.
+
+    Parameters
+    ----------
+    greeks : Greeks
+        What `mcpy.greeks` has returned for one product, with "model.surface" among its names.
+    asset : str, optional
+        The asset to show, if the Greeks are by several surfaces of a `Market`.
+    ax : Axes, optional
+        The axes to draw on. The default is a new figure.
+    """
+    held = [
+        name for name in checked("greeks", greeks, Greeks, "greeks") if name.endswith(".surface")
+    ]
+    if not held:
+        raise ValueError(f"greeks must hold 'model.surface', got {brief(list(greeks))}")
+    by_asset = {
+        name.removeprefix("model").removesuffix(".surface")[1:] or None: name for name in held
+    }
+    name = held[0] if asset is None and len(held) == 1 else by_asset.get(asset)
+    if name is None:
+        raise ValueError(f"asset must be any of {brief(list(by_asset))}, got {brief(asset)}")
+    (ax,) = panels(ax, 1)
+    strikes, expiries = np.array(greeks._labels[name]).T
+    values, errors = np.array([(x.value, x.stderr) for x in cast(list[Estimate], greeks[name])]).T
+    dates, rows = np.unique(expiries, return_inverse=True)
+    largest, is_clear = abs(values).max() or 1, abs(values) > 2 * errors
+    sizes = LEAST_MARK + (LARGEST_MARK - LEAST_MARK) * abs(values) / largest
+    ax.scatter(
+        strikes[~is_clear],
+        rows[~is_clear],
+        LEAST_MARK,
+        facecolors="none",
+        edgecolors=GREY,
+        linewidths=0.4,
+    )
+    marks = ax.scatter(
+        strikes[is_clear], rows[is_clear], sizes[is_clear], values[is_clear], cmap="RdBu",
+        vmin=-largest, vmax=largest, edgecolors=GREY, linewidths=0.4,
+    )  # fmt: skip
+    ticks = range(0, len(dates), len(dates) // MOST_TICKS + 1)
+    ax.set_yticks(ticks, [f"{dates[each]:.3g}" for each in ticks])
+    ax.set_ylim(-0.6, len(dates) - 0.4)
+    ax.figure.colorbar(marks, ax=ax, label="Vega, per 1.0 of volatility")
+    return finished(ax, "Strike", "Expiry, years")
 
 
 def _surface(name: str, given: object) -> VolSurface:

@@ -12,10 +12,10 @@ import numpy as np
 import scipy  # its submodules load when first used
 
 from mcpy.base import Estimate, Form, Parameter, _checks, brief
+from mcpy.bumps.fields import advice_on, movable_fields
 from mcpy.engine.options import checked_paths, choose_seed
 from mcpy.market.curves import Curve
 from mcpy.models import Model, checked_model
-from mcpy.pricing.fields import advice_on, movable_fields
 from mcpy.pricing.price import PriceKeywords, price
 from mcpy.products import Product, checked_product
 

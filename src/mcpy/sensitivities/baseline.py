@@ -4,11 +4,11 @@ import math
 from typing import NamedTuple, Self
 
 from mcpy.base import Estimate
+from mcpy.bumps.bump import Bump
 from mcpy.estimators.error_bars import error_floor, is_negligible, price_from
 from mcpy.estimators.estimator import Estimator
 from mcpy.estimators.sample import SampleStatistics
 from mcpy.pricing.run import PricingRun
-from mcpy.sensitivities.bumps import Bump
 
 # A Greek is mostly noise if its error is above both this share of itself, and this share of a
 # typical payoff over a large move of its field.

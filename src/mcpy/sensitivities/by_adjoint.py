@@ -10,6 +10,9 @@ import numpy as np
 from mcpy.adjoints.obstacles import NoAdjointError
 from mcpy.adjoints.runs import Direction, Job, Outcome, run_jobs
 from mcpy.base import Estimate, Floats
+from mcpy.bumps.bump import Bump
+from mcpy.bumps.edits import Position
+from mcpy.bumps.stencils import PATHWISE_STEP
 from mcpy.engine.design import REPLICATES
 from mcpy.estimators.estimator import Estimator
 from mcpy.estimators.sample import SampleStatistics
@@ -21,10 +24,7 @@ from mcpy.products.capabilities import draws_of
 from mcpy.products.compiled import CompiledContract, needs_policy
 from mcpy.products.symbolic import HasTerms
 from mcpy.sensitivities.baseline import ROUNDING, Baseline
-from mcpy.sensitivities.bumps import Bump
-from mcpy.sensitivities.differences import PATHWISE_STEP
 from mcpy.sensitivities.directions import NARROWING, Linearisation
-from mcpy.sensitivities.edits import Position
 from mcpy.sensitivities.formulas import Formula, Formulas
 
 FITTED_UNITS = 32  # of independent paths, where each unit's gradient must go back through a fit

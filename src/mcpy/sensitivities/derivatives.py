@@ -9,6 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mcpy.base import Estimate, Floats
+from mcpy.bumps.bump import Bump, Greek, diagonals
+from mcpy.bumps.edits import Position
+from mcpy.bumps.kinks import ImmovableError, Points
+from mcpy.bumps.stencils import PATHWISE_STEP, Spacing, Stencil
 from mcpy.estimators.error_bars import bias_warning
 from mcpy.estimators.sample import SampleStatistics, regressed_mean, simulate_samples
 from mcpy.market.dates import DATE_ROUNDING
@@ -18,25 +22,13 @@ from mcpy.pricing.run import PricingRun
 from mcpy.products.capabilities import FollowsPolicy, clearance_of
 from mcpy.products.compiled import CompiledContract
 from mcpy.sensitivities.baseline import ROUNDING, Baseline
-from mcpy.sensitivities.bumps import Bump, Greek, combined
-from mcpy.sensitivities.differences import PATHWISE_STEP, Spacing, Stencil
-from mcpy.sensitivities.edits import Position
 from mcpy.sensitivities.policy_errors import PolicyErrors
-from mcpy.sensitivities.scenarios import Scenarios, unit_prices
+from mcpy.sensitivities.scenarios import Scenario, scenarios_of, unit_prices
 from mcpy.sensitivities.thresholds import Thresholds
 
 CUT, MOST_CUTS = 3, 4  # the factor by which a step that is too long is cut, and how often
 CLOSE_ENOUGH = 1e-3  # a truncation error, as a share of the Greek, that is worth no more runs
 KINK_ERROR = 1e-9  # a relative truncation error that is too large for rounding, so shows a kink
-
-
-class ImmovableError(ValueError):
-    def __init__(self, name: str, why: str) -> None:
-        super().__init__(f"which must hold only what can be moved, got {name!r}: {why}")
-        self.name, self.why = name, why
-
-    def __reduce__(self) -> tuple[type, tuple[str, str]]:
-        return type(self), (self.name, self.why)
 
 
 class Difference(NamedTuple):
@@ -68,7 +60,7 @@ class Differentiator:
         self.bias_warning = bias_warning(estimator, self.price, self.baseline.stderr)
         self.warnings: list[str] = []
 
-    def _run_at(self, scenarios: Scenarios, change: float) -> tuple[Floats, float]:
+    def _run_at(self, scenarios: Points[Scenario], change: float) -> tuple[Floats, float]:
         """Return the `unit_prices` after this change, and the bias of an American's dates."""
         bump = scenarios.bump
         if change and (bump.key, change) not in self.bumped:
@@ -102,7 +94,7 @@ class Differentiator:
 
     def _difference(self, greek: Greek, bump: Bump, narrowing: float) -> Difference:
         """Return the difference whose step is `narrowing` times shorter than usual."""
-        scenarios = Scenarios(self.run, bump)
+        scenarios = scenarios_of(self.run, bump)
         if not (stencil := scenarios.stencil(greek.order, self._spacing(greek, bump), narrowing)):
             raise ImmovableError(greek.name, scenarios.refusal)
         run_at = partial(self._run_at, scenarios)
@@ -130,14 +122,10 @@ class Differentiator:
         """Return the derivative by each of one or two bumps in turn."""
         if bumps[0] is bumps[-1]:
             return self._along(greek, bumps[0])
-        # By polarisation, from the second derivatives along both diagonals.
-        ratio = bumps[1].scale / bumps[0].scale
-        diagonals = (combined(self.start, bumps, [1, sign * ratio]) for sign in (1, -1))
-        with_it, against = (
-            self._along(greek, each._replace(scale=each.scale / 2)) for each in diagonals
-        )
-        value, stderr = with_it.value - against.value, math.hypot(with_it.stderr, against.stderr)
-        return replace(with_it, value=value / (4 * ratio), stderr=stderr / (4 * ratio))
+        *both, factor = diagonals(self.start, bumps)
+        along, across = (self._along(greek, each) for each in both)
+        value, stderr = along.value - across.value, math.hypot(along.stderr, across.stderr)
+        return replace(along, value=factor * value, stderr=factor * stderr)
 
     def _along(self, greek: Greek, bump: Bump) -> Estimate:
         if self.thresholds and greek.name != "theta":

@@ -9,21 +9,21 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple, cast
 
-from mcpy.market.dates import DATE_ROUNDING
 import numpy as np
 
 from mcpy.adjoints.obstacles import NoAdjointError
 from mcpy.adjoints.programs import AdjointProgram, Terms
 from mcpy.adjoints.runs import Direction
 from mcpy.base import Floats
+from mcpy.bumps.bump import Bump
+from mcpy.bumps.edits import Edit, Position, moved
 from mcpy.engine.simulation import PreparedSimulation
+from mcpy.market.dates import DATE_ROUNDING
 from mcpy.models.capabilities import Fitted, fitted_members, period_of
 from mcpy.pricing.run import PricingRun
 from mcpy.products.compiled import CompiledContract
 from mcpy.products.symbolic import HasTerms
-from mcpy.sensitivities.bumps import Bump
-from mcpy.sensitivities.edits import Edit, Position, moved
-from mcpy.sensitivities.scenarios import Scenario, Scenarios
+from mcpy.sensitivities.scenarios import Scenario, scenarios_of
 
 NARROWING = 10  # of a pathwise difference's step
 UNMOVED, ROUGH_ROUNDING = 2e-14, 1e-11  # the relative changes that are put down to rounding
@@ -127,7 +127,7 @@ class Linearisation:
         self, bump: Bump, move: Callable[[float], Position], *, both_ways: bool = False
     ) -> Floats:
         """Return each coefficient's derivative along a move."""
-        scenarios = Scenarios(self.run, bump._replace(move=lambda x: self._with_fits(move(x))))
+        scenarios = scenarios_of(self.run, bump._replace(move=lambda x: self._with_fits(move(x))))
         stencil = None if bump.discrete else scenarios.stencil(1, None, NARROWING)
         if not stencil or (both_ways and len(stencil.changes) > 2):
             raise NoAdjointError(scenarios.refusal or NOT_SMOOTH)

@@ -11,16 +11,16 @@ from mcpy.adjoints.obstacles import NoAdjointError
 from mcpy.adjoints.ramps import WIDER
 from mcpy.adjoints.runs import Direction
 from mcpy.base import Floats, forwards_of
+from mcpy.bumps.bump import Bump
+from mcpy.bumps.edits import Position
+from mcpy.bumps.names import Names
+from mcpy.bumps.stencils import Spacing, Stencil
 from mcpy.models import is_lognormal
 from mcpy.models.capabilities import BrownianBridge, asset_variances, fitted_members, knot_times
 from mcpy.pricing.run import PricingRun
 from mcpy.products.compiled import CompiledContract
-from mcpy.sensitivities.bumps import Bump
-from mcpy.sensitivities.differences import Spacing, Stencil
 from mcpy.sensitivities.directions import Linearisation
-from mcpy.sensitivities.edits import Position
-from mcpy.sensitivities.names import Names
-from mcpy.sensitivities.scenarios import Scenarios
+from mcpy.sensitivities.scenarios import scenarios_of
 from mcpy.sensitivities.thresholds import Thresholds
 
 # Richardson's rule for the narrow ramps and the wide, and then what counts as its bias. A bias of
@@ -120,7 +120,7 @@ class Formulas:
         spacing = Spacing.of(run.design.paths, 0, False, None)
         if self.has_ramps or fitted_members(run.request.model):
             spacing = Spacing(ROUGH_STEP * max(run.design.paths / 1000, 1) ** -ROUGH_ORDER, 2)
-        scenarios = Scenarios(run, self._thresholds.rescaled(bump) if self._thresholds else bump)
+        scenarios = scenarios_of(run, self._thresholds.rescaled(bump) if self._thresholds else bump)
         if not (stencil := scenarios.stencil(1, spacing, narrowing)):
             raise NoAdjointError(scenarios.refusal)
         changes = stencil.changes.tolist()

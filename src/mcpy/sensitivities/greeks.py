@@ -7,6 +7,8 @@ from typing import Unpack, overload
 
 from mccore.inversion.tabulate import reusing_strips
 from mcpy.base import _checks, heeds_progress
+from mcpy.bumps.bump import combined
+from mcpy.bumps.names import ALL, GREEKS, NAMED, Names, listed
 from mcpy.engine.options import Basis
 from mcpy.models import Model, checked_model
 from mcpy.parallel.workers import Executor
@@ -14,9 +16,7 @@ from mcpy.pricing.budget import within_budget
 from mcpy.pricing.request import Keywords, PricingRequest, make_request
 from mcpy.products import Product, checked_products
 from mcpy.products.compatibility import narrowed
-from mcpy.sensitivities.bumps import combined
 from mcpy.sensitivities.methods import METHODS, Wanted, estimate_greeks, runs_needed
-from mcpy.sensitivities.names import ALL, GREEKS, NAMED, Names, has_vega
 from mcpy.sensitivities.results import Greeks, GreeksByProduct
 from mcpy.sensitivities.thresholds import PROBE
 
@@ -107,8 +107,8 @@ def greeks(
     >>> round(found["delta"].value, 2), round(found["gamma"].value, 3), round(found["vega"].value)
     (0.54, 0.02, 40)
     """
-    names = [which] if isinstance(which, str) or not isinstance(which, Iterable) else list(which)
     method, products = _checks.choice("method", method, METHODS), checked_products(product)
+    names = listed(which, checked_model(model))
     # A weight of 0 leaves its asset out of a price, but not out of that weight's derivative.
     requested = partial(
         make_request, products, model, seed=seed, steps=steps, sampling=sampling,
@@ -116,8 +116,6 @@ def greeks(
         whole=any(_moves_weights(name, each) for name in names for each in products),
     )  # fmt: skip
     request = requested(scheme=scheme)
-    if which is GREEKS and not has_vega(checked_model(model)):
-        names.remove("vega")
     wanted = [Wanted.of(Names(each, model), names) for each in products]
     if scheme == "auto" and (needed := _scheme_for_bumps(request, wanted)):
         request = requested(scheme=needed)

@@ -6,17 +6,18 @@ from functools import cached_property
 from typing import NamedTuple, Self, cast
 
 from mcpy.base import Estimate, tracked, with_article
+from mcpy.bumps.bump import Greek
+from mcpy.bumps.edits import Position
+from mcpy.bumps.kinks import ImmovableError
+from mcpy.bumps.names import Names
 from mcpy.estimators.estimator import Estimator
 from mcpy.estimators.forward_start import FORMULA
 from mcpy.pricing.request import PricingRequest
 from mcpy.pricing.run import PricingRun, Results, choose_estimators
 from mcpy.products import PathProduct
 from mcpy.sensitivities.baseline import Baseline
-from mcpy.sensitivities.bumps import Greek
 from mcpy.sensitivities.by_adjoint import Adjoints, Entries, Place, obstacle_to
-from mcpy.sensitivities.derivatives import Differentiator, ImmovableError
-from mcpy.sensitivities.edits import Position
-from mcpy.sensitivities.names import Names
+from mcpy.sensitivities.derivatives import Differentiator
 from mcpy.sensitivities.results import Greeks
 
 METHODS = "auto", "adjoint", "difference"

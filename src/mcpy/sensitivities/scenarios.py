@@ -7,6 +7,9 @@ from typing import cast
 import numpy as np
 
 from mcpy.base import Floats
+from mcpy.bumps.bump import Bump
+from mcpy.bumps.edits import Position
+from mcpy.bumps.kinks import Points, regime_beside, regime_of
 from mcpy.engine.simulation import PreparedSimulation
 from mcpy.engine.time_grid import EventDates, check_steps
 from mcpy.estimators.controls import candidates
@@ -15,17 +18,10 @@ from mcpy.estimators.forward_start import FORMULA, by_formula
 from mcpy.estimators.sample import SampleStatistics, simulate_samples
 from mcpy.market.dates import DATE_ROUNDING, TimeGrid, make_grid
 from mcpy.models import Model
-from mcpy.models.capabilities import StepRules, knot_times
-from mcpy.models.equity import dividends_of
+from mcpy.models.capabilities import StepRules
 from mcpy.pricing.run import PricingRun, for_main_run
 from mcpy.products import PathProduct, Product, check_pair
-from mcpy.products.capabilities import CriticalLevels
 from mcpy.products.compatibility import narrowed
-from mcpy.sensitivities.bumps import Bump
-from mcpy.sensitivities.differences import Spacing, Stencil, choose_stencil
-from mcpy.sensitivities.edits import Position
-
-MOST_KINKS = 16  # dates or dividends. Among more, only the last date and first dividend matter.
 
 
 class Scenario:
@@ -39,9 +35,7 @@ class Scenario:
             raise ValueError(
                 f"the bump would need steps, which the {scheme!r} scheme does not take"
             )
-        self.regime, before = _regime(product, model), _regime(run.request.products[0], base.model)
-        if any(new * old < 0 for new, old in zip(self.regime, before, strict=False)):
-            raise ValueError("the bump would cross a kink in the price")
+        self.regime = regime_beside(regime_of(run.request.products[0], base.model), product, model)
         estimator = _matching_estimator(base, product, model)
         self.events = run.simulation.with_draws(EventDates.of([estimator.simulated], model))
         self.grid = _stretched(run.simulation, self.events, model)
@@ -64,52 +58,14 @@ class Scenario:
         return unit_prices(estimator, sample, self.quantity)
 
 
-class Scenarios(dict[float, Scenario]):
-    """The scenarios of one bump that have been asked for, by their change."""
-
-    def __init__(self, run: PricingRun, bump: Bump) -> None:
-        self.run, self.bump, self.refusal = run, bump, ""
-
-    def allows(self, change: float) -> bool:
-        try:
-            if change not in self:
-                self[change] = Scenario(self.run, self.bump.move(change))
-        except ValueError as error:
-            self.refusal = self.refusal or str(error)
-        return change in self
-
-    def stencil(self, order: int, spacing: Spacing | None, narrowing: float = 1) -> Stencil | None:
-        """Return any allowed stencil, whose step is `narrowing` times shorter than usual."""
-        bump, allows = self.bump._replace(scale=self.bump.scale / narrowing), self.allows
-        choose = partial(choose_stencil, bump, order, spacing)
-        if (found := choose(allows)) is None:
-            return None
-        if len({self[each].regime for each in found.changes.tolist() if each}) == 1:
-            return found
-        # Exactly at a kink, as with a lookback struck at the spot, take the mean of both sides.
-        above, below = choose(lambda x: x > 0 and allows(x)), choose(lambda x: x < 0 and allows(x))
-        if bump.key == "theta" and above:  # time moves only forwards
-            return above
-        return above.averaged(below) if above and below else found
+def scenarios_of(run: PricingRun, bump: Bump) -> Points[Scenario]:
+    return Points(bump, partial(Scenario, run))
 
 
 def unit_prices(estimator: Estimator, sample: SampleStatistics, quantity: float = 1) -> Floats:
     """Return each sampling unit's price, and below that a row of errors for each control."""
     prices = quantity * estimator.scale * (sample.unit_means + estimator.offset)
     return np.vstack([prices, sample.control_errors])
-
-
-def _regime(product: Product, model: Model) -> tuple[int, ...]:
-    """Return the side of each kink: the product's own, and where a date meets a curve's knot."""
-    own = product._regime(model._spots[0]) if isinstance(product, CriticalLevels) else ()
-    if not (times := np.array(knot_times(model))).size:
-        return own
-    dates = product._dates if len(product._dates) <= MOST_KINKS else product._dates[-1:]
-    ex_dates = [date for date, _ in dividends_of(model)]
-    ex_dates = ex_dates if len(ex_dates) <= MOST_KINKS else ex_dates[:1]
-    gaps = np.subtract.outer([product._maturity, *ex_dates, *dates], times)  # a bump may add a date
-    sides = np.sign(gaps) * (abs(gaps) > DATE_ROUNDING * times)
-    return *own, *sides.astype(int).ravel().tolist()
 
 
 def _matching_estimator(base: Estimator, product: Product, model: Model) -> Estimator:

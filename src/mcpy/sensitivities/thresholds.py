@@ -12,12 +12,12 @@ from functools import cached_property
 import numpy as np
 
 from mcpy.base import Floats
+from mcpy.bumps.bump import Bump
+from mcpy.bumps.scales import SHARP_SHARE
 from mcpy.engine.design import Design
 from mcpy.engine.simulation import PreparedSimulation
 from mcpy.products.compatibility import narrowed
 from mcpy.products.compiled import CompiledContract
-from mcpy.sensitivities.bumps import Bump
-from mcpy.sensitivities.scales import SHARP_SHARE
 from mcpy.tracing.lowering import Program, for_gaps
 
 PATHS, SEED = 256, (0, 2)

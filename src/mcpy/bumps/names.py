@@ -5,12 +5,7 @@ from functools import cached_property
 from itertools import combinations, groupby
 
 from mcpy.base import Form, Scale, brief
-from mcpy.market.curves import Curve
-from mcpy.market.surface import VolSurface
-from mcpy.models import Model
-from mcpy.pricing.fields import advice_on, movable_fields
-from mcpy.products import Product
-from mcpy.sensitivities.bumps import (
+from mcpy.bumps.bump import (
     Field,
     Greek,
     by_field,
@@ -19,7 +14,12 @@ from mcpy.sensitivities.bumps import (
     theta_bump,
     volatility_bump,
 )
-from mcpy.sensitivities.edits import Position
+from mcpy.bumps.edits import Position
+from mcpy.bumps.fields import advice_on, movable_fields
+from mcpy.market.curves import Curve
+from mcpy.market.surface import VolSurface
+from mcpy.models import Model
+from mcpy.products import Product
 
 GREEKS = ("delta", "gamma", "vega", "theta", "rho")  # the default
 NAMED = (*GREEKS, "parallel_vega", "cross_gamma")
@@ -29,6 +29,13 @@ _MOST_OFFERED = 24  # names, in an error's message
 
 def has_vega(model: Model) -> bool:
     return all(any(x.greek == "vega" for _, x, _ in each._parameters()) for each in model._members)
+
+
+def listed(which: object, model: Model) -> list[object]:
+    """Return the names that the user has given. The default leaves out a vega that is missing."""
+    if which is GREEKS:
+        return [name for name in GREEKS if name != "vega" or has_vega(model)]
+    return [which] if isinstance(which, str) or not isinstance(which, Iterable) else list(which)
 
 
 class Names:

@@ -7,6 +7,10 @@ from itertools import combinations
 from typing import Any, NamedTuple
 
 from mcpy.base import Form, Parameter, Scale
+from mcpy.bumps import edits
+from mcpy.bumps.edits import Edit, Position, Shift, edited
+from mcpy.bumps.exercise_onset import is_at_onset, is_before_onset
+from mcpy.bumps.scales import SHARP_SHARE, scale_of, volatility_scale, within_spread
 from mcpy.market.curves import Curve
 from mcpy.market.surface import VolSurface
 from mcpy.models import Model, dividends_until
@@ -14,10 +18,6 @@ from mcpy.models.capabilities import NamedAssets, has_gaussian_draws, period_of
 from mcpy.products import Product
 from mcpy.products.capabilities import SmoothInTime
 from mcpy.products.compatibility import narrowed_pair
-from mcpy.sensitivities import edits
-from mcpy.sensitivities.edits import Edit, Position, Shift, edited
-from mcpy.sensitivities.exercise_onset import is_at_onset, is_before_onset
-from mcpy.sensitivities.scales import SHARP_SHARE, scale_of, volatility_scale, within_spread
 
 # Theta's time scale is at least the life over this, as a shorter one would leave mostly noise.
 _LIFE_OVER_SCALE = 4
@@ -182,6 +182,14 @@ def volatility_bump(start: Position, field: Field) -> Bump:
     scale, smooth = volatility_scale(start, model, vol), listed or has_gaussian_draws(model)
     move = partial(edited, start, (edit,))
     return Bump((edit,), move, scale, scale, smooth, asset=asset, edits=(edit,))
+
+
+def diagonals(start: Position, pair: Sequence[Bump]) -> tuple[Bump, Bump, float]:
+    """Return two bumps, and the factor that takes their gammas' difference to the cross-gamma."""
+    ratio = pair[1].scale / pair[0].scale
+    along, across = (combined(start, pair, [1, sign * ratio]) for sign in (1, -1))
+    halved = (each._replace(scale=each.scale / 2) for each in (along, across))
+    return next(halved), next(halved), 1 / (4 * ratio)
 
 
 def combined(start: Position, bumps: Sequence[Bump], factors: Sequence[float]) -> Bump:

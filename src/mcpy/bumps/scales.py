@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from mcpy.base import Form, Parameter, Scale
+from mcpy.bumps.edits import Position
+from mcpy.bumps.exercise_onset import exercise_scale
 from mcpy.market.curves import Curve
 from mcpy.market.dates import DATE_ROUNDING
 from mcpy.models import Equity, Model
 from mcpy.models.capabilities import asset_variances
 from mcpy.products.capabilities import clearance_of
-from mcpy.sensitivities.edits import Position
-from mcpy.sensitivities.exercise_onset import exercise_scale
 
 # A scale as a share of a volatility or a time. A probability goes like exp(-1 / (vol^2 time)), so
 # it curves well within their own size. The price depends less sharply on any other field.

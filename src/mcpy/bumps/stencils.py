@@ -8,7 +8,7 @@ import numpy as np
 import scipy  # its submodules load when first used
 
 from mcpy.base import Floats
-from mcpy.sensitivities.bumps import Bump
+from mcpy.bumps.bump import Bump
 
 PATHWISE_STEP = 3e-4  # of the scale. So short a difference is each path's own derivative, to 1e-7.
 SHRINKS = 1, 1 / 8, 1 / 64, 1 / 512  # of the step, tried in turn until every point is allowed
@@ -78,7 +78,9 @@ def choose_stencil(
             return Stencil(changes, weights, unit * kinks, False)
         if len(multiples) == 3:
             bounds = np.array([weights, unit / step * _weights(multiples, 2)])
-            return Stencil(changes, weights, step**2 / 6 * THIRD_DERIVATIVE[:, None] * bounds, False)
+            return Stencil(
+                changes, weights, step**2 / 6 * THIRD_DERIVATIVE[:, None] * bounds, False
+            )
         # The outermost points correct the error of the stencil without them. The whole stencil's
         # error is a share of that, which goes as the square of the step if the step is short.
         outermost = 2 if multiples[1] == -multiples[2] else 1

@@ -1,0 +1,1 @@
+"""The names of Greeks, the moves that they stand for, and the stencils that difference them."""
