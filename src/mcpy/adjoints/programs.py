@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple, cast
 
+from mcpy.adjoints.repeats import enter_nonlinearly, share_a_level
 import numpy as np
 
 from mccore.adjoint import Reading
@@ -89,15 +90,17 @@ class AdjointProgram:
             self._check_bridges(unrolled.windows, terms, simulation)
         is_random, is_continuous = self._kinds_of_node(simulation)
         is_comparison = np.isin(nodes[:, 0], [_LESS, _LESS_EQUAL])
-        is_comparison &= reachable(nodes, [unrolled.output]) & np.append(is_random, False)
+        is_reached = reachable(nodes, [unrolled.output])
+        is_comparison &= is_reached & np.append(is_random, False)
         if (compared := np.flatnonzero(is_comparison)).size:
             if period_of(model):
                 raise NoAdjointError("the payoff jumps, and the model's returns are discrete")
             compared = compared[np.argsort(dates[compared], kind="stable")]
             is_discrete = ~(is_continuous[nodes[compared, 1]] | is_continuous[nodes[compared, 2]])
+            gaps = self._gaps(compared.tolist(), terms, simulation)
+            is_repeated = enter_nonlinearly(nodes, is_reached, compared) | share_a_level(gaps)
             is_needed, self.ramps = choose_ramps(
-                self._gaps(compared.tolist(), terms, simulation), nodes[compared, 0] == _LESS,
-                is_discrete, dates[compared],
+                gaps, nodes[compared, 0] == _LESS, is_discrete, is_repeated, dates[compared],
                 simulation.design.paths,
             )  # fmt: skip
             nodes[compared[is_needed], 0] = Op.RAMP

@@ -40,16 +40,16 @@ class Ramps(NamedTuple):
 
 
 def choose_ramps(
-    gaps: Floats, is_strict: Flags, is_discrete: Flags, steps: Indices, paths: int
-) -> tuple[Flags, Ramps]:
+    gaps: Floats, is_strict: Flags, is_discrete: Flags, is_repeated: Flags, steps: Indices, paths: int
+) -> tuple[Flags, Ramps]:  # fmt: skip
     """Return which comparisons need a ramp, and their ramps. `gaps` are comparisons x pilot paths.
 
     A comparison holds if its gap is above 0, and also at 0 unless it is strict. A discrete gap
     depends on the prices only through other comparisons.
     """
     ordered = np.sort(gaps)  # which puts NaN last
-    is_repeated = np.pad(ordered[:, 1:] == ordered[:, :-1], [(0, 0), (1, 0)])
-    is_atom = is_repeated | np.roll(is_repeated, -1, axis=1)
+    is_like_last = np.pad(ordered[:, 1:] == ordered[:, :-1], [(0, 0), (1, 0)])
+    is_atom = is_like_last | np.roll(is_like_last, -1, axis=1)
     is_usable = abs(ordered) < OUT_OF_REACH
     is_needed = np.asarray(is_usable.any(axis=1))
     scales = _local_scales(np.where(is_usable & ~is_atom, ordered, np.nan))
@@ -61,12 +61,12 @@ def choose_ramps(
     innovations = _innovations(gaps, steps) * min(INNOVATIONS * shrinking, 1)
     widths = scales * np.minimum(WIDTH * shrinking, innovations)
     # A ramp must keep clear of any value that many paths share. If that value is 0, the ramp lies
-    # on one side, and its bias is of first order. Its wide form is then WIDER^2 times as wide.
+    # on one side. Its bias is then of first order, as a repeated comparison's is. So its wide form
+    # is WIDER^2 times its narrow one, and the same extrapolation cancels that bias.
     nearest = np.where(is_atom & (ordered != 0), abs(ordered), np.inf).min(axis=1)
     widths, is_tied = np.minimum(widths, nearest / WIDER), (ordered == 0).any(axis=1)
-    one_sided = np.array([is_strict - 1, is_strict]) / WIDER
-    narrow = widths * np.where(is_tied, one_sided, [[-0.5], [0.5]])
-    wide = narrow * np.where(is_tied, WIDER**2, WIDER)
+    wide = WIDER * widths * np.where(is_tied, [is_strict - 1, is_strict], [[-0.5], [0.5]])
+    narrow = wide / np.where(is_tied | is_repeated, WIDER**2, WIDER)
     is_fixed = np.zeros(len(gaps), bool)
     for at in np.flatnonzero(is_discrete & is_needed):
         ends, is_fixed[at] = _between_values(np.unique(ordered[at, is_usable[at]]), is_strict[at])

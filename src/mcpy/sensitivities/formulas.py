@@ -24,8 +24,8 @@ from mcpy.sensitivities.scenarios import scenarios_of
 from mcpy.sensitivities.thresholds import Thresholds
 
 # Richardson's rule for the narrow ramps and the wide, and then what counts as its bias. A bias of
-# first order, as where one comparison is made twice, would leave twice the rule's correction. That
-# is then under two standard errors.
+# first order, as where a density jumps, would leave twice the rule's correction. That is then
+# under two standard errors.
 _GAIN = 1 / (WIDER**2 - 1)
 SHARP = np.ones((1, 1))
 BY_WIDTH = np.array([[1 + _GAIN, -_GAIN], [1.2 * _GAIN, -1.2 * _GAIN]])
