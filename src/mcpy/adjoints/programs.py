@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import NamedTuple, cast
 
-from mcpy.adjoints.repeats import enter_nonlinearly, share_a_level
 import numpy as np
 
 from mccore.adjoint import Reading
@@ -11,6 +10,7 @@ from mccore.program.graph import Op, assemble, reachable
 from mccore.program.sweeps import Sweeps
 from mcpy.adjoints.obstacles import NoAdjointError
 from mcpy.adjoints.ramps import Ramps, choose_ramps
+from mcpy.adjoints.repeats import enter_nonlinearly, share_a_level
 from mcpy.adjoints.unrolling import Unrolled
 from mcpy.adjoints.windows import Windows
 from mcpy.base import Flags, Floats, Indices

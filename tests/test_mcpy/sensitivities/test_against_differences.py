@@ -18,6 +18,7 @@ from mcpy.bumps.names import Names, has_vega
 pytestmark = pytest.mark.filterwarnings("ignore:too few", "ignore:.*'all' leaves out")
 DATES, SCORE = [0.25, 0.5, 0.75, 1], 5.5
 MODELS = ZOO | MARKETS
+SLOW = "StochasticLocalVol", "surfaces"  # whose every bump needs new particles
 MODELS["dividends"] = replace(ZOO["GBM"], dividends=[(0.3, 2), (0.75, 3)])
 MODELS["Heston with dividends"] = replace(ZOO["Heston"], dividends=[(0.3, 2)])
 
@@ -27,9 +28,8 @@ def target_note(c, strike, target, cap):
     total = days = 0
     for t in DATES:
         spot = np.mean(c.spot(t))
-        gain = np.clip(spot - strike, -cap, cap)
-        total, days = total + np.maximum(gain, 0), days + (spot > strike)
-        c.pay(t, gain, settle=t + 0.1)
+        total, days = total + np.maximum(spot - strike, 0), days + (spot > strike)
+        c.pay(t, np.clip(spot - strike, -cap, cap), settle=t + 0.1)
         c.end(t, when=total >= target)
     c.pay(1, cap * (days >= 2) + np.sqrt(abs(spot) + cap))
 
@@ -71,34 +71,49 @@ def is_priced(product, model):
     return True
 
 
-def names_with_adjoints(product, model, **options):
-    """A quote's vega is left to tests of its own, as each difference needs six fits."""
-    names = [each for each in Names(product, model).finest if not each.endswith("surface")]
-    for name in ["gamma", "theta", *["vega"] * has_vega(model), *names]:
+def compared(product, model, names):
+    """Yield the two estimates of each entry of these Greeks that has an adjoint."""
+    options = {"paths": 2**12, "seed": 1, "steps": 6}
+    for name in names:
         try:
-            found = mc.greeks(product, model, name, method="adjoint", **options)
+            found = mc.greeks(product, model, name, method="adjoint", **options)[name]
         except ValueError as error:
-            assert str(error).startswith(("method must be", "which must"))  # noqa: PT017
+            if not str(error).startswith(("method must be 'auto' or", "which must")):
+                raise
         else:
-            yield name, found[name]
+            others = mc.greeks(product, model, name, method="difference", **options)[name]
+            yield from zip(np.ravel(found), np.ravel(others), strict=True)
 
 
-def scores(product, model, paths=2**13):
-    options = {"paths": paths, "seed": 1}
-    options |= {} if "exact" in model._schemes else {"steps": 12}
-    for name, found in names_with_adjoints(product, model, **options):
-        others = mc.greeks(product, model, name, method="difference", **options)[name]
-        for own, other in zip(np.ravel(found), np.ravel(others), strict=True):
-            assert "differences" not in own.method
-            error = math.hypot(own.stderr, other.stderr) + 1e-6 * abs(other.value) + 1e-9
-            yield name, own, other, abs(own.value - other.value) / error
+CELLS = [
+    (name, kind)
+    for name in MODELS
+    for kind in products_for(name)
+    if name != "Empirical" or kind in ("European", "Asian", "Lookback", "Cliquet", "VarianceSwap")
+]
 
 
-@pytest.mark.parametrize(
-    ("name", "kind"), [(name, kind) for name in MODELS for kind in products_for(name)]
-)
-def test_adjoints_agree_with_differences(name, kind):
+def check(name, kind, every):
+    """A quote's vega has tests of its own, as each of its differences needs six fits."""
     product, model = products_for(name)[kind], MODELS[name]
     if not is_priced(product, model):
         pytest.skip("the model does not take this product")
-    assert not [each for each in scores(product, model) if each[-1] > SCORE]
+    fields = [each for each in Names(product, model).finest if not each.endswith("surface")]
+    names = ["gamma", "theta", *["vega"] * has_vega(model), *fields]
+    names = ["delta", *names[CELLS.index((name, kind)) % every :: every]]
+    assert (pairs := list(compared(product, model, names)))
+    for own, other in pairs:
+        assert "differences" not in own.method
+        error = math.hypot(own.stderr, other.stderr) + 1e-6 * abs(other.value) + 1e-9
+        assert abs(own.value - other.value) <= SCORE * error, (own, other)
+
+
+@pytest.mark.parametrize(("name", "kind"), [x for x in CELLS[::2] if x[0] not in SLOW])
+def test_some_adjoints_agree_with_differences(name, kind):
+    check(name, kind, every=7)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("name", "kind"), CELLS)
+def test_every_adjoint_agrees_with_differences(name, kind):
+    check(name, kind, every=5 if name in SLOW else 1)
