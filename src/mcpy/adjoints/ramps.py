@@ -40,7 +40,8 @@ class Ramps(NamedTuple):
 
 
 def choose_ramps(
-    gaps: Floats, is_strict: Flags, is_discrete: Flags, is_repeated: Flags, steps: Indices, paths: int
+    gaps: Floats, is_strict: Flags, is_discrete: Flags, is_repeated: Flags, steps: Indices,
+    paths: int,
 ) -> tuple[Flags, Ramps]:  # fmt: skip
     """Return which comparisons need a ramp, and their ramps. `gaps` are comparisons x pilot paths.
 

@@ -31,9 +31,9 @@ FITTED_UNITS = 32  # of independent paths, where each unit's gradient must go ba
 # Beyond this `_flow_tail`, a few rare paths carry much of each derivative, and a run may miss them.
 HEAVIEST_TAIL = 20
 DIRECTION_ERROR = 1e-8  # the relative error of a direction, beside that of rounding
-# The ramps and gamma's step are cut by this factor, up to so many times, while a bias is over
+# The ramps and gamma's step are cut by such a factor, up to so many times, while a bias is over
 # these multiples of the noise, of the Greek, and of a typical payoff over the field's scale.
-CUT, MOST_CUTS, TOO_BIASED = 4, 3, (2, 2e-3, 1e-4)
+CUTS, MOST_CUTS, TOO_BIASED = (1.5, 6), 3, (2, 2e-3, 1e-4)
 
 Place = tuple[int, int, int]  # of a product, of one of its Greeks, and of an entry of that
 Entries = Mapping[Place, tuple[Bump, ...]]
@@ -103,11 +103,13 @@ class Adjoints:
         return found
 
     def run(self) -> dict[Place, Estimate]:
-        found = self._evaluated(self.formulas, 1)
-        for cuts in range(1, MOST_CUTS + 1):
+        found, narrowing = self._evaluated(self.formulas, 1), 1.0
+        for _ in range(MOST_CUTS):
             if not (biased := [at for at, each in found.items() if self._is_biased(at, each)]):
                 break
-            again = self._evaluated(self._formulas(biased, CUT**cuts), CUT**cuts)
+            excess = np.median([found[at].bias / (found[at].noise + 1e-300) for at in biased])
+            narrowing *= float(np.clip(excess ** (1 / 3), *CUTS))  # as bias falls and noise rises
+            again = self._evaluated(self._formulas(biased, narrowing), narrowing)
             found |= {at: each for at, each in again.items() if each.stderr < found[at].stderr}
         self.obstacles = {at: why for at, why in self.obstacles.items() if at not in found}
         templates: dict[tuple[int, str], Estimate] = {}

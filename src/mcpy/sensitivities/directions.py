@@ -132,7 +132,8 @@ class Linearisation:
         if not stencil or (both_ways and len(stencil.changes) > 2):
             raise NoAdjointError(scenarios.refusal or NOT_SMOOTH)
         changes = sorted({0.0, *stencil.changes.tolist()})
-        moves = {x: self._change(scenarios[x]) if x else 0 * self.values for x in changes}
+        unmoved = np.zeros_like(self.values)
+        moves = {x: self._change(scenarios[x]) if x else unmoved for x in changes}
         rows = list(moves.values())
         for first in range(0, len(rows) - 2, 2):  # which leaves out a kink between two stencils
             low, middle, high = rows[first : first + 3]

@@ -39,7 +39,7 @@ def test_a_cross_gamma_keeps_an_exchange_option_homogeneous():
 def test_a_field_that_would_lose_the_formula_is_left_out_or_refused():
     swap = mc.Basket(strike=0, expiry=1, weights=[1, -1, 0])
     assert "product.strike" not in mc.analytic.greeks(swap, THREE, "all")
-    with pytest.raises(ValueError, match="only what can be moved, got 'product.strike'"):
+    with pytest.raises(ValueError, match=r"only what can be moved, got 'product\.strike'"):
         mc.analytic.greeks(swap, THREE, "product.strike")
     with pytest.raises(ValueError, match="there is no formula"):
         mc.analytic.greeks(PHOENIX, THREE)

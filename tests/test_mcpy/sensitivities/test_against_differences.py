@@ -101,7 +101,9 @@ def check(name, kind, every):
     fields = [each for each in Names(product, model).finest if not each.endswith("surface")]
     names = ["gamma", "theta", *["vega"] * has_vega(model), *fields]
     names = ["delta", *names[CELLS.index((name, kind)) % every :: every]]
-    assert (pairs := list(compared(product, model, names)))
+    pairs = list(compared(product, model, names))
+    # A variance that is truncated at 0 leaves continuous monitoring to differences.
+    assert pairs or (name == "full truncation" and product.monitoring == "continuous")
     for own, other in pairs:
         assert "differences" not in own.method
         error = math.hypot(own.stderr, other.stderr) + 1e-6 * abs(other.value) + 1e-9

@@ -102,7 +102,12 @@ def test_a_dense_smile_with_an_outlier_and_an_unused_quote():
     product = mc.European(strike=100, expiry=1)
     found = mc.greeks(product, mc.LocalVol(surface=surface), ["model.surface", "delta"], **RUN)
     vegas, truth = np.array([x.value for x in found["model.surface"]]), blacks(surface, product)
-    assert vegas[86:107].sum() == pytest.approx(truth["vega"], rel=0.1)
+    for place in 85, 96:
+        change = 1e-4 * np.eye(132)[place].reshape(2, 66)
+        up, down = (surface._shifted(x).vol(100, 1) for x in (change, -change))
+        assert_within_error_bar(
+            found["model.surface"][place], truth["vega"] * (up - down) / 2e-4, 0.1
+        )
     assert vegas.sum() == pytest.approx(truth["vega"], rel=0.02)
     assert (vegas[95], vegas[97]) == (0, 0)
     assert_within_error_bar(found["delta"], truth["delta"], 0.002)
