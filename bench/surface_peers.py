@@ -16,7 +16,7 @@ def table_of(surface, times):
     return spots, surface.local_vol(spots, times[:, None])
 
 
-def dal_call(surface, table, paths):
+def dal_call(surface, table, paths, adjoint=False):
     """The call at the money for a year, on DAL's default Sobol points, which are its quickest."""
     dal = pytest.importorskip("dal")
     dal.EvaluationDate_Set(today := dal.Date_(2025, 1, 1))
@@ -28,7 +28,7 @@ def dal_call(surface, table, paths):
     black = dal.BSModelData_New(surface.spot, 0.2, surface.rate, surface.div)
     model = dal.BSLocalVolModelData_New("", "EQ[A]", "USD", "W", black, data, 1 / len(vols) + 1e-9)
     product = dal.Product_New([today.AddDays(365)], ["call PAYS MAX(FIX(EQ[A]) - 100, 0)"])
-    return dal.MonteCarlo_Value(product, model, paths, compiled=True)["PV"]
+    return dal.MonteCarlo_Value(product, model, paths, enable_aad=adjoint, compiled=True)["PV"]
 
 
 def _euler(rng, paths, low, gap, vols, carry):

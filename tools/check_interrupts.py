@@ -77,6 +77,8 @@ RUNS: dict[str, Callable[[], object]] = {
     "a million local steps": lambda: price(CALL, on_a_surface(), steps=1e6),
     "tol": lambda: mc.price(CALL, HESTON, tol=1e-8, paths=1e11),
     "greeks": lambda: mc.greeks(AMERICAN, HESTON, paths=1e8),
+    "adjoints": lambda: mc.greeks(asian(2500), GBM, "all", paths=1e9),
+    "vega by quote": lambda: mc.greeks(CALL, on_a_surface(), "model.surface", paths=2**14),
     "American": lambda: price(AMERICAN, SVCJ),
     "many exercise dates": lambda: price(replace(BERMUDAN, exercise=asian(9999).fixings), GBM),
     "exercise on 100 assets": lambda: price(BEST, ASSETS),

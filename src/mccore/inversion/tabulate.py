@@ -5,14 +5,13 @@ through Chebyshev points. A patch that is absent or fails its check holds NaN, a
 lands on it is inverted directly. So tables decide the speed of a run, and never its distribution.
 """
 
-from collections.abc import Hashable, Iterator, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mccore._reuse import store_of
 from mccore._threads import Threads
 from mccore.inversion.tables import LAYOUT, Family
 from mccore.special.vector import normal_cdf
@@ -28,7 +27,6 @@ _TO_POWERS = np.linalg.inv(np.vander(_NODES, increasing=True))
 # The error peaks midway between nodes. These check points meet every gap once, in each direction.
 _CHECK_UP = (_NODES[1:] + _NODES[:-1]) / 2
 _CHECK_ALONG = _CHECK_UP[[4, 0, 5, 3, 1, 6, 2]]
-_KEPT = ContextVar[dict[Hashable, NDArray[np.float64]] | None]("kept strips", default=None)
 
 
 class Table(NamedTuple):
@@ -69,30 +67,20 @@ def _blank(family: Family, strips: Sequence[int]) -> Table:
     )
 
 
-@contextmanager
-def reusing_strips() -> Iterator[None]:
-    """Within this, `build` keeps the first MOST_STRIPS strips that it fits, and fits none again."""
-    token = _KEPT.set({})
-    try:
-        yield
-    finally:
-        _KEPT.reset(token)
-
-
 def build(
     families: Sequence[Family], strips: Sequence[Sequence[int]], threads: int = 1
 ) -> list[Table]:
     """For each family, a table of its strips, which come in rising order."""
     tables = list(map(_blank, families, strips))
     tasks = [(index, strip) for index, wanted in enumerate(strips) for strip in wanted]
-    kept, room = ({}, 0) if (found := _KEPT.get()) is None else (found, MOST_STRIPS)
+    kept = store_of("strips")
 
     def fill(task: tuple[int, int]) -> None:
         index, strip = task
         if (patches := kept.get(key := (families[index].key, strip))) is None:
             patches = fit_strip(families[index], strip)
         tables[index].coefficients[strip - tables[index].first] = patches
-        if len(kept) < room:
+        if len(kept) < MOST_STRIPS:
             kept[key] = patches
 
     with Threads(threads if threads > 1 else 0) as pool:

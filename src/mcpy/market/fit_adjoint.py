@@ -49,9 +49,7 @@ class Response(NamedTuple):
 class FittedSolution(Solution):
     smiles: Sequence[Smile]
     optima: Sequence[Sequence[Optimum]]  # for each smile, the smooth fit and then any detail
-    # What has been worked out from the fit: responses by the number of smiles, and step tables.
-    responses: dict[int, list[list[Response]]] = field(default_factory=dict)
-    kept_tables: dict[object, object] = field(default_factory=dict)
+    responses: dict[int, list[list[Response]]] = field(default_factory=dict)  # by count of smiles
 
     def by_quotes(self, gradient: Floats, count: int) -> Floats:
         """Turn rows of gradients by the pieces into those by each quote's vol, and its moneyness.

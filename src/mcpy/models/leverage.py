@@ -78,7 +78,7 @@ class Leverage:
     def __init__(self, surface: Solution, factor: Factor, pattern: tuple[Solution, Factor]) -> None:
         self.surface, self.factor, self.pattern = surface, factor, pattern
         self._lock, self._found = threading.Lock(), list[Snapshot]()
-        self._coming, self.kept_tables = self._snapshots(), dict[object, object]()
+        self._coming = self._snapshots()
 
     def snapshots(self, horizon: float) -> list[Snapshot]:
         """Return the conditional means today and after each step, until after the `horizon`."""

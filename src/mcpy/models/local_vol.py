@@ -1,13 +1,14 @@
 """Local and stochastic-local volatility: the models that reprice a surface."""
 
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, cast
 
 import numpy as np
 
+from mccore._reuse import store_of
 from mccore.steppers.local_vol import LocalVolatility, StochasticLocalVolatility
 from mccore.steppers.stepper import Stepper
 from mcpy.base import Floats, Form, Parameter, Row, checked_instance, fields_of
@@ -37,6 +38,7 @@ from mcpy.models.variance_factor import Factor
 LEAST_SIGMA = 1e-6  # times the root of V's level. It moves no price, and a step divides by it.
 YEARLY_STEPS, LEAST_STEPS = 24, 16  # of local volatility, before those that its shape asks for
 EULER_STEPS = 8  # for each step of Milstein's
+KEPT_TABLES = 6  # sets, which is enough for the points of a gamma
 # The fields that other models hold themselves, and that these take from their surface.
 MARKET = {"spot": parameters.SPOT, "rate": parameters.INTEREST_RATE, "div": parameters.YIELD}
 
@@ -131,20 +133,22 @@ class SurfaceModel(Equity, BrownianBridge, Driven, StepRules, Fitted):
         return found.tables, steps, self._variance_rows[-1].today
 
     def _tables(self, lengths: Floats, scheme: str) -> StepTables:
-        """The last tables are kept, for the bumps that leave them alone."""
-        variances = self._variances(float(np.cumsum(lengths).max(initial=0)))
-        is_euler, kept = scheme == "euler" and scheme in self._schemes, self._kept_tables
-        if (found := kept.get(key := (lengths.tobytes(), is_euler))) is None:
+        """The tables last used are kept, for the bumps that leave them alone."""
+        is_euler, kept = scheme == "euler" and scheme in self._schemes, store_of("step tables")
+        found: StepTables | None = kept.pop(key := (self._fit, lengths.tobytes(), is_euler), None)
+        if found is None:
+            variances = self._variances(float(np.cumsum(lengths).max(initial=0)))
             total_variance = self.surface._solution.local_vols.total_variance
             found = StepTables(variances, lengths, lambda t: np.sqrt(total_variance(t)), is_euler)
-            kept.clear()
-            kept[key] = found
-        return cast(StepTables, found)
+        if len(kept) >= KEPT_TABLES:
+            del kept[next(iter(kept))]
+        kept[key] = found
+        return found
 
     @property
-    @abstractmethod
-    def _kept_tables(self) -> dict[object, object]:
-        """A store that every model with the same `_variances` shares."""
+    def _fit(self) -> Hashable:
+        """The object from which the `_variances` come."""
+        return self.surface._solution
 
     @abstractmethod
     def _by_variances(self, gradient: Floats, parts: Iterable[ByVariances]) -> Floats:
@@ -211,10 +215,6 @@ class LocalVol(SurfaceModel, GaussianDraws):
     def _variances(self, horizon: float) -> Variances:
         found = self.surface._solution.local_vols
         return Variances(found.starts, 1, lambda number, x: found.pieces[number].at(x) ** 2)
-
-    @property
-    def _kept_tables(self) -> dict[object, object]:
-        return self.surface._solution.kept_tables
 
     def _by_variances(self, gradient: Floats, parts: Iterable[ByVariances]) -> Floats:
         found = self.surface._solution.local_vols
@@ -332,8 +332,8 @@ class StochasticLocalVol(SurfaceModel):
         return self._leverage.variances(horizon)
 
     @property
-    def _kept_tables(self) -> dict[object, object]:
-        return self._leverage.kept_tables
+    def _fit(self) -> Hashable:
+        return self._leverage
 
     def _by_variances(self, gradient: Floats, parts: Iterable[ByVariances]) -> Floats:
         return LeverageAdjoint(self._leverage, gradient).with_means(parts)

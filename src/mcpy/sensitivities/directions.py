@@ -48,6 +48,8 @@ class Linearisation:
         self, run: PricingRun, start: Position, program: AdjointProgram | None = None
     ) -> None:
         self.run, self.start = run, start
+        if not all(any(map(len, x.coefficients())) for _, x in run.simulation.stepper.leaves()):
+            raise NoAdjointError("the model's kernel has no reverse pass")
         self.scenario = Scenario(run, start)
         terms = self._terms(self.scenario)
         self.program = program or AdjointProgram(terms, run.simulation)

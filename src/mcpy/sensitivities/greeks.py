@@ -5,7 +5,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Unpack, overload
 
-from mccore.inversion.tabulate import reusing_strips
+from mccore._reuse import reusing_tables
 from mcpy.base import _checks, heeds_progress
 from mcpy.bumps.bump import combined
 from mcpy.bumps.names import ALL, GREEKS, NAMED, Names, listed
@@ -123,7 +123,7 @@ def greeks(
         request = request._replace(options=request.options._replace(by_quote=True))
     runs = runs_needed(request, wanted, method) / BUDGET_IN_PRICES
     run = partial(estimate_greeks, wanted, method, paths is None and tol is None)
-    with reusing_strips():
+    with reusing_tables():
         estimates = iter(within_budget(request, paths, tol, run, runs).announced())
     found = GreeksByProduct(each.filled(estimates) for each in wanted)
     return found[0] if isinstance(product, Product) else found

@@ -1,0 +1,23 @@
+"""Let the runs of one call share the tables that they would each build. None outlives the call."""
+
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+_STORES = ContextVar[dict[str, dict[Hashable, Any]] | None]("stores of tables", default=None)
+
+
+@contextmanager
+def reusing_tables() -> Iterator[None]:
+    token = _STORES.set({})
+    try:
+        yield
+    finally:
+        _STORES.reset(token)
+
+
+def store_of(kind: str) -> dict[Hashable, Any]:
+    """Return the tables of one kind that have been kept. Outside `reusing_tables`, none are."""
+    stores = _STORES.get()
+    return {} if stores is None else stores.setdefault(kind, {})
