@@ -18,8 +18,10 @@ WIDTH, ORDER = 3.3, 1 / 5
 # It is also within INNOVATIONS x paths^-ORDER of the standard deviation that is left to its gap,
 # given that of another date. So many comparisons before it are searched for that date.
 INNOVATIONS, NEIGHBOURS = 10, 4
+FOURTH_ORDER = 4e-3  # times the fourth power of that width: the bias that two widths cannot see
 WIDER = 2  # times a narrow ramp that a wide one is
 FURTHEST_SCORE, SCORE_STEP = 2.2, 0.5  # where and over what range a gap's local scale is measured
+FREE_SKEW, LEAST_EVENNESS = 1.5, 0.05  # the ratio of its two sides that is let be, and a floor
 FEWEST_VALUES = 24  # from which a scale can be measured
 OUT_OF_REACH = 1e30  # a gap so large stands for a level that is never met
 LATTICE_ROUNDING = 1e-6  # of a spacing
@@ -75,15 +77,23 @@ def choose_ramps(
     return is_needed, Ramps(narrow[:, is_needed], wide[:, is_needed], is_fixed[is_needed])
 
 
+def hidden_bias(paths: int, narrowing: float) -> float:
+    """Return the relative bias of fourth order, which shows where that of second order is 0."""
+    return float(FOURTH_ORDER * (WIDTH * paths**-ORDER / narrowing) ** 4)
+
+
 def _local_scales(values: Floats) -> Floats:
     """Return each row's change for one standard deviation, near 0. NaN stands for no value."""
     values, counts = np.sort(values), np.isfinite(values).sum(axis=1)
     scores = ndtri(((values < 0).sum(axis=1) + 0.5) / (counts + 1))
     furthest = np.clip(-ndtri(3 / np.maximum(counts, 6)) - SCORE_STEP, 0, FURTHEST_SCORE)
-    scores = np.clip(scores, -furthest, furthest)[:, None] + [-SCORE_STEP, SCORE_STEP]
+    scores = np.clip(scores, -furthest, furthest)[:, None] + [-SCORE_STEP, 0, SCORE_STEP]
     places = (ndtr(scores) * np.maximum(counts - 1, 0)[:, None]).round().astype(int)
-    low, high = np.take_along_axis(values, places, axis=1).T
-    return np.where(counts >= FEWEST_VALUES, (high - low) / (2 * SCORE_STEP), np.nan)
+    shorter, longer = np.sort(np.diff(np.take_along_axis(values, places, axis=1))).T
+    # A skewed gap, such as a very volatile price's, is even only over a shorter range.
+    evenness = np.clip(FREE_SKEW * shorter / (longer + 1e-300), LEAST_EVENNESS, 1) ** 1.5
+    scales = evenness * (shorter + longer) / (2 * SCORE_STEP)
+    return np.where(counts >= FEWEST_VALUES, scales, np.nan)
 
 
 def _innovations(gaps: Floats, steps: Indices) -> Floats:

@@ -18,6 +18,7 @@ from mcpy.products import Product
 
 # Seven points, whose step is a share of the scale. A surface's fit is less precise than a formula.
 SPACING, FITTED_SPACING = Spacing(0.02, 3), Spacing(0.1, 3)
+QUOTE_SPACING = Spacing(0.6, 2)  # a fit stops before it has followed a small move of one quote
 
 
 def greeks(
@@ -26,7 +27,8 @@ def greeks(
     """Return derivatives of `price` without simulation, wherever that has a formula.
 
     They are differences of the formula on seven points, and are good to about eight digits. Under a
-    surface, which is fitted again for each point, they are good to about three.
+    surface, which is fitted again for each point, they are good to about three, and the vega of one
+    quote to a few per cent of the whole.
 
     Parameters
     ----------
@@ -79,6 +81,7 @@ def _derivative(start: Position, greek: Greek, bumps: tuple[Bump, ...]) -> float
     make = partial(_Point, regime_of(*start[:2]))
     points, centre = Points(bumps[0], make), make(start).value
     spacing = FITTED_SPACING if fitted_members(start.model) else SPACING
+    spacing = QUOTE_SPACING if greek.is_by_quote else spacing
     if not (stencil := points.stencil(greek.order, spacing)):
         raise ImmovableError(greek.name, points.refusal)
     changes = [points[each].value - centre if each else 0 for each in stencil.changes.tolist()]

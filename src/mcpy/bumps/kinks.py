@@ -76,7 +76,9 @@ def regime_of(product: Product, model: Model) -> Regime:
     ex_dates = [date for date, _ in dividends_of(model)]
     ex_dates = ex_dates if len(ex_dates) <= MOST_KINKS else ex_dates[:1]
     gaps = np.subtract.outer([product._maturity, *ex_dates, *dates], times)  # a bump may add a date
-    sides = np.sign(gaps) * (abs(gaps) > DATE_ROUNDING * times)
+    # The price jumps as a date passes a dividend, and on the day itself it is already ex.
+    is_ex_date = np.isin(times, [date for date, _ in dividends_of(model)])
+    sides = np.where(abs(gaps) > DATE_ROUNDING * times, np.sign(gaps), is_ex_date)
     return *own, *sides.astype(int).ravel().tolist()
 
 

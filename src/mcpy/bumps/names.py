@@ -99,6 +99,11 @@ class Names:
         known = [*NAMED, ALL, *self.fields, *self.parts]
         offered, flat = known[:_MOST_OFFERED], name.removesuffix(".values")
         advice = f". {flat!r} is a number, and not a Curve." if flat in self.fields else ""
+        if name.endswith(".dividends") and any(x.path == name for x in self.of_model):
+            advice = ". The model has no cash dividends."
+        if name.startswith("product."):
+            advice = advice_on(name, known, self.start.product)
+            advice = advice or f". {type(self.start.product).__name__} has no such field."
         raise ValueError(
             f"which must hold any of {', '.join(map(repr, offered))}"
             f"{' and so on' * (offered != known)}, got {name!r}"

@@ -15,6 +15,8 @@ SHRINKS = 1, 1 / 8, 1 / 64, 1 / 512  # of the step, tried in turn until every po
 # Where three points cannot measure a third derivative, it is taken to be these multiples of the
 # first and the second, in units of the scale. That covers a strike three standard deviations out.
 THIRD_DERIVATIVE = np.array([0.5, 2.5])
+LARGEST_SHARE = 0.5  # of a correction, that is counted as the error which it leaves
+SHARE_PER_CORRECTION = 10  # the least share, over the correction as a share of the result
 
 Multiples = tuple[int, ...]  # of the step, one for each point
 
@@ -24,12 +26,20 @@ class Stencil(NamedTuple):
     weights: Floats
     error_weights: Floats  # rows whose results add up, in absolute value, to the truncation error
     pathwise: bool
+    share: float = LARGEST_SHARE  # of the outer points' correction, that the error weights give
 
     def averaged(self, other: "Stencil") -> "Stencil":
         changes = np.append(self.changes, other.changes)
         weights = np.append(self.weights, other.weights)
         error_weights = scipy.linalg.block_diag(self.error_weights, other.error_weights)
-        return Stencil(changes, weights / 2, error_weights / 2, self.pathwise)
+        return Stencil(changes, weights / 2, error_weights / 2, self.pathwise, self.share)
+
+
+def raised_error(error: float, share: float, value: float) -> float:
+    """Count more of a correction that is too large for the step to have been short."""
+    correction = error / share
+    needed = SHARE_PER_CORRECTION * correction / max(abs(value), 1e-300)
+    return correction * max(share, min(needed, LARGEST_SHARE))
 
 
 class Spacing(NamedTuple):
@@ -85,8 +95,8 @@ def choose_stencil(
         # error is a share of that, which goes as the square of the step if the step is short.
         outermost = 2 if multiples[1] == -multiples[2] else 1
         inner = unit * np.append(_weights(multiples[:-outermost], order), [0] * outermost)
-        share = 3 * step**2 if multiples[-1] == 2 else 0.5
-        return Stencil(changes, weights, share * (weights - inner)[None], False)
+        share = 3 * step**2 if multiples[-1] == 2 else LARGEST_SHARE
+        return Stencil(changes, weights, share * (weights - inner)[None], False, share)
     return None
 
 

@@ -20,6 +20,7 @@ from mcpy.engine.simulate import simulate
 from mcpy.files.faults import Faults, location
 from mcpy.files.output import as_json, as_value
 from mcpy.files.trades import Trade
+from mcpy.models import Model
 from mcpy.models.capabilities import reachable_times
 from mcpy.portfolio.trades import price_pairs
 from mcpy.pricing.request import Keywords
@@ -30,6 +31,10 @@ from mcpy.studies.timing import timing
 
 MOST_PANELS = 6  # more would be too small to read
 LINE_STYLES = {"strike": ":", "barrier": "-."}  # for the price levels that a fan chart marks
+VEGA_NOTE = (
+    "Under stochastic volatility, vega moves only today's variance. To sum over a book, use "
+    "--which parallel_vega.\n"
+)
 Greeks = dict[str, Estimate]
 
 
@@ -48,7 +53,9 @@ def run(given: Arguments) -> int:
     header = list({name: None for record in records for name in record})
     extras = passed_through(trades, [*header, "price", "analytic", "greeks"])
     if output.form == "table":
-        output.write([_table(rows, extras), f"seed {options['seed']}\n".encode()])
+        is_partial = "vega" in names and any(map(_has_partial_vega, {x.model for x in trades}))
+        footer = VEGA_NOTE * is_partial + f"seed {options['seed']}\n"
+        output.write([_table(rows, extras), footer.encode()])
     elif output.form == "json":
         results = (_record(*row, nested=True) for row in rows) if names else records
         values = ({title: as_value(cell) for title, cell in x.items()} for x in extras)
@@ -94,6 +101,10 @@ def _greek_names(given: Arguments, trades: Sequence[Trade]) -> list[str]:
         else:
             raise ValueError(f"--{refusal}")
     return list(dict.fromkeys(names or (GREEKS if given["greeks"] else ())))
+
+
+def _has_partial_vega(model: Model) -> bool:
+    return any(x.greek == "vega" and x.scale is Scale.VARIANCE for _, x, _ in model._parameters())
 
 
 def _greeks(book: Path, trade: Trade, names: Sequence[str], options: Keywords) -> Greeks:

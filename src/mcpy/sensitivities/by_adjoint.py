@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mcpy.adjoints.obstacles import NoAdjointError
+from mcpy.adjoints.ramps import hidden_bias
 from mcpy.adjoints.runs import Direction, Job, Outcome, run_jobs
 from mcpy.base import Estimate, Floats
 from mcpy.bumps.bump import Bump
 from mcpy.bumps.edits import Position
-from mcpy.bumps.stencils import PATHWISE_STEP
+from mcpy.bumps.stencils import PATHWISE_STEP, raised_error
 from mcpy.engine.design import REPLICATES
 from mcpy.estimators.estimator import Estimator
 from mcpy.estimators.sample import SampleStatistics
@@ -33,7 +34,10 @@ HEAVIEST_TAIL = 20
 DIRECTION_ERROR = 1e-8  # the relative error of a direction, beside that of rounding
 # The ramps and gamma's step are cut by such a factor, up to so many times, while a bias is over
 # these multiples of the noise, of the Greek, and of a typical payoff over the field's scale.
-CUTS, MOST_CUTS, TOO_BIASED = (1.5, 6), 3, (2, 2e-3, 1e-4)
+CUTS, MOST_CUTS, TOO_BIASED = (1.5, 6), 3, (2, 5e-4, 1e-4)
+# Differences would do better than an adjoint whose error is so many times that of one payoff over
+# the field's scale, or if one of so many units or more makes this share of its variance.
+TOO_NOISY, ERRATIC_UNITS, ERRATIC_SHARE = 12, 32, 0.6
 
 Place = tuple[int, int, int]  # of a product, of one of its Greeks, and of an entry of that
 Entries = Mapping[Place, tuple[Bump, ...]]
@@ -44,6 +48,7 @@ class Found(NamedTuple):
     noise: float
     bias: float
     words: str
+    is_erratic: bool  # does one unit make most of its variance?
 
     @property
     def stderr(self) -> float:
@@ -65,7 +70,10 @@ def obstacle_to(request: PricingRequest, index: int) -> str:
 
 
 class Adjoints:
-    """`obstacles` says why each entry that has no adjoint has none. `run` estimates the others."""
+    """`obstacles` says why each entry that has no adjoint has none. `run` estimates the others.
+
+    Afterwards, `poor` has those that differences would probably estimate better.
+    """
 
     def __init__(
         self, request: PricingRequest, estimators: Sequence[Estimator], paths: int,
@@ -78,6 +86,7 @@ class Adjoints:
         self.entries, self.obstacles = entries, dict[Place, str]()
         self.products, self.baselines = dict[int, Formulas](), dict[int, Baseline]()
         self.formulas: dict[Place, Formula] = {}
+        self.poor, self.is_erratic = list[Place](), dict[Place, bool]()
         places: dict[int, list[Place]] = {}
         lengths, scheme = self.whole.simulation.grid.lengths, request.options.scheme
         tails = (each._flow_tail(lengths, scheme) for each in fitted_members(request.model))
@@ -102,16 +111,18 @@ class Adjoints:
                 self.obstacles.setdefault(place, str(error))
         return found
 
-    def run(self) -> dict[Place, Estimate]:
+    def run(self, tol: float | None) -> dict[Place, Estimate]:
         found, narrowing = self._evaluated(self.formulas, 1), 1.0
         for _ in range(MOST_CUTS):
-            if not (biased := [at for at, each in found.items() if self._is_biased(at, each)]):
+            if not (biased := [at for at, each in found.items() if self._is_biased(at, each, tol)]):
                 break
             excess = np.median([found[at].bias / (found[at].noise + 1e-300) for at in biased])
             narrowing *= float(np.clip(excess ** (1 / 3), *CUTS))  # as bias falls and noise rises
             again = self._evaluated(self._formulas(biased, narrowing), narrowing)
             found |= {at: each for at, each in again.items() if each.stderr < found[at].stderr}
         self.obstacles = {at: why for at, why in self.obstacles.items() if at not in found}
+        self.poor = [at for at, each in found.items() if self._is_poor(at, each)]
+        self.is_erratic = {at: each.is_erratic for at, each in found.items()}
         templates: dict[tuple[int, str], Estimate] = {}
         estimates = {}
         for place, each in found.items():
@@ -127,10 +138,18 @@ class Adjoints:
     def _scale(self, place: Place) -> float:
         return math.prod(each.scale for each in self.entries[place])
 
-    def _is_biased(self, place: Place, found: Found) -> bool:
+    def _is_biased(self, place: Place, found: Found, tol: float | None) -> bool:
+        if tol:
+            return found.bias > max(found.noise, tol / 2)
         typical = self.baselines[place[0]].typical_payoff / self._scale(place)
         sizes = found.noise, abs(found.value), typical
         return all(found.bias > share * size for share, size in zip(TOO_BIASED, sizes, strict=True))
+
+    def _is_poor(self, place: Place, found: Found) -> bool:
+        baseline, order = self.baselines[place[0]], len(self.entries[place])
+        usual = baseline.one_path * math.sqrt(self.whole.design.paths) / self._scale(place)
+        is_noisy = found.noise > TOO_NOISY**order * usual > 0
+        return is_noisy or found.is_erratic
 
     def _evaluated(self, formulas: Mapping[Place, Formula], narrowing: float) -> dict[Place, Found]:
         """Run every derivative that the formulas need, and sum them."""
@@ -156,10 +175,17 @@ class Adjoints:
             with np.errstate(all="ignore"):
                 rows = formula.weights @ derivatives
                 value, *biases = (rows[:, 0] + (rows - rows[:, :1]) @ shares).tolist()
-                noise = math.sqrt((rows[0] - value) ** 2 @ shares / (len(shares) - 1))
+                squares = (rows[0] - value) ** 2 * shares
+                noise = math.sqrt(squares.sum() / (len(shares) - 1))
             if place[0] in self.baselines and math.isfinite(value + noise):
-                bias = sum(map(abs, biases)) + self._rounding(place, formula, value)
-                found[place] = Found(value, noise, bias, formula.words)
+                rounding = self._rounding(place, formula, value)
+                bias = raised_error(sum(map(abs, biases)), formula.share, value) + rounding
+                if any(each.is_wide for each in formula.derivatives) and noise:
+                    size = self.baselines[place[0]].one_path * (paths := self.whole.design.paths)
+                    bias += hidden_bias(paths, narrowing) * size / self._scale(place)
+                is_erratic = len(shares) >= ERRATIC_UNITS and noise > rounding
+                is_erratic &= bool(squares.max() > ERRATIC_SHARE * squares.sum())
+                found[place] = Found(value, noise, bias, formula.words, is_erratic)
             else:
                 self.obstacles[place] = (
                     "the smoothed payoff or its slope is not finite on some path"

@@ -12,7 +12,7 @@ from mcpy.base import Estimate, Floats
 from mcpy.bumps.bump import Bump, Greek, diagonals
 from mcpy.bumps.edits import Position
 from mcpy.bumps.kinks import ImmovableError, Points
-from mcpy.bumps.stencils import PATHWISE_STEP, Spacing, Stencil
+from mcpy.bumps.stencils import PATHWISE_STEP, Spacing, Stencil, raised_error
 from mcpy.estimators.error_bars import bias_warning
 from mcpy.estimators.sample import SampleStatistics, regressed_mean, simulate_samples
 from mcpy.market.dates import DATE_ROUNDING
@@ -103,6 +103,7 @@ class Differentiator:
         units = (stencil.weights[:, None, None] * prices).sum(axis=0)
         fit = regressed_mean(units[0], units[1:], self.run.design.sizes())
         truncation = float(abs(stencil.error_weights @ prices[:, 0].mean(axis=1)).sum())
+        truncation = raised_error(truncation, stencil.share, fit.mean)
         noise, bias = fit.stderr, 0.0
         if (errors := self.policy_errors) and prices.any():
             noise = math.hypot(noise, errors.error(bump.scale, greek.order, stencil.weights))
@@ -112,10 +113,16 @@ class Differentiator:
     def _best_difference(self, greek: Greek, bump: Bump) -> Difference:
         """Cut a step that is too long, where the kinks cannot all be foreseen."""
         best = self._difference(greek, bump, 1)
-        for cuts in range(1, MOST_CUTS + 1 if self.policy_errors or self.thresholds else 0):
-            if best.truncation <= max(2 * best.noise, CLOSE_ENOUGH * abs(best.fit.mean)):
+        # A user's step may have a threshold so narrow that a wide stencil shows no sign of it.
+        members = self.estimator.model._members
+        is_unknown = not (self.policy_errors or all(each._knows_forwards for each in members))
+        may_kink = self.policy_errors or self.thresholds or greek.order == 2
+        doubt = math.inf if is_unknown and not best.stencil.pathwise else best.truncation
+        for cuts in range(1, MOST_CUTS + 1 if may_kink or is_unknown else 0):
+            if doubt <= max(2 * best.noise, CLOSE_ENOUGH * abs(best.fit.mean)):
                 break
-            best = self._difference(greek, bump, CUT**cuts)
+            wider, best = best, self._difference(greek, bump, CUT**cuts)
+            doubt = max(best.truncation, is_unknown * abs(best.fit.mean - wider.fit.mean) / CUT)
         return best
 
     def derivative(self, greek: Greek, bumps: tuple[Bump, ...]) -> Estimate:

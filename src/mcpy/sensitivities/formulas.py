@@ -14,7 +14,7 @@ from mcpy.base import Floats, forwards_of
 from mcpy.bumps.bump import Bump
 from mcpy.bumps.edits import Position
 from mcpy.bumps.names import Names
-from mcpy.bumps.stencils import Spacing, Stencil
+from mcpy.bumps.stencils import LARGEST_SHARE, Spacing, Stencil
 from mcpy.models import is_lognormal
 from mcpy.models.capabilities import BrownianBridge, asset_variances, fitted_members, knot_times
 from mcpy.pricing.run import PricingRun
@@ -30,8 +30,8 @@ _GAIN = 1 / (WIDER**2 - 1)
 SHARP = np.ones((1, 1))
 BY_WIDTH = np.array([[1 + _GAIN, -_GAIN], [1.2 * _GAIN, -1.2 * _GAIN]])
 # With ramps or a fit, gamma's step is this share of the scale for 1,000 paths, and more paths
-# shorten it by this power. This share of the outer points' correction then counts as its error.
-ROUGH_STEP, ROUGH_ORDER, CORRECTION_SHARE = 0.3, 1 / 9, 0.5
+# shorten it by this power.
+ROUGH_STEP, ROUGH_ORDER = 0.3, 1 / 9
 # Theta's adjoint is noisy if the first date is within this share of the last. The pricing equation
 # then gives it from the gammas, if there are no more assets than this.
 SHORT_FIRST_STEP, MOST_GAMMAS = 1 / 16, 6
@@ -49,6 +49,7 @@ class Formula(NamedTuple):
     derivatives: Sequence[Derivative]
     weights: Floats  # a row for the Greek, and then rows whose sizes add up to its bias
     words: str
+    share: float = LARGEST_SHARE  # as for a `Stencil`
 
     def times(self, factor: float) -> "Formula":
         return self._replace(weights=factor * self.weights)
@@ -58,7 +59,7 @@ def summed(formulas: Sequence[Formula], words: str) -> Formula:
     value = np.concatenate([each.weights[0] for each in formulas])
     biases = scipy.linalg.block_diag(*(each.weights[1:] for each in formulas))
     derivatives = [x for each in formulas for x in each.derivatives]
-    return Formula(derivatives, np.vstack([value, biases]), words)
+    return Formula(derivatives, np.vstack([value, biases]), words, max(x.share for x in formulas))
 
 
 class Formulas:
@@ -103,17 +104,16 @@ class Formulas:
         """
         if (moved.key, narrowing) not in self.stencils:
             self.stencils[moved.key, narrowing] = self._stencil(moved, narrowing)
-        (changes, weights, error_weights, _), points = self.stencils[moved.key, narrowing]
+        (changes, weights, error_weights, _, share), points = self.stencils[moved.key, narrowing]
         is_central = len(changes) == 5 and changes[1] == -changes[2]
         if is_central and self.has_ramps:
-            error_weights = (
-                CORRECTION_SHARE * (weights - np.array([0, -1, 1, 0, 0]) / changes[4])[None]
-            )
+            share, inner = LARGEST_SHARE, np.array([0, -1, 1, 0, 0]) / changes[4]
+            error_weights = share * (weights - inner)[None]
         derivatives = [
             Derivative(point, is_central and self.has_ramps and at > 2, _direction(point, other))
             for at, point in enumerate(points)
         ]
-        return Formula(derivatives, np.vstack([weights, error_weights]), BY_DELTAS)
+        return Formula(derivatives, np.vstack([weights, error_weights]), BY_DELTAS, share)
 
     def _stencil(self, bump: Bump, narrowing: float) -> tuple[Stencil, list[Linearisation]]:
         run, centre, direction = self.run, self.centre, _direction(self.centre, bump)

@@ -55,7 +55,8 @@ def greeks(
         Any of the following.
 
         - "delta" and "gamma", with respect to the spot, and "cross_gamma" for each pair of assets.
-          Under a surface, each strike keeps its implied volatility.
+          Under a surface, each strike keeps its implied volatility. A commodity's `futures` move
+          with its spot.
         - "vega", with respect to `vol`, to every quote of a surface, or to the annual standard
           deviation of the returns under Empirical. Under stochastic volatility it moves only the
           square root of `v0`. A `Process` has one only if it has a row "variance" or "vol", or else
@@ -121,8 +122,9 @@ def greeks(
         request = requested(scheme=needed)
     if any(greek.is_by_quote for each in wanted for greek in each.greeks):
         request = request._replace(options=request.options._replace(by_quote=True))
+    target = None if tol is None else _checks.positive("tol", tol)
     runs = runs_needed(request, wanted, method) / BUDGET_IN_PRICES
-    run = partial(estimate_greeks, wanted, method, paths is None and tol is None)
+    run = partial(estimate_greeks, wanted, method, paths is None and tol is None, target)
     with reusing_tables():
         estimates = iter(within_budget(request, paths, tol, run, runs).announced())
     found = GreeksByProduct(each.filled(estimates) for each in wanted)

@@ -25,6 +25,7 @@ RUNS_PER_BUMP, ADJOINT_RUNS = (
     3,
     3,
 )  # the rough cost in prices of a difference, and of an adjoint run
+MOST_REDONE = 64  # entries with poor adjoints, beyond which their differences would take too long
 MOST_NAMED = 4  # Greeks, in a warning
 ROUGH = (
     "the model's volatility is so rough in the spot that a few rare paths carry much of each "
@@ -72,12 +73,13 @@ def runs_needed(request: PricingRequest, wanted: Sequence[Wanted], method: str) 
 
 
 def estimate_greeks(
-    wanted: Sequence[Wanted], method: str, by_default: bool, request: PricingRequest, paths: int
-) -> Results:
+    wanted: Sequence[Wanted], method: str, by_default: bool, tol: float | None,
+    request: PricingRequest, paths: int,
+) -> Results:  # fmt: skip
     """Return each entry of each Greek of each product in turn, but for any that is left out."""
     job = _Job(wanted, request, paths)
     if method != "difference":
-        job.by_adjoint(is_forced=method == "adjoint")
+        job.by_adjoint(tol, is_forced=method == "adjoint")
     job.by_differences(is_frugal=method == "auto")
     kept = [x for x in job.entries if job.greek(x).name not in wanted[x[0]].left_out]
     warnings = [*job.warnings, *(each.warning for each in job.price_baselines if each.warning)]
@@ -125,7 +127,7 @@ class _Job:
                 f"{with_article(product)}, got 'adjoint': {why}"
             )
 
-    def by_adjoint(self, *, is_forced: bool) -> None:
+    def by_adjoint(self, tol: float | None, *, is_forced: bool) -> None:
         request, refuse = self.request, self._refuse if is_forced else lambda _: None
         reasons = [obstacle_to(request, index) for index in range(len(self.wanted))]
         refuse({place: reasons[place[0]] for place in self.entries if reasons[place[0]]})
@@ -148,8 +150,17 @@ class _Job:
         essential = {place for place in entries if is_forced or self.greek(place).is_by_quote}
         adjoints = Adjoints(request, estimators, self.paths, starts, entries, essential)
         refuse(adjoints.obstacles)
-        self.found |= adjoints.run()
+        self.found |= adjoints.run(tol)
         refuse(adjoints.obstacles)
+        poor = [place for place in adjoints.poor if place not in essential]
+        for place in poor if len(poor) <= MOST_REDONE else ():
+            del self.found[place]
+        erratic = [self.greek(x).name for x in self.found if adjoints.is_erratic[x]]
+        if erratic and is_forced and not adjoints.is_rough:
+            self.warnings.append(
+                f"a few paths carry much of the adjoint of {erratic[0]!r}, so its error bar is "
+                "only rough. Try method='difference'."
+            )
         self._fill_unused(adjoints.whole)
         self.warnings += adjoints.whole.warnings + [ROUGH] * bool(adjoints.is_rough and self.found)
         self.baselines |= adjoints.baselines

@@ -1,6 +1,6 @@
 """What `greeks` returns: a dict by name, or a list of them, which converts to a table."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from mcpy.base import Estimate
@@ -10,9 +10,10 @@ if TYPE_CHECKING:
     import pandas
 
 COLUMNS = "greek", "entry", "value", "stderr", "method"
+Found = Estimate | list[Estimate]
 
 
-class Greeks(dict[str, Estimate | list[Estimate]]):
+class Greeks(dict[str, Found]):
     """A dict of Greeks by name, as `greeks` returns it. Each is an `Estimate` or a list of them.
 
     Examples
@@ -29,6 +30,9 @@ class Greeks(dict[str, Estimate | list[Estimate]]):
     """
 
     _labels: Mapping[str, Sequence[object]] = {}  # of the entries of each list
+
+    def __init__(self, items: Mapping[str, Found] | Iterable[tuple[str, Found]] = (), /) -> None:
+        super().__init__(items)
 
     def _rows(self) -> Iterator[tuple[str, object, float, float, str]]:
         for name, found in self.items():

@@ -140,6 +140,21 @@ def test_greeks_match_black_scholes(run):
     assert list(found) == ["delta", "gamma", "vega", "theta", "rho"]
 
 
+def test_all_gives_a_column_for_each_field(run):
+    out = run("price", write_book(call()), "--which=all", "--format=csv", *QUICK)[1]
+    row = pd.read_csv(io.StringIO(out)).iloc[0]
+    assert abs(row["model.vol"] - 39.6953) < LIMIT * row["model.vol_stderr"] < 2
+
+
+def test_a_table_says_what_hestons_vega_moves(run):
+    fields = {"v0": 0.04, "kappa": 2, "theta": 0.04, "sigma": 0.5, "rho": -0.7}
+    mc.save_model(mc.Heston(spot=100, **fields), "heston.json")
+    Path("trades.csv").write_text("product,strike,expiry\nEuropean,100,1\n")
+    for name, is_noted in ("vega", True), ("parallel_vega", False):
+        out = run("price", "trades.csv", "--model=heston.json", f"--which={name}", *QUICK)[1]
+        assert ("vega moves only today's variance" in out) is is_noted
+
+
 def test_rows_of_one_model_share_their_paths(run):
     rows = [call("a", 90), call("b", 100, vol=0.3), call("c", 110, 0.5)]
     found = json.loads(run("price", write_book(*rows), "--format=json", *QUICK)[1])

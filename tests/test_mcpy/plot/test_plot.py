@@ -9,7 +9,7 @@ from scipy import stats
 import mcpy as mc
 from cases import SV2, ZOO
 from market import quotes_of
-from markets import MARKETS
+from markets import LOCAL, MARKETS
 
 pytestmark = pytest.mark.one_build
 STOCK = mc.GBM(spot=100, vol=0.2)
@@ -66,6 +66,17 @@ def test_the_smile_passes_through_a_models_own_quotes():
     curves = lines(ax)
     ends = [curves[label][1, [0, -1]] for label in ("73 days", "2 years")]
     assert_allclose(ends, 100 * quotes["implied_vol"].reshape(2, 3)[:, ::2], atol=1e-3)
+
+
+def test_a_calls_largest_mark_is_on_its_own_quote():
+    call = mc.European(strike=115, expiry=0.9)
+    found = mc.greeks(call, LOCAL, "model.surface", paths=2**14, seed=1)
+    marks = mc.plot.vega(found).axes[0].collections[-1]
+    assert marks.get_offsets()[marks.get_sizes().argmax()].tolist() == [115, 1]
+    with pytest.raises(ValueError, match=r"greeks must hold 'model\.surface', got \['rho'\]"):
+        mc.plot.vega(mc.greeks(call, LOCAL, "rho", paths=2**10, seed=1))
+    with pytest.raises(ValueError, match="asset must be any of"):
+        mc.plot.vega(found, asset="SPX")
 
 
 def test_errors_are_drawn_against_time():
