@@ -77,7 +77,8 @@ def regime_of(product: Product, model: Model) -> Regime:
     ex_dates = ex_dates if len(ex_dates) <= MOST_KINKS else ex_dates[:1]
     gaps = np.subtract.outer([product._maturity, *ex_dates, *dates], times)  # a bump may add a date
     # The price jumps as a date passes a dividend, and on the day itself it is already ex.
-    is_ex_date = np.isin(times, [date for date, _ in dividends_of(model)])
+    is_own = np.array([True, *[False] * len(ex_dates), *[True] * len(dates)])[:, None]
+    is_ex_date = is_own & np.isin(times, [date for date, _ in dividends_of(model)])
     sides = np.where(abs(gaps) > DATE_ROUNDING * times, np.sign(gaps), is_ex_date)
     return *own, *sides.astype(int).ravel().tolist()
 

@@ -31,6 +31,8 @@ from mcpy.sensitivities.formulas import Formula, Formulas
 FITTED_UNITS = 32  # of independent paths, where each unit's gradient must go back through a fit
 # Beyond this `_flow_tail`, a few rare paths carry much of each derivative, and a run may miss them.
 HEAVIEST_TAIL = 20
+MOST_CANCELLING = 10  # times a Greek, that the terms which cancel in it are taken to be at most
+LARGEST = 1e150  # of a deviation, so that its square is finite
 DIRECTION_ERROR = 1e-8  # the relative error of a direction, beside that of rounding
 # The ramps and gamma's step are cut by such a factor, up to so many times, while a bias is over
 # these multiples of the noise, of the Greek, and of a typical payoff over the field's scale.
@@ -48,6 +50,7 @@ class Found(NamedTuple):
     noise: float
     bias: float
     words: str
+    is_poor: bool  # would differences probably do much better?
     is_erratic: bool  # does one unit make most of its variance?
 
     @property
@@ -72,7 +75,8 @@ def obstacle_to(request: PricingRequest, index: int) -> str:
 class Adjoints:
     """`obstacles` says why each entry that has no adjoint has none. `run` estimates the others.
 
-    Afterwards, `poor` has those that differences would probably estimate better.
+    Afterwards, `poor` has those that differences would probably estimate better, and
+    `erratic` those of them whose error bars are unreliable.
     """
 
     def __init__(
@@ -86,7 +90,8 @@ class Adjoints:
         self.entries, self.obstacles = entries, dict[Place, str]()
         self.products, self.baselines = dict[int, Formulas](), dict[int, Baseline]()
         self.formulas: dict[Place, Formula] = {}
-        self.poor, self.is_erratic = list[Place](), dict[Place, bool]()
+        self.poor, self.erratic = list[Place](), list[Place]()
+        self.shares = (sizes := self.whole.design.sizes()) / sizes.sum()
         places: dict[int, list[Place]] = {}
         lengths, scheme = self.whole.simulation.grid.lengths, request.options.scheme
         tails = (each._flow_tail(lengths, scheme) for each in fitted_members(request.model))
@@ -121,8 +126,8 @@ class Adjoints:
             again = self._evaluated(self._formulas(biased, narrowing), narrowing)
             found |= {at: each for at, each in again.items() if each.stderr < found[at].stderr}
         self.obstacles = {at: why for at, why in self.obstacles.items() if at not in found}
-        self.poor = [at for at, each in found.items() if self._is_poor(at, each)]
-        self.is_erratic = {at: each.is_erratic for at, each in found.items()}
+        self.poor = [at for at, each in found.items() if each.is_poor]
+        self.erratic = [at for at, each in found.items() if each.is_erratic]
         templates: dict[tuple[int, str], Estimate] = {}
         estimates = {}
         for place, each in found.items():
@@ -145,12 +150,6 @@ class Adjoints:
         sizes = found.noise, abs(found.value), typical
         return all(found.bias > share * size for share, size in zip(TOO_BIASED, sizes, strict=True))
 
-    def _is_poor(self, place: Place, found: Found) -> bool:
-        baseline, order = self.baselines[place[0]], len(self.entries[place])
-        usual = baseline.one_path * math.sqrt(self.whole.design.paths) / self._scale(place)
-        is_noisy = found.noise > TOO_NOISY**order * usual > 0
-        return is_noisy or found.is_erratic
-
     def _evaluated(self, formulas: Mapping[Place, Formula], narrowing: float) -> dict[Place, Found]:
         """Run every derivative that the formulas need, and sum them."""
         centres = {index: self.products[index].centre for index, *_ in formulas}
@@ -166,31 +165,35 @@ class Adjoints:
         for index, centre in centres.items():
             if index not in self.baselines and np.isfinite(outcomes[centre, False].moments).all():
                 self.baselines[index] = self._baseline(index, outcomes[centre, False])
-        sizes, found = self.whole.design.sizes(), {}
-        shares = sizes / sizes.sum()
+        found = {}
         for place, formula in formulas.items():
-            derivatives = [
-                outcomes[x, is_wide].derivatives[:, at] for x, is_wide, at in columns[place]
-            ]
-            with np.errstate(all="ignore"):
-                rows = formula.weights @ derivatives
-                value, *biases = (rows[:, 0] + (rows - rows[:, :1]) @ shares).tolist()
-                squares = (rows[0] - value) ** 2 * shares
-                noise = math.sqrt(squares.sum() / (len(shares) - 1))
-            if place[0] in self.baselines and math.isfinite(value + noise):
-                rounding = self._rounding(place, formula, value)
-                bias = raised_error(sum(map(abs, biases)), formula.share, value) + rounding
-                if any(each.is_wide for each in formula.derivatives) and noise:
-                    size = self.baselines[place[0]].one_path * (paths := self.whole.design.paths)
-                    bias += hidden_bias(paths, narrowing) * size / self._scale(place)
-                is_erratic = len(shares) >= ERRATIC_UNITS and noise > rounding
-                is_erratic &= bool(squares.max() > ERRATIC_SHARE * squares.sum())
-                found[place] = Found(value, noise, bias, formula.words, is_erratic)
+            derivatives = [outcomes[x, wide].derivatives[:, at] for x, wide, at in columns[place]]
+            if place[0] in self.baselines and np.isfinite(derivatives).all():
+                found[place] = self._found(place, formula, np.array(derivatives), narrowing)
             else:
                 self.obstacles[place] = (
                     "the smoothed payoff or its slope is not finite on some path"
                 )
         return found
+
+    def _found(
+        self, place: Place, formula: Formula, derivatives: Floats, narrowing: float
+    ) -> Found:
+        """Sum the formula's `derivatives`, which have a column for each unit."""
+        rows, shares, paths = formula.weights @ derivatives, self.shares, self.whole.design.paths
+        value, *biases = (rows[:, 0] + (rows - rows[:, :1]) @ shares).tolist()
+        squares = (rows[0] - value).clip(-LARGEST, LARGEST) ** 2 * shares
+        noise = math.sqrt(squares.sum() / (len(shares) - 1))
+        bias = raised_error(sum(map(abs, biases)), formula.share, value)
+        usual = self.baselines[place[0]].one_path * math.sqrt(paths) / self._scale(place)
+        if any(each.is_wide for each in formula.derivatives):
+            size = min(usual * math.sqrt(paths), MOST_CANCELLING * abs(value))
+            bias += hidden_bias(paths, narrowing) * size
+        is_erratic = len(shares) >= ERRATIC_UNITS and noise > usual > 0
+        is_erratic &= bool(squares.max() > ERRATIC_SHARE * squares.sum())
+        is_poor = is_erratic or noise > TOO_NOISY ** len(self.entries[place]) * usual > 0
+        bias += self._rounding(place, formula, value)
+        return Found(value, noise, bias, formula.words, is_poor, is_erratic)
 
     def _rounding(self, place: Place, formula: Formula, value: float) -> float:
         if not any(len(each.direction.places) for each in formula.derivatives):

@@ -15,6 +15,7 @@ from mcpy.bumps.bump import Bump
 from mcpy.bumps.edits import Position
 from mcpy.bumps.names import Names
 from mcpy.bumps.stencils import LARGEST_SHARE, Spacing, Stencil
+from mcpy.engine.design import REPLICATED
 from mcpy.models import is_lognormal
 from mcpy.models.capabilities import BrownianBridge, asset_variances, fitted_members, knot_times
 from mcpy.pricing.run import PricingRun
@@ -29,8 +30,8 @@ from mcpy.sensitivities.thresholds import Thresholds
 _GAIN = 1 / (WIDER**2 - 1)
 SHARP = np.ones((1, 1))
 BY_WIDTH = np.array([[1 + _GAIN, -_GAIN], [1.2 * _GAIN, -1.2 * _GAIN]])
-# With ramps or a fit, gamma's step is this share of the scale for 1,000 paths, and more paths
-# shorten it by this power.
+# With ramps, a fit or independent paths, gamma's step is this share of the scale for 1,000 paths,
+# and more paths shorten it by this power.
 ROUGH_STEP, ROUGH_ORDER = 0.3, 1 / 9
 # Theta's adjoint is noisy if the first date is within this share of the last. The pricing equation
 # then gives it from the gammas, if there are no more assets than this.
@@ -118,7 +119,8 @@ class Formulas:
     def _stencil(self, bump: Bump, narrowing: float) -> tuple[Stencil, list[Linearisation]]:
         run, centre, direction = self.run, self.centre, _direction(self.centre, bump)
         spacing = Spacing.of(run.design.paths, 0, False, None)
-        if self.has_ramps or fitted_members(run.request.model):
+        is_plain = run.request.options.sampling not in REPLICATED
+        if self.has_ramps or fitted_members(run.request.model) or is_plain:
             spacing = Spacing(ROUGH_STEP * max(run.design.paths / 1000, 1) ** -ROUGH_ORDER, 2)
         scenarios = scenarios_of(run, self._thresholds.rescaled(bump) if self._thresholds else bump)
         if not (stencil := scenarios.stencil(1, spacing, narrowing)):

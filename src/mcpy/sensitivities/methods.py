@@ -21,10 +21,8 @@ from mcpy.sensitivities.derivatives import Differentiator
 from mcpy.sensitivities.results import Greeks
 
 METHODS = "auto", "adjoint", "difference"
-RUNS_PER_BUMP, ADJOINT_RUNS = (
-    3,
-    3,
-)  # the rough cost in prices of a difference, and of an adjoint run
+# The rough cost in prices of a difference, of an adjoint run, and of each gamma within that.
+RUNS_PER_BUMP, ADJOINT_RUNS, RUNS_PER_GAMMA = 3, 1.5, 1
 MOST_REDONE = 64  # entries with poor adjoints, beyond which their differences would take too long
 MOST_NAMED = 4  # Greeks, in a warning
 ROUGH = (
@@ -64,11 +62,10 @@ def runs_needed(request: PricingRequest, wanted: Sequence[Wanted], method: str) 
     costs = []
     for index, own in enumerate(wanted):
         has_adjoint = method != "difference" and not obstacle_to(request, index)
-        bumps = [
-            bump for greek in own.greeks for bump in greek.bumps
-            if not (has_adjoint and greek.order == 1 and bump.smooth)
-        ]  # fmt: skip
-        costs.append(ADJOINT_RUNS * has_adjoint + RUNS_PER_BUMP * len(bumps))
+        rough = {x.key for each in own.greeks for x in each.bumps if not (has_adjoint and x.smooth)}
+        gammas = sum(len(each.bumps) for each in own.greeks if each.order == 2)
+        adjoint_runs = ADJOINT_RUNS + RUNS_PER_GAMMA * gammas if has_adjoint else 0
+        costs.append(adjoint_runs + RUNS_PER_BUMP * (len(rough) + gammas * (not has_adjoint)))
     return 1 + max(costs, default=0) * math.sqrt(len(costs))
 
 
@@ -155,7 +152,7 @@ class _Job:
         poor = [place for place in adjoints.poor if place not in essential]
         for place in poor if len(poor) <= MOST_REDONE else ():
             del self.found[place]
-        erratic = [self.greek(x).name for x in self.found if adjoints.is_erratic[x]]
+        erratic = [self.greek(x).name for x in adjoints.erratic]
         if erratic and is_forced and not adjoints.is_rough:
             self.warnings.append(
                 f"a few paths carry much of the adjoint of {erratic[0]!r}, so its error bar is "

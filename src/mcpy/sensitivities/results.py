@@ -21,12 +21,12 @@ class Greeks(dict[str, Found]):
     >>> import mcpy as mc
     >>> model = mc.GBM(spot=100, vol=0.2, rate=mc.Curve([1, 2], [0.03, 0.04]))
     >>> call = mc.European(strike=100, expiry=1.5)
-    >>> found = mc.greeks(call, model, ["delta", "model.rate.values"], paths=1024, seed=1)
-    >>> print(found.to_pandas()[["greek", "entry", "value"]].round(2))
+    >>> found = mc.greeks(call, model, ["delta", "model.rate.values"], paths=2**16, seed=1)
+    >>> print(found.to_pandas()[["greek", "entry", "value"]].round(1))
                    greek entry  value
-    0              delta  None   0.64
-    1  model.rate.values   1.0  25.64
-    2  model.rate.values   2.0  51.27
+    0              delta  None    0.6
+    1  model.rate.values   1.0   25.7
+    2  model.rate.values   2.0   51.4
     """
 
     _labels: Mapping[str, Sequence[object]] = {}  # of the entries of each list

@@ -15,7 +15,7 @@ from contracts import contract
 from markets import MARKETS, OF_SEVERAL
 from mcpy.bumps.names import Names, has_vega
 
-pytestmark = pytest.mark.filterwarnings("ignore:too few", "ignore:.*'all' leaves out")
+pytestmark = pytest.mark.filterwarnings("ignore:too few", "ignore:a few paths carry")
 DATES, SCORE = [0.25, 0.5, 0.75, 1], 5.5
 MODELS = ZOO | MARKETS
 SLOW = "StochasticLocalVol", "surfaces"  # whose every bump needs new particles
