@@ -32,6 +32,8 @@ def _has_unit(value: object, depth: int = 0) -> bool:
     if isinstance(value, _CALENDAR_TYPES) or hasattr(kind, "unit") or hasattr(kind, "units"):
         return True
     if isinstance(value, list | tuple):
+        if set(map(type, value)) == {float}:  # which is quick, for a large matrix
+            return False
         return depth < _MOST_AXES and any(_has_unit(item, depth + 1) for item in value)
     dtype = getattr(getattr(value, "dtype", None), "kind", None)
     if dtype == "O":

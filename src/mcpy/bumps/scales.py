@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mccore._reuse import store_of
 from mcpy.base import Form, Parameter, Scale
 from mcpy.bumps.edits import Position
 from mcpy.bumps.exercise_onset import exercise_scale
@@ -14,6 +15,7 @@ from mcpy.market.curves import Curve
 from mcpy.market.dates import DATE_ROUNDING
 from mcpy.models import Equity, Model
 from mcpy.models.capabilities import asset_variances
+from mcpy.products import Product
 from mcpy.products.capabilities import clearance_of
 
 # A scale as a share of a volatility or a time. A probability goes like exp(-1 / (vol^2 time)), so
@@ -50,7 +52,7 @@ def scale_of(
             return max(float(value), _LEAST_VARIANCE_STRIKE)
         case Scale.PRICE | Scale.MONEYNESS | Scale.RELATIVE:
             # Near a barrier, the scale is only the spot's typical move by the first date.
-            clearance = clearance_of(product._under(whole), spot, whole._signed) / 2
+            clearance = _clearance(product, whole, spot) / 2
             clearance /= spot if whole._signed and not model._signed else 1
             width = min(std_dev(time), max(clearance, std_dev(first)))
             if parameter.scale is not Scale.PRICE:
@@ -79,6 +81,14 @@ def scale_of(
     if parameter.scale is Scale.VOLATILITY:
         return SHARP_SHARE * (max(size, _TINY_SIZE) if size else parameter.least_size)
     return _SIZE_SHARE * max(size, parameter.least_size)
+
+
+def _clearance(product: Product, model: Model, spot: float) -> float:
+    """A contract's takes an analysis, which every field of one call can share."""
+    kept, key = store_of("clearances"), (id(product), id(model), spot)
+    if key not in kept:  # Holding the two keeps their identities from being used again.
+        kept[key] = clearance_of(product._under(model), spot, model._signed), product, model
+    return float(kept[key][0])
 
 
 def volatility_scale(start: Position, model: Model, vol: float) -> float:

@@ -38,6 +38,7 @@ def greeks(
 
 
 @heeds_progress
+@reusing_tables()
 def greeks(
     product: Product | Iterable[Product], model: Model, which: str | Iterable[str] = GREEKS, *,
     method: str = "auto", paths: int | None = None, tol: float | None = None,
@@ -125,8 +126,7 @@ def greeks(
     target = None if tol is None else _checks.positive("tol", tol)
     runs = runs_needed(request, wanted, method) / BUDGET_IN_PRICES
     run = partial(estimate_greeks, wanted, method, paths is None and tol is None, target)
-    with reusing_tables():
-        estimates = iter(within_budget(request, paths, tol, run, runs).announced())
+    estimates = iter(within_budget(request, paths, tol, run, runs).announced())
     found = GreeksByProduct(each.filled(estimates) for each in wanted)
     return found[0] if isinstance(product, Product) else found
 
