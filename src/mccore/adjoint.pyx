@@ -285,7 +285,7 @@ cdef class AdjointSimulation:
 
 
 cdef object checked(object observations, Stepper stepper):
-    steps, readings, rows = np.reshape(observations, (-1, 3)).T
+    steps, _, rows = np.reshape(observations, (-1, 3)).T
     if not (
         (np.diff(steps, prepend=0, append=stepper.steps) >= 0).all()
         and ((rows >= 0) & (rows < stepper.rows)).all()

@@ -217,7 +217,7 @@ cdef void substitute(
 cdef void reverse_step(
     const double* g, const double* tape, Py_ssize_t size, double* adjoints, double* work
 ) noexcept nogil:
-    """The `adjoints` are of the probabilities, the time values and ln vol. The system is symmetric."""
+    """The `adjoints` are of the probabilities, time values and ln vol. The system is symmetric."""
     cdef double* by_probability = adjoints
     cdef const double* by_value = adjoints + size * LANES
     cdef double* by_log_vol = adjoints + 2 * size * LANES

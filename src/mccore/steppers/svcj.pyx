@@ -54,7 +54,7 @@ cdef class JointJumps(Stepper):
         self.scratch = diffusion.scratch + sizeof(Scratch)
         self.rate, k, self.vol, self.size, self.slope = jumps
         self.log_mean = max(log1p(k), ruined()) + log1p(-self.slope * self.size)
-        # Under a scheme in levels, the growth multiplies prices within the step, which are not kept.
+        # In a scheme in levels, the growth multiplies prices within the step, which are not kept.
         growth_in_levels = diffusion.smooth[:1] if len(diffusion.smooth) > 1 else []
         self.declare(diffusion.smooth, [*diffusion.rough, jumps, *growth_in_levels])
         self.recorded, self.passes_shocks = 2, False

@@ -16,8 +16,8 @@ from mcpy.market.surface import VolSurface
 from mcpy.models import SVCJ, Empirical, HullWhiteSV, Model, reversion_speed
 from mcpy.models.capabilities import CharacteristicFunction, is_lognormal
 from mcpy.models.jumps import JumpDiffusion
-from mcpy.models.local_vol import SurfaceModel
 from mcpy.models.reversion import MeanReverting
+from mcpy.models.surface_model import SurfaceModel
 
 MOST_JUMPS = 1e5  # expected, for a series over their count
 MOST_COMPONENTS = 2_000_000  # in a mixture, at any stage of building it

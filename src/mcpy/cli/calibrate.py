@@ -11,7 +11,7 @@ from mcpy.files.faults import quoted
 from mcpy.files.quotes import read_quotes
 from mcpy.files.saved import load_model
 from mcpy.fitting.calibrate import CALIBRATED, calibrate, checked_fields
-from mcpy.models.local_vol import SurfaceModel
+from mcpy.models.surface_model import SurfaceModel
 
 HEADER = "field", "value"
 

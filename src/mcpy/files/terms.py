@@ -12,7 +12,7 @@ from mcpy.files.names import nearest
 from mcpy.files.rows import check_amount, is_percentage
 from mcpy.market.curves import Curve
 from mcpy.models import Model
-from mcpy.models.local_vol import MARKET, SurfaceModel
+from mcpy.models.surface_model import MARKET, SurfaceModel
 
 Kind = type[Any]  # a class of model or of product
 Record = Mapping[str, str]  # a row's filled cells, by name

@@ -8,7 +8,7 @@ from mcpy.base import Estimate, Floats, brief
 from mcpy.fitting.calibration import Calibration
 from mcpy.fitting.model_smiles import model_vols
 from mcpy.market.surface import VolSurface
-from mcpy.models.local_vol import SurfaceModel
+from mcpy.models.surface_model import SurfaceModel
 from mcpy.plot.canvas import GREY, checked, finished, panels
 from mcpy.sensitivities.results import Greeks
 

@@ -9,7 +9,7 @@ from scipy.special import exprel
 
 from mcpy.base import Floats
 from mcpy.models import Heston, LocalVol, StochasticLocalVol
-from mcpy.models.local_vol import SurfaceModel
+from mcpy.models.surface_model import SurfaceModel
 from mcpy.reference.batch import Batch, Walk
 from mcpy.reference.market import carry, forwards
 from mcpy.reference.volatility import qe_step
