@@ -58,13 +58,17 @@ class Points(dict[float, Point]):
         choose = partial(choose_stencil, bump, order, spacing)
         if (found := choose(allows)) is None:
             return None
-        if len({self[each].regime for each in found.changes.tolist() if each}) == 1:
+        is_central = found.changes.min() < 0 < found.changes.max()
+        if is_central and len(self._regimes(found)) == 1:
             return found
-        # Exactly at a kink, as with a lookback struck at the spot, take the mean of both sides.
         above, below = choose(lambda x: x > 0 and allows(x)), choose(lambda x: x < 0 and allows(x))
-        if bump.key == "theta" and above:  # time moves only forwards
-            return above
-        return above.averaged(below) if above and below else found
+        if above and below and self._regimes(above) != self._regimes(below):
+            # Exactly at a kink, as with a lookback struck at the spot, take the mean of both sides.
+            return above if bump.key == "theta" else above.averaged(below)  # time moves forwards
+        return above if bump.key == "theta" and is_central and above else found
+
+    def _regimes(self, stencil: Stencil) -> set[Regime]:
+        return {self[each].regime for each in stencil.changes.tolist() if each}
 
 
 def regime_of(product: Product, model: Model) -> Regime:

@@ -17,7 +17,7 @@ from mcpy.estimators.error_bars import bias_warning
 from mcpy.estimators.sample import SampleStatistics, regressed_mean, simulate_samples
 from mcpy.market.dates import DATE_ROUNDING
 from mcpy.models import dividends_until, has_gaussian_draws, is_lognormal
-from mcpy.models.capabilities import fitted_members
+from mcpy.models.capabilities import fitted_members, period_of
 from mcpy.pricing.run import PricingRun
 from mcpy.products.capabilities import FollowsPolicy, clearance_of
 from mcpy.products.compiled import CompiledContract
@@ -116,7 +116,12 @@ class Differentiator:
         # A user's step may have a threshold so narrow that a wide stencil shows no sign of it.
         members = self.estimator.model._members
         is_unknown = not (self.policy_errors or all(each._knows_forwards for each in members))
-        may_kink = self.policy_errors or self.thresholds or greek.order == 2
+        # Gamma shows a near kink, unless its error is rounding or the price is a staircase.
+        is_sharp = greek.order == 2 and best.truncation * bump.scale**2 > KINK_ERROR * abs(
+            self.price
+        )
+        is_sharp &= best.noise > 0 and not period_of(self.estimator.model)
+        may_kink = self.policy_errors or self.thresholds or is_sharp
         doubt = math.inf if is_unknown and not best.stencil.pathwise else best.truncation
         for cuts in range(1, MOST_CUTS + 1 if may_kink or is_unknown else 0):
             if doubt <= max(2 * best.noise, CLOSE_ENOUGH * abs(best.fit.mean)):

@@ -17,7 +17,13 @@ from mcpy.bumps.names import Names
 from mcpy.bumps.stencils import LARGEST_SHARE, Spacing, Stencil
 from mcpy.engine.design import REPLICATED
 from mcpy.models import is_lognormal
-from mcpy.models.capabilities import BrownianBridge, asset_variances, fitted_members, knot_times
+from mcpy.models.capabilities import (
+    BrownianBridge,
+    asset_variances,
+    fitted_members,
+    knot_times,
+    period_of,
+)
 from mcpy.pricing.run import PricingRun
 from mcpy.products.compiled import CompiledContract
 from mcpy.sensitivities.directions import Linearisation
@@ -118,6 +124,8 @@ class Formulas:
 
     def _stencil(self, bump: Bump, narrowing: float) -> tuple[Stencil, list[Linearisation]]:
         run, centre, direction = self.run, self.centre, _direction(self.centre, bump)
+        if period_of(run.request.model):
+            raise NoAdjointError("the model's returns are discrete, so its delta is a staircase")
         spacing = Spacing.of(run.design.paths, 0, False, None)
         is_plain = run.request.options.sampling not in REPLICATED
         if self.has_ramps or fitted_members(run.request.model) or is_plain:

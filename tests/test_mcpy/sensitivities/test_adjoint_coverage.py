@@ -32,7 +32,9 @@ def assert_covers(product, model, truth):
     for name, value in truth.items():
         low, high = np.transpose([each[name].interval() for each in runs])
         assert np.mean((low <= value) & (value <= high)) >= 0.91, name
-        assert np.median(high - low) < 10 * np.std([each[name].value for each in runs]), name
+        # An interval that counts a bias is cautious, but it must still be of use.
+        spread = np.std([each[name].value for each in runs])
+        assert np.median(high - low) < max(10 * spread, 0.1 * abs(value)), name
 
 
 @pytest.mark.costly

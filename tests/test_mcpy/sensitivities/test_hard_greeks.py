@@ -93,3 +93,12 @@ def test_a_himalayas_deltas_add_up_to_its_price():
 def test_a_tolerance_narrows_the_ramps_before_it_adds_paths():
     found = mc.greeks(mc.Digital(strike=100, expiry=1), GBM, tol=1e-4, paths=2**23, seed=1)
     assert max(each.stderr for each in found.values()) <= 1e-4
+
+
+@pytest.mark.parametrize("method", ["adjoint", "difference"])
+def test_a_kink_gets_both_sides_even_if_another_is_near(method):
+    model = replace(GBM, rate=mc.Curve([0.9, 1, 2], [0.02, 0.02, 0.06]))
+    digital = mc.Digital(strike=100, expiry=1)
+    low, high = (mc.analytic.price(replace(digital, expiry=1 + x), model) for x in (-1e-5, 1e-5))
+    found = mc.greeks(digital, model, "product.expiry", method=method, paths=2**12, seed=1)
+    assert_within_error_bar(found["product.expiry"], (high - low) / 2e-5)
