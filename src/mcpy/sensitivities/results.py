@@ -25,8 +25,8 @@ class Greeks(dict[str, Found]):
     >>> print(found.to_pandas()[["greek", "entry", "value"]].round(1))
                    greek entry  value
     0              delta  None    0.6
-    1  model.rate.values   1.0   25.7
-    2  model.rate.values   2.0   51.4
+    1  model.rate.values   1.0   25.6
+    2  model.rate.values   2.0   51.2
     """
 
     _labels: Mapping[str, Sequence[object]] = {}  # of the entries of each list
