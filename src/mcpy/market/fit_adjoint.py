@@ -86,7 +86,7 @@ class FittedSolution(Solution):
         return places.reshape(count, -1)[:, :-1].ravel(), places[knots :: knots + 1]
 
     def _responses(self, count: int) -> list[list[Response]]:
-        """Return those of the first smiles, with each smile's problems in reverse order.
+        """Return the responses of the first smiles, each with its problems in reverse order.
 
         One reverse pass of the forward equation differentiates every problem's combinations.
         """

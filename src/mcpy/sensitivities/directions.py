@@ -58,7 +58,7 @@ class Linearisation:
         self.known: dict[object, Direction | NoAdjointError] = {}  # by the key of a bump
 
     def at(self, scenario: Scenario) -> "Linearisation":
-        """Return that of a bumped spot. It shares this one's simulation if its stepper is alike."""
+        """Return the linearisation at a bumped spot. Steppers that are alike share a run."""
         run, model = self.run, scenario.estimator.model
         if scenario.grid is not run.simulation.grid:
             raise NoAdjointError(NOT_SMOOTH)
