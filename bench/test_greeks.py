@@ -6,20 +6,16 @@ import pytest
 import mcpy as mc
 import surface_peers
 from cases import SV1, SV2
-from contracts import PHOENIX, QUARTERS, THREE
+from contracts import PHOENIX, PHOENIX_NOTE, THREE
 from surfaces import clark_surface
 
 CALL, STEPS = mc.European(strike=100, expiry=1), 128
-NOTE = mc.Autocallable(
-    dates=QUARTERS, initial=100, coupon=0.02, coupon_level=0.8, memory=True, knock_in=0.6,
-    notional=100,
-)  # fmt: skip
 FIFTY = mc.MultiGBM(spots=[100] * 50, vols=np.linspace(0.15, 0.4, 50), corr=0.4, rate=0.03)
 BASKET = mc.Basket(strike=100, expiry=1, weights=[0.02] * 50)
 FIVE = "delta", "gamma", "vega", "theta", "rho"
 # The product, the model, the Greeks, and the most prices that they may cost.
 CASES = {
-    "all of the Autocallable": lambda: (NOTE, THREE, "all", 4),
+    "all of the Autocallable": lambda: (PHOENIX_NOTE, THREE, "all", 4),
     "all of the phoenix Contract": lambda: (PHOENIX, THREE, "all", 4),
     "all of a basket of 50": lambda: (BASKET, FIFTY, "all", 4),
     "every quote's vega": lambda: (CALL, mc.LocalVol(surface=clark_surface()), "model.surface", 4),

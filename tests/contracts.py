@@ -38,6 +38,10 @@ def callable_note(c, holder_may_put=False):
 
 # By 10^8 paths under THREE, to within 0.002; and by a grid under ONE.
 PHOENIX, PHOENIX_VALUE = contract(phoenix, coupon=2), 93.358
+PHOENIX_NOTE = mc.Autocallable(
+    dates=QUARTERS, initial=100, coupon=0.02, coupon_level=0.8, memory=True, knock_in=0.6,
+    notional=100,
+)  # fmt: skip
 CALLABLE, CALLABLE_VALUE = contract(callable_note), 101.050
 
 

@@ -56,13 +56,15 @@ def greeks(
     >>> {name: round(value, 3) for name, value in mc.analytic.greeks(call, model).items()}
     {'delta': 0.522, 'gamma': 0.066, 'vega': 12.105, 'theta': -4.305, 'rho': 8.907}
     """
-    price(product, model)  # for its checks and its warning
+    centre, before = price(product, model), regime_of(product, model)
     known, names = Names(product, model), listed(which, model)
     found: dict[str, float | list[float]] = {}
     for name in known.expanded(names):
         greek = known.find(name)
         with suppress(*[ImmovableError] * (name not in names)):
-            values = [_derivative(known.start, greek, each) for each in greek.entries]
+            values = [
+                _derivative(known.start, centre, before, greek, each) for each in greek.entries
+            ]
             found[greek.name] = values[0] if greek.labels is None else values
     return found
 
@@ -74,12 +76,15 @@ class _Point:
         self.value = quantity * formula_of(product, model).value
 
 
-def _derivative(start: Position, greek: Greek, bumps: tuple[Bump, ...]) -> float:
+def _derivative(
+    start: Position, centre: float, before: Regime, greek: Greek, bumps: tuple[Bump, ...]
+) -> float:
+    """`centre` and `before` are the price and the regime at the `start`."""
     if bumps[0] is not bumps[-1]:
-        along, across, factor = diagonals(start, bumps)
-        return factor * (_derivative(start, greek, (along,)) - _derivative(start, greek, (across,)))
-    make = partial(_Point, regime_of(*start[:2]))
-    points, centre = Points(bumps[0], make), make(start).value
+        *both, factor = diagonals(start, bumps)
+        along, across = (_derivative(start, centre, before, greek, (each,)) for each in both)
+        return factor * (along - across)
+    points = Points(bumps[0], partial(_Point, before))
     spacing = FITTED_SPACING if fitted_members(start.model) else SPACING
     spacing = QUOTE_SPACING if greek.is_by_quote else spacing
     if not (stencil := points.stencil(greek.order, spacing)):

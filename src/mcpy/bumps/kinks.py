@@ -77,12 +77,12 @@ def regime_of(product: Product, model: Model) -> Regime:
     if not (times := np.array(knot_times(model))).size:
         return own
     dates = product._dates if len(product._dates) <= MOST_KINKS else product._dates[-1:]
-    ex_dates = [date for date, _ in dividends_of(model)]
-    ex_dates = ex_dates if len(ex_dates) <= MOST_KINKS else ex_dates[:1]
+    every = [date for date, _ in dividends_of(model)]
+    ex_dates = every if len(every) <= MOST_KINKS else every[:1]
     gaps = np.subtract.outer([product._maturity, *ex_dates, *dates], times)  # a bump may add a date
     # The price jumps as a date passes a dividend, and on the day itself it is already ex.
     is_own = np.array([True, *[False] * len(ex_dates), *[True] * len(dates)])[:, None]
-    is_ex_date = is_own & np.isin(times, [date for date, _ in dividends_of(model)])
+    is_ex_date = is_own & np.isin(times, every)
     sides = np.where(abs(gaps) > DATE_ROUNDING * times, np.sign(gaps), is_ex_date)
     return *own, *sides.astype(int).ravel().tolist()
 

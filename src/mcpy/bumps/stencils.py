@@ -58,17 +58,21 @@ class Spacing(NamedTuple):
         given for early exercise, where a path's payoff is nearly continuous but gamma jumps at the
         boundary. It is the share of the scale that keeps clear of that boundary.
         """
-        size = max(paths / 1000, 1)
         if room is not None:
-            return cls(0.25 * room * size ** (-1 / 8), 2, may_kink=True, near_kink=room < 1)
+            return cls(shortened(0.25 * room, paths, 1 / 8), 2, may_kink=True, near_kink=room < 1)
         if rough:
-            return cls((0.35 if steps < 2 else 0.5) * size ** (-1 / 10), 3)
-        return cls(0.12 * size ** (-1 / 7), 2)
+            return cls(shortened(0.35 if steps < 2 else 0.5, paths, 1 / 10), 3)
+        return cls(shortened(0.12, paths, 1 / 7), 2)
 
     @classmethod
     def cheapest(cls, paths: int) -> "Spacing":
         """One point on either side, for a price that is a mean of smooth formulas."""
-        return cls(0.12 * max(paths / 1000, 1) ** (-1 / 6), 1)
+        return cls(shortened(0.12, paths, 1 / 6), 1)
+
+
+def shortened(step: float, paths: int, power: float) -> float:
+    """Return the step for so many paths, given that for 1,000."""
+    return step * math.pow(max(paths / 1000, 1), -power)
 
 
 def choose_stencil(

@@ -152,6 +152,8 @@ class Leverage:
         state = np.zeros((2**DIGITS // TILE_PATHS, 5, TILE_PATHS))
         state[:, 1], interval = self.factor.v0, -1
         last = Snapshot(0.0, np.zeros(1), np.ones(1))
+        ties = np.full(CELLS + 1, -float(SMOOTHING))
+        neighbours = np.convolve(np.ones(CELLS), [1, 1])
         for seed, step in enumerate(self._steps()):
             yield last
             if step.interval != interval:
@@ -160,7 +162,7 @@ class Leverage:
             stepper, scale, _ = self.step_from(last, step.end)
             counts, sums = particles.advance(stepper, state, totals, step.share, seed, scale, CELLS)
             sums = sums * (2**DIGITS / sums.sum()) if sums.any() else counts
-            relative = smoothed(counts, sums, SMOOTHING)
+            relative = solve_tridiagonal(ties, counts + SMOOTHING * neighbours, ties, sums)
             x, is_checked = nodes_of(scale, CELLS), seed % CHECK_EVERY == CHECK_EVERY - 1
             miss = self._miss(step.end, x, counts) if is_checked else 0.0
             last = Snapshot(step.end, x, relative, miss, counts)
@@ -171,12 +173,6 @@ class Leverage:
         payoffs = np.maximum(np.where(x < 0, -1, 1)[:, None] * (prices - np.exp(x)[:, None]), 0)
         found = std_dev_of(payoffs @ counts / 2**DIGITS * np.exp(-x / 2), x) / math.sqrt(time)
         return float(abs(found / self.surface.implied_vols(x, 0 * x + time) - 1).max())
-
-
-def smoothed(counts: Floats, sums: Floats, smoothing: float) -> Floats:
-    """Return the mean at each node, which leans on each neighbour as on `smoothing` particles."""
-    ties, neighbours = np.full(CELLS + 1, -float(smoothing)), np.convolve(np.ones(CELLS), [1, 1])
-    return solve_tridiagonal(ties, counts + smoothing * neighbours, ties, sums)
 
 
 def _normals(dimension: int) -> Floats:

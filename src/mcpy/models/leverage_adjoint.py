@@ -48,16 +48,11 @@ class LeverageAdjoint:
         """Take the gradients by the means into that by the pieces. Return False to give up."""
         size = TILE_PATHS * (max(ALL_PARTICLES // self.rows, FEWEST_PARTICLES) // TILE_PATHS)
         adjoints = np.zeros((self.rows * size // TILE_PATHS, TILE_PATHS))
-        given = np.zeros(len(self.by_means) + 1)  # the sizes of the gradients before any feedback
-        for number, own in self.by_means.items():
-            given[number] = np.linalg.norm(own)
+        largest = MOST_FEEDBACK * max(map(np.linalg.norm, self.by_means.values()), default=0)
         for number, step, state in self._backwards(len(self.by_means), len(adjoints), seed):
             before, after = self.snapshots[number : number + 2]
             by_means = self.by_means.pop(number + 1)
-            if (
-                smoothing < SMOOTHINGS[-1]
-                and np.linalg.norm(by_means) > MOST_FEEDBACK * given.max()
-            ):
+            if smoothing < SMOOTHINGS[-1] and np.linalg.norm(by_means) > largest:
                 return False
             weights = _per_particle(by_means, after.counts, smoothing) * (after.counts.sum() / size)
             by_sums = weights / self.leverage.factor.mean(np.array(after.time))

@@ -113,8 +113,9 @@ class PricingRun(NamedTuple):
         design = choose_design(self.request.options.sampling, self.design.paths, groups=units)
         products = [each.simulated for each in self.estimators]
         simulation = for_main_run(
-            self.simulation, products, design, self.proposal, True, False, True
-        )
+            self.simulation, products, design, self.proposal, common=False,
+            may_jump=not self.simulation.options.conditional, in_turn=True,
+        )  # fmt: skip
         return self._replace(simulation=simulation)
 
     def of_one(self, index: int) -> Self:
@@ -188,7 +189,7 @@ def for_main_run(
     may_jump = may_jump or (common and not options.conditional)
     shifted = (may_jump or _is_discontinuous(simulation, products)) and not design.collapsed
     return simulation.seeded(
-        design, options.sampling, options.seed, common=common and not in_turn, shifted=shifted,
+        design, options.sampling, options.seed, common=common, shifted=shifted,
         proposal=proposal, in_turn=in_turn,
     )  # fmt: skip
 

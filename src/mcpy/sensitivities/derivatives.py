@@ -20,11 +20,10 @@ from mcpy.models import dividends_until, has_gaussian_draws, is_lognormal
 from mcpy.models.capabilities import fitted_members, period_of
 from mcpy.pricing.run import PricingRun
 from mcpy.products.capabilities import FollowsPolicy, clearance_of
-from mcpy.products.compiled import CompiledContract
 from mcpy.sensitivities.baseline import ROUNDING, Baseline
 from mcpy.sensitivities.policy_errors import PolicyErrors
 from mcpy.sensitivities.scenarios import Scenario, scenarios_of, unit_prices
-from mcpy.sensitivities.thresholds import Thresholds
+from mcpy.sensitivities.thresholds import thresholds_of
 
 CUT, MOST_CUTS = 3, 4  # the factor by which a step that is too long is cut, and how often
 CLOSE_ENOUGH = 1e-3  # a truncation error, as a share of the Greek, that is worth no more runs
@@ -52,9 +51,7 @@ class Differentiator:
         self.start, self.price = start, self.baseline.price
         follows_policy = isinstance(estimator.simulated, FollowsPolicy)
         self.policy_errors = PolicyErrors.of(run, centre[0]) if follows_policy else None
-        product, self.thresholds = run.request.products[0], None
-        if isinstance(product, CompiledContract):
-            self.thresholds = Thresholds(product, run.simulation, run.request.kept)
+        self.thresholds = thresholds_of(run)
         self.unbumped = centre, self.policy_errors.bias if self.policy_errors else 0.0
         self.bumped: dict[tuple[Hashable, float], tuple[Floats, float]] = {}
         self.bias_warning = bias_warning(estimator, self.price, self.baseline.stderr)

@@ -14,7 +14,7 @@ from mcpy.base import Floats, forwards_of
 from mcpy.bumps.bump import Bump
 from mcpy.bumps.edits import Position
 from mcpy.bumps.names import Names
-from mcpy.bumps.stencils import LARGEST_SHARE, Spacing, Stencil
+from mcpy.bumps.stencils import LARGEST_SHARE, Spacing, Stencil, shortened
 from mcpy.engine.design import REPLICATED
 from mcpy.models import is_lognormal
 from mcpy.models.capabilities import (
@@ -25,10 +25,9 @@ from mcpy.models.capabilities import (
     period_of,
 )
 from mcpy.pricing.run import PricingRun
-from mcpy.products.compiled import CompiledContract
 from mcpy.sensitivities.directions import Linearisation
 from mcpy.sensitivities.scenarios import scenarios_of
-from mcpy.sensitivities.thresholds import Thresholds
+from mcpy.sensitivities.thresholds import Thresholds, thresholds_of
 
 # Richardson's rule for the narrow ramps and the wide, and then what counts as its bias. A bias of
 # first order, as where a density jumps, would leave twice the rule's correction. That is then
@@ -129,7 +128,7 @@ class Formulas:
         spacing = Spacing.of(run.design.paths, 0, False, None)
         is_plain = run.request.options.sampling not in REPLICATED
         if self.has_ramps or fitted_members(run.request.model) or is_plain:
-            spacing = Spacing(ROUGH_STEP * max(run.design.paths / 1000, 1) ** -ROUGH_ORDER, 2)
+            spacing = Spacing(shortened(ROUGH_STEP, run.design.paths, ROUGH_ORDER), 2)
         scenarios = scenarios_of(run, self._thresholds.rescaled(bump) if self._thresholds else bump)
         if not (stencil := scenarios.stencil(1, spacing, narrowing)):
             raise NoAdjointError(scenarios.refusal)
@@ -149,10 +148,7 @@ class Formulas:
 
     @cached_property
     def _thresholds(self) -> Thresholds | None:
-        product, run = self.run.request.products[0], self.run
-        if not isinstance(product, CompiledContract):
-            return None
-        return Thresholds(product, run.simulation, run.request.kept)
+        return thresholds_of(self.run)
 
     def _spots_for_theta(self) -> list[Bump]:
         """Return the bump to each simulated spot, if theta should come from the pricing equation.

@@ -16,6 +16,7 @@ from mcpy.bumps.bump import Bump
 from mcpy.bumps.scales import SHARP_SHARE
 from mcpy.engine.design import Design
 from mcpy.engine.simulation import PreparedSimulation
+from mcpy.pricing.run import PricingRun
 from mcpy.products.compatibility import narrowed
 from mcpy.products.compiled import CompiledContract
 from mcpy.tracing.lowering import Program, for_gaps
@@ -76,6 +77,14 @@ class Thresholds:
         if model == self.contract.binding.model and TOO_SHORT * scale < scales.min():
             scale = scales.min() / 2
         return bump._replace(scale=float(scale), span=max(bump.span, float(scale)))
+
+
+def thresholds_of(run: PricingRun) -> Thresholds | None:
+    """Return the thresholds of a run's one product, if it is a contract."""
+    product = run.request.products[0]
+    if not isinstance(product, CompiledContract):
+        return None
+    return Thresholds(product, run.simulation, run.request.kept)
 
 
 def _centres_and_spreads(rows: Floats) -> tuple[Floats, Floats]:

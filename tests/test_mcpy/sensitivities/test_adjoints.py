@@ -18,16 +18,12 @@ from scipy.stats import norm
 
 import mcpy as mc
 from cases import ANDERSEN, SAMPLINGS, ZOO
-from contracts import CALLABLE, ONE, PHOENIX, QUARTERS, THREE, contract
+from contracts import CALLABLE, ONE, PHOENIX, PHOENIX_NOTE, THREE, contract
 from markets import CEV, LOCAL, NDX, SHARE, SPX, market
 from truth import assert_within_error_bar, black_scholes
 
 RUN = {"paths": 2**14, "seed": 1}
 CALL, DIGITAL = mc.European(strike=100, expiry=1.5), mc.Digital(strike=105, expiry=1)
-NOTE = mc.Autocallable(
-    dates=QUARTERS, initial=100, coupon=0.02, coupon_level=0.8, memory=True, knock_in=0.6,
-    notional=100,
-)  # fmt: skip
 DAYS = [day / 252 for day in range(1, 253)]
 KNOCK_IN = mc.Barrier(
     strike=100, expiry=1, barrier=75, style="down-in", kind="put", monitoring=DAYS
@@ -51,7 +47,7 @@ def assert_like_formula(product, model, which, **options):
     return found
 
 
-@pytest.mark.parametrize("product", [NOTE, PHOENIX])
+@pytest.mark.parametrize("product", [PHOENIX_NOTE, PHOENIX])
 def test_the_phoenixs_greeks_are_within_two_per_cent(product):
     """The truth is by likelihood ratios, whose own errors are a fifth of these or less."""
     truth = [0.1343, 0.1992, 0.2577, -22.94, -34.90, -44.26, -20.19, 7.138]
@@ -247,7 +243,7 @@ def test_a_date_can_be_added_by_a_bump_between_dividends():
 
 
 def test_threads_and_processes_give_the_same_bits():
-    jobs = [(NOTE, THREE, "all"), (KNOCK_IN, SPX, "delta"), (CALL, LOCAL, "model.surface")]
+    jobs = [(PHOENIX_NOTE, THREE, "all"), (KNOCK_IN, SPX, "delta"), (CALL, LOCAL, "model.surface")]
     jobs.append((CALL, CEV, ["gamma", "model.beta"]))
     options = {"paths": 20_000, "seed": 1}
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
