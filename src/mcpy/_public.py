@@ -23,6 +23,7 @@ from mcpy.market.surface import VolSurface
 from mcpy.models import *  # noqa: F403
 from mcpy.models.correlation import nearest_correlation
 from mcpy.portfolio.risk import Risk, risk
+from mcpy.portfolio.scenarios import Scenarios, scenarios
 from mcpy.pricing.bounds import Bounds, bounds
 from mcpy.pricing.cashflows import Cashflows, cashflows
 from mcpy.pricing.price import price
@@ -43,6 +44,7 @@ __all__ = [
     "save_model", "simulate", "solve", "timing",
 ]  # fmt: skip
 __all__ += ["Greeks", "History", "Trade", "read_book", "read_history", "read_quotes"]
+__all__ += ["Scenarios", "scenarios"]
 __all__ += models.__all__
 __all__ += products.__all__
 shorten_signatures(*(globals()[name] for name in __all__))

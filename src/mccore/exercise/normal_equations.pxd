@@ -36,22 +36,31 @@ cdef inline void solve(
     double* sums, Py_ssize_t side, Py_ssize_t columns, Py_ssize_t value_columns, double least,
     double* out,
 ) noexcept nogil:
-    """Cholesky's method, giving 0 to each column that adds nothing to those before it.
-
-    A true innovation cannot be predicted from the state. One that can, as in a cell where no path
-    jumps, would take the polynomial's place, so it is left out too. A cell with no path is never
-    exercised.
-    """
+    """Fill `out` with the coefficients. A cell with no path is never exercised."""
     cdef double inverse[MOST]
+    if sums[0] == 0:
+        out[0] = INFINITY
+        return
+    factorise(sums, side, columns, value_columns, least, inverse)
+    substitute(sums, side, columns, inverse, sums + columns * side, out)
+
+
+cdef inline void factorise(
+    double* sums, Py_ssize_t side, Py_ssize_t columns, Py_ssize_t value_columns, double least,
+    double* inverse,
+) noexcept nogil:
+    """Cholesky's method in place. The `inverse` of the diagonal is 0 for a column that is left out.
+
+    A column must add something to those before it, and needs `least` paths. A true innovation
+    cannot be predicted from the state. One that can, as in a cell where no path jumps, would take
+    the polynomial's place, so it is left out too.
+    """
     cdef double* row
     cdef double dependent = 1e-10  # the share of a column's square that the earlier ones must leave
     cdef double paths = sums[0], square, rest
     cdef Py_ssize_t a, b, used = 0
     cdef bint wanted
-    if paths == 0:
-        out[0] = INFINITY
-        return
-    for a in range(columns + 1):
+    for a in range(columns):
         row = sums + a * side
         for b in range(a):
             row[b] = (row[b] - dot(row, sums + b * side, b)) * inverse[b]
@@ -59,7 +68,17 @@ cdef inline void solve(
         wanted = a == 0 or (rest > dependent * square and (used + 1) * least <= paths)
         wanted = wanted and (a < value_columns or 2 * dot(row, row, value_columns) < square)
         inverse[a], used = 1 / sqrt(rest) if wanted else 0, used + wanted
+
+
+cdef inline void substitute(
+    const double* factor, Py_ssize_t side, Py_ssize_t columns, const double* inverse,
+    double* products, double* out,
+) noexcept nogil:
+    """Solve for one target, given its `products` with the columns, which are overwritten."""
+    cdef Py_ssize_t a, b
+    for a in range(columns):
+        products[a] = (products[a] - dot(products, factor + a * side, a)) * inverse[a]
     for a in range(columns - 1, -1, -1):
-        out[a] = row[a] * inverse[a]
+        out[a] = products[a] * inverse[a]
         for b in range(a):
-            row[b] -= out[a] * sums[a * side + b]
+            products[b] -= out[a] * factor[a * side + b]

@@ -17,6 +17,9 @@ cdef struct Layout:
     Py_ssize_t columns
 
 
+cdef Layout layout_of(Py_ssize_t numbers, Py_ssize_t flags, Py_ssize_t hedges) except *
+
+
 cdef class RegressionTree:
     cdef readonly Py_ssize_t features, hedges
     cdef Layout layout

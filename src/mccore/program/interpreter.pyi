@@ -7,6 +7,7 @@ from mccore.exercise.tree import RegressionTree
 from mccore.payoffs.payoff import Payoff
 
 class Interpreter(Payoff):
+    windows_row: int
     def __init__(
         self,
         code: NDArray[np.intc],

@@ -47,7 +47,8 @@ cdef class Interpreter(Payoff):
     cdef double* table
     cdef Py_ssize_t last, resumed, paths
     # Where each part of its rows begins, after the outputs
-    cdef Py_ssize_t registers_row, features_row, holdings_row, heights_row, windows_row
+    cdef Py_ssize_t registers_row, features_row, holdings_row, heights_row
+    cdef readonly Py_ssize_t windows_row  # each row before it has a number for each path
 
     def __cinit__(
         self, code, numbers, indices, spots, may_be_negative, monitoring=None,

@@ -21,6 +21,7 @@ from mcpy.products.compatibility import has_exact_forwards, narrowed_pair, simpl
 from mcpy.products.compiled import CompiledContract
 from mcpy.products.early import EarlyExercise
 from mcpy.products.exercise_dates import schedule_of
+from mcpy.products.switching_problem import SwitchingProblem
 
 
 class Formula(NamedTuple):
@@ -90,7 +91,7 @@ def formula_if_any(product: Product, model: Model) -> Formula | None:
 
 def formula_of(product: Product, model: Model) -> Formula:
     product, model = narrowed_pair(checked_product(product), checked_model(model))
-    if isinstance(check_pair(product, model), CompiledContract):
+    if isinstance(check_pair(product, model), CompiledContract | SwitchingProblem):
         raise NoFormulaError(f"for {product._brief}")
     if isinstance(product, EarlyExercise):
         product = schedule_of(product, model).plain_product(product, model) or product

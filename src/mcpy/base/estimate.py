@@ -30,6 +30,10 @@ class Estimate:
         One for each of the `controls` given to `price`, in their order. `value` is the plain
         estimate plus each coefficient times its control's known price less its simulated one, but
         for a small correction of the bias of their fit. A control that was left out has 0.
+    intrinsic : float or None
+        For the price of a `Swing` or a `Storage`, the value of the best plan that is fixed today,
+        on today's forward curve. The rest of `value` comes from reacting to prices. It is None for
+        any other result, and under a model with no formula for its forward.
 
     Examples
     --------
@@ -50,15 +54,23 @@ class Estimate:
     exact: bool
     _freedom: InitVar[int | None] = None  # the degrees of freedom, if not paths - 1
     _coefficients: InitVar[tuple[float, ...]] = ()
+    _intrinsic: InitVar[float | None] = None
 
-    def __post_init__(self, _freedom: int | None, _coefficients: tuple[float, ...]) -> None:
+    def __post_init__(
+        self, _freedom: int | None, _coefficients: tuple[float, ...], _intrinsic: float | None
+    ) -> None:
         # These are stored outside the fields, so that an estimate stays one flat row of a table.
-        vars(self).update(_freedom=_freedom, _coefficients=_coefficients)
+        vars(self).update(_freedom=_freedom, _coefficients=_coefficients, _intrinsic=_intrinsic)
 
     @property
     def coefficients(self) -> tuple[float, ...]:
         """The coefficient of each of the user's control variates."""
         return tuple(vars(self).get("_coefficients", ()))
+
+    @property
+    def intrinsic(self) -> float | None:
+        """The value of the best plan that is fixed today, for a `Swing` or a `Storage`."""
+        return vars(self).get("_intrinsic")
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
         """Return the confidence interval at `level`, by Student's t.
@@ -86,7 +98,8 @@ class Estimate:
         return with_error(self.value, self.stderr)
 
     def __repr__(self) -> str:
-        return f"Estimate({self}, paths={self.paths}, seed={self.seed}, method={self.method!r})"
+        value = f"{self}" if self.intrinsic is None else f"{self}, intrinsic={self.intrinsic:.6g}"
+        return f"Estimate({value}, paths={self.paths}, seed={self.seed}, method={self.method!r})"
 
 
 def with_error(value: float, stderr: float) -> str:

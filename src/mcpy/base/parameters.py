@@ -81,6 +81,7 @@ class Form(Enum):
     DATES = auto()
     MONITORING = auto()  # dates, or "continuous"
     DIVIDENDS = auto()  # (time, cash) pairs
+    RATCHETS = auto()  # a number, or (level, rate) pairs
     PERIOD = auto()  # a length of time, which is not a date
     KEYWORDS = auto()  # a dict, for the user's function
     TERMS = auto()  # other terms, or a dict of them by name

@@ -55,6 +55,11 @@ class Terms:
         """The name, the metadata and the value of all that a Greek or `solve` may move."""
         return fields_of(self)
 
+    @property
+    def _changeable(self) -> list[str]:
+        """The names that `_replaced` takes."""
+        return [name for name, *_ in self._parameters()]
+
     def _replaced(self, name: str, value: object) -> Self:
         """A copy with another value for one of the `_parameters`."""
         return dataclasses.replace(self, **{name: value})  # type: ignore[type-var]  # each is one

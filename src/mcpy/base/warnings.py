@@ -17,6 +17,6 @@ def is_ours(frame: FrameType) -> bool:
 
 
 def is_plumbing(frame: FrameType) -> bool:
-    """Is the frame a dataclass's generated `__init__`, or the standard library's `replace`?"""
+    """Is the frame a dataclass's generated `__init__`, a `replace` or a decorator's wrapper?"""
     is_generated = (frame.f_code.co_filename, frame.f_code.co_name) == ("<string>", "__init__")
-    return is_generated or frame.f_globals.get("__name__") in ("dataclasses", "copy")
+    return is_generated or frame.f_globals.get("__name__") in ("dataclasses", "copy", "contextlib")

@@ -138,6 +138,8 @@ def _flattened(found: Found) -> Greeks:
 
 def _record(trade: Trade, estimate: Estimate, found: Greeks, nested: bool) -> dict[str, object]:
     record = {"id": trade.id, **dataclasses.asdict(estimate)}
+    if estimate.intrinsic is not None:
+        record["intrinsic"] = estimate.intrinsic
     if nested:
         pairs = {name: {"value": x.value, "stderr": x.stderr} for name, x in found.items()}
         return record | {"greeks": pairs}
@@ -148,20 +150,27 @@ def _record(trade: Trade, estimate: Estimate, found: Greeks, nested: bool) -> di
 
 def _table(rows: Sequence[tuple[Trade, Estimate, Greeks]], extras: list[dict[str, str]]) -> bytes:
     names = list({name: None for _, _, found in rows for name in found})
+    has_intrinsic = any(estimate.intrinsic is not None for _, estimate, _ in rows)
     cells = [
         [
             trade.id,
             *(rounded(number, estimate.stderr) for number in (estimate.value, estimate.stderr)),
             _formula_cell(trade, estimate.stderr),
+            *[_intrinsic_cell(estimate)] * has_intrinsic,
             *(str(found.get(name, "-")) for name in names),
             *(f"{estimate.paths:,}", f"{estimate.seconds:.2f}", estimate.method),
         ]
         for trade, estimate, found in tracked(rows, "Table", len(rows))
     ]
-    header = ["id", "price", "stderr", "analytic", *names, "paths", "seconds", "method"]
+    header = ["id", "price", "stderr", "analytic", *["intrinsic"] * has_intrinsic, *names]
+    header += ["paths", "seconds", "method"]
     cells = [[*own, *extra.values()] for own, extra in zip(cells, extras, strict=True)]
     alignments = "<" + ">" * (len(header) - 2) + "<" * (1 + len(extras[0]))
     return as_table([*header, *extras[0]], cells, alignments)
+
+
+def _intrinsic_cell(estimate: Estimate) -> str:
+    return "-" if estimate.intrinsic is None else rounded(estimate.intrinsic, estimate.stderr)
 
 
 def _formula_cell(trade: Trade, stderr: float) -> str:

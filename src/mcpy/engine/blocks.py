@@ -64,18 +64,17 @@ def run_here(
 
 
 def trace_blocks(
-    loop: BlockLoop, block_cost: float, workers: Workers, rows: int | None = None
-) -> tuple[Floats, Floats]:
-    """Return the first `rows` of every path's outputs, and its first normals, for a small run."""
+    loop: BlockLoop, block_cost: float, workers: Workers
+) -> Iterator[tuple[Floats, Floats]]:
+    """Yield each block's outputs on every path, and its first normals."""
 
     def trace(block: int, flag: CancellationFlag) -> tuple[Floats, Floats]:
         amounts, _, normals = loop.trace(block, flag=flag)
-        return (amounts[:rows].copy(), normals[:0].copy()) if rows else (amounts, normals)
+        return amounts, normals
 
     calls = (partial(trace, block) for block in range(loop.blocks))
     with workers.on_threads(calls, few=loop.blocks == 1, slow=block_cost > SLOW_BLOCK) as traces:
-        amounts, normals = zip(*traces, strict=True)
-    return np.hstack(amounts), np.hstack(normals)
+        yield from traces
 
 
 def _timed(

@@ -4,7 +4,7 @@ Prices, Greeks, exercise policies, risk and `simulate` all run through a `Prepar
 """
 
 from bisect import bisect_left
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import accumulate
@@ -234,13 +234,17 @@ class PreparedSimulation:
     def trace(self, payoffs: Payoffs) -> tuple[Floats, Floats]:
         """Return every path's amounts (payoffs x paths) and its first normals, for a small run."""
         loop, cost = self.block_loop(payoffs), self._block_cost(len(payoffs))
-        return trace_blocks(loop, cost, self.options.workers)
+        amounts, normals = zip(*trace_blocks(loop, cost, self.options.workers), strict=True)
+        return np.hstack(amounts), np.hstack(normals)
+
+    def by_block(self, payoffs: Payoffs) -> Iterator[Floats]:
+        """Yield every path's outputs, a block at a time."""
+        loop, cost = self.block_loop(payoffs), self._block_cost(len(payoffs))
+        return (amounts for amounts, _ in trace_blocks(loop, cost, self.options.workers))
 
     def totals(self, payoffs: Payoffs) -> Floats:
         """Return the first output of every path, and keep no other."""
-        loop, cost = self.block_loop(payoffs), self._block_cost(len(payoffs))
-        totals: Floats = trace_blocks(loop, cost, self.options.workers, rows=1)[0][0]
-        return totals
+        return np.concatenate([amounts[0].copy() for amounts in self.by_block(payoffs)])
 
     def record(self, steps: ArrayLike, rows: int) -> Floats:
         """Return the first `rows` of the state at these steps, as steps x rows x paths."""

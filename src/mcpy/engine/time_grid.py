@@ -12,10 +12,9 @@ from mcpy.engine.options import SimulationOptions
 from mcpy.market.dates import StepDensity, TimeGrid, make_grid, split, split_by, with_steps
 from mcpy.models import Model, dividends_until
 from mcpy.models.capabilities import BrownianBridge, StepRules, fitted_members, usual_steps
-from mcpy.products import EarlyExercise, Product
+from mcpy.products import EarlyExercise, PathProduct, Product
 from mcpy.products.capabilities import ContinuousMonitoring, clearance_of, draws_of, is_continuous
 from mcpy.products.compatibility import has_exact_bridges
-from mcpy.products.compiled import CompiledContract
 from mcpy.products.exercise_dates import schedule_of
 
 MOST_DEFAULT_STEPS = 20_000  # on top of the event dates
@@ -23,7 +22,6 @@ MOST_DEFAULT_STEPS = 20_000  # on top of the event dates
 # halving of its distance in standard deviations, and a little sooner, up to MOST_HALVINGS times.
 MOST_HALVINGS, HALVING_LEAD = 7, 0.75
 JOINT_STEPS = 32  # for the bridges of several assets, which a copula joins only roughly
-CONTRACT_VARIABLES = 3  # that a contract's decision typically reads
 COUNT_ROUNDING, TIME_ROUNDING = 1e-6, 1e-9  # tolerances, so that rounding errors add no step
 
 
@@ -50,9 +48,8 @@ class EventDates(NamedTuple):
                 decisions += len(schedule.times) * len(markov_rows(model)) * len(schedule.levels)
             else:
                 dates += [*product._dates, *visited_payments(product, model)]
-            if isinstance(product, CompiledContract):
-                decisions += CONTRACT_VARIABLES * len(product.trace.options)
-                operations += len(product.binding.compilation.program.nodes)
+                variables, instructions = cast(PathProduct, product)._work
+                decisions, operations = decisions + variables, operations + instructions
         continuous = [cast(ContinuousMonitoring, each) for each in filter(is_continuous, products)]
         monitoring = []
         if isinstance(model, BrownianBridge) and continuous:

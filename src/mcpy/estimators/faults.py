@@ -6,11 +6,13 @@ from mccore.block import CancellationFlag
 from mcpy.engine.simulation import PreparedSimulation
 from mcpy.products import PathProduct
 from mcpy.products.compiled import CompiledContract
+from mcpy.products.switching_problem import SwitchingProblem
 from mcpy.tracing.plain import not_finite
 
 
 def report_fault(simulation: PreparedSimulation, product: PathProduct) -> None:
     """Run the same paths again until one shows the fault, and raise its error, if there is one."""
+    product = product.observed if isinstance(product, SwitchingProblem) else product
     if not isinstance(product, CompiledContract):
         return
     loop = simulation.block_loop(simulation.payoffs([(product.fault_finder, False)]))

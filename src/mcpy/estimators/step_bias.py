@@ -8,7 +8,7 @@ every seed, so that the steps are too.
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple, cast
+from typing import NamedTuple, TypeGuard, cast
 
 import numpy as np
 
@@ -21,8 +21,9 @@ from mcpy.engine.time_grid import MOST_DEFAULT_STEPS, EventDates, choose_grid
 from mcpy.market.dates import TimeGrid, split
 from mcpy.models import Model
 from mcpy.models.capabilities import MeasuredSteps
-from mcpy.products import EarlyExercise, PathProduct, Product
-from mcpy.products.compiled import needs_policy
+from mcpy.products import EarlyExercise, PathProduct, Product, needs_policy
+from mcpy.products.compiled import CompiledContract
+from mcpy.products.switching_problem import SwitchingProblem
 from mcpy.tracing.context import Kind
 from mcpy.tracing.lowering import for_price
 
@@ -82,6 +83,10 @@ class Refinement(NamedTuple):
         )
 
 
+def measures_steps(model: Model, options: SimulationOptions) -> TypeGuard[MeasuredSteps]:
+    return isinstance(model, MeasuredSteps) and not options.exact and options.steps is None
+
+
 def choose_refinement(
     products: Sequence[Product], model: Model, options: SimulationOptions, paths: int, *,
     shared: bool = False,
@@ -91,7 +96,7 @@ def choose_refinement(
     If the run's time is `shared` between paths and steps, its paths fall as the steps grow.
     """
     factor = options.refinement or 1
-    if not isinstance(model, MeasuredSteps) or options.exact or options.steps is not None:
+    if not measures_steps(model, options):
         return Refinement(factor)
     while True:
         count = max(paths // factor, 2) if shared else paths
@@ -146,11 +151,18 @@ def _pilot(
 
 
 def _without_choices(product: Product, model: Model) -> PathProduct:
-    """Return the product or, if it needs a policy, the one that is exercised on its last date."""
+    """Return the product or, if it needs a policy, the one that is exercised on its last date.
+
+    A problem with states has no such product, so the values on which its cash depends stand in.
+    """
     if isinstance(product, EarlyExercise):
         return product._only_at(product._dates[-1])
     if not needs_policy(product):
         return cast(PathProduct, product)
-    trace = product.trace
+    if isinstance(product, SwitchingProblem):
+        return product.observed
+    trace = cast(CompiledContract, product).trace
     events = [x._replace(kind=Kind.END) if x is trace.options[-1] else x for x in trace.events]
-    return replace(product, program=for_price(replace(trace, events=events)))
+    return replace(
+        cast(CompiledContract, product), program=for_price(replace(trace, events=events))
+    )

@@ -14,8 +14,7 @@ from mcpy.engine.time_grid import is_exact
 from mcpy.estimators.estimator import Control, Estimator
 from mcpy.estimators.sample import SampleStatistics, is_outlier, unit_mean
 from mcpy.models import Model
-from mcpy.products import PRODUCTS, EarlyExercise, PathProduct, Product, check_pair
-from mcpy.products.compiled import needs_policy
+from mcpy.products import PRODUCTS, EarlyExercise, PathProduct, Product, check_pair, needs_policy
 
 GivenControl = Product | tuple[Product, float | Estimate]
 

@@ -27,12 +27,15 @@ def bin_count(paths: int, per_bin: int, long_tail: bool) -> int:
     return min(max(paths // per_bin, 1) + 2, MOST_IN + MOST_OUT - 1) + TAIL_EDGES * long_tail
 
 
-@cache
-def _levels(bins: int) -> Floats:
-    """Return the quantile levels between so many bins, which are closest in the tails."""
-    even = np.arange(1, bins) / bins
+def quantile_levels(even: Floats) -> Floats:
+    """Turn levels that are even from 0 to 1 into ones that are closest in the tails."""
     levels: Floats = 0.3 * even + 0.7 * np.sin(even * np.pi / 2) ** 2
     return levels
+
+
+@cache
+def _levels(bins: int) -> Floats:
+    return quantile_levels(np.arange(1, bins) / bins)
 
 
 def _tail_edges(keys: Floats, edges: list[float], fewest: float) -> list[float]:

@@ -6,6 +6,7 @@ An inner path replays its outer path up to the option, so the program sees the s
 import math
 from dataclasses import replace
 from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -17,15 +18,30 @@ from mcpy.exercise import dual
 from mcpy.exercise.branching import INNER, OUTER
 from mcpy.exercise.contract_policy import OWN_ROWS, FollowedContract
 from mcpy.parallel.workers import Workers
+from mcpy.products import PathProduct
+from mcpy.products.compiled import CompiledContract
 from mcpy.tracing.lowering import for_fit
 
 MOST_KEPT = 2**23  # numbers in the histories of a batch of outer paths
 
 
-def outer_cost(simulation: PreparedSimulation, options: int, inner: int) -> float:
+def party_of(contract: PathProduct) -> int:
+    """Return 1 if the holder has the options, and -1 if the issuer has them."""
+    side, *others = {event.side for event in cast(CompiledContract, contract).trace.options}
+    if others:
+        raise ValueError(
+            f"product must give its options to one party for bounds, got {contract._brief}, in "
+            "which both the holder and the issuer have some. Use price."
+        )
+    return side
+
+
+def outer_cost(contract: CompiledContract, simulation: PreparedSimulation, inner: int) -> float:
     """Return the rough nanoseconds of one outer path, with all its inner ones."""
     path = simulation.model._path_cost(simulation.options.scheme, simulation.grid.lengths)
-    return dual.nested_cost(path + payoff_work(simulation.events), options, inner)
+    return dual.nested_cost(
+        path + payoff_work(simulation.events), len(contract.trace.options), inner
+    )
 
 
 def duality_gap(

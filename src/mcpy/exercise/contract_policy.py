@@ -6,7 +6,6 @@ what the contract goes on to pay, less what exercise would pay, on the features 
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Self, cast
 
 import numpy as np
@@ -18,13 +17,12 @@ from mcpy.engine.options import SimulationOptions
 from mcpy.engine.simulation import PreparedSimulation
 from mcpy.engine.time_grid import EventDates
 from mcpy.estimators.controls import RARE
-from mcpy.estimators.estimator import Estimator
 from mcpy.estimators.faults import report_fault
 from mcpy.exercise.branching import FIT
-from mcpy.exercise.contract_features import candidate_decisions
-from mcpy.models import Model, dividends_until
+from mcpy.exercise.features import candidate_decisions, useful_features
+from mcpy.exercise.regressed import RegressedPolicy, may_hedge
 from mcpy.parallel import machine
-from mcpy.products import FollowsPolicy, Product
+from mcpy.products import PathProduct
 from mcpy.products.compiled import CompiledContract
 from mcpy.tracing.lowering import Decision, for_fit, for_price
 from mcpy.tracing.tracer import Trace
@@ -36,12 +34,10 @@ USUAL = 2**15  # paths, at least, unless that is costly
 MOST_BYTES = 2**29  # beyond which more paths than the fewest are not worth their memory
 OWN_ROWS = 4  # of each decision in the table, after its features and innovations
 SAMPLE = 4096  # paths, on which the features are examined
-REDUNDANT = 1e-6  # the share of its spread that earlier features leave of one that adds nothing
-LONGEST_HEDGE = 1.0  # in the variance of ln price. Over more, a hedge's own tail is too heavy.
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class FollowedContract(CompiledContract, FollowsPolicy):
+class FollowedContract(CompiledContract, RegressedPolicy):
     """A contract whose options are exercised by a fitted policy."""
 
     extended: Trace  # with the nodes of the features
@@ -51,55 +47,34 @@ class FollowedContract(CompiledContract, FollowsPolicy):
     seldom_pays: bool  # hedges would hide that from the choice of importance sampling
     hedged: bool = False
 
-    _reduces_own_variance = False
-
     @property
-    def _is_hedged(self) -> bool:
-        return self.hedged
+    def first_decision(self) -> float:
+        return self.trace.options[0].date
+
+    def fit_alike(
+        self, product: PathProduct, options: SimulationOptions, priced: int
+    ) -> RegressedPolicy:
+        return fit_contract(cast(CompiledContract, product), options, priced).with_hedges(
+            self.hedged
+        )
 
     def _bounds(self, model: Observables) -> tuple[float, float]:
         amount = self.certain_amount
         return super()._bounds(model) if amount is None else (amount, amount)
 
     def with_hedges(self, wanted: bool) -> Self:
-        """Return the product that subtracts its hedges' profits, if their mean is surely 0."""
-        model = self.binding.model
         times = [*(self.binding.moved(each.date) for each in self.trace.options), self._dates[-1]]
-        longest = np.diff([model._total_variance(time) for time in times]).max()
-        is_sound = (model._signed or longest <= LONGEST_HEDGE) and not self.seldom_pays
-        hedged = bool(wanted and is_sound and not dividends_until(model, times[-1]))
+        hedged = wanted and not self.seldom_pays and may_hedge(self.binding.model, times)
         if hedged == self.hedged:
             return self
         program = for_price(self.extended, self.decisions, hedged=hedged)
         return replace(self, program=program, hedged=hedged)
 
 
-def contract_estimator(
-    contract: CompiledContract, options: SimulationOptions, paths: int
-) -> Estimator:
-    followed = fit_contract(contract, options, paths).with_hedges(options.control is not False)
-    return replace(
-        Estimator.of(followed, contract.binding.model, False, paths),
-        note=f"exercise policy by least squares on {followed.fitted_paths:,} other paths",
-        by_policy=True,
-        rebuild=partial(_refitted, options, paths),
-    )
-
-
-def _refitted(options: SimulationOptions, paths: int, product: Product, model: Model) -> Estimator:
-    """Held fixed under a Greek's bump, a policy would pass its errors on at first order."""
-    return contract_estimator(cast(CompiledContract, product), options, paths)
-
-
 def fit_contract(
     contract: CompiledContract, options: SimulationOptions, priced: int
 ) -> FollowedContract:
     """Return the contract with a policy for a run of so many `priced` paths, and no hedges."""
-    if options.basis not in ("auto", "cells"):
-        raise ValueError(
-            f"basis must be 'auto' for {contract._brief}, whose regression takes its variables "
-            f"from the contract itself, got {options.basis!r}"
-        )
     trace, candidates = candidate_decisions(contract)
     table = _record(contract, trace, candidates, options, priced)
     # What each path goes on to get after the decision in hand, less the profits of its hedges
@@ -171,25 +146,8 @@ def _regress(
 ) -> tuple[list[int], RegressionTree, Floats]:
     """Return the features that are of use, the regression on the living paths, and its inputs."""
     living = np.flatnonzero(alive)
-    numbers, flags = _useful(features[:, living[:SAMPLE]])
+    numbers, flags = useful_features(features[:, living[:SAMPLE]])
     inputs = np.vstack([features[numbers + flags], considered])
     records = np.column_stack([*inputs, *innovations, excess])
     records = records if len(living) == len(alive) else records[living]
     return numbers + flags, fit_tree(records, len(numbers), len(flags) + 1), inputs
-
-
-def _useful(sample: Floats) -> tuple[list[int], list[int]]:
-    """Return the rows that are numbers and flags, less numbers that are linear in earlier ones."""
-    low, high = sample.min(axis=1, initial=np.inf), sample.max(axis=1, initial=-np.inf)
-    has_two_values = ((sample == low[:, None]) | (sample == high[:, None])).all(axis=1)
-    is_flag = has_two_values & ((low != high) | (low == 0) | (low == 1))
-    numbers, axes = [], np.full((1, sample.shape[1]), max(sample.shape[1], 1) ** -0.5)
-    for at in np.flatnonzero(~is_flag).tolist():
-        row = sample[at] / abs(sample[at]).max()
-        row -= row[0]
-        rest = row - (axes @ row) @ axes
-        if (size := np.linalg.norm(rest)) > REDUNDANT * np.linalg.norm(row):
-            numbers.append(at)
-            axes = np.vstack([axes, rest / size])
-    # The regression splits on the last flags first, and the first features are the most telling.
-    return numbers, np.flatnonzero(is_flag)[::-1].tolist()

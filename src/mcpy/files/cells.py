@@ -116,11 +116,13 @@ class Cells(NamedTuple):
             return [values]
         return values[0] if side == 1 else np.reshape(values, (side, side)).tolist()
 
-    def pairs(self, cell: str) -> list[tuple[float, float]]:
+    def pairs(
+        self, cell: str, first: Callable[..., float] | None = None
+    ) -> list[tuple[float, float]]:
         pairs = [pair.split(":") for pair in _items(re.sub(r" ?: ?", ":", cell))]
         if not all(len(pair) == 2 and all(pair) for pair in pairs):
             raise UnreadableError(cell, "not a list of pairs")
-        as_time, as_number = self.times.read, self.numbers.read
+        as_time, as_number = first or self.times.read, self.numbers.read
         return [(as_time(time, in_text=True), as_number(x, in_text=True)) for time, x in pairs]
 
     def number_or_curve(self, cell: str) -> float | Curve:
@@ -128,6 +130,11 @@ class Cells(NamedTuple):
             return self.numbers.read(cell)
         pairs = self.pairs(cell)
         return Curve([time for time, _ in pairs], [value for _, value in pairs])
+
+    def ratchets(self, cell: str) -> object:
+        if ":" not in cell:
+            return self.number(cell)
+        return self.pairs(cell, self.numbers.read)
 
     def numbers_or_curves(self, cell: str) -> object:
         parts = cell.split(";") if ";" in cell else [cell]  # a Typed cell must stay one
@@ -156,5 +163,6 @@ _READERS: dict[Form, tuple[Callable[[Cells, str], object], str]] = {
     Form.LIST: (Cells.number_or_list, "a list such as 0.2 0.3"),
     Form.NUMBER_OR_LIST: (Cells.number_or_list, "a list such as 0.2 0.3"),
     Form.CURVE: (Cells.number_or_curve, "a number, or time:value pairs such as 0.5:0.2 1:0.25"),
+    Form.RATCHETS: (Cells.ratchets, "a number, or level:rate pairs such as 0:2 10:1"),
     Form.NUMBER: (Cells.number, ""),
 }

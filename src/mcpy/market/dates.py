@@ -56,6 +56,12 @@ def checked_date_list(name: str, given: object, also: str = "") -> tuple[float, 
     return tuple(np.maximum.accumulate(checked_dates(name, given)).tolist())
 
 
+def distinct_places(dates: Sequence[float]) -> list[int]:
+    """Return the index of each rising date that differs from the last by more than rounding."""
+    times = np.array(dates, float)
+    return np.flatnonzero(np.diff(times, prepend=-1) > 2 * DATE_ROUNDING * times).tolist()
+
+
 def ending_by(name: str, dates: Sequence[float], expiry: float) -> tuple[float, ...]:
     """Return the dates, capped at the expiry. They may pass it only by rounding."""
     if dates[-1] > expiry * (1 + SINGLE_PRECISION):

@@ -4,8 +4,22 @@ Each function returns the figure. It draws on `ax` if given one, and otherwise o
 pyplot's, so ``pyplot.show()`` and ``figure.savefig(...)`` both work.
 """
 
+from mcpy.plot.decisions import npv, states, switch_prices, tornado
 from mcpy.plot.results import boundary, convergence
 from mcpy.plot.simulations import distribution, fan, paths
 from mcpy.plot.surfaces import local_vol, smile, vega
 
-__all__ = ["boundary", "convergence", "distribution", "fan", "local_vol", "paths", "smile", "vega"]
+__all__ = [
+    "boundary",
+    "convergence",
+    "distribution",
+    "fan",
+    "local_vol",
+    "npv",
+    "paths",
+    "smile",
+    "states",
+    "switch_prices",
+    "tornado",
+    "vega",
+]

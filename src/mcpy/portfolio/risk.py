@@ -9,10 +9,11 @@ import numpy as np
 from mcpy.base import PERCENTAGE, Estimate, Floats, _checks, heeds_progress, warn
 from mcpy.engine.options import Basis, checked_paths
 from mcpy.engine.time_grid import is_exact
-from mcpy.exercise.contract_policy import FollowedContract, fit_contract
 from mcpy.exercise.estimator import fit_policy, is_exercised_today
 from mcpy.exercise.policy import PolicyProduct
 from mcpy.exercise.problem import StoppingProblem
+from mcpy.exercise.regressed import RegressedPolicy
+from mcpy.exercise.regressed_estimator import with_policy
 from mcpy.models import Model
 from mcpy.parallel import machine
 from mcpy.parallel.workers import Executor
@@ -20,9 +21,8 @@ from mcpy.portfolio.quantiles import quantiles
 from mcpy.portfolio.revaluation import Revaluation
 from mcpy.pricing.budget import within_budget
 from mcpy.pricing.request import PricingRequest, make_request
-from mcpy.products import PathProduct, Product, checked_early, checked_product
+from mcpy.products import PathProduct, Product, checked_early, checked_product, needs_policy
 from mcpy.products.capabilities import FollowsPolicy, is_continuous
-from mcpy.products.compiled import needs_policy
 from mcpy.products.linear import Linear
 
 QUANTILES = (0.001, 0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99, 0.999)
@@ -223,7 +223,7 @@ def _holding(request: PricingRequest, horizon: float) -> PathProduct:
         return Linear(dates=(horizon,), weights=(1.0,) * len(model._spots))
     product = request.products[0]
     if needs_policy(product):
-        return fit_contract(product, request.options, MOST_PATHS // 2)
+        return with_policy(product, request.options, MOST_PATHS // 2, everywhere=True)
     if isinstance(product, PathProduct):
         return product._simplified(model._spots[0])
     product = checked_early(product)
@@ -243,7 +243,7 @@ def _price_today(request: PricingRequest, held: PathProduct) -> tuple[float, flo
     """Return today's price and its standard error."""
     if not request.products:
         return math.fsum(request.model._spots), 0.0
-    if isinstance(held, FollowedContract):
+    if isinstance(held, RegressedPolicy):
         held = held.with_hedges(request.options.exact)
     elif isinstance(held, FollowsPolicy):
         held = replace(cast(PolicyProduct, held), hedged_from=0)

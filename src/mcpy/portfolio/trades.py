@@ -10,9 +10,8 @@ from mcpy.estimators.pilot import LONGEST_CONTROLLED
 from mcpy.models import Model
 from mcpy.pricing.budget import within_budget
 from mcpy.pricing.request import Keywords, make_request
-from mcpy.products import EarlyExercise, Product, is_continuous
+from mcpy.products import EarlyExercise, Product, is_continuous, needs_policy
 from mcpy.products.compatibility import assets_used, narrowed
-from mcpy.products.compiled import needs_policy
 
 MOST_SHARED = LONGEST_CONTROLLED  # trades in one run
 SPARE_DATES = 32  # that a run may visit beyond those of its longest trade

@@ -4,26 +4,27 @@ import math
 import time
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 from mcpy.base import Estimate, Floats, _checks, brief, heeds_progress, warn
 from mcpy.engine.options import Basis, checked_paths
 from mcpy.engine.simulation import PreparedSimulation
 from mcpy.engine.time_grid import EventDates
-from mcpy.exercise import contract_dual, dual
+from mcpy.exercise import contract_dual, dual, switching_dual
 from mcpy.exercise.branching import simulation_of
-from mcpy.exercise.contract_policy import FollowedContract, contract_estimator
 from mcpy.exercise.estimator import fit_policy, policy_estimator
 from mcpy.exercise.policy import FittedPolicy
 from mcpy.exercise.problem import StoppingProblem
+from mcpy.exercise.regressed import RegressedPolicy
+from mcpy.exercise.regressed_estimator import regressed_estimator
 from mcpy.exercise.tree import RandomTrees
 from mcpy.models import Model
 from mcpy.parallel.workers import Executor
 from mcpy.pricing.budget import LONGEST_RUN, within_budget
 from mcpy.pricing.request import PricingRequest, make_request
 from mcpy.pricing.run import Results, estimate_prices
-from mcpy.products import Product, checked_early, checked_product
-from mcpy.products.compiled import CompiledContract, needs_policy
+from mcpy.products import PathProduct, Product, checked_early, checked_product, needs_policy
+from mcpy.products.switching_problem import SwitchingProblem
 
 BETWEEN_DATES = 2  # times what extrapolation adds, which covers an error of order 0.6 or more
 GRID_PATHS = 2**20  # for which a time grid is chosen, at most: more paths call for shorter steps
@@ -58,14 +59,15 @@ def bounds(
 
     Parameters
     ----------
-    product : Bermudan, American, Exercisable, or a contract with options
+    product : Bermudan, American, Exercisable, Switching, Swing, Storage, or a contract with options
         A contract's options must all be the holder's, or all the issuer's. The issuer's policy
         gives the upper bound, and the duality gap the lower.
     method : {"dual", "tree"}, default "dual"
         "dual" prices the fitted exercise policy for the lower bound, and adds Andersen and
-        Broadie's (2004) duality gap for the upper. "tree" gives Broadie and Glasserman's (1997) low
-        and high estimators. Its work is `branches` to the power of the dates, so it suits only a
-        few dates, and is refused if it would take more than a few minutes.
+        Broadie's (2004) duality gap for the upper, or Rogers's (2007) for a product with states.
+        "tree" gives Broadie and Glasserman's (1997) low and high estimators. Its work is `branches`
+        to the power of the dates, so it suits only a few dates, and is refused if it would take
+        more than a few minutes.
     paths : int, optional
         For "dual", the paths of the lower bound. For "tree", the number of trees.
     tol, sampling, reduction, basis
@@ -73,7 +75,8 @@ def bounds(
     outer, inner : int, optional
         For "dual": the paths on which the gap is measured, and the most that branch from one of
         them at one date. More `inner` paths than the default 256 narrow the gap, and more `outer`
-        ones its error. The default takes a few seconds.
+        ones its error. The default takes a few seconds. A product with states uses at most 255
+        inner paths, each of one step.
     branches : int, optional
         For "tree": the branches at each node, from 2. More bring the two estimators together.
     model, seed, scheme, steps, threads, executor, progress
@@ -172,34 +175,27 @@ def _outer_paths(outer: int | None, each_cost: float, dates: int, inner: int) ->
 
 
 def _of_contract(
-    request: PricingRequest, contract: CompiledContract, paths: object, tol: object,
+    request: PricingRequest, contract: PathProduct, paths: object, tol: object,
     outer: int | None, inner: int,
 ) -> Bounds:  # fmt: skip
     """The holder's policy gives the lower bound, and the issuer's gives the upper one."""
-    model, options, choices = request.model, request.options, contract.trace.options
-    if len({event.side for event in choices}) > 1:
-        raise ValueError(
-            f"product must give its options to one party for bounds, got {contract._brief}, in "
-            "which both the holder and the issuer have some. Use price."
-        )
-    events = EventDates.of([contract], model)
-    simulation = PreparedSimulation.of(model, options, events, GRID_PATHS)
-    outer = _outer_paths(
-        outer, contract_dual.outer_cost(simulation, len(choices), inner), len(choices), inner
-    )
-    followed: FollowedContract
+    model, options = request.model, request.options
+    side = 1 if isinstance(contract, SwitchingProblem) else contract_dual.party_of(contract)
+    duality: Any = switching_dual if isinstance(contract, SwitchingProblem) else contract_dual
+    simulation = PreparedSimulation.of(model, options, EventDates.of([contract], model), GRID_PATHS)
+    cost = duality.outer_cost(contract, simulation, inner)
+    outer = _outer_paths(outer, cost, len(contract._dates), inner)
+    followed: RegressedPolicy
 
     def run(request: PricingRequest, count: int) -> Results:
         nonlocal followed
-        estimator = contract_estimator(contract, options, request.rounded(count))
-        followed = cast(FollowedContract, estimator.simulated)
+        estimator = regressed_estimator(contract, model, options, request.rounded(count))
+        followed = cast(RegressedPolicy, estimator.simulated)
         return estimate_prices(request, count, [estimator])
 
     (own,) = within_budget(request, paths, tol, run).announced()
-    gap, gap_stderr = contract_dual.duality_gap(
-        followed.with_hedges(True), simulation, outer, inner
-    )
-    discount, side = model._discount(contract._maturity), choices[0].side
+    gap, gap_stderr = duality.duality_gap(followed.with_hedges(True), simulation, outer, inner)
+    discount = model._discount(contract._maturity)
     own = replace(own, seconds=time.perf_counter() - request.started)
     method = f"{own.method}, {'plus' if side > 0 else 'less'} the duality gap on {outer:,} paths"
     stderr = math.hypot(discount * gap_stderr, own.stderr)

@@ -12,14 +12,16 @@ from mccore.payoffs.recorder import Snapshots
 from mcpy.base import Floats, Observables
 from mcpy.engine.options import SimulationOptions
 from mcpy.estimators.estimator import Estimator, is_heavy_power
-from mcpy.exercise.contract_policy import FollowedContract, contract_estimator
+from mcpy.exercise.contract_policy import FollowedContract
 from mcpy.exercise.estimator import fit_policy, is_exercised_today
 from mcpy.exercise.policy import NEVER, Policy, PolicyProduct
 from mcpy.exercise.problem import StoppingProblem
+from mcpy.exercise.regressed_estimator import regressed_estimator
 from mcpy.models import Model
-from mcpy.products import PathProduct, Product, checked_early, is_continuous
-from mcpy.products.compiled import CompiledContract, needs_policy
+from mcpy.products import PathProduct, Product, checked_early, is_continuous, needs_policy
+from mcpy.products.compiled import CompiledContract
 from mcpy.products.product import PythonPayoff
+from mcpy.products.switching_problem import SwitchingProblem
 from mcpy.products.traced import Traced
 from mcpy.tracing.lowering import for_cashflows
 
@@ -42,6 +44,10 @@ class Breakdown(NamedTuple):
 def breakdown_of(
     product: Product, model: Model, options: SimulationOptions, paths: int
 ) -> Breakdown:
+    if isinstance(product, SwitchingProblem):
+        plain = options._replace(control=False)
+        found = regressed_estimator(product, model, plain, paths, everywhere=True)
+        return Breakdown(found, product.times, ())
     if isinstance(product, Traced) and is_continuous(product):
         # A kernel for a price may pay a probability's share, which no path does.
         product = CompiledContract.of(product, model)
@@ -68,7 +74,7 @@ def _of_contract(
     contract: CompiledContract, model: Model, options: SimulationOptions, paths: int
 ) -> Breakdown:
     if needs_policy(contract):
-        estimator = contract_estimator(contract, options, paths)
+        estimator = regressed_estimator(contract, model, options, paths)
     else:
         estimator = _plain_estimator(contract, model, paths)
     simulated, trace = estimator.simulated, contract.trace

@@ -10,12 +10,15 @@ from mccore.block import TILE_PATHS
 from mcpy.base import _checks
 from mcpy.engine.costs import default_paths, run_cost
 from mcpy.engine.design import REPLICATED, choose_design
-from mcpy.engine.options import MOST_PATHS, checked_paths
+from mcpy.engine.options import MOST_PATHS, SimulationOptions, checked_paths
 from mcpy.engine.time_grid import EventDates
-from mcpy.estimators.step_bias import choose_refinement
+from mcpy.estimators.step_bias import choose_refinement, measures_steps
+from mcpy.exercise.regressed_estimator import with_policy
 from mcpy.market.dates import make_grid
 from mcpy.pricing.request import PricingRequest
 from mcpy.pricing.run import Results, estimate_prices
+from mcpy.products import Product
+from mcpy.products.switching_problem import SwitchingProblem
 
 FIRST_PATHS = 2**12  # of a run to a tolerance: cheap, but enough to measure an error
 LONGEST_RUN = 3.6e12  # an hour in nominal nanoseconds, beyond which `tol` needs a cap on the paths
@@ -69,7 +72,10 @@ def _on_measured_steps(
 ) -> Results:  # fmt: skip
     """Run on the steps that `choose_refinement` finds, and warn of any bias that they leave."""
     products, options = request.products, request.options
-    found = choose_refinement(products, request.model, options, paths, shared=shared)
+    measured = products
+    if measures_steps(request.model, options):
+        measured = [_with_rough_policy(each, options) for each in products]
+    found = choose_refinement(measured, request.model, options, paths, shared=shared)
     if shared and not options.refinement:
         paths = max(paths // found.factor, min(paths, TILE_PATHS))
     result = run(request._replace(options=options._replace(refinement=found.factor)), paths)
@@ -81,6 +87,11 @@ def _on_measured_steps(
             warnings.append(warning)
             own.append((each.product, warning))
     return result._replace(warnings=warnings, own_warnings=own)
+
+
+def _with_rough_policy(product: Product, options: SimulationOptions) -> Product:
+    """Only a policy can show what the steps do to a problem with states."""
+    return with_policy(product, options, 1) if isinstance(product, SwitchingProblem) else product
 
 
 def _to_tolerance(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple, Self
 
 from mcpy.base import Estimate, warn
@@ -16,12 +17,11 @@ from mcpy.estimators.pilot import run_pilot
 from mcpy.estimators.proposals import Proposal
 from mcpy.estimators.sample import UNITS_PER_CONTROL, SampleStatistics, from_units, simulate_samples
 from mcpy.estimators.user_controls import disagreements, sound_controls, with_coefficients
-from mcpy.exercise.contract_policy import contract_estimator
 from mcpy.exercise.estimator import exercise_estimator
+from mcpy.exercise.regressed_estimator import regressed_estimator
 from mcpy.models.capabilities import can_jump, period_of
 from mcpy.pricing.request import PricingRequest
-from mcpy.products import FollowsPolicy, PathProduct, Product, checked_early
-from mcpy.products.compiled import needs_policy
+from mcpy.products import FollowsPolicy, PathProduct, Product, checked_early, needs_policy
 
 # A long list gets fewer groups, to bound the sums that a block returns, but enough for an error.
 MOST_SUMS, FEWEST_GROUPS = 2**17, 64
@@ -42,17 +42,25 @@ class Results(NamedTuple):
 
 
 def estimate_prices(
-    request: PricingRequest, paths: int, estimators: Sequence[Estimator] = ()
+    request: PricingRequest,
+    paths: int,
+    estimators: Sequence[Estimator] = (),
+    *,
+    common: bool = False,
 ) -> Results:
     """Choose the estimators unless they are given, prepare a simulation, run it and report."""
     paths = request.rounded(paths) if request.options.replicates else paths
-    run = PricingRun.prepare(request, estimators or choose_estimators(request, paths), paths)
+    run = PricingRun.prepare(
+        request, estimators or choose_estimators(request, paths), paths, common=common
+    )
     samples = simulate_samples(run.simulation, run.estimators)
     estimates, own_warnings, bias = [], [], 0.0
     for index, (estimator, plain) in enumerate(zip(run.estimators, samples, strict=True)):
         sample = run.controlled(estimator, plain)
         value, stderr, warning = price_from(estimator, sample)
         estimate = run.estimate(estimator, value, stderr, sample.controls_used)
+        if (intrinsic := estimator.simulated._intrinsic) is not None:  # a lower bound as well
+            estimate = replace(estimate, value=max(value, intrinsic), _intrinsic=intrinsic)
         if request.controls:
             betas = sample.betas if run.given else ()
             estimate = with_coefficients(estimate, estimator, betas, len(request.controls))
@@ -69,7 +77,7 @@ def choose_estimators(request: PricingRequest, paths: int) -> list[Estimator]:
 
     def estimator_of(product: Product) -> Estimator:
         if needs_policy(product):
-            return contract_estimator(product, options, request.rounded(paths))
+            return regressed_estimator(product, model, options, request.rounded(paths))
         if isinstance(product, PathProduct):
             return Estimator.of(product, model, options.conditional, paths)
         return exercise_estimator(checked_early(product), model, options, request.rounded(paths))

@@ -103,7 +103,7 @@ def solve(
             method = f"{found.method}, solved on common random numbers"
             return replace(
                 found, value=value, stderr=stderr, seconds=seconds, method=method,
-                _freedom=vars(found)["_freedom"], _coefficients=(),
+                _freedom=vars(found)["_freedom"], _coefficients=(), _intrinsic=None,
             )  # fmt: skip
     raise ValueError(
         f"target must be a price that {field} can give, got {target:g}: the price jumps past it "

@@ -9,23 +9,25 @@ from typing import cast
 
 from mcpy.base.terms import checked_instance
 from mcpy.products.asian import Asian
-from mcpy.products.capabilities import FollowsPolicy, UserFunction, is_continuous
+from mcpy.products.capabilities import FollowsPolicy, UserFunction, is_continuous, needs_policy
 from mcpy.products.compatibility import check_pair
 from mcpy.products.contract import Contract
 from mcpy.products.custom import Custom
 from mcpy.products.early import American, Bermudan, EarlyExercise, Exercisable, checked_early
 from mcpy.products.extremes import Barrier, Lookback
+from mcpy.products.inventory import Storage, Swing
 from mcpy.products.notes import Autocallable, Cliquet
 from mcpy.products.product import PathProduct, Product
 from mcpy.products.returns import ForwardStart, VarianceSwap
 from mcpy.products.several import Basket, Rainbow
+from mcpy.products.switching import Switching
 from mcpy.products.touches import DoubleBarrier, Touch
 from mcpy.products.vanilla import Digital, European
 
 __all__ = [  # noqa: RUF022  # in the order in which messages offer them
     "European", "Digital", "Asian", "Barrier", "Lookback", "ForwardStart", "Basket", "Rainbow",
     "VarianceSwap", "DoubleBarrier", "Touch", "Autocallable", "Cliquet", "Contract", "Custom",
-    "Bermudan", "American", "Exercisable",
+    "Bermudan", "American", "Exercisable", "Switching", "Swing", "Storage",
 ]  # fmt: skip
 PRODUCTS: tuple[type[Product], ...] = tuple(globals()[name] for name in __all__)
 

@@ -6,7 +6,7 @@ Each capability enables some pricing methods, which are never used on a product 
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import ClassVar
+from typing import ClassVar, TypeGuard
 
 from mccore.payoffs.payoff import Payoff
 from mcpy.base import Floats, Observables
@@ -124,6 +124,10 @@ class UserFunction(Product):
 
 def is_continuous(product: Product) -> bool:
     return isinstance(product, ContinuousMonitoring) and product._is_continuous
+
+
+def needs_policy(product: Product) -> TypeGuard[PathProduct]:
+    return isinstance(product, PathProduct) and product._needs_policy
 
 
 def draws_of(product: Product) -> Sequence[float]:

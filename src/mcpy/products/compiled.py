@@ -4,24 +4,26 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Self, TypeGuard
+from typing import Self
 
 import numpy as np
 
 from mccore.exercise.tree import RegressionTree
 from mccore.payoffs.payoff import Payoff
 from mccore.program.graph import Op
+from mccore.program.interpreter import Interpreter
 from mcpy.base import Floats, Observables, forwards_of, has_random_rates
 from mcpy.models import Model
 from mcpy.products.capabilities import ContinuousMonitoring, CriticalLevels, UncertainInputs
 from mcpy.products.contract_controls import controls_for
-from mcpy.products.product import PathProduct, Product
-from mcpy.products.traced import Binding, Traced
+from mcpy.products.product import PathProduct
+from mcpy.products.traced import Binding, Compiled
 from mcpy.tracing.analysis import WINDOWS, Analysis, Level
 from mcpy.tracing.lowering import Program, for_faults
 from mcpy.tracing.tracer import Trace
 
 REACHES = 3, 6, 12, 24  # standard deviations, tried in turn until the prices within them matter
+DECISION_VARIABLES = 3  # that a decision typically reads
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,7 +42,7 @@ class CompiledContract(ContinuousMonitoring, CriticalLevels, UncertainInputs):
     is_pathwise: bool = False  # must each path's amount be one that the contract could pay?
 
     @classmethod
-    def of(cls, product: Traced, model: Model, approximates_times: bool = False) -> Self:
+    def of(cls, product: Compiled, model: Model, approximates_times: bool = False) -> Self:
         return cls(product._binding(model), product._brief, approximates_times)
 
     def __post_init__(self) -> None:
@@ -94,12 +96,21 @@ class CompiledContract(ContinuousMonitoring, CriticalLevels, UncertainInputs):
     def _approximates_times(self) -> bool:
         return self.approximates_times
 
+    @property
+    def _needs_policy(self) -> bool:
+        return bool(self.trace.options and not self.program)
+
+    @property
+    def _work(self) -> tuple[int, int]:
+        operations = len(self.binding.compilation.program.nodes)
+        return DECISION_VARIABLES * len(self.trace.options), operations
+
     def _payoff(self, model: Observables, indices: Sequence[int]) -> Payoff:
         return self._bridged_payoff(model, indices, None)
 
     def _bridged_payoff(
         self, model: Observables, indices: Sequence[int], bridge: Floats | None
-    ) -> Payoff:
+    ) -> Interpreter:
         return self.binding.kernel(
             self.program or self.binding.compilation.program, indices, bridge,
             sampled=self._sampled_sides > 0, policy=self.policy, resumed=self.resumed,
@@ -219,10 +230,3 @@ class CompiledContract(ContinuousMonitoring, CriticalLevels, UncertainInputs):
                 spread = 2 * math.sqrt(model._total_variance(self.binding.moved(date)))
                 least = min(least, max(distance, spread))
         return least
-
-
-def needs_policy(product: Product) -> TypeGuard[CompiledContract]:
-    """Is the product a contract with options, for which no policy has been fitted?"""
-    return isinstance(product, CompiledContract) and bool(
-        product.trace.options and not product.program
-    )

@@ -13,6 +13,7 @@ from mcpy.base.callbacks import checked_call
 from mcpy.products.capabilities import SmoothInTime, UserFunction
 from mcpy.products.compiled import CompiledContract
 from mcpy.products.custom import Custom
+from mcpy.products.inventory import Inventory
 from mcpy.products.product import (
     DATE,
     DATES,
@@ -25,6 +26,7 @@ from mcpy.products.product import (
 )
 from mcpy.products.replay import WrittenAsContract
 from mcpy.products.several import WEIGHTS, Basket, Rainbow
+from mcpy.products.user_terms import UserTerms
 from mcpy.products.vanilla import European
 
 REPEATED = 16  # prices, at most, for which each call of a user's payoff is made again
@@ -296,7 +298,7 @@ def _on_calendar(
 
 
 def checked_early(product: object) -> EarlyExercise:
-    if isinstance(product, WrittenAsContract | CompiledContract):
+    if isinstance(product, WrittenAsContract | CompiledContract | UserTerms | Inventory):
         raise ValueError(
             f"product must be a Bermudan, an American or an Exercisable, got {product._brief}. "
             "`cashflows` says when any product ends, and `bounds` takes a contract with options."

@@ -41,14 +41,19 @@ class Monitored(
 
     def _bridged_payoff(self, model: Observables, indices: Sequence[int], bridge: Floats) -> Payoff:
         """Options that differ only in their amounts and their expiry share one program."""
-        params = self._function()[1]
+        params = self._params
         ones: dict[str, Any] = dict.fromkeys([*params, "expiry"], 1.0)
         template = _first_like(replace(self, **ones))
         binding = replace(template._binding(cast(Model, model)), params=params, elapsed=1.0)
         return binding.price_kernel(indices, bridge)
 
-    def _function(self) -> tuple[Callable[..., object], Params]:
-        return self._terms_of_symbols, self._symbolic_fields
+    @property
+    def _function(self) -> Callable[..., object]:
+        return self._terms_of_symbols
+
+    @property
+    def _params(self) -> Params:
+        return self._symbolic_fields
 
     def _watch(self, model: Observables, indices: Sequence[int], direction: int) -> Watch:
         *listed, last = indices

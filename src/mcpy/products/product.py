@@ -122,6 +122,21 @@ class PathProduct(Product):
         """The kernel, whose `observe` gets `date == indices[k]` on the k-th event date."""
 
     @property
+    def _needs_policy(self) -> bool:
+        """Has it decisions, so that it has no payoff until `mcpy.exercise` has fitted a policy?"""
+        return False
+
+    @property
+    def _work(self) -> tuple[int, int]:
+        """The variables that a path's decisions read, and the operations of its program."""
+        return 0, 0
+
+    @property
+    def _intrinsic(self) -> float | None:
+        """Today's value of the best plan that is fixed now, if it reports one."""
+        return None
+
+    @property
     def _notional(self) -> float:
         return 1.0
 

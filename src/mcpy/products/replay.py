@@ -90,9 +90,8 @@ class WrittenAsContract(Traced):
         self._check_assets(c._shape.assets, c._shape.several)
         product = self._seen_on(c.times)
         product._compiled(c._shape)  # which refuses what no model could price
-        terms, params = product._function()
         payments = []
-        for event in c._run(terms, dict(params)):
+        for event in c._run(product._function, dict(product._params)):
             if event.kind is Kind.OPTION and not (when is not None and _is_near(event.date, when)):
                 continue
             if missing := [each for each in c.missing if each[0] <= event.date]:

@@ -13,7 +13,7 @@ from mcpy.products.inputs import shape_of
 from mcpy.products.product import Product
 from mcpy.tracing.compilation import Compilation
 from mcpy.tracing.context import Context, Operand
-from mcpy.tracing.tracer import Params
+from mcpy.tracing.tracer import Params, trace_of
 from mcpy.tracing.values import is_vector
 
 # These stand for a price and a variance of 0, so that no logarithm or score is NaN.
@@ -56,7 +56,7 @@ class HasTerms(Product):
         """Return the program whose params are the `_symbolic_fields`."""
         given_all_else = partial(self._conditional_terms_of_symbols, model._signed)
         terms = given_all_else if conditional else self._terms_of_symbols
-        return Compilation.of(terms, self._symbolic_fields, shape_of(model))
+        return Compilation.of(trace_of(terms, self._symbolic_fields, shape_of(model)))
 
 
 def exercise_score(

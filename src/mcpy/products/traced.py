@@ -1,5 +1,6 @@
 """Products whose terms are a function of one path, which runs in the core as a program."""
 
+from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,12 +13,14 @@ from mcpy.base import Floats
 from mcpy.models import Model
 from mcpy.models.capabilities import BrownianBridge, has_exact_bridge, signs_of
 from mcpy.products.inputs import numbers_for, shape_of
+from mcpy.products.product import Product
 from mcpy.products.symbolic import HasTerms
 from mcpy.tracing.analysis import Analysis
 from mcpy.tracing.compilation import Compilation
 from mcpy.tracing.context import ModelShape
+from mcpy.tracing.graph import Graph
 from mcpy.tracing.lowering import Program
-from mcpy.tracing.tracer import Params
+from mcpy.tracing.tracer import Params, Trace, trace_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,9 +46,14 @@ class Binding:
         return self.analysis_of(self.compilation.program)
 
     def analysis_of(self, program: Program) -> Analysis:
-        model, maturity = self.model, self.compilation.trace.maturity
-        numbers = numbers_for(program.graph, model, self.params, maturity, self.moved)
-        return Analysis(program, numbers, len(model._spots), model._signed)
+        model, graph, maturity = self.model, program.graph, self.compilation.trace.maturity
+        if graph not in self._numbers:
+            self._numbers[graph] = numbers_for(graph, model, self.params, maturity, self.moved)
+        return Analysis(program, self._numbers[graph], len(model._spots), model._signed)
+
+    @cached_property
+    def _numbers(self) -> dict[Graph, Floats]:
+        return {}
 
     def price_kernel(self, indices: Sequence[int], bridge: Floats | None = None) -> Payoff:
         """Return the kernel of a product that pays once, and knows its own bounds and controls."""
@@ -57,7 +65,7 @@ class Binding:
     def kernel(
         self, program: Program, indices: Sequence[int], bridge: Floats | None, *, sampled: bool,
         policy: tuple[RegressionTree, ...] = (), resumed: int = -1, table: Floats | None = None,
-    ) -> Payoff:  # fmt: skip
+    ) -> Interpreter:  # fmt: skip
         """Return a program's kernel. If `sampled`, the bridges' extremes are drawn."""
         model, compilation, monitoring = self.model, self.compilation, None
         if bridge is not None:
@@ -73,12 +81,16 @@ class Binding:
         )  # fmt: skip
 
 
-class Traced(HasTerms):
-    """The product is priced from its terms, which are traced once for each shape."""
+class Compiled(Product):
+    """The product is priced from a trace, which is made once for each shape."""
 
-    def _function(self) -> tuple[Callable[..., object], Params]:
-        """The function to trace, and the values of its symbolic keywords."""
-        return self._terms, {}
+    @abstractmethod
+    def _trace(self, shape: ModelShape) -> Trace: ...
+
+    @property
+    def _params(self) -> Params:
+        """The values of the trace's symbolic keywords."""
+        return {}
 
     @cached_property
     def _compilations(self) -> dict[ModelShape, Compilation]:
@@ -89,11 +101,23 @@ class Traced(HasTerms):
 
     def _compiled(self, shape: ModelShape) -> Compilation:
         if (found := self._compilations.get(shape)) is None:
-            found = self._compilations[shape] = Compilation.of(*self._function(), shape)
+            found = self._compilations[shape] = Compilation.of(self._trace(shape))
         return found
 
     def _shape_under(self, model: Model) -> ModelShape:
         return shape_of(model)
 
     def _binding(self, model: Model) -> Binding:
-        return Binding(self._compiled(self._shape_under(model)), model, self._function()[1])
+        return Binding(self._compiled(self._shape_under(model)), model, self._params)
+
+
+class Traced(Compiled, HasTerms):
+    """The trace is that of the product's terms, which are written as a contract's are."""
+
+    @property
+    def _function(self) -> Callable[..., object]:
+        """The function of the context and the `_params`."""
+        return self._terms
+
+    def _trace(self, shape: ModelShape) -> Trace:
+        return trace_of(self._function, self._params, shape)

@@ -36,10 +36,9 @@ class ContractPayoff:
 
     def pay(self, history: History) -> Floats:
         """Return each path's amount in money of the maturity, working back through the events."""
-        c = _OnPaths(history, self.product._shape_under(history.model))
+        c = OnPaths(history, self.product._shape_under(history.model))
         size = history.batch.size
-        terms, params = self.product._function()
-        events = c._run(terms, dict(params))
+        events = c._run(self.product._function, dict(self.product._params))
         final = discounts(history.model, self.maturity)
         alive, steps = np.ones(size, bool), []
         for event in events:
@@ -98,7 +97,7 @@ class _Fit:
         return result
 
 
-class _OnPaths(PlainContext):
+class OnPaths(PlainContext):
     def __init__(self, history: History, shape: ModelShape) -> None:
         super().__init__(shape)
         self.history, self.model, self.size = history, history.model, history.batch.size

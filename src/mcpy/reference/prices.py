@@ -23,22 +23,31 @@ from mcpy.estimators.estimator import PARITY, Estimator, has_heavy_tail
 from mcpy.estimators.sample import SampleStatistics
 from mcpy.estimators.step_bias import choose_refinement
 from mcpy.models import Model, checked_model, period_of
-from mcpy.products import PathProduct, Product, check_pair, checked_product, is_continuous
+from mcpy.products import (
+    PathProduct,
+    Product,
+    check_pair,
+    checked_product,
+    is_continuous,
+    needs_policy,
+)
 from mcpy.products.compatibility import has_exact_forwards, narrowed_pair
-from mcpy.products.compiled import CompiledContract, needs_policy
+from mcpy.products.compiled import CompiledContract
 from mcpy.products.early import checked_early
 from mcpy.products.exercise_dates import Schedule, schedule_of
-from mcpy.products.traced import Traced
+from mcpy.products.switching_problem import SwitchingProblem
+from mcpy.products.traced import Compiled, Traced
 from mcpy.reference import (
     markets,  # noqa: F401  # it registers its walk
     terms,
 )
 from mcpy.reference.batch import Batch
 from mcpy.reference.contracts import ContractPayoff
-from mcpy.reference.exercise import ExerciseDates, Policy, fit_size
+from mcpy.reference.exercise import LEAST_FIT_PATHS, ExerciseDates, Policy, fit_size
 from mcpy.reference.history import History, follow
 from mcpy.reference.market import discounts
 from mcpy.reference.payoffs import payoff
+from mcpy.reference.switching import MOST_VALUES, SwitchingPayoff
 
 DEFAULT_PATHS, LEAST_DEFAULT_PATHS = 2**17, 256  # the default halves until a run is under RUN_COST
 RUN_COST = 2e8  # in the engine's nominal nanoseconds, each of which takes some twenty here
@@ -50,9 +59,11 @@ MOST_KEPT = 2**20  # paths times dates in a batch, which limits the memory
 def _default_paths(product: Product, model: Model, options: SimulationOptions) -> int:
     events, paths = EventDates.of([product], model), DEFAULT_PATHS
     scheme = "exact" if options.exact else options.scheme
+    tables = product.network.moves if isinstance(product, SwitchingProblem) else ()
+    moves = sum(len(each.sources) for each in tables)  # each costs about one nominal nanosecond
     while paths > LEAST_DEFAULT_PATHS:
         lengths = draft_grid(model, options, events, paths)[0].lengths
-        if paths * model._path_cost(scheme, lengths) < RUN_COST:
+        if paths * (model._path_cost(scheme, lengths) + moves) < RUN_COST:
             break
         paths //= 2
     return paths
@@ -107,8 +118,9 @@ def price(
     estimator, schedule = _choose_estimator(product, model, options.conditional, paths)
     simulated, rng = estimator.simulated, np.random.default_rng(options.seed)
     events = EventDates.of([simulated], model)
-    if isinstance(product, CompiledContract) and product.binding.compilation.directions > 1:
-        events = events._replace(dates=[*events.dates, *_short_steps(product)])
+    traced = product.observed if isinstance(product, SwitchingProblem) else product
+    if isinstance(traced, CompiledContract) and traced.binding.compilation.directions > 1:
+        events = events._replace(dates=[*events.dates, *_short_steps(traced)])
     grid, warnings = choose_grid(model, options, events, paths)
     options = options._replace(scheme="exact") if options.exact else options
 
@@ -117,9 +129,15 @@ def price(
         return follow(simulated, model, batch, grid, options.scheme, options.seed)
 
     pay: Callable[[History], Floats] = partial(_deflated_payoff, simulated)
-    today = -math.inf
+    kept = len(grid.lengths) + 1 if is_continuous(simulated) else len(simulated._dates)
+    today, size = -math.inf, min(max(MOST_KEPT // kept, SMALLEST_BATCH), BATCH)
     has_policy = bool(schedule) or needs_policy(product)
-    if isinstance(product, CompiledContract):
+    if isinstance(product, SwitchingProblem):
+        pay = SwitchingPayoff(cast(Compiled, given), product._maturity).pay
+        most = MOST_VALUES // max(map(len, product.network.states))
+        size = min(fit_size(len(grid.lengths) + 1, model), most, max(paths, LEAST_FIT_PATHS))
+        pay(history(size))
+    elif isinstance(product, CompiledContract):
         pay = ContractPayoff(cast(Traced, given), product._maturity).pay
         if has_policy:  # it is fitted on the first paths that it pays
             pay(history(fit_size(len(grid.lengths) + 1, model)))
@@ -128,8 +146,6 @@ def price(
         pay = Policy(early, schedule, history(fit_size(len(schedule.times), model))).pay
         spots = Batch(model, 1, False, rng).spot
         today = float(early._exercise_values(0.0, spots)[0] * schedule.rights[0])
-    kept = len(grid.lengths) + 1 if is_continuous(simulated) else len(simulated._dates)
-    size = min(max(MOST_KEPT // kept, SMALLEST_BATCH), BATCH)
     sample = _average(lambda count: pay(history(count)), paths, size)
 
     scale = float(discounts(model, terms.payment_date(product))) * terms.notional(simulated)

@@ -20,9 +20,9 @@ from mcpy.estimators.sample import SampleStatistics
 from mcpy.models.capabilities import fitted_members
 from mcpy.pricing.request import PricingRequest
 from mcpy.pricing.run import PricingRun
-from mcpy.products import PathProduct
+from mcpy.products import PathProduct, needs_policy
 from mcpy.products.capabilities import draws_of
-from mcpy.products.compiled import CompiledContract, needs_policy
+from mcpy.products.compiled import CompiledContract
 from mcpy.products.symbolic import HasTerms
 from mcpy.sensitivities.baseline import ROUNDING, Baseline
 from mcpy.sensitivities.directions import NARROWING, Linearisation

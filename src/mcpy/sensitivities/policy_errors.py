@@ -11,9 +11,9 @@ from mcpy.base import Floats
 from mcpy.engine.options import SimulationOptions
 from mcpy.estimators.sample import simulate_samples
 from mcpy.exercise.branching import for_refit
-from mcpy.exercise.contract_policy import FollowedContract, fit_contract
 from mcpy.exercise.estimator import fit_policy
 from mcpy.exercise.policy import Policy, PolicyProduct
+from mcpy.exercise.regressed import RegressedPolicy
 from mcpy.pricing.run import PricingRun
 from mcpy.products import PathProduct
 from mcpy.sensitivities.scenarios import unit_prices
@@ -41,8 +41,8 @@ class PolicyErrors(NamedTuple):
         """`centre` is each unit's price under the run's own policy."""
         estimator, price = run.estimators[0], float(centre.mean())
         followed, bias, room = estimator.simulated, estimator.date_bias * price, 1.0
-        if isinstance(followed, FollowedContract):
-            is_soon = STD_DEVS**2 * followed.trace.options[0].date < followed._dates[-1]
+        if isinstance(followed, RegressedPolicy):
+            is_soon = STD_DEVS**2 * followed.first_decision < followed._dates[-1]
             room = CONTRACT_ROOM if is_soon else room
         else:
             policy = cast(PolicyProduct, followed).policy
@@ -72,8 +72,8 @@ class PolicyErrors(NamedTuple):
 
 
 def _refitted(followed: PathProduct, options: SimulationOptions, paths: int) -> PathProduct:
-    if isinstance(followed, FollowedContract):
-        return fit_contract(followed, options, paths).with_hedges(followed.hedged)
+    if isinstance(followed, RegressedPolicy):
+        return followed.fit_alike(followed, options, paths)
     product = cast(PolicyProduct, followed)
     return replace(product, policy=fit_policy(product.policy.problem, options, paths).policy)
 

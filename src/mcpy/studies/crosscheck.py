@@ -12,8 +12,7 @@ from mcpy.engine.options import Basis, choose_seed, reductions
 from mcpy.models import Model
 from mcpy.parallel.workers import Executor
 from mcpy.pricing.price import price
-from mcpy.products import EarlyExercise, Product
-from mcpy.products.compiled import needs_policy
+from mcpy.products import EarlyExercise, Product, needs_policy
 
 LIMIT = 4.5  # standard errors: three correct prices fail about once in 50,000 checks
 POLICY_LOSS = 0.0015  # the share of a price that the reference's exercise policy typically misses

@@ -1,12 +1,10 @@
 """A trace with the program for its price, and what holds of that under any numbers."""
 
-from collections.abc import Callable
 from typing import NamedTuple, Self
 
 from mcpy.tracing.analysis import is_linear_in_touches, windows_of
-from mcpy.tracing.context import ModelShape
 from mcpy.tracing.lowering import Decision, Program, for_price
-from mcpy.tracing.tracer import Params, Trace, trace_of
+from mcpy.tracing.tracer import Trace
 
 
 class Compilation(NamedTuple):
@@ -17,8 +15,7 @@ class Compilation(NamedTuple):
     is_smoothed: bool  # is each barrier's flag replaced by its probability?
 
     @classmethod
-    def of(cls, terms: Callable[..., object], params: Params, shape: ModelShape) -> Self:
-        trace = trace_of(terms, params, shape)
+    def of(cls, trace: Trace) -> Self:
         program = for_price(trace, [Decision()] * len(trace.options))
         assets, directions = windows_of(program)
         is_smoothed = assets > 0 and not trace.options and is_linear_in_touches(program)

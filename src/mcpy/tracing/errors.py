@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
+from mcpy.base import brief
+
 LIBRARIES = "mcpy", "mccore", "numpy", "scipy", "pandas", "contextlib", "functools", "statistics"
 IN_SCIPY_STATS = (
     "scipy.stats cannot act on a simulated value. The normal CDF is scipy.special.ndtr. For "
@@ -22,6 +24,12 @@ class Line(NamedTuple):
     file: str
     number: int
 
+    @classmethod
+    def of(cls, function: object) -> "Line":
+        """Return the line on which a function is defined."""
+        code = getattr(getattr(function, "func", function), "__code__", None)
+        return cls(code.co_filename, code.co_firstlineno) if code else cls(brief(function), 1)
+
     def error(self, message: str) -> ContractError:
         source = linecache.getline(self.file, self.number).strip()
         where = f"{os.path.basename(self.file)}, line {self.number}"
@@ -29,7 +37,7 @@ class Line(NamedTuple):
 
 
 @contextmanager
-def at_the_users_line() -> Iterator[None]:
+def at_the_users_line(ending: str = "") -> Iterator[None]:
     """Start the message of any error with the innermost line of the user's that led to it."""
     try:
         yield
@@ -45,4 +53,4 @@ def at_the_users_line() -> Iterator[None]:
         message = str(error) if is_explained else f"{type(error).__name__}: {error}"
         if type(error) is ContractError and any(x.startswith("scipy.stats") for x, _ in calls):
             message = IN_SCIPY_STATS
-        raise lines[-1].error(message) from error
+        raise lines[-1].error(message.removesuffix("." * bool(ending)) + ending) from error

@@ -32,13 +32,13 @@ class Graph:
     graph serves every bump of a Greek.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, room: float = MOST_OPERATIONS) -> None:
         self.nodes: list[Node] = []
         self.indices: dict[Node, int] = {}
         self.numbers: list[float] = []
         self.slots: dict[Hashable, int] = {}  # in `numbers`, of each constant and input
         self.lifted: dict[float, Any] = {}  # each constant's symbolic value, while tracing
-        self.room: float = MOST_OPERATIONS
+        self.room = room
         self.zero, self.one = self.constant(0.0), self.constant(1.0)
 
     def extended(self) -> Self:
@@ -63,7 +63,7 @@ class Graph:
         if index == count:
             self.nodes.append(node)
             if count > self.room:
-                raise too_large()
+                raise too_large(self.room)
         return index
 
     def slot(self, key: Hashable, value: float = np.nan) -> int:
@@ -93,8 +93,8 @@ class Graph:
         return rows[:, :5].astype(np.intc), np.searchsorted(times, rows[:, 5])
 
 
-def too_large() -> ContractError:
+def too_large(limit: float = MOST_OPERATIONS) -> ContractError:
     return ContractError(
-        f"the contract passes its limit of {MOST_OPERATIONS:,} operations here. Keep a running "
+        f"the contract passes its limit of {limit:,} operations here. Keep a running "
         "total in place of any sum that starts again on each date, or use fewer dates."
     )

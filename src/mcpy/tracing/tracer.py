@@ -16,6 +16,7 @@ from mcpy.tracing.context import Context, Event, Kind, ModelShape, not_a_scalar
 from mcpy.tracing.errors import ContractError, at_the_users_line
 from mcpy.tracing.futures import FuturesTerms
 from mcpy.tracing.graph import ABSENT, Graph
+from mcpy.tracing.network import Network
 from mcpy.tracing.quantiles import quantile_table, quantiles
 from mcpy.tracing.values import Operand, Symbolic, Value, Vector, is_vector, items_of, lift
 
@@ -56,6 +57,15 @@ class Trace:
     events: Sequence[Event]
     reports: Mapping[str, int]
     draws: Sequence[float]  # the date from which each is known, in rising order
+    network: Network | None = None  # of a problem with states
+
+    @property
+    def roots(self) -> list[int]:
+        """The nodes on which its payments and its reports depend."""
+        roots = [node for event in self.events for node in (event.amount, event.when)]
+        for moves in self.network.moves if self.network else ():
+            roots += np.unique(moves.nodes).tolist()
+        return [*roots, *self.reports.values()]
 
     @cached_property
     def maturity(self) -> float:
@@ -84,6 +94,8 @@ class Trace:
     def repeats(self, other: "Trace") -> bool:
         numbers = self.graph.numbers, other.graph.numbers
         same = (self.graph.nodes, self.events) == (other.graph.nodes, other.events)
+        if self.network and other.network:
+            same = same and self.network.repeats(other.network)
         return same and np.array_equal(*numbers, equal_nan=True)
 
     def extended(self) -> tuple[Self, "Tracer"]:
@@ -195,24 +207,30 @@ class Tracer(Context):
     def _checked(self, event: Event) -> Event:
         kind, date, amount, when, name, settle, side, line = event
         if amount.date > date or when.date > date:
-            op, known = self._latest_observation(amount if amount.date > date else when)
-            raise ContractError(
-                f"the {kind.value} at {date:g} uses {_OBSERVED[Op(op)]} at {known:g}, which is not "
-                "yet known"
-            )
+            later = amount if amount.date > date else when
+            raise ContractError(f"the {kind.value} at {date:g} {self._foresight(later)}")
         if kind is Kind.END and amount.constant == 0 and not when.is_flag:
             raise ContractError(
                 "when must be a condition, got a number. To pay an amount, write c.end(t, pay=...)."
             )
         return Event(kind, date, amount.node, when.condition().node, name, settle, side, line)
 
-    def _latest_observation(self, value: Value) -> tuple[int, float]:
+    def _foresight(self, value: Value) -> str:
+        """Return the words for a value that is used too soon."""
         nodes = self._graph.nodes
         op, *operands, _, date = nodes[value.node]
         while op not in _OBSERVED:
             latest = next(each for each in operands if each >= 0 and nodes[each][5] == date)
             op, *operands, _, date = nodes[latest]
-        return op, date
+        return f"uses {_OBSERVED[Op(op)]} at {date:g}, which is not yet known"
+
+    def _symbols(self, params: Params) -> dict[str, Operand]:
+        """Only the names and the lengths of the `params` matter."""
+        return {
+            name: Vector([self._input("param", name, at) for at in range(len(value))])
+            if isinstance(value, tuple) else self._input("param", name, None)
+            for name, value in params.items()
+        }  # fmt: skip
 
     def _finished(self) -> Trace:
         """Number the draws in order of date, so that those known by any date come first."""
@@ -228,13 +246,9 @@ class Tracer(Context):
 
 
 def trace_of(terms: Callable[..., object], params: Params, shape: ModelShape) -> Trace:
-    """Trace `terms(c, **params)`. Only the names and the lengths of the `params` matter."""
+    """Trace `terms(c, **params)`."""
     c = Tracer(shape, Graph())
-    symbols = {
-        name: Vector([c._input("param", name, at) for at in range(len(value))])
-        if isinstance(value, tuple) else c._input("param", name, None)
-        for name, value in params.items()
-    }  # fmt: skip
+    symbols = c._symbols(params)
     with at_the_users_line():
         returned = terms(c, **symbols)
     if isinstance(returned, Symbolic) or not (c._events or c._reports):

@@ -1,4 +1,4 @@
-"""Find what a contract's options are regressed on: all that its later payments can depend on.
+"""Find what a traced product's decisions are regressed on: all that later payments can depend on.
 
 That is the model's state, and each value that the program keeps across the date, such as a running
 average or a knock-in flag.
@@ -6,12 +6,13 @@ average or a knock-in flag.
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from mccore.exercise.tree import MOST_FEATURES, MOST_HEDGES
 from mccore.program.graph import Op, reachable
-from mcpy.base import warn
+from mcpy.base import Floats, warn
 from mcpy.base.observables import RATE_FACTOR, markov_rows, motion_rows, row_index
 from mcpy.models.capabilities import signs_of
 from mcpy.products.compiled import CompiledContract
@@ -22,12 +23,14 @@ from mcpy.tracing.tracer import Trace, Tracer
 from mcpy.tracing.values import Operand, Value
 
 FEW_ASSETS = 8  # up to which each price is a feature, beside the best and the worst
+MANY_KEPT, FEW_SOURCES = 6, 3  # values across a date, and observations on which one depends
+REDUNDANT = 1e-6  # the share of its spread that earlier features leave of one that adds nothing
 
 
 def candidate_decisions(contract: CompiledContract) -> tuple[Trace, list[Decision]]:
     """Return the trace with further nodes, and a decision for each option with all its features."""
     trace, c = contract.trace.extended()
-    finder, options = _Finder(contract, c), trace.options
+    finder, options = FeatureFinder(contract, c), trace.options
     places = [at for at, event in enumerate(trace.events) if event.kind is Kind.OPTION]
     ends = [*(event.date for event in options[1:]), trace.times[-1]]
     lows, highs = (each[1:] for each in contract.remaining_bounds)
@@ -48,7 +51,7 @@ def candidate_decisions(contract: CompiledContract) -> tuple[Trace, list[Decisio
     return trace, decisions
 
 
-class _Finder:
+class FeatureFinder:
     def __init__(self, contract: CompiledContract, c: Tracer) -> None:
         trace, analysis = contract.trace, contract.analysis
         self.c, self.model, self.nodes = c, contract.binding.model, trace.graph.nodes
@@ -93,16 +96,45 @@ class _Finder:
             best, second_best = _two_least([-each for each in performances])
             leading = [worst, best, second_worst]
             trailing = [second_best, *(spots if assets <= FEW_ASSETS else [sum(performances)])]
-        for index, row in enumerate(markov_rows(self.model)[assets:], assets):
-            state: Operand = c._state_at(index, date)
-            leading.append(np.sqrt(np.maximum(state, 0)) if row.is_variance else state)
+        leading += self.other_rows(date)
         yield from [amount] * bool(self.is_random[amount])
-        yield from (each.node for each in (*leading, *self._live(place, date), *trailing))
+        yield from (each.node for each in (*leading, *self.live(place, date), *trailing))
 
-    def _live(self, place: int, date: float) -> Iterator[Value]:
+    def other_rows(self, date: float) -> Iterator[Value]:
+        """Yield the model's Markov state, but for the prices. A variance gives its square root."""
+        assets = len(self.model._spots)
+        for index, row in enumerate(markov_rows(self.model)[assets:], assets):
+            state: Operand = self.c._state_at(index, date)
+            yield np.sqrt(np.maximum(state, 0)) if row.is_variance else state
+
+    @cached_property
+    def sources(self) -> dict[int, frozenset[int]]:
+        """The observations on which each random node depends, unless they are many."""
+        found: dict[int, frozenset[int]] = {}
+        for node in self.kept[::-1].tolist():
+            op, *operands, _, _ = self.nodes[node]
+            own = [each for each in operands if each >= 0 and self.is_random[each]]
+            if op > Op.PAY or (op == Op.TABLE and self.nodes[operands[0]][0] == Op.DRAW):
+                found[node] = frozenset([node])
+            elif all(each in found for each in own):
+                union = frozenset().union(*(found[each] for each in own))
+                found |= {node: union} if len(union) <= FEW_SOURCES else {}
+        return found
+
+    def _fewest(self, nodes: list[int]) -> list[int]:
+        """Many functions of a few observations, as of an uncertain input, give way to those."""
+        if len(nodes) <= MANY_KEPT:
+            return nodes
+        simple = [node for node in nodes if node in self.sources]
+        sources = sorted({each for node in simple for each in self.sources[node]}, reverse=True)
+        if len(simple) <= max(MANY_KEPT, 2 * len(sources)):
+            return nodes
+        return [*sources, *(node for node in nodes if node not in self.sources)]
+
+    def live(self, place: int, date: float) -> Iterator[Value]:
         """Yield each value that is kept across an event, and its side of any level that matters."""
         c, is_used = self.c, (self.last_date > date) | (self.last_event > place)
-        for node in self.kept[is_used & (self.dates[self.kept] <= date)].tolist():
+        for node in self._fewest(self.kept[is_used & (self.dates[self.kept] <= date)].tolist()):
             op, below, above, _, asset, known = self.nodes[node]
             value = Value(c._graph, node, known)
             if op == Op.OPEN_TOUCH:
@@ -140,3 +172,20 @@ def _two_least(values: Sequence[Operand]) -> tuple[Operand, Operand]:
     for each in values[1:]:
         least, second = np.minimum(least, each), np.minimum(np.maximum(least, each), second)
     return least, second
+
+
+def useful_features(sample: Floats) -> tuple[list[int], list[int]]:
+    """Return the rows that are numbers and flags, less numbers that are linear in earlier ones."""
+    low, high = sample.min(axis=1, initial=np.inf), sample.max(axis=1, initial=-np.inf)
+    has_two_values = ((sample == low[:, None]) | (sample == high[:, None])).all(axis=1)
+    is_flag = has_two_values & ((low != high) | (low == 0) | (low == 1))
+    numbers, axes = [], np.full((1, sample.shape[1]), max(sample.shape[1], 1) ** -0.5)
+    for at in np.flatnonzero(~is_flag).tolist():
+        row = sample[at] / abs(sample[at]).max()
+        row -= row[0]
+        rest = row - (axes @ row) @ axes
+        if (size := np.linalg.norm(rest)) > REDUNDANT * np.linalg.norm(row):
+            numbers.append(at)
+            axes = np.vstack([axes, rest / size])
+    # The regression splits on the last flags first, and the first features are the most telling.
+    return numbers, np.flatnonzero(is_flag)[::-1].tolist()

@@ -1,0 +1,89 @@
+"""Choose one date's features for a problem with states, and divide its paths into cells."""
+
+from functools import cache
+
+import numpy as np
+
+from mccore.switching.stage import Stage, column_count
+from mcpy.base import Floats, Indices
+from mcpy.exercise.cells import quantile_levels
+from mcpy.exercise.features import useful_features
+from mcpy.exercise.switching_rows import DateRows
+
+SAMPLE = 4096  # paths, from which the edges are placed
+FEATURE_SAMPLE = 1024  # paths, on which the features are examined
+PATHS_A_COLUMN = 100  # in an average cell
+MOST_FLAGS = 2  # that are axes
+# The most bins on each axis, by the number of axes. The value bends most along the first.
+MOST_BINS = (16,), (12, 6), (10, 4, 3)
+
+
+def stage_of(
+    date: DateRows, first_move: Indices, targets: int, rows: Floats, most_coefficients: float
+) -> Stage:
+    """Return the stage, still to be fitted, for these `rows` of its date."""
+    numbers, flags = _chosen(date, rows)
+    columns = column_count(len(numbers), len(flags), len(date.innovations))
+    cells = min(rows.shape[1] / (PATHS_A_COLUMN * columns), most_coefficients / columns)
+    sample = rows[:, :SAMPLE]
+    parents, count, axes = np.zeros(sample.shape[1], np.intp), 1, []
+    splits = [(row, 2) for row in flags[:MOST_FLAGS]]
+    splits += zip(numbers, _bins(len(numbers), int(cells)), strict=False)
+    for at, (row, bins) in enumerate(splits, 1):
+        if row in flags:
+            edges = _flag_edges(sample[row], parents, count)
+        else:
+            edges = _edges(sample[row], parents, count, bins, sample.shape[1] / max(cells, 1))
+        axes.append((row, edges))
+        if at < len(splits):
+            parents = parents * bins + (sample[row, :, None] > edges[parents]).sum(axis=1)
+            count *= bins
+    features = numbers + flags
+    return Stage(first_move, date.moves, targets, features, len(numbers), date.innovations, axes)
+
+
+def _chosen(date: DateRows, rows: Floats) -> tuple[list[int], list[int]]:
+    """Return the rows that are numbers, and those that are flags."""
+    if len(date.features) < 2:
+        return date.features, []
+
+    def useful(candidates: list[int]) -> tuple[list[int], list[int]]:
+        numbers, flags = useful_features(rows[candidates, :FEATURE_SAMPLE])
+        return [candidates[at] for at in numbers], [candidates[at] for at in reversed(flags)]
+
+    numbers, flags = useful(date.features)
+    if date.summary is None or len(numbers) < 2:
+        return numbers, flags
+    return useful(list(dict.fromkeys([date.summary, *numbers, *flags])))
+
+
+@cache
+def _bins(features: int, cells: int) -> list[int]:
+    """Return the bins of each axis that has more than one, for at most so many cells."""
+    if not features:
+        return []
+    most = np.array(MOST_BINS[min(features, len(MOST_BINS)) - 1])
+    bins = np.ones(len(most), int)
+    while (bins < most).any():
+        axis = np.argmin(bins / most)
+        if bins.prod() // bins[axis] * (bins[axis] + 1) > cells:
+            break
+        bins[axis] += 1
+    return [int(each) for each in bins if each > 1]
+
+
+def _edges(x: Floats, parents: Indices, count: int, bins: int, usual: float) -> Floats:
+    """Return a row of edges for each parent. One with under `usual` paths a bin has fewer bins."""
+    ordered = np.sort(x) if count == 1 else x[np.lexsort((x, parents))]
+    sizes = np.bincount(parents, minlength=count)[:, None]
+    last = np.cumsum(sizes)[:, None] - 1
+    shares = np.arange(1, bins) / np.clip(np.round(2 * sizes / usual), 1, bins)
+    places = last - (sizes * (1 - quantile_levels(np.minimum(shares, 1)))).astype(np.intp)
+    edges = ordered[places]
+    return np.where(edges < ordered[last], edges, np.inf)  # so that no bin is without a path
+
+
+def _flag_edges(x: Floats, parents: Indices, count: int) -> Floats:
+    middle = (x.min() + x.max()) / 2
+    above, sizes = (np.bincount(parents, each, count) for each in (x > middle, None))
+    return np.where((above > 0) & (above < sizes), middle, np.inf)[:, None]

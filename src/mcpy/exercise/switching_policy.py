@@ -1,0 +1,227 @@
+"""Fit the policy of a problem with states by least squares, on paths of its own.
+
+This is Longstaff and Schwartz's (2001) method with a regression for every state, as in Carmona and
+Ludkovski (2008) and Boogert and de Jong (2008). `mccore/switching` has the two passes.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, Self, cast
+
+import numpy as np
+
+from mccore.payoffs.payoff import Payoff
+from mccore.switching.following import FollowedMoves, HindsightGap
+from mccore.switching.induction import SwitchingInduction
+from mccore.switching.stage import Stage, column_count
+from mcpy.base import Floats, Observables, brief, tracked
+from mcpy.engine.design import Design
+from mcpy.engine.options import SimulationOptions
+from mcpy.engine.simulation import PreparedSimulation
+from mcpy.engine.time_grid import EventDates
+from mcpy.estimators.controls import RARE
+from mcpy.exercise.branching import FIT, STARTS
+from mcpy.exercise.regressed import RegressedPolicy, may_hedge
+from mcpy.exercise.switching_cells import stage_of
+from mcpy.exercise.switching_rows import SwitchingRows
+from mcpy.models import Model
+from mcpy.models.capabilities import asset_variances, signs_of
+from mcpy.parallel import machine
+from mcpy.products import PathProduct
+from mcpy.products.switching_problem import SwitchingProblem
+from mcpy.tracing.lowering import Program
+
+PRICED_PER_FITTED = 8  # paths, within the limits below
+FEWEST, MOST = 2**12, 2**16  # paths
+SEVERAL = 4  # times as many paths, where a decision depends on more than one variable
+# Paths times moves, where a date counts as so many moves more: the least that is worth fitting, and
+# the most.
+CHEAP, COSTLY, MOVES_A_DATE = 2**24, 2**29, 40
+MOST_RECORDED = 2**24  # numbers of the paths at a time. More are simulated again for each part.
+MOST_VALUES, MOST_COEFFICIENTS = 2**24, 2**25  # beyond which more paths or cells are not worth it
+PROBE_PATHS = 512  # on which to see how often the policy gets anything
+START_SPREADS = 0.3, 1  # in standard deviations to the last date
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class FollowedSwitching(SwitchingProblem, RegressedPolicy):
+    """A problem with states whose moves a fitted policy makes."""
+
+    rows: SwitchingRows
+    program: Program
+    stages: tuple[Stage, ...]
+    fitted_paths: int
+    todays_target: int | None = None  # if every path makes one move today
+    certain_amount: float | None = None  # if the policy ends it today
+    seldom_pays: bool = False
+    hedged: bool = False
+    # The kernel's outputs: the amount, that and each date's state, or the duality gap.
+    job: Literal["amount", "states", "gap"] = "amount"
+
+    _needs_policy = False
+
+    @property
+    def first_decision(self) -> float:
+        return self.times[min(self.todays_target is not None, len(self.times) - 1)]
+
+    def fit_alike(
+        self, product: PathProduct, options: SimulationOptions, priced: int
+    ) -> RegressedPolicy:
+        """Today's move stays as it is, as a near trigger would put a kink within the bump."""
+        problem = self.rows.problem if product is self else cast(SwitchingProblem, product)
+        followed = fit_switching(problem, options, priced, todays_target=self.todays_target)
+        return followed.with_hedges(self.hedged)
+
+    def with_hedges(self, wanted: bool) -> Self:
+        is_sound = wanted and not self.seldom_pays and may_hedge(self.binding.model, self.times)
+        return replace(self, hedged=is_sound)
+
+    @property
+    def _reduces_own_variance(self) -> bool:  # type: ignore[override]
+        return not (self.seldom_pays or self._has_unknown_tail)
+
+    @property
+    def _work(self) -> tuple[int, int]:
+        return self.rows.problem._work
+
+    def _bounds(self, model: Observables) -> tuple[float, float]:
+        amount = self.certain_amount
+        return self.rows.problem._bounds(model) if amount is None else (amount, amount)
+
+    def _bridged_payoff(
+        self, model: Observables, indices: Sequence[int], bridge: Floats | None
+    ) -> Payoff:
+        program = replace(self.observed, program=self.program)
+        kernel = program._bridged_payoff(model, indices, bridge)
+        observations = [0, *indices][-len(self.observed.trace.times) :]
+        own = [observations[at] for at in self.rows.time_indices]
+        if self.job == "gap":
+            return HindsightGap(kernel, self.stages, own, kernel.windows_row)
+        return FollowedMoves(kernel, self.stages, own, self.hedged, self.job == "states")
+
+
+def fit_switching(
+    problem: SwitchingProblem, options: SimulationOptions, priced: int, *, everywhere: bool = False,
+    todays_target: int | None = None,
+) -> FollowedSwitching:  # fmt: skip
+    """Return the problem with a policy for a run of so many `priced` paths, and no hedges."""
+    rows, network = SwitchingRows(problem), problem.network
+    counts = [len(each) for each in network.states]
+    paths = _path_count(problem, rows, priced)
+    simulation = fit_simulation(problem, options, paths, spread=everywhere)
+    induction, stages, later = SwitchingInduction(paths, max(counts)), [], np.ones((1, paths))
+    room = MOST_COEFFICIENTS / sum(counts)  # for each state on each date
+    for at, own in tracked(recorded_backwards(rows, simulation), "Fitting", len(network.dates)):
+        date = rows.dates[at]
+        if not at and todays_target is not None:
+            date = date._replace(moves=date.moves[date.moves["target"] == todays_target])
+        first_move = np.append(network.firsts[at], len(date.moves))
+        stages.append(stage_of(date, first_move, counts[at + 1], own, room))
+        induction.step_back(stages[-1], own, later)
+        later = own
+    followed = FollowedSwitching(
+        problem.observed, problem.trades_the_spot, rows=rows, stages=tuple(stages[::-1]),
+        program=rows.program(range(len(stages)), stacked=False), fitted_paths=paths,
+    )  # fmt: skip
+    return _probed(followed, options)
+
+
+def _path_count(problem: SwitchingProblem, rows: SwitchingRows, priced: int) -> int:
+    """Return the paths to fit. Refuse a fit that the memory would not hold."""
+    counts = [len(each) for each in problem.network.states]
+    work = sum(len(each.moves) + MOVES_A_DATE for each in rows.dates)
+    wanted = min(max(priced // PRICED_PER_FITTED, min(CHEAP // work, priced), FEWEST), MOST)
+    multiple = SEVERAL if any(len(each.features) > 1 for each in rows.dates) else 1
+    wanted = min(multiple * wanted, multiple * COSTLY // work, MOST_VALUES // max(counts))
+    paths = max(1 << (max(wanted, 1).bit_length() - 1), FEWEST)
+    columns = [column_count(len(x.features), 0, len(x.innovations)) for x in rows.dates]
+    widest = max(len(each.nodes) for each in rows.dates)
+    size = 8 * (paths * (2 * max(counts) + 3 * widest + max(columns)) + np.dot(counts[1:], columns))
+    if size > machine.memory() / 2:
+        raise ValueError(
+            f"product must have fewer states on this machine, got {problem._brief}, with up to "
+            f"{max(counts):,} on each of {len(columns):,} dates: the fit would need "
+            f"{size / 1e9:,.2g} GB, which is over half of its memory"
+        )
+    return paths
+
+
+def fit_simulation(
+    problem: SwitchingProblem, options: SimulationOptions, paths: int, *, spread: bool
+) -> PreparedSimulation:
+    """If they are `spread`, half of the paths start from other prices than today's."""
+    model, options = problem.binding.model, options._replace(conditional=False)
+    simulation = PreparedSimulation.of(model, options, EventDates.of([problem], model), paths)
+    if spread:
+        simulation = simulation.resumed(
+            _starts(model, problem._dates[-1], paths, options.seed)[None]
+        )
+    return simulation.seeded(Design(paths, 0), "pseudo", (FIT, options.seed))
+
+
+def _starts(model: Model, time: float, paths: int, seed: int) -> Floats:
+    """They cover the real world's paths, and the prices at which an early move would be made."""
+    states = np.tile([[row.today] for row in model._state], paths).astype(float)
+    spots, signs = states[: len(model._spots), 1::2], np.array(signs_of(model))[:, None]
+    scores = np.random.default_rng((STARTS, seed)).standard_normal(spots.shape)
+    shifts = np.sqrt(asset_variances(model, time))[:, None] * np.resize(START_SPREADS, paths // 2)
+    relative = np.minimum(shifts / (abs(spots) + 1e-300) if model._signed else shifts, 1)
+    spots[:] = np.where(signs, spots + shifts * scores, spots * np.exp(relative * scores))
+    return states
+
+
+def recorded_backwards(
+    rows: SwitchingRows, simulation: PreparedSimulation
+) -> Iterator[tuple[int, Floats]]:
+    """Yield the index of each date, from the last, with its rows on every path."""
+    paths, stop = simulation.design.paths, len(rows.dates)
+    ends = np.cumsum([0, *(len(each.nodes) for each in rows.dates)])
+    while stop:
+        start = min(int(np.searchsorted(ends, ends[stop] - MOST_RECORDED // paths)), stop - 1)
+        program = rows.program(range(start, stop), stacked=True)
+        table = np.empty((len(program.outputs), paths))
+        recorder = replace(rows.problem.observed, program=program, table=table)
+        simulation.run(simulation.payoffs([(recorder, False)]), here=True)
+        for at in reversed(range(start, stop)):
+            own = table[ends[at] - ends[start] : ends[at + 1] - ends[start]]
+            if not np.isfinite(own.sum() + rows.dates[at].moves["shift"].sum()):
+                _check_moves(rows, at, own)
+            yield at, own
+        stop = start
+
+
+def _check_moves(rows: SwitchingRows, at: int, values: Floats) -> None:
+    """Refuse cash that is NaN or +inf, and a state with no open move, on any path."""
+    problem, date = rows.problem, rows.dates[at]
+    network, line = problem.network, problem.network.line
+    others = np.setdiff1d(np.arange(len(values)), date.moves["row"][date.moves["scale"] != 0])
+    if not np.isfinite(values[[0, *np.intersect1d(others, date.features)]]).all():
+        raise OverflowError(f"the prices overflow under {problem.binding.model}")
+    for source, moves in enumerate(np.split(date.moves, network.firsts[at][1:])):
+        with np.errstate(invalid="ignore"):
+            cash = moves["shift"][:, None] + moves["scale"][:, None] * values[moves["row"]]
+        state, when = brief(network.labels[network.states[at][source]]), network.dates[at]
+        for target in moves["target"][~(cash < np.inf).all(axis=1)]:
+            raise line.error(
+                f"the cash of the move from {state} to "
+                f"{brief(network.labels[network.states[at + 1][target]])} on the date {when:g} is "
+                "NaN or infinite on some paths. Guard any division, log or sqrt with np.where."
+            )
+        if not (cash > -np.inf).any(axis=0).all():
+            raise line.error(
+                f"every move from {state} on the date {when:g} has the cash -inf on some paths. "
+                "Leave one open, or return an empty dict to end the contract."
+            )
+
+
+def _probed(followed: FollowedSwitching, options: SimulationOptions) -> FollowedSwitching:
+    """Follow the policy on a few paths, to see what it does today and if it seldom pays."""
+    simulation = fit_simulation(followed, options, PROBE_PATHS, spread=False)
+    amounts, states, *_ = simulation.trace(
+        simulation.payoffs([(replace(followed, job="states"), False)])
+    )[0]
+    followed = replace(followed, seldom_pays=bool(np.count_nonzero(amounts) < RARE * PROBE_PATHS))
+    if followed.times[0] or 0 in followed._draws:
+        return followed
+    amount = float(amounts[0]) if followed.network.has_ended(0)[int(states[0])] else None
+    return replace(followed, todays_target=int(states[0]), certain_amount=amount)

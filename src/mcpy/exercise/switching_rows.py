@@ -1,0 +1,126 @@
+"""What the kernels of a problem with states read on each date, and the programs that give it."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mccore.exercise.tree import MOST_FEATURES, MOST_HEDGES
+from mccore.program.graph import Op
+from mccore.switching.stage import MOVE
+from mcpy.base import warn
+from mcpy.exercise.features import FeatureFinder
+from mcpy.products.switching_problem import Cash, SwitchingProblem
+from mcpy.tracing.context import Event, Kind, Operand
+from mcpy.tracing.graph import ABSENT
+from mcpy.tracing.lowering import Lowering, Program
+from mcpy.tracing.moves import MovesTracer
+from mcpy.tracing.network import Moves
+from mcpy.tracing.values import Value
+
+_FINITE = Op.SPOT, Op.STATE, Op.TABLE, Op.NUMBER
+
+
+class DateRows(NamedTuple):
+    nodes: list[int]  # of each row, the numeraire's first
+    moves: np.ndarray[tuple[int], np.dtype[np.void]]  # as `Stage` takes them
+    prices: list[int]  # the row of each asset
+    features: list[int]  # the rows on which the next dates' cash can depend, the most telling first
+    summary: int | None  # a row that combines several of those as the date's own cash does
+    innovations: list[int]  # rows of the next date
+
+
+class SwitchingRows:
+    def __init__(self, problem: SwitchingProblem) -> None:
+        self.problem, trace = problem, problem.observed.trace
+        lowering = Lowering(trace)
+        self.graph, self.c = lowering.graph, MovesTracer(trace.shape, lowering.graph)
+        self.finder, self.most_features = FeatureFinder(problem.observed, self.c), 0
+        network, one = problem.network, self.graph.one
+        places = np.searchsorted([each.date for each in trace.events], network.dates, "right") - 1
+        self.dates: list[DateRows] = []
+        innovations: list[int] = []
+        for at, date in enumerate(network.dates):
+            self.c.is_today = not date
+            unit = Event(Kind.PAYMENT, date, one, one, None, date, 0, network.line)
+            rows = {lowering.paid(self.graph.zero, one, unit): 0}
+            if at:
+                self.dates[-1].innovations.extend(_rows_of(innovations, rows))
+            moves = _table(network.moves[at], problem.cash[at], rows)
+            spots = [self.c._spot(date, asset) for asset in range(trace.shape.assets)]
+            prices = _rows_of((each.node for each in spots), rows)
+            features, summary, innovations = [], None, []
+            for end in network.dates[at + 1 : at + 2]:
+                features = _rows_of(self._features(spots, int(places[at]), date), rows)
+                if len(features) > 1:
+                    features, summary = self._led_by_cash(problem.cash[at], features, rows)
+                innovations = self._innovations(date, end)
+            self.dates.append(DateRows(list(rows), moves, prices, features, summary, []))
+        self.nodes, self.node_dates = self.graph.arrays(trace.times)
+        self.time_indices = np.searchsorted(trace.times, network.dates).tolist()
+        if self.most_features >= MOST_FEATURES:
+            warn(
+                f"a decision of {problem._brief} depends on {self.most_features:,} values, and its "
+                f"policy sees only {MOST_FEATURES - 1} of them. Read fewer past prices."
+            )
+
+    def _features(self, spots: list[Value], place: int, date: float) -> list[int]:
+        values = [*spots, *self.finder.other_rows(date), *self.finder.live(place, date)]
+        nodes = list(dict.fromkeys(self._finite(each) for each in values))
+        self.most_features = max(self.most_features, len(nodes))
+        return nodes[: MOST_FEATURES - 1]
+
+    def _finite(self, value: Operand) -> int:
+        """A value may be anything on a branch that is not taken."""
+        if self.graph.nodes[value.node][0] in _FINITE:
+            return int(value.node)
+        return int((abs(value) < np.inf).choose(value, self.c._scalar("", 0.0)).node)
+
+    def _led_by_cash(
+        self, cash: Cash, features: list[int], rows: dict[int, int]
+    ) -> tuple[list[int], int | None]:
+        """The value bends most along the commonest base of the cash, such as a spread."""
+        for base, _ in Counter(cash.bases[cash.bases >= 0].tolist()).most_common(1):
+            sources = self.finder.sources.get(base, ())
+            if len(sources) != 1:
+                value = Value(self.graph, base, self.graph.nodes[base][5])
+                return features, _rows_of([self._finite(value)], rows)[0]
+            leading = rows.get(next(iter(sources)))
+            return sorted(features, key=lambda row: row != leading), None
+        return features, None
+
+    def _innovations(self, date: float, end: float) -> list[int]:
+        """An uncertain input that is revealed in the step is a surprise too."""
+        draws = enumerate(self.problem.observed.trace.draws)
+        revealed = [self.c._node(Op.DRAW, own, k).node for k, own in draws if date < own <= end]
+        return [*self.finder.innovations(date, end), *revealed][:MOST_HEDGES]
+
+    def program(self, dates: range, *, stacked: bool) -> Program:
+        """Its outputs are these dates' rows. Each date reuses them, unless they are `stacked`."""
+        sizes = [len(self.dates[at].nodes) for at in dates]
+        outputs = [node for at in dates for node in self.dates[at].nodes]
+        added = np.full((len(outputs), 5), ABSENT, np.intc)
+        added[:, 0], added[:, 1], added[:, 4] = Op.OUTPUT, outputs, np.arange(len(outputs))
+        if not stacked:
+            added[:, 4] -= np.repeat(np.cumsum(sizes) - sizes, sizes).astype(np.intc)
+        times = np.repeat(self.time_indices[dates.start : dates.stop], sizes)
+        nodes = np.vstack([self.nodes, added])
+        return Program(self.graph, outputs, nodes, np.append(self.node_dates, times))
+
+
+def _rows_of(nodes: Iterable[int], rows: dict[int, int]) -> list[int]:
+    """Return the row of each node, and add any that is new."""
+    return [rows.setdefault(node, len(rows)) for node in nodes]
+
+
+def _table(
+    moves: Moves, cash: Cash, rows: dict[int, int]
+) -> np.ndarray[tuple[int], np.dtype[np.void]]:
+    """A move with no base has a scale of 0, on the numeraire's row."""
+    bases: Sequence[int] = sorted(set(cash.bases.tolist()))
+    own = np.array([0 if base < 0 else _rows_of([base], rows)[0] for base in bases])
+    table = np.empty(len(moves.targets), MOVE)
+    table["scale"], table["shift"], table["target"] = cash.scales, cash.shifts, moves.targets
+    table["row"] = own[np.searchsorted(bases, cash.bases)]
+    return table

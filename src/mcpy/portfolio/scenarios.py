@@ -1,0 +1,215 @@
+"""Price a product again with some fields changed, on common random numbers."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
+
+import numpy as np
+
+from mccore._reuse import reusing_tables
+from mcpy.base import Estimate, Floats, _checks, brief, heeds_progress, is_list, tracked
+from mcpy.base.estimate import with_error
+from mcpy.base.optional import imported_pandas
+from mcpy.bumps.fields import advice_on
+from mcpy.engine.options import Basis, choose_seed
+from mcpy.models import Model, checked_model
+from mcpy.parallel.workers import Executor
+from mcpy.pricing.budget import within_budget
+from mcpy.pricing.request import Keywords, PricingRequest, make_request
+from mcpy.pricing.run import Results, estimate_prices
+from mcpy.products import Product, checked_product
+
+if TYPE_CHECKING:
+    import pandas
+
+MOST_SCENARIOS = 100_000
+FULL_RUNS, LEAST_SHARE = 4, 1 / 32  # more scenarios share the default paths, down to this share
+MOST_SHOWN = 24  # rows, in a printed table
+
+Moves = Mapping[str, Iterable[Any]]
+Change = tuple[tuple[str, int], ...]  # the index of the value of each field that is changed
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Scenarios:
+    """The result of `scenarios`. It prints as a table.
+
+    Attributes
+    ----------
+    moves : dict of list
+        The values of each field, in the order of the axes.
+    value, stderr : ndarray
+        The price and its standard error, with an axis for each field. The scenarios share their
+        random numbers, so a difference between two is usually known better than either.
+    base : Estimate
+        The price with no field changed.
+    """
+
+    moves: dict[str, list[Any]]
+    value: Floats
+    stderr: Floats
+    base: Estimate
+    _alone: dict[str, Floats] = field(repr=False)  # the prices as each field moves alone
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """Return a table with a row for each scenario: its fields, its value and its error.
+
+        This method needs pandas, which is otherwise optional.
+        """
+        rows = list(itertools.product(*self.moves.values()))
+        table = imported_pandas().DataFrame(rows, columns=list(self.moves))
+        return table.assign(value=self.value.ravel(), stderr=self.stderr.ravel())
+
+    def __repr__(self) -> str:
+        prices = map(with_error, self.value.ravel().tolist(), self.stderr.ravel().tolist())
+        cases = itertools.islice(itertools.product(*self.moves.values()), MOST_SHOWN)
+        rows = [[*self.moves, "value"]]
+        rows += ([*map(label_of, case), price] for case, price in zip(cases, prices, strict=False))
+        widths = [max(map(len, column)) + 2 for column in zip(*rows, strict=True)]
+        lines = ["".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        more = [f"and {self.value.size - MOST_SHOWN:,} more"] * (self.value.size > MOST_SHOWN)
+        return "\n".join([*lines, *more])
+
+
+def label_of(value: object) -> str:
+    return f"{value:g}" if isinstance(value, float) else brief(value, 30)
+
+
+@overload
+def scenarios(
+    product: Product, model: Model, moves: Moves, *, together: Literal[True] = True,
+    **options: Unpack[Keywords],
+) -> Scenarios: ...  # fmt: skip
+
+
+@overload
+def scenarios(
+    product: Product, model: Model, moves: Moves, *, together: Literal[False],
+    **options: Unpack[Keywords],
+) -> list[Scenarios]: ...  # fmt: skip
+
+
+@heeds_progress
+@reusing_tables()
+def scenarios(
+    product: Product, model: Model, moves: Moves, *, together: bool = True,
+    paths: int | None = None, tol: float | None = None, seed: int | None = None,
+    scheme: str = "auto", steps: int | None = None, sampling: str = "auto",
+    reduction: str | Iterable[str] = "auto", basis: Basis = "auto", threads: int | None = None,
+    executor: Executor | None = None, progress: bool = False,
+) -> Scenarios | list[Scenarios]:  # fmt: skip
+    """Price a product for other values of some fields, on common random numbers.
+
+    Parameters
+    ----------
+    product, model
+        As for `price`, with a single product.
+    moves : dict
+        A list of values for each field, which replace its own. The names are as for `greeks`, such
+        as "model.vol", "model.oil.spot" or "product.strike". Any field may be named, and so may any
+        of a contract's `params` and `fixed` keywords. A commodity's `futures` move with its spot.
+        An exercise policy is fitted anew for each scenario.
+    together : bool, default True
+        Price every combination of the values. If false, move one field at a time, as for a tornado
+        chart.
+    paths, tol, seed, scheme, steps, sampling, reduction, basis, threads, executor, progress
+        As for `price`. `tol` applies to every scenario.
+
+    Returns
+    -------
+    Scenarios or list of Scenarios
+        If they do not move `together`, there is one for each field.
+
+    Examples
+    --------
+    >>> import mcpy as mc
+    >>> call, model = mc.European(strike=100, expiry=1), mc.GBM(spot=100, vol=0.2, rate=0.05)
+    >>> moves = {"model.spot": [90, 110], "model.vol": [0.1, 0.2, 0.3]}
+    >>> print(mc.scenarios(call, model, moves, paths=2**16, seed=1).value.round(1))
+    [[ 1.7  5.1  8.7]
+     [15.2 17.7 21.1]]
+    """
+    terms: dict[str, Any] = {"product": checked_product(product), "model": checked_model(model)}
+    values = _checked_moves(moves, terms, together)
+    ladders = {name: [((name, at),) for at in range(len(own))] for name, own in values.items()}
+    grid = [sum(each, ()) for each in itertools.product(*ladders.values())] if together else []
+    changes = list(dict.fromkeys([(), *itertools.chain(*ladders.values()), *grid]))
+    requested = partial(
+        make_request, seed=choose_seed(seed), scheme=scheme, steps=steps, sampling=sampling,
+        reduction=reduction, basis=basis, threads=threads, executor=executor,
+    )  # fmt: skip
+    cases = [_changed(terms, {name: values[name][at] for name, at in x}) for x in changes]
+
+    def run(settled: PricingRequest, count: int) -> Results:
+        results = []
+        for case in tracked(cases, "Scenarios", len(cases)):
+            request = requested([case["product"]], case["model"])
+            options = request.options._replace(refinement=settled.options.refinement)
+            results.append(estimate_prices(request._replace(options=options), count, common=True))
+        warnings = list(dict.fromkeys(x for each in results for x in each.warnings))
+        more = [f"and {len(warnings) - FULL_RUNS} more warnings"] * (len(warnings) > FULL_RUNS)
+        estimates, bias = [x.estimates[0] for x in results], max(x.bias for x in results)
+        return Results(estimates, [*warnings[:FULL_RUNS], *more], (), bias)
+
+    runs = min(max(len(cases) / FULL_RUNS, 1), 1 / LEAST_SHARE)
+    found = within_budget(requested([product], model), paths, tol, run, runs).announced()
+    result = partial(_result, dict(zip(changes, found, strict=True)), ladders)
+    if together:
+        return result(values, grid)
+    return [result({name: values[name]}, own) for name, own in ladders.items()]
+
+
+def _result(
+    found: Mapping[Change, Estimate], ladders: Mapping[str, Sequence[Change]],
+    moves: dict[str, list[Any]], cases: Sequence[Change],
+) -> Scenarios:  # fmt: skip
+    shape = [len(each) for each in moves.values()]
+    return Scenarios(
+        moves=moves,
+        value=np.reshape([found[each].value for each in cases], shape),
+        stderr=np.reshape([found[each].stderr for each in cases], shape),
+        base=found[()],
+        _alone={name: np.array([found[each].value for each in ladders[name]]) for name in moves},
+    )
+
+
+def _checked_moves(given: object, terms: Mapping[str, Any], together: bool) -> dict[str, list[Any]]:
+    if not isinstance(together, bool | np.bool_):
+        raise TypeError(f"together must be True or False, got {brief(together)}")
+    if not isinstance(given, Mapping) or not given:
+        raise _checks.wrong_type("moves", "a dict such as {'model.spot': [90, 100, 110]}", given)
+    known = [f"{owner}.{name}" for owner, each in terms.items() for name in each._changeable]
+    values = {}
+    for name, own in given.items():
+        if name not in known:
+            raise ValueError(
+                f"moves must name any of {', '.join(map(repr, known[:MOST_SHOWN]))}"
+                f"{' and so on' * (len(known) > MOST_SHOWN)}, got {brief(name)}"
+                + advice_on(str(name), known, terms["product"])
+            )
+        items = list(itertools.islice(own, MOST_SCENARIOS + 1)) if is_list(own) else []
+        if not items or isinstance(own, Mapping):
+            raise _checks.wrong_type(f"moves[{name!r}]", "a list of one or more values", own)
+        values[name] = [each.item() if isinstance(each, np.generic) else each for each in items]
+    if (count := (math.prod if together else sum)(map(len, values.values()))) > MOST_SCENARIOS:
+        raise ValueError(
+            f"moves must give at most {MOST_SCENARIOS:,} scenarios, got {count:,}"
+            + ". With together=False, one field moves at a time." * together
+        )
+    return values
+
+
+def _changed(terms: Mapping[str, Any], changes: Mapping[str, object]) -> dict[str, Any]:
+    """Return the product and the model with these changes, each of which is checked first."""
+    own: dict[str, dict[str, object]] = {owner: {} for owner in terms}
+    for name, value in changes.items():
+        owner, _, path = name.partition(".")
+        own[owner][path] = value
+    try:
+        return {name: x._with_changes(own[name]) if own[name] else x for name, x in terms.items()}
+    except (TypeError, ValueError) as error:
+        case = ", ".join(f"{name} = {label_of(value)}" for name, value in changes.items())
+        raise type(error)(f"in the scenario {case}: {error}") from None
