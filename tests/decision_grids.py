@@ -42,7 +42,9 @@ def factors_of(model):
     if isinstance(model, mc.SchwartzSmith):
         found = Factors([model.kappa, 0], [model.vol, model.long_vol], model.rho, None, model.rate)
         return found._replace(
-            prices=lambda t, x, y: [model.forward(t) * np.exp(x + y - found.covariance(t).sum() / 2)]
+            prices=lambda t, x, y: [
+                model.forward(t) * np.exp(x + y - found.covariance(t).sum() / 2)
+            ]
         )
     members = list(model.assets.values()) if isinstance(model, mc.Market) else [model]
     kappas = [getattr(each, "kappa", 0) for each in members]

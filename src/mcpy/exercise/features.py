@@ -5,7 +5,7 @@ average or a knock-in flag.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -34,13 +34,13 @@ def candidate_decisions(contract: CompiledContract) -> tuple[Trace, list[Decisio
     places = [at for at, event in enumerate(trace.events) if event.kind is Kind.OPTION]
     ends = [*(event.date for event in options[1:]), trace.times[-1]]
     lows, highs = (each[1:] for each in contract.remaining_bounds)
-    decisions = []
+    decisions, rates = [], [*filter(None, [row_index(finder.model, RATE_FACTOR)])]
     for place, event, end in zip(places, options, ends, strict=True):
         features = list(dict.fromkeys(finder.features(place, event.amount, event.date)))
         if len(features) >= MOST_FEATURES:
             finder.dropped = max(finder.dropped, len(features))
         worst = lows[place] if event.side > 0 else highs[place]
-        innovations = finder.innovations(event.date, end)
+        innovations = finder.innovations(event.date, end, rates)
         is_last = lows[place] == highs[place]
         decisions.append(Decision(features[: MOST_FEATURES - 1], innovations, worst, is_last))
     if finder.dropped:
@@ -145,8 +145,8 @@ class FeatureFinder:
             yield from (value < level for level in self.levels.get(node, ()))
             yield value
 
-    def innovations(self, date: float, end: float) -> list[int]:
-        """Return the surprise of each price and of any short rate, from `date` to `end`.
+    def innovations(self, date: float, end: float, rows: Iterable[int]) -> list[int]:
+        """Return the surprise of each price and of these other `rows`, from `date` to `end`.
 
         That of a price is a return, unless it may be negative or its mean is unknown.
         """
@@ -161,9 +161,9 @@ class FeatureFinder:
                 found.append(spot - mean if signed else np.where(mean > 0, spot / mean - 1, 0))
             elif motion:
                 found.append(c._row(motion, end) - c._state_at(motion, date))
-        if row := row_index(model, RATE_FACTOR):
-            decay = c._input("row mean", date, end, row, 1)
-            found.append(c._row(row, end) - decay * c._state_at(row, date))
+        for row in rows:
+            shift, decay = (c._input("row mean", date, end, row, part) for part in range(2))
+            found.append(c._row(row, end) - (shift + decay * c._state_at(row, date)))
         return [each.node for each in found]
 
 

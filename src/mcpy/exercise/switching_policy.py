@@ -105,7 +105,7 @@ def fit_switching(
     todays_target: int | None = None,
 ) -> FollowedSwitching:  # fmt: skip
     """Return the problem with a policy for a run of so many `priced` paths, and no hedges."""
-    rows, network = SwitchingRows(problem), problem.network
+    rows, network = SwitchingRows(problem, options.scheme), problem.network
     counts = [len(each) for each in network.states]
     paths = _path_count(problem, rows, priced)
     simulation = fit_simulation(problem, options, paths, spread=everywhere)
@@ -123,7 +123,10 @@ def fit_switching(
         problem.observed, problem.trades_the_spot, rows=rows, stages=tuple(stages[::-1]),
         program=rows.program(range(len(stages)), stacked=False), fitted_paths=paths,
     )  # fmt: skip
-    return _probed(followed, options)
+    followed = _probed(followed, options)
+    if followed.seldom_pays and not everywhere:  # paths from further out show where it would pay
+        return fit_switching(problem, options, priced, everywhere=True, todays_target=todays_target)
+    return followed
 
 
 def _path_count(problem: SwitchingProblem, rows: SwitchingRows, priced: int) -> int:

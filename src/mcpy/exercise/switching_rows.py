@@ -11,6 +11,7 @@ from mccore.program.graph import Op
 from mccore.switching.stage import MOVE
 from mcpy.base import warn
 from mcpy.exercise.features import FeatureFinder
+from mcpy.models.capabilities import other_means
 from mcpy.products.switching_problem import Cash, SwitchingProblem
 from mcpy.tracing.context import Event, Kind, Operand
 from mcpy.tracing.graph import ABSENT
@@ -32,8 +33,9 @@ class DateRows(NamedTuple):
 
 
 class SwitchingRows:
-    def __init__(self, problem: SwitchingProblem) -> None:
+    def __init__(self, problem: SwitchingProblem, scheme: str) -> None:
         self.problem, trace = problem, problem.observed.trace
+        self.hedged_rows = list(other_means(problem.binding.model, scheme, np.ones(1)))
         lowering = Lowering(trace)
         self.graph, self.c = lowering.graph, MovesTracer(trace.shape, lowering.graph)
         self.finder, self.most_features = FeatureFinder(problem.observed, self.c), 0
@@ -94,7 +96,7 @@ class SwitchingRows:
         """An uncertain input that is revealed in the step is a surprise too."""
         draws = enumerate(self.problem.observed.trace.draws)
         revealed = [self.c._node(Op.DRAW, own, k).node for k, own in draws if date < own <= end]
-        return [*self.finder.innovations(date, end), *revealed][:MOST_HEDGES]
+        return [*self.finder.innovations(date, end, self.hedged_rows), *revealed][:MOST_HEDGES]
 
     def program(self, dates: range, *, stacked: bool) -> Program:
         """Its outputs are these dates' rows. Each date reuses them, unless they are `stacked`."""

@@ -161,7 +161,7 @@ def tornado(scenarios: Scenarios | Iterable[Scenarios], *, ax: "Axes | None" = N
     ax : Axes, optional
         The axes to draw on. The default is a new figure.
     """
-    given = list(scenarios) if isinstance(scenarios, Iterable) else []
+    given: list[object] = list(scenarios) if isinstance(scenarios, Iterable) else []
     results = [checked("scenarios", x, Scenarios, "scenarios") for x in given or [scenarios]]
     (ax,) = panels(ax, 1)
     bars = [
