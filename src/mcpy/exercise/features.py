@@ -57,12 +57,12 @@ class FeatureFinder:
         self.c, self.model, self.nodes = c, contract.binding.model, trace.graph.nodes
         self.dropped, self.is_random, size = 0, analysis.is_random, len(self.nodes)
         operands, self.dates = analysis.program.nodes[:size, 1:4], np.array(self.nodes)[:, 5]
-        used = [(event.amount, event.when) for event in trace.events]
-        needed = reachable(analysis.program.nodes[:size], np.ravel(used))
+        used = np.array([(x.amount, x.when) for x in trace.events], np.intp).reshape(-1, 2)
+        needed = reachable(analysis.program.nodes[:size], used.ravel())
         # The last date on which another node reads each, and the last event that does.
         last_date, last_event = np.full((2, size + 1), -1.0)
         np.maximum.at(last_date, operands[needed], self.dates[needed, None])
-        np.maximum.at(last_event, np.array(used), np.arange(len(used))[:, None])
+        np.maximum.at(last_event, used, np.arange(len(used))[:, None])
         self.kept = np.flatnonzero(needed & self.is_random[:size])[::-1]
         self.last_date, self.last_event = last_date[self.kept], last_event[self.kept]
         self.levels: dict[int, list[float]] = {}

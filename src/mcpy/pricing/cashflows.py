@@ -118,10 +118,10 @@ class Cashflows:
             no price within the model's reach leads to the move, or there is no choice. It is
             infinite where the move is made at any price short of another trigger.
         """
+        if not self.states:
+            raise ValueError("only a Switching, a Swing or a Storage has prices at which it moves")
         if not self._policy:
-            raise ValueError(
-                "only a Switching, a Swing or a Storage has prices at which it switches"
-            )
+            raise ValueError("a pickled result does not keep its policy. Call cashflows again.")
         if states is not None and not is_list(states):
             raise _checks.wrong_type("states", "a list of states", states)
         wanted = self.states.keys() if states is None else list(states)
@@ -147,6 +147,12 @@ class Cashflows:
             each if isinstance(each, str) else repr(each): x for each, x in self.states.items()
         }
         return pandas.DataFrame(columns, pandas.Index(self.times, name="time"))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_policy": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"states": {}} | state)  # which an earlier release did not have
 
     def __repr__(self) -> str:
         parts = [(f"  {name}", each) for name, each in self.by_name.items()]

@@ -301,7 +301,7 @@ def checked_early(product: object) -> EarlyExercise:
     if isinstance(product, WrittenAsContract | CompiledContract | UserTerms | Inventory):
         raise ValueError(
             f"product must be a Bermudan, an American or an Exercisable, got {product._brief}. "
-            "`cashflows` says when any product ends, and `bounds` takes a contract with options."
+            "`cashflows` says when any product ends or switches, and `bounds` takes any decision."
         )
     if isinstance(product, PathProduct):
         found = f"{product._brief}, which has no early exercise"

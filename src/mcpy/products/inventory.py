@@ -11,8 +11,10 @@ import numpy as np
 from mcpy.base import LARGEST_AMOUNT, Flags, Form, Observables, Parameter, Scale, Unit, _checks
 from mcpy.market.dates import distinct_places
 from mcpy.models import Model
+from mcpy.products.capabilities import SmoothInTime
 from mcpy.products.product import DATES, KIND, LEVEL, CallOrPut
-from mcpy.products.storage_levels import Rate, StorageLevels, checked_rate
+from mcpy.products.storage_levels import StorageLevels
+from mcpy.products.storage_rates import Rate, Rates, checked_rate
 from mcpy.products.switching_problem import SwitchingProblem
 from mcpy.products.traced import Compiled
 from mcpy.tracing.context import ModelShape
@@ -38,16 +40,12 @@ class Ladder(NamedTuple):
     moves_on: Callable[[int], Moves]  # given the index of a date. Their nodes are left open
 
 
-class Inventory(Compiled):
+class Inventory(Compiled, SmoothInTime):
     """A product with states that trades one asset. Its moves are arrays, and need no search."""
 
     @property
     @abstractmethod
     def _ladder(self) -> Ladder: ...
-
-    def _infeasible(self) -> str:
-        """The error if no way leads from the start to a state that may finish."""
-        raise NotImplementedError
 
     def _trace(self, shape: ModelShape) -> Trace:
         c, ladder, times, tables = MovesTracer(shape), self._ladder, [], []
@@ -59,7 +57,7 @@ class Inventory(Compiled):
         labels, start, may_finish, _ = ladder
         network = Network.of(times, labels, start, tables, may_finish, Line.of(Inventory._trace))
         if network is None:
-            raise ValueError(self._infeasible())
+            raise ValueError(f"the terms of {self._brief} cannot be met")
         return c.finished(network)
 
     def _under(self, model: Observables) -> SwitchingProblem:
@@ -160,7 +158,7 @@ class Storage(Inventory):
     -----
     Its levels are exact if the volumes and the rates are multiples of a step of at least a
     thousandth of the capacity. Otherwise each date's rates are rounded to a grid, up or down in
-    turn, so that they are right on average. That moves the value by about 0.1% or less.
+    turn, so that they are right on average. That moves the value by about 0.2% or less.
 
     Examples
     --------
@@ -172,7 +170,7 @@ class Storage(Inventory):
     >>> gas = mc.Schwartz(spot=3, level=3.5, kappa=4, vol=0.9, rate=0.04)
     >>> found = mc.price(store, gas, paths=2**14, seed=1)
     >>> round(found.value, 1), round(found.intrinsic, 2)
-    (16.5, 1.7)
+    (16.5, 1.04)
     """
 
     dates: Annotated[Sequence[float], DATES]
@@ -189,8 +187,7 @@ class Storage(Inventory):
             if (level := getattr(self, name)) > self.capacity:
                 allowed = f"at most the capacity, {self.capacity:g}"
                 raise ValueError(f"{name} must be {allowed}, got {level:g}")
-        if not self._levels.can_finish():
-            raise ValueError(self._infeasible())
+        self._levels  # noqa: B018  # which refuses an end that cannot be reached
 
     @cached_property
     def _dates(self) -> tuple[float, ...]:
@@ -198,16 +195,9 @@ class Storage(Inventory):
 
     @cached_property
     def _levels(self) -> StorageLevels:
-        return StorageLevels.of(
-            self.capacity, self.inject, self.withdraw, self.start, self.end, len(self._dates)
-        )
-
-    def _infeasible(self) -> str:
-        low, high = self._levels.final_range()
-        return (
-            f"end must be a level that {len(self._dates):,} dates can reach from a start of "
-            f"{self.start:g}, which is from {low:.6g} to {high:.6g}, got {self.end:g}"
-        )
+        dates = len(self._dates)
+        rates = Rates.of(self.inject, self.withdraw, self.capacity, self.start, dates)
+        return StorageLevels.of(rates, self.start, self.end, dates)
 
     @property
     def _ladder(self) -> Ladder:

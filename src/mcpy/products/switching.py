@@ -9,6 +9,7 @@ from typing import Annotated, Any, cast
 from mcpy.base import Form, Observables, Parameter, _checks
 from mcpy.market.dates import checked_date_list, distinct_places
 from mcpy.models import Model
+from mcpy.products.capabilities import SmoothInTime
 from mcpy.products.product import DATES
 from mcpy.products.switching_problem import SwitchingProblem
 from mcpy.products.user_terms import KEYWORDS, UserTerms
@@ -33,7 +34,7 @@ def _checked_state(name: str, given: object) -> object:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Switching(UserTerms):
+class Switching(UserTerms, SmoothInTime):
     """A project or a contract that moves between states, with one decision on each date.
 
     The value is that of the best policy, which is fitted by least squares on one set of paths and
