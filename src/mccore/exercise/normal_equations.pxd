@@ -41,22 +41,21 @@ cdef inline void solve(
     if sums[0] == 0:
         out[0] = INFINITY
         return
-    factorise(sums, side, columns, value_columns, least, inverse)
+    factorise(sums, side, columns, value_columns, least, 1e-10, inverse)
     substitute(sums, side, columns, inverse, sums + columns * side, out)
 
 
 cdef inline void factorise(
     double* sums, Py_ssize_t side, Py_ssize_t columns, Py_ssize_t value_columns, double least,
-    double* inverse,
+    double dependent, double* inverse,
 ) noexcept nogil:
     """Cholesky's method in place. The `inverse` of the diagonal is 0 for a column that is left out.
 
-    A column must add something to those before it, and needs `least` paths. A true innovation
-    cannot be predicted from the state. One that can, as in a cell where no path jumps, would take
-    the polynomial's place, so it is left out too.
+    A column needs `least` paths, and the earlier ones must leave a share `dependent` of its square.
+    A true innovation cannot be predicted from the state. One that can, as in a cell where no path
+    jumps, would take the polynomial's place, so it is left out too.
     """
     cdef double* row
-    cdef double dependent = 1e-10  # the share of a column's square that the earlier ones must leave
     cdef double paths = sums[0], square, rest
     cdef Py_ssize_t a, b, used = 0
     cdef bint wanted

@@ -20,6 +20,9 @@ cdef enum:
     PARTIAL_SUMS = 32  # of a dot product: a compiler may not reorder one sum to vectorise it
 
 cdef double LEAST = 8  # paths for each column that a cell fits
+# The share of a column's square that the others must leave. Columns that are more alike would get
+# huge coefficients, which cancel on the fit's paths but not beyond them.
+cdef double DEPENDENT = 1e-4
 cdef Py_ssize_t LINE = CACHE_LINE // sizeof(double)
 
 
@@ -157,7 +160,7 @@ cdef class SwitchingInduction:
         for a in range(size):
             for b in range(a + 1):
                 sums[a * size + b] = long_dot(x + a * self.stride, x + b * self.stride, n)
-        factorise(sums, size, size, stage.layout.value_columns, LEAST, inverse)
+        factorise(sums, size, size, stage.layout.value_columns, LEAST, DEPENDENT, inverse)
         for target in range(stage.targets):
             y = self.later + target * self.stride + start
             for a in range(size):
@@ -207,11 +210,10 @@ cdef class SwitchingInduction:
         self, Stage stage, Py_ssize_t source, Py_ssize_t start, Py_ssize_t n
     ) noexcept nogil:
         cdef double most[TILE]
-        cdef double got[TILE]
         cdef const double* x
         cdef const double* fitted
         cdef const double* realised
-        cdef double* out = self.values + source * self.stride + start
+        cdef double* got = self.values + source * self.stride + start
         cdef double cash, value, total
         cdef Py_ssize_t at, i
         cdef Move move
@@ -230,8 +232,6 @@ cdef class SwitchingInduction:
                 value, total = cash + fitted[i], cash + realised[i]
                 got[i] = total if value > most[i] else got[i]
                 most[i] = max(value, most[i])
-        for i in range(n):  # vectorised
-            out[i] = got[i]
 
 
 cdef double* aligned(object array) except NULL:

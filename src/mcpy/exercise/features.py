@@ -91,14 +91,17 @@ class FeatureFinder:
         spots = [c._spot(date, asset) for asset in range(assets)]
         leading, trailing = spots.copy(), []
         if assets > 1:
-            performances = [spot / unit for spot, unit in zip(spots, self.units, strict=True)]
-            worst, second_worst = _two_least(performances)
-            best, second_best = _two_least([-each for each in performances])
+            performances = self.performances(spots)
+            worst, second_worst = two_least(performances)
+            best, second_best = two_least([-each for each in performances])
             leading = [worst, best, second_worst]
             trailing = [second_best, *(spots if assets <= FEW_ASSETS else [sum(performances)])]
         leading += self.other_rows(date)
         yield from [amount] * bool(self.is_random[amount])
         yield from (each.node for each in (*leading, *self.live(place, date), *trailing))
+
+    def performances(self, spots: Sequence[Operand]) -> list[Operand]:
+        return [spot / unit for spot, unit in zip(spots, self.units, strict=True)]
 
     def other_rows(self, date: float) -> Iterator[Value]:
         """Yield the model's Markov state, but for the prices. A variance gives its square root."""
@@ -167,7 +170,7 @@ class FeatureFinder:
         return [each.node for each in found]
 
 
-def _two_least(values: Sequence[Operand]) -> tuple[Operand, Operand]:
+def two_least(values: Sequence[Operand]) -> tuple[Operand, Operand]:
     least, second = values[0], math.inf
     for each in values[1:]:
         least, second = np.minimum(least, each), np.minimum(np.maximum(least, each), second)

@@ -12,7 +12,8 @@ from mcpy.exercise.switching_rows import DateRows
 
 SAMPLE = 4096  # paths, from which the edges are placed
 FEATURE_SAMPLE = 1024  # paths, on which the features are examined
-PATHS_A_COLUMN = 100  # in an average cell
+# Paths for each column in an average cell, by the number of axes. Three need the smaller cells more.
+PATHS_A_COLUMN = 100, 100, 100, 50
 MOST_FLAGS = 2  # that are axes
 # The most bins on each axis, by the number of axes. The value bends most along the first.
 MOST_BINS = (16,), (12, 6), (10, 4, 3)
@@ -24,7 +25,8 @@ def stage_of(
     """Return the stage, still to be fitted, for these `rows` of its date."""
     numbers, flags = _chosen(date, rows)
     columns = column_count(len(numbers), len(flags), len(date.innovations))
-    cells = min(rows.shape[1] / (PATHS_A_COLUMN * columns), most_coefficients / columns)
+    per_column = PATHS_A_COLUMN[min(len(numbers), len(MOST_BINS))]
+    cells = min(rows.shape[1] / (per_column * columns), most_coefficients / columns)
     sample = rows[:, :SAMPLE]
     parents, count, axes = np.zeros(sample.shape[1], np.intp), 1, []
     splits = [(row, 2) for row in flags[:MOST_FLAGS]]

@@ -33,7 +33,7 @@ from mcpy.tracing.lowering import Program
 
 PRICED_PER_FITTED = 8  # paths, within the limits below
 FEWEST, MOST = 2**12, 2**16  # paths
-SEVERAL = 4  # times as many paths, where a decision depends on more than one variable
+MULTIPLES = 1, 1, 4, 8  # of the paths, by the number of variables on which a decision depends
 # Paths times moves, where a date counts as so many moves more: the least that is worth fitting, and
 # the most.
 CHEAP, COSTLY, MOVES_A_DATE = 2**24, 2**29, 40
@@ -134,7 +134,7 @@ def _path_count(problem: SwitchingProblem, rows: SwitchingRows, priced: int) -> 
     counts = [len(each) for each in problem.network.states]
     work = sum(len(each.moves) + MOVES_A_DATE for each in rows.dates)
     wanted = min(max(priced // PRICED_PER_FITTED, min(CHEAP // work, priced), FEWEST), MOST)
-    multiple = SEVERAL if any(len(each.features) > 1 for each in rows.dates) else 1
+    multiple = MULTIPLES[min(max(len(each.features) for each in rows.dates), len(MULTIPLES) - 1)]
     wanted = min(multiple * wanted, multiple * COSTLY // work, MOST_VALUES // max(counts))
     paths = max(1 << (max(wanted, 1).bit_length() - 1), FEWEST)
     columns = [column_count(len(x.features), 0, len(x.innovations)) for x in rows.dates]

@@ -10,7 +10,7 @@ from mccore.exercise.tree import MOST_FEATURES, MOST_HEDGES
 from mccore.program.graph import Op
 from mccore.switching.stage import MOVE
 from mcpy.base import warn
-from mcpy.exercise.features import FeatureFinder
+from mcpy.exercise.features import FeatureFinder, two_least
 from mcpy.models.capabilities import other_means
 from mcpy.products.switching_problem import Cash, SwitchingProblem
 from mcpy.tracing.context import Event, Kind, Operand
@@ -39,6 +39,7 @@ class SwitchingRows:
         lowering = Lowering(trace)
         self.graph, self.c = lowering.graph, MovesTracer(trace.shape, lowering.graph)
         self.finder, self.most_features = FeatureFinder(problem.observed, self.c), 0
+        self.sides = _ranked_sides(problem)
         network, one = problem.network, self.graph.one
         places = np.searchsorted([each.date for each in trace.events], network.dates, "right") - 1
         self.dates: list[DateRows] = []
@@ -68,7 +69,15 @@ class SwitchingRows:
             )
 
     def _features(self, spots: list[Value], place: int, date: float) -> list[int]:
-        values = [*spots, *self.finder.other_rows(date), *self.finder.live(place, date)]
+        runners_up = (
+            two_least([side * x for x in self.finder.performances(spots)])[1] for side in self.sides
+        )
+        values = [
+            *runners_up,
+            *spots,
+            *self.finder.other_rows(date),
+            *self.finder.live(place, date),
+        ]
         nodes = list(dict.fromkeys(self._finite(each) for each in values))
         self.most_features = max(self.most_features, len(nodes))
         return nodes[: MOST_FEATURES - 1]
@@ -109,6 +118,14 @@ class SwitchingRows:
         times = np.repeat(self.time_indices[dates.start : dates.stop], sizes)
         nodes = np.vstack([self.nodes, added])
         return Program(self.graph, outputs, nodes, np.append(self.node_dates, times))
+
+
+def _ranked_sides(problem: SwitchingProblem) -> list[int]:
+    """If the cash reads the best or the worst of many assets, the next one matters too."""
+    analysis = problem.observed.analysis
+    compares = analysis.is_random[analysis.program.nodes[:, 1:3]].all(axis=1)
+    sides = {-1: Op.MAXIMUM, 1: Op.MINIMUM} if analysis.assets > 2 else {}
+    return [side for side, op in sides.items() if (analysis.using(op) & compares).any()]
 
 
 def _rows_of(nodes: Iterable[int], rows: dict[int, int]) -> list[int]:

@@ -15,9 +15,8 @@ import numpy as np
 
 from mcpy.base import Floats, Indices
 from mcpy.products.storage_rates import ROUNDING, Rates
-from mcpy.tracing.network import MOST_MOVES
 
-USUAL_MOVES = 1_000_000  # on all dates, within which a move may stop short at more levels
+USUAL_MOVES = 1_500_000  # on all dates, within which a move may stop short at more levels
 MOST_JUMPS = 16  # in the rates, at which a move may stop
 GOLDEN = (math.sqrt(5) - 1) / 2  # whose multiples have the most even fractions
 
@@ -93,12 +92,11 @@ class StorageLevels:
             abs(np.diff([self.lowest - own, self.highest - own])).max(axis=0) > 2
         )
         stops = np.unique([0, own[-1], self.end, *jumps[:MOST_JUMPS], *(jumps[:MOST_JUMPS] + 1)])
-        for runs in range(self.dates):
+        for _ in range(self.dates):
             more = np.union1d(self._ladder(stops, self.lowest), self._ladder(stops, self.highest))
             moves = np.diff(np.searchsorted(more, [self.lowest, self.highest]), axis=0).sum()
-            room = budget if runs else MOST_MOVES / self.dates / 2
-            if len(more) == len(stops) or moves > room:
-                return np.union1d(stops, more[:: math.ceil(moves / room) or 1])
+            if len(more) == len(stops) or moves > budget:
+                return np.union1d(stops, more[:: math.ceil(moves / budget) or 1])
             stops = more
         return stops
 
