@@ -22,6 +22,8 @@ cdef class OnStages(Payoff):
 
     cdef void hold(self, Payoff program, tuple stages, object indices) except *:
         cdef Stage stage, before = None
+        if not 0 < len(stages) == len(indices):
+            raise ValueError(f"expected a stage for each of {len(indices)} dates, got {len(stages)}")
         self.wrap(program)
         self.program, self.count, self.last = program, len(stages), indices[len(stages) - 1]
         pointers, stage_of = np.empty(self.count, "uintp"), np.full(self.last + 1, -1)

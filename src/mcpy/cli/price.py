@@ -23,8 +23,10 @@ from mcpy.files.trades import Trade
 from mcpy.models import Model
 from mcpy.models.capabilities import reachable_times
 from mcpy.portfolio.trades import price_pairs
+from mcpy.pricing.cashflows import cashflows
 from mcpy.pricing.request import Keywords
 from mcpy.products import EarlyExercise
+from mcpy.products.inventory import Inventory
 from mcpy.sensitivities.greeks import greeks
 from mcpy.sensitivities.results import Greeks as Found
 from mcpy.studies.timing import timing
@@ -183,7 +185,7 @@ def _formula_cell(trade: Trade, stderr: float) -> str:
 
 
 def _draw(output: Destination, book: Path, trades: Sequence[Trade], options: Keywords) -> None:
-    """Draw the exercise boundaries first, and then a fan chart for each other trade."""
+    """Draw the exercise boundaries first, then each inventory's states or else a fan chart."""
     ordered = sorted(trades, key=lambda trade: not isinstance(trade.product, EarlyExercise))
     shown, seed, threads = ordered[:MOST_PANELS], options["seed"], options.get("threads")
     with output.figure([trade.id for trade in shown]) as axes:
@@ -192,6 +194,9 @@ def _draw(output: Destination, book: Path, trades: Sequence[Trade], options: Key
             with optional_panel(ax), warnings_at(location(book, trade.line)):
                 if isinstance(product, EarlyExercise):
                     plot.boundary(timing(product, model, seed=seed, threads=threads), ax=ax)
+                    continue
+                if isinstance(product, Inventory):
+                    plot.states(cashflows(product, model, seed=seed, threads=threads), ax=ax)
                     continue
                 times = reachable_times(model, np.linspace(0, product._dates[-1], 53))
                 fields = () if isinstance(model, MultiAsset) else fields_of(product)

@@ -12,7 +12,7 @@ from mcpy.exercise.switching_rows import DateRows
 
 SAMPLE = 4096  # paths, from which the edges are placed
 FEATURE_SAMPLE = 1024  # paths, on which the features are examined
-# Paths for each column in an average cell, by the number of axes. Three need the smaller cells more.
+# Paths for each column in an average cell, by the number of axes. Three need smaller cells.
 PATHS_A_COLUMN = 100, 100, 100, 50
 MOST_FLAGS = 2  # that are axes
 # The most bins on each axis, by the number of axes. The value bends most along the first.

@@ -4,16 +4,14 @@ This is Longstaff and Schwartz's (2001) method with a regression for every state
 Ludkovski (2008) and Boogert and de Jong (2008). `mccore/switching` has the two passes.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Literal, Self, cast
+from typing import Self, cast
 
 import numpy as np
 
-from mccore.payoffs.payoff import Payoff
-from mccore.switching.following import FollowedMoves, HindsightGap
 from mccore.switching.induction import SwitchingInduction
-from mccore.switching.stage import Stage, column_count
+from mccore.switching.stage import column_count
 from mcpy.base import Floats, Observables, brief, tracked
 from mcpy.engine.design import Design
 from mcpy.engine.options import SimulationOptions
@@ -29,7 +27,6 @@ from mcpy.models.capabilities import asset_variances, signs_of
 from mcpy.parallel import machine
 from mcpy.products import PathProduct
 from mcpy.products.switching_problem import SwitchingProblem
-from mcpy.tracing.lowering import Program
 
 PRICED_PER_FITTED = 8  # paths, within the limits below
 FEWEST, MOST = 2**12, 2**16  # paths
@@ -48,17 +45,10 @@ class FollowedSwitching(SwitchingProblem, RegressedPolicy):
     """A problem with states whose moves a fitted policy makes."""
 
     rows: SwitchingRows
-    program: Program
-    stages: tuple[Stage, ...]
     fitted_paths: int
     todays_target: int | None = None  # if every path makes one move today
     certain_amount: float | None = None  # if the policy ends it today
     seldom_pays: bool = False
-    hedged: bool = False
-    # The kernel's outputs: the amount, that and each date's state, or the duality gap.
-    job: Literal["amount", "states", "gap"] = "amount"
-
-    _needs_policy = False
 
     @property
     def first_decision(self) -> float:
@@ -80,24 +70,9 @@ class FollowedSwitching(SwitchingProblem, RegressedPolicy):
     def _reduces_own_variance(self) -> bool:  # type: ignore[override]
         return not (self.seldom_pays or self._has_unknown_tail)
 
-    @property
-    def _work(self) -> tuple[int, int]:
-        return self.rows.problem._work
-
     def _bounds(self, model: Observables) -> tuple[float, float]:
         amount = self.certain_amount
         return self.rows.problem._bounds(model) if amount is None else (amount, amount)
-
-    def _bridged_payoff(
-        self, model: Observables, indices: Sequence[int], bridge: Floats | None
-    ) -> Payoff:
-        program = replace(self.observed, program=self.program)
-        kernel = program._bridged_payoff(model, indices, bridge)
-        observations = [0, *indices][-len(self.observed.trace.times) :]
-        own = [observations[at] for at in self.rows.time_indices]
-        if self.job == "gap":
-            return HindsightGap(kernel, self.stages, own, kernel.windows_row)
-        return FollowedMoves(kernel, self.stages, own, self.hedged, self.job == "states")
 
 
 def fit_switching(

@@ -61,7 +61,6 @@ class SwitchingRows:
                 innovations = self._innovations(date, end)
             self.dates.append(DateRows(list(rows), moves, prices, features, summary, []))
         self.nodes, self.node_dates = self.graph.arrays(trace.times)
-        self.time_indices = np.searchsorted(trace.times, network.dates).tolist()
         if self.most_features >= MOST_FEATURES:
             warn(
                 f"a decision of {problem._brief} depends on {self.most_features:,} values, and its "
@@ -115,7 +114,7 @@ class SwitchingRows:
         added[:, 0], added[:, 1], added[:, 4] = Op.OUTPUT, outputs, np.arange(len(outputs))
         if not stacked:
             added[:, 4] -= np.repeat(np.cumsum(sizes) - sizes, sizes).astype(np.intc)
-        times = np.repeat(self.time_indices[dates.start : dates.stop], sizes)
+        times = np.repeat(self.problem.time_indices[dates.start : dates.stop], sizes)
         nodes = np.vstack([self.nodes, added])
         return Program(self.graph, outputs, nodes, np.append(self.node_dates, times))
 

@@ -24,10 +24,14 @@ from mcpy.files.times import Times
 from mcpy.files.trades import KINDS, Trade, TradeReader, columns_of
 from mcpy.models import SAVED_MODELS, Model, checked_model
 from mcpy.products import PRODUCTS, Contract, UserFunction
+from mcpy.products.inventory import Inventory
 
 MOST_TRADES, MOST_DATES = 200_000, 20_000_000  # in a whole book, which is held in memory
 
 _PRODUCTS = [kind for kind in PRODUCTS if not issubclass(kind, UserFunction)]
+# Their fields have titles that desks use for other things, such as "volume", "start" and "end". So
+# those are fields only in a book that holds one of these.
+_INVENTORIES = [kind for kind in _PRODUCTS if issubclass(kind, Inventory)]
 _SCALAR_FORMS = Form.NUMBER, Form.CURVE, Form.PERIOD, Form.WORD, Form.FLAG
 _FIGURE = re.compile(r"-?(?:0|[1-9]\d{0,14})(\.\d{1,17})?", re.ASCII)  # and not a code, like 007
 
@@ -152,8 +156,15 @@ def _read_table(
     contents = Contents("trades", MOST_TRADES, names, score, layered=False, aliases=ALIASES)
     table = read_table(path, dialect, contents)
     classes = {key_of(kind.__name__) for kind in (*SAVED_MODELS, *products)}
-    columns = BookColumns(table, names, words, classes)
+    others = [
+        *map(parameters_of, SAVED_MODELS),
+        *(columns_of(x) for x in products if x not in _INVENTORIES),
+    ]
+    columns = BookColumns(table, {"id", *KINDS}.union(*others), words, classes)
     columns.check_present(["product"] if saved else KINDS)
+    named = set(map(key_of, set(columns.cells("product"))))
+    if any(key_of(kind.__name__) in named for kind in _INVENTORIES):
+        columns = BookColumns(table, names, words, classes)
     terms = [column for name, column in columns.own.items() if name != "id"]
 
     def is_entry(cells: list[str]) -> bool:

@@ -40,7 +40,7 @@ _REMARKS = re.compile(
 )
 # A desk's own column may have the name of another product's or model's field.
 _EVERYDAY = {"notional", "moneyness", "level", "period", "age", "cash", "returns"}
-_EVERYDAY |= {"volume", "start", "end", "capacity", "rights"}
+_EVERYDAY |= {"volume", "start", "end"}
 _GREEKS = {"theta", "rho"}
 _AMOUNT = re.compile(r"[^\d.,]*[1-9][^%bBeE]*")  # of 1 or more, and not a percentage
 _DIGIT = re.compile(r"\d")

@@ -74,7 +74,7 @@ class Switching(UserTerms, SmoothInTime):
     >>> project = mc.Switching(dates=range(1, 11), start="open", moves=well, params={"cost": 55})
     >>> oil = mc.Schwartz(spot=60, level=65, kappa=0.3, vol=0.33, rate=0.04)
     >>> round(mc.price(project, oil, paths=2**14, seed=1).value)
-    82
+    85
     """
 
     dates: Annotated[Sequence[float], DATES._replace(check=_checked_dates)]

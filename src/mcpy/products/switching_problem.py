@@ -4,17 +4,20 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self, cast
+from typing import Literal, NamedTuple, Self, cast
 
 import numpy as np
 
 from mccore.payoffs.payoff import Payoff
 from mccore.program.affine import affine_forms
+from mccore.switching.following import FollowedMoves, HindsightGap
+from mccore.switching.stage import Stage
 from mcpy.base import Floats, Indices, Observables, has_random_rates
 from mcpy.models import Model
 from mcpy.products.capabilities import ContinuousMonitoring, CriticalLevels, UncertainInputs
 from mcpy.products.compiled import CompiledContract
 from mcpy.products.traced import Binding, Compiled
+from mcpy.tracing.lowering import Program
 from mcpy.tracing.network import Network
 
 MOVES_A_VARIABLE = 3  # that cost as much to weigh as one variable of a decision
@@ -30,7 +33,7 @@ class Cash(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SwitchingProblem(ContinuousMonitoring, CriticalLevels, UncertainInputs):
-    """It has no payoff until `mcpy.exercise` has fitted its policy.
+    """It needs `stages` to run, which `mcpy.exercise` fits.
 
     `observed` is the contract that pays every base of its cash on that cash's date. So it has the
     same dates, draws, barriers and tails, and answers for those.
@@ -39,7 +42,12 @@ class SwitchingProblem(ContinuousMonitoring, CriticalLevels, UncertainInputs):
     observed: CompiledContract
     trades_the_spot: bool = False  # is each base the first asset's price on its date?
 
-    _needs_policy = True
+    # A fit replaces these.
+    program: Program | None = None  # whose outputs are the stages' rows
+    stages: tuple[Stage, ...] = ()
+    hedged: bool = False
+    # The kernel's outputs: the amount, that and each date's state, or the duality gap.
+    job: Literal["amount", "states", "gap"] = "amount"
 
     @classmethod
     def of(cls, product: Compiled, model: Model, *, trades_the_spot: bool = False) -> Self:
@@ -64,6 +72,11 @@ class SwitchingProblem(ContinuousMonitoring, CriticalLevels, UncertainInputs):
     def times(self) -> list[float]:
         """The dates of the moves, in years from today."""
         return [self.binding.moved(date) for date in self.network.dates]
+
+    @cached_property
+    def time_indices(self) -> list[int]:
+        """Where each of those dates lies among the trace's, which has every date that is read."""
+        return [int(at) for at in np.searchsorted(self.observed.trace.times, self.network.dates)]
 
     @cached_property
     def cash(self) -> list[Cash]:
@@ -119,8 +132,12 @@ class SwitchingProblem(ContinuousMonitoring, CriticalLevels, UncertainInputs):
         return self.observed._clearance(spot, signed)
 
     @property
+    def _needs_policy(self) -> bool:
+        return not self.stages
+
+    @property
     def _work(self) -> tuple[int, int]:
-        moves = sum(len(x.sources) / (x.sources[-1] + 1) for x in self.network.moves)
+        moves = sum(len(x.sources) / int(x.sources[-1] + 1) for x in self.network.moves)
         variables = len(self.times) * len(self.binding.model._spots) + moves / MOVES_A_VARIABLE
         return math.ceil(variables), int(self.observed.analysis.program.needed.sum())
 
@@ -130,7 +147,14 @@ class SwitchingProblem(ContinuousMonitoring, CriticalLevels, UncertainInputs):
     def _bridged_payoff(
         self, model: Observables, indices: Sequence[int], bridge: Floats | None
     ) -> Payoff:
-        raise NotImplementedError(f"{self._brief} has no policy yet")
+        kernel = replace(self.observed, program=self.program)._bridged_payoff(
+            model, indices, bridge
+        )
+        observations = [0, *indices][-len(self.observed.trace.times) :]
+        own = [observations[at] for at in self.time_indices]
+        if self.job == "gap":
+            return HindsightGap(kernel, self.stages, own, kernel.windows_row)
+        return FollowedMoves(kernel, self.stages, own, self.hedged, self.job == "states")
 
     @cached_property
     def _extremes(self) -> tuple[float, float]:
