@@ -52,7 +52,7 @@ SANITIZE ?= $(KERNEL_TESTS) tests/test_mcpy/engine tests/test_mcpy/pricing/test_
 	tests/test_mcpy/exercise/test_bounds.py tests/test_mcpy/exercise/test_contract_options.py \
 	$(addprefix tests/test_mcpy/models/test_,market.py process.py short_rate.py) \
 	tests/test_mcpy/fitting/test_futures.py tests/test_mcpy/market/test_surface.py \
-	tests/test_conformance.py \
+	tests/test_conformance.py $(addprefix tests/test_mcpy/exercise/test_,switching.py policies.py) \
 	$(addprefix tests/test_mcpy/sensitivities/test_,against_differences.py quote_vegas.py)
 sanitize: $(VENV)/built $(VENV)/needs-test
 	rm -rf build/sanitized/lib/mcpy

@@ -15,6 +15,7 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -38,6 +39,8 @@ HISTORY = 50 * np.exp(np.random.default_rng(1).standard_t(4, 10**6).cumsum() / 1
 INTEGRATED_VARIANCE = mccore.IntegratedVariance(
     kappa=2, theta=0.04, sigma=1, dt=1, v_start=0.04, v_end=0.01
 )
+STORE = mc.Storage(dates=np.arange(365) / 365, capacity=999, inject=7, withdraw=11)
+SWING = mc.Swing(strike=100, exercise=STORE.dates, rights=200)
 QUOTES = {"strike": np.tile(np.linspace(70, 130, 20), 10), "expiry": np.repeat(range(1, 11), 20)}
 
 
@@ -49,6 +52,10 @@ def on_a_surface() -> mc.StochasticLocalVol:
     surface = mc.VolSurface(spot=100, implied_vol=0.2, **QUOTES)
     variance = {name: TERMS[name] for name in ("v0", "kappa", "theta", "sigma", "rho")}
     return mc.StochasticLocalVol(surface=surface, **variance)
+
+
+def wander(c: Any, t: float, state: int) -> dict[int, object]:  # noqa: ANN401
+    return {state + step: step * state * c.spot(t) for step in range(-5, 6)}
 
 
 def on(pool: Callable[[int], ThreadPoolExecutor | ProcessPoolExecutor]) -> None:
@@ -85,6 +92,11 @@ RUNS: dict[str, Callable[[], object]] = {
     "a wide basis": lambda: price(BERMUDAN, HESTON, basis=12),
     "dual": lambda: mc.bounds(AMERICAN, GBM, paths=4096, outer=10**5),
     "tree": lambda: mc.bounds(BERMUDAN, GBM, method="tree", branches=30, paths=100),
+    "a daily store": lambda: price(STORE, MARLIM),
+    "many states": lambda: price(mc.Switching(dates=STORE.dates, start=0, moves=wander), GBM),
+    "bounds with states": lambda: mc.bounds(SWING, HESTON, paths=4096, outer=10**5),
+    "cashflows with states": lambda: mc.cashflows(SWING, GBM, paths=2**17).switch_prices(),
+    "scenarios": lambda: mc.scenarios(SWING, GBM, {"model.spot": range(50, 150)}),
     "timing": lambda: mc.timing(AMERICAN, HESTON, paths=1e9),
     "risk": lambda: mc.risk(asian(12), HESTON, horizon=0.1, paths=1e7),
     "risk of an asset": lambda: mc.risk(None, GBM, horizon=0.1, paths=3e7),

@@ -18,6 +18,7 @@ from mcpy.files.dialect import Dialect, errors_from
 from mcpy.files.faults import quoted
 from mcpy.files.history import read_histories
 from mcpy.fitting.fit import fit
+from mcpy.fitting.futures import side_by_side
 from mcpy.fitting.history import History, checked_history
 from mcpy.fitting.markets import fit_histories
 from mcpy.fitting.one_price import FITTED, fit_history
@@ -126,14 +127,8 @@ def _fit_futures(
     series: Series, period: float | None, maturities: Sequence[float],
     market: dict[str, Any],
 ) -> Fitted:  # fmt: skip
-    stamps = [np.arange(len(x.prices)) if x.times is None else x.times for x in series]
-    times = np.unique(np.concatenate(stamps))
-    table = np.full((len(times), len(series)), np.nan)
-    for column, own, each in zip(table.T, stamps, series, strict=True):
-        column[np.searchsorted(times, own)] = each.prices
-    nearest = series[int(np.argmin(maturities))]
-    dated = None if nearest.times is None else times
-    found = fit(SchwartzSmith, table, period=period, times=dated, maturities=maturities, **market)
+    nearest, (table, times) = series[int(np.argmin(maturities))], side_by_side(series)
+    found = fit(SchwartzSmith, table, period=period, times=times, maturities=maturities, **market)
     return Fitted(found, checked_history(SchwartzSmith, nearest.prices, period, nearest.times, 2))
 
 

@@ -3,14 +3,16 @@
 from collections.abc import Collection, Hashable, Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mcpy.base import Floats, tracked
+from mcpy.base import Flags, Floats, Indices, tracked
 from mcpy.engine.options import SimulationOptions
 from mcpy.exercise.switching_policy import FollowedSwitching, fit_simulation, recorded_backwards
 
 PATHS = 2**13
 LEAST_SHARE = 0.002  # of the paths. A move that fewer make is taken for an error of the fit.
 
+Choices = NDArray[np.intc]
 Switch = tuple[Hashable, Hashable, str]  # from a state, to a state, "above" or "below"
 
 
@@ -46,27 +48,34 @@ def switch_prices(
     return dict(sorted(found.items(), key=lambda x: (order[x[0][0]], order[x[0][1]], x[0][2])))
 
 
-def _triggers(
-    prices: Floats, choices: np.ndarray[tuple[int], np.dtype[np.intc]],
-    stays: np.ndarray[tuple[int], np.dtype[np.bool_]],
-) -> Iterator[tuple[int, str, float]]:  # fmt: skip
+def _triggers(prices: Floats, choices: Choices, stays: Flags) -> Iterator[tuple[int, str, float]]:
     """Yield each move's target, side and trigger, given the choices in order of price.
 
-    Outwards from the paths that stay, a trigger leaves as many paths beyond it as make that move
-    or a further one. If none stays, the commonest move has no side, and the rest count from it.
+    A trigger leaves as many paths beyond it as make that move, or one further from those that stay.
+    If none stays, the commonest move has no side, and the rest count from it.
     """
-    least = LEAST_SHARE * len(prices)
+    least, last = LEAST_SHARE * len(prices), len(prices) - 1
     if stays.sum() < least:
         stays = choices == (commonest := int(np.bincount(choices).argmax()))
         yield commonest, "", np.nan
-    middle = int(np.median(np.flatnonzero(stays)))
-    for side, inwards in (
-        ("below", np.arange(middle)),
-        ("above", np.arange(len(prices) - 1, middle, -1)),
-    ):
-        own, beyond = np.where(stays[inwards], -1, choices[inwards]), 0
-        places = {int(x): np.flatnonzero(own == x) for x in np.unique(own[own >= 0])}
-        for target in sorted(places, key=lambda x: np.median(places[x])):
-            beyond += len(places[target])
-            if len(places[target]) >= least:
-                yield target, side, float(prices[inwards[beyond - 1 : beyond + 1]].mean())
+    middle = np.median(np.flatnonzero(stays))
+    runs = [
+        (target, places)
+        for target in np.unique(choices[~stays]).tolist()
+        for places in _runs(np.flatnonzero(choices == target), middle, last)
+    ]
+    for side, sign in ("below", 1), ("above", -1):
+        beyond, inwards = 0, prices[::sign]
+        for target, places in sorted(runs, key=lambda run: sign * np.median(run[1])):
+            if (np.median(places) < middle) == (sign > 0):
+                beyond += len(places)
+                if len(places) >= least:
+                    yield target, side, float(inwards[beyond - 1 : beyond + 1].mean())
+
+
+def _runs(places: Indices, middle: float, last: int) -> list[Indices]:
+    """Split the places of a move if it is made at both ends, as a straddle is exercised."""
+    low, high = places[places < middle], places[places >= middle]
+    if low.size and high.size and np.median(low) < len(low) and last - np.median(high) < len(high):
+        return [low, high]
+    return [places]

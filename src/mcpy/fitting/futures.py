@@ -7,17 +7,19 @@ any other fields. That takes the likelihood's flat ridge out of the search.
 
 import itertools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mccore.kalman import filter_series
 from mcpy.base import LARGEST_AMOUNT, Floats, _checks, tracked, warn
 from mcpy.fitting.equities import Rate
 from mcpy.fitting.history import MOST_PRICES, checked_history, checked_times, index_dates
 from mcpy.fitting.result import Fit
+from mcpy.market.history import History
 from mcpy.models import SchwartzSmith, span
 from mcpy.models.schwartz_smith import factor_covariances
 
@@ -159,6 +161,16 @@ def _curvature(function: Callable[[Floats], float], point: Floats) -> Floats:
     return result
 
 
+def side_by_side(histories: Sequence[History]) -> tuple[Floats, NDArray[Any] | None]:
+    """Return a table with a column for each history and NaN in any gap, and its rows' times."""
+    stamps = [np.arange(len(x.prices)) if x.times is None else x.times for x in histories]
+    times = np.unique(np.concatenate(stamps))
+    table = np.full((len(times), len(histories)), np.nan)
+    for column, own, each in zip(table.T, stamps, histories, strict=True):
+        column[np.searchsorted(times, own)] = each.prices
+    return table, None if histories[0].times is None else times
+
+
 def _checked_panel(prices: Any, period: object, times: object, maturities: object) -> Panel:  # noqa: ANN401
     if maturities is None:
         raise ValueError(
@@ -171,6 +183,9 @@ def _checked_panel(prices: Any, period: object, times: object, maturities: objec
         raise ValueError(f"maturities must be {allowed}, got {due.tolist()!r:.200}")
     if due.max() > LIKELY_MATURITY and (due % 1 == 0).all():
         warn(f"maturities are in years, and reach {due.max():g}. Are they months?")
+    columns = list(prices.values()) if isinstance(prices, Mapping) else []
+    if columns and times is None and all(isinstance(each, History) for each in columns):
+        prices, times = side_by_side(columns)
     stamps = index_dates(prices) if times is None else checked_times(times)
     table = _as_table(prices)
     if table.ndim != 2 or table.shape[1] != len(due):

@@ -58,7 +58,7 @@ def test_the_example_of_every_model_agrees_with_the_formulas(command):
 
 def test_the_example_of_every_product_agrees_with_the_formulas(command):
     book = EXAMPLE.with_name("products.csv").read_text()
-    assert len({row["product"] for row in csv.DictReader(io.StringIO(book))}) == 15
+    assert len({row["product"] for row in csv.DictReader(io.StringIO(book))}) == 17
     code, out, err = command(book, "--paths", "8192")
     assert (code, err) == (0, "")
     rows = [row.split()[1:4] for row in out.splitlines()[1:-1] if row.split()[3] != "-"]

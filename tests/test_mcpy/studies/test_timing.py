@@ -14,7 +14,7 @@ from truth import assert_within_error_bar
 
 GBM = mc.GBM(spot=100, vol=0.2, rate=0.05, premium=0.06)
 PUT = mc.Bermudan(strike=105, exercise=[0.25, 0.5, 0.75, 1], kind="put")
-OIL_FIELD = Path(__file__).parents[3] / "examples/oil_field.py"
+OIL_FIELD = Path(__file__).parents[3] / "examples/oil_licence.py"
 
 
 def timing(product, model, *measure, **options):
@@ -40,7 +40,7 @@ def test_a_puts_timing_agrees_with_a_lattice(measure, premium):
 def test_the_oil_field_agrees_with_a_lattice(capsys):
     field = runpy.run_path(OIL_FIELD, run_name="__main__")
     printed, licence = capsys.readouterr().out, field["licence"]
-    assert printed in (OIL_FIELD.parents[1] / "docs/real-options.md").read_text("utf-8")
+    assert printed in (OIL_FIELD.parents[1] / "docs/single-decision.md").read_text("utf-8")
     for model in field["models"][:3]:
         lattice = Lattice(model, licence.exercise, field["developed"])
         value = mc.price(licence, model, paths=2**14, seed=1)
