@@ -8,6 +8,7 @@ import pytest
 
 import mcpy as mc
 from cases import SV1
+from decisions import SHARE, monthly_puts
 from published_exercise import first_put
 
 # getrusage would not do: a child starts with the peak of its parent.
@@ -50,6 +51,7 @@ CASES = {
     "100 assets": (*many_hestons(100), 10**5, 4 * 10**5, None),
     # The fit grows with the paths until they are 2^20.
     "Bermudan": (*first_put(), 2 * 10**6, 10**8, None),
+    "swing": (SHARE, monthly_puts(6), 2 * 10**6, 10**8, None),
 }
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 

@@ -67,6 +67,8 @@ def run_everything():
     mc.price(PHOENIX, THREE, paths=300, seed=1, threads=2)
     for market in MARKETS.values():
         mc.price(contract(on_every_asset), market, paths=300, seed=1, steps=4, threads=2)
+    store = mc.Storage(dates=[0, 0.5, 1], capacity=2, inject=1, withdraw=1)
+    mc.bounds(store, model, paths=300, seed=1, outer=4, threads=2)
     print("finished")
 
 

@@ -37,6 +37,8 @@ cdef class Stage:
         innovations=(), axes=(), scalings=None, coefficients=None,
     ):
         self.sources, self.targets, self.axes = len(first_move) - 1, targets, len(axes)
+        if self.sources < 1:
+            raise ValueError("a stage needs a state")
         self.layout = layout_of(numbers, len(features) - numbers, len(innovations))
         self.cells, table, edges = 1, [], np.empty(0)
         for row, own in axes:

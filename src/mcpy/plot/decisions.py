@@ -167,6 +167,7 @@ def tornado(scenarios: Scenarios | Iterable[Scenarios], *, ax: "Axes | None" = N
     bars = [
         (name, x.moves[name], x._alone[name], x.base.value) for x in results for name in x.moves
     ]
+    bars = [(name, moves, np.where(np.isnan(x), base, x), base) for name, moves, x, base in bars]
     bars.sort(key=lambda bar: np.ptp([*bar[2], bar[3]]))
     for row, (_, moves, values, base) in enumerate(bars):
         for at, side, colour in (values.argmin(), -1, ORANGE), (values.argmax(), 1, BLUE):

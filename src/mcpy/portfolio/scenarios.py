@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
@@ -52,7 +53,7 @@ class Scenarios:
     value: Floats
     stderr: Floats
     base: Estimate
-    _alone: dict[str, Floats] = field(repr=False)  # the prices as each field moves alone
+    _alone: dict[str, Floats] = field(repr=False)  # the prices as each field moves alone, or NaN
 
     def to_pandas(self) -> "pandas.DataFrame":
         """Return a table with a row for each scenario: its fields, its value and its error.
@@ -136,16 +137,20 @@ def scenarios(
     values = _checked_moves(moves, terms, together)
     ladders = {name: [((name, at),) for at in range(len(own))] for name, own in values.items()}
     grid = [sum(each, ()) for each in itertools.product(*ladders.values())] if together else []
-    changes = list(dict.fromkeys([(), *itertools.chain(*ladders.values()), *grid]))
     requested = partial(
         make_request, seed=choose_seed(seed), scheme=scheme, steps=steps, sampling=sampling,
         reduction=reduction, basis=basis, threads=threads, executor=executor,
     )  # fmt: skip
-    cases = [_changed(terms, {name: values[name][at] for name, at in x}) for x in changes]
+    cases = {}
+    for change in dict.fromkeys([(), *grid, *itertools.chain(*ladders.values())]):
+        # A value may be allowed only beside those of other fields, and then has no price alone.
+        is_spare = len(change) == 1 < len(values) and together
+        with suppress(*[ValueError] * is_spare):
+            cases[change] = _changed(terms, {name: values[name][at] for name, at in change})
 
     def run(settled: PricingRequest, count: int) -> Results:
         results = []
-        for case in tracked(cases, "Scenarios", len(cases)):
+        for case in tracked(cases.values(), "Scenarios", len(cases)):
             request = requested([case["product"]], case["model"])
             options = request.options._replace(refinement=settled.options.refinement)
             results.append(estimate_prices(request._replace(options=options), count, common=True))
@@ -156,7 +161,7 @@ def scenarios(
 
     runs = min(max(len(cases) / FULL_RUNS, 1), 1 / LEAST_SHARE)
     found = within_budget(requested([product], model), paths, tol, run, runs).announced()
-    result = partial(_result, dict(zip(changes, found, strict=True)), ladders)
+    result = partial(_result, dict(zip(cases, found, strict=True)), ladders)
     if together:
         return result(values, grid)
     return [result({name: values[name]}, own) for name, own in ladders.items()]
@@ -172,7 +177,10 @@ def _result(
         value=np.reshape([found[each].value for each in cases], shape),
         stderr=np.reshape([found[each].stderr for each in cases], shape),
         base=found[()],
-        _alone={name: np.array([found[each].value for each in ladders[name]]) for name in moves},
+        _alone={
+            name: np.array([float(found.get(each, np.nan)) for each in ladders[name]])
+            for name in moves
+        },
     )
 
 
@@ -203,13 +211,20 @@ def _checked_moves(given: object, terms: Mapping[str, Any], together: bool) -> d
 
 
 def _changed(terms: Mapping[str, Any], changes: Mapping[str, object]) -> dict[str, Any]:
-    """Return the product and the model with these changes, each of which is checked first."""
-    own: dict[str, dict[str, object]] = {owner: {} for owner in terms}
-    for name, value in changes.items():
-        owner, _, path = name.partition(".")
-        own[owner][path] = value
-    try:
-        return {name: x._with_changes(own[name]) if own[name] else x for name, x in terms.items()}
-    except (TypeError, ValueError) as error:
-        case = ", ".join(f"{name} = {label_of(value)}" for name, value in changes.items())
-        raise type(error)(f"in the scenario {case}: {error}") from None
+    """Return the product and the model with these changes, made in an order that is allowed."""
+    found, pending = dict(terms), dict(changes)
+    while pending:
+        errors = []
+        for name in list(pending):
+            owner, _, path = name.partition(".")
+            try:
+                found[owner] = found[owner]._replaced(path, pending[name])
+            except (TypeError, ValueError) as error:
+                errors.append(error)
+            else:
+                del pending[name]
+                break
+        else:
+            case = ", ".join(f"{name} = {label_of(value)}" for name, value in changes.items())
+            raise type(errors[0])(f"in the scenario {case}: {errors[0]}")
+    return found

@@ -92,9 +92,9 @@ class Swing(Inventory, CallOrPut):
 
     >>> import mcpy as mc
     >>> swing = mc.Swing(strike=30, exercise=[n / 12 for n in range(1, 13)], rights=6, kind="put")
-    >>> found = mc.price(swing, mc.GBM(spot=30, vol=0.4, rate=0.14, div=0.02), paths=2**15, seed=1)
-    >>> abs(found.value - 17.747) < 0.02, found.intrinsic
-    (True, 0.0)
+    >>> found = mc.price(swing, mc.GBM(spot=30, vol=0.4, rate=0.14, div=0.02), seed=1)
+    >>> round(found.value, 2), found.intrinsic
+    (17.75, 0.0)
     """
 
     strike: Annotated[float, LEVEL]

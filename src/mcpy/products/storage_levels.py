@@ -101,16 +101,21 @@ class StorageLevels:
         return stops
 
     def _ladder(self, ends: Indices, reach: Floats) -> Indices:
-        """Return the levels from which a run of full moves, in one direction, leads to an end."""
-        own, found = np.arange(len(self.levels)), [ends.astype(float)]
-        moves = np.flatnonzero((reach > 0) & (reach < own[-1]))  # that no bound cuts short
-        if not moves.size:
+        """Return the levels from which a run of full moves, in one direction, leads to an end.
+
+        For one that lies between two levels, both are given.
+        """
+        levels, own = self.levels, np.arange(len(self.levels))
+        free = np.flatnonzero((reach > 0) & (reach < own[-1]))  # moves that no bound cuts short
+        if not free.size:
             return ends
-        lengths = np.interp(own, np.maximum.accumulate(reach[moves]), (reach - own)[moves])
+        reached, found = np.interp(reach[free], own, levels), [levels[ends]]
+        rising, lengths = np.maximum.accumulate(reached), reached - levels[free]
         while len(found) <= self.dates and found[-1].size:
-            earlier = found[-1] - np.interp(found[-1], own, lengths)
-            found.append(earlier[(earlier > 0) & (earlier < own[-1])])
-        return np.unique(np.rint(np.concatenate(found)).astype(np.intp))
+            earlier = found[-1] - np.interp(found[-1], rising, lengths)
+            found.append(earlier[(earlier > levels[0]) & (earlier < levels[-1])])
+        places = np.interp(np.concatenate(found), levels, own).round(5)
+        return np.union1d(np.floor(places), np.ceil(places)).astype(np.intp)
 
     def final_range(self) -> tuple[float, float]:
         """Return the lowest and the highest level that the last date can reach."""

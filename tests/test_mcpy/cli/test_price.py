@@ -11,6 +11,7 @@ import pytest
 
 import mcpy as mc
 from cases import SV1, SV2, ZOO, option_on
+from decisions import GAS
 from truth import LIMIT
 
 pytestmark = pytest.mark.one_build
@@ -315,3 +316,31 @@ def test_a_warning_goes_to_standard_error_with_its_line(command):
     assert code == 0
     assert err.startswith("book.csv, line 2: warning: too few")
     assert "warning" not in out
+
+
+def test_a_swing_and_a_store_report_their_intrinsic_values(command):
+    book = (
+        "model,spot,level,kappa,vol,rate,product,strike,exercise,dates,expiry,rights,capacity,"
+        "inject,withdraw\n"
+        "Schwartz,3,3.5,4,0.9,0.04,Swing,3,monthly,,1,4,,,\n"
+        "Schwartz,3,3.5,4,0.9,0.04,Storage,,,weekly,1,,20,0:2 10:1,2\n"
+        "Schwartz,3,3.5,4,0.9,0.04,European,3,,,1,,,,\n"
+    )
+    code, out, err = command(book, "--paths", "4096", "--format", "json")
+    swing, store, call = json.loads(out)
+    ratchets = {"capacity": 20, "inject": [(0, 2), (10, 1)], "withdraw": 2}
+    own = mc.Storage(dates=np.arange(1, 53) / 52, **ratchets)
+    found = mc.price(own, GAS, paths=4096, seed=store["seed"])
+    assert (code, err, store["value"], store["intrinsic"]) == (0, "", found.value, found.intrinsic)
+    assert 0 < swing["intrinsic"] < swing["value"]
+    assert "intrinsic" not in call
+    assert "intrinsic" in command(book, "--paths", "4096")[1].splitlines()[0]
+
+
+def test_a_book_with_no_swing_or_store_keeps_their_titles_for_itself(command):
+    book = (
+        "model,spot,vol,product,strike,expiry,Volume,Volume,Start,Rights,Capacity\n"
+        'GBM,100,0.2,European,100,1,"1,5",2,13/01/2026,all,big\n'
+    )
+    code, out, _ = command(book, "--paths", "256", "--format", "json")
+    assert (code, json.loads(out)[0]["Volume"], json.loads(out)[0]["Rights"]) == (0, "1,5", "all")

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -117,3 +118,14 @@ def test_a_bad_history_is_named(change, words):
     given = {"model_class": mc.SchwartzSmith, "prices": histories(30)[0]} | MONTHLY
     with pytest.raises((ValueError, TypeError), match=words):
         mc.fit(**given | change)
+
+
+def test_the_columns_that_read_history_returns_are_a_table():
+    file, months = Path(__file__).parents[3] / "examples/oil-futures.csv", [1, 5, 9, 13, 17]
+    histories = mc.read_history(file, column=[f"{each}M" for each in months])
+    table = pd.read_csv(file, index_col=0, parse_dates=True)
+    found, same = (
+        mc.fit(mc.SchwartzSmith, x, maturities=np.divide(months, 12)) for x in (histories, table)
+    )
+    assert found.model == same.model
+    assert found.model.kappa == pytest.approx(1.4, abs=LIMIT * found.stderr["kappa"])
