@@ -115,11 +115,15 @@ def value_of(product, model, nodes=None, step=1):
         keywords = {**product.params, **product.fixed}
         problem = product.dates, product.start, lambda *given: product.moves(*given, **keywords)
     else:
-        problem = _swing(product) if isinstance(product, mc.Swing) else _storage(product, step)
+        problem = (
+            swing_problem(product)
+            if isinstance(product, mc.Swing)
+            else storage_problem(product, step)
+        )
     return solve(*problem, model, nodes).value
 
 
-def _swing(swing):
+def swing_problem(swing):
     def moves(c, t, used):
         gain = swing.volume * (c.spot(t) - swing.strike) * (1 if swing.kind == "call" else -1)
         offers = {used: 0, used + 1: gain}
@@ -130,7 +134,7 @@ def _swing(swing):
     return swing.exercise, 0, moves
 
 
-def _storage(store, step):
+def storage_problem(store, step):
     def moves(c, t, level):
         up, down = (x(level * step) if callable(x) else x for x in (store.inject, store.withdraw))
         low = max(level - int(down / step + 1e-9), 0)

@@ -23,7 +23,7 @@ cdef class OnStages(Payoff):
     cdef void hold(self, Payoff program, tuple stages, object indices) except *:
         cdef Stage stage, before = None
         if not 0 < len(stages) == len(indices):
-            raise ValueError(f"expected a stage for each of {len(indices)} dates, got {len(stages)}")
+            raise ValueError(f"expected a stage for each of {len(indices)} dates")
         self.wrap(program)
         self.program, self.count, self.last = program, len(stages), indices[len(stages) - 1]
         pointers, stage_of = np.empty(self.count, "uintp"), np.full(self.last + 1, -1)
@@ -191,7 +191,8 @@ cdef void charge(Stage before, Stage stage, const Lanes* lanes, Ledger* ledger) 
     cdef double surprise
     cdef Py_ssize_t i, state, hedge, n = lanes.size, hedges = before.layout.hedges
     for hedge in range(hedges):
-        innovations[hedge] = total(lanes.rows + before.innovations[hedge] * TILE + 1, n - 1) / (n - 1)
+        i = before.innovations[hedge] * TILE + 1
+        innovations[hedge] = total(lanes.rows + i, n - 1) / (n - 1)
     for state in range(stage.targets):
         for i in range(n):
             targets[i] = <int>state

@@ -1,8 +1,8 @@
 """The backward pass of a problem with states, over recorded paths, a date at a time.
 
 Each state has a row of what the paths go on to get from it, less the profits of its hedges. All the
-rows are regressed on the same columns, so a cell needs one factorisation. The paths are put in order
-of cell first, so that every loop runs across paths with constant coefficients.
+rows are regressed on the same columns, so a cell needs one factorisation. The paths are put in
+order of cell first, so that every loop runs across paths with constant coefficients.
 """
 
 import numpy as np
@@ -170,7 +170,7 @@ cdef class SwitchingInduction:
     cdef void roll_back(
         self, Stage stage, Py_ssize_t cell, Py_ssize_t start, Py_ssize_t stop
     ) noexcept nogil:
-        """Take each state's best move by the fitted values, and credit it with the realised ones."""
+        """Choose each state's move by the fitted values, and credit it with the realised ones."""
         cdef const double* coefficients
         cdef double* fitted
         cdef Py_ssize_t state, n, values = stage.layout.value_columns

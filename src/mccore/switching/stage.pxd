@@ -6,7 +6,7 @@ cdef enum:
 
 
 cdef struct Move:
-    # Its cash is shift + scale * (one of the date's rows). Minus infinity means that it is not open.
+    # Its cash is shift + scale * (one of the date's rows). Minus infinity closes the move.
     double scale
     double shift
     int row

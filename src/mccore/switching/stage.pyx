@@ -106,7 +106,9 @@ cdef class Stage:
                 for i in range(n):  # vectorised
                     out[i] = clamp(x[i], -1, 1) * clamp(y[i], -1, 1)
 
-    cdef void continuations(self, const Lanes* lanes, const int* states, double* out) noexcept nogil:
+    cdef void continuations(
+        self, const Lanes* lanes, const int* states, double* out
+    ) noexcept nogil:
         """Fill in the continuation value of each lane's state after the move."""
         self.combine(lanes, states, 0, self.layout.value_columns, out)
 
@@ -202,7 +204,8 @@ cdef void _measure(Stage stage, Py_ssize_t moves) except *:
         is_sound &= stage.first_move[at] < stage.first_move[at + 1]
     for at in range(moves):
         is_sound &= 0 <= stage.moves[at].target < stage.targets
-        least, stage.rows = min(least, stage.moves[at].row), max(stage.rows, stage.moves[at].row + 1)
+        row = stage.moves[at].row
+        least, stage.rows = min(least, row), max(stage.rows, row + 1)
     for at in range(stage.layout.features + stage.axes):
         row = stage.axis[at].row if at < stage.axes else stage.features[at - stage.axes]
         least, stage.rows = min(least, row), max(stage.rows, row + 1)

@@ -90,7 +90,7 @@ class Form(Enum):
 
 class Unit(Enum):
     PLAIN = auto()  # a pure number, or a rate per year
-    MONEY = auto()
+    MONEY = auto()  # or any other amount, which a file may not give as a percentage
     DATE = auto()  # in years from today, so that it comes nearer as time passes
 
 

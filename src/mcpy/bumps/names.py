@@ -104,6 +104,12 @@ class Names:
         if name.startswith("product."):
             advice = advice_on(name, known, self.start.product)
             advice = advice or f". {type(self.start.product).__name__} has no such field."
+        owner, _, own = flat.partition(".")
+        terms = {"product": self.start.product, "model": self.start.model}.get(owner)
+        for value in [x for each, _, x in terms._parameters() if each == own] if terms else ():
+            if flat not in self.fields and value != ():
+                why = "is not set" if value is None else "has no derivative. Try mcpy.scenarios"
+                advice = f". {flat!r} {why}."
         raise ValueError(
             f"which must hold any of {', '.join(map(repr, offered))}"
             f"{' and so on' * (offered != known)}, got {name!r}"

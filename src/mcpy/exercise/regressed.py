@@ -2,11 +2,13 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
 
 from mcpy.engine.options import SimulationOptions
+from mcpy.estimators.estimator import Estimator
 from mcpy.models import Model, dividends_until
 from mcpy.products import FollowsPolicy, PathProduct
 
@@ -29,6 +31,11 @@ class RegressedPolicy(FollowsPolicy):
     @abstractmethod
     def first_decision(self) -> float:
         """The date of the first decision that a Greek's bump can change."""
+
+    def described(self, estimator: Estimator) -> Estimator:
+        """Return its estimator, with what the fit has to say of the method and the error."""
+        note = f"exercise policy by least squares on {self.fitted_paths:,} other paths"
+        return replace(estimator, note=note)
 
     @abstractmethod
     def with_hedges(self, wanted: bool) -> Self:

@@ -43,12 +43,8 @@ def regressed_estimator(
 def _estimator(
     followed: RegressedPolicy, model: Model, options: SimulationOptions, paths: int
 ) -> Estimator:
-    return replace(
-        Estimator.of(followed, model, False, paths),
-        note=f"exercise policy by least squares on {followed.fitted_paths:,} other paths",
-        by_policy=True,
-        rebuild=partial(_refitted, followed, options, paths),
-    )
+    estimator = followed.described(Estimator.of(followed, model, False, paths))
+    return replace(estimator, by_policy=True, rebuild=partial(_refitted, followed, options, paths))
 
 
 def _refitted(

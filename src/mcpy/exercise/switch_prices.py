@@ -1,6 +1,7 @@
 """Find the prices at which a policy leaves each state, by trying it on many paths."""
 
 from collections.abc import Collection, Hashable, Iterator
+from numbers import Real
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,13 +29,15 @@ def switch_prices(
         own = np.ascontiguousarray(own[:, np.argsort(own[rows.dates[at].prices[asset]])])
         prices, stage = own[rows.dates[at].prices[asset]], followed.stages[at]
         labels = [network.labels[each] for each in network.states[at + 1]]
+        numbers = np.array([x if isinstance(x, Real) else np.nan for x in labels], float)
         options_of = np.diff(network.firsts[at], append=len(rows.dates[at].moves))
         for source in np.flatnonzero(options_of > 1).tolist():
             if (state := network.labels[network.states[at][source]]) not in sources:
                 continue
             choices = stage.choices(own, source)
             stays = np.array([each == state for each in labels])[choices]
-            for target, side, price in _triggers(prices, choices, stays):
+            steps = np.sign(numbers - (float(state) if isinstance(state, Real) else np.nan))
+            for target, side, price in _triggers(prices, choices, stays, steps):
                 if side:
                     key = state, labels[target], side
                     found.setdefault(key, np.full(count, np.nan))[at] = price
@@ -48,17 +51,23 @@ def switch_prices(
     return dict(sorted(found.items(), key=lambda x: (order[x[0][0]], order[x[0][1]], x[0][2])))
 
 
-def _triggers(prices: Floats, choices: Choices, stays: Flags) -> Iterator[tuple[int, str, float]]:
+def _triggers(
+    prices: Floats, choices: Choices, stays: Flags, steps: Floats
+) -> Iterator[tuple[int, str, float]]:
     """Yield each move's target, side and trigger, given the choices in order of price.
 
     A trigger leaves as many paths beyond it as make that move, or one further from those that stay.
-    If none stays, the commonest move has no side, and the rest count from it.
+    `steps` holds the sign of each target less the state, where those are numbers.
     """
     least, last = LEAST_SHARE * len(prices), len(prices) - 1
-    if stays.sum() < least:
-        stays = choices == (commonest := int(np.bincount(choices).argmax()))
-        yield commonest, "", np.nan
-    middle = np.median(np.flatnonzero(stays))
+    counts = np.bincount(choices[~stays], minlength=1)
+    if stays.sum() >= least:
+        middle = float(np.median(np.flatnonzero(stays)))
+    elif (counts >= least).sum() > 1:
+        middle = _watershed(choices, steps[choices], least)
+    else:
+        yield int(counts.argmax()), "", np.nan
+        return
     runs = [
         (target, places)
         for target in np.unique(choices[~stays]).tolist()
@@ -71,6 +80,15 @@ def _triggers(prices: Floats, choices: Choices, stays: Flags) -> Iterator[tuple[
                 beyond += len(places)
                 if len(places) >= least:
                     yield target, side, float(inwards[beyond - 1 : beyond + 1].mean())
+
+
+def _watershed(choices: Choices, steps: Floats, least: float) -> float:
+    """Return a place between the moves up and those down, or else between the two commonest."""
+    parts = [np.flatnonzero(steps > 0), np.flatnonzero(steps < 0)]
+    if min(map(len, parts)) < least:
+        parts = [np.flatnonzero(choices == each) for each in np.bincount(choices).argsort()[-2:]]
+    low, high = sorted(parts, key=np.median)
+    return float(min(np.median(low) + len(low) / 2, np.median(high)))
 
 
 def _runs(places: Indices, middle: float, last: int) -> list[Indices]:

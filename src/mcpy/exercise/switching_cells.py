@@ -1,8 +1,10 @@
 """Choose one date's features for a problem with states, and divide its paths into cells."""
 
+import math
 from functools import cache
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from mccore.switching.stage import Stage, column_count
 from mcpy.base import Floats, Indices
@@ -10,13 +12,14 @@ from mcpy.exercise.cells import quantile_levels
 from mcpy.exercise.features import useful_features
 from mcpy.exercise.switching_rows import DateRows
 
-SAMPLE = 4096  # paths, from which the edges are placed
+SAMPLE = 4096  # paths, from which the edges of the later axes are placed
 FEATURE_SAMPLE = 1024  # paths, on which the features are examined
 # Paths for each column in an average cell, by the number of axes. Three need smaller cells.
 PATHS_A_COLUMN = 100, 100, 100, 50
 MOST_FLAGS = 2  # that are axes
 # The most bins on each axis, by the number of axes. The value bends most along the first.
-MOST_BINS = (16,), (12, 6), (10, 4, 3)
+MOST_BINS = (22,), (16, 6), (12, 4, 3)
+TAIL_SHARE = 1 / 4  # of an average cell's paths, in one at either end of the first axis
 
 
 def stage_of(
@@ -34,6 +37,10 @@ def stage_of(
     for at, (row, bins) in enumerate(splits, 1):
         if row in flags:
             edges = _flag_edges(sample[row], parents, count)
+        elif count == 1:
+            edges = _first_edges(
+                rows[row], bins, TAIL_SHARE * math.prod(x for _, x in splits[at:]) / cells
+            )
         else:
             edges = _edges(sample[row], parents, count, bins, sample.shape[1] / max(cells, 1))
         axes.append((row, edges))
@@ -74,9 +81,19 @@ def _bins(features: int, cells: int) -> list[int]:
     return [int(each) for each in bins if each > 1]
 
 
+def _first_edges(x: Floats, bins: int, tail: float) -> Floats:
+    """Return edges that are even in the normal score, and leave a share `tail` at each end.
+
+    A far option's decision lies in the tail, where bins of equal counts would be far too wide.
+    """
+    ordered, reach = np.sort(x), -ndtri(min(tail, 1 / bins))
+    edges = ordered[(ndtr(np.linspace(-reach, reach, bins - 1)) * len(x)).astype(np.intp)]
+    return np.where(edges < ordered[-1], edges, np.inf)[None]
+
+
 def _edges(x: Floats, parents: Indices, count: int, bins: int, usual: float) -> Floats:
     """Return a row of edges for each parent. One with under `usual` paths a bin has fewer bins."""
-    ordered = np.sort(x) if count == 1 else x[np.lexsort((x, parents))]
+    ordered = x[np.lexsort((x, parents))]
     sizes = np.bincount(parents, minlength=count)[:, None]
     last = np.cumsum(sizes)[:, None] - 1
     shares = np.arange(1, bins) / np.clip(np.round(2 * sizes / usual), 1, bins)

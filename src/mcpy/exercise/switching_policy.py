@@ -18,6 +18,8 @@ from mcpy.engine.options import SimulationOptions
 from mcpy.engine.simulation import PreparedSimulation
 from mcpy.engine.time_grid import EventDates
 from mcpy.estimators.controls import RARE
+from mcpy.estimators.estimator import Estimator
+from mcpy.estimators.tails import looks_heavy
 from mcpy.exercise.branching import FIT, STARTS
 from mcpy.exercise.regressed import RegressedPolicy, may_hedge
 from mcpy.exercise.switching_cells import stage_of
@@ -36,7 +38,9 @@ MULTIPLES = 1, 1, 4, 8  # of the paths, by the number of variables on which a de
 CHEAP, COSTLY, MOVES_A_DATE = 2**24, 2**29, 40
 MOST_RECORDED = 2**24  # numbers of the paths at a time. More are simulated again for each part.
 MOST_VALUES, MOST_COEFFICIENTS = 2**24, 2**25  # beyond which more paths or cells are not worth it
-PROBE_PATHS = 512  # on which to see how often the policy gets anything
+PROBE_PATHS, TAIL_PATHS = 2**9, 2**13  # to see how often the policy pays, and an unknown tail
+# Hedges leave a small multiple of a price's tail. It is judged as that of this power of the price.
+HEDGED_TAIL = 0.75
 START_SPREADS = 0.3, 1  # in standard deviations to the last date
 
 
@@ -49,6 +53,7 @@ class FollowedSwitching(SwitchingProblem, RegressedPolicy):
     todays_target: int | None = None  # if every path makes one move today
     certain_amount: float | None = None  # if the policy ends it today
     seldom_pays: bool = False
+    has_heavy_tail: bool = False  # as far as its plain amounts show
 
     @property
     def first_decision(self) -> float:
@@ -68,7 +73,21 @@ class FollowedSwitching(SwitchingProblem, RegressedPolicy):
 
     @property
     def _reduces_own_variance(self) -> bool:  # type: ignore[override]
-        return not (self.seldom_pays or self._has_unknown_tail)
+        return not self.seldom_pays
+
+    @property
+    def _has_unknown_tail(self) -> bool:
+        """A pilot run would see only what the hedges leave, which has rare large values anyway."""
+        return self.seldom_pays
+
+    def described(self, estimator: Estimator) -> Estimator:
+        note = ", ".join(filter(None, [super().described(estimator).note, self.remark]))
+        is_heavy = estimator.heavy_tailed or self.has_heavy_tail
+        return replace(estimator, note=note, heavy_tailed=is_heavy)
+
+    @property
+    def _tail_power(self) -> float:
+        return super()._tail_power * (HEDGED_TAIL if self.hedged else 1)
 
     def _bounds(self, model: Observables) -> tuple[float, float]:
         amount = self.certain_amount
@@ -95,7 +114,7 @@ def fit_switching(
         induction.step_back(stages[-1], own, later)
         later = own
     followed = FollowedSwitching(
-        problem.observed, problem.trades_the_spot, rows=rows, stages=tuple(stages[::-1]),
+        problem.observed, problem.trades_the_spot, problem.remark, rows=rows, stages=tuple(stages[::-1]),
         program=rows.program(range(len(stages)), stacked=False), fitted_paths=paths,
     )  # fmt: skip
     followed = _probed(followed, options)
@@ -193,12 +212,15 @@ def _check_moves(rows: SwitchingRows, at: int, values: Floats) -> None:
 
 
 def _probed(followed: FollowedSwitching, options: SimulationOptions) -> FollowedSwitching:
-    """Follow the policy on a few paths, to see what it does today and if it seldom pays."""
-    simulation = fit_simulation(followed, options, PROBE_PATHS, spread=False)
-    amounts, states, *_ = simulation.trace(
-        simulation.payoffs([(replace(followed, job="states"), False)])
-    )[0]
-    followed = replace(followed, seldom_pays=bool(np.count_nonzero(amounts) < RARE * PROBE_PATHS))
+    """Follow the policy on a few paths, to see what it does today and how it pays."""
+    is_unknown = followed.rows.problem._has_unknown_tail
+    paths = TAIL_PATHS if is_unknown else PROBE_PATHS
+    simulation = fit_simulation(followed, options, paths, spread=False)
+    blocks = simulation.by_block(simulation.payoffs([(replace(followed, job="states"), False)]))
+    amounts, states = np.hstack([each[:2].copy() for each in blocks])
+    seldom_pays = bool(np.count_nonzero(amounts) < RARE * paths)
+    is_heavy = is_unknown and not seldom_pays and looks_heavy(amounts)
+    followed = replace(followed, seldom_pays=seldom_pays, has_heavy_tail=is_heavy)
     if followed.times[0] or 0 in followed._draws:
         return followed
     amount = float(amounts[0]) if followed.network.has_ended(0)[int(states[0])] else None

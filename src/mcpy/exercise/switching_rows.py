@@ -20,6 +20,7 @@ from mcpy.tracing.moves import MovesTracer
 from mcpy.tracing.network import Moves
 from mcpy.tracing.values import Value
 
+FEW_DRAWS = 3  # in one step, up to which each has two hedges
 _FINITE = Op.SPOT, Op.STATE, Op.TABLE, Op.NUMBER
 
 
@@ -101,9 +102,14 @@ class SwitchingRows:
         return features, None
 
     def _innovations(self, date: float, end: float) -> list[int]:
-        """An uncertain input that is revealed in the step is a surprise too."""
+        """An uncertain input that is revealed in the step is a surprise too.
+
+        Its normal score has a mean of 0, and so has that score's square less 1.
+        """
         draws = enumerate(self.problem.observed.trace.draws)
-        revealed = [self.c._node(Op.DRAW, own, k).node for k, own in draws if date < own <= end]
+        scores = [self.c._node(Op.DRAW, own, k) for k, own in draws if date < own <= end]
+        squares = [each * each - 1 for each in scores if len(scores) <= FEW_DRAWS]
+        revealed = [each.node for each in (*scores, *squares)]
         return [*self.finder.innovations(date, end, self.hedged_rows), *revealed][:MOST_HEDGES]
 
     def program(self, dates: range, *, stacked: bool) -> Program:

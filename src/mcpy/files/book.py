@@ -139,7 +139,7 @@ def read_trades(
     for warning in reader.warnings.values():
         warn(warning)
     passed = {x: _passed_cells(table, x, numbers) for x in sorted({*columns.others, *reader.spare})}
-    columns.warn_of_unused(passed)
+    columns.warn_of_unused(passed, reader.read)
     return _with_extras(trades, table, passed)
 
 

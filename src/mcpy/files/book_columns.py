@@ -156,15 +156,25 @@ class BookColumns:
             )
         faults.raise_any()
 
-    def warn_of_unused(self, passed: Mapping[Column, list[str]]) -> None:
-        """Name the columns that the user might expect to change a price, such as a quantity."""
-        names = [
-            x.name for x, cells in passed.items() if any(cells) and not _REMARKS.fullmatch(x.key)
-        ]
+    def warn_of_unused(self, passed: Mapping[Column, list[str]], read: Collection[Column]) -> None:
+        """Name the columns that the user might expect to change a price, such as a quantity.
+
+        Some rows `read` a column that others only pass through.
+        """
+        unused = [x for x, cells in passed.items() if any(cells) and not _REMARKS.fullmatch(x.key)]
+        names, where = (
+            [x.name for x in unused if x not in read],
+            location(self.table.path, self.table.line),
+        )
+        for column in (each for each in unused if each in read):
+            warn(
+                f"{where}: the column {quoted(column.name)} plays no part in the prices of the "
+                "rows that have no such field, which are for one unit of each trade"
+            )
         if names:
             several = len(names) > 1
             warn(
-                f"{location(self.table.path, self.table.line)}: the column{'s' * several} "
+                f"{where}: the column{'s' * several} "
                 f"{listed(names)} play{'s' * (not several)} no part in the prices, which are for "
                 "one unit of each trade. To read a column as a field, give --map FIELD=COLUMN."
             )

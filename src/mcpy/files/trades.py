@@ -72,6 +72,7 @@ class TradeReader:
         self.warnings: dict[tuple[str, str], str] = {}  # the first of each kind
         self.columns, self.missed = columns, set[Column]()  # the near misses that are reported
         self.spare: set[Column] = set()  # fields' columns that some row passes through
+        self.read: set[Column] = set()  # those that may pass through, and that some row reads
         self.remarks = [*columns.others, *filter(None, [columns.own.get("id")])]
         self.styles = [x for x in columns.others if x.key.endswith(("type", "style", "exercise"))]
 
@@ -129,6 +130,7 @@ class TradeReader:
             used.add("expiry")
         for name in self.columns.passable & used & record.keys():
             self.columns.table.unit(self.columns.own[name])
+            self.read.add(self.columns.own[name])
         for name in [x for x in record if x not in used and not is_missing(record[x])]:
             says_nothing = name in ("style", "exercise") and _describes(record[name], product)
             if name in self.columns.passable or says_nothing:

@@ -1,8 +1,8 @@
 """Plots for those who decide: states, switching prices, net present values and a tornado chart."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from numbers import Real
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 MOST_NAMED = 10  # states or moves, each with a colour and an entry in the legend
 PALETTE = *COLOURS, "#56b4e9", "#f0e442", "#882255", "#999933", "#332288"
 PERCENTILES = 10, 50, 90
+LONGEST_LABEL = 12  # characters, of a value beside a bar
 TAIL, BINS = 0.005, 60  # the share of the paths beyond each end of a histogram, and its bins
 
 
@@ -34,7 +35,12 @@ def _text(label: object) -> str:
     return " " * text.startswith("_") + text.replace("$", r"\$")
 
 
-def states(cashflows: Cashflows, *, ax: "Axes | None" = None) -> "Figure":
+def states(
+    cashflows: Cashflows,
+    group: Callable[[Any], Hashable] | None = None,
+    *,
+    ax: "Axes | None" = None,
+) -> "Figure":
     """Draw the share of the paths in each state, by date.
 
     Many states that are numbers, such as the levels of a store, are drawn as percentiles instead.
@@ -43,12 +49,17 @@ def states(cashflows: Cashflows, *, ax: "Axes | None" = None) -> "Figure":
     ----------
     cashflows : Cashflows
         The result of `mcpy.cashflows` for a `Switching`, a `Swing` or a `Storage`.
+    group : function, optional
+        It gives each state the label under which it is counted, as ``lambda state: state[0]`` does.
     ax : Axes, optional
         The axes to draw on. The default is a new figure.
     """
-    found = _with_states(cashflows)
+    found, shares = _with_states(cashflows), dict[Hashable, Floats]()
     (ax,) = panels(ax, 1)
-    shares = {state: each for state, each in found.states.items() if each.any()}
+    for state, each in found.states.items():
+        if each.any():
+            label = state if group is None else group(state)
+            shares[label] = shares.get(label, 0) + each
     # The last date's states last for as long again, so that they can be seen.
     times = np.append(found.times, found.times[-1] + np.diff(found.times, prepend=0)[-1] or 1)
     ax.set_xlim(times[0], times[-1])
@@ -105,6 +116,8 @@ def switch_prices(
     prices = found.switch_prices(states, asset)
     (ax,) = panels(ax, 1)
     lines = {key: np.where(np.isfinite(x), x, np.nan) for key, x in prices.items()}
+    if len(found.states) > MOST_NAMED and all(isinstance(each, Real) for each in found.states):
+        lines = _first_moves(lines)
     longest = sorted(lines, key=lambda key: np.isnan(lines[key]).sum())[:MOST_NAMED]
     drawn = [key for key in lines if key in longest and not np.isnan(lines[key]).all()]
     for colour, (source, target, side) in zip(PALETTE, drawn, strict=False):
@@ -118,6 +131,18 @@ def switch_prices(
         ax.text(0.5, 0.5, "No price changes a move", ha="center", transform=ax.transAxes)
     ax.set_xlim(0, 1.02 * found.times[-1] or 1)
     return finished(ax, "Years", "Price")
+
+
+def _first_moves(
+    lines: dict[tuple[Any, Any, str], Floats],
+) -> dict[tuple[Any, Any, str], Floats]:
+    """Keep, for each level, the price at which it starts to rise and that at which it falls."""
+    found: dict[tuple[Any, Any, str], Floats] = {}
+    for (source, target, side), prices in lines.items():
+        key = source, "more" if target > source else "less", side
+        found[key] = (np.fmin if side == "above" else np.fmax)(found.get(key, prices), prices)
+    commonest = {key[:2]: key for key in sorted(found, key=lambda x: -np.isnan(found[x]).sum())}
+    return {key: prices for key, prices in found.items() if key in commonest.values()}
 
 
 def npv(cashflows: Cashflows, *, ax: "Axes | None" = None) -> "Figure":
@@ -172,14 +197,16 @@ def tornado(scenarios: Scenarios | Iterable[Scenarios], *, ax: "Axes | None" = N
     for row, (_, moves, values, base) in enumerate(bars):
         for at, side, colour in (values.argmin(), -1, ORANGE), (values.argmax(), 1, BLUE):
             if side * (values[at] - base) > 0:
+                label = label_of(moves[at])
+                label = _text(label if len(label) <= LONGEST_LABEL else f"case {at + 1}")
                 ax.barh(row, values[at] - base, 0.6, base, color=colour)
                 ax.annotate(
-                    _text(label_of(moves[at])), (values[at], row), (4 * side, 0), va="center",
+                    label, (values[at], row), (4 * side, 0), va="center",
                     textcoords="offset points", ha="left" if side > 0 else "right", size="small",
                 )  # fmt: skip
     ax.axvline(base := results[0].base.value, color=GREY, label=f"Base {_figure(base)}")
     ax.set_yticks(range(len(bars)), [_text(name) for name, *_ in bars])
     ax.use_sticky_edges = False
     ax.margins(x=0.15)
-    ax.legend(frameon=False, fontsize="small", loc="lower right")
+    ax.legend(frameon=False, fontsize="small")
     return finished(ax, "Value", "")

@@ -116,7 +116,7 @@ class Cashflows:
             Under a key such as ("open", "shut", "below"), the trigger on each of `times`. Beyond
             it, the policy makes that move, until it meets the trigger of another. It is NaN where
             no price within the model's reach leads to the move, or there is no choice. It is
-            infinite where the move is made at any price short of another trigger.
+            infinite where the move is made at any price.
         """
         if not self.states:
             raise ValueError("only a Switching, a Swing or a Storage has prices at which it moves")

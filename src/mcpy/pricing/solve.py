@@ -25,6 +25,7 @@ MOST_STEPS = 24  # each way. Each doubles the last, or goes halfway to a value t
 # The slope is measured over a change of the price by so many of its standard errors, within these
 # shares of the field's size.
 SLOPE_ERRORS, SHORTEST, LONGEST = 10, 1e-6, 0.1
+VAGUE = 1e3  # times the field's size: an error in it so large that the answer says nothing
 MOST_CORRECTIONS = 8  # by Newton's method, on all the paths
 ROUNDING = 1e-11  # of a price, relative to the target
 
@@ -90,6 +91,11 @@ def solve(
         precision = SHORTEST * (high - low) or 1.0
         value = scipy.optimize.brentq(lambda x: rough(x).value - target, low, high, xtol=precision)
         slope = _slope(rough, value, low, high, field)
+        if rough(value).stderr > VAGUE * abs(slope) * max(abs(low), abs(high)):
+            raise ValueError(
+                f"target must be a price that {field} can give, got {target:g}: the price only "
+                "tends to it, or hardly moves there"
+            )
     earlier = None
     for _ in range(MOST_CORRECTIONS):
         found = priced(value, tol=tol and tol * abs(slope))

@@ -13,8 +13,9 @@ from mcpy.market.dates import distinct_places
 from mcpy.models import Model
 from mcpy.products.capabilities import SmoothInTime
 from mcpy.products.product import DATES, KIND, LEVEL, CallOrPut
+from mcpy.products.storage_kinks import Kinks
 from mcpy.products.storage_levels import StorageLevels
-from mcpy.products.storage_rates import Rate, Rates, checked_rate
+from mcpy.products.storage_rates import FullMove, Rate, checked_rate
 from mcpy.products.switching_problem import SwitchingProblem
 from mcpy.products.traced import Compiled
 from mcpy.tracing.context import ModelShape
@@ -25,9 +26,9 @@ from mcpy.tracing.tracer import Trace
 
 _COUNT = Parameter(check=partial(_checks.whole, low=0, high=10**9), scale=None)
 _VOLUME = Parameter(
-    high=LARGEST_AMOUNT, scale=None
+    unit=Unit.MONEY, high=LARGEST_AMOUNT, scale=None
 )  # the value has a kink wherever two are in step
-_RATE = Parameter(Form.RATCHETS, check=checked_rate, scale=None)
+_RATE = Parameter(Form.RATCHETS, Unit.MONEY, check=checked_rate, scale=None)
 _COST = Parameter(unit=Unit.MONEY, high=LARGEST_AMOUNT, scale=Scale.PRICE, smooth=True)
 
 
@@ -47,6 +48,11 @@ class Inventory(Compiled, SmoothInTime):
     @abstractmethod
     def _ladder(self) -> Ladder: ...
 
+    @property
+    def _remark(self) -> str:
+        """Words for any approximation in its states."""
+        return ""
+
     def _trace(self, shape: ModelShape) -> Trace:
         c, ladder, times, tables = MovesTracer(shape), self._ladder, [], []
         for at, date in enumerate(self._dates):
@@ -61,7 +67,9 @@ class Inventory(Compiled, SmoothInTime):
         return c.finished(network)
 
     def _under(self, model: Observables) -> SwitchingProblem:
-        return SwitchingProblem.of(self, cast(Model, model), trades_the_spot=True)
+        return SwitchingProblem.of(
+            self, cast(Model, model), trades_the_spot=True, remark=self._remark
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -156,9 +164,10 @@ class Storage(Inventory):
 
     Notes
     -----
-    Its levels are exact if the volumes and the rates are multiples of a step of at least a
-    thousandth of the capacity. Otherwise each date's rates are rounded to a grid, up or down in
-    turn, so that they are right on average. That moves the value by about 0.2% or less.
+    The levels that a best policy can hold are found exactly, if there are up to about 2,000, as
+    there are with round numbers. Otherwise, and for a rate that changes smoothly, they are rounded
+    to a grid, which moves the value by about 0.1%, and by 1% at worst. `Estimate.method` says so. For
+    a free end, losses or rates that change with the date, write a `Switching`.
 
     Examples
     --------
@@ -195,9 +204,14 @@ class Storage(Inventory):
 
     @cached_property
     def _levels(self) -> StorageLevels:
-        dates = len(self._dates)
-        rates = Rates.of(self.inject, self.withdraw, self.capacity, self.start, dates)
-        return StorageLevels.of(rates, self.start, self.end, dates)
+        up = FullMove("inject", self.inject, 1, self.capacity)
+        down = FullMove("withdraw", self.withdraw, -1, self.capacity)
+        return StorageLevels.of(Kinks(up, down, self.start, self.end, len(self._dates)))
+
+    @property
+    def _remark(self) -> str:
+        grid = self._levels
+        return "" if grid.is_exact else f"rates rounded to {len(grid.levels):,} levels"
 
     @property
     def _ladder(self) -> Ladder:
@@ -209,4 +223,4 @@ class Storage(Inventory):
             fees = -abs(sold) * np.where(sold > 0, self.withdraw_cost, self.inject_cost)
             return Moves(sources, targets, sources, sold, fees, np.zeros(len(sold), bool))
 
-        return Ladder(levels.tolist(), grid.start, np.arange(len(levels)) == grid.end, moves_on)
+        return Ladder(grid.labels, grid.start, np.arange(len(levels)) == grid.end, moves_on)

@@ -1,9 +1,8 @@
-"""The levels that a store can hold, and the moves between them.
+"""The moves of a store between its levels.
 
-If the volumes and the rates are all multiples of one step, some best policy keeps to its multiples,
-so that grid is exact. On any other grid a full move ends between two levels. It then takes
-one or the other, by a fraction that changes evenly from date to date. So the error does not add up,
-as it would if the move were always rounded one way.
+On an even grid a full move ends between two levels. It then takes one or the other, by a fraction
+that changes evenly from date to date. So the error does not add up, as it would if the move were
+always rounded one way.
 """
 
 import math
@@ -14,51 +13,70 @@ from typing import Self
 import numpy as np
 
 from mcpy.base import Floats, Indices
-from mcpy.products.storage_rates import ROUNDING, Rates
+from mcpy.products.storage_kinks import DEAR, FEWEST_STOPS, HAIR, ROUNDING, USUAL_MOVES, Kinks
+from mcpy.products.storage_rates import rounded
 
-USUAL_MOVES = 1_500_000  # on all dates, within which a move may stop short at more levels
-MOST_JUMPS = 16  # in the rates, at which a move may stop
 GOLDEN = (math.sqrt(5) - 1) / 2  # whose multiples have the most even fractions
+PLAIN_DIGITS = 6  # of a level that a user would write
 
 
 @dataclass(frozen=True, eq=False)
 class StorageLevels:
+    kinks: Kinks
     levels: Floats
-    lowest: Floats  # that a move from each can reach, as an index that may have a fraction
-    highest: Floats
-    start: int
-    end: int
-    dates: int
+    is_exact: bool
 
     @classmethod
-    def of(cls, rates: Rates, start: float, end: float, dates: int) -> Self:
-        """Refuse an `end` that cannot be reached."""
-        low, high, close = rates.low, rates.high, ROUNDING * rates.high
-        if low - close <= end <= high + close:
-            levels = rates.grid([start, end], dates)
-            up, down = (np.fromiter(each, float) for each in rates.at(levels))
-            lowest, highest, ends = (
-                np.interp(each, levels, np.arange(len(levels))).round(5)
-                for each in (levels - down, levels + up, [start, end])
+    def of(cls, kinks: Kinks) -> Self:
+        """Refuse an end that cannot be reached."""
+        start, end, exact = kinks.start, kinks.end, kinks.exact_levels()
+        found = cls(kinks, kinks.even_levels() if exact is None else exact, exact is not None)
+        if not found.can_finish():
+            low = high = np.array([start])
+            for _ in range(kinks.dates):
+                low, high = (
+                    x.ends(y).clip(0, x.capacity) for x, y in ((kinks.down, low), (kinks.up, high))
+                )
+            raise ValueError(
+                f"end must be a level that {kinks.dates:,} dates can reach from a start of "
+                f"{start:g}, which is from {low[0]:.6g} to {high[0]:.6g}, got {end:g}"
             )
-            found = cls(levels, lowest, highest, round(ends[0]), round(ends[1]), dates)
-            low, high = found.final_range()
-            if low <= levels[found.end] <= high:
-                return found
-        raise ValueError(
-            f"end must be a level that {dates:,} dates can reach from a start of {start:g}, which "
-            f"is from {low:.6g} to {high:.6g}, got {end:g}"
+        return found
+
+    def places(self, levels: Floats) -> Floats:
+        """Return the index of each level, with a fraction if it lies between two of the store's."""
+        places = np.interp(levels, self.levels, np.arange(len(self.levels)))
+        nearest = np.rint(places).astype(np.intp)
+        return np.where(
+            abs(self.levels[nearest] - levels) <= ROUNDING * self.levels[-1], nearest, places
         )
 
     @cached_property
-    def is_exact(self) -> bool:
-        return not (self.lowest % 1).any() and not (self.highest % 1).any()
+    def start(self) -> int:
+        return int(self.places(np.array([self.kinks.start]))[0])
+
+    @cached_property
+    def end(self) -> int:
+        return int(self.places(np.array([self.kinks.end]))[0])
+
+    @property
+    def labels(self) -> list[float]:
+        """The levels as the user sees them. One a hair from a round level counts as that."""
+        plain = rounded(self.levels, high := self.levels[-1], PLAIN_DIGITS)
+        shown = np.where(abs(plain - self.levels) <= 2 * HAIR * high, plain, self.levels)
+        return [float(each) + 0.0 for each in shown]
+
+    @cached_property
+    def reach(self) -> Floats:
+        """The places at which the full moves from each level end, down and then up."""
+        moves = self.kinks.down, self.kinks.up
+        low, high = (self.places(each.ends(self.levels)) for each in moves)
+        return np.array([np.ceil(low), np.floor(high)] if self.is_exact else [low, high])
 
     def reach_on(self, at: int) -> tuple[Indices, Indices]:
         """Return the lowest and the highest level to which each can move on a date."""
-        fraction = (0.5 + at * GOLDEN) % 1
-        lowest, highest = np.ceil(self.lowest - fraction), np.floor(self.highest + fraction)
-        return lowest.astype(np.intp), highest.astype(np.intp)
+        (low, high), fraction = self.reach, (0.5 + at * GOLDEN) % 1
+        return np.ceil(low - fraction).astype(np.intp), np.floor(high + fraction).astype(np.intp)
 
     def moves_on(self, at: int) -> tuple[Indices, Indices]:
         """Return the sources and the targets. Each source's first move is to stay."""
@@ -82,47 +100,26 @@ class StorageLevels:
     def stops(self) -> Indices:
         """The levels at which a move may stop short of its full rate: all, if that is cheap.
 
-        The value has kinks at the bounds, at the end and where a rate jumps. It has another
-        wherever a run of full moves leads to a kink, and those of fewest runs are the sharpest.
+        Otherwise they are at or beside the kinks, of which those of fewest runs are the sharpest.
         """
-        own, budget = np.arange(len(self.levels)), USUAL_MOVES / self.dates
-        if (self.highest - self.lowest).sum() <= budget:
-            return own
-        jumps = np.flatnonzero(
-            abs(np.diff([self.lowest - own, self.highest - own])).max(axis=0) > 2
-        )
-        stops = np.unique([0, own[-1], self.end, *jumps[:MOST_JUMPS], *(jumps[:MOST_JUMPS] + 1)])
-        for _ in range(self.dates):
-            more = np.union1d(self._ladder(stops, self.lowest), self._ladder(stops, self.highest))
-            moves = np.diff(np.searchsorted(more, [self.lowest, self.highest]), axis=0).sum()
-            if len(more) == len(stops) or moves > budget:
-                return np.union1d(stops, more[:: math.ceil(moves / budget) or 1])
+        budget, stops = USUAL_MOVES / self.kinks.dates, np.empty(0, np.intp)
+        if np.diff(self.reach, axis=0).sum() <= budget:
+            return np.arange(len(self.levels))
+        for kinks in self.kinks.by_runs():
+            places = self.places(kinks)
+            more = np.union1d(np.floor(places), np.ceil(places)).astype(np.intp)
+            moves = np.diff(np.searchsorted(more, self.reach), axis=0).sum()
+            if stops.size and moves > budget:
+                gap = max(min(moves / budget, len(more) / FEWEST_STOPS), moves / budget / DEAR)
+                return np.union1d(stops, more[:: math.ceil(gap)])
             stops = more
         return stops
 
-    def _ladder(self, ends: Indices, reach: Floats) -> Indices:
-        """Return the levels from which a run of full moves, in one direction, leads to an end.
-
-        For one that lies between two levels, both are given.
-        """
-        levels, own = self.levels, np.arange(len(self.levels))
-        free = np.flatnonzero((reach > 0) & (reach < own[-1]))  # moves that no bound cuts short
-        if not free.size:
-            return ends
-        reached, found = np.interp(reach[free], own, levels), [levels[ends]]
-        rising, lengths = np.maximum.accumulate(reached), reached - levels[free]
-        while len(found) <= self.dates and found[-1].size:
-            earlier = found[-1] - np.interp(found[-1], rising, lengths)
-            found.append(earlier[(earlier > levels[0]) & (earlier < levels[-1])])
-        places = np.interp(np.concatenate(found), levels, own).round(5)
-        return np.union1d(np.floor(places), np.ceil(places)).astype(np.intp)
-
-    def final_range(self) -> tuple[float, float]:
-        """Return the lowest and the highest level that the last date can reach."""
+    def can_finish(self) -> bool:
         low = high = self.start
-        for at in range(self.dates):
+        for at in range(self.kinks.dates):
             lowest, highest = self.reach_on(at)
             low, high = int(lowest[low : high + 1].min()), int(highest[low : high + 1].max())
-            if high - low == len(self.levels) - 1:
-                break
-        return float(self.levels[low]), float(self.levels[high])
+            if low <= self.end <= high:
+                return True
+        return False

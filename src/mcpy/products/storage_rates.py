@@ -1,22 +1,21 @@
-"""The rates of a store, and the even grid of levels that suits them."""
+"""How far a store can move on one date, in one direction."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple, Self
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from mcpy.base import LARGEST_AMOUNT, Floats, _checks, brief, is_list
-from mcpy.tracing.network import MOST_MOVES
 
 Rate = float | Sequence[tuple[float, float]] | Callable[[float], float]
 
-FEWEST_STEPS, MOST_STEPS = 100, 1000  # of a grid, though an exact one may have fewer
-# A grid that is not exact has so many steps in a typical full move, or so many states on all dates.
-STEPS_A_MOVE, CHEAP_STATES = 4, 50_000
-LEAST_MOVES = 8  # that a level needs room for
-SAMPLES = 65  # levels, at which a rate is examined
-ROUNDING = 1e-9  # of the range of the levels
+SAMPLES = 1025  # levels, at which a function is examined
+MOST_RATCHETS = 32  # beyond which a function counts as smooth
+BISECTIONS = 45
+DIGITS = 12  # to which a level is rounded, so that one such as 0.3 is as the user would write it
 
 
 def checked_rate(name: str, given: Any) -> Rate:  # noqa: ANN401
@@ -35,75 +34,73 @@ def checked_rate(name: str, given: Any) -> Rate:  # noqa: ANN401
     return tuple(map(tuple, pairs.tolist()))
 
 
-def rates_at(name: str, rate: Rate, levels: Floats) -> Iterator[float]:
-    if callable(rate):
-        for level in levels.tolist():
-            yield _checks.real(f"{name} at the level {level:g}", rate(level), 0, math.inf)
-    elif isinstance(rate, Sequence):
-        knots, rates = np.transpose(rate)
-        yield from rates[np.searchsorted(knots, levels * (1 + ROUNDING), "right") - 1].tolist()
-    else:
-        yield from [rate] * len(levels)
+def rounded(levels: Floats, size: float, digits: int = DIGITS) -> Floats:
+    """Round to so many digits of a level of this `size`."""
+    return np.asarray(np.round(levels, digits - math.ceil(math.log10(size or 1))), float)
 
 
-class Rates(NamedTuple):
-    """The levels lie from `low` to `high`: the bounds of the store, or of what it can reach."""
+@dataclass(frozen=True, eq=False)
+class FullMove:
+    """A move at the full rate: up if its `sign` is 1, and down if that is -1."""
 
-    inject: Rate
-    withdraw: Rate
-    low: float
-    high: float
+    name: str
+    rate: Rate
+    sign: int
+    capacity: float
 
-    @classmethod
-    def of(cls, inject: Rate, withdraw: Rate, capacity: float, start: float, dates: int) -> Self:
-        levels = np.append(np.linspace(0, capacity, SAMPLES), start)
-        up, down = (max(each) for each in cls(inject, withdraw, 0, capacity).at(levels))
-        return cls(
-            inject, withdraw, max(start - dates * down, 0), min(start + dates * up, capacity)
+    def lengths(self, levels: Floats) -> Floats:
+        if callable(self.rate):
+            return np.array([self._called(self.rate, level) for level in levels.tolist()])
+        knots, rates = np.transpose(
+            self.rate if isinstance(self.rate, Sequence) else [(0, self.rate)]
         )
+        found: Floats = rates[np.searchsorted(knots, levels, "right") - 1]
+        return found
 
-    def at(self, levels: Floats) -> tuple[Iterator[float], Iterator[float]]:
-        return rates_at("inject", self.inject, levels), rates_at("withdraw", self.withdraw, levels)
+    def _called(self, function: Callable[[float], float], level: float) -> float:
+        try:
+            rate = function(level)
+        except TypeError as error:
+            raise TypeError(f"{self.name} must be a function of one level: {error}") from error
+        return _checks.real(f"{self.name} at the level {level:g}", rate, 0, math.inf)
 
-    def grid(self, volumes: Sequence[float], dates: int) -> Floats:
-        """Return the even levels, and any of these `volumes` that is not among them."""
-        if self.low == self.high:
-            return np.array([self.low])
-        levels, close = self._even(self._steps(volumes, dates)), ROUNDING * (self.high - self.low)
-        return np.union1d(levels, [each for each in volumes if abs(levels - each).min() > close])
+    def ends(self, levels: Floats) -> Floats:
+        """Return where it leads from each level, if no bound cuts it short."""
+        return levels + self.sign * self.lengths(levels)
 
-    def _even(self, steps: int) -> Floats:
-        """Rounding keeps a level such as 0.3 as the user would write it."""
-        levels = np.linspace(self.low, self.high, steps + 1)
-        return np.asarray(np.round(levels, 14 - math.ceil(math.log10(self.high))), float)
+    @cached_property
+    def _sample(self) -> tuple[Floats, Floats]:
+        levels = np.linspace(0, self.capacity, SAMPLES)
+        if isinstance(self.rate, Sequence):
+            levels = np.union1d(levels, [x for x, _ in self.rate if x < self.capacity])
+        return levels, self.lengths(levels)
 
-    def _reached(self, levels: Floats) -> Iterator[float]:
-        """Yield where a full move from each level ends, in both directions."""
-        for level, up, down in zip(levels.tolist(), *self.at(levels), strict=True):
-            yield from (level + up, level - down)
+    @cached_property
+    def rates(self) -> Floats:
+        """Its distinct rates, or a sample of them."""
+        return np.unique(self._sample[1])
 
-    def _miss(self, level: float | Floats, steps: int | Floats) -> Floats:
-        """Return the distance to the nearest level of a grid, as a share of its range."""
-        place = np.clip((level - self.low) / (self.high - self.low), 0, 1) * steps
-        return np.asarray(abs(place - np.rint(place)) / steps)
+    @cached_property
+    def ratchets(self) -> Floats | None:
+        """The levels at which its rate changes, or None if it changes smoothly."""
+        (levels, rates), places = self._sample, np.flatnonzero(np.diff(self._sample[1]))
+        if len(places) > MOST_RATCHETS:
+            return None
+        low, high = levels[places], levels[places + 1]
+        for _ in range(BISECTIONS if callable(self.rate) and places.size else 0):
+            is_before = self.lengths(middle := (low + high) / 2) == rates[places]
+            low, high = np.where(is_before, middle, low), np.where(is_before, high, middle)
+        return rounded(high, self.capacity) if callable(self.rate) else high
 
-    def _steps(self, volumes: Sequence[float], dates: int) -> int:
-        """Return the fewest steps that are exact, or else the nearest to that among enough."""
-        rates, spare = (self.inject, self.withdraw), len(volumes) + 1
-        most = min(MOST_STEPS, MOST_MOVES // (dates * LEAST_MOVES) - spare)
-        knots = np.array([x for each in rates if isinstance(each, Sequence) for x, _ in each])
-        known = np.append([self.low, self.high], knots.clip(self.low, self.high))
-        known = np.concatenate([volumes, known, list(self._reached(known))])
-        misses = self._miss(known[:, None], np.arange(1.0, most + 1)).max(axis=0)
-        for steps in (np.flatnonzero(misses <= ROUNDING) + 1).tolist():
-            if all(self._miss(x, steps) <= ROUNDING for x in self._reached(self._even(steps))):
-                return int(steps)
-        means = (np.mean(list(each)) for each in self.at(self._even(SAMPLES - 1)))
-        moves = (self.high - self.low) / min((each for each in means if each > 0), default=math.inf)
-        wanted = int(min(max(STEPS_A_MOVE * moves, CHEAP_STATES / dates, FEWEST_STEPS), MOST_STEPS))
-        if wanted > most:
-            allowed = MOST_MOVES // ((wanted + spare) * LEAST_MOVES)
-            raise ValueError(f"dates must be at most {allowed:,} at these rates, got {dates:,}")
-        if any(map(callable, rates)):
-            return wanted
-        return wanted // 2 + int(misses[wanted // 2 : wanted].argmin()) + 1
+    def starts(self, ends: Floats, low: float, high: float) -> Floats:
+        """Return the levels between two bounds from which it leads to one of these `ends`."""
+        if self.ratchets is None:
+            levels = self._sample[0]
+            reached = np.maximum.accumulate(levels + self.sign * self._sample[1])
+            found: Floats = np.interp(ends, reached, levels)
+            return found[(found > low) & (found < high)]
+        rates = np.broadcast_to(self.rates, (len(ends), len(self.rates)))
+        found = rounded(ends[:, None] - self.sign * rates, high)
+        is_within = (found > low) & (found < high)
+        found = found[is_within]
+        return np.asarray(found[self.lengths(found) == rates[is_within]])

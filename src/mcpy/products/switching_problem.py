@@ -41,6 +41,7 @@ class SwitchingProblem(ContinuousMonitoring, CriticalLevels, UncertainInputs):
 
     observed: CompiledContract
     trades_the_spot: bool = False  # is each base the first asset's price on its date?
+    remark: str = ""  # on any approximation in its states
 
     # A fit replaces these.
     program: Program | None = None  # whose outputs are the stages' rows
@@ -50,8 +51,12 @@ class SwitchingProblem(ContinuousMonitoring, CriticalLevels, UncertainInputs):
     job: Literal["amount", "states", "gap"] = "amount"
 
     @classmethod
-    def of(cls, product: Compiled, model: Model, *, trades_the_spot: bool = False) -> Self:
-        return cls(replace(CompiledContract.of(product, model), is_pathwise=True), trades_the_spot)
+    def of(
+        cls, product: Compiled, model: Model, *, trades_the_spot: bool = False, remark: str = ""
+    ) -> Self:
+        return cls(
+            replace(CompiledContract.of(product, model), is_pathwise=True), trades_the_spot, remark
+        )
 
     def __repr__(self) -> str:
         return self.observed.description
@@ -185,10 +190,8 @@ class SwitchingProblem(ContinuousMonitoring, CriticalLevels, UncertainInputs):
 
     @property
     def _has_unknown_tail(self) -> bool:
-        least, most = self._bounds(self.binding.model)
-        if self._draws or least == -math.inf:
-            return True
-        return most == math.inf and self.observed.analysis.has_unknown_tail
+        is_unbounded = self._bounds(self.binding.model)[1] == math.inf
+        return bool(self._draws) or (is_unbounded and self.observed.analysis.has_unknown_tail)
 
     def _rare_payment(self, model: Observables, std_dev: float) -> float:
         bases, scales, shifts = map(np.concatenate, zip(*self.cash, strict=True))

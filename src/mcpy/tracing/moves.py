@@ -10,7 +10,7 @@ import numpy as np
 
 from mccore.program.affine import affine_forms
 from mccore.program.graph import Op
-from mcpy.base import brief, tracked
+from mcpy.base import brief, tracked, warn
 from mcpy.tracing.context import Event, Kind, ModelShape, Operand
 from mcpy.tracing.errors import ContractError, Line, at_the_users_line
 from mcpy.tracing.graph import Graph
@@ -19,6 +19,9 @@ from mcpy.tracing.tracer import Trace, Tracer
 from mcpy.tracing.values import Value
 
 MOST_OPERATIONS = 3_000_000  # as states multiply them, and most are never run
+
+LIKELY_YEAR = 1900
+ROUNDING = 1e-13  # of the largest state
 
 MovesOf = Callable[[float, Hashable], object]  # the user's function of a date and a state
 
@@ -77,6 +80,7 @@ def search(
         times.append(c.visit(t))
         tables.append(found.moves_on(t, times[-1], states, len(dates)))
         states = np.unique(tables[-1].targets).tolist()
+    _warn_of_slips(dates, found.labels, tables[0])
     network = Network.of(times, found.labels, 0, tables, np.ones(len(found.labels), bool), line)
     if network is None:
         raise ContractError(
@@ -84,6 +88,19 @@ def search(
             "state whose every move has the cash -inf"
         )
     return network
+
+
+def _warn_of_slips(dates: Sequence[float], states: Sequence[Hashable], first: Moves) -> None:
+    if first.is_idle.any():
+        warn(f"moves offers none from the start, {brief(states[0])}, so the contract ends at once")
+    if dates[0] >= LIKELY_YEAR:
+        warn(f"dates are in years from today, and start at {dates[0]:g}. Are they calendar years?")
+    floats = np.unique([x for x in states if isinstance(x, float) and math.isfinite(x)])
+    for at in np.flatnonzero(np.diff(floats) < ROUNDING * abs(floats).max(initial=0))[:1]:
+        warn(
+            f"the states {floats[at]} and {floats[at + 1]} differ only by rounding, and count as "
+            "two. Count in whole numbers, or round each state."
+        )
 
 
 class _Search:

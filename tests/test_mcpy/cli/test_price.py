@@ -337,10 +337,17 @@ def test_a_swing_and_a_store_report_their_intrinsic_values(command):
     assert "intrinsic" in command(book, "--paths", "4096")[1].splitlines()[0]
 
 
+def test_a_volume_that_only_some_rows_read_is_warned_of_as_such(command):
+    book = "model,spot,vol,product,strike,exercise,expiry,rights,volume\n"
+    book += "GBM,3,0.2,Swing,3,0.5 1,,1,1000\nGBM,3,0.2,European,3,,1,,500\n"
+    code, _, err = command(book, "--paths", "256")
+    assert (code, "prices of the rows that have no such field" in err) == (0, True)
+
+
 def test_a_book_with_no_swing_or_store_keeps_their_titles_for_itself(command):
     book = (
-        "model,spot,vol,product,strike,expiry,Volume,Volume,Start,Rights,Capacity\n"
+        "model,spot,vol,product,strike,expiry,Volume,Volume,Start,Inject,Capacity\n"
         'GBM,100,0.2,European,100,1,"1,5",2,13/01/2026,all,big\n'
     )
     code, out, _ = command(book, "--paths", "256", "--format", "json")
-    assert (code, json.loads(out)[0]["Volume"], json.loads(out)[0]["Rights"]) == (0, "1,5", "all")
+    assert (code, json.loads(out)[0]["Volume"], json.loads(out)[0]["Inject"]) == (0, "1,5", "all")

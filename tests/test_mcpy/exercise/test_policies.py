@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 import mcpy as mc
-from decision_grids import solve, value_of
+from decision_grids import solve, storage_problem, value_of
 from decisions import (
     FIELD,
     GAS,
@@ -93,6 +93,16 @@ def test_a_move_at_any_price_has_an_infinite_trigger():
     assert {key: each.tolist() for key, each in prices.items()} == {(1, 0, "above"): [-np.inf]}
 
 
+def test_a_store_with_no_costs_injects_below_and_withdraws_above():
+    """Hardly any path stays put, so nothing else shows where one side ends."""
+    store = replace(STORE, withdraw=1, inject_cost=0, withdraw_cost=0)
+    prices = mc.cashflows(store, GAS, paths=2**14, seed=1).switch_prices([10])
+    truth = solve(*storage_problem(store, 1), GAS, 801).triggers
+    assert prices[10, 11, "below"][20] == pytest.approx(truth[20, 10, 11][1], rel=0.02)
+    assert prices[10, 9, "above"][20] == pytest.approx(truth[20, 10, 9][0], rel=0.02)
+    assert all(np.isnan(x[20]) for key, x in prices.items() if (key[1] > 10) == (key[2] == "above"))
+
+
 def test_a_second_factor_gives_no_trigger_on_the_wrong_side():
     prices = mc.cashflows(FIELD, TWO_FACTOR_OIL, paths=2**14, seed=1).switch_prices(["open"])
     assert {key[1:] for key in prices} == {
@@ -133,7 +143,7 @@ def slope(value, step):
 )
 def test_the_greeks_are_the_grids(product, model):
     """The field's trigger today is at 61.5, within the reach of a bump from 60."""
-    found = mc.greeks(product, model, ["delta", "vega", "rho"], paths=2**15, seed=1)
+    found = mc.greeks(product, model, ["delta", "vega", "rho"], paths=2**17, seed=1)
     for name, own, step in ("delta", "spot", 0.1), ("vega", "vol", 3e-3), ("rho", "rate", 1e-4):
         moved = lambda by: replace(model, **{own: getattr(model, own) + by})  # noqa: B023, E731
         truth = slope(lambda by: value_of(product, moved(by), 4001), step)  # noqa: B023

@@ -184,6 +184,14 @@ def test_a_far_swing_is_found_by_importance_sampling():
     assert_just_below(found, value_of(swing, SHARE), 0.003)
 
 
+@pytest.mark.parametrize(("strike", "vol"), [(400, 0.2), (100, 0.35)])
+def test_a_long_option_to_invest_is_the_bermudan(strike, vol):
+    """The first is exercised only far in the tail, and the second has a long tail."""
+    dates, model = np.arange(61) / 2, mc.GBM(spot=100, vol=vol, rate=0.04, div=0.05)
+    found = mc.price(stopping(lambda c, t: c.spot(t) - strike, dates), model, seed=1)
+    assert_agree(found, mc.price(mc.Bermudan(strike=strike, exercise=dates), model, seed=2))
+
+
 PAST_VALUES = {
     "average": lambda c, t: c.spot([each for each in MONTHS if each <= t]).mean() - 30,
     "knock-out": lambda c, t: np.where(c.touched(0, t, below=22), 0, 30 - c.spot(t)),
@@ -240,6 +248,13 @@ def test_a_decision_sees_a_draw_only_from_its_date():
         assert mc.price(bet(1.5), still, paths=2**14, seed=1).value == 0
 
 
+def test_an_input_with_a_heavy_tail_is_warned_of():
+    size = stats.pareto(1.3)
+    product = stopping(lambda c, t: c.draw("size", 1, size) * c.spot(t), [1])
+    with pytest.warns(RuntimeWarning, match="heavy a tail"):
+        mc.price(product, SHARE, paths=2**14, seed=1)
+
+
 def test_a_move_may_be_closed_on_some_paths():
     closed = stopping(lambda c, t: np.where(c.spot(t) > 36, c.spot(t) - 25, -np.inf))
     assert_just_below(
@@ -265,7 +280,8 @@ def test_a_problem_that_ends_today_or_reads_no_price_is_certain():
     options = {"paths": 256, "seed": 1}
     sold = mc.Switching(dates=[0, 1], start=0, moves=lambda c, t, s: {} if s else {0: 0, 1: 9 - t})
     assert str(mc.price(sold, GAS, **options)) == "9 ± 0"
-    assert str(mc.price(replace(sold, start=1), GAS, **options)) == "0 ± 0"
+    with pytest.warns(RuntimeWarning, match="offers none from the start, 1"):
+        assert str(mc.price(replace(sold, start=1), GAS, **options)) == "0 ± 0"
 
 
 def test_recording_the_paths_in_parts_changes_no_bit(monkeypatch):

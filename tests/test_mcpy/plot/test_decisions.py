@@ -32,6 +32,8 @@ def labels(ax):
 def test_each_state_has_a_band(field, ax):
     mc.plot.states(field, ax=ax)
     assert labels(ax) == list(field.states)
+    mc.plot.states(field, lambda x: x in ("open", "expanded"), ax=(other := Figure().subplots()))
+    assert labels(other) == ["False", "True"]
 
 
 def test_a_stores_levels_are_drawn_as_percentiles(ax):
@@ -43,7 +45,7 @@ def test_a_stores_levels_are_drawn_as_percentiles(ax):
     ]
     assert below[0] < 0.5 <= below[1]
     mc.plot.switch_prices(found, ax=(other := Figure().subplots()))
-    assert 2 < len(labels(other)) <= 10
+    assert labels(other)[:2] == ["5 to less, above", "5 to more, below"]
 
 
 def test_many_named_states_are_grouped_and_their_text_stays_text(ax):
@@ -90,5 +92,5 @@ def test_the_examples_print_what_the_guide_says(tmp_path, capsys):
     runpy.run_path(ROOT / "examples/gas_storage.py", run_name="__main__")
     printed = capsys.readouterr().out
     assert "all together     +57" in printed
-    assert "worth 12.5, of which 9.6 is intrinsic" in printed
+    assert "worth 12.6, of which 9.6 is intrinsic" in printed
     assert (tmp_path / "field.png").stat().st_size > 10_000

@@ -67,15 +67,42 @@ def test_any_constant_rates_come_close(dates):
 
 def test_a_full_value_off_the_grid_is_near_that_of_a_grid_that_fits():
     fitting = replace(STORE, dates=[0, *MONTHS], capacity=10, inject=2.25, withdraw=3.5)
-    found = mc.price(replace(fitting, inject=2.25 + math.pi * 1e-5), GAS, paths=2**14, seed=1)
+    found = mc.price(replace(fitting, inject=lambda x: 2.25 + x * 1e-6), GAS, paths=2**14, seed=1)
+    assert "rates rounded to" in found.method
     assert_within_error_bar(found, value := value_of(fitting, GAS, 801, 0.25), 0.001 * value)
 
 
-@pytest.mark.parametrize("rate", [lambda x: 2 if x < 10 else 1, [(0, 2), (10, 1)], {0: 2, 10: 1}])
-def test_ratchets_agree_with_the_grid(rate):
-    """The value is `value_of` the first."""
-    found = mc.price(replace(STORE, inject=rate), GAS, paths=2**14, seed=1)
-    assert_within_error_bar(found, 18.8979, 0.01)
+@pytest.mark.parametrize(
+    "rate",
+    [
+        [(0, 25), (50, 10)],
+        {0: 25, 50: 10},
+        lambda x: 25 if x < 50 else 10,
+        lambda x: 10 + 15 * (x <= 50),
+    ],
+)
+def test_a_store_may_stop_just_short_of_a_ratchet_to_keep_its_rate(rate):
+    """So its value is that of a ratchet which applies only above its level."""
+    store = mc.Storage(dates=MONTHS, capacity=100, inject=rate, withdraw=50)
+    value = value_of(replace(store, inject=lambda x: 25 if x <= 50 else 10), SEASONAL, 801, 5)
+    found = mc.cashflows(store, SEASONAL, paths=2**10, seed=1)
+    assert set(found.states) <= set(range(0, 101, 5))
+    assert_within_error_bar(mc.price(store, SEASONAL, paths=2**15, seed=1), value, 5e-4 * value)
+
+
+@pytest.mark.parametrize(
+    ("dates", "inject", "withdraw", "start", "end"),
+    [
+        (52, 49.63, 65.89, 10.4, 100),
+        (12, 20.893, 0.032, 0, 0),
+        (4, 1.336, 18.377, 60.28, 60.28),
+        (26, 54.45, 0.632, 1, 1),
+    ],
+)
+def test_fast_or_unequal_rates_are_exact(dates, inject, withdraw, start, end):
+    terms = {"inject": inject, "withdraw": withdraw, "start": start, "end": end}
+    store = replace(STORE, dates=np.arange(1, dates + 1) / dates, capacity=100, **terms)
+    assert intrinsic(store) == pytest.approx(best_schedule(store, SEASONAL), rel=1e-6)
 
 
 def test_a_smooth_rate_agrees_with_a_programme_that_has_it_as_a_constraint():
@@ -111,11 +138,12 @@ def test_a_store_that_must_fill_at_its_full_rate_can():
         ({"start": 21}, "start must be at most the capacity, 20, got 21"),
         ({"capacity": 0}, "capacity must be above 0"),
         ({"inject": -1}, "inject must be at least 0"),
-        ({"inject": lambda x: 1 - x}, r"inject at the level 1.25 must be at least 0"),
+        ({"inject": lambda x: 1 - x}, r"inject at the level 1.0\d+ must be at least 0"),
+        ({"inject": lambda x, t: 1}, "inject must be a function of one level"),
         ({"inject": [1, 2]}, r"inject must be a number, a list of \(level, rate\) pairs"),
         ({"withdraw": mc.Curve([1], [2])}, "withdraw must be a number, a list of"),
         ({"withdraw": [(1, 2)]}, "withdraw must have levels that rise from 0"),
-        ({"dates": np.arange(9000) / 9000, "inject": 0.01 / math.e}, "dates must be at most 2,492"),
+        ({"dates": np.arange(9000) / 9000, "inject": 0.01 / math.e}, "dates must be at most 2,49."),
     ],
 )
 def test_bad_terms_are_named(changes, message):

@@ -146,3 +146,26 @@ def test_terms_pickle_without_their_traces():
         mc.price(product, GAS if product is STORE else OIL, paths=2**12, seed=1)
         assert pickle.loads(pickle.dumps(product)) == product
     assert replace(FIELD, start="open") != FIELD
+
+
+def test_likely_slips_are_warned_of():
+    with pytest.warns(RuntimeWarning, match="start at 2027. Are they calendar years"):
+        price(lambda c, t, s: {s: 1}, range(2027, 2030))
+    with pytest.warns(RuntimeWarning, match="differ only by rounding"):
+        price(lambda c, t, s: {s + 0.1: 1, s + 0.3: 1})
+
+
+def test_a_field_with_no_greek_and_a_target_out_of_reach_are_explained():
+    with pytest.raises(ValueError, match=r"'product.rights' has no derivative. Try mcpy.scenarios"):
+        mc.greeks(monthly_puts(2), SHARE, "product.rights")
+    with pytest.raises(ValueError, match=r"'model.futures' is not set"):
+        mc.greeks(STORE, GAS, "model.futures.values")
+    with pytest.raises(ValueError, match="target must be a price that"):
+        mc.solve(
+            mc.Swing(strike=3, exercise=MONTHS, rights=2),
+            GAS,
+            "product.strike",
+            target=0,
+            paths=2**10,
+            seed=1,
+        )
