@@ -94,7 +94,7 @@ RUNS: dict[str, Callable[[], object]] = {
     "tree": lambda: mc.bounds(BERMUDAN, GBM, method="tree", branches=30, paths=100),
     "a daily store": lambda: price(STORE, MARLIM),
     "many states": lambda: price(mc.Switching(dates=STORE.dates, start=0, moves=wander), GBM),
-    "bounds with states": lambda: mc.bounds(SWING, HESTON, paths=4096, outer=10**5),
+    "bounds with states": lambda: mc.bounds(SWING, HESTON, paths=4096, outer=10**4),
     "cashflows with states": lambda: mc.cashflows(SWING, GBM, paths=2**17).switch_prices(),
     "scenarios": lambda: mc.scenarios(SWING, GBM, {"model.spot": range(50, 150)}),
     "timing": lambda: mc.timing(AMERICAN, HESTON, paths=1e9),

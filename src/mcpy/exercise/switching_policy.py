@@ -78,7 +78,9 @@ class FollowedSwitching(SwitchingProblem, RegressedPolicy):
     @property
     def _has_unknown_tail(self) -> bool:
         """A pilot run would see only what the hedges leave, which has rare large values anyway."""
-        return self.seldom_pays
+        problem = self.rows.problem
+        has_no_floor = problem._bounds(self.binding.model)[0] == -np.inf  # to show how few pay
+        return self.seldom_pays and (problem._has_unknown_tail or has_no_floor)
 
     def described(self, estimator: Estimator) -> Estimator:
         note = ", ".join(filter(None, [super().described(estimator).note, self.remark]))
@@ -114,8 +116,8 @@ def fit_switching(
         induction.step_back(stages[-1], own, later)
         later = own
     followed = FollowedSwitching(
-        problem.observed, problem.trades_the_spot, problem.remark, rows=rows, stages=tuple(stages[::-1]),
-        program=rows.program(range(len(stages)), stacked=False), fitted_paths=paths,
+        problem.observed, problem.trades_the_spot, problem.remark, rows=rows, fitted_paths=paths,
+        program=rows.program(range(len(stages)), stacked=False), stages=tuple(stages[::-1]),
     )  # fmt: skip
     followed = _probed(followed, options)
     if followed.seldom_pays and not everywhere:  # paths from further out show where it would pay

@@ -166,8 +166,8 @@ class Storage(Inventory):
     -----
     The levels that a best policy can hold are found exactly, if there are up to about 2,000, as
     there are with round numbers. Otherwise, and for a rate that changes smoothly, they are rounded
-    to a grid, which moves the value by about 0.1%, and by 1% at worst. `Estimate.method` says so. For
-    a free end, losses or rates that change with the date, write a `Switching`.
+    to a grid, which moves the value by about 0.1%, and by 1% at worst. `Estimate.method` says so.
+    For a free end, losses or rates that change with the date, write a `Switching`.
 
     Examples
     --------
