@@ -25,7 +25,8 @@ from mcpy.models.correlation import nearest_correlation
 from mcpy.portfolio.risk import Risk, risk
 from mcpy.portfolio.scenarios import Scenarios, scenarios
 from mcpy.pricing.bounds import Bounds, bounds
-from mcpy.pricing.cashflows import Cashflows, cashflows
+from mcpy.pricing.cashflow_results import Cashflows
+from mcpy.pricing.cashflows import cashflows
 from mcpy.pricing.price import price
 from mcpy.pricing.solve import solve
 from mcpy.products import *  # noqa: F403

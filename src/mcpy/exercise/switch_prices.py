@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from mcpy.base import Flags, Floats, Indices, tracked
 from mcpy.engine.options import SimulationOptions
-from mcpy.exercise.switching_policy import FollowedSwitching, fit_simulation, recorded_backwards
+from mcpy.exercise.switching_paths import fit_simulation, recorded_backwards
+from mcpy.exercise.switching_policy import FollowedSwitching
 
 PATHS = 2**13
 LEAST_SHARE = 0.002  # of the paths. A move that fewer make is taken for an error of the fit.

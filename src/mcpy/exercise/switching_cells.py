@@ -38,9 +38,8 @@ def stage_of(
         if row in flags:
             edges = _flag_edges(sample[row], parents, count)
         elif count == 1:
-            edges = _first_edges(
-                rows[row], bins, TAIL_SHARE * math.prod(x for _, x in splits[at:]) / cells
-            )
+            later_bins = math.prod(each for _, each in splits[at:])
+            edges = _first_edges(rows[row], bins, TAIL_SHARE * later_bins / cells)
         else:
             edges = _edges(sample[row], parents, count, bins, sample.shape[1] / max(cells, 1))
         axes.append((row, edges))

@@ -4,7 +4,6 @@ This is Longstaff and Schwartz's (2001) method with a regression for every state
 Ludkovski (2008) and Boogert and de Jong (2008). `mccore/switching` has the two passes.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self, cast
 
@@ -12,20 +11,15 @@ import numpy as np
 
 from mccore.switching.induction import SwitchingInduction
 from mccore.switching.stage import column_count
-from mcpy.base import Floats, Observables, brief, tracked
-from mcpy.engine.design import Design
+from mcpy.base import Observables, tracked
 from mcpy.engine.options import SimulationOptions
-from mcpy.engine.simulation import PreparedSimulation
-from mcpy.engine.time_grid import EventDates
 from mcpy.estimators.controls import RARE
 from mcpy.estimators.estimator import Estimator
 from mcpy.estimators.tails import looks_heavy
-from mcpy.exercise.branching import FIT, STARTS
 from mcpy.exercise.regressed import RegressedPolicy, may_hedge
 from mcpy.exercise.switching_cells import stage_of
+from mcpy.exercise.switching_paths import fit_simulation, recorded_backwards
 from mcpy.exercise.switching_rows import SwitchingRows
-from mcpy.models import Model
-from mcpy.models.capabilities import asset_variances, signs_of
 from mcpy.parallel import machine
 from mcpy.products import PathProduct
 from mcpy.products.switching_problem import SwitchingProblem
@@ -36,12 +30,10 @@ MULTIPLES = 1, 1, 4, 8  # of the paths, by the number of variables on which a de
 # Paths times moves, where a date counts as so many moves more: the least that is worth fitting, and
 # the most.
 CHEAP, COSTLY, MOVES_A_DATE = 2**24, 2**29, 40
-MOST_RECORDED = 2**24  # numbers of the paths at a time. More are simulated again for each part.
 MOST_VALUES, MOST_COEFFICIENTS = 2**24, 2**25  # beyond which more paths or cells are not worth it
 PROBE_PATHS, TAIL_PATHS = 2**9, 2**13  # to see how often the policy pays, and an unknown tail
 # Hedges leave a small multiple of a price's tail. It is judged as that of this power of the price.
 HEDGED_TAIL = 0.75
-START_SPREADS = 0.3, 1  # in standard deviations to the last date
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -143,74 +135,6 @@ def _path_count(problem: SwitchingProblem, rows: SwitchingRows, priced: int) -> 
             f"{size / 1e9:,.2g} GB, which is over half of its memory"
         )
     return paths
-
-
-def fit_simulation(
-    problem: SwitchingProblem, options: SimulationOptions, paths: int, *, spread: bool
-) -> PreparedSimulation:
-    """If they are `spread`, half of the paths start from other prices than today's."""
-    model, options = problem.binding.model, options._replace(conditional=False)
-    simulation = PreparedSimulation.of(model, options, EventDates.of([problem], model), paths)
-    if spread:
-        simulation = simulation.resumed(
-            _starts(model, problem._dates[-1], paths, options.seed)[None]
-        )
-    return simulation.seeded(Design(paths, 0), "pseudo", (FIT, options.seed))
-
-
-def _starts(model: Model, time: float, paths: int, seed: int) -> Floats:
-    """They cover the real world's paths, and the prices at which an early move would be made."""
-    states = np.tile([[row.today] for row in model._state], paths).astype(float)
-    spots, signs = states[: len(model._spots), 1::2], np.array(signs_of(model))[:, None]
-    scores = np.random.default_rng((STARTS, seed)).standard_normal(spots.shape)
-    shifts = np.sqrt(asset_variances(model, time))[:, None] * np.resize(START_SPREADS, paths // 2)
-    relative = np.minimum(shifts / (abs(spots) + 1e-300) if model._signed else shifts, 1)
-    spots[:] = np.where(signs, spots + shifts * scores, spots * np.exp(relative * scores))
-    return states
-
-
-def recorded_backwards(
-    rows: SwitchingRows, simulation: PreparedSimulation
-) -> Iterator[tuple[int, Floats]]:
-    """Yield the index of each date, from the last, with its rows on every path."""
-    paths, stop = simulation.design.paths, len(rows.dates)
-    ends = np.cumsum([0, *(len(each.nodes) for each in rows.dates)])
-    while stop:
-        start = min(int(np.searchsorted(ends, ends[stop] - MOST_RECORDED // paths)), stop - 1)
-        program = rows.program(range(start, stop), stacked=True)
-        table = np.empty((len(program.outputs), paths))
-        recorder = replace(rows.problem.observed, program=program, table=table)
-        simulation.run(simulation.payoffs([(recorder, False)]), here=True)
-        for at in reversed(range(start, stop)):
-            own = table[ends[at] - ends[start] : ends[at + 1] - ends[start]]
-            if not np.isfinite(own.sum() + rows.dates[at].moves["shift"].sum()):
-                _check_moves(rows, at, own)
-            yield at, own
-        stop = start
-
-
-def _check_moves(rows: SwitchingRows, at: int, values: Floats) -> None:
-    """Refuse cash that is NaN or +inf, and a state with no open move, on any path."""
-    problem, date = rows.problem, rows.dates[at]
-    network, line = problem.network, problem.network.line
-    others = np.setdiff1d(np.arange(len(values)), date.moves["row"][date.moves["scale"] != 0])
-    if not np.isfinite(values[[0, *np.intersect1d(others, date.features)]]).all():
-        raise OverflowError(f"the prices overflow under {problem.binding.model}")
-    for source, moves in enumerate(np.split(date.moves, network.firsts[at][1:])):
-        with np.errstate(invalid="ignore"):
-            cash = moves["shift"][:, None] + moves["scale"][:, None] * values[moves["row"]]
-        state, when = brief(network.labels[network.states[at][source]]), network.dates[at]
-        for target in moves["target"][~(cash < np.inf).all(axis=1)]:
-            raise line.error(
-                f"the cash of the move from {state} to "
-                f"{brief(network.labels[network.states[at + 1][target]])} on the date {when:g} is "
-                "NaN or infinite on some paths. Guard any division, log or sqrt with np.where."
-            )
-        if not (cash > -np.inf).any(axis=0).all():
-            raise line.error(
-                f"every move from {state} on the date {when:g} has the cash -inf on some paths. "
-                "Leave one open, or return an empty dict to end the contract."
-            )
 
 
 def _probed(followed: FollowedSwitching, options: SimulationOptions) -> FollowedSwitching:

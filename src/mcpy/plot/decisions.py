@@ -9,7 +9,7 @@ import numpy as np
 from mcpy.base import Floats
 from mcpy.plot.canvas import BLUE, COLOURS, GREY, ORANGE, checked, finished, panels
 from mcpy.portfolio.scenarios import Scenarios, label_of
-from mcpy.pricing.cashflows import Cashflows
+from mcpy.pricing.cashflow_results import Cashflows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

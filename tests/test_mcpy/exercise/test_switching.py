@@ -32,7 +32,7 @@ from decisions import (
     random_problem,
 )
 from markets import MARKETS
-from mcpy.exercise import switching_cells, switching_policy
+from mcpy.exercise import switching_cells, switching_paths
 from truth import LIMIT, assert_within_error_bar
 
 EIGHTHS = [step / 8 for step in range(9)]
@@ -87,7 +87,6 @@ def test_the_bounds_hold_the_value_and_are_close(name):
 
 @pytest.mark.parametrize("inner", [1, 256])
 def test_the_upper_bound_holds_under_a_poor_policy(monkeypatch, inner):
-    monkeypatch.setattr(switching_cells, "MOST_BINS", ((1,),))
     monkeypatch.setattr(switching_cells, "_bins", lambda *_: [])
     lower, _ = found = mc.bounds(FIELD, OIL, paths=2**16, outer=2048, inner=inner, seed=1)
     assert lower.value + LIMIT * lower.stderr < 503.18
@@ -286,7 +285,7 @@ def test_a_problem_that_ends_today_or_reads_no_price_is_certain():
 
 def test_recording_the_paths_in_parts_changes_no_bit(monkeypatch):
     whole = mc.price(FIELD, TWO_FACTOR_OIL, paths=2**10, seed=1)
-    monkeypatch.setattr(switching_policy, "MOST_RECORDED", 2**19)
+    monkeypatch.setattr(switching_paths, "MOST_RECORDED", 2**19)
     assert mc.price(FIELD, TWO_FACTOR_OIL, paths=2**10, seed=1) == whole
 
 
