@@ -16,6 +16,7 @@ SAMPLE = 4096  # paths, from which the edges of the later axes are placed
 FEATURE_SAMPLE = 1024  # paths, on which the features are examined
 # Paths for each column in an average cell, by the number of axes. Three need smaller cells.
 PATHS_A_COLUMN = 100, 100, 100, 50
+FEWEST_CELLS = 6  # With two, a put loses over 1% of its value.
 MOST_FLAGS = 2  # that are axes
 # The most bins on each axis, by the number of axes. The value bends most along the first.
 MOST_BINS = (22,), (16, 6), (12, 4, 3)
@@ -30,6 +31,7 @@ def stage_of(
     columns = column_count(len(numbers), len(flags), len(date.innovations))
     per_column = PATHS_A_COLUMN[min(len(numbers), len(MOST_BINS))]
     cells = min(rows.shape[1] / (per_column * columns), most_coefficients / columns)
+    cells = max(cells, FEWEST_CELLS)
     sample = rows[:, :SAMPLE]
     parents, count, axes = np.zeros(sample.shape[1], np.intp), 1, []
     splits = [(row, 2) for row in flags[:MOST_FLAGS]]
@@ -41,7 +43,7 @@ def stage_of(
             later_bins = math.prod(each for _, each in splits[at:])
             edges = _first_edges(rows[row], bins, TAIL_SHARE * later_bins / cells)
         else:
-            edges = _edges(sample[row], parents, count, bins, sample.shape[1] / max(cells, 1))
+            edges = _edges(sample[row], parents, count, bins, sample.shape[1] / cells)
         axes.append((row, edges))
         if at < len(splits):
             parents = parents * bins + (sample[row, :, None] > edges[parents]).sum(axis=1)

@@ -17,9 +17,10 @@ from mcpy.estimators.controls import RARE
 from mcpy.estimators.estimator import Estimator
 from mcpy.estimators.tails import looks_heavy
 from mcpy.exercise.regressed import RegressedPolicy, may_hedge
-from mcpy.exercise.switching_cells import stage_of
+from mcpy.exercise.switching_cells import FEWEST_CELLS, stage_of
 from mcpy.exercise.switching_paths import fit_simulation, recorded_backwards
 from mcpy.exercise.switching_rows import SwitchingRows
+from mcpy.models.capabilities import can_jump
 from mcpy.parallel import machine
 from mcpy.products import PathProduct
 from mcpy.products.switching_problem import SwitchingProblem
@@ -122,12 +123,15 @@ def _path_count(problem: SwitchingProblem, rows: SwitchingRows, priced: int) -> 
     counts = [len(each) for each in problem.network.states]
     work = sum(len(each.moves) + MOVES_A_DATE for each in rows.dates)
     wanted = min(max(priced // PRICED_PER_FITTED, min(CHEAP // work, priced), FEWEST), MOST)
-    multiple = MULTIPLES[min(max(len(each.features) for each in rows.dates), len(MULTIPLES) - 1)]
+    # No hedge catches a jump, so its noise takes as many more paths as a variable would.
+    variables = max(len(x.features) for x in rows.dates) + can_jump(problem.binding.model)
+    multiple = MULTIPLES[min(variables, len(MULTIPLES) - 1)]
     wanted = min(multiple * wanted, multiple * COSTLY // work, MOST_VALUES // max(counts))
     paths = max(1 << (max(wanted, 1).bit_length() - 1), FEWEST)
     columns = [column_count(len(x.features), 0, len(x.innovations)) for x in rows.dates]
     widest = max(len(each.nodes) for each in rows.dates)
-    size = 8 * (paths * (2 * max(counts) + 3 * widest + max(columns)) + np.dot(counts[1:], columns))
+    coefficients = FEWEST_CELLS * np.dot(counts[1:], columns)
+    size = 8 * (paths * (2 * max(counts) + 3 * widest + max(columns)) + coefficients)
     if size > machine.memory() / 2:
         raise ValueError(
             f"product must have fewer states on this machine, got {problem._brief}, with up to "
