@@ -50,7 +50,7 @@ class PoolLink:
         return {future: future.result() for future in pools.finished(pending)}
 
     def cancel(self, pending: Collection[Any]) -> None:
-        for future in pending:
+        for future in () if pools.is_broken(self.executor) else pending:
             future.cancel()
 
 

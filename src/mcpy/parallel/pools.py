@@ -39,6 +39,11 @@ def is_running_us(pool: futures.Executor) -> bool:
         return threading.current_thread() in getattr(pool, "_threads", ())
 
 
+def is_broken(pool: futures.Executor) -> bool:
+    """A broken pool fails its own tasks. Python 3.11's crashes if one is cancelled meanwhile."""
+    return bool(getattr(pool, "_broken", False))
+
+
 def submit(
     pool: futures.Executor, call: Callable[..., Result], *arguments: object
 ) -> futures.Future[Result]:

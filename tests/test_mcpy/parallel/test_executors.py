@@ -30,6 +30,7 @@ import mcpy as mc
 from cases import SV1, ZOO, early_on, products_on
 from mcpy.engine import blocks as block_module
 from mcpy.parallel import remote as worker
+from mcpy.parallel.links import PoolLink
 
 HESTON, CALL, _ = SV1
 GBM = ZOO["GBM"]
@@ -182,6 +183,13 @@ def test_a_pool_whose_worker_is_killed_changes_nothing():
     with forked() as pool, pytest.warns(RuntimeWarning, match="executor has failed") as caught:
         assert work(executor=pool) == work()
     assert [each.filename for each in caught if each.category is RuntimeWarning] == [__file__]
+
+
+@pytest.mark.parametrize("broken", [False, "a worker has died"])
+def test_a_broken_pool_is_left_to_fail_its_own_tasks(broken):
+    future = futures.Future()
+    PoolLink(mock.Mock(_broken=broken, _max_workers=1), 1).cancel([future])
+    assert future.cancelled() == (not broken)
 
 
 @pytest.mark.parametrize("name", ["greeks", "bounds", "risk"])
