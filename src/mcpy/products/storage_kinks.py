@@ -40,7 +40,7 @@ class Kinks:
 
     @cached_property
     def bounds(self) -> tuple[float, float]:
-        """Those of the store, or of the levels that lie on some way from the start to the end."""
+        """The lowest and the highest level that can lie on a way from the start to the end."""
         rise, fall = (self.dates * float(each.rates.max()) for each in (self.up, self.down))
         low = max(self.start - fall, self.end - rise, 0)
         high = min(self.start + rise, self.end + fall, self.up.capacity)
