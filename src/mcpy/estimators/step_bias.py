@@ -161,8 +161,7 @@ def _without_choices(product: Product, model: Model) -> PathProduct:
         return cast(PathProduct, product)
     if isinstance(product, SwitchingProblem):
         return product.observed
-    trace = cast(CompiledContract, product).trace
+    contract = cast(CompiledContract, product)
+    trace = contract.trace
     events = [x._replace(kind=Kind.END) if x is trace.options[-1] else x for x in trace.events]
-    return replace(
-        cast(CompiledContract, product), program=for_price(replace(trace, events=events))
-    )
+    return replace(contract, program=for_price(replace(trace, events=events)))

@@ -11,13 +11,13 @@ from mcpy.engine.options import SimulationOptions
 from mcpy.engine.simulation import PreparedSimulation
 from mcpy.engine.time_grid import EventDates
 from mcpy.exercise.branching import FIT, STARTS
+from mcpy.exercise.regression import START_SPREADS
 from mcpy.exercise.switching_rows import SwitchingRows
 from mcpy.models import Model
 from mcpy.models.capabilities import asset_variances, signs_of
 from mcpy.products.switching_problem import SwitchingProblem
 
 MOST_RECORDED = 2**24  # numbers of the paths at a time. More are simulated again for each part.
-START_SPREADS = 0.3, 1  # in standard deviations to the last date
 
 
 def fit_simulation(
@@ -68,8 +68,9 @@ def _check_moves(rows: SwitchingRows, at: int, values: Floats) -> None:
     """Refuse cash that is NaN or +inf, and a state with no open move, on any path."""
     problem, date = rows.problem, rows.dates[at]
     network, line = problem.network, problem.network.line
-    others = np.setdiff1d(np.arange(len(values)), date.moves["row"][date.moves["scale"] != 0])
-    if not np.isfinite(values[[0, *np.intersect1d(others, date.features)]]).all():
+    cash_rows = date.moves["row"][date.moves["scale"] != 0].tolist()
+    other_features = [row for row in date.features if row not in cash_rows]
+    if not np.isfinite(values[[0, *other_features]]).all():
         raise OverflowError(f"the prices overflow under {problem.binding.model}")
     for source, moves in enumerate(np.split(date.moves, network.firsts[at][1:])):
         with np.errstate(invalid="ignore"):

@@ -94,10 +94,21 @@ def fit_switching(
     todays_target: int | None = None,
 ) -> FollowedSwitching:  # fmt: skip
     """Return the problem with a policy for a run of so many `priced` paths, and no hedges."""
-    rows, network = SwitchingRows(problem, options.scheme), problem.network
-    counts = [len(each) for each in network.states]
+    rows = SwitchingRows(problem, options.scheme)
     paths = _path_count(problem, rows, priced)
-    simulation = fit_simulation(problem, options, paths, spread=everywhere)
+    followed = _fitted(rows, options, paths, todays_target, spread=everywhere)
+    if followed.seldom_pays and not everywhere:  # paths from further out show where it would pay
+        return _fitted(rows, options, paths, todays_target, spread=True)
+    return followed
+
+
+def _fitted(
+    rows: SwitchingRows, options: SimulationOptions, paths: int, todays_target: int | None, *,
+    spread: bool,
+) -> FollowedSwitching:  # fmt: skip
+    problem, network = rows.problem, rows.problem.network
+    counts = [len(each) for each in network.states]
+    simulation = fit_simulation(problem, options, paths, spread=spread)
     induction, stages, later = SwitchingInduction(paths, max(counts)), [], np.ones((1, paths))
     room = MOST_COEFFICIENTS / sum(counts)  # for each state on each date
     for at, own in tracked(recorded_backwards(rows, simulation), "Fitting", len(network.dates)):
@@ -112,10 +123,7 @@ def fit_switching(
         problem.observed, problem.trades_the_spot, problem.remark, rows=rows, fitted_paths=paths,
         program=rows.program(range(len(stages)), stacked=False), stages=tuple(stages[::-1]),
     )  # fmt: skip
-    followed = _probed(followed, options)
-    if followed.seldom_pays and not everywhere:  # paths from further out show where it would pay
-        return fit_switching(problem, options, priced, everywhere=True, todays_target=todays_target)
-    return followed
+    return _probed(followed, options)
 
 
 def _path_count(problem: SwitchingProblem, rows: SwitchingRows, priced: int) -> int:

@@ -55,11 +55,11 @@ class SwitchingRows:
             spots = [self.c._spot(date, asset) for asset in range(trace.shape.assets)]
             prices = _rows_of((each.node for each in spots), rows)
             features, summary, innovations = [], None, []
-            for end in network.dates[at + 1 : at + 2]:
+            if at + 1 < len(network.dates):
                 features = _rows_of(self._features(spots, int(places[at]), date), rows)
                 if len(features) > 1:
                     features, summary = self._led_by_cash(problem.cash[at], features, rows)
-                innovations = self._innovations(date, end)
+                innovations = self._innovations(date, network.dates[at + 1])
             self.dates.append(DateRows(list(rows), moves, prices, features, summary, []))
         self.nodes, self.node_dates = self.graph.arrays(trace.times)
         if self.most_features >= MOST_FEATURES:
@@ -92,14 +92,15 @@ class SwitchingRows:
         self, cash: Cash, features: list[int], rows: dict[int, int]
     ) -> tuple[list[int], int | None]:
         """The value bends most along the commonest base of the cash, such as a spread."""
-        for base, _ in Counter(cash.bases[cash.bases >= 0].tolist()).most_common(1):
-            sources = self.finder.sources.get(base, ())
-            if len(sources) != 1:
-                value = Value(self.graph, base, self.graph.nodes[base][5])
-                return features, _rows_of([self._finite(value)], rows)[0]
-            leading = rows.get(next(iter(sources)))
-            return sorted(features, key=lambda row: row != leading), None
-        return features, None
+        if not (bases := cash.bases[cash.bases >= 0].tolist()):
+            return features, None
+        base = Counter(bases).most_common(1)[0][0]
+        sources = self.finder.sources.get(base, ())
+        if len(sources) != 1:
+            value = Value(self.graph, base, self.graph.nodes[base][5])
+            return features, _rows_of([self._finite(value)], rows)[0]
+        leading = rows.get(next(iter(sources)))
+        return sorted(features, key=lambda row: row != leading), None
 
     def _innovations(self, date: float, end: float) -> list[int]:
         """An uncertain input that is revealed in the step is a surprise too.

@@ -162,16 +162,13 @@ class BookColumns:
         Some rows `read` a column that others only pass through.
         """
         unused = [x for x, cells in passed.items() if any(cells) and not _REMARKS.fullmatch(x.key)]
-        names, where = (
-            [x.name for x in unused if x not in read],
-            location(self.table.path, self.table.line),
-        )
+        where = location(self.table.path, self.table.line)
         for column in (each for each in unused if each in read):
             warn(
                 f"{where}: the column {quoted(column.name)} plays no part in the prices of the "
                 "rows that have no such field, which are for one unit of each trade"
             )
-        if names:
+        if names := [each.name for each in unused if each not in read]:
             several = len(names) > 1
             warn(
                 f"{where}: the column{'s' * several} "

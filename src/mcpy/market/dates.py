@@ -56,10 +56,11 @@ def checked_date_list(name: str, given: object, also: str = "") -> tuple[float, 
     return tuple(np.maximum.accumulate(checked_dates(name, given)).tolist())
 
 
-def distinct_places(dates: Sequence[float]) -> list[int]:
-    """Return the index of each rising date that differs from the last by more than rounding."""
+def distinct_dates(dates: Sequence[float]) -> tuple[float, ...]:
+    """Return each rising date that differs from the last by more than rounding, as it was given."""
     times = np.array(dates, float)
-    return np.flatnonzero(np.diff(times, prepend=-1) > 2 * DATE_ROUNDING * times).tolist()
+    places = np.flatnonzero(np.diff(times, prepend=-1) > 2 * DATE_ROUNDING * times)
+    return tuple([dates[at] for at in places.tolist()])
 
 
 def ending_by(name: str, dates: Sequence[float], expiry: float) -> tuple[float, ...]:

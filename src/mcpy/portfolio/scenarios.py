@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 MOST_SCENARIOS = 100_000
 FULL_RUNS, LEAST_SHARE = 4, 1 / 32  # more scenarios share the default paths, down to this share
 MOST_SHOWN = 24  # rows, in a printed table
+MOST_WARNINGS = 4  # that are given in full
 
 Moves = Mapping[str, Iterable[Any]]
 Change = tuple[tuple[str, int], ...]  # the index of the value of each field that is changed
@@ -155,9 +156,10 @@ def scenarios(
             options = request.options._replace(refinement=settled.options.refinement)
             results.append(estimate_prices(request._replace(options=options), count, common=True))
         warnings = list(dict.fromkeys(x for each in results for x in each.warnings))
-        more = [f"and {len(warnings) - FULL_RUNS} more warnings"] * (len(warnings) > FULL_RUNS)
+        if (more := len(warnings) - MOST_WARNINGS) > 0:
+            warnings[MOST_WARNINGS:] = [f"and {more} more warnings"]
         estimates, bias = [x.estimates[0] for x in results], max(x.bias for x in results)
-        return Results(estimates, [*warnings[:FULL_RUNS], *more], (), bias)
+        return Results(estimates, warnings, (), bias)
 
     runs = min(max(len(cases) / FULL_RUNS, 1), 1 / LEAST_SHARE)
     found = within_budget(requested([product], model), paths, tol, run, runs).announced()

@@ -9,7 +9,7 @@ from typing import Annotated, NamedTuple, cast
 import numpy as np
 
 from mcpy.base import LARGEST_AMOUNT, Flags, Form, Observables, Parameter, Scale, Unit, _checks
-from mcpy.market.dates import distinct_places
+from mcpy.market.dates import distinct_dates
 from mcpy.models import Model
 from mcpy.products.capabilities import SmoothInTime
 from mcpy.products.product import DATES, KIND, LEVEL, CallOrPut
@@ -25,9 +25,8 @@ from mcpy.tracing.network import MOST_MOVES, MOST_STATES, Moves, Network
 from mcpy.tracing.tracer import Trace
 
 _COUNT = Parameter(check=partial(_checks.whole, low=0, high=10**9), scale=None)
-_VOLUME = Parameter(
-    unit=Unit.MONEY, high=LARGEST_AMOUNT, scale=None
-)  # the value has a kink wherever two are in step
+# A volume has no Greek, as the value has a kink wherever two volumes are in step.
+_VOLUME = Parameter(unit=Unit.MONEY, high=LARGEST_AMOUNT, scale=None)
 _RATE = Parameter(Form.RATCHETS, Unit.MONEY, check=checked_rate, scale=None)
 _COST = Parameter(unit=Unit.MONEY, high=LARGEST_AMOUNT, scale=Scale.PRICE, smooth=True)
 
@@ -127,7 +126,7 @@ class Swing(Inventory, CallOrPut):
 
     @cached_property
     def _dates(self) -> tuple[float, ...]:
-        return tuple([self.exercise[at] for at in distinct_places(self.exercise)])
+        return distinct_dates(self.exercise)
 
     @property
     def _ladder(self) -> Ladder:
@@ -200,7 +199,7 @@ class Storage(Inventory):
 
     @cached_property
     def _dates(self) -> tuple[float, ...]:
-        return tuple([self.dates[at] for at in distinct_places(self.dates)])
+        return distinct_dates(self.dates)
 
     @cached_property
     def _levels(self) -> StorageLevels:

@@ -7,7 +7,7 @@ from numbers import Integral
 from typing import Annotated, Any, cast
 
 from mcpy.base import Form, Observables, Parameter, _checks
-from mcpy.market.dates import checked_date_list, distinct_places
+from mcpy.market.dates import checked_date_list, distinct_dates
 from mcpy.models import Model
 from mcpy.products.capabilities import SmoothInTime
 from mcpy.products.product import DATES
@@ -86,9 +86,9 @@ class Switching(UserTerms, SmoothInTime):
     _field, _arguments = "moves", ("c", "t", "state")
 
     @property
-    def _decision_dates(self) -> list[float]:
+    def _decision_dates(self) -> tuple[float, ...]:
         """The dates as the function sees them."""
-        return [self.dates[at] for at in distinct_places(self.dates)]
+        return distinct_dates(self.dates)
 
     @property
     def _dates(self) -> tuple[float, ...]:
