@@ -44,8 +44,8 @@ def _has_unit(value: object, depth: int = 0) -> bool:
 def wrong_type(name: str, allowed: str, value: object) -> TypeError:
     """Return the error for a value that is not of the `allowed` kind."""
     advice = (
-        ". Give a plain number with no unit. A time is in years from today: 0.25 for three months, "
-        "or a count of days over 365."
+        ". Give a plain number with no unit. A time is in years from today, such as 0.25, or is a "
+        "tenor such as '3M' or '90D'."
     )
     return TypeError(f"{name} must be {allowed}, got {brief(value)}{advice * _has_unit(value)}")
 

@@ -16,6 +16,7 @@ from mcpy.fitting.calibrate import calibrate
 from mcpy.fitting.calibration import Calibration
 from mcpy.fitting.fit import fit
 from mcpy.fitting.result import Fit
+from mcpy.market.calendars import schedule, year_fraction
 from mcpy.market.curves import Curve
 from mcpy.market.history import History
 from mcpy.market.quotes import Quotes
@@ -45,7 +46,7 @@ __all__ = [
     "save_model", "simulate", "solve", "timing",
 ]  # fmt: skip
 __all__ += ["Greeks", "History", "Trade", "read_book", "read_history", "read_quotes"]
-__all__ += ["Scenarios", "scenarios"]
+__all__ += ["Scenarios", "scenarios", "schedule", "year_fraction"]
 __all__ += models.__all__
 __all__ += products.__all__
 shorten_signatures(*(globals()[name] for name in __all__))

@@ -12,9 +12,9 @@ from mcpy.bumps.edits import Position
 from mcpy.bumps.kinks import ImmovableError, Points, Regime, regime_beside, regime_of
 from mcpy.bumps.names import GREEKS, Names, listed
 from mcpy.bumps.stencils import Spacing
-from mcpy.models import Model
+from mcpy.models import Model, checked_model
 from mcpy.models.capabilities import fitted_members
-from mcpy.products import Product
+from mcpy.products import Product, as_of, checked_product
 
 # Seven points, whose step is a share of the scale. A surface's fit is less precise than a formula.
 SPACING, FITTED_SPACING = Spacing(0.02, 3), Spacing(0.1, 3)
@@ -56,6 +56,7 @@ def greeks(
     >>> {name: round(value, 3) for name, value in mc.analytic.greeks(call, model).items()}
     {'delta': 0.522, 'gamma': 0.066, 'vega': 12.105, 'theta': -4.305, 'rho': 8.907}
     """
+    product = as_of(checked_product(product), checked_model(model))
     centre, before = price(product, model), regime_of(product, model)
     known, names = Names(product, model), listed(which, model)
     found: dict[str, float | list[float]] = {}

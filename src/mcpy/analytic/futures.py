@@ -7,6 +7,7 @@ import numpy as np
 from mcpy.analytic.errors import NoFormulaError
 from mcpy.base import LARGEST_AMOUNT, _checks
 from mcpy.market.black import Normal, black
+from mcpy.market.days import years_of
 from mcpy.models import Model, checked_model, dividends_until, is_lognormal
 from mcpy.models.capabilities import Driven
 from mcpy.models.drivers import Shocks
@@ -41,8 +42,12 @@ def futures_option(
     """
     model = checked_model(model)
     strike = _checks.real("strike", strike, -LARGEST_AMOUNT * model._signed, LARGEST_AMOUNT)
-    expiry = _checks.real("expiry", expiry, 0, _checks.LONGEST_TIME)
-    delivery = _checks.real("delivery", delivery, expiry, _checks.LONGEST_TIME)
+    expiry = _checks.real(
+        "expiry", years_of("expiry", expiry, model.today), 0, _checks.LONGEST_TIME
+    )
+    delivery = _checks.real(
+        "delivery", years_of("delivery", delivery, model.today), expiry, _checks.LONGEST_TIME
+    )
     side = 1 if _checks.choice("kind", kind, ("call", "put")) == "call" else -1
     model._check_dates(np.array([delivery]))
     if not (isinstance(model, Driven) and model._is_linear_in_drivers and is_lognormal(model)):

@@ -15,7 +15,15 @@ from mcpy.analytic.hull_white import Series
 from mcpy.analytic.returns import Leg, exchange, mean_squared_return
 from mcpy.base import warn, with_article
 from mcpy.models import Model, checked_model, dividends_until
-from mcpy.products import Digital, European, PathProduct, Product, check_pair, checked_product
+from mcpy.products import (
+    Digital,
+    European,
+    PathProduct,
+    Product,
+    as_of,
+    check_pair,
+    checked_product,
+)
 from mcpy.products.capabilities import KnownMean
 from mcpy.products.compatibility import has_exact_forwards, narrowed_pair, simplified
 from mcpy.products.compiled import CompiledContract
@@ -90,7 +98,7 @@ def formula_if_any(product: Product, model: Model) -> Formula | None:
 
 
 def formula_of(product: Product, model: Model) -> Formula:
-    product, model = narrowed_pair(checked_product(product), checked_model(model))
+    product, model = narrowed_pair(as_of(checked_product(product), checked_model(model)), model)
     if isinstance(check_pair(product, model), CompiledContract | SwitchingProblem):
         raise NoFormulaError(f"for {product._brief}")
     if isinstance(product, EarlyExercise):

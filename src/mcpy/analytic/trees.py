@@ -13,7 +13,7 @@ from mcpy.base import Floats, Scale, _checks, brief, fields_of
 from mcpy.market.curves import Curve, over_steps
 from mcpy.models import Model, checked_model
 from mcpy.models.equity import BlackScholes, dividends_until
-from mcpy.products import Bermudan, EarlyExercise, European, Product, check_pair
+from mcpy.products import Bermudan, EarlyExercise, European, Product, as_of, check_pair
 from mcpy.products.compatibility import narrowed_pair
 
 USUAL_STEPS, MOST_STEPS = 1000, 20_000
@@ -206,7 +206,7 @@ def _levels(product: Product, model: Model, steps: int, measure: object) -> Iter
 
 def _checked(product: Product, model: Model) -> tuple[EarlyExercise, BlackScholes]:
     if isinstance(product, Product):
-        product, model = narrowed_pair(product, model)
+        product, model = narrowed_pair(as_of(product, checked_model(model)), model)
     if not (option := _as_early_exercise(product)):
         raise (ValueError if isinstance(product, Product) else TypeError)(
             "product must be a European, an American, a Bermudan or an Exercisable for a tree, "

@@ -7,7 +7,7 @@ the Greeks, the passing of time and the file readers all read that, and none kno
 import dataclasses
 import inspect
 import typing
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sized
 from enum import Enum, auto
 from functools import cache
 from typing import Any, NamedTuple
@@ -82,10 +82,15 @@ class Form(Enum):
     MONITORING = auto()  # dates, or "continuous"
     DIVIDENDS = auto()  # (time, cash) pairs
     RATCHETS = auto()  # a number, or (level, rate) pairs
+    DAY = auto()  # of the calendar, which never becomes a time
+    FIXINGS = auto()  # past prices by day
     PERIOD = auto()  # a length of time, which is not a date
     KEYWORDS = auto()  # a dict, for the user's function
     TERMS = auto()  # other terms, or a dict of them by name
     OTHER = auto()
+
+
+CALENDAR_FORMS = Form.DAY, Form.FIXINGS  # which place terms in time, and which no Greek moves
 
 
 class Unit(Enum):
@@ -145,7 +150,7 @@ class Parameter(NamedTuple):
         """Return the value in its stored form, or raise an error that names the field."""
         if given is None and self.may_be_none:
             return None
-        if self.may_be_empty and is_list(given) and _is_empty(name, given):
+        if self.may_be_empty and is_list(given) and _is_empty(given):
             return ()
         if self.never and isinstance(given, Iterable) and is_list(given):
             given = [self.never if each is None or each == np.inf else each for each in given]
@@ -159,7 +164,7 @@ class Parameter(NamedTuple):
                 allowed = "a flat list of one or more numbers"
                 raise ValueError(f"{name} must be {allowed}, got shape {values.shape}")
             return _with_labels(tuple(values.tolist()), given)
-        if self.form in (Form.NUMBER, Form.NUMBER_OR_LIST, Form.PERIOD):
+        if self.form in (Form.NUMBER, Form.NUMBER_OR_LIST):
             if self.positive:
                 _checks.positive(name, given)
             return _checks.real(name, given, self.low, self.high, hint=self.hint)
@@ -187,9 +192,8 @@ def _with_labels(values: tuple[float, ...], given: Any) -> tuple[float, ...]:  #
     return labelled
 
 
-def _is_empty(name: str, given: object) -> bool:
-    holds_floats = isinstance(given, list | tuple) and given and type(given[0]) is float
-    return not (holds_floats or _checks.array(name, given).size)
+def _is_empty(given: object) -> bool:
+    return isinstance(given, Sized) and not len(given)
 
 
 def _read_parameters(kind: type) -> Mapping[str, Parameter]:

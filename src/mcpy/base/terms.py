@@ -8,7 +8,7 @@ from typing import Any, NoReturn, Self, TypeVar, cast
 
 from mccore import _checks
 from mccore._brief import ROOM, brief
-from mcpy.base.parameters import Form, Parameter, parameters_of, warn_of_percentages
+from mcpy.base.parameters import CALENDAR_FORMS, Form, Parameter, parameters_of, warn_of_percentages
 from mcpy.base.warnings import is_ours, is_plumbing
 
 ROOM_IN_A_MESSAGE = 80  # characters for each field, where the terms are part of a sentence
@@ -34,12 +34,16 @@ class Terms:
             if parameter.form is not Form.OTHER:
                 object.__setattr__(self, name, parameter.checked(name, getattr(self, name)))
                 may_warn |= parameter.likely is not None
-        self._validate()
+        self._settle()
         if may_warn and _is_called_by_the_user(type(self), sys._getframe(1)):
             self._warn()
 
     def __repr__(self) -> str:
         return _written(self, ROOM)
+
+    def _settle(self) -> None:
+        """Turn any calendar dates into times, as `_validate` expects them, and call it."""
+        self._validate()
 
     def _validate(self) -> None:
         """Check how the fields relate to each other, once each has passed its own check."""
@@ -53,7 +57,7 @@ class Terms:
 
     def _parameters(self) -> Iterator[tuple[str, Parameter, Any]]:
         """The name, the metadata and the value of all that a Greek or `solve` may move."""
-        return fields_of(self)
+        return (each for each in fields_of(self) if each[1].form not in CALENDAR_FORMS)
 
     @property
     def _changeable(self) -> list[str]:
@@ -88,7 +92,7 @@ class Terms:
         return brief(getattr(self, name), room)
 
 
-class FrozenDict(dict[str, Any]):
+class FrozenDict(dict[Any, Any]):
     """A field that holds a dict. It cannot change, so terms that hold it can be hashed."""
 
     def __hash__(self) -> int:  # type: ignore[override]
@@ -134,8 +138,9 @@ def with_article(kind: type) -> str:
 @brief.register
 def _written(terms: Terms, room: int = ROOM) -> str:
     """Return the constructor call, with any field of over `room` characters abbreviated."""
-    fields = dataclasses.fields(cast(Any, terms))
-    pairs = (f"{each.name}={terms._shown(each.name, room)}" for each in fields if each.repr)
+    unset = {name for name, x, value in fields_of(terms) if x.form in CALENDAR_FORMS and not value}
+    names = (each.name for each in dataclasses.fields(cast(Any, terms)) if each.repr)
+    pairs = (f"{name}={terms._shown(name, room)}" for name in names if name not in unset)
     return f"{type(terms).__qualname__}({', '.join(pairs)})"
 
 

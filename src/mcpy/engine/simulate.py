@@ -15,6 +15,7 @@ from mcpy.engine.options import choose_options, choose_seed
 from mcpy.engine.simulation import PreparedSimulation
 from mcpy.engine.time_grid import EventDates, with_dividends
 from mcpy.market.dates import checked_dates
+from mcpy.market.days import years_of
 from mcpy.models import Model, checked_model
 from mcpy.parallel import machine
 from mcpy.parallel.workers import choose_workers
@@ -34,7 +35,7 @@ def simulate(
     model : Model
         The model to simulate, such as `GBM` or `Heston`.
     times : array_like
-        Dates in years, in rising order. They may start at 0, which is today, and may repeat.
+        Years, tenors or dates, in rising order. They may start today, and may repeat.
     paths : int
         The number of paths. A request too big for this machine's memory is refused before any work.
     measure : {"risk-neutral", "real"}
@@ -65,7 +66,7 @@ def simulate(
     ((1000, 3), 100.0, 0.04)
     """
     model = checked_model(model)
-    dates = checked_dates("times", times)
+    dates = checked_dates("times", years_of("times", times, model.today))
     paths = _checks.whole("paths", paths, 1)
     real_world = _checks.choice("measure", measure, ("risk-neutral", "real")) == "real"
     model._check_dates(dates)

@@ -14,7 +14,15 @@ from mcpy.engine.time_grid import is_exact
 from mcpy.estimators.estimator import Control, Estimator
 from mcpy.estimators.sample import SampleStatistics, is_outlier, unit_mean
 from mcpy.models import Model
-from mcpy.products import PRODUCTS, EarlyExercise, PathProduct, Product, check_pair, needs_policy
+from mcpy.products import (
+    PRODUCTS,
+    EarlyExercise,
+    PathProduct,
+    Product,
+    as_of,
+    check_pair,
+    needs_policy,
+)
 
 GivenControl = Product | tuple[Product, float | Estimate]
 
@@ -40,7 +48,7 @@ def _checked(item: object, rank: int, model: Model) -> Control:
     name = f"controls[{rank}]"
     product, price = item if isinstance(item, tuple | list) and len(item) == 2 else (item, None)
     kinds = [kind for kind in PRODUCTS if not issubclass(kind, EarlyExercise)]
-    product = check_pair(checked_instance(name, product, Product, kinds), model)
+    product = check_pair(as_of(checked_instance(name, product, Product, kinds), model), model)
     if not isinstance(product, PathProduct) or needs_policy(product):
         raise ValueError(
             f"{name} must have no early exercise, got {product._brief}. Its simulated value "

@@ -15,8 +15,10 @@ from mcpy.base import Floats, Paths, _checks, brief_repr, fields_of
 from mcpy.base.parameters import LARGEST_AMOUNT, Unit, warn_of_rates
 from mcpy.exercise import basis
 from mcpy.exercise.problem import KernelTerms
-from mcpy.market.curves import Curve, accrued, check_exponent, checked_rate
+from mcpy.market.curves import Curve, accrued, check_exponent, checked_rate, curve_as_of
 from mcpy.market.dates import checked_dates
+from mcpy.market.days import Day, checked_today, years_of
+from mcpy.market.past import Past
 from mcpy.products import EarlyExercise, Product, checked_early
 
 NEAR = 1e-7  # the share of itself by which a date may miss one of the times, as in single precision
@@ -57,7 +59,13 @@ class LeastSquares:
 
 
 def least_squares(
-    spots: ArrayLike, times: ArrayLike, product: Product, *, rate: float | Curve, degree: int = 2
+    spots: ArrayLike,
+    times: ArrayLike,
+    product: Product,
+    *,
+    rate: float | Curve,
+    degree: int = 2,
+    today: Day | None = None,
 ) -> LeastSquares:
     """Value early exercise on your own risk-neutral paths, by Longstaff and Schwartz (2001).
 
@@ -99,7 +107,13 @@ def least_squares(
     >>> print(found.continuation_values[:, 1].round(3))
     [0.037   nan 0.046 0.118   nan 0.152 0.156   nan]
     """
-    early, rate = checked_early(product), checked_rate("rate", rate)
+    early, day = checked_early(product), checked_today(today)
+    if early._holds_days:
+        early = checked_early(early._as_of(Past(day, ()) if day else None))
+    rate, times = (
+        curve_as_of("rate", checked_rate("rate", rate), day),
+        years_of("times", times, day),
+    )
     warn_of_rates(rate=rate)
     prices, dates = _checked_paths(spots, times, early)
     check_exponent("rate", rate, dates[-1])

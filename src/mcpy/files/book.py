@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from mcpy.base import tracked, warn
-from mcpy.base.parameters import Form, parameters_of
+from mcpy.base.parameters import Form
 from mcpy.files.book_columns import ALIASES, BookColumns, is_known
 from mcpy.files.cells import Cells
 from mcpy.files.contracts import NamedContract, named_contracts
@@ -19,7 +19,7 @@ from mcpy.files.numbers import Numbers
 from mcpy.files.rows import Typed
 from mcpy.files.saved import load_model
 from mcpy.files.table import Contents, Table, is_note, read_table
-from mcpy.files.terms import Kind
+from mcpy.files.terms import Kind, columns_for
 from mcpy.files.times import Times
 from mcpy.files.trades import KINDS, Trade, TradeReader, columns_of
 from mcpy.models import SAVED_MODELS, Model, checked_model
@@ -105,7 +105,7 @@ def read_trades(
 ) -> list[Trade]:  # fmt: skip
     """Return every trade, or raise one FileError that lists every fault, those of `check` too."""
     products: list[Kind | NamedContract] = [*_PRODUCTS, *contracts]
-    owners = [*map(parameters_of, SAVED_MODELS), *map(columns_of, products)]
+    owners = [*map(columns_for, SAVED_MODELS), *map(columns_of, products)]
     fields = [x for own in owners for x in own.items() if x[1].form is not Form.TERMS]
     lists = {name for name, parameter in fields if parameter.form not in _SCALAR_FORMS}
     words = {"id", *KINDS, *(name for name, x in fields if x.form in (Form.WORD, Form.FLAG))}
@@ -157,7 +157,7 @@ def _read_table(
     table = read_table(path, dialect, contents)
     classes = {key_of(kind.__name__) for kind in (*SAVED_MODELS, *products)}
     others = [
-        *map(parameters_of, SAVED_MODELS),
+        *map(columns_for, SAVED_MODELS),
         *(columns_of(x) for x in products if x not in _INVENTORIES),
     ]
     columns = BookColumns(table, {"id", *KINDS}.union(*others), words, classes)

@@ -37,6 +37,7 @@ class Calendar:
     def __init__(self, layout: Layout, listing: Listing, dialect: Dialect, is_crypto: bool) -> None:
         self.table, self.listing, self.is_crypto = layout.table, listing, is_crypto
         self.title = stated("date", self.table.preamble)
+        self.today: datetime.date | None = None  # from which `expiries` has counted any dates
         texts = {cell for field in ("expiry", "date") for cell in listing.cells.get(field, ())}
         texts |= {self.title.text} if self.title else set()
         self.times = Times.of(layout.numbers, dialect.date_order, dialect.today, texts)
@@ -101,6 +102,7 @@ class Calendar:
         if not (today := self.times.today or self._stated_day(dates)):
             with listing.at(field, at := next(at for at, x in enumerate(times) if x in dates)):
                 raise no_today(listing.cells[field][at])
+        self.today = today
         years: dict[Time, float] = {date: (date - (today or date)).days / 365 for date in dates}
         return np.fromiter(map(years.get, times, times), float, len(times))
 

@@ -97,7 +97,7 @@ def read_quotes(
     path, given = checked_path("path", path), dialect.market(spot=spot, rate=rate, div=div)
     if not isinstance(underlying, str | None):
         raise _checks.wrong_type("underlying", "a ticker, as text", underlying)
-    chain, found = _read_chain(path, dialect, given, underlying, _expiry_text(expiry, dialect))
+    chain, found, day = _read_chain(path, dialect, given, underlying, _expiry_text(expiry, dialect))
     try:
         quotes = quotes_of(chain, found, given.get("rate"), given.get("div"))
     except ValueError as error:
@@ -107,7 +107,7 @@ def read_quotes(
     if found is None:
         cause = f"there is no spot, so it is taken as {quotes.spot:g}, from the first forward"
         warn(f"{path}: {cause}. To set it, give --spot.")
-    return quotes
+    return quotes._dated(day or dialect.today)
 
 
 def _expiry_text(given: object, dialect: Dialect) -> str | None:
@@ -124,8 +124,8 @@ def _expiry_text(given: object, dialect: Dialect) -> str | None:
 def _read_chain(
     path: Path, dialect: Dialect, given: Mapping[str, Any], underlying: str | None,
     expiry: str | None,
-) -> tuple[Chain, float | None]:  # fmt: skip
-    """Return every option that the file lists, and the spot if it or the flags give one."""
+) -> tuple[Chain, float | None, datetime.date | None]:  # fmt: skip
+    """Return every option that the file lists, and the spot and the day if they are known."""
     layout = Layout(path, dialect)
     stated = preamble_market(layout, given)
     listing = layout.listing(given.get("spot") or stated.get("spot"))
@@ -157,7 +157,7 @@ def _read_chain(
     warn_of_unread(layout, [*listing.cells, *given, *stated])
     if symbol and is_crypto and "_" not in symbol.root:  # a root such as SOL_USDC is in dollars
         chain = conventions.in_currency(path, chain, spot, given.get("rate"))
-    return conventions.near_the_spot(layout, chain, spot) if spot else chain, spot
+    return conventions.near_the_spot(layout, chain, spot) if spot else chain, spot, calendar.today
 
 
 def _check_columns(layout: Layout, listing: Listing, given: Iterable[str]) -> None:

@@ -1,5 +1,6 @@
 """Save a model as JSON, and load it again. docs/files.md gives the format."""
 
+import datetime
 import json
 import os
 from collections.abc import Callable, Iterator, Mapping
@@ -19,11 +20,12 @@ from mcpy.files.targets import write_whole
 from mcpy.files.terms import class_named, required_fields
 from mcpy.files.text import decode
 from mcpy.market.curves import Curve
+from mcpy.market.days import Inherited, Time, as_given
 from mcpy.market.surface import VolSurface
 from mcpy.models import SAVED_MODELS, HullWhiteRate, Model, Quanto, checked_model
 from mcpy.models.market_checks import naming
 
-FORMAT, VERSION = "mcpy-model", 3
+FORMAT, VERSION = "mcpy-model", 4
 _KEYS = ["format", "version", "model", "fields", "notes"]
 _ASSET_KEYS = ["name", "model", "fields"]
 _CURVE_KEYS = ["times", "values"]
@@ -110,7 +112,7 @@ def _nested(value: object) -> Iterator[Terms]:
 def _written_fields(terms: Terms) -> Iterator[tuple[str, Parameter, Any]]:
     for name, parameter, value in fields_of(terms):
         is_default = not isinstance(value, np.ndarray) and value == getattr(type(terms), name, None)
-        if parameter.saved_if_default or not is_default:
+        if parameter.saved_if_default or not (is_default or isinstance(value, Inherited)):
             yield name, parameter, value
 
 
@@ -128,10 +130,12 @@ def _plain(value: object) -> Any:  # noqa: ANN401
         is_model = isinstance(value, Model)
         return {"model": type(value).__name__, "fields": fields} if is_model else fields
     if isinstance(value, Mapping):
-        return {name: _plain(each) for name, each in value.items()}
+        return {str(name): _plain(each) for name, each in value.items()}
     if isinstance(value, np.ndarray):
-        return value.tolist()
-    return list(map(_plain, value)) if isinstance(value, tuple) else value
+        return _plain(value.days_given.tolist()) if hasattr(value, "days_given") else value.tolist()
+    if isinstance(value, datetime.date | Time):
+        return str(as_given(value))
+    return list(map(_plain, value)) if isinstance(value, tuple | list) else value
 
 
 def _checked_path(path: object) -> Path:
@@ -223,6 +227,7 @@ def _surface(given: object) -> VolSurface:
 _READERS: dict[str, Callable[[object], object]] = {
     "assets": _assets,
     "surface": _surface,
+    "history": lambda given: given,
     "quanto": partial(_by_asset, lambda given: Quanto(**_fields(Quanto, given))),
     "short_rate": lambda x: None if x is None else HullWhiteRate(**_fields(HullWhiteRate, x)),
 }

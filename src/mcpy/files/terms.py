@@ -4,7 +4,15 @@ import dataclasses
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from mcpy.base.parameters import PERCENTAGE, Form, Parameter, Scale, Unit, parameters_of
+from mcpy.base.parameters import (
+    CALENDAR_FORMS,
+    PERCENTAGE,
+    Form,
+    Parameter,
+    Scale,
+    Unit,
+    parameters_of,
+)
 from mcpy.base.terms import Terms, fields_of
 from mcpy.files.cells import DATE_LISTS, IN_A_FILE, SCHEDULES, Cells, schedule
 from mcpy.files.faults import quoted
@@ -36,7 +44,8 @@ def field_of(error: Exception) -> str:
 
 def columns_for(kind: Kind) -> Mapping[str, Parameter]:
     """Return the fields, and for a model that holds a surface, those of the surface's market."""
-    return {**parameters_of(kind), **(MARKET if issubclass(kind, SurfaceModel) else {})}
+    own = {name: x for name, x in parameters_of(kind).items() if x.form not in CALENDAR_FORMS}
+    return {**own, **(MARKET if issubclass(kind, SurfaceModel) else {})}
 
 
 def build(kind: Kind, record: Record, cells: Cells, base: Model | None) -> tuple[Any, list[Fault]]:
@@ -54,6 +63,8 @@ def build(kind: Kind, record: Record, cells: Cells, base: Model | None) -> tuple
                 values[name] = _left_out(kind, parameter, record)
         except ValueError as error:
             faults.append((name, error))
+    if base:
+        values |= {"today": base.today, "history": base.history}
     held = {name: values.pop(name) for name in values.keys() - parameters_of(kind).keys()}
     try:
         if faults:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from mcpy.base import with_article
-from mcpy.base.parameters import Parameter, parameters_of
+from mcpy.base.parameters import Parameter
 from mcpy.files.book_columns import BookColumns
 from mcpy.files.cells import DATE_LISTS, SCHEDULES, Cells
 from mcpy.files.contracts import NamedContract
@@ -50,7 +50,7 @@ class Trade:
 
 
 def columns_of(kind: Kind | NamedContract) -> Mapping[str, Parameter]:
-    return kind.columns if isinstance(kind, NamedContract) else parameters_of(kind)
+    return kind.columns if isinstance(kind, NamedContract) else columns_for(kind)
 
 
 def _describes(cell: str, product: Kind) -> bool:

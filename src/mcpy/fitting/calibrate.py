@@ -1,5 +1,6 @@
 """Fit a model to the implied volatilities of European options."""
 
+import copy
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,6 +14,7 @@ from mcpy.fitting.model_smiles import model_vols
 from mcpy.fitting.smile_search import FIELDS, LIMITS, Fields, Search, Solution
 from mcpy.fitting.weights import balanced_weights
 from mcpy.market.curves import Curve
+from mcpy.market.days import Day, agreed_today, checked_today
 from mcpy.market.quotes import LEAST_TIME_VALUE, Quotes, checked_quotes
 from mcpy.market.surface import VolSurface
 from mcpy.models import Heston, LocalVol, Model, StochasticLocalVol, checked_class
@@ -30,7 +32,7 @@ def calibrate(
     expiry: ArrayLike | None = None, implied_vol: ArrayLike | None = None,
     rate: ArrayLike | Curve = 0.0, div: ArrayLike | Curve = 0.0, quotes: Quotes | None = None,
     weights: ArrayLike | None = None, start: Mapping[str, float] | Model | None = None,
-    fixed: Mapping[str, float] | None = None, progress: bool = False,
+    fixed: Mapping[str, float] | None = None, today: Day | None = None, progress: bool = False,
 ) -> Calibration:  # fmt: skip
     """Find the model whose implied volatilities are nearest to the market's, by least squares.
 
@@ -81,7 +83,7 @@ def calibrate(
     """
     kind = checked_class(model_class, CALIBRATED, "For a history of prices, see fit.")
     arrays = {"spot": spot, "strike": strike, "expiry": expiry, "implied_vol": implied_vol}
-    market = _market(quotes, arrays, {"rate": rate, "div": div})
+    market = _market(quotes, arrays, {"rate": rate, "div": div}, today)
     held, first = checked_fields("fixed", kind, fixed), checked_fields("start", kind, start)
     given = None if weights is None else market._checked_weights(weights)
     default = np.ones(len(market)) if quotes is None else balanced_weights(market)
@@ -90,7 +92,7 @@ def calibrate(
         searched = kind if kind in FIELDS else Heston
         fields |= _search(searched, market, default if given is None else given, first, held)
     if kind in FIELDS:
-        model = kind(**fields | {"spot": market.spot, **market._curves})
+        model = kind(**fields | market._market)
         errors = model_vols(model, market.strike, market.expiry, market.implied_vol)
         errors -= market.implied_vol
     else:
@@ -102,16 +104,20 @@ def calibrate(
     return Calibration(model=model, **shaped)
 
 
-def _market(quotes: object, arrays: dict[str, Any], rates: dict[str, Any]) -> Quotes:
+def _market(
+    quotes: object, arrays: dict[str, Any], rates: dict[str, Any], today: Day | None
+) -> Quotes:
     if quotes is None:
         if missing := [name for name, each in arrays.items() if each is None]:
             raise TypeError(f"calibrate needs quotes, or else {', '.join(missing)} as well")
-        return Quotes(**arrays, **rates)
+        return Quotes(**arrays, **rates, today=today)
     given = [name for name, each in arrays.items() if each is not None]
     given += [name for name, each in rates.items() if not (isinstance(each, float) and each == 0)]
     if given:
         raise TypeError(f"{given[0]} must be left out, as the quotes have their own")
-    return checked_quotes(quotes)
+    found = checked_quotes(quotes)
+    day = agreed_today(checked_today(today), {"the quotes": found.today})
+    return found if found.today == day else copy.copy(found)._dated(day)
 
 
 def checked_fields(name: str, kind: type[Model], given: object) -> Fields:

@@ -13,6 +13,7 @@ from mcpy.fitting.markets import by_name, fit_market
 from mcpy.fitting.one_price import FITTED, checked_kind, fit_history
 from mcpy.fitting.result import Fit
 from mcpy.market.curves import Curve, checked_rate
+from mcpy.market.days import moments_of
 from mcpy.models import Model, SchwartzSmith
 
 
@@ -70,6 +71,7 @@ def fit(
     0.3 0.01
     """
     rate = checked_rate("rate", rate)
+    period, maturities = moments_of("period", period), moments_of("maturities", maturities)
     warn_of_rates(rate=rate)
     if model_class is SchwartzSmith:
         if div != 0:

@@ -1,19 +1,30 @@
 """Term structures of rates, yields and volatilities."""
 
+import datetime
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
 from mcpy.base import PERCENTAGE, Floats, Form, Parameter, _checks
 from mcpy.base.terms import Terms
+from mcpy.market.days import checked_moments, is_dated, moments_of, time_of
 
 ROUNDING = 1e-12  # the relative fall in a total variance that is put down to rounding
 LARGEST_EXPONENT = 100  # of a rate times a time, so that no compounding factor overflows
 SUM_ROUNDING = 1e-9  # the relative error of a date that is the sum of up to a million steps
+
+
+_YEARS = Parameter(Form.LIST, high=_checks.LONGEST_TIME)
+
+
+def _checked_knots(name: str, given: object) -> object:
+    if is_dated(given := moments_of(name, given)):
+        return checked_moments(name, given if isinstance(given, list) else [given])
+    return _YEARS.checked(name, given)
 
 
 @dataclass(frozen=True)
@@ -26,8 +37,9 @@ class Curve(Terms):
 
     Parameters
     ----------
-    times : sequence of float
-        In years, strictly rising. A value at time 0 has no effect.
+    times : sequence of float, tenor or date
+        Strictly rising. A value at time 0 has no effect, and nor has one on a date up to the
+        model's `today`.
     values : sequence of float
         One for each time: continuously compounded rates, volatilities such as 0.2 for 20%, or
         futures prices.
@@ -43,16 +55,22 @@ class Curve(Terms):
     8.021352
     """
 
-    times: Annotated[Sequence[float], Parameter(Form.LIST, high=_checks.LONGEST_TIME)]
+    times: Annotated[Sequence[Any], _YEARS._replace(check=_checked_knots)]
     values: Annotated[Sequence[float], Parameter(Form.LIST, low=-_checks.LARGEST_PARAMETER)]
 
     def _validate(self) -> None:
         if (got := len(self.values)) != (count := len(self.times)):
             raise ValueError(f"values must have one entry for each of the {count} times, got {got}")
+        if self._needs_today:  # the model that takes it makes these checks
+            return
         for before, after in zip(self.times, self.times[1:], strict=False):
             if after <= before:
                 raise ValueError(f"times must be strictly rising, got {after:g} after {before:g}")
         _checks.positive("times", self.times[-1])
+
+    @property
+    def _needs_today(self) -> bool:
+        return datetime.date in map(type, self.times)
 
     @cached_property
     def _integrals(self) -> dict[int, tuple[Floats, Floats]]:
@@ -65,6 +83,17 @@ class Curve(Terms):
     def _rising_variances(self) -> Floats:
         """The total variance at each knot, with any fall due to rounding removed."""
         return np.maximum.accumulate(self._integrals[2][1])
+
+
+def curve_as_of(name: str, given: Any, today: datetime.date | None) -> Any:  # noqa: ANN401
+    """Return a curve with times for its dates, less those up to today. Anything else stays."""
+    if not (isinstance(given, Curve) and is_dated(given.times)):
+        return given
+    times = [time_of(f"a time of {name}", each, today) for each in given.times]
+    later = [at for at, time in enumerate(times) if time > 0]
+    if not later:
+        raise ValueError(f"{name} must have a date after today, {today}, got {times[-1]} last")
+    return Curve([times[at] for at in later], [given.values[at] for at in later])
 
 
 def checked_rate(name: str, given: object) -> float | Curve:
@@ -81,6 +110,8 @@ def checked_vol(name: str, given: object) -> float | Curve:
     if not isinstance(vol, Curve):
         return _checks.real(name, vol, 0)
     _checks.real(name, min(vol.values), 0)
+    if vol._needs_today:
+        return vol
     times, variances = vol._integrals[2]
     for at in np.flatnonzero(variances[1:] < variances[:-1] * (1 - ROUNDING))[:1]:
         before, after = np.sqrt(variances[at : at + 2] / times[at : at + 2])

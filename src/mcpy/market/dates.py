@@ -1,12 +1,13 @@
 """Turn the dates that products ask for into the steps of a simulation."""
 
 from collections.abc import Iterator, Sequence, Set
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mcpy.base import Floats, Indices, _checks, is_list
+from mcpy.market.days import checked_moments, is_dated, moments_of
 
 DATE_ROUNDING = 1e-12  # dates this close, relative to their size, differ only by rounding
 SINGLE_PRECISION = 1e-7  # the relative error of a date that was stored as a float32
@@ -49,10 +50,12 @@ def checked_dates(name: str, given: object) -> Floats:
     return dates
 
 
-def checked_date_list(name: str, given: object, also: str = "") -> tuple[float, ...]:
+def checked_date_list(name: str, given: Any, also: str = "") -> tuple[float, ...]:  # noqa: ANN401
     """Return a product's list of dates. A lone number is refused, as it could be a count."""
     if not is_list(given) or isinstance(given, Set | Iterator):
-        raise _checks.wrong_type(name, f"a list of dates in years{also}", given)
+        raise _checks.wrong_type(name, f"a list of dates{also}", given)
+    if is_dated(given := moments_of(name, given)):
+        return checked_moments(name, given)
     return tuple(np.maximum.accumulate(checked_dates(name, given)).tolist())
 
 
@@ -65,7 +68,7 @@ def distinct_dates(dates: Sequence[float]) -> tuple[float, ...]:
 
 def ending_by(name: str, dates: Sequence[float], expiry: float) -> tuple[float, ...]:
     """Return the dates, capped at the expiry. They may pass it only by rounding."""
-    if dates[-1] > expiry * (1 + SINGLE_PRECISION):
+    if dates[-1] > expiry + abs(expiry) * SINGLE_PRECISION:
         raise ValueError(f"{name} must end by the expiry, {expiry:.12g}, got {dates[-1]:.12g}")
     return tuple(np.minimum(dates, expiry).tolist())
 

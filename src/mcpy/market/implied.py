@@ -1,5 +1,6 @@
 """Implied volatility, the inverse of Black's formula."""
 
+import datetime
 import math
 import sys
 from functools import partial
@@ -11,7 +12,8 @@ from scipy.special import erfcx
 
 from mcpy.base import Estimate, Floats, _checks
 from mcpy.base.parameters import LARGEST_AMOUNT, warn_of_rates
-from mcpy.market.curves import LARGEST_EXPONENT, Curve, accruals, check_exponent
+from mcpy.market.curves import LARGEST_EXPONENT, Curve, accruals, check_exponent, curve_as_of
+from mcpy.market.days import Day, checked_today, years_of
 
 ROUNDING = 4e-16  # the relative error of a few operations
 # Newton's method stops at this relative step, after which its error is about the square.
@@ -24,7 +26,7 @@ _LARGEST = {"strike": LARGEST_AMOUNT, "expiry": _checks.LONGEST_TIME}
 def implied_vol(
     price: ArrayLike, *, spot: float, strike: ArrayLike, expiry: ArrayLike,
     rate: ArrayLike | Curve = 0.0, div: ArrayLike | Curve = 0.0, kind: ArrayLike = "call",
-    errors: str = "raise",
+    errors: str = "raise", today: Day | None = None,
 ) -> float | Floats:  # fmt: skip
     """Return the volatility at which Black and Scholes give a European option this price.
 
@@ -64,6 +66,7 @@ def implied_vol(
     """
     strict = _checks.choice("errors", errors, ("raise", "nan")) == "raise"
     spot = _checks.positive("spot", spot, LARGEST_AMOUNT)
+    expiry, rate, div = timed_options(expiry, rate, div, checked_today(today))
     arrays = {"price": _numbers("price", price, strict), "kind": _sides(kind)}
     prices, sides, strikes, times, rates, divs = _options(arrays, strike, expiry, rate, div, strict)
     warn_of_rates(rate=rates, div=divs)
@@ -86,6 +89,14 @@ def implied_vol(
     value = time_value / np.sqrt(asset) / np.sqrt(cash)
     vols[good] = std_dev_of(value, np.log(asset / cash)) / np.sqrt(times[good])
     return vols if vols.ndim else float(vols)
+
+
+def timed_options(
+    expiry: object, rate: object, div: object, today: datetime.date | None
+) -> tuple[Any, Any, Any]:
+    """Return the arguments with times in place of their dates and tenors."""
+    curves = curve_as_of("rate", rate, today), curve_as_of("div", div, today)
+    return years_of("expiry", expiry, today), *curves
 
 
 def checked_options(

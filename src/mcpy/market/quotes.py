@@ -1,9 +1,10 @@
 """The implied volatilities of European options, with the forwards at which they are quoted."""
 
+import datetime
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +12,8 @@ from numpy.typing import ArrayLike
 from mcpy.base import LARGEST_AMOUNT, PERCENTAGE, Flags, Floats, _checks, brief
 from mcpy.base.parameters import warn_of_rates
 from mcpy.market.curves import Curve
-from mcpy.market.implied import checked_options, log_value_and_slope
+from mcpy.market.days import Day, checked_today
+from mcpy.market.implied import checked_options, log_value_and_slope, timed_options
 
 MOST_QUOTES, MOST_EXPIRIES = 100_000, 200  # these bound the time that a fit takes
 LOWEST_VOL, HIGHEST_VOL = 0.001, 5  # a higher one is probably a percentage
@@ -59,13 +61,16 @@ class Quotes:
     ask_vol: Floats
     rate: Floats
     div: Floats
+    today: datetime.date | None = None
 
     def __init__(
         self, *, spot: float, strike: ArrayLike, expiry: ArrayLike, implied_vol: ArrayLike,
         bid_vol: ArrayLike | None = None, ask_vol: ArrayLike | None = None,
-        rate: ArrayLike | Curve = 0.0, div: ArrayLike | Curve = 0.0,
+        rate: ArrayLike | Curve = 0.0, div: ArrayLike | Curve = 0.0, today: Day | None = None,
     ) -> None:  # fmt: skip
         spot = _checks.positive("spot", spot, LARGEST_AMOUNT)
+        vars(self)["today"] = day = checked_today(today)
+        expiry, rate, div = timed_options(expiry, rate, div, day)
         arrays = checked_arrays(strike, expiry, implied_vol, bid_vol, ask_vol, rate, div)
         warn_of_rates(rate=arrays["rate"], div=arrays["div"])
         self._fill(spot, arrays, {"rate": rate, "div": div})
@@ -113,7 +118,17 @@ class Quotes:
         if not kept.any():
             raise ValueError("where must be True for at least one quote, got none")
         arrays = {name: getattr(self, name)[kept] for name in ARRAYS}
-        return self._of(self.spot, arrays, dict(self._curves))
+        return self._of(self.spot, arrays, dict(self._curves))._dated(self.today)
+
+    def _dated(self, today: datetime.date | None) -> Self:
+        """Give new quotes the day from which their times count."""
+        vars(self)["today"] = today
+        return self
+
+    @property
+    def _market(self) -> dict[str, Any]:
+        """The fields that a model or a surface takes as they are."""
+        return {"spot": self.spot, "today": self.today, **self._curves}
 
     @property
     def _shape(self) -> tuple[int, ...]:

@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from mcpy.base import LARGEST_AMOUNT, Flags, Floats, Form, Parameter, Unit, _checks, warn
 from mcpy.base.parameters import LIKELY_RATE
 from mcpy.base.terms import Terms, fields_of
-from mcpy.market.curves import accruals, check_exponent
+from mcpy.market.curves import accruals, check_exponent, curve_as_of
+from mcpy.market.days import DAY, DatedArray, is_dated, moments_of, years_of
 from mcpy.market.fit_adjoint import FittedSolution
 from mcpy.market.quotes import ARRAYS, LATEST, Quotes, checked_arrays, checked_quotes
 from mcpy.market.surface_fit import fit_surface
@@ -48,6 +49,8 @@ class VolSurface(Terms):
         The relative weight of each quote's squared error. A weight of 0 leaves the quote out.
     bid_vol, ask_vol : array_like, optional
         The spreads. Each error is measured against its own, so a tight quote counts for more.
+    today : date or str, optional
+        The day from which any dates count, in `expiry`, the curves and the methods' arguments.
 
     Warns
     -----
@@ -73,6 +76,7 @@ class VolSurface(Terms):
     weights: Annotated[Any, _OPTIONAL] = None
     bid_vol: Annotated[Any, _OPTIONAL] = None
     ask_vol: Annotated[Any, _OPTIONAL] = None
+    today: Annotated[Any | None, DAY] = None
 
     @classmethod
     def from_quotes(cls, quotes: Quotes, *, weights: ArrayLike | None = None) -> Self:
@@ -86,7 +90,8 @@ class VolSurface(Terms):
         """
         quotes = checked_quotes(quotes)
         weights = None if weights is None else quotes._checked_weights(weights)
-        return cls(spot=quotes.spot, weights=weights, **quotes._quoted, **quotes._curves)
+        fields: dict[str, Any] = quotes._market | quotes._quoted
+        return cls(weights=weights, **fields)
 
     def vol(self, strike: ArrayLike, expiry: ArrayLike) -> Any:  # noqa: ANN401
         """Return the implied volatility.
@@ -122,7 +127,7 @@ class VolSurface(Terms):
 
     def forward(self, time: ArrayLike) -> Any:  # noqa: ANN401
         """Return the forward price for delivery at `time`, in years from today."""
-        times = _checks.array("time", time, 0, _checks.LONGEST_TIME)
+        times = _checks.array("time", years_of("time", time, self.today), 0, _checks.LONGEST_TIME)
         prices = self.spot * np.exp(self._growth(times))
         return prices if times.ndim else float(prices)
 
@@ -151,6 +156,16 @@ class VolSurface(Terms):
         is_far = abs(errors) > np.maximum(ALLOWANCE, allowance)
         missed = np.where(quotes.ask_vol > quotes.bid_vol, is_outside, is_far) & (self._weights > 0)
         return np.reshape(missed, quotes._shape)
+
+    def _settle(self) -> None:
+        for name in "rate", "div":
+            self._store(name, curve_as_of(name, getattr(self, name), self.today))
+        given = moments_of("expiry", self.expiry)
+        self._store("expiry", years_of("expiry", given, self.today))
+        self._validate()
+        if is_dated(given):
+            self._store("expiry", self.expiry.view(DatedArray))
+            self.expiry.days_given = np.broadcast_to(np.array(given, object), self.expiry.shape)
 
     def _validate(self) -> None:
         arrays = checked_arrays(**{name: getattr(self, name) for name in ARRAYS})
@@ -210,7 +225,7 @@ class VolSurface(Terms):
 
     def __reduce__(self) -> tuple[object, ...]:
         """A pickle holds the fields alone, so that it does not depend on how they are fitted."""
-        return _unpickled, ({name: value for name, _, value in fields_of(self)},)
+        return _unpickled, ({x: getattr(y, "days_given", y) for x, _, y in fields_of(self)},)
 
     @property
     def _quotes(self) -> Quotes:
@@ -234,7 +249,8 @@ class VolSurface(Terms):
     def _checked_points(self, given: dict[str, object]) -> list[Floats]:
         """Return the moneyness and the time of each point, from its price and its time."""
         (price, prices), (time, times) = given.items()
-        levels, dates = _checks.array(price, prices), _checks.array(time, times, 0, LATEST)
+        levels = _checks.array(price, prices)
+        dates = _checks.array(time, years_of(time, times, self.today), 0, LATEST)
         _checks.each(levels, levels <= 0, lambda item: _checks.positive(price, item))
         try:
             levels, dates = np.broadcast_arrays(levels, dates)
@@ -246,9 +262,10 @@ class VolSurface(Terms):
     # The surfaces that Greeks and markets ask for
 
     def _moved(self, **changes: Any) -> Self:  # noqa: ANN401
-        """Return the surface with another spot, rate or yield, and each strike's volatility."""
+        """Return it with another spot, rate, yield or today. Each strike keeps its volatility."""
         moved = replace(self, **changes)
-        if (abs(moved._quotes._moneyness - self._quotes._moneyness) < SAME_MONEYNESS).all():
+        gaps = abs(moved._quotes._moneyness - self._quotes._moneyness)
+        if (gaps < SAME_MONEYNESS).all() and np.array_equal(moved.expiry, self.expiry):
             vars(moved)["_solution"] = self._solution
         return moved
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from mcpy.base import LARGEST_AMOUNT, Floats, Form, Parameter, Scale, Unit, _checks
 from mcpy.market.curves import LARGEST_EXPONENT, Curve
+from mcpy.market.days import checked_length
 from mcpy.models.capabilities import BrownianBridge, ConditionalMeans, Driven, LognormalCase
 from mcpy.models.model import Model, Parametric
 
@@ -59,7 +60,7 @@ class Commodity(Parametric, LognormalCase, BrownianBridge, ConditionalMeans, Dri
             raise TypeError(f"kappa must be left out, as half_life sets it, got {fields['kappa']}")
         if isinstance(half_life, float) and half_life == math.inf:
             return cls(kappa=0, **fields)
-        years = _checks.positive("half_life", half_life)
+        years = checked_length("half_life", half_life, math.inf)
         _checks.real("half_life", years, 1 / _checks.LARGEST_PARAMETER)
         return cls(kappa=math.log(2) / years, **fields)
 

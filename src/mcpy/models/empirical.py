@@ -12,10 +12,11 @@ from scipy import special
 from mccore._brief import MOST_ITEMS, brief
 from mccore.steppers.empirical import Resampled
 from mccore.steppers.stepper import Stepper
-from mcpy.base import Floats, _checks
+from mcpy.base import Floats
 from mcpy.base.parameters import LIKELY_VOLATILITY, Form, Parameter
 from mcpy.market.curves import LARGEST_EXPONENT
 from mcpy.market.dates import MOST_STEPS
+from mcpy.market.days import checked_length
 from mcpy.models.capabilities import DiscreteTime, ExactBridge
 from mcpy.models.drivers import constant_variances
 from mcpy.models.equity import Equity, dividends_until
@@ -25,7 +26,7 @@ from mcpy.models.parameters import PREMIUM
 # A date may miss a whole number of periods by this share of itself, up to this part of a period.
 DATE_ROUNDING, LARGEST_MISS = 1e-6, 0.01
 
-_PERIOD = Parameter(Form.PERIOD, high=_checks.LONGEST_TIME, positive=True, scale=None)
+_PERIOD = Parameter(Form.PERIOD, check=checked_length, scale=None)
 _RETURNS = Parameter(
     Form.LIST, low=-10, high=10, hint="They are log returns: 0.01 for 1%.", scale=None, greek="vega"
 )

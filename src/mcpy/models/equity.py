@@ -1,5 +1,6 @@
 """A traded asset, whose drift is set by the rate and its dividend yield."""
 
+import datetime
 import math
 from abc import abstractmethod
 from bisect import bisect_right
@@ -7,13 +8,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 
 from mccore.steppers.dividends import Paying
 from mccore.steppers.stepper import Stepper
-from mcpy.base import LARGEST_AMOUNT, Floats, Form, Parameter, _checks, brief
+from mcpy.base import LARGEST_AMOUNT, Floats, Form, Parameter, _checks, brief, is_list
 from mcpy.market.curves import (
     LARGEST_EXPONENT,
     SUM_ROUNDING,
@@ -23,6 +24,7 @@ from mcpy.market.curves import (
     over_steps,
 )
 from mcpy.market.dates import checked_dates
+from mcpy.market.days import Time, moments_of, time_of
 from mcpy.models.capabilities import (
     AlwaysLognormal,
     BrownianBridge,
@@ -51,7 +53,7 @@ class Equity(Parametric, ConditionalMeans):
     def _validate(self) -> None:
         super()._validate()
         if "dividends" in vars(self):
-            self._store("dividends", _checked_dividends(self.dividends))
+            self._store("dividends", _checked_dividends(self.dividends, self.today))
 
     def _check_dates(self, dates: Floats) -> None:
         super()._check_dates(dates)
@@ -134,9 +136,21 @@ def dividends_by_asset(model: Model, times: Floats) -> Floats:
     return np.column_stack([dividends_at(x, times) for x in model._members for _ in x._spots])
 
 
-def _checked_dividends(given: object) -> tuple[tuple[float, float], ...]:
-    form = "a list of (time, cash) pairs, such as [(0.5, 2.0)]"
+def _checked_dividends(given: Any, today: datetime.date | None) -> tuple[tuple[float, float], ...]:  # noqa: ANN401
+    """A dividend whose date is today or earlier has gone ex, and is left out."""
     given = list(given) if isinstance(given, Iterator) else given
+    rows = given.tolist() if getattr(given, "dtype", None) == np.dtype(object) else given
+    if not isinstance(rows, list | tuple) or not all(is_list(x) and len(x) == 2 for x in rows):
+        return _checked_pairs(given)
+    name = "a time of dividends"
+    pairs = [(time_of(name, moments_of(name, when), today), cash) for when, cash in rows]
+    pairs = [(time, cash) for time, cash in pairs if not (isinstance(time, Time) and time <= 0)]
+    both = zip(pairs, _checked_pairs(pairs), strict=True)
+    return tuple((own if isinstance(own, Time) else time, cash) for (own, _), (time, cash) in both)
+
+
+def _checked_pairs(given: object) -> tuple[tuple[float, float], ...]:
+    form = "a list of (time, cash) pairs, such as [(0.5, 2.0)]"
     _checks.refuse_units("dividends", form, given)
     refusal = f"dividends must be {form}, got {{}}. A yield is `div`."
     try:

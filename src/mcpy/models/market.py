@@ -1,5 +1,6 @@
 """Several named assets, each under a model of its own, with correlations and a short rate."""
 
+import datetime
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
@@ -13,6 +14,8 @@ from mcpy.base import Floats, Form, Parameter, Row, brief, fields_of, warn
 from mcpy.base.observables import asset_index
 from mcpy.market.curves import Curve, shift_between, shifted, weighted_sum
 from mcpy.market.dates import StepDensity
+from mcpy.market.days import plain_day
+from mcpy.market.past import HISTORY, Fixings, checked_history, merged
 from mcpy.models import capabilities, market_checks
 from mcpy.models.assembly import Assembly, Member
 from mcpy.models.capabilities import BrownianBridge, MeasuredSteps, StepRules, usual_steps
@@ -69,6 +72,11 @@ class Market(
         A `Quanto` for each asset that is priced in a foreign currency, by name.
     short_rate : HullWhiteRate, optional
         It makes the interest rate random, about the curve of `rate`.
+    today : date or str, optional
+        By default it is that of the assets. They and their surfaces must not disagree with it.
+    history : dict or pandas.DataFrame, optional
+        Past closes, beside any that the assets hold: a history or a column under each name, or a
+        list of prices under each date.
 
     Warns
     -----
@@ -94,14 +102,15 @@ class Market(
     rate: Annotated[float | Curve | None, INTEREST_RATE] = None  # type: ignore[assignment]
     quanto: Annotated[Mapping[str, Quanto], _TERMS] = field(default_factory=dict)
     short_rate: Annotated[HullWhiteRate | None, _TERMS] = None
+    history: Annotated[Any | None, HISTORY._replace(check=None)] = None  # it needs the names
 
     def forward(self, time: ArrayLike, asset: str | int | None = None) -> Any:  # noqa: ANN401
         """Return the forward prices for delivery at `time`, as paid in the market's currency.
 
         Parameters
         ----------
-        time : float or array_like
-            In years from today.
+        time : float, tenor, date or array_like
+            A number is in years from today.
         asset : str or int, optional
             The name or the index of one asset. By default the result has a last axis for them all.
 
@@ -124,7 +133,21 @@ class Market(
 
     # Its fields
 
+    @property
+    def _todays_of_parts(self) -> Mapping[str, datetime.date | None]:
+        return {f"the asset {name!r}": each.today for name, each in self.assets.items()}
+
+    def _parts_on(self, today: datetime.date) -> dict[str, Any]:
+        return {"assets": {x: y._rolled(today) if y.today else y for x, y in self.assets.items()}}
+
+    @property
+    def _closes(self) -> tuple[Fixings, ...]:
+        pairs = zip(self._names, self._members, super()._closes, strict=True)
+        return tuple(merged(name, model._closes[0], own) for name, model, own in pairs)
+
     def _validate(self) -> None:
+        if self.history is not None:
+            self._store("history", checked_history("history", self.history, self._names))
         self._store("corr", market_checks.checked_matrix(self.corr, self._names))
         self._store("quanto", market_checks.checked_quantos(self.quanto, self._names))
         market_checks.check_ties(self._assembly)
@@ -234,6 +257,8 @@ class Market(
             yield f"short_rate.{name}", parameter._replace(smooth=smooth), value
 
     def _replaced(self, name: str, value: Any) -> Self:  # noqa: ANN401
+        if name == "today":
+            return super()._replaced(name, value)
         if name == "rate":
             return self._with_rate(value)
         if name == "corr":
@@ -285,7 +310,7 @@ class Market(
         return tuple(self.assets.values())
 
     def _subset(self, assets: Sequence[int]) -> Self:
-        if len(assets) == len(self.assets):
+        if list(assets) == list(range(len(self.assets))):
             return self
         kept, short_rate = [self._assembly.members[at] for at in assets], self.short_rate
         if not kept:  # A bond uses no asset, but a state starts with a price: this one costs least.
@@ -296,6 +321,8 @@ class Market(
             assets={each.name: each.model for each in kept},
             corr=self._assembly.corr[np.ix_(assets, assets)].tolist(),
             rate=self._rate,
+            today=self.today and plain_day(self.today),
+            history=None,  # a product has read it before its market is narrowed
             quanto={each.name: self.quanto[each.name] for each in kept if each.is_foreign},
             short_rate=short_rate and replace(short_rate, corr=[x.rate_corr for x in kept]),
         )

@@ -1,9 +1,11 @@
 """The core of every model. `capabilities.py` has all that a model may add to it."""
 
+import datetime
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -11,9 +13,11 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from mccore.steppers.stepper import Stepper
-from mcpy.base import Floats, MultiAsset, Row, _checks, forwards_of
-from mcpy.base.terms import Terms
-from mcpy.market.curves import Curve, accrued, check_exponent
+from mcpy.base import Floats, Form, MultiAsset, Row, _checks, forwards_of
+from mcpy.base.terms import Terms, fields_of
+from mcpy.market.curves import Curve, accrued, check_exponent, curve_as_of
+from mcpy.market.days import DAY, agreed_today, checked_day, plain_day, years_of
+from mcpy.market.past import HISTORY, NO_CLOSES, Fixings, Past
 from mcpy.models.parameters import INTEREST_RATE, PREMIUM
 
 EXACT_SCHEMES = ("exact", "broadie-kaya")
@@ -36,6 +40,8 @@ class Model(Terms, ABC):
     """The dynamics of one or more prices. The underscored members are for mcpy."""
 
     rate: Annotated[float | Curve, INTEREST_RATE] = 0.0
+    today: Annotated[Any | None, DAY] = None  # any kind of date, which is kept as a datetime.date
+    history: Annotated[Any | None, HISTORY] = None
 
     # Each scheme's rough nanoseconds a path and step, the default first. The costs size blocks
     # and default runs, so changing one changes what a seed gives.
@@ -43,6 +49,65 @@ class Model(Terms, ABC):
     _signed: ClassVar[bool] = False  # can a price be negative?
     _knows_forwards: ClassVar[bool] = True  # if not, `_forward` is only rough
     _names: ClassVar[tuple[str, ...]] = ()  # of its assets, if they have any
+
+    def _settle(self) -> None:
+        if parts := self._todays_of_parts:
+            self._store("today", agreed_today(self.today, parts))
+        for name, parameter, value in fields_of(self):
+            if parameter.form is Form.CURVES:
+                self._store(name, tuple(curve_as_of(name, each, self.today) for each in value))
+            elif (curve := curve_as_of(name, value, self.today)) is not value:
+                self._store(name, parameter.checked(name, curve))
+        self._validate()
+        if self.history and (got := len(self.history.columns)) != len(self._spots):
+            wanted = f"{len(self._spots)} price{'s' * (len(self._spots) > 1)} on each date"
+            raise ValueError(f"history must have {wanted}, got {got}")
+
+    @property
+    def _todays_of_parts(self) -> Mapping[str, datetime.date | None]:
+        """The today of each of the terms that it holds, by the words for those terms."""
+        return {}
+
+    @property
+    def _closes(self) -> tuple[Fixings, ...]:
+        """The history of each asset."""
+        return tuple(self.history.columns) if self.history else (NO_CLOSES,) * len(self._spots)
+
+    @cached_property
+    def _past(self) -> Past | None:
+        if self.today is None:
+            return None
+        past = Past(plain_day(self.today), self._closes, self._names)
+        signs = [each._signed for each in self._members for _ in each._spots]
+        for asset, (closes, is_signed) in enumerate(zip(past.closes, signs, strict=True)):
+            if closes.lowest <= 0 and not is_signed:
+                day = min(closes, key=closes.__getitem__)
+                found = f"{closes.lowest:g} for {past.called(asset)} on {day}"
+                raise ValueError(f"history must hold prices above 0, got {found}")
+        return past
+
+    @property
+    def _changeable(self) -> list[str]:
+        return [*super()._changeable, "today"]
+
+    def _replaced(self, name: str, value: object) -> Self:
+        if name == "today":
+            return self._rolled(plain_day(checked_day(name, value)))
+        return super()._replaced(name, value)
+
+    def _rolled(self, today: datetime.date) -> Self:
+        """The model on another day. Its dates stay where they are, and so do its spots."""
+        changes = self._parts_on(today)
+        if self.today and self.today < today:  # the spots are the last closes
+            spots = self._spots if isinstance(self, MultiAsset) else self._spots[0]
+            known = {plain_day(self.today): spots, **(self.history or {})}
+            is_listed = any(self.today in each for each in self._closes)
+            changes["history"] = self.history if is_listed else known
+        return replace(self, today=today, **changes)
+
+    def _parts_on(self, today: datetime.date) -> dict[str, Any]:
+        """The fields that hold terms with a today of their own, once those have this one."""
+        return {}
 
     @property
     def _members(self) -> tuple["Model", ...]:
@@ -137,8 +202,8 @@ class Parametric(Model):
 
         Parameters
         ----------
-        time : float or array_like
-            In years from today.
+        time : float, tenor, date or array_like
+            A number is in years from today.
 
         Returns
         -------
@@ -161,7 +226,7 @@ class Parametric(Model):
 
 def forward_prices(model: Model, time: object) -> float | Floats:
     """Check a user's times, and return the forward prices in their shape."""
-    times = _checks.array("time", time, 0, _checks.LONGEST_TIME)
+    times = _checks.array("time", years_of("time", time, model.today), 0, _checks.LONGEST_TIME)
     model._check_dates(np.array([times.max(initial=0)]))
     axes = (len(model._spots),) * isinstance(model, MultiAsset)
     found = [forwards_of(model, each) for each in times.ravel().tolist()]

@@ -27,7 +27,7 @@ from mcpy.base import (
 from mcpy.base.observables import MOTION
 from mcpy.base.paths import BY_ASSET
 from mcpy.base.terms import FrozenDict, checked_mapping
-from mcpy.market.curves import Curve, shift_between
+from mcpy.market.curves import Curve, checked_rate, curve_as_of, shift_between
 from mcpy.models import parameters
 from mcpy.models.capabilities import BrownianBridge, Driven, MeasuredSteps
 from mcpy.models.drivers import Driver
@@ -175,6 +175,8 @@ class Process(BrownianBridge, Driven, MeasuredSteps):
         return ((name, *each) for name, each in found.items())
 
     def _replaced(self, name: str, value: Any) -> Self:  # noqa: ANN401
+        if name == "today":
+            return super()._replaced(name, value)
         if name == "rate":
             other = self._discounted_at(value)
             if not isinstance(own := self.params.get("rate"), float):
@@ -187,7 +189,7 @@ class Process(BrownianBridge, Driven, MeasuredSteps):
         return self._with(params=_checked_params({**self.params, name: value}))
 
     def _discounted_at(self, rate: float | Curve) -> Self:
-        return self._with(rate=parameters.INTEREST_RATE.checked("rate", rate))
+        return self._with(rate=curve_as_of("rate", checked_rate("rate", rate), self.today))
 
     def _with(self, **changes: object) -> Self:
         """Return a copy with other numbers. It shares the traces, and what kind of price it has."""

@@ -1,7 +1,8 @@
 """The base of the models that reprice a surface: its market, its tables and their adjoints."""
 
+import datetime
 from abc import abstractmethod
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, cast
 
@@ -56,6 +57,13 @@ class SurfaceModel(Equity, BrownianBridge, Driven, StepRules, Fitted):
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, _, value in fields_of(self)}
+
+    @property
+    def _todays_of_parts(self) -> Mapping[str, datetime.date | None]:
+        return {"the surface": self.surface.today}
+
+    def _parts_on(self, today: datetime.date) -> dict[str, Any]:
+        return {"surface": self.surface._moved(today=today)} if self.surface.today else {}
 
     def _shown(self, name: str, room: int) -> str:
         return self.surface._brief if name == "surface" else super()._shown(name, room)

@@ -14,7 +14,8 @@ from mcpy.exercise.policy import PolicyProduct
 from mcpy.exercise.problem import StoppingProblem
 from mcpy.exercise.regressed import RegressedPolicy
 from mcpy.exercise.regressed_estimator import with_policy
-from mcpy.models import Model
+from mcpy.market.days import years_of
+from mcpy.models import Model, checked_model
 from mcpy.parallel import machine
 from mcpy.parallel.workers import Executor
 from mcpy.portfolio.quantiles import quantiles
@@ -121,6 +122,7 @@ def risk(
     >>> print(found.var, "and", found.shortfall)
     8.629 ± 0.013 and 9.862 ± 0.016
     """
+    horizon = years_of("horizon", horizon, checked_model(model).today)
     horizon = _checks.positive("horizon", horizon, _checks.LONGEST_TIME)
     if not 0 < (level := _checks.real("level", level)) < 1:
         message = f"level must be strictly between 0 and 1, such as 0.99, got {level:g}"

@@ -12,7 +12,7 @@ from mcpy.estimators.user_controls import checked_controls
 from mcpy.exercise.basis import checked_basis
 from mcpy.models import Model, checked_model
 from mcpy.parallel.workers import Executor, choose_workers
-from mcpy.products import Product, check_pair
+from mcpy.products import Product, as_of, check_pair
 from mcpy.products.compatibility import assets_used, narrowed
 
 
@@ -75,6 +75,7 @@ def make_request(
 ) -> PricingRequest:  # fmt: skip
     """If `whole`, every asset of a market is simulated, as it is beside the user's controls."""
     started, asked = time.perf_counter(), checked_model(model)
+    products = [as_of(product, asked) for product in products]
     kept = None if whole or controls is not None else assets_used(products, asked)
     products, checked = narrowed(products, asked, kept)
     scheme = scheme_within(scheme, asked, checked)

@@ -16,6 +16,7 @@ from mcpy.products.custom import Custom
 from mcpy.products.early import American, Bermudan, EarlyExercise, Exercisable, checked_early
 from mcpy.products.extremes import Barrier, Lookback
 from mcpy.products.inventory import Storage, Swing
+from mcpy.products.mid_life import as_of
 from mcpy.products.notes import Autocallable, Cliquet
 from mcpy.products.product import PathProduct, Product
 from mcpy.products.returns import ForwardStart, VarianceSwap

@@ -12,6 +12,8 @@ from mccore.payoffs.payoff import Payoff
 from mcpy.base import LARGEST_AMOUNT, Floats, Form, Observables, Parameter
 from mcpy.market.black import Lognormals
 from mcpy.market.dates import ending_by
+from mcpy.market.days import Time
+from mcpy.market.past import Past
 from mcpy.products.capabilities import PutCallParity, RoughFormula, SmoothInTime
 from mcpy.products.linear import Linear
 from mcpy.products.product import DATE, DATES, KIND, LEVEL, CallOrPut, PathProduct
@@ -33,14 +35,14 @@ class Asian(CallOrPut, PutCallParity, RoughFormula, SmoothInTime, HasTerms):
         At least 0, but of any sign under OU. With None, the average is the strike, against the spot
         at `expiry`.
     fixings : sequence of float
-        The dates still to be averaged, in years and in rising order. 0 is today's spot, and a
-        repeated date counts twice. There may be none, if all are past.
+        The dates to be averaged, in rising order. 0 is today's spot, and a repeated date counts
+        twice. Calendar dates before today are read from the model's `history`.
     kind : {"call", "put"}, default "call"
         A call pays the average less the strike or, with no strike, the spot less the average.
     average : {"arithmetic", "geometric"}, default "arithmetic"
         The type of average.
     past_fixings : sequence of float, default ()
-        The prices already fixed, for a trade that is under way.
+        The prices already fixed, in place of past dates. There may then be no `fixings`.
     expiry : float, optional
         The payment date. The default is the last fixing.
 
@@ -76,6 +78,15 @@ class Asian(CallOrPut, PutCallParity, RoughFormula, SmoothInTime, HasTerms):
             raise ValueError("fixings must hold a date unless there are past_fixings, got none")
         if not self.fixings and self.expiry is None:
             raise ValueError("expiry must be a time once every fixing is past, got None")
+
+    def _remainder(self, past: Past) -> "Asian":
+        days = [each.day for each in self.fixings if isinstance(each, Time) and each < 0]
+        if days and self.past_fixings:
+            raise ValueError(
+                f"past_fixings must be left out, as the fixing on {days[0]} is past and comes from "
+                f"the model's history, got {len(self.past_fixings):,}. Give each in one place."
+            )
+        return self._from_today(past_fixings=[past.fixing(day) for day in days])
 
     @property
     def _geometric(self) -> bool:

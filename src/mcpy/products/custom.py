@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Annotated, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from mccore.payoffs.payoff import Payoff
 from mcpy.base import Floats, _checks
 from mcpy.base.callbacks import checked_call
 from mcpy.base.observables import NUMERAIRE, Observables, compounding_factors, has_random_rates
 from mcpy.base.paths import Paths, path_layout, paths_of, recorder_of
+from mcpy.market.days import as_given
+from mcpy.market.past import Past
 from mcpy.products.capabilities import CriticalLevels, UserFunction
 from mcpy.products.linear import Linear
 from mcpy.products.product import DATES, PathProduct, PythonPayoff
@@ -26,6 +28,7 @@ class Custom(CriticalLevels, UserFunction):
     ----------
     dates : sequence of float
         The observation dates, in years and in rising order. They may start at 0, which is today.
+        On calendar dates before today, the paths have the prices of the model's `history`.
     payoff : function
         It gets the `Paths` of one block, some hundreds or thousands of them. It returns one amount
         for each path, paid at the last date, or one for each path and date, each paid at its own.
@@ -51,6 +54,11 @@ class Custom(CriticalLevels, UserFunction):
         if not callable(self.payoff):
             raise _checks.wrong_type("payoff", "a function of the paths", self.payoff)
 
+    def _remainder(self, past: Past) -> "Custom":
+        times, assets = [each for each in self.dates if each < 0], range(len(past.closes))
+        closes = np.array([[past.fixing(as_given(time), at) for at in assets] for time in times])
+        return self._from_today(payoff=_WithPast(self, closes))
+
     @property
     def _dates(self) -> tuple[float, ...]:
         return tuple(self.dates)
@@ -73,6 +81,31 @@ class Custom(CriticalLevels, UserFunction):
 
     def _bounds(self, model: Observables) -> tuple[float, float]:
         return -math.inf, math.inf
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _WithPast:
+    """A payoff that sees the past closes before each path. No other state is known for them."""
+
+    timed: Custom
+    closes: Floats  # dates x assets
+
+    def __call__(self, paths: Paths) -> Floats:
+        count = len(self.closes)
+
+        def joined(later: NDArray[Any], earlier: ArrayLike) -> NDArray[Any]:
+            shape = len(later), count, *later.shape[2:]
+            return np.concatenate([np.broadcast_to(earlier, shape), later], axis=1)
+
+        arrays = {name: joined(each, np.nan) for name, each in paths._arrays.items()}
+        arrays["spot"] = joined(paths.spot, self.closes.reshape(count, *paths.spot.shape[2:]))
+        states = {name: arrays.pop(name) for name in paths.states or ()}
+        whole: dict[str, Any] = {"times": np.array(self.timed.dates), **arrays}
+        flows = self.timed._cash_flows(replace(paths, states=states or None, **whole))
+        return flows[:, count:] if flows.ndim > 1 else flows
+
+    def __repr__(self) -> str:
+        return repr(self.timed.payoff)
 
 
 class _OnRecordedPaths(NamedTuple):

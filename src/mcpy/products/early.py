@@ -10,6 +10,7 @@ import numpy as np
 
 from mcpy.base import LARGEST_AMOUNT, Floats, Observables, Paths, _checks, brief, checked_instance
 from mcpy.base.callbacks import checked_call
+from mcpy.market.past import Past
 from mcpy.products.capabilities import SmoothInTime, UserFunction
 from mcpy.products.compiled import CompiledContract
 from mcpy.products.custom import Custom
@@ -37,6 +38,10 @@ class EarlyExercise(SmoothInTime):
     """A right to exercise once. It has no payoff until `mcpy.exercise` has fitted its policy."""
 
     _any_time: ClassVar[bool] = False  # may it also be exercised between its dates?
+
+    def _remainder(self, past: Past) -> Self:
+        """Prices cannot show past decisions, so it counts as unexercised."""
+        return self._from_today()
 
     @abstractmethod
     def _only_at(self, time: float) -> PathProduct:

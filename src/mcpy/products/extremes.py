@@ -12,12 +12,14 @@ from mccore.payoffs import extremes as kernels
 from mccore.payoffs.payoff import Payoff
 from mcpy.base import Floats, Form, Observables, Parameter
 from mcpy.market.black import Lognormals
+from mcpy.market.past import Past
 from mcpy.models import Model
 from mcpy.products.capabilities import ContinuousMonitoring, CriticalLevels, RoughFormula
 from mcpy.products.compiled import CompiledContract
+from mcpy.products.dated import Outcome
 from mcpy.products.linear import Linear, cash
 from mcpy.products.monitoring import PAYMENT_TIME, MonitoredTerms, end_when_touched, touched
-from mcpy.products.product import KIND, LEVEL, CallOrPut, PathProduct
+from mcpy.products.product import KIND, LEVEL, CallOrPut, PathProduct, Product
 from mcpy.products.traced import Traced
 from mcpy.products.vanilla import European
 from mcpy.tracing.context import Context, Operand
@@ -86,6 +88,9 @@ class Barrier(Monitored):
     rebate_at : {"expiry", "hit"}, default "expiry"
         When a knock-out pays its rebate. Under continuous monitoring, a hit is timed to within a
         month or a 32nd of the life, and so the result is not marked exact.
+    start_date : date or str, optional
+        When continuous monitoring starts. Its past is taken from the closes in the model's
+        `history`. By default, a product on calendar dates has seen all of them.
 
     Examples
     --------
@@ -108,6 +113,18 @@ class Barrier(Monitored):
         if self.rebate_at == "hit" and self._knocks_in:
             raise ValueError("rebate_at must be 'expiry' for a knock-in, got 'hit'")
 
+    def _remainder(self, past: Past) -> Product | Outcome:
+        if self._starts_later:
+            return Outcome.BY_ITS_TERMS
+        levels = (None, self.barrier) if self._direction > 0 else (self.barrier, None)
+        is_hit = self._is_past_level(past, *levels)
+        if not (is_hit or self._is_watched_no_more):
+            return self._from_today()
+        if is_hit == self._knocks_in:
+            return European(strike=self.strike, expiry=float(self.expiry), kind=self.kind)
+        is_owed = self.rebate and self.rebate_at == "expiry"
+        return cash(self.rebate, self.expiry) if is_owed else Outcome.EXPIRED
+
     def _under(self, model: Observables) -> PathProduct:
         if self.rebate_at == "expiry":
             return self
@@ -116,7 +133,7 @@ class Barrier(Monitored):
     def _terms(self, c: Context) -> None:
         strike, barrier, rebate = self.strike, self.barrier, self.rebate
         below, above = (None, barrier) if self._direction > 0 else (barrier, None)
-        watch = c, self.monitoring, self.expiry, below, above
+        watch = c, self, below, above
         european = np.maximum(self._side * (c.spot(self.expiry, asset=0) - strike), 0)
         if self.rebate_at == "hit":
             end_when_touched(*watch, rebate, "rebate")
@@ -210,6 +227,10 @@ class Lookback(Monitored):
         At least 0, but of any sign under OU. The default is a floating strike.
     extreme : float, optional
         The highest or the lowest price so far, whichever the option is on.
+    start_date : date or str, optional
+        The day on which it was struck, whose close counts in place of today's spot. By default,
+        continuous monitoring on calendar dates has seen every close in the model's `history`,
+        unless `extreme` is given.
 
     Examples
     --------
@@ -236,6 +257,20 @@ class Lookback(Monitored):
         super()._check_prices(model, signed, can_ruin)
         self._check_level("extreme", model, signed)
 
+    def _implied_start(self, past: Past) -> float:
+        if self._past_monitoring:
+            return self._past_monitoring[0]
+        return super()._implied_start(past) if self.extreme is None else 0.0
+
+    def _remainder(self, past: Past) -> Product | Outcome:
+        if self._starts_later or not isinstance(self.monitoring, str):
+            return Outcome.BY_ITS_TERMS  # in which today's spot counts only on a listed date
+        closes, gaps = self._past_closes(past)
+        if gaps and self.extreme is None:
+            raise ValueError(gaps[0])
+        seen = closes if self.extreme is None else [*closes, self.extreme]
+        return self._from_today(extreme=(max if self._direction > 0 else min)(seen, default=None))
+
     def _running_extreme(self, spot: float) -> float:
         extreme = spot if self.extreme is None else self.extreme
         return max(spot, extreme) if self._direction > 0 else min(spot, extreme)
@@ -247,9 +282,11 @@ class Lookback(Monitored):
     def _terms(self, c: Context) -> None:
         direction, last = self._direction, c.spot(self.expiry, asset=0)
         if isinstance(self.monitoring, str):
-            furthest = direction * (c.high if direction > 0 else c.low)(0, self.expiry, asset=0)
+            furthest = direction * (c.high if direction > 0 else c.low)(
+                self._start, self.expiry, asset=0
+            )
         else:
-            furthest = (direction * c.spot([0.0, *self.monitoring], asset=0)).max()
+            furthest = (direction * c.spot([self._start, *self.monitoring], asset=0)).max()
         if self.extreme is not None:
             furthest = np.maximum(furthest, direction * self.extreme)
         strike: Operand = last if self.strike is None else self.strike

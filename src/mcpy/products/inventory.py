@@ -4,12 +4,13 @@ from abc import abstractmethod
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Annotated, NamedTuple, cast
+from typing import Annotated, NamedTuple, Self, cast
 
 import numpy as np
 
 from mcpy.base import LARGEST_AMOUNT, Flags, Form, Observables, Parameter, Scale, Unit, _checks
 from mcpy.market.dates import distinct_dates
+from mcpy.market.past import Past
 from mcpy.models import Model
 from mcpy.products.capabilities import SmoothInTime
 from mcpy.products.product import DATES, KIND, LEVEL, CallOrPut
@@ -51,6 +52,10 @@ class Inventory(Compiled, SmoothInTime):
     def _remark(self) -> str:
         """Words for any approximation in its states."""
         return ""
+
+    def _remainder(self, past: Past) -> Self:
+        """Its rights, or its level, are those of today."""
+        return self._from_today()
 
     def _trace(self, shape: ModelShape) -> Trace:
         c, ladder, times, tables = MovesTracer(shape), self._ladder, [], []

@@ -44,5 +44,5 @@ class Linear(KnownMean, ConditionalPayoff, RoughFormula):
         return (-np.inf, np.inf) if any(self.weights) else (self.known, self.known)
 
 
-def cash(amount: float) -> Linear:
-    return Linear(dates=(0.0,), weights=(0.0,), known=amount)
+def cash(amount: float, date: float = 0.0) -> Linear:
+    return Linear(dates=(float(date),), weights=(0.0,), known=amount)

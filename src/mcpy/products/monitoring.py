@@ -4,12 +4,14 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
 from mcpy.base import Form, Parameter, brief
 from mcpy.market.dates import checked_date_list, ending_by
+from mcpy.market.days import DAY, Time, as_given
+from mcpy.market.past import Past
 from mcpy.products.product import DATE, DATES, Product
 from mcpy.tracing.context import Context, Operand
 
@@ -39,6 +41,40 @@ class MonitoredTerms(Product):
 
     expiry: Annotated[float, DATE]
     monitoring: Annotated[Monitoring, MONITORING]
+    start_date: Annotated[Any | None, DAY] = None
+
+    def _implied_start(self, past: Past) -> float:
+        return monitored_since(self.monitoring, past)
+
+    def _is_past_level(self, past: Past, below: float | None, above: float | None) -> bool:
+        """Has a `_timed` product been at or beyond either level? If so, gaps do not matter."""
+        closes, gaps = self._past_closes(past)
+        low, high = -math.inf if below is None else below, math.inf if above is None else above
+        if (is_hit := any(not low < each < high for each in closes)) or not gaps:
+            return is_hit
+        raise ValueError(gaps[0])
+
+    def _past_closes(self, past: Past) -> tuple[list[float], list[str]]:
+        """The closes that a `_timed` product has seen, and a message for each that is missing."""
+        if isinstance(self.monitoring, str):
+            start = as_given(self._start)
+            found = past.between(start, past.today, 0)
+            return found or [], [past.lacks(start, 0, is_window=True)] * (found is None)
+        closes = {day: past.close(day, 0) for day in map(as_given, self._past_monitoring)}
+        gaps = [past.lacks(day, 0) for day, close in closes.items() if close is None]
+        return [each for each in closes.values() if each is not None], gaps
+
+    @property
+    def _past_monitoring(self) -> list[float]:
+        return [] if isinstance(self.monitoring, str) else [x for x in self.monitoring if x < 0]
+
+    @property
+    def _starts_later(self) -> bool:
+        return isinstance(self.monitoring, str) and self._start > 0
+
+    @property
+    def _is_watched_no_more(self) -> bool:
+        return not isinstance(self.monitoring, str) and self.monitoring[-1] < 0
 
     def _validate(self) -> None:
         if not isinstance(self.monitoring, str):
@@ -58,29 +94,34 @@ class MonitoredTerms(Product):
             raise ValueError(f"{name} must be above 0 under {model}, got {level:g}")
 
 
-def touched(
-    c: Context, monitoring: Monitoring, expiry: float, below: float | None, above: float | None
-) -> Operand:
+def monitored_since(monitoring: Monitoring | None, past: Past) -> float:
+    """With no start date, continuous monitoring has seen every close in the history."""
+    return Time.of(past.first_day, past.today) if isinstance(monitoring, str) else 0.0
+
+
+def touched(c: Context, terms: MonitoredTerms, below: float | None, above: float | None) -> Operand:
     """Return whether the first asset is at or beyond either barrier at any time that counts."""
-    if isinstance(monitoring, str):
-        return c.touched(0, expiry, below, above, asset=0)
-    spots = c.spot(monitoring, asset=0)
+    if isinstance(terms.monitoring, str):
+        return c.touched(terms._start, terms.expiry, below, above, asset=0)
+    spots = c.spot(terms.monitoring, asset=0)
     under = False if below is None else spots.min() <= below
     return under | (False if above is None else spots.max() >= above)
 
 
 def end_when_touched(
-    c: Context, monitoring: Monitoring, expiry: float, below: float | None, above: float | None,
-    cash: float, name: str,
+    c: Context, terms: MonitoredTerms, below: float | None, above: float | None, cash: float,
+    name: str,
 ) -> None:  # fmt: skip
     """End the contract as soon as either barrier is hit, and pay `cash` then."""
-    if not isinstance(monitoring, str):
-        for date in monitoring:
+    if not isinstance(terms.monitoring, str):
+        for date in terms.monitoring:
             c.end(date, c.touched(date, date, below, above, asset=0), cash, name)
         return
-    wanted = min(max(YEARLY_WINDOWS * expiry, FEWEST_WINDOWS), MOST_WINDOWS)
+    first = max(float(terms._start), 0.0)
+    life = terms.expiry - first
+    wanted = min(max(YEARLY_WINDOWS * life, FEWEST_WINDOWS), MOST_WINDOWS)
     count = 2 ** math.ceil(math.log2(wanted))
     shares = [0, 0, *(0.5**k for k in range(FIRST_HALVINGS, 0, -1)), *range(1, count + 1)]
-    for start, end in itertools.pairwise(expiry * (share / count) for share in shares):
+    for start, end in itertools.pairwise(first + life * (share / count) for share in shares):
         with_interest = cash / np.sqrt(c.bond(start, end))
         c.end(end, c.touched(start, end, below, above, asset=0), with_interest, name)

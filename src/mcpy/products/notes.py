@@ -4,15 +4,18 @@ import itertools
 from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any, cast
 
 import numpy as np
 
 from mcpy.base import LARGEST_AMOUNT, Form, Parameter, Scale, with_article
 from mcpy.base.parameters import Likely
 from mcpy.market.dates import DATE_ROUNDING, ending_by
-from mcpy.products.monitoring import MONITORING, Monitoring
-from mcpy.products.product import DATES, LEVEL
+from mcpy.market.days import DAY
+from mcpy.market.past import Past
+from mcpy.products.dated import Outcome
+from mcpy.products.monitoring import MONITORING, Monitoring, monitored_since
+from mcpy.products.product import DATES, LEVEL, Product
 from mcpy.products.replay import WrittenAsContract
 from mcpy.tracing.context import Context, Operand
 
@@ -81,6 +84,8 @@ class Autocallable(_OnReturns):
         Whether the issuer may also call the note on any date but the last, after its coupon.
     notional : float, default 1
         The amount that is repaid.
+    start_date : date or str, optional
+        As for `Barrier`.
 
     Examples
     --------
@@ -105,6 +110,14 @@ class Autocallable(_OnReturns):
     monitoring: Annotated[Monitoring | None, MONITORING] = None
     issuer_call: Annotated[bool, _FLAG] = False
     notional: Annotated[float, _NOTIONAL] = 1.0
+    start_date: Annotated[Any | None, DAY] = None
+
+    def _implied_start(self, past: Past) -> float:
+        return min(monitored_since(self.monitoring, past), self.dates[0])
+
+    def _remainder(self, past: Past) -> Product | Outcome:
+        is_new = self.dates[0] >= 0 and self.monitoring is None
+        return self._from_today() if is_new else Outcome.BY_ITS_TERMS
 
     def _validate(self) -> None:
         for name in ("coupon", "call_level", "coupon_level", "knock_in"):
@@ -130,7 +143,7 @@ class Autocallable(_OnReturns):
 
     def _is_knocked_in(self, c: Context) -> Operand:
         if self.monitoring == "continuous":
-            hit, starts = False, [0.0, *self.dates]
+            hit, starts = False, [self._start, *self.dates]
             initial: Operand = self.initial
             initial = np.stack(initial) if isinstance(initial, tuple) else initial
             for at, (start, end) in enumerate(itertools.pairwise(starts)):
@@ -138,9 +151,9 @@ class Autocallable(_OnReturns):
                 hit = hit | c.touched(start, end, below=levels).any()
             return hit
         hit = False
-        for date in self.dates[-1:] if self.monitoring is None else self.monitoring:
-            period = bisect_left(self.dates, float(date) * (1 - DATE_ROUNDING))
-            hit = hit | (self._worst(c, float(date)) < self._on("knock_in", period))
+        for date in cast(Sequence[float], self.monitoring or self.dates[-1:]):
+            period = bisect_left(self.dates, date - abs(date) * DATE_ROUNDING)
+            hit = hit | (self._worst(c, date) < self._on("knock_in", period))
         return hit
 
     def _terms(self, c: Context) -> None:
@@ -170,13 +183,16 @@ class Cliquet(_OnReturns):
     Parameters
     ----------
     dates : sequence of float
-        The end of each period, in years and in rising order. The first period starts today.
+        The end of each period, in rising order.
     local_floor, local_cap : float, optional
         The limits on each period's return: 0.08 for 8%.
     global_floor, global_cap : float, optional
         The limits on their sum.
     notional : float, default 1
         The amount that multiplies the sum.
+    start_date : date or str, optional
+        When the first period starts. By default that is today, or the first of the `dates` if it
+        is past.
 
     Examples
     --------
@@ -195,9 +211,13 @@ class Cliquet(_OnReturns):
     global_floor: Annotated[float | None, _RETURN] = None
     global_cap: Annotated[float | None, _RETURN._replace(likely=Likely(10, "{:.0%}"))] = None
     notional: Annotated[float, _NOTIONAL] = 1.0
+    start_date: Annotated[Any | None, DAY] = None
+
+    def _implied_start(self, past: Past) -> float:
+        return min(self.dates[0], 0.0)
 
     def _validate(self) -> None:
-        if not self.dates[-1]:
+        if self.dates[-1] == self._start:
             raise ValueError("dates must hold a date after today, got only 0")
         for scope in ("local", "global"):
             floor, cap = getattr(self, f"{scope}_floor"), getattr(self, f"{scope}_cap")
@@ -207,7 +227,7 @@ class Cliquet(_OnReturns):
                 )
 
     def _terms(self, c: Context) -> None:
-        spots = c.spot([0.0, *filter(None, self.dates)], asset=0)
+        spots = c.spot([self._start, *(x for x in self.dates if x > self._start)], asset=0)
         # A price that has been ruined has no further return. The floor keeps that continuous.
         returns = np.diff(spots) / np.maximum(spots[:-1], 1 / LARGEST_AMOUNT**4)
         total = np.clip(returns, self.local_floor, self.local_cap).sum()

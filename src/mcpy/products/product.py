@@ -11,23 +11,25 @@ from typing import Protocol, Self
 import numpy as np
 
 from mccore.payoffs.payoff import Payoff
-from mcpy.base import Floats, Observables, _checks, forwards_of
+from mcpy.base import Floats, Observables, forwards_of
 from mcpy.base.parameters import LARGEST_AMOUNT, Form, Parameter, Scale, Unit
-from mcpy.base.terms import Terms, fields_of, with_article
+from mcpy.base.terms import fields_of, with_article
 from mcpy.market.dates import checked_date_list
+from mcpy.market.days import checked_time
+from mcpy.products.dated import Dated
 
 # An amount of money, such as a strike or a barrier
 LEVEL = Parameter(
     unit=Unit.MONEY, low=-LARGEST_AMOUNT, high=LARGEST_AMOUNT, scale=Scale.PRICE, smooth=True
 )
-DATE = Parameter(unit=Unit.DATE, high=_checks.LONGEST_TIME, scale=Scale.TIME)
+DATE = Parameter(unit=Unit.DATE, check=checked_time, scale=Scale.TIME)
 DATES = Parameter(Form.DATES, Unit.DATE, check=checked_date_list, scale=None)
 KIND = Parameter(Form.WORD, choices=("call", "put"))
 EXTREME_ASSET = Parameter(Form.WORD, choices=("max", "min"))
 PAST_TODAY = 1e-6  # the share of the time passed within which a date counts as today
 
 
-class Product(Terms, ABC):
+class Product(Dated, ABC):
     """The terms of a contract. The underscored members are for mcpy.
 
     Under a model, a product is either a `PathProduct` or an `EarlyExercise`. A contract becomes the

@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from mcpy.base import Floats, Observables, _checks, brief
 from mcpy.base.observables import RATE_FACTOR, row_index
 from mcpy.market.dates import SINGLE_PRECISION, checked_dates
+from mcpy.market.days import as_given, is_dated, moments_of, years_of
+from mcpy.market.past import NO_CLOSES, Past
 from mcpy.models import Model, checked_model
 from mcpy.models.capabilities import RandomRates, loaded_rows
 from mcpy.products.compiled import CompiledContract
@@ -58,8 +60,9 @@ class WrittenAsContract(Traced):
         Parameters
         ----------
         times : array_like
-            Dates in years, in rising order. They must include each date on which the terms read a
-            price, until the contract ends. `low`, `high` and `touched` see these dates alone.
+            In rising order. They must include each date on which the terms read a price, until the
+            contract ends. `low`, `high` and `touched` see these dates alone. Calendar dates count
+            from the model's `today`, or else from the first of them.
         spots : array_like
             The price on each date, with a column for each asset if there are several. A dict or a
             table of columns by name lets the terms use those names, as does a `Market`.
@@ -86,9 +89,11 @@ class WrittenAsContract(Traced):
         [Payment(time=2.0, amount=116.0, name='called')]
         """
         c = _OnePath(times, spots, model and checked_model(model), states or {}, draws or {})
-        when = None if exercise is None else _checks.real("exercise", exercise, 0)
+        when = years_of("exercise", exercise, c.today)
+        when = None if when is None else _checks.real("exercise", when, 0)
         self._check_assets(c._shape.assets, c._shape.several)
-        product = self._seen_on(c.times)
+        past = c._shape.past
+        product = (self._timed(past) if self._is_dated(past) else self)._seen_on(c.times)
         product._compiled(c._shape)  # which refuses what no model could price
         payments = []
         for event in c._run(product._function, dict(product._params)):
@@ -124,7 +129,10 @@ class _OnePath(PlainContext):
                 raise ValueError(f"spots must have the names {brief(names)}, got {brief(labels)}")
             names = names or tuple(labels)
             spots = _checks.array("spots", [spots[name] for name in names]).T
-        self.times, prices = checked_dates("times", times), _checks.array("spots", spots)
+        first = np.ravel(np.array(moments_of("times", times), object))[:1].tolist()
+        self.today = (model and model.today) or (as_given(first[0]) if is_dated(first) else None)
+        self.times = checked_dates("times", years_of("times", times, self.today))
+        prices = _checks.array("spots", spots)
         self.rows = {name: _checks.array(name, row) for name, row in states.items()}
         for name, row in {"spots": prices, **self.rows}.items():
             has_shape = 0 < row.ndim <= 1 + (row is prices) and len(row) == len(self.times)
@@ -142,7 +150,14 @@ class _OnePath(PlainContext):
             frozenset(range(assets, assets + len(self.rows))), ("linear",) * assets, (0,) * assets,
             (True,) * assets, names, tuple(range(assets)),
         )  # fmt: skip
-        super().__init__(shape)
+        past = (model and model._past) or (
+            self.today and Past(self.today, (NO_CLOSES,) * assets, names)
+        )
+        super().__init__(shape._replace(past=past))
+
+    def _unknown(self, date: float, fault: str) -> Plain:
+        self.missing.append((0.0, ValueError(fault)))
+        return Plain(np.nan)
 
     def _at(self, row: Floats, date: float) -> Plain:
         if (found := np.flatnonzero(_is_near(self.times, date))).size:

@@ -14,10 +14,13 @@ from mcpy.base import Floats, Observables
 from mcpy.base.parameters import LIKELY_VARIANCE, PERCENTAGE, Likely, Parameter, Scale
 from mcpy.market.black import Lognormals
 from mcpy.market.dates import DATE_ROUNDING
+from mcpy.market.days import as_given
+from mcpy.market.past import Past
 from mcpy.products.capabilities import ConditionalPayoff, RoughFormula, SmoothInTime
 from mcpy.products.linear import Linear, cash
 from mcpy.products.product import DATE, DATES, KIND, CallOrPut, PathProduct
 from mcpy.products.symbolic import HasTerms, option_value
+from mcpy.products.vanilla import European
 from mcpy.tracing.context import Context
 from mcpy.tracing.tracer import Params
 
@@ -68,9 +71,13 @@ class ForwardStart(StrikeReset, ConditionalPayoff, RoughFormula, SmoothInTime, H
 
     def _validate(self) -> None:
         reset, expiry = self.reset, self.expiry
-        if reset > expiry * (1 + DATE_ROUNDING):
+        if reset > expiry + abs(expiry) * DATE_ROUNDING:
             raise ValueError(f"reset must be at most the expiry, {expiry:.12g}, got {reset:.12g}")
         self._store("reset", min(reset, expiry))
+
+    def _remainder(self, past: Past) -> European:
+        strike = self.moneyness * past.fixing(as_given(self.reset))
+        return European(strike=strike, expiry=float(self.expiry), kind=self.kind)
 
     @property
     def _dates(self) -> tuple[float, ...]:
@@ -137,7 +144,7 @@ class VarianceSwap(ConditionalPayoff, RoughFormula, SmoothInTime, HasTerms):
     _needs_independent_steps = True
 
     def _validate(self) -> None:
-        if self._years <= max(DATE_ROUNDING * self.fixings[-1], 1e-100):
+        if self._years <= max(DATE_ROUNDING * abs(self.fixings[-1]), 1e-100):
             raise ValueError(
                 f"fixings must hold at least two different dates, got only {self.fixings[0]:.12g}"
             )

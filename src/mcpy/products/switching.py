@@ -2,15 +2,18 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
-from numbers import Integral
-from typing import Annotated, Any, cast
+from functools import cached_property, partial
+from numbers import Integral, Real
+from typing import Annotated, Any, Self, cast
 
 from mcpy.base import Form, Observables, Parameter, _checks
 from mcpy.market.dates import checked_date_list, distinct_dates
+from mcpy.market.days import check_rising, moments_of, time_of
+from mcpy.market.past import Past
 from mcpy.models import Model
 from mcpy.products.capabilities import SmoothInTime
-from mcpy.products.product import DATES
+from mcpy.products.dated import Outcome
+from mcpy.products.product import DATES, Product
 from mcpy.products.switching_problem import SwitchingProblem
 from mcpy.products.user_terms import KEYWORDS, UserTerms
 from mcpy.tracing.context import ModelShape
@@ -20,9 +23,12 @@ from mcpy.tracing.tracer import Trace
 
 
 def _checked_dates(name: str, given: Any) -> tuple[float, ...]:  # noqa: ANN401
-    """A whole number stays one, as the function may use its date as an index."""
+    """A whole number, a tenor or a date stays as it is, as the function may use it as a key."""
     pairs = zip(checked_date_list(name, given), given, strict=True)
-    return tuple(int(own) if isinstance(own, Integral) else date for date, own in pairs)
+    return tuple(
+        int(own) if isinstance(own, Integral) else time if isinstance(own, Real) else own
+        for time, own in pairs
+    )
 
 
 def _checked_state(name: str, given: object) -> object:
@@ -43,10 +49,10 @@ class Switching(UserTerms, SmoothInTime):
     Parameters
     ----------
     dates : list of float
-        The dates of the decisions, in years and in rising order. 0 is today. A repeated date
-        counts once.
+        The dates of the decisions, in rising order. 0 is today. A repeated date counts once, and
+        calendar dates before today are left out.
     start : hashable
-        The state before the first date, such as a string, a number or a tuple.
+        The state today, before any move, such as a string, a number or a tuple.
     moves : function
         It is called as ``moves(c, t, state, **params, **fixed)``, for each date `t` and each state
         that can be reached by then. It returns the moves that are open, as ``{next state: cash}``.
@@ -85,14 +91,32 @@ class Switching(UserTerms, SmoothInTime):
 
     _field, _arguments = "moves", ("c", "t", "state")
 
+    def _timed(self, past: Past | None) -> Self:
+        other = super()._timed(past)
+        vars(other).pop("_schedule", None)
+        return other
+
+    def _as_of(self, past: Past | None) -> Product | Outcome:
+        """Its `start` is the state today."""
+        return other if (other := self._timed(past))._schedule else Outcome.EXPIRED
+
+    @cached_property
+    def _schedule(self) -> dict[float, Any]:
+        """Each distinct time from today on, and its date as the function sees it."""
+        today = self._past.today if self._past else None
+        times = [time_of("dates", each, today) for each in moments_of("dates", self.dates)]
+        check_rising("dates", times)
+        later = [(float(x), own) for x, own in zip(times, self.dates, strict=True) if x >= 0]
+        firsts = dict(reversed(later))
+        return {time: firsts[time] for time in distinct_dates([time for time, _ in later])}
+
     @property
-    def _decision_dates(self) -> tuple[float, ...]:
-        """The dates as the function sees them."""
-        return distinct_dates(self.dates)
+    def _decision_dates(self) -> tuple[Any, ...]:
+        return tuple(self._schedule.values())
 
     @property
     def _dates(self) -> tuple[float, ...]:
-        return tuple([float(date and date - self._elapsed) for date in self._decision_dates])
+        return tuple([time and time - self._elapsed for time in self._schedule])
 
     def _trace(self, shape: ModelShape) -> Trace:
         c = MovesTracer(shape)

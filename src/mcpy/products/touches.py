@@ -1,17 +1,22 @@
 """Options with two barriers, and bets on whether a barrier is hit."""
 
-from dataclasses import dataclass, replace
+from abc import abstractmethod
+from dataclasses import dataclass
 from typing import Annotated, cast
 
 import numpy as np
 
 from mcpy.base import Floats, Form, Observables, Parameter, Scale
 from mcpy.market.dates import SINGLE_PRECISION
+from mcpy.market.past import Past
 from mcpy.models import Model
 from mcpy.products.compiled import CompiledContract
+from mcpy.products.dated import Outcome
+from mcpy.products.linear import cash
 from mcpy.products.monitoring import PAYMENT_TIME, MonitoredTerms, end_when_touched, touched
-from mcpy.products.product import KIND, LEVEL, CallOrPut, PathProduct
+from mcpy.products.product import KIND, LEVEL, CallOrPut, PathProduct, Product
 from mcpy.products.replay import WrittenAsContract
+from mcpy.products.vanilla import European
 from mcpy.tracing.context import Context
 from mcpy.tracing.values import Symbolic
 
@@ -30,6 +35,16 @@ class _InACorridor(MonitoredTerms, WrittenAsContract):
         (first, lower), (second, upper) = self._barriers.items()
         if lower is not None and upper is not None and lower >= upper:
             raise ValueError(f"{first} must be under {second}, got {lower:g} and {upper:g}")
+
+    def _remainder(self, past: Past) -> Product | Outcome:
+        if self._starts_later:
+            return Outcome.BY_ITS_TERMS
+        is_hit = self._is_past_level(past, *self._barriers.values())
+        return self._decided(is_hit) if is_hit or self._is_watched_no_more else self._from_today()
+
+    @abstractmethod
+    def _decided(self, is_hit: bool) -> Product | Outcome:
+        """What remains once the past has settled whether a barrier is hit."""
 
     def _check_prices(self, model: str, signed: bool, can_ruin: bool) -> None:
         super()._check_prices(model, signed, can_ruin)
@@ -53,6 +68,8 @@ class DoubleBarrier(_InACorridor, CallOrPut):
         As for `Barrier`.
     rebate : float, default 0
         Paid at expiry if the option has been knocked out, or has not been knocked in.
+    start_date : date or str, optional
+        As for `Barrier`.
 
     Examples
     --------
@@ -76,8 +93,13 @@ class DoubleBarrier(_InACorridor, CallOrPut):
     def _barriers(self) -> dict[str, float | None]:
         return {"lower": self.lower, "upper": self.upper}
 
+    def _decided(self, is_hit: bool) -> Product | Outcome:
+        if is_hit == (self.style == "in"):
+            return European(strike=self.strike, expiry=float(self.expiry), kind=self.kind)
+        return cash(self.rebate, self.expiry) if self.rebate else Outcome.EXPIRED
+
     def _terms(self, c: Context) -> None:
-        hit = touched(c, self.monitoring, self.expiry, self.lower, self.upper)
+        hit = touched(c, self, self.lower, self.upper)
         is_alive = hit if self.style == "in" else ~hit
         last = c.spot(self.expiry, asset=0)
         if self.style == "out" and self._ends_monitored:  # so the graph shows that it is bounded
@@ -106,6 +128,8 @@ class Touch(_InACorridor):
         When a touch is paid. "hit" is timed as `Barrier` times a rebate.
     cash : float, default 1
         The payment, at least 0.
+    start_date : date or str, optional
+        As for `Barrier`.
 
     Examples
     --------
@@ -135,7 +159,7 @@ class Touch(_InACorridor):
             raise ValueError("pay_at must be 'expiry' for a no-touch, got 'hit'")
 
     def _terms(self, c: Context) -> None:
-        watch = c, self.monitoring, self.expiry, self.below, self.above
+        watch = c, self, self.below, self.above
         if self.pay_at == "hit":
             end_when_touched(*watch, self.cash, "payoff")
             c.end(self.expiry)
@@ -143,9 +167,15 @@ class Touch(_InACorridor):
             pays = touched(*watch) if self.style == "touch" else ~touched(*watch)
             c.pay(self.expiry, pays * self.cash, name="payoff")
 
+    def _decided(self, is_hit: bool) -> Product | Outcome:
+        is_owed = is_hit == (self.style == "touch") and self.pay_at == "expiry"
+        return cash(self.cash, self.expiry) if is_owed else Outcome.EXPIRED
+
     def _seen_on(self, times: Floats) -> "Touch":
         dates = [*times[times < self.expiry * (1 - SINGLE_PRECISION)], self.expiry]
-        return replace(self, monitoring=dates) if self._pays_between_dates else self
+        if not self._pays_between_dates:
+            return self
+        return self._from_today(monitoring=[each for each in dates if each >= self._start])
 
     @property
     def _pays_between_dates(self) -> bool:

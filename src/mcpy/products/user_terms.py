@@ -12,9 +12,12 @@ import numpy as np
 from mccore._brief import brief
 from mccore.program.graph import reachable
 from mcpy.base import LARGEST_AMOUNT, Form, Observables, Parameter, Scale, _checks
+from mcpy.market.past import Past
 from mcpy.models import Model
 from mcpy.products.capabilities import UserFunction
+from mcpy.products.dated import Outcome
 from mcpy.products.inputs import shape_of
+from mcpy.products.product import Product
 from mcpy.products.traced import Binding, Compiled
 from mcpy.tracing.compilation import Compilation
 from mcpy.tracing.context import ModelShape
@@ -46,12 +49,28 @@ class UserTerms(Compiled, UserFunction):
         fixed: Mapping[str, Any]
 
     _elapsed = 0.0  # the time that theta has let pass
+    _past: Past | None = None  # from which its context reads dates and fixings
     _whole: ClassVar[tuple[Sequence[int], Sequence[str]] | None] = None  # as for `_on_assets`
     _needs_asset_axis = False  # as its shape keeps the axis
 
     @property
     def _written(self) -> Callable[..., object]:
         return cast(Callable[..., object], getattr(self, self._field))
+
+    def _settle(self) -> None:
+        self._validate()
+
+    def _is_dated(self, past: Past | None) -> bool:
+        return bool(past and not self._past)
+
+    def _as_of(self, past: Past | None) -> Product | Outcome:
+        return self._timed(past)
+
+    def _timed(self, past: Past | None) -> Self:
+        """Return a copy for this past. It shares no trace, so none is kept for every day priced."""
+        other = copy.copy(self)
+        vars(other)["_past"] = past
+        return other
 
     def _validate(self) -> None:
         field, arguments = self._field, ", ".join(self._arguments)
@@ -77,7 +96,11 @@ class UserTerms(Compiled, UserFunction):
         if type(other) is not type(self):
             return NotImplemented
         theirs: Any = other
-        names = ["_elapsed", *(each.name for each in fields(theirs) if each.name != "fixed")]
+        names = [
+            "_elapsed",
+            "_past",
+            *(each.name for each in fields(theirs) if each.name != "fixed"),
+        ]
         same = all(getattr(self, name) == getattr(theirs, name) for name in names)
         if not same or self.fixed.keys() != theirs.fixed.keys():
             return False
@@ -98,6 +121,7 @@ class UserTerms(Compiled, UserFunction):
 
     def _compiled(self, shape: ModelShape) -> Compilation:
         """A trace is kept only while the variables that the function reads stay as they were."""
+        shape = shape._replace(past=self._past)
         if self._compilations and self._traced_with != [self._fingerprint]:
             self._compilations.clear()
         if found := self._compilations.get(shape):
@@ -138,7 +162,7 @@ class UserTerms(Compiled, UserFunction):
 
     def _shape_under(self, model: Model) -> ModelShape:
         """The function still sees the whole of a market, of which only a part is simulated."""
-        shape = shape_of(model)
+        shape = shape_of(model)._replace(past=self._past)
         if self._whole is None:
             return shape
         kept, names = self._whole

@@ -26,6 +26,7 @@ from mcpy.models import Model, checked_model, period_of
 from mcpy.products import (
     PathProduct,
     Product,
+    as_of,
     check_pair,
     checked_product,
     is_continuous,
@@ -100,7 +101,7 @@ def price(
     """
     started = time.perf_counter()
     given, whole = checked_product(product), checked_model(model)
-    given, model = narrowed_pair(given, whole)
+    given, model = narrowed_pair(as_of(given, whole), whole)
     scheme = scheme_within(scheme, whole, model)
     product = check_pair(given, model)
     options = choose_options(model, [product], scheme, sampling, reduction)

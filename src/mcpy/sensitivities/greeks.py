@@ -14,7 +14,7 @@ from mcpy.models import Model, checked_model
 from mcpy.parallel.workers import Executor
 from mcpy.pricing.budget import within_budget
 from mcpy.pricing.request import Keywords, PricingRequest, make_request
-from mcpy.products import Product, checked_products
+from mcpy.products import Product, as_of, checked_products
 from mcpy.products.compatibility import narrowed
 from mcpy.sensitivities.methods import METHODS, Wanted, estimate_greeks, runs_needed
 from mcpy.sensitivities.results import Greeks, GreeksByProduct
@@ -111,6 +111,7 @@ def greeks(
     """
     method, products = _checks.choice("method", method, METHODS), checked_products(product)
     names = listed(which, checked_model(model))
+    products = [as_of(each, model) for each in products]
     # A weight of 0 leaves its asset out of a price, but not out of that weight's derivative.
     requested = partial(
         make_request, products, model, seed=seed, steps=steps, sampling=sampling,

@@ -16,7 +16,7 @@ from mcpy.market.dates import MOST_STEPS
 from mcpy.models import Model, checked_model
 from mcpy.pricing.price import price
 from mcpy.pricing.request import Keywords
-from mcpy.products import EarlyExercise, Product, check_pair, checked_product
+from mcpy.products import EarlyExercise, Product, as_of, check_pair, checked_product
 from mcpy.products.compatibility import narrowed_pair
 
 MOST_STEPPED = 160_000  # paths by default, for a scheme that takes steps: about a second's work
@@ -127,7 +127,7 @@ def convergence(
     0.5 5
     """
     product, model, seed = checked_product(product), checked_model(model), choose_seed(seed)
-    product, model = narrowed_pair(product, model)
+    product, model = narrowed_pair(as_of(product, model), model)
     reduction = [*reduction] if is_list(reduction) else reduction  # it is read many times
     if schemes is None:
         schemes = [scheme for scheme in model._schemes if scheme != "broadie-kaya"]

@@ -9,10 +9,10 @@ from mcpy.analytic.prices import formula_if_any
 from mcpy.base import heeds_progress
 from mcpy.base.estimate import Estimate, rounded
 from mcpy.engine.options import Basis, choose_seed, reductions
-from mcpy.models import Model
+from mcpy.models import Model, checked_model
 from mcpy.parallel.workers import Executor
 from mcpy.pricing.price import price
-from mcpy.products import EarlyExercise, Product, needs_policy
+from mcpy.products import EarlyExercise, Product, as_of, checked_product, needs_policy
 
 LIMIT = 4.5  # standard errors: three correct prices fail about once in 50,000 checks
 POLICY_LOSS = 0.0015  # the share of a price that the reference's exercise policy typically misses
@@ -96,6 +96,7 @@ def crosscheck(
     seed = choose_seed(seed)
     if isinstance(reduction, Iterable) and not isinstance(reduction, str):
         reduction = tuple(reduction)  # it is read twice
+    product = as_of(checked_product(product), checked_model(model))
     formula = formula_if_any(product, model)
     compiled = price(
         product, model, paths=paths, tol=tol, seed=seed, scheme=scheme, steps=steps,

@@ -6,13 +6,18 @@ from abc import ABC, abstractmethod
 from bisect import bisect_left
 from collections.abc import Callable
 from enum import Enum
-from functools import cache, partial
+from functools import cache, partial, reduce
 from numbers import Real
-from typing import Any, NamedTuple, NoReturn
+from operator import attrgetter
+from typing import Any, NamedTuple, NoReturn, cast
+
+import numpy as np
 
 from mcpy.base import _checks, brief, is_list
 from mcpy.base.observables import asset_index
 from mcpy.market.dates import DATE_ROUNDING
+from mcpy.market.days import Time, as_given, moments_of, time_of
+from mcpy.market.past import Past
 from mcpy.tracing.errors import ContractError, Line
 from mcpy.tracing.graph import MOST_OPERATIONS, too_large
 
@@ -36,6 +41,7 @@ class ModelShape(NamedTuple):
     # simulated. That is None for an asset that the contract is known not to use.
     names: tuple[str, ...] = ()
     places: tuple[int | None, ...] = (0,)
+    past: Past | None = None  # of the assets as the function sees them
 
     def row(self, name: str, asset: int | None = None) -> int | None:
         """Return the index of a row of the state, or of one simulated asset's row, if it exists."""
@@ -69,6 +75,8 @@ class Context(ABC):
         self._times = [0.0]  # every date on which the model is observed, in rising order
         self._canonical: dict[float, float] = {}
         self._events: list[Event] = []
+        self._past_events: list[Event] = []
+        self._past_assets: set[int] = set()  # those whose past has been read
         self._line = cache(Line)  # so that the events of a loop share one
         self._reports: dict[str, Operand] = {}
 
@@ -78,7 +86,7 @@ class Context(ABC):
 
     def spot(self, t: Operand, asset: Asset = None) -> Operand:
         """The price at `t`. Several assets, or a list of dates, give a vector."""
-        return self._observe(self._spot, t, asset)
+        return self._observe(self._spot, t, asset, None)
 
     def variance(self, t: Operand, asset: Asset = None) -> Operand:
         """The instantaneous variance at `t`."""
@@ -90,7 +98,7 @@ class Context(ABC):
                 raise ContractError(f"{self._called(one)} has no row named 'variance'")
             return self._known_variance(date, one)
 
-        return self._observe(variance, t, asset)
+        return self._observe(variance, t, asset, "the variance")
 
     def state(self, name: str, t: Operand, asset: Asset = None) -> Operand:
         """A row of the model's state at `t`, by its name in `Paths`."""
@@ -106,7 +114,9 @@ class Context(ABC):
             return self.spot(t, asset) if name == "spot" else self.variance(t, asset)
         if (shared := shape.row(name)) is not None:
             dates = [self._date("t", each) for each in (t if is_list(t) else [t])]
-            values = [self._row(shared, date) for date in dates]
+            values = [
+                self._row(shared, x) if x >= 0 else self._unrecorded(x, repr(name)) for x in dates
+            ]
             return self._vector(values) if is_list(t) else values[0]
 
         def own_row(date: float, one: int) -> Operand:
@@ -114,7 +124,7 @@ class Context(ABC):
                 raise ContractError(f"{self._called(one)} has no row {name!r}. Say which `asset`.")
             return self._scalar(name, 0.0) if row is None else self._row(row, date)
 
-        return self._observe(own_row, t, asset)
+        return self._observe(own_row, t, asset, repr(name))
 
     def futures(self, t: Operand, delivery: float, asset: Asset = None) -> Operand:
         """The futures price for `delivery`, as seen at `t`."""
@@ -126,22 +136,23 @@ class Context(ABC):
                 raise ContractError(f"{self._called(one)} has no formula for its futures prices")
             return self._futures(date, due, one)
 
-        return self._observe(futures, t, asset)
+        return self._observe(futures, t, asset, "a futures price")
 
     def bond(self, t: float, maturity: float) -> Operand:
         """The price at `t` of one unit of money at `maturity`."""
         date = self._date("t", t)
-        return self._bond(date, self._later("maturity", maturity, date))
+        due = self._later("maturity", maturity, date)
+        return self._bond(date, due) if date >= 0 else self._unrecorded(date, "a bond")
 
     def low(self, start: float, end: float, asset: Asset = None) -> Operand:
         """The lowest price from `start` to `end`, monitored continuously."""
         first, last = self._window(start, end)
-        return self._for_assets(lambda one: self._extreme_or_spot(first, last, one, -1), asset)
+        return self._for_assets(lambda one: self._extreme_since(first, last, one, -1), asset)
 
     def high(self, start: float, end: float, asset: Asset = None) -> Operand:
         """The highest price from `start` to `end`, monitored continuously."""
         first, last = self._window(start, end)
-        return self._for_assets(lambda one: self._extreme_or_spot(first, last, one, 1), asset)
+        return self._for_assets(lambda one: self._extreme_since(first, last, one, 1), asset)
 
     def touched(
         self, start: float, end: float, below: Operand = None, above: Operand = None,
@@ -163,7 +174,12 @@ class Context(ABC):
 
         def touched(one: int) -> Operand:
             levels = level("below", below, one), level("above", above, one)
-            return self._touched(first, last, one, *levels)
+            hit = False if last < 0 else self._touched(max(first, 0.0), last, one, *levels)
+            for direction, own in zip((-1, 1), levels, strict=True) if first < 0 else ():
+                if own is not None:
+                    extreme = self._past_extreme(first, last, one, direction)
+                    hit = hit | (extreme >= own if direction > 0 else extreme <= own)
+            return hit
 
         return self._for_assets(touched, asset)
 
@@ -174,7 +190,7 @@ class Context(ABC):
         if not (hasattr(distribution, "ppf") or hasattr(distribution, "icdf")):
             example = "a frozen SciPy distribution, such as scipy.stats.lognorm(0.4)"
             raise _checks.wrong_type("distribution", example, distribution)
-        return self._draw(name, self._date("t", t), distribution)
+        return self._draw(name, max(self._date("t", t), 0.0), distribution)
 
     def pay(
         self, t: float, amount: Operand, name: str | None = None, settle: float | None = None
@@ -219,13 +235,39 @@ class Context(ABC):
             date if settle is None else self._later("settle", settle, date), side,
             self._line(caller.f_code.co_filename, caller.f_lineno),
         )  # fmt: skip
-        self._events.append(self._checked(event))
+        if date >= 0:
+            self._events.append(self._checked(event))
+        else:
+            checked = self._checked(event._replace(date=0.0))
+            self._past_events.append(checked._replace(date=date))
+
+    def _ordered_events(self) -> tuple[list[Event], int]:
+        """Return the events in the order in which they take effect, and how many are past.
+
+        A past event counts as today's, and pays only what is still to be settled. A past option
+        counts as unexercised.
+        """
+        past, nothing = [], self._scalar("", 0.0)
+        for event in sorted(self._past_events, key=attrgetter("date")):
+            ends = event.kind is Kind.END and cast(Past, self._shape.past).may_have_ended
+            if event.settle >= 0 and (ends or event.kind is Kind.PAYMENT):
+                past.append(event._replace(date=0.0))
+            elif ends:
+                past.append(
+                    event._replace(date=0.0, settle=0.0, amount=self._kept(nothing), name=None)
+                )
+        return [*past, *sorted(self._events, key=attrgetter("date"))], len(past)
+
+    def _kept(self, value: Operand) -> Operand:
+        """Return a value as an event holds it."""
+        return value
 
     def _date(self, name: str, given: Operand) -> float:
         """Return a date, as it was first written if it differs from that only by rounding."""
         if isinstance(given, float) and (date := self._canonical.get(given)) is not None:
             return date
-        date = _checked_time(name, given)
+        if (date := self._time(name, given)) < 0:
+            return date
         at = bisect_left(self._times, date * (1 - DATE_ROUNDING))
         if at == len(self._times) or self._times[at] > date * (1 + DATE_ROUNDING):
             self._times.insert(at, date)
@@ -233,10 +275,52 @@ class Context(ABC):
         return self._times[at]
 
     def _later(self, name: str, given: Operand, date: float) -> float:
-        later = _checked_time(name, given)
-        if later < date * (1 - DATE_ROUNDING):
+        later, rounding = self._time(name, given), abs(date) * DATE_ROUNDING
+        if later < date - rounding:
             raise ContractError(f"{name} must not come before {date:g}, got {later:g}")
-        return later if later > date * (1 + DATE_ROUNDING) else date
+        return later if later > date + rounding else date
+
+    def _time(self, name: str, given: object) -> float:
+        """Return years from today. Only a calendar date can be past, and it is then a `Time`."""
+        if isinstance(given, float) and 0 <= given <= _checks.LONGEST_TIME:
+            return float(given)
+        if hasattr(given, "__array_ufunc__") and not hasattr(given, "dtype"):
+            raise ContractError(
+                f"{name} must be a plain number of years, got a simulated value. `params` are "
+                "simulated too, so pass dates in `fixed`."
+            )
+        past = self._shape.past
+        time = time_of(name, moments_of(name, given), past.today if past else None)
+        if isinstance(time, Time) and time < 0:
+            return time
+        return math.fabs(_checks.real(name, time, 0, _checks.LONGEST_TIME))
+
+    def _past_of(self, asset: int) -> tuple[Past, int]:
+        """Return the past, and the index in it of a simulated asset."""
+        self._past_assets.add(asset)
+        return cast(Past, self._shape.past), self._shape.places.index(asset)
+
+    def _fixing(self, date: float, asset: int) -> Operand:
+        past, own = self._past_of(asset)
+        if (close := past.close(as_given(date), own)) is None:
+            return self._unknown(date, past.lacks(as_given(date), own))
+        return self._scalar("", close)
+
+    def _past_extreme(self, start: float, end: float, asset: int, direction: int) -> Operand:
+        """The past of continuous monitoring is taken from the closes."""
+        past, own = self._past_of(asset)
+        closes = past.between(as_given(start), as_given(end) if end < 0 else past.today, own)
+        if closes is None or (end < 0 and not closes):
+            return self._unknown(start, past.lacks(as_given(start), own, is_window=True))
+        return self._scalar("", direction * max((direction * x for x in closes), default=-math.inf))
+
+    def _unrecorded(self, date: float, what: str) -> Operand:
+        fault = f"terms must not need {what} on {date:g}, which is past: a history has only closes"
+        return self._unknown(date, f"{fault}. Pass what was fixed then in `params`.")
+
+    def _unknown(self, date: float, fault: str) -> Operand:
+        """Return a stand-in for a past value. `as_of` raises the `fault` if that value counts."""
+        return self._scalar("", 1.0)
 
     def _conditional_variance(self, t: float) -> Operand:
         """Under the conditional estimator, it is read as the row after the model's last."""
@@ -246,7 +330,20 @@ class Context(ABC):
         first = self._date("start", start)
         return first, self._date("end", self._later("end", end, first))
 
-    def _observe(self, read: Callable[[float, int], Operand], t: Operand, asset: object) -> Operand:
+    def _observe(
+        self,
+        simulated: Callable[[float, int], Operand],
+        t: Operand,
+        asset: object,
+        what: str | None,
+    ) -> Operand:
+        """`what` is in words, or None for the spot, which alone is known in the past."""
+
+        def read(date: float, one: int) -> Operand:
+            if date >= 0:
+                return simulated(date, one)
+            return self._unrecorded(date, what) if what else self._fixing(date, one)
+
         if isinstance(t, float) or not is_list(t):
             date = self._date("t", t)
             if asset is None and not self._shape.several:
@@ -270,6 +367,11 @@ class Context(ABC):
     def _called(self, asset: int) -> str:
         names = self._shape.names
         return f"the asset {names[self._shape.places.index(asset)]!r}" if names else "this model"
+
+    def _extreme_since(self, start: float, end: float, asset: int, direction: int) -> Operand:
+        found = [self._past_extreme(start, end, asset, direction)] if start < 0 else []
+        found += [self._extreme_or_spot(max(start, 0.0), end, asset, direction)] if end >= 0 else []
+        return reduce(np.maximum if direction > 0 else np.minimum, found)
 
     def _extreme_or_spot(self, start: float, end: float, asset: int, direction: int) -> Operand:
         if start == end:
@@ -313,17 +415,6 @@ class Context(ABC):
     @abstractmethod
     def _checked(self, event: Event) -> Event:
         """The event as it is to be kept."""
-
-
-def _checked_time(name: str, given: object) -> float:
-    if isinstance(given, float) and 0 <= given <= _checks.LONGEST_TIME:
-        return float(given)
-    if hasattr(given, "__array_ufunc__") and not hasattr(given, "dtype"):
-        raise ContractError(
-            f"{name} must be a plain number of years, got a simulated value. `params` are "
-            "simulated too, so pass dates in `fixed`."
-        )
-    return math.fabs(_checks.real(name, given, 0, _checks.LONGEST_TIME))
 
 
 def not_a_scalar(name: str, size: int) -> ContractError:

@@ -80,7 +80,7 @@ def search(
         times.append(c.visit(t))
         tables.append(found.moves_on(t, times[-1], states, len(dates)))
         states = np.unique(tables[-1].targets).tolist()
-    _warn_of_slips(dates, found.labels, tables[0])
+    _warn_of_slips(times, found.labels, tables[0])
     network = Network.of(times, found.labels, 0, tables, np.ones(len(found.labels), bool), line)
     if network is None:
         raise ContractError(
@@ -101,6 +101,10 @@ def _warn_of_slips(dates: Sequence[float], states: Sequence[Hashable], first: Mo
             f"the states {floats[at]} and {floats[at + 1]} differ only by rounding, and count as "
             "two. Count in whole numbers, or round each state."
         )
+
+
+def _shown(date: object) -> str:
+    return f"{date:g}" if isinstance(date, Real) else str(date)
 
 
 class _Search:
@@ -133,12 +137,14 @@ class _Search:
             offered = self.moves_of(t, state)
         except Exception as error:
             advice = _STATE_ADVICE * ("unhashable" in str(error))
-            with at_the_users_line(f" (on the date {t:g}, in the state {brief(state)}){advice}"):
+            with at_the_users_line(
+                f" (on the date {_shown(t)}, in the state {brief(state)}){advice}"
+            ):
                 raise
         if not isinstance(offered, Mapping):
             raise ContractError(
                 f"moves must return a dict of {{next state: cash}}, got {brief(offered)} on the "
-                f"date {t:g} in the state {brief(state)}. An empty dict ends the contract."
+                f"date {_shown(t)} in the state {brief(state)}. An empty dict ends the contract."
             )
         return offered
 
@@ -153,7 +159,9 @@ class _Search:
             cash = cash.constant
         if (type(cash) in (int, float) or isinstance(cash, Real)) and cash < math.inf:
             return graph.zero, float(cash)
-        where = f"the cash of the move from {brief(source)} to {brief(target)} on the date {t:g}"
+        where = (
+            f"the cash of the move from {brief(source)} to {brief(target)} on the date {_shown(t)}"
+        )
         if isinstance(cash, Real):
             raise ContractError(f"{where} must be a number or -inf, got {cash}")
         try:
@@ -180,13 +188,13 @@ class _Search:
         if states <= MOST_STATES:
             return ContractError(
                 f"moves must offer at most {MOST_MOVES // dates:,} moves on each of {dates:,} "
-                f"dates, from all the states together, got {moves:,} or more on the date {t:g}. "
-                "Use fewer states or fewer dates."
+                f"dates, from all the states together, got {moves:,} or more on the date "
+                f"{_shown(t)}. Use fewer states or fewer dates."
             )
         return ContractError(
             f"moves must lead to at most {MOST_STATES:,} states on a date, got more on the date "
-            f"{t:g}, such as {brief(self.labels[-1])}. The states may never close: keep in each "
-            "only what later cash depends on, and round any sum of fractions."
+            f"{_shown(t)}, such as {brief(self.labels[-1])}. The states may never close: keep "
+            "in each only what later cash depends on, and round any sum of fractions."
         )
 
 

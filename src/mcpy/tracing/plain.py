@@ -6,7 +6,6 @@ the context's arguments.
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -175,7 +174,7 @@ class PlainContext(Context):
         """Return the function's events, in the order in which they take effect."""
         with at_the_users_line(), np.errstate(all="ignore"):
             terms(self, **{name: plain(value) for name, value in params.items()})
-        return sorted(self._events, key=attrgetter("date"))
+        return self._ordered_events()[0]
 
 
 def not_finite(event: Event) -> Exception:

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from operator import attrgetter
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -23,6 +22,8 @@ from mcpy.tracing.values import Operand, Symbolic, Value, Vector, is_vector, ite
 Params = Mapping[str, float | tuple[float, ...]]
 MOST_DRAWS = 2000  # in one contract
 PROBES = np.array([-2.0, -0.3, 0.7, 2.5])  # normal scores at which two distributions are compared
+
+MISSING = "missing"  # leads the key of an input that stands for a past value that is not known
 
 _SPOT = int(Op.SPOT)
 _OBSERVED = {
@@ -58,6 +59,8 @@ class Trace:
     reports: Mapping[str, int]
     draws: Sequence[float]  # the date from which each is known, in rising order
     network: Network | None = None  # of a problem with states
+    past_events: int | None = None  # that lead the `events`, if it has a past at all
+    past_assets: frozenset[int] = frozenset()  # whose closes it reads
 
     @property
     def roots(self) -> list[int]:
@@ -79,7 +82,7 @@ class Trace:
         """Return the assets that these nodes read."""
         shape, keys = self.shape, {slot: key for key, slot in self.graph.slots.items()}
         owners = [name.rpartition(".")[0] for name in shape.rows]
-        used, rows = set[Any](), set[int]()
+        used, rows = set[Any](self.past_assets), set[int]()
         for op, *_, k, _ in map(self.graph.nodes.__getitem__, needed):
             key = keys[k] if op == Op.NUMBER else op
             match key if op != Op.NUMBER or type(key) is tuple else None:
@@ -111,6 +114,7 @@ class Tracer(Context):
         super().__init__(shape)
         self._graph = graph
         self._draws: dict[str, Draw] = {}
+        self._has_unknowns = False
 
     def _node(
         self, op: int, date: float, k: int, a: int = ABSENT, b: int = ABSENT, c: int = ABSENT
@@ -191,6 +195,15 @@ class Tracer(Context):
         normal = self._node(Op.DRAW, draw.date, list(self._draws).index(name))
         return normal.unary(Op.TABLE, draw.table)
 
+    def _unknown(self, date: float, fault: str) -> Value:
+        self._has_unknowns = True
+        self._graph.constant(-np.inf)  # the least that it could be
+        self._graph.slot(key := (MISSING, float(date), fault), 1.0)
+        return self._input(*key)
+
+    def _kept(self, value: Operand) -> int:
+        return int(value.node)
+
     def _vector(self, items: list[Operand]) -> Vector:
         return Vector(items)
 
@@ -239,10 +252,14 @@ class Tracer(Context):
         if dates:  # a later call may have given a draw an earlier date
             nodes[:] = [(*x[:4], ranks[x[4]], dates[x[4]]) if x[0] == Op.DRAW else x for x in nodes]
             self._graph.indices = {node: index for index, node in enumerate(nodes)}
+        events, past = self._ordered_events()
         self._graph.lifted.clear()
-        events = sorted(self._events, key=attrgetter("date"))
+        has_past = self._past_events or self._past_assets or self._has_unknowns
         reports = {name: value.node for name, value in self._reports.items()}
-        return Trace(self._shape, self._graph, self._times, events, reports, sorted(dates))
+        return Trace(
+            self._shape, self._graph, self._times, events, reports, sorted(dates),
+            past_events=past if has_past else None, past_assets=frozenset(self._past_assets),
+        )  # fmt: skip
 
 
 def trace_of(terms: Callable[..., object], params: Params, shape: ModelShape) -> Trace:
@@ -251,7 +268,7 @@ def trace_of(terms: Callable[..., object], params: Params, shape: ModelShape) ->
     symbols = c._symbols(params)
     with at_the_users_line():
         returned = terms(c, **symbols)
-    if isinstance(returned, Symbolic) or not (c._events or c._reports):
+    if isinstance(returned, Symbolic) or not (c._events or c._past_events or c._reports):
         raise ContractError(
             "terms must make its payments with c.pay, c.end or c.option, and return nothing, got a "
             f"function that {'makes none' if returned is None else f'returns {brief(returned)}'}"

@@ -1,4 +1,4 @@
-"""A date or a duration is never taken for the bare count that NumPy keeps of it."""
+"""A duration, or a date in place of a number, is never taken for the count that NumPy keeps."""
 
 import dataclasses
 import datetime
@@ -23,9 +23,12 @@ class Quantity(np.ndarray):
 
 SCALARS = [
     *(np.timedelta64(3, unit) for unit in ("Y", "M", "W", "D", "h", "s", "ns")),
-    *(np.datetime64(3, "ns"), np.array(np.timedelta64(3, "M")), np.array(np.datetime64(3, "ns"))),
-    *(datetime.timedelta(90), datetime.date(2030, 1, 1), pd.Timedelta(3), pd.Timestamp(3)),
+    *(np.array(np.timedelta64(3, "M")), datetime.timedelta(90), pd.Timedelta(3)),
 ]
+DATES = [
+    np.datetime64(3, "ns"), np.array(np.datetime64(3, "ns")), datetime.date(2030, 1, 1),
+    pd.Timestamp(3),
+]  # fmt: skip
 MONTHS = np.array([1, 2, 3], "timedelta64[M]")
 WITH_UNITS = [
     *SCALARS,
@@ -51,15 +54,24 @@ CALLS = {
 def test_no_field_drops_a_unit(terms):
     for field in dataclasses.fields(terms):
         for given in WITH_UNITS:
-            with pytest.raises((TypeError, ValueError), match=f"^{field.name} must"):
+            with pytest.raises((TypeError, ValueError), match=f"^(each key of )?{field.name} must"):
                 dataclasses.replace(terms, **{field.name: given})
 
 
 @pytest.mark.parametrize("name", CALLS)
 def test_no_argument_drops_a_unit(name):
     for given in WITH_UNITS:
-        with pytest.raises(TypeError, match=f"^{name} must .* 0.25 for three months"):
+        with pytest.raises(TypeError, match=f"^{name} must .* such as '3M' or '90D'"):
             CALLS[name](given)
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_a_date_is_no_number_and_no_time_until_today_is_known(name):
+    for given in DATES:
+        with pytest.raises((TypeError, ValueError), match=f"^{name} (must|is the date .* `today`)"):
+            CALLS[name](given)
+        with pytest.raises(TypeError, match=r"^strike must"):
+            mc.European(strike=given, expiry=1)
 
 
 def test_the_error_says_how_to_write_three_months():

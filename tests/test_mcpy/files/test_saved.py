@@ -51,11 +51,25 @@ VERSION_3 = {
     ),
     "local-market": mc.Market(assets={"A": LOCAL, "B": mc.GBM(spot=1, vol=0.2)}, corr=0.3),
 }
-STORED_MODELS = VERSION_1 | VERSION_2 | VERSION_3
+DATED = mc.GBM(
+    spot=100, vol=0.2, rate=mc.Curve(["2027-07-01", "2029-01-02"], [0.03, 0.04]),
+    dividends=[("2027-03-15", 2)], today="2027-01-04", history={"2026-12-31": 99},
+)  # fmt: skip
+QUOTED = mc.VolSurface(
+    spot=5, strike=5, expiry=["2027-06-18", "2027-12-17"], implied_vol=0.3, today="2027-01-04"
+)
+VERSION_4 = {
+    "dated": DATED,
+    "dated-market": mc.Market(
+        assets={"A": DATED, "B": mc.LocalVol(surface=QUOTED)}, corr=0.3, rate=0,
+        history={"B": {"2026-12-30": 5.5}},
+    ),
+}  # fmt: skip
+STORED_MODELS = VERSION_1 | VERSION_2 | VERSION_3 | VERSION_4
 
 
 def version_of(name):
-    return 1 + (name in VERSION_2) + 2 * (name in VERSION_3)
+    return 1 + (name in VERSION_2) + 2 * (name in VERSION_3) + 3 * (name in VERSION_4)
 
 
 def stored(name):
@@ -134,7 +148,7 @@ def test_every_model_comes_back_to_the_bit(model, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ('"version": 1', '"version": 4', "A later release wrote it"),
+        ('"version": 1', '"version": 5', "A later release wrote it"),
         ('"mcpy-model"', '"other"', "not a saved model"),
         ('"Heston"', '"Hestn"', "Did you mean Heston"),
         ('"kappa"', '"kapa"', 'Did you mean "kappa"'),

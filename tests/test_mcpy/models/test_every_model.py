@@ -15,6 +15,7 @@ from truth import assert_mean, assert_within_error_bar
 
 each_model = pytest.mark.parametrize("name", ZOO)
 each_scheme = pytest.mark.parametrize(("name", "scheme"), SCHEMES)
+CALENDAR = "today", "history"
 FIXED = {"futures", "spot", "spots", "corr", "period", "compensated", "compensation", "dividends"}
 
 
@@ -179,7 +180,7 @@ def test_the_paths_are_those_that_price_averages_on_any_number_of_threads(name, 
 @pytest.mark.costly
 def test_extreme_fields_give_finite_results_or_an_error_that_names_one(name, data):
     sizes = st.just(0) | st.floats(-14, 2).map(lambda power: 10**power)
-    own = [field.name for field in fields(ZOO[name]) if field.name not in FIXED]
+    own = [field.name for field in fields(ZOO[name]) if field.name not in (*FIXED, *CALENDAR)]
     change = data.draw(st.dictionaries(st.sampled_from(own), sizes, max_size=4))
     if "rho" in own:
         change["rho"] = data.draw(st.floats(-1, 1))

@@ -44,7 +44,7 @@ def test_prices_and_paths_are_continuous_as_reversion_vanishes(name):
 @pytest.mark.parametrize("name", REVERTING)
 def test_from_half_life_sets_kappa_and_keeps_the_other_fields(name):
     model = ZOO[name]
-    fields = {field: value for field, value in vars(model).items() if field != "kappa"}
+    fields = {x: value for x, value in vars(model).items() if x != "kappa" and x[0] != "_"}
     assert type(model).from_half_life(half_life=2, **fields) == replace(model, kappa=np.log(2) / 2)
     assert type(model).from_half_life(half_life=np.inf, **fields) == replace(model, kappa=0)
 
@@ -60,7 +60,7 @@ def test_half_of_the_distance_to_the_level_is_left_after_a_half_life():
         ({"half_life": 0}, ValueError, "half_life must be above 0, got 0"),
         ({"half_life": 1e-20}, ValueError, "half_life must be at least 1e-12, got 1e-20"),
         ({"half_life": np.nan}, ValueError, "half_life must be a finite number, got nan"),
-        ({"half_life": "2"}, TypeError, "half_life must be a number, got '2'"),
+        ({"half_life": "2"}, TypeError, "half_life must be a number of years, or a tenor .* '2'"),
         ({"half_life": 2, "kappa": 1}, TypeError, "kappa must be left out, as half_life sets it"),
     ],
 )

@@ -33,7 +33,7 @@ MISTAKES = [
     (lambda c: c.pay(2, c.spot([1, 2]) @ [1, 2, 3]), "@ needs 2 numbers"),
     (lambda c: c.pay(1, c.spot(-1)), "t must be at least 0, got -1"),
     (lambda c: c.pay(c.spot(1), 1), "t must be a plain number of years"),
-    (lambda c: c.pay("1Y", 1), "t must be a number"),
+    (lambda c: c.pay("a year", 1), "t must be a number"),
     (lambda c: c.pay(1, c.spot(1, asset=1)), "asset must be"),
     (lambda c: c.pay(1, 1, settle=0.5), "settle must not come before 1, got 0.5"),
     (lambda c: c.pay(1, c.futures(1, 0.5)), "delivery must not come before 1"),

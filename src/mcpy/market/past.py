@@ -1,0 +1,161 @@
+"""The closing prices before today, from which a trade in mid-life knows what has happened."""
+
+import datetime
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from mcpy.base import LARGEST_AMOUNT, Form, Parameter, _checks, brief, is_list
+from mcpy.base.terms import FrozenDict
+from mcpy.market.days import DAY, checked_day
+from mcpy.market.history import History
+
+_ONE_DAY = datetime.timedelta(1)
+_ALLOWED = "a dict of prices by date, a pandas Series or DataFrame, or a History"
+
+
+class Fixings(FrozenDict):
+    """A model's `history`: in order of date, a price or one for each asset. None is a gap."""
+
+    @cached_property
+    def _hash(self) -> int:
+        return super().__hash__()
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return self._hash
+
+    def __reduce__(self) -> tuple[type, tuple[dict[str, Any]]]:
+        return Fixings, (dict(self),)
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} closes from {min(self)} to {max(self)}>" if self else "{}"
+
+    @cached_property
+    def columns(self) -> list["Fixings"]:
+        """The closes of each asset, without their gaps."""
+        rows = {day: x if isinstance(x, tuple) else (x,) for day, x in self.items()}
+        return [
+            Fixings({day: row[at] for day, row in rows.items() if row[at] is not None})
+            for at in range(len(next(iter(rows.values()), ())))
+        ]
+
+    @cached_property
+    def lowest(self) -> float:
+        return float(min(self.values(), default=np.inf))
+
+    @cached_property
+    def days(self) -> list[Any]:
+        return list(self)
+
+
+def checked_history(name: str, given: Any, names: Sequence[str] = ()) -> Fixings:  # noqa: ANN401
+    """A table's columns, or the keys of a dict of histories, are matched to any `names`."""
+    if isinstance(given, Fixings):
+        return given
+    if isinstance(given, History):
+        if given.times is None or given.times.dtype.kind != "M":
+            raise ValueError(f"{name} must have the date of each price, got {given!r}")
+        return _fixings(name, zip(given.times, given.prices.tolist(), strict=True))
+    if not callable(getattr(given, "items", None)):
+        raise _checks.wrong_type(name, _ALLOWED, given)
+    is_table = hasattr(given, "columns")
+    keys = list(given.columns if is_table else given.keys())
+    if names and any(isinstance(key, str) and key in names for key in keys):
+        columns = [checked_history(f"{name}[{x!r}]", given[x]) if x in keys else {} for x in names]
+        days = sorted({day for each in columns for day in each})
+        return Fixings({day: tuple(each.get(day) for each in columns) for day in days})
+    if names and is_table and all(isinstance(key, str) for key in keys):
+        raise ValueError(f"{name} must have columns among {brief(list(names))}, got {brief(keys)}")
+    rows = zip(given.index, np.asarray(given).tolist(), strict=True) if is_table else given.items()
+    return _fixings(name, rows)
+
+
+def _fixings(name: str, rows: Iterable[tuple[object, Any]]) -> Fixings:
+    found: dict[Any, Any] = {}
+    for key, given in rows:
+        day = checked_day(f"each key of {name}", key)
+        label = f"{name} on {day}"
+        prices = tuple(_price(label, x) for x in given) if is_list(given) else _price(label, given)
+        if found.setdefault(day, prices) != prices:
+            raise ValueError(f"{label} must be one close, got {found[day]} and {prices}")
+    if len(sizes := {np.size(each) for each in found.values()}) > 1:
+        raise ValueError(f"{name} must have as many prices on every date, got {sorted(sizes)}")
+    return Fixings(sorted(found.items()))
+
+
+def _price(name: str, given: object) -> float | None:
+    if given is None or (isinstance(given, float | np.floating) and np.isnan(given)):
+        return None
+    return _checks.real(name, given, -LARGEST_AMOUNT, LARGEST_AMOUNT)
+
+
+def merged(asset: str, first: Fixings, second: Fixings) -> Fixings:
+    """Return the closes of one asset from two sources."""
+    if not (first and second):
+        return first or second
+    for day in sorted(day for day in first.keys() & second.keys() if first[day] != second[day]):
+        found = f"{first[day]:g} and {second[day]:g}"
+        raise ValueError(f"history must have one close of {asset!r} on {day}, got {found}")
+    return Fixings(sorted({**first, **second}.items()))
+
+
+HISTORY: Parameter = DAY._replace(form=Form.FIXINGS, check=checked_history)
+NO_CLOSES = Fixings()
+
+
+@dataclass(frozen=True)
+class Past:
+    """Today, and each asset's closes. Those from today on are never read."""
+
+    today: datetime.date
+    closes: tuple[Fixings, ...]
+    names: tuple[str, ...] = ()
+    # False once it is known that no past event has ended the contract that is being traced.
+    may_have_ended: bool = True
+
+    def of_assets(self, assets: Sequence[int]) -> Self:
+        names = tuple(self.names[at] for at in assets) if self.names else ()
+        return type(self)(self.today, tuple(self.closes[at] for at in assets), names)
+
+    def close(self, day: Any, asset: int) -> float | None:  # noqa: ANN401
+        found: float | None = self.closes[asset].get(day)
+        return found
+
+    def fixing(self, day: datetime.date, asset: int = 0) -> float:
+        if (found := self.close(day, asset)) is None:
+            raise ValueError(self.lacks(day, asset))
+        return found
+
+    def between(self, start: datetime.date, end: datetime.date, asset: int) -> list[float] | None:
+        """Return the closes from `start` to `end`, or None if there are weekdays and no close."""
+        closes, end = self.closes[asset], min(end, self.today - _ONE_DAY)
+        days = closes.days[bisect_left(closes.days, start) : bisect_right(closes.days, end)]
+        if not days and start <= end and np.busday_count(start, end + _ONE_DAY):
+            return None
+        return [closes[day] for day in days]
+
+    @property
+    def first_day(self) -> datetime.date:
+        """The day of the first close, or today if there is none before it."""
+        return min([self.today, *(each.days[0] for each in self.closes if each)])
+
+    def called(self, asset: int) -> str:
+        if self.names:
+            return repr(self.names[asset])
+        return f"asset {asset}" if len(self.closes) > 1 else "the asset"
+
+    def lacks(self, day: datetime.date, asset: int, is_window: bool = False) -> str:
+        """Return the message for a close that is needed, and missing."""
+        closes = self.closes[asset]
+        what = (
+            f"closes of {self.called(asset)} from"
+            if is_window
+            else f"close of {self.called(asset)} on"
+        )
+        found = f"{closes!r} without it" if closes else "none"
+        advice = f". It is a {day:%A}: roll the dates by a calendar." * (day.weekday() > 4)
+        return f"history must hold the {what} {day}, got {found}{advice * (not is_window)}"
