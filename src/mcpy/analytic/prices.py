@@ -1,9 +1,10 @@
 """The formula for each product."""
 
 import math
+from collections.abc import Iterable
 from functools import singledispatch
 from itertools import pairwise
-from typing import NamedTuple, cast
+from typing import NamedTuple, cast, overload
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from mcpy.products import (
     as_of,
     check_pair,
     checked_product,
+    checked_products,
 )
 from mcpy.products.capabilities import KnownMean
 from mcpy.products.compatibility import has_exact_forwards, narrowed_pair, simplified
@@ -38,7 +40,11 @@ class Formula(NamedTuple):
     is_rough: bool = False
 
 
-def price(product: Product, model: Model) -> float:
+@overload
+def price(product: Product, model: Model) -> float: ...
+@overload
+def price(product: Iterable[Product], model: Model) -> list[float]: ...
+def price(product: Product | Iterable[Product], model: Model) -> float | list[float]:
     """Return a product's price without simulation, where there is a formula.
 
     For a European or a digital option it is Black's formula under GBM, Dias, Schwartz and
@@ -61,8 +67,8 @@ def price(product: Product, model: Model) -> float:
 
     Parameters
     ----------
-    product : Product
-        The contract to price.
+    product : Product or list of Product
+        What to price. A list gives a list of prices.
     model : Model
         The model of its underlying prices.
 
@@ -81,7 +87,11 @@ def price(product: Product, model: Model) -> float:
     >>> round(mc.analytic.price(mc.European(strike=100, expiry=5), model), 4)
     34.9998
     """
-    result = formula_of(product, model)
+    prices = [_warned(formula_of(each, model), model) for each in checked_products(product)]
+    return prices[0] if isinstance(product, Product) else prices
+
+
+def _warned(result: Formula, model: Model) -> float:
     if result.is_rough:
         warn(
             f"the series for {model} is rough at this expiry: got {result.value:.4g}, which may be "

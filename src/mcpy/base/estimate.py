@@ -1,16 +1,30 @@
 """A simulated value with its error bar."""
 
-import math
-from dataclasses import InitVar, dataclass, field
+import operator
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import InitVar, dataclass, field, replace
+from numbers import Real
+from operator import attrgetter
+from typing import Any, Self, TypeGuard, overload
 
+import numpy as np
 from scipy import special
 
 from mccore import _checks
+from mcpy.base.arrays import Floats
+from mcpy.base.digits import with_error
+from mcpy.base.tables import Table, Tabular
+
+_FIELDS = "value", "stderr", "paths", "seed", "seconds", "method", "exact"
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Estimate:
+class Estimate(Tabular):
     """A simulated value with its error bar. It prints only its significant digits.
+
+    It can be scaled or shifted by a number, which gives another estimate. It compares by `value`
+    with ``<`` and ``>``, and ``round`` gives a number. Two estimates cannot be added, as their
+    errors may be correlated: price a `Portfolio` for that.
 
     Attributes
     ----------
@@ -34,6 +48,8 @@ class Estimate:
         For the price of a `Swing` or a `Storage`, the value of the best plan that is fixed today,
         on today's forward curve. The rest of `value` comes from reacting to prices. It is None for
         any other result, and under a model with no formula for its forward.
+    parts : dict of Estimate
+        For a `Portfolio`, each position's share of the value, by its `id`. Otherwise it is empty.
 
     Examples
     --------
@@ -43,6 +59,8 @@ class Estimate:
     6.8057 ± 0.0014
     >>> print("{:.4f} to {:.4f}".format(*estimate.interval()))
     6.8030 to 6.8084
+    >>> print(-1000 * estimate, estimate > 6.8, round(estimate, 2))
+    -6805.7 ± 1.4 True 6.81
     """
 
     value: float
@@ -55,12 +73,23 @@ class Estimate:
     _freedom: InitVar[int | None] = None  # the degrees of freedom, if not paths - 1
     _coefficients: InitVar[tuple[float, ...]] = ()
     _intrinsic: InitVar[float | None] = None
+    _parts: InitVar[Mapping[Any, "Estimate"] | None] = None
+    _noise: InitVar[Floats | None] = None  # in a book: each replicate's deviation, on any scale
 
     def __post_init__(
-        self, _freedom: int | None, _coefficients: tuple[float, ...], _intrinsic: float | None
-    ) -> None:
+        self, _freedom: int | None, _coefficients: tuple[float, ...], _intrinsic: float | None,
+        _parts: Mapping[Any, "Estimate"] | None, _noise: Floats | None,
+    ) -> None:  # fmt: skip
         # These are stored outside the fields, so that an estimate stays one flat row of a table.
         vars(self).update(_freedom=_freedom, _coefficients=_coefficients, _intrinsic=_intrinsic)
+        vars(self).update(
+            {x: y for x, y in [("_parts", _parts), ("_noise", _noise)] if y is not None}
+        )
+
+    @property
+    def parts(self) -> dict[Hashable, "Estimate"]:
+        """Each position's share, by its `id`. The shares add up to the whole."""
+        return vars(self).get("_parts", {})  # type: ignore[no-any-return]
 
     @property
     def coefficients(self) -> tuple[float, ...]:
@@ -88,6 +117,84 @@ class Estimate:
         half = -float(special.stdtrit(freedom, (1 - float(level)) / 2)) * self.stderr
         return self.value - half, self.value + half
 
+    def _table(self) -> Table:
+        if not self.parts:
+            return Estimates([self])._table()
+        rows = ((key, x.value, x.stderr, x.paths, x.method) for key, x in self.parts.items())
+        return Table.of_rows(("id", "value", "stderr", "paths", "method"), rows, 1, f"total {self}")
+
+    def _repr_html_(self) -> str:
+        row = {name: [getattr(self, name)] for name in _FIELDS if name != "seconds"}
+        return (self._table() if self.parts else Table(row)).as_html()
+
+    def __mul__(self, other: float) -> Self:
+        if not _is_number(other):
+            return NotImplemented
+        factor, noise = _checks.real("a factor", other), vars(self).get("_noise")
+        if factor < 0 < self.stderr and noise is not None:
+            noise = -noise
+        return replace(
+            self, value=factor * self.value + 0.0, stderr=abs(factor) * self.stderr, _noise=noise,
+            _coefficients=tuple(factor * each for each in self.coefficients),
+            _intrinsic=None if self.intrinsic is None else factor * self.intrinsic,
+            _parts={key: each * factor for key, each in self.parts.items()} or None,
+        )  # fmt: skip
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, other: float) -> Self:
+        return self * (1 / float(other)) if _is_number(other) else NotImplemented
+
+    def __neg__(self) -> Self:
+        return self * -1
+
+    def __abs__(self) -> Self:
+        return -self if self.value < 0 else self
+
+    def __add__(self, other: float) -> Self:
+        if isinstance(other, Estimate):
+            raise TypeError(
+                "two estimates cannot be added or subtracted, as their errors may be correlated. "
+                "Price a Portfolio of both, or use their `value`."
+            )
+        if not _is_number(other):
+            return NotImplemented
+        shift = _checks.real("a shift", other)
+        intrinsic = None if self.intrinsic is None else self.intrinsic + shift
+        return replace(self, value=self.value + shift, _intrinsic=intrinsic, _parts=None)
+
+    __radd__ = __add__
+
+    def __sub__(self, other: float) -> Self:
+        return self + -other if _is_number(other) or isinstance(other, Estimate) else NotImplemented
+
+    def __rsub__(self, other: float) -> Self:
+        return -self + other
+
+    def _compare(self, test: Callable[[float, float], bool], other: object) -> bool:
+        if not (isinstance(other, Estimate) or _is_number(other)):
+            return NotImplemented  # type: ignore[no-any-return]
+        return bool(test(self.value, float(other)))
+
+    def __lt__(self, other: "float | Estimate") -> bool:
+        return self._compare(operator.lt, other)
+
+    def __le__(self, other: "float | Estimate") -> bool:
+        return self._compare(operator.le, other)
+
+    def __gt__(self, other: "float | Estimate") -> bool:
+        return self._compare(operator.gt, other)
+
+    def __ge__(self, other: "float | Estimate") -> bool:
+        return self._compare(operator.ge, other)
+
+    @overload
+    def __round__(self, ndigits: None = None) -> int: ...
+    @overload
+    def __round__(self, ndigits: int) -> float: ...
+    def __round__(self, ndigits: int | None = None) -> float:
+        return round(self.value, ndigits)
+
     def __float__(self) -> float:
         return float(self.value)
 
@@ -102,17 +209,18 @@ class Estimate:
         return f"Estimate({value}, paths={self.paths}, seed={self.seed}, method={self.method!r})"
 
 
-def with_error(value: float, stderr: float) -> str:
-    return f"{rounded(value, stderr)} ± {rounded(stderr, stderr)}"
+class Estimates(list[Estimate], Tabular):
+    """The estimates of a list of products, in its order."""
+
+    def _table(self) -> Table:
+        return Table.of_rows(_FIELDS, map(attrgetter(*_FIELDS), self))
 
 
-def rounded(number: float, stderr: float) -> str:
-    """Write `number` as far as the second significant digit of `stderr`."""
-    if not 0 < stderr < math.inf:
-        return f"{number:.12g}"
-    places = 1 - int(f"{stderr:.1e}".partition("e")[2])
-    size = max(abs(number), stderr)
-    if 1e-6 <= size < 1e15:  # any other size is written with an exponent
-        return f"{round(number, places):z.{max(places, 0)}f}"
-    digits = places + math.floor(math.log10(abs(number))) if number else -1
-    return f"{number:.{digits}e}" if digits >= 0 else "0"
+def table_of(named: Iterable[tuple[str, Estimate | float]], caption: str = "") -> Table:
+    """Return a row for each named figure. A plain number has no error."""
+    rows = ((name, float(x), getattr(x, "stderr", np.nan)) for name, x in named)
+    return Table.of_rows(("name", "value", "stderr"), rows, 1, caption)
+
+
+def _is_number(other: object) -> TypeGuard[float]:
+    return isinstance(other, Real) and not isinstance(other, np.timedelta64)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,18 +10,19 @@ from numpy.typing import NDArray
 from mccore._brief import brief_repr
 from mccore.payoffs.recorder import Recorder
 from mcpy.base.observables import MultiAsset, Observables, Row
-from mcpy.base.optional import imported_pandas
-
-if TYPE_CHECKING:
-    import pandas
+from mcpy.base.tables import Table, Tabular
 
 Shape = tuple[int, ...]
 BY_ASSET = "variance", "integrated_variance", "jumps"  # the rows that are shaped as the spot is
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Paths:
+class Paths(Tabular):
     """Simulated paths, as plain NumPy arrays.
+
+    `to_pandas` gives a row for each (path, time), and a column for each of the arrays. Several
+    assets get the columns spot_0, spot_1 and so on, or a market's names in place of the numbers.
+    For one column per path, add ``.spot.unstack("path")``.
 
     Attributes
     ----------
@@ -63,17 +64,15 @@ class Paths:
             raise AttributeError(f"Paths has no {name!r}{others}")
         return states[name]
 
-    def to_pandas(self) -> "pandas.DataFrame":
-        """Return a table with a row for each (path, time), and a column for each of the arrays.
+    def _table(self) -> Table:
+        paths, dates = self.spot.shape[:2]
+        index = {"path": np.repeat(np.arange(paths), dates), "time": np.tile(self.times, paths)}
+        return Table(index | {x: each.ravel() for x, each in self._columns.items()}, list(index))
 
-        Several assets get the columns spot_0, spot_1 and so on, or a market's names in place of the
-        numbers. For one column per path, add ``.spot.unstack("path")``. This method needs pandas,
-        which is otherwise optional.
-        """
-        pandas = imported_pandas()
-        levels = [np.arange(len(self.spot)), self.times]
-        index = pandas.MultiIndex.from_product(levels, names=["path", "time"])
-        return pandas.DataFrame({name: each.ravel() for name, each in self._columns.items()}, index)
+    def _repr_html_(self) -> str:
+        columns = self._columns.items()
+        means = {"time": self.times} | {name: each.mean(axis=0) for name, each in columns}
+        return Table(means, caption=f"the means of {len(self.spot):,} paths").as_html()
 
     @property
     def _arrays(self) -> dict[str, NDArray[Any]]:

@@ -1,16 +1,17 @@
-"""Show how far a long run has got, as bars on standard error.
+"""Show how far a long run has got, as bars on standard error or in a notebook.
 
-Any loop may be `tracked`, at next to no cost. Bars appear only within `showing`, on a terminal,
-and once the work has proved slow. No thread is started, and Rich is not loaded until then.
+Any loop may be `tracked`, at next to no cost. Bars appear only within `showing`, and once the work
+has proved slow. No thread is started, and Rich is not loaded until then.
 """
 
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cached_property, wraps
-from typing import TYPE_CHECKING, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -26,12 +27,30 @@ class _Loop:
     def __init__(self, label: str, total: int) -> None:
         self.label, self.total, self.done, self.started = label, total, 0, time.monotonic()
 
+    @property
+    def left(self) -> str:
+        age = time.monotonic() - self.started
+        return _time_left(age * max(self.total / self.done - 1, 0)) if self.done else ""
 
-class _Display:
+
+class _Display(ABC):
     def __init__(self) -> None:
         self.loops: list[_Loop] = []  # from the outermost in
         self.due = time.monotonic() + PATIENCE
 
+    def draw(self) -> None:
+        if (now := time.monotonic()) >= self.due:
+            self.due, (outermost, *others) = now + REFRESH_INTERVAL, self.loops
+            self.show([outermost, *(each for each in others if now - each.started > PATIENCE)])
+
+    @abstractmethod
+    def show(self, loops: Sequence[_Loop]) -> None: ...
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+
+class _InATerminal(_Display):
     @cached_property
     def bars(self) -> "Progress":
         from rich import progress
@@ -46,21 +65,49 @@ class _Display:
         bars.console.show_cursor()  # or a run that is killed would leave it hidden
         return bars
 
-    def draw(self) -> None:
-        if (now := time.monotonic()) < self.due:
-            return
-        self.due = now + REFRESH_INTERVAL
+    def show(self, loops: Sequence[_Loop]) -> None:
         for task in self.bars.task_ids:
             self.bars.remove_task(task)
-        for depth, loop in enumerate(self.loops):
-            age = now - loop.started
-            if not depth or age > PATIENCE:
-                left = _time_left(age * max(loop.total / loop.done - 1, 0)) if loop.done else ""
-                self.bars.add_task(loop.label, total=loop.total, completed=loop.done, left=left)
+        for loop in loops:
+            self.bars.add_task(loop.label, total=loop.total, completed=loop.done, left=loop.left)
 
     def close(self) -> None:
         if "bars" in vars(self):
             vars(self).pop("bars").stop()
+
+
+class _InANotebook(_Display):
+    """One output of the cell is updated in place, which needs no widgets."""
+
+    handle: Any = None
+    label = ""
+
+    def show(self, loops: Sequence[_Loop]) -> None:
+        self.label = loops[0].label
+        self._write([(each.label, each.done, each.total, each.left) for each in loops])
+
+    def close(self) -> None:
+        if self.handle:
+            self._write([(self.label, 1, 1, "stopped" if sys.exception() else "done")])
+
+    def _write(self, bars: Sequence[tuple[str, int, int, str]]) -> None:
+        line = '<div>{} <progress value="{}" max="{}"></progress> {}</div>'
+        forms = {
+            "text/html": "".join(line.format(*each) for each in bars),
+            "text/plain": "\n".join(
+                f"{x} {done / total:.0%} {left}" for x, done, total, left in bars
+            ),
+        }
+        if self.handle:
+            self.handle.update(forms, raw=True)
+        else:
+            self.handle = sys.modules["IPython.display"].display(forms, raw=True, display_id=True)
+
+
+def _display_here() -> _Display | None:
+    if (ipython := sys.modules.get("IPython")) and hasattr(ipython.get_ipython(), "kernel"):
+        return _InANotebook()
+    return _InATerminal() if sys.stderr and sys.stderr.isatty() else None
 
 
 def _time_left(seconds: float) -> str:
@@ -75,10 +122,10 @@ _display: ContextVar[_Display | None] = ContextVar("display", default=None)
 def showing(progress: object = True) -> Iterator[None]:
     if not isinstance(progress, bool):
         raise TypeError(f"progress must be True or False, got {progress!r:.80}")
-    if not progress or _display.get() or not (sys.stderr and sys.stderr.isatty()):
+    if not progress or _display.get() or not (display := _display_here()):
         yield
         return
-    token = _display.set(display := _Display())
+    token = _display.set(display)
     try:
         yield
     finally:

@@ -2,7 +2,7 @@
 
 from mcpy import plot
 from mcpy.base import tracked
-from mcpy.base.estimate import rounded
+from mcpy.base.digits import rounded
 from mcpy.cli.arguments import Arguments, options_of, passed_through, trades_of
 from mcpy.cli.destination import Destination, optional_panel
 from mcpy.cli.terminal import as_table, say, warnings_at

@@ -10,7 +10,8 @@ import numpy as np
 from mcpy import plot
 from mcpy.analytic.prices import formula_if_any
 from mcpy.base import MultiAsset, Scale, fields_of, tracked
-from mcpy.base.estimate import Estimate, rounded
+from mcpy.base.digits import rounded
+from mcpy.base.estimate import Estimate
 from mcpy.bumps.names import ALL, GREEKS, Names
 from mcpy.cli.arguments import Arguments, options_of, passed_through, trades_of
 from mcpy.cli.destination import FAN_PATHS, Destination, optional_panel

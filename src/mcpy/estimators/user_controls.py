@@ -7,7 +7,8 @@ from dataclasses import replace
 
 from mcpy.analytic.prices import formula_if_any
 from mcpy.base import LARGEST_AMOUNT, _checks, checked_instance, is_list
-from mcpy.base.estimate import Estimate, with_error
+from mcpy.base.digits import with_error
+from mcpy.base.estimate import Estimate
 from mcpy.engine.design import Design
 from mcpy.engine.options import SimulationOptions
 from mcpy.engine.time_grid import is_exact

@@ -12,7 +12,9 @@ from numpy.typing import ArrayLike
 
 from mccore.exercise.backward import BackwardInduction
 from mcpy.base import Floats, Paths, _checks, brief_repr, fields_of
+from mcpy.base.digits import with_error
 from mcpy.base.parameters import LARGEST_AMOUNT, Unit, warn_of_rates
+from mcpy.base.tables import Table, Tabular
 from mcpy.exercise import basis
 from mcpy.exercise.problem import KernelTerms
 from mcpy.market.curves import Curve, accrued, check_exponent, checked_rate, curve_as_of
@@ -25,7 +27,7 @@ NEAR = 1e-7  # the share of itself by which a date may miss one of the times, as
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class LeastSquares:
+class LeastSquares(Tabular):
     """The result of `least_squares`.
 
     Attributes
@@ -53,6 +55,13 @@ class LeastSquares:
     continuation_values: Floats = field(default_factory=lambda: np.empty((0, 0)))
 
     __repr__ = brief_repr
+
+    def _table(self) -> Table:
+        columns = {
+            "path": np.arange(len(self.exercise_times)),
+            "exercise_time": self.exercise_times,
+        }
+        return Table(columns, ["path"], f"value {with_error(self.value, self.stderr)}")
 
     def __float__(self) -> float:
         return self.value

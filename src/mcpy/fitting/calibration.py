@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcpy.base import Flags, Floats
+from mcpy.base.tables import Table, Tabular
 from mcpy.models import Model
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Calibration:
+class Calibration(Tabular):
     """A model fitted to quotes. It prints as tables. The arrays have an entry for each quote.
 
     Attributes
@@ -77,6 +78,14 @@ class Calibration:
             f"sum of squares {np.sum(points**2):.4g}"
             + ("" if is_inside is None else f". {_share(is_inside, 1)} are inside their spreads")
         )
+
+    def _table(self) -> Table:
+        names = "expiry", "strike", "implied_vol", "bid_vol", "ask_vol"
+        quotes = {name: each for name in names if (each := getattr(self, name)) is not None}
+        return Table(quotes | {"model_vol": self.implied_vol + self.errors, "error": self.errors})
+
+    def _repr_html_(self) -> str:
+        return Table.of_rows(("field", "value"), self._rows(), caption=self._summary).as_html()
 
     def __repr__(self) -> str:
         fields = [f"{name:<15}{value}" for name, value in self._rows()]

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
 
-from mcpy.base.estimate import rounded
+from mcpy.base.digits import rounded
+from mcpy.base.tables import Table, Tabular
 from mcpy.models import Model
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Fit:
+class Fit(Tabular):
     """A model fitted to a history. It prints as a table.
 
     Attributes
@@ -62,10 +63,18 @@ class Fit:
     def _measurement_line(self) -> str:
         return f"Measurement errors: {' '.join(f'{each:.4f}' for each in self.measurement_errors)}"
 
+    @property
+    def _title(self) -> str:
+        return f"{type(self.model).__name__}, with a log-likelihood of {self.log_likelihood:.2f}"
+
+    def _table(self) -> Table:
+        values = self._values
+        rows = ((name, values[name], error) for name, error in self.stderr.items())
+        return Table.of_rows(("field", "value", "stderr"), rows, 1, self._title)
+
     def __repr__(self) -> str:
         width = max(15, *(len(name) + 1 for name in (*self.stderr, *self._fixed, "")))
         lines = [f"{name:<{width}}{value} ± {error}" for name, value, error in self._rows()]
         lines += [f"{name:<{width}}{value:.12g}" for name, value in self._fixed.items()]
         lines += [self._measurement_line] if self.measurement_errors else []
-        title = f"{type(self.model).__name__}, with a log-likelihood of {self.log_likelihood:.2f}"
-        return "\n".join([title, *lines])
+        return "\n".join([self._title, *lines])

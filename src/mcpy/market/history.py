@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from mcpy.base import Floats
+from mcpy.base.tables import Table, Tabular
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class History:
+class History(Tabular):
     """A history of prices, as `read_history` returns it. `fit` takes it as its `prices`.
 
     Attributes
@@ -33,6 +34,10 @@ class History:
 
     def __len__(self) -> int:
         return len(self.prices)
+
+    def _table(self) -> Table:
+        index = {} if self.times is None else {"time": self.times}
+        return Table(index | {"price": self.prices}, list(index), repr(self)[1:-1])
 
     def __repr__(self) -> str:
         span = ""

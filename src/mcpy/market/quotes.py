@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from mcpy.base import LARGEST_AMOUNT, PERCENTAGE, Flags, Floats, _checks, brief
 from mcpy.base.parameters import warn_of_rates
+from mcpy.base.tables import Table, Tabular
 from mcpy.market.curves import Curve
 from mcpy.market.days import Day, checked_today
 from mcpy.market.implied import checked_options, log_value_and_slope, timed_options
@@ -25,7 +26,7 @@ ARRAYS = "strike", "expiry", "implied_vol", "bid_vol", "ask_vol", "rate", "div"
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
-class Quotes:
+class Quotes(Tabular):
     """Quotes of European options on one asset, as `read_quotes` returns them.
 
     `VolSurface.from_quotes` and `calibrate` take them. The arguments broadcast, and each but `spot`
@@ -41,6 +42,8 @@ class Quotes:
         The volatilities of the bid and the ask. Both equal `implied_vol` if there is no spread.
     rate, div : float, Curve or array_like, default 0
         Each option's zero rate and dividend yield. Its forward is spot exp((rate - div) expiry).
+    today : date or str, optional
+        The day of the quotes, from which any expiry that is a date counts.
 
     Examples
     --------
@@ -95,6 +98,9 @@ class Quotes:
 
     def __len__(self) -> int:
         return len(self.strike)
+
+    def _table(self) -> Table:
+        return Table({name: getattr(self, name) for name in ARRAYS}, caption=repr(self)[1:-1])
 
     def __repr__(self) -> str:
         first, *later = np.unique(self.expiry)

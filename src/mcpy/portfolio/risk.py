@@ -7,6 +7,8 @@ from typing import cast
 import numpy as np
 
 from mcpy.base import PERCENTAGE, Estimate, Floats, _checks, heeds_progress, warn
+from mcpy.base.estimate import table_of
+from mcpy.base.tables import Table, Tabular
 from mcpy.engine.options import Basis, checked_paths
 from mcpy.engine.time_grid import is_exact
 from mcpy.exercise.estimator import fit_policy, is_exercised_today
@@ -34,10 +36,11 @@ FEWEST_INNER, USUAL_INNER, MOST_INNER = 64, 1024, 2**16  # by default. The most 
 QUIET = 1 / 4  # the noise that the inner paths may leave, as a share of the profits' spread
 NOISY = 1.1  # the spread with that noise over the spread without it, which calls for a warning
 BYTES_A_PATH = 100
+ESTIMATES, MOMENTS = ("var", "shortfall", "mean"), ("std", "skewness", "kurtosis")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Risk:
+class Risk(Tabular):
     """Profit and loss at a horizon, in money of that date.
 
     Attributes
@@ -66,10 +69,12 @@ class Risk:
     quantiles: dict[float, float]
     pnl: Floats
 
+    def _table(self) -> Table:
+        return table_of((name, getattr(self, name)) for name in (*ESTIMATES, *MOMENTS))
+
     def __repr__(self) -> str:
-        estimates, moments = ("var", "shortfall", "mean"), ("std", "skewness", "kurtosis")
-        lines = [f"{name:<11}{getattr(self, name)}" for name in estimates]
-        lines += [f"{name:<11}{getattr(self, name):.4g}" for name in moments]
+        lines = [f"{name:<11}{getattr(self, name)}" for name in ESTIMATES]
+        lines += [f"{name:<11}{getattr(self, name):.4g}" for name in MOMENTS]
         profits = (f"{level:g}: {profit:.4g}" for level, profit in self.quantiles.items())
         return "\n".join([*lines, f"{'quantiles':<11}{', '.join(profits)}"])
 

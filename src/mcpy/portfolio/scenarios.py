@@ -6,14 +6,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
+from typing import Any, Literal, Unpack, overload
 
 import numpy as np
 
 from mccore._reuse import reusing_tables
 from mcpy.base import Estimate, Floats, _checks, brief, heeds_progress, is_list, tracked
-from mcpy.base.estimate import with_error
-from mcpy.base.optional import imported_pandas
+from mcpy.base.digits import with_error
+from mcpy.base.tables import Table, Tabular
 from mcpy.bumps.fields import advice_on
 from mcpy.engine.options import Basis, choose_seed
 from mcpy.models import Model, checked_model
@@ -22,9 +22,6 @@ from mcpy.pricing.budget import within_budget
 from mcpy.pricing.request import Keywords, PricingRequest, make_request
 from mcpy.pricing.run import Results, estimate_prices
 from mcpy.products import Product, checked_product
-
-if TYPE_CHECKING:
-    import pandas
 
 MOST_SCENARIOS = 100_000
 FULL_RUNS, LEAST_SHARE = 4, 1 / 32  # more scenarios share the default paths, down to this share
@@ -36,7 +33,7 @@ Change = tuple[tuple[str, int], ...]  # the index of the value of each field tha
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Scenarios:
+class Scenarios(Tabular):
     """The result of `scenarios`. It prints as a table.
 
     Attributes
@@ -56,14 +53,10 @@ class Scenarios:
     base: Estimate
     _alone: dict[str, Floats] = field(repr=False)  # the prices as each field moves alone, or NaN
 
-    def to_pandas(self) -> "pandas.DataFrame":
-        """Return a table with a row for each scenario: its fields, its value and its error.
-
-        This method needs pandas, which is otherwise optional.
-        """
-        rows = list(itertools.product(*self.moves.values()))
-        table = imported_pandas().DataFrame(rows, columns=list(self.moves))
-        return table.assign(value=self.value.ravel(), stderr=self.stderr.ravel())
+    def _table(self) -> Table:
+        cases = Table.of_rows(list(self.moves), itertools.product(*self.moves.values())).columns
+        found = {"value": self.value.ravel(), "stderr": self.stderr.ravel()}
+        return Table({**cases, **found}, caption=f"base {self.base}")
 
     def __repr__(self) -> str:
         prices = map(with_error, self.value.ravel().tolist(), self.stderr.ravel().tolist())

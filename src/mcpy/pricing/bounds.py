@@ -4,9 +4,11 @@ import math
 import time
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 from mcpy.base import Estimate, Floats, _checks, brief, heeds_progress, warn
+from mcpy.base.estimate import table_of
+from mcpy.base.tables import Table
 from mcpy.engine.options import Basis, checked_paths
 from mcpy.engine.simulation import PreparedSimulation
 from mcpy.engine.time_grid import EventDates
@@ -26,6 +28,9 @@ from mcpy.pricing.run import Results, estimate_prices
 from mcpy.products import PathProduct, Product, checked_early, checked_product, needs_policy
 from mcpy.products.switching_problem import SwitchingProblem
 
+if TYPE_CHECKING:
+    import pandas
+
 BETWEEN_DATES = 2  # times what extrapolation adds, which covers an error of order 0.6 or more
 GRID_PATHS = 2**20  # for which a time grid is chosen, at most: more paths call for shorter steps
 
@@ -44,6 +49,16 @@ class Bounds(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.lower} to {self.upper}"
+
+    def _table(self) -> Table:
+        return table_of(zip(self._fields, self, strict=True))
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """Return the result as a table. This method needs pandas, which is otherwise optional."""
+        return self._table().to_pandas()
+
+    def _repr_html_(self) -> str:
+        return self._table().as_html()
 
 
 @heeds_progress

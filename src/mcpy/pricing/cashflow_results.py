@@ -2,20 +2,18 @@
 
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple, overload
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mcpy.base import Estimate, Floats, _checks, brief, is_list
+from mcpy.base.estimate import table_of
 from mcpy.base.observables import asset_index
-from mcpy.base.optional import imported_pandas
+from mcpy.base.tables import Table, Tabular
 from mcpy.engine.options import SimulationOptions
 from mcpy.exercise.switch_prices import switch_prices
 from mcpy.exercise.switching_policy import FollowedSwitching
-
-if TYPE_CHECKING:
-    import pandas
 
 
 class KeptPolicy(NamedTuple):
@@ -26,8 +24,11 @@ class KeptPolicy(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Cashflows:
+class Cashflows(Tabular):
     """The result of `cashflows`. It prints as a table.
+
+    `to_pandas` gives, by date, the probability of ending then and of outlasting it, and a column
+    for each of any `states`.
 
     Attributes
     ----------
@@ -113,20 +114,18 @@ class Cashflows:
             raise ValueError(f"asset must be one that the product reads, got {brief(asset)}")
         return switch_prices(followed, options, set(wanted), kept.index(index))
 
-    def to_pandas(self) -> "pandas.DataFrame":
-        """Return a table by date, of the probability of ending then and of outlasting it.
-
-        It also has a column for each of any `states`.
-
-        This method needs pandas, which is otherwise optional.
-        """
-        pandas = imported_pandas()
+    def _table(self) -> Table:
         survival = np.append(np.cumsum(self.end_probability[:0:-1])[::-1], 0)
         columns = {"end_probability": self.end_probability, "survival": survival}
         columns |= {
             each if isinstance(each, str) else repr(each): x for each, x in self.states.items()
         }
-        return pandas.DataFrame(columns, pandas.Index(self.times, name="time"))
+        time = "time" + "_" * ("time" in columns)
+        return Table({time: self.times} | columns, [time])
+
+    def _repr_html_(self) -> str:
+        named = [("value", self.value), *self.by_name.items(), ("life", self.life)]
+        return table_of([*named, *self.reports.items()]).as_html()
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_policy": None}

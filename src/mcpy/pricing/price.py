@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from typing import Unpack, overload
 
 from mcpy.base import Estimate, heeds_progress
+from mcpy.base.estimate import Estimates
 from mcpy.engine.design import choose_replicates
 from mcpy.engine.options import Basis
 from mcpy.estimators.user_controls import GivenControl
@@ -30,7 +31,7 @@ def price(product_or_list: Product, model: Model, **options: Unpack[PriceKeyword
 @overload
 def price(
     product_or_list: Iterable[Product], model: Model, **options: Unpack[PriceKeywords]
-) -> list[Estimate]: ...
+) -> Estimates: ...
 @heeds_progress
 def price(
     product_or_list: Product | Iterable[Product], model: Model, *,
@@ -97,7 +98,7 @@ def price(
         Run the paths there, and leave it running. Tables, pilot runs and the fit of an exercise
         policy stay in this process. Workers with the same build give the same bits as it would.
     progress : bool, default False
-        Show a bar on standard error, if that is a terminal and the run takes over half a second.
+        Show a bar in a terminal or a notebook, if the run takes over half a second.
 
     Returns
     -------
@@ -146,4 +147,4 @@ def price(
         replicates=replicates, controls=controls,
     )  # fmt: skip
     estimates = within_budget(request, paths, tol).announced()
-    return estimates[0] if isinstance(product_or_list, Product) else estimates
+    return estimates[0] if isinstance(product_or_list, Product) else Estimates(estimates)

@@ -1,20 +1,25 @@
 """What `greeks` returns: a dict by name, or a list of them, which converts to a table."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 
 from mcpy.base import Estimate
-from mcpy.base.optional import imported_pandas
-
-if TYPE_CHECKING:
-    import pandas
+from mcpy.base.tables import Table, Tabular
 
 COLUMNS = "greek", "entry", "value", "stderr", "method"
 Found = Estimate | list[Estimate]
 
 
-class Greeks(dict[str, Found]):
+class Greeks(dict[str, Found], Tabular):
     """A dict of Greeks by name, as `greeks` returns it. Each is an `Estimate` or a list of them.
+
+    `to_pandas` gives a row for each estimate, with the columns "greek", "entry", "value", "stderr"
+    and "method". The entry of a list is an asset, a pair of assets, the time of a knot or a
+    dividend, or a quote's (strike, expiry).
+
+    Attributes
+    ----------
+    parts : dict of Greeks
+        For a `Portfolio`, each position's Greeks times its quantity, by its `id`.
 
     Examples
     --------
@@ -30,6 +35,7 @@ class Greeks(dict[str, Found]):
     """
 
     _labels: Mapping[str, Sequence[object]] = {}  # of the entries of each list
+    parts: Mapping[Hashable, "Greeks"] = {}
 
     def __init__(self, items: Mapping[str, Found] | Iterable[tuple[str, Found]] = (), /) -> None:
         super().__init__(items)
@@ -41,26 +47,13 @@ class Greeks(dict[str, Found]):
             for label, each in zip(labels, estimates, strict=True):
                 yield name, label, each.value, each.stderr, each.method
 
-    def to_pandas(self) -> "pandas.DataFrame":
-        """Return a table with a row for each estimate.
-
-        Its columns are "greek", "entry", "value", "stderr" and "method". The entry of a list is an
-        asset, a pair of assets, the time of a knot or a dividend, or a quote's (strike, expiry).
-        This method needs pandas, which is otherwise optional.
-        """
-        return _table(list(self._rows()), COLUMNS)
+    def _table(self) -> Table:
+        return Table.of_rows(COLUMNS, self._rows())
 
 
-class GreeksByProduct(list[Greeks]):
-    """The `Greeks` of each product in a list."""
+class GreeksByProduct(list[Greeks], Tabular):
+    """The `Greeks` of each product in a list. Its table starts with each "product"'s place."""
 
-    def to_pandas(self) -> "pandas.DataFrame":
-        """Return their tables as one, whose first column is each "product"'s place in the list."""
-        rows = [(at, *row) for at, each in enumerate(self) for row in each._rows()]
-        return _table(rows, ("product", *COLUMNS))
-
-
-def _table(rows: Sequence[tuple[object, ...]], names: Sequence[str]) -> "pandas.DataFrame":
-    columns = {name: [row[at] for row in rows] for at, name in enumerate(names)}
-    pandas = imported_pandas()
-    return pandas.DataFrame({**columns, "entry": pandas.Series(columns["entry"], dtype=object)})
+    def _table(self) -> Table:
+        rows = ((at, *row) for at, each in enumerate(self) for row in each._rows())
+        return Table.of_rows(("product", *COLUMNS), rows)

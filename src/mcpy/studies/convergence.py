@@ -9,6 +9,7 @@ import numpy as np
 
 from mcpy.analytic.prices import formula_if_any
 from mcpy.base import Estimate, _checks, heeds_progress, is_list, tracked
+from mcpy.base.tables import Table, Tabular
 from mcpy.engine.costs import default_paths
 from mcpy.engine.options import checked_paths, choose_options, choose_seed
 from mcpy.engine.time_grid import EventDates
@@ -48,8 +49,8 @@ class Orders(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Convergence:
-    """Errors against time. It prints as a table, and ``pandas.DataFrame(study.runs)`` works.
+class Convergence(Tabular):
+    """Errors against time. It prints as a table, and `to_pandas` gives a row for each run.
 
     Attributes
     ----------
@@ -71,6 +72,9 @@ class Convergence:
     orders: dict[str, Orders]
     truth: float
     seed: int
+
+    def _table(self) -> Table:
+        return Table.of_rows(Run._fields, self.runs)
 
     def __repr__(self) -> str:
         heads = f"{'paths':>11}{'steps':>7}{'bias':>22}{'stderr':>10}{'rms':>10}{'seconds':>9}"

@@ -7,7 +7,9 @@ from dataclasses import dataclass
 from mcpy import reference
 from mcpy.analytic.prices import formula_if_any
 from mcpy.base import heeds_progress
-from mcpy.base.estimate import Estimate, rounded
+from mcpy.base.digits import rounded
+from mcpy.base.estimate import Estimate, table_of
+from mcpy.base.tables import Table, Tabular
 from mcpy.engine.options import Basis, choose_seed, reductions
 from mcpy.models import Model, checked_model
 from mcpy.parallel.workers import Executor
@@ -22,7 +24,7 @@ ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Crosscheck:
+class Crosscheck(Tabular):
     """Three prices of one product. It prints as a table.
 
     Attributes
@@ -53,6 +55,11 @@ class Crosscheck:
     def _worst_z_score(self) -> float:
         judged = self.z_scores if self.compiled.exact else ["compiled-reference"]
         return max((self.z_scores[key] for key in judged), key=abs)
+
+    def _table(self) -> Table:
+        prices = {"compiled": self.compiled, "reference": self.reference, "analytic": self.analytic}
+        verdict = f"{'ok' if self.ok else 'NOT OK'}, with a z-score of {self._worst_z_score:+.3g}"
+        return table_of([(name, x) for name, x in prices.items() if x is not None], verdict)
 
     def __repr__(self) -> str:
         width = max(len(str(self.compiled)), len(str(self.reference)))

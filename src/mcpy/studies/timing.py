@@ -7,6 +7,7 @@ from statistics import fmean
 import numpy as np
 
 from mcpy.base import Estimate, Floats, _checks, heeds_progress, tracked, warn
+from mcpy.base.tables import Table, Tabular
 from mcpy.engine.costs import default_paths
 from mcpy.engine.options import Basis, checked_paths
 from mcpy.engine.simulation import PreparedSimulation
@@ -31,7 +32,7 @@ MOST_MISSES = 0.1  # the share of a policy's choices that a boundary may get wro
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Timing:
+class Timing(Tabular):
     """When an option is exercised. The three arrays have an entry for each date.
 
     Attributes
@@ -59,6 +60,11 @@ class Timing:
     by_date: Floats
     boundary: Floats
     side: str
+
+    def _table(self) -> Table:
+        columns = {"time": self.times, "by_date": self.by_date, "boundary": self.boundary}
+        caption = f"probability {self.probability}, expected time {self.expected_time}"
+        return Table(columns, ["time"], caption)
 
     def __repr__(self) -> str:
         """Show up to eleven of the dates."""

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from scipy import stats
 
@@ -40,3 +41,34 @@ def test_interval_is_students():
 def test_a_bad_level_is_named(level):
     with pytest.raises(ValueError, match=f"level must be .*, got {level}"):
         estimate(5, 0.1).interval(level)
+
+
+TWO = mc.Estimate(value=2.26, stderr=0.5, paths=9, seed=1, seconds=0, method="", exact=True)
+
+
+@pytest.mark.parametrize(
+    ("found", "value", "stderr"),
+    [
+        (-3 * TWO, -6.78, 1.5), (TWO * np.float64(2), 4.52, 1), (np.float64(2) * TWO, 4.52, 1),
+        (TWO / 2, 1.13, 0.25), (-TWO, -2.26, 0.5), (abs(-TWO), 2.26, 0.5), (TWO + 1, 3.26, 0.5),
+        (TWO - 1, 1.26, 0.5), (1 - TWO, -1.26, 0.5),
+    ],
+)  # fmt: skip
+def test_a_number_scales_or_shifts_an_estimate(found, value, stderr):
+    assert (found.value, found.stderr, found.paths) == (pytest.approx(value), stderr, 9)
+    assert np.ptp(found.interval()) == pytest.approx(np.ptp(TWO.interval()) * stderr / 0.5)
+
+
+def test_an_estimate_compares_and_rounds_as_its_value():
+    assert 2 < TWO <= 2.26
+    assert sorted([TWO, 3, -TWO]) == [-TWO, TWO, 3]
+    assert (round(TWO), round(TWO, 1)) == (2, 2.3)
+
+
+def test_arithmetic_that_would_lose_the_error_bar_is_refused():
+    with pytest.raises(TypeError, match=r"may be correlated\. Price a Portfolio"):
+        TWO - TWO
+    with pytest.raises(TypeError, match="unsupported operand"):
+        TWO * TWO
+    with pytest.raises(ValueError, match="a factor must be a finite number, got nan"):
+        TWO * np.nan

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.polynomial import Chebyshev
 
 from mcpy import analytic
-from mcpy.base.estimate import Estimate, with_error
+from mcpy.base.digits import with_error
+from mcpy.base.estimate import Estimate
 from mcpy.products import European, ForwardStart
 from mcpy.studies.crosscheck import LIMIT
 from mcpy.studies.sources import broadie_kaya_tables as paper

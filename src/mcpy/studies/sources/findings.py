@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcpy.base import Paths
-from mcpy.base.estimate import Estimate, with_error
+from mcpy.base.digits import with_error
+from mcpy.base.estimate import Estimate
 from mcpy.engine.simulate import simulate
 from mcpy.models import Model
 from mcpy.pricing.price import price
