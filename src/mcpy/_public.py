@@ -31,6 +31,7 @@ from mcpy.pricing.cashflows import cashflows
 from mcpy.pricing.price import price
 from mcpy.pricing.solve import solve
 from mcpy.products import *  # noqa: F403
+from mcpy.products.portfolio import Portfolio, Position
 from mcpy.products.replay import Payment
 from mcpy.sensitivities.greeks import greeks
 from mcpy.sensitivities.results import Greeks
@@ -47,6 +48,7 @@ __all__ = [
 ]  # fmt: skip
 __all__ += ["Greeks", "History", "Trade", "read_book", "read_history", "read_quotes"]
 __all__ += ["Scenarios", "scenarios", "schedule", "year_fraction"]
+__all__ += ["Portfolio", "Position"]
 __all__ += models.__all__
 __all__ += products.__all__
 shorten_signatures(*(globals()[name] for name in __all__))

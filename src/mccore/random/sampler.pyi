@@ -18,4 +18,5 @@ class Sampler:
         jump_factors: int = 0,
         paired: bool = False,
         inputs: int = 0,
+        from_the_end: bool = False,
     ) -> None: ...

@@ -28,14 +28,15 @@ cdef class Sampler:
 
     The last `jump_factors` of the factors are for jumps, and have no bearing on the others' draws.
     If `paired`, each even path and the next are in neighbouring strata. "lhs" and "sobol" keep
-    coordinates for so many `inputs`, which are normals that belong to no step.
+    coordinates for so many `inputs`, which are normals that belong to no step. A bridge that is
+    built `from_the_end` gives nearly the same paths once its first steps are cut short or dropped.
     """
 
     def __cinit__(
         self, str sampling="pseudo", lengths=(), Py_ssize_t factors=0, Py_ssize_t leader=0, key=(),
         Py_ssize_t replicates=1, Py_ssize_t size=1, bint common_numbers=False,
         bint random_shift=False, proposal=None, Py_ssize_t jump_factors=0, bint paired=False,
-        Py_ssize_t inputs=0,
+        Py_ssize_t inputs=0, bint from_the_end=False,
     ):
         if sampling not in SAMPLINGS or replicates < 1 or not 0 < size <= 2 ** 30:
             raise ValueError(f"cannot make {replicates} replicates of {size} {sampling!r} points")
@@ -45,7 +46,7 @@ cdef class Sampler:
             raise ValueError(f"cannot pair {replicates} replicates of {size} {sampling!r} points")
         self.arguments = (
             sampling, lengths, factors, leader, key, replicates, size, common_numbers, random_shift,
-            proposal, jump_factors, paired, inputs,
+            proposal, jump_factors, paired, inputs, from_the_end,
         )
         self.storage = []
         cdef bint has_points = sampling not in ("pseudo", "antithetic")
@@ -54,7 +55,9 @@ cdef class Sampler:
         inputs = min(max(inputs, 0), MOST_INPUTS) if sampling in ("lhs", "sobol") else 0
         dimensions = 0
         if self.layout.by_inversion and len(lengths) and factors > 0:
-            self.build_bridge(sampling, lengths, factors, leader, jump_factors, proposal)
+            self.build_bridge(
+                sampling, lengths, factors, leader, jump_factors, proposal, from_the_end
+            )
             self.layout.random_shift = random_shift
             dimensions = self.layout.intervals * self.layout.factors + (self.layout.components > 1)
             dimensions = 1 if sampling == "stratified" else dimensions
@@ -72,12 +75,13 @@ cdef class Sampler:
 
     cdef void build_bridge(
         self, str sampling, lengths, Py_ssize_t factors, Py_ssize_t leader, Py_ssize_t jump_factors,
-        proposal,
+        proposal, bint from_the_end,
     ) except *:
         diffusion = min(factors - jump_factors, joe_kuo.DIMENSIONS)
         factors = min(factors, joe_kuo.DIMENSIONS)
         # Sobol's dimensions limit the intervals of the bridge that the points can place.
-        intervals = min(len(lengths), joe_kuo.DIMENSIONS // (diffusion or factors))
+        intervals = bridge.most_intervals(len(lengths), from_the_end)
+        intervals = min(intervals, joe_kuo.DIMENSIONS // (diffusion or factors))
         # The normals of the terminal values are kept, and any others that the proposal shifts.
         kept = min(max(0 if proposal is None else len(proposal[2]), factors), intervals * factors)
         if sampling not in ("lhs", "sobol"):  # only the kept normals need a bridge
@@ -85,7 +89,7 @@ cdef class Sampler:
         self.layout.factors, self.layout.diffusion_factors = factors, diffusion
         self.layout.leader = leader % max(diffusion, 1)
         self.layout.intervals, self.layout.kept = intervals, kept
-        splits, steps = bridge.rotations(np.asarray(lengths, dtype=float), intervals)
+        splits, steps = bridge.rotations(np.asarray(lengths, dtype=float), intervals, from_the_end)
         self.layout.splits = <Rotation*>self.keep(splits, "float64")
         self.layout.steps = <Rotation*>self.keep(steps, "float64")
         if proposal is not None:

@@ -231,6 +231,8 @@ cdef void start_tile(Source* source, Py_ssize_t first, Py_ssize_t size) noexcept
         memcpy(rows, kept_row(source, rank), size * sizeof(double))
         for cut in range(1, layout.intervals):
             rotation, dimension = &layout.splits[cut - 1], cut * layout.factors + rank
+            if rotation.sine == 0:
+                continue
             whole = rows + <Py_ssize_t>rotation.row * TILE
             innovation = kept_row(source, dimension) if dimension < layout.kept else &z[0]
             if dimension >= layout.kept:

@@ -131,7 +131,7 @@ class Estimate(Tabular):
         if not _is_number(other):
             return NotImplemented
         factor, noise = _checks.real("a factor", other), vars(self).get("_noise")
-        if factor < 0 < self.stderr and noise is not None:
+        if factor < 0 and noise is not None:
             noise = -noise
         return replace(
             self, value=factor * self.value + 0.0, stderr=abs(factor) * self.stderr, _noise=noise,

@@ -24,6 +24,7 @@ ADJOINT_BLOCKS = 8  # of a price's blocks in one of an adjoint run, which return
 # the cache, and as far as FEWEST_LANES to keep them within MOST_BYTES.
 CACHE_BYTES, MOST_BYTES, FEW_LANES, FEWEST_LANES = 2**20, 2**24, 64, 16
 MOST_BLOCK_PATHS, MOST_DEFAULT_PATHS = 2**16, 2**23
+FEWEST_IN_A_BOOK = 2**12  # paths for a price, unless even a run alone would have fewer
 
 
 def run_cost(
@@ -45,11 +46,21 @@ def payoff_work(events: EventDates) -> float:
 def default_paths(
     model: Model, options: SimulationOptions, events: EventDates, payoffs: int, runs: float = 1
 ) -> int:
-    """Return a number of paths at which `runs` runs take one core about a second or less."""
-    paths = MOST_DEFAULT_PATHS
-    while paths > TILE_PATHS and runs * run_cost(model, options, events, payoffs, paths) > RUN_COST:
-        paths //= 2
-    return paths
+    """Return a number of paths at which `runs` runs take one core about a second or less.
+
+    A trade of a book gets its share of that time for a price, and as much for a job of more runs.
+    """
+
+    def affordable(share: float, most: float, least: int) -> int:
+        paths = 1 << int(math.log2(most))
+        while paths > least and share * run_cost(model, options, events, payoffs, paths) > RUN_COST:
+            paths //= 2
+        return paths
+
+    if not (share := options.book_share):
+        return affordable(runs, MOST_DEFAULT_PATHS, TILE_PATHS)
+    paths = affordable(share, MOST_DEFAULT_PATHS / share**1.5, FEWEST_IN_A_BOOK)
+    return affordable(1, max(paths / max(runs, 1), FEWEST_IN_A_BOOK / 4), TILE_PATHS)
 
 
 def block_paths(model: Model, scheme: str, lengths: Floats) -> int:

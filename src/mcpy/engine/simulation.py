@@ -145,7 +145,7 @@ class PreparedSimulation:
             sampling, lengths, factors, leader, key, 1 if in_turn else replicates,
             size=design.paths // replicates, common_numbers=common, random_shift=shifted,
             proposal=proposal, jump_factors=jumps, paired=design.collapsed,
-            inputs=self.stepper.inputs,
+            inputs=self.stepper.inputs, from_the_end=self.options.in_book,
         )  # fmt: skip
         size = block_paths(self.model, self.options.scheme, lengths)
         return replace(self, design=design, key=key, sampler=sampler, block_paths=size)

@@ -65,7 +65,8 @@ def run_pilot(
         return estimators, None
 
     # 1. Simulate the products together with every candidate for a control.
-    worthwhile = isinstance(model, Equity) and paths >= WORTH_AN_INTEGRAL * len(products)
+    sharing = 1 if options.in_book else len(products)
+    worthwhile = isinstance(model, Equity) and paths >= WORTH_AN_INTEGRAL * sharing
     candidates = partial(controls.candidates, integrals=integrals and (forced or worthwhile))
     offers = [given or (candidates(each) if try_controls else []) for each in estimators]
     # The product's first control, or else the product itself, shows which way to shift the draws.

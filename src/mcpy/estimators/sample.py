@@ -29,6 +29,7 @@ class SampleStatistics(NamedTuple):
     stderr: float  # a run's is the plain error, until `from_units` has replaced it
     controls_used: int = 0
     betas: Sequence[float] = ()  # the coefficient of each control, if any was of use
+    noise: Floats | None = None  # each unit's part in the error, on any scale
 
     # Of a whole run
     paths: int = 0
@@ -93,6 +94,7 @@ def from_units(
         mean=found.mean,
         stderr=math.hypot(found.stderr, sum(abs(beta) * each.stderr for beta, each in pairs)),
         betas=found.betas,
+        noise=found.noise,
         controls_used=found.controls_used,
         holdings=[(-beta, control.product) for beta, control in pairs],
     )
@@ -103,8 +105,9 @@ def independent_mean(means: Floats, sizes: Floats) -> SampleStatistics:
     origin, weights = float(means[0]), sizes / sizes.sum()  # so that equal means show no spread
     with np.errstate(all="ignore"):
         mean = float(((means - origin) * weights).sum())
-        variance = ((means - origin - mean) ** 2 * weights).sum() / (len(means) - 1)
-    return SampleStatistics(origin + mean, math.sqrt(variance))
+        deviations = means - origin - mean
+        variance = (deviations**2 * weights).sum() / (len(means) - 1)
+    return SampleStatistics(origin + mean, math.sqrt(variance), noise=deviations)
 
 
 def collapsed_mean(means: Floats, sizes: Floats) -> SampleStatistics:
@@ -123,7 +126,9 @@ def collapsed_mean(means: Floats, sizes: Floats) -> SampleStatistics:
         steps = abs(np.diff(sums.sum(axis=1))) * (np.diff(sizes[::2]) == 0)
         paths = float(sizes.sum())
         stderr = max(within, float(steps.max(initial=0)) / 2) / paths
-        return SampleStatistics(float(means[0] + sums.sum() / paths), stderr)
+        return SampleStatistics(
+            float(means[0] + sums.sum() / paths), stderr, noise=np.diff(sums)[:, 0]
+        )
 
 
 def unit_mean(means: Floats, design: Design) -> SampleStatistics:
@@ -182,4 +187,4 @@ def regressed_mean(means: Floats, control_errors: Floats, sizes: Floats) -> Samp
     betas = np.zeros(len(control_errors))
     betas[kept] = (y @ axes / singular[:rank]) @ rotation[:rank] / std_devs[kept]
     stderr = math.sqrt((units - 1) * changes.var())
-    return SampleStatistics(origin + mean, stderr, rank, betas.tolist())
+    return SampleStatistics(origin + mean, stderr, rank, betas.tolist(), changes - changes.mean())

@@ -282,16 +282,20 @@ class RandomRates(Model):
         """Does each asset's drift hold the short rate?"""
 
 
-class NamedAssets(MultiAsset, Model):
-    """The model is made of named models of one asset, its `_members`, which can be taken apart."""
+class Separable(MultiAsset, Model):
+    """The model's assets can be taken apart."""
 
     @abstractmethod
-    def _subset(self, assets: Sequence[int]) -> "NamedAssets":
+    def _subset(self, assets: Sequence[int]) -> "Separable":
         """The model of some of its assets, in which they move as they do here."""
 
     @abstractmethod
     def _alone(self) -> Model | None:
         """The model of one asset that gives the same prices and paths, if there is one."""
+
+
+class NamedAssets(Separable):
+    """The model is made of named models of one asset, its `_members`."""
 
     @abstractmethod
     def _owner_of(self, field: str) -> int | None:

@@ -2,9 +2,9 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import numpy as np
 
@@ -12,10 +12,16 @@ from mccore.steppers.correlated import Correlated
 from mccore.steppers.gbm import Lognormal
 from mccore.steppers.joint import Joint
 from mccore.steppers.stepper import Stepper
-from mcpy.base import Floats, MultiAsset, _checks, brief
+from mcpy.base import Floats, _checks, brief
 from mcpy.base.parameters import Form, is_list
 from mcpy.market.curves import Curve, accrued, check_exponent, checked_rate, over_steps
-from mcpy.models.capabilities import AlwaysLognormal, ConditionalMeans, ExactBridge, linear_means
+from mcpy.models.capabilities import (
+    AlwaysLognormal,
+    ConditionalMeans,
+    ExactBridge,
+    Separable,
+    linear_means,
+)
 from mcpy.models.correlation import checked_corr, factor_of
 from mcpy.models.drivers import constant_variances
 from mcpy.models.gbm import GBM
@@ -30,7 +36,7 @@ _YIELDS = YIELD._replace(
 
 
 @dataclass(frozen=True, kw_only=True)
-class MultiGBM(MultiAsset, Parametric, AlwaysLognormal, ExactBridge, ConditionalMeans):
+class MultiGBM(Separable, Parametric, AlwaysLognormal, ExactBridge, ConditionalMeans):
     """Correlated lognormal assets: dS_i/S_i = (rate - divs_i) dt + vols_i dW_i.
 
     W_i and W_j have correlation corr[i][j], as in McDonald, "Monte Carlo Valuation", section 9.
@@ -100,6 +106,23 @@ class MultiGBM(MultiAsset, Parametric, AlwaysLognormal, ExactBridge, Conditional
             allowed = f"one number, or one for each of the {assets} spots"
             raise ValueError(f"{name} must be {allowed}, got {len(values)}")
         return values
+
+    def _subset(self, assets: Sequence[int]) -> Self:
+        fields: dict[str, Any] = {
+            name: [values[at] for at in assets]
+            for name in ("spots", "vols", "divs", "premium")
+            if isinstance(values := getattr(self, name), tuple)
+        }
+        corr = np.array(self.corr)[np.ix_(assets, assets)].tolist()
+        return replace(self, corr=corr, history=None, **fields)
+
+    def _alone(self) -> GBM | None:
+        if len(self.spots) > 1:
+            return None
+        return GBM(
+            spot=self.spots[0], vol=self.vols[0], div=self.divs[0], rate=self.rate,
+            premium=self._for_each_asset("premium")[0], today=self.today,
+        )  # fmt: skip
 
     def _check_dates(self, dates: Floats) -> None:
         super()._check_dates(dates)

@@ -2,11 +2,11 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, Literal, Unpack, overload
+from typing import Any, Literal, NamedTuple, Unpack, cast, overload
 
 import numpy as np
 
@@ -18,18 +18,29 @@ from mcpy.bumps.fields import advice_on
 from mcpy.engine.options import Basis, choose_seed
 from mcpy.models import Model, checked_model
 from mcpy.parallel.workers import Executor
+from mcpy.portfolio.book_scenarios import Scenario, totals_in
+from mcpy.pricing.book import Book, shortened
 from mcpy.pricing.budget import within_budget
 from mcpy.pricing.request import Keywords, PricingRequest, make_request
 from mcpy.pricing.run import Results, estimate_prices
 from mcpy.products import Product, checked_product
+from mcpy.products.linear import cash
+from mcpy.products.portfolio import Portfolio, Position, as_portfolio
 
 MOST_SCENARIOS = 100_000
 FULL_RUNS, LEAST_SHARE = 4, 1 / 32  # more scenarios share the default paths, down to this share
 MOST_SHOWN = 24  # rows, in a printed table
-MOST_WARNINGS = 4  # that are given in full
 
 Moves = Mapping[str, Iterable[Any]]
 Change = tuple[tuple[str, int], ...]  # the index of the value of each field that is changed
+
+
+class Case(NamedTuple):
+    name: str
+    terms: Mapping[str, Any]  # the "model", and any "product"
+
+    def in_place_of(self, model: Model) -> Model:
+        return cast(Model, self.terms["model"])
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -45,13 +56,19 @@ class Scenarios(Tabular):
         random numbers, so a difference between two is usually known better than either.
     base : Estimate
         The price with no field changed.
+    parts : dict of Scenarios
+        For a `Portfolio`, each position's value in the same scenarios, by its `id`.
     """
 
     moves: dict[str, list[Any]]
     value: Floats
     stderr: Floats
     base: Estimate
+    parts: dict[Hashable, "Scenarios"] = field(default_factory=dict)
     _alone: dict[str, Floats] = field(repr=False)  # the prices as each field moves alone, or NaN
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"parts": {}} | state)  # which an earlier release did not have
 
     def _table(self) -> Table:
         cases = Table.of_rows(list(self.moves), itertools.product(*self.moves.values())).columns
@@ -75,14 +92,16 @@ def label_of(value: object) -> str:
 
 @overload
 def scenarios(
-    product: Product, model: Model, moves: Moves, *, together: Literal[True] = True,
+    product: Product | Position | Portfolio, model: Model, moves: Moves, *,
+    together: Literal[True] = True,
     **options: Unpack[Keywords],
 ) -> Scenarios: ...  # fmt: skip
 
 
 @overload
 def scenarios(
-    product: Product, model: Model, moves: Moves, *, together: Literal[False],
+    product: Product | Position | Portfolio, model: Model, moves: Moves, *,
+    together: Literal[False],
     **options: Unpack[Keywords],
 ) -> list[Scenarios]: ...  # fmt: skip
 
@@ -90,7 +109,8 @@ def scenarios(
 @heeds_progress
 @reusing_tables()
 def scenarios(
-    product: Product, model: Model, moves: Moves, *, together: bool = True,
+    product: Product | Position | Portfolio, model: Model, moves: Moves, *,
+    together: bool = True,
     paths: int | None = None, tol: float | None = None, seed: int | None = None,
     scheme: str = "auto", steps: int | None = None, sampling: str = "auto",
     reduction: str | Iterable[str] = "auto", basis: Basis = "auto", threads: int | None = None,
@@ -101,12 +121,14 @@ def scenarios(
     Parameters
     ----------
     product, model
-        As for `price`, with a single product.
+        As for `price`, with a single product or a portfolio.
     moves : dict
         A list of values for each field, which replace its own. The names are as for `greeks`, such
         as "model.vol", "model.oil.spot" or "product.strike". Any field may be named, and so may any
         of a contract's `params` and `fixed` keywords. A commodity's `futures` move with its spot.
-        An exercise policy is fitted anew for each scenario.
+        An exercise policy is fitted anew for each scenario. "model.today" rolls the date, and
+        takes the spots for the closes of the day that it leaves. A portfolio's moves are all of
+        the model.
     together : bool, default True
         Price every combination of the values. If false, move one field at a time, as for a tornado
         chart.
@@ -127,39 +149,51 @@ def scenarios(
     [[ 1.7  5.1  8.7]
      [15.2 17.7 21.1]]
     """
-    terms: dict[str, Any] = {"product": checked_product(product), "model": checked_model(model)}
+    portfolio = as_portfolio(product)
+    terms: dict[str, Any] = {} if portfolio else {"product": checked_product(product)}
+    terms["model"] = checked_model(model)
     values = _checked_moves(moves, terms, together)
     ladders = {name: [((name, at),) for at in range(len(own))] for name, own in values.items()}
     grid = [sum(each, ()) for each in itertools.product(*ladders.values())] if together else []
-    requested = partial(
-        make_request, seed=choose_seed(seed), scheme=scheme, steps=steps, sampling=sampling,
-        reduction=reduction, basis=basis, threads=threads, executor=executor,
-    )  # fmt: skip
-    cases = {}
+    keywords: dict[str, Any] = {
+        "seed": choose_seed(seed), "scheme": scheme, "steps": steps, "sampling": sampling,
+        "reduction": reduction, "basis": basis, "threads": threads, "executor": executor,
+    }  # fmt: skip
+    cases: dict[Change, Case] = {}
     for change in dict.fromkeys([(), *grid, *itertools.chain(*ladders.values())]):
         # A value may be allowed only beside those of other fields, and then has no price alone.
         is_spare = len(change) == 1 < len(values) and together
         with suppress(*[ValueError] * is_spare):
             cases[change] = _changed(terms, {name: values[name][at] for name, at in change})
-
-    def run(settled: PricingRequest, count: int) -> Results:
-        results = []
-        for case in tracked(cases.values(), "Scenarios", len(cases)):
-            request = requested([case["product"]], case["model"])
-            options = request.options._replace(refinement=settled.options.refinement)
-            results.append(estimate_prices(request._replace(options=options), count, common=True))
-        warnings = list(dict.fromkeys(x for each in results for x in each.warnings))
-        if (more := len(warnings) - MOST_WARNINGS) > 0:
-            warnings[MOST_WARNINGS:] = [f"and {more} more warnings"]
-        estimates, bias = [x.estimates[0] for x in results], max(x.bias for x in results)
-        return Results(estimates, warnings, (), bias)
-
-    runs = min(max(len(cases) / FULL_RUNS, 1), 1 / LEAST_SHARE)
-    found = within_budget(requested([product], model), paths, tol, run, runs).announced()
+    if portfolio:
+        moved = [Scenario(x.name, x.in_place_of) for change, x in cases.items() if change]
+        found = totals_in(Book.of(portfolio, model, **keywords), moved, paths, tol)
+    else:
+        found = _prices(list(cases.values()), partial(make_request, **keywords), paths, tol)
     result = partial(_result, dict(zip(cases, found, strict=True)), ladders)
     if together:
         return result(values, grid)
     return [result({name: values[name]}, own) for name, own in ladders.items()]
+
+
+def _prices(
+    cases: Sequence[Case], requested: Callable[..., PricingRequest], paths: object, tol: object
+) -> list[Estimate]:
+    """Return a product's price in each case, of which the first has no change."""
+
+    def run(settled: PricingRequest, count: int) -> Results:
+        results = []
+        for _, case in tracked(cases, "Scenarios", len(cases)):
+            request = requested([case["product"]], case["model"])
+            options = request.options._replace(refinement=settled.options.refinement)
+            results.append(estimate_prices(request._replace(options=options), count, common=True))
+        warnings = shortened([x for each in results for x in each.warnings])
+        estimates, bias = [x.estimates[0] for x in results], max(x.bias for x in results)
+        return Results(estimates, warnings, (), bias)
+
+    runs, base = min(max(len(cases) / FULL_RUNS, 1), 1 / LEAST_SHARE), cases[0].terms
+    request = requested([base["product"]], base["model"])
+    return within_budget(request, paths, tol, run, runs).announced()
 
 
 def _result(
@@ -172,6 +206,10 @@ def _result(
         value=np.reshape([found[each].value for each in cases], shape),
         stderr=np.reshape([found[each].stderr for each in cases], shape),
         base=found[()],
+        parts={
+            key: _result({x: y.parts[key] for x, y in found.items()}, ladders, moves, cases)
+            for key in found[()].parts
+        },
         _alone={
             name: np.array([float(found.get(each, np.nan)) for each in ladders[name]])
             for name in moves
@@ -191,7 +229,7 @@ def _checked_moves(given: object, terms: Mapping[str, Any], together: bool) -> d
             raise ValueError(
                 f"moves must name any of {', '.join(map(repr, known[:MOST_SHOWN]))}"
                 f"{' and so on' * (len(known) > MOST_SHOWN)}, got {brief(name)}"
-                + advice_on(str(name), known, terms["product"])
+                + advice_on(str(name), known, terms.get("product") or cash(0))
             )
         items = list(itertools.islice(own, MOST_SCENARIOS + 1)) if is_list(own) else []
         if not items or isinstance(own, Mapping):
@@ -205,8 +243,9 @@ def _checked_moves(given: object, terms: Mapping[str, Any], together: bool) -> d
     return values
 
 
-def _changed(terms: Mapping[str, Any], changes: Mapping[str, object]) -> dict[str, Any]:
-    """Return the product and the model with these changes, made in an order that is allowed."""
+def _changed(terms: Mapping[str, Any], changes: Mapping[str, object]) -> Case:
+    """Return the terms with these changes, made in an order that is allowed."""
+    case = ", ".join(f"{name} = {label_of(value)}" for name, value in changes.items())
     found, pending = dict(terms), dict(changes)
     while pending:
         errors = []
@@ -220,6 +259,5 @@ def _changed(terms: Mapping[str, Any], changes: Mapping[str, object]) -> dict[st
                 del pending[name]
                 break
         else:
-            case = ", ".join(f"{name} = {label_of(value)}" for name, value in changes.items())
             raise type(errors[0])(f"in the scenario {case}: {errors[0]}")
-    return found
+    return Case(case, found)

@@ -55,13 +55,14 @@ def within_budget(
     if count and target is None:
         result = on_paths(count)
     else:
-        events, payoffs = EventDates.of(request.simulated, model), len(request.simulated)
+        counted = request.simulated[:1] if options.in_book else request.simulated
+        events, payoffs = EventDates.of(counted, model), len(counted)
         if target is None:
             result = on_paths(default_paths(model, options, events, payoffs, runs), shared=True)
         else:
             cost = partial(run_cost, model, options, events, payoffs)
             sampling = options.sampling
-            result = _to_tolerance(on_paths, target, count, sampling, lambda n: runs * cost(n))
+            result = to_tolerance(on_paths, target, count, sampling, lambda n: runs * cost(n))
     seconds = time.perf_counter() - request.started
     return result._replace(estimates=[replace(each, seconds=seconds) for each in result.estimates])
 
@@ -94,7 +95,7 @@ def _with_rough_policy(product: Product, options: SimulationOptions) -> Product:
     return with_policy(product, options, 1) if isinstance(product, SwitchingProblem) else product
 
 
-def _to_tolerance(
+def to_tolerance(
     run: Callable[[int], Results], tol: float, cap: int | None, sampling: str,
     cost: Callable[[int], float],
 ) -> Results:  # fmt: skip

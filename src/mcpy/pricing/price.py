@@ -5,18 +5,20 @@
 """
 
 from collections.abc import Iterable
-from typing import Unpack, overload
+from typing import Any, Unpack, overload
 
-from mcpy.base import Estimate, heeds_progress
+from mcpy.base import Estimate, brief, heeds_progress
 from mcpy.base.estimate import Estimates
 from mcpy.engine.design import choose_replicates
 from mcpy.engine.options import Basis
 from mcpy.estimators.user_controls import GivenControl
 from mcpy.models import Model
 from mcpy.parallel.workers import Executor
+from mcpy.pricing.book import Book, price_of_book
 from mcpy.pricing.budget import within_budget
 from mcpy.pricing.request import Keywords, make_request
 from mcpy.products import Product, checked_products
+from mcpy.products.portfolio import Portfolio, Position, as_portfolio
 
 
 class PriceKeywords(Keywords, total=False):
@@ -27,26 +29,30 @@ class PriceKeywords(Keywords, total=False):
 
 
 @overload
-def price(product_or_list: Product, model: Model, **options: Unpack[PriceKeywords]) -> Estimate: ...
+def price(
+    product_or_list: Product | Position | Portfolio, model: Model, **options: Unpack[PriceKeywords]
+) -> Estimate: ...
 @overload
 def price(
     product_or_list: Iterable[Product], model: Model, **options: Unpack[PriceKeywords]
 ) -> Estimates: ...
 @heeds_progress
 def price(
-    product_or_list: Product | Iterable[Product], model: Model, *,
+    product_or_list: Product | Iterable[Product] | Position | Portfolio, model: Model, *,
     paths: int | None = None, tol: float | None = None, seed: int | None = None,
     scheme: str = "auto", steps: int | None = None, sampling: str = "auto",
     replicates: int | None = None, reduction: str | Iterable[str] = "auto",
     controls: Iterable[GivenControl] | None = None, basis: Basis = "auto",
     threads: int | None = None, executor: Executor | None = None, progress: bool = False,
 ) -> Estimate | list[Estimate]:  # fmt: skip
-    """Price a product, or a list of products on the same paths.
+    """Price a product, a list of products on the same paths, or a portfolio.
 
     Parameters
     ----------
-    product_or_list : Product or list of Product
-        The terms of what to price, such as a `European`.
+    product_or_list : Product, list of Product or Portfolio
+        The terms of what to price, such as a `European`. A portfolio gives one estimate, whose
+        `parts` are its positions' values. Its `paths` are each position's, and its `tol` is the
+        total's.
     model : Model
         The model to simulate, such as `GBM` or `Heston`.
     paths : int, optional
@@ -139,12 +145,15 @@ def price(
     >>> round(estimate.value, 2), round(estimate.coefficients[0], 1)
     (3.68, 1.0)
     """
-    products = checked_products(product_or_list)
     replicates, sampling = choose_replicates(replicates, sampling, tol)
-    request = make_request(
-        products, model, seed=seed, scheme=scheme, steps=steps, sampling=sampling,
-        reduction=reduction, basis=basis, threads=threads, executor=executor,
-        replicates=replicates, controls=controls,
-    )  # fmt: skip
+    keywords: dict[str, Any] = {
+        "seed": seed, "scheme": scheme, "steps": steps, "sampling": sampling, "basis": basis,
+        "reduction": reduction, "threads": threads, "executor": executor, "replicates": replicates,
+    }  # fmt: skip
+    if portfolio := as_portfolio(product_or_list):
+        if controls is not None:
+            raise ValueError(f"controls must be left out for a Portfolio, got {brief(controls)}")
+        return price_of_book(Book.of(portfolio, model, **keywords), paths, tol)
+    request = make_request(checked_products(product_or_list), model, controls=controls, **keywords)
     estimates = within_budget(request, paths, tol).announced()
     return estimates[0] if isinstance(product_or_list, Product) else Estimates(estimates)

@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple, TypedDict
 
-from mcpy.base import Estimate
+from mcpy.base import Estimate, Floats
 from mcpy.engine.design import choose_design
 from mcpy.engine.options import Basis, SimulationOptions, choose_options, choose_seed, scheme_within
 from mcpy.estimators.estimator import Control
@@ -57,13 +57,13 @@ class PricingRequest(NamedTuple):
 
     def estimate(
         self, value: float, stderr: float, paths: int, *words: str, exact: bool,
-        dof: int | None = None,
+        dof: int | None = None, noise: Floats | None = None,
     ) -> Estimate:  # fmt: skip
         """Return a result of this request. The `words` that are not empty describe its method."""
         return Estimate(
             value=value, stderr=stderr, paths=paths, seed=self.options.seed,
             seconds=time.perf_counter() - self.started, method=", ".join(filter(None, words)),
-            exact=exact, _freedom=dof,
+            exact=exact, _freedom=dof, _noise=noise if self.options.in_book else None,
         )  # fmt: skip
 
 
@@ -72,18 +72,23 @@ def make_request(
     steps: int | None = None, sampling: object = "auto", reduction: object = "auto",
     basis: object = "auto", threads: object = None, executor: object = None,
     replicates: int | None = None, controls: object = None, whole: bool = False,
+    book_share: float = 0.0,
 ) -> PricingRequest:  # fmt: skip
     """If `whole`, every asset of a market is simulated, as it is beside the user's controls."""
     started, asked = time.perf_counter(), checked_model(model)
     products = [as_of(product, asked) for product in products]
     kept = None if whole or controls is not None else assets_used(products, asked)
     products, checked = narrowed(products, asked, kept)
+    is_auto = isinstance(scheme, str) and scheme == "auto"
     scheme = scheme_within(scheme, asked, checked)
     given = [] if controls is None else checked_controls(controls, checked)
     products = [check_pair(product, checked) for product in products]
     simulated = [*products, *(control.product for control in given if products)]
+    if book_share and isinstance(sampling, str) and sampling == "auto":
+        sampling = "sobol"  # under any scheme, as its Brownian bridge keeps a roll of today smooth
     options = choose_options(checked, simulated, scheme, sampling, reduction)._replace(
         replicates=replicates, steps=steps, seed=choose_seed(seed),
         workers=choose_workers(threads, executor), basis=checked_basis(basis),
+        book_share=book_share, chooses_scheme=is_auto,
     )  # fmt: skip
     return PricingRequest(products, checked, options, given, started, kept)

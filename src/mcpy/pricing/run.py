@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple, Self
 
-from mcpy.base import Estimate, warn
+from mcpy.base import Estimate, Floats, warn
 from mcpy.base.observables import markov_rows
 from mcpy.engine.design import GROUPS, Design, choose_design
 from mcpy.engine.simulation import PreparedSimulation
@@ -25,6 +25,7 @@ from mcpy.products import FollowsPolicy, PathProduct, Product, checked_early, ne
 
 # A long list gets fewer groups, to bound the sums that a block returns, but enough for an error.
 MOST_SUMS, FEWEST_GROUPS = 2**17, 64
+GROUPS_IN_A_BOOK = 128  # for every trade, so that they show how the trades' errors are correlated
 FEW_REPLICATES = 32  # fewer may all agree on a discontinuous payoff, however they are shifted
 
 
@@ -58,7 +59,7 @@ def estimate_prices(
     for index, (estimator, plain) in enumerate(zip(run.estimators, samples, strict=True)):
         sample = run.controlled(estimator, plain)
         value, stderr, warning = price_from(estimator, sample)
-        estimate = run.estimate(estimator, value, stderr, sample.controls_used)
+        estimate = run.estimate(estimator, value, stderr, sample.controls_used, noise=sample.noise)
         if (intrinsic := estimator.simulated._intrinsic) is not None:  # a lower bound as well
             estimate = replace(estimate, value=max(value, intrinsic), _intrinsic=intrinsic)
         if request.controls:
@@ -111,6 +112,7 @@ class PricingRun(NamedTuple):
         # Replicates form their own groups. Other paths need groups for pairs, controls or Greeks.
         grouped = common or options.sampling == "antithetic" or any(e.controls for e in estimators)
         groups = min(max(MOST_SUMS // len(estimators), FEWEST_GROUPS), GROUPS) if grouped else 0
+        groups = GROUPS_IN_A_BOOK if options.in_book else groups
         design = choose_design(options.sampling, paths, options.replicates, groups=groups)
         simulation = for_main_run(simulation, products, design, proposal, common, bool(given))
         warnings = [*simulation.warnings, *left_out]
@@ -165,8 +167,9 @@ class PricingRun(NamedTuple):
         return sample._replace(weighted=self.proposal is not None, holdings=held)
 
     def estimate(
-        self, estimator: Estimator, value: float, stderr: float, controls: int, *notes: str
-    ) -> Estimate:
+        self, estimator: Estimator, value: float, stderr: float, controls: int, *notes: str,
+        noise: Floats | None = None,
+    ) -> Estimate:  # fmt: skip
         """Return a result with a description of its method. `controls` is the number used."""
         options, design, product = self.request.options, self.design, estimator.simulated
         hedged = isinstance(product, FollowsPolicy) and product._is_hedged
@@ -179,7 +182,7 @@ class PricingRun(NamedTuple):
             estimator.note, estimator.route, "error from collapsed strata" * design.collapsed,
             *notes, *(f"{name} being of no use" for name in asked if not getattr(used, name)),
             exact=exact and not estimator.by_policy,
-            dof=design.dof - (0 if self.uses_pilot_betas else controls),
+            dof=design.dof - (0 if self.uses_pilot_betas else controls), noise=noise,
         )  # fmt: skip
 
 

@@ -39,6 +39,11 @@ def checked_product(product: object) -> Product:
             f"product must be a product, got the function {product.__name__}. Wrap it, as in "
             f"mcpy.Contract(terms={product.__name__})."
         )
+    if hasattr(product, "quantity") and hasattr(product, "product"):
+        raise TypeError(
+            "product must be a product, got a position. Put positions in a Portfolio, which "
+            "price, greeks, scenarios, risk and exposure take."
+        )
     return checked_instance("product", product, Product, PRODUCTS)
 
 

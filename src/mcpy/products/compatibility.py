@@ -10,7 +10,7 @@ from mcpy.market.curves import check_exponent
 from mcpy.models import Model, dividends_until
 from mcpy.models.capabilities import (
     ConditionallyGaussian,
-    NamedAssets,
+    Separable,
     can_ruin,
     has_bridge,
     has_exact_bridge,
@@ -20,9 +20,11 @@ from mcpy.products.product import PathProduct, Product
 
 
 def assets_used(products: Sequence[Product], model: Model) -> list[int] | None:
-    """Return the assets of a market that the products need, or None for any other model."""
-    if not (isinstance(model, NamedAssets) and products):
+    """Return the assets that the products need, or None if the model is to stay whole."""
+    if not (isinstance(model, Separable) and products):
         return None
+    if not model._names:
+        return [0] if len(model._spots) == 1 else None
     for product in products:
         product._check_assets(len(model._spots), True)
         _check_labels(product, model._names)
@@ -46,7 +48,7 @@ def narrowed(
 
     A market of one asset becomes that asset's own model where it can, which has more methods.
     """
-    if kept is None or not isinstance(model, NamedAssets):
+    if kept is None or not isinstance(model, Separable):
         return list(products), model
     smaller = model._subset(kept)
     alone = None if any(each._needs_asset_axis for each in products) else smaller._alone()

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -59,6 +59,9 @@ class Custom(CriticalLevels, UserFunction):
         closes = np.array([[past.fixing(as_given(time), at) for at in assets] for time in times])
         return self._from_today(payoff=_WithPast(self, closes))
 
+    def _for_one_asset(self) -> Self:
+        return replace(self, payoff=_WithoutAssetAxis(self.payoff))
+
     @property
     def _dates(self) -> tuple[float, ...]:
         return tuple(self.dates)
@@ -106,6 +109,19 @@ class _WithPast:
 
     def __repr__(self) -> str:
         return repr(self.timed.payoff)
+
+
+@dataclass(frozen=True, repr=False)
+class _WithoutAssetAxis:
+    payoff: Callable[[Paths], ArrayLike]
+
+    def __call__(self, paths: Paths) -> ArrayLike:
+        arrays: dict[str, Any] = {x: y[:, :, 0] for x, y in paths._arrays.items() if y.ndim > 2}
+        states = {name.rpartition(".")[2]: each for name, each in (paths.states or {}).items()}
+        return self.payoff(replace(paths, assets=None, states=states or None, **arrays))
+
+    def __repr__(self) -> str:
+        return repr(self.payoff)
 
 
 class _OnRecordedPaths(NamedTuple):

@@ -253,6 +253,9 @@ class Exercisable(EarlyExercise, UserFunction):
         dates = dict(zip(later.exercise, self.exercise, strict=True))
         return replace(later, payoff=partial(_on_calendar, self.payoff, dates)), 1.0
 
+    def _for_one_asset(self) -> Self:
+        return replace(self, payoff=partial(_on_one_asset, self.payoff))
+
     def _exercise_values(self, time: float, spots: Floats) -> Floats:
         values = self._call(time, spots)
         self._check_repeats(time, spots, values)
@@ -294,6 +297,10 @@ class Exercisable(EarlyExercise, UserFunction):
 
     def _exercise_values_at_last(self, paths: Paths) -> Floats:
         return self._exercise_values(float(paths.times[-1]), paths.spot[:, -1])
+
+
+def _on_one_asset(payoff: Callable[[float, Floats], object], time: float, spots: Floats) -> object:
+    return payoff(time, spots[:, 0])
 
 
 def _on_calendar(

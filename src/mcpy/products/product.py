@@ -64,8 +64,8 @@ class Product(Dated, ABC):
             raise ValueError(
                 "product must be a Basket, a Rainbow, an Autocallable, a Contract, a Bermudan, an "
                 f"American, a Custom or an Exercisable for a model of {assets} assets, got "
-                f"{with_article(type(self))}. For one of the assets, use its own model, a Market "
-                "of it alone, or a Contract that names it."
+                f"{with_article(type(self))}. For one of the assets, use its own model, or a "
+                "Position or a Contract that names it."
             )
 
     def _assets_used(self, market: Observables) -> Iterable[int]:
@@ -74,6 +74,10 @@ class Product(Dated, ABC):
 
     def _on_assets(self, kept: Sequence[int], names: Sequence[str]) -> Self:
         """The product for the market of the `kept` assets alone, out of those with these names."""
+        return self
+
+    def _for_one_asset(self) -> Self:
+        """The product whose user's function sees a market of one asset as that asset's model."""
         return self
 
     @property

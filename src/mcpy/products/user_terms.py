@@ -52,6 +52,7 @@ class UserTerms(Compiled, UserFunction):
     _past: Past | None = None  # from which its context reads dates and fixings
     _whole: ClassVar[tuple[Sequence[int], Sequence[str]] | None] = None  # as for `_on_assets`
     _needs_asset_axis = False  # as its shape keeps the axis
+    _sees_asset_axis = True  # of a model that has one
 
     @property
     def _written(self) -> Callable[..., object]:
@@ -96,11 +97,8 @@ class UserTerms(Compiled, UserFunction):
         if type(other) is not type(self):
             return NotImplemented
         theirs: Any = other
-        names = [
-            "_elapsed",
-            "_past",
-            *(each.name for each in fields(theirs) if each.name != "fixed"),
-        ]
+        names = ["_elapsed", "_past", "_sees_asset_axis"]
+        names += [each.name for each in fields(theirs) if each.name != "fixed"]
         same = all(getattr(self, name) == getattr(theirs, name) for name in names)
         if not same or self.fixed.keys() != theirs.fixed.keys():
             return False
@@ -121,7 +119,7 @@ class UserTerms(Compiled, UserFunction):
 
     def _compiled(self, shape: ModelShape) -> Compilation:
         """A trace is kept only while the variables that the function reads stay as they were."""
-        shape = shape._replace(past=self._past)
+        shape = shape._replace(past=self._past, several=shape.several and self._sees_asset_axis)
         if self._compilations and self._traced_with != [self._fingerprint]:
             self._compilations.clear()
         if found := self._compilations.get(shape):
@@ -160,13 +158,16 @@ class UserTerms(Compiled, UserFunction):
     def _on_assets(self, kept: Sequence[int], names: Sequence[str]) -> Self:
         return self._with(_whole=(kept, names))
 
+    def _for_one_asset(self) -> Self:
+        return self._with(_sees_asset_axis=False)
+
     def _shape_under(self, model: Model) -> ModelShape:
         """The function still sees the whole of a market, of which only a part is simulated."""
         shape = shape_of(model)._replace(past=self._past)
         if self._whole is None:
             return shape
         kept, names = self._whole
-        places = tuple(kept.index(at) if at in kept else None for at in range(len(names)))
+        places = tuple(kept.index(at) if at in kept else None for at in range(len(names) or 1))
         others = shape.rows[shape.assets :]
         others = others if model._names else tuple(f"{names[kept[0]]}.{row}" for row in others)
         rows = shape.rows[: shape.assets] + others

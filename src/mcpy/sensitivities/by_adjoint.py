@@ -52,6 +52,7 @@ class Found(NamedTuple):
     words: str
     is_poor: bool  # would differences probably do much better?
     is_erratic: bool  # does one unit make most of its variance?
+    deviations: Floats  # of the units
 
     @property
     def stderr(self) -> float:
@@ -137,7 +138,10 @@ class Adjoints:
             # Paths that the price's run may have missed are missing from its derivatives too.
             unseen = self.baselines[place[0]].error_floor / self._scale(place)
             stderr = max(each.stderr, unseen)
-            estimates[place] = replace(templates[key], value=each.value, stderr=stderr)
+            noise = each.deviations if self.whole.request.options.in_book else None
+            estimates[place] = replace(
+                templates[key], value=each.value, stderr=stderr, _noise=noise
+            )
         return estimates
 
     def _scale(self, place: Place) -> float:
@@ -193,7 +197,7 @@ class Adjoints:
         is_erratic &= bool(squares.max() > ERRATIC_SHARE * squares.sum())
         is_poor = is_erratic or noise > TOO_NOISY ** len(self.entries[place]) * usual > 0
         bias += self._rounding(place, formula, value)
-        return Found(value, noise, bias, formula.words, is_poor, is_erratic)
+        return Found(value, noise, bias, formula.words, is_poor, is_erratic, rows[0] - value)
 
     def _rounding(self, place: Place, formula: Formula, value: float) -> float:
         if not any(len(each.direction.places) for each in formula.derivatives):

@@ -15,6 +15,7 @@ from mcpy.bumps.kinks import ImmovableError, Points
 from mcpy.bumps.stencils import PATHWISE_STEP, Spacing, Stencil, raised_error
 from mcpy.estimators.error_bars import bias_warning
 from mcpy.estimators.sample import SampleStatistics, regressed_mean, simulate_samples
+from mcpy.estimators.totals import noise_of
 from mcpy.market.dates import DATE_ROUNDING
 from mcpy.models import dividends_until, has_gaussian_draws, is_lognormal
 from mcpy.models.capabilities import fitted_members, period_of
@@ -134,7 +135,8 @@ class Differentiator:
         *both, factor = diagonals(self.start, bumps)
         along, across = (self._along(greek, each) for each in both)
         value, stderr = along.value - across.value, math.hypot(along.stderr, across.stderr)
-        return replace(along, value=factor * value, stderr=factor * stderr)
+        noise = noise_of([along, -across]) if self.run.request.options.in_book else None
+        return replace(along, value=factor * value, stderr=factor * stderr, _noise=noise)
 
     def _along(self, greek: Greek, bump: Bump) -> Estimate:
         if self.thresholds and greek.name != "theta":
@@ -165,4 +167,6 @@ class Differentiator:
         how = (
             "differences, pathwise" if stencil.pathwise else "differences on common random numbers"
         )
-        return self.run.estimate(estimator, fit.mean, stderr, fit.controls_used, how)
+        return self.run.estimate(
+            estimator, fit.mean, stderr, fit.controls_used, how, noise=fit.noise
+        )

@@ -1,32 +1,29 @@
 """Derivatives of the price, each with its own standard error."""
 
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Iterable
 from functools import partial
-from typing import Unpack, overload
+from typing import Any, Unpack, overload
 
 from mccore._reuse import reusing_tables
 from mcpy.base import _checks, heeds_progress
-from mcpy.bumps.bump import combined
-from mcpy.bumps.names import ALL, GREEKS, NAMED, Names, listed
+from mcpy.bumps.names import GREEKS, Names, listed
 from mcpy.engine.options import Basis
 from mcpy.models import Model, checked_model
 from mcpy.parallel.workers import Executor
-from mcpy.pricing.budget import within_budget
-from mcpy.pricing.request import Keywords, PricingRequest, make_request
+from mcpy.pricing.book import Book
+from mcpy.pricing.request import Keywords, make_request
 from mcpy.products import Product, as_of, checked_products
-from mcpy.products.compatibility import narrowed
-from mcpy.sensitivities.methods import METHODS, Wanted, estimate_greeks, runs_needed
+from mcpy.products.portfolio import Portfolio, Position, as_portfolio
+from mcpy.sensitivities.book import greeks_of_book
+from mcpy.sensitivities.methods import METHODS
 from mcpy.sensitivities.results import Greeks, GreeksByProduct
-from mcpy.sensitivities.thresholds import PROBE
-
-BUDGET_IN_PRICES = 4  # that the Greeks may take by default
+from mcpy.sensitivities.run import run_greeks
 
 
 @overload
 def greeks(
-    product: Product, model: Model, which: str | Iterable[str] = GREEKS, *, method: str = "auto",
-    **options: Unpack[Keywords],
+    product: Product | Position | Portfolio, model: Model, which: str | Iterable[str] = GREEKS, *,
+    method: str = "auto", **options: Unpack[Keywords],
 ) -> Greeks: ...  # fmt: skip
 
 
@@ -40,7 +37,8 @@ def greeks(
 @heeds_progress
 @reusing_tables()
 def greeks(
-    product: Product | Iterable[Product], model: Model, which: str | Iterable[str] = GREEKS, *,
+    product: Product | Iterable[Product] | Position | Portfolio, model: Model,
+    which: str | Iterable[str] = GREEKS, *,
     method: str = "auto", paths: int | None = None, tol: float | None = None,
     seed: int | None = None, scheme: str = "auto", steps: int | None = None,
     sampling: str = "auto", reduction: str | Iterable[str] = "auto", basis: Basis = "auto",
@@ -51,7 +49,8 @@ def greeks(
     Parameters
     ----------
     product, model
-        As for `price`. A list of products shares its paths.
+        As for `price`. A list of products shares its paths. A portfolio has the Greeks of its total
+        by the model's fields, and its positions' are in `parts`.
     which : str or sequence of str
         Any of the following.
 
@@ -109,45 +108,17 @@ def greeks(
     >>> round(found["delta"].value, 2), round(found["gamma"].value, 3), round(found["vega"].value)
     (0.54, 0.02, 40)
     """
-    method, products = _checks.choice("method", method, METHODS), checked_products(product)
+    method = _checks.choice("method", method, METHODS)
     names = listed(which, checked_model(model))
-    products = [as_of(each, model) for each in products]
-    # A weight of 0 leaves its asset out of a price, but not out of that weight's derivative.
-    requested = partial(
-        make_request, products, model, seed=seed, steps=steps, sampling=sampling,
-        reduction=reduction, basis=basis, threads=threads, executor=executor,
-        whole=any(_moves_weights(name, each) for name in names for each in products),
-    )  # fmt: skip
-    request = requested(scheme=scheme)
-    wanted = [Wanted.of(Names(each, model), names) for each in products]
-    if scheme == "auto" and (needed := _scheme_for_bumps(request, wanted)):
-        request = requested(scheme=needed)
-    if any(greek.is_by_quote for each in wanted for greek in each.greeks):
-        request = request._replace(options=request.options._replace(by_quote=True))
-    target = None if tol is None else _checks.positive("tol", tol)
-    runs = runs_needed(request, wanted, method) / BUDGET_IN_PRICES
-    run = partial(estimate_greeks, wanted, method, paths is None and tol is None, target)
-    estimates = iter(within_budget(request, paths, tol, run, runs).announced())
-    found = GreeksByProduct(each.filled(estimates) for each in wanted)
-    return found[0] if isinstance(product, Product) else found
-
-
-def _moves_weights(name: object, product: Product) -> bool:
-    has_weights = any(field == "weights" for field, *_ in product._parameters())
-    return has_weights and isinstance(name, str) and name in ("product.weights", ALL)
-
-
-def _scheme_for_bumps(request: PricingRequest, wanted: Sequence[Wanted]) -> str | None:
-    """Return the scheme that a market needs once a correlation is no longer 0, if it is another."""
-    if request.kept is None or not request.options.exact or not wanted:
-        return None
-    for greek in (each for each in wanted[0].greeks if each.name not in NAMED):
-        if greek.bumps[0].asset is not None:
-            continue
-        start, scales = wanted[0].start, [each.scale for each in greek.bumps]
-        with suppress(ValueError):
-            product, model, _ = combined(start, greek.bumps, scales).move(PROBE)
-            schemes = narrowed([product], model, request.kept)[1]._schemes
-            if request.options.scheme not in schemes:
-                return next(iter(schemes))
-    return None
+    keywords: dict[str, Any] = {
+        "seed": seed, "scheme": scheme, "steps": steps, "sampling": sampling, "basis": basis,
+        "reduction": reduction, "threads": threads, "executor": executor,
+    }  # fmt: skip
+    if portfolio := as_portfolio(product):
+        return greeks_of_book(Book.of(portfolio, model, **keywords), names, method, paths, tol)
+    products = [as_of(each, model) for each in checked_products(product)]
+    wanted = [(Names(each, model), names) for each in products]
+    requested = partial(make_request, products, model, **keywords)
+    found, results = run_greeks(requested, wanted, method, paths, tol)
+    results.announced()
+    return found[0] if isinstance(product, Product) else GreeksByProduct(found)

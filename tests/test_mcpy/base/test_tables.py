@@ -29,7 +29,7 @@ RESULTS = {
     "Crosscheck": (lambda: mc.crosscheck(CALL, MODEL, **QUICK), 3),
     "Convergence": (lambda: mc.convergence(CALL, MODEL, schemes=["exact"], paths=[99, 999]), 2),
     "Fit": (lambda: mc.fit(mc.GBM, PRICES, period=1 / 252), 2),
-    "Calibration": (lambda: mc.calibrate(mc.GBM, quotes=QUOTES), 6),
+    "Calibration": (lambda: mc.calibrate(mc.LocalVol, quotes=QUOTES), 6),
     "LeastSquares": (lambda: mc.least_squares(PATHS.spot, PATHS.times, PUT, rate=0.05), 2048),
     "Paths": (lambda: PATHS, 3 * 2048),
     "Quotes": (lambda: QUOTES, 6),

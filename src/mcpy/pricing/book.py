@@ -1,0 +1,201 @@
+"""Run a job on every trade of a book.
+
+Each trade is simulated on its own assets and its own dates, from the book's one seed. So its result
+does not depend on what else the book holds, and time and memory grow only in step with the trades.
+Trades that would have the very same paths share a run.
+"""
+
+import time
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from itertools import groupby
+from typing import Any, Generic, TypeVar, cast
+
+from mccore._reuse import reusing_tables
+from mcpy.base import Estimate, _checks, brief, tracked
+from mcpy.engine.costs import run_cost
+from mcpy.engine.options import checked_paths, choose_seed, scheme_within
+from mcpy.engine.time_grid import EventDates
+from mcpy.estimators.pilot import LONGEST_CONTROLLED
+from mcpy.estimators.totals import total
+from mcpy.pricing.budget import to_tolerance, within_budget
+from mcpy.pricing.holdings import FAULTS, Holding, Holdings, naming
+from mcpy.pricing.request import PricingRequest, make_request
+from mcpy.pricing.run import Results
+from mcpy.products import PathProduct, needs_policy
+from mcpy.products.compatibility import simplified
+from mcpy.products.portfolio import Portfolio
+
+SHARE = 16  # a trade's price takes, by default, this many times less than a price alone
+FULL_TRADES = 4  # of a price list, beyond which they start to share the time
+MOST_SHARED = LONGEST_CONTROLLED  # trades in one run
+MOST_WARNINGS = 4  # that are given in full
+
+Found = TypeVar("Found")
+
+
+@dataclass(frozen=True)
+class Outcome(Generic[Found]):
+    """What a job has found for one unit of a trade."""
+
+    found: Found
+    warnings: Sequence[str] = ()
+    bias: float = 0.0  # as for `Results`
+    is_poor: bool = False  # might importance sampling do better?
+
+
+Job = Callable[[Sequence[Holding]], Sequence[Outcome[Found]]]  # for the trades of one run
+
+
+class Book:
+    def __init__(
+        self, holdings: Sequence[Holding], keywords: Mapping[str, Any], *, is_list: bool = False
+    ) -> None:
+        """`keywords` are as for `make_request`. A price list that `is_list` gets more if short."""
+        self.holdings, self.started = holdings, time.perf_counter()
+        share = min(max(len(holdings) / FULL_TRADES, 1), SHARE) if is_list else SHARE
+        self.keywords = {**keywords, "seed": choose_seed(keywords.get("seed")), "book_share": share}
+
+    @classmethod
+    def of(cls, portfolio: Portfolio, model: object, **keywords: object) -> "Book":
+        book = cls(Holdings(model).of_all(portfolio), keywords)
+        within_budget(make_request([], model, **book.keywords), None, None)  # to check them
+        return book
+
+    def request(self, run: Sequence[Holding], **changes: Any) -> PricingRequest:  # noqa: ANN401
+        """Return the request for the trades of one run."""
+        keywords, first = self.keywords | changes, run[0]
+        keywords["scheme"] = scheme_within(keywords.get("scheme", "auto"), first.whole, first.model)
+        request = make_request([each.product for each in run], first.model, **keywords)
+        if request.options.importance is None and _may_share(request):
+            return request._replace(options=request.options._replace(importance=False))
+        return request
+
+    @cached_property
+    def runs(self) -> list[list[int]]:
+        """The indices of the trades in each run. The runs of one model are neighbours."""
+        models: dict[Hashable, dict[Hashable, list[int]]] = {}
+        for at, holding in enumerate(self.holdings):
+            models.setdefault(holding.model, {}).setdefault(self._key(at), []).append(at)
+        groups = (group for each in models.values() for group in each.values())
+        return [x[at : at + MOST_SHARED] for x in groups for at in range(0, len(x), MOST_SHARED)]
+
+    def _key(self, at: int) -> Hashable:
+        """Trades share a run only if it has the paths and the method that each would have alone."""
+        try:
+            request = self.request([self.holdings[at]])
+        except FAULTS:
+            return at
+        if request.options.importance or not _may_share(request):
+            return at
+        model = request.model
+        product = cast(PathProduct, simplified(request.products[0], model))
+        dates, monitoring, *work = EventDates.of([product], model)
+        paths = *(request.kept or ()), type(model), tuple(dates), tuple(monitoring), *work
+        return paths, type(product), product._is_discontinuous, request.options.conditional
+
+    def each(self, job: Job[Found], label: str) -> list[Outcome[Found] | Exception]:
+        """Return each trade's outcome, or its fault. A run that fails is tried trade by trade."""
+        found: dict[int, Outcome[Found] | Exception] = {}
+        runs = tracked(self.runs, label, len(self.holdings), len)
+        for _, of_one_model in groupby(runs, lambda run: self.holdings[run[0]].model):
+            with reusing_tables():
+                for run in of_one_model:
+                    found.update(self._outcomes(job, run))
+        return [found[at] for at in range(len(self.holdings))]
+
+    def _outcomes(
+        self, job: Job[Found], run: Sequence[int]
+    ) -> Iterator[tuple[int, Outcome[Found] | Exception]]:
+        try:
+            yield from zip(run, job([self.holdings[at] for at in run]), strict=True)
+        except FAULTS as error:
+            if len(run) == 1:
+                yield run[0], error
+            for at in run if len(run) > 1 else ():
+                yield from self._outcomes(job, [at])
+
+    def all(self, job: Job[Found], label: str) -> tuple[list[Found], Results]:
+        """Raise the first fault. The results hold only the warnings and the total's bias."""
+        found, warnings, bias = [], [], 0.0
+        for holding, outcome in zip(self.holdings, self.each(job, label), strict=True):
+            if isinstance(outcome, Exception):
+                with naming(holding.id):
+                    raise outcome
+            found.append(outcome.found)
+            warnings += [f"position {brief(holding.id)}: {each}" for each in outcome.warnings]
+            bias += abs(holding.position.quantity) * outcome.bias
+        return found, Results([], shortened(warnings), (), bias)
+
+    def total(self, units: Sequence[Estimate]) -> Estimate:
+        """Return the sum over the positions, given an estimate for one unit of each."""
+        pairs = zip(self.holdings, units, strict=True)
+        parts = {x.id: x.position.quantity * y if y.value or y.stderr else y for x, y in pairs}
+        return total(parts, self.started)
+
+    def within_budget(
+        self, paths: object, tol: object, run: Callable[[int | None], Results]
+    ) -> list[Estimate]:
+        """Give every trade so many `paths`, or its default, or enough for the totals' `tol`."""
+        count = None if paths is None else checked_paths(paths)
+        if tol is None:
+            return run(count).announced()
+        sampling = make_request([], self.holdings[0].whole, **self.keywords).options.sampling
+        target = _checks.positive("tol", tol)
+        return to_tolerance(run, target, count, sampling, self._cost).announced()
+
+    def _cost(self, paths: int) -> float:
+        requests = (self.request([self.holdings[at] for at in run]) for run in self.runs)
+        return sum(
+            run_cost(x.model, x.options, EventDates.of(x.products, x.model), len(x.products), paths)
+            for x in requests
+        )
+
+    def prices(
+        self, paths: int | None, tol: float | None, run: Sequence[Holding]
+    ) -> list[Outcome[Estimate]]:
+        """The job of a price. A trade that it prices badly is priced again, as it is alone."""
+        outcomes = outcomes_of(within_budget(request := self.request(run), paths, tol))
+        is_auto = isinstance(reduction := self.keywords.get("reduction", "auto"), str)
+        for at in range(len(run) if is_auto and reduction == "auto" and _may_share(request) else 0):
+            if outcomes[at].is_poor:
+                alone = self.request(run[at : at + 1])
+                alone = alone._replace(options=alone.options._replace(importance=None))
+                (outcomes[at],) = outcomes_of(within_budget(alone, paths, tol))
+        return outcomes
+
+
+def _may_share(request: PricingRequest) -> bool:
+    """A product with decisions has its own policy to fit."""
+    return all(isinstance(x, PathProduct) and not needs_policy(x) for x in request.products)
+
+
+def outcomes_of(results: Results) -> list[Outcome[Estimate]]:
+    """Share out a run's time and warnings. Those that are about no one trade go to the first."""
+    own: dict[int, list[str]] = {}
+    for at, warning in results.own_warnings:
+        own.setdefault(at, []).append(warning)
+    taken = {warning for _, warning in results.own_warnings}
+    common, count = [x for x in results.warnings if x not in taken], len(results.estimates)
+    return [
+        Outcome(
+            replace(each, seconds=each.seconds / count), [*common * (not at), *own.get(at, ())],
+            results.bias, at in own,
+        )
+        for at, each in enumerate(results.estimates)
+    ]  # fmt: skip
+
+
+def shortened(warnings: Sequence[str]) -> list[str]:
+    kept = list(dict.fromkeys(warnings))
+    more = len(kept) - MOST_WARNINGS
+    return kept if more <= 1 else [*kept[:MOST_WARNINGS], f"and {more:,} more warnings"]
+
+
+def price_of_book(book: Book, paths: object, tol: object) -> Estimate:
+    def run(count: int | None) -> Results:
+        found, results = book.all(partial(book.prices, count, None), "Trades")
+        return results._replace(estimates=[book.total(found)])
+
+    return book.within_budget(paths, tol, run)[0]
