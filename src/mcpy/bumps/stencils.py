@@ -69,6 +69,10 @@ class Spacing(NamedTuple):
         """One point on either side, for a price that is a mean of smooth formulas."""
         return cls(shortened(0.12, paths, 1 / 6), 1)
 
+    def rounded(self, scale: float) -> "Spacing":
+        """Make the change a power of two, so that many trades ask for the same bumped models."""
+        return self._replace(step=2.0 ** round(math.log2(self.step * scale)) / scale)
+
 
 def shortened(step: float, paths: int, power: float) -> float:
     """Return the step for so many paths, given that for 1,000."""

@@ -59,7 +59,7 @@ def default_paths(
 
     if not (share := options.book_share):
         return affordable(runs, MOST_DEFAULT_PATHS, TILE_PATHS)
-    paths = affordable(share, MOST_DEFAULT_PATHS / share**1.5, FEWEST_IN_A_BOOK)
+    paths = affordable(share, MOST_DEFAULT_PATHS / share**2, FEWEST_IN_A_BOOK)
     return affordable(1, max(paths / max(runs, 1), FEWEST_IN_A_BOOK / 4), TILE_PATHS)
 
 

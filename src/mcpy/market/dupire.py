@@ -128,6 +128,15 @@ class Solution:
 
     def roughness(self, stage: int) -> float:
         """Return the typical rate, per year, at which a path's local variance changes."""
+        if stage not in self._roughnesses:
+            self._roughnesses[stage] = self._roughness(stage)
+        return self._roughnesses[stage]
+
+    @cached_property
+    def _roughnesses(self) -> dict[int, float]:
+        return {}
+
+    def _roughness(self, stage: int) -> float:
         (knots, log_vols, _), _, _ = self.span_of(stage)
         gaps = np.diff(knots)
         slopes = np.pad(np.diff(log_vols) / gaps, 1)

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Annotated, Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mccore._reuse import reused
 from mcpy.base import LARGEST_AMOUNT, Flags, Floats, Form, Parameter, Unit, _checks, warn
 from mcpy.base.parameters import LIKELY_RATE
 from mcpy.base.terms import Terms, fields_of
@@ -21,6 +22,7 @@ from mcpy.market.surface_fit import fit_surface
 # A quote with no spread is honoured within this: half a point, or a fiftieth of a high volatility.
 ALLOWANCE, RELATIVE_ALLOWANCE = 0.005, 0.02
 ROUNDING = 1e-5  # of a volatility, by which it may pass its bid or its ask
+KEPT_FITS = 128
 SAME_MONEYNESS = 1e-13  # within which a moved surface keeps its fit
 
 _QUOTED = Parameter(Form.ARRAY, scale=None)
@@ -238,7 +240,17 @@ class VolSurface(Terms):
 
     @cached_property
     def _solution(self) -> FittedSolution:
-        return fit_surface(self._quotes, self._weights * self._quotes._has_price)
+        """The trades of a book bump a surface alike, so each bumped one is fitted only once."""
+        quotes, weights = self._quotes, self._weights * self._quotes._has_price
+        inputs = (
+            quotes._moneyness,
+            quotes.expiry,
+            quotes.implied_vol,
+            quotes.bid_vol,
+            quotes.ask_vol,
+        )
+        key = np.concatenate([*inputs, weights]).tobytes()
+        return reused("surface fits", key, partial(fit_surface, quotes, weights), KEPT_FITS)
 
     def _growth(self, times: Floats) -> Floats:
         """Return ln(forward / spot)."""

@@ -7,6 +7,7 @@ from typing import Annotated, Any, ClassVar, Self, cast
 
 import numpy as np
 
+from mccore._reuse import reused
 from mccore.steppers.local_vol import LocalVolatility, StochasticLocalVolatility
 from mccore.steppers.stepper import Stepper
 from mcpy.base import Floats, Row
@@ -30,6 +31,7 @@ from mcpy.models.variance_factor import Factor
 LEAST_SIGMA = 1e-6  # times the root of V's level. It moves no price, and a step divides by it.
 YEARLY_STEPS, LEAST_STEPS = 24, 16  # of local volatility, before those that its shape asks for
 EULER_STEPS = 8  # for each step of Milstein's
+KEPT_LEVERAGES = 32  # of bumped models, which the trades of a book share
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -151,7 +153,9 @@ class StochasticLocalVol(SurfaceModel):
         if original is None:
             return Leverage(*own, own)
         pattern = original.surface._solution, original._factor_process
-        return original._leverage if own == pattern else Leverage(*own, pattern)
+        if own == pattern:
+            return original._leverage
+        return reused("leverages", (own, pattern), lambda: Leverage(*own, pattern), KEPT_LEVERAGES)
 
     def _replaced(self, name: str, value: Any) -> Self:  # noqa: ANN401
         return self._on_common_numbers(super()._replaced(name, value))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, cast
 
 import numpy as np
 
-from mccore._reuse import store_of
+from mccore._reuse import reused
 from mccore.steppers.local_vol import LocalVolatility
 from mcpy.base import Floats, Form, Parameter, Row, checked_instance, fields_of
 from mcpy.base.observables import VARIANCE_SLOPE
@@ -130,16 +130,14 @@ class SurfaceModel(Equity, BrownianBridge, Driven, StepRules, Fitted):
 
     def _tables(self, lengths: Floats, scheme: str) -> StepTables:
         """The tables last used are kept, for the bumps that leave them alone."""
-        is_euler, kept = scheme == "euler" and scheme in self._schemes, store_of("step tables")
-        found: StepTables | None = kept.pop(key := (self._fit, lengths.tobytes(), is_euler), None)
-        if found is None:
+        is_euler = scheme == "euler" and scheme in self._schemes
+
+        def tables() -> StepTables:
             variances = self._variances(float(np.cumsum(lengths).max(initial=0)))
             total_variance = self.surface._solution.local_vols.total_variance
-            found = StepTables(variances, lengths, lambda t: np.sqrt(total_variance(t)), is_euler)
-        if len(kept) >= KEPT_TABLES:
-            del kept[next(iter(kept))]
-        kept[key] = found
-        return found
+            return StepTables(variances, lengths, lambda t: np.sqrt(total_variance(t)), is_euler)
+
+        return reused("step tables", (self._fit, lengths.tobytes(), is_euler), tables, KEPT_TABLES)
 
     @property
     def _fit(self) -> Hashable:

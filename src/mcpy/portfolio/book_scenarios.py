@@ -69,7 +69,8 @@ def scenarios_job(
     return [
         Outcome(
             [each.found for each in own], next((x.warnings for x in own if x.warnings), ()),
-            max(each.bias for each in own),
+            max(each.bias for each in own), any(each.is_poor for each in own),
+            max(each.size for each in own),
         )
         for own in zip(*cases, strict=True)
     ]  # fmt: skip

@@ -5,11 +5,11 @@ does not depend on what else the book holds, and time and memory grow only in st
 Trades that would have the very same paths share a run.
 """
 
+import math
 import time
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import groupby
 from typing import Any, Generic, TypeVar, cast
 
 from mccore._reuse import reusing_tables
@@ -27,9 +27,10 @@ from mcpy.products import PathProduct, needs_policy
 from mcpy.products.compatibility import simplified
 from mcpy.products.portfolio import Portfolio
 
-SHARE = 16  # a trade's price takes, by default, this many times less than a price alone
+SHARE = 8  # a trade's price takes, by default, this many times less than a price alone
 FULL_TRADES = 4  # of a price list, beyond which they start to share the time
 MOST_SHARED = LONGEST_CONTROLLED  # trades in one run
+NEGLIGIBLE = 1e-4  # of a book's gross value. A rough price of a smaller position gets no warning.
 MOST_WARNINGS = 4  # that are given in full
 
 Found = TypeVar("Found")
@@ -43,6 +44,7 @@ class Outcome(Generic[Found]):
     warnings: Sequence[str] = ()
     bias: float = 0.0  # as for `Results`
     is_poor: bool = False  # might importance sampling do better?
+    size: float = math.inf  # of its price with its error, if that is known
 
 
 Job = Callable[[Sequence[Holding]], Sequence[Outcome[Found]]]  # for the trades of one run
@@ -98,11 +100,9 @@ class Book:
     def each(self, job: Job[Found], label: str) -> list[Outcome[Found] | Exception]:
         """Return each trade's outcome, or its fault. A run that fails is tried trade by trade."""
         found: dict[int, Outcome[Found] | Exception] = {}
-        runs = tracked(self.runs, label, len(self.holdings), len)
-        for _, of_one_model in groupby(runs, lambda run: self.holdings[run[0]].model):
-            with reusing_tables():
-                for run in of_one_model:
-                    found.update(self._outcomes(job, run))
+        with reusing_tables():
+            for run in tracked(self.runs, label, len(self.holdings), len):
+                found.update(self._outcomes(job, run))
         return [found[at] for at in range(len(self.holdings))]
 
     def _outcomes(
@@ -118,15 +118,24 @@ class Book:
 
     def all(self, job: Job[Found], label: str) -> tuple[list[Found], Results]:
         """Raise the first fault. The results hold only the warnings and the total's bias."""
-        found, warnings, bias = [], [], 0.0
+        outcomes: list[Outcome[Found]] = []
         for holding, outcome in zip(self.holdings, self.each(job, label), strict=True):
             if isinstance(outcome, Exception):
                 with naming(holding.id):
                     raise outcome
-            found.append(outcome.found)
-            warnings += [f"position {brief(holding.id)}: {each}" for each in outcome.warnings]
-            bias += abs(holding.position.quantity) * outcome.bias
-        return found, Results([], shortened(warnings), (), bias)
+            outcomes.append(outcome)
+        rows = [
+            (x.id, abs(x.position.quantity), y)
+            for x, y in zip(self.holdings, outcomes, strict=True)
+        ]
+        least = NEGLIGIBLE * sum(held * each.size for _, held, each in rows if held)
+        warnings = [
+            f"position {brief(key)}: {warning}"
+            for key, held, each in rows if not (each.is_poor and held * each.size < least)
+            for warning in each.warnings
+        ]  # fmt: skip
+        bias = sum(held * each.bias for _, held, each in rows)
+        return [each.found for each in outcomes], Results([], shortened(warnings), (), bias)
 
     def total(self, units: Sequence[Estimate]) -> Estimate:
         """Return the sum over the positions, given an estimate for one unit of each."""
@@ -181,7 +190,7 @@ def outcomes_of(results: Results) -> list[Outcome[Estimate]]:
     return [
         Outcome(
             replace(each, seconds=each.seconds / count), [*common * (not at), *own.get(at, ())],
-            results.bias, at in own,
+            results.bias, at in own, abs(each.value) + each.stderr,
         )
         for at, each in enumerate(results.estimates)
     ]  # fmt: skip

@@ -72,9 +72,7 @@ def greeks_of_book(
 def _own_names(names: Sequence[str], known: Names) -> list[str]:
     """Return those of the whole model's names on which the model of a trade's assets depends."""
     is_one = len(known.start.model._spots) == 1
-    own = {*NAMED, *known.fields, *known.parts} - (
-        {"cross_gamma", "model.corr"} if is_one else {*()}
-    )
+    own = {*NAMED, *known.fields, *known.parts}.difference(OF_PAIRS * is_one)
     # An asset's yield may be a number where another's is a curve.
     names = [x if x in own else x.removesuffix(".values") for x in names]
     return [name for name in dict.fromkeys(names) if name in own]

@@ -88,7 +88,9 @@ class Differentiator:
         if self.is_frugal and greek.order == 1 and run.request.options.conditional:
             return Spacing.cheapest(run.design.paths)
         room = self.policy_errors.room if self.policy_errors else None
-        return Spacing.of(run.design.paths, len(run.simulation.grid.lengths), rough, room)
+        spacing = Spacing.of(run.design.paths, len(run.simulation.grid.lengths), rough, room)
+        is_refitted = run.request.options.in_book and fitted_members(model)
+        return spacing.rounded(bump.scale) if is_refitted else spacing
 
     def _difference(self, greek: Greek, bump: Bump, narrowing: float) -> Difference:
         """Return the difference whose step is `narrowing` times shorter than usual."""

@@ -79,7 +79,11 @@ def estimate_greeks(
         job.by_adjoint(tol, is_forced=method == "adjoint")
     job.by_differences(is_frugal=method == "auto")
     kept = [x for x in job.entries if job.greek(x).name not in wanted[x[0]].left_out]
-    warnings = [*job.warnings, *(each.warning for each in job.price_baselines if each.warning)]
+    # In a book, a trade that seldom pays has too small Greeks to call for a warning.
+    doubtful = (
+        x for x in job.price_baselines if x.estimator.heavy_tailed or not request.options.in_book
+    )
+    warnings = [*job.warnings, *(each.warning for each in doubtful if each.warning)]
     warnings += job.noise_warnings(kept) if by_default else []
     return Results([job.found[place] for place in kept], list(dict.fromkeys(warnings)))
 
