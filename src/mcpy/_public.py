@@ -23,6 +23,8 @@ from mcpy.market.quotes import Quotes
 from mcpy.market.surface import VolSurface
 from mcpy.models import *  # noqa: F403
 from mcpy.models.correlation import nearest_correlation
+from mcpy.portfolio.book_risk import Contribution
+from mcpy.portfolio.exposure import Exposure, exposure
 from mcpy.portfolio.risk import Risk, risk
 from mcpy.portfolio.scenarios import Scenarios, scenarios
 from mcpy.pricing.bounds import Bounds, bounds
@@ -48,7 +50,7 @@ __all__ = [
 ]  # fmt: skip
 __all__ += ["Greeks", "History", "Trade", "read_book", "read_history", "read_quotes"]
 __all__ += ["Scenarios", "scenarios", "schedule", "year_fraction"]
-__all__ += ["Portfolio", "Position"]
+__all__ += ["Contribution", "Exposure", "Portfolio", "Position", "exposure"]
 __all__ += models.__all__
 __all__ += products.__all__
 shorten_signatures(*(globals()[name] for name in __all__))

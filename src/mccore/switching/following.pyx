@@ -64,7 +64,8 @@ cdef class OnStages(Payoff):
 cdef class FollowedMoves(OnStages):
     """The sum of the cash that the policy gets, less the profits of its hedges if it is `hedged`.
 
-    If it is `itemised`, a further output for each stage holds the state after that stage's move.
+    If it is `itemised`, further outputs hold the state after each stage's move, and then the sum
+    after each.
     """
 
     cdef bint hedged
@@ -72,7 +73,7 @@ cdef class FollowedMoves(OnStages):
     def __cinit__(self, Payoff program not None, tuple stages, indices, bint hedged, bint itemised):
         self.arguments = program, stages, indices, hedged, itemised
         self.hold(program, stages, indices)
-        self.hedged, self.outputs = hedged, 1 + self.count * itemised
+        self.hedged, self.outputs = hedged, 1 + 2 * self.count * itemised
         self.lay_out(self.outputs + 1 + self.hedges)  # the states, and then the holdings
 
     cdef void observe(self, Tile* tile, Py_ssize_t date, double* amounts) noexcept nogil:
@@ -91,6 +92,7 @@ cdef class FollowedMoves(OnStages):
             place_hedges(<Stage>self.stages[at], &lanes, states, holdings)
         for i in range(n if self.outputs > 1 else 0):
             amounts[(1 + at) * TILE + i] = states[i]
+            amounts[(1 + self.count + at) * TILE + i] = amounts[i]
 
 
 cdef void make_moves(Stage stage, const Lanes* lanes, int* states, double* amounts) noexcept nogil:

@@ -1,7 +1,7 @@
 """A simulated value with its error bar."""
 
 import operator
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import InitVar, dataclass, field, replace
 from numbers import Real
 from operator import attrgetter
@@ -220,6 +220,15 @@ def table_of(named: Iterable[tuple[str, Estimate | float]], caption: str = "") -
     """Return a row for each named figure. A plain number has no error."""
     rows = ((name, float(x), getattr(x, "stderr", np.nan)) for name, x in named)
     return Table.of_rows(("name", "value", "stderr"), rows, 1, caption)
+
+
+def columns_of(named: Mapping[str, Sequence[Estimate]]) -> dict[str, list[Any]]:
+    """Return a column for the values of each list, and one for their errors."""
+    columns = {}
+    for name, estimates in named.items():
+        columns[name] = [each.value for each in estimates]
+        columns[f"{name}_stderr"] = [each.stderr for each in estimates]
+    return columns
 
 
 def _is_number(other: object) -> TypeGuard[float]:

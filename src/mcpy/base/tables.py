@@ -69,6 +69,13 @@ def _has_gaps(column: object) -> bool:
     return isinstance(column, list) and any(each is None for each in column)
 
 
+def aligned(rows: Iterable[Iterable[str]]) -> str:
+    """Return rows of text as a plain table."""
+    cells = list(map(list, rows))
+    widths = [max(map(len, column)) + 2 for column in zip(*cells, strict=True)]
+    return "\n".join("".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+
+
 def html_row(tag: str, cells: Iterable[str]) -> str:
     return f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
 

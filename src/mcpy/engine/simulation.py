@@ -150,10 +150,17 @@ class PreparedSimulation:
         size = block_paths(self.model, self.options.scheme, lengths)
         return replace(self, design=design, key=key, sampler=sampler, block_paths=size)
 
+    @property
+    def _step_of(self) -> dict[float, int]:
+        return dict(zip(self.events.dates, self.grid.indices.tolist(), strict=True)) | {0.0: 0}
+
+    def steps_to(self, dates: Sequence[float]) -> list[int]:
+        """Return the step index of each of some event dates."""
+        return list(map(self._step_of.__getitem__, dates))
+
     def seeing(self, events: EventDates) -> Self:
         """Return the simulation with only some of its event dates, and all its steps and draws."""
-        index = dict(zip(self.events.dates, self.grid.indices.tolist(), strict=True)) | {0.0: 0}
-        grid = self.grid._replace(indices=np.array([index[date] for date in events.dates]))
+        grid = self.grid._replace(indices=np.array(self.steps_to(events.dates)))
         return replace(self, events=self.with_draws(events), grid=grid)
 
     def with_draws(self, events: EventDates) -> EventDates:
@@ -168,8 +175,7 @@ class PreparedSimulation:
 
     def payoffs(self, columns: Sequence[Column], *, in_list: bool = False) -> Payoffs:
         """Return each product's payoff. `in_list` says that the user has priced several at once."""
-        index = dict(zip(self.events.dates, self.grid.indices.tolist(), strict=True)) | {0.0: 0}
-        numeraire, payoffs = row_index(self.model, NUMERAIRE), []
+        index, numeraire, payoffs = self._step_of, row_index(self.model, NUMERAIRE), []
         for product, on_control_path in columns:
             # A payoff sees only its own steps and counts along them, so a list costs the sum of its
             # products' dates.

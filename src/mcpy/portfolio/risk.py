@@ -1,13 +1,15 @@
 """The real-world distribution of profit and loss."""
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
-from mcpy.base import PERCENTAGE, Estimate, Floats, _checks, heeds_progress, warn
-from mcpy.base.estimate import table_of
+from mccore._reuse import reusing_tables
+from mcpy.base import Estimate, Floats, _checks, heeds_progress, warn
+from mcpy.base.estimate import columns_of, table_of
 from mcpy.base.tables import Table, Tabular
 from mcpy.engine.options import Basis, checked_paths
 from mcpy.engine.time_grid import is_exact
@@ -16,26 +18,28 @@ from mcpy.exercise.policy import PolicyProduct
 from mcpy.exercise.problem import StoppingProblem
 from mcpy.exercise.regressed import RegressedPolicy
 from mcpy.exercise.regressed_estimator import with_policy
-from mcpy.market.days import years_of
+from mcpy.market.days import When, years_of
 from mcpy.models import Model, checked_model
-from mcpy.parallel import machine
 from mcpy.parallel.workers import Executor
-from mcpy.portfolio.quantiles import quantiles
+from mcpy.portfolio.book_risk import Contribution, risk_of_book
+from mcpy.portfolio.quantiles import checked_count, checked_level, quantile_and_sparsity, quantiles
 from mcpy.portfolio.revaluation import Revaluation
+from mcpy.portfolio.valuation import BookValues
+from mcpy.pricing.book import Book
 from mcpy.pricing.budget import within_budget
 from mcpy.pricing.request import PricingRequest, make_request
 from mcpy.products import PathProduct, Product, checked_early, checked_product, needs_policy
 from mcpy.products.capabilities import FollowsPolicy, is_continuous
 from mcpy.products.linear import Linear
+from mcpy.products.portfolio import Portfolio, Position, as_portfolio
 
 QUANTILES = (0.001, 0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99, 0.999)
-FEWEST_IN_TAIL, USUAL_IN_TAIL = 5, 20  # paths beyond the value at risk: at least, and by default
+USUAL_IN_TAIL = 20  # paths beyond the value at risk, by default
 RUN_COST = 2e9  # nominal nanoseconds, by default
 FEWEST_PATHS, USUAL_PATHS, MOST_PATHS = 2**11, 2**15, 2**20  # by default, within that cost
 FEWEST_INNER, USUAL_INNER, MOST_INNER = 64, 1024, 2**16  # by default. The most are for much noise.
 QUIET = 1 / 4  # the noise that the inner paths may leave, as a share of the profits' spread
 NOISY = 1.1  # the spread with that noise over the spread without it, which calls for a warning
-BYTES_A_PATH = 100
 ESTIMATES, MOMENTS = ("var", "shortfall", "mean"), ("std", "skewness", "kurtosis")
 
 
@@ -58,6 +62,9 @@ class Risk(Tabular):
     pnl : ndarray
         The profit on each path, for a histogram. Paths that seem low are valued again, so its mean
         can be a little above `mean`, which comes from the first values.
+    parts : dict of Contribution
+        For a `Portfolio`, each position's part in `var`, `shortfall` and `mean`, by its `id`.
+        `to_pandas` then gives a row for each position.
     """
 
     var: Estimate
@@ -69,8 +76,18 @@ class Risk(Tabular):
     quantiles: dict[float, float]
     pnl: Floats
 
+    @property
+    def parts(self) -> dict[Hashable, Contribution]:
+        """Each position's contribution, by its `id`."""
+        figures = self.var, self.shortfall, self.mean
+        return {key: Contribution(*(x.parts[key] for x in figures)) for key in self.var.parts}
+
     def _table(self) -> Table:
-        return table_of((name, getattr(self, name)) for name in (*ESTIMATES, *MOMENTS))
+        if not self.var.parts:
+            return table_of((name, getattr(self, name)) for name in (*ESTIMATES, *MOMENTS))
+        figures = {name: list(getattr(self, name).parts.values()) for name in ESTIMATES}
+        caption = ", ".join(f"{name} {getattr(self, name)}" for name in ESTIMATES)
+        return Table({"id": list(self.var.parts)} | columns_of(figures), ["id"], caption)
 
     def __repr__(self) -> str:
         lines = [f"{name:<11}{getattr(self, name)}" for name in ESTIMATES]
@@ -81,25 +98,30 @@ class Risk(Tabular):
 
 @heeds_progress
 def risk(
-    product: Product | None, model: Model, *, horizon: float, level: float = 0.99,
+    product: Product | Position | Portfolio | None, model: Model, *, horizon: When,
+    level: float = 0.99,
     paths: int | None = None, inner: int | None = None, seed: int | None = None,
     scheme: str = "auto", steps: int | None = None, basis: Basis = "auto",
     threads: int | None = None, executor: Executor | None = None, progress: bool = False,
 ) -> Risk:  # fmt: skip
-    """Simulate the profit and loss from holding a product, or the asset, in the real world.
+    """Simulate the profit and loss from a product, a portfolio or the asset, in the real world.
 
     The profit is the value at the horizon less the price today. A product is valued there given its
     path so far, and what it has already paid earns interest until then. One with early exercise
     follows its exercise policy. If that policy is to exercise today, a warning says so.
 
+    A portfolio's positions are valued as for `exposure`, by a formula or a regression, and not by
+    nested paths. The result has each one's contribution.
+
     Parameters
     ----------
-    product : any product, or None
+    product : any product, Portfolio or None
         None is one unit of each asset. Its profit is the change in price, so a dividend is a loss.
     model : a model
         The real world's drift is higher than the risk-neutral one by its `premium`.
-    horizon : float
-        The holding period in years, above 0: 10 / 252 for ten trading days.
+    horizon : float, tenor or date
+        The holding period in years, above 0: 10 / 252 for ten trading days, and "10D" for ten
+        calendar days.
     level : float, default 0.99
         The confidence level, strictly between 0 and 1.
     paths : int, optional
@@ -107,7 +129,8 @@ def risk(
     inner : int, optional
         The risk-neutral paths that value each real-world path at the horizon, where no formula can.
         The count is rounded up to a power of two, and paths near the tail get more. By default a
-        pilot run raises it, and lowers `paths`, where its noise would hide the profits.
+        pilot run raises it, and lowers `paths`, where its noise would hide the profits. For a
+        portfolio it is as for `exposure`.
     seed, scheme, steps, basis, threads, executor, progress
         As for `price`.
 
@@ -127,19 +150,18 @@ def risk(
     >>> print(found.var, "and", found.shortfall)
     8.629 ± 0.013 and 9.862 ± 0.016
     """
-    horizon = years_of("horizon", horizon, checked_model(model).today)
-    horizon = _checks.positive("horizon", horizon, _checks.LONGEST_TIME)
-    if not 0 < (level := _checks.real("level", level)) < 1:
-        message = f"level must be strictly between 0 and 1, such as 0.99, got {level:g}"
-        raise ValueError(message + f". {PERCENTAGE}" * (level > 1))
-    products = [] if product is None else [checked_product(product)]
-    request = make_request(
-        products, model, seed=seed, scheme=scheme, steps=steps, basis=basis, threads=threads,
-        executor=executor,
-    )  # fmt: skip
+    horizon = checked_horizon(horizon, checked_model(model))
+    level = checked_level(level)
+    keywords: dict[str, Any] = {
+        "seed": seed, "scheme": scheme, "steps": steps, "basis": basis, "threads": threads,
+        "executor": executor,
+    }  # fmt: skip
+    if portfolio := as_portfolio(product):
+        return book_risk(Book.of(portfolio, model, **keywords), horizon, level, paths, inner)
+    request = make_request([] if product is None else [checked_product(product)], model, **keywords)
     request, model = request.on_default_steps(), request.model
     model._check_dates(np.array([horizon]))
-    count = None if paths is None else _checked_count(checked_paths(paths), level)
+    count = None if paths is None else checked_count(checked_paths(paths), level)
     if inner is not None:
         inner = 1 << (_checks.whole("inner", inner, 2, 2**20) - 1).bit_length()
 
@@ -149,7 +171,7 @@ def risk(
     inner = inner or _default_inner(revaluation)
     if count is None:
         affordable = _power_of_two(1, MOST_PATHS, RUN_COST / revaluation.cost(inner))
-        count = _checked_count(max(affordable, least), level)
+        count = checked_count(max(affordable, least), level)
     today, today_stderr = _price_today(request, held)
     first, halves, crowded = revaluation.values(count, inner, 1 - level)
     if not np.isfinite(halves).all():
@@ -171,7 +193,6 @@ def risk(
     gaps -= gaps.mean(axis=1, keepdims=True)
     # The two halves' noises are independent, so their covariance is free of both.
     std, spread = math.sqrt(max((gaps[0] * gaps[1]).mean(), 0)), float(gaps.mean(axis=0).std())
-    scores = gaps.mean(axis=0) / (spread or 1)
     figures = _tail(-pnl, level)
     # Half of the inner paths leave twice the bias.
     biases = np.mean([_tail(today - half, level)[:, 0] for half in halves], axis=0) - figures[:, 0]
@@ -182,10 +203,30 @@ def risk(
         fault = f"the noise of {inner:,} inner paths hides the profits of {held._brief}"
         warn(f"{fault}, so the value at risk is rough. Give more as `inner`.")
     var, shortfall = map(estimate, *figures.T.tolist(), biases.tolist())
+    mean = estimate(float(first.mean()) - today, spread / math.sqrt(count - 1))
+    return _result(Contribution(var, shortfall, mean), pnl, gaps.mean(axis=0), std)
+
+
+def checked_horizon(given: object, model: Model) -> float:
+    years = years_of("horizon", given, model.today)
+    return _checks.positive("horizon", years, _checks.LONGEST_TIME)
+
+
+@reusing_tables()
+def book_risk(book: Book, horizon: float, level: float, paths: object, inner: object) -> Risk:
+    least = math.ceil(USUAL_IN_TAIL / min(level, 1 - level))
+    count = max(USUAL_PATHS, least) if paths is None else checked_paths(paths)
+    values = BookValues(book, [horizon], checked_count(count, level), inner, for_risk=True)
+    figures, pnl = risk_of_book(values, level)
+    gaps = pnl - pnl[0]
+    return _result(figures, pnl, gaps - gaps.mean(), float(gaps.std()))
+
+
+def _result(figures: Contribution, pnl: Floats, gaps: Floats, std: float) -> Risk:
+    """`gaps` are the profits less their mean, from which the moments come."""
+    scores = gaps / (gaps.std() or 1)
     return Risk(
-        var=var,
-        shortfall=shortfall,
-        mean=estimate(float(first.mean()) - today, spread / math.sqrt(count - 1)),
+        **figures._asdict(),
         std=std,
         skewness=float((scores * scores * scores).mean()),
         kurtosis=float(((scores * scores) ** 2).mean()),
@@ -208,20 +249,6 @@ def _default_inner(revaluation: Revaluation) -> int:
 def _power_of_two(least: int, most: int, limit: float) -> int:
     """Return the largest power of two within the limit, clipped to `least` and `most`."""
     return 1 << int(math.log2(min(max(limit, least), most)))
-
-
-def _checked_count(paths: int, level: float) -> int:
-    if paths < (least := math.ceil(FEWEST_IN_TAIL / min(level, 1 - level) - 1e-6)):
-        raise ValueError(
-            f"paths must be at least {least:,} for a level of {level:.15g}, so that some are in "
-            f"the tail, got {paths:,}"
-        )
-    if (size := paths * BYTES_A_PATH) > machine.memory():
-        raise ValueError(
-            f"paths must be at most {machine.memory() // BYTES_A_PATH:,.0f} on this machine, got "
-            f"{paths:,} for a level of {level:.15g}, whose profits need {size / 1e9:,.0f} GB"
-        )
-    return paths
 
 
 def _holding(request: PricingRequest, horizon: float) -> PathProduct:
@@ -260,9 +287,12 @@ def _price_today(request: PricingRequest, held: PathProduct) -> tuple[float, flo
 
 def _tail(losses: Floats, level: float) -> Floats:
     """Return the value at risk and the expected shortfall, as rows of (value, standard error)."""
-    # The share of the paths that lie beyond a quantile is binomial.
-    reach = 2 * math.sqrt(level * (1 - level) / len(losses))
-    low, var, high = quantiles(losses, np.clip([level - reach, level, level + reach], 0, 1))
+    var, sparsity = quantile_and_sparsity(losses, level)
     beyond = np.maximum(losses - var, 0) / (1 - level)
     error = beyond.std(ddof=1) / math.sqrt(len(losses))
-    return np.array([[var, (high - low) / 4], [var + beyond.mean(), error]])
+    return np.array(
+        [
+            [var, sparsity * math.sqrt(level * (1 - level) / len(losses))],
+            [var + beyond.mean(), error],
+        ]
+    )

@@ -13,7 +13,7 @@ import numpy as np
 from mccore._reuse import reusing_tables
 from mcpy.base import Estimate, Floats, _checks, brief, heeds_progress, is_list, tracked
 from mcpy.base.digits import with_error
-from mcpy.base.tables import Table, Tabular
+from mcpy.base.tables import Table, Tabular, aligned
 from mcpy.bumps.fields import advice_on
 from mcpy.engine.options import Basis, choose_seed
 from mcpy.models import Model, checked_model
@@ -80,10 +80,8 @@ class Scenarios(Tabular):
         cases = itertools.islice(itertools.product(*self.moves.values()), MOST_SHOWN)
         rows = [[*self.moves, "value"]]
         rows += ([*map(label_of, case), price] for case, price in zip(cases, prices, strict=False))
-        widths = [max(map(len, column)) + 2 for column in zip(*rows, strict=True)]
-        lines = ["".join(map(str.ljust, row, widths)).rstrip() for row in rows]
         more = [f"and {self.value.size - MOST_SHOWN:,} more"] * (self.value.size > MOST_SHOWN)
-        return "\n".join([*lines, *more])
+        return "\n".join([aligned(rows), *more])
 
 
 def label_of(value: object) -> str:

@@ -25,7 +25,7 @@ class Visits(NamedTuple):
         totals, counts, endings = [], np.zeros(sum(sizes)), np.zeros(dates)
         payoffs = simulation.payoffs([(replace(followed, job="states"), False)])
         for outputs in simulation.by_block(payoffs):
-            states = firsts + outputs[1:].astype(np.intp)
+            states = firsts + outputs[1 : 1 + dates].astype(np.intp)
             totals.append(outputs[0].copy())
             counts += np.bincount(states.ravel(), minlength=len(counts))
             endings += np.bincount(has_ended[states].argmax(axis=0), minlength=dates)

@@ -47,7 +47,7 @@ class SwitchingProblem(ContinuousMonitoring, CriticalLevels, UncertainInputs):
     program: Program | None = None  # whose outputs are the stages' rows
     stages: tuple[Stage, ...] = ()
     hedged: bool = False
-    # The kernel's outputs: the amount, that and each date's state, or the duality gap.
+    # The kernel's outputs: the amount, that with each date's state and sum, or the duality gap.
     job: Literal["amount", "states", "gap"] = "amount"
 
     @classmethod

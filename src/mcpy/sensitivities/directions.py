@@ -77,7 +77,8 @@ class Linearisation:
     def directions(self, bumps: Sequence[Bump]) -> list[Direction | NoAdjointError]:
         families: dict[object, dict[object, Bump]] = {}
         for bump in (each for each in bumps if each.key not in self.known):
-            kind = [(x.owner, x.field.rpartition(".")[2], x.shift) for x in bump.edits]
+            # A market's own field is no kin of its assets', whose edits would undo its own.
+            kind = [(x.owner, *x.field.rpartition(".")[1:], x.shift) for x in bump.edits]
             families.setdefault(tuple(kind), {})[bump.key] = bump
         for family in (list(each.values()) for each in families.values()):
             if len(family) < FEWEST_PROBED or not self._probe(family):
