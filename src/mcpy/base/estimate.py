@@ -227,7 +227,9 @@ def columns_of(named: Mapping[str, Sequence[Estimate]]) -> dict[str, list[Any]]:
     columns = {}
     for name, estimates in named.items():
         columns[name] = [each.value for each in estimates]
-        columns[f"{name}_stderr"] = [each.stderr for each in estimates]
+        columns["stderr" if name == "value" else f"{name}_stderr"] = [
+            each.stderr for each in estimates
+        ]
     return columns
 
 

@@ -84,7 +84,9 @@ def cell_text(cell: object, stderr: float | None = None) -> str:
     if isinstance(cell, float | np.floating):
         if stderr and math.isfinite(cell + stderr):
             return rounded(float(cell), stderr)
-        return "" if math.isnan(cell) else f"{cell:z.8g}"
+        return (
+            "" if math.isnan(cell) else format(cell, "z.2f" if 1e4 <= abs(cell) < 1e15 else "z.6g")
+        )
     if isinstance(cell, tuple):
         return ", ".join(map(cell_text, cell))
     return "" if cell is None else str(cell)

@@ -70,7 +70,7 @@ class Spacing(NamedTuple):
         return cls(shortened(0.12, paths, 1 / 6), 1)
 
     def rounded(self, scale: float) -> "Spacing":
-        """Make the change a power of two, so that many trades ask for the same bumped models."""
+        """Return the spacing whose change is the nearest power of two."""
         return self._replace(step=2.0 ** round(math.log2(self.step * scale)) / scale)
 
 

@@ -22,7 +22,7 @@ from mcpy.files.faults import quoted
 from mcpy.files.names import distinct_titles
 from mcpy.files.saved import load_model
 from mcpy.files.terms import class_named
-from mcpy.files.trades import Trade
+from mcpy.files.trades import Row, Trade
 from mcpy.market.dates import make_grid
 from mcpy.models import MODELS, Heston, Model
 from mcpy.parallel.machine import choose_threads
@@ -94,8 +94,9 @@ def trades_of(book: Path, given: Arguments, options: Keywords) -> list[Trade]:
     scheme, reduction = options.get("scheme", "auto"), options.get("reduction", "auto")
 
     def check(trade: Trade) -> None:
-        product, model = narrowed_pair(trade.product, trade.model)
-        products, own = [product._under(model)], scheme_within(scheme, trade.model, model)
+        holding = row_of(trade).holding
+        product, model = narrowed_pair(holding.product, holding.model)
+        products, own = [product._under(model)], scheme_within(scheme, holding.whole, model)
         try:
             chosen = choose_options(model, products, own, "auto", reduction)
         except ValueError as error:
@@ -107,7 +108,19 @@ def trades_of(book: Path, given: Arguments, options: Keywords) -> list[Trade]:
     if (saved := given["saved"]) and not saved.exists():
         raise ValueError(f"--model must be the file of a saved model, got {saved}")
     model = load_model(saved) if saved else None
-    return read_trades(book, dialect_of(given), model, named_contracts(given["contracts"]), check)
+    return read_trades(
+        book, dialect_of(given), model, named_contracts(given["contracts"]), check,
+        fixings=given["fixings"], calendar=given["calendar"],
+    )  # fmt: skip
+
+
+def row_of(trade: Trade) -> Row:
+    return cast(Row, trade._row)
+
+
+def inputs_of(given: Arguments) -> list[Path | None]:
+    """Return the files that a command on a book reads, none of which it may overwrite."""
+    return [given[name] for name in ("book", "saved", "contracts", "fixings")]
 
 
 def passed_through(trades: Sequence[Trade], taken: Iterable[str]) -> list[dict[str, str]]:

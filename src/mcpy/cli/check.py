@@ -3,7 +3,7 @@
 from mcpy import plot
 from mcpy.base import tracked
 from mcpy.base.digits import rounded
-from mcpy.cli.arguments import Arguments, options_of, passed_through, trades_of
+from mcpy.cli.arguments import Arguments, inputs_of, options_of, passed_through, trades_of
 from mcpy.cli.destination import Destination, optional_panel
 from mcpy.cli.terminal import as_table, say, warnings_at
 from mcpy.files.dialect import errors_from
@@ -19,8 +19,8 @@ HEADER = "id compiled compiled_stderr reference reference_stderr analytic z ok s
 
 def run(given: Arguments) -> int:
     book, options = given["book"], options_of(given)
-    output = Destination.of(given, book, given["saved"], given["contracts"])
-    for flag, name in ("--model", "saved"), ("--contracts", "contracts"):
+    output = Destination.of(given, *inputs_of(given))
+    for flag, name in ("--model", "saved"), ("--contracts", "contracts"), ("--fixings", "fixings"):
         if given[name] and not book:
             raise ValueError(f"{flag} needs a BOOK of trades to check")
     trades = [Trade(id=x, product=call, model=model, line=0) for x, (call, model) in CASES.items()]

@@ -59,24 +59,15 @@ def mcpy() -> None:
     "price examples/trades.csv --model examples/heston.json --greeks --out prices.xlsx",
     "price examples/notes.csv --contracts examples/contracts.py",
 )
-@click.argument("book", type=flags.FILE)
 @click.option(
     "--greeks",
     is_flag=True,
     help="Add delta, gamma, vega, theta and rho, per 1.0. Heston's vega moves only "
     "the root of v0: for the whole volatility, use --which parallel_vega.",
 )
-@click.option(
-    "--which",
-    metavar="NAMES",
-    help="Add these Greeks, such as delta,parallel_vega,model.kappa, or all.",
-)
-@flags.pricing
-@click.option(
-    "--scheduler", metavar="ADDRESS", help="Run the paths on this Dask cluster: tcp://HOST:8786."
-)
-@flags.reading
-@flags.results("six trades at most: exercise boundaries first, then fan charts")
+@flags.which
+@flags.on_a_book
+@flags.reports("six trades at most: exercise boundaries first, then fan charts")
 def price() -> None:
     """Price every trade in a book.
 
@@ -84,14 +75,74 @@ def price() -> None:
     products, such as spot, vol, strike and expiry. Cells that a row does not need stay empty.
     Any other column passes through to the results.
 
+    A column quantity adds each position's value, and the totals. With a saved market, a column
+    asset names each trade's assets. A trade that began before today reads its past from --fixings.
+
     A time is years, a tenor such as 3M, or a date. A list is written 100 96, a matrix 1 0.5; 0.5 1,
     a curve as time:value, 6M:25% 1Y:20%, and cash dividends as time:cash. A list of dates may also
-    be daily, weekly, monthly, quarterly, semiannual or annual, up to the row's expiry.
+    be daily, weekly, monthly, quarterly, semiannual or annual, from the row's start_date or else
+    from today, up to its expiry.
 
     With --contracts, a row's product may be the name of a Contract in that file. Its params and
     fixed keywords are then columns, and an empty cell keeps the file's value.
 
     In the table, an analytic price with ~ is approximate, and - means that there is none.
+    """
+
+
+_DESK = "examples/desk.csv --model examples/market.json --fixings examples/fixings.csv"
+
+
+@_subcommand(f"scenarios {_DESK}", f'scenarios {_DESK} --stress "crash: spot=-20% vol=+10%"')
+@flags.scenarios
+@flags.on_a_book
+@flags.reports("each ladder, and the stress tests")
+def scenarios() -> None:
+    """Value a book along ladders and under stress tests.
+
+    BOOK is as for price. A field is spot, vol or rate, which move in every asset, or any other
+    field of a model, such as kappa. Put an asset's name before it, as in SPX.spot, to move that
+    asset alone. A percentage moves a spot in proportion, and is added to any other field.
+
+    The default is a ladder of the spots and one of the volatilities.
+    """
+
+
+@_subcommand(f"risk {_DESK} --horizon 1/252 --level 97.5%")
+@flags.risk
+@flags.on_a_book
+@flags.reports("the profit and loss, and the largest contributions")
+def risk() -> None:
+    """Find a book's value at risk, and each position's part in it.
+
+    BOOK is as for price, and all of its rows must have one model, such as a saved market. The paths
+    are the real world's, and --paths counts those of the whole book.
+    """
+
+
+@_subcommand(f"exposure {_DESK} --times quarterly --hazard 2%")
+@flags.exposure("--level")
+@flags.on_a_book
+@flags.reports("the exposure by date")
+def exposure() -> None:
+    """Find a book's expected and potential exposure, and its CVA.
+
+    BOOK is as for price, and all of its rows must have one model, such as a saved market. All of
+    its positions are netted, and --paths counts those of the whole book.
+    """
+
+
+@_subcommand(f"report {_DESK} --out report.html")
+@flags.which
+@flags.scenarios
+@flags.risk
+@flags.exposure("--pfe-level")
+@flags.on_a_book
+@flags.output("table xlsx html", "Write here, not to standard output.", "the report's pictures")
+def report() -> None:
+    """Write a book's values, Greeks, scenarios, risk and exposure.
+
+    BOOK is as for price. --out may be a workbook, or a page with pictures that needs no other file.
     """
 
 

@@ -42,8 +42,13 @@ class Destination(NamedTuple):
     plot: Path | None
 
     @classmethod
-    def of(cls, given: Arguments, *inputs: Path | None, saves: bool = False) -> "Destination":
-        """If the command `saves` a model to --out, its results still go to standard output."""
+    def of(
+        cls, given: Arguments, *inputs: Path | None, saves: bool = False, reports: bool = False
+    ) -> "Destination":
+        """If the command `saves` a model to --out, its results still go to standard output.
+
+        One that `reports` can also write a page.
+        """
         out, plot, form = given["out"], given["plot"], given["form"]
         for flag, path, others in ("--out", out, inputs), ("--plot", plot, (*inputs, out)):
             if path is None:
@@ -64,6 +69,7 @@ class Destination(NamedTuple):
             raise ValueError(f"--out must end in {allowed}, got {out}")
         if not saves:
             form = form or (suffix if suffix in ("csv", "json", "xlsx") else None)
+            form = form or ("html" if reports and suffix in ("html", "htm") else None)
             if (form == "xlsx") != (suffix == "xlsx"):
                 raise ValueError("--format xlsx and an --out that ends in .xlsx must go together")
         return cls(form or "table", out, plot)
@@ -91,21 +97,28 @@ class Destination(NamedTuple):
 
     @contextmanager
     def figure(self, titles: Sequence[str]) -> Iterator[list["Axes"]]:
-        """Yield a panel for each title, and then save the figure. No window is opened."""
-        from matplotlib.figure import Figure
-
-        across = len(titles) if len(titles) < 4 else math.ceil(len(titles) / 2)
-        down = math.ceil(len(titles) / across)
-        figure = Figure(figsize=(PANEL[0] * across, PANEL[1] * down), layout="constrained")
-        axes = [figure.add_subplot(down, across, at + 1) for at in range(len(titles))]
-        yield axes
-        for ax, title in zip(axes, titles, strict=True):
-            ax.set_title(printable(title[:60]), loc="left", parse_math=False)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # the font may lack a letter of a title
-            figure.savefig(data := io.BytesIO(), format=_suffix(self.plot), dpi=130)
+        """Yield a panel for each title, and then save the figure."""
+        with drawn(titles, _suffix(self.plot), data := io.BytesIO()) as axes:
+            yield axes
         if self.plot:
             write_whole(self.plot, [data.getvalue()])
+
+
+@contextmanager
+def drawn(titles: Sequence[str], form: str, data: io.BytesIO) -> Iterator[list["Axes"]]:
+    """Yield a panel for each title, and then write the figure to `data`. No window is opened."""
+    from matplotlib.figure import Figure
+
+    across = len(titles) if len(titles) < 4 else math.ceil(len(titles) / 2)
+    down = math.ceil(len(titles) / across)
+    figure = Figure(figsize=(PANEL[0] * across, PANEL[1] * down), layout="constrained")
+    axes = [figure.add_subplot(down, across, at + 1) for at in range(len(titles))]
+    yield axes
+    for ax, title in zip(axes, titles, strict=True):
+        ax.set_title(printable(title[:60]), loc="left", parse_math=False)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the font may lack a letter of a title
+        figure.savefig(data, format=form, dpi=130)
 
 
 @contextmanager

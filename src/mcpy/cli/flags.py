@@ -51,6 +51,7 @@ def output(formats: str, out: str, plot: str) -> Flag[Any]:
 
 
 results = partial(output, "table csv json xlsx", "Write here, not to standard output.")
+reports = partial(output, "table csv json xlsx html", "Write here, not to standard output.")
 model_output = partial(output, "table csv json", "Save the model here, as JSON, for --model.")
 notation = together(
     option("--today", metavar="DATE", help="The day from which dates count, such as 2025-04-03."),
@@ -83,9 +84,62 @@ simulation = together(
 pricing = together(
     file_option("--model", "saved", help="A saved model, which fills each row's empty cells."),
     file_option("--contracts", help="A Python file, which is run. Rows may name its Contracts."),
+    file_option("--fixings", help="A history of closes, for trades that began before today."),
+    option("--calendar", metavar="CODE", help="Rolls schedules from a start_date, such as XNYS."),
     option("--paths", type=Count(), help="For each trade. Default: a second's work or less."),
     option("--tol", type=float, help="Run to this standard error. --paths is then a cap."),
     simulation,
     option("--reduction", metavar="NAMES", help="none, or any of conditional,control,importance."),
     option("--basis", metavar="BASIS", help="For early exercise: cells, or a degree."),
 )
+on_a_book = together(
+    click.argument("book", type=FILE),
+    pricing,
+    option(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="Run the paths on this Dask cluster: tcp://HOST:8786.",
+    ),
+    reading,
+)
+which = option(
+    "--which",
+    metavar="NAMES",
+    help="Add these Greeks, such as delta,parallel_vega,model.kappa, or all.",
+)
+scenarios = together(
+    option(
+        "--ladder", metavar="FIELD=MOVES", multiple=True,
+        help="Move one field, as in spot=-10%,+10% or SPX.vol=-5%,+5%. Repeatable.",
+    ),
+    option(
+        "--stress", metavar="TEST", multiple=True,
+        help='Move several at once, as in "crash: spot=-20% vol=+10%". Repeatable.',
+    ),
+)  # fmt: skip
+risk = together(
+    option(
+        "--horizon",
+        metavar="TIME",
+        default="10/252",
+        help="Years, a tenor or a date. Default: 10/252.",
+    ),
+    option("--level", metavar="LEVEL", default="99%", help="Of the value at risk. Default: 99%."),
+)
+
+
+def exposure(level: str) -> Flag[Any]:
+    return together(
+        option("--times", metavar="LIST", help='monthly or the like, or a list such as "3M 1Y".'),
+        option(
+            level,
+            "pfe_level",
+            metavar="LEVEL",
+            default="95%",
+            help="Of the potential exposure. Default: 95%.",
+        ),
+        option(
+            "--hazard", metavar="RATE", help="The yearly rate of default, or a curve. Adds the CVA."
+        ),
+        option("--recovery", metavar="SHARE", default="40%", help="On default. Default: 40%."),
+    )

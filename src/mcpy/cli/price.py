@@ -1,175 +1,197 @@
-"""`mcpy price`: price every trade in a book."""
+"""`mcpy price`: price every trade in a book, and add up its positions."""
 
 import dataclasses
 import operator
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Hashable, Sequence
+from functools import partial
+from typing import NamedTuple, Self
 
-import numpy as np
-
-from mcpy import plot
 from mcpy.analytic.prices import formula_if_any
-from mcpy.base import MultiAsset, Scale, fields_of, tracked
+from mcpy.base import tracked
 from mcpy.base.digits import rounded
-from mcpy.base.estimate import Estimate
-from mcpy.bumps.names import ALL, GREEKS, Names
-from mcpy.cli.arguments import Arguments, options_of, passed_through, trades_of
-from mcpy.cli.destination import FAN_PATHS, Destination, optional_panel
-from mcpy.cli.scheduler import connected
-from mcpy.cli.terminal import as_table, say, warnings_at
-from mcpy.engine.simulate import simulate
-from mcpy.files.faults import Faults, location
+from mcpy.base.estimate import Estimate, table_of
+from mcpy.base.tables import Table
+from mcpy.cli.arguments import Arguments, passed_through, row_of
+from mcpy.cli.desk import Desk, Part, draw_bars, text_of
+from mcpy.cli.greeks import Columns, greek_names, greeks_of, vega_note
+from mcpy.cli.panels import draw_trades
+from mcpy.cli.terminal import as_table, say
+from mcpy.estimators.totals import total
+from mcpy.files.names import distinct_titles
 from mcpy.files.output import as_json, as_value
+from mcpy.files.sections import Section, figure_text
 from mcpy.files.trades import Trade
-from mcpy.models import Model
-from mcpy.models.capabilities import reachable_times
-from mcpy.portfolio.trades import price_pairs
-from mcpy.pricing.cashflows import cashflows
-from mcpy.pricing.request import Keywords
-from mcpy.products import EarlyExercise
-from mcpy.products.inventory import Inventory
-from mcpy.sensitivities.greeks import greeks
-from mcpy.sensitivities.results import Greeks as Found
-from mcpy.studies.timing import timing
 
-MOST_PANELS = 6  # more would be too small to read
-LINE_STYLES = {"strike": ":", "barrier": "-."}  # for the price levels that a fan chart marks
-VEGA_NOTE = (
-    "Under stochastic volatility, vega moves only today's variance. To sum over a book, use "
-    "--which parallel_vega.\n"
+DETAILS = "paths", "seed", "seconds", "method", "exact"
+PER_UNIT = (
+    "A trade's value and Greeks are for one unit. Each Greek is per 1.0, and theta is per year."
 )
-Greeks = dict[str, Estimate]
+OF_POSITIONS = (
+    "The totals are of the positions, and their errors count the correlation of the trades."
+)
+BY_SPOT = "delta", "gamma"  # which cannot be added up over different underlyings
+
+
+class Priced(NamedTuple):
+    desk: Desk
+    names: Sequence[str]  # of the Greeks
+    values: Sequence[Estimate]
+    greeks: Sequence[Columns]
+
+    @classmethod
+    def of(cls, desk: Desk, names: Sequence[str]) -> Self:
+        values = desk.results(partial(desk.book.prices, desk.paths, desk.tol), "Trades")
+        ended = [x for x in desk.trades if row_of(x).holding.product._has_ended]
+        if ended:
+            others = f", like {len(ended) - 1:,} more" * (len(ended) > 1)
+            say(f"{desk.where(ended[0])}: warning: this trade has ended and is worth 0{others}")
+        return cls(desk, names, values, greeks_of(desk, names))
+
+    @property
+    def rows(self) -> list[tuple[Trade, Estimate, Columns]]:
+        return list(zip(self.desk.trades, self.values, self.greeks, strict=True))
+
+    @property
+    def greek_columns(self) -> list[str]:
+        """Each Greek's columns stay together, though the trades have them for different assets."""
+        columns = dict.fromkeys(name for each in self.greeks for name in each)
+        order = [
+            f"{x}_{asset}" for x in self.names for each in self.desk.models for asset in each._names
+        ]
+
+        def place(column: str) -> tuple[int, int]:
+            stems = [at for at, x in enumerate(self.names) if f"{column}_".startswith(f"{x}_")]
+            return next(iter(stems), len(self.names)), order.index(column) if column in order else 0
+
+        return sorted(columns, key=place)
+
+    def record(self, trade: Trade, estimate: Estimate) -> dict[str, object]:
+        record = {"id": trade.id, **dataclasses.asdict(estimate)}
+        if estimate.intrinsic is not None:
+            record["intrinsic"] = estimate.intrinsic
+        if self.desk.has_quantities:
+            held = trade.quantity * estimate
+            record |= {"position_value": held.value, "position_stderr": held.stderr}
+        return record
+
+    @property
+    def records(self) -> list[dict[str, object]]:
+        return [self.record(trade, estimate) for trade, estimate, _ in self.rows]
+
+    @property
+    def greek_cells(self) -> dict[str, list[float | None]]:
+        return {
+            title: [getattr(each.get(name), field, None) for each in self.greeks]
+            for name in self.greek_columns
+            for title, field in [(name, "value"), (f"{name}_stderr", "stderr")]
+        }
+
+    @property
+    def totals(self) -> dict[str, Estimate]:
+        """Where no market names the underlyings, the book's own labels do."""
+        rows = [row_of(trade) for trade in self.desk.trades]
+        has_one_spot = len({each._spots for each in self.desk.models}) == 1
+        sums: dict[str, dict[Hashable, Estimate]] = {}
+        for name in self.greek_columns:
+            for trade, row, greeks in zip(self.desk.trades, rows, self.greeks, strict=True):
+                is_by_spot = name.startswith(BY_SPOT) and not row.holding.whole._names
+                label = row.label if is_by_spot or name.endswith("vega") else ""
+                if name in greeks and (label or has_one_spot or not is_by_spot):
+                    own = sums.setdefault(f"{name}_{label}" if label else name, {})
+                    own[trade.line] = trade.quantity * greeks[name]
+        return {"value": self.desk.book.total(self.values)} | {x: total(y) for x, y in sums.items()}
+
+    def totals_part(self) -> Part:
+        totals, trades = self.totals, self.desk.trades
+        values = [(x.id, x.quantity * y.value) for x, y in zip(trades, self.values, strict=True)]
+        drawings = [("The largest positions", partial(draw_bars, values, "Value"))]
+        vegas = [(x.partition("vega_")[2], y.value) for x, y in totals.items() if "vega_" in x]
+        if len(vegas) > 1 and len(vegas) == len(dict(vegas)):
+            drawings.append(("Vega by asset", partial(draw_bars, vegas, "Vega, per 1.0")))
+        note = " ".join(filter(None, [OF_POSITIONS, vega_note(self.desk, self.names)]))
+        return Part(Section("Totals", table_of(totals.items()), note), drawings)
+
+    def trades_part(self) -> Part:
+        """Return the table of a report, which also has the book's own columns."""
+        records, greeks = self.records, self.greek_cells
+        columns = {x: [each.get(x) for each in records] for x in _header(records)}
+        inputs = [row_of(trade).inputs for trade in self.desk.trades]
+        titles = distinct_titles(inputs[0], [*columns, *greeks, "price", "analytic", "greeks"])
+        for title, own in zip(titles, inputs[0], strict=True):
+            columns[title] = [each[own] for each in inputs]
+        section = Section("Trades", Table(columns | greeks), PER_UNIT, details=DETAILS)
+        return Part(section, settings={"units": PER_UNIT})
+
+    def parts(self) -> list[Part]:
+        """A page starts with the totals, and a workbook with the trades."""
+        parts = [self.trades_part(), self.totals_part()]
+        return parts[::-1] if self.desk.output.form == "html" else parts
 
 
 def run(given: Arguments) -> int:
-    book, options = given["book"], options_of(given)
-    output = Destination.of(given, book, given["saved"], given["contracts"])
-    trades = trades_of(book, given, options)
-    names = _greek_names(given, trades)
-    with connected(given["scheduler"]) as options["executor"]:
-        estimates = _prices(book, trades, options)
-        each = tracked(trades, "Trades", len(trades))
-        found = [_greeks(book, trade, names, options) for trade in each]
-
-    rows = list(zip(trades, estimates, found, strict=True))
-    records = [_record(*row, nested=False) for row in rows]
-    header = list({name: None for record in records for name in record})
-    extras = passed_through(trades, [*header, "price", "analytic", "greeks"])
+    desk = Desk(given)
+    names, output = greek_names(desk), desk.output
+    with desk.running():
+        priced = Priced.of(desk, names)
+    records, greeks = priced.records, priced.greek_cells
+    header = [*_header(records), *greeks]
+    extras = passed_through(desk.trades, [*header, "price", "analytic", "greeks"])
     if output.form == "table":
-        is_partial = "vega" in names and any(map(_has_partial_vega, {x.model for x in trades}))
-        footer = VEGA_NOTE * is_partial + f"seed {options['seed']}\n"
-        output.write([_table(rows, extras), footer.encode()])
+        output.write(
+            [_table(priced, extras), _footer(priced), f"seed {desk.options['seed']}\n".encode()]
+        )
     elif output.form == "json":
-        results = (_record(*row, nested=True) for row in rows) if names else records
+        for record, found in zip(records, priced.greeks if names else (), strict=False):
+            record["greeks"] = {x: {"value": y.value, "stderr": y.stderr} for x, y in found.items()}
         values = ({title: as_value(cell) for title, cell in x.items()} for x in extras)
-        output.write(as_json(map(operator.or_, results, values)))
+        output.write(as_json(map(operator.or_, records, values)))
+    elif output.form == "csv":
+        own = header[: len(header) - len(greeks)]
+        rows = zip(records, extras, *greeks.values(), strict=True)
+        output.write_rows(
+            [*header, *extras[0]], ([*map(x.get, own), *rest, *y.values()] for x, y, *rest in rows)
+        )
     else:
-        pairs = zip(records, extras, strict=True)
-        cells = ([*map(record.get, header), *extra.values()] for record, extra in pairs)
-        output.write_rows([*header, *extras[0]], cells)
+        desk.write(priced.parts())
     if output.plot:
-        _draw(output, book, trades, options)
+        draw_trades(desk)
     return 0
 
 
-def _prices(book: Path, trades: Sequence[Trade], options: Keywords) -> list[Estimate]:
-    faults, estimates = Faults(book), []
-    results = price_pairs([(trade.product, trade.model) for trade in trades], options)
-    for trade, (estimate, messages) in zip(trades, results, strict=True):
-        if estimate is None:
-            faults.add(trade.line, None, " ".join(messages))
-            continue
-        estimates.append(estimate)
-        for message in messages:
-            say(f"{location(book, trade.line)}: warning: {message}")
-    faults.raise_any()
-    return estimates
+def _header(records: Sequence[dict[str, object]]) -> list[str]:
+    return list(dict.fromkeys(name for record in records for name in record))
 
 
-def _greek_names(given: Arguments, trades: Sequence[Trade]) -> list[str]:
-    """A name that suits no trade is a mistake. One that suits only some is left empty elsewhere."""
-    typed = [name.strip() for name in (given["which"] or "").split(",") if name.strip()]
-    # Only a contract's params and a market's assets can have capitals.
-    own = {f"product.{name}" for each in trades for name in getattr(each.product, "params", ())}
-    for model in {each.model for each in trades if each.model._names}:
-        own |= {f"model.{name}" for name, *_ in model._parameters()}
-    names = [name if name.removesuffix(".values") in own else name.lower() for name in typed]
-    for name in (each for each in names if each != ALL):
-        for trade in trades:
-            try:
-                Names(trade.product, trade.model).find(name)
-                break
-            except ValueError as error:
-                refusal = str(error)
-        else:
-            raise ValueError(f"--{refusal}")
-    return list(dict.fromkeys(names or (GREEKS if given["greeks"] else ())))
+def _footer(priced: Priced) -> bytes:
+    if priced.desk.has_quantities and len(priced.values) > 1:
+        return b"\n" + text_of(priced.totals_part().section, has_title=True)
+    return f"{note}\n".encode() if (note := vega_note(priced.desk, priced.names)) else b""
 
 
-def _has_partial_vega(model: Model) -> bool:
-    return any(x.greek == "vega" and x.scale is Scale.VARIANCE for _, x, _ in model._parameters())
-
-
-def _greeks(book: Path, trade: Trade, names: Sequence[str], options: Keywords) -> Greeks:
-    """Return the named Greeks that exist. If they fail together, each is tried alone."""
-    if not names:
-        return {}
-    try:
-        with warnings_at(location(book, trade.line)):
-            return _flattened(greeks(trade.product, trade.model, names, **options))
-    except (ValueError, ArithmeticError) as error:
-        if len(names) == 1:
-            say(f"{location(book, trade.line)}: warning: there is no {names[0]}: {error}")
-            return {}
-    parts = [_greeks(book, trade, [name], options) for name in names]
-    return {name: value for part in parts for name, value in part.items()}
-
-
-def _flattened(found: Found) -> Greeks:
-    """A list becomes delta_0 and so on, or delta_SPX where its entries have names."""
-    flat: Greeks = {}
-    for name, value in found.items():
-        if not isinstance(value, list):
-            flat[name] = value
-            continue
-        for at, (label, each) in enumerate(zip(found._labels[name], value, strict=True)):
-            parts = label if isinstance(label, tuple) else (label,)
-            is_named = "." not in name and all(isinstance(part, str) for part in parts)
-            flat[f"{name}_{'_'.join(parts) if is_named else at}"] = each
-    return flat
-
-
-def _record(trade: Trade, estimate: Estimate, found: Greeks, nested: bool) -> dict[str, object]:
-    record = {"id": trade.id, **dataclasses.asdict(estimate)}
-    if estimate.intrinsic is not None:
-        record["intrinsic"] = estimate.intrinsic
-    if nested:
-        pairs = {name: {"value": x.value, "stderr": x.stderr} for name, x in found.items()}
-        return record | {"greeks": pairs}
-    for name, greek in found.items():
-        record |= {name: greek.value, f"{name}_stderr": greek.stderr}
-    return record
-
-
-def _table(rows: Sequence[tuple[Trade, Estimate, Greeks]], extras: list[dict[str, str]]) -> bytes:
-    names = list({name: None for _, _, found in rows for name in found})
-    has_intrinsic = any(estimate.intrinsic is not None for _, estimate, _ in rows)
+def _table(priced: Priced, extras: list[dict[str, str]]) -> bytes:
+    names, rows, is_held = priced.greek_columns, priced.rows, priced.desk.has_quantities
+    has_intrinsic = any(estimate.intrinsic is not None for estimate in priced.values)
     cells = [
         [
             trade.id,
             *(rounded(number, estimate.stderr) for number in (estimate.value, estimate.stderr)),
             _formula_cell(trade, estimate.stderr),
             *[_intrinsic_cell(estimate)] * has_intrinsic,
+            *[_position_cell(trade.quantity * estimate)] * is_held,
             *(str(found.get(name, "-")) for name in names),
             *(f"{estimate.paths:,}", f"{estimate.seconds:.2f}", estimate.method),
         ]
         for trade, estimate, found in tracked(rows, "Table", len(rows))
     ]
-    header = ["id", "price", "stderr", "analytic", *["intrinsic"] * has_intrinsic, *names]
-    header += ["paths", "seconds", "method"]
+    header = ["id", "price", "stderr", "analytic", *["intrinsic"] * has_intrinsic]
+    header += [*["position_value"] * is_held, *names, "paths", "seconds", "method"]
     cells = [[*own, *extra.values()] for own, extra in zip(cells, extras, strict=True)]
     alignments = "<" + ">" * (len(header) - 2) + "<" * (1 + len(extras[0]))
     return as_table([*header, *extras[0]], cells, alignments)
+
+
+def _position_cell(held: Estimate) -> str:
+    return figure_text(held.value, held.stderr).partition(" ")[0]
 
 
 def _intrinsic_cell(estimate: Estimate) -> str:
@@ -183,26 +205,3 @@ def _formula_cell(trade: Trade, stderr: float) -> str:
     if formula.error > 0:  # show it only as far as its first uncertain digit
         return "~" + rounded(formula.value, max(stderr, 10 * formula.error))
     return rounded(formula.value, stderr)
-
-
-def _draw(output: Destination, book: Path, trades: Sequence[Trade], options: Keywords) -> None:
-    """Draw the exercise boundaries first, then each inventory's states or else a fan chart."""
-    ordered = sorted(trades, key=lambda trade: not isinstance(trade.product, EarlyExercise))
-    shown, seed, threads = ordered[:MOST_PANELS], options["seed"], options.get("threads")
-    with output.figure([trade.id for trade in shown]) as axes:
-        for ax, trade in zip(axes, shown, strict=True):
-            product, model = trade.product, trade.model
-            with optional_panel(ax), warnings_at(location(book, trade.line)):
-                if isinstance(product, EarlyExercise):
-                    plot.boundary(timing(product, model, seed=seed, threads=threads), ax=ax)
-                    continue
-                if isinstance(product, Inventory):
-                    plot.states(cashflows(product, model, seed=seed, threads=threads), ax=ax)
-                    continue
-                times = reachable_times(model, np.linspace(0, product._dates[-1], 53))
-                fields = () if isinstance(model, MultiAsset) else fields_of(product)
-                for name, parameter, level in fields:
-                    style = LINE_STYLES.get(name)
-                    if style and parameter.scale is Scale.PRICE and level is not None:
-                        ax.axhline(level, color="black", ls=style, zorder=3, label=name.title())
-                plot.fan(simulate(model, times, paths=FAN_PATHS, seed=seed, threads=threads), ax=ax)

@@ -20,6 +20,7 @@ from mcpy.files.faults import quoted
 from mcpy.files.names import as_name, nearest
 from mcpy.files.output import check_fits
 from mcpy.files.saved import load_model
+from mcpy.files.schedules import Schedules
 from mcpy.files.terms import build, class_named, columns_for, suspicions
 from mcpy.models import SAVED_MODELS, Model, checked_model
 
@@ -71,7 +72,7 @@ def _model(name: str, file: Path | None, pairs: Sequence[str], cells: Cells) -> 
             advice = f"Give --{field}." if field in ("expiry", "times", "paths", "seed") else advice
             raise ValueError(f"{kind.__name__} has no field {quoted(text)}. {advice}")
         record[field] = value
-    built, faults = build(kind, record, cells, base)
+    built, faults = build(kind, record, Schedules(cells), base)
     if faults:
         raise ValueError("\n".join(f"{field}=: {error}" for field, error in faults))
     model = checked_model(built)

@@ -75,7 +75,9 @@ class Estimator:
 
     @classmethod
     def plain(cls, product: PathProduct, model: Model, conditional: bool = False) -> "Estimator":
-        return cls(product, model, conditional, product._simplified(model._spots[0]))
+        return cls(
+            product, model, conditional, product._simplified(model._spots[0]), note=product._note
+        )
 
     def by_parity(self) -> "Estimator | None":
         product, model = self.simulated, self.model

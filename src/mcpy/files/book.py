@@ -4,7 +4,11 @@ import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
+from typing import cast
+
+import numpy as np
 
 from mcpy.base import tracked, warn
 from mcpy.base.parameters import Form
@@ -13,17 +17,23 @@ from mcpy.files.cells import Cells
 from mcpy.files.contracts import NamedContract, named_contracts
 from mcpy.files.dialect import ColumnName, Day, Dialect, Source, checked_path
 from mcpy.files.faults import Faults, quoted
+from mcpy.files.fixings import read_fixings
 from mcpy.files.header import Column, is_datum
 from mcpy.files.names import distinct_titles, key_of
 from mcpy.files.numbers import Numbers
+from mcpy.files.placing import Placing
+from mcpy.files.positions import FIELDS, QUANTITY
 from mcpy.files.rows import Typed
 from mcpy.files.saved import load_model
+from mcpy.files.schedules import START
 from mcpy.files.table import Contents, Table, is_note, read_table
 from mcpy.files.terms import Kind, columns_for
 from mcpy.files.times import Times
-from mcpy.files.trades import KINDS, Trade, TradeReader, columns_of
+from mcpy.files.trades import KINDS, Row, Trade, TradeReader, columns_of
+from mcpy.market.calendars import check_code
+from mcpy.market.days import checked_today
 from mcpy.models import SAVED_MODELS, Model, checked_model
-from mcpy.products import PRODUCTS, Contract, UserFunction
+from mcpy.products import PRODUCTS, Contract, Product, UserFunction
 from mcpy.products.inventory import Inventory
 
 MOST_TRADES, MOST_DATES = 200_000, 20_000_000  # in a whole book, which is held in memory
@@ -39,6 +49,7 @@ _FIGURE = re.compile(r"-?(?:0|[1-9]\d{0,14})(\.\d{1,17})?", re.ASCII)  # and not
 def read_book(
     path: Source, *, model: Model | Source | None = None,
     contracts: Mapping[str, Contract] | Source | None = None, today: Day | None = None,
+    fixings: Source | None = None, calendar: str | None = None,
     sheet: str | None = None, decimal: str | None = None, date_order: str | None = None,
     ignore: ColumnName | Iterable[ColumnName] = (), map: Mapping[str, ColumnName] | None = None,
 ) -> list[Trade]:  # fmt: skip
@@ -53,7 +64,13 @@ def read_book(
     contracts : dict, or the path of a Python file, optional
         Each `Contract` that a row may name as its product, by that name. A file is run.
     today : date or str, optional
-        The day from which dates count. It is needed only if the file has dates.
+        The day from which dates count. It is needed only if the file has dates, and by default it
+        is that of `model`.
+    fixings : str or PathLike, optional
+        A history of closes, for the trades that began before today. It has a column or a ticker for
+        each asset.
+    calendar : str, optional
+        A market's code, such as "XNYS". A schedule from a `start_date` rolls to its business days.
     sheet : str, optional
         The sheet to read, if a workbook has tables on several.
     decimal : {"point", "comma"}, optional
@@ -96,14 +113,24 @@ def read_book(
     )
     saved = load_model(model) if isinstance(model, str | os.PathLike) else model
     saved = None if saved is None else checked_model(saved)
-    return read_trades(checked_path("path", path), dialect, saved, named_contracts(contracts))
+    return read_trades(
+        checked_path("path", path), dialect, saved, named_contracts(contracts),
+        fixings=None if fixings is None else checked_path("fixings", fixings), calendar=calendar,
+    )  # fmt: skip
 
 
 def read_trades(
     path: Path, dialect: Dialect, saved: Model | None, contracts: Sequence[NamedContract],
-    check: Callable[[Trade], None] = lambda trade: None,
+    check: Callable[[Trade], None] = lambda trade: None, *, fixings: Path | None = None,
+    calendar: str | None = None,
 ) -> list[Trade]:  # fmt: skip
     """Return every trade, or raise one FileError that lists every fault, those of `check` too."""
+    dialect = dialect._replace(today=dialect.today or checked_today(saved and saved.today))
+    if fixings and not dialect.today:
+        raise ValueError("--fixings needs the day on which they end. Give --today.")
+    if calendar is not None:
+        check_code(calendar)
+    closes = read_fixings(fixings, dialect) if fixings else {}
     products: list[Kind | NamedContract] = [*_PRODUCTS, *contracts]
     owners = [*map(columns_for, SAVED_MODELS), *map(columns_of, products)]
     fields = [x for own in owners for x in own.items() if x[1].form is not Form.TERMS]
@@ -118,19 +145,28 @@ def read_trades(
         return (cell for row in rows for cell in row if cell)
 
     terms = names - {"id", *KINDS}
-    numbers = Numbers.of(dialect.decimal, table.separator, filled(terms - lists), filled(terms))
-    times = Times.of(numbers, dialect.date_order, dialect.today, filled(terms))
-    reader = TradeReader(Cells(numbers, times), saved, faults, products, columns)
-    trades, dates = [], 0
+    quantities, starts = (
+        table.cells(columns.position[x]) if x in columns.position else [] for x in (QUANTITY, START)
+    )
+    numbers = Numbers.of(
+        dialect.decimal, table.separator, chain(filled(terms - lists), quantities), filled(terms)
+    )
+    times = Times.of(numbers, dialect.date_order, dialect.today, chain(filled(terms), starts))
+    placing = Placing(Cells(numbers, times), columns, saved, closes, calendar)
+    reader = TradeReader(Cells(numbers, times), saved, faults, products, columns, placing)
+    drafts, trades, dates = [], [], 0
     for at, (line, row) in tracked(enumerate(table.rows), "Reading", len(table.rows)):
         record = {name: own[at] for name, own in cells.items() if own[at]}
-        if record and (trade := reader.trade(line, record, row)):
-            if (dates := dates + len(trade.product._dates)) > MOST_DATES:
+        if record and (draft := reader.draft(line, record, row)):
+            if (dates := dates + _count_dates(draft.product)) > MOST_DATES:
                 faults.add(line, None, f"the book passes its limit of {MOST_DATES:,} dates here")
                 break
-            with faults.at(line):
-                check(trade)
-            trades.append(trade)
+            drafts.append(draft)
+    placing.expect(each.product for each in drafts)
+    for trade in filter(None, map(reader.trade, tracked(drafts, "Checking", len(drafts)))):
+        with faults.at(trade.line):
+            check(trade)
+        trades.append(trade)
     if not trades and not faults.count:
         faults.add(None, None, "there are no trades under the header")
     if saved and trades and all(type(trade.model) is not type(saved) for trade in trades):
@@ -140,7 +176,17 @@ def read_trades(
         warn(warning)
     passed = {x: _passed_cells(table, x, numbers) for x in sorted({*columns.others, *reader.spare})}
     columns.warn_of_unused(passed, reader.read)
-    return _with_extras(trades, table, passed)
+    inputs = {
+        x: _passed_cells(table, x, numbers) for name, x in columns.own.items() if name != "id"
+    }
+    return _with_cells(trades, table, passed, inputs)
+
+
+def _count_dates(product: Product) -> int:
+    lists = [*product._time_fields.values(), *getattr(product, "fixed", {}).values()]
+    return max(
+        (len(each) for each in lists if isinstance(each, tuple | list | np.ndarray)), default=1
+    )
 
 
 def _read_table(
@@ -153,18 +199,21 @@ def _read_table(
     def score(cells: list[str]) -> int:
         return sum(is_known(cell, keys) for cell in set(cells))
 
-    contents = Contents("trades", MOST_TRADES, names, score, layered=False, aliases=ALIASES)
+    contents = Contents(
+        "trades", MOST_TRADES, {*names, *FIELDS}, score, layered=False, aliases=ALIASES
+    )
     table = read_table(path, dialect, contents)
+    assets = saved._names if saved else ()
     classes = {key_of(kind.__name__) for kind in (*SAVED_MODELS, *products)}
     others = [
         *map(columns_for, SAVED_MODELS),
         *(columns_of(x) for x in products if x not in _INVENTORIES),
     ]
-    columns = BookColumns(table, {"id", *KINDS}.union(*others), words, classes)
+    columns = BookColumns(table, {"id", *KINDS}.union(*others), words, classes, assets)
     columns.check_present(["product"] if saved else KINDS)
     named = set(map(key_of, set(columns.cells("product"))))
     if any(key_of(kind.__name__) in named for kind in _INVENTORIES):
-        columns = BookColumns(table, names, words, classes)
+        columns = BookColumns(table, names, words, classes, assets)
     terms = [column for name, column in columns.own.items() if name != "id"]
 
     def is_entry(cells: list[str]) -> bool:
@@ -195,13 +244,22 @@ def _passed_cells(table: Table, column: Column, numbers: Numbers) -> list[str]:
     return cells
 
 
-def _with_extras(
-    trades: Sequence[Trade], table: Table, passed: Mapping[Column, list[str]]
-) -> list[Trade]:
+def _with_cells(
+    trades: Sequence[Trade], table: Table, passed: Mapping[Column, list[str]],
+    inputs: Mapping[Column, list[str]],
+) -> list[Trade]:  # fmt: skip
+    """Give each trade the cells that pass through, and for a report those of its fields too."""
     places = {row.line: at for at, row in enumerate(table.rows)}
-    titles = distinct_titles([column.title for column in passed])
-    named = list(zip(titles, passed.values(), strict=True))
-    return [
-        replace(trade, extra={title: cells[places[trade.line]] for title, cells in named})
-        for trade in trades
-    ]
+    titles = dict(zip(passed, distinct_titles([column.title for column in passed]), strict=True))
+    others = sorted(inputs.keys() - passed.keys())
+    titles |= zip(
+        others, distinct_titles([x.title or x.field for x in others], titles.values()), strict=True
+    )
+    every = [(titles[column], cells) for column, cells in sorted({**inputs, **passed}.items())]
+
+    def filled(trade: Trade) -> Trade:
+        row = {title: cells[places[trade.line]] for title, cells in every}
+        extra = {titles[column]: row[titles[column]] for column in passed}
+        return replace(trade, extra=extra, _row=cast(Row, trade._row)._replace(inputs=row))
+
+    return list(map(filled, trades))

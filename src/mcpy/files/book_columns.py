@@ -9,6 +9,7 @@ from mcpy.files.header import Column
 from mcpy.files.kinds import holds_kinds, kind_of, may_be_kind, may_hold_puts
 from mcpy.files.market_titles import market_field
 from mcpy.files.names import by_key, key_of, nearest
+from mcpy.files.positions import FIELDS, position_columns
 from mcpy.files.rows import is_percentage
 from mcpy.files.table import ROW_NUMBER, Table
 from mcpy.files.units import is_currency, split_unit, unit_named
@@ -52,7 +53,10 @@ def is_known(title: str, keys: Collection[str]) -> bool:
 
 
 class BookColumns:
-    """`own` has the column of each field. The `others` pass through, and some are `suspects`."""
+    """`own` has the column of each field. The `others` pass through, and some are `suspects`.
+
+    Some of the others also hold the fields of a `position`.
+    """
 
     def __init__(
         self,
@@ -60,6 +64,7 @@ class BookColumns:
         fields: Collection[str],
         words: Collection[str],
         products: Collection[str],
+        assets: Sequence[str],
     ) -> None:
         self.table, self.words, self.products, faults = table, words, products, Faults(table.path)
         self.own: dict[str, Column] = {}
@@ -67,7 +72,7 @@ class BookColumns:
         free = [column for column in table.columns if column.title and not column.field]
         # A title that --map has given to another column is no longer a field's.
         levels: list[Sequence[tuple[str | None, Column]]] = [
-            [(x.field, x) for x in table.columns if x.field],
+            [(x.field, x) for x in table.columns if x.field in fields or x.field not in FIELDS],
             [(x.name, _without_unit(x)) for x in free if x.name in fields],
             [(keys.get(key_of(x.title)), _without_unit(x)) for x in free],
             [(keys.get(x.key), x) for x in free],
@@ -87,8 +92,11 @@ class BookColumns:
             del self.own["premium"]
             fields = set(fields) - {"premium"}
         taken = {column.at for column in self.own.values()}
-        self.others = [x for x in free if x.at not in taken and x.title != ROW_NUMBER]
-        self.suspects = {x: meant for x in self.others if (meant := self._meant(x, fields))}
+        titled = (x for x in table.columns if x.title or x.field)
+        self.others = [x for x in titled if x.at not in taken and x.title != ROW_NUMBER]
+        self.position = position_columns(table, self.others, fields, assets)
+        rest = (x for x in self.others if x not in self.position.values())
+        self.suspects = {x: meant for x in rest if (meant := self._meant(x, fields))}
         has_greeks = any(column.key in ("delta", "gamma", "vega") for column in self.others)
         self.passable = _EVERYDAY | _GREEKS if has_greeks else _EVERYDAY
 
@@ -157,11 +165,12 @@ class BookColumns:
         faults.raise_any()
 
     def warn_of_unused(self, passed: Mapping[Column, list[str]], read: Collection[Column]) -> None:
-        """Name the columns that the user might expect to change a price, such as a quantity.
+        """Name the columns that the user might expect to change a price, such as a notional.
 
         Some rows `read` a column that others only pass through.
         """
         unused = [x for x, cells in passed.items() if any(cells) and not _REMARKS.fullmatch(x.key)]
+        unused = [x for x in unused if x not in self.position.values()]
         where = location(self.table.path, self.table.line)
         for column in (each for each in unused if each in read):
             warn(

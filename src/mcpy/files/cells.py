@@ -46,6 +46,10 @@ class Cells(NamedTuple):
     numbers: Numbers
     times: Times
 
+    @property
+    def of_products(self) -> "Cells":
+        return self._replace(times=self.times._replace(keeps_days=True))
+
     def read(self, cell: str, parameter: Parameter) -> object:
         if parameter.form is Form.TERMS:
             raise ValueError(IN_A_FILE)
@@ -125,6 +129,10 @@ class Cells(NamedTuple):
         as_time, as_number = first or self.times.read, self.numbers.read
         return [(as_time(time, in_text=True), as_number(x, in_text=True)) for time, x in pairs]
 
+    def dividends(self, cell: str) -> list[tuple[float, float]]:
+        """Those before today have been paid."""
+        return [(float(time), cash) for time, cash in self.of_products.pairs(cell) if time >= 0]
+
     def number_or_curve(self, cell: str) -> float | Curve:
         if ":" not in cell:
             return self.numbers.read(cell)
@@ -157,7 +165,7 @@ _READERS: dict[Form, tuple[Callable[[Cells, str], object], str]] = {
     Form.PERIOD: (Cells.period, "a fraction such as 1/252"),
     Form.DATES: (Cells.dates, f"{_DATES_EXAMPLE} {', '.join(SCHEDULES)}"),
     Form.MONITORING: (Cells.dates, f"{_DATES_EXAMPLE} continuous, {', '.join(SCHEDULES)}"),
-    Form.DIVIDENDS: (Cells.pairs, "time:cash pairs such as 0.25:1.5 0.75:1.5"),
+    Form.DIVIDENDS: (Cells.dividends, "time:cash pairs such as 0.25:1.5 0.75:1.5"),
     Form.MATRIX: (Cells.matrix, "a matrix, row by row, such as 1 0.5; 0.5 1"),
     Form.CURVES: (Cells.numbers_or_curves, "a list such as 0 0.02, or 0; 1:0.02 2:0.03"),
     Form.LIST: (Cells.number_or_list, "a list such as 0.2 0.3"),

@@ -1,24 +1,28 @@
 """The user's own contracts in a book: load them from a Python file, and read their columns."""
 
 import contextlib
+import datetime
 import sys
 import types
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from mcpy.base import Form, Parameter, brief, is_list
-from mcpy.files.cells import SCHEDULES, Cells
+from mcpy.files.cells import SCHEDULES
 from mcpy.files.dialect import checked_path
 from mcpy.files.faults import FileError, quoted
 from mcpy.files.names import as_name
 from mcpy.files.numbers import DecimalMarkError
 from mcpy.files.rows import read_bytes
-from mcpy.files.terms import Fault, Record, schedule_in
+from mcpy.files.schedules import Schedules
+from mcpy.files.terms import Fault, Record
+from mcpy.files.times import is_day
+from mcpy.market.days import Time, as_given, is_dated
 from mcpy.products import Contract
 from mcpy.tracing.errors import at_the_users_line
 
@@ -42,16 +46,16 @@ class NamedContract:
             for column, keyword in self.keywords.items()
         }
 
-    def build(self, record: Record, cells: Cells) -> tuple[Contract | None, list[Fault]]:
+    def build(self, record: Record, schedules: Schedules) -> tuple[Contract | None, list[Fault]]:
         """Return the row's contract, or None, and the faults."""
-        contract, faults = self.contract, list[Fault]()
+        contract, cells, faults = self.contract, schedules.cells, list[Fault]()
         for column, keyword in self.keywords.items():
             try:
                 if column in record and keyword in contract.params:
                     read = cells.number_list if is_list(self.defaults[keyword]) else cells.number
                     contract = contract._replaced(keyword, read(record[column]))
                 elif column in record:
-                    value = _read(record[column], self.defaults[keyword], record, cells)
+                    value = _read(record[column], self.defaults[keyword], record, schedules)
                     contract = replace(contract, fixed={**contract.fixed, keyword: value})
             except (ValueError, TypeError) as error:
                 faults.append((column, error))
@@ -90,23 +94,38 @@ def _load_contracts(path: Path) -> list[NamedContract]:
     return [NamedContract(*each) for each in found.items()]
 
 
-def _read(cell: str, default: object, record: Record, cells: Cells) -> object:
+def _read(cell: str, default: object, record: Record, schedules: Schedules) -> object:
     """Read a `fixed` keyword as the type that it has in the file. A number may be a time."""
+    cells = schedules.cells
+    if _is_a_day(default):
+        dates = schedules.dates(cell, record) if cell.lower() in SCHEDULES else cells.dates(cell)
+        if not is_list(default) and len(dates) > 1:
+            raise ValueError(f"must be one date, got {quoted(cell)}")
+        days = list(map(as_given, dates))
+        return days if is_list(default) else days[0]
     if isinstance(default, bool | np.bool_):
         return cells.read(cell, Parameter(Form.FLAG))
     if isinstance(default, str):
         return str(cell)
     if is_list(default):
         if cell.lower() in SCHEDULES:
-            return schedule_in(record, cell, cells)
+            return schedules.dates(cell, record)
         items = _either(cells.number_list, cells.dates, cell)
         if isinstance(default, np.ndarray):
-            return np.array(items)
+            return np.array(items, object if min(items) < 0 and is_dated(items) else None)
         return [_like(item, next(iter(default), None)) for item in items]  # type: ignore[call-overload]
     if default is None or isinstance(default, float | Integral):
         return _like(_either(cells.number, cells.times.read, cell), default)
     raise ValueError(
         f"must be empty, as a cell cannot hold a {type(default).__name__}, got {quoted(cell)}"
+    )
+
+
+def _is_a_day(default: Any) -> bool:  # noqa: ANN401
+    """Is a keyword a date, or a list of them? Text stays text, though it may hold a date."""
+    first = next(iter(default), None) if is_list(default) else default
+    return isinstance(first, datetime.date | np.datetime64) or (
+        is_list(default) and isinstance(first, str) and is_day(first)
     )
 
 
@@ -122,4 +141,5 @@ def _either(as_number: Callable[[str], Read], as_time: Callable[[str], Read], ce
 
 def _like(number: float, default: object) -> float:
     """A count must stay an int, and a time that was written as one need not."""
-    return int(number) if isinstance(default, Integral) and number.is_integer() else number
+    is_whole = isinstance(default, Integral) and number.is_integer()
+    return int(number) if is_whole and not isinstance(number, Time) else number

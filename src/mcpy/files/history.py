@@ -141,11 +141,12 @@ def _without_events(table: Table) -> Table:
 
 
 def read_histories(
-    path: Path, dialect: Dialect, names: Sequence[str | None], kind: type[Model] | None = None
-) -> list[History]:
+    path: Path, dialect: Dialect, names: Sequence[str | None], kind: type[Model] | None = None,
+    *, as_traded: bool = False,
+) -> list[History]:  # fmt: skip
     """Return the history of each name, where None is the default, or all if there is no name.
 
-    The prices must suit any `kind` of model.
+    The prices must suit any `kind` of model. Those `as_traded` are adjusted only if no other is.
     """
     keys = {key_of(name) for name in names if name and not name.isdigit()}
 
@@ -168,7 +169,9 @@ def read_histories(
 
     table = table.entries(map(is_entry, table.padded()), table.columns, faults)
     texts = {each: each.texts(table) for each in times}
-    chooser = Chooser(table, dating, texts[times[0]] if times else [])
+    adjusted = [x for x in table.columns if as_traded and "adj" in x.key]
+    adjusted *= any("close" in x.key for x in table.columns if x not in adjusted)
+    chooser = Chooser(table, [*dating, *adjusted], texts[times[0]] if times else [])
     series = [chooser.named(name) for name in names] or chooser.every()
     table.check_calculated([*dating, *(each.column for each in series)], faults)
     reader = _Reader(table, dialect, texts, chooser.ticker_column, series, kind, faults)

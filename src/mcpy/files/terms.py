@@ -14,10 +14,11 @@ from mcpy.base.parameters import (
     parameters_of,
 )
 from mcpy.base.terms import Terms, fields_of
-from mcpy.files.cells import DATE_LISTS, IN_A_FILE, SCHEDULES, Cells, schedule
+from mcpy.files.cells import DATE_LISTS, IN_A_FILE, SCHEDULES
 from mcpy.files.faults import quoted
 from mcpy.files.names import nearest
 from mcpy.files.rows import check_amount, is_percentage
+from mcpy.files.schedules import START, Schedules
 from mcpy.market.curves import Curve
 from mcpy.models import Model
 from mcpy.models.surface_model import MARKET, SurfaceModel
@@ -48,7 +49,9 @@ def columns_for(kind: Kind) -> Mapping[str, Parameter]:
     return {**own, **(MARKET if issubclass(kind, SurfaceModel) else {})}
 
 
-def build(kind: Kind, record: Record, cells: Cells, base: Model | None) -> tuple[Any, list[Fault]]:
+def build(
+    kind: Kind, record: Record, schedules: Schedules, base: Model | None
+) -> tuple[Any, list[Fault]]:
     """Return the terms, or None, and the faults. An empty cell takes any `base` model's value."""
     values: dict[str, object] = {}
     faults: list[Fault] = []
@@ -56,13 +59,18 @@ def build(kind: Kind, record: Record, cells: Cells, base: Model | None) -> tuple
     for name, parameter in columns_for(kind).items():
         try:
             if name in record:
-                values[name] = _read(record[name], parameter, record, cells)
+                values[name] = _read(record[name], parameter, record, schedules)
             elif base:
                 values[name] = getattr(base, name)
             elif name in required:
                 values[name] = _left_out(kind, parameter, record)
         except ValueError as error:
             faults.append((name, error))
+    if not faults and START in parameters_of(kind):
+        try:
+            values[START] = schedules.start_of(record)
+        except ValueError as error:
+            faults.append((START, error))
     if base:
         values |= {"today": base.today, "history": base.history}
     held = {name: values.pop(name) for name in values.keys() - parameters_of(kind).keys()}
@@ -82,14 +90,10 @@ def required_fields(kind: Kind) -> list[str]:
     return [x.name for x in dataclasses.fields(kind) if x.default is missing is x.default_factory]
 
 
-def schedule_in(record: Record, cell: str, cells: Cells) -> list[float]:
-    """Return the dates of "monthly" or the like, up to the row's expiry."""
-    return schedule(cell, cells.times.read(record["expiry"]) if "expiry" in record else None)
-
-
-def _read(cell: str, parameter: Parameter, record: Record, cells: Cells) -> object:
+def _read(cell: str, parameter: Parameter, record: Record, schedules: Schedules) -> object:
+    cells = schedules.cells
     if parameter.form in DATE_LISTS and cell.lower() in SCHEDULES:
-        return [0.0] * parameter.from_today + schedule_in(record, cell, cells)
+        return schedules.dates(cell, record, with_start=parameter.from_today)
     if parameter.unit is Unit.MONEY:
         check_amount(cell)
     return cells.read(cell, parameter)

@@ -15,6 +15,7 @@ from mcpy.files.months import MONTH_OF, WEEKDAYS
 from mcpy.files.names import unaccented
 from mcpy.files.numbers import DecimalMarkError, Numbers, UnreadableError
 from mcpy.files.rows import Labelled
+from mcpy.market.days import Time
 
 LATEST = 1000  # years. More is a calendar year, or a mistake.
 YEARS_AHEAD = 79  # the most that a two-digit year can mean in a book, whose dates are to come
@@ -207,6 +208,7 @@ class Times(NamedTuple):
     numbers: Numbers
     dates: Dates
     today: datetime.date | None
+    keeps_days: bool = False  # as a trade's dates do, which may be past
 
     @classmethod
     def of(
@@ -221,9 +223,11 @@ class Times(NamedTuple):
             return time
         if self.today is None:
             raise no_today(text)
+        if self.keeps_days:
+            return Time.of(time, self.today)
         if time < self.today:
             raise ValueError(f"{quoted(text)} is before --today, which is {self.today}")
-        return (time - self.today).days / 365
+        return float(Time.of(time, self.today))
 
     def date_or_years(self, text: str, *, in_text: bool = False) -> datetime.date | float:
         if date := self.dates.read(text):

@@ -1,8 +1,9 @@
 """Build the trade of each row of a book."""
 
+import datetime
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 from mcpy.base import with_article
 from mcpy.base.parameters import Parameter
@@ -14,16 +15,42 @@ from mcpy.files.header import Column
 from mcpy.files.kinds import speaks_of_a_put
 from mcpy.files.names import key_of
 from mcpy.files.numbers import is_missing
+from mcpy.files.placing import Placed, Placing
+from mcpy.files.positions import ASSET, QUANTITY, SIDE, quantity_of
 from mcpy.files.rows import is_percentage
+from mcpy.files.schedules import START, Schedules
 from mcpy.files.terms import Kind, Record, build, class_named, columns_for, field_of, suspicions
 from mcpy.models import SAVED_MODELS, Model
-from mcpy.products import Product, check_pair
+from mcpy.pricing.holdings import Holding
+from mcpy.products import Product
+from mcpy.products.portfolio import Position
 from mcpy.tracing.errors import ContractError
 
 LONGEST_LIKELY = 60  # years. A whole expiry of so many or more was probably meant as days.
 LEAST_LIKELY_VOL = 0.01  # a lower one, in a column of percentages, was probably a fraction
 KINDS = "model", "product"  # the columns that say what a row is
 _STYLES = "european", "american", "bermudan"
+
+
+class Row(NamedTuple):
+    """What the command needs of a row, beside its trade."""
+
+    holding: Holding  # whose id is the row's line, as the book's own ids may repeat
+    label: str  # of its underlying, where no market names it
+    has_quantity: bool
+    inputs: Mapping[str, str] = {}  # all of its cells but the id, by their titles
+
+
+class Draft(NamedTuple):
+    """A row's terms, before they meet today and the fixings."""
+
+    line: int
+    record: Record
+    position: Record  # the cells of its quantity, its assets and its start
+    product: Product
+    model: Model
+    quantity: float
+    is_sound: bool  # has it no fault so far?
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +62,14 @@ class Trade:
     id : str
         The row's id, or else words such as "line 2".
     product, model
-        The arguments of `price`.
+        The arguments of `price`, for one unit. If the row names assets of a market, `model` is the
+        market of those alone.
+    quantity : float
+        The units held, which are negative for a sale.
+    asset : str, tuple of str or None
+        The assets of a market that the row names.
+    position : Position
+        The row as a `Portfolio` takes it.
     line : int
         The row's line in the file, from 1.
     extra : dict
@@ -47,6 +81,14 @@ class Trade:
     model: Model
     line: int
     extra: Mapping[str, str] = field(default_factory=dict, hash=False)
+    quantity: float = 1.0
+    asset: str | tuple[str, ...] | None = None
+    _row: Row | None = field(default=None, compare=False, repr=False)
+
+    @property
+    def position(self) -> Position:
+        """The row as a `Portfolio` takes it, under the book's whole market."""
+        return Position(self.product, self.quantity, self.asset, self.id)
 
 
 def columns_of(kind: Kind | NamedContract) -> Mapping[str, Parameter]:
@@ -65,9 +107,10 @@ def _describes(cell: str, product: Kind) -> bool:
 class TradeReader:
     def __init__(
         self, cells: Cells, saved: Model | None, faults: Faults,
-        products: Sequence[Kind | NamedContract], columns: BookColumns,
+        products: Sequence[Kind | NamedContract], columns: BookColumns, placing: Placing,
     ) -> None:  # fmt: skip
         self.cells, self.saved, self.faults, self.products = cells, saved, faults, products
+        self.placing = placing
         self.models: dict[object, Model] = {}  # so that rows with equal cells share a model
         self.warnings: dict[tuple[str, str], str] = {}  # the first of each kind
         self.columns, self.missed = columns, set[Column]()  # the near misses that are reported
@@ -76,8 +119,8 @@ class TradeReader:
         self.remarks = [*columns.others, *filter(None, [columns.own.get("id")])]
         self.styles = [x for x in columns.others if x.key.endswith(("type", "style", "exercise"))]
 
-    def trade(self, line: int, record: dict[str, str], row: list[str]) -> Trade | None:
-        """Return the row's trade, or record its faults and return None."""
+    def draft(self, line: int, record: dict[str, str], row: list[str]) -> Draft | None:
+        """Return the row's terms, or record its faults and return None."""
         before, kinds = self.faults.count, []
         if self.saved:
             record.setdefault("model", type(self.saved).__name__)
@@ -88,24 +131,50 @@ class TradeReader:
             return None
         self._check_unused(line, record, *kinds)
         self._check_descriptions(line, record, row, kinds[1])
-        model, product = self._model(line, record, kinds[0]), self._build(line, record, kinds[1])
-        if model and product:
-            try:
-                check_pair(product, model)
-            except ContractError as error:
-                self.faults.add(line, None, str(error).partition("\n")[0])
-            except ValueError as error:
-                self.faults.catch(line, self._title(field_of(error)), error)
-        if not model or self.faults.count > before:
+        own, quantity = self.placing.cells_in(row), 1.0
+        model, product = (
+            self._model(line, record, kinds[0]),
+            self._build(line, own | record, kinds[1]),
+        )
+        with self.faults.at(line, self._title(QUANTITY)):
+            quantity = quantity_of(own.get(QUANTITY), own.get(SIDE), self.cells.numbers)
+        if not (model and product):
             return None
-        if (last := product._maturity) >= LONGEST_LIKELY and last.is_integer():
+        return Draft(line, record, own, product, model, quantity, self.faults.count == before)
+
+    def trade(self, draft: Draft) -> Trade | None:
+        """Return the trade, or record the fault of one that its model cannot price."""
+        line, record, own, product, model, quantity, is_sound = draft
+        try:
+            placed = self.placing.place(product, model, own.get(ASSET, ""))
+        except ContractError as error:
+            self.faults.add(line, None, str(error).partition("\n")[0])
+            return None
+        except ValueError as error:
+            name = field_of(error)
+            self.faults.catch(line, None if name == "the" else self._title(name), error)
+            return None
+        if not is_sound:
+            return None
+        self._check_start(line, {**own, **record}, placed)
+        if self.placing.is_remark and ASSET in own:
+            self._warn(line, ASSET, "this names no asset of the market, so the trade sees them all")
+        if (last := placed.holding.product._maturity) >= LONGEST_LIKELY and last.is_integer():
             self._warn(line, "expiry", f"{last:g} means years. For days, write {last:g}D.")
         if "vol" in record and self.columns.own["vol"].unit and is_percentage(record["vol"]):
             vol = getattr(model, "vol", None)
             if isinstance(vol, float) and 0 < vol < LEAST_LIKELY_VOL:
                 self._warn(line, "vol", f"in the column's unit, this is only {vol:.2%} a year")
-        name = str(record.get("id", f"line {line}"))
-        return Trade(id=name, product=product, model=model, line=line)
+        position = replace(placed.holding.position, quantity=quantity, id=line)
+        row = Row(
+            placed.holding._replace(position=position),
+            placed.label,
+            QUANTITY in self.columns.position,
+        )
+        return Trade(
+            id=str(record.get("id", f"line {line}")), product=placed.product, model=placed.model,
+            line=line, quantity=quantity, asset=placed.asset, _row=row,
+        )  # fmt: skip
 
     def _has_near_miss(self, record: Record, row: list[str], model: Kind, product: Kind) -> bool:
         """A column that may be a field that the row lacks is a fault, which is reported once."""
@@ -157,6 +226,29 @@ class TradeReader:
                 message = "this speaks of a put, but the row has no kind, so it takes the default"
                 self._warn(line, column.name, message, "kind")
 
+    def _check_start(self, line: int, record: Record, placed: Placed) -> None:
+        """Warn where a row's past, or its dates, may not be what the user thinks."""
+        times, start = self.cells.times, record.get(START)
+        periods = [cell for cell in record.values() if cell.lower() in SCHEDULES]
+        periods = periods if "expiry" in record else []
+        is_monitored = getattr(placed.product, "monitoring", None) == "continuous"
+        if not (periods or is_monitored):
+            return
+        is_on_a_day = "expiry" in record and isinstance(
+            times.date_or_years(record["expiry"]), datetime.date
+        )
+        if start and not times.today:
+            self._warn(line, START, "this plays no part in the prices without --today", "unused")
+        elif start and periods and not is_on_a_day:
+            self._warn(line, "expiry", f"this counts from today, and not from the {START}", "start")
+        elif not start and periods and is_on_a_day:
+            fault = f"with no {START}, {quoted(periods[0])} counts from --today"
+            effect = "Its dates then move from day to day, which makes a false profit."
+            self._warn(line, "expiry", f"{fault}. {effect} Give a {START}.", "moves")
+        elif not start and is_monitored and is_on_a_day and any(placed.model._closes):
+            message = f"with no {START}, this has seen every close in the fixings, however early"
+            self._warn(line, "monitoring", message, "start")
+
     def _model(self, line: int, record: Record, kind: type[Model]) -> Model | None:
         own = {name: record[name] for name in columns_for(kind) if name in record}
         key = kind, *((name, cell, type(cell)) for name, cell in own.items())
@@ -173,17 +265,19 @@ class TradeReader:
 
     def _title(self, field: str) -> str:
         """Return the name that a field's column has in the file."""
-        return self.columns.own[field].name if field in self.columns.own else field
+        column = self.columns.own.get(field) or self.columns.position.get(field)
+        return column.name if column else field
 
     def _warn(self, line: int, name: str, message: str, kind: str = "unlikely") -> None:
         where = location(self.faults.path, line, self._title(name))
         self.warnings.setdefault((name, kind), f"{where}: {message}")
 
     def _build(self, line: int, record: Record, kind: Kind, base: Model | None = None) -> Any:  # noqa: ANN401
+        schedules = Schedules(self.cells) if kind in SAVED_MODELS else self.placing.schedules
         if isinstance(kind, NamedContract):
-            built, faults = kind.build(record, self.cells)
+            built, faults = kind.build(record, schedules)
         else:
-            built, faults = build(kind, record, self.cells, base)
+            built, faults = build(kind, record, schedules, base)
         for name, error in faults:
             if str(error).endswith("needs a value here"):
                 error = ValueError(f"{error}{self.columns.advice(name)}")

@@ -1,4 +1,4 @@
-"""Read and write .xlsx workbooks, through openpyxl."""
+"""Read .xlsx workbooks, through openpyxl."""
 
 import codecs
 import datetime
@@ -7,13 +7,12 @@ import itertools
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import openpyxl
-from openpyxl.cell import WriteOnlyCell
 from openpyxl.utils import column_index_from_string, get_column_letter, range_boundaries
 
 from mcpy.base import tracked
@@ -38,7 +37,6 @@ _NOT_CALCULATED = re.compile(
 # Strict Open XML names the same things in other namespaces, which openpyxl does not know.
 _STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(\w+)/")
 _TRANSITIONAL = rb"http://schemas.openxmlformats.org/\1/2006/"
-_UNWRITABLE = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 @contextmanager
@@ -214,22 +212,3 @@ def _as_text(cell: Any) -> str:  # noqa: ANN401
         case datetime.datetime():
             return as_written(value)
     return stripped(str(getattr(value, "text", value)))
-
-
-def as_workbook(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
-    book = openpyxl.Workbook(write_only=True)
-    sheet = book.create_sheet("mcpy")
-
-    def as_cell(value: object) -> object:
-        # A spreadsheet's numbers have 15 digits, and a seed may have more.
-        if isinstance(value, str) or (isinstance(value, int) and value >= 10**15):
-            text = _UNWRITABLE.sub(lambda found: ascii(found[0])[1:-1], str(value))
-            cell = WriteOnlyCell(sheet, text)
-            cell.data_type = "s"  # so that it is never a formula
-            return cell
-        return value
-
-    for row in itertools.chain([header], rows):
-        sheet.append(list(map(as_cell, row)))
-    book.save(data := io.BytesIO())
-    return data.getvalue()

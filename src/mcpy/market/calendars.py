@@ -4,6 +4,7 @@ import calendar as gregorian
 import datetime
 import itertools
 from collections.abc import Callable, Iterable, Iterator
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -110,6 +111,13 @@ def _business_days(given: object, first: datetime.date, last: datetime.date) -> 
     return np.busdaycalendar([day not in known.weekend for day in range(7)], closed)
 
 
+def check_code(code: object) -> None:
+    if not isinstance(code, str):
+        raise _checks.wrong_type("calendar", "a market's code, such as 'XNYS'", code)
+    _named(code)
+
+
+@cache
 def _named(code: str) -> object:
     import holidays  # it is slow to load
 

@@ -4,6 +4,7 @@ Each function returns the figure. It draws on `ax` if given one, and otherwise o
 pyplot's, so ``pyplot.show()`` and ``figure.savefig(...)`` both work.
 """
 
+from mcpy.plot.books import exposure, profit
 from mcpy.plot.decisions import npv, states, switch_prices, tornado
 from mcpy.plot.results import boundary, convergence
 from mcpy.plot.simulations import distribution, fan, paths
@@ -13,10 +14,12 @@ __all__ = [
     "boundary",
     "convergence",
     "distribution",
+    "exposure",
     "fan",
     "local_vol",
     "npv",
     "paths",
+    "profit",
     "smile",
     "states",
     "switch_prices",

@@ -1,1 +1,1 @@
-"""Many trades at once, and their real-world risk."""
+"""Scenarios, value at risk and exposure, of one product or of a book."""

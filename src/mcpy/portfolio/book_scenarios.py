@@ -20,10 +20,13 @@ class Scenario:
         self.name, self.change = name, change
         self.changed: dict[Model, Holdings] = {}
 
+    def under(self, model: Model) -> Holdings:
+        if model not in self.changed:
+            self.changed[model] = Holdings(self.change(model))
+        return self.changed[model]
+
     def of(self, holding: Holding) -> Holding:
-        if holding.whole not in self.changed:
-            self.changed[holding.whole] = Holdings(self.change(holding.whole))
-        return self.changed[holding.whole].of(holding.position)
+        return self.under(holding.whole).of(holding.position)
 
 
 def totals_in(
@@ -32,20 +35,25 @@ def totals_in(
     """Return the book's value as it is, and then in each scenario."""
 
     def run(count: int | None) -> Results:
-        found, results = book.all(partial(scenarios_job, book, scenarios, count), "Trades")
+        found, results = book.all(partial(scenarios_job, book, scenarios, count, None), "Trades")
         return results._replace(estimates=list(map(book.total, zip(*found, strict=True))))
 
     return book.within_budget(paths, tol, run)
 
 
 def scenarios_job(
-    book: Book, scenarios: Sequence[Scenario], paths: int | None, run: Sequence[Holding]
+    book: Book,
+    scenarios: Sequence[Scenario],
+    paths: int | None,
+    tol: float | None,
+    run: Sequence[Holding],
 ) -> list[Outcome[list[Estimate]]]:
     """The job that gives each trade's price as it is, and then in each scenario."""
     moved: list[Results] = []
 
     def priced(base: PricingRequest, count: int) -> Results:
         common = base.options.sampling not in REPLICATED  # whose draws are common as they are
+        moved.clear()
         unmoved = estimate_prices(base, count, common=common)
         for scenario in tracked(scenarios, "Scenarios", len(scenarios)):
             try:
@@ -63,14 +71,11 @@ def scenarios_job(
         return unmoved
 
     cases = [
-        outcomes_of(each)
-        for each in (within_budget(book.request(run), paths, None, priced), *moved)
+        outcomes_of(each) for each in (within_budget(book.request(run), paths, tol, priced), *moved)
     ]
-    return [
-        Outcome(
-            [each.found for each in own], next((x.warnings for x in own if x.warnings), ()),
-            max(each.bias for each in own), any(each.is_poor for each in own),
-            max(each.size for each in own),
-        )
-        for own in zip(*cases, strict=True)
-    ]  # fmt: skip
+    outcomes = []
+    for own in zip(*cases, strict=True):
+        worst = max((each for each in own if each.warnings), key=lambda x: x.size, default=own[0])
+        found, bias = [each.found for each in own], max(each.bias for each in own)
+        outcomes.append(Outcome(found, worst.warnings, bias, worst.is_poor, worst.size))
+    return outcomes

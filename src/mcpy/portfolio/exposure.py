@@ -86,17 +86,15 @@ class Exposure(Tabular):
         recovery : float
             The share of the exposure that is recovered, from 0 to 1.
         """
+        return self._cva_until(math.inf, hazard, recovery)
+
+    def _cva_until(self, last: float, hazard: object, recovery: object) -> Estimate:
         today, times, replicates, fits, day = self._discounted
-        recovery = float(
-            _checks.array(
-                "recovery", _checks.real("recovery", recovery), 0, 1, hint="Is it a percentage?"
-            )
+        rate, share = checked_credit(hazard, recovery, day)
+        defaults = -np.diff(np.exp(-accruals(rate, times))) * (
+            times[1:] <= last * (1 + DATE_ROUNDING)
         )
-        if not isinstance(hazard := curve_as_of("hazard", hazard, day), Curve):
-            hazard = _checks.real("hazard", hazard, 0, HIGHEST_HAZARD)
-        if (defaults := -np.diff(np.exp(-accruals(hazard, times)))).min(initial=0) < -1e-12:
-            raise ValueError(f"hazard must give a falling probability of survival, got {hazard}")
-        weights = (1 - recovery) * np.convolve(np.append(defaults, 0), [0.5, 0.5])[:-1]
+        weights = (1 - share) * np.convolve(defaults, [0.5, 0.5])
         value = float(weights[1:] @ replicates.mean(axis=1))
         found = with_errors(self.expected[-1], value, weights[1:] @ replicates, weights[1:] @ fits)
         stderr = math.hypot(found.stderr, weights[0] * today.stderr)
@@ -113,6 +111,26 @@ class Exposure(Tabular):
         return aligned(
             [("time", "expected", f"pfe at {self.level:g}"), *(map(str, x) for x in rows)]
         )
+
+
+def checked_credit(
+    hazard: object, recovery: object, today: datetime.date | None
+) -> tuple[float | Curve, float]:
+    share = _checks.real("recovery", recovery)
+    _checks.array("recovery", share, 0, 1, hint="Is it a percentage?")
+    if not isinstance(curve := curve_as_of("hazard", hazard, today), Curve):
+        return _checks.real("hazard", hazard, 0, HIGHEST_HAZARD), share
+    if np.diff(accruals(curve, np.array([0, *curve.times]))).min() < 0:
+        raise ValueError(f"hazard must give a falling probability of survival, got {brief(curve)}")
+    return curve, share
+
+
+def checked_times(given: object, today: datetime.date | None) -> Floats:
+    times = checked_dates("times", years_of("times", given, today))
+    if not times[-1] or len(times) > MOST_TIMES:
+        allowed = f"1 to {MOST_TIMES:,} dates, the last of them after today"
+        raise ValueError(f"times must hold {allowed}, got {brief(given)}")
+    return times
 
 
 @heeds_progress
@@ -171,10 +189,7 @@ def book_exposure(
     book: Book, given: object, level: object, paths: object, inner: object
 ) -> Exposure:
     day, level = book.holdings[0].whole.today, checked_level(level)
-    times = checked_dates("times", years_of("times", given, day))
-    if not times[-1] or len(times) > MOST_TIMES:
-        allowed = f"1 to {MOST_TIMES:,} dates, the last of them after today"
-        raise ValueError(f"times must hold {allowed}, got {brief(given)}")
+    times = checked_times(given, day)
     horizons = [each for each in distinct_dates(times.tolist()) if each]
     count = checked_count(
         USUAL_PATHS if paths is None else checked_paths(paths), level, len(horizons)

@@ -124,18 +124,21 @@ class Book:
                 with naming(holding.id):
                     raise outcome
             outcomes.append(outcome)
-        rows = [
-            (x.id, abs(x.position.quantity), y)
-            for x, y in zip(self.holdings, outcomes, strict=True)
-        ]
-        least = NEGLIGIBLE * sum(held * each.size for _, held, each in rows if held)
-        warnings = [
-            f"position {brief(key)}: {warning}"
-            for key, held, each in rows if not (each.is_poor and held * each.size < least)
-            for warning in each.warnings
-        ]  # fmt: skip
-        bias = sum(held * each.bias for _, held, each in rows)
+        pairs = list(zip(self.holdings, self.pruned(outcomes), strict=True))
+        warnings = [f"position {brief(x.id)}: {each}" for x, own in pairs for each in own.warnings]
+        bias = sum(abs(holding.position.quantity) * each.bias for holding, each in pairs)
         return [each.found for each in outcomes], Results([], shortened(warnings), (), bias)
+
+    def pruned(self, outcomes: Sequence[Outcome[Found]]) -> list[Outcome[Found]]:
+        """Drop the warnings about rough prices that are too small to matter to the total."""
+        sizes = [
+            abs(x.position.quantity) * y.size for x, y in zip(self.holdings, outcomes, strict=True)
+        ]
+        least = NEGLIGIBLE * sum(sizes)
+        return [
+            replace(each, warnings=()) if each.is_poor and size < least else each
+            for each, size in zip(outcomes, sizes, strict=True)
+        ]
 
     def total(self, units: Sequence[Estimate]) -> Estimate:
         """Return the sum over the positions, given an estimate for one unit of each."""

@@ -26,6 +26,9 @@ from mcpy.products import FollowsPolicy, PathProduct, Product, checked_early, ne
 # A long list gets fewer groups, to bound the sums that a block returns, but enough for an error.
 MOST_SUMS, FEWEST_GROUPS = 2**17, 64
 GROUPS_IN_A_BOOK = 128  # for every trade, so that they show how the trades' errors are correlated
+# A book takes Sobol points under any scheme. So that the steps' bias does not dwarf their error,
+# that error counts as at least the error of so many independent paths.
+PATHS_FOR_STEPS = 2**22
 FEW_REPLICATES = 32  # fewer may all agree on a discontinuous payoff, however they are shifted
 
 
@@ -161,6 +164,9 @@ class PricingRun(NamedTuple):
             if _is_discontinuous(self.simulation, products) or can_jump(estimator.model):
                 least = sample.plain_error * math.sqrt(replicates / design.paths)
                 sample = sample._replace(stderr=max(sample.stderr, least))
+        if (options := self.request.options).in_book and not options.exact:
+            least = sample.plain_error * math.sqrt(min(design.paths / PATHS_FOR_STEPS, 1))
+            sample = sample._replace(stderr=max(sample.stderr, least))
         # What rare jumps do to a user's control is known only if it ends with the product.
         end = estimator.horizon
         held = [each for each in sample.holdings if not self.given or each[1]._dates[-1] == end]

@@ -51,6 +51,8 @@ class Expired(Linear):
 
     description: str
 
+    _has_ended, _note = True, "expired"
+
     @classmethod
     def of(cls, product: Product, model: Model) -> Self:
         return cls(dates=(0.0,), weights=(0.0,) * len(model._spots), description=product._brief)
@@ -68,7 +70,7 @@ class Expired(Linear):
         return iter(())
 
     def _advice_on(self, field: str) -> str:
-        return ". The product has expired."
+        return ". The product has expired." * field.startswith("product.")
 
     @property
     def _brief(self) -> str:

@@ -36,6 +36,8 @@ class Product(Dated, ABC):
     first by being traced.
     """
 
+    _has_ended = False  # before today
+
     @property
     @abstractmethod
     def _dates(self) -> tuple[float, ...]:
@@ -136,6 +138,8 @@ class PathProduct(Product):
     def _work(self) -> tuple[int, int]:
         """The variables that a path's decisions read, and the operations of its program."""
         return 0, 0
+
+    _note = ""  # for the description of its method
 
     @property
     def _intrinsic(self) -> float | None:

@@ -51,7 +51,7 @@ def greeks_of_book(
     result = Greeks()
 
     def run(count: int | None) -> Results:
-        job = partial(greeks_job, book, partial(_own_names, list(labels)), method, count, None)
+        job = partial(greeks_job, book, partial(own_names, list(labels)), method, count, None)
         found, results = book.all(job, "Greeks")
         pairs = list(zip(book.holdings, found, strict=True))
         units = [dict(_entries(each, own, labels)) for each, own in pairs]
@@ -69,7 +69,7 @@ def greeks_of_book(
     return result
 
 
-def _own_names(names: Sequence[str], known: Names) -> list[str]:
+def own_names(names: Sequence[str], known: Names) -> list[str]:
     """Return those of the whole model's names on which the model of a trade's assets depends."""
     is_one = len(known.start.model._spots) == 1
     own = {*NAMED, *known.fields, *known.parts}.difference(OF_PAIRS * is_one)

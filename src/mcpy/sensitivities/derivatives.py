@@ -23,7 +23,7 @@ from mcpy.pricing.run import PricingRun
 from mcpy.products.capabilities import FollowsPolicy, clearance_of
 from mcpy.sensitivities.baseline import ROUNDING, Baseline
 from mcpy.sensitivities.policy_errors import PolicyErrors
-from mcpy.sensitivities.scenarios import Scenario, scenarios_of, unit_prices
+from mcpy.sensitivities.scenarios import Scenario, scenarios_of, shared, unit_prices
 from mcpy.sensitivities.thresholds import thresholds_of
 
 CUT, MOST_CUTS = 3, 4  # the factor by which a step that is too long is cut, and how often
@@ -89,8 +89,7 @@ class Differentiator:
             return Spacing.cheapest(run.design.paths)
         room = self.policy_errors.room if self.policy_errors else None
         spacing = Spacing.of(run.design.paths, len(run.simulation.grid.lengths), rough, room)
-        is_refitted = run.request.options.in_book and fitted_members(model)
-        return spacing.rounded(bump.scale) if is_refitted else spacing
+        return shared(spacing, run, bump)
 
     def _difference(self, greek: Greek, bump: Bump, narrowing: float) -> Difference:
         """Return the difference whose step is `narrowing` times shorter than usual."""

@@ -26,7 +26,7 @@ from mcpy.models.capabilities import (
 )
 from mcpy.pricing.run import PricingRun
 from mcpy.sensitivities.directions import Linearisation
-from mcpy.sensitivities.scenarios import scenarios_of
+from mcpy.sensitivities.scenarios import scenarios_of, shared
 from mcpy.sensitivities.thresholds import Thresholds, thresholds_of
 
 # Richardson's rule for the narrow ramps and the wide, and then what counts as its bias. A bias of
@@ -130,7 +130,7 @@ class Formulas:
         if self.has_ramps or fitted_members(run.request.model) or is_plain:
             spacing = Spacing(shortened(ROUGH_STEP, run.design.paths, ROUGH_ORDER), 2)
         scenarios = scenarios_of(run, self._thresholds.rescaled(bump) if self._thresholds else bump)
-        if not (stencil := scenarios.stencil(1, spacing, narrowing)):
+        if not (stencil := scenarios.stencil(1, shared(spacing, run, scenarios.bump), narrowing)):
             raise NoAdjointError(scenarios.refusal)
         changes = stencil.changes.tolist()
         if changes.count(0) > 1:  # Delta jumps here, so each side starts just clear of that.

@@ -10,6 +10,7 @@ from mcpy.base import Floats
 from mcpy.bumps.bump import Bump
 from mcpy.bumps.edits import Position
 from mcpy.bumps.kinks import Points, regime_beside, regime_of
+from mcpy.bumps.stencils import Spacing
 from mcpy.engine.simulation import PreparedSimulation
 from mcpy.engine.time_grid import EventDates, check_steps
 from mcpy.estimators.controls import candidates
@@ -18,7 +19,7 @@ from mcpy.estimators.forward_start import FORMULA, by_formula
 from mcpy.estimators.sample import SampleStatistics, simulate_samples
 from mcpy.market.dates import DATE_ROUNDING, TimeGrid, make_grid
 from mcpy.models import Model
-from mcpy.models.capabilities import StepRules
+from mcpy.models.capabilities import StepRules, fitted_members
 from mcpy.pricing.run import PricingRun, for_main_run
 from mcpy.products import PathProduct, Product, check_pair
 from mcpy.products.compatibility import narrowed
@@ -60,6 +61,12 @@ class Scenario:
 
 def scenarios_of(run: PricingRun, bump: Bump) -> Points[Scenario]:
     return Points(bump, partial(Scenario, run))
+
+
+def shared(spacing: Spacing, run: PricingRun, bump: Bump) -> Spacing:
+    """Where each bumped model must be fitted, let the trades of a book ask for the same ones."""
+    is_refitted = run.request.options.in_book and fitted_members(run.request.model)
+    return spacing.rounded(bump.scale) if is_refitted else spacing
 
 
 def unit_prices(estimator: Estimator, sample: SampleStatistics, quantity: float = 1) -> Floats:

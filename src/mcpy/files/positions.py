@@ -1,0 +1,102 @@
+"""Read the columns of a book that make a trade a position: its quantity and its assets."""
+
+import re
+from collections.abc import Collection, Sequence
+
+from mcpy.base import LARGEST_AMOUNT, _checks
+from mcpy.files.faults import listed, quoted
+from mcpy.files.header import Column
+from mcpy.files.names import key_of
+from mcpy.files.numbers import Numbers, is_missing, is_number
+from mcpy.files.rows import check_amount
+from mcpy.files.schedules import START
+from mcpy.files.table import Table
+
+QUANTITY, SIDE, ASSET = "quantity", "side", "asset"
+FIELDS = QUANTITY, SIDE, ASSET, START
+# The titles of each, in order of preference
+_TITLES = {
+    QUANTITY: "quantity qty position", SIDE: "side buy_sell direction long_short b_s",
+    ASSET: "asset assets underlying underlyings ticker symbol", START: "start_date",
+}  # fmt: skip
+_SIGNS = dict.fromkeys(["buy", "b", "bought", "long", "l"], 1)
+_SIGNS |= dict.fromkeys(["sell", "s", "sold", "short"], -1)
+_BETWEEN_NAMES = re.compile(r"\s*[;,|+&/]\s*")
+
+
+def position_columns(
+    table: Table, others: Sequence[Column], taken: Collection[str], assets: Sequence[str]
+) -> dict[str, Column]:
+    """Return the column of each field that is not `taken`. It still passes through as well.
+
+    A title other than the field's own counts only if its cells suit it, as they do a market's
+    `assets`.
+    """
+
+    def suits(field: str, column: Column) -> bool:
+        cells = [cell for cell in set(table.cells(column)) if cell and not is_missing(cell)]
+        if column.field or (column.key == key_of(field) and field != SIDE):
+            return True
+        if field == ASSET:
+            return not assets or any(_known(cell, assets) for cell in cells)
+        return all(map(is_number if field == QUANTITY else _is_side, cells)) and bool(cells)
+
+    found = {}
+    for field in (each for each in FIELDS if each not in taken):
+        titled = (
+            x
+            for key in _TITLES[field].split()
+            for x in others
+            if not x.field and x.key == key_of(key)
+        )
+        candidates = [*(x for x in others if x.field == field), *titled]
+        if column := next((x for x in candidates if suits(field, x)), None):
+            found[field] = column
+    return {field: x for field, x in found.items() if field != SIDE or QUANTITY in found}
+
+
+def _is_side(cell: str) -> bool:
+    return cell.lower() in _SIGNS
+
+
+def quantity_of(cell: str | None, side: str | None, numbers: Numbers) -> float:
+    """A sale may be written with either sign."""
+    quantity = 1.0
+    if cell:
+        check_amount(cell)
+        quantity = _checks.real(QUANTITY, numbers.read(cell), -LARGEST_AMOUNT, LARGEST_AMOUNT)
+    if not side:
+        return quantity
+    if not _is_side(side):
+        raise ValueError(f"the side must be buy or sell, got {quoted(side)}")
+    if quantity < 0 < _SIGNS[side.lower()]:
+        raise ValueError(
+            f"must not be negative if the side is {quoted(side)}, got {quoted(cell or '')}"
+        )
+    return _SIGNS[side.lower()] * abs(quantity)
+
+
+def labels_in(cell: str, count: int) -> list[str]:
+    """Return the names in a cell, for a model of so many assets that have none of their own."""
+    parts = _BETWEEN_NAMES.split(cell)
+    return [cell] if count == 1 else parts if len(parts) > 1 else cell.split()
+
+
+def _known(cell: str, assets: Sequence[str]) -> list[str]:
+    """Return the assets that a cell names, or none unless it names only assets."""
+    by_name = {name.lower(): name for name in assets} | {name: name for name in assets}
+    for parts in [cell], _BETWEEN_NAMES.split(cell), cell.split():
+        if all(found := [by_name.get(x, by_name.get(x.lower(), "")) for x in parts]):
+            return found
+    return []
+
+
+def names_any(cells: Collection[str], assets: Sequence[str]) -> bool:
+    return any(_known(cell, assets) for cell in set(cells) if cell)
+
+
+def assets_in(cell: str, assets: Sequence[str]) -> str | tuple[str, ...]:
+    """Return a position's `asset`."""
+    if not (found := _known(cell, assets)):
+        raise ValueError(f"must name one or more of {listed(assets)}, got {quoted(cell)}")
+    return found[0] if len(found) == 1 else tuple(found)
