@@ -82,8 +82,9 @@ def html_row(tag: str, cells: Iterable[str]) -> str:
 
 def cell_text(cell: object, stderr: float | None = None) -> str:
     if isinstance(cell, float | np.floating):
+        cell = float(cell)
         if stderr and math.isfinite(cell + stderr):
-            return rounded(float(cell), stderr)
+            return rounded(cell, stderr)
         return (
             "" if math.isnan(cell) else format(cell, "z.2f" if 1e4 <= abs(cell) < 1e15 else "z.6g")
         )

@@ -25,6 +25,7 @@ from mcpy.models import Model
 from mcpy.plot.books import in_money
 from mcpy.plot.canvas import BLUE, ORANGE, finished
 from mcpy.pricing.book import Book, Found, Job
+from mcpy.pricing.price_list import PriceList
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,7 +45,8 @@ class Part(NamedTuple):
 
 
 class Desk:
-    def __init__(self, given: Arguments) -> None:
+    def __init__(self, given: Arguments, *, may_be_list: bool = False) -> None:
+        """A book with no quantities holds one unit of each trade, unless it `may_be_list`."""
         self.given, self.path, self.options = given, given["book"], options_of(given)
         self.output = Destination.of(given, *inputs_of(given), reports=True)
         self.trades = trades_of(self.path, given, self.options)
@@ -52,7 +54,8 @@ class Desk:
         self.has_quantities = row_of(self.trades[0]).has_quantity
         keywords = {x: y for x, y in self.options.items() if x not in ("paths", "tol")}
         holdings = [row_of(trade).holding for trade in self.trades]
-        self.book = Book(holdings, keywords, is_list=not self.has_quantities)
+        kind = PriceList if may_be_list and not self.has_quantities else Book
+        self.book = kind(holdings, keywords)
         self.models = list(dict.fromkeys(each.whole for each in holdings))
 
     @contextmanager
@@ -72,16 +75,16 @@ class Desk:
     def where(self, trade: Trade) -> str:
         return location(self.path, trade.line)
 
-    def results(self, job: Job[Found], label: str) -> list[Found]:
+    def results(self, job: Job[Found], label: str, runs: Sequence[list[int]] = ()) -> list[Found]:
         """Run a job on every trade. All of its faults are reported together, by line."""
         faults, outcomes = Faults(self.path), []
-        for trade, outcome in zip(self.trades, self.book.each(job, label), strict=True):
+        for trade, outcome in zip(self.trades, self.book.each(job, label, runs), strict=True):
             if isinstance(outcome, Exception):
                 faults.add(trade.line, None, str(outcome))
             else:
                 outcomes.append(outcome)
         faults.raise_any()
-        outcomes = self.book.pruned(outcomes) if self.has_quantities else outcomes
+        outcomes = self.book.pruned(outcomes) if self.book.is_portfolio else outcomes
         for trade, each in zip(self.trades, outcomes, strict=True):
             for message in each.warnings:
                 say(f"{self.where(trade)}: warning: {message}")

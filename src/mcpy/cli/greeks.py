@@ -56,7 +56,8 @@ def _has_partial_vega(model: Model) -> bool:
 def greeks_of(desk: Desk, names: Sequence[str]) -> list[Columns]:
     if not names:
         return [{} for _ in desk.trades]
-    found = desk.results(partial(_job, desk, names), "Greeks")
+    runs = [] if desk.book.is_portfolio else [[at] for at in range(len(desk.trades))]
+    found = desk.results(partial(_job, desk, names), "Greeks", runs)
     return [
         _flattened(x, row_of(trade).holding.whole)
         for x, trade in zip(found, desk.trades, strict=True)

@@ -129,7 +129,7 @@ class Priced(NamedTuple):
 
 
 def run(given: Arguments) -> int:
-    desk = Desk(given)
+    desk = Desk(given, may_be_list=True)
     names, output = greek_names(desk), desk.output
     with desk.running():
         priced = Priced.of(desk, names)

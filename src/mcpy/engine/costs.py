@@ -24,7 +24,9 @@ ADJOINT_BLOCKS = 8  # of a price's blocks in one of an adjoint run, which return
 # the cache, and as far as FEWEST_LANES to keep them within MOST_BYTES.
 CACHE_BYTES, MOST_BYTES, FEW_LANES, FEWEST_LANES = 2**20, 2**24, 64, 16
 MOST_BLOCK_PATHS, MOST_DEFAULT_PATHS = 2**16, 2**23
-FEWEST_IN_A_BOOK = 2**12  # paths for a price, unless even a run alone would have fewer
+# The price of a trade in a book costs so many times less than a default run. It has paths within
+# these limits, unless even a default run would have fewer.
+BOOK_SHARE, FEWEST_IN_A_BOOK, MOST_IN_A_BOOK = 8, 2**12, 2**17
 
 
 def run_cost(
@@ -48,7 +50,7 @@ def default_paths(
 ) -> int:
     """Return a number of paths at which `runs` runs take one core about a second or less.
 
-    A trade of a book gets its share of that time for a price, and as much for a job of more runs.
+    A trade of a book gets a share of that time, whatever else the book holds.
     """
 
     def affordable(share: float, most: float, least: int) -> int:
@@ -57,9 +59,9 @@ def default_paths(
             paths //= 2
         return paths
 
-    if not (share := options.book_share):
+    if not options.in_book:
         return affordable(runs, MOST_DEFAULT_PATHS, TILE_PATHS)
-    paths = affordable(share, MOST_DEFAULT_PATHS / share**2, FEWEST_IN_A_BOOK)
+    paths = affordable(BOOK_SHARE, MOST_IN_A_BOOK, FEWEST_IN_A_BOOK)
     return affordable(1, max(paths / max(runs, 1), FEWEST_IN_A_BOOK / 4), TILE_PATHS)
 
 

@@ -39,7 +39,8 @@ class SimulationOptions(NamedTuple):
     refinement: int | None = None  # multiplies the default steps. None leaves it to a pilot run
     by_quote: bool = False  # must the steps resolve the move of a single quote of a surface?
     chooses_scheme: bool = False  # has the user left the scheme to us?
-    book_share: float = 0.0  # for a trade of a book, the divisor of a default run's cost
+    in_book: bool = False  # if so, no choice may depend on other products, or much on today
+    keeps_noise: bool = False  # does each estimate keep its replicates' deviations, for a total?
     basis: Basis = "auto"
     seed: int = 0
     workers: Workers = Workers(1)
@@ -47,11 +48,6 @@ class SimulationOptions(NamedTuple):
     @property
     def exact(self) -> bool:
         return self.scheme in EXACT_SCHEMES
-
-    @property
-    def in_book(self) -> bool:
-        """If so, no choice may depend on the other products of the run, or much on today's date."""
-        return self.book_share > 0
 
     def describe(self, steps: int | None) -> str:
         """Return the method in words. Give the `steps` if they leave a bias."""

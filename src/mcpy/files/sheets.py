@@ -6,6 +6,7 @@ import math
 import re
 import statistics
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import openpyxl
@@ -22,9 +23,10 @@ NARROWEST, WIDEST, PADDING = 9, 70, 3  # of a column, in characters
 WIDEST_PAGE = 180  # characters, up to which a sheet is shrunk to print on one page across
 MEASURED_ROWS = 2000  # from which a column's width is taken
 _UNWRITABLE = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
-_HEADER = {"font": Font(bold=True, color="FFFFFF"), "fill": PatternFill("solid", fgColor="1F3A5F")}
-_TOTAL = {"font": Font(bold=True), "border": Border(top=Side("thin"))}
-_ERROR = {"font": Font(color="707070")}
+_font = partial(Font, name="Calibri", size=11)  # as the cells with no style have
+_HEADER = {"font": _font(bold=True, color="FFFFFF"), "fill": PatternFill("solid", fgColor="1F3A5F")}
+_TOTAL = {"font": _font(bold=True), "border": Border(top=Side("thin"))}
+_ERROR = {"font": _font(color="707070")}
 _LEFT, _RIGHT = Alignment(horizontal="left", indent=1), Alignment(horizontal="right", indent=2)
 
 
@@ -114,4 +116,4 @@ def _fill(sheet: Any, section: Section, *, has_note: bool) -> None:  # noqa: ANN
         sheet.append(cells)
     if has_note and section.note:
         sheet.append([])
-        sheet.append([_cell(sheet, section.note, font=Font(italic=True))])
+        sheet.append([_cell(sheet, section.note, font=_font(italic=True))])

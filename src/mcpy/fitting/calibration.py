@@ -82,10 +82,14 @@ class Calibration(Tabular):
     def _table(self) -> Table:
         names = "expiry", "strike", "implied_vol", "bid_vol", "ask_vol"
         quotes = {name: each for name in names if (each := getattr(self, name)) is not None}
-        return Table(quotes | {"model_vol": self.implied_vol + self.errors, "error": self.errors})
+        quotes |= {"model_vol": self.implied_vol + self.errors, "error": self.errors}
+        return Table({name: np.ravel(each) for name, each in quotes.items()})
 
     def _repr_html_(self) -> str:
-        return Table.of_rows(("field", "value"), self._rows(), caption=self._summary).as_html()
+        header, *rows = (
+            [["field", "value"], *self._rows()] if self._fields else self._expiry_table()
+        )
+        return Table.of_rows(header, rows, caption=self._summary).as_html()
 
     def __repr__(self) -> str:
         fields = [f"{name:<15}{value}" for name, value in self._rows()]

@@ -66,7 +66,7 @@ class JointPaths:
         model._check_dates(np.array(horizons))
         scheme = scheme_within(keywords.get("scheme", "auto"), whole, model)
         chosen = choose_options(model, [], scheme, "sobol", ())
-        self.options = options._replace(scheme=chosen.scheme, conditional=False, book_share=0)
+        self.options = options._replace(scheme=chosen.scheme, conditional=False, in_book=False)
         self.model, self.rows = model, {key: at for at, key in enumerate(row_keys(model, assets))}
         asked = [[x for x in each.events.dates if x <= each.until] for each in needs]
         dates = _thinned(asked, horizons)

@@ -114,7 +114,7 @@ class Regression(NamedTuple):
 
 def fit_values(ledger: Ledger, options: SimulationOptions, paths: int) -> list[Regression]:
     """Return a regression for each horizon after which something is still to be fixed."""
-    options = options._replace(conditional=False, book_share=0)
+    options = options._replace(conditional=False, in_book=False)
     simulation = PreparedSimulation.of(ledger.model, options, ledger.events, paths)
     lengths, factors = simulation.grid.lengths, simulation.factors[0] * ledger.for_risk
     is_early = (np.cumsum(lengths) <= ledger.horizons[0] * (1 + 1e-9)) & ledger.for_risk

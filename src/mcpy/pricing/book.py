@@ -27,8 +27,6 @@ from mcpy.products import PathProduct, needs_policy
 from mcpy.products.compatibility import simplified
 from mcpy.products.portfolio import Portfolio
 
-SHARE = 8  # a trade's price takes, by default, this many times less than a price alone
-FULL_TRADES = 4  # of a price list, beyond which they start to share the time
 MOST_SHARED = LONGEST_CONTROLLED  # trades in one run
 NEGLIGIBLE = 1e-4  # of a book's gross value. A rough price of a smaller position gets no warning.
 MOST_WARNINGS = 4  # that are given in full
@@ -51,13 +49,13 @@ Job = Callable[[Sequence[Holding]], Sequence[Outcome[Found]]]  # for the trades 
 
 
 class Book:
-    def __init__(
-        self, holdings: Sequence[Holding], keywords: Mapping[str, Any], *, is_list: bool = False
-    ) -> None:
-        """`keywords` are as for `make_request`. A price list that `is_list` gets more if short."""
+    is_portfolio = True
+
+    def __init__(self, holdings: Sequence[Holding], keywords: Mapping[str, Any]) -> None:
+        """`keywords` are as for `make_request`."""
         self.holdings, self.started = holdings, time.perf_counter()
-        share = min(max(len(holdings) / FULL_TRADES, 1), SHARE) if is_list else SHARE
-        self.keywords = {**keywords, "seed": choose_seed(keywords.get("seed")), "book_share": share}
+        seed = choose_seed(keywords.get("seed"))
+        self.keywords = {**keywords, "seed": seed, "in_book": self.is_portfolio}
 
     @classmethod
     def of(cls, portfolio: Portfolio, model: object, **keywords: object) -> "Book":
@@ -70,9 +68,10 @@ class Book:
         keywords, first = self.keywords | changes, run[0]
         keywords["scheme"] = scheme_within(keywords.get("scheme", "auto"), first.whole, first.model)
         request = make_request([each.product for each in run], first.model, **keywords)
-        if request.options.importance is None and _may_share(request):
-            return request._replace(options=request.options._replace(importance=False))
-        return request
+        options = request.options._replace(keeps_noise=True)
+        if self.is_portfolio and options.importance is None and may_share(request):
+            options = options._replace(importance=False)  # which would depend on the run's trades
+        return request._replace(options=options)
 
     @cached_property
     def runs(self) -> list[list[int]]:
@@ -81,7 +80,10 @@ class Book:
         for at, holding in enumerate(self.holdings):
             models.setdefault(holding.model, {}).setdefault(self._key(at), []).append(at)
         groups = (group for each in models.values() for group in each.values())
-        return [x[at : at + MOST_SHARED] for x in groups for at in range(0, len(x), MOST_SHARED)]
+        return [run for group in groups for run in self._split(group)]
+
+    def _split(self, group: list[int]) -> Iterator[list[int]]:
+        return (group[at : at + MOST_SHARED] for at in range(0, len(group), MOST_SHARED))
 
     def _key(self, at: int) -> Hashable:
         """Trades share a run only if it has the paths and the method that each would have alone."""
@@ -89,7 +91,7 @@ class Book:
             request = self.request([self.holdings[at]])
         except FAULTS:
             return at
-        if request.options.importance or not _may_share(request):
+        if request.options.importance or not may_share(request):
             return at
         model = request.model
         product = cast(PathProduct, simplified(request.products[0], model))
@@ -97,11 +99,13 @@ class Book:
         paths = *(request.kept or ()), type(model), tuple(dates), tuple(monitoring), *work
         return paths, type(product), product._is_discontinuous, request.options.conditional
 
-    def each(self, job: Job[Found], label: str) -> list[Outcome[Found] | Exception]:
+    def each(
+        self, job: Job[Found], label: str, runs: Sequence[list[int]] = ()
+    ) -> list[Outcome[Found] | Exception]:
         """Return each trade's outcome, or its fault. A run that fails is tried trade by trade."""
         found: dict[int, Outcome[Found] | Exception] = {}
         with reusing_tables():
-            for run in tracked(self.runs, label, len(self.holdings), len):
+            for run in tracked(runs or self.runs, label, len(self.holdings), len):
                 found.update(self._outcomes(job, run))
         return [found[at] for at in range(len(self.holdings))]
 
@@ -168,17 +172,30 @@ class Book:
         self, paths: int | None, tol: float | None, run: Sequence[Holding]
     ) -> list[Outcome[Estimate]]:
         """The job of a price. A trade that it prices badly is priced again, as it is alone."""
-        outcomes = outcomes_of(within_budget(request := self.request(run), paths, tol))
-        is_auto = isinstance(reduction := self.keywords.get("reduction", "auto"), str)
-        for at in range(len(run) if is_auto and reduction == "auto" and _may_share(request) else 0):
-            if outcomes[at].is_poor:
-                alone = self.request(run[at : at + 1])
-                alone = alone._replace(options=alone.options._replace(importance=None))
-                (outcomes[at],) = outcomes_of(within_budget(alone, paths, tol))
+        outcomes = outcomes_of(within_budget(self.request(run), paths, tol, runs=self._divisor))
+        for at in (at for at, each in enumerate(outcomes) if each.is_poor):
+            alone = self.request(run[at : at + 1])
+            options = alone.options._replace(
+                importance=None if self._is_auto else alone.options.importance
+            )
+            if options.importance is not False and (len(run) > 1 or options != alone.options):
+                results = within_budget(
+                    alone._replace(options=options), paths, tol, runs=self._divisor
+                )
+                (outcomes[at],) = outcomes_of(results)
         return outcomes
 
+    @property
+    def _is_auto(self) -> bool:
+        return isinstance(given := self.keywords.get("reduction", "auto"), str) and given == "auto"
 
-def _may_share(request: PricingRequest) -> bool:
+    @property
+    def _divisor(self) -> float:
+        """By which the default paths of a price are fewer."""
+        return 1
+
+
+def may_share(request: PricingRequest) -> bool:
     """A product with decisions has its own policy to fit."""
     return all(isinstance(x, PathProduct) and not needs_policy(x) for x in request.products)
 

@@ -63,7 +63,7 @@ class PricingRequest(NamedTuple):
         return Estimate(
             value=value, stderr=stderr, paths=paths, seed=self.options.seed,
             seconds=time.perf_counter() - self.started, method=", ".join(filter(None, words)),
-            exact=exact, _freedom=dof, _noise=noise if self.options.in_book else None,
+            exact=exact, _freedom=dof, _noise=noise if self.options.keeps_noise else None,
         )  # fmt: skip
 
 
@@ -72,7 +72,7 @@ def make_request(
     steps: int | None = None, sampling: object = "auto", reduction: object = "auto",
     basis: object = "auto", threads: object = None, executor: object = None,
     replicates: int | None = None, controls: object = None, whole: bool = False,
-    book_share: float = 0.0,
+    in_book: bool = False,
 ) -> PricingRequest:  # fmt: skip
     """If `whole`, every asset of a market is simulated, as it is beside the user's controls."""
     started, asked = time.perf_counter(), checked_model(model)
@@ -84,11 +84,11 @@ def make_request(
     given = [] if controls is None else checked_controls(controls, checked)
     products = [check_pair(product, checked) for product in products]
     simulated = [*products, *(control.product for control in given if products)]
-    if book_share and isinstance(sampling, str) and sampling == "auto":
+    if in_book and isinstance(sampling, str) and sampling == "auto":
         sampling = "sobol"  # under any scheme, as its Brownian bridge keeps a roll of today smooth
     options = choose_options(checked, simulated, scheme, sampling, reduction)._replace(
         replicates=replicates, steps=steps, seed=choose_seed(seed),
         workers=choose_workers(threads, executor), basis=checked_basis(basis),
-        book_share=book_share, chooses_scheme=is_auto,
+        in_book=in_book, chooses_scheme=is_auto,
     )  # fmt: skip
     return PricingRequest(products, checked, options, given, started, kept)

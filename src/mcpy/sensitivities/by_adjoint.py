@@ -138,7 +138,7 @@ class Adjoints:
             # Paths that the price's run may have missed are missing from its derivatives too.
             unseen = self.baselines[place[0]].error_floor / self._scale(place)
             stderr = max(each.stderr, unseen)
-            noise = each.deviations if self.whole.request.options.in_book else None
+            noise = each.deviations if self.whole.request.options.keeps_noise else None
             estimates[place] = replace(
                 templates[key], value=each.value, stderr=stderr, _noise=noise
             )

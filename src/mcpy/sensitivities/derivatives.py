@@ -136,7 +136,7 @@ class Differentiator:
         *both, factor = diagonals(self.start, bumps)
         along, across = (self._along(greek, each) for each in both)
         value, stderr = along.value - across.value, math.hypot(along.stderr, across.stderr)
-        noise = noise_of([along, -across]) if self.run.request.options.in_book else None
+        noise = noise_of([along, -across]) if self.run.request.options.keeps_noise else None
         return replace(along, value=factor * value, stderr=factor * stderr, _noise=noise)
 
     def _along(self, greek: Greek, bump: Bump) -> Estimate:

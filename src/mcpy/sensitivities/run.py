@@ -37,7 +37,7 @@ def run_greeks(
         runs = runs_needed(request, wanted[:1], method) / BUDGET_IN_A_BOOK
     else:
         runs = runs_needed(request, wanted, method) / BUDGET_IN_PRICES
-    is_judged = paths is None and tol is None and request.options.book_share <= 1
+    is_judged = paths is None and tol is None and not request.options.in_book
     run = partial(estimate_greeks, wanted, method, is_judged, target)
     results = within_budget(request, paths, tol, run, runs)
     estimates = iter(results.estimates)
