@@ -1,8 +1,12 @@
-"""Calibration beside QuantLib's, and how the time of a book grows with its rows."""
+"""Calibration beside QuantLib's, and what a book costs: by its size, and by the job."""
+
+import warnings
+from functools import partial
 
 import numpy as np
 import pytest
 
+import books
 import market
 import mcpy as mc
 import peers
@@ -58,3 +62,38 @@ def test_a_book_takes_time_in_proportion_to_its_rows(race, size, tmp_path, name)
 
     sides = book(size(10_000, 20)), book(size(1000, 10))
     race(f"10,000 rows, {name}", "1,000 rows", 0.9, *sides, rounds=3)
+
+
+JOBS = {  # each with the most that it may cost, in values of the book
+    "all first-order Greeks": (partial(mc.greeks, which=["delta", "vega", "rho", "theta"]), 5),
+    "every field's derivative": (partial(mc.greeks, which="all"), 5),
+    "ten-day VaR": (partial(mc.risk, horizon=10 / 252), 20),
+}
+
+
+def timed(job, trades, kind):
+    book, market = books.mixed_book(trades), books.market(kind)
+
+    def run():
+        with warnings.catch_warnings(action="ignore"):
+            job(book, market, seed=1, threads=1)
+        return 1e6
+
+    return run
+
+
+@pytest.mark.parametrize("kind", books.KINDS)
+@pytest.mark.parametrize("name", JOBS)
+def test_a_portfolios_risk_costs_a_few_values(race, size, name, kind):
+    """The Greeks' side also prices the book."""
+    (job, most), trades = JOBS[name], size(200, 2)
+    value, own = timed(mc.price, trades, kind), timed(job, trades, kind)
+    ours = own if job.func is mc.risk else lambda: value() and own()
+    race(f"ms, {name}, {kind}", "the value", 1 / most, ours, value, rounds=1)
+
+
+@pytest.mark.parametrize("name", ["value", "all first-order Greeks", "ten-day VaR"])
+def test_a_portfolio_takes_time_in_proportion_to_its_trades(race, size, name):
+    job = JOBS[name][0] if name in JOBS else mc.price
+    sides = (timed(job, trades, "GBM") for trades in (size(1000, 3), size(100, 1)))
+    race(f"ms, {name}, 1,000 trades", "100 trades", 0.1, *sides, rounds=size(3, 1))

@@ -81,3 +81,21 @@ def test_memory_is_flat_over_calls_with_different_models(size, capsys):
     with capsys.disabled():
         print(f"\n{early:.1f} MB after 2,000 calls, {late:.1f} MB after 10,000")
     assert late < early + size(2, 20)
+
+
+A_BOOK = """
+import warnings, books, mcpy as mc
+warnings.simplefilter("ignore")
+book, market = books.mixed_book({trades}), books.market("GBM")
+show_peak()
+mc.greeks(book, market, ["delta", "vega"], seed=1), mc.risk(book, market, horizon=10 / 252, seed=1)
+show_peak()
+"""
+
+
+def test_a_portfolios_memory_grows_no_faster_than_its_trades(size, capsys):
+    counts = size(100, 1), size(1000, 2)
+    (idle, small), (_, large) = (peak_megabytes(A_BOOK.format(trades=each)) for each in counts)
+    with capsys.disabled():
+        print(f"\n{small:.1f} MB for 100 trades and {large:.1f} MB for 1,000, from {idle:.1f} MB")
+    assert large - idle < 10 * (small - idle)
