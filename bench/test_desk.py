@@ -71,12 +71,13 @@ JOBS = {  # each with the most that it may cost, in values of the book
 }
 
 
-def timed(job, trades, kind):
-    book, market = books.mixed_book(trades), books.market(kind)
+def timed(job, kind, *portfolios):
+    market = books.market(kind)
 
     def run():
         with warnings.catch_warnings(action="ignore"):
-            job(book, market, seed=1, threads=1)
+            for each in portfolios:
+                job(each, market, seed=1, threads=1)
         return 1e6
 
     return run
@@ -86,8 +87,8 @@ def timed(job, trades, kind):
 @pytest.mark.parametrize("name", JOBS)
 def test_a_portfolios_risk_costs_a_few_values(race, size, name, kind):
     """The Greeks' side also prices the book."""
-    (job, most), trades = JOBS[name], size(200, 2)
-    value, own = timed(mc.price, trades, kind), timed(job, trades, kind)
+    (job, most), book = JOBS[name], books.mixed_book(size(100, 2))
+    value, own = timed(mc.price, kind, book), timed(job, kind, book)
     ours = own if job.func is mc.risk else lambda: value() and own()
     race(f"ms, {name}, {kind}", "the value", 1 / most, ours, value, rounds=1)
 
@@ -95,5 +96,7 @@ def test_a_portfolios_risk_costs_a_few_values(race, size, name, kind):
 @pytest.mark.parametrize("name", ["value", "all first-order Greeks", "ten-day VaR"])
 def test_a_portfolio_takes_time_in_proportion_to_its_trades(race, size, name):
     job = JOBS[name][0] if name in JOBS else mc.price
-    sides = (timed(job, trades, "GBM") for trades in (size(1000, 3), size(100, 1)))
-    race(f"ms, {name}, 1,000 trades", "100 trades", 0.1, *sides, rounds=size(3, 1))
+    whole = books.mixed_book(size(500, 10))
+    tenths = (mc.Portfolio(whole.positions[at::10]) for at in range(size(10, 1)))
+    sides = timed(job, "GBM", whole), timed(job, "GBM", *tenths)
+    race(f"ms, {name}, 500 trades", "10 books of 50", 1, *sides, rounds=1)

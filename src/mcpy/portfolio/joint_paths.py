@@ -24,8 +24,9 @@ REPLICATES = 32  # Sobol sets. Path p belongs to set p % REPLICATES, in every ba
 UNIFORMS, INPUTS = 204, 205  # in the keys of the random streams
 MOST_KEPT, FEWEST_IN_A_BATCH = 2**24, 2**10  # numbers in a batch's histories, and its paths
 MOST_IN_A_BATCH, PARTS = 2**17, 16  # the paths asked for are rounded up to one of so many parts
-# Beyond so many dates, and this multiple of those of any one trade, near dates count as one.
-USUAL_DATES, SPARE_DATES = 128, 1.5
+# Near dates count as one if there are more than one a day, within these limits, and more than this
+# multiple of those of any one trade.
+FEWEST_DATES, USUAL_DATES, SPARE_DATES = 32, 128, 1.5
 FEWEST_BRIDGES = 16  # steps, where continuous monitoring has no exact bridge
 ROUNDING = 1e-9  # by which a sum of steps may miss a date
 
@@ -117,7 +118,8 @@ class JointPaths:
 def _thinned(dates: Sequence[Sequence[float]], horizons: Sequence[float]) -> list[float]:
     """If the trades have too many dates, keep the last in each span of a power of two of days."""
     union = np.unique(np.concatenate([horizons, *dates]))
-    most = max(USUAL_DATES, SPARE_DATES * max(map(len, dates)))
+    usual = min(max(DAYS_A_YEAR * union[-1], FEWEST_DATES), USUAL_DATES)
+    most = max(usual, SPARE_DATES * max(map(len, dates)))
     if len(union) > most:
         days = 2.0 ** math.ceil(math.log2(DAYS_A_YEAR * union[-1] / most))
         spans = np.ceil(union * DAYS_A_YEAR / days - ROUNDING)

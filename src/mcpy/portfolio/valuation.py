@@ -134,8 +134,8 @@ class ByRegression(Valuation):
             yield Values(to_come, entry.paid * growth)
 
 
-def _followed(request: PricingRequest) -> PathProduct:
-    """Return the product with any policy that it needs, which must hold far from today's state."""
+def _followed(request: PricingRequest, horizon: float) -> PathProduct:
+    """Return the product with any policy that it needs, which must hold in the real world too."""
     (product,), model, options = request.products, request.model, request.options
     paths = default_paths(model, options, EventDates.of([product], model), 1)
     if needs_policy(product):
@@ -143,7 +143,10 @@ def _followed(request: PricingRequest) -> PathProduct:
     if not isinstance(product, PathProduct):
         problem = StoppingProblem.of(early := checked_early(product), model, options)
         if not (plain := problem.schedule.plain_product(early, model)):
-            fitted = fit_policy(problem, options, paths, everywhere=True)
+            # A grid for everywhere takes 20 MB. The usual one reaches far enough for most drifts.
+            drift = abs(np.sum(getattr(model._members[0], "premium", 0) or 0)) * horizon
+            strays = bool(drift**2 > model._total_variance(horizon))
+            fitted = fit_policy(problem, options, paths, everywhere=strays)
             if not (problem.last and is_exercised_today(fitted)):
                 return PolicyProduct(fitted.policy)
         product = plain or early._only_at(0)
@@ -176,7 +179,7 @@ class BookValues:
 
     def _valuation(self, holding: Holding, inner: int | None) -> Valuation:
         request = self.book.request([holding]).on_default_steps()
-        product, model = _followed(request), request.model
+        product, model = _followed(request, self.horizons[-1]), request.model
         assets = (
             holding.assets if request.kept is None else [holding.assets[x] for x in request.kept]
         )
