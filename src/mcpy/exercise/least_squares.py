@@ -96,6 +96,8 @@ def least_squares(
     degree : int, default 2
         The degree of the polynomial in the prices, which is fitted to the paths in the money. A
         date with too few of them leaves out the highest terms.
+    today : date or str, optional
+        The day from which any time that is a date counts.
 
     Returns
     -------

@@ -10,7 +10,7 @@ from mcpy.files.book_columns import BookColumns
 from mcpy.files.cells import Cells
 from mcpy.files.fixings import Closes, Dating
 from mcpy.files.numbers import is_missing
-from mcpy.files.positions import ASSET, assets_in, labels_in, names_any
+from mcpy.files.positions import ASSET, QUANTITY, assets_in, labels_in, names_any
 from mcpy.files.schedules import Schedules
 from mcpy.models import Model
 from mcpy.pricing.holdings import Holding, Holdings
@@ -47,7 +47,9 @@ class Placing:
 
     def cells_in(self, row: Sequence[str]) -> dict[str, str]:
         cells = {name: row[x.at] for name, x in self.columns.items() if x.at < len(row)}
-        return {name: cell for name, cell in cells.items() if cell and not is_missing(cell)}
+        return {
+            x: cell for x, cell in cells.items() if cell and (x == QUANTITY or not is_missing(cell))
+        }
 
     def expect(self, products: Iterable[Product]) -> None:
         """If any of the book's products needs a today, every model gets one."""

@@ -138,6 +138,8 @@ class TradeReader:
         )
         with self.faults.at(line, self._title(QUANTITY)):
             quantity = quantity_of(own.get(QUANTITY), own.get(SIDE), self.cells.numbers)
+        if QUANTITY in self.columns.position and QUANTITY not in own:
+            self._warn(line, QUANTITY, "an empty cell counts as one unit")
         if not (model and product):
             return None
         return Draft(line, record, own, product, model, quantity, self.faults.count == before)

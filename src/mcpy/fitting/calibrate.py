@@ -61,6 +61,8 @@ def calibrate(
         Fields to hold at these values, such as ``{"kappa": 2}``.
     progress : bool, default False
         As for `price`.
+    today : date or str, optional
+        The day from which any expiry that is a date counts. The model keeps it.
 
     Returns
     -------

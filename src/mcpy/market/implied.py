@@ -47,6 +47,8 @@ def implied_vol(
         What to do with an option that has no volatility, because one of its numbers is missing or
         out of range. "raise" names the index of the first such option. "nan" gives NaN for each,
         and the volatilities of the rest. A bad `spot`, `kind`, type or shape raises under both.
+    today : date or str, optional
+        The day from which any expiry that is a date counts.
 
     Returns
     -------

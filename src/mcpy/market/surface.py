@@ -53,6 +53,8 @@ class VolSurface(Terms):
         The spreads. Each error is measured against its own, so a tight quote counts for more.
     today : date or str, optional
         The day from which any dates count, in `expiry`, the curves and the methods' arguments.
+    today : date or str, optional
+        The day from which any expiry that is a date counts.
 
     Warns
     -----
@@ -128,7 +130,7 @@ class VolSurface(Terms):
         return vols.reshape(times.shape) if times.ndim else float(vols[0])
 
     def forward(self, time: ArrayLike) -> Any:  # noqa: ANN401
-        """Return the forward price for delivery at `time`, in years from today."""
+        """Return the forward price for delivery at `time`: years, a tenor or a date."""
         times = _checks.array("time", years_of("time", time, self.today), 0, _checks.LONGEST_TIME)
         prices = self.spot * np.exp(self._growth(times))
         return prices if times.ndim else float(prices)

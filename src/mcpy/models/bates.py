@@ -52,6 +52,8 @@ class Bates(JumpingHeston):
         E[Y] - 1, from -1: -0.12 for a mean fall of 12%.
     jump_vol : float
         The standard deviation of ln Y.
+    today, history : optional
+        As for `GBM`.
 
     Examples
     --------

@@ -53,6 +53,8 @@ class Empirical(Equity, DiscreteTime, ExactBridge):
     premium : float, optional
         The real-world drift less the risk-neutral one. The default is the premium that the returns
         imply, so that the real-world measure draws them unchanged.
+    today, history : optional
+        As for `GBM`.
 
     Examples
     --------

@@ -34,6 +34,10 @@ class GBM(BlackScholes):
         Cash dividends. At each time the price drops by the cash, but not below 0.
     premium : float, default 0
         The real-world drift less the risk-neutral one. It affects no option's price.
+    today : date or str, optional
+        The day from which times count. Any time may then be a date, here and in a product.
+    history : dict, pandas.Series or History, optional
+        The closes before today, by date, from which a trade in mid-life reads its past.
 
     Examples
     --------

@@ -130,6 +130,8 @@ class Heston(SquareRootVariance):
         The correlation, from -1 to 1.
     rate, div, dividends, premium
         As for `GBM`.
+    today, history : optional
+        As for `GBM`.
 
     Examples
     --------

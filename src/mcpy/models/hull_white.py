@@ -71,6 +71,8 @@ class HullWhiteSV(
         The amount by which the risk-neutral measure lowers mu. The real-world mu omits it.
     rate, div, dividends, premium
         As for `GBM`.
+    today, history : optional
+        As for `GBM`.
 
     Examples
     --------

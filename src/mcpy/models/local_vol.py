@@ -46,6 +46,8 @@ class LocalVol(SurfaceModel, GaussianDraws):
     surface : VolSurface
     premium : float, default 0
         The real-world drift less the risk-neutral one. It affects no option's price.
+    today, history : optional
+        As for `GBM`. By default `today` is the surface's.
 
     Examples
     --------
@@ -114,6 +116,8 @@ class StochasticLocalVol(SurfaceModel):
         move no European option's price.
     premium : float, default 0
         The real-world drift less the risk-neutral one. It affects no option's price.
+    today, history : optional
+        As for `GBM`. By default `today` is the surface's.
 
     Examples
     --------

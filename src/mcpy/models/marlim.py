@@ -84,6 +84,8 @@ class Marlim(Jumps, VarianceCorrected, CharacteristicFunction):
     compensation : {"exact", "half-variance"}, default "exact"
         "half-variance" is the source's C(t): half the variance of x, to which we add the mean
         of its jumps. It misses the mean price, by 0.18% in the source's example at ten years.
+    today, history : optional
+        As for `GBM`.
 
     Examples
     --------

@@ -44,6 +44,8 @@ class Merton(JumpDiffusion, StepRules):
         discounted price is then no martingale, unless the jumps have a mean return of 0.
     rate, div, dividends, premium
         As for `GBM`.
+    today, history : optional
+        As for `GBM`.
 
     Examples
     --------

@@ -60,6 +60,8 @@ class MultiGBM(Separable, Parametric, AlwaysLognormal, ExactBridge, ConditionalM
         The interest rate, continuously compounded, per year.
     premium : float or sequence of float, default 0
         The real-world drifts less the risk-neutral ones.
+    today, history : optional
+        As for `GBM`, with a list of prices for each date.
 
     Examples
     --------

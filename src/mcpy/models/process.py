@@ -79,6 +79,8 @@ class Process(BrownianBridge, Driven, MeasuredSteps):
         The interest rate, which only discounts. Rho also moves any of the `params` named "rate".
     real_step : function, optional
         The step in the real world, called as `step` is. Without it there is no real measure.
+    today, history : optional
+        As for `GBM`.
 
     Examples
     --------

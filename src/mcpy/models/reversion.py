@@ -112,6 +112,8 @@ class OU(MeanReverting, capabilities.GaussianDraws):
         The real-world drift less the risk-neutral one, in units of the price a year.
     futures : Curve, optional
         As for `Dias`, but an amount is added to the price, and that is linear between the knots.
+    today, history : optional
+        As for `GBM`.
 
     Examples
     --------
@@ -251,6 +253,8 @@ class Dias(VarianceCorrected, capabilities.AlwaysLognormal):
         that of age + t years. Today's price is `spot` at any age. Dias starts the correction
         today. `fit` gives an age at which it has reached its limit, and the model is then the
         `Schwartz` model with the same long-run mean price.
+    today, history : optional
+        As for `GBM`.
 
     Examples
     --------
@@ -275,6 +279,8 @@ class Schwartz(LogReverting, capabilities.AlwaysLognormal):
         As for `Dias`.
     level : float
         The price at which the real-world drift is 0. It must be above 0.
+    today, history : optional
+        As for `GBM`.
 
     Examples
     --------

@@ -60,6 +60,8 @@ class SchwartzSmith(Commodity, AlwaysLognormal):
         The amounts by which the risk-neutral drifts of chi and of xi are lower, per year.
     rate, futures
         As for `Dias`.
+    today, history : optional
+        As for `GBM`.
 
     Examples
     --------

@@ -42,6 +42,8 @@ class SVCJ(JumpingHeston):
         The mean of xi, a variance per year like `v0`. At 0 the model is `Bates`.
     jump_slope : float
         How far ln Y moves for each unit of xi. Times `var_jump_mean`, it must be under 1.
+    today, history : optional
+        As for `GBM`.
 
     Examples
     --------

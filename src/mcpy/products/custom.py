@@ -27,7 +27,7 @@ class Custom(CriticalLevels, UserFunction):
     Parameters
     ----------
     dates : sequence of float
-        The observation dates, in years and in rising order. They may start at 0, which is today.
+        The observation dates, in rising order. They may start at 0, which is today.
         On calendar dates before today, the paths have the prices of the model's `history`.
     payoff : function
         It gets the `Paths` of one block, some hundreds or thousands of them. It returns one amount

@@ -147,7 +147,7 @@ class Bermudan(EarlyOption):
     strike : float
         The strike price. It is at least 0, but may have any sign under OU.
     exercise : sequence of float
-        The dates, in years and in rising order. Today counts only if they start at 0. Exercise
+        The dates, in rising order. Today counts only if they start at 0. Exercise
         comes before any cash dividend of the same date.
     kind : {"call", "put"}, default "call"
         Whether it is the right to buy or to sell.
@@ -186,7 +186,7 @@ class American(EarlyOption):
     strike, kind, on, weights
         As for `Bermudan`.
     expiry : float
-        The last date of exercise, in years from today.
+        The last date of exercise.
 
     Examples
     --------
@@ -218,7 +218,7 @@ class Exercisable(EarlyExercise, UserFunction):
     Parameters
     ----------
     exercise : sequence of float
-        The dates, in years and in rising order. Today counts only if they start at 0.
+        The dates, in rising order. Today counts only if they start at 0.
     payoff : function
         `payoff(time, spot)` gets a date and an array of prices, with a second axis for the assets
         under MultiGBM and Market. It returns the exercise value at each price, in money of that

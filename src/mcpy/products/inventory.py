@@ -88,7 +88,7 @@ class Swing(Inventory, CallOrPut):
     ----------
     strike : float
     exercise : list of float
-        The dates in years, in rising order. 0 is today. A repeated date counts once.
+        The dates, in rising order. 0 is today. A repeated date counts once.
     rights : int
         The most that may be used from today on.
     min_rights : int, default 0

@@ -63,7 +63,7 @@ class Autocallable(_OnReturns):
     Parameters
     ----------
     dates : sequence of float
-        The dates of the coupons and the calls, in years and in rising order.
+        The dates of the coupons and the calls, in rising order.
     initial : float or sequence of float
         The price of each asset when the note was struck, or one for them all.
     coupon : float or sequence of float

@@ -187,7 +187,7 @@ def test_a_contract_takes_dates_from_its_cells(tmp_path):
 
 
 def test_a_side_signs_a_quantity_and_an_ended_trade_is_worth_nothing(run):
-    rows = ['2026-12-18,"1,000",Sell', "2027-12-17,-2,S", "2027-12-17,,buy"]
+    rows = ['2026-12-18,"1,000",Sell', "2027-12-17,-2,S", "2027-12-17,1,buy"]
     text = "".join(f"GBM,100,0.2,European,90,{each}\n" for each in rows)
     book = written(f"model,spot,vol,product,strike,expiry,Quantity,Buy/Sell\n{text}")
     assert [each.quantity for each in mc.read_book(book, today="2027-01-04")] == [-1000, -2, 1]
@@ -245,6 +245,7 @@ def test_the_page_needs_no_other_file_and_keeps_text_as_text(run, hostile, comma
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
+        (",10000,", ",N/A,", 'line 2, column "quantity": "N/A" is not a number'),
         (",10000,", ",ten,", 'line 2, column "quantity": "ten" is not a number'),
         (
             "call,ACME",
@@ -286,6 +287,12 @@ def test_a_bad_flag_is_named_before_any_work(run, arguments, words):
     code, out, err = run(arguments[0], *DESK, *arguments[1:])
     assert (code, out) == (2, "")
     assert re.search(words, err), err
+
+
+def test_an_empty_quantity_is_one_unit_with_a_warning(run):
+    book = written(DESK[0].read_text().replace(",10000,", ",,"))
+    with pytest.warns(RuntimeWarning, match="line 2.* an empty cell counts as one unit"):
+        assert mc.read_book(book, **FILES)[0].quantity == 1
 
 
 def test_risk_needs_one_model(run):
