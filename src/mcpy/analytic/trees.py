@@ -146,7 +146,8 @@ def binomial_paths(
     7.074
     """
     steps = _checks.whole("steps", steps, 1, MOST_LISTED)
-    levels, step = list(_levels(product, model, steps, measure))[::-1], product._maturity / steps
+    levels = list(_levels(product, model, steps, measure))[::-1]
+    step = _checked(product, model)[0]._maturity / steps
 
     def follow(moves: str, probability: float, factors: list[float]) -> Iterator[BinomialPath]:
         level, node = levels[len(moves)], moves.count("u")
@@ -169,7 +170,7 @@ def _levels(product: Product, model: Model, steps: int, measure: object) -> Iter
     """Yield the levels by backward induction, from the expiry to today."""
     option, gbm = _checked(product, model)
     real = _checks.choice("measure", measure, ("risk-neutral", "real")) == "real"
-    lengths, dates = np.full(steps, product._maturity / steps), _exercise_dates(option, steps)
+    lengths, dates = np.full(steps, option._maturity / steps), _exercise_dates(option, steps)
     rates, move = over_steps(gbm.rate, lengths), math.sqrt(gbm._total_variance(lengths[0]))
     carries = np.append(0, np.cumsum(rates - over_steps(gbm.div, lengths)))
     if move * steps > LARGEST_LOG_RETURN:

@@ -152,7 +152,7 @@ def _first_date(product: Product) -> float:
 
 
 def theta_bump(start: Position) -> Bump:
-    """Return the bump that advances today. Of the model, only dividends and quotes come nearer."""
+    """Return the bump that advances today. Of the model, only what has a date comes nearer."""
     product, model, _ = start
 
     def move(time: float) -> Position:
@@ -166,7 +166,7 @@ def theta_bump(start: Position) -> Bump:
     time = max(first, last / _LIFE_OVER_SCALE) if isinstance(product, SmoothInTime) else first
     next_event = min([first, *(date for date, _ in dividends_until(model, last))])
     smooth = has_gaussian_draws(model) and next_event > time / _SCALE_OVER_EVENT
-    scale = min(SHARP_SHARE * time, *(each._longest_advance for each in model._members))
+    scale = min(SHARP_SHARE * time, *(each._longest_advance for each in (model, *model._members)))
     return Bump("theta", move, scale, span, smooth)
 
 

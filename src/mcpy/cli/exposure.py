@@ -8,8 +8,10 @@ from mcpy.base.estimate import columns_of
 from mcpy.base.tables import Table
 from mcpy.cli.arguments import Arguments
 from mcpy.cli.desk import Desk, Part, run_part
+from mcpy.cli.terminal import say
 from mcpy.files.cells import SCHEDULES, schedule
 from mcpy.files.dialect import errors_from
+from mcpy.files.rows import is_percentage
 from mcpy.files.sections import Section
 from mcpy.market.days import DAYS_A_YEAR
 from mcpy.portfolio.exposure import book_exposure, checked_credit, checked_times
@@ -27,6 +29,8 @@ def planned(desk: Desk) -> Callable[[], Part]:
     with errors_from("--recovery"):
         recovery = cells.number(given["recovery"])
     checked_credit(hazard or 0.0, recovery, None)
+    if isinstance(hazard, float) and hazard >= 1 and not is_percentage(text := given["hazard"]):
+        say(f"warning: --hazard {text} is {100 * hazard:g}% a year. Did you mean {text}%?")
     last = max(each.product._maturity for each in desk.book.holdings) or 1.0
     usual = next((x for x, yearly in SCHEDULES.items() if yearly * last <= USUAL_DATES), "annual")
     text = given["times"] or usual

@@ -19,6 +19,7 @@ from mcpy.cli.terminal import as_table, say
 from mcpy.estimators.totals import total
 from mcpy.files.names import distinct_titles
 from mcpy.files.output import as_json, as_value
+from mcpy.files.positions import labels_in
 from mcpy.files.sections import Section, figure_text
 from mcpy.files.trades import Trade
 
@@ -29,6 +30,7 @@ PER_UNIT = (
 OF_POSITIONS = (
     "The totals are of the positions, and their errors count the correlation of the trades."
 )
+UNNAMED = "Delta and gamma leave out the trades that name no asset."
 BY_SPOT = "delta", "gamma"  # which cannot be added up over different underlyings
 
 
@@ -89,16 +91,16 @@ class Priced(NamedTuple):
     @property
     def totals(self) -> dict[str, Estimate]:
         """Where no market names the underlyings, the book's own labels do."""
-        rows = [row_of(trade) for trade in self.desk.trades]
         has_one_spot = len({each._spots for each in self.desk.models}) == 1
         sums: dict[str, dict[Hashable, Estimate]] = {}
-        for name in self.greek_columns:
-            for trade, row, greeks in zip(self.desk.trades, rows, self.greeks, strict=True):
-                is_by_spot = name.startswith(BY_SPOT) and not row.holding.whole._names
-                label = row.label if is_by_spot or name.endswith("vega") else ""
-                if name in greeks and (label or has_one_spot or not is_by_spot):
-                    own = sums.setdefault(f"{name}_{label}" if label else name, {})
+        spellings: dict[str, str] = {}
+        for name in (each for each in self.greek_columns if not each.startswith("product.")):
+            for trade, greeks in zip(self.desk.trades, self.greeks, strict=True):
+                if name in greeks:
+                    title = _title_of_total(name, trade, has_one_spot)
+                    own = sums.setdefault(spellings.setdefault(title.lower(), title), {})
                     own[trade.line] = trade.quantity * greeks[name]
+        sums.pop("", None)
         return {"value": self.desk.book.total(self.values)} | {x: total(y) for x, y in sums.items()}
 
     def totals_part(self) -> Part:
@@ -108,7 +110,12 @@ class Priced(NamedTuple):
         vegas = [(x.partition("vega_")[2], y.value) for x, y in totals.items() if "vega_" in x]
         if len(vegas) > 1 and len(vegas) == len(dict(vegas)):
             drawings.append(("Vega by asset", partial(draw_bars, vegas, "Vega, per 1.0")))
-        note = " ".join(filter(None, [OF_POSITIONS, vega_note(self.desk, self.names)]))
+        is_partial = any(x.startswith(BY_SPOT) for x in totals) and len(self.desk.models) > 1
+        is_partial &= len({each._spots for each in self.desk.models}) > 1
+        is_partial &= not all(row_of(x).label or x.model._names for x in trades)
+        note = " ".join(
+            filter(None, [OF_POSITIONS, UNNAMED * is_partial, vega_note(self.desk, self.names)])
+        )
         return Part(Section("Totals", table_of(totals.items()), note), drawings)
 
     def trades_part(self) -> Part:
@@ -126,6 +133,18 @@ class Priced(NamedTuple):
         """A page starts with the totals, and a workbook with the trades."""
         parts = [self.trades_part(), self.totals_part()]
         return parts[::-1] if self.desk.output.form == "html" else parts
+
+
+def _title_of_total(name: str, trade: Trade, has_one_spot: bool) -> str:
+    """Return the total in which a trade's Greek counts, which is empty if there is none."""
+    row, (stem, _, place) = row_of(trade), name.rpartition("_")
+    is_by_spot = name.startswith(BY_SPOT) and not row.holding.whole._names
+    labels = labels_in(row.label, count := len(row.holding.model._spots))
+    if place.isdigit() and len(labels) == count and stem.endswith((*BY_SPOT, "vega")):
+        return name if stem == "cross_gamma" else f"{stem}_{labels[int(place)]}"
+    if row.label and (is_by_spot or name.endswith("vega")):
+        return f"{name}_{row.label}"
+    return name if has_one_spot or not is_by_spot else ""
 
 
 def run(given: Arguments) -> int:

@@ -12,6 +12,7 @@ from mcpy.bumps.edits import Edit, moved
 from mcpy.bumps.names import Names, has_vega
 from mcpy.cli.arguments import Arguments
 from mcpy.cli.desk import Desk, Drawing, Part, draw_bars, run_part
+from mcpy.cli.terminal import say
 from mcpy.estimators.totals import difference
 from mcpy.files.dialect import errors_from
 from mcpy.files.faults import listed, quoted
@@ -81,6 +82,8 @@ def _move(desk: Desk, field: str, text: str) -> Move:
         raise ValueError(
             f"the field must be one of {listed([*GREEK_OF, *others])}, got {quoted(field)}"
         )
+    if field.endswith(("vol", "rate")) and abs(move.size) >= 1 and not is_percentage(text):
+        say(f"warning: {move} adds {100 * move.size:g}%. Did you mean {text}%?")
     return move
 
 

@@ -7,19 +7,28 @@ from pathlib import Path
 
 from mcpy.base import warn
 from mcpy.files.dialect import Dialect, errors_from
+from mcpy.files.faults import FileError
 from mcpy.files.history import read_histories
 from mcpy.files.names import key_of
 from mcpy.files.series import RANK_OF_PRICE
 from mcpy.market.past import NO_CLOSES, Fixings, checked_history, merged
 from mcpy.models import Model
 
+SHEET = "Fixings"  # the one that is read, of several
 Closes = Mapping[str, Fixings]  # by each asset's name in lower case, which is empty if it has none
 
 
 def read_fixings(path: Path, dialect: Dialect) -> Closes:
     """The flags about the book's own sheets and columns do not apply."""
     notation = Dialect(dialect.decimal, dialect.date_order, dialect.today)
-    histories, closes = read_histories(path, notation, [], as_traded=True), {}
+    try:
+        histories = read_histories(path, notation, [], as_traded=True)
+    except FileError as error:
+        if "--sheet" not in str(error):
+            raise
+        with errors_from(f"--fixings must have one table, or a sheet called {SHEET}"):
+            histories = read_histories(path, notation._replace(sheet=SHEET), [], as_traded=True)
+    closes = {}
     for each in histories:
         is_unnamed = len(histories) == 1 and (
             key_of(each.name) in RANK_OF_PRICE or each.name.isdigit()
@@ -68,4 +77,5 @@ class Dating:
         if model.today:
             saved = f"the saved model is of {model.today}"
             warn(f"{saved}, and its spots are taken for those of {self.today}")
-        return model._rolled(self.today)
+        pairs = zip(model._closes, model._spots, strict=True)
+        return model._rolled(self.today, tuple(own.get(model.today, spot) for own, spot in pairs))

@@ -173,6 +173,10 @@ def read_histories(
     adjusted *= any("close" in x.key for x in table.columns if x not in adjusted)
     chooser = Chooser(table, [*dating, *adjusted], texts[times[0]] if times else [])
     series = [chooser.named(name) for name in names] or chooser.every()
+    if as_traded and len(chooser.tickers) == 1:
+        series = [chooser.named(*chooser.tickers)]
+    elif as_traded:
+        series = [x for x in series if not all(map(is_missing, table.cells(x.column)))] or series
     table.check_calculated([*dating, *(each.column for each in series)], faults)
     reader = _Reader(table, dialect, texts, chooser.ticker_column, series, kind, faults)
     found = [reader.history(each) for each in series]

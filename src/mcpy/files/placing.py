@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from mcpy.files.book_columns import BookColumns
 from mcpy.files.cells import Cells
+from mcpy.files.faults import listed
 from mcpy.files.fixings import Closes, Dating
 from mcpy.files.numbers import is_missing
 from mcpy.files.positions import ASSET, QUANTITY, assets_in, labels_in, names_any
@@ -81,11 +82,24 @@ class Placing:
         except ContractError:
             raise
         except ValueError as error:
-            raise ValueError(
-                _in_the_files_words(str(error), label, bool(self.schedules.calendar))
-            ) from None
+            raise ValueError(self._in_the_files_words(str(error), label)) from None
         product = product._for_one_asset() if isinstance(asset, str) else product
         return Placed(product, self._with_closes(holding), asset, label, holding)
+
+    def _in_the_files_words(self, message: str, label: str) -> str:
+        if not message.startswith("history must hold the close"):
+            advice = "use its own model, or a Position or a Contract that names it"
+            return message.replace(advice, 'name it in a column "asset"')
+        message = message.replace("history", "the file of --fixings", 1)
+        message = message.replace("the asset", repr(label) if label else "the asset", 1)
+        if "got none" in message:
+            names = list(filter(None, self.dating.closes))
+            advice = f"It has the closes of {listed(names)}." if names else "Give one for it."
+            return f"{message.partition('got none')[0]}got none. {advice}"
+        if self.schedules.calendar or "closes of" in message:
+            return message
+        advice = "If a schedule falls on a holiday, give --calendar."
+        return f"{message.partition('. It is a')[0].removesuffix('.')}. {advice}"
 
     def _with_closes(self, holding: Holding) -> Model:
         """Return the model of a trade's own assets, with the history that it needs if alone."""
@@ -105,15 +119,3 @@ def _needs_today(product: Product) -> bool:
     return (
         is_past or isinstance(product, UserFunction) or bool(getattr(product, "start_date", None))
     )
-
-
-def _in_the_files_words(message: str, label: str, has_calendar: bool) -> str:
-    if message.startswith("history must hold the close"):
-        message = message.replace("history", "the file of --fixings", 1)
-        message = message.replace("the asset", repr(label) if label else "the asset", 1)
-        if has_calendar or "without it" not in message or "closes of" in message:
-            return message
-        advice = "If a schedule falls on a holiday, give --calendar."
-        return f"{message.partition('. It is a')[0].removesuffix('.')}. {advice}"
-    advice = "use its own model, or a Position or a Contract that names it"
-    return message.replace(advice, 'name it in a column "asset"')

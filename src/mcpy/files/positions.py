@@ -16,11 +16,13 @@ QUANTITY, SIDE, ASSET = "quantity", "side", "asset"
 FIELDS = QUANTITY, SIDE, ASSET, START
 # The titles of each, in order of preference
 _TITLES = {
-    QUANTITY: "quantity qty position", SIDE: "side buy_sell direction long_short b_s",
+    QUANTITY: "quantity qty position",
+    SIDE: "side buy_sell direction long_short b_s l_s action trade_type position",
     ASSET: "asset assets underlying underlyings ticker symbol", START: "start_date",
 }  # fmt: skip
-_SIGNS = dict.fromkeys(["buy", "b", "bought", "long", "l"], 1)
-_SIGNS |= dict.fromkeys(["sell", "s", "sold", "short"], -1)
+_SIGNS = dict.fromkeys(["buy", "b", "bought", "bot", "long", "l", "1", "+1"], 1)
+_SIGNS |= dict.fromkeys(["sell", "s", "sold", "sld", "short", "sell short", "-1"], -1)
+_MULTIPLE = re.compile(r".*(?:000|thousand|million|billion).*|k|m[mn]?|bn", re.IGNORECASE)
 _BETWEEN_NAMES = re.compile(r"\s*[;,|+&/]\s*")
 
 
@@ -29,8 +31,8 @@ def position_columns(
 ) -> dict[str, Column]:
     """Return the column of each field that is not `taken`. It still passes through as well.
 
-    A title other than the field's own counts only if its cells suit it, as they do a market's
-    `assets`.
+    Of several titles, the first whose cells suit the field is taken, as those that name a market's
+    `assets` do. One sound cell is enough, so that a faulty one beside it is reported.
     """
 
     def suits(field: str, column: Column) -> bool:
@@ -39,24 +41,33 @@ def position_columns(
             return True
         if field == ASSET:
             return not assets or any(_known(cell, assets) for cell in cells)
-        return all(map(is_number if field == QUANTITY else _is_side, cells)) and bool(cells)
+        if field == QUANTITY:
+            return any(map(is_number, cells)) or (column.key == "qty" and bool(cells))
+        words = [cell for cell in cells if not is_number(cell)]
+        return any(map(is_side, words)) if words else bool(cells) and all(map(is_side, cells))
 
-    found = {}
+    found: dict[str, Column] = {}
     for field in (each for each in FIELDS if each not in taken):
-        titled = (
-            x
-            for key in _TITLES[field].split()
-            for x in others
-            if not x.field and x.key == key_of(key)
-        )
-        candidates = [*(x for x in others if x.field == field), *titled]
-        if column := next((x for x in candidates if suits(field, x)), None):
-            found[field] = column
+        keys = map(key_of, _TITLES[field].split())
+        titled = [x for key in keys for x in others if not x.field and x.key == key]
+        candidates = [x for x in others if x.field == field]
+        candidates += [x for x in titled if x not in found.values()]
+        if columns := [x for x in candidates if suits(field, x)] or candidates * (field == ASSET):
+            found[field] = columns[0]
+    if (held := found.get(QUANTITY)) and _MULTIPLE.fullmatch(held.unit):
+        fault = f"must count single units, got {quoted(held.unit)}. Multiply the column out."
+        raise table.fault(fault, held)
     return {field: x for field, x in found.items() if field != SIDE or QUANTITY in found}
 
 
-def _is_side(cell: str) -> bool:
+def is_side(cell: str) -> bool:
     return cell.lower() in _SIGNS
+
+
+def sign_of(side: str) -> int:
+    if not is_side(side):
+        raise ValueError(f"the side must be buy or sell, got {quoted(side)}")
+    return _SIGNS[side.lower()]
 
 
 def quantity_of(cell: str | None, side: str | None, numbers: Numbers) -> float:
@@ -67,13 +78,11 @@ def quantity_of(cell: str | None, side: str | None, numbers: Numbers) -> float:
         quantity = _checks.real(QUANTITY, numbers.read(cell), -LARGEST_AMOUNT, LARGEST_AMOUNT)
     if not side:
         return quantity
-    if not _is_side(side):
-        raise ValueError(f"the side must be buy or sell, got {quoted(side)}")
-    if quantity < 0 < _SIGNS[side.lower()]:
+    if quantity < 0 < sign_of(side):
         raise ValueError(
             f"must not be negative if the side is {quoted(side)}, got {quoted(cell or '')}"
         )
-    return _SIGNS[side.lower()] * abs(quantity)
+    return sign_of(side) * abs(quantity)
 
 
 def labels_in(cell: str, count: int) -> list[str]:

@@ -3,7 +3,7 @@
 import datetime
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from mcpy.base import with_article
 from mcpy.base.parameters import Parameter
@@ -16,10 +16,11 @@ from mcpy.files.kinds import speaks_of_a_put
 from mcpy.files.names import key_of
 from mcpy.files.numbers import is_missing
 from mcpy.files.placing import Placed, Placing
-from mcpy.files.positions import ASSET, QUANTITY, SIDE, quantity_of
+from mcpy.files.positions import ASSET, QUANTITY, SIDE, is_side, quantity_of
 from mcpy.files.rows import is_percentage
 from mcpy.files.schedules import START, Schedules
 from mcpy.files.terms import Kind, Record, build, class_named, columns_for, field_of, suspicions
+from mcpy.market.days import is_dated
 from mcpy.models import SAVED_MODELS, Model
 from mcpy.pricing.holdings import Holding
 from mcpy.products import Product
@@ -110,7 +111,7 @@ class TradeReader:
         products: Sequence[Kind | NamedContract], columns: BookColumns, placing: Placing,
     ) -> None:  # fmt: skip
         self.cells, self.saved, self.faults, self.products = cells, saved, faults, products
-        self.placing = placing
+        self.placing, self.first_label = placing, ""
         self.models: dict[object, Model] = {}  # so that rows with equal cells share a model
         self.warnings: dict[tuple[str, str], str] = {}  # the first of each kind
         self.columns, self.missed = columns, set[Column]()  # the near misses that are reported
@@ -136,10 +137,13 @@ class TradeReader:
             self._model(line, record, kinds[0]),
             self._build(line, own | record, kinds[1]),
         )
-        with self.faults.at(line, self._title(QUANTITY)):
+        is_side_sound = SIDE not in own or is_side(own[SIDE])
+        with self.faults.at(line, self._title(QUANTITY if is_side_sound else SIDE)):
             quantity = quantity_of(own.get(QUANTITY), own.get(SIDE), self.cells.numbers)
         if QUANTITY in self.columns.position and QUANTITY not in own:
             self._warn(line, QUANTITY, "an empty cell counts as one unit")
+        if SIDE in self.columns.position and SIDE not in own and quantity > 0:
+            self._warn(line, SIDE, "an empty cell counts as a purchase")
         if not (model and product):
             return None
         return Draft(line, record, own, product, model, quantity, self.faults.count == before)
@@ -154,11 +158,18 @@ class TradeReader:
             return None
         except ValueError as error:
             name = field_of(error)
-            self.faults.catch(line, None if name == "the" else self._title(name), error)
+            self.faults.catch(
+                line, None if name in ("the", "history") else self._title(name), error
+            )
             return None
         if not is_sound:
             return None
         self._check_start(line, {**own, **record}, placed)
+        if self.saved and placed.label and not record.keys() & {"spot", "spots"}:
+            first = self.first_label = self.first_label or placed.label
+            if first.lower() != placed.label.lower():
+                names = f"{quoted(placed.label)} and {quoted(first)}"
+                self._warn(line, ASSET, f"{names} are both taken for the saved model's one asset")
         if self.placing.is_remark and ASSET in own:
             self._warn(line, ASSET, "this names no asset of the market, so the trade sees them all")
         if (last := placed.holding.product._maturity) >= LONGEST_LIKELY and last.is_integer():
@@ -234,6 +245,8 @@ class TradeReader:
         periods = [cell for cell in record.values() if cell.lower() in SCHEDULES]
         periods = periods if "expiry" in record else []
         is_monitored = getattr(placed.product, "monitoring", None) == "continuous"
+        if start and times.today:
+            self._check_against_start(line, record, placed.product, bool(periods))
         if not (periods or is_monitored):
             return
         is_on_a_day = "expiry" in record and isinstance(
@@ -241,8 +254,6 @@ class TradeReader:
         )
         if start and not times.today:
             self._warn(line, START, "this plays no part in the prices without --today", "unused")
-        elif start and periods and not is_on_a_day:
-            self._warn(line, "expiry", f"this counts from today, and not from the {START}", "start")
         elif not start and periods and is_on_a_day:
             fault = f"with no {START}, {quoted(periods[0])} counts from --today"
             effect = "Its dates then move from day to day, which makes a false profit."
@@ -250,6 +261,29 @@ class TradeReader:
         elif not start and is_monitored and is_on_a_day and any(placed.model._closes):
             message = f"with no {START}, this has seen every close in the fixings, however early"
             self._warn(line, "monitoring", message, "start")
+
+    def _check_against_start(
+        self, line: int, record: Record, product: Product, has_schedule: bool
+    ) -> None:
+        """Only a schedule and a product's own field count from the start. A tenor does not."""
+        times = self.cells.times
+        try:
+            start = times.date_or_years(record[START])
+        except ValueError:
+            return  # a row that reads its start has reported this
+        if not isinstance(start, datetime.date) or start == times.today:
+            return
+        fields = {"expiry": times.date_or_years(record["expiry"])} if has_schedule else {}
+        for name, given in (product._time_fields | fields).items():
+            is_own = name in record and record[name].lower() not in SCHEDULES
+            if is_own and not all(map(is_dated, given if isinstance(given, tuple) else [given])):
+                message = f"this counts from today, and not from the {START}"
+                advice = '. For a schedule, write "monthly" or the like.' * isinstance(given, tuple)
+                self._warn(line, name, message + advice, "start")
+        if start > cast(datetime.date, times.today) and not (
+            has_schedule or hasattr(product, START)
+        ):
+            self._warn(line, START, "this product has no later start, and runs from today", "later")
 
     def _model(self, line: int, record: Record, kind: type[Model]) -> Model | None:
         own = {name: record[name] for name in columns_for(kind) if name in record}

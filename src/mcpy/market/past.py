@@ -5,21 +5,25 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
 
-from mcpy.base import LARGEST_AMOUNT, Form, Parameter, _checks, brief, is_list
+from mcpy.base import LARGEST_AMOUNT, Form, Parameter, _checks, brief, is_list, warn
 from mcpy.base.terms import FrozenDict
 from mcpy.market.days import DAY, checked_day
 from mcpy.market.history import History
 
+LONGEST_CLOSURE = 14  # days from one close to the next, as over a long holiday
 _ONE_DAY = datetime.timedelta(1)
 _ALLOWED = "a dict of prices by date, a pandas Series or DataFrame, or a History"
 
 
 class Fixings(FrozenDict):
     """A model's `history`: in order of date, a price or one for each asset. None is a gap."""
+
+    labels: tuple[str, ...] = ()  # of the assets, where pandas gave any
 
     @cached_property
     def _hash(self) -> int:
@@ -63,15 +67,36 @@ def checked_history(name: str, given: Any, names: Sequence[str] = ()) -> Fixings
     if not callable(getattr(given, "items", None)):
         raise _checks.wrong_type(name, _ALLOWED, given)
     is_table = hasattr(given, "columns")
+    if is_table and getattr(given.columns, "nlevels", 1) > 1:
+        given = given.set_axis(_level_of_assets(name, list(given.columns), names), axis=1)
     keys = list(given.columns if is_table else given.keys())
     if names and any(isinstance(key, str) and key in names for key in keys):
         columns = [checked_history(f"{name}[{x!r}]", given[x]) if x in keys else {} for x in names]
         days = sorted({day for each in columns for day in each})
         return Fixings({day: tuple(each.get(day) for each in columns) for day in days})
-    if names and is_table and all(isinstance(key, str) for key in keys):
-        raise ValueError(f"{name} must have columns among {brief(list(names))}, got {brief(keys)}")
     rows = zip(given.index, np.asarray(given).tolist(), strict=True) if is_table else given.items()
-    return _fixings(name, rows)
+    labels = _labels(keys) if is_table else ()
+    if not is_table and all(_labels(getattr(row, "keys", tuple)()) for _, row in given.items()):
+        labels = tuple(dict.fromkeys(x for _, row in given.items() for x in dict(row)))
+        rows = [(day, list(map(row.get, names or labels))) for day, row in given.items()]
+    if names and labels and not set(names).intersection(labels):
+        wanted = f"columns among {brief(list(names))}"
+        raise ValueError(f"{name} must have {wanted}, got {brief(list(labels))}")
+    found = _fixings(name, rows)
+    found.labels = () if names else labels
+    return found
+
+
+def _labels(keys: Iterable[object]) -> tuple[str, ...]:
+    return tuple(map(str, keys)) if all(isinstance(each, str) for each in keys) else ()
+
+
+def _level_of_assets(name: str, columns: list[Any], names: Sequence[str]) -> list[Any]:
+    """Return the level of a MultiIndex that tells its columns apart."""
+    levels = [list(each) for each in zip(*columns, strict=True) if len(set(each)) == len(columns)]
+    if not levels:
+        raise ValueError(f"{name} must have one column for each asset, got {brief(columns)}")
+    return max(levels, key=lambda each: len(set(names).intersection(each)))
 
 
 def _fixings(name: str, rows: Iterable[tuple[object, Any]]) -> Fixings:
@@ -88,7 +113,12 @@ def _fixings(name: str, rows: Iterable[tuple[object, Any]]) -> Fixings:
 
 
 def _price(name: str, given: object) -> float | None:
-    if given is None or (isinstance(given, float | np.floating) and np.isnan(given)):
+    is_pandas_gap = type(given).__name__ == "NAType"
+    if (
+        given is None
+        or is_pandas_gap
+        or (isinstance(given, float | np.floating) and np.isnan(given))
+    ):
         return None
     return _checks.real(name, given, -LARGEST_AMOUNT, LARGEST_AMOUNT)
 
@@ -136,6 +166,13 @@ class Past:
         days = closes.days[bisect_left(closes.days, start) : bisect_right(closes.days, end)]
         if not days and start <= end and np.busday_count(start, end + _ONE_DAY):
             return None
+        marks = [start - _ONE_DAY, *days, end + _ONE_DAY]
+        gaps = (x for x in pairwise(marks) if (x[1] - x[0]).days > LONGEST_CLOSURE)
+        if gap := next(gaps, None):
+            warn(
+                f"there is no close of {self.called(asset)} from {gap[0] + _ONE_DAY} to "
+                f"{gap[1] - _ONE_DAY}, so continuous monitoring sees no price on those days"
+            )
         return [closes[day] for day in days]
 
     @property

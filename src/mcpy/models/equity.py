@@ -65,7 +65,8 @@ class Equity(Parametric, ConditionalMeans):
 
     def _advanced(self, time: float) -> Self:
         dividends = [(date - time, cash) for date, cash in self.dividends]
-        return replace(self, dividends=dividends) if dividends else self
+        later = super()._advanced(time)
+        return replace(later, dividends=dividends) if dividends else later
 
     def _with_carry(self, rate: float | Curve, div: float | Curve, premium: float) -> Self:
         return replace(self, rate=rate, div=div, premium=premium)

@@ -137,8 +137,9 @@ class Market(
     def _todays_of_parts(self) -> Mapping[str, datetime.date | None]:
         return {f"the asset {name!r}": each.today for name, each in self.assets.items()}
 
-    def _parts_on(self, today: datetime.date) -> dict[str, Any]:
-        return {"assets": {x: y._rolled(today) if y.today else y for x, y in self.assets.items()}}
+    def _parts_on(self, today: datetime.date, closes: tuple[float, ...]) -> dict[str, Any]:
+        rows = zip(self._names, self._members, closes, strict=True)
+        return {"assets": {x: y._rolled(today, (close,)) if y.today else y for x, y, close in rows}}
 
     @property
     def _closes(self) -> tuple[Fixings, ...]:
@@ -297,7 +298,8 @@ class Market(
         return replace(self, assets=assets, rate=rate)
 
     def _advanced(self, time: float) -> Self:
-        return replace(self, assets={name: x._advanced(time) for name, x in self.assets.items()})
+        assets = {name: each._advanced(time) for name, each in self.assets.items()}
+        return replace(super()._advanced(time), assets=assets)
 
     # Its parts
 

@@ -16,7 +16,7 @@ from mccore.steppers.stepper import Stepper
 from mcpy.base import Floats, Form, MultiAsset, Row, _checks, forwards_of
 from mcpy.base.terms import Terms, fields_of
 from mcpy.market.curves import Curve, accrued, check_exponent, curve_as_of
-from mcpy.market.days import DAY, agreed_today, checked_day, plain_day, years_of
+from mcpy.market.days import DAY, agreed_today, checked_day, is_dated, plain_day, years_of
 from mcpy.market.past import HISTORY, NO_CLOSES, Fixings, Past
 from mcpy.models.parameters import INTEREST_RATE, PREMIUM
 
@@ -95,17 +95,19 @@ class Model(Terms, ABC):
             return self._rolled(plain_day(checked_day(name, value)))
         return super()._replaced(name, value)
 
-    def _rolled(self, today: datetime.date) -> Self:
-        """The model on another day. Its dates stay where they are, and so do its spots."""
-        changes = self._parts_on(today)
-        if self.today and self.today < today:  # the spots are the last closes
-            spots = self._spots if isinstance(self, MultiAsset) else self._spots[0]
-            known = {plain_day(self.today): spots, **(self.history or {})}
-            is_listed = any(self.today in each for each in self._closes)
-            changes["history"] = self.history if is_listed else known
+    def _rolled(self, today: datetime.date, closes: tuple[float, ...] = ()) -> Self:
+        """The model on another day. Its dates stay where they are, and so do its spots.
+
+        The day that it leaves has these `closes`, which by default are the spots.
+        """
+        closes = closes or self._spots
+        changes = self._parts_on(today, closes)
+        if self.today and self.today < today:
+            row = closes if isinstance(self, MultiAsset) else closes[0]
+            changes["history"] = {**(self.history or {}), plain_day(self.today): row}
         return replace(self, today=today, **changes)
 
-    def _parts_on(self, today: datetime.date) -> dict[str, Any]:
+    def _parts_on(self, today: datetime.date, closes: tuple[float, ...]) -> dict[str, Any]:
         """The fields that hold terms with a today of their own, once those have this one."""
         return {}
 
@@ -163,13 +165,32 @@ class Model(Terms, ABC):
         """Refuse, or warn of, a derivative by this field that would not mean what it seems to."""
 
     def _advanced(self, time: float) -> Self:
-        """The model once `time` has passed. The dates of dividends and of quotes come nearer."""
-        return self
+        """The model once `time` has passed. Dividends, quotes and dated knots come nearer."""
+
+        def nearer(value: object) -> object:
+            if isinstance(value, tuple):
+                return tuple(map(nearer, value))
+            if not (isinstance(value, Curve) and is_dated(value.times)):
+                return value
+            return Curve([each - time for each in value.times], value.values)
+
+        changes = {name: nearer(getattr(self, name)) for name in self._first_dated_knots}
+        return replace(self, **changes) if changes else self  # type: ignore[arg-type]
+
+    @property
+    def _first_dated_knots(self) -> dict[str, float]:
+        """The earliest, for each field that holds a curve on days of the calendar."""
+        found: dict[str, float] = {}
+        for name, parameter, value in fields_of(self) if self.today else ():
+            curves = value if parameter.form is Form.CURVES else [value]
+            if times := [x.times[0] for x in curves if isinstance(x, Curve) and is_dated(x.times)]:
+                found[name] = min(times)
+        return found
 
     @property
     def _longest_advance(self) -> float:
         """The scale of a time over which `_advanced` changes the model little."""
-        return math.inf
+        return min(self._first_dated_knots.values(), default=math.inf) / 2
 
     def _known_variances(self, times: Floats) -> Floats:
         """Times x assets x (a variance that is not random, and its integral), or else NaN."""

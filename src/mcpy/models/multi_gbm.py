@@ -15,6 +15,7 @@ from mccore.steppers.stepper import Stepper
 from mcpy.base import Floats, _checks, brief
 from mcpy.base.parameters import Form, is_list
 from mcpy.market.curves import Curve, accrued, check_exponent, checked_rate, over_steps
+from mcpy.market.past import checked_history
 from mcpy.models.capabilities import (
     AlwaysLognormal,
     ConditionalMeans,
@@ -95,6 +96,9 @@ class MultiGBM(Separable, Parametric, AlwaysLognormal, ExactBridge, ConditionalM
         orders: list[tuple[str, list[object]]] = []
         for name in ("spots", "vols", "corr", "divs", "premium"):
             orders += [(name, list(axis)) for axis in getattr(getattr(self, name), "axes", ())]
+        if self.history is not None:
+            self._store("history", closes := checked_history("history", self.history))
+            orders.append(("history", list(closes.labels)))
         for (other, first), (name, labels) in itertools.combinations(orders, 2):
             if labels != first and set(labels) == set(first):
                 order = f"the order of {other}, {brief(first)}"

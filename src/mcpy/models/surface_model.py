@@ -62,7 +62,7 @@ class SurfaceModel(Equity, BrownianBridge, Driven, StepRules, Fitted):
     def _todays_of_parts(self) -> Mapping[str, datetime.date | None]:
         return {"the surface": self.surface.today}
 
-    def _parts_on(self, today: datetime.date) -> dict[str, Any]:
+    def _parts_on(self, today: datetime.date, closes: tuple[float, ...]) -> dict[str, Any]:
         return {"surface": self.surface._moved(today=today)} if self.surface.today else {}
 
     def _shown(self, name: str, room: int) -> str:

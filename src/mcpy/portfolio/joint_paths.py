@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from mcpy.engine.options import SimulationOptions, choose_options, scheme_within
 from mcpy.engine.simulation import PreparedSimulation
 from mcpy.engine.time_grid import EventDates, with_dividends
 from mcpy.market.dates import make_grid
-from mcpy.market.days import DAYS_A_YEAR
 from mcpy.models import Model
 from mcpy.models.capabilities import Separable
 from mcpy.portfolio.revaluation import OUTER
@@ -24,10 +23,11 @@ REPLICATES = 32  # Sobol sets. Path p belongs to set p % REPLICATES, in every ba
 UNIFORMS, INPUTS = 204, 205  # in the keys of the random streams
 MOST_KEPT, FEWEST_IN_A_BATCH = 2**24, 2**10  # numbers in a batch's histories, and its paths
 MOST_IN_A_BATCH, PARTS = 2**17, 16  # the paths asked for are rounded up to one of so many parts
-# Near dates count as one if there are more than one a day, within these limits, and more than this
-# multiple of those of any one trade.
-FEWEST_DATES, USUAL_DATES, SPARE_DATES = 32, 128, 1.5
-FEWEST_BRIDGES = 16  # steps, where continuous monitoring has no exact bridge
+# If the trades have more than FEW_DATES between them, a date may be read late, by a share
+# of the gap to its trade's nearest other date. The errors of a trade's many periods largely cancel,
+# so the share grows with the square root of their number, between these limits.
+FEW_DATES, LEAST_DELAY, MOST_DELAY = 32, 0.01, 0.25
+FEWEST_BRIDGES, MOST_BRIDGES = 16, 256  # steps, where continuous monitoring has no exact bridge
 ROUNDING = 1e-9  # by which a sum of steps may miss a date
 
 RowKey = tuple[str, int | None]  # a row's own name, and the index of its asset in the whole model
@@ -40,6 +40,7 @@ class Needs(NamedTuple):
     assets: Sequence[int]  # the index in the whole model of each of its own
     events: EventDates
     until: float  # the last time whose state matters
+    life: float = 0  # the number of all its dates, if the events stop at the last horizon
 
 
 def row_keys(model: Model, assets: Sequence[int]) -> list[RowKey | None]:
@@ -70,10 +71,10 @@ class JointPaths:
         self.options = options._replace(scheme=chosen.scheme, conditional=False, in_book=False)
         self.model, self.rows = model, {key: at for at, key in enumerate(row_keys(model, assets))}
         asked = [[x for x in each.events.dates if x <= each.until] for each in needs]
-        dates = _thinned(asked, horizons)
+        dates = _thinned(asked, [max(x.life, len(x.events.dates)) for x in needs], horizons)
         self.is_thinned = len(dates) < len(set(horizons).union(*asked))
         paces = [pace for each in needs for _, pace, _ in each.events.monitoring]
-        steps = min(max(max(paces, default=0) * horizons[-1], FEWEST_BRIDGES), 2 * USUAL_DATES)
+        steps = min(max(max(paces, default=0) * horizons[-1], FEWEST_BRIDGES), MOST_BRIDGES)
         monitoring = [(horizons[-1], steps / horizons[-1], 0)] * bool(paces)
         self.events = EventDates(with_dividends([0.0, *dates, *horizons], model), monitoring)
         neutral = self._simulation(real_world=False)
@@ -115,16 +116,31 @@ class JointPaths:
         return Batch(self, number, history)
 
 
-def _thinned(dates: Sequence[Sequence[float]], horizons: Sequence[float]) -> list[float]:
-    """If the trades have too many dates, keep the last in each span of a power of two of days."""
-    union = np.unique(np.concatenate([horizons, *dates]))
-    usual = min(max(DAYS_A_YEAR * union[-1], FEWEST_DATES), USUAL_DATES)
-    most = max(usual, SPARE_DATES * max(map(len, dates)))
-    if len(union) > most:
-        days = 2.0 ** math.ceil(math.log2(DAYS_A_YEAR * union[-1] / most))
-        spans = np.ceil(union * DAYS_A_YEAR / days - ROUNDING)
-        union = union[np.diff(spans, append=np.inf) > 0]
-    return cast(list[float], union.tolist())
+def _thinned(
+    dates: Sequence[Sequence[float]], counts: Sequence[float], horizons: Sequence[float]
+) -> list[float]:
+    """Return the dates to simulate. One is left out if its trades may all read the next instead.
+
+    Each trade reads some `dates`, out of the `counts` in its whole life.
+    """
+    latest = dict(zip(horizons, horizons, strict=True))
+    for own, count in zip(map(np.unique, dates), counts, strict=True):
+        marks = np.unique([0, *own, *horizons])
+        gaps, places = np.diff(marks, prepend=0, append=marks[-1]), np.searchsorted(marks, own)
+        share = min(LEAST_DELAY * math.sqrt(count), MOST_DELAY)
+        limits = own + share * np.minimum(gaps[places], gaps[places + 1])
+        for date, limit in zip(own.tolist(), limits.tolist(), strict=True):
+            latest[date] = min(latest.get(date, limit), limit)
+    if len(latest) <= FEW_DATES:
+        return sorted(latest)
+    kept, limit = list[float](), -math.inf
+    for date in sorted(latest):
+        if date <= limit:
+            kept[-1], limit = date, min(limit, latest[date])
+        else:
+            kept.append(date)
+            limit = latest[date]
+    return kept
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,7 +181,7 @@ class Replay:
         self, joint: JointPaths, needs: Needs, options: SimulationOptions, inputs: int = 0
     ) -> None:
         """Trades with the same number as `inputs` draw the same uncertain inputs."""
-        model, self.assets, events, _ = needs
+        model, self.assets, events, *_ = needs
         if events.sampled_sides:
             between = joint.times[joint.times < max(events.dates) * (1 - ROUNDING)]
             apart = abs(between[:, None] - np.unique(events.dates)).min(axis=1) > ROUNDING * between

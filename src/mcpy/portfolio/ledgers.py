@@ -149,6 +149,11 @@ class Ledger:
         return EventDates.of([self.contract], self.model)
 
     @property
+    def life(self) -> float:
+        """The number of its dates, those after the last horizon too."""
+        return len(self.product._dates)
+
+    @property
     def until(self) -> float:
         """The last time at which it reads a book's joint paths."""
         return self.horizons[-1] * (1 + DATE_ROUNDING)

@@ -67,6 +67,11 @@ class ExerciseLedger(Ledger):
         return _with_dates(super().events, self.dates, self.model)
 
     @property
+    def life(self) -> float:
+        """An American's dates only stand for a continuum."""
+        return np.inf if self.policy.problem.schedule.extrapolation else super().life
+
+    @property
     def until(self) -> float:
         return max(super().until, self.dates[-1])
 

@@ -232,7 +232,7 @@ def _checked_moves(given: object, terms: Mapping[str, Any], together: bool) -> d
         items = list(itertools.islice(own, MOST_SCENARIOS + 1)) if is_list(own) else []
         if not items or isinstance(own, Mapping):
             raise _checks.wrong_type(f"moves[{name!r}]", "a list of one or more values", own)
-        values[name] = [each.item() if isinstance(each, np.generic) else each for each in items]
+        values[name] = list(map(_plain, items))
     if (count := (math.prod if together else sum)(map(len, values.values()))) > MOST_SCENARIOS:
         raise ValueError(
             f"moves must give at most {MOST_SCENARIOS:,} scenarios, got {count:,}"
@@ -241,10 +241,19 @@ def _checked_moves(given: object, terms: Mapping[str, Any], together: bool) -> d
     return values
 
 
+def _plain(value: object) -> object:
+    """NumPy's own `item` turns a date in nanoseconds into an integer."""
+    if isinstance(value, np.datetime64):
+        value = value.astype("datetime64[D]")
+    return value.item() if isinstance(value, np.generic) else value
+
+
 def _changed(terms: Mapping[str, Any], changes: Mapping[str, object]) -> Case:
     """Return the terms with these changes, made in an order that is allowed."""
     case = ", ".join(f"{name} = {label_of(value)}" for name, value in changes.items())
-    found, pending = dict(terms), dict(changes)
+    # The day rolls first, so that it closes at the spots as they are.
+    pending = dict(sorted(changes.items(), key=lambda each: each[0] != "model.today"))
+    found = dict(terms)
     while pending:
         errors = []
         for name in list(pending):

@@ -11,7 +11,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from mcpy.base import Estimate, Floats, _checks, tracked, warn
+from mcpy.base import Estimate, Floats, _checks, brief, tracked, warn
 from mcpy.engine.costs import default_paths
 from mcpy.engine.time_grid import EventDates
 from mcpy.estimators.estimator import Estimator
@@ -19,6 +19,7 @@ from mcpy.exercise.estimator import fit_policy, is_exercised_today
 from mcpy.exercise.policy import PolicyProduct
 from mcpy.exercise.problem import StoppingProblem
 from mcpy.exercise.regressed_estimator import with_policy
+from mcpy.models import Model
 from mcpy.portfolio.joint_paths import REPLICATES, Batch, JointPaths, Needs, Replay
 from mcpy.portfolio.ledgers import is_before
 from mcpy.portfolio.other_ledgers import ledger_of
@@ -33,6 +34,7 @@ from mcpy.products.compatibility import has_conditional
 FITTED_PER_PRICED = (
     8  # paths of a regression, for each of a price's by default, within these limits
 )
+FITTED_REACH = 3  # the standard deviations of drift that a regression's paths still cover
 FEWEST_FITTED, MOST_FITTED, MOST_KEPT = 2**13, 2**16, 2**22  # paths, and the numbers kept for them
 
 
@@ -119,7 +121,9 @@ class ByRegression(Valuation):
     @property
     def needs(self) -> Needs:
         ledger = self.ledger
-        return Needs(ledger.model, self.assets, ledger.events, ledger.until)
+        return Needs(
+            ledger.model, self.assets, ledger.events, ledger.until, len(ledger.product._dates)
+        )
 
     def prepare(self, joint: JointPaths) -> None:
         self.replay = Replay(joint, self.needs, self.options, self.inputs)
@@ -134,6 +138,15 @@ class ByRegression(Valuation):
             yield Values(to_come, entry.paid * growth)
 
 
+def _strays(model: Model, horizon: float, deviations: float) -> bool:
+    """Does the risk premium move a price by more than so many standard deviations?"""
+    return any(
+        drift and drift**2 > deviations**2 * each._total_variance(horizon)
+        for each in model._members
+        for drift in [horizon * np.abs(getattr(each, "premium", 0) or 0).max()]
+    )
+
+
 def _followed(request: PricingRequest, horizon: float) -> PathProduct:
     """Return the product with any policy that it needs, which must hold in the real world too."""
     (product,), model, options = request.products, request.model, request.options
@@ -144,11 +157,10 @@ def _followed(request: PricingRequest, horizon: float) -> PathProduct:
         problem = StoppingProblem.of(early := checked_early(product), model, options)
         if not (plain := problem.schedule.plain_product(early, model)):
             # A grid for everywhere takes 20 MB. The usual one reaches far enough for most drifts.
-            drift = abs(np.sum(getattr(model._members[0], "premium", 0) or 0)) * horizon
-            strays = bool(drift**2 > model._total_variance(horizon))
-            fitted = fit_policy(problem, options, paths, everywhere=strays)
+            fitted = fit_policy(problem, options, paths, everywhere=_strays(model, horizon, 1))
             if not (problem.last and is_exercised_today(fitted)):
                 return PolicyProduct(fitted.policy)
+            warn(f"{product._brief} is best exercised today, so it has no later risk or exposure")
         product = plain or early._only_at(0)
     return product._simplified(model._spots[0])
 
@@ -185,6 +197,12 @@ class BookValues:
         )
         if has_conditional(product, model) and Estimator.plain(product, model, True).is_certain:
             return ByFormula(product, request, assets, self.horizons)
+        if self.for_risk and _strays(model, self.horizons[-1], FITTED_REACH):
+            warn(
+                f"position {brief(holding.id)}: the premium moves a price by over {FITTED_REACH} "
+                "standard deviations, beyond the paths of its regression, so its risk may be far "
+                "out. Shorten the horizon, or give `risk` the product alone."
+            )
         # The uncertain inputs of different contracts are independent.
         terms, inputs = (holding.position.product, holding.assets), 0
         if draws_of(product):

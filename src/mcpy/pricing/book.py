@@ -78,7 +78,8 @@ class Book:
         """The indices of the trades in each run. The runs of one model are neighbours."""
         models: dict[Hashable, dict[Hashable, list[int]]] = {}
         for at, holding in enumerate(self.holdings):
-            models.setdefault(holding.model, {}).setdefault(self._key(at), []).append(at)
+            own = models.setdefault((holding.whole, holding.assets), {})
+            own.setdefault(self._key(at), []).append(at)
         groups = (group for each in models.values() for group in each.values())
         return [run for group in groups for run in self._split(group)]
 

@@ -209,7 +209,7 @@ class Barrier(Monitored):
 
 @dataclass(frozen=True, kw_only=True)
 class Lookback(Monitored):
-    """An option on the highest or the lowest price until expiry. Today's spot always counts.
+    """An option on the highest or the lowest price until expiry. Its first price counts.
 
     With a floating strike, a call pays the last price less the lowest, and a put the highest less
     the last. With a fixed strike, a call is on the highest price and a put on the lowest. None of
@@ -218,7 +218,7 @@ class Lookback(Monitored):
     Parameters
     ----------
     expiry : float
-        In years from today.
+        Years from today, a tenor or a date.
     monitoring : "continuous" or sequence of float
         The dates that count, up to `expiry`, which counts only if it is listed.
     kind : {"call", "put"}, default "call"

@@ -49,7 +49,7 @@ class ForwardStart(StrikeReset, ConditionalPayoff, RoughFormula, SmoothInTime, H
     Parameters
     ----------
     reset, expiry : float
-        In years from today.
+        Years from today, a tenor or a date.
     moneyness : float, default 1
         At least 0: 1.1 for a strike 10% above the spot.
     kind : {"call", "put"}, default "call"

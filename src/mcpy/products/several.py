@@ -49,7 +49,7 @@ class Basket(OnSeveral, PutCallParity):
     strike : float
         Of any sign.
     expiry : float
-        In years from today.
+        Years from today, a tenor or a date.
     weights : sequence of float
         The units held of each asset. (1, -1) makes a spread option.
     kind : {"call", "put"}, default "call"
@@ -121,7 +121,7 @@ class Rainbow(OnSeveral):
     strike : float
         At least 0.
     expiry : float
-        In years from today.
+        Years from today, a tenor or a date.
     on : {"max", "min"}
         Whether the option is on the highest price or the lowest.
     kind : {"call", "put"}, default "call"

@@ -117,7 +117,7 @@ class Touch(_InACorridor):
     Parameters
     ----------
     expiry : float
-        In years from today.
+        Years from today, a tenor or a date.
     below, above : float, optional
         The barriers, of which it needs one or both. A spot at or beyond either is a touch.
     monitoring : "continuous" or sequence of float

@@ -44,7 +44,7 @@ class European(Vanilla, ConditionalPayoff, PutCallParity, RoughFormula):
     strike : float
         At least 0, but of any sign under OU.
     expiry : float
-        In years from today. At 0 the price is the payoff.
+        Years from today, a tenor or a date. At 0 the price is the payoff.
     kind : {"call", "put"}, default "call"
         The right to buy at the strike, or to sell.
 
@@ -95,7 +95,7 @@ class Digital(Vanilla, ConditionalPayoff, RoughFormula):
     strike : float
         At least 0, but of any sign under OU. A spot exactly at the strike pays nothing.
     expiry : float
-        In years from today.
+        Years from today, a tenor or a date.
     kind : {"call", "put"}, default "call"
         Whether it pays above the strike or below it.
     cash : float, default 1

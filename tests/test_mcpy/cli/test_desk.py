@@ -129,6 +129,7 @@ def test_ladders_and_stress_tests_move_the_fields_of_every_rows_model(run):
         "delta_A",
         "delta_B",
         "theta",
+        "seed",
     ]
 
 
