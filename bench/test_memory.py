@@ -94,7 +94,7 @@ show_peak()
 
 
 def test_a_portfolios_memory_grows_no_faster_than_its_trades(size, capsys):
-    counts = size(50, 1), size(500, 2)
+    counts = size(50, 8), size(500, 16)
     (idle, small), (_, large) = (peak_megabytes(A_BOOK.format(trades=each)) for each in counts)
     with capsys.disabled():
         print(f"\n{small:.1f} MB for 50 trades and {large:.1f} MB for 500, from {idle:.1f} MB")

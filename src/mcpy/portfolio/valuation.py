@@ -121,9 +121,7 @@ class ByRegression(Valuation):
     @property
     def needs(self) -> Needs:
         ledger = self.ledger
-        return Needs(
-            ledger.model, self.assets, ledger.events, ledger.until, len(ledger.product._dates)
-        )
+        return Needs(ledger.model, self.assets, ledger.events, ledger.until, ledger.life)
 
     def prepare(self, joint: JointPaths) -> None:
         self.replay = Replay(joint, self.needs, self.options, self.inputs)
