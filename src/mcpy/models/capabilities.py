@@ -435,16 +435,19 @@ def loadings(model: Model, lengths: Floats) -> Floats:
 
 
 def knot_times(model: Model) -> list[float]:
-    """Return the dates on which one of the model's curves changes its forward, or cash is paid."""
-    times: list[float] = []
+    """Return the dates on which one of the model's curves changes its forward, or cash is paid.
+
+    A knot counts once however many curves have it, so a bump that adds a curve adds no entry.
+    """
+    times, ex_dates = list[float](), list[float]()
     for _, parameter, value in model._parameters():
         if isinstance(value, Curve):  # the last forward rate goes on, but no futures price does
             times += value.times if parameter.unit is Unit.MONEY else value.times[:-1]
         elif isinstance(value, tuple) and parameter.form is Form.CURVES:
             times += [time for each in value if isinstance(each, Curve) for time in each.times[:-1]]
         elif isinstance(value, tuple) and parameter.form is Form.DIVIDENDS:
-            times += [date for date, cash in value if cash]
-    return [time for time in times if time > 0]
+            ex_dates += [date for date, cash in value if cash]
+    return [time for time in (*sorted(set(times)), *ex_dates) if time > 0]
 
 
 def usual_steps(scheme: str, times: Floats, pace: float = 0.0) -> Floats:

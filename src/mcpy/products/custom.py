@@ -19,6 +19,8 @@ from mcpy.products.capabilities import CriticalLevels, UserFunction
 from mcpy.products.linear import Linear
 from mcpy.products.product import DATES, PathProduct, PythonPayoff
 
+PROBED_PATHS = 64  # on which a payoff is tried, to see whether it reads an unknown past state
+
 
 @dataclass(frozen=True, kw_only=True)
 class Custom(CriticalLevels, UserFunction):
@@ -94,13 +96,23 @@ class _WithPast:
     closes: Floats  # dates x assets
 
     def __call__(self, paths: Paths) -> Floats:
+        if len(paths._arrays) > 1:  # A comparison would hide a NaN, so try a number in its place.
+            unknown, zero = (self._flows(paths, each, PROBED_PATHS) for each in (np.nan, 0.0))
+            if not np.array_equal(unknown, zero):
+                others = ", ".join(name for name in paths._arrays if name != "spot")
+                raise ValueError(
+                    f"payoff must not read {others} on a past date, as a history has only closes"
+                )
+        return self._flows(paths, np.nan, len(paths.spot))
+
+    def _flows(self, paths: Paths, past_state: float, size: int) -> Floats:
         count = len(self.closes)
 
         def joined(later: NDArray[Any], earlier: ArrayLike) -> NDArray[Any]:
-            shape = len(later), count, *later.shape[2:]
-            return np.concatenate([np.broadcast_to(earlier, shape), later], axis=1)
+            shape = len(later[:size]), count, *later.shape[2:]
+            return np.concatenate([np.broadcast_to(earlier, shape), later[:size]], axis=1)
 
-        arrays = {name: joined(each, np.nan) for name, each in paths._arrays.items()}
+        arrays = {name: joined(each, past_state) for name, each in paths._arrays.items()}
         arrays["spot"] = joined(paths.spot, self.closes.reshape(count, *paths.spot.shape[2:]))
         states = {name: arrays.pop(name) for name in paths.states or ()}
         whole: dict[str, Any] = {"times": np.array(self.timed.dates), **arrays}

@@ -71,3 +71,13 @@ def test_risk_warns_of_a_drift_beyond_its_regression_and_of_an_exercise_today():
     put = mc.Position(mc.American(strike=200, expiry=1, kind="put"))
     with pytest.warns(RuntimeWarning, match="best exercised today"):
         mc.risk(put, mc.GBM(spot=100, vol=0.2, rate=0.05), horizon=0.1, paths=2048, seed=1)
+
+
+def test_an_assets_own_rate_curve_moves_beside_a_dividend():
+    """With the market's curve fixed, a rise in the asset's rate is a fall in its yield."""
+    curve, call = mc.Curve([0.3, 1.1], [0.03, 0.05]), mc.European(strike=100, expiry=1)
+    share = mc.GBM(spot=100, vol=0.2, rate=curve, dividends=[(0.2, 2)])
+    market = mc.Market(assets={"A": share, "B": mc.GBM(spot=50, vol=0.3, rate=curve)})
+    found = mc.greeks(mc.Position(call, 1, "A"), market, "all", paths=2**14, seed=1)
+    by_yield = mc.greeks(call, share, "model.div", paths=2**14, seed=1)["model.div"].value
+    assert sum(x.value for x in found["model.A.rate.values"]) == pytest.approx(-by_yield, rel=0.01)

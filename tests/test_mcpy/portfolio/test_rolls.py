@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import mcpy as mc
-from truth import black_scholes
+from truth import assert_within_error_bar, black_scholes
 
 pytestmark = pytest.mark.one_build
 TODAY = datetime.date(2027, 1, 4)
@@ -80,3 +80,16 @@ def test_a_tree_takes_dates():
     assert mc.analytic.binomial_paths(dated, model, 3) == mc.analytic.binomial_paths(
         plain, model, 3
     )
+
+
+def test_a_payoff_in_python_may_read_only_prices_on_a_past_date():
+    model = mc.Merton(
+        spot=100, vol=0.2, jump_rate=20, jump_return=0, jump_vol=0.01, today=TODAY,
+        history={day(-5): 90},
+    )  # fmt: skip
+    dates = [day(-5), day(30)]
+    jumped = mc.Custom(dates=dates, payoff=lambda p: 1.0 * (p.jumps[:, 1] > p.jumps[:, 0]))
+    with pytest.raises(ValueError, match="must not read jumps on a past date"):
+        mc.price(jumped, model, seed=1)
+    counted = mc.Custom(dates=dates, payoff=lambda p: p.jumps[:, 1] + p.spot[:, 0])
+    assert_within_error_bar(mc.price(counted, model, seed=1), 90 + 20 * 30 / 365)
