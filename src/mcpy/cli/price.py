@@ -89,9 +89,13 @@ class Priced(NamedTuple):
         }
 
     @property
+    def has_one_spot(self) -> bool:
+        return len({each._spots for each in self.desk.models}) == 1
+
+    @property
     def totals(self) -> dict[str, Estimate]:
         """Where no market names the underlyings, the book's own labels do."""
-        has_one_spot = len({each._spots for each in self.desk.models}) == 1
+        has_one_spot = self.has_one_spot
         sums: dict[str, dict[Hashable, Estimate]] = {}
         spellings: dict[str, str] = {}
         for name in (each for each in self.greek_columns if not each.startswith("product.")):
@@ -110,9 +114,9 @@ class Priced(NamedTuple):
         vegas = [(x.partition("vega_")[2], y.value) for x, y in totals.items() if "vega_" in x]
         if len(vegas) > 1 and len(vegas) == len(dict(vegas)):
             drawings.append(("Vega by asset", partial(draw_bars, vegas, "Vega, per 1.0")))
-        is_partial = any(x.startswith(BY_SPOT) for x in totals) and len(self.desk.models) > 1
-        is_partial &= len({each._spots for each in self.desk.models}) > 1
-        is_partial &= not all(row_of(x).label or x.model._names for x in trades)
+        has_unnamed = not all(row_of(x).label or x.model._names for x in trades)
+        has_deltas = any(name.startswith(BY_SPOT) for name in totals)
+        is_partial = has_unnamed and has_deltas and not self.has_one_spot
         note = " ".join(
             filter(None, [OF_POSITIONS, UNNAMED * is_partial, vega_note(self.desk, self.names)])
         )

@@ -68,10 +68,7 @@ class Dating:
         found = [self._of_asset(name, is_alone) for name in names]
         if any(found):
             own = model.history.columns if model.history else [NO_CLOSES] * count
-            columns = list(map(merged, names, own, found))
-            days = sorted({day for each in columns for day in each})
-            rows = ((day, tuple(each.get(day) for each in columns)) for day in days)
-            model = replace(model, history=Fixings(rows))
+            model = replace(model, history=Fixings.of_columns(list(map(merged, names, own, found))))
         if self.today is None or model.today == self.today:
             return model
         if model.today:

@@ -114,8 +114,7 @@ class Placing:
 
 def _needs_today(product: Product) -> bool:
     """A later date knows its own time, but a past one does not, and a contract may have any."""
-    fields = (x if isinstance(x, tuple) else [x] for x in product._time_fields.values())
-    is_past = any(isinstance(x, datetime.date) for each in fields for x in each)
+    is_past = any(isinstance(x, datetime.date) for x in product._every_time)
     return (
         is_past or isinstance(product, UserFunction) or bool(getattr(product, "start_date", None))
     )

@@ -40,7 +40,7 @@ def position_columns(
         if column.field or (column.key == key_of(field) and field != SIDE):
             return True
         if field == ASSET:
-            return not assets or any(_known(cell, assets) for cell in cells)
+            return not assets or names_any(cells, assets)
         if field == QUANTITY:
             return any(map(is_number, cells)) or (column.key == "qty" and bool(cells))
         words = [cell for cell in cells if not is_number(cell)]

@@ -6,7 +6,7 @@ from functools import partial
 from itertools import repeat
 from typing import Any, NamedTuple
 
-from mcpy.base.digits import rounded
+from mcpy.base.digits import with_error
 from mcpy.base.tables import Table, cell_text
 from mcpy.files.rows import Typed
 
@@ -58,10 +58,6 @@ class Section(NamedTuple):
 def figure_text(cell: object, stderr: float | None = 0, grouped: bool = False) -> str:
     if not isinstance(cell, float):
         return cell_text(cell)
-    has_error = stderr and stderr > FINEST * abs(cell)
-    text = (
-        f"{rounded(cell, stderr)} ± {rounded(stderr, stderr)}"
-        if stderr and has_error
-        else cell_text(cell)
-    )
+    error = stderr or 0
+    text = with_error(cell, error) if error > FINEST * abs(cell) else cell_text(cell)
     return _THOUSANDS.sub(lambda digits: f"{int(digits[0]):,}", text) if grouped else text

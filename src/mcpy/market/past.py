@@ -25,6 +25,12 @@ class Fixings(FrozenDict):
 
     labels: tuple[str, ...] = ()  # of the assets, where pandas gave any
 
+    @classmethod
+    def of_columns(cls, columns: Sequence["Fixings"]) -> Self:
+        """Return the closes of several assets, from those of each."""
+        days = sorted({day for each in columns for day in each})
+        return cls({day: tuple(each.get(day) for each in columns) for day in days})
+
     @cached_property
     def _hash(self) -> int:
         return super().__hash__()
@@ -71,9 +77,9 @@ def checked_history(name: str, given: Any, names: Sequence[str] = ()) -> Fixings
         given = given.set_axis(_level_of_assets(name, list(given.columns), names), axis=1)
     keys = list(given.columns if is_table else given.keys())
     if names and any(isinstance(key, str) and key in names for key in keys):
-        columns = [checked_history(f"{name}[{x!r}]", given[x]) if x in keys else {} for x in names]
-        days = sorted({day for each in columns for day in each})
-        return Fixings({day: tuple(each.get(day) for each in columns) for day in days})
+        return Fixings.of_columns(
+            [checked_history(f"{name}[{x!r}]", given[x]) if x in keys else NO_CLOSES for x in names]
+        )
     rows = zip(given.index, np.asarray(given).tolist(), strict=True) if is_table else given.items()
     labels = _labels(keys) if is_table else ()
     if not is_table and all(_labels(getattr(row, "keys", tuple)()) for _, row in given.items()):

@@ -53,8 +53,6 @@ class VolSurface(Terms):
         The spreads. Each error is measured against its own, so a tight quote counts for more.
     today : date or str, optional
         The day from which any dates count, in `expiry`, the curves and the methods' arguments.
-    today : date or str, optional
-        The day from which any expiry that is a date counts.
 
     Warns
     -----

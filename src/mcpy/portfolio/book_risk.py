@@ -44,9 +44,9 @@ def risk_of_book(values: BookValues, level: float) -> tuple[Contribution, Floats
     trades, paths = len(values.valuations), values.paths
     today, today_noise = np.zeros((trades, FITS)), np.zeros((trades, REPLICATES))
     for _, batch in values.batches("Today's values"):
-        growth = batch.growth(values.horizons[0])
+        numeraire = batch.numeraire(values.horizons[0])
         for at, _, (to_come, paid) in values.trades(batch):
-            discounted = (to_come + paid) / growth
+            discounted = (to_come + paid) / numeraire
             today[at] += discounted.sum(axis=1) / paths
             today_noise[at] += by_replicate(discounted.mean(axis=0)) * REPLICATES / paths
     by_fit = np.tile(today.sum(axis=0)[:, None], paths)

@@ -195,13 +195,13 @@ def book_exposure(
         USUAL_PATHS if paths is None else checked_paths(paths), level, len(horizons)
     )
     values = BookValues(book, horizons, count, inner, for_risk=False)
-    by_fit, growths = (
+    by_fit, numeraires = (
         np.zeros((len(horizons), FITS, values.paths)),
         np.empty((len(horizons), values.paths)),
     )
     parts = [np.zeros((len(horizons), len(book.holdings), each)) for each in (REPLICATES, FITS)]
     for place, batch in values.batches("Exposures"):
-        growths[:, place] = [batch.growth(each) for each in horizons]
+        numeraires[:, place] = [batch.numeraire(each) for each in horizons]
         for _, at, (to_come, _) in values.trades(batch):
             by_fit[at, :, place] += to_come
         is_owed = by_fit[:, :, place].mean(axis=1) > 0
@@ -217,7 +217,7 @@ def book_exposure(
     today = price_of_book(book, None, None)
     today = today * float(today.value > 0)
     expected, pfe, discounted = [today], [replace(today, _parts=None)], []
-    for fits, growth, *own in zip(by_fit, growths, *parts, strict=True):
+    for fits, numeraire, *own in zip(by_fit, numeraires, *parts, strict=True):
         exposures, fits = fits.mean(axis=0).clip(0), fits.clip(0)
         whole = mean(by_replicate(exposures), fits.sum(axis=1))
         shares = map(mean, *own) if len(book.holdings) > 1 else [whole]
@@ -228,7 +228,7 @@ def book_exposure(
         each_fit = np.array([quantiles(each, [level])[0] for each in fits])
         pfe.append(values.estimate(quantile, sparsity * beyond, each_fit))
         discounted.append(
-            (by_replicate(exposures / growth) * REPLICATES, (fits / growth).sum(axis=1))
+            (by_replicate(exposures / numeraire) * REPLICATES, (fits / numeraire).sum(axis=1))
         )
     places = np.searchsorted([0, *horizons], times * (1 - DATE_ROUNDING)).tolist()
     replicates, fits = (np.array(each) / values.paths for each in zip(*discounted, strict=True))

@@ -153,7 +153,7 @@ class Batch:
     def paths(self) -> int:
         return int(self.history.shape[2])
 
-    def growth(self, time: float) -> Floats:
+    def numeraire(self, time: float) -> Floats:
         """Return the bank account on each path."""
         model, (at,) = self.joint.model, self.joint.places([time])
         row = row_index(model, NUMERAIRE)

@@ -44,7 +44,7 @@ class Entry:
     # These are set unless nothing more can be fixed after the horizon.
     alive: Floats | None = None
     features: Floats = field(default_factory=lambda: NO_ROWS)
-    growth: Floats | float = 1.0  # of the bank account
+    numeraire: Floats | float = 1.0  # the bank account
     # These are set for a fit.
     later: Floats | None = None  # all that is fixed after the horizon, less any hedges' profits
     innovations: Floats = field(
@@ -112,8 +112,8 @@ class Ledger:
             finder.innovations(start, end, rates) if is_hedged else []
             for start, end in pairwise([*dates, last])
         ]
-        numeraire = row_index(model, NUMERAIRE)
-        logs = [trace.graph.zero if numeraire is None else c._row(numeraire, x).node for x in dates]
+        row = row_index(model, NUMERAIRE)
+        logs = [trace.graph.zero if row is None else c._row(row, x).node for x in dates]
         times = c._times if for_fit else c._times[: count_by(c._times, horizons[-1])]
         trace = replace(trace, times=times)
 
@@ -175,7 +175,7 @@ class Ledger:
             if at < len(self.sizes):
                 middle = row + 2 + self.sizes[at][0]
                 stop = middle + self.sizes[at][1]
-                entry.alive, entry.growth = (
+                entry.alive, entry.numeraire = (
                     table[row],
                     np.exp(table[row + 1]) / model._discount(horizon),
                 )

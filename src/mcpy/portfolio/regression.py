@@ -127,11 +127,11 @@ def fit_values(ledger: Ledger, options: SimulationOptions, paths: int) -> list[R
     entries = [each for each in ledger.entries(simulation) if each.later is not None]
     found, profits = [], np.zeros(paths)
     for entry in reversed(entries):
-        target = (cast(Floats, entry.later) - profits) * entry.growth
+        target = (cast(Floats, entry.later) - profits) * entry.numeraire
         if not np.isfinite(target).all():
             report_fault(simulation, ledger.product)
             raise OverflowError(f"the payoffs of {ledger.product._brief} overflow")
         regression, own = Regression.of(entry, target)
         found.append(regression)
-        profits += own / entry.growth
+        profits += own / entry.numeraire
     return found[::-1]

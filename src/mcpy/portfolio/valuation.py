@@ -129,11 +129,11 @@ class ByRegression(Valuation):
     def values(self, batch: Batch) -> Iterator[Values]:
         entries = self.ledger.entries(self.replay.on(batch))
         for at, (horizon, entry) in enumerate(zip(self.ledger.horizons, entries, strict=True)):
-            growth = batch.growth(horizon)
-            to_come = ((entry.known - entry.paid) * growth)[None]
+            numeraire = batch.numeraire(horizon)
+            to_come = ((entry.known - entry.paid) * numeraire)[None]
             if at < len(self.regressions):
                 to_come = to_come + self.regressions[at].values(entry)
-            yield Values(to_come, entry.paid * growth)
+            yield Values(to_come, entry.paid * numeraire)
 
 
 def _strays(model: Model, horizon: float, deviations: float) -> bool:

@@ -79,21 +79,25 @@ class Book:
         models: dict[Hashable, dict[Hashable, list[int]]] = {}
         for at, holding in enumerate(self.holdings):
             own = models.setdefault((holding.whole, holding.assets), {})
-            own.setdefault(self._key(at), []).append(at)
+            own.setdefault(self._key(holding) or at, []).append(at)
         groups = (group for each in models.values() for group in each.values())
         return [run for group in groups for run in self._split(group)]
 
     def _split(self, group: list[int]) -> Iterator[list[int]]:
         return (group[at : at + MOST_SHARED] for at in range(0, len(group), MOST_SHARED))
 
-    def _key(self, at: int) -> Hashable:
-        """Trades share a run only if it has the paths and the method that each would have alone."""
+    def _key(self, holding: Holding) -> Hashable | None:
+        """Return what a trade has in common with those of its run, or None if it runs alone."""
         try:
-            request = self.request([self.holdings[at]])
+            request = self.request([holding])
         except FAULTS:
-            return at
-        if request.options.importance or not may_share(request):
-            return at
+            return None
+        return self._kind_of_run(request) if may_share(request) else None
+
+    def _kind_of_run(self, request: PricingRequest) -> Hashable | None:
+        """Trades share a run only if it has the paths and the method that each would have alone."""
+        if request.options.importance:
+            return None
         model = request.model
         product = cast(PathProduct, simplified(request.products[0], model))
         dates, monitoring, *work = EventDates.of([product], model)

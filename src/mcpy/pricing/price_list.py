@@ -6,8 +6,8 @@ Nothing is added up or rolled, so rows with other dates may share their paths to
 from collections.abc import Hashable, Iterator
 from functools import cached_property
 
-from mcpy.pricing.book import MOST_SHARED, Book, may_share
-from mcpy.pricing.holdings import FAULTS
+from mcpy.pricing.book import MOST_SHARED, Book
+from mcpy.pricing.request import PricingRequest
 from mcpy.products import is_continuous
 
 SPARE_DATES = 32  # that a run may visit beyond those of its longest trade
@@ -18,14 +18,8 @@ FULL_RUNS, LEAST_SHARE = 32, 1 / 16
 class PriceList(Book):
     is_portfolio = False
 
-    def _key(self, at: int) -> Hashable:
+    def _kind_of_run(self, request: PricingRequest) -> Hashable:
         """Trades share a run only if each keeps the method and the steps that it has alone."""
-        try:
-            request = self.request([self.holdings[at]])
-        except FAULTS:
-            return at
-        if not may_share(request):
-            return at
         (product,), options = request.products, request.options
         stepped = not options.exact or options.steps or is_continuous(product)
         horizon = product._dates[-1] if stepped else None

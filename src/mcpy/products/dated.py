@@ -27,7 +27,7 @@ class Dated(Terms):
 
     def _settle(self) -> None:
         """Terms whose times are all days are checked now, and any others once today is known."""
-        moments = [x for each in self._time_fields.values() for x in _listed(each)]
+        moments = self._every_time
         if not (getattr(self, "start_date", None) or is_dated(moments)):
             return self._validate()
         self._store("_holds_days", True)
@@ -45,6 +45,10 @@ class Dated(Terms):
             (name, x) for name, parameter, x in fields_of(self) if parameter.unit is Unit.DATE
         )
         return {name: x for name, x in fields if not isinstance(x, str | None)}
+
+    @property
+    def _every_time(self) -> list[Any]:
+        return [x for each in self._time_fields.values() for x in _listed(each)]
 
     def _is_dated(self, past: Past | None) -> bool:
         """Does it depend on what day it is?"""
@@ -71,7 +75,7 @@ class Dated(Terms):
     def _as_of(self, past: Past | None) -> "Dated | Outcome":
         """The product that remains, in years from today."""
         timed = self._timed(past)
-        times = [x for each in timed._time_fields.values() for x in _listed(each)]
+        times = timed._every_time
         if max(times) < 0:
             return Outcome.EXPIRED
         has_begun = min(times) < 0 or timed._start

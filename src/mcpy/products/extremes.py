@@ -118,7 +118,7 @@ class Barrier(Monitored):
             return Outcome.BY_ITS_TERMS
         levels = (None, self.barrier) if self._direction > 0 else (self.barrier, None)
         is_hit = self._is_past_level(past, *levels)
-        if not (is_hit or self._is_watched_no_more):
+        if not (is_hit or self._is_monitored_no_more):
             return self._from_today()
         if is_hit == self._knocks_in:
             return European(strike=self.strike, expiry=float(self.expiry), kind=self.kind)

@@ -73,7 +73,7 @@ class MonitoredTerms(Product):
         return isinstance(self.monitoring, str) and self._start > 0
 
     @property
-    def _is_watched_no_more(self) -> bool:
+    def _is_monitored_no_more(self) -> bool:
         return not isinstance(self.monitoring, str) and self.monitoring[-1] < 0
 
     def _validate(self) -> None:

@@ -40,7 +40,7 @@ class _InACorridor(MonitoredTerms, WrittenAsContract):
         if self._starts_later:
             return Outcome.BY_ITS_TERMS
         is_hit = self._is_past_level(past, *self._barriers.values())
-        return self._decided(is_hit) if is_hit or self._is_watched_no_more else self._from_today()
+        return self._decided(is_hit) if is_hit or self._is_monitored_no_more else self._from_today()
 
     @abstractmethod
     def _decided(self, is_hit: bool) -> Product | Outcome:
