@@ -1,6 +1,7 @@
 # Elementary functions with no branch and no call, so that a loop over them vectorises.
 # Each is good to a few units in the last place over the range that it states.
 
+from cython cimport floating
 from libc.math cimport INFINITY, M_LN2, M_PI, copysign, fabs
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
@@ -23,6 +24,15 @@ cdef inline double from_bits(uint64_t bits) noexcept nogil:
 cdef inline double clamp(double x, double low, double high) noexcept nogil:
     x = x if x > low else low
     return x if x < high else high
+
+
+cdef inline floating horner(const floating* c, int degree, floating x) noexcept nogil:
+    """c[0] + c[1] x + ... A loop over this vectorises if the degree is a constant, up to 16."""
+    cdef floating result = c[degree]
+    cdef int i
+    for i in range(degree - 1, -1, -1):
+        result = result * x + c[i]
+    return result
 
 
 cdef inline double rounder() noexcept nogil:
@@ -69,6 +79,12 @@ cdef inline double log(double x) noexcept nogil:
     cdef double m = from_bits((bits & 0x000FFFFFFFFFFFFFULL) + root_half)  # x = m 2^n, m near 1
     cdef double r = (m - 1) / (m + 1)
     return n * M_LN2 + r * (2 + r * r * log_series(r * r))
+
+
+cdef inline double log1p(double x) noexcept nogil:
+    """ln(1 + x), for x > -1. The second term makes up for the rounding of 1 + x."""
+    cdef double whole = 1 + x
+    return log(whole) + (x - (whole - 1)) / whole
 
 
 cdef inline double log_gap(double x, double d) noexcept nogil:

@@ -10,14 +10,16 @@ oscillation into decay (Andersen and Lake, 2018). In the logarithm of the distan
 trapezoid rule then converges geometrically, on every scale at once.
 """
 
+import cmath
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import partial, reduce
+from operator import itemgetter, mul
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from mccore.special.vector import complex_exp, complex_log
 from mcpy.analytic.errors import NoFormulaError
 from mcpy.base import Complexes, Floats
 from mcpy.models.capabilities import CharacteristicFunction
@@ -30,9 +32,14 @@ UNDERFLOW = -750  # the logarithm of a number that rounds to 0
 # The step is halved until the sum changes by TOLERANCE, relative to the largest term. Rounding can
 # prevent that, so a last change within the loose tolerances, relative or absolute, is accepted.
 MOST_HALVINGS, TOLERANCE, LOOSE_RELATIVE, LOOSE_ABSOLUTE = 8, 1e-11, 1e-7, 1e-14
+FIRST_STEP = 1 / 16  # in the logarithm of the distance
 
 _OUTSIDE = np.geomspace(1e-3, 1e33, 400)
 _CROSSINGS = np.concatenate([-_OUTSIDE[::-1], np.linspace(0.02, 0.98, 25), 1 + _OUTSIDE])
+_PLACES, _EITHER_SIDE = np.arange(float(len(_CROSSINGS))), np.linspace(-1, 1, 63)
+# The logarithms of the distances at which a ray is surveyed. The first is as good as the crossing.
+_SURVEY = np.arange(-60, 120, 0.5)
+_SURVEYED = np.exp(_SURVEY)
 
 
 class FourierInversion(NamedTuple):
@@ -67,24 +74,23 @@ def _integrate(
     moneyness = math.log(model._forward(expiry) / strike)
 
     def log_integrand(order: Complexes) -> Complexes:
-        fraction = sum(np.log(order - pole) for pole in poles)
+        fraction = complex_log(reduce(mul, [order - pole for pole in poles]))
         return order * moneyness + model._log_moment(order, expiry) - fraction
 
     def log_size(orders: Floats) -> Floats:
         """The integrand, times a bound on its width. It is infinite where a moment is."""
-        width = np.min([abs(orders - pole) for pole in poles], axis=0)
+        width = reduce(np.minimum, [abs(orders - pole) for pole in poles])
         level = log_integrand(orders.astype(complex)).real + np.log(width)
         # The margin keeps the contour clear of the moment explosion.
-        finite = model._has_moment(orders + 1e-3 * np.sign(orders) * width, expiry)
+        finite = model._has_moment(orders + np.copysign(1e-3 * width, orders), expiry)
         return np.where(finite & np.isfinite(level), level, np.inf)
 
     with np.errstate(all="ignore"):
-        best = int(np.argmin(log_size(_CROSSINGS)))
-        around = _CROSSINGS[max(best - 1, 0) : best + 2]
-        nearby = np.append(np.linspace(around[0], around[-1], 64), _CROSSINGS[best])
+        best = int(log_size(_CROSSINGS).argmin())
+        nearby = np.interp(best + _EITHER_SIDE, _PLACES, _CROSSINGS)
         log_sizes = log_size(nearby)
-        crossing = float(nearby[np.argmin(log_sizes)])
-        if log_sizes.min() < UNDERFLOW:
+        crossing = float(nearby[best := int(log_sizes.argmin())])
+        if log_sizes[best] < UNDERFLOW:
             return crossing, 0.0
         nearest = min(abs(crossing - pole) for pole in poles)
         ripple = partial(model._jump_oscillation, time=expiry)
@@ -102,53 +108,55 @@ def along_rays(
     crossing: float, scale: float, angles: Sequence[float] = ANGLES,
 ) -> float:  # fmt: skip
     """The integral along a ray and its complex conjugate, tilted as far as the integrand allows."""
-    coarse: Floats = np.arange(-60, 120, 0.5)
 
-    def orders_at(log_offset: ArrayLike) -> Complexes:
-        return np.asarray(crossing + np.exp(log_offset), np.complex128)
-
-    def log_terms(angle: float, logs: Floats) -> Complexes:
-        log_offset = logs + math.log(scale) + 1j * (math.pi / 2 + angle)
-        return log_integrand(orders_at(log_offset)) + log_offset
-
-    def survey(angle: float) -> _Ray:
-        sizes: Floats = np.nan_to_num(log_terms(angle, coarse).real, nan=np.inf)
-        orders = orders_at(coarse + complex(math.log(scale), math.pi / 2 + angle))
-        # Once the terms are negligible the contour can turn vertical, whatever lies further out.
-        peaks = np.maximum.accumulate(sizes)
-        negligible = np.flatnonzero(sizes + ripple(orders) < peaks + NEGLIGIBLE)
-        end = negligible[0] if negligible.size else len(coarse) - 1
-        start = np.flatnonzero(sizes[: end + 1] >= peaks[end] + NEGLIGIBLE)[0]
-        return _Ray(peaks[end], angle, coarse[start], coarse[end])
+    def log_terms(turn: complex, logs: Floats) -> Complexes:
+        offsets = np.exp(logs) * cmath.exp(turn)
+        return log_integrand(crossing + offsets) + (logs + turn)
 
     # Jumps can make the integrand grow on both sides of the vertical contour, but never on it.
-    ceiling = log_integrand(np.array([crossing + 0j]))[0].real + math.log(scale) + MOST_GROWTH
     for angle in angles:
-        ray = min(map(survey, {angle, -angle}))
-        total = _trapezoid(partial(log_terms, ray.angle), ray) if ray.peak < ceiling else math.nan
-        if not math.isnan(total):
-            return total
+        turns = [complex(math.log(scale), math.pi / 2 + each) for each in {angle, -angle}]
+        orders = crossing + np.concatenate([cmath.exp(turn) * _SURVEYED for turn in turns])
+        levels = log_integrand(orders).real.reshape(len(turns), -1) + (_SURVEY + math.log(scale))
+        ceiling = levels[0, 0] - _SURVEY[0] + MOST_GROWTH
+        levels[np.isnan(levels)] = np.inf
+        peak, turn, low, high = min(
+            map(_survey, turns, levels, ripple(orders).reshape(levels.shape)), key=itemgetter(0)
+        )
+        if peak < ceiling:
+            # On a tilted ray, a far higher term means that the survey missed a peak.
+            highest = peak + MOST_GROWTH / 2 if angle else math.inf
+            total = _trapezoid(partial(log_terms, turn), low, high, peak, highest)
+            if not math.isnan(total):
+                return total
     return math.nan
 
 
-class _Ray(NamedTuple):
-    peak: float  # the logarithm of the largest term
-    angle: float
-    low: float  # the terms matter between these logarithms of the distance
-    high: float
+def _survey(turn: complex, sizes: Floats, ripples: Floats) -> tuple[float, complex, float, float]:
+    """Return the largest log term of a ray, its `turn`, and the log distances that matter."""
+    # Once the terms are negligible the contour can turn vertical, whatever lies further out.
+    peaks = np.maximum.accumulate(sizes)
+    end = (sizes + ripples < peaks + NEGLIGIBLE).argmax() or len(sizes) - 1
+    start = (sizes >= peaks[end] + NEGLIGIBLE).argmax()
+    return float(peaks[end]), turn, float(_SURVEY[start]), float(_SURVEY[end])
 
 
-def _trapezoid(log_terms: Callable[[Floats], Complexes], ray: _Ray) -> float:
+def _trapezoid(
+    log_terms: Callable[[Floats], Complexes], low: float, high: float, peak: float, highest: float
+) -> float:
     """Halve the step until the sum converges. Return NaN if it does not."""
-    step = 1 / 16
-    total = step * np.exp(log_terms(np.arange(ray.low, ray.high, step))).imag.sum()
-    for _ in range(MOST_HALVINGS):
-        logs = log_terms(np.arange(ray.low + step / 2, ray.high, step))
-        if ray.angle and logs.real.max() > ray.peak + MOST_GROWTH / 2:  # the survey missed a peak
+    step, size = FIRST_STEP, float(np.exp(peak))
+    logs = log_terms(np.arange(low, high, step / 2))
+    terms = complex_exp(logs).imag
+    total, midpoints = step * terms[::2].sum(), step * terms[1::2].sum()
+    for halving in range(MOST_HALVINGS):
+        if halving:
+            logs = log_terms(np.arange(low + step / 2, high, step))
+            midpoints = step * complex_exp(logs).imag.sum()
+        if logs.real.max() > highest:
             return math.nan
-        midpoints = step * np.exp(logs).imag.sum()
         change, total, step = abs(midpoints - total), (total + midpoints) / 2, step / 2
-        if not change > max(TOLERANCE * np.exp(ray.peak), 1e-300):
+        if not change > max(TOLERANCE * size, 1e-300):
             break
-    converged = change <= max(LOOSE_RELATIVE * np.exp(ray.peak), LOOSE_ABSOLUTE)
+    converged = change <= max(LOOSE_RELATIVE * size, LOOSE_ABSOLUTE)
     return float(total / math.pi) if converged else math.nan

@@ -8,6 +8,7 @@ from functools import singledispatch
 
 import numpy as np
 
+from mccore.special.vector import complex_exp, complex_expm1
 from mcpy.analytic.errors import NoFormulaError
 from mcpy.base import Complexes, Floats, MultiAsset
 from mcpy.models import GBM, SVCJ, Equity, Heston, Model, SchwartzSmith, is_lognormal
@@ -59,7 +60,7 @@ def _two_factors(model: SchwartzSmith, orders: Complexes, times: Floats) -> Comp
 def _jump_diffusion(model: JumpDiffusion, orders: Complexes, times: Floats) -> Complexes:
     result, lengths = log_moment(model._diffusion, orders, times), np.diff(times, prepend=0)
     for process in model._processes:
-        excess = np.where(orders == 0, 0, np.expm1(process.log_moment(orders)))
+        excess = np.where(orders == 0, 0, complex_expm1(process.log_moment(orders)))
         result += process.rate * (lengths[:, None] * (excess - orders * process.mean_return)).sum(0)
     return result
 
@@ -76,17 +77,16 @@ def _heston(model: Heston, orders: Complexes, times: Floats, svcj: SVCJ | None =
     """Each step's Riccati equation starts from the weight that later steps put on the variance."""
     result: Complexes = np.zeros_like(orders[0])
     weight: Complexes = result.copy()
+    equation = model._riccati()
     with np.errstate(all="ignore"):
         for order, length in zip(orders[::-1], np.diff(times, prepend=0)[::-1], strict=True):
             if length == 0:
                 continue
-            solution = model._riccati(order, length, False)
+            sizes = svcj.var_jump_mean / (1 - svcj._tilt * order) if svcj else None
+            weight, integral, lift = equation.solve(order, length, sizes, weight)
+            result += model.kappa * model.theta * integral
             if svcj:
-                factor = np.where(order == 0, 1, np.exp(svcj._log_jump_moment(order)))
-                size = svcj.var_jump_mean / (1 - svcj._tilt * order)
-                lift = solution.reciprocal_integral_from(weight, size)
+                factor = np.where(order == 0, 1, complex_exp(svcj._log_jump_moment(order)))
                 jumps = length * (factor - 1 - order * svcj.jump_return) + factor * lift
                 result += svcj.jump_rate * jumps
-            weight, integral = solution.started_from(weight)
-            result += model.kappa * model.theta * integral
     return result + model.v0 * weight

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mccore.special.vector import complex_log
 from mcpy.analytic.errors import NoFormulaError
 from mcpy.analytic.fourier import along_rays
 from mcpy.analytic.joint import log_moment
@@ -46,7 +47,7 @@ def exchange(model: Model, times: Floats, received: Leg, paid: Leg) -> float:
         return black(long * math.exp(high), max(variance, 0), short * math.exp(low), 1)
 
     def log_integrand(order: Complexes) -> Complexes:
-        return order * math.log(long / short) + moment(order) - np.log(order * (order - 1))
+        return order * math.log(long / short) + moment(order) - complex_log(order * (order - 1))
 
     def ripple(order: Complexes) -> Floats:
         """How far jumps could make the integrand rise again."""

@@ -7,99 +7,101 @@ strikes of an expiry share M, and the nodes depend on the quotes alone, so exp(i
 
 import contextlib
 import math
-from collections.abc import Sequence
-from typing import cast
+from collections.abc import Mapping
 
 import numpy as np
 
+from mccore.smiles import FIELDS, fill_moments
+from mccore.special.vector import complex_exp
 from mcpy.analytic.distributions import distribution_of
 from mcpy.analytic.errors import NoFormulaError
-from mcpy.base import Complexes, Floats
+from mcpy.base import Floats
 from mcpy.market.implied import log_value_and_slope, std_dev_of
 from mcpy.models import Model
-from mcpy.models.capabilities import CharacteristicFunction
 
 LEAST_VALUE = 1e-13  # under this, a time value is lost in the integral's rounding
-NEGLIGIBLE = -32  # the logarithm of what the integral may leave out
 AGREEMENT = 1e-7  # in volatility, between two sets of nodes, for the fast integral to be trusted
 LEAST_TRUSTED = 100 * LEAST_VALUE  # a smaller time value is priced by the slow formula
 JUMP_SLACK = 0.5  # the further distance in ln price that the nodes resolve, to allow for jumps
 PANEL_RADIANS = 20  # radians that one panel resolves
 MOST_PANELS = 256  # of each integral. It trades accuracy against time.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
+_GRADED = 0.75 * np.append(1, 2 * 3.0 ** np.arange(MOST_PANELS - 1))  # the widths of the panels
+
+
+def kernel_fields(fields: Mapping[str, object]) -> Floats:
+    """Return a model's fields in the kernel's order, with 0 for any that it lacks."""
+    return np.array([fields.get(name, 0) for name in FIELDS], float)
 
 
 class _Expiry:
     def __init__(self, moneyness: Floats, spread: float) -> None:
         self.moneyness = moneyness
         # Panels start narrow, beside the poles at u = +-i/2.
-        edges, widest = [0, 0.75], PANEL_RADIANS / (abs(moneyness).max() + spread)
-        while len(edges) <= MOST_PANELS:
-            edges.append(edges[-1] + min(2 * edges[-1], widest))
-        self.ends, halves = np.array(edges[1:]), np.diff(edges)[:, None] / 2
-        self.nodes = (self.ends[:, None] + halves * (_NODES - 1)).ravel()
-        self.weights = (halves * _WEIGHTS).ravel() / (math.pi * (self.nodes**2 + 0.25))
-        self.phases: Complexes = np.empty((0, len(moneyness)), complex)
+        widths = np.minimum(_GRADED, PANEL_RADIANS / (abs(moneyness).max() + spread))[:, None]
+        self.nodes = (np.cumsum(widths, axis=0) + widths / 2 * (_NODES - 1)).ravel()
+        self.weights = (widths / 2 * _WEIGHTS).ravel() / (math.pi * (self.nodes**2 + 0.25))
+        self._phases = np.empty((0, len(moneyness)))
 
-    def values(self, moments: Complexes) -> Floats:
-        """Return the time values, for each row of M at the first nodes."""
-        if (count := moments.shape[1]) > (done := len(self.phases)):
-            more = np.exp(1j * np.outer(self.nodes[done:count], self.moneyness))
-            self.phases = np.vstack([self.phases, more * self.weights[done:count, None]])
-        return np.exp(-abs(self.moneyness) / 2) - (moments @ self.phases[:count]).real
+    def phases(self, count: int) -> Floats:
+        """Return the weights of the real and imaginary parts of M, in turns, at the first nodes."""
+        if count > (done := len(self._phases) // 2):
+            more = complex_exp(-1j * np.outer(self.nodes[done:count], self.moneyness))
+            more *= self.weights[done:count, None]
+            parts = np.stack([more.real, more.imag], axis=1).reshape(-1, len(self.moneyness))
+            self._phases = np.vstack([self._phases, parts])
+        return self._phases[: 2 * count]
 
 
 class Smiles:
     def __init__(self, times: Floats, moneyness: Floats, vols: Floats, slack: float) -> None:
         """`slack` is the distance in ln price to resolve, beyond the strikes and the diffusion."""
-        self.times, self.moneyness, self.dates = times, moneyness, np.unique(times)
+        self.moneyness, self.roots, self.dates = (
+            moneyness,
+            np.sqrt(times),
+            np.unique(times).tolist(),
+        )
         self.rows = [np.flatnonzero(times == time) for time in self.dates]
         self.expiries = [
             _Expiry(moneyness[rows], 2 * float(np.median(vols[rows])) * math.sqrt(time) + slack)
             for time, rows in zip(self.dates, self.rows, strict=True)
         ]
-        # The numbers of panels after which to test whether each integral may end.
-        self.counts = np.unique(np.geomspace(4, MOST_PANELS, 24).round().astype(int))
-        self.probes = 0.5 + 1j * np.array([each.ends[self.counts - 1] for each in self.expiries])
+        self.near = vols * self.roots
+        self._moments = np.empty((0, 2 * MOST_PANELS * len(_NODES)))
 
-    def sizes(self, model: Model) -> list[int]:
-        """Return the number of nodes that each expiry needs."""
-        formula, times = cast(CharacteristicFunction, model), cast(float, self.dates[:, None])
-        with np.errstate(all="ignore"):
-            tails = formula._log_moment(self.probes, times).real - np.log(self.probes.imag)
-            tails += np.nan_to_num(formula._jump_oscillation(self.probes, times))
-        last = ((tails > NEGLIGIBLE) * np.arange(1, len(self.counts) + 1)).max(axis=1)
-        panels = self.counts[np.minimum(last, len(self.counts) - 1)]
-        return [len(_NODES) * int(count) for count in panels]
+    def time_values(self, fields: Floats) -> Floats:
+        """Return each model's time values, and then their changes under each of its bumps.
 
-    def time_values(self, models: Sequence[Model], sizes: Sequence[int]) -> Floats:
-        nodes = [each.nodes[:size] for each, size in zip(self.expiries, sizes, strict=True)]
-        # With fields that are numbers, each model's formula serves for an array of times.
-        orders, times = 0.5 + 1j * np.concatenate(nodes), cast(float, np.repeat(self.dates, sizes))
-        formulas = cast(Sequence[CharacteristicFunction], models)
-        with np.errstate(all="ignore"):
-            moments = np.exp([each._log_moment(orders, times) for each in formulas])
-        parts = np.split(np.nan_to_num(moments), np.cumsum(sizes)[:-1], axis=1)
-        values = np.empty((len(models), len(self.times)))
-        for rows, expiry, part in zip(self.rows, self.expiries, parts, strict=True):
-            values[:, rows] = expiry.values(part)
+        `fields` is as for `fill_moments`, and the result is models x rows x quotes.
+        """
+        count = math.prod(fields.shape[:2])
+        if count > len(self._moments):
+            self._moments = np.empty((count, self._moments.shape[1]))
+        moments, integrals = self._moments[:count], np.empty((count, len(self.moneyness)))
+        for time, rows, expiry in zip(self.dates, self.rows, self.expiries, strict=True):
+            size = fill_moments(fields, time, expiry.nodes, moments)
+            integrals[:, rows] = moments[:, : 2 * size] @ expiry.phases(size)
+        values = -integrals.reshape(*fields.shape[:2], -1)
+        values[:, 0] += np.exp(-abs(self.moneyness) / 2)
         return values
 
     def vols(self, values: Floats) -> tuple[Floats, Floats]:
         """Return the implied volatilities of time values, and their derivatives by those."""
-        kept, roots = np.maximum(values, LEAST_VALUE), np.sqrt(self.times)
-        std_devs = std_dev_of(kept, self.moneyness)
+        kept = np.maximum(values, LEAST_VALUE)
+        std_devs = std_dev_of(kept, self.moneyness, self.near)
         slopes = log_value_and_slope(std_devs, self.moneyness)[1]
-        return std_devs / roots, (values > LEAST_VALUE) / (kept * roots * slopes)
+        return std_devs / self.roots, (values > LEAST_VALUE) / (kept * self.roots * slopes)
 
 
 def model_vols(model: Model, strikes: Floats, times: Floats, near: Floats) -> Floats:
-    """Return the model's implied volatilities, given a guess that is `near` them."""
-    forwards = np.array([model._forward(time) for time in times.tolist()])
+    """Return a calibrated model's implied volatilities, given a guess that is `near` them."""
+    dates, places = np.unique(times, return_inverse=True)
+    forwards = np.array([model._forward(time) for time in dates.tolist()])[places]
     moneyness, found = np.log(forwards / strikes), []
+    fields = kernel_fields(vars(model))
     for slack in JUMP_SLACK, 3 * JUMP_SLACK:
         smiles = Smiles(times, moneyness, near, slack)
-        values = smiles.time_values([model], smiles.sizes(model))[0]
+        values = smiles.time_values(fields[None, None])[0, 0]
         found.append(smiles.vols(values)[0])
     vols = found[-1]
     # The fast integral serves where two sets of nodes agree, and `analytic.price` elsewhere.

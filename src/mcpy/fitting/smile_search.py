@@ -1,15 +1,16 @@
 """Search for the fields that fit a smile, from starts that the quotes themselves suggest."""
 
 import math
-from collections.abc import Iterator, Mapping
-from functools import lru_cache
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
+from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
-import scipy  # whose parts load when first used
 
-from mcpy.base import Floats, tracked
-from mcpy.fitting.model_smiles import JUMP_SLACK, Smiles
+from mccore.smiles import FIELDS as KERNEL_FIELDS
+from mcpy.base import Floats
+from mcpy.fitting.marquardt import minimise
+from mcpy.fitting.model_smiles import JUMP_SLACK, Smiles, kernel_fields
 from mcpy.market.quotes import Quotes
 from mcpy.models import SVCJ, Bates, Heston, Merton, Model
 
@@ -35,9 +36,10 @@ FIELDS: dict[type[Model], tuple[str, ...]] = {
     Merton: ("vol", *_JUMPS),
 }
 DIFFERENCE = 1e-6  # the step of the Jacobian's finite differences
-INSIDE = 1e-9  # how far within its limits a search starts, as SciPy's must be strictly feasible
-SCREENING, FULL_SEARCH = 15, 300  # evaluations from every start, and then from the best two
-EXACT = 1e-7  # an error in volatility that is not worth improving on
+INSIDE = 1e-9  # how far within its limits a search starts
+SCREENING, FULL_SEARCH = 15, 300  # evaluations from every start, and then from the finalists
+FINALISTS = 2
+EXACT = 1e-8  # an error in volatility that is not worth improving on
 
 Fields = dict[str, float]
 
@@ -58,62 +60,53 @@ class Search:
         self.roots: Floats = np.sqrt(weights / weights.mean())
         slack = 0 if kind is Heston else JUMP_SLACK
         self.smiles = Smiles(quotes.expiry, -quotes._moneyness, quotes.implied_vol, slack)
-        self._priced = lru_cache(1)(self._price)  # the Jacobian reuses the residuals' prices
         lows, highs, self.in_logs = np.reshape([LIMITS[name] for name in self.names], (-1, 3)).T
         self.bounds = self._point(lows), self._point(highs)
+        self.places = [KERNEL_FIELDS.index(name) for name in self.names]
+        self.held = kernel_fields(self.fixed)
+        self.bumps = DIFFERENCE * np.eye(len(self.names) + 1, len(self.names), -1)
 
     def _point(self, values: Floats) -> Floats:
         return np.where(self.in_logs, np.log(abs(values) + 1e-300), values)
 
-    def _fields(self, point: Floats) -> Fields:
-        values = np.where(self.in_logs, np.exp(point), point).tolist()
-        return dict(zip(self.names, values, strict=True)) | self.fixed
+    def _values(self, points: Floats) -> Floats:
+        return np.where(self.in_logs, np.exp(points), points)
 
-    def _model(self, point: Floats) -> Model:
-        terms: dict[str, Any] = {"spot": 1, **self._fields(point)}
-        return self.kind(**terms)
+    def _residuals(self, points: Floats) -> tuple[Floats, Floats]:
+        fields = np.tile(self.held, (len(points), len(self.bumps), 1))
+        fields[..., self.places] = self._values(points[:, None] + self.bumps)
+        values = self.smiles.time_values(fields)
+        vols, slopes = self.smiles.vols(values[:, 0])
+        by_point = values[:, 1:] * (slopes * (self.roots / DIFFERENCE))[:, None]
+        return self.roots * (vols - self.quotes.implied_vol), by_point
 
-    def _price(self, *point: float) -> tuple[list[int], Floats, Floats, Floats]:
-        sizes = self.smiles.sizes(model := self._model(np.array(point)))
-        values = self.smiles.time_values([model], sizes)[0]
-        return sizes, values, *self.smiles.vols(values)
-
-    def _residuals(self, point: Floats) -> Floats:
-        return self.roots * (self._priced(*point)[2] - self.quotes.implied_vol)
-
-    def _jacobian(self, point: Floats) -> Floats:
-        sizes, values, _, vol_slopes = self._priced(*point)
-        models = [self._model(each) for each in point + DIFFERENCE * np.eye(len(point))]
-        slopes: Floats = (self.smiles.time_values(models, sizes) - values) / DIFFERENCE
-        return (slopes * vol_slopes * self.roots).T
-
-    def minimise(self, start: Mapping[str, float], evaluations: int) -> Solution:
+    def minimise(self, starts: Sequence[Fields], evaluations: int) -> list[Solution]:
+        """Search from each start, and return the results from the best to the worst."""
         lows, highs = self.bounds
-        point = self._point(np.array([start[name] for name in self.names]))
-        if not self.names:
-            return Solution(float(np.sum(self._residuals(point) ** 2)), self.fixed, True)
-        found = scipy.optimize.least_squares(
-            self._residuals, np.clip(point, lows + INSIDE, highs - INSIDE), self._jacobian,
-            self.bounds, ftol=1e-8, xtol=1e-9, gtol=1e-14, max_nfev=evaluations,
-        )  # fmt: skip
-        exact = 2 * found.cost < len(found.fun) * EXACT**2
-        return Solution(2 * found.cost, self._fields(found.x), found.status > 0 or exact)
+        points = self._point(np.array([[start[name] for name in self.names] for start in starts]))
+        points = np.clip(points, lows + INSIDE, highs - INSIDE)
+        enough = len(self.quotes) * EXACT**2
+        found = minimise(self._residuals, points, lows, highs, evaluations, enough)
+        solutions = [
+            Solution(squares, dict(zip(self.names, values, strict=True)) | self.fixed, converged)
+            for values, squares, converged in zip(
+                self._values(found.points).tolist(), found.sums_of_squares.tolist(),
+                found.converged.tolist(), strict=True,
+            )
+        ]  # fmt: skip
+        return sorted(solutions, key=attrgetter("sum_of_squares"))
 
     def nearest(self, start: Fields) -> Solution:
         """Search from one start. The quotes suggest any field that it lacks."""
         is_whole = all(name in start for name in self.names)
-        return self.minimise(start if is_whole else next(self._starts()) | start, FULL_SEARCH)
+        return self.minimise([start if is_whole else next(self._starts()) | start], FULL_SEARCH)[0]
 
     def best(self) -> Solution:
-        """Search briefly from every start, and then fully from the best two."""
-        starts, screened = list(self._starts()), []
-        for start in tracked(starts, self.kind.__name__, len(starts)):
-            screened.append(self.minimise(start, SCREENING))
-            if screened[-1].sum_of_squares < len(self.quotes) * EXACT**2:
-                return screened[-1]
-        screened.sort(key=lambda each: each.sum_of_squares)
-        ends = [x if x.converged else self.minimise(x.fields, FULL_SEARCH) for x in screened[:2]]
-        return min(ends, key=lambda each: each.sum_of_squares)
+        """Search briefly from every start, and then fully from the best few."""
+        best = self.minimise(list(self._starts()), SCREENING)[:FINALISTS]
+        if unfinished := [each.fields for each in best if not each.converged]:
+            best = [*(x for x in best if x.converged), *self.minimise(unfinished, FULL_SEARCH)]
+        return min(best, key=attrgetter("sum_of_squares"))
 
     def _starts(self) -> Iterator[Fields]:
         """Yield starts from the quotes' level and skew. The coefficients are heuristic."""

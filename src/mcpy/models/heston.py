@@ -8,6 +8,7 @@ from typing import Annotated, ClassVar
 import numpy as np
 from scipy import special
 
+from mccore.special.riccati import Riccati
 from mccore.steppers.discrete import QuadraticExponential, Taylor
 from mccore.steppers.heston import BroadieKaya, Tabulated
 from mccore.steppers.square_root import SquareRoot
@@ -17,12 +18,11 @@ from mcpy.models.capabilities import StepRules, linear_means, too_few_steps
 from mcpy.models.drivers import Driver, volatility_drivers
 from mcpy.models.equity import AffineEquity
 from mcpy.models.model import EXACT_SCHEMES, Model, StepperRequest, span
-from mcpy.models.riccati import Riccati
 
 SLOWEST_REVERSION = 0.01  # a year. Below it, `theta` is a century away and may be anything.
 # QE's martingale correction is finite while A sigma^2 span < 6/5. This leaves a margin.
 LARGEST_QE_TILT = 1.19
-INVERSION_COST, TABLE_COST = 3e3, 3e7  # nanoseconds for one direct inversion, and for a table
+INVERSION_COST, TABLE_COST = 6e2, 1.5e7  # nanoseconds for one direct inversion, and for a table
 LEAST_SIGMA = 1e-30  # under this the variance is treated as deterministic
 SMALL_DECAY = 1e-5  # under this kappa x time, a series replaces a difference that would cancel
 
@@ -182,35 +182,16 @@ class Heston(SquareRootVariance):
         return self.sigma > 0 or self.rho != 0
 
     def _log_moment(self, order: Complexes, time: float, conditional: bool = False) -> Complexes:
+        value, integral, _ = self._riccati(conditional).solve(order, time)
+        return self._from_riccati(value, integral)
+
+    def _riccati(self, conditional: bool = False) -> Riccati:
+        return Riccati(self.kappa, self.sigma, self.rho, conditional)
+
+    def _from_riccati(self, value: Complexes, integral: Complexes) -> Complexes:
+        """Return the logarithm of a moment, given B and its integral."""
         with np.errstate(all="ignore"):
-            solution = self._riccati(order, time, conditional)
-            return self.kappa * self.theta * solution.integral() + self.v0 * solution.value
-
-    @property
-    def _positive_sigma(self) -> float:
-        """`sigma` with a floor, because the moments divide by it."""
-        return max(self.sigma, LEAST_SIGMA)
-
-    def _riccati(self, order: Complexes, time: float, conditional: bool) -> Riccati:
-        sigma = self._positive_sigma
-        convexity = order * (order - 1) * (self.rho**2 if conditional else 1)
-        speed = self.kappa - self.rho * sigma * order
-        root = np.sqrt(self._discriminant(order, conditional))
-        return Riccati(convexity, speed, root, sigma, time)
-
-    def _discriminant(self, order: Complexes, conditional: bool) -> Complexes:
-        """speed^2 - sigma^2 convexity, with the squares of the order cancelled analytically."""
-        sigma = self._positive_sigma
-        independent = 0 if conditional else (1 - self.rho) * (1 + self.rho)
-        linear = sigma * (self.rho**2 if conditional else 1) - 2 * self.kappa * self.rho
-        return self.kappa**2 + sigma * order * (linear - independent * sigma * order)
+            return self.kappa * self.theta * integral + self.v0 * value
 
     def _has_moment(self, order: Floats, time: float, conditional: bool = False) -> Flags:
-        # A moment explodes when cosh + speed sinh / root first reaches 0 (Andersen and
-        # Piterbarg, 2007).
-        speed = self.kappa - self.rho * self._positive_sigma * order
-        square = self._discriminant(order.astype(complex), conditional).real
-        root = np.sqrt(abs(square)) + 1e-150
-        real_root = root + speed * np.tanh(root * time / 2) > 0
-        imaginary_root = root * time / 2 < np.arctan2(root, -speed)
-        return np.where(square >= 0, real_root, imaginary_root) | (order * (order - 1) <= 0)
+        return self._riccati(conditional).is_finite(order, time)

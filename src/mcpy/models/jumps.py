@@ -5,8 +5,8 @@ from abc import abstractmethod
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
+from mccore.special.vector import complex_exp, complex_expm1
 from mccore.steppers.jumps import Jumping
 from mccore.steppers.stepper import Stepper
 from mcpy.base import Complexes, Flags, Floats
@@ -133,7 +133,7 @@ class JumpDiffusion(Jumps, AffineEquity):
     def _log_moment(self, order: Complexes, time: float, conditional: bool = False) -> Complexes:
         result = self._diffusion._log_moment(order, time, conditional)
         for process in self._processes:
-            excess = special.expm1(process.log_moment(order, conditional))
+            excess = complex_expm1(process.log_moment(order, conditional))
             result = result + process.rate * time * (excess - order * process.mean_return)
         return result
 
@@ -144,6 +144,6 @@ class JumpDiffusion(Jumps, AffineEquity):
     def _jump_oscillation(self, order: Complexes, time: float) -> Floats:
         result = np.zeros(order.shape)
         for process in self._processes:
-            moment = np.exp(process.log_moment(order))
+            moment = complex_exp(process.log_moment(order))
             result += process.rate * time * (abs(moment) - moment.real)
         return result

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
-from scipy import special
 
+from mccore.special.vector import complex_exp, complex_expm1, complex_log1p
 from mccore.steppers.stepper import Stepper
 from mccore.steppers.svcj import JumpToJump, Superposed
 from mcpy.base import Complexes, Flags, Floats, _checks
@@ -17,7 +17,7 @@ from mcpy.models.jumps import check_jump_count
 from mcpy.models.model import StepperRequest
 
 MOST_JUMPS = 1e5  # expected on a path, as each is simulated
-EXACT_JUMP_COST = 1500  # nanoseconds, as each jump of the exact scheme needs an inversion
+EXACT_JUMP_COST = 600  # nanoseconds, as each jump of the exact scheme needs an inversion
 _SLOPE = Parameter(low=-_checks.LARGEST_PARAMETER, least_size=1, smooth=True)
 
 
@@ -105,16 +105,16 @@ class SVCJ(JumpingHeston):
             return super()._log_moment(order, time, conditional)
         with np.errstate(all="ignore"):
             # A jump with u years to go multiplies the moment by Y^order exp(xi B(u)).
-            remainder = 1 - self._tilt * order
-            solution = self._diffusion._riccati(order, time, conditional)
-            lift = solution.reciprocal_integral(self.var_jump_mean / remainder)
-            excess = special.expm1(self._log_jump_moment(order, conditional))
+            sizes = self.var_jump_mean / (1 - self._tilt * order)
+            value, integral, lift = self._diffusion._riccati(conditional).solve(order, time, sizes)
+            excess = complex_expm1(self._log_jump_moment(order, conditional))
             jumps = time * (excess - order * self.jump_return) + (1 + excess) * lift
-        return self._diffusion._log_moment(order, time, conditional) + self.jump_rate * jumps
+            result: Complexes = self._diffusion._from_riccati(value, integral)
+            return result + self.jump_rate * jumps
 
     def _log_jump_moment(self, order: Complexes, conditional: bool = False) -> Complexes:
         """ln E[Y^order]."""
-        from_xi = order * math.log1p(-self._tilt) - special.log1p(-self._tilt * order)
+        from_xi = order * math.log1p(-self._tilt) - complex_log1p(-self._tilt * order)
         return self._processes[0].log_moment(order, conditional) + from_xi
 
     def _has_moment(self, order: Floats, time: float, conditional: bool = False) -> Flags:
@@ -122,12 +122,12 @@ class SVCJ(JumpingHeston):
         if not self._has_variance_jumps:
             return finite
         with np.errstate(all="ignore"):
-            weight = self._diffusion._riccati(order.astype(complex), time, conditional).value.real
+            weight = self._diffusion._riccati(conditional).solve(order, time)[0].real
             return finite & (self._tilt * order + self.var_jump_mean * np.maximum(weight, 0) < 1)
 
     def _jump_oscillation(self, order: Complexes, time: float) -> Floats:
         if not self._has_variance_jumps:
             return super()._jump_oscillation(order, time)
-        moment = np.exp(self._log_jump_moment(order))
+        moment = complex_exp(self._log_jump_moment(order))
         ripple: Floats = self.jump_rate * time * (abs(moment) - moment.real)
         return ripple
