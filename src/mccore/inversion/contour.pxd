@@ -1,33 +1,57 @@
-from libc.math cimport INFINITY, log
+from mccore.inversion.cornish_fisher cimport CornishFisher, make_expansion
+from mccore.inversion.transform cimport ORDERS, Distribution, cumulant, tail_rate
 
-from mccore.inversion.solver cimport Evaluation
-from mccore.inversion.transform cimport Distribution
+cdef enum:
+    BATCH = 128  # the most lanes that are integrated in one call
+    DERIVATIVES = 9
+
+
+cdef struct Batch:
+    # Each lane has a distribution and a point x. The smaller tail keeps its relative precision.
+    Py_ssize_t size
+    Distribution dist[BATCH]
+    double x[BATCH]
+    double lower[BATCH]
+    double upper[BATCH]
+    # Row m has x^m times the mth derivative of F. Row 0 leaves out the pole's share.
+    double derivatives[DERIVATIVES + 1][BATCH]
 
 
 cdef struct Tails:
-    # A distribution at a point x. The smaller tail keeps its relative precision.
+    # One distribution at a point x.
     double lower
     double upper
     double density  # of ln x
     double density_slope  # the derivative of that density in ln x
 
 
+cdef void integrate(Batch* batch) noexcept nogil
 cdef Tails tails(Distribution dist, double x) noexcept nogil
-cdef double log_quantile(Distribution dist, double z) noexcept nogil
-cdef double refine_log_quantile(Distribution dist, double z, double guess) noexcept nogil
-cdef double guess_log_quantile(Distribution dist, double z) noexcept nogil
-cdef double lowest(Distribution dist) noexcept nogil
-cdef double highest(Distribution dist) noexcept nogil
-cdef double log_odds(double z) noexcept nogil
 
 
-cdef inline Evaluation odds_gap(Tails at, double wanted) noexcept nogil:
-    """ln(F / (1 - F)) less its wanted value. In ln x it is nearly straight, where F is flat."""
-    if not (at.lower > 0 and at.upper > 0):
-        return Evaluation(INFINITY if at.lower > at.upper else -INFINITY, 1, 0)
-    cdef double slope = at.density / (at.lower * at.upper)
-    return Evaluation(
-        log(at.lower / at.upper) - wanted,
-        slope,
-        at.density_slope / (at.lower * at.upper) - slope * slope * (at.upper - at.lower),
-    )
+cdef inline Tails tails_of(const Batch* batch, Py_ssize_t i) noexcept nogil:
+    cdef double density = batch.derivatives[1][i]
+    return Tails(batch.lower[i], batch.upper[i], density, density + batch.derivatives[2][i])
+
+
+cdef inline bint is_levy(double shape) noexcept nogil:
+    """Is X + Y as good as (s + n)^2 / 2Z^2? The error in its CDF is about the shape."""
+    return shape < 1e-18
+
+
+cdef inline double lowest(Distribution dist) noexcept nogil:
+    """F is under 1e-300 below this."""
+    return max(1e-4 * min(cumulant(dist, 1), (dist.s + dist.n) * (dist.s + dist.n)), 1e-300)
+
+
+cdef inline double highest(Distribution dist) noexcept nogil:
+    """1 - F is under 1e-19 above this, by Chernoff's bound at half the tail's rate."""
+    return 4 * cumulant(dist, 1) + 90 / tail_rate(dist.units)
+
+
+cdef inline CornishFisher expansion_of(Distribution dist) noexcept nogil:
+    cdef double cumulants[ORDERS]
+    cdef int m
+    for m in range(ORDERS):
+        cumulants[m] = cumulant(dist, m + 1)
+    return make_expansion(cumulants)

@@ -1,170 +1,249 @@
-"""The CDF and the quantiles of X + Y, for every s, n and k, by inverting its Laplace transform.
+"""The CDF of X + Y, for every s, n and k, by inverting its Laplace transform.
 
 F(x) is the integral of exp(px) E exp(-p(X + Y)) / (2 pi i p) along any path that leaves the
 singularities on its left. We take the parabola p = (b + it)^2 - tail_rate, whose focus is the first
 of them, through the saddle point. The integrand then falls like a Gaussian in t and hardly
-oscillates, so the trapezoid rule gives twelve digits from 24 to 40 nodes, for nearly normal and
+oscillates, so the trapezoid rule gives nine digits from 8 to 28 nodes, for nearly normal and
 very skewed distributions alike. The pole at p = 0 may lie on either side: its effect on the rule is
 known exactly.
 
-Probabilities are passed as normal scores z, and quantiles as ln(x / mean), so that both tails
-and the tiny spread of a narrow distribution keep their digits.
+One integral is a long chain of dependent operations, so several lanes are integrated side by side.
 """
 
-from libc.math cimport M_PI, M_SQRT1_2, asinh, erf, erfc, fabs, log1p, sqrt
+from libc.math cimport M_PI, M_SQRT1_2, erf, erfc, fabs, sqrt
+from libc.string cimport memset
 
-from mccore.inversion.cornish_fisher cimport (
-    CornishFisher, expansion_excess, expansion_score, is_near_normal, make_expansion,
-)
-from mccore.inversion.solver cimport Evaluation, solve
-from mccore.inversion.transform cimport (
-    ORDERS, Distribution, Nodes, cumulant, log_transforms, shape, tail_rate, unit_cumulants,
-)
-from mccore.special.complexes cimport cexp, pair, reciprocal, times
-from mccore.special.elementary cimport clamp, exp, log
-from mccore.special.normal cimport normal_cdf, normal_pdf, normal_ppf
-from mccore.tile cimport total
+from mccore.inversion.cornish_fisher cimport expansion_score, is_near_normal
+from mccore.inversion.transform cimport NODES, Nodes, log_transforms_each, shape
+from mccore.special.complexes cimport cexp, norm, pair, times
+from mccore.special.elementary cimport clamp, exp, log, sincos
+from mccore.special.normal cimport normal_cdf, normal_pdf
+from mccore.tile cimport fill
 
 cdef enum:
-    # Whole vectors of eight. A batch waits on its divisions, so spare nodes cost less than another.
-    FIRST_NODES = 24
-    MORE_NODES = 8
-    MOST_NODES = 64
+    GROUP = 4  # the nodes that one pass adds to a contour
+    SLOTS = NODES // GROUP  # the contours in one pass
+    MOST_NODES = 64  # of one contour
     MOST_SADDLE_STEPS = 40  # a backstop for Newton's method
 
-cdef double LEVY_BELOW = 1e-18  # a shape under which X + Y is (s + n)^2 / 2Z^2, to that error
-cdef double DEPTH = 29  # the rule's errors are near exp(-DEPTH)
+cdef double DEPTH = 19  # the rule's errors are near exp(-DEPTH)
 cdef double LEAST_WIDTH = 4  # of b^2 x: nearer the singularities, the rule needs more nodes
-cdef double NEAR_MEAN = 0.4  # in ln x: within it, the saddle's first guess costs under a digit
-cdef double LAST_GAP = 2e-3  # in log odds, from which one more step leaves a CDF error near 1e-10
-cdef double NEAR_SADDLE = 0.02  # a squared miss of the tilted mean, in variances, that will do
+cdef double NEAR_SADDLE = 0.05  # a squared miss of the tilted mean, in variances, that will do
 
 
-cdef struct Contour:
-    double x  # the point that it was built for
-    double reach  # it serves points this near
-    double pole_lower  # the pole's share of each tail
-    double pole_upper
-    Py_ssize_t size
-    double p_real[MOST_NODES]
-    double p_imag[MOST_NODES]
-    double log_real[MOST_NODES]  # ln of the transform
-    double log_imag[MOST_NODES]
-    double weight_real[MOST_NODES]  # the rule's weight times dp / (2 pi i p)
-    double weight_imag[MOST_NODES]
+cdef struct Parabolas:
+    # The contour of each lane of a batch.
+    double s[BATCH]
+    double n[BATCH]
+    double pole[BATCH]  # the b of the parabola through p = 0
+    double b[BATCH]
+    double spacing[BATCH]  # of the nodes, in t
 
 
-cdef double lowest(Distribution dist) noexcept nogil:
-    """F is under 1e-300 below this."""
-    return max(1e-4 * min(cumulant(dist, 1), (dist.s + dist.n) * (dist.s + dist.n)), 1e-300)
+cdef inline void tilt(
+    double b, double s, double n, double* mean, double* variance
+) noexcept nogil:
+    """The moments of X + Y tilted by the p at a parabola's vertex, to about seven digits.
+
+    Tilting adds p to k^2, which gives q = w^2 = b^2 - pi^2. If that is negative, w is imaginary.
+    """
+    cdef double q = b * b - M_PI * M_PI, sine = 0, cosine = 0
+    q = q if fabs(q) > 1e-3 else 1e-3  # where the formulas cancel
+    cdef double root = sqrt(fabs(q)), decay = exp(-2 * root), inverse = 0.5 / q
+    sincos(root, &sine, &cosine)
+    cdef double ratio = root / (1 - decay if q > 0 else sine)
+    cdef double w_coth = ratio * (1 + decay if q > 0 else cosine)
+    cdef double w_csch_squared = ratio * ratio * (4 * decay if q > 0 else 1)
+    cdef double x = (w_coth - w_csch_squared) * inverse, y = (w_coth - 1) * inverse
+    mean[0] = s * x + n * y
+    variance[0] = (s * (x - 2 * w_csch_squared * y) + n * (2 * y - x)) * inverse
 
 
-cdef double highest(Distribution dist) noexcept nogil:
-    """1 - F is under 1e-19 above this, by Chernoff's bound at half the tail's rate."""
-    return 4 * cumulant(dist, 1) + 90 / tail_rate(dist.units)
+cdef void find_saddles(const Batch* batch, Parabolas* out) noexcept nogil:
+    """Find the b at which each tilted mean is x, and a spacing that suits the integrand there.
 
-
-cdef double find_saddle(Distribution dist, double x, double* sharpness) noexcept nogil:
-    """The b at which the tilted mean is x, and one over the integrand's width there."""
-    cdef double unit_x[2]
-    cdef double unit_y[2]
-    cdef double floor = sqrt(LEAST_WIDTH / x), mean = 0, variance = 0, change
-    cdef double ratio = cumulant(dist, 1) / x, rate = tail_rate(dist.units)
-    # The tilted mean is near a power of b, so Newton's method runs on logarithms.
-    cdef double power = 2 * rate * cumulant(dist, 2) / cumulant(dist, 1)
-    cdef double gap = log(ratio), b = max(floor, sqrt(rate) * exp(gap / power))
-    cdef int _
-    # This guess misses by a fraction of gap^2 sqrt(shape) standard deviations.
-    if b > floor and fabs(gap) < NEAR_MEAN and shape(dist) * (gap * gap) * (gap * gap) < 1:
-        sharpness[0] = sqrt(2 * x * power)
-        return b
-    for _ in range(MOST_SADDLE_STEPS):
-        unit_cumulants(b * b - M_PI * M_PI, 2, unit_x, unit_y)
-        mean = dist.s * unit_x[0] + dist.n * unit_y[0]
-        variance = dist.s * unit_x[1] + dist.n * unit_y[1]
-        if (b <= floor and mean <= x) or (mean - x) * (mean - x) < NEAR_SADDLE * variance:
-            break
-        change = log(mean / x) * mean / (2 * b * b * variance)
-        b = max(floor, b * exp(clamp(change, -0.5, 3)))
-    sharpness[0] = sqrt(4 * b * b * variance + 2 * max(x - mean, 0))
-    return b
-
-
-cdef void build_contour(Contour* contour, Distribution dist, double x) noexcept nogil:
-    cdef double sharpness = 0, b = find_saddle(dist, x, &sharpness)
-    cdef double h = 1 / (1.25 * sharpness + 5 / b)  # for the Gaussian, and for the singularities
-    cdef double pole = sqrt(tail_rate(dist.units)), start = (b - pole) * (b + pole)
-    cdef double distance = 2 * M_PI * (b - pole) / h
-    if fabs(distance) < 2 * DEPTH:
-        contour.pole_lower, contour.pole_upper = 1 / (1 + exp(distance)), 1 / (1 + exp(-distance))
-    else:  # too far to disturb the rule
-        contour.pole_lower, contour.pole_upper = distance < 0, distance > 0
-    contour.x = x
-    contour.reach = min(0.1 * x, 0.2 * sharpness / b)
-
-    cdef Nodes nodes
-    cdef double complex weight
-    cdef double t, fall
-    cdef Py_ssize_t size = 0, count = FIRST_NODES, last
-    cdef int i
-    while True:
-        for i in range(count):
-            t = h * (size + i + 0.5)  # midpoints never meet the pole, nor w = 0
-            nodes.p_real[i], nodes.p_imag[i] = start - t * t, 2 * b * t
-        log_transforms(dist.units, &nodes, count)
-        for i in range(count):  # vectorised
-            weight = times(2 * h / M_PI, pair(b, h * (<int>size + i + 0.5)))
-            weight = weight * reciprocal(pair(nodes.p_real[i], nodes.p_imag[i]))
-            contour.weight_real[size + i], contour.weight_imag[size + i] = weight.real, weight.imag
-            contour.p_real[size + i], contour.p_imag[size + i] = nodes.p_real[i], nodes.p_imag[i]
-            contour.log_real[size + i] = dist.s * nodes.x_real[i] + dist.n * nodes.y_real[i]
-            contour.log_imag[size + i] = dist.s * nodes.x_imag[i] + dist.n * nodes.y_imag[i]
-        size += count
-        count, last = MORE_NODES, size - 1
-        fall = (contour.p_real[0] - contour.p_real[last]) * x
-        if size == MOST_NODES or fall + contour.log_real[0] - contour.log_real[last] > DEPTH:
-            break
-    contour.size = size
-
-
-cdef Tails integrate(const Contour* contour, double x) noexcept nogil:
-    cdef double level[MOST_NODES]
-    cdef double density[MOST_NODES]
-    cdef double density_slope[MOST_NODES]
-    cdef double complex px, term
-    cdef Py_ssize_t i, size = contour.size
+    The tilted mean is near a power of b, so Newton's method runs on logarithms.
+    """
+    cdef double mean[BATCH]
+    cdef double variance[BATCH]
+    cdef double least[BATCH]
+    cdef double settled[BATCH]
+    cdef double b, x, miss, change, near = NEAR_SADDLE, width = LEAST_WIDTH
+    cdef Distribution dist
+    cdef Py_ssize_t i, _, done, size = batch.size
+    for i in range(size):
+        dist = batch.dist[i]
+        out.s[i], out.n[i], out.pole[i] = dist.s, dist.n, tail_rate(dist.units)
+        mean[i], variance[i] = cumulant(dist, 1), cumulant(dist, 2)
     for i in range(size):  # vectorised
-        px = pair(contour.p_real[i] * x, contour.p_imag[i] * x)
-        term = cexp(px + pair(contour.log_real[i], contour.log_imag[i]))
-        term = term * pair(contour.weight_real[i], contour.weight_imag[i])
-        level[i] = term.real
-        term = term * px
-        density[i] = term.real
-        density_slope[i] = term.real + (term * px).real
-    cdef double integral = total(level, size)
-    return Tails(
-        contour.pole_lower + integral, contour.pole_upper - integral,
-        total(density, size), total(density_slope, size),
-    )
+        least[i], settled[i] = sqrt(width / batch.x[i]), 0
+        out.b[i] = out.pole[i] = sqrt(out.pole[i])
+    for _ in range(MOST_SADDLE_STEPS):
+        for i in range(size):  # vectorised
+            b = out.b[i]
+            change = log(mean[i] / batch.x[i]) * mean[i] / (2 * b * b * variance[i])
+            change = b * exp(clamp(change, -0.5, 30))
+            out.b[i] = b if settled[i] else change if change > least[i] else least[i]
+        for i in range(size):  # vectorised
+            tilt(out.b[i], out.s[i], out.n[i], &mean[i], &variance[i])
+        done = 0
+        for i in range(size):  # vectorised
+            miss = mean[i] - batch.x[i]
+            miss = 0 if (out.b[i] <= least[i]) & (miss < 0) else miss
+            settled[i] = 1.0 if miss * miss < near * variance[i] else 0.0
+            done += miss * miss < near * variance[i]
+        if done == size:
+            break
+    for i in range(size):  # vectorised
+        b, x = out.b[i], batch.x[i]
+        change = sqrt(4 * b * b * variance[i] + (x - mean[i]) + fabs(x - mean[i]))  # 1 / width
+        # A wide parabola must resolve the Gaussian, and a narrow one the singularities inside it.
+        out.spacing[i] = b / sqrt(1.08 * (change * b) * (change * b + 4) + 13)
 
 
-cdef CornishFisher expansion_of(Distribution dist) noexcept nogil:
-    cdef double cumulants[ORDERS]
-    cdef int m
-    for m in range(ORDERS):
-        cumulants[m] = cumulant(dist, m + 1)
-    return make_expansion(cumulants)
+cdef struct Pass:
+    # Each slot holds one lane's contour, and has GROUP places in each array of NODES.
+    Py_ssize_t lane[SLOTS]
+    double k[NODES]
+    double coth_excess[NODES]
+    double sinh_scale[NODES]
+    double s[NODES]
+    double n[NODES]
+    double x[NODES]
+    double b[NODES]
+    double vertex[NODES]  # the parabola's p at t = 0
+    double t[NODES]
+    double log_size[NODES]  # of the last terms, without their weights
+    double sums[DERIVATIVES + 1][NODES]
+
+
+cdef inline void occupy(
+    Pass* at, Py_ssize_t slot, const Batch* batch, const Parabolas* contours, Py_ssize_t lane,
+    double laid,
+) noexcept nogil:
+    """Put a lane in a slot, after so many of its nodes have been `laid`."""
+    cdef Distribution dist = batch.dist[lane]
+    cdef double b = contours.b[lane], pole = contours.pole[lane], x = batch.x[lane]
+    cdef double k = dist.units.k, coth_excess = dist.units.coth_excess
+    cdef double sinh_scale = 1 / dist.units.sinh_factor, spacing = contours.spacing[lane]
+    cdef Py_ssize_t i, j
+    at.lane[slot] = lane
+    for j in range(GROUP):
+        i = slot * GROUP + j
+        at.k[i], at.coth_excess[i], at.sinh_scale[i] = k, coth_excess, sinh_scale
+        at.s[i], at.n[i], at.x[i], at.b[i] = dist.s, dist.n, x, b
+        at.vertex[i] = (b - pole) * (b + pole)
+        at.t[i] = (laid + (j + 0.5)) * spacing  # midpoints never meet the pole, nor w = 0
+
+
+cdef inline void vacate(Pass* at, Py_ssize_t slot, Batch* batch) noexcept nogil:
+    """Move a slot's sums into its lane's."""
+    cdef Py_ssize_t m, j, lane = at.lane[slot]
+    cdef double* sums
+    for m in range(DERIVATIVES + 1):
+        sums = &at.sums[m][slot * GROUP]
+        batch.derivatives[m][lane] += (sums[0] + sums[2]) + (sums[1] + sums[3])
+        for j in range(GROUP):
+            sums[j] = 0
+
+
+cdef void add_terms(Pass* at, Py_ssize_t size) noexcept nogil:
+    """Add the trapezoid rule's terms at the nodes `t` to the integrals of F and its derivatives."""
+    cdef Nodes nodes
+    cdef double real[NODES]
+    cdef double imag[NODES]
+    cdef double complex p, term
+    cdef double before, now
+    cdef Py_ssize_t i, m
+    for i in range(size):  # vectorised
+        nodes.p_real[i], nodes.p_imag[i] = at.vertex[i] - at.t[i] * at.t[i], 2 * at.b[i] * at.t[i]
+    log_transforms_each(at.k, at.coth_excess, at.sinh_scale, &nodes, size)
+    for i in range(size):  # vectorised
+        at.log_size[i] = (
+            at.x[i] * nodes.p_real[i] + at.s[i] * nodes.x_real[i] + at.n[i] * nodes.y_real[i]
+        )
+        imag[i] = at.x[i] * nodes.p_imag[i] + at.s[i] * nodes.x_imag[i] + at.n[i] * nodes.y_imag[i]
+    for i in range(size):  # vectorised
+        term = cexp(pair(at.log_size[i], imag[i]))
+        real[i], imag[i] = term.real, term.imag
+    for i in range(size):  # vectorised
+        # Each derivative has another factor px, and the real parts of a power obey a recurrence.
+        p = pair(nodes.p_real[i], nodes.p_imag[i])
+        term = pair(real[i], imag[i]) * pair(at.b[i], at.t[i])
+        before, now = (term.real * p.real + term.imag * p.imag) / norm(p), term.real * at.x[i]
+        p = times(at.x[i], p)
+        at.sums[0][i] += before
+        for m in range(1, DERIVATIVES + 1):
+            at.sums[m][i] += now
+            before, now = now, 2 * p.real * now - norm(p) * before
+
+
+cdef void sum_rules(Batch* batch, const Parabolas* contours) noexcept nogil:
+    """Sum each lane's rule until its terms are negligible. The next lane then takes its slot."""
+    cdef Pass at
+    cdef double laid[BATCH]
+    cdef double peak[BATCH]  # the `log_size` of each lane's first term
+    cdef const double* sizes
+    cdef Py_ssize_t j, slot, lane, used = min(batch.size, <Py_ssize_t>SLOTS), waiting = used
+    memset(at.sums, 0, sizeof(at.sums))
+    fill(laid, 0, batch.size)
+    for j in range(DERIVATIVES + 1):
+        fill(batch.derivatives[j], 0, batch.size)
+    for slot in range(used):
+        occupy(&at, slot, batch, contours, slot, 0)
+    while used:
+        add_terms(&at, used * GROUP)
+        for slot in range(used - 1, -1, -1):
+            lane, sizes = at.lane[slot], &at.log_size[slot * GROUP]
+            peak[lane] = peak[lane] if laid[lane] else sizes[0]
+            laid[lane] += GROUP
+            # The next term's size is extrapolated from the last two.
+            if 2 * sizes[GROUP - 1] - sizes[GROUP - 2] > peak[lane] - DEPTH:
+                if laid[lane] < MOST_NODES:
+                    for j in range(GROUP):
+                        at.t[slot * GROUP + j] += GROUP * contours.spacing[lane]
+                    continue
+            vacate(&at, slot, batch)
+            if waiting < batch.size:
+                occupy(&at, slot, batch, contours, waiting, 0)
+                waiting += 1
+                continue
+            used -= 1
+            if slot < used:  # the last slot's lane fills the gap
+                vacate(&at, used, batch)
+                occupy(&at, slot, batch, contours, at.lane[used], laid[at.lane[used]])
+
+
+cdef void integrate(Batch* batch) noexcept nogil:
+    """Fill in a batch's tails and derivatives. Its distributions are neither Levy nor near normal,
+    and each x lies between `lowest` and `highest`."""
+    cdef Parabolas contours
+    cdef double distance, odds, share, integral, depth = DEPTH
+    cdef Py_ssize_t i, m
+    find_saddles(batch, &contours)
+    sum_rules(batch, &contours)
+    for m in range(DERIVATIVES + 1):
+        for i in range(batch.size):  # vectorised
+            batch.derivatives[m][i] *= contours.spacing[i] * (2 / M_PI)
+    for i in range(batch.size):  # vectorised
+        # The pole adds a share to each tail. From far away, it is all on one side.
+        distance = 2 * M_PI * (contours.b[i] - contours.pole[i]) / contours.spacing[i]
+        odds, integral = exp(-fabs(distance)), batch.derivatives[0][i]
+        share = odds / (1 + odds)
+        share = share if fabs(distance) < 2 * depth else 0
+        batch.lower[i] = (share if distance > 0 else 1 - share) + integral
+        batch.upper[i] = (1 - share if distance > 0 else share) - integral
 
 
 cdef Tails tails(Distribution dist, double x) noexcept nogil:
-    cdef Contour contour
+    cdef Batch one
     cdef CornishFisher expansion
     cdef double z, density
     if x >= highest(dist):
         return Tails(1, 0, 0, 0)
     if x <= lowest(dist):
         return Tails(0, 1, 0, 0)
-    if shape(dist) < LEVY_BELOW:
+    if is_levy(shape(dist)):
         z = (dist.s + dist.n) / sqrt(2 * x)
         density = z * normal_pdf(z)
         return Tails(erfc(z * M_SQRT1_2), erf(z * M_SQRT1_2), density, density * (z * z - 1) / 2)
@@ -173,73 +252,6 @@ cdef Tails tails(Distribution dist, double x) noexcept nogil:
         z = expansion_score(expansion, x - cumulant(dist, 1))
         density = normal_pdf(z) * x / expansion.std_dev
         return Tails(normal_cdf(z), normal_cdf(-z), density, -density * z * x / expansion.std_dev)
-    build_contour(&contour, dist, x)
-    return integrate(&contour, x)
-
-
-cdef double log_odds(double z) noexcept nogil:
-    return log(normal_cdf(z) / normal_cdf(-z))
-
-
-cdef double levy_log_quantile(Distribution dist, double z) noexcept nogil:
-    cdef double score  # of half the probability
-    if z > 5:
-        score = sqrt(M_PI / 2) * normal_cdf(-z)
-    elif z > -8:
-        score = -normal_ppf(0.5 * normal_cdf(z))
-    else:
-        score = sqrt(z * z + 2 * log(2.0) * (1 - 1 / (z * z)))
-    return log(dist.s + dist.n) + log((dist.s + dist.n) / (2 * score * score * cumulant(dist, 1)))
-
-
-cdef double guess_log_quantile(Distribution dist, double z) noexcept nogil:
-    """Guess from the inverse Gaussian with the same two moments, or from its Levy limit."""
-    cdef double root = sqrt(shape(dist))
-    cdef double central = 2 * asinh((z - 0.5 / (root + 0.4)) / (2 * root))
-    if root > 1:
-        return central
-    cdef double tail = 1 + max(z, 0) * max(z, 0) / (2 * tail_rate(dist.units) * cumulant(dist, 1))
-    return min(levy_log_quantile(dist, z), log(tail))
-
-
-cdef struct Search:
-    Distribution dist
-    double wanted
-    Contour contour
-
-
-cdef Evaluation residual(void* context, double log_ratio) noexcept nogil:
-    cdef Search* search = <Search*>context
-    cdef double x = cumulant(search.dist, 1) * exp(log_ratio)
-    if not fabs(x - search.contour.x) <= search.contour.reach:
-        build_contour(&search.contour, search.dist, x)
-    return odds_gap(integrate(&search.contour, x), search.wanted)
-
-
-cdef double refine_log_quantile(Distribution dist, double z, double guess) noexcept nogil:
-    """log_quantile, from a guess of the caller's."""
-    cdef double mean = cumulant(dist, 1)
-    if dist.s + dist.n < 1e-160:  # the quantile is its square, which underflows
-        return -1000
-    if shape(dist) < LEVY_BELOW:
-        return levy_log_quantile(dist, z)
-    if is_near_normal(shape(dist)):
-        return log1p(expansion_excess(expansion_of(dist), z) / mean)
-    cdef Search search
-    search.dist, search.wanted = dist, log_odds(z)
-    search.contour.x, search.contour.reach = 0, -1
-    cdef double low = log(lowest(dist) / mean), high = log(highest(dist) / mean)
-    return solve(residual, &search, guess, low, high, LAST_GAP)
-
-
-cdef double log_quantile(Distribution dist, double z) noexcept nogil:
-    """ln(x / mean) at the x where F(x) is the normal CDF of z, for |z| <= 37."""
-    cdef double guess = 0
-    cdef CornishFisher expansion
-    if shape(dist) >= LEVY_BELOW and not is_near_normal(shape(dist)):
-        expansion = expansion_of(dist)
-        if expansion.third * (1 + fabs(z)) < 2:  # the guess is then usually one step from the root
-            guess = log(1 + expansion_excess(expansion, z) / cumulant(dist, 1))
-        else:
-            guess = guess_log_quantile(dist, z)
-    return refine_log_quantile(dist, z, guess)
+    one.size, one.dist[0], one.x[0] = 1, dist, x
+    integrate(&one)
+    return tails_of(&one, 0)

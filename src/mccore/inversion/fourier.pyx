@@ -12,15 +12,17 @@ from mccore.inversion.cornish_fisher cimport (
     expansion_excess, expansion_score, is_near_normal, make_expansion,
 )
 from mccore.inversion.bridge cimport Bridge, bridge_shape, bridge_transform
-from mccore.inversion.contour cimport (
-    Tails, highest, log_odds, log_quantile, lowest, odds_gap, tails,
-)
+from mccore.inversion.contour cimport Tails, highest, lowest, tails
 from mccore.inversion.counts cimport mass_ratio
+from mccore.inversion.direct cimport log_odds, log_quantiles, odds_gap
 from mccore.inversion.solver cimport Evaluation, solve
-from mccore.inversion.transform cimport NODES, Distribution, Nodes, cumulant, tail_rate
+from mccore.inversion.transform cimport Distribution, Nodes, cumulant, tail_rate
 from mccore.special.elementary cimport clamp, exp, log, sincos
 from mccore.special.normal cimport normal_cdf
 from mccore.tile cimport total
+
+cdef enum:
+    RUN = 32  # terms of the series that are worked out together
 
 # For both the discretisation and the truncation. The last term is only an estimate of the second:
 # near x = 0 the terms after it add up to some fifty times as much.
@@ -68,7 +70,7 @@ cdef void set_series(Series* series, const Bridge* bridge) noexcept nogil:
     if series.reach == INFINITY:
         return
     cdef double h = M_PI / series.reach
-    cdef double imag[NODES]
+    cdef double imag[RUN]
     cdef Nodes nodes
     cdef int i, terms = 0
     nodes.p_real[0], nodes.p_imag[0] = 0, -h * MOST_TERMS
@@ -76,33 +78,33 @@ cdef void set_series(Series* series, const Bridge* bridge) noexcept nogil:
     if not ends_by(series.real[0], imag[0], MOST_TERMS):
         return
     while terms < MOST_TERMS:
-        for i in range(NODES):
+        for i in range(RUN):
             nodes.p_real[i], nodes.p_imag[i] = 0, -h * (terms + i + 1)
-        bridge_transform(bridge, &nodes, series.real + terms, imag, NODES)
-        terms += NODES
-        if ends_by(series.real[terms - 1], imag[NODES - 1], terms):
+        bridge_transform(bridge, &nodes, series.real + terms, imag, RUN)
+        terms += RUN
+        if ends_by(series.real[terms - 1], imag[RUN - 1], terms):
             break
     series.terms = terms
 
 
 cdef Evaluation sum_series(const Series* series, double x) noexcept nogil:
     """F and two derivatives. Each run of sines is the run before, rotated through one angle."""
-    cdef double sine[NODES]
-    cdef double cosine[NODES]
-    cdef double level[NODES]
-    cdef double slope[NODES]
-    cdef double curvature[NODES]
+    cdef double sine[RUN]
+    cdef double cosine[RUN]
+    cdef double level[RUN]
+    cdef double slope[RUN]
+    cdef double curvature[RUN]
     cdef double h = M_PI / series.reach, step_sine = 0, step_cosine = 0, j, term
     cdef const double* real
     cdef int i, run
-    sincos(NODES * h * x, &step_sine, &step_cosine)
-    for i in range(NODES):  # vectorised
+    sincos(RUN * h * x, &step_sine, &step_cosine)
+    for i in range(RUN):  # vectorised
         sincos((i + 1) * h * x, &sine[i], &cosine[i])
         level[i] = slope[i] = curvature[i] = 0
-    for run in range(series.terms // NODES):
-        real = series.real + run * NODES
-        for i in range(NODES):  # vectorised
-            j, term = run * NODES + i + 1, real[i] * sine[i]
+    for run in range(series.terms // RUN):
+        real = series.real + run * RUN
+        for i in range(RUN):  # vectorised
+            j, term = run * RUN + i + 1, real[i] * sine[i]
             level[i] += term / j
             slope[i] += real[i] * cosine[i]
             curvature[i] -= term * j
@@ -111,9 +113,9 @@ cdef Evaluation sum_series(const Series* series, double x) noexcept nogil:
                 cosine[i] * step_cosine - sine[i] * step_sine,
             )
     return Evaluation(
-        (h * x + 2 * total(level, NODES)) / M_PI,
-        h * (1 + 2 * total(slope, NODES)) / M_PI,
-        2 * h * h * total(curvature, NODES) / M_PI,
+        (h * x + 2 * total(level, RUN)) / M_PI,
+        h * (1 + 2 * total(slope, RUN)) / M_PI,
+        2 * h * h * total(curvature, RUN) / M_PI,
     )
 
 
@@ -177,7 +179,7 @@ cdef Evaluation counts_residual(void* context, double log_x) noexcept nogil:
 cdef double series_quantile(const Series* series, double z, double* excess) noexcept nogil:
     """Return the x at which F is the normal CDF of z, and set `excess` to x less the mean."""
     cdef const Bridge* bridge = series.bridge
-    cdef double mean = bridge.cumulants[0], x
+    cdef double mean = bridge.cumulants[0], x = 0
     cdef Search search = Search(series, normal_cdf(z))
     cdef Distribution least = given_count(bridge, bridge.counts.first), likeliest
     if bridge.cumulants[1] == 0:
@@ -190,7 +192,8 @@ cdef double series_quantile(const Series* series, double z, double* excess) noex
         x = solve(series_residual, &search, x if x > 0 else 0.01 * mean, 0, series.reach, EPSILON)
     else:
         likeliest = given_count(bridge, <Py_ssize_t>(bridge.counts.cumulants[0] + 0.5))
-        x = cumulant(likeliest, 1) * exp(log_quantile(likeliest, z))
+        log_quantiles(&likeliest, &z, &x, 1)
+        x = cumulant(likeliest, 1) * exp(x)
         if bridge.counts.last > bridge.counts.first and x > 1e-300:
             search.wanted = log_odds(z)
             x = exp(solve(

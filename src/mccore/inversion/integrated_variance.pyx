@@ -12,7 +12,7 @@ from cpython.exc cimport PyErr_CheckSignals
 from mccore.buffers cimport address, doubles
 from mccore.inversion.bridge cimport Bridge, bridge_cf, set_bridge
 from mccore.inversion.fourier cimport Series, series_cdf, series_quantile, set_series
-from mccore.inversion.step cimport Step, set_step
+from mccore.inversion.step cimport Step, set_steps
 from mccore.special.elementary cimport clamp
 
 
@@ -59,7 +59,8 @@ cdef class IntegratedVariance:
             "v_start": _checks.real("v_start", v_start, 0, largest),
             "v_end": _checks.real("v_end", v_end, 0, largest),
         }
-        set_step(&self.step, given["kappa"], given["theta"], given["sigma"], given["dt"])
+        cdef double length = given["dt"]
+        set_steps(&self.step, given["kappa"], given["theta"], given["sigma"], &length, 1)
         set_bridge(&self.bridge, &self.step, given["v_start"], given["v_end"])
         set_series(&self.series, &self.bridge)
 

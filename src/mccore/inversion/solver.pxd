@@ -3,6 +3,9 @@
 
 from libc.math cimport INFINITY, fabs, sqrt
 
+cdef enum:
+    MOST_STEPS = 200  # a backstop, which leaves room for bisection
+
 
 cdef struct Evaluation:
     # An increasing function and two derivatives. An infinite value gives only a direction.
@@ -14,32 +17,47 @@ cdef struct Evaluation:
 ctypedef Evaluation (*Function)(void* context, double x) noexcept nogil
 
 
+cdef struct Bracket:
+    double low
+    double high
+    double x  # the next point to try, and in the end the root
+    double last_step
+    double step_before
+
+
+cdef inline Bracket open_bracket(double guess, double low, double high) noexcept nogil:
+    cdef double x = guess if low < guess < high else 0.5 * (low + high)
+    return Bracket(low, high, x, INFINITY, INFINITY)
+
+
+cdef inline bint narrow(Bracket* at, Evaluation f, double tolerance) noexcept nogil:
+    """Take one step, given the function at `at.x`. Return whether it was the last."""
+    cdef double resolution = 1e-14  # a relative width at which the bracket is mostly rounding
+    if f.value > 0:
+        at.high = at.x
+    else:
+        at.low = at.x
+    # The paper's (f'/f'') (1 - sqrt(1 - 2 f f''/f'^2)), with no cancellation as f'' -> 0.
+    cdef double step = f.value / f.slope, root = 1 - 2 * step * f.curvature / f.slope
+    if root > 0:
+        step *= 2 / (1 + sqrt(root))
+    if fabs(f.value) <= tolerance:
+        at.x -= step if at.low <= at.x - step <= at.high else 0
+        return True
+    if not (at.low < at.x - step < at.high and fabs(step) < 0.5 * fabs(at.step_before)):
+        step = at.x - 0.5 * (at.low + at.high)
+    at.step_before, at.last_step = at.last_step, step
+    at.x -= step
+    return at.high - at.low <= resolution * fabs(at.x)
+
+
 cdef inline double solve(
     Function function, void* context, double guess, double low, double high, double tolerance
 ) noexcept nogil:
     """The root in [low, high]. One more step follows the first |value| within the tolerance."""
-    cdef double x = guess if low < guess < high else 0.5 * (low + high)
-    cdef double step, root, last_step = INFINITY, step_before = INFINITY
-    cdef Evaluation f
-    cdef double resolution = 1e-14  # a relative width at which the bracket is mostly rounding
-    cdef int _, most_steps = 200  # a backstop, which leaves room for bisection
-    for _ in range(most_steps):
-        f = function(context, x)
-        if f.value > 0:
-            high = x
-        else:
-            low = x
-        # The paper's (f'/f'') (1 - sqrt(1 - 2 f f''/f'^2)), with no cancellation as f'' -> 0.
-        step = f.value / f.slope
-        root = 1 - 2 * step * f.curvature / f.slope
-        if root > 0:
-            step *= 2 / (1 + sqrt(root))
-        if fabs(f.value) <= tolerance:
-            return x - step if low <= x - step <= high else x
-        if not (low < x - step < high and fabs(step) < 0.5 * fabs(step_before)):
-            step = x - 0.5 * (low + high)
-        step_before, last_step = last_step, step
-        x -= step
-        if high - low <= resolution * fabs(x):
+    cdef Bracket bracket = open_bracket(guess, low, high)
+    cdef int _
+    for _ in range(MOST_STEPS):
+        if narrow(&bracket, function(context, bracket.x), tolerance):
             break
-    return x
+    return bracket.x

@@ -1,8 +1,7 @@
 # The constants of one step of the square-root process dV = kappa (theta - V) dt + sigma sqrt(V) dW.
 
-from libc.math cimport exp
-
-from mccore.inversion.transform cimport Units, set_units
+from mccore.inversion.transform cimport NODES, Units, set_each_units
+from mccore.special.elementary cimport exp
 
 
 cdef struct Step:
@@ -15,19 +14,31 @@ cdef struct Step:
     Units units
 
 
-cdef inline void set_step(
-    Step* step, double kappa, double theta, double sigma, double dt
+cdef inline void set_steps(
+    Step* steps, double kappa, double theta, double sigma, const double* lengths, Py_ssize_t n
 ) noexcept nogil:
+    cdef Units units[NODES]
+    cdef double k[NODES]
+    cdef double decay[NODES]
+    cdef double dt
+    cdef Step* step
+    cdef Py_ssize_t i, size, first = 0
     # These floors move no result by a bit that matters, and make sigma = 0 an ordinary input.
-    sigma = max(sigma, 1e-30)
-    dt = max(dt, 1e-60)
-    set_units(&step.units, kappa * dt / 2)
-    step.sigma = sigma
-    step.delta = 2 * kappa * theta / (sigma * sigma)
-    step.gamma_scale = sigma * sigma * dt / (2 * step.units.sinh_factor)
-    step.poisson_rate = exp(-kappa * dt) / step.gamma_scale
-    step.s_rate = 2 / (sigma * sigma * dt)
-    step.scale = sigma * sigma * dt * dt / 2
+    cdef double shortest = 1e-60, square = max(sigma, 1e-30) * max(sigma, 1e-30)
+    while first < n:
+        size = min(n - first, <Py_ssize_t>NODES)
+        for i in range(size):  # vectorised
+            k[i] = kappa * max(lengths[first + i], shortest) / 2
+            decay[i] = exp(-2 * k[i])
+        set_each_units(units, k, size)
+        for i in range(size):
+            step, dt = &steps[first + i], max(lengths[first + i], shortest)
+            step.units, step.sigma = units[i], max(sigma, 1e-30)
+            step.delta = 2 * kappa * theta / square
+            step.gamma_scale = square * dt / (2 * units[i].sinh_factor)
+            step.poisson_rate = decay[i] / step.gamma_scale
+            step.s_rate, step.scale = 2 / (square * dt), square * dt * dt / 2
+        first += size
 
 
 cdef inline double mean_shift(const Step* step, double end, double count) noexcept nogil:

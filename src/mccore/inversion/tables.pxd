@@ -1,62 +1,39 @@
-from libc.math cimport fabs
-
-from mccore.inversion.transform cimport Distribution, Units, shape
+from mccore.inversion.transform cimport Units
 from mccore.random.draws cimport Draws
 
 cdef enum:
+    # A distribution is narrow if its shape is at least e^CEILING, and one polynomial then gives its
+    # quantiles. Each count adds at least 5 to the shape, so only so many COUNTS need patches.
+    CEILING = 4
+    COUNTS = 11
+    FLOOR = -20  # ln shape at the foot of strip 0
+    STRIPS = 23  # of one count, up to the ceiling
     SIDE = 8  # coefficients along each side of a patch
     MOST_PATCHES = 20  # in a strip
-    STRIPS = 36  # how many can be tabulated, up to ln shape = 28
-    FLOOR = -20  # ln shape at the foot of strip 0
-    MOST_FIXED = 20  # the shape of the Y in X's table
-
-
-cdef struct Part:
-    # The distributions that one table holds, one for each weight. Either X with s = weight plus a Y
-    # with n = `fixed`, or Y with n = weight.
-    const Units* units
-    bint of_x
-    double fixed
+    # The polynomial's degree in z / sqrt(shape), of which 1 / shape counts as two. It has so many
+    # terms in those, for each power of Y's share of the variance.
+    DEGREE = 8
+    TERMS = 25
+    SHARE_POWERS = 7
 
 
 cdef struct Table:
-    # A part's quantiles, as polynomial patches over (ln shape, normal score). The shape is that of
-    # the weight's own X or Y.
-    int first  # the strips held, which may be none
-    int strips
-    int patches  # in each
-    const double* coefficients  # [strip][patch][power of ln shape][power of the score]
+    # The quantiles of X + Y over steps of one length, for any s and any n = delta + 2 count.
+    const Units* units
+    double delta
+    # A strip holds one count, and a range of the shape of X alone. Its patches divide the scores.
+    int patches_at_zero  # in a strip of the count 0
+    int patches  # in any other strip
+    const int* starts  # [count][strip], the strip's first patch. NULL if there are no strips
+    const double* coefficients  # [patch][power of the height][power of the score]
+    const double* polynomial  # [power of the share][term], or NULL
 
 
-cdef inline Part part_of(const Units* units, bint of_x, double delta) noexcept nogil:
-    """X's table takes in the Y that every path has, so a path with N = 0 needs no second draw.
-
-    The limit keeps the transition from that Y to X among the strips that are narrow enough for it.
-    """
-    return Part(
-        units, of_x, min(delta, MOST_FIXED / shape(Distribution(units, 0, 1))) if of_x else 0
-    )
-
-
-cdef inline Distribution distribution_of(Part part, double weight) noexcept nogil:
-    if part.of_x:
-        return Distribution(part.units, weight, part.fixed)
-    return Distribution(part.units, 0, weight)
-
-
-cdef inline Distribution unit_distribution(Part part) noexcept nogil:
-    """The distribution that each unit of weight adds."""
-    return Distribution(part.units, part.of_x, not part.of_x)
-
-
-cdef inline double height(double log_shape) noexcept nogil:
-    """A position among the strips, which are narrowest where very skewed turns to near normal."""
-    cdef double t = log_shape
-    # Slopes of 1/2, 1, 2, 1 and 1/2. GCC makes quicker vectors of this than of clamps.
-    return 17 + 0.5 * (t - 2 + 0.5 * (fabs(t + 8) - fabs(t - 6)) + fabs(t + 3) - fabs(t - 2))
-
-
-cdef Table view(object stored) except *
+cdef Table view(const Units* units, double delta, object stored) except *
 cdef void look_up(
-    const Table* table, Part part, const double* weight, const double* z, Draws* out, Py_ssize_t n
+    const Table* table, const double* s, const double* count, const double* z, Draws* out,
+    Py_ssize_t n,
+) noexcept nogil
+cdef void add_demand(
+    const Table* table, const double* s, const double* count, float* demand, Py_ssize_t n
 ) noexcept nogil

@@ -11,7 +11,7 @@ from libc.math cimport M_PI
 
 cdef enum:
     ORDERS = 5  # cumulants kept
-    NODES = 32  # the most points in one call of log_transforms
+    NODES = 64  # the most points, or lanes, in one call of the functions below
 
 
 cdef struct Units:
@@ -40,9 +40,15 @@ cdef struct Nodes:
     double y_imag[NODES]
 
 
-cdef void set_units(Units* units, double k) noexcept nogil
-cdef void unit_cumulants(double k_squared, int orders, double* x, double* y) noexcept nogil
+cdef void set_each_units(Units* units, const double* k, Py_ssize_t n) noexcept nogil
 cdef void log_transforms(const Units* units, Nodes* nodes, Py_ssize_t n) noexcept nogil
+cdef void log_transforms_each(
+    const double* k, const double* coth_excess, const double* sinh_scale, Nodes* nodes, Py_ssize_t n
+) noexcept nogil
+
+
+cdef inline void set_units(Units* units, double k) noexcept nogil:
+    set_each_units(units, &k, 1)
 
 
 cdef inline double cumulant(Distribution dist, int order) noexcept nogil:

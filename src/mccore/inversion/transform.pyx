@@ -1,18 +1,20 @@
 """The Laplace transforms and cumulants of X and Y, which transform.pxd defines."""
 
-from libc.math cimport expm1, sqrt, tan, tanh
-
 from mccore.special.complexes cimport cexp, clog, csqrt, pair, reciprocal, times
+from mccore.special.elementary cimport expm1, horner
+from mccore.tile cimport fill
 
 cdef enum:
-    SERIES_TERMS = 26
+    HALF = 11
+    SERIES_TERMS = 2 * HALF  # summed in two halves, as GCC unrolls no longer loop
+    TERMS = ORDERS + 1  # of the Taylor series of S that the cumulants need
 
-cdef double SERIES_BELOW = 1  # in |k^2|
+cdef double SERIES_BELOW = 1  # in k
 cdef double COTH_IS_ONE_ABOVE = 25  # in k
 
 # Every cumulant comes from S(q) = sum over j >= 1 of 1 / (q + pi^2 j^2) = (k coth k - 1) / 2q, at
 # q = k^2. It solves 2q S' = 1/2 - 3S - 2q S^2, which gives its Taylor series about any q.
-cdef double at_zero[SERIES_TERMS]
+cdef double near_zero[TERMS][SERIES_TERMS]  # each Taylor coefficient of S, as a power series in q
 
 
 cdef inline double square_term(const double* series, int order) noexcept nogil:
@@ -24,85 +26,131 @@ cdef inline double square_term(const double* series, int order) noexcept nogil:
 
 
 cdef void expand_at_zero() noexcept:
-    cdef int m
-    at_zero[0] = 1. / 6
-    for m in range(1, SERIES_TERMS):
-        at_zero[m] = -2 * square_term(at_zero, m - 1) / (2 * m + 3)
+    cdef double series[SERIES_TERMS + TERMS]
+    cdef double binomial
+    cdef int i, m
+    series[0] = 1. / 6
+    for m in range(1, SERIES_TERMS + TERMS):
+        series[m] = -2 * square_term(series, m - 1) / (2 * m + 3)
+    for i in range(SERIES_TERMS):
+        binomial = 1
+        for m in range(TERMS):
+            near_zero[m][i] = binomial * series[i + m]
+            binomial *= (i + m + 1.0) / (m + 1)
 
 
 expand_at_zero()
 
 
-cdef void expand(double q, int terms, double* taylor) noexcept nogil:
-    """The first Taylor coefficients of S about any q > -pi^2."""
-    cdef double k = sqrt(q if q > 0 else -q), first, second
-    cdef int m, i
-    if k * k < SERIES_BELOW:
-        for m in range(terms):
-            taylor[m] = 0
-        for i in range(SERIES_TERMS - 1, -1, -1):
-            for m in range(terms - 1, 0, -1):
-                taylor[m] = taylor[m] * q + taylor[m - 1]
-            taylor[0] = taylor[0] * q + at_zero[i]
-    elif k > COTH_IS_ONE_ABOVE:
-        first, second = 0.5 / k, 0.5 / q
-        for m in range(terms):
-            taylor[m] = first - second
-            first *= -(m + 0.5) / ((m + 1) * q)
-            second /= -q
-    else:
-        taylor[0] = (k / (tanh(k) if q > 0 else tan(k)) - 1) / (2 * q)
-        for m in range(terms - 1):
-            first = 0.5 if m == 0 else -2 * square_term(taylor, m - 1)
-            second = (2 * m + 3) * taylor[m] + 2 * q * square_term(taylor, m)
-            taylor[m + 1] = (first - second) / (2 * q * (m + 1))
+cdef void expand(
+    const double* k, const double* coth_excess, double[TERMS][NODES] taylor, Py_ssize_t n
+) noexcept nogil:
+    """The first Taylor coefficients of S about each q = k^2, by the differential equation."""
+    cdef double inverse[NODES]  # 1 / 2q
+    cdef double squares[TERMS][NODES]  # the coefficient m of S^2 is in row m + 1
+    cdef Py_ssize_t i, j, m
+    for i in range(n):  # vectorised
+        inverse[i], squares[0][i] = 0.5 / (k[i] * k[i]), -0.25
+        taylor[0][i] = (coth_excess[i] + (k[i] - 1)) * inverse[i]
+    for m in range(TERMS - 1):
+        fill(squares[m + 1], 0, n)
+        for j in range(m + 1):
+            for i in range(n):  # vectorised
+                squares[m + 1][i] += taylor[j][i] * taylor[m - j][i]
+        for i in range(n):  # vectorised
+            taylor[m + 1][i] = (-1. / (m + 1)) * (
+                (2 * squares[m][i] + (2 * m + 3) * taylor[m][i]) * inverse[i] + squares[m + 1][i]
+            )
 
 
-cdef void unit_cumulants(double k_squared, int orders, double* x, double* y) noexcept nogil:
-    """The first cumulants of X at s = 1 and Y at n = 1. Exponential tilting by p adds p to k^2."""
-    cdef double taylor[ORDERS + 1]
-    cdef double factor = 1
-    cdef int m
-    expand(k_squared, orders + 1, taylor)
-    for m in range(orders):
-        x[m] = factor * (m + 1) * 2 * (taylor[m] + k_squared * taylor[m + 1])
-        y[m] = factor * taylor[m]
-        factor *= -(m + 1)
+cdef void expand_at_the_ends(
+    const double* k, double[TERMS][NODES] taylor, Py_ssize_t n
+) noexcept nogil:
+    """Replace the coefficients where k is so small or so large that the equation cancels."""
+    cdef double power[NODES]  # q to the power of HALF
+    cdef double q, first, second, low = SERIES_BELOW
+    cdef Py_ssize_t i, m
+    for i in range(n):  # vectorised
+        q = k[i] * k[i]
+        first = (q * q) * (q * q)
+        power[i] = first * first * (q * q * q)
+    for m in range(TERMS):
+        for i in range(n):  # vectorised
+            q = k[i] * k[i]
+            first = horner(near_zero[m], HALF - 1, q)
+            second = horner(&near_zero[m][HALF], HALF - 1, q)
+            taylor[m][i] = first + power[i] * second if k[i] < low else taylor[m][i]
+    for i in range(n):
+        if k[i] > COTH_IS_ONE_ABOVE:
+            q = k[i] * k[i]
+            first, second = 0.5 / k[i], 0.5 / q
+            for m in range(TERMS):
+                taylor[m][i] = first - second
+                first *= -(m + 0.5) / ((m + 1) * q)
+                second /= -q
 
 
-cdef void set_units(Units* units, double k) noexcept nogil:
-    units.k = k
-    unit_cumulants(k * k, ORDERS, units.x, units.y)
-    units.coth_excess = 2 * k / expm1(2 * k) if k > 0 else 1
-    units.sinh_factor = units.coth_excess + 2 * k
+cdef void set_each_units(Units* units, const double* k, Py_ssize_t n) noexcept nogil:
+    """Set up to NODES of them."""
+    cdef double taylor[TERMS][NODES]
+    cdef double coth_excess[NODES]
+    cdef double factor
+    cdef Py_ssize_t i, m
+    for i in range(n):  # vectorised
+        factor = 2 * k[i] / expm1(2 * k[i] if k[i] < 354 else 708)
+        coth_excess[i] = factor if k[i] > 0 else 1
+    expand(k, coth_excess, taylor, n)
+    expand_at_the_ends(k, taylor, n)
+    for i in range(n):
+        units[i].k, units[i].coth_excess, factor = k[i], coth_excess[i], 1
+        units[i].sinh_factor = coth_excess[i] + 2 * k[i]
+        for m in range(ORDERS):
+            units[i].x[m] = factor * (m + 1) * 2 * (taylor[m][i] + k[i] * k[i] * taylor[m + 1][i])
+            units[i].y[m] = factor * taylor[m][i]
+            factor *= -(m + 1)
 
 
 cdef void log_transforms(const Units* units, Nodes* nodes, Py_ssize_t n) noexcept nogil:
-    """Fill in the transforms at `n` points p, none of them at or next to -k^2.
+    """`log_transforms_each`, where all the points have one k."""
+    cdef double k[NODES]
+    cdef double coth_excess[NODES]
+    cdef double sinh_scale[NODES]
+    fill(k, units.k, n)
+    fill(coth_excess, units.coth_excess, n)
+    fill(sinh_scale, 1 / units.sinh_factor, n)
+    log_transforms_each(k, coth_excess, sinh_scale, nodes, n)
+
+
+cdef void log_transforms_each(
+    const double* k, const double* coth_excess, const double* sinh_scale, Nodes* nodes, Py_ssize_t n
+) noexcept nogil:
+    """Fill in the transforms at `n` points p, none of them at or next to its own -k^2.
+
+    `sinh_scale` is 1 over the `sinh_factor` of `Units`.
 
     Y's logarithm is continuous in p, however often the transform winds round the origin: the
     winding is all in the term w, and neither factor under the logarithm leaves the right
     half-plane. This is the tracking of the argument that Broadie and Kaya ask for.
     """
-    cdef double k = units.k, coth_excess = units.coth_excess, sinh_scale = 1 / units.sinh_factor
     cdef double w_real[NODES]
     cdef double w_imag[NODES]
     cdef double complex w, decay, rise, factor
     cdef Py_ssize_t i
     for i in range(n):  # vectorised
-        w = csqrt(pair(k * k + nodes.p_real[i], nodes.p_imag[i]))
+        w = csqrt(pair(k[i] * k[i] + nodes.p_real[i], nodes.p_imag[i]))
         w_real[i], w_imag[i] = w.real, w.imag
     for i in range(n):  # vectorised
         decay = cexp(pair(-2 * w_real[i], -2 * w_imag[i]))
         nodes.x_real[i], nodes.x_imag[i] = decay.real, decay.imag
     for i in range(n):  # vectorised
         w, decay = pair(w_real[i], w_imag[i]), pair(nodes.x_real[i], nodes.x_imag[i])
-        rise = pair(nodes.p_real[i], nodes.p_imag[i]) * reciprocal(pair(w.real + k, w.imag))
+        rise = pair(nodes.p_real[i], nodes.p_imag[i]) * reciprocal(pair(w.real + k[i], w.imag))
         factor = times(2, w) * reciprocal(pair(1 - decay.real, -decay.imag))
         decay = factor * decay  # w coth w - w
-        nodes.x_real[i] = (coth_excess - decay.real) - rise.real
+        nodes.x_real[i] = (coth_excess[i] - decay.real) - rise.real
         nodes.x_imag[i] = -decay.imag - rise.imag
-        nodes.y_real[i], nodes.y_imag[i] = sinh_scale * factor.real, sinh_scale * factor.imag
+        factor = times(sinh_scale[i], factor)
+        nodes.y_real[i], nodes.y_imag[i] = factor.real, factor.imag
         w_real[i], w_imag[i] = rise.real, rise.imag  # w - k, without cancellation
     for i in range(n):  # vectorised
         factor = clog(pair(nodes.y_real[i], nodes.y_imag[i]))

@@ -2,9 +2,10 @@
 
 from libc.math cimport exp, expm1
 
+from mccore.lanes cimport find_negative
 from mccore.random.draws cimport Draws
 from mccore.random.source cimport Source, draw_counts, draw_uniforms
-from mccore.tile cimport TILE
+from mccore.tile cimport TILE, fill
 
 
 cdef struct Arrivals:
@@ -17,13 +18,12 @@ cdef inline void find_between(
     const double* x, double low, double high, Arrivals* out, Py_ssize_t n
 ) noexcept nogil:
     """One arrival in each lane where low <= x < high."""
-    cdef Py_ssize_t i, size = 0
-    for i in range(n):
-        out.lane[size] = <int>i
-        size += (x[i] >= low) & (x[i] < high)
-    for i in range(size):
-        out.count[i] = 1
-    out.size = size
+    cdef double signs[TILE]
+    cdef Py_ssize_t i
+    for i in range(n):  # vectorised
+        signs[i] = -1.0 if (x[i] >= low) & (x[i] < high) else 1.0
+    out.size = find_negative(signs, n, out.lane)
+    fill(out.count, 1, out.size)
 
 
 cdef inline void draw_arrivals(

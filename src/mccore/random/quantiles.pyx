@@ -1,7 +1,7 @@
 """Gamma and Poisson variates by inversion, each from one normal score, to a CDF error of 1e-8.
 
-They cost more than rejection does. But strata and Sobol points pass through them, and a draw moves
-little when its parameter does.
+Unlike rejection, inversion lets strata and Sobol points pass through, and a draw moves little when
+its parameter does. A gamma quantile is a fitted polynomial, or in the far tails a root of the CDF.
 """
 
 import numpy as np
@@ -9,15 +9,21 @@ import numpy as np
 from libc.math cimport INFINITY, M_PI, fabs, sqrt
 
 from mccore.buffers cimport doubles
+from mccore.lanes cimport find_negative
+from mccore.random.gamma_fits cimport large_gamma_log_ratio, small_gamma_ratio
 from mccore.random.poisson cimport search_counts
 from mccore.random.rejection cimport Pending, select
-from mccore.special.elementary cimport clamp, exp, floor, log
+from mccore.special.elementary cimport clamp, exp, floor, log, log1p, split_exp
 from mccore.special.normal cimport normal_cdf
 from mccore.special.polynomials cimport stirling_series
 from mccore.tile cimport TILE
 
-cdef double LARGE_SHAPE = 24  # from here the expansion is within 3e-9
-cdef double LARGE_MEAN = 40  # so that nearly every count is a large shape
+# One polynomial serves up to SMALL_SHAPE, and the other above it. Both hold for the normal scores
+# within REACH, and from LARGE_SHAPE on for those within LARGE_REACH.
+cdef double SMALL_SHAPE = 2, LARGE_SHAPE = 24, REACH = 5, LARGE_REACH = 9
+# Giles's expansion of a count holds above SMALL_MEAN for the scores within COUNT_REACH,
+# and above LARGE_MEAN for all.
+cdef double SMALL_MEAN = 1.5, LARGE_MEAN = 40, COUNT_REACH = 3
 cdef int MOST_STEPS = 40  # two or three are usual
 # Halley's method converges cubically, so a step from within this miss in the tail is the last.
 cdef double LAST_RELATIVE_MISS = 2e-3, LAST_ABSOLUTE_MISS = 5e-13
@@ -29,14 +35,48 @@ cdef inline double near_excess(double r, double z) noexcept nogil:
     return (s - 1) * (1. / 3) + r * (z * (s - 7) * (1. / 36) - r * third)
 
 
-cdef inline double gamma_excess(double shape, double z) noexcept nogil:
-    """The quantile less the shape, by Cornish and Fisher's expansion to order 1 / shape^3."""
-    cdef double root = sqrt(shape), r = 1 / root, s = z * z
-    cdef double far = ((((270 * s + 4614) * s - 9513) * s - 104989) * s + 35968) * (1. / 55112400)
-    far = r * far - z * (((3753 * s + 4353) * s - 289517) * s - 289717) * (1. / 146966400)
-    far = r * far + (((12 * s - 243) * s - 923) * s + 1472) * (1. / 204120)
-    far = r * far + z * ((9 * s + 256) * s - 433) * (1. / 38880)
-    return root * z + near_excess(r, z) + r * r * r * far
+cdef void large_quantiles(
+    const double* shape, const double* z, Draws* out, Py_ssize_t n
+) noexcept nogil:
+    """Temme's (1992) expansion is in z / sqrt(shape) and 1 / shape, and so is this polynomial."""
+    cdef double eta[TILE]
+    cdef double inverse[TILE]
+    cdef double root, rest, power = 0, reach = LARGE_REACH
+    cdef Py_ssize_t i
+    for i in range(n):  # vectorised
+        root = 1 / sqrt(fabs(shape[i]) + 1e-200)
+        eta[i], inverse[i] = clamp(z[i], -reach, reach) * root, root * root
+    for i in range(n):  # vectorised
+        eta[i] = large_gamma_log_ratio(eta[i], inverse[i])
+    for i in range(n):  # vectorised
+        rest = split_exp(eta[i], &power)
+        out.value[i] = shape[i] * (power + power * rest)
+        out.excess[i] = shape[i] * ((power - 1) + power * rest)
+
+
+cdef void small_quantiles(const Pending* pending, const double* scores, Draws* out) noexcept nogil:
+    """Correct the quantile w of a generalised exponential distribution, which has the same tails."""
+    cdef double z[TILE]
+    cdef double w[TILE]
+    cdef const double* shape = pending.parameter
+    cdef double lower
+    cdef Py_ssize_t i, n = pending.size
+    for i in range(n):
+        z[i] = scores[pending.lane[i]]
+    for i in range(n):  # vectorised
+        w[i] = normal_cdf(-fabs(z[i]))
+    for i in range(n):  # vectorised
+        lower = w[i] if z[i] < 0 else 1 - w[i]
+        # The second term makes up for the rounding of 1 - w. A shape of 0 still draws 0.
+        w[i] = (log(lower) - (0 if z[i] < 0 else w[i] + (lower - 1))) / (shape[i] + 1e-200)
+    for i in range(n):  # vectorised
+        w[i] = exp(w[i])
+    for i in range(n):  # vectorised
+        w[i] = fabs(log1p(-w[i]))
+    for i in range(n):  # vectorised
+        w[i] *= small_gamma_ratio(w[i] / (w[i] + 5) - 0.4, shape[i] - 1)
+    for i in range(n):
+        out.value[pending.lane[i]], out.excess[pending.lane[i]] = w[i], w[i] - shape[i]
 
 
 cdef struct Roots:
@@ -130,7 +170,7 @@ cdef void improve_roots(Roots* roots, double* miss, Py_ssize_t n) noexcept nogil
         miss[i] = fabs(tail[i] - roots.tail[i]) - (relative * roots.tail[i] + absolute)
 
 
-cdef void solve_small(Pending* pending, const double* scores, Draws* out) noexcept nogil:
+cdef void solve_tails(Pending* pending, const double* scores, Draws* out) noexcept nogil:
     cdef double z[TILE]
     cdef double miss[TILE]
     cdef Roots roots
@@ -161,41 +201,99 @@ cdef void gamma_quantiles(
 ) noexcept nogil:
     """Up to TILE draws of unit scale, each with its own shape >= 0."""
     cdef Pending pending
-    cdef double large = LARGE_SHAPE
+    cdef double room[TILE]
+    cdef double reach = REACH, large = LARGE_SHAPE
     cdef Py_ssize_t i
-    select(shape, n, -INFINITY, large, &pending)
-    for i in range(n if pending.size < n else 0):  # vectorised
-        out.excess[i] = gamma_excess(shape[i], clamp(z[i], -9, 9))
-        out.value[i] = shape[i] + out.excess[i]
+    select(shape, n, -INFINITY, SMALL_SHAPE, &pending)
+    if pending.size < n:
+        large_quantiles(shape, z, out, n)
+    small_quantiles(&pending, z, out)
+    for i in range(n):  # vectorised
+        room[i] = reach - fabs(z[i]) if shape[i] < large else 1
+    pending.size = find_negative(room, n, pending.lane)
+    for i in range(pending.size):
+        pending.parameter[i] = shape[pending.lane[i]]
     if pending.size:
-        solve_small(&pending, z, out)
+        solve_tails(&pending, z, out)
+
+
+cdef void searched_counts(
+    const double* mean, const double* z, Draws* out, Py_ssize_t n
+) noexcept nogil:
+    cdef double u[TILE]
+    cdef Py_ssize_t i
+    for i in range(n):  # vectorised
+        u[i] = clamp(normal_cdf(z[i]), 0, 1 - 1e-14)
+    search_counts(mean, LARGE_MEAN, u, out, n)
+
+
+cdef void expanded_counts(
+    const double* mean, const double* z, Draws* out, double* room, Py_ssize_t n
+) noexcept nogil:
+    """Round down Giles's (2016) expansion of the count's continuous inverse CDF.
+
+    `room` is negative where that is within its error bound of a whole number. The draw is then
+    that number, and may be 1 too high.
+    """
+    cdef double score, square, root, inverse, whole, offset, bound, nearest
+    cdef Py_ssize_t i
+    for i in range(n):  # vectorised
+        score, root, whole = clamp(z[i], -7.5, 9), sqrt(mean[i]), floor(mean[i])
+        square, inverse = score * score, 1 / root
+        offset = score * root + (2 + square) * (1. / 6 - score * inverse * (1. / 72))
+        offset += mean[i] - whole
+        bound = (1. / 40 + square * (1. / 80 + square * (1. / 160))) * (inverse * inverse)
+        nearest = floor(offset + 0.5)
+        room[i] = fabs(offset - nearest) - bound
+        offset = nearest - (1.0 if nearest - offset >= bound else 0.0)
+        out.value[i], out.excess[i] = whole + offset, offset - (mean[i] - whole)
+
+
+cdef void test_counts(const double* room, const double* z, Draws* out, Py_ssize_t n) noexcept nogil:
+    """A count reaches k if the kth arrival, a gamma variate, comes before the mean."""
+    cdef int lanes[TILE]
+    cdef double counts[TILE]
+    cdef double scores[TILE]
+    cdef Draws arrival
+    cdef double is_late
+    cdef Py_ssize_t i, size = find_negative(room, n, lanes)
+    for i in range(size):
+        counts[i], scores[i] = out.value[lanes[i]], -max(z[lanes[i]], -7.5)
+    large_quantiles(counts, scores, &arrival, size)
+    for i in range(size):
+        is_late = out.excess[lanes[i]] + arrival.excess[i] > 0
+        out.value[lanes[i]] -= is_late
+        out.excess[lanes[i]] -= is_late
 
 
 cdef void poisson_quantiles(
     const double* mean, const double* z, Draws* out, Py_ssize_t n
 ) noexcept nogil:
-    """Up to TILE draws, each with its own mean >= 0.
-
-    A count reaches k if the kth arrival, a gamma variate, comes before the mean. Giles's (2016)
-    expansion leaves only one k for which that must be tested.
-    """
-    cdef double u[TILE]
-    cdef double large = LARGE_MEAN, score, root, whole, offset, excess
-    cdef Py_ssize_t i, small = 0
+    """Up to TILE draws, each with its own mean >= 0."""
+    cdef double room[TILE]
+    cdef double scores[TILE]
+    cdef Pending pending
+    cdef Draws few
+    cdef double small = SMALL_MEAN, large = LARGE_MEAN, reach = COUNT_REACH, least = SMALL_SHAPE
+    cdef bint holds
+    cdef Py_ssize_t i, above = 0
     for i in range(n):  # vectorised
-        small += mean[i] <= large
-    if small:
-        for i in range(n):  # vectorised
-            u[i] = clamp(normal_cdf(z[i]), 0, 1 - 1e-14)
-        search_counts(mean, large, u, out, n)
-    for i in range(n if small < n else 0):  # vectorised
-        score, root, whole = clamp(z[i], -7.5, 9), sqrt(mean[i]), floor(mean[i])
-        offset = score * (root - (2 + score * score) / (72 * root)) + (2 + score * score) * (1. / 6)
-        offset = floor(offset + (mean[i] - whole) + 0.5)
-        excess = offset - (mean[i] - whole)
-        score = 1.0 if excess + gamma_excess(whole + offset, -score) > 0 else 0.0
-        out.value[i] = whole + (offset - score) if mean[i] > large else out.value[i]
-        out.excess[i] = excess - score if mean[i] > large else out.excess[i]
+        above += mean[i] > small
+    if not above:
+        searched_counts(mean, z, out, n)
+        return
+    expanded_counts(mean, z, out, room, n)
+    for i in range(n):  # vectorised
+        holds = (mean[i] > small) & (fabs(z[i]) < reach) & (out.value[i] >= least)
+        scores[i] = 1.0 if holds | (mean[i] > large) else -1.0
+        room[i] = room[i] if scores[i] > 0 else 1
+    test_counts(room, z, out, n)
+    pending.size = find_negative(scores, n, pending.lane)
+    for i in range(pending.size):
+        pending.parameter[i], scores[i] = mean[pending.lane[i]], z[pending.lane[i]]
+    searched_counts(pending.parameter, scores, &few, pending.size)
+    for i in range(pending.size):
+        out.value[pending.lane[i]], out.excess[pending.lane[i]] = few.value[i], few.excess[i]
 
 
 def quantiles(str distribution, parameters, scores):

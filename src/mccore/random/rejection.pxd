@@ -37,6 +37,7 @@ cdef inline void select(
     const double* parameter, Py_ssize_t n, double above, double up_to, Pending* pending
 ) noexcept nogil:
     """Gather the lanes whose parameter lies in (above, up_to]."""
+    cdef double signs[TILE]
     cdef Py_ssize_t i, size = 0
     for i in range(n):
         size += (parameter[i] > above) & (parameter[i] <= up_to)
@@ -45,10 +46,11 @@ cdef inline void select(
         for i in range(n):
             pending.lane[i], pending.parameter[i] = <int>i, parameter[i]
     elif size > 0:
-        size = 0
-        for i in range(n):
-            pending.lane[size], pending.parameter[size] = <int>i, parameter[i]
-            size += (parameter[i] > above) & (parameter[i] <= up_to)
+        for i in range(n):  # vectorised
+            signs[i] = -1.0 if (parameter[i] > above) & (parameter[i] <= up_to) else 1.0
+        find_negative(signs, n, pending.lane)
+        for i in range(size):
+            pending.parameter[i] = parameter[pending.lane[i]]
 
 
 cdef inline Py_ssize_t whole_vectors(Py_ssize_t size) noexcept nogil:

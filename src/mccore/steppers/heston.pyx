@@ -7,21 +7,16 @@ over its mean, the means cancel analytically, and sigma may go all the way to 0.
 import numpy as np
 
 from mccore.inversion import tabulate
-from mccore.inversion.tables import Family
 
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
-from libc.math cimport hypot, sqrt
+from libc.math cimport hypot, log, rint, sqrt
 
-from mccore.buffers cimport address, doubles
+from mccore.buffers cimport address
 from mccore.inversion.bridge cimport Bridge, set_bridge
 from mccore.inversion.fourier cimport Series, series_quantile, set_series
-from mccore.inversion.step cimport Step, mean_shift, set_step
-from mccore.inversion.tables cimport (
-    STRIPS, Part, Table, height, look_up, part_of, unit_distribution, view,
-)
-from mccore.inversion.transform cimport shape
-from mccore.lanes cimport find_negative
+from mccore.inversion.step cimport Step, mean_shift, set_steps
+from mccore.inversion.tables cimport COUNTS, STRIPS, Table, add_demand, look_up, view
 from mccore.random.arrivals cimport Arrivals, draw_arrivals
 from mccore.random.chisquare cimport draw_chisquares
 from mccore.random.draws cimport Draws
@@ -30,7 +25,7 @@ from mccore.random.source cimport (
     Layout, Source, draw_counts, draw_gammas, draw_normals, draw_uniforms, make_plain
 )
 from mccore.random.twister cimport Twister, seed_with_word
-from mccore.special.elementary cimport exp, log
+from mccore.special.elementary cimport exp
 from mccore.steppers.square_root cimport SquareRoot, move_price
 from mccore.steppers.stepper cimport PRICE, VARIANCE
 from mccore.tile cimport TILE, Tile, state_row
@@ -58,16 +53,20 @@ cdef class Exact(SquareRoot):
     def __init__(self, process, lengths, growth):
         super().__init__(process, lengths, growth)
         # Lengths that differ by rounding alone share their constants, and so their tables.
-        _, examples, kind = np.unique(
-            np.round(np.log(lengths) * LENGTH_RESOLUTION), return_index=True, return_inverse=True
-        )
+        kind, kind_of, examples = np.empty(self.steps, "intp"), {}, []
+        cdef Py_ssize_t i
+        for i in range(self.steps):
+            key = rint(log(self.lengths[i]) * LENGTH_RESOLUTION)
+            if key not in kind_of:
+                kind_of[key] = len(examples)
+                examples.append(self.lengths[i])
+            kind[i] = kind_of[key]
         self.kinds = len(examples)
         self.storage.append(kind)
         self.kind = <Py_ssize_t*>address(kind, "intp", self.steps)
         self.constants = <Step*>self.allocate(self.kinds * sizeof(Step))
-        cdef Py_ssize_t i
-        for i in range(self.kinds):
-            set_step(&self.constants[i], self.kappa, self.theta, self.sigma, lengths[examples[i]])
+        cdef const double* distinct = self.keep(examples, self.kinds)
+        set_steps(self.constants, self.kappa, self.theta, self.sigma, distinct, self.kinds)
 
     cdef void* allocate(self, Py_ssize_t size) except? NULL:
         return self.keep(np.zeros(size // 8 + 1), size // 8 + 1)
@@ -110,8 +109,8 @@ cdef class BroadieKaya(Exact):
         cdef Step* constants = (<Scratch*>source.scratch).constants
         cdef double* log_return = state_row(tile, PRICE)
         cdef Py_ssize_t i
+        set_steps(constants, self.kappa, self.theta, self.sigma, dt, tile.size)
         for i in range(tile.size):
-            set_step(&constants[i], self.kappa, self.theta, self.sigma, dt[i])
             log_return[i] += self.growth[step] * (dt[i] / self.lengths[step])
         self.move(tile, constants, 1, 0, source)
 
@@ -148,7 +147,6 @@ cdef class BroadieKaya(Exact):
 cdef struct Transition:
     Draws count
     double s[TILE]
-    Arrivals rest  # the lanes whose Y is not all in X's table, each with the n that is left
 
 
 cdef void draw_transition(
@@ -158,7 +156,6 @@ cdef void draw_transition(
     """Step 1 as a Poisson mixture of gammas, which also gives the weights of X and Y."""
     cdef Step step = constants[0]
     cdef double parameter[TILE]
-    cdef double left = step.delta - part_of(&step.units, True, step.delta).fixed
     cdef Py_ssize_t i
     for i in range(n):  # vectorised
         parameter[i] = v[i] * step.poisson_rate
@@ -170,10 +167,6 @@ cdef void draw_transition(
         end.value[i] *= step.gamma_scale
         end.excess[i] = step.gamma_scale * (end.excess[i] + out.count.excess[i])
         out.s[i] = (v[i] + end.value[i]) * step.s_rate
-        parameter[i] = 1e-300 - (left + 2 * out.count.value[i])  # below 0 if any n is left
-    out.rest.size = find_negative(parameter, n, out.rest.lane)
-    for i in range(out.rest.size):
-        out.rest.count[i] = -parameter[out.rest.lane[i]]
 
 
 @cython.final
@@ -185,34 +178,38 @@ cdef class Tabulated(Exact):
     tables reach far enough.
     """
 
-    cdef readonly tuple tables  # two for each kind: X with a fixed Y, and then the rest of Y
+    cdef readonly tuple tables  # one for each kind
     cdef Table* views
 
     def __init__(self, process, lengths, growth, paths, threads=1, jumps=(0, 0), tables=None):
         super().__init__(process, lengths, growth)
-        if tables is None:
+        self.views = <Table*>self.allocate(self.kinds * sizeof(Table))
+        self.use([tabulate.EMPTY] * self.kinds)
+        if tables is None and (paths is None or paths * self.steps > tabulate.LEAST_DRAWS):
             families = [
-                Family(self.constants[i // 2].units.k, i % 2 == 0, self.constants[i // 2].delta)
-                for i in range(2 * self.kinds)
+                tabulate.Family(self.constants[i].units.k, self.constants[i].delta)
+                for i in range(self.kinds)
             ]
-            strips = [range(STRIPS)] * len(families)
-            if paths is not None:
-                strips = tabulate.worthwhile(self.estimate_demand(paths, jumps[0], jumps[1]))
-            tables = tabulate.build(families, strips, threads)
-        self.arguments += paths, threads, jumps, tables
-        self.tables = tuple(tables)
-        self.views = <Table*>self.allocate(2 * self.kinds * sizeof(Table))
-        for i in range(2 * self.kinds):
-            self.views[i] = view(tables[i])
+            if paths is None:
+                plans = list(map(tabulate.whole_plan, families))
+            else:
+                demand = self.estimate_demand(paths, jumps[0], jumps[1])
+                plans = tabulate.worthwhile(families, demand)
+            tables = tabulate.build(families, plans, threads)
+        if tables is not None:
+            self.use(tables)
+        self.arguments += paths, threads, jumps, self.tables
 
-    cdef Part part(self, Py_ssize_t table) noexcept nogil:
-        cdef const Step* step = &self.constants[table // 2]
-        return part_of(&step.units, table % 2 == 0, step.delta)
+    cdef void use(self, object tables) except *:
+        self.tables = tuple(tables)
+        for i in range(self.kinds):
+            self.views[i] = view(&self.constants[i].units, self.constants[i].delta, tables[i])
 
     cdef object estimate_demand(self, double paths, double jump_rate, double jump_mean):
-        """The draws to expect on each strip of each table, from a pilot run of step 1."""
-        demand = np.zeros((2 * self.kinds, STRIPS))
-        cdef double* draws = doubles(demand, demand.size)
+        """The draws to expect on each part of each table, from a pilot run of step 1."""
+        cdef Py_ssize_t parts = COUNTS * STRIPS + 1
+        demand = np.zeros((self.kinds, parts), "float32")
+        cdef float* draws = <float*>address(demand, "float32", demand.size)
         cdef Py_ssize_t pilot_paths = <Py_ssize_t>min(
             max(paths / <double>PATHS_PER_PILOT_PATH, <double>LEAST_PILOT_PATHS),
             <double>MOST_PILOT_PATHS,
@@ -237,10 +234,9 @@ cdef class Tabulated(Exact):
                     for i in range(n):
                         v[i] = end.value[i]
                     draw_transition(&self.constants[kind], v, &end, &transition, n, &source)
-                    add_demand(self.part(2 * kind), transition.s, n, draws + 2 * kind * STRIPS)
                     add_demand(
-                        self.part(2 * kind + 1), transition.rest.count, transition.rest.size,
-                        draws + (2 * kind + 1) * STRIPS,
+                        &self.views[kind], transition.s, transition.count.value,
+                        draws + kind * parts, n,
                     )
                     if jump_rate * jump_mean > 0:
                         add_variance_jumps(
@@ -250,29 +246,21 @@ cdef class Tabulated(Exact):
                     if step % SIGNAL_CHECK_STEPS == 0:
                         with gil:
                             PyErr_CheckSignals()
-        return demand * (paths / pilot_paths)
+        demand *= paths / pilot_paths
+        return demand
 
     def factors(self, bint conditional):
-        return (4, 3, 0) if conditional else (5, 4, 0)
+        return (3, 2, 0) if conditional else (4, 3, 0)
 
     cdef void advance(self, Tile* tile, Py_ssize_t index, Source* source) noexcept nogil:
-        cdef Py_ssize_t i, few, n = tile.size, kind = self.kind[index]
+        cdef Py_ssize_t i, n = tile.size, kind = self.kind[index]
         cdef Step step = self.constants[kind]
         cdef Transition transition
-        cdef Draws end, integral, y
+        cdef Draws end, integral
         cdef double z[TILE]
         draw_transition(&step, state_row(tile, VARIANCE), &end, &transition, n, source)
         draw_normals(source, z, n)
-        look_up(&self.views[2 * kind], self.part(2 * kind), transition.s, z, &integral, n)
-        source.lanes, few = transition.rest.lane, transition.rest.size
-        draw_normals(source, z, few)
-        source.lanes = NULL
-        look_up(
-            &self.views[2 * kind + 1], self.part(2 * kind + 1), transition.rest.count, z, &y, few
-        )
-        for i in range(few):
-            integral.value[transition.rest.lane[i]] += y.value[i]
-            integral.excess[transition.rest.lane[i]] += y.excess[i]
+        look_up(&self.views[kind], transition.s, transition.count.value, z, &integral, n)
         for i in range(n):  # vectorised
             integral.value[i] *= step.scale
             integral.excess[i] = step.scale * (
@@ -294,13 +282,3 @@ cdef void add_variance_jumps(
     draw_uniforms(source, u, hit.size)
     for i in range(hit.size):
         v[hit.lane[i]] += size * sizes.value[i] * exp(-decay * u[i])
-
-
-cdef void add_demand(Part part, const double* weight, Py_ssize_t n, double* draws) noexcept nogil:
-    """Count the draws that would land on each strip."""
-    cdef double unit_shape = shape(unit_distribution(part)), level
-    cdef Py_ssize_t i
-    for i in range(n):
-        level = max(height(log(weight[i] * unit_shape)), 0.0)
-        if level < STRIPS:
-            draws[<Py_ssize_t>level] += 1

@@ -47,8 +47,8 @@ cdef void move_price(
 ) noexcept nogil:
     """Broadie and Kaya's steps 3 and 4, given the variance at the end and its integral."""
     cdef double price_variance[TILE]
-    cdef double kappa = model.kappa, rho = model.rho
-    cdef double loading = rho / model.sigma, rho_bar_sq = (1 - rho) * (1 + rho)
+    cdef double kappa = model.kappa, sigma = model.sigma, rho = model.rho
+    cdef double rho_bar_sq = (1 - rho) * (1 + rho)
     cdef double* log_return = state_row(tile, PRICE)
     cdef double* variance = state_row(tile, VARIANCE)
     cdef double* integrated_variance = state_row(tile, INTEGRATED_VARIANCE)
@@ -56,10 +56,6 @@ cdef void move_price(
     for i in range(tile.size):  # vectorised
         variance[i] = end.value[i]
         integrated_variance[i] += integral.value[i]
-        # Equation 23, and the factor of equation 26.
-        log_return[i] += (
-            growth + loading * (end.excess[i] + kappa * integral.excess[i])
-            - 0.5 * rho * rho * integral.value[i]
-        )
+        log_return[i] += growth + correlated_return(kappa, sigma, rho, end, integral, i)
         price_variance[i] = rho_bar_sq * integral.value[i]
     add_independent_normal(tile, price_variance, source)

@@ -1,10 +1,11 @@
 """Heston's model with simultaneous jumps in price and variance: Broadie and Kaya, section 6.2."""
 
 cimport cython
-from libc.math cimport INFINITY, log1p
+from libc cimport math
+from libc.math cimport INFINITY, sqrt
 
-from mccore.inversion.contour cimport log_quantile
-from mccore.inversion.step cimport Step, mean_shift, set_step
+from mccore.inversion.direct cimport log_quantiles
+from mccore.inversion.step cimport Step, mean_shift, set_steps
 from mccore.inversion.transform cimport Distribution, cumulant
 from mccore.random.arrivals cimport Arrivals, draw_arrivals, find_between, use_one_each
 from mccore.random.draws cimport Draws
@@ -12,24 +13,35 @@ from mccore.random.gamma cimport FAST
 from mccore.random.source cimport (
     Source, draw_counts, draw_for_jumps, draw_gammas, draw_normals, draw_uniforms,
 )
-from mccore.special.elementary cimport exp, expm1, log
+from mccore.special.elementary cimport exp, expm1, log, log1p
 from mccore.steppers.jumps cimport apply_lognormal_jumps
-from mccore.steppers.square_root cimport SquareRoot, move_price
+from mccore.steppers.square_root cimport SquareRoot, correlated_return
 from mccore.steppers.stepper cimport (
     FEW_STEPS, INTEGRATED_VARIANCE, PRICE, VARIANCE, Stepper, reverse_proportional,
 )
 from mccore.tape cimport Gradient, recall, record
-from mccore.tile cimport TILE, Tape, Tile, fill, ruined, state_row, total
+from mccore.tile cimport TILE, Tape, Tile, add_row, fill, ruined, state_row, total
 
 
 cdef enum:
     JUMPS = INTEGRATED_VARIANCE + 1  # the row that counts the jumps, after the diffusion's rows
     WORKING = JUMPS + 1
 
-cdef struct Scratch:
-    Tile jumped  # the lanes that jump in a step, packed
-    double state[JUMPS * TILE]  # their rows of the diffusion
-    Step steps[TILE]  # the constants of their components, for `Superposed`
+cdef struct Packed:
+    # The lanes that jump in a step, and their rows of the diffusion.
+    Tile tile
+    double state[JUMPS * TILE]
+
+
+cdef struct Components:
+    # The processes that jumps have started, whose integrals are still to be inverted.
+    Py_ssize_t size
+    int lane[TILE]
+    Step steps[TILE]
+    Distribution dists[TILE]
+    double z[TILE]  # the normal score of each integral
+    double shift[TILE]  # as for `mean_shift`
+    Draws end
 
 
 cdef void fill_exponential(Source* source, double mean, double* out, Py_ssize_t n) noexcept nogil:
@@ -51,9 +63,9 @@ cdef class JointJumps(Stepper):
     def __init__(self, SquareRoot diffusion not None, jumps):
         self.arguments = diffusion, jumps
         self.diffusion, self.steps, self.rows = diffusion, diffusion.steps, WORKING + 1
-        self.scratch = diffusion.scratch + sizeof(Scratch)
+        self.scratch = diffusion.scratch + max(sizeof(Packed), sizeof(Components))
         self.rate, k, self.vol, self.size, self.slope = jumps
-        self.log_mean = max(log1p(k), ruined()) + log1p(-self.slope * self.size)
+        self.log_mean = max(math.log1p(k), ruined()) + math.log1p(-self.slope * self.size)
         # In a scheme in levels, the growth multiplies prices within the step, which are not kept.
         growth_in_levels = diffusion.smooth[:1] if len(diffusion.smooth) > 1 else []
         self.declare(diffusion.smooth, [*diffusion.rough, jumps, *growth_in_levels])
@@ -86,28 +98,6 @@ cdef class JointJumps(Stepper):
     cdef void reverse_start(self, Tile* tile, Gradient gradient) noexcept nogil:
         self.diffusion.reverse_start(tile, gradient)
 
-    cdef Scratch* own_scratch(self, Source* source) noexcept nogil:
-        return <Scratch*>(source.scratch + self.diffusion.scratch)
-
-    cdef Tile* packed_tile(self, Source* source) noexcept nogil:
-        cdef Scratch* scratch = self.own_scratch(source)
-        scratch.jumped.state = scratch.state
-        return &scratch.jumped
-
-    cdef void jump(
-        self, Tile* tile, const Arrivals* hit, const double* variance_jump, Source* source
-    ) noexcept nogil:
-        """Make the price jump once in each lane that is hit, given the variance's jumps."""
-        cdef double log_mean[TILE]
-        cdef double variance[TILE]
-        cdef double* jumps = state_row(tile, JUMPS)
-        cdef Py_ssize_t i
-        for i in range(hit.size):
-            jumps[hit.lane[i]] += 1
-            log_mean[i] = self.log_mean + self.slope * variance_jump[i]
-            variance[i] = self.vol * self.vol
-        apply_lognormal_jumps(tile, hit, log_mean, variance, source)
-
 
 cdef inline void copy_lane(Tile* to, Py_ssize_t i, const Tile* source, Py_ssize_t j) noexcept nogil:
     cdef Py_ssize_t row
@@ -129,6 +119,20 @@ cdef class JumpToJump(JointJumps):
         JointJumps.start(self, tile)
         state_row(tile, WORKING)[0] = -1  # no wait has been drawn
 
+    cdef void jump(
+        self, Tile* tile, const Arrivals* hit, const double* variance_jump, Source* source
+    ) noexcept nogil:
+        """Make the price jump once in each lane that is hit, given the variance's jumps."""
+        cdef double log_mean[TILE]
+        cdef double variance[TILE]
+        cdef double* jumps = state_row(tile, JUMPS)
+        cdef Py_ssize_t i
+        for i in range(hit.size):
+            jumps[hit.lane[i]] += 1
+            log_mean[i] = self.log_mean + self.slope * variance_jump[i]
+            variance[i] = self.vol * self.vol
+        apply_lognormal_jumps(tile, hit, log_mean, variance, source)
+
     cdef void move(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
         cdef double dt[TILE]
         cdef double variance_jump[TILE]
@@ -137,7 +141,8 @@ cdef class JumpToJump(JointJumps):
         cdef double length = self.diffusion.lengths[step]
         cdef double mean_wait = 1 / max(self.rate, 1e-200), left
         cdef Arrivals hit
-        cdef Tile* packed = self.packed_tile(source)
+        cdef Packed* memory = <Packed*>(source.scratch + self.diffusion.scratch)
+        cdef Tile* packed = &memory.tile
         cdef Py_ssize_t i, lane, n = tile.size
         if wait[0] < 0:
             draw_for_jumps(source, True)
@@ -149,6 +154,7 @@ cdef class JumpToJump(JointJumps):
         self.diffusion.advance_by(tile, step, dt, source)
 
         draw_for_jumps(source, True)
+        packed.state = memory.state
         packed.conditional, packed.in_levels = tile.conditional, tile.in_levels
         find_between(wait, -INFINITY, 0, &hit, n)
         source.lanes = hit.lane
@@ -183,33 +189,49 @@ cdef class Superposed(JointJumps):
     def factors(self, bint conditional):
         count, leader, _ = self.diffusion.factors(conditional)
         # Over a long step most paths jump, so the first component's draws get factors too.
-        jumps = 2 + (self.steps <= FEW_STEPS) * (4 if conditional else 6)
+        jumps = 2 + (self.steps <= FEW_STEPS) * (4 if conditional else 5)
         return count + jumps, leader, jumps
 
     cdef void move(self, Tile* tile, Py_ssize_t step, Source* source) noexcept nogil:
         cdef double length = self.diffusion.lengths[step]
-        cdef Arrivals hit
-        cdef Tile* components = self.packed_tile(source)
-        cdef double* variance_jump = state_row(components, VARIANCE)
+        cdef Components* components = <Components*>(source.scratch + self.diffusion.scratch)
+        cdef double sizes[TILE]
+        cdef double z[TILE]
+        cdef double variance[TILE]  # of each lane's log return, given the jumps of its variance
         cdef double* log_cdf = state_row(tile, WORKING)
-        cdef Py_ssize_t i, lane, row
+        cdef double* log_return = state_row(tile, PRICE)
+        cdef Arrivals hit
+        cdef Py_ssize_t i, n = tile.size
+        cdef bint has_normals = tile.conditional
         self.diffusion.advance(tile, step, source)
         draw_for_jumps(source, True)
-        draw_arrivals(source, self.rate * length, &hit, tile.size)
-        components.conditional = tile.conditional
-        fill(log_cdf, 0, tile.size)
-        source.lanes = hit.lane
+        draw_arrivals(source, self.rate * length, &hit, n)
+        if hit.size == 0:
+            return
+        fill(log_cdf, 0, n)
+        fill(variance, 0, n)
+        fill(z, 0, n)
+        source.lanes, components.size = hit.lane, 0
         while hit.size and not tile.cancelled[0]:
-            self.draw_largest(&hit, log_cdf, variance_jump, source)
-            self.jump(tile, &hit, variance_jump, source)
-            components.size = hit.size
-            self.advance_components(components, length, source)
+            if components.size + hit.size > TILE:
+                self.finish_components(components, tile, variance)
+            self.draw_largest(&hit, log_cdf, sizes, source)
             for i in range(hit.size):
-                lane = hit.lane[i]
-                tile.conditional_variance[lane] += components.conditional_variance[i]
-                for row in range(JUMPS):
-                    state_row(tile, row)[lane] += state_row(components, row)[i]
+                state_row(tile, JUMPS)[hit.lane[i]] += 1
+                log_return[hit.lane[i]] += self.log_mean + self.slope * sizes[i]
+                variance[hit.lane[i]] += self.vol * self.vol
+            self.start_components(components, &hit, sizes, length, source)
+            if not has_normals:  # one serves all of a lane's jumps and components
+                has_normals = True
+                draw_normals(source, sizes, hit.size)
+                for i in range(hit.size):
+                    z[hit.lane[i]] = sizes[i]
             use_one_each(&hit)
+        self.finish_components(components, tile, variance)
+        if tile.conditional:
+            add_row(tile.conditional_variance, variance, n)
+        for i in range(0 if tile.conditional else n):  # vectorised
+            log_return[i] += sqrt(variance[i]) * z[i] - 0.5 * variance[i]
 
     cdef void draw_largest(
         self, const Arrivals* hit, double* log_cdf, double* variance_jump, Source* source
@@ -222,43 +244,66 @@ cdef class Superposed(JointJumps):
         cdef double size = self.size
         cdef Py_ssize_t i
         draw_uniforms(source, variance_jump, hit.size)
+        for i in range(hit.size):  # vectorised
+            variance_jump[i] = log1p(-variance_jump[i]) / hit.count[i]
         for i in range(hit.size):
-            log_cdf[hit.lane[i]] += log1p(-variance_jump[i]) / hit.count[i]
+            log_cdf[hit.lane[i]] += variance_jump[i]
             variance_jump[i] = log_cdf[hit.lane[i]]
         for i in range(hit.size):  # vectorised
             variance_jump[i] = -size * log(-expm1(variance_jump[i]))
 
-    cdef void advance_components(self, Tile* tile, double length, Source* source) noexcept nogil:
-        """Run each component from its initial variance, over a uniform share of the step."""
-        cdef Step* steps = self.own_scratch(source).steps
+    cdef void start_components(
+        self, Components* out, const Arrivals* hit, const double* start, double length,
+        Source* source,
+    ) noexcept nogil:
+        """Add a component for each lane, from its `start` over a uniform share of the step."""
+        cdef Step* steps = &out.steps[out.size]
         cdef double draws[TILE]
+        cdef const Step* step
+        cdef Draws count, gamma
+        cdef Py_ssize_t i, j, n = hit.size
+        draw_uniforms(source, draws, n)
+        for i in range(n):  # vectorised
+            draws[i] *= length
+        set_steps(steps, self.diffusion.kappa, 0, self.diffusion.sigma, draws, n)
+        for i in range(n):
+            draws[i] = start[i] * steps[i].poisson_rate
+        draw_counts(source, draws, &count, n)
+        draw_gammas(source, FAST, count.value, &gamma, n)
+        draw_normals(source, &out.z[out.size], n)
+        for i in range(n):
+            step, j = &steps[i], out.size + i
+            out.lane[j], out.end.value[j] = hit.lane[i], step.gamma_scale * gamma.value[i]
+            out.end.excess[j] = step.gamma_scale * (gamma.excess[i] + count.excess[i])
+            out.dists[j] = Distribution(
+                &step.units, (start[i] + out.end.value[j]) * step.s_rate, 2 * count.value[i]
+            )
+            out.shift[j] = mean_shift(step, out.end.excess[j], count.excess[i])
+        out.size += n
+
+    cdef void finish_components(
+        self, Components* components, Tile* tile, double* price_variance
+    ) noexcept nogil:
+        """Invert all the integrals together, and add each component to its lane."""
         cdef double log_ratio[TILE]
         cdef double mean[TILE]
-        cdef const Step* step
-        cdef Draws count, end, integral
-        cdef Distribution dist
-        cdef double* log_return = state_row(tile, PRICE)
-        cdef double* variance = state_row(tile, VARIANCE)
-        cdef double* integrated_variance = state_row(tile, INTEGRATED_VARIANCE)
-        cdef Py_ssize_t i, n = tile.size
-        draw_uniforms(source, draws, n)
+        cdef double kappa = self.diffusion.kappa, sigma = self.diffusion.sigma
+        cdef double rho = self.diffusion.rho
+        cdef Draws integral
+        cdef Py_ssize_t i, lane, n = components.size
+        log_quantiles(components.dists, components.z, log_ratio, n)
         for i in range(n):
-            set_step(&steps[i], self.diffusion.kappa, 0, self.diffusion.sigma, draws[i] * length)
-            draws[i] = variance[i] * steps[i].poisson_rate
-            log_return[i] = tile.conditional_variance[i] = integrated_variance[i] = 0
-        draw_counts(source, draws, &count, n)
-        draw_gammas(source, FAST, count.value, &end, n)
-        draw_normals(source, draws, n)
-        for i in range(n):
-            step = &steps[i]
-            end.value[i] *= step.gamma_scale
-            end.excess[i] = step.gamma_scale * (end.excess[i] + count.excess[i])
-            dist = Distribution(
-                &step.units, (variance[i] + end.value[i]) * step.s_rate, 2 * count.value[i]
-            )
-            log_ratio[i], mean[i] = log_quantile(dist, draws[i]), step.scale * cumulant(dist, 1)
-            integral.excess[i] = step.scale * mean_shift(step, end.excess[i], count.excess[i])
+            mean[i] = components.steps[i].scale * cumulant(components.dists[i], 1)
+            integral.excess[i] = components.steps[i].scale * components.shift[i]
         for i in range(n):  # vectorised
             integral.value[i] = mean[i] * exp(log_ratio[i])
             integral.excess[i] += mean[i] * expm1(log_ratio[i])
-        move_price(self.diffusion, tile, 0, &end, &integral, source)
+        for i in range(n):
+            lane = components.lane[i]
+            state_row(tile, VARIANCE)[lane] += components.end.value[i]
+            state_row(tile, INTEGRATED_VARIANCE)[lane] += integral.value[i]
+            state_row(tile, PRICE)[lane] += correlated_return(
+                kappa, sigma, rho, &components.end, &integral, i
+            )
+            price_variance[lane] += (1 - rho) * (1 + rho) * integral.value[i]
+        components.size = 0
