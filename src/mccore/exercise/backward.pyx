@@ -166,6 +166,7 @@ cdef class BackwardInduction:
         cdef Py_ssize_t innovation[MOST]
         cdef const BasisValues* basis = &paths.basis
         cdef const double* edges = fitted.edge + paths.at * (fitted.bins + 1)
+        cdef const double* column
         cdef double* x
         cdef double low = edges[0] if fitted.fits_excess else -INFINITY
         cdef double high = edges[fitted.bins] if fitted.fits_excess else INFINITY
@@ -178,13 +179,15 @@ cdef class BackwardInduction:
             innovation[a] = <Py_ssize_t>fitted.column[a].hedged * TILE
         while start < basis.size:
             end = min(start + BATCH, basis.size)
-            for i in range(start, end):
-                x = &batch[(i - start) * side]
-                for a in range(value_columns):
-                    x[a] = basis.terms[term[a] + i]
-                for a in range(value_columns, columns):
-                    x[a] = basis.terms[term[a] + i] * paths.innovations[innovation[a] + i]
-                x[columns] = targets[i]
+            for a in range(columns + 1):
+                x = &batch[a]
+                column = basis.terms + term[a] + start if a < columns else targets + start
+                if value_columns <= a < columns:
+                    for i in range(BATCH):
+                        x[i * side] = column[i] * paths.innovations[innovation[a] + start + i]
+                else:
+                    for i in range(BATCH):
+                        x[i * side] = column[i]
             for i in range(start, end):
                 if low <= basis.key[i] <= high:
                     add_products(

@@ -19,6 +19,11 @@ cdef struct Scaling:
     double scale
 
 
+cdef struct Prices:
+    double low
+    double high
+
+
 cdef struct BasisValues:
     # The basis functions, evaluated at the states of some lanes.
     Py_ssize_t size
@@ -46,6 +51,7 @@ cdef class Continuation:
         self, Py_ssize_t at, const BasisValues* basis, const double* exercise, double compounding,
         double* out,
     ) noexcept nogil
+    cdef Prices exercise_region(self, Py_ssize_t at) noexcept nogil
 
 
 cdef class RegressedContinuation(Continuation):

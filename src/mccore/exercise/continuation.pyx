@@ -24,6 +24,7 @@ cdef enum:
     MOST_BINS = 32
 
 cdef double FURTHEST_KEY = 1e6  # in half-widths of a bin, so that its powers cannot overflow
+cdef double EDGE_ROUNDING = 1e-6  # of the range of the edges, which are compared in single precision
 
 
 cdef class Continuation:
@@ -58,6 +59,10 @@ cdef class Continuation:
         for i in range(n):  # vectorised
             excess = out[i] - weight * exercise[i]
             out[i] = excess if (exercise[i] > 0) & (excess == excess) else INFINITY
+
+    cdef Prices exercise_region(self, Py_ssize_t at) noexcept nogil:
+        """Return bounds on the first asset's price, outside which the holder never exercises."""
+        return Prices(-INFINITY, INFINITY)
 
 
 @cython.final
@@ -225,6 +230,27 @@ cdef class RegressedContinuation(Continuation):
             group = 2 * out.cell[i] + (exercise[i] > 0)
             out.cell[i] = (group * bins + passed[i]) * columns
             x[i] = clamp(x[i], -reach, reach)
+
+    cdef Prices exercise_region(self, Py_ssize_t at) noexcept nogil:
+        """No term exceeds 1 in size, so a cell's excess is positive if its constant outweighs its
+        other coefficients."""
+        if self.assets > 1 or self.supplied or not self.fits_excess:
+            return Prices(-INFINITY, INFINITY)
+        cdef const double* edges = self.edge + at * (self.bins + 1)
+        cdef const double* cell
+        cdef double least, margin = EDGE_ROUNDING * (edges[self.bins] - edges[0])
+        cdef Prices region = Prices(INFINITY, -INFINITY)
+        cdef Py_ssize_t row, column
+        for row in range(self.bins):  # the cells in the money are the second group
+            cell = self.coefficient + (at * self.cells + self.bins + row) * self.columns
+            least = cell[0]
+            for column in range(1, self.value_columns):
+                least -= fabs(cell[column])
+            if not least > 0:
+                region.low = min(region.low, edges[row] - margin if row else -INFINITY)
+                region.high = edges[row + 1] + margin
+                region.high = INFINITY if edges[row + 1] >= edges[self.bins] else region.high
+        return region
 
     cdef void evaluate_basis(
         self, Py_ssize_t at, const double* state, Py_ssize_t stride, const double* exercise,

@@ -3,8 +3,9 @@
 import numpy as np
 
 cimport cython
+from libc.math cimport INFINITY, log
 
-from mccore.exercise.continuation cimport BasisValues, Continuation, attach_scratch
+from mccore.exercise.continuation cimport BasisValues, Continuation, Prices, attach_scratch
 from mccore.exercise.problem cimport (
     ConditionalMean, Problem, fade_holdings, fill_deflators, fill_exercise_values, fill_means,
     hedge_of, set_problem,
@@ -22,6 +23,10 @@ cdef struct Unexercised:
     Py_ssize_t size
 
 
+cdef inline double log_return(double price, double today) noexcept nogil:
+    return log(price / today) if price > 0 and today > 0 else -INFINITY
+
+
 @cython.final
 cdef class Stopping(Payoff):
     """Pays the exercise value when it first beats the `fitted` continuation value.
@@ -35,6 +40,7 @@ cdef class Stopping(Payoff):
     cdef Problem problem
     cdef const double* today
     cdef const double* date_of_step  # the date that each step ends on, or -1
+    cdef Prices* regions  # each date's `exercise_region`, and then that region in log returns
     cdef Py_ssize_t first, last_step, hedged_from
 
     def __cinit__(
@@ -56,17 +62,47 @@ cdef class Stopping(Payoff):
         date_of_step[steps] = np.arange(first, fitted.dates)
         self.today = self.keep(spots, fitted.assets)
         self.date_of_step = self.keep(date_of_step, len(date_of_step))
+        self.regions = <Prices*>self.keep(np.zeros(4 * fitted.dates), 4 * fitted.dates)
+        cdef Prices region
+        cdef Py_ssize_t at
+        for at in range(first, fitted.dates):
+            region = self.regions[2 * at] = fitted.exercise_region(at)
+            self.regions[2 * at + 1] = Prices(
+                log_return(region.low, self.today[0]), log_return(region.high, self.today[0])
+            )
         self.rows, self.reads = 3 + 2 * fitted.width + fitted.rows, fitted.width
         self.is_deflated = True
 
     cdef bint is_settled(self, const double* amounts) noexcept nogil:
         return (<Unexercised*>(amounts + TILE)).size == 0
 
-    cdef void gather(self, Tile* tile, const Unexercised* alive, double* state) noexcept nogil:
+    cdef Py_ssize_t screen(self, Tile* tile, Py_ssize_t at, Unexercised* alive) noexcept nogil:
+        """Move to the front the paths that may be exercised on this date, and return their count."""
+        cdef double signs[TILE]
+        cdef int places[TILE]
+        cdef const double* prices = state_row(tile, 0)
+        cdef Prices region = self.regions[2 * at + (not tile.in_levels)]
+        cdef Py_ssize_t i, j, count
+        if tile.dividends != NULL or (region.low == -INFINITY and region.high == INFINITY):
+            return alive.size
+        for i in range(alive.size):
+            signs[i] = prices[alive.lane[i]]
+        for i in range(alive.size):  # vectorised
+            signs[i] = -1.0 if (signs[i] >= region.low) & (signs[i] <= region.high) else 1.0
+        count = find_negative(signs, alive.size, places)
+        for i in range(count):
+            j = places[i]
+            alive.lane[i], alive.lane[j] = alive.lane[j], alive.lane[i]
+            alive.balance[i], alive.balance[j] = alive.balance[j], alive.balance[i]
+        return count
+
+    cdef void gather(
+        self, Tile* tile, const Unexercised* alive, double* state, Py_ssize_t n
+    ) noexcept nogil:
         cdef const double* whole
         cdef double* x
         cdef double today
-        cdef Py_ssize_t row, i, n = alive.size, assets = self.fitted.assets
+        cdef Py_ssize_t row, i, assets = self.fitted.assets
         for row in range(self.fitted.width):
             whole = state_row(tile, row)
             x = state + row * TILE
@@ -95,7 +131,9 @@ cdef class Stopping(Payoff):
         cdef double* holdings = amounts + 3 * TILE
         cdef double* state = holdings + self.fitted.width * TILE
         cdef Py_ssize_t at = <Py_ssize_t>self.date_of_step[step], n = alive.size
-        self.gather(tile, alive, state)
+        if step < self.last_step and not (self.problem.hedged and at >= self.hedged_from):
+            n = self.screen(tile, at, alive)  # a hedge needs every path
+        self.gather(tile, alive, state, n)
         fill_deflators(&self.problem, state, TILE, deflators, n)
         for row in range(self.problem.hedged if at > self.hedged_from else 0):
             hedge = hedge_of(&self.problem, at - 1, row)
@@ -106,7 +144,7 @@ cdef class Stopping(Payoff):
                 alive.balance[i] -= holdings[row * TILE + i] * held[i]
         fill_exercise_values(&self.problem, at, state, TILE, exercise, n)
         if step < self.last_step:
-            self.decide(at, state, exercise, deflators, alive, holdings, amounts)
+            self.decide(at, state, exercise, deflators, alive, n, holdings, amounts)
             return
         for i in range(n):
             amounts[alive.lane[i]] = alive.balance[i] + deflators[i] * exercise[i]
@@ -114,9 +152,9 @@ cdef class Stopping(Payoff):
 
     cdef void decide(
         self, Py_ssize_t at, double* state, const double* exercise, const double* deflators,
-        Unexercised* alive, double* holdings, double* amounts,
+        Unexercised* alive, Py_ssize_t n, double* holdings, double* amounts,
     ) noexcept nogil:
-        """Pay the paths that are exercised, and give the rest their next hedges."""
+        """Of the first `n` paths, pay those that are exercised, and give the rest their hedges."""
         cdef double excess[TILE]
         cdef double mean[TILE]
         cdef int exercised[TILE]
@@ -124,7 +162,7 @@ cdef class Stopping(Payoff):
         cdef const ConditionalMean* hedge
         cdef double* holding
         cdef double compounding = self.problem.date[at].compounding
-        cdef Py_ssize_t row, i, j, count = 0, n = alive.size
+        cdef Py_ssize_t row, i, j, count = 0
         cdef Py_ssize_t hedged = self.problem.hedged if at >= self.hedged_from else 0
         cdef bint chooses = at > self.first and self.fitted.is_allowed[at]
         if not (chooses or hedged):
@@ -150,6 +188,7 @@ cdef class Stopping(Payoff):
                 alive.balance[i] += deflators[i] * holding[i] * mean[i]
             for i in range(n if self.problem.numeraire and not hedge.is_deflated else 0):
                 holding[i] *= deflators[i]
+        n = alive.size
         for i in range(count - 1, -1, -1):  # the last unexercised path fills each gap
             n -= 1
             alive.lane[exercised[i]] = alive.lane[n]
