@@ -3,7 +3,7 @@
 import bisect
 import heapq
 from collections.abc import Iterator, Sequence
-from itertools import count, islice
+from itertools import accumulate, count, islice, pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,7 +48,8 @@ def rotations(lengths: Floats, intervals: int, from_the_end: bool) -> tuple[Floa
     A rotation holds an interval's row, the row of the interval that it splits off, a cosine and a
     sine. A cut that falls before today has a sine of 0.
     """
-    times = [0.0, *np.cumsum(lengths).tolist()]
+    widths = lengths.tolist()
+    times = [0.0, *accumulate(widths)]
     rows, splits = {0: 0}, []  # each interval's row, by its first step
     order = _from_the_end(len(lengths)) if from_the_end else _longest_first(times)
     for row, (start, middle, end) in enumerate(islice(order, intervals - 1), 1):
@@ -59,13 +60,12 @@ def rotations(lengths: Floats, intervals: int, from_the_end: bool) -> tuple[Floa
         rows[middle] = row
         splits.append((rows[start], row, first / (first + second), second / (first + second)))
 
-    starts = sorted(rows)
-    sizes = np.diff([*starts, len(lengths)])
-    later = np.repeat([times[end] for end in [*starts[1:], -1]], sizes) - times[1:]
-    row_of_step = np.repeat([rows[start] for start in starts], sizes)
-    whole = lengths + later
-    steps = np.column_stack([row_of_step, row_of_step, lengths / whole, later / whole])
-    cuts = np.reshape(splits, (-1, 4)).astype(float)
-    for table in cuts, steps:
-        table[:, 2:] **= 0.5
-    return cuts, steps
+    steps, starts = [], sorted(rows)
+    for start, end in pairwise([*starts, len(lengths)]):
+        for step in range(start, end):
+            later = times[end] - times[step + 1]
+            whole = widths[step] + later
+            steps.append((rows[start], rows[start], widths[step] / whole, later / whole))
+    table = np.array(splits + steps, float)
+    table[:, 2:] **= 0.5
+    return table[: len(splits)], table[len(splits) :]

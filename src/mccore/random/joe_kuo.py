@@ -9,6 +9,9 @@ LICENSE-JOE-KUO, which must go with any copy of it.
 
 from functools import cache
 
+import numpy as np
+from numpy.typing import NDArray
+
 DIMENSIONS = 256
 BITS = 32
 
@@ -114,7 +117,7 @@ _TABLE = """
 
 
 @cache
-def directions(dimension: int) -> tuple[int, ...]:
+def directions(dimension: int) -> NDArray[np.uint32]:
     """A dimension's direction numbers, each with its bits reversed: the first digit is bit 0."""
     values = [1] * BITS
     if dimension:
@@ -125,4 +128,5 @@ def directions(dimension: int) -> tuple[int, ...]:
             for lag in range(1, degree + 1):
                 value ^= (polynomial >> (degree - lag) & 1) * values[-lag] << lag
             values.append(value)
-    return tuple(int(f"{value:0{place}b}"[::-1], 2) for place, value in enumerate(values, 1))
+    words = [int(f"{value:0{place}b}"[::-1], 2) for place, value in enumerate(values, 1)]
+    return np.array(words, np.uint32)

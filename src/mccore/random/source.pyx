@@ -27,7 +27,6 @@ from mccore.random.quantiles cimport gamma_quantiles, poisson_quantiles
 from mccore.random.twister cimport fill_normal, fill_uniform, fill_words, seed_with_key
 from mccore.special.elementary cimport clamp, exp, from_bits, to_bits
 from mccore.special.normal cimport normal_cdf, normal_scores
-from mccore.tile cimport fill
 
 cdef uint64_t GOLDEN = 0x9E3779B97F4A7C15ULL
 
@@ -300,11 +299,12 @@ cdef void finish_step(Source* source) noexcept nogil:
 
 cdef inline void mix_driver(Drivers* drivers, double* out, Py_ssize_t n) noexcept nogil:
     cdef const double* weight = drivers.weights
-    cdef const double* z
-    cdef double a, b, c, d
+    cdef const double* z = drivers.independent
+    cdef double a = weight[0], b = weight[1], c = weight[2], d = weight[3], mean = drivers.mean[0]
     cdef Py_ssize_t i, j
-    fill(out, drivers.mean[0], n)
-    for j in range(0, drivers.width, 4):
+    for i in range(n):  # vectorised
+        out[i] = mean + (a * z[i] + b * z[i + TILE] + c * z[i + 2 * TILE] + d * z[i + 3 * TILE])
+    for j in range(4, drivers.width, 4):
         a, b, c, d = weight[j], weight[j + 1], weight[j + 2], weight[j + 3]
         z = drivers.independent + j * TILE
         for i in range(n if a or b or c or d else 0):  # vectorised

@@ -56,7 +56,7 @@ cdef class Correlated(Stepper):
         count, self.drivers, self.rank = np.shape(factors)
         if not 0 <= min(kinds, default=0) <= max(kinds, default=0) < max(count, 1):
             raise ValueError(f"kinds must each be the index of one of the {count} factors")
-        self.width = (self.rank + 3) & ~3  # the normals are mixed four at a time
+        self.width = max((self.rank + 3) & ~3, 4)  # the normals are mixed four at a time
         padded = np.zeros((count, self.drivers, self.width))
         padded[:, :, :self.rank] = factors
         self.weights, self.kinds = self.keep(padded, padded.size), self.keep(kinds, self.steps)

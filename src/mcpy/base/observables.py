@@ -2,7 +2,7 @@
 
 import difflib
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -64,6 +64,9 @@ class Observables(Protocol):
     @property
     def _state(self) -> tuple[Row, ...]: ...
 
+    @property
+    def _row_indices(self) -> Mapping[str, int]: ...
+
     def _forward(self, time: float) -> float: ...
 
     def _discount(self, time: float) -> float: ...
@@ -107,7 +110,7 @@ def asset_index(given: object, count: int, names: Sequence[str], field: str = "a
 
 def row_index(model: Observables, name: str) -> int | None:
     """Return the index of a row of the state, or None if the model has no such row."""
-    return next((index for index, row in enumerate(model._state) if row.name == name), None)
+    return model._row_indices.get(name)
 
 
 def motion_rows(model: Observables) -> list[int | None]:

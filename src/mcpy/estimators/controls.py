@@ -67,23 +67,25 @@ def with_sound_controls(
     A control that differs from the payoff only on rare paths leaves an error that a run cannot
     measure, so it is used only if `forced`.
     """
-    if not controls or not (abs(amounts).max() < LARGEST and abs(regressors).max() < LARGEST):
+    rows = np.concatenate([regressors, amounts[None]])
+    if not controls or not (largest := abs(rows).max(axis=1)).max() < LARGEST:
         return estimator
-    x = regressors - regressors.mean(axis=1, keepdims=True)
-    y, sizes = amounts - amounts.mean(), abs(x).max(axis=1)
-    varied = np.flatnonzero(sizes > CONSTANT * abs(regressors).max(axis=1)).tolist()
-    if not varied or not y.any():
+    rows -= rows.sum(axis=1, keepdims=True) / len(amounts)
+    sizes = abs(rows).max(axis=1)
+    varied, size = (sizes > CONSTANT * largest)[:-1].nonzero()[0].tolist(), float(sizes[-1])
+    if not varied or not size:
         return replace(estimator, controls=controls) if forced else estimator
-    size = float(abs(y).max())
-    y /= size
+    rows /= np.maximum(sizes, 1e-300)[:, None]
+    y = rows[-1]
     for chosen in [varied] + [[each] for each in varied] * (len(varied) > 1 and not forced):
-        basis = (x[chosen] / sizes[chosen, None]).T
+        basis = rows[chosen].T
         betas = np.linalg.lstsq(basis, y, rcond=COLLINEAR)[0]
         squares = (y - basis @ betas) ** 2
         # The effective number of paths that carry the residual variance.
-        seen = squares.sum() ** 2 / (squares**2).sum() if squares.sum() > NO_RESIDUAL else 0
-        unseen, few = bool(seen < LEAST_SEEN), seen * paths / len(y) < 2 * FEW
-        if forced or (not (unseen or few) and squares.sum() < (1 - LEAST_GAIN) * (y**2).sum()):
+        left = float(squares.sum())
+        seen = left**2 / float((squares**2).sum()) if left > NO_RESIDUAL else 0
+        unseen, few = seen < LEAST_SEEN, seen * paths / len(y) < 2 * FEW
+        if forced or (not (unseen or few) and left < (1 - LEAST_GAIN) * (y**2).sum()):
             pairs = zip(chosen, (betas * size / sizes[chosen]).tolist(), strict=True)
             kept = [controls[each]._replace(pilot_beta=b) for each, b in pairs]
             # A product that is its own control leaves nothing, even on paths that no run has seen.

@@ -37,10 +37,10 @@ def dimensions(factors: int, steps: int) -> int:
 def paying_share(amounts: Floats) -> float:
     """Return the share of paths that would give the same relative error, if each paid alike."""
     sizes = abs(amounts)
-    if not 0 < sizes.max() < math.inf:
-        return float(sizes.max() != 0)
-    sizes /= sizes.max()
-    return float(sizes.mean() ** 2 / (sizes**2).mean())
+    if not 0 < (largest := sizes.max()) < math.inf:
+        return float(largest != 0)
+    sizes /= largest
+    return float(sizes.sum() ** 2 / (sizes**2).sum() / sizes.size)
 
 
 def choose_proposal(

@@ -162,9 +162,10 @@ def regressed_mean(means: Floats, control_errors: Floats, sizes: Floats) -> Samp
     origin = float(means[0])  # so that equal means show no spread at all
     with np.errstate(all="ignore"):
         y, centres = means - origin, (control_errors * weights).sum(axis=1)
-        std_devs = np.sqrt(((control_errors - centres[:, None]) ** 2 * weights).sum(axis=1))
+        centred = control_errors - centres[:, None]
+        std_devs = np.sqrt((centred**2 * weights).sum(axis=1))
         usable = np.isfinite(std_devs) & (abs(centres) * math.sqrt(units) < OUTLIER * std_devs)
-        kept = np.flatnonzero(usable)[: units // UNITS_PER_CONTROL]
+        kept = usable.nonzero()[0][: units // UNITS_PER_CONTROL]
         mean = float((y * weights).sum())
     plain = independent_mean(means, sizes)
     if not kept.size or not 0 < plain.stderr < math.inf:
@@ -172,19 +173,23 @@ def regressed_mean(means: Floats, control_errors: Floats, sizes: Floats) -> Samp
 
     # The SVD turns the controls into orthonormal ones, and drops any that are collinear.
     roots = np.sqrt(weights)
-    standardised = (control_errors[kept] - centres[kept, None]) / std_devs[kept, None]
+    std_devs = std_devs[kept]
+    standardised = centred[kept] / std_devs[:, None]
     axes, singular, rotation = np.linalg.svd((standardised * roots).T, full_matrices=False)
     rank = int((singular > COLLINEAR).sum())
-    misses = (rotation @ (centres[kept] / std_devs[kept]))[:rank] / singular[:rank]
+    misses = (rotation @ (centres[kept] / std_devs))[:rank] / singular[:rank]
     axes, y = axes[:, :rank], (y - mean) * roots
     influences = roots - axes @ misses  # of each unit on the estimate
-    residuals, leverages = y - axes @ (y @ axes), weights + (axes**2).sum(axis=1)
+    loadings = y @ axes
+    residuals, leverages = y - axes @ loadings, weights + (axes**2).sum(axis=1)
     if leverages.max() > MOST_LEVERAGE:
         return plain
     # The jackknife needs no refit: this is the intercept, less the intercept without each unit.
     changes = influences * residuals / (1 - leverages)
-    mean += float(influences @ y + (units - 1) * changes.mean())
+    mean_change = float(changes.sum()) / units
+    mean += float(influences @ y) + (units - 1) * mean_change
     betas = np.zeros(len(control_errors))
-    betas[kept] = (y @ axes / singular[:rank]) @ rotation[:rank] / std_devs[kept]
-    stderr = math.sqrt((units - 1) * changes.var())
-    return SampleStatistics(origin + mean, stderr, rank, betas.tolist(), changes - changes.mean())
+    betas[kept] = (loadings / singular[:rank]) @ rotation[:rank] / std_devs
+    changes -= mean_change
+    stderr = math.sqrt((units - 1) / units * float((changes**2).sum()))
+    return SampleStatistics(origin + mean, stderr, rank, betas.tolist(), changes)

@@ -131,6 +131,10 @@ class Model(Terms, ABC):
         """The rows of the stepper's state, in its order: the prices, and then any others."""
         return tuple([Row("spot", spot) for spot in self._spots])
 
+    @cached_property
+    def _row_indices(self) -> Mapping[str, int]:
+        return {row.name: index for index, row in reversed([*enumerate(self._state)])}
+
     @abstractmethod
     def _forward(self, time: float) -> float:
         """The risk-neutral mean price of the first asset.

@@ -32,8 +32,8 @@ class Linear(KnownMean, ConditionalPayoff, RoughFormula):
         return averages.Linear(shares, model._spots, self.weights, self.known)
 
     def _mean(self, model: Observables) -> float:
-        forwards = np.mean([forwards_of(model, date) for date in self.dates], axis=0)
-        return self.known + float(forwards @ self.weights)
+        forwards = np.array([forwards_of(model, date) for date in self.dates])
+        return self.known + float((forwards @ self.weights).sum()) / len(self.dates)
 
     def _by_component(self, mixture: Lognormals) -> Floats:
         if len(set(self.dates)) > 1:
