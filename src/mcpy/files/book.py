@@ -28,7 +28,7 @@ from mcpy.files.saved import load_model
 from mcpy.files.schedules import START
 from mcpy.files.table import Contents, Table, is_note, read_table
 from mcpy.files.terms import Kind, columns_for
-from mcpy.files.times import Times
+from mcpy.files.times import YEARS, Times, out_of_range
 from mcpy.files.trades import KINDS, Row, Trade, TradeReader, columns_of
 from mcpy.market.calendars import check_code
 from mcpy.market.days import checked_today
@@ -126,6 +126,8 @@ def read_trades(
 ) -> list[Trade]:  # fmt: skip
     """Return every trade, or raise one FileError that lists every fault, those of `check` too."""
     dialect = dialect._replace(today=dialect.today or checked_today(saved and saved.today))
+    if dialect.today and dialect.today.year not in YEARS:
+        raise out_of_range("the model's today")
     if fixings and not dialect.today:
         raise ValueError("--fixings needs the day on which they end. Give --today.")
     if calendar is not None:

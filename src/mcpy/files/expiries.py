@@ -17,10 +17,10 @@ from mcpy.files.preamble import day_in, stated
 from mcpy.files.repeats import options_in
 from mcpy.files.times import Times, from_unix, no_today
 from mcpy.files.units import with_unit
+from mcpy.market.days import DAYS_A_YEAR, FRIDAY, SATURDAY
 from mcpy.market.quotes import LATEST, check_expiry
 
 LONGEST_LIKELY = 10  # years. If every expiry is whole and one is longer, they may not be years.
-FRIDAY, SATURDAY = 4, 5
 THIRD_SATURDAYS = range(16, 23)  # on which American exchanges dated their expiries until 2015
 _UNIX = re.compile(r"\d{10,19}(?:\.\d+)?", re.ASCII)
 # A month and its year. "Jun 17" is left out, as it may be a day without its year.

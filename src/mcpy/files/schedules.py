@@ -4,12 +4,10 @@ import datetime
 from collections.abc import Container, Mapping
 from typing import NamedTuple, cast
 
-import numpy as np
-
 from mcpy.files.cells import SCHEDULES, Cells, schedule
 from mcpy.files.faults import quoted
 from mcpy.market import calendars
-from mcpy.market.days import DAYS_A_YEAR, Time
+from mcpy.market.days import DAYS_A_YEAR, FRIDAY, Time
 
 START = "start_date"
 TENORS = dict(zip(SCHEDULES, ("1D", "1W", "1M", "3M", "6M", "1Y"), strict=True))
@@ -58,6 +56,6 @@ class Schedules(NamedTuple):
 
     def _with_a_close(self, day: datetime.date, today: datetime.date) -> datetime.date:
         """With no calendar, a past weekend takes the close of the Monday after it."""
-        if self.calendar or day >= today or day in self.closed:
+        if self.calendar or day >= today or day.weekday() <= FRIDAY or day in self.closed:
             return day
-        return cast(datetime.date, np.busday_offset(day, 0, "following").item())
+        return day + datetime.timedelta(7 - day.weekday())

@@ -18,6 +18,9 @@ from mcpy.files.rows import Labelled
 from mcpy.market.days import Time
 
 LATEST = 1000  # years. More is a calendar year, or a mistake.
+# The years that a date may have. A database writes 0001-01-01 or 9999-12-31 for "none", and no time
+# within LATEST of this range leaves Python's calendar.
+YEARS = range(1100, 3001)
 YEARS_AHEAD = 79  # the most that a two-digit year can mean in a book, whose dates are to come
 _LONGEST = 60  # characters of a date or a tenor, which bounds the time that a match can take
 SERIALS = 10_000, 80_000  # the range of a spreadsheet's count of days, from 1927 to 2119
@@ -69,6 +72,10 @@ class NoTodayError(SettingError):
 def no_today(text: str) -> NoTodayError:
     fault = f"{quoted(text)} is a date, so the day from which times count is needed"
     return NoTodayError(f"{fault}. Give --today, such as --today 2025-04-03.")
+
+
+def out_of_range(subject: str) -> ValueError:
+    return ValueError(f"{subject} is not in the years {YEARS[0]} to {YEARS[-1]}")
 
 
 def _normalised(text: str) -> str:
@@ -160,6 +167,11 @@ class Dates(NamedTuple):
 
     def read(self, text: str, *, months: bool = False) -> datetime.datetime | None:
         """Return None if the text is no date. With `months`, a month means its first day."""
+        if (moment := self._parse(text, months)) and moment.year not in YEARS:
+            raise out_of_range(quoted(text))
+        return moment
+
+    def _parse(self, text: str, months: bool) -> datetime.datetime | None:
         if _ISO.fullmatch(text):
             with contextlib.suppress(ValueError):  # the usual case, at a tenth of the cost
                 return datetime.datetime.fromisoformat(text)
@@ -253,7 +265,7 @@ class Times(NamedTuple):
             if isinstance(error, DecimalMarkError) or not is_malformed:
                 raise
             raise UnreadableError(text, "neither a time, a tenor nor a date") from None
-        if years > LATEST:
+        if abs(years) > LATEST:
             advice = "Write a date as 2025-04-03."
             raise ValueError(f"{quoted(text)} is beyond the limit of {LATEST:,} years. {advice}")
         return years

@@ -10,6 +10,7 @@ import numpy as np
 from mcpy.base import Form, Parameter, _checks, brief
 
 DAYS_A_YEAR = 365
+FRIDAY, SATURDAY = 4, 5  # as `date.weekday` counts
 # Each unit of a tenor is so many days of a year that has so many.
 TENOR_UNITS = {"Y": (1, 1), "M": (1, 12), "W": (7, DAYS_A_YEAR), "D": (1, DAYS_A_YEAR)}
 _TENOR = re.compile("".join(rf"(?:(\d{{1,9}}(?:\.\d+)?){x})?" for x in TENOR_UNITS), re.ASCII)

@@ -12,7 +12,7 @@ import numpy as np
 
 from mcpy.base import LARGEST_AMOUNT, Form, Parameter, _checks, brief, is_list, warn
 from mcpy.base.terms import FrozenDict
-from mcpy.market.days import DAY, checked_day
+from mcpy.market.days import DAY, FRIDAY, checked_day
 from mcpy.market.history import History
 
 LONGEST_CLOSURE = 14  # days from one close to the next, as over a long holiday
@@ -200,5 +200,5 @@ class Past:
             else f"close of {self.called(asset)} on"
         )
         found = f"{closes!r} without it" if closes else "none"
-        advice = f". It is a {day:%A}: roll the dates by a calendar." * (day.weekday() > 4)
+        advice = f". It is a {day:%A}: roll the dates by a calendar." * (day.weekday() > FRIDAY)
         return f"history must hold the {what} {day}, got {found}{advice * (not is_window)}"
