@@ -15,7 +15,7 @@ from mcpy.files.preamble import doubtful, stated
 from mcpy.files.quote_columns import PRICES, SAMPLED
 from mcpy.files.rows import check_amount
 from mcpy.market.curves import accruals
-from mcpy.market.quotes import MOST_EXPIRIES, ROUNDING
+from mcpy.market.quotes import MOST_EXPIRIES, ROUNDING, SOONEST
 
 SNAPSHOT = 0.002  # the share by which the spot may move while a vendor takes its quotes
 DISCOUNTS = 0.001, 2  # the range of a discount factor
@@ -101,7 +101,7 @@ class Carry:
             return _checks.real("discount", self.layout.numbers.read(cell), *DISCOUNTS)
 
         logs = np.log(self.listing.floats("discount", read))
-        rates: Floats = -logs / np.where(self.expiries > 0, self.expiries, np.nan)
+        rates: Floats = -logs / np.where(self.expiries >= SOONEST, self.expiries, np.nan)
         return rates
 
     def _check_equal(self, name: str, values: Floats, firsts: Indices, why: str = "") -> None:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mcpy.base import Floats, Indices, warn
+from mcpy.base import LARGEST_AMOUNT, Floats, Indices, warn
 from mcpy.files.faults import FileError, location
 from mcpy.files.layouts import Layout
 from mcpy.files.listing import Listing
@@ -27,7 +27,11 @@ LOWEST_COIN = 20  # a strike. Below it, a price under 1 could as well be in curr
 
 def as_fractions(layout: Layout, listing: Listing, has_spreads: bool) -> dict[str, Floats]:
     """Return the volatilities. Without a sign or a unit, only their size shows percentages."""
-    vols = {name: listing.numbers(name, layout.numbers) for name in VOLS}
+    # Some vendors write the largest float for "none", and a sum of two of those would overflow.
+    vols = {
+        name: listing.numbers(name, layout.numbers).clip(-LARGEST_AMOUNT, LARGEST_AMOUNT)
+        for name in VOLS
+    }
     where = location(layout.table.path, layout.table.line)
     marks = {name: _is_marked(listing.cells[name]) for name in VOLS if name in listing}
     for is_marked in (True, False):

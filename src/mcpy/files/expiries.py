@@ -103,8 +103,13 @@ class Calendar:
             with listing.at(field, at := next(at for at, x in enumerate(times) if x in dates)):
                 raise no_today(listing.cells[field][at])
         self.today = today
-        years: dict[Time, float] = {date: (date - (today or date)).days / 365 for date in dates}
-        return np.fromiter(map(years.get, times, times), float, len(times))
+        years: dict[Time, float] = {date: (date - today).days / DAYS_A_YEAR for date in dates}
+        expiries = np.fromiter(map(years.get, times, times), float, len(times))
+        for at in np.flatnonzero(expiries > LATEST).tolist():
+            with listing.at(field, at):
+                cell = quoted(listing.cells[field][at])
+                raise ValueError(f"must be within {LATEST} years of {today}, got {cell}")
+        return np.where(expiries > LATEST, np.nan, expiries)
 
     def _warn_of_whole_years(self, field: str) -> None:
         """Days run high. Months do too, or else they step in threes, and skip 5."""

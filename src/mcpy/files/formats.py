@@ -5,6 +5,7 @@ The format 0.00% shows 0.05 as 5.00%. The format 0.00"%" only prints the sign, s
 """
 
 import datetime
+import math
 import operator
 import re
 from decimal import Decimal
@@ -35,6 +36,8 @@ class _Section(NamedTuple):
 
 def as_shown(value: float, number_format: str) -> str:
     """Return the text of a numeric cell, in the unit that its format prints."""
+    if isinstance(value, float) and not math.isfinite(value):
+        return repr(value)  # as text, which no result can hold as a number
     section = _section_for(value, _sections(number_format))
     if section.scales:
         return Percentage(repr(value))

@@ -90,6 +90,8 @@ class Quotes(Tabular):
             raise ValueError(f"implied_vol must hold 1 to {MOST_QUOTES:,} quotes, got {count:,}")
         if (count := len(np.unique(arrays["expiry"]))) > MOST_EXPIRIES:
             raise ValueError(f"expiry must have at most {MOST_EXPIRIES} values, got {count:,}")
+        for name, least in ("spot", spot), ("strike", float(arrays["strike"].min())):
+            _checks.real(name, least, 1 / LARGEST_AMOUNT)  # so that their ratio is finite
         flat = {name: arrays[name].flatten() for name in ARRAYS}
         for each in flat.values():
             each.flags.writeable = False

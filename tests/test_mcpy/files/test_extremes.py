@@ -39,3 +39,34 @@ def test_a_history_cannot_start_on_the_first_day_of_the_calendar(saved):
     text = "date,close\n0001-01-01T10:00:00+01:00,1\n0001-01-01T00:00:00+23:00,2\n"
     with pytest.raises(FileError, match=r"line 2.*not in the years"):
         mc.read_history(saved(text))
+
+
+def test_a_quote_has_the_same_limit_on_a_date_as_on_years(saved):
+    text = "strike,expiry,iv,rate\n100,2900-01-01,0.2,0.9\n100,1,0.2,0.9\n"
+    with pytest.raises(FileError, match='line 2, column "expiry": must be within 100 years'):
+        mc.read_quotes(saved(text), spot=100, today="2031-03-03")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "strike,expiry,iv,discount\n100,1e-320,0.2,0.9\n100,1,0.2,0.9\n",
+        "strike,expiry,kind,bid_iv,ask_iv\n90,1,P,1.7e308,1.7e308\n100,1,C,0.2,0.2\n"
+        "110,1,C,0.2,0.2\n",
+    ],
+)
+def test_a_quote_that_would_overflow_is_only_left_out(noted, text):
+    _, (warning,) = noted(mc.read_quotes, text, spot=100)
+    assert "quotes is left out" in warning
+
+
+@pytest.mark.parametrize("name", ["spot", "strike"])
+def test_a_saved_surface_has_a_finite_moneyness(saved, name):
+    surface = {"spot": 1e9, "strike": 1e9, "expiry": 1, "implied_vol": 0.2, name: 1e-320}
+    model = {"model": "LocalVol", "fields": {"surface": surface}}
+    with pytest.raises(FileError, match=f"{name} must be at least 1e-50"):
+        mc.load_model(saved(json.dumps({"format": "mcpy-model", "version": 3} | model)))
+
+
+def test_an_infinite_cell_of_a_workbook_passes_through_as_text():
+    assert as_value(as_shown(float("inf"), "General")) == "inf"
