@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 from mcpy.files.rows import Labelled, Percentage, Typed
 
+LONGEST_FORMAT = 1000  # characters that count, which bounds the time that a match can take
 # A quoted text, a bracket, an escaped or padding character, or any other single character.
 _TOKEN = re.compile(r'"[^"]*"?|\[[^\]]*\]?|[\\_*].|general|.', re.DOTALL | re.IGNORECASE)
 _CONDITION = re.compile(r"\[(<=|>=|<>|<|>|=) *([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?) *\]")
@@ -38,7 +39,7 @@ def as_shown(value: float, number_format: str) -> str:
     """Return the text of a numeric cell, in the unit that its format prints."""
     if isinstance(value, float) and not math.isfinite(value):
         return repr(value)  # as text, which no result can hold as a number
-    section = _section_for(value, _sections(number_format))
+    section = _section_for(value, _sections(number_format[:LONGEST_FORMAT]))
     if section.scales:
         return Percentage(repr(value))
     for unit, power in _UNIT_POWERS.items():

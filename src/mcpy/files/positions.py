@@ -23,7 +23,7 @@ _TITLES = {
 _SIGNS = dict.fromkeys(["buy", "b", "bought", "bot", "long", "l", "1", "+1"], 1)
 _SIGNS |= dict.fromkeys(["sell", "s", "sold", "sld", "short", "sell short", "-1"], -1)
 _MULTIPLE = re.compile(r".*(?:000|thousand|million|billion).*|k|m[mn]?|bn", re.IGNORECASE)
-_BETWEEN_NAMES = re.compile(r"\s*[;,|+&/]\s*")
+_BETWEEN_NAMES = re.compile(r"[;,|+&/]")
 
 
 def position_columns(
@@ -85,16 +85,20 @@ def quantity_of(cell: str | None, side: str | None, numbers: Numbers) -> float:
     return sign_of(side) * abs(quantity)
 
 
+def _separated(cell: str) -> list[str]:
+    return [part.strip() for part in _BETWEEN_NAMES.split(cell)]
+
+
 def labels_in(cell: str, count: int) -> list[str]:
     """Return the names in a cell, for a model of so many assets that have none of their own."""
-    parts = _BETWEEN_NAMES.split(cell)
+    parts = _separated(cell)
     return [cell] if count == 1 else parts if len(parts) > 1 else cell.split()
 
 
 def _known(cell: str, assets: Sequence[str]) -> list[str]:
     """Return the assets that a cell names, or none unless it names only assets."""
     by_name = {name.lower(): name for name in assets} | {name: name for name in assets}
-    for parts in [cell], _BETWEEN_NAMES.split(cell), cell.split():
+    for parts in [cell], _separated(cell), cell.split():
         if all(found := [by_name.get(x, by_name.get(x.lower(), "")) for x in parts]):
             return found
     return []

@@ -79,7 +79,9 @@ def load_model(path: str | os.PathLike[str]) -> Model:
         model = _from_document(json.loads(text, object_pairs_hook=_without_repeats))
     except json.JSONDecodeError as error:
         raise FileError(f"{path}, line {error.lineno}: this is not JSON: {error.msg}") from None
-    except (ValueError, TypeError, RecursionError) as error:
+    except RecursionError:
+        raise FileError(f"{path}: the JSON is nested too deeply to be a saved model") from None
+    except (ValueError, TypeError) as error:
         raise FileError(f"{path}: {str(error)[:500]}") from None
     for terms in _nested(model):
         if not isinstance(terms, VolSurface):  # whose misses were reported when it was first fitted

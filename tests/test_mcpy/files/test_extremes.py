@@ -70,3 +70,17 @@ def test_a_saved_surface_has_a_finite_moneyness(saved, name):
 
 def test_an_infinite_cell_of_a_workbook_passes_through_as_text():
     assert as_value(as_shown(float("inf"), "General")) == "inf"
+
+
+def test_a_long_run_of_one_character_takes_no_time(saved):
+    book = saved(f"product,strike,expiry,asset\nEuropean,100,1,A{' ' * 200_000}B\n")
+    start = time.process_time()
+    mc.read_book(book, model=MODEL)
+    for number_format in f"0{',' * 200_000}0", f"[<{'1' * 200_000}x]0":
+        as_shown(1.0, number_format)
+    assert time.process_time() - start < 5
+
+
+def test_deeply_nested_json_is_no_saved_model(saved):
+    with pytest.raises(FileError, match="nested too deeply"):
+        mc.load_model(saved("[" * 1_000_000))
