@@ -20,6 +20,9 @@ _TITLES = {
     SIDE: "side buy_sell direction long_short b_s l_s action trade_type position",
     ASSET: "asset assets underlying underlyings ticker symbol", START: "start_date",
 }  # fmt: skip
+# These titles mean a side whatever their cells hold, unless those are the kinds of options.
+_ONLY_SIDES = set(map(key_of, ["side", "buy_sell", "long_short", "b_s", "l_s"]))
+_KINDS = {"call", "put", "c", "p"}
 _SIGNS = dict.fromkeys(["buy", "b", "bought", "bot", "long", "l", "1", "+1"], 1)
 _SIGNS |= dict.fromkeys(["sell", "s", "sold", "sld", "short", "sell short", "-1"], -1)
 _MULTIPLE = re.compile(r".*(?:000|thousand|million|billion).*|k|m[mn]?|bn", re.IGNORECASE)
@@ -57,7 +60,20 @@ def position_columns(
     if (held := found.get(QUANTITY)) and _MULTIPLE.fullmatch(held.unit):
         fault = f"must count single units, got {quoted(held.unit)}. Multiply the column out."
         raise table.fault(fault, held)
+    if QUANTITY in found and SIDE not in found:
+        _refuse_unknown_sides(table, [x for x in others if not x.field and x.key in _ONLY_SIDES])
     return {field: x for field, x in found.items() if field != SIDE or QUANTITY in found}
+
+
+def _refuse_unknown_sides(table: Table, columns: Sequence[Column]) -> None:
+    """Refuse a column of sides in unknown words, as every row would count as a purchase."""
+    for column in columns:
+        cells = [cell for cell in dict.fromkeys(table.cells(column)) if not is_missing(cell)]
+        if not set(map(key_of, cells)) <= _KINDS:
+            advice = f"If it is not the quantity's sign, give --ignore {quoted(column.name)}."
+            raise table.fault(
+                f"the side must be buy or sell, got {listed(cells)}. {advice}", column
+            )
 
 
 def is_side(cell: str) -> bool:

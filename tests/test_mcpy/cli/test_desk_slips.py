@@ -29,6 +29,8 @@ def calls(titles, *rows):
     ("titles", "rows", "fault"),
     [
         ("asset,Qty,Side", ["ACME,1,Buy", "ACME,1,Sel"], 'line 3, column "side": the side must'),
+        ("asset,Qty,Side", ["ACME,1,Kauf", "ACME,1,Verkauf"], 'sell, got "Kauf", "Verkauf"'),
+        ("asset,Qty,B/S", ["ACME,1,1", "ACME,1,2"], 'column "b/s": the side must be buy or sell'),
         ("asset,Qty", ["ACME,5", "ACME,#REF!"], 'line 3, column "qty"'),
         ("asset,Qty (000s)", ["ACME,5"], "must count single units"),
         ("Underlying", ["ACME US Equity"], 'must name one or more of "ACME", "BOLT"'),
@@ -49,6 +51,17 @@ def test_the_sides_of_other_systems_are_read(title, buy, sell):
     book = calls(f"Qty,{title}", f"5,{buy}", f"7,{sell}")
     model = mc.GBM(spot=100, vol=0.2, today="2027-01-04")
     assert [each.quantity for each in mc.read_book(book, model=model)] == [5, -7]
+
+
+@pytest.mark.parametrize(
+    ("titles", "cells"),
+    [("Side", "Kauf"), ("Qty,Action", "1,New"), ("Qty,Side,B/S", "1,Bid,B"), ("Qty,Side", "1,C")],
+)
+def test_a_column_that_cannot_be_a_missed_sign_passes_through(titles, cells):
+    model = mc.GBM(spot=100, vol=0.2, today="2027-01-04")
+    with pytest.warns(RuntimeWarning, match="no part in the prices"):
+        (trade,) = mc.read_book(calls(titles, cells), model=model)
+    assert trade.quantity == 1
 
 
 @pytest.mark.parametrize(
