@@ -87,6 +87,7 @@ class Placing:
         return Placed(product, self._with_closes(holding), asset, label, holding)
 
     def _in_the_files_words(self, message: str, label: str) -> str:
+        """Give the advice of `Past.lacks` and `Product._check_assets` as flags and columns."""
         if not message.startswith("history must hold the close"):
             advice = "use its own model, or a Position or a Contract that names it"
             return message.replace(advice, 'name it in a column "asset"')

@@ -16,6 +16,11 @@ CALL = "European,2027-09-15,100"
 ASIAN = "asset,product,start_date,expiry,strike,fixings\nACME,Asian,2026-09-15,2027-09-15,98,"
 
 
+@pytest.fixture(autouse=True)
+def in_a_temporary_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
 def written(text, name="book.csv"):
     Path(name).write_text(text)
     return name
@@ -131,3 +136,21 @@ def test_rows_with_their_own_models_add_up_by_asset(run):
 @pytest.mark.parametrize("command", [("scenarios", "--ladder=vol=+1"), ("exposure", "--hazard=2")])
 def test_a_bare_percentage_in_a_flag_draws_a_warning(run, command):
     assert "Did you mean" in run(*command, calls("asset", "ACME"), MARKET, *QUICK)[2]
+
+
+@pytest.mark.parametrize(
+    ("flags", "ending"),
+    [
+        ([], "without it. If a schedule falls on a holiday, give --calendar."),
+        (["--calendar=XNYS"], "without it"),
+    ],
+)
+def test_a_missing_close_is_named_in_the_words_of_the_command(run, flags, ending):
+    fixings = written("date,ACME\n2026-10-15,95\n2026-12-15,97\n", "fixings.csv")
+    err = run("price", written(ASIAN + "monthly"), MARKET, f"--fixings={fixings}", *flags)[2]
+    assert "the file of --fixings must hold the close of 'ACME' on 2026-11-16" in err
+    assert err.rstrip().endswith(ending)
+
+
+def test_a_trade_on_no_asset_of_a_market_is_told_of_the_column(run):
+    assert 'name it in a column "asset"' in run("price", calls("kind", "call"), MARKET)[2]
