@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mcpy.base import LARGEST_AMOUNT, PERCENTAGE, Floats, Indices, _checks, warn
-from mcpy.files.faults import location, quoted
+from mcpy.files.faults import EmptyCellError, location, quoted
 from mcpy.files.layouts import Layout
 from mcpy.files.listing import Listing
 from mcpy.files.market_titles import hinted_field
@@ -87,7 +87,7 @@ class Carry:
 
         def read(cell: str) -> float:
             if not cell:
-                raise ValueError("a quote needs a value here")
+                raise EmptyCellError
             return _checked(name, self.layout.numbers.read(cell))
 
         values = listing.floats(name, read)

@@ -9,7 +9,7 @@ import numpy as np
 
 from mcpy.base import Floats, warn
 from mcpy.files.dialect import Dialect
-from mcpy.files.faults import FileError, location, quoted
+from mcpy.files.faults import EmptyCellError, FileError, location, quoted
 from mcpy.files.layouts import Layout
 from mcpy.files.listing import Listing
 from mcpy.files.numbers import UnreadableError, is_missing
@@ -77,7 +77,7 @@ class Calendar:
 
         def read(cell: str) -> Time:
             if not cell:
-                raise ValueError("a quote needs a value here")
+                raise EmptyCellError
             cell = with_unit(cell, "D") if field == "days" else cell
             if _MONTH.fullmatch(cell) and (month := self.times.dates.read(cell, months=True)):
                 days = 14 + (FRIDAY - month.weekday()) % 7

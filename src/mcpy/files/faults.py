@@ -16,6 +16,13 @@ class SettingError(ValueError):
     """A fault that one flag settles for the whole file, so that it is reported only once."""
 
 
+class EmptyCellError(ValueError):
+    """A cell is empty, and its field has no default."""
+
+    def __init__(self, owner: str = "a quote") -> None:
+        super().__init__(f"{owner} needs a value here")
+
+
 def printable(text: str) -> str:
     """Escape the control characters, which a terminal would obey."""
     if text.isprintable():

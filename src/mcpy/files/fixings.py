@@ -7,10 +7,10 @@ from pathlib import Path
 
 from mcpy.base import warn
 from mcpy.files.dialect import Dialect, errors_from
-from mcpy.files.faults import FileError
 from mcpy.files.history import read_histories
 from mcpy.files.names import key_of
 from mcpy.files.series import RANK_OF_PRICE
+from mcpy.files.sheet import SeveralSheetsError
 from mcpy.market.past import NO_CLOSES, Fixings, checked_history, merged
 from mcpy.models import Model
 
@@ -19,13 +19,11 @@ Closes = Mapping[str, Fixings]  # by each asset's name in lower case, which is e
 
 
 def read_fixings(path: Path, dialect: Dialect) -> Closes:
-    """The flags about the book's own sheets and columns do not apply."""
+    """Return each asset's closes. The flags about the book's sheets and columns do not apply."""
     notation = Dialect(dialect.decimal, dialect.date_order, dialect.today)
     try:
         histories = read_histories(path, notation, [], as_traded=True)
-    except FileError as error:
-        if "--sheet" not in str(error):
-            raise
+    except SeveralSheetsError:
         with errors_from(f"--fixings must have one table, or a sheet called {SHEET}"):
             histories = read_histories(path, notation._replace(sheet=SHEET), [], as_traded=True)
     closes = {}

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from mcpy.base import LARGEST_AMOUNT, Floats, Indices, _checks
-from mcpy.files.faults import SettingError, listed, quoted
+from mcpy.files.faults import EmptyCellError, SettingError, listed, quoted
 from mcpy.files.kinds import are_codes
 from mcpy.files.listing import Listing
 from mcpy.files.numbers import Numbers
@@ -118,7 +118,7 @@ def strikes_of(listing: Listing, numbers: Numbers, bases: Floats | None) -> Floa
 
     def read(cell: str) -> float:
         if not cell:
-            raise ValueError("a quote needs a value here")
+            raise EmptyCellError
         value = _checks.positive("strike", numbers.read(cell), LARGEST_AMOUNT)
         _checks.real("strike", value, 1 / LARGEST_AMOUNT)
         if field == "strike" and not is_percentage(cell):

@@ -19,6 +19,7 @@ from mcpy.files.quote_columns import PRICES, check_near_misses, unread_bids
 from mcpy.files.repeats import settle_repeats
 from mcpy.files.rows import Typed, is_percentage
 from mcpy.files.symbols import read_symbol
+from mcpy.market.carry import UnknownSpotError
 from mcpy.market.chain import Chain, quotes_of
 from mcpy.market.curves import Curve
 from mcpy.market.quotes import Quotes
@@ -100,10 +101,11 @@ def read_quotes(
     chain, found, day = _read_chain(path, dialect, given, underlying, _expiry_text(expiry, dialect))
     try:
         quotes = quotes_of(chain, found, given.get("rate"), given.get("div"))
-    except ValueError as error:
-        has_no_spot = found is None and str(error).startswith("spot")
+    except UnknownSpotError:
         fault = "give --spot, as the file has no spot, nor calls and puts that show it"
-        raise FileError(f"{path}: {fault if has_no_spot else error}") from None
+        raise FileError(f"{path}: {fault}") from None
+    except ValueError as error:
+        raise FileError(f"{path}: {error}") from None
     if found is None:
         cause = f"there is no spot, so it is taken as {quotes.spot:g}, from the first forward"
         warn(f"{path}: {cause}. To set it, give --spot.")

@@ -21,6 +21,10 @@ BATCH = 10_000  # rows between two checks of their count
 FEWEST_ROWS = 3  # of data, on a sheet that has no known name, for it to rival one that has
 
 
+class SeveralSheetsError(FileError):
+    """More than one sheet could hold the table."""
+
+
 class Sheet(NamedTuple):
     rows: list[Row]
     separator: str | None  # None for a workbook
@@ -96,7 +100,7 @@ def _choose_sheet(
     likely = rivals or likely or [name for name in scores if any(scores[name])] or [*scores][:1]
     if len(likely) > 1:
         fault = f"the table could be on any of the sheets {', '.join(map(quoted, likely))}"
-        raise FileError(f"{path}: {fault}. Choose one with --sheet.")
+        raise SeveralSheetsError(f"{path}: {fault}. Choose one with --sheet.")
     return likely[0] if likely else None
 
 

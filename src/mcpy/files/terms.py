@@ -15,7 +15,7 @@ from mcpy.base.parameters import (
 )
 from mcpy.base.terms import Terms, fields_of
 from mcpy.files.cells import DATE_LISTS, IN_A_FILE, SCHEDULES
-from mcpy.files.faults import quoted
+from mcpy.files.faults import EmptyCellError, quoted
 from mcpy.files.names import nearest
 from mcpy.files.rows import check_amount, is_percentage
 from mcpy.files.schedules import START, Schedules
@@ -109,7 +109,7 @@ def _left_out(kind: Kind, parameter: Parameter, record: Record) -> object:
     others = (name for name, each in parameters_of(kind).items() if each.may_be_empty)
     if parameter.may_be_empty and any(name in record for name in others):
         return ()
-    raise ValueError(f"{kind.__name__} needs a value here")
+    raise EmptyCellError(kind.__name__)
 
 
 def suspicions(terms: Terms, record: Record) -> list[tuple[str, str]]:

@@ -10,7 +10,7 @@ from mcpy.base.parameters import Parameter
 from mcpy.files.book_columns import BookColumns
 from mcpy.files.cells import DATE_LISTS, SCHEDULES, Cells
 from mcpy.files.contracts import NamedContract
-from mcpy.files.faults import Faults, location, quoted
+from mcpy.files.faults import EmptyCellError, Faults, location, quoted
 from mcpy.files.header import Column
 from mcpy.files.kinds import speaks_of_a_put
 from mcpy.files.names import key_of
@@ -315,7 +315,7 @@ class TradeReader:
         else:
             built, faults = build(kind, record, schedules, base)
         for name, error in faults:
-            if str(error).endswith("needs a value here"):
+            if isinstance(error, EmptyCellError):
                 error = ValueError(f"{error}{self.columns.advice(name)}")
             self.faults.catch(line, self._title(name), error)
         for name, message in suspicions(built, record) if built else ():

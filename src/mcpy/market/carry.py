@@ -17,6 +17,10 @@ DOUBTFUL_DISCOUNT = 0.02  # the standard error of a discount factor that is more
 Rate = float | Curve | None
 
 
+class UnknownSpotError(ValueError):
+    """No spot is given, and there is no forward from which to find it."""
+
+
 class Stated(NamedTuple):
     """What a chain's own columns say of each of its dates, or NaN."""
 
@@ -57,7 +61,7 @@ def carry_of(
             forwards[at] = found
     known = np.flatnonzero(~np.isnan(forwards))
     if spot is None and not len(known):
-        raise ValueError("spot must be given, as no calls and puts share a strike to show it")
+        raise UnknownSpotError("spot must be given, as no calls and puts share a strike to show it")
     if spot is None:
         spot = float((forwards * np.exp((divs - rates) * dates))[known[0]])
     if not len(known):
