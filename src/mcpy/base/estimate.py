@@ -13,7 +13,7 @@ from scipy import special
 from mccore import _checks
 from mcpy.base.arrays import Floats
 from mcpy.base.digits import with_error
-from mcpy.base.tables import Table, Tabular
+from mcpy.base.tables import Table, Tabular, error_title
 
 _FIELDS = "value", "stderr", "paths", "seed", "seconds", "method", "exact"
 
@@ -227,9 +227,7 @@ def columns_of(named: Mapping[str, Sequence[Estimate]]) -> dict[str, list[Any]]:
     columns = {}
     for name, estimates in named.items():
         columns[name] = [each.value for each in estimates]
-        columns["stderr" if name == "value" else f"{name}_stderr"] = [
-            each.stderr for each in estimates
-        ]
+        columns[error_title(name)] = [each.stderr for each in estimates]
     return columns
 
 

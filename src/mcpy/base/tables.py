@@ -16,7 +16,7 @@ MOST_ROWS, MOST_COLUMNS = 20, 12  # in a notebook
 
 
 class Table(NamedTuple):
-    """Columns of equal length. The errors of a column x are in "x_stderr", or else in "stderr"."""
+    """Columns of equal length. The errors of a column "x" or "x_value" are in "x_stderr"."""
 
     columns: Mapping[str, Any]
     keys: Sequence[str] = ()  # the leading columns, which name a row
@@ -43,15 +43,16 @@ class Table(NamedTuple):
         frame = pandas.DataFrame(columns)
         return frame.set_index(list(self.keys)) if self.keys else frame
 
-    def errors_of(self, name: str) -> Sequence[Any] | None:
-        if name.endswith("stderr"):
-            return self.columns[name]  # type: ignore[no-any-return]
-        return self.columns.get("stderr" if name == "value" else f"{name}_stderr")
+    def error_column(self, name: str) -> str | None:
+        """Return the name of the column that holds a column's standard errors, if there is one."""
+        titles = error_title(name), error_title(name.removesuffix("_value"))
+        return next((title for title in titles if title in self.columns), None)
 
     def texts(self, name: str, rows: int | None = None) -> list[str]:
         """Return the first cells of a column, each number as far as its error allows."""
-        cells, errors = self.columns[name][:rows], self.errors_of(name)
-        return list(map(cell_text, cells, [None] * len(cells) if errors is None else errors))
+        cells = self.columns[name][:rows]
+        errors = name if name.endswith("stderr") else self.error_column(name)
+        return list(map(cell_text, cells, self.columns[errors] if errors else [None] * len(cells)))
 
     def as_html(self) -> str:
         names, count = list(self.columns)[:MOST_COLUMNS], len(next(iter(self.columns.values())))
@@ -59,10 +60,14 @@ class Table(NamedTuple):
         left_out = {"rows": count - MOST_ROWS, "columns": len(self.columns) - MOST_COLUMNS}
         notes = [f"and {more:,} more {what}" for what, more in left_out.items() if more > 0]
         lines = [f"<caption>{html.escape(self.caption)}</caption>"] * bool(self.caption)
-        lines += [f"<thead>{html_row('th', names)}</thead><tbody>"]
-        lines += [html_row("td", row) for row in rows]
+        lines += [f"<thead>{_html_row('th', names)}</thead><tbody>"]
+        lines += [_html_row("td", row) for row in rows]
         lines += [f'<tr><td colspan="{len(names)}">{note}</td></tr>' for note in notes]
         return "\n".join(["<table>", *lines, "</tbody></table>"])
+
+
+def error_title(name: str) -> str:
+    return "stderr" if name == "value" else f"{name}_stderr"
 
 
 def _has_gaps(column: object) -> bool:
@@ -76,7 +81,7 @@ def aligned(rows: Iterable[Iterable[str]]) -> str:
     return "\n".join("".join(map(str.ljust, row, widths)).rstrip() for row in cells)
 
 
-def html_row(tag: str, cells: Iterable[str]) -> str:
+def _html_row(tag: str, cells: Iterable[str]) -> str:
     return f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
 
 

@@ -34,12 +34,10 @@ class Section(NamedTuple):
         return list(zip(*self.table.columns.values(), strict=True))
 
     def error_column(self, name: str) -> str | None:
-        stem = name.removesuffix("value").removesuffix("_")
-        error = f"{stem}_stderr" if stem else "stderr"
-        is_figure = error in self.table.columns and any(
-            isinstance(x, float) for x in self.table.columns[error]
-        )
-        return error if is_figure and not name.endswith("stderr") else None
+        """Return the column of a figure's errors. A book's own text under that title is not one."""
+        error = self.table.error_column(name)
+        is_figure = error and any(isinstance(x, float) for x in self.table.columns[error])
+        return error if is_figure else None
 
     def texts(self, *, grouped: bool = False) -> dict[str, list[str]]:
         """Return the columns but the details, with each error beside its figure."""

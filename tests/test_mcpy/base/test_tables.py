@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import mcpy as mc
+from mcpy.base.tables import Table
 
 pytestmark = pytest.mark.one_build
 CALL, MODEL = mc.European(strike=100, expiry=1), mc.GBM(spot=100, vol=0.2, rate=0.05)
@@ -63,3 +64,15 @@ def test_the_html_form_needs_no_pandas():
 def test_a_formula_prices_a_list():
     calls = [replace(CALL, strike=strike) for strike in (90, 110)]
     assert mc.analytic.price(calls, MODEL) == [mc.analytic.price(each, MODEL) for each in calls]
+
+
+@pytest.mark.parametrize(
+    ("name", "error"),
+    [
+        ("value", "stderr"),
+        ("position_value", "position_stderr"),
+        ("face_value", "face_value_stderr"),
+    ],
+)
+def test_a_figure_is_rounded_by_its_own_error(name, error):
+    assert Table({name: [1.23456], error: [0.012]}).texts(name) == ["1.235"]
