@@ -98,11 +98,8 @@ def _flattened(found: Greeks, whole: Model) -> Columns:
             parts, suffix = label if isinstance(label, tuple) else (label,), str(at)
             if all(isinstance(part, str) for part in parts):
                 assets = tuple(sorted(parts, key=whole._names.index))
-                place = (
-                    list(combinations(whole._names, len(assets))).index(assets)
-                    if "." in name
-                    else 0
-                )
-                suffix = str(place) if "." in name else "_".join(assets)
+                suffix = "_".join(assets)
+                if "." in name:  # a field's entries are numbered as in the whole market
+                    suffix = str(list(combinations(whole._names, len(assets))).index(assets))
             flat[f"{name}_{suffix}"] = each
     return flat

@@ -24,6 +24,7 @@ from mcpy.files.sections import Section, figure_text
 from mcpy.files.trades import Trade
 
 DETAILS = "paths", "seed", "seconds", "method", "exact"
+OTHER_TITLES = "price", "analytic", "greeks"  # of results that only the table or the JSON has
 PER_UNIT = (
     "A trade's value and Greeks are for one unit. Each Greek is per 1.0, and theta is per year."
 )
@@ -127,7 +128,7 @@ class Priced(NamedTuple):
         records, greeks = self.records, self.greek_cells
         columns = {x: [each.get(x) for each in records] for x in _header(records)}
         inputs = [row_of(trade).inputs for trade in self.desk.trades]
-        titles = distinct_titles(inputs[0], [*columns, *greeks, "price", "analytic", "greeks"])
+        titles = distinct_titles(inputs[0], [*columns, *greeks, *OTHER_TITLES])
         for title, own in zip(titles, inputs[0], strict=True):
             columns[title] = [each[own] for each in inputs]
         section = Section("Trades", Table(columns | greeks), PER_UNIT, details=DETAILS)
@@ -158,7 +159,7 @@ def run(given: Arguments) -> int:
         priced = Priced.of(desk, names)
     records, greeks = priced.records, priced.greek_cells
     header = [*_header(records), *greeks]
-    extras = passed_through(desk.trades, [*header, "price", "analytic", "greeks"])
+    extras = passed_through(desk.trades, [*header, *OTHER_TITLES])
     if output.form == "table":
         output.write(
             [_table(priced, extras), _footer(priced), f"seed {desk.options['seed']}\n".encode()]

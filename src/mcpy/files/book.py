@@ -15,7 +15,7 @@ from mcpy.base.parameters import Form
 from mcpy.files.book_columns import ALIASES, BookColumns, is_known
 from mcpy.files.cells import Cells
 from mcpy.files.contracts import NamedContract, named_contracts
-from mcpy.files.dialect import ColumnName, Day, Dialect, Source, checked_path
+from mcpy.files.dialect import ColumnName, Dialect, Source, checked_path
 from mcpy.files.faults import Faults, quoted
 from mcpy.files.fixings import read_fixings
 from mcpy.files.header import Column, is_datum
@@ -31,7 +31,7 @@ from mcpy.files.terms import Kind, columns_for
 from mcpy.files.times import YEARS, Times, out_of_range
 from mcpy.files.trades import KINDS, Row, Trade, TradeReader, columns_of
 from mcpy.market.calendars import check_code
-from mcpy.market.days import checked_today
+from mcpy.market.days import Day, checked_today
 from mcpy.models import SAVED_MODELS, Model, checked_model
 from mcpy.products import PRODUCTS, Contract, Product, UserFunction
 from mcpy.products.inventory import Inventory

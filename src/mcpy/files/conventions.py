@@ -11,11 +11,11 @@ from mcpy.files.listing import Listing
 from mcpy.files.options import HIGHEST_RATIO
 from mcpy.files.quote_columns import VOLS
 from mcpy.files.rows import Percentage
+from mcpy.files.units import LEAST_LIKELY_VOL
 from mcpy.market.chain import Chain
 from mcpy.market.curves import Curve, accruals
 from mcpy.market.quotes import HIGHEST_VOL, LOWEST_VOL, check_vol
 
-LEAST_LIKELY_VOL = 0.01  # a lower median, among percentages, is of fractions
 CLEAR_MAJORITY = 0.85  # of the strikes or the steps between them, for a pattern to count
 FAR_ABOVE = 50  # times the spot. OptionMetrics' strikes are in thousandths if they are so high.
 THOUSANDFOLD = 500, 2000  # the range of the middle strike over the spot, if it is in thousandths

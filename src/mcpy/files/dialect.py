@@ -7,17 +7,15 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from mcpy.base import PERCENTAGE, _checks, brief
 from mcpy.files.cells import Cells
 from mcpy.files.faults import quoted
 from mcpy.files.numbers import Numbers
 from mcpy.files.times import Dates, Times
 from mcpy.market.curves import Curve
+from mcpy.market.days import Day
 
 Source = str | os.PathLike[str]
-Day = datetime.date | np.datetime64 | str
 ColumnName = str | int  # a title, or a position from 1
 _MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 
@@ -102,7 +100,7 @@ def _checked_market(name: str, value: object, hint: str) -> float | Curve:
 
 
 def _day(given: object, order: str | None) -> datetime.date:
-    if not isinstance(given, datetime.date | np.datetime64 | str):
+    if not isinstance(given, Day):
         raise TypeError(f"today must be a date, or text such as '2025-04-03', got {brief(given)}")
     text = str(given)
     with errors_from("--today"):

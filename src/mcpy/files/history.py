@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcpy.base import tracked, warn
-from mcpy.files.dialect import ColumnName, Day, Dialect, Source, checked_path, column_names
+from mcpy.files.dialect import ColumnName, Dialect, Source, checked_path, column_names
 from mcpy.files.faults import Faults, FileError, location, quoted
 from mcpy.files.header import Column, has_data, is_datum
 from mcpy.files.names import key_of
@@ -32,6 +32,7 @@ from mcpy.files.table import Contents, Table, columns_called, is_note, read_tabl
 from mcpy.files.times import depends_on_order, is_day
 from mcpy.files.units import split_unit
 from mcpy.fitting.history import MOST_PRICES, needs_positive
+from mcpy.market.days import Day
 from mcpy.market.history import History
 from mcpy.models import Model
 

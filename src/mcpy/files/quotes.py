@@ -10,7 +10,7 @@ import numpy as np
 from mcpy.base import LARGEST_AMOUNT, Floats, _checks, warn
 from mcpy.files import conventions, options
 from mcpy.files.carry import Carry, preamble_market, warn_of_unread
-from mcpy.files.dialect import ColumnName, Day, Dialect, Source, checked_path, errors_from
+from mcpy.files.dialect import ColumnName, Dialect, Source, checked_path, errors_from
 from mcpy.files.expiries import Calendar
 from mcpy.files.faults import FileError, SettingError, location, quoted
 from mcpy.files.layouts import Layout
@@ -22,6 +22,7 @@ from mcpy.files.symbols import read_symbol
 from mcpy.market.carry import UnknownSpotError
 from mcpy.market.chain import Chain, quotes_of
 from mcpy.market.curves import Curve
+from mcpy.market.days import Day
 from mcpy.market.quotes import Quotes
 
 
@@ -116,7 +117,7 @@ def _expiry_text(given: object, dialect: Dialect) -> str | None:
     """Return --expiry as a cell of any file would hold it."""
     if given is None:
         return None
-    if not isinstance(given, str | datetime.date | np.datetime64):
+    if not isinstance(given, Day):
         return Typed(_checks.positive("expiry", given))
     with errors_from("--expiry"):
         time = dialect.cells.times.date_or_years(str(given))

@@ -5,7 +5,6 @@ import json
 import os
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ import numpy as np
 from mcpy.base import brief
 from mcpy.base.parameters import Parameter, parameters_of
 from mcpy.base.terms import Terms, fields_of
+from mcpy.files.dialect import checked_path
 from mcpy.files.faults import FileError, quoted
 from mcpy.files.names import nearest
 from mcpy.files.rows import read_bytes
@@ -26,6 +26,7 @@ from mcpy.models import SAVED_MODELS, HullWhiteRate, Model, Quanto, checked_mode
 from mcpy.models.market_checks import naming
 
 FORMAT, VERSION = "mcpy-model", 4
+LONGEST_MESSAGE = 500  # characters, as an error may quote a whole field
 _KEYS = ["format", "version", "model", "fields", "notes"]
 _ASSET_KEYS = ["name", "model", "fields"]
 _CURVE_KEYS = ["times", "values"]
@@ -51,7 +52,7 @@ def save_model(model: Model, path: str | os.PathLike[str]) -> None:
     ...     mc.load_model(path) == model
     True
     """
-    write_whole(_checked_path(path), [as_json(checked_model(model)).encode()])
+    write_whole(checked_path("path", path), [as_json(checked_model(model)).encode()])
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:
@@ -73,7 +74,7 @@ def load_model(path: str | os.PathLike[str]) -> Model:
     OSError
         If the file cannot be read.
     """
-    path = _checked_path(path)
+    path = checked_path("path", path)
     text = decode(path, read_bytes(path))
     try:
         model = _from_document(json.loads(text, object_pairs_hook=_without_repeats))
@@ -82,7 +83,7 @@ def load_model(path: str | os.PathLike[str]) -> Model:
     except RecursionError:
         raise FileError(f"{path}: the JSON is nested too deeply to be a saved model") from None
     except (ValueError, TypeError) as error:
-        raise FileError(f"{path}: {str(error)[:500]}") from None
+        raise FileError(f"{path}: {str(error)[:LONGEST_MESSAGE]}") from None
     for terms in _nested(model):
         if not isinstance(terms, VolSurface):  # whose misses were reported when it was first fitted
             terms._warn()
@@ -138,12 +139,6 @@ def _plain(value: object) -> Any:  # noqa: ANN401
     if isinstance(value, datetime.date | Time):
         return str(as_given(value))
     return list(map(_plain, value)) if isinstance(value, tuple | list) else value
-
-
-def _checked_path(path: object) -> Path:
-    if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"path must be a string or a Path, got {brief(path)}")
-    return Path(path)
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -204,7 +199,7 @@ def _check_keys(given: object, what: str, allowed: list[str], needed: list[str])
     if not isinstance(given, dict):
         raise ValueError(f"each {what} must be in an object, by name, got {brief(given)}")
     for key in (key for key in given if key not in allowed):
-        meant = nearest(key[:100], allowed)
+        meant = nearest(key, allowed)
         advice = f"Did you mean {quoted(meant)}?" if meant else f"They are {', '.join(allowed)}."
         raise ValueError(f"unknown {what} {quoted(key)}. {advice}")
     for key in (key for key in needed if key not in given):

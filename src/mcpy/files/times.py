@@ -15,7 +15,7 @@ from mcpy.files.months import MONTH_OF, WEEKDAYS
 from mcpy.files.names import unaccented
 from mcpy.files.numbers import DecimalMarkError, Numbers, UnreadableError
 from mcpy.files.rows import Labelled
-from mcpy.market.days import Time
+from mcpy.market.days import TENOR_UNITS, Time
 
 LATEST = 1000  # years. More is a calendar year, or a mistake.
 # The years that a date may have. A database writes 0001-01-01 or 9999-12-31 for "none", and no time
@@ -56,8 +56,8 @@ _MONTH_ALONE = [
     _compile(rf"(?P<m>{_WORD}){_GAP}(?P<y>\d{{4}}|\d\d)"),
     _compile(rf"(?P<y>\d{{4}})[-/. ]*(?P<m>{_WORD})\.?"),
 ]
-_UNITS = {"y(?:ears?|rs?)?": (1, 1), "m(?:onths?|os?)?": (1, 12), "w(?:eeks?|ks?)?": (7, 365)}
-_UNITS["d(?:ays?)?"] = (1, 365)
+# The spellings of each of the TENOR_UNITS, in their order.
+_UNITS = "y(?:ears?|rs?)?", "m(?:onths?|os?)?", "w(?:eeks?|ks?)?", "d(?:ays?)?"
 _TENOR = _compile("".join(rf"(?:([\d.,]+) ?{unit} ?)?" for unit in _UNITS))
 
 
@@ -251,9 +251,10 @@ class Times(NamedTuple):
             )
         try:
             if (tenor := _TENOR.fullmatch(_normalised(text))) and any(tenor.groups()):
+                counts = zip(tenor.groups(), TENOR_UNITS.values(), strict=True)
                 years = sum(
                     self.numbers.read(count, in_text=True) * days / yearly
-                    for count, (days, yearly) in zip(tenor.groups(), _UNITS.values(), strict=True)
+                    for count, (days, yearly) in counts
                     if count
                 )
             else:

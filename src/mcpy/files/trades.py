@@ -20,6 +20,7 @@ from mcpy.files.positions import ASSET, QUANTITY, SIDE, is_side, quantity_of
 from mcpy.files.rows import is_percentage
 from mcpy.files.schedules import START, Schedules
 from mcpy.files.terms import Kind, Record, build, class_named, columns_for, field_of, suspicions
+from mcpy.files.units import LEAST_LIKELY_VOL
 from mcpy.market.days import is_dated
 from mcpy.models import SAVED_MODELS, Model
 from mcpy.pricing.holdings import Holding
@@ -28,7 +29,6 @@ from mcpy.products.portfolio import Position
 from mcpy.tracing.errors import ContractError
 
 LONGEST_LIKELY = 60  # years. A whole expiry of so many or more was probably meant as days.
-LEAST_LIKELY_VOL = 0.01  # a lower one, in a column of percentages, was probably a fraction
 KINDS = "model", "product"  # the columns that say what a row is
 _STYLES = "european", "american", "bermudan"
 

@@ -9,6 +9,7 @@ from mcpy.files.names import LONGEST_NAME
 from mcpy.files.rows import Labelled, Percentage, Typed, is_percentage
 
 PLAIN = "plain"  # a unit that changes no number, such as a currency
+LEAST_LIKELY_VOL = 0.01  # a lower one, in a column of percentages, was probably a fraction
 KNOWN_UNITS = "%, bp, years, months, weeks, days and currencies"
 _CURRENCY = (
     r"(?:us|[achs])?[$€£¥₹]|usd|eur|gbp|chf|jpy|cad|aud|nzd|sek|nok|dkk|pln|czk|huf|cny|hkd|sgd"

@@ -194,11 +194,8 @@ class Past:
     def lacks(self, day: datetime.date, asset: int, is_window: bool = False) -> str:
         """Return the message for a close that is needed, and missing."""
         closes = self.closes[asset]
-        what = (
-            f"closes of {self.called(asset)} from"
-            if is_window
-            else f"close of {self.called(asset)} on"
-        )
+        name = self.called(asset)
+        what = f"closes of {name} from" if is_window else f"close of {name} on"
         found = f"{closes!r} without it" if closes else "none"
         advice = f". It is a {day:%A}: roll the dates by a calendar." * (day.weekday() > FRIDAY)
         return f"history must hold the {what} {day}, got {found}{advice * (not is_window)}"

@@ -1,7 +1,7 @@
 """Broadie and Kaya (2004), on the exact simulation of stochastic volatility and affine jumps."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -16,7 +16,7 @@ from mcpy.products import European, ForwardStart
 from mcpy.studies.crosscheck import LIMIT
 from mcpy.studies.sources import broadie_kaya_tables as paper
 from mcpy.studies.sources.broadie_kaya_tables import CASES, FEWEST_PATHS, Table
-from mcpy.studies.sources.findings import Effort, Finding, Measured, claim, compare, unprinted
+from mcpy.studies.sources.findings import Effort, Finding, Measured, Part, claim, compare, unprinted
 from mcpy.studies.sources.panels import Panel, Series
 
 THEIRS = "broadie-kaya"
@@ -169,7 +169,7 @@ def _forward_starts(effort: Effort) -> Iterator[Finding]:
         yield unprinted(f"{name}: forward start, on {found.paths:,} paths", true, found)
 
 
-PARTS: Sequence[Callable[[Effort], Iterator[Finding | Panel]]] = (
+PARTS: Sequence[Part] = (
     _prices,
     *(partial(_comparison, table) for table in paper.TABLES[:2]),
     *(partial(_table_3, table) for table in paper.TABLES[:2]),
