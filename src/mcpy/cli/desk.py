@@ -112,7 +112,7 @@ class Desk:
             texts = [text_of(each.section, len(parts) > 1) for each in parts]
             output.write([*texts, f"seed {self.options['seed']}\n".encode()])
         elif output.form == "xlsx":
-            from mcpy.files.sheets import as_report  # openpyxl is slow to load
+            from mcpy.files.xlsx_output import as_report  # openpyxl is slow to load
 
             output.write([as_report([*(each.section for each in parts), self._settings(parts)])])
         elif output.form == "html":

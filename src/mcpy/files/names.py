@@ -6,8 +6,9 @@ from collections.abc import Collection, Iterable, Mapping
 from functools import lru_cache
 
 LONGEST_NAME = 200  # characters that count
-SHORTEST_MISSPELT = 3  # letters. One slip turns a shorter name into any other.
-TWO_SLIPS_FROM = 8  # letters. A shorter name is allowed one slip.
+SHORTEST_MISSPELT = 3  # letters. One edit turns a shorter name into any other.
+SHORT_NAME = 6  # letters. In a shorter name, the first letter must be right.
+TWO_EDITS_FROM = 8  # letters. A shorter name is allowed one edit.
 _WORD = re.compile(r"[A-Z]{2,}s(?![a-z])|[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W\d_]+")
 _KEYBOARD = "qwertyuiop asdfghjkl zxcvbnm"
 _PLAIN_LETTERS = str.maketrans({"\u0142": "l", "\u0141": "L", "ø": "o", "Ø": "O", "\u2019": "'"})
@@ -56,17 +57,17 @@ def distinct_titles(titles: Iterable[str], taken: Iterable[str] = ()) -> list[st
 def nearest(name: str, known: Collection[str]) -> str | None:
     """Return the known name of which this one is a misspelling, if there is one."""
     typed = key_of(name)
-    slips = {each: _slips(typed, key_of(each)) for each in sorted(known)}
-    near = [each for each in slips if slips[each] <= 1 + (len(key_of(each)) >= TWO_SLIPS_FROM)]
-    return min(near, key=slips.__getitem__, default=None)
+    edits = {each: _edit_distance(typed, key_of(each)) for each in sorted(known)}
+    near = [each for each in edits if edits[each] <= 1 + (len(key_of(each)) >= TWO_EDITS_FROM)]
+    return min(near, key=edits.__getitem__, default=None)
 
 
-def _slips(typed: str, meant: str) -> float:
+def _edit_distance(typed: str, meant: str) -> float:
     """Count the letters that were added, lost, changed or swapped: the Damerau distance."""
     if typed == meant:
         return 0
     # Another first letter makes a short name another word, as with "date" and "rate".
-    is_other_word = typed[:1] != meant[:1] and typed[1::-1] != meant[:2] and len(meant) < 6
+    is_other_word = typed[:1] != meant[:1] and typed[1::-1] != meant[:2] and len(meant) < SHORT_NAME
     if len(typed) == len(meant) == SHORTEST_MISSPELT and sorted(typed) != sorted(meant):
         # So does any other letter in the shortest, as with "dir" and "div", but for the next key.
         changed = [a + b for a, b in zip(typed, meant, strict=True) if a != b]

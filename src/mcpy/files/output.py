@@ -51,7 +51,7 @@ def as_bytes(form: str, header: Sequence[str], rows: Iterable[Sequence[object]])
     if form == "json":
         return as_json(dict(zip(header, map(as_value, row), strict=True)) for row in rows)
     if form == "xlsx":
-        from mcpy.files.sheets import as_workbook  # openpyxl is slow to load
+        from mcpy.files.xlsx_output import as_workbook  # openpyxl is slow to load
 
         return [as_workbook(header, (list(map(as_value, row)) for row in rows))]
     return as_csv(header, rows)

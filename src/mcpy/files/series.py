@@ -22,6 +22,7 @@ _PRICES = """adj_close adjusted_close price close settle last spot close/last cl
     cena stangningskurs sluttkurs lukkekurs \u0446\u0435\u043d\u0430 \u6536\u76d8 value obs_value
     nav prc wert valeur valor valore"""
 RANK_OF_PRICE = {key_of(title): rank for rank, title in enumerate(_PRICES.split())}
+CHECKED_TITLES = 4  # the first of those titles, of which a misspelling is reported
 _TICKERS = by_key({
     "always": "ticker symbol tic ric isin cusip security instrument pair",
     "where dates repeat": "permno asset stock code name series series_id contract commodity id",
@@ -52,7 +53,7 @@ class Chooser:
         self.tickers = list(dict.fromkeys(cells))
         runs = sum(1 for _ in itertools.groupby(cells))
         # One ticker may take over from another, as when a company is renamed.
-        self.is_relay = runs == len(self.tickers) and 0 < len(set(days)) == len(days)
+        self.are_successive = runs == len(self.tickers) and 0 < len(set(days)) == len(days)
         others = [x for x in others if x != self.ticker_column or x.field == "price"]
         self.columns = [x for x in others if x.title or any(table.cells(x, SAMPLED))]
         if not self.columns:
@@ -92,7 +93,7 @@ class Chooser:
 
     def _only(self, columns: Sequence[Column], ticker: str | None = None) -> Series:
         several = _labels(columns) if len(columns) > 1 else [] if ticker else self.tickers
-        if len(several) > 1 and len(columns) == 1 and self.is_relay:
+        if len(several) > 1 and len(columns) == 1 and self.are_successive:
             where = location(self.table.path, self.table.line)
             cause = f"the tickers {listed(several)} follow one another, and are read as one"
             warn(f"{where}: {cause}. If they are different assets, choose one with --column.")
@@ -131,7 +132,9 @@ class Chooser:
         ranked = self._ranked(columns, ticker)
         best = _rank(ranked[0], ticker) if ranked else len(RANK_OF_PRICE)
         for column in (x for x in columns if _rank(x, ticker) is None):
-            meant = nearest(column.key, _PRICES.split()[: min(max(int(best or 0), 0), 4)])
+            meant = nearest(
+                column.key, _PRICES.split()[: min(max(int(best or 0), 0), CHECKED_TITLES)]
+            )
             if meant and key_of(meant) not in column.key and _is_near_by_word(column, meant):
                 advice = "If not, choose the prices with --column."
                 fault = f"unknown column {quoted(column.name)}. Did you mean {quoted(meant)}?"
@@ -197,7 +200,7 @@ def _rank_of_key(key: str) -> float | None:
 
 
 def _is_near_by_word(column: Column, title: str) -> bool:
-    """`A.Close` is two slips from `adj_close`, but its first word is no misspelling of "adj"."""
+    """`A.Close` is two edits from `adj_close`, but its first word is no misspelling of "adj"."""
     typed, meant = words_of(column.title), words_of(title)
     pairs = zip(typed, meant, strict=False)
     return len(typed) != len(meant) or all(nearest(word, [other]) for word, other in pairs)

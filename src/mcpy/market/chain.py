@@ -54,19 +54,19 @@ def quotes_of(chain: Chain, spot: float | None, rate: Rate = None, div: Rate = N
     prices = (chain.bid + chain.ask) / 2 if has_spread.any() else chain.price
     has_price = faults.are_clear & (has_spread if has_spread.any() else prices > 0)
     has_price &= chain.side != 0
-    halves = np.where(has_spread, (chain.ask - chain.bid) / 2, 0)
+    half_spreads = np.where(has_spread, (chain.ask - chain.bid) / 2, 0)
     prices = np.where(has_price, prices, np.nan)
-    faults.add(OTHER_DELIVERABLE, _odd_series(chain, prices, halves))
+    faults.add(OTHER_DELIVERABLE, _odd_series(chain, prices, half_spreads))
     prices[~faults.are_clear] = np.nan
 
     dates, places = np.unique(np.where(faults.are_clear, chain.expiry, np.inf), return_inverse=True)
     stated = _stated(chain, dates[dates < np.inf], places)
-    carry = carry_of(stated, _pairs(chain, prices, halves), spot, rate, div)
+    carry = carry_of(stated, _pairs(chain, prices, half_spreads), spot, rate, div)
     rates, divs = (np.append(each, 0)[places] for each in (carry.rate, carry.div))
     forwards = carry.spot * np.exp((rates - divs) * np.nan_to_num(chain.expiry))
     vols = _stated_vols(chain)
     # A vendor's volatilities are better than last prices, and than a guess at the forward.
-    is_stated = (vols[0] >= LOWEST_VOL).any() and not (halves.any() and carry.is_known)
+    is_stated = (vols[0] >= LOWEST_VOL).any() and not (half_spreads.any() and carry.is_known)
     is_stated |= not has_price.any()
     is_missing = ~(vols[0] >= LOWEST_VOL) if is_stated else ~has_price
     is_blank = np.isnan(vols[0]) if is_stated else np.isnan(chain.bid) & np.isnan(chain.price)
@@ -76,7 +76,7 @@ def quotes_of(chain: Chain, spot: float | None, rate: Rate = None, div: Rate = N
     is_wanted, is_reserve = _out_of_the_money(chain, forwards, faults.are_clear)
     if not is_stated:
         needed = np.where(is_wanted | is_reserve, prices, np.nan)
-        vols = _implied_vols(chain, needed, halves, forwards, rates)
+        vols = _implied_vols(chain, needed, half_spreads, forwards, rates)
     is_wanted |= is_reserve & (vols[1] >= LOWEST_VOL) & (vols[2] > vols[1])
     is_sound = (vols[0] >= LOWEST_VOL) & (vols[0] <= HIGHEST_VOL)
     faults.add(
@@ -138,7 +138,7 @@ def _contracts(*keys: Floats | Indices) -> Indices:
     return numbers
 
 
-def _pairs(chain: Chain, prices: Floats, halves: Floats) -> list[Pairs]:
+def _pairs(chain: Chain, prices: Floats, half_spreads: Floats) -> list[Pairs]:
     """Return the pairs near the money, for each expiry that has any, in order of expiry."""
     contracts = _contracts(chain.expiry, chain.strike, chain.series)
     rows = np.full((2, len(contracts)), -1)
@@ -147,7 +147,7 @@ def _pairs(chain: Chain, prices: Floats, halves: Floats) -> list[Pairs]:
         own[contracts[found]] = found
     calls, puts = rows[:, (rows >= 0).all(axis=0)]
     times, differences = chain.expiry[calls], prices[calls] - prices[puts]
-    errors = MID_ERROR * np.hypot(halves[calls], halves[puts])
+    errors = MID_ERROR * np.hypot(half_spreads[calls], half_spreads[puts])
     return [
         Pairs(times[at[0]], chain.strike[calls[at]], differences[at], errors[at]).near_the_money()
         for at in np.split(np.arange(len(times)), np.flatnonzero(np.diff(times)) + 1)
@@ -155,7 +155,7 @@ def _pairs(chain: Chain, prices: Floats, halves: Floats) -> list[Pairs]:
     ]
 
 
-def _odd_series(chain: Chain, prices: Floats, halves: Floats) -> Flags:
+def _odd_series(chain: Chain, prices: Floats, half_spreads: Floats) -> Flags:
     """Find any series whose forward is not that of the largest series of its date.
 
     After a merger or a special dividend, an exchange lists the old options under another root.
@@ -164,7 +164,7 @@ def _odd_series(chain: Chain, prices: Floats, halves: Floats) -> Flags:
     numbers, counts = np.unique(chain.series, return_counts=True)
     for number in numbers[np.argsort(-counts)] if len(numbers) > 1 else ():
         is_own = chain.series == number
-        for pairs in _pairs(chain, np.where(is_own, prices, np.nan), halves):
+        for pairs in _pairs(chain, np.where(is_own, prices, np.nan), half_spreads):
             forward = pairs.forward(np.exp(-pairs.expiry * zero_rates([pairs])[0][0]))
             if abs(forward / forwards.setdefault(pairs.expiry, forward) - 1) > SAME_FORWARD:
                 is_odd |= is_own & (chain.expiry == pairs.expiry)
@@ -190,12 +190,12 @@ def _stated_vols(chain: Chain) -> Floats:
 
 
 def _implied_vols(
-    chain: Chain, prices: Floats, halves: Floats, forwards: Floats, rates: Floats
+    chain: Chain, prices: Floats, half_spreads: Floats, forwards: Floats, rates: Floats
 ) -> Floats:
     """Return rows of the volatilities of the mids, the bids and the asks, or else 0."""
     at, vols = np.flatnonzero(~np.isnan(prices)), np.zeros((3, len(prices)))
     strikes, times, forwards = chain.strike[at], chain.expiry[at], forwards[at]
-    values = (prices[at] + np.outer([0, -1, 1], halves[at])) * np.exp(rates[at] * times)
+    values = (prices[at] + np.outer([0, -1, 1], half_spreads[at])) * np.exp(rates[at] * times)
     values -= np.maximum(chain.side[at] * (forwards - strikes), 0)
     moneyness = np.log(forwards / strikes)
     values /= np.sqrt(forwards * strikes)

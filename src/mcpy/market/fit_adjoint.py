@@ -2,7 +2,7 @@
 
 Each least-squares problem of the fit ends where J' W (vols - quotes) + P u + pull = 0, for its
 unknowns u. By the implicit function theorem, u then moves with the quotes, and with the earlier
-pieces, through the inverse of J' W J + P. As in Gauss and Newton's method, the curvature of the
+pieces, through the inverse of J' W J + P. As in the Gauss-Newton method, the curvature of the
 implied volatilities is left out. The problems are taken in the reverse of their order.
 """
 
@@ -54,7 +54,7 @@ class FittedSolution(Solution):
     def by_quotes(self, gradient: Floats, count: int) -> Floats:
         """Turn rows of gradients by the pieces into those by each quote's vol, and its moneyness.
 
-        The quotes of one expiry share a forward, so the first takes the moneyness's for them all.
+        The quotes of one expiry share a forward, so the first holds their gradient by moneyness.
         """
         offsets, pieces = self.local_vols.offsets, self.local_vols.pieces
         gradient, result = gradient.copy(), np.zeros((len(gradient), 2 * count))

@@ -98,9 +98,9 @@ def smiles_of(quotes: Quotes, weights: Floats) -> list[Smile]:
     times, smiles = quotes.expiry[order], []
     for rows in np.split(order, np.flatnonzero(np.diff(times) > SINGLE_PRECISION * times[1:]) + 1):
         places = rows[np.argsort(columns[0, rows], kind="stable")]
-        x, vols, halves, own_weights = columns[:, places]
+        x, vols, own_half_spreads, own_weights = columns[:, places]
         date, is_sparse = float(quotes.expiry[rows[-1]]), len(np.unique(x)) <= MOST_SPARSE
-        smiles.append(Smile(date, x, vols, halves, own_weights, places, is_sparse))
+        smiles.append(Smile(date, x, vols, own_half_spreads, own_weights, places, is_sparse))
     return smiles
 
 

@@ -1,4 +1,4 @@
-"""Fit a local volatility to quotes, one expiry after another, by Gauss and Newton's method.
+"""Fit a local volatility to quotes, one expiry after another, by the Gauss-Newton method.
 
 The unknowns are ln vol at some knots. The loss is Cauchy's in the errors of implied volatility, so
 that a quote that no surface can reach does not drag its neighbours along, plus a penalty on
@@ -48,9 +48,11 @@ DETAIL = 0.9  # the standard deviation that is assumed of each window's further 
 # many times the quote's tolerance, or the median error.
 OUTLIER, OUTLYING_MULTIPLE = 0.04, 3
 
+PINNED = 1e12  # a penalty so large that its unknown stays at 0
 COARSE = 3  # the first iterations take steps so many times as long
 MOST_ITERATIONS, LARGEST_MOVE, FIRST_DAMPING = 40, 1.0, 2.0
-ROUGHLY, FINALLY = 0.3, 0.03  # the changes, as shares of the tolerances, at which they stop
+# The iterations stop at a change of this share of the tolerances, on coarse and on fine steps.
+COARSE_PRECISION, FINE_PRECISION = 0.3, 0.03
 
 
 def fit_surface(quotes: Quotes, weights: Floats) -> FittedSolution:
@@ -85,7 +87,9 @@ def fit_surface(quotes: Quotes, weights: Floats) -> FittedSolution:
     return FittedSolution(grid, local_vols, smiles=smiles, optima=optima)
 
 
-class _Trial(NamedTuple):
+class _Iterate(NamedTuple):
+    """One value of the unknowns, with the fit and the derivatives that it gives."""
+
     unknowns: Floats
     pieces: list[Piece]
     vols: Floats  # that they imply at the quotes
@@ -109,42 +113,42 @@ class _Problem:
     penalty: Floats
     pull: Floats
 
-    def solve(self) -> _Trial:
-        best = self._trial(np.zeros(len(self.pull)), COARSE, self.smile.vols)
-        best = self._descend(best, COARSE, ROUGHLY)
-        return self._descend(self._trial(best.unknowns, 1, best.vols), 1, FINALLY)
+    def solve(self) -> _Iterate:
+        best = self._evaluate(np.zeros(len(self.pull)), COARSE, self.smile.vols)
+        best = self._descend(best, COARSE, COARSE_PRECISION)
+        return self._descend(self._evaluate(best.unknowns, 1, best.vols), 1, FINE_PRECISION)
 
-    def optimum(self, best: _Trial, first: int) -> Optimum:
+    def optimum(self, best: _Iterate, first: int) -> Optimum:
         """Return what this solution's derivatives need. Its pieces are numbered from `first`."""
         smile, errors, u = self.smile, best.vols - self.smile.vols, best.unknowns
         squares = (errors / self._scales(best)) ** 2
         weighted = best.jacobian.T * (smile.weights / smile.tolerances**2 / (1 + squares))
-        bends = abs(weighted @ errors * u) / (1 + u**2) * self.is_detail  # those of the asinh
+        curvatures = abs(weighted @ errors * u) / (1 + u**2) * self.is_detail  # of the asinh
         # Cauchy's loss curves less than it slopes, and an outlier that moves further pulls no more.
         weighted *= np.maximum(1 - squares, 0) / (1 + squares)
         return Optimum(
             smile, first, self.times, best.state.copy(), best.vegas, weighted,
-            self.penalty + np.diag(bends), best.links,
+            self.penalty + np.diag(curvatures), best.links,
         )  # fmt: skip
 
-    def _scales(self, trial: _Trial) -> Floats:
+    def _scales(self, iterate: _Iterate) -> Floats:
         """Return the error from which the loss gives way, for each quote."""
         smile = self.smile
         least = np.maximum(OUTLIER * smile.central_vol, OUTLYING_MULTIPLE * smile.tolerances)
-        return np.maximum(least, OUTLYING_MULTIPLE * np.median(abs(trial.vols - smile.vols)))
+        return np.maximum(least, OUTLYING_MULTIPLE * np.median(abs(iterate.vols - smile.vols)))
 
-    def _descend(self, best: _Trial, coarseness: int, precision: float) -> _Trial:
+    def _descend(self, best: _Iterate, coarseness: int, precision: float) -> _Iterate:
         smile, damping = self.smile, 0.0
         for _ in range(MOST_ITERATIONS):
             scales = self._scales(best)
-            move, loss = self._move(best, scales, damping), self._loss(best, scales)
+            move, loss = self._step(best, scales, damping), self._loss(best, scales)
             change = best.jacobian @ move
             if (abs(change) < precision * smile.tolerances).all():
                 break
             guess = np.maximum(best.vols + change, best.vols / 2)
-            trial = self._trial(best.unknowns + move, coarseness, guess)
-            if self._loss(trial, scales) < loss:
-                best, damping = trial, damping / 4
+            iterate = self._evaluate(best.unknowns + move, coarseness, guess)
+            if self._loss(iterate, scales) < loss:
+                best, damping = iterate, damping / 4
             else:
                 damping = max(8 * damping, FIRST_DAMPING)
         return best
@@ -160,7 +164,7 @@ class _Problem:
     def _spline(self) -> tuple[Indices, Floats, Floats]:
         return self.grid.spline(self.smile.moneyness)
 
-    def _trial(self, unknowns: Floats, coarseness: int, near: Floats) -> _Trial:
+    def _evaluate(self, unknowns: Floats, coarseness: int, near: Floats) -> _Iterate:
         """Solve the forward equation. `near` is a guess at the implied volatilities."""
         grid, (knots, guess, pace), state = self.grid, self.guess, self.state.copy()
         changes = unknowns.reshape(-1, len(knots))
@@ -178,38 +182,38 @@ class _Problem:
         std_devs = std_dev_of(values * np.exp(-x / 2), x, near * root)
         vegas = values * root * log_value_and_slope(std_devs, x)[1]
         jacobian = np.einsum("qn,qnk->qk", weights / vegas[:, None], slopes[nodes]) * links.ravel()
-        return _Trial(unknowns, pieces, std_devs / root, jacobian, state, vegas, links)
+        return _Iterate(unknowns, pieces, std_devs / root, jacobian, state, vegas, links)
 
-    def _loss(self, trial: _Trial, scales: Floats) -> float:
-        errors = trial.vols - self.smile.vols
+    def _loss(self, iterate: _Iterate, scales: Floats) -> float:
+        errors = iterate.vols - self.smile.vols
         misfits = (scales / self.smile.tolerances) ** 2 * np.log1p((errors / scales) ** 2)
-        roughness = trial.unknowns @ (self.penalty @ trial.unknowns + 2 * self.pull)
+        roughness = iterate.unknowns @ (self.penalty @ iterate.unknowns + 2 * self.pull)
         return float(self.smile.weights @ misfits + roughness)
 
-    def _move(self, trial: _Trial, scales: Floats, damping: float) -> Floats:
-        """Return Levenberg and Marquardt's step."""
-        errors = trial.vols - self.smile.vols
+    def _step(self, iterate: _Iterate, scales: Floats, damping: float) -> Floats:
+        """Return the Levenberg-Marquardt step."""
+        errors = iterate.vols - self.smile.vols
         weights = self.smile.weights / self.smile.tolerances**2 / (1 + (errors / scales) ** 2)
-        weighted = trial.jacobian.T * weights
+        weighted = iterate.jacobian.T * weights
         slope = weighted @ errors
-        hessian = weighted @ trial.jacobian + (1 + damping) * self.penalty
+        hessian = weighted @ iterate.jacobian + (1 + damping) * self.penalty
         # A quote that is out of reach gains ever less from each unknown. Without this curvature,
-        # which Gauss and Newton leave out, the steps overshoot.
+        # which the Gauss-Newton method leaves out, the steps overshoot.
         hessian += np.diag(abs(slope) * self.is_detail)
-        move = np.linalg.solve(hessian, -(slope + self.penalty @ trial.unknowns + self.pull))
+        move = np.linalg.solve(hessian, -(slope + self.penalty @ iterate.unknowns + self.pull))
         result: Floats = move / max(abs(move).max() / LARGEST_MOVE, 1)
         return result
 
 
 def _norms(scores: Floats) -> tuple[Floats, Floats, Floats]:
-    """Return the quadratic forms that integrate a function's square, its slope's and its bend's."""
+    """Return the quadratic forms for the squared L2 norms of a function and two derivatives."""
     gaps = np.diff(scores)[:, None]
     slopes = np.diff(np.eye(len(scores)), axis=0) / gaps
-    bends = np.diff(slopes, axis=0) / np.sqrt((gaps[1:] + gaps[:-1]) / 2)
-    return np.diag(np.gradient(scores)), slopes.T @ (slopes * gaps), bends.T @ bends
+    curvatures = np.diff(slopes, axis=0) / np.sqrt((gaps[1:] + gaps[:-1]) / 2)
+    return np.diag(np.gradient(scores)), slopes.T @ (slopes * gaps), curvatures.T @ curvatures
 
 
-def _wing_bends(knots: Floats) -> Floats:
+def _wing_departures(knots: Floats) -> Floats:
     """Return the rows that give each outer knot's distance from the trend of the knots within."""
     rows, span = np.zeros((2, len(knots))), max(len(knots) // 4, 1)
     for row, (outer, edge, inner) in zip(
@@ -227,12 +231,12 @@ def _smooth_problem(smile: Smile, grid: Grid, start: float, state: Floats) -> _P
     added = 1 - float(grid.variances(state, np.zeros(1))[0]) / smile.std_dev**2 if start else 1.0
     pace = max(added / (1 - start / smile.expiry), LEAST_PACE)
     guess = np.log(smile.central_vol * pace**0.5 * skews * np.minimum(skews, 2))
-    levels, slopes, bends = _norms(smile.scores(smile.knots))
+    levels, slopes, curvatures = _norms(smile.scores(smile.knots))
     stiffness = max(
         float(np.mean((SMOOTH_TOLERANCE * smile.central_vol / smile.tolerances) ** 2)), 1
     )
-    wings = _wing_bends(smile.knots)
-    shape = stiffness * (bends / CURVATURE**2 + slopes / SLOPE**2 + wings.T @ wings / WING**2)
+    wings = _wing_departures(smile.knots)
+    shape = stiffness * (curvatures / CURVATURE**2 + slopes / SLOPE**2 + wings.T @ wings / WING**2)
     return _Problem(
         smile, grid, [start, smile.expiry], state, Piece(smile.knots, guess, pace), False,
         shape + stiffness * levels / LEVEL**2, shape @ guess,
@@ -245,13 +249,13 @@ def _detail_problem(
     """Each window adds to the one before, and pays for roughness on its own scale of diffusion."""
     count = len(smooth.knots)
     knots = np.interp(np.arange(2 * count - 1) / 2, np.arange(count), smooth.knots)
-    levels, slopes, bends = _norms(smile.scores(knots))
-    levels[[0, -1], [0, -1]] = 1e12  # the wings stay as they are
+    levels, slopes, curvatures = _norms(smile.scores(knots))
+    levels[[0, -1], [0, -1]] = PINNED  # the wings stay as they are
     additions = np.eye(len(opening)) - np.eye(len(opening), k=-1)
     penalty = np.zeros((len(opening) * len(knots),) * 2)
     for addition, time in zip(additions, opening, strict=True):
         left = 1 - time / smile.expiry
-        own = (levels + left * slopes + left**2 * bends) / (DETAIL**2 * left**0.5)
+        own = (levels + left * slopes + left**2 * curvatures) / (DETAIL**2 * left**0.5)
         penalty += np.kron(np.outer(addition, addition), own)
     guess = Piece(knots, np.interp(knots, smooth.knots, smooth.log_vols), smooth.pace)
     return _Problem(
