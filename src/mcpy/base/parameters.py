@@ -100,7 +100,7 @@ class Unit(Enum):
 
 
 class Scale(Enum):
-    """How far a Greek may bump a field. `sensitivities/bumps.py` has the rule for each."""
+    """How far a Greek may bump a field. `bumps/scales.py` has the rule for each."""
 
     SIZE = auto()  # by a share of its own value
     PRICE = auto()

@@ -184,7 +184,7 @@ def simulate() -> None:
     "--column", metavar="NAME", multiple=True,
     help="The column of prices, or their ticker. Repeatable.",
 )  # fmt: skip
-@click.option("--maturities", metavar="LIST", help='Those of the futures, such as "1M 6M 1Y".')
+@click.option("--maturities", metavar="LIST", help='Times to delivery, such as "1M 6M 1Y".')
 @click.option(
     "--period", metavar="TIME",
     help="The time between prices, such as 1/252 or monthly. Default: as the dates show.",
@@ -210,7 +210,7 @@ def fit() -> None:
 @click.argument("model")
 @click.argument("quotes", type=flags.FILE)
 @click.option("--spot", metavar="PRICE", help="Today's price. Default: as the file states.")
-@click.option("--expiry", metavar="TIME", help="That of every option, if the file gives none.")
+@click.option("--expiry", metavar="TIME", help="Every option's expiry, if the file gives none.")
 @click.option("--underlying", metavar="TICKER", help="The one to read, if the file has several.")
 @flags.carry
 @click.option(

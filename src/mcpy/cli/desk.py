@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 
 MOST_BARS, LONGEST_LABEL = 15, 24
 MOST_MODELS = 20  # that the settings list
+LONGEST_SETTING = 400  # characters
 
 Drawing = tuple[str, Callable[["Axes"], object]]  # a picture's title, and what draws it
 
@@ -154,7 +155,9 @@ class Desk:
         for number, (name, model) in enumerate(members[:MOST_MODELS], 1):
             found[f"asset {name}" if name else f"model {number}"] = model._brief
         if len(self.models) == 1 and len(self.models[0]._names) > 1:
-            found["correlations"] = brief(getattr(self.models[0], "corr", None) or 0, 400)
+            found["correlations"] = brief(
+                getattr(self.models[0], "corr", None) or 0, LONGEST_SETTING
+            )
         rows = ((name, str(value)) for name, value in found.items() if value is not None)
         return Section("Settings", Table.of_rows(("setting", "value"), rows))
 
@@ -189,7 +192,7 @@ def draw_bars(named: Sequence[tuple[str, float]], label: str, ax: "Axes") -> Non
 
 
 def run_part(given: Arguments, planned: Callable[[Desk], Callable[[], Part]]) -> int:
-    """A part's plan checks its flags, and returns its work."""
+    """Run a command that has one part. `planned` checks its flags, and returns its work."""
     work = planned(desk := Desk(given))
     with desk.running():
         parts = [work()]

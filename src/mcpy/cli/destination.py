@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 IMAGE_FORMATS = ("png", "svg", "pdf")
+LONGEST_TITLE, DOTS_AN_INCH = 60, 130  # of a panel, in characters, and of a picture
 FAN_PATHS = 4096  # in a fan chart. More would smooth its quantiles, but take longer.
 
 
@@ -115,10 +116,10 @@ def drawn(titles: Sequence[str], form: str, data: io.BytesIO) -> Iterator[list["
     axes = [figure.add_subplot(down, across, at + 1) for at in range(len(titles))]
     yield axes
     for ax, title in zip(axes, titles, strict=True):
-        ax.set_title(printable(title[:60]), loc="left", parse_math=False)
+        ax.set_title(printable(title[:LONGEST_TITLE]), loc="left", parse_math=False)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the font may lack a letter of a title
-        figure.savefig(data, format=form, dpi=130)
+        figure.savefig(data, format=form, dpi=DOTS_AN_INCH)
 
 
 @contextmanager

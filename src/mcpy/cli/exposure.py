@@ -48,10 +48,10 @@ def planned(desk: Desk) -> Callable[[], Part]:
             ]
         columns |= columns_of({"expected": found.expected, "pfe": found.pfe})
         note = f"All positions are netted. The potential exposure, pfe, is at {100 * level:g}%."
-        last = found.expected[-1]
+        final = found.expected[-1]
         settings: dict[str, object] = {
             "pfe level": level,
-            "exposure": f"{last.paths:,} paths, {last.method}",
+            "exposure": f"{final.paths:,} paths, {final.method}",
         }
         if given["hazard"]:
             costs = [found._cva_until(x, hazard, recovery) for x in times]

@@ -32,6 +32,7 @@ HEADER = "field", "value", "stderr"
 SHORTEST_GAP = 1.5  # periods. A longer step rounds to two or more, so a price is missing.
 FORECAST_SHARE, LONGEST_FORECAST = 0.25, 5  # of the history and in years, to keep both in view
 
+FORECAST_DATES = 61
 Series = Sequence[market_history.History]
 
 
@@ -139,7 +140,7 @@ def _draw(output: Destination, model: Model, history: History, name: str) -> Non
     with output.figure([title, "The history's steps", "Probability plot"]) as axes:
         axes[0].plot(past, prices, color=GREY, linewidth=0.8, label="History")
         with optional_panel(axes[0]):
-            times = reachable_times(model, np.linspace(0, horizon, 61))
+            times = reachable_times(model, np.linspace(0, horizon, FORECAST_DATES))
             paths = simulate(model, times, paths=FAN_PATHS, measure="real", seed=1)
             plot.fan(paths, count=0, ax=axes[0])
             axes[0].set_xlabel("Years from the latest price")

@@ -16,6 +16,7 @@ from mcpy.products.inventory import Inventory
 from mcpy.studies.timing import timing
 
 MOST_PANELS = 6  # more would be too small to read
+FAN_DATES = 53  # with today, which makes them weekly over a year
 LINE_STYLES = {"strike": ":", "barrier": "-."}  # for the price levels that a fan chart marks
 
 
@@ -35,7 +36,7 @@ def draw_trades(desk: Desk) -> None:
                 if isinstance(product, Inventory):
                     plot.states(cashflows(product, model, seed=seed, threads=threads), ax=ax)
                     continue
-                times = reachable_times(model, np.linspace(0, product._dates[-1], 53))
+                times = reachable_times(model, np.linspace(0, product._dates[-1], FAN_DATES))
                 fields = () if isinstance(model, MultiAsset) else fields_of(product)
                 for name, parameter, level in fields:
                     style = LINE_STYLES.get(name)

@@ -39,8 +39,8 @@ from mcpy.products.inventory import Inventory
 MOST_TRADES, MOST_DATES = 200_000, 20_000_000  # in a whole book, which is held in memory
 
 _PRODUCTS = [kind for kind in PRODUCTS if not issubclass(kind, UserFunction)]
-# Their fields have titles that desks use for other things, such as "volume", "start" and "end". So
-# those are fields only in a book that holds one of these.
+# Desks use the titles of an inventory's fields, such as "volume", "start" and "end", for other
+# things. So those titles are fields only in a book that holds an inventory.
 _INVENTORIES = [kind for kind in _PRODUCTS if issubclass(kind, Inventory)]
 _SCALAR_FORMS = Form.NUMBER, Form.CURVE, Form.PERIOD, Form.WORD, Form.FLAG
 _FIGURE = re.compile(r"-?(?:0|[1-9]\d{0,14})(\.\d{1,17})?", re.ASCII)  # and not a code, like 007

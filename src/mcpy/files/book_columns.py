@@ -53,9 +53,10 @@ def is_known(title: str, keys: Collection[str]) -> bool:
 
 
 class BookColumns:
-    """`own` has the column of each field. The `others` pass through, and some are `suspects`.
+    """The meaning of each column of a book.
 
-    Some of the others also hold the fields of a `position`.
+    `own` has the column of each field, and the `others` pass through. Among the others, `position`
+    has the columns of a position's fields, and `suspects` those that may be a misspelt field.
     """
 
     def __init__(

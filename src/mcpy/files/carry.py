@@ -21,6 +21,7 @@ SNAPSHOT = 0.002  # the share by which the spot may move while a vendor takes it
 DISCOUNTS = 0.001, 2  # the range of a discount factor
 LIKELY_YIELD = 0.2  # a larger "dividend rate" may be cash a share, as Yahoo's is
 MOST_MOVE = 0.02  # the share beyond which the rows cannot be of one moment
+CLEAR_SPREAD = 3  # forwards differ between expiries by so many times their range within one
 _NOUNS = {"rate": "interest rate", "div": "dividend yield", "forward": "forward"}
 
 
@@ -169,7 +170,7 @@ class Carry:
         if len(groups) < 2 or is_crypto:
             return bool(groups) and is_crypto
         within, between = max(map(np.ptp, groups)), np.ptp([np.median(each) for each in groups])
-        if found := bool(between > max(3 * within, SNAPSHOT * groups[0][0])):
+        if found := bool(between > max(CLEAR_SPREAD * within, SNAPSHOT * groups[0][0])):
             where = self._where("underlying_price")
             warn(f"{where}: this differs by expiry, so it is taken for each expiry's forward")
         return found

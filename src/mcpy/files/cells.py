@@ -9,6 +9,7 @@ import numpy as np
 
 from mcpy.base import Form, Parameter, Unit
 from mcpy.files.faults import quoted
+from mcpy.files.names import LONGEST_NAME
 from mcpy.files.numbers import Numbers, UnreadableError
 from mcpy.files.rows import Typed
 from mcpy.files.times import Times
@@ -54,7 +55,7 @@ class Cells(NamedTuple):
         if parameter.form is Form.TERMS:
             raise ValueError(IN_A_FILE)
         if parameter.form is Form.WORD:
-            word = re.sub(r"[\s_-]+(and[\s_-]+)?", "-", cell[:100].lower())
+            word = re.sub(r"[\s_-]+(and[\s_-]+)?", "-", cell[:LONGEST_NAME].lower())
             return _ABBREVIATIONS[word] if _ABBREVIATIONS.get(word) in parameter.choices else word
         if parameter.form is Form.FLAG:
             if cell.lower() not in BOOLEANS:
@@ -130,7 +131,7 @@ class Cells(NamedTuple):
         return [(as_time(time, in_text=True), as_number(x, in_text=True)) for time, x in pairs]
 
     def dividends(self, cell: str) -> list[tuple[float, float]]:
-        """Those before today have been paid."""
+        """Return the dividends from today on, as the earlier ones have been paid."""
         return [(float(time), cash) for time, cash in self.of_products.pairs(cell) if time >= 0]
 
     def number_or_curve(self, cell: str) -> float | Curve:

@@ -11,7 +11,7 @@ from mcpy.base import PERCENTAGE, _checks, brief
 from mcpy.files.cells import Cells
 from mcpy.files.faults import quoted
 from mcpy.files.numbers import Numbers
-from mcpy.files.times import Dates, Times
+from mcpy.files.times import RECENT_AHEAD, Dates, Times
 from mcpy.market.curves import Curve
 from mcpy.market.days import Day
 
@@ -104,6 +104,7 @@ def _day(given: object, order: str | None) -> datetime.date:
         raise TypeError(f"today must be a date, or text such as '2025-04-03', got {brief(given)}")
     text = str(given)
     with errors_from("--today"):
-        if not (date := Dates.of(order, [text], datetime.date.today().year + 10).read(text)):
+        dates = Dates.of(order, [text], datetime.date.today().year + RECENT_AHEAD)
+        if not (date := dates.read(text)):
             raise ValueError(f"must be a date such as 2025-04-03, got {quoted(text)}")
     return date.date()

@@ -15,7 +15,7 @@ from mcpy.files.listing import Listing
 from mcpy.files.numbers import UnreadableError, is_missing
 from mcpy.files.preamble import day_in, stated
 from mcpy.files.repeats import options_in
-from mcpy.files.times import Times, from_unix, no_today
+from mcpy.files.times import RECENT_AHEAD, Times, from_unix, no_today
 from mcpy.files.units import with_unit
 from mcpy.market.days import DAYS_A_YEAR, FRIDAY, SATURDAY
 from mcpy.market.quotes import LATEST, check_expiry
@@ -32,7 +32,7 @@ Time = datetime.date | float
 
 
 class Calendar:
-    """Making one narrows the listing to the quotes of one day."""
+    """The dates of a file's quotes. The constructor narrows the listing to those of one day."""
 
     def __init__(self, layout: Layout, listing: Listing, dialect: Dialect, is_crypto: bool) -> None:
         self.table, self.listing, self.is_crypto = layout.table, listing, is_crypto
@@ -63,7 +63,7 @@ class Calendar:
     def _read_day(self, cell: str) -> datetime.date | None:
         if is_missing(cell):
             return None
-        dates = self.times.dates._replace(latest_year=datetime.date.today().year + 10)
+        dates = self.times.dates._replace(latest_year=datetime.date.today().year + RECENT_AHEAD)
         if not isinstance(day := _read_time(cell, self.times._replace(dates=dates)), datetime.date):
             raise UnreadableError(cell, "not a date, such as 2025-04-03")
         return day
@@ -80,7 +80,7 @@ class Calendar:
                 raise EmptyCellError
             cell = with_unit(cell, "D") if field == "days" else cell
             if _MONTH.fullmatch(cell) and (month := self.times.dates.read(cell, months=True)):
-                days = 14 + (FRIDAY - month.weekday()) % 7
+                days = 14 + (FRIDAY - month.weekday()) % 7  # to the third Friday
                 months[cell] = month.date() + datetime.timedelta(days)
             time = (
                 0.0 if _PAST.fullmatch(cell) else months.get(cell) or _read_time(cell, self.times)
@@ -112,7 +112,7 @@ class Calendar:
         return np.where(expiries > LATEST, np.nan, expiries)
 
     def _warn_of_whole_years(self, field: str) -> None:
-        """Days run high. Months do too, or else they step in threes, and skip 5."""
+        """Warn of whole expiries that look like days or months: large ones, or 3 and 6 alone."""
         cells, name = set(self.listing.cells[field]), self.listing.names[field][0]
         is_whole = all(re.fullmatch(r"\d{1,3}(?:\.0)?", cell, re.ASCII) for cell in cells)
         if not is_whole or field == "days" or _IN_YEARS.search(name):

@@ -15,6 +15,7 @@ from mcpy.files.units import PLAIN, scales, split_unit, unit_named
 
 MOST_TITLE_ROWS = 40  # above the header. The search for it reads no further.
 MOST_LABEL_ROWS = 8  # under it
+LONGEST_DATUM = 60  # characters
 MOST_UNLIKE = 1 / 3  # of a row's cells, for it to resemble the data and not a title
 _NUMERIC = re.compile(r"[-+(]?[\d./:\- ]*\d[%)]?", re.ASCII)
 _DIGIT = re.compile(r"\d")
@@ -54,7 +55,7 @@ class Column(NamedTuple):
 @lru_cache(maxsize=4096)
 def is_datum(cell: str) -> bool:
     """Say whether a cell is a number or a date, as against a word."""
-    if len(cell) > 60 or not _DIGIT.search(cell):
+    if len(cell) > LONGEST_DATUM or not _DIGIT.search(cell):
         return False
     return bool(_NUMERIC.fullmatch(cell)) or is_number(cell) or is_date(cell)
 
@@ -87,6 +88,7 @@ def find_header(rows: Sequence[Row], score: Score) -> tuple[tuple[int, int], int
 
 
 def _heads(rows: Sequence[Row], at: int) -> int:
+    """Score a row as words above data: 2 for several columns, 1 for one, or else 0."""
     if has_data(cells := rows[at].cells):
         return 0
     below = next((x.cells for x in rows[at + 1 : at + 3] if not is_units_row(x.cells)), [])

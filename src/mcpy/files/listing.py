@@ -24,7 +24,11 @@ class Strip(NamedTuple):
 
 
 class Listing:
-    """Each block holds the strips of one option on each of the `lines`, such as a line's call."""
+    """The cells of each field, with an entry for each option.
+
+    A line may hold several options, such as a call and a put. Each of the `blocks` gives one of
+    them for all of the `lines`.
+    """
 
     def __init__(
         self, lines: Sequence[int], blocks: Sequence[Mapping[str, Strip]], faults: Faults

@@ -1,4 +1,4 @@
-"""Know the title of a rate, a dividend yield or a forward by its words, as no list could."""
+"""Know the title of a rate, a dividend yield or a forward by its words, in any order."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,7 @@ from mcpy.files.units import split_unit, unit_named
 
 
 class _Vocabulary(NamedTuple):
-    """Each holds words that spaces separate."""
+    """The words that one field's titles may have. Each attribute separates them by spaces."""
 
     nouns: str  # a title needs one of these
     loose: str  # or one of these and a percent sign, without which it could be an amount

@@ -112,8 +112,11 @@ class Numbers(NamedTuple):
         return cls(mark, False, separator == ",", spaced=spaced)
 
     def read(self, text: str, *, in_text: bool = False) -> float:
-        """Read a number. One `in_text`, as in a list or a tenor, may keep its point among decimal
-        commas, because a spreadsheet does not rewrite it."""
+        """Read a number.
+
+        One `in_text`, as in a list or a tenor, may keep its point among decimal commas, because a
+        spreadsheet does not rewrite it.
+        """
         value = float(text) if isinstance(text, Typed) else self._choose(text, in_text)
         if not math.isfinite(value):
             raise ValueError(f"{quoted(text)} is too large")

@@ -16,11 +16,11 @@ LONGEST_ROLL, OFTEN = datetime.timedelta(4), ("daily", "weekly")
 
 
 class Schedules(NamedTuple):
-    """`closed` holds each day for which some asset has a close."""
+    """A maker of schedules, in one book's notation and calendar."""
 
     cells: Cells
     calendar: str | None = None
-    closed: Container[datetime.date] = ()
+    days_with_closes: Container[datetime.date] = ()
 
     def start_of(self, record: Mapping[str, str]) -> datetime.date | None:
         """With no today, a row's times are all years, and its start can play no part."""
@@ -56,6 +56,6 @@ class Schedules(NamedTuple):
 
     def _with_a_close(self, day: datetime.date, today: datetime.date) -> datetime.date:
         """With no calendar, a past weekend takes the close of the Monday after it."""
-        if self.calendar or day >= today or day.weekday() <= FRIDAY or day in self.closed:
+        if self.calendar or day >= today or day.weekday() <= FRIDAY or day in self.days_with_closes:
             return day
         return day + datetime.timedelta(7 - day.weekday())

@@ -220,7 +220,7 @@ def _labels(columns: Sequence[Column]) -> list[str]:
 
 
 def _ticker_column(table: Table, columns: Sequence[Column], days: Sequence[str]) -> Column | None:
-    """It is known by its title, or as words that tell apart the rows of one date."""
+    """Find the tickers by their title, or as words that tell apart the rows of one date."""
     if mapped := [column for column in columns if column.field == "ticker"]:
         return mapped[0]
     columns = [column for column in columns if not column.field]

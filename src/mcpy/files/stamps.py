@@ -30,6 +30,7 @@ TIME_TITLES = by_key({
 TIME_FIELDS = "date", "time", "year", "month", "quarter", "day"
 IN_YEARS = "time", "year"  # the columns whose small numbers are years
 SAMPLED = 50  # rows, from which a column is known by its contents
+STEPS_A_REVERSAL = 20  # one step in so many may run backwards, in a column that is in order
 LATEST_YEAR = 3000  # a larger number is not a time in years
 _PLAIN = re.compile(r"-?\d{1,19}(?:\.\d+)?(?:e\+?\d\d?)?", re.ASCII | re.IGNORECASE)
 _YEAR = re.compile(r"[12]\d{3}(?:\.0)?", re.ASCII)
@@ -177,7 +178,7 @@ def _is_monotonic(cells: Sequence[str]) -> bool:
     """A new ticker may start its dates again, so a few steps may run backwards."""
     numbers = [float(cell) for cell in cells if _PLAIN.fullmatch(cell)]
     rises = [after > before for before, after in itertools.pairwise(numbers) if after != before]
-    return min(sum(rises), len(rises) - sum(rises)) <= len(rises) // 20
+    return min(sum(rises), len(rises) - sum(rises)) <= len(rises) // STEPS_A_REVERSAL
 
 
 def _holds_dates(cells: Sequence[str], is_named: bool) -> bool:

@@ -19,6 +19,7 @@ from mcpy.files.sheet import read_sheet
 from mcpy.files.units import KNOWN_UNITS, PLAIN, split_unit, unit_named, unknown_unit, with_unit
 
 ROW_NUMBER = "row_number"  # the title for an index as pandas writes it, which has none
+LONGEST_INDEX = 7  # digits. A longer number could be a date, such as 20250403.
 LONGEST_FOOTER = 8  # rows with numbers in the columns that are read
 # A unit with one of these is not the year, in which a bare time, rate or volatility is read.
 _OF_TIME = re.compile(r"da(?:y|ily)|week|month|quarter|qtr|hour|minute|\bbd", re.IGNORECASE)
@@ -228,7 +229,7 @@ def _headed(
     faults.raise_any()
     columns = header.columns_of(top, header.rows_above(rows, at) if contents.layered else [], below)
     indices = (row.cells[0] for row in body)
-    if not columns[0].title and all(x.isdigit() and len(x) < 8 for x in indices):
+    if not columns[0].title and all(x.isdigit() and len(x) <= LONGEST_INDEX for x in indices):
         columns[0] = columns[0]._replace(title=ROW_NUMBER)
     return Table(path, top.line, columns, len(top.cells), body, separator, rows[:at])
 

@@ -16,7 +16,7 @@ from mcpy.base.parameters import (
 from mcpy.base.terms import Terms, fields_of
 from mcpy.files.cells import DATE_LISTS, IN_A_FILE, SCHEDULES
 from mcpy.files.faults import EmptyCellError, quoted
-from mcpy.files.names import nearest
+from mcpy.files.names import LONGEST_NAME, nearest
 from mcpy.files.rows import check_amount, is_percentage
 from mcpy.files.schedules import START, Schedules
 from mcpy.market.curves import Curve
@@ -30,7 +30,7 @@ Fault = tuple[str, Exception]  # a field's name, and what is wrong with it
 
 def class_named(text: str, kinds: Iterable[Any]) -> Any:  # noqa: ANN401
     known = {kind.__name__.lower().replace("_", ""): kind for kind in kinds}
-    name = "".join(text[:100].lower().replace("_", " ").replace("-", " ").split())
+    name = "".join(text[:LONGEST_NAME].lower().replace("_", " ").replace("-", " ").split())
     if name not in known:
         meant, names = nearest(name, known), ", ".join(kind.__name__ for kind in known.values())
         advice = f". Did you mean {known[meant].__name__}?" if meant else ""

@@ -22,6 +22,7 @@ LATEST = 1000  # years. More is a calendar year, or a mistake.
 # within LATEST of this range leaves Python's calendar.
 YEARS = range(1100, 3001)
 YEARS_AHEAD = 79  # the most that a two-digit year can mean in a book, whose dates are to come
+RECENT_AHEAD = 10  # years. It is the most that a two-digit year can mean in a date for today.
 _LONGEST = 60  # characters of a date or a tenor, which bounds the time that a match can take
 SERIALS = 10_000, 80_000  # the range of a spreadsheet's count of days, from 1927 to 2119
 UNIX_TIMES = 1e8, 1e10  # seconds, in 1973 and 2286. A larger count is in a finer unit.

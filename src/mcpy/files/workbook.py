@@ -89,7 +89,7 @@ class Workbook:
             return rows
 
     def _is_marked_uncalculated(self) -> bool:
-        """openpyxl cannot tell, as it takes a missing fullCalcOnLoad to be set."""
+        """Look in the XML itself, as openpyxl takes a missing fullCalcOnLoad to be set."""
         parts = (name for name in self.archive.namelist() if re.search(r"workbook\d*\.xml$", name))
         return any(_NOT_CALCULATED.search(self.archive.read(name)) for name in parts)
 

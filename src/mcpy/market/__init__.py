@@ -1,1 +1,1 @@
-"""Dates, curves and Black's formula."""
+"""Market data: dates, curves, histories, quotes and surfaces, with Black's formula."""

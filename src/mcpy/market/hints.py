@@ -1,4 +1,4 @@
-"""Steer a smile where it has no quotes, by those of the expiries that follow it.
+"""Add hints to a smile: loosely weighted pseudo-quotes, taken from the expiries that follow it.
 
 The expiries are fitted in order, and no later fit can take variance back. So a wing that was
 extrapolated too high would put later quotes out of reach, though they hold no arbitrage.

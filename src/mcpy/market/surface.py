@@ -87,6 +87,7 @@ class VolSurface(Terms):
         Parameters
         ----------
         quotes : Quotes
+            The quotes, whose spot, rates and today the surface also takes.
         weights : array_like, optional
             Further weights, one for each quote.
         """

@@ -1,4 +1,4 @@
-"""Send work to other processes. It knows nothing of what the work is."""
+"""Run tasks on threads, a pool of processes or a Dask cluster, whatever their work is."""
 
 
 class ClusterError(RuntimeError):

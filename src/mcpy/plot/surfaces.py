@@ -97,6 +97,7 @@ def local_vol(
     Parameters
     ----------
     surface : VolSurface, LocalVol, StochasticLocalVol or a Calibration of either
+        The surface, or a model or a calibration that holds it.
     ax : Axes, optional
         The axes to draw on. The default is a new figure.
     """

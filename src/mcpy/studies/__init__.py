@@ -1,1 +1,1 @@
-"""Experiments on the engine."""
+"""Studies of convergence and of exercise times, cross-checks, and the published results."""

@@ -28,6 +28,7 @@ BATCH, FEWEST_IN_BATCH = 2**21, 256  # states that are kept until their paths ar
 # policies, whose spread is in its error bars, and fits each as for a price with more paths.
 POLICIES, FIT_FACTOR = 8, 16
 MOST_STATES = 2**25  # paths times dates, of that price
+RULE_OF_THREE = 1.5  # the least standard error of a count, so that two of them cover three paths
 MOST_MISSES = 0.1  # the share of a policy's choices that a boundary may get wrong
 
 
@@ -224,7 +225,7 @@ def _summarise(
 
     paths, exercised, by_date = float(shares.sum()), float(counts.sum()), counts.sum(axis=0)
     probability = exercised / paths
-    least = max(math.sqrt(exercised * (1 - probability)), 0 if certain else 1.5)
+    least = max(math.sqrt(exercised * (1 - probability)), 0 if certain else RULE_OF_THREE)
     first = probability, max(spread(counts.sum(axis=1) - probability * shares), least) / paths
     if exercised < 2:  # any date is as good a guess as another
         return [first, (float(times[by_date.argmax() if exercised else -1]), float(times[-1]))]
