@@ -80,9 +80,7 @@ def load_model(path: str | os.PathLike[str]) -> Model:
         model = _from_document(json.loads(text, object_pairs_hook=_without_repeats))
     except json.JSONDecodeError as error:
         raise FileError(f"{path}, line {error.lineno}: this is not JSON: {error.msg}") from None
-    except RecursionError:
-        raise FileError(f"{path}: the JSON is nested too deeply to be a saved model") from None
-    except (ValueError, TypeError) as error:
+    except (ValueError, TypeError, RecursionError) as error:
         raise FileError(f"{path}: {str(error)[:LONGEST_MESSAGE]}") from None
     for terms in _nested(model):
         if not isinstance(terms, VolSurface):  # whose misses were reported when it was first fitted

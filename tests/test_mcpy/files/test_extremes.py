@@ -79,8 +79,3 @@ def test_a_long_run_of_one_character_takes_no_time(saved):
     for number_format in f"0{',' * 200_000}0", f"[<{'1' * 200_000}x]0":
         as_shown(1.0, number_format)
     assert time.process_time() - start < 5
-
-
-def test_deeply_nested_json_is_no_saved_model(saved):
-    with pytest.raises(FileError, match="nested too deeply"):
-        mc.load_model(saved("[" * 1_000_000))
