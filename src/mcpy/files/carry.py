@@ -67,7 +67,7 @@ def _warn_of_cash(where: str, name: str, title: str, value: float) -> None:
 def _checked(name: str, value: float) -> float:
     if name in ("rate", "div"):
         return _checks.real(name, value, -1, 1, hint=PERCENTAGE)
-    return _checks.positive(name, value, LARGEST_AMOUNT)
+    return _checks.real(name, _checks.positive(name, value, LARGEST_AMOUNT), 1 / LARGEST_AMOUNT)
 
 
 class Carry:

@@ -102,6 +102,7 @@ class Calendar:
         if not (today := self.times.today or self._stated_day(dates)):
             with listing.at(field, at := next(at for at, x in enumerate(times) if x in dates)):
                 raise no_today(listing.cells[field][at])
+            return np.array([0.0 if x in dates else x for x in times])  # to find the other faults
         self.today = today
         years: dict[Time, float] = {date: (date - today).days / DAYS_A_YEAR for date in dates}
         expiries = np.fromiter(map(years.get, times, times), float, len(times))

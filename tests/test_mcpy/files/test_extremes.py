@@ -79,3 +79,13 @@ def test_a_long_run_of_one_character_takes_no_time(saved):
     for number_format in f"0{',' * 200_000}0", f"[<{'1' * 200_000}x]0":
         as_shown(1.0, number_format)
     assert time.process_time() - start < 5
+
+
+def test_a_stated_spot_is_large_enough_to_divide_by(saved):
+    with pytest.raises(FileError, match="line 1: spot must be at least 1e-50"):
+        mc.read_quotes(saved("Spot,1e-320\nstrike,expiry,iv\n100,1,0.2\n"))
+
+
+def test_a_lack_of_today_is_reported_with_the_other_faults_of_the_quotes(saved):
+    with pytest.raises(FileError, match=r"(?s)Give --today.*line 3, column .iv."):
+        mc.read_quotes(saved("strike,expiry,iv\n100,2031-06-06,0.2\n110,1,high\n"), spot=100)
