@@ -15,7 +15,7 @@ from mcpy.base.parameters import Form
 from mcpy.files.book_columns import ALIASES, BookColumns, is_known
 from mcpy.files.cells import Cells
 from mcpy.files.contracts import NamedContract, named_contracts
-from mcpy.files.dialect import ColumnName, Day, Dialect, Source, checked_path
+from mcpy.files.dialect import ColumnName, Dialect, Source, checked_path
 from mcpy.files.faults import Faults, quoted
 from mcpy.files.fixings import read_fixings
 from mcpy.files.header import Column, is_datum
@@ -28,10 +28,10 @@ from mcpy.files.saved import load_model
 from mcpy.files.schedules import START
 from mcpy.files.table import Contents, Table, is_note, read_table
 from mcpy.files.terms import Kind, columns_for
-from mcpy.files.times import Times
+from mcpy.files.times import YEARS, Times, out_of_range
 from mcpy.files.trades import KINDS, Row, Trade, TradeReader, columns_of
 from mcpy.market.calendars import check_code
-from mcpy.market.days import checked_today
+from mcpy.market.days import Day, checked_today
 from mcpy.models import SAVED_MODELS, Model, checked_model
 from mcpy.products import PRODUCTS, Contract, Product, UserFunction
 from mcpy.products.inventory import Inventory
@@ -39,8 +39,8 @@ from mcpy.products.inventory import Inventory
 MOST_TRADES, MOST_DATES = 200_000, 20_000_000  # in a whole book, which is held in memory
 
 _PRODUCTS = [kind for kind in PRODUCTS if not issubclass(kind, UserFunction)]
-# Their fields have titles that desks use for other things, such as "volume", "start" and "end". So
-# those are fields only in a book that holds one of these.
+# Desks use the titles of an inventory's fields, such as "volume", "start" and "end", for other
+# things. So those titles are fields only in a book that holds an inventory.
 _INVENTORIES = [kind for kind in _PRODUCTS if issubclass(kind, Inventory)]
 _SCALAR_FORMS = Form.NUMBER, Form.CURVE, Form.PERIOD, Form.WORD, Form.FLAG
 _FIGURE = re.compile(r"-?(?:0|[1-9]\d{0,14})(\.\d{1,17})?", re.ASCII)  # and not a code, like 007
@@ -126,6 +126,8 @@ def read_trades(
 ) -> list[Trade]:  # fmt: skip
     """Return every trade, or raise one FileError that lists every fault, those of `check` too."""
     dialect = dialect._replace(today=dialect.today or checked_today(saved and saved.today))
+    if dialect.today and dialect.today.year not in YEARS:
+        raise out_of_range("the model's today")
     if fixings and not dialect.today:
         raise ValueError("--fixings needs the day on which they end. Give --today.")
     if calendar is not None:

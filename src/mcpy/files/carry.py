@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mcpy.base import LARGEST_AMOUNT, PERCENTAGE, Floats, Indices, _checks, warn
-from mcpy.files.faults import location, quoted
+from mcpy.files.faults import EmptyCellError, location, quoted
 from mcpy.files.layouts import Layout
 from mcpy.files.listing import Listing
 from mcpy.files.market_titles import hinted_field
@@ -15,12 +15,13 @@ from mcpy.files.preamble import doubtful, stated
 from mcpy.files.quote_columns import PRICES, SAMPLED
 from mcpy.files.rows import check_amount
 from mcpy.market.curves import accruals
-from mcpy.market.quotes import MOST_EXPIRIES, ROUNDING
+from mcpy.market.quotes import MOST_EXPIRIES, ROUNDING, SOONEST
 
 SNAPSHOT = 0.002  # the share by which the spot may move while a vendor takes its quotes
 DISCOUNTS = 0.001, 2  # the range of a discount factor
 LIKELY_YIELD = 0.2  # a larger "dividend rate" may be cash a share, as Yahoo's is
 MOST_MOVE = 0.02  # the share beyond which the rows cannot be of one moment
+CLEAR_SPREAD = 3  # forwards differ between expiries by so many times their range within one
 _NOUNS = {"rate": "interest rate", "div": "dividend yield", "forward": "forward"}
 
 
@@ -66,7 +67,7 @@ def _warn_of_cash(where: str, name: str, title: str, value: float) -> None:
 def _checked(name: str, value: float) -> float:
     if name in ("rate", "div"):
         return _checks.real(name, value, -1, 1, hint=PERCENTAGE)
-    return _checks.positive(name, value, LARGEST_AMOUNT)
+    return _checks.real(name, _checks.positive(name, value, LARGEST_AMOUNT), 1 / LARGEST_AMOUNT)
 
 
 class Carry:
@@ -87,7 +88,7 @@ class Carry:
 
         def read(cell: str) -> float:
             if not cell:
-                raise ValueError("a quote needs a value here")
+                raise EmptyCellError
             return _checked(name, self.layout.numbers.read(cell))
 
         values = listing.floats(name, read)
@@ -101,7 +102,7 @@ class Carry:
             return _checks.real("discount", self.layout.numbers.read(cell), *DISCOUNTS)
 
         logs = np.log(self.listing.floats("discount", read))
-        rates: Floats = -logs / np.where(self.expiries > 0, self.expiries, np.nan)
+        rates: Floats = -logs / np.where(self.expiries >= SOONEST, self.expiries, np.nan)
         return rates
 
     def _check_equal(self, name: str, values: Floats, firsts: Indices, why: str = "") -> None:
@@ -169,7 +170,7 @@ class Carry:
         if len(groups) < 2 or is_crypto:
             return bool(groups) and is_crypto
         within, between = max(map(np.ptp, groups)), np.ptp([np.median(each) for each in groups])
-        if found := bool(between > max(3 * within, SNAPSHOT * groups[0][0])):
+        if found := bool(between > max(CLEAR_SPREAD * within, SNAPSHOT * groups[0][0])):
             where = self._where("underlying_price")
             warn(f"{where}: this differs by expiry, so it is taken for each expiry's forward")
         return found

@@ -4,18 +4,18 @@ from pathlib import Path
 
 import numpy as np
 
-from mcpy.base import Floats, Indices, warn
+from mcpy.base import LARGEST_AMOUNT, Floats, Indices, warn
 from mcpy.files.faults import FileError, location
 from mcpy.files.layouts import Layout
 from mcpy.files.listing import Listing
 from mcpy.files.options import HIGHEST_RATIO
 from mcpy.files.quote_columns import VOLS
 from mcpy.files.rows import Percentage
+from mcpy.files.units import LEAST_LIKELY_VOL
 from mcpy.market.chain import Chain
 from mcpy.market.curves import Curve, accruals
 from mcpy.market.quotes import HIGHEST_VOL, LOWEST_VOL, check_vol
 
-LEAST_LIKELY_VOL = 0.01  # a lower median, among percentages, is of fractions
 CLEAR_MAJORITY = 0.85  # of the strikes or the steps between them, for a pattern to count
 FAR_ABOVE = 50  # times the spot. OptionMetrics' strikes are in thousandths if they are so high.
 THOUSANDFOLD = 500, 2000  # the range of the middle strike over the spot, if it is in thousandths
@@ -27,7 +27,11 @@ LOWEST_COIN = 20  # a strike. Below it, a price under 1 could as well be in curr
 
 def as_fractions(layout: Layout, listing: Listing, has_spreads: bool) -> dict[str, Floats]:
     """Return the volatilities. Without a sign or a unit, only their size shows percentages."""
-    vols = {name: listing.numbers(name, layout.numbers) for name in VOLS}
+    # Some vendors write the largest float for "none", and a sum of two of those would overflow.
+    vols = {
+        name: listing.numbers(name, layout.numbers).clip(-LARGEST_AMOUNT, LARGEST_AMOUNT)
+        for name in VOLS
+    }
     where = location(layout.table.path, layout.table.line)
     marks = {name: _is_marked(listing.cells[name]) for name in VOLS if name in listing}
     for is_marked in (True, False):

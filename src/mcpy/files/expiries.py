@@ -9,18 +9,18 @@ import numpy as np
 
 from mcpy.base import Floats, warn
 from mcpy.files.dialect import Dialect
-from mcpy.files.faults import FileError, location, quoted
+from mcpy.files.faults import EmptyCellError, FileError, location, quoted
 from mcpy.files.layouts import Layout
 from mcpy.files.listing import Listing
 from mcpy.files.numbers import UnreadableError, is_missing
 from mcpy.files.preamble import day_in, stated
 from mcpy.files.repeats import options_in
-from mcpy.files.times import Times, from_unix, no_today
+from mcpy.files.times import RECENT_AHEAD, Times, from_unix, no_today
 from mcpy.files.units import with_unit
+from mcpy.market.days import DAYS_A_YEAR, FRIDAY, SATURDAY
 from mcpy.market.quotes import LATEST, check_expiry
 
 LONGEST_LIKELY = 10  # years. If every expiry is whole and one is longer, they may not be years.
-FRIDAY, SATURDAY = 4, 5
 THIRD_SATURDAYS = range(16, 23)  # on which American exchanges dated their expiries until 2015
 _UNIX = re.compile(r"\d{10,19}(?:\.\d+)?", re.ASCII)
 # A month and its year. "Jun 17" is left out, as it may be a day without its year.
@@ -32,7 +32,7 @@ Time = datetime.date | float
 
 
 class Calendar:
-    """Making one narrows the listing to the quotes of one day."""
+    """The dates of a file's quotes. The constructor narrows the listing to those of one day."""
 
     def __init__(self, layout: Layout, listing: Listing, dialect: Dialect, is_crypto: bool) -> None:
         self.table, self.listing, self.is_crypto = layout.table, listing, is_crypto
@@ -63,7 +63,7 @@ class Calendar:
     def _read_day(self, cell: str) -> datetime.date | None:
         if is_missing(cell):
             return None
-        dates = self.times.dates._replace(latest_year=datetime.date.today().year + 10)
+        dates = self.times.dates._replace(latest_year=datetime.date.today().year + RECENT_AHEAD)
         if not isinstance(day := _read_time(cell, self.times._replace(dates=dates)), datetime.date):
             raise UnreadableError(cell, "not a date, such as 2025-04-03")
         return day
@@ -77,10 +77,10 @@ class Calendar:
 
         def read(cell: str) -> Time:
             if not cell:
-                raise ValueError("a quote needs a value here")
+                raise EmptyCellError
             cell = with_unit(cell, "D") if field == "days" else cell
             if _MONTH.fullmatch(cell) and (month := self.times.dates.read(cell, months=True)):
-                days = 14 + (FRIDAY - month.weekday()) % 7
+                days = 14 + (FRIDAY - month.weekday()) % 7  # to the third Friday
                 months[cell] = month.date() + datetime.timedelta(days)
             time = (
                 0.0 if _PAST.fullmatch(cell) else months.get(cell) or _read_time(cell, self.times)
@@ -102,12 +102,18 @@ class Calendar:
         if not (today := self.times.today or self._stated_day(dates)):
             with listing.at(field, at := next(at for at, x in enumerate(times) if x in dates)):
                 raise no_today(listing.cells[field][at])
+            return np.array([0.0 if x in dates else x for x in times])  # to find the other faults
         self.today = today
-        years: dict[Time, float] = {date: (date - (today or date)).days / 365 for date in dates}
-        return np.fromiter(map(years.get, times, times), float, len(times))
+        years: dict[Time, float] = {date: (date - today).days / DAYS_A_YEAR for date in dates}
+        expiries = np.fromiter(map(years.get, times, times), float, len(times))
+        for at in np.flatnonzero(expiries > LATEST).tolist():
+            with listing.at(field, at):
+                cell = quoted(listing.cells[field][at])
+                raise ValueError(f"must be within {LATEST} years of {today}, got {cell}")
+        return np.where(expiries > LATEST, np.nan, expiries)
 
     def _warn_of_whole_years(self, field: str) -> None:
-        """Days run high. Months do too, or else they step in threes, and skip 5."""
+        """Warn of whole expiries that look like days or months: large ones, or 3 and 6 alone."""
         cells, name = set(self.listing.cells[field]), self.listing.names[field][0]
         is_whole = all(re.fullmatch(r"\d{1,3}(?:\.0)?", cell, re.ASCII) for cell in cells)
         if not is_whole or field == "days" or _IN_YEARS.search(name):

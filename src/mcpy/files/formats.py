@@ -5,6 +5,7 @@ The format 0.00% shows 0.05 as 5.00%. The format 0.00"%" only prints the sign, s
 """
 
 import datetime
+import math
 import operator
 import re
 from decimal import Decimal
@@ -13,6 +14,7 @@ from typing import NamedTuple
 
 from mcpy.files.rows import Labelled, Percentage, Typed
 
+LONGEST_FORMAT = 1000  # characters that count, which bounds the time that a match can take
 # A quoted text, a bracket, an escaped or padding character, or any other single character.
 _TOKEN = re.compile(r'"[^"]*"?|\[[^\]]*\]?|[\\_*].|general|.', re.DOTALL | re.IGNORECASE)
 _CONDITION = re.compile(r"\[(<=|>=|<>|<|>|=) *([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?) *\]")
@@ -35,7 +37,9 @@ class _Section(NamedTuple):
 
 def as_shown(value: float, number_format: str) -> str:
     """Return the text of a numeric cell, in the unit that its format prints."""
-    section = _section_for(value, _sections(number_format))
+    if isinstance(value, float) and not math.isfinite(value):
+        return repr(value)  # as text, which no result can hold as a number
+    section = _section_for(value, _sections(number_format[:LONGEST_FORMAT]))
     if section.scales:
         return Percentage(repr(value))
     for unit, power in _UNIT_POWERS.items():

@@ -20,10 +20,13 @@ _TITLES = {
     SIDE: "side buy_sell direction long_short b_s l_s action trade_type position",
     ASSET: "asset assets underlying underlyings ticker symbol", START: "start_date",
 }  # fmt: skip
+# These titles mean a side whatever their cells hold, unless those are the kinds of options.
+_ONLY_SIDES = set(map(key_of, ["side", "buy_sell", "long_short", "b_s", "l_s"]))
+_KINDS = {"call", "put", "c", "p"}
 _SIGNS = dict.fromkeys(["buy", "b", "bought", "bot", "long", "l", "1", "+1"], 1)
 _SIGNS |= dict.fromkeys(["sell", "s", "sold", "sld", "short", "sell short", "-1"], -1)
 _MULTIPLE = re.compile(r".*(?:000|thousand|million|billion).*|k|m[mn]?|bn", re.IGNORECASE)
-_BETWEEN_NAMES = re.compile(r"\s*[;,|+&/]\s*")
+_BETWEEN_NAMES = re.compile(r"[;,|+&/]")
 
 
 def position_columns(
@@ -57,7 +60,20 @@ def position_columns(
     if (held := found.get(QUANTITY)) and _MULTIPLE.fullmatch(held.unit):
         fault = f"must count single units, got {quoted(held.unit)}. Multiply the column out."
         raise table.fault(fault, held)
+    if QUANTITY in found and SIDE not in found:
+        _refuse_unknown_sides(table, [x for x in others if not x.field and x.key in _ONLY_SIDES])
     return {field: x for field, x in found.items() if field != SIDE or QUANTITY in found}
+
+
+def _refuse_unknown_sides(table: Table, columns: Sequence[Column]) -> None:
+    """Refuse a column of sides in unknown words, as every row would count as a purchase."""
+    for column in columns:
+        cells = [cell for cell in dict.fromkeys(table.cells(column)) if not is_missing(cell)]
+        if not set(map(key_of, cells)) <= _KINDS:
+            advice = f"If it is not the quantity's sign, give --ignore {quoted(column.name)}."
+            raise table.fault(
+                f"the side must be buy or sell, got {listed(cells)}. {advice}", column
+            )
 
 
 def is_side(cell: str) -> bool:
@@ -85,16 +101,20 @@ def quantity_of(cell: str | None, side: str | None, numbers: Numbers) -> float:
     return sign_of(side) * abs(quantity)
 
 
+def _separated(cell: str) -> list[str]:
+    return [part.strip() for part in _BETWEEN_NAMES.split(cell)]
+
+
 def labels_in(cell: str, count: int) -> list[str]:
     """Return the names in a cell, for a model of so many assets that have none of their own."""
-    parts = _BETWEEN_NAMES.split(cell)
+    parts = _separated(cell)
     return [cell] if count == 1 else parts if len(parts) > 1 else cell.split()
 
 
 def _known(cell: str, assets: Sequence[str]) -> list[str]:
     """Return the assets that a cell names, or none unless it names only assets."""
     by_name = {name.lower(): name for name in assets} | {name: name for name in assets}
-    for parts in [cell], _BETWEEN_NAMES.split(cell), cell.split():
+    for parts in [cell], _separated(cell), cell.split():
         if all(found := [by_name.get(x, by_name.get(x.lower(), "")) for x in parts]):
             return found
     return []

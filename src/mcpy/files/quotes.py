@@ -10,7 +10,7 @@ import numpy as np
 from mcpy.base import LARGEST_AMOUNT, Floats, _checks, warn
 from mcpy.files import conventions, options
 from mcpy.files.carry import Carry, preamble_market, warn_of_unread
-from mcpy.files.dialect import ColumnName, Day, Dialect, Source, checked_path, errors_from
+from mcpy.files.dialect import ColumnName, Dialect, Source, checked_path, errors_from
 from mcpy.files.expiries import Calendar
 from mcpy.files.faults import FileError, SettingError, location, quoted
 from mcpy.files.layouts import Layout
@@ -19,8 +19,10 @@ from mcpy.files.quote_columns import PRICES, check_near_misses, unread_bids
 from mcpy.files.repeats import settle_repeats
 from mcpy.files.rows import Typed, is_percentage
 from mcpy.files.symbols import read_symbol
+from mcpy.market.carry import UnknownSpotError
 from mcpy.market.chain import Chain, quotes_of
 from mcpy.market.curves import Curve
+from mcpy.market.days import Day
 from mcpy.market.quotes import Quotes
 
 
@@ -100,10 +102,11 @@ def read_quotes(
     chain, found, day = _read_chain(path, dialect, given, underlying, _expiry_text(expiry, dialect))
     try:
         quotes = quotes_of(chain, found, given.get("rate"), given.get("div"))
-    except ValueError as error:
-        has_no_spot = found is None and str(error).startswith("spot")
+    except UnknownSpotError:
         fault = "give --spot, as the file has no spot, nor calls and puts that show it"
-        raise FileError(f"{path}: {fault if has_no_spot else error}") from None
+        raise FileError(f"{path}: {fault}") from None
+    except ValueError as error:
+        raise FileError(f"{path}: {error}") from None
     if found is None:
         cause = f"there is no spot, so it is taken as {quotes.spot:g}, from the first forward"
         warn(f"{path}: {cause}. To set it, give --spot.")
@@ -114,7 +117,7 @@ def _expiry_text(given: object, dialect: Dialect) -> str | None:
     """Return --expiry as a cell of any file would hold it."""
     if given is None:
         return None
-    if not isinstance(given, str | datetime.date | np.datetime64):
+    if not isinstance(given, Day):
         return Typed(_checks.positive("expiry", given))
     with errors_from("--expiry"):
         time = dialect.cells.times.date_or_years(str(given))

@@ -15,8 +15,8 @@ from mcpy.base.parameters import (
 )
 from mcpy.base.terms import Terms, fields_of
 from mcpy.files.cells import DATE_LISTS, IN_A_FILE, SCHEDULES
-from mcpy.files.faults import quoted
-from mcpy.files.names import nearest
+from mcpy.files.faults import EmptyCellError, quoted
+from mcpy.files.names import LONGEST_NAME, nearest
 from mcpy.files.rows import check_amount, is_percentage
 from mcpy.files.schedules import START, Schedules
 from mcpy.market.curves import Curve
@@ -30,7 +30,7 @@ Fault = tuple[str, Exception]  # a field's name, and what is wrong with it
 
 def class_named(text: str, kinds: Iterable[Any]) -> Any:  # noqa: ANN401
     known = {kind.__name__.lower().replace("_", ""): kind for kind in kinds}
-    name = "".join(text[:100].lower().replace("_", " ").replace("-", " ").split())
+    name = "".join(text[:LONGEST_NAME].lower().replace("_", " ").replace("-", " ").split())
     if name not in known:
         meant, names = nearest(name, known), ", ".join(kind.__name__ for kind in known.values())
         advice = f". Did you mean {known[meant].__name__}?" if meant else ""
@@ -109,7 +109,7 @@ def _left_out(kind: Kind, parameter: Parameter, record: Record) -> object:
     others = (name for name, each in parameters_of(kind).items() if each.may_be_empty)
     if parameter.may_be_empty and any(name in record for name in others):
         return ()
-    raise ValueError(f"{kind.__name__} needs a value here")
+    raise EmptyCellError(kind.__name__)
 
 
 def suspicions(terms: Terms, record: Record) -> list[tuple[str, str]]:

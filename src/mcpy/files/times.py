@@ -15,10 +15,14 @@ from mcpy.files.months import MONTH_OF, WEEKDAYS
 from mcpy.files.names import unaccented
 from mcpy.files.numbers import DecimalMarkError, Numbers, UnreadableError
 from mcpy.files.rows import Labelled
-from mcpy.market.days import Time
+from mcpy.market.days import TENOR_UNITS, Time
 
 LATEST = 1000  # years. More is a calendar year, or a mistake.
+# The years that a date may have. A database writes 0001-01-01 or 9999-12-31 for "none", and no time
+# within LATEST of this range leaves Python's calendar.
+YEARS = range(1100, 3001)
 YEARS_AHEAD = 79  # the most that a two-digit year can mean in a book, whose dates are to come
+RECENT_AHEAD = 10  # years. It is the most that a two-digit year can mean in a date for today.
 _LONGEST = 60  # characters of a date or a tenor, which bounds the time that a match can take
 SERIALS = 10_000, 80_000  # the range of a spreadsheet's count of days, from 1927 to 2119
 UNIX_TIMES = 1e8, 1e10  # seconds, in 1973 and 2286. A larger count is in a finer unit.
@@ -53,8 +57,8 @@ _MONTH_ALONE = [
     _compile(rf"(?P<m>{_WORD}){_GAP}(?P<y>\d{{4}}|\d\d)"),
     _compile(rf"(?P<y>\d{{4}})[-/. ]*(?P<m>{_WORD})\.?"),
 ]
-_UNITS = {"y(?:ears?|rs?)?": (1, 1), "m(?:onths?|os?)?": (1, 12), "w(?:eeks?|ks?)?": (7, 365)}
-_UNITS["d(?:ays?)?"] = (1, 365)
+# The spellings of each of the TENOR_UNITS, in their order.
+_UNITS = "y(?:ears?|rs?)?", "m(?:onths?|os?)?", "w(?:eeks?|ks?)?", "d(?:ays?)?"
 _TENOR = _compile("".join(rf"(?:([\d.,]+) ?{unit} ?)?" for unit in _UNITS))
 
 
@@ -69,6 +73,10 @@ class NoTodayError(SettingError):
 def no_today(text: str) -> NoTodayError:
     fault = f"{quoted(text)} is a date, so the day from which times count is needed"
     return NoTodayError(f"{fault}. Give --today, such as --today 2025-04-03.")
+
+
+def out_of_range(subject: str) -> ValueError:
+    return ValueError(f"{subject} is not in the years {YEARS[0]} to {YEARS[-1]}")
 
 
 def _normalised(text: str) -> str:
@@ -160,6 +168,11 @@ class Dates(NamedTuple):
 
     def read(self, text: str, *, months: bool = False) -> datetime.datetime | None:
         """Return None if the text is no date. With `months`, a month means its first day."""
+        if (moment := self._parse(text, months)) and moment.year not in YEARS:
+            raise out_of_range(quoted(text))
+        return moment
+
+    def _parse(self, text: str, months: bool) -> datetime.datetime | None:
         if _ISO.fullmatch(text):
             with contextlib.suppress(ValueError):  # the usual case, at a tenth of the cost
                 return datetime.datetime.fromisoformat(text)
@@ -239,9 +252,10 @@ class Times(NamedTuple):
             )
         try:
             if (tenor := _TENOR.fullmatch(_normalised(text))) and any(tenor.groups()):
+                counts = zip(tenor.groups(), TENOR_UNITS.values(), strict=True)
                 years = sum(
                     self.numbers.read(count, in_text=True) * days / yearly
-                    for count, (days, yearly) in zip(tenor.groups(), _UNITS.values(), strict=True)
+                    for count, (days, yearly) in counts
                     if count
                 )
             else:
@@ -253,7 +267,7 @@ class Times(NamedTuple):
             if isinstance(error, DecimalMarkError) or not is_malformed:
                 raise
             raise UnreadableError(text, "neither a time, a tenor nor a date") from None
-        if years > LATEST:
+        if abs(years) > LATEST:
             advice = "Write a date as 2025-04-03."
             raise ValueError(f"{quoted(text)} is beyond the limit of {LATEST:,} years. {advice}")
         return years

@@ -16,6 +16,11 @@ CALL = "European,2027-09-15,100"
 ASIAN = "asset,product,start_date,expiry,strike,fixings\nACME,Asian,2026-09-15,2027-09-15,98,"
 
 
+@pytest.fixture(autouse=True)
+def in_a_temporary_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
 def written(text, name="book.csv"):
     Path(name).write_text(text)
     return name
@@ -29,6 +34,8 @@ def calls(titles, *rows):
     ("titles", "rows", "fault"),
     [
         ("asset,Qty,Side", ["ACME,1,Buy", "ACME,1,Sel"], 'line 3, column "side": the side must'),
+        ("asset,Qty,Side", ["ACME,1,Kauf", "ACME,1,Verkauf"], 'sell, got "Kauf", "Verkauf"'),
+        ("asset,Qty,B/S", ["ACME,1,1", "ACME,1,2"], 'column "b/s": the side must be buy or sell'),
         ("asset,Qty", ["ACME,5", "ACME,#REF!"], 'line 3, column "qty"'),
         ("asset,Qty (000s)", ["ACME,5"], "must count single units"),
         ("Underlying", ["ACME US Equity"], 'must name one or more of "ACME", "BOLT"'),
@@ -49,6 +56,17 @@ def test_the_sides_of_other_systems_are_read(title, buy, sell):
     book = calls(f"Qty,{title}", f"5,{buy}", f"7,{sell}")
     model = mc.GBM(spot=100, vol=0.2, today="2027-01-04")
     assert [each.quantity for each in mc.read_book(book, model=model)] == [5, -7]
+
+
+@pytest.mark.parametrize(
+    ("titles", "cells"),
+    [("Side", "Kauf"), ("Qty,Action", "1,New"), ("Qty,Side,B/S", "1,Bid,B"), ("Qty,Side", "1,C")],
+)
+def test_a_column_that_cannot_be_a_missed_sign_passes_through(titles, cells):
+    model = mc.GBM(spot=100, vol=0.2, today="2027-01-04")
+    with pytest.warns(RuntimeWarning, match="no part in the prices"):
+        (trade,) = mc.read_book(calls(titles, cells), model=model)
+    assert trade.quantity == 1
 
 
 @pytest.mark.parametrize(
@@ -118,3 +136,21 @@ def test_rows_with_their_own_models_add_up_by_asset(run):
 @pytest.mark.parametrize("command", [("scenarios", "--ladder=vol=+1"), ("exposure", "--hazard=2")])
 def test_a_bare_percentage_in_a_flag_draws_a_warning(run, command):
     assert "Did you mean" in run(*command, calls("asset", "ACME"), MARKET, *QUICK)[2]
+
+
+@pytest.mark.parametrize(
+    ("flags", "ending"),
+    [
+        ([], "without it. If a schedule falls on a holiday, give --calendar."),
+        (["--calendar=XNYS"], "without it"),
+    ],
+)
+def test_a_missing_close_is_named_in_the_words_of_the_command(run, flags, ending):
+    fixings = written("date,ACME\n2026-10-15,95\n2026-12-15,97\n", "fixings.csv")
+    err = run("price", written(ASIAN + "monthly"), MARKET, f"--fixings={fixings}", *flags)[2]
+    assert "the file of --fixings must hold the close of 'ACME' on 2026-11-16" in err
+    assert err.rstrip().endswith(ending)
+
+
+def test_a_trade_on_no_asset_of_a_market_is_told_of_the_column(run):
+    assert 'name it in a column "asset"' in run("price", calls("kind", "call"), MARKET)[2]
