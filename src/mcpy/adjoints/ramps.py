@@ -121,13 +121,12 @@ def _between_values(values: Floats, is_strict: bool) -> tuple[Floats, bool]:
     steps = steps[steps > LATTICE_ROUNDING * np.ptp(values)]
     spacing = float(steps.min()) if steps.size else min(abs(float(values[0])) or 1, 1)
     multiples = (values - values[0]) / spacing
-    if (abs(multiples - multiples.round()) < LATTICE_ROUNDING * (1 + multiples)).all():
+    errors = abs(multiples - multiples.round())
+    is_lattice = bool((errors < LATTICE_ROUNDING * (1 + multiples)).all())
+    if is_lattice:
         first = values[abs(values).argmin()]
         values = first + spacing * (np.arange(-2, 3) - np.round(first / spacing))
         values[abs(values) < LATTICE_ROUNDING * spacing] = first * (abs(first) < spacing / 2)
-        is_lattice = True
-    else:
-        is_lattice = False
     holds = values > 0 if is_strict else values >= 0
     low = values[~holds].max() if not holds.all() else min(values[0], 0) - spacing
     high = values[holds].min() if holds.any() else max(values[-1], 0) + spacing

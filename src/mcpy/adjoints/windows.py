@@ -8,8 +8,6 @@ import math
 from functools import reduce
 from typing import NamedTuple, cast
 
-import numpy as np
-
 from mccore.adjoint import Reading
 from mccore.program.graph import Op
 from mcpy.adjoints.observations import Observer
@@ -70,7 +68,7 @@ class Windows:
         model, lengths = self.model, observer.simulation.grid.lengths
         self.signs, self.assets = signs_of(model), len(model._spots)
         self.known = model._bridge(lengths).reshape(len(lengths), self.assets, 2)
-        self.integral_rows, self.slope_rows = np.abs([model._integral_rows, model._slope_rows])
+        self.integral_rows, self.slope_rows = model._integral_rows, model._slope_rows
         self.sides = compilation.directions * (not compilation.is_smoothed)
         self.is_joint = has_exact_bridge(model) and compilation.monitored_assets == 1
         self.ex_steps = [
@@ -111,11 +109,11 @@ class Windows:
             dividend = read(step, asset, Reading.DIVIDEND)
             end = self.height_of(self.observer.spot(step, asset) + dividend, asset)
         variance, slope = given("bridge", step - 1, asset, 0), None
-        if row := int(self.integral_rows[asset]):
+        if row := self.integral_rows[asset]:
             variance += read(step, row) - read(step - 1, row)
         if row or self.known[:, asset, 1].any():
             slope = given("bridge", step - 1, asset, 1)
-            slope += read(step, int(self.slope_rows[asset])) if self.slope_rows[asset] else 0
+            slope += read(step, self.slope_rows[asset]) if self.slope_rows[asset] else 0
         found = Bridge(self.height(step - 1, asset), end, after, variance, slope)
         return self.bridges.setdefault((step, asset), found)
 

@@ -80,9 +80,9 @@ class Names:
         ]
 
     def expanded(self, names: Iterable[object]) -> list[object]:
-        is_all = (isinstance(name, str) and name == ALL for name in names)
-        pairs = zip(names, is_all, strict=True)
-        return [each for name, stands in pairs for each in (self.finest if stands else [name])]
+        """Return the names, with every first-order derivative in place of "all"."""
+        groups = (self.finest if isinstance(x, str) and x == ALL else [x] for x in names)
+        return [name for group in groups for name in group]
 
     def find(self, name: object) -> Greek:
         if not isinstance(name, str):

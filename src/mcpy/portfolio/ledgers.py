@@ -53,10 +53,6 @@ class Entry:
     sign: int = 0  # 1 if no path pays less than 0 later, and -1 if none pays more
 
 
-def is_by(date: float, horizon: float) -> bool:
-    return date <= horizon * (1 + DATE_ROUNDING)
-
-
 def is_before(date: float, horizon: float) -> bool:
     return date < horizon * (1 - DATE_ROUNDING)
 

@@ -116,8 +116,7 @@ class Barrier(Monitored):
     def _remainder(self, past: Past) -> Product | Outcome:
         if self._starts_later:
             return Outcome.BY_ITS_TERMS
-        levels = (None, self.barrier) if self._direction > 0 else (self.barrier, None)
-        is_hit = self._is_past_level(past, *levels)
+        is_hit = self._is_past_level(past, *self._levels)
         if not (is_hit or self._is_monitored_no_more):
             return self._from_today()
         if is_hit == self._knocks_in:
@@ -131,20 +130,23 @@ class Barrier(Monitored):
         return CompiledContract.of(self, cast(Model, model), self._is_continuous)
 
     def _terms(self, c: Context) -> None:
-        strike, barrier, rebate = self.strike, self.barrier, self.rebate
-        below, above = (None, barrier) if self._direction > 0 else (barrier, None)
-        watch = c, self, below, above
+        strike, rebate, (below, above) = self.strike, self.rebate, self._levels
         european = np.maximum(self._side * (c.spot(self.expiry, asset=0) - strike), 0)
         if self.rebate_at == "hit":
-            end_when_touched(*watch, rebate, "rebate")
+            end_when_touched(c, self, below, above, rebate, "rebate")
             c.pay(self.expiry, european, name="payoff")
         else:
             pair = (european, rebate) if self._knocks_in else (rebate, european)
-            c.pay(self.expiry, np.where(touched(*watch), *pair), name="payoff")
+            c.pay(self.expiry, np.where(touched(c, self, below, above), *pair), name="payoff")
 
     @property
     def _direction(self) -> int:
         return 1 if self.style.startswith("up") else -1
+
+    @property
+    def _levels(self) -> tuple[float | None, float | None]:
+        """The lower barrier and the upper one, of which it has only one."""
+        return (None, self.barrier) if self._direction > 0 else (self.barrier, None)
 
     @property
     def _knocks_in(self) -> bool:

@@ -26,9 +26,9 @@ _CASH = LEVEL._replace(low=0, scale=Scale.SIZE, least_size=1)
 @dataclass(frozen=True, kw_only=True)
 class _InACorridor(MonitoredTerms, WrittenAsContract):
     @property
+    @abstractmethod
     def _barriers(self) -> dict[str, float | None]:
         """The lower barrier and then the upper one, by the names of their fields."""
-        return {}
 
     def _validate(self) -> None:
         super()._validate()
@@ -172,9 +172,9 @@ class Touch(_InACorridor):
         return cash(self.cash, self.expiry) if is_owed else Outcome.EXPIRED
 
     def _seen_on(self, times: Floats) -> "Touch":
-        dates = [*times[times < self.expiry * (1 - SINGLE_PRECISION)], self.expiry]
         if not self._pays_between_dates:
             return self
+        dates = [*times[times < self.expiry * (1 - SINGLE_PRECISION)], self.expiry]
         return self._from_today(monitoring=[each for each in dates if each >= self._start])
 
     @property

@@ -1,11 +1,10 @@
 """NumPy's functions that can be written in terms of simpler ones, for any kind of value."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
-Operand = Any
+from mcpy.tracing.context import Operand
 
 
 def _average(a: Operand, weights: Operand = None) -> Operand:
