@@ -28,7 +28,7 @@ from mcpy.products.switching_problem import SwitchingProblem
 EXERCISE_LAG = 0.2
 MOST_FLAGS = 12  # for the states of one date that are not numbers
 SUMMARISED_ASSETS = 3  # at most, whose past prices are features of a payoff in Python
-WOBBLE = 1e-3  # of the prices that stand for later ones, so that no payoff divides 0 by 0
+JITTER = 1e-3  # of the prices that stand for later ones, so that no payoff divides 0 by 0
 
 
 def ledger_of(
@@ -242,7 +242,7 @@ class PythonLedger(Ledger):
         columns = [count_by(self.dates, each) - 1 for each in np.minimum(own, horizon)]
         seen, count = {x: each[:, columns] for x, each in arrays.items()}, count_by(own, horizon)
         later = seen["spot"][:, count:]
-        later *= 1 + WOBBLE * np.random.default_rng(0).standard_normal(later.shape[1:])
+        later *= 1 + JITTER * np.random.default_rng(0).standard_normal(later.shape[1:])
         discounts = np.exp(-seen.pop(NUMERAIRE, 0)) * np.array(list(map(model._discount, own)))
         flows = cast(Custom, self.product)._cash_flows(paths_of(model, np.array(own), seed, seen))
         by_date = flows if flows.ndim > 1 else np.outer(flows, np.arange(len(own)) == len(own) - 1)

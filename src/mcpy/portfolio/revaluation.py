@@ -139,13 +139,13 @@ class Revaluation:
         lengths = simulation.grid.lengths.copy()
         lengths[: self.real.stepper.steps] = REPLAYED_WEIGHT * lengths.min(initial=1)
         row = row_index(simulation.model, NUMERAIRE)
-        growth: Floats = np.ones(1) if row is None else np.exp(history[-1, row])
+        compounding: Floats = np.ones(1) if row is None else np.exp(history[-1, row])
         if not self.branches:
             seeded = simulation.seeded(Design(size, 0), "pseudo", seed, lengths=lengths)
-            return seeded.trace(payoffs)[0] * growth
+            return seeded.trace(payoffs)[0] * compounding
         design = Design(2 * size * count, 2 * size)
         sums = simulation.seeded(design, "sobol", seed, lengths=lengths).run(payoffs, here=True)
-        return sums[0, MOMENT_COLUMNS:].reshape(2, size) / count * growth
+        return sums[0, MOMENT_COLUMNS:].reshape(2, size) / count * compounding
 
 
 def _near_tail(halves: Floats, tail: float) -> tuple[NDArray[np.intp], bool]:

@@ -136,10 +136,10 @@ class ByRegression(Valuation):
             yield Values(to_come, entry.paid * numeraire)
 
 
-def _strays(model: Model, horizon: float, deviations: float) -> bool:
+def _drifts_beyond(model: Model, horizon: float, std_devs: float) -> bool:
     """Does the risk premium move a price by more than so many standard deviations?"""
     return any(
-        drift and drift**2 > deviations**2 * each._total_variance(horizon)
+        drift and drift**2 > std_devs**2 * each._total_variance(horizon)
         for each in model._members
         for drift in [horizon * np.abs(getattr(each, "premium", 0) or 0).max()]
     )
@@ -155,7 +155,9 @@ def _followed(request: PricingRequest, horizon: float) -> PathProduct:
         problem = StoppingProblem.of(early := checked_early(product), model, options)
         if not (plain := problem.schedule.plain_product(early, model)):
             # A grid for everywhere takes 20 MB. The usual one reaches far enough for most drifts.
-            fitted = fit_policy(problem, options, paths, everywhere=_strays(model, horizon, 1))
+            fitted = fit_policy(
+                problem, options, paths, everywhere=_drifts_beyond(model, horizon, 1)
+            )
             if not (problem.last and is_exercised_today(fitted)):
                 return PolicyProduct(fitted.policy)
             warn(f"{product._brief} is best exercised today, so it has no later risk or exposure")
@@ -195,7 +197,7 @@ class BookValues:
         )
         if has_conditional(product, model) and Estimator.plain(product, model, True).is_certain:
             return ByFormula(product, request, assets, self.horizons)
-        if self.for_risk and _strays(model, self.horizons[-1], FITTED_REACH):
+        if self.for_risk and _drifts_beyond(model, self.horizons[-1], FITTED_REACH):
             warn(
                 f"position {brief(holding.id)}: the premium moves a price by over {FITTED_REACH} "
                 "standard deviations, beyond the paths of its regression, so its risk may be far "

@@ -136,8 +136,8 @@ class Asian(CallOrPut, PutCallParity, RoughFormula, SmoothInTime, HasTerms):
         if self._geometric:
             average = np.exp(sum(np.log(np.maximum(x, LEAST_PRICE)) for x in prices) / self._count)
         last = self._dates[-1]
-        gain = c.spot(last, asset=0) - average if self.strike is None else average - self.strike
-        c.pay(last, np.maximum(self._side * gain, 0), settle=self._maturity)
+        excess = c.spot(last, asset=0) - average if self.strike is None else average - self.strike
+        c.pay(last, np.maximum(self._side * excess, 0), settle=self._maturity)
 
     @property
     def _arithmetic_mean(self) -> Linear:

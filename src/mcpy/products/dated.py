@@ -12,7 +12,7 @@ from mcpy.market.days import as_given, check_rising, is_dated, time_of
 from mcpy.market.past import Past
 
 
-class Outcome(Enum):
+class Status(Enum):
     """What may remain of a product in mid-life, other than a product in years from today."""
 
     EXPIRED = auto()
@@ -72,18 +72,18 @@ class Dated(Terms):
         """The `_start` of a `_timed` product whose field `start_date` is left out."""
         return 0.0
 
-    def _as_of(self, past: Past | None) -> "Dated | Outcome":
+    def _as_of(self, past: Past | None) -> "Dated | Status":
         """The product that remains, in years from today."""
         timed = self._timed(past)
         times = timed._every_time
         if max(times) < 0:
-            return Outcome.EXPIRED
+            return Status.EXPIRED
         has_begun = min(times) < 0 or timed._start
         return timed._remainder(past) if past and has_begun else timed._from_today()
 
-    def _remainder(self, past: Past) -> "Dated | Outcome":
+    def _remainder(self, past: Past) -> "Dated | Status":
         """`_as_of` for a `_timed` product that has begun, or that starts later than today."""
-        return Outcome.BY_ITS_TERMS
+        return Status.BY_ITS_TERMS
 
     def _from_today(self, **changes: object) -> Self:
         """A `_timed` product without its past dates, and with plain numbers for the others."""

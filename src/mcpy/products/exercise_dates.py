@@ -103,18 +103,18 @@ def schedule_of(
 
     The NumPy reference gives its own `continuation_dominates`, so that it need not trust ours.
     """
-    pays_on = partial(continuation_dominates or _continuation_dominates, product, model)
+    dominates = partial(continuation_dominates or _continuation_dominates, product, model)
     anchors, rights = _anchors(product, model)
     # A curve's forwards are flat between its knots, so what holds between those holds throughout.
     corners = np.union1d(anchors, _knots_before(model, anchors[-1]))
-    between = product._any_time and not pays_on(corners).all()
+    between = product._any_time and not dominates(corners).all()
     if between and (model._total_variance(anchors[-1]) or period_of(model)):
         by_quadrature = suits_quadrature(product, model) if by_quadrature is None else by_quadrature
         return _at_any_time(product, model, anchors, by_quadrature)
     if between:
         anchors = _with_best_time(product, model, anchors)
         rights = np.ones(len(anchors), bool)
-    considered = _considered(product, pays_on(anchors), rights, dividends_at(model, anchors))
+    considered = _considered(product, dominates(anchors), rights, dividends_at(model, anchors))
     pattern = np.arange(len(anchors), dtype=float)
     return Schedule(anchors, rights, considered, anchors, pattern, certain=between)
 
@@ -245,14 +245,14 @@ def _continuation_dominates(product: EarlyExercise, model: Model, times: Floats)
         return np.zeros(len(times) - 1, bool)
     discounts = factors[1:] / factors[:-1]
     carried = (side * (scales * discounts[:, None] - 1)).min(axis=1)
-    pays: Flags = (side * (1 - discounts) >= 0) & (carried >= -1e-14)
-    return pays
+    dominates: Flags = (side * (1 - discounts) >= 0) & (carried >= -1e-14)
+    return dominates
 
 
-def _considered(product: EarlyExercise, pays: Flags, rights: Flags, cash: Floats) -> Flags:
+def _considered(product: EarlyExercise, dominates: Flags, rights: Flags, cash: Floats) -> Flags:
     """Return the exercise dates, less any that is certainly worth no more than the next."""
-    pays = pays & ((cash[:-1] == 0) | (product._convex_side < 0))
-    open_gaps, indices = np.append(0, np.cumsum(~pays)), np.flatnonzero(rights)
+    dominates = dominates & ((cash[:-1] == 0) | (product._convex_side < 0))
+    open_gaps, indices = np.append(0, np.cumsum(~dominates)), np.flatnonzero(rights)
     considered = rights.copy()
     considered[indices[:-1]] = np.diff(open_gaps[indices]) > 0
     return considered

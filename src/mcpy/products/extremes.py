@@ -16,7 +16,7 @@ from mcpy.market.past import Past
 from mcpy.models import Model
 from mcpy.products.capabilities import ContinuousMonitoring, CriticalLevels, RoughFormula
 from mcpy.products.compiled import CompiledContract
-from mcpy.products.dated import Outcome
+from mcpy.products.dated import Status
 from mcpy.products.linear import Linear, cash
 from mcpy.products.monitoring import PAYMENT_TIME, MonitoredTerms, end_when_touched, touched
 from mcpy.products.product import KIND, LEVEL, CallOrPut, PathProduct, Product
@@ -26,7 +26,9 @@ from mcpy.tracing.context import Context, Operand
 from mcpy.tracing.tracer import Params
 
 STYLES = ("down-out", "down-in", "up-out", "up-in")
-Watch = tuple[Floats, float, bool, int]  # the first argument of the kernels for a list of dates
+# The first argument of the kernels for a list of dates: a flag for each observation that is
+# monitored, today's spot, whether the price may be negative, and the direction of the extreme.
+Monitor = tuple[Floats, float, bool, int]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,7 +59,7 @@ class Monitored(
     def _params(self) -> Params:
         return self._symbolic_fields
 
-    def _watch(self, model: Observables, indices: Sequence[int], direction: int) -> Watch:
+    def _monitor(self, model: Observables, indices: Sequence[int], direction: int) -> Monitor:
         *listed, last = indices
         monitored = np.zeros(last + 1)
         monitored[listed] = 1
@@ -113,16 +115,16 @@ class Barrier(Monitored):
         if self.rebate_at == "hit" and self._knocks_in:
             raise ValueError("rebate_at must be 'expiry' for a knock-in, got 'hit'")
 
-    def _remainder(self, past: Past) -> Product | Outcome:
+    def _remainder(self, past: Past) -> Product | Status:
         if self._starts_later:
-            return Outcome.BY_ITS_TERMS
+            return Status.BY_ITS_TERMS
         is_hit = self._is_past_level(past, *self._levels)
         if not (is_hit or self._is_monitored_no_more):
             return self._from_today()
         if is_hit == self._knocks_in:
             return European(strike=self.strike, expiry=float(self.expiry), kind=self.kind)
         is_owed = self.rebate and self.rebate_at == "expiry"
-        return cash(self.rebate, self.expiry) if is_owed else Outcome.EXPIRED
+        return cash(self.rebate, self.expiry) if is_owed else Status.EXPIRED
 
     def _under(self, model: Observables) -> PathProduct:
         if self.rebate_at == "expiry":
@@ -170,8 +172,11 @@ class Barrier(Monitored):
         return self._european if self._knocks_in else cash(self.rebate)
 
     def _payoff(self, model: Observables, indices: Sequence[int]) -> Payoff:
-        watch, payments = self._watch(model, indices, self._direction), (self.strike, self._side)
-        return kernels.Barrier(watch, self.barrier, self._knocks_in, *payments, self.rebate)
+        monitor, payments = (
+            self._monitor(model, indices, self._direction),
+            (self.strike, self._side),
+        )
+        return kernels.Barrier(monitor, self.barrier, self._knocks_in, *payments, self.rebate)
 
     def _controls(self, model: Observables) -> list[PathProduct]:
         return [Linear(dates=(self.expiry,)), self._european]
@@ -264,9 +269,9 @@ class Lookback(Monitored):
             return self._past_monitoring[0]
         return super()._implied_start(past) if self.extreme is None else 0.0
 
-    def _remainder(self, past: Past) -> Product | Outcome:
+    def _remainder(self, past: Past) -> Product | Status:
         if self._starts_later or not isinstance(self.monitoring, str):
-            return Outcome.BY_ITS_TERMS  # in which today's spot counts only on a listed date
+            return Status.BY_ITS_TERMS  # in which today's spot counts only on a listed date
         closes, gaps = self._past_closes(past)
         if gaps and self.extreme is None:
             raise ValueError(gaps[0])
@@ -278,8 +283,8 @@ class Lookback(Monitored):
         return max(spot, extreme) if self._direction > 0 else min(spot, extreme)
 
     def _payoff(self, model: Observables, indices: Sequence[int]) -> Payoff:
-        watch = self._watch(model, indices, self._direction)
-        return kernels.Lookback(watch, self._running_extreme(model._spots[0]), self.strike)
+        monitor = self._monitor(model, indices, self._direction)
+        return kernels.Lookback(monitor, self._running_extreme(model._spots[0]), self.strike)
 
     def _terms(self, c: Context) -> None:
         direction, last = self._direction, c.spot(self.expiry, asset=0)

@@ -14,7 +14,7 @@ from mcpy.market.past import Past
 from mcpy.models import Model
 from mcpy.models.capabilities import can_ruin
 from mcpy.products.contract import Contract
-from mcpy.products.dated import Outcome
+from mcpy.products.dated import Status
 from mcpy.products.inputs import numbers_for
 from mcpy.products.linear import Linear
 from mcpy.products.product import Product
@@ -37,9 +37,9 @@ def as_of(product: Product, model: Model, past: Past | None = None) -> Product:
         return product
     product._check_assets(len(model._spots), isinstance(model, MultiAsset))
     found = product._as_of(past)
-    if found is Outcome.EXPIRED:
+    if found is Status.EXPIRED:
         return Expired.of(product, model)
-    if found is Outcome.BY_ITS_TERMS:
+    if found is Status.BY_ITS_TERMS:
         product._check_prices(type(model).__name__, model._signed, can_ruin(model))
         found = UnderWay.of(cast(HasTerms, product), cast(Past, past))
     return _replayed(found, model) if isinstance(found, UserTerms) else cast(Product, found)

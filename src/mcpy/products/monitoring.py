@@ -37,7 +37,7 @@ PAYMENT_TIME = Parameter(Form.WORD, choices=("expiry", "hit"))
 
 @dataclass(frozen=True, kw_only=True)
 class MonitoredTerms(Product):
-    """The terms of a product whose price is watched until its expiry."""
+    """The terms of a product whose price is monitored until its expiry."""
 
     expiry: Annotated[float, DATE]
     monitoring: Annotated[Monitoring, MONITORING]

@@ -13,7 +13,7 @@ from mcpy.base.parameters import Likely
 from mcpy.market.dates import DATE_ROUNDING, ending_by
 from mcpy.market.days import DAY
 from mcpy.market.past import Past
-from mcpy.products.dated import Outcome
+from mcpy.products.dated import Status
 from mcpy.products.monitoring import MONITORING, Monitoring, monitored_since
 from mcpy.products.product import DATES, LEVEL, Product
 from mcpy.products.replay import WrittenAsContract
@@ -115,9 +115,9 @@ class Autocallable(_OnReturns):
     def _implied_start(self, past: Past) -> float:
         return min(monitored_since(self.monitoring, past), self.dates[0])
 
-    def _remainder(self, past: Past) -> Product | Outcome:
+    def _remainder(self, past: Past) -> Product | Status:
         is_new = self.dates[0] >= 0 and self.monitoring is None
-        return self._from_today() if is_new else Outcome.BY_ITS_TERMS
+        return self._from_today() if is_new else Status.BY_ITS_TERMS
 
     def _validate(self) -> None:
         for name in ("coupon", "call_level", "coupon_level", "knock_in"):

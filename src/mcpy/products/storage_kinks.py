@@ -18,16 +18,16 @@ from mcpy.products.storage_rates import FullMove, rounded
 from mcpy.tracing.network import MOST_MOVES
 
 MOST_EXACT = 2100  # levels
-# The moves on all dates, within which a move may stop short at more levels. They may be so many
-# times more for the sake of so many stops.
-USUAL_MOVES, DEAR, FEWEST_STOPS = 1_500_000, 4, 128
+# A move may stop short at more levels while all the dates together have up to USUAL_MOVES. They may
+# have EXTRA_MOVES times as many, if that is what it takes to keep FEWEST_STOPS.
+USUAL_MOVES, EXTRA_MOVES, FEWEST_STOPS = 1_500_000, 4, 128
 FEWEST_STEPS, USUAL_STEPS, MOST_STEPS = 100, 300, 1000  # of an even grid
 # An even grid has so many steps in a typical full move, or so many states on all dates.
 STEPS_A_MOVE, CHEAP_STATES = 4, 50_000
 LEAST_MOVES = 8  # that a level needs room for
 # As shares of the highest level: the distance within which two are one, and that by which a policy
 # stops short of a ratchet in order to keep the better rate.
-ROUNDING, HAIR = 1e-10, 1e-8
+ROUNDING, RATCHET_GAP = 1e-10, 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +64,7 @@ class Kinks:
             knots = np.empty(0) if move.ratchets is None else move.ratchets
             found.append(knots := knots[(knots >= low) & (knots <= high)])
             for side in -1, 1:
-                beside = (knots + side * HAIR * high).clip(low, high)
+                beside = (knots + side * RATCHET_GAP * high).clip(low, high)
                 found.append(beside[move.lengths(beside) > move.lengths(knots)])
         return self._distinct(np.concatenate(found))
 
@@ -84,7 +84,7 @@ class Kinks:
         most, found = min(MOST_EXACT, MOST_MOVES // (self.dates * LEAST_MOVES)), None
         for runs, kinks in enumerate(() if self.is_smooth else self.by_runs()):
             levels = self._closure(self._distinct(np.append(kinks, self.start)), self._moved)
-            stops = len(kinks) if runs > 1 else min(len(kinks), FEWEST_STOPS) / DEAR
+            stops = len(kinks) if runs > 1 else min(len(kinks), FEWEST_STOPS) / EXTRA_MOVES
             if len(levels) > most or len(levels) * stops * self.reach * self.dates > USUAL_MOVES:
                 return found if runs > 1 else None
             found = levels

@@ -13,7 +13,14 @@ from typing import Self
 import numpy as np
 
 from mcpy.base import Floats, Indices
-from mcpy.products.storage_kinks import DEAR, FEWEST_STOPS, HAIR, ROUNDING, USUAL_MOVES, Kinks
+from mcpy.products.storage_kinks import (
+    EXTRA_MOVES,
+    FEWEST_STOPS,
+    RATCHET_GAP,
+    ROUNDING,
+    USUAL_MOVES,
+    Kinks,
+)
 from mcpy.products.storage_rates import rounded
 
 GOLDEN = (math.sqrt(5) - 1) / 2  # whose multiples have the most even fractions
@@ -61,9 +68,9 @@ class StorageLevels:
 
     @property
     def labels(self) -> list[float]:
-        """The levels as the user sees them. One a hair from a round level counts as that."""
+        """The levels as the user sees them. One that is all but round is shown as round."""
         plain = rounded(self.levels, high := self.levels[-1], PLAIN_DIGITS)
-        shown = np.where(abs(plain - self.levels) <= 2 * HAIR * high, plain, self.levels)
+        shown = np.where(abs(plain - self.levels) <= 2 * RATCHET_GAP * high, plain, self.levels)
         return [float(each) + 0.0 for each in shown]
 
     @cached_property
@@ -110,7 +117,9 @@ class StorageLevels:
             more = np.union1d(np.floor(places), np.ceil(places)).astype(np.intp)
             moves = np.diff(np.searchsorted(more, self.reach), axis=0).sum()
             if stops.size and moves > budget:
-                gap = max(min(moves / budget, len(more) / FEWEST_STOPS), moves / budget / DEAR)
+                gap = max(
+                    min(moves / budget, len(more) / FEWEST_STOPS), moves / budget / EXTRA_MOVES
+                )
                 return np.union1d(stops, more[:: math.ceil(gap)])
             stops = more
         return stops

@@ -12,7 +12,7 @@ from mcpy.market.days import check_rising, moments_of, time_of
 from mcpy.market.past import Past
 from mcpy.models import Model
 from mcpy.products.capabilities import SmoothInTime
-from mcpy.products.dated import Outcome
+from mcpy.products.dated import Status
 from mcpy.products.product import DATES, Product
 from mcpy.products.switching_problem import SwitchingProblem
 from mcpy.products.user_terms import KEYWORDS, UserTerms
@@ -96,9 +96,9 @@ class Switching(UserTerms, SmoothInTime):
         vars(other).pop("_schedule", None)
         return other
 
-    def _as_of(self, past: Past | None) -> Product | Outcome:
+    def _as_of(self, past: Past | None) -> Product | Status:
         """Its `start` is the state today."""
-        return other if (other := self._timed(past))._schedule else Outcome.EXPIRED
+        return other if (other := self._timed(past))._schedule else Status.EXPIRED
 
     @cached_property
     def _schedule(self) -> dict[float, Any]:

@@ -11,7 +11,7 @@ from mcpy.market.dates import SINGLE_PRECISION
 from mcpy.market.past import Past
 from mcpy.models import Model
 from mcpy.products.compiled import CompiledContract
-from mcpy.products.dated import Outcome
+from mcpy.products.dated import Status
 from mcpy.products.linear import cash
 from mcpy.products.monitoring import PAYMENT_TIME, MonitoredTerms, end_when_touched, touched
 from mcpy.products.product import KIND, LEVEL, CallOrPut, PathProduct, Product
@@ -36,14 +36,14 @@ class _InACorridor(MonitoredTerms, WrittenAsContract):
         if lower is not None and upper is not None and lower >= upper:
             raise ValueError(f"{first} must be under {second}, got {lower:g} and {upper:g}")
 
-    def _remainder(self, past: Past) -> Product | Outcome:
+    def _remainder(self, past: Past) -> Product | Status:
         if self._starts_later:
-            return Outcome.BY_ITS_TERMS
+            return Status.BY_ITS_TERMS
         is_hit = self._is_past_level(past, *self._barriers.values())
         return self._decided(is_hit) if is_hit or self._is_monitored_no_more else self._from_today()
 
     @abstractmethod
-    def _decided(self, is_hit: bool) -> Product | Outcome:
+    def _decided(self, is_hit: bool) -> Product | Status:
         """What remains once the past has settled whether a barrier is hit."""
 
     def _check_prices(self, model: str, signed: bool, can_ruin: bool) -> None:
@@ -93,10 +93,10 @@ class DoubleBarrier(_InACorridor, CallOrPut):
     def _barriers(self) -> dict[str, float | None]:
         return {"lower": self.lower, "upper": self.upper}
 
-    def _decided(self, is_hit: bool) -> Product | Outcome:
+    def _decided(self, is_hit: bool) -> Product | Status:
         if is_hit == (self.style == "in"):
             return European(strike=self.strike, expiry=float(self.expiry), kind=self.kind)
-        return cash(self.rebate, self.expiry) if self.rebate else Outcome.EXPIRED
+        return cash(self.rebate, self.expiry) if self.rebate else Status.EXPIRED
 
     def _terms(self, c: Context) -> None:
         hit = touched(c, self, self.lower, self.upper)
@@ -159,17 +159,17 @@ class Touch(_InACorridor):
             raise ValueError("pay_at must be 'expiry' for a no-touch, got 'hit'")
 
     def _terms(self, c: Context) -> None:
-        watch = c, self, self.below, self.above
         if self.pay_at == "hit":
-            end_when_touched(*watch, self.cash, "payoff")
+            end_when_touched(c, self, self.below, self.above, self.cash, "payoff")
             c.end(self.expiry)
         else:
-            pays = touched(*watch) if self.style == "touch" else ~touched(*watch)
+            hit = touched(c, self, self.below, self.above)
+            pays = hit if self.style == "touch" else ~hit
             c.pay(self.expiry, pays * self.cash, name="payoff")
 
-    def _decided(self, is_hit: bool) -> Product | Outcome:
+    def _decided(self, is_hit: bool) -> Product | Status:
         is_owed = is_hit == (self.style == "touch") and self.pay_at == "expiry"
-        return cash(self.cash, self.expiry) if is_owed else Outcome.EXPIRED
+        return cash(self.cash, self.expiry) if is_owed else Status.EXPIRED
 
     def _seen_on(self, times: Floats) -> "Touch":
         if not self._pays_between_dates:

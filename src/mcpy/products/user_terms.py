@@ -15,7 +15,7 @@ from mcpy.base import LARGEST_AMOUNT, Form, Observables, Parameter, Scale, _chec
 from mcpy.market.past import Past
 from mcpy.models import Model
 from mcpy.products.capabilities import UserFunction
-from mcpy.products.dated import Outcome
+from mcpy.products.dated import Status
 from mcpy.products.inputs import shape_of
 from mcpy.products.product import Product
 from mcpy.products.traced import Binding, Compiled
@@ -64,7 +64,7 @@ class UserTerms(Compiled, UserFunction):
     def _is_dated(self, past: Past | None) -> bool:
         return bool(past and not self._past)
 
-    def _as_of(self, past: Past | None) -> Product | Outcome:
+    def _as_of(self, past: Past | None) -> Product | Status:
         return self._timed(past)
 
     def _timed(self, past: Past | None) -> Self:

@@ -9,7 +9,7 @@ import numpy as np
 
 from mcpy.adjoints.obstacles import NoAdjointError
 from mcpy.adjoints.ramps import hidden_bias
-from mcpy.adjoints.runs import Direction, Job, Outcome, run_jobs
+from mcpy.adjoints.runs import AdjointTask, Direction, UnitDerivatives, run_tasks
 from mcpy.base import Estimate, Floats
 from mcpy.bumps.bump import Bump
 from mcpy.bumps.edits import Position
@@ -45,7 +45,7 @@ Place = tuple[int, int, int]  # of a product, of one of its Greeks, and of an en
 Entries = Mapping[Place, tuple[Bump, ...]]
 
 
-class Found(NamedTuple):
+class AdjointEstimate(NamedTuple):
     value: float
     noise: float
     bias: float
@@ -147,31 +147,33 @@ class Adjoints:
     def _scale(self, place: Place) -> float:
         return math.prod(each.scale for each in self.entries[place])
 
-    def _is_biased(self, place: Place, found: Found, tol: float | None) -> bool:
+    def _is_biased(self, place: Place, found: AdjointEstimate, tol: float | None) -> bool:
         if tol:
             return found.bias > max(found.noise, tol / 2)
         typical = self.baselines[place[0]].typical_payoff / self._scale(place)
         sizes = found.noise, abs(found.value), typical
         return all(found.bias > share * size for share, size in zip(TOO_BIASED, sizes, strict=True))
 
-    def _evaluated(self, formulas: Mapping[Place, Formula], narrowing: float) -> dict[Place, Found]:
+    def _evaluated(
+        self, formulas: Mapping[Place, Formula], narrowing: float
+    ) -> dict[Place, AdjointEstimate]:
         """Run every derivative that the formulas need, and sum them."""
         centres = {index: self.products[index].centre for index, *_ in formulas}
-        jobs: dict[tuple[Linearisation, bool], list[Direction]]
-        jobs = {(centre, False): [] for centre in centres.values()}
+        tasks: dict[tuple[Linearisation, bool], list[Direction]]
+        tasks = {(centre, False): [] for centre in centres.values()}
         columns: dict[Place, list[tuple[Linearisation, bool, int]]] = {}
         for place, formula in formulas.items():
             columns[place] = own = []
             for point, is_wide, direction in formula.derivatives:
-                own.append((point, is_wide, len(jobs.setdefault((point, is_wide), []))))
-                jobs[point, is_wide].append(direction)
-        outcomes = self._outcomes(jobs, narrowing)
+                own.append((point, is_wide, len(tasks.setdefault((point, is_wide), []))))
+                tasks[point, is_wide].append(direction)
+        results = self._results(tasks, narrowing)
         for index, centre in centres.items():
-            if index not in self.baselines and np.isfinite(outcomes[centre, False].moments).all():
-                self.baselines[index] = self._baseline(index, outcomes[centre, False])
+            if index not in self.baselines and np.isfinite(results[centre, False].moments).all():
+                self.baselines[index] = self._baseline(index, results[centre, False])
         found = {}
         for place, formula in formulas.items():
-            derivatives = [outcomes[x, wide].derivatives[:, at] for x, wide, at in columns[place]]
+            derivatives = [results[x, wide].derivatives[:, at] for x, wide, at in columns[place]]
             if place[0] in self.baselines and np.isfinite(derivatives).all():
                 found[place] = self._found(place, formula, np.array(derivatives), narrowing)
             else:
@@ -182,7 +184,7 @@ class Adjoints:
 
     def _found(
         self, place: Place, formula: Formula, derivatives: Floats, narrowing: float
-    ) -> Found:
+    ) -> AdjointEstimate:
         """Sum the formula's `derivatives`, which have a column for each unit."""
         rows, shares, paths = formula.weights @ derivatives, self.shares, self.whole.design.paths
         value, *biases = (rows[:, 0] + (rows - rows[:, :1]) @ shares).tolist()
@@ -197,7 +199,9 @@ class Adjoints:
         is_erratic &= bool(squares.max() > ERRATIC_SHARE * squares.sum())
         is_poor = is_erratic or noise > TOO_NOISY ** len(self.entries[place]) * usual > 0
         bias += self._rounding(place, formula, value)
-        return Found(value, noise, bias, formula.words, is_poor, is_erratic, rows[0] - value)
+        return AdjointEstimate(
+            value, noise, bias, formula.words, is_poor, is_erratic, rows[0] - value
+        )
 
     def _rounding(self, place: Place, formula: Formula, value: float) -> float:
         if not any(len(each.direction.places) for each in formula.derivatives):
@@ -206,31 +210,33 @@ class Adjoints:
         size = abs(self.baselines[place[0]].price) * float(abs(formula.weights[0]).sum())
         return DIRECTION_ERROR * abs(value) + ROUNDING * size / step
 
-    def _outcomes(
+    def _results(
         self, wanted: Mapping[tuple[Linearisation, bool], Sequence[Direction]], narrowing: float
-    ) -> dict[tuple[Linearisation, bool], Outcome]:
+    ) -> dict[tuple[Linearisation, bool], UnitDerivatives]:
         """Points that have one stepper share one run."""
         programs = [each.centre.program for each in self.products.values()]
         rows = max((len(x.code) + 2 * len(x.observations) for x in programs), default=0)
-        runs: dict[int, dict[tuple[Linearisation, bool], Job]] = {}
+        runs: dict[int, dict[tuple[Linearisation, bool], AdjointTask]] = {}
         for (point, is_wide), directions in wanted.items():
             ramps = point.program.ramps
             numbers = np.append(
                 point.centre.numbers, ramps.numbers(is_wide, narrowing) if ramps else []
             )
-            jobs = runs.setdefault(id(point.run.simulation.stepper), {})
-            jobs[point, is_wide] = Job(point.program, numbers, directions)
-        found: dict[tuple[Linearisation, bool], Outcome] = {}
-        for jobs in runs.values():
-            simulation = next(iter(jobs))[0].run.simulation
-            found |= dict(zip(jobs, run_jobs(simulation, list(jobs.values()), rows), strict=True))
+            tasks = runs.setdefault(id(point.run.simulation.stepper), {})
+            tasks[point, is_wide] = AdjointTask(point.program, numbers, directions)
+        found: dict[tuple[Linearisation, bool], UnitDerivatives] = {}
+        for tasks in runs.values():
+            simulation = next(iter(tasks))[0].run.simulation
+            found |= dict(
+                zip(tasks, run_tasks(simulation, list(tasks.values()), rows), strict=True)
+            )
         return found
 
-    def _baseline(self, index: int, outcome: Outcome) -> Baseline:
-        estimator, (paths, mean, squares) = self.whole.estimators[index], outcome.moments.tolist()
+    def _baseline(self, index: int, result: UnitDerivatives) -> Baseline:
+        estimator, (paths, mean, squares) = self.whole.estimators[index], result.moments.tolist()
         scale = estimator.scale or 1
         error = math.sqrt(squares / (paths - 1) / paths) / scale
-        amounts: Floats = outcome.amounts / scale - estimator.offset
+        amounts: Floats = result.amounts / scale - estimator.offset
         plain = SampleStatistics(
             mean / scale - estimator.offset, error, paths=int(paths), plain_error=error,
             unit_means=amounts, control_errors=np.empty((0, len(amounts))),

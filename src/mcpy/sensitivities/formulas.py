@@ -32,9 +32,9 @@ from mcpy.sensitivities.thresholds import Thresholds, thresholds_of
 # Richardson's rule for the narrow ramps and the wide, and then what counts as its bias. A bias of
 # first order, as where a density jumps, would leave twice the rule's correction. That is then
 # under two standard errors.
-_GAIN = 1 / (WIDER**2 - 1)
+_CORRECTION = 1 / (WIDER**2 - 1)
 SHARP = np.ones((1, 1))
-BY_WIDTH = np.array([[1 + _GAIN, -_GAIN], [1.2 * _GAIN, -1.2 * _GAIN]])
+BY_WIDTH = np.array([[1 + _CORRECTION, -_CORRECTION], [1.2 * _CORRECTION, -1.2 * _CORRECTION]])
 # With ramps, a fit or independent paths, gamma's step is this share of the scale for 1,000 paths,
 # and more paths shorten it by this power.
 ROUGH_STEP, ROUGH_ORDER = 0.3, 1 / 9

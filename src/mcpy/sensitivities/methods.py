@@ -74,21 +74,23 @@ def estimate_greeks(
     request: PricingRequest, paths: int,
 ) -> Results:  # fmt: skip
     """Return each entry of each Greek of each product in turn, but for any that is left out."""
-    job = _Job(wanted, request, paths)
+    estimation = _GreekEstimation(wanted, request, paths)
     if method != "difference":
-        job.by_adjoint(tol, is_forced=method == "adjoint")
-    job.by_differences(is_frugal=method == "auto")
-    kept = [x for x in job.entries if job.greek(x).name not in wanted[x[0]].left_out]
+        estimation.by_adjoint(tol, is_forced=method == "adjoint")
+    estimation.by_differences(is_frugal=method == "auto")
+    kept = [x for x in estimation.entries if estimation.greek(x).name not in wanted[x[0]].left_out]
     # In a book, a trade that seldom pays has too small Greeks to call for a warning.
     doubtful = (
-        x for x in job.price_baselines if x.estimator.heavy_tailed or not request.options.in_book
+        x
+        for x in estimation.price_baselines
+        if x.estimator.heavy_tailed or not request.options.in_book
     )
-    warnings = [*job.warnings, *(each.warning for each in doubtful if each.warning)]
-    warnings += job.noise_warnings(kept) if by_default else []
-    return Results([job.found[place] for place in kept], list(dict.fromkeys(warnings)))
+    warnings = [*estimation.warnings, *(each.warning for each in doubtful if each.warning)]
+    warnings += estimation.noise_warnings(kept) if by_default else []
+    return Results([estimation.found[place] for place in kept], list(dict.fromkeys(warnings)))
 
 
-class _Job:
+class _GreekEstimation:
     def __init__(self, wanted: Sequence[Wanted], request: PricingRequest, paths: int) -> None:
         self.wanted, self.request, self.paths = wanted, request, paths
         self.entries: Entries = {

@@ -169,7 +169,7 @@ class Context(ABC):
             if not is_list(given):
                 return None if given is None else self._scalar(name, given)
             if asset is not None or len(given) != len(self._shape.places):
-                raise ContractError(f"{name} must be one level, or one for each asset watched")
+                raise ContractError(f"{name} must be one level, or one for each asset monitored")
             return self._scalar(name, given[self._shape.places.index(one)])
 
         def touched(one: int) -> Operand:
