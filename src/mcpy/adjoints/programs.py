@@ -24,17 +24,18 @@ from mcpy.tracing.analysis import Analysis
 from mcpy.tracing.graph import ABSENT, Graph
 from mcpy.tracing.lowering import Code
 
-PILOT_SEED = 0, 3
+PILOT_SEED = 0, 3  # fixed, so that the ramps do not depend on the user's seed
 PILOT_VALUES, PILOT_PATHS = 2**19, (256, 4096)  # over all the comparisons, within these paths
 # A conditional formula is as good as a jump if its variance is under this share of the price's on
-# one path in a hundred.
-LEAST_CONDITIONAL_SHARE = 2e-4
+# more than this share of the paths.
+LEAST_CONDITIONAL_SHARE, MOST_SHARP_PATHS = 2e-4, 0.01
 # A feature under so many standard deviations wide is as good as a jump. So many nodes are checked.
 NARROWEST_FEATURE, MOST_CHECKED = 5e-3, 256
 # A bridge is still if it has under this share of the usual variance. At most this share may be.
 STILL_VARIANCE, MOST_STILL, CHECKED_BRIDGES = 2e-3, 0.05, 32
+ONE_STD_DEV = 0.16, 0.84  # the probabilities of a normal variable at -1 and 1
 
-_STATE, _LESS, _LESS_EQUAL = int(Op.STATE), int(Op.LESS), int(Op.LESS_EQUAL)
+_STATE, _LESS, _LESS_EQUAL, _EQUAL = int(Op.STATE), int(Op.LESS), int(Op.LESS_EQUAL), int(Op.EQUAL)
 
 
 class Terms(NamedTuple):
@@ -125,7 +126,7 @@ class AdjointProgram:
         kinds = [0] * (len(self.graph.nodes) + 1)  # 0 for a number, 1 if discrete, and otherwise 2
         for at, (op, a, b, c, k, _) in enumerate(self.graph.nodes):
             kind = 2 - is_count[k] if op == _STATE else max(kinds[a], kinds[b], kinds[c])
-            kinds[at] = min(kind, 1) if _LESS <= op <= _LESS_EQUAL + 1 else kind
+            kinds[at] = min(kind, 1) if _LESS <= op <= _EQUAL else kind
         found = np.array(kinds[:-1])
         return found > 0, found > 1
 
@@ -156,7 +157,8 @@ class AdjointProgram:
         """Refuse a feature of the payoff that too few paths would land on, given its node."""
         if nodes := list(widths)[:: len(widths) // MOST_CHECKED + 1]:
             values = self._sampled(self.graph.extended(), nodes, terms, simulation, PILOT_PATHS[0])
-            low, high = np.quantile(np.nan_to_num(values).clip(-1e100, 1e100), [0.16, 0.84], axis=1)
+            bounded = np.nan_to_num(values).clip(-1e100, 1e100)
+            low, high = np.quantile(bounded, ONE_STD_DEV, axis=1)
             if (NARROWEST_FEATURE * (high - low) / 2 > [widths[each] for each in nodes]).any():
                 raise NoAdjointError("the payoff all but jumps, between two levels that are close")
 
@@ -182,7 +184,7 @@ class AdjointProgram:
         ]
         variances = self._sampled(self.graph.extended(), nodes, terms, simulation)
         whole = simulation.model._total_variance(terms.estimator.horizon)
-        if np.quantile(variances, 0.01) < LEAST_CONDITIONAL_SHARE * whole:
+        if np.quantile(variances, MOST_SHARP_PATHS) < LEAST_CONDITIONAL_SHARE * whole:
             raise NoAdjointError(
                 "the conditional estimator leaves a jump in the payoff, as some paths have almost "
                 "no conditional variance"

@@ -24,6 +24,7 @@ FURTHEST_SCORE, SCORE_STEP = 2.2, 0.5  # where and over what range a gap's local
 FREE_SKEW, LEAST_EVENNESS = 1.5, 0.05  # the ratio of its two sides that is let be, and a floor
 FEWEST_VALUES = 24  # from which a scale can be measured
 OUT_OF_REACH = 1e30  # a gap so large stands for a level that is never met
+WINSORISED = 0.02, 0.98  # the quantiles to which gaps are clipped before they are correlated
 LATTICE_ROUNDING = 1e-6  # of a spacing
 
 
@@ -99,7 +100,7 @@ def _local_scales(values: Floats) -> Floats:
 def _innovations(gaps: Floats, steps: Indices) -> Floats:
     """Return the share of each gap's standard deviation that a near date's gap leaves unknown."""
     bounded = np.nan_to_num(gaps).clip(-OUT_OF_REACH, OUT_OF_REACH)
-    bounded = bounded.clip(*np.quantile(bounded, [0.02, 0.98], axis=1, keepdims=True))
+    bounded = bounded.clip(*np.quantile(bounded, WINSORISED, axis=1, keepdims=True))
     bounded -= bounded.mean(axis=1, keepdims=True)
     bounded /= np.sqrt((bounded**2).sum(axis=1, keepdims=True)) + 1e-300
     shares = np.ones(len(gaps))

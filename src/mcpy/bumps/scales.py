@@ -28,6 +28,7 @@ _MOST_STD_DEV = 0.5  # of ln spot, so that a wide difference keeps the spot abov
 _SPOT_OVER_LEVEL = 10  # a level further below the spot, such as 0, is bumped as if it were there
 _DISCOUNT_SCALE = 0.3  # of a rate times a time, where the rate does little but discount
 _LEAST_VARIANCE_STRIKE = 0.01  # the price is linear in the strike, so any step will do
+_PROBES_IN_A_SCALE = 100  # a user's field is probed by a move this many times shorter
 _LEAST_CORRELATION_ROOM = 0.02  # near a correlation of 1, the difference is one-sided instead
 
 
@@ -106,10 +107,10 @@ def within_spread(
     The field's size says little, as it may be a logarithm of the price, or a level for it.
     """
     model, time = start.model._members[asset], start.product._dates[-1]
-    for probe in scale / 100, -scale / 100:
+    for probe in scale / _PROBES_IN_A_SCALE, -scale / _PROBES_IN_A_SCALE:
         with suppress(ValueError):
             here, there = (x._forward(time) for x in (model, move(probe).model._members[asset]))
-            shift = 100 * abs(there - here) / (1 if model._signed else here)
+            shift = _PROBES_IN_A_SCALE * abs(there - here) / (1 if model._signed else here)
             spread = math.sqrt(model._total_variance(time))
             return scale * spread / shift if shift > spread > 0 else scale
     return scale

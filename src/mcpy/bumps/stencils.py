@@ -17,6 +17,12 @@ SHRINKS = 1, 1 / 8, 1 / 64, 1 / 512  # of the step, tried in turn until every po
 THIRD_DERIVATIVE = np.array([0.5, 2.5])
 LARGEST_SHARE = 0.5  # of a correction, that is counted as the error which it leaves
 SHARE_PER_CORRECTION = 10  # the least share, over the correction as a share of the result
+# The steps of wide differences for BASE_PATHS, as shares of the scale, and the powers of the paths
+# by which they shorten.
+BASE_PATHS = 1000
+SMOOTH_STEP, SMOOTH_POWER, THREE_POINT_POWER = 0.12, 1 / 7, 1 / 6
+EXERCISE_STEP, EXERCISE_POWER = 0.25, 1 / 8
+ROUGH_STEP_ON_ONE_DATE, ROUGH_STEP, ROUGH_POWER = 0.35, 0.5, 1 / 10
 
 Multiples = tuple[int, ...]  # of the step, one for each point
 
@@ -54,20 +60,21 @@ class Spacing(NamedTuple):
     def of(cls, paths: int, steps: int, rough: bool, room: float | None) -> "Spacing":
         """Balance noise, which falls as the step grows, against truncation, which rises.
 
-        Each rule is a step for 1,000 paths, and the power by which more paths shorten it. `room` is
-        given for early exercise, where a path's payoff is nearly continuous but gamma jumps at the
-        boundary. It is the share of the scale that keeps clear of that boundary.
+        `room` is given for early exercise, where a path's payoff is nearly continuous but gamma
+        jumps at the boundary. It is the share of the scale that keeps clear of that boundary.
         """
         if room is not None:
-            return cls(shortened(0.25 * room, paths, 1 / 8), 2, may_kink=True, near_kink=room < 1)
+            step = shortened(EXERCISE_STEP * room, paths, EXERCISE_POWER)
+            return cls(step, 2, may_kink=True, near_kink=room < 1)
         if rough:
-            return cls(shortened(0.35 if steps < 2 else 0.5, paths, 1 / 10), 3)
-        return cls(shortened(0.12, paths, 1 / 7), 2)
+            step = ROUGH_STEP_ON_ONE_DATE if steps < 2 else ROUGH_STEP
+            return cls(shortened(step, paths, ROUGH_POWER), 3)
+        return cls(shortened(SMOOTH_STEP, paths, SMOOTH_POWER), 2)
 
     @classmethod
     def cheapest(cls, paths: int) -> "Spacing":
         """One point on either side, for a price that is a mean of smooth formulas."""
-        return cls(shortened(0.12, paths, 1 / 6), 1)
+        return cls(shortened(SMOOTH_STEP, paths, THREE_POINT_POWER), 1)
 
     def rounded(self, scale: float) -> "Spacing":
         """Return the spacing whose change is the nearest power of two."""
@@ -75,8 +82,8 @@ class Spacing(NamedTuple):
 
 
 def shortened(step: float, paths: int, power: float) -> float:
-    """Return the step for so many paths, given that for 1,000."""
-    return step * math.pow(max(paths / 1000, 1), -power)
+    """Return the step for so many paths, given the step for BASE_PATHS."""
+    return step * math.pow(max(paths / BASE_PATHS, 1), -power)
 
 
 def choose_stencil(

@@ -18,6 +18,7 @@ from mcpy.exercise.policy import PolicyProduct
 from mcpy.exercise.problem import StoppingProblem
 from mcpy.exercise.regressed import RegressedPolicy
 from mcpy.exercise.regressed_estimator import with_policy
+from mcpy.market.dates import DATE_ROUNDING
 from mcpy.market.days import When, years_of
 from mcpy.models import Model, checked_model
 from mcpy.parallel.workers import Executor
@@ -38,6 +39,7 @@ USUAL_IN_TAIL = 20  # paths beyond the value at risk, by default
 RUN_COST = 2e9  # nominal nanoseconds, by default
 FEWEST_PATHS, USUAL_PATHS, MOST_PATHS = 2**11, 2**15, 2**20  # by default, within that cost
 FEWEST_INNER, USUAL_INNER, MOST_INNER = 64, 1024, 2**16  # by default. The most are for much noise.
+MOST_GIVEN_INNER = 2**20  # that the user may ask for
 QUIET = 1 / 4  # the noise that the inner paths may leave, as a share of the profits' spread
 NOISY = 1.1  # the spread with that noise over the spread without it, which calls for a warning
 ESTIMATES, MOMENTS = ("var", "shortfall", "mean"), ("std", "skewness", "kurtosis")
@@ -163,7 +165,7 @@ def risk(
     model._check_dates(np.array([horizon]))
     count = None if paths is None else checked_count(checked_paths(paths), level)
     if inner is not None:
-        inner = 1 << (_checks.whole("inner", inner, 2, 2**20) - 1).bit_length()
+        inner = 1 << (_checks.whole("inner", inner, 2, MOST_GIVEN_INNER) - 1).bit_length()
 
     held = _holding(request, horizon)
     revaluation = Revaluation.of(request, held, horizon, MOST_PATHS)
@@ -269,7 +271,7 @@ def _holding(request: PricingRequest, horizon: float) -> PathProduct:
         warn(f"{product._brief} is best exercised today, so its profit is only the interest")
         return product._only_at(0)
     # A hedge has a mean of 0 only under the risk-neutral measure, which starts at the horizon.
-    hedged_from = int(np.searchsorted(problem.times, horizon * (1 - 1e-12)))
+    hedged_from = int(np.searchsorted(problem.times, horizon * (1 - DATE_ROUNDING)))
     return PolicyProduct(fitted.policy.finest, hedged_from)
 
 

@@ -31,11 +31,11 @@ from mcpy.products import PathProduct, checked_early, needs_policy
 from mcpy.products.capabilities import draws_of
 from mcpy.products.compatibility import has_conditional
 
-FITTED_PER_PRICED = (
-    8  # paths of a regression, for each of a price's by default, within these limits
-)
+# By default a regression has so many times a price's paths, within these limits on the paths and on
+# the numbers that are kept for them.
+FITTED_PER_PRICED, FEWEST_FITTED, MOST_FITTED, MOST_KEPT = 8, 2**13, 2**16, 2**22
+FEWEST_GIVEN, MOST_GIVEN = 2**8, 2**22  # paths of a regression, that the user may ask for
 FITTED_REACH = 3  # the standard deviations of drift that a regression's paths still cover
-FEWEST_FITTED, MOST_FITTED, MOST_KEPT = 2**13, 2**16, 2**22  # paths, and the numbers kept for them
 
 
 class Values(NamedTuple):
@@ -173,7 +173,7 @@ class BookValues:
     ) -> None:
         self.book, self.horizons, self.for_risk = book, horizons, for_risk
         if inner is not None:
-            inner = 1 << (_checks.whole("inner", inner, 2**8, 2**22) - 1).bit_length()
+            inner = 1 << (_checks.whole("inner", inner, FEWEST_GIVEN, MOST_GIVEN) - 1).bit_length()
         self.valuations: list[Valuation] = []
         self.with_inputs: list[tuple[object, ...]] = []
         for holding in tracked(book.holdings, "Fitting", len(book.holdings)):

@@ -32,6 +32,7 @@ from mcpy.products.vanilla import European
 
 REPEATED = 16  # prices, at most, for which each call of a user's payoff is made again
 SOLVER_ERROR = 1e-5  # by which its values may then differ, as a share of the largest
+PROBE_FACTOR = 1.1  # of the prices, at which a payoff that gave one number is called again
 
 
 class EarlyExercise(SmoothInTime):
@@ -259,7 +260,7 @@ class Exercisable(EarlyExercise, UserFunction):
     def _exercise_values(self, time: float, spots: Floats) -> Floats:
         values = self._call(time, spots)
         self._check_repeats(time, spots, values)
-        if not values.ndim and np.any(self._call(time, 1.1 * spots) != values):
+        if not values.ndim and np.any(self._call(time, PROBE_FACTOR * spots) != values):
             raise ValueError(
                 "payoff must return a value for each price, or a constant, got one number that "
                 f"changes with the prices: {values:g}. Is np.max there for np.maximum, or np.sum "

@@ -28,6 +28,10 @@ FEWEST_DATES, FEWEST_AT_A_RIDGE, MOST_DATES = 32, 128, 384  # more trade time fo
 MOST_DATES_BY_QUADRATURE = 8192  # which keeps no paths, and whose errors do not add up
 WIDEST_GRID = 144  # the variance of ln price, beyond which a grid's prices would overflow
 MOST_KNOTS = 96  # of the curves, each of which gets a date
+# With nothing random, the best time is sought on so many points, and then on ever finer grids. As
+# shares of the life: the precision of that time, and the distance within which it is an anchor.
+SEARCH_POINTS, SEARCH_PRECISION, SAME_TIME = 257, 1e-9, 1e-7
+CARRY_ROUNDING = 1e-14  # a yield over one gap that is this small counts as 0
 # The dates that replace the first two steps of an American in the money, as shares of those steps.
 # Near the boundary, its Greeks and its timing turn on the first days.
 FIRST_DATES = np.append(np.arange(8) / 32, np.arange(2, 8) / 8)
@@ -187,14 +191,15 @@ def _with_best_time(product: EarlyExercise, model: Model, anchors: Floats) -> Fl
         return float(payoff) * model._discount(time)
 
     times = np.union1d(anchors, _knots_before(model, anchors[-1]))
-    times = np.union1d(times, anchors[-1] * np.linspace(0, 1, 257) ** 3)
+    times = np.union1d(times, anchors[-1] * np.linspace(0, 1, SEARCH_POINTS) ** 3)
     while True:
         best = int(np.argmax([value(time) for time in times.tolist()]))
         low, time, high = times[max(best - 1, 0)], times[best], times[min(best + 1, len(times) - 1)]
-        if high - low < 1e-9 * anchors[-1]:
+        if high - low < SEARCH_PRECISION * anchors[-1]:
             break
         times = np.union1d(np.linspace(low, time, 9), np.linspace(time, high, 9))
-    return np.union1d(anchors, [time] if abs(anchors - time).min() > 1e-7 * anchors[-1] else [])
+    is_new = abs(anchors - time).min() > SAME_TIME * anchors[-1]
+    return np.union1d(anchors, [time] if is_new else [])
 
 
 def _anchors(product: EarlyExercise, model: Model) -> tuple[Floats, Flags]:
@@ -245,7 +250,7 @@ def _continuation_dominates(product: EarlyExercise, model: Model, times: Floats)
         return np.zeros(len(times) - 1, bool)
     discounts = factors[1:] / factors[:-1]
     carried = (side * (scales * discounts[:, None] - 1)).min(axis=1)
-    dominates: Flags = (side * (1 - discounts) >= 0) & (carried >= -1e-14)
+    dominates: Flags = (side * (1 - discounts) >= 0) & (carried >= -CARRY_ROUNDING)
     return dominates
 
 

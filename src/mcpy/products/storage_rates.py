@@ -14,7 +14,7 @@ Rate = float | Sequence[tuple[float, float]] | Callable[[float], float]
 
 SAMPLES = 1025  # levels, at which a function is examined
 MOST_RATCHETS = 32  # beyond which a function counts as smooth
-BISECTIONS = 45
+BISECTIONS = 45  # which find a function's ratchet to the precision of a float
 DIGITS = 12  # to which a level is rounded, so that one such as 0.3 is as the user would write it
 
 

@@ -25,6 +25,7 @@ from mcpy.tracing.quantiles import quantiles
 
 MOST_VARIABLES = 16  # of a regression
 MOST_FLAGS = 3  # by which its paths are split
+COMPARED_PATHS = 1000  # on which two variables must agree to count as one
 
 
 class ContractPayoff:
@@ -73,7 +74,7 @@ class _Fit:
         considered = allowed & (side * (amounts - worst) > 0)
         sample = variables[considered]
         is_flag = ((sample == 0) | (sample == 1)).all(axis=0)
-        _, distinct = np.unique(sample[:1000].round(12), axis=1, return_index=True)
+        _, distinct = np.unique(sample[:COMPARED_PATHS].round(12), axis=1, return_index=True)
         varied = [at for at in sorted(distinct) if len(sample) and np.ptp(sample[:, at])]
         self.flags = [at for at in varied if is_flag[at]][:MOST_FLAGS]
         self.numbers = [at for at in varied if at not in self.flags][:MOST_VARIABLES] or [0]

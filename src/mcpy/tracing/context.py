@@ -21,6 +21,8 @@ from mcpy.market.past import Past
 from mcpy.tracing.errors import ContractError, Line
 from mcpy.tracing.graph import MOST_OPERATIONS, too_large
 
+MOST_EVENTS = MOST_OPERATIONS // 4  # as each becomes several operations of a program
+
 Operand = Any  # a number, or what the context has made: a value or a vector of them
 Asset = int | str | None  # an index or a name, or None for all
 
@@ -228,7 +230,7 @@ class Context(ABC):
         date, caller = self._date("t", t), sys._getframe(2)
         if name is not None and not isinstance(name, str):
             raise _checks.wrong_type("name", "a string", name)
-        if len(self._events) > MOST_OPERATIONS // 4:
+        if len(self._events) > MOST_EVENTS:
             raise too_large()
         event = Event(
             kind, date, self._scalar("the amount", amount), self._scalar("when", when), name,

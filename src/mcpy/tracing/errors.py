@@ -10,6 +10,7 @@ from typing import NamedTuple
 from mcpy.base import brief
 
 LIBRARIES = "mcpy", "mccore", "numpy", "scipy", "pandas", "contextlib", "functools", "statistics"
+LONGEST_SOURCE = 200  # characters of the user's line that a message quotes
 IN_SCIPY_STATS = (
     "scipy.stats cannot act on a simulated value. The normal CDF is scipy.special.ndtr. For "
     "another function of one value, use np.interp on a table of it."
@@ -33,7 +34,8 @@ class Line(NamedTuple):
     def error(self, message: str) -> ContractError:
         source = linecache.getline(self.file, self.number).strip()
         where = f"{os.path.basename(self.file)}, line {self.number}"
-        return ContractError(f"{where}: {message}" + f"\n    {source[:200]}" * bool(source))
+        quoted = f"\n    {source[:LONGEST_SOURCE]}" if source else ""
+        return ContractError(f"{where}: {message}{quoted}")
 
 
 @contextmanager

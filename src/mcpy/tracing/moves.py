@@ -20,7 +20,7 @@ from mcpy.tracing.values import Value
 
 MOST_OPERATIONS = 3_000_000  # as states multiply them, and most are never run
 
-LIKELY_YEAR = 1900
+LIKELY_YEAR = 1900  # a first date this late is probably a calendar year
 ROUNDING = 1e-13  # of the largest state
 
 MovesOf = Callable[[float, Hashable], object]  # the user's function of a date and a state
