@@ -91,9 +91,8 @@ class Exposure(Tabular):
     def _cva_until(self, last: float, hazard: object, recovery: object) -> Estimate:
         today, times, replicates, fits, day = self._discounted
         rate, share = checked_credit(hazard, recovery, day)
-        defaults = -np.diff(np.exp(-accruals(rate, times))) * (
-            times[1:] <= last * (1 + DATE_ROUNDING)
-        )
+        survival = np.exp(-accruals(rate, times))
+        defaults = -np.diff(survival) * (times[1:] <= last * (1 + DATE_ROUNDING))
         weights = (1 - share) * np.convolve(defaults, [0.5, 0.5])
         value = float(weights[1:] @ replicates.mean(axis=1))
         found = with_errors(self.expected[-1], value, weights[1:] @ replicates, weights[1:] @ fits)
@@ -195,10 +194,8 @@ def book_exposure(
         USUAL_PATHS if paths is None else checked_paths(paths), level, len(horizons)
     )
     values = BookValues(book, horizons, count, inner, for_risk=False)
-    by_fit, numeraires = (
-        np.zeros((len(horizons), FITS, values.paths)),
-        np.empty((len(horizons), values.paths)),
-    )
+    by_fit = np.zeros((len(horizons), FITS, values.paths))
+    numeraires = np.empty((len(horizons), values.paths))
     parts = [np.zeros((len(horizons), len(book.holdings), each)) for each in (REPLICATES, FITS)]
     for place, batch in values.batches("Exposures"):
         numeraires[:, place] = [batch.numeraire(each) for each in horizons]

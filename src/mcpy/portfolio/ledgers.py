@@ -47,9 +47,7 @@ class Entry:
     numeraire: Floats | float = 1.0  # the bank account
     # These are set for a fit.
     later: Floats | None = None  # all that is fixed after the horizon, less any hedges' profits
-    innovations: Floats = field(
-        default_factory=lambda: NO_ROWS
-    )  # of mean 0, until the next horizon
+    innovations: Floats = field(default_factory=lambda: NO_ROWS)  # of mean 0, to the next horizon
     sign: int = 0  # 1 if no path pays less than 0 later, and -1 if none pays more
 
 
@@ -159,9 +157,8 @@ class Ledger:
 
     def _run(self, simulation: PreparedSimulation, recorders: Sequence[Payoff]) -> list[Entry]:
         contract, model = self.contract, self.model
-        table = np.empty(
-            (len(contract.binding.compilation.program.outputs), simulation.design.paths)
-        )
+        outputs = len(contract.binding.compilation.program.outputs)
+        table = np.empty((outputs, simulation.design.paths))
         payoffs = simulation.payoffs([(replace(contract, table=table), False)])
         simulation.run([*payoffs, *recorders], here=True)
         discount, entries, row = model._discount(contract._maturity), [], 0
@@ -171,10 +168,8 @@ class Ledger:
             if at < len(self.sizes):
                 middle = row + 2 + self.sizes[at][0]
                 stop = middle + self.sizes[at][1]
-                entry.alive, entry.numeraire = (
-                    table[row],
-                    np.exp(table[row + 1]) / model._discount(horizon),
-                )
+                entry.alive = table[row]
+                entry.numeraire = np.exp(table[row + 1]) / model._discount(horizon)
                 entry.features, entry.innovations = table[row + 2 : middle], table[middle:stop]
                 entry.features[~np.isfinite(entry.features)] = 0  # as on a branch that is not taken
                 row = stop

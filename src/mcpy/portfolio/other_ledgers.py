@@ -159,9 +159,8 @@ class StatesLedger(Ledger):
             if entry.alive is None:
                 continue
             if count:
-                entry.alive = np.where(followed.network.has_ended(count - 1), 0.0, 1.0)[
-                    states[count]
-                ]
+                has_ended = followed.network.has_ended(count - 1)
+                entry.alive = np.where(has_ended[states[count]], 0.0, 1.0)
                 entry.features = np.vstack([self._of_states(count, states[count]), entry.features])
             if self.for_fit:  # A hedge that was placed before the horizon has no mean of 0 from it.
                 entry.later = (
@@ -179,10 +178,8 @@ class StatesLedger(Ledger):
         blocks = simulation.by_block(simulation.payoffs([(replace(followed, job="states"), False)]))
         states, sums = np.split(np.hstack([each[rows] for each in blocks]), 2)
         sums = sums * self.model._discount(followed._maturity)
-        none = {0: np.zeros(simulation.design.paths)}
-        return dict(zip(kept, states.astype(np.intp), strict=True)), none | dict(
-            zip(kept, sums, strict=True)
-        )
+        cash = {0: np.zeros(simulation.design.paths)} | dict(zip(kept, sums, strict=True))
+        return dict(zip(kept, states.astype(np.intp), strict=True)), cash
 
     def _of_states(self, count: int, states: Indices) -> Floats:
         network = self.followed.network
@@ -208,9 +205,8 @@ class PythonLedger(Ledger):
 
     @property
     def rows(self) -> int:
-        return super().rows + (len(self.dates) + 2 * len(self.product._dates)) * len(
-            self.model._state
-        )
+        dates = len(self.dates) + 2 * len(self.product._dates)
+        return super().rows + dates * len(self.model._state)
 
     def entries(self, simulation: PreparedSimulation) -> list[Entry]:
         model, dates, paths = self.model, self.dates, simulation.design.paths

@@ -59,9 +59,8 @@ class Regression(NamedTuple):
         profits = np.zeros(len(target))
         for fit, own in enumerate([sets[-1], *sets[:-1]]):
             # A hedge has a mean of 0 only on other paths than those to which it was fitted.
-            holdings = trees[fit].evaluate(found._in_cells(inputs[:, own], fit), np.ones(len(own)))[
-                1
-            ]
+            features = found._in_cells(inputs[:, own], fit)
+            _, holdings = trees[fit].evaluate(features, np.ones(len(own)))
             profits[own] = (holdings * entry.innovations[:, own]).sum(axis=0)
         return found._replace(trees=trees), profits
 

@@ -292,9 +292,5 @@ def _tail(losses: Floats, level: float) -> Floats:
     var, sparsity = quantile_and_sparsity(losses, level)
     beyond = np.maximum(losses - var, 0) / (1 - level)
     error = beyond.std(ddof=1) / math.sqrt(len(losses))
-    return np.array(
-        [
-            [var, sparsity * math.sqrt(level * (1 - level) / len(losses))],
-            [var + beyond.mean(), error],
-        ]
-    )
+    var_error = sparsity * math.sqrt(level * (1 - level) / len(losses))
+    return np.array([[var, var_error], [var + beyond.mean(), error]])

@@ -71,13 +71,9 @@ class ByFormula(Valuation):
         self.scale = Estimator.plain(product, request.model).scale
 
     def _needs_at(self, horizon: float) -> Needs:
-        events, until = (
-            EventDates.of([self.product], self.request.model),
-            min(horizon, self.product._dates[-1]),
-        )
-        return Needs(
-            self.request.model, self.assets, events._replace(dates=[*events.dates, until]), until
-        )
+        model, until = self.request.model, min(horizon, self.product._dates[-1])
+        events = EventDates.of([self.product], model)
+        return Needs(model, self.assets, events._replace(dates=[*events.dates, until]), until)
 
     @property
     def needs(self) -> Needs:

@@ -289,9 +289,8 @@ class Lookback(Monitored):
     def _terms(self, c: Context) -> None:
         direction, last = self._direction, c.spot(self.expiry, asset=0)
         if isinstance(self.monitoring, str):
-            furthest = direction * (c.high if direction > 0 else c.low)(
-                self._start, self.expiry, asset=0
-            )
+            extreme = c.high if direction > 0 else c.low
+            furthest = direction * extreme(self._start, self.expiry, asset=0)
         else:
             furthest = (direction * c.spot([self._start, *self.monitoring], asset=0)).max()
         if self.extreme is not None:

@@ -74,10 +74,8 @@ def _final_variances(model: SurfaceModel, batch: Batch, lengths: Floats) -> Iter
 
 
 def local_vol(model: LocalVol, batch: Batch, lengths: Floats, scheme: str) -> Walk:
-    steps, finals = (
-        _coefficients(model, batch, lengths, scheme),
-        _final_variances(model, batch, lengths),
-    )
+    steps = _coefficients(model, batch, lengths, scheme)
+    finals = _final_variances(model, batch, lengths)
     for growth in carry(model.rate, model.div, lengths):
         (variance,), skew = next(steps)
         _move(batch, growth, np.sqrt(variance) * batch.normals(), variance, skew)
@@ -88,10 +86,8 @@ def local_vol(model: LocalVol, batch: Batch, lengths: Floats, scheme: str) -> Wa
 def stochastic_local_vol(
     model: StochasticLocalVol, batch: Batch, lengths: Floats, scheme: str
 ) -> Walk:
-    steps, finals = (
-        _coefficients(model, batch, lengths, scheme),
-        _final_variances(model, batch, lengths),
-    )
+    steps = _coefficients(model, batch, lengths, scheme)
+    finals = _final_variances(model, batch, lengths)
     v0, kappa, theta, sigma, rho = model._factor_process
     plain, mean = Heston(spot=1, v0=v0, kappa=kappa, theta=theta, sigma=sigma, rho=0), v0
     for growth, dt in zip(carry(model.rate, model.div, lengths), lengths, strict=True):

@@ -27,12 +27,8 @@ def linear_step(reversion: Floats, noise: Floats, drift: Floats, dt: float) -> t
     transition matrix, the covariances and the means after `dt`."""
     short = dt / 2**DOUBLINGS
     half = np.eye(len(reversion)) + reversion * short / 2
-    change, covariances, means = (
-        half @ reversion * short,
-        half @ noise @ half.T * short,
-        drift * short,
-    )
-    means = half @ means
+    change, covariances = half @ reversion * short, half @ noise @ half.T * short
+    means = half @ (drift * short)
     for _ in range(DOUBLINGS):  # the matrix is kept less the identity, which would round it away
         transition = np.eye(len(change)) + change
         covariances = covariances + transition @ covariances @ transition.T
@@ -137,10 +133,8 @@ def _move_rate(model: Market, batch: Batch, time: float, dt: float, shocks: Floa
     """Step the short rate to `time`, and return the random part of the bank account's growth."""
     if not (rate := model.short_rate):
         return 1
-    state, convexity = (
-        vars(batch),
-        integral_variance(rate, time) - integral_variance(rate, time - dt),
-    )
+    state = vars(batch)
+    convexity = integral_variance(rate, time) - integral_variance(rate, time - dt)
     accrued = state[RATE_FACTOR] * _span(rate.kappa, dt) + shocks[1] + convexity / 2
     state[NUMERAIRE] = state[NUMERAIRE] + accrued
     state[RATE_FACTOR] = state[RATE_FACTOR] * np.exp(-rate.kappa * dt) + shocks[0]

@@ -86,9 +86,8 @@ def schwartz_smith(model: SchwartzSmith, batch: Batch, lengths: Floats, scheme: 
             second = corr * first + np.sqrt(max(1 - corr**2, 0)) * second
         shock = model.vol * np.sqrt(squares) * first
         state["deviation"] = state["deviation"] * np.exp(-kappa * dt) - model.premium * span + shock
-        level += (model.long_drift - model.long_premium) * dt + model.long_vol * np.sqrt(
-            dt
-        ) * second
+        long_shock = model.long_vol * np.sqrt(dt) * second
+        level += (model.long_drift - model.long_premium) * dt + long_shock
         _set_price(model, batch, time, state["deviation"] + level)
         yield
 

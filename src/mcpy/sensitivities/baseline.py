@@ -32,15 +32,8 @@ class Baseline(NamedTuple):
         price, stderr, warning = price_from(estimator, sample, floor)
         std_dev = estimator.scale * sample.plain_error * math.sqrt(sample.paths)
         typical = max(abs(price), std_dev)
-        return cls(
-            estimator,
-            price,
-            stderr,
-            warning,
-            estimator.scale * floor,
-            std_dev / sample.paths,
-            typical,
-        )
+        one_path = std_dev / sample.paths
+        return cls(estimator, price, stderr, warning, estimator.scale * floor, one_path, typical)
 
     def paths_needed(self, bumps: tuple[Bump, ...], estimate: Estimate) -> float:
         """Return roughly how many paths would tell this Greek from noise, or 0 if these do."""

@@ -116,9 +116,8 @@ class Differentiator:
         members = self.estimator.model._members
         is_unknown = not (self.policy_errors or all(each._knows_forwards for each in members))
         # Gamma shows a near kink, unless its error is rounding or the price is a staircase.
-        is_sharp = greek.order == 2 and best.truncation * bump.scale**2 > KINK_ERROR * abs(
-            self.price
-        )
+        rounding = KINK_ERROR * abs(self.price)
+        is_sharp = greek.order == 2 and best.truncation * bump.scale**2 > rounding
         is_sharp &= best.noise > 0 and not period_of(self.estimator.model)
         may_kink = self.policy_errors or self.thresholds or is_sharp
         doubt = math.inf if is_unknown and not best.stencil.pathwise else best.truncation

@@ -195,11 +195,8 @@ class Linearisation:
         return Coefficients(numbers, smooth, rough, kinds)
 
     def _terms(self, scenario: Scenario) -> Terms:
-        estimator, new, old = (
-            scenario.estimator,
-            scenario.estimator.simulated,
-            self.run.estimators[0].simulated,
-        )
+        estimator = scenario.estimator
+        new, old = estimator.simulated, self.run.estimators[0].simulated
         product = scenario.written if isinstance(new, CompiledContract) else new
         if not isinstance(product, HasTerms) or type(new) is not type(old):
             raise NoAdjointError("today's price has settled what the product pays")

@@ -118,6 +118,5 @@ def _anchors(model: Model, dates: TimeGrid, scheme: str) -> Floats:
     density = (
         model._step_density(scheme, times) if isinstance(model, StepRules) and len(times) else None
     )
-    return np.append(
-        0, np.cumsum(make_grid([*times, *(density.starts if density else [0])], None).lengths)
-    )
+    grid = make_grid([*times, *(density.starts if density else [0])], None)
+    return np.append(0, np.cumsum(grid.lengths))
