@@ -31,7 +31,8 @@ PILOT_VALUES, PILOT_PATHS = 2**19, (256, 4096)  # over all the comparisons, with
 LEAST_CONDITIONAL_SHARE, MOST_SHARP_PATHS = 2e-4, 0.01
 # A feature under so many standard deviations wide is as good as a jump. So many nodes are checked.
 NARROWEST_FEATURE, MOST_CHECKED = 5e-3, 256
-# A bridge is still if it has under this share of the usual variance. At most this share may be.
+# A bridge is still if it has under this share of the usual variance. At most this share of the
+# bridges may be still, and so many are checked.
 STILL_VARIANCE, MOST_STILL, CHECKED_BRIDGES = 2e-3, 0.05, 32
 ONE_STD_DEV = 0.16, 0.84  # the probabilities of a normal variable at -1 and 1
 
@@ -109,6 +110,7 @@ class AdjointProgram:
         self.code = assemble(nodes, dates)[0]
 
     def numbers(self, terms: Terms) -> Floats:
+        """Return the program's numbers under these terms, without those of the ramps."""
         product, estimator, lengths, moved, quantity = terms
         model, slots = estimator.model, self.graph.slots
         numbers = numbers_for(self.graph, model, product._symbolic_fields, self.maturity, moved)

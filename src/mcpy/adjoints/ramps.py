@@ -19,9 +19,9 @@ WIDTH, ORDER = 3.3, 1 / 5
 # given that of another date. So many comparisons before it are searched for that date.
 INNOVATIONS, NEIGHBOURS = 10, 4
 FOURTH_ORDER = 4e-3  # times the fourth power of that width: the bias that two widths cannot see
-WIDER = 2  # times a narrow ramp that a wide one is
+WIDER = 2  # the width of a wide ramp over that of a narrow one
 FURTHEST_SCORE, SCORE_STEP = 2.2, 0.5  # where and over what range a gap's local scale is measured
-FREE_SKEW, LEAST_EVENNESS = 1.5, 0.05  # the ratio of its two sides that is let be, and a floor
+FREE_SKEW, LEAST_EVENNESS = 1.5, 0.05  # the ratio of its two sides that is ignored, and a floor
 FEWEST_VALUES = 24  # from which a scale can be measured
 OUT_OF_REACH = 1e30  # a gap so large stands for a level that is never met
 WINSORISED = 0.02, 0.98  # the quantiles to which gaps are clipped before they are correlated

@@ -26,6 +26,8 @@ class Direction(NamedTuple):
 
 
 class AdjointTask(NamedTuple):
+    """A program with its numbers, and the directions along which its derivatives are wanted."""
+
     program: AdjointProgram
     numbers: Floats  # with those of its ramps
     directions: Sequence[Direction]

@@ -18,7 +18,9 @@ _PAY, _EQUAL, _SPOT = int(Op.PAY), int(Op.EQUAL), int(Op.SPOT)
 
 
 class Unrolled:
-    """The `output` is ("scale",) times the sum of ("offset",) and the program's amount.
+    """A price's graph, with its observations and its windows written out as arithmetic.
+
+    The `output` is ("scale",) times the sum of ("offset",) and the program's amount.
 
     The graph has those two inputs beside the trace's, and ("bridge", step, asset, part).
     """

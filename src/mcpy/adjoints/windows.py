@@ -27,7 +27,7 @@ NARROWEST = 0.12  # variances in the square of a corridor's width, under which n
 REACH, WIDE, MOST_IMAGES = 4.3, 9, 12
 # A corridor of random width gets as many terms as keep their number over all steps within this.
 ALL_IMAGES, FEWEST_IMAGES = 600, 3
-VOLATILE = 10  # how many times its mean a random variance is allowed to be
+VOLATILE = 10  # the multiple of its mean that a random variance is taken to reach
 
 
 class Bridge(NamedTuple):
@@ -63,6 +63,8 @@ def either(a: Value, b: Value) -> Value:
 
 
 class Windows:
+    """Builds the nodes of continuous monitoring. Windows on one asset share their bridges."""
+
     def __init__(self, observer: Observer, compilation: Compilation) -> None:
         self.observer, self.model = observer, cast(BrownianBridge, observer.simulation.model)
         model, lengths = self.model, observer.simulation.grid.lengths

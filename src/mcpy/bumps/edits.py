@@ -21,6 +21,8 @@ class Position(NamedTuple):
 
 
 class Edit(NamedTuple):
+    """A change to one entry of one field, in proportion to the size of a bump."""
+
     owner: str  # "model" or "product"
     field: str
     shift: Shift

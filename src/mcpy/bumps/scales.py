@@ -85,7 +85,7 @@ def scale_of(
 
 
 def _clearance(product: Product, model: Model, spot: float) -> float:
-    """A contract's takes an analysis, which every field of one call can share."""
+    """Return the distance to a barrier. It is cached, as a contract must be analysed for it."""
     kept, key = store_of("clearances"), (id(product), id(model), spot)
     if key not in kept:  # Holding the two keeps their identities from being used again.
         kept[key] = clearance_of(product._under(model), spot, model._signed), product, model

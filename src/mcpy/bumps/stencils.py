@@ -28,6 +28,8 @@ Multiples = tuple[int, ...]  # of the step, one for each point
 
 
 class Stencil(NamedTuple):
+    """A derivative as a weighted sum of the prices after some changes to a field."""
+
     changes: Floats
     weights: Floats
     error_weights: Floats  # rows whose results add up, in absolute value, to the truncation error

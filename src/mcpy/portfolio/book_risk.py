@@ -95,7 +95,7 @@ class _Tail:
 
     @cached_property
     def weights(self) -> Floats:
-        """Four rows: for a line's level and its slope, for the sum over the tail, and for the mean.
+        """The paths' weights, in rows for a line's level, its slope, the tail's sum and the mean.
 
         The line is that of a position's losses against the book's, near the value at risk.
         """

@@ -1,4 +1,4 @@
-"""Price a book under other models, each trade on the paths and the steps that it has as it is."""
+"""Price a book under other models. Each trade keeps the paths and the steps of its base case."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -48,11 +48,11 @@ def scenarios_job(
     tol: float | None,
     run: Sequence[Holding],
 ) -> list[Outcome[list[Estimate]]]:
-    """The job that gives each trade's price as it is, and then in each scenario."""
+    """Return each trade's price as it is, and then in each scenario."""
     moved: list[Results] = []
 
     def priced(base: PricingRequest, count: int) -> Results:
-        common = base.options.sampling not in REPLICATED  # whose draws are common as they are
+        common = base.options.sampling not in REPLICATED  # replicates already share their draws
         moved.clear()
         unmoved = estimate_prices(base, count, common=common)
         for scenario in tracked(scenarios, "Scenarios", len(scenarios)):

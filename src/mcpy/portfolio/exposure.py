@@ -27,7 +27,7 @@ from mcpy.products import Product, checked_product
 from mcpy.products.portfolio import Portfolio, Position, as_portfolio
 
 USUAL_PATHS, MOST_TIMES = 2**15, 2000
-HIGHEST_HAZARD = 100
+HIGHEST_HAZARD = 100  # defaults a year
 
 
 class Discounted(NamedTuple):
@@ -207,7 +207,7 @@ def book_exposure(
             parts[1][at, trade] += to_come @ is_owed[at]
 
     def mean(replicates: Floats, fits: Floats) -> Estimate:
-        """From the sums of each replicate and of each fit."""
+        """Return a mean, given its sum over each replicate and by each fit."""
         means = replicates * REPLICATES / values.paths
         return values.estimate(float(means.mean()), means, fits / values.paths)
 

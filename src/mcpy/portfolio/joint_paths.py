@@ -44,7 +44,10 @@ class Needs(NamedTuple):
 
 
 def row_keys(model: Model, assets: Sequence[int]) -> list[RowKey | None]:
-    """A trade that uses no asset still has a price, which is no row of the whole."""
+    """Return the key of each row of a trade's state, or None if the whole model lacks that row.
+
+    A trade that uses no asset still has a price, which is such a row.
+    """
 
     def key(at: int, row: Row) -> RowKey | None:
         if at >= len(model._spots) and model._names and not row.owner:
@@ -57,6 +60,8 @@ def row_keys(model: Model, assets: Sequence[int]) -> list[RowKey | None]:
 
 
 class JointPaths:
+    """The simulation of every asset that a book uses, on the dates that its trades read."""
+
     def __init__(
         self, whole: Model, needs: Sequence[Needs], horizons: Sequence[float],
         keywords: Mapping[str, Any], options: SimulationOptions,
@@ -105,7 +110,7 @@ class JointPaths:
         return [size] * whole + [1 << bit for bit in range(rest.bit_length()) if rest >> bit & 1]
 
     def batch(self, number: int, paths: int, *, real_world: bool = False) -> "Batch":
-        """Both measures have the same random numbers."""
+        """Simulate one batch of the paths. Both measures have the same random numbers."""
         if real_world not in self.simulations:
             self.simulations[real_world] = self._simulation(real_world)
         design, key = Design(paths, REPLICATES), (OUTER, number, self.options.seed)
@@ -145,6 +150,8 @@ def _thinned(
 
 @dataclass(frozen=True, eq=False)
 class Batch:
+    """Some of the joint paths, which are few enough to be kept in memory."""
+
     joint: JointPaths
     number: int
     history: Floats  # dates x rows x paths

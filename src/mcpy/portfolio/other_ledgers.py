@@ -49,7 +49,10 @@ def _with_dates(events: EventDates, dates: Sequence[float], model: Model) -> Eve
 
 
 class ExerciseLedger(Ledger):
-    """The later value depends on the state alone, so exercised paths serve the fit too."""
+    """The ledger of an option with early exercise.
+
+    The later value depends on the state alone, so exercised paths serve the fit too.
+    """
 
     @property
     def policy(self) -> Policy:
@@ -68,7 +71,7 @@ class ExerciseLedger(Ledger):
 
     @property
     def life(self) -> float:
-        """An American's dates only stand for a continuum."""
+        """The number of its dates, which is infinite if they stand for continuous exercise."""
         return np.inf if self.policy.problem.schedule.extrapolation else super().life
 
     @property
@@ -130,7 +133,7 @@ class ExerciseLedger(Ledger):
 
 
 class StatesLedger(Ledger):
-    """Its features are the model's, and the product's own state."""
+    """The ledger of a product with states, whose features are the model's and its own state."""
 
     @property
     def followed(self) -> FollowedSwitching:
@@ -191,7 +194,10 @@ class StatesLedger(Ledger):
 
 
 class PythonLedger(Ledger):
-    """The payoff is called with each later price at about the horizon's, which tells its state."""
+    """The ledger of a payoff in Python.
+
+    The payoff is called with each later price at about the horizon's, which tells its state.
+    """
 
     @property
     def dates(self) -> list[float]:

@@ -46,6 +46,8 @@ class Values(NamedTuple):
 
 
 class Valuation(ABC):
+    """The way in which one trade is valued on the joint paths."""
+
     @property
     @abstractmethod
     def needs(self) -> Needs: ...
@@ -61,7 +63,7 @@ class Valuation(ABC):
 
 
 class ByFormula(Valuation):
-    """Given the path so far, the conditional estimator leaves nothing random."""
+    """Values a trade exactly, where the conditional estimator leaves nothing random."""
 
     def __init__(
         self, product: PathProduct, request: PricingRequest, assets: Sequence[int],
@@ -99,6 +101,8 @@ class ByFormula(Valuation):
 
 
 class ByRegression(Valuation):
+    """Values a trade as what its path has fixed, plus a regression for all that is still open."""
+
     def __init__(
         self, product: PathProduct, request: PricingRequest, assets: Sequence[int],
         horizons: Sequence[float], paths: int | None, inputs: int, for_risk: bool,

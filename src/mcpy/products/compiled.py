@@ -28,7 +28,10 @@ DECISION_VARIABLES = 3  # that a decision typically reads
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CompiledContract(ContinuousMonitoring, CriticalLevels, UncertainInputs):
-    """It discounts its own cash flows to the maturity. One with options needs a `policy` to run."""
+    """A traced product under one model.
+
+    It discounts its own cash flows to the maturity. One with options needs a `policy` to run.
+    """
 
     binding: Binding
     description: str
@@ -37,7 +40,7 @@ class CompiledContract(ContinuousMonitoring, CriticalLevels, UncertainInputs):
     # Other jobs than a price replace these.
     program: Program | None = None
     policy: tuple[RegressionTree, ...] = ()
-    resumed: int = -1  # as for `Interpreter`, and so is the table
+    resumed: int = -1  # this and the table are as for `Interpreter`
     table: Floats | None = field(default=None, repr=False)
     is_pathwise: bool = False  # must each path's amount be one that the contract could pay?
 

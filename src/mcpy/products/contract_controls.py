@@ -21,7 +21,7 @@ MOST_SUMS = 4  # that are tried as averages or baskets, as each takes a pass ove
 
 
 def controls_for(analysis: Analysis, binding: Binding) -> list[PathProduct]:
-    """The forward comes first, and then options at the latest levels."""
+    """Return the candidate controls: the forward, and then options at the latest levels."""
     assets = analysis.assets
     found: list[PathProduct] = [Linear(dates=binding.dates[-1:], weights=(1 / assets,) * assets)]
     for control in _candidates(analysis, binding):

@@ -82,7 +82,7 @@ class Dated(Terms):
         return timed._remainder(past) if past and has_begun else timed._from_today()
 
     def _remainder(self, past: Past) -> "Dated | Status":
-        """`_as_of` for a `_timed` product that has begun, or that starts later than today."""
+        """What remains of a `_timed` product that has begun, or that starts later than today."""
         return Status.BY_ITS_TERMS
 
     def _from_today(self, **changes: object) -> Self:

@@ -35,7 +35,10 @@ Monitor = tuple[Floats, float, bool, int]
 class Monitored(
     MonitoredTerms, CallOrPut, ContinuousMonitoring, CriticalLevels, RoughFormula, Traced
 ):
-    """Continuous monitoring runs as a program. A list of dates has a kernel, and needs no trace."""
+    """The base of an option on one extreme of the price.
+
+    Continuous monitoring runs as a program. A list of dates has a kernel, and needs no trace.
+    """
 
     kind: Annotated[str, KIND] = "call"
 
@@ -68,6 +71,7 @@ class Monitored(
 
 @cache
 def _first_like(option: Monitored) -> Monitored:
+    """Return the first option that was equal to this one, so that the two share a trace."""
     return option
 
 

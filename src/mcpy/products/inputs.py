@@ -27,7 +27,7 @@ from mcpy.tracing.tracer import Params
 
 
 def shape_of(model: Model) -> ModelShape:
-    """A price whose logarithm reverts has futures that are a power of it."""
+    """Return a model's shape. A price whose logarithm reverts has futures that are its powers."""
     state, assets = model._state, len(model._spots)
     kinds = ["power" if isinstance(x, LogReverting) else "linear" for x in model._members]
     is_known = np.isfinite(price_means(model, np.zeros(2))[0, :, 0]).tolist()
@@ -78,7 +78,7 @@ def numbers_for(
 
 
 def futures_terms(model: Model, date: float, delivery: float) -> list[FuturesTerms]:
-    """Return those of each asset."""
+    """Return the terms of each asset's futures price for `delivery`, as seen on `date`."""
     model._check_dates(np.array([delivery]))
     means = price_means(model, np.array([0, date, delivery]))[1].tolist()
     loaded, found = loadings(model, np.array([delivery - date]))[0].tolist(), []

@@ -91,7 +91,7 @@ class UnderWay(Contract):
         return found._timed(past)
 
     def _compiled(self, shape: ModelShape) -> Compilation:
-        """Its terms read no variable that could change."""
+        """Compile with no fingerprint, as built-in terms read no variable that could change."""
         return Compiled._compiled(self, shape._replace(past=self._past))
 
     def _parameters(self) -> Iterator[tuple[str, Parameter, Any]]:
@@ -149,7 +149,7 @@ def _missing(trace: Trace) -> dict[int, tuple[Any, ...]]:
 
 
 def _check_fixings(trace: Trace, nodes: Nodes, values: Floats) -> None:
-    """A fixing does not count if it feeds only what is known without it, such as a knock-in."""
+    """Refuse a missing fixing, unless it feeds only what is known without it."""
     if not (missing := _missing(trace)):
         return
     is_known = values[:, 0] == values[:, 1]

@@ -104,7 +104,7 @@ class Portfolio:
 
 
 def as_portfolio(given: object) -> Portfolio | None:
-    """Return a portfolio, or that of one position. Anything else gives None."""
+    """Return a portfolio as it is, a position as a portfolio, or None for anything else."""
     if isinstance(given, Position):
         return Portfolio([given])
     return given if isinstance(given, Portfolio) else None

@@ -32,6 +32,8 @@ ROUNDING, RATCHET_GAP = 1e-10, 1e-8
 
 @dataclass(frozen=True, eq=False)
 class Kinks:
+    """Finds the levels at which the value of a store has kinks, given its full moves."""
+
     up: FullMove
     down: FullMove
     start: float
@@ -69,7 +71,7 @@ class Kinks:
         return self._distinct(np.concatenate(found))
 
     def by_runs(self) -> Iterator[Floats]:
-        """Yield ever more kinks: those of no run of full moves, of up to one, of up to two."""
+        """Yield ever more kinks: the first, and then those one more run of full moves away."""
         kinks, (low, high) = self.first, self.bounds
         steps = [partial(each.starts, low=low, high=high) for each in (self.up, self.down)]
         for _ in range(self.dates + 1):

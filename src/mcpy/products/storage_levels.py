@@ -23,19 +23,21 @@ from mcpy.products.storage_kinks import (
 )
 from mcpy.products.storage_rates import rounded
 
-GOLDEN = (math.sqrt(5) - 1) / 2  # whose multiples have the most even fractions
+GOLDEN = (math.sqrt(5) - 1) / 2  # whose multiples have the most evenly spread fractional parts
 PLAIN_DIGITS = 6  # of a level that a user would write
 
 
 @dataclass(frozen=True, eq=False)
 class StorageLevels:
+    """The levels that a store may hold, and its moves between them on each date."""
+
     kinks: Kinks
     levels: Floats
     is_exact: bool
 
     @classmethod
     def of(cls, kinks: Kinks) -> Self:
-        """Refuse an end that cannot be reached."""
+        """Choose the levels, and refuse an end that cannot be reached."""
         start, end, exact = kinks.start, kinks.end, kinks.exact_levels()
         found = cls(kinks, kinks.even_levels() if exact is None else exact, exact is not None)
         if not found.can_finish():

@@ -33,7 +33,7 @@ class Cash(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SwitchingProblem(ContinuousMonitoring, CriticalLevels, UncertainInputs):
-    """It needs `stages` to run, which `mcpy.exercise` fits.
+    """A traced product with states. It needs `stages` to run, which `mcpy.exercise` fits.
 
     `observed` is the contract that pays every base of its cash on that cash's date. So it has the
     same dates, draws, barriers and tails, and answers for those.
@@ -47,7 +47,7 @@ class SwitchingProblem(ContinuousMonitoring, CriticalLevels, UncertainInputs):
     program: Program | None = None  # whose outputs are the stages' rows
     stages: tuple[Stage, ...] = ()
     hedged: bool = False
-    # The kernel's outputs: the amount, that with each date's state and sum, or the duality gap.
+    # The kernel gives the amount, the amount with each date's state and sum, or the duality gap.
     job: Literal["amount", "states", "gap"] = "amount"
 
     @classmethod

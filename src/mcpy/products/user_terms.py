@@ -1,4 +1,4 @@
-"""What the products that trace a function of the user's share: its keywords, and its traces."""
+"""The base of the products that trace a user's function, which keeps its keywords and traces."""
 
 import copy
 import inspect

@@ -99,13 +99,15 @@ class _Fit:
 
 
 class OnPaths(PlainContext):
+    """The context whose values are arrays, which it reads from a history."""
+
     def __init__(self, history: History, shape: ModelShape) -> None:
         super().__init__(shape)
         self.history, self.model, self.size = history, history.model, history.batch.size
         self.spots = history.states["spot"].reshape(len(history.times), self.size, -1)
         self.units = np.abs(np.where(self.model._spots, self.model._spots, 1))  # of performance
         self.draws: dict[str, Floats] = {}
-        self.known: dict[str, float] = {}  # from when each draw is
+        self.known: dict[str, float] = {}  # the date from which each draw is known
         self.locals: dict[int, list[Plain]] = {}  # of the function, at each option
 
     def _row_of(self, date: float) -> int:
@@ -131,7 +133,7 @@ class OnPaths(PlainContext):
         return Plain(known_variance(self.model, date, asset), date)
 
     def _futures(self, date: float, delivery: float, asset: int) -> Plain:
-        """A traded asset's comes from its carry. Any other's is the model's own formula."""
+        """Return the futures price from a traded asset's carry, or else by the model's formula."""
         model, spot = self.model, self._spot(date, asset).data
         member = member_of(model, asset)
         due = [(at, cash) for at, cash in getattr(member, "dividends", ()) if date < at <= delivery]
@@ -154,7 +156,7 @@ class OnPaths(PlainContext):
 
     @cached_property
     def extremes(self) -> dict[int, Floats]:
-        """Steps x paths x assets. With short steps, the two sides are all but independent."""
+        """Each side's extremes, as steps x paths x assets. The sides are drawn independently."""
         return {direction: step_extremes(self.history, direction) for direction in (-1, 1)}
 
     def _extreme(self, start: float, end: float, asset: int, direction: int) -> Plain:

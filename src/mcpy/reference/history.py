@@ -32,7 +32,7 @@ class History(NamedTuple):
 
     @property
     def spots(self) -> Floats:
-        """Dates x paths, of a single asset."""
+        """The prices of a single asset, as dates x paths."""
         return self.states["spot"].reshape(-1, self.batch.size)
 
     @property

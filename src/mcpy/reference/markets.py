@@ -18,13 +18,15 @@ from mcpy.reference.batch import Batch, Walk
 from mcpy.reference.market import by_step, discounts, integral
 from mcpy.reference.steps import walk
 
-DOUBLINGS = 24
+DOUBLINGS = 24  # of the very short step, which reach the whole one
 INSTANT = 1e-7  # years, over which a forward rate is read
 
 
 def linear_step(reversion: Floats, noise: Floats, drift: Floats, dt: float) -> tuple[Floats, ...]:
-    """For dx = (drift + reversion x) dt + shocks of covariance noise dt, from x = 0: return the
-    transition matrix, the covariances and the means after `dt`."""
+    """Return the transition matrix, the covariances and the means after `dt`, from x = 0.
+
+    The equation is dx = (drift + reversion x) dt + shocks, whose covariance is noise dt.
+    """
     short = dt / 2**DOUBLINGS
     half = np.eye(len(reversion)) + reversion * short / 2
     change, covariances = half @ reversion * short, half @ noise @ half.T * short
@@ -58,7 +60,7 @@ def _span(kappa: float, time: float) -> float:
 
 
 def _correlations(model: Market, groups: Sequence[Sequence[Driver]]) -> tuple[Floats, Floats]:
-    """Return those of the drivers, and then of the rate and its integral, and the quanto drifts."""
+    """Return the correlations and the quanto drifts of the drivers, the rate and its integral."""
     members, assets = model._assembly.members, np.array(model._assembly.corr)
     drivers = [(at, each) for at, group in enumerate(groups) for each in group]
     corr, drifts = np.eye(len(drivers) + 2), np.zeros(len(drivers) + 2)

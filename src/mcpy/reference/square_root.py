@@ -50,8 +50,11 @@ def square_root_step(
 
 
 def _moments(k: Floats, edges: NDArray[np.intp]) -> Iterator[Floats]:
-    """For each group of terms, and then for all the rest: the mean and the variance for each unit
-    of n, and for each unit of s. They are smooth in k, so many values of it are interpolated."""
+    """Yield the moments of each group of terms, and then of all the rest.
+
+    They are the mean and the variance for each unit of n, and then for each unit of s. They are
+    smooth in k, so they are interpolated if it has many values.
+    """
     positions = np.arcsinh(k)
     if np.ptp(positions) < 1e-9:
         k = k[:1]

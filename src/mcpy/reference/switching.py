@@ -104,7 +104,7 @@ class SwitchingPayoff:
         return later[self.start]
 
     def _search(self, c: "_Reading") -> None:
-        """On later histories, it only makes the same draws, which the variables need."""
+        """Find each date's states on the first history. On later ones, only make the same draws."""
         if self.states:
             for name, (date, distribution) in self.draws.items():
                 c._draw(name, date, distribution)

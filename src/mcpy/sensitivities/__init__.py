@@ -1,1 +1,1 @@
-"""Greeks, by finite differences on common random numbers."""
+"""Greeks, by adjoints or by finite differences on common random numbers."""

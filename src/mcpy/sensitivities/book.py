@@ -27,7 +27,7 @@ def greeks_job(
     book: Book, names_for: Callable[[Names], Sequence[object]], method: str, paths: int | None,
     tol: float | None, run: Sequence[Holding],
 ) -> list[Outcome[Greeks]]:  # fmt: skip
-    """The job of the Greeks. `names_for` says which of a trade's own are wanted."""
+    """Return the Greeks of each trade of a run. `names_for` says which of them are wanted."""
     known = [Names(each.product, each.model) for each in run]
     asked = [(each, names_for(each)) for each in known]
     if not any(names for _, names in asked):

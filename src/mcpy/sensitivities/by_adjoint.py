@@ -31,7 +31,7 @@ from mcpy.sensitivities.formulas import Formula, Formulas
 FITTED_UNITS = 32  # of independent paths, where each unit's gradient must go back through a fit
 # Beyond this `_flow_tail`, a few rare paths carry much of each derivative, and a run may miss them.
 HEAVIEST_TAIL = 20
-MOST_CANCELLING = 10  # times a Greek, that the terms which cancel in it are taken to be at most
+MOST_CANCELLING = 10  # terms that cancel in a Greek are taken to be at most so many times its size
 LARGEST = 1e150  # of a deviation, so that its square is finite
 DIRECTION_ERROR = 1e-8  # the relative error of a direction, beside that of rounding
 # The ramps and gamma's step are cut by such a factor, up to so many times, while a bias is over
@@ -74,7 +74,9 @@ def obstacle_to(request: PricingRequest, index: int) -> str:
 
 
 class Adjoints:
-    """`obstacles` says why each entry that has no adjoint has none. `run` estimates the others.
+    """The adjoint runs for some entries of some Greeks.
+
+    `obstacles` says why each entry that has no adjoint has none. `run` estimates the others.
 
     Afterwards, `poor` has those that differences would probably estimate better, and
     `erratic` those of them whose error bars are unreliable.
@@ -213,7 +215,7 @@ class Adjoints:
     def _results(
         self, wanted: Mapping[tuple[Linearisation, bool], Sequence[Direction]], narrowing: float
     ) -> dict[tuple[Linearisation, bool], UnitDerivatives]:
-        """Points that have one stepper share one run."""
+        """Find the derivatives at each point. Points that have one stepper share one run."""
         programs = [each.centre.program for each in self.products.values()]
         rows = max((len(x.code) + 2 * len(x.observations) for x in programs), default=0)
         runs: dict[int, dict[tuple[Linearisation, bool], AdjointTask]] = {}

@@ -25,7 +25,7 @@ from mcpy.products.compiled import CompiledContract
 from mcpy.products.symbolic import HasTerms
 from mcpy.sensitivities.scenarios import Scenario, scenarios_of
 
-NARROWING = 10  # of a pathwise difference's step
+NARROWING = 10  # the factor by which a direction's step is shorter than a pathwise difference's
 UNMOVED, ROUGH_ROUNDING = 2e-14, 1e-11  # the relative changes that are put down to rounding
 # A coefficient has no derivative if its second difference passes these shares of its first
 # difference and of its size.
@@ -77,7 +77,7 @@ class Linearisation:
     def directions(self, bumps: Sequence[Bump]) -> list[Direction | NoAdjointError]:
         families: dict[object, dict[object, Bump]] = {}
         for bump in (each for each in bumps if each.key not in self.known):
-            # A market's own field is no kin of its assets', whose edits would undo its own.
+            # A market's own field is probed apart from its assets', whose edits would undo it.
             kind = [(x.owner, *x.field.rpartition(".")[1:], x.shift) for x in bump.edits]
             families.setdefault(tuple(kind), {})[bump.key] = bump
         for family in (list(each.values()) for each in families.values()):
@@ -183,7 +183,7 @@ class Linearisation:
     def _coefficients(
         self, scenario: Scenario, simulation: PreparedSimulation | None
     ) -> Coefficients:
-        """With no `simulation`, the stepper is this one's."""
+        """Return a scenario's coefficients. With no `simulation`, the stepper's are unmoved."""
         numbers = self.program.numbers(self._terms(scenario))
         if simulation is None:
             return self.centre._replace(numbers=numbers)

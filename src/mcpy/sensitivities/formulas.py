@@ -41,13 +41,13 @@ ROUGH_STEP, ROUGH_ORDER = 0.3, 1 / 9
 # Theta's adjoint is noisy if the first date is within this share of the last. The pricing equation
 # then gives it from the gammas, if there are no more assets than this.
 SHORT_FIRST_STEP, MOST_GAMMAS = 1 / 16, 6
-CLEARANCE = 1e-4  # of that step
+CLEARANCE = 1e-4  # the share of gamma's step by which each side starts clear of a jump in delta
 BY_DELTAS = "from adjoint deltas on common random numbers"
 
 
 class Derivative(NamedTuple):
     point: Linearisation
-    is_wide: bool  # are its ramps?
+    is_wide: bool  # does it take the wide ramps?
     direction: Direction
 
 
@@ -104,9 +104,10 @@ class Formulas:
         return Formula(derivatives, BY_WIDTH, "adjoint with smoothed comparisons")
 
     def _second(self, moved: Bump, other: Bump, narrowing: float) -> Formula:
-        """The outer points of a central stencil take the wide ramps.
+        """Return a second derivative, as a difference by `moved` of the adjoints by `other`.
 
-        Their step is twice as long too, so that one extrapolation cancels both biases.
+        The outer points of a central stencil take the wide ramps. Their step is twice as long too,
+        so that one extrapolation cancels both biases.
         """
         if (moved.key, narrowing) not in self.stencils:
             self.stencils[moved.key, narrowing] = self._stencil(moved, narrowing)
@@ -173,7 +174,11 @@ class Formulas:
     def _by_pricing_equation(
         self, direction: Direction, spots: Sequence[Bump], narrowing: float
     ) -> Formula:
-        """As time passes, only the first step of the paths shortens. That is their generator."""
+        """Return theta from the deltas and the gammas.
+
+        As time passes, only the first step of the paths shortens, and the effect of that is the
+        generator of the diffusion.
+        """
         model, is_number = self.run.request.model, direction.places < self.centre.program.size
         prices, factor = np.array(model._spots), cast(BrownianBridge, model)._factor
         sizes = prices * np.sqrt(asset_variances(model, 1))

@@ -31,6 +31,8 @@ TURNS = 5  # times that a policy's loss can change by its own size, across that 
 
 
 class PolicyErrors(NamedTuple):
+    """The errors that a fitted exercise policy leaves in the price."""
+
     room: float  # the share of a field's scale over which the price is smooth
     noise: float  # how much the price differs from one fitted policy to another
     bias: float  # what an American's dates leave out of the price
@@ -79,7 +81,10 @@ def _refitted(followed: PathProduct, options: SimulationOptions, paths: int) -> 
 
 
 def _room(policy: Policy) -> float:
-    """Each date's exercise boundary puts a kink in the price, which the time until then smooths."""
+    """Return the share of a field's scale over which the price is smooth.
+
+    Each date's exercise boundary puts a kink in the price, which the time until then smooths.
+    """
     problem, room = policy.problem, 1.0
     model, times = problem.model, problem.times
     if not (whole := math.sqrt(model._total_variance(times[-1]))):

@@ -25,10 +25,12 @@ PATHS, SEED = 256, (0, 2)
 MOST_THRESHOLDS = 512  # half are the first, and half are spread over the rest
 PROBE, LEAST_PROBE = 1e-3, 1e-12  # the small bump: a share of the scale, and a floor for rounding
 TAIL = 0.16  # of a normal distribution, beyond one standard deviation
-TOO_SHORT = 4  # times the measured scale that a param's may fall short before it is lengthened
+TOO_SHORT = 4  # a param's scale is lengthened if the measured one is so many times longer
 
 
 class Thresholds:
+    """A pilot run of the gaps across a contract's comparisons, barriers and kinks."""
+
     def __init__(
         self, contract: CompiledContract, simulation: PreparedSimulation, kept: Sequence[int] | None
     ) -> None:

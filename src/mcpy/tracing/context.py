@@ -1,4 +1,4 @@
-"""The `c` of a contract's function, as far as the checks of its arguments."""
+"""The `c` of a contract's function. It checks the arguments, and a subclass makes the values."""
 
 import math
 import sys
@@ -309,7 +309,7 @@ class Context(ABC):
         return self._scalar("", close)
 
     def _past_extreme(self, start: float, end: float, asset: int, direction: int) -> Operand:
-        """The past of continuous monitoring is taken from the closes."""
+        """Return the extreme over the past part of a window, which is taken from the closes."""
         past, own = self._past_of(asset)
         closes = past.between(as_given(start), as_given(end) if end < 0 else past.today, own)
         if closes is None or (end < 0 and not closes):
@@ -339,7 +339,10 @@ class Context(ABC):
         asset: object,
         what: str | None,
     ) -> Operand:
-        """`what` is in words, or None for the spot, which alone is known in the past."""
+        """Read an observable on some dates, for some assets.
+
+        `what` names it for an error. It is None for the spot, which alone is known in the past.
+        """
 
         def read(date: float, one: int) -> Operand:
             if date >= 0:

@@ -12,7 +12,7 @@ from mccore.program.graph import Op
 from mcpy.base import Floats
 from mcpy.tracing.errors import ContractError
 
-MOST_OPERATIONS = 500_000  # in the user's function, each payment and other event counted as one
+MOST_OPERATIONS = 500_000  # in the user's function
 STEEP = 2e-3  # two kinks that are closer than this share of their level count as a jump
 ABSENT = -1  # in place of an operand
 

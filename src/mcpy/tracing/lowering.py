@@ -145,7 +145,7 @@ class Lowering:
 
 
 def for_price(trace: Trace, decisions: Sequence[Decision] = (), *, hedged: bool = False) -> Program:
-    """The one output is the path's amount."""
+    """Return the program whose one output is the path's amount."""
     lowering = Lowering(trace, decisions, hedged=hedged)
     for event in trace.events:
         lowering.apply(event)
@@ -154,7 +154,7 @@ def for_price(trace: Trace, decisions: Sequence[Decision] = (), *, hedged: bool 
 
 
 def for_fit(trace: Trace, decisions: Sequence[Decision]) -> Program:
-    """No option is exercised, and the last output is the path's amount.
+    """Return the program that exercises no option, and whose last output is the path's amount.
 
     Before it, each decision has its features and its innovations, and then whether the path is
     alive, the amount so far, the exercise value, and whether exercise is considered.
@@ -170,7 +170,7 @@ def for_fit(trace: Trace, decisions: Sequence[Decision]) -> Program:
 
 
 def for_faults(trace: Trace) -> Program:
-    """The one output counts the events up to the first whose amount is not finite, or is 0."""
+    """Return the program that numbers the first event that is not finite, from 1, or gives 0."""
     lowering = Lowering(trace)
     graph, node, fault = lowering.graph, lowering.node, lowering.graph.zero
     for number, event in enumerate(trace.events, 1):
@@ -184,7 +184,7 @@ def for_faults(trace: Trace) -> Program:
 
 
 def for_gaps(trace: Trace, thresholds: Sequence[int]) -> Program:
-    """Each output is the gap between the two sides of a comparison, a kink or a barrier."""
+    """Return the program whose outputs are the gaps across comparisons, kinks and barriers."""
     lowering, gaps = Lowering(trace), []
     for node in thresholds:
         op, a, b, c, asset, date = trace.graph.nodes[node]
@@ -198,7 +198,10 @@ def for_gaps(trace: Trace, thresholds: Sequence[int]) -> Program:
 
 
 class Itemised(NamedTuple):
-    """Its outputs are the amount, the life, and then one for each name, report and ending date."""
+    """The program for `cashflows`.
+
+    Its outputs are the amount, the life, and then one for each name, report and ending date.
+    """
 
     program: Program
     names: Sequence[str]

@@ -36,7 +36,10 @@ class Moves(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Each date numbers its own states from 0. Every one can be reached, and has a move."""
+    """The states and the moves of a problem.
+
+    Each date numbers its own states from 0. Every one can be reached, and has a move.
+    """
 
     dates: Sequence[float]
     labels: Sequence[Hashable]  # of all the states. One may recur, for a contract that has ended

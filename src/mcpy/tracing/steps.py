@@ -25,7 +25,9 @@ class _Normals(Vector):
 
 
 class StepTrace(NamedTuple):
-    """The state is the user's rows, a Brownian motion that z[0] drives, and the bridges' variance.
+    """The graph of one step of a `Process`.
+
+    The state is the user's rows, a Brownian motion that z[0] drives, and the bridges' variance.
 
     The graph's inputs are LENGTH and each ("param", name, index).
     """

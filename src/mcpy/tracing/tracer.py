@@ -238,7 +238,7 @@ class Tracer(Context):
         return f"uses {_OBSERVED[Op(op)]} at {date:g}, which is not yet known"
 
     def _symbols(self, params: Params) -> dict[str, Operand]:
-        """Only the names and the lengths of the `params` matter."""
+        """Return a symbolic value or vector for each param. Only its name and length matter."""
         return {
             name: Vector([self._input("param", name, at) for at in range(len(value))])
             if isinstance(value, tuple) else self._input("param", name, None)
