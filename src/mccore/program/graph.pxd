@@ -79,4 +79,9 @@ cdef inline bint opens_window(int op) noexcept nogil:
     return Op.OPEN_LOW <= op <= Op.OPEN_TOUCH
 
 
+cdef inline object bad_reference(Py_ssize_t at):
+    return ValueError(f"instruction {at} refers to something that it was not given")
+
+
 cdef const Node* checked_nodes(object nodes) except? NULL
+cdef object checked_code(object code, const double* numbers, Py_ssize_t slots)

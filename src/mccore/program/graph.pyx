@@ -2,9 +2,13 @@
 
 import numpy as np
 
+from libc.limits cimport INT_MAX
+
 from mccore.buffers cimport address
+from mccore.tile cimport TILE
 
 cdef int MOST_KEPT = 32  # registers that hold a number for a whole run
+cdef Py_ssize_t MOST_REGISTERS = INT_MAX // TILE  # so that the offset of each fits an int
 
 
 cdef const Node* checked_nodes(object nodes) except? NULL:
@@ -15,6 +19,61 @@ cdef const Node* checked_nodes(object nodes) except? NULL:
         if max(node[i].a, node[i].b, node[i].c) >= i or min(node[i].a, node[i].b, node[i].c) < -1:
             raise ValueError(f"node {i} must come after its operands")
     return node
+
+
+cdef object checked_code(object code, const double* numbers, Py_ssize_t slots):
+    """Return a program's instructions as an array that a kernel can read, or refuse them.
+
+    Every operand must be a register that an earlier instruction has written, and every number must
+    be among the `slots` of `numbers`. A program has no more registers or outputs than instructions,
+    which bounds its memory. The kernel must check the dates, and any k that refers to its own data.
+    """
+    if not isinstance(code, np.ndarray):
+        raise TypeError(f"code must be an array, got {type(code).__name__}")
+    if code.shape[1:] != (7,):
+        raise ValueError(f"code must have a row of 7 for each instruction, got shape {code.shape}")
+    code = np.require(code, requirements=["C_CONTIGUOUS", "ALIGNED", "WRITEABLE"])
+    cdef const Instruction* instruction = <Instruction*>address(code, "intc", code.size)
+    cdef Py_ssize_t at, place, size = len(code), registers = min(size, MOST_REGISTERS)
+    flags = np.zeros(registers, bool)
+    cdef char* is_written = <char*>address(flags, "bool", registers)
+    cdef Instruction x
+    cdef int operand
+    for at in range(size):
+        x = instruction[at]
+        if x.op < 0 or x.op > Op.OUTPUT:  # a chained comparison would make it an unsigned enum
+            raise ValueError(f"instruction {at} has the unknown operation {x.op}")
+        if not (0 <= x.out < registers and 0 <= x.k < (size if x.op == Op.OUTPUT else INT_MAX)):
+            raise bad_reference(at)
+        if x.op <= Op.PAY and not numbers_suffice(x, numbers, slots):
+            raise bad_reference(at)
+        for place in range(3):
+            operand = x.a if place == 0 else x.b if place == 1 else x.c
+            if operand == -1 and place >= required_operands(x.op):
+                continue
+            if not (0 <= operand < registers and is_written[operand]):
+                raise bad_reference(at)
+            if operand == x.out and x.op != Op.CLOSE:
+                raise ValueError(f"instruction {at} overwrites its own operand")
+        is_written[x.out] |= x.op != Op.CLOSE  # which has no result
+    return code
+
+
+cdef int required_operands(int op) noexcept:
+    """Return how many of the operands a, b and c an operation cannot do without."""
+    if op in (Op.NUMBER, Op.SPOT, Op.LOG_RETURN, Op.STATE, Op.DRAW) or opens_window(op):
+        return 0
+    if op in (Op.WHERE, Op.PAY):
+        return 3
+    return 2 if Op.ADD <= op <= Op.EQUAL or op in (Op.OR, Op.RAMP, Op.DECIDE) else 1
+
+
+cdef bint numbers_suffice(Instruction x, const double* numbers, Py_ssize_t slots) noexcept:
+    """Return whether all the numbers that an arithmetic instruction reads are among the slots."""
+    cdef Py_ssize_t later = slots - x.k - 1
+    if later >= 0 and x.op == Op.TABLE:
+        return 1 <= numbers[x.k] <= <double>(later * sizeof(double) // sizeof(Piece))
+    return later >= (x.op == Op.RAMP)
 
 
 def reachable(nodes, roots):

@@ -4,6 +4,7 @@ import numpy as np
 
 cimport cython
 from cpython.ref cimport PyObject
+from libc.limits cimport INT_MAX
 from libc.math cimport INFINITY, NAN, fabs
 from libc.string cimport memcpy
 
@@ -13,12 +14,16 @@ from mccore.payoffs.heights cimport to_heights, to_prices
 from mccore.payoffs.observables cimport fill_spots
 from mccore.payoffs.payoff cimport Payoff
 from mccore.program.arithmetic cimport calculate
-from mccore.program.graph cimport Instruction, Op, opens_window
+from mccore.program.graph cimport Instruction, Op, bad_reference, checked_code, opens_window
 from mccore.program.windows cimport (
     Monitoring, Windows, close_window, is_signed, monitor_step, open_window,
 )
 from mccore.special.elementary cimport exp
 from mccore.tile cimport TILE, Tile, fill, ruined, state_row
+
+# A table has an entry for each observation, so a wild index must not size it. This is four times as
+# many as a product can have dates. Monitoring may need more, and then has a bridge for each.
+cdef Py_ssize_t MOST_OBSERVATIONS = 2**22
 
 
 @cython.final
@@ -37,6 +42,8 @@ cdef class Interpreter(Payoff):
     With a `table` of outputs x paths, it writes its outputs there instead of returning them.
 
     Any `code_in_logs` gives the same outputs, and is run where the tile keeps its prices in logs.
+
+    A malformed program is refused here, so that no instruction needs a check when it runs.
     """
 
     cdef const Instruction* code
@@ -59,39 +66,58 @@ cdef class Interpreter(Payoff):
             code_in_logs,
         )
         self.numbers, self.is_deflated = self.keep(numbers, len(numbers)), True
-        self.last, self.resumed = indices[len(indices) - 1], resumed
+        bridge, rows, sides, is_exact = ((), (), 0, False) if monitoring is None else monitoring
+        indices = checked_indices("indices", indices, max(MOST_OBSERVATIONS, np.size(bridge)))
+        if indices.ndim != 1 or (np.diff(indices) < 0).any():
+            raise ValueError("indices must be a flat list in rising order")
+        self.last, self.resumed = indices.max(), resumed
+        code = checked_code(code, self.numbers, len(numbers))
         self.starts[False] = self.starts[True] = self.starts_of(code, indices, 0)
         if code_in_logs is not None:
+            code_in_logs = checked_code(code_in_logs, self.numbers, len(numbers))
             self.starts[False] = self.starts_of(code_in_logs, indices, len(code))
             code = np.vstack([code, code_in_logs])
-            self.storage.append(code)
-        self.code = <Instruction*>address(code, "intc", 7 * len(code))
+        self.storage.append(code)
+        self.code = <Instruction*>address(code, "intc", code.size)
         self.terms.assets, self.terms.spots = len(spots), self.keep(spots, len(spots))
         self.terms.may_be_negative, self.reads = self.keep(may_be_negative, len(spots)), len(spots)
         if monitoring is not None:
-            bridge, rows, self.terms.sides, self.terms.is_exact = monitoring
+            if sides not in (0, 1, 2):
+                raise ValueError(f"sides must be 0, 1 or 2, got {sides!r}")
+            rows = checked_indices("rows", rows, INT_MAX)
+            self.terms.sides, self.terms.is_exact = sides, is_exact
             self.terms.bridge = self.keep(bridge, 2 * self.last * self.terms.assets)
-            self.terms.integral_rows = self.keep(np.abs(rows), 2 * len(spots))
+            self.terms.integral_rows = self.keep(rows, 2 * len(spots))
             self.terms.slope_rows = self.terms.integral_rows + self.terms.assets
-            self.reads = max(self.reads, np.abs(rows).max() + 1)
+            self.reads = max(self.reads, int(rows.max()) + 1)
             self.bridge_uniforms = self.terms.sides * self.terms.assets
         pointers = np.empty(len(policy), "uintp")
         self.storage.append(pointers)
         self.policy = <PyObject**>address(pointers, "uintp", len(policy))
-        self.lay_out(len(code), len(numbers), policy, monitoring is not None, table)
+        self.lay_out(len(code), policy, monitoring is not None, table)
 
     cdef const double* starts_of(self, object code, object indices, Py_ssize_t first) except NULL:
+        """Check the code's dates, and return the first instruction of each observation."""
+        cdef const Instruction* x = <Instruction*>address(code, "intc", code.size)
+        cdef Py_ssize_t at, earliest = -1, dates = len(indices)
+        for at in range(len(code)):
+            # The date -1 is for what is the same on every tile, so it must not observe the paths.
+            if x[at].op > Op.PAY and x[at].op != Op.HEIGHT:
+                earliest = max(earliest, 0)
+            if not earliest <= x[at].date < dates:
+                raise ValueError(f"instruction {at} cannot run on date {x[at].date}")
+            earliest = x[at].date
         starts = np.append(indices, -1)[code[:, 6]].searchsorted(np.arange(-1, self.last + 2))
         return self.keep(first + starts, self.last + 3) + 1
 
-    cdef void lay_out(
-        self, Py_ssize_t size, Py_ssize_t numbers, tuple policy, bint is_monitored, object table
-    ) except *:
+    cdef void lay_out(self, Py_ssize_t size, tuple policy, bint is_monitored, table) except *:
         """Size each part of the rows, and refuse an instruction that would reach beyond any."""
         cdef Py_ssize_t i, outputs = 1, registers = 1, features = 0, hedges = 0, windows = 0, limit
         cdef RegressionTree tree
         cdef Instruction x
         for i, tree in enumerate(policy):
+            if tree is None:
+                raise TypeError("policy must have a RegressionTree for each decision, got None")
             self.policy[i] = <PyObject*>tree
             features, hedges = max(features, tree.features), max(hedges, tree.hedges)
         for i in range(size):
@@ -99,8 +125,8 @@ cdef class Interpreter(Payoff):
             registers = max(registers, max(x.a, x.b, x.c, x.out) + 1)
             windows += opens_window(x.op)
             if x.op <= Op.PAY:
-                limit = numbers
-            elif x.op == Op.STATE or x.op == Op.DEFLATOR:
+                continue
+            if x.op == Op.STATE or x.op == Op.DEFLATOR:
                 limit = self.reads = max(self.reads, x.k + 1)
             elif x.op == Op.DRAW:
                 limit = self.inputs = max(self.inputs, x.k + 1)
@@ -109,10 +135,12 @@ cdef class Interpreter(Payoff):
             elif x.op >= Op.FEATURE:
                 limit = features if x.op == Op.FEATURE else hedges
                 limit = len(policy) if x.op == Op.DECIDE else limit
-            if not (0 <= x.k < limit and x.out >= 0) or (windows and not is_monitored):
-                raise ValueError(f"instruction {i} refers to something that it was not given")
+            if x.k >= limit or (windows and not is_monitored):
+                raise bad_reference(i)
         if table is None:
             self.outputs = outputs
+        elif not isinstance(table, np.ndarray) or table.ndim != 2:
+            raise TypeError("table must be an array of outputs x paths")
         else:
             self.paths = table.shape[1]
             self.table = doubles(table, outputs * self.paths)
@@ -196,7 +224,7 @@ cdef class Interpreter(Payoff):
         self, Py_ssize_t decision, const double* alive, double* excess, double* amounts,
         Py_ssize_t n,
     ) noexcept nogil:
-        """An excess of NaN is never acted on, by either party."""
+        """Fill in the continuation value less the exercise value. Neither party acts on a NaN."""
         cdef double* holdings = amounts + self.holdings_row * TILE
         fill(holdings, 0, (self.heights_row - self.holdings_row) * TILE)
         fill(excess, NAN, n)
@@ -206,3 +234,11 @@ cdef class Interpreter(Payoff):
             )
         if decision == self.resumed:
             fill(excess, NAN, n)
+
+
+cdef object checked_indices(str name, object given, Py_ssize_t most):
+    """Return an array of at least one whole number, each from 0 to `most`."""
+    array = np.asarray(given)
+    if array.dtype.kind not in "iu" or not (array.size and 0 <= array.min() <= array.max() <= most):
+        raise ValueError(f"{name} must be one or more whole numbers from 0 to {most}")
+    return array.astype(np.intp)

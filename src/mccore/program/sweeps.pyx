@@ -6,13 +6,13 @@ cimport cython
 
 from mccore.buffers cimport address, doubles
 from mccore.program.arithmetic cimport calculate
-from mccore.program.graph cimport Op
+from mccore.program.graph cimport Op, bad_reference, checked_code
 from mccore.program.partials cimport (
     Operation, add_by_first, add_by_second, add_by_third, fill_by_factor,
 )
 from mccore.tile cimport TILE, add_row, fill, total
 
-cdef enum:
+cdef enum:  # the bits of `Link.active`
     FIRST = 1
     SECOND = 2
     THIRD = 4
@@ -21,7 +21,9 @@ cdef enum:
 
 @cython.final
 cdef class Sweeps:
-    """`code` is from `assemble`. It may calculate, read a STATE or a DRAW, and OUTPUT.
+    """The forward and reverse sweeps of a program.
+
+    `code` is from `assemble`. It may calculate, read a STATE or a DRAW, and OUTPUT.
 
     The gradient has a slot for each of the `numbers`, and only those that are `wanted` are sure to
     be filled. The adjoints of what it reads are found if `by_state`.
@@ -30,12 +32,13 @@ cdef class Sweeps:
     adjoints take the registers of the code, and each value has a row of its own.
     """
 
-    def __init__(self, code, numbers, wanted, bint by_state):
+    def __cinit__(self, code, numbers, wanted, bint by_state):
         self.arguments = code, numbers, wanted, by_state
-        self.size, self.slots, self.by_state = len(code), len(numbers), by_state
-        self.storage = [code, np.array(numbers, float)]
-        self.code = <Instruction*>address(code, "intc", 7 * self.size)
-        self.numbers = doubles(self.storage[1], self.slots)
+        numbers, self.slots, self.by_state = np.array(numbers, float), len(numbers), by_state
+        self.numbers = doubles(numbers, self.slots)
+        code = checked_code(code, self.numbers, self.slots)
+        self.storage, self.size = [code, numbers], len(code)
+        self.code = <Instruction*>address(code, "intc", code.size)
         self.registers = np.max(code[:, [1, 2, 3, 5]]) + 1
         self.link(np.array(wanted, bool))
 
@@ -53,11 +56,8 @@ cdef class Sweeps:
         cdef int at, place, operand, active
         for at in range(self.size):
             x, active = self.code[at], 0
-            is_known = x.op in (Op.STATE, Op.DRAW, Op.OUTPUT) or (
-                x.op <= Op.PAY and x.k + (x.op == Op.RAMP) < self.slots
-            )
-            if x.out < 0 or x.k < 0 or not is_known:
-                raise ValueError(f"instruction {at} refers to something that it was not given")
+            if x.op > Op.PAY and x.op not in (Op.STATE, Op.DRAW, Op.OUTPUT):
+                raise bad_reference(at)
             for place in range(3):
                 operand = writer[x.a if place == 0 else x.b if place == 1 else x.c]
                 active |= (operand >= 0 and links[operand].active >= OWN) << place
