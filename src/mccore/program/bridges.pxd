@@ -92,7 +92,8 @@ cdef inline void condition_minima(
 
     Newton's method, within a bracket, finds the range w whose conditional tail probability is the
     uniform. Lengths are in standard deviations. A bridge that rises or falls by more than `steep`
-    has its extremes near its two ends, where they are independent.
+    has its extremes near its two ends, where they are independent. The bracket starts at a range
+    of at least `shortest`, and is `longest` wide.
     """
     cdef double x[TILE]
     cdef double m[TILE]
@@ -102,7 +103,7 @@ cdef inline void condition_minima(
     cdef double tail[TILE]
     cdef double density[TILE]
     cdef double steep = 12, shortest = 0.3, longest = 6, scale, guess
-    cdef Py_ssize_t i, _iteration, n = bridge.size
+    cdef Py_ssize_t i, _iteration, most_iterations = 60, n = bridge.size
     for i in range(n):
         scale = 1 / sqrt(bridge.variance[i] + 1e-280)
         x[i] = clamp(scale * (bridge.end[i] - bridge.start[i]), -steep, steep)
@@ -111,7 +112,7 @@ cdef inline void condition_minima(
         low[i] = max((m[i] + fabs(x[i])) / 2, shortest)
         high[i] = low[i] + longest
         w[i] = clamp(scale * (maximum[i] - minimum[i]), low[i], high[i])
-    for _iteration in range(60):
+    for _iteration in range(most_iterations):
         fill_range_tails(x, m, w, tail, density, n)
         for i in range(n):  # vectorised
             low[i] = w[i] if tail[i] > uniform[i] else low[i]

@@ -101,10 +101,11 @@ cdef inline void add_by_first(int op, double* sums, const Operation* x) noexcept
 
 
 cdef inline void add_by_argument(int op, double* sums, const Operation* x) noexcept nogil:
-    """The rarer functions. An infinite slope, as of a root at 0, counts as none."""
+    """Add to the adjoint of a rarer function's operand. An infinite slope counts as 0."""
     cdef double slope[TILE]
     cdef const double* a = x.a
     cdef const double* out = x.out
+    cdef double density_at_0 = 0.3989422804014327  # of the standard normal: 1 / sqrt(2 pi)
     cdef Py_ssize_t i, n = x.size
     if op == Op.ABSOLUTE:
         for i in range(n):  # vectorised
@@ -122,7 +123,7 @@ cdef inline void add_by_argument(int op, double* sums, const Operation* x) noexc
         waves(slope, a, op == Op.COSINE, n)
     elif op == Op.NORMAL_CDF:
         for i in range(n):  # vectorised
-            slope[i] = 0.3989422804014327 * exp(-0.5 * a[i] * a[i])
+            slope[i] = density_at_0 * exp(-0.5 * a[i] * a[i])
     elif op == Op.TABLE:
         fill_table_slopes(slope, a, <const Piece*>(x.number + 1), <int>x.number[0], n)
     else:

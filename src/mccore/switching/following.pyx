@@ -140,7 +140,7 @@ cdef struct Ledger:
 
 @cython.final
 cdef class HindsightGap(OnStages):
-    """What hindsight gets beyond the policy, when both pay for the fitted values' surprises.
+    """What hindsight gets beyond the policy, when both pay the same martingale penalty.
 
     The mean is at least what the best policy could add (Rogers, 2007; Brown, Smith and Sun, 2010).
     A tile is one outer path, in its first lane. The other lanes branch from it at every stage, and
@@ -170,7 +170,7 @@ cdef class HindsightGap(OnStages):
         if at == 0:
             fill(ledger.policy, 0, 3)
         elif n > 1:
-            charge(<Stage>self.stages[at - 1], <Stage>self.stages[at], &lanes, &ledger)
+            penalise(<Stage>self.stages[at - 1], <Stage>self.stages[at], &lanes, &ledger)
         lanes.size = 1
         advance(<Stage>self.stages[at], &lanes, &ledger)
         for row in range((tile.inputs - tile.state) // TILE):
@@ -182,15 +182,16 @@ cdef class HindsightGap(OnStages):
         fill(amounts, most - ledger.policy[1], n)
 
 
-cdef void charge(Stage before, Stage stage, const Lanes* lanes, Ledger* ledger) noexcept nogil:
-    """Take off each state's surprise: its value on the outer path, less its mean on the others.
+cdef void penalise(Stage before, Stage stage, const Lanes* lanes, Ledger* ledger) noexcept nogil:
+    """Subtract each state's martingale increment.
 
-    The hedges take most of the noise from that mean.
+    The increment is its fitted value on the outer path, less the mean on the other lanes. The
+    hedges take most of the noise from that mean.
     """
     cdef int targets[TILE]
     cdef double values[TILE]
     cdef double innovations[TILE]  # the mean of each
-    cdef double surprise
+    cdef double increment
     cdef Py_ssize_t i, state, hedge, n = lanes.size, hedges = before.layout.hedges
     for hedge in range(hedges):
         i = before.innovations[hedge] * TILE + 1
@@ -201,11 +202,11 @@ cdef void charge(Stage before, Stage stage, const Lanes* lanes, Ledger* ledger) 
         stage.continuations(lanes, targets, ledger.continuations + state * TILE)
     for state in range(stage.sources):
         fill_values(stage, lanes, state, ledger.continuations, values)
-        surprise = values[0] - total(&values[1], n - 1) / (n - 1)
+        increment = values[0] - total(&values[1], n - 1) / (n - 1)
         for hedge in range(hedges):
-            surprise += ledger.holdings[state * hedges + hedge] * innovations[hedge]
-        ledger.best[state] -= surprise
-        ledger.policy[1] -= surprise * (state == ledger.policy[0])
+            increment += ledger.holdings[state * hedges + hedge] * innovations[hedge]
+        ledger.best[state] -= increment
+        ledger.policy[1] -= increment * (state == ledger.policy[0])
 
 
 cdef void fill_values(

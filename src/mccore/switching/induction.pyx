@@ -19,7 +19,7 @@ from mccore.tile cimport TILE, fill
 cdef enum:
     PARTIAL_SUMS = 32  # of a dot product: a compiler may not reorder one sum to vectorise it
 
-cdef double LEAST = 8  # paths for each column that a cell fits
+cdef double PATHS_A_COLUMN = 8  # the least with which a cell fits a column of its regression
 # The share of a column's square that the others must leave. Columns that are more alike would get
 # huge coefficients, which cancel on the fit's paths but not beyond them.
 cdef double DEPENDENT = 1e-4
@@ -118,7 +118,7 @@ cdef class SwitchingInduction:
         self, Stage stage, Py_ssize_t cell, Py_ssize_t start, Py_ssize_t stop,
         const double* next_rows, double* innovation,
     ) noexcept nogil:
-        """Scale the cell's features to lie from -1 to 1, and do as `Stage.load` does."""
+        """Scale the cell's features to lie from -1 to 1, and fill its regression's columns."""
         cdef double* scaling = stage.scalings + 2 * cell * stage.layout.features
         cdef double* first = self.columns + start
         cdef double* out = first
@@ -160,7 +160,7 @@ cdef class SwitchingInduction:
         for a in range(size):
             for b in range(a + 1):
                 sums[a * size + b] = long_dot(x + a * self.stride, x + b * self.stride, n)
-        factorise(sums, size, size, stage.layout.value_columns, LEAST, DEPENDENT, inverse)
+        factorise(sums, size, size, stage.layout.value_columns, PATHS_A_COLUMN, DEPENDENT, inverse)
         for target in range(stage.targets):
             y = self.later + target * self.stride + start
             for a in range(size):

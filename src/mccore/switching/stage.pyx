@@ -24,7 +24,7 @@ def column_count(Py_ssize_t numbers, Py_ssize_t flags, Py_ssize_t hedges):
 
 @cython.final
 cdef class Stage:
-    """Every continuation value is 0 until `SwitchingInduction.step_back` has fitted it.
+    """One date's moves and continuation values, which are 0 until `SwitchingInduction` fits them.
 
     The `moves` are of the type `MOVE`. Those of state s are from `first_move[s]` to the next
     state's first, and they lead to so many `targets`. `features` and `innovations` list rows, and
@@ -88,7 +88,10 @@ cdef class Stage:
         return result
 
     cdef void load(self, Lanes* lanes) noexcept nogil:
-        """Beyond its cell's paths a value goes on in a straight line, as the cash mostly does."""
+        """Fill each lane's cell, and the terms of its regression.
+
+        Beyond its cell's paths a value goes on in a straight line, as the cash mostly does.
+        """
         cdef const double* scaling
         cdef const double* x
         cdef const double* y
