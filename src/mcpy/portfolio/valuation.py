@@ -155,9 +155,8 @@ def _followed(request: PricingRequest, horizon: float) -> PathProduct:
         problem = StoppingProblem.of(early := checked_early(product), model, options)
         if not (plain := problem.schedule.plain_product(early, model)):
             # A grid for everywhere takes 20 MB. The usual one reaches far enough for most drifts.
-            fitted = fit_policy(
-                problem, options, paths, everywhere=_drifts_beyond(model, horizon, 1)
-            )
+            drifts_far = _drifts_beyond(model, horizon, 1)
+            fitted = fit_policy(problem, options, paths, everywhere=drifts_far)
             if not (problem.last and is_exercised_today(fitted)):
                 return PolicyProduct(fitted.policy)
             warn(f"{product._brief} is best exercised today, so it has no later risk or exposure")

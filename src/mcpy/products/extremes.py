@@ -176,11 +176,9 @@ class Barrier(Monitored):
         return self._european if self._knocks_in else cash(self.rebate)
 
     def _payoff(self, model: Observables, indices: Sequence[int]) -> Payoff:
-        monitor, payments = (
-            self._monitor(model, indices, self._direction),
-            (self.strike, self._side),
-        )
-        return kernels.Barrier(monitor, self.barrier, self._knocks_in, *payments, self.rebate)
+        monitor = self._monitor(model, indices, self._direction)
+        payments = self.strike, self._side, self.rebate
+        return kernels.Barrier(monitor, self.barrier, self._knocks_in, *payments)
 
     def _controls(self, model: Observables) -> list[PathProduct]:
         return [Linear(dates=(self.expiry,)), self._european]

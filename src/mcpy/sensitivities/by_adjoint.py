@@ -229,9 +229,8 @@ class Adjoints:
         found: dict[tuple[Linearisation, bool], UnitDerivatives] = {}
         for tasks in runs.values():
             simulation = next(iter(tasks))[0].run.simulation
-            found |= dict(
-                zip(tasks, run_tasks(simulation, list(tasks.values()), rows), strict=True)
-            )
+            results = run_tasks(simulation, list(tasks.values()), rows)
+            found.update(zip(tasks, results, strict=True))
         return found
 
     def _baseline(self, index: int, result: UnitDerivatives) -> Baseline:
