@@ -39,6 +39,7 @@ from mccore.program.sweeps import Sweeps
 from mccore.steppers.programmed import Programmed
 from mccore.steppers.stepper import Stepper
 from mcpy.engine import simulation
+from mcpy.models import Model
 from mcpy.tracing.context import Context
 
 Kernel = Interpreter | Sweeps | Programmed
@@ -50,7 +51,7 @@ SPARE_BYTES = 2**30  # by which the memory of a child process may grow
 INTEGERS = [-(2**31), -2, -1, 0, 1, 2, 3, 255, 256, 10**4, 2**23, 2**24, 10**9, 2**31 - 1]
 LONG_INTEGERS = [-(2**63), 2**32, 2**56, 2**63 - 1]
 FLOATS = [0.0, -1.0, 0.5, 1e-300, 1e9, 1e300, -1e300, np.inf, -np.inf, np.nan]
-JUNK = [None, (), [], [[]], "1", 1.5, {}, (None,), np.array(1.0)]
+JUNK: list[object] = [None, (), [], [[]], "1", 1.5, {}, (None,), np.array(1.0)]
 DTYPES = ["bool", "int8", "uint32", "intc", ">i4", "int64", "float32", "float64", "object"]
 RESHAPES: list[Callable[[Any], Any]] = [
     np.ravel, np.transpose, np.asfortranarray, np.flip, np.ndarray.tolist, lambda x: x[:0],
@@ -61,7 +62,8 @@ RESHAPES: list[Callable[[Any], Any]] = [
 DATES = [0.25, 0.5, 0.75, 1.0]
 GBM = mc.GBM(spot=100, vol=0.2, rate=0.05)
 HESTON = mc.Heston(spot=100, v0=0.04, kappa=2, theta=0.04, sigma=0.5, rho=-0.7)
-ASSETS = mc.MultiGBM(spots=[100, 90, 110], vols=[0.2, 0.25, 0.3], corr=0.5, rate=0.03)
+CORRELATIONS = [[1, 0.5, 0.5], [0.5, 1, 0.5], [0.5, 0.5, 1]]
+ASSETS = mc.MultiGBM(spots=[100, 90, 110], vols=[0.2, 0.25, 0.3], corr=CORRELATIONS, rate=0.03)
 RANDOM_RATES = mc.Market(assets={"share": GBM}, short_rate=mc.HullWhiteRate(kappa=0.1, vol=0.01))
 
 
@@ -110,6 +112,7 @@ class Case(NamedTuple):
 def real_cases() -> list[Case]:
     """Price some contracts, and collect the kernels that their simulations are given."""
     options: dict[str, Any] = {"paths": 1024, "steps": 4, "seed": 1, "threads": 1}
+    model: Model
     with (
         mock.patch.object(simulation, "Simulation", wraps=Simulation) as forward,
         mock.patch.object(simulation, "AdjointSimulation", wraps=AdjointSimulation) as adjoint,
@@ -203,8 +206,11 @@ def run_interpreter(case: Case, kernel: Interpreter) -> None:
 
 
 def run_adjoint(case: Case, kernel: Sweeps, stepper: Stepper) -> None:
-    _, _, *terms, _, _, _ = case.loop
-    loop = AdjointSimulation(stepper, [kernel], *terms, [LANES + 10], 2 * LANES, LANES)
+    observations, wanted, conditional, key, sampler = case.loop[2:7]
+    loop = AdjointSimulation(
+        stepper, [kernel], observations, wanted, conditional, key, sampler, [LANES + 10], 2 * LANES,
+        LANES,
+    )  # fmt: skip
     loop.trace(0)
     if kernel.outputs == 1:
         loop.run(0, 1)
