@@ -19,11 +19,12 @@ WIDTH, ORDER = 3.3, 1 / 5
 # given that of another date. So many comparisons before it are searched for that date.
 INNOVATIONS, NEIGHBOURS = 10, 4
 FOURTH_ORDER = 4e-3  # times the fourth power of that width: the bias that two widths cannot see
-WIDER = 2  # times a narrow ramp that a wide one is
+WIDER = 2  # the width of a wide ramp over that of a narrow one
 FURTHEST_SCORE, SCORE_STEP = 2.2, 0.5  # where and over what range a gap's local scale is measured
-FREE_SKEW, LEAST_EVENNESS = 1.5, 0.05  # the ratio of its two sides that is let be, and a floor
+FREE_SKEW, LEAST_EVENNESS = 1.5, 0.05  # the ratio of its two sides that is ignored, and a floor
 FEWEST_VALUES = 24  # from which a scale can be measured
 OUT_OF_REACH = 1e30  # a gap so large stands for a level that is never met
+WINSORISED = 0.02, 0.98  # the quantiles to which gaps are clipped before they are correlated
 LATTICE_ROUNDING = 1e-6  # of a spacing
 
 
@@ -99,7 +100,7 @@ def _local_scales(values: Floats) -> Floats:
 def _innovations(gaps: Floats, steps: Indices) -> Floats:
     """Return the share of each gap's standard deviation that a near date's gap leaves unknown."""
     bounded = np.nan_to_num(gaps).clip(-OUT_OF_REACH, OUT_OF_REACH)
-    bounded = bounded.clip(*np.quantile(bounded, [0.02, 0.98], axis=1, keepdims=True))
+    bounded = bounded.clip(*np.quantile(bounded, WINSORISED, axis=1, keepdims=True))
     bounded -= bounded.mean(axis=1, keepdims=True)
     bounded /= np.sqrt((bounded**2).sum(axis=1, keepdims=True)) + 1e-300
     shares = np.ones(len(gaps))
@@ -121,13 +122,12 @@ def _between_values(values: Floats, is_strict: bool) -> tuple[Floats, bool]:
     steps = steps[steps > LATTICE_ROUNDING * np.ptp(values)]
     spacing = float(steps.min()) if steps.size else min(abs(float(values[0])) or 1, 1)
     multiples = (values - values[0]) / spacing
-    if (abs(multiples - multiples.round()) < LATTICE_ROUNDING * (1 + multiples)).all():
+    errors = abs(multiples - multiples.round())
+    is_lattice = bool((errors < LATTICE_ROUNDING * (1 + multiples)).all())
+    if is_lattice:
         first = values[abs(values).argmin()]
         values = first + spacing * (np.arange(-2, 3) - np.round(first / spacing))
         values[abs(values) < LATTICE_ROUNDING * spacing] = first * (abs(first) < spacing / 2)
-        is_lattice = True
-    else:
-        is_lattice = False
     holds = values > 0 if is_strict else values >= 0
     low = values[~holds].max() if not holds.all() else min(values[0], 0) - spacing
     high = values[holds].min() if holds.any() else max(values[-1], 0) + spacing

@@ -28,7 +28,7 @@ from mcpy.products.switching_problem import SwitchingProblem
 EXERCISE_LAG = 0.2
 MOST_FLAGS = 12  # for the states of one date that are not numbers
 SUMMARISED_ASSETS = 3  # at most, whose past prices are features of a payoff in Python
-WOBBLE = 1e-3  # of the prices that stand for later ones, so that no payoff divides 0 by 0
+JITTER = 1e-3  # of the prices that stand for later ones, so that no payoff divides 0 by 0
 
 
 def ledger_of(
@@ -49,7 +49,10 @@ def _with_dates(events: EventDates, dates: Sequence[float], model: Model) -> Eve
 
 
 class ExerciseLedger(Ledger):
-    """The later value depends on the state alone, so exercised paths serve the fit too."""
+    """The ledger of an option with early exercise.
+
+    The later value depends on the state alone, so exercised paths serve the fit too.
+    """
 
     @property
     def policy(self) -> Policy:
@@ -68,7 +71,7 @@ class ExerciseLedger(Ledger):
 
     @property
     def life(self) -> float:
-        """An American's dates only stand for a continuum."""
+        """The number of its dates, which is infinite if they stand for continuous exercise."""
         return np.inf if self.policy.problem.schedule.extrapolation else super().life
 
     @property
@@ -130,7 +133,7 @@ class ExerciseLedger(Ledger):
 
 
 class StatesLedger(Ledger):
-    """Its features are the model's, and the product's own state."""
+    """The ledger of a product with states, whose features are the model's and its own state."""
 
     @property
     def followed(self) -> FollowedSwitching:
@@ -159,9 +162,8 @@ class StatesLedger(Ledger):
             if entry.alive is None:
                 continue
             if count:
-                entry.alive = np.where(followed.network.has_ended(count - 1), 0.0, 1.0)[
-                    states[count]
-                ]
+                has_ended = followed.network.has_ended(count - 1)
+                entry.alive = np.where(has_ended[states[count]], 0.0, 1.0)
                 entry.features = np.vstack([self._of_states(count, states[count]), entry.features])
             if self.for_fit:  # A hedge that was placed before the horizon has no mean of 0 from it.
                 entry.later = (
@@ -179,10 +181,8 @@ class StatesLedger(Ledger):
         blocks = simulation.by_block(simulation.payoffs([(replace(followed, job="states"), False)]))
         states, sums = np.split(np.hstack([each[rows] for each in blocks]), 2)
         sums = sums * self.model._discount(followed._maturity)
-        none = {0: np.zeros(simulation.design.paths)}
-        return dict(zip(kept, states.astype(np.intp), strict=True)), none | dict(
-            zip(kept, sums, strict=True)
-        )
+        cash = {0: np.zeros(simulation.design.paths)} | dict(zip(kept, sums, strict=True))
+        return dict(zip(kept, states.astype(np.intp), strict=True)), cash
 
     def _of_states(self, count: int, states: Indices) -> Floats:
         network = self.followed.network
@@ -194,7 +194,10 @@ class StatesLedger(Ledger):
 
 
 class PythonLedger(Ledger):
-    """The payoff is called with each later price at about the horizon's, which tells its state."""
+    """The ledger of a payoff in Python.
+
+    The payoff is called with each later price at about the horizon's, which tells its state.
+    """
 
     @property
     def dates(self) -> list[float]:
@@ -208,9 +211,8 @@ class PythonLedger(Ledger):
 
     @property
     def rows(self) -> int:
-        return super().rows + (len(self.dates) + 2 * len(self.product._dates)) * len(
-            self.model._state
-        )
+        dates = len(self.dates) + 2 * len(self.product._dates)
+        return super().rows + dates * len(self.model._state)
 
     def entries(self, simulation: PreparedSimulation) -> list[Entry]:
         model, dates, paths = self.model, self.dates, simulation.design.paths
@@ -242,7 +244,7 @@ class PythonLedger(Ledger):
         columns = [count_by(self.dates, each) - 1 for each in np.minimum(own, horizon)]
         seen, count = {x: each[:, columns] for x, each in arrays.items()}, count_by(own, horizon)
         later = seen["spot"][:, count:]
-        later *= 1 + WOBBLE * np.random.default_rng(0).standard_normal(later.shape[1:])
+        later *= 1 + JITTER * np.random.default_rng(0).standard_normal(later.shape[1:])
         discounts = np.exp(-seen.pop(NUMERAIRE, 0)) * np.array(list(map(model._discount, own)))
         flows = cast(Custom, self.product)._cash_flows(paths_of(model, np.array(own), seed, seen))
         by_date = flows if flows.ndim > 1 else np.outer(flows, np.arange(len(own)) == len(own) - 1)

@@ -31,11 +31,11 @@ from mcpy.products import PathProduct, checked_early, needs_policy
 from mcpy.products.capabilities import draws_of
 from mcpy.products.compatibility import has_conditional
 
-FITTED_PER_PRICED = (
-    8  # paths of a regression, for each of a price's by default, within these limits
-)
+# By default a regression has so many times a price's paths, within these limits on the paths and on
+# the numbers that are kept for them.
+FITTED_PER_PRICED, FEWEST_FITTED, MOST_FITTED, MOST_KEPT = 8, 2**13, 2**16, 2**22
+FEWEST_GIVEN, MOST_GIVEN = 2**8, 2**22  # paths of a regression, that the user may ask for
 FITTED_REACH = 3  # the standard deviations of drift that a regression's paths still cover
-FEWEST_FITTED, MOST_FITTED, MOST_KEPT = 2**13, 2**16, 2**22  # paths, and the numbers kept for them
 
 
 class Values(NamedTuple):
@@ -46,6 +46,8 @@ class Values(NamedTuple):
 
 
 class Valuation(ABC):
+    """The way in which one trade is valued on the joint paths."""
+
     @property
     @abstractmethod
     def needs(self) -> Needs: ...
@@ -61,7 +63,7 @@ class Valuation(ABC):
 
 
 class ByFormula(Valuation):
-    """Given the path so far, the conditional estimator leaves nothing random."""
+    """Values a trade exactly, where the conditional estimator leaves nothing random."""
 
     def __init__(
         self, product: PathProduct, request: PricingRequest, assets: Sequence[int],
@@ -71,13 +73,9 @@ class ByFormula(Valuation):
         self.scale = Estimator.plain(product, request.model).scale
 
     def _needs_at(self, horizon: float) -> Needs:
-        events, until = (
-            EventDates.of([self.product], self.request.model),
-            min(horizon, self.product._dates[-1]),
-        )
-        return Needs(
-            self.request.model, self.assets, events._replace(dates=[*events.dates, until]), until
-        )
+        model, until = self.request.model, min(horizon, self.product._dates[-1])
+        events = EventDates.of([self.product], model)
+        return Needs(model, self.assets, events._replace(dates=[*events.dates, until]), until)
 
     @property
     def needs(self) -> Needs:
@@ -103,6 +101,8 @@ class ByFormula(Valuation):
 
 
 class ByRegression(Valuation):
+    """Values a trade as what its path has fixed, plus a regression for all that is still open."""
+
     def __init__(
         self, product: PathProduct, request: PricingRequest, assets: Sequence[int],
         horizons: Sequence[float], paths: int | None, inputs: int, for_risk: bool,
@@ -136,10 +136,10 @@ class ByRegression(Valuation):
             yield Values(to_come, entry.paid * numeraire)
 
 
-def _strays(model: Model, horizon: float, deviations: float) -> bool:
+def _drifts_beyond(model: Model, horizon: float, std_devs: float) -> bool:
     """Does the risk premium move a price by more than so many standard deviations?"""
     return any(
-        drift and drift**2 > deviations**2 * each._total_variance(horizon)
+        drift and drift**2 > std_devs**2 * each._total_variance(horizon)
         for each in model._members
         for drift in [horizon * np.abs(getattr(each, "premium", 0) or 0).max()]
     )
@@ -155,7 +155,8 @@ def _followed(request: PricingRequest, horizon: float) -> PathProduct:
         problem = StoppingProblem.of(early := checked_early(product), model, options)
         if not (plain := problem.schedule.plain_product(early, model)):
             # A grid for everywhere takes 20 MB. The usual one reaches far enough for most drifts.
-            fitted = fit_policy(problem, options, paths, everywhere=_strays(model, horizon, 1))
+            drifts_far = _drifts_beyond(model, horizon, 1)
+            fitted = fit_policy(problem, options, paths, everywhere=drifts_far)
             if not (problem.last and is_exercised_today(fitted)):
                 return PolicyProduct(fitted.policy)
             warn(f"{product._brief} is best exercised today, so it has no later risk or exposure")
@@ -171,7 +172,7 @@ class BookValues:
     ) -> None:
         self.book, self.horizons, self.for_risk = book, horizons, for_risk
         if inner is not None:
-            inner = 1 << (_checks.whole("inner", inner, 2**8, 2**22) - 1).bit_length()
+            inner = 1 << (_checks.whole("inner", inner, FEWEST_GIVEN, MOST_GIVEN) - 1).bit_length()
         self.valuations: list[Valuation] = []
         self.with_inputs: list[tuple[object, ...]] = []
         for holding in tracked(book.holdings, "Fitting", len(book.holdings)):
@@ -195,7 +196,7 @@ class BookValues:
         )
         if has_conditional(product, model) and Estimator.plain(product, model, True).is_certain:
             return ByFormula(product, request, assets, self.horizons)
-        if self.for_risk and _strays(model, self.horizons[-1], FITTED_REACH):
+        if self.for_risk and _drifts_beyond(model, self.horizons[-1], FITTED_REACH):
             warn(
                 f"position {brief(holding.id)}: the premium moves a price by over {FITTED_REACH} "
                 "standard deviations, beyond the paths of its regression, so its risk may be far "

@@ -16,7 +16,7 @@ from mcpy.market.past import Past
 from mcpy.models import Model
 from mcpy.products.capabilities import ContinuousMonitoring, CriticalLevels, RoughFormula
 from mcpy.products.compiled import CompiledContract
-from mcpy.products.dated import Outcome
+from mcpy.products.dated import Status
 from mcpy.products.linear import Linear, cash
 from mcpy.products.monitoring import PAYMENT_TIME, MonitoredTerms, end_when_touched, touched
 from mcpy.products.product import KIND, LEVEL, CallOrPut, PathProduct, Product
@@ -26,14 +26,19 @@ from mcpy.tracing.context import Context, Operand
 from mcpy.tracing.tracer import Params
 
 STYLES = ("down-out", "down-in", "up-out", "up-in")
-Watch = tuple[Floats, float, bool, int]  # the first argument of the kernels for a list of dates
+# The first argument of the kernels for a list of dates: a flag for each observation that is
+# monitored, today's spot, whether the price may be negative, and the direction of the extreme.
+Monitor = tuple[Floats, float, bool, int]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Monitored(
     MonitoredTerms, CallOrPut, ContinuousMonitoring, CriticalLevels, RoughFormula, Traced
 ):
-    """Continuous monitoring runs as a program. A list of dates has a kernel, and needs no trace."""
+    """The base of an option on one extreme of the price.
+
+    Continuous monitoring runs as a program. A list of dates has a kernel, and needs no trace.
+    """
 
     kind: Annotated[str, KIND] = "call"
 
@@ -57,7 +62,7 @@ class Monitored(
     def _params(self) -> Params:
         return self._symbolic_fields
 
-    def _watch(self, model: Observables, indices: Sequence[int], direction: int) -> Watch:
+    def _monitor(self, model: Observables, indices: Sequence[int], direction: int) -> Monitor:
         *listed, last = indices
         monitored = np.zeros(last + 1)
         monitored[listed] = 1
@@ -66,6 +71,7 @@ class Monitored(
 
 @cache
 def _first_like(option: Monitored) -> Monitored:
+    """Return the first option that was equal to this one, so that the two share a trace."""
     return option
 
 
@@ -113,17 +119,16 @@ class Barrier(Monitored):
         if self.rebate_at == "hit" and self._knocks_in:
             raise ValueError("rebate_at must be 'expiry' for a knock-in, got 'hit'")
 
-    def _remainder(self, past: Past) -> Product | Outcome:
+    def _remainder(self, past: Past) -> Product | Status:
         if self._starts_later:
-            return Outcome.BY_ITS_TERMS
-        levels = (None, self.barrier) if self._direction > 0 else (self.barrier, None)
-        is_hit = self._is_past_level(past, *levels)
+            return Status.BY_ITS_TERMS
+        is_hit = self._is_past_level(past, *self._levels)
         if not (is_hit or self._is_monitored_no_more):
             return self._from_today()
         if is_hit == self._knocks_in:
             return European(strike=self.strike, expiry=float(self.expiry), kind=self.kind)
         is_owed = self.rebate and self.rebate_at == "expiry"
-        return cash(self.rebate, self.expiry) if is_owed else Outcome.EXPIRED
+        return cash(self.rebate, self.expiry) if is_owed else Status.EXPIRED
 
     def _under(self, model: Observables) -> PathProduct:
         if self.rebate_at == "expiry":
@@ -131,20 +136,23 @@ class Barrier(Monitored):
         return CompiledContract.of(self, cast(Model, model), self._is_continuous)
 
     def _terms(self, c: Context) -> None:
-        strike, barrier, rebate = self.strike, self.barrier, self.rebate
-        below, above = (None, barrier) if self._direction > 0 else (barrier, None)
-        watch = c, self, below, above
+        strike, rebate, (below, above) = self.strike, self.rebate, self._levels
         european = np.maximum(self._side * (c.spot(self.expiry, asset=0) - strike), 0)
         if self.rebate_at == "hit":
-            end_when_touched(*watch, rebate, "rebate")
+            end_when_touched(c, self, below, above, rebate, "rebate")
             c.pay(self.expiry, european, name="payoff")
         else:
             pair = (european, rebate) if self._knocks_in else (rebate, european)
-            c.pay(self.expiry, np.where(touched(*watch), *pair), name="payoff")
+            c.pay(self.expiry, np.where(touched(c, self, below, above), *pair), name="payoff")
 
     @property
     def _direction(self) -> int:
         return 1 if self.style.startswith("up") else -1
+
+    @property
+    def _levels(self) -> tuple[float | None, float | None]:
+        """The lower barrier and the upper one, of which it has only one."""
+        return (None, self.barrier) if self._direction > 0 else (self.barrier, None)
 
     @property
     def _knocks_in(self) -> bool:
@@ -168,8 +176,9 @@ class Barrier(Monitored):
         return self._european if self._knocks_in else cash(self.rebate)
 
     def _payoff(self, model: Observables, indices: Sequence[int]) -> Payoff:
-        watch, payments = self._watch(model, indices, self._direction), (self.strike, self._side)
-        return kernels.Barrier(watch, self.barrier, self._knocks_in, *payments, self.rebate)
+        monitor = self._monitor(model, indices, self._direction)
+        payments = self.strike, self._side, self.rebate
+        return kernels.Barrier(monitor, self.barrier, self._knocks_in, *payments)
 
     def _controls(self, model: Observables) -> list[PathProduct]:
         return [Linear(dates=(self.expiry,)), self._european]
@@ -262,9 +271,9 @@ class Lookback(Monitored):
             return self._past_monitoring[0]
         return super()._implied_start(past) if self.extreme is None else 0.0
 
-    def _remainder(self, past: Past) -> Product | Outcome:
+    def _remainder(self, past: Past) -> Product | Status:
         if self._starts_later or not isinstance(self.monitoring, str):
-            return Outcome.BY_ITS_TERMS  # in which today's spot counts only on a listed date
+            return Status.BY_ITS_TERMS  # in which today's spot counts only on a listed date
         closes, gaps = self._past_closes(past)
         if gaps and self.extreme is None:
             raise ValueError(gaps[0])
@@ -276,15 +285,14 @@ class Lookback(Monitored):
         return max(spot, extreme) if self._direction > 0 else min(spot, extreme)
 
     def _payoff(self, model: Observables, indices: Sequence[int]) -> Payoff:
-        watch = self._watch(model, indices, self._direction)
-        return kernels.Lookback(watch, self._running_extreme(model._spots[0]), self.strike)
+        monitor = self._monitor(model, indices, self._direction)
+        return kernels.Lookback(monitor, self._running_extreme(model._spots[0]), self.strike)
 
     def _terms(self, c: Context) -> None:
         direction, last = self._direction, c.spot(self.expiry, asset=0)
         if isinstance(self.monitoring, str):
-            furthest = direction * (c.high if direction > 0 else c.low)(
-                self._start, self.expiry, asset=0
-            )
+            extreme = c.high if direction > 0 else c.low
+            furthest = direction * extreme(self._start, self.expiry, asset=0)
         else:
             furthest = (direction * c.spot([self._start, *self.monitoring], asset=0)).max()
         if self.extreme is not None:

@@ -32,22 +32,22 @@ from mcpy.sensitivities.thresholds import Thresholds, thresholds_of
 # Richardson's rule for the narrow ramps and the wide, and then what counts as its bias. A bias of
 # first order, as where a density jumps, would leave twice the rule's correction. That is then
 # under two standard errors.
-_GAIN = 1 / (WIDER**2 - 1)
+_CORRECTION = 1 / (WIDER**2 - 1)
 SHARP = np.ones((1, 1))
-BY_WIDTH = np.array([[1 + _GAIN, -_GAIN], [1.2 * _GAIN, -1.2 * _GAIN]])
+BY_WIDTH = np.array([[1 + _CORRECTION, -_CORRECTION], [1.2 * _CORRECTION, -1.2 * _CORRECTION]])
 # With ramps, a fit or independent paths, gamma's step is this share of the scale for 1,000 paths,
 # and more paths shorten it by this power.
 ROUGH_STEP, ROUGH_ORDER = 0.3, 1 / 9
 # Theta's adjoint is noisy if the first date is within this share of the last. The pricing equation
 # then gives it from the gammas, if there are no more assets than this.
 SHORT_FIRST_STEP, MOST_GAMMAS = 1 / 16, 6
-CLEARANCE = 1e-4  # of that step
+CLEARANCE = 1e-4  # the share of gamma's step by which each side starts clear of a jump in delta
 BY_DELTAS = "from adjoint deltas on common random numbers"
 
 
 class Derivative(NamedTuple):
     point: Linearisation
-    is_wide: bool  # are its ramps?
+    is_wide: bool  # does it take the wide ramps?
     direction: Direction
 
 
@@ -104,9 +104,10 @@ class Formulas:
         return Formula(derivatives, BY_WIDTH, "adjoint with smoothed comparisons")
 
     def _second(self, moved: Bump, other: Bump, narrowing: float) -> Formula:
-        """The outer points of a central stencil take the wide ramps.
+        """Return a second derivative, as a difference by `moved` of the adjoints by `other`.
 
-        Their step is twice as long too, so that one extrapolation cancels both biases.
+        The outer points of a central stencil take the wide ramps. Their step is twice as long too,
+        so that one extrapolation cancels both biases.
         """
         if (moved.key, narrowing) not in self.stencils:
             self.stencils[moved.key, narrowing] = self._stencil(moved, narrowing)
@@ -173,7 +174,11 @@ class Formulas:
     def _by_pricing_equation(
         self, direction: Direction, spots: Sequence[Bump], narrowing: float
     ) -> Formula:
-        """As time passes, only the first step of the paths shortens. That is their generator."""
+        """Return theta from the deltas and the gammas.
+
+        As time passes, only the first step of the paths shortens, and the effect of that is the
+        generator of the diffusion.
+        """
         model, is_number = self.run.request.model, direction.places < self.centre.program.size
         prices, factor = np.array(model._spots), cast(BrownianBridge, model)._factor
         sizes = prices * np.sqrt(asset_variances(model, 1))

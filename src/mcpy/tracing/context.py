@@ -1,4 +1,4 @@
-"""The `c` of a contract's function, as far as the checks of its arguments."""
+"""The `c` of a contract's function. It checks the arguments, and a subclass makes the values."""
 
 import math
 import sys
@@ -20,6 +20,8 @@ from mcpy.market.days import Time, as_given, moments_of, time_of
 from mcpy.market.past import Past
 from mcpy.tracing.errors import ContractError, Line
 from mcpy.tracing.graph import MOST_OPERATIONS, too_large
+
+MOST_EVENTS = MOST_OPERATIONS // 4  # as each becomes several operations of a program
 
 Operand = Any  # a number, or what the context has made: a value or a vector of them
 Asset = int | str | None  # an index or a name, or None for all
@@ -169,7 +171,7 @@ class Context(ABC):
             if not is_list(given):
                 return None if given is None else self._scalar(name, given)
             if asset is not None or len(given) != len(self._shape.places):
-                raise ContractError(f"{name} must be one level, or one for each asset watched")
+                raise ContractError(f"{name} must be one level, or one for each asset monitored")
             return self._scalar(name, given[self._shape.places.index(one)])
 
         def touched(one: int) -> Operand:
@@ -228,7 +230,7 @@ class Context(ABC):
         date, caller = self._date("t", t), sys._getframe(2)
         if name is not None and not isinstance(name, str):
             raise _checks.wrong_type("name", "a string", name)
-        if len(self._events) > MOST_OPERATIONS // 4:
+        if len(self._events) > MOST_EVENTS:
             raise too_large()
         event = Event(
             kind, date, self._scalar("the amount", amount), self._scalar("when", when), name,
@@ -307,7 +309,7 @@ class Context(ABC):
         return self._scalar("", close)
 
     def _past_extreme(self, start: float, end: float, asset: int, direction: int) -> Operand:
-        """The past of continuous monitoring is taken from the closes."""
+        """Return the extreme over the past part of a window, which is taken from the closes."""
         past, own = self._past_of(asset)
         closes = past.between(as_given(start), as_given(end) if end < 0 else past.today, own)
         if closes is None or (end < 0 and not closes):
@@ -337,7 +339,10 @@ class Context(ABC):
         asset: object,
         what: str | None,
     ) -> Operand:
-        """`what` is in words, or None for the spot, which alone is known in the past."""
+        """Read an observable on some dates, for some assets.
+
+        `what` names it for an error. It is None for the spot, which alone is known in the past.
+        """
 
         def read(date: float, one: int) -> Operand:
             if date >= 0:
