@@ -30,8 +30,11 @@ def correlations(model):
     return np.where(np.eye(3), 1, model.corr)
 
 
-def dal_script(model, paths):
-    """DAL's compiled evaluator, on its default Sobol points, which are its quickest numbers."""
+def dal_script(model, paths, adjoint=False):
+    """DAL's compiled evaluator, on its default Sobol points, which are its quickest numbers.
+
+    With its `adjoint`, it also works out every first derivative.
+    """
     dal = pytest.importorskip("dal")
     dal.EvaluationDate_Set(today := dal.Date_(2025, 1, 1))
     script = [EACH_DATE] * (len(DAYS) - 1) + [EACH_DATE + LAST_DATE]
@@ -40,7 +43,7 @@ def dal_script(model, paths):
         ["EQ[A]", "EQ[B]", "EQ[C]"], model.spots, model.vols, [0.0] * 3, model.rate,
         dal.DoubleMatrix_(correlations(model).tolist()),
     )  # fmt: skip
-    return dal.MonteCarlo_Value(product, market, paths, compiled=True)["PV"]
+    return dal.MonteCarlo_Value(product, market, paths, enable_aad=adjoint, compiled=True)["PV"]
 
 
 def _one_path_at_a_time(rng, paths, drifts, factors, discounts):

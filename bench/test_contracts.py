@@ -14,8 +14,8 @@ PHOENIX_STD_DEV = 22  # of one path
 @pytest.mark.parametrize(
     ("against", "peer", "target"),
     [
-        ("DAL", contract_peers.dal_script, 8),
-        ("Numba", contract_peers.numba_loop, None),
+        ("DAL", contract_peers.dal_script, 15),
+        ("Numba", contract_peers.numba_loop, 1),
         ("Custom", contract_peers.numpy_callback, None),
     ],
     ids=["DAL", "Numba", "Custom"],

@@ -13,13 +13,31 @@ import peers
 from mcpy.cli import main
 
 
+def dax():
+    """Without the DAX's own quotes, take those of its fitted model with seeded noise."""
+    if market.FOLDER.is_dir():
+        return "the DAX", market.dax_quotes()
+    quotes = market.quotes_of(market.DAX, market.DAX_STRIKES, market.DAX_EXPIRIES)
+    quotes["implied_vol"] += np.random.default_rng(1).normal(0, 0.013, 104)
+    return "a like surface", quotes
+
+
+@pytest.mark.parametrize(("kind", "most"), [(mc.Bates, 3), (mc.SVCJ, 15)])
+@pytest.mark.filterwarnings("ignore:the (fit|search)")
+def test_calibration_with_jumps(race, kind, most):
+    (name, quotes), squares = dax(), {}
+
+    def fit(kind):
+        squares[kind] = np.sum(mc.calibrate(kind, **quotes).errors ** 2)
+        return 1e6
+
+    sides = partial(fit, kind), partial(fit, mc.Heston)
+    race(f"ms, {kind.__name__}, {name}", "our Heston", 1 / most, *sides, rounds=21)
+    assert squares[kind] <= squares[mc.Heston]
+
+
 def test_calibration(race):
-    """Without the DAX's own quotes, it takes those of its fitted model with seeded noise."""
-    if real := market.FOLDER.is_dir():
-        quotes = market.dax_quotes()
-    else:
-        quotes = market.quotes_of(market.DAX, market.DAX_STRIKES, market.DAX_EXPIRIES)
-        quotes["implied_vol"] += np.random.default_rng(1).normal(0, 0.013, 104)
+    name, quotes = dax()
     squares = {}
 
     def ours():
@@ -30,7 +48,7 @@ def test_calibration(race):
         squares["theirs"] = peers.quantlib_calibration(**quotes)
         return 1e6
 
-    race(f"ms, {'the DAX' if real else 'a like surface'}", "QuantLib", 1, ours, theirs, rounds=11)
+    race(f"ms, {name}", "QuantLib", 1, ours, theirs, rounds=11)
     assert squares["ours"] == pytest.approx(squares["theirs"], rel=1e-3)
 
 

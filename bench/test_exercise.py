@@ -29,5 +29,5 @@ def test_early_exercise(race, size, method):
         assert abs(value - TRUTH) < 4.5 * stderr + 0.005 * TRUTH
         return paths
 
-    target = None if "Sobol" in method else 20  # which is for pseudo-random sampling
+    target = None if "Sobol" in method else 30  # which is for pseudo-random sampling
     race(method, "QuantLib", target, ours, theirs, rounds=5)

@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
+import contract_peers
 import mcpy as mc
 import surface_peers
 from cases import SV1, SV2
-from contracts import PHOENIX, PHOENIX_NOTE, THREE
+from contracts import PHOENIX, PHOENIX_NOTE, THREE, phoenix
 from surfaces import clark_surface
 
 CALL, STEPS = mc.European(strike=100, expiry=1), 128
@@ -41,6 +42,21 @@ def test_greeks_beside_a_price(race, size, case, power):
 
     ours()  # a surface keeps its fit, and the derivatives of that
     race(f"{case}, 2^{power}", "one price", 1 / most if power == 20 else 0, ours, price, 5)
+
+
+def test_every_greek_of_the_phoenix_note_beside_dal(race, size):
+    terms = {"params": {"coupon": 2}, "fixed": {"dates": contract_peers.DATES}}
+
+    def ours():
+        options = {"paths": size(2**20), "seed": 1, "threads": 1}
+        found = mc.greeks(mc.Contract(terms=phoenix, **terms), THREE, "all", **options)
+        return found["product.coupon"].paths
+
+    def theirs():
+        assert contract_peers.dal_script(THREE, size(2**18), adjoint=True) > 0
+        return size(2**18)
+
+    race("all of the phoenix Contract", "DAL's adjoint", 10, ours, theirs, 5)
 
 
 def test_every_quotes_vega_beside_dal(race, size):

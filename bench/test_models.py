@@ -28,7 +28,7 @@ def test_against_the_twin(race, size, name, scheme):
     race(f"{name}, {scheme}, a step", "reference", 2.5, ours, reference, rounds=5)
 
 
-@pytest.mark.parametrize(("name", "case", "most"), [("Bates", SVJ, 2), ("SVCJ", SVCJ, 15)])
+@pytest.mark.parametrize(("name", "case", "most"), [("Bates", SVJ, 2), ("SVCJ", SVCJ, 8)])
 def test_against_heston(race, size, name, case, most):
     def exact(model, call, _):
         options = {"sampling": "pseudo", "reduction": "conditional", "threads": 1}

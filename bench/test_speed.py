@@ -51,7 +51,7 @@ def contenders(model, product, peer, paths, peer_paths=None, **options):
 
 
 @paper_cases
-@pytest.mark.parametrize(("power", "target", "rounds"), [(22, 20, 5), (14, 1, 21)])
+@pytest.mark.parametrize(("power", "target", "rounds"), [(22, 20, 5), (14, 6, 21)])
 def test_exact(race, size, name, case, power, target, rounds):
     peer = peers.pyfeng_poisson_gamma
     sides = contenders(*case[:2], peer, size(2**power), reduction="conditional")
@@ -96,6 +96,19 @@ def test_qe(race, size, name, case):
 def test_gbm(race, size, name, product, power, target):
     sides = contenders(GBM, product, peers.numpy_in_place, size(2**power), reduction=())
     race(f"GBM {name}, plain", "NumPy", target, *sides, rounds=21)
+
+
+@paper_cases
+def test_a_default_exact_step_on_a_daily_grid(race, size, name, case):
+    """Both sides price a daily Asian. The default also has a pilot run and control variates."""
+    daily = mc.Asian(strike=100, fixings=np.arange(1, 253) / 252)
+
+    def steps(**options):
+        options |= {"paths": size(2**16, 2**8), "seed": 1, "threads": 1}
+        return lambda: 252 * mc.price(daily, case[0], **options).paths
+
+    plain = steps(scheme="qe", steps=252, sampling="pseudo", reduction=())
+    race(f"default step, daily, {name}", "our plain QE", 1 / 6, steps(), plain, rounds=5)
 
 
 @pytest.mark.parametrize("method", [{}, {"sampling": "pseudo", "reduction": ()}], ids=str)

@@ -1,13 +1,13 @@
 """Install what `make dist` built, in fresh environments, and use it from another folder.
 
 This takes about a quarter of an hour, and needs a package index. A test whose tool is missing is
-skipped: they are clang, qemu-x86_64 and aarch64-linux-gnu-gcc.
+skipped: they are clang, qemu-x86_64 and aarch64-linux-gnu-gcc with
+qemu-aarch64 and Debian's libpython3-dev:arm64.
 """
 
 import json
 import os
 import re
-import runpy
 import shutil
 import subprocess
 import sys
@@ -15,7 +15,6 @@ import sysconfig
 import tarfile
 import tomllib
 import zipfile
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -42,6 +41,13 @@ seed = np.random.SeedSequence(1)
 ours, numpys = (np.random.Generator(kind(seed)) for kind in (mccore.MT19937, np.random.MT19937))
 print(draw(ours) == draw(numpys), ours.random() == numpys.random())
 """
+KERNEL_TESTS = (
+    "test_mccore",
+    "test_mcpy/products/test_extremes.py",
+    "test_mcpy/engine/test_sampling.py",
+)
+ARM_PYTHON = Path(f"/usr/lib/aarch64-linux-gnu/libpython{sysconfig.get_python_version()}.so")
+LAUNCHER = "#include <Python.h>\nint main(int n, char** words) { return Py_BytesMain(n, words); }"
 pytestmark = pytest.mark.shipped
 
 
@@ -85,10 +91,11 @@ class Environment:
             assert abs(row["value"] - truth) < LIMIT * row["stderr"] < 0.01
         return [row["value"] for row in rows]
 
-    def passes(self, *tests):
+    def passes(self, *tests, chosen="not long and not shipped"):
         arguments = (
             "-q",
             "-n2",
+            f"-m={chosen}",
             "-p",
             "no:cacheprovider",
             *(ROOT / "tests" / each for each in tests),
@@ -186,17 +193,37 @@ def test_the_sdist_installs(tmp_path, compiler):
 
 
 @needs("aarch64-linux-gnu-gcc")
-def test_the_generated_c_compiles_for_arm(monkeypatch):
-    """With this Python's headers, whose types have the same sizes there."""
-    monkeypatch.chdir(ROOT)
-    build = runpy.run_path("setup.py")
-    flags = *build["COMMON_FLAGS"]["unix"], "-Werror", f"-I{sysconfig.get_path('include')}"
+@needs("qemu-aarch64")
+@pytest.mark.skipif(not ARM_PYTHON.exists(), reason=f"needs {ARM_PYTHON}")
+def test_an_arm_wheel_passes_the_kernels_tests_under_emulation(tmp_path, with_the_wheel):
+    """The wheel is cross-compiled from the sdist, for Debian's Python."""
+    host, version = Environment(tmp_path, "pip"), sysconfig.get_python_version()
+    compiler, headers = "aarch64-linux-gnu-gcc", f"-I/usr/include/python{version}"
+    pip = host.python, "-m", "pip"
+    host.run(
+        *(*pip, "wheel", "--no-deps", "--no-cache-dir", built("*.tar.gz")),
+        CC=compiler,
+        CFLAGS=f"{headers} -DNDEBUG -Werror",
+        LDSHARED=f"{compiler} -shared",
+        SETUPTOOLS_EXT_SUFFIX=f".cpython-{version.replace('.', '')}-aarch64-linux-gnu.so",
+        _PYTHON_HOST_PLATFORM="linux-aarch64",
+    )
+    (wheel,) = tmp_path.glob("*linux_aarch64.whl")
+    tags = "linux", "manylinux2014", "manylinux_2_27", "manylinux_2_28"
+    platforms = [f"--platform={tag}_aarch64" for tag in tags]
+    host.run(*pip, "install", "--target=arm", "--only-binary=:all:", *platforms, wheel, *TEST_TOOLS)
 
-    def compiles(module):
-        macros = [f"-D{name}={value}" for name, value in module.define_macros]
-        command = "aarch64-linux-gnu-gcc", "-fPIC", "-c", "-o", os.devnull, *flags, *macros
-        return subprocess.run([*command, *module.sources]).returncode == 0
-
-    modules = [module for module in build["extensions"]() if "._avx" not in module.name]
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
-        assert list(pool.map(compiles, modules)) == [True] * len(list(ROOT.glob("src/**/*.pyx")))
+    # The script stands for the interpreter, so that the tests can start further processes.
+    (tmp_path / "launcher.c").write_text(LAUNCHER)
+    host.run(compiler, headers, "launcher.c", ARM_PYTHON, "-o", "launcher")
+    host.python = tmp_path / "python"
+    host.python.write_text(
+        f'#!/bin/sh\nexport PYTHONHOME=/usr PYTHONPATH="{tmp_path}/arm:$PYTHONPATH"\n'
+        f'exec qemu-aarch64 -cpu neoverse-n1 -0 "$0" "{tmp_path}/launcher" "$@"\n'
+    )
+    host.python.chmod(0o755)
+    shutil.copy(tmp_path / "arm/bin/mcpy", tmp_path)
+    ask = "import mccore, platform; print(platform.machine(), mccore.isa())"
+    assert host.run(host.python, "-c", ask) == "aarch64 baseline\n"
+    assert host.prices() == pytest.approx(with_the_wheel.prices(), rel=1e-9)
+    assert host.passes(*KERNEL_TESTS, chosen="not long and not one_build")

@@ -41,6 +41,13 @@ INTEGRATED_VARIANCE = mccore.IntegratedVariance(
 )
 STORE = mc.Storage(dates=np.arange(365) / 365, capacity=999, inject=7, withdraw=11)
 SWING = mc.Swing(strike=100, exercise=STORE.dates, rights=200)
+MARKET = mc.Market(assets={"A": HESTON, "B": SVCJ, "C": GBM}, corr=0.5)
+BOOK = mc.Portfolio(
+    positions=[
+        mc.Position(product=replace(option, strike=strike), asset=asset)
+        for option in (CALL, AMERICAN) for strike in range(80, 120) for asset in "ABC"
+    ]
+)  # fmt: skip
 QUOTES = {"strike": np.tile(np.linspace(70, 130, 20), 10), "expiry": np.repeat(range(1, 11), 20)}
 
 
@@ -56,6 +63,22 @@ def on_a_surface() -> mc.StochasticLocalVol:
 
 def wander(c: Any, t: float, state: int) -> dict[int, object]:  # noqa: ANN401
     return {state + step: step * state * c.spot(t) for step in range(-5, 6)}
+
+
+def strip(c: Any) -> None:  # noqa: ANN401
+    for day in range(1, 300_000):
+        c.pay(day / 10_000, np.maximum(c.spot(day / 10_000) - 100, 0))
+
+
+def walk(state: Any, t: Any, dt: Any, z: Any) -> dict[str, object]:  # noqa: ANN401
+    return {"spot": state["spot"] * (1 + 0.2 * np.sqrt(dt) * z[0])}
+
+
+def daily_note(**terms: Any) -> mc.Autocallable:  # noqa: ANN401
+    dates, days = np.arange(1, 21) / 4, np.arange(1, 1261) / 252
+    return mc.Autocallable(
+        dates=dates, initial=100, coupon=0.02, knock_in=0.6, monitoring=days, **terms
+    )
 
 
 def on(pool: Callable[[int], ThreadPoolExecutor | ProcessPoolExecutor]) -> None:
@@ -97,6 +120,17 @@ RUNS: dict[str, Callable[[], object]] = {
     "bounds with states": lambda: mc.bounds(SWING, HESTON, paths=4096, outer=10**4),
     "cashflows with states": lambda: mc.cashflows(SWING, GBM, paths=2**17).switch_prices(),
     "scenarios": lambda: mc.scenarios(SWING, GBM, {"model.spot": range(50, 150)}),
+    "a daily contract": lambda: price(daily_note(), MARKET),
+    "a callable contract": lambda: price(daily_note(issuer_call=True), HESTON),
+    "its adjoints": lambda: mc.greeks(daily_note(), ASSETS, "all", paths=1e8),
+    "a long trace": lambda: price(mc.Contract(terms=strip), GBM),
+    "solve": lambda: mc.solve(daily_note(), HESTON, "product.coupon", target=1, paths=1e9),
+    "cashflows": lambda: mc.cashflows(daily_note(), MARKET, paths=1e7),
+    "a user's model": lambda: price(asian(2500), mc.Process(start={"spot": 100}, step=walk)),
+    "a book": lambda: mc.price(BOOK, MARKET),
+    "a book's Greeks": lambda: mc.greeks(BOOK, MARKET),
+    "a book's risk": lambda: mc.risk(BOOK, MARKET, horizon=0.04),
+    "exposure": lambda: mc.exposure(BOOK, MARKET, np.arange(1, 12) / 12),
     "timing": lambda: mc.timing(AMERICAN, HESTON, paths=1e9),
     "risk": lambda: mc.risk(asian(12), HESTON, horizon=0.1, paths=1e7),
     "risk of an asset": lambda: mc.risk(None, GBM, horizon=0.1, paths=3e7),

@@ -182,8 +182,6 @@ def mutated(value: Any, rng: random.Random) -> Any:  # noqa: ANN401
 def mutated_arguments(kernel: Kernel, rng: random.Random) -> list[Any]:
     """Change up to three arguments. Those that hold instructions are picked most often."""
     arguments = arguments_of(kernel)
-    if isinstance(kernel, Programmed):
-        return [mutated_code(arguments[0], rng), *arguments[1:]]
     weights = [6 if getattr(each, "dtype", None) == np.intc else 1 for each in arguments]
     for at in set(rng.choices(range(len(arguments)), weights, k=rng.choice([1, 1, 2, 3]))):
         arguments[at] = mutated(arguments[at], rng)

@@ -8,7 +8,7 @@ from libc.math cimport hypot, log, log1p
 from libc.string cimport memcmp, memset
 
 from mccore.buffers cimport doubles
-from mccore.special.complexes cimport cexp, cexpm1, clog1p, pair, reciprocal, times
+from mccore.special.complexes cimport cexp, cexpm1, clog1p, reciprocal, times
 from mccore.special.riccati cimport (
     Row, Solution, equation_of, get, lift_from_zero, plus, put, solve_from_zero,
 )

@@ -24,7 +24,7 @@ cdef enum:
     MOST_BINS = 32
 
 cdef double FURTHEST_KEY = 1e6  # in half-widths of a bin, so that its powers cannot overflow
-cdef double EDGE_ROUNDING = 1e-6  # of the range of the edges, which are compared in single precision
+cdef double EDGE_ROUNDING = 1e-6  # of the edges' range, as they are compared in single precision
 
 
 cdef class Continuation:

@@ -61,7 +61,8 @@ cdef void guess_log_quantiles(
         other += (1.6 - 0.9 * (score if score < 1.7 else 1.7)) / (1 + other)
         skew = (third[i] / variance[i]) * (mean[i] / variance[i]) - 3
         skew *= score * score - 1 + 2.8 / (1 + root * root)
-        out[i] = (z[i] - 1 / other + skew / (6 * root + fabs(score) + 9.6 / (1 + root))) / (2 * root)
+        skew /= 6 * root + fabs(score) + 9.6 / (1 + root)
+        out[i] = (z[i] - 1 / other + skew) / (2 * root)
     for i in range(n):  # vectorised
         out[i] = copysign(2 * elementary.log(fabs(out[i]) + sqrt(1 + out[i] * out[i])), out[i])
     for i in range(n):
@@ -93,8 +94,7 @@ cdef inline double taylor_step(
 
 
 cdef void improve(Search* search, bint is_first, double* out) noexcept nogil:
-    """Evaluate each lane's CDF once. Finish the lanes that are near their roots, and step the rest.
-    """
+    """Evaluate each lane's CDF once. Finish the lanes near their roots, and step the others."""
     cdef Batch* batch = &search.batch
     cdef double tail[BATCH]
     cdef double miss[BATCH]

@@ -27,7 +27,7 @@ TOLERANCE = 2e-8  # in the CDF. It is well within 1e-7, as a check can miss the 
 PATCH_COST, STRIP_COST, POLYNOMIAL_COST = 60, 200, 1000
 LEAST_DRAWS = 2000  # of a run, for any table to pay
 MOST_PATCHES = 2**17  # in one run: at most 67 MB
-# Over a short step, X turns sharply from its power law to its exponential tail, unless Y hides it.
+# Over a short step, X turns sharply from its power law to its exponential tail.
 SHORT_STEP = 3  # in k
 SHARP_PATCHES, USUAL_PATCHES, LATER_PATCHES = LAYOUT["most_patches"], 12, 8
 
@@ -137,13 +137,13 @@ class _Grid(NamedTuple):
 
 @cache
 def _polynomial_design() -> tuple[_Grid, Floats, Floats, _Grid, Floats]:
-    """Return the nodes, the maps from values there to coefficients, and the checks with their terms.
+    """Return the nodes, the maps from their values to coefficients, the checks and their terms.
 
     The fit interpolates in the share. In the other two it is least squares for the error in the
     CDF, with a little weight left for the tails. Its first two terms are known to be 0 and 1.
     """
-    shares = np.sin(np.linspace(0.5, LAYOUT["share_powers"] - 0.5, LAYOUT["share_powers"]) *
-                    (np.pi / 2 / LAYOUT["share_powers"])) ** 2  # fmt: skip
+    count = LAYOUT["share_powers"]
+    shares = np.sin((np.arange(count) + 0.5) * (np.pi / 2 / count)) ** 2
     scores = np.array([0.1, 0.28, 0.45, 0.62, 0.8, 1])
     nodes = _Grid.of(np.array([0.15, 0.45, 0.7, 0.88, 1]), np.append(-scores, scores), shares)
     weights = (np.exp(-(nodes.scores**2) / 2) + 1e-3) / nodes.spreads
@@ -156,7 +156,7 @@ def _polynomial_design() -> tuple[_Grid, Floats, Floats, _Grid, Floats]:
 
 
 def fit_polynomial(k: float, tolerance: float = TOLERANCE) -> Floats | None:
-    """Return the polynomial for narrow distributions, unless its CDF error is above the tolerance."""
+    """Return the polynomial for narrow distributions, unless its CDF error is too large."""
     nodes, fit, to_powers, checks, terms = _polynomial_design()
     rest = invert(k, *nodes.weights(k), nodes.scores) - nodes.scores * nodes.spreads
     polynomial = np.zeros((len(to_powers), 2 + len(fit)))

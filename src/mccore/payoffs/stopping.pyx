@@ -77,7 +77,7 @@ cdef class Stopping(Payoff):
         return (<Unexercised*>(amounts + TILE)).size == 0
 
     cdef Py_ssize_t screen(self, Tile* tile, Py_ssize_t at, Unexercised* alive) noexcept nogil:
-        """Move to the front the paths that may be exercised on this date, and return their count."""
+        """Move to the front the paths that may be exercised now, and return their count."""
         cdef double signs[TILE]
         cdef int places[TILE]
         cdef const double* prices = state_row(tile, 0)

@@ -55,7 +55,7 @@ cdef void large_quantiles(
 
 
 cdef void small_quantiles(const Pending* pending, const double* scores, Draws* out) noexcept nogil:
-    """Correct the quantile w of a generalised exponential distribution, which has the same tails."""
+    """Correct the quantile w of a generalised exponential distribution, which has like tails."""
     cdef double z[TILE]
     cdef double w[TILE]
     cdef const double* shape = pending.parameter

@@ -10,7 +10,7 @@ class Riccati:
     def solve(
         self,
         orders: ArrayLike,
-        times: ArrayLike,
+        lengths: ArrayLike,
         sizes: ArrayLike | None = None,
         starts: ArrayLike | None = None,
     ) -> Complexes: ...

@@ -1,7 +1,7 @@
 """The Riccati equation behind every moment of Heston's model and of its extensions with jumps.
 
-B' = convexity / 2 - speed B + sigma^2 B^2 / 2, where the convexity and the speed depend on the order
-of the moment. With root^2 = speed^2 - sigma^2 convexity, the solution from B(0) = 0 is
+B' = convexity / 2 - speed B + sigma^2 B^2 / 2, where the convexity and the speed depend on the
+moment's order. With root^2 = speed^2 - sigma^2 convexity, the solution from B(0) = 0 is
 
     B = convexity span / (2 (1 + slope span)),     span = (1 - exp(-root time)) / root.
 
@@ -173,23 +173,23 @@ cdef class Riccati:
     def __cinit__(self, double kappa, double sigma, double rho, bint conditional=False):
         self.of = equation_of(kappa, sigma, rho, conditional)
 
-    def solve(self, orders, times, sizes=None, starts=None):
-        """Return three arrays in the shape of `orders`: B at the `times`, its integral, and the
-        integral of 1 / (1 - size B) less the time, which is 0 without `sizes`.
+    def solve(self, orders, lengths, sizes=None, starts=None):
+        """Return three arrays in the shape of `orders`: B after the `lengths` of time, its
+        integral, and the integral of 1 / (1 - size B) less the time, or 0 without `sizes`.
 
         B starts from 0, or from `starts`. Each argument broadcasts to the shape of `orders`.
         """
         shape = np.shape(orders)
-        given, lengths = np.empty((3, *shape), complex), np.empty(shape)
-        given[0], lengths[...] = orders, times
+        given, ends = np.empty((3, *shape), complex), np.empty(shape)
+        given[0], ends[...] = orders, lengths
         cdef bint has_sizes = sizes is not None, has_starts = starts is not None
         if has_sizes:
             given[1] = sizes
         if has_starts:
             given[2] = starts
-        cdef Py_ssize_t i, n, first = 0, size = lengths.size
+        cdef Py_ssize_t i, n, first = 0, size = ends.size
         cdef double* rows = <double*>address(given, "complex128", 3 * size)
-        cdef double* time = doubles(lengths, size)
+        cdef double* time = doubles(ends, size)
         cdef Row order, jump, start
         cdef Solution at
         with nogil:
@@ -224,7 +224,8 @@ cdef class Riccati:
         cdef double speed, square, root, rise, real, imaginary
         cdef Equation of = self.of
         for i in range(n):  # vectorised
-            speed, square = of.kappa - of.rho * of.sigma * x[i], discriminant(of, pair(x[i], 0)).real
+            speed = of.kappa - of.rho * of.sigma * x[i]
+            square = discriminant(of, pair(x[i], 0)).real
             root = sqrt(fabs(square)) + 1e-150
             rise = expm1(-root * time)
             real = root - speed * rise / (2 + rise)

@@ -35,6 +35,9 @@ cdef struct Memory:
     Operand* operands  # one for each register
 
 
+cdef size_t MOST_NORMALS = 2 ** 16  # of a step, which bounds its memory
+
+
 @cython.final
 cdef class Programmed(Stepper):
     """Runs `code`, which is from `assemble`, once for each step. The price is in levels.
@@ -60,6 +63,10 @@ cdef class Programmed(Stepper):
         self, code, numbers, Py_ssize_t length_slot, size_t normals, today, lengths, tuple faults
     ):
         self.arguments = code, numbers, length_slot, normals, today, lengths, faults
+        if not (0 <= length_slot < len(numbers) and normals <= MOST_NORMALS):
+            raise ValueError(f"cannot draw {normals} normals with the length in {length_slot}")
+        if np.ndim(lengths) != 1 or not (np.isfinite(lengths) & np.greater(lengths, 0)).all():
+            raise ValueError("the lengths of the steps must be a list of numbers above 0")
         self.steps, self.rows, self.normals = len(lengths), len(today), normals
         self.code, self.size = <Instruction*>address(code, "intc", 7 * len(code)), len(code)
         self.numbers, self.length_slot = self.keep(numbers, len(numbers)), length_slot

@@ -15,6 +15,7 @@ from mcpy.tracing.graph import ABSENT, Node
 from mcpy.tracing.values import Value
 
 _PAY, _EQUAL, _SPOT = int(Op.PAY), int(Op.EQUAL), int(Op.SPOT)
+_MULTIPLY, _DIVIDE = _SCALINGS = int(Op.MULTIPLY), int(Op.DIVIDE)
 
 
 class Unrolled:
@@ -37,7 +38,9 @@ class Unrolled:
         self.new = new = {ABSENT: ABSENT}  # the node that stands for each of the program's
         for index in np.flatnonzero(program.needed).tolist():
             op, a, b, c, k, date = node = self.source.nodes[index]
-            if op <= _PAY and (op != _EQUAL or a == b):
+            if op in _SCALINGS and (rescaled := self._rescaled(node)):
+                new[index] = rescaled
+            elif op <= _PAY and (op != _EQUAL or a == b):
                 new[index] = self.graph.add((op, new[a], new[b], new[c], k, self.steps[date]))
             elif op not in WINDOWS:
                 new[index] = self._rewritten(node).node
@@ -46,6 +49,17 @@ class Unrolled:
 
     def _value(self, index: int) -> Value:
         return Value(self.graph, self.new[index], self.graph.nodes[self.new[index]][5])
+
+    def _rescaled(self, node: Node) -> int | None:
+        """Write a spot over or times a number as a multiple of its growth, which saves a sweep."""
+        (op, a, b, *_, date), observer = node, self.observer
+        read, *_, asset, read_on = self.source.nodes[a]
+        if read != _SPOT or observer.in_levels or self.analysis.is_random[b] or read_on != date:
+            return None
+        today, number = observer.given("spot", asset), self._value(b)
+        factor = today * number if op == _MULTIPLY else today / number
+        scaled: Value = factor * observer.read(self.steps[date], asset, Reading.EXPONENTIAL)
+        return scaled.node
 
     def _rewritten(self, node: Node) -> Value:
         (op, a, b, _, k, date), observer = node, self.observer

@@ -22,7 +22,7 @@ from mcpy.models.model import EXACT_SCHEMES, Model, StepperRequest, span
 SLOWEST_REVERSION = 0.01  # a year. Below it, `theta` is a century away and may be anything.
 # QE's martingale correction is finite while A sigma^2 span < 6/5. This leaves a margin.
 LARGEST_QE_TILT = 1.19
-INVERSION_COST, TABLE_COST = 6e2, 1.5e7  # nanoseconds for one direct inversion, and for a table
+INVERSION_COST, TABLE_COST = 1e3, 2e7  # nanoseconds for one direct inversion, and for a table
 LEAST_SIGMA = 1e-30  # under this the variance is treated as deterministic
 SMALL_DECAY = 1e-5  # under this kappa x time, a series replaces a difference that would cancel
 

@@ -110,7 +110,8 @@ class SVCJ(JumpingHeston):
             excess = complex_expm1(self._log_jump_moment(order, conditional))
             jumps = time * (excess - order * self.jump_return) + (1 + excess) * lift
             result: Complexes = self._diffusion._from_riccati(value, integral)
-            return result + self.jump_rate * jumps
+            result += self.jump_rate * jumps
+        return result
 
     def _log_jump_moment(self, order: Complexes, conditional: bool = False) -> Complexes:
         """ln E[Y^order]."""
@@ -122,7 +123,7 @@ class SVCJ(JumpingHeston):
         if not self._has_variance_jumps:
             return finite
         with np.errstate(all="ignore"):
-            weight = self._diffusion._riccati(conditional).solve(order, time)[0].real
+            weight: Floats = self._diffusion._riccati(conditional).solve(order, time)[0].real
             return finite & (self._tilt * order + self.var_jump_mean * np.maximum(weight, 0) < 1)
 
     def _jump_oscillation(self, order: Complexes, time: float) -> Floats:

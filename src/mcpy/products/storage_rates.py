@@ -16,6 +16,7 @@ SAMPLES = 1025  # levels, at which a function is examined
 MOST_RATCHETS = 32  # beyond which a function counts as smooth
 BISECTIONS = 45  # which find a function's ratchet to the precision of a float
 DIGITS = 12  # to which a level is rounded, so that one such as 0.3 is as the user would write it
+MOST_DECIMALS = 300  # beyond which rounding would overflow
 
 
 def checked_rate(name: str, given: Any) -> Rate:  # noqa: ANN401
@@ -36,7 +37,8 @@ def checked_rate(name: str, given: Any) -> Rate:  # noqa: ANN401
 
 def rounded(levels: Floats, size: float, digits: int = DIGITS) -> Floats:
     """Round to so many digits of a level of this `size`."""
-    return np.asarray(np.round(levels, digits - math.ceil(math.log10(size or 1))), float)
+    decimals = digits - math.ceil(math.log10(size or 1))
+    return np.asarray(np.round(levels, min(decimals, MOST_DECIMALS)), float)
 
 
 @dataclass(frozen=True, eq=False)

@@ -126,7 +126,7 @@ def convergence(
     >>> import mcpy as mc
     >>> model = mc.Heston(spot=100, v0=0.09, kappa=2, theta=0.09, sigma=1, rho=-0.3, rate=0.05)
     >>> study = mc.convergence(mc.European(strike=100, expiry=5), model, seed=1,
-    ...                        schemes=["exact", "euler"], paths=[1600, 6400], steps=[10, 20])
+    ...                        schemes=["exact", "euler"], paths=[1600, 25600], steps=[10, 20])
     >>> print(f"{study.orders['exact'].work:.1f} {study.runs[-1].bias:.0f}")
     0.5 5
     """

@@ -2,100 +2,110 @@ import itertools
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose
 from scipy.special import ndtr
 
 from mccore.inversion import tabulate
-from mccore.inversion.tables import LAYOUT, Family
+from mccore.inversion.tables import LAYOUT, quantiles
+from mccore.inversion.tabulate import EMPTY, Family, Plan, Strip
 from mccore.steppers.heston import Tabulated
 from truth import PartDistribution
 
-EVERY_STRIP = range(LAYOUT["strips"])
-each_part = pytest.mark.parametrize(
-    ("of_x", "delta"), [(True, 0), (True, 0.63), (False, 0)], ids=["X", "X + Y", "Y"]
+
+def whole_table(k, delta):
+    return tabulate.build([family := Family(k, delta)], [tabulate.whole_plan(family)])[0]
+
+
+def worst_cdf_error(k, delta, s, counts, scores, table):
+    draws = quantiles(k, delta, s, counts, scores, table)
+    rows = np.broadcast(s, counts, draws, ndtr(scores))
+    return max(abs(PartDistribution(k, x, delta + 2 * n).cdf(q) - u) for x, n, q, u in rows)
+
+
+@pytest.mark.parametrize(
+    ("delta", "counts"),
+    [(0, 0), (0.63, 0), (0.1, [1, 9, 2, 3, 1, 30, 7, 1, 2, 4000, 0, 1, 1e14])],
+    ids=["X", "no count", "counts"],
 )
-
-
-def table_of(family, strips):
-    return tabulate.build([family], [strips])[0]
-
-
-def worst_cdf_error(k, of_x, delta, weights, scores, table):
-    quantiles = Family(k, of_x, delta).quantiles(weights, scores, table)
-    mean, variance = PartDistribution(k, 0, 1).moments(1)
-    fixed = min(delta, 20 * variance / mean**2)  # X's table takes in a Y of a shape up to 20
-    dists = [
-        PartDistribution(k, weight, fixed) if of_x else PartDistribution(k, 0, weight)
-        for weight in weights
-    ]
-    return max(
-        abs(dist.cdf(x) - u) for dist, x, u in zip(dists, quantiles, ndtr(scores), strict=True)
-    )
-
-
-@each_part
 @pytest.mark.parametrize(
     "k", [0.3, 3.1, *(pytest.param(k, marks=pytest.mark.long) for k in (0, 150))]
 )
 @pytest.mark.one_build
 @pytest.mark.costly
-def test_looked_up_and_inverted_quantiles_match_mpmath(k, of_x, delta):
-    # From under the floor to over the top, and at scores on both sides of the tables' reach.
-    weights = np.array([1e-25, 1e-11, 1e-6, 1e-3, 0.04, 0.3, 1, 7, 300, 9e3, 5e4, 1e9, 1e14])
+def test_looked_up_and_inverted_quantiles_match_mpmath(k, delta, counts):
+    # From under the floor to very narrow, and at scores on both sides of the tables' reach.
+    s = np.array([1e-25, 1e-11, 1e-6, 1e-3, 0.04, 0.3, 1, 7, 300, 9e3, 5e4, 1e9, 1e14])
     scores = np.array([0.3, 1.9, 4.4, 2.9, 1.3, -0.4, 0.9, -4.6, 5, -1, 0.1, 1.5, -0.7])
-    for strips in EVERY_STRIP, []:
-        table = table_of(Family(k, of_x, delta), strips)
-        assert worst_cdf_error(k, of_x, delta, weights, scores, table) < 2e-8
+    for table in whole_table(k, delta), EMPTY:
+        assert worst_cdf_error(k, delta, s, counts, scores, table) < 2e-8
 
 
 @pytest.mark.parametrize("delta", [1e-12, 2e-9, 1e-7, 1e-3])
 @pytest.mark.one_build
 @pytest.mark.costly
 def test_a_distribution_under_the_floor_is_right_beside_a_y_of_any_size(delta):
-    weights, scores = np.array([0, 1e-10, 1e-9]), np.array([0.5, -0.3, 1.2])
-    assert worst_cdf_error(1, True, delta, weights, scores, table_of(Family(1, True), [])) < 2e-8
+    assert worst_cdf_error(1, delta, [0, 1e-10, 1e-9], 0, [0.5, -0.3, 1.2], EMPTY) < 2e-8
 
 
 @pytest.mark.parametrize(
-    ("k", "of_x", "delta"),
-    [
-        *itertools.product([0, 1, 2, 2.99, 3, 8, 26, 1e6], [True, False], [0]),
-        *itertools.product([0, 2.99, 3, 26], [True], [1e-3, 0.05, 0.63, 6, 1e9]),
-    ],
+    ("k", "delta"),
+    list(itertools.product([0, 1, 2, 2.99, 3, 8, 26, 1e6], [0, 1e-3, 0.05, 0.63, 6, 1e9])),
 )
 @pytest.mark.costly
-def test_every_patch_passes_its_check_and_holds_between_the_checked_points(k, of_x, delta):
-    family, rng = Family(k, of_x, delta), np.random.default_rng(1)
-    table = table_of(family, EVERY_STRIP)
-    assert not np.isnan(table.coefficients).any()
-    weights, scores = np.exp(rng.uniform(-26, 20, 5000)) / (1 + k), rng.uniform(-4.5, 4.5, 5000)
+def test_every_part_passes_its_check_and_holds_between_the_checked_points(k, delta):
+    rng, table, size = np.random.default_rng(1), whole_table(k, delta), 20_000
+    assert not np.isnan(table.coefficients[LAYOUT["most_patches"] :]).any()
+    assert table.polynomial is not None
+    logs = np.where(rng.random(size) < 0.5, rng.uniform(-26, 20, size), rng.normal(1, 2, size))
+    counts = np.floor(np.exp(rng.exponential(1.5, size)) - 1)
+    given, scores = (k, delta, np.exp(logs) / (1 + k), counts), rng.uniform(-4.5, 4.5, size)
     # The CDF is within 2e-8 if the draw lies between the exact quantiles that far either side.
-    shift, direct = 2e-8 * np.sqrt(2 * np.pi) * np.exp(scores**2 / 2), table_of(family, [])
-    looked_up = family.quantiles(weights, scores, table)
-    assert np.all(family.quantiles(weights, scores - shift, direct) < looked_up)
-    assert np.all(family.quantiles(weights, scores + shift, direct) > looked_up)
+    shift = 2e-8 * np.sqrt(2 * np.pi) * np.exp(scores**2 / 2)
+    looked_up = quantiles(*given, scores, table)
+    assert np.all(quantiles(*given, scores - shift, EMPTY) < looked_up)
+    assert np.all(quantiles(*given, scores + shift, EMPTY) > looked_up)
 
 
-def test_a_patch_that_fails_its_check_is_inverted_directly():
-    family, weights, scores = Family(0.3, True), np.full(50, 0.3), np.linspace(-3, 3, 50)
-    failed = tabulate.Table(0, np.array([tabulate.fit_strip(family, i, -1) for i in range(20)]))
-    assert np.isnan(failed.coefficients).all()
-    direct = family.quantiles(weights, scores, table_of(family, []))
-    assert_array_equal(family.quantiles(weights, scores, failed), direct)
+def test_a_part_that_fails_its_check_is_left_out():
+    assert np.isnan(tabulate.fit_strip(Family(0.3, 0), Strip(0, 15), -1)).all()
+    assert tabulate.fit_polynomial(0.3, -1) is None
+
+
+def test_a_draw_that_misses_the_patches_is_inverted_directly():
+    (table,) = tabulate.build([Family(0.3, 0)], [Plan([Strip(0, 15, margin=7)])])
+    given = 0.3, 0, np.geomspace(0.01, 100, 40)[:, None], 0, np.linspace(-3, 3, 50)
+    drawn, direct = quantiles(*given, table), quantiles(*given, EMPTY)
+    assert_allclose(drawn, direct, rtol=1e-6)
+    assert 0 < np.mean(abs(drawn / direct - 1) > 1e-13) < 0.1
+
+
+def test_a_table_that_points_outside_itself_is_refused():
+    table = whole_table(0.3, 20)
+    with pytest.raises(ValueError, match="must lie within"):
+        quantiles(0.3, 20, 1, 0, [0], table._replace(starts=table.starts + 1))
 
 
 def test_tables_are_built_only_where_they_pay():
-    def strips(paths, lengths):
-        stepper = Tabulated((0.010201, 6.21, 0.019, 0.61, -0.7), lengths, [0] * len(lengths), paths)
-        return [len(table.coefficients) for table in stepper.tables]
+    def tables(paths, lengths):
+        process = 0.010201, 6.21, 0.019, 0.61, -0.7
+        return Tabulated(process, lengths, [0] * len(lengths), paths).tables
 
-    assert strips(300, [1]) == [0, 0]
-    assert min(strips(10**6, [0.5])) > 0
-    assert strips(10**5, [1])[1] == 0  # hardly a path has a count
-    # Fifty equal steps share their tables, and the odd one after them gets none.
-    assert [bool(n) for n in strips(300, [0.1] * 50 + [0.37])] == [True, True, False, False]
+    def patches(table):
+        return np.isfinite(table.coefficients[:, 0, 0]).sum()
+
+    assert tables(300, [1]) == (EMPTY,)
+    (few,), (many,), (daily,) = tables(10**4, [1]), tables(10**6, [1]), tables(10**3, [0.004] * 50)
+    assert 0 < patches(few) < patches(many) / 2
+    assert not few.starts[1:].any()  # hardly a path has a count
+    assert few.polynomial is None
+    assert daily.polynomial is not None
+    # Fifty equal steps share their table, and the odd one after them gets none.
+    assert [bool(patches(each)) for each in tables(300, [0.1] * 50 + [0.37])] == [True, False]
 
 
 def test_the_tables_of_a_run_are_bounded():
-    chosen = tabulate.worthwhile(np.full((1000, LAYOUT["strips"]), 1e9))
-    assert tabulate.MOST_STRIPS / 2 < sum(map(len, chosen)) <= tabulate.MOST_STRIPS
+    demand = np.full((1000, LAYOUT["counts"] * LAYOUT["strips"] + 1), 1e9, np.float32)
+    family = Family(1, 0)
+    plans = tabulate.worthwhile([family] * len(demand), demand)
+    patches = sum(family.patches(strip.poisson_count) for plan in plans for strip in plan.strips)
+    assert tabulate.MOST_PATCHES / 2 < patches <= tabulate.MOST_PATCHES

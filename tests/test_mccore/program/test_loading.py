@@ -6,6 +6,7 @@ import pytest
 from mccore.program.graph import Op
 from mccore.program.interpreter import Interpreter
 from mccore.program.sweeps import Sweeps
+from mccore.steppers.programmed import Programmed
 
 OP, A, B, C, K, OUT, DATE = range(7)
 LARGEST = 2**31 - 1
@@ -130,3 +131,15 @@ def test_a_policy_cannot_lack_a_regression():
 def test_a_table_of_outputs_must_have_two_axes(table):
     with pytest.raises(TypeError, match="table must"):
         interpreter(table=table)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"lengths": [0.0]}, {"lengths": [np.nan]}, {"normals": 2**61}, {"length_slot": len(NUMBERS)}],
+    ids=str,
+)
+def test_a_step_refuses_lengths_and_counts_that_it_cannot_use(change):
+    given = {"length_slot": 0, "normals": 1, "today": [1.0], "lengths": [0.5], "faults": ("",)}
+    Programmed(CODE, NUMBERS, **given)
+    with pytest.raises(ValueError, match="length"):
+        Programmed(CODE, NUMBERS, **given | change)

@@ -10,7 +10,8 @@ SCORES = np.linspace(-8.2, 8.2, 2001)
 
 
 @pytest.mark.parametrize(
-    "shape", [1e-15, 1e-6, 0.003, 0.04, 0.3, 0.63, 0.76, 1, 1.5, 4, 12, 24, 24.01, 100, 1e4]
+    "shape",
+    [1e-15, 1e-6, 0.003, 0.04, 0.3, 0.63, 0.76, 1, 1.5, 2, 2.01, 4, 12, 24, 24.01, 100, 1e4],
 )
 def test_gamma_quantiles_invert_scipys_cdf(shape):
     x = quantiles("gamma", np.full(len(SCORES), shape), SCORES)
@@ -19,11 +20,31 @@ def test_gamma_quantiles_invert_scipys_cdf(shape):
     assert np.where(x > 1e-300, abs(found - level), level - found).max() < 1e-8
 
 
-@pytest.mark.parametrize("mean", [1e-9, 0.8, 9.9, 40, 40.01, 750, 604_800])
+@pytest.mark.parametrize("mean", [1e-9, 0.8, 1.5, 1.51, 3, 9.9, 40, 40.01, 750, 604_800])
 def test_poisson_quantiles_invert_scipys_cdf(mean):
     counts, level = quantiles("poisson", np.full(len(SCORES), mean), SCORES), special.ndtr(SCORES)
     assert (special.gammaincc(counts + 1, mean) > level - 1e-8).all()
     assert (special.gammaincc(counts, mean) < level + 1e-8).all()
+
+
+def test_random_gamma_quantiles_are_right_in_the_cdf_and_in_the_tails():
+    rng = np.random.default_rng(1)
+    shapes, scores = np.exp(rng.uniform(-3, 8, 200_000)), rng.uniform(-6, 6, 200_000)
+    x = quantiles("gamma", shapes, scores)
+    tails = np.where(scores < 0, special.gammainc(shapes, x), special.gammaincc(shapes, x))
+    assert abs(tails - special.ndtr(-abs(scores))).max() < 1e-8
+    assert abs(special.ndtri(tails) + abs(scores)).max() < 1e-3
+
+
+def test_a_count_rises_where_scipys_cdf_does():
+    rng = np.random.default_rng(1)
+    means = np.exp(rng.uniform(-1, 8, 200_000))
+    counts = np.maximum(np.round(means + np.sqrt(means) * rng.uniform(-5, 5, len(means))), 0)
+    levels = special.gammaincc(counts + 1, means)
+    is_inside = abs(levels - 0.5) < 0.5 - 1e-7
+    means, counts, levels = means[is_inside], counts[is_inside], levels[is_inside]
+    assert (quantiles("poisson", means, special.ndtri(levels - 1e-8)) == counts).all()
+    assert (quantiles("poisson", means, special.ndtri(levels + 1e-8)) == counts + 1).all()
 
 
 @pytest.mark.parametrize("dist", ["gamma", "poisson"])

@@ -78,3 +78,14 @@ def test_a_single_far_tail_uniform_is_inverted_accurately_in_any_lane(tail, lane
     u = np.full(9, 0.3)
     u[lane] = 1 - tail if upper else tail
     assert_allclose(vector.normal_scores(u), special.ndtri(u), rtol=1e-12)
+
+
+@pytest.mark.parametrize("name", ["exp", "expm1", "log", "log1p"])
+def test_the_complex_functions_match_mpmath_however_near_zero(name):
+    rng = np.random.default_rng(1)
+    z = np.exp(rng.uniform(-40, 4, 500) + 1j * rng.uniform(-np.pi, np.pi, 500))
+    with mp.workdps(60):
+        truth = [complex(getattr(mp, name)(mp.mpc(each))) for each in z]
+    ours = getattr(vector, f"complex_{name}")
+    assert_allclose(ours(z), truth, rtol=2e-14)
+    assert np.isnan(ours([complex(np.nan, 1), complex(1, np.nan)])).all()

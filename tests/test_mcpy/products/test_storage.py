@@ -149,3 +149,11 @@ def test_a_store_that_must_fill_at_its_full_rate_can():
 def test_bad_terms_are_named(changes, message):
     with pytest.raises((TypeError, ValueError), match=message):
         replace(STORE, **changes)
+
+
+@pytest.mark.parametrize("rate", [1e-290, 21e-320])
+@pytest.mark.filterwarnings("ignore:too few")
+def test_a_store_that_can_hardly_be_emptied_is_worthless(rate):
+    store = mc.Storage(dates=[0.1, 0.2], capacity=10, inject=2, withdraw=rate)
+    found = mc.price(store, mc.GBM(spot=100, vol=0.2), paths=1000, seed=1)
+    assert found.value == pytest.approx(0, abs=1e-280)
