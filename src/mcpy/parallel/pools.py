@@ -57,7 +57,13 @@ def submit(
 
 def finished(pending: Collection[futures.Future[Result]]) -> list[futures.Future[Result]]:
     """Return the futures that have a result or an error, after a short wait for one."""
-    done, _ = futures.wait(pending, POLL, futures.FIRST_COMPLETED)
+    try:
+        done, _ = futures.wait(pending, POLL, futures.FIRST_COMPLETED)
+    except RuntimeError as error:
+        # If Ctrl-C comes just as a wait ends, Python goes on to release a lock that it never took.
+        if isinstance(error.__context__, KeyboardInterrupt):
+            raise error.__context__ from None
+        raise
     # `wait` is never notified of a future that a shutdown has cancelled.
     if any(future.cancelled() for future in done or pending):
         raise ValueError(f"{_ALLOWED}, got one that has cancelled its tasks")

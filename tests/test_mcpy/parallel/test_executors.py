@@ -29,6 +29,7 @@ import mccore
 import mcpy as mc
 from cases import SV1, ZOO, early_on, products_on
 from mcpy.engine import blocks as block_module
+from mcpy.parallel import pools
 from mcpy.parallel import remote as worker
 from mcpy.parallel.links import PoolLink
 
@@ -326,3 +327,11 @@ def test_an_object_that_is_not_an_executor_is_refused(executor):
 def test_the_tree_takes_no_executor():
     with pytest.raises(ValueError, match="executor must be left out for method='tree'"):
         mc.bounds(PUT, GBM, method="tree", executor=FakePool())
+
+
+def test_an_interrupt_at_the_very_end_of_a_wait_is_still_an_interrupt():
+    with (
+        mock.patch.object(threading.Condition, "_acquire_restore", side_effect=KeyboardInterrupt),
+        pytest.raises(KeyboardInterrupt),
+    ):
+        pools.finished([Future()])
