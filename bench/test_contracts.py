@@ -1,10 +1,13 @@
 """The speed of contracts: one thread and plain sampling, with a fresh trace in every call."""
 
+import itertools
+
 import numpy as np
 import pytest
 
 import contract_peers
 import mcpy as mc
+from cases import SV1
 from contracts import CALLABLE_VALUE, ONE, PHOENIX_VALUE, THREE, callable_note, phoenix
 
 PLAIN = {"seed": 1, "threads": 1, "sampling": "pseudo", "reduction": ()}
@@ -116,6 +119,30 @@ def test_compiling_750_dates(race, size, terms, model):
 def test_compiling_ten_times_the_dates(race, size, terms, model):
     sides = (compiling(terms, model, days * size(750, 30)) for days in (10, 1))
     race(f"compiling 7,500 dates, {terms.__name__}", "750 dates", 0.8, *sides, rounds=5)
+
+
+def daily_phoenix(c):
+    owed, hit = 0, False
+    for day in range(1, 757):
+        level = c.spot(t := day / 252) / 100
+        hit = hit | (level < 0.6)
+        if day % 63 == 0:
+            c.pay(t, np.where(level >= 0.8, owed := owed + 2, 0))
+            owed = np.where(level >= 0.8, 0, owed)
+            c.end(t, when=level >= 1, pay=100)
+    c.pay(t, 100 * np.where(hit, np.minimum(level, 1), 1))
+
+
+def test_auto_beside_the_best_setting_on_a_daily_phoenix(race, size):
+    """Milliseconds to a standard error of 0.01. QE's bias is far below that on a daily grid."""
+    note, seeds = mc.Contract(terms=daily_phoenix), itertools.count()
+
+    def work(**options):
+        options |= {"paths": size(2**16, 2**8), "threads": 1}
+        return lambda: 100 / mc.price(note, SV1[0], seed=next(seeds), **options).stderr ** 2
+
+    by_hand = work(scheme="qe", sampling="sobol", reduction="control")
+    race("ms to 0.01, daily phoenix, auto", "QE, Sobol", 1 / 1.25, work(), by_hand, rounds=7)
 
 
 def test_a_callable_note(race, size):

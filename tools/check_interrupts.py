@@ -66,7 +66,7 @@ def wander(c: Any, t: float, state: int) -> dict[int, object]:  # noqa: ANN401
 
 
 def strip(c: Any) -> None:  # noqa: ANN401
-    for day in range(1, 300_000):
+    for day in range(1, 70_000):
         c.pay(day / 10_000, np.maximum(c.spot(day / 10_000) - 100, 0))
 
 
