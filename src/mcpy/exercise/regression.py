@@ -21,6 +21,7 @@ PRICED_PER_FITTED = 16  # paths, within the limits below
 FEWEST, MOST = 2**13, 2**16  # paths, for a state of one price
 CHEAP = 2**19  # paths times dates. A policy for few dates has larger errors, and costs little.
 MOST_BYTES = 2**28  # beyond which more paths than the fewest are not worth their memory
+SPARE_STATES = 4  # that a path's memory must hold, beside one for each date after today
 LEAST_PATHS_A_COLUMN, PATHS_A_COLUMN = 8, 60  # in any cell, and in an average one
 # No hedge catches a jump, so a cell needs far more paths to tell continuation from exercise. With
 # the usual number, an American loses up to 2% under rare, large jumps.
@@ -41,16 +42,17 @@ def path_multiple(problem: StoppingProblem) -> int:
 
 def _path_count(problem: StoppingProblem, priced: int) -> int:
     """Return the paths to fit. They are all kept, so refuse more than the memory holds."""
-    multiple, each = path_multiple(problem), 8 * (problem.last + 4) * problem.width
+    multiple, each = path_multiple(problem), 8 * (problem.last + SPARE_STATES) * problem.width
     cheap = min(priced, CHEAP // max(problem.last, 1))
     wanted = max(priced * multiple // PRICED_PER_FITTED, cheap)
     wanted = min(wanted, MOST * multiple, MOST_BYTES // each)
     paths = max(1 << (max(wanted, 1).bit_length() - 1), FEWEST * multiple)
     if paths * each > (room := machine.memory() / 2):
+        most = int(room / paths / 8 / problem.width) - SPARE_STATES
         raise ValueError(
-            f"exercise must have at most {int(room / paths / 8 / problem.width) - 4:,} dates on "
-            f"this machine, got {problem.last:,}: the fit would keep {paths:,} paths in "
-            f"{paths * each / 1e9:,.1f} GB, which is over half of its memory"
+            f"exercise must have at most {most:,} dates on this machine, got {problem.last:,}: "
+            f"the fit would keep {paths:,} paths in {paths * each / 1e9:,.1f} GB, which is over "
+            "half of its memory"
         )
     return paths
 

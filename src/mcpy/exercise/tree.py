@@ -18,6 +18,7 @@ FEWEST_BRANCHES, MOST_BRANCHES = 3, 500  # by default
 FEWEST_TREES, USUAL_TREES, MOST_TREES = 32, 128, 2**14  # by default, enough for a standard error
 NODE_COST = 25  # nominal nanoseconds of a node, beside its steps
 RUN_COST, LONGEST_RUN = 1.5e9, 1e11  # nominal nanoseconds, by default and at most
+BRANCH_LIMIT = 2**20  # the most branches that a user may ask for
 BATCH = 2**16  # nodes at each depth, so that memory grows only with the depth
 
 
@@ -38,7 +39,7 @@ class RandomTrees(NamedTuple):
         if branches is None:
             affordable = (RUN_COST / cost / (trees or USUAL_TREES)) ** (1 / depth)
             branches = min(max(int(affordable), FEWEST_BRANCHES), MOST_BRANCHES)
-        count = _checks.whole("branches", branches, 2, BATCH * 16)
+        count = _checks.whole("branches", branches, 2, BRANCH_LIMIT)
         nodes = Decimal(count) ** depth * count / (count - 1)  # which may be beyond any float
         trees = trees or min(max(int(Decimal(RUN_COST / cost) / nodes), FEWEST_TREES), MOST_TREES)
         if nodes * trees > (most := LONGEST_RUN / cost):

@@ -30,6 +30,9 @@ LEAST_NOISE = 1e-5  # of a log price, which keeps the filter's divisions away fr
 FIRST_SPEEDS = 0.3, 1.5, 8  # from which the search for kappa starts
 LIMITS = [(math.log(1e-3), math.log(500)), *[(math.log(1e-4), math.log(50))] * 2, (-5, 5)]
 STEP = 1e-3  # of the differences for the curvature, in the units of the search
+WIDEST_ERROR = 10  # in those units. A larger standard error is wider than the whole search.
+LARGEST_NOISE = 200  # in percent, which limits the search for each measurement error
+LIKELY_DEVIATION = 3  # in ln price. A larger one means that the two factors offset each other.
 DRIFTS = "premium", "long_drift", "long_premium"
 
 
@@ -83,7 +86,7 @@ def fit_futures(
     fields: dict[str, Any] = {"kappa": kappa, "vol": vol, "long_vol": long_vol, "rho": rho}
     fields |= dict(zip(DRIFTS, best.drifts.tolist(), strict=True))
     errors = dict(zip(fields, _standard_errors(panel, point).tolist(), strict=True))
-    if not (errors["kappa"] < kappa / 2 and abs(best.factors[0]) < 3):
+    if not (errors["kappa"] < kappa / 2 and abs(best.factors[0]) < LIKELY_DEVIATION):
         warn(
             f"the prices cannot tell the two factors apart: got a kappa of {kappa:.3g}, with an "
             f"error of {errors['kappa']:.2g}. Are the maturities in the order of the columns? If "
@@ -124,7 +127,7 @@ def _search(panel: Panel, start: Floats) -> Floats:
     settings: dict[str, Any] = {
         "method": "L-BFGS-B",
         "jac": "3-point",
-        "bounds": LIMITS + [(-200, 200)] * len(panel.maturities),
+        "bounds": LIMITS + [(-LARGEST_NOISE, LARGEST_NOISE)] * len(panel.maturities),
         "options": {"ftol": 1e-12, "gtol": 1e-7, "maxcor": 30, "maxfun": 10**6, "maxiter": 500},
     }
 
@@ -145,7 +148,7 @@ def _standard_errors(panel: Panel, point: Floats) -> Floats:
     of_drifts = panel.filtered(point).covariances + slopes @ covariances @ slopes.T
     *positive, rho = _fields(point)
     errors = np.sqrt(np.append(covariances.diagonal()[:4], of_drifts.diagonal()))
-    errors[:4] = np.where(errors[:4] < 10, errors[:4], np.inf)  # wider than the whole search
+    errors[:4] = np.where(errors[:4] < WIDEST_ERROR, errors[:4], np.inf)
     return np.asarray(errors * [*positive, 1 - rho**2, 1, 1, 1])
 
 

@@ -16,6 +16,7 @@ LEAST_VOL_SHARE = 0.2
 ROUNDING = 1e-15  # of a density from its transform, relative to its peak
 TRUSTED = 16  # the logarithm of how far above that rounding a density must be
 MOST_TILTS, MOST_GRIDS, MOST_NODES = 4, 24, 2**18  # each trades accuracy against time
+MAD_TO_STD_DEV = 1.4826  # a normal's standard deviation, over its median absolute deviation
 MOST_SHRINKAGE = 10  # of the robust standard deviation, which many equal prices would make 0
 LENGTH_BAND = 0.02  # steps within 2% share a density, or within more if there would be many grids
 NEGLIGIBLE = 70  # frequency^2 variance, beyond which the normal's transform is under rounding
@@ -35,7 +36,7 @@ class Dispersion(NamedTuple):
     def of(cls, shocks: Floats, lengths: Floats) -> "Dispersion":
         scaled = shocks / np.sqrt(lengths)
         std_dev, centred = float(scaled.std()), scaled - np.median(scaled)
-        robust = max(1.4826 * float(np.median(abs(centred))), std_dev / MOST_SHRINKAGE)
+        robust = max(MAD_TO_STD_DEV * float(np.median(abs(centred))), std_dev / MOST_SHRINKAGE)
         return cls(std_dev, robust, centred / robust)
 
 

@@ -11,6 +11,7 @@ USUAL_QUANTILE = 0.25  # of the steps. It is low, because missing prices lengthe
 MOST_SHORT_STEPS = 0.02  # the share that may be under half a period, in a calendar's schedule
 OPEN_HOURS = 20  # a market with prices in more hours of the day than this never shuts
 LONGEST_HOLIDAY = 3  # weekdays in a row. Up to so many, a market is shut and no price is missing.
+TRADING_DAYS, WEEKDAYS = 252, 261  # in a year
 MOST_HOLIDAYS = 0.08  # as a share of the days with a price
 ROUNDING = 0.1  # a step this near to whole periods, as a share of itself, has rounded times
 
@@ -54,8 +55,8 @@ def _daily(days: np.ndarray) -> Spacing:
         return 1 / 365, periods
     short = periods <= LONGEST_HOLIDAY + 1
     if (periods[short] - 1).sum() <= MOST_HOLIDAYS * len(days) + LONGEST_HOLIDAY:
-        periods = np.where(short, 1, np.round(periods * 252 / 261))
-    return 1 / 252, periods
+        periods = np.where(short, 1, np.round(periods * TRADING_DAYS / WEEKDAYS))
+    return 1 / TRADING_DAYS, periods
 
 
 def spacing_of_years(years: Floats) -> Spacing:

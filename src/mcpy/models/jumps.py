@@ -17,6 +17,8 @@ from mcpy.models.model import StepperRequest
 
 MOST_JUMPS = 1e12  # expected on a path. Only their count is drawn, so the limit is high.
 CERTAINTY = 1 + 1e-12  # the largest probability, allowing for rounding
+# Nanoseconds for one process on a path and step: the least, more for each expected jump, the most.
+LEAST_COST, JUMP_COST, MOST_COST = 4, 20, 40
 
 
 def check_jump_count(rate: float, time: float, most: float) -> None:
@@ -90,7 +92,8 @@ class JumpDiffusion(Jumps, AffineEquity):
         return self._with_jumps(diffusion, request.lengths)
 
     def _path_cost(self, scheme: str, lengths: Floats) -> float:
-        jumps = sum(np.minimum(4 + 20 * each.rate * lengths, 40).sum() for each in self._processes)
+        costs = (LEAST_COST + JUMP_COST * each.rate * lengths for each in self._processes)
+        jumps = sum(np.minimum(each, MOST_COST).sum() for each in costs)
         return self._diffusion_cost(scheme, lengths) + float(jumps)
 
     @property

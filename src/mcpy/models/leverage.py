@@ -33,6 +33,7 @@ from mcpy.models.variance_factor import Factor
 
 DIGITS = 17  # there are 2^DIGITS particles
 CELLS = 256  # among which they are binned
+STATE_ROWS = 5  # of each particle, as `StochasticLocalVolatility` keeps them
 SMOOTHING = 100  # a node leans on each neighbour as on so many particles of its own
 LARGEST_MULTIPLIER = 6  # of the local variance, by E[V] / E[V | S]
 STEPS = 24  # the least in a stage of the surface, times its share of the variance
@@ -149,7 +150,7 @@ class Leverage:
             yield from map(_Step, ends, intervals.astype(int), np.minimum(shares, 1))
 
     def _snapshots(self) -> Iterator[Snapshot]:
-        state = np.zeros((2**DIGITS // TILE_PATHS, 5, TILE_PATHS))
+        state = np.zeros((2**DIGITS // TILE_PATHS, STATE_ROWS, TILE_PATHS))
         state[:, 1], interval = self.factor.v0, -1
         last = Snapshot(0.0, np.zeros(1), np.ones(1))
         ties = np.full(CELLS + 1, -float(SMOOTHING))

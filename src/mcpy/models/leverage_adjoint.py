@@ -17,7 +17,7 @@ from mccore.steppers import particles
 from mcpy.base import Floats
 from mcpy.market.local_vols import interpolation_matrix
 from mcpy.models.leverage import CELLS, LARGEST_MULTIPLIER, Leverage, ParticleStep
-from mcpy.models.step_tables import ByVariances, nodes_of, reverse_table
+from mcpy.models.step_tables import TABLE_COLUMNS, ByVariances, nodes_of, reverse_table
 
 ALL_PARTICLES, FEWEST_PARTICLES = 2**16, 2048  # over all the rows, and for each
 # The particles take the slope of a gradient by E[V | S], which would amplify its noise from step to
@@ -63,7 +63,7 @@ class LeverageAdjoint:
             bound = LARGEST_ADJOINT * np.abs(adjoints).mean()
             np.clip(adjoints, -bound, bound, out=adjoints)
             x = nodes_of(step.scale)
-            by_table = by_kernel[:, : 5 * len(x)].reshape(self.rows, len(x), 5)
+            by_table = by_kernel[:, : TABLE_COLUMNS * len(x)].reshape(self.rows, -1, TABLE_COLUMNS)
             by_parts = (after.time - before.time) * reverse_table(x, step.along, by_table)
             self._reverse_parts(number, [number], x, by_parts)
         return True

@@ -30,7 +30,8 @@ from mcpy.models.variance_factor import Factor
 
 LEAST_SIGMA = 1e-6  # times the root of V's level. It moves no price, and a step divides by it.
 YEARLY_STEPS, LEAST_STEPS = 24, 16  # of local volatility, before those that its shape asks for
-EULER_STEPS = 8  # for each step of Milstein's
+EULER_MULTIPLE = 8  # Euler's steps for each of Milstein's
+MONITORING_STEPS, STOCHASTIC_MONITORING_STEPS = 100.0, 200.0  # without a random factor, and with it
 KEPT_LEVERAGES = 32  # of bumped models, which the trades of a book share
 
 
@@ -85,14 +86,14 @@ class LocalVol(SurfaceModel, GaussianDraws):
 
     def _default_steps(self, scheme: str, conditional: bool, times: Floats, paths: int) -> Floats:
         steps: Floats = np.maximum(YEARLY_STEPS * times, LEAST_STEPS * times / times[-1])
-        return steps * (EULER_STEPS if scheme == "euler" else 1)
+        return steps * (EULER_MULTIPLE if scheme == "euler" else 1)
 
     def _step_density(self, scheme: str, times: Floats) -> StepDensity:
         starts, yearly = local_density(self.surface._solution, times)
-        return StepDensity(starts, yearly * (EULER_STEPS if scheme == "euler" else 1))
+        return StepDensity(starts, yearly * (EULER_MULTIPLE if scheme == "euler" else 1))
 
     def _monitoring_steps(self, time: float) -> float:
-        return 100.0
+        return MONITORING_STEPS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -225,4 +226,4 @@ class StochasticLocalVol(SurfaceModel):
         return StepDensity(starts, yearly * self._factor_process.unevenness(ends))
 
     def _monitoring_steps(self, time: float) -> float:
-        return 200.0
+        return STOCHASTIC_MONITORING_STEPS

@@ -23,6 +23,7 @@ from mcpy.models.parameters import JUMP_RATE
 from mcpy.models.reversion import VarianceCorrected
 
 MOST_JUMPS = 1e6  # expected on a path, as each is simulated
+JUMP_COST = 25  # nanoseconds
 MOST_PANELS = 512  # of the quadrature in `_jump_log_moment`, which limits its time
 MOST_DAMPING = 1e4  # order^2 times half the variance, beyond which a moment is skipped
 LEAST_HALF_VARIANCE = 1e-4  # assumed for that test after full reversion, to limit the work
@@ -142,7 +143,8 @@ class Marlim(Jumps, VarianceCorrected, CharacteristicFunction):
         return super()._drivers("exact")
 
     def _path_cost(self, scheme: str, lengths: Floats) -> float:
-        return super()._path_cost(scheme, lengths) + 25 * self.jump_rate * float(lengths.sum())
+        jumps = JUMP_COST * self.jump_rate * float(lengths.sum())
+        return super()._path_cost(scheme, lengths) + jumps
 
     @property
     def _fastest_rate(self) -> float:

@@ -29,6 +29,7 @@ from mcpy.models.gbm import GBM
 from mcpy.models.model import Parametric, StepperRequest
 from mcpy.models.parameters import CORRELATIONS, PREMIUM, SPOT, VOLATILITY, YIELD
 
+MIXED_PER_STEP = 80  # other assets, whose shocks take as long to mix in as one asset takes to step
 _SPOTS = SPOT._replace(form=Form.LIST)
 _PREMIUMS = PREMIUM._replace(form=Form.NUMBER_OR_LIST)
 _YIELDS = YIELD._replace(
@@ -172,7 +173,7 @@ class MultiGBM(Separable, Parametric, AlwaysLognormal, ExactBridge, ConditionalM
 
     def _path_cost(self, scheme: str, lengths: Floats) -> float:
         assets = len(self.spots)
-        return super()._path_cost(scheme, lengths) * assets * (1 + (assets - 1) / 80)
+        return super()._path_cost(scheme, lengths) * assets * (1 + (assets - 1) / MIXED_PER_STEP)
 
     def _bridge(self, lengths: Floats) -> Floats:
         return np.outer(lengths, [each for vol in self.vols for each in (vol**2, 0)])

@@ -20,7 +20,8 @@ from mcpy.market.curves import SUM_ROUNDING
 SCALE, LEAST_SCALE = 1.5, 1e-6  # half of a table's nodes lie within so many standard deviations
 SKEW_LIMIT = 0.3  # of c / b, so that a step still rises with its shock on almost all paths
 LENGTH_CLASSES = 8  # to each doubling. Steps whose lengths are in one class share a table.
-QUADRATURE_POINTS = 7
+QUADRATURE_POINTS = 7  # of the Gauss-Hermite rule in `flow_tail`
+TABLE_COLUMNS = 5  # the numbers at each node, which mccore/steppers/local_tables.pxd lists
 LARGEST_GAP = 30  # in moneyness, between two nodes, so that no exponential overflows
 
 
@@ -106,10 +107,8 @@ class StepTables:
         scores, weights = scores[:, None], weights / weights.sum()
         nodes, moments = np.zeros(1), np.ones(1)
         for number, stretch in zip(self.columns[0][::-1], self.columns[2][::-1], strict=True):
-            x, (std_devs, skews, others, *_) = (
-                self.moneyness[int(number)],
-                self.tables[int(number)].T,
-            )
+            x = self.moneyness[int(number)]
+            std_devs, skews, others, *_ = self.tables[int(number)].T
             q = stretch * (std_devs**2 + others)
             ends = x + np.sqrt(q) * scores + skews * q * (scores**2 - 1) - q / 2
             squares = np.square(np.diff(ends) / np.diff(x))
@@ -140,7 +139,7 @@ def tables_of(moneyness: Floats, along: Floats, final: Floats, is_euler: bool = 
         along = _mean_along(moneyness, along)
         c, shock = _milstein_terms(moneyness, total := along.sum(axis=1))
         along, skews = along * (shock / total)[:, None], c / shock
-    tables, parts = np.zeros((*moneyness.shape, 5)), along.shape[1]
+    tables, parts = np.zeros((*moneyness.shape, TABLE_COLUMNS)), along.shape[1]
     tables[..., 0], tables[..., 1] = np.sqrt(along[:, 0]), skews
     tables[..., 2], tables[..., 3 : 3 + parts] = along[:, 1:].sum(axis=1), final.swapaxes(1, 2)
     return tables

@@ -18,6 +18,7 @@ from mcpy.models.model import StepperRequest
 
 MOST_JUMPS = 1e5  # expected on a path, as each is simulated
 EXACT_JUMP_COST = 600  # nanoseconds, as each jump of the exact scheme needs an inversion
+JUMP_COST = 50  # nanoseconds under any other scheme, beside the further step that each jump takes
 _SLOPE = Parameter(low=-_checks.LARGEST_PARAMETER, least_size=1, smooth=True)
 
 
@@ -91,7 +92,7 @@ class SVCJ(JumpingHeston):
         return (Superposed if request.scheme == "exact" else JumpToJump)(diffusion, jumps)
 
     def _path_cost(self, scheme: str, lengths: Floats) -> float:
-        each = EXACT_JUMP_COST if scheme == "exact" else 50 + self._schemes[scheme]
+        each = EXACT_JUMP_COST if scheme == "exact" else JUMP_COST + self._schemes[scheme]
         return super()._path_cost(scheme, lengths) + each * self.jump_rate * float(lengths.sum())
 
     def _rough_jumps(self, time: float) -> tuple[float, list[JumpKind]]:

@@ -22,7 +22,7 @@ from mcpy.exercise.regressed_estimator import regressed_estimator
 from mcpy.exercise.tree import RandomTrees
 from mcpy.models import Model
 from mcpy.parallel.workers import Executor
-from mcpy.pricing.budget import LONGEST_RUN, within_budget
+from mcpy.pricing.budget import HOUR, within_budget
 from mcpy.pricing.request import PricingRequest, make_request
 from mcpy.pricing.run import Results, estimate_prices
 from mcpy.products import PathProduct, Product, checked_early, checked_product, needs_policy
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     import pandas
 
 BETWEEN_DATES = 2  # times what extrapolation adds, which covers an error of order 0.6 or more
+MOST_OUTER = 10**8  # paths that a user may ask for
 GRID_PATHS = 2**20  # for which a time grid is chosen, at most: more paths call for shorter steps
 
 
@@ -133,7 +134,7 @@ def bounds(
         if value is not None:
             raise ValueError(f"{name} must be left out for method={method!r}, got {brief(value)}")
 
-    outer = None if outer is None else _checks.whole("outer", outer, 2, 10**8)
+    outer = None if outer is None else _checks.whole("outer", outer, 2, MOST_OUTER)
     inner = _checks.whole("inner", dual.DEFAULT_INNER if inner is None else inner, 1, dual.BATCH)
     if needs_policy(contract := request.products[0]):
         if is_tree:
@@ -181,10 +182,10 @@ def _by_dual(
 
 def _outer_paths(outer: int | None, each_cost: float, dates: int, inner: int) -> int:
     outer = outer or dual.default_outer(each_cost)
-    if (cost := outer * each_cost) > LONGEST_RUN:
+    if (cost := outer * each_cost) > HOUR:
         raise ValueError(
             f"outer must be a count that takes under about an hour, got {outer:,}, which with "
-            f"{dates:,} dates and inner = {inner:,} would take {cost / 3.6e12:.2g} hours"
+            f"{dates:,} dates and inner = {inner:,} would take {cost / HOUR:.2g} hours"
         )
     return outer
 

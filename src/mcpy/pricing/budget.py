@@ -21,7 +21,7 @@ from mcpy.products import Product
 from mcpy.products.switching_problem import SwitchingProblem
 
 FIRST_PATHS = 2**12  # of a run to a tolerance: cheap, but enough to measure an error
-LONGEST_RUN = 3.6e12  # an hour in nominal nanoseconds, beyond which `tol` needs a cap on the paths
+HOUR = 3.6e12  # in nominal nanoseconds. For a longer run, `tol` needs a cap on the paths.
 # The error falls as paths^-order. With replicates the order is measured, from two runs that differ
 # by at least ORDER_SPAN in size, and is kept between the plain rate and that of scrambled nets.
 PLAIN_ORDER, BEST_ORDER, ORDER_SPAN = 0.5, 1.5, 4
@@ -130,7 +130,7 @@ def to_tolerance(
             order = min(max(measured, PLAIN_ORDER), BEST_ORDER)
         ratio = min(margin * error / tol, 1e30)  # capped against overflow
         wanted = paths * ratio ** (1 / order)
-        if last_paths and not cap and (wanted > most or cost(int(wanted)) > LONGEST_RUN):
+        if last_paths and not cap and (wanted > most or cost(int(wanted)) > HOUR):
             raise ValueError(
                 f"tol must be one that about an hour's work can reach, got {tol:g}: the error is "
                 f"{error:.2g} at {paths:,} paths, so that needs some {wanted:.0e}. To run it even "
