@@ -93,8 +93,8 @@ def _integrate(
         if log_sizes[best] < UNDERFLOW:
             return crossing, 0.0
         nearest = min(abs(crossing - pole) for pole in poles)
-        ripple = partial(model._jump_oscillation, time=expiry)
-        integral = along_rays(log_integrand, ripple, crossing, nearest)
+        oscillation = partial(model._jump_oscillation, time=expiry)
+        integral = along_rays(log_integrand, oscillation, crossing, nearest)
     if not math.isfinite(integral):
         raise NoFormulaError(
             f"at strike {strike} and expiry {expiry} for {model}, as it has too little diffusion "
@@ -104,7 +104,7 @@ def _integrate(
 
 
 def along_rays(
-    log_integrand: Callable[[Complexes], Complexes], ripple: Callable[[Complexes], Floats],
+    log_integrand: Callable[[Complexes], Complexes], oscillation: Callable[[Complexes], Floats],
     crossing: float, scale: float, angles: Sequence[float] = ANGLES,
 ) -> float:  # fmt: skip
     """The integral along a ray and its complex conjugate, tilted as far as the integrand allows."""
@@ -120,9 +120,8 @@ def along_rays(
         levels = log_integrand(orders).real.reshape(len(turns), -1) + (_SURVEY + math.log(scale))
         ceiling = levels[0, 0] - _SURVEY[0] + MOST_GROWTH
         levels[np.isnan(levels)] = np.inf
-        peak, turn, low, high = min(
-            map(_survey, turns, levels, ripple(orders).reshape(levels.shape)), key=itemgetter(0)
-        )
+        rises = oscillation(orders).reshape(levels.shape)
+        peak, turn, low, high = min(map(_survey, turns, levels, rises), key=itemgetter(0))
         if peak < ceiling:
             # On a tilted ray, a far higher term means that the survey missed a peak.
             highest = peak + MOST_GROWTH / 2 if angle else math.inf
@@ -132,11 +131,11 @@ def along_rays(
     return math.nan
 
 
-def _survey(turn: complex, sizes: Floats, ripples: Floats) -> tuple[float, complex, float, float]:
+def _survey(turn: complex, sizes: Floats, rises: Floats) -> tuple[float, complex, float, float]:
     """Return the largest log term of a ray, its `turn`, and the log distances that matter."""
     # Once the terms are negligible the contour can turn vertical, whatever lies further out.
     peaks = np.maximum.accumulate(sizes)
-    end = (sizes + ripples < peaks + NEGLIGIBLE).argmax() or len(sizes) - 1
+    end = (sizes + rises < peaks + NEGLIGIBLE).argmax() or len(sizes) - 1
     start = (sizes >= peaks[end] + NEGLIGIBLE).argmax()
     return float(peaks[end]), turn, float(_SURVEY[start]), float(_SURVEY[end])
 

@@ -49,13 +49,13 @@ def exchange(model: Model, times: Floats, received: Leg, paid: Leg) -> float:
     def log_integrand(order: Complexes) -> Complexes:
         return order * math.log(long / short) + moment(order) - complex_log(order * (order - 1))
 
-    def ripple(order: Complexes) -> Floats:
+    def oscillation(order: Complexes) -> Floats:
         """How far jumps could make the integrand rise again."""
         _, kinds = rough_jumps(model, times[-1])
         return np.full(order.shape, 2 * sum(kind.expected for kind in kinds))
 
     with np.errstate(all="ignore"):
-        integral = along_rays(log_integrand, ripple, 0.5, 0.5, angles=(0,))
+        integral = along_rays(log_integrand, oscillation, 0.5, 0.5, angles=(0,))
     if not math.isfinite(integral):
         raise NoFormulaError(f"for {model}, as it has too little diffusion for a Fourier integral")
     return max(long * math.exp(high) + short * integral, 0.0)

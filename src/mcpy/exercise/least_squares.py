@@ -121,10 +121,8 @@ def least_squares(
     early, day = checked_early(product), checked_today(today)
     if early._holds_days:
         early = checked_early(early._as_of(Past(day, ()) if day else None))
-    rate, times = (
-        curve_as_of("rate", checked_rate("rate", rate), day),
-        years_of("times", times, day),
-    )
+    rate = curve_as_of("rate", checked_rate("rate", rate), day)
+    times = years_of("times", times, day)
     warn_of_rates(rate=rate)
     prices, dates = _checked_paths(spots, times, early)
     check_exponent("rate", rate, dates[-1])

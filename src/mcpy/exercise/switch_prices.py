@@ -65,7 +65,7 @@ def _triggers(
     if stays.sum() >= least:
         middle = float(np.median(np.flatnonzero(stays)))
     elif (counts >= least).sum() > 1:
-        middle = _watershed(choices, steps[choices], least)
+        middle = _dividing_place(choices, steps[choices], least)
     else:
         yield int(counts.argmax()), "", np.nan
         return
@@ -83,7 +83,7 @@ def _triggers(
                     yield target, side, float(inwards[beyond - 1 : beyond + 1].mean())
 
 
-def _watershed(choices: Choices, steps: Floats, least: float) -> float:
+def _dividing_place(choices: Choices, steps: Floats, least: float) -> float:
     """Return a place between the moves up and those down, or else between the two commonest."""
     parts = [np.flatnonzero(steps > 0), np.flatnonzero(steps < 0)]
     if min(map(len, parts)) < least:

@@ -80,8 +80,8 @@ def fit_futures(
     prices: object, period: object, times: object, maturities: object, rate: Rate
 ) -> Fit:
     panel = _checked_panel(prices, period, times, maturities)
-    point = max((_search(panel, x) for x in tracked(_starts(panel), "Fitting", len(FIRST_SPEEDS))),
-                key=lambda each: panel.filtered(each).log_likelihood)  # fmt: skip
+    peaks = (_search(panel, x) for x in tracked(_starts(panel), "Fitting", len(FIRST_SPEEDS)))
+    point = max(peaks, key=lambda each: panel.filtered(each).log_likelihood)
     best, (kappa, vol, long_vol, rho) = panel.filtered(point), _fields(point)
     fields: dict[str, Any] = {"kappa": kappa, "vol": vol, "long_vol": long_vol, "rho": rho}
     fields |= dict(zip(DRIFTS, best.drifts.tolist(), strict=True))

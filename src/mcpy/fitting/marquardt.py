@@ -55,21 +55,20 @@ def minimise(
         # A coordinate is damped further as it nears the bound that it heads for (Coleman and Li).
         room = np.where(gradient > 0, at - lows, highs - at)
         diagonal = damping[active, None] + abs(gradient) / (room + 1e-100)
-        step = -np.linalg.solve(curvature + diagonal[..., None] * identity, gradient[..., None])[
-            ..., 0
-        ]
+        damped = curvature + diagonal[..., None] * identity
+        step = -np.linalg.solve(damped, gradient[..., None])[..., 0]
         step *= LONGEST_STEP / np.maximum(abs(step).max(axis=1, keepdims=True), LONGEST_STEP)
         step = np.clip(step, TOWARDS_A_BOUND * (lows - at), TOWARDS_A_BOUND * (highs - at))
-        hoped = -(step * (2 * gradient + (curvature @ step[..., None])[..., 0])).sum(axis=1)
+        predicted = -(step * (2 * gradient + (curvature @ step[..., None])[..., 0])).sum(axis=1)
         found = local_model(at + step)
         gain = sums[active] - found[0]
-        # The damping falls where the gain was as hoped, and rises where it was not (Nielsen, 1999).
-        ratio = np.clip(gain / np.maximum(hoped, 1e-100), 0, 1)
+        # The damping falls where the gain was as predicted, and otherwise rises (Nielsen, 1999).
+        ratio = np.clip(gain / np.maximum(predicted, 1e-100), 0, 1)
         factor = np.where(gain > 0, np.maximum(1 / 5, 1 - (2 * ratio - 1) ** 3), 5)
         damping[active] = np.maximum(
             damping[active] * factor, LEAST_DAMPING * curvature.max((1, 2))
         )
-        is_flat = np.maximum(abs(gain), abs(hoped)) <= LEAST_GAIN * sums[active]
+        is_flat = np.maximum(abs(gain), abs(predicted)) <= LEAST_GAIN * sums[active]
         converged[active] = is_flat | (abs(step) <= LEAST_MOVE * (1 + abs(at))).all(axis=1)
         for kept, new in zip(
             (points, sums, gradients, curvatures), (at + step, *found), strict=True

@@ -56,11 +56,8 @@ class _Expiry:
 class Smiles:
     def __init__(self, times: Floats, moneyness: Floats, vols: Floats, slack: float) -> None:
         """`slack` is the distance in ln price to resolve, beyond the strikes and the diffusion."""
-        self.moneyness, self.roots, self.dates = (
-            moneyness,
-            np.sqrt(times),
-            np.unique(times).tolist(),
-        )
+        self.moneyness, self.roots = moneyness, np.sqrt(times)
+        self.dates = np.unique(times).tolist()
         self.rows = [np.flatnonzero(times == time) for time in self.dates]
         self.expiries = [
             _Expiry(moneyness[rows], 2 * float(np.median(vols[rows])) * math.sqrt(time) + slack)

@@ -235,8 +235,9 @@ class Market(
             at, own = self._owners[field]
             with market_checks.naming(self._names[at]):
                 self._members[at]._check_greek(own)
-        for each in self._members if field == "rate" else ():
-            each._check_greek(field)
+        if field == "rate":
+            for each in self._members:
+                each._check_greek(field)
 
     def _parameters(self) -> Iterator[tuple[str, Parameter, Any]]:
         assembly = self._assembly

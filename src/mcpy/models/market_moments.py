@@ -76,20 +76,21 @@ class MarketMoments:
         forwards: Floats = np.array([each.model._forward(time) for each in self.members])
         if self.is_plain:
             return forwards
-        lifts = self._lifts(0.0, time)
-        forwards = np.where(self.signs, forwards + lifts, forwards * np.exp(lifts * ~self.signs))
-        for at in np.flatnonzero(lifts).tolist():
+        drifts = self._drift_adjustments(0.0, time)
+        forwards = np.where(self.signs, forwards + drifts, forwards * np.exp(drifts * ~self.signs))
+        for at in np.flatnonzero(drifts).tolist():
             if isinstance(model := self.members[at].model, Equity):
-                for date, cash in dividends_until(model, time):  # which is lifted only once paid
+                for date, cash in dividends_until(model, time):  # adjusted only from its ex-date
                     grown = cash * math.exp(model._growth(time) - model._growth(date))
-                    own = self._lifts(date, time)[at]
-                    forwards[at] += grown * (math.exp(lifts[at]) - math.exp(own))
+                    own = self._drift_adjustments(date, time)[at]
+                    forwards[at] += grown * (math.exp(drifts[at]) - math.exp(own))
         return forwards
 
-    def _lifts(self, start: float, end: float) -> Floats:
+    def _drift_adjustments(self, start: float, end: float) -> Floats:
+        """Return each asset's quanto adjustment, plus that for the forward measure of `end`."""
         moments = self.over(start, end)
-        lifts: Floats = np.where(self.earners, 0, moments.quanto - moments.with_rate)
-        return lifts
+        drifts: Floats = np.where(self.earners, 0, moments.quanto - moments.with_rate)
+        return drifts
 
     def covariances(self, time: float) -> Floats:
         """Return those of the logarithms of the prices, if each is linear in its drivers."""
@@ -111,14 +112,14 @@ class MarketMoments:
         if self.is_plain:
             return means
         steps = [self.over(*each) for each in pairwise(times.tolist())]
-        lifts = np.reshape(
+        drifts = np.reshape(
             [x.quanto + self.earners * (x.with_rate + x.of_rate / 2) for x in steps],
             means.shape[:2],
         )
         if short_rate := self.assembly.short_rate:
-            lifts += np.outer(np.diff(short_rate._integral_variance(times)) / 2, self.earners)
-        means[:, :, 0] += lifts * self.signs
-        means[:, :, 1] *= np.exp(lifts * ~self.signs)
+            drifts += np.outer(np.diff(short_rate._integral_variance(times)) / 2, self.earners)
+        means[:, :, 0] += drifts * self.signs
+        means[:, :, 1] *= np.exp(drifts * ~self.signs)
         for at, (each, earns) in enumerate(zip(self.members, self.earners, strict=True)):
             if not each.is_linear and (each.quanto_drift or (earns and each.rate_corr)):
                 means[:, at] = np.nan

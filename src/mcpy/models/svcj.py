@@ -131,5 +131,5 @@ class SVCJ(JumpingHeston):
         if not self._has_variance_jumps:
             return super()._jump_oscillation(order, time)
         moment = complex_exp(self._log_jump_moment(order))
-        ripple: Floats = self.jump_rate * time * (abs(moment) - moment.real)
-        return ripple
+        oscillation: Floats = self.jump_rate * time * (abs(moment) - moment.real)
+        return oscillation

@@ -122,8 +122,9 @@ class Book:
         except FAULTS as error:
             if len(run) == 1:
                 yield run[0], error
-            for at in run if len(run) > 1 else ():
-                yield from self._outcomes(job, [at])
+            else:
+                for at in run:
+                    yield from self._outcomes(job, [at])
 
     def all(self, job: Job[Found], label: str) -> tuple[list[Found], Results]:
         """Raise the first fault. The results hold only the warnings and the total's bias."""

@@ -104,11 +104,10 @@ def _of_early_exercise(
 ) -> Breakdown:
     early = checked_early(product)
     problem = StoppingProblem.of(early, model, options)
-    if plain := problem.schedule.plain_product(early, model):
-        found = _of_one_payment(plain, model, paths)
-        return found._replace(times=problem.schedule.times[problem.schedule.rights].tolist())
-    fitted = fit_policy(problem, options, paths, everywhere=True)
     times = problem.schedule.times[problem.schedule.rights].tolist()
+    if plain := problem.schedule.plain_product(early, model):
+        return _of_one_payment(plain, model, paths)._replace(times=times)
+    fitted = fit_policy(problem, options, paths, everywhere=True)
     if is_exercised_today(fitted):
         found = _of_one_payment(early._only_at(0), model, paths)
         return found._replace(estimator=replace(found.estimator, by_policy=True), times=times)
