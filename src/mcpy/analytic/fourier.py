@@ -107,7 +107,10 @@ def along_rays(
     log_integrand: Callable[[Complexes], Complexes], oscillation: Callable[[Complexes], Floats],
     crossing: float, scale: float, angles: Sequence[float] = ANGLES,
 ) -> float:  # fmt: skip
-    """The integral along a ray and its complex conjugate, tilted as far as the integrand allows."""
+    """The integral along a ray and its complex conjugate, tilted as far as the integrand allows.
+
+    `oscillation` is as for a model's `_jump_oscillation`. The result is NaN if no ray converges.
+    """
 
     def log_terms(turn: complex, logs: Floats) -> Complexes:
         offsets = np.exp(logs) * cmath.exp(turn)

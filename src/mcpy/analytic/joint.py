@@ -47,7 +47,7 @@ def _reverting(model: LogReverting, orders: Complexes, times: Floats) -> Complex
 def _two_factors(model: SchwartzSmith, orders: Complexes, times: Floats) -> Complexes:
     lengths, weights = np.diff(times, prepend=0), -np.diff(orders, axis=0, append=0)
     result: Complexes = -(weights * model._variances(times)[:, None]).sum(axis=0)
-    short = np.zeros_like(result)  # the exposure to the deviation. That to the level is the order.
+    short = np.zeros_like(result)  # the exposure to the deviation, as `long` is to the level
     for weight, long, length in zip(weights[::-1], orders[::-1], lengths[::-1], strict=True):
         short += weight
         first, both, second = model._covariances(length)

@@ -1,6 +1,6 @@
 """Run the blocks of an adjoint simulation, here or on an executor, and sum them by unit.
 
-Every block comes back alone and is added in its turn, so no choice of workers moves a bit.
+Every block comes back alone and is added in order, so the workers change no bit of the result.
 """
 
 from collections.abc import Iterator

@@ -24,8 +24,8 @@ ADJOINT_BLOCKS = 8  # of a price's blocks in one of an adjoint run, which return
 # the cache, and as far as FEWEST_LANES to keep them within MOST_BYTES.
 CACHE_BYTES, MOST_BYTES, FEW_LANES, FEWEST_LANES = 2**20, 2**24, 64, 16
 MOST_BLOCK_PATHS, MOST_DEFAULT_PATHS = 2**16, 2**23
-# The price of a trade in a book costs so many times less than a default run. It has paths within
-# these limits, unless even a default run would have fewer.
+# A trade in a book gets 1 / BOOK_SHARE of the cost of a default run. Its paths lie within these
+# limits, unless even a default run would have fewer.
 BOOK_SHARE, FEWEST_IN_A_BOOK, MOST_IN_A_BOOK = 8, 2**12, 2**17
 
 

@@ -134,7 +134,8 @@ class PreparedSimulation:
         """Return the simulation with new random streams, whose paths are arranged by `design`.
 
         `common`, `shifted` and `proposal` are as for `Sampler`. Any `lengths` replace the steps'
-        own when the Brownian bridge orders its dimensions. Adjoints take their units `in_turn`.
+        own when the Brownian bridge orders its dimensions. If `in_turn`, the replicates run one
+        after another and not in step, as an adjoint run needs.
         """
         lengths = self.grid.lengths if lengths is None else lengths
         key = np.random.SeedSequence(seed).generate_state(KEY_WORDS).tolist()
@@ -206,7 +207,7 @@ class PreparedSimulation:
     ) -> tuple[list[int], Floats]:
         """Return the steps that continuous monitoring must see, and the bridges between them.
 
-        In a list, an exact bridge `spans` the dates of other products, but no knot or dividend.
+        If `spans`, a bridge may cross the dates of other products, but no knot or dividend.
         """
         model, lengths = cast(BrownianBridge, self.model), self.grid.lengths
         if not spans:

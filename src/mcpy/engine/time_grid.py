@@ -100,9 +100,9 @@ def draft_grid(
         yearly = model._default_steps(options.scheme, options.conditional, times, paths) / times
     else:
         yearly = usual_steps(options.scheme, times) / times
-    for time, pace, _ in events.monitoring:
+    for time, for_bridges, _ in events.monitoring:
         at = np.argmin(abs(times - time))
-        yearly[at] = max(yearly[at], pace)
+        yearly[at] = max(yearly[at], for_bridges)
     # Each date needs its own number of steps a year, all the way from today.
     yearly = np.maximum.accumulate(yearly[::-1])[::-1]
     parts, density = grid.lengths * yearly, None

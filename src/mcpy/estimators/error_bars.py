@@ -30,7 +30,7 @@ NEGLIGIBLE = 1e-8  # of the spot: a cent on a million
 SUSPECT_VARIANCE = 9  # a year. A volatility of 300% was probably meant as a percentage.
 MANY_JUMPS = 100  # jumps of a kind on a path, beyond which no one count matters
 MOST_COMPONENTS = 1000  # combinations of counts, whose number multiplies with each kind of jump
-SELDOM = 10  # paths. A sample with more of the unusual counts measures their error itself.
+SELDOM = 10  # paths. If more have an unusual count of jumps, the sample measures its error itself.
 
 
 def price_from(
@@ -167,6 +167,7 @@ def rare_jump_error(
 
 
 def _by_counts(model: Model, time: float) -> Lognormals | None:
+    """Return the price as roughly a mixture over the counts of jumps, or None if it has none."""
     diffusion_variance, kinds = rough_jumps(model, time)
     if not kinds:
         return None

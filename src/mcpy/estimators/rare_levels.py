@@ -15,11 +15,11 @@ from mcpy.models.capabilities import asset_variances
 from mcpy.products.compiled import CompiledContract
 
 MOST_LEVELS = 8  # that are sized, as each takes a pass over the graph
-HAIR = 1e-9  # of a level, on each side of it
-FAR = 0, -8, -5, 5, 8  # standard deviations
+HAIR = 1e-9  # the relative distance on each side of a level, across which a jump is measured
+FAR = 0, -8, -5, 5, 8  # the prices that `varies_far_out` tries, in standard deviations from today's
 PIECE = 4  # numbers in each row of a table, as in the core's `Piece`
 
-Jump = tuple[float, Callable[[], float]]  # the probability of crossing it, and a way to its size
+Jump = tuple[float, Callable[[], float]]  # its probability, and a function that finds its size
 
 
 def rare_level_error(contract: CompiledContract, paths: int, seldom: float) -> float:

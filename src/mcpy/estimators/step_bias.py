@@ -27,7 +27,7 @@ from mcpy.products.switching_problem import SwitchingProblem
 from mcpy.tracing.context import Kind
 from mcpy.tracing.lowering import for_price
 
-SEED = 0, 3
+SEED = 0, 3  # of both runs, whatever the user's seed
 GROUPS = 128  # of paths, whose differences give the error of the measurement
 PILOT_SHARE, FEWEST_PATHS, MOST_PATHS = 16, 2**11, 2**17  # main paths for each of ours, and limits
 GROWTH = 4  # of the pilot's paths, while its result is in doubt
@@ -45,7 +45,7 @@ class StepBias(NamedTuple):
     product: int  # its index
     value: float  # roughly
     bias: float
-    noise: float  # the standard error of that
+    noise: float  # the standard error of the bias
     std_dev: float  # of one path's payoff
 
     @property
@@ -59,7 +59,7 @@ class StepBias(NamedTuple):
         return self.least < error < abs(self.bias) and self.noise > error / CLEAR
 
     def excess(self, paths: int, sampling: str) -> float:
-        """Return that size over the error that a run is likely to have."""
+        """Return the `least` bias over the error that a run is likely to have."""
         error = self.std_dev / math.sqrt(paths)
         if sampling in REPLICATED:
             error = min(error, max(error / REPLICATED_GAIN, LEAST_SHARE * abs(self.value)))

@@ -17,8 +17,8 @@ from mcpy.base import Estimate, Floats
 def noise_of(estimates: Iterable[Estimate]) -> Floats:
     """Return the deviations of the sum, scaled so that their norm is its standard error.
 
-    Each estimate's are stretched to its own standard error, which may have a floor or count a bias.
-    An error that no replicate shows goes to a last place of its own, where all such errors add up.
+    Each estimate's deviations are scaled to its own standard error, which may have a floor or count
+    a bias. Errors that no replicate shows are added up in one further entry, at the end.
     """
     sums, unseen = np.zeros(0), 0.0
     for each in (each for each in estimates if each.stderr):
@@ -33,7 +33,7 @@ def noise_of(estimates: Iterable[Estimate]) -> Floats:
 
 
 def total(parts: Mapping[Hashable, Estimate], started: float | None = None) -> Estimate:
-    """Return the sum, which keeps its `parts`. Its work `started` then, by `time.perf_counter`."""
+    """Return the sum, which keeps its `parts`. `started` is a reading of `time.perf_counter`."""
     estimates = list(parts.values())
     noise, count = noise_of(estimates), len(estimates)
     freedoms = [vars(each)["_freedom"] or each.paths - 1 for each in estimates if each.stderr]

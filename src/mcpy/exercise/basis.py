@@ -52,7 +52,10 @@ class UserBasis:
         self.scalings = np.ones((problem.last + 1, 2, count, 1))
 
     def appended(self, at: int, states: Floats, fitting: Floats | None) -> Floats:
-        """Return the states, and under them the columns. A fit gives the exercise values."""
+        """Return the states, and under them the user's columns, centred and scaled.
+
+        During a fit, `fitting` holds the exercise values, and the paths in the money set the scale.
+        """
         columns = self._columns(states, self.count)
         if fitting is not None:
             sample = columns[:, fitting > 0] if fitting.any() else columns

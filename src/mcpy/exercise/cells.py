@@ -28,7 +28,10 @@ def bin_count(paths: int, per_bin: int, long_tail: bool) -> int:
 
 
 def quantile_levels(even: Floats) -> Floats:
-    """Turn levels that are even from 0 to 1 into ones that are closest in the tails."""
+    """Turn evenly spaced levels from 0 to 1 into a blend of those and Chebyshev's points.
+
+    The bins are then smallest in the tails.
+    """
     levels: Floats = 0.3 * even + 0.7 * np.sin(even * np.pi / 2) ** 2
     return levels
 

@@ -44,7 +44,7 @@ class FollowedContract(CompiledContract, RegressedPolicy):
     decisions: Sequence[Decision]
     fitted_paths: int
     certain_amount: float | None  # if the policy ends it today
-    seldom_pays: bool  # hedges would hide that from the choice of importance sampling
+    seldom_pays: bool  # if so it gets no hedges, which would hide that from the pilot run
     hedged: bool = False
 
     @property

@@ -35,7 +35,7 @@ def outer_cost(problem: StoppingProblem, simulation: PreparedSimulation, inner: 
 
 def nested_cost(path: float, nodes: int, inner: int) -> float:
     """Return the cost of an outer path with so many nodes, given that of one whole path."""
-    usual = FEWEST_INNER + 6 * math.sqrt(inner)  # as few nodes are close enough to need the most
+    usual = FEWEST_INNER + 6 * math.sqrt(inner)  # rough inner paths a node, as few need them all
     return path * (1 + nodes * usual / 2)
 
 

@@ -24,7 +24,7 @@ from mcpy.tracing.values import Operand, Value
 
 FEW_ASSETS = 8  # up to which each price is a feature, beside the best and the worst
 MANY_KEPT, FEW_SOURCES = 6, 3  # values across a date, and observations on which one depends
-REDUNDANT = 1e-6  # the share of its spread that earlier features leave of one that adds nothing
+REDUNDANT = 1e-6  # a feature is dropped if the earlier ones explain all but this share of it
 
 
 def candidate_decisions(contract: CompiledContract) -> tuple[Trace, list[Decision]]:
@@ -125,7 +125,7 @@ class FeatureFinder:
         return found
 
     def _fewest(self, nodes: list[int]) -> list[int]:
-        """Many functions of a few observations, as of an uncertain input, give way to those."""
+        """Replace many functions of a few observations, such as a draw, by those observations."""
         if len(nodes) <= MANY_KEPT:
             return nodes
         simple = [node for node in nodes if node in self.sources]
@@ -149,9 +149,9 @@ class FeatureFinder:
             yield value
 
     def innovations(self, date: float, end: float, rows: Iterable[int]) -> list[int]:
-        """Return the surprise of each price and of these other `rows`, from `date` to `end`.
+        """Return the martingale increments of the prices and these `rows`, from `date` to `end`.
 
-        That of a price is a return, unless it may be negative or its mean is unknown.
+        A price's increment is a return, unless the price may be negative or its mean is unknown.
         """
         c, model, found = self.c, self.model, list[Operand]()
         if end == date or len(self.units) >= MOST_HEDGES:

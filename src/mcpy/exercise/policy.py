@@ -47,7 +47,7 @@ class Policy:
         return amounts
 
     def inputs(self, at: int, states: Floats, fitting: Floats | None = None) -> Floats:
-        """Return the states and any columns of the user's. A fit gives the exercise values."""
+        """Return the states and any of the user's columns. `fitting` is as for `UserBasis`."""
         return self.user_basis.appended(at, states, fitting) if self.user_basis else states
 
     def excess(self, at: int, states: Floats) -> Floats:

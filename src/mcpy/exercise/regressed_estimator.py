@@ -50,6 +50,6 @@ def _estimator(
 def _refitted(
     base: RegressedPolicy, options: SimulationOptions, paths: int, product: Product, model: Model
 ) -> Estimator:
-    """Held fixed under a Greek's bump, a policy would pass its errors on at first order."""
+    """Fit the policy again for a bump. Held fixed, it would pass its errors on at first order."""
     followed = base.fit_alike(cast(PathProduct, product), options, paths)
     return _estimator(followed, model, options, paths)

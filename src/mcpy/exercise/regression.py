@@ -23,7 +23,7 @@ CHEAP = 2**19  # paths times dates. A policy for few dates has larger errors, an
 MOST_BYTES = 2**28  # beyond which more paths than the fewest are not worth their memory
 SPARE_STATES = 4  # that a path's memory must hold, beside one for each date after today
 LEAST_PATHS_A_COLUMN, PATHS_A_COLUMN = 8, 60  # in any cell, and in an average one
-# No hedge catches a jump, so a cell needs far more paths to tell continuation from exercise. With
+# No hedge offsets a jump, so a cell needs far more paths to tell continuation from exercise. With
 # the usual number, an American loses up to 2% under rare, large jumps.
 PATHS_A_BIN_WITH_JUMPS = 3200
 # In standard deviations: the spreads of the near and the far starts, and how far towards the strike

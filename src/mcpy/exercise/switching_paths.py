@@ -23,7 +23,7 @@ MOST_RECORDED = 2**24  # numbers of the paths at a time. More are simulated agai
 def fit_simulation(
     problem: SwitchingProblem, options: SimulationOptions, paths: int, *, spread: bool
 ) -> PreparedSimulation:
-    """If they are `spread`, half of the paths start from other prices than today's."""
+    """Return the simulation of a fit. If `spread`, half of its paths start from other prices."""
     model, options = problem.binding.model, options._replace(conditional=False)
     simulation = PreparedSimulation.of(model, options, EventDates.of([problem], model), paths)
     if spread:
@@ -34,7 +34,7 @@ def fit_simulation(
 
 
 def _starts(model: Model, time: float, paths: int, seed: int) -> Floats:
-    """They cover the real world's paths, and the prices at which an early move would be made."""
+    """Return starting states that cover real-world paths, and the prices of an early move."""
     states = np.tile([[row.today] for row in model._state], paths).astype(float)
     spots, signs = states[: len(model._spots), 1::2], np.array(signs_of(model))[:, None]
     scores = np.random.default_rng((STARTS, seed)).standard_normal(spots.shape)

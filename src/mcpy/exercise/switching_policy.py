@@ -28,8 +28,7 @@ from mcpy.products.switching_problem import SwitchingProblem
 PRICED_PER_FITTED = 8  # paths, within the limits below
 FEWEST, MOST = 2**12, 2**16  # paths
 MULTIPLES = 1, 1, 4, 8  # of the paths, by the number of variables on which a decision depends
-# Paths times moves, where a date counts as so many moves more: the least that is worth fitting, and
-# the most.
+# The least and the most work for a fit, in paths times moves. Each date adds MOVES_A_DATE moves.
 CHEAP, COSTLY, MOVES_A_DATE = 2**24, 2**29, 40
 MOST_VALUES, MOST_COEFFICIENTS = 2**24, 2**25  # beyond which more paths or cells are not worth it
 PROBE_PATHS, TAIL_PATHS = 2**9, 2**13  # to see how often the policy pays, and an unknown tail
@@ -55,7 +54,7 @@ class FollowedSwitching(SwitchingProblem, RegressedPolicy):
     def fit_alike(
         self, product: PathProduct, options: SimulationOptions, priced: int
     ) -> RegressedPolicy:
-        """Today's move stays as it is, as a near trigger would put a kink within the bump."""
+        """Fit again with today's move fixed, as a near trigger would put a kink within the bump."""
         problem = self.rows.problem if product is self else cast(SwitchingProblem, product)
         followed = fit_switching(problem, options, priced, todays_target=self.todays_target)
         return followed.with_hedges(self.hedged)
@@ -131,7 +130,7 @@ def _path_count(problem: SwitchingProblem, rows: SwitchingRows, priced: int) -> 
     counts = [len(each) for each in problem.network.states]
     work = sum(len(each.moves) + MOVES_A_DATE for each in rows.dates)
     wanted = min(max(priced // PRICED_PER_FITTED, min(CHEAP // work, priced), FEWEST), MOST)
-    # No hedge catches a jump, so its noise takes as many more paths as a variable would.
+    # No hedge offsets a jump, so its noise takes as many more paths as a variable would.
     variables = max(len(x.features) for x in rows.dates) + can_jump(problem.binding.model)
     multiple = MULTIPLES[min(variables, len(MULTIPLES) - 1)]
     wanted = min(multiple * wanted, multiple * COSTLY // work, MOST_VALUES // max(counts))

@@ -83,7 +83,7 @@ class SwitchingRows:
         return nodes[: MOST_FEATURES - 1]
 
     def _finite(self, value: Operand) -> int:
-        """A value may be anything on a branch that is not taken."""
+        """Return the value's node, with 0 where it is not finite, as on a branch not taken."""
         if self.graph.nodes[value.node][0] in _FINITE:
             return int(value.node)
         return int((abs(value) < np.inf).choose(value, self.c._scalar("", 0.0)).node)
@@ -91,7 +91,10 @@ class SwitchingRows:
     def _led_by_cash(
         self, cash: Cash, features: list[int], rows: dict[int, int]
     ) -> tuple[list[int], int | None]:
-        """The value bends most along the commonest base of the cash, such as a spread."""
+        """Return the features and any `summary`, so that the commonest base of the cash leads.
+
+        The continuation value bends most along that base, which may be a spread.
+        """
         if not (bases := cash.bases[cash.bases >= 0].tolist()):
             return features, None
         base = Counter(bases).most_common(1)[0][0]
@@ -103,9 +106,9 @@ class SwitchingRows:
         return sorted(features, key=lambda row: row != leading), None
 
     def _innovations(self, date: float, end: float) -> list[int]:
-        """An uncertain input that is revealed in the step is a surprise too.
+        """Return the step's martingale increments, with those of any inputs that it reveals.
 
-        Its normal score has a mean of 0, and so has that score's square less 1.
+        An input's normal score has a mean of 0, and so has that score's square less 1.
         """
         draws = enumerate(self.problem.observed.trace.draws)
         scores = [self.c._node(Op.DRAW, own, k) for k, own in draws if date < own <= end]
@@ -127,7 +130,10 @@ class SwitchingRows:
 
 
 def _ranked_sides(problem: SwitchingProblem) -> list[int]:
-    """If the cash reads the best or the worst of many assets, the next one matters too."""
+    """Return -1 if the cash reads the best of many assets, and 1 if it reads the worst.
+
+    The second best or the second worst is then a feature too.
+    """
     analysis = problem.observed.analysis
     compares = analysis.is_random[analysis.program.nodes[:, 1:3]].all(axis=1)
     sides = {-1: Op.MAXIMUM, 1: Op.MINIMUM} if analysis.assets > 2 else {}
@@ -142,7 +148,7 @@ def _rows_of(nodes: Iterable[int], rows: dict[int, int]) -> list[int]:
 def _table(
     moves: Moves, cash: Cash, rows: dict[int, int]
 ) -> np.ndarray[tuple[int], np.dtype[np.void]]:
-    """A move with no base has a scale of 0, on the numeraire's row."""
+    """Return the moves as `Stage` takes them. One with no base has a scale of 0, on row 0."""
     bases: Sequence[int] = sorted(set(cash.bases.tolist()))
     own = np.array([0 if base < 0 else _rows_of([base], rows)[0] for base in bases])
     table = np.empty(len(moves.targets), MOVE)

@@ -71,8 +71,11 @@ def fit_empirical(history: History, rate: Rate, div: Rate) -> Fit:
 
 
 def fit_merton(history: History, rate: Rate, div: Rate) -> Fit:
-    """A point is the drift of ln spot between jumps, the vol, and the jumps' rate, mean and
-    standard deviation."""
+    """Fit Merton's model, or GBM within it if the jumps are not evident.
+
+    A point of the search is the drift of ln spot between jumps, the vol, and the jumps' rate, mean
+    and standard deviation.
+    """
     returns, lengths = _returns(history), history.lengths
     (mean, shocks), years = _drift_and_shocks(history), float(lengths.sum())
     dispersion, largest = Dispersion.of(shocks, lengths), float(abs(shocks).max())

@@ -35,7 +35,7 @@ def fit(
         dates supplies its own times, and may mark a gap by NaN. A dict of histories by name, or a
         table of them, gives a `Market`: each asset is fitted alone, and then each correlation on
         the dates that the pair shares. SchwartzSmith takes a column of futures prices for each of
-        the `maturities`, in which NaN marks a missing price, and is fitted by Kalman's filter.
+        the `maturities`, in which NaN marks a missing price, and is fitted by a Kalman filter.
     period : float
         The years from one price to the next: 1 / 252 for trading days. With dates it may be left
         out.

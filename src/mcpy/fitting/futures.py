@@ -1,4 +1,4 @@
-"""Fit Schwartz and Smith's model to a history of futures prices, by Kalman's filter.
+"""Fit Schwartz and Smith's model to a history of futures prices, by a Kalman filter.
 
 Log futures prices are linear in the two factors, and also in the three drifts. So the filter runs
 on the prices and on each drift's regressor together, and least squares gives the best drifts for
@@ -112,7 +112,10 @@ def _noises(point: Floats) -> Floats:
 
 
 def _starts(panel: Panel) -> list[Floats]:
-    """The nearest futures move with both factors, and the furthest mostly with the level."""
+    """Return a starting point for each first speed, with volatilities from the futures' moves.
+
+    The nearest futures move with both factors, and the furthest mostly with the level.
+    """
     moves = np.diff(panel.logs, axis=0) / np.sqrt(panel.lengths)[:, None]
     near, far = (moves[:, at] for at in (panel.maturities.argmin(), panel.maturities.argmax()))
     vols = [np.std(x[np.isfinite(x)]) if np.isfinite(x).any() else 0.2 for x in (near - far, far)]
@@ -138,7 +141,7 @@ def _search(panel: Panel, start: Floats) -> Floats:
 
 
 def _standard_errors(panel: Panel, point: Floats) -> Floats:
-    """Return those of the seven fields, from the curvature of the likelihood."""
+    """Return the standard errors of the seven fields, from the curvature of the likelihood."""
     values, vectors = np.linalg.eigh(-_curvature(lambda x: panel.filtered(x).log_likelihood, point))
     covariances = vectors / values.clip(1e-12 * values.max()) @ vectors.T
     steps = STEP * np.eye(len(point))

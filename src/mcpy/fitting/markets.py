@@ -106,7 +106,7 @@ def _check_alignment(histories: Mapping[str, History]) -> None:
 
 
 def _shocks(assets: Mapping[str, tuple[Model, History]]) -> tuple[Floats, Floats]:
-    """Return each asset's surprise between the dates that they all share, and those lengths."""
+    """Return each asset's residuals between the dates that all share, and those steps' lengths."""
     stamps = [
         np.arange(len(x.prices)) if x.stamps is None else x.stamps for _, x in assets.values()
     ]

@@ -77,8 +77,11 @@ class FourierDensity:
 def _log_density(
     shocks: Floats, spacing: float, size: int, variance: float, jumps: Jumps, length: float
 ) -> Floats:
-    """A crash may lie where the density is under the transform's rounding. There an exponential
-    tilt moves the bulk of the distribution to the crash, and is then undone analytically."""
+    """Return the logarithm of the density at each shock.
+
+    A crash may lie where the density is under the transform's rounding. There an exponential tilt
+    moves the bulk of the distribution to the crash, and is then undone analytically.
+    """
     frequencies = 2 * math.pi * scipy.fft.rfftfreq(size, spacing)
     frequencies = frequencies[frequencies**2 * variance < NEGLIGIBLE]
 

@@ -37,7 +37,7 @@ __all__ = [  # noqa: RUF022  # in the order in which messages offer them
 MODELS: tuple[type[Model], ...] = tuple(
     kind for kind in map(globals().__getitem__, __all__) if issubclass(kind, Model)
 )
-# Those that hold no function, and so can be saved or named in a file.
+# The models that hold no function, and so can be saved or named in a file.
 SAVED_MODELS = tuple(kind for kind in MODELS if kind is not Process)
 
 

@@ -33,7 +33,7 @@ class Member(NamedTuple):
 
     @property
     def is_linear(self) -> bool:
-        """Are its moments with other Gaussian factors known?"""
+        """Is it linear in its drivers, so that its covariances with other factors are known?"""
         return isinstance(self.model, Driven) and self.model._is_linear_in_drivers
 
     @property
@@ -65,7 +65,11 @@ class Assembly:
 
     @cached_property
     def _layout(self) -> tuple[tuple[Row, ...], list[list[int]]]:
-        """The whole state, and the places in it of each asset's rows and then of the rate's."""
+        """The whole state, and the indices in it of each asset's rows and then of the rate's.
+
+        The prices come first. The other Markov rows follow, then those that are carried, and then
+        the rest.
+        """
         parts = [
             [each.model._state[0]]
             + [row._replace(name=f"{each.name}.{row.name}") for row in each.model._state[1:]]

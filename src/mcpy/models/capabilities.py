@@ -20,7 +20,7 @@ from mcpy.models.drivers import Driver, diffusion_variances
 from mcpy.models.model import Model, StepperRequest
 
 LEAST_DEFAULT_STEPS = 16
-# A discretisation scheme's default steps a year: the least, and so many times `_fastest_rate`.
+# A discretisation scheme's default steps a year: the least, and the multiple of `_fastest_rate`.
 QE_STEPS, EULER_STEPS = (52, 4), (252, 20)
 
 
@@ -31,7 +31,7 @@ class GaussianDraws(Model):
 class Fitted(Model):
     """The model is fitted to quotes, and a bump fits it again.
 
-    That moves it a little more, as by one more iteration, so only a wide difference gives a
+    A new fit adds a little noise, as from one more iteration, so only a wide difference gives a
     derivative. An adjoint instead keeps the fit, and takes its gradient back to the fit's inputs.
     """
 
@@ -44,15 +44,15 @@ class Fitted(Model):
 
     @abstractmethod
     def _quote_steps(self, dates: Floats) -> list[Floats]:
-        """Runs of short steps, by their ends, that a quote's vega needs on these event dates."""
+        """The end times of each run of short steps that a quote's vega needs on these dates."""
 
     @abstractmethod
     def _keep_fit_of(self, original: "Fitted") -> bool:
-        """Let a newly bumped model use another's fit, if it differs only in the `_fit_inputs`."""
+        """Take the fit of `original`, if only the `_fit_inputs` differ. Return whether it did."""
 
     @abstractmethod
     def _by_fit_outputs(self, by_kernel: Floats, lengths: Floats, scheme: str) -> Floats:
-        """Turn rows of gradients by the kernel's coefficients into shorter ones, by the fit."""
+        """Turn rows of gradients by the kernel's coefficients into those by the fit's outputs."""
 
     @abstractmethod
     def _by_fit_inputs(self, by_outputs: Floats, seed: int) -> Floats:
@@ -60,7 +60,7 @@ class Fitted(Model):
 
     @abstractmethod
     def _flow_tail(self, lengths: Floats, scheme: str) -> float:
-        """Roughly ln of the fourth moment of the slope of a path's last price by its first."""
+        """Roughly ln E[D^4], where D is the derivative of a path's last log price by its first."""
 
 
 class LognormalCase(Model):
@@ -219,7 +219,7 @@ class StepRules(Model):
         return usual_steps(scheme, times, self._fastest_rate)
 
     def _step_density(self, scheme: str, times: Floats) -> StepDensity | None:
-        """Any intervals that need shorter steps than those, if a run observes at these times."""
+        """Any intervals that need shorter steps than the default, given the times observed."""
         return None
 
 
@@ -232,10 +232,10 @@ class Driven(Model):
 
     @abstractmethod
     def _drivers(self, scheme: str) -> tuple[Driver, ...]:
-        """Those normals in the order drawn, or none if this scheme has no Brownian steps."""
+        """The drivers in the order drawn, or none if this scheme has no Brownian steps."""
 
     def _driven_stepper(self, request: StepperRequest) -> Stepper:
-        """The stepper that takes them as they come from the source."""
+        """The stepper that takes its drivers as the source gives them, already correlated."""
         return self._stepper(request)
 
     def _known_variances(self, times: Floats) -> Floats:
@@ -252,7 +252,7 @@ class MeasuredSteps(Model):
 
     @property
     def _tolerated_bias(self) -> float:
-        """The share of a price that a bias beyond the error bar may be, with no warning."""
+        """The largest bias that gets no warning even beyond the error bar, as a share of price."""
         return 0.0
 
     @property
@@ -279,7 +279,7 @@ class RandomRates(Model):
     @property
     @abstractmethod
     def _earners(self) -> tuple[bool, ...]:
-        """Does each asset's drift hold the short rate?"""
+        """Does each asset's drift include the random short rate?"""
 
 
 class Separable(MultiAsset, Model):
@@ -450,9 +450,10 @@ def knot_times(model: Model) -> list[float]:
     return [time for time in (*sorted(set(times)), *ex_dates) if time > 0]
 
 
-def usual_steps(scheme: str, times: Floats, pace: float = 0.0) -> Floats:
-    least, per_pace = QE_STEPS if scheme == "qe" else EULER_STEPS
-    yearly = max(least, per_pace * pace)
+def usual_steps(scheme: str, times: Floats, fastest_rate: float = 0.0) -> Floats:
+    """Return a discretisation scheme's default number of equal steps to each time."""
+    least, multiple = QE_STEPS if scheme == "qe" else EULER_STEPS
+    yearly = max(least, multiple * fastest_rate)
     steps: Floats = np.maximum(times * yearly, times / times[-1] * LEAST_DEFAULT_STEPS)
     return steps
 

@@ -128,7 +128,7 @@ class Commodity(Parametric, LognormalCase, BrownianBridge, ConditionalMeans, Dri
         return self._adjusted(self._own_forward(time), time)
 
     def _monitoring_steps(self, time: float) -> float:
-        return 8 + 48 * self.kappa * time
+        return 8 + 48 * self.kappa * time  # a fitted rule, in the number of reversion times
 
 
 def reversion_speed(model: Model) -> float:

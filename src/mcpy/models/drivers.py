@@ -44,7 +44,8 @@ class Driver(NamedTuple):
 def volatility_drivers(rho: float) -> tuple[Driver, Driver]:
     """Return the drivers of a variance, and of the part of the price that is independent of it.
 
-    Rates and exchange rates are uncorrelated with the variance, so the second carries all of that.
+    Rates and exchange rates are uncorrelated with the variance, so the second driver carries all
+    of the price's correlation with them.
     """
     rest = math.sqrt((1 - rho) * (1 + rho))
     least = math.sqrt((1 - LARGEST_RHO) * (1 + LARGEST_RHO))

@@ -23,7 +23,7 @@ from mcpy.models.equity import Equity, dividends_until
 from mcpy.models.model import StepperRequest
 from mcpy.models.parameters import PREMIUM
 
-# A date may miss a whole number of periods by this share of itself, up to this part of a period.
+# The most by which a date may miss a whole number of periods: as a share of itself, and in periods.
 DATE_ROUNDING, LARGEST_MISS = 1e-6, 0.01
 
 _PERIOD = Parameter(Form.PERIOD, check=checked_length, scale=None)

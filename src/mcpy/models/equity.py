@@ -110,7 +110,7 @@ class AffineEquity(
 
 
 class BlackScholes(AffineEquity, AlwaysLognormal, ExactBridge):
-    """Only a Curve makes its volatility vary, as the tree and the formulas for extremes need."""
+    """Its volatility is a number or a Curve, as the tree and the formulas for extremes need."""
 
 
 def dividends_of(model: Model) -> list[tuple[float, float]]:

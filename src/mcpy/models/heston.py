@@ -76,7 +76,7 @@ class SquareRootVariance(AffineEquity, StepRules):
         longest = float(lengths.max())
         if not is_safe(longest):
             while not is_safe(longest):
-                longest *= 0.99
+                longest *= 0.99  # so the error names a safe number of steps, within 1% of the least
             reason = "with rho and sigma so high, the price would have no mean"
             raise too_few_steps(scheme, lengths, longest, reason)
 

@@ -34,7 +34,10 @@ def check_single_jumps(scheme: str, lengths: Floats, rate: float) -> None:
 
 
 def steps_between_jumps(expected: float) -> float:
-    """The fitted addition to `_monitoring_steps`, as a bridge ignores the jumps in its step."""
+    """Return the fitted addition to `_monitoring_steps`, given the `expected` number of jumps.
+
+    A Brownian bridge ignores the jumps within its step, so jumps call for shorter steps.
+    """
     return 220 * expected + 180 * min(5 * expected, 1)
 
 

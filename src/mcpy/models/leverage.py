@@ -34,9 +34,9 @@ from mcpy.models.variance_factor import Factor
 DIGITS = 17  # there are 2^DIGITS particles
 CELLS = 256  # among which they are binned
 STATE_ROWS = 5  # of each particle, as `StochasticLocalVolatility` keeps them
-SMOOTHING = 100  # a node leans on each neighbour as on so many particles of its own
+SMOOTHING = 100  # the weight of each neighbour in a node's mean, as a number of particles
 LARGEST_MULTIPLIER = 6  # of the local variance, by E[V] / E[V | S]
-STEPS = 24  # the least in a stage of the surface, times its share of the variance
+STEPS = 24  # a stage of the surface takes at least this, times its share of the variance
 STEP_SHARE = 1.2  # of the steps that a price would take, as the particles lag a step behind
 MOST_STEPS = 1_000  # in one stage
 # At every few steps the particles price options so many standard deviations from the money. A miss
@@ -57,7 +57,7 @@ class Snapshot(NamedTuple):
     time: float
     moneyness: Floats
     means: Floats  # E[V | moneyness] / E[V]
-    miss: float = 0.0  # the particles' worst, as a share of the surface's implied volatility
+    miss: float = 0.0  # the particles' largest relative error in an implied volatility
     counts: Floats = np.ones(1)  # of the particles at each node
 
     def at(self, moneyness: Floats) -> Floats:

@@ -25,7 +25,7 @@ ALL_PARTICLES, FEWEST_PARTICLES = 2**16, 2048  # over all the rows, and for each
 # penalty is tried if a gradient grows to so many times the largest that was given.
 SMOOTHINGS, MOST_FEEDBACK = (3e5, 1e7, 1e9), 10
 LARGEST_ADJOINT = 100  # times the mean size of the particles' adjoints, at which each is capped
-LEAST_REST = 0.05  # of the local variance, that V does not scale
+LEAST_REST = 0.05  # of the local variance. A smaller part that V does not scale counts as near 0.
 MOST_HELD = 2**22  # numbers in a stretch of the particles' states, unless the steps are very many
 
 

@@ -355,7 +355,7 @@ class Market(
 
     @property
     def _for_coupling(self) -> Model:
-        """Two runs on different steps would draw different jumps, so these are left out."""
+        """The market without its jumps, as two runs on different steps would not share them."""
         assets = dict(self.assets)
         for name, model in self.assets.items():
             for own, parameter, value in model._parameters():

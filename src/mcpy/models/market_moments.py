@@ -22,7 +22,7 @@ KEPT_STEPS = 1024  # whose moments are kept, as products ask for the same dates 
 
 
 class StepMoments(NamedTuple):
-    """Those of each asset's own shock to ln price, or to a price that may be negative."""
+    """The moments of each asset's own shock to ln price, or to a price that may be negative."""
 
     covariances: Floats
     quanto: Floats  # the shock's risk-neutral mean
@@ -93,7 +93,7 @@ class MarketMoments:
         return drifts
 
     def covariances(self, time: float) -> Floats:
-        """Return those of the logarithms of the prices, if each is linear in its drivers."""
+        """Return the covariances of the log prices, if each is linear in its drivers."""
         moments, earners = self.over(0.0, time), self.earners
         mixed = np.outer(earners, moments.with_rate)
         of_rate = moments.of_rate * np.outer(earners, earners)

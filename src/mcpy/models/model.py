@@ -65,7 +65,7 @@ class Model(Terms, ABC):
 
     @property
     def _todays_of_parts(self) -> Mapping[str, datetime.date | None]:
-        """The today of each of the terms that it holds, by the words for those terms."""
+        """The `today` of each part that has its own, under the words that name it in an error."""
         return {}
 
     @property
@@ -108,7 +108,7 @@ class Model(Terms, ABC):
         return replace(self, today=today, **changes)
 
     def _parts_on(self, today: datetime.date, closes: tuple[float, ...]) -> dict[str, Any]:
-        """The fields that hold terms with a today of their own, once those have this one."""
+        """The fields that hold parts with a `today` of their own, rolled to this one."""
         return {}
 
     @property
@@ -183,7 +183,7 @@ class Model(Terms, ABC):
 
     @property
     def _first_dated_knots(self) -> dict[str, float]:
-        """The earliest, for each field that holds a curve on days of the calendar."""
+        """The earliest knot of each field that holds a curve on calendar dates."""
         found: dict[str, float] = {}
         for name, parameter, value in fields_of(self) if self.today else ():
             curves = value if parameter.form is Form.CURVES else [value]

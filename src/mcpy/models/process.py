@@ -154,7 +154,7 @@ class Process(BrownianBridge, Driven, MeasuredSteps):
         first_step(self._risk_neutral)
 
     def __hash__(self) -> int:
-        """It leaves out the steps, as a callable object may have no hash."""
+        """Leave out the step functions, as a callable object may have no hash."""
         return hash((self.start, self.params, self.rate))
 
     def _shown(self, name: str, room: int) -> str:
@@ -300,7 +300,10 @@ class Process(BrownianBridge, Driven, MeasuredSteps):
 
 
 def _described(value: float | tuple[float, ...]) -> Parameter:
-    """Only a field that is 0 borrows a size for its bump, as a small one may need its sign."""
+    """Return the metadata of a user's number, whose bump is sized by the number itself.
+
+    Only a 0 takes the default size, as a bump must not change the sign of a small number.
+    """
     sizes = [abs(each) for each in np.ravel(value).tolist() if each]
     return _NUMBER._replace(
         form=Form.LIST if isinstance(value, tuple) else Form.NUMBER,

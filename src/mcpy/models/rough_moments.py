@@ -16,11 +16,12 @@ from mccore.payoffs.recorder import Snapshots
 from mccore.steppers.stepper import Stepper
 from mcpy.base import Floats
 
-PATHS, DATES = 1024, 32
-KEY = 1, 2, 3, 4
+PATHS, DATES = 1024, 32  # of each sample
+KEY = 1, 2, 3, 4  # the fixed seed
 ATTEMPTS = 8  # paths, of which one must survive the first step
 SHORTEST_HORIZON, FIRST_LENGTH, INSTANT = 2.0**-10, 1 / 252, 1e-12  # years
-MOMENT, LONGEST_LIFE = 1e-6, 100  # years
+# In years. `is_signed` takes a step of MOMENT from near 0, and scales its move to LONGEST_LIFE.
+MOMENT, LONGEST_LIFE = 1e-6, 100
 YEARLY_STEPS, MOST_STEPS = 64, 2048  # of the first attempt
 REFINEMENTS = 1, 8, 64  # of the steps, tried in turn while the simulation fails
 OFTEN_NEGATIVE = 0.002  # a share of the paths, within a year, from which the price counts as signed
@@ -55,7 +56,7 @@ def follows_spot(shifted: Callable[[float], Steppers], spot: float) -> bool:
 
 
 class RoughMoments:
-    """It keeps one sample for each horizon that is a power of two."""
+    """The moments of one model, from a sample of paths for each horizon that is a power of two."""
 
     def __init__(self, spot: float) -> None:
         self.spot = spot

@@ -99,7 +99,7 @@ class StepTables:
 
     @cached_property
     def flow_tail(self) -> float:
-        """The logarithm of the fourth moment of the slope of a path's last moneyness by its first.
+        """ln E[D^4], where D is the derivative of a path's last moneyness by its first.
 
         It is found by quadrature, from the last step back, with any V at its mean.
         """
@@ -132,7 +132,7 @@ class StepTables:
 def tables_of(moneyness: Floats, along: Floats, final: Floats, is_euler: bool = False) -> Floats:
     """Return the kernel's tables, given the variances `along` a step if the price stood still.
 
-    Those and the `final` ones are tables x parts x nodes.
+    Both `along` and `final`, the variances a year at the step's end, are tables x parts x nodes.
     """
     skews = 0 * moneyness
     if len(along) and not is_euler:

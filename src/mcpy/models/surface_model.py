@@ -116,7 +116,7 @@ class SurfaceModel(Equity, BrownianBridge, Driven, StepRules, Fitted):
 
     @abstractmethod
     def _variances(self, horizon: float) -> Variances:
-        """The local variance, and what the leverage multiplies it by."""
+        """The parts of the price's variance, as functions of the moneyness, until the `horizon`."""
 
     def _plan(
         self, request: StepperRequest, growth: Floats, means: Floats
@@ -129,7 +129,7 @@ class SurfaceModel(Equity, BrownianBridge, Driven, StepRules, Fitted):
         return found.tables, steps, self._variance_rows[-1].today
 
     def _tables(self, lengths: Floats, scheme: str) -> StepTables:
-        """The tables last used are kept, for the bumps that leave them alone."""
+        """Return the tables for these steps. Recent ones are kept, as many bumps can reuse them."""
         is_euler = scheme == "euler" and scheme in self._schemes
 
         def tables() -> StepTables:

@@ -9,8 +9,8 @@ from mcpy.models.capabilities import QE_STEPS
 from mcpy.models.model import span
 
 LEAST_MEAN = 1e-150  # so that a step may divide by it
-# Steps a year for each unit of sigma^2 / E[V], the rate at which V moves by its own size, times its
-# unevenness, and the most that this rule asks for.
+# V moves by its own size at the rate sigma^2 / E[V]. The steps a year are at least PER_NOISE times
+# that rate times V's `unevenness`, though this rule asks for no more than MOST_YEARLY.
 PER_NOISE, MOST_YEARLY = 8, 1000
 MOST_UNEVENNESS = 3
 
@@ -28,7 +28,7 @@ class Factor(NamedTuple):
         return result
 
     def unevenness(self, times: Floats) -> Floats:
-        """Return the root of E[V^2] / E[V]^2. The paths that matter move so much faster."""
+        """Return the root of E[V^2] / E[V]^2: how much faster the paths that matter move."""
         kept, mean = self.v0 * np.exp(-self.kappa * times), self.mean(times)
         relative_variance = self.sigma**2 * span(self.kappa, times) * (kept / mean + 1) / (2 * mean)
         return np.minimum(np.sqrt(1 + relative_variance), MOST_UNEVENNESS)

@@ -177,7 +177,7 @@ class Book:
     def prices(
         self, paths: int | None, tol: float | None, run: Sequence[Holding]
     ) -> list[Outcome[Estimate]]:
-        """The job of a price. A trade that it prices badly is priced again, as it is alone."""
+        """Price one run's trades. A poor price is found again alone, with importance sampling."""
         outcomes = outcomes_of(within_budget(self.request(run), paths, tol, runs=self._divisor))
         for at in (at for at, each in enumerate(outcomes) if each.is_poor):
             alone = self.request(run[at : at + 1])
@@ -197,12 +197,12 @@ class Book:
 
     @property
     def _divisor(self) -> float:
-        """By which the default paths of a price are fewer."""
+        """The factor by which a price takes fewer paths than the default."""
         return 1
 
 
 def may_share(request: PricingRequest) -> bool:
-    """A product with decisions has its own policy to fit."""
+    """May its products share a run? One with decisions may not, as it has a policy to fit."""
     return all(isinstance(x, PathProduct) and not needs_policy(x) for x in request.products)
 
 

@@ -59,7 +59,7 @@ def breakdown_of(
 
 
 def _plain_estimator(product: PathProduct, model: Model, paths: int) -> Estimator:
-    """Parity would give the mean, but not the payments."""
+    """Return the estimator without put-call parity, which gives the mean but not the payments."""
     found = Estimator.of(product, model, False, paths)
     heavy_tailed = found.heavy_tailed or bool(found.route)
     return replace(Estimator.plain(product, model), heavy_tailed=heavy_tailed)

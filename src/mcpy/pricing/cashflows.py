@@ -29,7 +29,9 @@ from mcpy.pricing.visits import Visits
 from mcpy.products import Product, checked_product
 
 KEPT_PATHS = 2**18  # whose totals are kept for the quantiles
-FEW_PATHS = 2  # standard errors of a count, below which it is of a handful of paths
+# An output is rare if its sum over the paths has a standard error under this many times its spread.
+# Fewer paths than the square of this then differ from the rest.
+FEW_PATHS = 2
 
 
 @heeds_progress

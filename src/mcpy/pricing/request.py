@@ -40,7 +40,7 @@ class PricingRequest(NamedTuple):
     options: SimulationOptions
     controls: Sequence[Control]  # the user's own
     started: float  # by `time.perf_counter`
-    kept: Sequence[int] | None = None  # of a market's assets, to which all that has been `narrowed`
+    kept: Sequence[int] | None = None  # the assets to which a market has been `narrowed`, if any
 
     @property
     def simulated(self) -> list[Product]:
@@ -74,7 +74,7 @@ def make_request(
     replicates: int | None = None, controls: object = None, whole: bool = False,
     in_book: bool = False,
 ) -> PricingRequest:  # fmt: skip
-    """If `whole`, every asset of a market is simulated, as it is beside the user's controls."""
+    """Check a call's arguments. If `whole`, or with `controls`, a market keeps all its assets."""
     started, asked = time.perf_counter(), checked_model(model)
     products = [as_of(product, asked) for product in products]
     kept = None if whole or controls is not None else assets_used(products, asked)

@@ -20,7 +20,8 @@ from mcpy.pricing.price import PriceKeywords, price
 from mcpy.products import Product, checked_product
 
 SEARCH_PATHS = 2**14  # on which the solution is found roughly, and the price's slope measured
-FIRST_STEP, LEAST_SIZE = 0.05, 0.2  # the search starts with that share of the value, or of this
+# The search's first step is FIRST_STEP times the field's value, or times LEAST_SIZE if that is 0.
+FIRST_STEP, LEAST_SIZE = 0.05, 0.2
 MOST_STEPS = 24  # each way. Each doubles the last, or goes halfway to a value that was refused
 # The slope is measured over a change of the price by so many of its standard errors, within these
 # shares of the field's size.
