@@ -22,7 +22,7 @@ _MOST_AXES = 64  # NumPy's limit for an array
 
 
 def _has_unit(value: object, depth: int = 0) -> bool:
-    """Whether a value is or holds a date, a duration or a quantity with a unit?
+    """Return whether a value is or holds a date, a duration or a quantity with a unit.
 
     NumPy counts a duration as an integer, and its conversions drop any unit silently.
     """

@@ -217,7 +217,10 @@ cdef void substitute(
 cdef void reverse_step(
     const double* g, const double* tape, Py_ssize_t size, double* adjoints, double* work
 ) noexcept nogil:
-    """The `adjoints` are of the probabilities, time values and ln vol. The system is symmetric."""
+    """Take the `adjoints` of the probabilities, the time values and ln vol back over one step.
+
+    The system is symmetric, so the forward step's pivots solve its transpose too.
+    """
     cdef double* by_probability = adjoints
     cdef const double* by_value = adjoints + size * LANES
     cdef double* by_log_vol = adjoints + 2 * size * LANES

@@ -1,4 +1,4 @@
-"""Kalman's filter for two factors, of which the first reverts and the second is a random walk."""
+"""The Kalman filter for two factors, of which the first reverts and the second is a random walk."""
 
 import numpy as np
 

@@ -25,7 +25,8 @@ FIELDS = (
 
 
 cdef struct Fields:
-    # The Riccati equation reads the first three, its lift five, and a jump's moment the next four.
+    # The Riccati equation reads the first three, and its lift the first five. A jump's moment reads
+    # the four from `var_jump_mean`. `differ` relies on that order.
     double kappa, sigma, rho, var_jump_mean, jump_slope, jump_return, jump_vol, jump_rate
     double v0, theta, vol
 

@@ -232,8 +232,11 @@ cdef class RegressedContinuation(Continuation):
             x[i] = clamp(x[i], -reach, reach)
 
     cdef Prices exercise_region(self, Py_ssize_t at) noexcept nogil:
-        """No term exceeds 1 in size, so a cell's excess is positive if its constant outweighs its
-        other coefficients."""
+        """Return the range of the cells in which the excess may be negative.
+
+        No term exceeds 1 in size, so a cell's excess is positive if its constant outweighs its
+        other coefficients.
+        """
         if self.assets > 1 or self.supplied or not self.fits_excess:
             return Prices(-INFINITY, INFINITY)
         cdef const double* edges = self.edge + at * (self.bins + 1)

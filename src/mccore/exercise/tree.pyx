@@ -21,9 +21,9 @@ cdef enum:
     CURVED = 5  # features, at most, whose products are columns
     SLOPED = 3  # features, at most, in which a hedge is linear
     FEW_HEDGES = 8  # with more, each is a constant in its cell
-    MAIN_FLAGS = 3
+    MAIN_FLAGS = 3  # the last flags, on which a split may leave a small cell
     CUTS = 9  # the thresholds that are tried for each feature
-    DEEPEST = 24
+    DEEPEST = 24  # the most splits above any leaf
 
 MOST_FEATURES, MOST_HEDGES = 40, 40
 # Paths for each column: the least for a cell to fit it, the least in a cell that a split makes, and
@@ -49,7 +49,10 @@ cdef Layout layout_of(Py_ssize_t numbers, Py_ssize_t flags, Py_ssize_t hedges) e
 cdef inline void fill_terms(
     const Layout* layout, const double* leaf, const double* x, Py_ssize_t stride, double* out
 ) noexcept nogil:
-    """A leaf starts with each feature's centre and scale. Beyond its paths, it extends flat."""
+    """Fill one path's terms: 1, its features, and the products of the curved ones.
+
+    A leaf starts with each feature's centre and scale. Beyond its own paths, it extends flat.
+    """
     cdef Py_ssize_t a, b, at = 1 + layout.features
     out[0] = 1
     for a in range(layout.features):
@@ -298,7 +301,7 @@ cdef class Grower:
         return best
 
     cdef void fill_cuts(self, Py_ssize_t feature, double* cuts) except *:
-        """Each lies midway between two values, so that rounding cannot move a count across it."""
+        """Place each threshold midway between two values, so that rounding moves none across it."""
         sample = np.empty(64)
         cdef double* x = doubles(sample, 64)
         cdef Py_ssize_t i, cut

@@ -3,7 +3,7 @@ from mccore.inversion.transform cimport ORDERS, Distribution, cumulant, tail_rat
 
 cdef enum:
     BATCH = 128  # the most lanes that are integrated in one call
-    DERIVATIVES = 9
+    DERIVATIVES = 9  # of F, for the Taylor polynomial from which direct.pyx takes a root
 
 
 cdef struct Batch:
@@ -35,7 +35,7 @@ cdef inline Tails tails_of(const Batch* batch, Py_ssize_t i) noexcept nogil:
 
 
 cdef inline bint is_levy(double shape) noexcept nogil:
-    """Is X + Y as good as (s + n)^2 / 2Z^2? The error in its CDF is about the shape."""
+    """Is X + Y at its Levy limit, (s + n)^2 / 2Z^2? The error in that CDF is about the shape."""
     return shape < 1e-18
 
 

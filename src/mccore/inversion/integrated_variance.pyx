@@ -133,7 +133,7 @@ cdef class IntegratedVariance:
         from scipy.special import ndtri  # here, so that importing mccore stays quick
 
         u = _checks.array("u", u, 0, 1)
-        result = np.array(np.clip(ndtri(u), -37, 37), order="C")  # the range of log_quantile
+        result = np.array(np.clip(ndtri(u), -37, 37), order="C")  # as for `log_quantiles`
         cdef double* value = doubles(result, result.size)
         cdef double excess = 0
         cdef Py_ssize_t i

@@ -91,7 +91,7 @@ cdef void expand_at_the_ends(
 
 
 cdef void set_each_units(Units* units, const double* k, Py_ssize_t n) noexcept nogil:
-    """Set up to NODES of them."""
+    """Set the `units` for each k, of which there may be up to NODES."""
     cdef double taylor[TERMS][NODES]
     cdef double coth_excess[NODES]
     cdef double factor

@@ -47,7 +47,10 @@ cdef void locate_points(
 cdef inline void fill_by_doubling(
     const uint32_t* directions, uint32_t first, Py_ssize_t n, uint32_t* out
 ) noexcept nogil:
-    """The Gray code is linear, so the two halves of an aligned run differ by one word."""
+    """Fill an aligned run of n points, given its `first`, by doubling the part already filled.
+
+    The Gray code is linear, so the two halves of an aligned run differ by one word.
+    """
     cdef Py_ssize_t i, half = 1, bit = 0
     cdef uint32_t word
     out[0] = first

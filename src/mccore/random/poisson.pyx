@@ -108,7 +108,7 @@ cdef void propose_ptrs(
 cdef void test_ptrs(
     const double* mean, Trials* trials, const Draws* draws, Py_ssize_t n
 ) noexcept nogil:
-    """The mass is in Stirling's form, which never cancels."""
+    """The full test of PTRS. The Poisson mass is in Stirling's form, which never cancels."""
     cdef double inverse[TILE]
     cdef double edge, k, square, log_mass, lift = HAT_LIFT
     cdef Hat hat

@@ -250,7 +250,10 @@ cdef void expanded_counts(
 
 
 cdef void test_counts(const double* room, const double* z, Draws* out, Py_ssize_t n) noexcept nogil:
-    """A count reaches k if the kth arrival, a gamma variate, comes before the mean."""
+    """Lower by 1 each count that `expanded_counts` has left too high.
+
+    A count reaches k if the kth arrival, a gamma variate, comes before the mean.
+    """
     cdef int lanes[TILE]
     cdef double counts[TILE]
     cdef double scores[TILE]

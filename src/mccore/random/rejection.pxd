@@ -54,7 +54,7 @@ cdef inline void select(
 
 
 cdef inline Py_ssize_t whole_vectors(Py_ssize_t size) noexcept nogil:
-    """Padding is quicker than a scalar remainder."""
+    """Round up to a multiple of 4, as padding is quicker than a scalar remainder."""
     return (size + 3) & ~3
 
 

@@ -22,8 +22,8 @@ cdef struct Rotation:
 
 
 cdef struct Layout:
-    # Every draw inverts one number, and no path's draws move another's. All sampling works so but
-    # the plain pseudo-random kind, and so do common random numbers and importance sampling.
+    # Does every draw invert one number, so that no path's draws move another's? Only plain
+    # pseudo-random sampling, with no common random numbers and no importance sampling, does not.
     bint by_inversion
     bint antithetic  # each odd path has the opposite draws of the one before
     Py_ssize_t factors  # the draws of a step that are bridged, or 0

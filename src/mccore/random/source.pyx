@@ -28,7 +28,7 @@ from mccore.random.twister cimport fill_normal, fill_uniform, fill_words, seed_w
 from mccore.special.elementary cimport clamp, exp, from_bits, to_bits
 from mccore.special.normal cimport normal_cdf, normal_scores
 
-cdef uint64_t GOLDEN = 0x9E3779B97F4A7C15ULL
+cdef uint64_t GOLDEN = 0x9E3779B97F4A7C15ULL  # SplitMix's increment: 2^64 over the golden ratio
 
 
 cdef void fill_from_twister(Source* source, double* out) noexcept nogil:

@@ -7,7 +7,7 @@ from mccore.special.elementary cimport exp, log, to_bits
 from mccore.special.polynomials cimport central_probit_slope, probit_slope, scaled_tail
 
 cdef enum:
-    LEAD = 32
+    LEAD = 32  # lanes by which `normal_scores` takes each square root ahead of its use
 
 
 cdef inline double normal_pdf(double x) noexcept nogil:

@@ -93,8 +93,10 @@ cdef void solve_from_zero(Equation of, const Row* order, Solution* out) noexcept
 
 
 cdef void lift_from_zero(Equation of, const Row* size, Solution* at) noexcept nogil:
-    """Duffie, Pan and Singleton's (2000) term for exponential jumps in the variance, where the real
-    part of 1 - size B stays above 0."""
+    """Fill the lift: Duffie, Pan and Singleton's (2000) term for exponential jumps in the variance.
+
+    The real part of 1 - size B must stay above 0.
+    """
     cdef Row shift, slope, summed, direct
     cdef double complex a, logarithm
     cdef double half_square = of.sigma * of.sigma / 2, same = SAME_BRANCH

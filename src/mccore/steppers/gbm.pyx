@@ -37,7 +37,7 @@ cdef inline void move(
 
 @cython.final
 cdef class Lognormal(Stepper):
-    """It takes the growth of ln forward and the variance of ln spot over each step."""
+    """A lognormal price, given each step's `growth` of ln forward and `variance` of ln spot."""
 
     cdef const double* growth
     cdef const double* variance

@@ -309,7 +309,7 @@ cdef class StochasticLocalVolatility(LocalVolatility):
 
 
 cdef inline void record_move(Tile* tile, const double* v, const Move* move) noexcept nogil:
-    """Record the sum of V at both ends, its change less its mean, and its variance's term."""
+    """Record three rows: V + V', the martingale increment V' - E[V'], and Var[V']."""
     cdef double* both = reserve(tile)
     cdef double* surprise = reserve(tile)
     cdef double* third = reserve(tile)

@@ -210,9 +210,10 @@ cdef set compared(code):
 cdef inline bint with_a_number(
     int op, double* out, Operand a, Operand b, Py_ssize_t n
 ) noexcept nogil:
-    """Do an instruction that is a line in one row, with the same bits, or else return False.
+    """Do arithmetic between a row and a number as slope * row + intercept, or else return False.
 
-    A step has many parameters, whose rows would crowd the others out of the first cache.
+    The bits are those of `calculate`. But this does not read the number's whole row, and a step has
+    so many parameters that their rows would crowd the others out of the L1 cache.
     """
     if not (Op.ADD <= op <= Op.DIVIDE and a.is_number != b.is_number):
         return False

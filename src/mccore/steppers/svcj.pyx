@@ -25,7 +25,7 @@ from mccore.tile cimport TILE, Tape, Tile, add_row, fill, ruined, state_row, tot
 
 cdef enum:
     JUMPS = INTEGRATED_VARIANCE + 1  # the row that counts the jumps, after the diffusion's rows
-    WORKING = JUMPS + 1
+    WORKING = JUMPS + 1  # a working row, of which each scheme makes its own use
 
 cdef struct Packed:
     # The lanes that jump in a step, and their rows of the diffusion.
