@@ -1,4 +1,4 @@
-"""Fit Schwartz and Smith's model to a history of futures prices, by Kalman's filter.
+"""Fit Schwartz and Smith's model to a history of futures prices, by a Kalman filter.
 
 Log futures prices are linear in the two factors, and also in the three drifts. So the filter runs
 on the prices and on each drift's regressor together, and least squares gives the best drifts for
@@ -30,6 +30,9 @@ LEAST_NOISE = 1e-5  # of a log price, which keeps the filter's divisions away fr
 FIRST_SPEEDS = 0.3, 1.5, 8  # from which the search for kappa starts
 LIMITS = [(math.log(1e-3), math.log(500)), *[(math.log(1e-4), math.log(50))] * 2, (-5, 5)]
 STEP = 1e-3  # of the differences for the curvature, in the units of the search
+WIDEST_ERROR = 10  # in those units. A larger standard error is wider than the whole search.
+LARGEST_NOISE = 200  # in percent, which limits the search for each measurement error
+LIKELY_DEVIATION = 3  # in ln price. A larger one means that the two factors offset each other.
 DRIFTS = "premium", "long_drift", "long_premium"
 
 
@@ -77,13 +80,13 @@ def fit_futures(
     prices: object, period: object, times: object, maturities: object, rate: Rate
 ) -> Fit:
     panel = _checked_panel(prices, period, times, maturities)
-    point = max((_search(panel, x) for x in tracked(_starts(panel), "Fitting", len(FIRST_SPEEDS))),
-                key=lambda each: panel.filtered(each).log_likelihood)  # fmt: skip
+    peaks = (_search(panel, x) for x in tracked(_starts(panel), "Fitting", len(FIRST_SPEEDS)))
+    point = max(peaks, key=lambda each: panel.filtered(each).log_likelihood)
     best, (kappa, vol, long_vol, rho) = panel.filtered(point), _fields(point)
     fields: dict[str, Any] = {"kappa": kappa, "vol": vol, "long_vol": long_vol, "rho": rho}
     fields |= dict(zip(DRIFTS, best.drifts.tolist(), strict=True))
     errors = dict(zip(fields, _standard_errors(panel, point).tolist(), strict=True))
-    if not (errors["kappa"] < kappa / 2 and abs(best.factors[0]) < 3):
+    if not (errors["kappa"] < kappa / 2 and abs(best.factors[0]) < LIKELY_DEVIATION):
         warn(
             f"the prices cannot tell the two factors apart: got a kappa of {kappa:.3g}, with an "
             f"error of {errors['kappa']:.2g}. Are the maturities in the order of the columns? If "
@@ -109,7 +112,10 @@ def _noises(point: Floats) -> Floats:
 
 
 def _starts(panel: Panel) -> list[Floats]:
-    """The nearest futures move with both factors, and the furthest mostly with the level."""
+    """Return a starting point for each first speed, with volatilities from the futures' moves.
+
+    The nearest futures move with both factors, and the furthest mostly with the level.
+    """
     moves = np.diff(panel.logs, axis=0) / np.sqrt(panel.lengths)[:, None]
     near, far = (moves[:, at] for at in (panel.maturities.argmin(), panel.maturities.argmax()))
     vols = [np.std(x[np.isfinite(x)]) if np.isfinite(x).any() else 0.2 for x in (near - far, far)]
@@ -124,7 +130,7 @@ def _search(panel: Panel, start: Floats) -> Floats:
     settings: dict[str, Any] = {
         "method": "L-BFGS-B",
         "jac": "3-point",
-        "bounds": LIMITS + [(-200, 200)] * len(panel.maturities),
+        "bounds": LIMITS + [(-LARGEST_NOISE, LARGEST_NOISE)] * len(panel.maturities),
         "options": {"ftol": 1e-12, "gtol": 1e-7, "maxcor": 30, "maxfun": 10**6, "maxiter": 500},
     }
 
@@ -135,7 +141,7 @@ def _search(panel: Panel, start: Floats) -> Floats:
 
 
 def _standard_errors(panel: Panel, point: Floats) -> Floats:
-    """Return those of the seven fields, from the curvature of the likelihood."""
+    """Return the standard errors of the seven fields, from the curvature of the likelihood."""
     values, vectors = np.linalg.eigh(-_curvature(lambda x: panel.filtered(x).log_likelihood, point))
     covariances = vectors / values.clip(1e-12 * values.max()) @ vectors.T
     steps = STEP * np.eye(len(point))
@@ -145,7 +151,7 @@ def _standard_errors(panel: Panel, point: Floats) -> Floats:
     of_drifts = panel.filtered(point).covariances + slopes @ covariances @ slopes.T
     *positive, rho = _fields(point)
     errors = np.sqrt(np.append(covariances.diagonal()[:4], of_drifts.diagonal()))
-    errors[:4] = np.where(errors[:4] < 10, errors[:4], np.inf)  # wider than the whole search
+    errors[:4] = np.where(errors[:4] < WIDEST_ERROR, errors[:4], np.inf)
     return np.asarray(errors * [*positive, 1 - rho**2, 1, 1, 1])
 
 
