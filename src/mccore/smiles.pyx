@@ -121,13 +121,22 @@ cdef bint fill_run(
     return base.real[last] + ripple - log(nodes[last]) > NEGLIGIBLE
 
 
+cdef void clear(
+    double* moments, Py_ssize_t rows, Py_ssize_t count, Py_ssize_t start, Py_ssize_t stop
+) noexcept nogil:
+    """Set some nodes to 0, in so many rows of `count` nodes each."""
+    cdef Py_ssize_t row
+    for row in range(rows):
+        memset(moments + 2 * (row * count + start), 0, (stop - start) * 2 * sizeof(double))
+
+
 def fill_moments(fields, double time, nodes, out):
     """Work out M(1/2 + iu) at the first of the `nodes` u, and return how many of them matter.
 
     `fields` is models x rows x FIELDS, where each model's first row is followed by its small bumps.
     `out` is models x rows x nodes x (real, imaginary). A bump gets the change in M, to first order.
     """
-    cdef Py_ssize_t models, rows, model, row, size, most = 0, count = nodes.size
+    cdef Py_ssize_t models, rows, model, size, most = 0, count = nodes.size
     models, rows = fields.shape[:2]
     cdef const Fields* given = <Fields*>doubles(fields, models * rows * len(FIELDS))
     cdef const double* u = doubles(nodes, count)
@@ -143,9 +152,9 @@ def fill_moments(fields, double time, nodes, out):
                 )
                 size += RUN
             # Every row must be 0 from its own last node to the last that any model needs.
-            for row in range(model * rows if size > most else 0):
-                memset(moments + 2 * (row * count + most), 0, (size - most) * 2 * sizeof(double))
-            for row in range(model * rows, (model + 1) * rows if size < most else 0):
-                memset(moments + 2 * (row * count + size), 0, (most - size) * 2 * sizeof(double))
+            if size > most:
+                clear(moments, model * rows, count, most, size)
+            else:
+                clear(moments + 2 * model * rows * count, rows, count, size, most)
             most = max(most, size)
     return most

@@ -166,8 +166,6 @@ cdef class BackwardInduction:
         cdef Py_ssize_t innovation[MOST]
         cdef const BasisValues* basis = &paths.basis
         cdef const double* edges = fitted.edge + paths.at * (fitted.bins + 1)
-        cdef const double* column
-        cdef double* x
         cdef double low = edges[0] if fitted.fits_excess else -INFINITY
         cdef double high = edges[fitted.bins] if fitted.fits_excess else INFINITY
         cdef double sums_a_coefficient = side * side / <double>fitted.columns
@@ -179,15 +177,15 @@ cdef class BackwardInduction:
             innovation[a] = <Py_ssize_t>fitted.column[a].hedged * TILE
         while start < basis.size:
             end = min(start + BATCH, basis.size)
-            for a in range(columns + 1):
-                x = &batch[a]
-                column = basis.terms + term[a] + start if a < columns else targets + start
-                if value_columns <= a < columns:
-                    for i in range(BATCH):
-                        x[i * side] = column[i] * paths.innovations[innovation[a] + start + i]
-                else:
-                    for i in range(BATCH):
-                        x[i * side] = column[i]
+            # Lay out the batch a column at a time, with a row of `side` numbers for each lane.
+            for a in range(columns):
+                for i in range(end - start):
+                    batch[i * side + a] = basis.terms[term[a] + start + i]
+            for a in range(value_columns, columns):
+                for i in range(end - start):
+                    batch[i * side + a] *= paths.innovations[innovation[a] + start + i]
+            for i in range(end - start):
+                batch[i * side + columns] = targets[start + i]
             for i in range(start, end):
                 if low <= basis.key[i] <= high:
                     add_products(

@@ -66,24 +66,26 @@ cdef void find_saddles(const Batch* batch, Parabolas* out) noexcept nogil:
     """
     cdef double mean[BATCH]
     cdef double variance[BATCH]
+    cdef double rate[BATCH]
     cdef double least[BATCH]
     cdef double settled[BATCH]
-    cdef double b, x, miss, change, near = NEAR_SADDLE, width = LEAST_WIDTH
+    cdef double b, miss, step, moved, sharpness, near = NEAR_SADDLE, width = LEAST_WIDTH
     cdef Distribution dist
     cdef Py_ssize_t i, _, done, size = batch.size
     for i in range(size):
         dist = batch.dist[i]
-        out.s[i], out.n[i], out.pole[i] = dist.s, dist.n, tail_rate(dist.units)
+        out.s[i], out.n[i], rate[i] = dist.s, dist.n, tail_rate(dist.units)
         mean[i], variance[i] = cumulant(dist, 1), cumulant(dist, 2)
     for i in range(size):  # vectorised
         least[i], settled[i] = sqrt(width / batch.x[i]), 0
-        out.b[i] = out.pole[i] = sqrt(out.pole[i])
+        out.b[i] = out.pole[i] = sqrt(rate[i])
     for _ in range(MOST_SADDLE_STEPS):
         for i in range(size):  # vectorised
             b = out.b[i]
-            change = log(mean[i] / batch.x[i]) * mean[i] / (2 * b * b * variance[i])
-            change = b * exp(clamp(change, -0.5, 30))
-            out.b[i] = b if settled[i] else change if change > least[i] else least[i]
+            step = log(mean[i] / batch.x[i]) * mean[i] / (2 * b * b * variance[i])
+            moved = b * exp(clamp(step, -0.5, 30))
+            moved = moved if moved > least[i] else least[i]
+            out.b[i] = b if settled[i] else moved
         for i in range(size):  # vectorised
             tilt(out.b[i], out.s[i], out.n[i], &mean[i], &variance[i])
         done = 0
@@ -95,10 +97,11 @@ cdef void find_saddles(const Batch* batch, Parabolas* out) noexcept nogil:
         if done == size:
             break
     for i in range(size):  # vectorised
-        b, x = out.b[i], batch.x[i]
-        change = sqrt(4 * b * b * variance[i] + (x - mean[i]) + fabs(x - mean[i]))  # 1 / width
-        # A wide parabola must resolve the Gaussian, and a narrow one the singularities inside it.
-        out.spacing[i] = b / sqrt(1.08 * (change * b) * (change * b + 4) + 13)
+        # The sharpness is b over the Gaussian's width. A wide parabola must resolve that Gaussian,
+        # and a narrow one the singularities inside it. The blend is fitted, to match DEPTH.
+        b, miss = out.b[i], batch.x[i] - mean[i]
+        sharpness = b * sqrt(4 * b * b * variance[i] + miss + fabs(miss))
+        out.spacing[i] = b / sqrt(1.08 * sharpness * (sharpness + 4) + 13)
 
 
 cdef struct Pass:
@@ -167,7 +170,8 @@ cdef void add_terms(Pass* at, Py_ssize_t size) noexcept nogil:
         term = cexp(pair(at.log_size[i], imag[i]))
         real[i], imag[i] = term.real, term.imag
     for i in range(size):  # vectorised
-        # Each derivative has another factor px, and the real parts of a power obey a recurrence.
+        # F's term is Re(term / p), and each derivative has another factor px. The real parts of
+        # such powers obey a recurrence of two terms.
         p = pair(nodes.p_real[i], nodes.p_imag[i])
         term = pair(real[i], imag[i]) * pair(at.b[i], at.t[i])
         before, now = (term.real * p.real + term.imag * p.imag) / norm(p), term.real * at.x[i]

@@ -44,7 +44,7 @@ cdef void guess_log_quantiles(
     """Guess up to TILE quantiles from the inverse Gaussian, or from its Levy limit.
 
     The inverse Gaussian has the same two moments, and its score is corrected for the third. The
-    constants that damp those corrections are fitted.
+    constants that damp those corrections are fitted to exact quantiles, and bear only on the speed.
     """
     cdef double mean[TILE]
     cdef double variance[TILE]
@@ -152,7 +152,10 @@ cdef void finish(Search* search, double* out) noexcept nogil:
 cdef void log_quantiles(
     const Distribution* dists, const double* z, double* out, Py_ssize_t n
 ) noexcept nogil:
-    """Up to TILE of ln(x / mean), at the x where F(x) is the normal CDF of z, for |z| <= 37."""
+    """Up to TILE of ln(x / mean), at the x where F(x) is the normal CDF of z.
+
+    A score may be from -37 to 8.3, which covers every probability that a double can hold.
+    """
     cdef Search search
     cdef Distribution dist
     cdef double mean, form

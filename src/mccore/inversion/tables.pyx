@@ -94,7 +94,8 @@ cdef void from_patches(
         y, x = height(up[i]), (z[i] + reach) * (later if count[i] > 0 else at_zero)
         inside = (y >= 0) & (y < STRIPS) & (count[i] < COUNTS) & (fabs(z[i]) < reach - 1e-9)
         out[i] = 0 if inside else NAN
-        up[i], along[i] = y + count[i] * STRIPS if inside else 0, x if inside else 0
+        up[i] = (y + count[i] * STRIPS) if inside else 0
+        along[i] = x if inside else 0
     for i in range(n):  # vectorised
         strips[i], patches[i] = <int>up[i], <int>along[i]
         x = along[i] - (patches[i] + 0.5)
@@ -125,9 +126,10 @@ cdef void from_polynomial(
     """
     cdef double eta[TILE]  # z / sqrt(shape)
     cdef double inverse[TILE]  # 1 / shape
+    cdef double share[TILE]  # Y's share of the variance, less a half
     cdef float rough_eta[TILE]
     cdef float rough_inverse[TILE]
-    cdef float share[TILE]  # Y's share of the variance, less a half
+    cdef float rough_share[TILE]
     cdef float small[TILE]
     cdef float c[TERMS]
     cdef Units units = table.units[0]
@@ -142,22 +144,22 @@ cdef void from_polynomial(
         mean, variance = mean_of(units, s[i], weight), s[i] * units.x[1] + weight * units.y[1]
         scale = 1 / (mean * sqrt(variance))
         eta[i], inverse[i] = z[i] * (variance * scale), (variance * scale) * (variance * scale)
-        out[i] = weight * units.y[1] * (mean * scale) * (mean * scale) - 0.5
+        share[i] = weight * units.y[1] * (mean * scale) * (mean * scale) - 0.5
     for i in range(n):  # vectorised
         # Tiny powers would be subnormal, and slow. The terms are then too small to matter.
         rough_eta[i] = <float>(eta[i] if (inverse[i] > 1e-30) & (inverse[i] < 1) else 0)
         rough_inverse[i] = <float>(inverse[i] if (inverse[i] > 1e-30) & (inverse[i] < 1) else 0)
-        share[i], small[i] = <float>out[i], 0
+        rough_share[i], small[i] = <float>share[i], 0
     for power in range(SHARE_POWERS - 1, 0, -1):
         for i in range(TERMS):
             c[i] = <float>table.polynomial[power * TERMS + i]
         for i in range(n):  # vectorised
-            small[i] = (small[i] + sum_terms(&c[0], rough_eta[i], rough_inverse[i])) * share[i]
+            small[i] += sum_terms(&c[0], rough_eta[i], rough_inverse[i])
+            small[i] *= rough_share[i]
     for i in range(n):  # vectorised
-        inverse[i] = inverse[i] if fabs(z[i]) < reach else NAN
-        eta[i] = sum_terms(table.polynomial, eta[i], inverse[i]) + small[i]
+        out[i] = sum_terms(table.polynomial, eta[i], inverse[i]) + small[i]
     for i in range(n):  # vectorised
-        out[i] = eta[i] if inverse[i] <= widest else NAN
+        out[i] = out[i] if (inverse[i] <= widest) & (fabs(z[i]) < reach) else NAN
 
 
 cdef void by_inversion(
@@ -222,9 +224,9 @@ cdef void look_up(
     for i in range(n if under else 0):  # vectorised
         weight = delta + 2 * count[i]
         shrinking = (s[i] + weight) / (lifted[i] + weight)
-        rest = out.value[i] * (1 - shrinking * shrinking)
+        out.excess[i] -= out.value[i] * (1 - shrinking * shrinking)  # as the draw falls
+        out.excess[i] += (lifted[i] - s[i]) * units.x[0]  # and as its mean falls
         out.value[i] *= shrinking * shrinking
-        out.excess[i] += (lifted[i] - s[i]) * units.x[0] - rest
 
 
 cdef void add_demand(

@@ -40,7 +40,8 @@ cdef class Stopping(Payoff):
     cdef Problem problem
     cdef const double* today
     cdef const double* date_of_step  # the date that each step ends on, or -1
-    cdef Prices* regions  # each date's `exercise_region`, and then that region in log returns
+    cdef Prices* regions  # each date's `exercise_region`
+    cdef Prices* log_regions  # in log returns
     cdef Py_ssize_t first, last_step, hedged_from
 
     def __cinit__(
@@ -62,12 +63,13 @@ cdef class Stopping(Payoff):
         date_of_step[steps] = np.arange(first, fitted.dates)
         self.today = self.keep(spots, fitted.assets)
         self.date_of_step = self.keep(date_of_step, len(date_of_step))
-        self.regions = <Prices*>self.keep(np.zeros(4 * fitted.dates), 4 * fitted.dates)
+        self.regions = <Prices*>self.keep(np.zeros(2 * fitted.dates), 2 * fitted.dates)
+        self.log_regions = <Prices*>self.keep(np.zeros(2 * fitted.dates), 2 * fitted.dates)
         cdef Prices region
         cdef Py_ssize_t at
         for at in range(first, fitted.dates):
-            region = self.regions[2 * at] = fitted.exercise_region(at)
-            self.regions[2 * at + 1] = Prices(
+            region = self.regions[at] = fitted.exercise_region(at)
+            self.log_regions[at] = Prices(
                 log_return(region.low, self.today[0]), log_return(region.high, self.today[0])
             )
         self.rows, self.reads = 3 + 2 * fitted.width + fitted.rows, fitted.width
@@ -81,7 +83,7 @@ cdef class Stopping(Payoff):
         cdef double signs[TILE]
         cdef int places[TILE]
         cdef const double* prices = state_row(tile, 0)
-        cdef Prices region = self.regions[2 * at + (not tile.in_levels)]
+        cdef Prices region = self.regions[at] if tile.in_levels else self.log_regions[at]
         cdef Py_ssize_t i, j, count
         if tile.dividends != NULL or (region.low == -INFINITY and region.high == INFINITY):
             return alive.size

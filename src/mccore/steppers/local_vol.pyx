@@ -279,7 +279,7 @@ cdef class StochasticLocalVolatility(LocalVolatility):
         cdef double* by_variance_slope = state_row(tile, self.rows - 2)
         cdef const double* z = recall(tile)
         cdef const double* third = recall(tile)
-        cdef const double* surprise = recall(tile)
+        cdef const double* residual = recall(tile)
         cdef const double* both = recall(tile)
         cdef Py_ssize_t i
         for i in range(tile.size):
@@ -287,7 +287,7 @@ cdef class StochasticLocalVolatility(LocalVolatility):
             scaled = b * b * weight * both[i]
             q = scaled + stretch * found[3 * i + OTHER]
             root = sqrt(q - rho_sq * scaled)
-            y = b * loading * surprise[i] + root * z[i]
+            y = b * loading * residual[i] + root * z[i]
             c, rise = clamp(skew * q, -largest, largest), 1 + skew * y
             covariance = b * b * loading * weight * third[i]  # over b
             by_c = 4 * by_variance_slope[i] - by_price[i] * convexity_by_c(q, c)
@@ -297,7 +297,7 @@ cdef class StochasticLocalVolatility(LocalVolatility):
             by_q = by_c * skew + by_integral[i] * rise * rise + by_rest
             by_q -= by_price[i] * (skew + convexity_by_q(c))
             found[3 * i + STD_DEV] = (
-                2 * b * weight * both[i] * (by_q - rho_sq * by_rest) + by_y * loading * surprise[i]
+                2 * b * weight * both[i] * (by_q - rho_sq * by_rest) + by_y * loading * residual[i]
                 - 6 * by_price[i] * skew * covariance + by_variance_slope[i] * coupling
             )
             found[3 * i + SKEW] = (
@@ -311,9 +311,9 @@ cdef class StochasticLocalVolatility(LocalVolatility):
 cdef inline void record_move(Tile* tile, const double* v, const Move* move) noexcept nogil:
     """Record three rows: V + V', the martingale increment V' - E[V'], and Var[V']."""
     cdef double* both = reserve(tile)
-    cdef double* surprise = reserve(tile)
+    cdef double* residual = reserve(tile)
     cdef double* third = reserve(tile)
     cdef Py_ssize_t i
     for i in range(tile.size):  # vectorised
-        both[i], surprise[i] = v[i] + move.end[i], move.end[i] - move.mean[i]
+        both[i], residual[i] = v[i] + move.end[i], move.end[i] - move.mean[i]
         third[i] = move.spread[i] * move.mean[i]

@@ -196,6 +196,7 @@ cdef class Superposed(JointJumps):
         cdef double length = self.diffusion.lengths[step]
         cdef Components* components = <Components*>(source.scratch + self.diffusion.scratch)
         cdef double sizes[TILE]
+        cdef double packed[TILE]
         cdef double z[TILE]
         cdef double variance[TILE]  # of each lane's log return, given the jumps of its variance
         cdef double* log_cdf = state_row(tile, WORKING)
@@ -223,9 +224,9 @@ cdef class Superposed(JointJumps):
             self.start_components(components, &hit, sizes, length, source)
             if not has_normals:  # one serves all of a lane's jumps and components
                 has_normals = True
-                draw_normals(source, sizes, hit.size)
+                draw_normals(source, packed, hit.size)
                 for i in range(hit.size):
-                    z[hit.lane[i]] = sizes[i]
+                    z[hit.lane[i]] = packed[i]
             use_one_each(&hit)
         self.finish_components(components, tile, variance)
         if tile.conditional:

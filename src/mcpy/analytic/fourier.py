@@ -121,7 +121,8 @@ def along_rays(
         turns = [complex(math.log(scale), math.pi / 2 + each) for each in {angle, -angle}]
         orders = crossing + np.concatenate([cmath.exp(turn) * _SURVEYED for turn in turns])
         levels = log_integrand(orders).real.reshape(len(turns), -1) + (_SURVEY + math.log(scale))
-        ceiling = levels[0, 0] - _SURVEY[0] + MOST_GROWTH
+        at_crossing = levels[0, 0] - _SURVEY[0]  # the term there, at a distance of `scale`
+        ceiling = at_crossing + MOST_GROWTH
         levels[np.isnan(levels)] = np.inf
         rises = oscillation(orders).reshape(levels.shape)
         peak, turn, low, high = min(map(_survey, turns, levels, rises), key=itemgetter(0))

@@ -82,6 +82,7 @@ def place_cells(
     fit.edges[at] = [low, *edges] + [high] * (fit.bins - len(edges))
     others, paying = problem.rows[problem.assets :], paying[:MEDIAN_PATHS]
     first_other = fit.features - len(others)
+    # Each scaling keeps its feature within (-1, 1), on which the kernel's `exercise_region` relies.
     for feature in range(1, first_other):  # only the price of a basket's asset can be negative
         sample = features[feature, :MEDIAN_PATHS][paying | (paying.sum() < FEWEST_PAYING)]
         positive = sample[sample > 0]

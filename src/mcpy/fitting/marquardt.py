@@ -16,7 +16,7 @@ LEAST_DAMPING = 1e-15  # likewise. It keeps the equations solvable.
 LONGEST_STEP = 1.5  # in any one coordinate
 TOWARDS_A_BOUND = 0.9  # the most of the way there that one step may go
 # A search ends when a step changes the sum of squares, or the point, by less than this share.
-LEAST_GAIN, LEAST_MOVE = 1e-9, 1e-9
+LEAST_GAIN, LEAST_MOVE = 1e-8, 1e-9
 
 # Given points (starts x coordinates), return the residuals and their transposed Jacobians.
 Residuals = Callable[[Floats], tuple[Floats, Floats]]

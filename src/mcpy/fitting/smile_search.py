@@ -37,7 +37,8 @@ FIELDS: dict[type[Model], tuple[str, ...]] = {
 }
 DIFFERENCE = 1e-6  # the step of the Jacobian's finite differences
 INSIDE = 1e-9  # how far within its limits a search starts
-SCREENING, FULL_SEARCH = 15, 300  # evaluations from every start, and then from the finalists
+# The evaluations from every start, and then from the finalists. SVCJ's valleys are the longest.
+SCREENING, FULL_SEARCH = {Heston: 15, Merton: 15, Bates: 15, SVCJ: 40}, 300
 FINALISTS = 2
 EXACT = 1e-8  # an error in volatility that is not worth improving on
 
@@ -103,7 +104,7 @@ class Search:
 
     def best(self) -> Solution:
         """Search briefly from every start, and then fully from the best few."""
-        best = self.minimise(list(self._starts()), SCREENING)[:FINALISTS]
+        best = self.minimise(list(self._starts()), SCREENING[self.kind])[:FINALISTS]
         if unfinished := [each.fields for each in best if not each.converged]:
             best = [*(x for x in best if x.converged), *self.minimise(unfinished, FULL_SEARCH)]
         return min(best, key=attrgetter("sum_of_squares"))

@@ -101,3 +101,11 @@ def test_the_dax_has_quantlibs_fit():
     for name in "v0", "kappa", "theta", "sigma", "rho":
         assert getattr(found.model, name) == pytest.approx(getattr(DAX, name), rel=0.004)
     assert_simulation_gives_the_fourier_prices(found.model, found.strike, found.expiry)
+
+
+@pytest.mark.filterwarnings("ignore:the (fit|search)")
+def test_svcj_keeps_the_start_that_leads_furthest_though_it_begins_slowly():
+    """SciPy's trust-region search from the same starts reaches 0.00081, and Bates only 0.0022."""
+    quotes = {"strike": [80, 90, 100, 110], "implied_vol": [0.25, 0.22, 0.2, 0.19]}
+    found = mc.calibrate(mc.SVCJ, spot=100, expiry=[[0.5], [1], [2]], **quotes)
+    assert np.sqrt(np.mean(found.errors**2)) < 0.00082
