@@ -58,7 +58,7 @@ cdef void small_quantiles(const Pending* pending, const double* scores, Draws* o
     """Correct the quantile w of a generalised exponential distribution, which has like tails."""
     cdef double z[TILE]
     cdef double w[TILE]
-    cdef const double* shape = pending.parameter
+    cdef const double* shape = &pending.parameter[0]
     cdef double lower
     cdef Py_ssize_t i, n = pending.size
     for i in range(n):
