@@ -1,3 +1,4 @@
+import gc
 import multiprocessing
 import pickle
 import signal
@@ -134,11 +135,13 @@ def test_ctrl_c_ends_a_run_of_hours_and_leaves_no_thread(model, options, threads
     before = threading.active_count()
     timer = threading.Timer(0.5, signal.pthread_kill, (threading.get_ident(), signal.SIGINT))
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)  # a CI job may ignore it
+    gc.disable()  # Hypothesis has a callback on each collection, which would swallow Ctrl-C
     try:
         timer.start()
         with pytest.raises(KeyboardInterrupt):
             mc.price(CALL, model, paths=1e6, threads=threads, **options)
     finally:
+        gc.enable()
         timer.join()
         signal.signal(signal.SIGINT, handler)
     assert threading.active_count() == before
