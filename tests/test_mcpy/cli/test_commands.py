@@ -40,6 +40,8 @@ def call(name="a", strike=100, expiry=1, vol=0.2):
 def examples():
     texts = [command.epilog for command in mcpy.commands.values()]
     texts += [(ROOT / page).read_text("utf-8") for page in ("README.md", "docs/command.md")]
+    for name, value in re.findall(r'^([A-Z]+)="(.*)"$', texts[-1], re.M):  # as the shell would
+        texts[-1] = texts[-1].replace(f"${name}", value)
     return sorted({line for text in texts for line in re.findall(r"^ *mcpy ([^#\n]*)", text, re.M)})
 
 

@@ -166,7 +166,11 @@ def test_what_pays_only_at_its_end_keeps_its_price_under_every_model(name):
     like = mc.GBM(spot=model._spots[0], vol=0.2) if isinstance(model, mc.Market) else model
     for key, product in (products_on(like) | early_on(like)).items():
         price = mc.price(product, model, paths=2**14, seed=2)
-        if price > 0 and not isinstance(product, mc.Custom | mc.VarianceSwap):
+        if key in early_on(like) and price.stderr == 0:  # as under OU, where it is exercised today
+            with pytest.warns(RuntimeWarning, match="best exercised today"):
+                found = mc.exposure(product, model, [0.125], paths=2**13, inner=2**13, seed=1)
+            assert found.expected[0].value == 0
+        elif price > 0 and not isinstance(product, mc.Custom | mc.VarianceSwap):
             found = mc.exposure(product, model, [0.125], paths=2**13, inner=2**13, seed=1)
             later = 2 * found.cva(100, 0) - mc.price(mc.Position(product), model, seed=1).value
             allowed = LIMIT * (price.stderr + later.stderr) + 0.005 * price.value
