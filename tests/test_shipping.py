@@ -175,7 +175,8 @@ def test_the_lowest_versions_that_we_declare_pass_the_tests(tmp_path):
     declared = [*PROJECT["dependencies"], *extras["plot"], *extras["dask"]]
     lowest = [re.sub(">=", "==", each) for each in declared]
     lowest.append("pyparsing<3.3")  # a newer one warns of that Matplotlib, and warnings fail a test
-    assert Environment(tmp_path, built("*.whl"), *lowest, *TEST_TOOLS).passes("")
+    tools = *TEST_TOOLS, "QuantLib", "nbclient", "ipykernel"
+    assert Environment(tmp_path, built("*.whl"), *lowest, *tools).passes("")
 
 
 def test_a_git_url_installs(tmp_path, with_the_wheel):
