@@ -46,6 +46,7 @@ def _results(option, model, nodes, steps, greeks):
         return {"price": values[at]}
     near = slice(at - 1, at + 2)
     half_gamma, delta, price = np.polyfit(prices[near] - model.spot, values[near], 2)
+    half_gamma *= not stopped[near].all()  # an exercise value is straight, and a fit only rounds
     drift, variance = (each[at] for each in _coefficients(model, prices))
     theta = 0 if stopped[at] else model.rate * price - drift * delta - variance * half_gamma
     results = {"price": values[at], "delta": delta, "gamma": 2 * half_gamma, "theta": theta}

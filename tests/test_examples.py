@@ -31,8 +31,9 @@ def test_docstring_examples_print_what_they_show(thing):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_manuals_examples_print_what_they_show(page, capsys):
+def test_the_manuals_examples_print_what_they_show(page, capsys, monkeypatch):
     """A comment after a call of print is a line of its output."""
+    monkeypatch.chdir(Path(__file__).parents[1])  # as the examples name their files from there
     code = "".join(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
     exec(code, {})
     pyplot.close("all")

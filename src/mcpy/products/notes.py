@@ -230,6 +230,11 @@ class Cliquet(_OnReturns):
         spots = c.spot([self._start, *(x for x in self.dates if x > self._start)], asset=0)
         # A price that has been ruined has no further return. The floor keeps that continuous.
         returns = np.diff(spots) / np.maximum(spots[:-1], 1 / LARGEST_AMOUNT**4)
-        total = np.clip(returns, self.local_floor, self.local_cap).sum()
-        total = np.clip(total, self.global_floor, self.global_cap)
+        total = _limited(returns, self.local_floor, self.local_cap).sum()
+        total = _limited(total, self.global_floor, self.global_cap)
         c.pay(self.dates[-1], self.notional * total, name="payoff")
+
+
+def _limited(value: Any, floor: float | None, cap: float | None) -> Any:  # noqa: ANN401
+    """Clip a value to limits that may both be absent, which NumPy 1 refuses."""
+    return value if floor is None and cap is None else np.clip(value, floor, cap)

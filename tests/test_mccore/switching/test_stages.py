@@ -33,7 +33,7 @@ def test_each_state_is_regressed_on_its_own_cells_quadratic_and_hedge():
     realised, choices = (cash * [[1], [2]] + [[0], [1]]) * 8 / numeraire, np.empty(PATHS)
     for cell in x <= 0.3, x > 0.3:
         columns = np.column_stack([x**0, x, x * x, innovation, x * innovation])[cell]
-        fitted = columns[:, :3] @ np.linalg.lstsq(columns, realised.T[cell])[0][:3]
+        fitted = columns[:, :3] @ np.linalg.lstsq(columns, realised.T[cell], rcond=None)[0][:3]
         choices[cell] = fitted[:, 1] + x[cell] - 3 > fitted[:, 0]
     assert 0.1 < choices.mean() < 0.9
     assert pickle.loads(pickle.dumps(first)).choices(now, 0).tolist() == choices.tolist()

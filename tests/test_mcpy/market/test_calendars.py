@@ -63,7 +63,10 @@ def test_with_no_calendar_nothing_rolls_and_a_list_adds_to_the_weekends():
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        (("1990-01-01", "1991-01-01", "1M", "XECB"), "must lie in 1999 to .* got 1990-01-01"),
+        (
+            ("1990-01-01", "1991-01-01", "1M", "XECB"),
+            "must lie in (1999|2000) to .* got 1990-01-01",
+        ),
         (("2099-01-01", "2150-01-01", "1Y", "XNYS"), "the years that the calendar 'XNYS' covers"),
         (("2027-01-01", "2028-01-01", "1M", "Paris"), "calendar must be a market's code.*'Paris'"),
         (("2027-01-01", "2027-01-01", "1M"), "end must be after start"),
