@@ -1,5 +1,6 @@
 import os
 import pickle
+import platform
 import subprocess
 import sys
 from pathlib import Path
@@ -31,7 +32,8 @@ def test_every_compiled_module_comes_from_that_build():
 
 @pytest.mark.skipif(not Path("/proc/cpuinfo").exists(), reason="only Linux lists the flags")
 def test_the_probe_agrees_with_the_operating_system():
-    flags = set(Path("/proc/cpuinfo").read_text().split())
+    is_x86 = platform.machine() == "x86_64"  # an emulator of ARM lists the flags of its host
+    flags = set(Path("/proc/cpuinfo").read_text().split() * is_x86)
     needs = {"avx512": {"avx512f", "avx512dq", "avx512bw", "avx512vl"}, "avx2": {"avx2", "fma"}}
     assert instruction_sets() == [name for name in needs if needs[name] <= flags]
 
