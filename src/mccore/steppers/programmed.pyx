@@ -10,7 +10,7 @@ from libc.string cimport memcpy
 
 from mccore.buffers cimport CACHE_LINE, address, line_offset
 from mccore.program.arithmetic cimport calculate
-from mccore.program.graph cimport Instruction, Op
+from mccore.program.graph cimport Instruction, Op, checked_code
 from mccore.program.sweeps cimport Memory as Rows, Sweeps
 from mccore.random.source cimport Source, draw_normals
 from mccore.special.elementary cimport to_bits
@@ -35,7 +35,7 @@ cdef struct Memory:
     Operand* operands  # one for each register
 
 
-cdef size_t MOST_NORMALS = 2 ** 16  # of a step, which bounds its memory
+cdef Py_ssize_t MOST_NORMALS = 2 ** 16  # of a step, which bounds its memory
 
 
 @cython.final
@@ -60,16 +60,19 @@ cdef class Programmed(Stepper):
     cdef Py_ssize_t size, kept, registers, normals, length_slot
 
     def __init__(
-        self, code, numbers, Py_ssize_t length_slot, size_t normals, today, lengths, tuple faults
+        self, code, numbers, Py_ssize_t length_slot, Py_ssize_t normals, today, lengths,
+        tuple faults,
     ):
         self.arguments = code, numbers, length_slot, normals, today, lengths, faults
-        if not (0 <= length_slot < len(numbers) and normals <= MOST_NORMALS):
+        if not (0 <= length_slot < len(numbers) and 0 <= normals <= MOST_NORMALS):
             raise ValueError(f"cannot draw {normals} normals with the length in {length_slot}")
         if np.ndim(lengths) != 1 or not (np.isfinite(lengths) & np.greater(lengths, 0)).all():
             raise ValueError("the lengths of the steps must be a list of numbers above 0")
         self.steps, self.rows, self.normals = len(lengths), len(today), normals
-        self.code, self.size = <Instruction*>address(code, "intc", 7 * len(code)), len(code)
         self.numbers, self.length_slot = self.keep(numbers, len(numbers)), length_slot
+        code = checked_code(code, self.numbers, len(numbers))
+        self.storage.append(code)
+        self.code, self.size = <Instruction*>address(code, "intc", code.size), len(code)
         self.today, self.lengths = self.keep(today, self.rows), self.keep(lengths, self.steps)
         self.times = self.keep(np.append(0, np.cumsum(lengths)), self.steps + 1)
         pointers = np.array([id(fault) for fault in faults], "uintp")

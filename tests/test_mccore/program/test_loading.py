@@ -135,7 +135,13 @@ def test_a_table_of_outputs_must_have_two_axes(table):
 
 @pytest.mark.parametrize(
     "change",
-    [{"lengths": [0.0]}, {"lengths": [np.nan]}, {"normals": 2**61}, {"length_slot": len(NUMBERS)}],
+    [
+        {"lengths": [0.0]},
+        {"lengths": [np.nan]},
+        {"normals": 2**61},
+        {"normals": -1},
+        {"length_slot": len(NUMBERS)},
+    ],
     ids=str,
 )
 def test_a_step_refuses_lengths_and_counts_that_it_cannot_use(change):
